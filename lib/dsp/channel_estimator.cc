@@ -1,0 +1,153 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/channel_estimator.h"
+
+#include "dsp/vector.h"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+
+namespace gr::unipolar::dsp {
+namespace {
+
+constexpr int precursors = 4, min_echoes = 16, max_echoes = 64;
+constexpr int baseline_terms = 3, flat_terms = baseline_terms + 1;
+
+/// The F statistic above which echoes count as real. Noise passes once in 10^4.
+constexpr float echo_significance = 2.8F;
+/// Echoes with less power than this harm not even 256-QAM.
+constexpr float negligible_echo = 5e-5F;
+/// A tap is kept if its power is this many times that of its error.
+constexpr float tap_significance = 4;
+/// A bias counts as real if its power is this many times sigma_z^2.
+constexpr float bias_significance = 1.2F;
+
+} // namespace
+
+ChannelEstimator::ChannelEstimator(const std::vector<float>& training, int cp_len)
+    : d_training(training), d_echoes(std::clamp(cp_len, min_echoes, max_echoes)),
+      d_rows(static_cast<int>(training.size()) - d_echoes - precursors), d_delays{0},
+      d_residual(d_rows)
+{
+    std::vector<double> column(d_rows);
+    for (int power = 0; power < baseline_terms; ++power) {
+        for (int row = 0; row < d_rows; ++row)
+            column[row] = std::pow(2.0 * row / d_rows - 1, power);
+        add_regressor(column);
+    }
+    for (int delay = -precursors; delay <= d_echoes; ++delay)
+        if (delay != 0)
+            d_delays.push_back(delay);
+    for (const int delay : d_delays) {
+        std::copy_n(training.begin() + d_echoes - delay, d_rows, column.begin());
+        add_regressor(column);
+    }
+    d_projections.resize(d_basis.size());
+}
+
+void ChannelEstimator::add_regressor(std::vector<double> column)
+{
+    std::vector<double> parts;
+    for (const auto& basis : d_basis) {
+        parts.push_back(
+            std::inner_product(column.begin(), column.end(), basis.begin(), 0.0));
+        for (int row = 0; row < d_rows; ++row)
+            column[row] -= parts.back() * basis[row];
+    }
+    parts.push_back(
+        std::sqrt(std::inner_product(column.begin(), column.end(), column.begin(), 0.0)));
+    for (double& entry : column)
+        entry /= parts.back();
+    d_basis.emplace_back(column.begin(), column.end());
+    d_triangle.push_back(parts);
+}
+
+/// Takes the given basis vectors out of the residual, and returns the energy left.
+float ChannelEstimator::remove(int first, int last)
+{
+    float* residual = d_residual.data();
+    const int rows = d_rows;
+    for (int i = first; i < last; ++i) {
+        const float* basis = d_basis[i].data();
+        const float part = d_projections[i] = dot(residual, basis, rows);
+        vectorised([=] {
+#pragma omp simd
+            for (int row = 0; row < rows; ++row)
+                residual[row] -= part * basis[row];
+        });
+    }
+    return dot(residual, residual, rows);
+}
+
+Channel ChannelEstimator::estimate(const float* chips, bool envelope)
+{
+    const int terms = static_cast<int>(d_basis.size());
+    const float* rows = chips + d_echoes;
+    const float level = mean(rows, d_rows);
+    affine(rows, d_rows, 1, -level, d_residual.data());
+    const float flat_error = remove(0, flat_terms);
+    const float full_error = remove(flat_terms, terms);
+    const float direct = d_projections[baseline_terms];
+
+    Channel channel;
+    channel.noise_variance = full_error / (d_rows - terms);
+    const float echo_energy = flat_error - full_error;
+    if (echo_energy > echo_significance * (terms - flat_terms) * channel.noise_variance &&
+        echo_energy > negligible_echo * direct * direct)
+        fit_taps(channel);
+    else
+        channel.taps = {static_cast<float>(direct / d_triangle[baseline_terms].back())};
+
+    const float gain = std::accumulate(channel.taps.begin(), channel.taps.end(), 0.0F);
+    channel.offset = level - gain * mean(d_training.data() + d_echoes, d_rows);
+    channel.signal_power = dot(rows, rows, d_rows) / d_rows - channel.noise_variance;
+    if (envelope && channel.taps.size() == 1)
+        fit_rician(chips, channel);
+    return channel;
+}
+
+void ChannelEstimator::fit_taps(Channel& channel) const
+{
+    std::vector<double> solution(d_projections.begin(), d_projections.end());
+    channel.drifting = true;
+    channel.precursors = precursors;
+    channel.taps.assign(precursors + 1 + d_echoes, 0);
+    for (int i = static_cast<int>(solution.size()) - 1; i >= baseline_terms; --i) {
+        const double tap = solution[i] / d_triangle[i][i];
+        for (int j = 0; j < i; ++j)
+            solution[j] -= tap * d_triangle[i][j];
+        const int delay = d_delays[i - baseline_terms];
+        if (delay == 0 || std::pow(tap * d_triangle[i][i], 2) >
+                              tap_significance * channel.noise_variance)
+            channel.taps[precursors + delay] = tap;
+    }
+    for (; channel.precursors > 0 && channel.taps.front() == 0; --channel.precursors)
+        channel.taps.erase(channel.taps.begin());
+}
+
+/// A straight line misreads an envelope: noise alone lifts the empty chips. In power the
+/// noise simply adds, 2 sigma_z^2 to every chip. Leaves a biased signal as it is.
+void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
+{
+    double ones = 0, on_power = 0, off_power = 0;
+    for (std::size_t k = 0; k < d_training.size(); ++k) {
+        ones += d_training[k];
+        on_power += d_training[k] * chips[k] * chips[k];
+        off_power += (1 - d_training[k]) * chips[k] * chips[k];
+    }
+    on_power /= ones;
+    off_power /= d_training.size() - ones;
+    // The fit's residual averages sigma_z^2 on the ones and 0.43 sigma_z^2 on the zeros.
+    const double sigma2 = channel.noise_variance / 0.7;
+    const bool biased = off_power > (2 + bias_significance) * sigma2 &&
+                        off_power > negligible_echo * on_power;
+    if (biased || !(on_power > off_power))
+        return;
+    channel.taps = {static_cast<float>(std::sqrt(on_power - off_power))};
+    channel.offset = 0;
+    channel.noise_variance = off_power / 2;
+    channel.rician = true;
+    channel.signal_power = (on_power - off_power) / 2;
+}
+
+} // namespace gr::unipolar::dsp

@@ -1,0 +1,35 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+/// The posterior of a bipolar value x, given the two chips that carry it.
+///
+/// With the prior N(mu, v) and Gaussian noise, each sign of x leaves a Gaussian on a half
+/// line. With 1/s^2 = 1/v + 1/sigma_z^2, and for the positive sign,
+///
+///     u = s (y1 / sigma_z^2 + mu / v),   weight = exp(u^2 / 2) Phi(u),
+///     mean = s (u + phi(u) / Phi(u)),
+///
+/// and the negative sign has y2 and -mu. Behind an envelope detector the likelihood is
+/// Rice's. With mu = 0 that too has a closed form,
+///
+///     weight = exp(u^2 / 4) I0(u^2 / 4),   mean = s sqrt(2 / pi) exp(u^2 / 4) / I0(u^2 /
+///     4).
+///
+/// With any other mu, log I0 is replaced by its tangent at the Gaussian answer.
+namespace gr::unipolar::dsp {
+
+struct PairNoise {
+    float variance; ///< sigma_z^2, for one real dimension
+    bool rician;
+};
+
+/// The posterior mean under the prior N(0, prior_variance).
+void posterior_mean(const float* first, const float* second, int count, PairNoise noise,
+                    float prior_variance, float* means);
+
+/// The posterior mean under a prior of its own for each value. Returns the average
+/// posterior variance.
+float posterior_mean(const float* first, const float* second, int count, PairNoise noise,
+                     const float* prior_means, float prior_variance, float* means);
+
+} // namespace gr::unipolar::dsp

@@ -1,0 +1,144 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/pulse.h"
+
+#include "dsp/vector.h"
+
+#include <gnuradio/filter/firdes.h>
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::unipolar::dsp {
+namespace {
+
+constexpr int shaper_run = 512;
+
+/// The sampler holds one timing phase for this many chips: +-0.003 chip at 50 ppm.
+constexpr int sampler_run = 128;
+constexpr int sampler_phases = 128;
+constexpr int branch_taps = 2 * pulse_reach + 1;
+constexpr int branch_len = sampler_run + 16;
+
+/// One raised-cosine hump, two chips wide. Neighbours sum to a constant.
+std::vector<float> positive_taps(int sps)
+{
+    std::vector<float> taps;
+    for (int i = -sps; i <= sps; ++i)
+        taps.push_back(std::abs(i) < sps ? (1 + std::cos(M_PI * i / sps)) / (2 * sps)
+                                         : 0);
+    return taps;
+}
+
+/// Calls `loop` with sps as a constant where that is the default, so that it vectorises.
+template <typename Loop>
+void with_stride(int sps, Loop loop)
+{
+    if (sps == 2)
+        vectorised([=] { loop(std::integral_constant<int, 2>()); });
+    else
+        loop(sps);
+}
+
+} // namespace
+
+std::vector<float> matched_taps(int sps, int reach)
+{
+    if (sps == 1)
+        return {1};
+    return gr::filter::firdes::root_raised_cosine(1, sps, 1, roll_off,
+                                                  2 * reach * sps + 1);
+}
+
+PulseShaper::PulseShaper(Pulse pulse, int sps)
+    : d_sps(in_range("sps", sps, 1, max_sps)), d_chips(shaper_run + 2 * pulse_reach),
+      d_phases(shaper_run * sps)
+{
+    const auto taps = pulse == Pulse::rrc ? matched_taps(sps) : positive_taps(sps);
+    const int centre = static_cast<int>(taps.size()) / 2, reach = centre / sps;
+    d_taps_per_phase = 2 * reach + 1;
+    for (int chip = -reach; chip <= reach; ++chip)
+        d_offsets.push_back(pulse_reach + chip);
+    for (int phase = 0; phase < sps; ++phase)
+        for (int chip = -reach; chip <= reach; ++chip) {
+            const int lag = phase - chip * sps;
+            d_taps.push_back(lag <= centre ? sps * taps[centre + lag] : 0);
+        }
+}
+
+template <typename Sample>
+void PulseShaper::shape(const float* chips, int count, float gain, float limit,
+                        Sample* out)
+{
+    constexpr int width = sizeof(Sample) / sizeof(float);
+    for (int start = 0; start < count; start += shaper_run) {
+        const int run = std::min(shaper_run, count - start);
+        affine(chips + start - pulse_reach, run + 2 * pulse_reach, gain, 0,
+               d_chips.data());
+        for (int phase = 0; phase < d_sps; ++phase)
+            fir(d_chips.data(), run, &d_taps[phase * d_taps_per_phase], d_offsets.data(),
+                d_taps_per_phase, &d_phases[phase * shaper_run]);
+
+        const float* phases = d_phases.data();
+        float* samples = reinterpret_cast<float*>(out + std::ptrdiff_t{start} * d_sps);
+        with_stride(d_sps, [=](auto sps) {
+#pragma omp simd
+            for (int k = 0; k < run; ++k)
+                for (int phase = 0; phase < sps; ++phase) {
+                    const float value = phases[phase * shaper_run + k];
+                    samples[width * (k * sps + phase)] = bounded(value, -limit, limit);
+                    if constexpr (width == 2)
+                        samples[width * (k * sps + phase) + 1] = 0;
+                }
+        });
+    }
+}
+
+template void PulseShaper::shape(const float*, int, float, float, float*);
+template void PulseShaper::shape(const float*, int, float, float, Complex*);
+
+ChipSampler::ChipSampler(int sps)
+    : d_sps(in_range("sps", sps, 1, max_sps)), d_tap_count(branch_taps * sps),
+      d_branches(branch_len * sps), d_run(sampler_run)
+{
+    const auto fine = matched_taps(sps * sampler_phases);
+    for (int phase = 0; phase < sampler_phases; ++phase)
+        for (int t = 0; t < d_tap_count; ++t) {
+            const int index = t * sampler_phases - phase;
+            const bool inside = index >= 0 && index < static_cast<int>(fine.size());
+            d_bank.push_back(inside ? sampler_phases * fine[index] : 0);
+        }
+    for (int t = 0; t < d_tap_count; ++t)
+        d_offsets.push_back(2 * (t % sps * branch_len + t / sps));
+}
+
+void ChipSampler::sample(const Complex* samples, double position, double step, int count,
+                         Complex* chips)
+{
+    if (d_sps == 1) {
+        std::copy_n(samples + std::lround(position), count, chips);
+        return;
+    }
+    for (int start = 0; start < count; start += sampler_run) {
+        const int run = std::min(sampler_run, count - start);
+        const double instant = position + start * step + (step - d_sps) * (run - 1) / 2;
+        const long long fine = std::llround(instant * sampler_phases);
+        const Complex* window = samples + fine / sampler_phases - pulse_reach * d_sps;
+
+        // Dealt into sps branches, the filter's inputs are contiguous for every tap.
+        Complex* branches = d_branches.data();
+        with_stride(d_sps, [=](auto sps) {
+#pragma omp simd
+            for (int k = 0; k < run + branch_taps - 1; ++k)
+                for (int branch = 0; branch < sps; ++branch)
+                    std::memcpy(&branches[branch * branch_len + k],
+                                &window[k * sps + branch], sizeof(Complex));
+        });
+        Complex* target = run == sampler_run ? chips + start : d_run.data();
+        fir(as_floats(branches), 2 * run, &d_bank[fine % sampler_phases * d_tap_count],
+            d_offsets.data(), d_tap_count, as_floats(target));
+        if (run < sampler_run)
+            std::copy_n(target, run, chips + start);
+    }
+}
+
+} // namespace gr::unipolar::dsp

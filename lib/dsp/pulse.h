@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/options.h"
+#include "dsp/simd.h"
+
+#include <vector>
+
+namespace gr::unipolar::dsp {
+
+/// A pulse reaches this many chips to each side of its own.
+constexpr int pulse_reach = 6;
+constexpr int max_sps = 64;
+constexpr double roll_off = 0.35;
+
+/// The root raised cosine over +-reach chips, centred, with taps that sum to one.
+std::vector<float> matched_taps(int sps, int reach = pulse_reach);
+
+/// Chips to samples, with no delay: sample k * sps lies on chip k. A run of equal chips
+/// comes out at their value. With one sample per chip there is no pulse.
+class PulseShaper
+{
+public:
+    PulseShaper(Pulse pulse, int sps);
+
+    /// Writes count * sps samples, each held within +-limit. Reads `pulse_reach` chips
+    /// beyond either end.
+    template <typename Sample>
+    void shape(const float* chips, int count, float gain, float limit, Sample* out);
+
+private:
+    int d_sps;
+    int d_taps_per_phase;
+    std::vector<float> d_taps;
+    std::vector<int> d_offsets;
+    std::vector<float> d_chips, d_phases;
+};
+
+/// The matched filter, evaluated only at the chip instants, wherever they fall between
+/// samples. The magnitude must wait until after this: an envelope is not band-limited,
+/// so it cannot be interpolated.
+class ChipSampler
+{
+public:
+    explicit ChipSampler(int sps);
+
+    /// Samples that sample() reads to each side of a chip instant.
+    int reach() const { return (pulse_reach + 2) * d_sps; }
+
+    /// Chip k lies at samples[position + k * step], and `step` is close to sps.
+    void sample(const Complex* samples, double position, double step, int count,
+                Complex* chips);
+
+private:
+    int d_sps;
+    int d_tap_count;
+    std::vector<float> d_bank;
+    std::vector<int> d_offsets;
+    std::vector<Complex> d_branches, d_run;
+};
+
+} // namespace gr::unipolar::dsp

@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <cstdint>
+#include <cstring>
+
+namespace gr::unipolar::dsp {
+
+using Complex = std::complex<float>;
+
+inline const float* as_floats(const Complex* z)
+{
+    return reinterpret_cast<const float*>(z);
+}
+inline float* as_floats(Complex* z) { return reinterpret_cast<float*>(z); }
+
+enum class Simd { generic, avx2, avx512 };
+
+/// The widest instruction set that this CPU has, capped by $UNIPOLAR_SIMD.
+Simd simd_level();
+const char* simd_name();
+
+#if defined(__x86_64__)
+template <typename Loop>
+[[gnu::target("avx2,fma"), gnu::flatten]] auto run_avx2(Loop loop)
+{
+    return loop();
+}
+
+template <typename Loop>
+[[gnu::target("avx2,fma,avx512f,avx512vl,avx512bw,avx512dq"), gnu::flatten]] auto
+run_avx512(Loop loop)
+{
+    return loop();
+}
+#endif
+
+/// Runs `loop`, compiled once for each instruction set. Capture by value, so that the
+/// compiler can keep the captures in registers. ARM64 always has NEON and needs no
+/// choice.
+template <typename Loop>
+auto vectorised(Loop loop)
+{
+#if defined(__x86_64__)
+    if (simd_level() == Simd::avx512)
+        return run_avx512(loop);
+    if (simd_level() == Simd::avx2)
+        return run_avx2(loop);
+#endif
+    return loop();
+}
+
+inline float positive_part(float x) { return x > 0 ? x : 0; }
+
+/// Like std::clamp, but NaN gives `low`, so the result is always safe as an index.
+inline float bounded(float x, float low, float high)
+{
+    x = x > low ? x : low;
+    return x < high ? x : high;
+}
+
+/// exp(x) to 2e-4, in a form that vectorises.
+inline float quick_exp(float x)
+{
+    const float octaves = bounded(x * 1.442695F, -60, 60) + 127;
+    const auto exponent = static_cast<std::int32_t>(octaves);
+    const float fraction = octaves - exponent;
+    const std::int32_t bits = exponent << 23;
+    float power_of_two;
+    std::memcpy(&power_of_two, &bits, sizeof bits);
+    return power_of_two *
+           (1 + fraction * (0.695502F + fraction * (0.226270F + fraction * 0.078228F)));
+}
+
+} // namespace gr::unipolar::dsp

@@ -1,0 +1,85 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/vector.h"
+
+namespace gr::unipolar::dsp {
+
+void affine(const float* in, int count, float gain, float offset, float* out)
+{
+    vectorised([=] {
+#pragma omp simd
+        for (int i = 0; i < count; ++i)
+            out[i] = gain * in[i] + offset;
+    });
+}
+
+float mean(const float* in, int count)
+{
+    return vectorised([=] {
+        float sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int i = 0; i < count; ++i)
+            sum += in[i];
+        return sum / count;
+    });
+}
+
+float dot(const float* first, const float* second, int count)
+{
+    return vectorised([=] {
+        float sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int i = 0; i < count; ++i)
+            sum += first[i] * second[i];
+        return sum;
+    });
+}
+
+namespace {
+
+template <int Bytes>
+struct Register {
+    typedef float Type __attribute__((vector_size(Bytes)));
+};
+
+/// One strip stays in registers, as vectors of `Bytes` bytes, while the taps pass over
+/// it.
+template <int Bytes>
+void fir_in_strips(const float* in, int count, const float* taps, const int* offsets,
+                   int tap_count, float* out)
+{
+    using Vector = typename Register<Bytes>::Type;
+    constexpr int lanes = Bytes / sizeof(float), vectors = fir_strip / lanes;
+    for (int start = 0; start < count; start += fir_strip) {
+        Vector sums[vectors] = {};
+        for (int t = 0; t < tap_count; ++t) {
+            const float* source = in + start + offsets[t];
+#pragma GCC unroll 16
+            for (int v = 0; v < vectors; ++v) {
+                Vector values;
+                std::memcpy(&values, source + v * lanes, Bytes);
+                sums[v] += taps[t] * values;
+            }
+        }
+#pragma GCC unroll 16
+        for (int v = 0; v < vectors; ++v)
+            std::memcpy(out + start + v * lanes, &sums[v], Bytes);
+    }
+}
+
+} // namespace
+
+void fir(const float* in, int count, const float* taps, const int* offsets, int tap_count,
+         float* out)
+{
+    const Simd level = simd_level();
+    vectorised([=] {
+        if (level == Simd::avx512)
+            fir_in_strips<64>(in, count, taps, offsets, tap_count, out);
+        else if (level == Simd::avx2)
+            fir_in_strips<32>(in, count, taps, offsets, tap_count, out);
+        else
+            fir_in_strips<16>(in, count, taps, offsets, tap_count, out);
+    });
+}
+
+} // namespace gr::unipolar::dsp

@@ -1,0 +1,28 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/simd.h"
+
+/// Loops over plain arrays that VOLK lacks, or has only in slower forms.
+namespace gr::unipolar::dsp {
+
+/// out[i] = gain * in[i] + offset. Works in place.
+void affine(const float* in, int count, float gain, float offset, float* out);
+
+float mean(const float* in, int count);
+float dot(const float* first, const float* second, int count);
+
+/// out[i] = sum over t of taps[t] * in[i + offsets[t]].
+///
+/// The offsets make this a real filter, a complex one with real taps, or a polyphase
+/// one. It works in whole strips, so both arrays need room for `whole_strips(count)`.
+void fir(const float* in, int count, const float* taps, const int* offsets, int tap_count,
+         float* out);
+
+constexpr int fir_strip = 64;
+constexpr int whole_strips(int count)
+{
+    return (count + fir_strip - 1) / fir_strip * fir_strip;
+}
+
+} // namespace gr::unipolar::dsp
