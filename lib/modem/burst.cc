@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/burst.h"
+
+#include "dsp/vector.h"
+
+#include <algorithm>
+#include <bitset>
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// A marker follows the first block that ends this many chips after the last marker.
+constexpr int min_segment_len = 2048;
+
+} // namespace
+
+const std::vector<float>& training()
+{
+    static const std::vector<float> chips = [] {
+        std::vector<float> all(training_len);
+        for (int k = 0; k < marker_len; ++k)
+            all[k] = all[marker_len + sync_len + k] = k % 4 >= 2;
+        for (int k = 0; k < sync_len; ++k) // Rudin-Shapiro, a Golay sequence
+            all[marker_len + k] = std::bitset<8>(k & k >> 1).count() % 2 == 0;
+        return all;
+    }();
+    return chips;
+}
+
+const dsp::Geometry& header_geometry()
+{
+    static const dsp::Geometry geometry(dsp::Scheme::flip, 256, 32);
+    return geometry;
+}
+
+bool BurstLayout::fits(const dsp::Geometry& geometry, std::int64_t symbols, int sps)
+{
+    return symbols > 0 && symbols * geometry.symbol_len() * sps <= max_burst_samples;
+}
+
+BurstLayout::BurstLayout(const dsp::Geometry& geometry, std::int64_t symbols,
+                         bool with_header, int sps)
+    : d_geometry(geometry),
+      d_body_start(training_len + (with_header ? header_geometry().symbol_len() : 0)),
+      d_segment_blocks((min_segment_len + geometry.block_len() - 1) /
+                       geometry.block_len()),
+      d_blocks(symbols * geometry.blocks())
+{
+    dsp::require(fits(geometry, symbols, sps),
+                 "the symbols of a burst must take from 1 to ", max_burst_samples,
+                 " samples, not ", symbols * geometry.symbol_len() * sps);
+}
+
+int BurstLayout::block_start(int block) const
+{
+    return d_body_start + block * d_geometry.block_len() +
+           block / d_segment_blocks * marker_len;
+}
+
+int BurstLayout::marker_start(int marker) const
+{
+    const int last_block = std::min((marker + 1) * d_segment_blocks, d_blocks) - 1;
+    return block_start(last_block) + d_geometry.block_len();
+}
+
+void BurstLayout::write_known_chips(float floor, float* burst) const
+{
+    dsp::affine(training().data(), training_len, training_unit(d_geometry), floor, burst);
+    for (int marker = 0; marker < markers(); ++marker)
+        std::copy_n(burst, marker_len, burst + marker_start(marker));
+}
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/geometry.h"
+
+#include <algorithm>
+#include <cstdint>
+#include <vector>
+
+/// Where everything lies in a burst. docs/frame-format.md is the specification.
+///
+///     lead | marker sync marker | header | blocks marker | blocks marker | ... | tail
+///
+/// Chips are counted from the first marker.
+namespace gr::unipolar::modem {
+
+constexpr int lead_len = 32;
+constexpr int marker_len = 64;
+constexpr int sync_len = 256;
+constexpr int training_len = marker_len + sync_len + marker_len;
+constexpr int tail_len = 16;
+
+/// A receiver holds a whole burst, so this bounds its memory.
+constexpr std::int64_t max_burst_samples = 1 << 25;
+
+/// Marker, sync word and marker, as 0 or 1 for each chip.
+const std::vector<float>& training();
+
+/// The header is one Flip symbol of this shape, whatever the payload's.
+const dsp::Geometry& header_geometry();
+
+/// The height of a training chip, in the units of the payload's chips.
+inline float training_unit(const dsp::Geometry& geometry)
+{
+    return (geometry.has_pairs() ? 1 : 2) * geometry.sigma_x();
+}
+
+class BurstLayout
+{
+public:
+    /// Throws if the burst would be longer than max_burst_samples.
+    BurstLayout(const dsp::Geometry& geometry, std::int64_t symbols, bool with_header,
+                int sps);
+
+    static bool fits(const dsp::Geometry& geometry, std::int64_t symbols, int sps);
+
+    int symbols() const { return d_blocks / d_geometry.blocks(); }
+    int blocks() const { return d_blocks; }
+    int block_start(int block) const;
+
+    /// The markers after the training.
+    int markers() const { return (d_blocks + d_segment_blocks - 1) / d_segment_blocks; }
+    int marker_start(int marker) const;
+
+    /// Up to the end of the last marker.
+    int chips() const { return marker_start(markers() - 1) + marker_len; }
+
+    /// Copies one symbol to its place in a burst, or from it.
+    template <typename Chip>
+    void scatter(int symbol, const Chip* chips, Chip* burst) const
+    {
+        for (int b = 0; b < d_geometry.blocks(); ++b)
+            std::copy_n(chips + b * d_geometry.block_len(), d_geometry.block_len(),
+                        burst + block_start(symbol * d_geometry.blocks() + b));
+    }
+    template <typename Chip>
+    void gather(int symbol, const Chip* burst, Chip* chips) const
+    {
+        for (int b = 0; b < d_geometry.blocks(); ++b)
+            std::copy_n(burst + block_start(symbol * d_geometry.blocks() + b),
+                        d_geometry.block_len(), chips + b * d_geometry.block_len());
+    }
+
+    /// Writes the training and every marker, with their zeros at `floor`.
+    void write_known_chips(float floor, float* burst) const;
+
+private:
+    dsp::Geometry d_geometry;
+    int d_body_start;
+    int d_segment_blocks;
+    int d_blocks;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,59 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/ofdm.h"
+#include "modem/burst.h"
+#include "modem/codec.h"
+#include "modem/link.h"
+
+#include <optional>
+
+namespace gr::unipolar::modem {
+
+/// What may change from one burst to the next.
+struct BurstSettings {
+    dsp::Modulation modulation;
+    dsp::Fec fec;
+    std::optional<double> bias; ///< in sigma_x; unset is the scheme's default
+    double amplitude;           ///< no sample exceeds this
+
+    void check(const Link& link) const;
+};
+
+/// "auto" is the positive pulse at baseband, and the root raised cosine on a carrier.
+dsp::Pulse parse_pulse(const std::string& text, bool baseband);
+
+/// Payloads to bursts of samples.
+class Transmitter
+{
+public:
+    /// `padding` is the least number of zero samples added at each end of a burst.
+    Transmitter(const Link& link, dsp::Pulse pulse, int padding);
+
+    /// Starts a burst. Throws std::invalid_argument if the payload cannot be sent.
+    void load(const std::uint8_t* payload, std::size_t size,
+              const BurstSettings& settings);
+
+    int remaining() const { return d_length - d_position; }
+
+    /// Writes the burst's next `count` samples, at most remaining().
+    template <typename Sample>
+    void read(Sample* out, int count);
+
+private:
+    void write_header(const HeaderBytes& header, float floor, float* burst);
+
+    Link d_link;
+    int d_padding_chips;
+    Encoder d_encoder;
+    dsp::Modulator d_header_modulator, d_modulator;
+    dsp::PulseShaper d_shaper;
+    int d_seed = 0;
+    float d_gain = 0, d_limit = 0;
+    int d_length = 0, d_position = 0;
+    Bytes d_message;
+    std::vector<dsp::Complex> d_points;
+    std::vector<float> d_symbol, d_chips;
+};
+
+} // namespace gr::unipolar::modem
