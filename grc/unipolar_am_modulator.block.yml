@@ -1,0 +1,61 @@
+id: unipolar_am_modulator
+label: AM Modulator
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+- id: level
+  label: Level
+  dtype: real
+  default: '0.14'
+- id: pulse
+  label: Pulse
+  dtype: string
+  default: 'rrc'
+  options: ['rrc', 'positive']
+- id: carrier
+  label: Carrier (cycles/sample)
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ level >= 0 }
+- ${ abs(carrier) <= 0.5 }
+- ${ 1 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.am_modulator(
+        sps=${sps},
+        level=${level},
+        pulse=${pulse},
+        carrier=${carrier},
+    )
+  callbacks:
+  - set_level(${level})
+
+documentation: |-
+  Shapes chips with a pulse p, and puts them on a carrier, with no delay. p is a
+  root raised cosine of roll-off 0.35, or a raised-cosine hump that is never
+  negative. With sps = 1 there is no pulse. The default level puts a peak of
+  5 sigma_x at 0.7 of full scale.
+
+      s[n] = level exp(2 pi j carrier n) sum over k of chip[k] p(n / sps - k)
+
+  Rate: 1 float in, sps complex out.
+
+file_format: 1

@@ -1,0 +1,43 @@
+id: unipolar_envelope_detector
+label: Envelope Detector
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+- id: gain
+  label: Gain
+  dtype: real
+  default: '1'
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 1 <= sps <= 64 }
+- ${ gain >= 0 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: unipolar.envelope_detector(sps=${sps}, gain=${gain})
+  callbacks:
+  - set_gain(${gain})
+
+documentation: |-
+  The matched filter p, read at every sps-th sample with no delay, and then the
+  magnitude. It recovers no timing. Behind a radio, put the Frame Synchronizer
+  first and set sps = 1, which leaves only the magnitude.
+
+      y[k] = gain |(p * s)[k sps]|
+
+  Rate: sps complex in, 1 float out.
+
+file_format: 1

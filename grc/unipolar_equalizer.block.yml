@@ -1,0 +1,60 @@
+id: unipolar_equalizer
+label: Equalizer
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: symbols
+  label: Symbols per frame
+  dtype: int
+  default: '8'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco']
+  option_labels: ['Flip', 'ACO']
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ 1 <= symbols <= 65536 }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.equalizer(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        symbols=${symbols},
+        scheme=${scheme},
+    )
+
+documentation: |-
+  Fits the channel H to a frame's training, and undoes it in each subframe. The
+  symbols come out at the transmitter's scale, with the bias removed. A frame_noise
+  tag tells the combiners what the noise is like. It goes after the Envelope
+  Detector and before any noise filter.
+
+      out = IFFT(FFT(y - bias) / H)
+
+  Rate: drops the 384 chips of training from each frame.
+
+file_format: 1

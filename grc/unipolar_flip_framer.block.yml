@@ -1,0 +1,40 @@
+id: unipolar_flip_framer
+label: Flip Framer
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: unipolar.flip_framer(fft_len=${fft_len}, cp_len=${cp_len})
+
+documentation: |-
+  Sends a bipolar symbol as two non-negative subframes, each behind its own
+  cyclic prefix.
+
+      first[k] = max(x[k], 0),  second[k] = max(-x[k], 0)
+
+  Rate: N floats in, 2 (N + cp_len) floats out.
+
+file_format: 1

@@ -1,0 +1,65 @@
+id: unipolar_frame_synchronizer
+label: Frame Synchronizer
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: symbols
+  label: Symbols per frame
+  dtype: int
+  default: '8'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco']
+  option_labels: ['Flip', 'ACO']
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ 1 <= symbols <= 65536 }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ 2 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.frame_synchronizer(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        symbols=${symbols},
+        scheme=${scheme},
+        sps=${sps},
+    )
+
+documentation: |-
+  Finds the Preamble Inserter's frames at any level, delay and carrier offset. It
+  fits a clock to their markers, and reads the matched filter p at each chip. Each
+  frame starts with a frame_start tag. Other samples, and their tags, are dropped.
+
+      z[k] = (p * s)(t0 + k sps (1 + drift))
+
+  Rate: for each frame, 384 chips of training and then its symbols.
+
+file_format: 1

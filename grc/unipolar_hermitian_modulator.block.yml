@@ -1,0 +1,35 @@
+id: unipolar_hermitian_modulator
+label: Hermitian Modulator
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: unipolar.hermitian_modulator(fft_len=${fft_len})
+
+documentation: |-
+  Makes a real, bipolar OFDM symbol. The input fills bins 1 to N/2 - 1, their
+  conjugates fill the upper half, and bins 0 and N/2 stay empty.
+
+      x[k] = sum over n of X[n] exp(2 pi j n k / N) / sqrt(N)
+
+  Rate: N/2 - 1 complex in, N floats out.
+
+file_format: 1

@@ -1,0 +1,112 @@
+id: unipolar_intensity_channel
+label: Intensity Channel
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '30'
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+- id: tau_chips
+  label: Diffuse decay (chips)
+  dtype: real
+  default: '0'
+- id: led_bandwidth
+  label: LED corner (chip rates)
+  dtype: real
+  default: '0'
+  hide: part
+- id: saturation
+  label: LED saturation
+  dtype: real
+  default: '0'
+  hide: part
+- id: ambient
+  label: Ambient light
+  dtype: real
+  default: '0'
+- id: flicker
+  label: Flicker amplitude
+  dtype: real
+  default: '0'
+  hide: part
+- id: flicker_rate
+  label: Flicker rate (chip rates)
+  dtype: real
+  default: '1e-4'
+  hide: part
+- id: high_pass
+  label: AC coupling (chip rates)
+  dtype: real
+  default: '0'
+  hide: part
+- id: gain
+  label: Gain
+  dtype: real
+  default: '1'
+  hide: part
+- id: signal_power
+  label: Signal power
+  dtype: real
+  default: '0.0098'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '1'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 0 <= tau_chips <= 16 }
+- ${ 0 <= led_bandwidth <= sps / 2 }
+- ${ 0 <= high_pass <= sps / 2 }
+- ${ signal_power >= 0 }
+- ${ 1 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.intensity_channel(
+        snr_db=${snr_db},
+        sps=${sps},
+        tau_chips=${tau_chips},
+        led_bandwidth=${led_bandwidth},
+        saturation=${saturation},
+        ambient=${ambient},
+        flicker=${flicker},
+        flicker_rate=${flicker_rate},
+        high_pass=${high_pass},
+        gain=${gain},
+        signal_power=${signal_power},
+        seed=${seed},
+    )
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_ambient(${ambient})
+
+documentation: |-
+  An LED, a room and a photodiode. The LED clips at zero and at its saturation, and
+  has one pole. The room's response is h(t) = exp(-t / tau) over 16 chips. Zero
+  switches a stage off, and a negative gain inverts.
+
+      y = gain highpass(h * led(x) + ambient + flicker + noise)
+      noise power per sample = sps signal_power / SNR
+
+  For the chips of the Flip Framer, set sps = 1 and signal_power = 0.5.
+
+  Rate: 1:1.
+
+file_format: 1

@@ -1,0 +1,100 @@
+id: unipolar_packet_rx
+label: Packet Receiver
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco', 'dco']
+  option_labels: ['Flip', 'ACO', 'DCO']
+- id: combiner
+  label: Combiner
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative']
+- id: detector
+  label: Detector
+  dtype: string
+  default: 'envelope'
+  options: ['envelope', 'carrier']
+- id: baseband
+  label: Baseband
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: ${ 'float' if baseband else 'complex' }
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: channel
+  optional: true
+- domain: message
+  id: stats
+  optional: true
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ scheme != 'dco' or combiner in ('auto', 'plain') }
+- ${ not baseband or detector == 'envelope' }
+- ${ 2 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.packet_rx(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        sps=${sps},
+        scheme=${scheme},
+        combiner=${combiner},
+        detector=${detector},
+        baseband=${baseband},
+    )
+  callbacks:
+  - set_combiner(${combiner})
+  - set_detector(${detector})
+
+documentation: |-
+  The whole receiver. Each packet whose CRC matches comes out on pdus, with snr_db,
+  evm_db, sample_offset, clock_ppm, modulation and fec as metadata.
+
+      SNR = E[x^2] / sigma_z^2, after the matched filter
+
+  The auto combiner is iterative, or plain for DCO. It iterates only on a packet
+  that the paper's filters fail on. The carrier detector withstands strong echoes.
+
+  For displays, every packet, good or bad, also gives: on symbols, its first 2048
+  equalised carriers; on channel, the gain in bins 0 to N/2; on stats, a dictionary
+  of the metadata and the counters.
+
+  Rate: one PDU for each burst.
+
+file_format: 1

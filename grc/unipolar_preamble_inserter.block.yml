@@ -1,0 +1,66 @@
+id: unipolar_preamble_inserter
+label: Preamble Inserter
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: symbols
+  label: Symbols per frame
+  dtype: int
+  default: '8'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco']
+  option_labels: ['Flip', 'ACO']
+- id: bias
+  label: Bias (sigmas)
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ 1 <= symbols <= 65536 }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.preamble_inserter(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        symbols=${symbols},
+        scheme=${scheme},
+        bias=${bias},
+    )
+
+documentation: |-
+  Makes a frame of every few OFDM symbols, for the Frame Synchronizer and the
+  Equalizer. The bias keeps echoes from folding the envelope. A last, short frame
+  is filled with zeros.
+
+      frame = silence, training, symbols + bias sigma_x with markers, silence
+
+  Rate: adds 432 chips to each frame, and 64 for each 2048 chips or part of that.
+
+file_format: 1

@@ -1,0 +1,85 @@
+id: unipolar_radio_channel
+label: Radio Channel
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: snr_db
+  label: SNR (dB)
+  dtype: real
+  default: '30'
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+- id: delay_chips
+  label: Delay (chips)
+  dtype: real
+  default: '0'
+- id: carrier_offset
+  label: Carrier offset (chip rates)
+  dtype: real
+  default: '0'
+- id: clock_ppm
+  label: Clock offset (ppm)
+  dtype: real
+  default: '0'
+- id: echoes
+  label: Echoes
+  dtype: raw
+  default: '()'
+- id: signal_power
+  label: Signal power
+  dtype: real
+  default: '0.0098'
+  hide: part
+- id: seed
+  label: Seed
+  dtype: int
+  default: '1'
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ 0 <= delay_chips <= 1000 }
+- ${ abs(carrier_offset) <= 1 }
+- ${ abs(clock_ppm) <= 1e4 }
+- ${ signal_power >= 0 }
+- ${ 1 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.radio_channel(
+        snr_db=${snr_db},
+        sps=${sps},
+        delay_chips=${delay_chips},
+        carrier_offset=${carrier_offset},
+        clock_ppm=${clock_ppm},
+        echoes=${echoes},
+        signal_power=${signal_power},
+        seed=${seed},
+    )
+  callbacks:
+  - set_snr_db(${snr_db})
+  - set_carrier_offset(${carrier_offset})
+
+documentation: |-
+  Delay, echoes, clock and carrier offsets, and complex noise. Each echo is (dB,
+  delay in chips, degrees). signal_power is the mean power of a burst, and its
+  default is that of the Packet Transmitter or the AM Modulator with no bias.
+
+      noise power per sample = 2 sps signal_power / SNR
+
+  A delay or an echo adds 12 samples of filter delay, and a clock offset more.
+
+  Rate: 1:1, but for the clock offset.
+
+file_format: 1

@@ -1,0 +1,39 @@
+id: unipolar_subframe_recombiner
+label: Subframe Recombiner
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: unipolar.subframe_recombiner(fft_len=${fft_len}, cp_len=${cp_len})
+
+documentation: |-
+  Drops both prefixes of a Flip symbol, and subtracts its subframes.
+
+      y[k] = y1[k] - y2[k]
+
+  Rate: 2 (N + cp_len) floats in, N floats out.
+
+file_format: 1

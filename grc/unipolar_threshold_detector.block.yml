@@ -1,0 +1,64 @@
+id: unipolar_threshold_detector
+label: Threshold Detector
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: threshold
+  label: Threshold
+  dtype: raw
+  default: 'None'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco']
+  option_labels: ['Flip', 'ACO']
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ threshold is None or threshold >= 0 }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.threshold_detector(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        threshold=${threshold},
+        scheme=${scheme},
+    )
+  callbacks:
+  - set_threshold(${threshold})
+
+documentation: |-
+  The paper's Algorithm 1. Where one chip of a pair leads by more than the
+  threshold c, the other is taken for noise.
+
+      y2 = 0 if y1 - y2 > c,  y1 = 0 if y2 - y1 > c
+
+  c is in the units of the input. None is automatic: the paper's fit to the best c,
+  for the levels in the last 4096 pairs. threshold() gives the value in use. On a
+  dispersive channel, put the Equalizer first.
+
+  Rate: 1:1, so it can be bypassed.
+
+file_format: 1

@@ -1,0 +1,168 @@
+id: unipolar_usrp_rx
+label: USRP Packet Receiver
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: device
+  label: Device arguments
+  dtype: string
+  default: 'type=virtual'
+- id: freq
+  label: Frequency (Hz)
+  dtype: real
+  default: '915e6'
+- id: rate
+  label: Sample rate
+  dtype: real
+  default: '2e6'
+- id: gain
+  label: Gain (dB)
+  dtype: raw
+  default: 'None'
+- id: lo_offset
+  label: LO offset (Hz)
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: antenna
+  label: Antenna
+  dtype: string
+  default: '""'
+  hide: part
+- id: subdev
+  label: Subdevice
+  dtype: string
+  default: '""'
+  hide: part
+- id: channel
+  label: Channel
+  dtype: int
+  default: '0'
+  hide: part
+- id: clock_source
+  label: Clock source
+  dtype: string
+  default: '""'
+  hide: part
+- id: time_source
+  label: Time source
+  dtype: string
+  default: '""'
+  hide: part
+- id: baseband
+  label: Baseband
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+  hide: part
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+  hide: part
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+  hide: part
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco', 'dco']
+  option_labels: ['Flip', 'ACO', 'DCO']
+- id: combiner
+  label: Combiner
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative']
+- id: detector
+  label: Detector
+  dtype: string
+  default: 'envelope'
+  options: ['envelope', 'carrier']
+- id: samples_out
+  label: Sample output
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+outputs:
+- domain: stream
+  dtype: complex
+  label: samples
+  multiplicity: ${ int(samples_out) }
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: channel
+  optional: true
+- domain: message
+  id: stats
+  optional: true
+
+asserts:
+- ${ rate > 0 }
+- ${ channel >= 0 }
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ scheme != 'dco' or combiner in ('auto', 'plain') }
+- ${ not baseband or detector == 'envelope' }
+- ${ 2 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.usrp_rx(
+        device=${device},
+        freq=${freq},
+        rate=${rate},
+        gain=${gain},
+        lo_offset=${lo_offset},
+        antenna=${antenna},
+        subdev=${subdev},
+        channel=${channel},
+        clock_source=${clock_source},
+        time_source=${time_source},
+        baseband=${baseband},
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        sps=${sps},
+        scheme=${scheme},
+        combiner=${combiner},
+        detector=${detector},
+        samples_out=${samples_out},
+    )
+  callbacks:
+  - set_freq(${freq})
+  - set_gain(${gain})
+  - modem.set_combiner(${combiner})
+  - modem.set_detector(${detector})
+
+documentation: |-
+  A USRP Source and a Packet Receiver, set up for this signal: the LO, and with it
+  the radio's DC notch, lies outside the band. None takes the default:
+
+      gain = middle of the range,  lo_offset = -rate
+
+  The message ports are the Packet Receiver's. samples_out adds a stream of the
+  radio's samples, for a spectrum. In Python, modem is the packet_rx, usrp the
+  source and chosen its settings.
+
+  Rate: rate / sps chips per second.
+
+file_format: 1

@@ -1,0 +1,176 @@
+id: unipolar_usrp_tx
+label: USRP Packet Transmitter
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: device
+  label: Device arguments
+  dtype: string
+  default: 'type=virtual'
+- id: freq
+  label: Frequency (Hz)
+  dtype: real
+  default: '915e6'
+- id: rate
+  label: Sample rate
+  dtype: real
+  default: '2e6'
+- id: gain
+  label: Gain (dB)
+  dtype: raw
+  default: 'None'
+- id: lo_offset
+  label: LO offset (Hz)
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: antenna
+  label: Antenna
+  dtype: string
+  default: '""'
+  hide: part
+- id: subdev
+  label: Subdevice
+  dtype: string
+  default: '""'
+  hide: part
+- id: channel
+  label: Channel
+  dtype: int
+  default: '0'
+  hide: part
+- id: clock_source
+  label: Clock source
+  dtype: string
+  default: '""'
+  hide: part
+- id: time_source
+  label: Time source
+  dtype: string
+  default: '""'
+  hide: part
+- id: baseband
+  label: Baseband
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: padding
+  label: Padding (samples)
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+  hide: part
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+  hide: part
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+  hide: part
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco', 'dco']
+  option_labels: ['Flip', 'ACO', 'DCO']
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: '16qam'
+  options: ['bpsk', 'qpsk', '16qam', '64qam', '256qam']
+  option_labels: ['BPSK', 'QPSK', '16-QAM', '64-QAM', '256-QAM']
+- id: fec
+  label: Code rate
+  dtype: string
+  default: '1/2'
+  options: ['none', '1/2', '2/3', '3/4']
+- id: bias
+  label: Bias (sigmas)
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: pulse
+  label: Pulse
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'rrc', 'positive']
+  hide: part
+- id: amplitude
+  label: Peak amplitude
+  dtype: real
+  default: '0.7'
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+  optional: false
+
+asserts:
+- ${ rate > 0 }
+- ${ channel >= 0 }
+- ${ padding is None or padding >= 0 }
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
+- ${ 0 < amplitude <= 1 }
+- ${ 2 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.usrp_tx(
+        device=${device},
+        freq=${freq},
+        rate=${rate},
+        gain=${gain},
+        lo_offset=${lo_offset},
+        antenna=${antenna},
+        subdev=${subdev},
+        channel=${channel},
+        clock_source=${clock_source},
+        time_source=${time_source},
+        baseband=${baseband},
+        padding=${padding},
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        sps=${sps},
+        scheme=${scheme},
+        modulation=${modulation},
+        fec=${fec},
+        bias=${bias},
+        pulse=${pulse},
+        amplitude=${amplitude},
+    )
+  callbacks:
+  - set_freq(${freq})
+  - set_gain(${gain})
+  - modem.set_modulation(${modulation})
+  - modem.set_fec(${fec})
+  - modem.set_bias(${bias})
+  - modem.set_amplitude(${amplitude})
+
+documentation: |-
+  A Packet Transmitter and a USRP Sink, set up for this signal. It waits for the LO
+  to lock, warns of any value that the radio changed, and keeps the flowgraph alive
+  until the last burst has left. None takes the default:
+
+      gain = top of the range - 45 dB,  lo_offset = +rate,  padding = 100 us
+
+  type=virtual is a simulated radio. In Python, modem is the packet_tx, usrp the
+  sink and chosen its settings; send() queues a packet, and finish() ends the run.
+
+  Rate: rate / sps chips per second.
+
+file_format: 1

@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/sync_block.h>
+#include <gnuradio/unipolar/api.h>
+
+namespace gr::unipolar {
+
+/// The paper's first noise filter: max(y, 0).
+class UNIPOLAR_API negative_clipper : public gr::sync_block
+{
+public:
+    using sptr = std::shared_ptr<negative_clipper>;
+    static sptr make();
+
+protected:
+    using gr::sync_block::sync_block;
+};
+
+} // namespace gr::unipolar

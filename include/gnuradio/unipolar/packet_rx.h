@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/unipolar/api.h>
+
+#include <cstdint>
+#include <string>
+
+namespace gr::unipolar {
+
+/// The whole receiver: a PDU on the port "pdus" for each packet whose CRC matches.
+class UNIPOLAR_API packet_rx : public gr::block
+{
+public:
+    using sptr = std::shared_ptr<packet_rx>;
+    static sptr make(int fft_len = 256, int cp_len = 16, int sps = 2,
+                     const std::string& scheme = "flip",
+                     const std::string& combiner = "auto",
+                     const std::string& detector = "envelope", bool baseband = false);
+
+    virtual void set_combiner(const std::string& combiner) = 0;
+    virtual void set_detector(const std::string& detector) = 0;
+
+    /// The SNR of the latest packet, good or bad. NaN before the first.
+    virtual double snr_db() const = 0;
+    virtual std::uint64_t packets_ok() const = 0;
+    /// Packets with a good header that failed their CRC or were cut off.
+    virtual std::uint64_t packets_bad() const = 0;
+    /// Packets made with other settings, or by a newer release. refusal() says which.
+    virtual std::uint64_t packets_refused() const = 0;
+    virtual std::string refusal() const = 0;
+    /// Good packets that a stalled consumer had no room for.
+    virtual std::uint64_t packets_dropped() const = 0;
+    /// Gaps in the stream, from a USRP Source's rx_time tags.
+    virtual std::uint64_t overflows() const = 0;
+
+protected:
+    using gr::block::block;
+};
+
+} // namespace gr::unipolar

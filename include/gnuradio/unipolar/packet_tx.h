@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/unipolar/api.h>
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+namespace gr::unipolar {
+
+/// The whole transmitter: one burst of samples for each PDU on the port "pdus".
+class UNIPOLAR_API packet_tx : public gr::block
+{
+public:
+    using sptr = std::shared_ptr<packet_tx>;
+    static sptr make(int fft_len = 256, int cp_len = 16, int sps = 2,
+                     const std::string& scheme = "flip",
+                     const std::string& modulation = "16qam",
+                     const std::string& fec = "1/2", std::optional<double> bias = {},
+                     const std::string& pulse = "auto", double amplitude = 0.7,
+                     int padding = 0, bool baseband = false, bool continuous = false);
+
+    // These apply from the next burst.
+    virtual void set_modulation(const std::string& modulation) = 0;
+    virtual void set_fec(const std::string& fec) = 0;
+    virtual void set_bias(std::optional<double> bias) = 0;
+    virtual void set_amplitude(double amplitude) = 0;
+
+    virtual std::uint64_t packets_sent() const = 0;
+    /// PDUs that were malformed, or found the queue full.
+    virtual std::uint64_t packets_dropped() const = 0;
+
+protected:
+    using gr::block::block;
+};
+
+} // namespace gr::unipolar

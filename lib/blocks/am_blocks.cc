@@ -1,0 +1,147 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The blocks between chips and radio samples. Both look ahead instead of delaying, so
+// that symbols and tags stay where they were.
+#include <gnuradio/unipolar/am_modulator.h>
+#include <gnuradio/unipolar/envelope_detector.h>
+
+#include "blocks/buffered_block.h"
+#include "dsp/detectors.h"
+#include "dsp/interpolator.h"
+#include "dsp/pulse.h"
+#include "dsp/vector.h"
+
+#include <limits>
+
+namespace gr::unipolar {
+namespace {
+
+using dsp::Complex;
+using dsp::pulse_reach;
+
+double checked_gain(const char* name, double gain)
+{
+    return dsp::in_range(name, gain, 0, 1e9);
+}
+
+class AmModulator : public BufferedBlock<am_modulator, float, Complex>
+{
+public:
+    AmModulator(int sps, double level, dsp::Pulse pulse, double carrier)
+        : BufferedBlock("am_modulator"), d_shaper(pulse, sps), d_sps(sps),
+          d_level(checked_gain("level", level)),
+          d_carrier(dsp::in_range("carrier", carrier, -0.5, 0.5))
+    {
+        set_relative_rate(sps, 1);
+    }
+
+    void set_level(double level) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_level = checked_gain("level", level);
+    }
+
+private:
+    void on_tag(const tag_t& tag) override
+    {
+        // The end of a burst belongs on the last sample of its chip.
+        const int phase = pmt::eq(tag.key, pmt::mp("tx_eob")) ? d_sps - 1 : 0;
+        tag_output(tag, (d_chips.size() - pulse_reach) * d_sps + phase);
+    }
+
+    void push(const float* chips, int count) override
+    {
+        d_chips.insert(d_chips.end(), chips, chips + count);
+        const int ready = static_cast<int>(d_chips.size()) - 2 * pulse_reach;
+        if (ready <= 0)
+            return;
+        Complex* out = extend(ready * d_sps);
+        d_shaper.shape(&d_chips[pulse_reach], ready, d_level,
+                       std::numeric_limits<float>::max(), out);
+        if (d_carrier != 0) {
+            dsp::mix(out, ready * d_sps, d_cycles, d_carrier);
+            d_cycles = std::fmod(d_cycles + ready * d_sps * d_carrier, 1);
+        }
+        d_chips.erase(d_chips.begin(), d_chips.begin() + ready);
+    }
+
+    void finish() override
+    {
+        const float silence[pulse_reach] = {};
+        push(silence, pulse_reach);
+        d_chips.assign(pulse_reach, 0);
+    }
+
+    dsp::PulseShaper d_shaper;
+    int d_sps;
+    double d_level;
+    double d_carrier;
+    double d_cycles = 0;
+    std::vector<float> d_chips = std::vector<float>(pulse_reach);
+};
+
+class EnvelopeDetector : public BufferedBlock<envelope_detector, Complex, float>
+{
+public:
+    EnvelopeDetector(int sps, double gain)
+        : BufferedBlock("envelope_detector"), d_sampler(sps), d_sps(sps),
+          d_reach(sps > 1 ? d_sampler.reach() : 0), d_gain(checked_gain("gain", gain)),
+          d_samples(d_reach)
+    {
+        set_relative_rate(1, sps);
+    }
+
+    void set_gain(double gain) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_gain = checked_gain("gain", gain);
+    }
+
+private:
+    void on_tag(const tag_t& tag) override
+    {
+        tag_output(tag, (d_samples.size() - d_reach) / d_sps);
+    }
+
+    void push(const Complex* samples, int count) override
+    {
+        d_samples.insert(d_samples.end(), samples, samples + count);
+        const int ready = (static_cast<int>(d_samples.size()) - 2 * d_reach) / d_sps;
+        if (ready <= 0)
+            return;
+        d_chips.resize(ready);
+        d_sampler.sample(d_samples.data(), d_reach, d_sps, ready, d_chips.data());
+        float* out = extend(ready);
+        dsp::envelope(d_chips.data(), ready, out);
+        dsp::affine(out, ready, d_gain, 0, out);
+        d_samples.erase(d_samples.begin(), d_samples.begin() + ready * d_sps);
+    }
+
+    void finish() override
+    {
+        const std::vector<Complex> silence(d_reach + d_sps - 1);
+        push(silence.data(), silence.size());
+        d_samples.assign(d_reach, 0);
+    }
+
+    dsp::ChipSampler d_sampler;
+    int d_sps;
+    int d_reach;
+    double d_gain;
+    std::vector<Complex> d_samples, d_chips;
+};
+
+} // namespace
+
+am_modulator::sptr am_modulator::make(int sps, double level, const std::string& pulse,
+                                      double carrier)
+{
+    return gnuradio::make_block_sptr<AmModulator>(sps, level, dsp::pulses.parse(pulse),
+                                                  carrier);
+}
+
+envelope_detector::sptr envelope_detector::make(int sps, double gain)
+{
+    return gnuradio::make_block_sptr<EnvelopeDetector>(sps, gain);
+}
+
+} // namespace gr::unipolar

@@ -1,0 +1,107 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/stream_input.h"
+
+#include <deque>
+
+namespace gr::unipolar {
+
+/// A block whose output comes when it is ready, not in step with its input: it looks
+/// ahead, or collects frames. What it holds when the input ends still comes out.
+template <typename Interface, typename In, typename Out>
+class BufferedBlock : public Interface
+{
+public:
+    explicit BufferedBlock(const char* name)
+        : Interface(name, one_stream<In>(), one_stream<Out>()), d_input(*this)
+    {
+        this->set_tag_propagation_policy(gr::block::TPP_DONT);
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        required[0] = d_ready.empty() ? d_input.required() : 0;
+    }
+
+    int general_work(int space, gr_vector_int& available,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        if (d_ready.empty())
+            feed(static_cast<const In*>(inputs[0]), available[0]);
+
+        const int count = std::min<std::size_t>(space, d_ready.size() - d_next);
+        std::copy_n(d_ready.begin() + d_next, count, static_cast<Out*>(outputs[0]));
+        for (; !d_out_tags.empty() && d_out_tags.front().offset < d_sent + count;
+             d_out_tags.pop_front()) {
+            tag_t& tag = d_out_tags.front();
+            tag.offset = this->nitems_written(0) + std::max(tag.offset, d_sent) - d_sent;
+            this->add_item_tag(0, tag);
+        }
+        d_sent += count;
+        if ((d_next += count) == d_ready.size()) {
+            d_ready.clear();
+            d_next = 0;
+        }
+        d_input.consume(d_ended && d_ready.empty());
+        return count;
+    }
+
+protected:
+    // These are called with d_setlock held. A tag arrives just before its item.
+    virtual void push(const In* items, int count) = 0;
+    virtual void on_tag(const tag_t& tag) = 0;
+    virtual void finish() = 0;
+
+    /// Room for `count` more items of output.
+    Out* extend(std::size_t count)
+    {
+        d_ready.resize(d_ready.size() + count);
+        return d_ready.data() + d_ready.size() - count;
+    }
+
+    /// Tags the output item that comes `ahead` items after those made so far.
+    void tag_output(tag_t tag, std::uint64_t ahead = 0)
+    {
+        tag.offset = d_sent + d_ready.size() + ahead;
+        d_out_tags.insert(std::upper_bound(d_out_tags.begin(), d_out_tags.end(), tag,
+                                           tag_t::offset_compare),
+                          tag);
+    }
+    void tag_output(const pmt::pmt_t& key, const pmt::pmt_t& value)
+    {
+        tag_t tag;
+        tag.key = key;
+        tag.value = value;
+        tag_output(tag);
+    }
+
+private:
+    void feed(const In* in, int available)
+    {
+        const auto fresh = d_input.take(available);
+        std::vector<tag_t> tags;
+        this->get_tags_in_window(tags, 0, fresh.first, available);
+        const gr::thread::scoped_lock lock(this->d_setlock);
+        int done = fresh.first;
+        for (const tag_t& tag : sorted(std::move(tags))) {
+            const int index = tag.offset - this->nitems_read(0);
+            push(in + done, index - done);
+            done = index;
+            on_tag(tag);
+        }
+        push(in + done, available - done);
+        if ((d_ended = fresh.last))
+            finish();
+    }
+
+    StreamInput d_input;
+    bool d_ended = false;
+    std::vector<Out> d_ready;
+    std::size_t d_next = 0;
+    std::uint64_t d_sent = 0;
+    std::deque<tag_t> d_out_tags;
+};
+
+} // namespace gr::unipolar

@@ -1,0 +1,166 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The 1:1 noise filters, which go between the detector and the recombiner.
+#include <gnuradio/unipolar/iterative_combiner.h>
+#include <gnuradio/unipolar/mmse_combiner.h>
+#include <gnuradio/unipolar/negative_clipper.h>
+#include <gnuradio/unipolar/threshold_detector.h>
+
+#include "blocks/noise_tag.h"
+#include "blocks/symbol_block.h"
+#include "dsp/noise_filters.h"
+
+#include <atomic>
+
+namespace gr::unipolar {
+namespace {
+
+class NegativeClipper : public negative_clipper
+{
+public:
+    NegativeClipper()
+        : negative_clipper("negative_clipper", one_stream<float>(), one_stream<float>())
+    {
+    }
+
+    int work(int count, gr_vector_const_void_star& inputs,
+             gr_vector_void_star& outputs) override
+    {
+        dsp::clip_negative(static_cast<const float*>(inputs[0]), count,
+                           static_cast<float*>(outputs[0]));
+        return count;
+    }
+};
+
+class ThresholdDetector : public SymbolBlock<threshold_detector, float, float>
+{
+public:
+    ThresholdDetector(const dsp::Geometry& geometry, std::optional<double> threshold)
+        : SymbolBlock("threshold_detector", geometry.symbol_len(), geometry.symbol_len()),
+          d_geometry(geometry), d_levels(geometry)
+    {
+        ThresholdDetector::set_threshold(threshold);
+    }
+
+    void set_threshold(std::optional<double> threshold) override
+    {
+        dsp::require(threshold.value_or(0) >= 0,
+                     "threshold must be 0 or more, or None for automatic, not ",
+                     threshold.value_or(0));
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_automatic = !threshold;
+        d_threshold = threshold.value_or(0);
+    }
+
+    double threshold() const override { return d_threshold; }
+
+private:
+    void transform(const float* in, float* out) override
+    {
+        if (d_automatic) {
+            d_levels.update(in);
+            d_threshold.store(d_levels.threshold(), std::memory_order_relaxed);
+        }
+        dsp::zero_losers(d_geometry, in, d_threshold, out);
+    }
+
+    dsp::Geometry d_geometry;
+    dsp::LevelEstimator d_levels;
+    bool d_automatic = true;
+    std::atomic<double> d_threshold{0};
+};
+
+/// Demodulates with a combiner, and frames the result again, so that the block can stand
+/// wherever the threshold detector can.
+template <typename Interface>
+class Combiner : public SymbolBlock<Interface, float, float>
+{
+public:
+    Combiner(const char* name, dsp::Combiner combiner, const dsp::Geometry& geometry)
+        : SymbolBlock<Interface, float, float>(name, geometry.symbol_len(),
+                                               geometry.symbol_len()),
+          d_combiner(combiner), d_geometry(geometry), d_levels(geometry),
+          d_demodulator(geometry), d_modulator(geometry), d_carriers(geometry.carriers())
+    {
+    }
+
+protected:
+    dsp::Modulation d_modulation = dsp::Modulation::qpsk;
+
+private:
+    void on_tag(const tag_t& tag) override
+    {
+        if (pmt::eq(tag.key, noise_key()))
+            d_told = noise_from(tag.value, d_geometry);
+    }
+
+    void transform(const float* in, float* out) override
+    {
+        if (d_told) {
+            d_demodulator.configure(d_combiner, *d_told, d_modulation);
+        } else {
+            d_levels.update(in);
+            d_demodulator.configure(d_combiner,
+                                    {{d_levels.noise_variance(), d_levels.rician()}, {}},
+                                    d_modulation);
+        }
+        d_demodulator.demodulate(in, d_carriers.data());
+        d_modulator.modulate(d_carriers.data(), 0, out);
+    }
+
+    dsp::Combiner d_combiner;
+    dsp::Geometry d_geometry;
+    dsp::LevelEstimator d_levels;
+    std::optional<dsp::Noise> d_told;
+    dsp::Demodulator d_demodulator;
+    dsp::Modulator d_modulator;
+    std::vector<dsp::Complex> d_carriers;
+};
+
+class IterativeCombiner : public Combiner<iterative_combiner>
+{
+public:
+    IterativeCombiner(const dsp::Geometry& geometry, const std::string& modulation)
+        : Combiner("iterative_combiner", dsp::Combiner::iterative, geometry)
+    {
+        IterativeCombiner::set_modulation(modulation);
+    }
+
+    void set_modulation(const std::string& modulation) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_modulation = dsp::modulations.parse(modulation);
+    }
+};
+
+} // namespace
+
+negative_clipper::sptr negative_clipper::make()
+{
+    return gnuradio::make_block_sptr<NegativeClipper>();
+}
+
+threshold_detector::sptr threshold_detector::make(int fft_len, int cp_len,
+                                                  std::optional<double> threshold,
+                                                  const std::string& scheme)
+{
+    return gnuradio::make_block_sptr<ThresholdDetector>(
+        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len), threshold);
+}
+
+mmse_combiner::sptr mmse_combiner::make(int fft_len, int cp_len,
+                                        const std::string& scheme)
+{
+    return gnuradio::make_block_sptr<Combiner<mmse_combiner>>(
+        "mmse_combiner", dsp::Combiner::mmse,
+        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len));
+}
+
+iterative_combiner::sptr iterative_combiner::make(int fft_len, int cp_len,
+                                                  const std::string& modulation,
+                                                  const std::string& scheme)
+{
+    return gnuradio::make_block_sptr<IterativeCombiner>(
+        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len), modulation);
+}
+
+} // namespace gr::unipolar

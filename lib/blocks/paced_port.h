@@ -1,0 +1,39 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/basic_block.h>
+
+#include <chrono>
+
+namespace gr::unipolar {
+
+/// A message output that cannot fill its subscribers' queues, which GNU Radio leaves
+/// unbounded.
+class PacedPort
+{
+public:
+    PacedPort(gr::basic_block& block, const char* name, std::size_t max_backlog);
+
+    bool connected() const;
+    bool has_room() const { return backlog() < d_max_backlog; }
+
+    /// Waits while a subscriber is behind but still working. False if one has stalled.
+    bool wait_for_room() { return wait_below(d_max_backlog); }
+
+    /// "done" can overtake messages that still wait in a queue, so drain before
+    /// finishing.
+    void drain() { wait_below(1); }
+
+    void publish(const pmt::pmt_t& message) { d_block.message_port_pub(d_name, message); }
+
+private:
+    std::size_t backlog() const;
+    bool wait_below(std::size_t limit);
+
+    gr::basic_block& d_block;
+    pmt::pmt_t d_name;
+    std::size_t d_max_backlog;
+    bool d_stalled = false;
+};
+
+} // namespace gr::unipolar

@@ -1,0 +1,179 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/unipolar/packet_rx.h>
+
+#include "blocks/gap_counter.h"
+#include "blocks/paced_port.h"
+#include "blocks/stream_input.h"
+#include "modem/receiver.h"
+
+#include <atomic>
+#include <mutex>
+
+namespace gr::unipolar {
+namespace {
+
+/// Packets wait for a slow consumer. Displays just miss some.
+constexpr std::size_t packet_backlog = 1024, display_backlog = 64;
+constexpr std::size_t max_shown_points = 2048;
+
+pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> items)
+{
+    pmt::pmt_t result = pmt::make_dict();
+    for (const auto& [key, value] : items)
+        result = pmt::dict_add(result, pmt::mp(key), value);
+    return result;
+}
+
+template <typename Sample>
+class PacketRx : public packet_rx
+{
+public:
+    PacketRx(const modem::Link& link, const std::string& combiner,
+             const std::string& detector)
+        : packet_rx("packet_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
+          d_link(link),
+          d_receiver(link, [this](const modem::Packet& packet) { deliver(packet); })
+    {
+        PacketRx::set_combiner(combiner);
+        PacketRx::set_detector(detector);
+    }
+
+    void set_combiner(const std::string& combiner) override
+    {
+        d_combiner = dsp::parse_combiner(combiner, d_link.geometry.scheme);
+    }
+    void set_detector(const std::string& detector) override
+    {
+        d_detector = modem::parse_detector(detector, d_link.baseband);
+    }
+
+    double snr_db() const override { return d_snr_db; }
+    std::uint64_t packets_ok() const override { return counts().packets_ok; }
+    std::uint64_t packets_bad() const override { return counts().packets_bad; }
+    std::uint64_t packets_refused() const override { return counts().packets_refused; }
+    std::string refusal() const override { return counts().refusal; }
+    std::uint64_t packets_dropped() const override { return d_dropped; }
+    std::uint64_t overflows() const override { return d_overflows; }
+
+    bool start() override
+    {
+        d_gaps.restart();
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        required[0] = d_input.required();
+    }
+
+    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
+                     gr_vector_void_star&) override
+    {
+        const auto fresh = d_input.take(available[0]);
+        get_tags_in_window(d_tags, 0, fresh.first, available[0]);
+        for (const tag_t& tag : d_tags)
+            d_overflows += d_gaps.is_gap(tag);
+
+        d_receiver.set_combiner(d_combiner);
+        d_receiver.set_detector(d_detector);
+        d_receiver.push(static_cast<const Sample*>(inputs[0]) + fresh.first, fresh.count);
+        if (fresh.last)
+            d_receiver.flush();
+        share_counts();
+        if (fresh.last)
+            for (PacedPort* port : {&d_pdus, &d_symbols, &d_channel, &d_stats})
+                port->drain();
+        d_input.consume(fresh.last);
+        return 0;
+    }
+
+private:
+    modem::ReceiverCounts counts() const
+    {
+        const std::scoped_lock lock(d_counts_mutex);
+        return d_counts;
+    }
+
+    void share_counts()
+    {
+        const std::scoped_lock lock(d_counts_mutex);
+        if (d_receiver.counts().refusal != d_counts.refusal)
+            d_logger->warn("ignoring packets: {}", d_receiver.counts().refusal);
+        d_counts = d_receiver.counts();
+    }
+
+    void deliver(const modem::Packet& packet)
+    {
+        d_snr_db = packet.snr_db;
+        share_counts();
+        pmt::pmt_t metadata = dictionary({
+            {"snr_db", pmt::from_double(packet.snr_db)},
+            {"evm_db", pmt::from_double(packet.evm_db)},
+            {"sample_offset", pmt::from_long(packet.sample_offset)},
+            {"clock_ppm", pmt::from_double(packet.clock_ppm)},
+            {"modulation", pmt::mp(dsp::modulations.name(packet.coding.modulation))},
+            {"fec", pmt::mp(dsp::fecs.name(packet.coding.fec))},
+        });
+        if (packet.ok) {
+            if (d_pdus.wait_for_room())
+                d_pdus.publish(
+                    pmt::cons(metadata, pmt::init_u8vector(packet.size, packet.payload)));
+            else if (d_dropped++ == 0)
+                d_logger->warn("dropping packets: the block that takes them has stalled");
+        }
+        show(packet, metadata);
+    }
+
+    void show(const modem::Packet& packet, pmt::pmt_t metadata)
+    {
+        const auto wanted = [](const PacedPort& port) {
+            return port.connected() && port.has_room();
+        };
+        if (wanted(d_symbols))
+            d_symbols.publish(pmt::cons(
+                metadata,
+                pmt::init_c32vector(std::min(packet.points.size(), max_shown_points),
+                                    packet.points.data())));
+        if (wanted(d_channel)) {
+            const auto response = packet.equalizer.response();
+            d_channel.publish(
+                pmt::cons(metadata, pmt::init_c32vector(response.size(), response)));
+        }
+        if (wanted(d_stats))
+            d_stats.publish(pmt::dict_update(
+                metadata, dictionary({{"packets_ok", pmt::from_uint64(packets_ok())},
+                                      {"packets_bad", pmt::from_uint64(packets_bad())},
+                                      {"packets_dropped", pmt::from_uint64(d_dropped)},
+                                      {"overflows", pmt::from_uint64(d_overflows)}})));
+    }
+
+    modem::Link d_link;
+    modem::Receiver d_receiver;
+    StreamInput d_input{*this};
+    GapCounter d_gaps;
+    std::vector<tag_t> d_tags;
+    PacedPort d_pdus{*this, "pdus", packet_backlog},
+        d_symbols{*this, "symbols", display_backlog},
+        d_channel{*this, "channel", display_backlog},
+        d_stats{*this, "stats", display_backlog};
+    std::atomic<dsp::Combiner> d_combiner;
+    std::atomic<dsp::Detector> d_detector;
+    std::atomic<std::uint64_t> d_dropped{0}, d_overflows{0};
+    std::atomic<double> d_snr_db{std::nan("")};
+    mutable std::mutex d_counts_mutex;
+    modem::ReceiverCounts d_counts;
+};
+
+} // namespace
+
+packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
+                                const std::string& scheme, const std::string& combiner,
+                                const std::string& detector, bool baseband)
+{
+    const modem::Link link(scheme, fft_len, cp_len, sps, baseband);
+    if (baseband)
+        return gnuradio::make_block_sptr<PacketRx<float>>(link, combiner, detector);
+    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(link, combiner, detector);
+}
+
+} // namespace gr::unipolar

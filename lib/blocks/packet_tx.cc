@@ -1,0 +1,213 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/unipolar/packet_tx.h>
+
+#include "blocks/stream_input.h"
+#include "modem/transmitter.h"
+
+#include <atomic>
+#include <deque>
+
+namespace gr::unipolar {
+namespace {
+
+/// A message port cannot push back, so PDUs wait here, up to this much memory.
+constexpr std::size_t max_queued_bytes = 128 << 20, bytes_per_entry = 256;
+constexpr std::size_t max_metadata_bytes = 65536;
+
+/// Room for whole bursts, so that a radio is not left waiting in the middle of one.
+constexpr long output_buffer_samples = 1 << 16;
+
+/// In continuous mode, silence goes out in runs this short, to keep latency low.
+constexpr int silence_run = 1024;
+
+template <typename Sample>
+class PacketTx : public packet_tx
+{
+public:
+    PacketTx(const modem::Link& link, const modem::BurstSettings& settings,
+             dsp::Pulse pulse, int padding, bool continuous)
+        : packet_tx("packet_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
+          d_link(link), d_settings(settings), d_continuous(continuous),
+          d_transmitter(link, pulse, padding)
+    {
+        settings.check(link);
+        if (!continuous)
+            set_min_output_buffer(0, output_buffer_samples);
+        message_port_register_in(d_port);
+        set_msg_handler(d_port, [this](const pmt::pmt_t& pdu) { enqueue(pdu); });
+    }
+
+    void set_modulation(const std::string& modulation) override
+    {
+        change(&modem::BurstSettings::modulation, dsp::modulations.parse(modulation));
+    }
+    void set_fec(const std::string& fec) override
+    {
+        change(&modem::BurstSettings::fec, dsp::fecs.parse(fec));
+    }
+    void set_bias(std::optional<double> bias) override
+    {
+        change(&modem::BurstSettings::bias, bias);
+    }
+    void set_amplitude(double amplitude) override
+    {
+        change(&modem::BurstSettings::amplitude, amplitude);
+    }
+
+    std::uint64_t packets_sent() const override { return d_sent; }
+    std::uint64_t packets_dropped() const override { return d_dropped; }
+
+    bool stop() override
+    {
+        // A restart, as after lock(), forgets that the input has ended. Remind it.
+        if (finished() && !d_through)
+            _post(pmt::mp("system"), pmt::cons(pmt::mp("done"), pmt::from_long(1)));
+        return true;
+    }
+
+    int general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
+                     gr_vector_void_star& outputs) override
+    {
+        auto* out = static_cast<Sample*>(outputs[0]);
+        int made = 0;
+        while (made < space && (d_transmitter.remaining() > 0 || start_burst(made))) {
+            const int count = std::min(space - made, d_transmitter.remaining());
+            d_transmitter.read(out + made, count);
+            made += count;
+            if (d_transmitter.remaining() == 0) {
+                tag(made - 1, d_end_key, pmt::PMT_T);
+                ++d_sent;
+            }
+        }
+        d_through = made == 0 && finished();
+        if (made == 0 && d_continuous && !d_through)
+            std::fill_n(out, made = std::min(space, silence_run), Sample());
+        return made;
+    }
+
+private:
+    struct Entry {
+        pmt::pmt_t pdu;
+        std::size_t bytes;
+    };
+
+    template <typename Value>
+    void change(Value modem::BurstSettings::*field, Value value)
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        modem::BurstSettings changed = d_settings;
+        changed.*field = value;
+        changed.check(d_link);
+        d_settings = changed;
+    }
+
+    void drop(const char* reason)
+    {
+        // Every drop is counted, but a flood must not flood the log as well.
+        const std::uint64_t count = ++d_dropped;
+        if (count <= 16 || (count & (count - 1)) == 0)
+            d_logger->warn("dropped a PDU ({} so far): {}", count, reason);
+    }
+
+    void enqueue(const pmt::pmt_t& pdu)
+    {
+        try {
+            dsp::require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)) &&
+                             pmt::is_dict(pmt::car(pdu)),
+                         "it is not a pair of a dictionary and a vector of bytes");
+            const std::size_t metadata = pmt::is_null(pmt::car(pdu))
+                                             ? 0
+                                             : pmt::serialize_str(pmt::car(pdu)).size();
+            const std::size_t bytes =
+                bytes_per_entry +
+                dsp::in_range("its metadata's size", metadata, 0, max_metadata_bytes) +
+                dsp::in_range("its size", pmt::length(pmt::cdr(pdu)), 1,
+                              modem::max_payload_len);
+            dsp::require(d_queued_bytes + bytes <= max_queued_bytes,
+                         "PDUs come faster than they can be sent, and the queue is full");
+            d_queue.push_back({pdu, bytes});
+            d_queued_bytes += bytes;
+        } catch (const std::logic_error& error) {
+            drop(error.what());
+        }
+    }
+
+    bool start_burst(int index)
+    {
+        for (;;) {
+            // "done" can overtake the last PDUs, since each port has its own queue.
+            while (d_queue.empty()) {
+                const pmt::pmt_t pdu = delete_head_nowait(d_port);
+                if (!pdu)
+                    return false;
+                enqueue(pdu);
+            }
+            const Entry entry = d_queue.front();
+            d_queue.pop_front();
+            d_queued_bytes -= entry.bytes;
+            try {
+                std::size_t size = 0;
+                const std::uint8_t* payload =
+                    pmt::u8vector_elements(pmt::cdr(entry.pdu), size);
+                const gr::thread::scoped_lock lock(d_setlock);
+                d_transmitter.load(payload, size, d_settings);
+                tag_start(index, pmt::car(entry.pdu));
+                return true;
+            } catch (const std::invalid_argument& error) {
+                drop(error.what());
+            }
+        }
+    }
+
+    void tag_start(int index, pmt::pmt_t metadata)
+    {
+        tag(index, d_length_key, pmt::from_long(d_transmitter.remaining()));
+        tag(index, d_start_key, pmt::PMT_T);
+        for (; pmt::is_pair(metadata); metadata = pmt::cdr(metadata)) {
+            const pmt::pmt_t item = pmt::car(metadata);
+            if (!pmt::is_pair(item))
+                continue;
+            const pmt::pmt_t key = pmt::car(item);
+            if (pmt::is_symbol(key) && key != d_length_key && key != d_start_key &&
+                key != d_end_key)
+                tag(index, key, pmt::cdr(item));
+        }
+    }
+
+    void tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value)
+    {
+        add_item_tag(0, nitems_written(0) + index, key, value);
+    }
+
+    const pmt::pmt_t d_port = pmt::mp("pdus"), d_length_key = pmt::mp("packet_len"),
+                     d_start_key = pmt::mp("tx_sob"), d_end_key = pmt::mp("tx_eob");
+    modem::Link d_link;
+    modem::BurstSettings d_settings;
+    bool d_continuous;
+    bool d_through = false;
+    modem::Transmitter d_transmitter;
+    std::deque<Entry> d_queue;
+    std::size_t d_queued_bytes = 0;
+    std::atomic<std::uint64_t> d_sent{0}, d_dropped{0};
+};
+
+} // namespace
+
+packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
+                                const std::string& scheme, const std::string& modulation,
+                                const std::string& fec, std::optional<double> bias,
+                                const std::string& pulse, double amplitude, int padding,
+                                bool baseband, bool continuous)
+{
+    const modem::Link link(scheme, fft_len, cp_len, sps, baseband);
+    const modem::BurstSettings settings{dsp::modulations.parse(modulation),
+                                        dsp::fecs.parse(fec), bias, amplitude};
+    const dsp::Pulse shape = modem::parse_pulse(pulse, baseband);
+    if (baseband)
+        return gnuradio::make_block_sptr<PacketTx<float>>(link, settings, shape, padding,
+                                                          continuous);
+    return gnuradio::make_block_sptr<PacketTx<dsp::Complex>>(link, settings, shape,
+                                                             padding, continuous);
+}
+
+} // namespace gr::unipolar

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+#include <gnuradio/io_signature.h>
+
+#include <algorithm>
+
+namespace gr::unipolar {
+
+/// Marks the first item of a frame. Blocks that count positions start again there.
+inline const pmt::pmt_t& frame_key()
+{
+    static const pmt::pmt_t key = pmt::mp("frame_start");
+    return key;
+}
+
+template <typename Item>
+io_signature::sptr one_stream()
+{
+    return io_signature::make(1, 1, sizeof(Item));
+}
+
+inline std::vector<tag_t> sorted(std::vector<tag_t> tags)
+{
+    std::stable_sort(tags.begin(), tags.end(), tag_t::offset_compare);
+    return tags;
+}
+
+/// True once upstream has written its last item, if that is among the next `count`.
+inline bool input_ends_within(const gr::block& block, int count)
+{
+    const auto reader = block.detail()->input(0);
+    const gr::thread::scoped_lock lock(*reader->mutex());
+    return reader->done() && reader->items_available() <= count;
+}
+
+/// Tells a block when its input has ended, while it can still send what it holds.
+///
+/// The scheduler retires a block as soon as its input is empty and finished, with no last
+/// call. So the newest item is handed out but left unconsumed until the block is through.
+class StreamInput
+{
+public:
+    struct Fresh {
+        int first; ///< the index in the input buffer of the first item not seen before
+        int count;
+        bool last; ///< the stream ends with these
+    };
+
+    explicit StreamInput(gr::block& block) : d_block(block) {}
+
+    int required() const { return held() && !input_ends_within(d_block, 1) ? 2 : 1; }
+
+    /// Call consume() after the items and their tags have been used.
+    Fresh take(int available)
+    {
+        const int first = held();
+        d_seen = d_block.nitems_read(0) + available;
+        return {first, available - first, input_ends_within(d_block, available)};
+    }
+
+    /// With `through`, lets the last item go too.
+    void consume(bool through)
+    {
+        if (const int unconsumed = d_seen - d_block.nitems_read(0); unconsumed > 0)
+            d_block.consume(0, unconsumed - !through);
+    }
+
+private:
+    bool held() const { return d_seen == d_block.nitems_read(0) + 1; }
+
+    gr::block& d_block;
+    std::uint64_t d_seen = 0;
+};
+
+} // namespace gr::unipolar

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The blocks' docstrings come from grc/, and are attached in __init__.py.
+#include "bindings.h"
+
+#include <gnuradio/unipolar/aco_demodulator.h>
+#include <gnuradio/unipolar/aco_modulator.h>
+#include <gnuradio/unipolar/am_modulator.h>
+#include <gnuradio/unipolar/dco_demodulator.h>
+#include <gnuradio/unipolar/dco_modulator.h>
+#include <gnuradio/unipolar/envelope_detector.h>
+#include <gnuradio/unipolar/equalizer.h>
+#include <gnuradio/unipolar/flip_framer.h>
+#include <gnuradio/unipolar/frame_synchronizer.h>
+#include <gnuradio/unipolar/hermitian_demodulator.h>
+#include <gnuradio/unipolar/hermitian_modulator.h>
+#include <gnuradio/unipolar/iterative_combiner.h>
+#include <gnuradio/unipolar/mmse_combiner.h>
+#include <gnuradio/unipolar/negative_clipper.h>
+#include <gnuradio/unipolar/packet_rx.h>
+#include <gnuradio/unipolar/packet_tx.h>
+#include <gnuradio/unipolar/preamble_inserter.h>
+#include <gnuradio/unipolar/subframe_recombiner.h>
+#include <gnuradio/unipolar/threshold_detector.h>
+
+namespace {
+
+template <typename Block, typename... Arguments>
+auto bind(py::module& module, const char* name, const Arguments&... arguments)
+{
+    using Base = std::conditional_t<std::is_base_of_v<gr::sync_block, Block>,
+                                    gr::sync_block, gr::block>;
+    return py::class_<Block, Base, std::shared_ptr<Block>>(module, name,
+                                                           py::multiple_inheritance())
+        .def(py::init(&Block::make), arguments...);
+}
+
+} // namespace
+
+void bind_blocks(py::module& module)
+{
+    using namespace gr::unipolar;
+    const py::arg_v fft_len("fft_len", 256), cp_len("cp_len", 16), sps("sps", 2);
+    const py::arg_v scheme("scheme", "flip"), modulation("modulation", "16qam");
+    const py::arg_v symbols("symbols", 8), bias_db("bias_db", 10.0),
+        baseband("baseband", false);
+    const py::kw_only named;
+
+    bind<hermitian_modulator>(module, "hermitian_modulator", fft_len);
+    bind<hermitian_demodulator>(module, "hermitian_demodulator", fft_len);
+    bind<flip_framer>(module, "flip_framer", fft_len, cp_len);
+    bind<subframe_recombiner>(module, "subframe_recombiner", fft_len, cp_len);
+    bind<aco_modulator>(module, "aco_modulator", fft_len, cp_len);
+    bind<aco_demodulator>(module, "aco_demodulator", fft_len, cp_len);
+    bind<dco_modulator>(module, "dco_modulator", fft_len, cp_len, bias_db)
+        .def("set_bias_db", &dco_modulator::set_bias_db, "bias_db"_a);
+    bind<dco_demodulator>(module, "dco_demodulator", fft_len, cp_len, bias_db);
+
+    bind<negative_clipper>(module, "negative_clipper");
+    bind<threshold_detector>(module, "threshold_detector", fft_len, cp_len,
+                             "threshold"_a = py::none(), named, scheme)
+        .def("set_threshold", &threshold_detector::set_threshold, "threshold"_a)
+        .def("threshold", &threshold_detector::threshold);
+    bind<mmse_combiner>(module, "mmse_combiner", fft_len, cp_len, named, scheme);
+    bind<iterative_combiner>(module, "iterative_combiner", fft_len, cp_len, named,
+                             modulation, scheme)
+        .def("set_modulation", &iterative_combiner::set_modulation, "modulation"_a);
+
+    bind<am_modulator>(module, "am_modulator", sps, named, "level"_a = 0.14,
+                       "pulse"_a = "rrc", "carrier"_a = 0.0)
+        .def("set_level", &am_modulator::set_level, "level"_a);
+    bind<envelope_detector>(module, "envelope_detector", sps, named, "gain"_a = 1.0)
+        .def("set_gain", &envelope_detector::set_gain, "gain"_a);
+
+    bind<preamble_inserter>(module, "preamble_inserter", fft_len, cp_len, named, symbols,
+                            scheme, "bias"_a = 0.0);
+    bind<frame_synchronizer>(module, "frame_synchronizer", fft_len, cp_len, named,
+                             symbols, scheme, sps);
+    bind<equalizer>(module, "equalizer", fft_len, cp_len, named, symbols, scheme);
+
+    bind<packet_tx>(module, "packet_tx", fft_len, cp_len, named, sps, scheme, modulation,
+                    "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
+                    "amplitude"_a = 0.7, "padding"_a = 0, baseband,
+                    "continuous"_a = false)
+        .def("set_modulation", &packet_tx::set_modulation, "modulation"_a)
+        .def("set_fec", &packet_tx::set_fec, "fec"_a)
+        .def("set_bias", &packet_tx::set_bias, "bias"_a)
+        .def("set_amplitude", &packet_tx::set_amplitude, "amplitude"_a)
+        .def("packets_sent", &packet_tx::packets_sent)
+        .def("packets_dropped", &packet_tx::packets_dropped);
+    bind<packet_rx>(module, "packet_rx", fft_len, cp_len, named, sps, scheme,
+                    "combiner"_a = "auto", "detector"_a = "envelope", baseband)
+        .def("set_combiner", &packet_rx::set_combiner, "combiner"_a)
+        .def("set_detector", &packet_rx::set_detector, "detector"_a)
+        .def("snr_db", &packet_rx::snr_db)
+        .def("packets_ok", &packet_rx::packets_ok)
+        .def("packets_bad", &packet_rx::packets_bad)
+        .def("packets_refused", &packet_rx::packets_refused)
+        .def("refusal", &packet_rx::refusal)
+        .def("packets_dropped", &packet_rx::packets_dropped)
+        .def("overflows", &packet_rx::overflows);
+}

@@ -1,0 +1,140 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The kernels on arrays. unipolar/arrays.py gives them their public form.
+#include "bindings.h"
+
+#include "dsp/equalizer.h"
+#include "dsp/noise_filters.h"
+
+namespace {
+
+using namespace gr::unipolar::dsp;
+
+/// Calls kernel(in, out) for each `in_len` items, without the GIL.
+template <typename Out, typename In, typename Kernel>
+Array<Out> by_symbol(const Array<In>& input, int in_len, int out_len, Kernel kernel)
+{
+    require(input.size() % in_len == 0, "a symbol takes ", in_len,
+            " items, which does not divide ", input.size());
+    const py::ssize_t symbols = input.size() / in_len;
+    Array<Out> output(symbols * out_len);
+    const In* in = input.data();
+    Out* out = output.mutable_data();
+    {
+        const py::gil_scoped_release released;
+        for (py::ssize_t s = 0; s < symbols; ++s)
+            kernel(in + s * in_len, out + s * out_len);
+    }
+    return output;
+}
+
+Array<Complex> qam_map(const Array<std::uint8_t>& labels, const std::string& modulation)
+{
+    const Qam& qam = Qam::of(modulations.parse(modulation));
+    return by_symbol<Complex>(labels, 1, 1,
+                              [&](auto* in, auto* out) { qam.map(in, 1, out); });
+}
+
+Array<std::uint8_t> qam_decide(const Array<Complex>& points,
+                               const std::string& modulation)
+{
+    const Qam& qam = Qam::of(modulations.parse(modulation));
+    Array<std::uint8_t> labels(points.size());
+    const Complex* in = points.data();
+    std::uint8_t* out = labels.mutable_data();
+    {
+        constexpr py::ssize_t run = 1 << 20;
+        const py::gil_scoped_release released;
+        for (py::ssize_t start = 0; start < points.size(); start += run)
+            qam.decide(in + start, std::min(run, points.size() - start), out + start);
+    }
+    return labels;
+}
+
+Array<float> modulate(const Geometry& geometry, const Array<Complex>& carriers,
+                      float bias)
+{
+    Modulator modulator(geometry);
+    return by_symbol<float>(
+        carriers, geometry.carriers(), geometry.symbol_len(),
+        [&](auto* in, auto* out) { modulator.modulate(in, bias, out); });
+}
+
+Array<float> combine(const Geometry& geometry, const Array<float>& chips,
+                     const std::string& combiner, float noise_variance, bool envelope)
+{
+    PairCombiner pairs(geometry);
+    pairs.configure(parse_combiner(combiner, geometry.scheme),
+                    {noise_variance, envelope});
+    return by_symbol<float>(chips, geometry.symbol_len(), geometry.values(),
+                            [&](auto* in, auto* out) { pairs.combine(in, out); });
+}
+
+Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
+                          const std::string& combiner, const std::string& modulation,
+                          float noise_variance, bool envelope,
+                          const std::vector<float>& taps)
+{
+    Channel channel;
+    channel.taps = taps;
+    channel.noise_variance = noise_variance;
+    channel.rician = envelope;
+    require(std::isnormal(channel.energy()), "taps must be finite, and not all zero");
+    require(!envelope || taps.size() == 1,
+            "taps apply to a linear channel, not to an envelope");
+    Equalizer equalizer(geometry);
+    equalizer.set_channel(channel);
+    Demodulator demodulator(geometry);
+    demodulator.configure(parse_combiner(combiner, geometry.scheme), equalizer.noise(),
+                          modulations.parse(modulation));
+    std::vector<float> symbol(geometry.symbol_len());
+    return by_symbol<Complex>(chips, geometry.symbol_len(), geometry.carriers(),
+                              [&](auto* in, auto* out) {
+                                  equalizer.equalize(in, symbol.data());
+                                  demodulator.demodulate(symbol.data(), out);
+                              });
+}
+
+/// The demodulator's transform alone, for timing it.
+Array<Complex> transform(const Geometry& geometry, const Array<float>& values)
+{
+    Ofdm ofdm(geometry);
+    return by_symbol<Complex>(values, geometry.values(), geometry.carriers(),
+                              [&](auto* in, auto* out) { ofdm.to_carriers(in, out); });
+}
+
+template <typename Enum, std::size_t Count>
+py::tuple names(const Choices<Enum, Count>& choices)
+{
+    return py::tuple(py::cast(choices.names));
+}
+
+} // namespace
+
+void bind_kernels(py::module& module)
+{
+    module.attr("SCHEMES") = names(schemes);
+    module.attr("MODULATIONS") = names(modulations);
+    module.attr("FECS") = names(fecs);
+    module.attr("COMBINERS") = names(combiners);
+    module.attr("DETECTORS") = names(detectors);
+    module.attr("PULSES") = names(pulses);
+
+    py::class_<Geometry>(module, "Geometry")
+        .def(py::init([](const std::string& scheme, int fft_len, int cp_len) {
+            return Geometry(schemes.parse(scheme), fft_len, cp_len);
+        }))
+        .def_property_readonly("carriers", &Geometry::carriers)
+        .def_property_readonly("values", &Geometry::values)
+        .def_property_readonly("symbol_len", &Geometry::symbol_len)
+        .def_property_readonly("sigma_x", &Geometry::sigma_x)
+        .def("modulate", modulate)
+        .def("combine", combine)
+        .def("demodulate", demodulate)
+        .def("transform", transform);
+    module.def("qam_map", qam_map);
+    module.def("qam_decide", qam_decide);
+    module.def("qam_bits", [](const std::string& name) {
+        return Qam::of(modulations.parse(name)).bits();
+    });
+    module.def("fitted_threshold", py::vectorize(fitted_threshold));
+}
