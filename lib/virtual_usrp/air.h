@@ -1,0 +1,98 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "virtual_usrp/settings.h"
+
+#include <pthread.h>
+
+#include <cstdint>
+
+/// The medium that virtual radios share: one block of shared memory.
+///
+/// Each radio has a station in it, where it leaves what it transmits, stamped with air
+/// time. Receivers read all stations. A lock on one byte of the file claims a station, so
+/// the kernel frees it however its process ends.
+namespace gr::unipolar::virtual_usrp {
+
+struct Burst {
+    double start_s;
+    double rate_hz;
+    double centre_hz, lo_hz;
+    double phase_cycles;
+    double amplitude; ///< of full scale, in sqrt(mW)
+    double lo_leakage, iq_image;
+    bool real;
+    std::int64_t first; ///< its place in the station's samples
+    std::int64_t count;
+
+    double end_s() const { return start_s + count / rate_hz; }
+};
+
+struct Station {
+    static constexpr std::int64_t burst_slots = 4096, sample_slots = 1 << 21;
+
+    char serial[64];
+    std::int64_t burst_count, sample_count;
+    double sent_until_s, heard_until_s;
+    /// While a burst is open, or a receiver streams, fast air waits for it.
+    bool sending, listening;
+    /// When each was last at work, by the wall clock.
+    double sender_seen_s, listener_seen_s;
+    Burst bursts[burst_slots];
+    std::int16_t samples[sample_slots][2];
+
+    /// 0 is the latest.
+    Burst& recent(std::int64_t age)
+    {
+        return bursts[(burst_count - 1 - age) % burst_slots];
+    }
+    std::int64_t bursts_kept() const { return std::min(burst_count, burst_slots); }
+};
+
+/// Seconds on a clock that all processes share.
+double wall_s();
+
+class Air
+{
+public:
+    static constexpr int stations = 8;
+
+    explicit Air(const Settings& settings);
+    ~Air();
+    Air(const Air&) = delete;
+    Air& operator=(const Air&) = delete;
+
+    /// Guards the shared state, against threads and processes alike.
+    void lock();
+    void unlock();
+
+    /// Air time. It is the wall's, or when fast, as far on as every radio at work allows.
+    /// Needs the lock.
+    double now_s();
+
+    /// True if a receiver this far behind has the air waiting for it, and so loses
+    /// nothing.
+    bool waits_for(double lag_s) const;
+
+    /// Sleeps until `wait_s` of air time may have passed, or less. Call without the lock.
+    void nap(double wait_s) const;
+
+    int own_index() const { return d_index; }
+    Station& own() { return station(d_index); }
+    Station& station(int index);
+
+private:
+    struct Shared;
+
+    void join(const Settings& settings);
+    void leave();
+    bool claimed(int index) const;
+    bool deserted() const;
+
+    std::string d_name;
+    int d_file = -1;
+    Shared* d_shared = nullptr;
+    int d_index = -1;
+};
+
+} // namespace gr::unipolar::virtual_usrp

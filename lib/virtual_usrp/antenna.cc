@@ -1,0 +1,139 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/antenna.h"
+
+namespace gr::unipolar::virtual_usrp {
+namespace {
+
+/// Filters come in this many widths. Bands that overlap by less than one do not meet.
+constexpr int widths = 128;
+constexpr int full_band_reach = 12;
+
+struct Span {
+    int first, count;
+};
+
+/// The view's samples that fall between two instants.
+Span between(const View& view, double from_s, double to_s)
+{
+    const auto index = [&](double time_s) {
+        return static_cast<int>(std::clamp<double>(
+            std::ceil((time_s - view.start_s) * view.rate_hz), 0, view.count));
+    };
+    return {index(from_s), index(to_s) - index(from_s)};
+}
+
+} // namespace
+
+void Antenna::gather(const View& view)
+{
+    double longest_delay_s = 0;
+    for (const Path& path : d_radio.settings.paths)
+        longest_delay_s = std::max(longest_delay_s, path.delay_s);
+    const double margin_s = lookahead_s(view.rate_hz);
+    d_sources.clear();
+    for (int index = 0; index < Air::stations; ++index) {
+        Station& station = d_radio.air.station(index);
+        for (std::int64_t age = 0; age < station.bursts_kept(); ++age) {
+            const Burst& burst = station.recent(age);
+            if (burst.end_s() + longest_delay_s + margin_s < view.start_s)
+                break;
+            if (burst.start_s - margin_s < view.start_s + view.count / view.rate_hz)
+                d_sources.push_back(
+                    {burst, &station, station.sample_count - Station::sample_slots});
+        }
+    }
+}
+
+void Antenna::add(const View& view, double gain, dsp::Complex* out)
+{
+    for (const Source& source : d_sources)
+        for (Path path : d_radio.settings.paths) {
+            const Burst& burst = source.burst;
+            // A wire has no echoes worth the name, and no phase.
+            if (burst.real && path.gain != 1.0)
+                continue;
+            path.gain *=
+                std::polar(gain * burst.amplitude, 2 * M_PI * burst.phase_cycles);
+            add_band(source, false, path, view, out);
+            add_leakage(burst, path, view, out);
+            path.gain *= burst.iq_image;
+            if (std::abs(path.gain) > 1e-9)
+                add_band(source, true, path, view, out);
+        }
+}
+
+const dsp::Interpolator& Antenna::filter(double cutoff)
+{
+    const int width = std::lround(2 * cutoff * widths);
+    return d_filters
+        .try_emplace(width, 0.5 * width / widths, full_band_reach * widths / width)
+        .first->second;
+}
+
+/// Keeps the part of the sender's band that the view covers, and resamples it.
+void Antenna::add_band(const Source& source, bool image, const Path& path,
+                       const View& view, dsp::Complex* out)
+{
+    const Burst& burst = source.burst;
+    const double offset_hz =
+        (image ? 2 * burst.lo_hz - burst.centre_hz : burst.centre_hz) - view.centre_hz;
+    const double low_hz = std::max(-burst.rate_hz / 2, -view.rate_hz / 2 - offset_hz);
+    const double high_hz = std::min(burst.rate_hz / 2, view.rate_hz / 2 - offset_hz);
+    const double share = (high_hz - low_hz) / burst.rate_hz,
+                 middle_hz = (low_hz + high_hz) / 2;
+    if (share * widths < 1)
+        return;
+    const dsp::Interpolator& lowpass = filter(share / 2);
+    const double ring_s = lowpass.reach() / burst.rate_hz,
+                 arrival_s = burst.start_s + path.delay_s;
+    const Span span =
+        between(view, arrival_s - ring_s, burst.end_s() + path.delay_s + ring_s);
+    if (span.count <= 0)
+        return;
+
+    const double first_s = view.start_s + span.first / view.rate_hz;
+    const double position = (first_s - arrival_s) * burst.rate_hz,
+                 step = burst.rate_hz / view.rate_hz;
+    const auto first = static_cast<std::int64_t>(std::floor(position)) - lowpass.reach();
+    d_sent.assign(static_cast<std::size_t>(span.count * step) + 2 * lowpass.reach() + 4,
+                  0);
+    const std::int64_t last = std::min<std::int64_t>(first + d_sent.size(), burst.count);
+    const float q_scale = (image ? -1 : 1) / 32768.0F;
+    for (auto k = std::max({first, std::int64_t{0}, source.oldest - burst.first});
+         k < last; ++k) {
+        const auto& slot =
+            source.station->samples[(burst.first + k) % Station::sample_slots];
+        d_sent[k - first] = {slot[0] / 32768.0F, slot[1] * q_scale};
+    }
+    dsp::mix(d_sent.data(), d_sent.size(), 0, -middle_hz / burst.rate_hz);
+    d_heard.resize(span.count);
+    lowpass.resample(d_sent.data(), position - first, step, span.count, d_heard.data());
+    accumulate(span.count,
+               offset_hz * first_s + middle_hz * (position - first) / burst.rate_hz,
+               (offset_hz + middle_hz) / view.rate_hz, path, out + span.first);
+}
+
+void Antenna::add_leakage(const Burst& burst, const Path& path, const View& view,
+                          dsp::Complex* out)
+{
+    const double offset_hz = burst.lo_hz - view.centre_hz;
+    const Span span =
+        between(view, burst.start_s + path.delay_s, burst.end_s() + path.delay_s);
+    if (std::abs(offset_hz) >= view.rate_hz / 2 || span.count <= 0)
+        return;
+    d_heard.assign(span.count, dsp::Complex(0, burst.lo_leakage));
+    accumulate(span.count, offset_hz * (view.start_s + span.first / view.rate_hz),
+               offset_hz / view.rate_hz, path, out + span.first);
+}
+
+void Antenna::accumulate(int count, double cycles, double cycles_per_sample,
+                         const Path& path, dsp::Complex* out)
+{
+    dsp::mix(d_heard.data(), count, cycles + std::arg(path.gain) / (2 * M_PI),
+             cycles_per_sample);
+    const float gain = std::abs(path.gain);
+    for (int k = 0; k < count; ++k)
+        out[k] += gain * d_heard[k];
+}
+
+} // namespace gr::unipolar::virtual_usrp

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/interpolator.h"
+#include "virtual_usrp/radio.h"
+
+#include <map>
+
+namespace gr::unipolar::virtual_usrp {
+
+/// A stretch of time and frequency, as a receiver samples it.
+struct View {
+    double start_s;
+    double rate_hz;
+    double centre_hz;
+    int count;
+};
+
+/// Sums what every station sends into a View, over every path.
+class Antenna
+{
+public:
+    explicit Antenna(Radio& radio) : d_radio(radio) {}
+
+    /// How far past a view's end the air must have come.
+    static double lookahead_s(double rate_hz) { return 64 / rate_hz; }
+
+    /// Notes the bursts that reach into the view. Needs the air's lock; add() does not.
+    void gather(const View& view);
+
+    /// Adds them to `out`, times `gain`.
+    void add(const View& view, double gain, dsp::Complex* out);
+
+private:
+    struct Source {
+        Burst burst;
+        const Station* station;
+        std::int64_t oldest; ///< the first sample that the station still holds
+    };
+
+    void add_band(const Source& source, bool image, const Path& path, const View& view,
+                  dsp::Complex* out);
+    void add_leakage(const Burst& burst, const Path& path, const View& view,
+                     dsp::Complex* out);
+    void accumulate(int count, double cycles, double cycles_per_sample, const Path& path,
+                    dsp::Complex* out);
+    const dsp::Interpolator& filter(double cutoff);
+
+    Radio& d_radio;
+    std::vector<Source> d_sources;
+    std::map<int, dsp::Interpolator> d_filters;
+    std::vector<dsp::Complex> d_sent, d_heard;
+};
+
+} // namespace gr::unipolar::virtual_usrp

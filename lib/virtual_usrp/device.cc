@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Registers "type=virtual" with UHD when this module is loaded.
+#include "virtual_usrp/properties.h"
+#include "virtual_usrp/streamers.h"
+
+#include <uhd/device.hpp>
+#include <uhd/types/stream_cmd.hpp>
+#include <uhd/utils/static.hpp>
+
+namespace gr::unipolar::virtual_usrp {
+namespace {
+
+bool wants_floats(const uhd::stream_args_t& args)
+{
+    if (args.channels.size() > 1 || (!args.channels.empty() && args.channels[0] != 0))
+        throw uhd::index_error("the virtual USRP has only channel 0");
+    if (args.cpu_format != "fc32" && args.cpu_format != "sc16")
+        throw uhd::value_error("the virtual USRP streams fc32 or sc16, not " +
+                               args.cpu_format);
+    return args.cpu_format == "fc32";
+}
+
+class Device : public uhd::device
+{
+public:
+    explicit Device(const uhd::device_addr_t& args)
+        : d_radio(std::make_shared<Radio>(Settings(args)))
+    {
+        _type = USRP;
+        _tree = uhd::property_tree::make();
+        fill_tree(*_tree, d_radio);
+        _tree->create<uhd::stream_cmd_t>("/mboards/0/rx_dsps/0/stream_cmd")
+            .add_coerced_subscriber([this](const uhd::stream_cmd_t& command) {
+                if (const auto streamer = d_rx.lock())
+                    streamer->issue_stream_cmd(command);
+            });
+    }
+
+    uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
+    {
+        auto streamer = make_rx_streamer(d_radio, wants_floats(args));
+        d_rx = streamer;
+        return streamer;
+    }
+
+    uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
+    {
+        auto streamer = make_tx_streamer(d_radio, wants_floats(args));
+        d_tx = streamer;
+        return streamer;
+    }
+
+    bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
+    {
+        const auto streamer = d_tx.lock();
+        return streamer && streamer->recv_async_msg(event, timeout);
+    }
+
+private:
+    std::shared_ptr<Radio> d_radio;
+    std::weak_ptr<uhd::rx_streamer> d_rx;
+    std::weak_ptr<uhd::tx_streamer> d_tx;
+};
+
+/// Answers only when asked by type, so that it never stands in for a real radio. UHD
+/// shares one device among those in a process who get the same answer.
+uhd::device_addrs_t find(const uhd::device_addr_t& hint)
+{
+    if (hint.get("type", "") != "virtual")
+        return {};
+    return {hint};
+}
+
+} // namespace
+} // namespace gr::unipolar::virtual_usrp
+
+UHD_STATIC_BLOCK(register_virtual_usrp)
+{
+    using namespace gr::unipolar::virtual_usrp;
+    uhd::device::register_device(
+        &find,
+        [](const uhd::device_addr_t& args) { return std::make_shared<Device>(args); },
+        uhd::device::USRP);
+}

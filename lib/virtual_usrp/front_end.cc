@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/front_end.h"
+
+#include <gnuradio/random.h>
+
+namespace gr::unipolar::virtual_usrp {
+namespace {
+
+/// The input that reaches full scale at a gain of 0 dB.
+constexpr double full_scale_dbm = -15;
+
+/// The LF boards are joined by a plain wire: this loss, and this noise below full scale.
+constexpr double wire_db = -6, wire_noise_db = -66;
+
+/// Noise is the sum of two runs from a pool, each from a random place.
+constexpr int noise_pool = 1 << 17, noise_run = 512;
+
+} // namespace
+
+FrontEnd::FrontEnd(Radio& radio)
+    : d_radio(radio), d_antenna(radio), d_noise(noise_pool + noise_run)
+{
+    gr::random source(radio.draw(3) | 1);
+    for (dsp::Complex& value : d_noise)
+        value = {source.gasdev() / 2, source.gasdev() / 2};
+}
+
+void FrontEnd::add_noise(std::int64_t index, float level)
+{
+    for (std::size_t k = 0; k < d_samples.size();) {
+        const std::uint64_t places = d_radio.draw(16 + (index + k) / noise_run);
+        const dsp::Complex* first = &d_noise[places % noise_pool];
+        const dsp::Complex* second = &d_noise[(places >> 32) % noise_pool];
+        for (int n = (index + k) % noise_run; n < noise_run && k < d_samples.size();
+             ++n, ++k)
+            d_samples[k] += level * (first[n] + second[n]);
+    }
+}
+
+/// The offset and its removal both sit on the LO, which the DSP may have moved out of
+/// band.
+std::complex<double> FrontEnd::add_dc(const View& view, double lo_hz, bool removes,
+                                      std::complex<double> estimate)
+{
+    const double offset_hz = lo_hz - view.centre_hz;
+    if (std::abs(offset_hz) >= view.rate_hz / 2)
+        return estimate;
+    const auto offset = std::polar(d_radio.settings.dc_offset, 0.6);
+    const double speed =
+        removes ? -std::expm1(-2 * M_PI * d_radio.settings.dc_corner_hz / view.rate_hz)
+                : 0;
+    dsp::mix(d_samples.data(), view.count, -offset_hz * view.start_s,
+             -offset_hz / view.rate_hz);
+    for (dsp::Complex& sample : d_samples) {
+        const auto corrected = std::complex<double>(sample) + offset - estimate;
+        estimate += speed * corrected;
+        sample = dsp::Complex(corrected);
+    }
+    dsp::mix(d_samples.data(), view.count, offset_hz * view.start_s,
+             offset_hz / view.rate_hz);
+    return estimate;
+}
+
+const std::vector<dsp::Complex>& FrontEnd::sample(double start_s, std::int64_t index,
+                                                  int count)
+{
+    const Settings& settings = d_radio.settings;
+    const Chain chain = d_radio.rx;
+    const View view{start_s, d_radio.true_rate_hz(chain), d_radio.true_centre_hz(chain),
+                    count};
+    const double lo_hz = d_radio.true_lo_hz(chain);
+    const bool removes_dc = d_radio.removes_dc;
+    const auto dc_before = d_radio.dc_estimate;
+    d_antenna.gather(view);
+    d_radio.air.unlock();
+
+    d_samples.assign(count, 0);
+    if (chain.real) {
+        d_antenna.add(view, from_db(wire_db), d_samples.data());
+        add_noise(index, from_db(wire_noise_db));
+    } else {
+        const double scale_db = chain.gain_db - full_scale_dbm;
+        const double gain =
+            wall_s() < chain.locked_s ? 0 : from_db(scale_db - settings.path_loss_db);
+        d_antenna.add(view, gain, d_samples.data());
+        d_image.assign(count, 0);
+        d_antenna.add({start_s, view.rate_hz, 2 * lo_hz - view.centre_hz, count},
+                      gain * settings.iq_image, d_image.data());
+        for (int k = 0; k < count; ++k)
+            d_samples[k] += std::conj(d_image[k]);
+        add_noise(index,
+                  from_db(scale_db + settings.noise_dbm_hz) * std::sqrt(view.rate_hz));
+    }
+    const auto dc_after = add_dc(view, lo_hz, removes_dc, dc_before);
+    if (chain.real)
+        for (dsp::Complex& sample : d_samples)
+            sample.imag(0);
+
+    d_radio.air.lock();
+    if (d_radio.dc_estimate == dc_before)
+        d_radio.dc_estimate = dc_after;
+    return d_samples;
+}
+
+} // namespace gr::unipolar::virtual_usrp

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "virtual_usrp/antenna.h"
+
+namespace gr::unipolar::virtual_usrp {
+
+/// The receive chain from the antenna to the converter: gain, image, noise and DC.
+class FrontEnd
+{
+public:
+    explicit FrontEnd(Radio& radio);
+
+    /// Samples `count` instants from `start_s`. Call with the air's lock held; it is let
+    /// go meanwhile. `index` counts the stream's samples, and alone decides the noise.
+    const std::vector<dsp::Complex>& sample(double start_s, std::int64_t index,
+                                            int count);
+
+private:
+    void add_noise(std::int64_t index, float level);
+    std::complex<double> add_dc(const View& view, double lo_hz, bool removes,
+                                std::complex<double> estimate);
+
+    Radio& d_radio;
+    Antenna d_antenna;
+    std::vector<dsp::Complex> d_noise, d_samples, d_image;
+};
+
+} // namespace gr::unipolar::virtual_usrp

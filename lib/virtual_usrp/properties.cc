@@ -1,0 +1,248 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/properties.h"
+
+#include <uhd/exception.hpp>
+#include <uhd/types/ranges.hpp>
+#include <uhd/types/sensors.hpp>
+#include <uhd/usrp/dboard_eeprom.hpp>
+#include <uhd/usrp/mboard_eeprom.hpp>
+#include <uhd/usrp/subdev_spec.hpp>
+
+#include <mutex>
+
+namespace gr::unipolar::virtual_usrp {
+namespace {
+
+using Names = std::vector<std::string>;
+using uhd::fs_path;
+using uhd::meta_range_t;
+
+constexpr int max_division = 512;
+constexpr double lo_step_hz = 2.4;
+
+/// What differs between receiving and transmitting.
+struct Direction {
+    std::string name;
+    Chain Radio::*chain;
+    double dsp_sign;
+    meta_range_t gains;
+    Names antennas;
+    std::string lf_name;
+};
+
+class Builder
+{
+public:
+    Builder(uhd::property_tree& tree, std::shared_ptr<Radio> radio)
+        : d_tree(tree), d_radio(std::move(radio)),
+          d_clock_hz(d_radio->settings.master_clock_hz)
+    {
+    }
+
+    void motherboard()
+    {
+        const std::string& serial = d_radio->settings.serial;
+        uhd::usrp::mboard_eeprom_t eeprom;
+        eeprom["name"] = "virtual";
+        eeprom["serial"] =
+            serial.empty() ? std::to_string(d_radio->air.own_index()) : serial;
+        constant<std::string>("/name", "Virtual USRP");
+        constant<std::string>(d_root / "name", "Virtual USRP");
+        constant(d_root / "eeprom", eeprom);
+        d_tree.create<double>(d_root / "tick_rate")
+            .set_coercer([clock = d_clock_hz](double) { return clock; })
+            .set(d_clock_hz);
+        choice(d_root / "clock_source", {"internal", "external"});
+        choice(d_root / "time_source", {"none", "internal", "external"});
+        constant(d_root / "sensors/ref_locked",
+                 uhd::sensor_value_t("Ref", true, "locked", "unlocked"));
+
+        // A pulse comes at each whole second of air time.
+        for (const bool pulse : {false, true})
+            d_tree.create<uhd::time_spec_t>(d_root / (pulse ? "time/pps" : "time/now"))
+                .set_publisher([pulse, radio = d_radio] {
+                    const std::scoped_lock lock(radio->air);
+                    const double now = radio->air.now_s();
+                    return radio->device_time(pulse ? std::floor(now) : now);
+                })
+                .add_coerced_subscriber(
+                    locked([pulse](Radio& radio, const uhd::time_spec_t& time) {
+                        const double now = radio.air.now_s();
+                        radio.time_origin =
+                            time - (pulse ? std::ceil(now) : now) * radio.clock_scale;
+                    }));
+    }
+
+    void dc_removal()
+    {
+        for (const char* slot : {"A", "B"}) {
+            const fs_path path = d_root / "rx_frontends" / slot / "dc_offset";
+            // Switching off keeps the estimate, as in the FPGA.
+            d_tree.create<bool>(path / "enable")
+                .add_coerced_subscriber(
+                    locked([](Radio& radio, bool on) { radio.removes_dc = on; }))
+                .set(true);
+            d_tree.create<std::complex<double>>(path / "value")
+                .add_coerced_subscriber(
+                    locked([](Radio& radio, std::complex<double> value) {
+                        radio.dc_estimate = -value;
+                    }))
+                .set(0);
+        }
+    }
+
+    void direction(const Direction& way)
+    {
+        dsp(way);
+        rf_board(way);
+        lf_board(way);
+        for (const char* slot : {"A", "B"}) {
+            const fs_path codec = d_root / (way.name + "_codecs") / slot;
+            constant<std::string>(codec / "name", "Virtual converter");
+            constant(codec / "gains", 0);
+            constant(d_root / "dboards" / slot / (way.name + "_eeprom"),
+                     uhd::usrp::dboard_eeprom_t());
+        }
+        using Spec = uhd::usrp::subdev_spec_t;
+        d_tree.create<Spec>(d_root / (way.name + "_subdev_spec"))
+            .set_coercer([](const Spec& spec) {
+                if (spec.size() != 1 || spec[0].sd_name != "A" ||
+                    (spec[0].db_name != "A" && spec[0].db_name != "B"))
+                    throw uhd::value_error("the subdevice must be A:A or B:A, not " +
+                                           spec.to_string());
+                return spec;
+            })
+            .add_coerced_subscriber(
+                locked([chain = way.chain](Radio& radio, const Spec& spec) {
+                    (radio.*chain).real = spec[0].db_name == "B";
+                }))
+            .set(Spec("A:A"));
+    }
+
+private:
+    /// A subscriber that calls setter(radio, value) under the air's lock.
+    template <typename Setter>
+    struct Locked {
+        std::shared_ptr<Radio> radio;
+        Setter setter;
+        template <typename Value>
+        void operator()(const Value& value) const
+        {
+            const std::scoped_lock lock(radio->air);
+            setter(*radio, value);
+        }
+    };
+    template <typename Setter>
+    Locked<Setter> locked(Setter setter) const
+    {
+        return {d_radio, setter};
+    }
+
+    template <typename Value>
+    void constant(const fs_path& path, const Value& value)
+    {
+        d_tree.create<Value>(path).set(value);
+    }
+
+    void choice(const fs_path& path, const Names& options)
+    {
+        constant(path / "options", options);
+        d_tree.create<std::string>(path / "value")
+            .set_coercer([=](const std::string& value) {
+                if (std::find(options.begin(), options.end(), value) == options.end())
+                    throw uhd::value_error("invalid " + path.leaf() + " '" + value + "'");
+                return value;
+            })
+            .set(options.front());
+    }
+
+    /// Like UHD, clips what is out of range in silence.
+    uhd::property<double>& ranged(const fs_path& path, const meta_range_t& range)
+    {
+        constant(path / "range", range);
+        return d_tree.create<double>(path / "value").set_coercer([=](double value) {
+            return range.clip(value, true);
+        });
+    }
+
+    void dsp(const Direction& way)
+    {
+        const fs_path path = d_root / (way.name + "_dsps") / "0";
+        meta_range_t rates;
+        for (int division = max_division; division >= 1; --division)
+            rates.push_back(uhd::range_t(d_clock_hz / division));
+        ranged(path / "rate", rates)
+            .add_coerced_subscriber(
+                locked([chain = way.chain](Radio& radio, double rate) {
+                    (radio.*chain).rate_hz = rate;
+                }))
+            .set(1e6);
+        ranged(path / "freq", {-d_clock_hz / 2, d_clock_hz / 2})
+            .add_coerced_subscriber(locked([way](Radio& radio, double shift) {
+                (radio.*way.chain).shift_hz = way.dsp_sign * shift;
+            }))
+            .set(0);
+    }
+
+    fs_path front_end(const Direction& way, const char* slot, const std::string& name,
+                      const std::string& connection, double bandwidth_hz)
+    {
+        const fs_path path = d_root / "dboards" / slot / (way.name + "_frontends") / "A";
+        constant(path / "name", name);
+        constant(path / "connection", connection);
+        constant(path / "use_lo_offset", false);
+        ranged(path / "bandwidth", {bandwidth_hz, bandwidth_hz}).set(bandwidth_hz);
+        return path;
+    }
+
+    void rf_board(const Direction& way)
+    {
+        const fs_path path = front_end(way, "A", "Virtual RF", "IQ", 56e6);
+        const auto chain = way.chain;
+        choice(path / "antenna", way.antennas);
+        ranged(path / "gains/PGA", way.gains)
+            .add_coerced_subscriber(
+                locked([=](Radio& radio, double gain) { (radio.*chain).gain_db = gain; }))
+            .set(0);
+        ranged(path / "freq", {50e6, 6e9, lo_step_hz})
+            .add_coerced_subscriber(locked([=](Radio& radio, double lo) {
+                (radio.*chain).lo_hz = lo;
+                (radio.*chain).locked_s = wall_s() + radio.settings.lock_time_s;
+            }))
+            .set(100e6);
+        d_tree.create<uhd::sensor_value_t>(path / "sensors/lo_locked")
+            .set_publisher([=, radio = d_radio] {
+                const std::scoped_lock lock(radio->air);
+                return uhd::sensor_value_t("LO", wall_s() >= ((*radio).*chain).locked_s,
+                                           "locked", "unlocked");
+            });
+    }
+
+    void lf_board(const Direction& way)
+    {
+        const fs_path path = front_end(way, "B", way.lf_name, "I", 32e6);
+        choice(path / "antenna", {""});
+        constant(path / "gains", 0);
+        constant(path / "sensors", 0);
+        ranged(path / "freq", {0.0, 0.0}).set(0);
+    }
+
+    uhd::property_tree& d_tree;
+    std::shared_ptr<Radio> d_radio;
+    double d_clock_hz;
+    const fs_path d_root = "/mboards/0";
+};
+
+} // namespace
+
+void fill_tree(uhd::property_tree& tree, const std::shared_ptr<Radio>& radio)
+{
+    Builder builder(tree, radio);
+    builder.motherboard();
+    builder.dc_removal();
+    builder.direction(
+        {"rx", &Radio::rx, -1, {0.0, 76.0, 1.0}, {"RX2", "TX/RX"}, "LFRX (A)"});
+    builder.direction({"tx", &Radio::tx, 1, {0.0, 89.75, 0.25}, {"TX/RX"}, "LFTX (A)"});
+}
+
+} // namespace gr::unipolar::virtual_usrp

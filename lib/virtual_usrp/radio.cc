@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/radio.h"
+
+#include "dsp/simd.h"
+
+#include <mutex>
+
+namespace gr::unipolar::virtual_usrp {
+namespace {
+
+/// A B2xx's reference is good to this.
+constexpr double reference_ppm = 2;
+
+/// The finaliser of SplitMix64.
+std::uint64_t mixed(std::uint64_t x)
+{
+    x += 0x9e3779b97f4a7c15;
+    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9;
+    x = (x ^ x >> 27) * 0x94d049bb133111eb;
+    return x ^ x >> 31;
+}
+
+} // namespace
+
+Radio::Radio(const Settings& given)
+    : settings(given), air(given), identity(mixed(given.seed))
+{
+    for (const char letter :
+         given.serial.empty() ? std::to_string(air.own_index()) : given.serial)
+        identity = mixed(identity + letter);
+    const double error_ppm = reference_ppm * (2 * uniform(0) - 1);
+    lo_scale = 1 + 1e-6 * given.lo_ppm.value_or(error_ppm);
+    clock_scale = 1 + 1e-6 * given.clock_ppm.value_or(error_ppm);
+    sampling_phase = given.sampling_phase.value_or(uniform(1));
+    const std::scoped_lock lock(air);
+    time_origin = -air.now_s() * clock_scale;
+}
+
+/// A radio that is closed falls silent at once, whatever is still in its buffer.
+Radio::~Radio()
+{
+    const std::scoped_lock lock(air);
+    const double now = air.now_s();
+    Station& station = air.own();
+    for (std::int64_t age = 0; age < station.bursts_kept(); ++age) {
+        Burst& burst = station.recent(age);
+        if (burst.end_s() <= now)
+            break;
+        burst.start_s = std::min(burst.start_s, now);
+        burst.count = (now - burst.start_s) * burst.rate_hz;
+    }
+    station.sent_until_s = std::min(station.sent_until_s, now);
+    station.sending = station.listening = false;
+}
+
+std::uint64_t Radio::draw(std::uint64_t purpose) const
+{
+    return mixed(identity + mixed(purpose));
+}
+
+double Radio::next_tick_s(const Chain& chain, double air_s) const
+{
+    // The slack keeps an instant that is already on the grid where it is.
+    const double rate = true_rate_hz(chain);
+    return (std::ceil(air_s * rate - sampling_phase - 1e-3) + sampling_phase) / rate;
+}
+
+std::int16_t Radio::convert(float value) const
+{
+    const auto steps = static_cast<int>(settings.converter_steps);
+    const auto code =
+        static_cast<int>(dsp::bounded(value * steps + steps + 0.5F, 0, 2 * steps - 1));
+    return (code - steps) * (32768 / steps);
+}
+
+} // namespace gr::unipolar::virtual_usrp

@@ -1,0 +1,174 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/streamers.h"
+
+#include "virtual_usrp/front_end.h"
+
+#include <limits>
+#include <mutex>
+
+namespace gr::unipolar::virtual_usrp {
+namespace {
+
+using Command = uhd::stream_cmd_t;
+using Metadata = uhd::rx_metadata_t;
+
+constexpr std::int64_t endless = std::numeric_limits<std::int64_t>::max();
+constexpr std::int64_t buffer_samples = Station::sample_slots / 2;
+/// What an overflow from overflow_every costs.
+constexpr int forced_gap = 1000;
+
+class RxStreamer : public uhd::rx_streamer
+{
+public:
+    RxStreamer(std::shared_ptr<Radio> radio, bool floats)
+        : d_radio(std::move(radio)), d_air(d_radio->air), d_station(d_air.own()),
+          d_front_end(*d_radio), d_floats(floats)
+    {
+    }
+
+    ~RxStreamer() override
+    {
+        const std::scoped_lock lock(d_air);
+        d_station.listening = false;
+    }
+
+    std::size_t get_num_channels() const override { return 1; }
+    std::size_t get_max_num_samps() const override { return packet_samples; }
+
+    void issue_stream_cmd(const Command& command) override
+    {
+        const std::scoped_lock lock(d_air);
+        if (command.stream_mode == Command::STREAM_MODE_STOP_CONTINUOUS) {
+            d_station.listening = false;
+            return;
+        }
+        const double now = d_air.now_s();
+        const double start =
+            command.stream_now ? now : d_radio->air_time_s(command.time_spec);
+        d_late = start < now;
+        d_wanted = command.stream_mode == Command::STREAM_MODE_START_CONTINUOUS
+                       ? endless
+                       : command.num_samps;
+        d_station.listening = !d_late && d_wanted > 0;
+        d_station.listener_seen_s = wall_s();
+        move_to(start);
+    }
+
+    std::size_t recv(const buffs_type& buffers, std::size_t count, Metadata& metadata,
+                     double timeout, bool one_packet) override
+    {
+        const double deadline = wall_s() + timeout;
+        metadata.reset();
+        std::unique_lock lock(d_air);
+        if (std::exchange(d_late, false)) {
+            metadata.error_code = Metadata::ERROR_CODE_LATE_COMMAND;
+            return 0;
+        }
+        std::size_t got = 0;
+        while (got < count && !(got > 0 && (one_packet || !d_station.listening))) {
+            d_station.listener_seen_s = wall_s();
+            const double now = d_air.now_s();
+            if (d_rate_hz != d_radio->true_rate_hz(d_radio->rx))
+                move_to(d_station.heard_until_s);
+            if (d_station.listening && overflowed(now, got == 0)) {
+                metadata.error_code =
+                    got ? Metadata::ERROR_CODE_NONE : Metadata::ERROR_CODE_OVERFLOW;
+                return got;
+            }
+            const int run = std::min<std::int64_t>(
+                {std::int64_t(std::min(count - got, packet_samples)), d_wanted,
+                 longest_run()});
+            const double wait_s =
+                time_s(d_taken + run) + Antenna::lookahead_s(d_rate_hz) - now;
+            if (d_station.listening && wait_s <= 0) {
+                if (got == 0) {
+                    metadata.has_time_spec = true;
+                    metadata.time_spec = d_radio->device_time(time_s(d_taken));
+                }
+                deliver(run, buffers[0], got);
+                metadata.end_of_burst = d_wanted == 0;
+                got += run;
+                continue;
+            }
+            if (wall_s() >= deadline)
+                break;
+            lock.unlock();
+            d_air.nap(wait_s > 0 ? wait_s : 1e-3);
+            lock.lock();
+        }
+        if (got == 0 && count > 0)
+            metadata.error_code = Metadata::ERROR_CODE_TIMEOUT;
+        return got;
+    }
+
+#if UHD_VERSION >= 4080000
+    void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&,
+                           std::size_t) override
+    {
+        throw uhd::not_implemented_error("the virtual USRP is no RFNoC device");
+    }
+#endif
+
+private:
+    double time_s(std::int64_t index) const { return d_origin_s + index / d_rate_hz; }
+
+    /// At low rates a whole packet would be longer than fast air runs ahead.
+    std::int64_t longest_run() const { return std::max(1.0, 0.01 * d_rate_hz); }
+
+    void move_to(double air_s)
+    {
+        d_rate_hz = d_radio->true_rate_hz(d_radio->rx);
+        d_station.heard_until_s = d_origin_s = d_radio->next_tick_s(d_radio->rx, air_s);
+        d_taken = 0;
+    }
+
+    /// With `skip`, also leaves out the samples that were lost.
+    bool overflowed(double now, bool skip)
+    {
+        const Settings& settings = d_radio->settings;
+        const bool behind =
+            now - time_s(d_taken) >
+                std::min(settings.rx_buffer_s, buffer_samples / d_rate_hz) &&
+            !d_air.waits_for(now - time_s(d_taken));
+        const bool forced =
+            settings.overflow_every > 0 && d_taken >= settings.overflow_every;
+        if (skip && (behind || forced))
+            move_to(behind ? now : time_s(d_taken + forced_gap));
+        return behind || forced;
+    }
+
+    void deliver(int count, void* buffer, std::size_t first)
+    {
+        const float* parts =
+            dsp::as_floats(d_front_end.sample(time_s(d_taken), d_total, count).data());
+        for (std::size_t k = 0; k < 2 * std::size_t(count); ++k) {
+            const std::int16_t code = d_radio->convert(parts[k]);
+            if (d_floats)
+                static_cast<float*>(buffer)[2 * first + k] = code / 32768.0F;
+            else
+                static_cast<std::int16_t*>(buffer)[2 * first + k] = code;
+        }
+        d_total += count;
+        d_station.heard_until_s = time_s(d_taken += count);
+        if (d_wanted != endless && (d_wanted -= count) == 0)
+            d_station.listening = false;
+    }
+
+    std::shared_ptr<Radio> d_radio;
+    Air& d_air;
+    Station& d_station;
+    FrontEnd d_front_end;
+    bool d_floats;
+    bool d_late = false;
+    double d_rate_hz = 0, d_origin_s = 0;
+    std::int64_t d_taken = 0, d_total = 0, d_wanted = 0;
+};
+
+} // namespace
+
+uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<Radio> radio, bool floats)
+{
+    return std::make_shared<RxStreamer>(std::move(radio), floats);
+}
+
+} // namespace gr::unipolar::virtual_usrp

@@ -1,0 +1,193 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/streamers.h"
+
+#include <deque>
+#include <mutex>
+
+namespace gr::unipolar::virtual_usrp {
+namespace {
+
+using Event = uhd::async_metadata_t;
+
+/// Full scale at a gain of 0 dB. A B2xx sends up to +20 dBm at 89.75 dB.
+constexpr double full_scale_dbm = -70;
+
+/// The buffer holds this long, or this much, whichever is less.
+constexpr double buffer_s = 0.25;
+constexpr std::int64_t buffer_samples = Station::sample_slots / 4;
+constexpr std::int64_t buffer_bursts = Station::burst_slots / 4;
+constexpr std::size_t max_events = 1000;
+
+class TxStreamer : public uhd::tx_streamer
+{
+public:
+    TxStreamer(std::shared_ptr<Radio> radio, bool floats)
+        : d_radio(std::move(radio)), d_air(d_radio->air), d_station(d_air.own()),
+          d_floats(floats)
+    {
+    }
+
+    std::size_t get_num_channels() const override { return 1; }
+    std::size_t get_max_num_samps() const override { return packet_samples; }
+
+    std::size_t send(const buffs_type& buffers, std::size_t count,
+                     const uhd::tx_metadata_t& metadata, double timeout) override
+    {
+        const double deadline = wall_s() + timeout;
+        std::unique_lock lock(d_air);
+        for (std::size_t sent = 0; sent < count && !d_late;) {
+            d_station.sender_seen_s = wall_s();
+            const double now = check_underflow();
+            if (const std::size_t run =
+                    std::min({room(now), count - sent, packet_samples})) {
+                if (!d_station.sending)
+                    start_burst(now, sent == 0 && metadata.has_time_spec
+                                         ? &metadata.time_spec
+                                         : nullptr);
+                if (!d_late)
+                    write(buffers[0], sent, run);
+                sent += run;
+                continue;
+            }
+            if (wall_s() > deadline)
+                return sent;
+            lock.unlock();
+            d_air.nap(packet_samples / d_radio->tx.rate_hz);
+            lock.lock();
+        }
+        if (metadata.end_of_burst) {
+            if (d_begun)
+                report(Event::EVENT_CODE_BURST_ACK, d_station.sent_until_s);
+            d_station.sending = d_begun = d_late = false;
+        }
+        return count;
+    }
+
+    bool recv_async_msg(Event& event, double timeout) override
+    {
+        for (const double deadline = wall_s() + timeout;; d_air.nap(1e-3)) {
+            const std::scoped_lock lock(d_air);
+            const double now = check_underflow();
+            if (!d_events.empty() && d_events.front().second <= now) {
+                event = {};
+                event.event_code = d_events.front().first;
+                event.has_time_spec = true;
+                event.time_spec = d_radio->device_time(d_events.front().second);
+                d_events.pop_front();
+                return true;
+            }
+            if (wall_s() >= deadline)
+                return false;
+        }
+    }
+
+#if UHD_VERSION >= 4080000
+    void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info>&,
+                            std::size_t) override
+    {
+        throw uhd::not_implemented_error("the virtual USRP is no RFNoC device");
+    }
+#endif
+
+private:
+    void report(Event::event_code_t code, double air_s)
+    {
+        if (d_events.size() == max_events)
+            d_events.pop_front();
+        d_events.emplace_back(code, air_s);
+    }
+
+    /// Returns the air time.
+    double check_underflow()
+    {
+        const double now = d_air.now_s();
+        if (d_station.sending && d_station.sent_until_s < now) {
+            report(Event::EVENT_CODE_UNDERFLOW, d_station.sent_until_s);
+            d_station.sending = false;
+        }
+        return now;
+    }
+
+    std::size_t room(double now)
+    {
+        double free = std::min<double>(buffer_samples, buffer_s * d_radio->tx.rate_hz);
+        for (std::int64_t age = 0; age < d_station.bursts_kept(); ++age) {
+            const Burst& burst = d_station.recent(age);
+            if (burst.end_s() <= now)
+                break;
+            if (age == buffer_bursts)
+                return 0;
+            free -= std::min<double>(burst.count, (burst.end_s() - now) * burst.rate_hz);
+        }
+        return free < packet_samples ? 0 : free;
+    }
+
+    void start_burst(double now, const uhd::time_spec_t* time)
+    {
+        const Chain& chain = d_radio->tx;
+        double start =
+            std::max(now + d_radio->settings.latency_s, d_station.sent_until_s);
+        if (time) {
+            start = d_radio->air_time_s(*time);
+            d_late = start < std::max(now, d_station.sent_until_s - 1 / chain.rate_hz);
+            if (d_late)
+                return report(Event::EVENT_CODE_TIME_ERROR, now);
+        }
+        Burst& burst = d_station.bursts[d_station.burst_count % Station::burst_slots];
+        burst = {};
+        burst.start_s = d_radio->next_tick_s(chain, start);
+        burst.rate_hz = d_radio->true_rate_hz(chain);
+        burst.centre_hz = d_radio->true_centre_hz(chain);
+        burst.lo_hz = d_radio->true_lo_hz(chain);
+        burst.real = chain.real;
+        burst.first = d_station.sample_count;
+        burst.amplitude = 1;
+        if (!chain.real) {
+            burst.phase_cycles = d_radio->uniform(2);
+            burst.amplitude =
+                wall_s() < chain.locked_s ? 0 : from_db(full_scale_dbm + chain.gain_db);
+            burst.lo_leakage = d_radio->settings.lo_leakage;
+            burst.iq_image = d_radio->settings.iq_image;
+        }
+        ++d_station.burst_count;
+        d_station.sending = d_begun = true;
+    }
+
+    void write(const void* buffer, std::size_t first, std::size_t count)
+    {
+        Burst& burst = d_station.recent(0);
+        const double settling = d_radio->settings.transient_s * burst.rate_hz;
+        for (std::size_t k = first; k < first + count; ++k, ++burst.count) {
+            const float ramp =
+                burst.count < settling ? std::pow(burst.count / settling, 2) : 1;
+            auto& slot =
+                d_station.samples[(burst.first + burst.count) % Station::sample_slots];
+            for (const int part : {0, 1}) {
+                const float value =
+                    d_floats ? static_cast<const float*>(buffer)[2 * k + part]
+                             : static_cast<const std::int16_t*>(buffer)[2 * k + part] /
+                                   32768.0F;
+                slot[part] = part == 1 && burst.real ? 0 : d_radio->convert(ramp * value);
+            }
+        }
+        d_station.sample_count += count;
+        d_station.sent_until_s = burst.end_s();
+    }
+
+    std::shared_ptr<Radio> d_radio;
+    Air& d_air;
+    Station& d_station;
+    bool d_floats;
+    bool d_begun = false;
+    bool d_late = false; ///< a late burst is dropped, up to its end
+    std::deque<std::pair<Event::event_code_t, double>> d_events;
+};
+
+} // namespace
+
+uhd::tx_streamer::sptr make_tx_streamer(std::shared_ptr<Radio> radio, bool floats)
+{
+    return std::make_shared<TxStreamer>(std::move(radio), floats);
+}
+
+} // namespace gr::unipolar::virtual_usrp
