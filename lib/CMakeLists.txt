@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+file(GLOB core_sources CONFIGURE_DEPENDS dsp/*.cc modem/*.cc)
+add_library(unipolar-core STATIC ${core_sources})
+target_include_directories(unipolar-core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(unipolar-core
+    PUBLIC gnuradio::gnuradio-fec gnuradio::gnuradio-fft gnuradio::gnuradio-filter
+           Volk::volk PkgConfig::FFTW ZLIB::ZLIB)
+# These let loops vectorise. Unlike -ffast-math they keep NaN, which the guards rely on.
+target_compile_options(unipolar-core
+    PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
+            $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
+            $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
+
+file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
+add_library(gnuradio-unipolar SHARED ${block_sources})
+target_include_directories(gnuradio-unipolar
+    PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+           $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(gnuradio-unipolar PUBLIC gnuradio::gnuradio-runtime PRIVATE unipolar-core)
+set_target_properties(gnuradio-unipolar PROPERTIES
+    VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
+
+# UHD tries to load every file in a module folder, so this one has a folder to itself.
+file(GLOB usrp_sources CONFIGURE_DEPENDS virtual_usrp/*.cc)
+add_library(unipolar-virtual-usrp MODULE ${usrp_sources})
+target_include_directories(unipolar-virtual-usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
+target_link_libraries(unipolar-virtual-usrp
+    PRIVATE unipolar-core ${UHD_LIBRARIES} Threads::Threads rt)
+set_target_properties(unipolar-virtual-usrp PROPERTIES
+    LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/uhd_modules)

@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+find_package(pybind11 CONFIG REQUIRED)
+
+# The build tree holds the package as it will be installed, with links to the sources.
+set(package ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar)
+
+file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(_native NO_EXTRAS ${binding_sources})
+target_link_libraries(_native PRIVATE gnuradio-unipolar unipolar-core)
+target_compile_options(_native PRIVATE -O1)
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
+
+file(GLOB_RECURSE python_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
+     *.py *.pyi py.typed)
+file(GLOB_RECURSE stale_links ${package}/*.py ${package}/*.pyi)
+foreach(link IN LISTS stale_links)
+    if(NOT EXISTS ${link})
+        file(REMOVE ${link})
+    endif()
+endforeach()
+foreach(source IN LISTS python_sources)
+    get_filename_component(folder ${package}/${source} DIRECTORY)
+    file(MAKE_DIRECTORY ${folder})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${source} ${package}/${source} SYMBOLIC)
+endforeach()
+
+file(GLOB definitions CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/grc/*.block.yml)
+add_custom_command(OUTPUT ${package}/_build.json
+    COMMAND ${PYTHON_EXECUTABLE} ${PROJECT_SOURCE_DIR}/cmake/block_help.py facts
+            ${package}/_build.json version=${PROJECT_VERSION} gnuradio=${Gnuradio_VERSION}
+    DEPENDS ${definitions} ${PROJECT_SOURCE_DIR}/cmake/block_help.py VERBATIM)
+add_custom_target(build-facts ALL DEPENDS ${package}/_build.json)
+
+# With this folder on PYTHONPATH, the build wins over any installed copy.
+file(WRITE ${PROJECT_BINARY_DIR}/python/gnuradio/__init__.py
+     "__path__ = __import__('pkgutil').extend_path(__path__, __name__)\n")

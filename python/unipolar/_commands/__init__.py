@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The gr_unipolar command. Each subcommand is a module with add_arguments() and run()."""
+
+import argparse
+import importlib
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+
+COMMANDS = {
+    "demo": "send a file between two virtual USRPs, and compare the copy",
+    "tx": "send a file to a radio or a recording",
+    "rx": "receive a file from a radio or a recording",
+    "probe": "show a radio's ranges, and the settings that we would use",
+    "ota": "measure a link over the air",
+    "ber": "simulate bit error rates",
+    "figures": "draw the paper's results, and ours",
+    "doctor": "find the cause of a failed import or a missing radio",  # in _diagnosis.py
+}
+EXAMPLES = """examples:
+  gr_unipolar demo photo.jpg
+  gr_unipolar rx --device type=virtual --freq 915M --out copy.jpg
+  gr_unipolar tx photo.jpg --device type=virtual --freq 915M
+
+Exit status: 0 done, 1 incomplete or failed, 2 wrong usage or unreadable input."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    style = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="gr_unipolar",
+        description="Unipolar OFDM between USRPs, by amplitude modulation and envelope detection.",
+        epilog=EXAMPLES,
+        formatter_class=style,
+    )
+    parser.add_argument("--version", action="version", version=f"gr-unipolar {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # Abbreviations would turn every new flag into a break of someone's script.
+        command = commands.add_parser(name, help=summary, formatter_class=style, allow_abbrev=False)
+        # Only the chosen one is imported: gr-uhd and pyuhd may not share a process.
+        if name in words[:1]:
+            module = importlib.import_module(f".{name}", __name__)
+            command.description, _, examples = str(module.__doc__).partition("\nexamples:")
+            command.epilog = "examples:" + examples
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(_join_negatives(words))
+
+
+def _join_negatives(words: Sequence[str]) -> list[str]:
+    """argparse takes -300k or -3e5 for a flag, unless it starts with a space."""
+    numeric = [
+        word[:1] == "-" and word[1:].lstrip(".").startswith((*"0123456789", "inf"))
+        for word in words
+    ]
+    return [" " * flag + word for flag, word in zip(numeric, words, strict=True)]
+
+
+def _fail(status: int, message: object) -> int:
+    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(message))
+    print(f"gr_unipolar: {text}", file=sys.stderr)
+    return status
+
+
+def main(words: Sequence[str]) -> int:
+    logging.basicConfig(format="gr_unipolar: %(message)s")
+    for ending in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(ending, signal.default_int_handler)
+    try:
+        arguments = _parse(words)
+        return int(arguments.run(arguments))
+    except ValueError as error:
+        return _fail(2, error)
+    except OSError as error:
+        return _fail(1, f"{error.filename}: {error.strerror}" if error.filename else error)
+    except (RuntimeError, ImportError) as error:
+        return _fail(1, error)
+    except KeyboardInterrupt:
+        return _fail(1, "interrupted")

@@ -1,0 +1,170 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Simulate bit error rates, with ideal timing and a known channel. Lists give a curve each.
+
+examples:
+  gr_unipolar ber --snr 12 14 16 18 --combiner plain threshold iterative
+  gr_unipolar ber --snr 16 18 20 --channel diffuse --tau 2 --out ber.csv ber.png
+"""
+
+import argparse
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+
+from .. import _native
+from .._files import check_output
+from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
+from .._simulation import CHANNELS, CONFIDENCE, Case, error_counts, simulate
+from . import options
+
+_AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
+_ENDINGS = (".json", ".csv", ".png", ".svg", ".pdf")
+_MAX_SNR_DB = 200
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--snr", type=options.finite, nargs="+", required=True, metavar="DB")
+    add(
+        "--scheme",
+        type=str.lower,
+        nargs="+",
+        choices=_native.SCHEMES,
+        default=["flip"],
+        help="(flip)",
+    )
+    add(
+        "--mod",
+        type=str.lower,
+        nargs="+",
+        choices=_native.MODULATIONS,
+        default=["16qam"],
+        help="(16qam)",
+    )
+    add(
+        "--combiner",
+        nargs="+",
+        choices=options.COMBINERS,
+        default=["auto"],
+        help="(auto: iterative, or plain for dco)",
+    )
+    add("--channel", nargs="+", choices=CHANNELS, default=["awgn"], help="(awgn)")
+    add("--fft-len", type=options.whole(0), nargs="+", default=[256], metavar="N", help="(256)")
+    add("--cp-len", type=options.whole(0), metavar="CHIPS", help="(16)")
+    add(
+        "--tau",
+        type=options.finite,
+        default=1.0,
+        metavar="CHIPS",
+        help="the diffuse channel's decay (1)",
+    )
+    add("--bias", type=options.finite, default=3.0, metavar="SIGMAS", help="dco's bias (3)")
+    add(
+        "--errors",
+        type=options.whole(1, 10**15),
+        default=1000,
+        metavar="N",
+        help="stop a point at this many (1000)",
+    )
+    add(
+        "--max-bits",
+        type=options.whole(1, 10**15),
+        default=10**8,
+        metavar="N",
+        help="or at this many (1e8)",
+    )
+    add("--seed", type=options.whole(0), default=0)
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add(
+        "--out",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help=f"ending in {', '.join(_ENDINGS)}",
+    )
+    add("--force", action="store_true", help="replace existing files")
+
+
+def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
+    lists = (
+        arguments.scheme,
+        arguments.mod,
+        arguments.combiner,
+        arguments.channel,
+        arguments.fft_len,
+    )
+    for scheme, modulation, asked, channel, fft_len in itertools.product(*lists):
+        combiner = asked if asked != "auto" else "plain" if scheme == "dco" else "iterative"
+        cp_len = min(16, fft_len) if arguments.cp_len is None else arguments.cp_len
+        yield Case(
+            scheme, modulation, combiner, channel, fft_len, cp_len, arguments.tau, arguments.bias
+        )
+
+
+def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
+    jobs = list(itertools.product(cases, arguments.snr))
+    with options.progress("simulating", len(jobs), "point") as bar:
+        for done, (case, snr_db) in enumerate(jobs):
+
+            def show(share: float, done: int = done) -> None:
+                bar.update(done + share - bar.n)
+
+            counts = simulate(
+                case, snr_db, arguments.errors, arguments.max_bits, arguments.seed, show
+            )
+            yield dataclasses.asdict(case) | {"snr_db": snr_db} | error_counts(*counts)
+
+
+def _plot(points: list[Row], path: Path) -> None:
+    from .. import _plots  # Matplotlib is slow to load
+
+    varied = [axis for axis in _AXES if len({point[axis] for point in points}) > 1] or ["combiner"]
+    (panel,) = _plots.panels()
+    curves = itertools.groupby(points, lambda point: ", ".join(str(point[axis]) for axis in varied))
+    for index, (label, curve) in enumerate(curves):
+        _plots.ber_curve(panel, list(curve), label, index)
+    panel.set_title("Simulated: " + ", ".join(str(points[0][a]) for a in _AXES if a not in varied))
+    _plots.save([panel], path)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if (worst := max(arguments.snr, key=abs)) and abs(worst) > _MAX_SNR_DB:
+        raise ValueError(f"--snr must be from -{_MAX_SNR_DB} to {_MAX_SNR_DB} dB, not {worst:g}")
+    for path in arguments.out:
+        if path.suffix.lower() not in _ENDINGS:
+            raise ValueError(f"--out must end in one of {', '.join(_ENDINGS)}, not {path}")
+        check_output(path, arguments.force)
+    cases = list(_cases(arguments))
+    points: list[Row] = []
+    try:
+        for point in _measure(arguments, cases):
+            points.append(point)
+    except KeyboardInterrupt:
+        options.say(f"interrupted: keeping the {len(points)} points that are finished")
+
+    complete = len(points) == len(cases) * len(arguments.snr)
+    text = as_json(
+        "ber",
+        {"seed": arguments.seed, "confidence": CONFIDENCE, "complete": complete, "points": points},
+    )
+    rows = [
+        [
+            *(p[axis] for axis in _AXES),
+            f"{p['snr_db']:g}",
+            shown_ber(p),
+            f"{p['ber_low']:.1e} to {p['ber_high']:.1e}",
+            p["errors"],
+            p["bits"],
+        ]
+        for p in points
+    ]
+    head = [*_AXES, "snr_db", "ber", f"{CONFIDENCE:.0%} interval", "errors", "bits"]
+    print(text if arguments.json else as_table(head, rows))
+    for path in arguments.out if points else ():
+        if path.suffix.lower() in (".json", ".csv"):
+            save_text(path, text if path.suffix.lower() == ".json" else as_csv(points))
+        else:
+            _plot(points, path)
+    return 0 if complete else 1

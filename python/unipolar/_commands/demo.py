@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Send a file through gr-uhd's USRP Sink and USRP Source, and compare the copy.
+
+The two radios are virtual, each with a B200's faults. Nothing is transmitted.
+
+examples:
+  gr_unipolar demo
+  gr_unipolar demo photo.jpg --scheme aco --mod 64qam
+"""
+
+import argparse
+import contextlib
+import io
+import os
+import random
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+from .. import usrp_rx, usrp_tx
+from .._transfer.inbox import Inbox
+from .._transfer.pieces import Outgoing, sha256
+from ..radio._setup import describe
+from . import options, tx
+from .reception import Listening, Tally, report, summary
+
+_BUILT_IN_BYTES = 100_000
+_LAST_PACKET_S = 3.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="what to send (100 kB of random bytes)"
+    )
+    options.add_link(parser)
+    options.add_sending(parser)
+    options.add_receiving(parser)
+
+
+def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally: Tally) -> None:
+    air = f"type=virtual,air=demo{os.getpid()},pace=fast"
+    receiver = usrp_rx(
+        f"{air},serial=B", baseband=arguments.baseband, **options.receiving(arguments)
+    )
+    transmitter = usrp_tx(
+        f"{air},serial=A",
+        baseband=arguments.baseband,
+        padding=arguments.padding,
+        **options.sending(arguments),
+    )
+    print(
+        f"USRP Sink:   {describe(transmitter.chosen)}\nUSRP Source: {describe(receiver.chosen)}",
+        flush=True,
+    )
+    with Listening(receiver, inbox, tally) as listening:
+
+        def while_collecting() -> Iterator[bytes]:
+            for packet in tx.counted(packets):
+                yield packet
+                listening.collect()
+
+        tx.transmit(transmitter, while_collecting())
+        listening.until_complete(_LAST_PACKET_S)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    with contextlib.ExitStack() as files:
+        if arguments.file is None:
+            original: BinaryIO = io.BytesIO(random.Random(0).randbytes(_BUILT_IN_BYTES))
+        else:
+            original = files.enter_context(tx.open_file(arguments.file))
+        packets = Outgoing(original, arguments.packet_size, arguments.repeat)
+        tx.checked_modem(arguments, packets)
+        copy = Path(files.enter_context(tempfile.TemporaryDirectory()), "copy")
+        inbox, tally = files.enter_context(contextlib.closing(Inbox(copy, replace=False))), Tally()
+        _carry(arguments, packets, inbox, tally)
+
+        print(
+            *summary(report(tally, inbox, kept=False), tally.refusal, can_try_carrier=False),
+            sep="\n",
+        )
+        if not copy.exists():
+            print("The copy is incomplete.")
+            return 1
+        sent, received = sha256(original).hex(), sha256(files.enter_context(copy.open("rb"))).hex()
+        print(f"SHA-256 sent:     {sent}\nSHA-256 received: {received}")
+        print("The copy is identical." if sent == received else "The copy differs.")
+        return int(sent != received)

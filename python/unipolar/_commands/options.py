@@ -1,0 +1,180 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Options that several subcommands share, and the numbers that people type."""
+
+import argparse
+import math
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from tqdm import tqdm
+
+from .. import _native
+from ..radio._setup import DEFAULT_RATE
+
+LINK_DEFAULTS = {"scheme": "flip", "fft_len": 256, "cp_len": 16, "sps": 2}
+COMBINERS = ("auto", *_native.COMBINERS)
+
+_PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
+_QUANTITY = re.compile(r"([-+]?[\d_.]+(?:[eE][-+]?\d+)?)\s*([kKMGgm]?)((?i:hz|s/s|sps|chips?/s))?")
+
+
+def quantity(text: str) -> float:
+    """915e6, 915M or 915 MHz."""
+    found = _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+    try:
+        # Nobody tunes in millihertz, but a bare m could mean either.
+        prefix = found[2].upper() if found and found[3] else found[2] if found else "?"
+        value = float(found[1] if found else "") * _PREFIXES[prefix]
+    except (ValueError, KeyError):
+        value = math.nan
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(
+            f"'{text.strip()}' is not a number such as 915e6, 915M or 915 MHz"
+        )
+    return value
+
+
+def positive(text: str) -> float:
+    if (value := quantity(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"must be above 0, not {text.strip()}")
+    return value
+
+
+def finite(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"'{text.strip()}' is not a finite number")
+
+
+def whole(low: int, high: int = 2**31 - 1) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if (value := quantity(text)) % 1 or not low <= value <= high:
+            raise argparse.ArgumentTypeError(
+                f"must be a whole number from {low} to {high}, not {text.strip()}"
+            )
+        return int(value)
+
+    return parse
+
+
+def add_shape(group: Any) -> None:
+    count = whole(-(2**31))  # the modem knows the ranges
+    group.add_argument("--fft-len", type=count, metavar="N", help="subcarriers (256)")
+    group.add_argument("--cp-len", type=count, metavar="CHIPS", help="cyclic prefix (16)")
+    group.add_argument("--sps", type=count, help="samples per chip (2)")
+
+
+def add_link(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the same at both ends")
+    group.add_argument("--scheme", type=str.lower, choices=_native.SCHEMES, help="(flip)")
+    add_shape(group)
+    group.add_argument(
+        "--baseband",
+        action="store_true",
+        help="real samples, for light, wire or an LF daughterboard",
+    )
+
+
+def link(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> dict[str, Any]:
+    """What the user gave, or else what a recording noted, or else the default."""
+    given = {key: value for key in LINK_DEFAULTS if (value := getattr(arguments, key)) is not None}
+    return LINK_DEFAULTS | (noted or {}) | given
+
+
+def add_waveform(group: Any) -> None:
+    group.add_argument(
+        "--bias", type=finite, metavar="SIGMAS", help="residual carrier (0; for dco, 3 to 4.5)"
+    )
+    group.add_argument(
+        "--pulse", choices=_native.PULSES, default="auto", help="(rrc; at baseband, positive)"
+    )
+    group.add_argument(
+        "--amplitude", type=finite, default=0.7, help="peak, where full scale is 1 (0.7)"
+    )
+    group.add_argument(
+        "--padding", type=whole(0), metavar="SAMPLES", help="zeros around a burst (radio: 100 us)"
+    )
+
+
+def waveform(arguments: argparse.Namespace) -> dict[str, Any]:
+    return {key: getattr(arguments, key) for key in ("bias", "pulse", "amplitude", "fec")}
+
+
+def add_sending(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("transmitter")
+    group.add_argument(
+        "--mod", type=str.lower, choices=_native.MODULATIONS, default="16qam", help="(16qam)"
+    )
+    group.add_argument("--fec", choices=_native.FECS, default="1/2", help="code rate (1/2)")
+    group.add_argument(
+        "--packet-size",
+        type=whole(0),
+        default=1000,
+        metavar="BYTES",
+        help="of the file, in each packet (1000)",
+    )
+    group.add_argument(
+        "--repeat", type=whole(1), default=1, metavar="N", help="times to send the file (1)"
+    )
+    add_waveform(group)
+
+
+def sending(arguments: argparse.Namespace) -> dict[str, Any]:
+    return link(arguments) | waveform(arguments) | {"modulation": arguments.mod}
+
+
+def add_receiving(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("receiver")
+    group.add_argument(
+        "--combiner", choices=COMBINERS, default="auto", help="(auto: iterative, or plain for dco)"
+    )
+    group.add_argument(
+        "--detector", choices=_native.DETECTORS, default="envelope", help="(envelope)"
+    )
+
+
+def receiving(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> dict[str, Any]:
+    return link(arguments, noted) | {"combiner": arguments.combiner, "detector": arguments.detector}
+
+
+def add_radio(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("radio")
+    group.add_argument(
+        "--freq", type=quantity, metavar="HZ", help="the carrier: 915e6, 915M or '915 MHz'"
+    )
+    group.add_argument("--rate", type=positive, metavar="HZ", help="samples per second (2M)")
+    group.add_argument(
+        "--gain", type=finite, metavar="DB", help="(tx: 45 dB below the top; rx: mid-range)"
+    )
+    group.add_argument(
+        "--lo-offset", type=quantity, metavar="HZ", help="from carrier to LO (tx: +rate; rx: -rate)"
+    )
+    group.add_argument("--antenna", default="")
+    group.add_argument("--subdev", default="", metavar="SPEC")
+    group.add_argument("--channel", type=whole(0, 255), default=0)
+    group.add_argument("--clock-source", default="", metavar="NAME")
+    group.add_argument("--time-source", default="", metavar="NAME")
+
+
+def radio(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The fields of a radio.Settings."""
+    if arguments.freq is None and not arguments.baseband:
+        raise ValueError("a radio needs --freq")
+    names = ("gain", "lo_offset", "antenna", "subdev", "clock_source", "time_source", "baseband")
+    tuning = {"freq": arguments.freq or 0.0, "rate": arguments.rate or DEFAULT_RATE}
+    return tuning | {name: getattr(arguments, name) for name in names}
+
+
+def progress(label: str, total: float | None, unit: str) -> Any:
+    """A bar on standard error, if that is a terminal."""
+    return tqdm(desc=label, total=total, unit=unit, unit_scale=True, leave=False, disable=None)
+
+
+def say(text: str) -> None:
+    """For people. Standard output may be carrying samples or JSON."""
+    tqdm.write(text, file=sys.stderr)

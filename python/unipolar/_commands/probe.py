@@ -1,0 +1,72 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Show what is attached, its ranges, and the settings that we would use. Transmits nothing.
+
+examples:
+  gr_unipolar probe
+  gr_unipolar probe --device type=virtual --freq 2.45G --rate 4M
+"""
+
+import argparse
+from typing import Any
+
+import uhd
+
+from .._errors import RadioError
+from .._results import as_json
+from ..radio import _pyuhd
+from ..radio._setup import Settings, describe, hertz
+from . import options
+
+_USUAL_FREQ = 915e6
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device", default="", metavar="ARGS", help="UHD's device arguments (any radio)"
+    )
+    parser.add_argument("--baseband", action="store_true", help="use an LF or Basic daughterboard")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    options.add_radio(parser)
+
+
+def _side(usrp: Any, direction: str, arguments: argparse.Namespace) -> dict[str, Any]:
+    port = _pyuhd.port(usrp, direction, arguments.channel)
+    asked = argparse.Namespace(**vars(arguments))
+    if asked.freq is None:
+        asked.freq = port.usrp.get_freq_range().clip(_USUAL_FREQ)
+    if asked.antenna not in port.usrp.get_antennas():
+        asked.antenna = ""  # it may be the other direction's
+    chosen = port.configure(Settings(**options.radio(asked)))
+    spans = {
+        "freq": port.usrp.get_freq_range(),
+        "rate": port.usrp.get_samp_rates(),
+        "gain": port.usrp.get_gain_range(),
+    }
+    ranges = {f"{name}_range": [span.start(), span.stop()] for name, span in spans.items()}
+    return ranges | {"antennas": list(port.usrp.get_antennas()), "settings": chosen}
+
+
+def run(arguments: argparse.Namespace) -> int:
+    attached = [found.to_dict() for found in uhd.find(arguments.device)]
+    if not attached:
+        raise RadioError(
+            "no radio answered. Check its cable, power and address, then run gr_unipolar doctor"
+        )
+    usrp = _pyuhd.open_radio(arguments.device)
+    sides = {direction: _side(usrp, direction, arguments) for direction in ("tx", "rx")}
+    if arguments.json:
+        print(as_json("probe", {"attached": attached} | sides))
+        return 0
+    for radio in attached:
+        print("attached:", ",".join(f"{key}={value}" for key, value in radio.items()))
+    for direction, side in sides.items():
+        chosen = side["settings"]
+        print(
+            f"\n{direction}: {chosen['front_end']} at {chosen['subdev']}, serial {chosen['serial']}"
+        )
+        print("  frequency   ", " to ".join(map(hertz, side["freq_range"])))
+        print("  rate        ", " to ".join(hertz(rate, "S/s") for rate in side["rate_range"]))
+        print("  gain         {:g} to {:g} dB".format(*side["gain_range"]))
+        print("  antennas    ", ", ".join(side["antennas"]))
+        print("  we would use", describe(chosen))
+    return 0

@@ -1,0 +1,149 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Receive a file from a radio or a recording. It appears only once its hash matches.
+
+examples:
+  gr_unipolar rx --device type=b200 --freq 915M --out photo.jpg --timeout 30
+  gr_unipolar rx --in photo.sigmf --out photo.jpg --json
+  gr_unipolar rx --in dongle.cu8 --rate 2.4M --chip-rate 1M --offset 300k --out photo.jpg
+"""
+
+import argparse
+import contextlib
+import math
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from .. import usrp_rx
+from .._capture import Capture
+from .._errors import InputError
+from .._files import check_output
+from .._recordings import FORMATS, Recording, open_recording
+from .._results import as_json
+from .._transfer.inbox import Inbox
+from ..radio._setup import describe
+from . import options
+from .reception import Listening, Tally, report, summary
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "--device", metavar="ARGS", help="UHD's device arguments, such as type=b200"
+    )
+    source.add_argument("--in", dest="recording", metavar="RECORDING", help="- is standard input")
+    parser.add_argument(
+        "--out", metavar="FILE", help="- is standard output; without it, only check"
+    )
+    parser.add_argument("--force", action="store_true", help="replace an existing file")
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
+    parser.add_argument(
+        "--timeout",
+        type=options.positive,
+        default=math.inf,
+        metavar="SECONDS",
+        help="give up on a radio after this long without a packet (never)",
+    )
+    options.add_link(parser)
+    options.add_receiving(parser)
+    options.add_radio(parser)
+    group = parser.add_argument_group("recording, whose sample rate is --rate")
+    group.add_argument("--format", type=str.lower, choices=FORMATS, help="overrides the name")
+    group.add_argument(
+        "--chip-rate", type=options.positive, metavar="HZ", help="the signal's (rate / sps)"
+    )
+    group.add_argument(
+        "--offset",
+        type=options.quantity,
+        metavar="HZ",
+        help="where the carrier lies (0, or --freq less the metadata's centre)",
+    )
+
+
+def _capture(arguments: argparse.Namespace, recording: Recording) -> Capture:
+    offset = arguments.offset
+    if offset is None:
+        offset = arguments.freq - recording.freq if arguments.freq and recording.freq else 0.0
+    settings = options.receiving(arguments, recording.link) | {"baseband": arguments.baseband}
+    return Capture(
+        recording, settings, arguments.rate or recording.rate, arguments.chip_rate, offset
+    )
+
+
+def _from_recording(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -> None:
+    with open_recording(arguments.recording, arguments.format, arguments.baseband) as recording:
+        capture = _capture(arguments, recording)
+        try:
+            with options.progress("reading", recording.size, "B") as bar:
+                for samples, packets in capture.batches():
+                    for packet in packets:
+                        tally.measure(packet.snr_db, packet.evm_db)
+                        if packet.ok:
+                            inbox.add(packet.payload)
+                    bar.update(samples * recording.sample_type.size)
+        finally:
+            receiver = capture.receiver
+            tally.packets_ok, tally.packets_bad = receiver.packets_ok(), receiver.packets_bad()
+            tally.refusal = receiver.refusal()
+        if not tally.packets_ok and not tally.refusal and (reason := capture.misreading()):
+            raise InputError(f"cannot read {arguments.recording}: {reason}")
+
+
+def _from_radio(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -> None:
+    if arguments.offset or arguments.chip_rate:
+        raise ValueError(
+            "--offset and --chip-rate describe a recording: a radio has --freq and --rate"
+        )
+    settings = options.radio(arguments) | options.receiving(arguments)
+    radio = usrp_rx(arguments.device, channel=arguments.channel, **settings)
+    with Listening(radio, inbox, tally) as listening:
+        options.say(f"listening on {describe(radio.chosen)}")
+        listening.until_complete(arguments.timeout)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    kept = arguments.out not in (None, "-")
+    if arguments.out == "-" and arguments.json:
+        raise ValueError("--out - and --json both need standard output")
+    if kept:
+        check_output(Path(arguments.out), arguments.force)
+        if (
+            arguments.recording
+            and Path(arguments.out).resolve() == Path(arguments.recording).resolve()
+        ):
+            raise ValueError("--out is the recording to be read")
+
+    with tempfile.TemporaryDirectory() as scratch:
+        inbox, tally = (
+            Inbox(Path(arguments.out) if kept else Path(scratch, "file"), arguments.force),
+            Tally(),
+        )
+        failure = None
+        try:
+            with contextlib.closing(inbox), contextlib.suppress(KeyboardInterrupt):
+                inbox.resume()
+                (_from_radio if arguments.recording is None else _from_recording)(
+                    arguments, inbox, tally
+                )
+        except OSError as error:  # a full disk, say: what had arrived is still worth a report
+            failure = error
+        result = report(tally, inbox, kept)
+        if arguments.json:
+            print(as_json("rx", result))
+        if failure:
+            raise failure
+        for line in summary(
+            result, tally.refusal, arguments.detector == "envelope" and not arguments.baseband
+        ):
+            options.say(line)
+        if arguments.out == "-" and inbox.delivered:
+            first, *others = inbox.delivered.values()
+            with first.open("rb") as stream:
+                shutil.copyfileobj(stream, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+            if others:
+                raise RuntimeError(
+                    "more than one file arrived, and only the first was written: give --out FILE"
+                )
+    return 0 if result["complete"] else 1

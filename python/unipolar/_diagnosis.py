@@ -1,0 +1,192 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Why the module does not load, or a radio is not found, and the cure for each cause.
+
+This runs where nothing else does, so it uses only the standard library. It is also the
+script behind `gr_unipolar doctor`.
+"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import json
+import os
+import re
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+PACKAGE = Path(__file__).absolute().parent
+VIRTUAL_USRP = PACKAGE / "uhd_modules" / "libunipolar-virtual-usrp.so"
+REBUILD = "delete build/, then run ./run install again"
+
+USB_DEVICES = Path("/sys/bus/usb/devices")
+USB_NODES = Path("/dev/bus/usb")
+USRP_USB_IDS = re.compile("2500:....|3923:781[34]")
+
+
+class Finding(NamedTuple):
+    """One thing that was checked. A problem comes with its cure."""
+
+    text: str
+    cure: str = ""
+    fatal: bool = True
+
+
+def build_facts() -> dict[str, Any]:
+    """What the build was made with."""
+    facts: dict[str, Any] = json.loads((PACKAGE / "_build.json").read_text(encoding="utf-8"))
+    return facts
+
+
+def check_python() -> Finding:
+    built, running = build_facts(), "{}.{}".format(*sys.version_info)
+    if running != built["python_version"]:
+        return Finding(
+            f"this is Python {running}, but the module was built for {built['python_version']}",
+            f"run it with {built['python']}; if that has been upgraded, {REBUILD}",
+        )
+    try:
+        importlib.import_module("gnuradio.gr")
+    except ImportError as error:
+        return Finding(
+            f"{sys.executable} cannot import GNU Radio ({error})",
+            f"run it with {built['python']}, or make the venv with --system-site-packages",
+        )
+    return Finding(f"Python {running} at {sys.executable} has GNU Radio")
+
+
+def check_gnuradio() -> Finding:
+    built = build_facts()["gnuradio"]
+    running = importlib.import_module("gnuradio.gr").version().lstrip("v")
+    if running.split(".")[:3] != built.split(".")[:3]:
+        return Finding(f"GNU Radio is {running}, but the module was built for {built}", REBUILD)
+    return Finding(f"GNU Radio {running} is the one that the module was built for")
+
+
+def pybind11_abi(extension: Path) -> str:
+    """The key under which an extension shares types. Two must match to work together."""
+    found = re.search(rb"__pybind11_internals_(v\w+?)__\0", extension.read_bytes())
+    return found[1].decode() if found else "unknown"
+
+
+def check_pybind11() -> Finding:
+    theirs = pybind11_abi(Path(str(importlib.import_module("gnuradio.gr.gr_python").__file__)))
+    ours = [pybind11_abi(path) for path in PACKAGE.glob("_native*.so")]
+    if theirs not in ours:
+        return Finding(
+            f"GNU Radio has pybind11 ABI {theirs}, and this build {', '.join(ours) or 'none'}",
+            f"build with the system's pybind11-dev and g++, not pip's or conda's: {REBUILD}",
+        )
+    return Finding(f"pybind11 ABI {theirs} is GNU Radio's")
+
+
+def first_mismatch() -> Iterator[Finding]:
+    """Each check makes sense only if those before it passed."""
+    for check in (check_python, check_gnuradio, check_pybind11):
+        finding = check()
+        yield finding
+        if finding.cure:
+            return
+
+
+def explain_import(error: Exception) -> str:
+    """A failed import's message, with the cause and the cure."""
+    *_, finding = first_mismatch()
+    if not finding.cure:
+        finding = Finding(str(error), f"if a library is missing or has changed, {REBUILD}")
+    return f"gnuradio.unipolar cannot load: {finding.text}. Cure: {finding.cure}"
+
+
+def check_import() -> Finding:
+    """In a new process, which sees the search path as a user's script does."""
+    command = [sys.executable, "-c", "from gnuradio import unipolar"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode == 0:
+        return Finding("'from gnuradio import unipolar' works")
+    reason = (result.stderr.strip().splitlines() or ["it crashed"])[-1]
+    if "cannot import name 'unipolar'" in reason:
+        return Finding(
+            "Python does not find the module", f"export PYTHONPATH={PACKAGE.parent.parent}"
+        )
+    return Finding(reason, REBUILD)
+
+
+def check_grc() -> Finding:
+    preferences = importlib.import_module("gnuradio.gr").prefs()
+    paths = [os.environ.get("GRC_BLOCKS_PATH", "")]
+    paths += [preferences.get_string("grc", f"{k}_blocks_path", "") for k in ("local", "global")]
+    for folder in filter(None, os.pathsep.join(paths).split(os.pathsep)):
+        if (Path(folder).expanduser() / "unipolar_packet_rx.block.yml").exists():
+            return Finding(f"GRC finds the blocks in {folder}")
+    prefix = next((path for path in PACKAGE.parents if (path / "share/gnuradio").is_dir()), None)
+    if prefix is None:
+        return Finding("the blocks are outside GRC's path", "./run install")
+    return Finding(
+        "the blocks are outside GRC's path",
+        f"export GRC_BLOCKS_PATH={prefix}/share/gnuradio/grc/blocks",
+    )
+
+
+def check_images() -> Finding:
+    """UHD loads a B2xx's firmware from the host every time."""
+    try:
+        command = ["uhd_config_info", "--images-dir"]
+        answer = subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    except FileNotFoundError:
+        return Finding("UHD's tools are missing", "sudo apt install uhd-host", fatal=False)
+    folder = answer.partition(":")[2].strip()
+    if folder and any(Path(folder).glob("usrp_*")):
+        return Finding(f"UHD's images are in {folder}")
+    return Finding(
+        "UHD has no firmware images, which a B2xx needs",
+        "sudo uhd_images_downloader",
+        fatal=False,
+    )
+
+
+def check_usb() -> Finding:
+    """Looks in sysfs, so nothing is opened and nothing goes to the network."""
+    count = 0
+    for vendor in USB_DEVICES.glob("*/idVendor"):
+        maker, product, bus, number = (
+            (vendor.parent / name).read_text().strip()
+            for name in ("idVendor", "idProduct", "busnum", "devnum")
+        )
+        if USRP_USB_IDS.fullmatch(f"{maker}:{product}"):
+            count += 1
+            node = USB_NODES / bus.zfill(3) / number.zfill(3)
+            if not os.access(node, os.R_OK | os.W_OK):
+                return Finding(
+                    f"you have no permission to use the USRP at {node}",
+                    "install uhd-host for its udev rules, run 'sudo udevadm control -R',"
+                    " join the group usrp if there is one, and plug the radio in again",
+                )
+    return Finding(f"{count} USRPs on USB, none barred to you")
+
+
+def examine() -> list[Finding]:
+    findings = list(first_mismatch())
+    checks: list[Callable[[], Finding]] = [] if findings[-1].cure else [check_import, check_grc]
+    return findings + [check() for check in (*checks, check_images, check_usb)]
+
+
+def doctor() -> int:
+    """Print every finding. Returns the exit status."""
+    findings = examine()
+    for text, cure, fatal in findings:
+        print(f"{('PROBLEM' if fatal else 'note') if cure else 'ok':8}{text}")
+        if cure:
+            print(f"{'':8}cure: {cure}")
+    return int(any(finding.cure and finding.fatal for finding in findings))
+
+
+if __name__ == "__main__":
+    argparse.ArgumentParser(
+        prog="gr_unipolar doctor",
+        description="Find the usual causes of a failed import or a missing radio.",
+        epilog="example: gr_unipolar doctor",
+    ).parse_args(sys.argv[2:])
+    sys.exit(doctor())

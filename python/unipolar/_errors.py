@@ -1,0 +1,10 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Failures that the command reports in one line. A ValueError is wrong usage: status 2."""
+
+
+class InputError(ValueError):
+    """A file cannot be read, or is not what it should be."""
+
+
+class RadioError(RuntimeError):
+    """A radio cannot be opened, or does not do what it was asked."""

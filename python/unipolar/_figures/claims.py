@@ -1,0 +1,78 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's claims beside our measurements, as Markdown."""
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _native, theory
+from .._simulation import Case, crossing_db
+from .curves import CHANNELS, TARGET_BER, Curves
+from .drawings import measured_gain_db
+
+
+def _transform_ns(scheme: str) -> float:
+    """CPU time of the receiver's transform for one symbol, the best of many runs."""
+    geometry, symbols = _native.Geometry(scheme, 256, 0), 200
+    values = np.ones(geometry.values * symbols, np.float32)
+
+    def once(count: int) -> int:
+        start = time.thread_time_ns()
+        geometry.transform(values[:count])
+        return time.thread_time_ns() - start
+
+    whole, set_up = (min(once(count) for _ in range(200)) for count in (values.size, 0))
+    return (whole - set_up) / symbols
+
+
+def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
+    plain, fine = curves.needed_db(Case()), np.arange(3, 30, 0.05)
+    formula = crossing_db(fine.tolist(), theory.qam_ber_paper(fine).tolist(), TARGET_BER)
+    yield "SNR that plain Flip needs", f"{formula:.2f} dB", f"{plain:.2f} dB"
+    yield "SNR that plain ACO needs", "the same", f"{curves.needed_db(Case('aco')):.2f} dB"
+    flip, aco = (Case(s).symbol_bits / Case(s).geometry.symbol_len for s in ("flip", "aco"))
+    yield "bits per chip, Flip and ACO", "the same", f"{flip:.3f} and {aco:.3f}"
+    yield "clipper's gain at 30 dB", "1.25 dB", f"{measured_gain_db(30, 'clip'):.2f} dB"
+    yield (
+        "both filters' gain at 30 dB",
+        "almost 3 dB",
+        f"{measured_gain_db(30, 'threshold'):.2f} dB",
+    )
+    gain_db = plain - curves.needed_db(Case(combiner="threshold"))
+    yield "both filters' gain in bit error rate", "2.5 dB", f"{gain_db:.2f} dB"
+    first_db = fine[np.isfinite(theory.best_threshold(fine[:100])).argmax()]
+    yield "SNR from which a finite threshold wins", "4.5 dB", f"{first_db:.1f} dB"
+
+    # DCO's transform is the plain N-point one, which ACO needs twice for Flip's data.
+    flip_ns, full_ns, folded_ns = map(_transform_ns, ("flip", "dco", "aco"))
+    for label, claim, aco_ns in (
+        ("as in the paper", "50%", 2 * full_ns),
+        ("folded", "-", 2 * folded_ns),
+    ):
+        measured = f"{1 - flip_ns / aco_ns:.0%} ({flip_ns:.0f} ns against {aco_ns:.0f})"
+        yield f"Flip's saving in FFT time over ACO, {label}", claim, measured
+
+
+def _markdown(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in (head, ["---"] * len(head), *rows))
+
+
+def tables(curves: Curves) -> str:
+    needed = [
+        [
+            name,
+            *(
+                f"{curves.needed_db(replace(case, combiner=name)):.2f}"
+                for case in CHANNELS.values()
+            ),
+        ]
+        for name in _native.COMBINERS
+    ]
+    return (
+        "Simulated with 16-QAM and N = 256. Bit error rates are compared at 1e-4.\n\n"
+        + _markdown(("claim", "the paper", "measured"), list(_claims(curves)))
+        + "\nSNR needed, dB:\n\n"
+        + _markdown(("combiner", *CHANNELS), needed)
+    )

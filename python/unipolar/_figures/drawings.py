@@ -1,0 +1,107 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One function for each figure."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .. import _native, arrays, theory
+from .._plots import COLOURS, ber_curve, panels, save
+from .._simulation import Case
+from .curves import CHANNELS, Curves, optical_offset_db
+
+_BER_RANGE = (5e-6, 0.15)
+
+
+def measured_gain_db(snr_db: float, combiner: str) -> float:
+    """A combiner's gain over the plain one in mean square error, through the kernels."""
+    random = np.random.default_rng(0)
+    chips = arrays.modulate(arrays.qam_map(random.integers(16, size=127 * 2000)))
+    variance = float(np.mean(chips**2)) / 10 ** (snr_db / 10)
+    noisy = chips + random.normal(scale=variance**0.5, size=chips.size)
+    error = arrays.combine(noisy, combiner=combiner, noise_variance=variance) - arrays.combine(
+        chips
+    )
+    return float(10 * np.log10(2 * variance / np.mean(error**2)))
+
+
+def best_threshold(_: Curves, path: Path) -> None:
+    (panel,) = panels()
+    snrs_db = np.linspace(4.55, 30, 200)
+    panel.plot(snrs_db, theory.best_threshold(snrs_db), color=COLOURS[2], label="best, by search")
+    panel.plot(
+        snrs_db, theory.fitted_threshold(snrs_db), "--", color=COLOURS[4], label="the paper's fit"
+    )
+    panel.set(xlim=(0, 30), ylim=(0.5, 2.5), ylabel=r"$c\,/\,\sigma_z$", title="The best threshold")
+    save([panel], path)
+
+
+def snr_gain(_: Curves, path: Path) -> None:
+    (panel,) = panels()
+    fine, coarse = np.linspace(0, 30, 121), np.arange(0, 31, 2.0)
+    clipper, both = (
+        np.array([measured_gain_db(s, c) for s in coarse]) for c in ("clip", "threshold")
+    )
+    stages = (
+        ("negative clipper", theory.clipper_gain_db(fine), clipper),
+        ("threshold", theory.threshold_gain_db(fine), both - clipper),
+        ("both", theory.total_gain_db(fine), both),
+    )
+    for colour, (label, predicted, measured) in zip(COLOURS[1:], stages, strict=False):
+        panel.plot(fine, predicted, color=colour, label=label)
+        panel.plot(coarse, measured, "o", color=colour, markersize=4)
+    panel.axhline(10 * np.log10(2), color=COLOURS[0], linestyle=":", label="sign known")
+    panel.set(
+        ylabel="gain in mean square error, dB",
+        title="Gain of each stage: theory (lines), simulation (dots)",
+    )
+    save([panel], path)
+
+
+def ber_stages(curves: Curves, path: Path) -> None:
+    (panel,) = panels()
+    fine = np.linspace(8, 20, 49)
+    gains = {
+        "plain": 0 * fine,
+        "clip": theory.clipper_gain_db(fine),
+        "threshold": theory.total_gain_db(fine),
+    }
+    for index, (combiner, gain_db) in enumerate(gains.items()):
+        panel.plot(fine, theory.qam_ber_paper(fine + gain_db), color=COLOURS[index], linewidth=1)
+        ber_curve(panel, curves.of(Case(combiner=combiner)), combiner, index, line="")
+    panel.set(ylim=_BER_RANGE, title="Flip-OFDM, 16-QAM: theory (lines), simulation (points)")
+    save([panel], path)
+
+
+def schemes(curves: Curves, path: Path) -> None:
+    """DCO has twice the carriers per chip, so QPSK gives it the others' bit rate."""
+    axes = panels(2)
+    cases = {
+        "Flip, 16-QAM, plain": Case(),
+        "ACO, 16-QAM, plain": Case("aco"),
+        "Flip, 16-QAM, iterative": Case(combiner="iterative"),
+        "DCO, QPSK, bias 2": Case("dco", "qpsk", bias=2),
+        "DCO, QPSK, bias 3": Case("dco", "qpsk", bias=3),
+    }
+    for index, (label, case) in enumerate(cases.items()):
+        for panel, shift_db in zip(axes, (0, optical_offset_db(case)), strict=True):
+            shifted = [point | {"snr_db": point["snr_db"] + shift_db} for point in curves.of(case)]
+            ber_curve(panel, shifted, label, index)
+    axes[0].set(ylim=_BER_RANGE, xlabel=r"$E[x^2]\,/\,\sigma_z^2$, dB", title="Electrical power")
+    axes[1].set(ylim=_BER_RANGE, xlabel=r"$E[x]^2\,/\,\sigma_z^2$, dB", title="Optical power")
+    axes[0].figure.suptitle("The three schemes at one bit per chip, simulated")
+    save(axes, path)
+
+
+def combiners(curves: Curves, path: Path) -> None:
+    axes = panels(len(CHANNELS))
+    for panel, (title, case) in zip(axes, CHANNELS.items(), strict=True):
+        for index, combiner in enumerate(_native.COMBINERS):
+            ber_curve(panel, curves.of(replace(case, combiner=combiner)), combiner, index)
+        panel.set(ylim=_BER_RANGE, title=title)
+    axes[0].figure.suptitle("Every combiner on each channel: Flip-OFDM, 16-QAM, N = 256, simulated")
+    save(axes, path)
+
+
+ALL = (best_threshold, snr_gain, ber_stages, schemes, combiners)

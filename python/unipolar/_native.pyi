@@ -1,0 +1,209 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+from numpy.typing import ArrayLike, NDArray
+
+SIMD: str
+MAX_PAYLOAD: int
+SCHEMES: tuple[str, ...]
+MODULATIONS: tuple[str, ...]
+FECS: tuple[str, ...]
+COMBINERS: tuple[str, ...]
+DETECTORS: tuple[str, ...]
+PULSES: tuple[str, ...]
+
+class hermitian_modulator(gr.basic_block):
+    def __init__(self, fft_len: int = 256) -> None: ...
+
+class hermitian_demodulator(gr.basic_block):
+    def __init__(self, fft_len: int = 256) -> None: ...
+
+class flip_framer(gr.basic_block):
+    def __init__(self, fft_len: int = 256, cp_len: int = 16) -> None: ...
+
+class subframe_recombiner(gr.basic_block):
+    def __init__(self, fft_len: int = 256, cp_len: int = 16) -> None: ...
+
+class aco_modulator(gr.basic_block):
+    def __init__(self, fft_len: int = 256, cp_len: int = 16) -> None: ...
+
+class aco_demodulator(gr.basic_block):
+    def __init__(self, fft_len: int = 256, cp_len: int = 16) -> None: ...
+
+class dco_modulator(gr.basic_block):
+    def __init__(self, fft_len: int = 256, cp_len: int = 16, bias_db: float = 10.0) -> None: ...
+    def set_bias_db(self, bias_db: float) -> None: ...
+
+class dco_demodulator(gr.basic_block):
+    def __init__(self, fft_len: int = 256, cp_len: int = 16, bias_db: float = 10.0) -> None: ...
+
+class negative_clipper(gr.basic_block):
+    def __init__(self) -> None: ...
+
+class threshold_detector(gr.basic_block):
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        threshold: float | None = None,
+        *,
+        scheme: str = "flip",
+    ) -> None: ...
+    def set_threshold(self, threshold: float | None) -> None: ...
+    def threshold(self) -> float: ...
+
+class mmse_combiner(gr.basic_block):
+    def __init__(self, fft_len: int = 256, cp_len: int = 16, *, scheme: str = "flip") -> None: ...
+
+class iterative_combiner(gr.basic_block):
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        *,
+        modulation: str = "16qam",
+        scheme: str = "flip",
+    ) -> None: ...
+    def set_modulation(self, modulation: str) -> None: ...
+
+class am_modulator(gr.basic_block):
+    def __init__(
+        self, sps: int = 2, *, level: float = 0.14, pulse: str = "rrc", carrier: float = 0.0
+    ) -> None: ...
+    def set_level(self, level: float) -> None: ...
+
+class envelope_detector(gr.basic_block):
+    def __init__(self, sps: int = 2, *, gain: float = 1.0) -> None: ...
+    def set_gain(self, gain: float) -> None: ...
+
+class preamble_inserter(gr.basic_block):
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        *,
+        symbols: int = 8,
+        scheme: str = "flip",
+        bias: float = 0.0,
+    ) -> None: ...
+
+class frame_synchronizer(gr.basic_block):
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        *,
+        symbols: int = 8,
+        scheme: str = "flip",
+        sps: int = 2,
+    ) -> None: ...
+
+class equalizer(gr.basic_block):
+    def __init__(
+        self, fft_len: int = 256, cp_len: int = 16, *, symbols: int = 8, scheme: str = "flip"
+    ) -> None: ...
+
+class packet_tx(gr.basic_block):
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        *,
+        sps: int = 2,
+        scheme: str = "flip",
+        modulation: str = "16qam",
+        fec: str = "1/2",
+        bias: float | None = None,
+        pulse: str = "auto",
+        amplitude: float = 0.7,
+        padding: int = 0,
+        baseband: bool = False,
+        continuous: bool = False,
+    ) -> None: ...
+    def set_modulation(self, modulation: str) -> None: ...
+    def set_fec(self, fec: str) -> None: ...
+    def set_bias(self, bias: float | None) -> None: ...
+    def set_amplitude(self, amplitude: float) -> None: ...
+    def packets_sent(self) -> int: ...
+    def packets_dropped(self) -> int: ...
+
+class packet_rx(gr.basic_block):
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        *,
+        sps: int = 2,
+        scheme: str = "flip",
+        combiner: str = "auto",
+        detector: str = "envelope",
+        baseband: bool = False,
+    ) -> None: ...
+    def set_combiner(self, combiner: str) -> None: ...
+    def set_detector(self, detector: str) -> None: ...
+    def snr_db(self) -> float: ...
+    def packets_ok(self) -> int: ...
+    def packets_bad(self) -> int: ...
+    def packets_refused(self) -> int: ...
+    def refusal(self) -> str: ...
+    def packets_dropped(self) -> int: ...
+    def overflows(self) -> int: ...
+
+# The rest is private.
+
+class Geometry:
+    carriers: int
+    values: int
+    symbol_len: int
+    sigma_x: float
+    def __init__(self, scheme: str, fft_len: int, cp_len: int, /) -> None: ...
+    def modulate(self, carriers: ArrayLike, bias: float, /) -> NDArray[np.float32]: ...
+    def combine(
+        self, chips: ArrayLike, combiner: str, noise: float, envelope: bool, /
+    ) -> NDArray[np.float32]: ...
+    def demodulate(
+        self,
+        chips: ArrayLike,
+        combiner: str,
+        modulation: str,
+        noise: float,
+        envelope: bool,
+        taps: Sequence[float],
+        /,
+    ) -> NDArray[np.complex64]: ...
+    def transform(self, values: ArrayLike, /) -> NDArray[np.complex64]: ...
+
+def qam_map(labels: ArrayLike, modulation: str, /) -> NDArray[np.complex64]: ...
+def qam_decide(points: ArrayLike, modulation: str, /) -> NDArray[np.uint8]: ...
+def qam_bits(modulation: str, /) -> int: ...
+def fitted_threshold(snr_db: ArrayLike, /) -> Any: ...
+
+class Transmitter:
+    def __init__(self, **settings: Any) -> None: ...
+    def burst(self, payload: bytes, /) -> NDArray[Any]: ...
+
+class Packet:
+    ok: bool
+    payload: bytes
+    modulation: str
+    fec: str
+    sample_offset: int
+    sample_count: int
+    snr_db: float
+    evm_db: float
+
+class Receiver:
+    def __init__(self, **settings: Any) -> None: ...
+    def push(self, samples: NDArray[Any], /) -> list[Packet]: ...
+    def flush(self) -> list[Packet]: ...
+    def packets_ok(self) -> int: ...
+    def packets_bad(self) -> int: ...
+    def refusal(self) -> str: ...
+
+class Tuner:
+    def __init__(self, rate: float, chip_rate: float, offset: float, sps: int, /) -> None: ...
+    def push(self, samples: ArrayLike, /) -> NDArray[np.complex64]: ...
+    def flush(self) -> NDArray[np.complex64]: ...

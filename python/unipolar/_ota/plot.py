@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The measured points beside the theory."""
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .. import _plots, theory
+from .._results import Row
+
+
+def _mode(point: Row) -> tuple[str, ...]:
+    return point["scheme"], point["modulation"], point["combiner"]
+
+
+def draw(points: Sequence[Row], radio: str, path: Path) -> None:
+    errors, loss = axes = _plots.panels(2)
+    heard = sorted((point for point in points if point["bits"]), key=_mode)
+    for index, (mode, group) in enumerate(itertools.groupby(heard, _mode)):
+        curve = sorted(group, key=lambda point: point["snr_db"])
+        _plots.ber_curve(errors, curve, ", ".join(mode), index)
+        snrs_db, losses = ([point[key] for point in curve] for key in ("snr_db", "packet_loss"))
+        loss.plot(snrs_db, losses, color=_plots.COLOURS[index % len(_plots.COLOURS)], marker=".")
+    if heard:
+        fine = np.linspace(min(p["snr_db"] for p in heard) - 1, max(p["snr_db"] for p in heard) + 1)
+        for count, modulation in enumerate(sorted({point["modulation"] for point in heard})):
+            for gain_db, line, name in ((0, "--", "plain"), (10 * np.log10(2), ":", "sign known")):
+                label = None if count else f"uncoded theory, {name}"
+                errors.plot(
+                    fine,
+                    theory.qam_ber(fine + gain_db, modulation),
+                    "k" + line,
+                    lw=0.8,
+                    label=label,
+                )
+        errors.set_ylim(min(point["ber_high"] for point in heard) / 5, 0.5)
+    errors.set_xlabel("measured SNR, dB")
+    loss.set(xlabel="measured SNR, dB", ylabel="packet loss", ylim=(-0.03, 1.03))
+    errors.figure.suptitle(radio, parse_math=False)
+    _plots.save(axes, path)

@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""WAV and RF64: two channels are I and Q, and one is baseband.
+
+The standard library's reader knows neither floats nor RF64, and libsndfile reads no
+samples from a file whose length was left at zero.
+"""
+
+import math
+import struct
+
+from .._errors import InputError
+from .base import Description, Recording, SampleType, Source, positive_number
+
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_UNKNOWN = 0xFFFFFFFF
+# Recorders that cannot seek back leave zero, or a value just under 2^31 or 2^32.
+_PLACEHOLDER = 0x7FFF0000
+_MAX_CHUNKS = 1000
+
+
+def matches(head: bytes) -> bool:
+    return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+
+
+def _describe(body: bytes, order: str) -> tuple[SampleType, float | None]:
+    if len(body) < 16:
+        raise InputError("its WAV format chunk is cut short")
+    coding, channels, rate, _, frame_size, _ = struct.unpack_from(order + "HHIIHH", body)
+    if coding == _EXTENSIBLE and len(body) >= 26:
+        (coding,) = struct.unpack_from(order + "H", body, 24)
+    if coding not in (_PCM, _FLOAT):
+        raise InputError(f"it is a compressed WAV file (coding {coding}): save it as PCM or float")
+    if channels not in (1, 2):
+        raise InputError(f"it has {channels} channels: IQ has two, and baseband one")
+    bits = 8 * frame_size // channels
+    kind = "f" if coding == _FLOAT else "u" if bits == 8 else "i"
+    return SampleType(channels == 2, kind, bits, order), positive_number(rate)
+
+
+def read(source: Source) -> Recording:
+    head = source.read(12)
+    if not matches(head):
+        raise InputError("it is not a WAV file")
+    order = ">" if head.startswith(b"RIFX") else "<"
+    described, long_size = None, 0
+    for _ in range(_MAX_CHUNKS):
+        if len(chunk := source.read(8)) < 8:
+            break
+        name, size = struct.unpack(order + "4sI", chunk)
+        if name == b"data" and described:
+            length = long_size if size == _UNKNOWN else size if size < _PLACEHOLDER else 0
+            return Recording(source, described[0], (length or math.inf,), described[1])
+        body = source.read(min(size, 64))
+        source.skip(size - len(body) + size % 2)
+        if name == b"fmt ":
+            described = _describe(body, order)
+        elif name == b"ds64" and len(body) >= 16:
+            (long_size,) = struct.unpack_from("<Q", body, 8)
+    raise InputError("it is a WAV file with no samples, or cut off in its header")
+
+
+def header(description: Description, size: int | None) -> bytes:
+    """Always the same length, so that it can be written again when `size` is known."""
+    kind, rate = description.sample_type, round(description.rate)
+    if (
+        kind.order != "<"
+        or (kind.kind == "u") != (kind.bits == 8)
+        or kind.kind + str(kind.bits) == "f16"
+    ):
+        raise ValueError(f"WAV holds u8, i16, i24, i32, f32 or f64, little-endian, not {kind}")
+    if not 0 < rate * kind.size <= _UNKNOWN:
+        raise ValueError(f"WAV cannot hold a rate of {description.rate:g} S/s")
+    coding = _FLOAT if kind.kind == "f" else _PCM
+    fields = (coding, 1 + kind.is_complex, rate, rate * kind.size, kind.size, kind.bits, 0)
+    described = struct.pack("<4sIHHIIHHH", b"fmt ", 18, *fields)
+    total = 48 + len(described) + (size or 0)
+    is_long = total >= _PLACEHOLDER
+    is_known = size is not None and not is_long
+    lengths = struct.pack("<QQQI", total, size or 0, (size or 0) // kind.size, 0)
+    return b"".join(
+        [
+            struct.pack(
+                "<4sI4s", b"RF64" if is_long else b"RIFF", total if is_known else _UNKNOWN, b"WAVE"
+            ),
+            struct.pack("<4sI", b"ds64" if is_long else b"JUNK", 28) + lengths,
+            described,
+            struct.pack("<4sI", b"data", size if is_known else _UNKNOWN),
+        ]
+    )

@@ -1,0 +1,153 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Monte Carlo bit error rates, with ideal timing and a known channel."""
+
+import itertools
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from . import _native, arrays
+from ._channels import diffuse_taps
+
+CHANNELS = ("awgn", "envelope", "diffuse")
+CONFIDENCE = 0.95
+
+# A batch stays in the cache. Its size is part of the result, since each has its own seed.
+_BATCH_CHIPS = 1 << 17
+_ONES = np.array([bin(byte).count("1") for byte in range(256)])
+
+
+def bit_errors(sent: NDArray[np.uint8], received: NDArray[np.uint8]) -> int:
+    """The bits that differ."""
+    wrong = sent ^ received
+    return int(_ONES[wrong[wrong != 0]].sum())
+
+
+def interval(errors: int, bits: int) -> tuple[float, float]:
+    """Clopper and Pearson's bounds on the error rate."""
+    tail = (1 - CONFIDENCE) / 2
+    low = special.betaincinv(errors, bits - errors + 1, tail) if errors else 0
+    high = special.betaincinv(errors + 1, bits - errors, 1 - tail) if errors < bits else 1
+    return float(low), float(high)
+
+
+def error_counts(errors: int, bits: int) -> dict[str, float | int | None]:
+    """The keys that every measured point has."""
+    low, high = interval(errors, bits)
+    rate = errors / bits if bits else None
+    return {"ber": rate, "errors": errors, "bits": bits, "ber_low": low, "ber_high": high}
+
+
+def chip_moments(bias: float) -> tuple[float, float]:
+    """The mean and the power of max(x + bias, 0), for a unit Gaussian x."""
+    kept, density = float(special.ndtr(bias)), math.exp(-(bias**2) / 2) / math.sqrt(2 * math.pi)
+    return bias * kept + density, (bias**2 + 1) * kept + bias * density
+
+
+@dataclass(frozen=True)
+class Case:
+    """One curve."""
+
+    scheme: str = "flip"
+    modulation: str = "16qam"
+    combiner: str = "plain"
+    channel: str = "awgn"
+    fft_len: int = 256
+    cp_len: int = 16
+    tau_chips: float = 1.0
+    bias: float = 3.0  # DCO's
+
+    def __post_init__(self) -> None:
+        if not 0 < self.tau_chips <= 16:
+            raise ValueError(f"tau must be above 0 and at most 16 chips, not {self.tau_chips}")
+        self.count(0, 0, 0, symbols=1)
+
+    @property
+    def geometry(self) -> _native.Geometry:
+        return _native.Geometry(self.scheme, self.fft_len, self.cp_len)
+
+    @property
+    def symbol_bits(self) -> int:
+        return self.geometry.carriers * _native.qam_bits(self.modulation)
+
+    def count(self, snr_db: float, seed: int, batch: int, symbols: int) -> int:
+        """The bit errors in one batch. Every case draws the same noise for the same batch."""
+        random = np.random.Generator(np.random.SFC64([seed, batch]))
+        shape, geometry = (self.fft_len, self.cp_len), self.geometry
+        size = 2 ** _native.qam_bits(self.modulation)
+        labels = random.integers(size, size=symbols * geometry.carriers, dtype=np.uint8)
+        carriers = arrays.qam_map(labels, self.modulation)
+        chips = arrays.modulate(carriers, *shape, scheme=self.scheme, bias=self.bias)
+
+        _, power = chip_moments(self.bias if self.scheme == "dco" else 0)
+        variance = power * geometry.sigma_x**2 / 10 ** (snr_db / 10)
+
+        def noise() -> NDArray[np.float32]:
+            return random.standard_normal(chips.size, np.float32) * np.float32(variance**0.5)
+
+        taps = diffuse_taps(self.tau_chips) if self.channel == "diffuse" else np.ones(1)
+        if self.channel == "diffuse":
+            chips = np.convolve(chips, taps.astype(np.float32))[: chips.size]
+        chips += noise()
+        if self.channel == "envelope":
+            chips = np.sqrt(chips**2 + noise() ** 2)
+        received = arrays.demodulate(
+            chips,
+            *shape,
+            scheme=self.scheme,
+            combiner=self.combiner,
+            noise_variance=variance,
+            envelope=self.channel == "envelope",
+            modulation=self.modulation,
+            taps=taps.tolist(),
+        )
+        return bit_errors(labels, arrays.qam_decide(received, self.modulation))
+
+
+def simulate(
+    case: Case,
+    snr_db: float,
+    max_errors: int,
+    max_bits: int,
+    seed: int = 0,
+    progress: Callable[[float], object] = lambda share: None,
+) -> tuple[int, int]:
+    """Errors and bits at one SNR.
+
+    Batches run on every core but are counted in order, so the result does not depend on
+    how many cores there are.
+    """
+    full = max(1, _BATCH_CHIPS // case.geometry.symbol_len)
+    wanted = max(1, max_bits // case.symbol_bits)
+    workers = len(os.sched_getaffinity(0))
+    running: deque[tuple[int, Future[int]]] = deque()
+    errors = bits = started = 0
+    with ThreadPoolExecutor(workers) as pool:
+        while errors < max_errors and (running or started < wanted):
+            while len(running) <= workers and started < wanted:
+                symbols = min(full, wanted - started)
+                batch = pool.submit(case.count, snr_db, seed, started // full, symbols)
+                running.append((symbols, batch))
+                started += symbols
+            symbols, batch = running.popleft()
+            errors += batch.result()
+            bits += symbols * case.symbol_bits
+            progress(min(1, max(errors / max_errors, bits / max_bits)))
+        pool.shutdown(cancel_futures=True)
+    return errors, bits
+
+
+def crossing_db(snrs_db: Sequence[float], rates: Sequence[float], target: float) -> float:
+    """Where a falling curve passes `target`, or NaN if it does not."""
+    points = [(snr, rate) for snr, rate in zip(snrs_db, rates, strict=True) if rate > 0]
+    for (left, high), (right, low) in itertools.pairwise(points):
+        if high >= target > low:
+            return left + (right - left) * math.log(high / target) / math.log(high / low)
+    return math.nan

@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sorts received packets into files."""
+
+import contextlib
+import glob
+import itertools
+import os
+import time
+from pathlib import Path
+
+from .._errors import InputError
+from .partial import SUFFIX, HashMismatchError, Partial, read_head
+from .pieces import FileId, parse
+
+# Anyone with a transmitter can start a transfer, so these bound disk and memory.
+MAX_FILES = 64
+MAX_RANGES = 1_000_000
+
+
+class Inbox:
+    """The first file to be complete becomes `target`, and later ones NAME-2, NAME-3, ...
+
+    A transfer carries no name, so nothing that is received chooses a path.
+    """
+
+    def __init__(self, target: Path, replace: bool) -> None:
+        self.delivered: dict[FileId, Path] = {}
+        self.partials: dict[FileId, Partial] = {}
+        self.ignored = 0
+        self.hash_failures = 0
+        self._target, self._replace = target, replace
+        self._heard: dict[FileId, float] = {}
+
+    def resume(self) -> None:
+        """Take up what an earlier run left. It may have died with every byte in."""
+        pattern = f"{glob.escape(self._target.name)}.{'[0-9a-f]' * 8}-*{SUFFIX}"
+        for path in sorted(self._target.parent.glob(pattern)):
+            try:
+                with path.open("rb") as stream:
+                    file = read_head(stream)
+            except InputError as error:
+                raise InputError(f"cannot use {path}: {error}") from None
+            if file:
+                self.partials[file] = Partial(path, file)
+                self._deliver_if_complete(self.partials[file])
+
+    def add(self, payload: bytes) -> None:
+        piece = parse(payload)
+        if piece and piece.file in self.delivered:
+            return
+        if not piece or not (partial := self._partial_for(piece.file)):
+            self.ignored += 1
+            return
+        self._heard[piece.file] = time.monotonic()
+        partial.add(piece.offset, piece.data)
+        self._deliver_if_complete(partial)
+
+    def settled(self, quiet_s: float) -> bool:
+        """A file is complete, and no other has been heard for `quiet_s`."""
+        since = time.monotonic() - quiet_s
+        return bool(self.delivered) and all(
+            self._heard.get(f, since) <= since for f in self.partials
+        )
+
+    def close(self) -> None:
+        with contextlib.ExitStack() as stack:
+            for partial in self.partials.values():
+                stack.callback(partial.close)
+
+    def _partial_for(self, file: FileId) -> Partial | None:
+        if file not in self.partials:
+            if len(self._heard) >= MAX_FILES and file not in self._heard:
+                return None
+            name = f"{self._target.name}.{file.digest[:4].hex()}-{file.size}{SUFFIX}"
+            if any(other.path.name == name for other in self.partials.values()):
+                return None
+            self.partials[file] = Partial(self._target.with_name(name), file)
+        partial = self.partials[file]
+        return partial if len(partial.ranges) < MAX_RANGES else None
+
+    def _deliver_if_complete(self, partial: Partial) -> None:
+        if not partial.complete:
+            return
+        target = self._next_name()
+        try:
+            partial.assemble(target, self._replace and target == self._target)
+            self.delivered[partial.file] = target
+        except HashMismatchError:
+            # Some piece was forged. Which one is unknown, so the next repeat starts afresh.
+            self.hash_failures += 1
+        self.partials.pop(partial.file).discard()
+
+    def _next_name(self) -> Path:
+        target = self._target
+        if not self.delivered and (self._replace or not os.path.lexists(target)):
+            return target
+        names = (target.with_stem(f"{target.stem}-{n}") for n in itertools.count(2))
+        return next(name for name in names if not os.path.lexists(name))

@@ -1,0 +1,6 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""USRP settings that are right for this signal, for any flowgraph that carries it."""
+
+from ._setup import Settings, configure
+
+__all__ = ["Settings", "configure"]

@@ -1,0 +1,121 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A radio through pyuhd, for probing and measurement."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import uhd
+from numpy.typing import NDArray
+
+from .._errors import RadioError
+from ._setup import Port, one_line_errors
+
+_TIMEOUT_S = 5.0
+_CHUNK = 1 << 15
+
+
+def open_radio(device: str) -> Any:
+    with one_line_errors(f"open the radio '{device}'"):
+        return uhd.usrp.MultiUSRP(device)
+
+
+class _AsBlock:
+    """Gives one channel of a MultiUSRP the method names of a gr-uhd block."""
+
+    _RENAMED = (("samp_rate", "rate"), ("center_freq", "freq"), ("auto_dc", "dc"))
+
+    def __init__(self, usrp: Any, direction: str, channel: int) -> None:
+        self._usrp, self._direction, self._channel = usrp, direction, channel
+
+    def get_clock_rate(self) -> Any:
+        return self._usrp.get_master_clock_rate()
+
+    def get_usrp_info(self) -> Any:
+        return getattr(self._usrp, f"get_usrp_{self._direction}_info")(self._channel)
+
+    def get_subdev_spec(self) -> Any:
+        return getattr(self._usrp, f"get_{self._direction}_subdev_spec")(0).to_string()
+
+    def set_subdev_spec(self, spec: str, board: int) -> None:
+        getattr(self._usrp, f"set_{self._direction}_subdev_spec")(uhd.usrp.SubdevSpec(spec), board)
+
+    def __getattr__(self, name: str) -> Any:
+        if "_source" in name or "mboard" in name:
+            return getattr(self._usrp, name)
+        for theirs, ours in self._RENAMED:
+            name = name.replace(theirs, ours)
+        method = getattr(self._usrp, name.replace("_", f"_{self._direction}_", 1))
+        return lambda *values: method(*values, self._channel)
+
+
+def port(usrp: Any, direction: str, channel: int) -> Port:
+    return Port(_AsBlock(usrp, direction, channel), direction, uhd.types.TuneRequest)
+
+
+def _stream_args(channel: int) -> Any:
+    arguments = uhd.usrp.StreamArgs("fc32", "sc16")
+    arguments.channels = [channel]
+    return arguments
+
+
+class Sender:
+    """Whole bursts out, and a wait until they have left."""
+
+    def __init__(self, usrp: Any, channel: int) -> None:
+        self._stream = usrp.get_tx_stream(_stream_args(channel))
+        self._unconfirmed = 0
+        self.underflows = 0
+
+    def send(self, burst: NDArray[Any]) -> None:
+        metadata = uhd.types.TXMetadata()
+        metadata.start_of_burst = metadata.end_of_burst = True
+        if self._stream.send(burst, metadata, _TIMEOUT_S) < burst.size:
+            raise RadioError("the radio stopped taking samples")
+        self._unconfirmed += 1
+        while self._take_report(0):
+            pass
+
+    def drain(self) -> None:
+        while self._unconfirmed > 0 and self._take_report(_TIMEOUT_S):
+            pass
+        self._unconfirmed = 0
+
+    def _take_report(self, timeout_s: float) -> bool:
+        report, codes = uhd.types.TXAsyncMetadata(), uhd.types.TXMetadataEventCode
+        if not self._stream.recv_async_msg(report, timeout_s):
+            return False
+        self._unconfirmed -= report.event_code == codes.burst_ack
+        self.underflows += report.event_code in (codes.underflow, codes.underflow_in_packet)
+        return True
+
+
+class Listener:
+    """Samples in, from when it is entered until it is left."""
+
+    def __init__(self, usrp: Any, channel: int) -> None:
+        self._stream = usrp.get_rx_stream(_stream_args(channel))
+        self.overflows = 0
+
+    def __enter__(self) -> Iterator[NDArray[np.complex64]]:
+        self._command(uhd.types.StreamMode.start_cont)
+        return self._chunks()
+
+    def __exit__(self, *_: object) -> None:
+        self._command(uhd.types.StreamMode.stop_cont)
+
+    def _command(self, mode: Any) -> None:
+        command = uhd.types.StreamCMD(mode)
+        command.stream_now = True
+        self._stream.issue_stream_cmd(command)
+
+    def _chunks(self) -> Iterator[NDArray[np.complex64]]:
+        buffer, metadata = np.empty(_CHUNK, np.complex64), uhd.types.RXMetadata()
+        heard = time.monotonic()
+        while time.monotonic() - heard < _TIMEOUT_S:
+            if count := self._stream.recv(buffer, metadata, 0.2):
+                yield buffer[:count]
+                heard = time.monotonic()
+            self.overflows += metadata.error_code == uhd.types.RXMetadataErrorCode.overflow
+        raise RadioError("the radio stopped sending samples")
