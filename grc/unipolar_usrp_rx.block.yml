@@ -100,7 +100,7 @@ outputs:
 - domain: stream
   dtype: complex
   label: samples
-  multiplicity: ${ int(samples_out) }
+  hide: ${ not samples_out }
 - domain: message
   id: pdus
   optional: true

@@ -16,6 +16,7 @@ public:
     explicit BufferedBlock(const char* name)
         : Interface(name, one_stream<In>(), one_stream<Out>()), d_input(*this)
     {
+        this->set_min_output_buffer(0, buffer_items);
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
     }
 

@@ -36,6 +36,7 @@ public:
     {
         PacketRx::set_combiner(combiner);
         PacketRx::set_detector(detector);
+        ask_for_long_input_buffer();
     }
 
     void set_combiner(const std::string& combiner) override
@@ -57,7 +58,14 @@ public:
 
     bool start() override
     {
+        set_relative_rate(1, 1);
         d_gaps.restart();
+        return true;
+    }
+
+    bool stop() override
+    {
+        ask_for_long_input_buffer();
         return true;
     }
 
@@ -88,6 +96,12 @@ public:
     }
 
 private:
+    /// With the default buffer, waking threads costs more than receiving does. A block
+    /// has no say in its input buffer but through its rate, which the scheduler reads
+    /// before start(). While running the rate must be 1, or short input would be held
+    /// back.
+    void ask_for_long_input_buffer() { set_relative_rate(1, buffer_items / 2); }
+
     modem::ReceiverCounts counts() const
     {
         const std::scoped_lock lock(d_counts_mutex);

@@ -14,9 +14,6 @@ namespace {
 constexpr std::size_t max_queued_bytes = 128 << 20, bytes_per_entry = 256;
 constexpr std::size_t max_metadata_bytes = 65536;
 
-/// Room for whole bursts, so that a radio is not left waiting in the middle of one.
-constexpr long output_buffer_samples = 1 << 16;
-
 /// In continuous mode, silence goes out in runs this short, to keep latency low.
 constexpr int silence_run = 1024;
 
@@ -31,8 +28,10 @@ public:
           d_transmitter(link, pulse, padding)
     {
         settings.check(link);
+        // Room for whole bursts, so that a radio is not left waiting in the middle of
+        // one. In continuous mode it would fill with silence, and only add latency.
         if (!continuous)
-            set_min_output_buffer(0, output_buffer_samples);
+            set_min_output_buffer(0, buffer_items);
         message_port_register_in(d_port);
         set_msg_handler(d_port, [this](const pmt::pmt_t& pdu) { enqueue(pdu); });
     }

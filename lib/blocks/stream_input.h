@@ -10,6 +10,10 @@
 
 namespace gr::unipolar {
 
+/// The buffers that our blocks ask for. Waking a thread costs about as much as working
+/// through 4000 items, which is all that a default buffer hands over at a time.
+constexpr long buffer_items = 1 << 16;
+
 /// Marks the first item of a frame. Blocks that count positions start again there.
 inline const pmt::pmt_t& frame_key()
 {

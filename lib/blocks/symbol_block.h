@@ -20,6 +20,7 @@ public:
         this->set_output_multiple(out_len);
         this->set_relative_rate(out_len, in_len);
         this->set_fixed_rate(true);
+        this->set_min_output_buffer(0, buffer_items);
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
     }
 

@@ -54,8 +54,13 @@ public:
             .set(d_clock_hz);
         choice(d_root / "clock_source", {"internal", "external"});
         choice(d_root / "time_source", {"none", "internal", "external"});
-        constant(d_root / "sensors/ref_locked",
-                 uhd::sensor_value_t("Ref", true, "locked", "unlocked"));
+        // As on a B2xx, the internal clock never shows as locked.
+        d_tree.create<uhd::sensor_value_t>(d_root / "sensors/ref_locked")
+            .set_publisher(
+                [&source = d_tree.access<std::string>(d_root / "clock_source/value")] {
+                    return uhd::sensor_value_t("Ref", source.get() != "internal",
+                                               "locked", "unlocked");
+                });
 
         // A pulse comes at each whole second of air time.
         for (const bool pulse : {false, true})

@@ -106,6 +106,9 @@ class _Sending:
             max(lowest, self.chosen["gain"] + step) for step in _DEFAULT_STEPS_DB
         ]
         gains = dict.fromkeys(self._port.set_gain(gain) for gain in asked)
+        if len(gains) == 1 and not arguments.tx_gain:
+            options.say(f"this radio has no gain below our default of {lowest:g} dB to sweep.")
+            options.say("Check the attenuation, then name higher ones with --tx-gain")
         modes = list(itertools.product(arguments.scheme, arguments.mod, gains))
         if len(modes) > _MAX_STEPS:
             raise ValueError(f"a sweep has at most {_MAX_STEPS} steps, not {len(modes)}")
@@ -205,7 +208,7 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
             for combiner in (["plain"] if segment.step.scheme == "dco" else arguments.combiner)
         ]
         complete = segmenter.started and len(segments) == segmenter.steps
-        facts = {
+        facts: dict[str, Any] = {
             "release": __version__,
             "complete": complete,
             "modem": settings | (options.waveform(arguments) if sending else {}),
@@ -218,6 +221,8 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
         _save(arguments, store, facts, segmenter.samples)
     for line in _advice(segmenter, points):
         options.say(line)
+    if faults := listener.overflows + (facts["underflows"] or 0):
+        options.say(f"warning: {faults} overflows or underflows add to the loss. Lower --rate")
     if segmenter.started and not complete:
         options.say(f"only {len(segments)} of {segmenter.steps} steps were measured")
     return 0 if complete else 1

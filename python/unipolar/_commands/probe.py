@@ -7,6 +7,7 @@ examples:
 """
 
 import argparse
+import dataclasses
 from typing import Any
 
 import uhd
@@ -14,7 +15,7 @@ import uhd
 from .._errors import RadioError
 from .._results import as_json
 from ..radio import _pyuhd
-from ..radio._setup import Settings, describe, hertz
+from ..radio._setup import NO_ANSWER, Settings, describe, hertz, one_line_errors
 from . import options
 
 _USUAL_FREQ = 915e6
@@ -31,12 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _side(usrp: Any, direction: str, arguments: argparse.Namespace) -> dict[str, Any]:
     port = _pyuhd.port(usrp, direction, arguments.channel)
-    asked = argparse.Namespace(**vars(arguments))
-    if asked.freq is None:
-        asked.freq = port.usrp.get_freq_range().clip(_USUAL_FREQ)
-    if asked.antenna not in port.usrp.get_antennas():
-        asked.antenna = ""  # it may be the other direction's
-    chosen = port.configure(Settings(**options.radio(asked)))
+    asked = Settings(**options.radio(argparse.Namespace(**vars(arguments) | {"freq": 1.0})))
+    port.select(dataclasses.replace(asked, antenna=""))
+    freq = arguments.freq or port.usrp.get_freq_range().clip(_USUAL_FREQ)
+    # The antenna may be the other direction's.
+    antenna = asked.antenna if asked.antenna in port.usrp.get_antennas() else ""
+    chosen = port.configure(dataclasses.replace(asked, freq=freq, antenna=antenna))
     spans = {
         "freq": port.usrp.get_freq_range(),
         "rate": port.usrp.get_samp_rates(),
@@ -49,11 +50,18 @@ def _side(usrp: Any, direction: str, arguments: argparse.Namespace) -> dict[str,
 def run(arguments: argparse.Namespace) -> int:
     attached = [found.to_dict() for found in uhd.find(arguments.device)]
     if not attached:
-        raise RadioError(
-            "no radio answered. Check its cable, power and address, then run gr_unipolar doctor"
-        )
-    usrp = _pyuhd.open_radio(arguments.device)
-    sides = {direction: _side(usrp, direction, arguments) for direction in ("tx", "rx")}
+        raise RadioError(f"{NO_ANSWER}, then run gr_unipolar doctor")
+    usrp, sides, faults = _pyuhd.open_radio(arguments.device), {}, []
+    for direction in ("tx", "rx"):  # a radio may have a daughterboard for only one
+        try:
+            with one_line_errors(f"probe {direction}"):
+                sides[direction] = _side(usrp, direction, arguments)
+        except (RadioError, ValueError) as error:
+            faults.append(error)
+    if not sides:
+        raise faults[0]
+    for fault in faults:
+        options.say(f"one direction is unusable: {fault}")
     if arguments.json:
         print(as_json("probe", {"attached": attached} | sides))
         return 0

@@ -225,6 +225,8 @@ def create_recording(
         return
 
     sigmf.write_metadata(io.BytesIO(), description, ())  # refuses a bad type before any work
+    meta: IO[bytes]
+    data: IO[bytes]
     with contextlib.ExitStack() as files:
         if form == "sigmf":
             archive = files.enter_context(_output(name, force))

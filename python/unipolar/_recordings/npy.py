@@ -53,5 +53,5 @@ def header(description: Description, size: int | None) -> bytes:
     # Until it is known, the length is too great, so that a reader takes all there is.
     count = 2**58 if size is None else size // kind.size
     text = repr({"descr": dtype, "fortran_order": False, "shape": (count,)})
-    start = np.lib.format.magic(1, 0) + (_HEADER_LEN - 10).to_bytes(2, "little")
+    start: bytes = np.lib.format.magic(1, 0) + (_HEADER_LEN - 10).to_bytes(2, "little")
     return (start + text.encode()).ljust(_HEADER_LEN - 1) + b"\n"

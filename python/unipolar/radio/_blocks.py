@@ -11,7 +11,7 @@ import pmt
 from gnuradio import blocks, gr
 
 from .. import _native, pdu
-from ._setup import DEFAULT_RATE, Port, Settings, default_padding, one_line_errors
+from ._setup import DEFAULT_RATE, Port, Settings, default_padding, one_line_errors, with_defaults
 
 # send() waits while this many packets are ahead of it.
 _BACKLOG = 32
@@ -71,9 +71,9 @@ class _UsrpBlock(gr.hier_block2):
         stream = uhd.stream_args(cpu_format="fc32", channels=[channel])
         with one_line_errors(f"open the radio '{device}'"):
             if direction == "tx":
-                self.usrp = uhd.usrp_sink(device, stream, "packet_len")
+                self.usrp = uhd.usrp_sink(with_defaults(device), stream, "packet_len")
             else:
-                self.usrp = uhd.usrp_source(device, stream)
+                self.usrp = uhd.usrp_source(with_defaults(device), stream)
         self._settings = settings
         self._port = Port(self.usrp, direction, uhd.tune_request)
         self.chosen = self._port.configure(settings)
@@ -135,9 +135,14 @@ class usrp_tx(_UsrpBlock):
         """Let the flowgraph end, once the last burst has left the radio."""
         pdu.finish(self.modem)
 
+    def packets_sent(self) -> int:
+        """Bursts that were handed to the radio."""
+        return self.modem.packets_sent()
+
     def underflows(self) -> int:
-        """Times that the radio ran out of samples within a burst."""
-        return self._monitor.events["underflow"] + self._monitor.events["underflow_in_packet"]
+        """Times that the radio ran out of samples in a burst, or lost some on the way to it."""
+        faults = ("underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
+        return sum(self._monitor.events[fault] for fault in faults)
 
     def unconfirmed(self) -> int:
         """Bursts that the radio has not yet acknowledged."""
@@ -174,3 +179,17 @@ class usrp_rx(_UsrpBlock):
         for port in ("pdus", "symbols", "channel", "stats"):
             self.message_port_register_hier_out(port)
             self.msg_connect(self.modem, port, self, port)
+
+    # GRC's Function Probe reaches only a block's own methods.
+
+    def snr_db(self) -> float:
+        """Of the latest packet."""
+        return self.modem.snr_db()
+
+    def packets_ok(self) -> int:
+        """Packets whose CRC matched."""
+        return self.modem.packets_ok()
+
+    def packets_bad(self) -> int:
+        """Packets that failed their CRC, or were cut off."""
+        return self.modem.packets_bad()

@@ -10,7 +10,7 @@ import uhd
 from numpy.typing import NDArray
 
 from .._errors import RadioError
-from ._setup import Port, one_line_errors
+from ._setup import Port, one_line_errors, with_defaults
 
 _TIMEOUT_S = 5.0
 _CHUNK = 1 << 15
@@ -18,7 +18,7 @@ _CHUNK = 1 << 15
 
 def open_radio(device: str) -> Any:
     with one_line_errors(f"open the radio '{device}'"):
-        return uhd.usrp.MultiUSRP(device)
+        return uhd.usrp.MultiUSRP(with_defaults(device))
 
 
 class _AsBlock:
@@ -87,7 +87,7 @@ class Sender:
         if not self._stream.recv_async_msg(report, timeout_s):
             return False
         self._unconfirmed -= report.event_code == codes.burst_ack
-        self.underflows += report.event_code in (codes.underflow, codes.underflow_in_packet)
+        self.underflows += report.event_code not in (codes.burst_ack, codes.user_payload)
         return True
 
 

@@ -16,13 +16,18 @@ log = logging.getLogger("gnuradio.unipolar")
 
 DEFAULT_RATE = 2e6
 # Below the top of the range. A B2xx then peaks at -25 dBm, which cannot harm another.
+# A daughterboard with less range than this starts at its lowest gain.
 TX_BACK_OFF_DB = 45.0
 PADDING_S = 100e-6
 LOCK_TIMEOUT_S = 2.0
 # Half the signal's width at two samples per chip, and a margin, as a share of the rate.
 CLEARANCE = 0.4
 
-LF_SUBDEVICES = ("A:A", "B:A", "A:0", "B:0")
+NO_ANSWER = "no radio answered. Check its cable, power and address, or whether it is busy"
+
+LF_SUBDEVICES = ("A:0", "B:0", "A:A", "B:A")
+# A B2xx's own 16 frames hold 16 ms at the default rate, which a busy host soon overruns.
+RECV_FRAMES = 256
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,13 @@ def describe(chosen: dict[str, Any]) -> str:
     return f"{chosen['radio']}, {hertz(chosen['rate'], 'S/s')}, {place}"
 
 
+def with_defaults(device: str) -> str:
+    """The device arguments that we open a radio with."""
+    if "num_recv_frames" in device:
+        return device
+    return ",".join(filter(None, (device, f"num_recv_frames={RECV_FRAMES}")))
+
+
 def default_padding(rate: float) -> int:
     """Zero samples at each end of a burst, in which the transmitter settles."""
     return math.ceil(PADDING_S * rate)
@@ -77,7 +89,7 @@ def one_line_errors(doing: str) -> Iterator[None]:
     except RuntimeError as error:
         text = re.sub(r"\b\w+Error: ", "", " ".join(str(error).split()))
         if "No devices found" in text:
-            text = "no radio answered. Check its cable, power and address, or whether it is busy"
+            text = NO_ANSWER
         raise RadioError(f"cannot {doing}: {text}") from None
 
 
@@ -103,7 +115,7 @@ class Port:
 
     def configure(self, settings: Settings) -> dict[str, Any]:
         with one_line_errors("set up the radio"):
-            self._select(settings)
+            self.select(settings)
             self.usrp.set_samp_rate(settings.rate)
             rate = self.usrp.get_samp_rate()
             if not math.isclose(rate, settings.rate, rel_tol=1e-6):
@@ -129,7 +141,9 @@ class Port:
     def set_gain(self, gain: float | None) -> float:
         span = self.usrp.get_gain_range()
         low, high = span.start(), span.stop()
-        if gain is None:
+        if gain is None and self._front_end().startswith(("LF", "Basic")):
+            gain = low  # only the converter has any, and it costs headroom
+        elif gain is None:
             gain = max(low, high - TX_BACK_OFF_DB) if self.direction == "tx" else (low + high) / 2
         self.usrp.set_gain(gain)
         chosen = float(self.usrp.get_gain())
@@ -142,6 +156,8 @@ class Port:
     def tune(self, settings: Settings) -> float:
         """Returns how far the LO ended up from the carrier."""
         freq, span = settings.freq, self.usrp.get_freq_range()
+        if not span.stop():
+            raise RadioError(f"{self._front_end()} cannot tune: is another subdev meant, like B:0?")
         if not span.start() <= freq <= span.stop():
             raise ValueError(
                 f"freq must be from {hertz(span.start())} to {hertz(span.stop())}"
@@ -158,18 +174,23 @@ class Port:
         if self.direction == "rx" and settings.lo_offset is None:
             self._remove_dc(abs(offset) >= clear)
         if abs(offset) < clear:
-            self._warn("the LO lies inside the signal, where its leakage and DC notch do harm")
+            cure = ": try a master_clock_rate of twice the rate" * (settings.lo_offset is None)
+            self._warn(f"the LO lies inside the signal, and may spoil it{cure}")
         if abs(self.usrp.get_center_freq() - freq) > 1e-3 * self.usrp.get_samp_rate():
             self._warn(f"the radio chose {hertz(self.usrp.get_center_freq())}, not {hertz(freq)}")
         if "lo_locked" in self.usrp.get_sensor_names():
             self._await("the LO", lambda: self.usrp.get_sensor("lo_locked"))
         return offset
 
-    def _select(self, settings: Settings) -> None:
-        if settings.clock_source:
+    def select(self, settings: Settings) -> None:
+        """Choose the references and the front end, which decide what the ranges are."""
+        # An X3xx resets its clocks on every choice, even of the source that it has.
+        if settings.clock_source not in ("", self.usrp.get_clock_source(0)):
             self.usrp.set_clock_source(settings.clock_source, 0)
-            if "ref_locked" in self.usrp.get_mboard_sensor_names():
-                self._await("the reference", lambda: self.usrp.get_mboard_sensor("ref_locked"))
+        # On its internal clock, a B2xx has no reference to lock to.
+        is_external = settings.clock_source not in ("", "internal")
+        if is_external and "ref_locked" in self.usrp.get_mboard_sensor_names():
+            self._await("the reference", lambda: self.usrp.get_mboard_sensor("ref_locked"))
         if settings.time_source:
             self.usrp.set_time_source(settings.time_source, 0)
         if settings.subdev:
@@ -190,6 +211,8 @@ class Port:
         for subdev in LF_SUBDEVICES:
             with contextlib.suppress(RuntimeError):
                 self.usrp.set_subdev_spec(subdev, 0)
+                if self._front_end().startswith("Basic"):
+                    self._warn("a Basic board's transformer blocks the lowest subcarriers")
                 if self._front_end().startswith(("LF", "Basic")):
                     return
         raise RadioError("baseband needs an LF or Basic daughterboard, and this radio has none")

@@ -1,0 +1,43 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import uuid
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+
+
+@pytest.fixture
+def random(request):
+    """The same numbers on every run, and others for every test."""
+    return np.random.default_rng(zlib.crc32(request.node.name.encode()))
+
+
+@pytest.fixture
+def air():
+    """Device arguments for a virtual USRP on an air of this test's own, which waits for it."""
+    return f"type=virtual,air=test{uuid.uuid4().hex},pace=fast"
+
+
+@pytest.fixture
+def original(tmp_path, random):
+    path = tmp_path / "original"
+    path.write_bytes(random.bytes(10_000))
+    return path
+
+
+@pytest.fixture
+def copy(tmp_path):
+    return tmp_path / "copy"

@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""fuzz_parsers.py TARGET [LIBFUZZER FLAGS] CORPUS: coverage-guided fuzzing of our Python parsers."""
+
+import contextlib
+import io
+import json
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+import atheris
+import numpy as np
+
+PACKAGES = ("_recordings", "_transfer", "_ota")
+with atheris.instrument_imports(include=[f"gnuradio.unipolar.{name}" for name in PACKAGES]):
+    from gnuradio.unipolar._errors import InputError
+    from gnuradio.unipolar._ota import plan
+    from gnuradio.unipolar._recordings import Description, SampleType, formats, sigmf
+    from gnuradio.unipolar._recordings.base import Source
+    from gnuradio.unipolar._transfer import inbox, partial, pieces
+
+CONTENT = b"a small file"
+FILE = pieces.identify(io.BytesIO(CONTENT))
+
+
+def drain(opened, limit):
+    """No reader may make more samples than it was given bytes."""
+    assert sum(chunk.size for chunk in opened.chunks()) <= limit
+
+
+def recording(data):
+    with contextlib.suppress(InputError):
+        drain(formats.read_stream(io.BytesIO(data), None, None), len(data))
+
+
+def sigmf_metadata(data):
+    with contextlib.suppress(InputError):
+        metadata = sigmf.parse_metadata(io.BytesIO(data), len(data))
+        assert sigmf.data_path(metadata, Path("folder/a.sigmf-meta")).parent == Path("folder")
+        drain(sigmf.read(metadata, Source(io.BytesIO(bytes(64)))), 64)
+
+
+def transfer(data):
+    """Packets, a beacon and a partial log. Whatever is delivered must match its hash."""
+    if step := plan.parse(data):
+        assert plan.pack(step) == data
+    with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
+        box = inbox.Inbox(Path(folder, "out"), replace=False)
+        log, *packets = data.split(b"|||")
+        Path(folder, "out.00000000-0.partial").write_bytes(log)
+        with contextlib.closing(box), contextlib.suppress(InputError):
+            box.resume()
+            for packet in packets:
+                box.add(packet)
+        for file, path in box.delivered.items():
+            assert pieces.identify(io.BytesIO(path.read_bytes())) == file
+        assert sum(path.stat().st_size for path in Path(folder).iterdir()) < 1000 + 20 * len(data)
+
+
+def seeds():
+    about, samples = (
+        Description(SampleType.named("cf32_le"), 1e6, 1e9, {"sps": 2}),
+        np.ones(4).tobytes(),
+    )
+    meta, archive = io.BytesIO(), io.BytesIO()
+    sigmf.write_metadata(meta, about, [(0, 4)])
+    yield sigmf_metadata, meta.getvalue()
+    capture = {"core:sample_start": 0, "core:header_bytes": 4}
+    yield (
+        sigmf_metadata,
+        json.dumps(
+            {"global": {"core:datatype": "ru8", "core:dataset": "x"}, "captures": [capture] * 2}
+        ).encode(),
+    )
+    sigmf.write_archive(archive, "a", meta, io.BytesIO(samples))
+    yield recording, archive.getvalue()[: 7 * tarfile.BLOCKSIZE]
+    for module in formats.HEADED.values():
+        yield recording, (module.header(about, len(samples)) + samples) * 2
+
+    halves = [
+        pieces.pack(pieces.Piece(FILE, start, CONTENT[start : start + 6])) for start in (0, 6)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        with contextlib.closing(partial.Partial(Path(folder, "log"), FILE)) as log:
+            log.add(0, CONTENT[:6])
+        yield transfer, b"|||".join([log.path.read_bytes(), *halves])
+    yield transfer, plan.pack(plan.Step(0, 1, 3.0, "flip", "qpsk", "none", 9, 9))
+
+
+chosen = {target.__name__: target for target in (recording, sigmf_metadata, transfer)}[
+    sys.argv.pop(1)
+]
+for number, (target, seed) in enumerate(seeds()):
+    if target is chosen:
+        Path(sys.argv[-1], f"seed{number}").write_bytes(seed)
+atheris.Setup(sys.argv, chosen)
+atheris.Fuzz()

@@ -1,0 +1,122 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The paper's equations, and a radio channel, in NumPy alone. Shares nothing with the product."""
+
+import numpy as np
+from scipy import fft, special
+
+
+def constellation(modulation):
+    """Points in the order of their labels."""
+    if modulation == "bpsk":
+        return np.array([-1, 1], complex)
+    side = 2 if modulation == "qpsk" else int(np.sqrt(int(modulation.removesuffix("qam"))))
+    index = np.arange(side)
+    levels = (2 * index + 1 - side)[np.argsort(index ^ index >> 1)]
+    points = (levels[:, None] + 1j * levels).ravel()
+    return points / np.sqrt(np.mean(np.abs(points) ** 2))
+
+
+def bins(scheme, n):
+    return np.arange(1, n // 2, 2 if scheme == "aco" else 1)
+
+
+def bipolar(carriers, n, scheme="flip"):
+    used = bins(scheme, n)
+    spectrum = np.zeros((carriers.size // used.size, n), complex)
+    spectrum[:, used] = carriers.reshape(-1, used.size)
+    spectrum[:, n - used] = spectrum[:, used].conj()
+    return np.fft.ifft(spectrum, norm="ortho").real
+
+
+def with_prefix(rows, cp):
+    return np.hstack([rows[:, rows.shape[1] - cp :], rows])
+
+
+def flip(x, cp):
+    return np.hstack(
+        [with_prefix(np.maximum(x, 0), cp), with_prefix(np.maximum(-x, 0), cp)]
+    ).ravel()
+
+
+def modulate(carriers, n, cp, scheme="flip", bias=0.0):
+    x = bipolar(carriers, n, scheme)
+    if scheme == "flip":
+        return flip(x, cp)
+    return with_prefix(np.maximum(x + bias * np.sqrt((n - 2) / n), 0), cp).ravel()
+
+
+def demodulate(chips, n, cp, scheme="flip"):
+    blocks = chips.reshape(-1, n + cp)[:, cp:]
+    y = blocks[::2] - blocks[1::2] if scheme == "flip" else blocks
+    return (2 if scheme == "aco" else 1) * np.fft.fft(y, norm="ortho")[:, bins(scheme, n)].ravel()
+
+
+def algorithm_1(y1, y2, c):
+    return np.where(y2 - y1 > c, 0, y1), np.where(y1 - y2 > c, 0, y2)
+
+
+def posterior_mean(y1, y2, sigma_x, sigma_z, rician):
+    """By brute force, over a grid of x."""
+    x = np.linspace(-7, 7, 5601)[:, None] * sigma_x
+
+    def log_likelihood(y, chip):
+        bend = np.log(special.i0e(y * chip / sigma_z**2)) if rician else 0
+        return bend - (y - chip) ** 2 / (2 * sigma_z**2)
+
+    log_weight = log_likelihood(y1, np.maximum(x, 0)) + log_likelihood(y2, np.maximum(-x, 0))
+    return (x * special.softmax(log_weight - x**2 / (2 * sigma_x**2), axis=0)).sum(0)
+
+
+def root_raised_cosine(sps, reach=6, beta=0.35):
+    t = np.arange(-reach * sps, reach * sps + 1) / sps + 1e-7
+    top = np.sin(np.pi * t * (1 - beta)) + 4 * beta * t * np.cos(np.pi * t * (1 + beta))
+    taps = top / (np.pi * t * (1 - (4 * beta * t) ** 2))
+    return taps / taps.sum()
+
+
+def shape(chips, sps):
+    spaced = np.zeros(chips.size * sps)
+    spaced[::sps] = chips
+    return np.convolve(spaced, sps * root_raised_cosine(sps))[6 * sps : -6 * sps]
+
+
+def delayed(x, samples, ppm=0.0):
+    """x at the instants n (1 + ppm / 1e6) - samples, by a Taylor series in short runs."""
+    run, edge = 1536, 256
+    count = int((x.size + samples) / (1 + ppm * 1e-6)) + 1
+    starts = np.arange(0, count, run)
+    centres = (starts + run / 2) * (1 + ppm * 1e-6) - samples
+    whole = np.round(centres).astype(int)
+    margin = 2 * run + int(abs(samples))
+    padded = np.pad(x.astype(np.complex64), margin)
+    span = np.arange(-run // 2 - edge, run // 2 + edge)
+    omega = (2j * np.pi * fft.fftfreq(span.size)).astype(np.complex64)
+    spectra = fft.fft(padded[whole[:, None] + span + margin])
+    spectra *= np.exp(omega * (centres - whole).astype(np.float32)[:, None])
+    slip = (span * ppm * 1e-6).astype(np.float32)
+    y = fft.ifft(spectra)
+    if ppm:
+        y += slip * fft.ifft(spectra * omega) + slip**2 / 2 * fft.ifft(spectra * omega**2)
+    return y[:, edge:-edge].ravel()[:count]
+
+
+def noise(random, count, power):
+    return random.standard_normal(2 * count, np.float32).view(np.complex64) * np.float32(
+        (power / 2) ** 0.5
+    )
+
+
+def radio(x, random, snr_db=None, sps=2, power=None, echo=None):
+    """Any delay and phase, a carrier 5% of the chip rate off, and clocks 50 ppm apart.
+
+    `power` is the mean burst power, if `x` has gaps. `echo` is a gain and a delay in chips.
+    """
+    power = power or np.mean(np.abs(x) ** 2)
+    if echo:
+        x = x + echo[0] * delayed(x, echo[1] * sps)[: x.size]
+    y = delayed(x, random.uniform(0, 5), random.choice([-50, 50]))
+    turns = random.choice([-0.05, 0.05]) / sps * np.arange(y.size) + random.uniform()
+    y *= np.exp(2j * np.pi * (turns % 1).astype(np.float32))
+    if snr_db is not None:
+        y += noise(random, y.size, 2 * sps * power / 10 ** (snr_db / 10))
+    return y

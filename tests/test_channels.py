@@ -1,0 +1,171 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Echoes, light and wire; and the channel blocks that model them."""
+
+import numpy as np
+import pytest
+from gnuradio import unipolar
+from scipy import signal
+
+import oracle
+from helpers import (
+    command,
+    loss,
+    payloads,
+    receive,
+    receive_in_flowgraph,
+    refusal,
+    source_of,
+    through,
+    transmit,
+)
+
+
+@pytest.mark.parametrize("degrees", range(0, 360, 15))
+@pytest.mark.parametrize(
+    ("echo_db", "delay_chips", "sending", "detector"),
+    [
+        (-10, 1, {"bias": 0.5}, "envelope"),
+        (-6, 3, {"bias": 1, "modulation": "qpsk"}, "envelope"),
+        (-6, 3, {}, "carrier"),
+    ],
+    ids=["bias 0.5", "bias 1", "carrier"],
+)
+def test_echoes_at_every_phase(random, degrees, echo_db, delay_chips, sending, detector):
+    sent = payloads(random, 100, 500)
+    echo = 10 ** (echo_db / 20) * np.exp(1j * np.radians(degrees)), delay_chips
+    heard = oracle.radio(transmit(sent, **sending), random, 30, echo=echo)
+    assert loss(sent, receive(heard, detector=detector)) <= 0.01
+
+
+def test_rx_suggests_the_carrier_detector_when_an_echo_folds_the_envelope(
+    random, original, tmp_path
+):
+    path = tmp_path / "echo.cf32"
+    command("tx", original, "--out", path)
+    oracle.radio(np.fromfile(path, np.complex64), random, 30, echo=(-0.5, 3)).tofile(path)
+    assert "--detector carrier" in command("rx", "--in", path, status=1).stderr
+    assert "--detector" not in command("rx", "--in", path, "--detector", "carrier").stderr
+
+
+def test_a_diode_detector_ahead_of_the_receiver(random):
+    sent = payloads(random, 300, 500)
+    assert (
+        loss(sent, receive(np.abs(oracle.radio(transmit(sent, pulse="positive"), random, 30))))
+        <= 0.01
+    )
+
+
+def light(samples, random, snr_db=30, flicker=0):
+    """Diffuse with tau = 2 chips, under ten times its own level, then AC coupled."""
+    rms = np.sqrt(np.mean(samples**2))
+    taps = np.exp(-np.arange(32) / 4)
+    y = oracle.delayed(np.convolve(samples, taps / taps.sum() * 2), random.uniform(0, 2), 50).real
+    y += random.normal(10 * rms, rms * np.sqrt(2 / 10 ** (snr_db / 10)), y.size)
+    y += flicker * rms * np.sin(np.pi * 1e-4 * np.arange(y.size))
+    return signal.lfilter([1, -1], [1, -np.exp(-np.pi * 1e-4)], y)
+
+
+@pytest.mark.parametrize("scheme", ["flip", "aco", "dco"])
+@pytest.mark.parametrize(("polarity", "flicker"), [(1, 0), (-1, 0), (1, 3)])
+def test_baseband_over_diffuse_light(random, scheme, polarity, flicker):
+    sent = payloads(random, 200, 500)
+    heard = polarity * light(transmit(sent, baseband=True, scheme=scheme), random, flicker=flicker)
+    assert loss(sent, receive(heard, baseband=True, scheme=scheme)) <= 0.01
+
+
+def test_baseband_under_a_steady_offset(random):
+    sent = payloads(random, 100, 500)
+    heard = transmit(sent, baseband=True, fec="none") + 1.0
+    assert receive(-heard - random.normal(0, 0.004, heard.size), baseband=True) == sent
+
+
+def test_no_combiner_does_worse_than_plain_in_the_modem(random):
+    sent = payloads(random, 300, 500)
+    heard = light(transmit(sent, baseband=True), random, snr_db=14.5)
+    plain, *others = (
+        loss(sent, receive(heard, baseband=True, combiner=name))
+        for name in ("plain", "clip", "threshold", "mmse", "iterative")
+    )
+    assert max(others) < plain
+
+
+@pytest.mark.parametrize(("name", "flag"), [("a.f32", ["--baseband"]), ("a.cf32", [])])
+@pytest.mark.parametrize("misnamed", [False, True])
+def test_real_and_complex_recordings_are_not_confused(original, tmp_path, name, flag, misnamed):
+    path = tmp_path / name
+    command("tx", original, "--out", path, *flag)
+    command("rx", "--in", path, *flag)
+    if misnamed:
+        path = path.rename(path.with_suffix(".cf32" if flag else ".f32"))
+    line = refusal("rx", "--in", path, *([] if flag else ["--baseband"]))
+    assert "--baseband" in line
+    assert ("are real" if flag else "are complex") in line
+
+
+def test_radio_channel_has_the_stated_snr_offset_and_echo():
+    noise = through(np.zeros(200_000, complex), unipolar.radio_channel(10, sps=4, signal_power=0.5))
+    assert np.mean(np.abs(noise) ** 2) == pytest.approx(2 * 4 * 0.5 / 10, rel=0.02)
+
+    tone = np.exp(0.2j * np.pi * np.arange(2000))
+    channel = unipolar.radio_channel(
+        np.inf, delay_chips=0.3, carrier_offset=0.02, echoes=[(-6, 1.25, 90)]
+    )
+    gain = np.exp(-0.2j * np.pi * 12.6) * (1 + 10**-0.3 * 1j * np.exp(-0.2j * np.pi * 2.5))
+    expected = gain * tone * np.exp(0.02j * np.pi * np.arange(2000))
+    np.testing.assert_allclose(through(tone, channel)[50:], expected[50:], atol=5e-3)
+
+
+def test_the_modem_measures_what_radio_channel_does(random):
+    sent = payloads(random, 30, 500)
+    channel = unipolar.radio_channel(20, delay_chips=0.4, carrier_offset=0.03, clock_ppm=80)
+    got, _ = receive_in_flowgraph(source_of(np.pad(transmit(sent), (0, 100))), channel)
+    assert got.payloads == sent
+    assert np.mean([meta["snr_db"] for meta in got.metas]) == pytest.approx(20, abs=0.3)
+    assert abs(np.mean([meta["clock_ppm"] for meta in got.metas])) == pytest.approx(80, abs=3)
+
+
+def test_intensity_channel_follows_its_equation(random):
+    x = random.normal(0.5, 0.5, 3000)
+    settings = {
+        "tau_chips": 2,
+        "led_bandwidth": 0.2,
+        "saturation": 1,
+        "ambient": 3,
+        "high_pass": 0.01,
+    }
+    ours = through(
+        x,
+        unipolar.intensity_channel(
+            np.inf, sps=1, flicker=0.5, flicker_rate=0.002, gain=-2, **settings
+        ),
+    )
+    led, coupling, room = np.exp(-0.4 * np.pi), np.exp(-0.02 * np.pi), np.exp(-np.arange(16) / 2)
+    y = signal.lfilter((1 - led) * room / np.linalg.norm(room), [1, -led], np.clip(x, 0, 1))
+    y += 3 + 0.5 * np.sin(0.004 * np.pi * np.arange(x.size))
+    np.testing.assert_allclose(ours, -2 * signal.lfilter([1, -1], [1, -coupling], y), atol=1e-3)
+
+    noise = through(np.zeros(200_000), unipolar.intensity_channel(10, sps=2, signal_power=0.5))
+    assert np.var(noise) == pytest.approx(2 * 0.5 / 10, rel=0.02)
+
+
+@pytest.mark.parametrize("scheme", ["flip", "aco"])
+def test_the_block_chain_equalises_before_it_combines(random, scheme):
+    sent = random.choice(oracle.constellation("16qam"), 160 * oracle.bins(scheme, 256).size)
+    framed = through(
+        oracle.modulate(sent, 256, 16, scheme), unipolar.preamble_inserter(scheme=scheme)
+    )
+    heard = oracle.radio(
+        oracle.shape(np.convolve(framed, np.exp(-np.arange(16) / 2)), 2) + 0j, random, 30
+    )
+
+    def error(*filters):
+        front = unipolar.frame_synchronizer(scheme=scheme), unipolar.envelope_detector(1)
+        chips = through(heard, *front, unipolar.equalizer(scheme=scheme), *filters)
+        return np.mean(np.abs(oracle.demodulate(chips, 256, 16, scheme) - sent) ** 2)
+
+    plain = error()
+    assert plain < 0.03
+    assert (
+        error(unipolar.negative_clipper(), unipolar.threshold_detector(scheme=scheme)) < 0.8 * plain
+    )
+    assert error(unipolar.iterative_combiner(scheme=scheme)) < 0.6 * plain

@@ -1,0 +1,98 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What goes on the air is what docs/frame-format.md says, for good."""
+
+import hashlib
+import shutil
+
+import numpy as np
+import pytest
+from gnuradio.unipolar import _native
+
+import second_receiver
+from helpers import ROOT, bursts, command, command_json, payloads, receive, transmit
+
+# Made by the first release. These files never change: a new format adds its own folder.
+VERSION_1 = ROOT / "tests/data/v1"
+MESSAGE = "".join(f"line {n} of format version 1\n" for n in range(12)).encode()
+
+
+@pytest.mark.parametrize("scheme", _native.SCHEMES)
+@pytest.mark.parametrize("modulation", _native.MODULATIONS)
+@pytest.mark.parametrize("fec", _native.FECS)
+def test_a_receiver_written_from_the_specification_decodes_it(random, scheme, modulation, fec):
+    sent = payloads(random, 2, 301)
+    made = bursts(sent, scheme=scheme, modulation=modulation, fec=fec)
+    assert [second_receiver.receive(burst, swing=1 + (scheme == "dco")) for burst in made] == sent
+
+
+def test_the_specification_holds_for_other_shapes_and_a_bias(random):
+    (sent,) = payloads(random, 1, 900)
+    assert second_receiver.receive(transmit([sent], fft_len=100, cp_len=7, bias=1), 100, 7) == sent
+
+
+@pytest.mark.parametrize("pulse", _native.PULSES)
+def test_no_sample_exceeds_the_amplitude(random, pulse):
+    samples = transmit(payloads(random, 300, 1500), fec="none", pulse=pulse, amplitude=0.5)
+    assert 0.4 < np.abs(samples).max() <= 0.5
+    assert (samples.real.min() >= 0) == (pulse == "positive")
+
+
+@pytest.mark.parametrize(
+    ("head", "reason"),
+    [
+        (b"\x20\x21\xc0\x00\x10", "frame version 2"),
+        (b"\x13\x21\xc0\x00\x10", "that this receiver lacks"),
+        (b"\x10\x2f\xc0\x00\x10", "that this receiver lacks"),
+        (b"\x11\x21\xc0\x00\x10", "scheme is aco, not flip"),
+        (b"\x10\x21\x30\x00\x10", "fft_len or cp_len"),
+    ],
+)
+def test_a_frame_that_we_cannot_follow_is_refused_with_the_reason(head, reason):
+    receiver = _native.Receiver()
+    found = (
+        receiver.push(np.r_[second_receiver.forged_opening(head), transmit([b"next"])])
+        + receiver.flush()
+    )
+    assert [packet.payload for packet in found] == [b"next"]
+    assert reason in receiver.refusal()
+
+
+def test_a_header_cannot_make_the_receiver_hold_an_endless_burst():
+    transmitter = _native.Transmitter(fft_len=8, cp_len=8, sps=64, modulation="bpsk")
+    with pytest.raises(ValueError, match="from 1 to 33554432 samples"):
+        transmitter.burst(bytes(65535))
+    receiver = _native.Receiver(fft_len=8, cp_len=8, sps=4)
+    opening = second_receiver.forged_opening(b"\x10\x01\x30\xff\xff")
+    receiver.push(np.repeat(opening, 2))
+    receiver.flush()
+    assert "longer than a receiver holds" in receiver.refusal()
+
+
+def test_a_false_header_does_not_hide_the_packets_after_it(random):
+    sent = payloads(random, 3, 40)
+    assert (
+        receive(np.r_[second_receiver.forged_opening(b"\x10\x01\xc0\xff\xff"), transmit(sent)])
+        == sent
+    )
+
+
+@pytest.mark.parametrize("name", ["flip", "aco", "dco", "baseband"])
+def test_version_1_recordings_still_open(name, copy):
+    command(
+        "rx",
+        "--in",
+        VERSION_1 / f"{name}.sigmf",
+        "--out",
+        copy,
+        *["--baseband"] * (name == "baseband"),
+    )
+    assert copy.read_bytes() == MESSAGE
+
+
+def test_a_version_1_partial_transfer_is_still_finished(copy):
+    name = f"copy.{hashlib.sha256(MESSAGE).hexdigest()[:8]}-{len(MESSAGE)}.partial"
+    shutil.copy(VERSION_1 / name, copy.parent)
+    assert (
+        command_json("rx", "--in", VERSION_1 / "last-packet.cs8", "--out", copy)["packets_ok"] == 1
+    )
+    assert copy.read_bytes() == MESSAGE

@@ -1,0 +1,165 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The modem over a channel that is written apart from it."""
+
+import numpy as np
+import pytest
+from gnuradio import analog, blocks, gr
+from gnuradio.unipolar import _native
+from hypothesis import given
+from hypothesis import strategies as st
+
+import oracle
+from helpers import bursts, decode, loss, payloads, receive, receive_in_flowgraph, transmit
+
+
+def lost(random, count, size, snr_db, **settings):
+    """Each 50 packets meet another delay, phase and sign of the offsets."""
+    shares = []
+    for _ in range(count // 50):
+        sent = payloads(random, 50, size)
+        shares.append(loss(sent, receive(oracle.radio(transmit(sent, **settings), random, snr_db))))
+    return np.mean(shares)
+
+
+@pytest.mark.parametrize("snr_db", [None, 30])
+@pytest.mark.parametrize("max_gap", [0, 3000])
+def test_ten_thousand_packets_each_arrive_once(random, tmp_path, snr_db, max_gap):
+    sent, path = payloads(random, 10_000, 40), tmp_path / "heard"
+    made = bursts(sent)
+    spaced = [np.pad(burst, (0, random.integers(max_gap + 1))) for burst in made[:-1]]
+    power = np.mean(np.abs(np.concatenate(made[:100])) ** 2)
+    oracle.radio(np.concatenate([*spaced, made[-1]]), random, snr_db, power=power).tofile(path)
+    got, _ = receive_in_flowgraph(blocks.file_source(gr.sizeof_gr_complex, str(path)))
+    path.unlink()
+    assert got.payloads == sent
+
+
+@pytest.mark.parametrize(
+    ("modulation", "fec", "snr_db"),
+    [("16qam", "none", 19.0), ("16qam", "none", 17.8), ("qpsk", "1/2", 7.5)],
+)
+def test_sensitivity(random, modulation, fec, snr_db):
+    assert lost(random, 500, 500, snr_db, modulation=modulation, fec=fec) <= 0.10
+
+
+def test_the_default_iterates_only_on_a_packet_that_would_fail(random):
+    samples = oracle.radio(transmit(payloads(random, 200, 500), fec="none"), random, 17)
+    pairs = list(zip(decode(samples, combiner="threshold"), decode(samples), strict=True))
+    assert all((first.evm_db == default.evm_db) == first.ok for first, default in pairs)
+    assert sum(default.ok for _, default in pairs) > sum(first.ok for first, _ in pairs) + 20
+
+
+def test_long_packets_at_any_level_in_60_db(random):
+    sent = payloads(random, 100, 4096)
+    heard = [
+        oracle.radio(b, random, 30) * 10 ** random.choice([-1.5, 0, 1.5])
+        for b in bursts(sent, fec="none")
+    ]
+    assert receive(np.concatenate(heard)) == sent
+
+
+def test_the_longest_packet_holds_its_timing(random):
+    sent = payloads(random, 2, 65535)
+    assert receive(oracle.radio(transmit(sent, modulation="qpsk"), random, 12)) == sent
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: analog.noise_source_c(analog.GR_GAUSSIAN, 1, 7),
+        lambda: blocks.null_source(gr.sizeof_gr_complex),
+        lambda: analog.sig_source_c(1, analog.GR_CONST_WAVE, 0, 0.3),
+        lambda: analog.sig_source_c(1, analog.GR_COS_WAVE, 0.0123, 0.3),
+    ],
+    ids=["noise", "zeros", "constant", "tone"],
+)
+def test_an_empty_channel_gives_nothing(make):
+    got, receiver = receive_in_flowgraph(make(), blocks.head(gr.sizeof_gr_complex, 10**8))
+    assert (got.payloads, receiver.packets_bad(), receiver.nitems_read(0)) == ([], 0, 10**8)
+
+
+@given(
+    link=st.fixed_dictionaries(
+        {
+            "scheme": st.sampled_from(_native.SCHEMES),
+            "fft_len": st.sampled_from([8, 12, 64, 100, 256, 1024, 4096]),
+            "cp_len": st.integers(0, 8),
+            "sps": st.integers(2, 7),
+        }
+    ),
+    modulation=st.sampled_from(_native.MODULATIONS),
+    fec=st.sampled_from(_native.FECS),
+    sent=st.lists(st.binary(min_size=1, max_size=300), min_size=1, max_size=3),
+    seed=st.integers(0, 99),
+)
+def test_any_settings_carry_any_bytes(link, modulation, fec, sent, seed):
+    samples = transmit(sent, modulation=modulation, fec=fec, **link)
+    assert (
+        receive(oracle.radio(samples, np.random.default_rng(seed), 55, link["sps"]), **link) == sent
+    )
+
+
+@given(cuts=st.lists(st.integers(0, 40_000), max_size=30))
+def test_the_result_does_not_depend_on_how_the_stream_is_cut(cuts):
+    random = np.random.default_rng(0)
+    samples = oracle.radio(transmit(payloads(random, 6, 200)), random, 10)
+    receiver = _native.Receiver()
+    found = [
+        p for piece in np.split(samples, sorted(cuts)) for p in receiver.push(piece)
+    ] + receiver.flush()
+
+    def facts(packets):
+        return [(p.payload, p.ok, p.sample_offset, p.snr_db, p.evm_db) for p in packets]
+
+    assert facts(found) == facts(decode(samples))
+    assert len(found) == 6
+
+
+@pytest.mark.parametrize("scheme", _native.SCHEMES)
+@pytest.mark.parametrize("snr_db", [16, 25])
+def test_metadata_is_true(random, scheme, snr_db):
+    made = bursts(payloads(random, 40, 300), scheme=scheme, modulation="qpsk")
+    samples = np.concatenate([np.zeros(777), *made])
+    samples += oracle.noise(
+        random, samples.size, 4 * np.mean(np.abs(made) ** 2) / 10 ** (snr_db / 10)
+    )
+    found = decode(samples, scheme=scheme, combiner="plain")
+    assert [p.sample_offset for p in found] == [777 + k * made[0].size for k in range(40)]
+    assert np.mean([p.snr_db for p in found]) == pytest.approx(snr_db, abs=0.3)
+    if snr_db == 25:  # DCO's bias takes nine tenths of its power
+        assert np.mean([p.evm_db for p in found]) == pytest.approx(
+            10 * (scheme == "dco") - 25, abs=0.5
+        )
+
+
+def test_the_envelope_needs_no_steady_phase(random):
+    sent = payloads(random, 50, 500)
+    samples = oracle.radio(transmit(sent), random, 25)
+    assert receive(samples * np.exp(1j * np.cumsum(random.normal(0, 0.05, samples.size)))) == sent
+
+
+def test_a_dc_offset_in_the_band_does_no_harm(random):
+    sent = payloads(random, 50, 500)
+    assert receive(oracle.radio(transmit(sent, fec="none"), random, 30) + (0.02 + 0.02j)) == sent
+
+
+@given(
+    value=st.sampled_from([np.nan, np.inf, -np.inf, 3e38, 1e9]),
+    place=st.floats(0, 0.999),
+    baseband=st.booleans(),
+)
+def test_a_wild_sample_costs_at_most_the_packet_that_it_touches(value, place, baseband):
+    sent = payloads(np.random.default_rng(0), 5, 100)
+    samples = transmit(sent, baseband=baseband)
+    samples[int(place * samples.size)] = value
+    got = receive(samples, baseband=baseband)
+    assert got in (sent, [packet for k, packet in enumerate(sent) if k != int(5 * place)])
+
+
+@given(share=st.floats(0, 1), size=st.sampled_from([10, 4000]))
+def test_a_cut_off_burst_does_not_hide_the_packet_after_it(share, size):
+    first, second = bursts([bytes(size), b"second"])
+    assert receive(np.r_[first[: int(share * first.size)], second]) in (
+        [b"second"],
+        [bytes(size), b"second"],
+    )

@@ -1,0 +1,281 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link between virtual USRPs, through the command and through flowgraphs."""
+
+import json
+import logging
+import signal
+import time
+
+import numpy as np
+import pytest
+from gnuradio import blocks, gr, uhd, unipolar
+
+import oracle
+from helpers import HANG_S, Collector, command, payloads, refusal, run_to_end, start, wait_until
+
+FREQ = ("--freq", "915e6")
+
+
+def link(original, copy, tx_device, rx_device, tx_words=(), rx_words=()):
+    """rx in one process and tx in another. Returns rx's exit status, JSON and summary."""
+    receiver = start(
+        "rx",
+        "--device",
+        rx_device,
+        "--out",
+        copy,
+        "--json",
+        "--timeout",
+        15,
+        *rx_words,
+        until="listening",
+    )
+    command("tx", original, "--device", tx_device, *tx_words)
+    printed, said = receiver.communicate(timeout=HANG_S)
+    return receiver.returncode, json.loads(printed), said
+
+
+def test_a_megabyte_with_every_impairment(random, original, copy, air):
+    original.write_bytes(random.bytes(1_000_000))
+    status, result, _ = link(original, copy, air, air, FREQ, FREQ)
+    assert (status, result["packets_ok"], result["packets_bad"]) == (0, 1000, 0)
+    assert copy.read_bytes() == original.read_bytes()
+
+
+def test_in_real_time(original, copy, air):
+    device = air.replace("pace=fast", "latency=0.5")
+    assert link(original, copy, device, device, FREQ, FREQ)[0] == 0
+    assert copy.read_bytes() == original.read_bytes()
+
+
+def test_without_our_lo_offsets_the_same_link_fails(original, copy, air):
+    words = (*FREQ, "--lo-offset", 0)
+    status, result, _ = link(original, copy, air, air, words, (*words, "--timeout", 5))
+    assert (status, result["packets_ok"]) == (1, 0)
+    assert not copy.exists()
+
+
+def test_baseband_through_the_lf_boards(original, copy, air):
+    assert link(original, copy, air, air, ["--baseband"], ["--baseband"])[0] == 0
+    assert copy.read_bytes() == original.read_bytes()
+
+
+def test_an_overflow_costs_only_the_packets_that_it_cuts(air):
+    radio, sender, got = (
+        unipolar.usrp_rx(f"{air},overflow_every=500000"),
+        unipolar.usrp_tx(air),
+        Collector(),
+    )
+    sent, listening, sending = (
+        payloads(np.random.default_rng(0), 200, 500),
+        gr.top_block(),
+        gr.top_block(),
+    )
+    listening.msg_connect(radio, "pdus", got, "pdus")
+    sending.connect(sender)
+    for packet in sent:
+        unipolar.pdu.send(sender.modem, packet)
+    sender.finish()
+    listening.start()
+    run_to_end(sending)
+    end = radio.usrp.nitems_written(0) + 200_000
+    wait_until(lambda: radio.modem.nitems_read(0) > end)
+    listening.stop()
+    listening.wait()
+
+    # The radio skips 1000 samples at each multiple of half a million, give or take a packet.
+    starts = {
+        payload: meta["sample_offset"]
+        for payload, meta in zip(got.payloads, got.metas, strict=True)
+    }
+    spacing = np.median(np.diff(list(starts.values())))
+    lost = [k for k, packet in enumerate(sent) if packet not in starts]
+    assert radio.modem.overflows() >= 8
+    assert 1 <= len(lost) <= 2 * radio.modem.overflows()
+    for k in lost:
+        neighbour = min((n for n in range(200) if n not in lost), key=lambda n, k=k: abs(n - k))
+        middle = starts[sent[neighbour]] + (k - neighbour + 0.5) * spacing
+        period = 2040 * -(-500_000 // 2040)
+        assert abs((middle + period / 2) % period - period / 2) < spacing / 2 + 2000
+
+
+def test_overflows_are_in_the_summary(random, original, copy, air):
+    original.write_bytes(random.bytes(50_000))
+    status, result, said = link(
+        original, copy, air, f"{air},overflow_every=1300000", (*FREQ, "--repeat", 4), FREQ
+    )
+    assert status == 0
+    assert result["overflows"] >= 1
+    assert f"{result['overflows']} overflows" in said
+
+
+def test_the_last_burst_leaves_before_the_flowgraph_ends(air):
+    device = air.replace("pace=fast", "latency=0.8")
+    radio, got, listening = (
+        unipolar.usrp_rx(f"{device},rx_buffer=5", rate=250e3),
+        Collector(),
+        gr.top_block(),
+    )
+    listening.msg_connect(radio, "pdus", got, "pdus")
+    listening.start()
+    sender, sending = unipolar.usrp_tx(device, rate=250e3), gr.top_block()
+    sending.connect(sender)
+    sender.send(b"last")
+    sender.finish()
+    run_to_end(sending)
+    assert sender.unconfirmed() == 0
+    wait_until(lambda: got.payloads == [b"last"])
+    listening.stop()
+    listening.wait()
+
+
+def test_the_user_is_told_what_the_radio_changed(air, caplog):
+    with caplog.at_level(logging.WARNING):
+        chosen = unipolar.usrp_tx(air, rate=3e6, gain=100).chosen
+    assert (chosen["rate"], chosen["gain"]) == (pytest.approx(32e6 / 11), 89.75)
+    assert "chose 2.909091 MS/s, not 3 MS/s" in caplog.text
+    assert "gain of 89.75 dB, not 100" in caplog.text
+
+
+def test_the_defaults_and_the_choices(air):
+    sender = unipolar.usrp_tx(air, clock_source="internal")
+    radio = unipolar.usrp_rx(
+        air, antenna="TX/RX", subdev="A:A", clock_source="external", time_source="external"
+    )
+    assert sender.chosen["gain"] < 89.75 / 2
+    assert (sender.chosen["lo_offset"], radio.chosen["lo_offset"]) == pytest.approx(
+        (2e6, -2e6), abs=3
+    )
+    assert (radio.usrp.get_antenna(), radio.usrp.get_time_source(0)) == ("TX/RX", "external")
+    sender.set_freq(6e9)
+    assert sender.usrp.get_sensor("lo_locked").to_bool()
+    assert (sender.chosen["freq"], sender.chosen["lo_offset"]) == pytest.approx((6e9, -2e6), abs=3)
+
+
+@pytest.mark.parametrize(
+    ("extra", "words", "status", "message"),
+    [
+        ("", ["--freq", "9G"], 2, "freq must be from 34 MHz to 6.016 GHz on this radio, not 9 GHz"),
+        ("", [*FREQ, "--antenna", "J1"], 2, "antenna must be one of"),
+        ("", [*FREQ, "--channel", 3], 1, "cannot"),
+        ("", [*FREQ, "--clock-source", "sundial"], 1, "clock_source 'sundial'"),
+        ("", [*FREQ, "--subdev", "B:A"], 1, "cannot tune"),
+        (",lock_time=99", FREQ, 1, "the LO did not lock"),
+        (",serial=taken", FREQ, 1, "busy"),
+        (",bits=many", FREQ, 2, "bits must be a number"),
+    ],
+)
+def test_a_radio_that_cannot_be_used_gives_one_line_and_sends_nothing(
+    original, air, extra, words, status, message
+):
+    witness, flowgraph = unipolar.usrp_rx(f"{air},serial=taken"), gr.top_block()
+    flowgraph.connect(witness)
+    flowgraph.start()
+    line = refusal("tx", original, "--device", air + extra, *words, status=status)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert message in line
+    assert witness.packets_ok() + witness.packets_bad() == 0
+
+
+@pytest.mark.parametrize(
+    "words", [["tx", __file__], ["rx"], ["probe"], ["ota"]], ids=lambda words: words[0]
+)
+def test_no_radio_gives_one_line(words, tmp_path):
+    run = command(
+        *words, "--device", "type=b200", *FREQ, status=1, wrapper=["unshare", "-rn"], cwd=tmp_path
+    )
+    assert [
+        line for line in run.stderr.splitlines() if "no radio answered" in line
+    ] == run.stderr.splitlines()
+    assert run.stderr
+
+
+def test_ctrl_c_closes_the_radio_and_keeps_what_arrived(random, original, copy, air):
+    original.write_bytes(random.bytes(20_000_000))
+    receiver = start("rx", "--device", air, *FREQ, "--out", copy, "--json", until="listening")
+    sender = start("tx", original, "--device", f"{air},serial=one", *FREQ, until="sending")
+    wait_until(lambda: list(copy.parent.glob("*.partial")))
+    for process in (sender, receiver):
+        process.send_signal(signal.SIGINT)
+        printed, said = process.communicate(timeout=HANG_S)
+        assert (process.returncode, "Traceback" in said) == (1, False)
+    assert json.loads(printed)["incomplete"][0]["size"] == 20_000_000
+    command("probe", "--device", f"{air},serial=one")
+
+
+def test_a_killed_process_leaves_nothing_in_the_way(random, original, copy, air):
+    large = original.with_name("large")
+    large.write_bytes(random.bytes(20_000_000))
+    victim = start("tx", large, "--device", f"{air},serial=one", *FREQ, until="sending")
+    bystander = start("rx", "--device", f"{air},serial=two", *FREQ, until="listening")
+    time.sleep(0.3)
+    for process in (victim, bystander):
+        process.kill()
+        process.communicate()
+    assert link(original, copy, f"{air},serial=one", f"{air},serial=two", FREQ, FREQ)[0] == 0
+
+
+@pytest.mark.parametrize(
+    "words",
+    [[], ["--scheme", "aco"], ["--scheme", "dco", "--mod", "qpsk"], ["--baseband"]],
+    ids=str,
+)
+def test_demo(original, words):
+    assert "The copy is identical." in command("demo", original, *words).stdout
+
+
+def test_demo_reports_a_link_that_fails(original):
+    assert (
+        "incomplete"
+        in command("demo", original, "--mod", "256qam", "--fec", "none", status=1).stdout
+    )
+
+
+@pytest.mark.parametrize("scheme", ["flip", "aco"])
+def test_in_the_block_chain_the_threshold_detector_lowers_the_error_rate(random, air, scheme):
+    points, frames = oracle.constellation("16qam"), 200
+    labels = random.integers(16, size=8 * oracle.bins(scheme, 256).size)
+    if scheme == "flip":
+        modulator = [unipolar.hermitian_modulator(), unipolar.flip_framer()]
+    else:
+        modulator = [unipolar.aco_modulator()]
+    stream, flowgraph = uhd.stream_args(cpu_format="fc32", channels=[0]), gr.top_block()
+    sink, source = (
+        uhd.usrp_sink(f"{air},serial=A", stream),
+        uhd.usrp_source(f"{air},serial=B", stream),
+    )
+    unipolar.radio.configure(
+        sink, unipolar.radio.Settings(915e6, gain=35.5 if scheme == "flip" else 38.5)
+    )
+    unipolar.radio.configure(source, unipolar.radio.Settings(915e6))
+    framing = unipolar.preamble_inserter(scheme=scheme), unipolar.am_modulator()
+    flowgraph.connect(
+        blocks.vector_source_c(points[labels].tolist(), True), *modulator, *framing, sink
+    )
+
+    front = [
+        unipolar.frame_synchronizer(scheme=scheme),
+        unipolar.envelope_detector(1),
+        unipolar.equalizer(scheme=scheme),
+    ]
+    flowgraph.connect(source, *front, clipper := unipolar.negative_clipper())
+    results = blocks.vector_sink_c(), blocks.vector_sink_c()
+    for filters, result in zip(
+        ([unipolar.threshold_detector(scheme=scheme)], []), results, strict=True
+    ):
+        if scheme == "flip":
+            demodulator = [unipolar.subframe_recombiner(), unipolar.hermitian_demodulator()]
+        else:
+            demodulator = [unipolar.aco_demodulator()]
+        flowgraph.connect(clipper, *filters, *demodulator, result)
+    flowgraph.start()
+    wait_until(lambda: min(result.nitems_read(0) for result in results) >= frames * labels.size)
+    flowgraph.stop()
+    flowgraph.wait()
+
+    heard = (
+        np.reshape(result.data()[: frames * labels.size], (frames, -1, 1)) for result in results
+    )
+    with_detector, bypassed = (np.mean(np.abs(y - points).argmin(2) != labels) for y in heard)
+    assert 0 < with_detector < 0.7 * bypassed < 0.05

@@ -1,0 +1,30 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+import os
+import subprocess
+
+import pytest
+
+import sanitized
+from helpers import HANG_S, ROOT
+
+
+@pytest.mark.parametrize(
+    "sanitizers", [sanitized.ADDRESS, sanitized.THREAD], ids=["address", "thread"]
+)
+def test_the_sanitizers_find_nothing(sanitizers):
+    folder = sanitized.build(sanitizers)
+    settings = {
+        "UHD_MODULE_PATH": str(folder / "python/gnuradio/unipolar/uhd_modules"),
+        "TSAN_OPTIONS": f"suppressions='{ROOT}/tests/native/thread-suppressions.txt'",
+    }
+    words = [*sanitized.FIXED_ADDRESSES, folder / "tests/native/stress"]
+    run = subprocess.run(
+        words,
+        env=os.environ | settings,
+        capture_output=True,
+        text=True,
+        timeout=HANG_S,
+        check=False,
+    )
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert run.stdout.count("ok: ") == 4

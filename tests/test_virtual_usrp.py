@@ -1,0 +1,150 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The virtual USRP under UHD's own tools, and the commands that use pyuhd."""
+
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import image
+
+from helpers import HANG_S, ROOT, command, command_json, python, start
+
+FREQ = ("--freq", "915M")
+
+
+def test_under_pyuhd():
+    assert " passed" in python(
+        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests/pyuhd_checks.py"
+    )
+
+
+def test_uhd_usrp_probe_opens_it_and_leaves_no_air_behind(air):
+    run = subprocess.run(
+        ["uhd_usrp_probe", "--args", air], capture_output=True, text=True, check=True
+    )
+    assert "Gain range PGA: 0.0 to 89.8" in run.stdout
+    assert "LFRX" in run.stdout
+    assert not list(Path("/dev/shm").glob("*" + air.split(",")[1].removeprefix("air=")))
+
+
+def test_it_never_answers_a_search_for_a_real_radio():
+    search = "from gnuradio import unipolar; import uhd; print([len(uhd.find(a)) for a in ('', 'type=b200', 'type=virtual')])"
+    run = subprocess.run(
+        ["unshare", "-rn", sys.executable, "-c", search], capture_output=True, text=True, check=True
+    )
+    assert run.stdout == "[0, 0, 1]\n"
+
+
+def test_importing_us_imports_neither_of_uhds_bindings_nor_qt():
+    loaded = python("-c", "import sys; from gnuradio import unipolar; print(*sys.modules)").split()
+    assert not {"uhd", "gnuradio.uhd", "PyQt5", "scipy"} & set(loaded)
+
+
+def test_probe(air):
+    found = command_json("probe", "--device", air, "--freq", "2.4G", "--rate", "4M")
+    assert found["tx"]["gain_range"] == [0, 89.75]
+    assert found["rx"]["settings"]["lo_offset"] == pytest.approx(-4e6, abs=3)
+    assert "we would use Virtual USRP, 2 MS/s, 915 MHz" in command("probe", "--device", air).stdout
+    assert "LFTX" in command("probe", "--device", air, "--baseband").stdout
+
+
+def crossing_db(points, target):
+    seen = [point for point in points if point["errors"] > 20]
+    return np.interp(
+        -np.log(target), [-np.log(p["ber"]) for p in seen], [p["snr_db"] for p in seen]
+    )
+
+
+def test_ota_measures_the_true_snr_and_comes_near_the_ideal_receiver(air, tmp_path):
+    radios = ("--tx-device", f"{air},serial=A", "--rx-device", f"{air},serial=B")
+    gains = np.arange(26, 47, 2)
+    result = command_json("ota", *radios, *FREQ, "--tx-gain", *gains, "--out", tmp_path / "run")
+    assert result["tx_radio"]["rate"] == result["rx_radio"]["rate"] == 2e6
+    assert len(result["points"]) == 5 * gains.size
+
+    # The link budget, from docs/virtual-usrp.md.
+    echo_db = 20 * np.log10(abs(1 + 0.1 * np.exp(1j * np.radians(70))))
+    signal_dbm = gains - 70 + 10 * np.log10(0.14**2 / 2) - 40 + echo_db
+    true_db = signal_dbm - (-166 + 10 * np.log10(2e6)) + 10 * np.log10(4)
+    assert true_db[0] < 6 < 25 < true_db[-1]
+    for combiner in ("plain", "threshold", "iterative"):
+        points = [point for point in result["points"] if point["combiner"] == combiner]
+        np.testing.assert_allclose([point["snr_db"] for point in points], true_db, atol=1)
+        truly = [point | {"snr_db": snr_db} for point, snr_db in zip(points, true_db, strict=True)]
+        ideal = command_json(
+            "ber", "--channel", "envelope", "--combiner", combiner, "--snr", *range(13, 19)
+        )
+        assert crossing_db(truly, 1e-3) - crossing_db(ideal["points"], 1e-3) < 1.5
+        assert (points[0]["packet_loss"], points[0]["bits"], points[-1]["packet_loss"]) == (
+            1,
+            400_000,
+            0,
+        )
+
+    assert json.loads((tmp_path / "run.json").read_text()) == result
+    assert len(list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))) == 55
+    assert image.imread(tmp_path / "run.png").std() > 0
+
+
+def test_ota_on_two_hosts_needs_no_side_channel(air, tmp_path):
+    files = ("--out", tmp_path / "run", "--capture", tmp_path / "run.sigmf")
+    receiver = start(
+        "ota", "--rx-device", air, *FREQ, *files, "--json", "--combiner", "mmse", until="listening"
+    )
+    sweep = (
+        "--scheme",
+        "flip",
+        "aco",
+        "dco",
+        "--mod",
+        "bpsk",
+        "qpsk",
+        "--tx-gain",
+        0,
+        45,
+        "--packets",
+        5,
+    )
+    command("ota", "--tx-device", air, *FREQ, *sweep)
+    points = json.loads(receiver.communicate(timeout=HANG_S)[0])["points"]
+    assert [(p["scheme"], p["modulation"], p["tx_gain_db"], p["packets_ok"]) for p in points] == [
+        (scheme, modulation, gain, 5 * (gain > 0))
+        for scheme in ("flip", "aco", "dco")
+        for modulation in ("bpsk", "qpsk")
+        for gain in (0, 45)
+    ]
+    assert (
+        command_json("rx", "--in", tmp_path / "run.sigmf", "--scheme", "aco", status=1)[
+            "packets_ok"
+        ]
+        == 10
+    )
+
+
+def test_ota_on_one_radio_warns_of_saturation(air, tmp_path):
+    words = (
+        "ota",
+        "--device",
+        air,
+        *FREQ,
+        "--packets",
+        5,
+        "--tx-gain",
+        50,
+        "--force",
+        "--out",
+        tmp_path / "run",
+    )
+    assert "saturated" not in command(*words).stderr
+    assert "saturated" in command(*words, "--gain", 62).stderr
+
+
+def test_ota_says_what_to_try_when_nothing_is_heard(air, tmp_path):
+    words = ("--packets", 1, "--tx-gain", 0, "--timeout", 2, "--out", tmp_path / "run")
+    said = command("ota", "--device", air, *FREQ, *words, status=1).stderr
+    assert "nothing was heard" in said
+    assert "--tx-gain" in said
