@@ -1,7 +1,7 @@
 id: unipolar_usrp_rx
 label: USRP Packet Receiver
 category: '[Unipolar OFDM]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: device

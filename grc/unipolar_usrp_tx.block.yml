@@ -1,7 +1,7 @@
 id: unipolar_usrp_tx
 label: USRP Packet Transmitter
 category: '[Unipolar OFDM]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: device

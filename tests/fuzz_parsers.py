@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""fuzz_parsers.py TARGET [LIBFUZZER FLAGS] CORPUS: coverage-guided fuzzing of our Python parsers."""
+"""fuzz_parsers.py TARGET [LIBFUZZER FLAGS] CORPUS: fuzzes one of our Python parsers."""
 
 import contextlib
 import io

@@ -12,7 +12,8 @@ import random, socket
 with socket.create_server(("10.77.0.2", 5001)) as server:
     print(flush=True)
     data = server.accept()[0].makefile("rb").read()
-print(len(data), "bytes arrived", "intact" if data == random.Random(0).randbytes(10**6) else "damaged")
+is_intact = data == random.Random(0).randbytes(10**6)
+print(len(data), "bytes arrived", "intact" if is_intact else "damaged")
 """
 CLIENT = """
 import random, socket

@@ -157,7 +157,7 @@ def test_a_timed_burst_arrives_on_time_with_its_delay_and_echo(air):
     ],
 )
 def test_leakage_image_and_dc_follow_the_lo_and_not_the_dsp(air, fault, hertz, expected_db):
-    sender, receiver = Radio(air, 2e5, **fault), Radio(air, -1e5, **fault)
+    sender, receiver = Radio(air, 2e5, **fault), Radio(air, -1e5, serial="r", **fault)
     assert level_db(carried(tone(1e5), sender, receiver), hertz) == pytest.approx(
         expected_db, abs=0.3
     )
@@ -172,10 +172,13 @@ def test_leakage_image_and_dc_follow_the_lo_and_not_the_dsp(air, fault, hertz, e
 def test_dc_removal_is_on_and_switching_it_off_freezes_its_estimate(air):
     radio = Radio(air, dc_corner=1e4)
     assert level_db(carried(tone(0), radio), 0) < -60
+    radio = Radio(air.replace("air=", "air=other"), dc_corner=1e4, dc_offset_db=-20)
+    assert level_db(carried([0], radio), 0) < -60
     radio.usrp.set_rx_dc_offset(False)
-    assert level_db(carried(tone(0), radio), 0) < -60
-    radio.usrp.set_rx_dc_offset(0j)
+    assert level_db(carried([0], radio), 0) < -60
     assert level_db(carried(tone(0), radio), 0) == pytest.approx(-6, abs=0.1)
+    radio.usrp.set_rx_dc_offset(0j)
+    assert level_db(carried([0], radio), 0) == pytest.approx(-20, abs=0.1)
 
 
 def test_conversion_saturates_in_12_bits_and_a_burst_starts_slowly(air):

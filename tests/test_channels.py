@@ -65,11 +65,15 @@ def light(samples, random, snr_db=30, flicker=0):
     return signal.lfilter([1, -1], [1, -np.exp(-np.pi * 1e-4)], y)
 
 
-@pytest.mark.parametrize("scheme", ["flip", "aco", "dco"])
+@pytest.mark.parametrize(
+    ("scheme", "modulation"), [("flip", "16qam"), ("aco", "16qam"), ("dco", "qpsk")]
+)
 @pytest.mark.parametrize(("polarity", "flicker"), [(1, 0), (-1, 0), (1, 3)])
-def test_baseband_over_diffuse_light(random, scheme, polarity, flicker):
+def test_baseband_over_diffuse_light(random, scheme, modulation, polarity, flicker):
     sent = payloads(random, 200, 500)
-    heard = polarity * light(transmit(sent, baseband=True, scheme=scheme), random, flicker=flicker)
+    heard = polarity * light(
+        transmit(sent, baseband=True, scheme=scheme, modulation=modulation), random, flicker=flicker
+    )
     assert loss(sent, receive(heard, baseband=True, scheme=scheme)) <= 0.01
 
 
@@ -125,7 +129,7 @@ def test_the_modem_measures_what_radio_channel_does(random):
 
 
 def test_intensity_channel_follows_its_equation(random):
-    x = random.normal(0.5, 0.5, 3000)
+    x = random.normal(0.5, 0.5, 4096)
     settings = {
         "tau_chips": 2,
         "led_bandwidth": 0.2,
@@ -144,6 +148,9 @@ def test_intensity_channel_follows_its_equation(random):
     y += 3 + 0.5 * np.sin(0.004 * np.pi * np.arange(x.size))
     np.testing.assert_allclose(ours, -2 * signal.lfilter([1, -1], [1, -coupling], y), atol=1e-3)
 
+    np.testing.assert_allclose(
+        through(x, unipolar.intensity_channel(np.inf)), np.maximum(x, 0), atol=1e-6
+    )
     noise = through(np.zeros(200_000), unipolar.intensity_channel(10, sps=2, signal_power=0.5))
     assert np.var(noise) == pytest.approx(2 * 0.5 / 10, rel=0.02)
 

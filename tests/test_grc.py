@@ -128,7 +128,8 @@ def expect_line(process, text):
     seen = b""
     while text.encode() not in seen:
         assert select.select([process.stdout], [], [], HANG_S)[0], seen
-        assert (more := os.read(process.stdout.fileno(), 4096)), seen
+        more = os.read(process.stdout.fileno(), 4096)
+        assert more, seen
         seen += more
     assert b"Traceback" not in seen
 
@@ -145,8 +146,13 @@ def running(*words):
 
 @pytest.fixture
 def compiled(tmp_path):
+    # Two runs of grcc at once can spoil the cache that they share in the home folder.
+    at_home = os.environ | {"HOME": str(tmp_path)}
+
     def grcc(name):
-        subprocess.run(["grcc", "-o", tmp_path, ROOT / f"examples/{name}.grc"], check=True)
+        subprocess.run(
+            ["grcc", "-o", tmp_path, ROOT / f"examples/{name}.grc"], env=at_home, check=True
+        )
         return tmp_path / f"{name}.py"
 
     return grcc
@@ -177,12 +183,12 @@ def test_each_example_is_run_below():
     ("name", "condition"),
     [
         # At 15 dB the closed form gives 4.4e-3, and the paper's filters make that 3.4e-4.
-        ("flip_chain", "any(2e-4 < rate < 5e-4 for rate in rates['ber'][:2])"),
+        ("flip_chain", "2e-4 < top.error_rate < 5e-4"),
         (
             "flip_and_aco",
-            "all(found and 4e-3 < found[0] < 4.9e-3 for found in rates.values()) and len(rates) == 2",
+            "4e-3 < top.flip_error_rate < 5e-3 > top.aco_error_rate > 4e-3",
         ),
-        ("usrp_chain", "any(0 < rate < 1e-3 for rate in rates['ber'][:3])"),
+        ("usrp_chain", "0 < top.error_rate < 1e-3"),
         ("optical_link", "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0"),
     ],
     ids=lambda value: value if value.isidentifier() else "",
@@ -193,7 +199,7 @@ def test_an_example_decodes(window, air, name, condition):
 
 
 def test_the_receiver_example_hears_the_transmitter_example(window, air):
-    with window("usrp_transmitter", "top.sent > 0", air) as sender:
+    with window("usrp_transmitter", "top.tx_count > 0", air) as sender:
         expect_line(sender, "it holds")
         with window(
             "usrp_receiver", "top.rx_packets_ok >= 20 and 20 < top.rx_snr_db < 30", air

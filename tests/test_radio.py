@@ -159,7 +159,7 @@ def test_the_defaults_and_the_choices(air):
         ("", [*FREQ, "--antenna", "J1"], 2, "antenna must be one of"),
         ("", [*FREQ, "--channel", 3], 1, "cannot"),
         ("", [*FREQ, "--clock-source", "sundial"], 1, "clock_source 'sundial'"),
-        ("", [*FREQ, "--subdev", "B:A"], 1, "cannot tune"),
+        ("", [*FREQ, "--subdev", "B:A"], 1, "LFTX (A) has no LO"),
         (",lock_time=99", FREQ, 1, "the LO did not lock"),
         (",serial=taken", FREQ, 1, "busy"),
         (",bits=many", FREQ, 2, "bits must be a number"),

@@ -15,7 +15,7 @@ from helpers import ROOT, python
 
 def simulated_noise(random, snr_db, c):
     x = np.abs(random.normal(0, np.sqrt(2 * 10 ** (snr_db / 10)), 10**6))
-    y1, y2 = np.maximum([x, 0 * x] + random.normal(size=(2, x.size)), 0)
+    y1, y2 = np.maximum(np.stack([x, 0 * x]) + random.normal(size=(2, x.size)), 0)
     return np.mean((np.subtract(*oracle.algorithm_1(y1, y2, c)) - x) ** 2) / 2
 
 
@@ -98,7 +98,8 @@ import sys, threading, numpy as np
 from gnuradio.unipolar import arrays
 chips, done = np.ones(544 * 20_000, np.float32), []
 sys.setswitchinterval(1000)
-worker = threading.Thread(target=lambda: done.append(arrays.demodulate(chips, combiner="iterative", noise_variance=0.01)))
+settings = dict(combiner="iterative", noise_variance=0.01)
+worker = threading.Thread(target=lambda: done.append(arrays.demodulate(chips, **settings)))
 worker.start()
 print(len(done))
 """
@@ -121,34 +122,11 @@ def test_wrong_input_is_named(call, message):
         call()
 
 
-VECTOR_WORK = """
-import pickle, sys, numpy as np, helpers, oracle
-from gnuradio.unipolar import _native, arrays
-random, results = np.random.default_rng(0), {}
-for scheme in ("flip", "aco"):
-    for modulation in _native.MODULATIONS:
-        samples = helpers.transmit([bytes(range(200))], scheme=scheme, modulation=modulation, fec="3/4")
-        heard = oracle.radio(samples, random, 30, echo=(0.2, 1))
-        (packet,) = helpers.decode(heard, scheme=scheme, detector="carrier")
-        results[scheme, modulation] = np.r_[samples.real, list(packet.payload), packet.evm_db / 100]
-    chips = arrays.modulate(arrays.qam_map(random.integers(16, size=127 * 64)), scheme=scheme)
-    for combiner in _native.COMBINERS:
-        for envelope in (False, True):
-            y = chips + random.normal(0, 0.05, chips.size)
-            settings = dict(scheme=scheme, combiner=combiner, noise_variance=0.0025, envelope=envelope)
-            results[scheme, combiner, envelope] = arrays.demodulate(abs(y) if envelope else y, **settings)
-results["tuner"] = _native.Tuner(2.4, 1, 0.3, 2).push(heard)
-open(sys.argv[1], "wb").write(pickle.dumps((_native.SIMD, results)))
-"""
-
-
 def test_each_vector_path_agrees_with_the_plain_one(tmp_path):
     def run(level):
         python(
-            "-c",
-            VECTOR_WORK,
+            ROOT / "tests/vector_work.py",
             tmp_path / level,
-            cwd=ROOT / "tests",
             env=os.environ | {"UNIPOLAR_SIMD": level},
         )
         return pickle.loads((tmp_path / level).read_bytes())

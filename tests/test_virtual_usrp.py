@@ -32,7 +32,8 @@ def test_uhd_usrp_probe_opens_it_and_leaves_no_air_behind(air):
 
 
 def test_it_never_answers_a_search_for_a_real_radio():
-    search = "from gnuradio import unipolar; import uhd; print([len(uhd.find(a)) for a in ('', 'type=b200', 'type=virtual')])"
+    search = "from gnuradio import unipolar; import uhd\n"
+    search += "print([len(uhd.find(a)) for a in ('', 'type=b200', 'type=virtual')])"
     run = subprocess.run(
         ["unshare", "-rn", sys.executable, "-c", search], capture_output=True, text=True, check=True
     )

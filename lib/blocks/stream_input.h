@@ -62,22 +62,29 @@ public:
     Fresh take(int available)
     {
         const int first = held();
-        d_seen = d_block.nitems_read(0) + available;
+        d_unconsumed = available;
+        d_reader = d_block.detail()->input(0);
         return {first, available - first, input_ends_within(d_block, available)};
     }
 
     /// With `through`, lets the last item go too.
     void consume(bool through)
     {
-        if (const int unconsumed = d_seen - d_block.nitems_read(0); unconsumed > 0)
-            d_block.consume(0, unconsumed - !through);
+        const int count = held() ? d_unconsumed - !through : 0;
+        d_block.consume(0, count);
+        d_unconsumed -= count;
     }
 
 private:
-    bool held() const { return d_seen == d_block.nitems_read(0) + 1; }
+    /// unlock() keeps the buffer but resets its counters, and start() makes a new one.
+    bool held() const
+    {
+        return d_unconsumed > 0 && d_reader.lock() == d_block.detail()->input(0);
+    }
 
     gr::block& d_block;
-    std::uint64_t d_seen = 0;
+    std::weak_ptr<gr::buffer_reader> d_reader;
+    int d_unconsumed = 0; ///< of the items that were handed out
 };
 
 } // namespace gr::unipolar

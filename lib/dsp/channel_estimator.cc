@@ -100,7 +100,9 @@ Channel ChannelEstimator::estimate(const float* chips, bool envelope)
 
     const float gain = std::accumulate(channel.taps.begin(), channel.taps.end(), 0.0F);
     channel.offset = level - gain * mean(d_training.data() + d_echoes, d_rows);
-    channel.signal_power = dot(rows, rows, d_rows) / d_rows - channel.noise_variance;
+    // That of even on-off chips. A magnitude also holds the noise that is in quadrature.
+    channel.signal_power = std::pow(channel.offset + gain / 2, 2) + channel.energy() / 4 -
+                           (envelope ? channel.noise_variance : 0);
     if (envelope && channel.taps.size() == 1)
         fit_rician(chips, channel);
     return channel;

@@ -10,6 +10,8 @@ from gnuradio import analog, blocks, gr
 from gnuradio import filter as filters
 from numpy.typing import NDArray
 
+from . import _native
+
 # The mean power of an unbiased burst from packet_tx, or from am_modulator, by default.
 BURST_POWER = 0.14**2 / 2
 
@@ -125,7 +127,9 @@ class intensity_channel(_NoisyChain):
         def pole(name: str, corner: float) -> float:
             return math.exp(-2 * math.pi * _checked(name, corner, 0, sps / 2) / sps)
 
-        led = [analog.rail_ff(0, _checked("saturation", saturation, 0, 1e9) or 1e30)]
+        led: list[Any] = [_native.negative_clipper()]
+        if _checked("saturation", saturation, 0, 100):
+            led.append(analog.rail_ff(0, saturation))
         if led_bandwidth:
             led.append(filters.single_pole_iir_filter_ff(1 - pole("led_bandwidth", led_bandwidth)))
         if _checked("tau_chips", tau_chips, 0, 16):

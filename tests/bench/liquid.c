@@ -9,10 +9,13 @@ enum { subcarriers = 256, prefix = 16, taper = 0, symbol_len = subcarriers + pre
 
 /// Writes `packets` frames of `payload` back to back, and returns their samples. With
 /// `keep` false, each frame overwrites the last.
-long transmit(const unsigned char* payload, int size, int packets, int keep, float complex* out)
+long transmit(const unsigned char* payload, int size, int packets, int keep,
+              float complex* out)
 {
-    ofdmflexframegenprops_s properties = {LIQUID_CRC_32, LIQUID_FEC_NONE, LIQUID_FEC_NONE, LIQUID_MODEM_QAM16};
-    ofdmflexframegen generator = ofdmflexframegen_create(subcarriers, prefix, taper, NULL, &properties);
+    ofdmflexframegenprops_s properties = {LIQUID_CRC_32, LIQUID_FEC_NONE, LIQUID_FEC_NONE,
+                                          LIQUID_MODEM_QAM16};
+    ofdmflexframegen generator =
+        ofdmflexframegen_create(subcarriers, prefix, taper, NULL, &properties);
     const unsigned char header[8] = {0};
     long count = 0;
     for (int packet = 0; packet < packets; ++packet) {
@@ -31,21 +34,24 @@ struct tally {
     long intact;
 };
 
-static int on_frame(unsigned char* header, int header_valid, unsigned char* payload, unsigned size,
-                    int valid, framesyncstats_s stats, void* context)
+static int on_frame(unsigned char* header, int header_valid, unsigned char* payload,
+                    unsigned size, int valid, framesyncstats_s stats, void* context)
 {
     struct tally* tally = context;
     (void)header;
     (void)stats;
-    tally->intact += header_valid && valid && size == tally->size && !memcmp(payload, tally->payload, size);
+    tally->intact += header_valid && valid && size == tally->size &&
+                     !memcmp(payload, tally->payload, size);
     return 0;
 }
 
 /// Returns the frames that held `payload`, over `repeats` passes.
-long receive(const unsigned char* payload, int size, float complex* in, int count, int repeats)
+long receive(const unsigned char* payload, int size, float complex* in, int count,
+             int repeats)
 {
     struct tally tally = {payload, size, 0};
-    ofdmflexframesync receiver = ofdmflexframesync_create(subcarriers, prefix, taper, NULL, on_frame, &tally);
+    ofdmflexframesync receiver =
+        ofdmflexframesync_create(subcarriers, prefix, taper, NULL, on_frame, &tally);
     for (int pass = 0; pass < repeats; ++pass)
         ofdmflexframesync_execute(receiver, in, count);
     ofdmflexframesync_destroy(receiver);

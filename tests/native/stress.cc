@@ -51,12 +51,13 @@ void run(const gr::top_block_sptr& flowgraph, const Row& row,
 {
     for (std::size_t k = 1; k < row.size(); ++k)
         flowgraph->connect(row[k - 1], 0, row[k], 0);
+    flowgraph->start(777);
     std::atomic<bool> running{true};
     std::thread meddler([&] {
         for (int turn = 0; running; ++turn, usleep(200))
             meddle(turn);
     });
-    flowgraph->run(777);
+    flowgraph->wait();
     running = false;
     meddler.join();
 }

@@ -156,8 +156,8 @@ class Port:
     def tune(self, settings: Settings) -> float:
         """Returns how far the LO ended up from the carrier."""
         freq, span = settings.freq, self.usrp.get_freq_range()
-        if not span.stop():
-            raise RadioError(f"{self._front_end()} cannot tune: is another subdev meant, like B:0?")
+        if not span.start() <= freq <= span.stop() and span.start() <= 0:
+            raise RadioError(f"{self._front_end()} has no LO: use baseband, or another subdev")
         if not span.start() <= freq <= span.stop():
             raise ValueError(
                 f"freq must be from {hertz(span.start())} to {hertz(span.stop())}"
