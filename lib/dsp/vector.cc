@@ -41,15 +41,16 @@ struct Register {
     typedef float Type __attribute__((vector_size(Bytes)));
 };
 
-/// One strip stays in registers, as vectors of `Bytes` bytes, while the taps pass over
-/// it.
+/// Eight sums of `Bytes` bytes stay in registers while the taps pass over them. Fewer
+/// would leave the multipliers waiting for their own results.
 template <int Bytes>
 void fir_in_strips(const float* in, int count, const float* taps, const int* offsets,
                    int tap_count, float* out)
 {
     using Vector = typename Register<Bytes>::Type;
-    constexpr int lanes = Bytes / sizeof(float), vectors = fir_strip / lanes;
-    for (int start = 0; start < count; start += fir_strip) {
+    constexpr int lanes = Bytes / sizeof(float), vectors = 8;
+    static_assert(fir_strip % (lanes * vectors) == 0);
+    for (int start = 0; start < count; start += lanes * vectors) {
         Vector sums[vectors] = {};
         for (int t = 0; t < tap_count; ++t) {
             const float* source = in + start + offsets[t];

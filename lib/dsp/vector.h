@@ -19,7 +19,7 @@ float dot(const float* first, const float* second, int count);
 void fir(const float* in, int count, const float* taps, const int* offsets, int tap_count,
          float* out);
 
-constexpr int fir_strip = 64;
+constexpr int fir_strip = 128;
 constexpr int whole_strips(int count)
 {
     return (count + fir_strip - 1) / fir_strip * fir_strip;

@@ -34,7 +34,9 @@ public:
     void append(const Sample* samples, std::size_t count)
     {
         const std::size_t room = count + dsp::fir_strip;
-        if (d_end - d_first + room > d_samples.size()) {
+        // Moving is cheapest just after a burst, when little is kept.
+        const bool mostly_stale = d_kept - d_first > 4 * (d_end - d_kept);
+        if (mostly_stale || d_end - d_first + room > d_samples.size()) {
             if (d_kept > d_first)
                 std::copy(at(d_kept), at(d_end), d_samples.begin());
             d_first = d_kept;

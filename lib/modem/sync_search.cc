@@ -23,9 +23,9 @@ constexpr int filter_reach = 2;
 constexpr int filter_run = 512;
 
 /// Mean and variance are renewed every stride. The peak is sought over a few.
-constexpr int stride_chips = 16;
+constexpr int stride_chips = 32;
 constexpr int window_strides = sync_len / stride_chips + 1;
-constexpr int peak_strides = 3;
+constexpr int peak_strides = 2;
 
 /// The sync word has this many more ones than zeros.
 constexpr int imbalance = 16;

@@ -14,17 +14,10 @@ from .drawings import measured_gain_db
 
 
 def _transform_ns(scheme: str) -> float:
-    """CPU time of the receiver's transform for one symbol, the best of many runs."""
-    geometry, symbols = _native.Geometry(scheme, 256, 0), 200
-    values = np.ones(geometry.values * symbols, np.float32)
-
-    def once(count: int) -> int:
-        start = time.thread_time_ns()
-        geometry.transform(values[:count])
-        return time.thread_time_ns() - start
-
-    whole, set_up = (min(once(count) for _ in range(200)) for count in (values.size, 0))
-    return (whole - set_up) / symbols
+    """CPU time of the receiver's transform for one symbol."""
+    repeats, start = 10_000, time.thread_time_ns()
+    _native.Geometry(scheme, 256, 0).transform(repeats)
+    return (time.thread_time_ns() - start) / repeats
 
 
 def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
@@ -46,7 +39,8 @@ def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
     yield "SNR from which a finite threshold wins", "4.5 dB", f"{first_db:.1f} dB"
 
     # DCO's transform is the plain N-point one, which ACO needs twice for Flip's data.
-    flip_ns, full_ns, folded_ns = map(_transform_ns, ("flip", "dco", "aco"))
+    rounds = [[_transform_ns(scheme) for scheme in ("flip", "dco", "aco")] for _ in range(100)]
+    flip_ns, full_ns, folded_ns = np.min(rounds, axis=0)
     for label, claim, aco_ns in (
         ("as in the paper", "50%", 2 * full_ns),
         ("folded", "-", 2 * folded_ns),

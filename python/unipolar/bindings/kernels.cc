@@ -94,12 +94,14 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
                               });
 }
 
-/// The demodulator's transform alone, for timing it.
-Array<Complex> transform(const Geometry& geometry, const Array<float>& values)
+/// Runs the demodulator's transform alone, over and over, for timing it.
+void transform(const Geometry& geometry, int repeats)
 {
     Ofdm ofdm(geometry);
-    return by_symbol<Complex>(values, geometry.values(), geometry.carriers(),
-                              [&](auto* in, auto* out) { ofdm.to_carriers(in, out); });
+    const std::vector<float> values(geometry.values(), 1);
+    std::vector<Complex> carriers(geometry.carriers());
+    for (int i = 0; i < repeats; ++i)
+        ofdm.to_carriers(values.data(), carriers.data());
 }
 
 template <typename Enum, std::size_t Count>
@@ -124,7 +126,6 @@ void bind_kernels(py::module& module)
             return Geometry(schemes.parse(scheme), fft_len, cp_len);
         }))
         .def_property_readonly("carriers", &Geometry::carriers)
-        .def_property_readonly("values", &Geometry::values)
         .def_property_readonly("symbol_len", &Geometry::symbol_len)
         .def_property_readonly("sigma_x", &Geometry::sigma_x)
         .def("modulate", modulate)
