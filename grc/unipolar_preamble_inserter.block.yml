@@ -56,8 +56,8 @@ templates:
 
 documentation: |-
   Makes a frame of every few OFDM symbols, for the Frame Synchronizer and the
-  Equalizer. The bias keeps echoes from folding the envelope. A last, short frame
-  is filled with zeros.
+  Equalizer. The bias keeps echoes from folding the envelope. A frame that a
+  frame_start tag or the end of the stream cuts short is filled with zeros.
 
       frame = silence, training, symbols + bias sigma_x with markers, silence
 

@@ -223,3 +223,12 @@ def test_late_underflow_overflow_and_timeout(air):
     while not (result := radio.receive())[0].size:
         pass
     assert (result[1].time_spec - before).get_real_secs() > 0.29
+
+
+def test_the_gain_can_change_within_a_burst(air):
+    radio = Radio(air)
+    radio.listen(radio.after(1))
+    radio.send(tone(0)[:10_000], radio.after(1), end=False)
+    radio.usrp.set_tx_gain(50)
+    radio.send(tone(0))
+    assert level_db(radio.receive()[0], 0) == pytest.approx(-16, abs=0.1)

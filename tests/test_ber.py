@@ -132,7 +132,9 @@ def test_stopping_intervals_and_outputs(tmp_path):
         (["--snr", "-inf"], "--snr: '-inf' is not a finite number"),
         (["--snr", 9, "--scheme", "dco", "--combiner", "threshold"], "combiner 'threshold'"),
         (["--snr", 9, "--fft-len", 63], "fft_len"),
-        (["--snr", 9, "--tau", 0], "tau"),
+        (["--snr", 9, "--tau", 0, "--channel", "diffuse"], "tau must be"),
+        (["--snr", 9, "--tau", 2], "--channel diffuse"),
+        (["--snr", 9, "--bias", 1], "--scheme dco"),
     ],
 )
 def test_wrong_usage_is_named(words, message):

@@ -163,3 +163,18 @@ def test_a_cut_off_burst_does_not_hide_the_packet_after_it(share, size):
         [b"second"],
         [bytes(size), b"second"],
     )
+
+
+def test_an_echo_does_not_find_a_burst_twice(random):
+    sent, made = payloads(random, 20, 100), []
+    for burst in bursts(sent, bias=1):
+        burst[-160:] = 0  # with no last marker, the search cannot skip the burst
+        made.append(burst)
+    assert receive(oracle.radio(np.concatenate(made), random, 25, echo=(0.5, 3))) == sent
+
+
+def test_the_largest_symbol_holds_its_timing(random):
+    sent, link = payloads(random, 10, 100), {"fft_len": 16384, "cp_len": 16384}
+    assert (
+        receive(oracle.radio(transmit(sent, modulation="qpsk", **link), random, 18), **link) == sent
+    )

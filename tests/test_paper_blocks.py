@@ -205,3 +205,21 @@ def test_threshold_detector_is_one_to_one_to_the_last_item():
 def test_a_wrong_parameter_is_named(block, arguments, message):
     with pytest.raises(ValueError, match=message):
         getattr(unipolar, block)(**arguments)
+
+
+def test_burst_tags_enclose_the_whole_frame(random):
+    tags = [tag(0, "tx_sob"), tag(0, "frame_start"), tag(61, "tx_eob")]
+    row = (
+        unipolar.hermitian_modulator(64),
+        unipolar.flip_framer(64, 8),
+        unipolar.preamble_inserter(64, 8, symbols=2),
+        unipolar.am_modulator(),
+    )
+    samples, found = through(carriers(random, 64, symbols=2), *row, tags=tags, with_tags=True)
+    assert sorted(found) == [(0, "frame_start"), (0, "tx_sob"), (samples.size - 1, "tx_eob")]
+
+
+def test_a_short_frame_is_filled_and_not_dropped():
+    tags = [tag(start, "frame_start") for start in (0, 144, 288)]
+    _, found = through(np.ones(432), unipolar.preamble_inserter(64, 8), tags=tags, with_tags=True)
+    assert len(found) == 3

@@ -5,6 +5,7 @@ import json
 import logging
 import signal
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -156,6 +157,7 @@ def test_the_defaults_and_the_choices(air):
     ("extra", "words", "status", "message"),
     [
         ("", ["--freq", "9G"], 2, "freq must be from 34 MHz to 6.016 GHz on this radio, not 9 GHz"),
+        ("", [*FREQ, "--lo-offset", "20M"], 2, "lo_offset must be within 16 MHz"),
         ("", [*FREQ, "--antenna", "J1"], 2, "antenna must be one of"),
         ("", [*FREQ, "--channel", 3], 1, "cannot"),
         ("", [*FREQ, "--clock-source", "sundial"], 1, "clock_source 'sundial'"),
@@ -279,3 +281,13 @@ def test_in_the_block_chain_the_threshold_detector_lowers_the_error_rate(random,
     )
     with_detector, bypassed = (np.mean(np.abs(y - points).argmin(2) != labels) for y in heard)
     assert 0 < with_detector < 0.7 * bypassed < 0.05
+
+
+def test_ctrl_c_during_the_last_packets_is_no_success(original, air):
+    slow = ("--device", air.replace(",pace=fast", ""), "--rate", "62.5k", "--mod", "bpsk")
+    sender = start("tx", original, *slow, *FREQ, until="sending")
+    time.sleep(1)
+    sender.send_signal(signal.SIGINT)
+    assert "interrupted" in sender.communicate(timeout=HANG_S)[1]
+    assert sender.returncode == 1
+    assert not list(Path("/dev/shm").glob("*" + air.split(",")[1].removeprefix("air=")))

@@ -156,6 +156,7 @@ def test_wav_as_recorders_leave_it(heard, tmp_path):
         + b"LIST\x04\0\0\0INFO"
         + data
         + b"id3 \x02\0\0\0xy",
+        head + described + b"data" + struct.pack("<I", 80_000) + data[8:],
         b"RIFF\0\0\0\0WAVE" + described + b"data\0\0\0\0" + data[8:],
         b"RF64\xff\xff\xff\xffWAVE" + lengths + described + b"data\xff\xff\xff\xff" + data[8:],
     ):
@@ -211,7 +212,7 @@ def test_a_capture_by_another_radio(clean, random, tmp_path, up, down, offset, s
 
 def test_metadata_fills_in_the_rate_and_the_offset(clean, random, tmp_path):
     samples = by_another_radio(clean, random, 6, 5, 3e5)
-    samples[100] = np.nan
+    samples[100], samples[1500:1508] = np.nan, 1e15
     save_sigmf(samples, tmp_path / "a", **{"core:sample_rate": 2.4e6})
     assert (
         received(tmp_path / "a.sigmf-meta", "--chip-rate", "1M", "--freq", "915.3 MHz") == CONTENT
@@ -283,8 +284,9 @@ def test_other_tools_read_what_we_write(clean, tmp_path):
 
 def test_a_cut_off_archive_gives_the_packets_that_it_holds(tmp_path):
     command("tx", "-", "--out", path := tmp_path / "a.sigmf", input=CONTENT)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    assert command_json("rx", "--in", path, status=1)["packets_ok"] == 1
+    for content in (path.read_bytes(), gzip.compress(path.read_bytes())):
+        path.write_bytes(content[: len(content) // 2])
+        assert command_json("rx", "--in", path, status=1)["packets_ok"] == 1
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from gnuradio.unipolar import pdu
 
 from helpers import (
     Collector,
+    loss,
     payloads,
     receive,
     receive_in_flowgraph,
@@ -166,15 +167,30 @@ def test_stop_and_start(random):
 
 
 def test_lock_and_unlock_in_the_middle_of_bursts(random):
-    loop, sent = Loop(blocks.throttle(gr.sizeof_gr_complex, 4e6)), payloads(random, 200, 500)
+    loop, sent = Loop(blocks.throttle(gr.sizeof_gr_complex, 4e6)), payloads(random, 300, 500)
     loop.send(sent)
     loop.start()
     for count in range(10, 100, 10):
         wait_until(lambda count=count: len(loop.got.payloads) >= count)
         loop.lock()
         loop.unlock()
+    started = loop.tx.packets_sent() + 1
     wait_for_end(loop)
-    assert loop.got.payloads == sent
+    # unlock() empties GNU Radio's buffers, which hold up to 150,000 samples, or 9 packets.
+    assert loss(sent, loop.got.payloads) <= 9 * 9 / len(sent)
+    assert loop.got.payloads[started - len(sent) :] == sent[started:]
+
+
+def test_unlock_does_not_replay_the_buffer():
+    flowgraph, modulator, sink = gr.top_block(), unipolar.am_modulator(64), blocks.vector_sink_c()
+    throttle = blocks.throttle(gr.sizeof_gr_complex, 4e5)
+    flowgraph.connect(source_of(np.ones(4000)), modulator, throttle, sink)
+    flowgraph.start()
+    wait_until(lambda: sink.nitems_read(0) > 0)
+    flowgraph.lock()
+    flowgraph.unlock()
+    wait_for_end(flowgraph)
+    assert len(sink.data()) <= 64 * 4000
 
 
 def test_setters_apply_while_running():

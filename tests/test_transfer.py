@@ -15,7 +15,7 @@ from gnuradio.unipolar._transfer.ranges import Ranges
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import COMMAND, command, command_json, receive, refusal, transmit
+from helpers import COMMAND, command, command_json, receive, refusal, transmit, wait_until
 
 
 def piece(content, offset, data):
@@ -227,3 +227,27 @@ def test_ranges_behave_as_a_set(additions):
         model.update(range(start, start + length))
     assert ranges.total == len(model)
     assert {k for gap in ranges.missing(70) for k in range(*gap)} == set(range(70)) - model
+
+
+def test_finishing_a_second_transfer_keeps_the_first_file(random, copy, record):
+    first, second = random.bytes(2000), random.bytes(2000)
+    command("rx", "--in", record(pieces(first) + pieces(second)[:1]), "--out", copy)
+    command("rx", "--in", record(pieces(second)[1:]), "--out", copy)
+    assert (copy.read_bytes(), copy.with_name("copy-2").read_bytes()) == (first, second)
+
+
+def test_a_live_pipe_is_decoded_as_it_comes(copy):
+    with subprocess.Popen(
+        [COMMAND, "rx", "--in", "-", "--out", copy], stdin=subprocess.PIPE
+    ) as process:
+        process.stdin.write(transmit(pieces(b"at once")).tobytes())
+        process.stdin.flush()
+        wait_until(copy.exists)
+    assert (process.returncode, copy.read_bytes()) == (0, b"at once")
+
+
+def test_neither_half_of_a_sigmf_pair_overwrites_the_input(original, tmp_path):
+    meta, data = tmp_path / "a.sigmf-meta", tmp_path / "a.sigmf-data"
+    command("tx", original, "--out", meta)
+    assert "--out is the" in refusal("rx", "--in", meta, "--out", data, "--force")
+    assert "--out is the" in refusal("tx", data, "--out", meta, "--force")

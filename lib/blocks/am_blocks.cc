@@ -43,8 +43,7 @@ public:
 private:
     void on_tag(const tag_t& tag) override
     {
-        // The end of a burst belongs on the last sample of its chip.
-        const int phase = pmt::eq(tag.key, pmt::mp("tx_eob")) ? d_sps - 1 : 0;
+        const int phase = ends_burst(tag) ? d_sps - 1 : 0;
         tag_output(tag, (d_chips.size() - pulse_reach) * d_sps + phase);
     }
 

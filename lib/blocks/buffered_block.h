@@ -20,6 +20,12 @@ public:
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
     }
 
+    bool start() override
+    {
+        d_input.restart();
+        return true;
+    }
+
     void forecast(int, gr_vector_int& required) override
     {
         required[0] = d_ready.empty() ? d_input.required() : 0;

@@ -43,12 +43,17 @@ protected:
 
     void on_tag(const tag_t& tag) override
     {
-        if (pmt::eq(tag.key, frame_key())) {
-            d_frame.clear();
-            d_tags.clear();
-        } else {
+        if (!pmt::eq(tag.key, frame_key())) {
             d_tags.emplace_back(d_frame.size(), tag);
+            return;
         }
+        // Tags on this very item belong to the new frame.
+        std::vector<std::pair<int, tag_t>> opening;
+        for (; !d_tags.empty() && d_tags.back().first == static_cast<int>(d_frame.size());
+             d_tags.pop_back())
+            opening.emplace(opening.begin(), 0, d_tags.back().second);
+        finish();
+        d_tags = opening;
     }
 
     void push(const float* chips, int count) override
@@ -66,7 +71,7 @@ protected:
         }
     }
 
-    /// A last, short frame is filled with zeros.
+    /// A short frame is filled with zeros.
     void finish() override
     {
         const std::vector<float> zeros((d_length - d_frame.size()) % d_length);
@@ -94,12 +99,17 @@ private:
     {
         const auto& [geometry, layout] = d_shape;
         tag_output(frame_key(), pmt::PMT_T);
-        for (const auto& [chip, tag] : d_tags)
-            tag_output(tag, modem::lead_len +
-                                layout.block_start(chip / geometry.block_len()) +
-                                chip % geometry.block_len());
-        float* burst =
-            extend(modem::lead_len + layout.chips() + modem::tail_len) + modem::lead_len;
+        const int length = modem::lead_len + layout.chips() + modem::tail_len;
+        for (const auto& [chip, tag] : d_tags) {
+            const int place = modem::lead_len +
+                              layout.block_start(chip / geometry.block_len()) +
+                              chip % geometry.block_len();
+            // A radio's burst must hold the whole frame.
+            const bool starts_burst = pmt::eq(tag.key, pmt::mp("tx_sob")) ||
+                                      pmt::eq(tag.key, pmt::mp("tx_time"));
+            tag_output(tag, starts_burst ? 0 : ends_burst(tag) ? length - 1 : place);
+        }
+        float* burst = extend(length) + modem::lead_len;
         layout.write_known_chips(d_floor, burst);
         dsp::affine(d_frame.data(), d_frame.size(), 1, d_floor, d_frame.data());
         for (int s = 0; s < layout.symbols(); ++s)
@@ -122,6 +132,7 @@ public:
 
 private:
     using Progress = modem::Synchronizer::Progress;
+    using Verdict = modem::Synchronizer::Verdict;
 
     /// Most samples have no place in the output, so neither have their tags.
     void on_tag(const tag_t&) override {}
@@ -150,7 +161,7 @@ private:
                 progress == Progress::complete && d_synchronizer.saw_last_marker();
             if (whole)
                 emit();
-            d_synchronizer.release(whole);
+            d_synchronizer.release(whole ? Verdict::whole : Verdict::false_alarm);
             d_locked = false;
         }
     }

@@ -59,6 +59,7 @@ public:
     bool start() override
     {
         set_relative_rate(1, 1);
+        d_input.restart();
         d_gaps.restart();
         return true;
     }

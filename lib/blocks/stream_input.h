@@ -21,6 +21,9 @@ inline const pmt::pmt_t& frame_key()
     return key;
 }
 
+/// The end of a burst belongs on the last item that its own item becomes.
+inline bool ends_burst(const tag_t& tag) { return pmt::eq(tag.key, pmt::mp("tx_eob")); }
+
 template <typename Item>
 io_signature::sptr one_stream()
 {
@@ -56,6 +59,9 @@ public:
 
     explicit StreamInput(gr::block& block) : d_block(block) {}
 
+    /// Call from start(). The buffer is then empty, also after unlock().
+    void restart() { d_unconsumed = 0; }
+
     int required() const { return held() && !input_ends_within(d_block, 1) ? 2 : 1; }
 
     /// Call consume() after the items and their tags have been used.
@@ -63,7 +69,7 @@ public:
     {
         const int first = held();
         d_unconsumed = available;
-        d_reader = d_block.detail()->input(0);
+
         return {first, available - first, input_ends_within(d_block, available)};
     }
 
@@ -76,14 +82,10 @@ public:
     }
 
 private:
-    /// unlock() keeps the buffer but resets its counters, and start() makes a new one.
-    bool held() const
-    {
-        return d_unconsumed > 0 && d_reader.lock() == d_block.detail()->input(0);
-    }
+    bool held() const { return d_unconsumed > 0; }
 
     gr::block& d_block;
-    std::weak_ptr<gr::buffer_reader> d_reader;
+
     int d_unconsumed = 0; ///< of the items that were handed out
 };
 

@@ -61,8 +61,12 @@ public:
             const int out_length = whole ? d_out_len : one_to_one() ? length : 0;
             for (; tag != d_tags.end() && tag->offset < read + used + length; ++tag) {
                 on_tag(*tag);
+                const int place = tag->offset - read - used;
+                const bool at_end =
+                    place == length - 1 && out_length > 0 && ends_burst(*tag);
                 tag->offset =
-                    written + made + (tag->offset - read - used) * out_length / length;
+                    written + made +
+                    (at_end ? out_length - 1 : std::int64_t{place} * out_length / length);
                 if (out_length > 0 || !pmt::eq(tag->key, frame_key()))
                     this->add_item_tag(0, *tag);
             }

@@ -14,10 +14,23 @@ namespace {
 /// down from 0.95.
 constexpr double cutoff = 0.84, reach_chips = 10;
 
-/// DC is the running mean over dc_memory runs. A carrier that turns less than a few
-/// times within that cannot be told from it.
+/// DC is the median of the means of dc_memory runs, which wild samples cannot move. A
+/// carrier that turns less than a few times within that cannot be told from it.
 constexpr int dc_run = 1024, dc_memory = 64;
 constexpr double min_dc_distance = 1e-3;
+
+Complex median(const std::deque<Complex>& values)
+{
+    float parts[2][dc_memory] = {};
+    for (std::size_t k = 0; k < values.size(); ++k) {
+        parts[0][k] = values[k].real();
+        parts[1][k] = values[k].imag();
+    }
+    const std::size_t middle = values.size() / 2;
+    for (float* part : parts)
+        std::nth_element(part, part + middle, part + values.size());
+    return {parts[0][middle], parts[1][middle]};
+}
 
 double samples_per_chip(double rate_hz, double chip_rate_hz)
 {
@@ -45,21 +58,15 @@ void Tuner::remove_dc(Complex* samples, int count)
     for (int start = 0; start < count; start += dc_run) {
         const int run = std::min(dc_run, count - start);
         Complex* first = samples + start;
-        // A run that one wild sample rules has no say.
-        const Complex dc = d_dc;
-        const auto distance = [&](Complex z) { return std::norm(z - dc); };
-        const float energy =
-            std::transform_reduce(first, first + run, 0.0F, std::plus(), distance);
-        const bool wild = !std::all_of(first, first + run, [&](Complex z) {
-            return distance(z) <= 0.25F * energy && std::isfinite(energy);
-        });
-        if (!wild) {
-            d_dc_runs = std::min(d_dc_runs + 1, dc_memory);
-            d_dc += (std::accumulate(first, first + run, Complex()) - dc * float(run)) /
-                    float(d_dc_runs * dc_run);
+        const Complex mean = std::accumulate(first, first + run, Complex()) / float(run);
+        if (std::isfinite(std::norm(mean))) {
+            d_means.push_back(mean);
+            if (d_means.size() > dc_memory)
+                d_means.pop_front();
         }
+        const Complex dc = median(d_means);
         for (int k = 0; k < run; ++k)
-            first[k] -= d_dc;
+            first[k] -= dc;
     }
 }
 

@@ -3,6 +3,8 @@
 
 #include "dsp/interpolator.h"
 
+#include <deque>
+
 namespace gr::unipolar::dsp {
 
 /// Brings another radio's capture to what the receiver expects: no DC spike, the carrier
@@ -29,8 +31,7 @@ private:
     Interpolator d_filter;
     double d_cycles = 0;
     double d_position;
-    Complex d_dc;
-    int d_dc_runs = 0;
+    std::deque<Complex> d_means;
     std::vector<Complex> d_pending, d_output;
 };
 

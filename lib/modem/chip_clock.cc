@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/chip_clock.h"
 
+#include "modem/burst.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -51,9 +53,12 @@ void ChipClock::add(double chip, double late_chips)
     d_late += late_chips;
     d_product += chip * late_chips;
     const double spread = d_chips_squared - d_chips * d_chips / d_count;
-    d_drift =
-        std::clamp((d_product - d_chips * d_late / d_count) / (spread + d_stiffness),
-                   -max_drift, max_drift);
+    // The training is too short to show a drift, and a wrong one could wrap the next
+    // marker.
+    if (spread > training_len * training_len)
+        d_drift =
+            std::clamp((d_product - d_chips * d_late / d_count) / (spread + d_stiffness),
+                       -max_drift, max_drift);
     d_offset = std::clamp<double>((d_late - d_drift * d_chips) / d_count, -max_offset,
                                   max_offset);
 }

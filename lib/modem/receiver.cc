@@ -60,12 +60,13 @@ void Receiver::flush()
 
 void Receiver::process(bool ended)
 {
+    using Verdict = Synchronizer::Verdict;
     for (;;) {
         if (!d_layout) {
             if (!d_synchronizer.acquire())
                 return;
             if (!read_header()) {
-                d_synchronizer.release(false);
+                d_synchronizer.release(Verdict::false_alarm);
                 continue;
             }
         }
@@ -74,7 +75,7 @@ void Receiver::process(bool ended)
             return;
         const bool ok = progress == Synchronizer::Progress::complete && read_payload();
         d_counts.packets_bad += progress != Synchronizer::Progress::complete;
-        d_synchronizer.release(ok);
+        d_synchronizer.release(ok ? Verdict::whole : Verdict::damaged);
         d_layout.reset();
     }
 }

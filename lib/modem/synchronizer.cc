@@ -71,7 +71,7 @@ bool Synchronizer::acquire()
             return false;
         if (lock())
             return true;
-        release(false);
+        release(Verdict::false_alarm);
     }
 }
 
@@ -146,12 +146,15 @@ void Synchronizer::read(int first_chip, int count, dsp::Complex* chips)
             chips[k] -= d_dc;
 }
 
-void Synchronizer::release(bool whole)
+void Synchronizer::release(Verdict verdict)
 {
     // A code can mend a burst whose end was cut off, and the last marker that seemed to
     // be its own may belong to the training of the next. So stop short of that.
-    const double skipped = whole ? d_clock.time(d_confirmed_chips) - training_len : 0;
-    d_cursor += std::llround(std::max(skipped, 1.0) * d_sps);
+    const double most = d_clock.time(d_confirmed_chips) - training_len;
+    // A true sync word is skipped in any case, or its echo would find the burst again.
+    const double least = verdict == Verdict::false_alarm ? 1 : sync_len;
+    d_cursor +=
+        std::llround((verdict == Verdict::whole ? std::max(most, least) : least) * d_sps);
     d_polarity = 0;
     d_effort = first_effort;
 }

@@ -20,6 +20,7 @@ class Synchronizer
 {
 public:
     enum class Progress { waiting, complete, lost };
+    enum class Verdict { false_alarm, damaged, whole };
 
     /// acquire() waits until `opening_chips` of a burst can be read.
     Synchronizer(const Link& link, int opening_chips);
@@ -41,8 +42,8 @@ public:
     /// Matched-filtered chips, less any DC that the silent lead showed.
     void read(int first_chip, int count, dsp::Complex* chips);
 
-    /// `whole` lets the search skip the burst.
-    void release(bool whole);
+    /// The surer the burst, the more of it the search may skip.
+    void release(Verdict verdict);
 
     /// Where the burst's lead starts, not counting the silence that pad() added.
     std::int64_t start_sample() const;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "virtual_usrp/air_file.h"
 #include "virtual_usrp/settings.h"
 
 #include <pthread.h>
@@ -10,8 +11,7 @@
 /// The medium that virtual radios share: one block of shared memory.
 ///
 /// Each radio has a station in it, where it leaves what it transmits, stamped with air
-/// time. Receivers read all stations. A lock on one byte of the file claims a station, so
-/// the kernel frees it however its process ends.
+/// time. Receivers read all stations.
 namespace gr::unipolar::virtual_usrp {
 
 struct Burst {
@@ -55,12 +55,9 @@ double wall_s();
 class Air
 {
 public:
-    static constexpr int stations = 8;
+    static constexpr int stations = AirFile::slots;
 
     explicit Air(const Settings& settings);
-    ~Air();
-    Air(const Air&) = delete;
-    Air& operator=(const Air&) = delete;
 
     /// Guards the shared state, against threads and processes alike.
     void lock();
@@ -84,14 +81,8 @@ public:
 private:
     struct Shared;
 
-    void join(const Settings& settings);
-    void leave();
-    bool claimed(int index) const;
-    bool deserted() const;
-
-    std::string d_name;
-    int d_file = -1;
-    Shared* d_shared = nullptr;
+    AirFile d_file;
+    Shared* d_shared;
     int d_index = -1;
 };
 

@@ -32,12 +32,14 @@ Radio::Radio(const Settings& given)
     lo_scale = 1 + 1e-6 * given.lo_ppm.value_or(error_ppm);
     clock_scale = 1 + 1e-6 * given.clock_ppm.value_or(error_ppm);
     sampling_phase = given.sampling_phase.value_or(uniform(1));
+    fall_silent(); // the station may have been a killed process's
     const std::scoped_lock lock(air);
     time_origin = -air.now_s() * clock_scale;
 }
 
-/// A radio that is closed falls silent at once, whatever is still in its buffer.
-Radio::~Radio()
+Radio::~Radio() { fall_silent(); }
+
+void Radio::fall_silent()
 {
     const std::scoped_lock lock(air);
     const double now = air.now_s();

@@ -24,6 +24,9 @@ struct Radio {
     explicit Radio(const Settings& given);
     ~Radio();
 
+    /// At once, whatever is still in the buffer.
+    void fall_silent();
+
     /// The same for the same seed, radio and purpose.
     std::uint64_t draw(std::uint64_t purpose) const;
     double uniform(std::uint64_t purpose) const

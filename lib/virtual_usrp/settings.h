@@ -4,6 +4,7 @@
 #include <uhd/types/device_addr.hpp>
 
 #include <complex>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <vector>

@@ -3,6 +3,7 @@
 
 #include <deque>
 #include <mutex>
+#include <tuple>
 
 namespace gr::unipolar::virtual_usrp {
 namespace {
@@ -44,6 +45,8 @@ public:
                     start_burst(now, sent == 0 && metadata.has_time_spec
                                          ? &metadata.time_spec
                                          : nullptr);
+                if (d_station.sending && settings_changed())
+                    record(d_station.sent_until_s);
                 if (!d_late)
                     write(buffers[0], sent, run);
                 sent += run;
@@ -133,14 +136,36 @@ private:
             if (d_late)
                 return report(Event::EVENT_CODE_TIME_ERROR, now);
         }
-        Burst& burst = d_station.bursts[d_station.burst_count % Station::burst_slots];
-        burst = {};
-        burst.start_s = d_radio->next_tick_s(chain, start);
+        record(start);
+        d_ramped = 0;
+        d_station.sending = d_begun = true;
+    }
+
+    /// A burst takes a new record whenever the gain, the tuning or the LO's lock changes.
+    void record(double start)
+    {
+        Burst& burst = d_station.bursts[d_station.burst_count++ % Station::burst_slots];
+        burst = as_set();
+        burst.start_s = d_radio->next_tick_s(d_radio->tx, start);
+        burst.first = d_station.sample_count;
+    }
+
+    bool settings_changed()
+    {
+        const auto settings = [](const Burst& b) {
+            return std::tuple(b.amplitude, b.centre_hz, b.lo_hz, b.rate_hz);
+        };
+        return settings(as_set()) != settings(d_station.recent(0));
+    }
+
+    Burst as_set() const
+    {
+        const Chain& chain = d_radio->tx;
+        Burst burst{};
         burst.rate_hz = d_radio->true_rate_hz(chain);
         burst.centre_hz = d_radio->true_centre_hz(chain);
         burst.lo_hz = d_radio->true_lo_hz(chain);
         burst.real = chain.real;
-        burst.first = d_station.sample_count;
         burst.amplitude = 1;
         if (!chain.real) {
             burst.phase_cycles = d_radio->uniform(2);
@@ -149,17 +174,15 @@ private:
             burst.lo_leakage = d_radio->settings.lo_leakage;
             burst.iq_image = d_radio->settings.iq_image;
         }
-        ++d_station.burst_count;
-        d_station.sending = d_begun = true;
+        return burst;
     }
 
     void write(const void* buffer, std::size_t first, std::size_t count)
     {
         Burst& burst = d_station.recent(0);
         const double settling = d_radio->settings.transient_s * burst.rate_hz;
-        for (std::size_t k = first; k < first + count; ++k, ++burst.count) {
-            const float ramp =
-                burst.count < settling ? std::pow(burst.count / settling, 2) : 1;
+        for (std::size_t k = first; k < first + count; ++k, ++burst.count, ++d_ramped) {
+            const float ramp = d_ramped < settling ? std::pow(d_ramped / settling, 2) : 1;
             auto& slot =
                 d_station.samples[(burst.first + burst.count) % Station::sample_slots];
             for (const int part : {0, 1}) {
@@ -178,6 +201,7 @@ private:
     Air& d_air;
     Station& d_station;
     bool d_floats;
+    std::int64_t d_ramped = 0;
     bool d_begun = false;
     bool d_late = false; ///< a late burst is dropped, up to its end
     std::deque<std::pair<Event::event_code_t, double>> d_events;

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Packets from a recording that any radio may have made."""
 
+import io
 import math
 from collections.abc import Iterator
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from . import _native
 from ._recordings import Recording, SampleType
-from ._recordings.base import Samples
+from ._recordings.base import Samples, Source
 from ._recordings.formats import RAW, foreign_kind
 
 # How much of a recording is tried in other readings, if none of it decodes.
@@ -48,7 +49,9 @@ class Capture:
         chip_rate: float | None,
         offset: float,
     ) -> None:
+        _native.Receiver(**options)  # names any wrong option
         self._recording, self._options = recording, options
+        self._tuning = rate, chip_rate, offset
         if rate is None:
             if chip_rate or offset:
                 raise ValueError("the recording does not give its sample rate: give --rate")
@@ -95,8 +98,7 @@ class Capture:
             return f"it is {kind}, not a recording"
         for form in ("cf32", "f32", "cs16", "cs8", "cu8"):
             guess = SampleType.named(RAW[form])
-            options = self._options | {"baseband": not guess.is_complex, "detector": "envelope"}
-            if guess != recording.sample_type and _decodes(guess.decode(data), options):
+            if guess != recording.sample_type and self._decodes(data, guess):
                 return f"its samples are {_advice(form, guess, recording.sample_type)}"
         with np.errstate(invalid="ignore"):
             parts = np.abs(recording.sample_type.decode(data).view(np.float32))
@@ -104,15 +106,18 @@ class Capture:
             return f"its bytes are not {recording.sample_type} samples: is it a recording at all?"
         return None
 
-
-def _decodes(samples: Samples, options: dict[str, Any]) -> bool:
-    receiver = _native.Receiver(**options)
-    return any(packet.ok for packet in receiver.push(samples) + receiver.flush())
+    def _decodes(self, data: bytes, guess: SampleType) -> bool:
+        options = self._options | {"baseband": not guess.is_complex, "detector": "envelope"}
+        try:
+            trial = Capture(Recording(Source(io.BytesIO(data)), guess), options, *self._tuning)
+        except ValueError:  # such as an offset with real samples
+            return False
+        return any(packet.ok for _, packets in trial.batches() for packet in packets)
 
 
 def _advice(form: str, actual: SampleType, assumed: SampleType) -> str:
     if actual.is_complex == assumed.is_complex:
         return f"{form}: give --format {form}"
     if actual.is_complex:
-        return f"complex: give --format {form}, and leave out --baseband"
-    return f"real: give --format {form} --baseband"
+        return f"complex: give --format {form}, and leave out --baseband (or is --sps wrong?)"
+    return f"real: give --format {form} --baseband (or is --sps wrong?)"

@@ -5,6 +5,7 @@ import contextlib
 import errno
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -25,7 +26,7 @@ def check_output(path: Path, force: bool) -> None:
 @contextlib.contextmanager
 def atomic_write(path: Path, replace: bool = True) -> Iterator[BinaryIO]:
     """A file that takes the name `path` only if the block ends without an exception."""
-    draft = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.tmp")
+    draft = path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.tmp")
     try:
         with draft.open("x+b") as stream:
             yield stream
@@ -33,6 +34,8 @@ def atomic_write(path: Path, replace: bool = True) -> Iterator[BinaryIO]:
             os.fsync(stream.fileno())
         if not replace and os.path.lexists(path):
             raise FileExistsError(errno.EEXIST, "another program made this file meanwhile")
+        if path.is_file():
+            shutil.copymode(path, draft)
         draft.replace(path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from error

@@ -7,7 +7,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,6 +77,13 @@ class Case:
     @property
     def symbol_bits(self) -> int:
         return self.geometry.carriers * _native.qam_bits(self.modulation)
+
+    def point(self, snr_db: float, errors: int, bits: int) -> dict[str, Any]:
+        """A row of results. A setting that played no part is null."""
+        unused = ["tau_chips"] * (self.channel != "diffuse") + ["bias"] * (self.scheme != "dco")
+        return (
+            asdict(self) | dict.fromkeys(unused) | {"snr_db": snr_db} | error_counts(errors, bits)
+        )
 
     def count(self, snr_db: float, seed: int, batch: int, symbols: int) -> int:
         """The bit errors in one batch. Every case draws the same noise for the same batch."""

@@ -4,6 +4,7 @@
 import argparse
 import importlib
 import logging
+import re
 import signal
 import sys
 from collections.abc import Sequence
@@ -27,6 +28,9 @@ EXAMPLES = """examples:
   gr_unipolar tx photo.jpg --device type=virtual --freq 915M
 
 Exit status: 0 done, 1 incomplete or failed, 2 wrong usage or unreadable input."""
+
+
+_NEGATIVE = re.compile(r"-(inf|[\d_.]+(e[-+]?\d+)?\s*[kmg]?(hz)?)", re.I)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -59,11 +63,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 def _join_negatives(words: Sequence[str]) -> list[str]:
     """argparse takes -300k or -3e5 for a flag, unless it starts with a space."""
-    numeric = [
-        word[:1] == "-" and word[1:].lstrip(".").startswith((*"0123456789", "inf"))
-        for word in words
-    ]
-    return [" " * flag + word for flag, word in zip(numeric, words, strict=True)]
+    return [" " + word if _NEGATIVE.fullmatch(word) else word for word in words]
 
 
 def _fail(status: int, message: object) -> int:
@@ -74,10 +74,10 @@ def _fail(status: int, message: object) -> int:
 
 def main(words: Sequence[str]) -> int:
     logging.basicConfig(format="gr_unipolar: %(message)s")
-    for ending in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(ending, signal.default_int_handler)
     try:
         arguments = _parse(words)
+        for ending in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(ending, signal.default_int_handler)
         return int(arguments.run(arguments))
     except ValueError as error:
         return _fail(2, error)

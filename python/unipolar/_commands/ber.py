@@ -7,7 +7,6 @@ examples:
 """
 
 import argparse
-import dataclasses
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,7 +14,7 @@ from pathlib import Path
 from .. import _native
 from .._files import check_output
 from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
-from .._simulation import CHANNELS, CONFIDENCE, Case, error_counts, simulate
+from .._simulation import CHANNELS, CONFIDENCE, Case, simulate
 from . import options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
@@ -55,11 +54,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--tau",
         type=options.finite,
-        default=1.0,
         metavar="CHIPS",
         help="the diffuse channel's decay (1)",
     )
-    add("--bias", type=options.finite, default=3.0, metavar="SIGMAS", help="dco's bias (3)")
+    add("--bias", type=options.finite, metavar="SIGMAS", help="dco's bias (3)")
     add(
         "--errors",
         type=options.whole(1, 10**15),
@@ -88,6 +86,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
+    if arguments.tau is not None and "diffuse" not in arguments.channel:
+        raise ValueError("--tau needs --channel diffuse")
+    if arguments.bias is not None and "dco" not in arguments.scheme:
+        raise ValueError("--bias needs --scheme dco: ber simulates flip and aco without one")
+    tau_chips = Case.tau_chips if arguments.tau is None else arguments.tau
+    bias = Case.bias if arguments.bias is None else arguments.bias
     lists = (
         arguments.scheme,
         arguments.mod,
@@ -98,9 +102,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     for scheme, modulation, asked, channel, fft_len in itertools.product(*lists):
         combiner = asked if asked != "auto" else "plain" if scheme == "dco" else "iterative"
         cp_len = min(16, fft_len) if arguments.cp_len is None else arguments.cp_len
-        yield Case(
-            scheme, modulation, combiner, channel, fft_len, cp_len, arguments.tau, arguments.bias
-        )
+        yield Case(scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias)
 
 
 def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
@@ -114,7 +116,7 @@ def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
             counts = simulate(
                 case, snr_db, arguments.errors, arguments.max_bits, arguments.seed, show
             )
-            yield dataclasses.asdict(case) | {"snr_db": snr_db} | error_counts(*counts)
+            yield case.point(snr_db, *counts)
 
 
 def _plot(points: list[Row], path: Path) -> None:

@@ -60,6 +60,8 @@ def run(arguments: argparse.Namespace) -> int:
             faults.append(error)
     if not sides:
         raise faults[0]
+    if arguments.antenna and all(arguments.antenna not in s["antennas"] for s in sides.values()):
+        raise ValueError(f"this radio has no antenna '{arguments.antenna}'")
     for fault in faults:
         options.say(f"one direction is unusable: {fault}")
     if arguments.json:

@@ -20,8 +20,9 @@ from .._capture import Capture
 from .._errors import InputError
 from .._files import check_output
 from .._recordings import FORMATS, Recording, open_recording
+from .._recordings.formats import is_part_of
 from .._results import as_json
-from .._transfer.inbox import Inbox
+from .._transfer.inbox import Inbox, partials_of
 from ..radio._setup import describe
 from . import options
 from .reception import Listening, Tally, report, summary
@@ -63,11 +64,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _capture(arguments: argparse.Namespace, recording: Recording) -> Capture:
     offset = arguments.offset
-    if offset is None:
-        offset = arguments.freq - recording.freq if arguments.freq and recording.freq else 0.0
+    if offset is None and arguments.freq and recording.freq:
+        offset = arguments.freq - recording.freq
+    elif offset is None and arguments.freq:
+        options.say("--freq is ignored, since the recording has no centre frequency: see --offset")
     settings = options.receiving(arguments, recording.link) | {"baseband": arguments.baseband}
     return Capture(
-        recording, settings, arguments.rate or recording.rate, arguments.chip_rate, offset
+        recording, settings, arguments.rate or recording.rate, arguments.chip_rate, offset or 0.0
     )
 
 
@@ -107,11 +110,11 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.out == "-" and arguments.json:
         raise ValueError("--out - and --json both need standard output")
     if kept:
-        check_output(Path(arguments.out), arguments.force)
-        if (
-            arguments.recording
-            and Path(arguments.out).resolve() == Path(arguments.recording).resolve()
-        ):
+        if arguments.out.endswith("/"):
+            raise ValueError(f"--out must name a file, not the folder {arguments.out}")
+        # With a transfer still to finish, a file that is in the way is kept, as if both came now.
+        check_output(Path(arguments.out), arguments.force or bool(partials_of(Path(arguments.out))))
+        if arguments.recording and is_part_of(arguments.out, arguments.recording):
             raise ValueError("--out is the recording to be read")
 
     with tempfile.TemporaryDirectory() as scratch:

@@ -22,6 +22,7 @@ from gnuradio import gr
 from .. import _native, usrp_tx
 from .._errors import InputError
 from .._recordings import FORMATS, Description, SampleType, create_recording
+from .._recordings.formats import is_part_of
 from .._transfer.pieces import Outgoing
 from ..radio._setup import DEFAULT_RATE, describe
 from . import options
@@ -43,7 +44,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--format", type=str.lower, choices=FORMATS, help="overrides the name")
     group.add_argument(
         "--sample-type",
-        default="f32",
         metavar="TYPE",
         help="in SigMF or WAV: f32, i16, i16_be, u8, ... (f32)",
     )
@@ -53,13 +53,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--force", action="store_true", help="replace an existing recording")
 
 
+def _claims_empty(path: Path) -> bool:
+    return path.is_file() and not path.stat().st_size
+
+
 @contextlib.contextmanager
 def open_file(name: str) -> Iterator[BinaryIO]:
     """The hash goes in every packet, so a pipe is read to its end first."""
     with contextlib.ExitStack() as files:
         try:
             stream = sys.stdin.buffer if name == "-" else files.enter_context(Path(name).open("rb"))
-            if name == "-" or not stream.seekable():
+            # Files in /proc, too, say that they are empty and cannot seek to their end.
+            if name == "-" or not stream.seekable() or _claims_empty(Path(name)):
                 spool = files.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(stream, spool)
                 stream = spool
@@ -80,6 +85,7 @@ def counted(packets: Outgoing) -> Iterator[bytes]:
 def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> bool:
     """Returns when the last burst has left. False if any did not leave whole."""
     flowgraph = gr.top_block()
+    flowgraph.handle_sigint = False  # or wait() would swallow Ctrl-C
     flowgraph.connect(radio)
     flowgraph.start()
     try:
@@ -100,14 +106,17 @@ def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> bool:
 
 
 def _record(arguments: argparse.Namespace, modem: _native.Transmitter, packets: Outgoing) -> int:
-    sample_type = SampleType.named(("r" if arguments.baseband else "c") + arguments.sample_type)
+    part = (arguments.sample_type or "f32").removeprefix("c").removeprefix("r")
+    sample_type = SampleType.named(("r" if arguments.baseband else "c") + part)
     description = Description(
         sample_type, arguments.rate or DEFAULT_RATE, arguments.freq, options.link(arguments)
     )
-    if Path(arguments.out).resolve() == Path(arguments.file).resolve() and arguments.out != "-":
+    if is_part_of(arguments.file, arguments.out):
         raise ValueError("--out is the file to be sent")
     zeros = np.zeros(_GAP_RUN, np.float32 if arguments.baseband else np.complex64)
     with create_recording(arguments.out, arguments.format, description, arguments.force) as writer:
+        if arguments.sample_type and writer.sample_type != sample_type:
+            raise ValueError(f"that form holds {writer.sample_type}, not {sample_type}")
         for packet in counted(packets):
             for left in range(arguments.gap if writer.count else 0, 0, -_GAP_RUN):
                 writer.write(zeros[:left])

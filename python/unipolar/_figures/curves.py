@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Simulated curves, each run once however many figures show it."""
 
-import dataclasses
 import itertools
 import math
 
 from .._results import Row
-from .._simulation import Case, chip_moments, crossing_db, error_counts, simulate
+from .._simulation import Case, chip_moments, crossing_db, simulate
 
 TARGET_BER = 1e-4
 FIRST_SNR_DB, LAST_SNR_DB = 8, 34
@@ -35,7 +34,7 @@ class Curves:
             points: list[Row] = []
             for snr_db in range(FIRST_SNR_DB, LAST_SNR_DB + 1):
                 counts = simulate(case, snr_db, self._errors, round(self._errors / TARGET_BER))
-                points.append(dataclasses.asdict(case) | {"snr_db": snr_db} | error_counts(*counts))
+                points.append(case.point(snr_db, *counts))
                 if points[-1]["ber"] < TARGET_BER / 2:
                     break
             self._known[case] = points

@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every form of recording comes down to: a sample type, and runs of bytes."""
 
+import io
+import lzma
 import math
 import re
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,6 +107,15 @@ class Source:
         rest = self.stream.read(count - len(data))
         return data + rest if data else rest
 
+    def read_some(self, count: int) -> bytes:
+        """What a live pipe has so far. Empty only at the end."""
+        if self._ahead:
+            return self.read(min(count, len(self._ahead)))
+        try:
+            return cast(io.BufferedIOBase, self.stream).read1(count)
+        except (EOFError, zlib.error, lzma.LZMAError):  # a compressed archive that was cut off
+            return b""
+
     def skip(self, count: int) -> None:
         while count > 0 and (data := self.read(min(count, CHUNK_BYTES))):
             count -= len(data)
@@ -125,12 +137,12 @@ class Recording:
     is_raw: bool = False
 
     def chunks(self) -> Iterator[Samples]:
-        size = self.sample_type.size
+        size, part_sample = self.sample_type.size, b""
         for left in self.runs:
-            while left > 0 and (
-                data := self.source.read(int(min(left, CHUNK_BYTES // size * size)))
-            ):
+            while left > 0 and (data := self.source.read_some(int(min(left, CHUNK_BYTES)))):
                 left -= len(data)
+                data = part_sample + data
+                part_sample = data[len(data) // size * size :]
                 yield self.sample_type.decode(data)
 
 

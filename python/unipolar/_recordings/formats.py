@@ -77,7 +77,10 @@ def read_stream(stream: IO[bytes], form: str | None, fallback: str | None) -> Re
     head = source.peek(512)
     if not head:
         raise InputError("it is empty")
-    form = form or _form_by_content(head) or fallback
+    form = form or _form_by_content(head)
+    # A pipe cannot be examined again if nothing in it decodes.
+    if form is None and (stream.seekable() or not foreign_kind(head)):
+        form = fallback
     if form is None:
         kind = foreign_kind(head)
         raise InputError(f"it is {kind}, not a recording" if kind else _AMBIGUOUS)
@@ -95,6 +98,8 @@ def read_stream(stream: IO[bytes], form: str | None, fallback: str | None) -> Re
 
 
 def _open_file(path: Path, form: str | None, files: contextlib.ExitStack) -> Recording:
+    if path.suffix.lower() == ".hdr":
+        path = path.with_suffix("")
     named = _form_by_name(path.name)
     meta_path = sigmf.sibling(path, sigmf.META)
     in_pair = named == "sigmf-meta" or (
@@ -110,7 +115,7 @@ def _open_file(path: Path, form: str | None, files: contextlib.ExitStack) -> Rec
         detached = path.with_name(path.name + ".hdr")
         head = b""
         if form in (None, "meta") and detached.is_file():
-            head = files.enter_context(detached.open("rb")).read(512)
+            head = files.enter_context(detached.open("rb")).read(gr_meta.MAX_HEADER)
         if gr_meta.matches(head):
             recording = gr_meta.read(Source(stream), head)
         else:
@@ -129,6 +134,8 @@ def open_recording(
     with contextlib.ExitStack() as files:
         try:
             if name == "-":
+                if sys.stdin is None:
+                    raise InputError("standard input is closed")
                 recording = read_stream(sys.stdin.buffer, form, "f32" if baseband else "cf32")
             else:
                 recording = _open_file(Path(name), form, files)
@@ -151,12 +158,12 @@ class Writer:
     """Takes samples, and notes where the bursts are."""
 
     def __init__(self, stream: IO[bytes], sample_type: SampleType, annotate: bool) -> None:
-        self._stream, self._type, self._annotate = stream, sample_type, annotate
+        self._stream, self.sample_type, self._annotate = stream, sample_type, annotate
         self._marks = array("q")
         self.count = 0
 
     def write(self, samples: Samples) -> None:
-        self._stream.write(self._type.encode(samples))
+        self._stream.write(self.sample_type.encode(samples))
         self.count += samples.size
 
     def mark(self, start: int, count: int) -> None:
@@ -179,6 +186,14 @@ def _output(name: str | Path, force: bool) -> Iterator[IO[bytes]]:
         check_output(Path(name), force)
         with atomic_write(Path(name), force) as stream:
             yield stream
+
+
+def is_part_of(file: str, recording: str) -> bool:
+    """True if `file` is that recording, or either half of it as a SigMF pair."""
+    if "-" in (file, recording):
+        return False
+    halves = (sigmf.sibling(Path(recording), suffix) for suffix in (sigmf.META, sigmf.DATA))
+    return Path(file).resolve() in (path.resolve() for path in (Path(recording), *halves))
 
 
 def check_recording(name: str, force: bool) -> None:

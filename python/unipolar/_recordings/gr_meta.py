@@ -5,6 +5,7 @@ The few fields that we need are picked out here: pmt.deserialize_str() would let
 in the file size an allocation.
 """
 
+import contextlib
 import math
 import struct
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from .._errors import InputError
 from .base import Description, Recording, SampleType, Source, positive_number
 
 _HEADER_LEN = 149
+MAX_HEADER = 4096  # as much as we look at, with the extra fields
 # By GNU Radio's number for the type.
 _PARTS = {
     0: ("i", 8),
@@ -60,14 +62,19 @@ def _runs(source: Source) -> Iterator[float]:
 
 
 def read(source: Source, detached: bytes | None = None) -> Recording:
-    head = (detached or source.peek(_HEADER_LEN))[:_HEADER_LEN]
+    with_extras = detached or source.peek(MAX_HEADER)
+    head = with_extras[:_HEADER_LEN]
     if not matches(head) or _field(head, "type") not in _PARTS:
         raise InputError("it has no File Meta Sink header")
     kind = SampleType(bool(_field(head, "cplx")), *_PARTS[int(_field(head, "type"))])
     runs = (math.inf,) if detached else _runs(source)
     # 1 is the sink's default, and means that nobody gave it a rate.
     rate = positive_number(_field(head, "rx_rate"))
-    return Recording(source, kind, runs, None if rate == 1 else rate)
+    extras = with_extras[_HEADER_LEN : int(_field(head, "strt"))]
+    freq = None
+    with contextlib.suppress(InputError):
+        freq = positive_number(_field(extras, "rx_freq"))
+    return Recording(source, kind, runs, None if rate == 1 else rate, freq)
 
 
 def header(description: Description, size: int | None) -> bytes:

@@ -111,7 +111,7 @@ def read_archive(stream: IO[bytes]) -> Recording:
         archive = tarfile.open(fileobj=stream, tarinfo=_BoundedInfo)  # noqa: SIM115
         members = [m for _, m in zip(range(_MAX_MEMBERS), _members(archive), strict=False)]
     except (tarfile.TarError, ValueError, EOFError, OverflowError, RecursionError):
-        raise InputError("it is not a SigMF archive") from None
+        raise InputError("it is not a SigMF archive, which is a tar file") from None
     # macOS adds a hidden companion to each file.
     files = [m for m in members if m.isreg() and not Path(m.name).name.startswith("._")]
     metas, datas = ([m for m in files if m.name.lower().endswith(end)] for end in (META, DATA))
@@ -144,7 +144,7 @@ def _members(archive: tarfile.TarFile) -> Iterator[tarfile.TarInfo]:
     """As many as there are: a cut-off archive still holds the packets before the cut."""
     try:
         yield from archive
-    except (tarfile.ReadError, OSError):
+    except (tarfile.ReadError, OSError, EOFError):
         return
 
 

@@ -6,7 +6,9 @@ samples from a file whose length was left at zero.
 """
 
 import math
+import re
 import struct
+from collections.abc import Iterator
 
 from .._errors import InputError
 from .base import Description, Recording, SampleType, Source, positive_number
@@ -37,6 +39,13 @@ def _describe(body: bytes, order: str) -> tuple[SampleType, float | None]:
     return SampleType(channels == 2, kind, bits, order), positive_number(rate)
 
 
+def _runs(source: Source, length: int) -> Iterator[float]:
+    """A recorder that was killed leaves a length that is too short, with samples behind it."""
+    yield length
+    if not length or not re.fullmatch(rb"\0?[A-Za-z][\w ]{3}.?", source.peek(5), re.S):
+        yield math.inf
+
+
 def read(source: Source) -> Recording:
     head = source.read(12)
     if not matches(head):
@@ -49,7 +58,7 @@ def read(source: Source) -> Recording:
         name, size = struct.unpack(order + "4sI", chunk)
         if name == b"data" and described:
             length = long_size if size == _UNKNOWN else size if size < _PLACEHOLDER else 0
-            return Recording(source, described[0], (length or math.inf,), described[1])
+            return Recording(source, described[0], _runs(source, length), described[1])
         body = source.read(min(size, 64))
         source.skip(size - len(body) + size % 2)
         if name == b"fmt ":

@@ -17,6 +17,15 @@ MAX_FILES = 64
 MAX_RANGES = 1_000_000
 
 
+def _prefix(target: Path) -> str:
+    """The target's name, short enough that a partial's still fits the file system."""
+    return os.fsdecode(os.fsencode(target.name)[:200])
+
+
+def partials_of(target: Path) -> list[Path]:
+    return sorted(target.parent.glob(f"{glob.escape(_prefix(target))}.{'[0-9a-f]' * 8}-*{SUFFIX}"))
+
+
 class Inbox:
     """The first file to be complete becomes `target`, and later ones NAME-2, NAME-3, ...
 
@@ -33,8 +42,7 @@ class Inbox:
 
     def resume(self) -> None:
         """Take up what an earlier run left. It may have died with every byte in."""
-        pattern = f"{glob.escape(self._target.name)}.{'[0-9a-f]' * 8}-*{SUFFIX}"
-        for path in sorted(self._target.parent.glob(pattern)):
+        for path in partials_of(self._target):
             try:
                 with path.open("rb") as stream:
                     file = read_head(stream)
@@ -71,7 +79,7 @@ class Inbox:
         if file not in self.partials:
             if len(self._heard) >= MAX_FILES and file not in self._heard:
                 return None
-            name = f"{self._target.name}.{file.digest[:4].hex()}-{file.size}{SUFFIX}"
+            name = f"{_prefix(self._target)}.{file.digest[:4].hex()}-{file.size}{SUFFIX}"
             if any(other.path.name == name for other in self.partials.values()):
                 return None
             self.partials[file] = Partial(self._target.with_name(name), file)

@@ -48,8 +48,8 @@ class Settings:
         for name in ("freq", "rate", "gain", "lo_offset"):
             if not math.isfinite(getattr(self, name) or 0):
                 raise ValueError(f"{name} must be a finite number, not {getattr(self, name)}")
-        if self.rate <= 0:
-            raise ValueError(f"rate must be above 0, not {self.rate:g}")
+        if not 0 < self.rate <= 1e9:
+            raise ValueError(f"rate must be above 0 and at most 1 GS/s, not {self.rate:g}")
 
 
 def hertz(value: float, unit: str = "Hz") -> str:
@@ -165,6 +165,8 @@ class Port:
             )
         clear = CLEARANCE * self.usrp.get_samp_rate()
         if settings.lo_offset is not None:
+            if abs(settings.lo_offset) > (most := self.usrp.get_clock_rate() / 2):
+                raise ValueError(f"lo_offset must be within {hertz(most)} of 0 on this radio")
             offset = self._move_lo(freq, settings.lo_offset)
         else:
             wanted = self._best_lo_offset()
@@ -177,7 +179,8 @@ class Port:
             cure = ": try a master_clock_rate of twice the rate" * (settings.lo_offset is None)
             self._warn(f"the LO lies inside the signal, and may spoil it{cure}")
         if abs(self.usrp.get_center_freq() - freq) > 1e-3 * self.usrp.get_samp_rate():
-            self._warn(f"the radio chose {hertz(self.usrp.get_center_freq())}, not {hertz(freq)}")
+            reached = hertz(self.usrp.get_center_freq())
+            raise ValueError(f"the radio can only reach {reached}, not freq {hertz(freq)}")
         if "lo_locked" in self.usrp.get_sensor_names():
             self._await("the LO", lambda: self.usrp.get_sensor("lo_locked"))
         return offset
