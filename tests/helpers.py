@@ -2,6 +2,7 @@
 """Running blocks, the modem and the command."""
 
 import json
+import os
 import subprocess
 import sys
 import threading
@@ -17,6 +18,8 @@ ROOT = Path(__file__).parent.parent
 COMMAND = ROOT / "build/bin/gr_unipolar"
 # A guard against a hang, and no measure of speed.
 HANG_S = 240
+# Runs a command in an empty network namespace.
+OFFLINE = ["unshare", "-n" if os.geteuid() == 0 else "-rn"]
 
 
 def run_to_end(flowgraph, *arguments):

@@ -3,9 +3,12 @@
 only the virtual USRP joins. Prints the round trip and the throughput."""
 
 import contextlib
+import os
 import subprocess
 import sys
 import time
+
+from helpers import OFFLINE
 
 SERVER = """
 import random, socket
@@ -26,13 +29,19 @@ def host(stack, number, sends, hears):
     words = ["--device", f"{device},serial={number}", "--tx-freq", sends, "--rx-freq", hears]
     ready = 'echo; exec "$@" >&2'
     end = subprocess.Popen(
-        ["unshare", "-rn", "sh", "-c", ready, "sh", sys.executable, script, *words],
+        [*OFFLINE, "sh", "-c", ready, "sh", sys.executable, script, *words],
         stdout=subprocess.PIPE,
     )
     stack.callback(end.wait)
     stack.callback(end.terminate)
     end.stdout.readline()
-    inside = ["nsenter", "--preserve-credentials", "-U", "-n", "-t", str(end.pid)]
+    inside = [
+        "nsenter",
+        *(["--preserve-credentials", "-U"] if os.geteuid() else []),
+        "-n",
+        "-t",
+        str(end.pid),
+    ]
     while subprocess.run(
         [*inside, "ip", "link", "set", "unipolar0", "up"], capture_output=True, check=False
     ).returncode:

@@ -12,7 +12,17 @@ import pytest
 from gnuradio import blocks, gr, uhd, unipolar
 
 import oracle
-from helpers import HANG_S, Collector, command, payloads, refusal, run_to_end, start, wait_until
+from helpers import (
+    HANG_S,
+    OFFLINE,
+    Collector,
+    command,
+    payloads,
+    refusal,
+    run_to_end,
+    start,
+    wait_until,
+)
 
 FREQ = ("--freq", "915e6")
 
@@ -184,9 +194,7 @@ def test_a_radio_that_cannot_be_used_gives_one_line_and_sends_nothing(
     "words", [["tx", __file__], ["rx"], ["probe"], ["ota"]], ids=lambda words: words[0]
 )
 def test_no_radio_gives_one_line(words, tmp_path):
-    run = command(
-        *words, "--device", "type=b200", *FREQ, status=1, wrapper=["unshare", "-rn"], cwd=tmp_path
-    )
+    run = command(*words, "--device", "type=b200", *FREQ, status=1, wrapper=OFFLINE, cwd=tmp_path)
     assert [
         line for line in run.stderr.splitlines() if "no radio answered" in line
     ] == run.stderr.splitlines()

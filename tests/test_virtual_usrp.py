@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from matplotlib import image
 
-from helpers import HANG_S, ROOT, command, command_json, python, start
+from helpers import HANG_S, OFFLINE, ROOT, command, command_json, python, start
 
 FREQ = ("--freq", "915M")
 
@@ -35,7 +35,7 @@ def test_it_never_answers_a_search_for_a_real_radio():
     search = "from gnuradio import unipolar; import uhd\n"
     search += "print([len(uhd.find(a)) for a in ('', 'type=b200', 'type=virtual')])"
     run = subprocess.run(
-        ["unshare", "-rn", sys.executable, "-c", search], capture_output=True, text=True, check=True
+        [*OFFLINE, sys.executable, "-c", search], capture_output=True, text=True, check=True
     )
     assert run.stdout == "[0, 0, 1]\n"
 

@@ -11,7 +11,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .. import pdu, usrp_rx
+from .. import usrp_rx
 from .._transfer.inbox import Inbox
 from . import options
 
@@ -47,14 +47,21 @@ class Tally:
         return round(self._evm_sum / self._measured, 2) if self._measured else None
 
 
-class _StatsSink(pdu.Sink):
-    """Failed packets have no PDU, so their SNR comes from the statistics."""
+class _Sink(gr.basic_block):
+    """Takes payloads from the PDUs, and the SNR from the statistics, which failed packets have too.
+
+    pdu.Sink would convert each packet's metadata, which costs more than decoding it did.
+    """
 
     def __init__(self, deliver: Callable[[bytes], object], tally: Tally) -> None:
-        super().__init__(lambda payload, _: deliver(payload))
-        self._tally = tally
-        self.message_port_register_in(pmt.intern("stats"))
-        self.set_msg_handler(pmt.intern("stats"), self._measure)
+        super().__init__("reception", None, None)
+        self._deliver, self._tally = deliver, tally
+        for port, handler in (("pdus", self._unpack), ("stats", self._measure)):
+            self.message_port_register_in(pmt.intern(port))
+            self.set_msg_handler(pmt.intern(port), handler)
+
+    def _unpack(self, message: Any) -> None:
+        self._deliver(bytes(pmt.u8vector_elements(pmt.cdr(message))))
 
     def _measure(self, stats: Any) -> None:
         values = (pmt.dict_ref(stats, pmt.intern(key), pmt.PMT_NIL) for key in ("snr_db", "evm_db"))
@@ -68,7 +75,7 @@ class Listening:
         self._radio, self._inbox, self._tally = radio, inbox, tally
         self._arrived: queue.Queue[bytes] = queue.Queue(4096)
         self._open = True
-        self._sink = _StatsSink(self._hand_over, tally)
+        self._sink = _Sink(self._hand_over, tally)
         self._flowgraph = gr.top_block()
         for port in ("pdus", "stats"):
             self._flowgraph.msg_connect(radio, port, self._sink, port)
