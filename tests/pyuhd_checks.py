@@ -137,11 +137,11 @@ def test_a_timed_burst_arrives_on_time_with_its_delay_and_echo(air):
     radio.listen(at)
     radio.send(0.5 * np.exp(-(((np.arange(200) - 100) / 4) ** 2)), at)
     samples, metadata = radio.receive()
-    time_us = np.arange(200) + (metadata.time_spec - at).get_real_secs() * 1e6
+    time_us = np.arange(200)
     pulses = [np.exp(-(((time_us - centre) / 4) ** 2)) for centre in (102.25, 122.25)]
-    assert 0 <= time_us[0] + 1e-3 < 1.001
+    assert (metadata.time_spec - at).get_real_secs() == pytest.approx(0, abs=1.01e-6)
     np.testing.assert_allclose(
-        np.abs(samples[:200]), 0.5 * np.abs(pulses[0] - 10**-0.3 * pulses[1]), atol=0.07
+        np.abs(samples[:200]), 0.5 * np.abs(pulses[0] - 10**-0.3 * pulses[1]), atol=0.002
     )
     report = radio.event()
     assert report.event_code == TXMetadataEventCode.burst_ack

@@ -18,6 +18,7 @@ from .._errors import InputError
 Samples = NDArray[Any]
 
 CHUNK_BYTES = 1 << 19
+DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError)
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Source:
             return self.read(min(count, len(self._ahead)))
         try:
             return cast(io.BufferedIOBase, self.stream).read1(count)
-        except (EOFError, zlib.error, lzma.LZMAError):  # a compressed archive that was cut off
+        except DECOMPRESSION_ERRORS:  # a compressed archive that was cut off
             return b""
 
     def skip(self, count: int) -> None:

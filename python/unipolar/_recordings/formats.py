@@ -15,7 +15,7 @@ from typing import IO
 from .._errors import InputError
 from .._files import atomic_write, check_output
 from . import gr_meta, npy, sigmf, wav
-from .base import Description, Recording, Samples, SampleType, Source
+from .base import DECOMPRESSION_ERRORS, Description, Recording, Samples, SampleType, Source
 
 RAW = {
     "cf32": "cf32_le",
@@ -147,6 +147,8 @@ def open_recording(
                 raise InputError("its samples are real: give --baseband")
         except InputError as error:
             raise InputError(f"cannot read {name}: {error}") from None
+        except DECOMPRESSION_ERRORS:
+            raise InputError(f"cannot read {name}: it is compressed, and damaged") from None
         except OSError as error:
             raise InputError(
                 f"cannot read {error.filename or name}: {error.strerror or error}"

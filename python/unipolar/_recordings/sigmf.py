@@ -6,10 +6,10 @@ import math
 import tarfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from .._errors import InputError
-from .base import Description, Recording, SampleType, Source, positive_number
+from .base import DECOMPRESSION_ERRORS, Description, Recording, SampleType, Source, positive_number
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 MAX_METADATA = 256 << 20
@@ -119,7 +119,9 @@ def read_archive(stream: IO[bytes]) -> Recording:
         raise InputError(
             f"the archive holds {len(metas)} metadata and {len(datas)} data files, not one of each"
         )
-    stream = archive.fileobj  # type: ignore[assignment]
+    # Afresh, since a decompressor that has met a cut no longer knows its place.
+    stream.seek(0)
+    stream = cast(IO[bytes], tarfile.open(fileobj=stream, tarinfo=_BoundedInfo).fileobj)  # noqa: SIM115
     stream.seek(metas[0].offset_data)
     metadata = parse_metadata(stream, metas[0].size)
     stream.seek(datas[0].offset_data)
@@ -144,7 +146,7 @@ def _members(archive: tarfile.TarFile) -> Iterator[tarfile.TarInfo]:
     """As many as there are: a cut-off archive still holds the packets before the cut."""
     try:
         yield from archive
-    except (tarfile.ReadError, OSError, EOFError):
+    except (tarfile.ReadError, OSError, *DECOMPRESSION_ERRORS):
         return
 
 
