@@ -169,7 +169,7 @@ def test_the_defaults_and_the_choices(air):
         ("", ["--freq", "9G"], 2, "freq must be from 34 MHz to 6.016 GHz on this radio, not 9 GHz"),
         ("", [*FREQ, "--lo-offset", "20M"], 2, "lo_offset must be within 16 MHz"),
         ("", [*FREQ, "--antenna", "J1"], 2, "antenna must be one of"),
-        ("", [*FREQ, "--channel", 3], 1, "cannot"),
+        ("", [*FREQ, "--channel", 3], 2, "channel must be from 0 to 0"),
         ("", [*FREQ, "--clock-source", "sundial"], 1, "clock_source 'sundial'"),
         ("", [*FREQ, "--subdev", "B:A"], 1, "LFTX (A) has no LO"),
         (",lock_time=99", FREQ, 1, "the LO did not lock"),

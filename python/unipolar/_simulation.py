@@ -114,7 +114,7 @@ class Case:
             noise_variance=variance,
             envelope=self.channel == "envelope",
             modulation=self.modulation,
-            taps=taps.tolist(),
+            taps=list(taps),
         )
         return bit_errors(labels, arrays.qam_decide(received, self.modulation))
 

@@ -22,7 +22,7 @@ def _transform_ns(scheme: str) -> float:
 
 def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
     plain, fine = curves.needed_db(Case()), np.arange(3, 30, 0.05)
-    formula = crossing_db(fine.tolist(), theory.qam_ber_paper(fine).tolist(), TARGET_BER)
+    formula = crossing_db(list(fine), list(theory.qam_ber_paper(fine)), TARGET_BER)
     yield "SNR that plain Flip needs", f"{formula:.2f} dB", f"{plain:.2f} dB"
     yield "SNR that plain ACO needs", "the same", f"{curves.needed_db(Case('aco')):.2f} dB"
     flip, aco = (Case(s).symbol_bits / Case(s).geometry.symbol_len for s in ("flip", "aco"))

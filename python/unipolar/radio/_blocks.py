@@ -66,14 +66,21 @@ class _UsrpBlock(gr.hier_block2):
 
         samples = gr.io_signature(outputs, outputs, outputs * gr.sizeof_gr_complex)
         super().__init__(f"usrp_{direction}", gr.io_signature(0, 0, 0), samples)
-        if channel < 0:
-            raise ValueError(f"channel must be 0 or more, not {channel}")
-        stream = uhd.stream_args(cpu_format="fc32", channels=[channel])
-        with one_line_errors(f"open the radio '{device}'"):
-            if direction == "tx":
-                self.usrp = uhd.usrp_sink(with_defaults(device), stream, "packet_len")
-            else:
-                self.usrp = uhd.usrp_source(with_defaults(device), stream)
+
+        def open_channel(number: int) -> Any:
+            stream = uhd.stream_args(cpu_format="fc32", channels=[number])
+            with one_line_errors(f"open the radio '{device}'"):
+                if direction == "tx":
+                    return uhd.usrp_sink(with_defaults(device), stream, "packet_len")
+                return uhd.usrp_source(with_defaults(device), stream)
+
+        self.usrp = open_channel(0)
+        if channel:  # asked for one that the radio lacks, a USRP Sink throws and then crashes
+            boards = range(self.usrp.get_num_mboards())
+            count = sum(len(self.usrp.get_subdev_spec(board).split()) for board in boards)
+            if not 0 <= channel < count:
+                raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
+            self.usrp = open_channel(channel)
         self._settings = settings
         self._port = Port(self.usrp, direction, uhd.tune_request)
         self.chosen = self._port.configure(settings)
