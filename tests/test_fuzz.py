@@ -20,6 +20,8 @@ def test_fuzzing_finds_nothing(target, tmp_path):
         fuzzer = [
             *sanitized.FIXED_ADDRESSES,
             sanitized.build(sanitized.ADDRESS) / "tests/native/fuzz_receiver",
+            "-len_control=0",
+            "-max_len=128",
         ]
     else:
         fuzzer = [sys.executable, ROOT / "tests/fuzz_parsers.py", target]
