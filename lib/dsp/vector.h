@@ -15,14 +15,11 @@ float dot(const float* first, const float* second, int count);
 /// out[i] = sum over t of taps[t] * in[i + offsets[t]].
 ///
 /// The offsets make this a real filter, a complex one with real taps, or a polyphase
-/// one. It works in whole strips, so both arrays need room for `whole_strips(count)`.
+/// one. It works in whole strips, so both arrays need room for `count` rounded up
+/// to a multiple of fir_strip.
 void fir(const float* in, int count, const float* taps, const int* offsets, int tap_count,
          float* out);
 
 constexpr int fir_strip = 128;
-constexpr int whole_strips(int count)
-{
-    return (count + fir_strip - 1) / fir_strip * fir_strip;
-}
 
 } // namespace gr::unipolar::dsp
