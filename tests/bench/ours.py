@@ -31,11 +31,11 @@ def packet_tx(fec):
     return best(trial)
 
 
-def packet_rx(fec="none", noise_only=False, **settings):
+def packet_rx(fec="none", noise_only=False, count=SAMPLES, **settings):
     random = np.random.default_rng(1)
     samples = oracle.radio(helpers.transmit([PACKET] * PACKETS, fec=fec), random, SNR_DB)
     samples = oracle.noise(random, samples.size, 1) if noise_only else samples
-    repeats = SAMPLES // samples.size
+    repeats = count // samples.size
 
     def trial():
         flowgraph, receiver, store = (
