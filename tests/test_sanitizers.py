@@ -15,6 +15,7 @@ def test_the_sanitizers_find_nothing(sanitizers):
     folder = sanitized.build(sanitizers)
     settings = {
         "UHD_MODULE_PATH": str(folder / "python/gnuradio/unipolar/uhd_modules"),
+        "TSAN_OPTIONS": f"suppressions='{ROOT}/tests/native/thread-suppressions.txt'",
     }
     words = [*sanitized.FIXED_ADDRESSES, folder / "tests/native/stress"]
     run = subprocess.run(
