@@ -15,7 +15,8 @@ def test_the_sanitizers_find_nothing(sanitizers):
     folder = sanitized.build(sanitizers)
     settings = {
         "UHD_MODULE_PATH": str(folder / "python/gnuradio/unipolar/uhd_modules"),
-        "TSAN_OPTIONS": f"suppressions='{ROOT}/tests/native/thread-suppressions.txt'",
+        # GNU Radio is not instrumented, so the reference counts that order its frees are unseen.
+        "TSAN_OPTIONS": "ignore_noninstrumented_modules=1",
     }
     words = [*sanitized.FIXED_ADDRESSES, folder / "tests/native/stress"]
     run = subprocess.run(
