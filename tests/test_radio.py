@@ -94,20 +94,22 @@ def test_an_overflow_costs_only_the_packets_that_it_cuts(air):
     listening.stop()
     listening.wait()
 
-    # The radio skips 1000 samples at each multiple of half a million, give or take a packet.
+    # The radio skips 1000 samples after each half million that it delivers.
     starts = {
-        payload: meta["sample_offset"]
+        sent.index(payload): meta["sample_offset"]
         for payload, meta in zip(got.payloads, got.metas, strict=True)
     }
-    spacing = np.median(np.diff(list(starts.values())))
-    lost = [k for k, packet in enumerate(sent) if packet not in starts]
+    length = np.median(np.diff(list(starts.values())))
+    lost = sorted(set(range(200)) - set(starts))
     assert radio.modem.overflows() >= 8
     assert 1 <= len(lost) <= 2 * radio.modem.overflows()
     for k in lost:
-        neighbour = min((n for n in range(200) if n not in lost), key=lambda n, k=k: abs(n - k))
-        middle = starts[sent[neighbour]] + (k - neighbour + 0.5) * spacing
-        period = 2040 * -(-500_000 // 2040)
-        assert abs((middle + period / 2) % period - period / 2) < spacing / 2 + 2000
+        # A busy host leaves pauses between bursts, so its neighbours only bound its place.
+        before = max((n for n in starts if n < k), default=None)
+        after = min((n for n in starts if n > k), default=None)
+        earliest = 0 if before is None else starts[before] + (k - before) * length
+        latest = end if after is None else starts[after] - (after - k - 1) * length
+        assert any(earliest - 1000 <= cut <= latest + 1000 for cut in range(500_000, end, 500_000))
 
 
 def test_overflows_are_in_the_summary(random, original, copy, air):

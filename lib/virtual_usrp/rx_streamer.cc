@@ -77,7 +77,7 @@ public:
             }
             const int run = std::min<std::int64_t>(
                 {std::int64_t(std::min(count - got, packet_samples)), d_wanted,
-                 longest_run()});
+                 longest_run(), until_forced_overflow()});
             const double wait_s =
                 time_s(d_taken + run) + Antenna::lookahead_s(d_rate_hz) - now;
             if (d_station.listening && wait_s <= 0) {
@@ -115,6 +115,14 @@ private:
     /// At low rates a whole packet would be longer than fast air runs ahead.
     std::int64_t longest_run() const { return std::max(1.0, 0.01 * d_rate_hz); }
 
+    /// overflow_every strikes at the same sample, whatever the sizes that recv() is
+    /// given.
+    std::int64_t until_forced_overflow() const
+    {
+        const std::int64_t every = d_radio->settings.overflow_every;
+        return every > 0 ? every - d_taken : endless;
+    }
+
     void move_to(double air_s)
     {
         d_rate_hz = d_radio->true_rate_hz(d_radio->rx);
@@ -125,13 +133,11 @@ private:
     /// With `skip`, also leaves out the samples that were lost.
     bool overflowed(double now, bool skip)
     {
-        const Settings& settings = d_radio->settings;
         const bool behind =
             now - time_s(d_taken) >
-                std::min(settings.rx_buffer_s, buffer_samples / d_rate_hz) &&
+                std::min(d_radio->settings.rx_buffer_s, buffer_samples / d_rate_hz) &&
             !d_air.waits_for(now - time_s(d_taken));
-        const bool forced =
-            settings.overflow_every > 0 && d_taken >= settings.overflow_every;
+        const bool forced = until_forced_overflow() <= 0;
         if (skip && (behind || forced))
             move_to(behind ? now : time_s(d_taken + forced_gap));
         return behind || forced;
