@@ -161,7 +161,7 @@ documentation: |-
 
   The message ports are the Packet Receiver's. samples_out adds a stream of the
   radio's samples, for a spectrum. In Python, modem is the packet_rx, usrp the
-  source and chosen its settings.
+  source and chosen its settings; close() gives up the radio.
 
   Rate: rate / sps chips per second.
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link between virtual USRPs, through the command and through flowgraphs."""
 
+import gc
 import json
 import logging
 import signal
@@ -8,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pmt
 import pytest
 from gnuradio import blocks, gr, uhd, unipolar
 
@@ -140,6 +142,36 @@ def test_the_last_burst_leaves_before_the_flowgraph_ends(air):
     wait_until(lambda: got.payloads == [b"last"])
     listening.stop()
     listening.wait()
+
+
+@pytest.mark.parametrize("samples_out", [False, True])
+def test_close_frees_the_radio_for_another_process(air, samples_out):
+    device, flowgraph = f"{air},serial=one", gr.top_block()
+    sender, radio = unipolar.usrp_tx(device), unipolar.usrp_rx(device, samples_out=samples_out)
+    flowgraph.msg_connect(radio, "pdus", sender, "pdus")
+    if samples_out:
+        flowgraph.connect(radio, blocks.null_sink(gr.sizeof_gr_complex))
+    flowgraph.start()
+    flowgraph.stop()
+    flowgraph.wait()
+    del flowgraph
+    for block in (sender, radio):
+        assert "busy" in refusal("probe", "--device", device, status=1)
+        block.close()
+        block.close()
+    command("probe", "--device", device)
+
+
+def test_a_transmitter_that_only_its_flowgraph_refers_to(air):
+    strobe = blocks.message_strobe(pmt.cons(pmt.PMT_NIL, pmt.make_u8vector(3, 7)), 10)
+    radio, got, flowgraph = unipolar.usrp_rx(air), Collector(), gr.top_block()
+    flowgraph.msg_connect(strobe, "strobe", unipolar.usrp_tx(air), "pdus")
+    flowgraph.msg_connect(radio, "pdus", got, "pdus")
+    gc.collect()
+    flowgraph.start()
+    wait_until(lambda: got.payloads.count(b"\7\7\7") >= 3)
+    flowgraph.stop()
+    flowgraph.wait()
 
 
 def test_the_user_is_told_what_the_radio_changed(air, caplog):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A radio and the modem in one block. Their help text is in grc/."""
 
+import contextlib
 import dataclasses
 import threading
 import time
@@ -17,6 +18,10 @@ from ._setup import DEFAULT_RATE, Port, Settings, default_padding, one_line_erro
 _BACKLOG = 32
 # How long to wait for an acknowledgement, beyond a burst's own length.
 _ACK_TIMEOUT_S = 1.0
+
+# A flowgraph owns only the C++ half of a block, and a hierarchical block with ports owns itself.
+# So both halves are kept until close(), whether or not the user keeps a reference.
+_open_blocks: set["_UsrpBlock"] = set()
 
 
 class _BurstMonitor(gr.basic_block):
@@ -84,6 +89,23 @@ class _UsrpBlock(gr.hier_block2):
         self._settings = settings
         self._port = Port(self.usrp, direction, uhd.tune_request)
         self.chosen = self._port.configure(settings)
+        self._message_edges: list[tuple[Any, ...]] = []
+        _open_blocks.add(self)
+
+    def _wire(self, *edge: Any) -> None:
+        self.msg_connect(*edge)
+        self._message_edges.append(edge)
+
+    def close(self) -> None:
+        """Give up the radio, after the flowgraph has stopped. It is free once that is deleted."""
+        if self in _open_blocks:
+            _open_blocks.remove(self)
+            while self._message_edges:
+                # For an edge from our own port, GNU Radio removes it and then throws.
+                with contextlib.suppress(RuntimeError):
+                    self.msg_disconnect(*self._message_edges.pop())
+            self.disconnect_all()
+            del self.usrp, self._port
 
     def set_freq(self, freq: float) -> None:
         """Retune, with the LO offset kept."""
@@ -127,9 +149,9 @@ class usrp_tx(_UsrpBlock):
         self._queued = 0
 
         self.message_port_register_hier_in("pdus")
-        self.msg_connect(self, "pdus", self.modem, "pdus")
+        self._wire(self, "pdus", self.modem, "pdus")
         self.connect(self.modem, *([blocks.float_to_complex()] if baseband else []), self.usrp)
-        self.msg_connect(self.usrp, "async_msgs", self._monitor, "reports")
+        self._wire(self.usrp, "async_msgs", self._monitor, "reports")
 
     def send(self, payload: bytes) -> None:
         """Queue a packet. Waits while the queue is long, so start the flowgraph first."""
@@ -185,7 +207,7 @@ class usrp_rx(_UsrpBlock):
             self.connect(self.usrp, self)
         for port in ("pdus", "symbols", "channel", "stats"):
             self.message_port_register_hier_out(port)
-            self.msg_connect(self.modem, port, self, port)
+            self._wire(self.modem, port, self, port)
 
     # GRC's Function Probe reaches only a block's own methods.
 
