@@ -3,7 +3,7 @@
 
 import numpy as np
 import pytest
-from gnuradio import unipolar
+from gnuradio import audio, blocks, gr, unipolar
 from scipy import signal
 
 import oracle
@@ -14,6 +14,7 @@ from helpers import (
     receive,
     receive_in_flowgraph,
     refusal,
+    run_to_end,
     source_of,
     through,
     transmit,
@@ -91,6 +92,31 @@ def test_no_combiner_does_worse_than_plain_in_the_modem(random):
         for name in ("plain", "clip", "threshold", "mmse", "iterative")
     )
     assert max(others) < plain
+
+
+def test_through_an_audio_sink_and_an_audio_source(random, tmp_path, monkeypatch):
+    """ALSA's file plug-in stands in for the sound card and its cable."""
+    card, wire = "type file; format raw; slave.pcm { type null }", tmp_path / "wire"
+    (tmp_path / "alsa.conf").write_text(
+        f'pcm.speaker {{ {card}; file "{wire}" }}\n'
+        f'pcm.microphone {{ {card}; file "/dev/null"; infile "{wire}" }}\n'
+    )
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+    monkeypatch.setenv("GR_CONF_AUDIO_AUDIO_MODULE", "alsa")
+    sent = payloads(random, 5, 100)
+
+    playing = gr.top_block()
+    transmitter = unipolar.packet_tx(baseband=True, continuous=True, padding=4800, fec="none")
+    playing.connect(transmitter, audio.sink(48000, "speaker"))
+    for packet in sent:
+        unipolar.pdu.send(transmitter, packet)
+    unipolar.pdu.finish(transmitter)
+    run_to_end(playing)
+    del playing, transmitter  # ALSA writes the end of the file as it closes
+
+    two_seconds = blocks.head(gr.sizeof_float, 2 * 48000)
+    got, _ = receive_in_flowgraph(audio.source(48000, "microphone"), two_seconds, baseband=True)
+    assert got.payloads == sent
 
 
 @pytest.mark.parametrize(("name", "flag"), [("a.f32", ["--baseband"]), ("a.cf32", [])])
