@@ -59,10 +59,8 @@ def transfer(data):
 
 
 def seeds():
-    about, samples = (
-        Description(SampleType.named("cf32_le"), 1e6, 1e9, {"sps": 2}),
-        np.ones(4).tobytes(),
-    )
+    about = Description(SampleType.named("cf32_le"), 1e6, 1e9, {"sps": 2})
+    samples = np.ones(4).tobytes()
     meta, archive = io.BytesIO(), io.BytesIO()
     sigmf.write_metadata(meta, about, [(0, 4)])
     yield sigmf_metadata, meta.getvalue()

@@ -29,8 +29,7 @@ def host(stack, number, sends, hears):
     words = ["--device", f"{device},serial={number}", "--tx-freq", sends, "--rx-freq", hears]
     ready = 'echo; exec "$@" >&2'
     end = subprocess.Popen(
-        [*OFFLINE, "sh", "-c", ready, "sh", sys.executable, script, *words],
-        stdout=subprocess.PIPE,
+        [*OFFLINE, "sh", "-c", ready, "sh", sys.executable, script, *words], stdout=subprocess.PIPE
     )
     stack.callback(end.wait)
     stack.callback(end.terminate)

@@ -47,11 +47,9 @@ class Radio:
 
     def send(self, samples, at=None, end=True):
         metadata = uhd.types.TXMetadata()
-        metadata.start_of_burst, metadata.end_of_burst, metadata.has_time_spec = (
-            True,
-            end,
-            at is not None,
-        )
+        metadata.start_of_burst = True
+        metadata.end_of_burst = end
+        metadata.has_time_spec = at is not None
         metadata.time_spec = at or TimeSpec(0)
         assert self.tx.send(np.asarray(samples, np.complex64), metadata, 10) == len(samples)
 

@@ -26,11 +26,9 @@ def viterbi(soft):
     """Hard or erased pairs, as +-1 or 0. The newest bit is the register's highest."""
     register = np.arange(128)
     outputs = [[bin(r & g).count("1") % 2 * 2 - 1 for g in (0o133, 0o171)] for r in register]
-    gains, score, choices = (
-        soft.reshape(-1, 2) @ np.transpose(outputs),
-        np.where(register[:64], -1e9, 0),
-        [],
-    )
+    gains = soft.reshape(-1, 2) @ np.transpose(outputs)
+    score = np.where(register[:64], -1e9, 0)
+    choices = []
     for gain in gains:
         both = (score[register % 64] + gain).reshape(64, 2)
         choices.append(both.argmax(1))

@@ -184,10 +184,7 @@ def test_each_example_is_run_below():
     [
         # At 15 dB the closed form gives 4.4e-3, and the paper's filters make that 3.4e-4.
         ("flip_chain", "2e-4 < top.error_rate < 5e-4"),
-        (
-            "flip_and_aco",
-            "4e-3 < top.flip_error_rate < 5e-3 > top.aco_error_rate > 4e-3",
-        ),
+        ("flip_and_aco", "4e-3 < top.flip_error_rate < 5e-3 > top.aco_error_rate > 4e-3"),
         ("usrp_chain", "0 < top.error_rate < 1e-3"),
         ("optical_link", "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0"),
     ],

@@ -74,16 +74,12 @@ def test_baseband_through_the_lf_boards(original, copy, air):
 
 
 def test_an_overflow_costs_only_the_packets_that_it_cuts(air):
-    radio, sender, got = (
-        unipolar.usrp_rx(f"{air},overflow_every=500000"),
-        unipolar.usrp_tx(air),
-        Collector(),
-    )
-    sent, listening, sending = (
-        payloads(np.random.default_rng(0), 200, 500),
-        gr.top_block(),
-        gr.top_block(),
-    )
+    radio = unipolar.usrp_rx(f"{air},overflow_every=500000")
+    sender = unipolar.usrp_tx(air)
+    got = Collector()
+    sent = payloads(np.random.default_rng(0), 200, 500)
+    listening = gr.top_block()
+    sending = gr.top_block()
     listening.msg_connect(radio, "pdus", got, "pdus")
     sending.connect(sender)
     for packet in sent:
@@ -126,11 +122,9 @@ def test_overflows_are_in_the_summary(random, original, copy, air):
 
 def test_the_last_burst_leaves_before_the_flowgraph_ends(air):
     device = air.replace("pace=fast", "latency=0.8")
-    radio, got, listening = (
-        unipolar.usrp_rx(f"{device},rx_buffer=5", rate=250e3),
-        Collector(),
-        gr.top_block(),
-    )
+    radio = unipolar.usrp_rx(f"{device},rx_buffer=5", rate=250e3)
+    got = Collector()
+    listening = gr.top_block()
     listening.msg_connect(radio, "pdus", got, "pdus")
     listening.start()
     sender, sending = unipolar.usrp_tx(device, rate=250e3), gr.top_block()
@@ -285,10 +279,8 @@ def test_in_the_block_chain_the_threshold_detector_lowers_the_error_rate(random,
     else:
         modulator = [unipolar.aco_modulator()]
     stream, flowgraph = uhd.stream_args(cpu_format="fc32", channels=[0]), gr.top_block()
-    sink, source = (
-        uhd.usrp_sink(f"{air},serial=A", stream),
-        uhd.usrp_source(f"{air},serial=B", stream),
-    )
+    sink = uhd.usrp_sink(f"{air},serial=A", stream)
+    source = uhd.usrp_source(f"{air},serial=B", stream)
     unipolar.radio.configure(
         sink, unipolar.radio.Settings(915e6, gain=35.5 if scheme == "flip" else 38.5)
     )

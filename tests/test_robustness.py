@@ -61,11 +61,9 @@ def test_a_packet_comes_out_with_no_more_samples_behind_it():
 
 
 def test_each_burst_is_tagged_for_a_usrp_sink():
-    flowgraph, transmitter, sink = (
-        gr.top_block(),
-        unipolar.packet_tx(padding=100),
-        blocks.vector_sink_c(),
-    )
+    flowgraph = gr.top_block()
+    transmitter = unipolar.packet_tx(padding=100)
+    sink = blocks.vector_sink_c()
     flowgraph.connect(transmitter, sink)
     timed = pmt.to_pmt({"tx_time": (3, 0.5), "packet_len": 1})
     transmitter._post(pdu.PORT, pmt.cons(timed, pmt.init_u8vector(2, [1, 2])))
@@ -210,11 +208,9 @@ def test_setters_apply_while_running():
 
 
 def test_the_threshold_can_change_while_running():
-    flowgraph, detector, probe = (
-        gr.top_block(),
-        unipolar.threshold_detector(8, 0, 5),
-        blocks.probe_signal_f(),
-    )
+    flowgraph = gr.top_block()
+    detector = unipolar.threshold_detector(8, 0, 5)
+    probe = blocks.probe_signal_f()
     flowgraph.connect(blocks.vector_source_f([3] * 8 + [1] * 8, True), detector, probe)
     flowgraph.start()
     wait_until(lambda: probe.level() == 1)

@@ -141,9 +141,7 @@ def check_images() -> Finding:
     if folder and any(Path(folder).glob("usrp_*")):
         return Finding(f"UHD's images are in {folder}")
     return Finding(
-        "UHD has no firmware images, which a B2xx needs",
-        "sudo uhd_images_downloader",
-        fatal=False,
+        "UHD has no firmware images, which a B2xx needs", "sudo uhd_images_downloader", fatal=False
     )
 
 

@@ -38,11 +38,9 @@ def packet_rx(fec="none", noise_only=False, count=SAMPLES, **settings):
     repeats = count // samples.size
 
     def trial():
-        flowgraph, receiver, store = (
-            gr.top_block(),
-            unipolar.packet_rx(**settings),
-            blocks.message_debug(),
-        )
+        flowgraph = gr.top_block()
+        receiver = unipolar.packet_rx(**settings)
+        store = blocks.message_debug()
         flowgraph.connect(*replay(samples, repeats), receiver)
         flowgraph.msg_connect(receiver, "pdus", store, "store")
         seconds, _ = timed(flowgraph.run)

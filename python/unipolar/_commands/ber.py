@@ -11,7 +11,6 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
-from .. import _native
 from .._files import check_output
 from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
 from .._simulation import CHANNELS, CONFIDENCE, Case, simulate
@@ -25,22 +24,7 @@ _MAX_SNR_DB = 200
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--snr", type=options.finite, nargs="+", required=True, metavar="DB")
-    add(
-        "--scheme",
-        type=str.lower,
-        nargs="+",
-        choices=_native.SCHEMES,
-        default=["flip"],
-        help="(flip)",
-    )
-    add(
-        "--mod",
-        type=str.lower,
-        nargs="+",
-        choices=_native.MODULATIONS,
-        default=["16qam"],
-        help="(16qam)",
-    )
+    options.add_modes(parser)
     add(
         "--combiner",
         nargs="+",
@@ -51,12 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--channel", nargs="+", choices=CHANNELS, default=["awgn"], help="(awgn)")
     add("--fft-len", type=options.whole(0), nargs="+", default=[256], metavar="N", help="(256)")
     add("--cp-len", type=options.whole(0), metavar="CHIPS", help="(16)")
-    add(
-        "--tau",
-        type=options.finite,
-        metavar="CHIPS",
-        help="the diffuse channel's decay (1)",
-    )
+    add("--tau", type=options.finite, metavar="CHIPS", help="the diffuse channel's decay (1)")
     add("--bias", type=options.finite, metavar="SIGMAS", help="dco's bias (3)")
     add(
         "--errors",

@@ -86,6 +86,17 @@ def link(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> 
     return LINK_DEFAULTS | (noted or {}) | given
 
 
+def add_modes(group: Any) -> None:
+    """Lists of schemes and modulations, for a sweep."""
+    for flag, choices, default in (
+        ("--scheme", _native.SCHEMES, "flip"),
+        ("--mod", _native.MODULATIONS, "16qam"),
+    ):
+        group.add_argument(
+            flag, type=str.lower, nargs="+", choices=choices, default=[default], help=f"({default})"
+        )
+
+
 def add_waveform(group: Any) -> None:
     group.add_argument(
         "--bias", type=finite, metavar="SIGMAS", help="residual carrier (0; for dco, 3 to 4.5)"

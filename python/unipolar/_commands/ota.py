@@ -62,15 +62,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="(the 20 dB up to our default)",
     )
     add("--tx-antenna", default="")
-    add("--scheme", nargs="+", choices=_native.SCHEMES, default=["flip"], help="(flip)")
-    add(
-        "--mod",
-        type=str.lower,
-        nargs="+",
-        choices=_native.MODULATIONS,
-        default=["16qam"],
-        help="(16qam)",
-    )
+    options.add_modes(group)
     add("--fec", choices=_native.FECS, default="none", help="(none)")
     add("--combiner", nargs="+", choices=_native.COMBINERS, default=_native.COMBINERS, help="(all)")
     add("--detector", choices=_native.DETECTORS, default="envelope", help="(envelope)")
@@ -190,10 +182,8 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
     chosen = _pyuhd.port(usrp, "rx", arguments.channel).configure(
         Settings(**options.radio(arguments))
     )
-    listener, segmenter = (
-        _pyuhd.Listener(usrp, arguments.channel),
-        analysis.Segmenter(_shape(arguments)),
-    )
+    listener = _pyuhd.Listener(usrp, arguments.channel)
+    segmenter = analysis.Segmenter(_shape(arguments))
     segments: list[analysis.Segment] = []
     # Beside the results, since the usual temporary folder may be in memory.
     with tempfile.TemporaryFile(dir=Path(arguments.out).parent) as store:

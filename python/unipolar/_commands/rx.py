@@ -118,10 +118,8 @@ def run(arguments: argparse.Namespace) -> int:
             raise ValueError("--out is the recording to be read")
 
     with tempfile.TemporaryDirectory() as scratch:
-        inbox, tally = (
-            Inbox(Path(arguments.out) if kept else Path(scratch, "file"), arguments.force),
-            Tally(),
-        )
+        inbox = Inbox(Path(arguments.out) if kept else Path(scratch, "file"), arguments.force)
+        tally = Tally()
         failure = None
         try:
             with contextlib.closing(inbox), contextlib.suppress(KeyboardInterrupt):

@@ -43,9 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("recording")
     group.add_argument("--format", type=str.lower, choices=FORMATS, help="overrides the name")
     group.add_argument(
-        "--sample-type",
-        metavar="TYPE",
-        help="in SigMF or WAV: f32, i16, i16_be, u8, ... (f32)",
+        "--sample-type", metavar="TYPE", help="in SigMF or WAV: f32, i16, i16_be, u8, ... (f32)"
     )
     group.add_argument(
         "--gap", type=options.whole(0), default=0, metavar="SAMPLES", help="zeros between bursts"
