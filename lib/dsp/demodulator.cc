@@ -15,6 +15,10 @@ constexpr float max_doubt = 0.75F;
 /// nothing, and makes the update hang on the few values that lie near zero.
 constexpr float min_prior_variance = 0.1F;
 
+/// The step comes from a mean over the symbol's values. In a short symbol one value near
+/// zero would sway it, so the mean takes in this many more, whose signs are known.
+constexpr int ballast = 16;
+
 } // namespace
 
 Demodulator::Demodulator(const Geometry& geometry)
@@ -99,9 +103,12 @@ void Demodulator::iterate(const float* chips, Complex* carriers)
                                          ((1 - doubt) * d_geometry.carrier_gain()),
                                      surest);
 
-        const float posterior =
+        const float measured =
             posterior_mean(first, first + d_geometry.pair_distance(), values, d_noise,
                            d_prior.data(), prior, d_values.data());
+        const float sign_known = prior * sigma2 / (prior + sigma2);
+        const float posterior =
+            (values * measured + ballast * sign_known) / (values + ballast);
         // No pair can do better than sigma_z^2, where its sign is known.
         const float extrinsic =
             bounded(prior * posterior / positive_part(prior - posterior), sigma2,
