@@ -38,6 +38,13 @@ def test_echoes_at_every_phase(random, degrees, echo_db, delay_chips, sending, d
     assert loss(sent, receive(heard, detector=detector)) <= 0.01
 
 
+@pytest.mark.parametrize("delay_chips", [1, 2, 3, 5])
+def test_an_echo_in_phase_does_not_fold_the_envelope(random, delay_chips):
+    sent = payloads(random, 50, 500)
+    heard = oracle.radio(transmit(sent, fec="none"), random, 30, echo=(0.5, delay_chips))
+    assert receive(heard) == sent
+
+
 def test_rx_suggests_the_carrier_detector_when_an_echo_folds_the_envelope(
     random, original, tmp_path
 ):

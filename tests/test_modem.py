@@ -132,6 +132,23 @@ def test_metadata_is_true(random, scheme, snr_db):
         )
 
 
+@pytest.mark.parametrize("bias", [0, 0.25, 0.5, 1])
+@pytest.mark.parametrize("snr_db", [6, 8, 12, 25])
+def test_the_snr_counts_a_bias_of_any_size(random, bias, snr_db):
+    samples = transmit(payloads(random, 40, 300), modulation="bpsk", bias=bias)
+    found = decode(oracle.radio(samples, random, snr_db))
+    assert np.mean([p.snr_db for p in found]) == pytest.approx(snr_db, abs=0.7)
+
+
+@pytest.mark.parametrize("step", [0.01, 0.04])
+def test_the_snr_counts_the_rounding_where_noise_is_below_one_step(random, step):
+    exact = oracle.radio(transmit(payloads(random, 20, 300), modulation="qpsk"), random, 50)
+    found = decode(step * np.round(exact / step))
+    rounding = 2 * step**2 / 12
+    snr_db = 10 * np.log10(4 * np.mean(np.abs(exact) ** 2) / rounding)
+    assert np.mean([p.snr_db for p in found]) == pytest.approx(snr_db, abs=1.5)
+
+
 def test_the_envelope_needs_no_steady_phase(random):
     sent = payloads(random, 50, 500)
     samples = oracle.radio(transmit(sent), random, 25)

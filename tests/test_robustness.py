@@ -10,6 +10,7 @@ import pytest
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import pdu
 
+import oracle
 from helpers import (
     Collector,
     loss,
@@ -189,6 +190,32 @@ def test_unlock_does_not_replay_the_buffer():
     flowgraph.unlock()
     wait_for_end(flowgraph)
     assert len(sink.data()) <= 64 * 4000
+
+
+@pytest.mark.parametrize("steps", [("lock", "unlock"), ("stop", "wait", "start")], ids=str)
+def test_the_block_chain_keeps_its_symbols_aligned_through_a_restart(random, steps, capfd):
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(
+        blocks.vector_source_c(random.choice(oracle.constellation("qpsk"), 889).tolist(), True),
+        unipolar.hermitian_modulator(),
+        unipolar.flip_framer(),
+        unipolar.am_modulator(level=1),
+        blocks.throttle(gr.sizeof_gr_complex, 2e6),
+        unipolar.envelope_detector(),
+        unipolar.subframe_recombiner(),
+        unipolar.hermitian_demodulator(),
+        sink,
+    )
+    flowgraph.start()
+    for _ in range(3):
+        for step in steps:
+            getattr(flowgraph, step)()
+        sink.reset()
+        wait_until(lambda: len(sink.data()) > 2000)
+        np.testing.assert_allclose(np.abs(sink.data()[-1000:]), 1, atol=0.05)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert "instead of requested" not in "".join(capfd.readouterr())
 
 
 def test_setters_apply_while_running():

@@ -67,8 +67,10 @@ private:
     {
         const float silence[pulse_reach] = {};
         push(silence, pulse_reach);
-        d_chips.assign(pulse_reach, 0);
+        forget();
     }
+
+    void forget() override { d_chips.assign(pulse_reach, 0); }
 
     dsp::PulseShaper d_shaper;
     int d_sps;
@@ -119,8 +121,10 @@ private:
     {
         const std::vector<Complex> silence(d_reach + d_sps - 1);
         push(silence.data(), silence.size());
-        d_samples.assign(d_reach, 0);
+        forget();
     }
+
+    void forget() override { d_samples.assign(d_reach, 0); }
 
     dsp::ChipSampler d_sampler;
     int d_sps;

@@ -20,9 +20,23 @@ public:
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
     }
 
+    /// A restart empties GNU Radio's buffers. What we held would shift every later
+    /// symbol.
     bool start() override
     {
         d_input.restart();
+        d_ready.clear();
+        d_out_tags.clear();
+        d_next = d_sent = 0;
+        d_ended = false;
+        const gr::thread::scoped_lock lock(this->d_setlock);
+        forget();
+        return true;
+    }
+
+    bool stop() override
+    {
+        keep_long_output_buffer(*this);
         return true;
     }
 
@@ -60,6 +74,8 @@ protected:
     virtual void push(const In* items, int count) = 0;
     virtual void on_tag(const tag_t& tag) = 0;
     virtual void finish() = 0;
+    /// Drops the input that is held.
+    virtual void forget() = 0;
 
     /// Room for `count` more items of output.
     Out* extend(std::size_t count)

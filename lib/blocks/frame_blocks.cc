@@ -71,6 +71,12 @@ protected:
         }
     }
 
+    void forget() override
+    {
+        d_frame.clear();
+        d_tags.clear();
+    }
+
     /// A short frame is filled with zeros.
     void finish() override
     {
@@ -125,7 +131,9 @@ class FrameSynchronizer : public BufferedBlock<frame_synchronizer, Complex, Comp
 public:
     FrameSynchronizer(const FrameShape& shape, const modem::Link& link)
         : BufferedBlock("frame_synchronizer"), d_shape(shape),
-          d_synchronizer(link, training_len), d_burst(shape.layout.chips())
+          d_synchronizer(link, training_len),
+          d_estimator(modem::training(), shape.geometry.cp_len),
+          d_burst(shape.layout.chips())
     {
         set_relative_rate(1, link.sps);
     }
@@ -150,6 +158,9 @@ private:
         d_synchronizer.unpad();
     }
 
+    /// Its markers will show that a frame was cut.
+    void forget() override {}
+
     void process(bool ended)
     {
         while (d_locked || (d_locked = d_synchronizer.acquire())) {
@@ -168,6 +179,7 @@ private:
 
     void emit()
     {
+        d_synchronizer.dodge_folds(d_estimator);
         d_synchronizer.read(0, d_burst.size(), d_burst.data());
         tag_output(frame_key(), pmt::from_long(d_synchronizer.start_sample()));
         std::copy_n(d_burst.data(), training_len, extend(training_len));
@@ -178,6 +190,7 @@ private:
 
     FrameShape d_shape;
     modem::Synchronizer d_synchronizer;
+    dsp::ChannelEstimator d_estimator;
     bool d_locked = false;
     std::vector<Complex> d_burst;
 };

@@ -58,6 +58,7 @@ public:
 
     bool stop() override
     {
+        keep_long_output_buffer(*this);
         // A restart, as after lock(), forgets that the input has ended. Remind it.
         if (finished() && !d_through)
             _post(pmt::mp("system"), pmt::cons(pmt::mp("done"), pmt::from_long(1)));

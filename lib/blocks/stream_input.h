@@ -14,6 +14,14 @@ namespace gr::unipolar {
 /// through 4000 items, which is all that a default buffer hands over at a time.
 constexpr long buffer_items = 1 << 16;
 
+/// Call from stop(). GNU Radio notes the size that it gave as a maximum, and at the next
+/// start would then ignore our minimum, with a warning.
+inline void keep_long_output_buffer(gr::block& block)
+{
+    if (block.max_output_buffer(0) >= buffer_items)
+        block.set_max_output_buffer(0, -1);
+}
+
 /// Marks the first item of a frame. Blocks that count positions start again there.
 inline const pmt::pmt_t& frame_key()
 {

@@ -33,6 +33,12 @@ public:
         return count / d_out_len * d_in_len;
     }
 
+    bool stop() override
+    {
+        keep_long_output_buffer(*this);
+        return true;
+    }
+
     void forecast(int, gr_vector_int& required) override
     {
         required[0] = input_ends_within(*this, d_in_len) ? 1 : d_in_len;

@@ -4,6 +4,7 @@
 #include "dsp/vector.h"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -21,6 +22,29 @@ constexpr float negligible_echo = 5e-5F;
 constexpr float tap_significance = 4;
 /// A bias counts as real if its power is this many times sigma_z^2.
 constexpr float bias_significance = 1.2F;
+
+struct Moments {
+    double mean, variance;
+};
+
+/// Of the squared chips, where the training is 0 and where it is 1.
+std::array<Moments, 2> power_moments(const float* chips,
+                                     const std::vector<float>& training)
+{
+    double counts[2] = {}, sums[2] = {}, squares[2] = {};
+    for (std::size_t k = 0; k < training.size(); ++k) {
+        const int on = training[k] > 0;
+        const double power = chips[k] * chips[k];
+        counts[on] += 1;
+        sums[on] += power;
+        squares[on] += power * power;
+    }
+    const auto moments = [&](int on) {
+        const double mean = sums[on] / counts[on];
+        return Moments{mean, squares[on] / counts[on] - mean * mean};
+    };
+    return {moments(0), moments(1)};
+}
 
 } // namespace
 
@@ -103,6 +127,7 @@ Channel ChannelEstimator::estimate(const float* chips, bool envelope)
     // That of even on-off chips. A magnitude also holds the noise that is in quadrature.
     channel.signal_power = std::pow(channel.offset + gain / 2, 2) + channel.energy() / 4 -
                            (envelope ? channel.noise_variance : 0);
+    channel.noise_power = channel.noise_variance;
     if (envelope && channel.taps.size() == 1)
         fit_rician(chips, channel);
     return channel;
@@ -131,25 +156,28 @@ void ChannelEstimator::fit_taps(Channel& channel) const
 /// noise simply adds, 2 sigma_z^2 to every chip. Leaves a biased signal as it is.
 void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
 {
-    double ones = 0, on_power = 0, off_power = 0;
-    for (std::size_t k = 0; k < d_training.size(); ++k) {
-        ones += d_training[k];
-        on_power += d_training[k] * chips[k] * chips[k];
-        off_power += (1 - d_training[k]) * chips[k] * chips[k];
-    }
-    on_power /= ones;
-    off_power /= d_training.size() - ones;
+    const auto [off, on] = power_moments(chips, d_training);
+
+    // Whatever the bias, a power with the mean P has the variance 4 sigma_z^2 (P -
+    // sigma_z^2). Below about 4 dB that is too rough, and we take the signal to have no
+    // bias.
+    const double level = (off.mean + on.mean) / 2,
+                 spread = (off.variance + on.variance) / 2;
+    const double signal = spread < 0.7 * level * level ? std::sqrt(level * level - spread)
+                                                       : (on.mean - off.mean) / 2;
+    channel.signal_power = signal;
+    channel.noise_power = std::max(level - signal, 0.0) / 2;
+
     // The fit's residual averages sigma_z^2 on the ones and 0.43 sigma_z^2 on the zeros.
     const double sigma2 = channel.noise_variance / 0.7;
-    const bool biased = off_power > (2 + bias_significance) * sigma2 &&
-                        off_power > negligible_echo * on_power;
-    if (biased || !(on_power > off_power))
+    const bool biased = off.mean > (2 + bias_significance) * sigma2 &&
+                        off.mean > negligible_echo * on.mean;
+    if (biased || !(on.mean > off.mean))
         return;
-    channel.taps = {static_cast<float>(std::sqrt(on_power - off_power))};
+    channel.taps = {static_cast<float>(std::sqrt(on.mean - off.mean))};
     channel.offset = 0;
-    channel.noise_variance = off_power / 2;
+    channel.noise_variance = off.mean / 2;
     channel.rician = true;
-    channel.signal_power = (on_power - off_power) / 2;
 }
 
 } // namespace gr::unipolar::dsp

@@ -21,6 +21,8 @@ struct Channel {
     bool drifting = false;
     /// The training's mean power without the noise, bias included.
     float signal_power = 0;
+    /// sigma_z^2 alone, where noise_variance also holds a bias too small to subtract.
+    float noise_power = 0;
 
     float energy() const { return dot(taps.data(), taps.data(), taps.size()); }
 };

@@ -80,11 +80,16 @@ void Receiver::process(bool ended)
     }
 }
 
+bool Receiver::is_envelope() const
+{
+    return !d_link.baseband && d_detector == dsp::Detector::envelope;
+}
+
 /// Fills d_chips with the burst's first `chips`, and fits the channel to its training.
 dsp::Channel Receiver::detect(int chips)
 {
     d_chips.resize(std::max<std::size_t>(d_chips.size(), chips));
-    const bool envelope = !d_link.baseband && d_detector == dsp::Detector::envelope;
+    const bool envelope = is_envelope();
     if (d_detector == dsp::Detector::carrier) {
         d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), chips));
         d_synchronizer.read(0, chips, d_complex_chips.data());
@@ -113,7 +118,10 @@ void Receiver::level(const dsp::Geometry& geometry, const dsp::Channel& channel)
 bool Receiver::read_header()
 {
     Stage& stage = d_header_stage;
-    const dsp::Channel channel = detect(opening_chips());
+    dsp::Channel channel = detect(opening_chips());
+    if (is_envelope() && channel.taps.size() > 1 &&
+        d_synchronizer.dodge_folds(d_estimator))
+        channel = detect(opening_chips());
     if (d_link.baseband) {
         d_block_starts = {training_len, training_len + stage.geometry.block_len()};
         level(stage.geometry, channel);
@@ -206,9 +214,10 @@ float Receiver::snr_db(const dsp::Channel& channel) const
     // The fit takes distortion for noise. The lead has none, but is short, so it is
     // believed only where it differs by more than chance.
     const float quiet = d_synchronizer.quiet_variance();
-    return decibels(channel.signal_power / (3 * quiet < channel.noise_variance
-                                                ? quiet
-                                                : channel.noise_variance));
+    float noise = channel.noise_power;
+    if (3 * quiet < noise)
+        noise = std::min(noise, std::max(quiet, d_synchronizer.rounding_variance()));
+    return decibels(channel.signal_power / noise);
 }
 
 } // namespace gr::unipolar::modem

@@ -64,6 +64,7 @@ private:
     };
 
     void process(bool ended);
+    bool is_envelope() const;
     dsp::Channel detect(int chips);
     void level(const dsp::Geometry& geometry, const dsp::Channel& channel);
     bool read_header();

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/synchronizer.h"
 
+#include "dsp/detectors.h"
+
+#include <limits>
 #include <numeric>
 
 namespace gr::unipolar::modem {
@@ -18,6 +21,13 @@ constexpr int first_effort = 512;
 
 /// The part of the lead that no pulse reaches.
 constexpr int quiet_start = 4 - lead_len, quiet_len = 24;
+
+/// dodge_folds() tries this many steps to each side, if distortion is over twice the
+/// noise.
+constexpr int fold_steps = 5;
+constexpr double fold_step_chips = 0.1;
+/// A shift must leave at most this share of the distortion and noise.
+constexpr float fold_significance = 0.7F;
 
 constexpr double marker_centre =
     MarkerReading::first_chip + (MarkerReading::chips - 1) / 2.0;
@@ -79,7 +89,7 @@ void Synchronizer::measure_lead()
 {
     dsp::Complex chips[quiet_len];
     d_dc = 0;
-    read(quiet_start, quiet_len, chips);
+    sample(quiet_start, quiet_len, chips);
     const dsp::Complex mean =
         std::accumulate(chips, chips + quiet_len, d_dc) / float(quiet_len);
     float energy = 0;
@@ -94,13 +104,14 @@ void Synchronizer::measure_lead()
 MarkerReading Synchronizer::read_marker_at(int start)
 {
     dsp::Complex chips[MarkerReading::chips];
-    read(start + MarkerReading::first_chip, MarkerReading::chips, chips);
+    sample(start + MarkerReading::first_chip, MarkerReading::chips, chips);
     return read_marker(chips, d_baseband ? d_polarity : 0);
 }
 
 bool Synchronizer::lock()
 {
     constexpr int second_start = marker_len + sync_len;
+    d_shift_chips = 0;
     measure_lead();
     const MarkerReading first = read_marker_at(0), second = read_marker_at(second_start);
     const double coherence = (first.coherence + second.coherence) / 2;
@@ -136,7 +147,43 @@ Synchronizer::Progress Synchronizer::follow(const BurstLayout& layout)
     return has_chips(layout.chips()) ? Progress::complete : Progress::waiting;
 }
 
-void Synchronizer::read(int first_chip, int count, dsp::Complex* chips)
+float Synchronizer::rounding_variance() const
+{
+    const float* parts = dsp::as_floats(d_window.at(d_cursor));
+    float step = std::numeric_limits<float>::infinity();
+    for (int k = 0; k < 2 * sync_len * d_sps; ++k)
+        if (const float change = std::abs(parts[k + 2] - parts[k]); change > 0)
+            step = std::min(step, change);
+    return step * step / (12 * d_sps);
+}
+
+bool Synchronizer::dodge_folds(dsp::ChannelEstimator& estimator)
+{
+    const auto fit = [&](double shift_chips) {
+        dsp::Complex chips[training_len];
+        float levels[training_len];
+        sample(shift_chips, training_len, chips);
+        dsp::envelope(chips, training_len, levels);
+        return estimator.estimate(levels, false);
+    };
+    const dsp::Channel unmoved = fit(0);
+    if (!(unmoved.noise_variance > 2 * d_quiet_variance))
+        return false;
+    float least = fold_significance * unmoved.noise_variance;
+    const auto consider = [&](double shift_chips) {
+        if (const float error = fit(shift_chips).noise_variance; error < least) {
+            least = error;
+            d_shift_chips = shift_chips;
+        }
+    };
+    for (int step = 1; step <= fold_steps; ++step) {
+        consider(step * fold_step_chips);
+        consider(-step * fold_step_chips);
+    }
+    return d_shift_chips != 0;
+}
+
+void Synchronizer::sample(double first_chip, int count, dsp::Complex* chips)
 {
     const double position = d_history + (d_clock.time(first_chip) - marker_len) * d_sps;
     d_sampler.sample(d_window.at(d_cursor - d_history), position,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/channel_estimator.h"
 #include "modem/burst.h"
 #include "modem/chip_clock.h"
 #include "modem/link.h"
@@ -39,8 +40,16 @@ public:
     bool acquire();
     Progress follow(const BurstLayout& layout);
 
+    /// An echo turns the markers' tone, and off the true instants the signal swings below
+    /// zero, which an envelope folds. This moves the instants of read() to where the
+    /// training's envelope is most nearly linear. False if they are best left alone.
+    bool dodge_folds(dsp::ChannelEstimator& estimator);
+
     /// Matched-filtered chips, less any DC that the silent lead showed.
-    void read(int first_chip, int count, dsp::Complex* chips);
+    void read(int first_chip, int count, dsp::Complex* chips)
+    {
+        sample(first_chip + d_shift_chips, count, chips);
+    }
 
     /// The surer the burst, the more of it the search may skip.
     void release(Verdict verdict);
@@ -51,11 +60,15 @@ public:
     double drift() const { return d_clock.drift(); }
     /// The noise in the lead, for one real dimension.
     float quiet_variance() const { return d_quiet_variance; }
+    /// What the converter's steps add to a signal. Noise below one step leaves the lead
+    /// flat.
+    float rounding_variance() const;
 
 private:
     bool lock();
     void measure_lead();
     MarkerReading read_marker_at(int start);
+    void sample(double first_chip, int count, dsp::Complex* chips);
     bool has_chips(int count) const;
 
     int d_sps;
@@ -72,6 +85,7 @@ private:
     // The burst in hand. Its sync word starts at d_cursor.
     int d_polarity = 0;
     ChipClock d_clock;
+    double d_shift_chips = 0;
     dsp::Complex d_dc;
     float d_quiet_variance = 0;
     double d_min_coherence = 0;
