@@ -149,3 +149,11 @@ def test_ota_says_what_to_try_when_nothing_is_heard(air, tmp_path):
     said = command("ota", "--device", air, *FREQ, *words, status=1).stderr
     assert "nothing was heard" in said
     assert "--tx-gain" in said
+
+
+def test_ota_waits_out_a_step_that_it_cannot_hear(air, tmp_path):
+    device = air.replace("pace=fast", "latency=0.1,rx_buffer=5")
+    sweep = ("--tx-gain", 0, 44, "--packets", 200, "--rate", "500k", "--combiner", "plain")
+    words = ("--device", device, *FREQ, *sweep, "--timeout", 3, "--out", tmp_path / "run")
+    weak, strong = command_json("ota", *words)["points"]
+    assert (weak["packets_heard"], strong["packets_heard"] > 0) == (0, True)

@@ -183,7 +183,7 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
         Settings(**options.radio(arguments))
     )
     listener = _pyuhd.Listener(usrp, arguments.channel)
-    segmenter = analysis.Segmenter(_shape(arguments))
+    segmenter = analysis.Segmenter(_shape(arguments), chosen["rate"])
     segments: list[analysis.Segment] = []
     # Beside the results, since the usual temporary folder may be in memory.
     with tempfile.TemporaryFile(dir=Path(arguments.out).parent) as store:
@@ -214,7 +214,9 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
     if faults := listener.overflows + (facts["underflows"] or 0):
         options.say(f"warning: {faults} overflows or underflows add to the loss. Lower --rate")
     if segmenter.started and not complete:
-        options.say(f"only {len(segments)} of {segmenter.steps} steps were measured")
+        options.say(
+            f"only {len(segments)} of {segmenter.steps} steps were measured: beacons were missed"
+        )
     return 0 if complete else 1
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._results import Row
 from .._simulation import bit_errors, error_counts
+from ..radio._setup import PADDING_S
 from . import plan
 
 _CHUNK_SAMPLES = 1 << 16
@@ -19,6 +20,8 @@ _SAMPLE_BYTES = np.dtype(np.complex64).itemsize
 _FULL_SCALE = 0.99
 # Peaks are rare, so even this share of clipped samples means that most bursts suffer.
 MAX_CLIPPED = 1e-4
+# Anyone can send a beacon, and the capture grows while we wait.
+_LONGEST_WAIT_S = 600.0
 
 
 @dataclass(frozen=True)
@@ -33,21 +36,32 @@ class Segment:
 class Segmenter:
     """Follows the beacons. A step counts only if both of its beacons were heard."""
 
-    def __init__(self, shape: dict[str, Any]) -> None:
+    def __init__(self, shape: dict[str, Any], rate: float) -> None:
         self.receiver = _native.Receiver(**shape, combiner="threshold")
         self.samples = 0
         self.peak = 0.0
         self.steps = 0
         self.finished = False
         self._last: tuple[plan.Step, int] | None = None
+        self._shape, self._rate = shape, rate
         self._heard = time.monotonic()
+        self._step_ends = 0.0
 
     @property
     def started(self) -> bool:
         return self._last is not None
 
     def silence_s(self) -> float:
-        return time.monotonic() - self._heard
+        """A step may be too weak to hear, so its own length does not count."""
+        return time.monotonic() - max(self._heard, self._step_ends)
+
+    def _length_s(self, step: plan.Step) -> float:
+        mode = {"scheme": step.scheme, "modulation": step.modulation, "fec": step.fec}
+        try:
+            burst = _native.Transmitter(**self._shape, **mode).burst(bytes(step.size))
+        except ValueError:  # no transmitter of ours sent that beacon
+            return 0.0
+        return min(step.packets * (burst.size / self._rate + 2 * PADDING_S), _LONGEST_WAIT_S)
 
     def push(self, samples: NDArray[np.complex64]) -> Iterator[Segment]:
         self.samples += samples.size
@@ -58,6 +72,8 @@ class Segmenter:
                 continue
             if self._last and step.number == self._last[0].number + 1:
                 yield Segment(*self._last, packet.sample_offset)
+            if not self._last or step != self._last[0]:
+                self._step_ends = time.monotonic() + self._length_s(step)
             self._last = step, packet.sample_offset + packet.sample_count
             self.steps = step.steps
             self.finished |= step.number == step.steps

@@ -25,9 +25,10 @@ def draw(points: Sequence[Row], radio: str, path: Path) -> None:
         loss.plot(snrs_db, losses, color=_plots.COLOURS[index % len(_plots.COLOURS)], marker=".")
     if heard:
         fine = np.linspace(min(p["snr_db"] for p in heard) - 1, max(p["snr_db"] for p in heard) + 1)
-        for count, modulation in enumerate(sorted({point["modulation"] for point in heard})):
+        paired = sorted({point["modulation"] for point in heard if point["scheme"] != "dco"})
+        for count, modulation in enumerate(paired):
             for gain_db, line, name in ((0, "--", "plain"), (10 * np.log10(2), ":", "sign known")):
-                label = None if count else f"uncoded theory, {name}"
+                label = None if count else f"theory with no code or bias, {name}"
                 errors.plot(
                     fine,
                     theory.qam_ber(fine + gain_db, modulation),
