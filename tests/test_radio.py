@@ -120,6 +120,12 @@ def test_overflows_are_in_the_summary(random, original, copy, air):
     assert f"{result['overflows']} overflows" in said
 
 
+def test_packets_that_overflows_cut_are_not_blamed_on_echoes(original, copy, air):
+    rx_words = (*FREQ, "--timeout", 5)
+    status, _, said = link(original, copy, air, f"{air},overflow_every=30000", FREQ, rx_words)
+    assert (status, "lower --rate" in said, "echoes" in said) == (1, True, False)
+
+
 def test_the_last_burst_leaves_before_the_flowgraph_ends(air):
     device = air.replace("pace=fast", "latency=0.8")
     radio = unipolar.usrp_rx(f"{device},rx_buffer=5", rate=250e3)

@@ -4,7 +4,6 @@
 import gzip
 import json
 import struct
-import subprocess
 import tarfile
 import wave
 
@@ -13,17 +12,11 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.blocks import parse_file_metadata
-from scipy import signal
 from scipy.io import wavfile
 
 import oracle
 from helpers import command, command_json, receive, refusal, run_to_end, source_of
-
-CONTENT = np.random.default_rng(0).bytes(2500)
-
-
-def sent(*words, dtype=np.complex64):
-    return np.frombuffer(command("tx", "-", "--out", "-", *words, input=CONTENT).stdout, dtype)
+from recorders import CONTENT, as_type, received, save_sigmf, sent, sox
 
 
 @pytest.fixture(scope="module")
@@ -34,18 +27,6 @@ def clean():
 @pytest.fixture(scope="module")
 def heard(clean):
     return oracle.radio(clean, np.random.default_rng(1), 30)
-
-
-def received(path, *words, **options):
-    return command("rx", "--in", path, "--out", "-", *words, **{"input": b""} | options).stdout
-
-
-def as_type(samples, dtype):
-    values, dtype = samples.view(np.float32).astype(float), np.dtype(dtype)
-    if dtype.kind != "f":
-        scale = 2.0 ** (8 * dtype.itemsize - 1) - 0.5
-        values = np.round(values * scale + (scale if dtype.kind == "u" else 0))
-    return values.astype(dtype)
 
 
 @pytest.mark.parametrize(
@@ -67,20 +48,6 @@ def test_raw(heard, tmp_path, name, dtype):
     assert (
         received((tmp_path / name).rename(tmp_path / "misnamed.wav"), "--format", form) == CONTENT
     )
-
-
-def save_sigmf(samples, stem, dtype="<f4", **about):
-    kind = np.dtype(dtype)
-    order = "" if kind.itemsize == 1 else "_be" if dtype[0] == ">" else "_le"
-    as_type(samples, dtype).tofile(stem.with_suffix(".sigmf-data"))
-    about = {
-        "core:datatype": f"c{kind.kind}{8 * kind.itemsize}{order}",
-        "core:sample_rate": 2e6,
-    } | about
-    recording = sigmf.SigMFFile(data_file=stem.with_suffix(".sigmf-data"), global_info=about)
-    recording.add_capture(0, {"core:frequency": 915e6})
-    recording.tofile(stem.with_suffix(".sigmf-meta"))
-    return recording
 
 
 @pytest.mark.parametrize(
@@ -120,13 +87,8 @@ def test_sigmf_with_headers_in_its_dataset_and_a_byte_order_mark(heard, tmp_path
     }
     (tmp_path / "A.SIGMF-META").write_text(json.dumps(metadata), "utf-8-sig")
     assert received(tmp_path / "A.SIGMF-META") == CONTENT
-
-
-def sox(samples, path, encoding, bits, *extra):
-    channels = str(samples.itemsize // 4)
-    raw = ["-t", "f32", "-r", "48000", "-c", channels, "-"]
-    words = ["sox", "-D", *raw, "-t", "wav", "-e", encoding, "-b", str(bits), *extra, path]
-    return subprocess.run(words, input=samples.tobytes(), capture_output=True, check=True).stdout
+    words = ("--in", tmp_path / "A.SIGMF-META", "--out", tmp_path / "x.bin", "--force")
+    assert "--out is the recording" in refusal("rx", *words)
 
 
 @pytest.mark.parametrize(
@@ -164,10 +126,26 @@ def test_wav_as_recorders_leave_it(heard, tmp_path):
         assert received(path) == CONTENT
 
 
+def test_a_stale_length_is_not_believed_where_samples_look_like_a_chunk(heard, tmp_path):
+    wavfile.write(path := tmp_path / "a.wav", 2_000_000, np.full((2, 2), ord("A"), np.uint8))
+    path.write_bytes(path.read_bytes() + b"ABCD" * 50 + as_type(heard, "u1").tobytes())
+    assert received(path) == CONTENT
+
+
+def test_a_chunk_after_float_samples_does_no_harm(clean, tmp_path):
+    wavfile.write(path := tmp_path / "a.wav", 2_000_000, clean.view(np.float32).reshape(-1, 2))
+    path.write_bytes(path.read_bytes() + b"LIST\x20\0\0\0" + b"INFO~~~~" * 4)
+    assert received(path) == CONTENT
+
+
 def test_npy(heard, tmp_path):
-    for array in (heard, heard.astype(">c16"), heard[None], as_type(heard, "i2").reshape(-1, 2)):
+    pairs = as_type(heard, "i2").reshape(-1, 2)
+    planes = np.array([heard.real, heard.imag])
+    for array in (heard, heard.astype(">c16"), heard[None], pairs, pairs.T, planes, planes.T):
         np.save(tmp_path / "a.npy", array)
         assert received(tmp_path / "a.npy") == CONTENT
+    piped = command("rx", "--in", "-", input=(tmp_path / "a.npy").read_bytes(), status=2)
+    assert b"all of I and then all of Q" in piped.stderr
 
 
 @pytest.mark.parametrize("detached", [False, True])
@@ -180,48 +158,6 @@ def test_file_meta_sink(heard, tmp_path, detached):
     run_to_end(flowgraph)
     sink.close()
     assert received(path, "--chip-rate", "1M") == CONTENT
-
-
-def by_another_radio(clean, random, up, down, offset):
-    """With a DC spike and a neighbour, each stronger than the signal."""
-    samples = signal.resample_poly(
-        oracle.radio(np.pad(clean, 3000), random, 30), up, down, window=("kaiser", 9)
-    )
-    turns = np.arange(samples.size) / (2e6 * up / down)
-    neighbour = signal.lfilter(
-        signal.firwin(401, 5e4, fs=2e6 * up / down), 1, oracle.noise(random, samples.size, 1)
-    )
-    samples = samples * np.exp(2j * np.pi * offset * turns) + 0.2 + 0.1j
-    samples += neighbour * np.exp(2j * np.pi * (offset - np.copysign(1.05e6, offset)) * turns)
-    return (0.7 * samples).astype(np.complex64)
-
-
-@pytest.mark.parametrize("swapped", [False, True])
-@pytest.mark.parametrize(
-    ("up", "down", "offset"), [(6, 5, "300k"), (128, 125, "-250 kHz"), (5, 1, "-2.5e6")]
-)
-def test_a_capture_by_another_radio(clean, random, tmp_path, up, down, offset, swapped):
-    offset_hz = {"300k": 3e5, "-250 kHz": -2.5e5, "-2.5e6": -2.5e6}[offset]
-    samples = by_another_radio(clean, random, up, down, offset_hz)
-    as_type(1j * samples.conj() if swapped else samples, "u1").tofile(path := tmp_path / "a.cu8")
-    assert (
-        received(path, "--rate", 2e6 * up / down, "--chip-rate", "1M", "--offset", offset)
-        == CONTENT
-    )
-
-
-def test_metadata_fills_in_the_rate_and_the_offset(clean, random, tmp_path):
-    samples = by_another_radio(clean, random, 6, 5, 3e5)
-    samples[100], samples[1500:1508] = np.nan, 1e15
-    save_sigmf(samples, tmp_path / "a", **{"core:sample_rate": 2.4e6})
-    assert (
-        received(tmp_path / "a.sigmf-meta", "--chip-rate", "1M", "--freq", "915.3 MHz") == CONTENT
-    )
-
-
-def test_baseband_through_a_sound_card_at_another_rate(tmp_path):
-    sox(sent("--baseband", dtype=np.float32), tmp_path / "a.wav", "signed", 16, "-r", "44100")
-    assert received(tmp_path / "a.wav", "--baseband", "--chip-rate", "24k") == CONTENT
 
 
 @pytest.mark.parametrize("name", ["a.sigmf", "a.sigmf-meta"])
@@ -325,6 +261,8 @@ def test_what_is_no_recording_is_named(tmp_path, copy, name, content, message):
 def test_a_wrong_sample_type_is_found_out(heard, tmp_path):
     as_type(heard, "i2").tofile(tmp_path / "a.cf32")
     assert "give --format cs16" in refusal("rx", "--in", tmp_path / "a.cf32")
+    piped = command("rx", "--in", "-", input=as_type(heard, "u1").tobytes(), status=2)
+    assert b"give --format cu8" in piped.stderr
 
 
 def test_huge_metadata_is_refused_unread(tmp_path):

@@ -62,6 +62,11 @@ def test_small_files(original, copy, tmp_path, size):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.cf32", "copy", "original"]
 
 
+def test_a_short_symbol_needs_no_shorter_prefix_given(original, tmp_path):
+    command("tx", original, "--out", tmp_path / "a.cf32", "--fft-len", 8)
+    assert command_json("rx", "--in", tmp_path / "a.cf32", "--fft-len", 8)["complete"]
+
+
 def test_pipes_at_every_end(original):
     samples = command("tx", "-", "--out", "-", input=original.read_bytes()).stdout
     assert command("rx", "--in", "-", "--out", "-", input=samples).stdout == original.read_bytes()
@@ -229,11 +234,14 @@ def test_ranges_behave_as_a_set(additions):
     assert {k for gap in ranges.missing(70) for k in range(*gap)} == set(range(70)) - model
 
 
-def test_finishing_a_second_transfer_keeps_the_first_file(random, copy, record):
+@pytest.mark.parametrize("first_again", [False, True])
+def test_finishing_a_second_transfer_keeps_the_first_file(random, copy, record, first_again):
     first, second = random.bytes(2000), random.bytes(2000)
     command("rx", "--in", record(pieces(first) + pieces(second)[:1]), "--out", copy)
-    command("rx", "--in", record(pieces(second)[1:]), "--out", copy)
-    assert (copy.read_bytes(), copy.with_name("copy-2").read_bytes()) == (first, second)
+    rest = record(pieces(first) * first_again + pieces(second)[1:])
+    run = command("rx", "--in", rest, "--out", copy, status=0 if first_again else 1)
+    assert ("holds something else" in run.stderr) != first_again
+    assert [path.read_bytes() for path in sorted(copy.parent.glob("copy*"))] == [first, second]
 
 
 def test_a_live_pipe_is_decoded_as_it_comes(copy):

@@ -1,123 +1,147 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Packets from a recording that any radio may have made."""
 
-import io
+import bisect
 import math
 from collections.abc import Iterator
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from . import _native
-from ._recordings import Recording, SampleType
-from ._recordings.base import Samples, Source
-from ._recordings.formats import RAW, foreign_kind
+from ._recordings import Recording
+from ._recordings.base import Samples
 
-# How much of a recording is tried in other readings, if none of it decodes.
-_SAMPLE_BYTES = 16 << 20
+Packets = list[_native.Packet]
+
+# Packets on the mirror side wait this long for the stated side to show some of its own.
+_PATIENCE_CHIPS = 10_000_000
+# The two sides heard one burst if they place it this few samples apart.
+_SAME_BURST = 64
+# A side that hears the same bursts this much better, over so many, has the true carrier.
+_ADVANTAGE_DB, _ENOUGH_BURSTS = 0.4, 8
+# One burst that is this much better on the other side is only an image.
+_IMAGE_DB = 3.0
 
 
-class _Lane:
+class Tuning(NamedTuple):
+    """In Hz. With `mirror`, the carrier may lie at minus `offset`."""
+
+    rate: float | None
+    chip_rate: float | None
+    offset: float
+    mirror: bool = True
+
+
+class _Side:
     """A receiver, behind a tuner unless the samples suit it as they are."""
 
     def __init__(self, options: dict[str, Any], tuner: _native.Tuner | None) -> None:
         self.receiver = _native.Receiver(**options)
+        self.packets: Packets = []
+        self.samples = 0
         self._tuner, self._real = tuner, options["baseband"]
 
-    def _tuned(self, samples: Samples) -> list[_native.Packet]:
-        return self.receiver.push(samples.real if self._real else samples)
+    def _receive(self, samples: Samples) -> None:
+        self.samples += samples.size
+        self.packets += self.receiver.push(samples.real if self._real else samples)
 
-    def push(self, samples: Samples) -> list[_native.Packet]:
-        return self._tuned(self._tuner.push(samples) if self._tuner else samples)
+    def push(self, samples: Samples) -> None:
+        self._receive(self._tuner.push(samples) if self._tuner else samples)
 
-    def flush(self) -> list[_native.Packet]:
-        return (self._tuned(self._tuner.flush()) if self._tuner else []) + self.receiver.flush()
+    def flush(self) -> None:
+        if self._tuner:
+            self._receive(self._tuner.flush())
+        self.packets += self.receiver.flush()
+
+
+def _sides(options: dict[str, Any], tuning: Tuning) -> list[_Side]:
+    rate, chip_rate, offset, mirror = tuning
+    if rate is None and (chip_rate or offset):
+        raise ValueError("the recording does not give its sample rate: give --rate")
+    if offset and options["baseband"]:
+        raise ValueError("--offset is for a carrier, and --baseband has none")
+    rate = rate or 1.0
+    chip_rate = chip_rate or rate / options["sps"]
+    has_room_for_neighbours = options["sps"] > 2 and not options["baseband"]
+    if math.isclose(rate, chip_rate * options["sps"]) and not (offset or has_room_for_neighbours):
+        return [_Side(options, None)]
+    return [
+        _Side(options | {"sps": 2}, _native.Tuner(rate, chip_rate, carrier, 2))
+        for carrier in ((offset, -offset) if offset and mirror else (offset,))
+    ]
+
+
+def _shortfalls_db(stated: Packets, mirrored: Packets) -> list[float]:
+    """How much better the mirror side heard each burst: minus infinity if not at all."""
+    places = [packet.sample_offset for packet in mirrored]
+
+    def shortfall_db(packet: _native.Packet) -> float:
+        first = bisect.bisect(places, packet.sample_offset - _SAME_BURST)
+        twins = mirrored[first : bisect.bisect(places, packet.sample_offset + _SAME_BURST)]
+        return twins[0].snr_db - packet.snr_db if twins else -math.inf
+
+    return [shortfall_db(packet) for packet in stated]
+
+
+def _holds_the_carrier(stated: Packets, mirrored: Packets, ended: bool) -> bool:
+    """True once `stated` are seen to be more than weaker copies of `mirrored`."""
+    shortfalls_db = _shortfalls_db([packet for packet in stated if packet.ok], mirrored)
+    enough = len(shortfalls_db) >= (1 if ended else _ENOUGH_BURSTS) or -math.inf in shortfalls_db
+    return enough and sum(shortfalls_db) < _ADVANTAGE_DB * len(shortfalls_db)
 
 
 class Capture:
     """Decodes `recording` with a Receiver made from `options`.
 
     Swapping I and Q mirrors the spectrum. The envelope does not mind, but the carrier then
-    lies at minus `offset`. So both sides are tried until one gives a packet.
+    lies at minus the offset. A neighbour may lie there too, and either side may hear an
+    image of the other. So both are decoded, and the mirror wins only if the stated side
+    shows nothing of its own.
     """
 
-    def __init__(
-        self,
-        recording: Recording,
-        options: dict[str, Any],
-        rate: float | None,
-        chip_rate: float | None,
-        offset: float,
-    ) -> None:
+    def __init__(self, recording: Recording, options: dict[str, Any], tuning: Tuning) -> None:
         _native.Receiver(**options)  # names any wrong option
-        self._recording, self._options = recording, options
-        self._tuning = rate, chip_rate, offset
-        if rate is None:
-            if chip_rate or offset:
-                raise ValueError("the recording does not give its sample rate: give --rate")
-            self._lanes = [_Lane(options, None)]
-            return
-        if offset and options["baseband"]:
-            raise ValueError("--offset is for a carrier, and --baseband has none")
-        chip_rate = chip_rate or rate / options["sps"]
-        if not offset and math.isclose(rate, chip_rate * options["sps"]):
-            self._lanes = [_Lane(options, None)]
-            return
-        sides = (offset, -offset) if offset else (0.0,)
-        self._lanes = [
-            _Lane(options | {"sps": 2}, _native.Tuner(rate, chip_rate, side, 2)) for side in sides
-        ]
+        self.is_mirrored = False
+        self._recording = recording
+        self._sides = _sides(options, tuning)
 
     @property
     def receiver(self) -> _native.Receiver:
-        return max((lane.receiver for lane in self._lanes), key=_native.Receiver.packets_bad)
+        return self._sides[0].receiver
 
-    def batches(self) -> Iterator[tuple[int, list[_native.Packet]]]:
-        """The packets of each chunk, after its length in samples."""
+    def batches(self) -> Iterator[tuple[int, Packets]]:
+        """The packets that are ready after each chunk, behind its length in samples."""
         for chunk in self._recording.chunks():
-            yield chunk.size, self._choose([lane.push(chunk) for lane in self._lanes])
-        yield 0, self._choose([lane.flush() for lane in self._lanes])
+            earlier = len(self._sides[0].packets)
+            for side in self._sides:
+                side.push(chunk)
+            yield chunk.size, self._take(earlier, ended=False)
+        for side in self._sides:
+            side.flush()
+        yield 0, self._take(len(self._sides[0].packets), ended=True)
 
-    def _choose(self, results: list[list[_native.Packet]]) -> list[_native.Packet]:
-        if len(results) > 1:
-            best = max(range(len(results)), key=lambda i: self._lanes[i].receiver.packets_ok())
-            if self._lanes[best].receiver.packets_ok():
-                self._lanes = [self._lanes[best]]
-                return results[best]
-        return max(results, key=len)
+    def _take(self, settled: int, ended: bool) -> Packets:
+        """The stated side's first `settled` packets came a chunk ago, so any twin is in."""
+        if len(self._sides) > 1:
+            self._choose(settled, ended)
+        if len(self._sides) > 1:
+            return []
+        packets, self._sides[0].packets = self._sides[0].packets, []
+        return packets
 
-    def misreading(self) -> str | None:
-        """Why nothing was found, if the samples are not what they were taken for."""
-        recording = self._recording
-        stream = recording.source.stream
-        if not stream.seekable() or not recording.is_raw:
-            return None
-        stream.seek(0)
-        data = stream.read(_SAMPLE_BYTES)
-        if kind := foreign_kind(data[:512]):
-            return f"it is {kind}, not a recording"
-        for form in ("cf32", "f32", "cs16", "cs8", "cu8"):
-            guess = SampleType.named(RAW[form])
-            if guess != recording.sample_type and self._decodes(data, guess):
-                return f"its samples are {_advice(form, guess, recording.sample_type)}"
-        with np.errstate(invalid="ignore"):
-            parts = np.abs(recording.sample_type.decode(data).view(np.float32))
-        if np.count_nonzero(~(parts < 1e18)) > 0.1 * parts.size:
-            return f"its bytes are not {recording.sample_type} samples: is it a recording at all?"
-        return None
-
-    def _decodes(self, data: bytes, guess: SampleType) -> bool:
-        options = self._options | {"baseband": not guess.is_complex, "detector": "envelope"}
-        try:
-            trial = Capture(Recording(Source(io.BytesIO(data)), guess), options, *self._tuning)
-        except ValueError:  # such as an offset with real samples
-            return False
-        return any(packet.ok for _, packets in trial.batches() for packet in packets)
-
-
-def _advice(form: str, actual: SampleType, assumed: SampleType) -> str:
-    if actual.is_complex == assumed.is_complex:
-        return f"{form}: give --format {form}"
-    if actual.is_complex:
-        return f"complex: give --format {form}, and leave out --baseband (or is --sps wrong?)"
-    return f"real: give --format {form} --baseband (or is --sps wrong?)"
+    def _choose(self, settled: int, ended: bool) -> None:
+        stated, mirror = self._sides
+        first = min(
+            (p.sample_offset for side in self._sides for p in side.packets[:1]), default=None
+        )
+        waited = first is not None and stated.samples - first > 2 * _PATIENCE_CHIPS
+        if _holds_the_carrier(stated.packets[:settled], mirror.packets, ended or waited):
+            rated = zip(stated.packets, _shortfalls_db(stated.packets, mirror.packets), strict=True)
+            stated.packets = [packet for packet, shortfall_db in rated if shortfall_db < _IMAGE_DB]
+            self._sides = [stated]
+        elif (ended or waited) and mirror.receiver.packets_ok():
+            self._sides, self.is_mirrored = [mirror], True
+        elif ended:  # neither decodes, and the side that heard more can best say why
+            heard_more = mirror.receiver.packets_bad() > stated.receiver.packets_bad()
+            self._sides = [mirror if heard_more else stated]
+        elif waited:  # bad packets alone must not pile up
+            del stated.packets[:settled], mirror.packets[:]

@@ -80,7 +80,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     )
     for scheme, modulation, asked, channel, fft_len in itertools.product(*lists):
         combiner = asked if asked != "auto" else "plain" if scheme == "dco" else "iterative"
-        cp_len = min(16, fft_len) if arguments.cp_len is None else arguments.cp_len
+        cp_len = options.default_cp_len(fft_len) if arguments.cp_len is None else arguments.cp_len
         yield Case(scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias)
 
 

@@ -13,7 +13,7 @@ from tqdm import tqdm
 from .. import _native
 from ..radio._setup import DEFAULT_RATE
 
-LINK_DEFAULTS = {"scheme": "flip", "fft_len": 256, "cp_len": 16, "sps": 2}
+LINK_DEFAULTS: dict[str, Any] = {"scheme": "flip", "fft_len": 256, "cp_len": 16, "sps": 2}
 COMBINERS = ("auto", *_native.COMBINERS)
 
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
@@ -80,10 +80,19 @@ def add_link(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def default_cp_len(fft_len: int) -> int:
+    return min(16, fft_len)
+
+
 def link(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> dict[str, Any]:
     """What the user gave, or else what a recording noted, or else the default."""
     given = {key: value for key in LINK_DEFAULTS if (value := getattr(arguments, key)) is not None}
-    return LINK_DEFAULTS | (noted or {}) | given
+    asked = (noted or {}) | given
+    return (
+        LINK_DEFAULTS
+        | {"cp_len": default_cp_len(asked.get("fft_len", LINK_DEFAULTS["fft_len"]))}
+        | asked
+    )
 
 
 def add_modes(group: Any) -> None:

@@ -163,7 +163,9 @@ def summary(result: dict[str, Any], refusal: str, can_try_carrier: bool) -> Iter
         yield f"some packets were refused: {refusal}"
     elif not result["packets_ok"] and not result["packets_bad"]:
         yield "no packet was found: check --sps, the rates and the frequency"
-    failing = result["packets_bad"] > max(1 + result["overflows"], 0.02 * result["packets_ok"])
-    failing = failing or (result["packets_bad"] and not result["packets_ok"])
+    unexplained = result["packets_bad"] - result["overflows"]
+    failing = unexplained > (max(1, 0.02 * result["packets_ok"]) if result["packets_ok"] else 0)
+    if result["overflows"] and not result["complete"]:
+        yield "overflows cut packets: lower --rate, or give tx --repeat"
     if can_try_carrier and failing and (result["snr_db"] or 0) > _HIGH_SNR_DB:
         yield "packets fail at a high SNR. For echoes, try --detector carrier or tx --bias 1"

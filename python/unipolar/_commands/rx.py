@@ -16,9 +16,10 @@ import tempfile
 from pathlib import Path
 
 from .. import usrp_rx
-from .._capture import Capture
+from .._capture import Capture, Tuning
 from .._errors import InputError
 from .._files import check_output
+from .._misreading import misreading
 from .._recordings import FORMATS, Recording, open_recording
 from .._recordings.formats import is_part_of
 from .._results import as_json
@@ -60,23 +61,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="where the carrier lies (0, or --freq less the metadata's centre)",
     )
+    group.add_argument(
+        "--no-mirror", action="store_true", help="do not try minus --offset, for swapped I and Q"
+    )
 
 
-def _capture(arguments: argparse.Namespace, recording: Recording) -> Capture:
+def _tuning(arguments: argparse.Namespace, recording: Recording) -> Tuning:
     offset = arguments.offset
     if offset is None and arguments.freq and recording.freq:
         offset = arguments.freq - recording.freq
     elif offset is None and arguments.freq:
         options.say("--freq is ignored, since the recording has no centre frequency: see --offset")
-    settings = options.receiving(arguments, recording.link) | {"baseband": arguments.baseband}
-    return Capture(
-        recording, settings, arguments.rate or recording.rate, arguments.chip_rate, offset or 0.0
-    )
+    if recording.is_retuned:
+        options.say("the radio was retuned in this recording: give each part's --offset in turn")
+    rate = arguments.rate or recording.rate
+    return Tuning(rate, arguments.chip_rate, offset or 0.0, not arguments.no_mirror)
 
 
 def _from_recording(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -> None:
     with open_recording(arguments.recording, arguments.format, arguments.baseband) as recording:
-        capture = _capture(arguments, recording)
+        settings = options.receiving(arguments, recording.link) | {"baseband": arguments.baseband}
+        tuning = _tuning(arguments, recording)
+        capture = Capture(recording, settings, tuning)
         try:
             with options.progress("reading", recording.size, "B") as bar:
                 for samples, packets in capture.batches():
@@ -89,7 +95,10 @@ def _from_recording(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -
             receiver = capture.receiver
             tally.packets_ok, tally.packets_bad = receiver.packets_ok(), receiver.packets_bad()
             tally.refusal = receiver.refusal()
-        if not tally.packets_ok and not tally.refusal and (reason := capture.misreading()):
+        if capture.is_mirrored:
+            options.say("the packets lay at minus the offset, as when I and Q are swapped")
+        heard = tally.packets_ok or tally.refusal
+        if not heard and (reason := misreading(recording, settings, tuning)):
             raise InputError(f"cannot read {arguments.recording}: {reason}")
 
 
@@ -147,4 +156,6 @@ def run(arguments: argparse.Namespace) -> int:
                 raise RuntimeError(
                     "more than one file arrived, and only the first was written: give --out FILE"
                 )
+    if kept and inbox.delivered and Path(arguments.out) not in inbox.delivered.values():
+        raise RuntimeError(f"{arguments.out} holds something else, and was left as it is")
     return 0 if result["complete"] else 1

@@ -18,6 +18,7 @@ from .._errors import InputError
 Samples = NDArray[Any]
 
 CHUNK_BYTES = 1 << 19
+_OPENING_BYTES = 8 << 20
 DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError)
 
 
@@ -135,13 +136,17 @@ class Recording:
     # What our own transmitter noted: scheme, fft_len, cp_len and sps.
     link: dict[str, Any] = field(default_factory=dict)
     size: int | None = None
-    is_raw: bool = False
+    is_retuned: bool = False
+    # If given, collects the first bytes, for a second look at a pipe that gave nothing.
+    opening: bytearray | None = None
 
     def chunks(self) -> Iterator[Samples]:
         size, part_sample = self.sample_type.size, b""
         for left in self.runs:
             while left > 0 and (data := self.source.read_some(int(min(left, CHUNK_BYTES)))):
                 left -= len(data)
+                if self.opening is not None and len(self.opening) < _OPENING_BYTES:
+                    self.opening += data
                 data = part_sample + data
                 part_sample = data[len(data) // size * size :]
                 yield self.sample_type.decode(data)

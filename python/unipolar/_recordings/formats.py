@@ -78,14 +78,14 @@ def read_stream(stream: IO[bytes], form: str | None, fallback: str | None) -> Re
     if not head:
         raise InputError("it is empty")
     form = form or _form_by_content(head)
-    # A pipe cannot be examined again if nothing in it decodes.
+    # A pipe may never end, so it is not given the benefit of the doubt.
     if form is None and (stream.seekable() or not foreign_kind(head)):
         form = fallback
     if form is None:
         kind = foreign_kind(head)
         raise InputError(f"it is {kind}, not a recording" if kind else _AMBIGUOUS)
     if form in RAW:
-        return Recording(source, SampleType.named(RAW[form]), is_raw=True)
+        return Recording(source, SampleType.named(RAW[form]), opening=bytearray())
     if form in HEADED:
         recording: Recording = HEADED[form].read(source)
         return recording
@@ -106,8 +106,7 @@ def _open_file(path: Path, form: str | None, files: contextlib.ExitStack) -> Rec
         meta_path.exists() and not path.is_file() and not path.is_fifo()
     )
     if form == "sigmf-meta" or (in_pair and form in (None, "sigmf")):
-        with meta_path.open("rb") as meta:
-            metadata = sigmf.parse_metadata(meta, meta_path.stat().st_size)
+        metadata = sigmf.load_metadata(meta_path)
         path = sigmf.data_path(metadata, meta_path)
         recording = sigmf.read(metadata, Source(files.enter_context(path.open("rb"))))
     else:
@@ -191,11 +190,18 @@ def _output(name: str | Path, force: bool) -> Iterator[IO[bytes]]:
 
 
 def is_part_of(file: str, recording: str) -> bool:
-    """True if `file` is that recording, or either half of it as a SigMF pair."""
+    """True if `file` is that recording, or holds its samples or its metadata."""
     if "-" in (file, recording):
         return False
-    halves = (sigmf.sibling(Path(recording), suffix) for suffix in (sigmf.META, sigmf.DATA))
-    return Path(file).resolve() in (path.resolve() for path in (Path(recording), *halves))
+    path = Path(recording)
+    meta_path = sigmf.sibling(path, sigmf.META)
+    parts = [path, Path(f"{path}.hdr"), meta_path, sigmf.sibling(path, sigmf.DATA)]
+    if path.suffix.lower() == ".hdr":
+        parts.append(path.with_suffix(""))
+    if meta_path.is_file():
+        with contextlib.suppress(InputError, OSError):
+            parts.append(sigmf.data_path(sigmf.load_metadata(meta_path), meta_path))
+    return Path(file).resolve() in (part.resolve() for part in parts)
 
 
 def check_recording(name: str, force: bool) -> None:

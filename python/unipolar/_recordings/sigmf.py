@@ -40,6 +40,11 @@ def parse_metadata(stream: IO[bytes], size: int) -> dict[str, Any]:
     return metadata
 
 
+def load_metadata(path: Path) -> dict[str, Any]:
+    with path.open("rb") as stream:
+        return parse_metadata(stream, path.stat().st_size)
+
+
 def _count(entry: dict[str, Any], key: str, default: int = 0) -> int:
     value = entry.get(key, default)
     if not isinstance(value, int | float) or not 0 <= value < 2**63 or value % 1:
@@ -70,18 +75,16 @@ def read(metadata: dict[str, Any], source: Source) -> Recording:
     kind = SampleType.named(about["core:datatype"])
     captures = [c for c in listed if isinstance(c, dict)] if isinstance(listed, list) else []
     captures = captures or [{}]
-    link = {key: about.get(f"unipolar:{key}") for key in _LINK_TYPES}
+    noted = {key: about.get(f"unipolar:{key}") for key in _LINK_TYPES}
+    link = {
+        key: value
+        for key, value in noted.items()
+        if type(value) is _LINK_TYPES[key] and len(str(value)) < 8 and str(value).isalnum()
+    }
+    freq, *later = (positive_number(capture.get("core:frequency")) for capture in captures)
+    is_retuned = any(other not in (None, freq) for other in later)
     return Recording(
-        source,
-        kind,
-        _runs(source, captures, kind.size),
-        rate,
-        positive_number(captures[0].get("core:frequency")),
-        {
-            key: value
-            for key, value in link.items()
-            if type(value) is _LINK_TYPES[key] and len(str(value)) < 8 and str(value).isalnum()
-        },
+        source, kind, _runs(source, captures, kind.size), rate, freq, link, is_retuned=is_retuned
     )
 
 

@@ -2,21 +2,19 @@
 """WAV and RF64: two channels are I and Q, and one is baseband.
 
 The standard library's reader knows neither floats nor RF64, and libsndfile reads no
-samples from a file whose length was left at zero.
+samples from a file whose length was left at zero. We believe no length: a recorder that was
+killed leaves one that is too short, and a chunk after the samples is only a moment of noise.
 """
 
-import math
-import re
 import struct
-from collections.abc import Iterator
 
 from .._errors import InputError
 from .base import Description, Recording, SampleType, Source, positive_number
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN = 0xFFFFFFFF
-# Recorders that cannot seek back leave zero, or a value just under 2^31 or 2^32.
-_PLACEHOLDER = 0x7FFF0000
+# From here on we write RF64, since some readers take a length as signed.
+_LONG = 0x7FFF0000
 _MAX_CHUNKS = 1000
 
 
@@ -39,32 +37,22 @@ def _describe(body: bytes, order: str) -> tuple[SampleType, float | None]:
     return SampleType(channels == 2, kind, bits, order), positive_number(rate)
 
 
-def _runs(source: Source, length: int) -> Iterator[float]:
-    """A recorder that was killed leaves a length that is too short, with samples behind it."""
-    yield length
-    if not length or not re.fullmatch(rb"\0?[A-Za-z][\w ]{3}.?", source.peek(5), re.S):
-        yield math.inf
-
-
 def read(source: Source) -> Recording:
     head = source.read(12)
     if not matches(head):
         raise InputError("it is not a WAV file")
     order = ">" if head.startswith(b"RIFX") else "<"
-    described, long_size = None, 0
+    described = None
     for _ in range(_MAX_CHUNKS):
         if len(chunk := source.read(8)) < 8:
             break
         name, size = struct.unpack(order + "4sI", chunk)
         if name == b"data" and described:
-            length = long_size if size == _UNKNOWN else size if size < _PLACEHOLDER else 0
-            return Recording(source, described[0], _runs(source, length), described[1])
+            return Recording(source, described[0], rate=described[1])
         body = source.read(min(size, 64))
         source.skip(size - len(body) + size % 2)
         if name == b"fmt ":
             described = _describe(body, order)
-        elif name == b"ds64" and len(body) >= 16:
-            (long_size,) = struct.unpack_from("<Q", body, 8)
     raise InputError("it is a WAV file with no samples, or cut off in its header")
 
 
@@ -83,7 +71,7 @@ def header(description: Description, size: int | None) -> bytes:
     fields = (coding, 1 + kind.is_complex, rate, rate * kind.size, kind.size, kind.bits, 0)
     described = struct.pack("<4sIHHIIHHH", b"fmt ", 18, *fields)
     total = 48 + len(described) + (size or 0)
-    is_long = total >= _PLACEHOLDER
+    is_long = total >= _LONG
     is_known = size is not None and not is_long
     lengths = struct.pack("<QQQI", total, size or 0, (size or 0) // kind.size, 0)
     return b"".join(

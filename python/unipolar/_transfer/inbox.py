@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from .partial import SUFFIX, HashMismatchError, Partial, read_head
-from .pieces import FileId, parse
+from .pieces import FileId, identify, parse
 
 # Anyone with a transmitter can start a transfer, so these bound disk and memory.
 MAX_FILES = 64
@@ -24,6 +24,14 @@ def _prefix(target: Path) -> str:
 
 def partials_of(target: Path) -> list[Path]:
     return sorted(target.parent.glob(f"{glob.escape(_prefix(target))}.{'[0-9a-f]' * 8}-*{SUFFIX}"))
+
+
+def _holds(path: Path, file: FileId) -> bool:
+    with contextlib.suppress(OSError):
+        if path.is_file() and path.stat().st_size == file.size:
+            with path.open("rb") as stream:
+                return identify(stream) == file
+    return False
 
 
 class Inbox:
@@ -89,18 +97,24 @@ class Inbox:
     def _deliver_if_complete(self, partial: Partial) -> None:
         if not partial.complete:
             return
-        target = self._next_name()
+        target, is_there = self._name_for(partial.file)
         try:
-            partial.assemble(target, self._replace and target == self._target)
+            if not is_there:
+                partial.assemble(target, self._replace and target == self._target)
             self.delivered[partial.file] = target
         except HashMismatchError:
             # Some piece was forged. Which one is unknown, so the next repeat starts afresh.
             self.hash_failures += 1
         self.partials.pop(partial.file).discard()
 
-    def _next_name(self) -> Path:
-        target = self._target
-        if not self.delivered and (self._replace or not os.path.lexists(target)):
-            return target
-        names = (target.with_stem(f"{target.stem}-{n}") for n in itertools.count(2))
-        return next(name for name in names if not os.path.lexists(name))
+    def _name_for(self, file: FileId) -> tuple[Path, bool]:
+        """The first name that is free, or under which an earlier run left this very file."""
+        target = name = self._target
+        if self._replace and not self.delivered:
+            return target, False
+        numbers = itertools.count(2)
+        while os.path.lexists(name):
+            if _holds(name, file):
+                return name, True
+            name = target.with_stem(f"{target.stem}-{next(numbers)}")
+        return name, False

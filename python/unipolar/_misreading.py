@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Why a raw recording gave no packet, if its samples are not what they were taken for."""
+
+import io
+from typing import Any
+
+import numpy as np
+
+from ._capture import Capture, Tuning
+from ._recordings import Recording, SampleType
+from ._recordings.base import Source
+from ._recordings.formats import RAW, foreign_kind
+
+
+def misreading(recording: Recording, options: dict[str, Any], tuning: Tuning) -> str | None:
+    """Tries the start of a recording that has been read, as each other type of sample."""
+    if recording.opening is None:
+        return None
+    data, assumed = bytes(recording.opening), recording.sample_type
+    if kind := foreign_kind(data[:512]):
+        return f"it is {kind}, not a recording"
+    for form in ("cf32", "f32", "cs16", "cs8", "cu8"):
+        guess = SampleType.named(RAW[form])
+        if guess != assumed and _decodes(
+            Recording(Source(io.BytesIO(data)), guess), options, tuning
+        ):
+            return f"its samples are {_advice(form, guess, assumed)}"
+    with np.errstate(invalid="ignore"):
+        parts = np.abs(assumed.decode(data).view(np.float32))
+    if np.count_nonzero(~(parts < 1e18)) > 0.1 * parts.size:
+        return f"its bytes are not {assumed} samples: is it a recording at all?"
+    return None
+
+
+def _decodes(recording: Recording, options: dict[str, Any], tuning: Tuning) -> bool:
+    options = options | {"baseband": not recording.sample_type.is_complex, "detector": "envelope"}
+    try:
+        trial = Capture(recording, options, tuning)
+    except ValueError:  # such as an offset with real samples
+        return False
+    return any(packet.ok for _, packets in trial.batches() for packet in packets)
+
+
+def _advice(form: str, actual: SampleType, assumed: SampleType) -> str:
+    if actual.is_complex == assumed.is_complex:
+        return f"{form}: give --format {form}"
+    if actual.is_complex:
+        return f"complex: give --format {form}, and leave out --baseband (or is --sps wrong?)"
+    return f"real: give --format {form} --baseband (or is --sps wrong?)"
