@@ -9,12 +9,12 @@ import argparse
 import contextlib
 import signal
 
-from gnuradio import gr, network, unipolar
+from gnuradio import eng_arg, gr, network, unipolar
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--device", default="type=virtual")
-parser.add_argument("--tx-freq", type=float, default=905e6)
-parser.add_argument("--rx-freq", type=float, default=925e6)
+parser.add_argument("--tx-freq", type=eng_arg.eng_float, default=905e6)
+parser.add_argument("--rx-freq", type=eng_arg.eng_float, default=925e6)
 parser.add_argument("--interface", default="unipolar0")
 arguments = parser.parse_args()
 

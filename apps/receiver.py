@@ -6,11 +6,11 @@ import argparse
 import contextlib
 import signal
 
-from gnuradio import gr, unipolar
+from gnuradio import eng_arg, gr, unipolar
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--device", default="type=virtual")
-parser.add_argument("--freq", type=float, default=915e6)
+parser.add_argument("--freq", type=eng_arg.eng_float, default=915e6)
 arguments = parser.parse_args()
 
 radio = unipolar.usrp_rx(arguments.device, arguments.freq)

@@ -35,6 +35,7 @@ asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len }
 - ${ 1 <= symbols <= 65536 }
+- ${ symbols * (fft_len + cp_len) * (2 if scheme == 'flip' else 1) <= 2**25 }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 
 templates:

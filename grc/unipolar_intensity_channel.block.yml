@@ -53,7 +53,7 @@ parameters:
 - id: signal_power
   label: Signal power
   dtype: real
-  default: '0.0098'
+  default: '0.0081'
   hide: part
 - id: seed
   label: Seed
@@ -70,8 +70,10 @@ outputs:
   dtype: float
 
 asserts:
+- ${ snr_db >= -100 }
 - ${ 0 <= tau_chips <= 16 }
 - ${ 0 <= led_bandwidth <= sps / 2 }
+- ${ 0 <= saturation <= 100 }
 - ${ 0 <= high_pass <= sps / 2 }
 - ${ signal_power >= 0 }
 - ${ 1 <= sps <= 64 }
@@ -105,7 +107,8 @@ documentation: |-
       y = gain highpass(h * led(x) + ambient + flicker + noise)
       noise power per sample = sps signal_power / SNR
 
-  For the chips of the Flip Framer, set sps = 1 and signal_power = 0.5.
+  The default signal_power is that of the Packet Transmitter at baseband. For the
+  chips of the Flip Framer, set sps = 1 and signal_power = 0.5.
 
   Rate: 1:1.
 

@@ -95,6 +95,9 @@ documentation: |-
   equalised carriers; on channel, the gain in bins 0 to N/2; on stats, a dictionary
   of the metadata and the counters.
 
+  Its methods snr_db(), packets_ok(), packets_bad(), packets_refused(), refusal(),
+  packets_dropped() and overflows() suit a Function Probe.
+
   Rate: one PDU for each burst.
 
 file_format: 1

@@ -84,7 +84,7 @@ asserts:
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
 - ${ 0 < amplitude <= 1 }
-- ${ padding is None or padding >= 0 }
+- ${ 0 <= padding <= 2**20 }
 - ${ 2 <= sps <= 64 }
 
 templates:

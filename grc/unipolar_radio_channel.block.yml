@@ -48,7 +48,9 @@ outputs:
   dtype: complex
 
 asserts:
+- ${ snr_db >= -100 }
 - ${ 0 <= delay_chips <= 1000 }
+- ${ all(len(echo) == 3 and 0 <= echo[1] <= 1000 for echo in echoes) }
 - ${ abs(carrier_offset) <= 1 }
 - ${ abs(clock_ppm) <= 1e4 }
 - ${ signal_power >= 0 }

@@ -119,7 +119,7 @@ inputs:
 asserts:
 - ${ rate > 0 }
 - ${ channel >= 0 }
-- ${ padding is None or padding >= 0 }
+- ${ padding is None or (isinstance(padding, int) and 0 <= padding <= 2**20) }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }

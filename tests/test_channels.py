@@ -145,7 +145,7 @@ def test_radio_channel_has_the_stated_snr_offset_and_echo():
 
     tone = np.exp(0.2j * np.pi * np.arange(2000))
     channel = unipolar.radio_channel(
-        np.inf, delay_chips=0.3, carrier_offset=0.02, echoes=[(-6, 1.25, 90)]
+        np.inf, delay_chips=0.3, carrier_offset=0.02, echoes=np.array([(-6, 1.25, 90)])
     )
     gain = np.exp(-0.2j * np.pi * 12.6) * (1 + 10**-0.3 * 1j * np.exp(-0.2j * np.pi * 2.5))
     expected = gain * tone * np.exp(0.02j * np.pi * np.arange(2000))
@@ -159,6 +159,21 @@ def test_the_modem_measures_what_radio_channel_does(random):
     assert got.payloads == sent
     assert np.mean([meta["snr_db"] for meta in got.metas]) == pytest.approx(20, abs=0.3)
     assert abs(np.mean([meta["clock_ppm"] for meta in got.metas])) == pytest.approx(80, abs=3)
+
+
+def test_the_default_powers_are_the_transmitters(random):
+    sent = payloads(random, 20, 500)
+    for channel, samples, dimensions in (
+        (unipolar.radio_channel(0), transmit(sent), 2),
+        (unipolar.intensity_channel(0), transmit(sent, baseband=True), 1),
+    ):
+        ratio = np.var(through(0 * samples, channel)) / np.mean(np.abs(samples) ** 2)
+        assert ratio == pytest.approx(2 * dimensions, rel=0.03)
+
+
+def test_intensity_channel_recovers_from_a_wild_sample():
+    channel = unipolar.intensity_channel(np.inf, led_bandwidth=0.2, high_pass=0.01)
+    assert np.abs(through(np.r_[np.inf, np.nan, np.zeros(2000)], channel)[-100:]).max() < 1e-6
 
 
 def test_intensity_channel_follows_its_equation(random):

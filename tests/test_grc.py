@@ -109,6 +109,13 @@ def test_the_stubs_and_the_definitions_have_the_bindings_defaults(platform):
         ("packet_tx", {"amplitude": "1.5"}),
         ("packet_rx", {"scheme": "dco", "combiner": "mmse"}),
         ("usrp_rx", {"sps": "1"}),
+        ("usrp_tx", {"padding": "200.0"}),
+        ("packet_tx", {"padding": "2**21"}),
+        ("radio_channel", {"snr_db": "-120"}),
+        ("radio_channel", {"echoes": "[(-6, 3)]"}),
+        ("intensity_channel", {"saturation": "-1"}),
+        ("equalizer", {"symbols": "65536"}),
+        ("frame_synchronizer", {"symbols": "40000"}),
     ],
 )
 def test_grc_catches_a_bad_value_before_the_run(platform, name, values):
@@ -212,7 +219,9 @@ def test_the_loopback_script():
 def test_the_transmitter_and_receiver_scripts(air):
     with running(sys.executable, ROOT / "apps/receiver.py", "--device", air) as receiver:
         expect_line(receiver, "listening")
-        python(ROOT / "apps/transmitter.py", "--device", air, input="one\n\x1btwo\n")
+        python(
+            ROOT / "apps/transmitter.py", "--device", air, "--freq", "915M", input="one\n\x1btwo\n"
+        )
         expect_line(receiver, r"b'\x1btwo\n'")
 
 

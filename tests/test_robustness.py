@@ -150,6 +150,15 @@ def test_a_stalled_consumer_costs_counted_drops(random):
     assert len(got) + loop.rx.packets_dropped() == 3000
 
 
+def test_a_handler_that_raises_costs_only_its_packet(caplog):
+    got = []
+    loop = Loop(sink=pdu.Sink(lambda payload, _: got.append(int(payload))))
+    loop.send([b"1", b"two", b"3"])
+    run_to_end(loop)
+    assert got == [1, 3]
+    assert "invalid literal" in caplog.text
+
+
 def test_stop_and_start(random):
     loop, sent = Loop(), payloads(random, 9, 100)
     for count in (3, 6, 9):

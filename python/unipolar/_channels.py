@@ -14,6 +14,8 @@ from . import _native
 
 # The mean power of an unbiased burst from packet_tx, or from am_modulator, by default.
 BURST_POWER = 0.14**2 / 2
+# The same with the positive pulse, which smooths the chips.
+BASEBAND_POWER = 0.0081
 
 _SINC_REACH = 12
 _RESAMPLER_ARMS = 64
@@ -72,7 +74,7 @@ class radio_channel(_NoisyChain):
         self.set_carrier_offset(carrier_offset)
 
         row = []
-        if delay_chips or echoes:
+        if delay_chips or len(echoes):
             row.append(filters.fir_filter_ccc(1, self._path_taps(delay_chips, echoes)))
         if _checked("clock_ppm", clock_ppm, -1e4, 1e4):
             arms = _RESAMPLER_ARMS
@@ -117,7 +119,7 @@ class intensity_channel(_NoisyChain):
         flicker_rate: float = 1e-4,
         high_pass: float = 0.0,
         gain: float = 1.0,
-        signal_power: float = BURST_POWER,
+        signal_power: float = BASEBAND_POWER,
         seed: int = 1,
     ) -> None:
         noise = analog.noise_source_f(analog.GR_GAUSSIAN, 0, seed)
@@ -127,9 +129,11 @@ class intensity_channel(_NoisyChain):
         def pole(name: str, corner: float) -> float:
             return math.exp(-2 * math.pi * _checked(name, corner, 0, sps / 2) / sps)
 
-        led: list[Any] = [_native.negative_clipper()]
-        if _checked("saturation", saturation, 0, 100):
-            led.append(analog.rail_ff(0, saturation))
+        # Even an ideal LED has a top, or one infinite sample would stay in the filters for good.
+        top = _checked("saturation", saturation, 0, 100) or 1e6
+        ceiling = blocks.min_ff(1, 1)  # rail_ff turns infinity into NaN
+        self.connect(analog.sig_source_f(1, analog.GR_CONST_WAVE, 0, top), (ceiling, 1))
+        led: list[Any] = [_native.negative_clipper(), ceiling]
         if led_bandwidth:
             led.append(filters.single_pole_iir_filter_ff(1 - pole("led_bandwidth", led_bandwidth)))
         if _checked("tau_chips", tau_chips, 0, 16):

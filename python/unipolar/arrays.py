@@ -81,6 +81,8 @@ def demodulate(
     Only the iterative combiner uses `modulation`. The other arguments are as in combine().
     """
     geometry = _native.Geometry(scheme, fft_len, cp_len)
+    if np.iscomplexobj(taps):
+        raise ValueError("taps must be real: they act on chips, after any detector")
     noise = _noise(noise_variance, combiner)
     return geometry.demodulate(_real(chips), combiner, modulation, noise, envelope, list(taps))
 

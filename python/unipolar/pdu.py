@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bytes into and out of a flowgraph, for scripts."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -28,8 +29,8 @@ def finish(block: gr.basic_block) -> None:
 class Sink(gr.basic_block):
     """Calls `handler(payload, metadata)` for each PDU on its port "pdus".
 
-    The call comes from the block's own thread. Keep a reference to the block while its
-    flowgraph runs, as with any block that is written in Python.
+    The call comes from the block's own thread. An exception is logged, and the block goes on.
+    Keep a reference to it while its flowgraph runs, as with any block written in Python.
     """
 
     def __init__(self, handler: Callable[[bytes, dict[str, Any]], object]) -> None:
@@ -40,4 +41,7 @@ class Sink(gr.basic_block):
 
     def _unpack(self, message: Any) -> None:
         payload = bytes(pmt.u8vector_elements(pmt.cdr(message)))
-        self._handler(payload, pmt.to_python(pmt.car(message)) or {})
+        try:
+            self._handler(payload, pmt.to_python(pmt.car(message)) or {})
+        except Exception:  # or GNU Radio would end the block's thread
+            logging.getLogger("gnuradio.unipolar").exception("a pdu.Sink's handler failed")

@@ -49,7 +49,10 @@ def qam_ber_paper(snr_db: ArrayLike, modulation: str = "16qam") -> Floats:
 
 
 def qam_ber(snr_db: ArrayLike, modulation: str = "16qam") -> Floats:
-    """The exact bit error rate of plain Flip or ACO in Gaussian noise, with Gray labels."""
+    """The exact bit error rate of plain Flip or ACO in Gaussian noise, with Gray labels.
+
+    As in the paper, N is large: Flip's two empty bins shift the SNR by 10 log(1 - 2 / N).
+    """
     bits = _native.qam_bits(modulation)
     axes = min(bits, 2)
     levels = np.arange(2 ** (bits // axes))

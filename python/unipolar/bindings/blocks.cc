@@ -52,24 +52,30 @@ void bind_blocks(py::module& module)
     bind<aco_modulator>(module, "aco_modulator", fft_len, cp_len);
     bind<aco_demodulator>(module, "aco_demodulator", fft_len, cp_len);
     bind<dco_modulator>(module, "dco_modulator", fft_len, cp_len, bias_db)
-        .def("set_bias_db", &dco_modulator::set_bias_db, "bias_db"_a);
+        .def("set_bias_db", &dco_modulator::set_bias_db, "bias_db"_a,
+             "From the next symbol on.");
     bind<dco_demodulator>(module, "dco_demodulator", fft_len, cp_len, bias_db);
 
     bind<negative_clipper>(module, "negative_clipper");
     bind<threshold_detector>(module, "threshold_detector", fft_len, cp_len,
                              "threshold"_a = py::none(), named, scheme)
-        .def("set_threshold", &threshold_detector::set_threshold, "threshold"_a)
-        .def("threshold", &threshold_detector::threshold);
+        .def("set_threshold", &threshold_detector::set_threshold, "threshold"_a,
+             "In the units of the input. None is automatic.")
+        .def("threshold", &threshold_detector::threshold,
+             "The one in use, also when it is automatic.");
     bind<mmse_combiner>(module, "mmse_combiner", fft_len, cp_len, named, scheme);
     bind<iterative_combiner>(module, "iterative_combiner", fft_len, cp_len, named,
                              modulation, scheme)
-        .def("set_modulation", &iterative_combiner::set_modulation, "modulation"_a);
+        .def("set_modulation", &iterative_combiner::set_modulation, "modulation"_a,
+             "The constellation that the transmitter uses.");
 
     bind<am_modulator>(module, "am_modulator", sps, named, "level"_a = 0.14,
                        "pulse"_a = "rrc", "carrier"_a = 0.0)
-        .def("set_level", &am_modulator::set_level, "level"_a);
+        .def("set_level", &am_modulator::set_level, "level"_a,
+             "What a chip of 1 comes out as.");
     bind<envelope_detector>(module, "envelope_detector", sps, named, "gain"_a = 1.0)
-        .def("set_gain", &envelope_detector::set_gain, "gain"_a);
+        .def("set_gain", &envelope_detector::set_gain, "gain"_a,
+             "The factor on the magnitude.");
 
     bind<preamble_inserter>(module, "preamble_inserter", fft_len, cp_len, named, symbols,
                             scheme, "bias"_a = 0.0);
@@ -81,21 +87,34 @@ void bind_blocks(py::module& module)
                     "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
                     "amplitude"_a = 0.7, "padding"_a = 0, baseband,
                     "continuous"_a = false)
-        .def("set_modulation", &packet_tx::set_modulation, "modulation"_a)
-        .def("set_fec", &packet_tx::set_fec, "fec"_a)
-        .def("set_bias", &packet_tx::set_bias, "bias"_a)
-        .def("set_amplitude", &packet_tx::set_amplitude, "amplitude"_a)
-        .def("packets_sent", &packet_tx::packets_sent)
-        .def("packets_dropped", &packet_tx::packets_dropped);
+        .def("set_modulation", &packet_tx::set_modulation, "modulation"_a,
+             "From the next burst on.")
+        .def("set_fec", &packet_tx::set_fec, "fec"_a, "From the next burst on.")
+        .def("set_bias", &packet_tx::set_bias, "bias"_a,
+             "In units of sigma_x, from the next burst on.")
+        .def("set_amplitude", &packet_tx::set_amplitude, "amplitude"_a,
+             "The peak, from the next burst on.")
+        .def("packets_sent", &packet_tx::packets_sent,
+             "Bursts whose last sample has gone out.")
+        .def("packets_dropped", &packet_tx::packets_dropped,
+             "PDUs that were malformed, or found the queue full.");
     bind<packet_rx>(module, "packet_rx", fft_len, cp_len, named, sps, scheme,
                     "combiner"_a = "auto", "detector"_a = "envelope", baseband)
-        .def("set_combiner", &packet_rx::set_combiner, "combiner"_a)
-        .def("set_detector", &packet_rx::set_detector, "detector"_a)
-        .def("snr_db", &packet_rx::snr_db)
-        .def("packets_ok", &packet_rx::packets_ok)
-        .def("packets_bad", &packet_rx::packets_bad)
-        .def("packets_refused", &packet_rx::packets_refused)
-        .def("refusal", &packet_rx::refusal)
-        .def("packets_dropped", &packet_rx::packets_dropped)
-        .def("overflows", &packet_rx::overflows);
+        .def("set_combiner", &packet_rx::set_combiner, "combiner"_a,
+             "From the next packet on.")
+        .def("set_detector", &packet_rx::set_detector, "detector"_a,
+             "From the next packet on.")
+        .def("snr_db", &packet_rx::snr_db,
+             "Of the latest packet, good or bad. NaN before the first.")
+        .def("packets_ok", &packet_rx::packets_ok, "Packets whose CRC matched.")
+        .def("packets_bad", &packet_rx::packets_bad,
+             "Packets that failed their CRC, or were cut off.")
+        .def("packets_refused", &packet_rx::packets_refused,
+             "Packets made with other settings, or by a newer release.")
+        .def("refusal", &packet_rx::refusal,
+             "Why the latest of the refused packets was refused.")
+        .def("packets_dropped", &packet_rx::packets_dropped,
+             "Good packets that a stalled consumer had no room for.")
+        .def("overflows", &packet_rx::overflows,
+             "Gaps in the stream, from a USRP Source's rx_time tags.");
 }
