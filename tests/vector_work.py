@@ -12,10 +12,10 @@ import helpers
 import oracle
 
 random, results = np.random.default_rng(0), {}
-for scheme in ("flip", "aco"):
+for scheme, fec in (("flip", "1/2"), ("aco", "3/4")):
     for modulation in _native.MODULATIONS:
         samples = helpers.transmit(
-            [bytes(range(200))], scheme=scheme, modulation=modulation, fec="3/4"
+            [bytes(range(200))], scheme=scheme, modulation=modulation, fec=fec
         )
         heard = oracle.radio(samples, random, 30, echo=(0.2, 1))
         (packet,) = helpers.decode(heard, scheme=scheme, detector="carrier")

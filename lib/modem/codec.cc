@@ -3,20 +3,13 @@
 
 #include "dsp/vector.h"
 
-#include <gnuradio/fec/cc_decoder.h>
-#include <gnuradio/fec/cc_encoder.h>
-
 #include <numeric>
 
 namespace gr::unipolar::modem {
 namespace {
 
-constexpr int constraint_len = 7;
 constexpr int max_message_bits = 8 * (max_payload_len + crc_len);
 constexpr std::uint8_t erased = 128;
-
-/// 133 and 171 octal, in GNU Radio's bit order.
-const std::vector<int> polynomials{109, 79};
 
 /// Of every `period` bits of the rate 1/2 code, those at `kept` are sent.
 struct Puncturing {
@@ -32,11 +25,9 @@ const Puncturing& puncturing(dsp::Fec fec)
     return all[static_cast<int>(fec) - 1];
 }
 
-int mother_bits(int size) { return 2 * (8 * size + constraint_len - 1); }
-
 int periods(int size, const Puncturing& pattern)
 {
-    return (mother_bits(size) + pattern.period - 1) / pattern.period;
+    return (coded_len(8 * size) + pattern.period - 1) / pattern.period;
 }
 
 int sent_bits(int size, dsp::Fec fec)
@@ -75,19 +66,12 @@ const Interleavers::Table& Interleavers::of(dsp::Modulation modulation, int carr
     return table;
 }
 
-Encoder::Encoder()
-    : d_code(gr::fec::code::cc_encoder::make(max_message_bits, constraint_len, 2,
-                                             polynomials, 0, CC_TERMINATED))
-{
-}
-
 void Encoder::convolve(int size, dsp::Fec fec)
 {
     const Puncturing& pattern = puncturing(fec);
     const int count = periods(size, pattern);
     d_coded.assign(count * pattern.period, 0);
-    d_code->set_frame_size(8 * size);
-    d_code->generic_work(d_bits.data(), d_coded.data());
+    d_code.encode(d_bits.data(), 8 * size, d_coded.data());
     if (fec == dsp::Fec::half)
         return;
     std::uint8_t* coded = d_coded.data();
@@ -130,11 +114,7 @@ const Bytes& Encoder::encode(const Bytes& message, const Coding& coding, int car
     return d_labels;
 }
 
-Decoder::Decoder()
-    : d_code(gr::fec::code::cc_decoder::make(max_message_bits, constraint_len, 2,
-                                             polynomials, 0, 0, CC_TERMINATED))
-{
-}
+Decoder::Decoder() : d_code(max_message_bits) {}
 
 void Decoder::demap(const std::vector<dsp::Complex>& points,
                     const std::vector<float>& carrier_noise, dsp::Modulation modulation)
@@ -185,8 +165,7 @@ const Bytes& Decoder::decode(const std::vector<dsp::Complex>& points,
             soft = full;
         }
         d_bits.resize(8 * size);
-        d_code->set_frame_size(8 * size);
-        d_code->generic_work(soft, d_bits.data());
+        d_code.decode(soft, 8 * size, d_bits.data());
         pack(d_bits, 1, size, d_bytes);
     }
     scramble(d_bytes, coding.seed);

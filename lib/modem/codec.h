@@ -3,10 +3,8 @@
 
 #include "dsp/qam.h"
 #include "modem/bits.h"
+#include "modem/convolutional.h"
 #include "modem/header.h"
-
-#include <gnuradio/fec/generic_decoder.h>
-#include <gnuradio/fec/generic_encoder.h>
 
 #include <map>
 
@@ -34,13 +32,12 @@ private:
 class Encoder
 {
 public:
-    Encoder();
     const Bytes& encode(const Bytes& message, const Coding& coding, int carriers);
 
 private:
     void convolve(int size, dsp::Fec fec);
 
-    gr::fec::generic_encoder::sptr d_code;
+    ConvolutionalEncoder d_code;
     Interleavers d_interleavers;
     Bytes d_bytes, d_bits, d_coded, d_labels;
 };
@@ -61,7 +58,7 @@ private:
     void demap(const std::vector<dsp::Complex>& points,
                const std::vector<float>& carrier_noise, dsp::Modulation modulation);
 
-    gr::fec::generic_decoder::sptr d_code;
+    ConvolutionalDecoder d_code;
     Interleavers d_interleavers;
     float d_error_power = 0;
     std::vector<float> d_weights;

@@ -31,9 +31,9 @@ def packet_tx(fec):
     return best(trial)
 
 
-def packet_rx(fec="none", noise_only=False, count=SAMPLES, **settings):
+def packet_rx(fec="none", noise_only=False, count=SAMPLES, snr_db=SNR_DB, **settings):
     random = np.random.default_rng(1)
-    samples = oracle.radio(helpers.transmit([PACKET] * PACKETS, fec=fec), random, SNR_DB)
+    samples = oracle.radio(helpers.transmit([PACKET] * PACKETS, fec=fec), random, snr_db)
     samples = oracle.noise(random, samples.size, 1) if noise_only else samples
     repeats = count // samples.size
 
