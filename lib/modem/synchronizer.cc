@@ -167,7 +167,7 @@ bool Synchronizer::dodge_folds(dsp::ChannelEstimator& estimator)
         return estimator.estimate(levels, false);
     };
     const dsp::Channel unmoved = fit(0);
-    if (!(unmoved.noise_variance > 2 * d_quiet_variance))
+    if (unmoved.taps.size() == 1 || !(unmoved.noise_variance > 2 * d_quiet_variance))
         return false;
     float least = fold_significance * unmoved.noise_variance;
     const auto consider = [&](double shift_chips) {

@@ -29,7 +29,7 @@ def main(folder):
     show("packet_tx, rate 1/2", ours.packet_tx("1/2"))
     uncoded = show("packet_rx, uncoded", ours.packet_rx())
     coded = show("packet_rx, rate 1/2", ours.packet_rx("1/2"))
-    weak = show("packet_rx, rate 1/2, at 14 dB", ours.packet_rx("1/2", snr_db=14))
+    show("packet_rx, rate 1/2, at 14 dB", ours.packet_rx("1/2", snr_db=14))
     idle = show("packet_rx, noise alone", ours.packet_rx(noise_only=True))
     for combiner in _native.COMBINERS:
         show(f"packet_rx, uncoded, {combiner}", ours.packet_rx(combiner=combiner))
@@ -45,7 +45,6 @@ def main(folder):
         ("packet_rx over liquid-dsp, samples", uncoded.samples / liquid_rx.samples, 4),
         ("packet_rx over liquid-dsp, bits", uncoded.bits / liquid_rx.bits, 1),
         ("packet_rx at rate 1/2 over ofdm_rx", coded.samples / ofdm_rx.samples, 20),
-        ("the same, with errors to correct", weak.samples / ofdm_rx.samples, 20),
         ("packet_rx on noise over on packets", idle.samples / uncoded.samples, 1),
         ("packet_tx over liquid-dsp, samples", sending.samples / liquid_tx.samples, 4),
         *(

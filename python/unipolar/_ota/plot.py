@@ -28,7 +28,7 @@ def draw(points: Sequence[Row], radio: str, path: Path) -> None:
         paired = sorted({point["modulation"] for point in heard if point["scheme"] != "dco"})
         for count, modulation in enumerate(paired):
             for gain_db, line, name in ((0, "--", "plain"), (10 * np.log10(2), ":", "sign known")):
-                label = None if count else f"theory with no code or bias, {name}"
+                label = None if count else f"theory, {name}"
                 errors.plot(
                     fine,
                     theory.qam_ber(fine + gain_db, modulation),
@@ -38,6 +38,7 @@ def draw(points: Sequence[Row], radio: str, path: Path) -> None:
                 )
         errors.set_ylim(min(point["ber_high"] for point in heard) / 5, 0.5)
     errors.set_xlabel("measured SNR, dB")
+    errors.set_title("The theory is for Flip and ACO, with no code or bias", fontsize="medium")
     loss.set(xlabel="measured SNR, dB", ylabel="packet loss", ylim=(-0.03, 1.03))
     errors.figure.suptitle(radio, parse_math=False)
     _plots.save(axes, path)
