@@ -51,7 +51,7 @@ def qam_ber_paper(snr_db: ArrayLike, modulation: str = "16qam") -> Floats:
 def qam_ber(snr_db: ArrayLike, modulation: str = "16qam") -> Floats:
     """The exact bit error rate of plain Flip or ACO in Gaussian noise, with Gray labels.
 
-    As in the paper, N is large: Flip's two empty bins shift the SNR by 10 log(1 - 2 / N).
+    As in the paper, N is large. At any N, Flip's two empty bins gain it a factor N / (N - 2).
     """
     bits = _native.qam_bits(modulation)
     axes = min(bits, 2)
