@@ -70,7 +70,7 @@ def test_the_diffuse_channel():
     "channel", [["awgn"], ["envelope"], ["diffuse", "--tau", 1], ["diffuse", "--tau", 8]], ids=str
 )
 @pytest.mark.parametrize("scheme", ["flip", "aco"])
-@pytest.mark.parametrize("fft_len", [16, 256])
+@pytest.mark.parametrize("fft_len", [16, 32, 256])
 def test_no_combiner_does_worse_than_plain(channel, scheme, fft_len):
     sweep = ("--snr", 0, 6, 12, 18, 24, "--mod", "bpsk", "qpsk", "16qam", "256qam")
     sweep += ("--fft-len", fft_len, "--errors", "1e9", "--max-bits", "2e5")

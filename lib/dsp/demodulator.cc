@@ -8,6 +8,9 @@ namespace {
 
 constexpr int max_iterations = 4;
 
+/// With fewer carriers, one wrong decision is too large a part of the prior.
+constexpr int min_carriers = 8;
+
 /// Once soft decisions keep this share of the noise, the constellation adds nothing.
 constexpr float max_doubt = 0.75F;
 
@@ -75,7 +78,7 @@ void Demodulator::demodulate(const float* chips, Complex* carriers)
     }
     d_pairs.combine(chips, d_values.data());
     finish(d_first, d_gain, carriers);
-    if (d_combiner == Combiner::iterative)
+    if (d_combiner == Combiner::iterative && d_geometry.carriers() >= min_carriers)
         iterate(chips, carriers);
 }
 
