@@ -76,6 +76,9 @@ def seeds():
     for module in formats.HEADED.values():
         yield recording, (module.header(about, len(samples)) + samples) * 2
 
+    np.save(planes := io.BytesIO(), np.ones((2, 4), np.int16))
+    yield recording, planes.getvalue()
+
     halves = [
         pieces.pack(pieces.Piece(FILE, start, CONTENT[start : start + 6])) for start in (0, 6)
     ]
