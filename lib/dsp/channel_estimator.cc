@@ -158,11 +158,10 @@ void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
 {
     const auto [off, on] = power_moments(chips, d_training);
 
-    // Whatever the bias, a power with the mean P has the variance 4 sigma_z^2 (P -
-    // sigma_z^2). Below about 4 dB that is too rough, and we take the signal to have no
-    // bias.
-    const double level = (off.mean + on.mean) / 2,
-                 spread = (off.variance + on.variance) / 2;
+    // Whatever the bias, a power of mean P has the variance 4 sigma^2 (P - sigma^2).
+    // Below about 4 dB that is too rough, and we take the signal to have no bias.
+    const double level = (off.mean + on.mean) / 2;
+    const double spread = (off.variance + on.variance) / 2;
     const double signal = spread < 0.7 * level * level ? std::sqrt(level * level - spread)
                                                        : (on.mean - off.mean) / 2;
     channel.signal_power = signal;
