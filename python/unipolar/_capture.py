@@ -12,6 +12,8 @@ from ._recordings.base import Samples
 
 Packets = list[_native.Packet]
 
+# What a tuner puts out.
+_SPS = 2
 # Packets on the mirror side wait this long for the stated side to show some of its own.
 _PATIENCE_CHIPS = 10_000_000
 # The two sides heard one burst if they place it this few samples apart.
@@ -65,7 +67,7 @@ def _sides(options: dict[str, Any], tuning: Tuning) -> list[_Side]:
     if math.isclose(rate, chip_rate * options["sps"]) and not (offset or has_room_for_neighbours):
         return [_Side(options, None)]
     return [
-        _Side(options | {"sps": 2}, _native.Tuner(rate, chip_rate, carrier, 2))
+        _Side(options | {"sps": _SPS}, _native.Tuner(rate, chip_rate, carrier, _SPS))
         for carrier in ((offset, -offset) if offset and mirror else (offset,))
     ]
 
@@ -133,7 +135,7 @@ class Capture:
         first = min(
             (p.sample_offset for side in self._sides for p in side.packets[:1]), default=None
         )
-        waited = first is not None and stated.samples - first > 2 * _PATIENCE_CHIPS
+        waited = first is not None and stated.samples - first > _SPS * _PATIENCE_CHIPS
         if _holds_the_carrier(stated.packets[:settled], mirror.packets, ended or waited):
             rated = zip(stated.packets, _shortfalls_db(stated.packets, mirror.packets), strict=True)
             stated.packets = [packet for packet, shortfall_db in rated if shortfall_db < _IMAGE_DB]

@@ -81,18 +81,15 @@ def add_link(parser: argparse.ArgumentParser) -> None:
 
 
 def default_cp_len(fft_len: int) -> int:
-    return min(16, fft_len)
+    return min(int(LINK_DEFAULTS["cp_len"]), fft_len)
 
 
 def link(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> dict[str, Any]:
     """What the user gave, or else what a recording noted, or else the default."""
     given = {key: value for key in LINK_DEFAULTS if (value := getattr(arguments, key)) is not None}
     asked = (noted or {}) | given
-    return (
-        LINK_DEFAULTS
-        | {"cp_len": default_cp_len(asked.get("fft_len", LINK_DEFAULTS["fft_len"]))}
-        | asked
-    )
+    asked.setdefault("cp_len", default_cp_len((LINK_DEFAULTS | asked)["fft_len"]))
+    return LINK_DEFAULTS | asked
 
 
 def add_modes(group: Any) -> None:

@@ -145,7 +145,9 @@ class _Sending:
 
 
 def _advice(segmenter: analysis.Segmenter, points: list[Row]) -> Iterator[str]:
-    if any(point["saturated"] for point in points) or (not points and segmenter.peak > 0.99):
+    if any(point["saturated"] for point in points) or (
+        not points and segmenter.peak > analysis.FULL_SCALE
+    ):
         yield "warning: the receiver is saturated. Lower --gain or --tx-gain"
     if not segmenter.started:
         peak_dbfs = 20 * math.log10(max(segmenter.peak, 1e-6))

@@ -17,9 +17,9 @@ from . import plan
 
 _CHUNK_SAMPLES = 1 << 16
 _SAMPLE_BYTES = np.dtype(np.complex64).itemsize
-_FULL_SCALE = 0.99
+FULL_SCALE = 0.99
 # Peaks are rare, so even this share of clipped samples means that most bursts suffer.
-MAX_CLIPPED = 1e-4
+_MAX_CLIPPED = 1e-4
 # Anyone can send a beacon, and the capture grows while we wait.
 _LONGEST_WAIT_S = 600.0
 
@@ -56,9 +56,8 @@ class Segmenter:
         return time.monotonic() - max(self._heard, self._step_ends)
 
     def _length_s(self, step: plan.Step) -> float:
-        mode = {"scheme": step.scheme, "modulation": step.modulation, "fec": step.fec}
         try:
-            burst = _native.Transmitter(**self._shape, **mode).burst(bytes(step.size))
+            burst = _native.Transmitter(**self._shape, **step.mode).burst(bytes(step.size))
         except ValueError:  # no transmitter of ours sent that beacon
             return 0.0
         return min(step.packets * (burst.size / self._rate + 2 * PADDING_S), _LONGEST_WAIT_S)
@@ -99,7 +98,7 @@ def measure(
     packets, clipped = [], 0
     for samples in read_samples(store, segment.start, segment.stop):
         packets += receiver.push(samples)
-        clipped += int(np.count_nonzero(np.abs(samples.view(np.float32)) > _FULL_SCALE))
+        clipped += int(np.count_nonzero(np.abs(samples.view(np.float32)) > FULL_SCALE))
     packets += receiver.flush()
 
     known = plan.known_payload(step.size)
@@ -125,5 +124,5 @@ def measure(
         "packets_heard": len(heard),
         "packets_ok": good,
         "packet_loss": max(0, 1 - good / step.packets),
-        "saturated": clipped > MAX_CLIPPED * (segment.stop - segment.start),
+        "saturated": clipped > _MAX_CLIPPED * (segment.stop - segment.start),
     }

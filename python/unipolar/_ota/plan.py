@@ -31,6 +31,11 @@ class Step(NamedTuple):
     size: int
     packets: int
 
+    @property
+    def mode(self) -> dict[str, str]:
+        """As a Transmitter takes it."""
+        return {"scheme": self.scheme, "modulation": self.modulation, "fec": self.fec}
+
 
 def known_payload(size: int) -> bytes:
     return hashlib.shake_128(b"gr-unipolar ota").digest(size)

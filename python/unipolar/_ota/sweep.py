@@ -42,8 +42,7 @@ def transmit(
         send(plan.pack(step), plan.BEACON_COPIES, top_db, plan.BEACON_MODE | {"bias": None})
         if step.number == step.steps or stop.is_set():
             return
-        mode = {"scheme": step.scheme, "modulation": step.modulation, "fec": step.fec}
-        send(plan.known_payload(step.size), step.packets, step.gain_db, mode)
+        send(plan.known_payload(step.size), step.packets, step.gain_db, step.mode)
         yield step
 
 

@@ -27,27 +27,34 @@ Array<Out> by_symbol(const Array<In>& input, int in_len, int out_len, Kernel ker
     return output;
 }
 
+/// Calls kernel(in, count, out) on runs whose length fits an int, without the GIL.
+template <typename Out, typename In, typename Kernel>
+Array<Out> by_run(const Array<In>& input, Kernel kernel)
+{
+    constexpr py::ssize_t run = 1 << 20;
+    const py::ssize_t size = input.size();
+    Array<Out> output(size);
+    const In* in = input.data();
+    Out* out = output.mutable_data();
+    {
+        const py::gil_scoped_release released;
+        for (py::ssize_t start = 0; start < size; start += run)
+            kernel(in + start, std::min(run, size - start), out + start);
+    }
+    return output;
+}
+
 Array<Complex> qam_map(const Array<std::uint8_t>& labels, const std::string& modulation)
 {
     const Qam& qam = Qam::of(modulations.parse(modulation));
-    return by_symbol<Complex>(labels, 1, 1,
-                              [&](auto* in, auto* out) { qam.map(in, 1, out); });
+    return by_run<Complex>(labels, [&](auto... run) { qam.map(run...); });
 }
 
 Array<std::uint8_t> qam_decide(const Array<Complex>& points,
                                const std::string& modulation)
 {
     const Qam& qam = Qam::of(modulations.parse(modulation));
-    Array<std::uint8_t> labels(points.size());
-    const Complex* in = points.data();
-    std::uint8_t* out = labels.mutable_data();
-    {
-        constexpr py::ssize_t run = 1 << 20;
-        const py::gil_scoped_release released;
-        for (py::ssize_t start = 0; start < points.size(); start += run)
-            qam.decide(in + start, std::min(run, points.size() - start), out + start);
-    }
-    return labels;
+    return by_run<std::uint8_t>(points, [&](auto... run) { qam.decide(run...); });
 }
 
 Array<float> modulate(const Geometry& geometry, const Array<Complex>& carriers,
