@@ -3,6 +3,12 @@ label: Negative Clipper
 category: '[Unipolar OFDM]'
 flags: [python]
 
+parameters:
+- id: enabled
+  label: Enabled
+  dtype: bool
+  default: 'True'
+
 inputs:
 - domain: stream
   dtype: float
@@ -13,7 +19,9 @@ outputs:
 
 templates:
   imports: from gnuradio import unipolar
-  make: unipolar.negative_clipper()
+  make: unipolar.negative_clipper(enabled=${enabled})
+  callbacks:
+  - set_enabled(${enabled})
 
 documentation: |-
   The paper's first noise filter. It gains 1.25 dB at a high SNR in Gaussian
@@ -21,6 +29,6 @@ documentation: |-
 
       out = max(y, 0)
 
-  Rate: 1:1, so it can be bypassed.
+  Rate: 1:1. Enabled can change while the flowgraph runs, and no sample is lost.
 
 file_format: 1

@@ -39,6 +39,12 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: pulse
+  label: Sender's pulse
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'rrc', 'positive']
+  hide: part
 
 inputs:
 - domain: stream
@@ -77,6 +83,7 @@ templates:
         combiner=${combiner},
         detector=${detector},
         baseband=${baseband},
+        pulse=${pulse},
     )
   callbacks:
   - set_combiner(${combiner})
@@ -91,9 +98,12 @@ documentation: |-
   The auto combiner is iterative, or plain for DCO. It iterates only on a packet
   that the paper's filters fail on. The carrier detector withstands strong echoes.
 
-  For displays, every packet, good or bad, also gives: on symbols, its first 2048
-  equalised carriers; on channel, the gain in bins 0 to N/2; on stats, a dictionary
-  of the metadata and the counters.
+  Every packet with a good header, even one that fails or is cut off, also gives:
+  on stats, a dictionary of ok, the metadata and the counters; on symbols, its first
+  2048 equalised carriers, if it arrived whole; on channel, the channel's gain in bins
+  0 to N/2. That gain leaves out the sender's own pulse, so a flat wire reads flat.
+  Name the pulse if the sender does not use its default. A slow display misses some
+  of the last two.
 
   Its methods snr_db(), packets_ok(), packets_bad(), packets_refused(), refusal(),
   packets_dropped() and overflows() suit a Function Probe.

@@ -80,7 +80,8 @@ documentation: |-
 
       noise power per sample = 2 sps signal_power / SNR
 
-  A delay or an echo adds 12 samples of filter delay, and a clock offset more.
+  A delay, an echo or a clock offset adds 12 samples of filter delay. The delay
+  itself comes out first, as silence, so a lone burst is not left in the channel.
 
   Rate: 1:1, but for the clock offset.
 

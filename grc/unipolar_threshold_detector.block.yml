@@ -22,6 +22,10 @@ parameters:
   default: 'flip'
   options: ['flip', 'aco']
   option_labels: ['Flip', 'ACO']
+- id: enabled
+  label: Enabled
+  dtype: bool
+  default: 'True'
 
 inputs:
 - domain: stream
@@ -45,9 +49,11 @@ templates:
         cp_len=${cp_len},
         threshold=${threshold},
         scheme=${scheme},
+        enabled=${enabled},
     )
   callbacks:
   - set_threshold(${threshold})
+  - set_enabled(${enabled})
 
 documentation: |-
   The paper's Algorithm 1. Where one chip of a pair leads by more than the
@@ -59,6 +65,6 @@ documentation: |-
   for the levels in the last 4096 pairs. threshold() gives the value in use. On a
   dispersive channel, put the Equalizer first.
 
-  Rate: 1:1, so it can be bypassed.
+  Rate: 1:1. Enabled can change while the flowgraph runs, and no sample is lost.
 
 file_format: 1

@@ -17,26 +17,37 @@ namespace {
 class NegativeClipper : public negative_clipper
 {
 public:
-    NegativeClipper()
-        : negative_clipper("negative_clipper", one_stream<float>(), one_stream<float>())
+    explicit NegativeClipper(bool enabled)
+        : negative_clipper("negative_clipper", one_stream<float>(), one_stream<float>()),
+          d_enabled(enabled)
     {
     }
+
+    void set_enabled(bool enabled) override { d_enabled = enabled; }
 
     int work(int count, gr_vector_const_void_star& inputs,
              gr_vector_void_star& outputs) override
     {
-        dsp::clip_negative(static_cast<const float*>(inputs[0]), count,
-                           static_cast<float*>(outputs[0]));
+        const auto* in = static_cast<const float*>(inputs[0]);
+        auto* out = static_cast<float*>(outputs[0]);
+        if (d_enabled)
+            dsp::clip_negative(in, count, out);
+        else
+            std::copy_n(in, count, out);
         return count;
     }
+
+private:
+    std::atomic<bool> d_enabled;
 };
 
 class ThresholdDetector : public SymbolBlock<threshold_detector, float, float>
 {
 public:
-    ThresholdDetector(const dsp::Geometry& geometry, std::optional<double> threshold)
+    ThresholdDetector(const dsp::Geometry& geometry, std::optional<double> threshold,
+                      bool enabled)
         : SymbolBlock("threshold_detector", geometry.symbol_len(), geometry.symbol_len()),
-          d_geometry(geometry), d_levels(geometry)
+          d_geometry(geometry), d_levels(geometry), d_enabled(enabled)
     {
         ThresholdDetector::set_threshold(threshold);
     }
@@ -51,6 +62,7 @@ public:
         d_threshold = threshold.value_or(0);
     }
 
+    void set_enabled(bool enabled) override { d_enabled = enabled; }
     double threshold() const override { return d_threshold; }
 
 private:
@@ -60,11 +72,12 @@ private:
             d_levels.update(in);
             d_threshold.store(d_levels.threshold(), std::memory_order_relaxed);
         }
-        dsp::zero_losers(d_geometry, in, d_threshold, out);
+        dsp::zero_losers(d_geometry, in, d_enabled ? d_threshold.load() : INFINITY, out);
     }
 
     dsp::Geometry d_geometry;
     dsp::LevelEstimator d_levels;
+    std::atomic<bool> d_enabled;
     bool d_automatic = true;
     std::atomic<double> d_threshold{0};
 };
@@ -134,17 +147,18 @@ public:
 
 } // namespace
 
-negative_clipper::sptr negative_clipper::make()
+negative_clipper::sptr negative_clipper::make(bool enabled)
 {
-    return gnuradio::make_block_sptr<NegativeClipper>();
+    return gnuradio::make_block_sptr<NegativeClipper>(enabled);
 }
 
 threshold_detector::sptr threshold_detector::make(int fft_len, int cp_len,
                                                   std::optional<double> threshold,
-                                                  const std::string& scheme)
+                                                  const std::string& scheme, bool enabled)
 {
     return gnuradio::make_block_sptr<ThresholdDetector>(
-        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len), threshold);
+        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len), threshold,
+        enabled);
 }
 
 mmse_combiner::sptr mmse_combiner::make(int fft_len, int cp_len,

@@ -133,7 +133,7 @@ public:
         : BufferedBlock("frame_synchronizer"), d_shape(shape),
           d_synchronizer(link, training_len),
           d_estimator(modem::training(), shape.geometry.cp_len),
-          d_burst(shape.layout.chips())
+          d_burst(shape.layout.needed_chips())
     {
         set_relative_rate(1, link.sps);
     }

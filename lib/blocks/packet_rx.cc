@@ -5,6 +5,7 @@
 #include "blocks/paced_port.h"
 #include "blocks/stream_input.h"
 #include "modem/receiver.h"
+#include "modem/transmitter.h"
 
 #include <atomic>
 #include <mutex>
@@ -12,7 +13,7 @@
 namespace gr::unipolar {
 namespace {
 
-/// Packets wait for a slow consumer. Displays just miss some.
+/// Packets and statistics wait for a slow consumer. Displays just miss some.
 constexpr std::size_t packet_backlog = 1024, display_backlog = 64;
 constexpr std::size_t max_shown_points = 2048;
 
@@ -29,9 +30,9 @@ class PacketRx : public packet_rx
 {
 public:
     PacketRx(const modem::Link& link, const std::string& combiner,
-             const std::string& detector)
+             const std::string& detector, const std::string& pulse)
         : packet_rx("packet_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          d_link(link),
+          d_link(link), d_pulse(modem::parse_pulse(pulse, link.baseband)),
           d_receiver(link, [this](const modem::Packet& packet) { deliver(packet); })
     {
         PacketRx::set_combiner(combiner);
@@ -66,6 +67,10 @@ public:
 
     bool stop() override
     {
+        // A filter upstream may still hold the last marker of a burst that is otherwise
+        // in.
+        d_receiver.flush();
+        share_counts();
         ask_for_long_input_buffer();
         return true;
     }
@@ -144,25 +149,28 @@ private:
         const auto wanted = [](const PacedPort& port) {
             return port.connected() && port.has_room();
         };
-        if (wanted(d_symbols))
+        if (wanted(d_symbols) && !packet.points.empty())
             d_symbols.publish(pmt::cons(
                 metadata,
                 pmt::init_c32vector(std::min(packet.points.size(), max_shown_points),
                                     packet.points.data())));
         if (wanted(d_channel)) {
-            const auto response = packet.equalizer.response();
+            const auto response = packet.equalizer.response(
+                dsp::pulse_response(d_pulse, d_link.sps, d_link.geometry.fft_len));
             d_channel.publish(
                 pmt::cons(metadata, pmt::init_c32vector(response.size(), response)));
         }
-        if (wanted(d_stats))
+        if (d_stats.connected() && d_stats.wait_for_room())
             d_stats.publish(pmt::dict_update(
-                metadata, dictionary({{"packets_ok", pmt::from_uint64(packets_ok())},
+                metadata, dictionary({{"ok", pmt::from_bool(packet.ok)},
+                                      {"packets_ok", pmt::from_uint64(packets_ok())},
                                       {"packets_bad", pmt::from_uint64(packets_bad())},
                                       {"packets_dropped", pmt::from_uint64(d_dropped)},
                                       {"overflows", pmt::from_uint64(d_overflows)}})));
     }
 
     modem::Link d_link;
+    dsp::Pulse d_pulse;
     modem::Receiver d_receiver;
     StreamInput d_input{*this};
     GapCounter d_gaps;
@@ -170,7 +178,7 @@ private:
     PacedPort d_pdus{*this, "pdus", packet_backlog},
         d_symbols{*this, "symbols", display_backlog},
         d_channel{*this, "channel", display_backlog},
-        d_stats{*this, "stats", display_backlog};
+        d_stats{*this, "stats", packet_backlog};
     std::atomic<dsp::Combiner> d_combiner;
     std::atomic<dsp::Detector> d_detector;
     std::atomic<std::uint64_t> d_dropped{0}, d_overflows{0};
@@ -183,12 +191,15 @@ private:
 
 packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
                                 const std::string& scheme, const std::string& combiner,
-                                const std::string& detector, bool baseband)
+                                const std::string& detector, bool baseband,
+                                const std::string& pulse)
 {
     const modem::Link link(scheme, fft_len, cp_len, sps, baseband);
     if (baseband)
-        return gnuradio::make_block_sptr<PacketRx<float>>(link, combiner, detector);
-    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(link, combiner, detector);
+        return gnuradio::make_block_sptr<PacketRx<float>>(link, combiner, detector,
+                                                          pulse);
+    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(link, combiner, detector,
+                                                             pulse);
 }
 
 } // namespace gr::unipolar

@@ -80,13 +80,13 @@ void Equalizer::invert(const float* chips, float* out)
     fill_prefixes(d_geometry, out);
 }
 
-std::vector<Complex> Equalizer::response() const
+std::vector<Complex> Equalizer::response(const std::vector<float>& pulse) const
 {
     const int length = d_geometry.fft_len;
     std::vector<Complex> gains(length / 2 + 1, d_response.at(0));
     for (std::size_t k = 1; k < d_response.size(); ++k)
-        gains[k] =
-            d_response[k] * std::polar<float>(1, 2 * M_PI * k * d_advance / length);
+        gains[k] = d_response[k] *
+                   std::polar<float>(1 / pulse[k], 2 * M_PI * k * d_advance / length);
     return gains;
 }
 

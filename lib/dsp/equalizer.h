@@ -22,8 +22,8 @@ public:
 
     /// The noise on the output.
     const Noise& noise() const { return d_noise; }
-    /// The channel's gain in bins 0 to N/2.
-    std::vector<Complex> response() const;
+    /// The channel's gain in bins 0 to N/2, without that of our own `pulse`.
+    std::vector<Complex> response(const std::vector<float>& pulse) const;
 
 private:
     void invert(const float* chips, float* out);

@@ -49,6 +49,22 @@ std::vector<float> matched_taps(int sps, int reach)
                                                   2 * reach * sps + 1);
 }
 
+std::vector<float> pulse_response(Pulse pulse, int sps, int fft_len)
+{
+    std::vector<float> gains(fft_len / 2 + 1, 1);
+    if (pulse == Pulse::rrc)
+        return gains;
+    const auto sent = positive_taps(sps), matched = matched_taps(sps);
+    std::fill(gains.begin(), gains.end(), 0);
+    for (int lag = 1 - pulse_reach; lag < pulse_reach; ++lag) {
+        const float tap =
+            sps * dot(sent.data(), &matched[(pulse_reach + lag - 1) * sps], sent.size());
+        for (std::size_t k = 0; k < gains.size(); ++k)
+            gains[k] += tap * std::cos(2 * M_PI * k * lag / fft_len);
+    }
+    return gains;
+}
+
 PulseShaper::PulseShaper(Pulse pulse, int sps)
     : d_sps(in_range("sps", sps, 1, max_sps)), d_chips(shaper_run + 2 * pulse_reach),
       d_phases(shaper_run * sps)

@@ -16,6 +16,11 @@ constexpr double roll_off = 0.35;
 /// The root raised cosine over +-reach chips, centred, with taps that sum to one.
 std::vector<float> matched_taps(int sps, int reach = pulse_reach);
 
+/// The gain of the pulse and the matched filter together, at the chip instants, in bins 0
+/// to N/2. It is flat for the root raised cosine, and falls by 3 dB for the positive
+/// pulse.
+std::vector<float> pulse_response(Pulse pulse, int sps, int fft_len);
+
 /// Chips to samples, with no delay: sample k * sps lies on chip k. A run of equal chips
 /// comes out at their value. With one sample per chip there is no pulse.
 class PulseShaper

@@ -73,4 +73,18 @@ inline float quick_exp(float x)
            (1 + fraction * (0.695502F + fraction * (0.226270F + fraction * 0.078228F)));
 }
 
+/// log(x) to 1e-7 for a positive normal x, in a form that vectorises.
+inline float quick_log(float x)
+{
+    constexpr std::int32_t root_half = 0x3f3504f3;
+    std::int32_t bits;
+    std::memcpy(&bits, &x, sizeof bits);
+    const std::int32_t octaves = (bits - root_half) >> 23;
+    bits -= octaves * (1 << 23);
+    std::memcpy(&x, &bits, sizeof bits);
+    const float s = (x - 1) / (x + 1), s2 = s * s;
+    return 0.69314718F * octaves +
+           2 * s * (1 + s2 * (1.0F / 3 + s2 * (1.0F / 5 + s2 * (1.0F / 7))));
+}
+
 } // namespace gr::unipolar::dsp

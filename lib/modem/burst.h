@@ -54,6 +54,8 @@ public:
 
     /// Up to the end of the last marker.
     int chips() const { return marker_start(markers() - 1) + marker_len; }
+    /// A receiver has no use for the last marker's last chips.
+    int needed_chips() const { return chips() - 4; }
 
     /// Copies one symbol to its place in a burst, or from it.
     template <typename Chip>

@@ -73,8 +73,7 @@ void Receiver::process(bool ended)
         const auto progress = d_synchronizer.follow(*d_layout);
         if (progress == Synchronizer::Progress::waiting && !ended)
             return;
-        const bool ok = progress == Synchronizer::Progress::complete && read_payload();
-        d_counts.packets_bad += progress != Synchronizer::Progress::complete;
+        const bool ok = read_payload(progress == Synchronizer::Progress::complete);
         d_synchronizer.release(ok ? Verdict::whole : Verdict::damaged);
         d_layout.reset();
     }
@@ -171,10 +170,11 @@ const Bytes& Receiver::decode_payload(dsp::Combiner combiner)
                             d_header.payload_len + crc_len);
 }
 
-bool Receiver::read_payload()
+bool Receiver::read_payload(bool whole)
 {
-    const dsp::Channel channel = detect(d_layout->chips());
-    if (d_link.baseband) {
+    const dsp::Channel channel =
+        detect(whole ? d_layout->needed_chips() : opening_chips());
+    if (d_link.baseband && whole) {
         d_block_starts.resize(d_layout->blocks());
         for (int b = 0; b < d_layout->blocks(); ++b)
             d_block_starts[b] = d_layout->block_start(b);
@@ -182,7 +182,8 @@ bool Receiver::read_payload()
     }
     d_payload_stage.equalizer.set_channel(channel, training_unit(d_link.geometry));
 
-    const int size = d_header.payload_len;
+    const int size = whole ? d_header.payload_len : 0;
+    d_points.clear();
     const std::uint8_t* payload = nullptr;
     const auto attempt = [&](dsp::Combiner combiner) {
         payload = decode_payload(combiner).data();
@@ -192,10 +193,16 @@ bool Receiver::read_payload()
         return crc == packet_crc(d_header_bytes, payload, size);
     };
     const bool ok =
-        (d_combiner == dsp::Combiner::iterative && attempt(dsp::Combiner::threshold)) ||
-        attempt(d_combiner);
-
+        whole &&
+        ((d_combiner == dsp::Combiner::iterative && attempt(dsp::Combiner::threshold)) ||
+         attempt(d_combiner));
     ++(ok ? d_counts.packets_ok : d_counts.packets_bad);
+    // The header's check of the shape has only four bits, so it passes some wrong ones.
+    d_misplaced += !ok && !d_synchronizer.saw_first_marker();
+    if (d_misplaced >= 2 && d_counts.packets_ok == 0)
+        d_counts.refusal = "the sender's fft_len or cp_len is probably not this "
+                           "receiver's: the markers lie elsewhere";
+
     const double drift = d_synchronizer.drift();
     const double chips = lead_len + d_layout->chips() + tail_len;
     d_deliver({ok, payload, size, d_header.coding, d_synchronizer.start_sample(),

@@ -68,7 +68,7 @@ private:
     dsp::Channel detect(int chips);
     void level(const dsp::Geometry& geometry, const dsp::Channel& channel);
     bool read_header();
-    bool read_payload();
+    bool read_payload(bool whole);
     const Bytes& decode_payload(dsp::Combiner combiner);
     float snr_db(const dsp::Channel& channel) const;
 
@@ -82,6 +82,7 @@ private:
     Stage d_header_stage, d_payload_stage;
     Decoder d_decoder;
     ReceiverCounts d_counts;
+    std::uint64_t d_misplaced = 0;
 
     HeaderBytes d_header_bytes{};
     Header d_header{};

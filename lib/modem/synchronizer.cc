@@ -124,6 +124,7 @@ bool Synchronizer::lock()
     if (second.coherence > d_min_coherence)
         d_clock.add(second_start + marker_centre, second.late_chips);
     d_next_marker = d_misses = d_confirmed_chips = 0;
+    d_saw_first_marker = false;
     return true;
 }
 
@@ -131,20 +132,22 @@ Synchronizer::Progress Synchronizer::follow(const BurstLayout& layout)
 {
     for (; d_next_marker < layout.markers(); ++d_next_marker) {
         const int start = layout.marker_start(d_next_marker);
-        if (!has_chips(start + marker_len))
+        if (!has_chips(start + MarkerReading::first_chip + MarkerReading::chips))
             return Progress::waiting;
         const MarkerReading marker = read_marker_at(start);
         if (marker.coherence > d_min_coherence) {
             const double chip = start + marker_centre;
             d_clock.add(chip, d_clock.time(chip) - chip + marker.late_chips);
             d_misses = 0;
+            d_saw_first_marker |=
+                d_next_marker == 0 && marker.coherence > 2 * d_min_coherence;
             if (std::abs(marker.late_chips) < 0.5)
                 d_confirmed_chips = start;
         } else if (++d_misses == max_misses) {
             return Progress::lost;
         }
     }
-    return has_chips(layout.chips()) ? Progress::complete : Progress::waiting;
+    return has_chips(layout.needed_chips()) ? Progress::complete : Progress::waiting;
 }
 
 float Synchronizer::rounding_variance() const

@@ -56,6 +56,7 @@ public:
 
     /// Where the burst's lead starts, not counting the silence that pad() added.
     std::int64_t start_sample() const;
+    bool saw_first_marker() const { return d_saw_first_marker; }
     bool saw_last_marker() const { return d_misses == 0; }
     double drift() const { return d_clock.drift(); }
     /// The noise in the lead, for one real dimension.
@@ -89,6 +90,7 @@ private:
     dsp::Complex d_dc;
     float d_quiet_variance = 0;
     double d_min_coherence = 0;
+    bool d_saw_first_marker = false;
     int d_next_marker = 0, d_misses = 0, d_confirmed_chips = 0;
 };
 

@@ -30,6 +30,7 @@ try:
         packet_rx,
         packet_tx,
         preamble_inserter,
+        radio_channel,
         subframe_recombiner,
         threshold_detector,
     )
@@ -40,7 +41,7 @@ except (ImportError, OSError) as error:
     raise ImportError(_diagnosis.explain_import(error)) from error
 
 from . import arrays, pdu, radio
-from ._channels import intensity_channel, radio_channel
+from ._channels import intensity_channel
 from .radio._blocks import usrp_rx, usrp_tx
 
 __version__: str = _diagnosis.build_facts()["version"]

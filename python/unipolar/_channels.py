@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Channel models, made of GNU Radio's own blocks. Their help text is in grc/."""
+"""A model of a light link, made of GNU Radio's own blocks. Its help text is in grc/."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,8 @@ from numpy.typing import NDArray
 
 from . import _native
 
-# The mean power of an unbiased burst from packet_tx, or from am_modulator, by default.
-BURST_POWER = 0.14**2 / 2
-# The same with the positive pulse, which smooths the chips.
+# The mean power of an unbiased baseband burst from packet_tx, at its default amplitude.
 BASEBAND_POWER = 0.0081
-
-_SINC_REACH = 12
-_RESAMPLER_ARMS = 64
 
 
 def _checked(name: str, value: float, low: float, high: float) -> float:
@@ -34,78 +28,7 @@ def diffuse_taps(tau_chips: float, sps: int = 1) -> NDArray[np.float64]:
     return np.asarray(taps / (scale * taps[:sps].sum()))
 
 
-class _NoisyChain(gr.hier_block2):
-    """A row of blocks with noise added along it, at an SNR that can change."""
-
-    def __init__(self, name: str, size: int, noise: Any, sps: int, signal_power: float) -> None:
-        super().__init__(name, gr.io_signature(1, 1, size), gr.io_signature(1, 1, size))
-        self._noise = noise
-        dimensions = size // gr.sizeof_float
-        self._noise_at_0_db = (
-            dimensions
-            * _checked("sps", sps, 1, 64)
-            * _checked("signal_power", signal_power, 0, 1e12)
-        )
-
-    def set_snr_db(self, snr_db: float) -> None:
-        """The SNR after the matched filter, for a signal of `signal_power`."""
-        ratio = 10 ** (_checked("snr_db", snr_db, -100, math.inf) / 10)
-        self._noise.set_amplitude(math.sqrt(self._noise_at_0_db / ratio))
-
-
-class radio_channel(_NoisyChain):
-    def __init__(
-        self,
-        snr_db: float = 30.0,
-        *,
-        sps: int = 2,
-        delay_chips: float = 0.0,
-        carrier_offset: float = 0.0,
-        clock_ppm: float = 0.0,
-        echoes: Sequence[tuple[float, float, float]] = (),
-        signal_power: float = BURST_POWER,
-        seed: int = 1,
-    ) -> None:
-        noise = analog.noise_source_c(analog.GR_GAUSSIAN, 0, seed)
-        super().__init__("radio_channel", gr.sizeof_gr_complex, noise, sps, signal_power)
-        self._sps = sps
-        self._rotator = blocks.rotator_cc(0)
-        self.set_snr_db(snr_db)
-        self.set_carrier_offset(carrier_offset)
-
-        row = []
-        if delay_chips or len(echoes):
-            row.append(filters.fir_filter_ccc(1, self._path_taps(delay_chips, echoes)))
-        if _checked("clock_ppm", clock_ppm, -1e4, 1e4):
-            arms = _RESAMPLER_ARMS
-            taps = filters.firdes.low_pass_2(arms, arms, 0.5, 0.16, 80)
-            row.append(filters.pfb_arb_resampler_ccf(1 / (1 + clock_ppm * 1e-6), taps, arms))
-        adder = blocks.add_cc()
-        self.connect(self, *row, self._rotator, adder, self)
-        self.connect(noise, (adder, 1))
-
-    def set_carrier_offset(self, carrier_offset: float) -> None:
-        """As a share of the chip rate."""
-        turns = _checked("carrier_offset", carrier_offset, -1, 1) / self._sps
-        self._rotator.set_phase_inc(2 * math.pi * turns)
-
-    def _path_taps(
-        self, delay_chips: float, echoes: Sequence[tuple[float, float, float]]
-    ) -> list[complex]:
-        paths = [(1 + 0j, _checked("delay_chips", delay_chips, 0, 1000))]
-        for echo in echoes:
-            if np.shape(echo) != (3,):
-                raise ValueError(f"echoes must each be (dB, delay in chips, degrees), not {echo}")
-            gain = 10 ** (echo[0] / 20) * np.exp(1j * np.radians(echo[2]))
-            paths.append((gain, delay_chips + _checked("an echo's delay", echo[1], 0, 1000)))
-        gains, delays = (np.array(column) for column in zip(*paths, strict=True))
-        times = np.arange(-_SINC_REACH, math.ceil(delays.max() * self._sps) + _SINC_REACH)
-        lags = times[:, None] - delays * self._sps
-        window = np.cos(np.pi / 2 * np.clip(lags / _SINC_REACH, -1, 1)) ** 2
-        return [complex(tap) for tap in (np.sinc(lags) * window) @ gains]
-
-
-class intensity_channel(_NoisyChain):
+class intensity_channel(gr.hier_block2):
     def __init__(
         self,
         snr_db: float = 30.0,
@@ -122,8 +45,12 @@ class intensity_channel(_NoisyChain):
         signal_power: float = BASEBAND_POWER,
         seed: int = 1,
     ) -> None:
-        noise = analog.noise_source_f(analog.GR_GAUSSIAN, 0, seed)
-        super().__init__("intensity_channel", gr.sizeof_float, noise, sps, signal_power)
+        stream = gr.io_signature(1, 1, gr.sizeof_float)
+        super().__init__("intensity_channel", stream, stream)
+        self._noise = analog.noise_source_f(analog.GR_GAUSSIAN, 0, seed)
+        self._noise_at_0_db = _checked("sps", sps, 1, 64) * _checked(
+            "signal_power", signal_power, 0, 1e12
+        )
         self.set_snr_db(snr_db)
 
         def pole(name: str, corner: float) -> float:
@@ -146,8 +73,13 @@ class intensity_channel(_NoisyChain):
             )
         adder = blocks.add_ff()
         self.connect(self, *led, adder, *amplifier, self)
-        self.connect(noise, (adder, 1))
+        self.connect(self._noise, (adder, 1))
         self.connect(self._light, (adder, 2))
+
+    def set_snr_db(self, snr_db: float) -> None:
+        """The SNR after the matched filter, for a signal of `signal_power`."""
+        ratio = 10 ** (_checked("snr_db", snr_db, -100, math.inf) / 10)
+        self._noise.set_amplitude(math.sqrt(self._noise_at_0_db / ratio))
 
     def set_ambient(self, ambient: float) -> None:
         """The steady light, in the units of the signal."""

@@ -41,7 +41,8 @@ class dco_demodulator(gr.basic_block):
     def __init__(self, fft_len: int = 256, cp_len: int = 16, bias_db: float = 10.0) -> None: ...
 
 class negative_clipper(gr.basic_block):
-    def __init__(self) -> None: ...
+    def __init__(self, *, enabled: bool = True) -> None: ...
+    def set_enabled(self, enabled: bool) -> None: ...
 
 class threshold_detector(gr.basic_block):
     def __init__(
@@ -51,7 +52,9 @@ class threshold_detector(gr.basic_block):
         threshold: float | None = None,
         *,
         scheme: str = "flip",
+        enabled: bool = True,
     ) -> None: ...
+    def set_enabled(self, enabled: bool) -> None: ...
     def set_threshold(self, threshold: float | None) -> None: ...
     def threshold(self) -> float: ...
 
@@ -106,6 +109,22 @@ class equalizer(gr.basic_block):
         self, fft_len: int = 256, cp_len: int = 16, *, symbols: int = 8, scheme: str = "flip"
     ) -> None: ...
 
+class radio_channel(gr.basic_block):
+    def __init__(
+        self,
+        snr_db: float = 30.0,
+        *,
+        sps: int = 2,
+        delay_chips: float = 0.0,
+        carrier_offset: float = 0.0,
+        clock_ppm: float = 0.0,
+        echoes: Sequence[Sequence[float]] = (),
+        signal_power: float = 0.0098,
+        seed: int = 1,
+    ) -> None: ...
+    def set_snr_db(self, snr_db: float) -> None: ...
+    def set_carrier_offset(self, carrier_offset: float) -> None: ...
+
 class packet_tx(gr.basic_block):
     def __init__(
         self,
@@ -141,6 +160,7 @@ class packet_rx(gr.basic_block):
         combiner: str = "auto",
         detector: str = "envelope",
         baseband: bool = False,
+        pulse: str = "auto",
     ) -> None: ...
     def set_combiner(self, combiner: str) -> None: ...
     def set_detector(self, detector: str) -> None: ...

@@ -26,22 +26,41 @@ def finish(block: gr.basic_block) -> None:
     block.to_basic_block()._post(pmt.intern("system"), done)
 
 
+def _unpacked(message: Any) -> tuple[Any, dict[str, Any]]:
+    if not pmt.is_pdu(message):
+        value = pmt.to_python(message)
+        return value, value if isinstance(value, dict) else {}
+    metadata, vector = pmt.to_python(pmt.car(message)) or {}, pmt.cdr(message)
+    if pmt.is_u8vector(vector):
+        return bytes(pmt.u8vector_elements(vector)), metadata
+    return pmt.to_python(vector), metadata
+
+
 class Sink(gr.basic_block):
-    """Calls `handler(payload, metadata)` for each PDU on its port "pdus".
+    """Calls `handler(payload, metadata)` for each message on its port "pdus".
+
+    The payload of a PDU is `bytes` if it holds bytes, and a NumPy array otherwise, as on
+    `packet_rx`'s ports `symbols` and `channel`. A dictionary, as on `stats`, is given as both
+    arguments. Any other message is given as its Python value, with no metadata.
 
     The call comes from the block's own thread. An exception is logged, and the block goes on.
     Keep a reference to it while its flowgraph runs, as with any block written in Python.
     """
 
-    def __init__(self, handler: Callable[[bytes, dict[str, Any]], object]) -> None:
+    def __init__(self, handler: Callable[[Any, dict[str, Any]], object]) -> None:
         super().__init__("pdu_sink", None, None)
         self._handler = handler
         self.message_port_register_in(PORT)
-        self.set_msg_handler(PORT, self._unpack)
+        self.set_msg_handler(PORT, self._deliver)
 
-    def _unpack(self, message: Any) -> None:
-        payload = bytes(pmt.u8vector_elements(pmt.cdr(message)))
+    def _deliver(self, message: Any) -> None:
         try:
-            self._handler(payload, pmt.to_python(pmt.car(message)) or {})
-        except Exception:  # or GNU Radio would end the block's thread
-            logging.getLogger("gnuradio.unipolar").exception("a pdu.Sink's handler failed")
+            self._handler(*_unpacked(message))
+        except BaseException:  # or GNU Radio would end the block's thread
+            logging.getLogger("gnuradio.unipolar").exception("a pdu.Sink dropped a message")
+
+    def stop(self) -> bool:
+        """Deliver what is still queued, which GNU Radio would leave behind."""
+        for _ in range(self.nmsgs(PORT)):
+            self._deliver(self.delete_head_nowait(PORT))
+        return True

@@ -17,7 +17,8 @@ public:
     static sptr make(int fft_len = 256, int cp_len = 16, int sps = 2,
                      const std::string& scheme = "flip",
                      const std::string& combiner = "auto",
-                     const std::string& detector = "envelope", bool baseband = false);
+                     const std::string& detector = "envelope", bool baseband = false,
+                     const std::string& pulse = "auto");
 
     virtual void set_combiner(const std::string& combiner) = 0;
     virtual void set_detector(const std::string& detector) = 0;

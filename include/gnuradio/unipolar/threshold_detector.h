@@ -16,8 +16,10 @@ class UNIPOLAR_API threshold_detector : public gr::block
 public:
     using sptr = std::shared_ptr<threshold_detector>;
     static sptr make(int fft_len, int cp_len, std::optional<double> threshold = {},
-                     const std::string& scheme = "flip");
+                     const std::string& scheme = "flip", bool enabled = true);
 
+    /// While it is disabled, the block passes its input on unchanged.
+    virtual void set_enabled(bool enabled) = 0;
     virtual void set_threshold(std::optional<double> threshold) = 0;
     /// The threshold in use, fixed or found.
     virtual double threshold() const = 0;

@@ -19,6 +19,7 @@
 #include <gnuradio/unipolar/packet_rx.h>
 #include <gnuradio/unipolar/packet_tx.h>
 #include <gnuradio/unipolar/preamble_inserter.h>
+#include <gnuradio/unipolar/radio_channel.h>
 #include <gnuradio/unipolar/subframe_recombiner.h>
 #include <gnuradio/unipolar/threshold_detector.h>
 
@@ -56,9 +57,13 @@ void bind_blocks(py::module& module)
              "From the next symbol on.");
     bind<dco_demodulator>(module, "dco_demodulator", fft_len, cp_len, bias_db);
 
-    bind<negative_clipper>(module, "negative_clipper");
+    const py::arg_v enabled("enabled", true);
+    const char* bypass = "While it is disabled, the block passes its input on unchanged.";
+    bind<negative_clipper>(module, "negative_clipper", named, enabled)
+        .def("set_enabled", &negative_clipper::set_enabled, "enabled"_a, bypass);
     bind<threshold_detector>(module, "threshold_detector", fft_len, cp_len,
-                             "threshold"_a = py::none(), named, scheme)
+                             "threshold"_a = py::none(), named, scheme, enabled)
+        .def("set_enabled", &threshold_detector::set_enabled, "enabled"_a, bypass)
         .def("set_threshold", &threshold_detector::set_threshold, "threshold"_a,
              "In the units of the input. None is automatic.")
         .def("threshold", &threshold_detector::threshold,
@@ -83,6 +88,15 @@ void bind_blocks(py::module& module)
                              symbols, scheme, sps);
     bind<equalizer>(module, "equalizer", fft_len, cp_len, named, symbols, scheme);
 
+    bind<radio_channel>(module, "radio_channel", "snr_db"_a = 30.0, named, sps,
+                        "delay_chips"_a = 0.0, "carrier_offset"_a = 0.0,
+                        "clock_ppm"_a = 0.0, "echoes"_a = py::tuple(),
+                        "signal_power"_a = 0.0098, "seed"_a = 1)
+        .def("set_snr_db", &radio_channel::set_snr_db, "snr_db"_a,
+             "The SNR after the matched filter, for a signal of signal_power.")
+        .def("set_carrier_offset", &radio_channel::set_carrier_offset, "carrier_offset"_a,
+             "As a share of the chip rate.");
+
     bind<packet_tx>(module, "packet_tx", fft_len, cp_len, named, sps, scheme, modulation,
                     "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
                     "amplitude"_a = 0.7, "padding"_a = 0, baseband,
@@ -99,7 +113,8 @@ void bind_blocks(py::module& module)
         .def("packets_dropped", &packet_tx::packets_dropped,
              "PDUs that were malformed, or found the queue full.");
     bind<packet_rx>(module, "packet_rx", fft_len, cp_len, named, sps, scheme,
-                    "combiner"_a = "auto", "detector"_a = "envelope", baseband)
+                    "combiner"_a = "auto", "detector"_a = "envelope", baseband,
+                    "pulse"_a = "auto")
         .def("set_combiner", &packet_rx::set_combiner, "combiner"_a,
              "From the next packet on.")
         .def("set_detector", &packet_rx::set_detector, "detector"_a,

@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/unipolar/api.h>
+
+namespace gr::unipolar {
+
+/// A simulated radio path: delay, echoes, clock and carrier offsets, and complex noise.
+class UNIPOLAR_API radio_channel : public gr::block
+{
+public:
+    using sptr = std::shared_ptr<radio_channel>;
+
+    /// Each echo is {dB, delay in chips, degrees}. `signal_power` is a burst's mean
+    /// power.
+    static sptr make(double snr_db = 30, int sps = 2, double delay_chips = 0,
+                     double carrier_offset = 0, double clock_ppm = 0,
+                     const std::vector<std::vector<double>>& echoes = {},
+                     double signal_power = 0.0098, long seed = 1);
+
+    /// The SNR after the matched filter, for a signal of `signal_power`.
+    virtual void set_snr_db(double snr_db) = 0;
+    /// As a share of the chip rate.
+    virtual void set_carrier_offset(double carrier_offset) = 0;
+
+protected:
+    using gr::block::block;
+};
+
+} // namespace gr::unipolar

@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/buffered_block.h"
+#include "dsp/gaussian_noise.h"
+#include "dsp/options.h"
+#include "dsp/propagation.h"
+#include "dsp/pulse.h"
+#include <gnuradio/unipolar/radio_channel.h>
+
+namespace gr::unipolar {
+namespace {
+
+using dsp::Complex;
+using dsp::in_range;
+
+constexpr double max_delay_chips = 1000;
+
+std::vector<dsp::Propagation::Path> paths(int sps, double delay_chips,
+                                          const std::vector<std::vector<double>>& echoes)
+{
+    std::vector<dsp::Propagation::Path> all{
+        {1, sps * in_range("delay_chips", delay_chips, 0, max_delay_chips)}};
+    for (const auto& echo : echoes) {
+        dsp::require(echo.size() == 3 && echo[0] < 200 && std::isfinite(echo[2]),
+                     "echoes must each be (dB, delay in chips, degrees)");
+        const double late = in_range("an echo's delay", echo[1], 0, max_delay_chips);
+        all.push_back(
+            {std::polar<float>(std::pow(10, echo[0] / 20), echo[2] * M_PI / 180),
+             sps * (delay_chips + late)});
+    }
+    return all;
+}
+
+class RadioChannel : public BufferedBlock<radio_channel, Complex, Complex>
+{
+public:
+    RadioChannel(int sps, dsp::Propagation propagation, double signal_power, long seed)
+        : BufferedBlock("radio_channel"), d_sps(sps),
+          d_signal_power(in_range("signal_power", signal_power, 0, 1e12)),
+          d_propagation(std::move(propagation)), d_noise(seed)
+    {
+    }
+
+    void set_snr_db(double snr_db) override
+    {
+        const double snr = std::pow(10, in_range("snr_db", snr_db, -100, INFINITY) / 10);
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_noise_rms = std::sqrt(2 * d_sps * d_signal_power / snr);
+    }
+
+    void set_carrier_offset(double carrier_offset) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_cycles_per_sample = in_range("carrier_offset", carrier_offset, -1, 1) / d_sps;
+    }
+
+private:
+    void on_tag(const tag_t& tag) override { tag_output(tag, d_propagation.pending(0)); }
+
+    void push(const Complex* samples, int count) override
+    {
+        const int made = d_propagation.pending(count);
+        Complex* out = extend(made);
+        d_propagation.push(samples, count, out);
+        if (d_cycles != 0 || d_cycles_per_sample != 0)
+            dsp::mix(out, made, d_cycles, d_cycles_per_sample);
+        d_cycles = std::fmod(d_cycles + made * d_cycles_per_sample, 1);
+        d_noise.add(out, made, d_noise_rms);
+    }
+
+    void finish() override {}
+    void forget() override {}
+
+    int d_sps;
+    double d_signal_power;
+    dsp::Propagation d_propagation;
+    dsp::GaussianNoise d_noise;
+    float d_noise_rms = 0;
+    double d_cycles = 0, d_cycles_per_sample = 0;
+};
+
+} // namespace
+
+radio_channel::sptr radio_channel::make(double snr_db, int sps, double delay_chips,
+                                        double carrier_offset, double clock_ppm,
+                                        const std::vector<std::vector<double>>& echoes,
+                                        double signal_power, long seed)
+{
+    in_range("sps", sps, 1, dsp::max_sps);
+    const double step = 1 + 1e-6 * in_range("clock_ppm", clock_ppm, -1e4, 1e4);
+    const sptr channel = gnuradio::make_block_sptr<RadioChannel>(
+        sps, dsp::Propagation(paths(sps, delay_chips, echoes), step), signal_power, seed);
+    channel->set_snr_db(snr_db);
+    channel->set_carrier_offset(carrier_offset);
+    return channel;
+}
+
+} // namespace gr::unipolar
