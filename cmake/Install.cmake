@@ -31,7 +31,7 @@ install(TARGETS _native DESTINATION ${package_dir})
 install(TARGETS unipolar-virtual-usrp DESTINATION ${package_dir}/uhd_modules)
 install(FILES ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/_build.json DESTINATION ${package_dir})
 install(DIRECTORY python/unipolar/ DESTINATION ${package_dir}
-        FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN py.typed
+        FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN *.csv PATTERN py.typed
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/staged/gr_unipolar TYPE BIN)
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks

@@ -11,7 +11,7 @@ target_compile_options(_native PRIVATE -O1)
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
 
 file(GLOB_RECURSE python_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
-     *.py *.pyi py.typed)
+     *.py *.pyi *.csv py.typed)
 file(GLOB_RECURSE stale_links ${package}/*.py ${package}/*.pyi)
 foreach(link IN LISTS stale_links)
     if(NOT EXISTS ${link})

@@ -3,10 +3,12 @@
 
 import bisect
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from . import _native
+from ._interrupts import uninterrupted
 from ._recordings import Recording
 from ._recordings.base import Samples
 
@@ -14,8 +16,9 @@ Packets = list[_native.Packet]
 
 # What a tuner puts out.
 _SPS = 2
-# Packets on the mirror side wait this long for the stated side to show some of its own.
-_PATIENCE_CHIPS = 10_000_000
+# Packets wait this long for the stated side to show that it holds the carrier. On a live
+# pipe, whose samples may come slowly or not at all, the clock limits the wait too.
+_PATIENCE_CHIPS, _PATIENCE_S = 10_000_000, 1.0
 # The two sides heard one burst if they place it this few samples apart.
 _SAME_BURST = 64
 # A side that hears the same bursts this much better, over so many, has the true carrier.
@@ -104,22 +107,30 @@ class Capture:
         _native.Receiver(**options)  # names any wrong option
         self.is_mirrored = False
         self._recording = recording
+        self._held_since = math.inf
         self._sides = _sides(options, tuning)
 
     @property
     def receiver(self) -> _native.Receiver:
         return self._sides[0].receiver
 
-    def batches(self) -> Iterator[tuple[int, Packets]]:
-        """The packets that are ready after each chunk, behind its length in samples."""
-        for chunk in self._recording.chunks():
-            earlier = len(self._sides[0].packets)
-            for side in self._sides:
-                side.push(chunk)
-            yield chunk.size, self._take(earlier, ended=False)
-        for side in self._sides:
-            side.flush()
-        yield 0, self._take(len(self._sides[0].packets), ended=True)
+    def run(self, deliver: Callable[[int, Packets], object]) -> None:
+        """Calls deliver(samples, packets) after each chunk, with its length.
+
+        However the reading ends, even by an interrupt, all that was decoded is delivered.
+        """
+        try:
+            for chunk in self._recording.chunks():
+                with uninterrupted():
+                    earlier = len(self._sides[0].packets)
+                    for side in self._sides:
+                        side.push(chunk)
+                    deliver(chunk.size, self._take(earlier, ended=False))
+        finally:
+            with uninterrupted():
+                for side in self._sides:
+                    side.flush()
+                deliver(0, self._take(len(self._sides[0].packets), ended=True))
 
     def _take(self, settled: int, ended: bool) -> Packets:
         """The stated side's first `settled` packets came a chunk ago, so any twin is in."""
@@ -136,6 +147,9 @@ class Capture:
             (p.sample_offset for side in self._sides for p in side.packets[:1]), default=None
         )
         waited = first is not None and stated.samples - first > _SPS * _PATIENCE_CHIPS
+        if first is not None and self._recording.source.is_live:
+            self._held_since = min(self._held_since, time.monotonic())
+            waited |= time.monotonic() - self._held_since > _PATIENCE_S
         if _holds_the_carrier(stated.packets[:settled], mirror.packets, ended or waited):
             rated = zip(stated.packets, _shortfalls_db(stated.packets, mirror.packets), strict=True)
             stated.packets = [packet for packet, shortfall_db in rated if shortfall_db < _IMAGE_DB]
@@ -147,3 +161,4 @@ class Capture:
             self._sides = [mirror if heard_more else stated]
         elif waited:  # bad packets alone must not pile up
             del stated.packets[:settled], mirror.packets[:]
+            self._held_since = math.inf

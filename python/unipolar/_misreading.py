@@ -38,7 +38,8 @@ def _decodes(recording: Recording, options: dict[str, Any], tuning: Tuning) -> b
         trial = Capture(recording, options, tuning)
     except ValueError:  # such as an offset with real samples
         return False
-    return any(packet.ok for _, packets in trial.batches() for packet in packets)
+    trial.run(lambda *_: None)
+    return trial.receiver.packets_ok() > 0
 
 
 def _advice(form: str, actual: SampleType, assumed: SampleType) -> str:

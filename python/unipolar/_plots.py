@@ -1,18 +1,45 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The look that all plots share. Needs no display."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
+from . import _native
 from ._files import atomic_write
 from ._results import Row
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
-MARKERS = "os^Dx*P"
+# Curves often coincide. Hollow markers of unlike shape and size, and unlike dashes, let each
+# show through the others.
+_MARKERS = (("o", 10), ("s", 6.5), ("^", 8), ("D", 3.5), ("x", 6), ("v", 7), ("+", 9))
+_DASHES = ("-", (0, (4, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (3, (2, 4)))
+_BOUND = {"marker": r"$\downarrow$", "markersize": 9, "linestyle": ""}
+_BOUND_LABEL = "no errors seen: the rate is below this"
+
+
+def colour_of(combiner: str) -> str:
+    """A combiner has the same colour in every plot."""
+    return COLOURS[_native.COMBINERS.index(combiner)]
+
+
+def styles(curves: Sequence[Sequence[Row]]) -> list[dict[str, Any]]:
+    """How to draw each of the curves of one panel."""
+    return [
+        {
+            "color": colour_of(curve[0]["combiner"]),
+            "marker": _MARKERS[index % len(_MARKERS)][0],
+            "markersize": _MARKERS[index % len(_MARKERS)][1],
+            "markerfacecolor": "none",
+            "linestyle": _DASHES[index % len(_DASHES)],
+            "linewidth": 1.3,
+        }
+        for index, curve in enumerate(curves)
+    ]
 
 
 def panels(count: int = 1, columns: int = 2) -> list[Any]:
@@ -25,27 +52,28 @@ def panels(count: int = 1, columns: int = 2) -> list[Any]:
     return axes
 
 
-def ber_curve(panel: Any, points: Sequence[Row], label: str, index: int, line: str = "-") -> None:
+def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) -> None:
     """Points with their intervals, and a downward arrow for each that is only a bound."""
-    colour = COLOURS[index % len(COLOURS)]
-    ordered = sorted((p for p in points if p["bits"]), key=lambda point: point["snr_db"])
-    seen = [point for point in ordered if point["errors"]]
-    panel.errorbar(
-        [point["snr_db"] for point in seen],
-        [point["ber"] for point in seen],
-        [[p["ber"] - p["ber_low"] for p in seen], [p["ber_high"] - p["ber"] for p in seen]],
-        color=colour,
-        marker=MARKERS[index % len(MARKERS)],
-        markersize=4,
-        linestyle=line,
-        linewidth=1.2,
-        label=label,
-    )
-    for point in ordered:
-        if not point["errors"]:
-            panel.plot(
-                point["snr_db"], point["ber_high"], color=colour, marker=r"$\downarrow$", ms=9
-            )
+    looks = styles(list(curves.values()))
+    for index, ((label, points), look) in enumerate(zip(curves.items(), looks, strict=True)):
+        ordered = sorted((p for p in points if p["bits"]), key=lambda point: point["snr_db"])
+        seen = [point for point in ordered if point["errors"]]
+        panel.errorbar(
+            [point["snr_db"] for point in seen],
+            [point["ber"] for point in seen],
+            [[p["ber"] - p["ber_low"] for p in seen], [p["ber_high"] - p["ber"] for p in seen]],
+            label=label,
+            **look | style,
+        )
+        # Bounds from equal numbers of bits coincide, so each curve's are moved a little.
+        side = ScaledTranslation(
+            0.06 * (index - (len(curves) - 1) / 2), 0, panel.figure.dpi_scale_trans
+        )
+        if bounds := [(p["snr_db"], p["ber_high"]) for p in ordered if not p["errors"]]:
+            (arrows,) = panel.plot(*zip(*bounds, strict=True), color=look["color"], **_BOUND)
+            arrows.set_transform(panel.transData + side)
+    if any(p["bits"] and not p["errors"] for points in curves.values() for p in points):
+        panel.plot([], [], color="black", label=_BOUND_LABEL, **_BOUND)
     panel.set_yscale("log")
     panel.set_ylabel("bit error rate")
 
@@ -53,6 +81,6 @@ def ber_curve(panel: Any, points: Sequence[Row], label: str, index: int, line: s
 def save(axes: Sequence[Any], path: Path) -> None:
     for panel in axes:
         if panel.get_legend_handles_labels()[0]:
-            panel.legend(fontsize="small")
+            panel.legend(fontsize="small", handlelength=3.5)
     with atomic_write(path) as stream:
         axes[0].figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)

@@ -5,12 +5,12 @@ import argparse
 import importlib
 import logging
 import re
-import signal
 import sys
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .. import __version__
+from .._interrupts import interrupt_on_signals
 
 COMMANDS = {
     "demo": "send a file between two virtual USRPs, and compare the copy",
@@ -30,10 +30,15 @@ EXAMPLES = """examples:
 Exit status: 0 done, 1 incomplete or failed, 2 wrong usage or unreadable input."""
 
 
-_NEGATIVE = re.compile(r"-(inf|[\d_.]+(e[-+]?\d+)?\s*[kmg]?(hz)?)", re.I)
+_NEGATIVE = re.compile(r"-(inf|[\d_.]+(e[-+]?\d+)?\s*[kmg]?(hz)?)$", re.I)
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # argparse knows that -5 is a value, but would take -300k or -3e5 for a flag.
+        self._negative_number_matcher = _NEGATIVE
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
@@ -58,12 +63,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
             command.epilog = "examples:" + examples
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    return parser.parse_args(_join_negatives(words))
-
-
-def _join_negatives(words: Sequence[str]) -> list[str]:
-    """argparse takes -300k or -3e5 for a flag, unless it starts with a space."""
-    return [" " + word if _NEGATIVE.fullmatch(word) else word for word in words]
+    return parser.parse_args(words)
 
 
 def _fail(status: int, message: object) -> int:
@@ -76,8 +76,7 @@ def main(words: Sequence[str]) -> int:
     logging.basicConfig(format="gr_unipolar: %(message)s")
     try:
         arguments = _parse(words)
-        for ending in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(ending, signal.default_int_handler)
+        interrupt_on_signals()
         return int(arguments.run(arguments))
     except ValueError as error:
         return _fail(2, error)

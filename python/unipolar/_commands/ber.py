@@ -104,8 +104,7 @@ def _plot(points: list[Row], path: Path) -> None:
     varied = [axis for axis in _AXES if len({point[axis] for point in points}) > 1] or ["combiner"]
     (panel,) = _plots.panels()
     curves = itertools.groupby(points, lambda point: ", ".join(str(point[axis]) for axis in varied))
-    for index, (label, curve) in enumerate(curves):
-        _plots.ber_curve(panel, list(curve), label, index)
+    _plots.ber_curves(panel, {label: list(curve) for label, curve in curves})
     panel.set_title("Simulated: " + ", ".join(str(points[0][a]) for a in _AXES if a not in varied))
     _plots.save([panel], path)
 

@@ -33,13 +33,15 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"--out must be a folder, and {arguments.out} is a file")
     arguments.out.mkdir(parents=True, exist_ok=True)
     curves = Curves(arguments.errors)
-    with options.progress("drawing", len(drawings.ALL), "figure") as bar:
-        for draw in drawings.ALL:
-            draw(curves, arguments.out / f"{draw.__name__.replace('_', '-')}.png")
-            bar.update()
+    try:
+        with options.progress("drawing", len(drawings.ALL), "figure") as bar:
+            for draw in drawings.ALL:
+                draw(curves, arguments.out / f"{draw.__name__.replace('_', '-')}.png")
+                bar.update()
+    finally:
+        save_text(arguments.out / "points.json", as_json("ber", {"points": curves.points()}))
     tables = claims.tables(curves)
     save_text(arguments.out / "claims.md", tables)
-    save_text(arguments.out / "points.json", as_json("ber", {"points": curves.points()}))
     print(tables)
     options.say(f"wrote {len(drawings.ALL)} figures, claims.md and points.json to {arguments.out}")
     return 0

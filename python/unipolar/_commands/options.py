@@ -30,15 +30,13 @@ def quantity(text: str) -> float:
     except (ValueError, KeyError):
         value = math.nan
     if not math.isfinite(value):
-        raise argparse.ArgumentTypeError(
-            f"'{text.strip()}' is not a number such as 915e6, 915M or 915 MHz"
-        )
+        raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 915e6, 915M or 915 MHz")
     return value
 
 
 def positive(text: str) -> float:
     if (value := quantity(text)) <= 0:
-        raise argparse.ArgumentTypeError(f"must be above 0, not {text.strip()}")
+        raise argparse.ArgumentTypeError(f"must be above 0, not {text}")
     return value
 
 
@@ -48,14 +46,14 @@ def finite(text: str) -> float:
             return value
     except ValueError:
         pass
-    raise argparse.ArgumentTypeError(f"'{text.strip()}' is not a finite number")
+    raise argparse.ArgumentTypeError(f"'{text}' is not a finite number")
 
 
 def whole(low: int, high: int = 2**31 - 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if (value := quantity(text)) % 1 or not low <= value <= high:
             raise argparse.ArgumentTypeError(
-                f"must be a whole number from {low} to {high}, not {text.strip()}"
+                f"must be a whole number from {low} to {high}, not {text}"
             )
         return int(value)
 

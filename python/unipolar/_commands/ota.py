@@ -23,7 +23,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from .. import __version__, _native
+from .._errors import RadioError
 from .._files import check_output
+from .._interrupts import uninterrupted
 from .._ota import analysis, plan, plot, sweep
 from .._recordings import Description, SampleType, create_recording
 from .._recordings.formats import check_recording
@@ -190,16 +192,23 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
     # Beside the results, since the usual temporary folder may be in memory.
     with tempfile.TemporaryFile(dir=Path(arguments.out).parent) as store:
         background = sending.in_background() if sending else contextlib.nullcontext()
-        with contextlib.suppress(KeyboardInterrupt), listener as chunks, background:
-            options.say(f"listening on {describe(chosen)}")
-            sweep.capture(chunks, store, segmenter, arguments.timeout, segments.append)
+        try:
+            with contextlib.suppress(KeyboardInterrupt), listener as chunks, background:
+                options.say(f"listening on {describe(chosen)}")
+                sweep.capture(chunks, store, segmenter, arguments.timeout, segments.append)
+        except RadioError as error:
+            if not segments:
+                raise
+            options.say(f"{error}: keeping the steps that are finished")
         settings = _shape(arguments) | {"detector": arguments.detector}
-        points = [
-            analysis.measure(store, segment, settings, combiner)
-            for segment in segments
-            for combiner in (["plain"] if segment.step.scheme == "dco" else arguments.combiner)
-        ]
-        complete = segmenter.started and len(segments) == segmenter.steps
+        points: list[Row] = []
+        measured = 0
+        with contextlib.suppress(KeyboardInterrupt):
+            for segment in segments:
+                combiners = ["plain"] if segment.step.scheme == "dco" else arguments.combiner
+                points += [analysis.measure(store, segment, settings, name) for name in combiners]
+                measured += 1
+        complete = segmenter.started and measured == segmenter.steps
         facts: dict[str, Any] = {
             "release": __version__,
             "complete": complete,
@@ -210,14 +219,16 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
             "overflows": listener.overflows,
             "points": points,
         }
-        _save(arguments, store, facts, segmenter.samples)
+        with uninterrupted():
+            _save(arguments, store, facts, segmenter.samples)
     for line in _advice(segmenter, points):
         options.say(line)
     if faults := listener.overflows + (facts["underflows"] or 0):
         options.say(f"warning: {faults} overflows or underflows add to the loss. Lower --rate")
     if segmenter.started and not complete:
         options.say(
-            f"only {len(segments)} of {segmenter.steps} steps were measured: beacons were missed"
+            f"only {measured} of {segmenter.steps} steps were measured: "
+            "beacons were missed, or it was stopped"
         )
     return 0 if complete else 1
 

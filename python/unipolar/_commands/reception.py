@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What was received, and how to tell the user."""
 
-import contextlib
-import queue
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,8 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from .. import usrp_rx
+from .. import pdu, usrp_rx
+from .._interrupts import uninterrupted
 from .._transfer.inbox import Inbox
 from . import options
 
@@ -20,6 +21,7 @@ _HIGH_SNR_DB = 20.0
 _SHOWN_RANGES = 8
 # With one file complete, another that is still arriving may pause this long.
 _QUIET_S = 1.0
+_BACKLOG = 4096
 
 
 @dataclass
@@ -60,6 +62,11 @@ class _Sink(gr.basic_block):
             self.message_port_register_in(pmt.intern(port))
             self.set_msg_handler(pmt.intern(port), handler)
 
+    def drain(self) -> None:
+        """Take the packets that were still queued when the flowgraph stopped."""
+        while self.nmsgs(pdu.PORT):
+            self._unpack(self.delete_head_nowait(pdu.PORT))
+
     def _unpack(self, message: Any) -> None:
         self._deliver(bytes(pmt.u8vector_elements(pmt.cdr(message))))
 
@@ -73,7 +80,8 @@ class Listening:
 
     def __init__(self, radio: usrp_rx, inbox: Inbox, tally: Tally) -> None:
         self._radio, self._inbox, self._tally = radio, inbox, tally
-        self._arrived: queue.Queue[bytes] = queue.Queue(4096)
+        self._arrived: deque[bytes] = deque()
+        self._room, self._news = threading.Semaphore(_BACKLOG), threading.Event()
         self._open = True
         self._sink = _Sink(self._hand_over, tally)
         self._flowgraph = gr.top_block()
@@ -85,27 +93,34 @@ class Listening:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._open = False
-        self._flowgraph.stop()
-        self._flowgraph.wait()
+        with uninterrupted():
+            self._open = False
+            self._flowgraph.stop()
+            self._flowgraph.wait()
+            self._sink.drain()
+            self._count()
+            self.collect()
+
+    def _count(self) -> None:
         for name in ("packets_ok", "packets_bad", "packets_dropped", "overflows", "refusal"):
             setattr(self._tally, name, getattr(self._radio.modem, name)())
 
     def _hand_over(self, payload: bytes) -> None:
-        while self._open:
-            with contextlib.suppress(queue.Full):
-                return self._arrived.put(payload, timeout=0.1)
-        return None
+        while self._open and not self._room.acquire(timeout=0.1):
+            pass
+        self._arrived.append(payload)
+        self._news.set()
 
     def collect(self, wait_s: float = 0.0) -> bool:
         """File what has arrived. False if nothing had."""
-        try:
-            self._inbox.add(self._arrived.get(timeout=wait_s))
-        except queue.Empty:
-            return False
-        for _ in range(self._arrived.qsize()):
-            self._inbox.add(self._arrived.get())
-        return True
+        self._news.wait(wait_s)
+        with uninterrupted():
+            self._news.clear()
+            count = len(self._arrived)
+            for _ in range(count):
+                self._inbox.add(self._arrived.popleft())
+                self._room.release()
+        return count > 0
 
     def until_complete(self, timeout_s: float) -> None:
         heard = time.monotonic()

@@ -16,7 +16,7 @@ import tempfile
 from pathlib import Path
 
 from .. import usrp_rx
-from .._capture import Capture, Tuning
+from .._capture import Capture, Packets, Tuning
 from .._errors import InputError
 from .._files import check_output
 from .._misreading import misreading
@@ -83,20 +83,23 @@ def _from_recording(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -
         settings = options.receiving(arguments, recording.link) | {"baseband": arguments.baseband}
         tuning = _tuning(arguments, recording)
         capture = Capture(recording, settings, tuning)
+
+        def deliver(samples: int, packets: Packets) -> None:
+            for packet in packets:
+                tally.measure(packet.snr_db, packet.evm_db)
+                if packet.ok:
+                    inbox.add(packet.payload)
+            bar.update(samples * recording.sample_type.size)
+
         try:
             with options.progress("reading", recording.size, "B") as bar:
-                for samples, packets in capture.batches():
-                    for packet in packets:
-                        tally.measure(packet.snr_db, packet.evm_db)
-                        if packet.ok:
-                            inbox.add(packet.payload)
-                    bar.update(samples * recording.sample_type.size)
+                capture.run(deliver)
         finally:
             receiver = capture.receiver
             tally.packets_ok, tally.packets_bad = receiver.packets_ok(), receiver.packets_bad()
             tally.refusal = receiver.refusal()
-        if capture.is_mirrored:
-            options.say("the packets lay at minus the offset, as when I and Q are swapped")
+            if capture.is_mirrored:
+                options.say("the packets lay at minus the offset, as when I and Q are swapped")
         heard = tally.packets_ok or tally.refusal
         if not heard and (reason := misreading(recording, settings, tuning)):
             raise InputError(f"cannot read {arguments.recording}: {reason}")

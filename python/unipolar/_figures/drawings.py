@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import _native, arrays, theory
-from .._plots import COLOURS, ber_curve, panels, save
+from .._plots import COLOURS, ber_curves, colour_of, panels, save
 from .._simulation import Case
 from .curves import CHANNELS, Curves, optical_offset_db
 
@@ -44,11 +44,11 @@ def snr_gain(_: Curves, path: Path) -> None:
         np.array([measured_gain_db(s, c) for s in coarse]) for c in ("clip", "threshold")
     )
     stages = (
-        ("negative clipper", theory.clipper_gain_db(fine), clipper),
-        ("threshold", theory.threshold_gain_db(fine), both - clipper),
-        ("both", theory.total_gain_db(fine), both),
+        ("negative clipper (clip)", colour_of("clip"), theory.clipper_gain_db(fine), clipper),
+        ("what the threshold adds", COLOURS[5], theory.threshold_gain_db(fine), both - clipper),
+        ("both (threshold)", colour_of("threshold"), theory.total_gain_db(fine), both),
     )
-    for colour, (label, predicted, measured) in zip(COLOURS[1:], stages, strict=False):
+    for label, colour, predicted, measured in stages:
         panel.plot(fine, predicted, color=colour, label=label)
         panel.plot(coarse, measured, "o", color=colour, markersize=4)
     panel.axhline(10 * np.log10(2), color=COLOURS[0], linestyle=":", label="sign known")
@@ -67,9 +67,11 @@ def ber_stages(curves: Curves, path: Path) -> None:
         "clip": theory.clipper_gain_db(fine),
         "threshold": theory.total_gain_db(fine),
     }
-    for index, (combiner, gain_db) in enumerate(gains.items()):
-        panel.plot(fine, theory.qam_ber_paper(fine + gain_db), color=COLOURS[index], linewidth=1)
-        ber_curve(panel, curves.of(Case(combiner=combiner)), combiner, index, line="")
+    for combiner, gain_db in gains.items():
+        panel.plot(
+            fine, theory.qam_ber_paper(fine + gain_db), color=colour_of(combiner), linewidth=1
+        )
+    ber_curves(panel, {name: curves.of(Case(combiner=name)) for name in gains}, linestyle="")
     panel.set(ylim=_BER_RANGE, title="Flip-OFDM, 16-QAM: theory (lines), simulation (points)")
     save([panel], path)
 
@@ -84,10 +86,12 @@ def schemes(curves: Curves, path: Path) -> None:
         "DCO, QPSK, bias 2": Case("dco", "qpsk", bias=2),
         "DCO, QPSK, bias 3": Case("dco", "qpsk", bias=3),
     }
-    for index, (label, case) in enumerate(cases.items()):
-        for panel, shift_db in zip(axes, (0, optical_offset_db(case)), strict=True):
-            shifted = [point | {"snr_db": point["snr_db"] + shift_db} for point in curves.of(case)]
-            ber_curve(panel, shifted, label, index)
+    ber_curves(axes[0], {label: curves.of(case) for label, case in cases.items()})
+    optical = {
+        label: [p | {"snr_db": p["snr_db"] + optical_offset_db(case)} for p in curves.of(case)]
+        for label, case in cases.items()
+    }
+    ber_curves(axes[1], optical)
     axes[0].set(ylim=_BER_RANGE, xlabel=r"$E[x^2]\,/\,\sigma_z^2$, dB", title="Electrical power")
     axes[1].set(ylim=_BER_RANGE, xlabel=r"$E[x]^2\,/\,\sigma_z^2$, dB", title="Optical power")
     axes[0].figure.suptitle("The three schemes at one bit per chip, simulated")
@@ -97,8 +101,7 @@ def schemes(curves: Curves, path: Path) -> None:
 def combiners(curves: Curves, path: Path) -> None:
     axes = panels(len(CHANNELS))
     for panel, (title, case) in zip(axes, CHANNELS.items(), strict=True):
-        for index, combiner in enumerate(_native.COMBINERS):
-            ber_curve(panel, curves.of(replace(case, combiner=combiner)), combiner, index)
+        ber_curves(panel, {c: curves.of(replace(case, combiner=c)) for c in _native.COMBINERS})
         panel.set(ylim=_BER_RANGE, title=title)
     axes[0].figure.suptitle("Every combiner on each channel: Flip-OFDM, 16-QAM, N = 256, simulated")
     save(axes, path)

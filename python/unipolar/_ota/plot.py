@@ -18,11 +18,13 @@ def _mode(point: Row) -> tuple[str, ...]:
 def draw(points: Sequence[Row], radio: str, path: Path) -> None:
     errors, loss = axes = _plots.panels(2)
     heard = sorted((point for point in points if point["bits"]), key=_mode)
-    for index, (mode, group) in enumerate(itertools.groupby(heard, _mode)):
-        curve = sorted(group, key=lambda point: point["snr_db"])
-        _plots.ber_curve(errors, curve, ", ".join(mode), index)
-        snrs_db, losses = ([point[key] for point in curve] for key in ("snr_db", "packet_loss"))
-        loss.plot(snrs_db, losses, color=_plots.COLOURS[index % len(_plots.COLOURS)], marker=".")
+    curves = {
+        ", ".join(mode): sorted(group, key=lambda point: point["snr_db"])
+        for mode, group in itertools.groupby(heard, _mode)
+    }
+    _plots.ber_curves(errors, curves)
+    for curve, style in zip(curves.values(), _plots.styles(list(curves.values())), strict=True):
+        loss.plot([p["snr_db"] for p in curve], [p["packet_loss"] for p in curve], **style)
     if heard:
         fine = np.linspace(min(p["snr_db"] for p in heard) - 1, max(p["snr_db"] for p in heard) + 1)
         paired = sorted({point["modulation"] for point in heard if point["scheme"] != "dco"})

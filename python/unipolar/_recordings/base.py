@@ -5,10 +5,11 @@ import io
 import lzma
 import math
 import re
+import select
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import IO, Any, cast
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ Samples = NDArray[Any]
 
 CHUNK_BYTES = 1 << 19
 _OPENING_BYTES = 8 << 20
+_IDLE_S = 0.2
 DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError)
 
 
@@ -98,25 +100,38 @@ class Source:
 
     def __init__(self, stream: IO[bytes]) -> None:
         self.stream = stream
+        self.is_live = isinstance(stream, io.FileIO) and not stream.seekable()
         self._ahead = b""
 
     def peek(self, count: int) -> bytes:
-        self._ahead += self.stream.read(max(0, count - len(self._ahead)))
+        self._ahead += self._read_exactly(count - len(self._ahead))
         return self._ahead[:count]
 
     def read(self, count: int) -> bytes:
         data, self._ahead = self._ahead[:count], self._ahead[count:]
-        rest = self.stream.read(count - len(data))
-        return data + rest if data else rest
+        return data + self._read_exactly(count - len(data))
+
+    def _read_exactly(self, count: int) -> bytes:
+        parts = []
+        while count > 0 and (part := self.stream.read(count)):
+            parts.append(part)
+            count -= len(part)
+        return b"".join(parts)
+
+    def is_idle(self) -> bool:
+        """True if this is a pipe that has had nothing to give for a moment."""
+        waiting = self.is_live and not self._ahead
+        return waiting and not select.select([self.stream], [], [], _IDLE_S)[0]
 
     def read_some(self, count: int) -> bytes:
         """What a live pipe has so far. Empty only at the end."""
         if self._ahead:
             return self.read(min(count, len(self._ahead)))
         try:
-            return cast(io.BufferedIOBase, self.stream).read1(count)
+            data: bytes = getattr(self.stream, "read1", self.stream.read)(count)
         except DECOMPRESSION_ERRORS:  # a compressed archive that was cut off
             return b""
+        return data
 
     def skip(self, count: int) -> None:
         while count > 0 and (data := self.read(min(count, CHUNK_BYTES))):
@@ -141,9 +156,14 @@ class Recording:
     opening: bytearray | None = None
 
     def chunks(self) -> Iterator[Samples]:
+        """While a live pipe is idle, an empty chunk comes every so often."""
         size, part_sample = self.sample_type.size, b""
         for left in self.runs:
-            while left > 0 and (data := self.source.read_some(int(min(left, CHUNK_BYTES)))):
+            while left > 0:
+                while self.source.is_idle():
+                    yield self.sample_type.decode(b"")
+                if not (data := self.source.read_some(int(min(left, CHUNK_BYTES)))):
+                    break
                 left -= len(data)
                 if self.opening is not None and len(self.opening) < _OPENING_BYTES:
                     self.opening += data

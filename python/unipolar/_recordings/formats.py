@@ -110,7 +110,7 @@ def _open_file(path: Path, form: str | None, files: contextlib.ExitStack) -> Rec
         path = sigmf.data_path(metadata, meta_path)
         recording = sigmf.read(metadata, Source(files.enter_context(path.open("rb"))))
     else:
-        stream = files.enter_context(path.open("rb"))
+        stream = files.enter_context(path.open("rb", buffering=0))
         detached = path.with_name(path.name + ".hdr")
         head = b""
         if form in (None, "meta") and detached.is_file():
@@ -135,7 +135,8 @@ def open_recording(
             if name == "-":
                 if sys.stdin is None:
                     raise InputError("standard input is closed")
-                recording = read_stream(sys.stdin.buffer, form, "f32" if baseband else "cf32")
+                stdin = files.enter_context(io.FileIO(sys.stdin.fileno(), closefd=False))
+                recording = read_stream(stdin, form, "f32" if baseband else "cf32")
             else:
                 recording = _open_file(Path(name), form, files)
             if recording.sample_type.is_complex and baseband:

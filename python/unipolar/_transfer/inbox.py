@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from .._errors import InputError
+from .._interrupts import uninterrupted
 from .partial import SUFFIX, HashMismatchError, Partial, read_head
 from .pieces import FileId, identify, parse
 
@@ -79,7 +80,7 @@ class Inbox:
         )
 
     def close(self) -> None:
-        with contextlib.ExitStack() as stack:
+        with uninterrupted(), contextlib.ExitStack() as stack:
             for partial in self.partials.values():
                 stack.callback(partial.close)
 
