@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
 import uuid
+import weakref
 import zlib
 
 import numpy as np
 import pytest
+from gnuradio import gr
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -41,3 +43,19 @@ def original(tmp_path, random):
 @pytest.fixture
 def copy(tmp_path):
     return tmp_path / "copy"
+
+
+@pytest.fixture(autouse=True)
+def flowgraphs_end_with_their_test(monkeypatch):
+    """One that a failed test leaves running would deadlock the garbage collector."""
+    started, start = weakref.WeakSet(), gr.top_block.start
+
+    def noted(flowgraph, *arguments):
+        started.add(flowgraph)
+        start(flowgraph, *arguments)
+
+    monkeypatch.setattr(gr.top_block, "start", noted)
+    yield
+    for flowgraph in started:
+        flowgraph.stop()
+        flowgraph.wait()

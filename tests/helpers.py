@@ -17,7 +17,7 @@ from gnuradio.unipolar import _native
 ROOT = Path(__file__).parent.parent
 COMMAND = ROOT / "build/bin/gr_unipolar"
 # A guard against a hang, and no measure of speed.
-HANG_S = 240
+HANG_S = int(os.environ.get("UNIPOLAR_HANG_S", "240"))
 # Runs a command in an empty network namespace.
 OFFLINE = ["unshare", "-n" if os.geteuid() == 0 else "-rn"]
 

@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""run_example.py SCRIPT DEVICE CONDITION: runs what grcc made, through its own main(),
-until CONDITION holds. In that, `top` is the flowgraph."""
+"""run_example.py SCRIPT DEVICE STEP...: runs what grcc made, through its own main().
+
+In a step, `top` is the flowgraph. A step that starts with `top.set_` moves a control, and any
+other is a condition to wait for. A condition must hold for 3 readings in a row.
+"""
 
 import importlib.util
 import os
@@ -8,16 +11,22 @@ import sys
 import threading
 import time
 
-script, device, condition = sys.argv[1:]
+script, device, *steps = sys.argv[1:]
 sys.argv[1:] = []
 specification = importlib.util.spec_from_file_location("example", script)
 example = importlib.util.module_from_spec(specification)
+sys.path.append(os.path.dirname(script))  # noqa: PTH120
 specification.loader.exec_module(example)
 
 
 def watch(top):
-    while not eval(condition, {"top": top}):
-        time.sleep(0.05)
+    for step in steps:
+        print(step, flush=True)
+        held = 0
+        while held < 3:
+            result = eval(step, {"top": top})
+            held = 3 if step.startswith("top.set_") else held + 1 if result else 0
+            time.sleep(0.1)
     print("it holds", flush=True)
     sys.stdin.read()
     os._exit(0)

@@ -4,6 +4,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import time
 from pathlib import Path
@@ -14,7 +15,7 @@ from gnuradio.unipolar import _native, theory
 from matplotlib import image
 from scipy import optimize, stats
 
-from helpers import command, command_json, refusal, start
+from helpers import ROOT, command, command_json, refusal, start
 
 TARGET = 1e-4
 
@@ -140,8 +141,21 @@ def test_ctrl_c_keeps_the_finished_points():
     assert [point["snr_db"] for point in result["points"]] == [0]
 
 
+@pytest.mark.slow
 def test_figures(tmp_path):
-    claims = command("figures", "--out", tmp_path, "--errors", 100).stdout
+    claims = command("figures", "--out", tmp_path).stdout
     assert len([path for path in tmp_path.glob("*.png") if image.imread(path).std() > 0]) == 5
-    assert "| 50% |" in claims
+    # The saving is a time, so only its arithmetic is held here.
+    saving, flip_ns, aco_ns = re.search(
+        r"50% \| (-?\d+)% \((\d+) ns against (\d+)", claims
+    ).groups()
+    assert int(saving) == pytest.approx(100 * (1 - int(flip_ns) / int(aco_ns)), abs=1.5)
+    published = (ROOT / "docs/figures/claims.md").read_text()
+
+    def figures(text):
+        lines = (line for line in text.splitlines() if "FFT time" not in line)
+        return [float(number) for line in lines for number in re.findall(r"\d+\.\d+", line)]
+
+    assert len(figures(published)) > 30
+    assert figures(claims) == pytest.approx(figures(published), abs=0.15)
     assert "nan" not in claims

@@ -2,6 +2,7 @@
 """Recordings at another rate and frequency than the transmitter's, among other signals."""
 
 import json
+import signal as signal_numbers
 import subprocess
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from scipy import signal
 
 import oracle
-from helpers import COMMAND, command, command_json, wait_until
+from helpers import COMMAND, HANG_S, command, command_json, wait_until
 from recorders import CONTENT, as_type, received, save_sigmf, sent, sox
 
 
@@ -126,3 +127,38 @@ def test_a_retune_is_pointed_out(clean, tmp_path):
     metadata["captures"].append({"core:sample_start": 100, "core:frequency": 913e6})
     path.write_text(json.dumps(metadata))
     assert "retuned" in command("rx", "--in", path).stderr
+
+
+@pytest.mark.parametrize("offset", [1e5, 3e5, -1e6])
+@pytest.mark.parametrize(
+    "ending", [signal_numbers.SIGINT, signal_numbers.SIGTERM, signal_numbers.SIGHUP, None], ids=str
+)
+def test_a_live_pipe_keeps_what_it_decoded(clean, copy, offset, ending):
+    """With no signal the file must appear by itself, although no more samples come."""
+    words = [COMMAND, "rx", "--in", "-", "--out", copy, *WIDE, str(abs(offset))]
+    # A write returns once all but the pipe's own 64 KiB has been read.
+    samples = np.r_[off_centre(clean, offset), np.zeros(100_000 if ending else 0)]
+    with subprocess.Popen(words, stdin=subprocess.PIPE) as process:
+        process.stdin.write(samples.astype(np.complex64).tobytes())
+        process.stdin.flush()
+        if ending:
+            process.send_signal(ending)
+            assert process.wait(HANG_S) == 0
+        else:
+            wait_until(copy.exists)
+    assert copy.read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(
+    ("sending", "receiving"),
+    [(("--cp-len", 3), ()), (("--fft-len", 64, "--cp-len", 0), ("--fft-len", 512, "--cp-len", 20))],
+)
+def test_a_wrong_shape_that_passes_the_headers_check_is_named(tmp_path, sending, receiving):
+    sent(*sending).tofile(path := tmp_path / "a.cf32")
+    assert "cp_len" in command("rx", "--in", path, *receiving, status=1).stderr.replace("-", "_")
+
+
+def test_a_name_that_looks_like_a_number_is_kept(clean, tmp_path):
+    clean.tofile(tmp_path / "a.cf32")
+    command("rx", "--in", "a.cf32", "--out", "-5", cwd=tmp_path)
+    assert (tmp_path / "-5").read_bytes() == CONTENT

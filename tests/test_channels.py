@@ -158,7 +158,7 @@ def test_the_modem_measures_what_radio_channel_does(random):
     got, _ = receive_in_flowgraph(source_of(np.pad(transmit(sent), (0, 100))), channel)
     assert got.payloads == sent
     assert np.mean([meta["snr_db"] for meta in got.metas]) == pytest.approx(20, abs=0.3)
-    assert abs(np.mean([meta["clock_ppm"] for meta in got.metas])) == pytest.approx(80, abs=3)
+    assert np.mean([meta["clock_ppm"] for meta in got.metas]) == pytest.approx(80, abs=3)
 
 
 def test_the_default_powers_are_the_transmitters(random):

@@ -14,6 +14,7 @@ from helpers import ROOT
 RUNS = {"receiver": 1500, "transfer": 10_000, "recording": 30_000, "sigmf_metadata": 30_000}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", RUNS)
 def test_fuzzing_finds_nothing(target, tmp_path):
     if target == "receiver":

@@ -9,16 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
-from helpers import bursts, decode, loss, payloads, receive, receive_in_flowgraph, transmit
-
-
-def lost(random, count, size, snr_db, **settings):
-    """Each 50 packets meet another delay, phase and sign of the offsets."""
-    shares = []
-    for _ in range(count // 50):
-        sent = payloads(random, 50, size)
-        shares.append(loss(sent, receive(oracle.radio(transmit(sent, **settings), random, snr_db))))
-    return np.mean(shares)
+from helpers import bursts, decode, payloads, receive, receive_in_flowgraph, transmit
 
 
 @pytest.mark.parametrize("snr_db", [None, 30])
@@ -32,14 +23,6 @@ def test_ten_thousand_packets_each_arrive_once(random, tmp_path, snr_db, max_gap
     got, _ = receive_in_flowgraph(blocks.file_source(gr.sizeof_gr_complex, str(path)))
     path.unlink()
     assert got.payloads == sent
-
-
-@pytest.mark.parametrize(
-    ("modulation", "fec", "snr_db"),
-    [("16qam", "none", 19.0), ("16qam", "none", 17.8), ("qpsk", "1/2", 7.5)],
-)
-def test_sensitivity(random, modulation, fec, snr_db):
-    assert lost(random, 500, 500, snr_db, modulation=modulation, fec=fec) <= 0.10
 
 
 def test_the_default_iterates_only_on_a_packet_that_would_fail(random):

@@ -8,6 +8,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, unipolar
+from gnuradio import filter as filters
 from gnuradio.unipolar import pdu
 
 import oracle
@@ -134,7 +135,7 @@ def test_a_slow_consumer_holds_the_receiver_back(random):
     loop.send(sent)
     run_to_end(loop)
     assert got == sent
-    assert max(backlog) <= 1025
+    assert 1000 < max(backlog) <= 1025
 
 
 def test_a_stalled_consumer_costs_counted_drops(random):
@@ -146,7 +147,7 @@ def test_a_stalled_consumer_costs_counted_drops(random):
     release.set()
     loop.send([])
     wait_for_end(loop)
-    assert len(got) <= 1026
+    assert 1024 <= len(got) <= 1026
     assert len(got) + loop.rx.packets_dropped() == 3000
 
 
@@ -198,7 +199,9 @@ def test_unlock_does_not_replay_the_buffer():
     flowgraph.lock()
     flowgraph.unlock()
     wait_for_end(flowgraph)
-    assert len(sink.data()) <= 64 * 4000
+    # What was in GNU Radio's buffers is lost: up to 65,536 samples, and the input behind them.
+    assert 0 < len(sink.data()) <= 64 * 4000
+    np.testing.assert_allclose(sink.data()[1000:-1000][:1000], 0.14, atol=0.01)
 
 
 @pytest.mark.parametrize("steps", [("lock", "unlock"), ("stop", "wait", "start")], ids=str)
@@ -284,3 +287,97 @@ def test_the_display_outputs(random):
     np.testing.assert_allclose(np.abs(channel[:80] / channel[0]), expected, rtol=0.02)
     assert (stats["packets_ok"], stats["packets_bad"]) == (1, 0)
     assert len(receive(samples)) == 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"delay_chips": 0.3, "clock_ppm": 20},
+        {"delay_chips": 999.9, "clock_ppm": -300},
+        {"echoes": [(-10, 4, 0)], "clock_ppm": 100},
+    ],
+    ids=str,
+)
+def test_a_lone_packet_comes_out_of_radio_channel(random, settings):
+    loop = Loop(unipolar.radio_channel(**settings))
+    loop.start()
+    for count in (1, 2, 3):
+        loop.send(payloads(random, 1, 500), finish=False)
+        wait_until(lambda count=count: loop.rx.packets_ok() == count)
+    loop.stop()
+    loop.wait()
+
+
+def test_a_users_filter_needs_padding_or_the_stop():
+    for padding in (0, 50):
+        low_pass = filters.fir_filter_ccf(1, np.r_[np.zeros(50), 1])
+        loop = Loop(low_pass, padding=padding)
+        loop.start()
+        loop.send([b"alone"], finish=False)
+        size = transmit([b"alone"], padding=padding).size
+        wait_until(lambda loop=loop, size=size: loop.rx.nitems_read(0) >= size - 1)
+        assert loop.rx.packets_ok() == (padding > 0)
+        loop.stop()
+        loop.wait()
+        assert loop.rx.packets_ok() == 1
+
+
+def outputs_of(samples, port, **settings):
+    flowgraph, receiver, got = gr.top_block(), unipolar.packet_rx(**settings), Collector()
+    flowgraph.connect(source_of(samples), receiver)
+    flowgraph.msg_connect(receiver, port, got, "pdus")
+    run_to_end(flowgraph)
+    return got.payloads
+
+
+def test_every_counted_packet_reaches_stats(random):
+    whole, cut_off = (transmit(payloads(random, 1, size)) for size in (100, 9000))
+    stats = outputs_of(
+        np.r_[whole, cut_off[:30_000], np.zeros(40_000), whole, cut_off[:9000]], "stats"
+    )
+    assert [(s["ok"], s["packets_ok"], s["packets_bad"]) for s in stats] == [
+        (True, 1, 0),
+        (False, 1, 1),
+        (True, 2, 1),
+        (False, 2, 2),
+    ]
+
+
+@pytest.mark.parametrize("sps", [2, 5])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"baseband": True}, {"baseband": True, "pulse": "rrc"}, {"pulse": "positive"}],
+    ids=str,
+)
+def test_a_flat_wire_reads_flat(random, settings, sps):
+    samples = transmit(payloads(random, 1, 100), sps=sps, **settings)
+    (gains,) = outputs_of(samples, "channel", sps=sps, **settings)
+    np.testing.assert_allclose(20 * np.log10(np.abs(gains) / 0.14), np.zeros(129), atol=0.2)
+
+
+def test_a_sink_takes_any_message(caplog):
+    heard = []
+
+    def handler(payload, metadata):
+        if isinstance(payload, str) and payload == "fatal":
+            raise SystemExit
+        heard.append((payload, metadata))
+
+    flowgraph, sink = gr.top_block(), pdu.Sink(handler)
+    receiver = unipolar.packet_rx()
+    flowgraph.connect(blocks.null_source(gr.sizeof_gr_complex), receiver)
+    flowgraph.msg_connect(receiver, "stats", sink, "pdus")
+    for message in (
+        pmt.cons(pmt.to_pmt({"a": 1}), pmt.init_c32vector(2, [1j, 2])),
+        pmt.to_pmt({"b": 2}),
+        pmt.intern("fatal"),
+        pmt.intern("last"),
+    ):
+        sink.to_basic_block()._post(pdu.PORT, message)
+    flowgraph.start()
+    wait_until(lambda: len(heard) == 3)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert (heard[0][0].tolist(), heard[0][1]) == ([1j, 2], {"a": 1})
+    assert heard[1:] == [({"b": 2}, {"b": 2}), ("last", {})]
+    assert "dropped a message" in caplog.text

@@ -8,6 +8,7 @@ import sanitized
 from helpers import HANG_S
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sanitizers", [sanitized.ADDRESS, sanitized.THREAD], ids=["address", "thread"]
 )

@@ -1,9 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import json
 
+import pytest
+
 from helpers import ROOT, python
 
 
+@pytest.mark.slow
 def test_a_million_packets():
     report = json.loads(python(ROOT / "tests/soak.py", timeout=900))
     print(report)

@@ -3,6 +3,7 @@
 
 import os
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -133,6 +134,11 @@ def test_each_vector_path_agrees_with_the_plain_one(tmp_path):
 
     name, plain = run("generic")
     assert name == "generic"
-    for level in ("avx2", "avx512"):
-        for key, values in run(level)[1].items():
+    flags = Path("/proc/cpuinfo").read_text().split()
+    for level in [
+        level for level, flag in (("avx2", "avx2"), ("avx512", "avx512vl")) if flag in flags
+    ]:
+        name, results = run(level)
+        assert name == level
+        for key, values in results.items():
             assert_allclose(values, plain[key], atol=1e-3, err_msg=f"{level} {key}")

@@ -1,65 +1,57 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The tables in docs/channels.md."""
+"""sensitivity.py [PATTERN]: measures and saves the matching rows of the sensitivity table."""
 
+import csv
+import math
+import re
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
 
-import numpy as np
-from gnuradio.unipolar import _native
-from scipy import signal
+from gnuradio.unipolar import _sensitivity
 
-import helpers
-import oracle
+import sweeps
 
-SENT = helpers.payloads(np.random.default_rng(0), 200, 500)
-ECHOES = {"none": (0, 0), "-10 dB, 1 chip": (10**-0.5, 1), "-6 dB, 3 chips": (10**-0.3, 3)}
+HIGHEST_DB = 40
 
 
-def needed_db(echo=(0, 0), detector="envelope", **sending):
-    """The SNR at which a tenth of the packets is lost, at the worst of four echo phases."""
-    samples, scheme = helpers.transmit(SENT, **sending), sending.get("scheme", "flip")
-    power, worst = np.mean(np.abs(samples) ** 2), 0
-    for turn in (-1, 1j, -1j, 1) if echo[0] else (1,):
-        random = np.random.default_rng(1)
-        clean = oracle.radio(samples, random, echo=(echo[0] * turn, echo[1]))
-        noise = oracle.noise(random, clean.size, 4 * power)
-        low, high = 0, 40
-        while high - low > 0.1:
-            middle = (low + high) / 2
-            heard = helpers.receive(
-                clean + noise * 10 ** (-middle / 20), scheme=scheme, detector=detector
-            )
-            low, high = (middle, high) if helpers.loss(SENT, heard) > 0.1 else (low, middle)
-        worst = max(worst, high)
-    return "fails" if worst == 40 else f"{worst:.1f}"
+def crossing_db(trial, guess_db):
+    """Where the loss passes a tenth, to 0.1 dB, by widening steps from a guess."""
+    low = high = min(guess_db, HIGHEST_DB)
+    step = 0.4
+    if trial.loss(low) > 0.1:
+        while high < HIGHEST_DB and trial.loss(high := high + step) > 0.1:
+            low, step = high, 2 * step
+    else:
+        while trial.loss(low := low - step) <= 0.1:
+            high, step = low, 2 * step
+    if high >= HIGHEST_DB:
+        return math.inf
+    while high - low > 0.11:
+        middle = (low + high) / 2
+        low, high = (middle, high) if trial.loss(middle) > 0.1 else (low, middle)
+    return (low + high) / 2
 
 
-def row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
+def measured(row, case):
+    if re.search("".join(sys.argv[1:]), ",".join(row.values())):
+        worst = -math.inf
+        for trial in sweeps.trials(case, seed=0):
+            if worst == -math.inf or (worst < math.inf and trial.loss(worst) > 0.1):
+                worst = crossing_db(trial, max(worst, float(row["snr_db"])))
+        print(",".join(row.values()), "->", f"{worst:.1f}", flush=True)
+        row["snr_db"] = f"{worst:.1f}"
+    return row
 
 
-row("modulation", *_native.FECS)
-for modulation in _native.MODULATIONS:
-    row(modulation, *(needed_db(modulation=modulation, fec=fec) for fec in _native.FECS))
-
-row("setting", *ECHOES)
-for setting in (
-    {},
-    {"bias": 0.5},
-    {"bias": 1},
-    {"detector": "carrier"},
-    {"pulse": "positive"},
-    {"scheme": "aco"},
-    {"scheme": "dco", "modulation": "qpsk"},
-):
-    row(str(setting), *(needed_db(echo, **setting) for echo in ECHOES.values()))
-
-row("pulse", "99% bandwidth", "99.9% bandwidth", "peak to average, dB")
-for pulse in _native.PULSES:
-    samples = helpers.transmit(SENT, pulse=pulse, sps=8).real
-    frequencies, density = signal.welch(samples, 8, nperseg=4096, detrend=False)
-    widths = 2 * np.interp([0.99, 0.999], np.cumsum(density) / density.sum(), frequencies)
-    ratio = np.quantile(samples**2, 0.9999) / np.mean(samples**2)
-    row(pulse, *(f"{value:.2f}" for value in widths), f"{10 * np.log10(ratio):.1f}")
+if __name__ == "__main__":
+    table = _sensitivity.TABLE.resolve()
+    with ProcessPoolExecutor() as pool:
+        old = csv.DictReader(table.read_text().splitlines())
+        rows = list(pool.map(measured, old, _sensitivity.needs_db()))
+    with table.open("w") as stream:
+        writer = csv.DictWriter(stream, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)

@@ -1,0 +1,200 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The example flowgraphs and the headless scripts: today's, and those of each release."""
+
+import contextlib
+import os
+import re
+import select
+import signal
+import subprocess
+import sys
+
+import pytest
+import yaml
+from gnuradio import gr, unipolar
+
+from helpers import HANG_S, ROOT, Collector, python, wait_until
+
+RELEASED = ROOT / "tests/data/v1"
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+both = pytest.mark.parametrize(
+    "home", [ROOT, pytest.param(RELEASED, marks=pytest.mark.slow)], ids=["today", "released"]
+)
+
+# What each example reads once it works. At 15 dB the closed form gives 4.4e-3, and the paper's
+# filters make that 3.4e-4.
+READINGS = {
+    "flip_chain": "2e-4 < top.error_rate < 5e-4",
+    "flip_and_aco": "4e-3 < top.flip_error_rate < 5e-3 > top.aco_error_rate > 4e-3",
+    "usrp_chain": "0 < top.error_rate < 1e-4",
+    "optical_link": "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0",
+}
+# For each control: what it is moved to, what is then read, and where it is moved back to.
+CONTROLS = {
+    "flip_chain": [
+        ("snr_db", 10, "top.error_rate > 1e-2", 15),
+        ("use_threshold", False, "7e-4 < top.error_rate < 1.4e-3", None),
+        ("use_clipper", False, "4e-3 < top.error_rate < 5e-3", True),
+        ("use_threshold", True, READINGS["flip_chain"], None),
+    ],
+    "flip_and_aco": [("snr_db", 10, "min(top.flip_error_rate, top.aco_error_rate) > 4e-2", 15)],
+    "usrp_chain": [
+        ("level", 0.02, "top.error_rate > 3e-2", 0.06),
+        ("use_threshold", False, "1.2e-4 < top.error_rate < 5e-4", None),
+        ("use_clipper", False, "6e-4 < top.error_rate < 3e-3", True),
+        ("use_threshold", True, READINGS["usrp_chain"], None),
+    ],
+    "optical_link": [
+        ("snr_db", 18, "top.rx_snr_db < 22", 28),
+        ("ambient", 3, "top.room._light.offset() == 3 and top.rx_snr_db > 26", 1),
+    ],
+    "usrp_transmitter": [
+        ("amplitude", 0.2, "top.tx_count > 0", 0.7),
+        ("modulation", "qpsk", "top.tx_count > 0", "16qam"),
+    ],
+}
+
+
+def expect_line(process, text):
+    seen = b""
+    while text.encode() not in seen:
+        assert select.select([process.stdout], [], [], HANG_S)[0], seen
+        more = os.read(process.stdout.fileno(), 4096)
+        assert more, seen
+        seen += more
+        assert b"Traceback" not in seen, seen
+
+
+@contextlib.contextmanager
+def running(*words):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(list(map(str, words)), start_new_session=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            os.killpg(process.pid, signal.SIGTERM)
+
+
+@pytest.fixture
+def compiled(tmp_path):
+    # Two runs of grcc at once can spoil the cache that they share in the home folder.
+    at_home = os.environ | {"HOME": str(tmp_path)}
+
+    def grcc(name, home):
+        flowgraph = home / f"examples/{name}.grc"
+        subprocess.run(["grcc", "-o", tmp_path, flowgraph], env=at_home, check=True)
+        return tmp_path / f"{name}.py"
+
+    return grcc
+
+
+@pytest.fixture
+def window(compiled, air):
+    def show(name, *steps, home=ROOT):
+        runner, device = ROOT / "tests/run_example.py", air if name.startswith("usrp") else ""
+        return running(
+            "xvfb-run", "-a", sys.executable, runner, compiled(name, home), device, *steps
+        )
+
+    return show
+
+
+def test_every_example_and_every_control_is_covered():
+    assert {path.stem for path in EXAMPLES} == {*READINGS, *CONTROLS, "usrp_receiver", "ip_link"}
+    for path in EXAMPLES:
+        controls = {
+            block["name"]
+            for block in yaml.safe_load(path.read_text())["blocks"]
+            if block["id"].startswith("variable_qtgui") and not block["id"].endswith("label")
+        }
+        assert controls == {name for name, *_ in CONTROLS.get(path.stem, ())}, path.stem
+
+
+@pytest.mark.parametrize("name", READINGS)
+def test_each_control_changes_the_reading_and_brings_it_back(window, name):
+    steps = [reading := READINGS[name]]
+    if name == "optical_link":
+        reading = "top.rx_snr_db > 26 and top.room._light.offset() == 1"
+    for control, there, changed, back in CONTROLS[name]:
+        steps += [f"top.set_{control}({there!r})", changed]
+        if back is None:  # it stays there while the next one moves
+            reading = changed
+        else:
+            steps += [f"top.set_{control}({back!r})", reading]
+    with window(name, *steps) as example:
+        expect_line(example, "it holds")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", READINGS)
+def test_a_released_example_still_decodes(window, name):
+    reading = "0 < top.error_rate < 1e-3" if name == "usrp_chain" else READINGS[name]
+    with window(name, reading, home=RELEASED) as example:
+        expect_line(example, "it holds")
+
+
+@both
+def test_the_receiver_example_hears_the_transmitter_example(window, home):
+    with window("usrp_transmitter", "top.tx_count > 0", home=home) as sender:
+        expect_line(sender, "it holds")
+        with window(
+            "usrp_receiver", "top.rx_packets_ok >= 20 and top.rx_snr_db > 20", home=home
+        ) as receiver:
+            expect_line(receiver, "it holds")
+
+
+def test_the_transmitter_examples_controls_reach_the_air(window, air):
+    flowgraph, radio, got = gr.top_block(), unipolar.usrp_rx(air), Collector()
+    flowgraph.msg_connect(radio, "pdus", got, "pdus")
+    steps = ["top.tx_count > 5"]
+    for control, there, _, back in CONTROLS["usrp_transmitter"]:
+        for value in (there, back):
+            steps += [f"top.set_{control}({value!r})", "input() == ''"]
+    flowgraph.start()
+    with window("usrp_transmitter", *steps) as sender:
+
+        def heard(condition):
+            wait_until(lambda: got.metas and condition(got.metas[-1]))
+            sender.stdin.write(b"\n" * 3)
+            sender.stdin.flush()
+
+        wait_until(lambda: got.metas)
+        first_db = got.metas[0]["snr_db"]
+        heard(lambda meta: meta["snr_db"] < first_db - 8)
+        heard(lambda meta: meta["snr_db"] > first_db - 2)
+        heard(lambda meta: meta["modulation"] == "qpsk")
+        heard(lambda meta: meta["modulation"] == "16qam")
+        expect_line(sender, "it holds")
+    flowgraph.stop()
+    flowgraph.wait()
+    radio.close()
+
+
+@both
+def test_the_loopback_script(home):
+    lines = python(home / "apps/loopback.py").splitlines()
+    assert [line.split("dB  ")[1] for line in lines] == [f"b'packet {n}'" for n in range(10)]
+
+
+@both
+def test_the_transmitter_and_receiver_scripts(air, home):
+    with running(sys.executable, home / "apps/receiver.py", "--device", air) as receiver:
+        expect_line(receiver, "listening")
+        python(
+            home / "apps/transmitter.py", "--device", air, "--freq", "915M", input="one\n\x1btwo\n"
+        )
+        expect_line(receiver, r"b'\x1btwo\n'")
+
+
+def test_no_script_imports_qt():
+    assert not any(re.search("qt", path.read_text(), re.I) for path in (ROOT / "apps").glob("*.py"))
+
+
+@both
+@pytest.mark.parametrize("form", ["script", pytest.param("flowgraph", marks=pytest.mark.slow)])
+def test_ping_and_a_megabyte_of_tcp_cross_the_ip_link(compiled, air, form, home):
+    script = compiled("ip_link", home) if form == "flowgraph" else home / "apps/ip_link.py"
+    printed = python(ROOT / "tests/ip_link_trial.py", script, air)
+    print(printed)
+    assert "10 received, 0% packet loss" in printed
+    assert "1000000 bytes arrived intact" in printed

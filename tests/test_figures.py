@@ -1,0 +1,57 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every figure that the docs publish is held from both sides."""
+
+import math
+import re
+import shutil
+
+import pytest
+from gnuradio.unipolar import _native
+from gnuradio.unipolar._sensitivity import Case, needs_db
+
+import sweeps
+from helpers import ROOT, python
+
+TOLERANCE_DB = 0.5
+
+
+def row(case):
+    changed = [str(value) for name, value in vars(case).items() if value != getattr(Case, name)]
+    is_long = case.echo_db or case.bytes > 500
+    return pytest.param(
+        case, id="-".join(changed) or "defaults", marks=[pytest.mark.slow] * bool(is_long)
+    )
+
+
+@pytest.mark.parametrize("case", map(row, needs_db()))
+def test_a_mode_needs_the_snr_in_the_table(case):
+    need_db, worst_below = needs_db()[case], 0
+    for trial in sweeps.trials(case, seed=1):
+        if math.isfinite(need_db):
+            assert trial.loss(need_db + TOLERANCE_DB) <= 0.1
+        if worst_below <= 0.1:
+            worst_below = trial.loss(min(need_db, 40) - TOLERANCE_DB)
+    assert worst_below > 0.1
+
+
+def test_the_docs_show_that_table(tmp_path):
+    pages = [path for path in (ROOT / "docs").glob("*.md") if "<!-- table:" in path.read_text()]
+    copies = [shutil.copy(page, tmp_path) for page in pages]
+    python(ROOT / "cmake/doc_tables.py", *copies)
+    assert pages
+    for page in pages:
+        assert (tmp_path / page.name).read_text() == page.read_text(), "./run docs"
+
+
+def test_the_readme_repeats_that_table():
+    readme = " ".join((ROOT / "README.md").read_text().split())
+    assert f"{needs_db()[Case(modulation='qpsk')]} dB with QPSK at rate 1/2" in readme
+    assert f"{needs_db()[Case(fec='none')]} dB with uncoded 16-QAM" in readme
+
+
+@pytest.mark.parametrize("pulse", _native.PULSES)
+def test_the_table_of_pulses(pulse):
+    cells = re.search(
+        rf"\| `{pulse}` \| (\S+) \| (\S+) \| (\S+) dB", (ROOT / "docs/channels.md").read_text()
+    )
+    assert sweeps.pulse_figures(pulse) == pytest.approx(list(map(float, cells.groups())), rel=0.015)

@@ -1,0 +1,22 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Programs that were written against a release keep working."""
+
+import re
+import subprocess
+
+from gnuradio.unipolar import _commands
+
+from helpers import ROOT, python
+
+
+def test_every_released_name_flag_and_key_is_still_there():
+    today = set(python(ROOT / "tests/surface.py").splitlines())
+    for release in sorted(ROOT.glob("tests/data/v*/surface.txt")):
+        assert [fact for fact in release.read_text().splitlines() if fact not in today] == []
+    assert "json rx.files[].hash" in today
+
+
+def test_the_help_of_run_names_every_command():
+    shown = subprocess.check_output([ROOT / "run", "--help"], text=True)
+    for name, summary in _commands.COMMANDS.items():
+        assert re.search(rf"^\./run {name} .*{re.escape(summary)}$", shown, re.M), name
