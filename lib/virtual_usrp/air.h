@@ -21,6 +21,7 @@ struct Burst {
     double phase_cycles;
     double amplitude; ///< of full scale, in sqrt(mW)
     double lo_leakage, iq_image;
+    int cic_ratio; ///< the master clock over the rate, or 0 for no droop
     bool real;
     std::int64_t first; ///< its place in the station's samples
     std::int64_t count;
@@ -36,7 +37,7 @@ struct Station {
     double sent_until_s, heard_until_s;
     /// While a burst is open, or a receiver streams, fast air waits for it.
     bool sending, listening;
-    /// When each was last at work, by the wall clock.
+    /// When the host last called send() and recv(), by the wall clock.
     double sender_seen_s, listener_seen_s;
     Burst bursts[burst_slots];
     std::int16_t samples[sample_slots][2];
@@ -63,8 +64,8 @@ public:
     void lock();
     void unlock();
 
-    /// Air time. It is the wall's, or when fast, as far on as every radio at work allows.
-    /// Needs the lock.
+    /// Air time. At real pace it follows the wall clock. At fast pace it runs ahead as
+    /// far as every streaming radio allows. Needs the lock.
     double now_s();
 
     /// True if a receiver this far behind has the air waiting for it, and so loses

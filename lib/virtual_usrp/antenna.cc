@@ -4,7 +4,8 @@
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
-/// Filters come in this many widths. Bands that overlap by less than one do not meet.
+/// Filter bandwidths are multiples of the sender's rate divided by this. An overlap
+/// between two bands that is narrower than one such step is ignored.
 constexpr int widths = 128;
 constexpr int full_band_reach = 12;
 
@@ -49,7 +50,7 @@ void Antenna::add(const View& view, double gain, dsp::Complex* out)
     for (const Source& source : d_sources)
         for (Path path : d_radio.settings.paths) {
             const Burst& burst = source.burst;
-            // A wire has no echoes worth the name, and no phase.
+            // The wire between LF boards has only the direct path.
             if (burst.real && path.gain != 1.0)
                 continue;
             path.gain *=
@@ -68,6 +69,26 @@ const dsp::Interpolator& Antenna::filter(double cutoff)
     return d_filters
         .try_emplace(width, 0.5 * width / widths, full_band_reach * widths / width)
         .first->second;
+}
+
+/// Fills d_sent with a stretch of the burst, as it leaves the sender's interpolator.
+void Antenna::read_sent(const Source& source, bool image, std::int64_t first,
+                        std::size_t count)
+{
+    const Burst& burst = source.burst;
+    const int margin = burst.cic_ratio ? CicDroop::reach : 0;
+    first -= margin;
+    d_sent.assign(count + 2 * margin, 0);
+    const std::int64_t last = std::min<std::int64_t>(first + d_sent.size(), burst.count);
+    const float q_scale = (image ? -1 : 1) / 32768.0F;
+    for (auto k = std::max({first, std::int64_t{0}, source.oldest - burst.first});
+         k < last; ++k) {
+        const auto& slot =
+            source.station->samples[(burst.first + k) % Station::sample_slots];
+        d_sent[k - first] = {slot[0] / 32768.0F, slot[1] * q_scale};
+    }
+    if (burst.cic_ratio)
+        d_droop.apply(d_sent, burst.cic_ratio);
 }
 
 /// Keeps the part of the sender's band that the view covers, and resamples it.
@@ -95,16 +116,8 @@ void Antenna::add_band(const Source& source, bool image, const Path& path,
     const double position = (first_s - arrival_s) * burst.rate_hz,
                  step = burst.rate_hz / view.rate_hz;
     const auto first = static_cast<std::int64_t>(std::floor(position)) - lowpass.reach();
-    d_sent.assign(static_cast<std::size_t>(span.count * step) + 2 * lowpass.reach() + 4,
-                  0);
-    const std::int64_t last = std::min<std::int64_t>(first + d_sent.size(), burst.count);
-    const float q_scale = (image ? -1 : 1) / 32768.0F;
-    for (auto k = std::max({first, std::int64_t{0}, source.oldest - burst.first});
-         k < last; ++k) {
-        const auto& slot =
-            source.station->samples[(burst.first + k) % Station::sample_slots];
-        d_sent[k - first] = {slot[0] / 32768.0F, slot[1] * q_scale};
-    }
+    read_sent(source, image, first,
+              static_cast<std::size_t>(span.count * step) + 2 * lowpass.reach() + 4);
     dsp::mix(d_sent.data(), d_sent.size(), 0, -middle_hz / burst.rate_hz);
     d_heard.resize(span.count);
     lowpass.resample(d_sent.data(), position - first, step, span.count, d_heard.data());

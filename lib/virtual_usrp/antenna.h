@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/interpolator.h"
+#include "virtual_usrp/impairments.h"
 #include "virtual_usrp/radio.h"
 
 #include <map>
@@ -38,6 +39,8 @@ private:
         std::int64_t oldest; ///< the first sample that the station still holds
     };
 
+    void read_sent(const Source& source, bool image, std::int64_t first,
+                   std::size_t count);
     void add_band(const Source& source, bool image, const Path& path, const View& view,
                   dsp::Complex* out);
     void add_leakage(const Burst& burst, const Path& path, const View& view,
@@ -49,6 +52,7 @@ private:
     Radio& d_radio;
     std::vector<Source> d_sources;
     std::map<int, dsp::Interpolator> d_filters;
+    CicDroop d_droop;
     std::vector<dsp::Complex> d_sent, d_heard;
 };
 

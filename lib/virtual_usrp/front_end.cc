@@ -6,21 +6,32 @@
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
-/// The input that reaches full scale at a gain of 0 dB.
-constexpr double full_scale_dbm = -15;
-
 /// The LF boards are joined by a plain wire: this loss, and this noise below full scale.
 constexpr double wire_db = -6, wire_noise_db = -66;
 
 /// Noise is the sum of two runs from a pool, each from a random place.
 constexpr int noise_pool = 1 << 17, noise_run = 512;
 
+/// The noise density at the input. By Friis's formula, the stages after the variable gain
+/// add more as that gain falls. At the knee they add as much as the first stage.
+double noise_dbm_hz(const Settings& settings, double gain_db)
+{
+    if (!settings.noise_knee_db)
+        return settings.noise_dbm_hz;
+    const double later_stages = std::pow(10, (*settings.noise_knee_db - gain_db) / 10);
+    return settings.noise_dbm_hz + 10 * std::log10(1 + later_stages);
+}
+
 } // namespace
 
 FrontEnd::FrontEnd(Radio& radio)
-    : d_radio(radio), d_antenna(radio), d_noise(noise_pool + noise_run)
+    : d_radio(radio), d_antenna(radio),
+      d_fading(radio.settings.doppler_hz, radio.settings.rician_k,
+               radio.draw(fading_rays)),
+      d_phase_noise(radio.settings.linewidth_hz, radio.draw(rx_phase_noise)),
+      d_noise(noise_pool + noise_run)
 {
-    gr::random source(radio.draw(3) | 1);
+    gr::random source(radio.draw(noise_values) | 1);
     for (dsp::Complex& value : d_noise)
         value = {source.gasdev() / 2, source.gasdev() / 2};
 }
@@ -28,7 +39,8 @@ FrontEnd::FrontEnd(Radio& radio)
 void FrontEnd::add_noise(std::int64_t index, float level)
 {
     for (std::size_t k = 0; k < d_samples.size();) {
-        const std::uint64_t places = d_radio.draw(16 + (index + k) / noise_run);
+        const std::uint64_t places =
+            d_radio.draw(first_noise_run + (index + k) / noise_run);
         const dsp::Complex* first = &d_noise[places % noise_pool];
         const dsp::Complex* second = &d_noise[(places >> 32) % noise_pool];
         for (int n = (index + k) % noise_run; n < noise_run && k < d_samples.size();
@@ -61,6 +73,37 @@ std::complex<double> FrontEnd::add_dc(const View& view, double lo_hz, bool remov
     return estimate;
 }
 
+void FrontEnd::add_spurs(const View& view)
+{
+    for (const Spur& spur : d_radio.settings.spurs) {
+        if (std::abs(spur.offset_hz) >= view.rate_hz / 2)
+            continue;
+        d_spur.assign(view.count, spur.amplitude);
+        dsp::mix(d_spur.data(), view.count, spur.offset_hz * view.start_s,
+                 spur.offset_hz / view.rate_hz);
+        for (int k = 0; k < view.count; ++k)
+            d_samples[k] += d_spur[k];
+    }
+}
+
+/// Adds what the antenna hears, and its image about the LO, relative to full scale.
+void FrontEnd::receive_rf(const Chain& chain, const View& view, double lo_hz)
+{
+    const Settings& settings = d_radio.settings;
+    if (wall_s() < chain.locked_s)
+        return;
+    const double gain =
+        from_db(chain.gain_db - settings.model.rx.full_scale_dbm - settings.path_loss_db);
+    d_antenna.add(view, gain, d_samples.data());
+    d_image.assign(view.count, 0);
+    d_antenna.add({view.start_s, view.rate_hz, 2 * lo_hz - view.centre_hz, view.count},
+                  gain * settings.iq_image, d_image.data());
+    for (int k = 0; k < view.count; ++k)
+        d_samples[k] += std::conj(d_image[k]);
+    d_fading.apply(d_samples.data(), view.count, view.start_s, view.rate_hz);
+    d_phase_noise.apply(d_samples.data(), view.count, view.rate_hz);
+}
+
 const std::vector<dsp::Complex>& FrontEnd::sample(double start_s, std::int64_t index,
                                                   int count)
 {
@@ -71,25 +114,27 @@ const std::vector<dsp::Complex>& FrontEnd::sample(double start_s, std::int64_t i
     const double lo_hz = d_radio.true_lo_hz(chain);
     const bool removes_dc = d_radio.removes_dc;
     const auto dc_before = d_radio.dc_estimate;
-    d_antenna.gather(view);
+    const int cic_ratio = d_radio.cic_ratio(chain);
+    const int margin = cic_ratio ? CicDroop::reach : 0;
+    const View wider{start_s - margin / view.rate_hz, view.rate_hz, view.centre_hz,
+                     count + 2 * margin};
+    d_antenna.gather(wider);
     d_radio.air.unlock();
 
-    d_samples.assign(count, 0);
+    d_samples.assign(wider.count, 0);
+    if (chain.real)
+        d_antenna.add(wider, from_db(wire_db), d_samples.data());
+    else
+        receive_rf(chain, wider, lo_hz);
+    if (cic_ratio)
+        d_droop.apply(d_samples, cic_ratio);
     if (chain.real) {
-        d_antenna.add(view, from_db(wire_db), d_samples.data());
         add_noise(index, from_db(wire_noise_db));
     } else {
-        const double scale_db = chain.gain_db - full_scale_dbm;
-        const double gain =
-            wall_s() < chain.locked_s ? 0 : from_db(scale_db - settings.path_loss_db);
-        d_antenna.add(view, gain, d_samples.data());
-        d_image.assign(count, 0);
-        d_antenna.add({start_s, view.rate_hz, 2 * lo_hz - view.centre_hz, count},
-                      gain * settings.iq_image, d_image.data());
-        for (int k = 0; k < count; ++k)
-            d_samples[k] += std::conj(d_image[k]);
-        add_noise(index,
-                  from_db(scale_db + settings.noise_dbm_hz) * std::sqrt(view.rate_hz));
+        const double density_db = noise_dbm_hz(settings, chain.gain_db) + chain.gain_db -
+                                  settings.model.rx.full_scale_dbm;
+        add_noise(index, from_db(density_db) * std::sqrt(view.rate_hz));
+        add_spurs(view);
     }
     const auto dc_after = add_dc(view, lo_hz, removes_dc, dc_before);
     if (chain.real)

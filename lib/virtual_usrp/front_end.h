@@ -5,7 +5,8 @@
 
 namespace gr::unipolar::virtual_usrp {
 
-/// The receive chain from the antenna to the converter: gain, image, noise and DC.
+/// The receive chain from the antenna to the converter: fading, gain, image, droop,
+/// phase noise, thermal noise, spurs and DC.
 class FrontEnd
 {
 public:
@@ -17,13 +18,18 @@ public:
                                             int count);
 
 private:
+    void receive_rf(const Chain& chain, const View& view, double lo_hz);
+    void add_spurs(const View& view);
     void add_noise(std::int64_t index, float level);
     std::complex<double> add_dc(const View& view, double lo_hz, bool removes,
                                 std::complex<double> estimate);
 
     Radio& d_radio;
     Antenna d_antenna;
-    std::vector<dsp::Complex> d_noise, d_samples, d_image;
+    Fading d_fading;
+    PhaseNoise d_phase_noise;
+    CicDroop d_droop;
+    std::vector<dsp::Complex> d_noise, d_samples, d_image, d_spur;
 };
 
 } // namespace gr::unipolar::virtual_usrp

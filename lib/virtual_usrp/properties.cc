@@ -8,6 +8,7 @@
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
 
+#include <limits>
 #include <mutex>
 
 namespace gr::unipolar::virtual_usrp {
@@ -18,14 +19,14 @@ using uhd::fs_path;
 using uhd::meta_range_t;
 
 constexpr int max_division = 512;
-constexpr double lo_step_hz = 2.4;
+constexpr double never = std::numeric_limits<double>::infinity();
 
 /// What differs between receiving and transmitting.
 struct Direction {
     std::string name;
     Chain Radio::*chain;
     double dsp_sign;
-    meta_range_t gains;
+    Side side;
     Names antennas;
     std::string lf_name;
 };
@@ -34,7 +35,7 @@ class Builder
 {
 public:
     Builder(uhd::property_tree& tree, std::shared_ptr<Radio> radio)
-        : d_tree(tree), d_radio(std::move(radio)),
+        : d_tree(tree), d_radio(std::move(radio)), d_model(d_radio->settings.model),
           d_clock_hz(d_radio->settings.master_clock_hz)
     {
     }
@@ -46,21 +47,27 @@ public:
         eeprom["name"] = "virtual";
         eeprom["serial"] =
             serial.empty() ? std::to_string(d_radio->air.own_index()) : serial;
-        constant<std::string>("/name", "Virtual USRP");
-        constant<std::string>(d_root / "name", "Virtual USRP");
+        constant<std::string>("/name", d_model.name);
+        constant<std::string>(d_root / "name", d_model.name);
         constant(d_root / "eeprom", eeprom);
         d_tree.create<double>(d_root / "tick_rate")
             .set_coercer([clock = d_clock_hz](double) { return clock; })
             .set(d_clock_hz);
-        choice(d_root / "clock_source", {"internal", "external"});
+        choice(d_root / "clock_source", {"internal", "external"})
+            .add_coerced_subscriber(locked([](Radio& radio, const std::string& source) {
+                radio.ref_locked_s = source == "internal"
+                                         ? never
+                                         : wall_s() + radio.settings.ref_lock_time_s;
+            }))
+            .set("internal");
         choice(d_root / "time_source", {"none", "internal", "external"});
         // As on a B2xx, the internal clock never shows as locked.
         d_tree.create<uhd::sensor_value_t>(d_root / "sensors/ref_locked")
-            .set_publisher(
-                [&source = d_tree.access<std::string>(d_root / "clock_source/value")] {
-                    return uhd::sensor_value_t("Ref", source.get() != "internal",
-                                               "locked", "unlocked");
-                });
+            .set_publisher([radio = d_radio] {
+                const std::scoped_lock lock(radio->air);
+                return uhd::sensor_value_t("Ref", wall_s() >= radio->ref_locked_s,
+                                           "locked", "unlocked");
+            });
 
         // A pulse comes at each whole second of air time.
         for (const bool pulse : {false, true})
@@ -80,13 +87,15 @@ public:
 
     void dc_removal()
     {
-        for (const char* slot : {"A", "B"}) {
+        for (const std::string& slot : slots()) {
             const fs_path path = d_root / "rx_frontends" / slot / "dc_offset";
             // Switching off keeps the estimate, as in the FPGA.
             d_tree.create<bool>(path / "enable")
                 .add_coerced_subscriber(
                     locked([](Radio& radio, bool on) { radio.removes_dc = on; }))
                 .set(true);
+            if (!d_model.has_manual_dc_offset)
+                continue;
             d_tree.create<std::complex<double>>(path / "value")
                 .add_coerced_subscriber(
                     locked([](Radio& radio, std::complex<double> value) {
@@ -100,8 +109,9 @@ public:
     {
         dsp(way);
         rf_board(way);
-        lf_board(way);
-        for (const char* slot : {"A", "B"}) {
+        if (d_model.has_lf_boards)
+            lf_board(way);
+        for (const std::string& slot : slots()) {
             const fs_path codec = d_root / (way.name + "_codecs") / slot;
             constant<std::string>(codec / "name", "Virtual converter");
             constant(codec / "gains", 0);
@@ -110,10 +120,11 @@ public:
         }
         using Spec = uhd::usrp::subdev_spec_t;
         d_tree.create<Spec>(d_root / (way.name + "_subdev_spec"))
-            .set_coercer([](const Spec& spec) {
+            .set_coercer([has_lf = d_model.has_lf_boards](const Spec& spec) {
                 if (spec.size() != 1 || spec[0].sd_name != "A" ||
-                    (spec[0].db_name != "A" && spec[0].db_name != "B"))
-                    throw uhd::value_error("the subdevice must be A:A or B:A, not " +
+                    (spec[0].db_name != "A" && !(has_lf && spec[0].db_name == "B")))
+                    throw uhd::value_error(std::string("the subdevice must be A:A") +
+                                           (has_lf ? " or B:A" : "") + ", not " +
                                            spec.to_string());
                 return spec;
             })
@@ -125,6 +136,8 @@ public:
     }
 
 private:
+    Names slots() const { return d_model.has_lf_boards ? Names{"A", "B"} : Names{"A"}; }
+
     /// A subscriber that calls setter(radio, value) under the air's lock.
     template <typename Setter>
     struct Locked {
@@ -149,10 +162,10 @@ private:
         d_tree.create<Value>(path).set(value);
     }
 
-    void choice(const fs_path& path, const Names& options)
+    uhd::property<std::string>& choice(const fs_path& path, const Names& options)
     {
         constant(path / "options", options);
-        d_tree.create<std::string>(path / "value")
+        return d_tree.create<std::string>(path / "value")
             .set_coercer([=](const std::string& value) {
                 if (std::find(options.begin(), options.end(), value) == options.end())
                     throw uhd::value_error("invalid " + path.leaf() + " '" + value + "'");
@@ -174,7 +187,7 @@ private:
     {
         const fs_path path = d_root / (way.name + "_dsps") / "0";
         meta_range_t rates;
-        for (int division = max_division; division >= 1; --division)
+        for (int division = max_division; division >= way.side.min_division; --division)
             rates.push_back(uhd::range_t(d_clock_hz / division));
         ranged(path / "rate", rates)
             .add_coerced_subscriber(
@@ -182,7 +195,8 @@ private:
                     (radio.*chain).rate_hz = rate;
                 }))
             .set(1e6);
-        ranged(path / "freq", {-d_clock_hz / 2, d_clock_hz / 2})
+        const double max_shift_hz = d_model.has_digital_tuner ? d_clock_hz / 2 : 0;
+        ranged(path / "freq", {-max_shift_hz, max_shift_hz})
             .add_coerced_subscriber(locked([way](Radio& radio, double shift) {
                 (radio.*way.chain).shift_hz = way.dsp_sign * shift;
             }))
@@ -202,14 +216,15 @@ private:
 
     void rf_board(const Direction& way)
     {
-        const fs_path path = front_end(way, "A", "Virtual RF", "IQ", 56e6);
+        const fs_path path =
+            front_end(way, "A", "Virtual RF", "IQ", d_model.bandwidth_hz);
         const auto chain = way.chain;
         choice(path / "antenna", way.antennas);
-        ranged(path / "gains/PGA", way.gains)
+        ranged(path / "gains/PGA", way.side.gains_db)
             .add_coerced_subscriber(
                 locked([=](Radio& radio, double gain) { (radio.*chain).gain_db = gain; }))
             .set(0);
-        ranged(path / "freq", {50e6, 6e9, lo_step_hz})
+        ranged(path / "freq", d_model.lo_range_hz)
             .add_coerced_subscriber(locked([=](Radio& radio, double lo) {
                 (radio.*chain).lo_hz = lo;
                 (radio.*chain).locked_s = wall_s() + radio.settings.lock_time_s;
@@ -234,6 +249,7 @@ private:
 
     uhd::property_tree& d_tree;
     std::shared_ptr<Radio> d_radio;
+    const Model& d_model;
     double d_clock_hz;
     const fs_path d_root = "/mboards/0";
 };
@@ -246,8 +262,9 @@ void fill_tree(uhd::property_tree& tree, const std::shared_ptr<Radio>& radio)
     builder.motherboard();
     builder.dc_removal();
     builder.direction(
-        {"rx", &Radio::rx, -1, {0.0, 76.0, 1.0}, {"RX2", "TX/RX"}, "LFRX (A)"});
-    builder.direction({"tx", &Radio::tx, 1, {0.0, 89.75, 0.25}, {"TX/RX"}, "LFTX (A)"});
+        {"rx", &Radio::rx, -1, radio->settings.model.rx, {"RX2", "TX/RX"}, "LFRX (A)"});
+    builder.direction(
+        {"tx", &Radio::tx, 1, radio->settings.model.tx, {"TX/RX"}, "LFTX (A)"});
 }
 
 } // namespace gr::unipolar::virtual_usrp

@@ -8,9 +8,6 @@
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
-/// A B2xx's reference is good to this.
-constexpr double reference_ppm = 2;
-
 /// The finaliser of SplitMix64.
 std::uint64_t mixed(std::uint64_t x)
 {
@@ -28,10 +25,11 @@ Radio::Radio(const Settings& given)
     for (const char letter :
          given.serial.empty() ? std::to_string(air.own_index()) : given.serial)
         identity = mixed(identity + letter);
-    const double error_ppm = reference_ppm * (2 * uniform(0) - 1);
+    const double error_ppm =
+        given.model.reference_ppm * (2 * uniform(reference_error) - 1);
     lo_scale = 1 + 1e-6 * given.lo_ppm.value_or(error_ppm);
     clock_scale = 1 + 1e-6 * given.clock_ppm.value_or(error_ppm);
-    sampling_phase = given.sampling_phase.value_or(uniform(1));
+    sampling_phase = given.sampling_phase.value_or(uniform(sampling_instant));
     fall_silent(); // the station may have been a killed process's
     const std::scoped_lock lock(air);
     time_origin = -air.now_s() * clock_scale;
@@ -65,6 +63,11 @@ double Radio::next_tick_s(const Chain& chain, double air_s) const
     // The slack keeps an instant that is already on the grid where it is.
     const double rate = true_rate_hz(chain);
     return (std::ceil(air_s * rate - sampling_phase - 1e-3) + sampling_phase) / rate;
+}
+
+int Radio::cic_ratio(const Chain& chain) const
+{
+    return settings.cic_droop ? std::lround(settings.master_clock_hz / chain.rate_hz) : 0;
 }
 
 std::int16_t Radio::convert(float value) const

@@ -19,15 +19,27 @@ struct Chain {
     double locked_s = 0; ///< the wall time at which the LO settles
 };
 
+/// Each use of random numbers has its own `purpose` for Radio::draw().
+enum Purpose : std::uint64_t {
+    reference_error,
+    sampling_instant,
+    carrier_phase,
+    noise_values,
+    tx_phase_noise,
+    rx_phase_noise,
+    fading_rays,
+    first_noise_run = 16,
+};
+
 /// The state that a device and its streamers share. The air's lock guards it.
 struct Radio {
     explicit Radio(const Settings& given);
     ~Radio();
 
-    /// At once, whatever is still in the buffer.
+    /// Stops transmitting now, and discards what is still buffered.
     void fall_silent();
 
-    /// The same for the same seed, radio and purpose.
+    /// A random number that depends only on the seed, the radio and `purpose`.
     std::uint64_t draw(std::uint64_t purpose) const;
     double uniform(std::uint64_t purpose) const
     {
@@ -57,7 +69,10 @@ struct Radio {
         return (time - time_origin).get_real_secs() / clock_scale;
     }
 
-    /// One part of a sample as a converter leaves it, in steps of 1 / 32768.
+    /// The ratio to give CicDroop, or 0 if this radio's filters are flat.
+    int cic_ratio(const Chain& chain) const;
+
+    /// Quantises I or Q, and clips it at full scale. The result is in steps of 1 / 32768.
     std::int16_t convert(float value) const;
 
     const Settings settings;
@@ -66,6 +81,7 @@ struct Radio {
     double lo_scale, clock_scale, sampling_phase;
     uhd::time_spec_t time_origin;
     Chain rx, tx;
+    double ref_locked_s = 0; ///< the wall time at which an external reference locks
     bool removes_dc = true;
     std::complex<double> dc_estimate;
 };

@@ -5,6 +5,7 @@
 
 #include <limits>
 #include <mutex>
+#include <utility>
 
 namespace gr::unipolar::virtual_usrp {
 namespace {
@@ -13,9 +14,9 @@ using Command = uhd::stream_cmd_t;
 using Metadata = uhd::rx_metadata_t;
 
 constexpr std::int64_t endless = std::numeric_limits<std::int64_t>::max();
-constexpr std::int64_t buffer_samples = Station::sample_slots / 2;
-/// What an overflow from overflow_every costs.
-constexpr int forced_gap = 1000;
+/// The air keeps no more history than this, which limits every buffer.
+constexpr double max_buffer_samples = Station::sample_slots / 2;
+constexpr double default_buffer_s = 0.5;
 
 class RxStreamer : public uhd::rx_streamer
 {
@@ -130,16 +131,24 @@ private:
         d_taken = 0;
     }
 
+    /// How far the host may lag before samples are lost.
+    double buffer_s() const
+    {
+        const Settings& settings = d_radio->settings;
+        const double model_samples =
+            settings.model.rx.buffer_samples.value_or(default_buffer_s * d_rate_hz);
+        return std::min(settings.rx_buffer_s.value_or(model_samples / d_rate_hz),
+                        max_buffer_samples / d_rate_hz);
+    }
+
     /// With `skip`, also leaves out the samples that were lost.
     bool overflowed(double now, bool skip)
     {
-        const bool behind =
-            now - time_s(d_taken) >
-                std::min(d_radio->settings.rx_buffer_s, buffer_samples / d_rate_hz) &&
-            !d_air.waits_for(now - time_s(d_taken));
+        const double lag_s = now - time_s(d_taken);
+        const bool behind = lag_s > buffer_s() && !d_air.waits_for(lag_s);
         const bool forced = until_forced_overflow() <= 0;
         if (skip && (behind || forced))
-            move_to(behind ? now : time_s(d_taken + forced_gap));
+            move_to(behind ? now : time_s(d_taken + d_radio->settings.overflow_gap));
         return behind || forced;
     }
 

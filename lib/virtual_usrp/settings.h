@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <uhd/types/device_addr.hpp>
+#include "virtual_usrp/model.h"
 
 #include <complex>
 #include <cstdint>
@@ -16,11 +16,18 @@ struct Path {
     std::complex<double> gain;
 };
 
+/// A tone that the receiver itself makes.
+struct Spur {
+    double amplitude;
+    double offset_hz; ///< from the centre of the sampled band
+};
+
 /// The device arguments, which docs/virtual-usrp.md lists. Each describes this radio, or
-/// the way to its receiver. Levels are amplitudes unless the name says otherwise.
+/// the channel to its receiver. Levels are amplitudes unless the name says otherwise.
 struct Settings {
     explicit Settings(const uhd::device_addr_t& args);
 
+    Model model;
     std::string air;
     std::string serial;
     std::optional<bool> fast;
@@ -29,21 +36,30 @@ struct Settings {
     double master_clock_hz;
     std::optional<double> lo_ppm, clock_ppm,
         sampling_phase; ///< drawn from the seed if unset
-    double lock_time_s;
+    double lock_time_s, ref_lock_time_s;
     double converter_steps; ///< from zero to full scale
     double iq_image;
+    double linewidth_hz;
+    bool cic_droop;
 
     double lo_leakage;
+    double tx_slope_db_per_ghz;
+    std::optional<double> compression_dbm;
     double transient_s;
     double latency_s;
+    std::int64_t underflow_every;
 
-    double path_loss_db;
+    double path_loss_db; ///< with extra_loss_db added
     std::vector<Path> paths;
+    double doppler_hz, rician_k;
+
     double noise_dbm_hz;
+    std::optional<double> noise_knee_db;
+    std::vector<Spur> spurs;
     double dc_offset;
     double dc_corner_hz;
-    double rx_buffer_s;
-    std::int64_t overflow_every;
+    std::optional<double> rx_buffer_s;
+    std::int64_t overflow_every, overflow_gap;
 };
 
 inline double from_db(double db) { return std::pow(10, db / 20); }

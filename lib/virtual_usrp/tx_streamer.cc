@@ -1,31 +1,44 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/streamers.h"
 
+#include "virtual_usrp/impairments.h"
+
 #include <deque>
 #include <mutex>
 #include <tuple>
+#include <utility>
 
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
 using Event = uhd::async_metadata_t;
 
-/// Full scale at a gain of 0 dB. A B2xx sends up to +20 dBm at 89.75 dB.
-constexpr double full_scale_dbm = -70;
-
-/// The buffer holds this long, or this much, whichever is less.
-constexpr double buffer_s = 0.25;
-constexpr std::int64_t buffer_samples = Station::sample_slots / 4;
+constexpr double default_buffer_s = 0.25;
+/// A station's capacity limits every buffer.
+constexpr double max_buffer_samples = Station::sample_slots / 4;
 constexpr std::int64_t buffer_bursts = Station::burst_slots / 4;
 constexpr std::size_t max_events = 1000;
+
+std::int16_t to_int16(float value)
+{
+    return static_cast<int>(dsp::bounded(value * 32768 + 32768.5F, 0, 65535)) - 32768;
+}
 
 class TxStreamer : public uhd::tx_streamer
 {
 public:
     TxStreamer(std::shared_ptr<Radio> radio, bool floats)
         : d_radio(std::move(radio)), d_air(d_radio->air), d_station(d_air.own()),
-          d_floats(floats)
+          d_floats(floats),
+          d_phase_noise(d_radio->settings.linewidth_hz, d_radio->draw(tx_phase_noise))
     {
+    }
+
+    /// SoapyUHD closes a stream without ending its burst. Fast air must not wait for it.
+    ~TxStreamer() override
+    {
+        const std::scoped_lock lock(d_air);
+        d_station.sending = false;
     }
 
     std::size_t get_num_channels() const override { return 1; }
@@ -36,11 +49,17 @@ public:
     {
         const double deadline = wall_s() + timeout;
         std::unique_lock lock(d_air);
+        bool end_discarded = false;
         for (std::size_t sent = 0; sent < count && !d_late;) {
             d_station.sender_seen_s = wall_s();
             const double now = check_underflow();
             if (const std::size_t run =
                     std::min({room(now), count - sent, packet_samples})) {
+                if (std::exchange(d_discard_next, false)) {
+                    sent += run;
+                    end_discarded = sent == count;
+                    continue;
+                }
                 if (!d_station.sending)
                     start_burst(now, sent == 0 && metadata.has_time_spec
                                          ? &metadata.time_spec
@@ -59,9 +78,10 @@ public:
             lock.lock();
         }
         if (metadata.end_of_burst) {
-            if (d_begun)
+            // An empty end-of-burst packet can be the discarded one too.
+            if (d_begun && !end_discarded && !d_discard_next)
                 report(Event::EVENT_CODE_BURST_ACK, d_station.sent_until_s);
-            d_station.sending = d_begun = d_late = false;
+            d_station.sending = d_begun = d_late = d_discard_next = false;
         }
         return count;
     }
@@ -100,20 +120,27 @@ private:
         d_events.emplace_back(code, air_s);
     }
 
-    /// Returns the air time.
+    /// Returns the air time. After an underflow, a USRP's FPGA discards the next
+    /// transport packet. If that packet ends the burst, the burst is never acknowledged.
     double check_underflow()
     {
         const double now = d_air.now_s();
-        if (d_station.sending && d_station.sent_until_s < now) {
+        const std::int64_t every = d_radio->settings.underflow_every;
+        const bool forced = every > 0 && d_since_underflow >= every;
+        if (d_station.sending && (forced || d_station.sent_until_s < now)) {
             report(Event::EVENT_CODE_UNDERFLOW, d_station.sent_until_s);
             d_station.sending = false;
+            d_discard_next = true;
+            d_since_underflow = 0;
         }
         return now;
     }
 
     std::size_t room(double now)
     {
-        double free = std::min<double>(buffer_samples, buffer_s * d_radio->tx.rate_hz);
+        double free = std::min(max_buffer_samples,
+                               d_radio->settings.model.tx.buffer_samples.value_or(
+                                   default_buffer_s * d_radio->tx.rate_hz));
         for (std::int64_t age = 0; age < d_station.bursts_kept(); ++age) {
             const Burst& burst = d_station.recent(age);
             if (burst.end_s() <= now)
@@ -158,6 +185,12 @@ private:
         return settings(as_set()) != settings(d_station.recent(0));
     }
 
+    /// At the present gain, before compression and the loss that grows with frequency.
+    double full_scale_dbm() const
+    {
+        return d_radio->settings.model.tx.full_scale_dbm + d_radio->tx.gain_db;
+    }
+
     Burst as_set() const
     {
         const Chain& chain = d_radio->tx;
@@ -165,34 +198,58 @@ private:
         burst.rate_hz = d_radio->true_rate_hz(chain);
         burst.centre_hz = d_radio->true_centre_hz(chain);
         burst.lo_hz = d_radio->true_lo_hz(chain);
+        burst.cic_ratio = d_radio->cic_ratio(chain);
         burst.real = chain.real;
         burst.amplitude = 1;
         if (!chain.real) {
-            burst.phase_cycles = d_radio->uniform(2);
+            burst.phase_cycles = d_radio->uniform(carrier_phase);
+            const double slope_db =
+                d_radio->settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
             burst.amplitude =
-                wall_s() < chain.locked_s ? 0 : from_db(full_scale_dbm + chain.gain_db);
+                wall_s() < chain.locked_s ? 0 : from_db(full_scale_dbm() - slope_db);
             burst.lo_leakage = d_radio->settings.lo_leakage;
             burst.iq_image = d_radio->settings.iq_image;
         }
         return burst;
     }
 
+    /// Fills d_packet with the DAC's output.
+    void convert(const void* buffer, std::size_t first, std::size_t count,
+                 const Burst& burst)
+    {
+        const double settling = d_radio->settings.transient_s * burst.rate_hz;
+        d_packet.resize(count);
+        float* parts = dsp::as_floats(d_packet.data());
+        for (std::size_t k = 0; k < count; ++k, ++d_ramped) {
+            const float ramp = d_ramped < settling ? std::pow(d_ramped / settling, 2) : 1;
+            for (const int part : {0, 1}) {
+                const std::size_t index = 2 * (first + k) + part;
+                const float value =
+                    d_floats ? static_cast<const float*>(buffer)[index]
+                             : static_cast<const std::int16_t*>(buffer)[index] / 32768.0F;
+                parts[2 * k + part] = part == 1 && burst.real
+                                          ? 0
+                                          : d_radio->convert(ramp * value) / 32768.0F;
+            }
+        }
+    }
+
     void write(const void* buffer, std::size_t first, std::size_t count)
     {
         Burst& burst = d_station.recent(0);
-        const double settling = d_radio->settings.transient_s * burst.rate_hz;
-        for (std::size_t k = first; k < first + count; ++k, ++burst.count, ++d_ramped) {
-            const float ramp = d_ramped < settling ? std::pow(d_ramped / settling, 2) : 1;
-            auto& slot =
-                d_station.samples[(burst.first + burst.count) % Station::sample_slots];
-            for (const int part : {0, 1}) {
-                const float value =
-                    d_floats ? static_cast<const float*>(buffer)[2 * k + part]
-                             : static_cast<const std::int16_t*>(buffer)[2 * k + part] /
-                                   32768.0F;
-                slot[part] = part == 1 && burst.real ? 0 : d_radio->convert(ramp * value);
-            }
+        convert(buffer, first, count, burst);
+        if (!burst.real) {
+            d_phase_noise.apply(d_packet.data(), count, burst.rate_hz);
+            if (const auto& one_db_dbm = d_radio->settings.compression_dbm)
+                compress(d_packet.data(), count, from_db(*one_db_dbm - full_scale_dbm()));
         }
+        for (const dsp::Complex& sample : d_packet) {
+            auto& slot =
+                d_station.samples[(burst.first + burst.count++) % Station::sample_slots];
+            slot[0] = to_int16(sample.real());
+            slot[1] = to_int16(sample.imag());
+        }
+        d_since_underflow += count;
         d_station.sample_count += count;
         d_station.sent_until_s = burst.end_s();
     }
@@ -201,7 +258,10 @@ private:
     Air& d_air;
     Station& d_station;
     bool d_floats;
-    std::int64_t d_ramped = 0;
+    PhaseNoise d_phase_noise;
+    std::vector<dsp::Complex> d_packet;
+    std::int64_t d_ramped = 0, d_since_underflow = 0;
+    bool d_discard_next = false;
     bool d_begun = false;
     bool d_late = false; ///< a late burst is dropped, up to its end
     std::deque<std::pair<Event::event_code_t, double>> d_events;

@@ -1,0 +1,116 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "virtual_usrp/impairments.h"
+
+#include "dsp/interpolator.h"
+
+#include <algorithm>
+#include <cmath>
+
+namespace gr::unipolar::virtual_usrp {
+
+void compress(dsp::Complex* samples, int count, double one_db_output)
+{
+    // The gain is 1 dB down where 1 + |x / saturation|^4 = 10^(4/20).
+    const double one_db_input = one_db_output * std::pow(10, 1.0 / 20);
+    const float scale =
+        std::sqrt(std::pow(10, 4.0 / 20) - 1) / (one_db_input * one_db_input);
+    for (int k = 0; k < count; ++k) {
+        const float drive = scale * std::norm(samples[k]);
+        samples[k] /= std::sqrt(std::sqrt(1 + drive * drive));
+    }
+}
+
+// gr::random takes a seed of 0 from the time of day, so the lowest bit is set.
+PhaseNoise::PhaseNoise(double linewidth_hz, std::uint64_t seed)
+    : d_linewidth_hz(linewidth_hz), d_random(seed | 1)
+{
+}
+
+void PhaseNoise::apply(dsp::Complex* samples, int count, double rate_hz)
+{
+    if (d_linewidth_hz == 0)
+        return;
+    // To save time, the phase is held while it would move by less than this, RMS.
+    constexpr double max_step_rad = 0.01;
+    const double variance = 2 * M_PI * d_linewidth_hz / rate_hz;
+    const int hold = std::clamp(max_step_rad * max_step_rad / variance, 1.0, 32.0);
+    for (int start = 0; start < count; start += hold) {
+        const int length = std::min(hold, count - start);
+        d_phase += std::sqrt(variance * length) * d_random.gasdev();
+        const dsp::Complex turn(std::polar(1.0, d_phase));
+        for (int k = start; k < start + length; ++k)
+            samples[k] *= turn;
+    }
+}
+
+Fading::Fading(double doppler_hz, double rician_k, std::uint64_t seed)
+    : d_doppler_hz(doppler_hz), d_rician_k(rician_k)
+{
+    // Each ray arrives from its own sector of a half circle, so no two share a shift.
+    gr::random random(seed | 1);
+    for (std::size_t n = 0; n < d_rays.size(); ++n) {
+        const double angle = M_PI * (n + random.ran1()) / d_rays.size();
+        d_rays[n] = {doppler_hz * std::cos(angle), random.ran1()};
+    }
+}
+
+void Fading::apply(dsp::Complex* samples, int count, double start_s, double rate_hz)
+{
+    if (d_doppler_hz == 0)
+        return;
+    // The gain is computed at least 100 times in a Doppler cycle, and interpolated.
+    const int stride = std::clamp(rate_hz / (100 * d_doppler_hz), 1.0, 64.0);
+    const int points = count / stride + 2;
+    const float scattered = std::sqrt(1 / ((d_rician_k + 1) * d_rays.size()));
+    d_gains.assign(points, std::sqrt(d_rician_k / (d_rician_k + 1)));
+    for (const Ray& ray : d_rays) {
+        d_ray.assign(points, scattered);
+        dsp::mix(d_ray.data(), points, ray.phase_cycles + ray.shift_hz * start_s,
+                 ray.shift_hz * stride / rate_hz);
+        for (int n = 0; n < points; ++n)
+            d_gains[n] += d_ray[n];
+    }
+    for (int k = 0; k < count; ++k) {
+        const dsp::Complex before = d_gains[k / stride], after = d_gains[k / stride + 1];
+        samples[k] *= before + (after - before) * (float(k % stride) / stride);
+    }
+}
+
+/// The taps are the cosine series of the response over the sampled band.
+CicDroop::Taps CicDroop::design(int ratio)
+{
+    constexpr int stages = 4, points = 256;
+    const int cic_ratio = ratio / (ratio % 4 == 0 ? 4 : ratio % 2 == 0 ? 2 : 1);
+    Taps taps{};
+    for (int point = 0; point < points; ++point) {
+        const double cycles_per_sample = 0.5 * (point + 0.5) / points;
+        const double angle = M_PI * cycles_per_sample / ratio;
+        const double response =
+            std::pow(std::sin(cic_ratio * angle) / (cic_ratio * std::sin(angle)), stages);
+        for (int n = 0; n <= reach; ++n)
+            taps[n] += response * std::cos(2 * M_PI * cycles_per_sample * n) / points;
+    }
+    return taps;
+}
+
+void CicDroop::apply(std::vector<dsp::Complex>& samples, int ratio)
+{
+    if (d_taps.count(ratio) == 0)
+        d_taps[ratio] = design(ratio);
+    const Taps taps = d_taps[ratio];
+    d_filtered.resize(samples.size() - 2 * reach);
+    const float* in = dsp::as_floats(samples.data() + reach);
+    float* out = dsp::as_floats(d_filtered.data());
+    const int parts = 2 * d_filtered.size();
+    dsp::vectorised([=] {
+        for (int k = 0; k < parts; ++k) {
+            float sum = taps[0] * in[k];
+            for (int n = 1; n <= reach; ++n)
+                sum += taps[n] * (in[k - 2 * n] + in[k + 2 * n]);
+            out[k] = sum;
+        }
+    });
+    samples.swap(d_filtered);
+}
+
+} // namespace gr::unipolar::virtual_usrp
