@@ -89,11 +89,12 @@ def test_a_mismatch_is_named_by_the_import_and_by_the_doctor(prefix, facts, dama
         assert "Traceback" not in run.stderr
 
 
-def test_the_doctor_finds_a_usb_radio_that_cannot_be_opened(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("maker", "product"), [("2500", "0020"), ("0bda", "2838")])
+def test_the_doctor_finds_a_usb_radio_that_cannot_be_opened(tmp_path, monkeypatch, maker, product):
     (tmp_path / "1-1").mkdir()
     for name, value in {
-        "idVendor": "2500",
-        "idProduct": "0020",
+        "idVendor": maker,
+        "idProduct": product,
         "busnum": "1",
         "devnum": "7",
     }.items():
@@ -109,8 +110,23 @@ def test_the_doctor_finds_a_usb_radio_that_cannot_be_opened(tmp_path, monkeypatc
 def test_the_doctor_finds_missing_images(tmp_path, monkeypatch):
     monkeypatch.setenv("UHD_IMAGES_DIR", str(tmp_path))
     assert "uhd_images_downloader" in _diagnosis.check_images().cure
+    (tmp_path / "usrp_n210_r4_fpga.bin").touch()
+    assert "usrp_b200_fw.hex" in _diagnosis.check_images().text
     (tmp_path / "usrp_b200_fw.hex").touch()
+    assert "no FPGA image" in _diagnosis.check_images().text
+    (tmp_path / "usrp_b210_fpga.bin").touch()
     assert not _diagnosis.check_images().cure
+
+
+def test_the_doctor_finds_a_socket_buffer_too_small_for_an_n2xx(tmp_path, monkeypatch):
+    limit = tmp_path / "rmem_max"
+    monkeypatch.setattr(_diagnosis, "SOCKET_BUFFER_LIMIT", limit)
+    assert not _diagnosis.check_socket_buffer().cure
+    limit.write_text("212992\n")
+    text, cure, fatal = _diagnosis.check_socket_buffer()
+    assert ("27 ms" in text, "net.core.rmem_max=50000000" in cure, fatal) == (True, True, False)
+    limit.write_text("50000000\n")
+    assert not _diagnosis.check_socket_buffer().cure
 
 
 @pytest.mark.parametrize("name", _commands.COMMANDS)

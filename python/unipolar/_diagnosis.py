@@ -25,6 +25,19 @@ REBUILD = "delete build/, then run ./run install again"
 USB_DEVICES = Path("/sys/bus/usb/devices")
 USB_NODES = Path("/dev/bus/usb")
 USRP_USB_IDS = re.compile("2500:....|3923:781[34]")
+SOAPY_USB_IDS = {
+    "0bda:2832": "rtlsdr",
+    "0bda:2838": "rtlsdr",
+    "1d50:6089": "hackrf",
+    "1d50:6108": "lime",
+    "0456:b673": "plutosdr",
+}
+
+SOCKET_BUFFER_LIMIT = Path("/proc/sys/net/core/rmem_max")
+# UHD asks for this much on an N2xx, and warns if it gets less.
+SOCKET_BUFFER_BYTES = 50_000_000
+# At the default 2 MS/s, with 4 bytes to a sample.
+BYTES_PER_MS = 8000
 
 
 class Finding(NamedTuple):
@@ -138,37 +151,80 @@ def check_images() -> Finding:
     except FileNotFoundError:
         return Finding("UHD's tools are missing", "sudo apt install uhd-host", fatal=False)
     folder = answer.partition(":")[2].strip()
-    if folder and any(Path(folder).glob("usrp_*")):
-        return Finding(f"UHD's images are in {folder}")
+    images = {path.name for path in Path(folder).glob("usrp_b2*")} if folder else set()
+    if "usrp_b200_fw.hex" not in images:
+        missing = "firmware (usrp_b200_fw.hex)"
+    elif not any(name.endswith("_fpga.bin") for name in images):
+        missing = "FPGA image (such as usrp_b200_fpga.bin)"
+    else:
+        return Finding(f"UHD's images for a B2xx are in {folder}")
     return Finding(
-        "UHD has no firmware images, which a B2xx needs", "sudo uhd_images_downloader", fatal=False
+        f"UHD has no {missing}, which a B2xx needs", "sudo uhd_images_downloader", fatal=False
     )
 
 
-def check_usb() -> Finding:
-    """Looks in sysfs, so nothing is opened and nothing goes to the network."""
-    count = 0
+def check_socket_buffer() -> Finding:
+    """On Ethernet, the socket is all that holds samples while the host is busy."""
+    try:
+        limit = int(SOCKET_BUFFER_LIMIT.read_text())
+    except (OSError, ValueError):
+        return Finding("the limit on socket buffers cannot be read here")
+    text = f"a socket can buffer {limit / BYTES_PER_MS:.0f} ms of samples at 2 MS/s"
+    if limit >= SOCKET_BUFFER_BYTES:
+        return Finding(text)
+    return Finding(
+        f"{text}, so an N2xx or X3xx may overflow",
+        f"sudo sysctl -w net.core.rmem_max={SOCKET_BUFFER_BYTES}",
+        fatal=False,
+    )
+
+
+def soapy_cure(driver: str) -> str:
+    """How to get a SoapySDR driver on Debian or Ubuntu."""
+    package = "soapysdr0.8-module-" + {"lime": "lms7"}.get(driver, driver)
+    if driver == "plutosdr":
+        return f"install {package}, or build SoapyPlutoSDR where there is no such package"
+    if driver in (*SOAPY_USB_IDS.values(), "uhd", "airspy", "bladerf"):
+        return f"sudo apt install {package}"
+    return f"check its name, or look for a package such as {package}"
+
+
+def usb_devices() -> Iterator[tuple[str, Path]]:
+    """Each one's vendor:product and node. From sysfs, so nothing is opened."""
     for vendor in USB_DEVICES.glob("*/idVendor"):
         maker, product, bus, number = (
             (vendor.parent / name).read_text().strip()
             for name in ("idVendor", "idProduct", "busnum", "devnum")
         )
-        if USRP_USB_IDS.fullmatch(f"{maker}:{product}"):
-            count += 1
-            node = USB_NODES / bus.zfill(3) / number.zfill(3)
-            if not os.access(node, os.R_OK | os.W_OK):
-                return Finding(
-                    f"you have no permission to use the USRP at {node}",
-                    "install uhd-host for its udev rules, run 'sudo udevadm control -R',"
-                    " join the group usrp if there is one, and plug the radio in again",
-                )
-    return Finding(f"{count} USRPs on USB, none barred to you")
+        yield f"{maker}:{product}", USB_NODES / bus.zfill(3) / number.zfill(3)
+
+
+def check_usb() -> Finding:
+    counts = {"USRPs": 0, "other radios": 0}
+    for identity, node in usb_devices():
+        if USRP_USB_IDS.fullmatch(identity):
+            kind, name, cure = "USRPs", "USRP", "install uhd-host for its udev rules"
+        elif driver := SOAPY_USB_IDS.get(identity):
+            kind, name, cure = "other radios", driver, "install its driver's udev rules"
+        else:
+            continue
+        counts[kind] += 1
+        if not os.access(node, os.R_OK | os.W_OK):
+            return Finding(
+                f"you have no permission to use the {name} at {node}",
+                f"{cure}, run 'sudo udevadm control -R', join the group that owns it"
+                " (usrp or plugdev), and plug the radio in again",
+                fatal=kind == "USRPs",  # a DVB-T stick may be there for television
+            )
+    found = " and ".join(f"{count} {kind}" for kind, count in counts.items())
+    return Finding(f"USB has {found}, and none lacks permission")
 
 
 def examine() -> list[Finding]:
     findings = list(first_mismatch())
     checks: list[Callable[[], Finding]] = [] if findings[-1].cure else [check_import, check_grc]
-    return findings + [check() for check in (*checks, check_images, check_usb)]
+    checks += [check_images, check_usb, check_socket_buffer]
+    return findings + [check() for check in checks]
 
 
 def doctor() -> int:
