@@ -16,9 +16,10 @@ from helpers import HANG_S, OFFLINE, ROOT, command, command_json, python, start
 FREQ = ("--freq", "915M")
 
 
-def test_under_pyuhd():
+@pytest.mark.parametrize("checks", ["pyuhd_checks.py", "pyuhd_model_checks.py"])
+def test_under_pyuhd(checks):
     assert " passed" in python(
-        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests/pyuhd_checks.py"
+        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests" / checks
     )
 
 
@@ -149,6 +150,14 @@ def test_ota_says_what_to_try_when_nothing_is_heard(air, tmp_path):
     said = command("ota", "--device", air, *FREQ, *words, status=1).stderr
     assert "nothing was heard" in said
     assert "--tx-gain" in said
+
+
+def test_one_long_overflow_cannot_swallow_every_copy_of_a_beacon(air, tmp_path):
+    """The receiver loses 50 ms in every 200, and three beacons back to back last 10 ms."""
+    device = f"{air},overflow_every=300000,overflow_gap=100000"
+    sweep = ("--tx-gain", *range(40, 50), "--packets", 3, "--combiner", "plain", "--timeout", 5)
+    result = command_json("ota", "--device", device, *FREQ, *sweep, "--out", tmp_path / "run")
+    assert (len(result["points"]), result["overflows"] > 5) == (10, True)
 
 
 def test_ota_waits_out_a_step_that_it_cannot_hear(air, tmp_path):

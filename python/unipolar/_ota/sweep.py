@@ -10,13 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
+from ..radio._port import Port
 from ..radio._pyuhd import Sender
-from ..radio._setup import Port
 from . import plan
 from .analysis import Segment, Segmenter
 
 # A gain change goes by another path than the samples, and the front end must settle.
 _SETTLE_S = 0.02
+# The silence between the copies of a beacon. An overflow at the receiver must last twice this
+# long to swallow all three.
+_BEACON_GAP_S = 0.1
 
 
 def transmit(
@@ -28,18 +31,24 @@ def transmit(
 ) -> Iterable[plan.Step]:
     """Yields each step when it has been sent."""
 
-    def send(payload: bytes, count: int, gain_db: float, mode: dict[str, Any]) -> None:
+    def send(
+        payload: bytes, count: int, gain_db: float, mode: dict[str, Any], gap_s: float = 0
+    ) -> None:
         port.set_gain(gain_db)
         time.sleep(_SETTLE_S)
         transmitter = _native.Transmitter(**modem | mode)
-        for _ in range(count):
-            if not stop.is_set():
-                sender.send(transmitter.burst(payload))
+        for number in range(count):
+            if stop.is_set():
+                break
+            if number and gap_s:
+                sender.send(np.zeros(round(gap_s * sender.rate), np.complex64))
+            sender.send(transmitter.burst(payload))
         sender.drain()
 
+    beacon_mode = plan.BEACON_MODE | {"bias": None}
     top_db = max(step.gain_db for step in steps)
     for step in (*steps, steps[-1]._replace(number=len(steps))):
-        send(plan.pack(step), plan.BEACON_COPIES, top_db, plan.BEACON_MODE | {"bias": None})
+        send(plan.pack(step), plan.BEACON_COPIES, top_db, beacon_mode, _BEACON_GAP_S)
         if step.number == step.steps or stop.is_set():
             return
         send(plan.known_payload(step.size), step.packets, step.gain_db, step.mode)

@@ -3,91 +3,38 @@
 
 import contextlib
 import dataclasses
-import threading
+import math
 import time
-from collections import Counter
 from typing import Any
 
-import pmt
 from gnuradio import blocks, gr
 
 from .. import _native, pdu
-from ._setup import DEFAULT_RATE, Port, Settings, default_padding, one_line_errors, with_defaults
+from . import _soapy, _uhd
+from ._drain import BurstMonitor, StreamFeeder
+from ._setup import DEFAULT_RATE, Settings, default_padding
 
 # send() waits while this many packets are ahead of it.
 _BACKLOG = 32
-# How long to wait for an acknowledgement, beyond a burst's own length.
-_ACK_TIMEOUT_S = 1.0
 
 # A flowgraph owns only the C++ half of a block, and a hierarchical block with ports owns itself.
 # So both halves are kept until close(), whether or not the user keeps a reference.
 _open_blocks: set["_UsrpBlock"] = set()
 
 
-class _BurstMonitor(gr.basic_block):
-    """Counts a USRP Sink's reports, and keeps the flowgraph alive until the last burst is out.
-
-    The sink finishes once it has handed its samples over, while the radio still holds them.
-    """
-
-    def __init__(self, modem: _native.packet_tx, rate: float) -> None:
-        super().__init__("burst_monitor", None, None)
-        self.events: Counter[str] = Counter()
-        self._modem, self._rate = modem, rate
-        self._port = pmt.intern("reports")
-        self._lock = threading.Lock()
-        self.message_port_register_in(self._port)
-        self.set_msg_handler(self._port, self._count)
-
-    def _count(self, report: Any) -> None:
-        codes = pmt.dict_ref(pmt.cdr(report), pmt.intern("event_code"), pmt.PMT_NIL)
-        with self._lock:
-            self.events.update(str(pmt.nth(i, codes)) for i in range(pmt.length(codes)))
-
-    def unconfirmed(self) -> int:
-        with self._lock:
-            return max(0, self._modem.packets_sent() - self.events["burst_ack"])
-
-    def stop(self) -> bool:
-        burst_s = self._modem.nitems_written(0) / max(1, self._modem.packets_sent()) / self._rate
-        heard = time.monotonic()
-        while self.unconfirmed() and time.monotonic() - heard < _ACK_TIMEOUT_S + burst_s:
-            if self.nmsgs(self._port):
-                self._count(self.delete_head_nowait(self._port))
-                heard = time.monotonic()
-            else:
-                time.sleep(0.002)
-        return True
-
-
 class _UsrpBlock(gr.hier_block2):
-    """What the two directions share. `usrp` is the gr-uhd block, `chosen` its settings."""
+    """What the two directions share. `usrp` is the gr-uhd or gr-soapy block, and
+    `chosen` its settings."""
 
     def __init__(
         self, direction: str, device: str, channel: int, settings: Settings, outputs: int = 0
     ) -> None:
-        # Not at import: before GNU Radio 3.10.7, gr-uhd and pyuhd cannot share a process.
-        from gnuradio import uhd
-
         samples = gr.io_signature(outputs, outputs, outputs * gr.sizeof_gr_complex)
         super().__init__(f"usrp_{direction}", gr.io_signature(0, 0, 0), samples)
-
-        def open_channel(number: int) -> Any:
-            stream = uhd.stream_args(cpu_format="fc32", channels=[number])
-            with one_line_errors(f"open the radio '{device}'"):
-                if direction == "tx":
-                    return uhd.usrp_sink(with_defaults(device), stream, "packet_len")
-                return uhd.usrp_source(with_defaults(device), stream)
-
-        self.usrp = open_channel(0)
-        if channel:  # asked for one that the radio lacks, a USRP Sink throws and then crashes
-            boards = range(self.usrp.get_num_mboards())
-            count = sum(len(self.usrp.get_subdev_spec(board).split()) for board in boards)
-            if not 0 <= channel < count:
-                raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
-            self.usrp = open_channel(channel)
+        open_port = _soapy.open_port if device.startswith(_soapy.PREFIX) else _uhd.open_port
+        self._port = open_port(device, direction, channel, settings)
         self._settings = settings
-        self._port = Port(self.usrp, direction, uhd.tune_request)
+        self.usrp = self._port.usrp
         self.chosen = self._port.configure(settings)
         self._message_edges: list[tuple[Any, ...]] = []
         _open_blocks.add(self)
@@ -110,14 +57,17 @@ class _UsrpBlock(gr.hier_block2):
     def set_freq(self, freq: float) -> None:
         """Retune, with the LO offset kept."""
         if not self._settings.baseband:
-            self.chosen["lo_offset"] = self._port.tune(
-                dataclasses.replace(self._settings, freq=freq)
-            )
-            self.chosen["freq"] = self.usrp.get_center_freq()
+            settings = dataclasses.replace(self._settings, freq=freq)
+            self.chosen["freq"], self.chosen["lo_offset"] = self._port.tune(settings)
 
     def set_gain(self, gain: float | None) -> None:
         """In dB. None is our default for this radio."""
         self.chosen["gain"] = self._port.set_gain(gain)
+
+    def gain_range(self) -> tuple[float, float]:
+        """The radio's lowest and highest gain, in dB."""
+        low, high = self._port.gain_range()
+        return low, high
 
 
 class usrp_tx(_UsrpBlock):
@@ -142,16 +92,28 @@ class usrp_tx(_UsrpBlock):
             freq, rate, gain, lo_offset, antenna, subdev, clock_source, time_source, baseband
         )
         padding = default_padding(rate) if padding is None else padding
-        transmitter = _native.packet_tx(baseband=baseband, padding=padding, **modem)
+        modem |= {"baseband": baseband, "padding": padding}
+        burst_modem = _native.packet_tx(**modem)  # refuses wrong settings before a radio is opened
         super().__init__("tx", device, channel, settings)
-        self.modem = transmitter
-        self._monitor = _BurstMonitor(self.modem, self.chosen["rate"])
         self._queued = 0
-
+        self._monitor: BurstMonitor | None = None
+        self._feeder: StreamFeeder | None = None
         self.message_port_register_hier_in("pdus")
-        self._wire(self, "pdus", self.modem, "pdus")
-        self.connect(self.modem, *([blocks.float_to_complex()] if baseband else []), self.usrp)
-        self._wire(self.usrp, "async_msgs", self._monitor, "reports")
+        if tuner := self._port.tuner:
+            # gr-soapy's burst mode is broken, and a resampler would move the ends of bursts.
+            modem["continuous"] = True
+            self.modem = _native.packet_tx(**modem)
+            tail = math.ceil(self._port.buffer_samples * tuner.rate / tuner.radio_rate)
+            self._feeder = StreamFeeder(self.modem, tail)
+            self._wire(self, "pdus", self._feeder, "pdus")
+            self._wire(self._feeder, "anchor", blocks.message_debug(), "store")
+            self.connect(self.modem, *tuner.chain(), self.usrp)
+        else:
+            self.modem = burst_modem
+            self._monitor = BurstMonitor(self.modem, self.chosen["rate"])
+            self._wire(self, "pdus", self.modem, "pdus")
+            self.connect(self.modem, *([blocks.float_to_complex()] if baseband else []), self.usrp)
+            self._wire(self.usrp, "async_msgs", self._monitor, "reports")
 
     def send(self, payload: bytes) -> None:
         """Queue a packet. Waits while the queue is long, so start the flowgraph first."""
@@ -159,23 +121,27 @@ class usrp_tx(_UsrpBlock):
             time.sleep(0.002)
         pdu.send(self.modem, payload)
         self._queued += 1
+        if self._feeder:
+            self._feeder.expect_packet()
 
     def finish(self) -> None:
         """Let the flowgraph end, once the last burst has left the radio."""
-        pdu.finish(self.modem)
+        pdu.finish(self._feeder or self.modem)
 
     def packets_sent(self) -> int:
         """Bursts that were handed to the radio."""
         return self.modem.packets_sent()
 
     def underflows(self) -> int:
-        """Times that the radio ran out of samples in a burst, or lost some on the way to it."""
-        faults = ("underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
-        return sum(self._monitor.events[fault] for fault in faults)
+        """Times that the radio ran out of samples in a burst, or lost some on the way to it.
+
+        A Soapy radio reports none.
+        """
+        return self._monitor.underflows() if self._monitor else 0
 
     def unconfirmed(self) -> int:
-        """Bursts that the radio has not yet acknowledged."""
-        return self._monitor.unconfirmed()
+        """Bursts that the radio has not yet acknowledged, other than any cut by an underflow."""
+        return self._monitor.unconfirmed() if self._monitor else 0
 
 
 class usrp_rx(_UsrpBlock):
@@ -202,9 +168,13 @@ class usrp_rx(_UsrpBlock):
         receiver = _native.packet_rx(baseband=baseband, **modem)
         super().__init__("rx", device, channel, settings, outputs=int(samples_out))
         self.modem = receiver
-        self.connect(self.usrp, *([blocks.complex_to_real()] if baseband else []), self.modem)
+        tuner = self._port.tuner
+        source = [self.usrp, *(tuner.chain() if tuner else [])]
+        self.connect(*source, *([blocks.complex_to_real()] if baseband else []), self.modem)
         if samples_out:
-            self.connect(self.usrp, self)
+            # The radio's tags give its own rate and LO, which are wrong after the tuner.
+            gate = [blocks.tag_gate(gr.sizeof_gr_complex)] if tuner else []
+            self.connect(source[-1], *gate, self)
         for port in ("pdus", "symbols", "channel", "stats"):
             self.message_port_register_hier_out(port)
             self._wire(self.modem, port, self, port)

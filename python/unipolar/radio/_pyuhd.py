@@ -10,13 +10,19 @@ import uhd
 from numpy.typing import NDArray
 
 from .._errors import RadioError
-from ._setup import Port, one_line_errors, with_defaults
+from . import _soapy
+from ._setup import one_line_errors
+from ._uhd import UhdPort, with_defaults
 
 _TIMEOUT_S = 5.0
+# How long to wait, beyond a burst's length, for an acknowledgement that may have been lost.
+_LOST_ACK_S = 0.5
 _CHUNK = 1 << 15
 
 
 def open_radio(device: str) -> Any:
+    if device.startswith(_soapy.PREFIX):
+        raise ValueError(f"this needs a USRP, not '{device}': a Soapy radio works with tx and rx")
     with one_line_errors(f"open the radio '{device}'"):
         return uhd.usrp.MultiUSRP(with_defaults(device))
 
@@ -50,8 +56,9 @@ class _AsBlock:
         return lambda *values: method(*values, self._channel)
 
 
-def port(usrp: Any, direction: str, channel: int) -> Port:
-    return Port(_AsBlock(usrp, direction, channel), direction, uhd.types.TuneRequest)
+def port(usrp: Any, direction: str, channel: int, may_tune_in_software: bool = False) -> UhdPort:
+    block = _AsBlock(usrp, direction, channel)
+    return UhdPort(block, direction, uhd.types.TuneRequest, may_tune_in_software)
 
 
 def _stream_args(channel: int) -> Any:
@@ -61,26 +68,33 @@ def _stream_args(channel: int) -> Any:
 
 
 class Sender:
-    """Whole bursts out, and a wait until they have left."""
+    """Sends whole bursts. drain() waits until they have left the radio."""
 
     def __init__(self, usrp: Any, channel: int) -> None:
         self._stream = usrp.get_tx_stream(_stream_args(channel))
-        self._unconfirmed = 0
+        self.rate = float(usrp.get_tx_rate(channel))
         self.underflows = 0
+        self._unconfirmed = self._earlier_underflows = self._longest_burst = 0
 
     def send(self, burst: NDArray[Any]) -> None:
         metadata = uhd.types.TXMetadata()
         metadata.start_of_burst = metadata.end_of_burst = True
-        if self._stream.send(burst, metadata, _TIMEOUT_S) < burst.size:
+        if self._stream.send(np.asarray(burst, np.complex64), metadata, _TIMEOUT_S) < burst.size:
             raise RadioError("the radio stopped taking samples")
         self._unconfirmed += 1
+        self._longest_burst = max(self._longest_burst, burst.size)
         while self._take_report(0):
             pass
 
     def drain(self) -> None:
-        while self._unconfirmed > 0 and self._take_report(_TIMEOUT_S):
-            pass
-        self._unconfirmed = 0
+        while self._unconfirmed > 0:
+            # An underflow at the end of a burst makes a USRP discard that end, unacknowledged.
+            may_be_lost = self._unconfirmed <= self.underflows - self._earlier_underflows
+            margin_s = _LOST_ACK_S if may_be_lost else _TIMEOUT_S
+            if not self._take_report(self._longest_burst / self.rate + margin_s):
+                break
+        self._unconfirmed = self._longest_burst = 0
+        self._earlier_underflows = self.underflows
 
     def _take_report(self, timeout_s: float) -> bool:
         report, codes = uhd.types.TXAsyncMetadata(), uhd.types.TXMetadataEventCode
@@ -92,7 +106,7 @@ class Sender:
 
 
 class Listener:
-    """Samples in, from when it is entered until it is left."""
+    """A context manager that streams from the radio, and gives the samples in chunks."""
 
     def __init__(self, usrp: Any, channel: int) -> None:
         self._stream = usrp.get_rx_stream(_stream_args(channel))

@@ -1,0 +1,116 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Two blocks that keep a flowgraph alive until its last packet has left the radio.
+
+A sink finishes once it has handed its samples over, while the radio still holds them.
+"""
+
+import threading
+import time
+from collections import Counter
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .. import _native, pdu
+
+# How long to wait for an acknowledgement, beyond a burst's own length.
+_ACK_TIMEOUT_S = 1.0
+# A stream that stands still for this long has been stopped.
+_STALL_TIMEOUT_S = 2.0
+_POLL_S = 0.002
+
+_FAULTS = ("underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
+
+
+class BurstMonitor(gr.basic_block):
+    """For a radio that takes bursts: counts a USRP Sink's reports, and waits for the last."""
+
+    def __init__(self, modem: _native.packet_tx, rate: float) -> None:
+        super().__init__("burst_monitor", None, None)
+        self._events: Counter[str] = Counter()
+        self._modem, self._rate = modem, rate
+        self._port = pmt.intern("reports")
+        self._lock = threading.Lock()
+        self.message_port_register_in(self._port)
+        self.set_msg_handler(self._port, self._count)
+
+    def underflows(self) -> int:
+        with self._lock:
+            return sum(self._events[fault] for fault in _FAULTS)
+
+    def unconfirmed(self) -> int:
+        """After each fault a USRP discards a transport packet. If that held the end of a burst,
+        no acknowledgement will come, so each fault accounts for one."""
+        return max(0, self._unacknowledged() - self.underflows())
+
+    def stop(self) -> bool:
+        # Not unconfirmed(): most faults cost no acknowledgement, and it would end the wait early.
+        burst_s = self._modem.nitems_written(0) / max(1, self._modem.packets_sent()) / self._rate
+        heard = time.monotonic()
+        while self._unacknowledged() > 0 and time.monotonic() - heard < _ACK_TIMEOUT_S + burst_s:
+            if self.nmsgs(self._port):
+                self._count(self.delete_head_nowait(self._port))
+                heard = time.monotonic()
+            else:
+                time.sleep(_POLL_S)
+        return True
+
+    def _count(self, report: Any) -> None:
+        codes = pmt.dict_ref(pmt.cdr(report), pmt.intern("event_code"), pmt.PMT_NIL)
+        with self._lock:
+            self._events.update(str(pmt.nth(i, codes)) for i in range(pmt.length(codes)))
+
+    def _unacknowledged(self) -> int:
+        with self._lock:
+            return self._modem.packets_sent() - self._events["burst_ack"]
+
+
+class StreamFeeder(gr.basic_block):
+    """For a radio that takes a continuous stream, and acknowledges nothing.
+
+    It passes PDUs to the modem, but holds back the news that they have ended until
+    `tail_samples` of silence have followed the last one through the radio's buffers.
+    """
+
+    def __init__(self, modem: _native.packet_tx, tail_samples: int) -> None:
+        super().__init__("stream_feeder", None, None)
+        self._modem, self._tail_samples = modem, tail_samples
+        self._lock = threading.Lock()
+        self._forwarded = 0
+        self.message_port_register_in(pdu.PORT)
+        self.set_msg_handler(pdu.PORT, self._forward)
+        # It carries nothing, but GNU Radio runs only the blocks that are connected to another.
+        self.message_port_register_out(pmt.intern("anchor"))
+
+    def expect_packet(self) -> None:
+        """Count a PDU that was posted to the modem, so that the tail comes after it."""
+        with self._lock:
+            self._forwarded += 1
+
+    def stop(self) -> bool:
+        if not self.finished():  # stopped or locked from outside, so there is nothing to wait for
+            return True
+        while self.nmsgs(pdu.PORT):
+            self._forward(self.delete_head_nowait(pdu.PORT))
+        self._await_tail()
+        pdu.finish(self._modem)
+        return True
+
+    def _forward(self, message: Any) -> None:
+        # Posted, since a message connection would also tell the modem when this block ends.
+        self._modem.to_basic_block()._post(pdu.PORT, message)
+        self.expect_packet()
+
+    def _await_tail(self) -> None:
+        written, moved = 0, time.monotonic()
+        tail_start = None
+        while time.monotonic() - moved < _STALL_TIMEOUT_S:
+            taken = self._modem.packets_sent() + self._modem.packets_dropped()
+            if (count := self._modem.nitems_written(0)) != written:
+                written, moved = count, time.monotonic()
+            if tail_start is None and taken >= self._forwarded:
+                tail_start = written
+            if tail_start is not None and written - tail_start >= self._tail_samples:
+                return
+            time.sleep(_POLL_S)

@@ -1,0 +1,169 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The interface to one direction of a radio. _uhd.py and _soapy.py implement it."""
+
+import logging
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._errors import RadioError
+from ._setup import CLEARANCE, Settings, hertz, one_line_errors
+from ._tuner import CARRIER_CLEARANCE, SoftwareTuner
+
+log = logging.getLogger("gnuradio.unipolar")
+
+# Below the top of the range. A B2xx then peaks at -25 dBm, which cannot harm another.
+# A radio with less range than this starts at its lowest gain.
+TX_BACK_OFF_DB = 45.0
+LO_LOCK_TIMEOUT_S = 2.0
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
+
+    def clip(self, value: float) -> float:
+        return min(max(value, self.low), self.high)
+
+
+def becomes_true(condition: Callable[[], bool], timeout_s: float) -> bool:
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.005)
+    return True
+
+
+class Port(ABC):
+    """`usrp` is the gr-uhd or gr-soapy block.
+
+    configure() sets `tuner` if the LO offset has to be made in software.
+    """
+
+    # How many samples, at the radio's own rate, may still be buffered when a sink has taken them.
+    buffer_samples = 5 * 2**17
+
+    def __init__(self, usrp: Any, direction: str) -> None:
+        self.usrp = usrp
+        self.direction = direction
+        self.tuner: SoftwareTuner | None = None
+
+    def configure(self, settings: Settings) -> dict[str, Any]:
+        """Returns what the radio really chose."""
+        with one_line_errors("set up the radio"):
+            self.select(settings)
+            rate = self._set_rate(settings)
+            if not math.isclose(rate, settings.rate, rel_tol=5e-6):
+                self._warn(
+                    f"the radio chose {hertz(rate, 'S/s')}, not {hertz(settings.rate, 'S/s')};"
+                    " the other end must use the same rate"
+                )
+            freq, lo_offset = self.tune(settings)
+            return {
+                "freq": freq,
+                "rate": rate,
+                "gain": self.set_gain(settings.gain),
+                "lo_offset": lo_offset,
+                "hardware_rate": self.tuner.radio_rate if self.tuner else rate,
+            } | self._identity()
+
+    def set_gain(self, gain: float | None) -> float:
+        """Returns the gain that the radio chose, in dB. None asks for our default."""
+        if gain is None:
+            gain = self._default_gain()
+        elif not math.isfinite(gain):
+            raise ValueError(f"gain must be a finite number, not {gain}")
+        span = self.gain_range()
+        chosen = self._write_gain(span.clip(gain))
+        if abs(chosen - gain) > 0.5:
+            self._warn(
+                f"the radio chose a gain of {chosen:g} dB, not {gain:g}:"
+                f" it has {span.low:g} to {span.high:g}"
+            )
+        return chosen
+
+    @abstractmethod
+    def select(self, settings: Settings) -> None:
+        """Choose the references and the front end, which decide what the ranges are."""
+
+    @abstractmethod
+    def tune(self, settings: Settings) -> tuple[float, float]:
+        """Returns the carrier's frequency, and the offset from it to the LO."""
+
+    @abstractmethod
+    def gain_range(self) -> Span: ...
+
+    @abstractmethod
+    def freq_range(self) -> Span: ...
+
+    @abstractmethod
+    def rate_range(self) -> Span: ...
+
+    @abstractmethod
+    def antennas(self) -> list[str]: ...
+
+    @abstractmethod
+    def _set_rate(self, settings: Settings) -> float:
+        """Returns the modem's true rate."""
+
+    @abstractmethod
+    def _write_gain(self, gain: float) -> float:
+        """Returns the gain as read back."""
+
+    @abstractmethod
+    def _set_lo(self, freq: float) -> float:
+        """Tune the LO alone. Returns its true frequency."""
+
+    @abstractmethod
+    def _lo_is_locked(self) -> bool:
+        """True also if the radio cannot tell."""
+
+    @abstractmethod
+    def _remove_dc(self, on: bool) -> None:
+        """Switch the receiver's own DC removal, if it has any."""
+
+    @abstractmethod
+    def _identity(self) -> dict[str, Any]:
+        """The entries of configure()'s result that name the radio and its connectors."""
+
+    def _default_gain(self) -> float:
+        low, high = self.gain_range()
+        return max(low, high - TX_BACK_OFF_DB) if self.direction == "tx" else (low + high) / 2
+
+    def _check_antenna(self, antenna: str) -> None:
+        if antenna and antenna not in self.antennas():
+            raise ValueError(f"antenna must be one of {self.antennas()}, not '{antenna}'")
+
+    def _check_freq(self, freq: float) -> None:
+        low, high = self.freq_range()
+        if not low <= freq <= high:
+            raise ValueError(
+                f"freq must be from {hertz(low)} to {hertz(high)} on this radio, not {hertz(freq)}"
+            )
+
+    def _tune_in_software(self, tuner: SoftwareTuner, freq: float) -> tuple[float, float]:
+        self._check_freq(freq)
+        lo = freq + tuner.lo_offset
+        if self.freq_range().clip(lo) != lo:
+            lo = freq - tuner.lo_offset
+        offset = self._set_lo(round(lo)) - freq
+        if abs(offset) > tuner.radio_rate / 2 - 0.9 * CLEARANCE * tuner.rate:
+            raise RadioError(f"the radio tuned to {hertz(freq + offset)}, not {hertz(lo)}")
+        tuner.follow(offset)
+        is_inside = abs(offset) < CLEARANCE * tuner.rate
+        if self.direction == "rx":
+            self._remove_dc(not is_inside)  # the tuner's own notch is far narrower
+        if is_inside and (self.direction == "tx" or abs(offset) < CARRIER_CLEARANCE * tuner.rate):
+            self._warn("the LO lies inside the signal, and may spoil it")
+        self._await_lo()
+        return freq, offset
+
+    def _await_lo(self) -> None:
+        if not becomes_true(self._lo_is_locked, LO_LOCK_TIMEOUT_S):
+            raise RadioError(f"the LO did not lock within {LO_LOCK_TIMEOUT_S:g} s")
+
+    def _warn(self, text: str) -> None:
+        log.warning("%s: %s", self.direction, text)

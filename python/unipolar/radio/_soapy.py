@@ -1,0 +1,164 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The back end for SoapySDR, through gr-soapy. Its device arguments start with "soapy:"."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from .._diagnosis import soapy_cure
+from .._errors import RadioError
+from ._port import Port, Span
+from ._setup import Settings, device_arguments, one_line_errors
+from ._tuner import SoftwareTuner, hardware_rate
+from ._uhd import with_defaults
+
+PREFIX = "soapy:"
+# An RTL-SDR offers up to 3.2 MS/s, but is known to drop samples above this rate.
+_RTL_SDR_MAX_RATE = 2.4e6
+# SoapyHackRF queues 15 buffers of this size, and holds back one that is only partly filled.
+_HACKRF_BUFFER_SAMPLES = 17 * 2**17
+
+
+def open_port(device: str, direction: str, channel: int, settings: Settings) -> "SoapyPort":
+    arguments = device.removeprefix(PREFIX)
+    given = device_arguments(arguments)
+    if not (driver := given.get("driver")):
+        raise ValueError(f"'{device}' must name a driver, as in {PREFIX}driver=rtlsdr")
+    if channel:
+        raise ValueError(f"channel must be 0 on a Soapy radio, not {channel}")
+    if settings.baseband:
+        raise ValueError("baseband needs a USRP with an LF or Basic daughterboard, not Soapy")
+    try:
+        from gnuradio import soapy
+    except ImportError as error:
+        raise RadioError(f"this GNU Radio was built without gr-soapy ({error})") from None
+
+    make = soapy.sink if direction == "tx" else soapy.source
+    with one_line_errors(f"open the radio '{device}'"):
+        try:
+            block = make(
+                with_defaults(arguments) if driver == "uhd" else arguments,
+                *("fc32", 1, "", "", [""], [""]),  # one channel, and no further settings
+            )
+        except RuntimeError as error:
+            if "make() no match" in str(error):
+                raise RadioError(
+                    f"SoapySDR has no driver '{driver}': {soapy_cure(driver)}"
+                ) from None
+            raise
+        except ValueError as error:
+            if "Unsupported number of channels" in str(error):
+                verb = "transmit" if direction == "tx" else "receive"
+                raise ValueError(f"the radio '{device}' cannot {verb}") from None
+            raise
+    return SoapyPort(block, direction, given)
+
+
+def _spans(ranges: Sequence[Any]) -> list[Span]:
+    return [Span(part.minimum(), part.maximum()) for part in ranges]
+
+
+def _overall(spans: Sequence[Span]) -> Span:
+    return Span(min(span.low for span in spans), max(span.high for span in spans))
+
+
+class SoapyPort(Port):
+    """Channel 0 of a gr-soapy block. The LO offset is always made in software."""
+
+    def __init__(self, block: Any, direction: str, arguments: dict[str, str]) -> None:
+        super().__init__(block, direction)
+        self._driver, self._serial = arguments["driver"], arguments.get("serial", "")
+        if self._driver == "hackrf":
+            self.buffer_samples = _HACKRF_BUFFER_SAMPLES
+        # Tuning without naming the LO would hand its rounding error to the next component,
+        # which on an RTL-SDR is the crystal's correction in ppm.
+        self._lo_name = ("RF",) if "RF" in block.list_frequencies(0) else ()
+
+    def select(self, settings: Settings) -> None:
+        if settings.clock_source:
+            self._check_source(
+                "clock_source", settings.clock_source, self.usrp.list_clock_sources()
+            )
+            self.usrp.set_clock_source(settings.clock_source)
+        if settings.time_source:
+            self._check_source("time_source", settings.time_source, self.usrp.list_time_sources())
+            self.usrp.set_time_source(settings.time_source)
+        if settings.subdev:
+            self.usrp.set_frontend_mapping(settings.subdev)
+        self._check_antenna(settings.antenna)
+        if settings.antenna:
+            self.usrp.set_antenna(0, settings.antenna)
+        # An AGC would follow the envelope, which carries the data.
+        if self.direction == "rx" and self.usrp.has_gain_mode(0):
+            self.usrp.set_gain_mode(0, False)
+
+    def tune(self, settings: Settings) -> tuple[float, float]:
+        assert self.tuner, "configure() comes first"
+        return self._tune_in_software(self.tuner, settings.freq)
+
+    def gain_range(self) -> Span:
+        return _spans([self.usrp.get_gain_range(0)])[0]
+
+    def freq_range(self) -> Span:
+        return _overall(_spans(self.usrp.get_frequency_range(0, *self._lo_name)))
+
+    def rate_range(self) -> Span:
+        return _overall(self._rates())
+
+    def antennas(self) -> list[str]:
+        return list(self.usrp.list_antennas(0))
+
+    def _rates(self) -> list[Span]:
+        spans = _spans(self.usrp.get_sample_rate_range(0))
+        if self._driver == "rtlsdr":
+            return [Span(low, min(high, _RTL_SDR_MAX_RATE)) for low, high in spans]
+        return spans
+
+    def _set_rate(self, settings: Settings) -> float:
+        rates = self._rates()
+
+        def nearest(rate: float) -> float:
+            return min((span.clip(rate) for span in rates), key=lambda found: abs(found - rate))
+
+        # gr-soapy refuses any rate that is not exactly in the driver's list.
+        self.usrp.set_sample_rate(0, hardware_rate(settings, nearest))
+        rate = self.usrp.get_sample_rate(0)
+        # A HackRF's own choice of analogue filter would cut into a signal beside the LO.
+        if widths := [span.clip(rate) for span in _spans(self.usrp.get_bandwidth_range(0))]:
+            self.usrp.set_bandwidth(0, min((w for w in widths if w >= rate), default=max(widths)))
+        self.tuner = SoftwareTuner(self.direction, settings, rate)
+        return self.tuner.rate
+
+    def _write_gain(self, gain: float) -> float:
+        self.usrp.set_gain(0, gain)
+        return float(self.usrp.get_gain(0))
+
+    def _set_lo(self, freq: float) -> float:
+        self.usrp.set_frequency(0, *self._lo_name, freq)
+        return float(self.usrp.get_frequency(0))
+
+    def _lo_is_locked(self) -> bool:
+        if "lo_locked" not in self.usrp.list_sensors(0):
+            return True
+        return self.usrp.read_sensor(0, "lo_locked") in (True, "true")
+
+    def _remove_dc(self, on: bool) -> None:
+        if self.usrp.has_dc_offset_mode(0):
+            self.usrp.set_dc_offset_mode(0, on)
+
+    def _identity(self) -> dict[str, Any]:
+        # gr-soapy does not give Python the hardware's own name or serial.
+        return {
+            "antenna": self.usrp.get_antenna(0),
+            "subdev": self.usrp.get_frontend_mapping().strip(),
+            "clock_source": self.usrp.get_clock_source(),
+            "master_clock_rate": self.usrp.get_master_clock_rate(),
+            "radio": f"Soapy {self._driver}",
+            "serial": self._serial,
+            "front_end": self._driver,
+        }
+
+    @staticmethod
+    def _check_source(name: str, source: str, sources: Sequence[str]) -> None:
+        """Most drivers would ignore an unknown one."""
+        if source not in sources:
+            raise ValueError(f"{name} must be one of {list(sources)}, not '{source}'")

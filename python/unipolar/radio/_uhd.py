@@ -1,0 +1,293 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The back end for UHD. docs/hardware.md gives the reason for each setting."""
+
+import contextlib
+import weakref
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .._errors import RadioError
+from ._port import Port, Span, becomes_true
+from ._setup import CLEARANCE, Settings, device_arguments, hertz, one_line_errors
+from ._tuner import SoftwareTuner, hardware_rate
+
+LF_SUBDEVICES = ("A:0", "B:0", "A:A", "B:A")
+# A B2xx's own 16 USB frames each way hold 16 ms at the default rate, less than a busy host needs.
+USB_FRAMES = 256
+# A B205mini needs three good readings in a row. It takes one a second from a PPS reference.
+REFERENCE_TIMEOUT_S = 10.0
+# The radios whose two channels have one LO between them in each direction.
+SHARED_LO = ("B210",)
+
+
+class _LoUser(NamedTuple):
+    """A channel of one of the SHARED_LO radios, and where it last put the LO."""
+
+    serial: str
+    direction: str
+    front_end: str
+    lo: float
+
+
+_lo_users: "weakref.WeakKeyDictionary[Any, _LoUser]" = weakref.WeakKeyDictionary()
+
+
+def with_defaults(device: str) -> str:
+    """The device arguments that we open a radio with."""
+    given = device_arguments(device)
+    # Over Ethernet the socket is the buffer, and over PCIe UHD's own frame counts are larger.
+    if any("addr" in key or key.startswith("resource") for key in given):
+        return device
+    frames = [
+        f"{key}={USB_FRAMES}" for key in ("num_recv_frames", "num_send_frames") if key not in given
+    ]
+    return ",".join(filter(None, (device, *frames)))
+
+
+def configure(block: Any, settings: Settings) -> dict[str, Any]:
+    """Set up a USRP Sink or USRP Source, and return what the radio really chose.
+
+    Raises ValueError for a frequency or an antenna that the radio lacks, and RuntimeError
+    if its LO does not lock. Any other difference from `settings` is logged as a warning.
+    """
+    from gnuradio import uhd
+
+    direction = "tx" if isinstance(block, uhd.usrp_sink) else "rx"
+    return UhdPort(block, direction, uhd.tune_request).configure(settings)
+
+
+def open_port(device: str, direction: str, channel: int, settings: Settings) -> "UhdPort":
+    """Opens a gr-uhd block. A sink takes tagged bursts, unless it needs a software tuner."""
+    # Not at import: before GNU Radio 3.10.7, gr-uhd and pyuhd cannot share a process.
+    from gnuradio import uhd
+
+    def open_channel(number: int, length_tag: str = "packet_len") -> UhdPort:
+        stream = uhd.stream_args(cpu_format="fc32", channels=[number])
+        with one_line_errors(f"open the radio '{device}'"):
+            if direction == "tx":
+                block = uhd.usrp_sink(with_defaults(device), stream, length_tag)
+            else:
+                block = uhd.usrp_source(with_defaults(device), stream)
+        return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
+
+    port = open_channel(0)
+    if channel:  # asked for one that the radio lacks, a USRP Sink throws and then crashes
+        boards = range(port.usrp.get_num_mboards())
+        count = sum(len(port.usrp.get_subdev_spec(board).split()) for board in boards)
+        if not 0 <= channel < count:
+            raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
+        port = open_channel(channel)
+    with one_line_errors("set up the radio"):
+        is_continuous = direction == "tx" and port.lacks_digital_tuner(settings)
+    return open_channel(channel, length_tag="") if is_continuous else port
+
+
+def _span(values: Any) -> Span:
+    return Span(values.start(), values.stop())
+
+
+class UhdPort(Port):
+    """One direction of a radio, reached through the methods of a gr-uhd block.
+
+    Pass `may_tune_in_software` only if the samples will go through the tuner's blocks.
+    """
+
+    def __init__(
+        self,
+        usrp: Any,
+        direction: str,
+        tune_request: Callable[..., Any],
+        may_tune_in_software: bool = False,
+    ) -> None:
+        super().__init__(usrp, direction)
+        self._tune_request = tune_request
+        self._may_tune_in_software = may_tune_in_software
+        self._has_digital_tuner: bool | None = None
+
+    def select(self, settings: Settings) -> None:
+        # An X3xx resets its clocks on every choice, even of the source that it has.
+        if settings.clock_source not in ("", self.usrp.get_clock_source(0)):
+            self.usrp.set_clock_source(settings.clock_source, 0)
+        # On its internal clock, a B2xx has no reference to lock to.
+        if settings.clock_source not in ("", "internal"):
+            self._await_reference()
+        if settings.time_source:
+            self.usrp.set_time_source(settings.time_source, 0)
+        if settings.subdev:
+            self.usrp.set_subdev_spec(settings.subdev, 0)
+        elif settings.baseband:
+            self._find_lf_board()
+        self._check_antenna(settings.antenna)
+        # An X3xx chooses the real mode by antenna, where an N2xx does so by subdevice.
+        real_mode = "A" if settings.baseband and "A" in self.antennas() else ""
+        if antenna := settings.antenna or real_mode:
+            self.usrp.set_antenna(antenna)
+
+    def tune(self, settings: Settings) -> tuple[float, float]:
+        if self.tuner:
+            return self._tune_in_software(self.tuner, settings.freq)
+        if settings.baseband:
+            self._move_lo(0, 0)
+            if self.direction == "rx":
+                self._remove_dc(False)
+            return self.usrp.get_center_freq(), 0.0
+        freq, span = settings.freq, self.freq_range()
+        if span.clip(freq) != freq and span.low <= 0:
+            raise RadioError(f"{self._front_end()} has no LO: use baseband, or another subdev")
+        self._check_freq(freq)
+        offset = self._place_lo(settings)
+        is_clear = abs(offset) >= CLEARANCE * self.usrp.get_samp_rate()
+        if self.direction == "rx" and settings.lo_offset is None:
+            self._remove_dc(is_clear)
+        if not is_clear:
+            if settings.lo_offset is not None:
+                cure = ""
+            elif self.lacks_digital_tuner(settings):
+                cure = ": this radio has no digital tuner, so use tx and rx, which need none"
+            else:
+                cure = ": try a master_clock_rate of twice the rate"
+            self._warn(f"the LO lies inside the signal, and may spoil it{cure}")
+        reached = self.usrp.get_center_freq()
+        if abs(reached - freq) > 1e-3 * self.usrp.get_samp_rate():
+            raise ValueError(f"the radio can only reach {hertz(reached)}, not freq {hertz(freq)}")
+        self._await_lo()
+        return reached, offset
+
+    def gain_range(self) -> Span:
+        return _span(self.usrp.get_gain_range())
+
+    def freq_range(self) -> Span:
+        return _span(self.usrp.get_freq_range())
+
+    def rate_range(self) -> Span:
+        return _span(self.usrp.get_samp_rates())
+
+    def antennas(self) -> list[str]:
+        return list(self.usrp.get_antennas())
+
+    def lacks_digital_tuner(self, settings: Settings) -> bool:
+        """UHD does not say, so this asks once for an LO offset and sees whether the DSP moves."""
+        if settings.baseband or self._info("mboard_id") in SHARED_LO:
+            return False  # the trial would move the other channel's LO
+        if self._has_digital_tuner is None:
+            span = self.freq_range()
+            freq = span.clip(settings.freq)
+            offset = 100e3 if freq < (span.low + span.high) / 2 else -100e3
+            result = self.usrp.set_center_freq(self._tune_request(freq, offset))
+            self._has_digital_tuner = result.actual_dsp_freq != 0 or result.actual_rf_freq == freq
+        return not self._has_digital_tuner
+
+    def _set_rate(self, settings: Settings) -> float:
+        if not (self._may_tune_in_software and self.lacks_digital_tuner(settings)):
+            self.usrp.set_samp_rate(settings.rate)
+            return float(self.usrp.get_samp_rate())
+        rates = self.usrp.get_samp_rates()
+        self.usrp.set_samp_rate(hardware_rate(settings, lambda rate: rates.clip(rate, True)))
+        self.tuner = SoftwareTuner(self.direction, settings, self.usrp.get_samp_rate())
+        return self.tuner.rate
+
+    def _write_gain(self, gain: float) -> float:
+        self.usrp.set_gain(gain)
+        return float(self.usrp.get_gain())
+
+    def _default_gain(self) -> float:
+        if self._front_end().startswith(("LF", "Basic")):
+            return self.gain_range().low  # only the converter has any, and it costs headroom
+        return super()._default_gain()
+
+    def _set_lo(self, freq: float) -> float:
+        return freq + self._move_lo(freq, 0)
+
+    def _lo_is_locked(self) -> bool:
+        if "lo_locked" not in self.usrp.get_sensor_names():
+            return True
+        return bool(self.usrp.get_sensor("lo_locked").to_bool())
+
+    def _remove_dc(self, on: bool) -> None:
+        self.usrp.set_auto_dc_offset(on)
+        # Switching off only freezes the estimate. A B2xx cannot zero it, and UHD would warn.
+        if not on and "B2" not in self._info("mboard_id"):
+            self.usrp.set_dc_offset(0j)
+
+    def _identity(self) -> dict[str, Any]:
+        return {
+            "antenna": self.usrp.get_antenna(),
+            "subdev": self.usrp.get_subdev_spec().strip(),
+            "clock_source": self.usrp.get_clock_source(0),
+            "master_clock_rate": self.usrp.get_clock_rate(),
+            "radio": self._info("mboard_id"),
+            "serial": self._info("mboard_serial"),
+            "front_end": self._front_end(),
+        }
+
+    def _info(self, key: str) -> str:
+        return str(self.usrp.get_usrp_info()[key])
+
+    def _front_end(self) -> str:
+        return self._info(f"{self.direction}_subdev_name")
+
+    def _await_reference(self) -> None:
+        """Like gr-uhd, this only warns: the radio still runs, from its own oscillator."""
+        if "ref_locked" in self.usrp.get_mboard_sensor_names() and not becomes_true(
+            lambda: self.usrp.get_mboard_sensor("ref_locked").to_bool(), REFERENCE_TIMEOUT_S
+        ):
+            self._warn(
+                f"the reference did not lock within {REFERENCE_TIMEOUT_S:g} s, so the frequency"
+                " may be off: check the reference's cable and level"
+            )
+
+    def _find_lf_board(self) -> None:
+        for subdev in LF_SUBDEVICES:
+            with contextlib.suppress(RuntimeError):
+                self.usrp.set_subdev_spec(subdev, 0)
+                if self._front_end().startswith("Basic"):
+                    self._warn("a Basic board's transformer blocks the lowest subcarriers")
+                if self._front_end().startswith(("LF", "Basic")):
+                    return
+        raise RadioError("baseband needs an LF or Basic daughterboard, and this radio has none")
+
+    def _place_lo(self, settings: Settings) -> float:
+        if self._info("mboard_id") not in SHARED_LO:
+            return self._place_own_lo(settings)
+        own = self._info("mboard_serial"), self.direction, self._front_end()
+        other = next(
+            (u for u in _lo_users.values() if u[:2] == own[:2] and u.front_end != own[2]), None
+        )
+        if other is None:
+            offset = self._place_own_lo(settings)
+        elif abs(other.lo - settings.freq) <= self._lo_room():
+            offset = self._move_lo(settings.freq, other.lo - settings.freq)
+        elif self.usrp in _lo_users:  # a retune, which the other channel may be about to follow
+            self._warn("both channels share one LO, so the other channel must be retuned too")
+            offset = self._place_own_lo(settings)
+        else:
+            raise ValueError(
+                f"both channels of this radio share one LO, which is at {hertz(other.lo)}:"
+                f" freq must be within {hertz(self._lo_room())} of that"
+            )
+        _lo_users[self.usrp] = _LoUser(*own, settings.freq + offset)
+        return offset
+
+    def _place_own_lo(self, settings: Settings) -> float:
+        freq, rate = settings.freq, self.usrp.get_samp_rate()
+        if settings.lo_offset is not None:
+            if abs(settings.lo_offset) > (most := self.usrp.get_clock_rate() / 2):
+                raise ValueError(f"lo_offset must be within {hertz(most)} of 0 on this radio")
+            return self._move_lo(freq, settings.lo_offset)
+        if self.lacks_digital_tuner(settings):
+            return self._move_lo(freq, 0)
+        # The two ends go opposite ways, so neither's leakage meets the other's image.
+        wanted = min(rate, self._lo_room()) * (1 if self.direction == "tx" else -1)
+        offset = self._move_lo(freq, wanted)
+        if abs(offset) < CLEARANCE * rate:  # perhaps the LO is at the end of its range
+            offset = self._move_lo(freq, -wanted)
+        return offset
+
+    def _lo_room(self) -> float:
+        """The largest LO offset that keeps the signal inside the analogue band."""
+        band = min(self.usrp.get_clock_rate(), self.usrp.get_bandwidth())
+        return float(max(0, band / 2 - CLEARANCE * self.usrp.get_samp_rate()))
+
+    def _move_lo(self, freq: float, offset: float) -> float:
+        result = self.usrp.set_center_freq(self._tune_request(freq, offset))
+        return float(result.actual_rf_freq - freq)
