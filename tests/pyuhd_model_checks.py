@@ -101,6 +101,15 @@ def test_an_overflow_loses_overflow_gap_samples(air):
     assert (second.time_spec - first.time_spec).get_real_secs() == pytest.approx(0.11, abs=1e-7)
 
 
+def test_a_receiver_overflows_when_a_faster_sender_has_overwritten_what_it_would_hear(air):
+    real_time = air.replace(",pace=fast", "")
+    sender, receiver = Radio(real_time, serial="fast"), Radio(real_time, rx_buffer=1)
+    sender.usrp.set_tx_rate(16e6)
+    receiver.listen(mode=StreamMode.start_cont)
+    _pyuhd.Sender(sender.usrp, 0).send(np.full(3_000_000, 0.1))
+    assert receiver.receive()[1].error_code == uhd.types.RXMetadataErrorCode.overflow
+
+
 def test_an_underflow_discards_a_packet_and_with_it_the_acknowledgement(air):
     packet = 2040
     radio = Radio(air, underflow_every=3 * packet, latency=0)

@@ -17,6 +17,8 @@ constexpr std::int64_t endless = std::numeric_limits<std::int64_t>::max();
 /// The air keeps no more history than this, which limits every buffer.
 constexpr double max_buffer_samples = Station::sample_slots / 2;
 constexpr double default_buffer_s = 0.5;
+/// A quarter of a sender's samples may lie in the future, and the rest is its history.
+constexpr double history_samples = 0.7 * Station::sample_slots;
 
 class RxStreamer : public uhd::rx_streamer
 {
@@ -137,8 +139,21 @@ private:
         const Settings& settings = d_radio->settings;
         const double model_samples =
             settings.model.rx.buffer_samples.value_or(default_buffer_s * d_rate_hz);
-        return std::min(settings.rx_buffer_s.value_or(model_samples / d_rate_hz),
-                        max_buffer_samples / d_rate_hz);
+        return std::min({settings.rx_buffer_s.value_or(model_samples / d_rate_hz),
+                         max_buffer_samples / d_rate_hz, history_s()});
+    }
+
+    /// How long the air keeps what is still to be heard. A sender at a higher rate than
+    /// ours overwrites its samples sooner, and that loss must show as an overflow.
+    double history_s() const
+    {
+        double fastest_hz = d_rate_hz;
+        for (int index = 0; index < Air::stations; ++index) {
+            Station& sender = d_air.station(index);
+            if (sender.bursts_kept() > 0 && sender.recent(0).end_s() > time_s(d_taken))
+                fastest_hz = std::max(fastest_hz, sender.recent(0).rate_hz);
+        }
+        return history_samples / fastest_hz;
     }
 
     /// With `skip`, also leaves out the samples that were lost.
