@@ -28,6 +28,7 @@ def test_a_megabyte_crosses_each_model(random, original, copy, air, model):
         ("type=b200", ",num_recv_frames=256,num_send_frames=256"),
         ("serial=3A,num_recv_frames=32", ",num_send_frames=256"),
         ("addr=192.168.10.2", ""),
+        ("type=usrp2", ""),
         ("resource=RIO0", ""),
     ],
 )

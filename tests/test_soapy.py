@@ -1,13 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Radios with no digital tuner: through Debian's SoapyUHD onto the virtual USRP, and on mocks
-that have the ranges of SoapyRTLSDR and SoapyHackRF."""
+that answer as the drivers for an RTL-SDR, a HackRF and a LimeSDR do."""
 
 import os
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio import analog, blocks, gr, soapy, uhd, unipolar
+from gnuradio import analog, blocks, gr, pdu, soapy, uhd, unipolar
 from gnuradio.unipolar.radio import Settings, _soapy
 from test_radio import FREQ, link
 
@@ -40,8 +40,6 @@ def test_the_last_packet_leaves_before_the_stream_closes(air, dongle, by_message
     listening.start()
     sender, sending = unipolar.usrp_tx(dongle), gr.top_block()
     if by_message:  # as in GRC, where the end comes from the block upstream
-        from gnuradio import pdu
-
         source = pdu.tagged_stream_to_pdu(gr.types.byte_t, "length")
         tagger = blocks.stream_to_tagged_stream(1, 1, 4, "length")
         sending.connect(blocks.vector_source_b(list(b"onlylast")), tagger, source)
@@ -139,7 +137,7 @@ def test_probe_takes_a_soapy_radio_and_ota_says_that_it_does_not(dongle, tmp_pat
 class MockSource:
     """Records each set_X(0, ...) and answers get_X(0) with it, as a gr-soapy block does."""
 
-    def __init__(self, rates, bandwidths):
+    def __init__(self, rates, bandwidths, **answers):
         self.state = {"gain_mode": (True,)}
         self._answers = {
             "get_sample_rate_range": [soapy.range_t(*span) for span in rates],
@@ -148,7 +146,7 @@ class MockSource:
             "get_gain_range": soapy.range_t(0, 49.6),
             "list_frequencies": ["RF", "CORR"],
             "has_gain_mode": True,
-        }
+        } | answers
 
     def __getattr__(self, name):
         verb, _, what = name.partition("_")
@@ -174,11 +172,46 @@ HACKRF = [(m * 1e6,) * 2 for m in range(1, 21)], [(m * 1e6,) * 2 for m in (1.75,
 def test_the_plan_for_real_drivers(driver, rate, hardware_rate, bandwidth, lo_offset):
     block = MockSource(*(RTL_SDR if driver == "rtlsdr" else HACKRF))
     port = _soapy.SoapyPort(block, "rx", {"driver": driver})
-    assert port.configure(Settings(915e6, rate, gain=60))["rate"] == pytest.approx(rate)
+    assert port.configure(Settings(915e6, rate))["rate"] == pytest.approx(rate)
+    del block.state["gain"]
     assert block.state == {
         "sample_rate": (hardware_rate,),
         "bandwidth": (bandwidth,),
         "frequency": ("RF", 915e6 + lo_offset),
-        "gain": (49.6,),
         "gain_mode": (False,),
     }
+
+
+def test_a_gain_out_of_range_is_clipped_since_gr_soapy_would_ignore_it():
+    assert _soapy.SoapyPort(MockSource(*RTL_SDR), "rx", {"driver": "rtlsdr"}).set_gain(60) == 49.6
+
+
+def test_a_hackrf_gets_only_the_gain_steps_that_it_has():
+    block, stages = MockSource(*HACKRF, get_gain_range=soapy.range_t(0, 116)), {}
+    block.set_gain = lambda _, stage, gain: stages.update({stage: gain})
+    block.get_gain = lambda _: sum(stages.values())
+    port = _soapy.SoapyPort(block, "rx", {"driver": "hackrf"})
+    for gain in range(117):
+        assert port.set_gain(gain) == pytest.approx(gain, abs=1)
+        assert stages["LNA"] in range(0, 41, 8)
+        assert stages["VGA"] in range(0, 63, 2)
+        assert stages["AMP"] == (14 if gain > 102 else 0)
+
+
+def test_a_limesdr_is_not_refused_for_a_lock_sensor_that_python_cannot_read():
+    block = MockSource([(1e5, 61.44e6)], [], list_sensors=["lo_locked"], read_sensor=False)
+    port = _soapy.SoapyPort(block, "rx", {"driver": "lime"})
+    assert port.configure(Settings(915e6))["lo_offset"] == -1e6
+
+
+@pytest.mark.parametrize(
+    "complaint",
+    ["No RTL-SDR devices found!", "no hackrf device matches", "no device context found"],
+)
+def test_a_driver_that_finds_no_radio_gets_the_usual_advice(monkeypatch, complaint):
+    def source(*_):
+        raise RuntimeError(complaint)
+
+    monkeypatch.setattr(soapy, "source", source)
+    with pytest.raises(RuntimeError, match="no radio answered"):
+        unipolar.usrp_rx("soapy:driver=mock")

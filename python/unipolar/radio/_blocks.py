@@ -135,7 +135,7 @@ class usrp_tx(_UsrpBlock):
     def underflows(self) -> int:
         """Times that the radio ran out of samples in a burst, or lost some on the way to it.
 
-        A Soapy radio reports none.
+        Those of a continuous stream, as on a Soapy radio, are not counted.
         """
         return self._monitor.underflows() if self._monitor else 0
 

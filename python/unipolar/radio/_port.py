@@ -18,6 +18,8 @@ log = logging.getLogger("gnuradio.unipolar")
 # A radio with less range than this starts at its lowest gain.
 TX_BACK_OFF_DB = 45.0
 LO_LOCK_TIMEOUT_S = 2.0
+# Half of a HackRF's gain step. Rounding by this much is not worth a warning.
+_GAIN_ROUNDING_DB = 1.0
 
 
 class Span(NamedTuple):
@@ -78,7 +80,7 @@ class Port(ABC):
             raise ValueError(f"gain must be a finite number, not {gain}")
         span = self.gain_range()
         chosen = self._write_gain(span.clip(gain))
-        if abs(chosen - gain) > 0.5:
+        if abs(span.clip(gain) - gain) > 0.5 or abs(chosen - gain) > _GAIN_ROUNDING_DB:
             self._warn(
                 f"the radio chose a gain of {chosen:g} dB, not {gain:g}:"
                 f" it has {span.low:g} to {span.high:g}"

@@ -16,6 +16,11 @@ PADDING_S = 100e-6
 CLEARANCE = 0.4
 
 NO_ANSWER = "no radio answered. Check its cable, power and address, or whether it is busy"
+# How UHD says so, and then SoapySDR's drivers for the RTL-SDR, HackRF, PlutoSDR and LimeSDR.
+_NOTHING_FOUND = re.compile(
+    "No devices found|No RTL-SDR devices found|no hackrf device matches"
+    "|no device context found|no device found in this context|Failed to make connection"
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,6 @@ def one_line_errors(doing: str) -> Iterator[None]:
         raise
     except RuntimeError as error:
         text = re.sub(r"\b\w+Error: ", "", " ".join(str(error).split()))
-        if re.search("No (RTL-SDR )?devices found", text):
+        if _NOTHING_FOUND.search(text):
             text = NO_ANSWER
         raise RadioError(f"cannot {doing}: {text}") from None

@@ -14,8 +14,9 @@ from ._uhd import with_defaults
 PREFIX = "soapy:"
 # An RTL-SDR offers up to 3.2 MS/s, but is known to drop samples above this rate.
 _RTL_SDR_MAX_RATE = 2.4e6
-# SoapyHackRF queues 15 buffers of this size, and holds back one that is only partly filled.
-_HACKRF_BUFFER_SAMPLES = 17 * 2**17
+# The drivers that queue more samples to send than Port assumes. SoapyHackRF has 15 buffers of
+# 2**17 samples, and holds back one that is partly filled. LimeSuite has a FIFO of 2**22.
+_BUFFER_SAMPLES = {"hackrf": 17 * 2**17, "lime": 34 * 2**17}
 
 
 def open_port(device: str, direction: str, channel: int, settings: Settings) -> "SoapyPort":
@@ -61,14 +62,26 @@ def _overall(spans: Sequence[Span]) -> Span:
     return Span(min(span.low for span in spans), max(span.high for span in spans))
 
 
+def _hackrf_stages(gain_db: float) -> dict[str, float]:
+    """A HackRF's receive gain, in the steps that its three stages have.
+
+    The driver's own split ignores those steps, so the true gain can be 8 dB less than it reports.
+    It also switches on the RF amplifier, which overloads easily, at less than half of the range.
+    """
+    lna_max_db, vga_max_db = 40, 62
+    amp_db = 14 if gain_db > lna_max_db + vga_max_db else 0
+    rest_db = 2 * round((gain_db - amp_db) / 2)
+    lna_db = min(lna_max_db, 8 * (rest_db // 16))
+    return {"AMP": amp_db, "LNA": lna_db, "VGA": rest_db - lna_db}
+
+
 class SoapyPort(Port):
     """Channel 0 of a gr-soapy block. The LO offset is always made in software."""
 
     def __init__(self, block: Any, direction: str, arguments: dict[str, str]) -> None:
         super().__init__(block, direction)
         self._driver, self._serial = arguments["driver"], arguments.get("serial", "")
-        if self._driver == "hackrf":
-            self.buffer_samples = _HACKRF_BUFFER_SAMPLES
+        self.buffer_samples = _BUFFER_SAMPLES.get(self._driver, self.buffer_samples)
         # Tuning without naming the LO would hand its rounding error to the next component,
         # which on an RTL-SDR is the crystal's correction in ppm.
         self._lo_name = ("RF",) if "RF" in block.list_frequencies(0) else ()
@@ -129,7 +142,11 @@ class SoapyPort(Port):
         return self.tuner.rate
 
     def _write_gain(self, gain: float) -> float:
-        self.usrp.set_gain(0, gain)
+        if (self._driver, self.direction) == ("hackrf", "rx"):
+            for stage, stage_db in _hackrf_stages(gain).items():
+                self.usrp.set_gain(0, stage, stage_db)
+        else:
+            self.usrp.set_gain(0, gain)
         return float(self.usrp.get_gain(0))
 
     def _set_lo(self, freq: float) -> float:
@@ -137,7 +154,9 @@ class SoapyPort(Port):
         return float(self.usrp.get_frequency(0))
 
     def _lo_is_locked(self) -> bool:
-        if "lo_locked" not in self.usrp.list_sensors(0):
+        # In Python, read_sensor() gives the value in the sensor's description. SoapyUHD puts a
+        # reading there, but a LimeSDR's always says "false".
+        if self._driver != "uhd" or "lo_locked" not in self.usrp.list_sensors(0):
             return True
         return self.usrp.read_sensor(0, "lo_locked") in (True, "true")
 

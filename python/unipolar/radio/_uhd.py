@@ -14,6 +14,7 @@ from ._tuner import SoftwareTuner, hardware_rate
 LF_SUBDEVICES = ("A:0", "B:0", "A:A", "B:A")
 # A B2xx's own 16 USB frames each way hold 16 ms at the default rate, less than a busy host needs.
 USB_FRAMES = 256
+_NETWORK_TYPES = ("usrp2", "x300", "n3xx", "e3xx", "x4xx")
 # A B205mini needs three good readings in a row. It takes one a second from a PPS reference.
 REFERENCE_TIMEOUT_S = 10.0
 # The radios whose two channels have one LO between them in each direction.
@@ -36,7 +37,8 @@ def with_defaults(device: str) -> str:
     """The device arguments that we open a radio with."""
     given = device_arguments(device)
     # Over Ethernet the socket is the buffer, and over PCIe UHD's own frame counts are larger.
-    if any("addr" in key or key.startswith("resource") for key in given):
+    has_address = any("addr" in key or key.startswith("resource") for key in given)
+    if has_address or given.get("type") in _NETWORK_TYPES:
         return device
     frames = [
         f"{key}={USB_FRAMES}" for key in ("num_recv_frames", "num_send_frames") if key not in given
