@@ -17,8 +17,9 @@ include(GNUInstallDirs)
 
 # GNU Radio names the Python that it was built for, whichever comes first on PATH.
 set(ENABLE_TESTING OFF)
-find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec fft filter)
-find_package(UHD 4.0 REQUIRED)
+find_package(Gnuradio REQUIRED COMPONENTS blocks fec fft filter)
+find_package(UHD REQUIRED)
+include(cmake/MinimumVersions.cmake)
 find_package(ZLIB REQUIRED)
 find_package(Threads REQUIRED)
 find_package(PkgConfig REQUIRED)

@@ -129,6 +129,25 @@ def test_the_doctor_finds_a_socket_buffer_too_small_for_an_n2xx(tmp_path, monkey
     assert not _diagnosis.check_socket_buffer().cure
 
 
+@pytest.mark.parametrize(
+    ("gnuradio", "uhd", "refusal"),
+    [
+        ("3.10.1.1", "4.1.0", ""),
+        ("3.10.12.0", "4.10.0", ""),
+        ("3.10.0.0", "4.1.0", "needs GNU Radio 3.10.1 or later, but found 3.10.0.0"),
+        ("3.8.1.0", "3.15.0", "needs GNU Radio 3.10.1 or later, but found 3.8.1.0"),
+        ("3.10.1.1", "4.0.0", "needs UHD 4.1 or later, but found 4.0.0"),
+    ],
+)
+def test_cmake_refuses_what_is_older_than_ubuntu_22_04_has(tmp_path, gnuradio, uhd, refusal):
+    (tmp_path / "uhd").mkdir()
+    (tmp_path / "uhd/version.hpp").write_text(f'#define UHD_VERSION_ABI_STRING "{uhd}"\n')
+    found = f"-DGnuradio_VERSION={gnuradio} -DUHD_INCLUDE_DIRS={tmp_path}"
+    run = shell(f"cmake {found} -P cmake/MinimumVersions.cmake", cwd=ROOT)
+    assert run.returncode == bool(refusal)
+    assert refusal in " ".join(run.stderr.split())
+
+
 @pytest.mark.parametrize("name", _commands.COMMANDS)
 def test_help_has_examples(name):
     assert re.search(rf"examples?:\s+gr_unipolar {name}", command(name, "--help").stdout)
