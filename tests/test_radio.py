@@ -174,6 +174,17 @@ def test_a_transmitter_that_only_its_flowgraph_refers_to(air):
     flowgraph.wait()
 
 
+def test_a_sink_delivers_a_pdu_that_the_end_of_its_input_overtook():
+    """GNU Radio 3.10.1 can leave a block in this state when it calls stop()."""
+    got, receiver, flowgraph = Collector(), unipolar.packet_rx(), gr.top_block()
+    flowgraph.connect(blocks.vector_source_c([0] * 100), receiver)
+    flowgraph.msg_connect(receiver, "pdus", got, "pdus")
+    run_to_end(flowgraph)
+    unipolar.pdu.send(got, b"late")
+    got.stop()
+    assert got.payloads == [b"late"]
+
+
 def test_the_user_is_told_what_the_radio_changed(air, caplog):
     with caplog.at_level(logging.WARNING):
         chosen = unipolar.usrp_tx(air, rate=3e6, gain=100).chosen

@@ -39,6 +39,12 @@ class Sink(gr.basic_block):
         self.message_port_register_in(PORT)
         self.set_msg_handler(PORT, self._unpack)
 
+    def stop(self) -> bool:
+        """In GNU Radio 3.10.1, the end of the input can overtake its last PDUs."""
+        while self.finished() and self.nmsgs(PORT):
+            self._unpack(self.delete_head_nowait(PORT))
+        return True
+
     def _unpack(self, message: Any) -> None:
         payload = bytes(pmt.u8vector_elements(pmt.cdr(message)))
         try:
