@@ -118,6 +118,12 @@ def test_the_doctor_finds_missing_images(tmp_path, monkeypatch):
     assert not _diagnosis.check_images().cure
 
 
+def test_the_doctor_finds_that_pyuhd_is_missing(monkeypatch):
+    assert not _diagnosis.check_pyuhd().cure
+    monkeypatch.setattr("sys.path", [])
+    assert "python3-uhd" in _diagnosis.check_pyuhd().cure
+
+
 def test_the_doctor_finds_a_socket_buffer_too_small_for_an_n2xx(tmp_path, monkeypatch):
     limit = tmp_path / "rmem_max"
     monkeypatch.setattr(_diagnosis, "SOCKET_BUFFER_LIMIT", limit)

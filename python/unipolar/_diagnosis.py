@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import importlib.util
 import json
 import os
 import re
@@ -143,6 +144,17 @@ def check_grc() -> Finding:
     )
 
 
+def check_pyuhd() -> Finding:
+    """Looked for and not imported, since it may clash with gr-uhd."""
+    if importlib.util.find_spec("uhd") is None:
+        return Finding(
+            "UHD's Python module is missing, and probe and ota need it",
+            "sudo apt install python3-uhd",
+            fatal=False,
+        )
+    return Finding("UHD's Python module is installed")
+
+
 def check_images() -> Finding:
     """UHD loads a B2xx's firmware from the host every time."""
     try:
@@ -223,7 +235,7 @@ def check_usb() -> Finding:
 def examine() -> list[Finding]:
     findings = list(first_mismatch())
     checks: list[Callable[[], Finding]] = [] if findings[-1].cure else [check_import, check_grc]
-    checks += [check_images, check_usb, check_socket_buffer]
+    checks += [check_pyuhd, check_images, check_usb, check_socket_buffer]
     return findings + [check() for check in checks]
 
 
