@@ -3,15 +3,28 @@
 that answer as the drivers for an RTL-SDR, a HackRF and a LimeSDR do."""
 
 import os
+import signal
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import analog, blocks, gr, pdu, soapy, uhd, unipolar
+from gnuradio.grc.core.platform import Platform
 from gnuradio.unipolar.radio import Settings, _soapy
+from test_grc import placed
 from test_radio import FREQ, link
 
-from helpers import OFFLINE, Collector, command, command_json, refusal, run_to_end, wait_until
+from helpers import (
+    HANG_S,
+    OFFLINE,
+    Collector,
+    command,
+    command_json,
+    refusal,
+    run_to_end,
+    start,
+    wait_until,
+)
 
 
 @pytest.fixture
@@ -92,6 +105,31 @@ def test_samples_have_the_asked_rate_and_follow_gain_and_frequency(air, back_end
     assert (after.argmax(), after.max() - before.max()) == (150, pytest.approx(6, abs=0.3))
     assert (radio.chosen["gain"], radio.chosen["freq"]) == (31, 915.1e6)
     assert not [tag for tag in heard.tags() if pmt.symbol_to_string(tag.key) == "rx_rate"]
+
+
+def test_grc_makes_a_soapy_transmitter_and_close_frees_it(dongle):
+    platform = Platform(version=gr.version(), prefs=gr.prefs())
+    platform.build_library()
+    block, errors = placed(platform, "usrp_tx", device=f"{dongle},serial=one", gain="20")
+    sender = eval(block.templates.render("make"))
+    assert (errors, sender.gain_range(), sender.usrp.get_gain(0)) == ([], (0, 47), 20)
+    assert "busy" in command("probe", "--device", f"{dongle},serial=one", status=1).stderr
+    sender.close()
+    command("probe", "--device", f"{dongle},serial=one")
+
+
+def test_ctrl_c_ends_a_continuous_stream(random, original, dongle):
+    original.write_bytes(random.bytes(5_000_000))
+    sender = start("tx", original, "--device", dongle, *FREQ, until="sending")
+    witness, flowgraph = unipolar.usrp_rx(dongle), gr.top_block()
+    flowgraph.connect(witness)
+    flowgraph.start()
+    wait_until(witness.packets_ok)
+    sender.send_signal(signal.SIGINT)
+    said = sender.communicate(timeout=HANG_S)[1]
+    flowgraph.stop()
+    flowgraph.wait()
+    assert (sender.returncode, "interrupted" in said) == (1, True)
 
 
 def test_overflows_are_counted(original, copy, air, dongle):
