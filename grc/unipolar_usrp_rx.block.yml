@@ -160,8 +160,10 @@ documentation: |-
       gain = middle of the range,  lo_offset = -rate
 
   The message ports are the Packet Receiver's. samples_out adds a stream of the
-  radio's samples, for a spectrum. In Python, modem is the packet_rx, usrp the
-  source and chosen its settings; close() gives up the radio.
+  radio's samples, for a spectrum. A device such as soapy:driver=rtlsdr is opened
+  through SoapySDR. In Python, modem is the packet_rx, usrp the source and chosen
+  its settings; gain_range() gives the radio's lowest and highest gain, and close()
+  gives up the radio.
 
   Rate: rate / sps chips per second.
 

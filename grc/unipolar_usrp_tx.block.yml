@@ -168,9 +168,10 @@ documentation: |-
 
       gain = top of the range - 45 dB,  lo_offset = +rate,  padding = 100 us
 
-  type=virtual is a simulated radio. In Python, modem is the packet_tx, usrp the
-  sink and chosen its settings; send() queues a packet, finish() ends the run, and
-  close() gives up the radio.
+  type=virtual is a simulated radio, and soapy:driver=hackrf one of SoapySDR's. In
+  Python, modem is the packet_tx, usrp the sink and chosen its settings; send()
+  queues a packet, finish() ends the run, gain_range() gives the radio's lowest and
+  highest gain, and close() gives up the radio.
 
   Rate: rate / sps chips per second.
 

@@ -32,7 +32,7 @@ from .reception import Listening, Tally, report, summary
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
-        "--device", metavar="ARGS", help="UHD's device arguments, such as type=b200"
+        "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=rtlsdr"
     )
     source.add_argument("--in", dest="recording", metavar="RECORDING", help="- is standard input")
     parser.add_argument(

@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="what to send; - is standard input")
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument(
-        "--device", metavar="ARGS", help="UHD's device arguments, such as type=b200"
+        "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=hackrf"
     )
     target.add_argument("--out", metavar="RECORDING", help="- is standard output")
     options.add_link(parser)
