@@ -2,9 +2,13 @@
 """The virtual USRP's models and their faults, each against its closed form. Like
 pyuhd_checks.py, this runs in a process of its own."""
 
+import threading
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import uhd
+from gnuradio.unipolar._ota import analysis, plan, sweep
 from gnuradio.unipolar.radio import _pyuhd
 from pyuhd_checks import COUNT, RATE, Radio, level_db, tone
 from scipy import special
@@ -99,6 +103,19 @@ def test_an_overflow_loses_overflow_gap_samples(air):
     first, overflow, second = (radio.receive()[1] for _ in range(3))
     assert overflow.error_code == uhd.types.RXMetadataErrorCode.overflow
     assert (second.time_spec - first.time_spec).get_real_secs() == pytest.approx(0.11, abs=1e-7)
+
+
+def test_no_overflow_of_150_ms_swallows_every_copy_of_a_beacon():
+    rate, bursts = 500e3, []
+    port = SimpleNamespace(set_gain=lambda gain: gain)
+    recorder = SimpleNamespace(rate=rate, send=bursts.append, drain=lambda: None)
+    step = plan.Step(0, 1, 40.0, "flip", "qpsk", "1/2", size=100, packets=1)
+    assert list(sweep.transmit(port, recorder, [step], {}, threading.Event())) == [step]
+    stream = np.concatenate([*bursts, np.zeros(20_000, np.complex64)])
+    for start in range(0, stream.size, 5000):
+        heard = np.delete(stream, slice(start, start + round(0.15 * rate)))
+        segments = analysis.Segmenter({}, rate).push(heard)
+        assert [segment.step for segment in segments] == [step], start
 
 
 def test_a_receiver_overflows_when_a_faster_sender_has_overwritten_what_it_would_hear(air):

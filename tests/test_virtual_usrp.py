@@ -152,14 +152,6 @@ def test_ota_says_what_to_try_when_nothing_is_heard(air, tmp_path):
     assert "--tx-gain" in said
 
 
-def test_one_long_overflow_cannot_swallow_every_copy_of_a_beacon(air, tmp_path):
-    """The receiver loses 50 ms in every 200, and three beacons back to back last 10 ms."""
-    device = f"{air},overflow_every=300000,overflow_gap=100000"
-    sweep = ("--tx-gain", *range(40, 50), "--packets", 3, "--combiner", "plain", "--timeout", 5)
-    result = command_json("ota", "--device", device, *FREQ, *sweep, "--out", tmp_path / "run")
-    assert (len(result["points"]), result["overflows"] > 5) == (10, True)
-
-
 def test_ota_waits_out_a_step_that_it_cannot_hear(air, tmp_path):
     device = air.replace("pace=fast", "latency=0.1,rx_buffer=5")
     sweep = ("--tx-gain", 0, 44, "--packets", 200, "--rate", "500k", "--combiner", "plain")
