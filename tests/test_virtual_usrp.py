@@ -16,9 +16,10 @@ from helpers import HANG_S, OFFLINE, ROOT, command, command_json, python, start
 FREQ = ("--freq", "915M")
 
 
-def test_under_pyuhd():
+@pytest.mark.parametrize("checks", ["pyuhd_checks.py", "pyuhd_model_checks.py"])
+def test_under_pyuhd(checks):
     assert " passed" in python(
-        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests/pyuhd_checks.py"
+        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests" / checks
     )
 
 
