@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio.unipolar import _native
-from gnuradio.unipolar._sensitivity import Case, needs_db
+from gnuradio.unipolar._measure.sensitivity import Case, needs_db
 
 Rows = Iterator[Iterable[str]]
 

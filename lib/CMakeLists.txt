@@ -1,10 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB core_sources CONFIGURE_DEPENDS dsp/*.cc modem/*.cc)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS dsp/*.cc fec/*.cc modem/*.cc)
 add_library(unipolar-core STATIC ${core_sources})
 target_include_directories(unipolar-core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(unipolar-core
     PUBLIC gnuradio::gnuradio-fec gnuradio::gnuradio-fft gnuradio::gnuradio-filter
-           Volk::volk PkgConfig::FFTW ZLIB::ZLIB)
+           Volk::volk PkgConfig::FFTW ZLIB::ZLIB
+    PRIVATE Eigen3::Eigen)
 # These let loops vectorise. Unlike -ffast-math they keep NaN, which the guards rely on.
 target_compile_options(unipolar-core
     PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math

@@ -7,6 +7,7 @@
 
 #include "blocks/noise_tag.h"
 #include "blocks/symbol_block.h"
+#include "dsp/modulator.h"
 #include "dsp/noise_filters.h"
 
 #include <atomic>
@@ -91,39 +92,39 @@ public:
     Combiner(const char* name, dsp::Combiner combiner, const dsp::Geometry& geometry)
         : SymbolBlock<Interface, float, float>(name, geometry.symbol_len(),
                                                geometry.symbol_len()),
-          d_combiner(combiner), d_geometry(geometry), d_levels(geometry),
+          d_geometry(geometry), d_combiner(combiner), d_levels(geometry),
           d_demodulator(geometry), d_modulator(geometry), d_carriers(geometry.carriers())
     {
     }
 
 protected:
-    dsp::Modulation d_modulation = dsp::Modulation::qpsk;
+    std::optional<dsp::CarrierMap> d_map;
+    dsp::Geometry d_geometry;
 
 private:
     void on_tag(const tag_t& tag) override
     {
         if (pmt::eq(tag.key, noise_key()))
-            d_told = noise_from(tag.value, d_geometry);
+            d_tagged_noise = noise_from(tag.value, d_geometry);
     }
 
     void transform(const float* in, float* out) override
     {
-        if (d_told) {
-            d_demodulator.configure(d_combiner, *d_told, d_modulation);
+        const dsp::CarrierMap* map = d_map ? &*d_map : nullptr;
+        if (d_tagged_noise) {
+            d_demodulator.configure(d_combiner, *d_tagged_noise, map);
         } else {
             d_levels.update(in);
-            d_demodulator.configure(d_combiner,
-                                    {{d_levels.noise_variance(), d_levels.rician()}, {}},
-                                    d_modulation);
+            d_demodulator.configure(
+                d_combiner, {{d_levels.noise_variance(), d_levels.rician()}, {}}, map);
         }
         d_demodulator.demodulate(in, d_carriers.data());
         d_modulator.modulate(d_carriers.data(), 0, out);
     }
 
     dsp::Combiner d_combiner;
-    dsp::Geometry d_geometry;
     dsp::LevelEstimator d_levels;
-    std::optional<dsp::Noise> d_told;
+    std::optional<dsp::Noise> d_tagged_noise;
     dsp::Demodulator d_demodulator;
     dsp::Modulator d_modulator;
     std::vector<dsp::Complex> d_carriers;
@@ -141,7 +142,8 @@ public:
     void set_modulation(const std::string& modulation) override
     {
         const gr::thread::scoped_lock lock(d_setlock);
-        d_modulation = dsp::modulations.parse(modulation);
+        d_map =
+            dsp::CarrierMap(dsp::modulations.parse(modulation), d_geometry.carriers());
     }
 };
 
@@ -157,8 +159,7 @@ threshold_detector::sptr threshold_detector::make(int fft_len, int cp_len,
                                                   const std::string& scheme, bool enabled)
 {
     return gnuradio::make_block_sptr<ThresholdDetector>(
-        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len), threshold,
-        enabled);
+        dsp::Geometry::paired(scheme, fft_len, cp_len), threshold, enabled);
 }
 
 mmse_combiner::sptr mmse_combiner::make(int fft_len, int cp_len,
@@ -166,7 +167,7 @@ mmse_combiner::sptr mmse_combiner::make(int fft_len, int cp_len,
 {
     return gnuradio::make_block_sptr<Combiner<mmse_combiner>>(
         "mmse_combiner", dsp::Combiner::mmse,
-        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len));
+        dsp::Geometry::paired(scheme, fft_len, cp_len));
 }
 
 iterative_combiner::sptr iterative_combiner::make(int fft_len, int cp_len,
@@ -174,7 +175,7 @@ iterative_combiner::sptr iterative_combiner::make(int fft_len, int cp_len,
                                                   const std::string& scheme)
 {
     return gnuradio::make_block_sptr<IterativeCombiner>(
-        dsp::Geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len), modulation);
+        dsp::Geometry::paired(scheme, fft_len, cp_len), modulation);
 }
 
 } // namespace gr::unipolar

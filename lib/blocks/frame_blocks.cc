@@ -18,7 +18,7 @@ using modem::training_len;
 struct FrameShape {
     FrameShape(int fft_len, int cp_len, int symbols, const std::string& scheme,
                int sps = 1)
-        : geometry(dsp::paired_schemes.parse(scheme), fft_len, cp_len),
+        : geometry(dsp::Geometry::paired(scheme, fft_len, cp_len)),
           layout(geometry, dsp::in_range("symbols", symbols, 1, 65536), false, sps)
     {
     }
@@ -167,7 +167,7 @@ private:
             const Progress progress = d_synchronizer.follow(d_shape.layout);
             if (progress == Progress::waiting && !ended)
                 return;
-            // With no CRC to ask, the markers must vouch for the frame.
+            // A frame has no CRC, so it counts as whole only if its last marker is there.
             const bool whole =
                 progress == Progress::complete && d_synchronizer.saw_last_marker();
             if (whole)
@@ -179,7 +179,7 @@ private:
 
     void emit()
     {
-        d_synchronizer.dodge_folds(d_estimator);
+        d_synchronizer.correct_timing_for_echoes(d_estimator);
         d_synchronizer.read(0, d_burst.size(), d_burst.data());
         tag_output(frame_key(), pmt::from_long(d_synchronizer.start_sample()));
         std::copy_n(d_burst.data(), training_len, extend(training_len));

@@ -11,26 +11,29 @@
 
 #include "blocks/symbol_block.h"
 #include "dsp/demodulator.h"
+#include "dsp/modulator.h"
 
 namespace gr::unipolar {
 namespace {
 
 using dsp::Complex;
 using dsp::Geometry;
-using dsp::Scheme;
 
 class HermitianModulator : public SymbolBlock<hermitian_modulator, Complex, float>
 {
 public:
     explicit HermitianModulator(const Geometry& geometry)
         : SymbolBlock("hermitian_modulator", geometry.carriers(), geometry.values()),
-          d_ofdm(geometry)
+          d_transform(geometry.scheme->transform(geometry.fft_len))
     {
     }
 
 private:
-    void transform(const Complex* in, float* out) override { d_ofdm.to_values(in, out); }
-    dsp::Ofdm d_ofdm;
+    void transform(const Complex* in, float* out) override
+    {
+        d_transform->to_values(in, out);
+    }
+    std::unique_ptr<dsp::Transform> d_transform;
 };
 
 class FlipFramer : public SymbolBlock<flip_framer, float, float>
@@ -43,10 +46,7 @@ public:
     }
 
 private:
-    void transform(const float* in, float* out) override
-    {
-        dsp::frame(d_geometry, in, 0, out);
-    }
+    void transform(const float* in, float* out) override { d_geometry.frame(in, 0, out); }
     Geometry d_geometry;
 };
 
@@ -62,7 +62,7 @@ public:
 private:
     void transform(const float* in, float* out) override
     {
-        dsp::recombine(d_geometry, in, out);
+        d_geometry.recombine(in, out);
     }
     Geometry d_geometry;
 };
@@ -128,43 +128,42 @@ private:
 
 hermitian_modulator::sptr hermitian_modulator::make(int fft_len)
 {
-    return gnuradio::make_block_sptr<HermitianModulator>(
-        Geometry(Scheme::flip, fft_len, 0));
+    return gnuradio::make_block_sptr<HermitianModulator>(Geometry("flip", fft_len, 0));
 }
 
 hermitian_demodulator::sptr hermitian_demodulator::make(int fft_len)
 {
     // A bipolar symbol is a DCO symbol with neither bias nor prefix.
     return gnuradio::make_block_sptr<Demodulator<hermitian_demodulator>>(
-        "hermitian_demodulator", Geometry(Scheme::dco, fft_len, 0));
+        "hermitian_demodulator", Geometry("dco", fft_len, 0));
 }
 
 flip_framer::sptr flip_framer::make(int fft_len, int cp_len)
 {
-    return gnuradio::make_block_sptr<FlipFramer>(Geometry(Scheme::flip, fft_len, cp_len));
+    return gnuradio::make_block_sptr<FlipFramer>(Geometry("flip", fft_len, cp_len));
 }
 
 subframe_recombiner::sptr subframe_recombiner::make(int fft_len, int cp_len)
 {
     return gnuradio::make_block_sptr<SubframeRecombiner>(
-        Geometry(Scheme::flip, fft_len, cp_len));
+        Geometry("flip", fft_len, cp_len));
 }
 
 aco_modulator::sptr aco_modulator::make(int fft_len, int cp_len)
 {
     return gnuradio::make_block_sptr<Modulator<aco_modulator>>(
-        "aco_modulator", Geometry(Scheme::aco, fft_len, cp_len));
+        "aco_modulator", Geometry("aco", fft_len, cp_len));
 }
 
 aco_demodulator::sptr aco_demodulator::make(int fft_len, int cp_len)
 {
     return gnuradio::make_block_sptr<Demodulator<aco_demodulator>>(
-        "aco_demodulator", Geometry(Scheme::aco, fft_len, cp_len));
+        "aco_demodulator", Geometry("aco", fft_len, cp_len));
 }
 
 dco_modulator::sptr dco_modulator::make(int fft_len, int cp_len, double bias_db)
 {
-    return gnuradio::make_block_sptr<DcoModulator>(Geometry(Scheme::dco, fft_len, cp_len),
+    return gnuradio::make_block_sptr<DcoModulator>(Geometry("dco", fft_len, cp_len),
                                                    bias_db);
 }
 
@@ -172,7 +171,7 @@ dco_demodulator::sptr dco_demodulator::make(int fft_len, int cp_len, double bias
 {
     dsp::bias_from_db(bias_db);
     return gnuradio::make_block_sptr<Demodulator<dco_demodulator>>(
-        "dco_demodulator", Geometry(Scheme::dco, fft_len, cp_len));
+        "dco_demodulator", Geometry("dco", fft_len, cp_len));
 }
 
 } // namespace gr::unipolar

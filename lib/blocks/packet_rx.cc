@@ -42,7 +42,7 @@ public:
 
     void set_combiner(const std::string& combiner) override
     {
-        d_combiner = dsp::parse_combiner(combiner, d_link.geometry.scheme);
+        d_combiner = d_link.geometry.parse_combiner(combiner);
     }
     void set_detector(const std::string& detector) override
     {
@@ -132,7 +132,7 @@ private:
             {"sample_offset", pmt::from_long(packet.sample_offset)},
             {"clock_ppm", pmt::from_double(packet.clock_ppm)},
             {"modulation", pmt::mp(dsp::modulations.name(packet.coding.modulation))},
-            {"fec", pmt::mp(dsp::fecs.name(packet.coding.fec))},
+            {"fec", pmt::mp(packet.coding.code->name())},
         });
         if (packet.ok) {
             if (d_pdus.wait_for_room())
@@ -149,14 +149,13 @@ private:
         const auto wanted = [](const PacedPort& port) {
             return port.connected() && port.has_room();
         };
-        if (wanted(d_symbols) && !packet.points.empty())
+        const auto& points = packet.details.carriers().points;
+        if (wanted(d_symbols) && !points.empty())
             d_symbols.publish(pmt::cons(
-                metadata,
-                pmt::init_c32vector(std::min(packet.points.size(), max_shown_points),
-                                    packet.points.data())));
+                metadata, pmt::init_c32vector(std::min(points.size(), max_shown_points),
+                                              points.data())));
         if (wanted(d_channel)) {
-            const auto response = packet.equalizer.response(
-                dsp::pulse_response(d_pulse, d_link.sps, d_link.geometry.fft_len));
+            const auto response = packet.details.response(d_pulse);
             d_channel.publish(
                 pmt::cons(metadata, pmt::init_c32vector(response.size(), response)));
         }

@@ -42,7 +42,7 @@ public:
     }
     void set_fec(const std::string& fec) override
     {
-        change(&modem::BurstSettings::fec, dsp::fecs.parse(fec));
+        change(&modem::BurstSettings::code, fec::codes().parse(fec));
     }
     void set_bias(std::optional<double> bias) override
     {
@@ -59,8 +59,9 @@ public:
     bool stop() override
     {
         keep_long_output_buffer(*this);
-        // A restart, as after lock(), forgets that the input has ended. Remind it.
-        if (finished() && !d_through)
+        // A restart, as after lock(), clears the end-of-input flag, so it is posted
+        // again.
+        if (finished() && !d_drained)
             _post(pmt::mp("system"), pmt::cons(pmt::mp("done"), pmt::from_long(1)));
         return true;
     }
@@ -79,8 +80,8 @@ public:
                 ++d_sent;
             }
         }
-        d_through = made == 0 && finished();
-        if (made == 0 && d_continuous && !d_through)
+        d_drained = made == 0 && finished();
+        if (made == 0 && d_continuous && !d_drained)
             std::fill_n(out, made = std::min(space, silence_run), Sample());
         return made;
     }
@@ -184,7 +185,7 @@ private:
     modem::Link d_link;
     modem::BurstSettings d_settings;
     bool d_continuous;
-    bool d_through = false;
+    bool d_drained = false;
     modem::Transmitter d_transmitter;
     std::deque<Entry> d_queue;
     std::size_t d_queued_bytes = 0;
@@ -201,7 +202,7 @@ packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
 {
     const modem::Link link(scheme, fft_len, cp_len, sps, baseband);
     const modem::BurstSettings settings{dsp::modulations.parse(modulation),
-                                        dsp::fecs.parse(fec), bias, amplitude};
+                                        fec::codes().parse(fec), bias, amplitude};
     const dsp::Pulse shape = modem::parse_pulse(pulse, baseband);
     if (baseband)
         return gnuradio::make_block_sptr<PacketTx<float>>(link, settings, shape, padding,

@@ -28,19 +28,19 @@ void level_blocks(const Geometry& geometry, const std::vector<int>& starts, floa
         if (std::max(std::abs(slope_after(left)), std::abs(slope_after(right))) < ripple)
             continue;
         // The parabola through three levels, in Newton's form.
-        const float bend =
+        const float curvature =
             (slope_after(right) - slope_after(left)) / (starts[right + 1] - starts[left]);
-        const float slope =
-            slope_after(left) + bend * (2 * starts[b] - starts[left] - starts[left + 1]);
+        const float slope = slope_after(left) +
+                            curvature * (2 * starts[b] - starts[left] - starts[left + 1]);
         float* block = chips + starts[b];
         for (int k = 0; k < geometry.block_len(); ++k)
-            block[k] -= (k - centre) * (slope + bend * (k - centre));
+            block[k] -= (k - centre) * (slope + curvature * (k - centre));
     }
 }
 
 void restore_zero(const Geometry& geometry, float noise_variance, float* chips)
 {
-    if (!geometry.has_pairs())
+    if (geometry.chips_per_value() == 1)
         return;
     const int count = geometry.values(), block_len = geometry.block_len();
     const float* first = chips + geometry.cp_len;

@@ -9,7 +9,8 @@
 /// flicker all move it during a packet.
 namespace gr::unipolar::dsp {
 
-/// Takes the slope and the bend out of each block, from the levels of its neighbours.
+/// Removes the baseline's slope and curvature from each block, as the means of the
+/// neighbouring blocks show them.
 /// `starts` are the blocks' places in `chips`. A steady baseline is left alone, since the
 /// data's own ripple would then be all that there is to measure.
 void level_blocks(const Geometry& geometry, const std::vector<int>& starts, float sigma_x,

@@ -3,7 +3,9 @@
 
 #include "dsp/vector.h"
 
+#include <Eigen/QR>
 #include <algorithm>
+
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -53,37 +55,26 @@ ChannelEstimator::ChannelEstimator(const std::vector<float>& training, int cp_le
       d_rows(static_cast<int>(training.size()) - d_echoes - precursors), d_delays{0},
       d_residual(d_rows)
 {
-    std::vector<double> column(d_rows);
-    for (int power = 0; power < baseline_terms; ++power) {
-        for (int row = 0; row < d_rows; ++row)
-            column[row] = std::pow(2.0 * row / d_rows - 1, power);
-        add_regressor(column);
-    }
     for (int delay = -precursors; delay <= d_echoes; ++delay)
         if (delay != 0)
             d_delays.push_back(delay);
-    for (const int delay : d_delays) {
-        std::copy_n(training.begin() + d_echoes - delay, d_rows, column.begin());
-        add_regressor(column);
-    }
-    d_projections.resize(d_basis.size());
-}
+    const int terms = baseline_terms + d_delays.size();
+    Eigen::MatrixXd regressors(d_rows, terms);
+    for (int row = 0; row < d_rows; ++row)
+        for (int i = 0; i < terms; ++i)
+            regressors(row, i) =
+                i < baseline_terms
+                    ? std::pow(2.0 * row / d_rows - 1, i)
+                    : training[d_echoes + row - d_delays[i - baseline_terms]];
 
-void ChannelEstimator::add_regressor(std::vector<double> column)
-{
-    std::vector<double> parts;
-    for (const auto& basis : d_basis) {
-        parts.push_back(
-            std::inner_product(column.begin(), column.end(), basis.begin(), 0.0));
-        for (int row = 0; row < d_rows; ++row)
-            column[row] -= parts.back() * basis[row];
+    const Eigen::HouseholderQR<Eigen::MatrixXd> qr(regressors);
+    for (int i = 0; i < terms; ++i) {
+        const Eigen::VectorXd basis =
+            qr.householderQ() * Eigen::VectorXd::Unit(d_rows, i);
+        d_basis.emplace_back(basis.data(), basis.data() + d_rows);
+        d_triangle.emplace_back(&qr.matrixQR()(0, i), &qr.matrixQR()(0, i) + i + 1);
     }
-    parts.push_back(
-        std::sqrt(std::inner_product(column.begin(), column.end(), column.begin(), 0.0)));
-    for (double& entry : column)
-        entry /= parts.back();
-    d_basis.emplace_back(column.begin(), column.end());
-    d_triangle.push_back(parts);
+    d_projections.resize(terms);
 }
 
 /// Takes the given basis vectors out of the residual, and returns the energy left.
@@ -124,7 +115,8 @@ Channel ChannelEstimator::estimate(const float* chips, bool envelope)
 
     const float gain = std::accumulate(channel.taps.begin(), channel.taps.end(), 0.0F);
     channel.offset = level - gain * mean(d_training.data() + d_echoes, d_rows);
-    // That of even on-off chips. A magnitude also holds the noise that is in quadrature.
+    // This is the power of equally likely ones and zeros. A magnitude also includes the
+    // noise that is in quadrature, which is subtracted.
     channel.signal_power = std::pow(channel.offset + gain / 2, 2) + channel.energy() / 4 -
                            (envelope ? channel.noise_variance : 0);
     channel.noise_power = channel.noise_variance;
@@ -152,14 +144,15 @@ void ChannelEstimator::fit_taps(Channel& channel) const
         channel.taps.erase(channel.taps.begin());
 }
 
-/// A straight line misreads an envelope: noise alone lifts the empty chips. In power the
-/// noise simply adds, 2 sigma_z^2 to every chip. Leaves a biased signal as it is.
+/// A linear fit to an envelope is biased, because noise alone lifts the empty chips. In
+/// power, the noise simply adds 2 sigma_z^2 to every chip. A signal with a bias keeps its
+/// linear fit.
 void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
 {
     const auto [off, on] = power_moments(chips, d_training);
 
     // Whatever the bias, a power of mean P has the variance 4 sigma^2 (P - sigma^2).
-    // Below about 4 dB that is too rough, and we take the signal to have no bias.
+    // Below about 4 dB that estimate is too noisy, and we assume that there is no bias.
     const double level = (off.mean + on.mean) / 2;
     const double spread = (off.variance + on.variance) / 2;
     const double signal = spread < 0.7 * level * level ? std::sqrt(level * level - spread)

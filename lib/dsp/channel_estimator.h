@@ -17,7 +17,8 @@ struct Channel {
     float noise_variance = 0;
     /// One tap, and y is the bare magnitude of signal plus complex noise.
     bool rician = false;
-    /// The offset is too rough for the noise filters: find zero again in each symbol.
+    /// The offset is not accurate enough for the noise filters, so the equaliser
+    /// estimates it again in each symbol.
     bool drifting = false;
     /// The training's mean power without the noise, bias included.
     float signal_power = 0;
@@ -41,7 +42,6 @@ public:
     Channel estimate(const float* chips, bool envelope);
 
 private:
-    void add_regressor(std::vector<double> column);
     float remove(int first, int last);
     void fit_rician(const float* chips, Channel& channel) const;
     void fit_taps(Channel& channel) const;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/combiner.h"
 
+#include "dsp/modulator.h"
 #include "dsp/noise_filters.h"
-#include "dsp/ofdm.h"
 #include "dsp/vector.h"
 
 #include <gnuradio/random.h>
@@ -16,7 +16,7 @@ namespace {
 
 CombinerResponse measure(Combiner combiner, bool rician, double snr_db)
 {
-    const Geometry geometry(Scheme::flip, Geometry::max_fft_len, 0);
+    const Geometry geometry("flip", Geometry::max_fft_len, 0);
     const int count = geometry.values();
     static const std::vector<float> normal = [&] {
         gr::random source(1);
@@ -31,7 +31,7 @@ CombinerResponse measure(Combiner combiner, bool rician, double snr_db)
 
     const float variance = 0.5 * std::pow(10, -snr_db / 10), sigma = std::sqrt(variance);
     std::vector<float> chips(2 * count), error(count), plain_noise(count);
-    frame(geometry, x, 0, chips.data());
+    geometry.frame(x, 0, chips.data());
     for (int k = 0; k < 2 * count; ++k) {
         const float y = chips[k] + sigma * in_phase[k], q = sigma * quadrature[k];
         chips[k] = rician ? std::sqrt(y * y + q * q) : y;
@@ -45,7 +45,7 @@ CombinerResponse measure(Combiner combiner, bool rician, double snr_db)
     const float gain = 1 + dot(error.data(), x, count) / dot(x, x, count);
     for (int k = 0; k < count; ++k)
         error[k] = (error[k] + (1 - gain) * x[k]) / (gain * sigma);
-    recombine(geometry, in_phase, plain_noise.data());
+    geometry.recombine(in_phase, plain_noise.data());
     const float shared = dot(error.data(), plain_noise.data(), count);
     const float carried = shared / dot(plain_noise.data(), plain_noise.data(), count);
     return {gain, carried,
@@ -89,12 +89,13 @@ void PairCombiner::combine(const float* chips, float* values)
         zero_losers(d_geometry, chips, d_threshold, filtered);
         chips = filtered;
     }
-    recombine(d_geometry, chips, values);
+    d_geometry.recombine(chips, values);
 }
 
 CombinerResponse PairCombiner::response() const
 {
-    if (!d_geometry.has_pairs() || (d_combiner == Combiner::plain && !d_noise.rician))
+    if (d_geometry.chips_per_value() == 1 ||
+        (d_combiner == Combiner::plain && !d_noise.rician))
         return {};
     static std::mutex mutex;
     static std::map<std::tuple<Combiner, bool, long>, CombinerResponse> known;

@@ -1,37 +1,79 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/carrier_map.h"
 #include "dsp/combiner.h"
-#include "dsp/ofdm.h"
-#include "dsp/qam.h"
 
 namespace gr::unipolar::dsp {
 
 /// The noise on chips that have the transmitter's scale and no bias.
 struct Noise : PairNoise {
-    /// Its spectrum over bins 0 to N/2, with a mean of one. Empty when white.
+    /// Its spectrum over bins 0 to N/2, with a mean of one. Empty when it is white.
     std::vector<float> colour;
 };
 
-/// Chips to unbiased carriers, with any combiner.
+/// Turns one symbol's equalised chips into unbiased estimates of its carriers.
 ///
-/// A combiner spreads part of the noise evenly over the carriers. Behind an equaliser
-/// that would spoil the good carriers for the sake of the bad, so each carrier takes the
-/// blend of the combiner's estimate and the plain one that has the least variance.
+/// ## Blending
 ///
-/// `iterative` is expectation propagation between two things that the receiver knows:
-/// one chip of each pair is empty, and the carriers lie on the constellation.
+/// A combiner passes on a share `carried` of the plain estimate's noise, with its colour,
+/// and adds white noise of its own. Behind an equaliser the white part can spoil the good
+/// carriers. So each carrier takes X = X_plain + w (X_combined - X_plain), with the
+/// weight that minimises the variance:
+///
+///     w = r P / (r^2 P + W),   r = 1 - carried,
+///
+/// where P is the plain estimate's variance on that carrier, and W is the white part's.
+///
+/// ## The iterative combiner
+///
+/// The receiver knows two things: one chip of each pair is empty, and each carrier lies
+/// on its constellation. The first is simple in time and the second in frequency, and a
+/// unitary transform joins them. Expectation propagation (Minka, UAI 2001) suits that
+/// form, where it is also known as vector approximate message passing (Rangan, Schniter
+/// and Fletcher, arXiv 1610.03082). Each side computes a posterior and divides out the
+/// Gaussian message that it was sent, so that the other side does not count its own
+/// evidence twice.
+///
+/// One round starts from carriers R with the noise variances N.
+///
+/// 1. The constellation, with any priors from a decoder, gives the posterior means M and
+///    variances V. With a = mean(V / N), the extrinsic estimate and its variance are
+///
+///        P = (M - a R) / (1 - a),   v = mean(V) / (1 - a).
+///
+/// 2. The inverse transform of P gives each value a prior N(p, v). With its two chips,
+/// that
+///    gives the posterior mean m (see posterior.h), and a mean posterior variance u.
+///
+/// 3. The extrinsic variance and estimate of the values are
+///
+///        e = v u / (v - u),   r = p + (1 + e / v) (m - p).
+///
+///    The transform of r is the next R, and e gives the next N.
+///
+/// Once the signs of the values are known, e is sigma_z^2. That is 3 dB better than the
+/// plain receiver, and is the bound for any combiner.
 class Demodulator
 {
 public:
+    enum class Round { improved, converged, useless };
+
     explicit Demodulator(const Geometry& geometry);
 
-    /// Until this is called, the combiner is `plain`.
-    void configure(Combiner combiner, const Noise& noise, Modulation modulation);
-    void demodulate(const float* chips, Complex* carriers);
+    /// Until this is called, the combiner is `plain`. Only the iterative combiner reads
+    /// `map`, which must then outlive its use.
+    void configure(Combiner combiner, const Noise& noise,
+                   const CarrierMap* map = nullptr);
 
+    void demodulate(const float* chips, Complex* carriers);
     /// The complex noise variance on each carrier, before any iteration.
     const std::vector<float>& carrier_noise() const { return d_first.noise; }
+
+    /// One round of the iterative combiner, which updates `carriers` and their `noise`
+    /// unless it is useless. `priors` are a decoder's LLRs, or null.
+    Round iterate(const float* chips, const float* priors, Complex* carriers,
+                  float* noise);
 
 private:
     struct Blend {
@@ -40,19 +82,19 @@ private:
     };
 
     void design(const CombinerResponse& response, Blend& blend) const;
-    void finish(const Blend& blend, float gain, Complex* carriers);
-    void iterate(const float* chips, Complex* carriers);
+    void to_carriers(const float* chips, const Blend& blend, float gain,
+                     Complex* carriers);
 
     Geometry d_geometry;
-    Ofdm d_ofdm;
+    std::unique_ptr<Transform> d_transform;
     PairCombiner d_pairs;
     Combiner d_combiner = Combiner::plain;
-    const Qam* d_qam = nullptr;
+    const CarrierMap* d_map = nullptr;
     Noise d_noise{{1, false}, {}};
     bool d_blending = false;
     float d_gain = 1;
     Blend d_first, d_later;
-    std::vector<float> d_values, d_prior, d_variances;
+    std::vector<float> d_values, d_prior, d_variances, d_round_noise;
     std::vector<Complex> d_plain, d_soft;
 };
 

@@ -77,7 +77,7 @@ void Equalizer::invert(const float* chips, float* out)
         d_fft.inverse();
         std::copy_n(d_fft.time(), length, out + body);
     }
-    fill_prefixes(d_geometry, out);
+    d_geometry.fill_prefixes(out);
 }
 
 std::vector<Complex> Equalizer::response(const std::vector<float>& pulse) const

@@ -3,6 +3,7 @@
 
 #include "dsp/channel_estimator.h"
 #include "dsp/demodulator.h"
+#include "dsp/fft.h"
 
 namespace gr::unipolar::dsp {
 

@@ -1,56 +1,60 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/options.h"
+#include "dsp/schemes/scheme.h"
 
 #include <cmath>
 
 namespace gr::unipolar::dsp {
 
-/// The shape of one unipolar OFDM symbol.
-///
-/// A symbol is one *block* of cp_len + fft_len chips, or two for Flip. It carries
-/// `values()` bipolar values. Flip and ACO send each value in a *pair* of chips, its
-/// positive part at cp_len + k and its negative part `pair_distance()` later.
+/// A scheme with its FFT length and prefix, which together fix the shape of a symbol.
 struct Geometry {
     static constexpr int min_fft_len = 8;
     static constexpr int max_fft_len = 16384;
 
-    Scheme scheme;
+    const Scheme* scheme;
     int fft_len;
     int cp_len;
 
-    Geometry(Scheme scheme, int fft_len, int cp_len)
-        : scheme(scheme), fft_len(fft_len), cp_len(cp_len)
-    {
-        const bool aco = scheme == Scheme::aco;
-        require(fft_len >= min_fft_len && fft_len <= max_fft_len &&
-                    fft_len % (aco ? 4 : 2) == 0,
-                "fft_len must be ", aco ? "a multiple of 4" : "an even number", " from ",
-                min_fft_len, " to ", max_fft_len, ", not ", fft_len);
-        in_range("cp_len", cp_len, 0, fft_len);
-    }
+    Geometry(const std::string& scheme, int fft_len, int cp_len);
+    /// Also throws unless the scheme sends pairs of chips.
+    static Geometry paired(const std::string& scheme, int fft_len, int cp_len);
 
-    bool has_pairs() const { return scheme != Scheme::dco; }
-    int carriers() const { return scheme == Scheme::aco ? fft_len / 4 : fft_len / 2 - 1; }
-    int bin(int carrier) const
-    {
-        return scheme == Scheme::aco ? 2 * carrier + 1 : carrier + 1;
-    }
-    int values() const { return scheme == Scheme::aco ? fft_len / 2 : fft_len; }
-    int blocks() const { return scheme == Scheme::flip ? 2 : 1; }
+    int carriers() const { return d_shape.carriers; }
+    int bin(int carrier) const { return 1 + carrier * d_shape.bin_step; }
+    int values() const { return d_shape.values; }
+    int blocks() const { return d_shape.blocks; }
     int block_len() const { return cp_len + fft_len; }
     int symbol_len() const { return blocks() * block_len(); }
-    int pair_distance() const
-    {
-        return scheme == Scheme::aco ? fft_len / 2 : block_len();
-    }
+
+    /// Value k has its positive part in chip cp_len + k, and its negative part this much
+    /// later.
+    int pair_distance() const { return d_shape.pair_distance; }
+    int chips_per_value() const { return pair_distance() > 0 ? 2 : 1; }
 
     /// The RMS of the bipolar signal when the QAM symbols have unit energy.
     float sigma_x() const { return std::sqrt(2.0F * carriers() / fft_len); }
-
     /// The variance on a carrier that white noise of unit variance on the values causes.
     float carrier_gain() const { return static_cast<float>(fft_len) / values(); }
+
+    /// Turns one symbol's bipolar values into its chips, prefixes included.
+    void frame(const float* values, float bias, float* chips) const
+    {
+        scheme->frame(*this, values, bias, chips);
+        fill_prefixes(chips);
+    }
+    void recombine(const float* chips, float* values) const
+    {
+        scheme->recombine(*this, chips, values);
+    }
+    /// Copies the end of each block of one symbol to its prefix.
+    void fill_prefixes(float* chips) const;
+
+    /// "auto" is the best combiner that the scheme can use.
+    Combiner parse_combiner(const std::string& text) const;
+
+private:
+    SymbolShape d_shape;
 };
 
 } // namespace gr::unipolar::dsp

@@ -1,83 +1,75 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <array>
-#include <sstream>
-#include <stdexcept>
+#include "dsp/checks.h"
+
+#include <algorithm>
 #include <string>
+#include <vector>
 
 namespace gr::unipolar::dsp {
 
-/// Throws std::invalid_argument, which Python sees as ValueError, unless `holds`.
-template <typename... Words>
-void require(bool holds, const Words&... words)
+/// The values that a parameter can take, with the names that users give them. A value's
+/// place in the list is its number in the frame header, so lists only ever grow at the
+/// end.
+template <typename Value>
+class Choices
 {
-    if (holds)
-        return;
-    std::ostringstream message;
-    message.precision(10);
-    (message << ... << words);
-    throw std::invalid_argument(message.str());
-}
+public:
+    /// For an enumeration, whose values are named in order.
+    Choices(const char* parameter, std::initializer_list<const char*> names)
+        : d_parameter(parameter), d_names(names.begin(), names.end())
+    {
+        for (std::size_t i = 0; i < names.size(); ++i)
+            d_values.push_back(static_cast<Value>(i));
+    }
 
-template <typename Number>
-Number in_range(const char* name, Number value, double low, double high)
-{
-    require(value >= low && value <= high, name, " must be from ", low, " to ", high,
-            ", not ", value);
-    return value;
-}
+    /// For pointers to objects that know their own name().
+    Choices(const char* parameter, std::initializer_list<Value> values)
+        : d_parameter(parameter), d_values(values)
+    {
+        for (const Value value : values)
+            d_names.push_back(value->name());
+    }
 
-/// The names that users give to the values of an enumeration, in its order.
-template <typename Enum, std::size_t Count>
-struct Choices {
-    const char* parameter;
-    std::array<const char*, Count> names;
+    const std::vector<std::string>& names() const { return d_names; }
+    const std::vector<Value>& values() const { return d_values; }
+    const std::string& name(Value value) const { return d_names[number(value)]; }
 
-    const char* name(Enum value) const { return names[static_cast<std::size_t>(value)]; }
-    bool has_code(unsigned code) const { return code < Count; }
+    bool has_number(unsigned number) const { return number < d_values.size(); }
+    unsigned number(Value value) const
+    {
+        return std::find(d_values.begin(), d_values.end(), value) - d_values.begin();
+    }
 
-    Enum parse(const std::string& text) const
+    Value parse(const std::string& text) const
     {
         std::string allowed;
-        for (std::size_t i = 0; i < Count; ++i) {
-            if (text == names[i])
-                return static_cast<Enum>(i);
-            allowed += (i ? ", " : "") + std::string(names[i]);
+        for (std::size_t i = 0; i < d_names.size(); ++i) {
+            if (text == d_names[i])
+                return d_values[i];
+            allowed += (i ? ", " : "") + d_names[i];
         }
-        throw std::invalid_argument(std::string(parameter) + " must be one of " +
-                                    allowed + ", not '" + text + "'");
+        throw std::invalid_argument(d_parameter + " must be one of " + allowed +
+                                    ", not '" + text + "'");
     }
+
+private:
+    std::string d_parameter;
+    std::vector<std::string> d_names;
+    std::vector<Value> d_values;
 };
 
-// The values of Scheme, Modulation and Fec are the codes in the frame header: append
-// only.
-enum class Scheme { flip, aco, dco };
 enum class Modulation { bpsk, qpsk, qam16, qam64, qam256 };
-enum class Fec { none, half, two_thirds, three_quarters };
 enum class Combiner { plain, clip, threshold, mmse, iterative };
 enum class Detector { envelope, carrier };
 enum class Pulse { rrc, positive };
 
-constexpr Choices<Scheme, 3> schemes{"scheme", {"flip", "aco", "dco"}};
-constexpr Choices<Scheme, 2> paired_schemes{"scheme", {"flip", "aco"}};
-constexpr Choices<Modulation, 5> modulations{
+inline const Choices<Modulation> modulations{
     "modulation", {"bpsk", "qpsk", "16qam", "64qam", "256qam"}};
-constexpr Choices<Fec, 4> fecs{"fec", {"none", "1/2", "2/3", "3/4"}};
-constexpr Choices<Combiner, 5> combiners{
+inline const Choices<Combiner> combiners{
     "combiner", {"plain", "clip", "threshold", "mmse", "iterative"}};
-constexpr Choices<Detector, 2> detectors{"detector", {"envelope", "carrier"}};
-constexpr Choices<Pulse, 2> pulses{"pulse", {"rrc", "positive"}};
-
-/// "auto" is the best combiner that the scheme can use.
-inline Combiner parse_combiner(const std::string& text, Scheme scheme)
-{
-    if (text == "auto")
-        return scheme == Scheme::dco ? Combiner::plain : Combiner::iterative;
-    const Combiner combiner = combiners.parse(text);
-    require(scheme != Scheme::dco || combiner == Combiner::plain, "combiner '", text,
-            "' needs pairs of chips, which scheme dco lacks: use plain");
-    return combiner;
-}
+inline const Choices<Detector> detectors{"detector", {"envelope", "carrier"}};
+inline const Choices<Pulse> pulses{"pulse", {"rrc", "positive"}};
 
 } // namespace gr::unipolar::dsp

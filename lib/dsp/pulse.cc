@@ -140,7 +140,7 @@ void ChipSampler::sample(const Complex* samples, double position, double step, i
         const long long fine = std::llround(instant * sampler_phases);
         const Complex* window = samples + fine / sampler_phases - pulse_reach * d_sps;
 
-        // Dealt into sps branches, the filter's inputs are contiguous for every tap.
+        // In sps polyphase branches, the filter's inputs are contiguous for every tap.
         Complex* branches = d_branches.data();
         with_stride(d_sps, [=](auto sps) {
 #pragma omp simd

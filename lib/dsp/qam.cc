@@ -18,64 +18,23 @@ inline int nearest_level(float y, int levels)
     return static_cast<int>(bounded(0.5F * (y + levels), 0, levels - 0.5F));
 }
 
-struct Moments {
-    float mean;
-    float variance;
-};
-
-template <int Levels>
-inline Moments posterior(float y, float precision)
-{
-    const int best = 2 * nearest_level(y, Levels) + 1 - Levels;
-    float total = 0, first = 0, second = 0;
-#pragma GCC unroll 16
-    for (int level = 1 - Levels; level < Levels; level += 2) {
-        const float away = level - best;
-        const float weight = quick_exp(precision * away * (y - best - 0.5F * away));
-        total += weight;
-        first += weight * away;
-        second += weight * away * away;
-    }
-    first /= total;
-    return {best + first, second / total - first * first};
-}
-
-template <int Levels>
-void soften_levels(const float* y, const float* noise, int count, float half_step,
-                   float quadrature, float* means, float* variances)
-{
-    vectorised([=] {
-#pragma omp simd
-        for (int k = 0; k < count; ++k) {
-            const float precision = 2 * half_step * half_step / noise[k];
-            const auto [i_mean, i_var] =
-                posterior<Levels>(y[2 * k] / half_step, precision);
-            const auto [q_mean, q_var] =
-                posterior<Levels>(y[2 * k + 1] / half_step, precision);
-            means[2 * k] = half_step * i_mean;
-            means[2 * k + 1] = half_step * q_mean * quadrature;
-            variances[k] = half_step * half_step * (i_var + q_var * quadrature);
-        }
-    });
-}
-
 } // namespace
 
-Qam::Qam(Modulation modulation)
+Qam::Qam(Modulation modulation, float amplitude)
     : d_axes(modulation == Modulation::bpsk ? 1 : 2),
       d_axis_bits(std::max(1, static_cast<int>(modulation))), d_levels(1 << d_axis_bits),
-      d_half_step(std::sqrt(3.0 / (d_axes * (d_levels * d_levels - 1)))),
+      d_half_step(amplitude * std::sqrt(3.0 / (d_axes * (d_levels * d_levels - 1)))),
       d_points(1 << bits())
 {
-    const auto amplitude = [&](int level) {
+    const auto position = [&](int level) {
         return (2 * level + 1 - d_levels) * d_half_step;
     };
     for (int i = 0; i < d_levels; ++i) {
         if (d_axes == 1)
-            d_points[i] = amplitude(i);
+            d_points[i] = position(i);
         else
             for (int q = 0; q < d_levels; ++q)
-                d_points[gray(i) << d_axis_bits | gray(q)] = {amplitude(i), amplitude(q)};
+                d_points[gray(i) << d_axis_bits | gray(q)] = {position(i), position(q)};
     }
 }
 
@@ -138,15 +97,6 @@ void Qam::demap(const Complex* points, const float* weights, int count,
             }
         });
     }
-}
-
-void Qam::soften(const Complex* points, const float* noise, int count, Complex* means,
-                 float* variances) const
-{
-    constexpr std::array kernels{soften_levels<2>, soften_levels<4>, soften_levels<8>,
-                                 soften_levels<16>};
-    kernels[d_axis_bits - 1](as_floats(points), noise, count, d_half_step, d_axes - 1,
-                             as_floats(means), variances);
 }
 
 } // namespace gr::unipolar::dsp

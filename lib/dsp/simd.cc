@@ -9,7 +9,7 @@
 namespace gr::unipolar::dsp {
 namespace {
 
-constexpr Choices<Simd, 3> simd_names{"UNIPOLAR_SIMD", {"generic", "avx2", "avx512"}};
+const Choices<Simd> simd_names{"UNIPOLAR_SIMD", {"generic", "avx2", "avx512"}};
 
 Simd supported()
 {
@@ -34,6 +34,6 @@ Simd simd_level()
     return level;
 }
 
-const char* simd_name() { return simd_names.name(simd_level()); }
+const char* simd_name() { return simd_names.name(simd_level()).c_str(); }
 
 } // namespace gr::unipolar::dsp

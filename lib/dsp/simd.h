@@ -60,6 +60,12 @@ inline float bounded(float x, float low, float high)
     return x < high ? x : high;
 }
 
+/// A ratio of powers in dB, within +-100.
+inline float decibels(float ratio)
+{
+    return 10 * std::log10(bounded(ratio, 1e-10F, 1e10F));
+}
+
 /// exp(x) to 2e-4, in a form that vectorises.
 inline float quick_exp(float x)
 {

@@ -14,7 +14,7 @@ namespace {
 /// down from 0.95.
 constexpr double cutoff = 0.84, reach_chips = 10;
 
-/// DC is the median of the means of dc_memory runs, which wild samples cannot move. A
+/// DC is the median of the means of dc_memory runs, which outliers cannot move. A
 /// carrier that turns less than a few times within that cannot be told from it.
 constexpr int dc_run = 1024, dc_memory = 64;
 constexpr double min_dc_distance = 1e-3;

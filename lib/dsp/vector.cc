@@ -12,6 +12,16 @@ void affine(const float* in, int count, float gain, float offset, float* out)
     });
 }
 
+void weighted_sum(const float* first, float first_weight, const float* second,
+                  float second_weight, int count, float* out)
+{
+    vectorised([=] {
+#pragma omp simd
+        for (int i = 0; i < count; ++i)
+            out[i] = first_weight * first[i] + second_weight * second[i];
+    });
+}
+
 float mean(const float* in, int count)
 {
     return vectorised([=] {

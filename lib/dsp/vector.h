@@ -9,6 +9,10 @@ namespace gr::unipolar::dsp {
 /// out[i] = gain * in[i] + offset. Works in place.
 void affine(const float* in, int count, float gain, float offset, float* out);
 
+/// out[i] = first_weight * first[i] + second_weight * second[i]. Works in place.
+void weighted_sum(const float* first, float first_weight, const float* second,
+                  float second_weight, int count, float* out);
+
 float mean(const float* in, int count);
 float dot(const float* first, const float* second, int count);
 

@@ -29,7 +29,7 @@ const std::vector<float>& training()
 
 const dsp::Geometry& header_geometry()
 {
-    static const dsp::Geometry geometry(dsp::Scheme::flip, 256, 32);
+    static const dsp::Geometry geometry("flip", 256, 32);
     return geometry;
 }
 
@@ -40,8 +40,7 @@ bool BurstLayout::fits(const dsp::Geometry& geometry, std::int64_t symbols, int 
 
 BurstLayout::BurstLayout(const dsp::Geometry& geometry, std::int64_t symbols,
                          bool with_header, int sps)
-    : d_geometry(geometry),
-      d_body_start(training_len + (with_header ? header_geometry().symbol_len() : 0)),
+    : d_geometry(geometry), d_body_start(with_header ? opening_len : training_len),
       d_segment_blocks((min_segment_len + geometry.block_len() - 1) /
                        geometry.block_len()),
       d_blocks(symbols * geometry.blocks())

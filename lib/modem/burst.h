@@ -18,6 +18,8 @@ constexpr int lead_len = 32;
 constexpr int marker_len = 64;
 constexpr int sync_len = 256;
 constexpr int training_len = marker_len + sync_len + marker_len;
+/// The training and the header.
+constexpr int opening_len = training_len + 576;
 constexpr int tail_len = 16;
 
 /// A receiver holds a whole burst, so this bounds its memory.
@@ -32,7 +34,7 @@ const dsp::Geometry& header_geometry();
 /// The height of a training chip, in the units of the payload's chips.
 inline float training_unit(const dsp::Geometry& geometry)
 {
-    return (geometry.has_pairs() ? 1 : 2) * geometry.sigma_x();
+    return geometry.scheme->levels().training_height * geometry.sigma_x();
 }
 
 class BurstLayout
@@ -54,7 +56,7 @@ public:
 
     /// Up to the end of the last marker.
     int chips() const { return marker_start(markers() - 1) + marker_len; }
-    /// A receiver has no use for the last marker's last chips.
+    /// The chips that a receiver waits for. It does not read the last marker's last four.
     int needed_chips() const { return chips() - 4; }
 
     /// Copies one symbol to its place in a burst, or from it.

@@ -41,24 +41,24 @@ ChipClock::ChipClock(double coherence)
 {
     const double variance = (1 - coherence) / (coherence * MarkerReading::chips *
                                                std::pow(radians_per_chip, 2));
-    d_stiffness =
+    d_regularisation =
         (variance + std::pow(least_marker_error, 2)) / std::pow(likely_drift, 2);
 }
 
-void ChipClock::add(double chip, double late_chips)
+void ChipClock::add(double chip, double delay_chips)
 {
     d_count += 1;
     d_chips += chip;
     d_chips_squared += chip * chip;
-    d_late += late_chips;
-    d_product += chip * late_chips;
+    d_late += delay_chips;
+    d_product += chip * delay_chips;
     const double spread = d_chips_squared - d_chips * d_chips / d_count;
-    // The training is too short to show a drift, and a wrong one could wrap the next
-    // marker.
+    // The training is too short to show a drift. A wrong drift could move the next marker
+    // by more than the two chips within which its phase is unambiguous.
     if (spread > training_len * training_len)
-        d_drift =
-            std::clamp((d_product - d_chips * d_late / d_count) / (spread + d_stiffness),
-                       -max_drift, max_drift);
+        d_drift = std::clamp((d_product - d_chips * d_late / d_count) /
+                                 (spread + d_regularisation),
+                             -max_drift, max_drift);
     d_offset = std::clamp<double>((d_late - d_drift * d_chips) / d_count, -max_offset,
                                   max_offset);
 }

@@ -12,7 +12,7 @@ struct MarkerReading {
     /// The marker's first chips absorb echoes of the data, and its last ones precursors.
     static constexpr int first_chip = 16, chips = 44;
 
-    double late_chips;
+    double delay_chips;
     /// The share of the variance that is in the tone, from 0 to 1.
     double coherence;
 };
@@ -25,21 +25,21 @@ class ChipClock
 {
 public:
     ChipClock() = default;
-    /// `coherence` is that of a typical marker, and says how far to trust each.
+    /// `coherence` is that of a typical marker, and sets the variance of each reading.
     explicit ChipClock(double coherence);
 
-    /// `late_chips` is measured from the nominal grid.
-    void add(double chip, double late_chips);
+    /// `delay_chips` is measured from the nominal grid.
+    void add(double chip, double delay_chips);
 
     /// Where a chip lies on the nominal grid.
     double time(double chip) const { return chip + d_offset + d_drift * chip; }
     double drift() const { return d_drift; }
 
-    /// Whatever the markers say, chip 0 stays this close to the grid.
+    /// Chip 0 stays within this many chips of the grid, whatever the markers show.
     static constexpr int max_offset = 4;
 
 private:
-    double d_stiffness = 0;
+    double d_regularisation = 0;
     double d_count = 0, d_chips = 0, d_chips_squared = 0, d_late = 0, d_product = 0;
     double d_offset = 0, d_drift = 0;
 };

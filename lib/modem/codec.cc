@@ -2,6 +2,7 @@
 #include "modem/codec.h"
 
 #include "dsp/vector.h"
+#include "modem/scrambler.h"
 
 #include <numeric>
 
@@ -9,167 +10,182 @@ namespace gr::unipolar::modem {
 namespace {
 
 constexpr int max_message_bits = 8 * (max_payload_len + crc_len);
-constexpr std::uint8_t erased = 128;
 
-/// Of every `period` bits of the rate 1/2 code, those at `kept` are sent.
-struct Puncturing {
-    int period;
-    int count;
-    int kept[4];
-};
-
-const Puncturing& puncturing(dsp::Fec fec)
-{
-    static constexpr Puncturing all[] = {
-        {2, 2, {0, 1}}, {4, 3, {0, 1, 2}}, {6, 4, {0, 1, 2, 5}}};
-    return all[static_cast<int>(fec) - 1];
-}
-
-int periods(int size, const Puncturing& pattern)
-{
-    return (coded_len(8 * size) + pattern.period - 1) / pattern.period;
-}
-
-int sent_bits(int size, dsp::Fec fec)
-{
-    return fec == dsp::Fec::none ? 8 * size
-                                 : periods(size, puncturing(fec)) * puncturing(fec).count;
-}
+/// A carrier whose half_step^2 / noise exceeds this makes no errors. Weighting it more
+/// would only round the soft bytes of weaker carriers to nothing.
+constexpr float max_weight = 16;
 
 } // namespace
 
-int symbols_for(int size, const Coding& coding, int carriers)
+Codec::Tables::Tables(dsp::CarrierMap carrier_map)
+    : map(std::move(carrier_map)), source(map.bits())
 {
-    const int per_symbol = carriers * dsp::Qam::of(coding.modulation).bits();
-    return (sent_bits(size, coding.fec) + per_symbol - 1) / per_symbol;
-}
-
-const Interleavers::Table& Interleavers::of(dsp::Modulation modulation, int carriers)
-{
-    Table& table = d_tables[{modulation, carriers}];
-    if (!table.source.empty())
-        return table;
     // Golden-section steps keep neighbours in the code far apart in frequency, and
     // alternate them between the strong and the weak bits of a label.
-    const dsp::Qam& qam = dsp::Qam::of(modulation);
-    const int count = carriers * qam.bits();
+    const int count = map.bits();
     std::int64_t step = (382 * count + 999) / 1000;
     while (std::gcd(step, count) != 1)
         ++step;
-    table.source.resize(count);
     for (int i = 0; i < count; ++i) {
         const int place = i * step % count;
-        table.source[place] = i;
-        table.soft_index.push_back(
-            qam.soft_index(place / qam.bits(), place % qam.bits(), carriers));
+        source[place] = i;
+        soft_index.push_back(map.soft_index()[place]);
     }
-    return table;
 }
 
-void Encoder::convolve(int size, dsp::Fec fec)
+const Codec::Tables& Codec::tables(dsp::Modulation modulation)
 {
-    const Puncturing& pattern = puncturing(fec);
-    const int count = periods(size, pattern);
-    d_coded.assign(count * pattern.period, 0);
-    d_code.encode(d_bits.data(), 8 * size, d_coded.data());
-    if (fec == dsp::Fec::half)
-        return;
-    std::uint8_t* coded = d_coded.data();
-    for (int p = 0, sent = 0; p < count; ++p)
-        for (int i = 0; i < pattern.count; ++i)
-            coded[sent++] = coded[p * pattern.period + pattern.kept[i]];
-    d_coded.resize(count * pattern.count);
+    if (const auto known = d_tables.find(modulation); known != d_tables.end())
+        return known->second;
+    return d_tables.emplace(modulation, dsp::CarrierMap(modulation, d_carriers))
+        .first->second;
 }
 
-const Bytes& Encoder::encode(const Bytes& message, const Coding& coding, int carriers)
+fec::Decoder& Codec::decoder(const fec::Code* code)
 {
-    const int size = static_cast<int>(message.size());
-    const int width = dsp::Qam::of(coding.modulation).bits();
-    const int symbols = symbols_for(size, coding, carriers), count = symbols * carriers;
-    const int padding = count * width - sent_bits(size, coding.fec);
+    auto& known = d_decoders[code];
+    if (!known)
+        known = code->decoder(max_message_bits);
+    return *known;
+}
 
-    // The padding is the scrambler's next bits: zeros would pile up in one huge peak.
+int Codec::symbols_for(int size, const Coding& coding)
+{
+    const int per_symbol = map(coding.modulation).bits();
+    return (coding.code->coded_len(8 * size) + per_symbol - 1) / per_symbol;
+}
+
+const std::vector<dsp::Complex>& Codec::encode(const Bytes& message, const Coding& coding)
+{
+    const Tables& table = tables(coding.modulation);
+    const int size = static_cast<int>(message.size()), per_symbol = table.map.bits();
+    const int symbols = symbols_for(size, coding), sent_bits = symbols * per_symbol;
+    const int coded_bits = coding.code->coded_len(8 * size),
+              padding = sent_bits - coded_bits;
+
+    // The padding is the scrambler's next bits, since zeros would add up to one huge
+    // peak.
     d_bytes = message;
     d_bytes.resize(size + (padding + 7) / 8);
     scramble(d_bytes, coding.seed);
-    if (coding.fec == dsp::Fec::none) {
-        unpack(d_bytes, width, count, d_labels);
-        return d_labels;
-    }
-    unpack(d_bytes, 1, 8 * size + padding, d_bits);
-    convolve(size, coding.fec);
-    d_coded.insert(d_coded.end(), d_bits.begin() + 8 * size, d_bits.end());
 
-    const int* source = d_interleavers.of(coding.modulation, carriers).source.data();
-    const int per_symbol = carriers * width;
-    d_bits.resize(count * width);
-    for (int symbol = 0; symbol < symbols; ++symbol) {
-        const std::uint8_t* coded = d_coded.data() + symbol * per_symbol;
-        std::uint8_t* sent = d_bits.data() + symbol * per_symbol;
-        for (int i = 0; i < per_symbol; ++i)
-            sent[i] = coded[source[i]];
+    if (coding.code->has_redundancy()) {
+        dsp::unpack(d_bytes, 1, 8 * size + padding, d_bits);
+        d_coded.resize(sent_bits);
+        coding.code->encode(d_bits.data(), 8 * size, d_coded.data());
+        std::copy(d_bits.begin() + 8 * size, d_bits.end(), d_coded.begin() + coded_bits);
+
+        const int* source = table.source.data();
+        d_bits.resize(sent_bits);
+        for (int symbol = 0; symbol < symbols; ++symbol) {
+            const std::uint8_t* coded = d_coded.data() + symbol * per_symbol;
+            std::uint8_t* sent = d_bits.data() + symbol * per_symbol;
+            for (int i = 0; i < per_symbol; ++i)
+                sent[i] = coded[source[i]];
+        }
+        dsp::pack(d_bits, 1, (sent_bits + 7) / 8, d_bytes);
     }
-    pack(d_bits, 1, (count * width + 7) / 8, d_bytes);
-    unpack(d_bytes, width, count, d_labels);
-    return d_labels;
+    table.map.to_labels(d_bytes, symbols, d_labels);
+    d_points.resize(d_labels.size());
+    for (std::size_t first = 0; first < d_points.size(); first += d_carriers)
+        table.map.map(&d_labels[first], &d_points[first]);
+    return d_points;
 }
 
-Decoder::Decoder() : d_code(max_message_bits) {}
-
-void Decoder::demap(const std::vector<dsp::Complex>& points,
-                    const std::vector<float>& carrier_noise, dsp::Modulation modulation)
+/// Also leaves the nearest labels in d_labels.
+float Codec::error_power(const std::vector<dsp::Complex>& points,
+                         dsp::Modulation modulation)
 {
-    const int carriers = static_cast<int>(carrier_noise.size());
-    d_weights.resize(2 * carriers);
-    for (int k = 0; k < carriers; ++k)
-        d_weights[2 * k] = d_weights[2 * k + 1] = 1 / carrier_noise[k];
-    float* weights = d_weights.data();
-    dsp::affine(weights, 2 * carriers, 1 / dsp::mean(weights, 2 * carriers), 0, weights);
+    const dsp::CarrierMap& carrier_map = map(modulation);
+    d_labels.resize(points.size());
+    float error = 0;
+    for (std::size_t first = 0; first < points.size(); first += d_carriers)
+        error += carrier_map.decide(&points[first], &d_labels[first]);
+    return error / points.size();
+}
 
-    const dsp::Qam& qam = dsp::Qam::of(modulation);
-    const int* soft_index = d_interleavers.of(modulation, carriers).soft_index.data();
-    const int per_symbol = carriers * qam.bits();
-    d_symbol_soft.resize(8 * carriers);
-    d_soft.resize(points.size() * qam.bits());
+/// Fills d_coded with soft bytes in the code's order, each weighted by its carrier's SNR.
+void Codec::demap(const Carriers& carriers, const Tables& table)
+{
+    const int weight_count = 2 * carriers.noise.size();
+    d_weights.resize(weight_count);
+    float* weights = d_weights.data();
+    for (int first = 0; 2 * first < weight_count; first += d_carriers)
+        for (int k = 0; k < d_carriers; ++k) {
+            const float half_step = table.map.half_steps()[k];
+            weights[2 * (first + k)] = weights[2 * (first + k) + 1] =
+                std::min(half_step * half_step / carriers.noise[first + k], max_weight);
+        }
+    dsp::affine(weights, weight_count, 1 / dsp::mean(weights, weight_count), 0, weights);
+
+    const int* soft_index = table.soft_index.data();
+    const int per_symbol = table.map.bits(), points = carriers.points.size();
+    d_symbol_soft.resize(table.map.soft_len());
+    d_coded.resize(points / d_carriers * per_symbol);
     std::uint8_t* symbol_soft = d_symbol_soft.data();
-    std::uint8_t* soft = d_soft.data();
-    for (std::size_t first = 0; first < points.size();
-         first += carriers, soft += per_symbol) {
-        qam.demap(&points[first], weights, carriers, symbol_soft);
+    std::uint8_t* soft = d_coded.data();
+    for (int first = 0; first < points; first += d_carriers, soft += per_symbol) {
+        table.map.demap(&carriers.points[first], weights + 2 * first % weight_count,
+                        symbol_soft);
         for (int i = 0; i < per_symbol; ++i)
             soft[i] = symbol_soft[soft_index[i]];
     }
 }
 
-const Bytes& Decoder::decode(const std::vector<dsp::Complex>& points,
-                             const std::vector<float>& carrier_noise,
-                             const Coding& coding, int size)
+const Bytes& Codec::descrambled(const Coding& coding, int size)
 {
-    const dsp::Qam& qam = dsp::Qam::of(coding.modulation);
-    d_labels.resize(points.size());
-    d_error_power =
-        qam.decide(points.data(), points.size(), d_labels.data()) / points.size();
-    if (coding.fec == dsp::Fec::none) {
-        pack(d_labels, qam.bits(), size, d_bytes);
-    } else {
-        demap(points, carrier_noise, coding.modulation);
-        std::uint8_t* soft = d_soft.data();
-        if (coding.fec != dsp::Fec::half) {
-            const Puncturing& pattern = puncturing(coding.fec);
-            const int count = periods(size, pattern);
-            d_unpunctured.assign(count * pattern.period, erased);
-            std::uint8_t* full = d_unpunctured.data();
-            for (int p = 0; p < count; ++p)
-                for (int i = 0; i < pattern.count; ++i)
-                    full[p * pattern.period + pattern.kept[i]] = *soft++;
-            soft = full;
-        }
-        d_bits.resize(8 * size);
-        d_code.decode(soft, 8 * size, d_bits.data());
-        pack(d_bits, 1, size, d_bytes);
-    }
+    dsp::pack(d_bits, 1, size, d_bytes);
     scramble(d_bytes, coding.seed);
     return d_bytes;
+}
+
+const Bytes& Codec::decode(const Carriers& carriers, const Coding& coding, int size)
+{
+    const Tables& table = tables(coding.modulation);
+    d_error_power = error_power(carriers.points, coding.modulation);
+    if (!coding.code->has_redundancy()) {
+        table.map.to_bytes(d_labels, size, d_bytes);
+        scramble(d_bytes, coding.seed);
+        return d_bytes;
+    }
+    demap(carriers, table);
+    d_bits.resize(8 * size);
+    decoder(coding.code).decode(d_coded.data(), 8 * size, d_bits.data());
+    return descrambled(coding, size);
+}
+
+const Bytes& Codec::decode(const Carriers& carriers, const Coding& coding, int size,
+                           std::vector<float>& priors)
+{
+    const Tables& table = tables(coding.modulation);
+    const int* soft_index =
+        (coding.code->has_redundancy() ? table.soft_index : table.map.soft_index())
+            .data();
+    const int per_symbol = table.map.bits(), soft_len = table.map.soft_len();
+    const int symbols = carriers.points.size() / d_carriers;
+
+    d_symbol_llrs.resize(soft_len);
+    d_llrs.resize(symbols * per_symbol);
+    for (int s = 0; s < symbols; ++s) {
+        table.map.demap(&carriers.points[s * d_carriers],
+                        &carriers.noise[s * d_carriers % carriers.noise.size()],
+                        priors.empty() ? nullptr : &priors[s * soft_len],
+                        d_symbol_llrs.data());
+        for (int i = 0; i < per_symbol; ++i)
+            d_llrs[s * per_symbol + i] = d_symbol_llrs[soft_index[i]];
+    }
+
+    d_bits.resize(8 * size);
+    d_extrinsic.assign(d_llrs.size(), 0);
+    decoder(coding.code)
+        .decode(d_llrs.data(), 8 * size, d_bits.data(), d_extrinsic.data());
+
+    priors.resize(symbols * soft_len);
+    for (int s = 0; s < symbols; ++s)
+        for (int i = 0; i < per_symbol; ++i)
+            priors[s * soft_len + soft_index[i]] = dsp::bounded(
+                d_extrinsic[s * per_symbol + i], -dsp::max_prior_llr, dsp::max_prior_llr);
+    return descrambled(coding, size);
 }
 
 } // namespace gr::unipolar::modem

@@ -27,13 +27,20 @@ std::uint8_t nibbles(High high, Low low)
 
 } // namespace
 
+const Coding& header_coding()
+{
+    static const Coding coding{dsp::Modulation::bpsk, fec::codes().parse("1/2"), 0};
+    return coding;
+}
+
 HeaderBytes pack_header(const Header& header, const dsp::Geometry& geometry)
 {
-    HeaderBytes bytes{nibbles(frame_version, geometry.scheme),
-                      nibbles(header.coding.modulation, header.coding.fec),
-                      nibbles(shape_check(geometry), header.coding.seed),
-                      static_cast<std::uint8_t>(header.payload_len >> 8),
-                      static_cast<std::uint8_t>(header.payload_len)};
+    HeaderBytes bytes{
+        nibbles(frame_version, dsp::schemes().number(geometry.scheme)),
+        nibbles(header.coding.modulation, fec::codes().number(header.coding.code)),
+        nibbles(shape_check(geometry), header.coding.seed),
+        static_cast<std::uint8_t>(header.payload_len >> 8),
+        static_cast<std::uint8_t>(header.payload_len)};
     const unsigned crc = header_crc(bytes);
     bytes[5] = crc >> 8;
     bytes[6] = crc;
@@ -46,29 +53,32 @@ ParsedHeader parse_header(const HeaderBytes& bytes, const dsp::Geometry& geometr
     if (header_crc(bytes) != unsigned(bytes[5] << 8 | bytes[6]))
         return {};
     const unsigned version = bytes[0] >> 4, scheme = bytes[0] & 15;
-    const unsigned modulation = bytes[1] >> 4, fec = bytes[1] & 15;
+    const unsigned modulation = bytes[1] >> 4, code = bytes[1] & 15;
     if (version != frame_version)
         return {{},
                 "the sender uses frame version " + std::to_string(version) +
                     ", and this receiver knows version " + std::to_string(frame_version)};
-    if (!dsp::schemes.has_code(scheme) || !dsp::modulations.has_code(modulation) ||
-        !dsp::fecs.has_code(fec) || payload_len == 0)
+    if (!dsp::schemes().has_number(scheme) || !dsp::modulations.has_number(modulation) ||
+        !fec::codes().has_number(code) || payload_len == 0)
         return {{},
                 "the sender uses a scheme, modulation or code that this receiver lacks"};
-    if (static_cast<dsp::Scheme>(scheme) != geometry.scheme)
+    if (scheme != dsp::schemes().number(geometry.scheme))
         return {{},
-                std::string("the sender's scheme is ") + dsp::schemes.names[scheme] +
-                    ", not " + dsp::schemes.name(geometry.scheme)};
+                "the sender's scheme is " + dsp::schemes().names()[scheme] + ", not " +
+                    geometry.scheme->name()};
     if (unsigned(bytes[2] >> 4) != shape_check(geometry))
         return {{}, "the sender's fft_len or cp_len is not this receiver's"};
     const Coding coding{static_cast<dsp::Modulation>(modulation),
-                        static_cast<dsp::Fec>(fec), bytes[2] & 15};
+                        fec::codes().values()[code], bytes[2] & 15};
     return {Header{coding, payload_len}, {}};
 }
 
-std::uint32_t packet_crc(const HeaderBytes& header, const std::uint8_t* payload, int size)
+std::array<std::uint8_t, crc_len> packet_crc(const HeaderBytes& header,
+                                             const std::uint8_t* payload, int size)
 {
-    return crc32(crc32(0, header.data(), header_len), payload, size);
+    const std::uint32_t crc = crc32(crc32(0, header.data(), header_len), payload, size);
+    return {std::uint8_t(crc >> 24), std::uint8_t(crc >> 16), std::uint8_t(crc >> 8),
+            std::uint8_t(crc)};
 }
 
 } // namespace gr::unipolar::modem

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/geometry.h"
+#include "fec/code.h"
 
 #include <array>
 #include <cstdint>
@@ -18,11 +19,11 @@ constexpr int crc_len = 4;
 /// How a run of bytes becomes labels.
 struct Coding {
     dsp::Modulation modulation;
-    dsp::Fec fec;
+    const fec::Code* code;
     int seed; ///< the scrambler's, 0 to 15
 };
 
-constexpr Coding header_coding{dsp::Modulation::bpsk, dsp::Fec::half, 0};
+const Coding& header_coding();
 
 struct Header {
     Coding coding;
@@ -42,7 +43,7 @@ struct ParsedHeader {
 ParsedHeader parse_header(const HeaderBytes& bytes, const dsp::Geometry& geometry);
 
 /// CRC-32 of the header and the payload together.
-std::uint32_t packet_crc(const HeaderBytes& header, const std::uint8_t* payload,
-                         int size);
+std::array<std::uint8_t, crc_len> packet_crc(const HeaderBytes& header,
+                                             const std::uint8_t* payload, int size);
 
 } // namespace gr::unipolar::modem

@@ -13,7 +13,7 @@ struct Link {
     bool baseband;
 
     Link(const std::string& scheme, int fft_len, int cp_len, int sps, bool baseband)
-        : geometry(dsp::schemes.parse(scheme), fft_len, cp_len),
+        : geometry(scheme, fft_len, cp_len),
           sps(dsp::in_range("sps", sps, 2, dsp::max_sps)), baseband(baseband)
     {
     }

@@ -18,11 +18,11 @@ constexpr float threshold = 0.1F;
 /// Below this share of the mean's square, a variance is only rounding error.
 constexpr float min_variance = 1e-5F;
 
-/// A short filter loses under 0.1 dB, which the search can spare.
+/// This short matched filter loses under 0.1 dB, and is three times as fast.
 constexpr int filter_reach = 2;
 constexpr int filter_run = 512;
 
-/// Mean and variance are renewed every stride. The peak is sought over a few.
+/// The mean and variance are computed once a stride. A peak is sought over two strides.
 constexpr int stride_chips = 32;
 constexpr int window_strides = sync_len / stride_chips + 1;
 constexpr int peak_strides = 2;
@@ -36,7 +36,7 @@ SyncSearch::SyncSearch(int sps, bool baseband)
     : d_sps(sps), d_baseband(baseband), d_stride(stride_chips * sps),
       d_margin((sync_len + peak_strides * stride_chips + filter_reach) * sps),
       d_taps(dsp::matched_taps(sps, filter_reach)), d_filtered(filter_run),
-      d_sums(max_effort * sps + d_margin), d_differences(d_sums.size()),
+      d_sums(max_span_chips * sps + d_margin), d_differences(d_sums.size()),
       d_means(d_sums.size() / d_stride), d_powers(d_means.size())
 {
     for (int t = -filter_reach * sps; t <= filter_reach * sps; ++t)
@@ -108,10 +108,10 @@ SyncSearch::Result SyncSearch::peak_after(int first, float expected) const
 }
 
 SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t available,
-                                    int effort)
+                                    int span_chips)
 {
     const int strides = std::min<std::ptrdiff_t>((available - d_margin) / d_stride,
-                                                 effort / stride_chips);
+                                                 span_chips / stride_chips);
     const int count = (strides + peak_strides) * d_stride;
     detect(samples, count + sync_len * d_sps);
     correlate(count);

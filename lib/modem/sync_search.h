@@ -13,8 +13,8 @@ namespace gr::unipolar::modem {
 ///
 /// A coefficient is the same at any level and offset, so the threshold is relative to the
 /// noise floor without an estimate of it. The word is a Golay sequence, whose 256 taps
-/// factor into eight butterflies. No sum runs on from one window to the next, so a wild
-/// sample is forgotten as soon as the window has passed it.
+/// factor into eight butterflies. No sum runs on from one window to the next, so an
+/// outlying sample is forgotten as soon as the window has passed it.
 class SyncSearch
 {
 public:
@@ -29,11 +29,11 @@ public:
     /// The least `available` with which find() advances.
     int needed() const { return d_stride + d_margin; }
 
-    /// Tries up to `effort` chips from `samples`. Reads three chips before them, and one
-    /// FIR strip past `available`.
-    Result find(const dsp::Complex* samples, std::ptrdiff_t available, int effort);
+    /// Tries up to `span_chips` chips from `samples`. Reads three chips before them, and
+    /// one FIR strip past `available`.
+    Result find(const dsp::Complex* samples, std::ptrdiff_t available, int span_chips);
 
-    static constexpr int max_effort = 2048;
+    static constexpr int max_span_chips = 2048;
 
 private:
     void detect(const dsp::Complex* samples, int count);

@@ -17,17 +17,17 @@ constexpr double min_relative_coherence = 0.35;
 constexpr int max_misses = 8;
 
 /// Bursts often come back to back, so the search starts small.
-constexpr int first_effort = 512;
+constexpr int first_span = 512;
 
 /// The part of the lead that no pulse reaches.
-constexpr int quiet_start = 4 - lead_len, quiet_len = 24;
+constexpr int silence_start = 4 - lead_len, silence_len = 24;
 
-/// dodge_folds() tries this many steps to each side, if distortion is over twice the
-/// noise.
-constexpr int fold_steps = 5;
-constexpr double fold_step_chips = 0.1;
+/// correct_timing_for_echoes() tries this many steps to each side, if distortion is over
+/// twice the noise.
+constexpr int shift_steps = 5;
+constexpr double shift_step_chips = 0.1;
 /// A shift must leave at most this share of the distortion and noise.
-constexpr float fold_significance = 0.7F;
+constexpr float shift_significance = 0.7F;
 
 constexpr double marker_centre =
     MarkerReading::first_chip + (MarkerReading::chips - 1) / 2.0;
@@ -39,7 +39,7 @@ Synchronizer::Synchronizer(const Link& link, int opening_chips)
       d_search(link.sps, link.baseband), d_sampler(link.sps),
       d_history((lead_len + marker_len + ChipClock::max_offset + 1) * link.sps +
                 d_sampler.reach()),
-      d_window(d_history), d_effort(first_effort)
+      d_window(d_history), d_span_chips(first_span)
 {
 }
 
@@ -71,10 +71,11 @@ bool Synchronizer::acquire()
             const std::int64_t available = d_window.end() - d_cursor;
             if (available < d_search.needed())
                 return false;
-            const auto found = d_search.find(d_window.at(d_cursor), available, d_effort);
+            const auto found =
+                d_search.find(d_window.at(d_cursor), available, d_span_chips);
             d_cursor += found.position;
             d_polarity = found.polarity;
-            d_effort = std::min(2 * d_effort, SyncSearch::max_effort);
+            d_span_chips = std::min(2 * d_span_chips, SyncSearch::max_span_chips);
         }
         d_clock = {};
         if (!has_chips(d_opening_chips + 2 * ChipClock::max_offset))
@@ -87,17 +88,17 @@ bool Synchronizer::acquire()
 
 void Synchronizer::measure_lead()
 {
-    dsp::Complex chips[quiet_len];
+    dsp::Complex chips[silence_len];
     d_dc = 0;
-    sample(quiet_start, quiet_len, chips);
+    sample(silence_start, silence_len, chips);
     const dsp::Complex mean =
-        std::accumulate(chips, chips + quiet_len, d_dc) / float(quiet_len);
+        std::accumulate(chips, chips + silence_len, d_dc) / float(silence_len);
     float energy = 0;
     for (const dsp::Complex chip : chips)
         energy += std::norm(chip - mean);
-    d_quiet_variance = energy / (quiet_len - 1) / (d_baseband ? 1 : 2);
+    d_lead_noise_variance = energy / (silence_len - 1) / (d_baseband ? 1 : 2);
     // The estimate has noise of its own, so it pays only where the DC exceeds the noise.
-    if (std::norm(mean) > 2 * d_quiet_variance)
+    if (std::norm(mean) > 2 * d_lead_noise_variance)
         d_dc = mean;
 }
 
@@ -120,9 +121,9 @@ bool Synchronizer::lock()
     d_min_coherence = min_relative_coherence * coherence;
     d_clock = ChipClock(coherence);
     if (first.coherence > d_min_coherence)
-        d_clock.add(marker_centre, first.late_chips);
+        d_clock.add(marker_centre, first.delay_chips);
     if (second.coherence > d_min_coherence)
-        d_clock.add(second_start + marker_centre, second.late_chips);
+        d_clock.add(second_start + marker_centre, second.delay_chips);
     d_next_marker = d_misses = d_confirmed_chips = 0;
     d_saw_first_marker = false;
     return true;
@@ -137,11 +138,11 @@ Synchronizer::Progress Synchronizer::follow(const BurstLayout& layout)
         const MarkerReading marker = read_marker_at(start);
         if (marker.coherence > d_min_coherence) {
             const double chip = start + marker_centre;
-            d_clock.add(chip, d_clock.time(chip) - chip + marker.late_chips);
+            d_clock.add(chip, d_clock.time(chip) - chip + marker.delay_chips);
             d_misses = 0;
             d_saw_first_marker |=
                 d_next_marker == 0 && marker.coherence > 2 * d_min_coherence;
-            if (std::abs(marker.late_chips) < 0.5)
+            if (std::abs(marker.delay_chips) < 0.5)
                 d_confirmed_chips = start;
         } else if (++d_misses == max_misses) {
             return Progress::lost;
@@ -150,7 +151,7 @@ Synchronizer::Progress Synchronizer::follow(const BurstLayout& layout)
     return has_chips(layout.needed_chips()) ? Progress::complete : Progress::waiting;
 }
 
-float Synchronizer::rounding_variance() const
+float Synchronizer::quantisation_variance() const
 {
     const float* parts = dsp::as_floats(d_window.at(d_cursor));
     float step = std::numeric_limits<float>::infinity();
@@ -160,7 +161,7 @@ float Synchronizer::rounding_variance() const
     return step * step / (12 * d_sps);
 }
 
-bool Synchronizer::dodge_folds(dsp::ChannelEstimator& estimator)
+bool Synchronizer::correct_timing_for_echoes(dsp::ChannelEstimator& estimator)
 {
     const auto fit = [&](double shift_chips) {
         dsp::Complex chips[training_len];
@@ -170,18 +171,18 @@ bool Synchronizer::dodge_folds(dsp::ChannelEstimator& estimator)
         return estimator.estimate(levels, false);
     };
     const dsp::Channel unmoved = fit(0);
-    if (unmoved.taps.size() == 1 || !(unmoved.noise_variance > 2 * d_quiet_variance))
+    if (unmoved.taps.size() == 1 || !(unmoved.noise_variance > 2 * d_lead_noise_variance))
         return false;
-    float least = fold_significance * unmoved.noise_variance;
+    float least = shift_significance * unmoved.noise_variance;
     const auto consider = [&](double shift_chips) {
         if (const float error = fit(shift_chips).noise_variance; error < least) {
             least = error;
             d_shift_chips = shift_chips;
         }
     };
-    for (int step = 1; step <= fold_steps; ++step) {
-        consider(step * fold_step_chips);
-        consider(-step * fold_step_chips);
+    for (int step = 1; step <= shift_steps; ++step) {
+        consider(step * shift_step_chips);
+        consider(-step * shift_step_chips);
     }
     return d_shift_chips != 0;
 }
@@ -206,7 +207,7 @@ void Synchronizer::release(Verdict verdict)
     d_cursor +=
         std::llround((verdict == Verdict::whole ? std::max(most, least) : least) * d_sps);
     d_polarity = 0;
-    d_effort = first_effort;
+    d_span_chips = first_span;
 }
 
 } // namespace gr::unipolar::modem

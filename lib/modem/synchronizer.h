@@ -40,10 +40,11 @@ public:
     bool acquire();
     Progress follow(const BurstLayout& layout);
 
-    /// An echo turns the markers' tone, and off the true instants the signal swings below
-    /// zero, which an envelope folds. This moves the instants of read() to where the
-    /// training's envelope is most nearly linear. False if they are best left alone.
-    bool dodge_folds(dsp::ChannelEstimator& estimator);
+    /// An echo biases the timing estimate. Mistimed samples can be negative, and the
+    /// envelope detector rectifies them. This shifts the instants of read() to where the
+    /// training's envelope is most nearly linear, and returns false if they are best left
+    /// alone.
+    bool correct_timing_for_echoes(dsp::ChannelEstimator& estimator);
 
     /// Matched-filtered chips, less any DC that the silent lead showed.
     void read(int first_chip, int count, dsp::Complex* chips)
@@ -60,10 +61,10 @@ public:
     bool saw_last_marker() const { return d_misses == 0; }
     double drift() const { return d_clock.drift(); }
     /// The noise in the lead, for one real dimension.
-    float quiet_variance() const { return d_quiet_variance; }
+    float lead_noise_variance() const { return d_lead_noise_variance; }
     /// What the converter's steps add to a signal. Noise below one step leaves the lead
     /// flat.
-    float rounding_variance() const;
+    float quantisation_variance() const;
 
 private:
     bool lock();
@@ -81,14 +82,14 @@ private:
     SampleWindow d_window;
     std::int64_t d_padding = 0, d_padded = 0;
     std::int64_t d_cursor = 0;
-    int d_effort;
+    int d_span_chips;
 
     // The burst in hand. Its sync word starts at d_cursor.
     int d_polarity = 0;
     ChipClock d_clock;
     double d_shift_chips = 0;
     dsp::Complex d_dc;
-    float d_quiet_variance = 0;
+    float d_lead_noise_variance = 0;
     double d_min_coherence = 0;
     bool d_saw_first_marker = false;
     int d_next_marker = 0, d_misses = 0, d_confirmed_chips = 0;

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/ofdm.h"
-#include "modem/burst.h"
-#include "modem/codec.h"
+#include "modem/burst_writer.h"
 #include "modem/link.h"
 
 #include <optional>
@@ -13,7 +11,7 @@ namespace gr::unipolar::modem {
 /// What may change from one burst to the next.
 struct BurstSettings {
     dsp::Modulation modulation;
-    dsp::Fec fec;
+    const fec::Code* code;
     std::optional<double> bias; ///< in sigma_x; unset is the scheme's default
     double amplitude;           ///< no sample exceeds this
 
@@ -41,19 +39,15 @@ public:
     void read(Sample* out, int count);
 
 private:
-    void write_header(const HeaderBytes& header, float floor, float* burst);
-
     Link d_link;
     int d_padding_chips;
-    Encoder d_encoder;
-    dsp::Modulator d_header_modulator, d_modulator;
+    BurstWriter d_writer;
     dsp::PulseShaper d_shaper;
     int d_seed = 0;
     float d_gain = 0, d_limit = 0;
     int d_length = 0, d_position = 0;
     Bytes d_message;
-    std::vector<dsp::Complex> d_points;
-    std::vector<float> d_symbol, d_chips;
+    std::vector<float> d_chips;
 };
 
 } // namespace gr::unipolar::modem

@@ -22,12 +22,9 @@ Samples forged_opening(FuzzedDataProvider& input, int sps)
     header.push_back(crc.checksum() >> 8);
     header.push_back(crc.checksum());
 
-    static modem::Encoder encoder;
     const dsp::Geometry& shape = modem::header_geometry();
-    Samples points(shape.carriers());
-    dsp::Qam::of(dsp::Modulation::bpsk)
-        .map(encoder.encode(header, modem::header_coding, shape.carriers()).data(),
-             points.size(), points.data());
+    static modem::Codec codec(shape.carriers());
+    const Samples& points = codec.encode(header, modem::header_coding());
     std::vector<float> chips(1100);
     std::copy(modem::training().begin(), modem::training().end(), &chips[50]);
     dsp::Modulator(shape).modulate(points.data(), 0, &chips[50 + modem::training_len]);
@@ -37,10 +34,11 @@ Samples forged_opening(FuzzedDataProvider& input, int sps)
     return samples;
 }
 
-template <typename Enum>
-Enum choose(FuzzedDataProvider& input, int count)
+template <typename Value>
+Value choose(FuzzedDataProvider& input, const dsp::Choices<Value>& choices)
 {
-    return static_cast<Enum>(input.ConsumeIntegralInRange(0, count - 1));
+    return choices
+        .values()[input.ConsumeIntegralInRange<int>(0, choices.values().size() - 1)];
 }
 
 } // namespace
@@ -48,8 +46,7 @@ Enum choose(FuzzedDataProvider& input, int count)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size)
 {
     FuzzedDataProvider input(data, size);
-    const auto scheme = choose<dsp::Scheme>(input, 3);
-    const modem::Link link(dsp::schemes.name(scheme),
+    const modem::Link link(choose(input, dsp::schemes())->name(),
                            input.PickValueInArray({256, 8, 20, 64}),
                            input.ConsumeIntegralInRange(0, 8),
                            input.ConsumeIntegralInRange(2, 3), input.ConsumeBool());
@@ -63,21 +60,21 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         delivered += packet.ok;
     });
     receiver.set_combiner(
-        choose<dsp::Combiner>(input, scheme == dsp::Scheme::dco ? 1 : 5));
-    receiver.set_detector(choose<dsp::Detector>(input, link.baseband ? 1 : 2));
+        std::min(choose(input, dsp::combiners), link.geometry.parse_combiner("auto")));
+    receiver.set_detector(link.baseband ? dsp::Detector::envelope
+                                        : choose(input, dsp::detectors));
 
     const Samples forged = forged_opening(input, link.sps);
     receiver.push(forged.data(), forged.size());
 
     modem::Transmitter transmitter(link, dsp::Pulse::rrc, 0);
-    const auto burst = [&](dsp::Modulation modulation, dsp::Fec fec) {
-        transmitter.load(payload.data(), payload.size(), {modulation, fec, {}, 0.7});
+    const auto burst = [&](dsp::Modulation modulation, const fec::Code* code) {
+        transmitter.load(payload.data(), payload.size(), {modulation, code, {}, 0.7});
         Samples samples(transmitter.remaining());
         transmitter.read(samples.data(), samples.size());
         return samples;
     };
-    Samples damaged =
-        burst(choose<dsp::Modulation>(input, 5), choose<dsp::Fec>(input, 4));
+    Samples damaged = burst(choose(input, dsp::modulations), choose(input, fec::codes()));
     const std::size_t kept =
         damaged.size() - input.ConsumeIntegralInRange<std::size_t>(0, damaged.size());
     while (input.remaining_bytes() > 0)
@@ -86,7 +83,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             sizeof(float));
     receiver.push(damaged.data(), kept);
 
-    const Samples clean = burst(dsp::Modulation::qpsk, dsp::Fec::half);
+    const Samples clean = burst(dsp::Modulation::qpsk, modem::header_coding().code);
     const Samples silence(64 * link.sps);
     receiver.push(silence.data(), silence.size());
     receiver.push(clean.data(), clean.size());

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/options.h"
+
+#include <cstdint>
+#include <memory>
+
+/// Error-correcting codes. Each bit, and each soft value, has an array element of its
+/// own.
+namespace gr::unipolar::fec {
+
+/// A decoder keeps working memory, so each thread needs its own.
+class Decoder
+{
+public:
+    virtual ~Decoder() = default;
+
+    /// The fast path, which finds `count` message bits. `soft` has a byte for each coded
+    /// bit, from 0 for a certain zero to 255 for a certain one.
+    virtual void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) = 0;
+
+    /// Soft in, soft out. `llrs` has log(P(1) / P(0)) for each coded bit. `extrinsic`
+    /// gets the same for what all the other bits say about each one.
+    virtual void decode(const float* llrs, int count, std::uint8_t* bits,
+                        float* extrinsic) = 0;
+};
+
+/// CONTRIBUTING.md says how to add a code.
+class Code
+{
+public:
+    virtual ~Code() = default;
+    virtual const char* name() const = 0;
+
+    /// Message bits per coded bit, for a long message.
+    virtual double rate() const = 0;
+    bool has_redundancy() const { return rate() < 1; }
+
+    /// The number of coded bits for `count` message bits.
+    virtual int coded_len(int count) const = 0;
+    virtual void encode(const std::uint8_t* bits, int count,
+                        std::uint8_t* coded) const = 0;
+    /// A decoder for messages of up to `max_bits`.
+    virtual std::unique_ptr<Decoder> decoder(int max_bits) const = 0;
+};
+
+/// Every code. The bindings, the commands and the docs take their choices from here.
+const dsp::Choices<const Code*>& codes();
+
+} // namespace gr::unipolar::fec

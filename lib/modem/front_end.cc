@@ -1,0 +1,96 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/front_end.h"
+
+#include "dsp/baseline.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// Chips are detected in runs that stay in the cache.
+constexpr int chip_run = 1024;
+
+} // namespace
+
+dsp::Detector parse_detector(const std::string& text, bool baseband)
+{
+    const dsp::Detector detector = dsp::detectors.parse(text);
+    dsp::require(!baseband || detector != dsp::Detector::carrier,
+                 "detector 'carrier' needs a carrier, and baseband has none");
+    return detector;
+}
+
+FrontEnd::FrontEnd(const Link& link, Synchronizer& synchronizer)
+    : d_geometry(link.geometry), d_baseband(link.baseband), d_synchronizer(synchronizer),
+      d_estimator(training(), link.geometry.cp_len), d_complex_chips(chip_run)
+{
+}
+
+void FrontEnd::detect(int count, Detection& detection)
+{
+    std::vector<float>& chips = detection.chips;
+    chips.resize(std::max<std::size_t>(chips.size(), count));
+    if (d_detector == dsp::Detector::carrier) {
+        d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), count));
+        d_synchronizer.read(0, count, d_complex_chips.data());
+        d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
+    } else {
+        for (int start = 0; start < count; start += chip_run) {
+            const int run = std::min(chip_run, count - start);
+            d_synchronizer.read(start, run, d_complex_chips.data());
+            (d_baseband ? dsp::real_part : dsp::envelope)(d_complex_chips.data(), run,
+                                                          &chips[start]);
+        }
+    }
+    detection.channel = d_estimator.estimate(chips.data(), uses_envelope());
+    detection.channel.drifting |= d_baseband;
+}
+
+/// Works on the blocks at d_block_starts.
+void FrontEnd::remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection)
+{
+    const float gain = std::sqrt(detection.channel.energy());
+    const float sigma_x = gain * geometry.sigma_x() / training_unit(geometry);
+    dsp::level_blocks(geometry, d_block_starts, sigma_x, detection.chips.data());
+}
+
+void FrontEnd::detect_opening(Detection& detection)
+{
+    detect(opening_len, detection);
+    if (uses_envelope() && detection.channel.taps.size() > 1 &&
+        d_synchronizer.correct_timing_for_echoes(d_estimator))
+        detect(opening_len, detection);
+    if (d_baseband) {
+        d_block_starts = {training_len, training_len + header_geometry().block_len()};
+        remove_baseline_wander(header_geometry(), detection);
+    }
+}
+
+void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection)
+{
+    detect(layout.needed_chips(), detection);
+    if (d_baseband) {
+        d_block_starts.resize(layout.blocks());
+        for (int b = 0; b < layout.blocks(); ++b)
+            d_block_starts[b] = layout.block_start(b);
+        remove_baseline_wander(d_geometry, detection);
+    }
+}
+
+float FrontEnd::snr_db(const dsp::Channel& channel) const
+{
+    // Ambient light is no signal, and cannot be told from a bias, so neither is counted.
+    if (d_baseband)
+        return dsp::decibels(channel.energy() * d_geometry.scheme->levels().power_ratio /
+                             channel.noise_variance);
+    // The fit to the training counts distortion as noise. The silent lead has no
+    // distortion, but is short, so its estimate is used only where it is significantly
+    // lower.
+    const float lead_noise = d_synchronizer.lead_noise_variance();
+    float noise = channel.noise_power;
+    if (3 * lead_noise < noise)
+        noise =
+            std::min(noise, std::max(lead_noise, d_synchronizer.quantisation_variance()));
+    return dsp::decibels(channel.signal_power / noise);
+}
+
+} // namespace gr::unipolar::modem

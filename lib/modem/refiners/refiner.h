@@ -1,0 +1,31 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/payload.h"
+
+#include <memory>
+
+namespace gr::unipolar::modem {
+
+/// One thing that the receiver tries on a packet that has failed its CRC.
+///
+/// A refiner first looks for the impairment that it treats, and returns at once if there
+/// is no sign of it. What it learns stays in the Payload, for the refiners after it.
+class Refiner
+{
+public:
+    virtual ~Refiner() = default;
+    /// `combiner` is the user's choice. Returns true if the CRC now matches.
+    virtual bool refine(Payload& payload, dsp::Combiner combiner) = 0;
+};
+
+/// Every refiner, in the order in which they are tried.
+std::vector<std::unique_ptr<Refiner>> make_refiners();
+
+/// The iterative combiner is slow, so a packet is first tried with the paper's filters.
+inline dsp::Combiner first_combiner(dsp::Combiner chosen)
+{
+    return chosen == dsp::Combiner::iterative ? dsp::Combiner::threshold : chosen;
+}
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "draws.h"
+#include "dsp/channel_estimator.h"
+#include "dsp/posterior.h"
+#include "modem/burst.h"
+
+using namespace gr::unipolar;
+using namespace dsp;
+
+BOOST_FIXTURE_TEST_SUITE(channels, Draws)
+
+BOOST_AUTO_TEST_CASE(the_estimator_finds_taps_offset_and_noise)
+{
+    const auto& sent = modem::training();
+    std::vector<float> chips(sent.size());
+    for (std::size_t k = 3; k < sent.size(); ++k)
+        chips[k] = 0.3F + 2 * sent[k] - 0.5F * sent[k - 3] + normal(0.02F);
+    const Channel channel = ChannelEstimator(sent, 16).estimate(chips.data(), false);
+    BOOST_CHECK_CLOSE(channel.taps[channel.precursors], 2, 1);
+    BOOST_CHECK_CLOSE(channel.taps[channel.precursors + 3], -0.5, 2);
+    BOOST_CHECK_CLOSE(channel.offset, 0.3, 5);
+    BOOST_CHECK_CLOSE(channel.noise_variance, 4e-4, 25);
+}
+
+BOOST_AUTO_TEST_CASE(the_posterior_of_a_pair_equals_a_numerical_integral)
+{
+    for (int trial = 0; trial < 200; ++trial) {
+        const float x = normal(), prior_mean = x + normal(0.4F);
+        const float first = positive_part(x) + normal(0.3F),
+                    second = positive_part(-x) + normal(0.3F);
+        double moments[3] = {};
+        for (double t = -7; t < 7; t += 1e-3) {
+            const double misfit = std::pow(first - positive_part(t), 2) +
+                                  std::pow(second - positive_part(-t), 2);
+            const double weight =
+                std::exp(-misfit / (2 * 0.09) - std::pow(t - prior_mean, 2) / (2 * 0.16));
+            for (int power = 0; power < 3; ++power)
+                moments[power] += weight * std::pow(t, power);
+        }
+        const double expected = moments[1] / moments[0];
+        float mean = 0;
+        const float variance =
+            posterior_mean(&first, &second, 1, {0.09F, false}, &prior_mean, 0.16F, &mean);
+        BOOST_CHECK_SMALL(mean - expected, 2e-3);
+        BOOST_CHECK_SMALL(variance - (moments[2] / moments[0] - expected * expected),
+                          2e-3);
+    }
+}
+
+BOOST_AUTO_TEST_SUITE_END()
