@@ -12,13 +12,15 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-PACKAGES = ("_recordings", "_transfer", "_ota")
+PACKAGES = ("recordings", "_transfer", "_measure.ota")
 with atheris.instrument_imports(include=[f"gnuradio.unipolar.{name}" for name in PACKAGES]):
     from gnuradio.unipolar._errors import InputError
-    from gnuradio.unipolar._ota import plan
-    from gnuradio.unipolar._recordings import Description, SampleType, formats, sigmf
-    from gnuradio.unipolar._recordings.base import Source
+    from gnuradio.unipolar._measure.ota import plan
     from gnuradio.unipolar._transfer import inbox, partial, pieces
+    from gnuradio.unipolar.recordings import _sigmf as sigmf
+    from gnuradio.unipolar.recordings._base import Description, SampleType, Source
+    from gnuradio.unipolar.recordings._formats import FORMATS
+    from gnuradio.unipolar.recordings._open import read_stream
 
 CONTENT = b"a small file"
 FILE = pieces.identify(io.BytesIO(CONTENT))
@@ -31,7 +33,7 @@ def drain(opened, limit):
 
 def recording(data):
     with contextlib.suppress(InputError):
-        drain(formats.read_stream(io.BytesIO(data), None, None), len(data))
+        drain(read_stream(io.BytesIO(data), None, None), len(data))
 
 
 def sigmf_metadata(data):
@@ -73,8 +75,9 @@ def seeds():
     )
     sigmf.write_archive(archive, "a", meta, io.BytesIO(samples))
     yield recording, archive.getvalue()[: 7 * tarfile.BLOCKSIZE]
-    for module in formats.HEADED.values():
-        yield recording, (module.header(about, len(samples)) + samples) * 2
+    for form in FORMATS.values():
+        if header := form.header(about, len(samples)):
+            yield recording, (header + samples) * 2
 
     np.save(planes := io.BytesIO(), np.ones((2, 4), np.int16))
     yield recording, planes.getvalue()

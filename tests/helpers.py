@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, unipolar
-from gnuradio.unipolar import _native
+from gnuradio.unipolar import modem
 
 ROOT = Path(__file__).parent.parent
 COMMAND = ROOT / "build/bin/gr_unipolar"
@@ -85,7 +85,7 @@ def payloads(random, count, size):
 
 
 def bursts(packets, **settings):
-    transmitter = _native.Transmitter(**settings)
+    transmitter = modem.Transmitter(**settings)
     return [transmitter.burst(packet) for packet in packets]
 
 
@@ -94,7 +94,7 @@ def transmit(packets, **settings):
 
 
 def decode(samples, **settings):
-    receiver = _native.Receiver(**settings)
+    receiver = modem.Receiver(**settings)
     return receiver.push(samples) + receiver.flush()
 
 

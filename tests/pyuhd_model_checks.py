@@ -8,7 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import uhd
-from gnuradio.unipolar._ota import analysis, plan, sweep
+from gnuradio.unipolar._measure.ota import analysis, plan, sweep
+from gnuradio.unipolar._settings import Settings as Modem
 from gnuradio.unipolar.radio import _pyuhd
 from pyuhd_checks import COUNT, RATE, Radio, level_db, tone
 from scipy import special
@@ -110,11 +111,11 @@ def test_no_overflow_of_150_ms_swallows_every_copy_of_a_beacon():
     port = SimpleNamespace(set_gain=lambda gain: gain)
     recorder = SimpleNamespace(rate=rate, send=bursts.append, drain=lambda: None)
     step = plan.Step(0, 1, 40.0, "flip", "qpsk", "1/2", size=100, packets=1)
-    assert list(sweep.transmit(port, recorder, [step], {}, threading.Event())) == [step]
+    assert list(sweep.transmit(port, recorder, [step], Modem(), threading.Event())) == [step]
     stream = np.concatenate([*bursts, np.zeros(20_000, np.complex64)])
     for start in range(0, stream.size, 5000):
         heard = np.delete(stream, slice(start, start + round(0.15 * rate)))
-        segments = analysis.Segmenter({}, rate).push(heard)
+        segments = analysis.Segmenter(Modem(), rate).push(heard)
         assert [segment.step for segment in segments] == [step], start
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pmt
 from gnuradio import gr, unipolar
-from gnuradio.unipolar import _native
+from gnuradio.unipolar import modem
 
 import oracle
 
@@ -35,7 +35,7 @@ def resident_kb():
 
 
 def stream():
-    transmitter = _native.Transmitter(modulation="64qam", fec="none")
+    transmitter = modem.Transmitter(modulation="64qam", fec="none")
     noise = oracle.noise(random, 1 << 18, 4 * 0.0098 / 10**3.6)
     for number in range(PACKETS):
         draws = random.random(5)

@@ -119,7 +119,7 @@ def test_stopping_intervals_and_outputs(tmp_path):
         (["--snr", "-inf"], "--snr: '-inf' is not a finite number"),
         (["--snr", 9, "--scheme", "dco", "--combiner", "threshold"], "combiner 'threshold'"),
         (["--snr", 9, "--fft-len", 63], "fft_len"),
-        (["--snr", 9, "--tau", 0, "--channel", "diffuse"], "tau must be"),
+        (["--snr", 9, "--tau", 0, "--channel", "diffuse"], "tau_chips must be"),
         (["--snr", 9, "--tau", 2], "--channel diffuse"),
         (["--snr", 9, "--bias", 1], "--scheme dco"),
     ],

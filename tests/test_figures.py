@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 from gnuradio.unipolar import _native
-from gnuradio.unipolar._sensitivity import Case, needs_db
+from gnuradio.unipolar._measure.sensitivity import Case, needs_db
 
 import sweeps
 from helpers import ROOT, python

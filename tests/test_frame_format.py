@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from gnuradio.unipolar import _native
+from gnuradio.unipolar import _native, modem
 
 import second_receiver
 from helpers import ROOT, bursts, command, command_json, payloads, receive, transmit
@@ -48,7 +48,7 @@ def test_no_sample_exceeds_the_amplitude(random, pulse):
     ],
 )
 def test_a_frame_that_we_cannot_follow_is_refused_with_the_reason(head, reason):
-    receiver = _native.Receiver()
+    receiver = modem.Receiver()
     found = (
         receiver.push(np.r_[second_receiver.forged_opening(head), transmit([b"next"])])
         + receiver.flush()
@@ -58,10 +58,10 @@ def test_a_frame_that_we_cannot_follow_is_refused_with_the_reason(head, reason):
 
 
 def test_a_header_cannot_make_the_receiver_hold_an_endless_burst():
-    transmitter = _native.Transmitter(fft_len=8, cp_len=8, sps=64, modulation="bpsk")
+    transmitter = modem.Transmitter(fft_len=8, cp_len=8, sps=64, modulation="bpsk")
     with pytest.raises(ValueError, match="from 1 to 33554432 samples"):
         transmitter.burst(bytes(65535))
-    receiver = _native.Receiver(fft_len=8, cp_len=8, sps=4)
+    receiver = modem.Receiver(fft_len=8, cp_len=8, sps=4)
     opening = second_receiver.forged_opening(b"\x10\x01\x30\xff\xff")
     receiver.push(np.repeat(opening, 2))
     receiver.flush()

@@ -4,7 +4,7 @@
 import numpy as np
 import pytest
 from gnuradio import analog, blocks, gr
-from gnuradio.unipolar import _native
+from gnuradio.unipolar import _native, modem
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -86,7 +86,7 @@ def test_any_settings_carry_any_bytes(link, modulation, fec, sent, seed):
 def test_the_result_does_not_depend_on_how_the_stream_is_cut(cuts):
     random = np.random.default_rng(0)
     samples = oracle.radio(transmit(payloads(random, 6, 200)), random, 10)
-    receiver = _native.Receiver()
+    receiver = modem.Receiver()
     found = [
         p for piece in np.split(samples, sorted(cuts)) for p in receiver.push(piece)
     ] + receiver.flush()

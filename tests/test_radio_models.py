@@ -37,7 +37,7 @@ def test_only_usb_radios_get_more_frames(device, added):
 
 
 def test_an_acknowledgement_that_an_underflow_took_is_not_missed(air):
-    length = unipolar._native.Transmitter(padding=200).burst(bytes(500)).size
+    length = unipolar.modem.Transmitter(padding=200).burst(bytes(500)).size
     sender = unipolar.usrp_tx(f"{air},underflow_every={length // 2040 * 2040}")
     flowgraph = gr.top_block()
     flowgraph.connect(sender)

@@ -1,15 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Unipolar OFDM for GNU Radio: Flip-, ACO- and DCO-OFDM over amplitude modulation.
 
-The blocks are here. `arrays` has their kernels for NumPy, `theory` the closed forms,
-`radio` the USRP set-up, and `pdu` helpers for scripts.
+The blocks are here. With no flowgraph, `modem` sends and receives packets, `recordings` reads and
+writes files, `arrays` has the blocks' kernels, `simulate` measures error rates and `theory` gives
+the closed forms. `radio` has the radio set-up, and `pdu` has helpers for flowgraph scripts.
 """
 
 import ctypes
 import importlib
 from types import ModuleType
 
-from . import _diagnosis
+from . import _doctor
 
 try:
     from ._native import (
@@ -36,15 +37,15 @@ try:
     )
 
     # Loading it registers type=virtual, whether or not UHD's bindings came first.
-    ctypes.CDLL(str(_diagnosis.VIRTUAL_USRP))
+    ctypes.CDLL(str(_doctor.VIRTUAL_USRP))
 except (ImportError, OSError) as error:
-    raise ImportError(_diagnosis.explain_import(error)) from error
+    raise ImportError(_doctor.explain_import(error)) from error
 
-from . import arrays, pdu, radio
+from . import arrays, modem, pdu, radio, recordings
 from ._channels import intensity_channel
 from .radio._blocks import usrp_rx, usrp_tx
 
-__version__: str = _diagnosis.build_facts()["version"]
+__version__: str = _doctor.build_facts()["version"]
 __all__ = [
     "aco_demodulator",
     "aco_modulator",
@@ -61,6 +62,7 @@ __all__ = [
     "intensity_channel",
     "iterative_combiner",
     "mmse_combiner",
+    "modem",
     "negative_clipper",
     "packet_rx",
     "packet_tx",
@@ -68,18 +70,19 @@ __all__ = [
     "preamble_inserter",
     "radio",
     "radio_channel",
+    "recordings",
     "subframe_recombiner",
     "threshold_detector",
     "usrp_rx",
     "usrp_tx",
 ]
 
-for _block, _text in _diagnosis.build_facts()["help"].items():
+for _block, _text in _doctor.build_facts()["help"].items():
     globals()[_block].__doc__ = _text
 
 
 def __getattr__(name: str) -> ModuleType:
-    """Import `theory` on first use, since SciPy is slow to load."""
-    if name == "theory":
-        return importlib.import_module(".theory", __name__)
+    """Import `theory` and `simulate` on first use, since SciPy is slow to load."""
+    if name in ("theory", "simulate"):
+        return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,7 +10,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
 
-from gnuradio.unipolar import _sensitivity
+from gnuradio.unipolar._measure import sensitivity
 
 import sweeps
 
@@ -47,10 +47,10 @@ def measured(row, case):
 
 
 if __name__ == "__main__":
-    table = _sensitivity.TABLE.resolve()
+    table = sensitivity.TABLE.resolve()
     with ProcessPoolExecutor() as pool:
         old = csv.DictReader(table.read_text().splitlines())
-        rows = list(pool.map(measured, old, _sensitivity.needs_db()))
+        rows = list(pool.map(measured, old, sensitivity.needs_db()))
     with table.open("w") as stream:
         writer = csv.DictWriter(stream, rows[0], lineterminator="\n")
         writer.writeheader()

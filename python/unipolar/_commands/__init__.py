@@ -20,7 +20,7 @@ COMMANDS = {
     "ota": "measure a link over the air",
     "ber": "simulate bit error rates",
     "figures": "draw the paper's results, and ours",
-    "doctor": "find the cause of a failed import or a missing radio",  # in _diagnosis.py
+    "doctor": "find the cause of a failed import or a missing radio",  # in _doctor.py
 }
 EXAMPLES = """examples:
   gr_unipolar demo photo.jpg

@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._files import check_output
-from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
-from .._simulation import CHANNELS, CONFIDENCE, Case, simulate
+from .._measure.results import Row, as_csv, as_json, as_table, save_text, shown_ber
+from .._measure.simulation import CHANNELS, CONFIDENCE, MAX_SNR_DB, Case, count_errors
+from .._settings import combiners_of, needs_bias
 from . import options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
 _ENDINGS = (".json", ".csv", ".png", ".svg", ".pdf")
-_MAX_SNR_DB = 200
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     if arguments.tau is not None and "diffuse" not in arguments.channel:
         raise ValueError("--tau needs --channel diffuse")
-    if arguments.bias is not None and "dco" not in arguments.scheme:
+    if arguments.bias is not None and not any(map(needs_bias, arguments.scheme)):
         raise ValueError("--bias needs --scheme dco: ber simulates flip and aco without one")
     tau_chips = Case.tau_chips if arguments.tau is None else arguments.tau
     bias = Case.bias if arguments.bias is None else arguments.bias
@@ -79,7 +79,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
         arguments.fft_len,
     )
     for scheme, modulation, asked, channel, fft_len in itertools.product(*lists):
-        combiner = asked if asked != "auto" else "plain" if scheme == "dco" else "iterative"
+        combiner = combiners_of(scheme)[-1] if asked == "auto" else asked
         cp_len = options.default_cp_len(fft_len) if arguments.cp_len is None else arguments.cp_len
         yield Case(scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias)
 
@@ -92,26 +92,26 @@ def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
             def show(share: float, done: int = done) -> None:
                 bar.update(done + share - bar.n)
 
-            counts = simulate(
+            counts = count_errors(
                 case, snr_db, arguments.errors, arguments.max_bits, arguments.seed, show
             )
             yield case.point(snr_db, *counts)
 
 
 def _plot(points: list[Row], path: Path) -> None:
-    from .. import _plots  # Matplotlib is slow to load
+    from .._measure import plots  # Matplotlib is slow to load
 
     varied = [axis for axis in _AXES if len({point[axis] for point in points}) > 1] or ["combiner"]
-    (panel,) = _plots.panels()
+    (panel,) = plots.panels()
     curves = itertools.groupby(points, lambda point: ", ".join(str(point[axis]) for axis in varied))
-    _plots.ber_curves(panel, {label: list(curve) for label, curve in curves})
+    plots.ber_curves(panel, {label: list(curve) for label, curve in curves})
     panel.set_title("Simulated: " + ", ".join(str(points[0][a]) for a in _AXES if a not in varied))
-    _plots.save([panel], path)
+    plots.save([panel], path)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if (worst := max(arguments.snr, key=abs)) and abs(worst) > _MAX_SNR_DB:
-        raise ValueError(f"--snr must be from -{_MAX_SNR_DB} to {_MAX_SNR_DB} dB, not {worst:g}")
+    if (worst := max(arguments.snr, key=abs)) and abs(worst) > MAX_SNR_DB:
+        raise ValueError(f"--snr must be from -{MAX_SNR_DB} to {MAX_SNR_DB} dB, not {worst:g}")
     for path in arguments.out:
         if path.suffix.lower() not in _ENDINGS:
             raise ValueError(f"--out must end in one of {', '.join(_ENDINGS)}, not {path}")

@@ -19,11 +19,13 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .. import usrp_rx, usrp_tx
+from .._transfer import sending
 from .._transfer.inbox import Inbox
 from .._transfer.pieces import Outgoing, sha256
+from .._transfer.receiving import Listening, Tally
 from ..radio._setup import describe
 from . import options, tx
-from .reception import Listening, Tally, report, summary
+from .report import report, summary, wait_with_progress
 
 _BUILT_IN_BYTES = 100_000
 _LAST_PACKET_S = 3.0
@@ -40,15 +42,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally: Tally) -> None:
     air = f"type=virtual,air=demo{os.getpid()},pace=fast"
-    receiver = usrp_rx(
-        f"{air},serial=B", baseband=arguments.baseband, **options.receiving(arguments)
-    )
-    transmitter = usrp_tx(
-        f"{air},serial=A",
-        baseband=arguments.baseband,
-        padding=arguments.padding,
-        **options.sending(arguments),
-    )
+    settings = options.settings(arguments)
+    receiver = usrp_rx(f"{air},serial=B", **settings.receiving())
+    transmitter = usrp_tx(f"{air},serial=A", **settings.sending() | {"padding": arguments.padding})
     print(
         f"USRP Sink:   {describe(transmitter.chosen)}\nUSRP Source: {describe(receiver.chosen)}",
         flush=True,
@@ -61,7 +57,7 @@ def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally
                 listening.collect()
 
         tx.transmit(transmitter, while_collecting())
-        listening.until_complete(_LAST_PACKET_S)
+        wait_with_progress(listening, inbox, _LAST_PACKET_S)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -69,9 +65,9 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.file is None:
             original: BinaryIO = io.BytesIO(random.Random(0).randbytes(_BUILT_IN_BYTES))
         else:
-            original = files.enter_context(tx.open_file(arguments.file))
+            original = files.enter_context(sending.open_file(arguments.file))
         packets = Outgoing(original, arguments.packet_size, arguments.repeat)
-        tx.checked_modem(arguments, packets)
+        sending.check_settings(options.settings(arguments), packets)
         copy = Path(files.enter_context(tempfile.TemporaryDirectory()), "copy")
         inbox, tally = files.enter_context(contextlib.closing(Inbox(copy, replace=False))), Tally()
         _carry(arguments, packets, inbox, tally)

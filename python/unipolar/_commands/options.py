@@ -2,6 +2,7 @@
 """Options that several subcommands share, and the numbers that people type."""
 
 import argparse
+import dataclasses
 import math
 import re
 import sys
@@ -11,9 +12,10 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import _native
+from .._settings import Settings
 from ..radio._setup import DEFAULT_RATE
+from ..radio._setup import Settings as RadioSettings
 
-LINK_DEFAULTS: dict[str, Any] = {"scheme": "flip", "fft_len": 256, "cp_len": 16, "sps": 2}
 COMBINERS = ("auto", *_native.COMBINERS)
 
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
@@ -79,15 +81,21 @@ def add_link(parser: argparse.ArgumentParser) -> None:
 
 
 def default_cp_len(fft_len: int) -> int:
-    return min(int(LINK_DEFAULTS["cp_len"]), fft_len)
+    return min(Settings.cp_len, fft_len)
 
 
-def link(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> dict[str, Any]:
-    """What the user gave, or else what a recording noted, or else the default."""
-    given = {key: value for key in LINK_DEFAULTS if (value := getattr(arguments, key)) is not None}
+def settings(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> Settings:
+    """For each setting, what the user gave, or else what a recording noted, or else the default."""
+    flags = vars(arguments) | {"modulation": getattr(arguments, "mod", None)}
+    given = {
+        field.name: value
+        for field in dataclasses.fields(Settings)
+        # A list is the axis of a sweep.
+        if not isinstance(value := flags.get(field.name), list | tuple | None)
+    }
     asked = (noted or {}) | given
-    asked.setdefault("cp_len", default_cp_len((LINK_DEFAULTS | asked)["fft_len"]))
-    return LINK_DEFAULTS | asked
+    asked.setdefault("cp_len", default_cp_len(asked.get("fft_len", Settings.fft_len)))
+    return Settings(**asked)
 
 
 def add_modes(group: Any) -> None:
@@ -116,10 +124,6 @@ def add_waveform(group: Any) -> None:
     )
 
 
-def waveform(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {key: getattr(arguments, key) for key in ("bias", "pulse", "amplitude", "fec")}
-
-
 def add_sending(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
     group.add_argument(
@@ -139,10 +143,6 @@ def add_sending(parser: argparse.ArgumentParser) -> None:
     add_waveform(group)
 
 
-def sending(arguments: argparse.Namespace) -> dict[str, Any]:
-    return link(arguments) | waveform(arguments) | {"modulation": arguments.mod}
-
-
 def add_receiving(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("receiver")
     group.add_argument(
@@ -151,10 +151,6 @@ def add_receiving(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--detector", choices=_native.DETECTORS, default="envelope", help="(envelope)"
     )
-
-
-def receiving(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> dict[str, Any]:
-    return link(arguments, noted) | {"combiner": arguments.combiner, "detector": arguments.detector}
 
 
 def add_radio(parser: argparse.ArgumentParser) -> None:
@@ -176,13 +172,17 @@ def add_radio(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--time-source", default="", metavar="NAME")
 
 
-def radio(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The fields of a radio.Settings."""
+def radio(arguments: argparse.Namespace) -> RadioSettings:
     if arguments.freq is None and not arguments.baseband:
         raise ValueError("a radio needs --freq")
     names = ("gain", "lo_offset", "antenna", "subdev", "clock_source", "time_source", "baseband")
-    tuning = {"freq": arguments.freq or 0.0, "rate": arguments.rate or DEFAULT_RATE}
-    return tuning | {name: getattr(arguments, name) for name in names}
+    given = {name: getattr(arguments, name) for name in names}
+    return RadioSettings(freq=arguments.freq or 0.0, rate=arguments.rate or DEFAULT_RATE, **given)
+
+
+def radio_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The same, as `usrp_tx` and `usrp_rx` take it."""
+    return dataclasses.asdict(radio(arguments)) | {"channel": arguments.channel}
 
 
 def progress(label: str, total: float | None, unit: str) -> Any:

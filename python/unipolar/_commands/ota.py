@@ -13,6 +13,7 @@ examples:
 
 import argparse
 import contextlib
+import dataclasses
 import itertools
 import math
 import tempfile
@@ -26,16 +27,20 @@ from .. import __version__, _native
 from .._errors import RadioError
 from .._files import check_output
 from .._interrupts import uninterrupted
-from .._ota import analysis, plan, plot, sweep
-from .._recordings import Description, SampleType, create_recording
-from .._recordings.formats import check_recording
-from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
+from .._measure.ota import analysis, plan, plot, sweep
+from .._measure.results import Row, as_csv, as_json, as_table, save_text, shown_ber
+from .._settings import combiners_of
+from ..modem import Transmitter
 from ..radio import _pyuhd
-from ..radio._setup import Settings, default_padding, describe
+from ..radio._setup import default_padding, describe
+from ..recordings._base import Description, SampleType
+from ..recordings._create import check_recording, create_recording
 from . import options
 
 _DEFAULT_STEPS_DB = range(-20, 1, 2)
 _MAX_STEPS = 65535
+_SHAPE = ("fft_len", "cp_len", "sps")
+_WAVEFORM = ("bias", "pulse", "amplitude", "fec")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -82,10 +87,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(baseband=False)
 
 
-def _shape(arguments: argparse.Namespace) -> dict[str, Any]:
-    return {key: value for key, value in options.link(arguments).items() if key != "scheme"}
-
-
 class _Sending:
     def __init__(self, arguments: argparse.Namespace, usrp: Any) -> None:
         own = {
@@ -94,7 +95,7 @@ class _Sending:
             "lo_offset": arguments.lo_offset and -arguments.lo_offset,
         }
         self._port = _pyuhd.port(usrp, "tx", arguments.channel)
-        self.chosen = self._port.configure(Settings(**options.radio(arguments) | own))
+        self.chosen = self._port.configure(dataclasses.replace(options.radio(arguments), **own))
         lowest = self._port.usrp.get_gain_range().start()
         asked = arguments.tx_gain or [
             max(lowest, self.chosen["gain"] + step) for step in _DEFAULT_STEPS_DB
@@ -122,10 +123,10 @@ class _Sending:
         padding = (
             default_padding(self.chosen["rate"]) if arguments.padding is None else arguments.padding
         )
-        self._modem = _shape(arguments) | options.waveform(arguments) | {"padding": padding}
+        self._modem = options.settings(arguments).replace(padding=padding)
         for scheme, modulation in itertools.product(arguments.scheme, arguments.mod):
-            trial = _native.Transmitter(**self._modem, scheme=scheme, modulation=modulation)
-            trial.burst(bytes(arguments.packet_size))
+            trial = self._modem.replace(scheme=scheme, modulation=modulation)
+            Transmitter(**trial.sending()).burst(bytes(arguments.packet_size))
         self.sender = _pyuhd.Sender(usrp, arguments.channel)
         self.stop = threading.Event()
         options.say(f"sending on {describe(self.chosen | {'gain': max(gains)})} at most")
@@ -170,9 +171,8 @@ def _save(
     save_text(Path(f"{arguments.out}.csv"), as_csv(points))
     plot.draw(points, describe(chosen), Path(f"{arguments.out}.png"))
     if arguments.capture:
-        about = Description(
-            SampleType.named("cf32_le"), chosen["rate"], chosen["freq"], _shape(arguments)
-        )
+        shape = options.settings(arguments).keywords(*_SHAPE)
+        about = Description(SampleType.named("cf32_le"), chosen["rate"], chosen["freq"], shape)
         with create_recording(arguments.capture, None, about, arguments.force) as writer:
             for chunk in analysis.read_samples(store, 0, samples):
                 writer.write(chunk)
@@ -183,11 +183,10 @@ def _save(
 
 
 def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None) -> int:
-    chosen = _pyuhd.port(usrp, "rx", arguments.channel).configure(
-        Settings(**options.radio(arguments))
-    )
+    chosen = _pyuhd.port(usrp, "rx", arguments.channel).configure(options.radio(arguments))
     listener = _pyuhd.Listener(usrp, arguments.channel)
-    segmenter = analysis.Segmenter(_shape(arguments), chosen["rate"])
+    settings = options.settings(arguments)
+    segmenter = analysis.Segmenter(settings, chosen["rate"])
     segments: list[analysis.Segment] = []
     # Beside the results, since the usual temporary folder may be in memory.
     with tempfile.TemporaryFile(dir=Path(arguments.out).parent) as store:
@@ -200,19 +199,19 @@ def _receive(arguments: argparse.Namespace, usrp: Any, sending: _Sending | None)
             if not segments:
                 raise
             options.say(f"{error}: keeping the steps that are finished")
-        settings = _shape(arguments) | {"detector": arguments.detector}
         points: list[Row] = []
         measured = 0
         with contextlib.suppress(KeyboardInterrupt):
             for segment in segments:
-                combiners = ["plain"] if segment.step.scheme == "dco" else arguments.combiner
+                usable = combiners_of(segment.step.scheme)
+                combiners = [name for name in arguments.combiner if name in usable] or usable[:1]
                 points += [analysis.measure(store, segment, settings, name) for name in combiners]
                 measured += 1
         complete = segmenter.started and measured == segmenter.steps
         facts: dict[str, Any] = {
             "release": __version__,
             "complete": complete,
-            "modem": settings | (options.waveform(arguments) if sending else {}),
+            "modem": settings.keywords(*_SHAPE, "detector", *(_WAVEFORM if sending else ())),
             "tx_radio": sending and sending.chosen,
             "rx_radio": chosen,
             "underflows": sending and sending.sender.underflows,
@@ -245,7 +244,7 @@ def run(arguments: argparse.Namespace) -> int:
         for ending in ("json", "csv", "png"):
             check_output(Path(f"{arguments.out}.{ending}"), arguments.force)
         if arguments.capture:
-            check_recording(arguments.capture, arguments.force)
+            check_recording(arguments.capture, True, arguments.force)
     radios = {
         device: _pyuhd.open_radio(device) for device in (rx_device, tx_device) if device is not None
     }

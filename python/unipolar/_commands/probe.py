@@ -15,7 +15,7 @@ from typing import Any
 import uhd
 
 from .._errors import RadioError
-from .._results import as_json
+from .._measure.results import as_json
 from ..radio import _pyuhd, _soapy
 from ..radio._port import Port
 from ..radio._setup import NO_ANSWER, Settings, describe, device_arguments, hertz, one_line_errors
@@ -68,7 +68,7 @@ def _find(
 
 
 def run(arguments: argparse.Namespace) -> int:
-    asked = Settings(**options.radio(argparse.Namespace(**vars(arguments) | {"freq": 1.0})))
+    asked = options.radio(argparse.Namespace(**vars(arguments) | {"freq": 1.0}))
     attached, open_port = _find(arguments.device, arguments.channel, asked)
     sides, faults = {}, []
     for direction in ("tx", "rx"):  # a radio may have only one of them

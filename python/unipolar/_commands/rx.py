@@ -16,17 +16,19 @@ import tempfile
 from pathlib import Path
 
 from .. import usrp_rx
-from .._capture import Capture, Packets, Tuning
 from .._errors import InputError
 from .._files import check_output
-from .._misreading import misreading
-from .._recordings import FORMATS, Recording, open_recording
-from .._recordings.formats import is_part_of
-from .._results import as_json
+from .._measure.results import as_json
 from .._transfer.inbox import Inbox, partials_of
+from .._transfer.receiving import Listening, Tally, receive_capture
 from ..radio._setup import describe
+from ..recordings._base import SampleStream
+from ..recordings._capture import Capture, Tuning
+from ..recordings._formats import FORMATS
+from ..recordings._misreading import misreading
+from ..recordings._open import is_part_of, open_for_receiver
 from . import options
-from .reception import Listening, Tally, report, summary
+from .report import report, summary, wait_with_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _tuning(arguments: argparse.Namespace, recording: Recording) -> Tuning:
+def _tuning(arguments: argparse.Namespace, recording: SampleStream) -> Tuning:
     offset = arguments.offset
     if offset is None and arguments.freq and recording.freq:
         offset = arguments.freq - recording.freq
@@ -79,25 +81,17 @@ def _tuning(arguments: argparse.Namespace, recording: Recording) -> Tuning:
 
 
 def _from_recording(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -> None:
-    with open_recording(arguments.recording, arguments.format, arguments.baseband) as recording:
-        settings = options.receiving(arguments, recording.link) | {"baseband": arguments.baseband}
+    with open_for_receiver(arguments.recording, arguments.format, arguments.baseband) as recording:
+        settings = options.settings(arguments, recording.link)
         tuning = _tuning(arguments, recording)
         capture = Capture(recording, settings, tuning)
-
-        def deliver(samples: int, packets: Packets) -> None:
-            for packet in packets:
-                tally.measure(packet.snr_db, packet.evm_db)
-                if packet.ok:
-                    inbox.add(packet.payload)
-            bar.update(samples * recording.sample_type.size)
-
+        sample_size = recording.sample_type.size
         try:
             with options.progress("reading", recording.size, "B") as bar:
-                capture.run(deliver)
+                receive_capture(
+                    capture, inbox, tally, lambda count: bar.update(count * sample_size)
+                )
         finally:
-            receiver = capture.receiver
-            tally.packets_ok, tally.packets_bad = receiver.packets_ok(), receiver.packets_bad()
-            tally.refusal = receiver.refusal()
             if capture.is_mirrored:
                 options.say("the packets lay at minus the offset, as when I and Q are swapped")
         heard = tally.packets_ok or tally.refusal
@@ -110,11 +104,11 @@ def _from_radio(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -> No
         raise ValueError(
             "--offset and --chip-rate describe a recording: a radio has --freq and --rate"
         )
-    settings = options.radio(arguments) | options.receiving(arguments)
-    radio = usrp_rx(arguments.device, channel=arguments.channel, **settings)
+    modem = options.settings(arguments).receiving()
+    radio = usrp_rx(arguments.device, **options.radio_keywords(arguments) | modem)
     with Listening(radio, inbox, tally) as listening:
         options.say(f"listening on {describe(radio.chosen)}")
-        listening.until_complete(arguments.timeout)
+        wait_with_progress(listening, inbox, arguments.timeout)
 
 
 def run(arguments: argparse.Namespace) -> int:

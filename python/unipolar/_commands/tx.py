@@ -8,26 +8,18 @@ examples:
 """
 
 import argparse
-import contextlib
-import shutil
-import sys
-import tempfile
-from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import BinaryIO
+from collections.abc import Iterator
 
-import numpy as np
-from gnuradio import gr
-
-from .. import _native, usrp_tx
-from .._errors import InputError
-from .._recordings import FORMATS, Description, SampleType, create_recording
-from .._recordings.formats import is_part_of
+from .. import usrp_tx
+from .._settings import LINK, Settings
+from .._transfer import sending
 from .._transfer.pieces import Outgoing
 from ..radio._setup import DEFAULT_RATE, describe
+from ..recordings._base import Description, SampleType
+from ..recordings._create import create_recording
+from ..recordings._formats import FORMATS
+from ..recordings._open import is_part_of
 from . import options
-
-_GAP_RUN = 1 << 16
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,28 +43,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--force", action="store_true", help="replace an existing recording")
 
 
-def _claims_empty(path: Path) -> bool:
-    return path.is_file() and not path.stat().st_size
-
-
-@contextlib.contextmanager
-def open_file(name: str) -> Iterator[BinaryIO]:
-    """The hash goes in every packet, so a pipe is read to its end first."""
-    with contextlib.ExitStack() as files:
-        try:
-            stream = sys.stdin.buffer if name == "-" else files.enter_context(Path(name).open("rb"))
-            # Files in /proc, too, say that they are empty and cannot seek to their end.
-            if name == "-" or not stream.seekable() or _claims_empty(Path(name)):
-                spool = files.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(stream, spool)
-                stream = spool
-            elif not Path(name).is_file() and stream.read(1):
-                raise InputError(f"cannot read {name}: it is not a regular file")
-        except OSError as error:
-            raise InputError(f"cannot read {name}: {error.strerror}") from None
-        yield stream
-
-
 def counted(packets: Outgoing) -> Iterator[bytes]:
     with options.progress("sending", len(packets), "packet") as bar:
         for packet in packets:
@@ -80,20 +50,9 @@ def counted(packets: Outgoing) -> Iterator[bytes]:
             bar.update()
 
 
-def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> bool:
-    """Returns when the last burst has left. False if any did not leave whole."""
-    flowgraph = gr.top_block()
-    flowgraph.handle_sigint = False  # or wait() would swallow Ctrl-C
-    flowgraph.connect(radio)
-    flowgraph.start()
-    try:
-        for packet in packets:
-            radio.send(packet)
-        radio.finish()
-        flowgraph.wait()
-    finally:
-        flowgraph.stop()
-        flowgraph.wait()
+def transmit(radio: usrp_tx, packets: Iterator[bytes]) -> bool:
+    """Sends the packets and reports any fault. Returns false if any did not leave whole."""
+    sending.transmit(radio, packets)
     if radio.underflows():
         options.say(
             f"{radio.underflows()} underflows cut packets short: lower --rate, or give --repeat"
@@ -103,52 +62,32 @@ def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> bool:
     return not radio.underflows() and not radio.modem.packets_dropped()
 
 
-def _record(arguments: argparse.Namespace, modem: _native.Transmitter, packets: Outgoing) -> int:
-    part = (arguments.sample_type or "f32").removeprefix("c").removeprefix("r")
-    sample_type = SampleType.named(("r" if arguments.baseband else "c") + part)
-    description = Description(
-        sample_type, arguments.rate or DEFAULT_RATE, arguments.freq, options.link(arguments)
-    )
+def _record(arguments: argparse.Namespace, settings: Settings, packets: Outgoing) -> int:
     if is_part_of(arguments.file, arguments.out):
         raise ValueError("--out is the file to be sent")
-    zeros = np.zeros(_GAP_RUN, np.float32 if arguments.baseband else np.complex64)
-    with create_recording(arguments.out, arguments.format, description, arguments.force) as writer:
-        if arguments.sample_type and writer.sample_type != sample_type:
-            raise ValueError(f"that form holds {writer.sample_type}, not {sample_type}")
-        for packet in counted(packets):
-            for left in range(arguments.gap if writer.count else 0, 0, -_GAP_RUN):
-                writer.write(zeros[:left])
-            burst = modem.burst(packet)
-            writer.mark(writer.count, burst.size)
-            writer.write(burst)
-    return writer.count
-
-
-def checked_modem(arguments: argparse.Namespace, packets: Outgoing) -> _native.Transmitter:
-    """Meets every wrong setting before a radio is opened or a file is made."""
-    settings = options.sending(arguments) | {
-        "baseband": arguments.baseband,
-        "padding": arguments.padding or 0,
-    }
-    _native.Transmitter(**settings).burst(next(iter(packets)))
-    return _native.Transmitter(**settings)
+    description = Description(
+        SampleType.of_part(arguments.sample_type or "f32", not settings.baseband),
+        arguments.rate or DEFAULT_RATE,
+        arguments.freq,
+        settings.keywords(*LINK),
+        has_chosen_type=bool(arguments.sample_type),
+    )
+    with create_recording(arguments.out, arguments.format, description, arguments.force) as sink:
+        sending.record(counted(packets), settings, sink, arguments.gap)
+    return sink.count
 
 
 def run(arguments: argparse.Namespace) -> int:
-    with open_file(arguments.file) as stream:
+    settings = options.settings(arguments)
+    with sending.open_file(arguments.file) as stream:
         packets = Outgoing(stream, arguments.packet_size, arguments.repeat)
-        modem = checked_modem(arguments, packets)
+        sending.check_settings(settings, packets)
         summary = f"{packets.file.size:,} bytes in {len(packets):,} packets"
         if arguments.out is not None:
-            options.say(f"wrote {summary}: {_record(arguments, modem, packets):,} samples")
+            options.say(f"wrote {summary}: {_record(arguments, settings, packets):,} samples")
             return 0
-        radio = usrp_tx(
-            arguments.device,
-            channel=arguments.channel,
-            padding=arguments.padding,
-            **options.radio(arguments),
-            **options.sending(arguments),
-        )
+        modem = settings.sending() | {"padding": arguments.padding}
+        radio = usrp_tx(arguments.device, **options.radio_keywords(arguments) | modem)
         options.say(f"sending on {describe(radio.chosen)}")
         whole = transmit(radio, counted(packets))
         options.say(f"sent {summary}")

@@ -8,9 +8,9 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from . import _native
-from ._files import atomic_write
-from ._results import Row
+from .. import _native
+from .._files import atomic_write
+from .results import Row
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ._files import atomic_write
+from .._files import atomic_write
 
 Row = dict[str, Any]
 

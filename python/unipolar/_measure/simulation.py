@@ -7,18 +7,20 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from . import _native, arrays
-from ._channels import diffuse_taps
+from .. import _native, arrays
+from .._channels import diffuse_taps
+from .._settings import checked, needs_bias
 
 CHANNELS = ("awgn", "envelope", "diffuse")
 CONFIDENCE = 0.95
+MAX_SNR_DB = 200
 
 # A batch stays in the cache. Its size is part of the result, since each has its own seed.
 _BATCH_CHIPS = 1 << 17
@@ -46,12 +48,6 @@ def error_counts(errors: int, bits: int) -> dict[str, float | int | None]:
     return {"ber": rate, "errors": errors, "bits": bits, "ber_low": low, "ber_high": high}
 
 
-def chip_moments(bias: float) -> tuple[float, float]:
-    """The mean and the power of max(x + bias, 0), for a unit Gaussian x."""
-    kept, density = float(special.ndtr(bias)), math.exp(-(bias**2) / 2) / math.sqrt(2 * math.pi)
-    return bias * kept + density, (bias**2 + 1) * kept + bias * density
-
-
 @dataclass(frozen=True)
 class Case:
     """One curve."""
@@ -63,11 +59,17 @@ class Case:
     fft_len: int = 256
     cp_len: int = 16
     tau_chips: float = 1.0
-    bias: float = 3.0  # DCO's
+    bias: float = 3.0  # for a scheme that needs one
 
     def __post_init__(self) -> None:
+        for field in fields(self):
+            checked(field.name, getattr(self, field.name), field.type)
+        if self.channel not in CHANNELS:
+            raise ValueError(f"channel must be one of {', '.join(CHANNELS)}, not '{self.channel}'")
         if not 0 < self.tau_chips <= 16:
-            raise ValueError(f"tau must be above 0 and at most 16 chips, not {self.tau_chips}")
+            raise ValueError(
+                f"tau_chips must be above 0 and at most 16 chips, not {self.tau_chips}"
+            )
         self.count(0, 0, 0, symbols=1)
 
     @property
@@ -78,9 +80,18 @@ class Case:
     def symbol_bits(self) -> int:
         return self.geometry.carriers * _native.qam_bits(self.modulation)
 
+    def chip_moments(self) -> tuple[float, float]:
+        """The mean and the power of the chips max(x + bias, 0), for a unit Gaussian x."""
+        bias = self.bias if needs_bias(self.scheme) else 0
+        kept = float(special.ndtr(bias))
+        density = math.exp(-(bias**2) / 2) / math.sqrt(2 * math.pi)
+        return bias * kept + density, (bias**2 + 1) * kept + bias * density
+
     def point(self, snr_db: float, errors: int, bits: int) -> dict[str, Any]:
         """A row of results. A setting that played no part is null."""
-        unused = ["tau_chips"] * (self.channel != "diffuse") + ["bias"] * (self.scheme != "dco")
+        unused = ["tau_chips"] * (self.channel != "diffuse") + ["bias"] * (
+            not needs_bias(self.scheme)
+        )
         return (
             asdict(self) | dict.fromkeys(unused) | {"snr_db": snr_db} | error_counts(errors, bits)
         )
@@ -94,7 +105,7 @@ class Case:
         carriers = arrays.qam_map(labels, self.modulation)
         chips = arrays.modulate(carriers, *shape, scheme=self.scheme, bias=self.bias)
 
-        _, power = chip_moments(self.bias if self.scheme == "dco" else 0)
+        _, power = self.chip_moments()
         variance = power * geometry.sigma_x**2 / 10 ** (snr_db / 10)
 
         def noise() -> NDArray[np.float32]:
@@ -119,7 +130,7 @@ class Case:
         return bit_errors(labels, arrays.qam_decide(received, self.modulation))
 
 
-def simulate(
+def count_errors(
     case: Case,
     snr_db: float,
     max_errors: int,
@@ -132,6 +143,8 @@ def simulate(
     Batches run on every core but are counted in order, so the result does not depend on
     how many cores there are.
     """
+    if not abs(snr_db) <= MAX_SNR_DB:
+        raise ValueError(f"snr_db must be from -{MAX_SNR_DB} to {MAX_SNR_DB}, not {snr_db:g}")
     full = max(1, _BATCH_CHIPS // case.geometry.symbol_len)
     wanted = max(1, max_bits // case.symbol_bits)
     workers = len(os.sched_getaffinity(0))

@@ -3,7 +3,9 @@
 #include "bindings.h"
 
 #include "dsp/equalizer.h"
+#include "dsp/modulator.h"
 #include "dsp/noise_filters.h"
+#include "fec/code.h"
 
 namespace {
 
@@ -61,6 +63,8 @@ Array<float> modulate(const Geometry& geometry, const Array<Complex>& carriers,
                       float bias)
 {
     Modulator modulator(geometry);
+    if (geometry.scheme->levels().min_bias == 0)
+        bias = 0;
     return by_symbol<float>(
         carriers, geometry.carriers(), geometry.symbol_len(),
         [&](auto* in, auto* out) { modulator.modulate(in, bias, out); });
@@ -70,8 +74,7 @@ Array<float> combine(const Geometry& geometry, const Array<float>& chips,
                      const std::string& combiner, float noise_variance, bool envelope)
 {
     PairCombiner pairs(geometry);
-    pairs.configure(parse_combiner(combiner, geometry.scheme),
-                    {noise_variance, envelope});
+    pairs.configure(geometry.parse_combiner(combiner), {noise_variance, envelope});
     return by_symbol<float>(chips, geometry.symbol_len(), geometry.values(),
                             [&](auto* in, auto* out) { pairs.combine(in, out); });
 }
@@ -91,8 +94,8 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
     Equalizer equalizer(geometry);
     equalizer.set_channel(channel);
     Demodulator demodulator(geometry);
-    demodulator.configure(parse_combiner(combiner, geometry.scheme), equalizer.noise(),
-                          modulations.parse(modulation));
+    const CarrierMap map(modulations.parse(modulation), geometry.carriers());
+    demodulator.configure(geometry.parse_combiner(combiner), equalizer.noise(), &map);
     std::vector<float> symbol(geometry.symbol_len());
     return by_symbol<Complex>(chips, geometry.symbol_len(), geometry.carriers(),
                               [&](auto* in, auto* out) {
@@ -104,37 +107,42 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
 /// Runs the demodulator's transform alone, over and over, for timing it.
 void transform(const Geometry& geometry, int repeats)
 {
-    Ofdm ofdm(geometry);
+    const auto ofdm = geometry.scheme->transform(geometry.fft_len);
     const std::vector<float> values(geometry.values(), 1);
     std::vector<Complex> carriers(geometry.carriers());
     for (int i = 0; i < repeats; ++i)
-        ofdm.to_carriers(values.data(), carriers.data());
+        ofdm->to_carriers(values.data(), carriers.data());
 }
 
-template <typename Enum, std::size_t Count>
-py::tuple names(const Choices<Enum, Count>& choices)
+template <typename Value>
+py::tuple names(const Choices<Value>& choices)
 {
-    return py::tuple(py::cast(choices.names));
+    return py::tuple(py::cast(choices.names()));
 }
 
 } // namespace
 
 void bind_kernels(py::module& module)
 {
-    module.attr("SCHEMES") = names(schemes);
+    module.attr("SCHEMES") = names(schemes());
     module.attr("MODULATIONS") = names(modulations);
-    module.attr("FECS") = names(fecs);
+    module.attr("FECS") = names(gr::unipolar::fec::codes());
     module.attr("COMBINERS") = names(combiners);
     module.attr("DETECTORS") = names(detectors);
     module.attr("PULSES") = names(pulses);
 
     py::class_<Geometry>(module, "Geometry")
-        .def(py::init([](const std::string& scheme, int fft_len, int cp_len) {
-            return Geometry(schemes.parse(scheme), fft_len, cp_len);
-        }))
+        .def(py::init<std::string, int, int>())
         .def_property_readonly("carriers", &Geometry::carriers)
         .def_property_readonly("symbol_len", &Geometry::symbol_len)
         .def_property_readonly("sigma_x", &Geometry::sigma_x)
+        .def_property_readonly(
+            "min_bias",
+            [](const Geometry& geometry) { return geometry.scheme->levels().min_bias; })
+        .def_property_readonly("best_combiner",
+                               [](const Geometry& geometry) {
+                                   return combiners.name(geometry.parse_combiner("auto"));
+                               })
         .def("modulate", modulate)
         .def("combine", combine)
         .def("demodulate", demodulate)

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The modem with no flowgraph, for recordings and for pyuhd. One thread to each object.
+// The modem on arrays. unipolar/modem.py gives it its public form, and keeps each object
+// to one thread at a time.
 #include "bindings.h"
 
 #include "dsp/tuner.h"
@@ -11,23 +12,60 @@ namespace {
 using namespace gr::unipolar;
 using dsp::Complex;
 
+/// Reads the fields of Python's Settings.
+class Settings
+{
+public:
+    explicit Settings(py::object settings) : d_settings(std::move(settings)) {}
+
+    template <typename Value = std::string>
+    Value get(const char* name) const
+    {
+        return d_settings.attr(name).cast<Value>();
+    }
+
+    modem::Link link() const
+    {
+        return {get("scheme"), get<int>("fft_len"), get<int>("cp_len"), get<int>("sps"),
+                get<bool>("baseband")};
+    }
+
+    dsp::Pulse pulse() const
+    {
+        return modem::parse_pulse(get("pulse"), get<bool>("baseband"));
+    }
+
+    modem::BurstSettings burst() const
+    {
+        return {dsp::modulations.parse(get("modulation")), fec::codes().parse(get("fec")),
+                get<std::optional<double>>("bias"), get<double>("amplitude")};
+    }
+
+private:
+    py::object d_settings;
+};
+
+template <typename Item>
+Array<Item> copied(const std::vector<Item>& items)
+{
+    return Array<Item>(items.size(), items.data());
+}
+
 class ArrayTransmitter
 {
 public:
-    ArrayTransmitter(int fft_len, int cp_len, int sps, const std::string& scheme,
-                     const std::string& modulation, const std::string& fec,
-                     std::optional<double> bias, const std::string& pulse,
-                     double amplitude, int padding, bool baseband)
-        : d_link(scheme, fft_len, cp_len, sps, baseband),
-          d_settings{dsp::modulations.parse(modulation), dsp::fecs.parse(fec), bias,
-                     amplitude},
-          d_transmitter(d_link, modem::parse_pulse(pulse, baseband), padding)
+    explicit ArrayTransmitter(const Settings& settings)
+        : d_link(settings.link()), d_settings(settings.burst()),
+          d_transmitter(d_link, settings.pulse(), settings.get<int>("padding"))
     {
         d_settings.check(d_link);
     }
 
-    py::array burst(const py::bytes& payload)
+    py::array burst(const py::bytes& payload, const std::string& modulation,
+                    const std::string& fec)
     {
+        d_settings.modulation = dsp::modulations.parse(modulation);
+        d_settings.code = fec::codes().parse(fec);
         const std::string_view bytes = payload;
         d_transmitter.load(reinterpret_cast<const std::uint8_t*>(bytes.data()),
                            bytes.size(), d_settings);
@@ -52,106 +90,118 @@ private:
     modem::Transmitter d_transmitter;
 };
 
-struct Packet {
-    bool ok;
-    std::string payload;
-    const char* modulation;
-    const char* fec;
-    std::int64_t sample_offset, sample_count;
-    float snr_db, evm_db;
-};
-
 class ArrayReceiver
 {
 public:
-    ArrayReceiver(int fft_len, int cp_len, int sps, const std::string& scheme,
-                  const std::string& combiner, const std::string& detector, bool baseband)
-        : d_link(scheme, fft_len, cp_len, sps, baseband),
+    ArrayReceiver(const Settings& settings, bool with_details)
+        : d_link(settings.link()), d_pulse(settings.pulse()),
+          d_with_details(with_details),
           d_receiver(d_link, [this](const modem::Packet& packet) { keep(packet); })
     {
-        d_receiver.set_combiner(dsp::parse_combiner(combiner, d_link.geometry.scheme));
-        d_receiver.set_detector(modem::parse_detector(detector, baseband));
+        d_receiver.set_combiner(d_link.geometry.parse_combiner(settings.get("combiner")));
+        d_receiver.set_detector(
+            modem::parse_detector(settings.get("detector"), d_link.baseband));
     }
 
-    std::vector<Packet> push(const py::array& samples)
+    py::list push(const py::array& samples)
     {
-        return d_link.baseband ? push_as<float>(samples) : push_as<Complex>(samples);
+        d_link.baseband ? push_as<float>(samples) : push_as<Complex>(samples);
+        return take();
     }
 
-    std::vector<Packet> flush()
+    py::list flush()
     {
         d_receiver.flush();
-        return std::exchange(d_packets, {});
+        return take();
     }
 
     const modem::ReceiverCounts& counts() const { return d_receiver.counts(); }
 
 private:
+    /// What outlives the receiver's callback, which runs without the GIL.
+    struct Kept {
+        modem::PacketFacts facts;
+        std::string payload;
+        std::vector<Complex> points, response;
+        std::vector<float> carrier_snr_db;
+    };
+
     template <typename Sample>
-    std::vector<Packet> push_as(const Array<Sample>& samples)
+    void push_as(const Array<Sample>& samples)
     {
         const py::gil_scoped_release released;
         d_receiver.push(samples.data(), samples.size());
-        return std::exchange(d_packets, {});
     }
 
     void keep(const modem::Packet& packet)
     {
-        d_packets.push_back({packet.ok,
-                             std::string(packet.payload, packet.payload + packet.size),
-                             dsp::modulations.name(packet.coding.modulation),
-                             dsp::fecs.name(packet.coding.fec), packet.sample_offset,
-                             packet.sample_count, packet.snr_db, packet.evm_db});
+        Kept& kept = d_kept.emplace_back();
+        kept.facts = packet;
+        kept.payload.assign(packet.payload, packet.payload + packet.size);
+        if (d_with_details) {
+            kept.points = packet.details.carriers().points;
+            kept.response = packet.details.response(d_pulse);
+            kept.carrier_snr_db = packet.details.carrier_snr_db();
+        }
+    }
+
+    /// A tuple for each packet, with the fields of Python's Packet in their order.
+    py::list take()
+    {
+        py::list packets;
+        for (const Kept& kept : std::exchange(d_kept, {})) {
+            const modem::PacketFacts& facts = kept.facts;
+            py::object fields =
+                py::make_tuple(facts.ok, py::bytes(kept.payload),
+                               dsp::modulations.name(facts.coding.modulation),
+                               facts.coding.code->name(), facts.snr_db, facts.evm_db,
+                               facts.clock_ppm, facts.sample_offset, facts.sample_count);
+            if (d_with_details)
+                fields =
+                    fields +
+                    py::make_tuple(copied(kept.points)
+                                       .attr("reshape")(-1, d_link.geometry.carriers()),
+                                   copied(kept.response), copied(kept.carrier_snr_db));
+            packets.append(fields);
+        }
+        return packets;
     }
 
     modem::Link d_link;
+    dsp::Pulse d_pulse;
+    bool d_with_details;
     modem::Receiver d_receiver;
-    std::vector<Packet> d_packets;
+    std::vector<Kept> d_kept;
 };
 
-Array<Complex> copied(const std::vector<Complex>& samples)
+template <auto Count>
+auto count_of(const ArrayReceiver& receiver)
 {
-    return Array<Complex>(samples.size(), samples.data());
+    return receiver.counts().*Count;
 }
 
 } // namespace
 
 void bind_modem(py::module& module)
 {
+    using Counts = modem::ReceiverCounts;
     module.attr("MAX_PAYLOAD") = modem::max_payload_len;
-    const py::arg_v fft_len("fft_len", 256), cp_len("cp_len", 16), sps("sps", 2);
-    const py::arg_v scheme("scheme", "flip"), baseband("baseband", false);
 
     py::class_<ArrayTransmitter>(module, "Transmitter")
-        .def(py::init<int, int, int, std::string, std::string, std::string,
-                      std::optional<double>, std::string, double, int, bool>(),
-             fft_len, cp_len, sps, scheme, "modulation"_a = "16qam", "fec"_a = "1/2",
-             "bias"_a = py::none(), "pulse"_a = "auto", "amplitude"_a = 0.7,
-             "padding"_a = 0, baseband)
+        .def(py::init([](py::object settings) {
+            return std::make_unique<ArrayTransmitter>(Settings(settings));
+        }))
         .def("burst", &ArrayTransmitter::burst);
 
-    py::class_<Packet>(module, "Packet")
-        .def_readonly("ok", &Packet::ok)
-        .def_property_readonly(
-            "payload", [](const Packet& packet) { return py::bytes(packet.payload); })
-        .def_readonly("modulation", &Packet::modulation)
-        .def_readonly("fec", &Packet::fec)
-        .def_readonly("sample_offset", &Packet::sample_offset)
-        .def_readonly("sample_count", &Packet::sample_count)
-        .def_readonly("snr_db", &Packet::snr_db)
-        .def_readonly("evm_db", &Packet::evm_db);
-
     py::class_<ArrayReceiver>(module, "Receiver")
-        .def(py::init<int, int, int, std::string, std::string, std::string, bool>(),
-             fft_len, cp_len, sps, scheme, "combiner"_a = "auto",
-             "detector"_a = "envelope", baseband)
+        .def(py::init([](py::object settings, bool with_details) {
+            return std::make_unique<ArrayReceiver>(Settings(settings), with_details);
+        }))
         .def("push", &ArrayReceiver::push)
         .def("flush", &ArrayReceiver::flush)
-        .def("packets_ok",
-             [](const ArrayReceiver& self) { return self.counts().packets_ok; })
-        .def("packets_bad",
-             [](const ArrayReceiver& self) { return self.counts().packets_bad; })
-        .def("refusal", [](const ArrayReceiver& self) { return self.counts().refusal; });
+        .def_property_readonly("packets_ok", count_of<&Counts::packets_ok>)
+        .def_property_readonly("packets_bad", count_of<&Counts::packets_bad>)
+        .def_property_readonly("refusal", count_of<&Counts::refusal>);
 
     py::class_<dsp::Tuner>(module, "Tuner")
         .def(py::init<double, double, double, int>())

@@ -4,7 +4,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._diagnosis import soapy_cure
+from .._doctor import soapy_cure
 from .._errors import RadioError
 from ._port import Port, Span
 from ._setup import Settings, device_arguments, one_line_errors

@@ -1,14 +1,179 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Recordings, read and written as streams. docs/recordings.md lists the forms."""
+"""Reading and writing recordings, whole or in chunks. docs/recordings.md lists the formats.
 
-from .base import Description, Recording, SampleType
-from .formats import FORMATS, create_recording, open_recording
+Samples have their full scale at 1. They are complex64 or float32, unless the file holds more
+precision than that, and then they are complex128 or float64.
+"""
 
-__all__ = [
-    "FORMATS",
-    "Description",
-    "Recording",
-    "SampleType",
-    "create_recording",
-    "open_recording",
-]
+import contextlib
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from types import TracebackType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import InputError
+from .._samples import Samples, as_samples
+from .._settings import checked
+from ._base import Description, SampleType
+from ._create import SampleSink, create_recording
+from ._formats import format_named
+from ._open import open_stream
+
+__all__ = ["Reader", "Recording", "Writer", "read", "write"]
+
+Name = str | os.PathLike[str]
+
+
+def _checked_name(path: Name, form: str | None) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a string or a Path, not {type(path).__name__}")
+    if checked("format", form, str | None) is not None:
+        format_named(str(form))
+    return os.fspath(path)
+
+
+@contextlib.contextmanager
+def _in_python_terms() -> Iterator[None]:
+    """The messages name the command's flags, which are keywords here."""
+    try:
+        yield
+    except ValueError as error:
+        message = (
+            str(error).replace("give --format", "give format").replace("--force", "overwrite=True")
+        )
+        raise (
+            type(error)(message) if isinstance(error, InputError) else ValueError(message)
+        ) from None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """`rate` and `freq` are in Hz, and are None if the file does not give them."""
+
+    samples: Samples
+    rate: float | None
+    freq: float | None
+
+
+class Reader:
+    """An open recording, which gives its samples in chunks when it is iterated.
+
+    A file that cannot be opened raises OSError, and one that is no recording raises ValueError.
+    """
+
+    def __init__(self, path: Name, *, format: str | None = None) -> None:  # noqa: A002
+        self._files = contextlib.ExitStack()
+        self._name = _checked_name(path, format)
+        with _in_python_terms():
+            self._stream = self._files.enter_context(open_stream(self._name, format))
+        self.rate: float | None = self._stream.rate
+        self.freq: float | None = self._stream.freq
+        self._chunks = self._stream.chunks(exact=True)
+
+    def __iter__(self) -> Iterator[Samples]:
+        return (chunk for chunk in self._chunks if chunk.size)
+
+    def close(self) -> None:
+        self._files.close()
+
+    def __enter__(self) -> "Reader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def read(path: Name, *, format: str | None = None) -> Recording:  # noqa: A002
+    """A whole recording. `format` overrides what the file's header and its name say."""
+    with Reader(path, format=format) as reader:
+        nothing = reader._stream.sample_type.decode(b"", exact=True)
+        return Recording(np.concatenate([nothing, *reader]), reader.rate, reader.freq)
+
+
+class Writer:
+    """Writes a recording in chunks. The file appears, whole, when the writer is closed.
+
+    The first chunk decides whether the recording is real or complex. `sample_type` is for the
+    formats that have a choice, and is one of "f32", "f64", "i16", "i16_be", "u8" and so on.
+    """
+
+    def __init__(
+        self,
+        path: Name,
+        *,
+        rate: float | None = None,
+        freq: float | None = None,
+        format: str | None = None,  # noqa: A002
+        sample_type: str | None = None,
+        overwrite: bool = True,
+    ) -> None:
+        self._name, self._format = _checked_name(path, format), format
+        for name, value in (("rate", rate), ("freq", freq)):
+            hertz = checked(name, float(value) if type(value) is int else value, float | None)
+            if hertz is not None and not (0 < hertz < math.inf or (hertz == 0 and name == "freq")):
+                raise ValueError(f"{name} must be above 0 and finite, not {value}")
+        self._rate, self._freq = rate and float(rate), freq and float(freq)
+        self._part = checked("sample_type", sample_type, str | None)
+        self._overwrite = checked("overwrite", overwrite, bool)
+        self._files = contextlib.ExitStack()
+        self._sink: SampleSink | None = None
+
+    def _open(self, is_complex: bool) -> SampleSink:
+        try:
+            kind = SampleType.of_part(self._part or "f32", is_complex)
+        except InputError:
+            raise ValueError(
+                f"sample_type must be such as 'f32' or 'i16', not {self._part!r}"
+            ) from None
+        description = Description(kind, self._rate, self._freq, has_chosen_type=bool(self._part))
+        with _in_python_terms():
+            return self._files.enter_context(
+                create_recording(self._name, self._format, description, self._overwrite)
+            )
+
+    def write(self, samples: ArrayLike) -> None:
+        """Appends samples. An integer format clips them at full scale."""
+        given = as_samples(samples)
+        self._sink = self._sink or self._open(given.dtype.kind == "c")
+        if given.dtype.kind == "c" and not self._sink.sample_type.is_complex:
+            raise ValueError("samples must be real, as the first ones were")
+        self._sink.write(given)
+
+    def close(self) -> None:
+        self._sink = self._sink or self._open(is_complex=True)
+        self._files.close()
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        if error is None:
+            self.close()
+        else:
+            self._files.__exit__(kind, error, trace)
+
+
+def write(
+    path: Name,
+    samples: ArrayLike,
+    *,
+    rate: float | None = None,
+    freq: float | None = None,
+    format: str | None = None,  # noqa: A002
+    sample_type: str | None = None,
+    overwrite: bool = True,
+) -> None:
+    """Writes a whole recording. The keywords are those of Writer."""
+    with Writer(
+        path, rate=rate, freq=freq, format=format, sample_type=sample_type, overwrite=overwrite
+    ) as writer:
+        writer.write(samples)

@@ -7,16 +7,17 @@ import math
 import re
 import select
 import zlib
-from collections.abc import Iterable, Iterator
+from array import array
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import InputError
-
-Samples = NDArray[Any]
+from .._samples import Samples
 
 CHUNK_BYTES = 1 << 19
 _OPENING_BYTES = 8 << 20
@@ -49,6 +50,11 @@ class SampleType:
             )
         return cls(found[1] == "c", found[2], int(found[3]), ">" if found[4] == "b" else "<")
 
+    @classmethod
+    def of_part(cls, part: str, is_complex: bool) -> "SampleType":
+        """From the type of one real part, such as f32 or i16_be."""
+        return cls.named(("c" if is_complex else "r") + part.removeprefix("c").removeprefix("r"))
+
     def __str__(self) -> str:
         order = "" if self.bits == 8 else "_le" if self.order == "<" else "_be"
         return f"{'c' if self.is_complex else 'r'}{self.kind}{self.bits}{order}"
@@ -66,8 +72,9 @@ class SampleType:
         """Where 24 bits lie in a part that was widened to 32."""
         return slice(1, 4) if self.order == "<" else slice(0, 3)
 
-    def decode(self, data: bytes | memoryview) -> Samples:
-        """Whole samples as float32 or complex64, with full scale at 1."""
+    def decode(self, data: bytes | memoryview, exact: bool = False) -> Samples:
+        """Whole samples, with full scale at 1, in single precision unless `exact` needs more."""
+        is_double = exact and self.bits > (32 if self.kind == "f" else 24)
         raw = np.frombuffer(data, np.uint8, len(data) // self.size * self.size)
         if self.bits == 24:
             wide = np.zeros((raw.size // 3, 4), np.uint8)
@@ -75,19 +82,27 @@ class SampleType:
             raw = wide.ravel()
         parts = raw.view(self._part)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = parts.astype(np.float32, copy=False)
+            values: Samples = parts.astype(np.float64 if is_double else np.float32, copy=False)
         if self.kind != "f":
             full_scale = 2.0 ** (8 * parts.itemsize - 1)
             if self.kind == "u":
-                values -= np.float32(full_scale - 0.5)
-            values *= np.float32(1 / full_scale)
-        return values.view(np.complex64) if self.is_complex else values
+                values -= full_scale
+            values *= 1 / full_scale
+        return (
+            values.view(np.complex128 if is_double else np.complex64) if self.is_complex else values
+        )
 
     def encode(self, samples: Samples) -> bytes:
-        values: Samples = samples.view(np.float32)
+        width = 4 if self.bits <= (32 if self.kind == "f" else 24) else 8
+        whole = f"c{2 * width}" if self.is_complex else f"f{width}"
+        values: Samples = np.ascontiguousarray(samples, whole).view(f"f{width}")
         if self.kind != "f":
             full_scale = 2.0 ** (31 if self.bits == 24 else self.bits - 1)
-            values = np.clip(np.rint(values * np.float64(full_scale)), -full_scale, full_scale - 1)
+            step = 256 if self.bits == 24 else 1
+            levels = np.rint(
+                np.nan_to_num(values.astype(np.float64)).clip(-1, 1) * full_scale / step
+            )
+            values = np.minimum(levels * step, np.nextafter(full_scale, 0) // step * step)
             values += full_scale if self.kind == "u" else 0
         parts = values.astype(self._part, copy=False)
         if self.bits == 24:
@@ -95,11 +110,28 @@ class SampleType:
         return parts.tobytes()
 
 
+class Slice(io.RawIOBase):
+    """The next `size` bytes of a stream."""
+
+    def __init__(self, stream: IO[bytes], size: int) -> None:
+        self._stream, self._left = stream, max(size, 0)
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, count: int = -1) -> bytes:
+        # read1() gives all that a cut-off compressed archive still holds.
+        read = getattr(self._stream, "read1", self._stream.read)
+        data: bytes = read(self._left if count < 0 else min(count, self._left))
+        self._left -= len(data)
+        return data
+
+
 class Source:
     """A stream that may be a pipe, with a look at what comes next."""
 
-    def __init__(self, stream: IO[bytes]) -> None:
-        self.stream = stream
+    def __init__(self, stream: IO[bytes] | Slice) -> None:
+        self.stream = cast(IO[bytes], stream)
         self.is_live = isinstance(stream, io.FileIO) and not stream.seekable()
         self._ahead = b""
 
@@ -139,7 +171,7 @@ class Source:
 
 
 @dataclass
-class Recording:
+class SampleStream:
     """An open recording. Each of `runs` is a count of sample bytes that come next in
     `source`, or infinity for all that is left."""
 
@@ -155,7 +187,7 @@ class Recording:
     # If given, collects the first bytes, for a second look at a pipe that gave nothing.
     opening: bytearray | None = None
 
-    def chunks(self) -> Iterator[Samples]:
+    def chunks(self, exact: bool = False) -> Iterator[Samples]:
         """While a live pipe is idle, an empty chunk comes every so often."""
         size, part_sample = self.sample_type.size, b""
         for left in self.runs:
@@ -169,7 +201,7 @@ class Recording:
                     self.opening += data
                 data = part_sample + data
                 part_sample = data[len(data) // size * size :]
-                yield self.sample_type.decode(data)
+                yield self.sample_type.decode(data, exact)
 
 
 def positive_number(value: object) -> float | None:
@@ -182,6 +214,56 @@ class Description:
     """What a writer may note about its samples."""
 
     sample_type: SampleType
-    rate: float
+    rate: float | None
     freq: float | None = None
     link: dict[str, Any] = field(default_factory=dict)
+    # True if the user asked for this sample type, which a raw format may then not overrule.
+    has_chosen_type: bool = False
+
+
+class SampleSink:
+    """Takes the samples of a recording that is being made, and notes where its bursts are."""
+
+    def __init__(self, stream: IO[bytes], sample_type: SampleType, annotate: bool = False) -> None:
+        self._stream, self.sample_type, self._annotate = stream, sample_type, annotate
+        self._marks = array("q")
+        self.count = 0
+
+    def write(self, samples: Samples) -> None:
+        self._stream.write(self.sample_type.encode(samples))
+        self.count += samples.size
+
+    def mark(self, start: int, count: int) -> None:
+        if self._annotate:
+            self._marks.extend((start, count))
+
+    def bursts(self) -> Iterator[tuple[int, int]]:
+        return zip(self._marks[::2], self._marks[1::2], strict=True)
+
+
+Output = Callable[[str | Path], AbstractContextManager[IO[bytes]]]
+
+
+@dataclass(frozen=True)
+class Format:
+    """One format of recording. CONTRIBUTING.md says how to add one."""
+
+    # For --format. It is also the ending of the files' names.
+    name: str
+    read: Callable[[Source], SampleStream]
+    # What comes before the samples, given their size in bytes once that is known. Its length
+    # must not depend on that size.
+    header: Callable[[Description, int | None], bytes] = lambda *_: b""
+    # Whether a file's first 512 bytes show this format.
+    matches: Callable[[bytes], bool] = lambda _: False
+    other_endings: tuple[str, ...] = ()
+    # Set if the format has only one.
+    sample_type: SampleType | None = None
+
+    # The rest is for formats that are more than a header and samples in one file.
+    create: Callable[[str, Description, Output], AbstractContextManager[SampleSink]] | None = None
+    # Opens a recording whose metadata lies in another file, or returns None if this is not one.
+    open_pair: Callable[[Path, "Format | None", ExitStack], SampleStream | None] = lambda *_: None
+    # The files that create() makes, and the other files that open_pair() may read.
+    files: Callable[[Path], Iterable[Path]] = lambda path: [path]
+    companions: Callable[[Path], Iterable[Path]] = lambda _: []

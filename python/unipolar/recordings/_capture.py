@@ -5,16 +5,18 @@ import bisect
 import math
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from . import _native
-from ._interrupts import uninterrupted
-from ._recordings import Recording
-from ._recordings.base import Samples
+from .. import _native
+from .._interrupts import uninterrupted
+from .._samples import Samples
+from .._settings import Settings
+from ..modem import Packet, Receiver
+from ._base import SampleStream
 
-Packets = list[_native.Packet]
+Packets = list[Packet]
 
-# What a tuner puts out.
+# The samples per chip that a tuner puts out.
 _SPS = 2
 # Packets wait this long for the stated side to show that it holds the carrier. On a live
 # pipe, whose samples may come slowly or not at all, the clock limits the wait too.
@@ -39,11 +41,11 @@ class Tuning(NamedTuple):
 class _Side:
     """A receiver, behind a tuner unless the samples suit it as they are."""
 
-    def __init__(self, options: dict[str, Any], tuner: _native.Tuner | None) -> None:
-        self.receiver = _native.Receiver(**options)
+    def __init__(self, settings: Settings, tuner: _native.Tuner | None) -> None:
+        self.receiver = Receiver(**settings.receiving())
         self.packets: Packets = []
         self.samples = 0
-        self._tuner, self._real = tuner, options["baseband"]
+        self._tuner, self._real = tuner, settings.baseband
 
     def _receive(self, samples: Samples) -> None:
         self.samples += samples.size
@@ -58,19 +60,19 @@ class _Side:
         self.packets += self.receiver.flush()
 
 
-def _sides(options: dict[str, Any], tuning: Tuning) -> list[_Side]:
+def _sides(settings: Settings, tuning: Tuning) -> list[_Side]:
     rate, chip_rate, offset, mirror = tuning
     if rate is None and (chip_rate or offset):
         raise ValueError("the recording does not give its sample rate: give --rate")
-    if offset and options["baseband"]:
+    if offset and settings.baseband:
         raise ValueError("--offset is for a carrier, and --baseband has none")
     rate = rate or 1.0
-    chip_rate = chip_rate or rate / options["sps"]
-    has_room_for_neighbours = options["sps"] > 2 and not options["baseband"]
-    if math.isclose(rate, chip_rate * options["sps"]) and not (offset or has_room_for_neighbours):
-        return [_Side(options, None)]
+    chip_rate = chip_rate or rate / settings.sps
+    has_room_for_neighbours = settings.sps > 2 and not settings.baseband
+    if math.isclose(rate, chip_rate * settings.sps) and not (offset or has_room_for_neighbours):
+        return [_Side(settings, None)]
     return [
-        _Side(options | {"sps": _SPS}, _native.Tuner(rate, chip_rate, carrier, _SPS))
+        _Side(settings.replace(sps=_SPS), _native.Tuner(rate, chip_rate, carrier, _SPS))
         for carrier in ((offset, -offset) if offset and mirror else (offset,))
     ]
 
@@ -79,10 +81,10 @@ def _shortfalls_db(stated: Packets, mirrored: Packets) -> list[float]:
     """How much better the mirror side heard each burst: minus infinity if not at all."""
     places = [packet.sample_offset for packet in mirrored]
 
-    def shortfall_db(packet: _native.Packet) -> float:
+    def shortfall_db(packet: Packet) -> float:
         first = bisect.bisect(places, packet.sample_offset - _SAME_BURST)
-        twins = mirrored[first : bisect.bisect(places, packet.sample_offset + _SAME_BURST)]
-        return twins[0].snr_db - packet.snr_db if twins else -math.inf
+        matches = mirrored[first : bisect.bisect(places, packet.sample_offset + _SAME_BURST)]
+        return matches[0].snr_db - packet.snr_db if matches else -math.inf
 
     return [shortfall_db(packet) for packet in stated]
 
@@ -95,7 +97,7 @@ def _holds_the_carrier(stated: Packets, mirrored: Packets, ended: bool) -> bool:
 
 
 class Capture:
-    """Decodes `recording` with a Receiver made from `options`.
+    """Decodes `recording` with a Receiver made from `settings`.
 
     Swapping I and Q mirrors the spectrum. The envelope does not mind, but the carrier then
     lies at minus the offset. A neighbour may lie there too, and either side may hear an
@@ -103,15 +105,15 @@ class Capture:
     shows nothing of its own.
     """
 
-    def __init__(self, recording: Recording, options: dict[str, Any], tuning: Tuning) -> None:
-        _native.Receiver(**options)  # names any wrong option
+    def __init__(self, recording: SampleStream, settings: Settings, tuning: Tuning) -> None:
+        Receiver(**settings.receiving())  # names any wrong option
         self.is_mirrored = False
         self._recording = recording
         self._held_since = math.inf
-        self._sides = _sides(options, tuning)
+        self._sides = _sides(settings, tuning)
 
     @property
-    def receiver(self) -> _native.Receiver:
+    def receiver(self) -> Receiver:
         return self._sides[0].receiver
 
     def run(self, deliver: Callable[[int, Packets], object]) -> None:
@@ -133,7 +135,9 @@ class Capture:
                 deliver(0, self._take(len(self._sides[0].packets), ended=True))
 
     def _take(self, settled: int, ended: bool) -> Packets:
-        """The stated side's first `settled` packets came a chunk ago, so any twin is in."""
+        """The packets that are ready. The stated side's first `settled` packets came a chunk
+        ago, so the mirror side has had time to decode the same bursts.
+        """
         if len(self._sides) > 1:
             self._choose(settled, ended)
         if len(self._sides) > 1:

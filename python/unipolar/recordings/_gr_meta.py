@@ -9,11 +9,12 @@ import contextlib
 import math
 import struct
 from collections.abc import Iterator
+from pathlib import Path
 
 import pmt
 
 from .._errors import InputError
-from .base import Description, Recording, SampleType, Source, positive_number
+from ._base import Description, Format, SampleStream, SampleType, Source, positive_number
 
 _HEADER_LEN = 149
 MAX_HEADER = 4096  # as much as we look at, with the extra fields
@@ -61,7 +62,7 @@ def _runs(source: Source) -> Iterator[float]:
             yield length or math.inf
 
 
-def read(source: Source, detached: bytes | None = None) -> Recording:
+def read(source: Source, detached: bytes | None = None) -> SampleStream:
     with_extras = detached or source.peek(MAX_HEADER)
     head = with_extras[:_HEADER_LEN]
     if not matches(head) or _field(head, "type") not in _PARTS:
@@ -74,7 +75,7 @@ def read(source: Source, detached: bytes | None = None) -> Recording:
     freq = None
     with contextlib.suppress(InputError):
         freq = positive_number(_field(extras, "rx_freq"))
-    return Recording(source, kind, runs, None if rate == 1 else rate, freq)
+    return SampleStream(source, kind, runs, None if rate == 1 else rate, freq)
 
 
 def header(description: Description, size: int | None) -> bytes:
@@ -84,7 +85,7 @@ def header(description: Description, size: int | None) -> bytes:
         raise ValueError(f"File Meta Sink has no sample type {kind}")
     fields = {
         "version": pmt.from_long(0),
-        "rx_rate": pmt.from_double(description.rate),
+        "rx_rate": pmt.from_double(description.rate or 1),
         "rx_time": pmt.make_tuple(pmt.from_uint64(0), pmt.from_double(0)),
         "size": pmt.from_long(kind.size),
         "type": pmt.from_long(codes[0]),
@@ -96,3 +97,24 @@ def header(description: Description, size: int | None) -> bytes:
     for name, value in fields.items():
         dictionary = pmt.dict_add(dictionary, pmt.intern(name), value)
     return bytes(pmt.serialize_str(dictionary))
+
+
+def _companions(path: Path) -> list[Path]:
+    """The samples and their detached headers, given the name of either."""
+    samples = path.with_suffix("") if path.suffix.lower() == ".hdr" else path
+    return [samples, Path(f"{samples}.hdr")]
+
+
+def _open_pair(path: Path, form: Format | None, files: contextlib.ExitStack) -> SampleStream | None:
+    samples, headers = _companions(path)
+    if form not in (None, FORMAT) or not headers.is_file():
+        return None
+    head = files.enter_context(headers.open("rb")).read(MAX_HEADER)
+    if not matches(head):
+        return None
+    opened = read(Source(files.enter_context(samples.open("rb", buffering=0))), head)
+    opened.size = samples.stat().st_size or None
+    return opened
+
+
+FORMAT = Format("meta", read, header, matches, open_pair=_open_pair, companions=_companions)

@@ -2,17 +2,16 @@
 """Why a raw recording gave no packet, if its samples are not what they were taken for."""
 
 import io
-from typing import Any
 
 import numpy as np
 
+from .._settings import Settings
+from ._base import SampleStream, SampleType, Source
 from ._capture import Capture, Tuning
-from ._recordings import Recording, SampleType
-from ._recordings.base import Source
-from ._recordings.formats import RAW, foreign_kind
+from ._formats import FORMATS, foreign_kind
 
 
-def misreading(recording: Recording, options: dict[str, Any], tuning: Tuning) -> str | None:
+def misreading(recording: SampleStream, settings: Settings, tuning: Tuning) -> str | None:
     """Tries the start of a recording that has been read, as each other type of sample."""
     if recording.opening is None:
         return None
@@ -20,9 +19,11 @@ def misreading(recording: Recording, options: dict[str, Any], tuning: Tuning) ->
     if kind := foreign_kind(data[:512]):
         return f"it is {kind}, not a recording"
     for form in ("cf32", "f32", "cs16", "cs8", "cu8"):
-        guess = SampleType.named(RAW[form])
-        if guess != assumed and _decodes(
-            Recording(Source(io.BytesIO(data)), guess), options, tuning
+        guess = FORMATS[form].sample_type
+        if (
+            guess
+            and guess != assumed
+            and _decodes(SampleStream(Source(io.BytesIO(data)), guess), settings, tuning)
         ):
             return f"its samples are {_advice(form, guess, assumed)}"
     with np.errstate(invalid="ignore"):
@@ -32,10 +33,10 @@ def misreading(recording: Recording, options: dict[str, Any], tuning: Tuning) ->
     return None
 
 
-def _decodes(recording: Recording, options: dict[str, Any], tuning: Tuning) -> bool:
-    options = options | {"baseband": not recording.sample_type.is_complex, "detector": "envelope"}
+def _decodes(recording: SampleStream, settings: Settings, tuning: Tuning) -> bool:
+    settings = settings.replace(baseband=not recording.sample_type.is_complex, detector="envelope")
     try:
-        trial = Capture(recording, options, tuning)
+        trial = Capture(recording, settings, tuning)
     except ValueError:  # such as an offset with real samples
         return False
     trial.run(lambda *_: None)

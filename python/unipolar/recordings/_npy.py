@@ -9,7 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._errors import InputError
-from .base import Description, Recording, SampleType, Source
+from ._base import Description, Format, SampleStream, SampleType, Source
 
 _MAX_HEADER = 4096
 _HEADER_LEN = 128
@@ -42,7 +42,7 @@ class _Interleaved(io.RawIOBase):
         return int(pairs.nbytes)
 
 
-def read(source: Source) -> Recording:
+def read(source: Source) -> SampleStream:
     head = io.BytesIO(source.peek(_MAX_HEADER))
     try:
         with warnings.catch_warnings():
@@ -77,7 +77,7 @@ def read(source: Source) -> Recording:
         source = Source(
             io.BufferedReader(_Interleaved(source.stream, head.tell(), size, dtype.itemsize))
         )
-    return Recording(source, kind, (size,))
+    return SampleStream(source, kind, (size,))
 
 
 def header(description: Description, size: int | None) -> bytes:
@@ -90,3 +90,6 @@ def header(description: Description, size: int | None) -> bytes:
     text = repr({"descr": dtype, "fortran_order": False, "shape": (count,)})
     start: bytes = np.lib.format.magic(1, 0) + (_HEADER_LEN - 10).to_bytes(2, "little")
     return (start + text.encode()).ljust(_HEADER_LEN - 1) + b"\n"
+
+
+FORMAT = Format("npy", read, header, matches)

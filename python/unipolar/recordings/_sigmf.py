@@ -1,15 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """SigMF: NAME.sigmf-meta beside NAME.sigmf-data, or both in a tar archive."""
 
+import contextlib
+import io
 import json
 import math
+import shutil
 import tarfile
+import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, cast
 
 from .._errors import InputError
-from .base import DECOMPRESSION_ERRORS, Description, Recording, SampleType, Source, positive_number
+from ._base import (
+    DECOMPRESSION_ERRORS,
+    Description,
+    Format,
+    Output,
+    SampleSink,
+    SampleStream,
+    SampleType,
+    Slice,
+    Source,
+    positive_number,
+)
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 MAX_METADATA = 256 << 20
@@ -63,7 +78,7 @@ def _runs(source: Source, captures: list[dict[str, Any]], sample_size: int) -> I
         yield (end - start) * sample_size
 
 
-def read(metadata: dict[str, Any], source: Source) -> Recording:
+def read(metadata: dict[str, Any], source: Source) -> SampleStream:
     about, listed = metadata["global"], metadata.get("captures")
     if "core:datatype" not in about:
         raise InputError("its SigMF metadata has no core:datatype")
@@ -83,7 +98,7 @@ def read(metadata: dict[str, Any], source: Source) -> Recording:
     }
     freq, *later = (positive_number(capture.get("core:frequency")) for capture in captures)
     is_retuned = any(other not in (None, freq) for other in later)
-    return Recording(
+    return SampleStream(
         source, kind, _runs(source, captures, kind.size), rate, freq, link, is_retuned=is_retuned
     )
 
@@ -108,8 +123,47 @@ def data_path(metadata: dict[str, Any], meta_path: Path) -> Path:
     return meta_path.with_name(name)
 
 
-def read_archive(stream: IO[bytes]) -> Recording:
+def _read_dataset(metadata: dict[str, Any], stream: IO[bytes], size: int) -> SampleStream:
+    samples = read(
+        metadata, Source(Slice(stream, size - _count(metadata["global"], "core:trailing_bytes")))
+    )
+    samples.size = size
+    return samples
+
+
+def _open_pair(path: Path, form: Format | None, files: contextlib.ExitStack) -> SampleStream | None:
+    meta_path = sibling(path, META)
+    is_named = path.suffix.lower() in (META, DATA)
+    is_stem = meta_path.exists() and not path.is_file() and not path.is_fifo()
+    if form is not PAIR and not ((is_named or is_stem) and form in (None, ARCHIVE)):
+        return None
+    metadata = load_metadata(meta_path)
+    path = data_path(metadata, meta_path)
+    stream = files.enter_context(path.open("rb", buffering=0))
+    if not path.is_file():
+        return read(metadata, Source(stream))
+    return _read_dataset(metadata, stream, path.stat().st_size)
+
+
+def _pair_files(path: Path) -> list[Path]:
+    return [sibling(path, META), sibling(path, DATA)]
+
+
+def _companions(path: Path) -> Iterator[Path]:
+    yield from _pair_files(path)
+    if (meta_path := sibling(path, META)).is_file():
+        with contextlib.suppress(InputError, OSError):
+            yield data_path(load_metadata(meta_path), meta_path)
+
+
+def read_archive(source: Source) -> SampleStream:
     """Nothing is extracted, so a member's name chooses no path."""
+    stream = source.stream
+    if not stream.seekable():  # an archive may hold its metadata last
+        stream = tempfile.TemporaryFile()  # noqa: SIM115
+        stream.write(source.read(512))
+        shutil.copyfileobj(source.stream, stream)
+    stream.seek(0)
     try:
         archive = tarfile.open(fileobj=stream, tarinfo=_BoundedInfo)  # noqa: SIM115
         members = [m for _, m in zip(range(_MAX_MEMBERS), _members(archive), strict=False)]
@@ -128,10 +182,7 @@ def read_archive(stream: IO[bytes]) -> Recording:
     stream.seek(metas[0].offset_data)
     metadata = parse_metadata(stream, metas[0].size)
     stream.seek(datas[0].offset_data)
-    recording = read(metadata, Source(stream))
-    recording.size = datas[0].size
-    recording.runs = (min(run, datas[0].size) for run in recording.runs)
-    return recording
+    return _read_dataset(metadata, stream, datas[0].size)
 
 
 class _BoundedInfo(tarfile.TarInfo):
@@ -162,7 +213,7 @@ def write_metadata(
     about = {
         "core:version": "1.0.0",
         "core:datatype": str(kind),
-        "core:sample_rate": description.rate,
+        **({"core:sample_rate": description.rate} if description.rate else {}),
         "core:recorder": "gr-unipolar",
         "core:extensions": [EXTENSION],
     } | {f"unipolar:{key}": value for key, value in description.link.items() if key in _LINK_TYPES}
@@ -188,3 +239,54 @@ def write_archive(stream: IO[bytes], name: str, meta: IO[bytes], data: IO[bytes]
             member.size = content.seek(0, 2)
             content.seek(0)
             archive.addfile(member, content)
+
+
+@contextlib.contextmanager
+def _writing(meta: IO[bytes], data: IO[bytes], description: Description) -> Iterator[SampleSink]:
+    write_metadata(io.BytesIO(), description, ())  # refuses a bad type before any work
+    yield (sink := SampleSink(data, description.sample_type, annotate=True))
+    write_metadata(meta, description, sink.bursts())
+
+
+@contextlib.contextmanager
+def _create_archive(name: str, description: Description, output: Output) -> Iterator[SampleSink]:
+    with (
+        output(name) as archive,
+        tempfile.TemporaryFile() as meta,
+        tempfile.TemporaryFile() as data,
+    ):
+        with _writing(meta, data, description) as sink:
+            yield sink
+        write_archive(archive, "recording" if name == "-" else Path(name).stem, meta, data)
+
+
+@contextlib.contextmanager
+def _create_pair(name: str, description: Description, output: Output) -> Iterator[SampleSink]:
+    if name == "-":
+        raise ValueError("a SigMF pair is two files: give --format sigmf for an archive")
+    meta_path, data_file = _pair_files(Path(name))
+    with (
+        output(meta_path) as meta,
+        output(data_file) as data,
+        _writing(meta, data, description) as sink,
+    ):
+        yield sink
+
+
+ARCHIVE = Format(
+    "sigmf",
+    read_archive,
+    matches=is_archive,
+    other_endings=("sigmf.gz", "sigmf.xz", "sigmf.bz2", "sigmf.tar", "sigmf.tar.gz", "sigmf.tgz"),
+    create=_create_archive,
+)
+PAIR = Format(
+    "sigmf-meta",
+    read_archive,
+    other_endings=("sigmf-data",),
+    create=_create_pair,
+    open_pair=_open_pair,
+    files=_pair_files,
+    companions=_companions,
+)
+FORMATS = (ARCHIVE, PAIR)

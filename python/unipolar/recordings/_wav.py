@@ -2,20 +2,25 @@
 """WAV and RF64: two channels are I and Q, and one is baseband.
 
 The standard library's reader knows neither floats nor RF64, and libsndfile reads no
-samples from a file whose length was left at zero. We believe no length: a recorder that was
-killed leaves one that is too short, and a chunk after the samples is only a moment of noise.
+samples from a file whose length was left at zero. A recorder that was killed leaves a length that
+is too short, so we stop at the stated length only if another chunk, or the file's end, is there.
 """
 
+import math
+import re
 import struct
+from collections.abc import Iterator
 
 from .._errors import InputError
-from .base import Description, Recording, SampleType, Source, positive_number
+from ._base import Description, Format, SampleStream, SampleType, Source, positive_number
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN = 0xFFFFFFFF
 # From here on we write RF64, since some readers take a length as signed.
 _LONG = 0x7FFF0000
 _MAX_CHUNKS = 1000
+_ANY_CHUNK = re.compile(rb"[\w ]{4}")
+_COMMON_CHUNK = re.compile(rb"LIST|JUNK|(?i:id3)[ \x02-\x04]|TAG[\w ]|cue |bext|iXML|auxi")
 
 
 def matches(head: bytes) -> bool:
@@ -37,27 +42,47 @@ def _describe(body: bytes, order: str) -> tuple[SampleType, float | None]:
     return SampleType(channels == 2, kind, bits, order), positive_number(rate)
 
 
-def read(source: Source) -> Recording:
+def _runs(source: Source, size: int, has_more_chunks: bool) -> Iterator[float]:
+    if size != _UNKNOWN:
+        yield size
+        # A chunk of odd length should have a byte of padding, but may not.
+        after = source.peek(9)
+        pattern = _ANY_CHUNK if has_more_chunks else _COMMON_CHUNK
+        if len(after) <= size % 2 or pattern.match(after) or pattern.match(after, size % 2):
+            return
+    yield math.inf
+
+
+def read(source: Source) -> SampleStream:
     head = source.read(12)
     if not matches(head):
         raise InputError("it is not a WAV file")
     order = ">" if head.startswith(b"RIFX") else "<"
-    described = None
+    (total,) = struct.unpack_from(order + "I", head, 4)
+    described, position, long_size = None, 4, _UNKNOWN
     for _ in range(_MAX_CHUNKS):
         if len(chunk := source.read(8)) < 8:
             break
         name, size = struct.unpack(order + "4sI", chunk)
+        position += 8
         if name == b"data" and described:
-            return Recording(source, described[0], rate=described[1])
+            size = long_size if size == _UNKNOWN else size
+            runs = _runs(source, size, position + size + 8 <= total != _UNKNOWN)
+            return SampleStream(source, described[0], runs, described[1])
+        position += size + size % 2
         body = source.read(min(size, 64))
         source.skip(size - len(body) + size % 2)
         if name == b"fmt ":
             described = _describe(body, order)
+        elif name == b"ds64" and len(body) >= 16:
+            total, long_size = struct.unpack_from("<QQ", body)
     raise InputError("it is a WAV file with no samples, or cut off in its header")
 
 
 def header(description: Description, size: int | None) -> bytes:
     """Always the same length, so that it can be written again when `size` is known."""
+    if description.rate is None:
+        raise ValueError("a WAV file needs a rate")
     kind, rate = description.sample_type, round(description.rate)
     if (
         kind.order != "<"
@@ -84,3 +109,6 @@ def header(description: Description, size: int | None) -> bytes:
             struct.pack("<4sI", b"data", size if is_known else _UNKNOWN),
         ]
     )
+
+
+FORMAT = Format("wav", read, header, matches, other_endings=("rf64",))

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _native, theory
-from .._simulation import Case, crossing_db
+from ... import _native, theory
+from ..simulation import Case, crossing_db
 from .curves import CHANNELS, TARGET_BER, Curves
 from .drawings import measured_gain_db
 

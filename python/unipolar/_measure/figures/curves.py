@@ -4,8 +4,8 @@
 import itertools
 import math
 
-from .._results import Row
-from .._simulation import Case, chip_moments, crossing_db, simulate
+from ..results import Row
+from ..simulation import Case, count_errors, crossing_db
 
 TARGET_BER = 1e-4
 FIRST_SNR_DB, LAST_SNR_DB = 8, 34
@@ -19,7 +19,7 @@ CHANNELS = {
 
 def optical_offset_db(case: Case) -> float:
     """From the electrical SNR, E[x^2] / sigma_z^2, to the optical, E[x]^2 / sigma_z^2."""
-    mean, power = chip_moments(case.bias if case.scheme == "dco" else 0)
+    mean, power = case.chip_moments()
     return 10 * math.log10(mean**2 / power)
 
 
@@ -33,7 +33,7 @@ class Curves:
         if case not in self._known:
             points: list[Row] = []
             for snr_db in range(FIRST_SNR_DB, LAST_SNR_DB + 1):
-                counts = simulate(case, snr_db, self._errors, round(self._errors / TARGET_BER))
+                counts = count_errors(case, snr_db, self._errors, round(self._errors / TARGET_BER))
                 points.append(case.point(snr_db, *counts))
                 if points[-1]["ber"] < TARGET_BER / 2:
                     break

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _native, arrays, theory
-from .._plots import COLOURS, ber_curves, colour_of, panels, save
-from .._simulation import Case
+from ... import _native, arrays, theory
+from ..plots import COLOURS, ber_curves, colour_of, panels, save
+from ..simulation import Case
 from .curves import CHANNELS, Curves, optical_offset_db
 
 _BER_RANGE = (5e-6, 0.15)

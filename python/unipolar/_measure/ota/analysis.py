@@ -4,15 +4,16 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
-from .._results import Row
-from .._simulation import bit_errors, error_counts
-from ..radio._setup import PADDING_S
+from ..._settings import Settings
+from ...modem import Receiver, Transmitter
+from ...radio._setup import PADDING_S
+from ..results import Row
+from ..simulation import bit_errors, error_counts
 from . import plan
 
 _CHUNK_SAMPLES = 1 << 16
@@ -36,14 +37,15 @@ class Segment:
 class Segmenter:
     """Follows the beacons. A step counts only if both of its beacons were heard."""
 
-    def __init__(self, shape: dict[str, Any], rate: float) -> None:
-        self.receiver = _native.Receiver(**shape, combiner="threshold")
+    def __init__(self, settings: Settings, rate: float) -> None:
+        beacons = settings.replace(**plan.BEACON_MODE, combiner="auto")
+        self.receiver = Receiver(**beacons.receiving())
         self.samples = 0
         self.peak = 0.0
         self.steps = 0
         self.finished = False
         self._last: tuple[plan.Step, int] | None = None
-        self._shape, self._rate = shape, rate
+        self._settings, self._rate = settings, rate
         self._heard = time.monotonic()
         self._step_ends = 0.0
 
@@ -57,7 +59,9 @@ class Segmenter:
 
     def _length_s(self, step: plan.Step) -> float:
         try:
-            burst = _native.Transmitter(**self._shape, **step.mode).burst(bytes(step.size))
+            burst = Transmitter(**self._settings.replace(**step.mode, bias=None).sending()).burst(
+                bytes(step.size)
+            )
         except ValueError:  # no transmitter of ours sent that beacon
             return 0.0
         return min(step.packets * (burst.size / self._rate + 2 * PADDING_S), _LONGEST_WAIT_S)
@@ -90,11 +94,9 @@ def _mean(values: Sequence[float]) -> float | None:
     return round(float(np.mean(values)), 2) if values else None
 
 
-def measure(
-    store: IO[bytes], segment: Segment, receiver_settings: dict[str, Any], combiner: str
-) -> Row:
+def measure(store: IO[bytes], segment: Segment, settings: Settings, combiner: str) -> Row:
     step = segment.step
-    receiver = _native.Receiver(**receiver_settings, scheme=step.scheme, combiner=combiner)
+    receiver = Receiver(**settings.replace(scheme=step.scheme, combiner=combiner).receiving())
     packets, clipped = [], 0
     for samples in read_samples(store, segment.start, segment.stop):
         packets += receiver.push(samples)

@@ -10,7 +10,7 @@ import math
 import struct
 from typing import NamedTuple
 
-from .. import _native
+from ... import _native
 
 BEACON_MODE = {"scheme": "flip", "modulation": "bpsk", "fec": "1/2"}
 BEACON_COPIES = 3

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import _plots, theory
-from .._results import Row
+from ... import theory
+from ..._settings import needs_bias
+from .. import plots
+from ..results import Row
 
 
 def _mode(point: Row) -> tuple[str, ...]:
@@ -16,18 +18,18 @@ def _mode(point: Row) -> tuple[str, ...]:
 
 
 def draw(points: Sequence[Row], radio: str, path: Path) -> None:
-    errors, loss = axes = _plots.panels(2)
+    errors, loss = axes = plots.panels(2)
     heard = sorted((point for point in points if point["bits"]), key=_mode)
     curves = {
         ", ".join(mode): sorted(group, key=lambda point: point["snr_db"])
         for mode, group in itertools.groupby(heard, _mode)
     }
-    _plots.ber_curves(errors, curves)
-    for curve, style in zip(curves.values(), _plots.styles(list(curves.values())), strict=True):
+    plots.ber_curves(errors, curves)
+    for curve, style in zip(curves.values(), plots.styles(list(curves.values())), strict=True):
         loss.plot([p["snr_db"] for p in curve], [p["packet_loss"] for p in curve], **style)
     if heard:
         fine = np.linspace(min(p["snr_db"] for p in heard) - 1, max(p["snr_db"] for p in heard) + 1)
-        paired = sorted({point["modulation"] for point in heard if point["scheme"] != "dco"})
+        paired = sorted({point["modulation"] for point in heard if not needs_bias(point["scheme"])})
         for count, modulation in enumerate(paired):
             for gain_db, line, name in ((0, "--", "plain"), (10 * np.log10(2), ":", "sign known")):
                 label = None if count else f"theory, {name}"
@@ -43,4 +45,4 @@ def draw(points: Sequence[Row], radio: str, path: Path) -> None:
     errors.set_title("The theory is for Flip and ACO, with no code or bias", fontsize="medium")
     loss.set(xlabel="measured SNR, dB", ylabel="packet loss", ylim=(-0.03, 1.03))
     errors.figure.suptitle(radio, parse_math=False)
-    _plots.save(axes, path)
+    plots.save(axes, path)

@@ -9,9 +9,10 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _native
-from ..radio._port import Port
-from ..radio._pyuhd import Sender
+from ..._settings import Settings
+from ...modem import Transmitter
+from ...radio._port import Port
+from ...radio._pyuhd import Sender
 from . import plan
 from .analysis import Segment, Segmenter
 
@@ -26,7 +27,7 @@ def transmit(
     port: Port,
     sender: Sender,
     steps: Sequence[plan.Step],
-    modem: dict[str, Any],
+    settings: Settings,
     stop: threading.Event,
 ) -> Iterable[plan.Step]:
     """Yields each step when it has been sent."""
@@ -36,7 +37,7 @@ def transmit(
     ) -> None:
         port.set_gain(gain_db)
         time.sleep(_SETTLE_S)
-        transmitter = _native.Transmitter(**modem | mode)
+        transmitter = Transmitter(**settings.replace(**mode).sending())
         for number in range(count):
             if stop.is_set():
                 break

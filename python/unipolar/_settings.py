@@ -1,0 +1,93 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The modem's settings as one checked object, which the commands hand to the library."""
+
+import dataclasses
+import numbers
+import typing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import _native
+
+LINK = ("scheme", "fft_len", "cp_len", "sps")
+_SHARED = (*LINK, "baseband", "pulse")
+_SENDING = (*_SHARED, "modulation", "fec", "bias", "amplitude", "padding")
+_RECEIVING = (*_SHARED, "combiner", "detector")
+
+_ACCEPTED: dict[type, tuple[Any, str]] = {
+    bool: (bool | np.bool_, "True or False"),
+    int: (numbers.Integral, "a whole number"),
+    float: (numbers.Real, "a number"),
+    str: (str, "a string"),
+    type(None): (type(None), "None"),
+}
+
+
+def checked(name: str, value: Any, annotation: Any) -> Any:
+    """`value` as a plain instance of `annotation`, or else an error that names the argument."""
+    kinds = typing.get_args(annotation) or (annotation,)
+    for kind in kinds:
+        if isinstance(value, _ACCEPTED[kind][0]) and (kind is bool or not isinstance(value, bool)):
+            if (
+                kind in (int, float)
+                and 2**31 <= abs(value) < np.inf
+                and isinstance(value, numbers.Integral)
+            ):
+                raise ValueError(f"{name} is out of range: {value}")
+            return None if value is None else kind(value)
+    allowed = " or ".join(_ACCEPTED[kind][1] for kind in kinds)
+    raise TypeError(f"{name} must be {allowed}, not {value!r:.40}")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The keywords of `packet_tx` and `packet_rx`, with their defaults.
+
+    Types are checked here, and ranges when a transmitter or a receiver is made.
+    """
+
+    fft_len: int = 256
+    cp_len: int = 16
+    sps: int = 2
+    scheme: str = "flip"
+    baseband: bool = False
+    pulse: str = "auto"
+    modulation: str = "16qam"
+    fec: str = "1/2"
+    bias: float | None = None
+    amplitude: float = 0.7
+    padding: int = 0
+    combiner: str = "auto"
+    detector: str = "envelope"
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = checked(field.name, getattr(self, field.name), field.type)
+            object.__setattr__(self, field.name, value)
+
+    def replace(self, **changes: Any) -> "Settings":
+        return dataclasses.replace(self, **changes)
+
+    def keywords(self, *names: str) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names}
+
+    def sending(self) -> dict[str, Any]:
+        """The keywords of a transmitter, whether it is a block or not."""
+        return self.keywords(*_SENDING)
+
+    def receiving(self) -> dict[str, Any]:
+        """The keywords of a receiver, whether it is a block or not."""
+        return self.keywords(*_RECEIVING)
+
+
+def combiners_of(scheme: str) -> tuple[str, ...]:
+    """The combiners that a scheme can use, from the plainest to the best."""
+    best = _native.Geometry(scheme, Settings.fft_len, 0).best_combiner
+    return _native.COMBINERS[: _native.COMBINERS.index(best) + 1]
+
+
+def needs_bias(scheme: str) -> bool:
+    """True if the scheme relies on a bias to stay non-negative."""
+    return _native.Geometry(scheme, Settings.fft_len, 0).min_bias > 0

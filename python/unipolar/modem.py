@@ -1,0 +1,158 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet modem on NumPy arrays, with no flowgraph. docs/python.md has examples.
+
+The keywords are those of the blocks `packet_tx` and `packet_rx`, whose help describes them.
+"""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._samples import as_samples
+from ._settings import Settings, checked
+
+__all__ = ["Packet", "Receiver", "Transmitter"]
+
+
+class Transmitter:
+    """Turns payloads into bursts of samples."""
+
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        *,
+        sps: int = 2,
+        scheme: str = "flip",
+        modulation: str = "16qam",
+        fec: str = "1/2",
+        bias: float | None = None,
+        pulse: str = "auto",
+        amplitude: float = 0.7,
+        padding: int = 0,
+        baseband: bool = False,
+    ) -> None:
+        self._settings = Settings(
+            fft_len,
+            cp_len,
+            sps,
+            scheme,
+            baseband,
+            pulse,
+            modulation=modulation,
+            fec=fec,
+            bias=bias,
+            amplitude=amplitude,
+            padding=padding,
+        )
+        self._modem = _native.Transmitter(self._settings)
+        self._lock = threading.Lock()
+
+    def burst(
+        self,
+        payload: bytes | bytearray | memoryview,
+        *,
+        modulation: str | None = None,
+        fec: str | None = None,
+    ) -> NDArray[Any]:
+        """The samples of one packet: complex64, or float32 at baseband.
+
+        `modulation` and `fec` apply to this packet alone. The receiver reads them from its header.
+        """
+        try:
+            data = memoryview(payload).tobytes()
+        except TypeError:
+            raise TypeError(f"payload must be bytes, not {type(payload).__name__}") from None
+        if not 1 <= len(data) <= _native.MAX_PAYLOAD:
+            raise ValueError(
+                f"payload must have from 1 to {_native.MAX_PAYLOAD} bytes, not {len(data)}"
+            )
+        own = self._settings
+        modulation = (
+            own.modulation if modulation is None else checked("modulation", modulation, str)
+        )
+        fec = own.fec if fec is None else checked("fec", fec, str)
+        with self._lock:
+            return self._modem.burst(data, modulation, fec)
+
+
+@dataclass(slots=True)
+class Packet:
+    """A burst whose header was read. Its payload can be trusted only if `ok` is true."""
+
+    ok: bool
+    """True if the CRC matched."""
+    payload: bytes
+    """Empty if the burst was cut off."""
+    modulation: str
+    fec: str
+    snr_db: float
+    evm_db: float
+    clock_ppm: float
+    sample_offset: int
+    """Where the burst starts, counted over all the samples that were pushed."""
+    sample_count: int
+    points: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
+    """The equalised carriers, with a row for each symbol."""
+    response: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
+    """The channel's gain in FFT bins 0 to N/2, without that of the transmitter's pulse."""
+    carrier_snr_db: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
+    """Each carrier's SNR after the combiner, measured against the decoded payload."""
+
+
+class Receiver:
+    """Turns a stream of samples into packets. The result does not depend on how it is cut.
+
+    With `details`, each packet also has `points`, `response` and `carrier_snr_db`.
+    """
+
+    def __init__(
+        self,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        *,
+        sps: int = 2,
+        scheme: str = "flip",
+        combiner: str = "auto",
+        detector: str = "envelope",
+        baseband: bool = False,
+        pulse: str = "auto",
+        details: bool = False,
+    ) -> None:
+        self._settings = Settings(
+            fft_len, cp_len, sps, scheme, baseband, pulse, combiner=combiner, detector=detector
+        )
+        self._modem = _native.Receiver(self._settings, checked("details", details, bool))
+        self._lock = threading.Lock()
+
+    def push(self, samples: ArrayLike) -> list[Packet]:
+        """Takes the next samples, and returns the packets that they complete, good or bad."""
+        given = as_samples(samples)
+        if given.dtype.kind == "c" and self._settings.baseband:
+            raise ValueError("samples must be real when baseband is True")
+        with self._lock:
+            return [Packet(*fields) for fields in self._modem.push(given)]
+
+    def flush(self) -> list[Packet]:
+        """Ends the stream, and returns the packets that were still waiting for samples."""
+        with self._lock:
+            return [Packet(*fields) for fields in self._modem.flush()]
+
+    def packets_ok(self) -> int:
+        """Packets whose CRC matched."""
+        with self._lock:
+            return self._modem.packets_ok
+
+    def packets_bad(self) -> int:
+        """Packets that failed their CRC, or were cut off."""
+        with self._lock:
+            return self._modem.packets_bad
+
+    def refusal(self) -> str:
+        """Why the latest burst that was made with other settings was refused, if one was."""
+        with self._lock:
+            return self._modem.refusal

@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Monte Carlo bit error rates with ideal timing and a known channel, as `gr_unipolar ber` gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._measure.simulation import Case, count_errors, interval
+from ._settings import checked, combiners_of
+
+__all__ = ["Curve", "ber"]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Each array has one value for each SNR."""
+
+    snr_db: NDArray[np.float64]
+    ber: NDArray[np.float64]
+    ber_low: NDArray[np.float64]
+    """The lower end of the 95% confidence interval."""
+    ber_high: NDArray[np.float64]
+    errors: NDArray[np.int64]
+    bits: NDArray[np.int64]
+
+
+def ber(
+    snr_db: ArrayLike,
+    fft_len: int = 256,
+    cp_len: int = 16,
+    *,
+    scheme: str = "flip",
+    modulation: str = "16qam",
+    combiner: str = "auto",
+    channel: str = "awgn",
+    tau_chips: float = 1.0,
+    bias: float = 3.0,
+    errors: int = 1000,
+    max_bits: float = 1e8,
+    seed: int = 0,
+) -> Curve:
+    """The uncoded bit error rate at each SNR.
+
+    `channel` is "awgn", "envelope" or "diffuse", and `tau_chips` is the diffuse channel's decay.
+    `bias` is DCO's, in units of sigma_x. A point ends after `errors` errors or `max_bits` bits.
+    """
+    snrs_db = np.atleast_1d(snr_db)
+    if snrs_db.dtype.kind not in "iuf" or snrs_db.ndim != 1:
+        raise TypeError("snr_db must be a number, or a sequence of numbers")
+    for name, value, least in (("errors", errors, 1), ("max_bits", max_bits, 1), ("seed", seed, 0)):
+        if not least <= checked(name, value, float if name == "max_bits" else int) <= 1e15:
+            raise ValueError(f"{name} must be from {least} to 1e15, not {value}")
+    if combiner == "auto":
+        combiner = combiners_of(checked("scheme", scheme, str))[-1]
+    case = Case(scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias)
+
+    counts = [count_errors(case, snr, errors, int(max_bits), seed) for snr in snrs_db.tolist()]
+    wrong, bits = np.array(counts, np.int64).reshape(-1, 2).T
+    low, high = np.array([interval(*count) for count in counts]).reshape(-1, 2).T
+    return Curve(snrs_db.astype(float), wrong / bits, low, high, wrong, bits)
