@@ -22,6 +22,10 @@ parameters:
   default: 'flip'
   options: ['flip', 'aco']
   option_labels: ['Flip', 'ACO']
+- id: tracking
+  label: Track the gain
+  dtype: bool
+  default: 'True'
 
 inputs:
 - domain: stream
@@ -46,7 +50,10 @@ templates:
         cp_len=${cp_len},
         symbols=${symbols},
         scheme=${scheme},
+        tracking=${tracking},
     )
+  callbacks:
+  - set_tracking(${tracking})
 
 documentation: |-
   Fits the channel H to a frame's training, and undoes it in each subframe. The
@@ -55,6 +62,9 @@ documentation: |-
   Detector and before any noise filter.
 
       out = IFFT(FFT(y - bias) / H)
+
+  With tracking it also follows a gain that changes during the frame, from the power
+  of the symbols. Turn that off if your own symbols change their power gradually.
 
   Rate: drops the 384 chips of training from each frame.
 

@@ -60,6 +60,11 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: curve
+  label: Curve
+  dtype: string
+  default: 'linear'
+  options: ['linear', 'square', 'tanh', 'knee']
 
 inputs:
 - domain: stream
@@ -94,6 +99,7 @@ templates:
         gain=${gain},
         signal_power=${signal_power},
         seed=${seed},
+        curve=${curve},
     )
   callbacks:
   - set_snr_db(${snr_db})
@@ -106,6 +112,9 @@ documentation: |-
 
       y = gain highpass(h * led(x) + ambient + flicker + noise)
       noise power per sample = sps signal_power / SNR
+
+  The curve bends the LED's output: square is 4.5 x^2, as a diode detector has it at a
+  low level; tanh is 0.29 tanh(4 x); and knee is 1.5 max(x - 0.06, 0).
 
   The default signal_power is that of the Packet Transmitter at baseband. For the
   chips of the Flip Framer, set sps = 1 and signal_power = 0.5.

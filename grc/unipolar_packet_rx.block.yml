@@ -31,7 +31,7 @@ parameters:
   label: Detector
   dtype: string
   default: 'envelope'
-  options: ['envelope', 'carrier']
+  options: ['envelope', 'carrier', 'auto']
 - id: baseband
   label: Baseband
   dtype: bool
@@ -69,7 +69,7 @@ asserts:
 - ${ 0 <= cp_len <= fft_len }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
-- ${ not baseband or detector == 'envelope' }
+- ${ not baseband or detector != 'carrier' }
 - ${ 2 <= sps <= 64 }
 
 templates:
@@ -91,12 +91,15 @@ templates:
 
 documentation: |-
   The whole receiver. Each packet whose CRC matches comes out on pdus, with snr_db,
-  evm_db, sample_offset, clock_ppm, modulation and fec as metadata.
+  evm_db, sample_offset, clock_ppm, carrier_offset (in chip rates), detector,
+  modulation and fec as metadata.
 
       SNR = E[x^2] / sigma_z^2, after the matched filter
 
-  The auto combiner is iterative, or plain for DCO. It iterates only on a packet
-  that the paper's filters fail on. The carrier detector withstands strong echoes.
+  A packet that fails is tried again without interference, with its fading tracked
+  and with any curve undone. The auto combiner is iterative, or plain for DCO. It too
+  runs only on such a packet, and wins back clipped peaks. The carrier detector
+  withstands strong echoes, and the auto detector tries it after the envelope.
 
   Every packet with a good header, even one that fails or is cut off, also gives:
   on stats, a dictionary of ok, the metadata and the counters; on symbols, its first
@@ -105,8 +108,8 @@ documentation: |-
   Name the pulse if the sender does not use its default. A slow display misses some
   of the last two.
 
-  Its methods snr_db(), packets_ok(), packets_bad(), packets_refused(), refusal(),
-  packets_dropped() and overflows() suit a Function Probe.
+  Its methods snr_db(), packets_ok(), packets_by_carrier(), packets_bad(),
+  packets_refused(), refusal(), packets_dropped() and overflows() suit a Function Probe.
 
   Rate: one PDU for each burst.
 

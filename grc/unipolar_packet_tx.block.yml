@@ -68,6 +68,10 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: headroom
+  label: Headroom (sigmas)
+  dtype: raw
+  default: '5'
 
 inputs:
 - domain: message
@@ -83,6 +87,7 @@ asserts:
 - ${ 0 <= cp_len <= fft_len }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
+- ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ 0 < amplitude <= 1 }
 - ${ 0 <= padding <= 2**20 }
 - ${ 2 <= sps <= 64 }
@@ -103,19 +108,24 @@ templates:
         padding=${padding},
         baseband=${baseband},
         continuous=${continuous},
+        headroom=${headroom},
     )
   callbacks:
   - set_modulation(${modulation})
   - set_fec(${fec})
   - set_bias(${bias})
   - set_amplitude(${amplitude})
+  - set_headroom(${headroom})
 
 documentation: |-
   The whole transmitter. Each PDU of 1 to 65535 bytes becomes one burst, tagged
   with packet_len, tx_sob, tx_eob and the PDU's metadata. Any other message is
   logged, counted in packets_dropped(), and dropped.
 
-      sigma_x = amplitude / (5 + bias)
+      sigma_x = amplitude / (headroom + bias)
+
+  Below 5, the headroom holds peaks to that many sigma_x inside the band, which puts
+  more power under the same amplitude. "auto", in quotes, is the best for the mode.
 
   A bias of None is 0, or 3 to 4.5 for DCO. The auto pulse is rrc, or positive at
   baseband, where the output is real. continuous sends zeros between bursts, as an

@@ -38,6 +38,35 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: doppler
+  label: Doppler (chip rates)
+  dtype: real
+  default: '0'
+- id: rician_k
+  label: Rician K
+  dtype: real
+  default: '0'
+  hide: part
+- id: interferer
+  label: Interferer
+  dtype: string
+  default: 'none'
+  options: ['none', 'tone', 'ook', 'fsk', 'pulses']
+- id: interferer_db
+  label: Interferer (dB over us)
+  dtype: real
+  default: '10'
+  hide: ${ 'all' if interferer == 'none' else 'none' }
+- id: interferer_offset
+  label: Interferer offset (chip rates)
+  dtype: real
+  default: '0.25'
+  hide: ${ 'all' if interferer in ('none', 'pulses') else 'none' }
+- id: compression
+  label: 1 dB compression level
+  dtype: real
+  default: '0'
+  hide: part
 
 inputs:
 - domain: stream
@@ -54,6 +83,11 @@ asserts:
 - ${ abs(carrier_offset) <= 1 }
 - ${ abs(clock_ppm) <= 1e4 }
 - ${ signal_power >= 0 }
+- ${ 0 <= doppler <= 0.01 }
+- ${ rician_k >= 0 }
+- ${ abs(interferer_db) <= 100 }
+- ${ abs(interferer_offset) <= sps / 2 }
+- ${ compression >= 0 }
 - ${ 1 <= sps <= 64 }
 
 templates:
@@ -68,10 +102,17 @@ templates:
         echoes=${echoes},
         signal_power=${signal_power},
         seed=${seed},
+        doppler=${doppler},
+        rician_k=${rician_k},
+        interferer=${interferer},
+        interferer_db=${interferer_db},
+        interferer_offset=${interferer_offset},
+        compression=${compression},
     )
   callbacks:
   - set_snr_db(${snr_db})
   - set_carrier_offset(${carrier_offset})
+  - set_interferer_db(${interferer_db})
 
 documentation: |-
   Delay, echoes, clock and carrier offsets, and complex noise. Each echo is (dB,
@@ -79,6 +120,13 @@ documentation: |-
   default is that of the Packet Transmitter or the AM Modulator with no bias.
 
       noise power per sample = 2 sps signal_power / SNR
+
+  A doppler above 0 adds flat fading of mean power 1: Rayleigh, or Rician with a
+  direct part rician_k times the scattered power. A compression above 0 is the
+  output amplitude at which the sender's amplifier has lost 1 dB of gain.
+
+  The interferer is a tone; an OOK or FSK remote control, 0.1 chip rates wide, that
+  comes and goes; or pulses of noise, for 20 chips in every 4000.
 
   A delay, an echo or a clock offset adds 12 samples of filter delay. The delay
   itself comes out first, as silence, so a lone burst is not left in the channel.

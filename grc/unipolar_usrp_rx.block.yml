@@ -87,13 +87,19 @@ parameters:
   label: Detector
   dtype: string
   default: 'envelope'
-  options: ['envelope', 'carrier']
+  options: ['envelope', 'carrier', 'auto']
 - id: samples_out
   label: Sample output
   dtype: bool
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+  hide: part
+- id: pulse
+  label: Sender's pulse
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'rrc', 'positive']
   hide: part
 
 outputs:
@@ -121,7 +127,7 @@ asserts:
 - ${ 0 <= cp_len <= fft_len }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
-- ${ not baseband or detector == 'envelope' }
+- ${ not baseband or detector != 'carrier' }
 - ${ 2 <= sps <= 64 }
 
 templates:
@@ -146,6 +152,7 @@ templates:
         combiner=${combiner},
         detector=${detector},
         samples_out=${samples_out},
+        pulse=${pulse},
     )
   callbacks:
   - set_freq(${freq})

@@ -110,6 +110,10 @@ parameters:
   dtype: real
   default: '0.7'
   hide: part
+- id: headroom
+  label: Headroom (sigmas)
+  dtype: raw
+  default: '"auto"'
 
 inputs:
 - domain: message
@@ -124,6 +128,7 @@ asserts:
 - ${ 0 <= cp_len <= fft_len }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
+- ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ 0 < amplitude <= 1 }
 - ${ 2 <= sps <= 64 }
 
@@ -152,6 +157,7 @@ templates:
         bias=${bias},
         pulse=${pulse},
         amplitude=${amplitude},
+        headroom=${headroom},
     )
   callbacks:
   - set_freq(${freq})
@@ -160,6 +166,7 @@ templates:
   - modem.set_fec(${fec})
   - modem.set_bias(${bias})
   - modem.set_amplitude(${amplitude})
+  - modem.set_headroom(${headroom})
 
 documentation: |-
   A Packet Transmitter and a USRP Sink, set up for this signal. It waits for the LO
@@ -167,6 +174,8 @@ documentation: |-
   until the last burst has left. None takes the default:
 
       gain = top of the range - 45 dB,  lo_offset = +rate,  padding = 100 us
+
+  The headroom is "auto" here, since a radio limits the peak.
 
   type=virtual is a simulated radio, and soapy:driver=hackrf one of SoapySDR's. In
   Python, modem is the packet_tx, usrp the sink and chosen its settings; send()

@@ -110,7 +110,7 @@ private:
         if (ready <= 0)
             return;
         d_chips.resize(ready);
-        d_sampler.sample(d_samples.data(), d_reach, d_sps, ready, d_chips.data());
+        d_sampler.sample(d_samples.data(), d_reach, d_sps, ready, d_chips.data(), {});
         float* out = extend(ready);
         dsp::envelope(d_chips.data(), ready, out);
         dsp::affine(out, ready, d_gain, 0, out);

@@ -7,6 +7,7 @@
 #include "blocks/buffered_block.h"
 #include "blocks/noise_tag.h"
 #include "dsp/equalizer.h"
+#include "dsp/gain_tracker.h"
 #include "modem/synchronizer.h"
 
 namespace gr::unipolar {
@@ -198,20 +199,25 @@ private:
 class Equalizer : public FrameCollector<equalizer>
 {
 public:
-    explicit Equalizer(const FrameShape& shape)
+    Equalizer(const FrameShape& shape, bool tracking)
         : FrameCollector("equalizer", training_len + shape.payload_len()),
           d_geometry(shape.geometry),
           d_estimator(modem::training(), shape.geometry.cp_len),
-          d_equalizer(shape.geometry)
+          d_equalizer(shape.geometry), d_tracking(tracking)
     {
     }
+
+    void set_tracking(bool tracking) override { d_tracking = tracking; }
 
 private:
     void on_frame() override
     {
         const bool envelope = *std::min_element(d_frame.begin(), d_frame.end()) >= 0;
-        d_equalizer.set_channel(d_estimator.estimate(d_frame.data(), envelope),
-                                modem::training_unit(d_geometry));
+        const dsp::Channel channel = d_estimator.estimate(d_frame.data(), envelope);
+        d_equalizer.set_channel(channel, modem::training_unit(d_geometry));
+        if (d_tracking)
+            dsp::level_symbols(&d_frame[training_len], d_frame.size() - training_len,
+                               d_geometry.symbol_len(), channel.noise_variance);
         tag_output(frame_key(), pmt::PMT_T);
         tag_output(noise_key(), to_pmt(d_equalizer.noise()));
         for (const auto& [chip, tag] : d_tags)
@@ -224,6 +230,7 @@ private:
     dsp::Geometry d_geometry;
     dsp::ChannelEstimator d_estimator;
     dsp::Equalizer d_equalizer;
+    std::atomic<bool> d_tracking;
 };
 
 } // namespace
@@ -244,10 +251,10 @@ frame_synchronizer::sptr frame_synchronizer::make(int fft_len, int cp_len, int s
 }
 
 equalizer::sptr equalizer::make(int fft_len, int cp_len, int symbols,
-                                const std::string& scheme)
+                                const std::string& scheme, bool tracking)
 {
     return gnuradio::make_block_sptr<Equalizer>(
-        FrameShape(fft_len, cp_len, symbols, scheme));
+        FrameShape(fft_len, cp_len, symbols, scheme), tracking);
 }
 
 } // namespace gr::unipolar

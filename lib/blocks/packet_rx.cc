@@ -51,6 +51,10 @@ public:
 
     double snr_db() const override { return d_snr_db; }
     std::uint64_t packets_ok() const override { return counts().packets_ok; }
+    std::uint64_t packets_by_carrier() const override
+    {
+        return counts().packets_by_carrier;
+    }
     std::uint64_t packets_bad() const override { return counts().packets_bad; }
     std::uint64_t packets_refused() const override { return counts().packets_refused; }
     std::string refusal() const override { return counts().refusal; }
@@ -131,6 +135,8 @@ private:
             {"evm_db", pmt::from_double(packet.evm_db)},
             {"sample_offset", pmt::from_long(packet.sample_offset)},
             {"clock_ppm", pmt::from_double(packet.clock_ppm)},
+            {"carrier_offset", pmt::from_double(packet.carrier_offset)},
+            {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
             {"modulation", pmt::mp(dsp::modulations.name(packet.coding.modulation))},
             {"fec", pmt::mp(packet.coding.code->name())},
         });
@@ -163,6 +169,8 @@ private:
             d_stats.publish(pmt::dict_update(
                 metadata, dictionary({{"ok", pmt::from_bool(packet.ok)},
                                       {"packets_ok", pmt::from_uint64(packets_ok())},
+                                      {"packets_by_carrier",
+                                       pmt::from_uint64(packets_by_carrier())},
                                       {"packets_bad", pmt::from_uint64(packets_bad())},
                                       {"packets_dropped", pmt::from_uint64(d_dropped)},
                                       {"overflows", pmt::from_uint64(d_overflows)}})));

@@ -53,6 +53,11 @@ public:
         change(&modem::BurstSettings::amplitude, amplitude);
     }
 
+    void set_headroom(const headroom_t& headroom) override
+    {
+        change(&modem::BurstSettings::headroom, modem::parse_headroom(headroom));
+    }
+
     std::uint64_t packets_sent() const override { return d_sent; }
     std::uint64_t packets_dropped() const override { return d_dropped; }
 
@@ -198,11 +203,13 @@ packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
                                 const std::string& scheme, const std::string& modulation,
                                 const std::string& fec, std::optional<double> bias,
                                 const std::string& pulse, double amplitude, int padding,
-                                bool baseband, bool continuous)
+                                bool baseband, bool continuous,
+                                const headroom_t& headroom)
 {
     const modem::Link link(scheme, fft_len, cp_len, sps, baseband);
     const modem::BurstSettings settings{dsp::modulations.parse(modulation),
-                                        fec::codes().parse(fec), bias, amplitude};
+                                        fec::codes().parse(fec), bias, amplitude,
+                                        modem::parse_headroom(headroom)};
     const dsp::Pulse shape = modem::parse_pulse(pulse, baseband);
     if (baseband)
         return gnuradio::make_block_sptr<PacketTx<float>>(link, settings, shape, padding,

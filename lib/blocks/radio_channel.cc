@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/buffered_block.h"
+#include "dsp/fading.h"
 #include "dsp/gaussian_noise.h"
+#include "dsp/interferer.h"
 #include "dsp/options.h"
 #include "dsp/propagation.h"
 #include "dsp/pulse.h"
@@ -30,13 +32,22 @@ std::vector<dsp::Propagation::Path> paths(int sps, double delay_chips,
     return all;
 }
 
+/// The conditions beyond those of a still, linear and empty path.
+struct Conditions {
+    double compression;
+    dsp::Fading fading;
+    dsp::Interferer interferer;
+};
+
 class RadioChannel : public BufferedBlock<radio_channel, Complex, Complex>
 {
 public:
-    RadioChannel(int sps, dsp::Propagation propagation, double signal_power, long seed)
+    RadioChannel(int sps, dsp::Propagation propagation, Conditions conditions,
+                 double signal_power, long seed)
         : BufferedBlock("radio_channel"), d_sps(sps),
           d_signal_power(in_range("signal_power", signal_power, 0, 1e12)),
-          d_propagation(std::move(propagation)), d_noise(seed)
+          d_propagation(std::move(propagation)), d_conditions(std::move(conditions)),
+          d_noise(seed)
     {
     }
 
@@ -53,6 +64,14 @@ public:
         d_cycles_per_sample = in_range("carrier_offset", carrier_offset, -1, 1) / d_sps;
     }
 
+    void set_interferer_db(double interferer_db) override
+    {
+        const double ratio =
+            std::pow(10, in_range("interferer_db", interferer_db, -100, 100) / 10);
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_interferer_amplitude = std::sqrt(ratio * d_signal_power);
+    }
+
 private:
     void on_tag(const tag_t& tag) override { tag_output(tag, d_propagation.pending(0)); }
 
@@ -60,10 +79,18 @@ private:
     {
         const int made = d_propagation.pending(count);
         Complex* out = extend(made);
+        if (d_conditions.compression > 0) {
+            d_compressed.assign(samples, samples + count);
+            dsp::compress(d_compressed.data(), count, d_conditions.compression);
+            samples = d_compressed.data();
+        }
         d_propagation.push(samples, count, out);
+        d_conditions.fading.apply(out, made, d_elapsed_chips, d_sps);
+        d_elapsed_chips += static_cast<double>(made) / d_sps;
         if (d_cycles != 0 || d_cycles_per_sample != 0)
             dsp::mix(out, made, d_cycles, d_cycles_per_sample);
         d_cycles = std::fmod(d_cycles + made * d_cycles_per_sample, 1);
+        d_conditions.interferer.add(out, made, d_interferer_amplitude);
         d_noise.add(out, made, d_noise_rms);
     }
 
@@ -73,9 +100,11 @@ private:
     int d_sps;
     double d_signal_power;
     dsp::Propagation d_propagation;
+    Conditions d_conditions;
     dsp::GaussianNoise d_noise;
-    float d_noise_rms = 0;
-    double d_cycles = 0, d_cycles_per_sample = 0;
+    std::vector<Complex> d_compressed;
+    float d_noise_rms = 0, d_interferer_amplitude = 0;
+    double d_elapsed_chips = 0, d_cycles = 0, d_cycles_per_sample = 0;
 };
 
 } // namespace
@@ -83,14 +112,26 @@ private:
 radio_channel::sptr radio_channel::make(double snr_db, int sps, double delay_chips,
                                         double carrier_offset, double clock_ppm,
                                         const std::vector<std::vector<double>>& echoes,
-                                        double signal_power, long seed)
+                                        double signal_power, long seed, double doppler,
+                                        double rician_k, const std::string& interferer,
+                                        double interferer_db, double interferer_offset,
+                                        double compression)
 {
     in_range("sps", sps, 1, dsp::max_sps);
     const double step = 1 + 1e-6 * in_range("clock_ppm", clock_ppm, -1e4, 1e4);
+    const Conditions conditions{
+        in_range("compression", compression, 0, 1e9),
+        {in_range("doppler", doppler, 0, 0.01), in_range("rician_k", rician_k, 0, 1e6),
+         2 * static_cast<std::uint64_t>(seed)},
+        {dsp::Interferer::kinds.parse(interferer),
+         in_range("interferer_offset", interferer_offset, -sps / 2.0, sps / 2.0), sps,
+         static_cast<std::uint64_t>(seed)}};
     const sptr channel = gnuradio::make_block_sptr<RadioChannel>(
-        sps, dsp::Propagation(paths(sps, delay_chips, echoes), step), signal_power, seed);
+        sps, dsp::Propagation(paths(sps, delay_chips, echoes), step), conditions,
+        signal_power, seed);
     channel->set_snr_db(snr_db);
     channel->set_carrier_offset(carrier_offset);
+    channel->set_interferer_db(interferer_db);
     return channel;
 }
 

@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/channel_estimator.h"
 
-#include "dsp/vector.h"
+#include <Eigen/Cholesky>
 
-#include <Eigen/QR>
 #include <algorithm>
-
 #include <array>
 #include <cmath>
 #include <numeric>
@@ -29,92 +27,100 @@ struct Moments {
     double mean, variance;
 };
 
-/// Of the squared chips, where the training is 0 and where it is 1.
+/// The moments of the squared chips, where the training is 0 and where it is 1.
 std::array<Moments, 2> power_moments(const float* chips,
-                                     const std::vector<float>& training)
+                                     const std::vector<double>& training)
 {
-    double counts[2] = {}, sums[2] = {}, squares[2] = {};
-    for (std::size_t k = 0; k < training.size(); ++k) {
-        const int on = training[k] > 0;
-        const double power = chips[k] * chips[k];
-        counts[on] += 1;
-        sums[on] += power;
-        squares[on] += power * power;
-    }
-    const auto moments = [&](int on) {
-        const double mean = sums[on] / counts[on];
-        return Moments{mean, squares[on] / counts[on] - mean * mean};
-    };
-    return {moments(0), moments(1)};
+    const double* known = training.data();
+    const int count = training.size();
+    return vectorised([=] {
+        double ones = 0, sum = 0, square = 0, on_sum = 0, on_square = 0;
+#pragma omp simd reduction(+ : ones, sum, square, on_sum, on_square)
+        for (int k = 0; k < count; ++k) {
+            const double power = chips[k] * chips[k];
+            ones += known[k];
+            sum += (1 - known[k]) * power;
+            square += (1 - known[k]) * power * power;
+            on_sum += known[k] * power;
+            on_square += known[k] * power * power;
+        }
+        const double off = sum / (count - ones), on = on_sum / ones;
+        return std::array{Moments{off, square / (count - ones) - off * off},
+                          Moments{on, on_square / ones - on * on}};
+    });
+}
+
+/// The residual is a small difference of large sums, so they need double precision.
+double precise_dot(const double* first, const double* second, int count)
+{
+    return vectorised([=] {
+        double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(32)
+        for (int i = 0; i < count; ++i)
+            sum += first[i] * second[i];
+        return sum;
+    });
 }
 
 } // namespace
 
-ChannelEstimator::ChannelEstimator(const std::vector<float>& training, int cp_len)
-    : d_training(training), d_echoes(std::clamp(cp_len, min_echoes, max_echoes)),
-      d_rows(static_cast<int>(training.size()) - d_echoes - precursors), d_delays{0},
-      d_residual(d_rows)
+ChannelEstimator::ChannelEstimator(const float* known, int count, int cp_len)
+    : d_known(known, known + count), d_echoes(std::clamp(cp_len, min_echoes, max_echoes)),
+      d_rows(count - d_echoes - precursors), d_delays{0},
+      d_baselines(baseline_terms * d_rows, 1), d_heard(d_rows)
 {
     for (int delay = -precursors; delay <= d_echoes; ++delay)
         if (delay != 0)
             d_delays.push_back(delay);
-    const int terms = baseline_terms + d_delays.size();
-    Eigen::MatrixXd regressors(d_rows, terms);
-    for (int row = 0; row < d_rows; ++row)
-        for (int i = 0; i < terms; ++i)
-            regressors(row, i) =
-                i < baseline_terms
-                    ? std::pow(2.0 * row / d_rows - 1, i)
-                    : training[d_echoes + row - d_delays[i - baseline_terms]];
+    for (int i = d_rows; i < baseline_terms * d_rows; ++i)
+        d_baselines[i] = d_baselines[i - d_rows] * (2.0 * (i % d_rows) / d_rows - 1);
 
-    const Eigen::HouseholderQR<Eigen::MatrixXd> qr(regressors);
-    for (int i = 0; i < terms; ++i) {
-        const Eigen::VectorXd basis =
-            qr.householderQ() * Eigen::VectorXd::Unit(d_rows, i);
-        d_basis.emplace_back(basis.data(), basis.data() + d_rows);
-        d_triangle.emplace_back(&qr.matrixQR()(0, i), &qr.matrixQR()(0, i) + i + 1);
-    }
+    const int terms = baseline_terms + d_delays.size();
+    d_triangle.resize(terms * terms);
+    Eigen::Map<Eigen::MatrixXd> gram(d_triangle.data(), terms, terms);
+    for (int i = 0; i < terms; ++i)
+        for (int j = 0; j <= i; ++j)
+            gram(i, j) = precise_dot(regressor(i), regressor(j), d_rows) *
+                         (i == j ? 1 + 1e-13 : 1);
+    gram = gram.llt().matrixL();
     d_projections.resize(terms);
 }
 
-/// Takes the given basis vectors out of the residual, and returns the energy left.
-float ChannelEstimator::remove(int first, int last)
+const double* ChannelEstimator::regressor(int term) const
 {
-    float* residual = d_residual.data();
-    const int rows = d_rows;
-    for (int i = first; i < last; ++i) {
-        const float* basis = d_basis[i].data();
-        const float part = d_projections[i] = dot(residual, basis, rows);
-        vectorised([=] {
-#pragma omp simd
-            for (int row = 0; row < rows; ++row)
-                residual[row] -= part * basis[row];
-        });
-    }
-    return dot(residual, residual, rows);
+    return term < baseline_terms ? &d_baselines[term * d_rows]
+                                 : &d_known[d_echoes - d_delays[term - baseline_terms]];
 }
 
 Channel ChannelEstimator::estimate(const float* chips, bool envelope)
 {
-    const int terms = static_cast<int>(d_basis.size());
-    const float* rows = chips + d_echoes;
-    const float level = mean(rows, d_rows);
-    affine(rows, d_rows, 1, -level, d_residual.data());
-    const float flat_error = remove(0, flat_terms);
-    const float full_error = remove(flat_terms, terms);
-    const float direct = d_projections[baseline_terms];
+    const int terms = static_cast<int>(d_projections.size());
+    const float level = mean(chips + d_echoes, d_rows);
+    for (int row = 0; row < d_rows; ++row)
+        d_heard[row] = chips[d_echoes + row] - level;
+
+    Eigen::Map<Eigen::VectorXd> projections(d_projections.data(), terms);
+    const Eigen::Map<Eigen::MatrixXd> triangle(d_triangle.data(), terms, terms);
+    for (int i = 0; i < terms; ++i)
+        projections[i] = precise_dot(regressor(i), d_heard.data(), d_rows);
+    triangle.triangularView<Eigen::Lower>().solveInPlace(projections);
+    const double energy = precise_dot(d_heard.data(), d_heard.data(), d_rows);
+    const double error = std::max(energy - projections.squaredNorm(), 1e-12 * energy);
+    const double echo_energy = projections.tail(terms - flat_terms).squaredNorm();
+    const double direct = projections[baseline_terms];
 
     Channel channel;
-    channel.noise_variance = full_error / (d_rows - terms);
-    const float echo_energy = flat_error - full_error;
+    channel.noise_variance = error / (d_rows - terms);
     if (echo_energy > echo_significance * (terms - flat_terms) * channel.noise_variance &&
         echo_energy > negligible_echo * direct * direct)
         fit_taps(channel);
     else
-        channel.taps = {static_cast<float>(direct / d_triangle[baseline_terms].back())};
+        channel.taps = {
+            static_cast<float>(direct / triangle(baseline_terms, baseline_terms))};
 
     const float gain = std::accumulate(channel.taps.begin(), channel.taps.end(), 0.0F);
-    channel.offset = level - gain * mean(d_training.data() + d_echoes, d_rows);
+    const double known_mean = triangle(baseline_terms, 0) / triangle(0, 0);
+    channel.offset = level - gain * known_mean;
     // This is the power of equally likely ones and zeros. A magnitude also includes the
     // noise that is in quadrature, which is subtracted.
     channel.signal_power = std::pow(channel.offset + gain / 2, 2) + channel.energy() / 4 -
@@ -125,20 +131,22 @@ Channel ChannelEstimator::estimate(const float* chips, bool envelope)
     return channel;
 }
 
-void ChannelEstimator::fit_taps(Channel& channel) const
+/// Back substitution gives the taps, and the insignificant ones are then dropped.
+void ChannelEstimator::fit_taps(Channel& channel)
 {
-    std::vector<double> solution(d_projections.begin(), d_projections.end());
+    const int terms = static_cast<int>(d_projections.size());
+    Eigen::Map<Eigen::VectorXd> solution(d_projections.data(), terms);
+    const Eigen::Map<Eigen::MatrixXd> triangle(d_triangle.data(), terms, terms);
+    triangle.transpose().triangularView<Eigen::Upper>().solveInPlace(solution);
+
     channel.drifting = true;
     channel.precursors = precursors;
     channel.taps.assign(precursors + 1 + d_echoes, 0);
-    for (int i = static_cast<int>(solution.size()) - 1; i >= baseline_terms; --i) {
-        const double tap = solution[i] / d_triangle[i][i];
-        for (int j = 0; j < i; ++j)
-            solution[j] -= tap * d_triangle[i][j];
+    for (int i = baseline_terms; i < terms; ++i) {
         const int delay = d_delays[i - baseline_terms];
-        if (delay == 0 || std::pow(tap * d_triangle[i][i], 2) >
+        if (delay == 0 || std::pow(solution[i] * triangle(i, i), 2) >
                               tap_significance * channel.noise_variance)
-            channel.taps[precursors + delay] = tap;
+            channel.taps[precursors + delay] = solution[i];
     }
     for (; channel.precursors > 0 && channel.taps.front() == 0; --channel.precursors)
         channel.taps.erase(channel.taps.begin());
@@ -149,8 +157,7 @@ void ChannelEstimator::fit_taps(Channel& channel) const
 /// linear fit.
 void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
 {
-    const auto [off, on] = power_moments(chips, d_training);
-
+    const auto [off, on] = power_moments(chips, d_known);
     // Whatever the bias, a power of mean P has the variance 4 sigma^2 (P - sigma^2).
     // Below about 4 dB that estimate is too noisy, and we assume that there is no bias.
     const double level = (off.mean + on.mean) / 2;
@@ -170,6 +177,17 @@ void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
     channel.offset = 0;
     channel.noise_variance = off.mean / 2;
     channel.rician = true;
+}
+
+void Channel::apply(const float* sent, int count, float* out) const
+{
+    std::fill_n(out, count, offset);
+    for (int m = 0; m < static_cast<int>(taps.size()); ++m) {
+        const int delay = m - precursors, first = std::max(delay, 0);
+        if (taps[m] != 0)
+            weighted_sum(out + first, 1, sent + first - delay, taps[m],
+                         count - std::abs(delay), out + first);
+    }
 }
 
 } // namespace gr::unipolar::dsp

@@ -25,35 +25,44 @@ struct Channel {
     /// sigma_z^2 alone, where noise_variance also holds a bias too small to subtract.
     float noise_power = 0;
 
+    /// Writes y without its noise, taking the chips around `sent` as zeros.
+    void apply(const float* sent, int count, float* out) const;
     float energy() const { return dot(taps.data(), taps.data(), taps.size()); }
 };
 
-/// Least-squares fit of a Channel to known on-off chips.
+/// Least-squares fit of a Channel to known chips.
 ///
 /// Every tap that is fitted adds noise, so taps are kept only where the data show them.
 /// On a flat channel that leaves one tap, and the equaliser has nothing to do.
+///
+/// The regressors X are a drifting baseline, the direct path and the echoes, in that
+/// order. With the Cholesky factor L of X'X, the projections L^-1 X'y are the parts of y
+/// that each regressor explains beyond those before it, which gives the F test for
+/// echoes.
 class ChannelEstimator
 {
 public:
-    /// `training` is 0 or 1 for each chip. Echoes of up to `cp_len` chips are looked for.
-    ChannelEstimator(const std::vector<float>& training, int cp_len);
+    /// Echoes of up to `cp_len` chips are looked for.
+    ChannelEstimator(const float* known, int count, int cp_len);
+    ChannelEstimator(const std::vector<float>& known, int cp_len)
+        : ChannelEstimator(known.data(), known.size(), cp_len)
+    {
+    }
 
-    /// `envelope` says that `chips` are magnitudes.
+    /// `envelope` says that `chips` are magnitudes, and needs known chips that are 0
+    /// or 1.
     Channel estimate(const float* chips, bool envelope);
 
 private:
-    float remove(int first, int last);
+    const double* regressor(int term) const;
     void fit_rician(const float* chips, Channel& channel) const;
-    void fit_taps(Channel& channel) const;
+    void fit_taps(Channel& channel);
 
-    std::vector<float> d_training;
+    std::vector<double> d_known;
     int d_echoes;
     int d_rows;
     std::vector<int> d_delays;
-    // The QR factors of the regressors: a drifting baseline, the direct path, the echoes.
-    std::vector<std::vector<float>> d_basis;
-    std::vector<std::vector<double>> d_triangle;
-    std::vector<float> d_projections, d_residual;
+    std::vector<double> d_baselines, d_heard, d_triangle, d_projections;
 };
 
 } // namespace gr::unipolar::dsp

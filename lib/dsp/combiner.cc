@@ -66,7 +66,8 @@ double PairCombiner::snr_db() const
 
 void PairCombiner::configure(Combiner combiner, PairNoise noise)
 {
-    d_combiner = combiner == Combiner::iterative ? Combiner::mmse : combiner;
+    d_combiner = d_geometry.chips_per_value() == 1 ? Combiner::plain
+                                                   : std::min(combiner, Combiner::mmse);
     d_noise = noise;
     d_threshold = std::sqrt(noise.variance) * fitted_threshold(snr_db());
 }

@@ -35,7 +35,9 @@ void Demodulator::configure(Combiner combiner, const Noise& noise, const Carrier
     d_map = map;
     d_noise = noise;
     d_noise.variance = bounded(noise.variance, 1e-8F, 1e4F);
-    d_blending = !noise.colour.empty() && combiner != Combiner::plain;
+    // The plain estimate would bring the clipping back.
+    d_blending = !noise.colour.empty() && combiner != Combiner::plain &&
+                 !(map && noise.limits.any() && combiner == Combiner::mmse);
     d_pairs.configure(combiner, d_noise);
     const CombinerResponse response = d_pairs.response();
     d_gain = response.gain;
@@ -89,10 +91,21 @@ void Demodulator::demodulate(const float* chips, Complex* carriers)
     }
 }
 
+void Demodulator::start(const float* chips, Complex* carriers, float* noise)
+{
+    if (d_noise.limits.any()) {
+        std::fill(d_prior.begin(), d_prior.end(), 0);
+        update(chips, std::pow(d_geometry.sigma_x(), 2), carriers, noise);
+    } else {
+        demodulate(chips, carriers);
+        std::copy(d_first.noise.begin(), d_first.noise.end(), noise);
+    }
+}
+
 Demodulator::Round Demodulator::iterate(const float* chips, const float* priors,
                                         Complex* carriers, float* noise)
 {
-    const int count = d_geometry.carriers(), values = d_geometry.values();
+    const int count = d_geometry.carriers();
     if (count < min_carriers)
         return Round::useless;
 
@@ -112,37 +125,60 @@ Demodulator::Round Demodulator::iterate(const float* chips, const float* priors,
     const float scale = 1 / (1 - posterior_variance_ratio);
     weighted_sum(as_floats(soft), scale, as_floats(carriers), 1 - scale, 2 * count,
                  as_floats(soft));
-    const float sigma2 = d_noise.variance;
-    const float min_prior_variance = min_prior_variance_ratio * sigma2;
+    const float min_prior_variance = min_prior_variance_ratio * d_noise.variance;
     const float prior_variance = std::max(
         scale * mean(variances, count) / d_geometry.carrier_gain(), min_prior_variance);
 
-    // Step 2: the posterior of each value, given its chips.
     d_transform->to_values(soft, d_prior.data());
+    update(chips, prior_variance, carriers, noise);
+    return prior_variance == min_prior_variance ? Round::converged : Round::improved;
+}
+
+/// Steps 2 and 3, from the prior means in d_prior.
+void Demodulator::update(const float* chips, float prior_variance, Complex* carriers,
+                         float* noise)
+{
+    // Step 2: the posterior of each value, given its chips.
+    const int values = d_geometry.values(),
+              chips_per_value = d_geometry.chips_per_value();
+    const float sigma2 = d_noise.variance;
     const float* first = chips + d_geometry.cp_len;
-    const float measured =
-        posterior_mean(first, first + d_geometry.pair_distance(), values, d_noise,
-                       d_prior.data(), prior_variance, d_values.data());
+    float measured = 0;
+    if (chips_per_value == 2) {
+        measured = posterior_mean(first, first + d_geometry.pair_distance(), values,
+                                  d_noise, d_prior.data(), prior_variance,
+                                  d_values.data(), d_noise.limits.upper);
+    } else {
+        affine(first, values, 1,
+               -d_geometry.scheme->levels().min_bias * d_geometry.sigma_x(),
+               d_values.data());
+        measured = posterior_mean(d_values.data(), values, sigma2, d_prior.data(),
+                                  prior_variance, d_values.data(), d_noise.limits);
+    }
     const float with_sign_known = prior_variance * sigma2 / (prior_variance + sigma2);
     const float posterior_variance =
         (values * measured + pseudo_observations * with_sign_known) /
         (values + pseudo_observations);
 
-    // Step 3: the chips' extrinsic estimate. Its variance lies between that with the
-    // signs known and that of the plain receiver.
+    // Step 3: the chips' extrinsic estimate. Its variance is at least that with the signs
+    // known, and without clipping it is at most that of the plain receiver.
+    const float most = d_noise.limits.any() ? 4 * sigma2 + prior_variance
+                                            : (d_noise.rician ? 4 : 1.95F) * sigma2;
     const float extrinsic_variance =
         bounded(prior_variance * posterior_variance /
                     positive_part(prior_variance - posterior_variance),
-                sigma2, (d_noise.rician ? 4 : 1.95F) * sigma2);
+                sigma2, most);
     const float step = 1 + extrinsic_variance / prior_variance;
     weighted_sum(d_values.data(), step, d_prior.data(), 1 - step, values,
                  d_values.data());
     // An efficient estimate is uncorrelated with its difference from the plain one.
-    const float carried = std::min(extrinsic_variance / (2 * sigma2), 0.975F);
-    design({1, carried, extrinsic_variance / sigma2 - 2 * carried * carried}, d_later);
+    const float carried =
+        std::min(extrinsic_variance / (chips_per_value * sigma2), 0.975F);
+    design(
+        {1, carried, extrinsic_variance / sigma2 - chips_per_value * carried * carried},
+        d_later);
     to_carriers(chips, d_later, 1, carriers);
     std::copy(d_later.noise.begin(), d_later.noise.end(), noise);
-    return prior_variance == min_prior_variance ? Round::converged : Round::improved;
 }
 
 } // namespace gr::unipolar::dsp

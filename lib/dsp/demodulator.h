@@ -10,6 +10,8 @@ namespace gr::unipolar::dsp {
 struct Noise : PairNoise {
     /// Its spectrum over bins 0 to N/2, with a mean of one. Empty when it is white.
     std::vector<float> colour;
+    /// Only the iterative combiner allows for these.
+    Limits limits = {};
 };
 
 /// Turns one symbol's equalised chips into unbiased estimates of its carriers.
@@ -70,6 +72,9 @@ public:
     /// The complex noise variance on each carrier, before any iteration.
     const std::vector<float>& carrier_noise() const { return d_first.noise; }
 
+    /// The first estimate for iterate(). Unlike demodulate(), it allows for clipping.
+    void start(const float* chips, Complex* carriers, float* noise);
+
     /// One round of the iterative combiner, which updates `carriers` and their `noise`
     /// unless it is useless. `priors` are a decoder's LLRs, or null.
     Round iterate(const float* chips, const float* priors, Complex* carriers,
@@ -82,6 +87,8 @@ private:
     };
 
     void design(const CombinerResponse& response, Blend& blend) const;
+    void update(const float* chips, float prior_variance, Complex* carriers,
+                float* noise);
     void to_carriers(const float* chips, const Blend& blend, float gain,
                      Complex* carriers);
 

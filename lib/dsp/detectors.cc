@@ -7,14 +7,13 @@
 
 #include <algorithm>
 #include <cmath>
+#include <volk/volk.h>
+
 #include <numeric>
 
 namespace gr::unipolar::dsp {
 namespace {
 
-constexpr int search_chips = 1024, search_bins = 4096;
-/// In cycles per chip. The markers' tone lies at 0.25.
-constexpr double max_offset = 0.12;
 /// The carrier is summed over strides, and smoothed over this many to each side.
 constexpr int stride = 32, smoothing = 12;
 
@@ -37,26 +36,8 @@ void real_part(const Complex* chips, int count, float* out)
     volk_32fc_deinterleave_real_32f(out, chips, count);
 }
 
-CarrierDetector::CarrierDetector() : d_fft(search_bins) {}
-
-double CarrierDetector::coarse_frequency(const Complex* chips, int count)
-{
-    std::fill_n(d_fft.time(), search_bins, 0);
-    std::copy_n(chips, std::min(count, search_chips), d_fft.time());
-    d_fft.forward();
-    const auto power = [&](int bin) {
-        return std::norm(d_fft.bins()[(bin + search_bins) % search_bins]);
-    };
-    int best = 0;
-    for (int bin = -max_offset * search_bins; bin < max_offset * search_bins; ++bin)
-        if (power(bin) > power(best))
-            best = bin;
-    return static_cast<double>(best) / search_bins;
-}
-
 void CarrierDetector::detect(Complex* chips, int count, float* out)
 {
-    mix(chips, count, 0, -coarse_frequency(chips, count));
     const int strides = (count + stride - 1) / stride;
     const auto length = [&](int s) { return std::min(stride, count - s * stride); };
     const auto sum_strides = [&] {

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/fft.h"
+#include "dsp/simd.h"
 
 #include <vector>
 
@@ -19,15 +19,11 @@ void real_part(const Complex* chips, int count, float* out);
 class CarrierDetector
 {
 public:
-    CarrierDetector();
-
-    /// Takes a whole burst, and overwrites `chips`.
+    /// Takes a whole burst whose carrier is within 0.001 chip rates of zero, and
+    /// overwrites `chips`.
     void detect(Complex* chips, int count, float* out);
 
 private:
-    double coarse_frequency(const Complex* chips, int count);
-
-    Fft<Complex> d_fft;
     std::vector<std::complex<double>> d_sums;
 };
 

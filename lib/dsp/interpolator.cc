@@ -49,6 +49,15 @@ void Interpolator::resample(const Complex* in, double position, double step, int
     });
 }
 
+void rotate(Complex* samples, int count, double cycles)
+{
+    const Complex turn = std::polar<float>(1, 2 * M_PI * (cycles - std::floor(cycles)));
+    vectorised([=] {
+        for (int k = 0; k < count; ++k)
+            samples[k] *= turn;
+    });
+}
+
 void mix(Complex* samples, int count, double cycles, double cycles_per_sample)
 {
     // Each run starts from an exact phase, so rounding cannot build up.

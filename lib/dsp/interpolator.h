@@ -27,6 +27,9 @@ private:
     std::vector<float> d_bank; ///< each tap twice, for the real and the imaginary part
 };
 
+/// Multiplies the samples by exp(2 pi j cycles).
+void rotate(Complex* samples, int count, double cycles);
+
 /// Multiplies samples[k] by exp(2 pi j (cycles + k * cycles_per_sample)).
 void mix(Complex* samples, int count, double cycles, double cycles_per_sample);
 

@@ -62,14 +62,14 @@ private:
 
 enum class Modulation { bpsk, qpsk, qam16, qam64, qam256 };
 enum class Combiner { plain, clip, threshold, mmse, iterative };
-enum class Detector { envelope, carrier };
+enum class Detector { envelope, carrier, automatic };
 enum class Pulse { rrc, positive };
 
 inline const Choices<Modulation> modulations{
     "modulation", {"bpsk", "qpsk", "16qam", "64qam", "256qam"}};
 inline const Choices<Combiner> combiners{
     "combiner", {"plain", "clip", "threshold", "mmse", "iterative"}};
-inline const Choices<Detector> detectors{"detector", {"envelope", "carrier"}};
+inline const Choices<Detector> detectors{"detector", {"envelope", "carrier", "auto"}};
 inline const Choices<Pulse> pulses{"pulse", {"rrc", "positive"}};
 
 } // namespace gr::unipolar::dsp

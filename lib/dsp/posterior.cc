@@ -92,12 +92,59 @@ inline float unit_mean(const HalfLine& line, float u)
 }
 inline float sigmoid(float x) { return 1 / (1 + quick_exp(-x)); }
 
-/// One sign's share of the posterior, in units of sigma_z. `pull` is mu / v.
-template <bool Rician>
-inline void hypothesis(const Tables& table, float chip, float pull, float s,
-                       float& weight, float& mean, float& variance)
+/// A part of the posterior, in units of sigma_z.
+struct Part {
+    float log_weight, mean, variance;
+};
+
+inline Part mixture(Part first, Part second)
 {
-    float u = s * (chip + pull), intercept = 0, widening = 1;
+    const float p = sigmoid(first.log_weight - second.log_weight), q = 1 - p;
+    const float gap = first.mean - second.mean;
+    return {p > q ? first.log_weight - quick_log(p) : second.log_weight - quick_log(q),
+            p * first.mean + q * second.mean,
+            p * first.variance + q * second.variance + p * q * gap * gap};
+}
+
+inline Part negated(Part part) { return {part.log_weight, -part.mean, part.variance}; }
+
+/// What all values of a symbol share, in units of sigma_z.
+struct Scales {
+    Scales(float noise_variance, float prior_variance)
+        : sigma(std::sqrt(noise_variance)),
+          prior_sigma(std::sqrt(prior_variance) / sigma),
+          s(std::sqrt(prior_variance / (prior_variance + noise_variance))),
+          log_ratio(std::log(prior_sigma / s))
+    {
+    }
+
+    float sigma, prior_sigma, s, log_ratio;
+};
+
+/// Corrects `part`, whose Gaussian has its centre at `centre`, for clipping at `limit`.
+inline Part clipped(const Tables& table, Scales scales, Part part, float centre,
+                    float prior_mean, float limit)
+{
+    const float a = (limit - centre) / scales.s,
+                t = (prior_mean - limit) / scales.prior_sigma;
+    const float below = a < 0 ? a : 0, tail = positive_part(t);
+    return mixture({part.log_weight + table.gauss.log_weight(a) - below * below / 2,
+                    part.mean - scales.s * (table.gauss.mean(a) - below),
+                    part.variance * table.gauss_variance(a)},
+                   {part.log_weight + scales.log_ratio + table.gauss.log_weight(t) +
+                        (tail - a) * (tail + a) / 2,
+                    limit + scales.prior_sigma * unit_mean(table.gauss, t),
+                    scales.prior_sigma * scales.prior_sigma * table.gauss_variance(t)});
+}
+
+/// The part of the posterior in which the value is positive, and was sent in `chip`.
+template <bool Rician, bool Clipped>
+inline Part positive_half(const Tables& table, Scales scales, float chip,
+                          float prior_mean, float limit)
+{
+    const float s = scales.s;
+    float u = s * (chip + prior_mean / (scales.prior_sigma * scales.prior_sigma)),
+          intercept = 0, widening = 1;
     if constexpr (Rician) {
         const float guess = s * unit_mean(table.gauss, u);
         const float root = std::sqrt(positive_part(guess * chip));
@@ -106,35 +153,31 @@ inline void hypothesis(const Tables& table, float chip, float pull, float s,
         widening =
             1 / bounded(1 - s * s * table.curvature(root) / (guess * guess), 0.5F, 1);
     }
-    weight = log_weight(table.gauss, u) + intercept;
-    mean = s * unit_mean(table.gauss, u);
-    variance = s * s * table.gauss_variance(u) * widening;
+    const Part part{log_weight(table.gauss, u) + intercept, s * unit_mean(table.gauss, u),
+                    s * s * table.gauss_variance(u) * widening};
+    return Clipped ? clipped(table, scales, part, s * u, prior_mean, limit) : part;
 }
 
-template <bool Rician>
-float with_priors(const float* first, const float* second, int count,
-                  float noise_variance, const float* prior_means, float prior_variance,
-                  float* means)
+template <bool Rician, bool Clipped>
+float with_priors(const float* first, const float* second, int count, Scales scales,
+                  const float* prior_means, float limit, float* means)
 {
     const Tables* table = &tables();
-    const float sigma = std::sqrt(noise_variance), scale = 1 / sigma;
-    const float pull_scale = sigma / prior_variance;
-    const float s = std::sqrt(prior_variance / (prior_variance + noise_variance));
+    const float scale = 1 / scales.sigma;
     return vectorised([=] {
         float total = 0;
 #pragma omp simd reduction(+ : total)
         for (int k = 0; k < count; ++k) {
-            const float pull = pull_scale * prior_means[k];
-            float weight1, mean1, variance1, weight2, mean2, variance2;
-            hypothesis<Rician>(*table, scale * first[k], pull, s, weight1, mean1,
-                               variance1);
-            hypothesis<Rician>(*table, scale * second[k], -pull, s, weight2, mean2,
-                               variance2);
-            const float p = sigmoid(weight1 - weight2), q = 1 - p, gap = mean1 + mean2;
-            means[k] = sigma * (p * mean1 - q * mean2);
-            total += p * variance1 + q * variance2 + p * q * gap * gap;
+            const auto half = [&](float chip, float prior_mean) {
+                return positive_half<Rician, Clipped>(*table, scales, scale * chip,
+                                                      scale * prior_mean, scale * limit);
+            };
+            const Part whole = mixture(half(first[k], prior_means[k]),
+                                       negated(half(second[k], -prior_means[k])));
+            means[k] = scales.sigma * whole.mean;
+            total += whole.variance;
         }
-        return noise_variance * total / count;
+        return scales.sigma * scales.sigma * total / count;
     });
 }
 
@@ -157,11 +200,42 @@ void posterior_mean(const float* first, const float* second, int count, PairNois
 }
 
 float posterior_mean(const float* first, const float* second, int count, PairNoise noise,
-                     const float* prior_means, float prior_variance, float* means)
+                     const float* prior_means, float prior_variance, float* means,
+                     float limit)
 {
-    return (noise.rician ? with_priors<true>
-                         : with_priors<false>)(first, second, count, noise.variance,
-                                               prior_means, prior_variance, means);
+    constexpr decltype(&with_priors<false, false>) kernels[2][2] = {
+        {with_priors<false, false>, with_priors<false, true>},
+        {with_priors<true, false>, with_priors<true, true>}};
+    return kernels[noise.rician][std::isfinite(limit)](first, second, count,
+                                                       {noise.variance, prior_variance},
+                                                       prior_means, limit, means);
+}
+
+float posterior_mean(const float* values, int count, float noise_variance,
+                     const float* prior_means, float prior_variance, float* means,
+                     Limits limits)
+{
+    const Tables* table = &tables();
+    const Scales scales(noise_variance, prior_variance);
+    const float scale = 1 / scales.sigma, s2 = scales.s * scales.s;
+    const float upper = scale * std::min(limits.upper, 100.0F),
+                lower = scale * std::max(limits.lower, -100.0F);
+    return vectorised([=] {
+        float total = 0;
+#pragma omp simd reduction(+ : total)
+        for (int k = 0; k < count; ++k) {
+            // Only the nearer limit matters.
+            const float prior_mean = scale * prior_means[k];
+            const float centre = s2 * scale * values[k] + (1 - s2) * prior_mean;
+            const float sign = centre > (upper + lower) / 2 ? 1 : -1;
+            const Part whole =
+                clipped(*table, scales, {0, sign * centre, s2}, sign * centre,
+                        sign * prior_mean, sign > 0 ? upper : -lower);
+            means[k] = scales.sigma * sign * whole.mean;
+            total += whole.variance;
+        }
+        return noise_variance * total / count;
+    });
 }
 
 } // namespace gr::unipolar::dsp

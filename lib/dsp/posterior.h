@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <cmath>
+
 /// The posterior of a bipolar value x, given the two chips that carry it.
 ///
 /// With the prior N(mu, v) and Gaussian noise, each sign of x leaves a Gaussian on a half
@@ -16,7 +18,21 @@
 ///     4).
 ///
 /// With any other mu, log I0 is replaced by its tangent at the Gaussian answer.
+///
+/// If the transmitter clipped at c, the half line splits there. Below c the posterior
+/// N(m, s^2) is truncated. Above c the likelihood is constant, which leaves the tail of
+/// the prior. With a = (c - m) / s and t = (mu - c) / sqrt(v), the two parts have the
+/// relative weights
+///
+///     Phi(a)   and   sqrt(v) / s * exp((t^2 - a^2) / 2) Phi(t).
 namespace gr::unipolar::dsp {
+
+/// The values at which the transmitter clipped.
+struct Limits {
+    float lower = -INFINITY, upper = INFINITY;
+
+    bool any() const { return std::isfinite(lower) || std::isfinite(upper); }
+};
 
 struct PairNoise {
     float variance; ///< sigma_z^2, for one real dimension
@@ -30,6 +46,12 @@ void posterior_mean(const float* first, const float* second, int count, PairNois
 /// The posterior mean under a prior of its own for each value. Returns the average
 /// posterior variance.
 float posterior_mean(const float* first, const float* second, int count, PairNoise noise,
-                     const float* prior_means, float prior_variance, float* means);
+                     const float* prior_means, float prior_variance, float* means,
+                     float limit = INFINITY);
+
+/// The same for values that were each sent in one chip.
+float posterior_mean(const float* values, int count, float noise_variance,
+                     const float* prior_means, float prior_variance, float* means,
+                     Limits limits);
 
 } // namespace gr::unipolar::dsp

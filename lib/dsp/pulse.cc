@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/pulse.h"
 
+#include "dsp/interpolator.h"
 #include "dsp/vector.h"
 
 #include <gnuradio/filter/firdes.h>
@@ -113,8 +114,9 @@ template void PulseShaper::shape(const float*, int, float, float, float*);
 template void PulseShaper::shape(const float*, int, float, float, Complex*);
 
 ChipSampler::ChipSampler(int sps)
-    : d_sps(in_range("sps", sps, 1, max_sps)), d_tap_count(branch_taps * sps),
-      d_branches(branch_len * sps), d_run(sampler_run)
+    : d_sps(in_range("sps", sps, 1, max_sps)), d_corrected(branch_len * sps),
+      d_cosines(2 * d_corrected.size()), d_sines(d_cosines),
+      d_tap_count(branch_taps * sps), d_branches(branch_len * sps), d_run(sampler_run)
 {
     const auto fine = matched_taps(sps * sampler_phases);
     for (int phase = 0; phase < sampler_phases; ++phase)
@@ -127,8 +129,54 @@ ChipSampler::ChipSampler(int sps)
         d_offsets.push_back(2 * (t % sps * branch_len + t / sps));
 }
 
+/// The corrected samples from `first` on, where the oscillator's phase is zero.
+const Complex* ChipSampler::corrected(const Complex* samples, std::ptrdiff_t first,
+                                      int count, const Correction& correction)
+{
+    const auto [dc, curve, cycles_per_sample, keeps_phase] = correction;
+    const Complex* in = samples + first;
+    Complex* out = d_corrected.data();
+    if (dc != Complex() || curve) {
+        vectorised([=, dc = dc] {
+            for (int k = 0; k < count; ++k)
+                out[k] = in[k] - dc;
+        });
+        if (curve)
+            curve->apply(out, count);
+        in = out;
+    }
+    if (cycles_per_sample == 0)
+        return in;
+    if (cycles_per_sample != d_cycles_per_sample)
+        tune(cycles_per_sample);
+    const float *x = as_floats(in), *cosines = d_cosines.data(), *sines = d_sines.data();
+    float* y = as_floats(out);
+    vectorised([=] {
+#pragma GCC ivdep
+        for (int k = 0; k < 2 * count; k += 2) {
+            const float real = x[k], imaginary = x[k + 1];
+            y[k] = real * cosines[k] + imaginary * sines[k];
+            y[k + 1] = imaginary * cosines[k + 1] + real * sines[k + 1];
+        }
+    });
+    return out;
+}
+
+/// The oscillator is stored in the form that multiplies interleaved samples with no
+/// shuffling.
+void ChipSampler::tune(double cycles_per_sample)
+{
+    d_cycles_per_sample = cycles_per_sample;
+    d_oscillator.assign(d_corrected.size(), 1);
+    mix(d_oscillator.data(), d_oscillator.size(), 0, -cycles_per_sample);
+    for (std::size_t k = 0; k < d_oscillator.size(); ++k) {
+        d_cosines[2 * k] = d_cosines[2 * k + 1] = d_oscillator[k].real();
+        d_sines[2 * k] = -(d_sines[2 * k + 1] = d_oscillator[k].imag());
+    }
+}
+
 void ChipSampler::sample(const Complex* samples, double position, double step, int count,
-                         Complex* chips)
+                         Complex* chips, const Correction& correction)
 {
     if (d_sps == 1) {
         std::copy_n(samples + std::lround(position), count, chips);
@@ -138,7 +186,9 @@ void ChipSampler::sample(const Complex* samples, double position, double step, i
         const int run = std::min(sampler_run, count - start);
         const double instant = position + start * step + (step - d_sps) * (run - 1) / 2;
         const long long fine = std::llround(instant * sampler_phases);
-        const Complex* window = samples + fine / sampler_phases - pulse_reach * d_sps;
+        const std::ptrdiff_t first = fine / sampler_phases - pulse_reach * d_sps;
+        const Complex* window =
+            corrected(samples, first, (run + branch_taps - 1) * d_sps, correction);
 
         // In sps polyphase branches, the filter's inputs are contiguous for every tap.
         Complex* branches = d_branches.data();
@@ -152,6 +202,8 @@ void ChipSampler::sample(const Complex* samples, double position, double step, i
         Complex* target = run == sampler_run ? chips + start : d_run.data();
         fir(as_floats(branches), 2 * run, &d_bank[fine % sampler_phases * d_tap_count],
             d_offsets.data(), d_tap_count, as_floats(target));
+        if (correction.keeps_phase && correction.cycles_per_sample != 0)
+            rotate(target, run, -first * correction.cycles_per_sample);
         if (run < sampler_run)
             std::copy_n(target, run, chips + start);
     }

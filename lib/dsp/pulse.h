@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/curve.h"
 #include "dsp/options.h"
 #include "dsp/simd.h"
 
@@ -47,6 +48,17 @@ private:
 class ChipSampler
 {
 public:
+    /// What is done to the samples before the filter, in this order.
+    struct Correction {
+        Complex dc;
+        const Curve* curve = nullptr;
+        /// The carrier's frequency, which is mixed down to zero.
+        double cycles_per_sample = 0;
+        /// If false, the phase jumps now and then, which saves time where only magnitudes
+        /// count.
+        bool keeps_phase = true;
+    };
+
     explicit ChipSampler(int sps);
 
     /// Samples that sample() reads to each side of a chip instant.
@@ -54,10 +66,18 @@ public:
 
     /// Chip k lies at samples[position + k * step], and `step` is close to sps.
     void sample(const Complex* samples, double position, double step, int count,
-                Complex* chips);
+                Complex* chips, const Correction& correction);
 
 private:
+    const Complex* corrected(const Complex* samples, std::ptrdiff_t first, int count,
+                             const Correction& correction);
+
+    void tune(double cycles_per_sample);
+
     int d_sps;
+    double d_cycles_per_sample = 0;
+    std::vector<Complex> d_oscillator, d_corrected;
+    std::vector<float> d_cosines, d_sines;
     int d_tap_count;
     std::vector<float> d_bank;
     std::vector<int> d_offsets;

@@ -33,6 +33,64 @@ float mean(const float* in, int count)
     });
 }
 
+float geometric_mean(const float* in, int count)
+{
+    return vectorised([=] {
+        float sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int i = 0; i < count; ++i)
+            sum += quick_log(bounded(in[i], 1e-30F, 1e30F));
+        return std::exp(sum / count);
+    });
+}
+
+void weight(const Complex* in, const float* weights, int count, Complex* out)
+{
+    const float* x = as_floats(in);
+    float* y = as_floats(out);
+    vectorised([=] {
+#pragma omp simd
+        for (int i = 0; i < count; ++i) {
+            y[2 * i] = weights[i] * x[2 * i];
+            y[2 * i + 1] = weights[i] * x[2 * i + 1];
+        }
+    });
+}
+
+Complex dot(const Complex* in, const float* weights, int count)
+{
+    const float* x = as_floats(in);
+    return vectorised([=] {
+        float real = 0, imaginary = 0;
+#pragma omp simd reduction(+ : real, imaginary)
+        for (int i = 0; i < count; ++i) {
+            real += weights[i] * x[2 * i];
+            imaginary += weights[i] * x[2 * i + 1];
+        }
+        return Complex(real, imaginary);
+    });
+}
+
+float correlation_coefficient(const Complex* in, int count, int lag)
+{
+    const float *early = as_floats(in), *late = as_floats(in + lag);
+    return vectorised([=] {
+        float power = 0, real = 0, imaginary = 0;
+#pragma omp simd reduction(+ : power, real, imaginary)
+        for (int k = 0; k < 2 * (count - lag); k += 2) {
+            power += early[k] * early[k] + early[k + 1] * early[k + 1];
+            real += early[k] * late[k] + early[k + 1] * late[k + 1];
+            imaginary += early[k] * late[k + 1] - early[k + 1] * late[k];
+        }
+        return std::sqrt(std::norm(Complex(real, imaginary) / power));
+    });
+}
+
+float parabolic_peak(float before, float middle, float after)
+{
+    return bounded((after - before) / (2 * (2 * middle - before - after)), -0.5F, 0.5F);
+}
+
 float dot(const float* first, const float* second, int count)
 {
     return vectorised([=] {

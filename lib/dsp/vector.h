@@ -3,6 +3,8 @@
 
 #include "dsp/simd.h"
 
+#include "dsp/simd.h"
+
 /// Loops over plain arrays that VOLK lacks, or has only in slower forms.
 namespace gr::unipolar::dsp {
 
@@ -14,7 +16,26 @@ void weighted_sum(const float* first, float first_weight, const float* second,
                   float second_weight, int count, float* out);
 
 float mean(const float* in, int count);
+/// Each value counts as at least 1e-30.
+float geometric_mean(const float* in, int count);
 float dot(const float* first, const float* second, int count);
+
+/// out[i] = weights[i] * in[i], and the sum of those. VOLK 2.5's form needs aligned
+/// arrays.
+void weight(const Complex* in, const float* weights, int count, Complex* out);
+Complex dot(const Complex* in, const float* weights, int count);
+
+/// The magnitude of the autocorrelation at `lag`, over that at zero.
+float correlation_coefficient(const Complex* in, int count, int lag);
+
+/// The items from `first` up to, but not including, `end`.
+struct Span {
+    int first, end;
+};
+
+/// Where the parabola through three neighbouring values peaks, within +-1/2 of the middle
+/// one.
+float parabolic_peak(float before, float middle, float after);
 
 /// out[i] = sum over t of taps[t] * in[i + offsets[t]].
 ///

@@ -62,6 +62,24 @@ int BurstLayout::marker_start(int marker) const
     return block_start(last_block) + d_geometry.block_len();
 }
 
+dsp::Span BurstLayout::symbol_span(int symbol) const
+{
+    const int blocks = d_geometry.blocks();
+    return {block_start(symbol * blocks),
+            block_start((symbol + 1) * blocks - 1) + d_geometry.block_len()};
+}
+
+std::vector<dsp::Span> BurstLayout::stretches(int min_chips) const
+{
+    std::vector<dsp::Span> all;
+    for (int s = 0; s < symbols(); ++s) {
+        if (all.empty() || all.back().end - all.back().first >= min_chips)
+            all.push_back(symbol_span(s));
+        all.back().end = symbol_span(s).end;
+    }
+    return all;
+}
+
 void BurstLayout::write_known_chips(float floor, float* burst) const
 {
     dsp::affine(training().data(), training_len, training_unit(d_geometry), floor, burst);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/geometry.h"
+#include "dsp/vector.h"
 
 #include <algorithm>
 #include <cstdint>
@@ -58,6 +59,12 @@ public:
     int chips() const { return marker_start(markers() - 1) + marker_len; }
     /// The chips that a receiver waits for. It does not read the last marker's last four.
     int needed_chips() const { return chips() - 4; }
+
+    /// From a symbol's first chip to its last. A marker may lie within.
+    dsp::Span symbol_span(int symbol) const;
+    /// The payload in stretches of whole symbols, each but the last of at least
+    /// `min_chips`.
+    std::vector<dsp::Span> stretches(int min_chips) const;
 
     /// Copies one symbol to its place in a burst, or from it.
     template <typename Chip>

@@ -5,6 +5,20 @@
 
 namespace gr::unipolar::modem {
 
+void to_training_units(const dsp::Geometry& geometry, dsp::Limits limits, float* chips,
+                       int count)
+{
+    const dsp::Levels levels = geometry.scheme->levels();
+    const float scale = 1 / geometry.sigma_x(), bias = assumed_bias(geometry),
+                unit = 1 / levels.training_height;
+    dsp::vectorised([=] {
+        for (int k = 0; k < count; ++k)
+            chips[k] = unit * (dsp::bounded(scale * chips[k] - bias, limits.lower,
+                                            limits.upper) +
+                               levels.min_bias);
+    });
+}
+
 BurstWriter::BurstWriter(const dsp::Geometry& geometry)
     : d_geometry(geometry), d_header_codec(header_geometry().carriers()),
       d_codec(geometry.carriers()), d_header_modulator(header_geometry()),

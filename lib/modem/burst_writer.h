@@ -2,10 +2,23 @@
 #pragma once
 
 #include "dsp/modulator.h"
+#include "dsp/posterior.h"
 #include "modem/burst.h"
 #include "modem/codec.h"
 
 namespace gr::unipolar::modem {
+
+/// The bias with which a receiver remodulates. It does not know the sender's, but the
+/// channel's offset includes the difference.
+inline float assumed_bias(const dsp::Geometry& geometry)
+{
+    return geometry.scheme->default_bias(dsp::Modulation::qam256);
+}
+
+/// Takes chips that were made with the assumed bias, clips them at `limits` (in units of
+/// sigma_x from the bias), and scales them so that the training is 0 and 1.
+void to_training_units(const dsp::Geometry& geometry, dsp::Limits limits, float* chips,
+                       int count);
 
 /// Turns a header and a message into the chips of a burst. The transmitter sends these
 /// chips, and the receiver compares them with what it heard.

@@ -25,23 +25,47 @@ FrontEnd::FrontEnd(const Link& link, Synchronizer& synchronizer)
 {
 }
 
-void FrontEnd::detect(int count, Detection& detection)
+void Detection::fill_erased(const float* sent, int count)
+{
+    std::vector<float> expected(count);
+    channel.apply(sent, count, expected.data());
+    for (const auto [first, end] : erased)
+        for (int k = first; k < std::min(end, count); ++k)
+            chips[k] = expected[k];
+}
+
+void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
 {
     std::vector<float>& chips = detection.chips;
     chips.resize(std::max<std::size_t>(chips.size(), count));
     if (d_detector == dsp::Detector::carrier) {
         d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), count));
-        d_synchronizer.read(0, count, d_complex_chips.data());
+        d_synchronizer.read(0, count, d_complex_chips.data(), curve);
         d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
     } else {
         for (int start = 0; start < count; start += chip_run) {
             const int run = std::min(chip_run, count - start);
-            d_synchronizer.read(start, run, d_complex_chips.data());
+            d_synchronizer.read_without_phase(start, run, d_complex_chips.data(), curve);
             (d_baseband ? dsp::real_part : dsp::envelope)(d_complex_chips.data(), run,
                                                           &chips[start]);
         }
     }
-    detection.channel = d_estimator.estimate(chips.data(), uses_envelope());
+    detection.erased = d_synchronizer.erased_chips();
+    detection.forget_refinements();
+    estimate_channel(detection);
+}
+
+void FrontEnd::estimate_channel(Detection& detection)
+{
+    // Erased chips of the training would count as noise, so they are filled in from the
+    // fit.
+    const bool has_gaps =
+        !detection.erased.empty() && detection.erased.front().first < training_len;
+    for (int round = 0; has_gaps && round < 3; ++round) {
+        detection.channel = d_estimator.estimate(detection.chips.data(), false);
+        detection.fill_erased(training().data(), training_len);
+    }
+    detection.channel = d_estimator.estimate(detection.chips.data(), uses_envelope());
     detection.channel.drifting |= d_baseband;
 }
 
@@ -65,9 +89,10 @@ void FrontEnd::detect_opening(Detection& detection)
     }
 }
 
-void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection)
+void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection,
+                            const dsp::Curve* curve)
 {
-    detect(layout.needed_chips(), detection);
+    detect(layout.needed_chips(), detection, curve);
     if (d_baseband) {
         d_block_starts.resize(layout.blocks());
         for (int b = 0; b < layout.blocks(); ++b)

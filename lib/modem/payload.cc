@@ -5,10 +5,10 @@
 
 namespace gr::unipolar::modem {
 
-Payload::Payload(const Link& link)
-    : d_link(link), d_equalizer(link.geometry), d_demodulator(link.geometry),
-      d_codec(link.geometry.carriers()), d_writer(link.geometry),
-      d_symbol(link.geometry.symbol_len())
+Payload::Payload(const Link& link, FrontEnd& front_end)
+    : d_link(link), d_front_end(front_end), d_equalizer(link.geometry),
+      d_demodulator(link.geometry), d_codec(link.geometry.carriers()),
+      d_writer(link.geometry), d_symbol(link.geometry.symbol_len())
 {
 }
 
@@ -33,33 +33,77 @@ bool Payload::accept(const Bytes& message)
     return std::equal(crc.begin(), crc.end(), message.begin() + size);
 }
 
+float Payload::erased_share(int symbol) const
+{
+    const auto [first, end] = d_layout->symbol_span(symbol);
+    auto span = std::partition_point(
+        detection.erased.begin(), detection.erased.end(),
+        [first = first](dsp::Span erased) { return erased.end <= first; });
+    int count = 0;
+    for (; span != detection.erased.end() && span->first < end; ++span)
+        count += std::min(span->end, end) - std::max(span->first, first);
+    return static_cast<float>(count) / (end - first);
+}
+
+/// Symbols must be taken in their order, from the first.
+const dsp::Noise& Payload::equalize(int symbol, float* chips)
+{
+    const bool has_own_channel = !detection.symbol_channels.empty();
+    if (symbol == 0 || has_own_channel)
+        d_equalizer.set_channel(has_own_channel ? detection.symbol_channels[symbol]
+                                                : detection.channel,
+                                training_unit(d_link.geometry));
+    d_layout->gather(symbol, detection.chips.data(), chips);
+    d_equalizer.equalize(chips, chips);
+
+    if (symbol == 0 || detection.varies()) {
+        const float sigma_x = d_link.geometry.sigma_x();
+        d_noise = d_equalizer.noise();
+        d_noise.limits = {sigma_x * detection.limits.lower,
+                          sigma_x * detection.limits.upper};
+        if (!has_own_channel && !detection.noise_gains.empty())
+            d_noise.variance *= detection.noise_gains[symbol];
+        d_noise.variance += erased_share(symbol) * sigma_x * sigma_x / 2;
+    }
+    return d_noise;
+}
+
 bool Payload::decode(dsp::Combiner combiner)
 {
     const int carriers = d_link.geometry.carriers();
-    d_equalizer.set_channel(detection.channel, training_unit(d_link.geometry));
-    d_demodulator.configure(combiner, d_equalizer.noise(),
-                            &d_codec.map(d_header.coding.modulation));
     d_carriers.points.resize(d_layout->symbols() * carriers);
-    d_carriers.noise = d_demodulator.carrier_noise();
+    d_carriers.noise.clear();
     for (int s = 0; s < d_layout->symbols(); ++s) {
-        d_layout->gather(s, detection.chips.data(), d_symbol.data());
-        d_equalizer.equalize(d_symbol.data(), d_symbol.data());
+        const dsp::Noise& noise = equalize(s, d_symbol.data());
+        if (s == 0 || detection.varies()) {
+            d_demodulator.configure(combiner, noise);
+            const std::vector<float>& own = d_demodulator.carrier_noise();
+            d_carriers.noise.insert(d_carriers.noise.end(), own.begin(), own.end());
+        }
         d_demodulator.demodulate(d_symbol.data(), &d_carriers.points[s * carriers]);
     }
-    return accept(
+    const bool ok = accept(
         d_codec.decode(d_carriers, d_header.coding, d_header.payload_len + crc_len));
+    d_error_power = d_codec.last_error_power();
+    return ok;
+}
+
+bool Payload::decode(const Carriers& estimates, std::vector<float>& priors)
+{
+    d_carriers = estimates;
+    d_error_power = d_codec.error_power(estimates.points, d_header.coding.modulation);
+    return accept(d_codec.decode(estimates, d_header.coding,
+                                 d_header.payload_len + crc_len, priors));
 }
 
 const std::vector<float>& Payload::remodulate()
 {
-    // The receiver does not know the sender's bias, and the channel's offset includes it.
-    const float bias = d_link.geometry.scheme->default_bias(dsp::Modulation::qam256);
+    const float bias = assumed_bias(d_link.geometry);
     d_remodulated.resize(d_layout->chips());
     float* chips = d_remodulated.data();
     d_writer.write_known(d_header, *d_layout, bias, chips);
     d_writer.write_message(d_message, d_header.coding, *d_layout, bias, chips);
-    const float gain = 1 / training_unit(d_link.geometry);
-    dsp::affine(chips, d_remodulated.size(), gain, -gain * d_writer.floor(bias), chips);
+    to_training_units(d_link.geometry, detection.limits, chips, d_remodulated.size());
     return d_remodulated;
 }
 

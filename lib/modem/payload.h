@@ -14,7 +14,7 @@ namespace gr::unipolar::modem {
 class Payload
 {
 public:
-    explicit Payload(const Link& link);
+    Payload(const Link& link, FrontEnd& front_end);
 
     /// Starts on the burst behind `header`. Returns false if a receiver cannot hold it.
     bool start(const Header& header);
@@ -22,19 +22,27 @@ public:
     const Link& link() const { return d_link; }
     const Header& header() const { return d_header; }
     const BurstLayout& layout() const { return *d_layout; }
+    const dsp::CarrierMap& map() { return d_codec.map(d_header.coding.modulation); }
+    FrontEnd& front_end() { return d_front_end; }
 
     Detection detection;
 
+    /// Writes the equalised chips of one symbol, and returns the noise on them.
+    const dsp::Noise& equalize(int symbol, float* chips);
+
     /// Equalises, combines and decodes `detection`. Returns true if the CRC matches.
     bool decode(dsp::Combiner combiner);
+    /// Decodes `estimates` with the soft-output decoder, as Codec::decode() describes.
+    bool decode(const Carriers& estimates, std::vector<float>& priors);
 
     /// The payload and its CRC, as last decoded.
     const Bytes& message() const { return d_message; }
     const Carriers& carriers() const { return d_carriers; }
-    float error_power() const { return d_codec.last_error_power(); }
+    float error_power() const { return d_error_power; }
 
-    /// The chips that message() would have been sent as, in the units of the training.
-    /// The training, the header and the markers are right even if the message is not.
+    /// The chips that message() would have been sent as, in the units of the training,
+    /// and clipped as `detection` says. The training, the header and the markers are
+    /// right even if the message is not.
     const std::vector<float>& remodulate();
 
     /// The channel's gain in bins 0 to N/2, without that of the transmitter's `pulse`.
@@ -44,15 +52,19 @@ public:
 
 private:
     bool accept(const Bytes& message);
+    float erased_share(int symbol) const;
 
     Link d_link;
+    FrontEnd& d_front_end;
     dsp::Equalizer d_equalizer;
     dsp::Demodulator d_demodulator;
     Codec d_codec;
     BurstWriter d_writer;
     Header d_header{};
     std::optional<BurstLayout> d_layout;
+    dsp::Noise d_noise;
     Carriers d_carriers;
+    float d_error_power = 0;
     Bytes d_message;
     std::vector<float> d_symbol, d_remodulated;
 };

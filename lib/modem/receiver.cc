@@ -7,11 +7,20 @@ namespace {
 /// Input is taken in runs that stay in the cache.
 constexpr std::size_t input_run = 8192;
 
+using Progress = Synchronizer::Progress;
+using Verdict = Synchronizer::Verdict;
+
+dsp::Detector first_detector(dsp::Detector chosen)
+{
+    return chosen == dsp::Detector::automatic ? dsp::Detector::envelope : chosen;
+}
+
 } // namespace
 
 Receiver::Receiver(const Link& link, Callback deliver)
     : d_link(link), d_deliver(std::move(deliver)), d_synchronizer(link, opening_len),
-      d_front_end(link, d_synchronizer), d_header_reader(link.geometry), d_payload(link)
+      d_front_end(link, d_synchronizer), d_header_reader(link.geometry),
+      d_payload(link, d_front_end), d_refiners(all_refiners(link))
 {
 }
 
@@ -36,53 +45,113 @@ void Receiver::flush()
 
 void Receiver::process(bool ended)
 {
-    using Progress = Synchronizer::Progress;
-    using Verdict = Synchronizer::Verdict;
-    for (;;) {
-        while (!d_has_header) {
-            if (!d_synchronizer.acquire())
-                return;
-            d_has_header = read_header();
-            if (!d_has_header)
-                d_synchronizer.release(Verdict::false_alarm);
-        }
-        const Progress progress = d_synchronizer.follow(d_payload.layout());
-        if (progress == Progress::waiting && !ended)
+    while (d_state != State::searching || find_header()) {
+        const std::optional<bool> ok = read_payload(ended);
+        if (!ok)
             return;
-        const bool ok = progress == Progress::complete && read_payload();
-        report(ok);
-        d_synchronizer.release(ok ? Verdict::whole : Verdict::damaged);
-        d_has_header = false;
+        report(*ok);
+        d_synchronizer.release(*ok ? Verdict::whole : Verdict::damaged);
+        d_state = State::searching;
     }
 }
 
-bool Receiver::read_header()
+bool Receiver::has_second_detector() const
 {
-    d_front_end.detect_opening(d_payload.detection);
-    auto [header, refusal] = d_header_reader.read(d_payload.detection);
-    if (header && d_payload.start(*header))
-        return true;
-    if (header)
-        refusal = "the burst is longer than a receiver holds";
-    if (!refusal.empty()) {
-        ++d_counts.packets_refused;
-        d_counts.refusal = refusal;
+    return d_detector == dsp::Detector::automatic && !d_link.baseband;
+}
+
+/// Returns false when the samples have run out.
+bool Receiver::find_header()
+{
+    const auto read_with = [&](dsp::Detector detector) {
+        d_front_end.set_detector(detector);
+        d_front_end.detect_opening(d_payload.detection);
+        return d_header_reader.read(d_payload.detection);
+    };
+    while (d_synchronizer.acquire()) {
+        ParsedHeader parsed = read_with(first_detector(d_detector));
+        if (!parsed.header && parsed.refusal.empty() && has_second_detector())
+            parsed = read_with(dsp::Detector::carrier);
+
+        if (parsed.header && d_payload.start(*parsed.header)) {
+            d_snr_db = d_front_end.snr_db(d_payload.detection.channel);
+            d_saw_interference = d_unfiltered_is_complete = false;
+            d_state = d_synchronizer.is_filtered() ? State::following_filtered
+                                                   : State::following;
+            return true;
+        }
+        if (parsed.header)
+            parsed.refusal = "the burst is longer than a receiver holds";
+        if (!parsed.refusal.empty()) {
+            ++d_counts.packets_refused;
+            d_counts.refusal = parsed.refusal;
+        }
+        d_synchronizer.release(parsed.refusal.empty() ? Verdict::false_alarm
+                                                      : Verdict::damaged);
     }
     return false;
 }
 
-bool Receiver::read_payload()
+/// Says whether the CRC matched, or returns nothing while the burst is still arriving.
+///
+/// The interference filter is tried only on a packet that has failed, and the samples as
+/// they came have the last word. So the filter can never lose a packet.
+std::optional<bool> Receiver::read_payload(bool ended)
 {
+    Progress progress = d_synchronizer.follow(d_payload.layout());
+    if (d_state == State::following) {
+        if (progress == Progress::waiting)
+            return ended ? std::optional(false) : std::nullopt;
+        d_unfiltered_is_complete = progress == Progress::complete;
+        if (d_unfiltered_is_complete && try_quickly())
+            return true;
+        d_state = State::following_filtered;
+        progress = d_synchronizer.filter_interference()
+                       ? d_synchronizer.follow(d_payload.layout())
+                       : Progress::lost;
+    }
+    if (progress == Progress::waiting && !ended)
+        return {};
+
+    d_saw_interference = d_synchronizer.found_interference();
+    const bool tries_filtered = progress == Progress::complete &&
+                                (d_saw_interference || !d_unfiltered_is_complete);
+    if (tries_filtered) {
+        d_front_end.detect_opening(d_payload.detection);
+        if (try_quickly() || try_thoroughly())
+            return true;
+    }
+    if (!d_unfiltered_is_complete)
+        return false;
+    d_synchronizer.unfilter();
+    return (tries_filtered && try_quickly()) || try_thoroughly();
+}
+
+bool Receiver::try_quickly()
+{
+    d_front_end.set_detector(first_detector(d_detector));
+    d_front_end.detect_burst(d_payload.layout(), d_payload.detection);
+    d_snr_db = d_front_end.snr_db(d_payload.detection.channel);
+    return d_payload.decode(first_combiner(d_combiner));
+}
+
+/// Goes on from a try_quickly() that failed.
+bool Receiver::try_thoroughly()
+{
+    if (d_refiners->refine(d_payload, d_combiner))
+        return true;
+    if (!has_second_detector())
+        return false;
+    d_front_end.set_detector(dsp::Detector::carrier);
     d_front_end.detect_burst(d_payload.layout(), d_payload.detection);
     return d_payload.decode(first_combiner(d_combiner)) ||
-           std::any_of(d_refiners.begin(), d_refiners.end(), [&](auto& refiner) {
-               return refiner->refine(d_payload, d_combiner);
-           });
+           d_refiners->refine(d_payload, d_combiner);
 }
 
 void Receiver::report(bool ok)
 {
     ++(ok ? d_counts.packets_ok : d_counts.packets_bad);
+    d_counts.packets_by_carrier += ok && d_front_end.detector() == dsp::Detector::carrier;
     // The header's check of the shape has only four bits, so it passes some wrong ones.
     d_bursts_with_misplaced_markers += !ok && !d_synchronizer.saw_first_marker();
     if (d_bursts_with_misplaced_markers >= 2 && d_counts.packets_ok == 0)
@@ -94,10 +163,11 @@ void Receiver::report(bool ok)
     const double drift = d_synchronizer.drift();
     const double chips = lead_len + d_payload.layout().chips() + tail_len;
     d_deliver({{ok, header.coding, d_synchronizer.start_sample(),
-                std::llround(chips * d_link.sps * (1 + drift)),
-                d_front_end.snr_db(d_payload.detection.channel),
+                std::llround(chips * d_link.sps * (1 + drift)), d_snr_db,
                 message.empty() ? 0 : dsp::decibels(d_payload.error_power()),
-                static_cast<float>(-1e6 * drift)},
+                static_cast<float>(-1e6 * drift),
+                static_cast<float>(d_synchronizer.carrier_offset()),
+                d_front_end.detector(), d_saw_interference},
                message.data(),
                message.empty() ? 0 : header.payload_len,
                d_payload});

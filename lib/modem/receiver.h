@@ -16,6 +16,9 @@ struct PacketFacts {
     float snr_db;
     float evm_db;
     float clock_ppm;
+    float carrier_offset;   ///< as a share of the chip rate
+    dsp::Detector detector; ///< the one that decoded it, or was tried last
+    bool interference;      ///< the filter found some to remove
 };
 
 /// A burst whose header was good. It is valid only during the callback.
@@ -28,6 +31,8 @@ struct Packet : PacketFacts {
 
 struct ReceiverCounts {
     std::uint64_t packets_ok = 0;
+    std::uint64_t packets_by_carrier =
+        0;                         ///< of those, the ones from the carrier detector
     std::uint64_t packets_bad = 0; ///< failed the CRC, or were cut off
     std::uint64_t packets_refused = 0;
     std::string refusal; ///< why the last of those was refused
@@ -43,7 +48,7 @@ public:
     Receiver(const Link& link, Callback deliver);
 
     void set_combiner(dsp::Combiner combiner) { d_combiner = combiner; }
-    void set_detector(dsp::Detector detector) { d_front_end.set_detector(detector); }
+    void set_detector(dsp::Detector detector) { d_detector = detector; }
 
     template <typename Sample>
     void push(const Sample* samples, std::size_t count);
@@ -55,21 +60,28 @@ public:
 
 private:
     void process(bool ended);
-    bool read_header();
-    bool read_payload();
+    bool find_header();
+    std::optional<bool> read_payload(bool ended);
+    bool try_quickly();
+    bool try_thoroughly();
+    bool has_second_detector() const;
     void report(bool ok);
 
     Link d_link;
     Callback d_deliver;
     dsp::Combiner d_combiner = dsp::Combiner::plain;
+    dsp::Detector d_detector = dsp::Detector::envelope;
 
     Synchronizer d_synchronizer;
     FrontEnd d_front_end;
     HeaderReader d_header_reader;
     Payload d_payload;
-    std::vector<std::unique_ptr<Refiner>> d_refiners = make_refiners();
+    std::unique_ptr<Refiner> d_refiners;
 
-    bool d_has_header = false;
+    enum class State { searching, following, following_filtered };
+    State d_state = State::searching;
+    bool d_unfiltered_is_complete = false, d_saw_interference = false;
+    float d_snr_db = 0;
     ReceiverCounts d_counts;
     std::uint64_t d_bursts_with_misplaced_markers = 0;
 };

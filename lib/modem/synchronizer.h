@@ -1,22 +1,24 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/carrier_estimator.h"
 #include "dsp/channel_estimator.h"
+#include "dsp/pulse.h"
 #include "modem/burst.h"
+#include "modem/burst_search.h"
 #include "modem/chip_clock.h"
-#include "modem/link.h"
-#include "modem/sample_window.h"
-#include "modem/sync_search.h"
+#include "modem/filtered_burst.h"
 
 #include <utility>
 
 namespace gr::unipolar::modem {
 
-/// Finds bursts in a stream and hands out their chips.
+/// The receiver's first stage, which finds bursts, measures their timing and carrier, and
+/// hands out their chips.
 ///
 /// Call acquire() until it finds one, follow() until its markers are in, read() the
 /// chips, and release() it. The samples stay until then, so that the search can go back
-/// over a burst that turned out false or cut off.
+/// over a burst that turned out to be false or cut off.
 class Synchronizer
 {
 public:
@@ -39,6 +41,18 @@ public:
 
     bool acquire();
     Progress follow(const BurstLayout& layout);
+    /// The more certain the burst is, the more of it the search may skip.
+    void release(Verdict verdict);
+
+    /// Locks on to the burst again, behind the interference filter. follow() must then be
+    /// called again. Returns false if the markers are not there.
+    bool filter_interference();
+    /// Goes back to the state before filter_interference().
+    void unfilter() { d_lock = d_unfiltered_lock; }
+    bool is_filtered() const { return d_lock.is_filtered; }
+    bool found_interference() const { return is_filtered() && d_filtered.changed(); }
+    /// The chips that were blanked, counted from the first marker.
+    std::vector<dsp::Span> erased_chips() const;
 
     /// An echo biases the timing estimate. Mistimed samples can be negative, and the
     /// envelope detector rectifies them. This shifts the instants of read() to where the
@@ -46,53 +60,76 @@ public:
     /// alone.
     bool correct_timing_for_echoes(dsp::ChannelEstimator& estimator);
 
-    /// Matched-filtered chips, less any DC that the silent lead showed.
-    void read(int first_chip, int count, dsp::Complex* chips)
+    /// Matched-filtered chips, without the carrier offset and any DC that the lead
+    /// showed. `curve` is applied to the samples first.
+    void read(int first_chip, int count, dsp::Complex* chips,
+              const dsp::Curve* curve = nullptr)
     {
-        sample(first_chip + d_shift_chips, count, chips);
+        sample(first_chip + d_lock.shift_chips, count, chips, curve);
     }
-
-    /// The surer the burst, the more of it the search may skip.
-    void release(Verdict verdict);
+    /// The same, but faster, for a detector that ignores the phase.
+    void read_without_phase(int first_chip, int count, dsp::Complex* chips,
+                            const dsp::Curve* curve)
+    {
+        sample(first_chip + d_lock.shift_chips, count, chips, curve, false);
+    }
+    /// The samples under the first `count` chips, less that DC.
+    std::vector<dsp::Complex> samples(int count) const;
 
     /// Where the burst's lead starts, not counting the silence that pad() added.
     std::int64_t start_sample() const;
-    bool saw_first_marker() const { return d_saw_first_marker; }
-    bool saw_last_marker() const { return d_misses == 0; }
-    double drift() const { return d_clock.drift(); }
+    bool saw_first_marker() const { return d_lock.saw_first_marker; }
+    bool saw_last_marker() const { return d_lock.misses == 0; }
+    double drift() const { return d_lock.clock.drift(); }
+    /// As a share of the chip rate.
+    double carrier_offset() const { return d_lock.correction.cycles_per_sample * d_sps; }
+
     /// The noise in the lead, for one real dimension.
-    float lead_noise_variance() const { return d_lead_noise_variance; }
+    float lead_noise_variance() const { return d_lock.lead_noise_variance; }
     /// What the converter's steps add to a signal. Noise below one step leaves the lead
     /// flat.
     float quantisation_variance() const;
 
 private:
-    bool lock();
+    /// What has been measured of the burst in hand.
+    struct Lock {
+        bool is_filtered = false;
+        ChipClock clock;
+        double shift_chips = 0;
+        dsp::ChipSampler::Correction correction;
+        float lead_noise_variance = 0;
+        double min_coherence = 0;
+        bool saw_first_marker = false;
+        int next_marker = 0, misses = 0, confirmed_chips = 0;
+    };
+
+    bool lock(bool is_filtered);
     void measure_lead();
+    void measure_carrier();
     MarkerReading read_marker_at(int start);
-    void sample(double first_chip, int count, dsp::Complex* chips);
+    /// The place of a chip among the samples from origin() on.
+    double position_of(double chip) const;
+    const dsp::Complex* origin() const;
     bool has_chips(int count) const;
+    void filter_up_to(int count);
+    void sample(double first_chip, int count, dsp::Complex* chips,
+                const dsp::Curve* curve = nullptr, bool keeps_phase = true);
 
     int d_sps;
     bool d_baseband;
     int d_opening_chips;
-    SyncSearch d_search;
     dsp::ChipSampler d_sampler;
+    dsp::CarrierEstimator d_carrier_estimator;
     int d_history;
+    BurstSearch d_search;
     SampleWindow d_window;
+    FilteredBurst d_filtered;
     std::int64_t d_padding = 0, d_padded = 0;
-    std::int64_t d_cursor = 0;
-    int d_span_chips;
 
-    // The burst in hand. Its sync word starts at d_cursor.
-    int d_polarity = 0;
-    ChipClock d_clock;
-    double d_shift_chips = 0;
-    dsp::Complex d_dc;
-    float d_lead_noise_variance = 0;
-    double d_min_coherence = 0;
-    bool d_saw_first_marker = false;
-    int d_next_marker = 0, d_misses = 0, d_confirmed_chips = 0;
+    std::optional<BurstSearch::Hit> d_hit;
+    Lock d_lock, d_unfiltered_lock;
+    /// Up to this chip, the filter found nothing to remove from the burst.
+    int d_clean_chips = 0;
 };
 
 } // namespace gr::unipolar::modem

@@ -8,8 +8,6 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// Peaks are clipped this many sigma_x above the bias: one sample in three million.
-constexpr float headroom = 5;
 constexpr double max_bias = 10;
 constexpr int max_padding = 1 << 20;
 
@@ -34,7 +32,8 @@ Transmitter::Transmitter(const Link& link, dsp::Pulse pulse, int padding)
     : d_link(link),
       d_padding_chips((dsp::in_range("padding", padding, 0, max_padding) + link.sps - 1) /
                       link.sps),
-      d_writer(link.geometry), d_shaper(pulse, link.sps)
+      d_writer(link.geometry), d_pulse(pulse), d_shaper(pulse, link.sps),
+      d_limiter(link.sps)
 {
 }
 
@@ -58,8 +57,12 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
     const auto crc = packet_crc(pack_header(header, geometry), payload, size);
     d_message.assign(payload, payload + size);
     d_message.insert(d_message.end(), crc.begin(), crc.end());
-    const float bias =
-        settings.bias.value_or(geometry.scheme->default_bias(settings.modulation));
+    const double headroom = settings.headroom.value_or(
+        best_headroom(geometry, settings.modulation, *settings.code));
+    // Under a peak limit, a scheme that needs a bias is best clipped alike at both ends.
+    const double own_bias = geometry.scheme->default_bias(settings.modulation);
+    const float bias = settings.bias.value_or(
+        settings.headroom ? own_bias : std::min(own_bias, headroom));
     d_writer.write_known(header, layout, bias, burst);
     d_writer.write_message(d_message, header.coding, layout, bias, burst);
 
@@ -67,11 +70,35 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
     d_gain = d_limit / ((bias + headroom) * geometry.sigma_x());
     d_length = (d_chips.size() - 2 * dsp::pulse_reach) * d_link.sps;
     d_position = 0;
+    d_samples.clear();
+    if (headroom < plain_headroom)
+        limit_peaks();
+}
+
+void Transmitter::limit_peaks()
+{
+    // The positive pulse has no overshoot, so for it, clipping the chips is all that is
+    // needed.
+    if (d_pulse == dsp::Pulse::positive) {
+        for (float& chip : d_chips)
+            chip = std::min(chip, d_limit / d_gain);
+        return;
+    }
+    const int delay = d_limiter.delay();
+    d_samples.resize(delay + d_length + delay);
+    d_shaper.shape(&d_chips[dsp::pulse_reach], d_length / d_link.sps, d_gain, INFINITY,
+                   &d_samples[delay]);
+    d_limiter.advance(&d_samples[delay], d_length + delay, d_limit);
 }
 
 template <typename Sample>
 void Transmitter::read(Sample* out, int count)
 {
+    if (!d_samples.empty()) {
+        std::copy_n(&d_samples[d_limiter.delay() + d_position], count, out);
+        d_position += count;
+        return;
+    }
     const int sps = d_link.sps;
     while (count > 0) {
         const float* chips = d_chips.data() + dsp::pulse_reach + d_position / sps;

@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/peak_limiter.h"
+#include "dsp/pulse.h"
 #include "modem/burst_writer.h"
+#include "modem/headroom.h"
 #include "modem/link.h"
 
 #include <optional>
@@ -14,6 +17,8 @@ struct BurstSettings {
     const fec::Code* code;
     std::optional<double> bias; ///< in sigma_x; unset is the scheme's default
     double amplitude;           ///< no sample exceeds this
+    std::optional<double> headroom =
+        plain_headroom; ///< in sigma_x above the bias; unset is the best
 
     void check(const Link& link) const;
 };
@@ -39,15 +44,21 @@ public:
     void read(Sample* out, int count);
 
 private:
+    void limit_peaks();
+
     Link d_link;
     int d_padding_chips;
     BurstWriter d_writer;
+    dsp::Pulse d_pulse;
     dsp::PulseShaper d_shaper;
+    dsp::PeakLimiter d_limiter;
     int d_seed = 0;
     float d_gain = 0, d_limit = 0;
     int d_length = 0, d_position = 0;
     Bytes d_message;
     std::vector<float> d_chips;
+    /// The whole burst, if its peaks were limited. Otherwise read() shapes the chips.
+    std::vector<float> d_samples;
 };
 
 } // namespace gr::unipolar::modem

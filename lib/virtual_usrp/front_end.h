@@ -26,7 +26,7 @@ private:
 
     Radio& d_radio;
     Antenna d_antenna;
-    Fading d_fading;
+    dsp::Fading d_fading;
     PhaseNoise d_phase_noise;
     CicDroop d_droop;
     std::vector<dsp::Complex> d_noise, d_samples, d_image, d_spur;

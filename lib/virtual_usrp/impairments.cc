@@ -8,18 +8,6 @@
 
 namespace gr::unipolar::virtual_usrp {
 
-void compress(dsp::Complex* samples, int count, double one_db_output)
-{
-    // The gain is 1 dB down where 1 + |x / saturation|^4 = 10^(4/20).
-    const double one_db_input = one_db_output * std::pow(10, 1.0 / 20);
-    const float scale =
-        std::sqrt(std::pow(10, 4.0 / 20) - 1) / (one_db_input * one_db_input);
-    for (int k = 0; k < count; ++k) {
-        const float drive = scale * std::norm(samples[k]);
-        samples[k] /= std::sqrt(std::sqrt(1 + drive * drive));
-    }
-}
-
 // gr::random takes a seed of 0 from the time of day, so the lowest bit is set.
 PhaseNoise::PhaseNoise(double linewidth_hz, std::uint64_t seed)
     : d_linewidth_hz(linewidth_hz), d_random(seed | 1)
@@ -40,39 +28,6 @@ void PhaseNoise::apply(dsp::Complex* samples, int count, double rate_hz)
         const dsp::Complex turn(std::polar(1.0, d_phase));
         for (int k = start; k < start + length; ++k)
             samples[k] *= turn;
-    }
-}
-
-Fading::Fading(double doppler_hz, double rician_k, std::uint64_t seed)
-    : d_doppler_hz(doppler_hz), d_rician_k(rician_k)
-{
-    // Each ray arrives from its own sector of a half circle, so no two share a shift.
-    gr::random random(seed | 1);
-    for (std::size_t n = 0; n < d_rays.size(); ++n) {
-        const double angle = M_PI * (n + random.ran1()) / d_rays.size();
-        d_rays[n] = {doppler_hz * std::cos(angle), random.ran1()};
-    }
-}
-
-void Fading::apply(dsp::Complex* samples, int count, double start_s, double rate_hz)
-{
-    if (d_doppler_hz == 0)
-        return;
-    // The gain is computed at least 100 times in a Doppler cycle, and interpolated.
-    const int stride = std::clamp(rate_hz / (100 * d_doppler_hz), 1.0, 64.0);
-    const int points = count / stride + 2;
-    const float scattered = std::sqrt(1 / ((d_rician_k + 1) * d_rays.size()));
-    d_gains.assign(points, std::sqrt(d_rician_k / (d_rician_k + 1)));
-    for (const Ray& ray : d_rays) {
-        d_ray.assign(points, scattered);
-        dsp::mix(d_ray.data(), points, ray.phase_cycles + ray.shift_hz * start_s,
-                 ray.shift_hz * stride / rate_hz);
-        for (int n = 0; n < points; ++n)
-            d_gains[n] += d_ray[n];
-    }
-    for (int k = 0; k < count; ++k) {
-        const dsp::Complex before = d_gains[k / stride], after = d_gains[k / stride + 1];
-        samples[k] *= before + (after - before) * (float(k % stride) / stride);
     }
 }
 

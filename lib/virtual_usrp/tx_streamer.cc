@@ -241,7 +241,8 @@ private:
         if (!burst.real) {
             d_phase_noise.apply(d_packet.data(), count, burst.rate_hz);
             if (const auto& one_db_dbm = d_radio->settings.compression_dbm)
-                compress(d_packet.data(), count, from_db(*one_db_dbm - full_scale_dbm()));
+                dsp::compress(d_packet.data(), count,
+                              from_db(*one_db_dbm - full_scale_dbm()));
         }
         for (const dsp::Complex& sample : d_packet) {
             auto& slot =

@@ -44,6 +44,7 @@ class intensity_channel(gr.hier_block2):
         gain: float = 1.0,
         signal_power: float = BASEBAND_POWER,
         seed: int = 1,
+        curve: str = "linear",
     ) -> None:
         stream = gr.io_signature(1, 1, gr.sizeof_float)
         super().__init__("intensity_channel", stream, stream)
@@ -61,6 +62,7 @@ class intensity_channel(gr.hier_block2):
         ceiling = blocks.min_ff(1, 1)  # rail_ff turns infinity into NaN
         self.connect(analog.sig_source_f(1, analog.GR_CONST_WAVE, 0, top), (ceiling, 1))
         led: list[Any] = [_native.negative_clipper(), ceiling]
+        led += self._curve(curve, led[-1])
         if led_bandwidth:
             led.append(filters.single_pole_iir_filter_ff(1 - pole("led_bandwidth", led_bandwidth)))
         if _checked("tau_chips", tau_chips, 0, 16):
@@ -75,6 +77,28 @@ class intensity_channel(gr.hier_block2):
         self.connect(self, *led, adder, *amplifier, self)
         self.connect(self._noise, (adder, 1))
         self.connect(self._light, (adder, 2))
+
+    def _curve(self, name: str, previous: Any) -> list[Any]:
+        """The blocks that follow `previous`. Each curve keeps a default burst near its power."""
+        if name == "square":
+            square = blocks.multiply_ff()
+            self.connect(previous, (square, 1))
+            return [square, blocks.multiply_const_ff(4.5)]
+        if name == "tanh":
+            return [
+                blocks.multiply_const_ff(4),
+                blocks.transcendental("tanh"),
+                blocks.multiply_const_ff(0.29),
+            ]
+        if name == "knee":
+            return [
+                blocks.add_const_ff(-0.06),
+                _native.negative_clipper(),
+                blocks.multiply_const_ff(1.5),
+            ]
+        if name != "linear":
+            raise ValueError(f"curve must be one of linear, square, tanh, knee, not '{name}'")
+        return []
 
     def set_snr_db(self, snr_db: float) -> None:
         """The SNR after the matched filter, for a signal of `signal_power`."""

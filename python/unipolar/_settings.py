@@ -13,7 +13,7 @@ from . import _native
 
 LINK = ("scheme", "fft_len", "cp_len", "sps")
 _SHARED = (*LINK, "baseband", "pulse")
-_SENDING = (*_SHARED, "modulation", "fec", "bias", "amplitude", "padding")
+_SENDING = (*_SHARED, "modulation", "fec", "bias", "amplitude", "padding", "headroom")
 _RECEIVING = (*_SHARED, "combiner", "detector")
 
 _ACCEPTED: dict[type, tuple[Any, str]] = {
@@ -59,6 +59,7 @@ class Settings:
     bias: float | None = None
     amplitude: float = 0.7
     padding: int = 0
+    headroom: float | str = 5.0
     combiner: str = "auto"
     detector: str = "envelope"
 

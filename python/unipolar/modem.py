@@ -35,6 +35,7 @@ class Transmitter:
         amplitude: float = 0.7,
         padding: int = 0,
         baseband: bool = False,
+        headroom: float | str = 5.0,
     ) -> None:
         self._settings = Settings(
             fft_len,
@@ -48,6 +49,7 @@ class Transmitter:
             bias=bias,
             amplitude=amplitude,
             padding=padding,
+            headroom=headroom,
         )
         self._modem = _native.Transmitter(self._settings)
         self._lock = threading.Lock()
@@ -96,6 +98,12 @@ class Packet:
     sample_offset: int
     """Where the burst starts, counted over all the samples that were pushed."""
     sample_count: int
+    carrier_offset: float
+    """As a share of the chip rate."""
+    detector: str
+    """The detector that decoded it, or that was tried last."""
+    interference: bool
+    """True if the packet failed at first, and the interference filter found something to remove."""
     points: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
     """The equalised carriers, with a row for each symbol."""
     response: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
@@ -146,6 +154,11 @@ class Receiver:
         """Packets whose CRC matched."""
         with self._lock:
             return self._modem.packets_ok
+
+    def packets_by_carrier(self) -> int:
+        """Of those, the packets that the carrier detector decoded."""
+        with self._lock:
+            return self._modem.packets_by_carrier
 
     def packets_bad(self) -> int:
         """Packets that failed their CRC, or were cut off."""

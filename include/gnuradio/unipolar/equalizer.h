@@ -15,7 +15,10 @@ class UNIPOLAR_API equalizer : public gr::block
 public:
     using sptr = std::shared_ptr<equalizer>;
     static sptr make(int fft_len, int cp_len, int symbols = 8,
-                     const std::string& scheme = "flip");
+                     const std::string& scheme = "flip", bool tracking = true);
+
+    /// Whether to follow a gain that changes during a frame.
+    virtual void set_tracking(bool tracking) = 0;
 
 protected:
     using gr::block::block;

@@ -26,6 +26,8 @@ public:
     /// The SNR of the latest packet, good or bad. NaN before the first.
     virtual double snr_db() const = 0;
     virtual std::uint64_t packets_ok() const = 0;
+    /// Of those, the packets that the carrier detector decoded.
+    virtual std::uint64_t packets_by_carrier() const = 0;
     /// Packets with a good header that failed their CRC or were cut off.
     virtual std::uint64_t packets_bad() const = 0;
     /// Packets made with other settings, or by a newer release. refusal() says which.

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <variant>
 
 namespace gr::unipolar {
 
@@ -15,18 +16,23 @@ class UNIPOLAR_API packet_tx : public gr::block
 {
 public:
     using sptr = std::shared_ptr<packet_tx>;
+    /// A number of sigma_x, or "auto".
+    using headroom_t = std::variant<double, std::string>;
+
     static sptr make(int fft_len = 256, int cp_len = 16, int sps = 2,
                      const std::string& scheme = "flip",
                      const std::string& modulation = "16qam",
                      const std::string& fec = "1/2", std::optional<double> bias = {},
                      const std::string& pulse = "auto", double amplitude = 0.7,
-                     int padding = 0, bool baseband = false, bool continuous = false);
+                     int padding = 0, bool baseband = false, bool continuous = false,
+                     const headroom_t& headroom = 5.0);
 
     // These apply from the next burst.
     virtual void set_modulation(const std::string& modulation) = 0;
     virtual void set_fec(const std::string& fec) = 0;
     virtual void set_bias(std::optional<double> bias) = 0;
     virtual void set_amplitude(double amplitude) = 0;
+    virtual void set_headroom(const headroom_t& headroom) = 0;
 
     virtual std::uint64_t packets_sent() const = 0;
     /// PDUs that were malformed, or found the queue full.

@@ -6,7 +6,8 @@
 
 namespace gr::unipolar {
 
-/// A simulated radio path: delay, echoes, clock and carrier offsets, and complex noise.
+/// A simulated radio path: compression, delay, echoes, fading, clock and carrier offsets,
+/// an interferer, and complex noise.
 class UNIPOLAR_API radio_channel : public gr::block
 {
 public:
@@ -17,12 +18,17 @@ public:
     static sptr make(double snr_db = 30, int sps = 2, double delay_chips = 0,
                      double carrier_offset = 0, double clock_ppm = 0,
                      const std::vector<std::vector<double>>& echoes = {},
-                     double signal_power = 0.0098, long seed = 1);
+                     double signal_power = 0.0098, long seed = 1, double doppler = 0,
+                     double rician_k = 0, const std::string& interferer = "none",
+                     double interferer_db = 10, double interferer_offset = 0.25,
+                     double compression = 0);
 
     /// The SNR after the matched filter, for a signal of `signal_power`.
     virtual void set_snr_db(double snr_db) = 0;
     /// As a share of the chip rate.
     virtual void set_carrier_offset(double carrier_offset) = 0;
+    /// The interferer's power while it is on the air, over `signal_power`.
+    virtual void set_interferer_db(double interferer_db) = 0;
 
 protected:
     using gr::block::block;

@@ -19,8 +19,8 @@ public:
     virtual bool refine(Payload& payload, dsp::Combiner combiner) = 0;
 };
 
-/// Every refiner, in the order in which they are tried.
-std::vector<std::unique_ptr<Refiner>> make_refiners();
+/// Every refiner, as one that tries them in turn until one succeeds.
+std::unique_ptr<Refiner> all_refiners(const Link& link);
 
 /// The iterative combiner is slow, so a packet is first tried with the paper's filters.
 inline dsp::Combiner first_combiner(dsp::Combiner chosen)

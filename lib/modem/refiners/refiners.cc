@@ -4,14 +4,41 @@
 namespace gr::unipolar::modem {
 
 // Each of these is defined in the file of its name.
-std::unique_ptr<Refiner> iterative_combining();
+std::unique_ptr<Refiner> peak_recovery(const Link&), gain_tracking(const Link&),
+    tap_tracking(const Link&), iterative_combining(const Link&),
+    curve_inversion(const Link&);
 
-std::vector<std::unique_ptr<Refiner>> make_refiners()
+namespace {
+
+class Sequence : public Refiner
 {
-    std::vector<std::unique_ptr<Refiner>> all;
-    for (const auto make : {iterative_combining})
-        all.push_back(make());
-    return all;
+public:
+    explicit Sequence(const Link& link)
+    {
+        // A curve may be mistaken for fading or for clipping, so it comes last and starts
+        // afresh. The iterative combiner is then tried once more.
+        for (const auto make :
+             {peak_recovery, gain_tracking, tap_tracking, iterative_combining,
+              curve_inversion, iterative_combining})
+            d_refiners.push_back(make(link));
+    }
+
+private:
+    bool refine(Payload& payload, dsp::Combiner combiner) override
+    {
+        return std::any_of(d_refiners.begin(), d_refiners.end(), [&](auto& refiner) {
+            return refiner->refine(payload, combiner);
+        });
+    }
+
+    std::vector<std::unique_ptr<Refiner>> d_refiners;
+};
+
+} // namespace
+
+std::unique_ptr<Refiner> all_refiners(const Link& link)
+{
+    return std::make_unique<Sequence>(link);
 }
 
 } // namespace gr::unipolar::modem

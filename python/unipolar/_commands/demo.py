@@ -44,7 +44,7 @@ def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally
     air = f"type=virtual,air=demo{os.getpid()},pace=fast"
     settings = options.settings(arguments)
     receiver = usrp_rx(f"{air},serial=B", **settings.receiving())
-    transmitter = usrp_tx(f"{air},serial=A", **settings.sending() | {"padding": arguments.padding})
+    transmitter = usrp_tx(f"{air},serial=A", **options.sending_keywords(arguments))
     print(
         f"USRP Sink:   {describe(transmitter.chosen)}\nUSRP Source: {describe(receiver.chosen)}",
         flush=True,

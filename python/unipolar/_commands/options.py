@@ -51,6 +51,10 @@ def finite(text: str) -> float:
     raise argparse.ArgumentTypeError(f"'{text}' is not a finite number")
 
 
+def headroom(text: str) -> float | str:
+    return "auto" if text.lower() == "auto" else finite(text)
+
+
 def whole(low: int, high: int = 2**31 - 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if (value := quantity(text)) % 1 or not low <= value <= high:
@@ -120,6 +124,12 @@ def add_waveform(group: Any) -> None:
         "--amplitude", type=finite, default=0.7, help="peak, where full scale is 1 (0.7)"
     )
     group.add_argument(
+        "--headroom",
+        type=headroom,
+        metavar="SIGMAS|auto",
+        help="hold peaks to this, for more power (auto for tx --device and demo, or else 5)",
+    )
+    group.add_argument(
         "--padding", type=whole(0), metavar="SAMPLES", help="zeros around a burst (radio: 100 us)"
     )
 
@@ -149,7 +159,10 @@ def add_receiving(parser: argparse.ArgumentParser) -> None:
         "--combiner", choices=COMBINERS, default="auto", help="(auto: iterative, or plain for dco)"
     )
     group.add_argument(
-        "--detector", choices=_native.DETECTORS, default="envelope", help="(envelope)"
+        "--detector",
+        choices=_native.DETECTORS,
+        default="envelope",
+        help="auto tries the carrier on a packet that failed (envelope)",
     )
 
 
@@ -183,6 +196,15 @@ def radio(arguments: argparse.Namespace) -> RadioSettings:
 def radio_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The same, as `usrp_tx` and `usrp_rx` take it."""
     return dataclasses.asdict(radio(arguments)) | {"channel": arguments.channel}
+
+
+def sending_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The modem's keywords for `usrp_tx`, which has its own padding and headroom by default."""
+    own = {
+        "padding": arguments.padding,
+        "headroom": "auto" if arguments.headroom is None else arguments.headroom,
+    }
+    return settings(arguments).sending() | own
 
 
 def progress(label: str, total: float | None, unit: str) -> Any:

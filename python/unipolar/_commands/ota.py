@@ -40,7 +40,7 @@ from . import options
 _DEFAULT_STEPS_DB = range(-20, 1, 2)
 _MAX_STEPS = 65535
 _SHAPE = ("fft_len", "cp_len", "sps")
-_WAVEFORM = ("bias", "pulse", "amplitude", "fec")
+_WAVEFORM = ("bias", "pulse", "amplitude", "fec", "headroom")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

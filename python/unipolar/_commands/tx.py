@@ -86,7 +86,7 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.out is not None:
             options.say(f"wrote {summary}: {_record(arguments, settings, packets):,} samples")
             return 0
-        modem = settings.sending() | {"padding": arguments.padding}
+        modem = options.sending_keywords(arguments)
         radio = usrp_tx(arguments.device, **options.radio_keywords(arguments) | modem)
         options.say(f"sending on {describe(radio.chosen)}")
         whole = transmit(radio, counted(packets))

@@ -25,6 +25,7 @@ _BACKLOG = 4096
 @dataclass
 class Tally:
     packets_ok: int = 0
+    packets_by_carrier: int = 0
     packets_bad: int = 0
     packets_dropped: int = 0
     overflows: int = 0
@@ -100,7 +101,14 @@ class Listening:
             self.collect()
 
     def _count(self) -> None:
-        for name in ("packets_ok", "packets_bad", "packets_dropped", "overflows", "refusal"):
+        for name in (
+            "packets_ok",
+            "packets_by_carrier",
+            "packets_bad",
+            "packets_dropped",
+            "overflows",
+            "refusal",
+        ):
             setattr(self._tally, name, getattr(self._radio.modem, name)())
 
     def _hand_over(self, payload: bytes) -> None:
@@ -146,4 +154,4 @@ def receive_capture(
     finally:
         receiver = capture.receiver
         tally.packets_ok, tally.packets_bad = receiver.packets_ok(), receiver.packets_bad()
-        tally.refusal = receiver.refusal()
+        tally.packets_by_carrier, tally.refusal = receiver.packets_by_carrier(), receiver.refusal()

@@ -13,11 +13,13 @@
 #include <gnuradio/unipolar/frame_synchronizer.h>
 #include <gnuradio/unipolar/hermitian_demodulator.h>
 #include <gnuradio/unipolar/hermitian_modulator.h>
+#include <gnuradio/unipolar/interference_filter.h>
 #include <gnuradio/unipolar/iterative_combiner.h>
 #include <gnuradio/unipolar/mmse_combiner.h>
 #include <gnuradio/unipolar/negative_clipper.h>
 #include <gnuradio/unipolar/packet_rx.h>
 #include <gnuradio/unipolar/packet_tx.h>
+#include <gnuradio/unipolar/peak_limiter.h>
 #include <gnuradio/unipolar/preamble_inserter.h>
 #include <gnuradio/unipolar/radio_channel.h>
 #include <gnuradio/unipolar/subframe_recombiner.h>
@@ -86,12 +88,24 @@ void bind_blocks(py::module& module)
                             scheme, "bias"_a = 0.0);
     bind<frame_synchronizer>(module, "frame_synchronizer", fft_len, cp_len, named,
                              symbols, scheme, sps);
-    bind<equalizer>(module, "equalizer", fft_len, cp_len, named, symbols, scheme);
+    bind<equalizer>(module, "equalizer", fft_len, cp_len, named, symbols, scheme,
+                    "tracking"_a = true)
+        .def("set_tracking", &equalizer::set_tracking, "tracking"_a,
+             "From the next frame on.");
+    bind<peak_limiter>(module, "peak_limiter", "peak"_a = 0.7, named, sps)
+        .def("set_peak", &peak_limiter::set_peak, "peak"_a,
+             "The largest magnitude that comes out.");
+    bind<interference_filter>(module, "interference_filter", sps, named, enabled)
+        .def("set_enabled", &interference_filter::set_enabled, "enabled"_a, bypass);
 
-    bind<radio_channel>(module, "radio_channel", "snr_db"_a = 30.0, named, sps,
-                        "delay_chips"_a = 0.0, "carrier_offset"_a = 0.0,
-                        "clock_ppm"_a = 0.0, "echoes"_a = py::tuple(),
-                        "signal_power"_a = 0.0098, "seed"_a = 1)
+    bind<radio_channel>(
+        module, "radio_channel", "snr_db"_a = 30.0, named, sps, "delay_chips"_a = 0.0,
+        "carrier_offset"_a = 0.0, "clock_ppm"_a = 0.0, "echoes"_a = py::tuple(),
+        "signal_power"_a = 0.0098, "seed"_a = 1, "doppler"_a = 0.0, "rician_k"_a = 0.0,
+        "interferer"_a = "none", "interferer_db"_a = 10.0, "interferer_offset"_a = 0.25,
+        "compression"_a = 0.0)
+        .def("set_interferer_db", &radio_channel::set_interferer_db, "interferer_db"_a,
+             "Its power while it is on the air, over signal_power.")
         .def("set_snr_db", &radio_channel::set_snr_db, "snr_db"_a,
              "The SNR after the matched filter, for a signal of signal_power.")
         .def("set_carrier_offset", &radio_channel::set_carrier_offset, "carrier_offset"_a,
@@ -100,7 +114,9 @@ void bind_blocks(py::module& module)
     bind<packet_tx>(module, "packet_tx", fft_len, cp_len, named, sps, scheme, modulation,
                     "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
                     "amplitude"_a = 0.7, "padding"_a = 0, baseband,
-                    "continuous"_a = false)
+                    "continuous"_a = false, "headroom"_a = 5.0)
+        .def("set_headroom", &packet_tx::set_headroom, "headroom"_a,
+             "In units of sigma_x, or 'auto', from the next burst on.")
         .def("set_modulation", &packet_tx::set_modulation, "modulation"_a,
              "From the next burst on.")
         .def("set_fec", &packet_tx::set_fec, "fec"_a, "From the next burst on.")
@@ -122,6 +138,8 @@ void bind_blocks(py::module& module)
         .def("snr_db", &packet_rx::snr_db,
              "Of the latest packet, good or bad. NaN before the first.")
         .def("packets_ok", &packet_rx::packets_ok, "Packets whose CRC matched.")
+        .def("packets_by_carrier", &packet_rx::packets_by_carrier,
+             "Of those, the packets that the carrier detector decoded.")
         .def("packets_bad", &packet_rx::packets_bad,
              "Packets that failed their CRC, or were cut off.")
         .def("packets_refused", &packet_rx::packets_refused,

@@ -38,7 +38,8 @@ public:
     modem::BurstSettings burst() const
     {
         return {dsp::modulations.parse(get("modulation")), fec::codes().parse(get("fec")),
-                get<std::optional<double>>("bias"), get<double>("amplitude")};
+                get<std::optional<double>>("bias"), get<double>("amplitude"),
+                modem::parse_headroom(get<modem::HeadroomSetting>("headroom"))};
     }
 
 private:
@@ -151,11 +152,12 @@ private:
         py::list packets;
         for (const Kept& kept : std::exchange(d_kept, {})) {
             const modem::PacketFacts& facts = kept.facts;
-            py::object fields =
-                py::make_tuple(facts.ok, py::bytes(kept.payload),
-                               dsp::modulations.name(facts.coding.modulation),
-                               facts.coding.code->name(), facts.snr_db, facts.evm_db,
-                               facts.clock_ppm, facts.sample_offset, facts.sample_count);
+            py::object fields = py::make_tuple(
+                facts.ok, py::bytes(kept.payload),
+                dsp::modulations.name(facts.coding.modulation), facts.coding.code->name(),
+                facts.snr_db, facts.evm_db, facts.clock_ppm, facts.sample_offset,
+                facts.sample_count, facts.carrier_offset,
+                dsp::detectors.name(facts.detector), facts.interference);
             if (d_with_details)
                 fields =
                     fields +
@@ -200,6 +202,8 @@ void bind_modem(py::module& module)
         .def("push", &ArrayReceiver::push)
         .def("flush", &ArrayReceiver::flush)
         .def_property_readonly("packets_ok", count_of<&Counts::packets_ok>)
+        .def_property_readonly("packets_by_carrier",
+                               count_of<&Counts::packets_by_carrier>)
         .def_property_readonly("packets_bad", count_of<&Counts::packets_bad>)
         .def_property_readonly("refusal", count_of<&Counts::refusal>);
 

@@ -92,7 +92,7 @@ class usrp_tx(_UsrpBlock):
             freq, rate, gain, lo_offset, antenna, subdev, clock_source, time_source, baseband
         )
         padding = default_padding(rate) if padding is None else padding
-        modem |= {"baseband": baseband, "padding": padding}
+        modem = {"headroom": "auto"} | modem | {"baseband": baseband, "padding": padding}
         burst_modem = _native.packet_tx(**modem)  # refuses wrong settings before a radio is opened
         super().__init__("tx", device, channel, settings)
         self._queued = 0

@@ -1,0 +1,37 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/carrier_estimator.h"
+
+#include "dsp/interpolator.h"
+#include "dsp/vector.h"
+
+#include <volk/volk.h>
+
+namespace gr::unipolar::dsp {
+
+CarrierEstimator::CarrierEstimator(const float* known, int count)
+    : d_known(known, known + count), d_powers(count), d_fft(count)
+{
+    for (const float chip : d_known)
+        d_signs.push_back(2 * chip - 1);
+}
+
+double CarrierEstimator::estimate(Complex* chips)
+{
+    const int count = d_known.size(), half = count / 2;
+    weight(chips, d_signs.data(), count, d_fft.time());
+    d_fft.forward();
+    volk_32fc_magnitude_squared_32f(d_powers.data(), d_fft.bins(), count);
+    std::uint32_t peak = 0;
+    volk_32f_index_max_32u(&peak, d_powers.data(), count);
+    const double coarse = static_cast<double>(peak % count) / count;
+
+    mix(chips, count, 0, -coarse);
+    const Complex early = dot(chips, d_known.data(), half),
+                  late = dot(chips + half, d_known.data() + half, half);
+    const double fine =
+        std::arg(std::complex<double>(late) * std::conj(std::complex<double>(early))) /
+        (2 * M_PI * half);
+    return std::isfinite(fine) ? std::remainder(coarse + fine, 1) : 0;
+}
+
+} // namespace gr::unipolar::dsp

@@ -1,0 +1,92 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/fft.h"
+#include "dsp/pulse_blanker.h"
+
+#include <array>
+#include <optional>
+
+namespace gr::unipolar::dsp {
+
+/// Removes pulses and narrowband interference from samples, ahead of the detector.
+///
+/// Our signal is a real waveform on a carrier of frequency w and phase p, so its two
+/// sidebands are mirror images. The *mirror* of what was received,
+///
+///     m[n] = conj(y[n]) exp(2 j (w n + p)),
+///
+/// has our signal in the same place, and any interferer moved to the other side of the
+/// carrier. The difference Y - M of their spectra therefore holds none of our signal.
+/// Where it is strong, the bins of the stronger side are replaced by those of the mirror.
+/// Unlike a notch, that loses nothing of our signal, and it spares our carrier, which
+/// looks like a tone.
+///
+/// Our carrier is a spectral line about which the weak bins are symmetric. The square of
+/// those bins' time signal has a tone at 2w. A keyed neighbour is symmetric too, so there
+/// can be more than one candidate.
+///
+/// Frames are two hops long, with a Hann window. Only what is removed is transformed
+/// back, so samples with no interference pass unchanged, bit for bit.
+class InterferenceFilter
+{
+public:
+    /// A hop of the output depends on this many hops to each side of it.
+    static constexpr int context_hops = 2;
+
+    /// A real signal is its own mirror, so at baseband only pulses are removed.
+    InterferenceFilter(int sps, bool baseband);
+
+    int hop_len() const { return d_hop_len; }
+
+    /// Up to two frequencies at which our carrier may lie, in cycles per sample, with the
+    /// likelier first. There is none if the samples have no more than one spectral line.
+    std::vector<double> carrier_candidates(const Complex* samples, int count);
+
+    /// Cleans samples, which are taken to have silence around them. With no `carrier`,
+    /// only pulses are removed.
+    void clean(const Complex* samples, int count, std::optional<double> carrier);
+
+    /// The results of clean(). The samples are padded to whole hops, and one FIR strip.
+    const std::vector<Complex>& cleaned() const { return d_cleaned; }
+    const std::vector<Span>& blanked() const { return d_blanked; }
+    bool changed() const { return d_changed; }
+
+    /// A quick test, which is false for noise alone, and true for any signal with a
+    /// carrier.
+    bool has_narrowband_power(const Complex* samples, int count) const;
+
+private:
+    /// The bins within one chip rate of 0 Hz, from the lowest frequency up.
+    static constexpr int bins = 4 * PulseBlanker::hop_chips;
+    using Spectrum = std::array<Complex, bins>;
+    using Powers = std::array<float, bins>;
+
+    struct Symmetry {
+        double bin;
+        float strength;
+    };
+
+    void to_spectrum(Spectrum& spectrum);
+    /// Fills d_spectrum and d_powers, and returns their floor.
+    float analyse(const Complex* frame);
+    bool has_strong_bins_beside(std::optional<double> line_bin, float floor) const;
+    std::optional<Symmetry> find_symmetry(float floor);
+    bool clean_frame(const Complex* frame, double carrier, Complex* out);
+    void make_mirror(const Complex* frame, double carrier_bin);
+    bool choose_removed(double carrier_bin, float floor);
+
+    int d_sps;
+    bool d_baseband;
+    int d_hop_len;
+    PulseBlanker d_blanker;
+    Fft<Complex> d_fft, d_band_fft;
+    std::vector<float> d_window;
+    Spectrum d_spectrum, d_mirror, d_removed;
+    Powers d_powers;
+    std::vector<Complex> d_input, d_cleaned;
+    std::vector<Span> d_blanked;
+    bool d_changed = false;
+};
+
+} // namespace gr::unipolar::dsp

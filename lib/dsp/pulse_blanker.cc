@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "dsp/pulse_blanker.h"
+
+#include "dsp/vector.h"
+
+#include <algorithm>
+
+namespace gr::unipolar::dsp {
+namespace {
+
+/// These are ratios to the typical power. Our own peaks exceed the first in one cell, or
+/// the second in two cells running, less than once in a million cells.
+constexpr float single_cell_ratio = 80, two_cell_ratio = 18;
+/// A cell that holds only the edge of a pulse is blanked above this.
+constexpr float edge_ratio = 7;
+
+/// A keyed carrier is correlated from chip to chip, and is better removed by its
+/// frequency.
+bool is_narrowband(const Complex* samples, int count, int sps)
+{
+    return correlation_coefficient(samples, count, sps) > 0.5F;
+}
+
+} // namespace
+
+void PulseBlanker::blank(Complex* samples, int hops, std::vector<Span>& blanked)
+{
+    const int cells = hops * cells_per_hop, parts = 2 * d_cell_len;
+    d_powers.assign(cells + 2, 0);
+    d_typical.assign(hops + 2, 0);
+    d_means.assign(hops, 0);
+    float* powers = d_powers.data() + 1;
+    for (int hop = 0; hop < hops; ++hop) {
+        const float* x = as_floats(samples) + hop * cells_per_hop * parts;
+        const float level = d_means[hop] =
+            d_baseband ? 2 * mean(x, cells_per_hop * parts) : 0;
+        float* own = powers + hop * cells_per_hop;
+        vectorised([=] {
+            for (int cell = 0; cell < cells_per_hop; ++cell) {
+                float sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(16)
+                for (int k = 0; k < parts; ++k) {
+                    const float part = x[cell * parts + k] - (k % 2 ? 0 : level);
+                    sum += part * part;
+                }
+                own[cell] = sum < 1e30F ? sum : 1e30F;
+            }
+        });
+        d_typical[hop + 1] = geometric_mean(own, cells_per_hop);
+    }
+
+    const auto typical = [&](int cell) {
+        return std::max(d_typical[cell / cells_per_hop],
+                        d_typical[cell / cells_per_hop + 2]);
+    };
+    float reference = 0;
+    for (int cell = 0, done = 0; cell < cells; ++cell) {
+        if (cell % cells_per_hop == 0)
+            reference = typical(cell);
+        if (cell < done ||
+            (powers[cell] <= single_cell_ratio * reference &&
+             std::min(powers[cell], powers[cell + 1]) <= two_cell_ratio * reference))
+            continue;
+        const int first =
+            cell - (cell > done && powers[cell - 1] > edge_ratio * reference);
+        for (done = cell + 1; done < cells && powers[done] > edge_ratio * typical(done);)
+            ++done;
+        if (!d_baseband &&
+            is_narrowband(samples + first * d_cell_len, (done - first) * d_cell_len,
+                          d_cell_len / cell_chips))
+            continue;
+        const float level = d_means[cell / cells_per_hop];
+        blanked.push_back({first * d_cell_len, done * d_cell_len});
+        std::fill(samples + first * d_cell_len, samples + done * d_cell_len,
+                  std::isfinite(level) ? level : 0);
+    }
+}
+
+} // namespace gr::unipolar::dsp

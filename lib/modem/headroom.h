@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/geometry.h"
+#include "fec/code.h"
+
+#include <optional>
+#include <variant>
+
+namespace gr::unipolar::modem {
+
+/// Without peak control, samples are clipped this many sigma_x above the bias. That is
+/// one sample in three million, which does not widen the spectrum.
+constexpr double plain_headroom = 5;
+
+/// A number of sigma_x, or "auto", as the user gave it.
+using HeadroomSetting = std::variant<double, std::string>;
+
+/// Returns nothing for "auto", and throws if the setting is out of range.
+std::optional<double> parse_headroom(const HeadroomSetting& setting);
+
+/// The headroom at which a mode needs the least peak SNR.
+double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
+                     const fec::Code& code);
+
+} // namespace gr::unipolar::modem
