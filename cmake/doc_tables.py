@@ -19,10 +19,20 @@ def need(case: Case) -> str:
     return f"{needs_db()[case]:.1f}" if math.isfinite(needs_db()[case]) else "fails"
 
 
-def modes() -> Rows:
+def modes(headroom: float | str = Case.headroom) -> Rows:
     yield "modulation", *_native.FECS
     for modulation in _native.MODULATIONS:
-        yield modulation, *(need(Case(modulation=modulation, fec=fec)) for fec in _native.FECS)
+        yield (
+            modulation,
+            *(
+                need(Case(modulation=modulation, fec=fec, headroom=headroom))
+                for fec in _native.FECS
+            ),
+        )
+
+
+def peaks() -> Rows:
+    return modes("auto")
 
 
 def echoes() -> Rows:
@@ -44,7 +54,7 @@ def echoes() -> Rows:
         yield label, *(need(dataclasses.replace(case, **path)) for path in paths)
 
 
-TABLES: dict[str, Callable[[], Rows]] = {make.__name__: make for make in (modes, echoes)}
+TABLES: dict[str, Callable[[], Rows]] = {make.__name__: make for make in (modes, peaks, echoes)}
 
 
 def filled(section: re.Match[str]) -> str:

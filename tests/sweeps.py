@@ -16,12 +16,15 @@ class Trial:
     def __init__(self, case, seed, echo_turn=1):
         random = np.random.default_rng(seed)
         sending = {
-            name: getattr(case, name) for name in ("scheme", "modulation", "fec", "bias", "pulse")
+            name: getattr(case, name)
+            for name in ("scheme", "modulation", "fec", "bias", "pulse", "headroom")
         }
         self.receiving = {"scheme": case.scheme, "detector": case.detector}
         self.sent = helpers.payloads(random, PACKETS, case.bytes)
         made = helpers.bursts(self.sent, **sending)
         power = np.mean([np.mean(np.abs(burst) ** 2) for burst in made])
+        if case.headroom == "auto":
+            power = max(np.abs(burst).max() for burst in made) ** 2
         echo = case.echo_db and (echo_turn * 10 ** (case.echo_db / 20), case.echo_chips)
         self.clean = np.concatenate(
             [

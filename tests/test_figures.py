@@ -17,7 +17,7 @@ TOLERANCE_DB = 0.5
 
 def row(case):
     changed = [str(value) for name, value in vars(case).items() if value != getattr(Case, name)]
-    is_long = case.echo_db or case.bytes > 500
+    is_long = case.echo_db or case.bytes > 500 or (case.headroom == "auto" and case.fec == "2/3")
     return pytest.param(
         case, id="-".join(changed) or "defaults", marks=[pytest.mark.slow] * bool(is_long)
     )
@@ -30,7 +30,7 @@ def test_a_mode_needs_the_snr_in_the_table(case):
         if math.isfinite(need_db):
             assert trial.loss(need_db + TOLERANCE_DB) <= 0.1
         if worst_below <= 0.1:
-            worst_below = trial.loss(min(need_db, 40) - TOLERANCE_DB)
+            worst_below = trial.loss(min(need_db, 48) - TOLERANCE_DB)
     assert worst_below > 0.1
 
 

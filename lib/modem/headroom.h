@@ -19,7 +19,12 @@ using HeadroomSetting = std::variant<double, std::string>;
 /// Returns nothing for "auto", and throws if the setting is out of range.
 std::optional<double> parse_headroom(const HeadroomSetting& setting);
 
-/// The headroom at which a mode needs the least peak SNR.
+/// The headroom for "auto". Less headroom always gives more power, so this is the least
+/// at which a receiver that does not recover peaks, such as that of release 1.0, still
+/// decodes.
+///
+/// A symbol must survive the mean distortion E[(|x| - c)+^2] of a Gaussian signal,
+/// together with that of one rare peak spread over the symbol's values.
 double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
                      const fec::Code& code);
 

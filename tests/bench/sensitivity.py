@@ -14,7 +14,7 @@ from gnuradio.unipolar._measure import sensitivity
 
 import sweeps
 
-HIGHEST_DB = 40
+HIGHEST_DB = 48
 
 
 def crossing_db(trial, guess_db):

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "draws.h"
 #include "dsp/channel_estimator.h"
+#include "dsp/gain_tracker.h"
 #include "dsp/posterior.h"
 #include "modem/burst.h"
 
@@ -24,14 +25,17 @@ BOOST_AUTO_TEST_CASE(the_estimator_finds_taps_offset_and_noise)
 
 BOOST_AUTO_TEST_CASE(the_posterior_of_a_pair_equals_a_numerical_integral)
 {
-    for (int trial = 0; trial < 200; ++trial) {
+    for (int trial = 0; trial < 400; ++trial) {
+        const float limit = trial % 2 ? 1.5F : INFINITY;
+        const auto chip = [&](float value) {
+            return std::min(positive_part(value), limit);
+        };
         const float x = normal(), prior_mean = x + normal(0.4F);
-        const float first = positive_part(x) + normal(0.3F),
-                    second = positive_part(-x) + normal(0.3F);
+        const float first = chip(x) + normal(0.3F), second = chip(-x) + normal(0.3F);
         double moments[3] = {};
         for (double t = -7; t < 7; t += 1e-3) {
-            const double misfit = std::pow(first - positive_part(t), 2) +
-                                  std::pow(second - positive_part(-t), 2);
+            const double misfit =
+                std::pow(first - chip(t), 2) + std::pow(second - chip(-t), 2);
             const double weight =
                 std::exp(-misfit / (2 * 0.09) - std::pow(t - prior_mean, 2) / (2 * 0.16));
             for (int power = 0; power < 3; ++power)
@@ -39,11 +43,29 @@ BOOST_AUTO_TEST_CASE(the_posterior_of_a_pair_equals_a_numerical_integral)
         }
         const double expected = moments[1] / moments[0];
         float mean = 0;
-        const float variance =
-            posterior_mean(&first, &second, 1, {0.09F, false}, &prior_mean, 0.16F, &mean);
+        const float variance = posterior_mean(&first, &second, 1, {0.09F, false},
+                                              &prior_mean, 0.16F, &mean, limit);
         BOOST_CHECK_SMALL(mean - expected, 2e-3);
         BOOST_CHECK_SMALL(variance - (moments[2] / moments[0] - expected * expected),
                           2e-3);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(the_gain_tracker_follows_fading_and_ignores_noise)
+{
+    for (const float depth : {0.0F, 0.4F}) {
+        const auto truth = [&](float chip) { return 1 + depth * std::sin(chip / 2000); };
+        std::vector<GainTracker::Reading> readings;
+        for (float chip = 250; chip < 20000; chip += 500)
+            readings.push_back({chip, truth(chip) + normal(0.03F), 0.03F * 0.03F});
+        const GainTracker tracker(readings);
+        BOOST_TEST(tracker.is_changing() == (depth > 0));
+        std::vector<float> gains(20000);
+        tracker.gains(gains.size(), gains.data());
+        double error = 0;
+        for (int k = 0; k < 20000; ++k)
+            error += std::pow(gains[k] - truth(k), 2) / 20000;
+        BOOST_TEST(std::sqrt(error) < 0.02);
     }
 }
 

@@ -26,6 +26,8 @@ class Case:
     echo_db: float | None = None
     echo_chips: float = 0.0
     bytes: int = 500
+    # With "auto", the row gives the peak SNR.
+    headroom: float | str = 5.0
 
 
 _PARSERS: dict[str, Any] = {"bias": float, "echo_db": float, "echo_chips": float, "bytes": int}

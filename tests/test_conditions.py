@@ -1,0 +1,160 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiver under fading, neighbours, curves and carrier offsets, with no option."""
+
+import numpy as np
+import pytest
+from conditions import air, fading, neighbour, noisy, power, pulses, turning
+from gnuradio.unipolar import _native, modem
+from gnuradio.unipolar._measure.sensitivity import Case, needs_db
+from hypothesis import given
+from hypothesis import strategies as st
+
+import oracle
+from helpers import bursts, decode, loss, payloads, receive, transmit
+
+
+def sent_over_air(random, count, size=500, gap=0, carrier=0.05, **sending):
+    """The payloads, their samples with no noise yet, and a burst's mean power."""
+    sent = payloads(random, count, size)
+    made = bursts(sent, **sending)
+    samples = air(np.concatenate([np.pad(burst, (0, gap)) for burst in made]), random, carrier)
+    return sent, samples, power(np.concatenate(made))
+
+
+def loss_beside(random, count, other, over_db=10, snr_db=25, **sending):
+    sent, samples, own = sent_over_air(random, count, **sending)
+    samples += other(samples.size) * np.float32((own * 10 ** (over_db / 10)) ** 0.5)
+    return loss(sent, receive(noisy(samples, random, snr_db, own)))
+
+
+@pytest.mark.parametrize(
+    ("doppler", "rician_k", "most", "sending"),
+    [
+        (1e-5, 0, 0.03, {}),
+        (1e-4, 4, 0.02, {}),
+        (1e-4, 4, 0.02, {"headroom": "auto"}),
+        (1e-4, 4, 0.03, {"scheme": "dco"}),
+        (1e-4, 4, 0.03, {"scheme": "aco", "fft_len": 64}),
+        (3e-5, 4, 0.03, {"fft_len": 2048}),
+    ],
+)
+def test_fading(random, doppler, rician_k, most, sending):
+    sent, samples, own = sent_over_air(random, 300, 1000, **sending)
+    heard = noisy(samples * fading(random, samples.size, doppler, rician_k), random, 35, own)
+    link = {key: value for key, value in sending.items() if key != "headroom"}
+    assert loss(sent, receive(heard, **link)) <= most
+
+
+def test_an_echo_that_fades(random):
+    sent, samples, own = sent_over_air(random, 150, 1000)
+    echo = 0.35 * np.roll(samples, 4) * fading(random, samples.size, 5e-5)
+    assert loss(sent, receive(noisy(samples + echo, random, 30, own), detector="auto")) <= 0.02
+
+
+@pytest.mark.parametrize("gap", [0, 3000])
+@pytest.mark.parametrize("frequency", [0.0, 0.1, 0.17, 0.3, -0.2, -0.45, 0.6])
+def test_a_tone(random, frequency, gap):
+    """Our carrier is at 0.05, so the markers' tones are at 0.3 and -0.2."""
+    assert loss_beside(random, 100, lambda count: turning(frequency, count), gap=gap) <= 0.01
+
+
+@pytest.mark.parametrize(("over_db", "snr_db"), [(-5, 25), (0, 25), (30, 25), (10, 11)])
+def test_a_tone_at_other_levels(random, over_db, snr_db):
+    assert (
+        loss_beside(random, 50, lambda count: turning(0.22, count), over_db, snr_db, gap=700)
+        <= 0.02
+    )
+
+
+@pytest.mark.parametrize("kind", ["ook", "fsk"])
+@pytest.mark.parametrize(("frequency", "gap"), [(0.16, 2000), (0.3, 500), (-0.1, 0), (-0.35, 0)])
+def test_a_neighbour_that_comes_and_goes(random, kind, frequency, gap):
+    def other(count):
+        return neighbour(random, count, kind, frequency)
+
+    assert loss_beside(random, 150, other, gap=gap, modulation="qpsk") <= 0.04
+
+
+@pytest.mark.parametrize("gap", [0, 1500])
+def test_pulses(random, gap):
+    assert (
+        loss_beside(random, 300, lambda count: pulses(random, count, 20, 4000), 20, gap=gap) <= 0.01
+    )
+
+
+def test_pulses_at_baseband(random):
+    samples = transmit(sent := payloads(random, 100, 500), baseband=True)
+    heard = (
+        noisy(samples, random, 25, power(samples))
+        + 3
+        + 1.3 * pulses(random, samples.size, 20, 4000).real
+    )
+    assert loss(sent, receive(heard, baseband=True)) <= 0.03
+
+
+@pytest.mark.parametrize(
+    ("curve", "snr_db", "sending"),
+    [
+        (np.square, 14.5, {}),
+        (lambda x: -np.square(x), 16.5, {"scheme": "aco"}),
+        (np.square, 28, {"modulation": "64qam", "fec": "3/4"}),
+        (lambda x: np.tanh(3 * x), 20.5, {"modulation": "64qam", "fec": "3/4", "amplitude": 1}),
+        (lambda x: np.logaddexp(0, 30 * (x - 0.1)), 25, {"modulation": "64qam"}),
+    ],
+    ids=["square", "inverted", "square, 64-QAM", "tanh", "knee"],
+)
+def test_a_curve(random, curve, snr_db, sending):
+    bent = curve(transmit(sent := payloads(random, 100, 500), baseband=True, **sending))
+    heard = noisy(oracle.delayed(bent, 0.6, 50).real, random, snr_db, power(bent))
+    assert loss(sent, receive(heard, baseband=True, scheme=sending.get("scheme", "flip"))) <= 0.05
+
+
+def test_an_amplifier_that_compresses_on_a_carrier(random):
+    sent = payloads(random, 50, 500)
+    bent = np.tanh(3 * transmit(sent, modulation="64qam", fec="3/4", amplitude=1).real)
+    assert loss(sent, receive(noisy(air(bent, random), random, 26, power(bent)))) == 0
+
+
+@pytest.mark.parametrize("detector", ["envelope", "carrier"])
+@pytest.mark.parametrize("carrier", [0.3, -0.3])
+def test_a_far_carrier_is_measured_and_costs_little(random, detector, carrier):
+    sent, samples, own = sent_over_air(random, 200, carrier=carrier)
+    packets = decode(
+        noisy(samples, random, needs_db()[Case(detector=detector)] + 0.3, own), detector=detector
+    )
+    assert loss(sent, [packet.payload for packet in packets if packet.ok]) <= 0.1
+    assert [packet.carrier_offset for packet in packets] == pytest.approx(
+        [carrier] * len(packets), abs=1e-3
+    )
+
+
+def test_the_auto_detector_tries_the_envelope_first_and_counts_each(random):
+    sent, samples, own = sent_over_air(random, 40)
+    echoed = samples - 0.5 * np.roll(samples, 6) * (np.arange(samples.size) > samples.size // 2)
+    heard, receiver = noisy(echoed, random, 25, own), modem.Receiver(detector="auto")
+    packets = receiver.push(heard) + receiver.flush()
+    by_envelope = receive(heard)
+    assert [p.payload for p in packets if p.ok] == sent
+    assert [p.payload for p in packets if p.detector == "envelope"] == by_envelope
+    assert receiver.packets_by_carrier() == 40 - len(by_envelope) > 10
+
+
+@given(
+    seed=st.integers(0, 999),
+    kind=st.sampled_from(["ook", "fsk"]),
+    scheme=st.sampled_from(_native.SCHEMES),
+    piece=st.integers(200, 9000),
+)
+def test_under_interference_the_result_does_not_depend_on_the_cuts(seed, kind, scheme, piece):
+    random = np.random.default_rng(seed)
+    _, samples, own = sent_over_air(random, 6, 150, gap=seed * 5, scheme=scheme)
+    samples += 0.3 * neighbour(random, samples.size, kind, 0.25) + pulses(
+        random, samples.size, 20, 3000
+    )
+    heard, receiver = noisy(samples, random, 22, own), modem.Receiver(scheme=scheme)
+    packets = [
+        p
+        for start in range(0, heard.size, piece)
+        for p in receiver.push(heard[start : start + piece])
+    ]
+    assert packets + receiver.flush() == decode(heard, scheme=scheme)

@@ -1,0 +1,119 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Peak control, in the transmitter and as a block."""
+
+import conditions
+import numpy as np
+import pytest
+from gnuradio import blocks, gr, unipolar
+from gnuradio.unipolar import _native, modem, recordings
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import second_receiver
+from helpers import command, loss, payloads, receive, refusal, tag, through, transmit, wait_until
+
+MODES = [(modulation, fec) for modulation in _native.MODULATIONS for fec in _native.FECS]
+
+
+def training_level(burst):
+    """The height of the sync word's ones, from its mean of 136 in 256."""
+    return burst[2 * 96 : 2 * 352].real.mean() * 256 / 136
+
+
+@given(
+    scheme=st.sampled_from(_native.SCHEMES),
+    headroom=st.floats(1, 4.9) | st.just("auto"),
+    sps=st.sampled_from([2, 3, 8]),
+    amplitude=st.floats(0.1, 1),
+)
+def test_the_amplitude_is_the_peak_and_the_spectrum_stays_in_its_band(
+    scheme, headroom, sps, amplitude
+):
+    sent = payloads(np.random.default_rng(0), 3, 500)
+    samples = transmit(sent, scheme=scheme, headroom=headroom, sps=sps, amplitude=amplitude)
+    assert np.abs(samples).max() <= np.float32(amplitude)
+    assert conditions.power_beyond_db(samples, 0.75, sps) < -50
+
+
+@pytest.mark.parametrize(
+    ("modulation", "fec", "sigmas"),
+    [("qpsk", "1/2", 1.2), ("16qam", "1/2", 1.55), ("64qam", "3/4", 2.9)],
+)
+def test_the_gain_rises_to_match_the_headroom_that_auto_picks(modulation, fec, sigmas):
+    burst = transmit([bytes(500)], modulation=modulation, fec=fec, headroom="auto")
+    assert training_level(burst) == pytest.approx(0.7 / sigmas, rel=0.03)
+
+
+def test_the_positive_pulse_stays_positive(random):
+    samples = transmit(sent := payloads(random, 5, 500), baseband=True, headroom="auto")
+    assert (samples.min(), samples.max()) == (0, pytest.approx(0.7))
+    assert receive(samples, baseband=True) == sent
+
+
+@pytest.mark.parametrize(("modulation", "fec"), MODES)
+def test_a_receiver_that_knows_nothing_of_peak_control_decodes_auto(random, modulation, fec):
+    sent = random.bytes(200)
+    assert (
+        second_receiver.receive(transmit([sent], modulation=modulation, fec=fec, headroom="auto"))
+        == sent
+    )
+
+
+@pytest.mark.parametrize("count", [150, pytest.param(10_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("scheme", _native.SCHEMES)
+def test_auto_loses_nothing_without_noise(random, scheme, count):
+    for modulation, fec in MODES:
+        transmitter = modem.Transmitter(
+            scheme=scheme, modulation=modulation, fec=fec, headroom="auto"
+        )
+        receiver = modem.Receiver(scheme=scheme)
+        for _ in range(count):
+            receiver.push(transmitter.burst(random.bytes(500)))
+        assert receiver.packets_ok() == count, (modulation, fec)
+
+
+@pytest.mark.parametrize(("scheme", "bias"), [("flip", None), ("aco", None), ("dco", 2.2)])
+def test_the_receiver_wins_back_peaks_that_the_plain_one_fails_on(random, scheme, bias):
+    sent = payloads(random, 40, 500)
+    samples = transmit(sent, scheme=scheme, bias=bias, modulation="64qam", fec="none", headroom=2.2)
+    assert loss(sent, receive(samples, scheme=scheme)) <= 0.15
+    if not bias:  # with no pairs, every combiner recovers peaks
+        assert loss(sent, receive(samples, scheme=scheme, combiner="mmse")) > 0.6
+
+
+def test_auto_is_the_default_on_a_radio_only(air, original, tmp_path):
+    for words, sigmas in (((), 5), (("--headroom", "auto"), 1.55), (("--headroom", 2), 2)):
+        command("tx", original, "--out", tmp_path / "a.cf32", "--force", *words)
+        assert training_level(recordings.read(tmp_path / "a.cf32").samples) == pytest.approx(
+            0.7 / sigmas, rel=0.03
+        )
+    assert "headroom must be from 1 to 10" in refusal(
+        "tx", original, "--device", air, "--freq", "915M", "--headroom", 0
+    )
+
+    def snr_db(*words):
+        return float(command("demo", original, *words).stdout.partition("SNR ")[2].split()[0])
+
+    assert snr_db() - snr_db("--headroom", 5) == pytest.approx(20 * np.log10(5 / 1.55), abs=1.5)
+
+
+@given(cut=st.integers(1, 3000))
+def test_the_block_does_what_the_transmitter_does_however_it_is_cut(cut):
+    plain, limited = (transmit([bytes(300)], headroom=headroom) for headroom in (10, 2))
+    ours, found = through(
+        5 * plain, unipolar.peak_limiter(), tags=[tag(900, "here")], cut=cut, with_tags=True
+    )
+    assert_allclose(ours, limited, atol=2e-3)
+    assert found == [(900, "here")]
+
+
+def test_the_block_does_not_hold_back_the_end_of_a_burst():
+    flowgraph, sender, sink = gr.top_block(), unipolar.packet_tx(), blocks.vector_sink_c()
+    flowgraph.connect(sender, unipolar.peak_limiter(0.3), sink)
+    flowgraph.start()
+    unipolar.pdu.send(sender, b"alone")
+    wait_until(lambda: len(sink.data()) == transmit([b"alone"]).size)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert receive(np.array(sink.data())) == [b"alone"]
