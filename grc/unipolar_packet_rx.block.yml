@@ -20,8 +20,8 @@ parameters:
   label: Scheme
   dtype: string
   default: 'flip'
-  options: ['flip', 'aco', 'dco']
-  option_labels: ['Flip', 'ACO', 'DCO']
+  options: ['flip', 'aco', 'dco', 'auto']
+  option_labels: ['Flip', 'ACO', 'DCO', 'From the header']
 - id: combiner
   label: Combiner
   dtype: string
@@ -92,7 +92,7 @@ templates:
 documentation: |-
   The whole receiver. Each packet whose CRC matches comes out on pdus, with snr_db,
   evm_db, sample_offset, clock_ppm, carrier_offset (in chip rates), detector,
-  modulation and fec as metadata.
+  scheme, modulation and fec as metadata.
 
       SNR = E[x^2] / sigma_z^2, after the matched filter
 

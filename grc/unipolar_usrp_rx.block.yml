@@ -76,8 +76,8 @@ parameters:
   label: Scheme
   dtype: string
   default: 'flip'
-  options: ['flip', 'aco', 'dco']
-  option_labels: ['Flip', 'ACO', 'DCO']
+  options: ['flip', 'aco', 'dco', 'auto']
+  option_labels: ['Flip', 'ACO', 'DCO', 'From the header']
 - id: combiner
   label: Combiner
   dtype: string

@@ -13,14 +13,14 @@ PACKETS, PACKETS_PER_CHANNEL = 200, 50
 class Trial:
     """The same packets and noise at any SNR. An echo's phase is `echo_turn`."""
 
-    def __init__(self, case, seed, echo_turn=1):
+    def __init__(self, case, seed, echo_turn=1, packets=PACKETS):
         random = np.random.default_rng(seed)
         sending = {
             name: getattr(case, name)
             for name in ("scheme", "modulation", "fec", "bias", "pulse", "headroom")
         }
         self.receiving = {"scheme": case.scheme, "detector": case.detector}
-        self.sent = helpers.payloads(random, PACKETS, case.bytes)
+        self.sent = helpers.payloads(random, packets, case.bytes)
         made = helpers.bursts(self.sent, **sending)
         power = np.mean([np.mean(np.abs(burst) ** 2) for burst in made])
         if case.headroom == "auto":
@@ -29,7 +29,7 @@ class Trial:
         self.clean = np.concatenate(
             [
                 oracle.radio(np.concatenate(made[k : k + PACKETS_PER_CHANNEL]), random, echo=echo)
-                for k in range(0, PACKETS, PACKETS_PER_CHANNEL)
+                for k in range(0, packets, PACKETS_PER_CHANNEL)
             ]
         )
         self.noise = oracle.noise(random, self.clean.size, 4 * power)
@@ -39,9 +39,11 @@ class Trial:
         return helpers.loss(self.sent, helpers.receive(heard, **self.receiving))
 
 
-def trials(case, seed):
+def trials(case, seed, packets=PACKETS):
     """One for each of four phases of the echo, if there is one."""
-    return (Trial(case, seed, turn) for turn in ((-1, 1j, -1j, 1) if case.echo_db else (1,)))
+    return (
+        Trial(case, seed, turn, packets) for turn in ((-1, 1j, -1j, 1) if case.echo_db else (1,))
+    )
 
 
 def pulse_figures(pulse):

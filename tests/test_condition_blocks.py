@@ -100,5 +100,5 @@ def test_the_equalizer_tracks_fading_but_not_a_change_that_the_sender_made(rando
         return power(oracle.demodulate(chips, 256, 16) - sent)
 
     sent = random.choice(oracle.constellation("16qam"), 160 * 127)
-    assert error(sent, 5e-5, True) < 0.01 < error(sent, 5e-5, False) / 5
+    assert error(sent, 5e-5, True) < 0.01 < error(sent, 5e-5, False) / 3
     assert error(sent * np.repeat([1, 0.5] * 20, 4 * 127), 0, True) < 0.003

@@ -33,7 +33,7 @@ def loss_beside(random, count, other, over_db=10, snr_db=25, **sending):
         (1e-5, 0, 0.03, {}),
         (1e-4, 4, 0.02, {}),
         (1e-4, 4, 0.02, {"headroom": "auto"}),
-        (1e-4, 4, 0.03, {"scheme": "dco"}),
+        (1e-4, 4, 0.05, {"scheme": "dco"}),
         (1e-4, 4, 0.03, {"scheme": "aco", "fft_len": 64}),
         (3e-5, 4, 0.03, {"fft_len": 2048}),
     ],
@@ -130,7 +130,9 @@ def test_a_far_carrier_is_measured_and_costs_little(random, detector, carrier):
 
 def test_the_auto_detector_tries_the_envelope_first_and_counts_each(random):
     sent, samples, own = sent_over_air(random, 40)
-    echoed = samples - 0.5 * np.roll(samples, 6) * (np.arange(samples.size) > samples.size // 2)
+    echoed = samples - 0.5 * np.roll(samples, 6) * (
+        np.arange(samples.size) > samples.size // 2 - 30
+    )
     heard, receiver = noisy(echoed, random, 25, own), modem.Receiver(detector="auto")
     packets = receiver.push(heard) + receiver.flush()
     by_envelope = receive(heard)

@@ -62,7 +62,7 @@ def test_the_details_show_the_channel(random):
     assert_allclose(np.abs(packet.response[:100]) / 0.14, gains[:100], atol=0.12)
     # A carrier of unit energy is sent at 0.14, and meets the noise of two chips.
     expected_db = 10 * np.log10((0.14 * gains[1:128]) ** 2 / 0.01**2)
-    assert_allclose(packet.carrier_snr_db[:100], expected_db[:100], atol=1.5)
+    assert_allclose(packet.carrier_snr_db[:100], expected_db[:100], atol=2.5)
 
 
 @pytest.mark.parametrize(

@@ -137,6 +137,7 @@ private:
             {"clock_ppm", pmt::from_double(packet.clock_ppm)},
             {"carrier_offset", pmt::from_double(packet.carrier_offset)},
             {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
+            {"scheme", pmt::mp(packet.scheme->name())},
             {"modulation", pmt::mp(dsp::modulations.name(packet.coding.modulation))},
             {"fec", pmt::mp(packet.coding.code->name())},
         });
@@ -201,7 +202,7 @@ packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
                                 const std::string& detector, bool baseband,
                                 const std::string& pulse)
 {
-    const modem::Link link(scheme, fft_len, cp_len, sps, baseband);
+    const auto link = modem::Link::receiving(scheme, fft_len, cp_len, sps, baseband);
     if (baseband)
         return gnuradio::make_block_sptr<PacketRx<float>>(link, combiner, detector,
                                                           pulse);

@@ -81,6 +81,8 @@ void InterferenceFilter::clean(const Complex* samples, int count,
     const int hops = (count + d_hop_len - 1) / d_hop_len;
     d_input.assign((hops + 2) * d_hop_len, 0);
     std::copy_n(samples, count, &d_input[d_hop_len]);
+    if (d_baseband && count > 0) // silence there is the baseline, and not zero
+        std::fill(d_input.begin() + d_hop_len + count, d_input.end(), samples[count - 1]);
     d_blanked.clear();
     d_blanker.blank(&d_input[d_hop_len], hops, d_blanked);
     d_changed = !d_blanked.empty();

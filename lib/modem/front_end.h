@@ -53,6 +53,7 @@ public:
 
     Synchronizer& synchronizer() { return d_synchronizer; }
 
+    void set_geometry(const dsp::Geometry& geometry) { d_geometry = geometry; }
     /// This takes the envelope or the carrier detector, and not `automatic`.
     void set_detector(dsp::Detector detector) { d_detector = detector; }
     dsp::Detector detector() const { return d_detector; }

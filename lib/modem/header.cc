@@ -47,8 +47,9 @@ HeaderBytes pack_header(const Header& header, const dsp::Geometry& geometry)
     return bytes;
 }
 
-ParsedHeader parse_header(const HeaderBytes& bytes, const dsp::Geometry& geometry)
+ParsedHeader parse_header(const HeaderBytes& bytes, const Link& link)
 {
+    const dsp::Geometry& geometry = link.geometry;
     const int payload_len = bytes[3] << 8 | bytes[4];
     if (header_crc(bytes) != unsigned(bytes[5] << 8 | bytes[6]))
         return {};
@@ -62,15 +63,17 @@ ParsedHeader parse_header(const HeaderBytes& bytes, const dsp::Geometry& geometr
         !fec::codes().has_number(code) || payload_len == 0)
         return {{},
                 "the sender uses a scheme, modulation or code that this receiver lacks"};
-    if (scheme != dsp::schemes().number(geometry.scheme))
+    const dsp::Scheme* senders = dsp::schemes().values()[scheme];
+    if (senders != geometry.scheme && !link.takes_any_scheme)
         return {{},
                 "the sender's scheme is " + dsp::schemes().names()[scheme] + ", not " +
                     geometry.scheme->name()};
-    if (unsigned(bytes[2] >> 4) != shape_check(geometry))
+    if (unsigned(bytes[2] >> 4) != shape_check(geometry) ||
+        geometry.fft_len % senders->fft_len_multiple() != 0)
         return {{}, "the sender's fft_len or cp_len is not this receiver's"};
     const Coding coding{static_cast<dsp::Modulation>(modulation),
                         fec::codes().values()[code], bytes[2] & 15};
-    return {Header{coding, payload_len}, {}};
+    return {Header{coding, payload_len}, {}, senders};
 }
 
 std::array<std::uint8_t, crc_len> packet_crc(const HeaderBytes& header,

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/geometry.h"
 #include "fec/code.h"
+#include "modem/link.h"
 
 #include <array>
 #include <cstdint>
@@ -38,9 +38,10 @@ struct ParsedHeader {
     std::optional<Header> header;
     /// Set when the check passed but this receiver cannot follow: the reason.
     std::string refusal;
+    const dsp::Scheme* scheme = nullptr;
 };
 
-ParsedHeader parse_header(const HeaderBytes& bytes, const dsp::Geometry& geometry);
+ParsedHeader parse_header(const HeaderBytes& bytes, const Link& link);
 
 /// CRC-32 of the header and the payload together.
 std::array<std::uint8_t, crc_len> packet_crc(const HeaderBytes& header,

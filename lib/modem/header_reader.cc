@@ -3,10 +3,9 @@
 
 namespace gr::unipolar::modem {
 
-HeaderReader::HeaderReader(const dsp::Geometry& payload_geometry)
-    : d_payload_geometry(payload_geometry), d_equalizer(header_geometry()),
-      d_demodulator(header_geometry()), d_codec(header_geometry().carriers()),
-      d_symbol(header_geometry().symbol_len())
+HeaderReader::HeaderReader(const Link& link)
+    : d_link(link), d_equalizer(header_geometry()), d_demodulator(header_geometry()),
+      d_codec(header_geometry().carriers()), d_symbol(header_geometry().symbol_len())
 {
     d_carriers.points.resize(header_geometry().carriers());
 }
@@ -22,7 +21,7 @@ ParsedHeader HeaderReader::read(const Detection& opening)
     HeaderBytes bytes;
     std::copy_n(d_codec.decode(d_carriers, header_coding(), header_len).begin(),
                 header_len, bytes.begin());
-    return parse_header(bytes, d_payload_geometry);
+    return parse_header(bytes, d_link);
 }
 
 } // namespace gr::unipolar::modem

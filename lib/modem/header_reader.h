@@ -11,13 +11,13 @@ namespace gr::unipolar::modem {
 class HeaderReader
 {
 public:
-    /// `payload_geometry` is what a header must announce for this receiver to follow it.
-    explicit HeaderReader(const dsp::Geometry& payload_geometry);
+    /// `link` is what a header must announce for this receiver to follow it.
+    explicit HeaderReader(const Link& link);
 
     ParsedHeader read(const Detection& opening);
 
 private:
-    dsp::Geometry d_payload_geometry;
+    Link d_link;
     dsp::Equalizer d_equalizer;
     dsp::Demodulator d_demodulator;
     Codec d_codec;

@@ -107,6 +107,13 @@ const std::vector<float>& Payload::remodulate()
     return d_remodulated;
 }
 
+std::vector<float> Payload::chips_as_detected()
+{
+    Detection fresh;
+    d_front_end.detect_burst(*d_layout, fresh);
+    return std::move(fresh.chips);
+}
+
 std::vector<dsp::Complex> Payload::response(dsp::Pulse pulse)
 {
     d_equalizer.set_channel(detection.channel);

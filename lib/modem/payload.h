@@ -45,6 +45,8 @@ public:
     /// right even if the message is not.
     const std::vector<float>& remodulate();
 
+    /// The chips before any refiner changed them, for a diagnosis.
+    std::vector<float> chips_as_detected();
     /// The channel's gain in bins 0 to N/2, without that of the transmitter's `pulse`.
     std::vector<dsp::Complex> response(dsp::Pulse pulse);
     /// Each carrier's SNR, from the distance between its points and the remodulated ones.

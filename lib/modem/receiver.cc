@@ -7,6 +7,9 @@ namespace {
 /// Input is taken in runs that stay in the cache.
 constexpr std::size_t input_run = 8192;
 
+/// Below this SNR, noise alone can hide a marker.
+constexpr float min_snr_for_markers_db = 8;
+
 using Progress = Synchronizer::Progress;
 using Verdict = Synchronizer::Verdict;
 
@@ -19,8 +22,7 @@ dsp::Detector first_detector(dsp::Detector chosen)
 
 Receiver::Receiver(const Link& link, Callback deliver)
     : d_link(link), d_deliver(std::move(deliver)), d_synchronizer(link, opening_len),
-      d_front_end(link, d_synchronizer), d_header_reader(link.geometry),
-      d_payload(link, d_front_end), d_refiners(all_refiners(link))
+      d_front_end(link, d_synchronizer), d_header_reader(link)
 {
 }
 
@@ -60,21 +62,40 @@ bool Receiver::has_second_detector() const
     return d_detector == dsp::Detector::automatic && !d_link.baseband;
 }
 
+dsp::Combiner Receiver::combiner()
+{
+    return std::min(d_combiner, payload().link().geometry.parse_combiner("auto"));
+}
+
+bool Receiver::start_payload(const ParsedHeader& parsed)
+{
+    auto known = d_decodings.find(parsed.scheme);
+    if (known == d_decodings.end())
+        known = d_decodings
+                    .try_emplace(parsed.scheme, d_link.with_scheme(parsed.scheme),
+                                 d_front_end)
+                    .first;
+    d_decoding = &known->second;
+    d_front_end.set_geometry(payload().link().geometry);
+    payload().detection.channel = d_opening.channel;
+    d_snr_db = d_front_end.snr_db(d_opening.channel);
+    return payload().start(*parsed.header);
+}
+
 /// Returns false when the samples have run out.
 bool Receiver::find_header()
 {
     const auto read_with = [&](dsp::Detector detector) {
         d_front_end.set_detector(detector);
-        d_front_end.detect_opening(d_payload.detection);
-        return d_header_reader.read(d_payload.detection);
+        d_front_end.detect_opening(d_opening);
+        return d_header_reader.read(d_opening);
     };
     while (d_synchronizer.acquire()) {
         ParsedHeader parsed = read_with(first_detector(d_detector));
         if (!parsed.header && parsed.refusal.empty() && has_second_detector())
             parsed = read_with(dsp::Detector::carrier);
 
-        if (parsed.header && d_payload.start(*parsed.header)) {
-            d_snr_db = d_front_end.snr_db(d_payload.detection.channel);
+        if (parsed.header && start_payload(parsed)) {
             d_saw_interference = d_unfiltered_is_complete = false;
             d_state = d_synchronizer.is_filtered() ? State::following_filtered
                                                    : State::following;
@@ -85,6 +106,7 @@ bool Receiver::find_header()
         if (!parsed.refusal.empty()) {
             ++d_counts.packets_refused;
             d_counts.refusal = parsed.refusal;
+            d_counts.refused_sample = d_synchronizer.start_sample();
         }
         d_synchronizer.release(parsed.refusal.empty() ? Verdict::false_alarm
                                                       : Verdict::damaged);
@@ -98,7 +120,7 @@ bool Receiver::find_header()
 /// they came have the last word. So the filter can never lose a packet.
 std::optional<bool> Receiver::read_payload(bool ended)
 {
-    Progress progress = d_synchronizer.follow(d_payload.layout());
+    Progress progress = d_synchronizer.follow(payload().layout());
     if (d_state == State::following) {
         if (progress == Progress::waiting)
             return ended ? std::optional(false) : std::nullopt;
@@ -107,7 +129,7 @@ std::optional<bool> Receiver::read_payload(bool ended)
             return true;
         d_state = State::following_filtered;
         progress = d_synchronizer.filter_interference()
-                       ? d_synchronizer.follow(d_payload.layout())
+                       ? d_synchronizer.follow(payload().layout())
                        : Progress::lost;
     }
     if (progress == Progress::waiting && !ended)
@@ -117,7 +139,7 @@ std::optional<bool> Receiver::read_payload(bool ended)
     const bool tries_filtered = progress == Progress::complete &&
                                 (d_saw_interference || !d_unfiltered_is_complete);
     if (tries_filtered) {
-        d_front_end.detect_opening(d_payload.detection);
+        d_front_end.detect_opening(payload().detection);
         if (try_quickly() || try_thoroughly())
             return true;
     }
@@ -130,22 +152,22 @@ std::optional<bool> Receiver::read_payload(bool ended)
 bool Receiver::try_quickly()
 {
     d_front_end.set_detector(first_detector(d_detector));
-    d_front_end.detect_burst(d_payload.layout(), d_payload.detection);
-    d_snr_db = d_front_end.snr_db(d_payload.detection.channel);
-    return d_payload.decode(first_combiner(d_combiner));
+    d_front_end.detect_burst(payload().layout(), payload().detection);
+    d_snr_db = d_front_end.snr_db(payload().detection.channel);
+    return payload().decode(first_combiner(combiner()));
 }
 
 /// Goes on from a try_quickly() that failed.
 bool Receiver::try_thoroughly()
 {
-    if (d_refiners->refine(d_payload, d_combiner))
+    if (d_decoding->refiners->refine(payload(), combiner()))
         return true;
     if (!has_second_detector())
         return false;
     d_front_end.set_detector(dsp::Detector::carrier);
-    d_front_end.detect_burst(d_payload.layout(), d_payload.detection);
-    return d_payload.decode(first_combiner(d_combiner)) ||
-           d_refiners->refine(d_payload, d_combiner);
+    d_front_end.detect_burst(payload().layout(), payload().detection);
+    return payload().decode(first_combiner(combiner())) ||
+           d_decoding->refiners->refine(payload(), combiner());
 }
 
 void Receiver::report(bool ok)
@@ -153,24 +175,27 @@ void Receiver::report(bool ok)
     ++(ok ? d_counts.packets_ok : d_counts.packets_bad);
     d_counts.packets_by_carrier += ok && d_front_end.detector() == dsp::Detector::carrier;
     // The header's check of the shape has only four bits, so it passes some wrong ones.
-    d_bursts_with_misplaced_markers += !ok && !d_synchronizer.saw_first_marker();
+    d_bursts_with_misplaced_markers += !ok && d_snr_db > min_snr_for_markers_db &&
+                                       !d_saw_interference &&
+                                       !d_synchronizer.saw_first_marker();
     if (d_bursts_with_misplaced_markers >= 2 && d_counts.packets_ok == 0)
         d_counts.refusal = "the sender's fft_len or cp_len is probably not this "
                            "receiver's: the markers lie elsewhere";
 
-    const Header& header = d_payload.header();
-    const Bytes& message = d_payload.message();
+    const Header& header = payload().header();
+    const Bytes& message = payload().message();
     const double drift = d_synchronizer.drift();
-    const double chips = lead_len + d_payload.layout().chips() + tail_len;
-    d_deliver({{ok, header.coding, d_synchronizer.start_sample(),
-                std::llround(chips * d_link.sps * (1 + drift)), d_snr_db,
-                message.empty() ? 0 : dsp::decibels(d_payload.error_power()),
-                static_cast<float>(-1e6 * drift),
-                static_cast<float>(d_synchronizer.carrier_offset()),
-                d_front_end.detector(), d_saw_interference},
-               message.data(),
-               message.empty() ? 0 : header.payload_len,
-               d_payload});
+    const double chips = lead_len + payload().layout().chips() + tail_len;
+    d_deliver(
+        {{ok, payload().link().geometry.scheme, header.coding,
+          d_synchronizer.start_sample(), std::llround(chips * d_link.sps * (1 + drift)),
+          d_snr_db, message.empty() ? 0 : dsp::decibels(payload().error_power()),
+          static_cast<float>(-1e6 * drift),
+          static_cast<float>(d_synchronizer.carrier_offset()), d_front_end.detector(),
+          d_saw_interference},
+         message.data(),
+         message.empty() ? 0 : header.payload_len,
+         payload()});
 }
 
 } // namespace gr::unipolar::modem

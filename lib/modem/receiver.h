@@ -5,11 +5,13 @@
 #include "modem/refiners/refiner.h"
 
 #include <functional>
+#include <map>
 
 namespace gr::unipolar::modem {
 
 struct PacketFacts {
     bool ok; ///< its CRC matched
+    const dsp::Scheme* scheme;
     Coding coding;
     std::int64_t sample_offset;
     std::int64_t sample_count;
@@ -35,7 +37,8 @@ struct ReceiverCounts {
         0;                         ///< of those, the ones from the carrier detector
     std::uint64_t packets_bad = 0; ///< failed the CRC, or were cut off
     std::uint64_t packets_refused = 0;
-    std::string refusal; ///< why the last of those was refused
+    std::string refusal;             ///< why the last of those was refused
+    std::int64_t refused_sample = 0; ///< and where it started
 };
 
 /// Turns samples into packets, by driving the stages that docs/architecture.md draws. The
@@ -59,6 +62,21 @@ public:
     const ReceiverCounts& counts() const { return d_counts; }
 
 private:
+    /// The third stage, which is made for each scheme when it is first heard.
+    struct Decoding {
+        Decoding(const Link& link, FrontEnd& front_end)
+            : payload(link, front_end), refiners(all_refiners(link))
+        {
+        }
+
+        Payload payload;
+        std::unique_ptr<Refiner> refiners;
+    };
+
+    Payload& payload() { return d_decoding->payload; }
+    /// The user's choice, or else the best that the burst's scheme can use.
+    dsp::Combiner combiner();
+    bool start_payload(const ParsedHeader& parsed);
     void process(bool ended);
     bool find_header();
     std::optional<bool> read_payload(bool ended);
@@ -75,8 +93,10 @@ private:
     Synchronizer d_synchronizer;
     FrontEnd d_front_end;
     HeaderReader d_header_reader;
-    Payload d_payload;
-    std::unique_ptr<Refiner> d_refiners;
+    std::map<const dsp::Scheme*, Decoding> d_decodings;
+    /// That of the burst in hand.
+    Decoding* d_decoding = nullptr;
+    Detection d_opening;
 
     enum class State { searching, following, following_filtered };
     State d_state = State::searching;

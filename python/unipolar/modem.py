@@ -104,17 +104,23 @@ class Packet:
     """The detector that decoded it, or that was tried last."""
     interference: bool
     """True if the packet failed at first, and the interference filter found something to remove."""
+    scheme: str
     points: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
     """The equalised carriers, with a row for each symbol."""
     response: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
     """The channel's gain in FFT bins 0 to N/2, without that of the transmitter's pulse."""
     carrier_snr_db: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
     """Each carrier's SNR after the combiner, measured against the decoded payload."""
+    # The chips as they were detected, and as the decisions say that they were sent.
+    _chips: tuple[NDArray[Any], NDArray[Any]] | None = field(
+        default=None, repr=False, compare=False
+    )
 
 
 class Receiver:
     """Turns a stream of samples into packets. The result does not depend on how it is cut.
 
+    With `scheme="auto"`, it takes the scheme from each header.
     With `details`, each packet also has `points`, `response` and `carrier_snr_db`.
     """
 
@@ -164,6 +170,10 @@ class Receiver:
         """Packets that failed their CRC, or were cut off."""
         with self._lock:
             return self._modem.packets_bad
+
+    def _refused_at(self) -> int:
+        """Where the latest burst that was refused starts, with a margin."""
+        return max(self._modem.refused_sample - 64, 0)
 
     def refusal(self) -> str:
         """Why the latest burst that was made with other settings was refused, if one was."""

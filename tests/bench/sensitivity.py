@@ -38,7 +38,7 @@ def crossing_db(trial, guess_db):
 def measured(row, case):
     if re.search("".join(sys.argv[1:]), ",".join(row.values())):
         worst = -math.inf
-        for trial in sweeps.trials(case, seed=0):
+        for trial in sweeps.trials(case, seed=0, packets=600):
             if worst == -math.inf or (worst < math.inf and trial.loss(worst) > 0.1):
                 worst = crossing_db(trial, max(worst, float(row["snr_db"])))
         print(",".join(row.values()), "->", f"{worst:.1f}", flush=True)

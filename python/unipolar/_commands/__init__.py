@@ -16,6 +16,7 @@ COMMANDS = {
     "demo": "send a file between two virtual USRPs, and compare the copy",
     "tx": "send a file to a radio or a recording",
     "rx": "receive a file from a radio or a recording",
+    "inspect": "show what a recording or a radio holds, and why packets are lost",
     "probe": "show a radio's ranges, and the settings that we would use",
     "ota": "measure a link over the air",
     "ber": "simulate bit error rates",

@@ -43,13 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally: Tally) -> None:
     air = f"type=virtual,air=demo{os.getpid()},pace=fast"
     settings = options.settings(arguments)
-    receiver = usrp_rx(f"{air},serial=B", **settings.receiving())
+    receiver = usrp_rx(f"{air},serial=B", samples_out=True, **settings.receiving())
     transmitter = usrp_tx(f"{air},serial=A", **options.sending_keywords(arguments))
     print(
         f"USRP Sink:   {describe(transmitter.chosen)}\nUSRP Source: {describe(receiver.chosen)}",
         flush=True,
     )
-    with Listening(receiver, inbox, tally) as listening:
+    with Listening(receiver, inbox, tally, baseband=settings.baseband) as listening:
 
         def while_collecting() -> Iterator[bytes]:
             for packet in tx.counted(packets):
@@ -57,7 +57,7 @@ def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally
                 listening.collect()
 
         tx.transmit(transmitter, while_collecting())
-        wait_with_progress(listening, inbox, _LAST_PACKET_S)
+        wait_with_progress(listening, inbox, tally, _LAST_PACKET_S)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -73,7 +73,7 @@ def run(arguments: argparse.Namespace) -> int:
         _carry(arguments, packets, inbox, tally)
 
         print(
-            *summary(report(tally, inbox, kept=False), tally.refusal, can_try_carrier=False),
+            *summary(report(tally, inbox, kept=False)),
             sep="\n",
         )
         if not copy.exists():

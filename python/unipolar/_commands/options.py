@@ -73,9 +73,9 @@ def add_shape(group: Any) -> None:
     group.add_argument("--sps", type=count, help="samples per chip (2)")
 
 
-def add_link(parser: argparse.ArgumentParser) -> None:
+def add_link(parser: argparse.ArgumentParser, scheme_help: str = "(flip)") -> None:
     group = parser.add_argument_group("the same at both ends")
-    group.add_argument("--scheme", type=str.lower, choices=_native.SCHEMES, help="(flip)")
+    group.add_argument("--scheme", type=str.lower, choices=_native.SCHEMES, help=scheme_help)
     add_shape(group)
     group.add_argument(
         "--baseband",
@@ -173,7 +173,10 @@ def add_radio(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--rate", type=positive, metavar="HZ", help="samples per second (2M)")
     group.add_argument(
-        "--gain", type=finite, metavar="DB", help="(tx: 45 dB below the top; rx: mid-range)"
+        "--gain",
+        type=finite,
+        metavar="DB",
+        help="(tx: 45 dB below the top; rx: from the noise and the peaks)",
     )
     group.add_argument(
         "--lo-offset", type=quantity, metavar="HZ", help="from carrier to LO (tx: +rate; rx: -rate)"

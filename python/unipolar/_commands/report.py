@@ -8,23 +8,51 @@ from .._transfer.inbox import Inbox
 from .._transfer.receiving import Listening, Tally
 from . import options
 
-# Packets that fail above this are not failing for want of signal.
-_HIGH_SNR_DB = 20.0
 _SHOWN_RANGES = 8
 
 
-def wait_with_progress(listening: Listening, inbox: Inbox, timeout_s: float) -> None:
+def wait_with_progress(listening: Listening, inbox: Inbox, tally: Tally, timeout_s: float) -> None:
+    """On a terminal, this shows the level, the SNR and the counts as they change."""
     with options.progress("receiving", None, "B") as bar:
         for _ in listening.until_complete(timeout_s):
             partials = inbox.partials.values()
+            snr = (
+                "no packet yet"
+                if tally.latest_snr_db is None
+                else f"SNR {tally.latest_snr_db:.1f} dB"
+            )
+            level = f"{max(tally.monitor.level_dbfs, -200):.0f} dBFS"
+            bar.set_description_str(
+                f"{level}, {snr}, {tally.packets_ok:,} good, {tally.packets_bad:,} bad", False
+            )
             bar.total = sum(partial.file.size for partial in partials)
+            bar.miniters = 0
             bar.update(sum(partial.ranges.total for partial in partials) - bar.n)
+
+
+def counts(tally: Tally) -> dict[str, Any]:
+    names = ("packets_ok", "packets_by_carrier", "packets_bad", "packets_dropped", "overflows")
+    return {name: getattr(tally, name) for name in (*names, "snr_db", "evm_db", "carrier_offset")}
+
+
+def counts_line(result: dict[str, Any]) -> str:
+    line = f"{result['packets_ok']:,} packets good"
+    if by_carrier := result["packets_by_carrier"]:
+        line += (
+            f"({result['packets_ok'] - by_carrier:,} by the envelope, {by_carrier:,} by the "
+            "carrier)"
+        )
+    line += f", {result['packets_bad']:,} bad"
+    for key in ("overflows", "packets_dropped", "packets_ignored", "hash_failures"):
+        line += f", {result[key]:,} {key.replace('_', ' ')}" if result.get(key) else ""
+    if result["snr_db"] is not None:
+        line += f"; SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
+    return line
 
 
 def report(tally: Tally, inbox: Inbox, kept: bool) -> dict[str, Any]:
     """`kept` is false when the files were only checked, and have no lasting path."""
-    names = ("packets_ok", "packets_bad", "packets_dropped", "overflows", "snr_db", "evm_db")
-    return {name: getattr(tally, name) for name in names} | {
+    return counts(tally) | {
         "packets_ignored": inbox.ignored,
         "hash_failures": inbox.hash_failures,
         "complete": bool(inbox.delivered),
@@ -44,13 +72,8 @@ def report(tally: Tally, inbox: Inbox, kept: bool) -> dict[str, Any]:
     }
 
 
-def summary(result: dict[str, Any], refusal: str, can_try_carrier: bool) -> Iterator[str]:
-    line = f"{result['packets_ok']:,} packets good, {result['packets_bad']:,} bad"
-    for key in ("overflows", "packets_dropped", "packets_ignored", "hash_failures"):
-        line += f", {result[key]:,} {key.replace('_', ' ')}" if result[key] else ""
-    if result["snr_db"] is not None:
-        line += f"; SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
-    yield line
+def summary(result: dict[str, Any]) -> Iterator[str]:
+    yield counts_line(result)
     for file in result["files"]:
         yield f"received {file['size']:,} bytes, hash verified" + (
             f": {file['path']}" if file["path"] else ""
@@ -62,13 +85,11 @@ def summary(result: dict[str, Any], refusal: str, can_try_carrier: bool) -> Iter
         yield f"incomplete: of {file['size']:,} bytes, missing {ranges}{more}"
         if file["path"]:
             yield f"kept in {file['path']}: a later rx with the same --out finishes it"
-    if refusal:
-        yield f"some packets were refused: {refusal}"
-    elif not result["packets_ok"] and not result["packets_bad"]:
-        yield "no packet was found: check --sps, the rates and the frequency"
-    unexplained = result["packets_bad"] - result["overflows"]
-    failing = unexplained > (max(1, 0.02 * result["packets_ok"]) if result["packets_ok"] else 0)
     if result["overflows"] and not result["complete"]:
         yield "overflows cut packets: lower --rate, or give tx --repeat"
-    if can_try_carrier and failing and (result["snr_db"] or 0) > _HIGH_SNR_DB:
-        yield "packets fail at a high SNR. For echoes, try --detector carrier or tx --bias 1"
+    yield from findings_lines(result.get("diagnosis", []))
+
+
+def findings_lines(diagnosis: list[dict[str, str]]) -> Iterator[str]:
+    for rank, finding in enumerate(diagnosis):
+        yield f"{'also possible, ' if rank else ''}{finding['cause']}: {finding['message']}"

@@ -4,7 +4,7 @@
 examples:
   gr_unipolar rx --device type=b200 --freq 915M --out photo.jpg --timeout 30
   gr_unipolar rx --in photo.sigmf --out photo.jpg --json
-  gr_unipolar rx --in dongle.cu8 --rate 2.4M --chip-rate 1M --offset 300k --out photo.jpg
+  gr_unipolar rx --in dongle.cu8 --rate 2.4M --out photo.jpg
 """
 
 import argparse
@@ -13,21 +13,14 @@ import math
 import shutil
 import sys
 import tempfile
+from dataclasses import asdict
 from pathlib import Path
 
-from .. import usrp_rx
-from .._errors import InputError
 from .._files import check_output
 from .._measure.results import as_json
 from .._transfer.inbox import Inbox, partials_of
-from .._transfer.receiving import Listening, Tally, receive_capture
-from ..radio._setup import describe
-from ..recordings._base import SampleStream
-from ..recordings._capture import Capture, Tuning
-from ..recordings._formats import FORMATS
-from ..recordings._misreading import misreading
-from ..recordings._open import is_part_of, open_for_receiver
-from . import options
+from ..recordings._open import is_part_of
+from . import options, sources
 from .report import report, summary, wait_with_progress
 
 
@@ -49,72 +42,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="give up on a radio after this long without a packet (never)",
     )
-    options.add_link(parser)
-    options.add_receiving(parser)
-    options.add_radio(parser)
-    group = parser.add_argument_group("recording, whose sample rate is --rate")
-    group.add_argument("--format", type=str.lower, choices=FORMATS, help="overrides the name")
-    group.add_argument(
-        "--chip-rate", type=options.positive, metavar="HZ", help="the signal's (rate / sps)"
+    parser.add_argument(
+        "--capture", metavar="RECORDING", help="keep what the radio heard, as in heard.sigmf"
     )
-    group.add_argument(
-        "--offset",
-        type=options.quantity,
-        metavar="HZ",
-        help="where the carrier lies (0, or --freq less the metadata's centre)",
-    )
-    group.add_argument(
-        "--no-mirror", action="store_true", help="do not try minus --offset, for swapped I and Q"
-    )
+    sources.add_arguments(parser)
 
 
-def _tuning(arguments: argparse.Namespace, recording: SampleStream) -> Tuning:
-    offset = arguments.offset
-    if offset is None and arguments.freq and recording.freq:
-        offset = arguments.freq - recording.freq
-    elif offset is None and arguments.freq:
-        options.say("--freq is ignored, since the recording has no centre frequency: see --offset")
-    if recording.is_retuned:
-        options.say("the radio was retuned in this recording: give each part's --offset in turn")
-    rate = arguments.rate or recording.rate
-    return Tuning(rate, arguments.chip_rate, offset or 0.0, not arguments.no_mirror)
+def _receive(arguments: argparse.Namespace, inbox: Inbox, reception: sources.Reception) -> None:
+    if arguments.recording is not None:
+        sources.read_recording(arguments, inbox, reception)
+        return
+    with sources.listening(arguments, inbox, reception, arguments.capture) as radio:
+        wait_with_progress(radio, inbox, reception.tally, arguments.timeout)
 
 
-def _from_recording(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -> None:
-    with open_for_receiver(arguments.recording, arguments.format, arguments.baseband) as recording:
-        settings = options.settings(arguments, recording.link)
-        tuning = _tuning(arguments, recording)
-        capture = Capture(recording, settings, tuning)
-        sample_size = recording.sample_type.size
-        try:
-            with options.progress("reading", recording.size, "B") as bar:
-                receive_capture(
-                    capture, inbox, tally, lambda count: bar.update(count * sample_size)
-                )
-        finally:
-            if capture.is_mirrored:
-                options.say("the packets lay at minus the offset, as when I and Q are swapped")
-        heard = tally.packets_ok or tally.refusal
-        if not heard and (reason := misreading(recording, settings, tuning)):
-            raise InputError(f"cannot read {arguments.recording}: {reason}")
-
-
-def _from_radio(arguments: argparse.Namespace, inbox: Inbox, tally: Tally) -> None:
-    if arguments.offset or arguments.chip_rate:
-        raise ValueError(
-            "--offset and --chip-rate describe a recording: a radio has --freq and --rate"
-        )
-    modem = options.settings(arguments).receiving()
-    radio = usrp_rx(arguments.device, **options.radio_keywords(arguments) | modem)
-    with Listening(radio, inbox, tally) as listening:
-        options.say(f"listening on {describe(radio.chosen)}")
-        wait_with_progress(listening, inbox, arguments.timeout)
+def _diagnosis(reception: sources.Reception, is_complete: bool) -> list[dict[str, str]]:
+    tally, findings = reception.tally, reception.corrections
+    if tally.is_failing or tally.refusal or not is_complete:
+        with contextlib.suppress(KeyboardInterrupt):
+            findings = reception.diagnosis()
+    return [asdict(finding) for finding in findings]
 
 
 def run(arguments: argparse.Namespace) -> int:
     kept = arguments.out not in (None, "-")
     if arguments.out == "-" and arguments.json:
         raise ValueError("--out - and --json both need standard output")
+    if arguments.capture and arguments.recording is not None:
+        raise ValueError("--capture keeps what a radio heard, and --in is a recording already")
+    if kept and arguments.capture and is_part_of(arguments.out, arguments.capture):
+        raise ValueError("--out and --capture name the same file")
     if kept:
         if arguments.out.endswith("/"):
             raise ValueError(f"--out must name a file, not the folder {arguments.out}")
@@ -125,24 +82,21 @@ def run(arguments: argparse.Namespace) -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         inbox = Inbox(Path(arguments.out) if kept else Path(scratch, "file"), arguments.force)
-        tally = Tally()
+        reception = sources.Reception()
         failure = None
         try:
             with contextlib.closing(inbox), contextlib.suppress(KeyboardInterrupt):
                 inbox.resume()
-                (_from_radio if arguments.recording is None else _from_recording)(
-                    arguments, inbox, tally
-                )
+                _receive(arguments, inbox, reception)
         except OSError as error:  # a full disk, say: what had arrived is still worth a report
             failure = error
-        result = report(tally, inbox, kept)
+        result = report(reception.tally, inbox, kept) | {"found": reception.found}
+        result["diagnosis"] = [] if failure else _diagnosis(reception, bool(inbox.delivered))
         if arguments.json:
             print(as_json("rx", result))
         if failure:
             raise failure
-        for line in summary(
-            result, tally.refusal, arguments.detector == "envelope" and not arguments.baseband
-        ):
+        for line in summary(result):
             options.say(line)
         if arguments.out == "-" and inbox.delivered:
             first, *others = inbox.delivered.values()

@@ -5,21 +5,28 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import gr
 
 from .. import pdu, usrp_rx
 from .._interrupts import uninterrupted
+from .._measure.monitor import Monitor
+from .._samples import Samples
 from ..modem import Packet
-from ..recordings._capture import Capture
+from ..radio._levels import GainControl
+from ..recordings._finder import Finder
 from .inbox import Inbox
 
 # With one file complete, another that is still arriving may pause this long.
 _QUIET_S = 1.0
 _BACKLOG = 4096
+_COUNTS = ("packets_ok", "packets_by_carrier", "packets_bad", "refusal")
+# Good packets count as still arriving for this long after the latest.
+_DECODING_S = 0.2
 
 
 @dataclass
@@ -30,25 +37,48 @@ class Tally:
     packets_dropped: int = 0
     overflows: int = 0
     refusal: str = ""
+    monitor: Monitor = field(default_factory=Monitor)
+    latest_snr_db: float | None = None
     _measured: int = 0
-    _snr_sum: float = 0.0
-    _evm_sum: float = 0.0
+    _sums: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
 
-    def measure(self, snr_db: float, evm_db: float) -> None:
+    def measure(self, snr_db: float, evm_db: float, carrier_offset: float) -> None:
+        self.latest_snr_db = snr_db
         self._measured += 1
-        self._snr_sum += snr_db
-        self._evm_sum += evm_db
+        self._sums = [
+            total + value
+            for total, value in zip(self._sums, (snr_db, evm_db, carrier_offset), strict=True)
+        ]
+
+    def count(self, receiver: Any, *more: str) -> None:
+        """Copies the counters of a Receiver or a packet_rx."""
+        for name in (*_COUNTS, *more):
+            setattr(self, name, getattr(receiver, name)())
+
+    def _mean(self, index: int, digits: int) -> float | None:
+        return round(self._sums[index] / self._measured, digits) if self._measured else None
 
     @property
     def snr_db(self) -> float | None:
-        return round(self._snr_sum / self._measured, 2) if self._measured else None
+        return self._mean(0, 2)
 
     @property
     def evm_db(self) -> float | None:
-        return round(self._evm_sum / self._measured, 2) if self._measured else None
+        return self._mean(1, 2)
+
+    @property
+    def carrier_offset(self) -> float | None:
+        return self._mean(2, 5)
+
+    @property
+    def is_failing(self) -> bool:
+        """True if nothing is good, or more packets are bad than overflows and chance explain."""
+        return not self.packets_ok or self.packets_bad - self.overflows > max(
+            1, 0.02 * self.packets_ok
+        )
 
 
-class _Sink(gr.basic_block):
+class _PacketSink(gr.basic_block):
     """Takes payloads from the PDUs, and the SNR from the statistics, which failed packets have too.
 
     pdu.Sink would convert each packet's metadata, which costs more than decoding it did.
@@ -70,22 +100,62 @@ class _Sink(gr.basic_block):
         self._deliver(bytes(pmt.u8vector_elements(pmt.cdr(message))))
 
     def _measure(self, stats: Any) -> None:
-        values = (pmt.dict_ref(stats, pmt.intern(key), pmt.PMT_NIL) for key in ("snr_db", "evm_db"))
-        self._tally.measure(*map(pmt.to_double, values))
+        keys = ("snr_db", "evm_db", "carrier_offset")
+        self._tally.measure(
+            *(pmt.to_double(pmt.dict_ref(stats, pmt.intern(key), pmt.PMT_NIL)) for key in keys)
+        )
+
+
+class _SampleSink(gr.sync_block):
+    def __init__(self, deliver: Callable[[Samples], object]) -> None:
+        super().__init__("samples", [np.complex64], None)
+        self.set_output_multiple(4096)
+        self._deliver = deliver
+        self.failure: Exception | None = None
+
+    def work(self, inputs: list[Samples], _: object) -> int:
+        try:
+            if not self.failure:
+                self._deliver(inputs[0].copy())
+        except Exception as error:  # such as a full disk, which the caller's thread reports
+            self.failure = error
+        return len(inputs[0])
 
 
 class Listening:
-    """Runs a radio while entered. Files are written in the caller's thread, by collect()."""
+    """Runs a radio while entered. Files are written in the caller's thread, by collect().
 
-    def __init__(self, radio: usrp_rx, inbox: Inbox, tally: Tally) -> None:
+    The radio needs `samples_out`. `on_samples` is called with each chunk, once the gain is chosen.
+    """
+
+    def __init__(
+        self,
+        radio: usrp_rx,
+        inbox: Inbox | None,
+        tally: Tally,
+        *,
+        baseband: bool,
+        chooses_gain: bool = False,
+        on_samples: Callable[[Samples], object] = lambda _: None,
+    ) -> None:
         self._radio, self._inbox, self._tally = radio, inbox, tally
+        self._baseband, self._on_samples = baseband, on_samples
         self._arrived: deque[bytes] = deque()
         self._room, self._news = threading.Semaphore(_BACKLOG), threading.Event()
         self._open = True
-        self._sink = _Sink(self._hand_over, tally)
+        self._last_good = -_DECODING_S
+        self._packets_bad = 0
+        gain_db = radio.chosen["gain"]
+        self._control = (
+            GainControl(self._set_gain, radio.gain_range(), gain_db, radio.chosen["rate"])
+            if chooses_gain
+            else None
+        )
+        self._packets, self._samples = _PacketSink(self._hand_over, tally), _SampleSink(self._watch)
         self._flowgraph = gr.top_block()
+        self._flowgraph.connect(radio, self._samples)
         for port in ("pdus", "stats"):
-            self._flowgraph.msg_connect(radio, port, self._sink, port)
+            self._flowgraph.msg_connect(radio, port, self._packets, port)
 
     def __enter__(self) -> "Listening":
         self._flowgraph.start()
@@ -96,26 +166,35 @@ class Listening:
             self._open = False
             self._flowgraph.stop()
             self._flowgraph.wait()
-            self._sink.drain()
-            self._count()
+            self._packets.drain()
             self.collect()
 
-    def _count(self) -> None:
-        for name in (
-            "packets_ok",
-            "packets_by_carrier",
-            "packets_bad",
-            "packets_dropped",
-            "overflows",
-            "refusal",
-        ):
-            setattr(self._tally, name, getattr(self._radio.modem, name)())
+    def _set_gain(self, gain_db: float) -> float:
+        self._radio.set_gain(gain_db)
+        return float(self._radio.chosen["gain"])
+
+    def _watch(self, chunk: Samples) -> None:
+        if self._control:
+            self._control.push(chunk, time.monotonic() - self._last_good < _DECODING_S)
+            if not self._control.is_settled:
+                return
+        if self._baseband:
+            chunk = np.ascontiguousarray(chunk.real)
+        earlier, self._packets_bad = self._packets_bad, self._radio.modem.packets_bad()
+        self._tally.monitor.push(chunk, self._packets_bad - earlier)
+        self._on_samples(chunk)
 
     def _hand_over(self, payload: bytes) -> None:
+        self._last_good = time.monotonic()
         while self._open and not self._room.acquire(timeout=0.1):
             pass
         self._arrived.append(payload)
         self._news.set()
+
+    def wait_for_gain(self, timeout_s: float = 10.0) -> None:
+        deadline = time.monotonic() + timeout_s
+        while self._control and not self._control.is_settled and time.monotonic() < deadline:
+            self.collect(0.02)
 
     def collect(self, wait_s: float = 0.0) -> bool:
         """File what has arrived. False if nothing had."""
@@ -124,34 +203,43 @@ class Listening:
             self._news.clear()
             count = len(self._arrived)
             for _ in range(count):
-                self._inbox.add(self._arrived.popleft())
+                payload = self._arrived.popleft()
+                if self._inbox:
+                    self._inbox.add(payload)
                 self._room.release()
+            self._tally.count(self._radio.modem, "packets_dropped", "overflows")
+        failure, self._samples.failure = self._samples.failure, None
+        if failure:
+            self._on_samples = lambda _: None
+            raise failure
         return count > 0
 
     def until_complete(self, timeout_s: float) -> Iterator[None]:
         """Collects until a file is complete or nothing comes for `timeout_s`, and yields often."""
         heard = time.monotonic()
-        while not self._inbox.settled(_QUIET_S) and time.monotonic() - heard < timeout_s:
+        while (
+            not (self._inbox and self._inbox.settled(_QUIET_S))
+            and time.monotonic() - heard < timeout_s
+        ):
             if self.collect(0.05):
                 heard = time.monotonic()
             yield
 
 
-def receive_capture(
-    capture: Capture, inbox: Inbox, tally: Tally, progress: Callable[[int], object]
+def receive_recording(
+    finder: Finder, inbox: Inbox | None, tally: Tally, progress: Callable[[int], object]
 ) -> None:
     """Files the packets of a recording, and calls `progress` with each chunk's sample count."""
 
-    def deliver(samples: int, packets: list[Packet]) -> None:
+    def deliver(chunk: Samples, packets: list[Packet]) -> None:
         for packet in packets:
-            tally.measure(packet.snr_db, packet.evm_db)
-            if packet.ok:
+            tally.measure(packet.snr_db, packet.evm_db, packet.carrier_offset)
+            if packet.ok and inbox:
                 inbox.add(packet.payload)
-        progress(samples)
+        tally.monitor.push(chunk, sum(not packet.ok for packet in packets))
+        progress(chunk.size)
 
     try:
-        capture.run(deliver)
+        finder.run(deliver)
     finally:
-        receiver = capture.receiver
-        tally.packets_ok, tally.packets_bad = receiver.packets_ok(), receiver.packets_bad()
-        tally.packets_by_carrier, tally.refusal = receiver.packets_by_carrier(), receiver.refusal()
+        tally.count(finder.receiver)

@@ -30,6 +30,13 @@ public:
                 get<bool>("baseband")};
     }
 
+    modem::Link receiving_link() const
+    {
+        return modem::Link::receiving(get("scheme"), get<int>("fft_len"),
+                                      get<int>("cp_len"), get<int>("sps"),
+                                      get<bool>("baseband"));
+    }
+
     dsp::Pulse pulse() const
     {
         return modem::parse_pulse(get("pulse"), get<bool>("baseband"));
@@ -95,7 +102,7 @@ class ArrayReceiver
 {
 public:
     ArrayReceiver(const Settings& settings, bool with_details)
-        : d_link(settings.link()), d_pulse(settings.pulse()),
+        : d_link(settings.receiving_link()), d_pulse(settings.pulse()),
           d_with_details(with_details),
           d_receiver(d_link, [this](const modem::Packet& packet) { keep(packet); })
     {
@@ -124,7 +131,8 @@ private:
         modem::PacketFacts facts;
         std::string payload;
         std::vector<Complex> points, response;
-        std::vector<float> carrier_snr_db;
+        std::vector<float> carrier_snr_db, heard, sent;
+        int carriers = 0;
     };
 
     template <typename Sample>
@@ -141,6 +149,15 @@ private:
         kept.payload.assign(packet.payload, packet.payload + packet.size);
         if (d_with_details) {
             kept.points = packet.details.carriers().points;
+            kept.carriers = packet.details.link().geometry.carriers();
+            if (packet.size > 0) {
+                const int count = packet.details.layout().needed_chips();
+                kept.heard = packet.details.chips_as_detected();
+                packet.details.detection.limits = {};
+                kept.sent = packet.details.remodulate();
+                kept.heard.resize(count);
+                kept.sent.resize(count);
+            }
             kept.response = packet.details.response(d_pulse);
             kept.carrier_snr_db = packet.details.carrier_snr_db();
         }
@@ -152,18 +169,19 @@ private:
         py::list packets;
         for (const Kept& kept : std::exchange(d_kept, {})) {
             const modem::PacketFacts& facts = kept.facts;
-            py::object fields = py::make_tuple(
-                facts.ok, py::bytes(kept.payload),
-                dsp::modulations.name(facts.coding.modulation), facts.coding.code->name(),
-                facts.snr_db, facts.evm_db, facts.clock_ppm, facts.sample_offset,
-                facts.sample_count, facts.carrier_offset,
-                dsp::detectors.name(facts.detector), facts.interference);
+            py::object fields =
+                py::make_tuple(facts.ok, py::bytes(kept.payload),
+                               dsp::modulations.name(facts.coding.modulation),
+                               facts.coding.code->name(), facts.snr_db, facts.evm_db,
+                               facts.clock_ppm, facts.sample_offset, facts.sample_count,
+                               facts.carrier_offset, dsp::detectors.name(facts.detector),
+                               facts.interference, facts.scheme->name());
             if (d_with_details)
                 fields =
                     fields +
-                    py::make_tuple(copied(kept.points)
-                                       .attr("reshape")(-1, d_link.geometry.carriers()),
-                                   copied(kept.response), copied(kept.carrier_snr_db));
+                    py::make_tuple(copied(kept.points).attr("reshape")(-1, kept.carriers),
+                                   copied(kept.response), copied(kept.carrier_snr_db),
+                                   py::make_tuple(copied(kept.heard), copied(kept.sent)));
             packets.append(fields);
         }
         return packets;
@@ -187,6 +205,9 @@ auto count_of(const ArrayReceiver& receiver)
 void bind_modem(py::module& module)
 {
     using Counts = modem::ReceiverCounts;
+    module.attr("TRAINING") = modem::training();
+    module.def("code_rate",
+               [](const std::string& name) { return fec::codes().parse(name)->rate(); });
     module.attr("MAX_PAYLOAD") = modem::max_payload_len;
 
     py::class_<ArrayTransmitter>(module, "Transmitter")
@@ -205,6 +226,7 @@ void bind_modem(py::module& module)
         .def_property_readonly("packets_by_carrier",
                                count_of<&Counts::packets_by_carrier>)
         .def_property_readonly("packets_bad", count_of<&Counts::packets_bad>)
+        .def_property_readonly("refused_sample", count_of<&Counts::refused_sample>)
         .def_property_readonly("refusal", count_of<&Counts::refusal>);
 
     py::class_<dsp::Tuner>(module, "Tuner")

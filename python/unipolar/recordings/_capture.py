@@ -4,15 +4,14 @@
 import bisect
 import math
 import time
-from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import _native
-from .._interrupts import uninterrupted
 from .._samples import Samples
 from .._settings import Settings
 from ..modem import Packet, Receiver
-from ._base import SampleStream
 
 Packets = list[Packet]
 
@@ -60,7 +59,7 @@ class _Side:
         self.packets += self.receiver.flush()
 
 
-def _sides(settings: Settings, tuning: Tuning) -> list[_Side]:
+def _sides(settings: Settings, tuning: Tuning) -> list[tuple[Settings, _native.Tuner | None]]:
     rate, chip_rate, offset, mirror = tuning
     if rate is None and (chip_rate or offset):
         raise ValueError("the recording does not give its sample rate: give --rate")
@@ -70,9 +69,9 @@ def _sides(settings: Settings, tuning: Tuning) -> list[_Side]:
     chip_rate = chip_rate or rate / settings.sps
     has_room_for_neighbours = settings.sps > 2 and not settings.baseband
     if math.isclose(rate, chip_rate * settings.sps) and not (offset or has_room_for_neighbours):
-        return [_Side(settings, None)]
+        return [(settings, None)]
     return [
-        _Side(settings.replace(sps=_SPS), _native.Tuner(rate, chip_rate, carrier, _SPS))
+        (settings.replace(sps=_SPS), _native.Tuner(rate, chip_rate, carrier, _SPS))
         for carrier in ((offset, -offset) if offset and mirror else (offset,))
     ]
 
@@ -97,7 +96,7 @@ def _holds_the_carrier(stated: Packets, mirrored: Packets, ended: bool) -> bool:
 
 
 class Capture:
-    """Decodes `recording` with a Receiver made from `settings`.
+    """Decodes a stream with a Receiver made from `settings`.
 
     Swapping I and Q mirrors the spectrum. The envelope does not mind, but the carrier then
     lies at minus the offset. A neighbour may lie there too, and either side may hear an
@@ -105,34 +104,31 @@ class Capture:
     shows nothing of its own.
     """
 
-    def __init__(self, recording: SampleStream, settings: Settings, tuning: Tuning) -> None:
+    def __init__(self, settings: Settings, tuning: Tuning, is_live: bool = False) -> None:
         Receiver(**settings.receiving())  # names any wrong option
         self.is_mirrored = False
-        self._recording = recording
+        self._is_live = is_live
         self._held_since = math.inf
-        self._sides = _sides(settings, tuning)
+        self._sides = [_Side(*side) for side in _sides(settings, tuning)]
 
     @property
     def receiver(self) -> Receiver:
         return self._sides[0].receiver
 
-    def run(self, deliver: Callable[[int, Packets], object]) -> None:
-        """Calls deliver(samples, packets) after each chunk, with its length.
+    @property
+    def has_good_packet(self) -> bool:
+        return any(side.receiver.packets_ok() for side in self._sides)
 
-        However the reading ends, even by an interrupt, all that was decoded is delivered.
-        """
-        try:
-            for chunk in self._recording.chunks():
-                with uninterrupted():
-                    earlier = len(self._sides[0].packets)
-                    for side in self._sides:
-                        side.push(chunk)
-                    deliver(chunk.size, self._take(earlier, ended=False))
-        finally:
-            with uninterrupted():
-                for side in self._sides:
-                    side.flush()
-                deliver(0, self._take(len(self._sides[0].packets), ended=True))
+    def push(self, chunk: Samples) -> Packets:
+        earlier = len(self._sides[0].packets)
+        for side in self._sides:
+            side.push(chunk)
+        return self._take(earlier, ended=False)
+
+    def flush(self) -> Packets:
+        for side in self._sides:
+            side.flush()
+        return self._take(len(self._sides[0].packets), ended=True)
 
     def _take(self, settled: int, ended: bool) -> Packets:
         """The packets that are ready. The stated side's first `settled` packets came a chunk
@@ -151,7 +147,7 @@ class Capture:
             (p.sample_offset for side in self._sides for p in side.packets[:1]), default=None
         )
         waited = first is not None and stated.samples - first > _SPS * _PATIENCE_CHIPS
-        if first is not None and self._recording.source.is_live:
+        if first is not None and self._is_live:
             self._held_since = min(self._held_since, time.monotonic())
             waited |= time.monotonic() - self._held_since > _PATIENCE_S
         if _holds_the_carrier(stated.packets[:settled], mirror.packets, ended or waited):
@@ -166,3 +162,16 @@ class Capture:
         elif waited:  # bad packets alone must not pile up
             del stated.packets[:settled], mirror.packets[:]
             self._held_since = math.inf
+
+
+def decode(samples: Samples, settings: Settings, tuning: Tuning) -> tuple[Packets, Receiver]:
+    capture = Capture(settings, tuning)
+    return capture.push(samples) + capture.flush(), capture.receiver
+
+
+def tuned(samples: Samples, settings: Settings, tuning: Tuning) -> tuple[Samples, Settings]:
+    """The samples as the receiver on the stated side gets them, and that receiver's settings."""
+    settings, tuner = _sides(settings, tuning)[0]
+    if tuner:
+        samples = np.concatenate([tuner.push(samples), tuner.flush()])
+    return np.ascontiguousarray(samples.real if settings.baseband else samples), settings

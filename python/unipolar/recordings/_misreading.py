@@ -1,13 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Why a raw recording gave no packet, if its samples are not what they were taken for."""
 
-import io
-
 import numpy as np
 
+from .._samples import Samples
 from .._settings import Settings
-from ._base import SampleStream, SampleType, Source
-from ._capture import Capture, Tuning
+from ._base import SampleStream, SampleType
+from ._capture import Tuning, decode
 from ._formats import FORMATS, foreign_kind
 
 
@@ -20,11 +19,7 @@ def misreading(recording: SampleStream, settings: Settings, tuning: Tuning) -> s
         return f"it is {kind}, not a recording"
     for form in ("cf32", "f32", "cs16", "cs8", "cu8"):
         guess = FORMATS[form].sample_type
-        if (
-            guess
-            and guess != assumed
-            and _decodes(SampleStream(Source(io.BytesIO(data)), guess), settings, tuning)
-        ):
+        if guess and guess != assumed and _decodes(guess.decode(data), settings, tuning):
             return f"its samples are {_advice(form, guess, assumed)}"
     with np.errstate(invalid="ignore"):
         parts = np.abs(assumed.decode(data).view(np.float32))
@@ -33,14 +28,12 @@ def misreading(recording: SampleStream, settings: Settings, tuning: Tuning) -> s
     return None
 
 
-def _decodes(recording: SampleStream, settings: Settings, tuning: Tuning) -> bool:
-    settings = settings.replace(baseband=not recording.sample_type.is_complex, detector="envelope")
+def _decodes(samples: Samples, settings: Settings, tuning: Tuning) -> bool:
+    settings = settings.replace(baseband=not np.iscomplexobj(samples), detector="envelope")
     try:
-        trial = Capture(recording, settings, tuning)
+        return decode(samples, settings, tuning)[1].packets_ok() > 0
     except ValueError:  # such as an offset with real samples
         return False
-    trial.run(lambda *_: None)
-    return trial.receiver.packets_ok() > 0
 
 
 def _advice(form: str, actual: SampleType, assumed: SampleType) -> str:

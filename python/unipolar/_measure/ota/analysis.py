@@ -41,7 +41,6 @@ class Segmenter:
         beacons = settings.replace(**plan.BEACON_MODE, combiner="auto")
         self.receiver = Receiver(**beacons.receiving())
         self.samples = 0
-        self.peak = 0.0
         self.steps = 0
         self.finished = False
         self._last: tuple[plan.Step, int] | None = None
@@ -68,8 +67,7 @@ class Segmenter:
 
     def push(self, samples: NDArray[np.complex64]) -> Iterator[Segment]:
         self.samples += samples.size
-        self.peak = max(self.peak, float(np.abs(samples.view(np.float32)).max(initial=0)))
-        for packet in self.receiver.push(samples):
+        for packet in self.receiver.push(samples.real if self._settings.baseband else samples):
             self._heard = time.monotonic()
             if not packet.ok or not (step := plan.parse(packet.payload)):
                 continue
@@ -99,7 +97,7 @@ def measure(store: IO[bytes], segment: Segment, settings: Settings, combiner: st
     receiver = Receiver(**settings.replace(scheme=step.scheme, combiner=combiner).receiving())
     packets, clipped = [], 0
     for samples in read_samples(store, segment.start, segment.stop):
-        packets += receiver.push(samples)
+        packets += receiver.push(samples.real if settings.baseband else samples)
         clipped += int(np.count_nonzero(np.abs(samples.view(np.float32)) > FULL_SCALE))
     packets += receiver.flush()
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ... import theory
+from ... import _native, theory
 from ..._settings import needs_bias
 from .. import plots
 from ..results import Row
 
 
 def _mode(point: Row) -> tuple[str, ...]:
-    return point["scheme"], point["modulation"], point["combiner"]
+    return point["scheme"], point["modulation"], point["fec"], point["combiner"]
 
 
 def draw(points: Sequence[Row], radio: str, path: Path) -> None:
@@ -29,7 +29,13 @@ def draw(points: Sequence[Row], radio: str, path: Path) -> None:
         loss.plot([p["snr_db"] for p in curve], [p["packet_loss"] for p in curve], **style)
     if heard:
         fine = np.linspace(min(p["snr_db"] for p in heard) - 1, max(p["snr_db"] for p in heard) + 1)
-        paired = sorted({point["modulation"] for point in heard if not needs_bias(point["scheme"])})
+        paired = sorted(
+            {
+                point["modulation"]
+                for point in heard
+                if not needs_bias(point["scheme"]) and _native.code_rate(point["fec"]) == 1
+            }
+        )
         for count, modulation in enumerate(paired):
             for gain_db, line, name in ((0, "--", "plain"), (10 * np.log10(2), ":", "sign known")):
                 label = None if count else f"theory, {name}"

@@ -35,8 +35,11 @@ def transmit(
     def send(
         payload: bytes, count: int, gain_db: float, mode: dict[str, Any], gap_s: float = 0
     ) -> None:
-        port.set_gain(gain_db)
-        time.sleep(_SETTLE_S)
+        if settings.baseband:  # an LF board has no gain
+            mode = mode | {"amplitude": settings.amplitude * 10 ** (gain_db / 20)}
+        else:
+            port.set_gain(gain_db)
+            time.sleep(_SETTLE_S)
         transmitter = Transmitter(**settings.replace(**mode).sending())
         for number in range(count):
             if stop.is_set():

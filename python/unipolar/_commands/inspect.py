@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Show what a recording or a radio holds, and why any packets are lost.
+
+examples:
+  gr_unipolar inspect capture.sigmf --out capture.png
+  gr_unipolar inspect --device type=b200 --freq 915M --out now.png
+"""
+
+import argparse
+import contextlib
+import math
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+from .._errors import RadioError
+from .._files import check_output
+from .._measure.results import as_json
+from .._samples import Samples
+from ..recordings._open import is_part_of
+from . import options, sources
+from .report import counts, counts_line
+
+_PLOT_ENDINGS = (".png", ".svg", ".pdf")
+# A radio that gives no samples for this long has stopped.
+_PATIENCE_S = 10.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("recording", nargs="?", metavar="RECORDING", help="- is standard input")
+    source.add_argument(
+        "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=rtlsdr"
+    )
+    add = parser.add_argument
+    add("--seconds", type=options.positive, default=3.0, help="how long to listen to a radio (3)")
+    add(
+        "--out",
+        type=Path,
+        metavar="PLOT",
+        help=f"a page of plots, ending in {', '.join(_PLOT_ENDINGS)}",
+    )
+    add("--force", action="store_true", help="replace an existing file")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    sources.add_arguments(parser)
+
+
+def _listen(arguments: argparse.Namespace, reception: sources.Reception) -> None:
+    heard, latest = 0, time.monotonic()
+
+    def count(chunk: Samples) -> None:
+        nonlocal heard, latest
+        heard, latest = heard + chunk.size, time.monotonic()
+
+    with sources.listening(arguments, None, reception, on_samples=count) as radio:
+        for _ in radio.until_complete(math.inf):
+            if heard >= arguments.seconds * (reception.tuning.rate or 0):
+                break
+            if time.monotonic() - latest > _PATIENCE_S:
+                raise RadioError("the radio stopped sending samples")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.out:
+        if arguments.out.suffix.lower() not in _PLOT_ENDINGS:
+            raise ValueError(
+                f"--out must end in one of {', '.join(_PLOT_ENDINGS)}, not {arguments.out}"
+            )
+        if arguments.recording and is_part_of(str(arguments.out), arguments.recording):
+            raise ValueError("--out is the recording to be read")
+        check_output(arguments.out, arguments.force)
+
+    reception = sources.Reception()
+    with contextlib.suppress(KeyboardInterrupt):
+        if arguments.recording is None:
+            _listen(arguments, reception)
+        else:
+            sources.read_recording(arguments, None, reception)
+
+    symptoms, tally = reception.symptoms(), reception.tally
+    findings = (
+        reception.diagnosis(symptoms)
+        if tally.is_failing or tally.refusal
+        else reception.corrections
+    )
+    mode = dict(zip(("scheme", "modulation", "fec"), symptoms.mode or [None] * 3, strict=True))
+    result = (
+        counts(tally)
+        | mode
+        | {
+            "level_dbfs": round(symptoms.level_dbfs, 1),
+            "found": reception.found,
+            "diagnosis": [asdict(finding) for finding in findings],
+        }
+    )
+    summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"
+    if symptoms.mode:
+        summary += "; sent with --scheme {} --mod {} --fec {}".format(*symptoms.mode)
+    if arguments.json:
+        print(as_json("inspect", result))
+    else:
+        print(
+            summary,
+            *(f"{f.cause}: {f.message}" for f in findings) if findings else ["no fault was found"],
+            sep="\n",
+        )
+
+    if arguments.out and symptoms.raw.size:
+        from .._measure import inspection  # Matplotlib is slow to load
+
+        inspection.draw(
+            symptoms, arguments.recording or arguments.device, summary, findings, arguments.out
+        )
+        options.say(f"wrote {arguments.out}")
+    elif not arguments.json:
+        options.say("for a page of plots, give --out inspect.png")
+    return 0

@@ -1,0 +1,142 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds amplitude-modulated carriers in samples, without decoding anything.
+
+Our signal is a real waveform on a carrier. With the carrier's phase removed, all of it lies in the
+real part, while noise and neighbours share themselves equally between the real and the imaginary
+part. The difference of those two spectra is therefore that of our sidebands alone, whatever else is
+there, and the imaginary part shows everything else.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._samples import Samples
+
+BLOCK = 2048
+_LINE_BINS = 4 * BLOCK
+_FRAMES_PER_GROUP = 8
+_MAX_LINES = 6
+# Noise exceeds this many standard deviations far less than once in a million.
+_SIGNIFICANCE = 6.0
+# At most this many blocks are analysed.
+_MAX_BLOCKS = 256
+
+
+def finite(samples: Samples) -> Samples:
+    """The samples, with zero for any that is not a number, or is too large to square."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.where(np.abs(samples) < 1e12, samples, samples.dtype.type(0))
+
+
+def rows(values: NDArray[Any], length: int) -> NDArray[Any]:
+    """The values in rows of `length`, without those that are left over."""
+    return values[: values.size // length * length].reshape(-1, length)
+
+
+def smoothed(values: NDArray[Any], width: int) -> NDArray[Any]:
+    padded = np.pad(values, (width // 2, width - 1 - width // 2), "reflect")
+    sums = np.cumsum(np.r_[0.0, padded])
+    means: NDArray[Any] = (sums[width:] - sums[:-width]) / width
+    return means
+
+
+def spectra(frames: NDArray[Any]) -> NDArray[Any]:
+    """The power density of each row, whose mean over the bins is the row's mean power."""
+    window = np.hanning(frames.shape[1])
+    density: NDArray[Any] = np.abs(np.fft.fft(frames * window)) ** 2 / np.sum(window**2)
+    return density
+
+
+def strongest_blocks(samples: Samples, count: int) -> Samples:
+    """Up to `count` blocks in their order: the strongest, and as many that are spread evenly."""
+    blocks = rows(samples, BLOCK)
+    if len(blocks) <= count:
+        return blocks
+    strongest = np.argsort(np.var(blocks, axis=1))[-count // 2 :]
+    spread = np.linspace(0, len(blocks) - 1, count // 2).astype(int)
+    return blocks.take(np.union1d(strongest, spread), axis=0)
+
+
+def lines(samples: Samples) -> list[float]:
+    """The frequencies of the strongest spectral lines, in cycles per sample."""
+    length = min(_LINE_BINS, samples.size // 2)
+    if length < 256:
+        return []
+    density = spectra(rows(samples, length))
+    # A line that is there for only one burst would be lost in the mean over all frames.
+    groups = np.array_split(density, max(len(density) // _FRAMES_PER_GROUP, 1))
+    peak = np.max([group.mean(axis=0) for group in groups], axis=0) + 1e-30
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(peak, 32, "wrap"), 65)
+    needed = 2 + 12 / min(len(density), _FRAMES_PER_GROUP)
+    is_line = (peak >= around[:, 28:37].max(axis=1)) & (peak > needed * np.median(around, axis=1))
+    found = []
+    for k in sorted(np.flatnonzero(is_line), key=lambda k: -peak[k])[:_MAX_LINES]:
+        before, middle, after = np.log(around[k, 31:34])
+        place = k + (after - before) / (2 * (2 * middle - before - after) + 1e-9)
+        found.append(float((place / length + 0.5) % 1 - 0.5))
+    return found
+
+
+@dataclass(frozen=True)
+class Carrier:
+    """A line, and what surrounds it. Frequencies are in cycles per sample."""
+
+    frequency: float
+    # Blocks of the samples, each turned so that the line is real and positive.
+    blocks: Samples
+    # Which of those the line is strong in.
+    is_on: NDArray[np.bool_]
+    # The width between the points where the sidebands fall to half. Ours is the chip rate.
+    width: float
+    # The sidebands' power while the line is on, and its ratio to the error of that estimate.
+    sideband_power: float
+    significance: float
+
+    @property
+    def is_modulated(self) -> bool:
+        return self.significance > _SIGNIFICANCE
+
+    @property
+    def power(self) -> float:
+        return float(np.mean(self.blocks[self.is_on].real.mean(axis=1) ** 2)) + self.sideband_power
+
+
+def carrier_at(samples: Samples, frequency: float) -> Carrier | None:
+    """Measures the sidebands about one frequency. Returns None if the samples are too few."""
+    blocks = strongest_blocks(samples, _MAX_BLOCKS)
+    if not len(blocks):
+        return None
+    blocks = blocks * np.exp(-2j * np.pi * frequency * np.arange(BLOCK)).astype(np.complex64)
+    means = blocks.mean(axis=1)
+    blocks *= np.exp(-1j * np.angle(means))[:, None].astype(np.complex64)
+    is_on = np.abs(means) >= 0.5 * np.sort(np.abs(means))[-min(3, len(means))]
+
+    real, imaginary = (
+        spectra(part(blocks[is_on]))[:, 3 : BLOCK // 2] for part in (np.real, np.imag)
+    )
+    sidebands, others = (real - imaginary).mean(axis=0), imaginary.mean(axis=0) + 1e-30
+    # Of all flat bands, this is the one that stands out most from the noise. A neighbour counts
+    # for no more than the typical noise does.
+    weights = np.minimum(np.median(others) / others, 1)
+    scores = np.cumsum(sidebands * weights) / np.sqrt(np.cumsum(weights**2))
+    edge = int(np.argmax(scores[4:])) + 4
+    # The Hann window makes neighbouring bins alike, which doubles the variance of their sum.
+    error = np.median(others) * np.sqrt(4 / np.count_nonzero(is_on))
+    # The best flat band ends where a raised cosine has fallen to a half.
+    width = 2 * (edge + 3.5) / BLOCK
+    power = (
+        2 * np.sum((sidebands * weights)[: round(1.35 * edge)]) / BLOCK / weights[: edge + 1].mean()
+    )
+    return Carrier(
+        frequency, blocks, is_on, width, max(float(power), 0), float(scores[edge] / error)
+    )
+
+
+def modulated_carriers(samples: Samples) -> list[Carrier]:
+    """The lines that have sidebands, with the clearest first."""
+    measured = (carrier_at(samples, frequency) for frequency in lines(samples))
+    carriers = [carrier for carrier in measured if carrier and carrier.is_modulated]
+    return sorted(carriers, key=lambda carrier: -carrier.significance)

@@ -1,0 +1,190 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Each cause is named first, for faults that are made in different ways."""
+
+import re
+
+import conditions
+import numpy as np
+import pytest
+from conditions import noisy, power, turning
+from gnuradio import analog
+from gnuradio.unipolar._measure.diagnosis import Radio, diagnose
+from gnuradio.unipolar._measure.symptoms import Symptoms
+from gnuradio.unipolar._settings import Settings
+from gnuradio.unipolar.recordings._capture import Tuning
+from scipy import signal
+
+import oracle
+from helpers import bursts, payloads, through
+
+HIGH = {"modulation": "64qam", "fec": "3/4"}
+
+
+def link(random, snr_db=30, gap=2000, change=lambda x: x, **sending):
+    """Twelve bursts, with `change` made to them ahead of the noise."""
+    made = bursts(payloads(random, 12, 500), **sending)
+    x = np.concatenate([np.pad(burst, (gap, 0)) for burst in made] + [np.zeros(gap + 100, "f4")])
+    x = change(x) if sending.get("baseband") else conditions.air(change(x), random, 0.02)
+    return noisy(x, random, snr_db, power(np.concatenate(made)))
+
+
+def clipped(x):
+    return np.clip(
+        np.ascontiguousarray(x, "c8" if np.iscomplexobj(x) else "f4").view("f4"), -1, 1
+    ).view("c8" if np.iscomplexobj(x) else "f4")
+
+
+def rounded(x, step):
+    return step * (np.rint(x.real / step) + 1j * np.rint(x.imag / step))
+
+
+def echo(gain, chips):
+    return lambda x: x + gain * np.roll(x, 2 * chips)
+
+
+def plus(x, other):
+    return x + other(x.size)
+
+
+def gain_steps(random, x):
+    return x * np.repeat(10 ** random.uniform(-0.7, 0.3, x.size // 700 + 1), 700)[: x.size]
+
+
+FAULTS = {
+    "silent": {
+        "noise": lambda r: oracle.noise(r, 200_000, 1e-4),
+        "zeros": lambda r: np.zeros(50_000, "c8"),
+        "a dongle's spike and spur": lambda r: rounded(
+            oracle.noise(r, 300_000, 2e-4) + 0.03 + 0.01 * turning(0.6, 300_000), 1 / 128
+        ),
+        "filtered noise": lambda r: signal.lfilter(
+            signal.firwin(31, 0.7), 1, oracle.noise(r, 200_000, 1)
+        ),
+        "baseband": lambda r: r.normal(0.2, 0.01, 200_000),
+    },
+    "weak": {
+        "16-QAM at 6 dB": lambda r: link(r, 6),
+        "64-QAM at 12 dB": lambda r: link(r, 12, gap=0, headroom="auto", **HIGH),
+        "16-QAM with peak control": lambda r: link(r, 6.5, headroom="auto"),
+        "uncoded at 24 dB": lambda r: link(r, 24, modulation="256qam", fec="none"),
+        "DCO": lambda r: link(r, 14, scheme="dco"),
+        "no headers": lambda r: link(r, -5),
+        "baseband": lambda r: link(r, 4, baseband=True),
+        "baseband with no headers": lambda r: link(r, -4, baseband=True),
+    },
+    "saturated": {
+        "40 times": lambda r: clipped(40 * link(r, 40)),
+        "8 times": lambda r: clipped(8 * link(r, **HIGH)),
+        "in 8 bits": lambda r: rounded(clipped(15 * link(r, 35, fec="none")), 1 / 128),
+        "ahead of a filter": lambda r: link(
+            r, 35, change=lambda x: 0.07 * np.tanh(x.real / 0.07), **HIGH
+        ),
+        "baseband": lambda r: clipped(14 * link(r, 35, baseband=True, **HIGH)),
+    },
+    "carrier_offset": {
+        "600 kHz": lambda r: (x := link(r)) * turning(0.6, x.size),
+        "-800 kHz": lambda r: (x := link(r, 15)) * turning(-0.8, x.size),
+        "520 kHz with peak control": lambda r: (
+            (x := link(r, 20, headroom="auto", **HIGH)) * turning(0.52, x.size)
+        ),
+    },
+    "wrong_rate": {
+        "2.4 MS/s": lambda r: signal.resample_poly(link(r), 6, 5),
+        "8 samples a chip": lambda r: signal.resample_poly(link(r, 20), 4, 1),
+        "1% fast": lambda r: signal.resample_poly(link(r), 99, 100),
+        "twice as fast": lambda r: noisy(signal.resample_poly(link(r, 60), 1, 2), r, 25, 0.01),
+        "baseband": lambda r: signal.resample_poly(link(r, baseband=True), 3, 2),
+    },
+    "settings": {
+        "prefix 32": lambda r: link(r, cp_len=32),
+        "prefix 3, with the same check": lambda r: link(r, cp_len=3),
+        "N = 64": lambda r: link(r, fft_len=64, cp_len=8),
+        "another scheme": lambda r: link(r, scheme="aco"),
+    },
+    "echoes": {
+        "opposing": lambda r: link(r, change=echo(-0.5, 3)),
+        "in quadrature": lambda r: link(r, change=echo(0.6j, 2), **HIGH),
+        "beyond the prefix": lambda r: link(r, change=echo(0.4, 40), **HIGH),
+        "as strong as the direct path": lambda r: link(r, change=echo(-0.95, 1)),
+    },
+    "gain_changes": {
+        "AGC2": lambda r: through(link(r, 40, gap=20_000, **HIGH), analog.agc2_cc(0.5, 0.1, 1, 1)),
+        "AGC3": lambda r: through(
+            link(r, 40, gap=20_000, **HIGH), analog.agc3_cc(1e-2, 1e-3, 1, 1, 1)
+        ),
+        "no gaps": lambda r: (
+            (x := link(r, gap=0, **HIGH)) / signal.lfilter([0.02], [1, -0.98], abs(x) + 1e-3)
+        ),
+        "steps": lambda r: gain_steps(r, link(r, **HIGH)),
+    },
+    "interference": {
+        "a tone on our carrier": lambda r: plus(link(r), lambda n: 0.2 * turning(0.027, n)),
+        "a weak spur": lambda r: plus(
+            link(r, 35, modulation="64qam", fec="none"), lambda n: 0.014 * turning(0.31, n)
+        ),
+        "long pulses": lambda r: plus(link(r), lambda n: conditions.pulses(r, n, 300, 3000)),
+        "a wide neighbour": lambda r: plus(
+            link(r, **HIGH),
+            lambda n: (
+                turning(0.1, n)
+                * signal.lfilter(signal.firwin(99, 0.13), 1, oracle.noise(r, n, 0.3))
+            ),
+        ),
+    },
+    "too_few_bits": {
+        "a faint signal in 8 bits": lambda r: rounded(0.05 * link(r, 40, **HIGH), 1 / 128),
+        "3 bits": lambda r: rounded(link(r, 40, **HIGH), 1 / 6),
+        "uncoded in 5 bits": lambda r: rounded(
+            link(r, 45, modulation="256qam", fec="none"), 1 / 16
+        ),
+        "baseband": lambda r: rounded(0.04 * link(r, 40, baseband=True, **HIGH), 1 / 128).real,
+    },
+}
+
+
+def findings(samples, radio=None, **settings):
+    is_real = not np.iscomplexobj(samples)
+    samples = samples.astype("f4" if is_real else "c8")
+    return diagnose(
+        Symptoms(samples, Settings(baseband=is_real, **settings), Tuning(2e6, None, 0.0)), radio
+    )
+
+
+@pytest.mark.parametrize(
+    ("cause", "fault"), [(cause, fault) for cause, faults in FAULTS.items() for fault in faults]
+)
+def test_the_cause_comes_first(random, cause, fault):
+    found = findings(FAULTS[cause][fault](random), scheme="auto" if fault == "DCO" else "flip")
+    assert [finding.cause for finding in found[:1]] == [cause], found
+
+
+@pytest.mark.parametrize(
+    ("cause", "fault", "advice"),
+    [
+        (
+            "weak",
+            "16-QAM at 6 dB",
+            r"SNR is [56]\.\d dB, and 16-QAM 1/2 needs 7\.\d: .* by [56] dB, or send --mod qpsk",
+        ),
+        ("carrier_offset", "600 kHz", "620 kHz above .* give --freq 915.62M"),
+        (
+            "wrong_rate",
+            "2.4 MS/s",
+            r"833\.\d+ kchip/s, not the 1 Mchip/s .* give --rate 1\.666\d*M",
+        ),
+        ("settings", "prefix 3, with the same check", "give --fft-len 256 --cp-len 3$"),
+        ("settings", "N = 64", "give --fft-len 64 --cp-len 8$"),
+        ("echoes", "beyond the prefix", "-[789] dB at 40 chips, .* --cp-len 64"),
+        ("saturated", "8 times", "to --gain 28$"),
+    ],
+)
+def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
+    message = findings(FAULTS[cause][fault](random), Radio(915e6, 40, (0, 76)))[0].message
+    assert re.search(advice, message), message
+
+
+@pytest.mark.parametrize("count", [0, 1, 100, 3000])
+@pytest.mark.parametrize("value", [0, 1, np.nan, np.inf, 1e30])
+@pytest.mark.parametrize("kind", ["f4", "c8"])
+def test_odd_samples_are_silent_and_break_nothing(count, value, kind):
+    assert [finding.cause for finding in findings(np.full(count, value, kind))] == ["silent"]

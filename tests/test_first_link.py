@@ -1,0 +1,228 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The first steps with a radio: levels that find themselves, `inspect`, and advice that works."""
+
+import json
+import os
+import pty
+import re
+import signal
+import subprocess
+
+import numpy as np
+import pytest
+from gnuradio.unipolar import _native, recordings
+from gnuradio.unipolar.radio._levels import GainControl
+from matplotlib import image
+
+import oracle
+from helpers import COMMAND, HANG_S, command, command_json, refusal, start
+from recorders import sent
+
+FREQ = ("--freq", "915M")
+
+
+def transfer(air, original, *, extra="", rx=(), tx=()):
+    """Starts `rx`, then runs `tx`, and returns rx's result."""
+    receiver = start(
+        "rx",
+        "--device",
+        f"{air},serial=B{extra}",
+        *FREQ,
+        "--json",
+        "--timeout",
+        2.5,
+        *rx,
+        until="listening",
+    )
+    command("tx", original, "--device", f"{air},serial=A", *FREQ, *tx)
+    return json.loads(receiver.communicate(timeout=HANG_S)[0])
+
+
+@pytest.mark.parametrize("extra_loss_db", [-25, 10, 20])
+def test_the_first_steps_give_a_link(air, original, extra_loss_db):
+    result = transfer(air, original, extra=f",extra_loss_db={extra_loss_db}")
+    assert (result["complete"], result["packets_bad"], result["diagnosis"]) == (True, 0, [])
+
+
+@pytest.mark.parametrize("extra_loss_db", [29, 38])
+def test_a_weak_link_works_after_the_change_that_rx_names(air, original, extra_loss_db):
+    extra = f",extra_loss_db={extra_loss_db}"
+    first = transfer(air, original, extra=extra)["diagnosis"][0]
+    assert first["cause"] == "weak"
+    step_db = int(re.search(r"transmit gain by (\d+) dB", first["message"])[1])
+    assert transfer(air, original, extra=extra, tx=("--gain", 44.75 + step_db))["complete"]
+
+
+def test_a_given_gain_is_kept_and_saturation_is_named(air, original):
+    first = transfer(air, original, rx=("--gain", 70))["diagnosis"][0]
+    assert first["cause"] == "saturated"
+    assert transfer(air, original, rx=re.search(r"--gain \d+", first["message"])[0].split())[
+        "complete"
+    ]
+
+
+@pytest.mark.parametrize(
+    ("sending", "cause", "advice"),
+    [
+        (("--freq", "915.6M"), "carrier_offset", "--freq 915.6"),
+        (("--rate", "1M"), "wrong_rate", "--rate 1M"),
+    ],
+)
+def test_a_radio_is_told_where_the_signal_is(air, original, sending, cause, advice):
+    first = transfer(air, original, tx=sending)["diagnosis"][0]
+    assert first["cause"] == cause
+    assert advice in first["message"]
+
+
+def test_the_capture_holds_what_the_radio_heard_and_the_scheme_comes_from_the_header(
+    air, original, tmp_path
+):
+    result = transfer(
+        air, original, rx=("--capture", tmp_path / "heard.sigmf"), tx=("--scheme", "dco")
+    )
+    assert result["complete"]
+    recording = recordings.read(tmp_path / "heard.sigmf")
+    assert (recording.rate, recording.freq) == (2e6, pytest.approx(915e6))
+    assert command_json("rx", "--in", tmp_path / "heard.sigmf")["files"] == result["files"]
+    assert "--force" in refusal("rx", "--device", air, *FREQ, "--capture", tmp_path / "heard.sigmf")
+
+
+def test_a_waiting_rx_shows_its_level_and_an_interrupt_keeps_the_capture(air, tmp_path):
+    ours, theirs = pty.openpty()
+    words = [COMMAND, "rx", "--device", air, *FREQ, "--capture", tmp_path / "a.sigmf"]
+    with subprocess.Popen(
+        words, stderr=theirs, env=os.environ | {"TQDM_NCOLS": "100", "TQDM_NROWS": "24"}
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        while not re.search(rb"-[5-7]\d dBFS, no packet yet, 0 good, 0 bad", shown):
+            shown += os.read(ours, 4096)
+        process.send_signal(signal.SIGINT)
+        while b"silent: no signal" not in shown:
+            shown += os.read(ours, 4096)
+    assert recordings.read(tmp_path / "a.sigmf").samples.size > 0
+
+
+class Receiver:
+    """A front end whose own noise equals the converter's at a gain of `knee_db`."""
+
+    def __init__(self, random, knee_db):
+        self.random, self.knee_db, self.gain_db = random, knee_db, 38.0
+        self.control = GainControl(self.set_gain, (0, 76), self.gain_db, 2e6)
+
+    def set_gain(self, gain_db):
+        self.gain_db = gain_db
+        return gain_db
+
+    def hear(self, level=0.0):
+        noise = oracle.noise(
+            self.random, 8192, 1e-7 * (1 + 10 ** ((self.gain_db - self.knee_db) / 10))
+        )
+        self.control.push(
+            (noise + level * 10 ** (self.gain_db / 20)).view("f4").clip(-1, 1).view("c8"),
+            is_decoding=level > 0,
+        )
+
+
+@pytest.mark.parametrize("knee_db", [5, 23, 50])
+def test_the_gain_is_just_enough_for_the_noise_and_falls_only_between_bursts(random, knee_db):
+    receiver = Receiver(random, knee_db)
+    for _ in range(400):
+        receiver.hear()
+    chosen_db = receiver.gain_db
+    assert 7 <= chosen_db - knee_db <= 13
+    for _ in range(50):
+        receiver.hear(2 * 10 ** (-chosen_db / 20))
+    assert receiver.gain_db == chosen_db
+    receiver.hear()
+    assert receiver.gain_db == chosen_db - 10
+
+
+@pytest.mark.parametrize("extra_loss_db", [-25, 10, 20])
+def test_ota_gives_a_link_or_the_gain_that_does(air, tmp_path, extra_loss_db):
+    words = (
+        "ota",
+        "--device",
+        f"{air},extra_loss_db={extra_loss_db}",
+        *FREQ,
+        "--packets",
+        12,
+        "--combiner",
+        "iterative",
+        "--force",
+        "--out",
+        tmp_path / "run",
+    )
+    result = command_json(*words, "--tx-gain", 44.75)
+    assert [(p["modulation"], p["fec"]) for p in result["points"]] == [
+        ("qpsk", "1/2"),
+        ("16qam", "none"),
+    ]
+    assert result["points"][0]["packet_loss"] == 0
+    assert (
+        (result["points"][1]["packet_loss"] == 0)
+        == (extra_loss_db < 0)
+        == (not result["diagnosis"])
+    )
+    for finding in result["diagnosis"][:1]:
+        again = command_json(
+            *words, *re.search(r"--tx-gain [\d.]*\d", finding["message"])[0].split()
+        )
+        assert [point["packet_loss"] for point in again["points"]] == [0, 0]
+
+
+def test_ota_at_baseband(air, tmp_path):
+    words = (
+        "--baseband",
+        "--packets",
+        8,
+        "--tx-gain",
+        -20,
+        0,
+        "--mod",
+        "16qam",
+        "--combiner",
+        "mmse",
+    )
+    low, high = command_json("ota", "--device", air, *words, "--out", tmp_path / "run")["points"]
+    assert (low["packet_loss"], high["packet_loss"]) == (0, 0)
+    assert high["snr_db"] > low["snr_db"] + 5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_healthy_link_has_no_diagnosis(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    modulation, fec = _native.MODULATIONS[seed % 5], _native.FECS[seed % 4]
+    words = (
+        "--mod",
+        modulation,
+        "--fec",
+        fec,
+        "--scheme",
+        _native.SCHEMES[seed % 3],
+        "--gap",
+        700 * (seed % 2),
+    )
+    samples = sent(*words, *(("--headroom", "auto") if seed > 9 else ()))
+    recordings.write(
+        tmp_path / "a.cs16", oracle.radio(np.pad(samples, 900), random, 30 + 6 * (seed % 5))
+    )
+    assert command_json("rx", "--in", tmp_path / "a.cs16")["diagnosis"] == []
+
+
+def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
+    recordings.write(path := tmp_path / "a.sigmf", oracle.radio(sent(), random, 5), rate=2e6)
+    result = command_json("inspect", path, "--out", tmp_path / "a.png")
+    assert result["diagnosis"] == command_json("rx", "--in", path, status=1)["diagnosis"]
+    assert (result["diagnosis"][0]["cause"], result["modulation"]) == ("weak", "16qam")
+    assert image.imread(tmp_path / "a.png").std() > 0
+    assert "--force" in refusal("inspect", path, "--out", tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("device", ["{}", "soapy:driver=uhd,{},model=dongle"])
+def test_inspect_listens_to_a_radio(air, tmp_path, device):
+    words = ("--device", device.format(air), *FREQ, "--seconds", 0.3, "--out", tmp_path / "a.svg")
+    assert [finding["cause"] for finding in command_json("inspect", *words)["diagnosis"]] == [
+        "silent"
+    ]
+    assert "no packet was found" in (tmp_path / "a.svg").read_text()
