@@ -46,6 +46,7 @@ def test_the_docs_show_that_table(tmp_path):
 def test_the_readme_repeats_that_table():
     readme = " ".join((ROOT / "README.md").read_text().split())
     assert f"{needs_db()[Case(modulation='qpsk')]} dB with QPSK at rate 1/2" in readme
+    assert f"a peak SNR of {needs_db()[Case(headroom='auto')]} dB" in readme
     assert f"{needs_db()[Case(fec='none')]} dB with uncoded 16-QAM" in readme
 
 

@@ -217,7 +217,8 @@ def saturated(symptoms: Symptoms, radio: Radio | None) -> str | None:
         step_db = 20 if share > 0.25 or not symptoms.examined else 12
         return (
             f"{share:.1%} of the samples are clipped at "
-            f"{decibels(abs(symptoms.raw).max() ** 2):.0f} dBFS: {_change_gain(radio, -step_db)}"
+            f"{2 * decibels(abs(symptoms.raw.real).max()):.0f} dBFS: "
+            f"{_change_gain(radio, -step_db)}"
         )
     return None
 
@@ -240,10 +241,12 @@ def interference(symptoms: Symptoms, _: Radio | None) -> str | None:
     tolerated = own * 10 ** (-_need_db(symptoms) / 10) / 2
     if symptoms.narrowband and symptoms.narrowband[1] > tolerated:
         distance, power = symptoms.narrowband
+        # Close to our carrier, a neighbour spoils the measurement of our own power.
+        level = f", at {decibels(power / (own + 1e-30)):+.0f} dB to ours" if distance > 0.05 else ""
+        place = hertz(round(distance * symptoms.chip_rate, -3))
         return (
-            f"a narrowband signal lies {hertz(round(distance * symptoms.chip_rate, -3))} from "
-            "our carrier, at "
-            f"{decibels(power / (own + 1e-30)):+.0f} dB to ours: move both ends to another --freq"
+            f"a narrowband signal lies {place} from our carrier{level}: move both ends to another "
+            "--freq"
         )
     # Our own signal leaks into these measurements at baseband, and behind an echo.
     is_foreign = symptoms.carrier and peak > 20 * typical and peak > 3 * own
@@ -318,21 +321,16 @@ def weak(symptoms: Symptoms, radio: Radio | None) -> str | None:
             f"a signal that may be ours has an SNR of about {snr_db:.0f} dB, and {default} needs "
             f"{need_db:.1f}: {cure}"
         )
-    modes = [
-        (m, f)
-        for m in _native.MODULATIONS
-        for f in _native.FECS
-        if _need_db(symptoms, m, f) + _MARGIN_DB - 1 <= snr_db
-    ]
-    if modes:
-        modulation, fec = max(
-            modes, key=lambda mode: _native.qam_bits(mode[0]) * _native.code_rate(mode[1])
+    needs = {(m, f): _need_db(symptoms, m, f) for m in _native.MODULATIONS for f in _native.FECS}
+    if usable := [mode for mode, need in needs.items() if need + _MARGIN_DB - 1 <= snr_db]:
+        fastest = max(
+            usable,
+            key=lambda mode: (_native.qam_bits(mode[0]) * _native.code_rate(mode[1]), -needs[mode]),
         )
-        cure += f", or send --mod {modulation} --fec {fec}"
-    return (
-        f"the SNR is {snr_db:.1f} dB, and {_mode_name(*symptoms.mode[1:])} needs {need_db:.1f}: "
-        f"{cure}"
-    )
+        cure += ", or send --mod {} --fec {}".format(*fastest)
+    margin = " and a margin" if snr_db > need_db - 0.5 else ""
+    name = _mode_name(*symptoms.mode[1:])
+    return f"the SNR is {snr_db:.1f} dB, and {name} needs {need_db:.1f}{margin}: {cure}"
 
 
 def hidden_by_echoes(symptoms: Symptoms, _: Radio | None) -> str | None:

@@ -101,6 +101,8 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
 
     top_khz = symptoms.chip_rate / 2e3
     gains_db = np.median([_decibels(np.abs(packet.response) ** 2) for packet in packets], axis=0)
+    if abs(symptoms.echo[0]) > symptoms.settings.cp_len:  # the equaliser does not see that echo
+        gains_db = _decibels(np.abs(np.fft.rfft(symptoms.taps, 1024)) ** 2)
     gains_db -= gains_db.mean()
     response.plot(np.linspace(0, top_khz, gains_db.size), gains_db, color=_NEUTRAL)
     response.set_ylim(min(gains_db.min() - 1, -3), max(gains_db.max() + 1, 3))

@@ -19,7 +19,9 @@ COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#5
 _MARKERS = (("o", 10), ("s", 6.5), ("^", 8), ("D", 3.5), ("x", 6), ("v", 7), ("+", 9))
 _DASHES = ("-", (0, (4, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (3, (2, 4)))
 _BOUND = {"marker": r"$\downarrow$", "markersize": 9, "linestyle": ""}
-_BOUND_LABEL = "no errors seen: the rate is below this"
+# A longer legend would hide curves, so it goes under its panel.
+_MAX_LABELS_INSIDE = 8
+_BOUND_LABEL = "no errors from here on: the rate is below this"
 
 
 def colour_of(combiner: str) -> str:
@@ -53,7 +55,7 @@ def panels(count: int = 1, columns: int = 2) -> list[Any]:
 
 
 def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) -> None:
-    """Points with their intervals, and a downward arrow for each that is only a bound."""
+    """Points with their intervals, and a downward arrow for the first that is only a bound."""
     looks = styles(list(curves.values()))
     for index, ((label, points), look) in enumerate(zip(curves.items(), looks, strict=True)):
         ordered = sorted((p for p in points if p["bits"]), key=lambda point: point["snr_db"])
@@ -69,7 +71,7 @@ def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) ->
         side = ScaledTranslation(
             0.06 * (index - (len(curves) - 1) / 2), 0, panel.figure.dpi_scale_trans
         )
-        if bounds := [(p["snr_db"], p["ber_high"]) for p in ordered if not p["errors"]]:
+        if bounds := [(p["snr_db"], p["ber_high"]) for p in ordered if not p["errors"]][:1]:
             (arrows,) = panel.plot(*zip(*bounds, strict=True), color=look["color"], **_BOUND)
             arrows.set_transform(panel.transData + side)
     if any(p["bits"] and not p["errors"] for points in curves.values() for p in points):
@@ -80,6 +82,14 @@ def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) ->
 
 def save(axes: Sequence[Any], path: Path) -> None:
     for panel in axes:
+        if len(panel.get_legend_handles_labels()[0]) > _MAX_LABELS_INSIDE:
+            panel.legend(
+                fontsize="small", handlelength=3.5, loc="upper left", bbox_to_anchor=(0, -0.16)
+            )
+            panel.figure.set_figheight(
+                panel.figure.get_figheight() + 0.17 * len(panel.get_legend().texts)
+            )
+            continue
         if panel.get_legend_handles_labels()[0]:
             panel.legend(fontsize="small", handlelength=3.5)
     with atomic_write(path) as stream:

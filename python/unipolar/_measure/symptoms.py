@@ -221,7 +221,7 @@ class Symptoms:
         )
 
     @cached_property
-    def _taps(self) -> NDArray[Any]:
+    def taps(self) -> NDArray[Any]:
         """The channel from 4 chips early to _MAX_ECHO_CHIPS late, over its strongest tap."""
         rows_of, targets = [], []
         for heard, sent in itertools.islice(self._chips(), 8):
@@ -239,7 +239,7 @@ class Symptoms:
     @cached_property
     def echo(self) -> tuple[int, float, float]:
         """The strongest echo's delay in chips and its power, and the power of all echoes."""
-        powers, direct = self._taps**2, int(np.argmax(self._taps))
+        powers, direct = self.taps**2, int(np.argmax(self.taps))
         powers[direct] = 0
         powers[powers < 25 * np.median(powers)] = 0
         return int(np.argmax(powers)) - direct, float(powers.max()), float(powers.sum())
@@ -250,7 +250,7 @@ class Symptoms:
 
         An AGC does that, since it lowers the gain after each strong chip.
         """
-        later = self._taps[np.argmax(self._taps) + 1 :]
+        later = self.taps[np.argmax(self.taps) + 1 :]
         return -float(later[np.abs(later) < 0.12].sum()) if self.echo[1] < 0.04 else 0.0
 
     @cached_property

@@ -104,6 +104,23 @@ class Carrier:
         return float(np.mean(self.blocks[self.is_on].real.mean(axis=1) ** 2)) + self.sideband_power
 
 
+def flat_band(excess: NDArray[Any]) -> tuple[int, float]:
+    """The flat band from bin 0 up that best fits a spectrum whose noise has unit variance.
+
+    Returns its last bin, and its height in standard deviations. That bin lies where a raised cosine
+    has fallen to a half. Bursts that come and go pile power up in the lowest bins, so the spectrum
+    is first limited to twice its typical height.
+    """
+
+    def best(values: NDArray[Any]) -> tuple[int, float]:
+        scores = np.cumsum(values) / np.sqrt(np.arange(1, values.size + 1))
+        edge = int(np.argmax(scores[4:])) + 4
+        return edge, float(scores[edge])
+
+    outer_edge, _ = best(np.minimum(excess, 4))
+    return best(np.minimum(excess, 2 * max(float(np.median(excess[: outer_edge + 1])), 0) + 4))
+
+
 def carrier_at(samples: Samples, frequency: float) -> Carrier | None:
     """Measures the sidebands about one frequency. Returns None if the samples are too few."""
     blocks = strongest_blocks(samples, _MAX_BLOCKS)
@@ -118,20 +135,16 @@ def carrier_at(samples: Samples, frequency: float) -> Carrier | None:
         spectra(part(blocks[is_on]))[:, 3 : BLOCK // 2] for part in (np.real, np.imag)
     )
     sidebands, others = (real - imaginary).mean(axis=0), imaginary.mean(axis=0) + 1e-30
-    # Of all flat bands, this is the one that stands out most from the noise. A neighbour counts
-    # for no more than the typical noise does.
+    # A neighbour counts for no more than the typical noise does.
     weights = np.minimum(np.median(others) / others, 1)
-    scores = np.cumsum(sidebands * weights) / np.sqrt(np.cumsum(weights**2))
-    edge = int(np.argmax(scores[4:])) + 4
     # The Hann window makes neighbouring bins alike, which doubles the variance of their sum.
-    error = np.median(others) * np.sqrt(4 / np.count_nonzero(is_on))
-    # The best flat band ends where a raised cosine has fallen to a half.
-    width = 2 * (edge + 3.5) / BLOCK
+    error = float(np.median(others)) * np.sqrt(4 / np.count_nonzero(is_on))
+    edge, significance = flat_band(sidebands * weights / error)
     power = (
         2 * np.sum((sidebands * weights)[: round(1.35 * edge)]) / BLOCK / weights[: edge + 1].mean()
     )
     return Carrier(
-        frequency, blocks, is_on, width, max(float(power), 0), float(scores[edge] / error)
+        frequency, blocks, is_on, 2 * (edge + 3.5) / BLOCK, max(float(power), 0), significance
     )
 
 

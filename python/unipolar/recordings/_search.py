@@ -18,7 +18,16 @@ from .. import _native
 from .._samples import Samples
 from .._settings import Settings
 from ._capture import Tuning, decode
-from ._carriers import finite, modulated_carriers, rows, smoothed, spectra
+from ._carriers import (
+    BLOCK,
+    finite,
+    flat_band,
+    modulated_carriers,
+    rows,
+    smoothed,
+    spectra,
+    strongest_blocks,
+)
 
 # The samples per chip that are searched, and the rate at which an envelope is correlated.
 _MIN_RATIO, _MAX_RATIO, _SPS = 1.4, 200.0, 2
@@ -105,22 +114,25 @@ def _chip_rate_near(samples: Samples, carrier: float, guess: float) -> float | N
 
 def _from_onset(samples: Samples, carrier: float, width: float) -> Samples:
     """The samples from shortly before the signal first appears."""
-    cell = max(round(100 / width), 1)
-    cells = rows(samples, cell) @ np.exp(-2j * np.pi * carrier * np.arange(cell)).astype(
-        np.complex64
-    )
-    levels = np.abs(cells) if np.iscomplexobj(samples) else rows(samples, cell).std(axis=1)
-    if not levels.size:
+    chip = max(round(1 / width), 1)
+    cells = rows(samples, 100 * chip)
+    if not len(cells):
         return samples
-    low, high = levels.min(), np.quantile(levels, 0.998)
-    return samples[max(int(np.argmax(levels >= (low + high) / 2)) - 4, 0) * cell :]
+    if np.iscomplexobj(samples):
+        levels = np.abs(
+            cells @ np.exp(-2j * np.pi * carrier * np.arange(100 * chip)).astype(np.complex64)
+        )
+    else:
+        levels = cells.reshape(-1, 100, chip).mean(axis=2).std(axis=1)
+    first = int(np.argmax(levels >= 0.5 * np.quantile(levels, 0.998)))
+    return samples[max(first - 4, 0) * 100 * chip :]
 
 
 def _baseband_width(samples: Samples) -> float:
-    """Twice the frequency below which the signal has nine tenths of its power."""
-    density = spectra(rows(samples - samples.mean(), 1024)).mean(axis=0)[2:512]
-    power = np.cumsum(np.maximum(density - np.quantile(density, 0.1), 0))
-    return 2.4 * (2 + int(np.argmax(power >= 0.9 * power[-1]))) / 1024
+    blocks = strongest_blocks(samples, 256)
+    density = spectra(blocks - blocks.mean(axis=1, keepdims=True)).mean(axis=0)[3 : BLOCK // 2]
+    floor = np.median(density[-BLOCK // 8 :]) + 1e-30
+    return 2 * (flat_band((density / floor - 1) * math.sqrt(len(blocks) / 2))[0] + 3.5) / BLOCK
 
 
 def _candidates(samples: Samples) -> list[tuple[float, float]]:
