@@ -9,6 +9,7 @@ import pytest
 import yaml
 from gnuradio import gr, unipolar
 from gnuradio.grc.core.platform import Platform
+from gnuradio.unipolar import _native
 
 from helpers import ROOT, python
 
@@ -124,3 +125,24 @@ def test_the_block_reference_is_current(tmp_path):
     assert (tmp_path / "blocks.md").read_text() == (ROOT / "docs/blocks.md").read_text(), (
         "./run docs"
     )
+
+
+@pytest.mark.parametrize("scheme", _native.SCHEMES)
+@pytest.mark.parametrize(
+    ("name", "key", "values"),
+    [
+        ("packet_tx", "fft_len", [64, 66, 67]),
+        ("packet_tx", "bias", [0, 0.5, 1, 11]),
+        ("packet_tx", "headroom", [0.5, 1, 11]),
+        ("packet_rx", "fft_len", [64, 66]),
+        ("packet_rx", "combiner", ["auto", *_native.COMBINERS]),
+    ],
+)
+def test_grcs_asserts_refuse_what_the_modem_refuses(platform, scheme, name, key, values):
+    for value in values:
+        try:
+            accepted = bool(getattr(unipolar, name)(scheme=scheme, **{key: value}))
+        except ValueError:
+            accepted = False
+        for block in (name, name.replace("packet", "usrp")):
+            assert accepted != bool(placed(platform, block, scheme=scheme, **{key: str(value)})[1])

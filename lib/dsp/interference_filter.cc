@@ -25,7 +25,7 @@ constexpr int skirt_reach = 7;
 constexpr float skirt_over_noise = 4, min_skirt = 0.01F, max_skirt = 0.2F;
 
 /// The correlation coefficient of one hop that noise exceeds once in 10^5.
-constexpr float narrowband_correlation = 0.3F;
+constexpr float narrowband_correlation = 0.24F;
 
 /// The floor of the middle half of the bins. A median over eight bands of geometric means
 /// is robust to interferers, and to the empty band beside an off-centre signal.
@@ -67,7 +67,7 @@ InterferenceFilter::InterferenceFilter(int sps, bool baseband)
 
 bool InterferenceFilter::has_narrowband_power(const Complex* samples, int count) const
 {
-    for (int start = 0; start + d_hop_len <= count; start += 2 * d_hop_len)
+    for (int start = 0; start + d_hop_len <= count; start += 4 * d_hop_len)
         if (correlation_coefficient(samples + start, d_hop_len, 2 * d_sps) >
             narrowband_correlation)
             return true;

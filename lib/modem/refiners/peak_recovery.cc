@@ -27,9 +27,8 @@ struct Sums {
 
     void add(const Sums& other)
     {
-        for (const auto sum :
-             {&Sums::count, &Sums::x, &Sums::y, &Sums::xx, &Sums::xy, &Sums::yy})
-            this->*sum += other.*sum;
+        *this = {count + other.count, x + other.x,   y + other.y,
+                 xx + other.xx,       xy + other.xy, yy + other.yy};
     }
 
     /// The same chips, with every x set to `level`.
@@ -49,11 +48,22 @@ struct Sums {
 struct Histogram {
     std::array<Sums, bin_count> bins;
 
-    void add(double x, double y)
+    /// Adds the chips whose x, times `sign`, is above lowest_level.
+    void add(const std::vector<float>& sent, const std::vector<float>& heard, float sign,
+             std::vector<int>& chosen)
     {
-        if (x > lowest_level)
-            bins[std::min<int>((x - lowest_level) / bin_width, bin_count - 1)].add(
+        // Choosing them first, with no branch, is several times faster.
+        chosen.resize(sent.size() + 1);
+        int count = 0;
+        for (std::size_t k = 0; k < sent.size(); ++k) {
+            chosen[count] = k;
+            count += sign * sent[k] > lowest_level;
+        }
+        for (int i = 0; i < count; ++i) {
+            const double x = sign * sent[chosen[i]], y = sign * heard[chosen[i]];
+            bins[std::min<int>((x - lowest_level) * (1 / bin_width), bin_count - 1)].add(
                 {1, x, y, x * x, x * y, y * y});
+        }
     }
 
     /// The level at which y stops following x, or infinity.
@@ -96,11 +106,11 @@ private:
         for (int s = 0; s < payload.layout().symbols(); ++s) {
             payload.equalize(s, d_heard.data());
             payload.layout().gather(s, sent, d_sent.data());
-            for (std::size_t k = 0; k < d_sent.size(); ++k) {
-                const float x = d_sent[k] * levels.training_height - levels.min_bias;
-                (x > 0 ? upper : lower)
-                    .add(std::abs(x), x > 0 ? d_heard[k] : -d_heard[k]);
-            }
+            dsp::affine(d_sent.data(), d_sent.size(), levels.training_height,
+                        -levels.min_bias, d_sent.data());
+            upper.add(d_sent, d_heard, 1, d_chosen);
+            if (levels.min_bias > 0)
+                lower.add(d_sent, d_heard, -1, d_chosen);
         }
         payload.detection.limits = {-lower.limit(), upper.limit()};
         return false;
@@ -108,6 +118,7 @@ private:
 
     dsp::Geometry d_geometry;
     std::vector<float> d_heard, d_sent;
+    std::vector<int> d_chosen;
 };
 
 } // namespace

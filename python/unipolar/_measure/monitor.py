@@ -28,8 +28,8 @@ class Monitor:
         self._count = self._bad = 0
         self._power = 0.0
 
-    def push(self, chunk: Samples, packets_bad: int = 0) -> None:
-        """`packets_bad` have failed since the last call. The chunk must not change afterwards."""
+    def push(self, chunk: Samples, packets_ok: int = 0, packets_bad: int = 0) -> None:
+        """The counts are those since the last call. The chunk must not change afterwards."""
         self._bad += packets_bad
         if not chunk.size:
             return
@@ -44,6 +44,10 @@ class Monitor:
             power = float(np.nan_to_num(np.einsum("ij,ij->i", cells, cells), posinf=0).max())
         power *= parts.size / chunk.size / cells.shape[1]
         self.level_dbfs, self._power = dbfs(power), max(self._power, power)
+        if packets_ok and self._kept and not self._bad:
+            # While all is well there is nothing to keep, and holding chunks would slow the reading.
+            self._window, self._count, self._power = [chunk], chunk.size, 0.0
+            return
         self._window.append(chunk)
         self._count += chunk.size
         if self._count >= _WINDOW_SAMPLES:

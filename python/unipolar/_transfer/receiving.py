@@ -144,7 +144,7 @@ class Listening:
         self._room, self._news = threading.Semaphore(_BACKLOG), threading.Event()
         self._open = True
         self._last_good = -_DECODING_S
-        self._packets_bad = 0
+        self._counts = (0, 0)
         gain_db = radio.chosen["gain"]
         self._control = (
             GainControl(self._set_gain, radio.gain_range(), gain_db, radio.chosen["rate"])
@@ -180,8 +180,11 @@ class Listening:
                 return
         if self._baseband:
             chunk = np.ascontiguousarray(chunk.real)
-        earlier, self._packets_bad = self._packets_bad, self._radio.modem.packets_bad()
-        self._tally.monitor.push(chunk, self._packets_bad - earlier)
+        (good, bad), self._counts = (
+            self._counts,
+            (self._radio.packets_ok(), self._radio.packets_bad()),
+        )
+        self._tally.monitor.push(chunk, self._counts[0] - good, self._counts[1] - bad)
         self._on_samples(chunk)
 
     def _hand_over(self, payload: bytes) -> None:
@@ -236,7 +239,8 @@ def receive_recording(
             tally.measure(packet.snr_db, packet.evm_db, packet.carrier_offset)
             if packet.ok and inbox:
                 inbox.add(packet.payload)
-        tally.monitor.push(chunk, sum(not packet.ok for packet in packets))
+        good = sum(packet.ok for packet in packets)
+        tally.monitor.push(chunk, good, len(packets) - good)
         progress(chunk.size)
 
     try:

@@ -189,6 +189,10 @@ class usrp_rx(_UsrpBlock):
         """Packets whose CRC matched."""
         return self.modem.packets_ok()
 
+    def packets_by_carrier(self) -> int:
+        """Of those, the packets that the carrier detector decoded."""
+        return self.modem.packets_by_carrier()
+
     def packets_bad(self) -> int:
         """Packets that failed their CRC, or were cut off."""
         return self.modem.packets_bad()
