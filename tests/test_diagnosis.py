@@ -60,7 +60,12 @@ FAULTS = {
         "filtered noise": lambda r: signal.lfilter(
             signal.firwin(31, 0.7), 1, oracle.noise(r, 200_000, 1)
         ),
-        "baseband": lambda r: r.normal(0.2, 0.01, 200_000),
+        "a dongle at a low gain": lambda r: rounded(
+            oracle.noise(r, 200_000, 2 * (0.35 / 128) ** 2), 1 / 128
+        ),
+        "baseband with hum": lambda r: (
+            r.normal(0.2, 0.01, 200_000) + 0.3 * np.sin(0.002 * np.arange(200_000))
+        ),
     },
     "weak": {
         "16-QAM at 6 dB": lambda r: link(r, 6),
@@ -83,6 +88,10 @@ FAULTS = {
     },
     "carrier_offset": {
         "600 kHz": lambda r: (x := link(r)) * turning(0.6, x.size),
+        "half of the bursts missed": lambda r: (x := link(r, 20)) * turning(0.48, x.size),
+        "a DC notch": lambda r: signal.lfilter(
+            [1, -1], [1, -0.997], (x := link(r)) * turning(-0.02, x.size)
+        ),
         "-800 kHz": lambda r: (x := link(r, 15)) * turning(-0.8, x.size),
         "520 kHz with peak control": lambda r: (
             (x := link(r, 20, headroom="auto", **HIGH)) * turning(0.52, x.size)

@@ -23,7 +23,7 @@ def row(case):
     )
 
 
-@pytest.mark.parametrize("case", map(row, needs_db()))
+@pytest.mark.parametrize("case", list(map(row, needs_db())))
 def test_a_mode_needs_the_snr_in_the_table(case):
     need_db, worst_below = needs_db()[case], 0
     for trial in sweeps.trials(case, seed=1):

@@ -40,7 +40,7 @@ def transfer(air, original, *, extra="", rx=(), tx=()):
 
 @pytest.mark.parametrize("extra_loss_db", [-25, 10, 20])
 def test_the_first_steps_give_a_link(air, original, extra_loss_db):
-    result = transfer(air, original, extra=f",extra_loss_db={extra_loss_db}")
+    result = transfer(air, original, extra=f",extra_loss_db={extra_loss_db}", tx=("--repeat", 3))
     assert (result["complete"], result["packets_bad"], result["diagnosis"]) == (True, 0, [])
 
 
@@ -130,12 +130,17 @@ def test_the_gain_is_just_enough_for_the_noise_and_falls_only_between_bursts(ran
     for _ in range(400):
         receiver.hear()
     chosen_db = receiver.gain_db
-    assert 7 <= chosen_db - knee_db <= 13
+    assert 5 <= chosen_db - knee_db <= 12
     for _ in range(50):
         receiver.hear(2 * 10 ** (-chosen_db / 20))
     assert receiver.gain_db == chosen_db
     receiver.hear()
     assert receiver.gain_db == chosen_db - 10
+    for _ in range(1300):  # no packet follows, so it was a neighbour
+        receiver.hear()
+    assert receiver.gain_db == chosen_db
+    receiver.control.push(np.r_[1, np.zeros(9999)].astype("c8"))
+    assert receiver.gain_db == chosen_db, "a click is no reason to lower the gain"
 
 
 @pytest.mark.parametrize("extra_loss_db", [-25, 10, 20])

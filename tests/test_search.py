@@ -111,3 +111,22 @@ def test_nothing_is_found_in_noise_or_in_anothers_am(random):
     speech = signal.lfilter(signal.firwin(31, 0.3), 1, random.normal(size=noise.size))
     for samples in (noise, noise + 1 + 0.3 * speech):
         assert find_signal(samples.astype("c8"), Settings()) is None
+
+
+@pytest.mark.parametrize("start", [500_000, 3_000_000, 18_000_000])
+def test_a_signal_anywhere_in_a_long_recording_is_found_or_diagnosed(random, tmp_path, start):
+    samples = sent("--mod", "qpsk")
+    for ratio, carrier, snr_db, causes in ((40, 0.2, 9.2, []), (2, 0, 1.5, ["weak"])):
+        heard, _ = captured(samples, random, ratio, carrier, snr_db, 0.0098)
+        noise = oracle.noise(random, 1 << 20, 2 * ratio * 0.0098 / 10 ** (snr_db / 10))
+        with recordings.Writer(path := tmp_path / "a.cs16") as writer:
+            for part in (np.resize(noise, start), heard, noise, noise, noise):
+                writer.write(0.3 * part)
+        result = command_json("rx", "--in", path, "--rate", "2M", status=len(causes))
+        assert [finding["cause"] for finding in result["diagnosis"]] == causes
+
+
+def test_a_carrier_at_which_only_some_bursts_decode_is_searched_for(random, tmp_path):
+    heard, _ = captured(sent("--packet-size", 200), random, 2, 0.25, 20, 0.0098)
+    recordings.write(tmp_path / "a.cf32", heard)
+    assert command_json("rx", "--in", tmp_path / "a.cf32")["found"]["offset"] == 5e5

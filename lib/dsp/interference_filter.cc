@@ -11,8 +11,8 @@ namespace gr::unipolar::dsp {
 namespace {
 
 /// These are ratios to the floor, which is the mean power of a bin that holds only our
-/// sidebands and noise. Such a bin exceeds `strong` once in 10^7. Our carrier is at 80 or
-/// more.
+/// sidebands and noise. Such a bin exceeds `strong` once in 10^7. Our carrier's bin is 80
+/// times the floor.
 constexpr float strong = 16, carrier_line = 8, occupied = 5;
 /// The Hann window spreads a line over this many bins to each side.
 constexpr int line_reach = 3;
@@ -20,8 +20,9 @@ constexpr int line_reach = 3;
 /// An interferer's skirts are followed across this many bins, which bridges the nulls of
 /// a keyed carrier's spectrum.
 constexpr int skirt_reach = 7;
-/// They reach as far as Y - M stays well over its own floor, within these shares of our
-/// floor.
+/// A skirt ends where the difference between the spectrum and its mirror falls to this
+/// many times its own floor. That threshold is kept within the next two shares of our
+/// signal's floor.
 constexpr float skirt_over_noise = 4, min_skirt = 0.01F, max_skirt = 0.2F;
 
 /// The correlation coefficient of one hop that noise exceeds once in 10^5.

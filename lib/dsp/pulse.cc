@@ -152,7 +152,7 @@ const Complex* ChipSampler::corrected(const Complex* samples, std::ptrdiff_t fir
     const float *x = as_floats(in), *cosines = d_cosines.data(), *sines = d_sines.data();
     float* y = as_floats(out);
     vectorised([=] {
-#pragma GCC ivdep
+        UNIPOLAR_INDEPENDENT
         for (int k = 0; k < 2 * count; k += 2) {
             const float real = x[k], imaginary = x[k + 1];
             y[k] = real * cosines[k] + imaginary * sines[k];

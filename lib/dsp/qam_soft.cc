@@ -80,7 +80,7 @@ void for_each_axis(const float* y, const float* noise, const float* priors, int 
         for (int k = 0; k < run; ++k)
             precisions[2 * k] = precisions[2 * k + 1] =
                 2 * half_step * half_step / noise[first + k];
-#pragma GCC ivdep
+        UNIPOLAR_INDEPENDENT
         for (int k = 0; k < 2 * run; ++k) {
             const int axis = 2 * first + k;
             use(axis, AxisPosterior<Bits, HasPriors>(

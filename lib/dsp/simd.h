@@ -5,6 +5,14 @@
 #include <cstdint>
 #include <cstring>
 
+/// Tells the compiler that the next loop's iterations are independent. Unlike `omp simd`,
+/// it lets small local arrays stay in registers.
+#if defined(__clang__)
+#define UNIPOLAR_INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define UNIPOLAR_INDEPENDENT _Pragma("GCC ivdep")
+#endif
+
 namespace gr::unipolar::dsp {
 
 using Complex = std::complex<float>;

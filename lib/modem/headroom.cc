@@ -8,8 +8,9 @@ namespace {
 
 /// The training peaks at 1.27 sigma_x, and a lower limit than this would distort it.
 constexpr double min_auto_headroom = 1.2;
-/// About one packet in thirty has a value this large.
-constexpr double rare_peak = 4.5;
+/// About one packet in thirty has a value this large. In the densest modes a clipped peak
+/// leaves too many errors to be won back, so they allow for rarer ones.
+constexpr double usual_peak = 4.5, dense_bits = 4.5, peak_per_bit = 0.22;
 /// The distortion that a symbol survives, as a share of the noise that Shannon's limit
 /// allows. These are fitted to the losses of the plain receiver.
 constexpr double coded_tolerance = 0.24, uncoded_tolerance = 0.19;
@@ -34,6 +35,7 @@ double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
     const double tolerated =
         (code.has_redundancy() ? coded_tolerance : uncoded_tolerance) /
         (std::exp2(bits) - 1);
+    const double rare_peak = usual_peak + peak_per_bit * std::max(bits - dense_bits, 0.0);
     const auto distortion = [&](double limit) {
         const double tail = std::erfc(limit / M_SQRT2),
                      density = std::exp(-limit * limit / 2) / std::sqrt(2 * M_PI);

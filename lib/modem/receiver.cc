@@ -179,8 +179,9 @@ void Receiver::report(bool ok)
                                        !d_saw_interference &&
                                        !d_synchronizer.saw_first_marker();
     if (d_bursts_with_misplaced_markers >= 2 && d_counts.packets_ok == 0)
-        d_counts.refusal = "the sender's fft_len or cp_len is probably not this "
-                           "receiver's: the markers lie elsewhere";
+        d_counts.refusal =
+            "the sender's fft_len or cp_len is probably not this "
+            "receiver's, since the timing markers are not where they should be";
 
     const Header& header = payload().header();
     const Bytes& message = payload().message();

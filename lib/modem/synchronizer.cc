@@ -72,7 +72,7 @@ bool Synchronizer::has_chips(int count) const
            d_window.end() - d_hit->position + d_history;
 }
 
-/// The chips must be there.
+/// Filters the first `count` chips, which has_chips() must have confirmed.
 void Synchronizer::filter_up_to(int count)
 {
     if (!is_filtered())
@@ -262,9 +262,9 @@ void Synchronizer::release(Verdict verdict)
     };
     // A true sync word is skipped in any case, or its echo would find the burst again.
     const double least = verdict == Verdict::false_alarm ? 1 : sync_len;
-    // A code can mend a burst whose end was cut off, and the last marker that seemed to
-    // be its own may belong to the training of the next. So the search resumes short of
-    // that marker.
+    // A burst can decode even though the next one cut its end off. Its last marker may
+    // then really belong to the next burst's training, so the search resumes one training
+    // before that marker.
     const auto short_of = [&](int chip) {
         return after(std::max(d_lock.clock.time(chip) - training_len, least));
     };

@@ -16,7 +16,7 @@ def as_samples(samples: ArrayLike) -> Samples:
     except ValueError:
         raise ValueError("samples must be a vector, and not ragged") from None
     if given.dtype.kind not in "iufc":
-        raise TypeError(f"samples must be numbers, not {type(samples).__name__} of {given.dtype}")
+        raise TypeError(f"samples must be numbers, not {samples!r:.40}")
     if given.ndim != 1:
         raise ValueError(f"samples must have one dimension, not the shape {given.shape}")
     return given

@@ -45,7 +45,10 @@ def ber(
     `channel` is "awgn", "envelope" or "diffuse", and `tau_chips` is the diffuse channel's decay.
     `bias` is DCO's, in units of sigma_x. A point ends after `errors` errors or `max_bits` bits.
     """
-    snrs_db = np.atleast_1d(snr_db)
+    try:
+        snrs_db = np.atleast_1d(snr_db)
+    except ValueError:
+        raise ValueError("snr_db must be a vector, and not ragged") from None
     if snrs_db.dtype.kind not in "iuf" or snrs_db.ndim != 1:
         raise TypeError("snr_db must be a number, or a sequence of numbers")
     for name, value, least in (("errors", errors, 1), ("max_bits", max_bits, 1), ("seed", seed, 0)):

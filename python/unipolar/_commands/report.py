@@ -88,6 +88,13 @@ def summary(result: dict[str, Any]) -> Iterator[str]:
     if result["overflows"] and not result["complete"]:
         yield "overflows cut packets: lower --rate, or give tx --repeat"
     yield from findings_lines(result.get("diagnosis", []))
+    if (
+        result.get("diagnosis") == []
+        and result["packets_bad"] > 1
+        and not result["complete"]
+        and not result["overflows"]
+    ):
+        yield "the samples show no cause for the bad packets, so some samples may have been dropped"
 
 
 def findings_lines(diagnosis: list[dict[str, str]]) -> Iterator[str]:

@@ -75,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     if kept:
         if arguments.out.endswith("/"):
             raise ValueError(f"--out must name a file, not the folder {arguments.out}")
-        # With a transfer still to finish, a file that is in the way is kept, as if both came now.
+        # An existing file is no obstacle to resuming a transfer, which then gets the next name.
         check_output(Path(arguments.out), arguments.force or bool(partials_of(Path(arguments.out))))
         if arguments.recording and is_part_of(arguments.out, arguments.recording):
             raise ValueError("--out is the recording to be read")

@@ -120,7 +120,8 @@ def read_recording(
     with open_for_receiver(arguments.recording, arguments.format, arguments.baseband) as recording:
         settings = reception.settings = _settings(arguments, recording.link)
         stated = reception.tuning = _stated_tuning(arguments, recording)
-        finder, sample_size = Finder(recording, settings, stated), recording.sample_type.size
+        finder = Finder(recording, settings, stated, reception.tally.monitor.push)
+        sample_size = recording.sample_type.size
         try:
             with options.progress("reading", recording.size, "B") as bar:
                 receive_recording(

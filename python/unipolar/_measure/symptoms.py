@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What can be measured in a stretch of samples. diagnosis.py turns it into causes."""
+"""What can be measured in a stretch of samples. The diagnosis turns it into causes."""
 
 import itertools
 import math
@@ -25,6 +25,7 @@ from ..recordings._carriers import (
     rows,
     smoothed,
     spectra,
+    strongest_blocks,
 )
 from ..recordings._search import Found, find_signal
 
@@ -102,7 +103,7 @@ class Symptoms:
             # At baseband, the band beyond 0.7 chip rates holds only noise.
             density = spectra(rows(self.samples - self.samples.mean(), 256))
             frequencies = np.abs(np.fft.fftfreq(256, 1 / self.settings.sps))
-            inside = density[:, (frequencies > 0.02) & (frequencies < 0.3)].mean()
+            inside = np.median(density[:, (frequencies > 0.05) & (frequencies < 0.35)].mean(axis=0))
             excess = inside / (density[:, frequencies > 0.7].mean() + 1e-30) - 1
             if not self._is_plainly_noise(excess):
                 return decibels(1.5 * excess)
@@ -137,8 +138,47 @@ class Symptoms:
         if self.settings.baseband:
             values = self._parts - np.median(self._parts)
             return float(np.mean(np.abs(values) > 0.995 * np.abs(values).max()))
-        by_part = np.mean(np.abs(self._parts) > 0.985 * np.abs(self._parts).max()) * 2
-        return float(max(by_part, np.mean(np.abs(self.raw) > 0.985 * np.abs(self.raw).max())))
+        at_rail = (np.abs(self._parts) > 0.985 * self.peak).reshape(-1, 2).any(axis=1)
+        return float(
+            max(at_rail.mean(), np.mean(np.abs(self.raw) > 0.985 * np.abs(self.raw).max()))
+        )
+
+    @cached_property
+    def peak(self) -> float:
+        """The largest value of I or Q, where full scale is 1."""
+        return float(np.abs(self._parts).max(initial=0))
+
+    @cached_property
+    def missed_share(self) -> float:
+        """The time in which the signal is on but no packet was found, over that of the packets.
+
+        A burst's length is left out at each end, where the samples cut bursts off.
+        """
+        cell = 128 * self.settings.sps
+        powers = rows(self.samples, cell).var(axis=1)
+        in_packet = np.zeros(powers.size, bool)
+        for packet in self.packets:
+            first = max(packet.sample_offset // cell - 1, 0)
+            in_packet[first : first + packet.sample_count // cell + 3] = True
+        if not in_packet.any():
+            return 0.0
+        edge = max(packet.sample_count for packet in self.packets) // cell + 1
+        # At a low SNR, noise alone has much of a burst's power.
+        share = 0.85 if (self.snr_db or 0) < 6 else 0.5
+        is_missed = ~in_packet & (smoothed(powers, 4) > share * np.median(powers[in_packet]))
+        return np.count_nonzero(is_missed[edge:-edge]) / np.count_nonzero(in_packet)
+
+    @cached_property
+    def lacks_its_carrier(self) -> bool:
+        """True if the strongest moments are a wide real signal on a carrier that is not there."""
+        blocks = strongest_blocks(self.samples, 32)
+        if self.settings.baseband or not len(blocks):
+            return False
+        powers = np.mean(np.abs(blocks) ** 2, axis=1) + 1e-30
+        strong, powers = blocks[powers > powers.max() / 2], powers[powers > powers.max() / 2]
+        real_share = np.median(np.abs(np.mean(strong**2, axis=1)) / powers)
+        carrier_share = np.median(np.abs(strong.mean(axis=1)) ** 2 / powers)
+        return bool(real_share > 0.6 and carrier_share < 0.08)
 
     @cached_property
     def converter_steps(self) -> float:
@@ -175,7 +215,9 @@ class Symptoms:
 
     @cached_property
     def envelope_variation(self) -> float:
-        """The envelope's variance over its squared mean while our carrier is on. Ours is 2."""
+        """The envelope's variance over its squared mean while our carrier is on. A plain Flip burst
+        has about 2, and a flattened one has 0.
+        """
         if not self.carrier:
             return 2.0
         levels = np.abs(self.carrier.blocks[self.carrier.is_on])

@@ -164,10 +164,13 @@ class Listening:
     def __exit__(self, *_: object) -> None:
         with uninterrupted():
             self._open = False
+            packets_bad = self._radio.packets_bad()
             self._flowgraph.stop()
             self._flowgraph.wait()
             self._packets.drain()
             self.collect()
+            # A burst that our own stop cut off is no fault of the link.
+            self._tally.packets_bad = packets_bad
 
     def _set_gain(self, gain_db: float) -> float:
         self._radio.set_gain(gain_db)
@@ -234,14 +237,12 @@ def receive_recording(
 ) -> None:
     """Files the packets of a recording, and calls `progress` with each chunk's sample count."""
 
-    def deliver(chunk: Samples, packets: list[Packet]) -> None:
+    def deliver(samples: int, packets: list[Packet]) -> None:
         for packet in packets:
             tally.measure(packet.snr_db, packet.evm_db, packet.carrier_offset)
             if packet.ok and inbox:
                 inbox.add(packet.payload)
-        good = sum(packet.ok for packet in packets)
-        tally.monitor.push(chunk, good, len(packets) - good)
-        progress(chunk.size)
+        progress(samples)
 
     try:
         finder.run(deliver)

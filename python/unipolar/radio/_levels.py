@@ -15,14 +15,19 @@ _TOLERANCE_DB = 0.7
 _MAX_PEAK, _CLIPPED = 0.5, 0.97
 _BACK_OFF_DB = 10.0
 # After a change, samples from before it may still come for this long.
-_SETTLE_S = 0.03
+_SETTLE_S = 0.06
 _MEASURED_SAMPLES = 1 << 15
-# Clipping that lasts this long with no good packet has no gap to wait for.
+# A click clips fewer values than this, and is ignored.
+_MIN_CLIPPED_PARTS = 100
+# If what clipped gave no packet and has been gone this long, it was a neighbour.
+_RECOVERY_S = 5.0
+# If clipping lasts this long and nothing decodes, the gain falls without waiting for a gap.
 _LONGEST_WAIT_S = 0.1
 
 
 def _peak(samples: Samples) -> float:
-    return float(np.abs(samples.view(np.float32)).max(initial=0))
+    parts = samples.view(np.float32)
+    return float(max(parts.max(initial=0), -parts.min(initial=0)))
 
 
 def _floor_db(samples: Samples) -> float:
@@ -35,8 +40,10 @@ def _floor_db(samples: Samples) -> float:
 class GainControl:
     """Give it every sample that the radio delivers.
 
-    It first steps the gain down from the top, until the noise that does not follow the gain begins
-    to matter. After that it only ever lowers the gain, once a burst that clipped has ended.
+    Part of a receiver's noise does not follow its gain, so below some gain the SNR falls. This
+    looks for that gain from the present one, downwards first, so that a burst that comes meanwhile
+    is not clipped. After that it lowers the gain when a burst that clipped has ended, and
+    restores it if that burst turns out not to have been ours.
     """
 
     def __init__(
@@ -47,63 +54,66 @@ class GainControl:
         rate: float,
     ) -> None:
         self._set_gain, (self._low, self._high), self._rate = set_gain, gain_range, rate
-        self.gain_db = self._default_db = gain_db
+        self.gain_db = gain_db
         self.is_settled = self._high <= self._low
+        # The noise at each gain that was tried, referred to the input. Infinite if it clipped.
         self._floors_db: dict[float, float] = {}
         self._chunks: list[Samples] = []
-        self._skipped = self._clipped_for = 0
-        self._has_listened = False
+        self._to_skip = round(_SETTLE_S * rate)
+        self._clipped_for = self._clipped_parts = self._quiet_for = 0
+        self._chosen_db = gain_db
+        # True once a packet has decoded at the present gain.
+        self._is_trusted = False
 
     def _change(self, gain_db: float) -> None:
-        self.gain_db = self._set_gain(min(max(gain_db, self._low), self._high))
-        self._skipped, self._chunks, self._clipped_for = (
-            -round(_SETTLE_S * self._rate) - _MEASURED_SAMPLES,
-            [],
-            0,
-        )
+        if (wanted_db := min(max(gain_db, self._low), self._high)) != self.gain_db:
+            self.gain_db = self._set_gain(wanted_db)
+            self._to_skip = round(_SETTLE_S * self._rate) + _MEASURED_SAMPLES
+        self._chunks = []
+        self._clipped_for = self._clipped_parts = self._quiet_for = 0
 
     def push(self, samples: Samples, is_decoding: bool = False) -> None:
         """`is_decoding` says that good packets are arriving, which a change of gain would cut."""
-        self._skipped += samples.size
-        if self._skipped <= samples.size and self._has_listened:
-            return
-        if self.is_settled:
+        self.is_settled |= is_decoding
+        if self._to_skip > 0:
+            self._to_skip -= samples.size
+        elif self.is_settled:
             self._watch(samples, is_decoding)
-        elif is_decoding and not self._has_listened:
-            self.is_settled = True
         else:
             self._chunks.append(samples)
-            needed = _MEASURED_SAMPLES * (1 if self._has_listened else 4)
-            if sum(chunk.size for chunk in self._chunks) >= needed:
+            if sum(chunk.size for chunk in self._chunks) >= _MEASURED_SAMPLES:
                 self._step(np.concatenate(self._chunks))
 
     def _step(self, samples: Samples) -> None:
-        if not self._has_listened:
-            self._has_listened = True
-            return self._change(self._high)
-        if _peak(samples) < _MAX_PEAK:
-            self._floors_db[self.gain_db] = _floor_db(samples) - self.gain_db
-        best_db = min(self._floors_db.values(), default=math.inf)
-        if (
-            self._floors_db.get(self.gain_db, best_db) <= best_db + _TOLERANCE_DB
-            and self.gain_db > self._low
+        floors_db, tried_before = self._floors_db, self.gain_db in self._floors_db
+        floors_db[self.gain_db] = (
+            _floor_db(samples) - self.gain_db if _peak(samples) < _MAX_PEAK else math.inf
+        )
+        best_db, gains = min(floors_db.values()), sorted(floors_db)
+        good = [gain for gain in gains if floors_db[gain] <= best_db + _TOLERANCE_DB]
+        if not tried_before and good[0] == gains[0] and gains[0] > self._low:
+            self._change(gains[0] - _STEP_DB)
+        elif (
+            not tried_before and len(good) == 1 and good[0] == gains[-1] and gains[-1] < self._high
         ):
-            return self._change(self.gain_db - _STEP_DB)
-        good = [
-            gain
-            for gain, floor_db in self._floors_db.items()
-            if floor_db <= best_db + _TOLERANCE_DB
-        ]
-        self._change(min(good, default=self._low))
-        self.is_settled = True
-        return None
+            self._change(gains[-1] + _STEP_DB)
+        else:
+            self._change(good[0])
+            self.is_settled, self._chosen_db = True, self.gain_db
 
     def _watch(self, samples: Samples, is_decoding: bool) -> None:
-        is_clipped = _peak(samples) > _CLIPPED
-        self._clipped_for += samples.size * bool(is_clipped or self._clipped_for)
-        if not self._clipped_for or self.gain_db <= self._low:
-            return
-        has_ended = _peak(samples[-1024:]) < _MAX_PEAK / 4
-        if has_ended or (self._clipped_for > _LONGEST_WAIT_S * self._rate and not is_decoding):
-            self._has_listened = True
-            self._change(self.gain_db - _BACK_OFF_DB)
+        peak = _peak(samples)
+        self._is_trusted |= is_decoding
+        self._quiet_for = 0 if peak > _MAX_PEAK / 4 else self._quiet_for + samples.size
+        if self._clipped_for or peak > _CLIPPED:
+            self._clipped_for += samples.size
+            self._clipped_parts += int(
+                np.count_nonzero(np.abs(samples.view(np.float32)) > _CLIPPED)
+            )
+            has_ended = _peak(samples[-1024:]) < _MAX_PEAK / 4
+            if has_ended or (self._clipped_for > _LONGEST_WAIT_S * self._rate and not is_decoding):
+                is_burst = self._clipped_parts >= _MIN_CLIPPED_PARTS
+                self._change(self.gain_db - _BACK_OFF_DB * is_burst)
+                self._is_trusted &= not is_burst
+        elif self._quiet_for > _RECOVERY_S * self._rate and not self._is_trusted:
+            self._change(min(self.gain_db + _BACK_OFF_DB, self._chosen_db))

@@ -6,10 +6,10 @@ precision than that, and then they are complex128 or float64.
 """
 
 import contextlib
-import math
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from types import TracebackType
 
 import numpy as np
@@ -31,6 +31,8 @@ Name = str | os.PathLike[str]
 def _checked_name(path: Name, form: str | None) -> str:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a string or a Path, not {type(path).__name__}")
+    if not Path(path).name:
+        raise ValueError(f"path must name a file, not {path!r}")
     if checked("format", form, str | None) is not None:
         format_named(str(form))
     return os.fspath(path)
@@ -113,9 +115,11 @@ class Writer:
     ) -> None:
         self._name, self._format = _checked_name(path, format), format
         for name, value in (("rate", rate), ("freq", freq)):
-            hertz = checked(name, float(value) if type(value) is int else value, float | None)
-            if hertz is not None and not (0 < hertz < math.inf or (hertz == 0 and name == "freq")):
-                raise ValueError(f"{name} must be above 0 and finite, not {value}")
+            hertz = checked(
+                name, float(min(value, 10**300)) if type(value) is int else value, float | None
+            )
+            if hertz is not None and not (0 < hertz < 1e15 or (hertz == 0 and name == "freq")):
+                raise ValueError(f"{name} must be above 0 and below 1e15, not {hertz:g}")
         self._rate, self._freq = rate and float(rate), freq and float(freq)
         self._part = checked("sample_type", sample_type, str | None)
         self._overwrite = checked("overwrite", overwrite, bool)

@@ -115,9 +115,10 @@ class Capture:
     def receiver(self) -> Receiver:
         return self._sides[0].receiver
 
-    @property
-    def has_good_packet(self) -> bool:
-        return any(side.receiver.packets_ok() for side in self._sides)
+    def counts(self) -> tuple[int, int]:
+        """The good and the bad packets so far, on whichever side has more of each."""
+        receivers = [side.receiver for side in self._sides]
+        return max(r.packets_ok() for r in receivers), max(r.packets_bad() for r in receivers)
 
     def push(self, chunk: Samples) -> Packets:
         earlier = len(self._sides[0].packets)

@@ -22,12 +22,14 @@ _MAX_LINES = 6
 # Noise exceeds this many standard deviations far less than once in a million.
 _SIGNIFICANCE = 6.0
 # At most this many blocks are analysed.
-_MAX_BLOCKS = 256
+_MAX_BLOCKS, _MAX_FRAMES = 256, 128
 
 
 def finite(samples: Samples) -> Samples:
     """The samples, with zero for any that is not a number, or is too large to square."""
     with np.errstate(over="ignore", invalid="ignore"):
+        if np.isfinite(np.vdot(samples, samples)):
+            return samples
         return np.where(np.abs(samples) < 1e12, samples, samples.dtype.type(0))
 
 
@@ -50,12 +52,14 @@ def spectra(frames: NDArray[Any]) -> NDArray[Any]:
     return density
 
 
-def strongest_blocks(samples: Samples, count: int) -> Samples:
+def strongest_blocks(samples: Samples, count: int, length: int = BLOCK) -> Samples:
     """Up to `count` blocks in their order: the strongest, and as many that are spread evenly."""
-    blocks = rows(samples, BLOCK)
+    blocks = rows(samples, length)
     if len(blocks) <= count:
         return blocks
-    strongest = np.argsort(np.var(blocks, axis=1))[-count // 2 :]
+    parts = blocks.view(np.float32)
+    powers = np.einsum("ij,ij->i", parts, parts) - np.abs(blocks.sum(axis=1)) ** 2 / length
+    strongest = np.argsort(powers)[-count // 2 :]
     spread = np.linspace(0, len(blocks) - 1, count // 2).astype(int)
     return blocks.take(np.union1d(strongest, spread), axis=0)
 
@@ -65,7 +69,7 @@ def lines(samples: Samples) -> list[float]:
     length = min(_LINE_BINS, samples.size // 2)
     if length < 256:
         return []
-    density = spectra(rows(samples, length))
+    density = spectra(strongest_blocks(samples, _MAX_FRAMES, length))
     # A line that is there for only one burst would be lost in the mean over all frames.
     groups = np.array_split(density, max(len(density) // _FRAMES_PER_GROUP, 1))
     peak = np.max([group.mean(axis=0) for group in groups], axis=0) + 1e-30

@@ -41,6 +41,8 @@ _SYNC = slice(64, 320)
 # Noise alone gives a squared correlation coefficient of at most about 0.08.
 _THRESHOLD = 0.13
 _MAX_CARRIERS = 3
+# A signal in which no sync word was found in this many windows is taken to be a stranger's.
+_MAX_FAILURES = 3
 
 
 @dataclass(frozen=True)
@@ -147,9 +149,18 @@ def _candidates(samples: Samples) -> list[tuple[float, float]]:
     return [(0.0, _baseband_width(samples))] if is_smooth else []
 
 
-def _attempts(samples: Samples) -> Iterator[tuple[Samples, float, float]]:
+def _attempts(
+    samples: Samples, failures: list[tuple[float, float]]
+) -> Iterator[tuple[Samples, float, float]]:
     """Samples, a carrier and a chip rate to look near, from the likeliest to the least."""
-    candidates = [(_from_onset(samples, *pair), *pair) for pair in _candidates(samples)]
+
+    def has_failed_often(carrier: float, width: float) -> bool:
+        alike = (abs(carrier - c) < 0.02 * width and 0.7 < width / w < 1.4 for c, w in failures)
+        return sum(alike) >= _MAX_FAILURES
+
+    fresh = [pair for pair in _candidates(samples) if not has_failed_often(*pair)]
+    failures[:] = [*failures, *fresh][-100:]
+    candidates = [(_from_onset(samples, *pair), *pair) for pair in fresh]
     # A slow LED narrows the spectrum, so at baseband the guess is often too low.
     steps = (0, 1, -1) if np.iscomplexobj(samples) else (0, 1, -1, 2, 3, -2, 4, 5)
     for chips, band_steps in ((_SHORT_CHIPS, steps), (_LONG_CHIPS, steps[:1])):
@@ -173,12 +184,17 @@ def _tried(
     return found, chip_rate * (1 + 1e-6 * error_ppm)
 
 
-def find_signal(samples: Samples, settings: Settings) -> Found | None:
-    """The carrier and the chip rate at which most packets decode, or else most headers do."""
+def find_signal(
+    samples: Samples, settings: Settings, failures: list[tuple[float, float]] | None = None
+) -> Found | None:
+    """The carrier and the chip rate at which most packets decode, or else most headers do.
+
+    `failures` remembers the signals that earlier windows of the same stream were searched for.
+    """
     if samples.size < 2048:
         return None
     samples, best = finite(samples), None
-    for part, carrier, guess in _attempts(samples):
+    for part, carrier, guess in _attempts(samples, [] if failures is None else failures):
         chip_rate = _chip_rate_near(part, carrier, guess)
         if chip_rate is None or not 1 / chip_rate >= _MIN_RATIO:
             continue

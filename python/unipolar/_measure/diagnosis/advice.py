@@ -1,0 +1,70 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the checks share: the SNR that a mode needs, and the words for a change of gain."""
+
+import math
+from dataclasses import dataclass
+
+from ..._settings import Settings, needs_bias
+from ..sensitivity import Case, needs_db
+from ..symptoms import Symptoms
+
+# A link needs this much over the SNR at which it loses a tenth of its packets.
+MARGIN_DB = 3.0
+# With no pairs of chips, a scheme has half the contrast and no combiner.
+_UNPAIRED_COST_DB = 4.0
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The receiving radio's settings, with which the advice can name exact values."""
+
+    freq: float
+    gain_db: float
+    gain_range: tuple[float, float]
+    # Known only where one command drives both ends.
+    tx_gain_db: float | None = None
+
+
+def flag_value(value: float) -> str:
+    """A frequency as one word that a flag takes."""
+    for scale, prefix in ((1e6, "M"), (1e3, "k")):
+        if abs(value) >= scale:
+            return f"{value / scale:.9g}{prefix}"
+    return f"{value:.9g}"
+
+
+def need_db(symptoms: Symptoms, modulation: str | None = None, fec: str | None = None) -> float:
+    """The SNR that the sender's mode needs, or that another would need with the same bias."""
+    scheme, own_modulation, own_fec = symptoms.mode or (
+        Settings.scheme,
+        Settings.modulation,
+        Settings.fec,
+    )
+    extra_db = symptoms.bias_cost_db + _UNPAIRED_COST_DB * needs_bias(scheme)
+    return needs_db()[Case(modulation=modulation or own_modulation, fec=fec or own_fec)] + extra_db
+
+
+def excess_db(symptoms: Symptoms) -> float:
+    """How far the SNR is above the need. Minus infinity if there is no signal."""
+    return -math.inf if symptoms.snr_db is None else symptoms.snr_db - need_db(symptoms)
+
+
+def raise_transmit_gain(radio: Radio | None, step_db: float) -> str:
+    step = math.ceil(step_db)
+    advice = f"raise the transmit gain by {step} dB"
+    if radio and radio.tx_gain_db is not None:
+        return f"{advice}, to --tx-gain {radio.tx_gain_db + step:g}"
+    return advice
+
+
+def change_receive_gain(radio: Radio | None, step_db: float) -> str:
+    """Where the receiver has no room for the step, the transmitter must take it."""
+    advice = f"{'raise' if step_db > 0 else 'lower'} the receive gain by {abs(step_db):.0f} dB"
+    if not radio:
+        return advice
+    low, high = radio.gain_range
+    if low <= radio.gain_db + step_db <= high:
+        return f"{advice}, to --gain {radio.gain_db + step_db:g}"
+    if step_db > 0:
+        return raise_transmit_gain(radio, step_db)
+    return f"lower the transmit gain by {-step_db:.0f} dB, or add an attenuator"
