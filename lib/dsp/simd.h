@@ -13,6 +13,10 @@
 #define UNIPOLAR_INDEPENDENT _Pragma("GCC ivdep")
 #endif
 
+/// Marks a function that a `vectorised` loop calls. Clang would otherwise leave a large
+/// one out of line, where it is compiled for the narrowest instruction set only.
+#define UNIPOLAR_INLINE [[gnu::always_inline]] inline
+
 namespace gr::unipolar::dsp {
 
 using Complex = std::complex<float>;

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Every code has the same pattern in its parity columns p[0], p[1], ... The first has
+// three blocks, of which two are equal, and each later p[i] has an identity in layers i -
+// 1 and i. In the sum of all layers everything but p[0] therefore cancels, so p[0] is the
+// sum of the message's terms. Layer i then gives p[i + 1].
+#include "dsp/simd.h"
+#include "fec/ldpc/ldpc.h"
+
+#include <array>
+
+namespace gr::unipolar::fec::ldpc {
+namespace {
+
+template <int BlockSize>
+UNIPOLAR_INLINE void encode_blocks(const Matrix& code, std::uint8_t* codeword)
+{
+    // The sums are padded to whole vectors, and the padding is never used.
+    constexpr int lanes = (BlockSize + 31) / 32 * 32;
+    using Bits = std::array<std::uint8_t, lanes>;
+    const auto add = [](Bits& sum, const std::uint8_t* bits) {
+        UNIPOLAR_INDEPENDENT
+        for (int l = 0; l < lanes; ++l)
+            sum[l] ^= bits[l];
+    };
+    // A column that is written twice in a row holds each rotation as a contiguous run.
+    std::uint8_t doubled[columns][BlockSize + lanes] = {};
+    const auto write_twice = [&](int column, const std::uint8_t* bits) {
+        std::memcpy(doubled[column], bits, BlockSize);
+        std::memcpy(doubled[column] + BlockSize, bits, BlockSize);
+    };
+    const int first_parity = code.message_length / BlockSize;
+    const int layers = columns - first_parity;
+    for (int column = 0; column < first_parity; ++column)
+        write_twice(column, codeword + column * BlockSize);
+
+    Bits message_terms[columns / 2], total{};
+    for (int i = 0; i < layers; ++i) {
+        Bits sum{};
+        for (const Block& block : code.layers[i])
+            if (block.column < first_parity)
+                add(sum, doubled[block.column] + block.shift);
+        message_terms[i] = sum;
+        add(total, sum.data());
+    }
+    write_twice(first_parity, total.data());
+    std::memcpy(codeword + code.message_length, total.data(), BlockSize);
+
+    Bits parity{};
+    for (int i = 0; i + 1 < layers; ++i) {
+        add(parity, message_terms[i].data());
+        for (const Block& block : code.layers[i])
+            if (block.column == first_parity)
+                add(parity, doubled[first_parity] + block.shift);
+        std::memcpy(codeword + (first_parity + i + 1) * BlockSize, parity.data(),
+                    BlockSize);
+    }
+}
+
+} // namespace
+
+void encode(const Matrix& code, std::uint8_t* codeword)
+{
+    dsp::vectorised([&code, codeword] {
+        if (code.block_size == 27)
+            encode_blocks<27>(code, codeword);
+        else if (code.block_size == 54)
+            encode_blocks<54>(code, codeword);
+        else
+            encode_blocks<81>(code, codeword);
+    });
+}
+
+} // namespace gr::unipolar::fec::ldpc
