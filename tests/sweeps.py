@@ -17,7 +17,7 @@ class Trial:
         random = np.random.default_rng(seed)
         sending = {
             name: getattr(case, name)
-            for name in ("scheme", "modulation", "fec", "bias", "pulse", "headroom")
+            for name in ("scheme", "modulation", "fec", "bias", "pulse", "headroom", "layers")
         }
         self.receiving = {"scheme": case.scheme, "detector": case.detector}
         self.sent = helpers.payloads(random, packets, case.bytes)

@@ -20,7 +20,7 @@ struct FrameShape {
     FrameShape(int fft_len, int cp_len, int symbols, const std::string& scheme,
                int sps = 1)
         : geometry(dsp::Geometry::paired(scheme, fft_len, cp_len)),
-          layout(geometry, dsp::in_range("symbols", symbols, 1, 65536), false, sps)
+          layout(geometry, dsp::in_range("symbols", symbols, 1, 65536), 0, sps)
     {
     }
     int payload_len() const { return layout.symbols() * geometry.symbol_len(); }
@@ -245,7 +245,7 @@ preamble_inserter::sptr preamble_inserter::make(int fft_len, int cp_len, int sym
 frame_synchronizer::sptr frame_synchronizer::make(int fft_len, int cp_len, int symbols,
                                                   const std::string& scheme, int sps)
 {
-    const modem::Link link(scheme, fft_len, cp_len, sps, false);
+    const modem::Link link({scheme, fft_len, cp_len}, sps, false);
     return gnuradio::make_block_sptr<FrameSynchronizer>(
         FrameShape(fft_len, cp_len, symbols, scheme, sps), link);
 }

@@ -7,11 +7,14 @@
 #include <gnuradio/unipolar/flip_framer.h>
 #include <gnuradio/unipolar/hermitian_demodulator.h>
 #include <gnuradio/unipolar/hermitian_modulator.h>
+#include <gnuradio/unipolar/layered_demodulator.h>
+#include <gnuradio/unipolar/layered_modulator.h>
 #include <gnuradio/unipolar/subframe_recombiner.h>
 
 #include "blocks/symbol_block.h"
-#include "dsp/demodulator.h"
 #include "dsp/modulator.h"
+#include "dsp/symbol_receiver.h"
+#include "dsp/vector.h"
 
 namespace gr::unipolar {
 namespace {
@@ -24,7 +27,7 @@ class HermitianModulator : public SymbolBlock<hermitian_modulator, Complex, floa
 public:
     explicit HermitianModulator(const Geometry& geometry)
         : SymbolBlock("hermitian_modulator", geometry.carriers(), geometry.values()),
-          d_transform(geometry.scheme->transform(geometry.fft_len))
+          d_transform(geometry.transform())
     {
     }
 
@@ -124,7 +127,90 @@ private:
     dsp::Demodulator d_demodulator;
 };
 
+class LayeredDemodulator : public SymbolBlock<layered_demodulator, float, Complex>
+{
+public:
+    LayeredDemodulator(const Geometry& geometry, dsp::Modulation modulation,
+                       const std::string& combiner)
+        : SymbolBlock("layered_demodulator", geometry.symbol_len(), geometry.carriers()),
+          d_geometry(geometry), d_maps(dsp::uniform_maps(geometry, modulation)),
+          d_combiner(geometry.parse_combiner(combiner)), d_receiver(geometry),
+          d_errors(geometry.carriers())
+    {
+    }
+
+    void set_combiner(const std::string& combiner) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_combiner = d_geometry.parse_combiner(combiner);
+    }
+
+private:
+    void transform(const float* in, Complex* out) override
+    {
+        d_receiver.configure(dsp::Combiner::plain, d_noise, d_maps);
+        d_receiver.demodulate(in, out);
+        if (d_combiner == dsp::Combiner::plain)
+            return;
+        measure_noise(out);
+        d_receiver.configure(d_combiner, d_noise, d_maps);
+        d_receiver.demodulate(in, out);
+    }
+
+    /// From the distance between the plain estimates and their nearest points.
+    void measure_noise(const Complex* carriers)
+    {
+        constexpr int memory_carriers = 2000;
+        const int count = d_errors.size();
+        std::copy_n(carriers, count, d_errors.begin());
+        d_receiver.decide(d_errors.data());
+        float* errors = dsp::as_floats(d_errors.data());
+        dsp::weighted_sum(errors, 1, dsp::as_floats(carriers), -1, 2 * count, errors);
+        const float variance =
+            dsp::bounded(dsp::dot(errors, errors, 2 * count) / count, 1e-7F, 1) /
+            (2 * d_geometry.layer_geometry(0).carrier_gain());
+        d_measured = std::min(d_measured, memory_carriers) + count;
+        d_noise.variance += (variance - d_noise.variance) * count / d_measured;
+    }
+
+    Geometry d_geometry;
+    dsp::LayerMaps d_maps;
+    dsp::Combiner d_combiner;
+    dsp::SymbolReceiver d_receiver;
+    dsp::Noise d_noise{{1, false}, {}};
+    int d_measured = 0;
+    std::vector<Complex> d_errors;
+};
+
+Geometry layered(const std::string& scheme, int fft_len, int cp_len,
+                 std::optional<int> layers)
+{
+    const Geometry geometry(scheme, fft_len, cp_len, layers);
+    dsp::require(geometry.is_layered(), "scheme ", scheme,
+                 " has no layers: it has blocks of its own");
+    return geometry;
+}
+
 } // namespace
+
+layered_modulator::sptr layered_modulator::make(int fft_len, int cp_len,
+                                                const std::string& scheme,
+                                                std::optional<int> layers)
+{
+    return gnuradio::make_block_sptr<Modulator<layered_modulator>>(
+        "layered_modulator", layered(scheme, fft_len, cp_len, layers));
+}
+
+layered_demodulator::sptr layered_demodulator::make(int fft_len, int cp_len,
+                                                    const std::string& scheme,
+                                                    std::optional<int> layers,
+                                                    const std::string& modulation,
+                                                    const std::string& combiner)
+{
+    return gnuradio::make_block_sptr<LayeredDemodulator>(
+        layered(scheme, fft_len, cp_len, layers), dsp::modulations.parse(modulation),
+        combiner);
+}
 
 hermitian_modulator::sptr hermitian_modulator::make(int fft_len)
 {

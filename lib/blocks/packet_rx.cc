@@ -42,7 +42,7 @@ public:
 
     void set_combiner(const std::string& combiner) override
     {
-        d_combiner = d_link.geometry.parse_combiner(combiner);
+        d_combiner = d_link.parse_combiner(combiner);
     }
     void set_detector(const std::string& detector) override
     {
@@ -50,6 +50,11 @@ public:
     }
 
     double snr_db() const override { return d_snr_db; }
+    std::vector<float> profile() const override
+    {
+        const std::scoped_lock lock(d_counts_mutex);
+        return d_profile;
+    }
     std::uint64_t packets_ok() const override { return counts().packets_ok; }
     std::uint64_t packets_by_carrier() const override
     {
@@ -99,7 +104,8 @@ public:
             d_receiver.flush();
         share_counts();
         if (fresh.last)
-            for (PacedPort* port : {&d_pdus, &d_symbols, &d_channel, &d_stats})
+            for (PacedPort* port :
+                 {&d_pdus, &d_symbols, &d_channel, &d_stats, &d_profiles})
                 port->drain();
         d_input.consume(fresh.last);
         return 0;
@@ -126,10 +132,25 @@ private:
         d_counts = d_receiver.counts();
     }
 
+    void share_profile()
+    {
+        const modem::ProfileMeter& meter = d_receiver.profile_meter();
+        if (std::exchange(d_profile_measurements, meter.measurements()) ==
+            meter.measurements())
+            return;
+        const std::vector<float> profile = meter.snr_db();
+        if (d_profiles.connected() && d_profiles.has_room())
+            d_profiles.publish(pmt::cons(pmt::make_dict(),
+                                         pmt::init_f32vector(profile.size(), profile)));
+        const std::scoped_lock lock(d_counts_mutex);
+        d_profile = profile;
+    }
+
     void deliver(const modem::Packet& packet)
     {
         d_snr_db = packet.snr_db;
         share_counts();
+        share_profile();
         pmt::pmt_t metadata = dictionary({
             {"snr_db", pmt::from_double(packet.snr_db)},
             {"evm_db", pmt::from_double(packet.evm_db)},
@@ -138,8 +159,10 @@ private:
             {"carrier_offset", pmt::from_double(packet.carrier_offset)},
             {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
             {"scheme", pmt::mp(packet.scheme->name())},
-            {"modulation", pmt::mp(dsp::modulations.name(packet.coding.modulation))},
+            {"modulation", pmt::mp(packet.coding.modulation_name())},
             {"fec", pmt::mp(packet.coding.code->name())},
+            {"layers", pmt::from_long(packet.layers)},
+            {"mode", pmt::from_long(packet.mode)},
         });
         if (packet.ok) {
             if (d_pdus.wait_for_room())
@@ -156,11 +179,12 @@ private:
         const auto wanted = [](const PacedPort& port) {
             return port.connected() && port.has_room();
         };
-        const auto& points = packet.details.carriers().points;
-        if (wanted(d_symbols) && !points.empty())
+        if (wanted(d_symbols) && packet.size > 0) {
+            const auto& points = packet.details.points();
             d_symbols.publish(pmt::cons(
                 metadata, pmt::init_c32vector(std::min(points.size(), max_shown_points),
                                               points.data())));
+        }
         if (wanted(d_channel)) {
             const auto response = packet.details.response(d_pulse);
             d_channel.publish(
@@ -186,13 +210,16 @@ private:
     PacedPort d_pdus{*this, "pdus", packet_backlog},
         d_symbols{*this, "symbols", display_backlog},
         d_channel{*this, "channel", display_backlog},
-        d_stats{*this, "stats", packet_backlog};
+        d_stats{*this, "stats", packet_backlog},
+        d_profiles{*this, "profile", display_backlog};
     std::atomic<dsp::Combiner> d_combiner;
     std::atomic<dsp::Detector> d_detector;
     std::atomic<std::uint64_t> d_dropped{0}, d_overflows{0};
     std::atomic<double> d_snr_db{std::nan("")};
     mutable std::mutex d_counts_mutex;
     modem::ReceiverCounts d_counts;
+    std::vector<float> d_profile;
+    std::uint64_t d_profile_measurements = 0;
 };
 
 } // namespace

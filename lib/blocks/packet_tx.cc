@@ -5,6 +5,7 @@
 #include "modem/transmitter.h"
 
 #include <atomic>
+#include <climits>
 #include <deque>
 
 namespace gr::unipolar {
@@ -24,10 +25,10 @@ public:
     PacketTx(const modem::Link& link, const modem::BurstSettings& settings,
              dsp::Pulse pulse, int padding, bool continuous)
         : packet_tx("packet_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          d_link(link), d_settings(settings), d_continuous(continuous),
+          d_planner(link), d_settings(settings), d_continuous(continuous),
           d_transmitter(link, pulse, padding)
     {
-        settings.check(link);
+        d_planner.plan(settings);
         // Room for whole bursts, so that a radio is not left waiting in the middle of
         // one. In continuous mode it would fill with silence, and only add latency.
         if (!continuous)
@@ -56,6 +57,18 @@ public:
     void set_headroom(const headroom_t& headroom) override
     {
         change(&modem::BurstSettings::headroom, modem::parse_headroom(headroom));
+    }
+    void set_mode(std::optional<int> mode) override
+    {
+        change(&modem::BurstSettings::mode, mode);
+    }
+    void set_profile(const std::vector<float>& profile) override
+    {
+        change(&modem::BurstSettings::profile_db, profile);
+    }
+    void set_margin(double margin) override
+    {
+        change(&modem::BurstSettings::margin_db, margin);
     }
 
     std::uint64_t packets_sent() const override { return d_sent; }
@@ -103,7 +116,7 @@ private:
         const gr::thread::scoped_lock lock(d_setlock);
         modem::BurstSettings changed = d_settings;
         changed.*field = value;
-        changed.check(d_link);
+        d_planner.plan(changed);
         d_settings = changed;
     }
 
@@ -156,13 +169,38 @@ private:
                 const std::uint8_t* payload =
                     pmt::u8vector_elements(pmt::cdr(entry.pdu), size);
                 const gr::thread::scoped_lock lock(d_setlock);
-                d_transmitter.load(payload, size, d_settings);
+                d_transmitter.load(payload, size, settings_for(pmt::car(entry.pdu)));
                 tag_start(index, pmt::car(entry.pdu));
                 return true;
             } catch (const std::invalid_argument& error) {
                 drop(error.what());
             }
         }
+    }
+
+    /// A PDU may name a mode or a profile of its own. Metadata from packet_rx has the
+    /// mode -1 for a packet that had none.
+    modem::BurstSettings settings_for(pmt::pmt_t metadata) const
+    {
+        modem::BurstSettings settings = d_settings;
+        for (; pmt::is_pair(metadata); metadata = pmt::cdr(metadata)) {
+            const pmt::pmt_t item = pmt::car(metadata);
+            if (!pmt::is_pair(item))
+                continue;
+            const pmt::pmt_t key = pmt::car(item), value = pmt::cdr(item);
+            if (key == d_mode_key && pmt::is_integer(value) &&
+                pmt::to_long(value) != -1) {
+                settings.mode = std::clamp<long>(pmt::to_long(value), INT_MIN, INT_MAX);
+                settings.profile_db.clear();
+            } else if (key == d_profile_key && pmt::is_f32vector(value)) {
+                settings.profile_db = pmt::f32vector_elements(value);
+                settings.mode.reset();
+            } else if (key == d_margin_key &&
+                       (pmt::is_real(value) || pmt::is_integer(value))) {
+                settings.margin_db = pmt::to_double(value);
+            }
+        }
+        return settings;
     }
 
     void tag_start(int index, pmt::pmt_t metadata)
@@ -186,8 +224,11 @@ private:
     }
 
     const pmt::pmt_t d_port = pmt::mp("pdus"), d_length_key = pmt::mp("packet_len"),
-                     d_start_key = pmt::mp("tx_sob"), d_end_key = pmt::mp("tx_eob");
-    modem::Link d_link;
+                     d_start_key = pmt::mp("tx_sob"), d_end_key = pmt::mp("tx_eob"),
+                     d_mode_key = pmt::mp("mode"), d_profile_key = pmt::mp("profile"),
+                     d_margin_key = pmt::mp("margin");
+    /// It checks settings before they are taken.
+    modem::BurstPlanner d_planner;
     modem::BurstSettings d_settings;
     bool d_continuous;
     bool d_drained = false;
@@ -204,12 +245,19 @@ packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
                                 const std::string& fec, std::optional<double> bias,
                                 const std::string& pulse, double amplitude, int padding,
                                 bool baseband, bool continuous,
-                                const headroom_t& headroom)
+                                const headroom_t& headroom, std::optional<int> layers,
+                                std::optional<int> mode,
+                                const std::vector<float>& profile, double margin)
 {
-    const modem::Link link(scheme, fft_len, cp_len, sps, baseband);
+    const modem::Link link({scheme, fft_len, cp_len, layers}, sps, baseband);
     const modem::BurstSettings settings{dsp::modulations.parse(modulation),
-                                        fec::codes().parse(fec), bias, amplitude,
-                                        modem::parse_headroom(headroom)};
+                                        fec::codes().parse(fec),
+                                        bias,
+                                        amplitude,
+                                        modem::parse_headroom(headroom),
+                                        mode,
+                                        profile,
+                                        margin};
     const dsp::Pulse shape = modem::parse_pulse(pulse, baseband);
     if (baseband)
         return gnuradio::make_block_sptr<PacketTx<float>>(link, settings, shape, padding,

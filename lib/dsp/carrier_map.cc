@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/carrier_map.h"
 
+#include "dsp/information.h"
+
 namespace gr::unipolar::dsp {
 
 CarrierMap::CarrierMap(const std::vector<Load>& loads)
@@ -8,13 +10,13 @@ CarrierMap::CarrierMap(const std::vector<Load>& loads)
 {
     for (int first = 0, end = 0; first < d_carriers; first = end) {
         const auto [modulation, amplitude] = loads[first];
-        while (end < d_carriers && loads[end].modulation == modulation &&
-               (end == first || loads[end].amplitude == amplitude))
+        for (++end; end < d_carriers && loads[end] == loads[first];)
             ++end;
         if (!modulation)
             continue;
         require(amplitude > 0, "a loaded carrier needs an amplitude above 0");
-        const Run run{Qam(*modulation, amplitude), first, end - first, d_soft_len};
+        const Run run{loads[first], Qam(*modulation, amplitude), first, end - first,
+                      d_soft_len};
         for (int point = 0; point < run.count; ++point) {
             d_half_steps[first + point] = run.qam.half_step();
             for (int bit = 0; bit < run.qam.bits(); ++bit)
@@ -104,6 +106,21 @@ void CarrierMap::soften(const Complex* points, const float* noise, const float* 
         run.qam.soften(points + run.first, noise + run.first,
                        priors ? priors + run.soft_start : nullptr, run.count,
                        means + run.first, variances + run.first);
+}
+
+float CarrierMap::information(const float* noise, float ratio) const
+{
+    float bits = 0;
+    for (const Run& run : d_runs) {
+        const float scale = ratio / (run.load.amplitude * run.load.amplitude);
+        float each = 0;
+        for (int k = run.first; k < run.first + run.count; ++k) {
+            if (k == run.first || noise[k] != noise[k - 1])
+                each = bit_information(*run.load.modulation, scale * noise[k]);
+            bits += each;
+        }
+    }
+    return bits;
 }
 
 } // namespace gr::unipolar::dsp

@@ -18,6 +18,11 @@ public:
     struct Load {
         std::optional<Modulation> modulation; ///< unset for an empty carrier
         float amplitude = 1;
+
+        bool operator==(const Load& other) const
+        {
+            return modulation == other.modulation && amplitude == other.amplitude;
+        }
     };
 
     explicit CarrierMap(const std::vector<Load>& loads);
@@ -49,8 +54,12 @@ public:
     void soften(const Complex* points, const float* noise, const float* priors,
                 Complex* means, float* variances) const;
 
+    /// The sum of bit_information() over the carriers, with their `noise` times `ratio`.
+    float information(const float* noise, float ratio = 1) const;
+
 private:
     struct Run {
+        Load load;
         Qam qam;
         int first, count;
         int soft_start;

@@ -24,6 +24,9 @@ struct Channel {
     float signal_power = 0;
     /// sigma_z^2 alone, where noise_variance also holds a bias too small to subtract.
     float noise_power = 0;
+    /// The chips have been through the filter 1 - pole z^-1, which has coloured their
+    /// noise.
+    float pole = 0;
 
     /// Writes y without its noise, taking the chips around `sent` as zeros.
     void apply(const float* sent, int count, float* out) const;

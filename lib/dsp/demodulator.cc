@@ -21,8 +21,8 @@ constexpr int pseudo_observations = 16;
 } // namespace
 
 Demodulator::Demodulator(const Geometry& geometry)
-    : d_geometry(geometry), d_transform(geometry.scheme->transform(geometry.fft_len)),
-      d_pairs(geometry), d_values(geometry.values()), d_prior(geometry.values()),
+    : d_geometry(geometry), d_transform(geometry.transform()), d_pairs(geometry),
+      d_values(geometry.values()), d_prior(geometry.values()),
       d_variances(geometry.carriers()), d_plain(geometry.carriers()),
       d_soft(geometry.carriers())
 {
@@ -142,12 +142,22 @@ void Demodulator::update(const float* chips, float prior_variance, Complex* carr
     const int values = d_geometry.values(),
               chips_per_value = d_geometry.chips_per_value();
     const float sigma2 = d_noise.variance;
+    const float common = d_noise.common_variance / (d_noise.common_variance + sigma2);
+    const float pair_variance = (1 + common) * sigma2;
     const float* first = chips + d_geometry.cp_len;
     float measured = 0;
     if (chips_per_value == 2) {
-        measured = posterior_mean(first, first + d_geometry.pair_distance(), values,
-                                  d_noise, d_prior.data(), prior_variance,
-                                  d_values.data(), d_noise.limits.upper);
+        const float* second = first + d_geometry.pair_distance();
+        if (common > 0) {
+            d_pair.resize(2 * values);
+            weighted_sum(first, 1, second, -common, values, &d_pair[0]);
+            weighted_sum(second, 1, first, -common, values, &d_pair[values]);
+            first = &d_pair[0];
+            second = &d_pair[values];
+        }
+        measured = posterior_mean(first, second, values, {pair_variance, d_noise.rician},
+                                  d_prior.data(), prior_variance, d_values.data(),
+                                  d_noise.limits.upper);
     } else {
         affine(first, values, 1,
                -d_geometry.scheme->levels().min_bias * d_geometry.sigma_x(),
@@ -155,7 +165,8 @@ void Demodulator::update(const float* chips, float prior_variance, Complex* carr
         measured = posterior_mean(d_values.data(), values, sigma2, d_prior.data(),
                                   prior_variance, d_values.data(), d_noise.limits);
     }
-    const float with_sign_known = prior_variance * sigma2 / (prior_variance + sigma2);
+    const float with_sign_known =
+        prior_variance * pair_variance / (prior_variance + pair_variance);
     const float posterior_variance =
         (values * measured + pseudo_observations * with_sign_known) /
         (values + pseudo_observations);
@@ -167,7 +178,7 @@ void Demodulator::update(const float* chips, float prior_variance, Complex* carr
     const float extrinsic_variance =
         bounded(prior_variance * posterior_variance /
                     positive_part(prior_variance - posterior_variance),
-                sigma2, most);
+                pair_variance, most);
     const float step = 1 + extrinsic_variance / prior_variance;
     weighted_sum(d_values.data(), step, d_prior.data(), 1 - step, values,
                  d_values.data());

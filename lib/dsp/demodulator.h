@@ -12,6 +12,8 @@ struct Noise : PairNoise {
     std::vector<float> colour;
     /// Only the iterative combiner allows for these.
     Limits limits = {};
+    /// The variance of further noise that is the same in both chips of a pair.
+    float common_variance = 0;
 };
 
 /// Turns one symbol's equalised chips into unbiased estimates of its carriers.
@@ -45,14 +47,18 @@ struct Noise : PairNoise {
 ///        P = (M - a R) / (1 - a),   v = mean(V) / (1 - a).
 ///
 /// 2. The inverse transform of P gives each value a prior N(p, v). With its two chips,
-/// that
-///    gives the posterior mean m (see posterior.h), and a mean posterior variance u.
+///    that gives the posterior mean m (see posterior.h) and a mean posterior variance u.
 ///
 /// 3. The extrinsic variance and estimate of the values are
 ///
 ///        e = v u / (v - u),   r = p + (1 + e / v) (m - p).
 ///
 ///    The transform of r is the next R, and e gives the next N.
+///
+/// Noise of the variance c that is common to a pair leaves the difference of its chips
+/// alone, and spoils only their sum. The pair is then worth as much as the chips
+/// y1 - t y2 and y2 - t y1 with independent noise of (1 + t) sigma_z^2, where
+/// t = c / (c + sigma_z^2).
 ///
 /// Once the signs of the values are known, e is sigma_z^2. That is 3 dB better than the
 /// plain receiver, and is the bound for any combiner.
@@ -101,7 +107,7 @@ private:
     bool d_blending = false;
     float d_gain = 1;
     Blend d_first, d_later;
-    std::vector<float> d_values, d_prior, d_variances, d_round_noise;
+    std::vector<float> d_values, d_prior, d_variances, d_round_noise, d_pair;
     std::vector<Complex> d_plain, d_soft;
 };
 

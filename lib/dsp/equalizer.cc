@@ -21,7 +21,8 @@ void Equalizer::set_channel(const Channel& channel, float unit)
     d_offset = channel.offset;
     d_drifting = channel.drifting;
     d_noise.rician = channel.rician;
-    if (channel.taps.size() == 1) {
+    d_pole = channel.pole;
+    if (channel.taps.size() == 1 && d_pole == 0) {
         d_response.assign(1, channel.taps[0]);
         d_gain = unit / channel.taps[0];
         d_noise.variance = channel.noise_variance * d_gain * d_gain;
@@ -49,10 +50,19 @@ void Equalizer::set_channel(const Channel& channel, float unit)
         d_noise.colour[k] = 1 / std::max(std::norm(d_response[k]), forced);
         d_inverse[k] = std::conj(d_response[k]) * (d_noise.colour[k] * unit / length);
     }
+    // The ends of the window spread a little of the filtered noise over all bins.
+    for (int k = 0; d_pole != 0 && k < bins; ++k)
+        d_noise.colour[k] *=
+            (std::norm(pole_filter(k)) + 2 * d_pole / length) / (1 + d_pole * d_pole);
     float* colour = d_noise.colour.data();
     const float enhancement = (mean(colour, bins - 1) + mean(colour + 1, bins - 1)) / 2;
     affine(colour, bins, 1 / enhancement, 0, colour);
     d_noise.variance = noise * enhancement;
+}
+
+Complex Equalizer::pole_filter(int bin) const
+{
+    return 1.0F - std::polar<float>(d_pole, -2 * M_PI * bin / d_geometry.fft_len);
 }
 
 void Equalizer::equalize(const float* chips, float* out)
@@ -84,8 +94,8 @@ std::vector<Complex> Equalizer::response(const std::vector<float>& pulse) const
 {
     const int length = d_geometry.fft_len;
     std::vector<Complex> gains(length / 2 + 1, d_response.at(0));
-    for (std::size_t k = 1; k < d_response.size(); ++k)
-        gains[k] = d_response[k] *
+    for (std::size_t k = 0; k < d_response.size(); ++k)
+        gains[k] = d_response[k] / pole_filter(k) *
                    std::polar<float>(1 / pulse[k], 2 * M_PI * k * d_advance / length);
     return gains;
 }

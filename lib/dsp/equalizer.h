@@ -27,6 +27,7 @@ public:
     std::vector<Complex> response(const std::vector<float>& pulse) const;
 
 private:
+    Complex pole_filter(int bin) const;
     void invert(const float* chips, float* out);
 
     Geometry d_geometry;
@@ -35,6 +36,7 @@ private:
     float d_gain = 1;
     float d_offset = 0;
     bool d_drifting = false;
+    float d_pole = 0;
     int d_advance = 0;
     std::vector<Complex> d_response, d_inverse;
 };

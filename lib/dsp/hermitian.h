@@ -16,6 +16,8 @@ class HermitianTransform : public Transform
 public:
     explicit HermitianTransform(int fft_len) : d_length(fft_len), d_fft(fft_len) {}
 
+    static float sigma_x(int fft_len) { return std::sqrt((fft_len - 2.0F) / fft_len); }
+
     void to_values(const Complex* carriers, float* values) override
     {
         Complex* bins = d_fft.bins();

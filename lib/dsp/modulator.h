@@ -10,7 +10,7 @@ class Modulator
 {
 public:
     explicit Modulator(const Geometry& geometry)
-        : d_geometry(geometry), d_transform(geometry.scheme->transform(geometry.fft_len)),
+        : d_geometry(geometry), d_transform(geometry.transform()),
           d_values(geometry.values())
     {
     }

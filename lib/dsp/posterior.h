@@ -34,6 +34,9 @@ struct Limits {
     bool any() const { return std::isfinite(lower) || std::isfinite(upper); }
 };
 
+/// The mean envelope of a chip x in noise is close to sqrt(x^2 + lift_ratio sigma_z^2).
+constexpr float lift_ratio = 1.3F;
+
 struct PairNoise {
     float variance; ///< sigma_z^2, for one real dimension
     bool rician;

@@ -21,9 +21,11 @@ public:
     virtual void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) = 0;
 
     /// Soft in, soft out. `llrs` has log(P(1) / P(0)) for each coded bit. `extrinsic`
-    /// gets the same for what all the other bits say about each one.
-    virtual void decode(const float* llrs, int count, std::uint8_t* bits,
-                        float* extrinsic) = 0;
+    /// gets the same for what all the other bits say about each one. A decoder that
+    /// iterates stops after `max_iterations`. Returns true if the code's own checks prove
+    /// the result.
+    virtual bool decode(const float* llrs, int count, std::uint8_t* bits,
+                        float* extrinsic, int max_iterations) = 0;
 };
 
 /// CONTRIBUTING.md says how to add a code.
@@ -39,6 +41,12 @@ public:
 
     /// The number of coded bits for `count` message bits.
     virtual int coded_len(int count) const = 0;
+    /// A code may have more bits than that to offer, which are sent if there is room. The
+    /// encoder and the decoder work on all of them.
+    virtual int full_len(int count) const { return coded_len(count); }
+    /// True if the fast path would cost sensitivity.
+    virtual bool needs_llrs() const { return false; }
+
     virtual void encode(const std::uint8_t* bits, int count,
                         std::uint8_t* coded) const = 0;
     /// A decoder for messages of up to `max_bits`.

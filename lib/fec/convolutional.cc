@@ -92,8 +92,8 @@ private:
         d_viterbi->generic_work(d_soft.data(), bits);
     }
 
-    void decode(const float* llrs, int count, std::uint8_t* bits,
-                float* extrinsic) override
+    bool decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
+                int) override
     {
         Pattern::restore(llrs, count, 0.0F, d_llrs);
         d_soft.resize(d_llrs.size() / 2);
@@ -101,6 +101,7 @@ private:
         std::fill(d_llrs.begin() + mother_len(count), d_llrs.end(), 0);
         std::copy_n(d_soft.begin(), count, bits);
         Pattern::puncture(d_llrs, extrinsic);
+        return false;
     }
 
     /// Hard decisions that already form a codeword are the likeliest one, and two short

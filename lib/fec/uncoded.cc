@@ -12,11 +12,12 @@ class Slicer : public Decoder
         std::transform(soft, soft + count, bits, [](int value) { return value >= 128; });
     }
 
-    void decode(const float* llrs, int count, std::uint8_t* bits,
-                float* extrinsic) override
+    bool decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
+                int) override
     {
         std::transform(llrs, llrs + count, bits, [](float llr) { return llr > 0; });
         std::fill_n(extrinsic, count, 0);
+        return false;
     }
 };
 

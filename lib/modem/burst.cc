@@ -39,8 +39,8 @@ bool BurstLayout::fits(const dsp::Geometry& geometry, std::int64_t symbols, int 
 }
 
 BurstLayout::BurstLayout(const dsp::Geometry& geometry, std::int64_t symbols,
-                         bool with_header, int sps)
-    : d_geometry(geometry), d_body_start(with_header ? opening_len : training_len),
+                         int header_symbols, int sps)
+    : d_geometry(geometry), d_header_symbols(header_symbols),
       d_segment_blocks((min_segment_len + geometry.block_len() - 1) /
                        geometry.block_len()),
       d_blocks(symbols * geometry.blocks())
@@ -50,15 +50,30 @@ BurstLayout::BurstLayout(const dsp::Geometry& geometry, std::int64_t symbols,
                  " samples, not ", symbols * geometry.symbol_len() * sps);
 }
 
+BurstLayout::BurstLayout(int header_symbols)
+    : d_geometry(header_geometry()), d_header_symbols(header_symbols)
+{
+}
+
+dsp::Span BurstLayout::header_span(int symbol)
+{
+    const int first =
+        training_len + symbol * header_symbol_len + std::max(symbol - 1, 0) * marker_len;
+    return {first, first + header_symbol_len};
+}
+
 int BurstLayout::block_start(int block) const
 {
-    return d_body_start + block * d_geometry.block_len() +
+    return header_span(d_header_symbols).first + block * d_geometry.block_len() +
            block / d_segment_blocks * marker_len;
 }
 
 int BurstLayout::marker_start(int marker) const
 {
-    const int last_block = std::min((marker + 1) * d_segment_blocks, d_blocks) - 1;
+    if (marker < header_markers())
+        return header_span(marker + 1).end;
+    const int last_block =
+        std::min((marker - header_markers() + 1) * d_segment_blocks, d_blocks) - 1;
     return block_start(last_block) + d_geometry.block_len();
 }
 

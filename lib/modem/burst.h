@@ -12,15 +12,17 @@
 ///
 ///     lead | marker sync marker | header | blocks marker | blocks marker | ... | tail
 ///
-/// Chips are counted from the first marker.
+/// The header of version 2 goes on with later symbols, each followed by a marker. Chips
+/// are counted from the first marker.
 namespace gr::unipolar::modem {
 
 constexpr int lead_len = 32;
 constexpr int marker_len = 64;
 constexpr int sync_len = 256;
 constexpr int training_len = marker_len + sync_len + marker_len;
-/// The training and the header.
-constexpr int opening_len = training_len + 576;
+constexpr int header_symbol_len = 576;
+/// The training and the header's first symbol.
+constexpr int opening_len = training_len + header_symbol_len;
 constexpr int tail_len = 16;
 
 /// A receiver holds a whole burst, so this bounds its memory.
@@ -29,7 +31,7 @@ constexpr std::int64_t max_burst_samples = 1 << 25;
 /// Marker, sync word and marker, as 0 or 1 for each chip.
 const std::vector<float>& training();
 
-/// The header is one Flip symbol of this shape, whatever the payload's.
+/// The header is made of Flip symbols of this shape, whatever the payload's.
 const dsp::Geometry& header_geometry();
 
 /// The height of a training chip, in the units of the payload's chips.
@@ -42,17 +44,25 @@ class BurstLayout
 {
 public:
     /// Throws if the burst would be longer than max_burst_samples.
-    BurstLayout(const dsp::Geometry& geometry, std::int64_t symbols, bool with_header,
+    BurstLayout(const dsp::Geometry& geometry, std::int64_t symbols, int header_symbols,
                 int sps);
+    /// A burst of which only the header's length is known so far.
+    explicit BurstLayout(int header_symbols);
 
     static bool fits(const dsp::Geometry& geometry, std::int64_t symbols, int sps);
+
+    int header_symbols() const { return d_header_symbols; }
+    static dsp::Span header_span(int symbol);
 
     int symbols() const { return d_blocks / d_geometry.blocks(); }
     int blocks() const { return d_blocks; }
     int block_start(int block) const;
 
     /// The markers after the training.
-    int markers() const { return (d_blocks + d_segment_blocks - 1) / d_segment_blocks; }
+    int markers() const
+    {
+        return header_markers() + (d_blocks + d_segment_blocks - 1) / d_segment_blocks;
+    }
     int marker_start(int marker) const;
 
     /// Up to the end of the last marker.
@@ -86,10 +96,12 @@ public:
     void write_known_chips(float floor, float* burst) const;
 
 private:
+    int header_markers() const { return std::max(d_header_symbols - 1, 0); }
+
     dsp::Geometry d_geometry;
-    int d_body_start;
-    int d_segment_blocks;
-    int d_blocks;
+    int d_header_symbols;
+    int d_segment_blocks = 1;
+    int d_blocks = 0;
 };
 
 } // namespace gr::unipolar::modem

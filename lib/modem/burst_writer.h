@@ -5,6 +5,7 @@
 #include "dsp/posterior.h"
 #include "modem/burst.h"
 #include "modem/codec.h"
+#include "modem/header.h"
 
 namespace gr::unipolar::modem {
 
@@ -27,10 +28,12 @@ class BurstWriter
 public:
     explicit BurstWriter(const dsp::Geometry& geometry);
 
-    /// The number of symbols behind this header.
-    int symbols(const Header& header)
+    Codec& codec() { return d_codec; }
+    const Codec& codec() const { return d_codec; }
+    /// Prepares the codec for this header, and returns the number of symbols behind it.
+    int start(const Header& header)
     {
-        return d_codec.symbols_for(header.payload_len + crc_len, header.coding);
+        return d_codec.start(header.coding, header.payload_len + crc_len);
     }
 
     /// The level of the training's zeros, for a bias in units of sigma_x.
@@ -42,14 +45,18 @@ public:
     /// Writes the training, the header and the markers.
     void write_known(const Header& header, const BurstLayout& layout, float bias,
                      float* burst);
-    /// `message` is the payload followed by its CRC.
-    void write_message(const Bytes& message, const Coding& coding,
-                       const BurstLayout& layout, float bias, float* burst);
+    void write_payload(const std::vector<dsp::Complex>& points, const BurstLayout& layout,
+                       float bias, float* burst);
 
 private:
+    void write_header_symbol(int symbol, const dsp::Complex* points, float bias,
+                             float* burst);
+    int write_copies(int symbol, const Bytes& part, int copies, float bias, float* burst);
+
     dsp::Geometry d_geometry;
-    Codec d_header_codec, d_codec;
+    Codec d_first_codec, d_later_codec, d_codec;
     dsp::Modulator d_header_modulator, d_modulator;
+    std::vector<dsp::Complex> d_copy;
     std::vector<float> d_symbol;
 };
 

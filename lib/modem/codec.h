@@ -1,74 +1,59 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/carrier_map.h"
-#include "modem/header.h"
-
-#include <map>
+#include "modem/layer_codec.h"
 
 namespace gr::unipolar::modem {
 
-using dsp::Bytes;
-
-/// Noisy estimates of the carriers of whole symbols.
-struct Carriers {
-    std::vector<dsp::Complex> points;
-    /// The complex noise variance of each point, or of one symbol's if all are alike.
-    std::vector<float> noise;
-};
-
-/// The way between bytes and constellation points, for symbols with a given number of
-/// carriers: scrambling, coding, padding to whole symbols, interleaving and mapping.
+/// Shares a message among the layers of a scheme, each of which is coded by itself. Most
+/// schemes have only one.
 class Codec
 {
 public:
-    explicit Codec(int carriers) : d_carriers(carriers) {}
+    explicit Codec(const dsp::Geometry& geometry) : d_geometry(geometry) {}
+    Codec(const Codec&) = delete;
 
-    const dsp::CarrierMap& map(dsp::Modulation modulation)
-    {
-        return tables(modulation).map;
-    }
-    /// The number of symbols that `size` bytes take.
-    int symbols_for(int size, const Coding& coding);
+    /// From now on, a message has `size` bytes. Returns the number of symbols that it
+    /// takes.
+    int start(const Coding& coding, int size);
+
+    const dsp::LayerMaps& maps() const { return d_maps; }
+    LayerCodec& layer(int index) { return d_layers[index]; }
+    const LayerCodec& layer(int index) const { return d_layers[index]; }
 
     /// The result of each of these is valid until the next call of any.
-    const std::vector<dsp::Complex>& encode(const Bytes& message, const Coding& coding);
-    const Bytes& decode(const Carriers& carriers, const Coding& coding, int size);
+    const std::vector<dsp::Complex>& encode(const Bytes& message);
+    /// What the layers last decoded.
+    const Bytes& message();
+    const std::vector<dsp::Complex>& decided();
 
-    /// One pass of the demapper and the soft-output decoder. `priors` has the map's
-    /// soft_len() LLRs for each symbol, or is empty at first. It is replaced by the
-    /// decoder's extrinsic LLRs.
-    const Bytes& decode(const Carriers& carriers, const Coding& coding, int size,
-                        std::vector<float>& priors);
-
-    /// The mean squared distance from `points` to the constellation.
-    float error_power(const std::vector<dsp::Complex>& points,
-                      dsp::Modulation modulation);
-    /// The same for the points of the last decode().
-    float last_error_power() const { return d_error_power; }
+    /// Puts the points that points_of(layer) gives in the order of whole symbols.
+    template <typename PointsOf>
+    const std::vector<dsp::Complex>& joined(PointsOf points_of)
+    {
+        if (d_layers.size() == 1)
+            return points_of(0);
+        const int carriers = d_geometry.carriers();
+        d_points.resize(d_symbols * carriers);
+        for (int k = 0, first = 0; k < d_geometry.layers; ++k) {
+            const std::vector<dsp::Complex>& own = points_of(k);
+            const int count = own.size() / d_symbols;
+            for (int s = 0; s < d_symbols; ++s)
+                std::copy_n(&own[s * count], count, &d_points[s * carriers + first]);
+            first += count;
+        }
+        return d_points;
+    }
 
 private:
-    struct Tables {
-        explicit Tables(dsp::CarrierMap carrier_map);
-
-        dsp::CarrierMap map;
-        /// For each bit that is sent in a symbol, the coded bit that it is.
-        std::vector<int> source;
-        /// For each coded bit of a symbol, its place among the map's soft values.
-        std::vector<int> soft_index;
-    };
-
-    const Tables& tables(dsp::Modulation modulation);
-    fec::Decoder& decoder(const fec::Code* code);
-    void demap(const Carriers& carriers, const Tables& table);
-    const Bytes& descrambled(const Coding& coding, int size);
-
-    int d_carriers;
-    std::map<dsp::Modulation, Tables> d_tables;
-    std::map<const fec::Code*, std::unique_ptr<fec::Decoder>> d_decoders;
-    float d_error_power = 0;
-    Bytes d_bytes, d_bits, d_coded, d_labels, d_symbol_soft;
-    std::vector<float> d_weights, d_symbol_llrs, d_llrs, d_extrinsic;
+    dsp::Geometry d_geometry;
+    Coding d_coding{};
+    int d_symbols = 0;
+    dsp::LayerMaps d_maps;
+    std::vector<LayerCodec> d_layers;
+    /// Where each layer's bytes start, and where the last layer's end.
+    std::array<int, dsp::Geometry::max_layers + 1> d_firsts{};
+    Bytes d_message;
     std::vector<dsp::Complex> d_points;
 };
 

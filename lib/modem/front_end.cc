@@ -2,6 +2,7 @@
 #include "modem/front_end.h"
 
 #include "dsp/baseline.h"
+#include "dsp/pole_fit.h"
 
 namespace gr::unipolar::modem {
 namespace {
@@ -21,8 +22,16 @@ dsp::Detector parse_detector(const std::string& text, bool baseband)
 
 FrontEnd::FrontEnd(const Link& link, Synchronizer& synchronizer)
     : d_geometry(link.geometry), d_baseband(link.baseband), d_synchronizer(synchronizer),
-      d_estimator(training(), link.geometry.cp_len), d_complex_chips(chip_run)
+      d_estimator(training(), link.geometry.cp_len),
+      d_estimators_cp_len(link.geometry.cp_len), d_complex_chips(chip_run)
 {
+}
+
+void FrontEnd::set_geometry(const dsp::Geometry& geometry)
+{
+    d_geometry = geometry;
+    if (std::exchange(d_estimators_cp_len, geometry.cp_len) != geometry.cp_len)
+        d_estimator = {training(), geometry.cp_len};
 }
 
 void Detection::fill_erased(const float* sent, int count)
@@ -52,21 +61,35 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
     }
     detection.erased = d_synchronizer.erased_chips();
     detection.forget_refinements();
+    detection.channel.pole = 0;
     estimate_channel(detection);
+    remove_slow_tail(count, detection);
+}
+
+void FrontEnd::remove_slow_tail(int count, Detection& detection)
+{
+    float* chips = detection.chips.data();
+    if (const auto shortened = dsp::fit_pole(training(), chips, detection.channel)) {
+        detection.channel = *shortened;
+        dsp::remove_pole(shortened->pole, chips, count);
+    }
 }
 
 void FrontEnd::estimate_channel(Detection& detection)
 {
     // Erased chips of the training would count as noise, so they are filled in from the
     // fit.
+    const float pole = detection.channel.pole;
     const bool has_gaps =
         !detection.erased.empty() && detection.erased.front().first < training_len;
     for (int round = 0; has_gaps && round < 3; ++round) {
         detection.channel = d_estimator.estimate(detection.chips.data(), false);
         detection.fill_erased(training().data(), training_len);
     }
-    detection.channel = d_estimator.estimate(detection.chips.data(), uses_envelope());
+    detection.channel =
+        d_estimator.estimate(detection.chips.data(), uses_envelope() && pole == 0);
     detection.channel.drifting |= d_baseband;
+    detection.channel.pole = pole;
 }
 
 /// Works on the blocks at d_block_starts.
@@ -77,14 +100,18 @@ void FrontEnd::remove_baseline_wander(const dsp::Geometry& geometry, Detection& 
     dsp::level_blocks(geometry, d_block_starts, sigma_x, detection.chips.data());
 }
 
-void FrontEnd::detect_opening(Detection& detection)
+void FrontEnd::detect_header(int symbols, Detection& detection)
 {
-    detect(opening_len, detection);
+    const int count = BurstLayout::header_span(symbols - 1).end;
+    detect(count, detection);
     if (uses_envelope() && detection.channel.taps.size() > 1 &&
         d_synchronizer.correct_timing_for_echoes(d_estimator))
-        detect(opening_len, detection);
+        detect(count, detection);
     if (d_baseband) {
-        d_block_starts = {training_len, training_len + header_geometry().block_len()};
+        d_block_starts.clear();
+        for (int symbol = 0; symbol < symbols; ++symbol)
+            for (const int start : {0, header_geometry().block_len()})
+                d_block_starts.push_back(BurstLayout::header_span(symbol).first + start);
         remove_baseline_wander(header_geometry(), detection);
     }
 }
@@ -104,9 +131,14 @@ void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection,
 float FrontEnd::snr_db(const dsp::Channel& channel) const
 {
     // Ambient light is no signal, and cannot be told from a bias, so neither is counted.
-    if (d_baseband)
-        return dsp::decibels(channel.energy() * d_geometry.scheme->levels().power_ratio /
-                             channel.noise_variance);
+    if (d_baseband) {
+        std::vector<float> taps = channel.taps;
+        taps.resize(channel.pole > 0 ? training_len : taps.size());
+        dsp::restore_pole(channel.pole, taps.data(), taps.size());
+        return dsp::decibels(dsp::dot(taps.data(), taps.data(), taps.size()) *
+                             d_geometry.scheme->levels().power_ratio /
+                             channel.noise_power);
+    }
     // The fit to the training counts distortion as noise. The silent lead has no
     // distortion, but is short, so its estimate is used only where it is significantly
     // lower.

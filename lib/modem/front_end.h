@@ -53,7 +53,7 @@ public:
 
     Synchronizer& synchronizer() { return d_synchronizer; }
 
-    void set_geometry(const dsp::Geometry& geometry) { d_geometry = geometry; }
+    void set_geometry(const dsp::Geometry& geometry);
     /// This takes the envelope or the carrier detector, and not `automatic`.
     void set_detector(dsp::Detector detector) { d_detector = detector; }
     dsp::Detector detector() const { return d_detector; }
@@ -62,8 +62,9 @@ public:
         return !d_baseband && d_detector == dsp::Detector::envelope;
     }
 
-    /// Detects the training and the header, and corrects the timing for any echo.
-    void detect_opening(Detection& detection);
+    /// Detects the training and the header's first `symbols`, and corrects the timing for
+    /// any echo.
+    void detect_header(int symbols, Detection& detection);
     /// Detects the whole burst, whose markers must all be in. `curve` acts on its
     /// samples.
     void detect_burst(const BurstLayout& layout, Detection& detection,
@@ -76,6 +77,7 @@ public:
 
 private:
     void detect(int count, Detection& detection, const dsp::Curve* curve = nullptr);
+    void remove_slow_tail(int count, Detection& detection);
     void remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection);
 
     dsp::Geometry d_geometry;
@@ -84,6 +86,7 @@ private:
     dsp::Detector d_detector = dsp::Detector::envelope;
     dsp::CarrierDetector d_carrier_detector;
     dsp::ChannelEstimator d_estimator;
+    int d_estimators_cp_len;
     std::vector<dsp::Complex> d_complex_chips;
     std::vector<int> d_block_starts;
 };

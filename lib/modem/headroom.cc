@@ -6,16 +6,51 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// The training peaks at 1.27 sigma_x, and a lower limit than this would distort it.
-constexpr double min_auto_headroom = 1.2;
 /// About one packet in thirty has a value this large. In the densest modes a clipped peak
 /// leaves too many errors to be won back, so they allow for rarer ones.
 constexpr double usual_peak = 4.5, dense_bits = 4.5, peak_per_bit = 0.22;
 /// The distortion that a symbol survives, as a share of the noise that Shannon's limit
 /// allows. These are fitted to the losses of the plain receiver.
 constexpr double coded_tolerance = 0.24, uncoded_tolerance = 0.19;
+constexpr double low_density_tolerance = 0.24;
+/// The upper tail of a sum of layers is close to that of a Gaussian with their whole
+/// power, whose mean is this share of the amount by which their amplitudes' sum exceeds
+/// its RMS.
+constexpr double layered_tail_shift = 0.12;
+
+/// That Gaussian, in units of the first layer's RMS. With one layer, it is the signal
+/// itself.
+struct Tail {
+    explicit Tail(const dsp::Geometry& geometry)
+        : sigma_x(geometry.sigma_x() / geometry.layer_geometry(0).sigma_x()),
+          rms(std::sqrt(2 - std::exp2(1 - geometry.layers))),
+          mean(layered_tail_shift *
+               ((1 - std::exp2(-geometry.layers / 2.0)) / (1 - M_SQRT1_2) - rms))
+    {
+    }
+
+    double standardised(double headroom) const
+    {
+        return (headroom * sigma_x - mean) / rms;
+    }
+    double headroom(double limit) const { return (mean + limit * rms) / sigma_x; }
+
+    double sigma_x, rms, mean;
+};
+
+double gaussian_clipping_noise(double limit)
+{
+    const double density = std::exp(-limit * limit / 2) / std::sqrt(2 * M_PI);
+    return (1 + limit * limit) * std::erfc(limit / M_SQRT2) - 2 * limit * density;
+}
 
 } // namespace
+
+double clipping_noise(const dsp::Geometry& geometry, double headroom)
+{
+    const Tail tail(geometry);
+    return tail.rms * tail.rms * gaussian_clipping_noise(tail.standardised(headroom));
+}
 
 std::optional<double> parse_headroom(const HeadroomSetting& setting)
 {
@@ -32,22 +67,25 @@ double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
     // BPSK's real spectrum makes its symbols symmetric, so it is clipped as badly as
     // QPSK.
     const double bits = std::max(dsp::Qam::of(modulation).bits(), 2) * code.rate();
-    const double tolerated =
-        (code.has_redundancy() ? coded_tolerance : uncoded_tolerance) /
-        (std::exp2(bits) - 1);
+    const Tail tail(geometry);
+    const double tolerance = code.needs_llrs()       ? low_density_tolerance
+                             : code.has_redundancy() ? coded_tolerance
+                                                     : uncoded_tolerance;
+    const double tolerated = tolerance / (std::exp2(bits) - 1) / (tail.rms * tail.rms);
     const double rare_peak = usual_peak + peak_per_bit * std::max(bits - dense_bits, 0.0);
+    // A block code shares a rare peak among all the symbols of a burst.
+    const double peak_share =
+        code.needs_llrs() ? 0 : 1.0 / geometry.layer_geometry(0).values();
     const auto distortion = [&](double limit) {
-        const double tail = std::erfc(limit / M_SQRT2),
-                     density = std::exp(-limit * limit / 2) / std::sqrt(2 * M_PI);
-        return (1 + limit * limit) * tail - 2 * limit * density +
-               std::pow(rare_peak - limit, 2) / geometry.values();
+        return gaussian_clipping_noise(limit) +
+               peak_share * std::pow(rare_peak - limit, 2);
     };
-    double low = min_auto_headroom, high = rare_peak;
+    double low = tail.standardised(min_auto_headroom), high = rare_peak;
     while (high - low > 0.01) {
         const double middle = (low + high) / 2;
         (distortion(middle) > tolerated ? low : high) = middle;
     }
-    return high;
+    return tail.headroom(high);
 }
 
 } // namespace gr::unipolar::modem

@@ -13,18 +13,26 @@ namespace gr::unipolar::modem {
 /// one sample in three million, which does not widen the spectrum.
 constexpr double plain_headroom = 5;
 
+/// The training peaks at 1.27 sigma_x, and a lower limit than this would distort it.
+constexpr double min_auto_headroom = 1.2;
+
 /// A number of sigma_x, or "auto", as the user gave it.
 using HeadroomSetting = std::variant<double, std::string>;
 
 /// Returns nothing for "auto", and throws if the setting is out of range.
 std::optional<double> parse_headroom(const HeadroomSetting& setting);
 
-/// The headroom for "auto". Less headroom always gives more power, so this is the least
-/// at which a receiver that does not recover peaks, such as that of release 1.0, still
-/// decodes.
+/// The noise on carriers of unit energy that a limit of `headroom` causes. For a Gaussian
+/// signal that is clipped at c, it is E[(|x| - c)+^2].
+double clipping_noise(const dsp::Geometry& geometry, double headroom);
+
+/// The headroom for "auto". A symbol must survive clipping_noise(), together with that of
+/// one rare peak spread over the symbol's values.
 ///
-/// A symbol must survive the mean distortion E[(|x| - c)+^2] of a Gaussian signal,
-/// together with that of one rare peak spread over the symbol's values.
+/// Less headroom always gives more power. So for the codes of frame version 1, this is
+/// the least at which a receiver that does not recover peaks, such as that of
+/// release 1.0, still decodes. For the others, it is the one that needs the least peak
+/// SNR.
 double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
                      const fec::Code& code);
 

@@ -6,7 +6,7 @@
 
 namespace gr::unipolar::modem {
 
-/// What both ends must agree on. The header carries the rest.
+/// What both ends must agree on. A header of version 2 carries its own geometry.
 struct Link {
     dsp::Geometry geometry;
     int sps;
@@ -15,9 +15,9 @@ struct Link {
     /// one.
     bool takes_any_scheme = false;
 
-    Link(const std::string& scheme, int fft_len, int cp_len, int sps, bool baseband)
-        : geometry(scheme, fft_len, cp_len),
-          sps(dsp::in_range("sps", sps, 2, dsp::max_sps)), baseband(baseband)
+    Link(const dsp::Geometry& geometry, int sps, bool baseband)
+        : geometry(geometry), sps(dsp::in_range("sps", sps, 2, dsp::max_sps)),
+          baseband(baseband)
     {
     }
 
@@ -25,15 +25,17 @@ struct Link {
     static Link receiving(const std::string& scheme, int fft_len, int cp_len, int sps,
                           bool baseband)
     {
-        Link link(scheme == "auto" ? dsp::schemes().names().front() : scheme, fft_len,
-                  cp_len, sps, baseband);
+        const std::string& first =
+            scheme == "auto" ? dsp::schemes().names().front() : scheme;
+        Link link({first, fft_len, cp_len, 1}, sps, baseband);
         link.takes_any_scheme = scheme == "auto";
         return link;
     }
 
-    Link with_scheme(const dsp::Scheme* scheme) const
+    /// For a receiver, "auto" is the best that each burst's scheme can use.
+    dsp::Combiner parse_combiner(const std::string& text) const
     {
-        return {scheme->name(), geometry.fft_len, geometry.cp_len, sps, baseband};
+        return text == "auto" ? dsp::Combiner::iterative : geometry.parse_combiner(text);
     }
 };
 

@@ -1,36 +1,40 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/payload.h"
 
+#include "dsp/pole_fit.h"
 #include "dsp/pulse.h"
 
 namespace gr::unipolar::modem {
 
 Payload::Payload(const Link& link, FrontEnd& front_end)
     : d_link(link), d_front_end(front_end), d_equalizer(link.geometry),
-      d_demodulator(link.geometry), d_codec(link.geometry.carriers()),
-      d_writer(link.geometry), d_symbol(link.geometry.symbol_len())
+      d_writer(link.geometry), d_carriers(link.geometry.layers),
+      d_symbol(link.geometry.symbol_len())
 {
+    if (link.geometry.is_layered())
+        d_canceller.emplace(link.geometry);
+    else
+        d_demodulator.emplace(link.geometry);
 }
 
 bool Payload::start(const Header& header)
 {
-    const int symbols = d_writer.symbols(header);
+    const int symbols = d_writer.start(header);
     if (!BurstLayout::fits(d_link.geometry, symbols, d_link.sps))
         return false;
     d_header = header;
-    d_layout.emplace(d_link.geometry, symbols, true, d_link.sps);
+    d_layout.emplace(d_link.geometry, symbols, header.symbols(), d_link.sps);
     d_message.clear();
-    d_carriers.points.clear();
+    for (Carriers& layer : d_carriers)
+        layer.points.clear();
     return true;
 }
 
-bool Payload::accept(const Bytes& message)
+bool Payload::check_message()
 {
-    d_message = message;
-    const int size = d_header.payload_len;
-    const auto crc =
-        packet_crc(pack_header(d_header, d_link.geometry), message.data(), size);
-    return std::equal(crc.begin(), crc.end(), message.begin() + size);
+    d_message = codec().message();
+    const auto crc = packet_crc(*d_header, d_message.data());
+    return std::equal(crc.begin(), crc.end(), d_message.begin() + d_header->payload_len);
 }
 
 float Payload::erased_share(int symbol) const
@@ -70,30 +74,74 @@ const dsp::Noise& Payload::equalize(int symbol, float* chips)
 
 bool Payload::decode(dsp::Combiner combiner)
 {
+    d_canceller ? decode_layers() : decode_single_layer(combiner);
+    return check_message();
+}
+
+void Payload::decode_single_layer(dsp::Combiner combiner)
+{
+    auto& [points, noises] = d_carriers.front();
     const int carriers = d_link.geometry.carriers();
-    d_carriers.points.resize(d_layout->symbols() * carriers);
-    d_carriers.noise.clear();
+    points.resize(d_layout->symbols() * carriers);
+    noises.clear();
     for (int s = 0; s < d_layout->symbols(); ++s) {
         const dsp::Noise& noise = equalize(s, d_symbol.data());
         if (s == 0 || detection.varies()) {
-            d_demodulator.configure(combiner, noise);
-            const std::vector<float>& own = d_demodulator.carrier_noise();
-            d_carriers.noise.insert(d_carriers.noise.end(), own.begin(), own.end());
+            d_demodulator->configure(combiner, noise);
+            const std::vector<float>& own = d_demodulator->carrier_noise();
+            noises.insert(noises.end(), own.begin(), own.end());
         }
-        d_demodulator.demodulate(d_symbol.data(), &d_carriers.points[s * carriers]);
+        d_demodulator->demodulate(d_symbol.data(), &points[s * carriers]);
     }
-    const bool ok = accept(
-        d_codec.decode(d_carriers, d_header.coding, d_header.payload_len + crc_len));
-    d_error_power = d_codec.last_error_power();
-    return ok;
+    codec().layer(0).decode(d_carriers.front());
 }
 
-bool Payload::decode(const Carriers& estimates, std::vector<float>& priors)
+dsp::LayerCanceller& Payload::load_canceller(bool afresh)
 {
-    d_carriers = estimates;
-    d_error_power = d_codec.error_power(estimates.points, d_header.coding.modulation);
-    return accept(d_codec.decode(estimates, d_header.coding,
-                                 d_header.payload_len + crc_len, priors));
+    if (afresh)
+        d_canceller->start(d_layout->symbols());
+    for (int s = 0; s < d_layout->symbols(); ++s)
+        d_canceller->noise(s) = equalize(s, d_canceller->chips(s));
+    return *d_canceller;
+}
+
+/// Each layer is decoded before it is cancelled.
+void Payload::decode_layers()
+{
+    dsp::LayerCanceller& canceller = load_canceller(true);
+    for (int k = 0; k < d_link.geometry.layers; ++k) {
+        LayerCodec& layer = codec().layer(k);
+        auto& [points, noise] = d_carriers[k];
+        points.resize(layer.symbols() * layer.map().carriers());
+        noise.resize(points.size());
+        canceller.estimate(k, points.data(), noise.data());
+        layer.decode(d_carriers[k]);
+        if (k + 1 < d_link.geometry.layers)
+            canceller.believe(k, layer.decided().data());
+    }
+}
+
+bool Payload::decode_layer(int layer, std::vector<float>& priors)
+{
+    codec().layer(layer).decode(d_carriers[layer], priors);
+    return check_message();
+}
+
+const std::vector<dsp::Complex>& Payload::points()
+{
+    if (d_message.empty())
+        return d_carriers.front().points;
+    return codec().joined([&](int k) -> auto& { return d_carriers[k].points; });
+}
+
+float Payload::error_power()
+{
+    float sum = 0, count = 0;
+    for (int k = 0; k < d_link.geometry.layers; ++k) {
+        sum += d_carriers[k].points.size() * codec().layer(k).error_power();
+        count += d_carriers[k].points.size();
+    }
+    return sum / count;
 }
 
 const std::vector<float>& Payload::remodulate()
@@ -101,16 +149,23 @@ const std::vector<float>& Payload::remodulate()
     const float bias = assumed_bias(d_link.geometry);
     d_remodulated.resize(d_layout->chips());
     float* chips = d_remodulated.data();
-    d_writer.write_known(d_header, *d_layout, bias, chips);
-    d_writer.write_message(d_message, d_header.coding, *d_layout, bias, chips);
+    d_writer.write_known(*d_header, *d_layout, bias, chips);
+    d_writer.write_payload(codec().decided(), *d_layout, bias, chips);
     to_training_units(d_link.geometry, detection.limits, chips, d_remodulated.size());
     return d_remodulated;
+}
+
+void Payload::fill_erased()
+{
+    if (!detection.erased.empty())
+        detection.fill_erased(remodulate().data(), d_layout->needed_chips());
 }
 
 std::vector<float> Payload::chips_as_detected()
 {
     Detection fresh;
     d_front_end.detect_burst(*d_layout, fresh);
+    dsp::restore_pole(fresh.channel.pole, fresh.chips.data(), fresh.chips.size());
     return std::move(fresh.chips);
 }
 
@@ -125,12 +180,17 @@ std::vector<float> Payload::carrier_snr_db()
 {
     if (d_message.empty())
         return {};
-    const auto& sent = d_codec.encode(d_message, d_header.coding);
-    std::vector<float> snr_db(d_link.geometry.carriers());
-    for (std::size_t k = 0; k < sent.size(); ++k)
-        snr_db[k % snr_db.size()] += std::norm(d_carriers.points[k] - sent[k]);
-    for (float& value : snr_db)
-        value = dsp::decibels(d_layout->symbols() / value);
+    const std::vector<dsp::Complex> heard = points();
+    const auto& sent = codec().decided();
+    std::vector<float> snr_db(d_link.geometry.carriers()), energy(snr_db.size());
+    for (std::size_t k = 0; k < sent.size(); ++k) {
+        snr_db[k % snr_db.size()] += std::norm(heard[k] - sent[k]);
+        energy[k % snr_db.size()] += std::norm(sent[k]);
+    }
+    // Loaded carriers differ in their energy, and an empty one has no SNR to show.
+    for (std::size_t k = 0; k < snr_db.size(); ++k)
+        snr_db[k] = dsp::decibels(
+            (d_header->coding.loading ? energy[k] : d_layout->symbols()) / snr_db[k]);
     return snr_db;
 }
 

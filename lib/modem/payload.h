@@ -20,9 +20,9 @@ public:
     bool start(const Header& header);
 
     const Link& link() const { return d_link; }
-    const Header& header() const { return d_header; }
+    const Header& header() const { return *d_header; }
     const BurstLayout& layout() const { return *d_layout; }
-    const dsp::CarrierMap& map() { return d_codec.map(d_header.coding.modulation); }
+    Codec& codec() { return d_writer.codec(); }
     FrontEnd& front_end() { return d_front_end; }
 
     Detection detection;
@@ -32,18 +32,27 @@ public:
 
     /// Equalises, combines and decodes `detection`. Returns true if the CRC matches.
     bool decode(dsp::Combiner combiner);
-    /// Decodes `estimates` with the soft-output decoder, as Codec::decode() describes.
-    bool decode(const Carriers& estimates, std::vector<float>& priors);
+    /// Decodes one layer's carriers() with the soft-output decoder, as
+    /// LayerCodec::decode() describes. Returns true if the CRC matches.
+    bool decode_layer(int layer, std::vector<float>& priors);
+    /// For a layered scheme: gives the canceller every equalised symbol. It keeps what it
+    /// believes, unless it is to start `afresh`.
+    dsp::LayerCanceller& load_canceller(bool afresh);
 
     /// The payload and its CRC, as last decoded.
     const Bytes& message() const { return d_message; }
-    const Carriers& carriers() const { return d_carriers; }
-    float error_power() const { return d_error_power; }
+    Carriers& carriers(int layer) { return d_carriers[layer]; }
+    /// The carriers of all layers, one whole symbol after another.
+    const std::vector<dsp::Complex>& points();
+    float error_power();
 
-    /// The chips that message() would have been sent as, in the units of the training,
+    /// The chips that the decoder believes were sent, in the units of the training,
     /// and clipped as `detection` says. The training, the header and the markers are
     /// right even if the message is not.
     const std::vector<float>& remodulate();
+
+    /// Replaces any blanked chips by those of remodulate().
+    void fill_erased();
 
     /// The chips before any refiner changed them, for a diagnosis.
     std::vector<float> chips_as_detected();
@@ -53,20 +62,22 @@ public:
     std::vector<float> carrier_snr_db();
 
 private:
-    bool accept(const Bytes& message);
+    void decode_single_layer(dsp::Combiner combiner);
+    void decode_layers();
+    bool check_message();
     float erased_share(int symbol) const;
 
     Link d_link;
     FrontEnd& d_front_end;
     dsp::Equalizer d_equalizer;
-    dsp::Demodulator d_demodulator;
-    Codec d_codec;
+    /// Only the one that suits the scheme exists.
+    std::optional<dsp::Demodulator> d_demodulator;
+    std::optional<dsp::LayerCanceller> d_canceller;
     BurstWriter d_writer;
-    Header d_header{};
+    std::optional<Header> d_header;
     std::optional<BurstLayout> d_layout;
     dsp::Noise d_noise;
-    Carriers d_carriers;
-    float d_error_power = 0;
+    std::vector<Carriers> d_carriers;
     Bytes d_message;
     std::vector<float> d_symbol, d_remodulated;
 };

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/receiver.h"
 
+#include "modem/modes.h"
+
 namespace gr::unipolar::modem {
 namespace {
 
@@ -22,7 +24,7 @@ dsp::Detector first_detector(dsp::Detector chosen)
 
 Receiver::Receiver(const Link& link, Callback deliver)
     : d_link(link), d_deliver(std::move(deliver)), d_synchronizer(link, opening_len),
-      d_front_end(link, d_synchronizer), d_header_reader(link)
+      d_front_end(link, d_synchronizer), d_header_reader(link, d_front_end)
 {
 }
 
@@ -47,7 +49,7 @@ void Receiver::flush()
 
 void Receiver::process(bool ended)
 {
-    while (d_state != State::searching || find_header()) {
+    while (d_state != State::searching || find_header(ended)) {
         const std::optional<bool> ok = read_payload(ended);
         if (!ok)
             return;
@@ -67,35 +69,46 @@ dsp::Combiner Receiver::combiner()
     return std::min(d_combiner, payload().link().geometry.parse_combiner("auto"));
 }
 
-bool Receiver::start_payload(const ParsedHeader& parsed)
+bool Receiver::start_payload(const Header& header)
 {
-    auto known = d_decodings.find(parsed.scheme);
-    if (known == d_decodings.end())
-        known = d_decodings
-                    .try_emplace(parsed.scheme, d_link.with_scheme(parsed.scheme),
-                                 d_front_end)
-                    .first;
-    d_decoding = &known->second;
-    d_front_end.set_geometry(payload().link().geometry);
-    payload().detection.channel = d_opening.channel;
-    d_snr_db = d_front_end.snr_db(d_opening.channel);
-    return payload().start(*parsed.header);
+    d_decoding = &d_decodings.get(
+        header.geometry, Link(header.geometry, d_link.sps, d_link.baseband), d_front_end);
+    d_front_end.set_geometry(header.geometry);
+    payload().detection.channel = d_header_reader.channel();
+    d_snr_db = d_front_end.snr_db(d_header_reader.channel());
+    return payload().start(header);
+}
+
+/// Returns nothing while the header is still arriving.
+std::optional<ParsedHeader> Receiver::read_header()
+{
+    d_front_end.set_geometry(d_link.geometry);
+    const auto read_with = [&](dsp::Detector detector) {
+        d_front_end.set_detector(detector);
+        return d_header_reader.read();
+    };
+    std::optional<ParsedHeader> parsed = read_with(first_detector(d_detector));
+    const auto is_damaged = [&] {
+        return parsed && !parsed->header && parsed->refusal.empty();
+    };
+    if (is_damaged() && has_second_detector())
+        parsed = read_with(dsp::Detector::carrier);
+    // An announcement proves that a burst is there, so the filter is worth a try.
+    if (is_damaged() && parsed->copies > 0 && !d_synchronizer.is_filtered() &&
+        d_synchronizer.filter_interference())
+        parsed = read_with(first_detector(d_detector));
+    return parsed;
 }
 
 /// Returns false when the samples have run out.
-bool Receiver::find_header()
+bool Receiver::find_header(bool ended)
 {
-    const auto read_with = [&](dsp::Detector detector) {
-        d_front_end.set_detector(detector);
-        d_front_end.detect_opening(d_opening);
-        return d_header_reader.read(d_opening);
-    };
     while (d_synchronizer.acquire()) {
-        ParsedHeader parsed = read_with(first_detector(d_detector));
-        if (!parsed.header && parsed.refusal.empty() && has_second_detector())
-            parsed = read_with(dsp::Detector::carrier);
-
-        if (parsed.header && start_payload(parsed)) {
+        const std::optional<ParsedHeader> read = read_header();
+        if (!read && !ended)
+            return false;
+        ParsedHeader parsed = read.value_or(ParsedHeader{});
+        if (parsed.header && start_payload(*parsed.header)) {
             d_saw_interference = d_unfiltered_is_complete = false;
             d_state = d_synchronizer.is_filtered() ? State::following_filtered
                                                    : State::following;
@@ -139,7 +152,7 @@ std::optional<bool> Receiver::read_payload(bool ended)
     const bool tries_filtered = progress == Progress::complete &&
                                 (d_saw_interference || !d_unfiltered_is_complete);
     if (tries_filtered) {
-        d_front_end.detect_opening(payload().detection);
+        d_front_end.detect_header(1, payload().detection);
         if (try_quickly() || try_thoroughly())
             return true;
     }
@@ -172,31 +185,32 @@ bool Receiver::try_thoroughly()
 
 void Receiver::report(bool ok)
 {
+    const Header& header = payload().header();
     ++(ok ? d_counts.packets_ok : d_counts.packets_bad);
     d_counts.packets_by_carrier += ok && d_front_end.detector() == dsp::Detector::carrier;
     // The header's check of the shape has only four bits, so it passes some wrong ones.
     d_bursts_with_misplaced_markers += !ok && d_snr_db > min_snr_for_markers_db &&
-                                       !d_saw_interference &&
+                                       !d_saw_interference && header.version() == 1 &&
                                        !d_synchronizer.saw_first_marker();
     if (d_bursts_with_misplaced_markers >= 2 && d_counts.packets_ok == 0)
         d_counts.refusal =
             "the sender's fft_len or cp_len is probably not this "
             "receiver's, since the timing markers are not where they should be";
 
-    const Header& header = payload().header();
     const Bytes& message = payload().message();
     const double drift = d_synchronizer.drift();
     const double chips = lead_len + payload().layout().chips() + tail_len;
-    d_deliver(
-        {{ok, payload().link().geometry.scheme, header.coding,
-          d_synchronizer.start_sample(), std::llround(chips * d_link.sps * (1 + drift)),
-          d_snr_db, message.empty() ? 0 : dsp::decibels(payload().error_power()),
-          static_cast<float>(-1e6 * drift),
-          static_cast<float>(d_synchronizer.carrier_offset()), d_front_end.detector(),
-          d_saw_interference},
-         message.data(),
-         message.empty() ? 0 : header.payload_len,
-         payload()});
+    d_profile_meter.add(payload(), ok);
+    d_deliver({{ok, header.geometry.scheme, header.geometry.layers, header.coding,
+                mode_of(header), d_synchronizer.start_sample(),
+                std::llround(chips * d_link.sps * (1 + drift)), d_snr_db,
+                message.empty() ? 0 : dsp::decibels(payload().error_power()),
+                static_cast<float>(-1e6 * drift),
+                static_cast<float>(d_synchronizer.carrier_offset()),
+                d_front_end.detector(), d_saw_interference},
+               message.data(),
+               message.empty() ? 0 : header.payload_len,
+               payload()});
 }
 
 } // namespace gr::unipolar::modem

@@ -2,17 +2,20 @@
 #pragma once
 
 #include "modem/header_reader.h"
+#include "modem/profile_meter.h"
+#include "modem/recent.h"
 #include "modem/refiners/refiner.h"
 
 #include <functional>
-#include <map>
 
 namespace gr::unipolar::modem {
 
 struct PacketFacts {
     bool ok; ///< its CRC matched
     const dsp::Scheme* scheme;
+    int layers;
     Coding coding;
+    int mode; ///< its place on the ladder of modes, or -1
     std::int64_t sample_offset;
     std::int64_t sample_count;
     float snr_db;
@@ -60,9 +63,10 @@ public:
     void flush();
 
     const ReceiverCounts& counts() const { return d_counts; }
+    const ProfileMeter& profile_meter() const { return d_profile_meter; }
 
 private:
-    /// The third stage, which is made for each scheme when it is first heard.
+    /// The third stage, which is made for each geometry when it is first heard.
     struct Decoding {
         Decoding(const Link& link, FrontEnd& front_end)
             : payload(link, front_end), refiners(all_refiners(link))
@@ -76,9 +80,10 @@ private:
     Payload& payload() { return d_decoding->payload; }
     /// The user's choice, or else the best that the burst's scheme can use.
     dsp::Combiner combiner();
-    bool start_payload(const ParsedHeader& parsed);
+    bool start_payload(const Header& header);
     void process(bool ended);
-    bool find_header();
+    std::optional<ParsedHeader> read_header();
+    bool find_header(bool ended);
     std::optional<bool> read_payload(bool ended);
     bool try_quickly();
     bool try_thoroughly();
@@ -93,10 +98,10 @@ private:
     Synchronizer d_synchronizer;
     FrontEnd d_front_end;
     HeaderReader d_header_reader;
-    std::map<const dsp::Scheme*, Decoding> d_decodings;
+    Recent<Decoding> d_decodings;
     /// That of the burst in hand.
     Decoding* d_decoding = nullptr;
-    Detection d_opening;
+    ProfileMeter d_profile_meter;
 
     enum class State { searching, following, following_filtered };
     State d_state = State::searching;

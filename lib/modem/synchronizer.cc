@@ -48,6 +48,7 @@ void Synchronizer::pad()
                                      d_opening_chips * d_sps);
     d_window.append(silence.data(), silence.size());
     d_padding = silence.size();
+    d_awaited_chips = 0;
 }
 
 std::int64_t Synchronizer::start_sample() const
@@ -88,7 +89,8 @@ bool Synchronizer::acquire()
     while (d_hit || (d_hit = d_search.find(d_window))) {
         d_lock = {};
         d_clean_chips = 0;
-        if (!has_chips(d_opening_chips + timing_margin_chips))
+        if (!has_chips(std::max(d_opening_chips + timing_margin_chips,
+                                d_awaited_chips - timing_margin_chips)))
             return false;
         // The search's guess at the carrier serves for a first lock, which measures it.
         d_filtered.restart(d_hit->carrier);
@@ -276,6 +278,7 @@ void Synchronizer::release(Verdict verdict)
     else
         d_search.resume(resumed, std::max(resumed, short_of(d_clean_chips)));
     d_hit.reset();
+    d_awaited_chips = 0;
 }
 
 } // namespace gr::unipolar::modem

@@ -40,6 +40,8 @@ public:
     void unpad() { d_padded += std::exchange(d_padding, 0); }
 
     bool acquire();
+    /// acquire() then starts afresh on the same burst, once it has this many chips.
+    void await(int chips) { d_awaited_chips = chips; }
     Progress follow(const BurstLayout& layout);
     /// The more certain the burst is, the more of it the search may skip.
     void release(Verdict verdict);
@@ -130,6 +132,7 @@ private:
     Lock d_lock, d_unfiltered_lock;
     /// Up to this chip, the filter found nothing to remove from the burst.
     int d_clean_chips = 0;
+    int d_awaited_chips = 0;
 };
 
 } // namespace gr::unipolar::modem

@@ -8,18 +8,9 @@
 namespace gr::unipolar::modem {
 namespace {
 
-constexpr double max_bias = 10;
 constexpr int max_padding = 1 << 20;
 
 } // namespace
-
-void BurstSettings::check(const Link& link) const
-{
-    dsp::require(amplitude > 0 && amplitude <= 1,
-                 "amplitude must be above 0 and at most 1, not ", amplitude);
-    if (bias)
-        dsp::in_range("bias", *bias, link.geometry.scheme->levels().min_bias, max_bias);
-}
 
 dsp::Pulse parse_pulse(const std::string& text, bool baseband)
 {
@@ -32,19 +23,20 @@ Transmitter::Transmitter(const Link& link, dsp::Pulse pulse, int padding)
     : d_link(link),
       d_padding_chips((dsp::in_range("padding", padding, 0, max_padding) + link.sps - 1) /
                       link.sps),
-      d_writer(link.geometry), d_pulse(pulse), d_shaper(pulse, link.sps),
-      d_limiter(link.sps)
+      d_planner(link), d_pulse(pulse), d_shaper(pulse, link.sps), d_limiter(link.sps)
 {
 }
 
 void Transmitter::load(const std::uint8_t* payload, std::size_t size,
                        const BurstSettings& settings)
 {
-    const dsp::Geometry& geometry = d_link.geometry;
-    const Header header{
-        {settings.modulation, settings.code, d_seed},
-        static_cast<int>(dsp::in_range("a packet's size", size, 1, max_payload_len))};
-    const BurstLayout layout(geometry, d_writer.symbols(header), true, d_link.sps);
+    dsp::in_range("a packet's size", size, 1, max_payload_len);
+    auto [geometry, coding, bias, headroom] = d_planner.plan(settings);
+    coding.seed = d_seed;
+    const Header header = make_header(geometry, coding, size, bias + headroom);
+    BurstWriter& writer = d_writers.get(geometry, geometry);
+    const BurstLayout layout(geometry, writer.start(header), header.symbols(),
+                             d_link.sps);
     // A packet that is sent again is scrambled differently, and so has other peaks.
     d_seed = (d_seed + 1) % 16;
 
@@ -54,17 +46,11 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
     std::fill(d_chips.end() - after, d_chips.end(), 0);
     float* burst = d_chips.data() + before;
 
-    const auto crc = packet_crc(pack_header(header, geometry), payload, size);
+    const auto crc = packet_crc(header, payload);
     d_message.assign(payload, payload + size);
     d_message.insert(d_message.end(), crc.begin(), crc.end());
-    const double headroom = settings.headroom.value_or(
-        best_headroom(geometry, settings.modulation, *settings.code));
-    // Under a peak limit, a scheme that needs a bias is best clipped alike at both ends.
-    const double own_bias = geometry.scheme->default_bias(settings.modulation);
-    const float bias = settings.bias.value_or(
-        settings.headroom ? own_bias : std::min(own_bias, headroom));
-    d_writer.write_known(header, layout, bias, burst);
-    d_writer.write_message(d_message, header.coding, layout, bias, burst);
+    writer.write_known(header, layout, bias, burst);
+    writer.write_payload(writer.codec().encode(d_message), layout, bias, burst);
 
     d_limit = settings.amplitude;
     d_gain = d_limit / ((bias + headroom) * geometry.sigma_x());

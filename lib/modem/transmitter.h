@@ -3,25 +3,11 @@
 
 #include "dsp/peak_limiter.h"
 #include "dsp/pulse.h"
+#include "modem/burst_settings.h"
 #include "modem/burst_writer.h"
-#include "modem/headroom.h"
-#include "modem/link.h"
-
-#include <optional>
+#include "modem/recent.h"
 
 namespace gr::unipolar::modem {
-
-/// What may change from one burst to the next.
-struct BurstSettings {
-    dsp::Modulation modulation;
-    const fec::Code* code;
-    std::optional<double> bias; ///< in sigma_x; unset is the scheme's default
-    double amplitude;           ///< no sample exceeds this
-    std::optional<double> headroom =
-        plain_headroom; ///< in sigma_x above the bias; unset is the best
-
-    void check(const Link& link) const;
-};
 
 /// "auto" is the positive pulse at baseband, and the root raised cosine on a carrier.
 dsp::Pulse parse_pulse(const std::string& text, bool baseband);
@@ -48,7 +34,8 @@ private:
 
     Link d_link;
     int d_padding_chips;
-    BurstWriter d_writer;
+    BurstPlanner d_planner;
+    Recent<BurstWriter> d_writers;
     dsp::Pulse d_pulse;
     dsp::PulseShaper d_shaper;
     dsp::PeakLimiter d_limiter;

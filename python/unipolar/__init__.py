@@ -27,6 +27,8 @@ try:
         hermitian_modulator,
         interference_filter,
         iterative_combiner,
+        layered_demodulator,
+        layered_modulator,
         mmse_combiner,
         negative_clipper,
         packet_rx,
@@ -45,6 +47,7 @@ except (ImportError, OSError) as error:
 
 from . import arrays, modem, pdu, radio, recordings
 from ._channels import intensity_channel
+from ._profiles import profile_sink
 from .radio._blocks import usrp_rx, usrp_tx
 
 __version__: str = _doctor.build_facts()["version"]
@@ -64,6 +67,8 @@ __all__ = [
     "intensity_channel",
     "interference_filter",
     "iterative_combiner",
+    "layered_demodulator",
+    "layered_modulator",
     "mmse_combiner",
     "modem",
     "negative_clipper",
@@ -72,6 +77,7 @@ __all__ = [
     "pdu",
     "peak_limiter",
     "preamble_inserter",
+    "profile_sink",
     "radio",
     "radio_channel",
     "recordings",

@@ -10,10 +10,23 @@ from typing import Any
 import numpy as np
 
 from . import _native
+from ._profiles import as_profile
 
 LINK = ("scheme", "fft_len", "cp_len", "sps")
 _SHARED = (*LINK, "baseband", "pulse")
-_SENDING = (*_SHARED, "modulation", "fec", "bias", "amplitude", "padding", "headroom")
+_SENDING = (
+    *_SHARED,
+    "modulation",
+    "fec",
+    "bias",
+    "amplitude",
+    "padding",
+    "headroom",
+    "layers",
+    "mode",
+    "profile",
+    "margin",
+)
 _RECEIVING = (*_SHARED, "combiner", "detector")
 
 _ACCEPTED: dict[type, tuple[Any, str]] = {
@@ -62,10 +75,20 @@ class Settings:
     headroom: float | str = 5.0
     combiner: str = "auto"
     detector: str = "envelope"
+    layers: int | None = None
+    mode: int | None = None
+    # It may be given as a file's name or an array, and is kept as a tuple.
+    profile: Any = None
+    margin: float = _native.DEFAULT_MARGIN_DB
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
-            value = checked(field.name, getattr(self, field.name), field.type)
+            given = getattr(self, field.name)
+            value = (
+                as_profile(given)
+                if field.name == "profile"
+                else checked(field.name, given, field.type)
+            )
             object.__setattr__(self, field.name, value)
 
     def replace(self, **changes: Any) -> "Settings":
@@ -85,8 +108,11 @@ class Settings:
 
 def combiners_of(scheme: str) -> tuple[str, ...]:
     """The combiners that a scheme can use, from the plainest to the best."""
-    best = _native.Geometry(scheme, Settings.fft_len, 0).best_combiner
-    return _native.COMBINERS[: _native.COMBINERS.index(best) + 1]
+    return tuple(_native.Geometry(scheme, Settings.fft_len, 0).combiners)
+
+
+def has_layers(scheme: str) -> bool:
+    return _native.Geometry(scheme, Settings.fft_len, 0).is_layered
 
 
 def needs_bias(scheme: str) -> bool:

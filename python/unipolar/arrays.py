@@ -36,11 +36,15 @@ def modulate(
     *,
     scheme: str = "flip",
     bias: float = 3.0,
+    layers: int | None = None,
 ) -> NDArray[np.float32]:
-    """Carriers to non-negative chips. `bias` is DCO's, in units of sigma_x."""
+    """Carriers to non-negative chips. `bias` is DCO's, in units of sigma_x.
+
+    A layered symbol takes the carriers of one layer after another.
+    """
     if not 0 <= bias <= 100:
         raise ValueError(f"bias must be from 0 to 100, not {bias}")
-    return _native.Geometry(scheme, fft_len, cp_len).modulate(carriers, bias)
+    return _native.Geometry(scheme, fft_len, cp_len, layers).modulate(carriers, bias)
 
 
 def combine(
@@ -52,6 +56,7 @@ def combine(
     combiner: str = "plain",
     noise_variance: float | None = None,
     envelope: bool = False,
+    layers: int | None = None,
 ) -> NDArray[np.float32]:
     """Chips to one bipolar value for each pair, as the combiner gives it.
 
@@ -60,7 +65,7 @@ def combine(
     """
     if combiner in ("iterative", "auto"):
         raise ValueError(f"combiner '{combiner}' works on carriers: call demodulate()")
-    geometry = _native.Geometry(scheme, fft_len, cp_len)
+    geometry = _native.Geometry(scheme, fft_len, cp_len, layers)
     return geometry.combine(_real(chips), combiner, _noise(noise_variance, combiner), envelope)
 
 
@@ -75,12 +80,14 @@ def demodulate(
     envelope: bool = False,
     modulation: str = "16qam",
     taps: Sequence[float] = (1.0,),
+    layers: int | None = None,
 ) -> NDArray[np.complex64]:
     """Chips to carriers: equalise for `taps`, combine, transform, and undo the shrinkage.
 
-    Only the iterative combiner uses `modulation`. The other arguments are as in combine().
+    Only the iterative combiner and the layered schemes use `modulation`. The other arguments are
+    as in combine().
     """
-    geometry = _native.Geometry(scheme, fft_len, cp_len)
+    geometry = _native.Geometry(scheme, fft_len, cp_len, layers)
     if np.iscomplexobj(taps):
         raise ValueError("taps must be real: they act on chips, after any detector")
     noise = _noise(noise_variance, combiner)

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._profiles import FileName, load_profile, save_profile
 from ._samples import as_samples
 from ._settings import Settings, checked
 
-__all__ = ["Packet", "Receiver", "Transmitter"]
+__all__ = ["Packet", "Receiver", "Transmitter", "load_profile", "save_profile"]
 
 
 class Transmitter:
@@ -36,6 +37,10 @@ class Transmitter:
         padding: int = 0,
         baseband: bool = False,
         headroom: float | str = 5.0,
+        layers: int | None = None,
+        mode: int | None = None,
+        profile: FileName | ArrayLike | None = None,
+        margin: float = _native.DEFAULT_MARGIN_DB,
     ) -> None:
         self._settings = Settings(
             fft_len,
@@ -50,6 +55,10 @@ class Transmitter:
             amplitude=amplitude,
             padding=padding,
             headroom=headroom,
+            layers=layers,
+            mode=mode,
+            profile=profile,
+            margin=margin,
         )
         self._modem = _native.Transmitter(self._settings)
         self._lock = threading.Lock()
@@ -60,10 +69,12 @@ class Transmitter:
         *,
         modulation: str | None = None,
         fec: str | None = None,
+        mode: int | None = None,
     ) -> NDArray[Any]:
         """The samples of one packet: complex64, or float32 at baseband.
 
-        `modulation` and `fec` apply to this packet alone. The receiver reads them from its header.
+        `modulation`, `fec` and `mode` apply to this packet alone, in place of any mode or profile
+        that the transmitter has. The receiver reads them from the packet's header.
         """
         try:
             data = memoryview(payload).tobytes()
@@ -73,13 +84,15 @@ class Transmitter:
             raise ValueError(
                 f"payload must have from 1 to {_native.MAX_PAYLOAD} bytes, not {len(data)}"
             )
-        own = self._settings
-        modulation = (
-            own.modulation if modulation is None else checked("modulation", modulation, str)
+        if mode is not None and (modulation is not None or fec is not None):
+            raise ValueError("mode chooses the modulation and the code: give it alone")
+        given = {"modulation": modulation, "fec": fec, "mode": mode}
+        changes = {name: value for name, value in given.items() if value is not None}
+        own = (
+            self._settings.replace(**{"mode": None, "profile": None} | changes) if changes else None
         )
-        fec = own.fec if fec is None else checked("fec", fec, str)
         with self._lock:
-            return self._modem.burst(data, modulation, fec)
+            return self._modem.burst(data, own)
 
 
 @dataclass(slots=True)
@@ -91,6 +104,7 @@ class Packet:
     payload: bytes
     """Empty if the burst was cut off."""
     modulation: str
+    """It is "loaded" if the carriers were loaded for a profile."""
     fec: str
     snr_db: float
     evm_db: float
@@ -105,6 +119,9 @@ class Packet:
     interference: bool
     """True if the packet failed at first, and the interference filter found something to remove."""
     scheme: str
+    layers: int
+    mode: int | None
+    """The packet's place on the ladder of modes, if it has one."""
     points: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
     """The equalised carriers, with a row for each symbol."""
     response: NDArray[np.complex64] | None = field(default=None, repr=False, compare=False)
@@ -120,7 +137,8 @@ class Packet:
 class Receiver:
     """Turns a stream of samples into packets. The result does not depend on how it is cut.
 
-    With `scheme="auto"`, it takes the scheme from each header.
+    With `scheme="auto"`, it takes the scheme from each header. A header of frame version 2
+    also gives N and the prefix, and is followed whatever the receiver's own settings are.
     With `details`, each packet also has `points`, `response` and `carrier_snr_db`.
     """
 
@@ -155,6 +173,11 @@ class Receiver:
         """Ends the stream, and returns the packets that were still waiting for samples."""
         with self._lock:
             return [Packet(*fields) for fields in self._modem.flush()]
+
+    def profile(self) -> NDArray[np.float32]:
+        """The SNR in dB of FFT bins 0 to N/2, for a transmitter to load. Empty before a packet."""
+        with self._lock:
+            return self._modem.profile()
 
     def packets_ok(self) -> int:
         """Packets whose CRC matched."""

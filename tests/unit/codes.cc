@@ -10,7 +10,7 @@ namespace {
 
 Bytes encoded(const fec::Code& code, const Bytes& bits)
 {
-    Bytes coded(code.coded_len(bits.size()));
+    Bytes coded(code.full_len(bits.size()));
     code.encode(bits.data(), bits.size(), coded.data());
     return coded;
 }
@@ -33,11 +33,12 @@ BOOST_AUTO_TEST_CASE(both_decoders_correct_errors_at_any_length)
             }
             const auto decoder = code->decoder(count);
             decoder->decode(soft.data(), count, fast.data());
-            decoder->decode(llrs.data(), count, slow.data(), extrinsic.data());
+            decoder->decode(llrs.data(), count, slow.data(), extrinsic.data(), 20);
             BOOST_TEST((fast == sent && slow == sent), code->name()
                                                            << ", " << count << " bits");
             if (count > 1000)
-                BOOST_CHECK_CLOSE(double(count) / coded.size(), code->rate(), 1);
+                BOOST_CHECK_CLOSE(double(count) / code->coded_len(count), code->rate(),
+                                  1);
         }
 }
 
@@ -50,7 +51,8 @@ BOOST_AUTO_TEST_CASE(the_trellis_gives_the_extrinsic_llrs_of_a_search_over_all_c
         for (float& llr : llrs)
             llr = std::round(normal(16)) / 8;
         Bytes bits(count);
-        code.decoder(count)->decode(llrs.data(), count, bits.data(), extrinsic.data());
+        code.decoder(count)->decode(llrs.data(), count, bits.data(), extrinsic.data(),
+                                    20);
 
         std::vector<std::array<float, 2>> best(llrs.size(), {-1e9F, -1e9F});
         for (int message = 0; message < 1 << count; ++message) {

@@ -13,12 +13,12 @@ BOOST_AUTO_TEST_CASE(transforms_as_the_inverse_dft_does)
 {
     for (const std::string& name : schemes().names())
         for (const int length : {8, 20, 256}) {
-            const Geometry geometry(name, length, 0);
+            const Geometry geometry(name, length, 0, 1);
             std::vector<Complex> carriers(geometry.carriers());
             for (Complex& carrier : carriers)
                 carrier = complex_normal();
             std::vector<float> values(geometry.values());
-            geometry.scheme->transform(length)->to_values(carriers.data(), values.data());
+            geometry.transform()->to_values(carriers.data(), values.data());
             for (int n = 0; n < geometry.values(); ++n) {
                 Complex sum;
                 for (int k = 0; k < geometry.carriers(); ++k)

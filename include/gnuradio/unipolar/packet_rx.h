@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <string>
+#include <vector>
 
 namespace gr::unipolar {
 
@@ -25,6 +26,9 @@ public:
 
     /// The SNR of the latest packet, good or bad. NaN before the first.
     virtual double snr_db() const = 0;
+    /// The SNR in dB of FFT bins 0 to N/2, for packet_tx to load. Empty before the first
+    /// packet.
+    virtual std::vector<float> profile() const = 0;
     virtual std::uint64_t packets_ok() const = 0;
     /// Of those, the packets that the carrier detector decoded.
     virtual std::uint64_t packets_by_carrier() const = 0;

@@ -8,6 +8,7 @@
 #include <optional>
 #include <string>
 #include <variant>
+#include <vector>
 
 namespace gr::unipolar {
 
@@ -25,7 +26,9 @@ public:
                      const std::string& fec = "1/2", std::optional<double> bias = {},
                      const std::string& pulse = "auto", double amplitude = 0.7,
                      int padding = 0, bool baseband = false, bool continuous = false,
-                     const headroom_t& headroom = 5.0);
+                     const headroom_t& headroom = 5.0, std::optional<int> layers = {},
+                     std::optional<int> mode = {}, const std::vector<float>& profile = {},
+                     double margin = 1);
 
     // These apply from the next burst.
     virtual void set_modulation(const std::string& modulation) = 0;
@@ -33,6 +36,10 @@ public:
     virtual void set_bias(std::optional<double> bias) = 0;
     virtual void set_amplitude(double amplitude) = 0;
     virtual void set_headroom(const headroom_t& headroom) = 0;
+    virtual void set_mode(std::optional<int> mode) = 0;
+    /// The SNR in dB of FFT bins 0 to N/2, as packet_rx::profile() gives it, or nothing.
+    virtual void set_profile(const std::vector<float>& profile) = 0;
+    virtual void set_margin(double margin) = 0;
 
     virtual std::uint64_t packets_sent() const = 0;
     /// PDUs that were malformed, or found the queue full.

@@ -74,16 +74,16 @@ private:
 class Aco : public PairedScheme
 {
     const char* name() const override { return "aco"; }
-    int fft_len_multiple() const override { return 4; }
 
-    SymbolShape shape(int fft_len, int) const override
+    SymbolShape shape(const Geometry& geometry) const override
     {
-        return {fft_len / 4, 2, fft_len / 2, 1, fft_len / 2};
+        const int length = geometry.fft_len_in_steps_of(4);
+        return {length / 4, 2, length / 2, 1, length / 2, std::sqrt(0.5F)};
     }
 
-    std::unique_ptr<Transform> transform(int fft_len) const override
+    std::unique_ptr<Transform> transform(const Geometry& geometry) const override
     {
-        return std::make_unique<OddBinTransform>(fft_len);
+        return std::make_unique<OddBinTransform>(geometry.fft_len);
     }
 };
 

@@ -11,14 +11,15 @@ class Dco : public Scheme
 {
     const char* name() const override { return "dco"; }
 
-    SymbolShape shape(int fft_len, int) const override
+    SymbolShape shape(const Geometry& geometry) const override
     {
-        return {fft_len / 2 - 1, 1, fft_len, 1, 0};
+        const int length = geometry.fft_len_in_steps_of(2);
+        return {length / 2 - 1, 1, length, 1, 0, HermitianTransform::sigma_x(length)};
     }
 
-    std::unique_ptr<Transform> transform(int fft_len) const override
+    std::unique_ptr<Transform> transform(const Geometry& geometry) const override
     {
-        return std::make_unique<HermitianTransform>(fft_len);
+        return std::make_unique<HermitianTransform>(geometry.fft_len);
     }
 
     void frame(const Geometry& geometry, const float* values, float bias,

@@ -12,14 +12,20 @@ class Flip : public PairedScheme
 {
     const char* name() const override { return "flip"; }
 
-    SymbolShape shape(int fft_len, int cp_len) const override
+    SymbolShape shape(const Geometry& geometry) const override
     {
-        return {fft_len / 2 - 1, 1, fft_len, 2, cp_len + fft_len};
+        const int length = geometry.fft_len_in_steps_of(2);
+        return {length / 2 - 1,
+                1,
+                length,
+                2,
+                geometry.block_len(),
+                HermitianTransform::sigma_x(length)};
     }
 
-    std::unique_ptr<Transform> transform(int fft_len) const override
+    std::unique_ptr<Transform> transform(const Geometry& geometry) const override
     {
-        return std::make_unique<HermitianTransform>(fft_len);
+        return std::make_unique<HermitianTransform>(geometry.fft_len);
     }
 };
 

@@ -8,6 +8,7 @@
 
 namespace gr::unipolar::dsp {
 
+class Scheme;
 struct Geometry;
 
 /// The sizes of one OFDM symbol.
@@ -22,6 +23,24 @@ struct SymbolShape {
     /// The distance from the chip that carries a value's positive part to the one that
     /// carries its negative part. It is zero if each value has only one chip.
     int pair_distance;
+    /// The RMS of the bipolar signal when the carriers have unit energy. For a sum of
+    /// layers, it is that of a Flip signal with the same mean power.
+    float sigma_x;
+};
+
+/// One of the signals whose sum is a layered symbol. It is itself a run of symbols of a
+/// paired scheme, with no prefix, whose positive and negative halves are repeated.
+struct Layer {
+    const Scheme* scheme;
+    int fft_len;
+    /// The number of its symbols in one layered symbol.
+    int symbols;
+    /// Its bin n lies in bin n * bin_step of the layered symbol.
+    int bin_step;
+    /// Behind its first prefix, the layered symbol has `halves` halves of this layer,
+    /// `stride` chips apart. Each is sent `hold` times in a row, and all of them again
+    /// if there is room.
+    int halves, stride, hold;
 };
 
 /// The levels of a burst, in units of the bipolar signal's RMS, sigma_x.
@@ -51,16 +70,20 @@ public:
     virtual ~Scheme() = default;
     virtual const char* name() const = 0;
 
-    /// The length of the FFT must be a multiple of this.
-    virtual int fft_len_multiple() const { return 2; }
-    virtual SymbolShape shape(int fft_len, int cp_len) const = 0;
-    virtual std::unique_ptr<Transform> transform(int fft_len) const = 0;
+    /// Zero for a scheme that has no layers.
+    virtual int default_layers() const { return 0; }
+    /// A scheme that has no layers is its own only layer.
+    virtual Layer layer(const Geometry& geometry, int index) const;
+
+    /// Throws unless the scheme can have the FFT length and the layers of `geometry`.
+    virtual SymbolShape shape(const Geometry& geometry) const = 0;
+    virtual std::unique_ptr<Transform> transform(const Geometry& geometry) const = 0;
 
     /// Turns one symbol's bipolar values into non-negative chips, leaving room for the
     /// prefixes.
     virtual void frame(const Geometry& geometry, const float* values, float bias,
                        float* chips) const = 0;
-    /// The plain receiver, which is the linear inverse of frame().
+    /// The plain receiver, which is the inverse of frame().
     virtual void recombine(const Geometry& geometry, const float* chips,
                            float* values) const = 0;
 

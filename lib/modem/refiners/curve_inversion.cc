@@ -43,7 +43,7 @@ bool is_curved(const float* heard, const float* expected, int count,
     const auto [lowest, highest] = std::minmax_element(expected, expected + count);
     const float scale = bin_count / (*highest - *lowest);
     // Noise lifts the low end of an envelope, which is not the curve that we seek.
-    const float lift = channel.rician ? 1.3F * channel.noise_variance : 0;
+    const float lift = channel.rician ? dsp::lift_ratio * channel.noise_variance : 0;
     std::vector<float> x(count);
     for (int k = 0; k < count; ++k)
         x[k] = lift > 0 ? std::sqrt(expected[k] * expected[k] + lift) : expected[k];
@@ -154,8 +154,10 @@ class CurveInversion : public Refiner
             // levels.
             dsp::ChannelEstimator estimator(sent, opening_len,
                                             payload.link().geometry.cp_len);
+            const float pole = detection.channel.pole;
             detection.channel = estimator.estimate(detection.chips.data(), false);
             detection.channel.drifting |= payload.link().baseband;
+            detection.channel.pole = pole;
             if (payload.decode(first_combiner(combiner)))
                 return true;
             if (payload.message() == earlier)

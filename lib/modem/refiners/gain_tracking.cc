@@ -111,7 +111,8 @@ class GainTracking : public Refiner
                                   .reading);
         };
         read({0, training_len}, true);
-        read({training_len, opening_len}, true);
+        for (int symbol = 0; symbol < payload.layout().header_symbols(); ++symbol)
+            read(BurstLayout::header_span(symbol), true);
         for (const dsp::Span span : payload.layout().stretches(stretch_chips / 2)) {
             const int length = span.end - span.first,
                       pieces = length > 2 * stretch_chips ? length / stretch_chips : 1;

@@ -6,7 +6,7 @@ namespace gr::unipolar::modem {
 // Each of these is defined in the file of its name.
 std::unique_ptr<Refiner> peak_recovery(const Link&), gain_tracking(const Link&),
     tap_tracking(const Link&), iterative_combining(const Link&),
-    curve_inversion(const Link&);
+    layer_rounds(const Link&), curve_inversion(const Link&);
 
 namespace {
 
@@ -17,9 +17,10 @@ public:
     {
         // A curve may be mistaken for fading or for clipping, so it comes last and starts
         // afresh. The iterative combiner is then tried once more.
-        for (const auto make :
-             {peak_recovery, gain_tracking, tap_tracking, iterative_combining,
-              curve_inversion, iterative_combining})
+        const auto rounds =
+            link.geometry.is_layered() ? layer_rounds : iterative_combining;
+        for (const auto make : {peak_recovery, gain_tracking, tap_tracking, rounds,
+                                curve_inversion, rounds})
             d_refiners.push_back(make(link));
     }
 

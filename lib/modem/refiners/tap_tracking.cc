@@ -20,19 +20,19 @@ class TapTracking : public Refiner
 {
 public:
     explicit TapTracking(const Link& link)
-        : d_geometry(link.geometry), d_equalizer(d_geometry), d_demodulator(d_geometry),
+        : d_geometry(link.geometry), d_equalizer(d_geometry), d_receiver(d_geometry),
           d_modulator(d_geometry), d_symbol(d_geometry.symbol_len()),
-          d_points(d_geometry.carriers()), d_labels(d_points.size())
+          d_points(d_geometry.carriers())
     {
     }
 
 private:
     bool refine(Payload& payload, dsp::Combiner combiner) override
     {
-        const std::vector<float>& noises = payload.carriers().noise;
+        const std::vector<float>& noises = payload.carriers(0).noise;
         const float noise = dsp::mean(noises.data(), noises.size());
-        const float half_step =
-            dsp::mean(payload.map().half_steps().data(), d_geometry.carriers());
+        const dsp::CarrierMap& map = payload.codec().maps().front();
+        const float half_step = dsp::mean(map.half_steps().data(), map.carriers());
         if (!(noise < max_relative_noise * half_step * half_step &&
               payload.error_power() > min_excess_error * noise))
             return false;
@@ -46,11 +46,12 @@ private:
             dsp::Channel channel =
                 estimator.estimate(&detection.chips[span.first], false);
             channel.drifting = detection.channel.drifting;
+            channel.pole = detection.channel.pole;
             return channel;
         };
 
         std::vector<dsp::Channel> channels;
-        dsp::Channel channel = fit({training_len, opening_len});
+        dsp::Channel channel = fit(layout.header_span(layout.header_symbols() - 1));
         for (const dsp::Span span : layout.stretches(stretch_chips)) {
             const int first = channels.size();
             int end = first;
@@ -82,10 +83,9 @@ private:
         payload.layout().gather(symbol, payload.detection.chips.data(), d_symbol.data());
         d_equalizer.set_channel(channel, training_unit(d_geometry));
         d_equalizer.equalize(d_symbol.data(), d_symbol.data());
-        d_demodulator.configure(combiner, d_equalizer.noise());
-        d_demodulator.demodulate(d_symbol.data(), d_points.data());
-        payload.map().decide(d_points.data(), d_labels.data());
-        payload.map().map(d_labels.data(), d_points.data());
+        d_receiver.configure(combiner, d_equalizer.noise(), payload.codec().maps());
+        d_receiver.demodulate(d_symbol.data(), d_points.data());
+        d_receiver.decide(d_points.data());
         d_modulator.modulate(d_points.data(), assumed_bias(d_geometry), d_symbol.data());
         to_training_units(d_geometry, payload.detection.limits, d_symbol.data(),
                           d_symbol.size());
@@ -94,11 +94,10 @@ private:
 
     dsp::Geometry d_geometry;
     dsp::Equalizer d_equalizer;
-    dsp::Demodulator d_demodulator;
+    dsp::SymbolReceiver d_receiver;
     dsp::Modulator d_modulator;
     std::vector<float> d_sent, d_symbol;
     std::vector<dsp::Complex> d_points;
-    Bytes d_labels;
 };
 
 } // namespace

@@ -28,9 +28,16 @@ class Case:
     bytes: int = 500
     # With "auto", the row gives the peak SNR.
     headroom: float | str = 5.0
+    layers: int = 1
 
 
-_PARSERS: dict[str, Any] = {"bias": float, "echo_db": float, "echo_chips": float, "bytes": int}
+_PARSERS: dict[str, Any] = {
+    "bias": float,
+    "echo_db": float,
+    "echo_chips": float,
+    "bytes": int,
+    "layers": int,
+}
 
 
 @functools.cache

@@ -15,6 +15,8 @@
 #include <gnuradio/unipolar/hermitian_modulator.h>
 #include <gnuradio/unipolar/interference_filter.h>
 #include <gnuradio/unipolar/iterative_combiner.h>
+#include <gnuradio/unipolar/layered_demodulator.h>
+#include <gnuradio/unipolar/layered_modulator.h>
 #include <gnuradio/unipolar/mmse_combiner.h>
 #include <gnuradio/unipolar/negative_clipper.h>
 #include <gnuradio/unipolar/packet_rx.h>
@@ -27,14 +29,40 @@
 
 namespace {
 
-template <typename Block, typename... Arguments>
-auto bind(py::module& module, const char* name, const Arguments&... arguments)
+template <typename Block>
+auto declare(py::module& module, const char* name)
 {
     using Base = std::conditional_t<std::is_base_of_v<gr::sync_block, Block>,
                                     gr::sync_block, gr::block>;
     return py::class_<Block, Base, std::shared_ptr<Block>>(module, name,
-                                                           py::multiple_inheritance())
-        .def(py::init(&Block::make), arguments...);
+                                                           py::multiple_inheritance());
+}
+
+template <typename Block, typename... Arguments>
+auto bind(py::module& module, const char* name, const Arguments&... arguments)
+{
+    return declare<Block>(module, name).def(py::init(&Block::make), arguments...);
+}
+
+/// Python reads a profile's file, and checks its values.
+std::vector<float> as_profile(const py::object& profile)
+{
+    const py::object values =
+        py::module::import("gnuradio.unipolar._profiles").attr("as_profile")(profile);
+    return values.is_none() ? std::vector<float>() : values.cast<std::vector<float>>();
+}
+
+auto make_packet_tx(int fft_len, int cp_len, int sps, const std::string& scheme,
+                    const std::string& modulation, const std::string& fec,
+                    std::optional<double> bias, const std::string& pulse,
+                    double amplitude, int padding, bool baseband, bool continuous,
+                    const gr::unipolar::packet_tx::headroom_t& headroom,
+                    std::optional<int> layers, std::optional<int> mode,
+                    const py::object& profile, double margin)
+{
+    return gr::unipolar::packet_tx::make(
+        fft_len, cp_len, sps, scheme, modulation, fec, bias, pulse, amplitude, padding,
+        baseband, continuous, headroom, layers, mode, as_profile(profile), margin);
 }
 
 } // namespace
@@ -58,6 +86,14 @@ void bind_blocks(py::module& module)
         .def("set_bias_db", &dco_modulator::set_bias_db, "bias_db"_a,
              "From the next symbol on.");
     bind<dco_demodulator>(module, "dco_demodulator", fft_len, cp_len, bias_db);
+    const py::arg_v layered_scheme("scheme", "laco"), layers("layers", py::none());
+    bind<layered_modulator>(module, "layered_modulator", fft_len, cp_len, named,
+                            layered_scheme, layers);
+    bind<layered_demodulator>(module, "layered_demodulator", fft_len, cp_len, named,
+                              layered_scheme, layers, modulation,
+                              "combiner"_a = "iterative")
+        .def("set_combiner", &layered_demodulator::set_combiner, "combiner"_a,
+             "From the next symbol on.");
 
     const py::arg_v enabled("enabled", true);
     const char* bypass = "While it is disabled, the block passes its input on unchanged.";
@@ -111,10 +147,22 @@ void bind_blocks(py::module& module)
         .def("set_carrier_offset", &radio_channel::set_carrier_offset, "carrier_offset"_a,
              "As a share of the chip rate.");
 
-    bind<packet_tx>(module, "packet_tx", fft_len, cp_len, named, sps, scheme, modulation,
-                    "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
-                    "amplitude"_a = 0.7, "padding"_a = 0, baseband,
-                    "continuous"_a = false, "headroom"_a = 5.0)
+    declare<packet_tx>(module, "packet_tx")
+        .def(py::init(&make_packet_tx), fft_len, cp_len, named, sps, scheme, modulation,
+             "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
+             "amplitude"_a = 0.7, "padding"_a = 0, baseband, "continuous"_a = false,
+             "headroom"_a = 5.0, "layers"_a = py::none(), "mode"_a = py::none(),
+             "profile"_a = py::none(), "margin"_a = 1.0)
+        .def("set_mode", &packet_tx::set_mode, "mode"_a,
+             "A place on the ladder, or None, from the next burst on.")
+        .def(
+            "set_profile",
+            [](packet_tx& self, const py::object& profile) {
+                self.set_profile(as_profile(profile));
+            },
+            "profile"_a, "A file, each bin's SNR in dB, or None, from the next burst on.")
+        .def("set_margin", &packet_tx::set_margin, "margin"_a,
+             "In dB, from the next burst on.")
         .def("set_headroom", &packet_tx::set_headroom, "headroom"_a,
              "In units of sigma_x, or 'auto', from the next burst on.")
         .def("set_modulation", &packet_tx::set_modulation, "modulation"_a,
@@ -137,6 +185,8 @@ void bind_blocks(py::module& module)
              "From the next packet on.")
         .def("snr_db", &packet_rx::snr_db,
              "Of the latest packet, good or bad. NaN before the first.")
+        .def("profile", &packet_rx::profile,
+             "The SNR in dB of FFT bins 0 to N/2. Empty before the first packet.")
         .def("packets_ok", &packet_rx::packets_ok, "Packets whose CRC matched.")
         .def("packets_by_carrier", &packet_rx::packets_by_carrier,
              "Of those, the packets that the carrier detector decoded.")

@@ -5,6 +5,7 @@
 #include "dsp/equalizer.h"
 #include "dsp/modulator.h"
 #include "dsp/noise_filters.h"
+#include "dsp/symbol_receiver.h"
 #include "fec/code.h"
 
 namespace {
@@ -93,9 +94,9 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
             "taps apply to a linear channel, not to an envelope");
     Equalizer equalizer(geometry);
     equalizer.set_channel(channel);
-    Demodulator demodulator(geometry);
-    const CarrierMap map(modulations.parse(modulation), geometry.carriers());
-    demodulator.configure(geometry.parse_combiner(combiner), equalizer.noise(), &map);
+    SymbolReceiver demodulator(geometry);
+    const LayerMaps maps = uniform_maps(geometry, modulations.parse(modulation));
+    demodulator.configure(geometry.parse_combiner(combiner), equalizer.noise(), maps);
     std::vector<float> symbol(geometry.symbol_len());
     return by_symbol<Complex>(chips, geometry.symbol_len(), geometry.carriers(),
                               [&](auto* in, auto* out) {
@@ -107,11 +108,20 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
 /// Runs the demodulator's transform alone, over and over, for timing it.
 void transform(const Geometry& geometry, int repeats)
 {
-    const auto ofdm = geometry.scheme->transform(geometry.fft_len);
+    const auto ofdm = geometry.transform();
     const std::vector<float> values(geometry.values(), 1);
     std::vector<Complex> carriers(geometry.carriers());
     for (int i = 0; i < repeats; ++i)
         ofdm->to_carriers(values.data(), carriers.data());
+}
+
+std::vector<std::string> combiners_of(const Geometry& geometry)
+{
+    std::vector<std::string> usable;
+    for (const Combiner combiner : combiners.values())
+        if (geometry.can_use(combiner))
+            usable.push_back(combiners.name(combiner));
+    return usable;
 }
 
 template <typename Value>
@@ -132,17 +142,18 @@ void bind_kernels(py::module& module)
     module.attr("PULSES") = names(pulses);
 
     py::class_<Geometry>(module, "Geometry")
-        .def(py::init<std::string, int, int>())
+        .def(py::init<std::string, int, int, std::optional<int>>(), "scheme"_a,
+             "fft_len"_a, "cp_len"_a, "layers"_a = py::none())
+        .def_readonly("layers", &Geometry::layers)
+        .def_property_readonly("is_layered", &Geometry::is_layered)
+        .def("bin", &Geometry::bin)
         .def_property_readonly("carriers", &Geometry::carriers)
         .def_property_readonly("symbol_len", &Geometry::symbol_len)
         .def_property_readonly("sigma_x", &Geometry::sigma_x)
         .def_property_readonly(
             "min_bias",
             [](const Geometry& geometry) { return geometry.scheme->levels().min_bias; })
-        .def_property_readonly("best_combiner",
-                               [](const Geometry& geometry) {
-                                   return combiners.name(geometry.parse_combiner("auto"));
-                               })
+        .def_property_readonly("combiners", combiners_of)
         .def("modulate", modulate)
         .def("combine", combine)
         .def("demodulate", demodulate)

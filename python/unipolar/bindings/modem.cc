@@ -4,6 +4,7 @@
 #include "bindings.h"
 
 #include "dsp/tuner.h"
+#include "modem/modes.h"
 #include "modem/receiver.h"
 #include "modem/transmitter.h"
 
@@ -26,7 +27,9 @@ public:
 
     modem::Link link() const
     {
-        return {get("scheme"), get<int>("fft_len"), get<int>("cp_len"), get<int>("sps"),
+        return {{get("scheme"), get<int>("fft_len"), get<int>("cp_len"),
+                 get<std::optional<int>>("layers")},
+                get<int>("sps"),
                 get<bool>("baseband")};
     }
 
@@ -44,9 +47,15 @@ public:
 
     modem::BurstSettings burst() const
     {
-        return {dsp::modulations.parse(get("modulation")), fec::codes().parse(get("fec")),
-                get<std::optional<double>>("bias"), get<double>("amplitude"),
-                modem::parse_headroom(get<modem::HeadroomSetting>("headroom"))};
+        return {dsp::modulations.parse(get("modulation")),
+                fec::codes().parse(get("fec")),
+                get<std::optional<double>>("bias"),
+                get<double>("amplitude"),
+                modem::parse_headroom(get<modem::HeadroomSetting>("headroom")),
+                get<std::optional<int>>("mode"),
+                get<std::optional<std::vector<float>>>("profile").value_or(
+                    std::vector<float>()),
+                get<double>("margin")};
     }
 
 private:
@@ -66,17 +75,15 @@ public:
         : d_link(settings.link()), d_settings(settings.burst()),
           d_transmitter(d_link, settings.pulse(), settings.get<int>("padding"))
     {
-        d_settings.check(d_link);
+        modem::BurstPlanner(d_link).plan(d_settings);
     }
 
-    py::array burst(const py::bytes& payload, const std::string& modulation,
-                    const std::string& fec)
+    py::array burst(const py::bytes& payload, py::object changed)
     {
-        d_settings.modulation = dsp::modulations.parse(modulation);
-        d_settings.code = fec::codes().parse(fec);
         const std::string_view bytes = payload;
         d_transmitter.load(reinterpret_cast<const std::uint8_t*>(bytes.data()),
-                           bytes.size(), d_settings);
+                           bytes.size(),
+                           changed.is_none() ? d_settings : Settings(changed).burst());
         return d_link.baseband ? read<float>() : read<Complex>();
     }
 
@@ -106,7 +113,7 @@ public:
           d_with_details(with_details),
           d_receiver(d_link, [this](const modem::Packet& packet) { keep(packet); })
     {
-        d_receiver.set_combiner(d_link.geometry.parse_combiner(settings.get("combiner")));
+        d_receiver.set_combiner(d_link.parse_combiner(settings.get("combiner")));
         d_receiver.set_detector(
             modem::parse_detector(settings.get("detector"), d_link.baseband));
     }
@@ -124,6 +131,7 @@ public:
     }
 
     const modem::ReceiverCounts& counts() const { return d_receiver.counts(); }
+    py::array profile() const { return copied(d_receiver.profile_meter().snr_db()); }
 
 private:
     /// What outlives the receiver's callback, which runs without the GIL.
@@ -148,7 +156,7 @@ private:
         kept.facts = packet;
         kept.payload.assign(packet.payload, packet.payload + packet.size);
         if (d_with_details) {
-            kept.points = packet.details.carriers().points;
+            kept.points = packet.details.points();
             kept.carriers = packet.details.link().geometry.carriers();
             if (packet.size > 0) {
                 const int count = packet.details.layout().needed_chips();
@@ -169,13 +177,13 @@ private:
         py::list packets;
         for (const Kept& kept : std::exchange(d_kept, {})) {
             const modem::PacketFacts& facts = kept.facts;
-            py::object fields =
-                py::make_tuple(facts.ok, py::bytes(kept.payload),
-                               dsp::modulations.name(facts.coding.modulation),
-                               facts.coding.code->name(), facts.snr_db, facts.evm_db,
-                               facts.clock_ppm, facts.sample_offset, facts.sample_count,
-                               facts.carrier_offset, dsp::detectors.name(facts.detector),
-                               facts.interference, facts.scheme->name());
+            py::object fields = py::make_tuple(
+                facts.ok, py::bytes(kept.payload), facts.coding.modulation_name(),
+                facts.coding.code->name(), facts.snr_db, facts.evm_db, facts.clock_ppm,
+                facts.sample_offset, facts.sample_count, facts.carrier_offset,
+                dsp::detectors.name(facts.detector), facts.interference,
+                facts.scheme->name(), facts.layers,
+                facts.mode < 0 ? std::nullopt : std::optional(facts.mode));
             if (d_with_details)
                 fields =
                     fields +
@@ -194,6 +202,28 @@ private:
     std::vector<Kept> d_kept;
 };
 
+/// What the settings come to for a packet of `size` bytes.
+py::dict plan(py::object given, int size)
+{
+    const Settings settings(given);
+    const modem::Link link = settings.link();
+    const auto [geometry, coding, bias, headroom] =
+        modem::BurstPlanner(link).plan(settings.burst());
+    const modem::Header header =
+        modem::make_header(geometry, coding, size, bias + headroom);
+    const modem::BurstLayout layout(geometry, modem::BurstWriter(geometry).start(header),
+                                    header.symbols(), link.sps);
+    const dsp::Levels levels = geometry.scheme->levels();
+    const double floor = bias - levels.min_bias, height = levels.training_height;
+    return py::dict("scheme"_a = geometry.scheme->name(), "layers"_a = geometry.layers,
+                    "modulation"_a = coding.modulation_name(),
+                    "fec"_a = coding.code->name(), "headroom"_a = headroom,
+                    "chips"_a = modem::lead_len + layout.chips() + modem::tail_len,
+                    "peak_to_training_db"_a =
+                        dsp::decibels(std::pow(bias + headroom, 2) /
+                                      (floor * (floor + height) + height * height / 2)));
+}
+
 template <auto Count>
 auto count_of(const ArrayReceiver& receiver)
 {
@@ -209,6 +239,9 @@ void bind_modem(py::module& module)
     module.def("code_rate",
                [](const std::string& name) { return fec::codes().parse(name)->rate(); });
     module.attr("MAX_PAYLOAD") = modem::max_payload_len;
+    module.attr("MODE_COUNT") = modem::modes().size();
+    module.attr("DEFAULT_MARGIN_DB") = modem::default_margin_db;
+    module.def("plan", plan);
 
     py::class_<ArrayTransmitter>(module, "Transmitter")
         .def(py::init([](py::object settings) {
@@ -222,6 +255,7 @@ void bind_modem(py::module& module)
         }))
         .def("push", &ArrayReceiver::push)
         .def("flush", &ArrayReceiver::flush)
+        .def("profile", &ArrayReceiver::profile)
         .def_property_readonly("packets_ok", count_of<&Counts::packets_ok>)
         .def_property_readonly("packets_by_carrier",
                                count_of<&Counts::packets_by_carrier>)

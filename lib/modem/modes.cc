@@ -1,0 +1,26 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/modes.h"
+
+namespace gr::unipolar::modem {
+
+const std::vector<Mode>& modes()
+{
+    static const std::vector<Mode> ladder{
+        {"flip", 1, "qpsk", "ldpc-1/2"},
+    };
+    return ladder;
+}
+
+int mode_of(const Header& header)
+{
+    const auto found =
+        std::find_if(modes().begin(), modes().end(), [&](const Mode& mode) {
+            return std::string_view(header.coding.code->name()) == mode.fec &&
+                   header.coding.modulation_name() == mode.modulation &&
+                   std::string_view(header.geometry.scheme->name()) == mode.scheme &&
+                   header.geometry.layers == mode.layers;
+        });
+    return found == modes().end() ? -1 : found - modes().begin();
+}
+
+} // namespace gr::unipolar::modem
