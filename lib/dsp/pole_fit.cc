@@ -11,7 +11,7 @@ namespace gr::unipolar::dsp {
 namespace {
 
 /// A tail is long if the taps from this delay on hold this share of the gain at 0 Hz.
-constexpr int tail_start = 4;
+constexpr int tail_start = 2;
 constexpr float min_tail_share = 0.15F;
 constexpr double shortest_decay_chips = 1, longest_decay_chips = 100;
 constexpr int search_steps = 10;
@@ -23,10 +23,9 @@ constexpr float tolerance = 1.08F;
 
 /// Least squares, with the known chips behind the pole as regressors. The noise is then
 /// still white, as it would not be if the received chips were filtered instead.
-Channel fit(const std::vector<float>& known, const float* chips, double decay_chips,
+Channel fit(const std::vector<float>& known, const float* chips, float pole,
             int precursors, int echoes)
 {
-    const float pole = std::exp(-1 / decay_chips);
     std::vector<float> slow(echoes);
     slow.insert(slow.end(), known.begin(), known.end());
     restore_pole(pole, slow.data(), slow.size());
@@ -62,10 +61,11 @@ Channel fit(const std::vector<float>& known, const float* chips, double decay_ch
 }
 
 /// A golden-section search over the logarithm of the decay.
-double best_decay_chips(const std::vector<float>& known, const float* chips)
+float best_pole(const std::vector<float>& known, const float* chips)
 {
+    const auto pole_at = [](double log_decay) { return std::exp(-std::exp(-log_decay)); };
     const auto error = [&](double log_decay) {
-        return fit(known, chips, std::exp(log_decay), 2, 2).noise_variance;
+        return fit(known, chips, pole_at(log_decay), 2, 2).noise_variance;
     };
     constexpr double golden = 0.381966;
     double near = std::log(shortest_decay_chips), far = std::log(longest_decay_chips);
@@ -80,7 +80,7 @@ double best_decay_chips(const std::vector<float>& known, const float* chips)
             far = std::exchange(near, tried);
         }
     }
-    return std::exp(best);
+    return pole_at(best);
 }
 
 bool has_long_tail(const Channel& channel)
@@ -95,20 +95,25 @@ bool has_long_tail(const Channel& channel)
 
 } // namespace
 
-std::optional<Channel> fit_pole(const std::vector<float>& known, const float* chips,
-                                const Channel& fitted)
+float find_pole(const std::vector<float>& known, const float* chips,
+                const Channel& fitted)
 {
     if (!has_long_tail(fitted))
-        return {};
-    const double decay_chips = best_decay_chips(known, chips);
-    Channel channel = fit(known, chips, decay_chips, 2, 3);
-    const Channel longer = fit(known, chips, decay_chips, 4, 12);
+        return 0;
+    const float pole = best_pole(known, chips);
+    return fit(known, chips, pole, 4, 8).noise_variance <
+                   tolerance * fitted.noise_variance
+               ? pole
+               : 0;
+}
+
+Channel fit_behind_pole(const std::vector<float>& known, const float* chips, float pole)
+{
+    Channel channel = fit(known, chips, pole, 2, 2);
+    const Channel longer = fit(known, chips, pole, 4, 12);
     if (channel.noise_variance > tolerance * longer.noise_variance)
         channel = longer;
-    if (!(channel.noise_variance < tolerance * fitted.noise_variance))
-        return {};
     channel.drifting = true;
-    channel.signal_power = fitted.signal_power;
     channel.noise_power = channel.noise_variance;
     channel.noise_variance *= 1 + channel.pole * channel.pole;
     return channel;

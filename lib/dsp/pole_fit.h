@@ -3,18 +3,18 @@
 
 #include "dsp/channel_estimator.h"
 
-#include <optional>
-
 /// A slow LED or detector is a low-pass filter, whose response can outlast any prefix.
 /// One pole describes that tail, and the filter 1 - pole z^-1 removes it. What remains is
 /// a short channel, and noise whose colour is known.
 namespace gr::unipolar::dsp {
 
-/// If `fitted` has a long tail, and a pole explains `chips` as well as its taps do,
-/// returns the channel that the chips will have after remove_pole(). Nothing was sent
-/// before `known`.
-std::optional<Channel> fit_pole(const std::vector<float>& known, const float* chips,
-                                const Channel& fitted);
+/// The pole, if `fitted` has a long tail and a pole explains `chips` as well as its taps
+/// do. Otherwise zero. Nothing was sent before `known`.
+float find_pole(const std::vector<float>& known, const float* chips,
+                const Channel& fitted);
+
+/// The channel that the chips will have after remove_pole().
+Channel fit_behind_pole(const std::vector<float>& known, const float* chips, float pole);
 
 /// Each of these works in place, and undoes the other.
 void remove_pole(float pole, float* chips, int count);

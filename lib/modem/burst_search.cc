@@ -38,7 +38,7 @@ std::optional<BurstSearch::Hit> BurstSearch::find(SampleWindow& window)
             continue;
         }
         if (d_polarity != 0)
-            return Hit{d_cursor, d_polarity, false};
+            return Hit{d_cursor, d_polarity, d_is_faint, false};
 
         window.forget_before(std::min(d_cursor, d_filtered_cursor) - d_history);
         const std::int64_t available = window.end() - d_cursor;
@@ -47,6 +47,7 @@ std::optional<BurstSearch::Hit> BurstSearch::find(SampleWindow& window)
         const auto found = d_search.find(window.at(d_cursor), available, d_span_chips);
         d_cursor += found.position;
         d_polarity = found.polarity;
+        d_is_faint = found.is_faint;
         d_span_chips = std::min(2 * d_span_chips, SyncSearch::max_span_chips);
     }
 }
@@ -73,7 +74,7 @@ std::optional<BurstSearch::Hit> BurstSearch::search_filtered(const SampleWindow&
             // The likelier carrier keeps a sync word that both show.
             const std::int64_t position = d_filtered_cursor + found.position;
             if (found.polarity != 0 && (!earliest || position < earliest->position - hop))
-                earliest = Hit{position, found.polarity, true, carrier};
+                earliest = Hit{position, found.polarity, found.is_faint, true, carrier};
         }
         if (earliest)
             return earliest;

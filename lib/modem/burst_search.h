@@ -22,6 +22,7 @@ public:
     struct Hit {
         std::int64_t position; ///< of the sync word's first chip
         int polarity;
+        bool is_faint;
         bool needed_filter;
         /// The carrier that the filter assumed, in cycles per sample.
         std::optional<double> carrier = {};
@@ -50,6 +51,7 @@ private:
     dsp::InterferenceFilter d_filter;
     std::int64_t d_cursor = 0, d_filtered_cursor = 0;
     int d_polarity = 0;
+    bool d_is_faint = false;
     int d_span_chips;
 };
 

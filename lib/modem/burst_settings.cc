@@ -89,10 +89,9 @@ BurstPlan BurstPlanner::plan_loading(const BurstSettings& settings) const
                                       : clipping_noise(d_geometry, headroom);
         std::vector<float> noise;
         for (const float snr_db : settings.profile_db)
-            noise.push_back(distortion +
-                            chip_noise * own.chips_per_value() * own.carrier_gain() *
-                                std::pow(10, (settings.margin_db - snr_db) / 10));
-        const auto coding = load(d_geometry, noise);
+            noise.push_back(chip_noise * own.chips_per_value() * own.carrier_gain() *
+                            std::pow(10, (settings.margin_db - snr_db) / 10));
+        const auto coding = load(d_geometry, noise, distortion);
         return coding ? std::optional(BurstPlan{d_geometry, *coding, bias, headroom})
                       : std::nullopt;
     };

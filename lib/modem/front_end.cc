@@ -63,15 +63,11 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
     detection.forget_refinements();
     detection.channel.pole = 0;
     estimate_channel(detection);
-    remove_slow_tail(count, detection);
-}
-
-void FrontEnd::remove_slow_tail(int count, Detection& detection)
-{
-    float* chips = detection.chips.data();
-    if (const auto shortened = dsp::fit_pole(training(), chips, detection.channel)) {
-        detection.channel = *shortened;
-        dsp::remove_pole(shortened->pole, chips, count);
+    if (d_pole > 0) {
+        const float signal_power = detection.channel.signal_power;
+        detection.channel = dsp::fit_behind_pole(training(), chips.data(), d_pole);
+        detection.channel.signal_power = signal_power;
+        dsp::remove_pole(d_pole, chips.data(), count);
     }
 }
 
@@ -103,10 +99,18 @@ void FrontEnd::remove_baseline_wander(const dsp::Geometry& geometry, Detection& 
 void FrontEnd::detect_header(int symbols, Detection& detection)
 {
     const int count = BurstLayout::header_span(symbols - 1).end;
+    // The first symbol is detected first, and what it showed serves for the later ones.
+    if (symbols == 1)
+        d_pole = 0;
     detect(count, detection);
-    if (uses_envelope() && detection.channel.taps.size() > 1 &&
-        d_synchronizer.correct_timing_for_echoes(d_estimator))
+    if (symbols == 1 && (d_pole = dsp::find_pole(training(), detection.chips.data(),
+                                                 detection.channel)) > 0) {
+        d_synchronizer.correct_timing_for_pole(d_pole);
         detect(count, detection);
+    } else if (d_pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
+               d_synchronizer.correct_timing_for_echoes(d_estimator)) {
+        detect(count, detection);
+    }
     if (d_baseband) {
         d_block_starts.clear();
         for (int symbol = 0; symbol < symbols; ++symbol)

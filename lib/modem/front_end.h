@@ -77,7 +77,6 @@ public:
 
 private:
     void detect(int count, Detection& detection, const dsp::Curve* curve = nullptr);
-    void remove_slow_tail(int count, Detection& detection);
     void remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection);
 
     dsp::Geometry d_geometry;
@@ -87,6 +86,8 @@ private:
     dsp::CarrierDetector d_carrier_detector;
     dsp::ChannelEstimator d_estimator;
     int d_estimators_cp_len;
+    /// That of a slow channel, which detect() removes, or zero.
+    float d_pole = 0;
     std::vector<dsp::Complex> d_complex_chips;
     std::vector<int> d_block_starts;
 };

@@ -36,8 +36,12 @@ std::optional<ParsedHeader> HeaderReader::read()
     d_carriers.points.resize(d_copy.size());
     demodulate(0, d_carriers.points.data());
     d_carriers.noise = d_demodulator.carrier_noise();
-    d_first_codec.layer(0).decode(d_carriers);
-    const ParsedHeader first = parse_first_symbol(d_first_codec.message(), d_link);
+    // Noise gives so many faint bursts that some would pass the check of a first symbol.
+    ParsedHeader first;
+    if (!d_front_end.synchronizer().is_faint()) {
+        d_first_codec.layer(0).decode(d_carriers);
+        first = parse_first_symbol(d_first_codec.message(), d_link);
+    }
     if (first.header || !first.refusal.empty())
         return first;
     const int copies = first.copies ? first.copies : likeliest_announcement();

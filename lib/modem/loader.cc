@@ -86,7 +86,8 @@ struct Worth {
 };
 using Worths = std::array<std::array<Worth, levels>, band_count>;
 
-Worths worths_of(const std::vector<Carrier>& carriers, const Loading& powers)
+Worths worths_of(const std::vector<Carrier>& carriers, const Loading& powers,
+                 float distortion)
 {
     const auto power_of = [&](const Carrier& carrier) {
         const Loading::Band band = powers.bands[carrier.band];
@@ -104,8 +105,8 @@ Worths worths_of(const std::vector<Carrier>& carriers, const Loading& powers)
         for (int level = 1; power > 0 && level < levels; ++level) {
             Worth& worth = worths[carrier.band][level];
             worth.bits[carrier.layer] += dsp::Qam::of(modulation_at(level)).bits();
-            worth.information[carrier.layer] +=
-                dsp::bit_information(modulation_at(level), carrier.noise / power);
+            worth.information[carrier.layer] += dsp::bit_information(
+                modulation_at(level), carrier.noise / power + code_gap * distortion);
         }
     }
     return worths;
@@ -163,11 +164,12 @@ std::optional<Coding> raise_bands(const Worths& worths, Loading loading, int lay
 
 } // namespace
 
-std::optional<Coding> load(const dsp::Geometry& geometry, const std::vector<float>& noise)
+std::optional<Coding> load(const dsp::Geometry& geometry, const std::vector<float>& noise,
+                           float distortion)
 {
     const std::vector<Carrier> carriers = carriers_of(geometry, noise);
     const Loading powers = fill_water(carriers);
-    const Worths worths = worths_of(carriers, powers);
+    const Worths worths = worths_of(carriers, powers, distortion);
     std::optional<Coding> best;
     for (const fec::Code* code : fec::codes().values()) {
         const auto coding = code->needs_llrs()

@@ -12,6 +12,8 @@ namespace {
 constexpr int memory = 8, packets_per_measurement = 64;
 /// A measurement that differs from the average by this factor starts a new one.
 constexpr float sudden_change = 2;
+/// The errors in a channel's estimate add about this much to the noise (0.5 dB).
+constexpr float estimate_loss = 1.12F;
 
 /// The power in each bin of the noise on the equalised chips.
 std::vector<float> measured_noise(Payload& payload)
@@ -46,7 +48,8 @@ std::vector<float> expected_noise(Payload& payload)
     const dsp::Noise& model = payload.equalize(0, heard.data());
     std::vector<float> noise = model.colour;
     noise.resize(payload.link().geometry.fft_len / 2 + 1, 1);
-    dsp::affine(noise.data(), noise.size(), model.variance, 0, noise.data());
+    dsp::affine(noise.data(), noise.size(), estimate_loss * model.variance, 0,
+                noise.data());
     return noise;
 }
 

@@ -23,8 +23,9 @@ dsp::Detector first_detector(dsp::Detector chosen)
 } // namespace
 
 Receiver::Receiver(const Link& link, Callback deliver)
-    : d_link(link), d_deliver(std::move(deliver)), d_synchronizer(link, opening_len),
-      d_front_end(link, d_synchronizer), d_header_reader(link, d_front_end)
+    : d_link(link), d_deliver(std::move(deliver)),
+      d_synchronizer(link, opening_len, true), d_front_end(link, d_synchronizer),
+      d_header_reader(link, d_front_end)
 {
 }
 

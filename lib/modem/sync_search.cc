@@ -13,7 +13,9 @@ namespace {
 
 /// The squared coefficient to pass. Noise gives 1/256 on average, and a signal at an SNR
 /// of 1 dB about 0.17.
-constexpr float threshold = 0.1F;
+constexpr float threshold = 0.07F;
+/// Below this, a sync word is faint. Noise gives one of those every 50,000 chips or so.
+constexpr float firm_threshold = 0.1F;
 
 /// Below this share of the mean's square, a variance is only rounding error.
 constexpr float min_variance = 1e-5F;
@@ -92,7 +94,8 @@ void SyncSearch::correlate(int count)
     });
 }
 
-SyncSearch::Result SyncSearch::peak_after(int first, float expected) const
+SyncSearch::Result SyncSearch::peak_after(int first, float expected,
+                                          float least_square) const
 {
     Result best{first, 1};
     float height = 0;
@@ -104,6 +107,7 @@ SyncSearch::Result SyncSearch::peak_after(int first, float expected) const
             best = {n, excess < 0 ? -1 : 1};
         }
     }
+    best.is_faint = height * height < firm_threshold / threshold * least_square;
     return best;
 }
 
@@ -152,7 +156,7 @@ SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t 
         }
         return strides;
     });
-    return hit < strides ? peak_after(hit * stride, means[hit])
+    return hit < strides ? peak_after(hit * stride, means[hit], powers[hit])
                          : Result{strides * stride, 0};
 }
 

@@ -21,6 +21,7 @@ public:
     struct Result {
         int position; ///< of the sync word's first chip, or else where to go on from
         int polarity; ///< 1 or -1; 0 if nothing was found
+        bool is_faint = false;
     };
 
     /// At baseband the samples are real, and either polarity counts.
@@ -38,7 +39,7 @@ public:
 private:
     void detect(const dsp::Complex* samples, int count);
     void correlate(int count);
-    Result peak_after(int first, float expected) const;
+    Result peak_after(int first, float expected, float least_square) const;
 
     int d_sps;
     bool d_baseband;

@@ -10,7 +10,7 @@ namespace gr::unipolar::modem {
 namespace {
 
 /// Noise gives a marker a coherence of 0.045 on average.
-constexpr double min_coherence = 0.1;
+constexpr double min_coherence = 0.1, min_faint_coherence = 0.05;
 /// A later marker needs this share of the first ones' coherence.
 constexpr double min_relative_coherence = 0.35;
 /// After this many markers in a row are missing, the burst was cut off.
@@ -33,9 +33,10 @@ constexpr int timing_margin_chips = 2 * ChipClock::max_offset;
 
 } // namespace
 
-Synchronizer::Synchronizer(const Link& link, int opening_chips)
-    : d_sps(link.sps), d_baseband(link.baseband), d_opening_chips(opening_chips),
-      d_sampler(link.sps), d_carrier_estimator(&training()[marker_len], sync_len),
+Synchronizer::Synchronizer(const Link& link, int opening_chips, bool takes_faint)
+    : d_sps(link.sps), d_baseband(link.baseband), d_takes_faint(takes_faint),
+      d_opening_chips(opening_chips), d_sampler(link.sps),
+      d_carrier_estimator(&training()[marker_len], sync_len),
       // The filter needs a hop before the lead, in which to settle.
       d_history((lead_len + marker_len + dsp::PulseBlanker::hop_chips) * link.sps),
       d_search(link, d_history), d_window(d_history), d_filtered(link.sps, link.baseband)
@@ -163,7 +164,8 @@ bool Synchronizer::lock(bool is_filtered)
 
     const MarkerReading first = read_marker_at(0), second = read_marker_at(second_start);
     const double coherence = (first.coherence + second.coherence) / 2;
-    if (coherence < min_coherence)
+    d_lock.is_faint = d_hit->is_faint || coherence < min_coherence;
+    if (coherence < min_faint_coherence || (d_lock.is_faint && !d_takes_faint))
         return false;
     d_lock.min_coherence = min_relative_coherence * coherence;
     d_lock.clock = ChipClock(coherence);

@@ -25,8 +25,9 @@ public:
     enum class Progress { waiting, complete, lost };
     enum class Verdict { false_alarm, damaged, whole };
 
-    /// acquire() waits until `opening_chips` of a burst can be read.
-    Synchronizer(const Link& link, int opening_chips);
+    /// acquire() waits until `opening_chips` of a burst can be read. A caller that
+    /// `takes_faint` bursts must have other ways to tell them from noise.
+    Synchronizer(const Link& link, int opening_chips, bool takes_faint = false);
 
     template <typename Sample>
     void append(const Sample* samples, std::size_t count)
@@ -62,6 +63,13 @@ public:
     /// alone.
     bool correct_timing_for_echoes(dsp::ChannelEstimator& estimator);
 
+    /// A slow channel delays the markers' tone by a phase of atan(pole), which is gone
+    /// once the pole is removed from the chips.
+    void correct_timing_for_pole(float pole)
+    {
+        d_lock.shift_chips = -std::atan(pole) / (M_PI / 2);
+    }
+
     /// Matched-filtered chips, without the carrier offset and any DC that the lead
     /// showed. `curve` is applied to the samples first.
     void read(int first_chip, int count, dsp::Complex* chips,
@@ -80,6 +88,8 @@ public:
 
     /// Where the burst's lead starts, not counting the silence that pad() added.
     std::int64_t start_sample() const;
+    /// True if noise alone might well have given this sync word and these markers.
+    bool is_faint() const { return d_lock.is_faint; }
     bool saw_first_marker() const { return d_lock.saw_first_marker; }
     bool saw_last_marker() const { return d_lock.misses == 0; }
     double drift() const { return d_lock.clock.drift(); }
@@ -95,7 +105,7 @@ public:
 private:
     /// What has been measured of the burst in hand.
     struct Lock {
-        bool is_filtered = false;
+        bool is_filtered = false, is_faint = false;
         ChipClock clock;
         double shift_chips = 0;
         dsp::ChipSampler::Correction correction;
@@ -118,7 +128,7 @@ private:
                 const dsp::Curve* curve = nullptr, bool keeps_phase = true);
 
     int d_sps;
-    bool d_baseband;
+    bool d_baseband, d_takes_faint;
     int d_opening_chips;
     dsp::ChipSampler d_sampler;
     dsp::CarrierEstimator d_carrier_estimator;
