@@ -8,6 +8,7 @@
 #include "dsp/detectors.h"
 #include "dsp/interpolator.h"
 #include "dsp/pulse.h"
+#include "dsp/sample_queue.h"
 #include "dsp/vector.h"
 
 #include <limits>
@@ -105,16 +106,16 @@ private:
 
     void push(const Complex* samples, int count) override
     {
-        d_samples.insert(d_samples.end(), samples, samples + count);
+        d_samples.append(samples, count);
         const int ready = (static_cast<int>(d_samples.size()) - 2 * d_reach) / d_sps;
         if (ready <= 0)
             return;
-        d_chips.resize(ready);
+        d_chips.resize(std::max<std::size_t>(d_chips.size(), ready));
         d_sampler.sample(d_samples.data(), d_reach, d_sps, ready, d_chips.data(), {});
         float* out = extend(ready);
         dsp::envelope(d_chips.data(), ready, out);
         dsp::affine(out, ready, d_gain, 0, out);
-        d_samples.erase(d_samples.begin(), d_samples.begin() + ready * d_sps);
+        d_samples.drop_oldest(ready * d_sps);
     }
 
     void finish() override
@@ -124,13 +125,14 @@ private:
         forget();
     }
 
-    void forget() override { d_samples.assign(d_reach, 0); }
+    void forget() override { d_samples = dsp::SampleQueue(d_reach); }
 
     dsp::ChipSampler d_sampler;
     int d_sps;
     int d_reach;
     double d_gain;
-    std::vector<Complex> d_samples, d_chips;
+    dsp::SampleQueue d_samples;
+    std::vector<Complex> d_chips;
 };
 
 } // namespace

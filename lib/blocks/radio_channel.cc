@@ -15,6 +15,8 @@ using dsp::Complex;
 using dsp::in_range;
 
 constexpr double max_delay_chips = 1000;
+/// This many samples stay in the cache from one stage to the next.
+constexpr int cached_run = 8192;
 
 std::vector<dsp::Propagation::Path> paths(int sps, double delay_chips,
                                           const std::vector<std::vector<double>>& echoes)
@@ -76,6 +78,12 @@ private:
     void on_tag(const tag_t& tag) override { tag_output(tag, d_propagation.pending(0)); }
 
     void push(const Complex* samples, int count) override
+    {
+        for (int start = 0; start < count; start += cached_run)
+            pass(samples + start, std::min(cached_run, count - start));
+    }
+
+    void pass(const Complex* samples, int count)
     {
         const int made = d_propagation.pending(count);
         Complex* out = extend(made);

@@ -2,6 +2,7 @@
 #include "dsp/fading.h"
 
 #include "dsp/interpolator.h"
+#include "dsp/vector.h"
 
 #include <gnuradio/random.h>
 
@@ -33,13 +34,18 @@ void Fading::apply(Complex* samples, int count, double start_s, double rate_hz)
         d_ray.assign(points, scattered);
         mix(d_ray.data(), points, ray.phase_cycles + ray.shift_hz * start_s,
             ray.shift_hz * stride / rate_hz);
-        for (int n = 0; n < points; ++n)
-            d_gains[n] += d_ray[n];
+        weighted_sum(as_floats(d_gains.data()), 1, as_floats(d_ray.data()), 1, 2 * points,
+                     as_floats(d_gains.data()));
     }
-    for (int k = 0; k < count; ++k) {
-        const Complex before = d_gains[k / stride], after = d_gains[k / stride + 1];
-        samples[k] *= before + (after - before) * (float(k % stride) / stride);
-    }
+    vectorised([=, gains = d_gains.data()] {
+        for (int point = 0; point * stride < count; ++point) {
+            const Complex before = gains[point];
+            const Complex slope = (gains[point + 1] - before) / float(stride);
+            const int length = std::min(stride, count - point * stride);
+            for (int k = 0; k < length; ++k)
+                samples[point * stride + k] *= before + slope * float(k);
+        }
+    });
 }
 
 } // namespace gr::unipolar::dsp

@@ -23,6 +23,10 @@ inline std::uint32_t hashed(std::uint32_t x, std::uint32_t key)
 
 void GaussianNoise::add(Complex* samples, int count, float rms)
 {
+    if (rms == 0) {
+        d_position += count;
+        return;
+    }
     while (count > 0) {
         const int run = std::min<std::uint64_t>(count, span - d_position % span);
         std::minstd_rand keys(hashed(d_seed, hashed(d_position / span, d_seed >> 32)));
@@ -40,7 +44,9 @@ void GaussianNoise::add(Complex* samples, int count, float rms)
                 // Half the angle lies within a quarter turn, where short series suffice.
                 const float a = (draw(1) * 0x1p-31F - 0.5F) * float(M_PI), a2 = a * a;
                 const float sine =
-                    a * (1 - a2 / 6 * (1 - a2 / 20 * (1 - a2 / 42 * (1 - a2 / 72))));
+                    a * (1 - a2 * (1.0F / 6 -
+                                   a2 * (1.0F / 120 -
+                                         a2 * (1.0F / 5040 - a2 * (1.0F / 362880)))));
                 const float cosine = std::sqrt(positive_part(1 - sine * sine));
                 parts[2 * k] += radius * (1 - 2 * sine * sine);
                 parts[2 * k + 1] += radius * 2 * sine * cosine;

@@ -45,13 +45,14 @@ void Interferer::add(Complex* samples, int count, float amplitude)
         const int run = std::min(count, d_samples_left);
         if (d_kind == Kind::pulses) {
             d_noise.add(samples, run, d_level * amplitude);
-        } else {
+        } else if (d_level != 0) {
             d_run.assign(run, d_level);
             mix(d_run.data(), run, d_cycles, d_cycles_per_sample + d_deviation);
-            d_cycles = std::fmod(d_cycles + run * (d_cycles_per_sample + d_deviation), 1);
             weighted_sum(as_floats(samples), 1, as_floats(d_run.data()), amplitude,
                          2 * run, as_floats(samples));
         }
+        d_cycles += run * (d_cycles_per_sample + d_deviation);
+        d_cycles -= std::floor(d_cycles);
         samples += run;
         count -= run;
         d_samples_left -= run;

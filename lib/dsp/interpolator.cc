@@ -7,44 +7,126 @@
 #include <cmath>
 
 namespace gr::unipolar::dsp {
+namespace {
+
+constexpr int batch = 16;
+/// The taps of this many different steps are kept, at about a megabyte each.
+constexpr std::size_t max_steps = 16;
+
+/// Writes a batch of outputs from inputs `first` up to `end`, which have `batch` taps
+/// each.
+UNIPOLAR_INLINE void filter_batch(const Complex* in, const float* taps, int first,
+                                  int end, Complex* out)
+{
+    // Even and odd inputs have their own sums, so that the multipliers need not wait.
+    alignas(64) float real[2][batch] = {}, imaginary[2][batch] = {};
+    const auto add = [&](int n, int parity) {
+        const float* x = as_floats(in + (n - first));
+#pragma omp simd
+        for (int k = 0; k < batch; ++k) {
+            const float tap = taps[n * batch + k];
+            real[parity][k] += tap * x[0];
+            imaginary[parity][k] += tap * x[1];
+        }
+    };
+    int n = first;
+    if (n % 2)
+        add(n++, 1);
+    for (; n + 1 < end; n += 2) {
+        add(n, 0);
+        add(n + 1, 1);
+    }
+    if (n < end)
+        add(n, 0);
+    float* parts = as_floats(out);
+#pragma omp simd
+    for (int k = 0; k < batch; ++k) {
+        parts[2 * k] = real[0][k] + real[1][k];
+        parts[2 * k + 1] = imaginary[0][k] + imaginary[1][k];
+    }
+}
+
+std::complex<double> phasor(double cycles)
+{
+    return std::polar(1.0, 2 * M_PI * (cycles - std::floor(cycles)));
+}
+
+} // namespace
 
 Interpolator::Interpolator(double cutoff, int reach)
     : d_reach((reach + 3) / 4 * 4), d_phases(std::max(4, static_cast<int>(1024 * cutoff)))
 {
     const int centre = d_reach * d_phases;
-    const auto window = gr::fft::window::kaiser(2 * centre + 1, 7);
-    for (int phase = 0; phase < d_phases; ++phase)
-        for (int t = 1 - d_reach; t <= d_reach; ++t) {
-            const int fine = t * d_phases - phase;
-            const double lag = static_cast<double>(fine) / d_phases;
-            const double sinc =
-                fine ? std::sin(2 * M_PI * cutoff * lag) / (M_PI * lag) : 2 * cutoff;
-            d_bank.insert(d_bank.end(), 2, sinc * window[centre + fine]);
+    d_response = gr::fft::window::kaiser(2 * centre + 1, 7);
+    for (int fine = -centre; fine <= centre; ++fine) {
+        const double lag = static_cast<double>(fine) / d_phases;
+        d_response[centre + fine] *=
+            fine ? std::sin(2 * M_PI * cutoff * lag) / (M_PI * lag) : 2 * cutoff;
+    }
+    d_response.push_back(0);
+}
+
+/// The instant of a batch's output, from the last input at or before its first output.
+double Interpolator::instant_of(int lane, int phase, double step) const
+{
+    return static_cast<double>(phase) / d_phases + lane * step;
+}
+
+/// There is a row for each input, from the first that the batch's first output reaches.
+[[gnu::noinline]] Interpolator::Taps Interpolator::batch_taps(int phase,
+                                                              double step) const
+{
+    const int rows = int(instant_of(batch - 1, phase, step)) + 2 * d_reach;
+    Taps taps(std::size_t(rows) * batch);
+    for (int k = 0; k < batch; ++k) {
+        const double instant = instant_of(k, phase, step);
+        const int whole = static_cast<int>(instant);
+        const double fine = (1 - (instant - whole)) * d_phases;
+        const int point = static_cast<int>(fine);
+        const float share = fine - point;
+        for (int t = 0; t < 2 * d_reach; ++t) {
+            const float* pair = &d_response[point + t * d_phases];
+            taps[(whole + t) * batch + k] = pair[0] + share * (pair[1] - pair[0]);
         }
+    }
+    return taps;
 }
 
 void Interpolator::resample(const Complex* in, double position, double step, int count,
-                            Complex* out) const
+                            Complex* out, std::int64_t earlier_outputs) const
 {
-    constexpr int lanes = 16;
-    const int width = 4 * d_reach, phases = d_phases, reach = d_reach;
-    const float* bank = d_bank.data();
-    vectorised([=] {
-        for (int k = 0; k < count; ++k) {
-            const double instant = position + k * step + 0.5 / phases;
-            const auto whole = static_cast<std::ptrdiff_t>(instant);
-            const float* taps =
-                bank + static_cast<int>((instant - whole) * phases) * width;
-            const float* x = as_floats(in + whole + 1 - reach);
-            float sums[lanes] = {};
-            for (int start = 0; start < width; start += lanes)
-#pragma omp simd
-                for (int lane = 0; lane < lanes; ++lane)
-                    sums[lane] += taps[start + lane] * x[start + lane];
-            for (int half = lanes / 2; half >= 2; half /= 2)
-                for (int lane = 0; lane < half; ++lane)
-                    sums[lane] += sums[lane + half];
-            out[k] = {sums[0], sums[1]};
+    if (count == 0)
+        return;
+    if (d_taps.size() == max_steps && !d_taps.count(step))
+        d_taps.clear();
+    std::vector<Taps>& by_phase = d_taps.try_emplace(step, d_phases).first->second;
+    // A simple ratio of rates puts instants halfway between two phases. With exactly a
+    // half here, rounding errors would choose between them.
+    const double rounding = 0.499 / d_phases;
+
+    vectorised([=, by_phase = by_phase.data(), phases = d_phases, reach = d_reach] {
+        for (int start = -(earlier_outputs % batch); start < count; start += batch) {
+            const double instant = position + start * step + rounding;
+            const auto whole = static_cast<std::ptrdiff_t>(instant) - (instant < 0);
+            const int phase = std::min<int>((instant - whole) * phases, phases - 1);
+            if (by_phase[phase].empty())
+                by_phase[phase] = batch_taps(phase, step);
+            const Taps& taps = by_phase[phase];
+            const std::ptrdiff_t origin = whole + 1 - reach;
+            if (start >= 0 && start + batch <= count) {
+                filter_batch(in + origin, taps.data(), 0, taps.size() / batch,
+                             out + start);
+                continue;
+            }
+            // A batch at either end reads only the inputs of the outputs that are wanted.
+            const int first_lane = std::max(-start, 0),
+                      end_lane = std::min(count - start, batch);
+            const int first = instant_of(first_lane, phase, step);
+            const int end = int(instant_of(end_lane - 1, phase, step)) + 2 * reach;
+            Complex all[batch];
+            filter_batch(in + (origin + first), taps.data(), first,
+                         std::min<int>(end, taps.size() / batch), all);
+            std::copy(all + first_lane, all + end_lane, out + (start + first_lane));
         }
     });
 }
@@ -60,25 +142,36 @@ void rotate(Complex* samples, int count, double cycles)
 
 void mix(Complex* samples, int count, double cycles, double cycles_per_sample)
 {
-    // Each run starts from an exact phase, so rounding cannot build up.
-    constexpr int run = 64;
-    const auto turn = [](double turns) {
-        return std::polar(1.0, 2 * M_PI * (turns - std::floor(turns)));
-    };
-    Complex steps[run];
-    const auto increment = turn(cycles_per_sample);
-    std::complex<double> step = 1;
-    for (int k = 0; k < std::min(run, count); ++k, step *= increment)
-        steps[k] = Complex(step);
-    const Complex* table = steps;
-    for (int start = 0; start < count; start += run) {
-        const Complex first(turn(cycles + start * cycles_per_sample));
-        const int length = std::min(run, count - start);
-        vectorised([=] {
-            for (int k = 0; k < length; ++k)
-                samples[start + k] *= first * table[k];
-        });
-    }
+    // The oscillator is a short table, times a phasor that advances in double precision.
+    constexpr int run = 32;
+    vectorised([=] {
+        std::complex<double> steps[run] = {1}, turn = phasor(cycles_per_sample);
+        for (int filled = 1; filled < run; filled *= 2, turn *= turn)
+            for (int k = 0; k < filled; ++k)
+                steps[filled + k] = steps[k] * turn;
+        alignas(64) float cosines[run], sines[run];
+        for (int k = 0; k < run; ++k) {
+            cosines[k] = steps[k].real();
+            sines[k] = steps[k].imag();
+        }
+
+        std::complex<double> first = phasor(cycles);
+        const auto mix_run = [&](float* x, int length) {
+            const float real = first.real(), imaginary = first.imag();
+            UNIPOLAR_INDEPENDENT
+            for (int k = 0; k < length; ++k) {
+                const float cosine = real * cosines[k] - imaginary * sines[k];
+                const float sine = real * sines[k] + imaginary * cosines[k];
+                const float i = x[2 * k], q = x[2 * k + 1];
+                x[2 * k] = i * cosine - q * sine;
+                x[2 * k + 1] = i * sine + q * cosine;
+            }
+        };
+        int start = 0;
+        for (; start + run <= count; start += run, first *= turn)
+            mix_run(as_floats(samples + start), run);
+        mix_run(as_floats(samples + start), count - start);
+    });
 }
 
 } // namespace gr::unipolar::dsp

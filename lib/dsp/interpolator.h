@@ -3,11 +3,20 @@
 
 #include "dsp/simd.h"
 
+#include <volk/volk_alloc.hh>
+
+#include <map>
 #include <vector>
 
 namespace gr::unipolar::dsp {
 
 /// A low-pass filter that can be read at any instant between its input's samples.
+///
+/// Outputs are made in batches, with one in each lane of a vector. Each input sample is
+/// multiplied by a vector that holds its tap for every output of the batch, so nothing
+/// has to be summed across lanes. Those vectors depend only on the step and on the phase
+/// of the batch's first instant. They are kept once made, so each thread needs its own
+/// filter.
 class Interpolator
 {
 public:
@@ -17,14 +26,23 @@ public:
     int reach() const { return d_reach; }
 
     /// out[k] is the signal at in[position + k * step]. Needs position >= reach(), and
-    /// reach() + 1 samples after the last instant.
+    /// reach() + 1 samples after the last instant. A stream that is made in pieces gives
+    /// the number of its earlier outputs, so that its batches do not depend on the cuts.
     void resample(const Complex* in, double position, double step, int count,
-                  Complex* out) const;
+                  Complex* out, std::int64_t earlier_outputs = 0) const;
 
 private:
+    using Taps = volk::vector<float>;
+
+    double instant_of(int lane, int phase, double step) const;
+    Taps batch_taps(int phase, double step) const;
+
     int d_reach;
     int d_phases;
-    std::vector<float> d_bank; ///< each tap twice, for the real and the imaginary part
+    /// The impulse response from -reach to reach, at d_phases points in each sample.
+    std::vector<float> d_response;
+    /// For each step, the taps of each phase that has been needed.
+    mutable std::map<double, std::vector<Taps>> d_taps;
 };
 
 /// Multiplies the samples by exp(2 pi j cycles).

@@ -12,7 +12,7 @@ Propagation::Propagation(std::vector<Path> paths, double step)
 {
     for (const Path& path : d_paths)
         d_history = std::max<int>(d_history, path.delay_samples + 2 * filter_delay + 3);
-    d_samples.resize(d_history);
+    d_samples = SampleQueue(d_history);
 }
 
 std::int64_t Propagation::outputs_after(std::int64_t inputs) const
@@ -26,20 +26,22 @@ void Propagation::push(const Complex* in, int count, Complex* out)
     if (d_transparent) {
         std::copy_n(in, count, out);
     } else {
-        d_samples.insert(d_samples.end(), in, in + count);
+        d_samples.append(in, count);
         const double now = d_outputs * d_step - d_inputs + d_history - filter_delay;
-        d_echo.resize(made);
-        std::fill_n(out, made, Complex());
         for (const Path& path : d_paths) {
-            Complex* echo = d_echo.data();
+            // The first path usually has a gain of one, and is then written in place.
+            const bool is_first = &path == &d_paths.front();
+            d_echo.resize(is_first ? d_echo.size() : made);
+            Complex* echo = is_first ? out : d_echo.data();
             d_filter.resample(d_samples.data(), now - path.delay_samples, d_step, made,
-                              echo);
-            vectorised([=, gain = path.gain] {
-                for (int k = 0; k < made; ++k)
-                    out[k] += gain * echo[k];
-            });
+                              echo, d_outputs);
+            if (!is_first || path.gain != Complex(1))
+                vectorised([=, gain = path.gain] {
+                    for (int k = 0; k < made; ++k)
+                        out[k] = gain * echo[k] + (is_first ? Complex() : out[k]);
+                });
         }
-        d_samples.erase(d_samples.begin(), d_samples.end() - d_history);
+        d_samples.drop_oldest(count);
     }
     d_inputs += count;
     d_outputs += made;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/interpolator.h"
+#include "dsp/sample_queue.h"
 
 #include <vector>
 
@@ -41,7 +42,8 @@ private:
     Interpolator d_filter{0.5, filter_delay};
     int d_history = 0;
     std::int64_t d_inputs = 0, d_outputs = 0;
-    std::vector<Complex> d_samples, d_echo;
+    SampleQueue d_samples;
+    std::vector<Complex> d_echo;
 };
 
 } // namespace gr::unipolar::dsp

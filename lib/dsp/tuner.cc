@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 
 namespace gr::unipolar::dsp {
 namespace {
@@ -14,23 +13,12 @@ namespace {
 /// down from 0.95.
 constexpr double cutoff = 0.84, reach_chips = 10;
 
-/// DC is the median of the means of dc_memory runs, which outliers cannot move. A
-/// carrier that turns less than a few times within that cannot be told from it.
-constexpr int dc_run = 1024, dc_memory = 64;
+/// A carrier that turns less than a few times within DcRemover's memory cannot be told
+/// from DC. This is in cycles per sample.
 constexpr double min_dc_distance = 1e-3;
 
-Complex median(const std::deque<Complex>& values)
-{
-    float parts[2][dc_memory] = {};
-    for (std::size_t k = 0; k < values.size(); ++k) {
-        parts[0][k] = values[k].real();
-        parts[1][k] = values[k].imag();
-    }
-    const std::size_t middle = values.size() / 2;
-    for (float* part : parts)
-        std::nth_element(part, part + middle, part + values.size());
-    return {parts[0][middle], parts[1][middle]};
-}
+/// This many samples stay in the cache from one stage to the next.
+constexpr int cached_run = 2048;
 
 double samples_per_chip(double rate_hz, double chip_rate_hz)
 {
@@ -53,51 +41,61 @@ Tuner::Tuner(double rate_hz, double chip_rate_hz, double offset_hz, int sps)
 {
 }
 
-void Tuner::remove_dc(Complex* samples, int count)
-{
-    for (int start = 0; start < count; start += dc_run) {
-        const int run = std::min(dc_run, count - start);
-        Complex* first = samples + start;
-        const Complex mean = std::accumulate(first, first + run, Complex()) / float(run);
-        if (std::isfinite(std::norm(mean))) {
-            d_means.push_back(mean);
-            if (d_means.size() > dc_memory)
-                d_means.pop_front();
-        }
-        const Complex dc = median(d_means);
-        for (int k = 0; k < run; ++k)
-            first[k] -= dc;
-    }
-}
-
 const std::vector<Complex>& Tuner::push(const Complex* samples, int count)
 {
-    d_pending.insert(d_pending.end(), samples, samples + count);
-    Complex* fresh = d_pending.data() + d_pending.size() - count;
-    if (std::abs(d_cycles_per_sample) > min_dc_distance)
-        remove_dc(fresh, count);
-    mix(fresh, count, d_cycles, d_cycles_per_sample);
-    d_cycles = std::fmod(d_cycles + count * d_cycles_per_sample, 1);
-    return resample();
+    make_room(count);
+    std::size_t made = 0;
+    for (int start = 0; start < count; start += cached_run) {
+        const int run = std::min(cached_run, count - start);
+        const std::size_t mixed = d_pending.size();
+        if (std::abs(d_cycles_per_sample) > min_dc_distance)
+            d_dc_remover.push(samples + start, run, d_pending);
+        else
+            d_pending.append(samples + start, run);
+        mix_from(mixed);
+        made += resample(d_output.data() + made);
+    }
+    d_output.resize(made);
+    return d_output;
 }
 
 const std::vector<Complex>& Tuner::flush()
 {
-    d_pending.resize(d_pending.size() + d_filter.reach() + 2);
-    return resample();
+    const int silence = d_filter.reach() + 2;
+    make_room(silence);
+    const std::size_t mixed = d_pending.size();
+    d_dc_remover.flush(d_pending);
+    mix_from(mixed);
+    std::fill_n(d_pending.extend(silence), silence, 0);
+    d_output.resize(resample(d_output.data()));
+    return d_output;
 }
 
-const std::vector<Complex>& Tuner::resample()
+/// Makes d_output long enough for all that `count` more samples can give.
+void Tuner::make_room(int count)
+{
+    d_output.resize((d_dc_remover.held() + d_pending.size() + count) / d_step + 1);
+}
+
+void Tuner::mix_from(std::size_t first)
+{
+    const int count = d_pending.size() - first;
+    if (d_cycles_per_sample != 0)
+        mix(d_pending.data() + first, count, d_cycles, d_cycles_per_sample);
+    d_cycles = std::fmod(d_cycles + count * d_cycles_per_sample, 1);
+}
+
+int Tuner::resample(Complex* out)
 {
     const double room = d_pending.size() - (d_filter.reach() + 2.0) - d_position;
-    d_output.resize(room > 0 ? static_cast<std::size_t>(std::ceil(room / d_step)) : 0);
-    d_filter.resample(d_pending.data(), d_position, d_step, d_output.size(),
-                      d_output.data());
-    d_position += d_output.size() * d_step;
+    const int count = room > 0 ? static_cast<int>(std::ceil(room / d_step)) : 0;
+    d_filter.resample(d_pending.data(), d_position, d_step, count, out, d_outputs);
+    d_outputs += count;
+    d_position += count * d_step;
     const auto used = static_cast<std::ptrdiff_t>(d_position) - d_filter.reach();
-    d_pending.erase(d_pending.begin(), d_pending.begin() + used);
+    d_pending.drop_oldest(used);
     d_position -= used;
-    return d_output;
+    return count;
 }
 
 } // namespace gr::unipolar::dsp

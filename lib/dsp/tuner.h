@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/dc_remover.h"
 #include "dsp/interpolator.h"
-
-#include <deque>
 
 namespace gr::unipolar::dsp {
 
@@ -23,16 +22,19 @@ public:
     const std::vector<Complex>& flush();
 
 private:
-    void remove_dc(Complex* samples, int count);
-    const std::vector<Complex>& resample();
+    void make_room(int count);
+    void mix_from(std::size_t first);
+    int resample(Complex* out);
 
     double d_step;
     double d_cycles_per_sample;
     Interpolator d_filter;
     double d_cycles = 0;
     double d_position;
-    std::deque<Complex> d_means;
-    std::vector<Complex> d_pending, d_output;
+    DcRemover d_dc_remover;
+    SampleQueue d_pending;
+    std::vector<Complex> d_output;
+    std::int64_t d_outputs = 0;
 };
 
 } // namespace gr::unipolar::dsp
