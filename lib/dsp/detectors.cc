@@ -7,8 +7,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <volk/volk.h>
-
 #include <numeric>
 
 namespace gr::unipolar::dsp {
@@ -16,6 +14,18 @@ namespace {
 
 /// The carrier is summed over strides, and smoothed over this many to each side.
 constexpr int stride = 32, smoothing = 12;
+
+UNIPOLAR_INLINE Complex sum_of_stride(const Complex* chips)
+{
+    constexpr int lanes = 8;
+    const float* x = as_floats(chips);
+    float sums[lanes] = {};
+    for (int start = 0; start < 2 * stride; start += lanes)
+#pragma omp simd
+        for (int k = 0; k < lanes; ++k)
+            sums[k] += x[start + k];
+    return {sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]};
+}
 
 } // namespace
 
@@ -38,13 +48,17 @@ void real_part(const Complex* chips, int count, float* out)
 
 void CarrierDetector::detect(Complex* chips, int count, float* out)
 {
+    if (count == 0)
+        return;
     const int strides = (count + stride - 1) / stride;
-    const auto length = [&](int s) { return std::min(stride, count - s * stride); };
     const auto sum_strides = [&] {
         d_sums.resize(strides);
-        for (int s = 0; s < strides; ++s)
-            d_sums[s] = std::accumulate(chips + s * stride,
-                                        chips + s * stride + length(s), Complex());
+        vectorised([=, sums = d_sums.data()] {
+            for (int s = 0; s + 1 < strides; ++s)
+                sums[s] = sum_of_stride(chips + s * stride);
+        });
+        d_sums.back() =
+            std::accumulate(chips + (strides - 1) * stride, chips + count, Complex());
     };
 
     // What is left of the offset would skew the average at the burst's ends.
@@ -56,15 +70,21 @@ void CarrierDetector::detect(Complex* chips, int count, float* out)
         mix(chips, count, 0, -std::arg(turn) / (2 * M_PI * smoothing * stride));
 
     sum_strides();
-    for (int s = 0; s < strides; ++s) {
-        const auto carrier =
-            std::accumulate(d_sums.begin() + std::max(s - smoothing, 0),
-                            d_sums.begin() + std::min(s + smoothing + 1, strides),
-                            std::complex<double>());
-        const Complex back(std::conj(carrier) / std::sqrt(std::norm(carrier)));
-        for (int k = s * stride; k < s * stride + length(s); ++k)
-            out[k] = (chips[k] * back).real();
-    }
+    vectorised([=, sums = d_sums.data()] {
+        for (int s = 0; s < strides; ++s) {
+            // Each sum is made afresh, so that a wild chip spoils only its neighbours.
+            const auto carrier = std::accumulate(
+                sums + std::max(s - smoothing, 0),
+                sums + std::min(s + smoothing + 1, strides), std::complex<double>());
+            const Complex phase(carrier / std::sqrt(std::norm(carrier)));
+            const float* x = as_floats(chips + s * stride);
+            const int length = std::min(stride, count - s * stride);
+#pragma omp simd
+            for (int k = 0; k < length; ++k)
+                out[s * stride + k] =
+                    x[2 * k] * phase.real() + x[2 * k + 1] * phase.imag();
+        }
+    });
 }
 
 } // namespace gr::unipolar::dsp

@@ -7,6 +7,8 @@
 
 #include <volk/volk.h>
 
+#include <numeric>
+
 namespace gr::unipolar::dsp {
 namespace {
 
@@ -35,24 +37,51 @@ float floor_of(const std::array<float, Bins>& powers)
 {
     constexpr float mean_over_geometric_mean = 1.781F; // for an exponential distribution
     constexpr int bands = 8, width = Bins / 2 / bands;
-    std::array<float, bands> levels;
-    for (int band = 0; band < bands; ++band)
-        levels[band] = geometric_mean(&powers[Bins / 4 + band * width], width);
-    std::sort(levels.begin(), levels.end());
-    return mean_over_geometric_mean * (levels[bands / 2 - 1] + levels[bands / 2]) / 2;
+    std::array<float, bands> logs;
+    vectorised([middle = &powers[Bins / 4], sums = logs.data()] {
+        for (int band = 0; band < bands; ++band) {
+            float sum = 0;
+#pragma omp simd reduction(+ : sum)
+            for (int k = 0; k < width; ++k)
+                sum += quick_log(bounded(middle[band * width + k], 1e-30F, 1e30F));
+            sums[band] = sum;
+        }
+    });
+    std::sort(logs.begin(), logs.end());
+    const auto level = [&](int rank) { return std::exp(logs[rank] / width); };
+    return mean_over_geometric_mean * (level(bands / 2 - 1) + level(bands / 2)) / 2;
 }
 
-/// The mean over `reach` bins to each side of each bin.
-template <std::size_t Bins>
-std::array<float, Bins> smoothed(const std::array<float, Bins>& powers, int reach)
+/// The mean over `Reach` bins to each side of each bin.
+template <int Reach, std::size_t Bins>
+std::array<float, Bins> smoothed(const std::array<float, Bins>& powers)
 {
-    std::array<float, Bins> means{};
-    for (int lag = -reach; lag <= reach; ++lag) {
-        float* first = &means[std::max(-lag, 0)];
-        weighted_sum(first, 1, &powers[std::max(lag, 0)], 1.0F / (2 * reach + 1),
-                     Bins - std::abs(lag), first);
-    }
+    std::array<float, Bins + 2 * Reach> padded;
+    std::fill_n(padded.begin(), Reach, 0);
+    std::fill_n(std::copy(powers.begin(), powers.end(), &padded[Reach]), Reach, 0);
+    std::array<float, 2 * Reach + 1> taps;
+    std::array<int, 2 * Reach + 1> offsets;
+    taps.fill(1.0F / taps.size());
+    std::iota(offsets.begin(), offsets.end(), 0);
+    std::array<float, Bins> means;
+    fir(padded.data(), Bins, taps.data(), offsets.data(), taps.size(), means.data());
     return means;
+}
+
+/// The lowest and the highest bin above `level`. With none, they are Bins and -1.
+template <std::size_t Bins>
+std::pair<int, int> span_above(const std::array<float, Bins>& powers, float level)
+{
+    return vectorised([powers = powers.data(), level] {
+        constexpr int count = Bins;
+        int from_top = 0, from_bottom = 0;
+        for (int k = 0; k < count; ++k) {
+            const int mask = -(powers[k] > level);
+            from_top = std::max(from_top, (count - k) & mask);
+            from_bottom = std::max(from_bottom, (k + 1) & mask);
+        }
+        return std::pair(count - from_top, from_bottom - 1);
+    });
 }
 
 } // namespace
@@ -60,7 +89,7 @@ std::array<float, Bins> smoothed(const std::array<float, Bins>& powers, int reac
 InterferenceFilter::InterferenceFilter(int sps, bool baseband)
     : d_sps(in_range("sps", sps, 2, max_sps)), d_baseband(baseband),
       d_hop_len(PulseBlanker::hop_chips * sps), d_blanker(sps, baseband),
-      d_fft(2 * d_hop_len), d_band_fft(bins)
+      d_fft(2 * d_hop_len), d_band_fft(bins), d_frame(2 * d_hop_len)
 {
     for (int n = 0; n < 2 * d_hop_len; ++n)
         d_window.push_back(std::pow(std::sin(M_PI * n / (2 * d_hop_len)), 2));
@@ -78,39 +107,68 @@ bool InterferenceFilter::has_narrowband_power(const Complex* samples, int count)
 void InterferenceFilter::clean(const Complex* samples, int count,
                                std::optional<double> carrier)
 {
-    // There is a hop of silence at each end, so that two frames cover every sample.
+    // The samples are followed by a hop of silence, which at baseband is the baseline.
     const int hops = (count + d_hop_len - 1) / d_hop_len;
-    d_input.assign((hops + 2) * d_hop_len, 0);
-    std::copy_n(samples, count, &d_input[d_hop_len]);
-    if (d_baseband && count > 0) // silence there is the baseline, and not zero
-        std::fill(d_input.begin() + d_hop_len + count, d_input.end(), samples[count - 1]);
+    d_cleaned.resize((hops + 1) * d_hop_len);
+    std::fill(std::copy_n(samples, count, d_cleaned.begin()), d_cleaned.end(),
+              d_baseband && count > 0 ? samples[count - 1] : 0);
     d_blanked.clear();
-    d_blanker.blank(&d_input[d_hop_len], hops, d_blanked);
+    d_blanker.blank(d_cleaned.data(), hops, d_blanked);
     d_changed = !d_blanked.empty();
+    if (d_baseband || !carrier)
+        return;
 
-    d_cleaned = d_input;
-    for (int start = 0; !d_baseband && carrier && start <= hops * d_hop_len;
-         start += d_hop_len)
-        d_changed |= clean_frame(&d_input[start], *carrier, &d_cleaned[start]);
-    d_cleaned.erase(d_cleaned.begin(), d_cleaned.begin() + d_hop_len);
+    remove_narrowband(hops, *carrier);
     for (const Span span : d_blanked)
-        if (!d_baseband)
-            std::fill(&d_cleaned[span.first], &d_cleaned[span.end], 0);
+        std::fill(&d_cleaned[span.first], &d_cleaned[span.end], 0);
 }
 
-/// Windows and transforms the time buffer of d_fft.
+/// Two frames cover every sample, so the first starts in a hop of silence.
+void InterferenceFilter::remove_narrowband(int hops, double carrier)
+{
+    tune(carrier);
+    const auto subtract = [this](const Complex* interference, Complex* hop) {
+        weighted_sum(as_floats(hop), 1, as_floats(interference), -0.5F / d_hop_len,
+                     2 * d_hop_len, as_floats(hop));
+    };
+    // Frames overlap, so each is copied before the one ahead of it changes the samples.
+    Complex *older = d_frame.data(), *newer = older + d_hop_len;
+    std::fill_n(newer, d_hop_len, 0);
+    for (int hop = 0; hop <= hops; ++hop) {
+        Complex* samples = &d_cleaned[hop * d_hop_len];
+        std::copy_n(newer, d_hop_len, older);
+        std::copy_n(samples, d_hop_len, newer);
+        if (!find_interference(d_frame.data()))
+            continue;
+        d_changed = true;
+        if (hop > 0)
+            subtract(d_fft.time(), samples - d_hop_len);
+        subtract(d_fft.time() + d_hop_len, samples);
+    }
+}
+
+void InterferenceFilter::tune(double carrier)
+{
+    if (carrier == d_carrier)
+        return;
+    d_carrier = carrier;
+    d_carrier_window.assign(d_window.begin(), d_window.end());
+    d_mirror_window = d_carrier_window;
+    mix(d_carrier_window.data(), d_window.size(), 0, -carrier);
+    mix(d_mirror_window.data(), d_window.size(), 0, 2 * carrier);
+}
+
+/// Transforms the time buffer of d_fft.
 void InterferenceFilter::to_spectrum(Spectrum& spectrum)
 {
-    const int length = 2 * d_hop_len;
-    weight(d_fft.time(), d_window.data(), length, d_fft.time());
     d_fft.forward();
-    std::copy_n(d_fft.bins() + length - bins / 2, bins / 2, spectrum.begin());
+    std::copy_n(d_fft.bins() + 2 * d_hop_len - bins / 2, bins / 2, spectrum.begin());
     std::copy_n(d_fft.bins(), bins / 2, spectrum.begin() + bins / 2);
 }
 
 float InterferenceFilter::analyse(const Complex* frame)
 {
-    std::copy_n(frame, 2 * d_hop_len, d_fft.time());
+    weight(frame, d_window.data(), 2 * d_hop_len, d_fft.time());
     to_spectrum(d_spectrum);
     volk_32fc_magnitude_squared_32f(d_powers.data(), d_spectrum.data(), bins);
     return floor_of(d_powers);
@@ -120,11 +178,7 @@ float InterferenceFilter::analyse(const Complex* frame)
 bool InterferenceFilter::has_strong_bins_beside(std::optional<double> line_bin,
                                                 float floor) const
 {
-    const auto is_strong = [&](float power) { return power > strong * floor; };
-    const int lowest =
-        std::find_if(d_powers.begin(), d_powers.end(), is_strong) - d_powers.begin();
-    const int highest =
-        d_powers.rend() - std::find_if(d_powers.rbegin(), d_powers.rend(), is_strong) - 1;
+    const auto [lowest, highest] = span_above(d_powers, strong * floor);
     const double centre = line_bin.value_or((lowest + highest) / 2.0);
     return lowest < centre - line_reach || highest > centre + line_reach;
 }
@@ -157,24 +211,23 @@ std::vector<double> InterferenceFilter::carrier_candidates(const Complex* sample
     return carriers;
 }
 
-/// Subtracts the interference in one frame from `out`, and returns false if it has none.
-bool InterferenceFilter::clean_frame(const Complex* frame, double carrier, Complex* out)
+/// Leaves one frame's interference, times the frame's length, in the time buffer of
+/// d_fft. Returns false if there is none.
+bool InterferenceFilter::find_interference(const Complex* frame)
 {
     const int length = 2 * d_hop_len;
-    const double carrier_bin = bins / 2 + carrier * length;
+    const double carrier_bin = bins / 2 + *d_carrier * length;
     const float floor = analyse(frame);
     if (!has_strong_bins_beside(carrier_bin, floor))
         return false;
-    make_mirror(frame, carrier_bin);
+    make_mirror(frame);
     if (!choose_removed(carrier_bin, floor))
         return false;
 
-    std::fill_n(d_fft.bins(), length, 0);
+    std::fill_n(d_fft.bins() + bins / 2, length - bins, 0);
     std::copy_n(d_removed.begin(), bins / 2, d_fft.bins() + length - bins / 2);
     std::copy_n(d_removed.begin() + bins / 2, bins / 2, d_fft.bins());
     d_fft.inverse();
-    weighted_sum(as_floats(out), 1, as_floats(d_fft.time()), -1.0F / length, 2 * length,
-                 as_floats(out));
     return true;
 }
 
@@ -183,12 +236,16 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
     // A keyed neighbour is symmetric too. Leaving out the strong bins and their skirts,
     // and limiting the others, makes the width of a symmetric spectrum count and not its
     // power.
-    const Powers wide = smoothed(d_powers, skirt_reach);
-    for (int k = 0; k < bins; ++k)
-        d_band_fft.bins()[k] =
-            wide[k] > occupied / 2 * floor
-                ? 0
-                : d_spectrum[k] / std::sqrt(std::max(d_powers[k], floor / 2));
+    const Powers wide = smoothed<skirt_reach>(d_powers);
+    Powers gains;
+    vectorised(
+        [floor, wide = wide.data(), powers = d_powers.data(), gains = gains.data()] {
+#pragma omp simd
+            for (int k = 0; k < bins; ++k)
+                gains[k] = !(wide[k] > occupied / 2 * floor) /
+                           std::sqrt(floor / 2 + positive_part(powers[k] - floor / 2));
+        });
+    weight(d_spectrum.data(), gains.data(), bins, d_band_fft.bins());
     const float energy =
         bins * dot(as_floats(d_band_fft.bins()), as_floats(d_band_fft.bins()), 2 * bins);
     d_band_fft.inverse();
@@ -199,7 +256,9 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
     const auto symmetry = [&](int k) { return std::norm(d_band_fft.bins()[k % bins]); };
 
     int best = 0;
-    for (int k = bins / 2; k < 3 * bins / 2; ++k)
+    const auto [lowest, highest] = span_above(d_powers, carrier_line * floor);
+    for (int k = std::max(bins / 2, 2 * lowest);
+         k < std::min(3 * bins / 2, 2 * highest + 2); ++k)
         if (d_powers[k / 2] > carrier_line * floor &&
             (best == 0 || symmetry(k) > symmetry(best)))
             best = k;
@@ -212,17 +271,20 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
     return Symmetry{(best + peak) / 2, strength};
 }
 
-void InterferenceFilter::make_mirror(const Complex* frame, double carrier_bin)
+void InterferenceFilter::make_mirror(const Complex* frame)
 {
     const int length = 2 * d_hop_len;
-    const double cycles_per_sample = (carrier_bin - bins / 2) / length;
-    Complex* time = d_fft.time();
-    std::copy_n(frame, length, time);
-    mix(time, length, 0, -cycles_per_sample);
-    const Complex line = dot(time, d_window.data(), length);
-    volk_32fc_conjugate_32fc(time, time, length);
-    mix(time, length, std::isfinite(std::norm(line)) ? std::arg(line) / M_PI : 0,
-        cycles_per_sample);
+    Complex line;
+    volk_32fc_x2_dot_prod_32fc(&line, frame, d_carrier_window.data(), length);
+    const std::complex<double> square =
+        std::complex<double>(line) * std::complex<double>(line);
+    const double size = std::sqrt(std::norm(square));
+    const Complex twice_phase(size > 0 && size < INFINITY ? square / size : 1);
+    vectorised([=, window = d_mirror_window.data(), time = d_fft.time()] {
+        UNIPOLAR_INDEPENDENT
+        for (int n = 0; n < length; ++n)
+            time[n] = std::conj(frame[n]) * window[n] * twice_phase;
+    });
     to_spectrum(d_mirror);
 }
 
@@ -230,13 +292,16 @@ void InterferenceFilter::make_mirror(const Complex* frame, double carrier_bin)
 bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
 {
     Powers differences, mirrored;
-    for (int k = 0; k < bins; ++k) {
-        differences[k] = std::norm(d_spectrum[k] - d_mirror[k]);
-        mirrored[k] = std::norm(d_mirror[k]);
-    }
+    vectorised([&] {
+        UNIPOLAR_INDEPENDENT
+        for (int k = 0; k < bins; ++k) {
+            differences[k] = std::norm(d_spectrum[k] - d_mirror[k]);
+            mirrored[k] = std::norm(d_mirror[k]);
+        }
+    });
     const float skirt = bounded(skirt_over_noise * floor_of(differences),
                                 min_skirt * floor, max_skirt * floor);
-    const Powers wide_differences = smoothed(differences, skirt_reach);
+    const Powers wide_differences = smoothed<skirt_reach>(differences);
     const auto is_affected = [&](int k) {
         return k >= 0 && k < bins && std::abs(k - carrier_bin) > line_reach - 1 &&
                wide_differences[k] > skirt;
@@ -246,10 +311,11 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
                d_powers[k] > mirrored[k] / 2;
     };
 
-    const Powers own = smoothed(d_powers, 1), other = smoothed(mirrored, 1);
-    d_removed.fill(0);
+    const Powers own = smoothed<1>(d_powers), other = smoothed<1>(mirrored);
+    std::fill_n(as_floats(d_removed.data()), 2 * bins, 0);
     bool any = false;
-    for (int k = 0; k < bins; ++k) {
+    const auto [lowest, highest] = span_above(d_powers, strong * floor);
+    for (int k = lowest; k <= highest; ++k) {
         if (!is_core(k) || !is_affected(k))
             continue;
         any = true;

@@ -72,8 +72,10 @@ private:
     float analyse(const Complex* frame);
     bool has_strong_bins_beside(std::optional<double> line_bin, float floor) const;
     std::optional<Symmetry> find_symmetry(float floor);
-    bool clean_frame(const Complex* frame, double carrier, Complex* out);
-    void make_mirror(const Complex* frame, double carrier_bin);
+    void remove_narrowband(int hops, double carrier);
+    void tune(double carrier);
+    bool find_interference(const Complex* frame);
+    void make_mirror(const Complex* frame);
     bool choose_removed(double carrier_bin, float floor);
 
     int d_sps;
@@ -82,9 +84,13 @@ private:
     PulseBlanker d_blanker;
     Fft<Complex> d_fft, d_band_fft;
     std::vector<float> d_window;
-    Spectrum d_spectrum, d_mirror, d_removed;
-    Powers d_powers;
-    std::vector<Complex> d_input, d_cleaned;
+    /// The window times exp(-j w n), which gives the carrier's phase, and times exp(2 j w
+    /// n).
+    std::optional<double> d_carrier;
+    std::vector<Complex> d_carrier_window, d_mirror_window;
+    alignas(64) Spectrum d_spectrum, d_mirror, d_removed;
+    alignas(64) Powers d_powers;
+    std::vector<Complex> d_frame, d_cleaned;
     std::vector<Span> d_blanked;
     bool d_changed = false;
 };

@@ -5,6 +5,8 @@
 
 #include <gnuradio/fft/window.h>
 
+#include <array>
+
 namespace gr::unipolar::dsp {
 namespace {
 
@@ -13,6 +15,41 @@ constexpr double cutoff_chip_rates = 0.67, kaiser_beta = 3.4;
 constexpr int reach_chips = 8;
 /// Cancelling a little more than the excess leaves later passes less to do.
 constexpr float target = 0.99F;
+
+/// Peaks are looked for in groups of this many samples.
+constexpr int group = 32;
+
+/// Bit k is set if x[k] is above the limit, and x[k + 1] is no higher.
+template <typename Sample>
+UNIPOLAR_INLINE std::uint32_t peaks_among(const Sample* x, int count, float most_power)
+{
+    static constexpr auto bits = [] {
+        std::array<std::uint32_t, group> single{};
+        for (int k = 0; k < group; ++k)
+            single[k] = 1U << k;
+        return single;
+    }();
+    std::uint32_t peaks = 0;
+    UNIPOLAR_INDEPENDENT
+    for (int k = 0; k < count; ++k) {
+        const float power = std::norm(x[k]), next = std::norm(x[k + 1]);
+        peaks |= bits[k] & -std::uint32_t((power > most_power) & (power >= next));
+    }
+    return peaks;
+}
+
+/// What a sample has beyond the magnitude `level`.
+UNIPOLAR_INLINE float excess_of(float x, float level)
+{
+    return x - std::copysign(level, x);
+}
+UNIPOLAR_INLINE Complex excess_of(Complex x, float level)
+{
+    return x * (1 - level / std::sqrt(std::norm(x)));
+}
+
+UNIPOLAR_INLINE float magnitude(float x) { return std::abs(x); }
+UNIPOLAR_INLINE float magnitude(Complex x) { return std::sqrt(std::norm(x)); }
 
 } // namespace
 
@@ -24,6 +61,7 @@ PeakLimiter::PeakLimiter(int sps)
         const double angle = 2 * M_PI * std::min(cutoff_chip_rates / sps, 0.5) * n;
         d_pulse[d_reach + n] *= n == 0 ? 1 : std::sin(angle) / angle;
     }
+    d_pulse.push_back(0); // it is then a whole number of vectors long
 }
 
 template <typename Sample>
@@ -33,31 +71,33 @@ void PeakLimiter::advance(Sample* samples, int count, float limit) const
     const int reach = d_reach;
     Sample* finished = samples - delay();
     vectorised([=] {
-        constexpr int group = 16;
         const float most = limit * limit;
         for (int pass = 1; pass <= passes; ++pass) {
             Sample* x = samples - pass * (reach + 1);
-            for (int start = 0; start < count; start += group) {
-                const int end = std::min(start + group, count);
-                int any_excess = 0;
-#pragma omp simd reduction(| : any_excess)
-                for (int n = start; n < end; ++n)
-                    any_excess |= std::norm(x[n]) > most;
-                for (int n = start; any_excess && n < end; ++n) {
-                    const float power = std::norm(x[n]);
-                    if (!(power > most && power < INFINITY &&
-                          power >= std::norm(x[n + 1])))
-                        continue;
-                    const Sample excess = x[n] * (1 - target * limit / std::sqrt(power));
-                    for (int t = 0; t <= 2 * reach; ++t)
-                        x[n - reach + t] -= excess * pulse[t];
+            for (int n = 0; n < count;) {
+                const std::uint32_t peaks = n + group <= count
+                                                ? peaks_among(x + n, group, most)
+                                                : peaks_among(x + n, count - n, most);
+                if (peaks == 0) {
+                    n += group;
+                    continue;
                 }
+                // A pulse changes the samples that follow, so the search starts again
+                // there.
+                n += __builtin_ctz(peaks);
+                if (std::norm(x[n]) < INFINITY) {
+                    const Sample excess = excess_of(x[n], target * limit);
+                    for (int start = 0; start < 2 * reach; start += 2 * reach_chips)
+#pragma omp simd
+                        for (int t = 0; t < 2 * reach_chips; ++t)
+                            x[n - reach + start + t] -= excess * pulse[start + t];
+                }
+                ++n;
             }
         }
         // The factor just under one keeps rounding from passing the limit.
         for (int n = 0; n < count; ++n)
-            finished[n] *=
-                bounded(0.999999F * limit / std::sqrt(std::norm(finished[n])), 0, 1);
+            finished[n] *= bounded(0.999999F * limit / magnitude(finished[n]), 0, 1);
     });
 }
 

@@ -21,6 +21,32 @@ bool is_narrowband(const Complex* samples, int count, int sps)
     return correlation_coefficient(samples, count, sps) > 0.5F;
 }
 
+/// The energy of each of `Cells` runs of 4 * sps samples, about the real value `level`.
+template <int Cells>
+void measure_cells(const Complex* samples, int sps, float level, float* energies)
+{
+    constexpr int lanes = 8;
+    vectorised([=, x = as_floats(samples)] {
+        const float levels[lanes] = {level, 0, level, 0, level, 0, level, 0};
+        alignas(64) float sums[Cells][lanes] = {};
+        for (int part = 0; part < sps; ++part)
+            for (int cell = 0; cell < Cells; ++cell)
+#pragma omp simd
+                for (int k = 0; k < lanes; ++k) {
+                    const float value = x[(cell * sps + part) * lanes + k] - levels[k];
+                    sums[cell][k] += value * value;
+                }
+        // Summing across lanes is cheap only when many cells do it together.
+        UNIPOLAR_INDEPENDENT
+        for (int cell = 0; cell < Cells; ++cell) {
+            const float* s = sums[cell];
+            const float sum =
+                (s[0] + s[1]) + (s[2] + s[3]) + ((s[4] + s[5]) + (s[6] + s[7]));
+            energies[cell] = sum < 1e30F ? sum : 1e30F;
+        }
+    });
+}
+
 } // namespace
 
 void PulseBlanker::blank(Complex* samples, int hops, std::vector<Span>& blanked)
@@ -31,21 +57,11 @@ void PulseBlanker::blank(Complex* samples, int hops, std::vector<Span>& blanked)
     d_means.assign(hops, 0);
     float* powers = d_powers.data() + 1;
     for (int hop = 0; hop < hops; ++hop) {
-        const float* x = as_floats(samples) + hop * cells_per_hop * parts;
+        const Complex* first = samples + hop * cells_per_hop * d_cell_len;
         const float level = d_means[hop] =
-            d_baseband ? 2 * mean(x, cells_per_hop * parts) : 0;
+            d_baseband ? 2 * mean(as_floats(first), cells_per_hop * parts) : 0;
         float* own = powers + hop * cells_per_hop;
-        vectorised([=] {
-            for (int cell = 0; cell < cells_per_hop; ++cell) {
-                float sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(16)
-                for (int k = 0; k < parts; ++k) {
-                    const float part = x[cell * parts + k] - (k % 2 ? 0 : level);
-                    sum += part * part;
-                }
-                own[cell] = sum < 1e30F ? sum : 1e30F;
-            }
-        });
+        measure_cells<cells_per_hop>(first, d_cell_len / cell_chips, level, own);
         d_typical[hop + 1] = geometric_mean(own, cells_per_hop);
     }
 
