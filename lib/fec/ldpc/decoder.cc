@@ -46,10 +46,11 @@ UNIPOLAR_INLINE Belief combined(Belief a, Belief b)
 
 UNIPOLAR_INLINE Belief quantised(float llr)
 {
-    constexpr float limit = Decoder::max_input_llr;
-    const float steps =
-        -steps_per_llr * dsp::bounded(llr == llr ? llr : 0, -limit, limit);
-    return static_cast<std::int32_t>(steps + std::copysign(0.5F, steps));
+    // The offset makes truncation round to the nearest step.
+    constexpr std::int32_t limit = Decoder::max_input_llr * steps_per_llr;
+    const float raised = limit + 0.5F - steps_per_llr * llr;
+    const auto steps = static_cast<std::int32_t>(dsp::bounded(raised, 0, 2 * limit));
+    return (steps - limit) & -std::int32_t(llr == llr);
 }
 
 UNIPOLAR_INLINE float as_llr(Belief belief) { return belief * (-1.0F / steps_per_llr); }
@@ -101,18 +102,23 @@ UNIPOLAR_INLINE void Decoder::update(const Layer& layer, Belief* messages,
     }
     // Between the two passes, a message's place holds the bit's belief without it.
     Belief* message = messages;
-    for (const Block block : layer) {
+    const auto include = [&](Block block, auto merge) {
         const Belief* posterior = rotated(block);
         UNIPOLAR_INDEPENDENT
         for (int l = 0; l < Lanes; ++l) {
             const Belief prior = posterior[l] - message[l];
             message[l] = prior;
             signs[l] ^= prior;
-            others[l] = combined(others[l], larger(least[l], magnitude(prior)));
+            others[l] = merge(others[l], larger(least[l], magnitude(prior)));
             least[l] = smaller(least[l], magnitude(prior));
         }
         message += Lanes;
-    }
+    };
+    // Until there are three bits, there is only one other, and nothing to combine.
+    include(layer[0], [](Belief a, Belief) { return a; });
+    include(layer[1], [](Belief, Belief b) { return smaller(b, max_message); });
+    for (auto block = layer.begin() + 2; block != layer.end(); ++block)
+        include(*block, [](Belief a, Belief b) { return combined(a, b); });
     UNIPOLAR_INDEPENDENT
     for (int l = 0; l < Lanes; ++l) {
         all[l] = combined(others[l], least[l]);
@@ -179,13 +185,18 @@ UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_ite
     while (iterations < max_iterations) {
         alignas(64) Belief reliabilities[Lanes] = {};
         Belief* messages = d_messages;
+        int layers_left = code.layers.size();
+        ++iterations;
         for (const Layer& layer : code.layers) {
             update<Lanes>(layer, messages, reliabilities);
             messages += layer.size() * Lanes;
+            // The search for a failed check usually ends at once, so it pays to look
+            // often.
+            const bool looks =
+                --layers_left == 0 || (iterations > 1 && layers_left % 4 == 0);
+            if (looks && all_satisfied<Lanes>(code))
+                return {true, iterations, 0};
         }
-        ++iterations;
-        if (all_satisfied<Lanes>(code))
-            return {true, iterations, 0};
         const double progress = std::accumulate(reliabilities, reliabilities + Lanes, 0) /
                                 double(settled * Lanes * code.layers.size());
         if (is_hopeless(iterations, progress, std::exchange(last_progress, progress)))
