@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// liquid-dsp's OFDM modem, for comparison. main.py loads this, and does the timing.
+// liquid-dsp's OFDM modem, for comparison. peers.py loads this, and does the timing.
 #include <complex.h>
 #include <string.h>
 
@@ -45,15 +45,13 @@ static int on_frame(unsigned char* header, int header_valid, unsigned char* payl
     return 0;
 }
 
-/// Returns the frames that held `payload`, over `repeats` passes.
-long receive(const unsigned char* payload, int size, float complex* in, int count,
-             int repeats)
+/// Returns the frames that held `payload`.
+long receive(const unsigned char* payload, int size, float complex* in, int count)
 {
     struct tally tally = {payload, size, 0};
     ofdmflexframesync receiver =
         ofdmflexframesync_create(subcarriers, prefix, taper, NULL, on_frame, &tally);
-    for (int pass = 0; pass < repeats; ++pass)
-        ofdmflexframesync_execute(receiver, in, count);
+    ofdmflexframesync_execute(receiver, in, count);
     ofdmflexframesync_destroy(receiver);
     return tally.intact;
 }

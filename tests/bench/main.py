@@ -1,76 +1,173 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Runs us and the peers side by side. docs/performance.md gives the method."""
 
+import argparse
+import os
 import sys
 import tempfile
+from functools import cache, partial
 from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
 
+import commands
 import ours
 import peers
 from gnuradio.unipolar import _native
+from measure import ROUNDS, interleaved
+from report import Report
+
+import helpers
+
+OFFSETS = {"delay_chips": 0.4, "carrier_offset": 0.05, "clock_ppm": 50}
+ROOM = {"tau_chips": 2, "led_bandwidth": 0.2, "ambient": 1, "flicker": 0.1, "high_pass": 1e-4}
+# These must keep up with the scheduler.
+SIMPLE_BLOCKS = ("flip_framer", "negative_clipper", "threshold_detector", "subframe_recombiner")
+BLOCKS_BY_INPUT = {
+    "carriers": "hermitian_modulator aco_modulator dco_modulator",
+    "chips": "hermitian_demodulator aco_demodulator dco_demodulator mmse_combiner"
+    " iterative_combiner am_modulator preamble_inserter",
+    "frames": "envelope_detector frame_synchronizer",
+    "detected": "equalizer",
+}
 
 
-def show(name, rate):
-    bits = f"{rate.bits / 1e6:9.1f}" if rate.bits else " " * 9
-    intact = "" if rate.intact is None else f"{rate.intact:9.1%}"
-    print(f"{name:44}{rate.samples / 1e6:9.1f}{bits}{intact}", flush=True)
-    return rate
+def receiver(fec="none", snr_db=30, **settings):
+    return ours.packet_rx(ours.heard(snr_db, fec=fec), **settings)
+
+
+def receiving(report, liquid, gnuradio):
+    report.start_comparison("Receiving", "liquid-dsp", liquid)
+    case = report.compare
+    case("liquid-dsp", lambda: liquid)
+    case("`digital.ofdm_rx`", lambda: gnuradio)
+    case("`packet_rx`, uncoded", receiver, 10, 2.2)
+    case("uncoded, with the carrier detector", partial(receiver, detector="carrier"))
+    case("rate 1/2", partial(receiver, "1/2"))
+    case("rate 1/2, at 14 dB", partial(receiver, "1/2", 14))
+    case("rate 1/2, beside a tone 10 dB stronger", lambda: ours.packet_rx(ours.jammed()))
+    case("noise alone", lambda: ours.packet_rx(ours.noise()))
+    # MODES
+
+
+def transmitting(report, liquid, gnuradio):
+    report.start_comparison("Transmitting", "liquid-dsp", liquid)
+    case, sender = report.compare, ours.packet_tx
+    case("liquid-dsp", lambda: liquid)
+    case("`digital.ofdm_tx`", lambda: gnuradio)
+    case("`packet_tx`, uncoded", partial(sender, fec="none"), 4)
+    case("rate 1/2", sender)
+    case('rate 1/2, `headroom="auto"`', partial(sender, headroom="auto"), 2)
+    case("the same with QPSK", partial(sender, modulation="qpsk", headroom="auto"), 2)
+    # TX
+
+
+def command(report, liquid, recording):
+    report.start_comparison("The command", "liquid-dsp", liquid)
+    case = report.compare
+    case("`rx --in`", lambda: recording(4330).read())
+    case(
+        "`rx --in`, 2.4 samples a chip, off centre",
+        lambda: recording(866, commands.off_centre).read(*commands.OFF_CENTRE),
+        6,
+    )
+    case("`rx --device`, from the USRP Source's samples", lambda: recording(433).listen())
+
+
+def channels(report, liquid):
+    report.start_comparison("Channels and conditioning", "liquid-dsp's receiver", liquid)
+
+    def case(name, remark, given, floor=None, **settings):
+        report.compare(f"`{name}`{remark}", partial(ours.block, name, given, **settings), floor)
+
+    case("radio_channel", ", with delay, offsets and noise", "bursts", 2, **OFFSETS)
+    conditions = {"echoes": [(-6, 3, 0)], "doppler": 1e-4, "interferer": "fsk", "compression": 1}
+    remark = ", also with an echo, fading, a neighbour and compression"
+    case("radio_channel", remark, "bursts", **OFFSETS, **conditions)
+    case("intensity_channel", ", with noise", "light")
+    case("intensity_channel", ", also with a slow LED, a room and flicker", "light", **ROOM)
+    case("peak_limiter", ", at 2 sigma", "bursts", peak=0.28)
+    case("interference_filter", ", on a clean signal", "heard")
+    case("interference_filter", ", beside a tone", "jammed")
+
+
+def single_blocks(report):
+    copy = ours.copy()
+    report.start_comparison("Single blocks", "`blocks.copy`", copy, unit="M items")
+    report.compare("`blocks.copy`", lambda: copy)
+    for name in SIMPLE_BLOCKS:
+        report.compare(f"`{name}`", partial(ours.block, name, "chips"), 0.5)
+    for given, names in BLOCKS_BY_INPUT.items():
+        for name in names.split():
+            report.compare(f"`{name}`", partial(ours.block, name, given))
+
+
+def kernels(report, folder):
+    def megabits(trial):
+        return (trial().bits / 1e6 for _ in range(ROUNDS))
+
+    report.start("Decoder and simulator", "case", "Mbit", "limit")
+    report.bound(
+        "LDPC decoder, rate 1/2, Eb/N0 of 2.7 dB",
+        lambda: megabits(ours.ldpc(folder, "1/2", 2.7)),
+        100,
+    )
+    report.bound(
+        "LDPC decoder, rate 5/6, Eb/N0 of 4.5 dB", lambda: megabits(ours.ldpc(folder, "5/6", 4.5))
+    )
+    report.bound("`ber` with the threshold combiner", lambda: megabits(commands.ber), 30)
+
+
+def proportions(report, ofdm_rx, recording):
+    def ratios(trial, reference, scale=1):
+        return (scale * own.samples / other.samples for own, other in interleaved(trial, reference))
+
+    report.start("Proportions and memory", "case", "measured", "limit")
+    bound, megabytes = report.bound, cache(lambda packets: recording(packets).peak_megabytes())
+    bound("`packet_rx` at rate 1/2 over `ofdm_rx`", lambda: ratios(receiver("1/2"), ofdm_rx), 20)
+    bound(
+        "`packet_rx` on noise over on packets",
+        lambda: ratios(ours.packet_rx(ours.noise()), receiver()),
+        1,
+    )
+    bound("`rx --in` over `packet_rx`", lambda: ratios(recording(4330).read(), receiver()), 0.7)
+    bound(
+        "time in `packet_rx` for ten times the input",
+        lambda: ratios(receiver(), receiver(trial_s=10 * ours.TRIAL_S), 10),
+        ceiling=11,
+    )
+    bound("`rx --in` on a 1 GB recording, peak MB", lambda: [megabytes(4330)], ceiling=300)
+    bound("the same over a tenth of it", lambda: [megabytes(4330) / megabytes(433)], ceiling=1.05)
+    bound("`ber`, peak MB", lambda: [commands.peak_megabytes(*commands.BER, "1e8")], ceiling=300)
 
 
 def main(folder):
-    print(f"{'per CPU-second, with ' + _native.SIMD:44}{'MS':>9}{'Mbit':>9}{'intact':>9}")
-    liquid_tx, liquid_rx = map(
-        show, ("liquid-dsp transmit", "liquid-dsp receive"), peers.liquid(folder)
-    )
-    _, ofdm_rx = map(show, ("digital.ofdm_tx", "digital.ofdm_rx"), peers.gnuradio())
-    sending = show("packet_tx, uncoded", ours.packet_tx("none"))
-    show("packet_tx, rate 1/2", ours.packet_tx("1/2"))
-    uncoded = show("packet_rx, uncoded", ours.packet_rx())
-    coded = show("packet_rx, rate 1/2", ours.packet_rx("1/2"))
-    show("packet_rx, rate 1/2, at 14 dB", ours.packet_rx("1/2", snr_db=14))
-    idle = show("packet_rx, noise alone", ours.packet_rx(noise_only=True))
-    for combiner in _native.COMBINERS:
-        show(f"packet_rx, uncoded, {combiner}", ours.packet_rx(combiner=combiner))
-    show("packet_rx, uncoded, carrier detector", ours.packet_rx(detector="carrier"))
-    single = {name: show(name, rate) for name, rate in ours.single_blocks().items()}
+    parser = argparse.ArgumentParser(description=__doc__)
+    choice = parser.add_mutually_exclusive_group()
+    choice.add_argument("pattern", nargs="?", default="", help="run only the cases that match")
+    choice.add_argument("--write", action="store_true", help="put the tables into that page")
+    arguments = parser.parse_args()
 
-    (_, start_up, _), tenth, whole = (ours.receive_recording(folder, n) for n in (1, 433, 4330))
-    command = show("gr_unipolar rx --in, 1 GB", ours.Rate(whole[0] / (whole[1] - start_up)))
-    longer = ours.packet_rx(count=10 * ours.SAMPLES)
-    ber_bits, ber_megabytes = ours.ber()
+    @cache
+    def recording(packets, *convert):
+        return commands.Recording(folder / f"{packets}.cf32", packets, *convert)
 
-    floors = [
-        ("packet_rx over liquid-dsp, samples", uncoded.samples / liquid_rx.samples, 4),
-        ("packet_rx over liquid-dsp, bits", uncoded.bits / liquid_rx.bits, 1),
-        ("packet_rx at rate 1/2 over ofdm_rx", coded.samples / ofdm_rx.samples, 20),
-        ("packet_rx on noise over on packets", idle.samples / uncoded.samples, 1),
-        ("packet_tx over liquid-dsp, samples", sending.samples / liquid_tx.samples, 4),
-        *(
-            (f"{name} over blocks.copy", single[name].samples / single["blocks.copy"].samples, 0.5)
-            for name in (
-                "flip_framer",
-                "negative_clipper",
-                "threshold_detector",
-                "subframe_recombiner",
-            )
-        ),
-        ("rx --in over packet_rx", command.samples / uncoded.samples, 0.7),
-        ("ber with the threshold, Mbit", ber_bits / 1e6, 30),
-    ]
-    ceilings = [
-        ("rx --in, MB", whole[2], 300),
-        ("ber, MB", ber_megabytes, 300),
-        ("ten times the input, time", 10 * uncoded.samples / longer.samples, 11),
-        ("ten times the input, memory", whole[2] / tenth[2], 1.05),
-    ]
-    verdicts = [(n, v, f"at least {b}", v >= b) for n, v, b in floors]
-    verdicts += [(n, v, f"at most {b}", v <= b) for n, v, b in ceilings]
-    print()
-    for name, value, bound, holds in verdicts:
-        print(f"{name:44}{value:9.2f}  {bound:14}{'ok' if holds else 'MISSED'}")
-    return 0 if all(holds for *_, holds in verdicts) else 1
+    # Waking a thread on another core costs several times more in one run than in the next.
+    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    print(f"Per CPU-second, with {_native.SIMD}.")
+    report = Report(arguments.pattern)
+    (liquid_tx, liquid_rx), (ofdm_tx, ofdm_rx) = peers.liquid(folder), peers.gnuradio()
+    receiving(report, liquid_rx, ofdm_rx)
+    transmitting(report, liquid_tx, ofdm_tx)
+    command(report, liquid_rx, recording)
+    channels(report, liquid_rx)
+    single_blocks(report)
+    kernels(report, folder)
+    proportions(report, ofdm_rx, recording)
+    if arguments.write:
+        report.write_into(helpers.ROOT / "docs/performance.md")
+    print("".join(f"\nMissed: {name}" for name in report.misses))
+    return 1 if report.misses else 0
 
 
 with tempfile.TemporaryDirectory() as scratch:

@@ -1,25 +1,27 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Our blocks, and the command."""
+"""Trials of our modem, blocks and kernels."""
 
-import os
-import subprocess
+import functools
+from fractions import Fraction
 
 import numpy as np
+from conditions import turning
 from gnuradio import blocks, gr, unipolar
-from measure import PACKET, SNR_DB, Rate, best, intact_in, replay, stream_rate, timed
+from measure import PACKET, SNR_DB, Rate, compiled, intact_in, replayer, stream, timed
 
 import helpers
 import oracle
 
-PACKETS = 40
-SAMPLES = 100_000_000
+PACKETS = 24
+# Each trial of packet_rx takes about this long, whatever its speed.
+TRIAL_S = 0.1
 
 
-def packet_tx(fec):
+def packet_tx(**settings):
     def trial():
-        flowgraph, transmitter = gr.top_block(), unipolar.packet_tx(fec=fec)
+        flowgraph, transmitter = gr.top_block(), unipolar.packet_tx(**settings)
         flowgraph.connect(transmitter, blocks.null_sink(gr.sizeof_gr_complex))
-        for _ in range(4000):
+        for _ in range(500):
             unipolar.pdu.send(transmitter, PACKET)
         unipolar.pdu.finish(transmitter)
         seconds, _ = timed(flowgraph.run)
@@ -28,97 +30,86 @@ def packet_tx(fec):
             transmitter.packets_sent() * 8 * len(PACKET) / seconds,
         )
 
-    return best(trial)
+    return trial
 
 
-def packet_rx(fec="none", noise_only=False, count=SAMPLES, snr_db=SNR_DB, **settings):
-    random = np.random.default_rng(1)
-    samples = oracle.radio(helpers.transmit([PACKET] * PACKETS, fec=fec), random, snr_db)
-    samples = oracle.noise(random, samples.size, 1) if noise_only else samples
-    repeats = count // samples.size
+def heard(snr_db=SNR_DB, packets=PACKETS, **sending):
+    """Packets back to back, with a delay, and carrier and clock offsets."""
+    sent = helpers.transmit([PACKET] * packets, **sending)
+    return oracle.radio(sent, np.random.default_rng(1), snr_db)
 
-    def trial():
+
+def jammed():
+    """The same beside a tone of ten times their power, through which none decodes unfiltered."""
+    samples = heard()
+    tone = np.sqrt(10 * np.mean(np.abs(samples) ** 2)) * turning(-0.33, samples.size)
+    return (samples + tone).astype(np.complex64)
+
+
+def noise():
+    return oracle.noise(np.random.default_rng(1), 500_000, 1)
+
+
+def packet_rx(samples, trial_s=TRIAL_S, **settings):
+    replay = replayer(samples)
+
+    def run(repeats):
         flowgraph = gr.top_block()
-        receiver = unipolar.packet_rx(**settings)
-        store = blocks.message_debug()
-        flowgraph.connect(*replay(samples, repeats), receiver)
+        receiver, store = unipolar.packet_rx(**settings), blocks.message_debug()
+        flowgraph.connect(*replay(repeats), receiver)
         flowgraph.msg_connect(receiver, "pdus", store, "store")
         seconds, _ = timed(flowgraph.run)
-        intact = intact_in(store)
-        share = None if noise_only else intact / (PACKETS * repeats)
-        return Rate(samples.size * repeats / seconds, intact * 8 * len(PACKET) / seconds, share)
+        return Rate(samples.size * repeats / seconds, intact_in(store) * 8 * len(PACKET) / seconds)
 
-    return best(trial)
+    return functools.partial(run, max(round(trial_s * run(2).samples / samples.size), 1))
 
 
-def single_blocks():
+def ldpc(folder, rate, eb_n0_db):
+    """The 1944-bit code, from ratios in floating point to decisions. Only right words count."""
+    core = helpers.ROOT / "build/lib/libunipolar-core.a"
+    kernel = compiled(folder, "c++", "ldpc.cc", "-std=c++17", f"-I{helpers.ROOT}/lib", core)
+    random, words, repeats = np.random.default_rng(4), 500, 10
+    number, message_len = ("1/2", "2/3", "3/4", "5/6").index(rate), int(1944 * Fraction(rate))
+    sent = random.integers(2, size=(words, 1944), dtype=np.uint8)
+    kernel.encode_words(number, sent.ctypes, words)
+    mean = 4 * Fraction(rate) * 10 ** (eb_n0_db / 10)
+    llrs = random.normal(mean * (2.0 * sent - 1), np.sqrt(2 * mean)).astype(np.float32)
+
+    def trial():
+        decided = np.ones_like(sent)
+        seconds = sum(
+            timed(lambda: kernel.decode_words(number, llrs.ctypes, words, decided.ctypes))[0]
+            for _ in range(repeats)
+        )
+        return Rate(0, repeats * message_len * (decided == sent).all(axis=1).sum() / seconds)
+
+    return trial
+
+
+def block(name, given, **settings):
+    """`given` is the name of one of the signals below."""
+    make = functools.partial(getattr(unipolar, name), **settings)
+    return stream(make, signals()[given], 4_000_000)
+
+
+def copy():
+    return stream(lambda: blocks.copy(gr.sizeof_float), signals()["chips"], 4_000_000)
+
+
+@functools.cache
+def signals():
     random = np.random.default_rng(2)
     carriers = unipolar.arrays.qam_map(random.integers(16, size=127 * 64))
     chips = unipolar.arrays.modulate(carriers)
-    noisy = (chips + random.normal(scale=0.1, size=chips.size)).astype(np.float32)
-    frames = helpers.through(chips, unipolar.preamble_inserter(), unipolar.am_modulator()).astype(
-        np.complex64
-    )
+    frames = helpers.through(chips, unipolar.preamble_inserter(), unipolar.am_modulator())
     detected = helpers.through(frames, unipolar.frame_synchronizer(), unipolar.envelope_detector(1))
-    inputs = {
-        "hermitian_modulator aco_modulator dco_modulator": carriers,
-        "flip_framer negative_clipper threshold_detector subframe_recombiner": noisy,
-        "hermitian_demodulator aco_demodulator dco_demodulator": noisy,
-        "mmse_combiner iterative_combiner am_modulator preamble_inserter": noisy,
-        "envelope_detector frame_synchronizer": frames,
-        "equalizer": detected.astype(np.float32),
+    return {
+        "carriers": carriers,
+        "chips": (chips + random.normal(scale=0.1, size=chips.size)).astype(np.float32),
+        "frames": frames.astype(np.complex64),
+        "detected": detected.astype(np.float32),
+        "bursts": helpers.transmit([PACKET] * 4),
+        "light": helpers.transmit([PACKET] * 4, baseband=True),
+        "heard": heard()[:200_000],
+        "jammed": jammed()[:200_000],
     }
-    rates = {"blocks.copy": stream_rate(lambda: blocks.copy(gr.sizeof_float), noisy, 1000)}
-    for names, samples in inputs.items():
-        for name in names.split():
-            rates[name] = stream_rate(getattr(unipolar, name), samples, 35_000_000 // samples.size)
-    return rates
-
-
-def usage(*words):
-    """The command's CPU seconds, and its peak memory in MB."""
-    # A child of this large process would start with our own peak, so go through a small one.
-    report = (
-        "import os, sys; child = os.spawnv(os.P_NOWAIT, sys.argv[1], sys.argv[1:]);"
-        "_, status, used = os.wait4(child, 0);"
-        "print(status, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)"
-    )
-    status, seconds, megabytes = helpers.python("-c", report, helpers.COMMAND, *words).split()[-3:]
-    assert status == "0", words
-    return float(seconds), float(megabytes)
-
-
-def receive_recording(folder, packets):
-    """Samples, CPU seconds and MB, for a file of that many 1500-byte packets."""
-    original, recording, copy = (folder / name for name in ("original", "heard.cf32", "copy"))
-    original.write_bytes(os.urandom(packets * 1472))
-    words = [
-        helpers.COMMAND,
-        "tx",
-        original,
-        "--out",
-        "-",
-        "--fec",
-        "none",
-        "--packet-size",
-        "1472",
-    ]
-    burst_bytes, random = helpers.transmit([PACKET], fec="none").nbytes, np.random.default_rng(3)
-    with (
-        subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as sender,
-        recording.open("wb") as out,
-    ):
-        while data := sender.stdout.read(20 * burst_bytes):
-            out.write(oracle.radio(np.frombuffer(data, np.complex64), random, SNR_DB).data)
-    seconds, megabytes = min(
-        usage("rx", "--in", recording, "--out", copy, "--force") for _ in range(5)
-    )
-    assert copy.read_bytes() == original.read_bytes()
-    return recording.stat().st_size // 8, seconds, megabytes
-
-
-def ber():
-    """Bits per CPU-second, and MB."""
-    words = ("ber", "--snr", 16, "--combiner", "threshold", "--errors", "1e9", "--max-bits")
-    (start_up, _), (seconds, megabytes) = usage(*words, 1), usage(*words, "2e8")
-    return 2e8 / (seconds - start_up), megabytes

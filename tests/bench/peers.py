@@ -1,13 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """liquid-dsp's and GNU Radio's OFDM modems."""
 
-import ctypes
-import subprocess
-from pathlib import Path
-
 import numpy as np
 from gnuradio import blocks, digital, gr
-from measure import PACKET, SNR_DB, Rate, best, replay, timed
+from measure import PACKET, SNR_DB, Rate, compiled, replayer, timed
 
 import oracle
 
@@ -23,35 +19,35 @@ def impaired(samples):
 
 
 def liquid(folder):
-    """The transmitter's rate and the receiver's."""
-    library = folder / "liquid.so"
-    source = Path(__file__).with_name("liquid.c")
-    subprocess.run(["cc", "-O2", "-shared", "-fPIC", source, "-o", library, "-lliquid"], check=True)
-    modem = ctypes.CDLL(str(library))
+    """Trials of the transmitter and of the receiver."""
+    modem = compiled(folder, "cc", "liquid.c", "-lliquid")
     samples = np.zeros(PACKETS * 10_000, np.complex64)
 
     def sending():
-        seconds, count = timed(lambda: modem.transmit(PACKET, len(PACKET), 5000, 0, samples.ctypes))
-        return Rate(count / seconds, 5000 * 8 * len(PACKET) / seconds)
+        packets = 2 * PACKETS
+        seconds, count = timed(
+            lambda: modem.transmit(PACKET, len(PACKET), packets, 0, samples.ctypes)
+        )
+        return Rate(count / seconds, packets * 8 * len(PACKET) / seconds)
 
     def receiving():
         seconds, intact = timed(
-            lambda: modem.receive(PACKET, len(PACKET), heard.ctypes, heard.size, 10)
+            lambda: modem.receive(PACKET, len(PACKET), heard.ctypes, heard.size)
         )
-        return Rate(
-            10 * heard.size / seconds, intact * 8 * len(PACKET) / seconds, intact / (10 * PACKETS)
-        )
+        return Rate(heard.size / seconds, intact * 8 * len(PACKET) / seconds)
 
     heard = impaired(samples[: modem.transmit(PACKET, len(PACKET), PACKETS, 1, samples.ctypes)])
-    return best(sending), best(receiving)
+    return sending, receiving
 
 
 def gnuradio():
-    """With its default 64 subcarriers, and QPSK: with 8-PSK it loses half the packets."""
+    """The same two trials, with its default 64 subcarriers and QPSK. With 8-PSK it loses half
+    the packets."""
+    packets = PACKETS // 5
     gr.logging().set_default_level(gr.log_levels.warn)
     settings = {"packet_length_tag_key": "length", "bps_payload": 2}
 
-    def transmitter(packets, sink):
+    def transmitter(sink):
         flowgraph = gr.top_block()
         flowgraph.connect(
             blocks.vector_source_b(list(PACKET * packets)),
@@ -65,18 +61,17 @@ def gnuradio():
 
     def receiving():
         flowgraph, sink = gr.top_block(), blocks.vector_sink_b()
-        flowgraph.connect(*replay(heard, 2), modem := digital.ofdm_rx(**settings), sink)
+        flowgraph.connect(*replay(1), modem := digital.ofdm_rx(**settings), sink)
         modem.set_min_output_buffer(1 << 15)
         seconds, _ = timed(flowgraph.run)
         intact = bytes(sink.data()).count(PACKET)
-        return Rate(
-            2 * heard.size / seconds, intact * 8 * len(PACKET) / seconds, intact / (2 * PACKETS)
-        )
+        return Rate(heard.size / seconds, intact * 8 * len(PACKET) / seconds)
 
     def sending():
-        seconds = transmitter(5 * PACKETS, blocks.null_sink(gr.sizeof_gr_complex))
-        return Rate(5 * heard.size / seconds, 5 * PACKETS * 8 * len(PACKET) / seconds)
+        seconds = transmitter(blocks.null_sink(gr.sizeof_gr_complex))
+        return Rate(heard.size / seconds, packets * 8 * len(PACKET) / seconds)
 
-    transmitter(PACKETS, kept := blocks.vector_sink_c())
+    transmitter(kept := blocks.vector_sink_c())
     heard = impaired(np.array(kept.data()) / 16)
-    return best(sending), best(receiving)
+    replay = replayer(heard)
+    return sending, receiving
