@@ -30,13 +30,15 @@ class PacketRx : public packet_rx
 {
 public:
     PacketRx(const modem::Link& link, const std::string& combiner,
-             const std::string& detector, const std::string& pulse)
+             const std::string& detector, const std::string& pulse,
+             const std::string& effort)
         : packet_rx("packet_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
           d_link(link), d_pulse(modem::parse_pulse(pulse, link.baseband)),
           d_receiver(link, [this](const modem::Packet& packet) { deliver(packet); })
     {
         PacketRx::set_combiner(combiner);
         PacketRx::set_detector(detector);
+        PacketRx::set_effort(effort);
         ask_for_long_input_buffer();
     }
 
@@ -47,6 +49,11 @@ public:
     void set_detector(const std::string& detector) override
     {
         d_detector = modem::parse_detector(detector, d_link.baseband);
+    }
+
+    void set_effort(const std::string& effort) override
+    {
+        d_effort = dsp::efforts.parse(effort);
     }
 
     double snr_db() const override { return d_snr_db; }
@@ -99,6 +106,7 @@ public:
 
         d_receiver.set_combiner(d_combiner);
         d_receiver.set_detector(d_detector);
+        d_receiver.set_effort(d_effort);
         d_receiver.push(static_cast<const Sample*>(inputs[0]) + fresh.first, fresh.count);
         if (fresh.last)
             d_receiver.flush();
@@ -214,6 +222,7 @@ private:
         d_profiles{*this, "profile", display_backlog};
     std::atomic<dsp::Combiner> d_combiner;
     std::atomic<dsp::Detector> d_detector;
+    std::atomic<dsp::Effort> d_effort;
     std::atomic<std::uint64_t> d_dropped{0}, d_overflows{0};
     std::atomic<double> d_snr_db{std::nan("")};
     mutable std::mutex d_counts_mutex;
@@ -227,14 +236,14 @@ private:
 packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
                                 const std::string& scheme, const std::string& combiner,
                                 const std::string& detector, bool baseband,
-                                const std::string& pulse)
+                                const std::string& pulse, const std::string& effort)
 {
     const auto link = modem::Link::receiving(scheme, fft_len, cp_len, sps, baseband);
     if (baseband)
-        return gnuradio::make_block_sptr<PacketRx<float>>(link, combiner, detector,
-                                                          pulse);
+        return gnuradio::make_block_sptr<PacketRx<float>>(link, combiner, detector, pulse,
+                                                          effort);
     return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(link, combiner, detector,
-                                                             pulse);
+                                                             pulse, effort);
 }
 
 } // namespace gr::unipolar

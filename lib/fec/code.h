@@ -10,6 +10,14 @@
 /// own.
 namespace gr::unipolar::fec {
 
+/// Instructions for a decoder that iterates.
+struct Pass {
+    int max_iterations = 30;
+    /// The message is that of the pass before, and `extrinsic` is as that left it.
+    /// Whatever the code's checks have proved is then not decoded again.
+    bool resumes = false;
+};
+
 /// A decoder keeps working memory, so each thread needs its own.
 class Decoder
 {
@@ -21,11 +29,10 @@ public:
     virtual void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) = 0;
 
     /// Soft in, soft out. `llrs` has log(P(1) / P(0)) for each coded bit. `extrinsic`
-    /// gets the same for what all the other bits say about each one. A decoder that
-    /// iterates stops after `max_iterations`. Returns true if the code's own checks prove
-    /// the result.
+    /// gets the same for what all the other bits say about each one. Returns true if the
+    /// code's own checks prove the result.
     virtual bool decode(const float* llrs, int count, std::uint8_t* bits,
-                        float* extrinsic, int max_iterations) = 0;
+                        float* extrinsic, Pass pass) = 0;
 };
 
 /// CONTRIBUTING.md says how to add a code.
@@ -44,6 +51,8 @@ public:
     /// A code may have more bits than that to offer, which are sent if there is room. The
     /// encoder and the decoder work on all of them.
     virtual int full_len(int count) const { return coded_len(count); }
+    /// Hardly a message decodes unless the SNR is this many times Shannon's limit.
+    virtual float least_gap() const { return 1; }
     /// True if the fast path would cost sensitivity.
     virtual bool needs_llrs() const { return false; }
 

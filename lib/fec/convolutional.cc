@@ -93,7 +93,7 @@ private:
     }
 
     bool decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                int) override
+                Pass) override
     {
         Pattern::restore(llrs, count, 0.0F, d_llrs);
         d_soft.resize(d_llrs.size() / 2);
@@ -140,6 +140,7 @@ public:
 private:
     const char* name() const override { return d_name; }
     double rate() const override { return 0.5 * Pattern::period / Pattern::kept; }
+    float least_gap() const override { return 1.3F; }
     int coded_len(int count) const override
     {
         return Pattern::periods(count) * Pattern::kept;

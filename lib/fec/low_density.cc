@@ -90,26 +90,32 @@ public:
 private:
     void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) override
     {
-        constexpr int iterations = 20;
+
         constexpr float llr_per_step = 0.125F;
         std::vector<float> llrs(soft,
                                 soft + count + Codewords(d_rate, count).parity_len());
         dsp::affine(llrs.data(), llrs.size(), llr_per_step, -128 * llr_per_step,
                     llrs.data());
-        decode(llrs.data(), count, bits, llrs.data(), iterations);
+        decode(llrs.data(), count, bits, llrs.data(), {});
     }
 
     bool decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                int max_iterations) override
+                Pass pass) override
     {
         const Codewords words(d_rate, count);
         bool are_codewords = true;
         for (int word = 0; word < words.count(); ++word) {
+            const int first = words.first_bit(word);
+            if (pass.resumes && std::abs(extrinsic[first]) == certain) {
+                std::transform(extrinsic + first, extrinsic + first + words.bits(word),
+                               bits + first, [](float llr) { return llr > 0; });
+                continue;
+            }
             words.gather(word, llrs, -certain, d_llrs);
             const bool is_codeword =
-                d_decoder.decode(words.matrix(), d_llrs, max_iterations).is_codeword;
+                d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations).is_codeword;
             d_decoder.decisions(d_bits);
-            std::copy_n(d_bits, words.bits(word), bits + words.first_bit(word));
+            std::copy_n(d_bits, words.bits(word), bits + first);
             if (is_codeword)
                 dsp::vectorised([this, length = words.matrix().length] {
 #pragma omp simd

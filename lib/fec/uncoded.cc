@@ -13,7 +13,7 @@ class Slicer : public Decoder
     }
 
     bool decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                int) override
+                Pass) override
     {
         std::transform(llrs, llrs + count, bits, [](float llr) { return llr > 0; });
         std::fill_n(extrinsic, count, 0);

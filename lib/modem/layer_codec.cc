@@ -5,13 +5,22 @@
 #include "dsp/vector.h"
 #include "modem/scrambler.h"
 
+#include <utility>
+
 namespace gr::unipolar::modem {
 namespace {
 
 /// A carrier whose half_step^2 / noise exceeds this makes no errors. Weighting it more
 /// would only round the soft bytes of weaker carriers to nothing.
 constexpr float max_weight = 16;
-constexpr int max_iterations = 30;
+/// A decoder that cannot converge still gives useful extrinsic LLRs after a few
+/// iterations.
+constexpr int most_iterations = 30, low_effort_iterations = 12,
+              iterations_without_hope = 2;
+/// No LDPC codeword converges unless the SNR is this many times Shannon's limit.
+constexpr float least_gap_to_converge = 1.1F;
+/// With luck, a message decodes although it is short of this much information.
+constexpr int lucky_bits = 16;
 
 } // namespace
 
@@ -81,7 +90,7 @@ const std::vector<dsp::Complex>& LayerCodec::map_labels()
 
 const std::vector<dsp::Complex>& LayerCodec::decided()
 {
-    if (!d_has_llrs)
+    if (!d_has_llrs || !d_code->needs_llrs())
         return encode(d_message.data());
     scramble_and_pad(d_message.data());
     dsp::unpack(d_bytes, 1, 8 * d_bytes.size(), d_bits);
@@ -155,17 +164,20 @@ const float* LayerCodec::measured_noise(const Carriers& carriers, int symbol)
     return d_noise.data();
 }
 
-float LayerCodec::information_ratio(const Carriers& carriers, float noise_ratio) const
+bool LayerCodec::could_decode(const Carriers& carriers, float noise_ratio) const
 {
     float bits = 0;
     for (std::size_t first = 0; first < carriers.noise.size(); first += d_map.carriers())
-        bits += d_map.information(&carriers.noise[first], noise_ratio);
+        bits +=
+            d_map.information(&carriers.noise[first], noise_ratio * d_code->least_gap());
     const float share = bits * d_map.carriers() / (carriers.noise.size() * d_map.bits());
-    return d_size > 0 ? share * coded_bits() / (8 * d_size) : INFINITY;
+    return share * coded_bits() + lucky_bits > 8 * d_size;
 }
 
-void LayerCodec::decode_llrs(const Carriers& carriers, const float* priors)
+void LayerCodec::decode_softly(const Carriers& carriers, bool resumes)
 {
+    const float* earlier = resumes ? priors() : nullptr;
+    decide(carriers);
     const int count = d_map.carriers(), soft_len = d_map.soft_len();
     d_soft.resize(d_symbols * soft_len);
     for (int s = 0; s < d_symbols; ++s)
@@ -173,7 +185,7 @@ void LayerCodec::decode_llrs(const Carriers& carriers, const float* priors)
                     d_code->needs_llrs()
                         ? measured_noise(carriers, s)
                         : &carriers.noise[s * count % carriers.noise.size()],
-                    priors ? priors + s * soft_len : nullptr, &d_soft[s * soft_len]);
+                    earlier ? earlier + s * soft_len : nullptr, &d_soft[s * soft_len]);
 
     const int length = std::max(d_code->full_len(8 * d_size), sent_bits());
     d_llrs.resize(length);
@@ -182,11 +194,16 @@ void LayerCodec::decode_llrs(const Carriers& carriers, const float* priors)
     d_extrinsic.resize(length);
     std::fill(d_extrinsic.begin() + coded_bits(), d_extrinsic.end(), 0);
     d_bits.resize(8 * d_size);
-    if (d_size > 0)
-        d_is_settled = decoder().decode(
-            d_llrs.data(), 8 * d_size, d_bits.data(), d_extrinsic.data(),
-            d_code->needs_llrs() && information_ratio(carriers) < 1 ? 1 : max_iterations);
-    d_has_llrs = d_code->needs_llrs();
+    const int iterations =
+        d_code->needs_llrs() && !could_decode(carriers, least_gap_to_converge)
+            ? iterations_without_hope
+        : d_effort == dsp::Effort::low ? low_effort_iterations
+                                       : most_iterations;
+    d_is_settled =
+        d_size > 0 && decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
+                                       d_extrinsic.data(), {iterations, resumes});
+    d_has_llrs = true;
+    d_priors_are_current = false;
     descramble();
 }
 
@@ -198,12 +215,13 @@ void LayerCodec::descramble()
 
 void LayerCodec::decode(const Carriers& carriers)
 {
+    if (d_code->needs_llrs())
+        return decode_softly(carriers, false);
     decide(carriers);
     d_has_llrs = d_is_settled = false;
     if (d_size == 0) {
         d_message.clear();
-    } else if (d_code->needs_llrs()) {
-        decode_llrs(carriers, nullptr);
+
     } else if (d_code->has_redundancy()) {
         demap_to_bytes(carriers);
         d_bits.resize(8 * d_size);
@@ -215,17 +233,18 @@ void LayerCodec::decode(const Carriers& carriers)
     }
 }
 
-void LayerCodec::decode(const Carriers& carriers, std::vector<float>& priors)
+const float* LayerCodec::priors()
 {
-    decide(carriers);
-    decode_llrs(carriers, priors.empty() ? nullptr : priors.data());
-    priors.resize(d_soft.size());
-    d_interleaver.interleave_soft(d_extrinsic.data(), priors.data());
-    dsp::vectorised([values = priors.data(), count = priors.size()] {
+    if (std::exchange(d_priors_are_current, true))
+        return d_priors.data();
+    d_priors.resize(d_soft.size());
+    d_interleaver.interleave_soft(d_extrinsic.data(), d_priors.data());
+    dsp::vectorised([values = d_priors.data(), count = d_priors.size()] {
 #pragma omp simd
         for (std::size_t i = 0; i < count; ++i)
             values[i] = dsp::bounded(values[i], -dsp::max_prior_llr, dsp::max_prior_llr);
     });
+    return d_priors.data();
 }
 
 } // namespace gr::unipolar::modem

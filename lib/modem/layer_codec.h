@@ -34,10 +34,10 @@ public:
 
     /// Decodes as quickly as the code allows.
     void decode(const Carriers& carriers);
-    /// One pass of the demapper and the soft-output decoder. `priors` has the map's
-    /// soft_len() LLRs for each symbol, or is empty at first. It is replaced by the
-    /// decoder's extrinsic LLRs.
-    void decode(const Carriers& carriers, std::vector<float>& priors);
+    /// One pass of the demapper and the soft-output decoder. If it `resumes`, the
+    /// demapper takes the priors() of the pass before.
+    void decode_softly(const Carriers& carriers, bool resumes);
+    void set_effort(dsp::Effort effort) { d_effort = effort; }
 
     /// These describe the last decode().
     const Bytes& message() const { return d_message; }
@@ -49,10 +49,14 @@ public:
     /// The points that were most likely sent. Where the decoder failed, they are mostly
     /// right, which those of encode(message()) need not be.
     const std::vector<dsp::Complex>& decided();
+    /// True if the decoder gave soft outputs.
+    bool has_priors() const { return d_has_llrs; }
+    /// Its extrinsic LLRs, with the map's soft_len() for each symbol.
+    const float* priors();
 
-    /// What the carriers could convey with their noise times `noise_ratio`, over what the
-    /// message needs. Nothing decodes below one.
-    float information_ratio(const Carriers& carriers, float noise_ratio = 1) const;
+    /// False if the carriers could not convey the message, even with their noise times
+    /// `noise_ratio`.
+    bool could_decode(const Carriers& carriers, float noise_ratio) const;
 
 private:
     int sent_bits() const { return d_symbols * d_map.bits(); }
@@ -69,12 +73,13 @@ private:
     void decide(const Carriers& carriers);
     void demap_to_bytes(const Carriers& carriers);
     const float* measured_noise(const Carriers& carriers, int symbol);
-    void decode_llrs(const Carriers& carriers, const float* priors);
+
     void descramble();
 
     const dsp::CarrierMap& d_map;
     const fec::Code* d_code = nullptr;
     int d_seed = 0, d_size = 0, d_symbols = 0;
+    dsp::Effort d_effort = dsp::Effort::normal;
     Interleaver d_interleaver;
     /// Each with the number of bits that it was made for.
     std::map<const fec::Code*, std::pair<int, std::unique_ptr<fec::Decoder>>> d_decoders;
@@ -82,9 +87,10 @@ private:
     float d_error_power = 0;
     /// True if d_llrs and d_extrinsic belong to d_message.
     bool d_has_llrs = false;
+    bool d_priors_are_current = false;
     bool d_is_settled = false;
     Bytes d_message, d_bytes, d_bits, d_coded, d_labels, d_soft_bytes;
-    std::vector<float> d_weights, d_noise, d_soft, d_llrs, d_extrinsic;
+    std::vector<float> d_weights, d_noise, d_soft, d_llrs, d_extrinsic, d_priors;
     std::vector<dsp::Complex> d_points;
 };
 

@@ -7,6 +7,7 @@ const std::vector<Mode>& modes()
 {
     static const std::vector<Mode> ladder{
         {"flip", 1, "qpsk", "ldpc-1/2"},
+        {"dco", 1, "qpsk", "ldpc-1/2"},
     };
     return ladder;
 }

@@ -6,6 +6,14 @@
 
 namespace gr::unipolar::modem {
 
+namespace {
+
+/// What turbo rounds can do at best to the noise of the first estimates, with a margin
+/// for the error in measuring it.
+constexpr float best_noise_ratio = 0.78F, best_noise_ratio_in_layers = 0.9F;
+
+} // namespace
+
 Payload::Payload(const Link& link, FrontEnd& front_end)
     : d_link(link), d_front_end(front_end), d_equalizer(link.geometry),
       d_writer(link.geometry), d_carriers(link.geometry.layers),
@@ -17,12 +25,15 @@ Payload::Payload(const Link& link, FrontEnd& front_end)
         d_demodulator.emplace(link.geometry);
 }
 
-bool Payload::start(const Header& header)
+bool Payload::start(const Header& header, dsp::Effort effort)
 {
     const int symbols = d_writer.start(header);
     if (!BurstLayout::fits(d_link.geometry, symbols, d_link.sps))
         return false;
     d_header = header;
+    d_effort = effort;
+    for (int k = 0; k < d_link.geometry.layers; ++k)
+        codec().layer(k).set_effort(effort);
     d_layout.emplace(d_link.geometry, symbols, header.symbols(), d_link.sps);
     d_message.clear();
     for (Carriers& layer : d_carriers)
@@ -33,6 +44,7 @@ bool Payload::start(const Header& header)
 bool Payload::check_message()
 {
     d_message = codec().message();
+    d_remodulated_limits.reset();
     const auto crc = packet_crc(*d_header, d_message.data());
     return std::equal(crc.begin(), crc.end(), d_message.begin() + d_header->payload_len);
 }
@@ -117,13 +129,31 @@ void Payload::decode_layers()
         canceller.estimate(k, points.data(), noise.data());
         layer.decode(d_carriers[k]);
         if (k + 1 < d_link.geometry.layers)
-            canceller.believe(k, layer.decided().data());
+            cancel_layer(k);
     }
 }
 
-bool Payload::decode_layer(int layer, std::vector<float>& priors)
+void Payload::cancel_layer(int index)
 {
-    codec().layer(layer).decode(d_carriers[layer], priors);
+    LayerCodec& layer = codec().layer(index);
+    const auto& [points, noise] = d_carriers[index];
+    if (layer.has_priors() && !layer.is_settled())
+        d_canceller->believe(index, layer.map(), points.data(), noise.data(),
+                             layer.priors());
+    else
+        d_canceller->believe(index, layer.decided().data());
+}
+
+bool Payload::is_hopeless(float noise_ratio)
+{
+    const float best = d_canceller ? best_noise_ratio_in_layers : best_noise_ratio;
+    return d_effort != dsp::Effort::full &&
+           !codec().layer(0).could_decode(d_carriers.front(), best * noise_ratio);
+}
+
+bool Payload::decode_layer(int layer, bool resumes)
+{
+    codec().layer(layer).decode_softly(d_carriers[layer], resumes);
     return check_message();
 }
 
@@ -146,6 +176,10 @@ float Payload::error_power()
 
 const std::vector<float>& Payload::remodulate()
 {
+    if (d_remodulated_limits && d_remodulated_limits->lower == detection.limits.lower &&
+        d_remodulated_limits->upper == detection.limits.upper)
+        return d_remodulated;
+    d_remodulated_limits = detection.limits;
     const float bias = assumed_bias(d_link.geometry);
     d_remodulated.resize(d_layout->chips());
     float* chips = d_remodulated.data();

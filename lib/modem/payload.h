@@ -17,9 +17,10 @@ public:
     Payload(const Link& link, FrontEnd& front_end);
 
     /// Starts on the burst behind `header`. Returns false if a receiver cannot hold it.
-    bool start(const Header& header);
+    bool start(const Header& header, dsp::Effort effort);
 
     const Link& link() const { return d_link; }
+    dsp::Effort effort() const { return d_effort; }
     const Header& header() const { return *d_header; }
     const BurstLayout& layout() const { return *d_layout; }
     Codec& codec() { return d_writer.codec(); }
@@ -33,11 +34,17 @@ public:
     /// Equalises, combines and decodes `detection`. Returns true if the CRC matches.
     bool decode(dsp::Combiner combiner);
     /// Decodes one layer's carriers() with the soft-output decoder, as
-    /// LayerCodec::decode() describes. Returns true if the CRC matches.
-    bool decode_layer(int layer, std::vector<float>& priors);
+    /// LayerCodec::decode_softly() describes. Returns true if the CRC matches.
+    bool decode_layer(int layer, bool resumes);
     /// For a layered scheme: gives the canceller every equalised symbol. It keeps what it
     /// believes, unless it is to start `afresh`.
     dsp::LayerCanceller& load_canceller(bool afresh);
+    /// Gives the canceller what the decoder last found of a layer.
+    void cancel_layer(int layer);
+
+    /// True if the first estimates are so noisy that the best combiner could not save the
+    /// packet, even with their noise times `noise_ratio`. It never is at full effort.
+    bool is_hopeless(float noise_ratio = 1);
 
     /// The payload and its CRC, as last decoded.
     const Bytes& message() const { return d_message; }
@@ -75,11 +82,14 @@ private:
     std::optional<dsp::LayerCanceller> d_canceller;
     BurstWriter d_writer;
     std::optional<Header> d_header;
+    dsp::Effort d_effort = dsp::Effort::normal;
     std::optional<BurstLayout> d_layout;
     dsp::Noise d_noise;
     std::vector<Carriers> d_carriers;
     Bytes d_message;
     std::vector<float> d_symbol, d_remodulated;
+    /// The limits of d_remodulated, while it is up to date.
+    std::optional<dsp::Limits> d_remodulated_limits;
 };
 
 } // namespace gr::unipolar::modem

@@ -12,6 +12,12 @@ constexpr std::size_t input_run = 8192;
 /// Below this SNR, noise alone can hide a marker.
 constexpr float min_snr_for_markers_db = 8;
 
+/// On a steady channel, the payload's chips have at most this variance, over the
+/// training's.
+constexpr float usual_variance_ratio = 1.45F;
+/// The lead is short, so its noise may read this many times too low.
+constexpr float lead_noise_margin = 1.8F;
+
 using Progress = Synchronizer::Progress;
 using Verdict = Synchronizer::Verdict;
 
@@ -77,7 +83,7 @@ bool Receiver::start_payload(const Header& header)
     d_front_end.set_geometry(header.geometry);
     payload().detection.channel = d_header_reader.channel();
     d_snr_db = d_front_end.snr_db(d_header_reader.channel());
-    return payload().start(header);
+    return payload().start(header, d_effort);
 }
 
 /// Returns nothing while the header is still arriving.
@@ -142,9 +148,15 @@ std::optional<bool> Receiver::read_payload(bool ended)
         if (d_unfiltered_is_complete && try_quickly())
             return true;
         d_state = State::following_filtered;
-        progress = d_synchronizer.filter_interference()
-                       ? d_synchronizer.follow(payload().layout())
-                       : Progress::lost;
+        const bool is_weak = d_unfiltered_is_complete && is_too_weak();
+        progress = Progress::lost;
+        // If the training is both clean and too weak, no filtering of the rest can help.
+        if (d_synchronizer.filter_interference()) {
+            if (is_weak && !d_synchronizer.found_interference())
+                d_synchronizer.assume_clean();
+            else
+                progress = d_synchronizer.follow(payload().layout());
+        }
     }
     if (progress == Progress::waiting && !ended)
         return {};
@@ -174,14 +186,37 @@ bool Receiver::try_quickly()
 /// Goes on from a try_quickly() that failed.
 bool Receiver::try_thoroughly()
 {
-    if (d_decoding->refiners->refine(payload(), combiner()))
+    if (refine())
         return true;
     if (!has_second_detector())
         return false;
     d_front_end.set_detector(dsp::Detector::carrier);
     d_front_end.detect_burst(payload().layout(), payload().detection);
-    return payload().decode(first_combiner(combiner())) ||
-           d_decoding->refiners->refine(payload(), combiner());
+    return payload().decode(first_combiner(combiner())) || refine();
+}
+
+bool Receiver::refine()
+{
+    return !is_too_weak() && d_decoding->refiners->refine(payload(), combiner());
+}
+
+/// True if no refiner could save the packet. The training can look worse than the payload
+/// is, if it lay in a fade, or if a curve bent it. The payload's power shows the first,
+/// and the noise in the silent lead shows the second.
+bool Receiver::is_too_weak()
+{
+    const Detection& detection = payload().detection;
+    const auto variance = [&](int first, int end) {
+        const float* chips = &detection.chips[first];
+        return dsp::dot(chips, chips, end - first) / (end - first) -
+               std::pow(dsp::mean(chips, end - first), 2.0F);
+    };
+    const int end = payload().layout().needed_chips();
+    const float gain =
+        variance(training_len, end) / (usual_variance_ratio * variance(0, training_len));
+    const float undistorted = lead_noise_margin * d_synchronizer.lead_noise_variance() /
+                              detection.channel.noise_power;
+    return payload().is_hopeless(std::min(undistorted, 1.0F) / std::max(gain, 1.0F));
 }
 
 void Receiver::report(bool ok)

@@ -55,6 +55,7 @@ public:
 
     void set_combiner(dsp::Combiner combiner) { d_combiner = combiner; }
     void set_detector(dsp::Detector detector) { d_detector = detector; }
+    void set_effort(dsp::Effort effort) { d_effort = effort; }
 
     template <typename Sample>
     void push(const Sample* samples, std::size_t count);
@@ -87,6 +88,8 @@ private:
     std::optional<bool> read_payload(bool ended);
     bool try_quickly();
     bool try_thoroughly();
+    bool refine();
+    bool is_too_weak();
     bool has_second_detector() const;
     void report(bool ok);
 
@@ -94,6 +97,7 @@ private:
     Callback d_deliver;
     dsp::Combiner d_combiner = dsp::Combiner::plain;
     dsp::Detector d_detector = dsp::Detector::envelope;
+    dsp::Effort d_effort = dsp::Effort::normal;
 
     Synchronizer d_synchronizer;
     FrontEnd d_front_end;

@@ -52,6 +52,9 @@ public:
     bool filter_interference();
     /// Goes back to the state before filter_interference().
     void unfilter() { d_lock = d_unfiltered_lock; }
+    /// Spares the search from filtering the rest of the burst, as far as its markers
+    /// went.
+    void assume_clean() { d_clean_chips = d_unfiltered_lock.confirmed_chips; }
     bool is_filtered() const { return d_lock.is_filtered; }
     bool found_interference() const { return is_filtered() && d_filtered.changed(); }
     /// The chips that were blanked, counted from the first marker.

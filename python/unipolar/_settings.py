@@ -27,7 +27,7 @@ _SENDING = (
     "profile",
     "margin",
 )
-_RECEIVING = (*_SHARED, "combiner", "detector")
+_RECEIVING = (*_SHARED, "combiner", "detector", "effort")
 
 _ACCEPTED: dict[type, tuple[Any, str]] = {
     bool: (bool | np.bool_, "True or False"),
@@ -75,6 +75,7 @@ class Settings:
     headroom: float | str = 5.0
     combiner: str = "auto"
     detector: str = "envelope"
+    effort: str = "normal"
     layers: int | None = None
     mode: int | None = None
     # It may be given as a file's name or an array, and is kept as a tuple.

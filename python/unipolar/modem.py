@@ -153,10 +153,19 @@ class Receiver:
         detector: str = "envelope",
         baseband: bool = False,
         pulse: str = "auto",
+        effort: str = "normal",
         details: bool = False,
     ) -> None:
         self._settings = Settings(
-            fft_len, cp_len, sps, scheme, baseband, pulse, combiner=combiner, detector=detector
+            fft_len,
+            cp_len,
+            sps,
+            scheme,
+            baseband,
+            pulse,
+            combiner=combiner,
+            detector=detector,
+            effort=effort,
         )
         self._modem = _native.Receiver(self._settings, checked("details", details, bool))
         self._lock = threading.Lock()

@@ -33,7 +33,7 @@ BOOST_AUTO_TEST_CASE(both_decoders_correct_errors_at_any_length)
             }
             const auto decoder = code->decoder(count);
             decoder->decode(soft.data(), count, fast.data());
-            decoder->decode(llrs.data(), count, slow.data(), extrinsic.data(), 20);
+            decoder->decode(llrs.data(), count, slow.data(), extrinsic.data(), {});
             BOOST_TEST((fast == sent && slow == sent), code->name()
                                                            << ", " << count << " bits");
             if (count > 1000)
@@ -52,7 +52,7 @@ BOOST_AUTO_TEST_CASE(the_trellis_gives_the_extrinsic_llrs_of_a_search_over_all_c
             llr = std::round(normal(16)) / 8;
         Bytes bits(count);
         code.decoder(count)->decode(llrs.data(), count, bits.data(), extrinsic.data(),
-                                    20);
+                                    {});
 
         std::vector<std::array<float, 2>> best(llrs.size(), {-1e9F, -1e9F});
         for (int message = 0; message < 1 << count; ++message) {

@@ -19,10 +19,12 @@ public:
                      const std::string& scheme = "flip",
                      const std::string& combiner = "auto",
                      const std::string& detector = "envelope", bool baseband = false,
-                     const std::string& pulse = "auto");
+                     const std::string& pulse = "auto",
+                     const std::string& effort = "normal");
 
     virtual void set_combiner(const std::string& combiner) = 0;
     virtual void set_detector(const std::string& detector) = 0;
+    virtual void set_effort(const std::string& effort) = 0;
 
     /// The SNR of the latest packet, good or bad. NaN before the first.
     virtual double snr_db() const = 0;

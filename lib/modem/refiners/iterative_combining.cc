@@ -13,8 +13,6 @@ namespace {
 constexpr int max_rounds = 10;
 /// The rounds end once they lower the noise by less than this share.
 constexpr float min_progress = 0.01F;
-/// The rounds cannot lower the noise of the first estimate by more than this factor.
-constexpr float best_noise_ratio = 0.8F;
 
 class IterativeCombining : public Refiner
 {
@@ -32,11 +30,10 @@ private:
         const bool can_gain = d_geometry.chips_per_value() == 2
                                   ? combiner == dsp::Combiner::iterative
                                   : detection.limits.any();
-        const LayerCodec& layer = payload.codec().layer(0);
+        LayerCodec& layer = payload.codec().layer(0);
         Carriers& estimates = payload.carriers(0);
         if (!can_gain || std::exchange(detection.was_iterated, true) ||
-            (payload.header().coding.code->has_redundancy() &&
-             layer.information_ratio(estimates, best_noise_ratio) < 1))
+            payload.effort() == dsp::Effort::low || payload.is_hopeless())
             return false;
 
         const int symbols = payload.layout().symbols(), carriers = d_geometry.carriers();
@@ -44,7 +41,6 @@ private:
         d_chips.resize(symbols * length);
         d_noises.resize(symbols);
         estimates.noise.resize(symbols * carriers);
-        d_priors.clear();
 
         float last_noise = INFINITY;
         for (int round = 0; round < max_rounds; ++round) {
@@ -62,9 +58,10 @@ private:
                 if (round == 0)
                     d_demodulator.start(chips, points, noise);
                 else
-                    d_demodulator.iterate(chips, &d_priors[s * soft_len], points, noise);
+                    d_demodulator.iterate(chips, layer.priors() + s * soft_len, points,
+                                          noise);
             }
-            if (payload.decode_layer(0, d_priors))
+            if (payload.decode_layer(0, round > 0))
                 return true;
             const float noise =
                 dsp::geometric_mean(estimates.noise.data(), estimates.noise.size());
@@ -77,7 +74,7 @@ private:
 
     dsp::Geometry d_geometry;
     dsp::Demodulator d_demodulator;
-    std::vector<float> d_chips, d_priors;
+    std::vector<float> d_chips;
     std::vector<dsp::Noise> d_noises;
 };
 

@@ -178,7 +178,8 @@ void bind_blocks(py::module& module)
              "PDUs that were malformed, or found the queue full.");
     bind<packet_rx>(module, "packet_rx", fft_len, cp_len, named, sps, scheme,
                     "combiner"_a = "auto", "detector"_a = "envelope", baseband,
-                    "pulse"_a = "auto")
+                    "pulse"_a = "auto", "effort"_a = "normal")
+        .def("set_effort", &packet_rx::set_effort, "effort"_a, "From the next packet on.")
         .def("set_combiner", &packet_rx::set_combiner, "combiner"_a,
              "From the next packet on.")
         .def("set_detector", &packet_rx::set_detector, "detector"_a,

@@ -139,6 +139,7 @@ void bind_kernels(py::module& module)
     module.attr("FECS") = names(gr::unipolar::fec::codes());
     module.attr("COMBINERS") = names(combiners);
     module.attr("DETECTORS") = names(detectors);
+    module.attr("EFFORTS") = names(efforts);
     module.attr("PULSES") = names(pulses);
 
     py::class_<Geometry>(module, "Geometry")

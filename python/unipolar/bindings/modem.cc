@@ -114,6 +114,7 @@ public:
           d_receiver(d_link, [this](const modem::Packet& packet) { keep(packet); })
     {
         d_receiver.set_combiner(d_link.parse_combiner(settings.get("combiner")));
+        d_receiver.set_effort(dsp::efforts.parse(settings.get("effort")));
         d_receiver.set_detector(
             modem::parse_detector(settings.get("detector"), d_link.baseband));
     }
