@@ -12,7 +12,7 @@ constexpr double usual_peak = 4.5, dense_bits = 4.5, peak_per_bit = 0.22;
 /// The distortion that a symbol survives, as a share of the noise that Shannon's limit
 /// allows. These are fitted to the losses of the plain receiver.
 constexpr double coded_tolerance = 0.24, uncoded_tolerance = 0.19;
-constexpr double low_density_tolerance = 0.15;
+constexpr double low_density_tolerance = 0.16;
 /// The upper tail of a sum of layers is close to that of a Gaussian with their whole
 /// power, whose mean is this share of the amount by which their amplitudes' sum exceeds
 /// its RMS.

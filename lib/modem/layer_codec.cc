@@ -15,8 +15,7 @@ namespace {
 constexpr float max_weight = 16;
 /// A decoder that cannot converge still gives useful extrinsic LLRs after a few
 /// iterations.
-constexpr int most_iterations = 30, low_effort_iterations = 12,
-              iterations_without_hope = 2;
+constexpr int most_iterations = 30, fewer_iterations = 12, iterations_without_hope = 2;
 /// No LDPC codeword converges unless the SNR is this many times Shannon's limit.
 constexpr float least_gap_to_converge = 1.1F;
 /// With luck, a message decodes although it is short of this much information.
@@ -101,7 +100,15 @@ const std::vector<dsp::Complex>& LayerCodec::decided()
         for (int i = 0; i < count; ++i)
             coded[i] = llrs[i] + extrinsic[i] > 0;
     });
-    return map_coded_bits();
+    map_coded_bits();
+    // Uncertain decisions favour the inner points, which would be mistaken for a fade.
+    if (!d_is_settled) {
+        float* parts = dsp::as_floats(d_points.data());
+        const int count = d_points.size();
+        dsp::affine(parts, 2 * count,
+                    std::sqrt(count / dsp::dot(parts, parts, 2 * count)), 0, parts);
+    }
+    return d_points;
 }
 
 /// Leaves the nearest labels in d_labels.
@@ -197,8 +204,9 @@ void LayerCodec::decode_softly(const Carriers& carriers, bool resumes)
     const int iterations =
         d_code->needs_llrs() && !could_decode(carriers, least_gap_to_converge)
             ? iterations_without_hope
-        : d_effort == dsp::Effort::low ? low_effort_iterations
-                                       : most_iterations;
+        : d_effort == dsp::Effort::low || (resumes && d_effort == dsp::Effort::normal)
+            ? fewer_iterations
+            : most_iterations;
     d_is_settled =
         d_size > 0 && decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
                                        d_extrinsic.data(), {iterations, resumes});

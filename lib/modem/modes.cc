@@ -6,8 +6,12 @@ namespace gr::unipolar::modem {
 const std::vector<Mode>& modes()
 {
     static const std::vector<Mode> ladder{
-        {"flip", 1, "qpsk", "ldpc-1/2"},
-        {"dco", 1, "qpsk", "ldpc-1/2"},
+        {"flip", 1, "bpsk", "ldpc-1/2"},  {"flip", 1, "qpsk", "ldpc-1/2"},
+        {"dco", 1, "qpsk", "ldpc-1/2"},   {"dco", 1, "qpsk", "ldpc-3/4"},
+        {"dco", 1, "16qam", "ldpc-1/2"},  {"dco", 1, "16qam", "ldpc-2/3"},
+        {"dco", 1, "16qam", "ldpc-5/6"},  {"dco", 1, "64qam", "ldpc-2/3"},
+        {"dco", 1, "64qam", "ldpc-5/6"},  {"dco", 1, "256qam", "ldpc-3/4"},
+        {"dco", 1, "256qam", "ldpc-5/6"},
     };
     return ladder;
 }

@@ -14,6 +14,20 @@ constexpr int max_laps = 8;
 /// The laps end once they lower the noise by less than this share.
 constexpr float min_progress = 0.01F;
 
+/// Laps that succeed bring the last layer within reach soon. After lap n from 1, it must
+/// be able to decode with its noise times first_reach * reach_step^(n - 1).
+constexpr float first_reach = 0.55F, reach_step = 1.17F;
+
+bool is_converging(Payload& payload, int lap)
+{
+    const int last = payload.link().geometry.layers - 1;
+    const LayerCodec& layer = payload.codec().layer(last);
+    return payload.effort() == dsp::Effort::full ||
+           !payload.header().coding.code->needs_llrs() || layer.is_settled() ||
+           layer.could_decode(payload.carriers(last),
+                              first_reach * std::pow(reach_step, lap - 1));
+}
+
 class LayerRounds : public Refiner
 {
     bool refine(Payload& payload, dsp::Combiner combiner) override
@@ -53,7 +67,8 @@ class LayerRounds : public Refiner
                 payload.cancel_layer(k);
                 noise += dsp::geometric_mean(noises.data(), noises.size());
             }
-            if (lap > 0 && !(noise < (1 - min_progress) * last_noise))
+            if (lap > 0 &&
+                !(noise < (1 - min_progress) * last_noise && is_converging(payload, lap)))
                 break;
             last_noise = noise;
         }

@@ -175,7 +175,7 @@ class usrp_rx(_UsrpBlock):
             # The radio's tags give its own rate and LO, which are wrong after the tuner.
             gate = [blocks.tag_gate(gr.sizeof_gr_complex)] if tuner else []
             self.connect(source[-1], *gate, self)
-        for port in ("pdus", "symbols", "channel", "stats"):
+        for port in ("pdus", "symbols", "channel", "stats", "profile"):
             self.message_port_register_hier_out(port)
             self._wire(self.modem, port, self, port)
 
@@ -184,6 +184,10 @@ class usrp_rx(_UsrpBlock):
     def snr_db(self) -> float:
         """Of the latest packet."""
         return self.modem.snr_db()
+
+    def profile(self) -> list[float]:
+        """The SNR in dB of FFT bins 0 to N/2, for a transmitter to load."""
+        return self.modem.profile()
 
     def packets_ok(self) -> int:
         """Packets whose CRC matched."""
