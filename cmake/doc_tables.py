@@ -9,8 +9,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from gnuradio.unipolar import _native
+from gnuradio.unipolar import _modes, _native
 from gnuradio.unipolar._measure.sensitivity import Case, needs_db
+from gnuradio.unipolar._settings import Settings
 
 Rows = Iterator[Iterable[str]]
 
@@ -20,14 +21,12 @@ def need(case: Case) -> str:
 
 
 def modes(headroom: float | str = Case.headroom) -> Rows:
-    yield "modulation", *_native.FECS
+    codes = [fec for fec in _native.FECS if Case(fec=fec, headroom=headroom) in needs_db()]
+    yield "modulation", *codes
     for modulation in _native.MODULATIONS:
         yield (
             modulation,
-            *(
-                need(Case(modulation=modulation, fec=fec, headroom=headroom))
-                for fec in _native.FECS
-            ),
+            *(need(Case(modulation=modulation, fec=fec, headroom=headroom)) for fec in codes),
         )
 
 
@@ -54,7 +53,26 @@ def echoes() -> Rows:
         yield label, *(need(dataclasses.replace(case, **path)) for path in paths)
 
 
-TABLES: dict[str, Callable[[], Rows]] = {make.__name__: make for make in (modes, peaks, echoes)}
+def ladder() -> Rows:
+    yield "mode", "scheme", "modulation", "code", "bits a chip", "SNR, dB", "peak SNR, dB"
+    for mode in _modes.ladder():
+        names = str(mode.number), mode.scheme, mode.modulation, mode.fec
+        yield *names, f"{mode.bits_per_chip:.2f}", f"{mode.snr_db:.1f}", f"{mode.peak_snr_db:.1f}"
+
+
+def schemes() -> Rows:
+    yield "scheme", "modulation", "code", "bits a chip", "SNR, dB", "peak SNR, dB"
+    for case in needs_db():
+        if "ldpc" in case.fec and case.bytes == _modes.PACKET_BYTES and case.headroom != "auto":
+            settings = Settings(scheme=case.scheme, modulation=case.modulation, fec=case.fec)
+            rate = f"{_modes.bits_per_chip(settings):.2f}"
+            peak = need(dataclasses.replace(case, headroom="auto"))
+            yield case.scheme, case.modulation, case.fec, rate, need(case), peak
+
+
+TABLES: dict[str, Callable[[], Rows]] = {
+    make.__name__: make for make in (modes, peaks, echoes, ladder, schemes)
+}
 
 
 def filled(section: re.Match[str]) -> str:

@@ -20,8 +20,8 @@ parameters:
   label: Scheme
   dtype: string
   default: 'flip'
-  options: ['flip', 'aco', 'dco', 'auto']
-  option_labels: ['Flip', 'ACO', 'DCO', 'From the header']
+  options: ['flip', 'aco', 'dco', 'laco', 'eu', 'auto']
+  option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU', 'From the header']
 - id: combiner
   label: Combiner
   dtype: string
@@ -45,6 +45,12 @@ parameters:
   default: 'auto'
   options: ['auto', 'rrc', 'positive']
   hide: part
+- id: effort
+  label: Effort
+  dtype: string
+  default: 'normal'
+  options: ['low', 'normal', 'full']
+  hide: part
 
 inputs:
 - domain: stream
@@ -63,12 +69,16 @@ outputs:
 - domain: message
   id: stats
   optional: true
+- domain: message
+  id: profile
+  optional: true
 
 asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len }
-- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
+- ${ scheme not in ('laco', 'eu') or combiner in ('auto', 'plain', 'iterative') }
 - ${ not baseband or detector != 'carrier' }
 - ${ 2 <= sps <= 64 }
 
@@ -84,15 +94,18 @@ templates:
         detector=${detector},
         baseband=${baseband},
         pulse=${pulse},
+        effort=${effort},
     )
   callbacks:
   - set_combiner(${combiner})
   - set_detector(${detector})
+  - set_effort(${effort})
 
 documentation: |-
   The whole receiver. Each packet whose CRC matches comes out on pdus, with snr_db,
   evm_db, sample_offset, clock_ppm, carrier_offset (in chip rates), detector,
-  scheme, modulation and fec as metadata.
+  scheme, layers, modulation, fec and mode (-1 for none) as metadata. A burst with
+  LDPC, layers or loading is followed whatever this block's scheme, N and prefix are.
 
       SNR = E[x^2] / sigma_z^2, after the matched filter
 
@@ -100,6 +113,8 @@ documentation: |-
   and with any curve undone. The auto combiner is iterative, or plain for DCO. It too
   runs only on such a packet, and wins back clipped peaks. The carrier detector
   withstands strong echoes, and the auto detector tries it after the envelope.
+  Low effort leaves out the turbo rounds. Full effort also refines packets that
+  cannot be saved, which lowers their bit errors.
 
   Every packet with a good header, even one that fails or is cut off, also gives:
   on stats, a dictionary of ok, the metadata and the counters; on symbols, its first
@@ -108,8 +123,11 @@ documentation: |-
   Name the pulse if the sender does not use its default. A slow display misses some
   of the last two.
 
-  Its methods snr_db(), packets_ok(), packets_by_carrier(), packets_bad(),
-  packets_refused(), refusal(), packets_dropped() and overflows() suit a Function Probe.
+  On profile comes the SNR in dB of bins 0 to N/2, whenever it is measured again.
+
+  Its methods snr_db(), profile(), packets_ok(), packets_by_carrier(),
+  packets_bad(), packets_refused(), refusal(), packets_dropped() and overflows() suit
+  a Function Probe.
 
   Rate: one PDU for each burst.
 

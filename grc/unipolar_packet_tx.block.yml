@@ -20,8 +20,8 @@ parameters:
   label: Scheme
   dtype: string
   default: 'flip'
-  options: ['flip', 'aco', 'dco']
-  option_labels: ['Flip', 'ACO', 'DCO']
+  options: ['flip', 'aco', 'dco', 'laco', 'eu']
+  option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU']
 - id: modulation
   label: Modulation
   dtype: string
@@ -29,10 +29,10 @@ parameters:
   options: ['bpsk', 'qpsk', '16qam', '64qam', '256qam']
   option_labels: ['BPSK', 'QPSK', '16-QAM', '64-QAM', '256-QAM']
 - id: fec
-  label: Code rate
+  label: Code
   dtype: string
   default: '1/2'
-  options: ['none', '1/2', '2/3', '3/4']
+  options: ['none', '1/2', '2/3', '3/4', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6']
 - id: bias
   label: Bias (sigmas)
   dtype: raw
@@ -72,6 +72,26 @@ parameters:
   label: Headroom (sigmas)
   dtype: raw
   default: '5'
+- id: layers
+  label: Layers
+  dtype: raw
+  default: 'None'
+  hide: ${ 'none' if scheme in ('laco', 'eu') else 'part' }
+- id: mode
+  label: Mode
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if mode is None else 'none' }
+- id: profile
+  label: Profile
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile else 'part' }
+- id: margin
+  label: Margin (dB)
+  dtype: real
+  default: '1'
+  hide: part
 
 inputs:
 - domain: message
@@ -86,6 +106,10 @@ asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and 1 <= layers <= 6) }
+- ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
+- ${ mode is None or (0 <= mode <= 10 and not profile) }
+- ${ -40 <= margin <= 40 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
 - ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ 0 < amplitude <= 1 }
@@ -109,6 +133,10 @@ templates:
         baseband=${baseband},
         continuous=${continuous},
         headroom=${headroom},
+        layers=${layers},
+        mode=${mode},
+        profile=${profile},
+        margin=${margin},
     )
   callbacks:
   - set_modulation(${modulation})
@@ -116,6 +144,9 @@ templates:
   - set_bias(${bias})
   - set_amplitude(${amplitude})
   - set_headroom(${headroom})
+  - set_mode(${mode})
+  - set_profile(${profile})
+  - set_margin(${margin})
 
 documentation: |-
   The whole transmitter. Each PDU of 1 to 65535 bytes becomes one burst, tagged
@@ -126,6 +157,12 @@ documentation: |-
 
   Below 5, the headroom holds peaks to that many sigma_x inside the band, which puts
   more power under the same amplitude. "auto", in quotes, is the best for the mode.
+
+  A mode, from gr_unipolar modes, replaces the scheme, modulation, code, bias and
+  headroom. A profile, from a Profile Sink or rx --save-profile, replaces the
+  modulation and the code by a loading that leaves the margin unused. A PDU can name
+  its own in its metadata: mode (an integer), or profile (an f32vector) and margin.
+  Layers of None are 4 for LACO, and 3 for eU.
 
   A bias of None is 0, or 3 to 4.5 for DCO. The auto pulse is rrc, or positive at
   baseband, where the output is real. continuous sends zeros between bursts, as an

@@ -76,8 +76,8 @@ parameters:
   label: Scheme
   dtype: string
   default: 'flip'
-  options: ['flip', 'aco', 'dco', 'auto']
-  option_labels: ['Flip', 'ACO', 'DCO', 'From the header']
+  options: ['flip', 'aco', 'dco', 'laco', 'eu', 'auto']
+  option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU', 'From the header']
 - id: combiner
   label: Combiner
   dtype: string
@@ -101,6 +101,12 @@ parameters:
   default: 'auto'
   options: ['auto', 'rrc', 'positive']
   hide: part
+- id: effort
+  label: Effort
+  dtype: string
+  default: 'normal'
+  options: ['low', 'normal', 'full']
+  hide: part
 
 outputs:
 - domain: stream
@@ -119,14 +125,18 @@ outputs:
 - domain: message
   id: stats
   optional: true
+- domain: message
+  id: profile
+  optional: true
 
 asserts:
 - ${ rate > 0 }
 - ${ channel >= 0 }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len }
-- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
+- ${ scheme not in ('laco', 'eu') or combiner in ('auto', 'plain', 'iterative') }
 - ${ not baseband or detector != 'carrier' }
 - ${ 2 <= sps <= 64 }
 
@@ -153,12 +163,14 @@ templates:
         detector=${detector},
         samples_out=${samples_out},
         pulse=${pulse},
+        effort=${effort},
     )
   callbacks:
   - set_freq(${freq})
   - set_gain(${gain})
   - modem.set_combiner(${combiner})
   - modem.set_detector(${detector})
+  - modem.set_effort(${effort})
 
 documentation: |-
   A USRP Source and a Packet Receiver, set up for this signal: the LO, and with it

@@ -81,8 +81,8 @@ parameters:
   label: Scheme
   dtype: string
   default: 'flip'
-  options: ['flip', 'aco', 'dco']
-  option_labels: ['Flip', 'ACO', 'DCO']
+  options: ['flip', 'aco', 'dco', 'laco', 'eu']
+  option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU']
 - id: modulation
   label: Modulation
   dtype: string
@@ -90,10 +90,10 @@ parameters:
   options: ['bpsk', 'qpsk', '16qam', '64qam', '256qam']
   option_labels: ['BPSK', 'QPSK', '16-QAM', '64-QAM', '256-QAM']
 - id: fec
-  label: Code rate
+  label: Code
   dtype: string
   default: '1/2'
-  options: ['none', '1/2', '2/3', '3/4']
+  options: ['none', '1/2', '2/3', '3/4', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6']
 - id: bias
   label: Bias (sigmas)
   dtype: raw
@@ -114,6 +114,26 @@ parameters:
   label: Headroom (sigmas)
   dtype: raw
   default: '"auto"'
+- id: layers
+  label: Layers
+  dtype: raw
+  default: 'None'
+  hide: ${ 'none' if scheme in ('laco', 'eu') else 'part' }
+- id: mode
+  label: Mode
+  dtype: raw
+  default: 'None'
+  hide: ${ 'part' if mode is None else 'none' }
+- id: profile
+  label: Profile
+  dtype: file_open
+  default: ''
+  hide: ${ 'none' if profile else 'part' }
+- id: margin
+  label: Margin (dB)
+  dtype: real
+  default: '1'
+  hide: part
 
 inputs:
 - domain: message
@@ -127,6 +147,10 @@ asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and 1 <= layers <= 6) }
+- ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
+- ${ mode is None or (0 <= mode <= 10 and not profile) }
+- ${ -40 <= margin <= 40 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
 - ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ 0 < amplitude <= 1 }
@@ -158,6 +182,10 @@ templates:
         pulse=${pulse},
         amplitude=${amplitude},
         headroom=${headroom},
+        layers=${layers},
+        mode=${mode},
+        profile=${profile},
+        margin=${margin},
     )
   callbacks:
   - set_freq(${freq})
@@ -167,6 +195,9 @@ templates:
   - modem.set_bias(${bias})
   - modem.set_amplitude(${amplitude})
   - modem.set_headroom(${headroom})
+  - modem.set_mode(${mode})
+  - modem.set_profile(${profile})
+  - modem.set_margin(${margin})
 
 documentation: |-
   A Packet Transmitter and a USRP Sink, set up for this signal. It waits for the LO

@@ -10,12 +10,13 @@ namespace {
 constexpr double max_bias = 10, max_margin_db = 40, max_profile_db = 100;
 constexpr double headroom_step = 1.1;
 
-/// Under a peak limit, a scheme that needs a bias is best clipped alike at both ends.
 float bias_for(const dsp::Geometry& geometry, dsp::Modulation modulation,
                const BurstSettings& settings, double headroom)
 {
-    const double own = geometry.scheme->default_bias(modulation);
-    return settings.bias.value_or(settings.headroom ? own : std::min(own, headroom));
+
+    return settings.bias.value_or(settings.headroom
+                                      ? geometry.scheme->default_bias(modulation)
+                                      : best_bias(geometry, modulation, headroom));
 }
 
 BurstPlan plan_uniform(const dsp::Geometry& geometry, const BurstSettings& settings)

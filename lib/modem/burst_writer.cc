@@ -53,6 +53,16 @@ int BurstWriter::write_copies(int symbol, const Bytes& part, int copies, float b
     return symbol;
 }
 
+void BurstWriter::write(const Header& header, const std::uint8_t* payload,
+                        const BurstLayout& layout, float bias, float* burst)
+{
+    const auto crc = packet_crc(header, payload);
+    d_message.assign(payload, payload + header.payload_len);
+    d_message.insert(d_message.end(), crc.begin(), crc.end());
+    write_known(header, layout, bias, burst);
+    write_payload(d_codec.encode(d_message), layout, bias, burst);
+}
+
 void BurstWriter::write_known(const Header& header, const BurstLayout& layout, float bias,
                               float* burst)
 {

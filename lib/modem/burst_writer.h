@@ -42,6 +42,9 @@ public:
         return (bias - d_geometry.scheme->levels().min_bias) * d_geometry.sigma_x();
     }
 
+    /// Writes a whole burst, after start().
+    void write(const Header& header, const std::uint8_t* payload,
+               const BurstLayout& layout, float bias, float* burst);
     /// Writes the training, the header and the markers.
     void write_known(const Header& header, const BurstLayout& layout, float bias,
                      float* burst);
@@ -56,6 +59,7 @@ private:
     dsp::Geometry d_geometry;
     Codec d_first_codec, d_later_codec, d_codec;
     dsp::Modulator d_header_modulator, d_modulator;
+    Bytes d_message;
     std::vector<dsp::Complex> d_copy;
     std::vector<float> d_symbol;
 };

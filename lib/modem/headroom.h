@@ -36,4 +36,12 @@ double clipping_noise(const dsp::Geometry& geometry, double headroom);
 double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
                      const fec::Code& code);
 
+/// The bias that goes with it. Under a peak limit, a scheme that needs a bias is best
+/// clipped alike at both ends.
+inline double best_bias(const dsp::Geometry& geometry, dsp::Modulation modulation,
+                        double headroom)
+{
+    return std::min<double>(geometry.scheme->default_bias(modulation), headroom);
+}
+
 } // namespace gr::unipolar::modem

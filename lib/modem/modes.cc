@@ -1,7 +1,20 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/modes.h"
 
+#include "modem/headroom.h"
+
 namespace gr::unipolar::modem {
+
+namespace {
+
+float peak_of(const Header& header)
+{
+    const double headroom =
+        best_headroom(header.geometry, header.coding.modulation, *header.coding.code);
+    return headroom + best_bias(header.geometry, header.coding.modulation, headroom);
+}
+
+} // namespace
 
 const std::vector<Mode>& modes()
 {
@@ -18,6 +31,9 @@ const std::vector<Mode>& modes()
 
 int mode_of(const Header& header)
 {
+    // Without peak control, the same modulation and code need another SNR.
+    if (header.peak_sigmas == 0 || std::abs(header.peak_sigmas - peak_of(header)) > 0.06F)
+        return -1;
     const auto found =
         std::find_if(modes().begin(), modes().end(), [&](const Mode& mode) {
             return std::string_view(header.coding.code->name()) == mode.fec &&

@@ -210,6 +210,18 @@ std::vector<dsp::Complex> Payload::response(dsp::Pulse pulse)
         dsp::pulse_response(pulse, d_link.sps, d_link.geometry.fft_len));
 }
 
+float Payload::margin_db()
+{
+    float low = -40, high = 40;
+    while (high - low > 0.05F) {
+        const float middle = (low + high) / 2;
+        (codec().layer(0).could_decode(d_carriers.front(), std::pow(10.0F, middle / 10))
+             ? low
+             : high) = middle;
+    }
+    return low;
+}
+
 std::vector<float> Payload::carrier_snr_db()
 {
     if (d_message.empty())

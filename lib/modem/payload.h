@@ -65,6 +65,8 @@ public:
     std::vector<float> chips_as_detected();
     /// The channel's gain in bins 0 to N/2, without that of the transmitter's `pulse`.
     std::vector<dsp::Complex> response(dsp::Pulse pulse);
+    /// How far the SNR of the first layer lies above Shannon's limit for its code.
+    float margin_db();
     /// Each carrier's SNR, from the distance between its points and the remodulated ones.
     std::vector<float> carrier_snr_db();
 

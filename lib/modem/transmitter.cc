@@ -46,11 +46,7 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
     std::fill(d_chips.end() - after, d_chips.end(), 0);
     float* burst = d_chips.data() + before;
 
-    const auto crc = packet_crc(header, payload);
-    d_message.assign(payload, payload + size);
-    d_message.insert(d_message.end(), crc.begin(), crc.end());
-    writer.write_known(header, layout, bias, burst);
-    writer.write_payload(writer.codec().encode(d_message), layout, bias, burst);
+    writer.write(header, payload, layout, bias, burst);
 
     d_limit = settings.amplitude;
     d_gain = d_limit / ((bias + headroom) * geometry.sigma_x());

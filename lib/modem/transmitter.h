@@ -42,7 +42,6 @@ private:
     int d_seed = 0;
     float d_gain = 0, d_limit = 0;
     int d_length = 0, d_position = 0;
-    Bytes d_message;
     std::vector<float> d_chips;
     /// The whole burst, if its peaks were limited. Otherwise read() shapes the chips.
     std::vector<float> d_samples;

@@ -132,6 +132,8 @@ class Packet:
     _chips: tuple[NDArray[Any], NDArray[Any]] | None = field(
         default=None, repr=False, compare=False
     )
+    # How far the SNR lies above Shannon's limit for the packet's carriers and code.
+    _margin_db: float = field(default=0.0, repr=False, compare=False)
 
 
 class Receiver:

@@ -39,8 +39,10 @@ def ber(
     errors: int = 1000,
     max_bits: float = 1e8,
     seed: int = 0,
+    layers: int | None = None,
+    fec: str = "none",
 ) -> Curve:
-    """The uncoded bit error rate at each SNR.
+    """The bit error rate at each SNR. With a code, it is that of 1500-byte packets.
 
     `channel` is "awgn", "envelope" or "diffuse", and `tau_chips` is the diffuse channel's decay.
     `bias` is DCO's, in units of sigma_x. A point ends after `errors` errors or `max_bits` bits.
@@ -56,7 +58,9 @@ def ber(
             raise ValueError(f"{name} must be from {least} to 1e15, not {value}")
     if combiner == "auto":
         combiner = combiners_of(checked("scheme", scheme, str))[-1]
-    case = Case(scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias)
+    case = Case(
+        scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias, layers, fec
+    )
 
     counts = [count_errors(case, snr, errors, int(max_bits), seed) for snr in snrs_db.tolist()]
     wrong, bits = np.array(counts, np.int64).reshape(-1, 2).T

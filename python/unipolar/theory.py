@@ -18,6 +18,8 @@ __all__ = [
     "clipper_gain_db",
     "clipper_noise",
     "fitted_threshold",
+    "layered_ber",
+    "layering_cost_db",
     "qam_ber",
     "qam_ber_paper",
     "threshold_gain_db",
@@ -64,6 +66,29 @@ def qam_ber(snr_db: ArrayLike, modulation: str = "16qam") -> Floats:
     half_step = np.sqrt(6 * _ratio(snr_db) / (axes * (levels.size**2 - 1)))
     crossed = special.ndtr(-half_step[..., None, None] * np.abs(half_steps))
     return np.asarray((change * crossed).sum((-2, -1)) * axes / (levels.size * bits))
+
+
+def layering_cost_db(layers: ArrayLike) -> Floats:
+    """The power of LACO or eU over that of its first layer, with equal energy on every carrier.
+
+    Layer k is a rectified Gaussian of the amplitude 2^(-k/2). The layers' variances add, and so
+    do their means.
+    """
+    count = np.asarray(layers, dtype=float)
+    if not np.all((count >= 1) & (count == np.floor(count))):
+        raise ValueError("layers must be a whole number from 1 up")
+    amplitudes = (1 - 2 ** (-count / 2)) / (1 - 2**-0.5)
+    powers = 2 - 2 ** (1 - count)
+    return np.asarray(10 * np.log10(powers * (1 - 1 / np.pi) + amplitudes**2 / np.pi))
+
+
+def layered_ber(snr_db: ArrayLike, modulation: str = "16qam", layers: ArrayLike = 4) -> Floats:
+    """The bit error rate of LACO or eU when each layer is cancelled without error.
+
+    A wrong decision adds noise to the later layers, so a receiver nears this only where
+    errors are rare.
+    """
+    return qam_ber(np.subtract(snr_db, layering_cost_db(layers)), modulation)
 
 
 def clipper_noise(snr_db: ArrayLike) -> Floats:

@@ -38,7 +38,9 @@ def crossing_db(trial, guess_db):
 def measured(row, case):
     if re.search("".join(sys.argv[1:]), ",".join(row.values())):
         worst = -math.inf
-        for trial in sweeps.trials(case, seed=0, packets=600):
+        # The loss of an LDPC code falls so steeply that fewer packets find its crossing.
+        packets = 200 if "ldpc" in case.fec else 600
+        for trial in sweeps.trials(case, seed=0, packets=packets):
             if worst == -math.inf or (worst < math.inf and trial.loss(worst) > 0.1):
                 worst = crossing_db(trial, max(worst, float(row["snr_db"])))
         print(",".join(row.values()), "->", f"{worst:.1f}", flush=True)

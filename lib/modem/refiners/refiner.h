@@ -22,6 +22,9 @@ public:
 /// Every refiner, as one that tries them in turn until one succeeds.
 std::unique_ptr<Refiner> all_refiners(const Link& link);
 
+/// The refiner that goes back and forth between the decoder and the combiner.
+std::unique_ptr<Refiner> turbo_rounds(const Link& link);
+
 /// The iterative combiner is slow, so a packet is first tried with the paper's filters.
 inline dsp::Combiner first_combiner(dsp::Combiner chosen)
 {

@@ -17,10 +17,9 @@ public:
     {
         // A curve may be mistaken for fading or for clipping, so it comes last and starts
         // afresh. The iterative combiner is then tried once more.
-        const auto rounds =
-            link.geometry.is_layered() ? layer_rounds : iterative_combining;
-        for (const auto make : {peak_recovery, gain_tracking, tap_tracking, rounds,
-                                curve_inversion, rounds})
+
+        for (const auto make : {peak_recovery, gain_tracking, tap_tracking, turbo_rounds,
+                                curve_inversion, turbo_rounds})
             d_refiners.push_back(make(link));
     }
 
@@ -36,6 +35,11 @@ private:
 };
 
 } // namespace
+
+std::unique_ptr<Refiner> turbo_rounds(const Link& link)
+{
+    return link.geometry.is_layered() ? layer_rounds(link) : iterative_combining(link);
+}
 
 std::unique_ptr<Refiner> all_refiners(const Link& link)
 {

@@ -17,6 +17,7 @@ COMMANDS = {
     "tx": "send a file to a radio or a recording",
     "rx": "receive a file from a radio or a recording",
     "inspect": "show what a recording or a radio holds, and why packets are lost",
+    "modes": "list the modes, with the rate of each and the SNR that it needs",
     "probe": "show a radio's ranges, and the settings that we would use",
     "ota": "measure a link over the air",
     "ber": "simulate bit error rates",

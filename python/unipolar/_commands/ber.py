@@ -4,6 +4,8 @@
 examples:
   gr_unipolar ber --snr 12 14 16 18 --combiner plain threshold iterative
   gr_unipolar ber --snr 16 18 20 --channel diffuse --tau 2 --out ber.csv ber.png
+  gr_unipolar ber --snr 20 22 24 --scheme laco --layers 2 3 4
+  gr_unipolar ber --snr 4 5 6 7 8 --fec 1/2 ldpc-1/2 --max-bits 1e7
 """
 
 import argparse
@@ -11,13 +13,16 @@ import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
+from .. import _native
 from .._files import check_output
 from .._measure.results import Row, as_csv, as_json, as_table, save_text, shown_ber
 from .._measure.simulation import CHANNELS, CONFIDENCE, MAX_SNR_DB, Case, count_errors
-from .._settings import combiners_of, needs_bias
+from .._settings import combiners_of, has_layers, needs_bias
 from . import options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
+# The table has these columns only if they are used.
+_LATER_AXES = {"layers": 1, "fec": "none"}
 _ENDINGS = (".json", ".csv", ".png", ".svg", ".pdf")
 
 
@@ -25,6 +30,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--snr", type=options.finite, nargs="+", required=True, metavar="DB")
     options.add_modes(parser)
+    add("--layers", type=options.whole(0), nargs="+", metavar="N", help="(laco: 4; eu: 3)")
+    add(
+        "--fec",
+        type=str.lower,
+        nargs="+",
+        choices=_native.FECS,
+        default=["none"],
+        help="in packets of 1500 bytes (none)",
+    )
     add(
         "--combiner",
         nargs="+",
@@ -68,7 +82,9 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     if arguments.tau is not None and "diffuse" not in arguments.channel:
         raise ValueError("--tau needs --channel diffuse")
     if arguments.bias is not None and not any(map(needs_bias, arguments.scheme)):
-        raise ValueError("--bias needs --scheme dco: ber simulates flip and aco without one")
+        raise ValueError("--bias needs --scheme dco: ber simulates the others without one")
+    if arguments.layers and not any(map(has_layers, arguments.scheme)):
+        raise ValueError("--layers needs --scheme laco or eu")
     tau_chips = Case.tau_chips if arguments.tau is None else arguments.tau
     bias = Case.bias if arguments.bias is None else arguments.bias
     lists = (
@@ -81,7 +97,11 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     for scheme, modulation, asked, channel, fft_len in itertools.product(*lists):
         combiner = combiners_of(scheme)[-1] if asked == "auto" else asked
         cp_len = options.default_cp_len(fft_len) if arguments.cp_len is None else arguments.cp_len
-        yield Case(scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias)
+        depths = (has_layers(scheme) and arguments.layers) or [None]
+        for layers, fec in itertools.product(depths, arguments.fec):
+            yield Case(
+                scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias, layers, fec
+            )
 
 
 def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
@@ -98,14 +118,24 @@ def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
             yield case.point(snr_db, *counts)
 
 
+def _label(point: Row, axes: list[str]) -> str:
+    forms = {"layers": "layers: {}", "fft_len": "N = {}"}
+    return ", ".join(forms.get(axis, "{}").format(point[axis]) for axis in axes)
+
+
+def _axes(points: list[Row]) -> list[str]:
+    return [*_AXES, *(a for a, usual in _LATER_AXES.items() if any(p[a] != usual for p in points))]
+
+
 def _plot(points: list[Row], path: Path) -> None:
     from .._measure import plots  # Matplotlib is slow to load
 
-    varied = [axis for axis in _AXES if len({point[axis] for point in points}) > 1] or ["combiner"]
+    axes = _axes(points)
+    varied = [axis for axis in axes if len({point[axis] for point in points}) > 1] or ["combiner"]
     (panel,) = plots.panels()
-    curves = itertools.groupby(points, lambda point: ", ".join(str(point[axis]) for axis in varied))
+    curves = itertools.groupby(points, lambda point: _label(point, varied))
     plots.ber_curves(panel, {label: list(curve) for label, curve in curves})
-    panel.set_title("Simulated: " + ", ".join(str(points[0][a]) for a in _AXES if a not in varied))
+    panel.set_title("Simulated: " + _label(points[0], [a for a in axes if a not in varied]))
     plots.save([panel], path)
 
 
@@ -131,7 +161,7 @@ def run(arguments: argparse.Namespace) -> int:
     )
     rows = [
         [
-            *(p[axis] for axis in _AXES),
+            *(p[axis] for axis in _axes(points)),
             f"{p['snr_db']:g}",
             shown_ber(p),
             f"{p['ber_low']:.1e} to {p['ber_high']:.1e}",
@@ -140,7 +170,7 @@ def run(arguments: argparse.Namespace) -> int:
         ]
         for p in points
     ]
-    head = [*_AXES, "snr_db", "ber", f"{CONFIDENCE:.0%} interval", "errors", "bits"]
+    head = [*_axes(points), "snr_db", "ber", f"{CONFIDENCE:.0%} interval", "errors", "bits"]
     print(text if arguments.json else as_table(head, rows))
     for path in arguments.out if points else ():
         if path.suffix.lower() in (".json", ".csv"):

@@ -88,6 +88,21 @@ def default_cp_len(fft_len: int) -> int:
     return min(Settings.cp_len, fft_len)
 
 
+def _refuse_conflicts(given: dict[str, Any]) -> None:
+    chosen_by = {
+        "mode": ("scheme", "layers", "modulation", "fec", "bias", "headroom", "profile"),
+        "profile": ("modulation", "fec"),
+    }
+    for chooser, names in chosen_by.items():
+        for name in (name for name in names if chooser in given and name in given):
+            flag = "mod" if name == "modulation" else name
+            raise ValueError(
+                f"--{chooser} chooses the modulation, the code and more: leave out --{flag}"
+            )
+    if "margin" in given and "profile" not in given:
+        raise ValueError("--margin needs --profile")
+
+
 def settings(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> Settings:
     """For each setting, what the user gave, or else what a recording noted, or else the default."""
     flags = vars(arguments) | {"modulation": getattr(arguments, "mod", None)}
@@ -97,6 +112,7 @@ def settings(arguments: argparse.Namespace, noted: dict[str, Any] | None = None)
         # A list is the axis of a sweep.
         if not isinstance(value := flags.get(field.name), list | tuple | None)
     }
+    _refuse_conflicts(given)
     asked = (noted or {}) | given
     asked.setdefault("cp_len", default_cp_len(asked.get("fft_len", Settings.fft_len)))
     return Settings(**asked)
@@ -136,10 +152,23 @@ def add_waveform(group: Any) -> None:
 
 def add_sending(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
+    group.add_argument("--mod", type=str.lower, choices=_native.MODULATIONS, help="(16qam)")
+    group.add_argument("--fec", type=str.lower, choices=_native.FECS, help="the code (1/2)")
+    group.add_argument("--layers", type=whole(0), metavar="N", help="(laco: 4; eu: 3)")
     group.add_argument(
-        "--mod", type=str.lower, choices=_native.MODULATIONS, default="16qam", help="(16qam)"
+        "--mode",
+        type=whole(0),
+        metavar="N",
+        help="all of the best settings for a rate: see gr_unipolar modes",
     )
-    group.add_argument("--fec", choices=_native.FECS, default="1/2", help="code rate (1/2)")
+    group.add_argument(
+        "--profile",
+        metavar="FILE",
+        help="load bits, power and code for what rx --save-profile measured",
+    )
+    group.add_argument(
+        "--margin", type=finite, metavar="DB", help="that the loading leaves unused (1)"
+    )
     group.add_argument(
         "--packet-size",
         type=whole(0),
@@ -163,6 +192,12 @@ def add_receiving(parser: argparse.ArgumentParser) -> None:
         choices=_native.DETECTORS,
         default="envelope",
         help="auto tries the carrier on a packet that failed (envelope)",
+    )
+    group.add_argument(
+        "--effort",
+        choices=_native.EFFORTS,
+        default="normal",
+        help="on a packet that failed; low gives up a decibel or so for speed (normal)",
     )
 
 

@@ -48,8 +48,7 @@ from .report import findings_lines
 _DEFAULT_STEPS_DB = range(-20, 1, 2)
 _MAX_STEPS = 65535
 # By default the sweep starts with a mode that works at a low SNR. Its bursts are four times as
-# long,
-# so it sends a quarter as many.
+# long, so it sends a quarter as many.
 _FIRST_MODE, _FIRST_MODE_SHARE = ("qpsk", "1/2"), 4
 _MAX_DIAGNOSED_SAMPLES = 1 << 21
 _SHAPE = ("fft_len", "cp_len", "sps")

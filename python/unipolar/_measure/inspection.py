@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _native
 from ..recordings._carriers import rows, spectra
 from . import plots
 from .diagnosis import Finding
@@ -75,6 +76,10 @@ def _level(panel: Any, symptoms: Symptoms) -> None:
     panel.set_ylim(bottom=max(panel.get_ylim()[0], panel.get_ylim()[1] - 80))
 
 
+def _kind(packet: Any) -> tuple[object, ...]:
+    return packet.scheme, packet.layers, packet.modulation, packet.fec, packet.response.size
+
+
 def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) -> None:
     constellation.set(
         title="Constellation",
@@ -86,10 +91,9 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     )
     response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB from the mean")
     snr.set(title="SNR of each carrier", xlabel="kHz from the carrier", ylabel="dB")
+    typical = symptoms.typical
     packets: list[Any] = [
-        p
-        for p in symptoms.packets
-        if p.payload and (p.scheme, p.modulation, p.fec) == symptoms.mode
+        p for p in symptoms.packets if p.payload and typical and _kind(p) == _kind(typical)
     ]
     if not packets:
         for panel in (constellation, response, snr):
@@ -109,8 +113,13 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     snrs_db = -_decibels(
         np.mean([10 ** (-packet.carrier_snr_db / 10) for packet in packets], axis=0)
     )
-    snr.plot(np.linspace(0, top_khz, snrs_db.size + 2)[1:-1], snrs_db, color=_NEUTRAL)
-    snr.set_ylim(min(snrs_db.min() - 1, 0), snrs_db.max() + 3)
+    half = packets[0].response.size - 1
+    geometry = _native.Geometry(packets[0].scheme, 2 * half, 0, packets[0].layers)
+    # Layers interleave their carriers, and an empty carrier has no SNR.
+    bins = np.array([geometry.bin(k) for k in range(snrs_db.size)])
+    shown = np.array([k for k in np.argsort(bins) if snrs_db[k] > -90], int)
+    snr.plot(top_khz * bins[shown] / half, snrs_db[shown], color=_NEUTRAL)
+    snr.set_ylim(min(snrs_db[shown].min(initial=1) - 1, 0), snrs_db.max() + 3)
 
 
 def draw(symptoms: Symptoms, title: str, summary: str, findings: list[Finding], path: Path) -> None:

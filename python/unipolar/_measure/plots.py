@@ -31,9 +31,12 @@ def colour_of(combiner: str) -> str:
 
 def styles(curves: Sequence[Sequence[Row]]) -> list[dict[str, Any]]:
     """How to draw each of the curves of one panel."""
+    has_one_combiner = len(curves) > 1 and len({curve[0]["combiner"] for curve in curves}) == 1
     return [
         {
-            "color": colour_of(curve[0]["combiner"]),
+            "color": COLOURS[index % len(COLOURS)]
+            if has_one_combiner
+            else colour_of(curve[0]["combiner"]),
             "marker": _MARKERS[index % len(_MARKERS)][0],
             "markersize": _MARKERS[index % len(_MARKERS)][1],
             "markerfacecolor": "none",

@@ -16,7 +16,8 @@ from scipy import special
 
 from .. import _native, arrays
 from .._channels import diffuse_taps
-from .._settings import checked, needs_bias
+from .._modes import PACKET_BYTES
+from .._settings import Settings, checked, needs_bias
 
 CHANNELS = ("awgn", "envelope", "diffuse")
 CONFIDENCE = 0.95
@@ -60,6 +61,8 @@ class Case:
     cp_len: int = 16
     tau_chips: float = 1.0
     bias: float = 3.0  # for a scheme that needs one
+    layers: int | None = None
+    fec: str = "none"
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -70,11 +73,25 @@ class Case:
             raise ValueError(
                 f"tau_chips must be above 0 and at most 16 chips, not {self.tau_chips}"
             )
-        self.count(0, 0, 0, symbols=1)
+        self.count(0, 0, 0, units=1)
 
     @property
     def geometry(self) -> _native.Geometry:
-        return _native.Geometry(self.scheme, self.fft_len, self.cp_len)
+        return _native.Geometry(self.scheme, self.fft_len, self.cp_len, self.layers)
+
+    @property
+    def is_coded(self) -> bool:
+        return _native.code_rate(self.fec) < 1
+
+    @property
+    def unit_bits(self) -> int:
+        """Bits are simulated in whole units, which are packets with a code, and else symbols."""
+        return 8 * PACKET_BYTES if self.is_coded else self.symbol_bits
+
+    @property
+    def batch_units(self) -> int:
+        chips_per_bit = self.geometry.symbol_len / (self.symbol_bits * _native.code_rate(self.fec))
+        return max(1, _BATCH_CHIPS // round(self.unit_bits * chips_per_bit))
 
     @property
     def symbol_bits(self) -> int:
@@ -92,42 +109,64 @@ class Case:
         unused = ["tau_chips"] * (self.channel != "diffuse") + ["bias"] * (
             not needs_bias(self.scheme)
         )
-        return (
-            asdict(self) | dict.fromkeys(unused) | {"snr_db": snr_db} | error_counts(errors, bits)
-        )
+        settings = asdict(self) | dict.fromkeys(unused)
+        # These come last, so that the columns of a CSV file keep their places.
+        later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
+        del settings["layers"]
+        return settings | {"snr_db": snr_db} | error_counts(errors, bits) | later
 
-    def count(self, snr_db: float, seed: int, batch: int, symbols: int) -> int:
+    def count(self, snr_db: float, seed: int, batch: int, units: int) -> int:
         """The bit errors in one batch. Every case draws the same noise for the same batch."""
         random = np.random.Generator(np.random.SFC64([seed, batch]))
-        shape, geometry = (self.fft_len, self.cp_len), self.geometry
-        size = 2 ** _native.qam_bits(self.modulation)
-        labels = random.integers(size, size=symbols * geometry.carriers, dtype=np.uint8)
-        carriers = arrays.qam_map(labels, self.modulation)
-        chips = arrays.modulate(carriers, *shape, scheme=self.scheme, bias=self.bias)
+        variance = self.chip_moments()[1] * self.geometry.sigma_x**2 / 10 ** (snr_db / 10)
+        count = self._count_packets if self.is_coded else self._count_symbols
+        return count(random, variance, units)
 
-        _, power = self.chip_moments()
-        variance = power * geometry.sigma_x**2 / 10 ** (snr_db / 10)
+    @property
+    def _taps(self) -> list[float]:
+        return diffuse_taps(self.tau_chips).tolist() if self.channel == "diffuse" else [1.0]
 
+    def _through_channel(
+        self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
+    ) -> NDArray[np.float32]:
         def noise() -> NDArray[np.float32]:
             return random.standard_normal(chips.size, np.float32) * np.float32(variance**0.5)
 
-        taps = diffuse_taps(self.tau_chips) if self.channel == "diffuse" else np.ones(1)
         if self.channel == "diffuse":
-            chips = np.convolve(chips, taps.astype(np.float32))[: chips.size]
+            chips = np.convolve(chips, np.array(self._taps, np.float32))[: chips.size]
         chips += noise()
-        if self.channel == "envelope":
-            chips = np.sqrt(chips**2 + noise() ** 2)
+        return np.sqrt(chips**2 + noise() ** 2) if self.channel == "envelope" else chips
+
+    def _count_symbols(self, random: np.random.Generator, variance: float, symbols: int) -> int:
+        shape: dict[str, Any] = {
+            name: getattr(self, name) for name in ("fft_len", "cp_len", "scheme", "layers")
+        }
+        size = 2 ** _native.qam_bits(self.modulation)
+        labels = random.integers(size, size=symbols * self.geometry.carriers, dtype=np.uint8)
+        chips = arrays.modulate(arrays.qam_map(labels, self.modulation), **shape, bias=self.bias)
         received = arrays.demodulate(
-            chips,
-            *shape,
-            scheme=self.scheme,
+            self._through_channel(chips, random, variance),
+            **shape,
             combiner=self.combiner,
             noise_variance=variance,
             envelope=self.channel == "envelope",
             modulation=self.modulation,
-            taps=list(taps),
+            taps=self._taps,
         )
         return bit_errors(labels, arrays.qam_decide(received, self.modulation))
+
+    def _count_packets(self, random: np.random.Generator, variance: float, packets: int) -> int:
+        names = ("fft_len", "cp_len", "scheme", "layers", "modulation", "fec", "combiner")
+        is_biased = needs_bias(self.scheme)
+        settings = Settings(**{name: getattr(self, name) for name in names})
+        link = _native.IdealLink(settings.replace(bias=self.bias if is_biased else None))
+        errors = 0
+        for _ in range(packets):
+            sent = random.integers(256, size=PACKET_BYTES, dtype=np.uint8)
+            chips = self._through_channel(link.send(sent), random, variance)
+            is_rician = self.channel == "envelope" and not is_biased
+            errors += bit_errors(sent, link.receive(chips, variance, is_rician, self._taps))
+        return errors
 
 
 def count_errors(
@@ -145,21 +184,21 @@ def count_errors(
     """
     if not abs(snr_db) <= MAX_SNR_DB:
         raise ValueError(f"snr_db must be from -{MAX_SNR_DB} to {MAX_SNR_DB}, not {snr_db:g}")
-    full = max(1, _BATCH_CHIPS // case.geometry.symbol_len)
-    wanted = max(1, max_bits // case.symbol_bits)
+    full = case.batch_units
+    wanted = max(1, max_bits // case.unit_bits)
     workers = len(os.sched_getaffinity(0))
     running: deque[tuple[int, Future[int]]] = deque()
     errors = bits = started = 0
     with ThreadPoolExecutor(workers) as pool:
         while errors < max_errors and (running or started < wanted):
             while len(running) <= workers and started < wanted:
-                symbols = min(full, wanted - started)
-                batch = pool.submit(case.count, snr_db, seed, started // full, symbols)
-                running.append((symbols, batch))
-                started += symbols
-            symbols, batch = running.popleft()
+                units = min(full, wanted - started)
+                batch = pool.submit(case.count, snr_db, seed, started // full, units)
+                running.append((units, batch))
+                started += units
+            units, batch = running.popleft()
             errors += batch.result()
-            bits += symbols * case.symbol_bits
+            bits += units * case.unit_bits
             progress(min(1, max(errors / max_errors, bits / max_bits)))
         pool.shutdown(cancel_futures=True)
     return errors, bits

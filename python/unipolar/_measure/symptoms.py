@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._samples import Samples
 from .._settings import Settings
-from ..modem import Receiver
+from ..modem import Packet, Receiver
 from ..radio._setup import DEFAULT_RATE
 from ..recordings._capture import Tuning, tuned
 from ..recordings._carriers import (
@@ -65,6 +65,13 @@ class Symptoms:
         """The commonest scheme, modulation and code."""
         modes = Counter((p.scheme, p.modulation, p.fec) for p in self.examined)
         return modes.most_common(1)[0][0] if modes else None
+
+    @cached_property
+    def typical(self) -> Packet | None:
+        """A packet of the commonest mode."""
+        return next(
+            (p for p in self.examined if (p.scheme, p.modulation, p.fec) == self.mode), None
+        )
 
     @cached_property
     def carrier(self) -> Carrier | None:

@@ -4,6 +4,7 @@
 #include "bindings.h"
 
 #include "dsp/tuner.h"
+#include "modem/ideal_link.h"
 #include "modem/modes.h"
 #include "modem/receiver.h"
 #include "modem/transmitter.h"
@@ -66,6 +67,12 @@ template <typename Item>
 Array<Item> copied(const std::vector<Item>& items)
 {
     return Array<Item>(items.size(), items.data());
+}
+
+template <typename Item>
+std::vector<Item> vector_of(const Array<Item>& items)
+{
+    return {items.data(), items.data() + items.size()};
 }
 
 class ArrayTransmitter
@@ -142,6 +149,7 @@ private:
         std::vector<Complex> points, response;
         std::vector<float> carrier_snr_db, heard, sent;
         int carriers = 0;
+        float margin_db = 0;
     };
 
     template <typename Sample>
@@ -161,6 +169,7 @@ private:
             kept.carriers = packet.details.link().geometry.carriers();
             if (packet.size > 0) {
                 const int count = packet.details.layout().needed_chips();
+                kept.margin_db = packet.details.margin_db();
                 kept.heard = packet.details.chips_as_detected();
                 packet.details.detection.limits = {};
                 kept.sent = packet.details.remodulate();
@@ -190,7 +199,8 @@ private:
                     fields +
                     py::make_tuple(copied(kept.points).attr("reshape")(-1, kept.carriers),
                                    copied(kept.response), copied(kept.carrier_snr_db),
-                                   py::make_tuple(copied(kept.heard), copied(kept.sent)));
+                                   py::make_tuple(copied(kept.heard), copied(kept.sent)),
+                                   kept.margin_db);
             packets.append(fields);
         }
         return packets;
@@ -263,6 +273,32 @@ void bind_modem(py::module& module)
         .def_property_readonly("packets_bad", count_of<&Counts::packets_bad>)
         .def_property_readonly("refused_sample", count_of<&Counts::refused_sample>)
         .def_property_readonly("refusal", count_of<&Counts::refusal>);
+
+    py::class_<modem::IdealLink>(module, "IdealLink")
+        .def(py::init([](py::object given) {
+            const Settings settings(given);
+            const modem::Link link = settings.link();
+            return std::make_unique<modem::IdealLink>(
+                link, settings.burst(),
+                link.geometry.parse_combiner(settings.get("combiner")));
+        }))
+        .def("send",
+             [](modem::IdealLink& self, const Array<std::uint8_t>& payload) {
+                 return copied(self.send(vector_of(payload)));
+             })
+        .def("receive",
+             [](modem::IdealLink& self, const Array<float>& chips, float noise_variance,
+                bool envelope, const std::vector<float>& taps) {
+                 dsp::Channel channel{taps};
+                 channel.noise_variance = noise_variance;
+                 channel.rician = envelope;
+                 modem::Bytes payload;
+                 {
+                     const py::gil_scoped_release released;
+                     payload = self.receive(vector_of(chips), channel);
+                 }
+                 return copied(payload);
+             });
 
     py::class_<dsp::Tuner>(module, "Tuner")
         .def(py::init<double, double, double, int>())

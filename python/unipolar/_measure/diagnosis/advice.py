@@ -4,7 +4,9 @@
 import math
 from dataclasses import dataclass
 
-from ..._settings import Settings, needs_bias
+from ... import _native, theory
+from ..._modes import ladder
+from ..._settings import needs_bias
 from ..sensitivity import Case, needs_db
 from ..symptoms import Symptoms
 
@@ -12,6 +14,10 @@ from ..symptoms import Symptoms
 MARGIN_DB = 3.0
 # With no pairs of chips, a scheme has half the contrast and no combiner.
 _UNPAIRED_COST_DB = 4.0
+# The combiner gains this much less on a layer than on a scheme that has none.
+_LAYERED_COST_DB = 1.0
+# An LDPC code needs about this much more than Shannon's limit.
+_CODE_GAP_DB = 1.3
 
 
 @dataclass(frozen=True)
@@ -35,13 +41,18 @@ def flag_value(value: float) -> str:
 
 def need_db(symptoms: Symptoms, modulation: str | None = None, fec: str | None = None) -> float:
     """The SNR that the sender's mode needs, or that another would need with the same bias."""
-    scheme, own_modulation, own_fec = symptoms.mode or (
-        Settings.scheme,
-        Settings.modulation,
-        Settings.fec,
-    )
-    extra_db = symptoms.bias_cost_db + _UNPAIRED_COST_DB * needs_bias(scheme)
-    return needs_db()[Case(modulation=modulation or own_modulation, fec=fec or own_fec)] + extra_db
+    packet = symptoms.typical
+    if not packet:
+        return needs_db()[Case(modulation=modulation or Case.modulation, fec=fec or Case.fec)]
+    if packet.mode is not None and not modulation:
+        return ladder()[packet.mode].snr_db
+    if packet.modulation not in _native.MODULATIONS and not modulation:
+        return packet.snr_db - packet._margin_db + _CODE_GAP_DB
+    extra_db = symptoms.bias_cost_db + _UNPAIRED_COST_DB * needs_bias(packet.scheme)
+    if packet.layers > 1:
+        extra_db += float(theory.layering_cost_db(packet.layers)) + _LAYERED_COST_DB
+    case = Case(modulation=modulation or packet.modulation, fec=fec or packet.fec)
+    return needs_db()[case] + extra_db
 
 
 def excess_db(symptoms: Symptoms) -> float:

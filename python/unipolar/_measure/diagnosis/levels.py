@@ -2,6 +2,7 @@
 """Checks for a signal that is too weak or too strong, or whose gain does not hold still."""
 
 from ... import _native
+from ..._modes import ladder
 from ..._settings import Settings
 from ..symptoms import Symptoms, decibels
 from .advice import MARGIN_DB, Radio, change_receive_gain, excess_db, need_db, raise_transmit_gain
@@ -11,6 +12,8 @@ _FEW_STEPS = 40
 
 
 def _mode_name(modulation: str, fec: str) -> str:
+    if modulation not in _native.MODULATIONS:
+        return "this loading"
     name = modulation.upper().replace("QAM", "-QAM")
     return f"{name} {fec}" if _native.code_rate(fec) < 1 else f"uncoded {name}"
 
@@ -77,6 +80,26 @@ def moving_gain(symptoms: Symptoms, _: Radio | None) -> str | None:
     return None
 
 
+def _slower_mode(symptoms: Symptoms, most_db: float) -> str:
+    """Advice on the fastest mode that needs at most `most_db`, in the sender's own terms."""
+    packet = symptoms.typical
+    assert packet
+    if packet.modulation not in _native.MODULATIONS:
+        return ", or measure the profile again"
+    if packet.mode is not None:
+        own = ladder()[packet.mode]
+        peak_db = most_db + own.peak_snr_db - own.snr_db
+        numbers = [mode.number for mode in ladder() if mode.peak_snr_db <= peak_db]
+        return f", or send --mode {numbers[-1]}" if numbers else ""
+    needs = {(m, f): need_db(symptoms, m, f) for m in _native.MODULATIONS for f in _native.FECS}
+    fastest = max(
+        (mode for mode, need in needs.items() if need <= most_db),
+        key=lambda mode: (_native.qam_bits(mode[0]) * _native.code_rate(mode[1]), -needs[mode]),
+        default=None,
+    )
+    return ", or send --mod {} --fec {}".format(*fastest) if fastest else ""
+
+
 def weak(symptoms: Symptoms, radio: Radio | None) -> str | None:
     if symptoms.snr_db is None or excess_db(symptoms) >= MARGIN_DB:
         return None
@@ -88,14 +111,7 @@ def weak(symptoms: Symptoms, radio: Radio | None) -> str | None:
             f"{_mode_name(Settings.modulation, Settings.fec)} needs {own_need_db:.1f}: {cure}"
         )
 
-    needs = {(m, f): need_db(symptoms, m, f) for m in _native.MODULATIONS for f in _native.FECS}
-    most_db = min(snr_db, own_need_db) - (MARGIN_DB - 1)
-    if usable := [mode for mode, need in needs.items() if need <= most_db]:
-        fastest = max(
-            usable,
-            key=lambda mode: (_native.qam_bits(mode[0]) * _native.code_rate(mode[1]), -needs[mode]),
-        )
-        cure += ", or send --mod {} --fec {}".format(*fastest)
+    cure += _slower_mode(symptoms, min(snr_db, own_need_db) - (MARGIN_DB - 1))
     name = _mode_name(*symptoms.mode[1:])
     if snr_db > own_need_db - 0.5:
         return (

@@ -7,11 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from ... import _native, arrays, theory
+from ..._modes import PACKET_BYTES, bits_per_chip
+from ..._settings import Settings
 from ..plots import COLOURS, ber_curves, colour_of, panels, save
+from ..sensitivity import needs_db
 from ..simulation import Case
+from . import capacity as capacities
 from .curves import CHANNELS, Curves, optical_offset_db
 
 _BER_RANGE = (5e-6, 0.15)
+_NAMES = {"flip": "Flip", "eu": "eU"}
 
 
 def measured_gain_db(snr_db: float, combiner: str) -> float:
@@ -107,4 +112,46 @@ def combiners(curves: Curves, path: Path) -> None:
     save(axes, path)
 
 
-ALL = (best_threshold, snr_gain, ber_stages, schemes, combiners)
+def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
+    """The SNR and the rate of the scheme's rows with LDPC in the table of sensitivities."""
+    return sorted(
+        (
+            need_db,
+            bits_per_chip(
+                Settings(scheme=scheme, layers=row.layers, modulation=row.modulation, fec=row.fec)
+            ),
+        )
+        for row, need_db in needs_db().items()
+        if (row.scheme, row.bytes, row.headroom == "auto") == (scheme, PACKET_BYTES, is_peak)
+        and "ldpc" in row.fec
+    )
+
+
+def capacity(_: Curves, path: Path) -> None:
+    axes = panels(2)
+    limits = (("mean", capacities.under_mean_limit()), ("peak", capacities.under_peak_limit()))
+    for panel, (power, limit) in zip(axes, limits, strict=True):
+        panel.plot(*limit, color="black", linewidth=2, label="capacity")
+        for scheme, colour, marker in zip(_native.SCHEMES, COLOURS[1:], "os^Dx", strict=False):
+            points = zip(*_rungs(scheme, power == "peak"), strict=True)
+            panel.plot(
+                *points,
+                color=colour,
+                marker=marker,
+                markerfacecolor="none",
+                linewidth=1.2,
+                label=_NAMES.get(scheme, scheme.upper()),
+            )
+        panel.set(
+            ylim=(0, 2.6),
+            xlabel=f"{power} SNR, dB",
+            ylabel="payload bits a chip",
+            title=f"Limited in {power} power",
+        )
+    axes[0].figure.suptitle(
+        "The whole modem with LDPC, at a tenth of 1500-byte packets lost, simulated"
+    )
+    save(axes, path)
+
+
+ALL = (capacity, best_threshold, snr_gain, ber_stages, schemes, combiners)

@@ -94,7 +94,9 @@ def _mean(values: Sequence[float]) -> float | None:
 
 def measure(store: IO[bytes], segment: Segment, settings: Settings, combiner: str) -> Row:
     step = segment.step
-    receiver = Receiver(**settings.replace(scheme=step.scheme, combiner=combiner).receiving())
+    # The bit errors of a packet count even if it cannot be saved.
+    own = settings.replace(scheme=step.scheme, combiner=combiner, effort="full")
+    receiver = Receiver(**own.receiving())
     packets, clipped = [], 0
     for samples in read_samples(store, segment.start, segment.stop):
         packets += receiver.push(samples.real if settings.baseband else samples)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import _native, theory
-from ..._settings import needs_bias
+from ..._settings import combiners_of
 from .. import plots
 from ..results import Row
 
@@ -33,7 +33,7 @@ def draw(points: Sequence[Row], radio: str, path: Path) -> None:
             {
                 point["modulation"]
                 for point in heard
-                if not needs_bias(point["scheme"]) and _native.code_rate(point["fec"]) == 1
+                if "mmse" in combiners_of(point["scheme"]) and _native.code_rate(point["fec"]) == 1
             }
         )
         for count, modulation in enumerate(paired):

@@ -1,0 +1,78 @@
+id: unipolar_layered_demodulator
+label: Layered Demodulator
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'laco'
+  options: ['laco', 'eu']
+  option_labels: ['LACO', 'eU']
+- id: layers
+  label: Layers
+  dtype: raw
+  default: 'None'
+- id: modulation
+  label: Modulation
+  dtype: string
+  default: '16qam'
+  options: ['bpsk', 'qpsk', '16qam', '64qam', '256qam']
+  option_labels: ['BPSK', 'QPSK', '16-QAM', '64-QAM', '256-QAM']
+- id: combiner
+  label: Combiner
+  dtype: string
+  default: 'iterative'
+  options: ['plain', 'iterative']
+
+inputs:
+- domain: stream
+  dtype: float
+
+outputs:
+- domain: stream
+  dtype: complex
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ layers is None or 1 <= layers <= 6 }
+- ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.layered_demodulator(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        scheme=${scheme},
+        layers=${layers},
+        modulation=${modulation},
+        combiner=${combiner},
+    )
+  callbacks:
+  - set_combiner(${combiner})
+
+documentation: |-
+  Undoes the Layered Modulator. The plain combiner decides each layer, subtracts its
+  chips, and goes on to the next. The iterative one then goes round again with soft
+  decisions. With the other layers gone, each one's empty chips show, which gains up
+  to 3 dB.
+
+      X_k = FFT(y - sum over j != k of the chips of layer j)
+
+  The carriers must be square QAM or BPSK with unit mean energy, and the input at
+  the transmitter's scale.
+
+  Rate: the Layered Modulator's, the other way round.
+
+file_format: 1

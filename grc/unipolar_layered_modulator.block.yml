@@ -1,0 +1,63 @@
+id: unipolar_layered_modulator
+label: Layered Modulator
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'laco'
+  options: ['laco', 'eu']
+  option_labels: ['LACO', 'eU']
+- id: layers
+  label: Layers
+  dtype: raw
+  default: 'None'
+
+inputs:
+- domain: stream
+  dtype: complex
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ layers is None or 1 <= layers <= 6 }
+- ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.layered_modulator(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        scheme=${scheme},
+        layers=${layers},
+    )
+
+documentation: |-
+  Adds up L unipolar signals, each of which fills half of what the earlier ones leave.
+  In LACO, layer k is ACO on the odd multiples of 2^k. In eU, it is Flip with each
+  subframe sent 2^k times. Every carrier has the same energy.
+
+      out = sum over k of 2^(-k/2) max(x_k, 0)
+
+  A symbol takes the carriers of one layer after another. Layers of None are 4 for
+  LACO, and 3 for eU.
+
+  Rate: LACO has (1 - 2^-L) N/2 complex in, and N + cp_len floats out. eU has
+  (2^L - 1)(N/2 - 1) in, and 2^L (N + cp_len) out.
+
+file_format: 1

@@ -1,0 +1,69 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""List the modes that tx --mode takes: at each rate, what needs the least peak power.
+
+The figures are simulated, for 1500-byte packets, of which a tenth is lost at that SNR. Choose a
+mode whose peak SNR is 2 or 3 dB below the link's. A receiver reports the SNR, and the link's
+peak SNR is that plus the difference between the two columns for the mode that it heard.
+
+examples:
+  gr_unipolar modes
+  gr_unipolar modes --rate 8M --json
+"""
+
+import argparse
+from dataclasses import asdict
+
+from .._measure.results import as_json, as_table
+from .._modes import PACKET_BYTES, ladder
+from .._settings import Settings
+from ..radio._setup import DEFAULT_RATE
+from . import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--rate",
+        type=options.positive,
+        default=DEFAULT_RATE,
+        metavar="HZ",
+        help="samples per second (2M)",
+    )
+    add("--json", action="store_true", help="print one JSON object in place of the table")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    chip_rate = arguments.rate / Settings.sps
+    modes = [
+        {"mode": mode.number, **asdict(mode), "bit_rate": round(mode.bits_per_chip * chip_rate)}
+        for mode in ladder()
+    ]
+    for mode in modes:
+        del mode["number"]
+    if arguments.json:
+        print(
+            as_json("modes", {"chip_rate": chip_rate, "packet_size": PACKET_BYTES, "modes": modes})
+        )
+        return 0
+    head = (
+        "mode",
+        "scheme",
+        "modulation",
+        "fec",
+        "bits a chip",
+        "kbit/s",
+        "SNR, dB",
+        "peak SNR, dB",
+    )
+    rows = [
+        [
+            *(mode[name] for name in head[:4]),
+            f"{mode['bits_per_chip']:.2f}",
+            f"{mode['bit_rate'] / 1e3:,.1f}",
+            mode["snr_db"],
+            mode["peak_snr_db"],
+        ]
+        for mode in modes
+    ]
+    print(as_table(head, rows))
+    return 0
