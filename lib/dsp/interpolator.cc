@@ -15,18 +15,26 @@ constexpr std::size_t max_steps = 16;
 
 /// Writes a batch of outputs from inputs `first` up to `end`, which have `batch` taps
 /// each.
-UNIPOLAR_INLINE void filter_batch(const Complex* in, const float* taps, int first,
-                                  int end, Complex* out)
+template <typename Register>
+UNIPOLAR_INLINE void filter_batch(Register, const Complex* in, const float* taps,
+                                  int first, int end, Complex* out)
 {
+    using Vector = typename Register::Type;
+    constexpr int vectors = batch / Register::lanes;
     // Even and odd inputs have their own sums, so that the multipliers need not wait.
-    alignas(64) float real[2][batch] = {}, imaginary[2][batch] = {};
-    const auto add = [&](int n, int parity) {
+    Vector real[2][vectors] = {}, imaginary[2][vectors] = {};
+    const auto add = [&](int n, int parity) __attribute__((always_inline))
+    {
+        // Loads limit this loop. Unless it is volatile, GCC loads the row once for each
+        // use.
+        const volatile Vector* row =
+            reinterpret_cast<const volatile Vector*>(taps + n * batch);
         const float* x = as_floats(in + (n - first));
-#pragma omp simd
-        for (int k = 0; k < batch; ++k) {
-            const float tap = taps[n * batch + k];
-            real[parity][k] += tap * x[0];
-            imaginary[parity][k] += tap * x[1];
+#pragma GCC unroll 4
+        for (int v = 0; v < vectors; ++v) {
+            const Vector tap = row[v];
+            real[parity][v] += tap * x[0];
+            imaginary[parity][v] += tap * x[1];
         }
     };
     int n = first;
@@ -38,11 +46,17 @@ UNIPOLAR_INLINE void filter_batch(const Complex* in, const float* taps, int firs
     }
     if (n < end)
         add(n, 0);
+    alignas(64) float sums[2][batch];
+#pragma GCC unroll 4
+    for (int v = 0; v < vectors; ++v) {
+        reinterpret_cast<Vector*>(sums[0])[v] = real[0][v] + real[1][v];
+        reinterpret_cast<Vector*>(sums[1])[v] = imaginary[0][v] + imaginary[1][v];
+    }
     float* parts = as_floats(out);
 #pragma omp simd
     for (int k = 0; k < batch; ++k) {
-        parts[2 * k] = real[0][k] + real[1][k];
-        parts[2 * k + 1] = imaginary[0][k] + imaginary[1][k];
+        parts[2 * k] = sums[0][k];
+        parts[2 * k + 1] = sums[1][k];
     }
 }
 
@@ -104,7 +118,8 @@ void Interpolator::resample(const Complex* in, double position, double step, int
     // half here, rounding errors would choose between them.
     const double rounding = 0.499 / d_phases;
 
-    vectorised([=, by_phase = by_phase.data(), phases = d_phases, reach = d_reach] {
+    in_registers([ =, by_phase = by_phase.data(), phases = d_phases, reach =
+                   d_reach ](auto registers) __attribute__((always_inline)) {
         for (int start = -(earlier_outputs % batch); start < count; start += batch) {
             const double instant = position + start * step + rounding;
             const auto whole = static_cast<std::ptrdiff_t>(instant) - (instant < 0);
@@ -114,7 +129,7 @@ void Interpolator::resample(const Complex* in, double position, double step, int
             const Taps& taps = by_phase[phase];
             const std::ptrdiff_t origin = whole + 1 - reach;
             if (start >= 0 && start + batch <= count) {
-                filter_batch(in + origin, taps.data(), 0, taps.size() / batch,
+                filter_batch(registers, in + origin, taps.data(), 0, taps.size() / batch,
                              out + start);
                 continue;
             }
@@ -124,7 +139,7 @@ void Interpolator::resample(const Complex* in, double position, double step, int
             const int first = instant_of(first_lane, phase, step);
             const int end = int(instant_of(end_lane - 1, phase, step)) + 2 * reach;
             Complex all[batch];
-            filter_batch(in + (origin + first), taps.data(), first,
+            filter_batch(registers, in + (origin + first), taps.data(), first,
                          std::min<int>(end, taps.size() / batch), all);
             std::copy(all + first_lane, all + end_lane, out + (start + first_lane));
         }

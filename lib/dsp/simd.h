@@ -63,6 +63,27 @@ auto vectorised(Loop loop)
     return loop();
 }
 
+/// As many floats as fill a register of `Bytes` bytes, which may lie anywhere in memory.
+template <int Bytes>
+struct FloatRegister {
+    typedef float Type __attribute__((vector_size(Bytes), aligned(4), may_alias));
+    static constexpr int lanes = Bytes / sizeof(float);
+};
+
+/// Like `vectorised`, for a loop that must decide what stays in registers. Its argument
+/// is the FloatRegister of the instruction set.
+template <typename Loop>
+auto in_registers(Loop loop)
+{
+#if defined(__x86_64__)
+    if (simd_level() == Simd::avx512)
+        return run_avx512([=] { return loop(FloatRegister<64>()); });
+    if (simd_level() == Simd::avx2)
+        return run_avx2([=] { return loop(FloatRegister<32>()); });
+#endif
+    return loop(FloatRegister<16>());
+}
+
 inline float positive_part(float x) { return x > 0 ? x : 0; }
 
 /// Like std::clamp, but NaN gives `low`, so the result is always safe as an index.
