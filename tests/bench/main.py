@@ -11,6 +11,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parent.parent))
 
 import commands
+import modes
 import ours
 import peers
 from gnuradio.unipolar import _native
@@ -47,7 +48,11 @@ def receiving(report, liquid, gnuradio):
     case("rate 1/2, at 14 dB", partial(receiver, "1/2", 14))
     case("rate 1/2, beside a tone 10 dB stronger", lambda: ours.packet_rx(ours.jammed()))
     case("noise alone", lambda: ours.packet_rx(ours.noise()))
-    # MODES
+    flip, laco = {"fec": "ldpc-1/2"}, {"scheme": "laco", "fec": "ldpc-3/4"}
+    case("Flip, `ldpc-1/2`, 2 dB over its need", partial(modes.above_its_need, 2, **flip), 5)
+    case("LACO, `ldpc-3/4`, 2 dB over its need", partial(modes.above_its_need, 2, **laco), 2, 1)
+    case("the slowest mode at 3 dB under its need", partial(modes.slowest, [-3]), 4)
+    case("the slowest mode at its slowest SNR", modes.slowest, 1)
 
 
 def transmitting(report, liquid, gnuradio):
@@ -58,8 +63,16 @@ def transmitting(report, liquid, gnuradio):
     case("`packet_tx`, uncoded", partial(sender, fec="none"), 4)
     case("rate 1/2", sender)
     case('rate 1/2, `headroom="auto"`', partial(sender, headroom="auto"), 2)
-    case("the same with QPSK", partial(sender, modulation="qpsk", headroom="auto"), 2)
-    # TX
+    case(
+        "QPSK, `ldpc-1/2`, the same",
+        partial(sender, modulation="qpsk", fec="ldpc-1/2", headroom="auto"),
+        2,
+    )
+    case(
+        "LACO, `ldpc-3/4`, the same",
+        partial(sender, scheme="laco", fec="ldpc-3/4", headroom="auto"),
+        2,
+    )
 
 
 def command(report, liquid, recording):
@@ -133,7 +146,7 @@ def proportions(report, ofdm_rx, recording):
     bound("`rx --in` over `packet_rx`", lambda: ratios(recording(4330).read(), receiver()), 0.7)
     bound(
         "time in `packet_rx` for ten times the input",
-        lambda: ratios(receiver(), receiver(trial_s=10 * ours.TRIAL_S), 10),
+        lambda: ratios(*map(partial(ours.replayed, ours.heard(fec="none")), (15, 150)), 10),
         ceiling=11,
     )
     bound("`rx --in` on a 1 GB recording, peak MB", lambda: [megabytes(4330)], ceiling=300)

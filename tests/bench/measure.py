@@ -18,7 +18,7 @@ from gnuradio import blocks, gr
 
 PACKET = np.random.default_rng(0).bytes(1500)
 SNR_DB = 30
-ROUNDS = 7
+ROUNDS = 5
 
 
 class Rate(NamedTuple):
@@ -48,9 +48,9 @@ def interleaved(trial, reference):
     return [(trial(), reference()) for _ in range(ROUNDS)]
 
 
-def timed(job):
+def timed(job, *arguments):
     start = time.process_time()
-    result = job()
+    result = job(*arguments)
     return time.process_time() - start, result
 
 

@@ -2,6 +2,7 @@
 """Trials of our modem, blocks and kernels."""
 
 import functools
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -13,8 +14,8 @@ import helpers
 import oracle
 
 PACKETS = 24
-# Each trial of packet_rx takes about this long, whatever its speed.
-TRIAL_S = 0.1
+# A shorter trial would show the cost of starting a flowgraph.
+TRIAL_S = 0.25
 
 
 def packet_tx(**settings):
@@ -33,9 +34,9 @@ def packet_tx(**settings):
     return trial
 
 
-def heard(snr_db=SNR_DB, packets=PACKETS, **sending):
+def heard(snr_db=SNR_DB, **sending):
     """Packets back to back, with a delay, and carrier and clock offsets."""
-    sent = helpers.transmit([PACKET] * packets, **sending)
+    sent = helpers.transmit([PACKET] * PACKETS, **sending)
     return oracle.radio(sent, np.random.default_rng(1), snr_db)
 
 
@@ -50,10 +51,11 @@ def noise():
     return oracle.noise(np.random.default_rng(1), 500_000, 1)
 
 
-def packet_rx(samples, trial_s=TRIAL_S, **settings):
+def replayed(samples, repeats, **settings):
+    """A trial of packet_rx on `samples`, so many times over."""
     replay = replayer(samples)
 
-    def run(repeats):
+    def trial(repeats=repeats):
         flowgraph = gr.top_block()
         receiver, store = unipolar.packet_rx(**settings), blocks.message_debug()
         flowgraph.connect(*replay(repeats), receiver)
@@ -61,7 +63,13 @@ def packet_rx(samples, trial_s=TRIAL_S, **settings):
         seconds, _ = timed(flowgraph.run)
         return Rate(samples.size * repeats / seconds, intact_in(store) * 8 * len(PACKET) / seconds)
 
-    return functools.partial(run, max(round(trial_s * run(2).samples / samples.size), 1))
+    return trial
+
+
+def packet_rx(samples, **settings):
+    """The same for about TRIAL_S, whatever the speed."""
+    trial = replayed(samples, 1, **settings)
+    return functools.partial(trial, math.ceil(TRIAL_S * trial(4).samples / samples.size))
 
 
 def ldpc(folder, rate, eb_n0_db):
@@ -89,11 +97,11 @@ def ldpc(folder, rate, eb_n0_db):
 def block(name, given, **settings):
     """`given` is the name of one of the signals below."""
     make = functools.partial(getattr(unipolar, name), **settings)
-    return stream(make, signals()[given], 4_000_000)
+    return stream(make, signals()[given])
 
 
 def copy():
-    return stream(lambda: blocks.copy(gr.sizeof_float), signals()["chips"], 4_000_000)
+    return stream(lambda: blocks.copy(gr.sizeof_float), signals()["chips"])
 
 
 @functools.cache
