@@ -11,8 +11,8 @@ from helpers import command
 CONTENT = np.random.default_rng(0).bytes(2500)
 
 
-def sent(*words, dtype=np.complex64):
-    return np.frombuffer(command("tx", "-", "--out", "-", *words, input=CONTENT).stdout, dtype)
+def sent(*words, dtype=np.complex64, content=CONTENT):
+    return np.frombuffer(command("tx", "-", "--out", "-", *words, input=content).stdout, dtype)
 
 
 def received(path, *words, **options):

@@ -3,6 +3,7 @@
 
 examples:
   gr_unipolar inspect capture.sigmf --out capture.png
+  gr_unipolar inspect scope.csv --channel CH2 --out led.png
   gr_unipolar inspect --device type=b200 --freq 915M --out now.png
 """
 
@@ -90,6 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
         | {
             "level_dbfs": round(symptoms.level_dbfs, 1),
             "found": reception.found,
+            "channel": reception.channel,
             "diagnosis": [asdict(finding) for finding in findings],
         }
     )

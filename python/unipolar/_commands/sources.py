@@ -3,13 +3,16 @@
 
 import argparse
 import contextlib
+import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from .. import usrp_rx
 from .._errors import InputError
 from .._measure.diagnosis import Finding, Radio, diagnose, flag_value
+from .._measure.monitor import Monitor
 from .._measure.symptoms import Symptoms
 from .._settings import LINK, Settings
 from .._transfer.inbox import Inbox
@@ -17,12 +20,17 @@ from .._transfer.receiving import Listening, Tally, receive_recording
 from ..radio._setup import describe, hertz
 from ..recordings._base import Description, SampleStream, SampleType
 from ..recordings._capture import Tuning
+from ..recordings._channels import Reading, channels_of, listed, readings_of
 from ..recordings._create import check_recording, create_recording
 from ..recordings._finder import Finder
 from ..recordings._formats import FORMATS
-from ..recordings._misreading import misreading
-from ..recordings._open import open_for_receiver
+from ..recordings._misreading import misreading, true_type
+from ..recordings._open import open_for_receiver, reading_of
+from ..recordings._tracker import Tracker
 from . import options
+
+# The samples per chip that a tuner takes.
+_MIN_RATIO, _MAX_RATIO = 1.35, 10_000
 
 
 @dataclass
@@ -36,6 +44,8 @@ class Reception:
     # The options that the search found, and what the user had stated wrongly.
     found: dict[str, float] | None = None
     corrections: list[Finding] = field(default_factory=list)
+    # What was decoded, as --channel takes it, if the recording left a choice.
+    channel: str | None = None
 
     def symptoms(self) -> Symptoms:
         return Symptoms(self.tally.monitor.samples(), self.settings, self.tuning)
@@ -51,8 +61,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_link(parser, scheme_help="(from the header)")
     options.add_receiving(parser)
     options.add_radio(parser)
-    group = parser.add_argument_group("recording, whose sample rate is --rate")
-    group.add_argument("--format", type=str.lower, choices=FORMATS, help="overrides the name")
+    group = parser.add_argument_group(
+        "recording, whose sample rate is --rate", conflict_handler="resolve"
+    )
+    group.add_argument(
+        "--format",
+        type=str.lower,
+        choices=FORMATS,
+        metavar="FORMAT",
+        help=f"overrides the name: {', '.join(FORMATS)}",
+    )
+    group.add_argument(
+        "--channel",
+        metavar="NAME",
+        help="a column, a variable or a channel, or two as in 0,1 for I and Q (the one that holds "
+        "packets); of a radio, a number (0)",
+    )
     group.add_argument(
         "--chip-rate",
         type=options.positive,
@@ -76,28 +100,32 @@ def _settings(arguments: argparse.Namespace, noted: dict[str, Any] | None = None
     return options.settings(arguments, noted).replace(scheme=arguments.scheme or "auto")
 
 
-def _stated_tuning(arguments: argparse.Namespace, recording: SampleStream) -> Tuning:
-    offset = arguments.offset
-    if offset is None and arguments.freq and recording.freq:
-        offset = arguments.freq - recording.freq
-    elif offset is None and arguments.freq:
-        options.say("--freq is ignored, since the recording has no centre frequency: see --offset")
-    if recording.is_retuned:
-        options.say("the radio was retuned in this recording: give each part's --offset in turn")
-    return Tuning(
-        arguments.rate or recording.rate,
-        arguments.chip_rate,
-        offset or 0.0,
-        not arguments.no_mirror,
-    )
+def _stated_rate(arguments: argparse.Namespace, stream: SampleStream) -> float | None:
+    if arguments.rate:
+        return float(arguments.rate)
+    if stream.rate and stream.is_rate_assumed and arguments.chip_rate:
+        # Times with no unit may well be in milliseconds.
+        return (
+            stream.rate if _MIN_RATIO <= stream.rate / arguments.chip_rate <= _MAX_RATIO else None
+        )
+    return stream.rate
 
 
-def _note_found(arguments: argparse.Namespace, stated: Tuning, reception: Reception) -> None:
-    tuning = reception.tuning
+def _stated_tuning(arguments: argparse.Namespace, stream: SampleStream) -> Tuning:
+    offset, rate = arguments.offset, _stated_rate(arguments, stream)
+    if offset is None and arguments.freq and stream.freq:
+        offset = arguments.freq - stream.freq
+    if rate is None and arguments.chip_rate and not offset and not arguments.no_mirror:
+        rate = arguments.chip_rate * _settings(arguments, stream.link).sps  # until it is found
+    return Tuning(rate, arguments.chip_rate, offset or 0.0, not arguments.no_mirror)
+
+
+def _note_found(arguments: argparse.Namespace, stream: SampleStream, reception: Reception) -> None:
+    stated, tuning = _stated_tuning(arguments, stream), reception.tuning
     rate, chip_rate, offset = tuning.rate or 1.0, tuning.chip_rate or 1.0, tuning.offset
     reception.found = {"rate": rate, "chip_rate": chip_rate, "offset": offset}
     flags = f"--rate {flag_value(rate)} --chip-rate {flag_value(chip_rate)}"
-    flags += "" if arguments.baseband else f" --offset {flag_value(offset)}"
+    flags += "" if reception.settings.baseband else f" --offset {flag_value(offset)}"
     options.say(f"found the signal: {flags}" + ("" if stated.rate else " (the rate is assumed)"))
 
     expected = stated.chip_rate or rate / reception.settings.sps
@@ -114,29 +142,98 @@ def _note_found(arguments: argparse.Namespace, stated: Tuning, reception: Recept
         reception.corrections.append(Finding("carrier_offset", message))
 
 
+def _readings(arguments: argparse.Namespace, streams: list[SampleStream]) -> list[Reading]:
+    readings = readings_of(streams, arguments.channel)
+    if arguments.baseband:
+        readings = [reading for reading in readings if not reading.is_complex]
+    if not readings:
+        raise InputError("its samples are complex, and --baseband is for real ones: leave it out")
+    even = [reading for reading in readings if arguments.rate or not reading.stream.rate_fault]
+    if not even:
+        raise InputError(readings[0].stream.rate_fault)
+    return even
+
+
+def _note_outcome(
+    arguments: argparse.Namespace, streams: list[SampleStream], finder: Finder, reception: Reception
+) -> None:
+    best, stream = finder.best, finder.best.reading.stream
+    reception.settings, reception.tuning = best.settings, best.tuning
+    for note in stream.notes:
+        options.say(note)
+    if arguments.offset is None and arguments.freq and not stream.freq:
+        options.say("--freq is ignored, since the recording has no centre frequency: see --offset")
+    if len(channels := channels_of(streams)) > 1:
+        reception.channel = best.reading.name
+        line = f"read {best.reading}" + ("" if best.reading.is_pair else f" of {listed(channels)}")
+        if finder.rivals and not best.reading.is_pair:
+            line += f"; packets are also in {listed(finder.rivals)}, which --channel picks"
+        if len(streams) > 1 or not best.reading.is_stated:
+            options.say(line)
+    if best.was_found:
+        _note_found(arguments, stream, reception)
+    elif best.is_mirrored:
+        options.say("the packets lay at minus the offset, as when I and Q are swapped")
+        reception.tuning = best.tuning._replace(offset=-best.tuning.offset)
+
+
+def _decode(
+    arguments: argparse.Namespace,
+    streams: list[SampleStream],
+    inbox: Inbox | None,
+    reception: Reception,
+) -> SampleStream:
+    """Returns the stream that gave most."""
+    monitors: weakref.WeakKeyDictionary[Tracker, Monitor] = weakref.WeakKeyDictionary()
+
+    def tracker_for(reading: Reading) -> Tracker:
+        stream, monitor = reading.stream, Monitor()
+        knows_rate = bool(arguments.rate or (stream.rate and not stream.is_rate_assumed))
+        settings, tuning = _settings(arguments, stream.link), _stated_tuning(arguments, stream)
+        tracker = Tracker(reading, settings, tuning, monitor.push, knows_rate)
+        monitors[tracker] = monitor
+        return tracker
+
+    with reading_of(arguments.recording):
+        finder = Finder(_readings(arguments, streams), tracker_for)
+    try:
+        with options.progress("reading", sum(stream.size or 0 for stream in streams), "B") as bar:
+            receive_recording(
+                finder, inbox, reception.tally, lambda count: bar.update(count * finder.frame_size)
+            )
+    finally:
+        reception.tally.monitor = monitors[finder.best]
+        _note_outcome(arguments, streams, finder, reception)
+    return finder.best.reading.stream
+
+
 def read_recording(
     arguments: argparse.Namespace, inbox: Inbox | None, reception: Reception
 ) -> None:
-    with open_for_receiver(arguments.recording, arguments.format, arguments.baseband) as recording:
-        settings = reception.settings = _settings(arguments, recording.link)
-        stated = reception.tuning = _stated_tuning(arguments, recording)
-        finder = Finder(recording, settings, stated, reception.tally.monitor.push)
-        sample_size = recording.sample_type.size
-        try:
-            with options.progress("reading", recording.size, "B") as bar:
-                receive_recording(
-                    finder, inbox, reception.tally, lambda count: bar.update(count * sample_size)
-                )
-        finally:
-            reception.tuning = finder.tuning
-            if finder.was_found:
-                _note_found(arguments, stated, reception)
-            elif finder.is_mirrored:
-                options.say("the packets lay at minus the offset, as when I and Q are swapped")
-                reception.tuning = stated._replace(offset=-stated.offset)
-        heard = reception.tally.packets_ok or reception.tally.refusal
-        if not heard and (reason := misreading(recording, settings, stated)):
-            raise InputError(f"cannot read {arguments.recording}: {reason}")
+    name, tally = arguments.recording, reception.tally
+    with open_for_receiver(name, arguments.format, arguments.baseband) as streams:
+        stream = _decode(arguments, streams, inbox, reception)
+    if tally.packets_ok or tally.refusal:
+        return
+    stated = _stated_tuning(arguments, stream)
+    if stream.is_raw:
+        if reason := misreading(stream, reception.settings, stated):
+            raise InputError(f"cannot read {name}: {reason}")
+    elif actual := true_type(stream, reception.settings, stated):
+        reason = f"its header says {stream.sample_type}, but its samples are {actual}"
+        if name == "-" or Path(name).is_fifo():
+            raise InputError(f"cannot read {name}: {reason}")
+        options.say(f"{reason}, and are read as such")
+        with open_for_receiver(name, arguments.format, arguments.baseband) as again:
+            again[streams.index(stream)].sample_type = actual
+            _decode(arguments, again, inbox, reception)
+
+
+def _radio_channel(text: str | None) -> int:
+    try:
+        return options.whole(0, 255)(text or "0")
+    except argparse.ArgumentTypeError:
+        raise ValueError(f"a radio's --channel is a number from 0 to 255, not {text}") from None
 
 
 @contextlib.contextmanager
@@ -155,11 +252,9 @@ def listening(
     if capture:
         check_recording(capture, not arguments.baseband, arguments.force)
     settings = reception.settings = _settings(arguments)
-    radio = usrp_rx(
-        arguments.device,
-        samples_out=True,
-        **options.radio_keywords(arguments) | settings.receiving(),
-    )
+    keywords = options.radio_keywords(arguments) | settings.receiving()
+    keywords["channel"] = _radio_channel(arguments.channel)
+    radio = usrp_rx(arguments.device, samples_out=True, **keywords)
     chosen = radio.chosen
     reception.tuning = Tuning(chosen["rate"], None, 0.0, False)
 

@@ -6,6 +6,7 @@ precision than that, and then they are complex128 or float64.
 """
 
 import contextlib
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,13 +20,16 @@ from .._errors import InputError
 from .._samples import Samples, as_samples
 from .._settings import checked
 from ._base import Description, SampleType
+from ._channels import Reading, listed, readings_of
 from ._create import SampleSink, create_recording
 from ._formats import format_named
-from ._open import open_stream
+from ._open import open_streams, reading_of
 
 __all__ = ["Reader", "Recording", "Writer", "read", "write"]
 
 Name = str | os.PathLike[str]
+
+_LOG = logging.getLogger(__name__)
 
 
 def _checked_name(path: Name, form: str | None) -> str:
@@ -52,6 +56,20 @@ def _in_python_terms() -> Iterator[None]:
         ) from None
 
 
+def _only_reading(readings: list[Reading]) -> Reading:
+    """With no receiver to try them, it takes the file's own word or the caller's."""
+    first = readings[0]
+    stated = [reading for reading in readings if reading.is_stated]
+    if len(readings) > 1 and (
+        len(stated) != 1 or any(r.stream is not first.stream for r in readings)
+    ):
+        channels = [reading for reading in readings if not reading.is_pair]
+        raise InputError(f"it has several channels: give channel, one of {listed(channels)}")
+    if first.stream.rate_fault:
+        raise InputError(first.stream.rate_fault)
+    return (stated or readings)[0]
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """`rate` and `freq` are in Hz, and are None if the file does not give them."""
@@ -67,14 +85,27 @@ class Reader:
     A file that cannot be opened raises OSError, and one that is no recording raises ValueError.
     """
 
-    def __init__(self, path: Name, *, format: str | None = None) -> None:  # noqa: A002
-        self._files = contextlib.ExitStack()
-        self._name = _checked_name(path, format)
-        with _in_python_terms():
-            self._stream = self._files.enter_context(open_stream(self._name, format))
-        self.rate: float | None = self._stream.rate
-        self.freq: float | None = self._stream.freq
-        self._chunks = self._stream.chunks(exact=True)
+    def __init__(
+        self,
+        path: Name,
+        *,
+        format: str | None = None,  # noqa: A002
+        channel: int | str | None = None,
+    ) -> None:
+        name, wanted = _checked_name(path, format), checked("channel", channel, int | str | None)
+        with _in_python_terms(), contextlib.ExitStack() as files:
+            streams = files.enter_context(open_streams(name, format))
+            with reading_of(name):
+                reading = _only_reading(
+                    readings_of(streams, None if wanted is None else str(wanted))
+                )
+            self._files = files.pop_all()
+        for note in reading.stream.notes:
+            _LOG.warning("%s: %s", name, note)
+        self.rate: float | None = reading.stream.rate
+        self.freq: float | None = reading.stream.freq
+        self._nothing = reading.samples(reading.stream.no_frames(exact=True))
+        self._chunks = map(reading.samples, reading.stream.frames(exact=True))
 
     def __iter__(self) -> Iterator[Samples]:
         return (chunk for chunk in self._chunks if chunk.size)
@@ -89,11 +120,18 @@ class Reader:
         self.close()
 
 
-def read(path: Name, *, format: str | None = None) -> Recording:  # noqa: A002
-    """A whole recording. `format` overrides what the file's header and its name say."""
-    with Reader(path, format=format) as reader:
-        nothing = reader._stream.sample_type.decode(b"", exact=True)
-        return Recording(np.concatenate([nothing, *reader]), reader.rate, reader.freq)
+def read(
+    path: Name,
+    *,
+    format: str | None = None,  # noqa: A002
+    channel: int | str | None = None,
+) -> Recording:
+    """A whole recording. `format` overrides what the file's header and its name say.
+
+    `channel` is a name or a number as for --channel, or two of them as in "0,1" for I and Q.
+    """
+    with Reader(path, format=format, channel=channel) as reader:
+        return Recording(np.concatenate([reader._nothing, *reader]), reader.rate, reader.freq)
 
 
 class Writer:

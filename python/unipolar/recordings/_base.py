@@ -1,11 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What every form of recording comes down to: a sample type, and runs of bytes."""
 
+import functools
 import io
 import lzma
 import math
 import re
 import select
+import shutil
+import tempfile
+import zipfile
 import zlib
 from array import array
 from collections.abc import Callable, Iterable, Iterator
@@ -20,9 +24,10 @@ from .._errors import InputError
 from .._samples import Samples
 
 CHUNK_BYTES = 1 << 19
+MAX_CHANNELS = 64
 _OPENING_BYTES = 8 << 20
 _IDLE_S = 0.2
-DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError)
+DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,8 @@ class SampleType:
     kind: str
     bits: int
     order: str = "<"
+    # The upper bits of an integer that its values leave unused.
+    spare_bits: int = 0
 
     def __post_init__(self) -> None:
         allowed = (16, 32, 64) if self.kind == "f" else (8, 16, 24, 32, 64)
@@ -49,6 +56,12 @@ class SampleType:
                 f"the sample type {ascii(name)[:40]} is unknown: cf32_le is an example"
             )
         return cls(found[1] == "c", found[2], int(found[3]), ">" if found[4] == "b" else "<")
+
+    @classmethod
+    def of_dtype(cls, dtype: np.dtype[Any]) -> "SampleType":
+        is_complex, order = dtype.kind == "c", ">" if dtype.str[0] == ">" else "<"
+        bits = dtype.itemsize * (4 if is_complex else 8)
+        return cls(is_complex, "f" if is_complex else dtype.kind, bits, order)
 
     @classmethod
     def of_part(cls, part: str, is_complex: bool) -> "SampleType":
@@ -84,13 +97,18 @@ class SampleType:
         with np.errstate(over="ignore", invalid="ignore"):
             values: Samples = parts.astype(np.float64 if is_double else np.float32, copy=False)
         if self.kind != "f":
-            full_scale = 2.0 ** (8 * parts.itemsize - 1)
+            full_scale = 2.0 ** (8 * parts.itemsize - 1 - self.spare_bits)
             if self.kind == "u":
                 values -= full_scale
             values *= 1 / full_scale
         return (
             values.view(np.complex128 if is_double else np.complex64) if self.is_complex else values
         )
+
+    def frames(self, data: bytes, width: int, exact: bool = False) -> Samples:
+        """The same for interleaved channels, with a column for each."""
+        whole = len(data) - len(data) % (width * self.size)
+        return self.decode(memoryview(data)[:whole], exact).reshape(-1, width)
 
     def encode(self, samples: Samples) -> bytes:
         width = 4 if self.bits <= (32 if self.kind == "f" else 24) else 8
@@ -111,27 +129,30 @@ class SampleType:
 
 
 class Slice(io.RawIOBase):
-    """The next `size` bytes of a stream."""
+    """The next `size` bytes of a stream, which is opened when they are first needed."""
 
-    def __init__(self, stream: IO[bytes], size: int) -> None:
-        self._stream, self._left = stream, max(size, 0)
+    def __init__(self, open_stream: Callable[[], IO[bytes]], size: int) -> None:
+        self._open, self._left = functools.cache(open_stream), max(size, 0)
 
     def readable(self) -> bool:
         return True
 
     def read(self, count: int = -1) -> bytes:
         # read1() gives all that a cut-off compressed archive still holds.
-        read = getattr(self._stream, "read1", self._stream.read)
+        read = getattr(self._open(), "read1", self._open().read)
         data: bytes = read(self._left if count < 0 else min(count, self._left))
         self._left -= len(data)
         return data
 
 
 class Source:
-    """A stream that may be a pipe, with a look at what comes next."""
+    """A stream that may be a pipe, with a look at what comes next.
 
-    def __init__(self, stream: IO[bytes] | Slice) -> None:
-        self.stream = cast(IO[bytes], stream)
+    Its temporary files are closed with `files`.
+    """
+
+    def __init__(self, stream: IO[bytes] | io.RawIOBase, files: ExitStack | None = None) -> None:
+        self.stream, self.files = cast(IO[bytes], stream), files or ExitStack()
         self.is_live = isinstance(stream, io.FileIO) and not stream.seekable()
         self._ahead = b""
 
@@ -169,11 +190,24 @@ class Source:
         while count > 0 and (data := self.read(min(count, CHUNK_BYTES))):
             count -= len(data)
 
+    def scratch(self) -> IO[bytes]:
+        return self.files.enter_context(tempfile.TemporaryFile())
 
-@dataclass
+    def rewound(self) -> IO[bytes]:
+        """All of a source that has only been peeked at, as a stream that can seek."""
+        stream = self.stream
+        if not stream.seekable():
+            stream = self.scratch()
+            stream.write(self._ahead)
+            shutil.copyfileobj(self.stream, stream)
+        stream.seek(0)
+        return stream
+
+
+@dataclass(eq=False)
 class SampleStream:
-    """An open recording. Each of `runs` is a count of sample bytes that come next in
-    `source`, or infinity for all that is left."""
+    """Channels that were sampled together. Each of `runs` is a count of sample bytes that come
+    next in `source`, or infinity for all that is left."""
 
     source: Source
     sample_type: SampleType
@@ -183,25 +217,62 @@ class SampleStream:
     # What our own transmitter noted: scheme, fft_len, cp_len and sps.
     link: dict[str, Any] = field(default_factory=dict)
     size: int | None = None
-    is_retuned: bool = False
-    # If given, collects the first bytes, for a second look at a pipe that gave nothing.
+    # One for each channel, and empty where the file gives none.
+    names: tuple[str, ...] = ("",)
+    # The two real channels that are I and Q by their names, or by the format's custom.
+    iq: tuple[int, int] | None = None
+    # What the user should be told.
+    notes: list[str] = field(default_factory=list)
+    # Why the file's times give no rate, if they are uneven.
+    rate_fault: str = ""
+    # True if the rate comes from times that have no unit, and were taken for seconds.
+    is_rate_assumed: bool = False
+    # True if no header gives the sample type.
+    is_raw: bool = False
+    # If given, collects the first bytes, for a second look at a stream that gave nothing.
     opening: bytearray | None = None
 
-    def chunks(self, exact: bool = False) -> Iterator[Samples]:
-        """While a live pipe is idle, an empty chunk comes every so often."""
-        size, part_sample = self.sample_type.size, b""
+    def doubted(self) -> "SampleStream":
+        """Marks a stream whose sample type may have been given wrongly."""
+        self.opening = bytearray()
+        return self
+
+    def with_channels(self, count: int, name: str = "") -> "SampleStream":
+        """Marks a stream as `count` interleaved channels. Two real ones are usually I and Q."""
+        if not 1 <= count <= MAX_CHANNELS:
+            raise InputError(f"it has {count} channels, and we read from 1 to {MAX_CHANNELS}")
+        self.names = tuple(f"{name}:{n}" if name and count > 1 else name for n in range(count))
+        self.iq = (0, 1) if count == 2 and not self.sample_type.is_complex else None
+        return self
+
+    @property
+    def frame_size(self) -> int:
+        return self.sample_type.size * len(self.names)
+
+    def no_frames(self, exact: bool = False) -> Samples:
+        return self.sample_type.frames(b"", len(self.names), exact)
+
+    def frames(self, exact: bool = False) -> Iterator[Samples]:
+        """Chunks with a column for each channel. While a live pipe is idle, empty ones come."""
+        size, part_frame = self.frame_size, b""
         for left in self.runs:
             while left > 0:
                 while self.source.is_idle():
-                    yield self.sample_type.decode(b"")
+                    yield self.no_frames(exact)
                 if not (data := self.source.read_some(int(min(left, CHUNK_BYTES)))):
                     break
                 left -= len(data)
                 if self.opening is not None and len(self.opening) < _OPENING_BYTES:
                     self.opening += data
-                data = part_sample + data
-                part_sample = data[len(data) // size * size :]
-                yield self.sample_type.decode(data, exact)
+                data = part_frame + data
+                part_frame = data[len(data) // size * size :]
+                yield self.sample_type.frames(data, len(self.names), exact)
+
+
+def rounded(value: float, tolerance: float) -> float:
+    """The number with the fewest digits that is within `tolerance` of `value`."""
+    roundings = (round(value, digits) for digits in range(-12, 15))
+    return next((near for near in roundings if abs(near - value) <= tolerance), value) + 0.0
 
 
 def positive_number(value: object) -> float | None:
@@ -224,7 +295,14 @@ class Description:
 class SampleSink:
     """Takes the samples of a recording that is being made, and notes where its bursts are."""
 
-    def __init__(self, stream: IO[bytes], sample_type: SampleType, annotate: bool = False) -> None:
+    def __init__(
+        self,
+        stream: IO[bytes],
+        sample_type: SampleType,
+        annotate: bool = False,
+        is_for_generator: bool = False,
+    ) -> None:
+        self.is_for_generator = is_for_generator
         self._stream, self.sample_type, self._annotate = stream, sample_type, annotate
         self._marks = array("q")
         self.count = 0
@@ -250,10 +328,11 @@ class Format:
 
     # For --format. It is also the ending of the files' names.
     name: str
-    read: Callable[[Source], SampleStream]
+    # Gives more than one stream for an archive, or for arrays of different lengths.
+    read: Callable[[Source], list[SampleStream]]
     # What comes before the samples, given their size in bytes once that is known. Its length
-    # must not depend on that size.
-    header: Callable[[Description, int | None], bytes] = lambda *_: b""
+    # must not depend on that size. It is None for a format that we only read.
+    header: Callable[[Description, int | None], bytes] | None = lambda *_: b""
     # Whether a file's first 512 bytes show this format.
     matches: Callable[[bytes], bool] = lambda _: False
     other_endings: tuple[str, ...] = ()

@@ -11,9 +11,11 @@ from typing import IO
 
 from .._files import atomic_write, check_output
 from ._base import Description, Format, SampleSink, SampleType
-from ._formats import AMBIGUOUS, FORMATS, format_by_ending
+from ._formats import FORMATS, WRITABLE, ambiguous, format_by_ending
 
 __all__ = ["SampleSink", "check_recording", "create_recording"]
+
+_READ_ONLY_ENDINGS = (".gz", ".xz", ".bz2", ".zip", ".h5", ".hdf5")
 
 
 @contextlib.contextmanager
@@ -35,8 +37,10 @@ def _format_for(name: str, form: str | None, description: Description) -> Format
     if name == "-" and not form:
         form = "cf32" if asked.is_complex else "f32"
     chosen = FORMATS[form] if form else format_by_ending(name)
-    if chosen is None or (not form and Path(name).suffix.lower() in (".gz", ".xz", ".bz2")):
-        raise ValueError(f"cannot write {name}: {AMBIGUOUS}")
+    if chosen is None or (not form and Path(name).suffix.lower() in _READ_ONLY_ENDINGS):
+        raise ValueError(f"cannot write {name}: {ambiguous(WRITABLE)}")
+    if chosen.name not in WRITABLE:
+        raise ValueError(f"cannot write {name}: {chosen.name} can only be read")
     if fixed := chosen.sample_type:
         if fixed.is_complex != asked.is_complex:
             holds, others = ("complex", "real") if fixed.is_complex else ("real", "complex")
@@ -69,6 +73,7 @@ def create_recording(
         with chosen.create(name, description, functools.partial(_output, force)) as sink:
             yield sink
         return
+    assert chosen.header
     with _output(force, name) as stream:
         stream.write(chosen.header(description, None))
         yield (sink := SampleSink(stream, description.sample_type))

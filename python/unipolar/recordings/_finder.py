@@ -1,116 +1,135 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Decodes a recording as it was stated, or else as it turns out to be."""
+"""Finds which of a recording's channels holds packets, by decoding each of them.
 
-import time
+The readings of one stream are decoded side by side, so that a pipe needs no second pass. Streams
+are tried one after the other, until one gives a good packet.
+"""
+
+import contextlib
+import statistics
 from collections.abc import Callable
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from .._interrupts import uninterrupted
-from .._samples import Samples
-from .._settings import Settings
 from ..modem import Receiver
-from ..radio._setup import DEFAULT_RATE
 from ._base import SampleStream
-from ._capture import Capture, Packets, Tuning
-from ._search import find_signal
+from ._capture import Packets
+from ._channels import Reading
+from ._tracker import Tracker
 
-# Until a packet is good, the samples are kept in windows of this length, and each is searched.
-_WINDOW_SAMPLES = 1 << 22
-# This many chunks of a window stay for the next, since a burst may have begun in them.
-_OVERLAP_CHUNKS = 8
-# A live pipe is searched after it has given nothing good for this long.
-_PATIENCE_S = 2.0
-# With its carrier further off than this many chip rates, a signal decodes only now and then.
-_MAX_OFFSET = 0.35
+Deliver = Callable[[int, Packets], object]
+
+# The others drop out when one reading has this many good packets.
+_ENOUGH_PACKETS = 16
+# Of the bad packets of a reading that is not yet chosen, this many are kept.
+_MAX_BAD = 256
+
+
+@dataclass(eq=False)
+class _Entrant:
+    tracker: Tracker
+    waiting: Packets = field(default_factory=list)
+    snr_db: float = 0.0
+
+    @property
+    def good(self) -> int:
+        return self.tracker.counts()[0]
+
+    def add(self, packets: Packets) -> None:
+        if snrs_db := [packet.snr_db for packet in packets if packet.ok]:
+            self.snr_db = statistics.fmean(snrs_db)
+        older = self.waiting[:-_MAX_BAD]
+        self.waiting = [p for p in older if p.ok] + self.waiting[-_MAX_BAD:] + packets
+
+    def rank(self) -> tuple[float, ...]:
+        """With no good packet, headers count. Of equals, the file's own word decides."""
+        reading, receiver = self.tracker.reading, self.tracker.receiver
+        headers = 0 if self.good else self.tracker.counts()[1] + bool(receiver.refusal())
+        return self.good, headers, reading.is_stated, not reading.is_pair, self.snr_db
 
 
 class Finder:
-    """`tuning` is the one in use, and `was_found` says that it is not the stated one.
+    """`best` is the tracker that leads, and `rivals` are the other channels with good packets."""
 
-    `watch(chunk, good, bad)` is told of each chunk, and of the packets that ended in it. With
-    `tuning.mirror` off, the user has ruled out any other carrier, and there is no search.
-    """
+    def __init__(self, readings: list[Reading], tracker_for: Callable[[Reading], Tracker]) -> None:
+        self._tracker_for = tracker_for
+        by_stream: dict[SampleStream, list[Reading]] = {}
+        for reading in readings:
+            by_stream.setdefault(reading.stream, []).append(reading)
+        self._untried = list(by_stream.values())
+        self._entrants = self._next_entrants()
+        if not self._entrants:
+            # The options suit no reading, and the likeliest one can best say why.
+            tracker_for(max(readings, key=lambda reading: reading.is_stated))
+        self._leader = self._entrants[0]
+        self.rivals: list[Reading] = []
+        # The bytes that one sample of all channels takes, in the stream that is being read.
+        self.frame_size = 0
 
-    def __init__(
-        self,
-        recording: SampleStream,
-        settings: Settings,
-        tuning: Tuning,
-        watch: Callable[[Samples, int, int], object],
-    ) -> None:
-        self.tuning, self.was_found = tuning, False
-        self._recording, self._settings, self._watch = recording, settings, watch
-        self._capture = Capture(settings, tuning, recording.source.is_live)
-        self._is_searching = tuning.mirror
-        self._window: list[Samples] = []
-        self._held: Packets = []
-        self._failures: list[tuple[float, float]] = []
-        self._count = 0
-        self._last_search = time.monotonic()
+    @property
+    def best(self) -> Tracker:
+        return self._leader.tracker
 
     @property
     def receiver(self) -> Receiver:
-        return self._capture.receiver
+        return self.best.receiver
 
-    @property
-    def is_mirrored(self) -> bool:
-        return self._capture.is_mirrored
+    def _next_entrants(self) -> list[_Entrant]:
+        entrants: list[_Entrant] = []
+        while self._untried and not entrants:
+            for reading in self._untried.pop(0):
+                with contextlib.suppress(ValueError):  # such as an offset with real samples
+                    entrants.append(_Entrant(self._tracker_for(reading)))
+        return entrants
 
-    def run(self, deliver: Callable[[int, Packets], object]) -> None:
+    def run(self, deliver: Deliver) -> None:
         """Calls deliver(samples, packets) after each chunk, with its length.
 
         However the reading ends, even by an interrupt, all that was decoded is delivered.
         """
         try:
-            for chunk in self._recording.chunks():
-                with uninterrupted():
-                    deliver(chunk.size, self._settle(chunk, self._push(chunk), ended=False))
+            while self._entrants:
+                self._read_stream(deliver)
+                self._entrants = [] if self._leader.good else self._next_entrants()
         finally:
             with uninterrupted():
-                nothing = self._recording.sample_type.decode(b"")
-                deliver(0, self._settle(nothing, self._capture.flush(), ended=True))
+                deliver(0, self._taken())
 
-    def _push(self, chunk: Samples) -> Packets:
-        good, bad = self._capture.counts()
-        packets = self._capture.push(chunk)
-        good_now, bad_now = self._capture.counts()
-        self._watch(chunk, max(good_now - good, 0), max(bad_now - bad, 0))
+    def _read_stream(self, deliver: Deliver) -> None:
+        stream = self._entrants[0].tracker.reading.stream
+        self.frame_size = stream.frame_size
+        try:
+            for frames in stream.frames():
+                with uninterrupted():
+                    for entrant in self._entrants:
+                        entrant.add(entrant.tracker.push(frames))
+                    self._judge()
+                    is_alone = self._entrants == [self._leader] and not self._untried
+                    enough = 1 if stream.source.is_live else _ENOUGH_PACKETS
+                    is_chosen = is_alone or self._leader.good >= enough
+                    deliver(len(frames), self._taken() if is_chosen else [])
+        finally:
+            with uninterrupted():
+                for entrant in self._entrants:
+                    entrant.add(entrant.tracker.flush())
+                self._judge()
+
+    def _taken(self) -> Packets:
+        packets, self._leader.waiting = self._leader.waiting, []
         return packets
 
-    def _settle(self, chunk: Samples, packets: Packets, ended: bool) -> Packets:
-        """The packets that are final. The others wait, since a search may decode them again."""
-        if not self._is_searching:
-            return packets
-        self._held += packets
-        is_far_off = any(p.ok and abs(p.carrier_offset) > _MAX_OFFSET for p in self._held)
-        if self._capture.counts()[0] and not is_far_off:
-            self._is_searching, self._window = False, []
-        elif not self._keep(chunk) and not ended:
-            return []
-        elif self._count:
-            self._search(ended)
-        held, self._held = self._held, []
-        return held
-
-    def _keep(self, chunk: Samples) -> bool:
-        """Returns true when it is time to search."""
-        self._window += [chunk] * bool(chunk.size)
-        self._count += chunk.size
-        is_overdue = (
-            self._recording.source.is_live and time.monotonic() - self._last_search > _PATIENCE_S
-        )
-        return self._count >= _WINDOW_SAMPLES or (is_overdue and self._count > 0)
-
-    def _search(self, ended: bool) -> None:
-        found = find_signal(np.concatenate(self._window), self._settings, self._failures)
-        is_heard_already = self.receiver.packets_bad() or self.receiver.refusal()
-        if found and (found.packets_ok or not is_heard_already):
-            self.tuning, self.was_found = found.tuning(self.tuning.rate or DEFAULT_RATE), True
-            self._capture = Capture(self._settings, self.tuning, self._recording.source.is_live)
-            # A packet that was good stays so, even if the new receiver should miss it.
-            good = [packet for packet in self._held if packet.ok]
-            self._held = good + [packet for chunk in self._window for packet in self._push(chunk)]
-            self._held += self._capture.flush() if ended else []
-        self._window, self._count = self._window[-_OVERLAP_CHUNKS:], 0
-        self._last_search = time.monotonic()
+    def _judge(self) -> None:
+        if self._entrants == [self._leader]:
+            return
+        leader = self._leader = max([self._leader, *self._entrants], key=_Entrant.rank)
+        others = [entrant for entrant in self._entrants if entrant is not leader and entrant.good]
+        readings = [*self.rivals, *(entrant.tracker.reading for entrant in others)]
+        self.rivals = [
+            r for r in dict.fromkeys(readings) if not r.is_pair and r is not leader.tracker.reading
+        ]
+        if leader.good >= _ENOUGH_PACKETS:
+            # I alone decodes as well as I and Q do, until the carrier's phase has turned.
+            pairs = [e for e in others if e.tracker.reading.is_pair and e.good == leader.good]
+            for pair in pairs:
+                del pair.waiting[:-_ENOUGH_PACKETS]
+            self._entrants = [leader, *pairs]

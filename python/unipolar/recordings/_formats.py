@@ -1,20 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one list of recording formats, and how a file's format is recognised."""
 
+import codecs
 import contextlib
+from collections.abc import Iterable
 from pathlib import Path
 
-from . import _gr_meta, _npy, _raw, _sigmf, _wav
+from . import _generators, _gr_meta, _mat, _npy, _raw, _sdriq, _sigmf, _wav
 from ._base import Format
+from ._file_names import is_from_gqrx
 
 FORMATS = {
     form.name: form
-    for form in (*_raw.FORMATS, _wav.FORMAT, _npy.FORMAT, _gr_meta.FORMAT, *_sigmf.FORMATS)
+    for form in (
+        *_raw.FORMATS,
+        _wav.FORMAT,
+        *_npy.FORMATS,
+        _gr_meta.FORMAT,
+        *_sigmf.FORMATS,
+        _sdriq.FORMAT,
+        _mat.FORMAT,
+        *_generators.FORMATS,
+    )
 }
+WRITABLE = [name for name, form in FORMATS.items() if form.header]
 
-AMBIGUOUS = (
-    f"its name does not say what its samples are: give --format, one of {', '.join(FORMATS)}"
-)
 _FOREIGN = {
     b"\x89PNG": "a PNG image",
     b"\xff\xd8\xff\xe0": "a JPEG image",
@@ -28,6 +38,10 @@ _FOREIGN = {
 }
 
 
+def ambiguous(choices: Iterable[str]) -> str:
+    return f"its name does not say what its samples are: give --format, one of {', '.join(choices)}"
+
+
 def format_named(name: str) -> Format:
     if name not in FORMATS:
         raise ValueError(f"format must be one of {', '.join(FORMATS)}, not '{name}'")
@@ -37,6 +51,8 @@ def format_named(name: str) -> Format:
 def format_by_ending(file_name: str) -> Format | None:
     """The format with the longest ending that the name has, in any letter case."""
     name = Path(file_name).name.lower()
+    if is_from_gqrx(name):
+        return FORMATS["cf32"]
     found = [
         (len(ending), form)
         for form in FORMATS.values()
@@ -56,7 +72,15 @@ def foreign_kind(head: bytes) -> str | None:
         if head.startswith(magic):
             return kind
     with contextlib.suppress(UnicodeError):
-        text = head.decode("utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        encoding = "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        text = codecs.getincrementaldecoder(encoding)().decode(head)
         if len(set(text)) > 4 and "".join(text.split()).isprintable():
             return "text"
     return None
+
+
+def is_text(head: bytes) -> bool:
+    """Also if a few letters are in a legacy code page, as in the header of a table."""
+    in_ascii = bytes(byte for byte in head if byte < 128)
+    is_mostly_ascii = len(in_ascii) > 0.9 * len(head) and b"\n" in head
+    return "text" in (foreign_kind(head), is_mostly_ascii and foreign_kind(in_ascii))

@@ -18,6 +18,7 @@ from ._base import Description, Format, SampleStream, SampleType, Source, positi
 
 _HEADER_LEN = 149
 MAX_HEADER = 4096  # as much as we look at, with the extra fields
+_MAX_VECTOR = 8
 # By GNU Radio's number for the type.
 _PARTS = {
     0: ("i", 8),
@@ -75,7 +76,10 @@ def read(source: Source, detached: bytes | None = None) -> SampleStream:
     freq = None
     with contextlib.suppress(InputError):
         freq = positive_number(_field(extras, "rx_freq"))
-    return SampleStream(source, kind, runs, None if rate == 1 else rate, freq)
+    stream = SampleStream(source, kind, runs, None if rate == 1 else rate, freq).doubted()
+    # An item is a vector of channels, unless it is a block as long as an FFT's.
+    vector_len = int(_field(head, "size")) // kind.size
+    return stream.with_channels(vector_len if 1 < vector_len <= _MAX_VECTOR else 1)
 
 
 def header(description: Description, size: int | None) -> bytes:
@@ -117,4 +121,11 @@ def _open_pair(path: Path, form: Format | None, files: contextlib.ExitStack) -> 
     return opened
 
 
-FORMAT = Format("meta", read, header, matches, open_pair=_open_pair, companions=_companions)
+FORMAT = Format(
+    "meta",
+    lambda source: [read(source)],
+    header,
+    matches,
+    open_pair=_open_pair,
+    companions=_companions,
+)

@@ -6,79 +6,85 @@ import io
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
 
 from .._errors import InputError
 from ._base import DECOMPRESSION_ERRORS, Format, SampleStream, Source
-from ._formats import AMBIGUOUS, FORMATS, foreign_kind, format_by_content, format_by_ending
+from ._file_names import rate_and_freq
+from ._formats import FORMATS, ambiguous, foreign_kind, format_by_content, format_by_ending, is_text
 
 
-def read_stream(stream: IO[bytes], form: Format | None, fallback: Format | None) -> SampleStream:
+def read_streams(
+    source: Source, form: Format | None, fallback: Format | None
+) -> list[SampleStream]:
     """`form` overrides what the content says, and `fallback` serves if it says nothing."""
-    source = Source(stream)
     head = source.peek(512)
     if not head:
         raise InputError("it is empty")
-    form = form or format_by_content(head)
+    form, kind = form or format_by_content(head), foreign_kind(head)
     # A pipe may never end, so one that looks foreign is refused without a trial.
-    if form is None and (stream.seekable() or not foreign_kind(head)):
+    if form is None and (source.stream.seekable() or not (kind or is_text(head))):
         form = fallback
+    if form is None and is_text(head):
+        form = FORMATS["txt"]
     if form is None:
-        kind = foreign_kind(head)
-        raise InputError(f"it is {kind}, not a recording" if kind else AMBIGUOUS)
-    return form.read(source)
+        raise InputError(f"it is {kind}, not a recording" if kind else ambiguous(FORMATS))
+    try:
+        return form.read(source)
+    except DECOMPRESSION_ERRORS:
+        raise InputError("it is compressed, and damaged") from None
 
 
-def _open_file(path: Path, form: Format | None, files: contextlib.ExitStack) -> SampleStream:
+def _open_file(path: Path, form: Format | None, files: contextlib.ExitStack) -> list[SampleStream]:
     for candidate in FORMATS.values():
-        if samples := candidate.open_pair(path, form, files):
-            return samples
-    stream = files.enter_context(path.open("rb", buffering=0))
-    samples = read_stream(stream, form, format_by_ending(path.name))
-    samples.size = samples.size or path.stat().st_size or None
-    return samples
+        if stream := candidate.open_pair(path, form, files):
+            return [stream]
+    source = Source(files.enter_context(path.open("rb", buffering=0)), files)
+    streams = read_streams(source, form, format_by_ending(path.name))
+    rate, freq = rate_and_freq(path.name)
+    for stream in streams:
+        stream.size = stream.size or path.stat().st_size or None
+        stream.rate, stream.freq = stream.rate or rate, stream.freq or freq
+    return streams
 
 
 @contextlib.contextmanager
-def open_stream(
+def reading_of(name: str) -> Iterator[None]:
+    """Puts the file's name in front of what is wrong with it."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"cannot read {name}: {error}") from None
+
+
+@contextlib.contextmanager
+def open_streams(
     name: str, form: str | None = None, pipe_form: str = "cf32"
-) -> Iterator[SampleStream]:
+) -> Iterator[list[SampleStream]]:
     """Opens a file, or standard input for "-". An InputError names what is wrong with it."""
     chosen = FORMATS[form] if form else None
     with contextlib.ExitStack() as files:
-        try:
+        with reading_of(name):
             if name != "-":
-                samples = _open_file(Path(name), chosen, files)
+                streams = _open_file(Path(name), chosen, files)
             elif sys.stdin is None:
                 raise InputError("standard input is closed")
             else:
                 stdin = files.enter_context(io.FileIO(sys.stdin.fileno(), closefd=False))
-                samples = read_stream(stdin, chosen, FORMATS[pipe_form])
-        except InputError as error:
-            raise InputError(f"cannot read {name}: {error}") from None
-        except DECOMPRESSION_ERRORS:
-            raise InputError(f"cannot read {name}: it is compressed, and damaged") from None
-        yield samples
+                streams = read_streams(Source(stdin, files), chosen, FORMATS[pipe_form])
+        yield streams
 
 
 @contextlib.contextmanager
-def open_for_receiver(name: str, form: str | None, baseband: bool) -> Iterator[SampleStream]:
+def open_for_receiver(name: str, form: str | None, baseband: bool) -> Iterator[list[SampleStream]]:
     """The same for a command, to which any file that it cannot use is unreadable input."""
     with contextlib.ExitStack() as files:
         try:
-            samples = files.enter_context(open_stream(name, form, "f32" if baseband else "cf32"))
+            streams = files.enter_context(open_streams(name, form, "f32" if baseband else "cf32"))
         except OSError as error:
             raise InputError(
                 f"cannot read {error.filename or name}: {error.strerror or error}"
             ) from None
-        if samples.sample_type.is_complex and baseband:
-            raise InputError(
-                f"cannot read {name}: its samples are complex, and --baseband is for real ones: "
-                "leave it out"
-            )
-        if not samples.sample_type.is_complex and not baseband:
-            raise InputError(f"cannot read {name}: its samples are real: give --baseband")
-        yield samples
+        yield streams
 
 
 def is_part_of(file: str, recording: str) -> bool:

@@ -7,8 +7,8 @@ from ._base import Format, SampleStream, SampleType, Source
 def _raw(name: str, type_name: str) -> Format:
     kind = SampleType.named(type_name)
 
-    def read(source: Source) -> SampleStream:
-        return SampleStream(source, kind, opening=bytearray())
+    def read(source: Source) -> list[SampleStream]:
+        return [SampleStream(source, kind, is_raw=True).doubted()]
 
     return Format(name, read, sample_type=kind)
 
@@ -21,6 +21,13 @@ FORMATS = [
         "ci8": ("cs8", "sc8"),
         "cu8": ("cu8",),
         "rf32_le": ("f32",),
+        "cf64_le": ("cf64", "fc64"),
+        "ci32_le": ("cs32", "sc32"),
+        "rf64_le": ("f64",),
+        "ri32_le": ("s32", "i32"),
+        "ri16_le": ("s16", "i16"),
+        "ri8": ("s8",),
+        "ru8": ("u8",),
     }.items()
     for name in names
 ]

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._samples import Samples
 from .._settings import Settings
+from ._base import rounded
 from ._capture import Tuning, decode
 from ._carriers import (
     BLOCK,
@@ -60,16 +61,10 @@ class Found:
         chip_rate = self.chip_rate * rate
         return Tuning(
             rate,
-            _rounded(chip_rate, 6e-5 * chip_rate),
-            _rounded(self.carrier * rate, 2e-4 * chip_rate),
+            rounded(chip_rate, 6e-5 * chip_rate),
+            rounded(self.carrier * rate, 2e-4 * chip_rate),
             False,
         )
-
-
-def _rounded(value: float, tolerance: float) -> float:
-    """The number with the fewest digits that is within `tolerance` of `value`."""
-    roundings = (round(value, digits) for digits in range(-12, 15))
-    return next((near for near in roundings if abs(near - value) <= tolerance), value) + 0.0
 
 
 class _Envelope:
@@ -101,7 +96,16 @@ class _Envelope:
         correlation = np.fft.irfft(products)[: self._count]
         if not self._is_real:
             correlation = np.maximum(correlation, 0)
-        return float(np.max(correlation**2 / self._variance))
+        squares = correlation**2 / self._variance
+        peak = int(np.argmax(squares))
+        if not 0 < peak < squares.size - 1:
+            return float(squares[peak])
+        # The true peak lies between samples. Without it, a wrong stretch would win by making up
+        # for the delay: a quarter of a chip over half of the training is 1100 ppm.
+        before, middle, after = np.sqrt(squares[peak - 1 : peak + 2])
+        return (
+            float(middle + (after - before) ** 2 / (8 * (2 * middle - before - after) + 1e-30)) ** 2
+        )
 
 
 def _chip_rate_near(samples: Samples, carrier: float, guess: float) -> float | None:

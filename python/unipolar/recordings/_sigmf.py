@@ -1,20 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""SigMF: NAME.sigmf-meta beside NAME.sigmf-data, or both in a tar archive."""
+"""SigMF: NAME.sigmf-meta beside NAME.sigmf-data, or both in a tar or ZIP archive."""
 
 import contextlib
 import io
 import json
 import math
-import shutil
+import os
+import re
 import tarfile
 import tempfile
 from collections.abc import Iterable, Iterator
-from pathlib import Path
-from typing import IO, Any, cast
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
 from .._errors import InputError
+from ._archives import Member, tar_members, zip_members
 from ._base import (
-    DECOMPRESSION_ERRORS,
     Description,
     Format,
     Output,
@@ -25,29 +26,40 @@ from ._base import (
     Source,
     positive_number,
 )
+from ._text import encoding_of
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 MAX_METADATA = 256 << 20
-_MAX_MEMBERS = 1000
 
 EXTENSION = {"name": "unipolar", "version": "1.0.0", "optional": True}
 _LINK_TYPES = {"scheme": str, "fft_len": int, "cp_len": int, "sps": int}
 
 
+# A string, or else what JSON forbids and people write: a comment, or a comma after the last item.
+_SLIP = re.compile(r"""("(?:[^"\\\n]|\\.)*"?)|//.*|,(?=\s*[\]}])""")
+_MAX_MENDED = 1 << 20
+
+
 def is_archive(head: bytes) -> bool:
-    return head[257:262] == b"ustar"
+    return head[257:262] == b"ustar" or (head.startswith(b"PK\x03\x04") and b".sigmf-" in head)
 
 
 def _without_annotations(entry: dict[str, Any]) -> dict[str, Any] | None:
     """There is one for each packet, and we need none of them."""
-    return None if "core:sample_count" in entry else entry
+    is_needed = entry.keys() & {"core:datatype", "core:frequency", "core:header_bytes"}
+    return None if "core:sample_count" in entry and not is_needed else entry
 
 
 def parse_metadata(stream: IO[bytes], size: int) -> dict[str, Any]:
     if size > MAX_METADATA:
         raise InputError(f"its SigMF metadata has {size} bytes, and the limit is {MAX_METADATA}")
+    data = Source(stream).read(size)
+    # A letter in a legacy code page can spoil only a description.
+    text = data.decode(encoding_of(data[:512]), "replace").strip("\ufeff\0")
+    if len(text) < _MAX_MENDED:
+        text = _SLIP.sub(r"\1", text)
     try:
-        metadata = json.loads(stream.read(size), object_hook=_without_annotations)
+        metadata = json.loads(text, object_hook=_without_annotations, strict=False)
     except (ValueError, RecursionError) as error:
         raise InputError(f"its SigMF metadata is not JSON: {error}") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
@@ -60,8 +72,15 @@ def load_metadata(path: Path) -> dict[str, Any]:
         return parse_metadata(stream, path.stat().st_size)
 
 
+def _number(value: Any) -> Any:
+    """Some writers put their numbers in quotes."""
+    with contextlib.suppress(ValueError):
+        return float(value) if isinstance(value, str) else value
+    return value
+
+
 def _count(entry: dict[str, Any], key: str, default: int = 0) -> int:
-    value = entry.get(key, default)
+    value = _number(entry.get(key) or default)
     if not isinstance(value, int | float) or not 0 <= value < 2**63 or value % 1:
         raise InputError(
             f"{key} in its SigMF metadata must be a whole number, not {ascii(value)[:40]}"
@@ -78,17 +97,15 @@ def _runs(source: Source, captures: list[dict[str, Any]], sample_size: int) -> I
         yield (end - start) * sample_size
 
 
-def read(metadata: dict[str, Any], source: Source) -> SampleStream:
+def read(metadata: dict[str, Any], source: Source, name: str = "") -> SampleStream:
     about, listed = metadata["global"], metadata.get("captures")
     if "core:datatype" not in about:
         raise InputError("its SigMF metadata has no core:datatype")
-    if (channels := _count(about, "core:num_channels", 1)) != 1:
-        raise InputError(f"it has {channels} channels, and we read recordings of one")
-    rate = positive_number(about.get("core:sample_rate"))
-    if rate is None and about.get("core:sample_rate") is not None:
-        raise InputError("core:sample_rate in its SigMF metadata must be a number above 0")
-    kind = SampleType.named(about["core:datatype"])
-    captures = [c for c in listed if isinstance(c, dict)] if isinstance(listed, list) else []
+    kind = SampleType.named(str(about["core:datatype"]).strip().lower())
+    channels = _count(about, "core:num_channels", 1)
+    captures = [
+        c for c in (listed if isinstance(listed, list) else [listed]) if isinstance(c, dict)
+    ]
     captures = captures or [{}]
     noted = {key: about.get(f"unipolar:{key}") for key in _LINK_TYPES}
     link = {
@@ -96,11 +113,22 @@ def read(metadata: dict[str, Any], source: Source) -> SampleStream:
         for key, value in noted.items()
         if type(value) is _LINK_TYPES[key] and len(str(value)) < 8 and str(value).isalnum()
     }
-    freq, *later = (positive_number(capture.get("core:frequency")) for capture in captures)
-    is_retuned = any(other not in (None, freq) for other in later)
-    return SampleStream(
-        source, kind, _runs(source, captures, kind.size), rate, freq, link, is_retuned=is_retuned
+    # The rate belongs in `about` and the frequency in a capture, but writers mix them up.
+    stated_rate = about.get("core:sample_rate") or captures[0].get("core:sample_rate")
+    rate = positive_number(_number(stated_rate))
+    freq, *later = (
+        positive_number(_number(capture.get("core:frequency", about.get("core:frequency"))))
+        for capture in captures
     )
+    runs = _runs(source, captures, kind.size * channels)
+    stream = SampleStream(source, kind, runs, rate, freq, link).with_channels(channels, name)
+    if stated_rate and not rate:
+        stream.notes.append(f"core:sample_rate is ignored, since it is {ascii(stated_rate)[:40]}")
+    if any(other not in (None, freq) for other in later):
+        stream.notes.append(
+            "the radio was retuned in this recording: give each part's --offset in turn"
+        )
+    return stream.doubted()
 
 
 def sibling(path: Path, suffix: str) -> Path:
@@ -114,20 +142,27 @@ def sibling(path: Path, suffix: str) -> Path:
     return next((p for p in map(path.with_name, names) if p.exists()), path.with_name(names[0]))
 
 
-def data_path(metadata: dict[str, Any], meta_path: Path) -> Path:
+def _dataset_name(metadata: dict[str, Any]) -> str | None:
     name = metadata["global"].get("core:dataset")
-    if name is None:
-        return sibling(meta_path, DATA)
-    if not isinstance(name, str) or not name.isprintable() or not name or Path(name).name != name:
+    if name in (None, ""):
+        return None
+    name = name.removeprefix("./") if isinstance(name, str) else ""
+    if not name.isprintable() or not name or Path(name).name != name:
         raise InputError("core:dataset in its SigMF metadata must name a file in the same folder")
-    return meta_path.with_name(name)
+    return str(name)
 
 
-def _read_dataset(metadata: dict[str, Any], stream: IO[bytes], size: int) -> SampleStream:
-    samples = read(
-        metadata, Source(Slice(stream, size - _count(metadata["global"], "core:trailing_bytes")))
-    )
-    samples.size = size
+def data_path(metadata: dict[str, Any], meta_path: Path) -> Path:
+    """A pair that was renamed still has its old name in core:dataset."""
+    usual, name = sibling(meta_path, DATA), _dataset_name(metadata)
+    named = meta_path.with_name(name) if name else usual
+    return usual if usual.exists() and not os.path.lexists(named) else named
+
+
+def _read_dataset(metadata: dict[str, Any], data: Member, name: str = "") -> SampleStream:
+    size = data.size - _count(metadata["global"], "core:trailing_bytes")
+    samples = read(metadata, Source(Slice(data.open, size)), name)
+    samples.size = data.size
     return samples
 
 
@@ -142,7 +177,7 @@ def _open_pair(path: Path, form: Format | None, files: contextlib.ExitStack) -> 
     stream = files.enter_context(path.open("rb", buffering=0))
     if not path.is_file():
         return read(metadata, Source(stream))
-    return _read_dataset(metadata, stream, path.stat().st_size)
+    return _read_dataset(metadata, Member(path.name, path.stat().st_size, lambda: stream))
 
 
 def _pair_files(path: Path) -> list[Path]:
@@ -156,52 +191,25 @@ def _companions(path: Path) -> Iterator[Path]:
             yield data_path(load_metadata(meta_path), meta_path)
 
 
-def read_archive(source: Source) -> SampleStream:
-    """Nothing is extracted, so a member's name chooses no path."""
-    stream = source.stream
-    if not stream.seekable():  # an archive may hold its metadata last
-        stream = tempfile.TemporaryFile()  # noqa: SIM115
-        stream.write(source.read(512))
-        shutil.copyfileobj(source.stream, stream)
-    stream.seek(0)
-    try:
-        archive = tarfile.open(fileobj=stream, tarinfo=_BoundedInfo)  # noqa: SIM115
-        members = [m for _, m in zip(range(_MAX_MEMBERS), _members(archive), strict=False)]
-    except (tarfile.TarError, ValueError, EOFError, OverflowError, RecursionError):
-        raise InputError("it is not a SigMF archive, which is a tar file") from None
-    # macOS adds a hidden companion to each file.
-    files = [m for m in members if m.isreg() and not Path(m.name).name.startswith("._")]
-    metas, datas = ([m for m in files if m.name.lower().endswith(end)] for end in (META, DATA))
-    if len(metas) != 1 or len(datas) != 1:
+def read_archive(source: Source) -> list[SampleStream]:
+    is_zip = source.peek(2) == b"PK" and source.peek(262)[257:] != b"ustar"
+    members = (zip_members if is_zip else tar_members)(source.rewound())
+    by_path = {PurePosixPath(member.name.lower()): member for member in members}
+    metas, datas = ([m for m in members if m.name.lower().endswith(end)] for end in (META, DATA))
+    streams = []
+    for meta in metas:
+        metadata, path = parse_metadata(meta.open(), meta.size), PurePosixPath(meta.name.lower())
+        name = PurePosixPath(meta.name).name[: -len(META)]
+        names = (_dataset_name(metadata), name + DATA)
+        found = [by_path.get(path.parent / each.lower()) for each in names if each]
+        found += datas if len(metas) == len(datas) == 1 else []
+        if data := next(filter(None, found), None):
+            streams.append(_read_dataset(metadata, data, name if len(metas) > 1 else ""))
+    if not streams:
         raise InputError(
-            f"the archive holds {len(metas)} metadata and {len(datas)} data files, not one of each"
+            f"the archive holds {len(metas)} metadata and {len(datas)} data files, and no pair"
         )
-    # Afresh, since a decompressor that has met a cut no longer knows its place.
-    stream.seek(0)
-    stream = cast(IO[bytes], tarfile.open(fileobj=stream, tarinfo=_BoundedInfo).fileobj)  # noqa: SIM115
-    stream.seek(metas[0].offset_data)
-    metadata = parse_metadata(stream, metas[0].size)
-    stream.seek(datas[0].offset_data)
-    return _read_dataset(metadata, stream, datas[0].size)
-
-
-class _BoundedInfo(tarfile.TarInfo):
-    """tarfile reads a long name or an extended header whole, at the size that it claims."""
-
-    @classmethod
-    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> Any:
-        info = super().frombuf(buf, encoding, errors)
-        if info.size < 0 or info.issparse() or (not info.isreg() and info.size > 1 << 20):
-            raise tarfile.ReadError
-        return info
-
-
-def _members(archive: tarfile.TarFile) -> Iterator[tarfile.TarInfo]:
-    """As many as there are: a cut-off archive still holds the packets before the cut."""
-    try:
-        yield from archive
-    except (tarfile.ReadError, OSError, *DECOMPRESSION_ERRORS):
-        return
+    return streams
 
 
 def write_metadata(
@@ -277,7 +285,15 @@ ARCHIVE = Format(
     "sigmf",
     read_archive,
     matches=is_archive,
-    other_endings=("sigmf.gz", "sigmf.xz", "sigmf.bz2", "sigmf.tar", "sigmf.tar.gz", "sigmf.tgz"),
+    other_endings=(
+        "sigmf.gz",
+        "sigmf.xz",
+        "sigmf.bz2",
+        "sigmf.tar",
+        "sigmf.tar.gz",
+        "sigmf.tgz",
+        "sigmf.zip",
+    ),
     create=_create_archive,
 )
 PAIR = Format(

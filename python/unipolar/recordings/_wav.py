@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""WAV and RF64: two channels are I and Q, and one is baseband.
+"""WAV and RF64: two channels are usually I and Q, and one is baseband.
 
 The standard library's reader knows neither floats nor RF64, and libsndfile reads no
 samples from a file whose length was left at zero. A recorder that was killed leaves a length that
@@ -27,19 +27,29 @@ def matches(head: bytes) -> bool:
     return head[:4] in (b"RIFF", b"RIFX", b"RF64", b"BW64") and head[8:12] == b"WAVE"
 
 
-def _describe(body: bytes, order: str) -> tuple[SampleType, float | None]:
+def _describe(body: bytes, order: str) -> tuple[SampleType, int, float | None]:
     if len(body) < 16:
         raise InputError("its WAV format chunk is cut short")
-    coding, channels, rate, _, frame_size, _ = struct.unpack_from(order + "HHIIHH", body)
+    coding, channels, rate, _, frame_size, stated_bits = struct.unpack_from(order + "HHIIHH", body)
     if coding == _EXTENSIBLE and len(body) >= 26:
         (coding,) = struct.unpack_from(order + "H", body, 24)
     if coding not in (_PCM, _FLOAT):
         raise InputError(f"it is a compressed WAV file (coding {coding}): save it as PCM or float")
-    if channels not in (1, 2):
-        raise InputError(f"it has {channels} channels: IQ has two, and baseband one")
-    bits = 8 * frame_size // channels
+    bits = 8 * frame_size // max(channels, 1)
+    # Some writers leave the frame's size out, or forget the channels in it.
+    if bits < stated_bits or bits % 8:
+        bits = -(-stated_bits // 8) * 8
     kind = "f" if coding == _FLOAT else "u" if bits == 8 else "i"
-    return SampleType(channels == 2, kind, bits, order), positive_number(rate)
+    return SampleType(False, kind, bits, order), channels, positive_number(rate)
+
+
+def _centre(auxi: bytes) -> float | None:
+    """The centre frequency follows two times of 16 bytes each. SDR Console writes XML instead."""
+    text = auxi.replace(b"\0", b"")
+    if b"<?xml" in text[:8]:
+        found = re.search(rb'RadioCenterFreq="(\d{1,15})"', text)
+        return positive_number(int(found[1])) if found else None
+    return positive_number(int.from_bytes(auxi[32:36], "little"))
 
 
 def _runs(source: Source, size: int, has_more_chunks: bool) -> Iterator[float]:
@@ -53,13 +63,13 @@ def _runs(source: Source, size: int, has_more_chunks: bool) -> Iterator[float]:
     yield math.inf
 
 
-def read(source: Source) -> SampleStream:
+def read(source: Source) -> list[SampleStream]:
     head = source.read(12)
     if not matches(head):
         raise InputError("it is not a WAV file")
     order = ">" if head.startswith(b"RIFX") else "<"
     (total,) = struct.unpack_from(order + "I", head, 4)
-    described, position, long_size = None, 4, _UNKNOWN
+    described, freq, position, long_size = None, None, 4, _UNKNOWN
     for _ in range(_MAX_CHUNKS):
         if len(chunk := source.read(8)) < 8:
             break
@@ -68,12 +78,15 @@ def read(source: Source) -> SampleStream:
         if name == b"data" and described:
             size = long_size if size == _UNKNOWN else size
             runs = _runs(source, size, position + size + 8 <= total != _UNKNOWN)
-            return SampleStream(source, described[0], runs, described[1])
+            kind, channels, rate = described
+            return [SampleStream(source, kind, runs, rate, freq).with_channels(channels).doubted()]
         position += size + size % 2
-        body = source.read(min(size, 64))
+        body = source.read(min(size, 4096))
         source.skip(size - len(body) + size % 2)
         if name == b"fmt ":
             described = _describe(body, order)
+        elif name == b"auxi":
+            freq = _centre(body)
         elif name == b"ds64" and len(body) >= 16:
             total, long_size = struct.unpack_from("<QQ", body)
     raise InputError("it is a WAV file with no samples, or cut off in its header")

@@ -1,0 +1,120 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Decodes one signal as it was stated, or else as it turns out to be."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from .._samples import Samples
+from .._settings import Settings
+from ..modem import Receiver
+from ..radio._setup import DEFAULT_RATE
+from ._base import rounded
+from ._capture import Capture, Packets, Tuning
+from ._channels import Reading
+from ._search import find_signal
+
+# Until a packet is good, the samples are kept in windows of this length, and each is searched.
+_WINDOW_SAMPLES = 1 << 22
+# This many chunks of a window stay for the next, since a burst may have begun in them.
+_OVERLAP_CHUNKS = 8
+# A live pipe is searched after it has given nothing good for this long.
+_PATIENCE_S = 2.0
+# With its carrier further off than this many chip rates, a signal decodes only now and then.
+_MAX_OFFSET = 0.35
+
+
+class Tracker:
+    """`tuning` is the one in use, and `was_found` says that it is not the stated one.
+
+    `watch(chunk, good, bad)` is told of each chunk, and of the packets that ended in it. With
+    `tuning.mirror` off, the user has ruled out any other carrier, and there is no search. With
+    `knows_rate` off, the search keeps the stated chip rate, and corrects the sample rate.
+    """
+
+    def __init__(
+        self,
+        reading: Reading,
+        settings: Settings,
+        tuning: Tuning,
+        watch: Callable[[Samples, int, int], object],
+        knows_rate: bool = True,
+    ) -> None:
+        self.tuning, self.was_found = tuning, False
+        self.reading, self.settings = reading, settings.replace(baseband=not reading.is_complex)
+        self._watch, self._knows_rate = watch, knows_rate
+        self._is_live = reading.stream.source.is_live
+        self._capture = Capture(self.settings, tuning, self._is_live)
+        self._is_searching = tuning.mirror
+        self._window: list[Samples] = []
+        self._held: Packets = []
+        self._failures: list[tuple[float, float]] = []
+        self._count = 0
+        self._last_search = time.monotonic()
+
+    @property
+    def receiver(self) -> Receiver:
+        return self._capture.receiver
+
+    @property
+    def is_mirrored(self) -> bool:
+        return self._capture.is_mirrored
+
+    def counts(self) -> tuple[int, int]:
+        """The good and the bad packets so far."""
+        return self._capture.counts()
+
+    def push(self, frames: Samples) -> Packets:
+        chunk = self.reading.samples(frames)
+        return self._settle(chunk, self._push(chunk), ended=False)
+
+    def flush(self) -> Packets:
+        nothing = self.reading.samples(self.reading.stream.no_frames())
+        return self._settle(nothing, self._capture.flush(), ended=True)
+
+    def _push(self, chunk: Samples) -> Packets:
+        good, bad = self._capture.counts()
+        packets = self._capture.push(chunk)
+        good_now, bad_now = self._capture.counts()
+        self._watch(chunk, max(good_now - good, 0), max(bad_now - bad, 0))
+        return packets
+
+    def _settle(self, chunk: Samples, packets: Packets, ended: bool) -> Packets:
+        """The packets that are final. The others wait, since a search may decode them again."""
+        if not self._is_searching:
+            return packets
+        self._held += packets
+        is_far_off = any(p.ok and abs(p.carrier_offset) > _MAX_OFFSET for p in self._held)
+        if self._capture.counts()[0] and not is_far_off:
+            self._is_searching, self._window = False, []
+        elif not self._keep(chunk) and not ended:
+            return []
+        elif self._count:
+            self._search(ended)
+        held, self._held = self._held, []
+        return held
+
+    def _keep(self, chunk: Samples) -> bool:
+        """Returns true when it is time to search."""
+        self._window += [chunk] * bool(chunk.size)
+        self._count += chunk.size
+        is_overdue = self._is_live and time.monotonic() - self._last_search > _PATIENCE_S
+        return self._count >= _WINDOW_SAMPLES or (is_overdue and self._count > 0)
+
+    def _search(self, ended: bool) -> None:
+        found = find_signal(np.concatenate(self._window), self.settings, self._failures)
+        is_heard_already = self.receiver.packets_bad() or self.receiver.refusal()
+        if found and (found.packets_ok or not is_heard_already):
+            rate = self.tuning.rate or DEFAULT_RATE
+            if self.tuning.chip_rate and not self._knows_rate:
+                rate = self.tuning.chip_rate / found.chip_rate
+                rate = rounded(rate, 6e-5 * rate)
+            self.tuning, self.was_found = found.tuning(rate), True
+            self._capture = Capture(self.settings, self.tuning, self._is_live)
+            # A packet that was good stays so, even if the new receiver should miss it.
+            good = [packet for packet in self._held if packet.ok]
+            self._held = good + [packet for chunk in self._window for packet in self._push(chunk)]
+            self._held += self._capture.flush() if ended else []
+        self._window, self._count = self._window[-_OVERLAP_CHUNKS:], 0
+        self._last_search = time.monotonic()
