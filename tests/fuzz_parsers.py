@@ -7,6 +7,8 @@ import json
 import sys
 import tarfile
 import tempfile
+import zipfile
+import zlib
 from pathlib import Path
 
 import atheris
@@ -19,21 +21,52 @@ with atheris.instrument_imports(include=[f"gnuradio.unipolar.{name}" for name in
     from gnuradio.unipolar._transfer import inbox, partial, pieces
     from gnuradio.unipolar.recordings import _sigmf as sigmf
     from gnuradio.unipolar.recordings._base import Description, SampleType, Source
+    from gnuradio.unipolar.recordings._channels import readings_of
     from gnuradio.unipolar.recordings._formats import FORMATS
-    from gnuradio.unipolar.recordings._open import read_stream
+    from gnuradio.unipolar.recordings._open import read_streams
+
+    from instruments import ARRAYS, TABLES, Capture, saved
 
 CONTENT = b"a small file"
 FILE = pieces.identify(io.BytesIO(CONTENT))
 
 
-def drain(opened, limit):
+def drain(stream, limit):
     """No reader may make more samples than it was given bytes."""
-    assert sum(chunk.size for chunk in opened.chunks()) <= limit
+    assert sum(chunk.size for chunk in stream.frames()) <= limit
+
+
+def read_as(form, data, limit):
+    with contextlib.suppress(InputError), contextlib.ExitStack() as files:
+        (file := files.enter_context(tempfile.TemporaryFile())).write(data)
+        file.seek(0)
+        streams = read_streams(Source(file, files), form and FORMATS[form], None)
+        assert readings_of(streams)
+        for stream in streams:
+            assert stream.rate is None or 0 < stream.rate < 1e15
+            drain(stream, limit)
 
 
 def recording(data):
-    with contextlib.suppress(InputError):
-        drain(read_stream(io.BytesIO(data), None, None), len(data))
+    # Deflate packs up to 1032 bytes into one.
+    read_as(None, data, len(data) * (1032 if data.startswith(b"PK") else 1))
+
+
+def table(data):
+    read_as("csv", data, 64 * len(data))
+
+
+def arrays(data):
+    """The members of a .npz, which the fuzzer could not get past their CRCs."""
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, member in zip(("t", "x", "s.fs"), data.split(b"|||"), strict=False):
+            archive.writestr(f"{name}.npy", member)
+    read_as("npz", packed.getvalue(), len(data))
+
+
+def matlab(data):
+    """Slow, since each input gets a process of its own."""
+    read_as("mat", data, 1 << 30)
 
 
 def sigmf_metadata(data):
@@ -76,11 +109,25 @@ def seeds():
     sigmf.write_archive(archive, "a", meta, io.BytesIO(samples))
     yield recording, archive.getvalue()[: 7 * tarfile.BLOCKSIZE]
     for form in FORMATS.values():
-        if header := form.header(about, len(samples)):
+        if form.header and (header := form.header(about, len(samples))):
             yield recording, (header + samples) * 2
 
     np.save(planes := io.BytesIO(), np.ones((2, 4), np.int16))
     yield recording, planes.getvalue()
+    head = bytes(20) + (24).to_bytes(8, "little")
+    yield recording, head + zlib.crc32(head).to_bytes(4, "little") + samples
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as zipped:
+        zipped.writestr("a.sigmf-meta", meta.getvalue())
+        zipped.writestr("a.sigmf-data", samples)
+    yield recording, packed.getvalue()
+
+    capture = Capture(np.arange(20) / 1e6, *np.random.default_rng(0).normal(size=(2, 20)).round(2))
+    yield arrays, b"|||".join(saved(np.save, a) for a in (capture.times, np.array(capture), 1e6))
+    yield table, saved(np.savetxt, np.ones((2, 300)), "%d")
+    for name, make in (TABLES | ARRAYS).items():
+        content = make(capture)
+        target = table if name in TABLES else matlab if name.endswith(".mat") else recording
+        yield target, content.encode() if isinstance(content, str) else content
 
     halves = [
         pieces.pack(pieces.Piece(FILE, start, CONTENT[start : start + 6])) for start in (0, 6)
@@ -92,9 +139,8 @@ def seeds():
     yield transfer, plan.pack(plan.Step(0, 1, 3.0, "flip", "qpsk", "none", 9, 9))
 
 
-chosen = {target.__name__: target for target in (recording, sigmf_metadata, transfer)}[
-    sys.argv.pop(1)
-]
+TARGETS = (recording, table, arrays, matlab, sigmf_metadata, transfer)
+chosen = {target.__name__: target for target in TARGETS}[sys.argv.pop(1)]
 for number, (target, seed) in enumerate(seeds()):
     if target is chosen:
         Path(sys.argv[-1], f"seed{number}").write_bytes(seed)

@@ -190,6 +190,7 @@ ARRAYS = {
     "arrays.npz": lambda c: saved(np.savez_compressed, t_us=1e6 * c.times, a=c.idle, b=c.volts),
     "rate.npz": lambda c: saved(np.savez, c.volts, sample_rate=int(RATE), notes={"a": 1}),
     "columns.npy": lambda c: saved(np.save, np.c_[c.times, c.volts]),
+    "records.npy": lambda c: saved(np.save, np.rec.fromarrays(c, names="t,pd,spare")),
     "rows.npy": lambda c: saved(np.save, np.array(c)),
 }
 

@@ -11,16 +11,25 @@ import pytest
 import sanitized
 from helpers import ROOT
 
-RUNS = {"receiver": 1500, "transfer": 10_000, "recording": 30_000, "sigmf_metadata": 30_000}
+RUNS = {
+    "receiver": 1500,
+    "rows": 300_000,
+    "transfer": 10_000,
+    "recording": 30_000,
+    "table": 3000,
+    "arrays": 5000,
+    "matlab": 40,
+    "sigmf_metadata": 30_000,
+}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("target", RUNS)
 def test_fuzzing_finds_nothing(target, tmp_path):
-    if target == "receiver":
+    if target in ("receiver", "rows"):
         fuzzer = [
             *sanitized.FIXED_ADDRESSES,
-            sanitized.build(sanitized.ADDRESS) / "tests/native/fuzz_receiver",
+            sanitized.build(sanitized.ADDRESS) / f"tests/native/fuzz_{target}",
             "-len_control=0",
             "-max_len=128",
         ]

@@ -145,6 +145,11 @@ def test_each_column_of_a_matrix(tmp_path, dtype, width, order, is_turned, count
         assert_array_equal(samples * scale + zero, levels[:, column])
 
 
+def test_counts_in_pythons_own_integers(tmp_path):
+    np.save(tmp_path / "a.npy", [round(500 * volts) for volts in scope().volts])
+    assert rx(tmp_path / "a.npy")[0] == MESSAGE
+
+
 class Trap:
     def __init__(self, path):
         self.path = path
@@ -256,6 +261,10 @@ def test_an_archive_of_several_recordings(heard, random, tmp_path, name):
         metadata(dataset="before it was renamed.sigmf-data", num_channels="1"),
         metadata(dataset="./a.sigmf-data", sample_count=7),
         metadata(author="Zoë").replace("\\u00eb", "ë").encode("cp1252"),
+        metadata(author="表", hw="C:/data/usrp")
+        .replace("\\u8868", "表")
+        .replace("/", "\\")
+        .encode("cp932"),
         "// by hand\n" + metadata(note="http://a,}").replace("}}", ",},}") + "\0\0",
         metadata(sample_rate=0)[:-1] + ', "captures": {"core:sample_rate": 2000000}}',
     ],

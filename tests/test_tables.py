@@ -69,7 +69,7 @@ def test_a_table_comes_through_a_pipe():
     order=st.permutations(["index", "time", "volts"]),
     has_index=st.booleans(),
     number=st.sampled_from(["{:.9f}", "{:.8e}", "{:+.8E}", '"{:.9f}"']),
-    ending=st.sampled_from(["", "@", "@ok"]),
+    ending=st.sampled_from(["", "@", "@ok", '@"at 5 V and 20 C"']),
     foot=st.sampled_from(["", "\n", "\n\n@@\n", "\nEnd of 1 record\n"]),
     count=st.integers(30, 300),
 )
@@ -99,10 +99,14 @@ def test_any_mixture_of_habits(
     assert_allclose(recording.samples, volts, atol=1e-9)
 
 
-@given(values=st.lists(st.floats(-1e30, 1e30), min_size=2, max_size=40), mark=st.sampled_from(".,"))
-def test_numbers_are_read_exactly_as_python_reads_them(tmp_path, values, mark):
-    text = "U;\n" + rows("{!r};", values).replace(".", mark)
-    assert read(tmp_path, text).samples.tolist() == values
+@given(
+    values=st.lists(st.floats(-1e30, 1e30), min_size=2, max_size=40),
+    form=st.sampled_from(["{!r}", "{:.3f}", "{:+.8E}", "{:.14e}", "{:.15e}"]),
+    mark=st.sampled_from(".,"),
+)
+def test_numbers_are_read_exactly_as_python_reads_them(tmp_path, values, form, mark):
+    text = "U;\n" + rows(form + ";", values).replace(".", mark)
+    assert read(tmp_path, text).samples.tolist() == [float(form.format(v)) for v in values]
 
 
 @given(
@@ -187,6 +191,8 @@ EVEN = np.arange(50_000) * STEP
         (lambda: timed(EVEN[:999] ** 1.05), r"line \d+ the time is .* from an even spacing"),
         (lambda: timed(0 * EVEN[:99]), "line 5 the time does not advance"),
         (lambda: "t,v\n" + "1,0.5\n2,(0.5)\n" * 99, r"line 3 is '2,\(0.5\)', which is not a row"),
+        (lambda: "t;v\n" + "1.000,5;3\n" * 9, "line 2 holds '1.000,5': save .* plain numbers"),
+        (lambda: rows("{}", ["Time (s)", *EVEN[:99]]), "only times, and no samples"),
         (lambda: "Dear reader,\nthis is no table.\n", "no table of numbers: line 2"),
         (lambda: "Time,CH1\n", "no table of numbers: line 1"),
         (lambda: ("0.5," * 99 + "\n") * 99, "line 1 has more than the limit of 64 columns"),
@@ -204,6 +210,30 @@ def test_a_stated_rate_overrules_uneven_times(tmp_path):
     path = write(tmp_path / "a.csv", rows("{},{}", times, scope().volts))
     assert "line 5002 the time jumps" in refusal("rx", "--in", path)
     assert rx(path, "--rate", RATE)[0] == MESSAGE
+
+
+def test_first_rows_with_times_but_no_values(tmp_path):
+    values = [""] * 12 + scope().volts[:87].tolist()
+    text = "x-axis,1\nms,mV\n" + rows("{},{}", np.arange(99) / 4, values)
+    recording = read(tmp_path, text, channel=1)
+    assert (recording.rate, recording.samples.size) == (4000, 99)
+    assert_allclose(recording.samples[12:], scope().volts[:87] / 1000)
+
+
+@pytest.mark.parametrize("form", [" ({0.real:.9e}{0.imag:+.9e}j)", "{1},{0.real:g}{0.imag:+g}i"])
+def test_complex_numbers(tmp_path, form):
+    samples = (scope().volts + 1j * scope().idle)[:99]
+    assert_allclose(read(tmp_path, rows(form, samples, EVEN[:99])).samples, samples)
+
+
+def test_a_signal_may_be_named_s(tmp_path):
+    recording = read(tmp_path, "n,s\n" + rows("{},{}", range(99), scope().volts[:99]))
+    assert (recording.rate, recording.samples.tolist()) == (None, scope().volts[:99].tolist())
+
+
+def test_a_spoilt_first_row_is_reported(tmp_path, caplog):
+    assert read(tmp_path, timed(EVEN[:99]).replace("0.000000000e+00", "?")).samples.size == 98
+    assert "line 4 is '?,0.5', which is taken for part of the header" in caplog.text
 
 
 def test_a_table_that_was_cut_off_gives_its_whole_rows(tmp_path):

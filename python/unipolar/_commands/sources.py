@@ -100,6 +100,10 @@ def _settings(arguments: argparse.Namespace, noted: dict[str, Any] | None = None
     return options.settings(arguments, noted).replace(scheme=arguments.scheme or "auto")
 
 
+def _knows_rate(arguments: argparse.Namespace, stream: SampleStream) -> bool:
+    return bool(arguments.rate or (stream.rate and not stream.is_rate_assumed))
+
+
 def _stated_rate(arguments: argparse.Namespace, stream: SampleStream) -> float | None:
     if arguments.rate:
         return float(arguments.rate)
@@ -126,7 +130,8 @@ def _note_found(arguments: argparse.Namespace, stream: SampleStream, reception: 
     reception.found = {"rate": rate, "chip_rate": chip_rate, "offset": offset}
     flags = f"--rate {flag_value(rate)} --chip-rate {flag_value(chip_rate)}"
     flags += "" if reception.settings.baseband else f" --offset {flag_value(offset)}"
-    options.say(f"found the signal: {flags}" + ("" if stated.rate else " (the rate is assumed)"))
+    is_assumed = not (_knows_rate(arguments, stream) or arguments.chip_rate)
+    options.say(f"found the signal: {flags}" + " (the rate is assumed)" * is_assumed)
 
     expected = stated.chip_rate or rate / reception.settings.sps
     if (arguments.chip_rate or arguments.sps) and abs(chip_rate / expected - 1) > 3e-4:
@@ -188,9 +193,8 @@ def _decode(
 
     def tracker_for(reading: Reading) -> Tracker:
         stream, monitor = reading.stream, Monitor()
-        knows_rate = bool(arguments.rate or (stream.rate and not stream.is_rate_assumed))
         settings, tuning = _settings(arguments, stream.link), _stated_tuning(arguments, stream)
-        tracker = Tracker(reading, settings, tuning, monitor.push, knows_rate)
+        tracker = Tracker(reading, settings, tuning, monitor.push, _knows_rate(arguments, stream))
         monitors[tracker] = monitor
         return tracker
 

@@ -108,7 +108,7 @@ class Reader:
         self._chunks = map(reading.samples, reading.stream.frames(exact=True))
 
     def __iter__(self) -> Iterator[Samples]:
-        return (chunk for chunk in self._chunks if chunk.size)
+        yield from (chunk for chunk in self._chunks if chunk.size)
 
     def close(self) -> None:
         self._files.close()

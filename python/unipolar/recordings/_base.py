@@ -61,7 +61,9 @@ class SampleType:
     def of_dtype(cls, dtype: np.dtype[Any]) -> "SampleType":
         is_complex, order = dtype.kind == "c", ">" if dtype.str[0] == ">" else "<"
         bits = dtype.itemsize * (4 if is_complex else 8)
-        return cls(is_complex, "f" if is_complex else dtype.kind, bits, order)
+        # No converter has 64 bits, but its counts get that type from Python.
+        spare_bits = 32 if (dtype.kind, bits) == ("i", 64) else 0
+        return cls(is_complex, "f" if is_complex else dtype.kind, bits, order, spare_bits)
 
     @classmethod
     def of_part(cls, part: str, is_complex: bool) -> "SampleType":

@@ -11,6 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import InputError
 from . import _times
 from ._base import MAX_CHANNELS, SampleStream, SampleType, Source, positive_number, rounded
 from ._labels import Unit, is_time, part_named
@@ -86,9 +87,9 @@ def _find_clock(columns: list[Column]) -> tuple[_Clock | None, list[Column]]:
     """The column that best gives the time, and the columns that may be signals."""
     real = [column for column in columns if column.dtype.kind != "c" and column.size > 1]
     with np.errstate(all="ignore"):
-        axes = [column for column in real if column.is_named_time or _times.rises(column.blocks)]
+        axes = [column for column in real if _times.is_ramp(column.blocks, column.is_named_time)]
         if len(axes) == len(columns):
-            axes = [column for column in axes if column.is_named_time][: len(columns) - 1]
+            axes = [column for column in axes if column.is_named_time]
         clocks = [_Clock(column, _times.fit(column.blocks, column.size)) for column in axes]
     clocks = [
         c for c in clocks if c.column.is_named_time or c.column.is_leading or not c.ramp.fault
@@ -180,4 +181,6 @@ def streams_of(columns: list[Column], time_unit: Unit | None = None) -> list[Sam
                 streams.append(stream := _stream_of(group[first : first + MAX_CHANNELS]))
                 if clock:
                     _apply_clock(stream, clock, time_unit)
+    if not streams:
+        raise InputError("it holds only times, and no samples")
     return streams

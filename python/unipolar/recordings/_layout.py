@@ -18,11 +18,13 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from ._base import MAX_CHANNELS
 from ._labels import Unit, rate_in_line, split_label, unit_named
-from ._text import EMPTY, GARBLED, NUMBER, QUANTITY, parse_rows, shown
+from ._text import EMPTY, GARBLED, NUMBER, QUANTITY, WORD, parse_rows, shown
 
 _SEPARATORS = "\t; |,"
 _SEPARATOR_LINE = re.compile(r'"?sep=([\t;,|])"?\s*')
 _ONLY_COMMAS = re.compile(r"\s*([-+]?\d+(?:,[-+]?\d+(?:[eE][-+]?\d+)?)+)(?: ?[a-zA-Z]{1,2})?[,\s]*")
+# Numbers as accountants write them: (1.5), 1.5- and 1,234.5.
+_ORNATE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-|[-+]?\d{1,3}(?:[ ,.']\d{3})+[.,]\d+")
 # A table starts where six of the next eight lines are rows.
 _RUN, _ROWS_IN_RUN = 8, 6
 # Names and units stand in this many lines above the table, and fields in this many beside it.
@@ -40,6 +42,7 @@ class Layout:
     units: list[Unit | None]
     rate: float | None
     time_unit: Unit | None
+    notes: list[str]
 
 
 def cells_of(line: str, separator: str) -> list[str]:
@@ -64,6 +67,8 @@ def find_separator(lines: list[str], choices: str = _SEPARATORS) -> str:
         kinds = _parsed(later, separator)[1]
         numbers = np.count_nonzero(kinds >= NUMBER)
         spoilt = np.count_nonzero((kinds == GARBLED).any(axis=1))
+        # Any remark has spaces, and numbers between them.
+        spoilt += np.count_nonzero(kinds == WORD) if separator == " " else 0
         # One column needs no separator, but its header most likely has commas.
         return numbers > len(kinds) // 4, numbers - spoilt, separator == "," and not has_comma
 
@@ -96,6 +101,14 @@ def _find_body(lines: list[str], separator: str) -> tuple[int, list[int]]:
         if is_row[index : index + _RUN].mean() >= _ROWS_IN_RUN / _RUN
     )
     first = next(starts, typical[0])
+    # An oscilloscope may have times, but no values yet, for its first rows.
+    is_begun = is_number[:, columns[0]] & (is_number | (kinds == EMPTY)).all(axis=1)
+    while (
+        first
+        and is_begun[first - 1]
+        and lines[filled[first - 1]].count(separator) >= columns[-1] > 0
+    ):
+        first -= 1
     is_prose = len(typical) < _RUN and (kinds[typical] != EMPTY)[:, ~shape].any()
     if is_prose or is_number[first:, columns].any(axis=1).mean() < 0.5:
         raise _no_table(lines)
@@ -196,9 +209,14 @@ def _is_comma_decimal(lines: list[str], start: int, columns: list[int]) -> bool:
     )
 
 
-def _check_grouping(lines: list[str], start: int, separator: str, columns: list[int]) -> None:
-    """Refuses a column such as 998, 999, 1.000, where the mark may set off the thousands."""
+def _check_spelling(lines: list[str], start: int, separator: str, columns: list[int]) -> None:
+    """Refuses numbers that would otherwise be taken for text, or for other numbers."""
     rows = [cells_of(line, separator) for line in lines[start:]]
+    if ornate := next(filter(_ORNATE.fullmatch, rows[0]), None):
+        raise InputError(
+            f"line {start + 1} holds {shown(ornate)}: save the table with plain numbers"
+        )
+    # In a column such as 998, 999, 1.000 the mark may set off the thousands.
     for column in columns:
         cells = [row[column].lstrip("+-") if column < len(row) else "" for row in rows]
         marked = [n for n, cell in enumerate(cells) if "," in cell or "." in cell]
@@ -213,32 +231,45 @@ def _check_grouping(lines: list[str], start: int, separator: str, columns: list[
             )
 
 
+def _own_unit(row: str, separator: str, column: int) -> Unit | None:
+    """For numbers that bear their unit, which the parser has applied already."""
+    if _parsed([row], separator)[1][0, column] != QUANTITY:
+        return None
+    return Unit("".join(cells_of(row, separator)[column : column + 1]).endswith("s"), 1.0)
+
+
+def _notes(lines: list[str], start: int, separator: str, columns: list[int]) -> list[str]:
+    """The line above the table may be its first row, with a fault in it."""
+    above = lines[start - 1] if start else ""
+    values = _parsed([above], separator)[0][0, columns]
+    if rate_in_line(above) or not any(
+        np.isfinite(v) and v not in range(MAX_CHANNELS) for v in values
+    ):
+        return []
+    return [f"line {start} is {shown(above)}, which is taken for part of the header"]
+
+
 def find_layout(lines: list[str], separator: str) -> Layout:
     start, columns = _find_body(lines, separator)
     is_open = separator == "," and not _SEPARATOR_LINE.fullmatch(lines[0])
     if is_open and _is_comma_decimal(lines, start, columns):
         separator = find_separator(lines, _SEPARATORS.replace(",", ""))
         start, columns = _find_body(lines, separator)
-    _check_grouping(lines, start, separator, columns)
+    _check_spelling(lines, start, separator, columns)
 
     rows = _label_rows(lines[:start], separator, columns[-1] + 1)
     names, units = zip(*(_label([row[column] for row in rows]) for column in columns), strict=True)
-    # A number with its own unit has been scaled already.
-    first_kinds = _parsed(lines[start : start + 1], separator)[1][0]
-    first_cells = cells_of(lines[start], separator)
-    own_units = [
-        Unit(first_cells[column : column + 1] != [] and first_cells[column].endswith("s"), 1.0)
-        if first_kinds[column] == QUANTITY
-        else unit
-        for column, unit in zip(columns, units, strict=True)
-    ]
     field = _TIME_UNIT_FIELD.search("\n".join(lines[: start + _SIDE_LINES]))
     return Layout(
         separator,
         start,
         columns,
         list(names),
-        own_units,
+        [
+            _own_unit(lines[start], separator, column) or unit
+            for column, unit in zip(columns, units, strict=True)
+        ],
         _stated_rate(lines, start, separator),
         unit_named(field[1]) if field else None,
+        _notes(lines, start, separator, columns),
     )

@@ -34,6 +34,8 @@ class _Array(NamedTuple):
     by_column: bool
     dtype: np.dtype[Any]
     header_len: int
+    # The names of the columns, if the array is one of records.
+    fields: tuple[str, ...]
 
     def columns(self, stream: IO[bytes], start: int) -> list[Column]:
         """Time runs along the longer side, or along the other one if this one has 2."""
@@ -48,7 +50,9 @@ class _Array(NamedTuple):
         if not 0 < shape[1] <= MAX_CHANNELS:
             raise InputError("it is empty")
         by_column = self.by_column == is_upright
-        return stored_columns(stream, start + self.header_len, self.dtype, shape, by_column)
+        columns = stored_columns(stream, start + self.header_len, self.dtype, shape, by_column)
+        names = self.fields if len(self.fields) == len(columns) else [""] * len(columns)
+        return [replace(column, name=name) for column, name in zip(columns, names, strict=True)]
 
 
 def _describe(start: bytes) -> _Array:
@@ -65,8 +69,12 @@ def _describe(start: bytes) -> _Array:
             shape, by_column, dtype = parse(head)
     except Exception:  # NumPy evaluates the header as Python, and lets any error out
         raise InputError("it is not a .npy file, or its header is damaged") from None
+    fields = dtype.names or ()
+    if fields and dtype == np.dtype([(name, dtype[0]) for name in fields]):
+        shape, by_column, dtype = (*shape, len(fields)), False, dtype[0]
     SampleType.of_dtype(dtype)  # refuses all but numbers
-    return _Array([max(side, 0) for side in shape if side != 1], by_column, dtype, head.tell())
+    sides = [max(side, 0) for side in shape if side != 1]
+    return _Array(sides, by_column, dtype, head.tell(), fields)
 
 
 def read(source: Source) -> list[SampleStream]:
@@ -78,7 +86,7 @@ def read(source: Source) -> list[SampleStream]:
     streams = streams_of(array.columns(source.rewound(), 0))
     for stream in streams:
         if len(stream.names) == 2 and not stream.sample_type.is_complex:
-            stream.iq = (0, 1)
+            stream.iq = stream.iq or (0, 1)
     return streams
 
 
@@ -127,7 +135,7 @@ def read_archive(source: Source) -> list[SampleStream]:
             # Without this, "x_s" would be a time for its ending alone.
             unit = unit if is_time(split_label(name)[0]) else None
             for index, column in enumerate(parts):
-                label = name if len(parts) == 1 else f"{name}:{index}"
+                label = name if len(parts) == 1 else f"{name}:{column.name or index}"
                 columns.append(replace(column, name=label, unit=unit, rate=rate, freq=freq))
     return streams_of(columns)
 

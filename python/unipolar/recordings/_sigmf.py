@@ -37,6 +37,8 @@ _LINK_TYPES = {"scheme": str, "fft_len": int, "cp_len": int, "sps": int}
 
 # A string, or else what JSON forbids and people write: a comment, or a comma after the last item.
 _SLIP = re.compile(r"""("(?:[^"\\\n]|\\.)*"?)|//.*|,(?=\s*[\]}])""")
+# An escape, or else a backslash of a Windows path, or the second byte of a letter in Shift JIS.
+_STRAY_BACKSLASH = re.compile(r"""\ufffd\\|(\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4}))|\\""")
 _MAX_MENDED = 1 << 20
 
 
@@ -57,7 +59,7 @@ def parse_metadata(stream: IO[bytes], size: int) -> dict[str, Any]:
     # A letter in a legacy code page can spoil only a description.
     text = data.decode(encoding_of(data[:512]), "replace").strip("\ufeff\0")
     if len(text) < _MAX_MENDED:
-        text = _SLIP.sub(r"\1", text)
+        text = _SLIP.sub(r"\1", _STRAY_BACKSLASH.sub(r"\1", text))
     try:
         metadata = json.loads(text, object_hook=_without_annotations, strict=False)
     except (ValueError, RecursionError) as error:

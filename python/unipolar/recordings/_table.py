@@ -7,6 +7,7 @@ The rate depends on every row, so the numbers first go to a temporary file.
 import bisect
 import functools
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import IO, Any
@@ -28,6 +29,10 @@ _OVER_RANGE = 9e37
 _FLOAT = np.dtype(float)
 # A line with this many cells is a whole channel.
 _LONG_LINE_CELLS = 4 * MAX_CHANNELS
+# As NumPy and MATLAB write them: (1+2j) and 1+2i.
+_COMPLEX = re.compile(
+    r"(?<![\w.])\(?([-+]?\d[\d.]{0,30}(?:[eE][-+]?\d{1,3})?) ?([-+]) ?(\d[\d.]{0,30}(?:[eE][-+]?\d{1,3})?)[ij]\)?"
+)
 
 
 class _Rows:
@@ -188,23 +193,34 @@ def _opening(texts: Iterator[str]) -> str:
     return head or "\n"
 
 
+def _in_parts(texts: Iterable[str], row: str) -> Iterator[str]:
+    """With each complex number as two cells."""
+    separator = next((mark for mark in ",;\t" if mark in row), " ")
+    return (_COMPLEX.sub(rf"\1{separator}\2\3", text) for text in texts)
+
+
 def read(source: Source) -> list[SampleStream]:
     texts = blocks(source)
     head = _opening(texts)
     lines = head.split("\n", _HEAD_LINES)[:-1]
+    row = lines[len(lines) // 2]
+    if is_complex := 0 < len(_COMPLEX.findall(row[:9999])) <= MAX_CHANNELS // 2:
+        texts = _in_parts(itertools.chain([head], texts), row)
+        head = next(texts)
+        lines = head.split("\n", _HEAD_LINES)[:-1]
     separator = find_separator(lines)
     if _has_long_lines(lines, separator):
         columns = _columns_from_lines(itertools.chain([head], texts), separator, source.scratch())
-        has_holes, time_unit = True, None
+        has_holes, time_unit, notes = True, None, []
     else:
         layout = find_layout(lines, separator)
         rows = _Rows(layout, source.scratch())
         for text in itertools.chain([head.split("\n", layout.start)[-1]], texts):
             rows.add(text)
         columns, has_holes, time_unit = rows.columns(), rows.has_holes, layout.time_unit
-    notes: list[str] = []
+        notes = list(layout.notes)
     streams = streams_of([_mended(c, notes) for c in columns] if has_holes else columns, time_unit)
-    if not streams:
-        raise InputError("its table has no column of samples")
     streams[0].notes += notes
+    if is_complex and len(streams[0].names) == 2:
+        streams[0].iq = (0, 1)
     return streams

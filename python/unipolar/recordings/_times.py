@@ -38,15 +38,18 @@ def _numbered(blocks: Blocks) -> Iterator[tuple[int, NDArray[Any]]]:
         start += block.size
 
 
-def rises(blocks: Blocks) -> bool:
-    """True if a column does little but rise, as no signal does."""
+def is_ramp(blocks: Blocks, is_named_time: bool) -> bool:
+    """True if a column does little but rise, as no signal does. With the name of a time, it is
+    enough that it keeps mostly to one direction."""
     ups = downs = 0
     last = np.zeros(1)
     for _, times in _numbered(blocks):
         steps, last = np.diff(times, prepend=last), times[-1:]
         ups, downs = ups + np.count_nonzero(steps > 0), downs + np.count_nonzero(steps < 0)
-        if downs > 8 + ups / 20 or ups > 4096:
+        if ups + downs > 4096:
             break
+    if is_named_time:
+        return 3 * min(ups, downs) <= max(ups, downs)
     return ups >= 15 and downs <= ups / 20
 
 
