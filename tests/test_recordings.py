@@ -144,8 +144,7 @@ def test_npy(heard, tmp_path):
     for array in (heard, heard.astype(">c16"), heard[None], pairs, pairs.T, planes, planes.T):
         np.save(tmp_path / "a.npy", array)
         assert received(tmp_path / "a.npy") == CONTENT
-    piped = command("rx", "--in", "-", input=(tmp_path / "a.npy").read_bytes(), status=2)
-    assert b"all of I and then all of Q" in piped.stderr
+    assert received("-", input=(tmp_path / "a.npy").read_bytes()) == CONTENT
 
 
 @pytest.mark.parametrize("detached", [False, True])
@@ -237,8 +236,9 @@ def test_a_cut_off_archive_gives_the_packets_that_it_holds(tmp_path):
         ("a.wav", CONTENT, "not a WAV file"),
         (
             "a.wav",
-            b"RIFF\0\0\0\0WAVEfmt \xff\xff\xff\xff" + struct.pack("<HHIIHH", 1, 6, 1, 1, 12, 16),
-            "6 channels",
+            b"RIFF\0\0\0\0WAVEfmt "
+            + struct.pack("<IHHIIHH4s4x", 16, 1, 65, 1, 1, 130, 16, b"data"),
+            "65 channels",
         ),
         ("a.npy", b"\x93NUMPY\x02\0\xff\xff\xff\xff{", "header is damaged"),
         ("a.sigmf", CONTENT, "not a SigMF archive"),

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from .._interrupts import uninterrupted
+from .._samples import Samples
 from ..modem import Receiver
 from ._base import SampleStream
 from ._capture import Packets
@@ -77,7 +78,7 @@ class Finder:
     def _next_entrants(self) -> list[_Entrant]:
         entrants: list[_Entrant] = []
         while self._untried and not entrants:
-            for reading in self._untried.pop(0):
+            for reading in sorted(self._untried.pop(0), key=lambda r: not r.is_stated):
                 with contextlib.suppress(ValueError):  # such as an offset with real samples
                     entrants.append(_Entrant(self._tracker_for(reading)))
         return entrants
@@ -101,18 +102,24 @@ class Finder:
         try:
             for frames in stream.frames():
                 with uninterrupted():
-                    for entrant in self._entrants:
-                        entrant.add(entrant.tracker.push(frames))
-                    self._judge()
+                    self._advance(frames)
                     is_alone = self._entrants == [self._leader] and not self._untried
                     enough = 1 if stream.source.is_live else _ENOUGH_PACKETS
                     is_chosen = is_alone or self._leader.good >= enough
                     deliver(len(frames), self._taken() if is_chosen else [])
         finally:
             with uninterrupted():
-                for entrant in self._entrants:
-                    entrant.add(entrant.tracker.flush())
-                self._judge()
+                self._advance(None)
+
+    def _advance(self, frames: Samples | None) -> None:
+        """None is the stream's end."""
+        for entrant in self._entrants:
+            tracker = entrant.tracker
+            guide = None if entrant.good else next((e for e in self._entrants if e.good), None)
+            if guide:
+                tracker.follow(guide.tracker)
+            entrant.add(tracker.flush() if frames is None else tracker.push(frames))
+        self._judge()
 
     def _taken(self) -> Packets:
         packets, self._leader.waiting = self._leader.waiting, []

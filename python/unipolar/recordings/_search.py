@@ -42,6 +42,8 @@ _SYNC = slice(64, 320)
 # Noise alone gives a squared correlation coefficient of at most about 0.08.
 _THRESHOLD = 0.13
 _MAX_CARRIERS = 3
+# At a low SNR the training gives the chip rate to 0.1%, and a packet needs it four times as well.
+_RATE_ERRORS = (0, 5e-4, -5e-4, 1e-3, -1e-3)
 # A signal in which no sync word was found in this many windows is taken to be a stranger's.
 _MAX_FAILURES = 3
 
@@ -203,7 +205,7 @@ def find_signal(
         if chip_rate is None or not 1 / chip_rate >= _MIN_RATIO:
             continue
         longer = _from_onset(samples, carrier, guess)[: round(2 * _LONG_CHIPS / guess)]
-        for error in (0, 5e-4, -5e-4):
+        for error in _RATE_ERRORS:
             _, measured = _tried(longer, settings, carrier, chip_rate * (1 + error))
             found, measured = _tried(longer, settings, carrier, measured)
             if found.packets_ok:

@@ -30,9 +30,8 @@ _FLOAT = np.dtype(float)
 # A line with this many cells is a whole channel.
 _LONG_LINE_CELLS = 4 * MAX_CHANNELS
 # As NumPy and MATLAB write them: (1+2j) and 1+2i.
-_COMPLEX = re.compile(
-    r"(?<![\w.])\(?([-+]?\d[\d.]{0,30}(?:[eE][-+]?\d{1,3})?) ?([-+]) ?(\d[\d.]{0,30}(?:[eE][-+]?\d{1,3})?)[ij]\)?"
-)
+_UNSIGNED = r"\d[\d.]{0,30}(?:[eE][-+]?\d{1,3})?"
+_COMPLEX = re.compile(rf"(?<![\w.])\(?([-+]?{_UNSIGNED}) ?([-+]) ?({_UNSIGNED})[ij]\)?")
 
 
 class _Rows:

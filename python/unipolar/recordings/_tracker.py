@@ -16,9 +16,11 @@ from ._channels import Reading
 from ._search import find_signal
 
 # Until a packet is good, the samples are kept in windows of this length, and each is searched.
+# Each channel has its own, so with more than two they are half as long.
 _WINDOW_SAMPLES = 1 << 22
-# This many chunks of a window stay for the next, since a burst may have begun in them.
-_OVERLAP_CHUNKS = 8
+# This many chunks of a window stay for the next, since a burst may have begun in them. Wide frames
+# make short chunks, and then more of those stay.
+_OVERLAP_CHUNKS, _OVERLAP_SAMPLES = 8, 1 << 19
 # A live pipe is searched after it has given nothing good for this long.
 _PATIENCE_S = 2.0
 # With its carrier further off than this many chip rates, a signal decodes only now and then.
@@ -47,6 +49,7 @@ class Tracker:
         self._is_live = reading.stream.source.is_live
         self._capture = Capture(self.settings, tuning, self._is_live)
         self._is_searching = tuning.mirror
+        self._guide: Tracker | None = None
         self._window: list[Samples] = []
         self._held: Packets = []
         self._failures: list[tuple[float, float]] = []
@@ -64,6 +67,10 @@ class Tracker:
     def counts(self) -> tuple[int, int]:
         """The good and the bad packets so far."""
         return self._capture.counts()
+
+    def follow(self, guide: "Tracker") -> None:
+        """Another reading of the same stream decodes, and its tuning saves the search."""
+        self._guide = guide
 
     def push(self, frames: Samples) -> Packets:
         chunk = self.reading.samples(frames)
@@ -100,21 +107,32 @@ class Tracker:
         self._window += [chunk] * bool(chunk.size)
         self._count += chunk.size
         is_overdue = self._is_live and time.monotonic() - self._last_search > _PATIENCE_S
-        return self._count >= _WINDOW_SAMPLES or (is_overdue and self._count > 0)
+        length = _WINDOW_SAMPLES // (2 if len(self.reading.stream.names) > 2 else 1)
+        return self._count >= length or (is_overdue and self._count > 0)
 
     def _search(self, ended: bool) -> None:
-        found = find_signal(np.concatenate(self._window), self.settings, self._failures)
-        is_heard_already = self.receiver.packets_bad() or self.receiver.refusal()
-        if found and (found.packets_ok or not is_heard_already):
-            rate = self.tuning.rate or DEFAULT_RATE
-            if self.tuning.chip_rate and not self._knows_rate:
-                rate = self.tuning.chip_rate / found.chip_rate
-                rate = rounded(rate, 6e-5 * rate)
-            self.tuning, self.was_found = found.tuning(rate), True
+        if tuning := self._borrowed_tuning(self._guide) if self._guide else self._found_tuning():
+            self.tuning, self.was_found = tuning, True
             self._capture = Capture(self.settings, self.tuning, self._is_live)
             # A packet that was good stays so, even if the new receiver should miss it.
             good = [packet for packet in self._held if packet.ok]
             self._held = good + [packet for chunk in self._window for packet in self._push(chunk)]
             self._held += self._capture.flush() if ended else []
-        self._window, self._count = self._window[-_OVERLAP_CHUNKS:], 0
+        sizes = np.cumsum([chunk.size for chunk in reversed(self._window)])
+        overlap = max(_OVERLAP_CHUNKS, int(np.count_nonzero(sizes <= _OVERLAP_SAMPLES)))
+        self._window, self._count = self._window[-overlap:], 0
         self._last_search = time.monotonic()
+
+    def _borrowed_tuning(self, guide: "Tracker") -> Tuning | None:
+        tuning = guide.tuning if self.reading.is_complex else guide.tuning._replace(offset=0.0)
+        return tuning if guide.was_found and tuning != self.tuning else None
+
+    def _found_tuning(self) -> Tuning | None:
+        found = find_signal(np.concatenate(self._window), self.settings, self._failures)
+        is_heard_already = self.receiver.packets_bad() or self.receiver.refusal()
+        if not found or (is_heard_already and not found.packets_ok):
+            return None
+        if self.tuning.chip_rate and not self._knows_rate:
+            rate = self.tuning.chip_rate / found.chip_rate
+            return found.tuning(rounded(rate, 6e-5 * rate))
+        return found.tuning(self.tuning.rate or DEFAULT_RATE)
