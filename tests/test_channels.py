@@ -134,6 +134,9 @@ def test_real_and_complex_recordings_are_not_confused(original, tmp_path, name, 
     command("rx", "--in", path, *flag)
     if misnamed:
         path = path.rename(path.with_suffix(".cf32" if flag else ".f32"))
+    elif flag:  # a real recording needs no --baseband
+        assert "hash verified" in command("rx", "--in", path).stderr
+        return
     line = refusal("rx", "--in", path, *([] if flag else ["--baseband"]))
     assert "--baseband" in line
     assert ("are real" if flag else "are complex") in line

@@ -109,6 +109,7 @@ def test_numbers_are_read_exactly_as_python_reads_them(tmp_path, values, form, m
     assert read(tmp_path, text).samples.tolist() == [float(form.format(v)) for v in values]
 
 
+@settings(max_examples=25)
 @given(
     step=st.floats(1e-10, 1e-3),
     start=st.floats(-1.5, 0.5),

@@ -18,6 +18,10 @@ COMBINERS: tuple[str, ...]
 DETECTORS: tuple[str, ...]
 PULSES: tuple[str, ...]
 
+def parse_rows(
+    text: str, separator: str, width: int
+) -> tuple[NDArray[np.float64], NDArray[np.uint8]]: ...
+
 class hermitian_modulator(gr.basic_block):
     def __init__(self, fft_len: int = 256) -> None: ...
 

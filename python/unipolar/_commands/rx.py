@@ -91,6 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
         except OSError as error:  # a full disk, say: what had arrived is still worth a report
             failure = error
         result = report(reception.tally, inbox, kept) | {"found": reception.found}
+        result["channel"] = reception.channel
         result["diagnosis"] = [] if failure else _diagnosis(reception, bool(inbox.delivered))
         if arguments.json:
             print(as_json("rx", result))

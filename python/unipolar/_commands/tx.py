@@ -17,7 +17,8 @@ from .._transfer.pieces import Outgoing
 from ..radio._setup import DEFAULT_RATE, describe
 from ..recordings._base import Description, SampleType
 from ..recordings._create import create_recording
-from ..recordings._formats import FORMATS
+from ..recordings._formats import WRITABLE
+from ..recordings._generators import close_loop, generator_settings
 from ..recordings._open import is_part_of
 from . import options
 
@@ -33,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_sending(parser)
     options.add_radio(parser)
     group = parser.add_argument_group("recording")
-    group.add_argument("--format", type=str.lower, choices=FORMATS, help="overrides the name")
+    group.add_argument("--format", type=str.lower, choices=WRITABLE, help="overrides the name")
     group.add_argument(
         "--sample-type", metavar="TYPE", help="in SigMF or WAV: f32, i16, i16_be, u8, ... (f32)"
     )
@@ -74,6 +75,10 @@ def _record(arguments: argparse.Namespace, settings: Settings, packets: Outgoing
     )
     with create_recording(arguments.out, arguments.format, description, arguments.force) as sink:
         sending.record(counted(packets), settings, sink, arguments.gap)
+        if sink.is_for_generator:
+            close_loop(sink, arguments.gap)
+    if sink.is_for_generator:
+        options.say(generator_settings(sink.count, arguments.rate or DEFAULT_RATE))
     return sink.count
 
 

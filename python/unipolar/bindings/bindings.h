@@ -15,3 +15,4 @@ using Array = py::array_t<Item, py::array::c_style | py::array::forcecast>;
 void bind_blocks(py::module& module);
 void bind_kernels(py::module& module);
 void bind_modem(py::module& module);
+void bind_text(py::module& module);

@@ -10,4 +10,5 @@ PYBIND11_MODULE(_native, module)
     bind_blocks(module);
     bind_kernels(module);
     bind_modem(module);
+    bind_text(module);
 }

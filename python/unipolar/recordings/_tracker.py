@@ -16,7 +16,7 @@ from ._channels import Reading
 from ._search import find_signal
 
 # Until a packet is good, the samples are kept in windows of this length, and each is searched.
-# Each channel has its own, so with more than two they are half as long.
+# Each channel has its own, so with more than two they are a quarter as long.
 _WINDOW_SAMPLES = 1 << 22
 # This many chunks of a window stay for the next, since a burst may have begun in them. Wide frames
 # make short chunks, and then more of those stay.
@@ -107,7 +107,7 @@ class Tracker:
         self._window += [chunk] * bool(chunk.size)
         self._count += chunk.size
         is_overdue = self._is_live and time.monotonic() - self._last_search > _PATIENCE_S
-        length = _WINDOW_SAMPLES // (2 if len(self.reading.stream.names) > 2 else 1)
+        length = _WINDOW_SAMPLES // (4 if len(self.reading.stream.names) > 2 else 1)
         return self._count >= length or (is_overdue and self._count > 0)
 
     def _search(self, ended: bool) -> None:
