@@ -22,6 +22,10 @@ DETECTORS: tuple[str, ...]
 EFFORTS: tuple[str, ...]
 PULSES: tuple[str, ...]
 
+def parse_rows(
+    text: str, separator: str, width: int
+) -> tuple[NDArray[np.float64], NDArray[np.uint8]]: ...
+
 class hermitian_modulator(gr.basic_block):
     def __init__(self, fft_len: int = 256) -> None: ...
 

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from .. import _native
 from .._samples import Samples
 from .._settings import Settings
+from ._base import rounded
 from ._capture import Tuning, decode
 from ._carriers import (
     BLOCK,
@@ -41,6 +42,8 @@ _SYNC = slice(64, 320)
 # Noise alone gives a squared correlation coefficient of at most about 0.08.
 _THRESHOLD = 0.13
 _MAX_CARRIERS = 3
+# At a low SNR the training gives the chip rate to 0.1%, and a packet needs it four times as well.
+_RATE_ERRORS = (0, 5e-4, -5e-4, 1e-3, -1e-3)
 # A signal in which no sync word was found in this many windows is taken to be a stranger's.
 _MAX_FAILURES = 3
 
@@ -60,16 +63,10 @@ class Found:
         chip_rate = self.chip_rate * rate
         return Tuning(
             rate,
-            _rounded(chip_rate, 6e-5 * chip_rate),
-            _rounded(self.carrier * rate, 2e-4 * chip_rate),
+            rounded(chip_rate, 6e-5 * chip_rate),
+            rounded(self.carrier * rate, 2e-4 * chip_rate),
             False,
         )
-
-
-def _rounded(value: float, tolerance: float) -> float:
-    """The number with the fewest digits that is within `tolerance` of `value`."""
-    roundings = (round(value, digits) for digits in range(-12, 15))
-    return next((near for near in roundings if abs(near - value) <= tolerance), value) + 0.0
 
 
 class _Envelope:
@@ -101,7 +98,16 @@ class _Envelope:
         correlation = np.fft.irfft(products)[: self._count]
         if not self._is_real:
             correlation = np.maximum(correlation, 0)
-        return float(np.max(correlation**2 / self._variance))
+        squares = correlation**2 / self._variance
+        peak = int(np.argmax(squares))
+        if not 0 < peak < squares.size - 1:
+            return float(squares[peak])
+        # The true peak lies between samples. Without it, a wrong stretch would win by making up
+        # for the delay: a quarter of a chip over half of the training is 1100 ppm.
+        before, middle, after = np.sqrt(squares[peak - 1 : peak + 2])
+        return (
+            float(middle + (after - before) ** 2 / (8 * (2 * middle - before - after) + 1e-30)) ** 2
+        )
 
 
 def _chip_rate_near(samples: Samples, carrier: float, guess: float) -> float | None:
@@ -199,7 +205,7 @@ def find_signal(
         if chip_rate is None or not 1 / chip_rate >= _MIN_RATIO:
             continue
         longer = _from_onset(samples, carrier, guess)[: round(2 * _LONG_CHIPS / guess)]
-        for error in (0, 5e-4, -5e-4):
+        for error in _RATE_ERRORS:
             _, measured = _tried(longer, settings, carrier, chip_rate * (1 + error))
             found, measured = _tried(longer, settings, carrier, measured)
             if found.packets_ok:
