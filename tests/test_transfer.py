@@ -189,7 +189,9 @@ def test_a_newer_partial_transfer_is_left_untouched(original, copy, record):
 
 def test_other_settings_at_the_sender_are_named(original, tmp_path):
     command("tx", original, "--out", tmp_path / "a.cf32", "--scheme", "aco")
-    assert "scheme is aco" in command("rx", "--in", tmp_path / "a.cf32", status=1).stderr
+    assert command_json("rx", "--in", tmp_path / "a.cf32")["complete"]
+    said = command("rx", "--in", tmp_path / "a.cf32", "--scheme", "flip", status=1).stderr
+    assert "scheme is aco" in said
 
 
 @pytest.mark.parametrize(
@@ -231,7 +233,11 @@ def test_ranges_behave_as_a_set(additions):
         ranges.add(start, start + length)
         model.update(range(start, start + length))
     assert ranges.total == len(model)
-    assert {k for gap in ranges.missing(70) for k in range(*gap)} == set(range(70)) - model
+    for start, stop in [(0, 70), *((start, start + 1 + n) for start, n in additions)]:
+        absent = set(range(start, stop)) - model
+        assert {k for gap in ranges.missing(stop, start) for k in range(*gap)} == absent
+        assert all(low < high for low, high in ranges.missing(stop, start))
+        assert ranges.absent(start, stop) == len(absent)
 
 
 @pytest.mark.parametrize("first_again", [False, True])

@@ -64,7 +64,8 @@ def crossing_db(points, target):
 def test_ota_measures_the_true_snr_and_comes_near_the_ideal_receiver(air, tmp_path):
     radios = ("--tx-device", f"{air},serial=A", "--rx-device", f"{air},serial=B")
     gains = np.arange(26, 47, 2)
-    result = command_json("ota", *radios, *FREQ, "--tx-gain", *gains, "--out", tmp_path / "run")
+    sweep = ("--mod", "16qam", "--tx-gain", *gains)
+    result = command_json("ota", *radios, *FREQ, *sweep, "--out", tmp_path / "run")
     assert result["tx_radio"]["rate"] == result["rx_radio"]["rate"] == 2e6
     assert len(result["points"]) == 5 * gains.size
 
@@ -156,5 +157,5 @@ def test_ota_waits_out_a_step_that_it_cannot_hear(air, tmp_path):
     device = air.replace("pace=fast", "latency=0.1,rx_buffer=5")
     sweep = ("--tx-gain", 0, 44, "--packets", 200, "--rate", "500k", "--combiner", "plain")
     words = ("--device", device, *FREQ, *sweep, "--timeout", 3, "--out", tmp_path / "run")
-    weak, strong = command_json("ota", *words)["points"]
+    weak, strong = command_json("ota", *words, "--mod", "16qam")["points"]
     assert (weak["packets_heard"], strong["packets_heard"] > 0) == (0, True)

@@ -5,9 +5,10 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pmt
 from gnuradio import gr
+
+from ._pmt import to_bytes, to_vector
 
 __all__ = ["Sink", "finish", "send"]
 
@@ -15,8 +16,8 @@ PORT = pmt.intern("pdus")
 
 
 def send(block: gr.basic_block, payload: bytes) -> None:
-    """Queue one packet at a `packet_tx`."""
-    vector = pmt.init_u8vector(len(payload), np.frombuffer(payload, np.uint8).tolist())
+    """Queue one packet at a `packet_tx` or a `link`."""
+    vector = to_vector(memoryview(payload).tobytes())
     block.to_basic_block()._post(PORT, pmt.cons(pmt.make_dict(), vector))
 
 
@@ -32,7 +33,7 @@ def _unpacked(message: Any) -> tuple[Any, dict[str, Any]]:
         return value, value if isinstance(value, dict) else {}
     metadata, vector = pmt.to_python(pmt.car(message)) or {}, pmt.cdr(message)
     if pmt.is_u8vector(vector):
-        return bytes(pmt.u8vector_elements(vector)), metadata
+        return to_bytes(vector), metadata
     return pmt.to_python(vector), metadata
 
 

@@ -21,7 +21,8 @@ from typing import BinaryIO
 from .. import usrp_rx, usrp_tx
 from .._transfer import sending
 from .._transfer.inbox import Inbox
-from .._transfer.pieces import Outgoing, sha256
+from .._transfer.outgoing import Outgoing
+from .._transfer.pieces import sha256
 from .._transfer.receiving import Listening, Tally
 from ..radio._setup import describe
 from . import options, tx
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_link(parser)
     options.add_sending(parser)
+    tx.add_repair(parser)
     options.add_receiving(parser)
 
 
@@ -65,8 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.file is None:
             original: BinaryIO = io.BytesIO(random.Random(0).randbytes(_BUILT_IN_BYTES))
         else:
-            original = files.enter_context(sending.open_file(arguments.file))
-        packets = Outgoing(original, arguments.packet_size, arguments.repeat)
+            original = files.enter_context(tx.open_file(arguments.file))
+        packets = Outgoing(original, arguments.packet_size, arguments.repeat, arguments.repair)
         sending.check_settings(options.settings(arguments), packets)
         copy = Path(files.enter_context(tempfile.TemporaryDirectory()), "copy")
         inbox, tally = files.enter_context(contextlib.closing(Inbox(copy, replace=False))), Tally()

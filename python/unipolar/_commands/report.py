@@ -2,13 +2,16 @@
 """How to tell the user what was received."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 from .._transfer.inbox import Inbox
 from .._transfer.receiving import Listening, Tally
+from .._transfer.stream_receiver import Playout
 from . import options
 
 _SHOWN_RANGES = 8
+_TROUBLES = ("overflows", "packets_dropped", "packets_repaired", "packets_ignored", "hash_failures")
 
 
 def wait_with_progress(listening: Listening, inbox: Inbox, tally: Tally, timeout_s: float) -> None:
@@ -43,7 +46,7 @@ def counts_line(result: dict[str, Any]) -> str:
             "carrier)"
         )
     line += f", {result['packets_bad']:,} bad"
-    for key in ("overflows", "packets_dropped", "packets_ignored", "hash_failures"):
+    for key in _TROUBLES:
         line += f", {result[key]:,} {key.replace('_', ' ')}" if result.get(key) else ""
     if result["snr_db"] is not None:
         line += f"; SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
@@ -54,6 +57,7 @@ def report(tally: Tally, inbox: Inbox, kept: bool) -> dict[str, Any]:
     """`kept` is false when the files were only checked, and have no lasting path."""
     return counts(tally) | {
         "packets_ignored": inbox.ignored,
+        "packets_repaired": inbox.repaired,
         "hash_failures": inbox.hash_failures,
         "complete": bool(inbox.delivered),
         "files": [
@@ -72,13 +76,38 @@ def report(tally: Tally, inbox: Inbox, kept: bool) -> dict[str, Any]:
     }
 
 
+def stream_report(tally: Tally, playout: Playout) -> dict[str, Any]:
+    return counts(tally) | {
+        "packets_ignored": playout.ignored,
+        "packets_repaired": playout.repaired,
+        "complete": playout.complete,
+        "stream": asdict(playout.counts),
+    }
+
+
+def _stream_line(stream: dict[str, Any]) -> str:
+    if not stream["streams"]:
+        return "no stream was heard"
+    line = f"received {stream['size']:,} bytes"
+    line += f" from byte {stream['skipped']:,} on" if stream["skipped"] else ""
+    gaps = stream["gaps"]
+    line += (
+        f", with {gaps:,} gap{'s' * (gaps > 1)} of {stream['missing']:,} bytes in all"
+        if gaps
+        else ", with no gap"
+    )
+    return line + ("" if stream["ended"] else "; the stream's end was not heard")
+
+
 def summary(result: dict[str, Any]) -> Iterator[str]:
     yield counts_line(result)
-    for file in result["files"]:
+    if "stream" in result:
+        yield _stream_line(result["stream"])
+    for file in result.get("files", ()):
         yield f"received {file['size']:,} bytes, hash verified" + (
             f": {file['path']}" if file["path"] else ""
         )
-    for file in result["incomplete"]:
+    for file in result.get("incomplete", ()):
         missing = file["missing"]
         ranges = ", ".join(f"{start}-{stop - 1}" for start, stop in missing[:_SHOWN_RANGES])
         more = f" and {len(missing) - _SHOWN_RANGES} more ranges" if missing[_SHOWN_RANGES:] else ""
@@ -86,7 +115,7 @@ def summary(result: dict[str, Any]) -> Iterator[str]:
         if file["path"]:
             yield f"kept in {file['path']}: a later rx with the same --out finishes it"
     if result["overflows"] and not result["complete"]:
-        yield "overflows cut packets: lower --rate, or give tx --repeat"
+        yield "overflows cut packets: lower --rate, or give tx --repair"
     yield from findings_lines(result.get("diagnosis", []))
     if (
         result.get("diagnosis") == []

@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Receive a file from a radio or a recording. It appears only once its hash matches.
 
+With --stream, pass a live stream to standard output as it comes.
+
 examples:
   gr_unipolar rx --device type=b200 --freq 915M --out photo.jpg --timeout 30
   gr_unipolar rx --in photo.sigmf --out photo.jpg --json
   gr_unipolar rx --in dongle.cu8 --rate 2.4M --out photo.jpg
+  gr_unipolar rx --stream --device type=b200 --freq 915M | ffplay -
 """
 
 import argparse
@@ -13,15 +16,21 @@ import math
 import shutil
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from .._files import check_output
 from .._measure.results import as_json
 from .._transfer.inbox import Inbox, partials_of
+from .._transfer.receiving import Tally
+from .._transfer.stream_output import open_output
+from .._transfer.stream_receiver import Playout
 from ..recordings._open import is_part_of
 from . import options, sources
-from .report import report, summary, wait_with_progress
+from .report import report, stream_report, summary, wait_with_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--in", dest="recording", metavar="RECORDING", help="- is standard input")
     parser.add_argument(
         "--out", metavar="FILE", help="- is standard output; without it, only check"
+    )
+    parser.add_argument(
+        "--stream", action="store_true", help="write what tx --stream sends to --out (-), live"
     )
     parser.add_argument("--force", action="store_true", help="replace an existing file")
     parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
@@ -48,12 +60,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sources.add_arguments(parser)
 
 
-def _receive(arguments: argparse.Namespace, inbox: Inbox, reception: sources.Reception) -> None:
+def _listen(arguments: argparse.Namespace, consumer: Any, reception: sources.Reception) -> None:
     if arguments.recording is not None:
-        sources.read_recording(arguments, inbox, reception)
+        sources.read_recording(arguments, consumer, reception)
         return
-    with sources.listening(arguments, inbox, reception, arguments.capture) as radio:
-        wait_with_progress(radio, inbox, reception.tally, arguments.timeout)
+    with sources.listening(arguments, consumer, reception, arguments.capture) as radio:
+        if isinstance(consumer, Inbox):
+            wait_with_progress(radio, consumer, reception.tally, arguments.timeout)
+        else:  # a bar would break into the text on a terminal
+            for _ in radio.until_complete(arguments.timeout):
+                pass
 
 
 def _diagnosis(reception: sources.Reception, is_complete: bool) -> list[dict[str, str]]:
@@ -64,40 +80,48 @@ def _diagnosis(reception: sources.Reception, is_complete: bool) -> list[dict[str
     return [asdict(finding) for finding in findings]
 
 
-def run(arguments: argparse.Namespace) -> int:
+def _receive(
+    arguments: argparse.Namespace,
+    consumer: Inbox | Playout,
+    describe: Callable[[Tally], dict[str, Any]],
+) -> int:
+    """Listens, and reports however that ends. Returns the exit status."""
+    reception = sources.Reception()
+    failure = None
+    try:
+        with contextlib.closing(consumer), contextlib.suppress(KeyboardInterrupt):
+            if isinstance(consumer, Inbox):
+                consumer.resume()
+            _listen(arguments, consumer, reception)
+    except OSError as error:  # a full disk, say: what had arrived is still worth a report
+        failure = error
+    result = describe(reception.tally) | {"found": reception.found}
+    result["diagnosis"] = [] if failure else _diagnosis(reception, result["complete"])
+    if arguments.json:
+        print(as_json("rx", result))
+    if failure:
+        raise failure
+    for line in summary(result):
+        options.say(line)
+    return 0 if result["complete"] else 1
+
+
+def _receive_stream(arguments: argparse.Namespace) -> int:
+    clock = time.monotonic if arguments.recording is None else None
+    with open_output(arguments.out, arguments.force) as write:
+        playout = Playout(write, options.say, clock)
+        return _receive(arguments, playout, lambda tally: stream_report(tally, playout))
+
+
+def _receive_file(arguments: argparse.Namespace) -> int:
     kept = arguments.out not in (None, "-")
-    if arguments.out == "-" and arguments.json:
-        raise ValueError("--out - and --json both need standard output")
-    if arguments.capture and arguments.recording is not None:
-        raise ValueError("--capture keeps what a radio heard, and --in is a recording already")
-    if kept and arguments.capture and is_part_of(arguments.out, arguments.capture):
-        raise ValueError("--out and --capture name the same file")
     if kept:
-        if arguments.out.endswith("/"):
-            raise ValueError(f"--out must name a file, not the folder {arguments.out}")
         # An existing file is no obstacle to resuming a transfer, which then gets the next name.
         check_output(Path(arguments.out), arguments.force or bool(partials_of(Path(arguments.out))))
-        if arguments.recording and is_part_of(arguments.out, arguments.recording):
-            raise ValueError("--out is the recording to be read")
-
     with tempfile.TemporaryDirectory() as scratch:
-        inbox = Inbox(Path(arguments.out) if kept else Path(scratch, "file"), arguments.force)
-        reception = sources.Reception()
-        failure = None
-        try:
-            with contextlib.closing(inbox), contextlib.suppress(KeyboardInterrupt):
-                inbox.resume()
-                _receive(arguments, inbox, reception)
-        except OSError as error:  # a full disk, say: what had arrived is still worth a report
-            failure = error
-        result = report(reception.tally, inbox, kept) | {"found": reception.found}
-        result["diagnosis"] = [] if failure else _diagnosis(reception, bool(inbox.delivered))
-        if arguments.json:
-            print(as_json("rx", result))
-        if failure:
-            raise failure
-        for line in summary(result):
-            options.say(line)
+        target = Path(arguments.out) if kept else Path(scratch, "file")
+        inbox = Inbox(target, arguments.force, options.say)
+        status = _receive(arguments, inbox, lambda tally: report(tally, inbox, kept))
         if arguments.out == "-" and inbox.delivered:
             first, *others = inbox.delivered.values()
             with first.open("rb") as stream:
@@ -107,6 +131,24 @@ def run(arguments: argparse.Namespace) -> int:
                 raise RuntimeError(
                     "more than one file arrived, and only the first was written: give --out FILE"
                 )
-    if kept and inbox.delivered and Path(arguments.out) not in inbox.delivered.values():
+    if kept and inbox.delivered and target not in inbox.delivered.values():
         raise RuntimeError(f"{arguments.out} holds something else, and was left as it is")
-    return 0 if result["complete"] else 1
+    return status
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.stream and arguments.out is None:
+        arguments.out = "-"
+    if arguments.out == "-" and arguments.json:
+        given = "--stream with no --out FILE" if arguments.stream else "--out -"
+        raise ValueError(f"{given} and --json both need standard output")
+    if arguments.capture and arguments.recording is not None:
+        raise ValueError("--capture keeps what a radio heard, and --in is a recording already")
+    if arguments.out not in (None, "-"):
+        if arguments.capture and is_part_of(arguments.out, arguments.capture):
+            raise ValueError("--out and --capture name the same file")
+        if arguments.out.endswith("/"):
+            raise ValueError(f"--out must name a file, not the folder {arguments.out}")
+        if arguments.recording and is_part_of(arguments.out, arguments.recording):
+            raise ValueError("--out is the recording to be read")
+    return _receive_stream(arguments) if arguments.stream else _receive_file(arguments)

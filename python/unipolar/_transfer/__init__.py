@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Files over packets. docs/file-transfer.md specifies the formats."""
+"""Files and streams over packets. docs/file-transfer.md specifies the formats."""

@@ -6,12 +6,15 @@ import glob
 import itertools
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 from .._errors import InputError
 from .._interrupts import uninterrupted
-from .partial import SUFFIX, HashMismatchError, Partial, read_head
-from .pieces import FileId, identify, parse
+from . import stream_packets
+from .log import read_head
+from .partial import SUFFIX, HashMismatchError, Partial
+from .pieces import FileId, Piece, identify, parse
 
 # Anyone with a transmitter can start a transfer, so these bound disk and memory.
 MAX_FILES = 64
@@ -41,11 +44,15 @@ class Inbox:
     A transfer carries no name, so nothing that is received chooses a path.
     """
 
-    def __init__(self, target: Path, replace: bool) -> None:
+    def __init__(
+        self, target: Path, replace: bool, say: Callable[[str], object] = lambda _: None
+    ) -> None:
         self.delivered: dict[FileId, Path] = {}
         self.partials: dict[FileId, Partial] = {}
         self.ignored = 0
         self.hash_failures = 0
+        self._say, self._heard_stream = say, False
+        self._repaired = 0
         self._target, self._replace = target, replace
         self._heard: dict[FileId, float] = {}
 
@@ -67,10 +74,21 @@ class Inbox:
             return
         if not piece or not (partial := self._partial_for(piece.file)):
             self.ignored += 1
+            if not self._heard_stream and stream_packets.parse(payload):
+                self._heard_stream = True
+                self._say("a stream is being sent: to receive it, give --stream")
             return
         self._heard[piece.file] = time.monotonic()
-        partial.add(piece.offset, piece.data)
+        if isinstance(piece, Piece):
+            partial.add(piece.offset, piece.data)
+        else:
+            partial.add_repair(piece)
         self._deliver_if_complete(partial)
+
+    @property
+    def repaired(self) -> int:
+        """Pieces that repair packets restored."""
+        return self._repaired + sum(partial.repaired for partial in self.partials.values())
 
     def settled(self, quiet_s: float) -> bool:
         """A file is complete, and no other has been heard for `quiet_s`."""
@@ -88,9 +106,11 @@ class Inbox:
         if file not in self.partials:
             if len(self._heard) >= MAX_FILES and file not in self._heard:
                 return None
-            name = f"{_prefix(self._target)}.{file.digest[:4].hex()}-{file.size}{SUFFIX}"
-            if any(other.path.name == name for other in self.partials.values()):
-                return None
+            # Hashes may begin alike, and a forged one must not keep the true file out.
+            stem = f"{_prefix(self._target)}.{file.digest[:4].hex()}-{file.size}"
+            taken = {other.path.name for other in self.partials.values()}
+            names = (f"{stem}{f'-{n}' * (n > 1)}{SUFFIX}" for n in itertools.count(1))
+            name = next(name for name in names if name not in taken)
             self.partials[file] = Partial(self._target.with_name(name), file)
         partial = self.partials[file]
         return partial if len(partial.ranges) < MAX_RANGES else None
@@ -106,6 +126,7 @@ class Inbox:
         except HashMismatchError:
             # Some piece was forged. Which one is unknown, so the next repeat starts afresh.
             self.hash_failures += 1
+        self._repaired += partial.repaired
         self.partials.pop(partial.file).discard()
 
     def _name_for(self, file: FileId) -> tuple[Path, bool]:

@@ -1,113 +1,144 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An incomplete file on disk: a log of the pieces, in the order in which they came.
+"""An incomplete file on disk: a log of its pieces, and one of the repair packets that wait."""
 
-A log needs no second file to stay true. Whenever the process dies, at most the last
-record is torn, and its check shows that. It also takes only as much disk as has really
-arrived, whatever size the sender claims.
-"""
-
-import fcntl
 import json
-import os
-import struct
-import zlib
-from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 from .._errors import InputError
 from .._files import atomic_write
-from .pieces import DIGEST_LEN, MAX_PIECE, FileId, identify
+from . import erasure
+from .log import PIECES, REPAIRS, VERSION, Log
+from .pieces import MAX_PIECE, FileId, Layout, Repair, identify
 from .ranges import Ranges
 
-MAGIC, VERSION = b"gr-unipolar partial\n", 1
 SUFFIX = ".partial"
 
-_HEAD = struct.Struct(f">{len(MAGIC)}sH{DIGEST_LEN}sQ")
-_PLACE = struct.Struct(">QI")
-_CHECK = struct.Struct(">I")
-
-
-def read_head(stream: BinaryIO) -> FileId | None:
-    """None if the log was cut before its head was whole."""
-    head = stream.read(_HEAD.size)
-    if not head.startswith(MAGIC[: len(head)]):
-        raise InputError("it is not a partial transfer")
-    if len(head) < _HEAD.size:
-        return None
-    _, version, digest, size = _HEAD.unpack(head)
-    if version != VERSION:
-        raise InputError(f"it has version {version}, and this release knows version {VERSION}")
-    return FileId(digest, size)
-
-
-def read_records(stream: BinaryIO, file: FileId) -> Iterator[tuple[int, bytes]]:
-    """Each piece's offset and bytes, up to the first record that is damaged."""
-    while len(place := stream.read(_PLACE.size)) == _PLACE.size:
-        offset, length = _PLACE.unpack(place)
-        if length > MAX_PIECE or offset + length > file.size:
-            return
-        data = stream.read(length)
-        if stream.read(_CHECK.size) != _CHECK.pack(zlib.crc32(data, zlib.crc32(place))):
-            return
-        yield offset, data
+# Each packet size has its own blocks, and each piece that arrives is checked against them all.
+_MAX_LAYOUTS = 16
+# Equations that still decide nothing with this many to spare were made to be dependent.
+_SPARE = 8
 
 
 class HashMismatchError(Exception):
     """Every byte has arrived, but they are not the file that the sender named."""
 
 
+def _keys(layout: Layout, block: int) -> range:
+    """Of a block's repair symbols in their log, by their numbers."""
+    first = (layout.piece_len << 24 | block) * erasure.NUMBERS
+    return range(first, first + erasure.NUMBERS)
+
+
 class Partial:
-    """Opens the log of `file` at `path`, or starts one."""
+    """Takes up the transfer of `file` at `path`, or starts one."""
 
     def __init__(self, path: Path, file: FileId) -> None:
         self.path, self.file, self.ranges = path, file, Ranges()
+        self.repaired = 0
         self._summary = path.with_name(path.name + ".json")
-        self._log = path.open("a+b", buffering=0)
+        self._repairs_path = path.with_name(path.name + ".repair")
+        self._layouts: dict[int, Layout] = {}
+        self._repairs: Log | None = None
+        self._pieces = Log(path, PIECES, file, self._adopt_piece)
         try:
-            fcntl.flock(self._log, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._recover()
-        except (BlockingIOError, InputError) as error:
-            self._log.close()
-            reason = error if isinstance(error, InputError) else "another rx is writing it"
-            raise InputError(f"cannot use {path}: {reason}") from None
+            if self._repairs_path.exists():
+                self._resume_repairs()
+        except InputError:
+            self._pieces.close()
+            raise
 
-    def _recover(self) -> None:
-        with self.path.open("rb") as stream:
-            found = read_head(stream)
-            if found not in (None, self.file):
-                raise InputError("it belongs to another file")
-            sound = stream.tell() if found else 0
-            for offset, data in read_records(stream, self.file):
-                self.ranges.add(offset, offset + len(data))
-                sound = stream.tell()
-        self._log.truncate(sound)
-        if not found:
-            self._append(_HEAD.pack(MAGIC, VERSION, *self.file))
+    def _adopt_piece(self, offset: int, length: int) -> bool:
+        if is_inside := offset + length <= self.file.size:
+            self.ranges.add(offset, offset + length)
+        return is_inside
 
-    def _append(self, record: bytes) -> None:
-        try:
-            while record:
-                record = record[os.write(self._log.fileno(), record) :]
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.path)) from None
+    def _resume_repairs(self) -> None:
+        """The last run may have died between a block's last packet and its repair."""
+        blocks: set[tuple[Layout, int]] = set()
+
+        def adopt(key: int, length: int) -> bool:
+            layout = self._layout(length) if 0 < length <= self.file.size else None
+            block = key // erasure.NUMBERS % (1 << 24)
+            if not layout or block >= layout.blocks or key not in _keys(layout, block):
+                return False
+            blocks.add((layout, block))
+            return True
+
+        self._repairs = Log(self._repairs_path, REPAIRS, self.file, adopt)
+        for layout, block in blocks:
+            self._try_block(layout, block)
 
     @property
     def complete(self) -> bool:
         return self.ranges.total == self.file.size
 
     def add(self, offset: int, data: bytes) -> None:
-        if not self.ranges.covers(offset, offset + len(data)):
-            record = _PLACE.pack(offset, len(data)) + data
-            self._append(record + _CHECK.pack(zlib.crc32(record)))
+        if self._store(offset, data):
+            for layout in self._layouts.values():
+                for block in layout.blocks_over(offset, offset + len(data)):
+                    self._try_block(layout, block)
+
+    def add_repair(self, repair: Repair) -> None:
+        layout = self._layout(len(repair.symbol))
+        if not layout or self.ranges.covers(*layout.span(repair.block)):
+            return
+        if not self._repairs:
+            self._repairs = Log(self._repairs_path, REPAIRS, self.file, lambda *_: False)
+        keys = _keys(layout, repair.block)
+        if not self._repairs.count(keys[repair.number : repair.number + 1]):
+            self._repairs.append(keys[repair.number], repair.symbol)
+            self._try_block(layout, repair.block)
+
+    def _layout(self, piece_len: int) -> Layout | None:
+        if piece_len not in self._layouts and len(self._layouts) < _MAX_LAYOUTS:
+            self._layouts[piece_len] = Layout(self.file.size, piece_len)
+        return self._layouts.get(piece_len)
+
+    def _store(self, offset: int, data: bytes) -> bool:
+        if is_new := not self.ranges.covers(offset, offset + len(data)):
+            self._pieces.append(offset, data)
             self.ranges.add(offset, offset + len(data))
+        return is_new
+
+    def _try_block(self, layout: Layout, block: int) -> None:
+        """Restores the block's lost pieces, if it has as many repair symbols."""
+        keys, (start, stop), length = _keys(layout, block), layout.span(block), layout.piece_len
+        if not self._repairs or not (held := self._repairs.count(keys)):
+            return
+        if self.ranges.absent(start, stop) > held * length:
+            return
+        lost = {
+            piece
+            for low, high in self.ranges.missing(stop, start)
+            for piece in range(low // length, -(-high // length))
+        }
+        if not 0 < len(lost) <= held:
+            return
+        content, pieces = self._read(start, stop), layout.pieces(block)
+        known = {
+            piece: content[place * length : (place + 1) * length]
+            for place, piece in enumerate(pieces)
+            if piece not in lost
+        }
+        symbols = zip(range(len(lost) + _SPARE), self._repairs.find(keys), strict=False)
+        equations = [erasure.Equation(pieces, keys.index(key), data) for _, (key, data) in symbols]
+        for piece, data in erasure.recover(known, equations).items():
+            self.repaired += self._store(piece * length, data[: self.file.size - piece * length])
+
+    def _read(self, start: int, stop: int) -> bytes:
+        """With zeros for the bytes that have not arrived."""
+        content = bytearray(stop - start)
+        for offset, data in self._pieces.find(range(start - MAX_PIECE, stop)):
+            low, high = max(offset, start), min(offset + len(data), stop)
+            if low < high:
+                content[low - start : high - start] = data[low - offset : high - offset]
+        return bytes(content)
 
     def assemble(self, target: Path, replace: bool) -> None:
         """Write the file, and give it its name if its hash is right."""
-        with self.path.open("rb") as stream, atomic_write(target, replace) as draft:
-            read_head(stream)
+        with atomic_write(target, replace) as draft:
             position = 0
-            for offset, data in read_records(stream, self.file):
+            for offset, data in self._pieces.records():
                 if offset != position:
                     draft.seek(offset)
                 position = offset + draft.write(data)
@@ -116,13 +147,16 @@ class Partial:
 
     def discard(self) -> None:
         self._summary.unlink(missing_ok=True)
-        self.path.unlink()
-        self._log.close()
+        if self._repairs:
+            self._repairs.close(keep=False)
+        self._pieces.close(keep=False)
 
     def close(self) -> None:
-        """Leave the log, and beside it a note for people of what is missing."""
-        with self._log, atomic_write(self._summary) as note:
-            os.fsync(self._log.fileno())
-            missing = self.ranges.missing(self.file.size)
-            summary = {"format_version": VERSION, "size": self.file.size, "missing": missing}
+        """Leave the logs, and beside them a note for people of what is missing."""
+        self._pieces.close()
+        if self._repairs:
+            self._repairs.close()
+        missing = self.ranges.missing(self.file.size)
+        summary = {"format_version": VERSION, "size": self.file.size, "missing": missing}
+        with atomic_write(self._summary) as note:
             note.write(json.dumps(summary).encode())

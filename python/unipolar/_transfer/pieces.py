@@ -3,15 +3,17 @@
 
 import hashlib
 import struct
-from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
 
 from .. import _native
-from .._errors import InputError
 
-MAGIC, VERSION = b"UF", 1
+PIECE, REPAIR, VERSION = b"UF", b"UR", 1
 DIGEST_LEN = 16
 MAX_FILE_SIZE = 2**40 - 1
+MAX_BLOCKS = 1 << 24
+
+# The work of a repair grows with the first, and its memory with the second.
+_BLOCK_PIECES, _BLOCK_BYTES = 2048, 1 << 24
 
 _HEAD = struct.Struct(f">2sB{DIGEST_LEN}s5s5s")
 MAX_PIECE = _native.MAX_PAYLOAD - _HEAD.size
@@ -28,6 +30,37 @@ class Piece(NamedTuple):
     data: bytes
 
 
+class Repair(NamedTuple):
+    file: FileId
+    block: int
+    number: int
+    symbol: bytes
+
+
+class Layout:
+    """A file's pieces, shared evenly among the blocks that repair packets protect."""
+
+    def __init__(self, size: int, piece_len: int) -> None:
+        self.piece_len, self._size = piece_len, size
+        self.count = -(-size // piece_len)
+        self.blocks = -(-self.count // min(_BLOCK_PIECES, _BLOCK_BYTES // piece_len))
+
+    def pieces(self, block: int) -> range:
+        return range(block * self.count // self.blocks, (block + 1) * self.count // self.blocks)
+
+    def span(self, block: int) -> tuple[int, int]:
+        """In bytes."""
+        pieces = self.pieces(block)
+        return pieces.start * self.piece_len, min(pieces.stop * self.piece_len, self._size)
+
+    def blocks_over(self, start: int, stop: int) -> range:
+        first, last = (
+            ((offset // self.piece_len + 1) * self.blocks - 1) // self.count
+            for offset in (start, stop - 1)
+        )
+        return range(first, last + 1)
+
+
 def sha256(stream: BinaryIO) -> bytes:
     stream.seek(0)
     digest = hashlib.sha256()
@@ -40,45 +73,30 @@ def identify(stream: BinaryIO) -> FileId:
     return FileId(sha256(stream)[:DIGEST_LEN], stream.tell())
 
 
+def _head(magic: bytes, file: FileId, place: int) -> bytes:
+    size = file.size.to_bytes(5, "big")
+    return _HEAD.pack(magic, VERSION, file.digest, size, place.to_bytes(5, "big"))
+
+
 def pack(piece: Piece) -> bytes:
-    size, offset = piece.file.size.to_bytes(5, "big"), piece.offset.to_bytes(5, "big")
-    return _HEAD.pack(MAGIC, VERSION, piece.file.digest, size, offset) + piece.data
+    return _head(PIECE, piece.file, piece.offset) + piece.data
 
 
-def parse(payload: bytes) -> Piece | None:
-    """None unless the payload is a piece that lies within its file."""
+def pack_repair(repair: Repair) -> bytes:
+    return _head(REPAIR, repair.file, repair.block << 16 | repair.number) + repair.symbol
+
+
+def parse(payload: bytes) -> Piece | Repair | None:
+    """None unless the payload is a piece or a repair packet that lies within its file."""
     if len(payload) < _HEAD.size:
         return None
-    magic, version, digest, size, offset = _HEAD.unpack_from(payload)
-    file = FileId(digest, int.from_bytes(size, "big"))
-    piece = Piece(file, int.from_bytes(offset, "big"), payload[_HEAD.size :])
-    if (magic, version) != (MAGIC, VERSION) or piece.offset + len(piece.data) > file.size:
+    magic, version, digest, size, place = _HEAD.unpack_from(payload)
+    size, place = int.from_bytes(size, "big"), int.from_bytes(place, "big")
+    data = payload[_HEAD.size :]
+    if version != VERSION or len(data) > MAX_PIECE:
         return None
-    return piece if piece.data or not file.size else None
-
-
-class Outgoing:
-    """The packets of one file, read as they are needed."""
-
-    def __init__(self, stream: BinaryIO, piece_len: int, repeat: int) -> None:
-        if not 1 <= piece_len <= MAX_PIECE:
-            raise ValueError(f"--packet-size must be from 1 to {MAX_PIECE}, not {piece_len}")
-        if stream.seek(0, 2) > MAX_FILE_SIZE:
-            raise InputError(f"a file must have at most {MAX_FILE_SIZE} bytes, not {stream.tell()}")
-        self.file = identify(stream)
-        self._stream, self._piece_len, self._repeat = stream, piece_len, repeat
-        self._offsets = range(0, max(self.file.size, 1), piece_len)
-
-    def __len__(self) -> int:
-        return len(self._offsets) * self._repeat
-
-    def __iter__(self) -> Iterator[bytes]:
-        for _ in range(self._repeat):
-            self._stream.seek(0)
-            digest = hashlib.sha256()
-            for offset in self._offsets:
-                data = self._stream.read(min(self._piece_len, self.file.size - offset))
-                digest.update(data)
-                yield pack(Piece(self.file, offset, data))
-            if digest.digest()[:DIGEST_LEN] != self.file.digest:
-                raise InputError("the file changed while it was being sent")
+    if magic == PIECE and place + len(data) <= size and (data or not size):
+        return Piece(FileId(digest, size), place, data)
+    if magic == REPAIR and 0 < len(data) <= size and place >> 16 < Layout(size, len(data)).blocks:
+        return Repair(FileId(digest, size), place >> 16, place & 0xFFFF, data)
+    return None

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Packets from a radio or a recording, into an inbox."""
+"""Packets from a radio or a recording, into files or a stream."""
 
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pmt
@@ -15,11 +15,11 @@ from gnuradio import gr
 from .. import pdu, usrp_rx
 from .._interrupts import uninterrupted
 from .._measure.monitor import Monitor
+from .._pmt import to_bytes
 from .._samples import Samples
 from ..modem import Packet
 from ..radio._levels import GainControl
 from ..recordings._finder import Finder
-from .inbox import Inbox
 
 # With one file complete, another that is still arriving may pause this long.
 _QUIET_S = 1.0
@@ -27,6 +27,15 @@ _BACKLOG = 4096
 _COUNTS = ("packets_ok", "packets_by_carrier", "packets_bad", "refusal")
 # Good packets count as still arriving for this long after the latest.
 _DECODING_S = 0.2
+_MEASURES = [pmt.intern(key) for key in ("snr_db", "evm_db", "carrier_offset")]
+
+
+class Consumer(Protocol):
+    """An Inbox of files, or the Playout of a stream."""
+
+    def add(self, payload: bytes) -> None: ...
+
+    def settled(self, quiet_s: float) -> bool: ...
 
 
 @dataclass
@@ -45,10 +54,9 @@ class Tally:
     def measure(self, snr_db: float, evm_db: float, carrier_offset: float) -> None:
         self.latest_snr_db = snr_db
         self._measured += 1
-        self._sums = [
-            total + value
-            for total, value in zip(self._sums, (snr_db, evm_db, carrier_offset), strict=True)
-        ]
+        self._sums[0] += snr_db
+        self._sums[1] += evm_db
+        self._sums[2] += carrier_offset
 
     def count(self, receiver: Any, *more: str) -> None:
         """Copies the counters of a Receiver or a packet_rx."""
@@ -97,13 +105,11 @@ class _PacketSink(gr.basic_block):
             self._unpack(self.delete_head_nowait(pdu.PORT))
 
     def _unpack(self, message: Any) -> None:
-        self._deliver(bytes(pmt.u8vector_elements(pmt.cdr(message))))
+        self._deliver(to_bytes(pmt.cdr(message)))
 
     def _measure(self, stats: Any) -> None:
-        keys = ("snr_db", "evm_db", "carrier_offset")
-        self._tally.measure(
-            *(pmt.to_double(pmt.dict_ref(stats, pmt.intern(key), pmt.PMT_NIL)) for key in keys)
-        )
+        values = [pmt.to_double(pmt.dict_ref(stats, key, pmt.PMT_NIL)) for key in _MEASURES]
+        self._tally.measure(*values)
 
 
 class _SampleSink(gr.sync_block):
@@ -131,7 +137,7 @@ class Listening:
     def __init__(
         self,
         radio: usrp_rx,
-        inbox: Inbox | None,
+        inbox: Consumer | None,
         tally: Tally,
         *,
         baseband: bool,
@@ -233,7 +239,7 @@ class Listening:
 
 
 def receive_recording(
-    finder: Finder, inbox: Inbox | None, tally: Tally, progress: Callable[[int], object]
+    finder: Finder, inbox: Consumer | None, tally: Tally, progress: Callable[[int], object]
 ) -> None:
     """Files the packets of a recording, and calls `progress` with each chunk's sample count."""
 

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A file's packets, to a radio or a recording."""
+"""Packets, to a radio or a recording."""
 
 import contextlib
-import shutil
+import os
+import select
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -17,34 +19,63 @@ from .._settings import Settings
 from ..modem import Transmitter
 from ..radio._blocks import usrp_tx
 from ..recordings._base import SampleSink
-from .pieces import Outgoing
 
 _GAP_RUN = 1 << 16
+# A pipe that has not ended after this long, or after this many bytes, may never do so.
+_LIVE_S, _LIVE_BYTES = 0.5, 1 << 26
 
 
 def _claims_empty(path: Path) -> bool:
     return path.is_file() and not path.stat().st_size
 
 
+def _spool(source: int, spool: BinaryIO, on_waiting: Callable[[], object]) -> None:
+    """Calls `on_waiting` once, if the source is slow to end."""
+    events, deadline = select.poll(), time.monotonic() + _LIVE_S
+    events.register(source, select.POLLIN)
+    is_told = False
+    while True:
+        left_s = deadline - time.monotonic()
+        if not is_told and (
+            left_s < 0 or spool.tell() > _LIVE_BYTES or not events.poll(1e3 * left_s)
+        ):
+            is_told = True
+            on_waiting()
+        events.poll()
+        if not spool.write(os.read(source, 1 << 20)):
+            return
+
+
 @contextlib.contextmanager
-def open_file(name: str) -> Iterator[BinaryIO]:
-    """The hash goes in every packet, so a pipe is read to its end first."""
+def open_source(name: str) -> Iterator[BinaryIO]:
     with contextlib.ExitStack() as files:
+        if name == "-" and not sys.stdin:
+            raise InputError("cannot read -: standard input is closed")
         try:
             stream = sys.stdin.buffer if name == "-" else files.enter_context(Path(name).open("rb"))
-            # Files in /proc, too, say that they are empty and cannot seek to their end.
-            if name == "-" or not stream.seekable() or _claims_empty(Path(name)):
-                spool = files.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(stream, spool)
-                stream = spool
-            elif not Path(name).is_file() and stream.read(1):
-                raise InputError(f"cannot read {name}: it is not a regular file")
         except OSError as error:
             raise InputError(f"cannot read {name}: {error.strerror}") from None
         yield stream
 
 
-def check_settings(settings: Settings, packets: Outgoing) -> None:
+@contextlib.contextmanager
+def open_file(name: str, on_waiting: Callable[[], object] = lambda: None) -> Iterator[BinaryIO]:
+    """The hash goes in every packet, so a pipe is read to its end first."""
+    with contextlib.ExitStack() as files:
+        stream = files.enter_context(open_source(name))
+        try:
+            # Files in /proc, too, say that they are empty and cannot seek to their end.
+            if name == "-" or not stream.seekable() or _claims_empty(Path(name)):
+                source, stream = stream.fileno(), files.enter_context(tempfile.TemporaryFile())
+                _spool(source, stream, on_waiting)
+            elif not Path(name).is_file() and stream.read(1):
+                raise InputError(f"cannot read {name}: it is not a regular file (see --stream)")
+        except OSError as error:
+            raise InputError(f"cannot read {name}: {error.strerror}") from None
+        yield stream
+
+
+def check_settings(settings: Settings, packets: Iterable[bytes]) -> None:
     """Raises for any wrong setting, before a radio is opened or a file is made."""
     Transmitter(**settings.sending()).burst(next(iter(packets)))
 
@@ -60,6 +91,7 @@ def record(
         burst = transmitter.burst(packet)
         sink.mark(sink.count, burst.size)
         sink.write(burst)
+        sys.stdout.flush()  # the sink may be a live pipe
 
 
 def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> None:

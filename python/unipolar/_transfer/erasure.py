@@ -1,0 +1,127 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A random linear erasure code over GF(256), on ISA-L's vector arithmetic.
+
+A repair symbol is a weighted sum of source symbols, and its number decides the weights. So e lost
+symbols follow from e repair symbols, whichever they are, unless their weights happen to be
+dependent. That has a chance of about 1 in 255, and each further symbol divides it by 256.
+A Reed-Solomon code has no such chance, but over this field it could span only 255 symbols.
+"""
+
+import ctypes
+import functools
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Matrix = NDArray[np.uint8]
+
+NUMBERS = 1 << 16
+# ISA-L expands each weight into a table of this many bytes.
+_TABLE_LEN = 32
+# Rows are summed this many at a time, so that their tables stay in the cache.
+_ROWS_AT_ONCE = 24
+
+
+class Equation(NamedTuple):
+    """A repair symbol, and the numbers of the source symbols that it sums."""
+
+    covers: range
+    number: int
+    symbol: bytes
+
+
+@functools.cache
+def library() -> ctypes.CDLL:
+    try:
+        isal = ctypes.CDLL("libisal.so.2")
+    except OSError:
+        raise ImportError("repair packets need ISA-L: install the package libisal2") from None
+    count, address = ctypes.c_int, ctypes.c_void_p
+    isal.ec_init_tables.argtypes = [count] * 2 + [address] * 2
+    isal.ec_encode_data.argtypes = [count] * 3 + [address] * 3
+    isal.gf_inv.argtypes, isal.gf_inv.restype = [ctypes.c_ubyte], ctypes.c_ubyte
+    return isal
+
+
+def _row_addresses(matrix: Matrix) -> NDArray[np.uintp]:
+    return (matrix.ctypes.data + matrix.shape[1] * np.arange(len(matrix))).astype(np.uintp)
+
+
+def _product(weights: Matrix, symbols: Matrix) -> Matrix:
+    """The matrix product in GF(256)."""
+    weights, symbols = np.ascontiguousarray(weights), np.ascontiguousarray(symbols)
+    count, length = symbols.shape
+    sums = np.zeros((len(weights), length), np.uint8)
+    sources, targets = _row_addresses(symbols), _row_addresses(sums)
+    tables = ctypes.create_string_buffer(_TABLE_LEN * count * _ROWS_AT_ONCE)
+    for first in range(0, len(weights) if symbols.size else 0, _ROWS_AT_ONCE):
+        rows = weights[first : first + _ROWS_AT_ONCE]
+        library().ec_init_tables(count, len(rows), rows.ctypes.data, tables)
+        library().ec_encode_data(
+            length, count, len(rows), tables, sources.ctypes.data, targets[first:].ctypes.data
+        )
+    return sums
+
+
+def _weights(number: int, count: int) -> Matrix:
+    """None is zero, so one repair symbol always restores one lost symbol."""
+    drawn = hashlib.shake_128(number.to_bytes(2, "big")).digest(count)
+    return np.maximum(np.frombuffer(drawn, np.uint8), 1)
+
+
+def as_rows(symbols: Iterable[bytes], length: int) -> Matrix:
+    """Zeros fill the short ones."""
+    joined = b"".join([symbol.ljust(length, b"\0") for symbol in symbols])
+    return np.frombuffer(joined, np.uint8).reshape(-1, length)
+
+
+def encode(sources: Matrix, numbers: Iterable[int]) -> list[bytes]:
+    """The repair symbols with these numbers, of the sources in the rows."""
+    weights = np.stack([_weights(number, len(sources)) for number in numbers])
+    return [row.tobytes() for row in _product(weights, sources)]
+
+
+def _eliminate(system: Matrix, unknowns: int) -> dict[int, int]:
+    """Gauss-Jordan elimination, in place. Returns the row of each column that has a pivot."""
+    pivots: dict[int, int] = {}
+    is_free = np.ones(len(system), bool)
+    for column in range(unknowns):
+        candidates = np.flatnonzero(is_free & (system[:, column] != 0))
+        if candidates.size:
+            row = pivots[column] = int(candidates[0])
+            is_free[row] = False
+            inverse = np.array([[library().gf_inv(int(system[row, column]))]], np.uint8)
+            unit = _product(inverse, system[row, None, column:])
+            system[:, column:] ^= _product(system[:, column, None], unit)
+            system[row, column:] = unit[0]
+    return pivots
+
+
+def recover(known: Mapping[int, bytes], equations: Sequence[Equation]) -> dict[int, bytes]:
+    """Every further source symbol that the equations decide, filled with zeros to one length."""
+    first = min(equation.covers.start for equation in equations)
+    span = range(first, max(equation.covers.stop for equation in equations))
+    weights = np.zeros((len(equations), len(span)), np.uint8)
+    for row, (covers, number, _) in zip(weights, equations, strict=True):
+        row[covers.start - first : covers.stop - first] = _weights(number, len(covers))
+    is_known = np.array([source in known for source in span])
+    lost = [source for source in span if source not in known]
+    heard = [known[source] for source in span if source in known]
+    symbols = [equation.symbol for equation in equations]
+    length = max(map(len, heard + symbols))
+
+    # The elimination is done on the weights alone, beside an identity that records its steps.
+    system = np.hstack([weights[:, ~is_known], np.eye(len(equations), dtype=np.uint8)])
+    rows = {
+        lost[column]: row
+        for column, row in _eliminate(system, len(lost)).items()
+        if np.count_nonzero(system[row, : len(lost)]) == 1
+    }
+    if not rows:
+        return {}
+    sums = as_rows(symbols, length) ^ _product(weights[:, is_known], as_rows(heard, length))
+    solved = _product(system[list(rows.values()), len(lost) :], sums)
+    return {source: symbol.tobytes() for source, symbol in zip(rows, solved, strict=True)}

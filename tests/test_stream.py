@@ -1,0 +1,235 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""tx --stream and rx --stream: live, in order, and never a wrong byte."""
+
+import fcntl
+import os
+import signal
+import struct
+import subprocess
+import termios
+import zlib
+
+import numpy as np
+import pytest
+from galois import repair_symbol
+from gnuradio.unipolar._transfer.stream_receiver import Playout
+from gnuradio.unipolar._transfer.stream_sender import Encoder, packets_from
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import (
+    COMMAND,
+    HANG_S,
+    command,
+    command_json,
+    receive,
+    refusal,
+    transmit,
+    wait_until,
+)
+
+PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+
+def chunks_of(random, count):
+    """Each can be told from all the others."""
+    return [n.to_bytes(4, "big") + random.bytes(random.integers(80)) for n in range(count)]
+
+
+def encoded(chunks, repair=0.0, stream=1):
+    encoder = Encoder(repair, stream)
+    return [packet for chunk in chunks for packet in encoder.data(chunk)] + encoder.end()
+
+
+class Player(Playout):
+    def __init__(self, packets=()):
+        self.now_s, self.chunks, self.said = 0.0, [], []
+        super().__init__(self.keep, self.said.append, lambda: self.now_s)
+        self.hear(packets)
+
+    def keep(self, chunk):
+        self.chunks += [chunk] * bool(chunk)
+
+    def hear(self, packets):
+        for packet in packets:
+            self.add(packet)
+
+
+def test_the_packets_are_as_specified():
+    words = ("tx", "--stream", "--out", "-", "--packet-size", 5, "--repair", 50)
+    packets = receive(np.frombuffer(command(*words, input=b"one, two").stdout, np.complex64))
+
+    def chunk(offset, data):
+        checked = struct.pack(">QH", offset, len(data)) + data
+        return checked + zlib.crc32(checked).to_bytes(4, "big")
+
+    def head(kind, sequence, reach):
+        return b"US\x01" + bytes([kind]) + packets[0][4:8] + struct.pack(">QB", sequence, reach)
+
+    chunks = [chunk(0, b"one, "), chunk(5, b"two")]
+    assert packets == [
+        head(0, 0, 0) + chunks[0],
+        head(0, 1, 1) + chunks[1],
+        *(head(1, 2, 2) + bytes([0, n]) + repair_symbol(n, chunks) for n in range(4)),
+        *[head(3, 2, 0) + chunk(8, b"")] * 6,
+    ]
+
+
+@pytest.mark.parametrize("loss", [0.03, 0.1])
+def test_repair_packets_make_up_for_random_losses_and_a_run(random, loss):
+    chunks = chunks_of(random, 3000)
+    packets = [packet for packet in encoded(chunks, 0.25) if random.random() > loss]
+    player = Player(packets[1:900] + packets[908:])
+    assert (player.chunks, player.said, player.complete) == (chunks, [], True)
+    assert player.repaired > 2000 * loss
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0, 0.1, 0.25, 2]), st.floats(0, 0.6))
+def test_every_byte_is_delivered_in_order_or_counted(seed, repair, loss):
+    random = np.random.default_rng(seed)
+    chunks = chunks_of(random, random.integers(1, 100 if repair > 1 else 300))
+    *packets, end = encoded(chunks, repair)
+    start, length = random.integers(len(packets), size=2)
+    del packets[start : start + length * random.integers(2)]
+    heard = [packet for packet in packets * 2 if random.random() > loss]
+    player = Player([*heard[: len(packets)], end, end])
+    player.close()
+    numbers = [int.from_bytes(chunk[:4], "big") for chunk in player.chunks]
+    assert numbers == sorted(set(numbers))
+    assert player.chunks == [chunks[number] for number in numbers]
+    counts = player.counts
+    assert counts.size + counts.missing + counts.skipped == sum(map(len, chunks))
+    assert len(player.said) == counts.gaps + bool(counts.skipped)
+    assert player.complete == (player.chunks == chunks)
+
+
+@given(st.lists(st.tuples(st.integers(0, 74), st.integers(0, 60), st.integers(0, 255))))
+def test_damaged_packets_give_no_wrong_byte(changes):
+    chunks = chunks_of(np.random.default_rng(0), 60)
+    packets = encoded(chunks, 0.25)
+    for index, place, value in changes:
+        packets[index] = packets[index][:place] + bytes([value]) + packets[index][place + 1 :]
+    player = Player(packets)
+    player.close()
+    assert set(player.chunks) <= set(chunks)
+    assert player.chunks == sorted(set(player.chunks))
+
+
+def test_a_receiver_joins_at_once(random):
+    chunks = chunks_of(random, 400)
+    player = Player(encoded(chunks, 0.25)[250:253])
+    assert player.chunks == chunks[200:203]
+    assert player.said == [f"joined the stream at byte {sum(map(len, chunks[:200])):,}"]
+
+
+def test_a_gap_holds_the_stream_for_a_window_or_a_silence_and_no_longer(random):
+    chunks = chunks_of(random, 600)
+    packets = encoded(chunks, 0.25)
+    player = Player(packets[:200] + packets[300:465])
+    assert player.chunks == chunks[:160] + chunks[240:372]
+    player.hear(packets[500:510])
+    assert (player.settled(0), player.counts.gaps) == (False, 1)
+    player.now_s += 2.1
+    assert (player.settled(0), player.counts.gaps, player.chunks[-1]) == (False, 2, chunks[407])
+
+
+def test_a_lost_line_is_repaired_or_reported_while_the_source_is_silent():
+    for repair, chunks in ((0.1, [b"one", b"two"]), (0, [b"one"])):
+        encoder = Encoder(repair)
+        player = Player(encoder.data(b"one"))
+        encoder.data(b"two")
+        player.hear(encoder.idle())
+        assert (player.chunks, player.counts.missing) == (chunks, 0 if repair else 3)
+
+
+def test_a_second_sender_is_ignored_until_the_first_falls_silent(random):
+    first, second = chunks_of(random, 50), chunks_of(random, 50)
+    ours, theirs = encoded(first), encoded(second, stream=2)
+    far_ahead = ours[0][:8] + (1 << 60).to_bytes(8, "big") + ours[0][16:]
+    player = Player(p for n in range(20) for p in (ours[n], theirs[n], far_ahead))
+    player.now_s += 3
+    player.hear(theirs[20:])
+    assert player.chunks == first[:20] + second[20:]
+    assert "broke off" in player.said[0]
+
+
+def test_a_source_is_read_no_faster_than_its_packets_are_taken():
+    reading, writing = os.pipe()
+    os.write(writing, bytes(10_500))
+    packets, player = packets_from(reading, 1000, Encoder()), Player()
+    player.hear([next(packets), next(packets)])
+    assert struct.unpack("i", fcntl.ioctl(reading, termios.FIONREAD, bytes(4))) == (8500,)
+    player.hear([next(packets) for _ in range(9)])
+    assert [len(chunk) for chunk in player.chunks] == [1000] * 10 + [500]
+    os.close(writing)
+    player.hear(packets)
+    os.close(reading)
+    assert player.complete
+
+
+def test_typed_lines_cross_two_radios_while_the_input_is_open(air):
+    radio = ("--stream", "--freq", "915M", "--device")
+    with subprocess.Popen([COMMAND, "rx", *radio, f"{air},serial=B"], **PIPES) as receiver:
+        assert b"listening" in receiver.stderr.readline()
+        words = [COMMAND, "tx", *radio, f"{air},serial=A", "--repair", "25"]
+        with subprocess.Popen(words, **PIPES) as sender:
+            for line in (b"hello\n", b"again\n"):
+                sender.stdin.write(line)
+                sender.stdin.flush()
+                assert receiver.stdout.readline() == line
+            sender.communicate(timeout=HANG_S)
+        rest, said = receiver.communicate(timeout=HANG_S)
+    assert (sender.returncode, receiver.returncode, rest) == (0, 0, b"")
+    assert b"received 12 bytes, with no gap" in said
+
+
+def test_a_gap_is_reported_and_fails_the_command(random, tmp_path, copy):
+    chunks, path = chunks_of(random, 9), tmp_path / "a.cf32"
+    packets = encoded(chunks)
+    transmit(packets[:2] + packets[4:]).tofile(path)
+    run = command("rx", "--stream", "--in", path, input=b"", status=1)
+    assert run.stdout == b"".join(chunks[:2] + chunks[4:])
+    lost, place = len(chunks[2] + chunks[3]), len(chunks[0] + chunks[1])
+    assert f"gap: {lost} bytes lost at byte {place}".encode() in run.stderr
+
+    copy.write_bytes(b"precious")
+    assert "--force" in refusal("rx", "--stream", "--in", path, "--out", copy)
+    refusal("rx", "--stream", "--in", tmp_path / "missing.cf32", "--out", copy, "--force")
+    assert copy.read_bytes() == b"precious"
+    result = command_json("rx", "--stream", "--in", path, "--out", copy, "--force", status=1)
+    assert (result["stream"]["missing"], copy.read_bytes()) == (lost, run.stdout)
+    assert "give --stream" in command("rx", "--in", path, status=1).stderr
+
+
+def test_an_interrupt_ends_an_rx_whose_reader_has_stalled(random, tmp_path):
+    transmit(encoded([random.bytes(4096) for _ in range(4)])).tofile(tmp_path / "a.cf32")
+    reading, writing = os.pipe()
+    fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, 4096)
+    words = [COMMAND, "rx", "--stream", "--in", tmp_path / "a.cf32"]
+    with subprocess.Popen(words, stdout=writing) as process:
+        wait_until(lambda: any(fcntl.ioctl(reading, termios.FIONREAD, bytes(4))))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(HANG_S) == 1
+    os.close(reading)
+    os.close(writing)
+
+
+def test_without_stream_tx_says_that_it_is_waiting(tmp_path):
+    with subprocess.Popen([COMMAND, "tx", "-", "--out", tmp_path / "a.cf32"], **PIPES) as process:
+        assert b"waiting for the end of the input" in process.stderr.readline()
+        process.communicate(b"at last", HANG_S)
+    run = command("rx", "--stream", "--in", tmp_path / "a.cf32", status=1)
+    assert (run.stdout, "leave out --stream" in run.stderr) == ("", True)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["tx", "--out", "-"], "needs a FILE"),
+        (["tx", "--stream", "--out", "-", "--repeat", 2], "give --repair"),
+        (["tx", "--stream", "--out", "-", "--packet-size", 65503], "from 1 to 65502"),
+        (["rx", "--stream", "--in", "-", "--json"], "standard output"),
+    ],
+)
+def test_wrong_usage(words, message):
+    assert message in refusal(*words)
