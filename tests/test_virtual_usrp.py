@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from gnuradio import gr, unipolar
 from matplotlib import image
 
-from helpers import HANG_S, OFFLINE, ROOT, command, command_json, python, start
+from helpers import HANG_S, OFFLINE, ROOT, Collector, command, command_json, python, start
 
 FREQ = ("--freq", "915M")
 
@@ -91,6 +92,26 @@ def test_ota_measures_the_true_snr_and_comes_near_the_ideal_receiver(air, tmp_pa
     assert json.loads((tmp_path / "run.json").read_text()) == result
     assert len(list(csv.DictReader((tmp_path / "run.csv").read_text().splitlines()))) == 55
     assert image.imread(tmp_path / "run.png").std() > 0
+
+
+def test_a_fade_has_its_depth_and_its_length(air):
+    flowgraph, got = gr.top_block(), Collector()
+    transmitter = unipolar.usrp_tx(f"{air},serial=A", modulation="qpsk")
+    receiver = unipolar.usrp_rx(f"{air},serial=B,extra_loss_db=5,fades=0:999:3/2:0.5:12")
+    flowgraph.connect(transmitter)
+    flowgraph.msg_connect(receiver, "pdus", got, "pdus")
+    flowgraph.start()
+    while not got.metas or receiver.usrp.get_time_now().get_real_secs() < 3:
+        transmitter.send(bytes(200))
+    flowgraph.stop()
+    flowgraph.wait()
+    transmitter.close()
+    receiver.close()
+    snr_db = np.array([meta["snr_db"] for meta in got.metas])
+    faded = np.flatnonzero(snr_db < np.median(snr_db) - 6)
+    assert np.median(snr_db) - np.median(snr_db[faded]) == pytest.approx(12, abs=1)
+    start, stop = (got.metas[index]["sample_offset"] for index in faded[[0, -1]])
+    assert (stop - start) / 2e6 == pytest.approx(0.5, abs=0.03)
 
 
 def test_ota_on_two_hosts_needs_no_side_channel(air, tmp_path):

@@ -92,8 +92,8 @@ void FrontEnd::receive_rf(const Chain& chain, const View& view, double lo_hz)
     const Settings& settings = d_radio.settings;
     if (wall_s() < chain.locked_s)
         return;
-    const double gain =
-        from_db(chain.gain_db - settings.model.rx.full_scale_dbm - settings.path_loss_db);
+    const double gain = from_db(chain.gain_db - settings.model.rx.full_scale_dbm -
+                                d_radio.path_loss_db(view.start_s));
     d_antenna.add(view, gain, d_samples.data());
     d_image.assign(view.count, 0);
     d_antenna.add({view.start_s, view.rate_hz, 2 * lo_hz - view.centre_hz, view.count},

@@ -32,7 +32,8 @@ Radio::Radio(const Settings& given)
     sampling_phase = given.sampling_phase.value_or(uniform(sampling_instant));
     fall_silent(); // the station may have been a killed process's
     const std::scoped_lock lock(air);
-    time_origin = -air.now_s() * clock_scale;
+    opened_s = air.now_s();
+    time_origin = -opened_s * clock_scale;
 }
 
 Radio::~Radio() { fall_silent(); }
@@ -63,6 +64,17 @@ double Radio::next_tick_s(const Chain& chain, double air_s) const
     // The slack keeps an instant that is already on the grid where it is.
     const double rate = true_rate_hz(chain);
     return (std::ceil(air_s * rate - sampling_phase - 1e-3) + sampling_phase) / rate;
+}
+
+double Radio::path_loss_db(double air_s) const
+{
+    double loss_db = settings.path_loss_db;
+    for (const Fade& fade : settings.fades) {
+        const double into_s = air_s - opened_s - fade.start_s;
+        if (into_s >= 0 && into_s < fade.length_s)
+            loss_db += fade.depth_db;
+    }
+    return loss_db;
 }
 
 int Radio::cic_ratio(const Chain& chain) const

@@ -69,6 +69,9 @@ struct Radio {
         return (time - time_origin).get_real_secs() / clock_scale;
     }
 
+    /// At an instant of air time, with any fades.
+    double path_loss_db(double air_s) const;
+
     /// The ratio to give CicDroop, or 0 if this radio's filters are flat.
     int cic_ratio(const Chain& chain) const;
 
@@ -79,6 +82,7 @@ struct Radio {
     Air air;
     std::uint64_t identity;
     double lo_scale, clock_scale, sampling_phase;
+    double opened_s; ///< in air time
     uhd::time_spec_t time_origin;
     Chain rx, tx;
     double ref_locked_s = 0; ///< the wall time at which an external reference locks

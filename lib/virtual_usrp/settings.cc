@@ -31,6 +31,16 @@ std::vector<Spur> read_spurs(const Arguments& read)
     return spurs;
 }
 
+std::vector<Fade> read_fades(const Arguments& read)
+{
+    std::vector<Fade> fades;
+    for (const auto& fade : read.list("fades", "off", "SECONDS:SECONDS:DB"))
+        fades.push_back({parse_number("a fade's start", fade[0], 0, 1e9),
+                         parse_number("a fade's length", fade[1], 0, 1e9),
+                         parse_number("a fade's depth", fade[2], 0, 400)});
+    return fades;
+}
+
 } // namespace
 
 Settings::Settings(const uhd::device_addr_t& args) : model(choose_model(args))
@@ -61,6 +71,7 @@ Settings::Settings(const uhd::device_addr_t& args) : model(choose_model(args))
 
     path_loss_db = read.value("path_loss_db", 40, 0, 400);
     path_loss_db += read.value("extra_loss_db", 0, -path_loss_db, 400);
+    fades = read_fades(read);
     paths = read_paths(read);
     doppler_hz = read.value("doppler", 0, 0, 1e4);
     rician_k = read.value("rician_k", 0, 0, 1e6);

@@ -22,6 +22,11 @@ struct Spur {
     double offset_hz; ///< from the centre of the sampled band
 };
 
+/// A time in which the path loses more, counted from the radio's opening.
+struct Fade {
+    double start_s, length_s, depth_db;
+};
+
 /// The device arguments, which docs/virtual-usrp.md lists. Each describes this radio, or
 /// the channel to its receiver. Levels are amplitudes unless the name says otherwise.
 struct Settings {
@@ -50,6 +55,7 @@ struct Settings {
     std::int64_t underflow_every;
 
     double path_loss_db; ///< with extra_loss_db added
+    std::vector<Fade> fades;
     std::vector<Path> paths;
     double doppler_hz, rician_k;
 
