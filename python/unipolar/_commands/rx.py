@@ -95,7 +95,7 @@ def _receive(
             _listen(arguments, consumer, reception)
     except OSError as error:  # a full disk, say: what had arrived is still worth a report
         failure = error
-    result = describe(reception.tally) | {"found": reception.found}
+    result: dict[str, Any] = describe(reception.tally) | {"found": reception.found}
     result["diagnosis"] = [] if failure else _diagnosis(reception, result["complete"])
     if arguments.json:
         print(as_json("rx", result))

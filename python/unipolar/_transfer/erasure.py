@@ -47,7 +47,8 @@ def library() -> ctypes.CDLL:
 
 
 def _row_addresses(matrix: Matrix) -> NDArray[np.uintp]:
-    return (matrix.ctypes.data + matrix.shape[1] * np.arange(len(matrix))).astype(np.uintp)
+    first = matrix.ctypes.data
+    return np.arange(first, first + matrix.size, matrix.shape[1], np.uintp)
 
 
 def _product(weights: Matrix, symbols: Matrix) -> Matrix:
@@ -55,9 +56,11 @@ def _product(weights: Matrix, symbols: Matrix) -> Matrix:
     weights, symbols = np.ascontiguousarray(weights), np.ascontiguousarray(symbols)
     count, length = symbols.shape
     sums = np.zeros((len(weights), length), np.uint8)
+    if not symbols.size:
+        return sums
     sources, targets = _row_addresses(symbols), _row_addresses(sums)
-    tables = ctypes.create_string_buffer(_TABLE_LEN * count * _ROWS_AT_ONCE)
-    for first in range(0, len(weights) if symbols.size else 0, _ROWS_AT_ONCE):
+    tables = ctypes.create_string_buffer(_TABLE_LEN * count * min(len(weights), _ROWS_AT_ONCE))
+    for first in range(0, len(weights), _ROWS_AT_ONCE):
         rows = weights[first : first + _ROWS_AT_ONCE]
         library().ec_init_tables(count, len(rows), rows.ctypes.data, tables)
         library().ec_encode_data(
@@ -66,10 +69,9 @@ def _product(weights: Matrix, symbols: Matrix) -> Matrix:
     return sums
 
 
-def _weights(number: int, count: int) -> Matrix:
+def _weights(number: int, count: int) -> bytes:
     """None is zero, so one repair symbol always restores one lost symbol."""
-    drawn = hashlib.shake_128(number.to_bytes(2, "big")).digest(count)
-    return np.maximum(np.frombuffer(drawn, np.uint8), 1)
+    return hashlib.shake_128(number.to_bytes(2, "big")).digest(count).replace(b"\0", b"\1")
 
 
 def as_rows(symbols: Iterable[bytes], length: int) -> Matrix:
@@ -80,7 +82,7 @@ def as_rows(symbols: Iterable[bytes], length: int) -> Matrix:
 
 def encode(sources: Matrix, numbers: Iterable[int]) -> list[bytes]:
     """The repair symbols with these numbers, of the sources in the rows."""
-    weights = np.stack([_weights(number, len(sources)) for number in numbers])
+    weights = as_rows([_weights(number, len(sources)) for number in numbers], len(sources))
     return [row.tobytes() for row in _product(weights, sources)]
 
 
@@ -104,9 +106,10 @@ def recover(known: Mapping[int, bytes], equations: Sequence[Equation]) -> dict[i
     """Every further source symbol that the equations decide, filled with zeros to one length."""
     first = min(equation.covers.start for equation in equations)
     span = range(first, max(equation.covers.stop for equation in equations))
-    weights = np.zeros((len(equations), len(span)), np.uint8)
-    for row, (covers, number, _) in zip(weights, equations, strict=True):
-        row[covers.start - first : covers.stop - first] = _weights(number, len(covers))
+    weights = as_rows(
+        [bytes(e.covers.start - first) + _weights(e.number, len(e.covers)) for e in equations],
+        len(span),
+    )
     is_known = np.array([source in known for source in span])
     lost = [source for source in span if source not in known]
     heard = [known[source] for source in span if source in known]

@@ -12,8 +12,9 @@ DIGEST_LEN = 16
 MAX_FILE_SIZE = 2**40 - 1
 MAX_BLOCKS = 1 << 24
 
-# The work of a repair grows with the first, and its memory with the second.
-_BLOCK_PIECES, _BLOCK_BYTES = 2048, 1 << 24
+# The work for each piece grows with its block's pieces, and the memory with its bytes.
+# A small file can afford to be one block of twice the pieces.
+_BLOCK_PIECES, _BLOCK_BYTES = 1024, 1 << 24
 
 _HEAD = struct.Struct(f">2sB{DIGEST_LEN}s5s5s")
 MAX_PIECE = _native.MAX_PAYLOAD - _HEAD.size
@@ -43,7 +44,8 @@ class Layout:
     def __init__(self, size: int, piece_len: int) -> None:
         self.piece_len, self._size = piece_len, size
         self.count = -(-size // piece_len)
-        self.blocks = -(-self.count // min(_BLOCK_PIECES, _BLOCK_BYTES // piece_len))
+        most = _BLOCK_PIECES * (2 if self.count <= 2 * _BLOCK_PIECES else 1)
+        self.blocks = -(-self.count // min(most, _BLOCK_BYTES // piece_len))
 
     def pieces(self, block: int) -> range:
         return range(block * self.count // self.blocks, (block + 1) * self.count // self.blocks)

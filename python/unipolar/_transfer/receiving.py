@@ -18,7 +18,7 @@ from .._measure.monitor import Monitor
 from .._pmt import to_bytes
 from .._samples import Samples
 from ..modem import Packet
-from ..radio._levels import GainControl
+from ..radio._tap import SampleTap, gain_control
 from ..recordings._finder import Finder
 
 # With one file complete, another that is still arriving may pause this long.
@@ -112,22 +112,6 @@ class _PacketSink(gr.basic_block):
         self._tally.measure(*values)
 
 
-class _SampleSink(gr.sync_block):
-    def __init__(self, deliver: Callable[[Samples], object]) -> None:
-        super().__init__("samples", [np.complex64], None)
-        self.set_output_multiple(4096)
-        self._deliver = deliver
-        self.failure: Exception | None = None
-
-    def work(self, inputs: list[Samples], _: object) -> int:
-        try:
-            if not self.failure:
-                self._deliver(inputs[0].copy())
-        except Exception as error:  # such as a full disk, which the caller's thread reports
-            self.failure = error
-        return len(inputs[0])
-
-
 class Listening:
     """Runs a radio while entered. Files are written in the caller's thread, by collect().
 
@@ -151,13 +135,9 @@ class Listening:
         self._open = True
         self._last_good = -_DECODING_S
         self._counts = (0, 0)
-        gain_db = radio.chosen["gain"]
-        self._control = (
-            GainControl(self._set_gain, radio.gain_range(), gain_db, radio.chosen["rate"])
-            if chooses_gain
-            else None
-        )
-        self._packets, self._samples = _PacketSink(self._hand_over, tally), _SampleSink(self._watch)
+        self._control = gain_control(radio) if chooses_gain else None
+        self._packets = _PacketSink(self._hand_over, tally)
+        self._samples = SampleTap(radio.chosen["rate"], self._watch)
         self._flowgraph = gr.top_block()
         self._flowgraph.connect(radio, self._samples)
         for port in ("pdus", "stats"):
@@ -177,10 +157,6 @@ class Listening:
             self.collect()
             # A burst that our own stop cut off is no fault of the link.
             self._tally.packets_bad = packets_bad
-
-    def _set_gain(self, gain_db: float) -> float:
-        self._radio.set_gain(gain_db)
-        return float(self._radio.chosen["gain"])
 
     def _watch(self, chunk: Samples) -> None:
         if self._control:

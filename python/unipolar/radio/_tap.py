@@ -1,0 +1,41 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Lets Python watch a radio's samples."""
+
+from collections.abc import Callable
+
+import numpy as np
+from gnuradio import gr
+
+from .._samples import Samples
+from ._blocks import usrp_rx
+from ._levels import GainControl
+
+# A call from GNU Radio costs far more than its samples do, so they come in runs of about this long.
+_RUN_S = 0.008
+_RUN_SAMPLES = (4096, 16384)
+
+
+class SampleTap(gr.sync_block):
+    """Calls `deliver` with a copy of each chunk from a radio that has `samples_out`."""
+
+    def __init__(self, rate: float, deliver: Callable[[Samples], object]) -> None:
+        super().__init__("samples", [np.complex64], None)
+        self.set_output_multiple(int(np.clip(_RUN_S * rate, *_RUN_SAMPLES)))
+        self._deliver = deliver
+        self.failure: Exception | None = None
+
+    def work(self, inputs: list[Samples], _: object) -> int:
+        try:
+            if not self.failure:
+                self._deliver(inputs[0].copy())
+        except Exception as error:  # such as a full disk, which the caller's thread reports
+            self.failure = error
+        return len(inputs[0])
+
+
+def gain_control(radio: usrp_rx) -> GainControl:
+    def set_gain(gain_db: float) -> float:
+        radio.set_gain(gain_db)
+        return float(radio.chosen["gain"])
+
+    return GainControl(set_gain, radio.gain_range(), radio.chosen["gain"], radio.chosen["rate"])
