@@ -12,6 +12,7 @@ examples:
 
 import argparse
 import contextlib
+import fcntl
 import math
 import shutil
 import sys
@@ -60,7 +61,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sources.add_arguments(parser)
 
 
+def _widen_input_pipe() -> None:
+    """A pipe hands over 64 KiB at a time, and each such read costs more than its samples do."""
+    with contextlib.suppress(OSError):
+        fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
 def _listen(arguments: argparse.Namespace, consumer: Any, reception: sources.Reception) -> None:
+    if arguments.recording == "-":
+        _widen_input_pipe()
     if arguments.recording is not None:
         sources.read_recording(arguments, consumer, reception)
         return
