@@ -3,6 +3,7 @@
 """One end of an IP link over a full-duplex radio. Needs root, for the TUN device.
 
 Run it at each end with the frequencies swapped, then give the interface an address.
+`gr_unipolar link` does all of that in one command.
 """
 
 import argparse
@@ -19,12 +20,15 @@ parser.add_argument("--interface", default="unipolar0")
 arguments = parser.parse_args()
 
 tunnel = network.tuntap_pdu(arguments.interface, 1500, True)
-transmitter = unipolar.usrp_tx(arguments.device, arguments.tx_freq, fec="3/4")
-receiver = unipolar.usrp_rx(arguments.device, arguments.rx_freq)
+transmitter = unipolar.usrp_tx(arguments.device, arguments.tx_freq)
+receiver = unipolar.usrp_rx(arguments.device, arguments.rx_freq, scheme="auto")
+link = unipolar.link(transmitter.chosen["rate"], max_delay=0.2, profile=receiver.profile)
 
 flowgraph = gr.top_block()
-flowgraph.msg_connect(tunnel, "pdus", transmitter, "pdus")
-flowgraph.msg_connect(receiver, "pdus", tunnel, "pdus")
+flowgraph.msg_connect(tunnel, "pdus", link, "pdus")
+flowgraph.msg_connect(link, "radio", transmitter, "pdus")
+flowgraph.msg_connect(receiver, "pdus", link, "radio")
+flowgraph.msg_connect(link, "pdus", tunnel, "pdus")
 flowgraph.start()
 
 with contextlib.suppress(KeyboardInterrupt):

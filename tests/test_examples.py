@@ -12,6 +12,7 @@ import sys
 import pytest
 import yaml
 from gnuradio import gr, unipolar
+from hosts import Host
 
 from helpers import HANG_S, ROOT, Collector, python, wait_until
 
@@ -48,6 +49,7 @@ CONTROLS = {
         ("snr_db", 18, "top.rx_snr_db < 22", 28),
         ("ambient", 3, "top.room._light.offset() == 3 and top.rx_snr_db > 26", 1),
     ],
+    "ip_link": [("gain", 22, "top.stats['up'] and top.stats['bits_per_chip'] < 1", 45)],
     "usrp_transmitter": [
         ("amplitude", 0.2, "top.tx_count > 0", 0.7),
         ("modulation", "qpsk", "top.tx_count > 0", "16qam"),
@@ -92,15 +94,14 @@ def compiled(tmp_path):
 def window(compiled, air):
     def show(name, *steps, home=ROOT):
         runner, device = ROOT / "tests/run_example.py", air if name.startswith("usrp") else ""
-        return running(
-            "xvfb-run", "-a", sys.executable, runner, compiled(name, home), device, *steps
-        )
+        script = compiled(name, home)
+        return running("xvfb-run", "-a", sys.executable, runner, script, device, *steps)
 
     return show
 
 
 def test_every_example_and_every_control_is_covered():
-    assert {path.stem for path in EXAMPLES} == {*READINGS, *CONTROLS, "usrp_receiver", "ip_link"}
+    assert {path.stem for path in EXAMPLES} == {*READINGS, *CONTROLS, "usrp_receiver", "udp_stream"}
     for path in EXAMPLES:
         controls = {
             block["name"]
@@ -168,6 +169,46 @@ def test_the_transmitter_examples_controls_reach_the_air(window, air):
     flowgraph.stop()
     flowgraph.wait()
     radio.close()
+
+
+def run_in(host, script, device, *steps):
+    """A window that needs a network of its own."""
+    return host.start(
+        *(sys.executable, ROOT / "tests/run_example.py", script, device, *steps),
+        env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
+        stderr=subprocess.STDOUT,
+        stdin=subprocess.PIPE,
+    )
+
+
+def test_the_link_examples_mode_follows_its_gain(compiled, air):
+    ((_, there, changed, back),) = CONTROLS["ip_link"]
+    fast = "top.stats.get('up') and top.stats['bits_per_chip'] > 1.5"
+    steps = [fast, f"top.set_gain({there})", changed, f"top.set_gain({back})", fast]
+    with contextlib.ExitStack() as stack:
+        Host(stack, 2).start_link(air)
+        expect_line(run_in(Host(stack, 1), compiled("ip_link", ROOT), air, *steps), "it holds")
+
+
+DATAGRAMS = """
+import socket
+with socket.socket(type=socket.SOCK_DGRAM) as port:
+    port.bind(("127.0.0.1", 52002))
+    for size in (1316, 9000, 1316, 1):
+        port.sendto(bytes([size % 256]) * size, ("127.0.0.1", 52001))
+        assert port.recv(65535) == bytes([size % 256]) * size
+"""
+
+
+def test_the_udp_example_carries_every_datagram_and_a_short_last_one(compiled, air):
+    with contextlib.ExitStack() as stack:
+        host = Host(stack, 1)
+        host.run("ip", "link", "set", "lo", "up")
+        steps = ["top.isVisible()", "top.sent == top.received == 4"]
+        example = run_in(host, compiled("udp_stream", ROOT), air, *steps)
+        expect_line(example, steps[1])
+        host.run(sys.executable, "-c", DATAGRAMS)
+        expect_line(example, "it holds")
 
 
 @both

@@ -47,6 +47,7 @@ except (ImportError, OSError) as error:
 
 from . import arrays, modem, pdu, radio, recordings
 from ._channels import intensity_channel
+from ._link.block import link
 from ._profiles import profile_sink
 from .radio._blocks import usrp_rx, usrp_tx
 
@@ -69,6 +70,7 @@ __all__ = [
     "iterative_combiner",
     "layered_demodulator",
     "layered_modulator",
+    "link",
     "mmse_combiner",
     "modem",
     "negative_clipper",

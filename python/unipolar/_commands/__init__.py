@@ -14,8 +14,9 @@ from .._interrupts import interrupt_on_signals
 
 COMMANDS = {
     "demo": "send a file between two virtual USRPs, and compare the copy",
-    "tx": "send a file to a radio or a recording",
-    "rx": "receive a file from a radio or a recording",
+    "tx": "send a file or a stream to a radio or a recording",
+    "rx": "receive a file or a stream from a radio or a recording",
+    "link": "run one end of an IP link, whose mode follows the channel",
     "inspect": "show what a recording or a radio holds, and why packets are lost",
     "probe": "show a radio's ranges, and the settings that we would use",
     "ota": "measure a link over the air",

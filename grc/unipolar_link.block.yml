@@ -1,0 +1,104 @@
+id: unipolar_link
+label: Link
+category: '[Unipolar OFDM]'
+flags: [python]
+
+parameters:
+- id: rate
+  label: Sample rate
+  dtype: real
+  default: '2e6'
+- id: mode
+  label: Fixed mode
+  dtype: raw
+  default: 'None'
+- id: max_delay
+  label: Longest wait (s)
+  dtype: raw
+  default: 'None'
+- id: profile
+  label: Profile function
+  dtype: raw
+  default: 'None'
+  hide: part
+- id: fft_len
+  label: FFT length
+  dtype: int
+  default: '256'
+  hide: part
+- id: cp_len
+  label: Prefix length
+  dtype: int
+  default: '16'
+  hide: part
+- id: sps
+  label: Samples per chip
+  dtype: int
+  default: '2'
+  hide: part
+- id: padding
+  label: Padding (samples)
+  dtype: raw
+  default: 'None'
+  hide: part
+
+inputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: radio
+
+outputs:
+- domain: message
+  id: pdus
+  optional: true
+- domain: message
+  id: radio
+- domain: message
+  id: stats
+  optional: true
+
+asserts:
+- ${ rate > 0 }
+- ${ mode is None or (isinstance(mode, int) and mode >= 0) }
+- ${ max_delay is None or max_delay > 0 }
+- ${ profile is None or callable(profile) }
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len }
+- ${ 2 <= sps <= 64 }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.link(
+        rate=${rate},
+        mode=${mode},
+        max_delay=${max_delay},
+        profile=${profile},
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        sps=${sps},
+        padding=${padding},
+    )
+
+documentation: |-
+  One end of a reliable link over a full-duplex pair. PDUs that enter on pdus come out
+  of the other end's pdus, once and in order. Connect the radio output to a Packet
+  Transmitter, and a Packet Receiver's pdus to the radio input. Give this block their
+  rate, shape and padding. It sends each frame in the mode with the highest
+
+      expected rate = bits per chip * (1 - loss)^2
+
+  unless mode fixes one. With a profile function, such as
+  lambda: self.receiver.profile(), the other end also uses bit loading where that pays.
+
+  Up to 16 MiB of PDUs wait for their turn. For IP or other live data, set max_delay to
+  about 0.2: a PDU that has waited that many seconds is then dropped, and counted.
+
+  The port stats and the method stats() give the mode, the rates and the loss. In
+  Python, send() waits for room, and flush() for the acknowledgements.
+
+  Rate: messages only, paced to rate / sps chips per second.
+
+file_format: 1

@@ -1,0 +1,182 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link as a block. Its help text is in grc/."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from .._pmt import to_bytes, to_vector
+from .._settings import Settings, checked
+from ..radio._setup import DEFAULT_RATE, default_padding
+from ..radio._setup import Settings as RadioSettings
+from .adaptation import LOADED, Rung
+from .bursts import Bursts
+from .endpoint import Endpoint
+
+_PDUS, _RADIO, _STATS = map(pmt.intern, ("pdus", "radio", "stats"))
+_MODE, _PROFILE, _SNR = map(pmt.intern, ("mode", "profile", "snr_db"))
+_STATS_S = 0.25
+# send() waits while this many PDUs are ahead of it. With max_delay, none of these is ever dropped.
+_BACKLOG, _SHORT_BACKLOG = 64, 4
+
+log = logging.getLogger("gnuradio.unipolar")
+
+
+def _payload(message: Any) -> bytes:
+    if not (pmt.is_pair(message) and pmt.is_u8vector(vector := pmt.cdr(message))):
+        raise ValueError("it is not a pair of a dictionary and a vector of bytes")
+    return to_bytes(vector)
+
+
+def _metadata(rung: Rung) -> Any:
+    if rung.mode == LOADED:
+        key, value = _PROFILE, pmt.init_f32vector(len(rung.profile), rung.profile)
+    else:
+        key, value = _MODE, pmt.from_long(rung.mode)
+    return pmt.dict_add(pmt.PMT_NIL, key, value)
+
+
+class link(gr.basic_block):
+    def __init__(
+        self,
+        rate: float = DEFAULT_RATE,
+        *,
+        mode: int | None = None,
+        max_delay: float | None = None,
+        profile: Callable[[], Sequence[float]] | None = None,
+        fft_len: int = 256,
+        cp_len: int = 16,
+        sps: int = 2,
+        padding: int | None = None,
+    ) -> None:
+        rate = RadioSettings(rate=checked("rate", rate, float)).rate
+        max_delay = checked("max_delay", max_delay, float | None)
+        if max_delay is not None and not 0 < max_delay < math.inf:
+            raise ValueError(f"max_delay must be above 0, or None, not {max_delay}")
+        if profile is not None and not callable(profile):
+            raise TypeError(
+                f"profile must be a function, such as a receiver's, not {profile!r:.40}"
+            )
+        padding = default_padding(rate) if padding is None else padding
+        self._bursts = Bursts(
+            Settings(fft_len, cp_len, sps, padding=padding), rate, profile or tuple
+        )
+        self._end = Endpoint(
+            self._bursts,
+            time.monotonic,
+            mode=checked("mode", mode, int | None),
+            max_delay_s=max_delay,
+        )
+        self._room = _BACKLOG if max_delay is None else _SHORT_BACKLOG
+        self._refused = 0
+        self._lock = threading.Lock()
+        self._news, self._progress = (
+            threading.Condition(self._lock),
+            threading.Condition(self._lock),
+        )
+        self._timer: threading.Thread | None = None
+
+        super().__init__("link", None, None)
+        for port, handler in ((_PDUS, self._take_pdu), (_RADIO, self._take_frame)):
+            self.message_port_register_in(port)
+            self.set_msg_handler(port, handler)
+        for port in (_PDUS, _RADIO, _STATS):
+            self.message_port_register_out(port)
+        self.set_msg_handler(pmt.intern("system"), self._stay)
+
+    def send(self, payload: bytes) -> None:
+        """Queue a PDU. Waits while the queue is long, so start the flowgraph first."""
+        with self._lock:
+            self._progress.wait_for(lambda: len(self._end.backlog) < self._room)
+            self._end.send(memoryview(payload).tobytes())
+            self._poll()
+
+    def flush(self, timeout: float | None = None) -> bool:
+        """Waits until no PDU is queued or under way. False if `timeout` seconds pass first."""
+        with self._lock:
+            return self._progress.wait_for(
+                lambda: not self._end.pending() and not self.nmsgs(_PDUS), timeout
+            )
+
+    def stats(self) -> dict[str, Any]:
+        """What the port `stats` gives."""
+        with self._lock:
+            return self._stats()
+
+    def start(self) -> bool:
+        with self._lock:
+            self._timer = threading.Thread(target=self._keep_time, name="link", daemon=True)
+            self._timer.start()
+        return True
+
+    def stop(self) -> bool:
+        with self._lock:
+            timer, self._timer = self._timer, None
+            self._news.notify()
+        if timer:
+            timer.join()
+        return True
+
+    def _stay(self, _: Any) -> None:
+        """GNU Radio ends a block when its source ends. A link still has to resend and to listen."""
+
+    def _stats(self) -> dict[str, Any]:
+        status = self._end.status()
+        return status._asdict() | {"packets_dropped": status.packets_dropped + self._refused}
+
+    def _take_pdu(self, message: Any) -> None:
+        with self._lock:
+            try:
+                self._end.send(_payload(message))
+            except ValueError as error:
+                self._refused += 1
+                # Every drop is counted, but a flood must not flood the log as well.
+                if self._refused <= 16 or self._refused.bit_count() == 1:
+                    log.warning("the link dropped a PDU (%d so far): %s", self._refused, error)
+            self._poll()
+
+    def _take_frame(self, message: Any) -> None:
+        try:
+            frame = _payload(message)
+        except ValueError:
+            frame = b""
+        with self._lock:
+            for pdu in self._end.receive(frame, self._peak_snr_db(message)):
+                self.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, to_vector(pdu)))
+            self._poll()
+
+    def _peak_snr_db(self, message: Any) -> float | None:
+        try:
+            metadata = pmt.car(message)
+            mode = pmt.to_long(pmt.dict_ref(metadata, _MODE, pmt.PMT_NIL))
+            snr_db = pmt.to_double(pmt.dict_ref(metadata, _SNR, pmt.PMT_NIL))
+        except (ValueError, RuntimeError):  # it came from no packet_rx
+            return None
+        return self._bursts.peak_snr_db(mode, snr_db)
+
+    def _poll(self) -> None:
+        """Needs the lock."""
+        if not self._timer:
+            return
+        wake_s = self._end.wake_s
+        for frame, rung in self._end.poll():
+            self.message_port_pub(_RADIO, pmt.cons(_metadata(rung), to_vector(frame)))
+        if self._end.wake_s < wake_s:
+            self._news.notify()
+        self._progress.notify_all()
+
+    def _keep_time(self) -> None:
+        stats_due_s = 0.0
+        with self._lock:
+            while self._timer:
+                self._poll()
+                if (now_s := time.monotonic()) >= stats_due_s:
+                    stats_due_s = now_s + _STATS_S
+                    self.message_port_pub(_STATS, pmt.to_pmt(self._stats()))
+                self._news.wait(min(self._end.wake_s, stats_due_s) - time.monotonic())

@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packet modem, as the link's state machines see it."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+
+from .. import _modes, _native
+from .._settings import Settings
+from .adaptation import LOADED, Rung
+
+# Loading is planned anew for each size, which is slow, so sizes are rounded up to this.
+_LOADED_SIZE_STEP = 64
+
+
+class Bursts:
+    """`shape` has the FFT, the prefix, the samples per chip and the padding."""
+
+    def __init__(
+        self, shape: Settings, rate: float, profile: Callable[[], Sequence[float]]
+    ) -> None:
+        self._shape, self._rate, self._profile = shape, rate, profile
+        self._air_s = functools.lru_cache(4096)(self._planned_s)
+        self.ladder: Sequence[Rung] = self._possible_rungs()
+        self.chip_rate = rate / shape.sps
+        self._to_peak_db = {m.number: m.peak_snr_db - m.snr_db for m in _modes.ladder()}
+
+    def _possible_rungs(self) -> list[Rung]:
+        """A layered mode needs an FFT that can be halved often enough."""
+        first, *others = (Rung(m.number, m.bits_per_chip, m.peak_snr_db) for m in _modes.ladder())
+        self._air_s(first.mode, (), 1)  # refuses a wrong shape
+        rungs = [first]
+        for rung in others:
+            with contextlib.suppress(ValueError):
+                self._air_s(rung.mode, (), 1)
+                rungs.append(rung)
+        return rungs
+
+    def _settings(self, mode: int, profile: tuple[float, ...]) -> Settings:
+        if mode == LOADED:
+            return self._shape.replace(profile=profile, headroom="auto")
+        return self._shape.replace(mode=mode)
+
+    def _planned_s(self, mode: int, profile: tuple[float, ...], size: int) -> float:
+        chips: int = _native.plan(self._settings(mode, profile), size)["chips"]
+        return (chips * self._shape.sps + 2 * self._shape.padding) / self._rate
+
+    def air_s(self, rung: Rung, size: int) -> float:
+        if rung.mode == LOADED:
+            size += -size % _LOADED_SIZE_STEP
+        return self._air_s(rung.mode, rung.profile, size)
+
+    def profile(self) -> tuple[float, ...]:
+        return tuple(map(float, self._profile()))
+
+    def loaded_bits_per_chip(self, profile: tuple[float, ...]) -> float:
+        fits = len(profile) == self._shape.fft_len // 2 + 1
+        return _modes.loaded_bits_per_chip(profile) if fits else 0.0
+
+    def peak_snr_db(self, mode: int, snr_db: float) -> float | None:
+        """The SNR against the sender's peak, which is the same in every mode."""
+        return snr_db + self._to_peak_db[mode] if mode in self._to_peak_db else None

@@ -1,0 +1,280 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One end of the link: what to send, and when."""
+
+import math
+import random
+from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+from . import frames
+from .adaptation import Adaptation, Rung, smoothed
+from .backlog import Backlog
+from .frames import Frame
+from .pairing import Pairing
+from .repeat import Flight, Receiver, Sender
+
+# Small PDUs share a frame of up to this many chips, which spreads the cost of its preamble.
+_FRAME_CHIPS = 16_000
+# These times are for fast radios. Each is stretched where a beacon is longer than _BEACON_AIR_S.
+_BEACON_AIR_S = 0.02
+_BEACON_S = 0.2
+# With no answer for the first of these, beacons come faster. After the second, the link is down.
+_DOUBT_S, _LAPSE_S = 0.3, 0.8
+_ACK_DELAY_S = 0.02
+# After this long behind the last segments, an empty frame asks what became of them.
+_PROBE_S = 0.05
+_PROFILE_S = 1.0
+# The radio is given this much to send ahead, so that a late wake-up leaves no silence.
+_LEAD_S = 0.025
+# Frames are paced a little slower than they are sent, so that the radio's queue always drains.
+_PACE = 1.01
+# Unanswered frames may fill this long, or two round trips if that is longer.
+_FLIGHT_S, _MIN_FLIGHTS = 0.3, 4
+# The rate and the loss are reported over this long.
+_REPORT_S = 2.0
+
+
+class Modem(Protocol):
+    """What the link needs to know of the layer below."""
+
+    ladder: Sequence[Rung]
+    chip_rate: float
+
+    def air_s(self, rung: Rung, size: int) -> float:
+        """How long a frame of `size` bytes takes."""
+
+    def profile(self) -> tuple[float, ...]:
+        """Each bin's SNR, as this end hears the other. It may be empty."""
+
+    def loaded_bits_per_chip(self, profile: tuple[float, ...]) -> float:
+        """Zero for a profile that cannot be used."""
+
+
+class Status(NamedTuple):
+    """docs/link.md describes these."""
+
+    up: bool
+    mode: int
+    bits_per_chip: float
+    peak_snr_db: float
+    sent_bit_rate: float
+    received_bit_rate: float
+    loss: float
+    queued: int
+    packets_acknowledged: int
+    packets_delivered: int
+    packets_dropped: int
+    packets_unconfirmed: int
+    frames_ignored: int
+
+
+class Endpoint:
+    """Give it PDUs with send() and frames with receive(). After either, and at `wake_s`, call
+    poll() for the frames to transmit."""
+
+    def __init__(
+        self,
+        modem: Modem,
+        clock: Callable[[], float],
+        *,
+        mode: int | None = None,
+        max_delay_s: float | None = None,
+        names: random.Random | None = None,
+    ) -> None:
+        self.backlog = Backlog(max_delay_s)
+        self.wake_s = clock()
+        self._modem, self._clock = modem, clock
+        self._pairing = Pairing(names or random.SystemRandom())
+        self._adaptation = Adaptation(modem.ladder, _FRAME_CHIPS / modem.chip_rate, mode)
+        self._stretch = max(1, modem.air_s(modem.ladder[0], frames.OVERHEAD) / _BEACON_AIR_S)
+        self._counts: Counter[str] = Counter()
+        self._history: deque[tuple[float, Counter[str]]] = deque([(clock(), Counter())])
+        self._peak_snr_db: float | None = None
+        # When the radio will have sent all that it has been given.
+        self._busy_s = -math.inf
+        self._beacon_due_s = self._profile_due_s = self.wake_s
+        self._start_session()
+
+    def _start_session(self) -> None:
+        self._sender, self._receiver = Sender(self.backlog), Receiver()
+        self._adaptation.forget()
+        self._ack_due_s = self._probe_due_s = self._round_trip_s = math.inf
+        # When the other end was last heard, and when it last showed that it hears us.
+        self._heard_s = self._answered_s = -math.inf
+        self._is_receiving = False
+
+    def _has_lapsed(self, since_s: float, now_s: float) -> bool:
+        return now_s - since_s > _LAPSE_S * self._stretch
+
+    def send(self, pdu: bytes) -> None:
+        """Raises ValueError, with the reason, for a PDU that is refused."""
+        self.backlog.add(pdu, self._clock())
+
+    def pending(self) -> int:
+        """PDUs that are not yet acknowledged."""
+        return len(self.backlog) + self._sender.pdus_under_way()
+
+    def receive(self, payload: bytes, peak_snr_db: float | None = None) -> list[bytes]:
+        """Returns the PDUs to deliver."""
+        now_s, pdus = self._clock(), []
+        frame = frames.parse(payload)
+        if frame and not self._pairing.is_ours(frame) and self._has_lapsed(self._heard_s, now_s):
+            if self._pairing.enters(frame):
+                pdus = self._end_session()
+                self._ack_due_s = now_s
+            else:
+                self._pairing.note_offer(frame)
+        if frame and self._pairing.is_ours(frame):
+            pdus += self._take(frame, peak_snr_db, now_s)
+        elif not frame or not frame.greeting:
+            self._counts["ignored"] += 1
+        if pdus:
+            self._counts["delivered"] += len(pdus)
+            self._counts["bytes in"] += sum(map(len, pdus))
+        return pdus
+
+    def _end_session(self) -> list[bytes]:
+        """What was sent and not acknowledged may have been delivered, so it cannot go again."""
+        self._counts["unconfirmed"] += self._sender.pdus_under_way()
+        pdus = self._receiver.drain()
+        self._start_session()
+        return pdus
+
+    def _take(self, frame: Frame, peak_snr_db: float | None, now_s: float) -> list[bytes]:
+        is_latest = frame.number > self._receiver.ack.heard
+        if not self._sender.is_possible(frame.ack, is_latest):
+            self._counts["ignored"] += 1
+            # If nothing else is heard, a forged frame has put the two ends out of step.
+            if self._has_lapsed(self._heard_s, now_s):
+                self._pairing.leave()
+                return self._end_session()
+            return []
+        if is_latest:
+            self._heard_s = now_s
+            self._pairing.withdraw()
+            if peak_snr_db is not None and math.isfinite(peak_snr_db):
+                self._peak_snr_db = smoothed(self._peak_snr_db, peak_snr_db)
+            self._take_feedback(frame, now_s)
+        if frame.segments or frame.asks:
+            self._is_receiving |= bool(frame.segments)
+            self._answer_soon(now_s)
+        return self._receiver.take(frame)
+
+    def _answer_soon(self, now_s: float) -> None:
+        self._ack_due_s = min(self._ack_due_s, now_s + _ACK_DELAY_S * self._stretch)
+
+    def _take_feedback(self, frame: Frame, now_s: float) -> None:
+        if frame.ack.heard > self._sender.ack.heard:
+            if self._has_lapsed(self._answered_s, now_s):
+                self._adaptation.forget()  # an outage is the fault of no mode
+            self._answered_s = now_s
+        if frame.peak_snr_db is not None:
+            self._adaptation.report(frame.peak_snr_db)
+        if frame.profile:
+            bits_per_chip = self._modem.loaded_bits_per_chip(frame.profile)
+            self._adaptation.offer_loading(frame.profile, bits_per_chip)
+        done, outcomes = self._sender.acknowledge(frame.ack)
+        for segment in done:
+            self._counts["acknowledged"] += segment.ends
+            self._counts["bytes out"] += len(segment.data)
+        for flight, has_arrived in outcomes:
+            self._adaptation.note_outcome(flight.mode, has_arrived)
+            self._counts["frames"] += 1
+            self._counts["frames lost"] += not has_arrived
+            self._round_trip_s = min(self._round_trip_s, now_s - flight.left_s)
+
+    def poll(self) -> list[tuple[bytes, Rung]]:
+        """The frames to transmit now, each with its mode."""
+        now_s, due = self._clock(), []
+        self.backlog.expire(now_s)
+        while (free_s := self._busy_s - _LEAD_S) <= now_s:
+            if self._pairing.unanswered:
+                self._answer_soon(now_s)
+            if not self._sender.flights:
+                self._probe_due_s = math.inf
+            status_due_s = min(self._beacon_due_s, self._ack_due_s, self._probe_due_s)
+            if now_s < self._beacon_due_s and self._may_send_segments(now_s):
+                due.append(self._segment_frame(now_s))
+            elif status_due_s <= now_s:
+                due.append(self._beacon(now_s))
+            else:
+                self.wake_s = status_due_s
+                return due
+        self.wake_s = free_s
+        return due
+
+    def _may_send_segments(self, now_s: float) -> bool:
+        if not self._sender.has_segments() or self._has_lapsed(self._answered_s, now_s):
+            return False
+        flights = self._sender.flights
+        return len(flights) < _MIN_FLIGHTS or sum(flight.air_s for flight in flights) < max(
+            _FLIGHT_S * self._stretch, 2 * min(self._round_trip_s, _LAPSE_S)
+        )
+
+    def _frame(self) -> Frame:
+        self._sender.frames += 1
+        self._ack_due_s = math.inf
+        names = self._pairing.own, self._pairing.peer
+        return Frame(*names, self._sender.frames, self._receiver.ack, self._peak_snr_db)
+
+    def _book(self, payload: bytes, rung: Rung, now_s: float) -> float:
+        air_s = self._modem.air_s(rung, len(payload))
+        self._busy_s = max(self._busy_s, now_s) + _PACE * air_s
+        return air_s
+
+    def _segment_frame(self, now_s: float) -> tuple[bytes, Rung]:
+        rung = self._adaptation.choose(now_s, is_busy=len(self.backlog) > 1)
+        segments = self._sender.take(int(_FRAME_CHIPS * rung.bits_per_chip / 8))
+        frame = self._frame()._replace(segments=segments)
+        payload = frames.pack(frame)
+        air_s = self._book(payload, rung, now_s)
+        sequences = [segment.sequence for segment in segments]
+        self._sender.flights.append(Flight(frame.number, sequences, rung.mode, air_s, self._busy_s))
+        self._probe_due_s = self._busy_s + _PROBE_S * self._stretch
+        return payload, rung
+
+    def _beacon(self, now_s: float) -> tuple[bytes, Rung]:
+        """A frame with no segments, in the mode that is the last to fail."""
+        unanswered_s = (now_s - self._answered_s) / self._stretch
+        frame = self._frame()._replace(asks=now_s >= self._probe_due_s or unanswered_s > _DOUBT_S)
+        if self._has_lapsed(self._heard_s, now_s):
+            frame = frame._replace(greeting=self._pairing.greeting())
+        elif self._is_receiving and now_s >= self._profile_due_s:
+            frame = frame._replace(profile=self._modem.profile())
+        payload, rung = frames.pack(frame), self._modem.ladder[0]
+        air_s = self._book(payload, rung, now_s)
+        if frame.profile:
+            self._is_receiving = False
+            self._profile_due_s = now_s + max(_PROFILE_S, 100 * air_s)
+        interval_s = _PROBE_S if _DOUBT_S < unanswered_s < _LAPSE_S else _BEACON_S
+        self._beacon_due_s = max(now_s, self._busy_s - _LEAD_S) + interval_s * self._stretch
+        if now_s >= self._probe_due_s:
+            self._probe_due_s = math.inf
+        return payload, rung
+
+    def status(self) -> Status:
+        now_s, counts, history = self._clock(), self._counts, self._history
+        period_s = _REPORT_S * self._stretch
+        if now_s - history[-1][0] > period_s / 8:
+            history.append((now_s, counts.copy()))
+        while len(history) > 2 and now_s - history[1][0] > period_s:
+            history.popleft()
+        recent, span_s = counts - history[0][1], max(now_s - history[0][0], 1e-9)
+        is_up, rung = not self._has_lapsed(self._answered_s, now_s), self._adaptation.best()
+        peak_snr_db = self._adaptation.peak_snr_db
+        return Status(
+            up=is_up,
+            mode=rung.mode,
+            bits_per_chip=rung.bits_per_chip,
+            peak_snr_db=peak_snr_db if is_up and peak_snr_db is not None else math.nan,
+            sent_bit_rate=8 * recent["bytes out"] / span_s,
+            received_bit_rate=8 * recent["bytes in"] / span_s,
+            loss=recent["frames lost"] / max(recent["frames"], 1),
+            queued=len(self.backlog),
+            packets_acknowledged=counts["acknowledged"],
+            packets_delivered=counts["delivered"],
+            packets_dropped=self.backlog.dropped,
+            packets_unconfirmed=counts["unconfirmed"],
+            frames_ignored=counts["ignored"],
+        )

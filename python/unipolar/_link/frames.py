@@ -1,0 +1,145 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link's frames, as bytes and back."""
+
+import struct
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+MAGIC, VERSION = b"UL", 1
+# At most this many segments are unacknowledged.
+WINDOW = 1024
+MAX_SEGMENT = 1500
+MAX_PDU = 65535
+
+# After the two names come three counters of 40 bits, each as a byte and a word.
+_HEAD = struct.Struct(">2sBBIIBIBIBIhB")
+_GREETING = struct.Struct(">II")
+_PROFILE = struct.Struct(">H")
+_SEGMENT = struct.Struct(">BIH")
+_CHECK = struct.Struct(">I")
+_WORD = 1 << 32
+
+_HAS_GREETING, _HAS_PROFILE, _ASKS = 1, 2, 4
+_STARTS, _ENDS = 0x8000, 0x4000
+_NO_SNR, _SNR_STEPS = -0x8000, 100
+_PROFILE_FLOOR_DB, _PROFILE_STEPS = -30, 2
+
+OVERHEAD, SEGMENT_OVERHEAD = _HEAD.size + _CHECK.size, _SEGMENT.size
+
+
+class Segment(NamedTuple):
+    """A PDU, or a part of a long one."""
+
+    sequence: int
+    starts: bool
+    ends: bool
+    data: bytes
+
+
+class Ack(NamedTuple):
+    """`heard` is the highest frame number that has arrived, and `expected` the first segment
+    that has not. Bit k of `held` is set if segment `expected` + k has."""
+
+    heard: int = 0
+    expected: int = 0
+    held: int = 0
+
+
+class Greeting(NamedTuple):
+    """The sender's name for a new session, and such a name that it has heard, or 0."""
+
+    offer: int
+    echo: int
+
+
+class Frame(NamedTuple):
+    """The SNR and the profile are those with which the sender hears the receiver.
+
+    A frame that `asks` is answered soon, as one with segments is.
+    """
+
+    sender: int
+    receiver: int
+    number: int
+    ack: Ack
+    peak_snr_db: float | None = None
+    greeting: Greeting | None = None
+    profile: tuple[float, ...] = ()
+    segments: Sequence[Segment] = ()
+    asks: bool = False
+
+
+def pack(frame: Frame) -> bytes:
+    ack, snr_db = frame.ack, frame.peak_snr_db
+    held = ack.held.to_bytes((ack.held.bit_length() + 7) // 8, "little")
+    head = _HEAD.pack(
+        MAGIC,
+        VERSION,
+        _HAS_GREETING * bool(frame.greeting)
+        | _HAS_PROFILE * bool(frame.profile)
+        | _ASKS * frame.asks,
+        frame.sender,
+        frame.receiver,
+        *divmod(frame.number, _WORD),
+        *divmod(ack.heard, _WORD),
+        *divmod(ack.expected, _WORD),
+        _NO_SNR if snr_db is None else round(_SNR_STEPS * min(max(snr_db, -300), 300)),
+        len(held),
+    )
+    parts = [head, held]
+    if frame.greeting:
+        parts.append(_GREETING.pack(*frame.greeting))
+    if frame.profile:
+        steps = (_PROFILE_STEPS * (level - _PROFILE_FLOOR_DB) for level in frame.profile)
+        parts += _PROFILE.pack(len(frame.profile)), bytes(round(min(255, max(0, s))) for s in steps)
+    for sequence, starts, ends, data in frame.segments:
+        described = _STARTS * starts | _ENDS * ends | len(data)
+        parts += _SEGMENT.pack(*divmod(sequence, _WORD), described), data
+    body = b"".join(parts)
+    return body + _CHECK.pack(zlib.crc32(body))
+
+
+def parse(payload: bytes) -> Frame | None:
+    """None unless the payload is a whole frame of this version."""
+    body = payload[: -_CHECK.size]
+    if payload[-_CHECK.size :] != _CHECK.pack(zlib.crc32(body)):
+        return None
+    try:
+        return _unpack(body)
+    except struct.error:
+        return None
+
+
+def _unpack(body: bytes) -> Frame | None:
+    magic, version, flags, sender, receiver, *counters, snr, held_len = _HEAD.unpack_from(body)
+    if (magic, version) != (MAGIC, VERSION) or flags >= 2 * _ASKS or 8 * held_len > WINDOW:
+        return None
+    number, heard, expected = (counters[k] * _WORD + counters[k + 1] for k in (0, 2, 4))
+    place = _HEAD.size + held_len
+    ack = Ack(heard, expected, int.from_bytes(body[_HEAD.size : place], "little"))
+    greeting = None
+    if flags & _HAS_GREETING:
+        greeting = Greeting(*_GREETING.unpack_from(body, place))
+        place += _GREETING.size
+    levels = b""
+    if flags & _HAS_PROFILE:
+        start = place + _PROFILE.size
+        place = start + _PROFILE.unpack_from(body, place)[0]
+        levels = body[start:place]
+    segments = []
+    while place < len(body):
+        high, low, described = _SEGMENT.unpack_from(body, place)
+        start = place + _SEGMENT.size
+        place = start + described % _ENDS
+        if not 0 < place - start <= MAX_SEGMENT:
+            return None
+        starts, ends = bool(described & _STARTS), bool(described & _ENDS)
+        segments.append(Segment(high * _WORD + low, starts, ends, body[start:place]))
+    if place != len(body):
+        return None
+    snr_db = None if snr == _NO_SNR else snr / _SNR_STEPS
+    profile = tuple([level / _PROFILE_STEPS + _PROFILE_FLOOR_DB for level in levels])
+    return Frame(
+        sender, receiver, number, ack, snr_db, greeting, profile, segments, bool(flags & _ASKS)
+    )

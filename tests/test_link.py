@@ -1,0 +1,177 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link block and the link command, on virtual USRPs."""
+
+import contextlib
+import json
+import signal
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, unipolar
+from gnuradio import pdu as gr_pdu
+from gnuradio.unipolar import _modes, modem
+from gnuradio.unipolar._link.adaptation import LOADED, Rung
+from gnuradio.unipolar._link.bursts import Bursts
+from gnuradio.unipolar._settings import Settings
+from hosts import FREQUENCIES, Host, tcp_arrivals
+
+from helpers import COMMAND, HANG_S, OFFLINE, Collector, command, wait_until
+
+
+class End:
+    def __init__(self, stack, air, number, **options):
+        sends, hears = map(float, FREQUENCIES[number])
+        self.transmitter = unipolar.usrp_tx(f"{air},serial={number}", sends)
+        self.receiver = unipolar.usrp_rx(f"{air},serial={number}", hears)
+        self.link = unipolar.link(profile=self.receiver.profile, **options)
+        self.flowgraph, self.got, self.stats = gr.top_block(), Collector(), Collector()
+        self.flowgraph.msg_connect(self.link, "radio", self.transmitter, "pdus")
+        self.flowgraph.msg_connect(self.receiver, "pdus", self.link, "radio")
+        self.flowgraph.msg_connect(self.link, "pdus", self.got, "pdus")
+        self.flowgraph.msg_connect(self.link, "stats", self.stats, "pdus")
+        for step in (self.receiver.close, self.transmitter.close, self.flowgraph.wait):
+            stack.callback(step)
+        stack.callback(self.flowgraph.stop)
+
+
+@pytest.fixture
+def pair(air):
+    with contextlib.ExitStack() as stack:
+        yield lambda more="", **options: [End(stack, air + more, n, **options) for n in (1, 2)]
+
+
+def carry(first, second, pdus):
+    before = len(second.got.payloads)
+    for pdu in pdus:
+        unipolar.pdu.send(first.link, pdu)
+    wait_until(lambda: second.got.payloads[before:] == pdus)
+    assert first.link.flush(HANG_S)
+
+
+def test_pdus_cross_both_ways_as_the_mode_follows_the_gain(pair, random):
+    first, second = ends = pair(",extra_loss_db=5,overflow_every=700000")
+    for end in ends:
+        end.flowgraph.start()
+    rates = []
+    for gain_db in (45, 28, 45):
+        first.transmitter.set_gain(gain_db)
+        carry(first, second, [random.bytes(size) for size in (1, 30_000, *[1500] * 30)])
+        carry(second, first, [random.bytes(100) for _ in range(50)])
+        rates.append(first.link.stats()["bits_per_chip"])
+    assert rates[0] > 1.5 * rates[1] < rates[2]
+    wait_until(lambda: first.stats.payloads[-1]["packets_acknowledged"] == 96)
+    assert second.link.stats()["packets_delivered"] == 96
+
+
+def test_a_source_that_ends_and_a_restart_of_the_flowgraph_lose_nothing(pair, random):
+    first, second = pair(mode=2)
+    content = random.bytes(20_000)
+    source = blocks.vector_source_b(list(content))
+    cutter = blocks.stream_to_tagged_stream(1, 1, 1000, "packet_len")
+    packer = gr_pdu.tagged_stream_to_pdu(gr.types.byte_t, "packet_len")
+    first.flowgraph.connect(source, cutter, packer)
+    first.flowgraph.msg_connect(packer, "pdus", first.link, "pdus")
+    first.flowgraph.start()
+    second.flowgraph.start()
+    wait_until(lambda: second.got.payloads)
+    second.flowgraph.lock()
+    second.flowgraph.unlock()
+    wait_until(lambda: b"".join(second.got.payloads) == content)
+    first.link.send(b"and more")
+    wait_until(lambda: second.got.payloads[-1] == b"and more")
+    assert first.link.stats()["mode"] == 2
+
+
+def test_bit_loading_takes_over_where_the_channel_is_far_from_flat(pair, random):
+    first, second = ends = pair(",extra_loss_db=10,echoes=-1:1e-6:0")
+    heard = Collector()
+    second.flowgraph.msg_connect(second.receiver, "pdus", heard, "pdus")
+    for end in ends:
+        end.flowgraph.start()
+    for _ in range(20):
+        carry(first, second, [random.bytes(1500) for _ in range(30)])
+        if any(meta["mode"] == LOADED for meta in heard.metas):
+            return
+    pytest.fail("no frame with bit loading arrived")
+
+
+def test_messages_that_are_no_pdus_or_no_frames_are_counted():
+    flowgraph, link = gr.top_block(), unipolar.link()
+    flowgraph.msg_connect(link, "radio", blocks.message_debug(), "store")
+    flowgraph.start()
+    vector = pmt.init_u8vector(3, [1, 2, 3])
+    odd = [
+        pmt.PMT_T,
+        pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(1, [1])),
+        pmt.cons(vector, pmt.PMT_T),
+    ]
+    for message in [*odd, pmt.cons(pmt.PMT_NIL, pmt.init_u8vector(0, []))]:
+        link.to_basic_block()._post(pmt.intern("pdus"), message)
+    for message in [*odd, pmt.cons(pmt.PMT_T, vector), pmt.cons(pmt.to_pmt({"mode": "x"}), vector)]:
+        link.to_basic_block()._post(pmt.intern("radio"), message)
+    wait_until(lambda: (link.stats()["packets_dropped"], link.stats()["frames_ignored"]) == (4, 5))
+    link.send(b"to nobody")
+    assert not link.flush(0.01)
+    flowgraph.stop()
+    flowgraph.wait()
+
+
+def test_the_air_time_is_that_of_the_real_bursts():
+    bursts = Bursts(Settings(128, 8, 4, padding=50), 1e6, tuple)
+    profile = tuple(np.linspace(30, 10, 65).tolist())
+    for rung in [*bursts.ladder, Rung(LOADED, 1, 0, profile)]:
+        choice = {"profile": profile} if rung.profile else {"mode": rung.mode}
+        transmitter = modem.Transmitter(128, 8, sps=4, padding=50, headroom="auto", **choice)
+        for size in (64, 1536):
+            samples = transmitter.burst(bytes(size)).size
+            assert bursts.air_s(rung, size) * 1e6 == pytest.approx(samples, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"rate": 0}, "rate must be above 0"),
+        ({"mode": len(_modes.ladder())}, "mode must be one of 0, 1"),
+        ({"max_delay": 0}, "max_delay"),
+        ({"fft_len": 7}, "fft_len"),
+        ({"profile": [1.0]}, "a function"),
+    ],
+)
+def test_wrong_settings_are_named(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        unipolar.link(**options)
+
+
+def test_the_command_carries_tcp_across_a_restart_of_one_end(air):
+    with contextlib.ExitStack() as stack:
+        first, second = Host(stack, 1), Host(stack, 2)
+        ends = [first.start_link(air, "--json"), second.start_link(air)]
+        arrivals = tcp_arrivals(first, second, 300_000)
+        next(arrivals)
+        ends[1].kill()
+        ends[1].wait()
+        second.start_link(air)
+        assert list(arrivals)[-1][1] == 300_000
+        words = [*first.radio_flags(air), "--address", "10.77.0.9"]
+        rival = first.start("sh", "-c", '"$@" 2>&1', "sh", COMMAND, "link", *words)
+        assert "exists already" in rival.communicate(timeout=HANG_S)[0]
+        ends[0].send_signal(signal.SIGINT)
+        result = json.loads(ends[0].communicate(timeout=HANG_S)[0])
+        assert (ends[0].returncode, result["packets_acknowledged"] > 150) == (0, True)
+        assert "unipolar0" not in first.run("ip", "link")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--address", "10.77.0.300"], "no address such as"),
+        (["--rx-freq", "905.5M"], "at least 1.35 MHz apart"),
+        (["--interface", "a b"], "--interface"),
+        (["--mode", 99], "mode must be one of"),
+    ],
+)
+def test_wrong_usage_gets_one_line(air, words, message):
+    radio = ("--device", air, "--tx-freq", "905M", "--rx-freq", "925M")
+    (line,) = command("link", *radio, *words, status=2, wrapper=OFFLINE).stderr.splitlines()
+    assert message in line

@@ -1,0 +1,234 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link's state machines, on a simulated clock."""
+
+import pickle
+import struct
+import zlib
+
+import pytest
+from gnuradio.unipolar._link import frames
+from gnuradio.unipolar._link.adaptation import LOADED
+from gnuradio.unipolar._link.frames import Ack, Frame, Greeting, Segment
+from hypothesis import given
+from hypothesis import strategies as st
+from link_world import LADDER, World
+
+seeds = st.integers(0, 10**6)
+
+
+def sealed(body):
+    return body + zlib.crc32(body).to_bytes(4, "big")
+
+
+def numbers(world, side):
+    """Of the PDUs that arrived from `side`, which must be whole, in order and each there once."""
+    found = [int.from_bytes(pdu[:4], "big") for pdu in world.delivered[side]]
+    assert found == sorted(set(found))
+    assert world.delivered[side] == [world.sent[side][number] for number in found]
+    return found
+
+
+def chatter(world, rounds):
+    for _ in range(rounds):
+        for _ in range(world.random.randrange(4)):
+            world.send(world.random.randrange(2), world.random.choice([4, 60, 1500, 1501, 7000]))
+        world.run(world.random.uniform(0.01, 0.3))
+
+
+def settled_rate(world, seconds=6):
+    world.run(2, saturated=[0])
+    return world.run(seconds, saturated=[0])
+
+
+def with_channel(world, **channel):
+    vars(world).update(channel)
+    return world
+
+
+def test_a_frame_is_as_specified():
+    segments = [Segment(2**33, True, False, b"ab"), Segment(7, False, True, b"c")]
+    frame = Frame(1, 2, 3, Ack(4, 5, 0x102), -1.5, Greeting(6, 7), (-30, 0.5), segments, True)
+    counters = b"".join(value.to_bytes(5, "big") for value in (3, 4, 5))
+    body = b"UL\x01\x07" + struct.pack(">II", 1, 2) + counters + struct.pack(">h", -150)
+    body += b"\x02\x02\x01" + struct.pack(">IIH", 6, 7, 2) + bytes([0, 61])
+    body += b"\x02\0\0\0\0\x80\x02ab" + b"\0\0\0\0\x07\x40\x01c"
+    assert frames.pack(frame) == sealed(body)
+    assert frames.parse(sealed(body)) == frame
+    assert frames.parse(sealed(b"UL\x02" + body[3:])) is None
+    assert frames.parse(sealed(body[:-1])) is None
+
+
+@given(seeds, st.floats(0, 0.4), st.floats(0, 0.3), st.sampled_from([0, 0.1, 2]))
+def test_delivery_is_once_and_in_order_under_loss_duplicates_and_reordering(
+    seed, loss, duplicates, jitter_s
+):
+    world = World(seed)
+    world.run(1)
+    with_channel(world, loss=loss, duplicates=duplicates, jitter_s=jitter_s)
+    chatter(world, 20)
+    world.run(15)
+    assert world.delivered == world.sent
+    assert [end.pending() for end in world.ends] == [0, 0]
+
+
+@given(seeds)
+def test_replayed_damaged_and_foreign_frames_change_nothing(seed):
+    world, past = World(seed), []
+
+    def tamper(frame):
+        past.append(frame)
+        old, place = world.random.choice(past), world.random.randrange(len(frame))
+        foreign = frames.parse(frame)._replace(sender=5, receiver=6, greeting=Greeting(7, 8))
+        damaged = frame[:place] + bytes([frame[place] ^ 4]) + frame[place + 1 :]
+        return [old, damaged, frame[:place], frames.pack(foreign)]
+
+    world.tamper, world.loss = tamper, 0.1
+    chatter(world, 15)
+    world.run(8)
+    assert world.delivered == world.sent
+
+
+@given(seeds)
+def test_a_forger_who_knows_the_session_costs_no_memory_and_leaves_no_deadlock(seed):
+    """Nothing is authenticated, so such a forger can put in data, and can end the session."""
+    world = World(seed)
+
+    def tamper(frame):
+        body = bytearray(frame[:-4])
+        for _ in range(world.random.randrange(3)):
+            place = world.random.randrange(3, min(len(body), 50))
+            body[place] = (body[place] + world.random.choice([1, 2, -1, 77])) % 256
+        return [sealed(bytes(body))] * (world.random.random() < 0.3)
+
+    world.tamper, world.loss = tamper, 0.2
+    chatter(world, 15)
+    assert all(len(pickle.dumps(vars(end._receiver))) < 2e6 for end in world.ends)
+    world.tamper, world.loss = lambda _: [], 0
+    world.run(15)
+    for side in (0, 1):
+        world.send(side)
+    world.run(2)
+    for side in (0, 1):
+        assert (world.delivered[side][-1], world.ends[side].pending()) == (world.sent[side][-1], 0)
+
+
+def test_endless_forged_segments_fill_no_memory():
+    world, last = World(), []
+    world.tamper = lambda frame: last.append(frames.parse(frame)) or []
+    world.run(1)
+    frame = next(frame for frame in last[::-1] if frame.sender == world.ends[0]._pairing.own)
+    for sequence in [*range(3000), *range(3001, 9000)]:
+        segment = Segment(sequence, sequence == 0, False, sequence.to_bytes(1500, "big"))
+        assert world.ends[1].receive(frames.pack(frame._replace(segments=[segment]))) == []
+    assert 1e6 < len(pickle.dumps(vars(world.ends[1]._receiver))) < 2e6
+
+
+@given(seeds, st.lists(st.integers(0, 1), min_size=1, max_size=4), st.floats(0, 0.3))
+def test_a_restart_loses_nothing_that_was_acknowledged_and_repeats_nothing(seed, sides, loss):
+    world, past = with_channel(World(seed), loss=loss), []
+    world.tamper = lambda frame: past.append(frame) or [world.random.choice(past)]
+    may_be_lost = [0, 0]
+    for side in sides:
+        chatter(world, world.random.randrange(12))
+        end = world.ends[side]
+        may_be_lost[side] += end.pending() + end.status().packets_unconfirmed
+        world.restart(side)
+    world.run(5)
+    with_channel(world, loss=0).run(3)
+    for side, end in enumerate(world.ends):
+        may_be_lost[side] += end.status().packets_unconfirmed
+        assert len(numbers(world, side)) >= len(world.sent[side]) - may_be_lost[side]
+        assert (end.pending(), end.status().up) == (0, True)
+
+
+@pytest.mark.parametrize("event", ["fade", "outage", "one-way outage", "restart 0", "restart 1"])
+@pytest.mark.parametrize("seed", range(4))
+def test_traffic_resumes_within_two_seconds(event, seed):
+    world = World(seed)
+    world.run(2 + seed / 7, saturated=[0, 1])
+    if event == "fade":
+        world.snr_db -= 15
+    elif event.endswith("outage"):
+        world.is_cut = [True, event == "outage"]
+        world.run(5, saturated=[0, 1])
+        assert not world.ends[0].status().up
+        world.is_cut = [False, False]
+    else:
+        world.restart(int(event[-1]))
+    world.run(1.2, saturated=[0, 1])
+    steady = settled_rate(with_channel(World(), snr_db=world.snr_db), 2)
+    assert world.run(0.8, saturated=[0, 1]) > 0.7 * steady
+    for side in (0, 1):
+        found = numbers(world, side)
+        assert event.startswith("restart") or found == list(range(len(found)))
+
+
+@pytest.mark.parametrize(
+    "channel",
+    [{}, {"error_db": 3}, {"error_db": -2}, {"ceiling": 3}, {"loss": 0.1}, {"latency_s": 0.25}],
+    ids=str,
+)
+def test_the_rate_is_near_that_of_the_best_fixed_mode(channel):
+    for snr_db in range(9, 43, 3):
+        usable = [rung.mode for rung in LADDER if rung.peak_snr_db < snr_db + 1]
+        modes = [mode for mode in usable if mode <= channel.get("ceiling", 99)][-2:]
+        chosen, *fixed = (
+            settled_rate(with_channel(World(mode=mode), snr_db=snr_db, **channel))
+            for mode in [None, *modes]
+        )
+        assert chosen > 0.85 * max(fixed) > 0, snr_db
+
+
+@pytest.mark.parametrize(("ceiling", "mode"), [(2, LOADED), (99, 6)])
+def test_bit_loading_is_used_only_where_it_pays(ceiling, mode):
+    world = with_channel(World(loaded_bits=1.3), ceiling=ceiling)
+    assert settled_rate(world) > 1e6
+    assert world.ends[0].status().mode in (mode, *range(ceiling + 1, 7))
+    world.snr_db = 12
+    assert settled_rate(world) > 3e5
+    assert world.ends[0].status().mode == 1
+
+
+@pytest.mark.parametrize("chip_rate", [12e3, 1e5, 1e7])
+def test_any_sample_rate_is_filled(chip_rate):
+    world = World(chip_rate=chip_rate)
+    world.run(1 + 2e5 / chip_rate, saturated=[0, 1])
+    assert world.run(5e6 / chip_rate, saturated=[0, 1]) > 0.75 * 1.8 * chip_rate
+
+
+def test_a_flood_keeps_the_queues_short_and_the_status_is_true():
+    world, sent_s = with_channel(World(max_delay_s=0.2), loss=0.05), []
+    world.run(1)
+    world.ends[0].status()
+    for _ in range(2000):
+        world.send(0)
+        sent_s.append(world.now_s)
+        world.run(0.002)
+        status = world.ends[0].status()
+    assert world.now_s - sent_s[numbers(world, 0)[-1]] < 0.5
+    assert world.longest_radio_queue_s < 0.03
+    assert status.sent_bit_rate == pytest.approx(len(world.delivered[0]) * 12_000 / 4, rel=0.1)
+    assert (status.mode, status.peak_snr_db) == (6, pytest.approx(30, abs=1))
+    assert 0.01 < status.loss < 0.12
+    world.run(2)
+    status = world.ends[0].status()
+    assert status.packets_acknowledged == len(world.delivered[0]) == 2000 - status.packets_dropped
+
+
+def test_a_full_queue_and_a_wrong_size_are_refused():
+    end = World().ends[0]
+    for _ in range(255):
+        end.send(bytes(65535))
+    for pdu, reason in ((bytes(65535), "queue is full"), (b"", "from 1"), (bytes(65536), "from 1")):
+        with pytest.raises(ValueError, match=reason):
+            end.send(pdu)
+
+
+def test_an_hour_of_a_wandering_channel():
+    world = World()
+    for _ in range(360):
+        world.snr_db = world.random.uniform(0, 40)
+        world.send(world.random.randrange(2), 3000)
+        world.run(10)
+    with_channel(world, snr_db=20).run(5)
+    assert world.delivered == world.sent
