@@ -108,7 +108,7 @@ asserts:
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 - ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and 1 <= layers <= 6) }
 - ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
-- ${ mode is None or (0 <= mode <= 10 and not profile) }
+- ${ mode is None or 0 <= mode <= 10 }
 - ${ -40 <= margin <= 40 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
 - ${ headroom == 'auto' or 1 <= headroom <= 10 }
@@ -135,7 +135,7 @@ templates:
         headroom=${headroom},
         layers=${layers},
         mode=${mode},
-        profile=${profile},
+        profile=${profile} or None,
         margin=${margin},
     )
   callbacks:
@@ -160,8 +160,9 @@ documentation: |-
 
   A mode, from gr_unipolar modes, replaces the scheme, modulation, code, bias and
   headroom. A profile, from a Profile Sink or rx --save-profile, replaces the
-  modulation and the code by a loading that leaves the margin unused. A PDU can name
-  its own in its metadata: mode (an integer), or profile (an f32vector) and margin.
+  modulation and the code, even a mode's, by a loading that leaves the margin unused.
+  A PDU can name its own in its metadata: mode (an integer), profile (an f32vector)
+  and margin.
   Layers of None are 4 for LACO, and 3 for eU.
 
   A bias of None is 0, or 3 to 4.5 for DCO. The auto pulse is rrc, or positive at

@@ -149,7 +149,7 @@ asserts:
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
 - ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and 1 <= layers <= 6) }
 - ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
-- ${ mode is None or (0 <= mode <= 10 and not profile) }
+- ${ mode is None or 0 <= mode <= 10 }
 - ${ -40 <= margin <= 40 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
 - ${ headroom == 'auto' or 1 <= headroom <= 10 }
@@ -184,7 +184,7 @@ templates:
         headroom=${headroom},
         layers=${layers},
         mode=${mode},
-        profile=${profile},
+        profile=${profile} or None,
         margin=${margin},
     )
   callbacks:

@@ -11,6 +11,10 @@ target_compile_options(unipolar-core
     PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
             $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
             $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
+# Parsing the same headers again for each file would be a third of the build's time.
+target_precompile_headers(unipolar-core PRIVATE
+    <algorithm> <array> <cmath> <complex> <functional> <map> <memory> <numeric> <optional>
+    <sstream> <string> <variant> <vector> <volk/volk_alloc.hh>)
 
 file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
 add_library(gnuradio-unipolar SHARED ${block_sources})
@@ -18,6 +22,7 @@ target_include_directories(gnuradio-unipolar
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gnuradio-unipolar PUBLIC gnuradio::gnuradio-runtime PRIVATE unipolar-core)
+target_precompile_headers(gnuradio-unipolar PRIVATE <gnuradio/sync_block.h> <complex>)
 set_target_properties(gnuradio-unipolar PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
@@ -27,5 +32,7 @@ add_library(unipolar-virtual-usrp MODULE ${usrp_sources})
 target_include_directories(unipolar-virtual-usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
 target_link_libraries(unipolar-virtual-usrp
     PRIVATE unipolar-core ${UHD_LIBRARIES} Threads::Threads rt)
+target_precompile_headers(unipolar-virtual-usrp PRIVATE
+    <complex> <mutex> <thread> <uhd/device.hpp> <uhd/exception.hpp>)
 set_target_properties(unipolar-virtual-usrp PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/uhd_modules)

@@ -51,6 +51,30 @@ def demodulate(chips, n, cp, scheme="flip"):
     return (2 if scheme == "aco" else 1) * np.fft.fft(y, norm="ortho")[:, bins(scheme, n)].ravel()
 
 
+class Layer:
+    """Layer k of `count`, in LACO or eU. Any other scheme is its own only layer."""
+
+    def __init__(self, scheme, n, cp, count, k):
+        self.scheme = {"laco": "aco", "eu": "flip"}.get(scheme, scheme)
+        self.n, self.cp, self.repeats = n, cp, 2**k
+        self.own_n = n >> k if scheme == "laco" else n
+        self.bins = bins(self.scheme, self.own_n) * (n // self.own_n)
+        self.blocks = 2**count if self.scheme == "flip" else 1
+        self.symbols = max(self.blocks >> k + 1, 1)
+        self.sigma = np.sqrt(2 * self.bins.size / self.own_n / self.repeats)
+
+    def modulate(self, carriers):
+        own = modulate(carriers, self.own_n, 0, self.scheme).reshape(-1, self.own_n)
+        blocks = np.repeat(own, self.repeats, 0).reshape(-1, self.n)
+        return with_prefix(blocks, self.cp).ravel() / np.sqrt(self.repeats)
+
+    def demodulate(self, chips):
+        """The earlier layers must have been subtracted."""
+        blocks = chips.reshape(-1, self.n + self.cp)[:, self.cp :]
+        own = blocks.reshape(-1, self.repeats, self.own_n).sum(1) / np.sqrt(self.repeats)
+        return demodulate(own, self.own_n, 0, self.scheme)
+
+
 def algorithm_1(y1, y2, c):
     return np.where(y2 - y1 > c, 0, y1), np.where(y1 - y2 > c, 0, y2)
 

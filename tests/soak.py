@@ -19,8 +19,9 @@ PACKETS, EARLY = 1_000_000, 10_000
 random = np.random.default_rng(0)
 sizes = random.integers(5, 120, PACKETS)
 sizes[::500] = random.integers(120, 4096, PACKETS // 500)
-sizes[0] = 4096
 is_cut = random.random(PACKETS) < 0.05
+# The receiver makes its refiners' buffers when it first needs them, which must be before EARLY.
+sizes[:400], is_cut[1:400:2] = 4096, True
 deliveries = np.full(PACKETS, 0, np.int8)
 report = {"wrong": 0}
 

@@ -10,14 +10,20 @@ import oracle
 PACKETS, PACKETS_PER_CHANNEL = 200, 50
 
 
+def name(case):
+    """What a row changes from the defaults."""
+    changed = [str(value) for key, value in vars(case).items() if value != getattr(type(case), key)]
+    return "-".join(changed) or "defaults"
+
+
 class Trial:
     """The same packets and noise at any SNR. An echo's phase is `echo_turn`."""
 
     def __init__(self, case, seed, echo_turn=1, packets=PACKETS):
         random = np.random.default_rng(seed)
         sending = {
-            name: getattr(case, name)
-            for name in ("scheme", "modulation", "fec", "bias", "pulse", "headroom", "layers")
+            key: getattr(case, key)
+            for key in ("scheme", "modulation", "fec", "bias", "pulse", "headroom", "layers")
         }
         self.receiving = {"scheme": case.scheme, "detector": case.detector}
         self.sent = helpers.payloads(random, packets, case.bytes)

@@ -15,7 +15,7 @@ from gnuradio.unipolar import _native, theory
 from matplotlib import image
 from scipy import optimize, stats
 
-from helpers import ROOT, command, command_json, refusal, start
+from helpers import ROOT, command, command_json, refusal, slow, start
 
 TARGET = 1e-4
 
@@ -51,12 +51,29 @@ def test_the_gains_on_awgn():
     assert plain_db - needed_db(15.2, "--combiner", "iterative") >= 2.85
 
 
-@pytest.mark.parametrize("scheme", ["flip", "aco"])
+@pytest.mark.parametrize("scheme", ["flip", slow("aco")])
 def test_iterative_behind_the_envelope(scheme):
     assert (
         needed_db(15.8, "--channel", "envelope", "--combiner", "iterative", "--scheme", scheme)
         <= 16.1
     )
+
+
+@pytest.mark.parametrize(
+    ("layers", "plain_db", "iterative_db"),
+    [slow(2, 21.3, 18.6), slow(3, 22.7, 20.5), (4, 23.5, 22.0)],
+)
+def test_laco(layers, plain_db, iterative_db):
+    words = ("--scheme", "laco", "--layers", layers, "--combiner")
+    assert needed_db(plain_db, *words, "plain") == pytest.approx(plain_db, abs=0.3)
+    assert iterative_db - 1.2 < needed_db(iterative_db - 0.5, *words, "iterative") <= iterative_db
+
+
+def test_a_code_has_its_waterfall():
+    found = points("--snr", 3, 6, "--fec", "none", "1/2", "ldpc-1/2", "--max-bits", "3e5")
+    rates = {(point["fec"], point["snr_db"]): point["ber"] for point in found}
+    assert rates["ldpc-1/2", 6] == 0 < rates["1/2", 6] < rates["none", 6] / 10
+    assert rates["ldpc-1/2", 3] > 0.02
 
 
 def test_the_diffuse_channel():
@@ -70,8 +87,10 @@ def test_the_diffuse_channel():
 @pytest.mark.parametrize(
     "channel", [["awgn"], ["envelope"], ["diffuse", "--tau", 1], ["diffuse", "--tau", 8]], ids=str
 )
-@pytest.mark.parametrize("scheme", ["flip", "aco"])
-@pytest.mark.parametrize("fft_len", [16, 32, 256])
+@pytest.mark.parametrize(
+    ("scheme", "fft_len"),
+    [("flip", 256), *(slow(s, n) for s in ("flip", "aco") for n in (16, 32)), slow("aco", 256)],
+)
 def test_no_combiner_does_worse_than_plain(channel, scheme, fft_len):
     sweep = ("--snr", 0, 6, 12, 18, 24, "--mod", "bpsk", "qpsk", "16qam", "256qam")
     sweep += ("--fft-len", fft_len, "--errors", "1e9", "--max-bits", "2e5")
@@ -144,7 +163,7 @@ def test_ctrl_c_keeps_the_finished_points():
 @pytest.mark.slow
 def test_figures(tmp_path):
     claims = command("figures", "--out", tmp_path).stdout
-    assert len([path for path in tmp_path.glob("*.png") if image.imread(path).std() > 0]) == 5
+    assert len([path for path in tmp_path.glob("*.png") if image.imread(path).std() > 0]) == 6
     # The saving is a time, so only its arithmetic is held here.
     saving, flip_ns, aco_ns = re.search(
         r"50% \| (-?\d+)% \((\d+) ns against (\d+)", claims

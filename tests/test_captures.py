@@ -2,12 +2,14 @@
 """Recordings at another rate and frequency than the transmitter's, among other signals."""
 
 import json
+import signal
 import signal as signal_numbers
 import subprocess
+import termios
 
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import fcntl
 
 import oracle
 from helpers import COMMAND, HANG_S, command, command_json, wait_until
@@ -136,12 +138,12 @@ def test_a_retune_is_pointed_out(clean, tmp_path):
 def test_a_live_pipe_keeps_what_it_decoded(clean, copy, offset, ending):
     """With no signal the file must appear by itself, although no more samples come."""
     words = [COMMAND, "rx", "--in", "-", "--out", copy, *WIDE, str(abs(offset))]
-    # A write returns once all but the pipe's own 64 KiB has been read.
     samples = np.r_[off_centre(clean, offset), np.zeros(100_000 if ending else 0)]
     with subprocess.Popen(words, stdin=subprocess.PIPE) as process:
         process.stdin.write(samples.astype(np.complex64).tobytes())
         process.stdin.flush()
         if ending:
+            wait_until(lambda: fcntl.ioctl(process.stdin, termios.FIONREAD, bytes(4)) == bytes(4))
             process.send_signal(ending)
             assert process.wait(HANG_S) == 0
         else:

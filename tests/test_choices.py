@@ -17,6 +17,7 @@ LISTS = {
     "combiner": _native.COMBINERS,
     "detector": _native.DETECTORS,
     "pulse": _native.PULSES,
+    "effort": _native.EFFORTS,
 }
 PACKET_BLOCKS = ("packet_tx", "packet_rx", "usrp_tx", "usrp_rx")
 
@@ -28,7 +29,15 @@ def test_the_drop_downs(path):
     for parameter in definition.get("parameters", ()):
         wanted = LISTS.get(parameter["id"])
         if parameter["id"] == "scheme" and not definition["id"].endswith(PACKET_BLOCKS):
-            wanted = [scheme for scheme in wanted if "mmse" in combiners_of(scheme)]
+            has_pairs = "layered" not in definition["id"]
+            wanted = [
+                scheme
+                for scheme in wanted
+                if "iterative" in combiners_of(scheme)
+                and has_pairs == ("mmse" in combiners_of(scheme))
+            ]
+        if parameter["id"] == "combiner" and "layered" in definition["id"]:
+            wanted = combiners_of("laco")
         if wanted:
             offered = {str(option).strip("'\"") for option in parameter["options"]}
             assert offered - {"auto"} == set(wanted) - {"auto"}
@@ -38,7 +47,7 @@ def test_the_drop_downs(path):
     ("name", "flags"),
     [
         ("tx", "scheme mod fec pulse"),
-        ("rx", "scheme combiner detector"),
+        ("rx", "scheme combiner detector effort"),
         ("ber", "scheme mod combiner"),
     ],
 )
@@ -53,9 +62,13 @@ def test_the_flags(name, flags):
 
 def test_the_frame_format_gives_each_choice_its_number():
     text = (ROOT / "docs/frame-format.md").read_text().lower()
-    for label, key in (("scheme", "scheme"), ("modulation", "modulation"), ("code", "fec")):
-        cell = re.search(rf"\| {label}: (.*?) \|", text)[1].replace("-", "").replace("rate ", "")
-        assert cell.split(", ") == [f"{number} {name}" for number, name in enumerate(LISTS[key])]
+    for key, label in (("scheme", "scheme"), ("modulation", "modulation"), ("fec", "code")):
+        cell = (
+            re.findall(rf"\| {label}: (0 .*?) \|", text)[-1].replace("-", "").replace("rate ", "")
+        )
+        assert cell.replace("ldpc ", "ldpc-").split(", ") == [
+            f"{number} {name}" for number, name in enumerate(LISTS[key])
+        ]
 
 
 def test_no_code_outside_a_schemes_own_file_asks_which_scheme_or_code_it_has():

@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver under fading, neighbours, curves and carrier offsets, with no option."""
 
+import functools
+
 import numpy as np
 import pytest
 from conditions import air, fading, neighbour, noisy, power, pulses, turning
@@ -10,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
-from helpers import bursts, decode, loss, payloads, receive, transmit
+from helpers import bursts, decode, loss, payloads, receive, slow, transmit
 
 
 def sent_over_air(random, count, size=500, gap=0, carrier=0.05, **sending):
@@ -43,6 +45,44 @@ def test_fading(random, doppler, rician_k, most, sending):
     heard = noisy(samples * fading(random, samples.size, doppler, rician_k), random, 35, own)
     link = {key: value for key, value in sending.items() if key != "headroom"}
     assert loss(sent, receive(heard, **link)) <= most
+
+
+@pytest.mark.parametrize(
+    ("sending", "extra_db"),
+    [
+        ({"fec": "ldpc-1/2"}, 0),
+        ({"scheme": "laco", "fec": "ldpc-1/2"}, 6.5),
+        ({"scheme": "eu", "fec": "ldpc-1/2"}, 6),
+        ({"mode": 1}, 0),
+        ({"mode": 3}, 3),
+        ({"profile": [8] * 129}, 0),
+    ],
+    ids=["ldpc", "laco", "eu", "mode 1", "mode 3", "loaded"],
+)
+@pytest.mark.parametrize("count", [20, slow(150)])
+def test_the_same_conditions_hold_for_version_2(random, sending, extra_db, count):
+    """`extra_db` is what these settings need over 16-QAM at rate 1/2. One packet may be lost."""
+
+    def holds(lost, most):
+        return lost <= most + 1.001 / count
+
+    for doppler, rician_k, most in ((1e-5, 0, 0.03), (1e-4, 4, 0.02)):
+        sent, samples, own = sent_over_air(random, count, 1000, **sending)
+        samples *= fading(random, samples.size, doppler, rician_k)
+        assert holds(loss(sent, receive(noisy(samples, random, 35 + extra_db, own))), most)
+
+    beside = functools.partial(loss_beside, random, count, snr_db=25 + extra_db, gap=700, **sending)
+    assert holds(beside(lambda size: turning(0.3, size)), 0.01)
+    assert holds(beside(lambda size: pulses(random, size, 20, 4000), 20), 0.01)
+    assert holds(beside(lambda size: neighbour(random, size, "fsk", 0.16)), 0.04)
+    if "fec" in sending:
+        assert holds(
+            beside(lambda size: neighbour(random, size, "ook", 0.16), modulation="qpsk"), 0.04
+        )
+
+    bent = np.square(transmit(sent := payloads(random, count, 500), baseband=True, **sending))
+    heard = noisy(oracle.delayed(bent, 0.6, 50).real, random, 14.5 + extra_db, power(bent))
+    assert holds(loss(sent, receive(heard, baseband=True)), 0.05)
 
 
 def test_an_echo_that_fades(random):
@@ -137,8 +177,10 @@ def test_the_auto_detector_tries_the_envelope_first_and_counts_each(random):
     packets = receiver.push(heard) + receiver.flush()
     by_envelope = receive(heard)
     assert [p.payload for p in packets if p.ok] == sent
-    assert [p.payload for p in packets if p.detector == "envelope"] == by_envelope
-    assert receiver.packets_by_carrier() == 40 - len(by_envelope) > 10
+    # The envelope may also decode a payload whose header only the carrier detector could read.
+    detectors = {packet.payload: packet.detector for packet in packets}
+    assert {detectors[payload] for payload in by_envelope} == {"envelope"}
+    assert receiver.packets_by_carrier() == list(detectors.values()).count("carrier") > 10
 
 
 @given(

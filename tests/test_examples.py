@@ -27,6 +27,7 @@ both = pytest.mark.parametrize(
 READINGS = {
     "flip_chain": "2e-4 < top.error_rate < 5e-4",
     "flip_and_aco": "4e-3 < top.flip_error_rate < 5e-3 > top.aco_error_rate > 4e-3",
+    "layered": "2e-5 < top.error_rate < 3e-4",
     "usrp_chain": "0 < top.error_rate < 1e-4",
     "optical_link": "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0",
 }
@@ -39,6 +40,10 @@ CONTROLS = {
         ("use_threshold", True, READINGS["flip_chain"], None),
     ],
     "flip_and_aco": [("snr_db", 10, "min(top.flip_error_rate, top.aco_error_rate) > 4e-2", 15)],
+    "layered": [
+        ("snr_db", 16, "top.error_rate > 2e-2", 20),
+        ("goes_round", False, "3e-3 < top.error_rate < 8e-3", True),
+    ],
     "usrp_chain": [
         ("level", 0.02, "top.error_rate > 3e-2", 0.06),
         ("use_threshold", False, "1.2e-4 < top.error_rate < 5e-4", None),
@@ -127,7 +132,7 @@ def test_each_control_changes_the_reading_and_brings_it_back(window, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", READINGS)
+@pytest.mark.parametrize("name", [name for name in READINGS if name != "layered"])
 def test_a_released_example_still_decodes(window, name):
     reading = "0 < top.error_rate < 1e-3" if name == "usrp_chain" else READINGS[name]
     with window(name, reading, home=RELEASED) as example:

@@ -16,11 +16,9 @@ TOLERANCE_DB = 0.5
 
 
 def row(case):
-    changed = [str(value) for name, value in vars(case).items() if value != getattr(Case, name)]
-    is_long = case.echo_db or case.bytes > 500 or (case.headroom == "auto" and case.fec == "2/3")
-    return pytest.param(
-        case, id="-".join(changed) or "defaults", marks=[pytest.mark.slow] * bool(is_long)
-    )
+    is_short = case.bytes == 500 and not case.echo_db
+    is_quick = is_short and case.fec in ("none", "1/2", "ldpc-1/2") and case.modulation != "bpsk"
+    return pytest.param(case, id=sweeps.name(case), marks=[pytest.mark.slow] * (not is_quick))
 
 
 @pytest.mark.parametrize("case", list(map(row, needs_db())))

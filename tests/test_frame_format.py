@@ -7,22 +7,63 @@ import shutil
 import numpy as np
 import pytest
 from gnuradio.unipolar import _native, modem
+from hypothesis import given
+from hypothesis import strategies as st
 
 import second_receiver
 from helpers import ROOT, bursts, command, command_json, payloads, receive, transmit
 
-# Made by the first release. These files never change: a new format adds its own folder.
+# These files never change: a new format adds its own folder.
 VERSION_1 = ROOT / "tests/data/v1"
+VERSION_2 = ROOT / "tests/data/v2"
 MESSAGE = "".join(f"line {n} of format version 1\n" for n in range(12)).encode()
 
 
 @pytest.mark.parametrize("scheme", _native.SCHEMES)
-@pytest.mark.parametrize("modulation", _native.MODULATIONS)
 @pytest.mark.parametrize("fec", _native.FECS)
-def test_a_receiver_written_from_the_specification_decodes_it(random, scheme, modulation, fec):
-    sent = payloads(random, 2, 301)
-    made = bursts(sent, scheme=scheme, modulation=modulation, fec=fec)
-    assert [second_receiver.receive(burst, swing=1 + (scheme == "dco")) for burst in made] == sent
+def test_a_receiver_written_from_the_specification_decodes_it(random, scheme, fec):
+    for modulation in _native.MODULATIONS:
+        sent = payloads(random, 2, 301)
+        made = bursts(sent, scheme=scheme, modulation=modulation, fec=fec)
+        assert list(map(second_receiver.receive, made)) == sent
+
+
+@given(
+    scheme=st.sampled_from(["laco", "eu"]),
+    layers=st.integers(1, 5),
+    fec=st.sampled_from(_native.FECS),
+    size=st.integers(1, 12) | st.integers(1, 900),
+    fft_len=st.sampled_from([128, 192, 512]),
+    cp_len=st.integers(0, 40),
+)
+def test_version_2_tells_its_own_shape(scheme, layers, fec, size, fft_len, cp_len):
+    sent = np.random.default_rng(size).bytes(size)
+    samples = transmit(
+        [sent], scheme=scheme, layers=layers, fec=fec, fft_len=fft_len, cp_len=cp_len
+    )
+    assert [second_receiver.receive(samples)] == receive(samples) == [sent]
+
+
+@pytest.mark.parametrize("scheme", _native.SCHEMES)
+@pytest.mark.parametrize("fall_db", [10, 60, 300])
+def test_the_specification_holds_for_a_loading(random, scheme, fall_db):
+    sent, profile = random.bytes(400), np.maximum(32 - np.linspace(0, fall_db, 129), -30)
+    assert second_receiver.receive(transmit([sent], scheme=scheme, profile=profile)) == sent
+
+
+@pytest.mark.parametrize(
+    ("settings", "version"),
+    [
+        ({}, 1),
+        ({"scheme": "dco", "fec": "3/4", "headroom": 4}, 1),
+        ({"fec": "ldpc-1/2"}, 2),
+        ({"scheme": "laco"}, 2),
+        ({"profile": [20] * 129}, 2),
+    ],
+)
+def test_version_2_is_used_only_where_it_is_needed(settings, version):
+    """A receiver of version 1 reads this symbol, and names the version that it finds there."""
+    assert second_receiver.Burst(transmit([b"a"], **settings)).header_part(7, 0)[0] >> 4 == version
 
 
 def test_the_specification_holds_for_other_shapes_and_a_bias(random):
@@ -40,7 +81,15 @@ def test_no_sample_exceeds_the_amplitude(random, pulse):
 @pytest.mark.parametrize(
     ("head", "reason"),
     [
+        (b"\x30\x21\xc0\x00\x10", "frame version 3"),
         (b"\x20\x21\xc0\x00\x10", "frame version 2"),
+        (bytes.fromhex("f1 24 00 0010 0100 0010 32 00 0000"), "that this receiver lacks"),
+        (bytes.fromhex("01 24 10 0010 0100 0010 32 00 0000"), "a feature of frame version 2"),
+        (bytes.fromhex("3f 24 00 0010 0100 0010 32 00 0000"), "layers must be from 1 to 6"),
+        (bytes.fromhex("01 24 00 0010 ffff 0010 32 00 0000"), "fft_len must be"),
+        (bytes.fromhex("01 24 00 0010 0100 0101 32 00 0000"), "cp_len must be"),
+        (bytes.fromhex("01 24 00 0000 0100 0010 32 00 0000"), "its length must be"),
+        (bytes.fromhex("01 f4 00 0010 0100 0010 32 00 0000"), "carrier map is missing"),
         (b"\x13\x21\xc0\x00\x10", "that this receiver lacks"),
         (b"\x10\x2f\xc0\x00\x10", "that this receiver lacks"),
         (b"\x11\x21\xc0\x00\x10", "scheme is aco, not flip"),
@@ -87,6 +136,19 @@ def test_version_1_recordings_still_open(name, copy):
         *["--baseband"] * (name == "baseband"),
     )
     assert copy.read_bytes() == MESSAGE
+
+
+@pytest.mark.parametrize("name", ["ldpc", "laco", "eu", "loaded", "mode", "repair"])
+def test_version_2_recordings_still_open(name, copy):
+    command("rx", "--in", VERSION_2 / f"{name}.sigmf", "--out", copy)
+    assert copy.read_bytes() == MESSAGE
+
+
+def test_a_stream_and_a_profile_of_version_1_still_open():
+    assert (
+        command("rx", "--stream", "--in", VERSION_2 / "stream.sigmf", text=False).stdout == MESSAGE
+    )
+    assert modem.load_profile(VERSION_2 / "profile.json") == pytest.approx(30 - np.arange(129) / 4)
 
 
 def test_a_version_1_partial_transfer_is_still_finished(copy):

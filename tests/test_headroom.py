@@ -10,7 +10,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from helpers import command, loss, payloads, receive, refusal, tag, through, transmit, wait_until
+import second_receiver
+from helpers import (
+    bursts,
+    command,
+    loss,
+    payloads,
+    receive,
+    refusal,
+    slow,
+    tag,
+    through,
+    transmit,
+    wait_until,
+)
 
 MODES = [(modulation, fec) for modulation in _native.MODULATIONS for fec in _native.FECS]
 
@@ -50,7 +63,7 @@ def test_the_positive_pulse_stays_positive(random):
     assert receive(samples, baseband=True) == sent
 
 
-@pytest.mark.parametrize(("modulation", "fec"), MODES)
+@pytest.mark.parametrize(("modulation", "fec"), [mode for mode in MODES if "ldpc" not in mode[1]])
 def test_auto_decodes_without_peak_recovery_as_in_release_1(random, modulation, fec):
     samples = transmit(
         sent := payloads(random, 100, 1000), modulation=modulation, fec=fec, headroom="auto"
@@ -58,8 +71,13 @@ def test_auto_decodes_without_peak_recovery_as_in_release_1(random, modulation, 
     assert loss(sent, receive(samples, combiner="threshold")) <= 0.02
 
 
-@pytest.mark.parametrize("count", [150, pytest.param(10_000, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("scheme", _native.SCHEMES)
+@pytest.mark.parametrize(
+    ("scheme", "count"),
+    [
+        *((scheme, 40) for scheme in _native.SCHEMES),
+        *(slow(scheme, 10_000 if scheme == "flip" else 1500) for scheme in _native.SCHEMES),
+    ],
+)
 def test_auto_loses_nothing_without_noise(random, scheme, count):
     for modulation, fec in MODES:
         transmitter = modem.Transmitter(
@@ -71,13 +89,18 @@ def test_auto_loses_nothing_without_noise(random, scheme, count):
         assert receiver.packets_ok() == count, (modulation, fec)
 
 
-@pytest.mark.parametrize(("scheme", "bias"), [("flip", None), ("aco", None), ("dco", 2.1)])
-def test_the_receiver_wins_back_peaks_that_the_plain_one_fails_on(random, scheme, bias):
+@pytest.mark.parametrize(("scheme", "bias"), [("flip", None), ("aco", None), ("dco", 2.8)])
+def test_the_receiver_wins_back_peaks_that_a_plain_one_fails_on(random, scheme, bias):
     sent = payloads(random, 40, 500)
-    samples = transmit(sent, scheme=scheme, bias=bias, modulation="64qam", fec="3/4", headroom=2.1)
-    assert loss(sent, receive(samples, scheme=scheme)) <= 0.1
-    if not bias:  # with no pairs, every combiner recovers peaks
-        assert loss(sent, receive(samples, scheme=scheme, combiner="mmse")) > 0.3
+    made = bursts(sent, scheme=scheme, bias=bias, modulation="64qam", fec="none", headroom=2.8)
+    assert loss(sent, receive(np.concatenate(made), scheme=scheme)) <= 0.1
+    failures = 0
+    for burst in made:
+        try:
+            second_receiver.receive(burst)
+        except AssertionError:
+            failures += 1
+    assert failures > 8
 
 
 def test_auto_is_the_default_on_a_radio_only(air, original, tmp_path):

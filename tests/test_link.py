@@ -84,13 +84,14 @@ def test_a_source_that_ends_and_a_restart_of_the_flowgraph_lose_nothing(pair, ra
 
 
 def test_bit_loading_takes_over_where_the_channel_is_far_from_flat(pair, random):
-    first, second = ends = pair(",extra_loss_db=10,echoes=-1:1e-6:0")
+    low_pass = "/".join(f"{-1.5 * k}:{k}e-6:0" for k in range(1, 8))
+    first, second = ends = pair(f",extra_loss_db=26,echoes={low_pass}")
     heard = Collector()
     second.flowgraph.msg_connect(second.receiver, "pdus", heard, "pdus")
     for end in ends:
         end.flowgraph.start()
-    for _ in range(20):
-        carry(first, second, [random.bytes(1500) for _ in range(30)])
+    for _ in range(100):
+        carry(first, second, [random.bytes(1500) for _ in range(6)])
         if any(meta["mode"] == LOADED for meta in heard.metas):
             return
     pytest.fail("no frame with bit loading arrived")
@@ -121,7 +122,8 @@ def test_the_air_time_is_that_of_the_real_bursts():
     bursts = Bursts(Settings(128, 8, 4, padding=50), 1e6, tuple)
     profile = tuple(np.linspace(30, 10, 65).tolist())
     for rung in [*bursts.ladder, Rung(LOADED, 1, 0, profile)]:
-        choice = {"profile": profile} if rung.profile else {"mode": rung.mode}
+        mode = bursts.best_loading(profile)[1] if rung.profile else rung.mode
+        choice = {"mode": mode, "profile": rung.profile or None}
         transmitter = modem.Transmitter(128, 8, sps=4, padding=50, headroom="auto", **choice)
         for size in (64, 1536):
             samples = transmitter.burst(bytes(size)).size

@@ -4,18 +4,19 @@
 import numpy as np
 import pytest
 from gnuradio import analog, blocks, gr
-from gnuradio.unipolar import _native, modem
+from gnuradio.unipolar import _native, modem, theory
 from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
-from helpers import bursts, decode, payloads, receive, receive_in_flowgraph, transmit
+from helpers import bursts, decode, payloads, receive, receive_in_flowgraph, slow, transmit
 
 
+@pytest.mark.parametrize("count", [300, slow(10_000)])
 @pytest.mark.parametrize("snr_db", [None, 30])
 @pytest.mark.parametrize("max_gap", [0, 3000])
-def test_ten_thousand_packets_each_arrive_once(random, tmp_path, snr_db, max_gap):
-    sent, path = payloads(random, 10_000, 40), tmp_path / "heard"
+def test_each_packet_arrives_once(random, tmp_path, snr_db, max_gap, count):
+    sent, path = payloads(random, count, 40), tmp_path / "heard"
     made = bursts(sent)
     spaced = [np.pad(burst, (0, random.integers(max_gap + 1))) for burst in made[:-1]]
     power = np.mean(np.abs(np.concatenate(made[:100])) ** 2)
@@ -56,9 +57,10 @@ def test_the_longest_packet_holds_its_timing(random):
     ],
     ids=["noise", "zeros", "constant", "tone"],
 )
-def test_an_empty_channel_gives_nothing(make):
-    got, receiver = receive_in_flowgraph(make(), blocks.head(gr.sizeof_gr_complex, 10**8))
-    assert (got.payloads, receiver.packets_bad(), receiver.nitems_read(0)) == ([], 0, 10**8)
+@pytest.mark.parametrize("count", [10**7, slow(10**8)])
+def test_an_empty_channel_gives_nothing(make, count):
+    got, receiver = receive_in_flowgraph(make(), blocks.head(gr.sizeof_gr_complex, count))
+    assert (got.payloads, receiver.packets_bad(), receiver.nitems_read(0)) == ([], 0, count)
 
 
 @given(
@@ -76,7 +78,9 @@ def test_an_empty_channel_gives_nothing(make):
     seed=st.integers(0, 99),
 )
 def test_any_settings_carry_any_bytes(link, modulation, fec, sent, seed):
-    samples = transmit(sent, modulation=modulation, fec=fec, **link)
+    # Each further layer of LACO halves the FFT.
+    layers = 1 if link["scheme"] == "laco" and link["fft_len"] % 64 else None
+    samples = transmit(sent, modulation=modulation, fec=fec, layers=layers, **link)
     assert (
         receive(oracle.radio(samples, np.random.default_rng(seed), 55, link["sps"]), **link) == sent
     )
@@ -109,10 +113,9 @@ def test_metadata_is_true(random, scheme, snr_db):
     found = decode(samples, scheme=scheme, combiner="plain")
     assert [p.sample_offset for p in found] == [777 + k * made[0].size for k in range(40)]
     assert np.mean([p.snr_db for p in found]) == pytest.approx(snr_db, abs=0.3)
-    if snr_db == 25:  # DCO's bias takes nine tenths of its power
-        assert np.mean([p.evm_db for p in found]) == pytest.approx(
-            10 * (scheme == "dco") - 25, abs=0.5
-        )
+    if snr_db == 25:  # DCO's bias takes nine tenths of its power, and each layer takes some
+        cost_db = 10 * (scheme == "dco") + theory.layering_cost_db(found[0].layers)
+        assert np.mean([p.evm_db for p in found]) == pytest.approx(cost_db - 25, abs=0.5)
 
 
 @pytest.mark.parametrize("bias", [0, 0.25, 0.5, 1])

@@ -82,7 +82,7 @@ def test_mmse_is_the_posterior_mean(random, envelope, sigma_z):
     assert_allclose(ours, expected, atol=0.03 * sigma_z)
 
 
-@pytest.mark.parametrize("scheme", _native.SCHEMES)
+@pytest.mark.parametrize("scheme", ["flip", "aco", "dco"])
 def test_arrays_follow_the_equations(random, scheme):
     sent = random.choice(oracle.constellation("qpsk"), 4 * oracle.bins(scheme, 64).size)
     chips = arrays.modulate(sent, 64, 8, scheme=scheme, bias=5)

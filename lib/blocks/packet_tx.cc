@@ -178,11 +178,13 @@ private:
         }
     }
 
-    /// A PDU may name a mode or a profile of its own. Metadata from packet_rx has the
-    /// mode -1 for a packet that had none.
+    /// A PDU may name a mode, a profile or both, in place of the block's. Metadata from
+    /// packet_rx has the mode -1 for a packet that had none.
     modem::BurstSettings settings_for(pmt::pmt_t metadata) const
     {
         modem::BurstSettings settings = d_settings;
+        std::optional<int> mode;
+        std::vector<float> profile_db;
         for (; pmt::is_pair(metadata); metadata = pmt::cdr(metadata)) {
             const pmt::pmt_t item = pmt::car(metadata);
             if (!pmt::is_pair(item))
@@ -190,16 +192,16 @@ private:
             const pmt::pmt_t key = pmt::car(item), value = pmt::cdr(item);
             if (key == d_mode_key && pmt::is_integer(value) &&
                 pmt::to_long(value) != -1) {
-                settings.mode = std::clamp<long>(pmt::to_long(value), INT_MIN, INT_MAX);
-                settings.profile_db.clear();
+                mode = std::clamp<long>(pmt::to_long(value), INT_MIN, INT_MAX);
             } else if (key == d_profile_key && pmt::is_f32vector(value)) {
-                settings.profile_db = pmt::f32vector_elements(value);
-                settings.mode.reset();
+                profile_db = pmt::f32vector_elements(value);
             } else if (key == d_margin_key &&
                        (pmt::is_real(value) || pmt::is_integer(value))) {
                 settings.margin_db = pmt::to_double(value);
             }
         }
+        if (mode || !profile_db.empty())
+            std::tie(settings.mode, settings.profile_db) = std::tie(mode, profile_db);
         return settings;
     }
 

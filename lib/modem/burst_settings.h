@@ -22,7 +22,8 @@ struct BurstSettings {
     /// A place on the ladder, which replaces the scheme and all the above but the
     /// amplitude.
     std::optional<int> mode = {};
-    /// What ProfileMeter measured. It replaces the modulation and the code.
+    /// What ProfileMeter measured. It replaces the modulation and the code, even a
+    /// mode's.
     std::vector<float> profile_db = {};
     /// The loading works with this much less SNR than the profile shows.
     double margin_db = default_margin_db;
@@ -45,8 +46,6 @@ public:
     BurstPlan plan(const BurstSettings& settings);
 
 private:
-    BurstPlan plan_loading(const BurstSettings& settings) const;
-
     dsp::Geometry d_geometry;
     /// Loading takes longer than a burst does, so the last one is kept.
     std::optional<std::pair<BurstSettings, BurstPlan>> d_loaded;

@@ -103,12 +103,14 @@ void FrontEnd::detect_header(int symbols, Detection& detection)
     if (symbols == 1)
         d_pole = 0;
     detect(count, detection);
-    if (symbols == 1 && (d_pole = dsp::find_pole(training(), detection.chips.data(),
-                                                 detection.channel)) > 0) {
-        d_synchronizer.correct_timing_for_pole(d_pole);
+    // An echo that is timed badly looks much like a pole, so the timing comes first.
+    if (d_pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
+        d_synchronizer.correct_timing_for_echoes(d_estimator)) {
         detect(count, detection);
-    } else if (d_pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
-               d_synchronizer.correct_timing_for_echoes(d_estimator)) {
+    } else if (symbols == 1 &&
+               (d_pole = dsp::find_pole(training(), detection.chips.data(),
+                                        detection.channel)) > 0) {
+        d_synchronizer.correct_timing_for_pole(d_pole);
         detect(count, detection);
     }
     if (d_baseband) {

@@ -13,6 +13,9 @@ constexpr double usual_peak = 4.5, dense_bits = 4.5, peak_per_bit = 0.22;
 /// allows. These are fitted to the losses of the plain receiver.
 constexpr double coded_tolerance = 0.24, uncoded_tolerance = 0.19;
 constexpr double low_density_tolerance = 0.16;
+/// A block code shares a rare peak among this many symbols, even in a short burst. The
+/// last layer of a layered scheme has far fewer bits to share it among.
+constexpr double peak_spread = 12, layered_peak_spread = 3;
 /// The upper tail of a sum of layers is close to that of a Gaussian with their whole
 /// power, whose mean is this share of the amount by which their amplitudes' sum exceeds
 /// its RMS.
@@ -73,9 +76,10 @@ double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
                                                      : uncoded_tolerance;
     const double tolerated = tolerance / (std::exp2(bits) - 1) / (tail.rms * tail.rms);
     const double rare_peak = usual_peak + peak_per_bit * std::max(bits - dense_bits, 0.0);
-    // A block code shares a rare peak among all the symbols of a burst.
-    const double peak_share =
-        code.needs_llrs() ? 0 : 1.0 / geometry.layer_geometry(0).values();
+    const double peak_share = 1.0 / geometry.layer_geometry(0).values() /
+                              (!code.needs_llrs()      ? 1
+                               : geometry.is_layered() ? layered_peak_spread
+                                                       : peak_spread);
     const auto distortion = [&](double limit) {
         return gaussian_clipping_noise(limit) +
                peak_share * std::pow(rare_peak - limit, 2);

@@ -8,6 +8,7 @@ file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-unipolar unipolar-core)
 target_compile_options(_native PRIVATE -O1)
+target_precompile_headers(_native PRIVATE <pybind11/numpy.h> <pybind11/stl.h>)
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
 
 file(GLOB_RECURSE python_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}

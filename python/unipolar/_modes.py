@@ -2,7 +2,6 @@
 """The ladder of modes, with the rate of each and the SNR that it needs."""
 
 import functools
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from . import _native
@@ -32,18 +31,6 @@ class Mode:
 def bits_per_chip(settings: Settings, size: int = PACKET_BYTES) -> float:
     """Payload bits, over every chip of a burst that carries `size` bytes."""
     return float(8 * size / _native.plan(settings, size)["chips"])
-
-
-def loaded_bits_per_chip(
-    profile: Sequence[float], margin: float = _native.DEFAULT_MARGIN_DB
-) -> float:
-    """What Flip would carry with the best headroom, or 0 if the profile is of no use."""
-    try:
-        fft_len = 2 * (len(profile) - 1)
-        settings = Settings(fft_len, min(Settings.cp_len, fft_len), headroom="auto")
-        return bits_per_chip(settings.replace(profile=profile, margin=margin))
-    except ValueError:
-        return 0.0
 
 
 def _mode(number: int) -> Mode:

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Feeds the receiver a forged header, a true burst with samples overwritten, and a clean
-// one.
+// Feeds the receiver a forged header of either version, a true burst with samples
+// overwritten, and a clean one.
+#include "modem/burst_writer.h"
 #include "modem/receiver.h"
 #include "modem/transmitter.h"
 
@@ -12,25 +13,53 @@ using Samples = std::vector<dsp::Complex>;
 
 namespace {
 
-/// Any five bytes, with the check that makes the receiver believe them.
+/// Appends the check that makes the receiver believe the bytes.
+modem::Bytes checked(modem::Bytes part)
+{
+    boost::crc_ccitt_type crc;
+    crc.process_bytes(part.data(), part.size());
+    part.push_back(crc.checksum() >> 8);
+    part.push_back(crc.checksum());
+    return part;
+}
+
+/// Most random fields are refused, so these are a valid header's with some bytes changed.
+modem::Bytes forged_fields(FuzzedDataProvider& input)
+{
+    modem::Bytes fields{0x32, 0x24, 0, 0, 9, 0, 64, 0, 4, 50, 0, 0, 0}, extension;
+    if (input.ConsumeBool())
+        fields[1] = 0xf4, fields[10] = 24;
+    for (int changes = input.ConsumeIntegralInRange(0, 6); changes > 0; --changes)
+        fields[input.ConsumeIntegralInRange(0, 12)] =
+            input.ConsumeIntegral<std::uint8_t>();
+    extension = input.ConsumeBytes<std::uint8_t>(input.ConsumeIntegralInRange(0, 24));
+    extension.resize(fields[10], 0x41);
+    fields = checked(fields);
+    if (!extension.empty())
+        for (const std::uint8_t byte : checked(extension))
+            fields.push_back(byte);
+    return fields;
+}
+
 Samples forged_opening(FuzzedDataProvider& input, int sps)
 {
-    modem::Bytes header = input.ConsumeBytes<std::uint8_t>(5);
-    header.resize(5);
-    boost::crc_ccitt_type crc;
-    crc.process_bytes(header.data(), header.size());
-    header.push_back(crc.checksum() >> 8);
-    header.push_back(crc.checksum());
-
-    const dsp::Geometry& shape = modem::header_geometry();
-    static modem::Codec codec(shape.carriers());
-    const Samples& points = codec.encode(header, modem::header_coding());
-    std::vector<float> chips(1100);
-    std::copy(modem::training().begin(), modem::training().end(), &chips[50]);
-    dsp::Modulator(shape).modulate(points.data(), 0, &chips[50 + modem::training_len]);
-    Samples samples(1050 * sps);
+    modem::Header header{modem::header_geometry(), modem::first_symbol_coding(), 1};
+    if (input.ConsumeBool()) {
+        header.copies = input.PickValueInArray({1, 1, 1, 2, 4, 8});
+        header.bytes = forged_fields(input);
+    } else {
+        header.bytes = input.ConsumeBytes<std::uint8_t>(5);
+        header.bytes.resize(5);
+        header.bytes = checked(header.bytes);
+    }
+    static modem::BurstWriter writer(header.geometry);
+    const modem::BurstLayout layout(header.symbols());
+    const int count = layout.header_span(header.symbols()).first + 60;
+    std::vector<float> chips(count + 200);
+    writer.write_known(header, layout, 0, &chips[50]);
+    Samples samples(count * sps);
     dsp::PulseShaper(dsp::Pulse::rrc, sps)
-        .shape(&chips[10], 1050, 0.1F, 1, samples.data());
+        .shape(&chips[10], count, 0.1F, 1, samples.data());
     return samples;
 }
 
@@ -46,10 +75,14 @@ Value choose(FuzzedDataProvider& input, const dsp::Choices<Value>& choices)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size)
 {
     FuzzedDataProvider input(data, size);
-    const modem::Link link(choose(input, dsp::schemes())->name(),
-                           input.PickValueInArray({256, 8, 20, 64}),
-                           input.ConsumeIntegralInRange(0, 8),
-                           input.ConsumeIntegralInRange(2, 3), input.ConsumeBool());
+    const dsp::Scheme* scheme = choose(input, dsp::schemes());
+    const bool is_layered = scheme->default_layers() > 0;
+    const dsp::Geometry geometry(
+        scheme, is_layered ? 64 : input.PickValueInArray({256, 8, 20, 64}),
+        input.ConsumeIntegralInRange(0, 8),
+        is_layered ? input.ConsumeIntegralInRange(1, 4) : 1);
+    const modem::Link link(geometry, input.ConsumeIntegralInRange(2, 3),
+                           input.ConsumeBool());
     const modem::Bytes payload(input.ConsumeIntegralInRange(1, 40), 0x5a);
 
     int delivered = 0;
@@ -59,8 +92,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             std::abort();
         delivered += packet.ok;
     });
-    receiver.set_combiner(
-        std::min(choose(input, dsp::combiners), link.geometry.parse_combiner("auto")));
+    receiver.set_combiner(choose(input, dsp::combiners));
+    receiver.set_effort(choose(input, dsp::efforts));
     receiver.set_detector(link.baseband ? dsp::Detector::envelope
                                         : choose(input, dsp::detectors));
 
@@ -83,7 +116,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
             sizeof(float));
     receiver.push(damaged.data(), kept);
 
-    const Samples clean = burst(dsp::Modulation::qpsk, modem::header_coding().code);
+    const Samples clean = burst(dsp::Modulation::qpsk, modem::first_symbol_coding().code);
     const Samples silence(64 * link.sps);
     receiver.push(silence.data(), silence.size());
     receiver.push(clean.data(), clean.size());

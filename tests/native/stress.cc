@@ -16,12 +16,17 @@
 #include <gnuradio/unipolar/frame_synchronizer.h>
 #include <gnuradio/unipolar/hermitian_demodulator.h>
 #include <gnuradio/unipolar/hermitian_modulator.h>
+#include <gnuradio/unipolar/interference_filter.h>
 #include <gnuradio/unipolar/iterative_combiner.h>
+#include <gnuradio/unipolar/layered_demodulator.h>
+#include <gnuradio/unipolar/layered_modulator.h>
 #include <gnuradio/unipolar/mmse_combiner.h>
 #include <gnuradio/unipolar/negative_clipper.h>
 #include <gnuradio/unipolar/packet_rx.h>
 #include <gnuradio/unipolar/packet_tx.h>
+#include <gnuradio/unipolar/peak_limiter.h>
 #include <gnuradio/unipolar/preamble_inserter.h>
+#include <gnuradio/unipolar/radio_channel.h>
 #include <gnuradio/unipolar/subframe_recombiner.h>
 #include <gnuradio/unipolar/threshold_detector.h>
 #include <uhd/usrp/multi_usrp.hpp>
@@ -107,20 +112,28 @@ void check_chains()
                  envelope_detector::make(2), mmse_combiner::make(64, 8, "aco"),
                  aco_demodulator::make(64, 8), dco, dco_demodulator::make(64, 8)},
                 [&](int turn) { dco->set_bias_db(12 + turn % 2); });
+    const auto layered = layered_demodulator::make(64, 8, "laco", 2, "qpsk");
+    check_chain(
+        "layers", {layered_modulator::make(64, 8, "laco", 2), layered},
+        [&](int turn) { layered->set_combiner(turn % 2 ? "plain" : "iterative"); });
 }
 
 void check_modem()
 {
     constexpr int packets = 300;
-    const auto transmitter = packet_tx::make();
+    const auto transmitter =
+        packet_tx::make(256, 16, 2, "flip", "16qam", "1/2", {}, "auto", 0.7, 200);
     const auto receiver = packet_rx::make();
+    const auto limiter = peak_limiter::make();
+    const auto channel = radio_channel::make(60, 2, 0.4, 0.05, 50);
+    const auto filter = interference_filter::make();
     const auto store = gr::blocks::message_debug::make(),
                displays = gr::blocks::message_debug::make();
     const auto flowgraph = gr::make_top_block("modem");
     flowgraph->msg_connect(receiver, "pdus", store, "store");
-    for (const char* port : {"symbols", "channel", "stats"})
+    for (const char* port : {"symbols", "channel", "stats", "profile"})
         flowgraph->msg_connect(receiver, port, displays, "store");
-    run(flowgraph, {transmitter, receiver}, [&](int turn) {
+    run(flowgraph, {transmitter, limiter, channel, filter, receiver}, [&](int turn) {
         if (turn < packets)
             transmitter->_post(
                 pmt::mp("pdus"),
@@ -130,7 +143,13 @@ void check_modem()
                                pmt::cons(pmt::mp("done"), pmt::from_long(1)));
         transmitter->set_modulation(
             std::array{"bpsk", "qpsk", "16qam", "64qam", "256qam"}[turn % 5]);
-        transmitter->set_fec(std::array{"none", "1/2", "2/3", "3/4"}[turn % 4]);
+        transmitter->set_fec(std::array{"none", "1/2", "3/4", "ldpc-2/3"}[turn % 4]);
+        transmitter->set_mode(turn % 7 ? std::nullopt : std::optional(turn % 11));
+        limiter->set_peak(0.9 + turn % 2 * 0.1);
+        channel->set_snr_db(60 + turn % 2);
+        filter->set_enabled(turn % 2);
+        receiver->set_effort(turn % 2 ? "normal" : "full");
+        receiver->profile();
         transmitter->set_bias(turn % 3 * 0.5);
         receiver->set_combiner(std::array{"plain", "mmse", "auto"}[turn % 3]);
         receiver->set_detector(turn % 2 ? "carrier" : "envelope");

@@ -90,7 +90,7 @@ def default_cp_len(fft_len: int) -> int:
 
 def _refuse_conflicts(given: dict[str, Any]) -> None:
     chosen_by = {
-        "mode": ("scheme", "layers", "modulation", "fec", "bias", "headroom", "profile"),
+        "mode": ("scheme", "layers", "modulation", "fec", "bias", "headroom"),
         "profile": ("modulation", "fec"),
     }
     for chooser, names in chosen_by.items():

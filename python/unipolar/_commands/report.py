@@ -42,7 +42,7 @@ def counts_line(result: dict[str, Any]) -> str:
     line = f"{result['packets_ok']:,} packets good"
     if by_carrier := result["packets_by_carrier"]:
         line += (
-            f"({result['packets_ok'] - by_carrier:,} by the envelope, {by_carrier:,} by the "
+            f" ({result['packets_ok'] - by_carrier:,} by the envelope, {by_carrier:,} by the "
             "carrier)"
         )
     line += f", {result['packets_bad']:,} bad"
@@ -99,7 +99,7 @@ def _stream_line(stream: dict[str, Any]) -> str:
     return line + ("" if stream["ended"] else "; the stream's end was not heard")
 
 
-def summary(result: dict[str, Any]) -> Iterator[str]:
+def summary(result: dict[str, Any], effort: str = "normal") -> Iterator[str]:
     yield counts_line(result)
     if "stream" in result:
         yield _stream_line(result["stream"])
@@ -114,8 +114,12 @@ def summary(result: dict[str, Any]) -> Iterator[str]:
         yield f"incomplete: of {file['size']:,} bytes, missing {ranges}{more}"
         if file["path"]:
             yield f"kept in {file['path']}: a later rx with the same --out finishes it"
-    if result["overflows"] and not result["complete"]:
-        yield "overflows cut packets: lower --rate, or give tx --repair"
+    if result.get("profile"):
+        yield f"wrote the profile {result['profile']}, for tx --profile"
+    if result["overflows"]:
+        cures = ["lower --rate", *["give --effort low"] * (effort != "low")]
+        cures += ["give tx --repair"] * (not result["complete"])
+        yield f"overflows cut packets, since this host fell behind: {', or '.join(cures)}"
     yield from findings_lines(result.get("diagnosis", []))
     if (
         result.get("diagnosis") == []

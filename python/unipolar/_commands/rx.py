@@ -23,8 +23,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .._files import check_output
 from .._measure.results import as_json
+from .._profiles import save_profile
 from .._transfer.inbox import Inbox, partials_of
 from .._transfer.receiving import Tally
 from .._transfer.stream_output import open_output
@@ -58,6 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--capture", metavar="RECORDING", help="keep what the radio heard, as in heard.sigmf"
     )
+    parser.add_argument(
+        "--save-profile", metavar="FILE", help="write each carrier's SNR, for tx --profile"
+    )
     sources.add_arguments(parser)
 
 
@@ -89,6 +95,17 @@ def _diagnosis(reception: sources.Reception, is_complete: bool) -> list[dict[str
     return [asdict(finding) for finding in findings]
 
 
+def _save_profile(name: str | None, tally: Tally) -> str | None:
+    """Returns the name, if there was a profile to save."""
+    if name is None:
+        return None
+    if not np.size(profile := tally.profile()):
+        options.say(f"no packet was heard, so {name} was not written")
+        return None
+    save_profile(name, profile)
+    return name
+
+
 def _receive(
     arguments: argparse.Namespace,
     consumer: Inbox | Playout,
@@ -106,12 +123,16 @@ def _receive(
         failure = error
     result: dict[str, Any] = describe(reception.tally) | {"found": reception.found}
     result["channel"] = reception.channel
+    try:
+        result["profile"] = _save_profile(arguments.save_profile, reception.tally)
+    except OSError as error:
+        result["profile"], failure = None, failure or error
     result["diagnosis"] = [] if failure else _diagnosis(reception, result["complete"])
     if arguments.json:
         print(as_json("rx", result))
     if failure:
         raise failure
-    for line in summary(result):
+    for line in summary(result, reception.settings.effort):
         options.say(line)
     return 0 if result["complete"] else 1
 
@@ -146,6 +167,24 @@ def _receive_file(arguments: argparse.Namespace) -> int:
     return status
 
 
+def _check_outputs(arguments: argparse.Namespace) -> None:
+    if arguments.save_profile == "-":
+        raise ValueError("--save-profile must name a file")
+    for flag, name in (("--out", arguments.out), ("--save-profile", arguments.save_profile)):
+        if name in (None, "-"):
+            continue
+        if arguments.capture and is_part_of(name, arguments.capture):
+            raise ValueError(f"{flag} and --capture name the same file")
+        if name.endswith("/"):
+            raise ValueError(f"{flag} must name a file, not the folder {name}")
+        if arguments.recording and is_part_of(name, arguments.recording):
+            raise ValueError(f"{flag} is the recording to be read")
+    if arguments.save_profile is not None:
+        if arguments.out and is_part_of(arguments.save_profile, arguments.out):
+            raise ValueError("--save-profile and --out name the same file")
+        check_output(Path(arguments.save_profile), arguments.force)
+
+
 def run(arguments: argparse.Namespace) -> int:
     if arguments.stream and arguments.out is None:
         arguments.out = "-"
@@ -154,11 +193,5 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"{given} and --json both need standard output")
     if arguments.capture and arguments.recording is not None:
         raise ValueError("--capture keeps what a radio heard, and --in is a recording already")
-    if arguments.out not in (None, "-"):
-        if arguments.capture and is_part_of(arguments.out, arguments.capture):
-            raise ValueError("--out and --capture name the same file")
-        if arguments.out.endswith("/"):
-            raise ValueError(f"--out must name a file, not the folder {arguments.out}")
-        if arguments.recording and is_part_of(arguments.out, arguments.recording):
-            raise ValueError("--out is the recording to be read")
+    _check_outputs(arguments)
     return _receive_stream(arguments) if arguments.stream else _receive_file(arguments)

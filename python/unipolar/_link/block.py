@@ -34,12 +34,12 @@ def _payload(message: Any) -> bytes:
     return to_bytes(vector)
 
 
-def _metadata(rung: Rung) -> Any:
-    if rung.mode == LOADED:
-        key, value = _PROFILE, pmt.init_f32vector(len(rung.profile), rung.profile)
-    else:
-        key, value = _MODE, pmt.from_long(rung.mode)
-    return pmt.dict_add(pmt.PMT_NIL, key, value)
+def _metadata(rung: Rung, bursts: Bursts) -> Any:
+    if rung.mode != LOADED:
+        return pmt.dict_add(pmt.PMT_NIL, _MODE, pmt.from_long(rung.mode))
+    _, mode = bursts.best_loading(rung.profile)
+    profile = pmt.init_f32vector(len(rung.profile), rung.profile)
+    return pmt.dict_add(pmt.dict_add(pmt.PMT_NIL, _MODE, pmt.from_long(mode)), _PROFILE, profile)
 
 
 class link(gr.basic_block):
@@ -166,7 +166,8 @@ class link(gr.basic_block):
             return
         wake_s = self._end.wake_s
         for frame, rung in self._end.poll():
-            self.message_port_pub(_RADIO, pmt.cons(_metadata(rung), to_vector(frame)))
+            metadata = _metadata(rung, self._bursts)
+            self.message_port_pub(_RADIO, pmt.cons(metadata, to_vector(frame)))
         if self._end.wake_s < wake_s:
             self._news.notify()
         self._progress.notify_all()

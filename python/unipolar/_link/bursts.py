@@ -21,6 +21,7 @@ class Bursts:
     ) -> None:
         self._shape, self._rate, self._profile = shape, rate, profile
         self._air_s = functools.lru_cache(4096)(self._planned_s)
+        self.best_loading = functools.lru_cache(4)(self._best_loading)
         self.ladder: Sequence[Rung] = self._possible_rungs()
         self.chip_rate = rate / shape.sps
         self._to_peak_db = {m.number: m.peak_snr_db - m.snr_db for m in _modes.ladder()}
@@ -38,8 +39,17 @@ class Bursts:
 
     def _settings(self, mode: int, profile: tuple[float, ...]) -> Settings:
         if mode == LOADED:
-            return self._shape.replace(profile=profile, headroom="auto")
+            return self._shape.replace(mode=self.best_loading(profile)[1], profile=profile)
         return self._shape.replace(mode=mode)
+
+    def _best_loading(self, profile: tuple[float, ...]) -> tuple[float, int]:
+        """The bits a chip of the fastest loading, or 0, and the mode whose scheme it has."""
+        best = 0.0, 0
+        for number in {mode.scheme: mode.number for mode in _modes.ladder()}.values():
+            with contextlib.suppress(ValueError):  # the profile is of no use, or for another N
+                settings = self._shape.replace(mode=number, profile=profile)
+                best = max(best, (_modes.bits_per_chip(settings), number))
+        return best
 
     def _planned_s(self, mode: int, profile: tuple[float, ...], size: int) -> float:
         chips: int = _native.plan(self._settings(mode, profile), size)["chips"]
@@ -54,8 +64,7 @@ class Bursts:
         return tuple(map(float, self._profile()))
 
     def loaded_bits_per_chip(self, profile: tuple[float, ...]) -> float:
-        fits = len(profile) == self._shape.fft_len // 2 + 1
-        return _modes.loaded_bits_per_chip(profile) if fits else 0.0
+        return self.best_loading(profile)[0]
 
     def peak_snr_db(self, mode: int, snr_db: float) -> float | None:
         """The SNR against the sender's peak, which is the same in every mode."""

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 import pmt
 from gnuradio import gr
+from numpy.typing import ArrayLike
 
 from .. import pdu, usrp_rx
 from .._interrupts import uninterrupted
@@ -48,6 +49,8 @@ class Tally:
     refusal: str = ""
     monitor: Monitor = field(default_factory=Monitor)
     latest_snr_db: float | None = None
+    # Gives the SNR of each bin, as the receiver has measured it.
+    profile: Callable[[], ArrayLike] = list
     _measured: int = 0
     _sums: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
 
@@ -62,6 +65,7 @@ class Tally:
         """Copies the counters of a Receiver or a packet_rx."""
         for name in (*_COUNTS, *more):
             setattr(self, name, getattr(receiver, name)())
+        self.profile = receiver.profile
 
     def _mean(self, index: int, digits: int) -> float | None:
         return round(self._sums[index] / self._measured, digits) if self._measured else None

@@ -55,7 +55,8 @@ class GainControl:
     ) -> None:
         self._set_gain, (self._low, self._high), self._rate = set_gain, gain_range, rate
         self.gain_db = gain_db
-        self.is_settled = self._high <= self._low
+        # True once the gain is chosen, and no sample from the search is still to come.
+        self.is_settled = self._has_chosen = self._high <= self._low
         # The noise at each gain that was tried, referred to the input. Infinite if it clipped.
         self._floors_db: dict[float, float] = {}
         self._chunks: list[Samples] = []
@@ -77,7 +78,8 @@ class GainControl:
         self.is_settled |= is_decoding
         if self._to_skip > 0:
             self._to_skip -= samples.size
-        elif self.is_settled:
+        elif self.is_settled or self._has_chosen:
+            self.is_settled = True
             self._watch(samples, is_decoding)
         else:
             self._chunks.append(samples)
@@ -99,7 +101,7 @@ class GainControl:
             self._change(gains[-1] + _STEP_DB)
         else:
             self._change(good[0])
-            self.is_settled, self._chosen_db = True, self.gain_db
+            self._has_chosen, self._chosen_db = True, self.gain_db
 
     def _watch(self, samples: Samples, is_decoding: bool) -> None:
         peak = _peak(samples)

@@ -4,7 +4,7 @@
 import math
 from dataclasses import dataclass
 
-from ... import _native, theory
+from ... import _native
 from ..._modes import ladder
 from ..._settings import needs_bias
 from ..sensitivity import Case, needs_db
@@ -50,6 +50,8 @@ def need_db(symptoms: Symptoms, modulation: str | None = None, fec: str | None =
         return packet.snr_db - packet._margin_db + _CODE_GAP_DB
     extra_db = symptoms.bias_cost_db + _UNPAIRED_COST_DB * needs_bias(packet.scheme)
     if packet.layers > 1:
+        from ... import theory  # SciPy is slow to load
+
         extra_db += float(theory.layering_cost_db(packet.layers)) + _LAYERED_COST_DB
     case = Case(modulation=modulation or packet.modulation, fec=fec or packet.fec)
     return needs_db()[case] + extra_db
