@@ -3,6 +3,7 @@ import os
 import uuid
 import weakref
 import zlib
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -59,3 +60,13 @@ def flowgraphs_end_with_their_test(monkeypatch):
     for flowgraph in started:
         flowgraph.stop()
         flowgraph.wait()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    counts = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("quick_one_in"):
+            if counts[item.function] % mark.args[0]:
+                item.add_marker("slow")
+            counts[item.function] += 1

@@ -15,7 +15,7 @@ from gnuradio.unipolar import _native, theory
 from matplotlib import image
 from scipy import optimize, stats
 
-from helpers import ROOT, command, command_json, refusal, slow, start
+from helpers import ROOT, command, command_json, refusal, start
 
 TARGET = 1e-4
 
@@ -35,6 +35,7 @@ def needed_db(guess_db, *words):
 
 @pytest.mark.parametrize("scheme", ["flip", "aco"])
 @pytest.mark.parametrize("modulation", _native.MODULATIONS[1:])
+@pytest.mark.quick_one_in(5)
 def test_plain_meets_the_closed_form(scheme, modulation):
     formula_db = optimize.brentq(
         lambda snr_db: theory.qam_ber_paper(snr_db, modulation) - TARGET, 0, 40
@@ -51,7 +52,8 @@ def test_the_gains_on_awgn():
     assert plain_db - needed_db(15.2, "--combiner", "iterative") >= 2.85
 
 
-@pytest.mark.parametrize("scheme", ["flip", slow("aco")])
+@pytest.mark.parametrize("scheme", ["flip", "aco"])
+@pytest.mark.slow
 def test_iterative_behind_the_envelope(scheme):
     assert (
         needed_db(15.8, "--channel", "envelope", "--combiner", "iterative", "--scheme", scheme)
@@ -60,13 +62,20 @@ def test_iterative_behind_the_envelope(scheme):
 
 
 @pytest.mark.parametrize(
-    ("layers", "plain_db", "iterative_db"),
-    [slow(2, 21.3, 18.6), slow(3, 22.7, 20.5), (4, 23.5, 22.0)],
+    ("layers", "plain_db", "iterative_db"), [(2, 21.3, 18.6), (3, 22.7, 20.5), (4, 23.5, 22.0)]
 )
+@pytest.mark.slow
 def test_laco(layers, plain_db, iterative_db):
-    words = ("--scheme", "laco", "--layers", layers, "--combiner")
-    assert needed_db(plain_db, *words, "plain") == pytest.approx(plain_db, abs=0.3)
-    assert iterative_db - 1.2 < needed_db(iterative_db - 0.5, *words, "iterative") <= iterative_db
+    """The arguments are from a separate simulation in NumPy, whose later rounds decide hard."""
+    row = re.search(rf"\| {layers} \| (\S+) \| (\S+) \|", (ROOT / "docs/theory.md").read_text())
+    published, words = list(map(float, row.groups())), ("--scheme", "laco", "--layers", layers)
+    measured = [
+        needed_db(guess_db, *words, "--combiner", combiner)
+        for guess_db, combiner in zip(published, ("plain", "iterative"), strict=True)
+    ]
+    assert measured == pytest.approx(published, abs=0.15)
+    assert measured[0] == pytest.approx(plain_db, abs=0.3)
+    assert measured[1] <= iterative_db
 
 
 def test_a_code_has_its_waterfall():
@@ -76,6 +85,7 @@ def test_a_code_has_its_waterfall():
     assert rates["ldpc-1/2", 3] > 0.02
 
 
+@pytest.mark.slow
 def test_the_diffuse_channel():
     diffuse = ("--channel", "diffuse", "--tau", 2, "--combiner")
     assert needed_db(23.3, *diffuse, "plain") - needed_db(19, *diffuse, "iterative") >= 3.5
@@ -87,10 +97,9 @@ def test_the_diffuse_channel():
 @pytest.mark.parametrize(
     "channel", [["awgn"], ["envelope"], ["diffuse", "--tau", 1], ["diffuse", "--tau", 8]], ids=str
 )
-@pytest.mark.parametrize(
-    ("scheme", "fft_len"),
-    [("flip", 256), *(slow(s, n) for s in ("flip", "aco") for n in (16, 32)), slow("aco", 256)],
-)
+@pytest.mark.parametrize("scheme", ["flip", "aco"])
+@pytest.mark.parametrize("fft_len", [16, 32, 256])
+@pytest.mark.quick_one_in(11)
 def test_no_combiner_does_worse_than_plain(channel, scheme, fft_len):
     sweep = ("--snr", 0, 6, 12, 18, 24, "--mod", "bpsk", "qpsk", "16qam", "256qam")
     sweep += ("--fft-len", fft_len, "--errors", "1e9", "--max-bits", "2e5")

@@ -1,15 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Recordings at another rate and frequency than the transmitter's, among other signals."""
 
+import fcntl
 import json
-import signal
 import signal as signal_numbers
 import subprocess
 import termios
 
 import numpy as np
 import pytest
-from scipy import fcntl
+from scipy import signal
 
 import oracle
 from helpers import COMMAND, HANG_S, command, command_json, wait_until

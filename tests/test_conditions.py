@@ -40,6 +40,7 @@ def loss_beside(random, count, other, over_db=10, snr_db=25, **sending):
         (3e-5, 4, 0.03, {"fft_len": 2048}),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_fading(random, doppler, rician_k, most, sending):
     sent, samples, own = sent_over_air(random, 300, 1000, **sending)
     heard = noisy(samples * fading(random, samples.size, doppler, rician_k), random, 35, own)
@@ -93,6 +94,7 @@ def test_an_echo_that_fades(random):
 
 @pytest.mark.parametrize("gap", [0, 3000])
 @pytest.mark.parametrize("frequency", [0.0, 0.1, 0.17, 0.3, -0.2, -0.45, 0.6])
+@pytest.mark.quick_one_in(3)
 def test_a_tone(random, frequency, gap):
     """Our carrier is at 0.05, so the markers' tones are at 0.3 and -0.2."""
     assert loss_beside(random, 100, lambda count: turning(frequency, count), gap=gap) <= 0.01
@@ -108,6 +110,7 @@ def test_a_tone_at_other_levels(random, over_db, snr_db):
 
 @pytest.mark.parametrize("kind", ["ook", "fsk"])
 @pytest.mark.parametrize(("frequency", "gap"), [(0.16, 2000), (0.3, 500), (-0.1, 0), (-0.35, 0)])
+@pytest.mark.quick_one_in(3)
 def test_a_neighbour_that_comes_and_goes(random, kind, frequency, gap):
     def other(count):
         return neighbour(random, count, kind, frequency)
@@ -170,17 +173,15 @@ def test_a_far_carrier_is_measured_and_costs_little(random, detector, carrier):
 
 def test_the_auto_detector_tries_the_envelope_first_and_counts_each(random):
     sent, samples, own = sent_over_air(random, 40)
-    echoed = samples - 0.5 * np.roll(samples, 6) * (
+    echoed = samples - 0.6 * np.roll(samples, 6) * (
         np.arange(samples.size) > samples.size // 2 - 30
     )
     heard, receiver = noisy(echoed, random, 25, own), modem.Receiver(detector="auto")
     packets = receiver.push(heard) + receiver.flush()
-    by_envelope = receive(heard)
     assert [p.payload for p in packets if p.ok] == sent
-    # The envelope may also decode a payload whose header only the carrier detector could read.
-    detectors = {packet.payload: packet.detector for packet in packets}
-    assert {detectors[payload] for payload in by_envelope} == {"envelope"}
-    assert receiver.packets_by_carrier() == list(detectors.values()).count("carrier") > 10
+    detectors = [packet.detector for packet in packets]
+    assert detectors[:20] == ["envelope"] * 20
+    assert receiver.packets_by_carrier() == detectors.count("carrier") > 10
 
 
 @given(

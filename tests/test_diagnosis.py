@@ -162,6 +162,7 @@ def findings(samples, radio=None, **settings):
 @pytest.mark.parametrize(
     ("cause", "fault"), [(cause, fault) for cause, faults in FAULTS.items() for fault in faults]
 )
+@pytest.mark.quick_one_in(4)
 def test_the_cause_comes_first(random, cause, fault):
     found = findings(FAULTS[cause][fault](random), scheme="auto" if fault == "DCO" else "flip")
     assert [finding.cause for finding in found[:1]] == [cause], found
@@ -187,6 +188,7 @@ def test_the_cause_comes_first(random, cause, fault):
         ("saturated", "8 times", "to --gain 28$"),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
     message = findings(FAULTS[cause][fault](random), Radio(915e6, 40, (0, 76)))[0].message
     assert re.search(advice, message), message

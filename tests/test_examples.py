@@ -117,6 +117,7 @@ def test_every_example_and_every_control_is_covered():
 
 
 @pytest.mark.parametrize("name", READINGS)
+@pytest.mark.quick_one_in(5)
 def test_each_control_changes_the_reading_and_brings_it_back(window, name):
     steps = [reading := READINGS[name]]
     if name == "optical_link":
@@ -140,6 +141,7 @@ def test_a_released_example_still_decodes(window, name):
 
 
 @both
+@pytest.mark.slow
 def test_the_receiver_example_hears_the_transmitter_example(window, home):
     with window("usrp_transmitter", "top.tx_count > 0", home=home) as sender:
         expect_line(sender, "it holds")
@@ -149,6 +151,7 @@ def test_the_receiver_example_hears_the_transmitter_example(window, home):
             expect_line(receiver, "it holds")
 
 
+@pytest.mark.slow
 def test_the_transmitter_examples_controls_reach_the_air(window, air):
     flowgraph, radio, got = gr.top_block(), unipolar.usrp_rx(air), Collector()
     flowgraph.msg_connect(radio, "pdus", got, "pdus")
@@ -186,6 +189,7 @@ def run_in(host, script, device, *steps):
     )
 
 
+@pytest.mark.slow
 def test_the_link_examples_mode_follows_its_gain(compiled, air):
     ((_, there, changed, back),) = CONTROLS["ip_link"]
     fast = "top.stats.get('up') and top.stats['bits_per_chip'] > 1.5"
@@ -205,6 +209,7 @@ with socket.socket(type=socket.SOCK_DGRAM) as port:
 """
 
 
+@pytest.mark.slow
 def test_the_udp_example_carries_every_datagram_and_a_short_last_one(compiled, air):
     with contextlib.ExitStack() as stack:
         host = Host(stack, 1)

@@ -6,7 +6,7 @@ import re
 import shutil
 
 import pytest
-from gnuradio.unipolar import _native
+from gnuradio.unipolar import _modes, _native
 from gnuradio.unipolar._measure.sensitivity import Case, needs_db
 
 import sweeps
@@ -22,6 +22,7 @@ def row(case):
 
 
 @pytest.mark.parametrize("case", list(map(row, needs_db())))
+@pytest.mark.quick_one_in(2)
 def test_a_mode_needs_the_snr_in_the_table(case):
     need_db, worst_below = needs_db()[case], 0
     for trial in sweeps.trials(case, seed=1):
@@ -43,9 +44,14 @@ def test_the_docs_show_that_table(tmp_path):
 
 def test_the_readme_repeats_that_table():
     readme = " ".join((ROOT / "README.md").read_text().split())
-    assert f"{needs_db()[Case(modulation='qpsk')]} dB with QPSK at rate 1/2" in readme
-    assert f"a peak SNR of {needs_db()[Case(headroom='auto')]} dB" in readme
-    assert f"{needs_db()[Case(fec='none')]} dB with uncoded 16-QAM" in readme
+    slowest, *_, fastest = _modes.ladder()
+    assert (
+        f"from {slowest.bits_per_chip:.2f} payload bits a chip at a peak SNR of"
+        f" {slowest.peak_snr_db} dB to {fastest.bits_per_chip:.2f} at {fastest.peak_snr_db} dB"
+    ) in readme
+    flip = needs_db()[Case(modulation="qpsk", fec="ldpc-1/2", bytes=1500)]
+    laco = needs_db()[Case("laco", fec="ldpc-3/4", bytes=1500, layers=4)]
+    assert f"Flip carries 0.22 bits a chip at {flip} dB, and LACO 1.07 at {laco} dB" in readme
 
 
 @pytest.mark.parametrize("pulse", _native.PULSES)

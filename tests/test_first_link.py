@@ -45,6 +45,7 @@ def test_the_first_steps_give_a_link(air, original, extra_loss_db):
 
 
 @pytest.mark.parametrize("extra_loss_db", [29, 38])
+@pytest.mark.quick_one_in(2)
 def test_a_weak_link_works_after_the_change_that_rx_names(air, original, extra_loss_db):
     extra = f",extra_loss_db={extra_loss_db}"
     first = transfer(air, original, extra=extra)["diagnosis"][0]
@@ -68,6 +69,7 @@ def test_a_given_gain_is_kept_and_saturation_is_named(air, original):
         (("--rate", "1M"), "wrong_rate", "--rate 1M"),
     ],
 )
+@pytest.mark.quick_one_in(2)
 def test_a_radio_is_told_where_the_signal_is(air, original, sending, cause, advice):
     first = transfer(air, original, tx=sending)["diagnosis"][0]
     assert first["cause"] == cause
@@ -144,6 +146,7 @@ def test_the_gain_is_just_enough_for_the_noise_and_falls_only_between_bursts(ran
 
 
 @pytest.mark.parametrize("extra_loss_db", [-25, 10, 20])
+@pytest.mark.quick_one_in(3)
 def test_ota_gives_a_link_or_the_gain_that_does(air, tmp_path, extra_loss_db):
     words = (
         "ota",
@@ -195,6 +198,7 @@ def test_ota_at_baseband(air, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.quick_one_in(4)
 def test_a_healthy_link_has_no_diagnosis(seed, tmp_path):
     random = np.random.default_rng(seed)
     modulation, fec = _native.MODULATIONS[seed % 5], _native.FECS[seed % 4]

@@ -89,18 +89,19 @@ def test_auto_loses_nothing_without_noise(random, scheme, count):
         assert receiver.packets_ok() == count, (modulation, fec)
 
 
-@pytest.mark.parametrize(("scheme", "bias"), [("flip", None), ("aco", None), ("dco", 2.8)])
-def test_the_receiver_wins_back_peaks_that_a_plain_one_fails_on(random, scheme, bias):
-    sent = payloads(random, 40, 500)
-    made = bursts(sent, scheme=scheme, bias=bias, modulation="64qam", fec="none", headroom=2.8)
-    assert loss(sent, receive(np.concatenate(made), scheme=scheme)) <= 0.1
+@pytest.mark.parametrize(("scheme", "headroom"), [("flip", 2.5), ("aco", 2.8), ("dco", 2.6)])
+def test_the_receiver_wins_back_peaks_that_a_plain_one_fails_on(random, scheme, headroom):
+    bias = headroom if scheme == "dco" else None
+    sent = payloads(random, 100, 500)
+    made = bursts(sent, scheme=scheme, bias=bias, modulation="64qam", fec="none", headroom=headroom)
+    assert loss(sent, receive(np.concatenate(made), scheme=scheme)) <= 0.05
     failures = 0
     for burst in made:
         try:
             second_receiver.receive(burst)
         except AssertionError:
             failures += 1
-    assert failures > 8
+    assert failures > 15
 
 
 def test_auto_is_the_default_on_a_radio_only(air, original, tmp_path):

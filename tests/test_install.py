@@ -174,6 +174,7 @@ def test_the_code_in_the_docs_runs(code):
 
 
 @pytest.mark.parametrize("script", fenced("sh"), ids=lambda script: script.split()[1])
+@pytest.mark.quick_one_in(3)
 def test_the_commands_in_the_docs_run(script, tmp_path):
     shutil.copy(ROOT / "README.md", tmp_path)
     (tmp_path / "run").symlink_to(ROOT / "run")

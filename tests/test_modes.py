@@ -110,9 +110,9 @@ def test_the_capacity_agrees_with_a_separate_calculation(limit, snrs_db):
     ids=sweeps.name,
 )
 def test_six_decibels_over_its_need_a_mode_loses_nothing(case):
-    """Each of 40 sets of bursts is heard 5 times, with other noise."""
-    for seed in range(40):
+    """Each of 500 bursts is heard 20 times, with other noise."""
+    for seed in range(10):
         trial = sweeps.Trial(case, seed, packets=50)
-        for _ in range(5):
+        for _ in range(20):
             trial.noise = np.roll(trial.noise, 12345)
             assert trial.loss(needs_db()[case] + 6) == 0

@@ -61,6 +61,7 @@ def test_in_real_time(original, copy, air):
     assert copy.read_bytes() == original.read_bytes()
 
 
+@pytest.mark.slow
 def test_without_our_lo_offsets_the_same_link_fails(original, copy, air):
     words = (*FREQ, "--lo-offset", 0)
     status, result, _ = link(original, copy, air, air, words, (*words, "--timeout", 5))
@@ -120,6 +121,7 @@ def test_overflows_are_in_the_summary(random, original, copy, air):
     assert f"{result['overflows']} overflows" in said
 
 
+@pytest.mark.slow
 def test_packets_that_overflows_cut_are_not_blamed_on_echoes(original, copy, air):
     rx_words = (*FREQ, "--timeout", 5)
     status, _, said = link(original, copy, air, f"{air},overflow_every=30000", FREQ, rx_words)

@@ -40,6 +40,7 @@ def captured(samples, random, ratio, carrier, snr_db, own_power):
     gap=st.sampled_from([0, 2000, 40_000]),
     kind=st.sampled_from(["rrc", "limited", "positive", "baseband"]),
 )
+@pytest.mark.slow
 def test_the_carrier_and_the_chip_rate_are_found_anywhere(seed, mode, scheme, count, gap, kind):
     random = np.random.default_rng(seed)
     ratio = float(np.exp(random.uniform(np.log(2.2), np.log(50))))
@@ -114,6 +115,7 @@ def test_nothing_is_found_in_noise_or_in_anothers_am(random):
 
 
 @pytest.mark.parametrize("start", [500_000, 3_000_000, 18_000_000])
+@pytest.mark.quick_one_in(3)
 def test_a_signal_anywhere_in_a_long_recording_is_found_or_diagnosed(random, tmp_path, start):
     samples = sent("--mod", "qpsk")
     for ratio, carrier, snr_db, causes in ((40, 0.2, 9.2, []), (2, 0, 1.5, ["weak"])):

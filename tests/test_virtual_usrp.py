@@ -62,6 +62,7 @@ def crossing_db(points, target):
     )
 
 
+@pytest.mark.slow
 def test_ota_measures_the_true_snr_and_comes_near_the_ideal_receiver(air, tmp_path):
     radios = ("--tx-device", f"{air},serial=A", "--rx-device", f"{air},serial=B")
     gains = np.arange(26, 47, 2)
@@ -149,6 +150,7 @@ def test_ota_on_two_hosts_needs_no_side_channel(air, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_ota_on_one_radio_warns_of_saturation(air, tmp_path):
     words = (
         "ota",
@@ -174,6 +176,7 @@ def test_ota_says_what_to_try_when_nothing_is_heard(air, tmp_path):
     assert "--tx-gain" in said
 
 
+@pytest.mark.slow
 def test_ota_waits_out_a_step_that_it_cannot_hear(air, tmp_path):
     device = air.replace("pace=fast", "latency=0.1,rx_buffer=5")
     sweep = ("--tx-gain", 0, 44, "--packets", 200, "--rate", "500k", "--combiner", "plain")

@@ -142,6 +142,7 @@ def capacity(_: Curves, path: Path) -> None:
                 linewidth=1.2,
                 label=_NAMES.get(scheme, scheme.upper()),
             )
+        panel.set_xlim(left=-5 if power == "mean" else 2)
         panel.set(
             ylim=(0, 2.6),
             xlabel=f"{power} SNR, dB",
