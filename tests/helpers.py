@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 import pmt
-import pytest
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import modem
 
@@ -156,8 +155,3 @@ def python(*words, timeout=HANG_S, **options):
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
-
-
-def slow(*values, **options):
-    """A case of a parametrised test that only `-m slow` runs."""
-    return pytest.param(*values, marks=pytest.mark.slow, **options)

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
-from helpers import bursts, decode, loss, payloads, receive, slow, transmit
+from helpers import bursts, decode, loss, payloads, receive, transmit
 
 
 def sent_over_air(random, count, size=500, gap=0, carrier=0.05, **sending):
@@ -60,7 +60,7 @@ def test_fading(random, doppler, rician_k, most, sending):
     ],
     ids=["ldpc", "laco", "eu", "mode 1", "mode 3", "loaded"],
 )
-@pytest.mark.parametrize("count", [20, slow(150)])
+@pytest.mark.parametrize("count", [20, pytest.param(150, marks=pytest.mark.slow)])
 def test_the_same_conditions_hold_for_version_2(random, sending, extra_db, count):
     """`extra_db` is what these settings need over 16-QAM at rate 1/2. One packet may be lost."""
 

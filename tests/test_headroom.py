@@ -18,7 +18,6 @@ from helpers import (
     payloads,
     receive,
     refusal,
-    slow,
     tag,
     through,
     transmit,
@@ -75,7 +74,8 @@ def test_auto_decodes_without_peak_recovery_as_in_release_1(random, modulation, 
     ("scheme", "count"),
     [
         *((scheme, 40) for scheme in _native.SCHEMES),
-        *(slow(scheme, 10_000 if scheme == "flip" else 1500) for scheme in _native.SCHEMES),
+        *(pytest.param(scheme, 1500, marks=pytest.mark.slow) for scheme in _native.SCHEMES[1:]),
+        pytest.param("flip", 10_000, marks=pytest.mark.slow),
     ],
 )
 def test_auto_loses_nothing_without_noise(random, scheme, count):

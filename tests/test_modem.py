@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
-from helpers import bursts, decode, payloads, receive, receive_in_flowgraph, slow, transmit
+from helpers import bursts, decode, payloads, receive, receive_in_flowgraph, transmit
 
 
-@pytest.mark.parametrize("count", [300, slow(10_000)])
+@pytest.mark.parametrize("count", [300, pytest.param(10_000, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("snr_db", [None, 30])
 @pytest.mark.parametrize("max_gap", [0, 3000])
 def test_each_packet_arrives_once(random, tmp_path, snr_db, max_gap, count):
@@ -57,7 +57,7 @@ def test_the_longest_packet_holds_its_timing(random):
     ],
     ids=["noise", "zeros", "constant", "tone"],
 )
-@pytest.mark.parametrize("count", [10**7, slow(10**8)])
+@pytest.mark.parametrize("count", [10**7, pytest.param(10**8, marks=pytest.mark.slow)])
 def test_an_empty_channel_gives_nothing(make, count):
     got, receiver = receive_in_flowgraph(make(), blocks.head(gr.sizeof_gr_complex, count))
     assert (got.payloads, receiver.packets_bad(), receiver.nitems_read(0)) == ([], 0, count)
