@@ -184,7 +184,7 @@ def read_header(burst, n, cp):
         return head, bytes([low << 4 | 1, head[1], head[2] & 15]) + head[3:5] + shape
     assert head[:5] == announcement(low)
     head = burst.header_part(15, 1, low)
-    assert (head[2] >> 4, head[11:13]) == (0, bytes(2))
+    assert (head[2] >> 4, head[12]) == (0, 0)
     head += burst.header_part(head[10] + 2, 1, low) if head[10] else b""
     return head, head
 

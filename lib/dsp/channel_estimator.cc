@@ -11,6 +11,8 @@
 namespace gr::unipolar::dsp {
 namespace {
 
+/// Over a higher floor, an envelope is close enough to linear.
+constexpr float max_rician_floor = 0.15F;
 constexpr int precursors = 4, min_echoes = 16, max_echoes = 64;
 constexpr int baseline_terms = 3, flat_terms = baseline_terms + 1;
 
@@ -50,18 +52,6 @@ std::array<Moments, 2> power_moments(const float* chips,
     });
 }
 
-/// The residual is a small difference of large sums, so they need double precision.
-double precise_dot(const double* first, const double* second, int count)
-{
-    return vectorised([=] {
-        double sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(32)
-        for (int i = 0; i < count; ++i)
-            sum += first[i] * second[i];
-        return sum;
-    });
-}
-
 } // namespace
 
 ChannelEstimator::ChannelEstimator(const float* known, int count, int cp_len)
@@ -92,7 +82,7 @@ const double* ChannelEstimator::regressor(int term) const
                                  : &d_known[d_echoes - d_delays[term - baseline_terms]];
 }
 
-Channel ChannelEstimator::estimate(const float* chips, bool envelope)
+Channel ChannelEstimator::estimate(const float* chips, bool envelope, float floor)
 {
     const int terms = static_cast<int>(d_projections.size());
     const float level = mean(chips + d_echoes, d_rows);
@@ -127,7 +117,7 @@ Channel ChannelEstimator::estimate(const float* chips, bool envelope)
                            (envelope ? channel.noise_variance : 0);
     channel.noise_power = channel.noise_variance;
     if (envelope && channel.taps.size() == 1)
-        fit_rician(chips, channel);
+        fit_rician(chips, floor, channel);
     return channel;
 }
 
@@ -155,7 +145,7 @@ void ChannelEstimator::fit_taps(Channel& channel)
 /// A linear fit to an envelope is biased, because noise alone lifts the empty chips. In
 /// power, the noise simply adds 2 sigma_z^2 to every chip. A signal with a bias keeps its
 /// linear fit.
-void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
+void ChannelEstimator::fit_rician(const float* chips, float floor, Channel& channel) const
 {
     const auto [off, on] = power_moments(chips, d_known);
     // Whatever the bias, a power of mean P has the variance 4 sigma^2 (P - sigma^2).
@@ -171,11 +161,13 @@ void ChannelEstimator::fit_rician(const float* chips, Channel& channel) const
     const double sigma2 = channel.noise_variance / 0.7;
     const bool biased = off.mean > (2 + bias_significance) * sigma2 &&
                         off.mean > negligible_echo * on.mean;
-    if (biased || !(on.mean > off.mean))
+    if (floor > max_rician_floor || (biased && floor == 0) || !(on.mean > off.mean))
         return;
-    channel.taps = {static_cast<float>(std::sqrt(on.mean - off.mean))};
-    channel.offset = 0;
-    channel.noise_variance = off.mean / 2;
+    const float gain = std::sqrt((on.mean - off.mean) / (1 + 2 * floor));
+    channel.taps = {gain};
+    channel.offset = gain * floor;
+    channel.noise_variance =
+        std::max(off.mean - channel.offset * channel.offset, off.mean / 4) / 2;
     channel.rician = true;
 }
 

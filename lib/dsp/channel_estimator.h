@@ -53,12 +53,12 @@ public:
     }
 
     /// `envelope` says that `chips` are magnitudes, and needs known chips that are 0
-    /// or 1.
-    Channel estimate(const float* chips, bool envelope);
+    /// or 1. If a bias is known to lift them all, `floor` says by how much.
+    Channel estimate(const float* chips, bool envelope, float floor = 0);
 
 private:
     const double* regressor(int term) const;
-    void fit_rician(const float* chips, Channel& channel) const;
+    void fit_rician(const float* chips, float floor, Channel& channel) const;
     void fit_taps(Channel& channel);
 
     std::vector<double> d_known;

@@ -151,4 +151,15 @@ void fir(const float* in, int count, const float* taps, const int* offsets, int 
     });
 }
 
+double precise_dot(const double* first, const double* second, int count)
+{
+    return vectorised([=] {
+        double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(32)
+        for (int i = 0; i < count; ++i)
+            sum += first[i] * second[i];
+        return sum;
+    });
+}
+
 } // namespace gr::unipolar::dsp

@@ -90,7 +90,6 @@ public:
 private:
     void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) override
     {
-
         constexpr float llr_per_step = 0.125F;
         std::vector<float> llrs(soft,
                                 soft + count + Codewords(d_rate, count).parity_len());

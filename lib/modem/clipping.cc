@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/clipping.h"
 
+#include "modem/headroom.h"
+
 #include <array>
 
 namespace gr::unipolar::modem {
@@ -84,10 +86,21 @@ struct Histogram {
 
 } // namespace
 
+bool states_limits(const Header& header)
+{
+    return header.drive.headroom >= 1 && header.drive.headroom < plain_headroom;
+}
+
 dsp::Limits find_limits(Payload& payload)
 {
     const dsp::Geometry& geometry = payload.link().geometry;
     const dsp::Levels levels = geometry.scheme->levels();
+    const Drive drive = payload.header().drive;
+    if (states_limits(payload.header()))
+        return payload.detection.limits = {levels.min_bias > 0
+                                               ? -std::max(drive.bias, levels.min_bias)
+                                               : -INFINITY,
+                                           drive.headroom};
     payload.detection.limits = {};
     const float* burst = payload.remodulate().data();
     std::vector<float> heard(geometry.symbol_len()), sent(heard.size());

@@ -27,8 +27,10 @@ FrontEnd::FrontEnd(const Link& link, Synchronizer& synchronizer)
 {
 }
 
-void FrontEnd::set_geometry(const dsp::Geometry& geometry)
+void FrontEnd::set_geometry(const dsp::Geometry& geometry, float bias)
 {
+    const dsp::Levels levels = geometry.scheme->levels();
+    d_floor = dsp::positive_part(bias - levels.min_bias) / levels.training_height;
     d_geometry = geometry;
     if (std::exchange(d_estimators_cp_len, geometry.cp_len) != geometry.cp_len)
         d_estimator = {training(), geometry.cp_len};
@@ -82,8 +84,8 @@ void FrontEnd::estimate_channel(Detection& detection)
         detection.channel = d_estimator.estimate(detection.chips.data(), false);
         detection.fill_erased(training().data(), training_len);
     }
-    detection.channel =
-        d_estimator.estimate(detection.chips.data(), uses_envelope() && pole == 0);
+    detection.channel = d_estimator.estimate(detection.chips.data(),
+                                             uses_envelope() && pole == 0, d_floor);
     detection.channel.drifting |= d_baseband;
     detection.channel.pole = pole;
 }

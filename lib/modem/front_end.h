@@ -53,7 +53,8 @@ public:
 
     Synchronizer& synchronizer() { return d_synchronizer; }
 
-    void set_geometry(const dsp::Geometry& geometry);
+    /// `bias` is the sender's, if its header states it.
+    void set_geometry(const dsp::Geometry& geometry, float bias = 0);
     /// This takes the envelope or the carrier detector, and not `automatic`.
     void set_detector(dsp::Detector detector) { d_detector = detector; }
     dsp::Detector detector() const { return d_detector; }
@@ -81,6 +82,8 @@ private:
 
     dsp::Geometry d_geometry;
     bool d_baseband;
+    /// The height of the training's zeros, as far as it is known, in units of its step.
+    float d_floor = 0;
     Synchronizer& d_synchronizer;
     dsp::Detector d_detector = dsp::Detector::envelope;
     dsp::CarrierDetector d_carrier_detector;

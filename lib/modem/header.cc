@@ -14,7 +14,7 @@ constexpr unsigned first_schemes = 3, first_codes = 4;
 /// The number that stands in place of a modulation when the extension holds a loading.
 constexpr unsigned loaded = 15;
 constexpr int band_bits = 6, loading_len = Loading::band_count * band_bits / 8;
-constexpr float peak_steps_per_sigma = 10;
+constexpr float steps_per_sigma = 20;
 /// One copy of the fields survives wherever a payload of this many bits a chip does.
 constexpr double bits_per_chip_for_one_copy = 0.48;
 
@@ -114,7 +114,7 @@ int Header::symbols_for(int copies, int size)
 }
 
 Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payload_len,
-                   float peak_sigmas)
+                   Drive drive)
 {
     Header header{geometry, coding, payload_len};
     const unsigned scheme = dsp::schemes().number(geometry.scheme),
@@ -129,15 +129,17 @@ Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payl
     }
 
     header.coding.spreads = true;
-    header.peak_sigmas = peak_sigmas;
+    header.drive = drive;
+    const auto steps = [](float sigmas) {
+        return low_byte(std::lround(steps_per_sigma * sigmas));
+    };
     header.copies = copies_for(geometry, coding);
-    header.bytes =
-        checked({nibbles(scheme, geometry.layers), nibbles(modulation, code),
-                 nibbles(0, coding.seed), high_byte(payload_len), low_byte(payload_len),
-                 high_byte(geometry.fft_len), low_byte(geometry.fft_len),
-                 high_byte(geometry.cp_len), low_byte(geometry.cp_len),
-                 low_byte(std::lround(peak_steps_per_sigma * peak_sigmas)),
-                 low_byte(coding.loading ? loading_len : 0), 0, 0});
+    header.bytes = checked(
+        {nibbles(scheme, geometry.layers), nibbles(modulation, code),
+         nibbles(0, coding.seed), high_byte(payload_len), low_byte(payload_len),
+         high_byte(geometry.fft_len), low_byte(geometry.fft_len),
+         high_byte(geometry.cp_len), low_byte(geometry.cp_len), steps(drive.headroom),
+         low_byte(coding.loading ? loading_len : 0), steps(drive.bias), 0});
     if (coding.loading)
         for (const std::uint8_t byte : checked(pack_loading(*coding.loading)))
             header.bytes.push_back(byte);
@@ -192,7 +194,7 @@ ParsedHeader parse_first_symbol(const Bytes& bytes, const Link& link)
     try {
         if (unsigned(bytes[2] >> 4) == shape_check(own))
             return {Header{
-                {senders, own.fft_len, own.cp_len}, coding, payload_len, 0, 0, bytes}};
+                {senders, own.fft_len, own.cp_len}, coding, payload_len, {}, 0, bytes}};
     } catch (const std::invalid_argument&) { // that scheme cannot have our fft_len
     }
     return {{}, "the sender's fft_len or cp_len is not this receiver's"};
@@ -222,8 +224,8 @@ ParsedHeader parse_fields(const Bytes& bytes, int copies)
         }
         const int payload_len =
             dsp::in_range("its length", word_at(bytes, 3), 1, max_payload_len);
-        return {Header{geometry, coding, payload_len, bytes[9] / peak_steps_per_sigma,
-                       copies, bytes}};
+        const Drive drive{bytes[11] / steps_per_sigma, bytes[9] / steps_per_sigma};
+        return {Header{geometry, coding, payload_len, drive, copies, bytes}};
     } catch (const std::out_of_range&) {
         return {{}, lacking};
     } catch (const std::invalid_argument& error) {

@@ -25,12 +25,19 @@ constexpr int copy_counts[] = {1, 2, 4, 8};
 const Coding& first_symbol_coding();
 const Coding& later_symbol_coding();
 
+/// The sender's levels, in units of sigma_x. No sample exceeds their sum.
+struct Drive {
+    float bias = 0, headroom = 0;
+
+    float peak() const { return bias + headroom; }
+};
+
 struct Header {
     dsp::Geometry geometry;
     Coding coding;
     int payload_len;
-    /// The largest sample that may be sent, over sigma_x. Version 1 leaves it at zero.
-    float peak_sigmas = 0;
+    /// Version 1 leaves these at zero.
+    Drive drive = {};
     /// Zero in version 1.
     int copies = 0;
     /// In version 2, these are the fields and the extension.
@@ -43,7 +50,7 @@ struct Header {
 
 /// The header for a burst, in version 1 wherever that can describe it.
 Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payload_len,
-                   float peak_sigmas);
+                   Drive drive);
 
 /// The first symbol of version 2.
 Bytes announcement(int copies);

@@ -18,7 +18,7 @@ std::vector<float> IdealLink::send(const Bytes& payload)
 {
     const Header header = make_header(
         d_plan.geometry, d_plan.coding,
-        dsp::in_range("a packet's size", payload.size(), 1, max_payload_len), 0);
+        dsp::in_range("a packet's size", payload.size(), 1, max_payload_len), {});
     dsp::require(d_payload.start(header, dsp::Effort::full),
                  "the packet is too long for one burst");
     const BurstLayout& layout = d_payload.layout();

@@ -39,12 +39,4 @@ void Interleaver::configure(const dsp::CarrierMap& map, int symbols, Kind kind)
     }
 }
 
-void Interleaver::interleave_soft(const float* coded, float* soft) const
-{
-    const int total = d_symbols * d_soft_len;
-    for (int start = 0; start < total; start += d_soft_len)
-        for (const int place : d_places)
-            soft[wrapped(start + place, total)] = *coded++;
-}
-
 } // namespace gr::unipolar::modem

@@ -22,13 +22,20 @@ public:
     {
         gather(coded, d_sources, d_bits, sent);
     }
+    void deinterleave_bits(const std::uint8_t* sent, std::uint8_t* coded) const
+    {
+        scatter(sent, d_sources, d_bits, coded);
+    }
     /// `soft` has the map's soft_len() values for each symbol.
     template <typename Value>
     void deinterleave(const Value* soft, Value* coded) const
     {
         gather(soft, d_places, d_soft_len, coded);
     }
-    void interleave_soft(const float* coded, float* soft) const;
+    void interleave_soft(const float* coded, float* soft) const
+    {
+        scatter(coded, d_places, d_soft_len, soft);
+    }
 
 private:
     template <typename Value>
@@ -45,6 +52,17 @@ private:
         for (int start = 0; start < total; start += row_len, out += bits)
             for (int i = 0; i < bits; ++i)
                 out[i] = in[wrapped(start + offsets[i], total)];
+    }
+
+    /// Undoes gather().
+    template <typename Value>
+    void scatter(const Value* in, const std::vector<int>& first_row, int row_len,
+                 Value* out) const
+    {
+        const int *offsets = first_row.data(), bits = d_bits, total = d_symbols * row_len;
+        for (int start = 0; start < total; start += row_len, in += bits)
+            for (int i = 0; i < bits; ++i)
+                out[wrapped(start + offsets[i], total)] = in[i];
     }
 
     static int wrapped(int index, int total)

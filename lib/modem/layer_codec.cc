@@ -81,7 +81,12 @@ const std::vector<dsp::Complex>& LayerCodec::map_coded_bits()
 const std::vector<dsp::Complex>& LayerCodec::map_labels()
 {
     d_map.to_labels(d_bytes, d_symbols, d_labels);
-    d_points.resize(d_labels.size());
+    return map_points();
+}
+
+const std::vector<dsp::Complex>& LayerCodec::map_points()
+{
+    d_points.resize(d_symbols * d_map.carriers());
     for (std::size_t first = 0; first < d_points.size(); first += d_map.carriers())
         d_map.map(&d_labels[first], &d_points[first]);
     return d_points;
@@ -89,8 +94,10 @@ const std::vector<dsp::Complex>& LayerCodec::map_labels()
 
 const std::vector<dsp::Complex>& LayerCodec::decided()
 {
-    if (!d_has_llrs || !d_code->needs_llrs())
+    if (!d_code->needs_llrs())
         return encode(d_message.data());
+    if (!d_has_llrs)
+        return map_points();
     scramble_and_pad(d_message.data());
     dsp::unpack(d_bytes, 1, 8 * d_bytes.size(), d_bits);
     d_coded.resize(sent_bits());
@@ -202,8 +209,7 @@ void LayerCodec::decode_softly(const Carriers& carriers, bool resumes)
     std::fill(d_extrinsic.begin() + coded_bits(), d_extrinsic.end(), 0);
     d_bits.resize(8 * d_size);
     const int iterations =
-        d_code->needs_llrs() && !could_decode(carriers, least_gap_to_converge)
-            ? iterations_without_hope
+        !could_converge(carriers) ? iterations_without_hope
         : d_effort == dsp::Effort::low || (resumes && d_effort == dsp::Effort::normal)
             ? fewer_iterations
             : most_iterations;
@@ -221,15 +227,25 @@ void LayerCodec::descramble()
     scramble(d_message, d_seed);
 }
 
-void LayerCodec::decode(const Carriers& carriers)
+bool LayerCodec::could_converge(const Carriers& carriers) const
 {
-    if (d_code->needs_llrs())
+    return !d_code->needs_llrs() || could_decode(carriers, least_gap_to_converge);
+}
+
+void LayerCodec::decode(const Carriers& carriers, bool has_hope)
+{
+    if (d_code->needs_llrs() && (has_hope || d_effort == dsp::Effort::full))
         return decode_softly(carriers, false);
     decide(carriers);
     d_has_llrs = d_is_settled = false;
     if (d_size == 0) {
         d_message.clear();
-
+    } else if (d_code->needs_llrs()) { // its first coded bits are the message
+        d_map.to_bytes(d_labels, (sent_bits() + 7) / 8, d_bytes);
+        dsp::unpack(d_bytes, 1, sent_bits(), d_coded);
+        d_bits.resize(sent_bits());
+        d_interleaver.deinterleave_bits(d_coded.data(), d_bits.data());
+        descramble();
     } else if (d_code->has_redundancy()) {
         demap_to_bytes(carriers);
         d_bits.resize(8 * d_size);

@@ -32,8 +32,11 @@ public:
     /// The result is valid until the next call of any method.
     const std::vector<dsp::Complex>& encode(const std::uint8_t* message);
 
-    /// Decodes as quickly as the code allows.
-    void decode(const Carriers& carriers);
+    /// Decodes as quickly as the code allows. Where there is no hope, an LDPC code takes
+    /// the bits of the nearest points.
+    void decode(const Carriers& carriers, bool has_hope = true);
+    /// False if a pass of the decoder over these carriers cannot converge.
+    bool could_converge(const Carriers& carriers) const;
     /// One pass of the demapper and the soft-output decoder. If it `resumes`, the
     /// demapper takes the priors() of the pass before.
     void decode_softly(const Carriers& carriers, bool resumes);
@@ -70,10 +73,10 @@ private:
     void scramble_and_pad(const std::uint8_t* message);
     const std::vector<dsp::Complex>& map_coded_bits();
     const std::vector<dsp::Complex>& map_labels();
+    const std::vector<dsp::Complex>& map_points();
     void decide(const Carriers& carriers);
     void demap_to_bytes(const Carriers& carriers);
     const float* measured_noise(const Carriers& carriers, int symbol);
-
     void descramble();
 
     const dsp::CarrierMap& d_map;

@@ -32,7 +32,7 @@ const std::vector<Mode>& modes()
 int mode_of(const Header& header)
 {
     // Without peak control, the same modulation and code need another SNR.
-    if (header.peak_sigmas == 0 || std::abs(header.peak_sigmas - peak_of(header)) > 0.06F)
+    if (header.version() == 1 || std::abs(header.drive.peak() - peak_of(header)) > 0.051F)
         return -1;
     const auto found =
         std::find_if(modes().begin(), modes().end(), [&](const Mode& mode) {

@@ -3,6 +3,7 @@
 
 #include "dsp/pole_fit.h"
 #include "dsp/pulse.h"
+#include "modem/clipping.h"
 
 namespace gr::unipolar::modem {
 
@@ -11,6 +12,11 @@ namespace {
 /// What turbo rounds can do at best to the noise of the first estimates, with a margin
 /// for the error in measuring it.
 constexpr float best_noise_ratio = 0.78F, best_noise_ratio_in_layers = 0.9F;
+/// With no pairs, nothing lowers the noise, and LDPC needs some more than the limit.
+constexpr float best_noise_ratio_unpaired = 1.05F;
+/// A clipped chip says little, even once it is recognised. The SNR falls at least as the
+/// share of unclipped chips to this power, or to half of it for a pair.
+constexpr float clipping_exponent = 3;
 
 } // namespace
 
@@ -105,7 +111,8 @@ void Payload::decode_single_layer(dsp::Combiner combiner)
         }
         d_demodulator->demodulate(d_symbol.data(), &points[s * carriers]);
     }
-    codec().layer(0).decode(d_carriers.front());
+    LayerCodec& layer = codec().layer(0);
+    layer.decode(d_carriers.front(), layer.could_converge(d_carriers.front()));
 }
 
 dsp::LayerCanceller& Payload::load_canceller(bool afresh)
@@ -121,13 +128,15 @@ dsp::LayerCanceller& Payload::load_canceller(bool afresh)
 void Payload::decode_layers()
 {
     dsp::LayerCanceller& canceller = load_canceller(true);
+    bool has_hope = true;
     for (int k = 0; k < d_link.geometry.layers; ++k) {
         LayerCodec& layer = codec().layer(k);
         auto& [points, noise] = d_carriers[k];
         points.resize(layer.symbols() * layer.map().carriers());
         noise.resize(points.size());
         canceller.estimate(k, points.data(), noise.data());
-        layer.decode(d_carriers[k]);
+        has_hope = k > 0 ? has_hope : !is_hopeless();
+        layer.decode(d_carriers[k], has_hope);
         if (k + 1 < d_link.geometry.layers)
             cancel_layer(k);
     }
@@ -146,7 +155,13 @@ void Payload::cancel_layer(int index)
 
 bool Payload::is_hopeless(float noise_ratio)
 {
-    const float best = d_canceller ? best_noise_ratio_in_layers : best_noise_ratio;
+    const int chips_per_value = d_link.geometry.chips_per_value();
+    float best = d_canceller ? best_noise_ratio_in_layers : best_noise_ratio;
+    if (!d_canceller && chips_per_value == 1 && d_header->coding.code->needs_llrs())
+        best = best_noise_ratio_unpaired;
+    if (!d_canceller && states_limits(*d_header))
+        best /= std::pow(std::erf(d_header->drive.headroom * M_SQRT1_2),
+                         clipping_exponent / chips_per_value);
     return d_effort != dsp::Effort::full &&
            !codec().layer(0).could_decode(d_carriers.front(), best * noise_ratio);
 }

@@ -56,8 +56,8 @@ std::vector<float> expected_noise(Payload& payload)
 /// The sender's peak, over its sigma_x. In version 1, only its clipping shows that.
 float peak_sigmas(const Header& header, dsp::Limits limits)
 {
-    if (header.peak_sigmas > 0)
-        return header.peak_sigmas;
+    if (header.drive.peak() > 0)
+        return header.drive.peak();
     const float bias = header.geometry.scheme->default_bias(header.coding.modulation);
     return std::min<float>(limits.upper, plain_headroom) + std::min(-limits.lower, bias);
 }

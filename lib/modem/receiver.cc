@@ -80,7 +80,7 @@ bool Receiver::start_payload(const Header& header)
 {
     d_decoding = &d_decodings.get(
         header.geometry, Link(header.geometry, d_link.sps, d_link.baseband), d_front_end);
-    d_front_end.set_geometry(header.geometry);
+    d_front_end.set_geometry(header.geometry, header.drive.bias);
     payload().detection.channel = d_header_reader.channel();
     d_snr_db = d_front_end.snr_db(d_header_reader.channel());
     return payload().start(header, d_effort);

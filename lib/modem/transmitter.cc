@@ -33,7 +33,8 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
     dsp::in_range("a packet's size", size, 1, max_payload_len);
     auto [geometry, coding, bias, headroom] = d_planner.plan(settings);
     coding.seed = d_seed;
-    const Header header = make_header(geometry, coding, size, bias + headroom);
+    const Header header =
+        make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
     BurstWriter& writer = d_writers.get(geometry, geometry);
     const BurstLayout layout(geometry, writer.start(header), header.symbols(),
                              d_link.sps);

@@ -13,11 +13,13 @@
 // levels, so the first round learns from the header too. Later rounds learn from the
 // decided payload as well.
 #include "dsp/detectors.h"
+#include "modem/clipping.h"
 #include "modem/refiners/refiner.h"
 
 #include <Eigen/Cholesky>
 
 #include <array>
+#include <utility>
 
 namespace gr::unipolar::modem {
 namespace {
@@ -72,17 +74,20 @@ dsp::Curve with_knots(const std::vector<dsp::Complex>& samples, bool on_magnitud
     std::vector<float> levels;
     for (const dsp::Complex sample : samples)
         levels.push_back(dsp::bounded(curve.level_of(sample), -1e30F, 1e30F));
-    std::sort(levels.begin(), levels.end());
-    for (const float quantile : knot_quantiles) {
-        // An inverting amplifier turns the quantiles over, so the sparse end is the one
-        // further from the median.
-        const float median = levels[levels.size() / 2];
-        const bool inverted =
-            !on_magnitude && median - levels.front() > levels.back() - median;
-        if ((1 - quantile) * levels.size() >= min_samples_beyond)
-            curve.hinges.push_back(
-                {levels[(inverted ? 1 - quantile : quantile) * levels.size()], 0});
-    }
+    // An inverting amplifier turns the quantiles over, so the sparse end is the one
+    // further from the mean.
+    const auto [lowest, highest] = std::minmax_element(levels.begin(), levels.end());
+    const float mean = dsp::mean(levels.data(), levels.size());
+    const float sign = !on_magnitude && mean - *lowest > *highest - mean ? -1 : 1;
+    dsp::affine(levels.data(), levels.size(), sign, 0, levels.data());
+    auto knot = levels.begin();
+    for (const float quantile : knot_quantiles)
+        if ((1 - quantile) * levels.size() >= min_samples_beyond) {
+            const auto below =
+                std::exchange(knot, levels.begin() + quantile * levels.size());
+            std::nth_element(below, knot, levels.end());
+            curve.hinges.push_back({sign * *knot, 0});
+        }
     return curve;
 }
 
@@ -116,7 +121,11 @@ dsp::Curve learn(Payload& payload, const float* sent, int count)
             regressors(k, column) = delay == 0 ? 1 : sent[echoes + k - delay];
 
     const Eigen::MatrixXd design = regressors.cast<double>();
-    Eigen::MatrixXd gram = design.transpose().lazyProduct(design);
+    Eigen::MatrixXd gram(design.cols(), design.cols());
+    for (int i = 0; i < design.cols(); ++i)
+        for (int j = 0; j <= i; ++j)
+            gram(i, j) = gram(j, i) =
+                dsp::precise_dot(design.col(i).data(), design.col(j).data(), rows);
     gram.diagonal() *= 1 + 1e-8;
     const Eigen::VectorXd slopes = gram.ldlt().solve(
         design.transpose() *
@@ -127,20 +136,36 @@ dsp::Curve learn(Payload& payload, const float* sent, int count)
     return curve;
 }
 
+/// Judges by the header's first symbol. The sender's own peak limit is a curve too, but
+/// one that is already known. Where the header states it, the chips that peak control has
+/// touched are left out.
+bool shows_curve(Payload& payload)
+{
+    constexpr int reach = 3;
+    const Detection& detection = payload.detection;
+    const float* sent = payload.remodulate().data();
+    std::vector<float> expected(opening_len), heard;
+    detection.channel.apply(sent, opening_len, expected.data());
+    const float top = states_limits(payload.header())
+                          ? *std::max_element(sent + training_len, sent + opening_len)
+                          : INFINITY;
+    for (int k = training_len; k < opening_len - reach; ++k)
+        if (*std::max_element(sent + k - reach, sent + k + reach + 1) < top) {
+            expected[heard.size()] = expected[k];
+            heard.push_back(detection.chips[k]);
+        }
+    return heard.size() > 1 &&
+           is_curved(heard.data(), expected.data(), heard.size(), detection.channel);
+}
+
 class CurveInversion : public Refiner
 {
     bool refine(Payload& payload, dsp::Combiner combiner) override
     {
         Detection& detection = payload.detection;
-        const dsp::Limits limits = std::exchange(detection.limits, {});
-        d_expected.resize(opening_len);
-        detection.channel.apply(payload.remodulate().data(), opening_len,
-                                d_expected.data());
-        if (!is_curved(&detection.chips[training_len], &d_expected[training_len],
-                       opening_len - training_len - precursors, detection.channel)) {
-            detection.limits = limits;
+        if (!shows_curve(payload))
             return false;
-        }
+        detection.limits = {};
 
         for (int round = 0; round < max_rounds; ++round) {
             const Bytes earlier = payload.message();
@@ -165,8 +190,6 @@ class CurveInversion : public Refiner
         }
         return false;
     }
-
-    std::vector<float> d_expected;
 };
 
 } // namespace

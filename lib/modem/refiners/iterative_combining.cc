@@ -13,6 +13,18 @@ namespace {
 constexpr int max_rounds = 10;
 /// The rounds end once they lower the noise by less than this share.
 constexpr float min_progress = 0.01F;
+/// Rounds that succeed soon bring an LDPC code within reach. From the second on, the SNR
+/// must be this many times Shannon's limit.
+constexpr float least_gaps[] = {1, 1.12F, 1.2F};
+
+bool is_converging(Payload& payload, int round)
+{
+    return round == 0 || payload.effort() == dsp::Effort::full ||
+           !payload.header().coding.code->needs_llrs() ||
+           !payload.detection.erased.empty() ||
+           payload.codec().layer(0).could_decode(payload.carriers(0),
+                                                 least_gaps[std::min(round, 3) - 1]);
+}
 
 class IterativeCombining : public Refiner
 {
@@ -61,6 +73,8 @@ private:
                     d_demodulator.iterate(chips, layer.priors() + s * soft_len, points,
                                           noise);
             }
+            if (!is_converging(payload, round))
+                break;
             if (payload.decode_layer(0, round > 0))
                 return true;
             const float noise =

@@ -17,7 +17,6 @@ public:
     {
         // A curve may be mistaken for fading or for clipping, so it comes last and starts
         // afresh. The iterative combiner is then tried once more.
-
         for (const auto make : {peak_recovery, gain_tracking, tap_tracking, turbo_rounds,
                                 curve_inversion, turbo_rounds})
             d_refiners.push_back(make(link));

@@ -4,6 +4,8 @@
 // This is decision-directed. Each stretch of symbols is decided with the taps of the
 // stretch before, and its decisions then serve as the training from which its own taps
 // are fitted.
+#include "modem/clipping.h"
+#include "modem/headroom.h"
 #include "modem/refiners/refiner.h"
 
 namespace gr::unipolar::modem {
@@ -33,8 +35,11 @@ private:
         const float noise = dsp::mean(noises.data(), noises.size());
         const dsp::CarrierMap& map = payload.codec().maps().front();
         const float half_step = dsp::mean(map.half_steps().data(), map.carriers());
-        if (!(noise < max_relative_noise * half_step * half_step &&
-              payload.error_power() > min_excess_error * noise))
+        const float limit = payload.detection.limits.upper;
+        const float clipping =
+            states_limits(payload.header()) ? clipping_noise(d_geometry, limit) : 0;
+        if (!(noise + clipping < max_relative_noise * half_step * half_step &&
+              payload.error_power() > min_excess_error * (noise + clipping)))
             return false;
 
         Detection& detection = payload.detection;

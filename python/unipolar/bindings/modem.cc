@@ -221,7 +221,7 @@ py::dict plan(py::object given, int size)
     const auto [geometry, coding, bias, headroom] =
         modem::BurstPlanner(link).plan(settings.burst());
     const modem::Header header =
-        modem::make_header(geometry, coding, size, bias + headroom);
+        modem::make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
     const modem::BurstLayout layout(geometry, modem::BurstWriter(geometry).start(header),
                                     header.symbols(), link.sps);
     const dsp::Levels levels = geometry.scheme->levels();
