@@ -146,7 +146,7 @@ bool shows_curve(Payload& payload)
     const float* sent = payload.remodulate().data();
     std::vector<float> expected(opening_len), heard;
     detection.channel.apply(sent, opening_len, expected.data());
-    const float top = states_limits(payload.header())
+    const float top = states_limits(payload.header()) && detection.limits.any()
                           ? *std::max_element(sent + training_len, sent + opening_len)
                           : INFINITY;
     for (int k = training_len; k < opening_len - reach; ++k)
@@ -163,8 +163,14 @@ class CurveInversion : public Refiner
     bool refine(Payload& payload, dsp::Combiner combiner) override
     {
         Detection& detection = payload.detection;
-        if (!shows_curve(payload))
+        // The layer rounds win back little of a clipped peak, and gain from the curve.
+        const dsp::Limits limits = detection.limits;
+        if (payload.link().geometry.is_layered())
+            detection.limits = {};
+        if (!shows_curve(payload)) {
+            detection.limits = limits;
             return false;
+        }
         detection.limits = {};
 
         for (int round = 0; round < max_rounds; ++round) {

@@ -15,7 +15,7 @@ constexpr int max_rounds = 10;
 constexpr float min_progress = 0.01F;
 /// Rounds that succeed soon bring an LDPC code within reach. From the second on, the SNR
 /// must be this many times Shannon's limit.
-constexpr float least_gaps[] = {1, 1.12F, 1.2F};
+constexpr float least_gaps[] = {0.9F, 1.02F, 1.1F};
 
 bool is_converging(Payload& payload, int round)
 {
