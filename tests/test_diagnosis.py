@@ -199,3 +199,8 @@ def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
 @pytest.mark.parametrize("kind", ["f4", "c8"])
 def test_odd_samples_are_silent_and_break_nothing(count, value, kind):
     assert [finding.cause for finding in findings(np.full(count, value, kind))] == ["silent"]
+
+
+@pytest.mark.parametrize("cut", [200, 1500, 4000, 7000])
+def test_a_burst_that_the_end_cuts_off_is_no_fault(random, cut):
+    assert findings(link(random)[: -2100 - cut]) == []

@@ -7,10 +7,12 @@ import pty
 import re
 import signal
 import subprocess
+import time
 
 import numpy as np
 import pytest
-from gnuradio.unipolar import _native, recordings
+from gnuradio.unipolar import _native, recordings, usrp_rx
+from gnuradio.unipolar._transfer.receiving import Listening, Tally
 from gnuradio.unipolar.radio._levels import GainControl
 from matplotlib import image
 
@@ -87,6 +89,19 @@ def test_the_capture_holds_what_the_radio_heard_and_the_scheme_comes_from_the_he
     assert (recording.rate, recording.freq) == (2e6, pytest.approx(915e6))
     assert command_json("rx", "--in", tmp_path / "heard.sigmf")["files"] == result["files"]
     assert "--force" in refusal("rx", "--device", air, *FREQ, "--capture", tmp_path / "heard.sigmf")
+
+
+def test_stopping_waits_for_the_samples_that_the_modem_has_read(air):
+    radio, sizes = usrp_rx(air, 915e6, samples_out=True), []
+
+    def slowly(chunk):
+        sizes.append(chunk.size)
+        time.sleep(0.05)
+
+    with Listening(radio, None, Tally(), baseband=False, on_samples=slowly):
+        while (read := radio.modem.nitems_read(0)) <= max(sum(sizes), 50_000):
+            time.sleep(0.01)
+    assert sum(sizes) >= read
 
 
 def test_a_waiting_rx_shows_its_level_and_an_interrupt_keeps_the_capture(air, tmp_path):

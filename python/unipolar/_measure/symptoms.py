@@ -51,7 +51,12 @@ class Symptoms:
         self.samples, self.settings = tuned(self.raw, settings, tuning)
         self.receiver = Receiver(**self.settings.receiving(), details=True)
         self.packets = self.receiver.push(self.samples) + self.receiver.flush()
-        whole = [packet for packet in self.packets if packet.payload]
+        # A burst that the end of the samples cut off says nothing about the link.
+        whole = [
+            p
+            for p in self.packets
+            if p.ok or (p.payload and p.sample_offset + p.sample_count <= self.samples.size)
+        ]
         self.failed = [packet for packet in whole if not packet.ok]
         # The packets that are measured: those that failed, if any did.
         self.examined = (self.failed or whole)[:_MAX_PACKETS]

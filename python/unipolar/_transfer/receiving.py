@@ -155,6 +155,7 @@ class Listening:
         with uninterrupted():
             self._open = False
             packets_bad = self._radio.packets_bad()
+            self._samples.catch_up(self._radio.modem.nitems_read(0))
             self._flowgraph.stop()
             self._flowgraph.wait()
             self._packets.drain()

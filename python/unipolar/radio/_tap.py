@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Lets Python watch a radio's samples."""
 
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,8 @@ from ._levels import GainControl
 # A call from GNU Radio costs far more than its samples do, so they come in runs of about this long.
 _RUN_S = 0.008
 _RUN_SAMPLES = (4096, 16384)
+# A radio that gives no run for this long has stopped.
+_PATIENCE_S = 1.0
 
 
 class SampleTap(gr.sync_block):
@@ -22,7 +25,14 @@ class SampleTap(gr.sync_block):
         super().__init__("samples", [np.complex64], None)
         self.set_output_multiple(int(np.clip(_RUN_S * rate, *_RUN_SAMPLES)))
         self._deliver = deliver
+        self._count = 0
         self.failure: Exception | None = None
+
+    def catch_up(self, count: int) -> None:
+        """Waits until `count` samples have been delivered. Stopping drops a part-filled run."""
+        deadline = time.monotonic() + _PATIENCE_S
+        while self._count < count and time.monotonic() < deadline:
+            time.sleep(0.002)
 
     def work(self, inputs: list[Samples], _: object) -> int:
         try:
@@ -30,6 +40,7 @@ class SampleTap(gr.sync_block):
                 self._deliver(inputs[0].copy())
         except Exception as error:  # such as a full disk, which the caller's thread reports
             self.failure = error
+        self._count += len(inputs[0])
         return len(inputs[0])
 
 
