@@ -31,8 +31,8 @@ from hosts import Host, tcp_arrivals
 from helpers import COMMAND
 
 FILE_MEGABYTES = 1000
-# The peak SNR of the virtual USRP at the default gains and path loss, as the link reports it.
-DEFAULT_PEAK_SNR_DB = 44.5
+# With this much extra path loss, no mode works on the virtual USRP.
+DEAD_LOSS_DB = 39
 SETTLING_S, MEASURED_S = 3, 6
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
@@ -145,19 +145,27 @@ def tcp_kbits(extra_loss_db, *flags):
         return ((arrivals[-1][1] if arrivals else 0) - before) / 125 / MEASURED_S
 
 
+def best_fixed(loss_db, first_mode):
+    """Climbs the ladder until the rate falls. Returns the best rate, and its mode."""
+    best = (0, first_mode)
+    for mode in range(first_mode, len(_modes.ladder())):
+        if (kbits := tcp_kbits(loss_db, "--mode", mode)) <= best[0]:
+            break
+        best = (kbits, mode)
+    return best
+
+
 def steps(_):
-    """The fixed modes that are tried are the two fastest that come within 1 dB of working."""
-    ladder = _modes.ladder()
-    for snr_db in itertools.count(ladder[0].peak_snr_db + 1, 3):
-        loss_db = round(DEFAULT_PEAK_SNR_DB - snr_db, 1)
-        modes = [mode.number for mode in ladder if mode.peak_snr_db < snr_db + 1][-2:]
-        fixed, mode = max((tcp_kbits(loss_db, "--mode", mode), mode) for mode in modes)
-        kbits = tcp_kbits(loss_db)
-        name = (
-            f"TCP at {loss_db:g} dB more loss: {kbits:.0f} kbit/s, over mode {mode}'s {fixed:.0f}"
-        )
-        yield verdict(name, kbits / max(fixed, 1), low=0.8)
-        if snr_db > ladder[-1].peak_snr_db + 1:
+    mode, kbits = 0, 0
+    for loss_db in range(DEAD_LOSS_DB, -10, -3):
+        fixed, mode = best_fixed(loss_db, mode)
+        if fixed > 0:
+            kbits = tcp_kbits(loss_db)
+            name = (
+                f"TCP at {loss_db} dB more loss: {kbits:.0f} kbit/s, over mode {mode}'s {fixed:.0f}"
+            )
+            yield verdict(name, kbits / fixed, low=0.8)
+        if mode == _modes.ladder()[-1].number:
             break
     yield verdict("TCP at the top, Mbit/s", kbits / 1e3, low=1.3)
 
