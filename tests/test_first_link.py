@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The first steps with a radio: levels that find themselves, `inspect`, and advice that works."""
 
+import argparse
 import json
 import os
 import pty
@@ -12,12 +13,13 @@ import time
 import numpy as np
 import pytest
 from gnuradio.unipolar import _native, recordings, usrp_rx
+from gnuradio.unipolar._commands import inspect, sources
 from gnuradio.unipolar._transfer.receiving import Listening, Tally
 from gnuradio.unipolar.radio._levels import GainControl
 from matplotlib import image
 
 import oracle
-from helpers import COMMAND, HANG_S, command, command_json, refusal, start
+from helpers import COMMAND, HANG_S, command, command_json, payloads, refusal, start, transmit
 from recorders import sent
 
 FREQ = ("--freq", "915M")
@@ -241,6 +243,15 @@ def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
     assert (result["diagnosis"][0]["cause"], result["modulation"]) == ("weak", "16qam")
     assert image.imread(tmp_path / "a.png").std() > 0
     assert "--force" in refusal("inspect", path, "--out", tmp_path / "a.png")
+
+
+def test_inspect_shows_a_recording_once_although_the_search_read_it_twice(random, tmp_path):
+    heard = oracle.radio(transmit(payloads(random, 3, 500), sps=5), random, 30)
+    recordings.write(path := tmp_path / "a.npy", heard)
+    inspect.add_arguments(parser := argparse.ArgumentParser())
+    sources.read_recording(parser.parse_args([str(path)]), None, reception := sources.Reception())
+    assert reception.found
+    np.testing.assert_array_equal(reception.symptoms().raw, heard)
 
 
 @pytest.mark.parametrize("device", ["{}", "soapy:driver=uhd,{},model=dongle"])

@@ -97,7 +97,9 @@ def run(arguments: argparse.Namespace) -> int:
     )
     summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"
     if symptoms.mode:
-        summary += "; sent with --scheme {} --mod {} --fec {}".format(*symptoms.mode)
+        scheme, modulation, fec = symptoms.mode
+        carriers = "--profile" if modulation == "loaded" else f"--mod {modulation}"
+        summary += f"; sent with --scheme {scheme} {carriers} --fec {fec}"
     if arguments.json:
         print(as_json("inspect", result))
     else:

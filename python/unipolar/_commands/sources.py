@@ -3,7 +3,6 @@
 
 import argparse
 import contextlib
-import weakref
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +11,6 @@ from typing import Any
 from .. import usrp_rx
 from .._errors import InputError
 from .._measure.diagnosis import Finding, Radio, diagnose, flag_value
-from .._measure.monitor import Monitor
 from .._measure.symptoms import Symptoms
 from .._settings import LINK, Settings
 from .._transfer.inbox import Inbox
@@ -189,14 +187,11 @@ def _decode(
     reception: Reception,
 ) -> SampleStream:
     """Returns the stream that gave most."""
-    monitors: weakref.WeakKeyDictionary[Tracker, Monitor] = weakref.WeakKeyDictionary()
 
     def tracker_for(reading: Reading) -> Tracker:
-        stream, monitor = reading.stream, Monitor()
+        stream = reading.stream
         settings, tuning = _settings(arguments, stream.link), _stated_tuning(arguments, stream)
-        tracker = Tracker(reading, settings, tuning, monitor.push, _knows_rate(arguments, stream))
-        monitors[tracker] = monitor
-        return tracker
+        return Tracker(reading, settings, tuning, _knows_rate(arguments, stream))
 
     with reading_of(arguments.recording):
         finder = Finder(_readings(arguments, streams), tracker_for)
@@ -206,7 +201,7 @@ def _decode(
                 finder, inbox, reception.tally, lambda count: bar.update(count * finder.frame_size)
             )
     finally:
-        reception.tally.monitor = monitors[finder.best]
+        reception.tally.monitor = finder.best.monitor
         _note_outcome(arguments, streams, finder, reception)
     return finder.best.reading.stream
 

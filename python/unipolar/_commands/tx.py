@@ -74,6 +74,10 @@ def open_file(name: str) -> contextlib.AbstractContextManager[BinaryIO]:
     return sending.open_file(name, lambda: options.say(notice))
 
 
+def _summary(size: int, packets: int) -> str:
+    return f"{size:,} byte{'s' * (size != 1)} in {packets:,} packet{'s' * (packets != 1)}"
+
+
 def counted(packets: Outgoing) -> Iterator[bytes]:
     with options.progress("sending", len(packets), "packet") as bar:
         for packet in packets:
@@ -139,9 +143,7 @@ def _send_stream(arguments: argparse.Namespace) -> int:
     encoder = stream_sender.Encoder(arguments.repair)
     with sending.open_source(arguments.file) as source:
         packets = stream_sender.packets_from(source.fileno(), arguments.packet_size, encoder)
-        return _send(
-            arguments, packets, lambda: f"{encoder.size:,} bytes in {encoder.packets:,} packets"
-        )
+        return _send(arguments, packets, lambda: _summary(encoder.size, encoder.packets))
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -154,5 +156,4 @@ def run(arguments: argparse.Namespace) -> int:
     with open_file(arguments.file) as stream:
         packets = Outgoing(stream, arguments.packet_size, arguments.repeat, arguments.repair)
         sending.check_settings(settings, packets)
-        summary = f"{packets.file.size:,} bytes in {len(packets):,} packets"
-        return _send(arguments, counted(packets), lambda: summary)
+        return _send(arguments, counted(packets), lambda: _summary(packets.file.size, len(packets)))

@@ -2,10 +2,10 @@
 """Decodes one signal as it was stated, or else as it turns out to be."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
+from .._measure.monitor import Monitor
 from .._samples import Samples
 from .._settings import Settings
 from ..modem import Receiver
@@ -30,22 +30,17 @@ _MAX_OFFSET = 0.35
 class Tracker:
     """`tuning` is the one in use, and `was_found` says that it is not the stated one.
 
-    `watch(chunk, good, bad)` is told of each chunk, and of the packets that ended in it. With
-    `tuning.mirror` off, the user has ruled out any other carrier, and there is no search. With
-    `knows_rate` off, the search keeps the stated chip rate, and corrects the sample rate.
+    `monitor` has seen the samples as that tuning heard them. With `tuning.mirror` off, the user has
+    ruled out any other carrier, and there is no search. With `knows_rate` off, the search keeps the
+    stated chip rate, and corrects the sample rate.
     """
 
     def __init__(
-        self,
-        reading: Reading,
-        settings: Settings,
-        tuning: Tuning,
-        watch: Callable[[Samples, int, int], object],
-        knows_rate: bool = True,
+        self, reading: Reading, settings: Settings, tuning: Tuning, knows_rate: bool = True
     ) -> None:
         self.tuning, self.was_found = tuning, False
         self.reading, self.settings = reading, settings.replace(baseband=not reading.is_complex)
-        self._watch, self._knows_rate = watch, knows_rate
+        self.monitor, self._knows_rate = Monitor(), knows_rate
         self._is_live = reading.stream.source.is_live
         self._capture = Capture(self.settings, tuning, self._is_live)
         self._is_searching = tuning.mirror
@@ -84,7 +79,7 @@ class Tracker:
         good, bad = self._capture.counts()
         packets = self._capture.push(chunk)
         good_now, bad_now = self._capture.counts()
-        self._watch(chunk, max(good_now - good, 0), max(bad_now - bad, 0))
+        self.monitor.push(chunk, max(good_now - good, 0), max(bad_now - bad, 0))
         return packets
 
     def _settle(self, chunk: Samples, packets: Packets, ended: bool) -> Packets:
@@ -114,6 +109,7 @@ class Tracker:
         if tuning := self._borrowed_tuning(self._guide) if self._guide else self._found_tuning():
             self.tuning, self.was_found = tuning, True
             self._capture = Capture(self.settings, self.tuning, self._is_live)
+            self.monitor = Monitor()
             # A packet that was good stays so, even if the new receiver should miss it.
             good = [packet for packet in self._held if packet.ok]
             self._held = good + [packet for chunk in self._window for packet in self._push(chunk)]
