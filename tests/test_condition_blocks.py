@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import oracle
-from helpers import payloads, receive_in_flowgraph, source_of, tag, through, transmit
+from helpers import bursts, payloads, receive_in_flowgraph, source_of, tag, through, transmit
 
 SILENCE = np.zeros(400_000, complex)
 
@@ -86,6 +86,14 @@ def test_the_interference_filter_leaves_a_clean_signal_alone_and_removes_a_tone(
     assert power((out - clean)[500:-500]) < 0.003 * power(samples)
     assert_array_equal(through(jammed, unipolar.interference_filter(), cut=333), out)
     assert_allclose(through(jammed, unipolar.interference_filter(enabled=False)), jammed, atol=1e-7)
+
+
+def test_the_interference_filter_spares_our_own_peaks_and_the_edges_of_bursts(random):
+    sent = [
+        np.r_[burst, np.zeros(200, np.complex64)] for burst in bursts(payloads(random, 400, 200))
+    ]
+    clean = oracle.radio(np.concatenate(sent), random, 60).astype(np.complex64)
+    assert_array_equal(through(clean, unipolar.interference_filter()), clean)
 
 
 def test_the_equalizer_tracks_fading_but_not_a_change_that_the_sender_made(random):

@@ -115,13 +115,9 @@ private:
     void emit(int count)
     {
         const bool enabled = d_enabled;
-        if (enabled) {
-            const auto carriers =
-                d_filter.carrier_candidates(d_samples.data(), d_samples.size());
+        if (enabled)
             d_filter.clean(d_samples.data(), d_samples.size(),
-                           carriers.empty() ? std::nullopt
-                                            : std::optional(carriers.front()));
-        }
+                           d_filter.steady_carrier(d_samples.data(), d_samples.size()));
         std::copy_n((enabled ? d_filter.cleaned() : d_samples).begin() + d_context, count,
                     extend(count));
         d_samples.erase(d_samples.begin(), d_samples.begin() + count);

@@ -8,6 +8,7 @@
 #include <volk/volk.h>
 
 #include <numeric>
+#include <utility>
 
 namespace gr::unipolar::dsp {
 namespace {
@@ -29,6 +30,10 @@ constexpr float skirt_over_noise = 4, min_skirt = 0.01F, max_skirt = 0.2F;
 
 /// The correlation coefficient of one hop that noise exceeds once in 10^5.
 constexpr float narrowband_correlation = 0.24F;
+
+/// A carrier's line correlates by at least this from one frame to the next. A marker's
+/// tone is too short to.
+constexpr double min_steadiness = 0.6;
 
 /// The floor of the middle half of the bins. A median over eight bands of geometric means
 /// is robust to interferers, and to the empty band beside an off-centre signal.
@@ -211,6 +216,32 @@ std::vector<double> InterferenceFilter::carrier_candidates(const Complex* sample
     return carriers;
 }
 
+Complex InterferenceFilter::carrier_line_of(const Complex* frame) const
+{
+    Complex line;
+    volk_32fc_x2_dot_prod_32fc(&line, frame, d_carrier_window.data(), 2 * d_hop_len);
+    return line;
+}
+
+std::optional<double> InterferenceFilter::steady_carrier(const Complex* samples,
+                                                         int count)
+{
+    for (const double candidate : carrier_candidates(samples, count)) {
+        tune(candidate);
+        std::complex<double> turn, last;
+        double energy = 0;
+        for (int start = 0; start + 2 * d_hop_len <= count; start += d_hop_len) {
+            const std::complex<double> line = carrier_line_of(samples + start);
+            turn += line * std::conj(std::exchange(last, line));
+            energy += std::norm(line);
+        }
+        const double cycles = std::arg(turn) / (2 * M_PI) - candidate * d_hop_len;
+        if (std::abs(turn) > min_steadiness * energy)
+            return candidate + std::remainder(cycles, 1) / d_hop_len;
+    }
+    return {};
+}
+
 /// Leaves one frame's interference, times the frame's length, in the time buffer of
 /// d_fft. Returns false if there is none.
 bool InterferenceFilter::find_interference(const Complex* frame)
@@ -274,10 +305,7 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
 void InterferenceFilter::make_mirror(const Complex* frame)
 {
     const int length = 2 * d_hop_len;
-    Complex line;
-    volk_32fc_x2_dot_prod_32fc(&line, frame, d_carrier_window.data(), length);
-    const std::complex<double> square =
-        std::complex<double>(line) * std::complex<double>(line);
+    const std::complex<double> line = carrier_line_of(frame), square = line * line;
     const double size = std::sqrt(std::norm(square));
     const Complex twice_phase(size > 0 && size < INFINITY ? square / size : 1);
     vectorised([=, window = d_mirror_window.data(), time = d_fft.time()] {

@@ -43,6 +43,11 @@ public:
     /// likelier first. There is none if the samples have no more than one spectral line.
     std::vector<double> carrier_candidates(const Complex* samples, int count);
 
+    /// The first candidate whose line lasts, measured from the line's turn between
+    /// frames. A candidate itself may be half a bin off, and our own sidebands then
+    /// differ from their mirror.
+    std::optional<double> steady_carrier(const Complex* samples, int count);
+
     /// Cleans samples, which are taken to have silence around them. With no `carrier`,
     /// only pulses are removed.
     void clean(const Complex* samples, int count, std::optional<double> carrier);
@@ -74,6 +79,7 @@ private:
     std::optional<Symmetry> find_symmetry(float floor);
     void remove_narrowband(int hops, double carrier);
     void tune(double carrier);
+    Complex carrier_line_of(const Complex* frame) const;
     bool find_interference(const Complex* frame);
     void make_mirror(const Complex* frame);
     bool choose_removed(double carrier_bin, float floor);

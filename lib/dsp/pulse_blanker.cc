@@ -9,8 +9,8 @@ namespace gr::unipolar::dsp {
 namespace {
 
 /// These are ratios to the typical power. Our own peaks exceed the first in one cell, or
-/// the second in two cells running, less than once in a million cells.
-constexpr float single_cell_ratio = 80, two_cell_ratio = 18;
+/// the second in two cells running, about once in 10^5 cells. They stay below the third.
+constexpr float single_cell_ratio = 80, two_cell_ratio = 18, own_peak_ratio = 400;
 /// A cell that holds only the edge of a pulse is blanked above this.
 constexpr float edge_ratio = 7;
 
@@ -19,6 +19,20 @@ constexpr float edge_ratio = 7;
 bool is_narrowband(const Complex* samples, int count, int sps)
 {
     return correlation_coefficient(samples, count, sps) > 0.5F;
+}
+
+/// Our signal is real on its carrier, so the phase of its square turns steadily. That of
+/// noise does not.
+bool is_real_on_a_carrier(const Complex* samples, int count, int sps)
+{
+    std::complex<double> sum;
+    double sizes = 0;
+    for (int n = sps; n < count; ++n) {
+        const std::complex<double> turn = samples[n] * std::conj(samples[n - sps]);
+        sum += turn * turn;
+        sizes += std::norm(turn);
+    }
+    return std::abs(sum) > 0.99 * sizes;
 }
 
 /// The energy of each of `Cells` runs of 4 * sps samples, about the real value `level`.
@@ -81,9 +95,12 @@ void PulseBlanker::blank(Complex* samples, int hops, std::vector<Span>& blanked)
             cell - (cell > done && powers[cell - 1] > edge_ratio * reference);
         for (done = cell + 1; done < cells && powers[done] > edge_ratio * typical(done);)
             ++done;
-        if (!d_baseband &&
-            is_narrowband(samples + first * d_cell_len, (done - first) * d_cell_len,
-                          d_cell_len / cell_chips))
+        const Complex* suspect = samples + first * d_cell_len;
+        const int length = (done - first) * d_cell_len, sps = d_cell_len / cell_chips;
+        const bool is_modest =
+            *std::max_element(powers + first, powers + done) < own_peak_ratio * reference;
+        if (!d_baseband && (is_narrowband(suspect, length, sps) ||
+                            (is_modest && is_real_on_a_carrier(suspect, length, sps))))
             continue;
         const float level = d_means[cell / cells_per_hop];
         blanked.push_back({first * d_cell_len, done * d_cell_len});
