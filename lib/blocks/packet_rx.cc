@@ -17,12 +17,14 @@ namespace {
 constexpr std::size_t packet_backlog = 1024, display_backlog = 64;
 constexpr std::size_t max_shown_points = 2048;
 
-pmt::pmt_t dictionary(std::initializer_list<std::pair<const char*, pmt::pmt_t>> items)
+/// Adds items whose keys are new. pmt::dict_add() would search for each of them, and
+/// copy.
+pmt::pmt_t with(pmt::pmt_t dictionary,
+                std::initializer_list<std::pair<const char*, pmt::pmt_t>> items)
 {
-    pmt::pmt_t result = pmt::make_dict();
     for (const auto& [key, value] : items)
-        result = pmt::dict_add(result, pmt::mp(key), value);
-    return result;
+        dictionary = pmt::acons(pmt::mp(key), value, dictionary);
+    return dictionary;
 }
 
 template <typename Sample>
@@ -159,19 +161,21 @@ private:
         d_snr_db = packet.snr_db;
         share_counts();
         share_profile();
-        pmt::pmt_t metadata = dictionary({
-            {"snr_db", pmt::from_double(packet.snr_db)},
-            {"evm_db", pmt::from_double(packet.evm_db)},
-            {"sample_offset", pmt::from_long(packet.sample_offset)},
-            {"clock_ppm", pmt::from_double(packet.clock_ppm)},
-            {"carrier_offset", pmt::from_double(packet.carrier_offset)},
-            {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
-            {"scheme", pmt::mp(packet.scheme->name())},
-            {"modulation", pmt::mp(packet.coding.modulation_name())},
-            {"fec", pmt::mp(packet.coding.code->name())},
-            {"layers", pmt::from_long(packet.layers)},
-            {"mode", pmt::from_long(packet.mode)},
-        });
+        pmt::pmt_t metadata =
+            with(pmt::make_dict(),
+                 {
+                     {"snr_db", pmt::from_double(packet.snr_db)},
+                     {"evm_db", pmt::from_double(packet.evm_db)},
+                     {"sample_offset", pmt::from_long(packet.sample_offset)},
+                     {"clock_ppm", pmt::from_double(packet.clock_ppm)},
+                     {"carrier_offset", pmt::from_double(packet.carrier_offset)},
+                     {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
+                     {"scheme", pmt::mp(packet.scheme->name())},
+                     {"modulation", pmt::mp(packet.coding.modulation_name())},
+                     {"fec", pmt::mp(packet.coding.code->name())},
+                     {"layers", pmt::from_long(packet.layers)},
+                     {"mode", pmt::from_long(packet.mode)},
+                 });
         if (packet.ok) {
             if (d_pdus.wait_for_room())
                 d_pdus.publish(
@@ -199,14 +203,13 @@ private:
                 pmt::cons(metadata, pmt::init_c32vector(response.size(), response)));
         }
         if (d_stats.connected() && d_stats.wait_for_room())
-            d_stats.publish(pmt::dict_update(
-                metadata, dictionary({{"ok", pmt::from_bool(packet.ok)},
-                                      {"packets_ok", pmt::from_uint64(packets_ok())},
-                                      {"packets_by_carrier",
-                                       pmt::from_uint64(packets_by_carrier())},
-                                      {"packets_bad", pmt::from_uint64(packets_bad())},
-                                      {"packets_dropped", pmt::from_uint64(d_dropped)},
-                                      {"overflows", pmt::from_uint64(d_overflows)}})));
+            d_stats.publish(with(
+                metadata, {{"ok", pmt::from_bool(packet.ok)},
+                           {"packets_ok", pmt::from_uint64(packets_ok())},
+                           {"packets_by_carrier", pmt::from_uint64(packets_by_carrier())},
+                           {"packets_bad", pmt::from_uint64(packets_bad())},
+                           {"packets_dropped", pmt::from_uint64(d_dropped)},
+                           {"overflows", pmt::from_uint64(d_overflows)}}));
     }
 
     modem::Link d_link;

@@ -14,7 +14,8 @@ namespace gr::unipolar::fec {
 struct Pass {
     int max_iterations = 30;
     /// The message is that of the pass before, and `extrinsic` is as that left it.
-    /// Whatever the code's checks have proved is then not decoded again.
+    /// Whatever the code's checks have proved is then not decoded again, and the
+    /// decoding of the rest goes on where it stopped.
     bool resumes = false;
 };
 

@@ -102,6 +102,7 @@ private:
                 Pass pass) override
     {
         const Codewords words(d_rate, count);
+        d_unfinished.resize(std::max<std::size_t>(d_unfinished.size(), words.count()));
         bool are_codewords = true;
         for (int word = 0; word < words.count(); ++word) {
             const int first = words.first_bit(word);
@@ -111,18 +112,22 @@ private:
                 continue;
             }
             words.gather(word, llrs, -certain, d_llrs);
+            const auto* earlier = pass.resumes ? &d_unfinished[word] : nullptr;
             const bool is_codeword =
-                d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations).is_codeword;
+                d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations, earlier)
+                    .is_codeword;
             d_decoder.decisions(d_bits);
             std::copy_n(d_bits, words.bits(word), bits + first);
-            if (is_codeword)
+            if (is_codeword) {
                 dsp::vectorised([this, length = words.matrix().length] {
 #pragma omp simd
                     for (int i = 0; i < length; ++i)
                         d_llrs[i] = d_bits[i] ? certain : -certain;
                 });
-            else
+            } else {
                 d_decoder.extrinsics(d_llrs);
+                d_unfinished[word] = d_decoder.messages();
+            }
             words.scatter(word, d_llrs, extrinsic);
             are_codewords &= is_codeword;
         }
@@ -131,6 +136,8 @@ private:
 
     ldpc::Rate d_rate;
     ldpc::Decoder d_decoder;
+    /// Where the decoder left each codeword that it did not finish.
+    std::vector<ldpc::Decoder::Messages> d_unfinished;
     float d_llrs[longest];
     std::uint8_t d_bits[longest];
 };

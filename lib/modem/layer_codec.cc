@@ -15,7 +15,8 @@ namespace {
 constexpr float max_weight = 16;
 /// A decoder that cannot converge still gives useful extrinsic LLRs after a few
 /// iterations.
-constexpr int most_iterations = 30, fewer_iterations = 12, iterations_without_hope = 2;
+constexpr int iterations_without_hope = 2;
+constexpr int most_iterations = 30, quick_iterations = 12, resumed_iterations = 8;
 /// No LDPC codeword converges unless the SNR is this many times Shannon's limit.
 constexpr float least_gap_to_converge = 1.1F;
 /// With luck, a message decodes although it is short of this much information.
@@ -208,11 +209,11 @@ void LayerCodec::decode_softly(const Carriers& carriers, bool resumes)
     d_extrinsic.resize(length);
     std::fill(d_extrinsic.begin() + coded_bits(), d_extrinsic.end(), 0);
     d_bits.resize(8 * d_size);
-    const int iterations =
-        !could_converge(carriers) ? iterations_without_hope
-        : d_effort == dsp::Effort::low || (resumes && d_effort == dsp::Effort::normal)
-            ? fewer_iterations
-            : most_iterations;
+    int iterations = d_effort == dsp::Effort::low ? quick_iterations : most_iterations;
+    if (!could_converge(carriers))
+        iterations = iterations_without_hope;
+    else if (resumes && d_effort != dsp::Effort::full)
+        iterations = resumed_iterations;
     d_is_settled =
         d_size > 0 && decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
                                        d_extrinsic.data(), {iterations, resumes});

@@ -112,7 +112,8 @@ void Payload::decode_single_layer(dsp::Combiner combiner)
         d_demodulator->demodulate(d_symbol.data(), &points[s * carriers]);
     }
     LayerCodec& layer = codec().layer(0);
-    layer.decode(d_carriers.front(), layer.could_converge(d_carriers.front()));
+    layer.decode(d_carriers.front(),
+                 layer.could_converge(d_carriers.front()) && !is_hopeless());
 }
 
 dsp::LayerCanceller& Payload::load_canceller(bool afresh)

@@ -88,6 +88,24 @@ UNIPOLAR_INLINE void Decoder::load_inputs()
     }
 }
 
+/// Makes the posteriors the sum of the inputs and the messages.
+template <int Lanes>
+UNIPOLAR_INLINE void Decoder::add_messages(const Matrix& code)
+{
+    const Belief* message = d_messages.data();
+    for (const Layer& layer : code.layers)
+        for (const Block block : layer) {
+            alignas(64) Belief sums[Lanes];
+            const Belief* partial = rotated(block);
+            for (int l = 0; l < Lanes; ++l)
+                sums[l] = partial[l] + message[l];
+            std::memcpy(d_posteriors[block.column], sums, sizeof sums);
+            std::memcpy(d_posteriors[block.column] + d_block_size, sums, sizeof sums);
+            d_rotations[block.column] = block.shift;
+            message += Lanes;
+        }
+}
+
 /// Renews a layer's messages and the posteriors of its bits, and adds the reliability of
 /// each of its checks to `reliabilities`.
 template <int Lanes>
@@ -176,15 +194,21 @@ UNIPOLAR_INLINE bool Decoder::all_satisfied(const Matrix& code) const
 }
 
 template <int Lanes>
-UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_iterations)
+UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_iterations,
+                                                 const Messages* earlier)
 {
     load_inputs<Lanes>();
-    std::fill_n(d_messages, max_blocks * Lanes, 0);
+    if (earlier) {
+        d_messages = *earlier;
+        add_messages<Lanes>(code);
+    } else {
+        std::fill_n(d_messages.begin(), max_blocks * Lanes, 0);
+    }
     int iterations = 0;
     double last_progress = 0;
     while (iterations < max_iterations) {
         alignas(64) Belief reliabilities[Lanes] = {};
-        Belief* messages = d_messages;
+        Belief* messages = d_messages.data();
         int layers_left = code.layers.size();
         ++iterations;
         for (const Layer& layer : code.layers) {
@@ -208,19 +232,20 @@ UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_ite
     return {unsatisfied == 0, iterations, unsatisfied};
 }
 
-Decoder::Result Decoder::decode(const Matrix& code, const float* llrs, int max_iterations)
+Decoder::Result Decoder::decode(const Matrix& code, const float* llrs, int max_iterations,
+                                const Messages* earlier)
 {
     d_block_size = code.block_size;
-    return dsp::vectorised([this, &code, llrs, max_iterations] {
+    return dsp::vectorised([this, &code, llrs, max_iterations, earlier] {
         const int length = code.length;
         UNIPOLAR_INDEPENDENT
         for (int i = 0; i < length; ++i)
             d_inputs[i] = quantised(llrs[i]);
         if (code.block_size <= 32)
-            return iterate<32>(code, max_iterations);
+            return iterate<32>(code, max_iterations, earlier);
         if (code.block_size <= 64)
-            return iterate<64>(code, max_iterations);
-        return iterate<max_lanes>(code, max_iterations);
+            return iterate<64>(code, max_iterations, earlier);
+        return iterate<max_lanes>(code, max_iterations, earlier);
     });
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <vector>
 
@@ -39,7 +40,17 @@ void encode(const Matrix& code, std::uint8_t* codeword);
 /// instruction set. It keeps working memory, so each thread needs its own.
 class Decoder
 {
+    /// A log-likelihood ratio in fixed point. It is positive for a zero, so that the sign
+    /// of a parity is the product of the signs of its bits.
+    using Belief = std::int16_t;
+
+    /// The largest block, rounded up to whole vectors, and the most blocks in any code.
+    static constexpr int max_lanes = 96, max_blocks = 88;
+
 public:
+    /// What the checks have told their bits.
+    using Messages = std::array<Belief, max_blocks * max_lanes>;
+
     struct Result {
         bool is_codeword;
         int iterations;
@@ -51,7 +62,11 @@ public:
     /// any size, and NaN counts as an erasure. Decoding stops at a codeword, at
     /// `max_iterations`, or when it has ceased to make progress. Even a codeword gets one
     /// iteration, so that it has extrinsic ratios.
-    Result decode(const Matrix& code, const float* llrs, int max_iterations);
+    ///
+    /// With the messages() of an `earlier` try at the same word, it goes on from there.
+    Result decode(const Matrix& code, const float* llrs, int max_iterations,
+                  const Messages* earlier = nullptr);
+    const Messages& messages() const { return d_messages; }
 
     /// These three give `length` values for the last word that was decoded.
     void decisions(std::uint8_t* bits) const;
@@ -64,17 +79,12 @@ public:
     static constexpr float max_input_llr = 12;
 
 private:
-    /// A log-likelihood ratio in fixed point. It is positive for a zero, so that the sign
-    /// of a parity is the product of the signs of its bits.
-    using Belief = std::int16_t;
-
-    /// The largest block, rounded up to whole vectors, and the most blocks in any code.
-    static constexpr int max_lanes = 96, max_blocks = 88;
-
     template <int Lanes>
-    Result iterate(const Matrix& code, int max_iterations);
+    Result iterate(const Matrix& code, int max_iterations, const Messages* earlier);
     template <int Lanes>
     void load_inputs();
+    template <int Lanes>
+    void add_messages(const Matrix& code);
     template <int Lanes>
     void update(const Layer& layer, Belief* messages, Belief* reliabilities);
     template <int Lanes>
@@ -91,7 +101,7 @@ private:
     /// run.
     int d_rotations[columns];
     alignas(64) Belief d_posteriors[columns][2 * max_lanes];
-    alignas(64) Belief d_messages[max_blocks * max_lanes];
+    alignas(64) Messages d_messages;
     alignas(64) Belief d_inputs[columns * max_lanes] = {};
 };
 

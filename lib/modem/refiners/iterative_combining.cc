@@ -75,7 +75,11 @@ private:
             }
             if (!is_converging(payload, round))
                 break;
-            if (payload.decode_layer(0, round > 0))
+            // With no peaks to win back, the first estimates are those that a soft
+            // decoder has already had.
+            if (round == 0 && layer.has_priors() && !detection.limits.any())
+                continue;
+            if (payload.decode_layer(0, round > 0 || layer.has_priors()))
                 return true;
             const float noise =
                 dsp::geometric_mean(estimates.noise.data(), estimates.noise.size());
