@@ -245,6 +245,19 @@ def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
     assert "--force" in refusal("inspect", path, "--out", tmp_path / "a.png")
 
 
+@pytest.mark.parametrize("silence", [3_000_000, (1 << 21) - 300])
+def test_a_pause_before_good_packets_is_no_fault(random, tmp_path, silence):
+    """The packets are no file's, so `rx` ends unfinished and looks for a cause."""
+    bursts = transmit(payloads(random, 150, 500))
+    heard = oracle.radio(
+        np.pad(bursts, (silence, 0)), random, 30, power=np.mean(np.abs(bursts) ** 2)
+    )
+    heard.astype(np.complex64).tofile(path := tmp_path / "a.cf32")
+    result = command_json("rx", "--in", path, status=1)
+    assert (result["packets_ok"], result["diagnosis"]) == (150, [])
+    assert command_json("inspect", path)["modulation"] == "16qam"
+
+
 def test_inspect_shows_a_recording_once_although_the_search_read_it_twice(random, tmp_path):
     heard = oracle.radio(transmit(payloads(random, 3, 500), sps=5), random, 30)
     recordings.write(path := tmp_path / "a.npy", heard)
