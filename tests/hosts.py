@@ -71,7 +71,7 @@ class Host:
     def start_link(self, device, *flags):
         words = [*self.radio_flags(device), "--address", f"{self.address}/24", *flags]
         process = self.start(COMMAND, "link", *words, stderr=subprocess.PIPE)
-        assert any("is ready" in line for line in process.stderr)
+        assert "is ready" in next(line for line in process.stderr if "unipolar0" in line)
         return process
 
     def adopt_interface(self, process):

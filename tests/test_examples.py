@@ -116,6 +116,23 @@ def test_every_example_and_every_control_is_covered():
         assert controls == {name for name, *_ in CONTROLS.get(path.stem, ())}, path.stem
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_each_label_follows_the_probe_that_it_shows(compiled, path):
+    blocks, script = (
+        yaml.safe_load(path.read_text())["blocks"],
+        compiled(path.stem, ROOT).read_text(),
+    )
+    probes = "|".join(block["name"] for block in blocks if block["id"] == "variable_function_probe")
+    labels = [
+        block["name"]
+        for block in blocks
+        if block["id"] == "variable_qtgui_label" and re.search(probes, block["parameters"]["value"])
+    ]
+    assert labels
+    assert [label for label in labels if f"self.set_{label}(" not in script] == []
+
+
 @pytest.mark.parametrize("name", READINGS)
 @pytest.mark.quick_one_in(5)
 def test_each_control_changes_the_reading_and_brings_it_back(window, name):
@@ -193,7 +210,8 @@ def run_in(host, script, device, *steps):
 def test_the_link_examples_mode_follows_its_gain(compiled, air):
     ((_, there, changed, back),) = CONTROLS["ip_link"]
     fast = "top.stats.get('up') and top.stats['bits_per_chip'] > 1.5"
-    steps = [fast, f"top.set_gain({there})", changed, f"top.set_gain({back})", fast]
+    shown = "top.state_label == 'up' and top.capacity_label > 1.5e6"
+    steps = [fast, f"top.set_gain({there})", changed, f"top.set_gain({back})", fast, shown]
     with contextlib.ExitStack() as stack:
         Host(stack, 2).start_link(air)
         expect_line(run_in(Host(stack, 1), compiled("ip_link", ROOT), air, *steps), "it holds")

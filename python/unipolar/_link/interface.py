@@ -47,9 +47,15 @@ def _ip(*words: str) -> None:
 
 def open_interface(name: str, addresses: Sequence[IPv4Interface | IPv6Interface]) -> Any:
     """Returns its block. The interface and its addresses go when the process does."""
-    from gnuradio import network
+    from gnuradio import gr, network
 
-    tunnel = network.tuntap_pdu(name, MAX_SEGMENT, True)
+    # The block would warn that the user must now give the interface an address.
+    level = gr.logging().default_level()
+    gr.logging().set_default_level(gr.log_levels.err)
+    try:
+        tunnel = network.tuntap_pdu(name, MAX_SEGMENT, True)
+    finally:
+        gr.logging().set_default_level(level)
     for address in addresses:
         _ip("address", "replace", str(address), "dev", name)
     _ip("link", "set", "dev", name, "up")

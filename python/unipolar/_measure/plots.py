@@ -21,6 +21,7 @@ _DASHES = ("-", (0, (4, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (3, (2, 4)))
 _BOUND = {"marker": r"$\downarrow$", "markersize": 9, "linestyle": ""}
 # A longer legend would hide curves, so it goes under its panel.
 _MAX_LABELS_INSIDE = 8
+_LEGEND = {"fontsize": "small", "handlelength": 3.5}
 _BOUND_LABEL = "no errors from here on: the rate is below this"
 
 
@@ -83,17 +84,21 @@ def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) ->
     panel.set_ylabel("bit error rate")
 
 
+def _legend_below(figure: Any, handles: list[Any], labels: list[str]) -> None:
+    columns = int(figure.get_figwidth() // 3.3)
+    inches = 0.2 + 0.18 * -(-len(labels) // columns)
+    figure.set_figheight(figure.get_figheight() + inches)
+    share = inches / figure.get_figheight()
+    figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))
+    figure.legend(handles, labels, loc="lower center", ncol=columns, **_LEGEND)
+
+
 def save(axes: Sequence[Any], path: Path) -> None:
     for panel in axes:
-        if len(panel.get_legend_handles_labels()[0]) > _MAX_LABELS_INSIDE:
-            panel.legend(
-                fontsize="small", handlelength=3.5, loc="upper left", bbox_to_anchor=(0, -0.16)
-            )
-            panel.figure.set_figheight(
-                panel.figure.get_figheight() + 0.17 * len(panel.get_legend().texts)
-            )
-            continue
-        if panel.get_legend_handles_labels()[0]:
-            panel.legend(fontsize="small", handlelength=3.5)
+        handles, labels = panel.get_legend_handles_labels()
+        if len(labels) > _MAX_LABELS_INSIDE:
+            _legend_below(panel.figure, handles, labels)
+        elif labels:
+            panel.legend(**_LEGEND)
     with atomic_write(path) as stream:
         axes[0].figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)
