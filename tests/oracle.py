@@ -139,8 +139,9 @@ def radio(x, random, snr_db=None, sps=2, power=None, echo=None):
     if echo:
         x = x + echo[0] * delayed(x, echo[1] * sps)[: x.size]
     y = delayed(x, random.uniform(0, 5), random.choice([-50, 50]))
-    turns = random.choice([-0.05, 0.05]) / sps * np.arange(y.size) + random.uniform()
-    y *= np.exp(2j * np.pi * (turns % 1).astype(np.float32))
+    step, period = random.choice([-0.05, 0.05]) / sps, 20 * sps
+    one_turn = np.exp(2j * np.pi * (step * np.arange(period) + random.uniform()))
+    y *= np.tile(one_turn.astype(np.complex64), y.size // period + 1)[: y.size]
     if snr_db is not None:
         y += noise(random, y.size, 2 * sps * power / 10 ** (snr_db / 10))
     return y

@@ -46,10 +46,11 @@ class Trial:
 
 
 def trials(case, seed, packets=PACKETS):
-    """One for each of four phases of the echo, if there is one."""
-    return (
-        Trial(case, seed, turn, packets) for turn in ((-1, 1j, -1j, 1) if case.echo_db else (1,))
-    )
+    """One for each of four phases of the echo, if there is one. At the first, which is usually the
+    worst, the loss falls so slowly with the SNR that it takes more packets to find its crossing."""
+    for turn in (-1, 1j, -1j, 1) if case.echo_db else (1,):
+        is_shallow = turn == -1 and "ldpc" not in case.fec
+        yield Trial(case, seed, turn, max(packets, 3 * PACKETS * is_shallow))
 
 
 def pulse_figures(pulse):

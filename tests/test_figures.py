@@ -25,9 +25,7 @@ def row(case):
 @pytest.mark.quick_one_in(2)
 def test_a_mode_needs_the_snr_in_the_table(case):
     need_db, worst_below = needs_db()[case], 0
-    # Behind an echo the loss falls slowly with the SNR, so its crossing takes more packets to find.
-    packets = 3 * sweeps.PACKETS if case.echo_db and "ldpc" not in case.fec else sweeps.PACKETS
-    for trial in sweeps.trials(case, seed=1, packets=packets):
+    for trial in sweeps.trials(case, seed=1):
         if math.isfinite(need_db):
             assert trial.loss(need_db + TOLERANCE_DB) <= 0.1
         if worst_below <= 0.1:

@@ -70,16 +70,11 @@ def test_auto_decodes_without_peak_recovery_as_in_release_1(random, modulation, 
     assert loss(sent, receive(samples, combiner="threshold")) <= 0.02
 
 
-@pytest.mark.parametrize(
-    ("scheme", "count"),
-    [
-        *((scheme, 40) for scheme in _native.SCHEMES),
-        *(pytest.param(scheme, 1500, marks=pytest.mark.slow) for scheme in _native.SCHEMES[1:]),
-        pytest.param("flip", 10_000, marks=pytest.mark.slow),
-    ],
-)
-def test_auto_loses_nothing_without_noise(random, scheme, count):
+@pytest.mark.parametrize("scheme", _native.SCHEMES)
+@pytest.mark.parametrize("bursts_per_bit", [8, pytest.param(300, marks=pytest.mark.slow)])
+def test_auto_loses_nothing_without_noise(random, scheme, bursts_per_bit):
     for modulation, fec in MODES:
+        count = round(bursts_per_bit * _native.qam_bits(modulation) * _native.code_rate(fec))
         transmitter = modem.Transmitter(
             scheme=scheme, modulation=modulation, fec=fec, headroom="auto"
         )
@@ -87,6 +82,17 @@ def test_auto_loses_nothing_without_noise(random, scheme, count):
         for _ in range(count):
             receiver.push(transmitter.burst(random.bytes(500)))
         assert receiver.packets_ok() == count, (modulation, fec)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", ["flip", "aco", "dco"])
+@pytest.mark.parametrize("modulation", ["64qam", "256qam"])
+def test_a_freak_peak_costs_none_of_ten_thousand_dense_packets(random, scheme, modulation):
+    transmitter = modem.Transmitter(scheme=scheme, modulation=modulation, headroom="auto")
+    receiver = modem.Receiver(scheme=scheme)
+    for _ in range(10_000):
+        receiver.push(transmitter.burst(random.bytes(500)))
+    assert receiver.packets_ok() == 10_000
 
 
 @pytest.mark.parametrize(("scheme", "headroom"), [("flip", 2.5), ("aco", 2.8), ("dco", 2.6)])

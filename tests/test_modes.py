@@ -113,6 +113,8 @@ def test_six_decibels_over_its_need_a_mode_loses_nothing(case):
     """Each of 500 bursts is heard 20 times, with other noise."""
     for seed in range(10):
         trial = sweeps.Trial(case, seed, packets=50)
-        for _ in range(20):
-            trial.noise = np.roll(trial.noise, 12345)
-            assert trial.loss(needs_db()[case] + 6) == 0
+        noise = np.resize(trial.noise, trial.noise.size + 20 * 12345)
+        noise *= 10 ** (-(needs_db()[case] + 6) / 20)
+        for start in range(0, 20 * 12345, 12345):
+            heard = np.add(trial.clean, noise[start : start + trial.clean.size], out=trial.noise)
+            assert receive(heard, **trial.receiving) == trial.sent

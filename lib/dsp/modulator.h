@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/geometry.h"
+#include "dsp/vector.h"
 
 namespace gr::unipolar::dsp {
 
@@ -20,6 +21,9 @@ public:
         d_transform->to_values(carriers, d_values.data());
         d_geometry.frame(d_values.data(), bias_sigmas * d_geometry.sigma_x(), chips);
     }
+
+    /// The largest magnitude among the last symbol's values, before any were clipped.
+    float peak() const { return largest_magnitude(d_values.data(), d_values.size()); }
 
 private:
     Geometry d_geometry;

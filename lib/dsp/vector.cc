@@ -151,6 +151,17 @@ void fir(const float* in, int count, const float* taps, const int* offsets, int 
     });
 }
 
+float largest_magnitude(const float* values, int count)
+{
+    return vectorised([=] {
+        float largest = 0;
+#pragma omp simd reduction(max : largest)
+        for (int i = 0; i < count; ++i)
+            largest = std::abs(values[i]) > largest ? std::abs(values[i]) : largest;
+        return largest;
+    });
+}
+
 double precise_dot(const double* first, const double* second, int count)
 {
     return vectorised([=] {

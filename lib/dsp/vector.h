@@ -19,6 +19,7 @@ float mean(const float* in, int count);
 /// Each value counts as at least 1e-30.
 float geometric_mean(const float* in, int count);
 float dot(const float* first, const float* second, int count);
+float largest_magnitude(const float* values, int count);
 double precise_dot(const double* a, const double* b, int count);
 
 /// out[i] = weights[i] * in[i], and the sum of those. VOLK 2.5's form needs aligned

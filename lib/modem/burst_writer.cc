@@ -82,9 +82,11 @@ void BurstWriter::write_known(const Header& header, const BurstLayout& layout, f
 void BurstWriter::write_payload(const std::vector<dsp::Complex>& points,
                                 const BurstLayout& layout, float bias, float* burst)
 {
+    d_peak = 0;
     for (int symbol = 0; symbol < layout.symbols(); ++symbol) {
         d_modulator.modulate(&points[symbol * d_geometry.carriers()], bias,
                              d_symbol.data());
+        d_peak = std::max(d_peak, d_modulator.peak());
         layout.scatter(symbol, d_symbol.data(), burst);
     }
 }

@@ -51,6 +51,9 @@ public:
     void write_payload(const std::vector<dsp::Complex>& points, const BurstLayout& layout,
                        float bias, float* burst);
 
+    /// The largest magnitude among that payload's values, in units of sigma_x.
+    float peak() const { return d_peak / d_geometry.sigma_x(); }
+
 private:
     void write_header_symbol(int symbol, const dsp::Complex* points, float bias,
                              float* burst);
@@ -62,6 +65,7 @@ private:
     Bytes d_message;
     std::vector<dsp::Complex> d_copy;
     std::vector<float> d_symbol;
+    float d_peak = 0;
 };
 
 } // namespace gr::unipolar::modem

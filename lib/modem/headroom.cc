@@ -64,6 +64,12 @@ std::optional<double> parse_headroom(const HeadroomSetting& setting)
     return {};
 }
 
+double freak_peak(int values)
+{
+    // The largest of n Gaussian values is seldom much above sqrt(2 ln n).
+    return std::max(usual_peak, std::sqrt(2 * std::log(values)) + 0.3);
+}
+
 double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
                      const fec::Code& code)
 {

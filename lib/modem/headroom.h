@@ -44,4 +44,8 @@ inline double best_bias(const dsp::Geometry& geometry, dsp::Modulation modulatio
     return std::min<double>(geometry.scheme->default_bias(modulation), headroom);
 }
 
+/// The magnitude, in sigma_x, that only a few in a hundred bursts of so many values
+/// exceed. The best headroom does not allow for such a peak.
+double freak_peak(int values);
+
 } // namespace gr::unipolar::modem

@@ -2,13 +2,16 @@
 #include "modem/transmitter.h"
 
 #include "dsp/vector.h"
+#include "modem/headroom.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace gr::unipolar::modem {
 namespace {
 
 constexpr int max_padding = 1 << 20;
+constexpr int max_scramblings = 3;
 
 } // namespace
 
@@ -32,22 +35,24 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
 {
     dsp::in_range("a packet's size", size, 1, max_payload_len);
     auto [geometry, coding, bias, headroom] = d_planner.plan(settings);
-    coding.seed = d_seed;
-    const Header header =
-        make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
     BurstWriter& writer = d_writers.get(geometry, geometry);
-    const BurstLayout layout(geometry, writer.start(header), header.symbols(),
-                             d_link.sps);
-    // A packet that is sent again is scrambled differently, and so has other peaks.
-    d_seed = (d_seed + 1) % 16;
-
-    const int before = dsp::pulse_reach + d_padding_chips + lead_len;
-    const int after = tail_len + d_padding_chips + dsp::pulse_reach;
-    d_chips.resize(before + layout.chips() + after);
-    std::fill(d_chips.end() - after, d_chips.end(), 0);
-    float* burst = d_chips.data() + before;
-
-    writer.write(header, payload, layout, bias, burst);
+    // A packet that is sent again is scrambled differently, and so has other peaks. So is
+    // one whose peak the automatic headroom would clip beyond repair.
+    for (int tries = settings.headroom ? 1 : max_scramblings; tries > 0; --tries) {
+        coding.seed = std::exchange(d_seed, (d_seed + 1) % 16);
+        const Header header =
+            make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
+        const BurstLayout layout(geometry, writer.start(header), header.symbols(),
+                                 d_link.sps);
+        const int before = dsp::pulse_reach + d_padding_chips + lead_len;
+        const int after = tail_len + d_padding_chips + dsp::pulse_reach;
+        d_chips.resize(before + layout.chips() + after);
+        std::fill(d_chips.end() - after, d_chips.end(), 0);
+        writer.write(header, payload, layout, bias, &d_chips[before]);
+        if (geometry.is_layered() ||
+            writer.peak() < freak_peak(layout.symbols() * geometry.values()))
+            break;
+    }
 
     d_limit = settings.amplitude;
     d_gain = d_limit / ((bias + headroom) * geometry.sigma_x());
