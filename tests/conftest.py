@@ -70,3 +70,5 @@ def pytest_collection_modifyitems(items):
             if counts[item.function] % mark.args[0]:
                 item.add_marker("slow")
             counts[item.function] += 1
+    # The longest come first, so that no worker is left alone with one at the end.
+    items.sort(key=lambda item: item.path.stem not in ("test_fuzz", "test_sanitizers", "test_soak"))

@@ -4,6 +4,7 @@
 #include "dsp/pole_fit.h"
 #include "dsp/pulse.h"
 #include "modem/clipping.h"
+#include "modem/headroom.h"
 
 namespace gr::unipolar::modem {
 
@@ -17,6 +18,9 @@ constexpr float best_noise_ratio_unpaired = 1.05F;
 /// A clipped chip says little, even once it is recognised. The SNR falls at least as the
 /// share of unclipped chips to this power, or to half of it for a pair.
 constexpr float clipping_exponent = 3;
+/// Peak control spreads about this share of its distortion to chips that are not at the
+/// limit. However quiet the channel is, they cannot be trusted further.
+constexpr float spread_clipping_share = 0.2F;
 
 } // namespace
 
@@ -83,6 +87,11 @@ const dsp::Noise& Payload::equalize(int symbol, float* chips)
         d_noise = d_equalizer.noise();
         d_noise.limits = {sigma_x * detection.limits.lower,
                           sigma_x * detection.limits.upper};
+        if (std::isfinite(detection.limits.upper))
+            d_noise.variance = std::max<float>(
+                d_noise.variance,
+                spread_clipping_share * sigma_x * sigma_x *
+                    clipping_noise(d_link.geometry, detection.limits.upper));
         if (!has_own_channel && !detection.noise_gains.empty())
             d_noise.variance *= detection.noise_gains[symbol];
         d_noise.variance += erased_share(symbol) * sigma_x * sigma_x / 2;
