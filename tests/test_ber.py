@@ -152,6 +152,7 @@ def test_stopping_intervals_and_outputs(tmp_path):
         (["--snr", 9, "--bias", 1], "--scheme dco"),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_wrong_usage_is_named(words, message):
     assert message in refusal("ber", *words)
 

@@ -197,6 +197,7 @@ def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
 @pytest.mark.parametrize("count", [0, 1, 100, 3000])
 @pytest.mark.parametrize("value", [0, 1, np.nan, np.inf, 1e30])
 @pytest.mark.parametrize("kind", ["f4", "c8"])
+@pytest.mark.quick_one_in(3)
 def test_odd_samples_are_silent_and_break_nothing(count, value, kind):
     assert [finding.cause for finding in findings(np.full(count, value, kind))] == ["silent"]
 

@@ -22,7 +22,7 @@ def row(case):
 
 
 @pytest.mark.parametrize("case", list(map(row, needs_db())))
-@pytest.mark.quick_one_in(2)
+@pytest.mark.quick_one_in(3)
 def test_a_mode_needs_the_snr_in_the_table(case):
     need_db, worst_below = needs_db()[case], 0
     for trial in sweeps.trials(case, seed=1):

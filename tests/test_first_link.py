@@ -58,6 +58,7 @@ def test_a_weak_link_works_after_the_change_that_rx_names(air, original, extra_l
     assert transfer(air, original, extra=extra, tx=("--gain", 44.75 + step_db))["complete"]
 
 
+@pytest.mark.slow
 def test_a_given_gain_is_kept_and_saturation_is_named(air, original):
     first = transfer(air, original, rx=("--gain", 70))["diagnosis"][0]
     assert first["cause"] == "saturated"
@@ -246,6 +247,7 @@ def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
 
 
 @pytest.mark.parametrize("silence", [3_000_000, (1 << 21) - 300])
+@pytest.mark.quick_one_in(2)
 def test_a_pause_before_good_packets_is_no_fault(random, tmp_path, silence):
     """The packets are no file's, so `rx` ends unfinished and looks for a cause."""
     bursts = transmit(payloads(random, 150, 500))

@@ -21,6 +21,7 @@ MESSAGE = "".join(f"line {n} of format version 1\n" for n in range(12)).encode()
 
 @pytest.mark.parametrize("scheme", _native.SCHEMES)
 @pytest.mark.parametrize("fec", _native.FECS)
+@pytest.mark.quick_one_in(3)
 def test_a_receiver_written_from_the_specification_decodes_it(random, scheme, fec):
     for modulation in _native.MODULATIONS:
         sent = payloads(random, 2, 301)

@@ -155,6 +155,7 @@ def test_cmake_refuses_what_is_older_than_ubuntu_22_04_has(tmp_path, gnuradio, u
 
 
 @pytest.mark.parametrize("name", _commands.COMMANDS)
+@pytest.mark.quick_one_in(3)
 def test_help_has_examples(name):
     assert re.search(rf"examples?:\s+gr_unipolar {name}", command(name, "--help").stdout)
 

@@ -143,6 +143,7 @@ def test_a_restart_loses_nothing_that_was_acknowledged_and_repeats_nothing(seed,
 
 @pytest.mark.parametrize("event", ["fade", "outage", "one-way outage", "restart 0", "restart 1"])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick_one_in(2)
 def test_traffic_resumes_within_two_seconds(event, seed):
     world = World(seed)
     world.run(2 + seed / 7, saturated=[0, 1])

@@ -224,6 +224,7 @@ def test_the_defaults_and_the_choices(air):
         (",bits=many", FREQ, 2, "bits must be a number"),
     ],
 )
+@pytest.mark.quick_one_in(3)
 def test_a_radio_that_cannot_be_used_gives_one_line_and_sends_nothing(
     original, air, extra, words, status, message
 ):

@@ -66,6 +66,7 @@ def test_the_carrier_and_the_chip_rate_are_found_anywhere(seed, mode, scheme, co
     assert found.carrier == pytest.approx(carrier, abs=0.01 * chip_rate)
 
 
+@pytest.mark.slow
 def test_rx_finds_the_signal_beside_a_spike_and_a_neighbour_and_prints_options_that_work(
     random, tmp_path, copy
 ):

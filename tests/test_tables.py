@@ -20,6 +20,7 @@ def read(folder, content, **options):
 
 
 @pytest.mark.parametrize("name", TABLES | ARRAYS)
+@pytest.mark.quick_one_in(3)
 def test_each_layout_gives_the_file_the_rate_and_every_sample(tmp_path, name):
     path = write(tmp_path / name, (TABLES | ARRAYS)[name](scope()))
     content, result, _ = rx(path)

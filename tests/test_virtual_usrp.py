@@ -115,6 +115,7 @@ def test_a_fade_has_its_depth_and_its_length(air):
     assert (stop - start) / 2e6 == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.slow
 def test_ota_on_two_hosts_needs_no_side_channel(air, tmp_path):
     files = ("--out", tmp_path / "run", "--capture", tmp_path / "run.sigmf")
     receiver = start(
