@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A million packets with random gaps, levels, lengths and cuts, through packet_rx.
+"""soak.py [COUNT]: a million packets with random gaps, levels, lengths and cuts, through packet_rx.
 
 Prints what was wrong, what was lost, and the memory early and late, as JSON.
 """
 
 import hashlib
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from gnuradio.unipolar import modem
 
 import oracle
 
-PACKETS, EARLY = 1_000_000, 10_000
+PACKETS, EARLY = int(sys.argv[1]) if sys.argv[1:] else 1_000_000, 10_000
 random = np.random.default_rng(0)
 sizes = random.integers(5, 120, PACKETS)
 sizes[::500] = random.integers(120, 4096, PACKETS // 500)

@@ -25,7 +25,8 @@ def row(case):
 @pytest.mark.quick_one_in(3)
 def test_a_mode_needs_the_snr_in_the_table(case):
     need_db, worst_below = needs_db()[case], 0
-    for trial in sweeps.trials(case, seed=1):
+    # Half a decibel from its need, an LDPC code loses nearly all packets or nearly none.
+    for trial in sweeps.trials(case, seed=1, packets=100 if "ldpc" in case.fec else sweeps.PACKETS):
         if math.isfinite(need_db):
             assert trial.loss(need_db + TOLERANCE_DB) <= 0.1
         if worst_below <= 0.1:
