@@ -87,13 +87,13 @@ const dsp::Noise& Payload::equalize(int symbol, float* chips)
         d_noise = d_equalizer.noise();
         d_noise.limits = {sigma_x * detection.limits.lower,
                           sigma_x * detection.limits.upper};
+        if (!has_own_channel && !detection.noise_gains.empty())
+            d_noise.variance *= detection.noise_gains[symbol];
         if (std::isfinite(detection.limits.upper))
             d_noise.variance = std::max<float>(
                 d_noise.variance,
                 spread_clipping_share * sigma_x * sigma_x *
                     clipping_noise(d_link.geometry, detection.limits.upper));
-        if (!has_own_channel && !detection.noise_gains.empty())
-            d_noise.variance *= detection.noise_gains[symbol];
         d_noise.variance += erased_share(symbol) * sigma_x * sigma_x / 2;
     }
     return d_noise;
