@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 - id: level
   label: Level
@@ -34,7 +34,7 @@ outputs:
 asserts:
 - ${ level >= 0 }
 - ${ abs(carrier) <= 0.5 }
-- ${ 1 <= sps <= 64 }
+- ${ sps in range(1, 65) }
 
 templates:
   imports: from gnuradio import unipolar

@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 - id: gain
   label: Gain
@@ -22,7 +22,7 @@ outputs:
   dtype: float
 
 asserts:
-- ${ 1 <= sps <= 64 }
+- ${ sps in range(1, 65) }
 - ${ gain >= 0 }
 
 templates:

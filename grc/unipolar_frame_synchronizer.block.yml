@@ -6,15 +6,15 @@ flags: [python]
 parameters:
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: real
   default: '16'
 - id: symbols
   label: Symbols per frame
-  dtype: int
+  dtype: real
   default: '8'
 - id: scheme
   label: Scheme
@@ -24,7 +24,7 @@ parameters:
   option_labels: ['Flip', 'ACO']
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 
 inputs:
@@ -37,11 +37,11 @@ outputs:
 
 asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len }
-- ${ 1 <= symbols <= 65536 }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
+- ${ symbols % 1 == 0 and 1 <= symbols <= 65536 }
 - ${ symbols * (fft_len + cp_len) * (2 if scheme == 'flip' else 1) * sps <= 2**25 }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
-- ${ 2 <= sps <= 64 }
+- ${ sps in range(2, 65) }
 
 templates:
   imports: from gnuradio import unipolar

@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
 
 inputs:

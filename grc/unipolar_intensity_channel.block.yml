@@ -10,7 +10,7 @@ parameters:
   default: '30'
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 - id: tau_chips
   label: Diffuse decay (chips)
@@ -57,7 +57,7 @@ parameters:
   hide: part
 - id: seed
   label: Seed
-  dtype: int
+  dtype: real
   default: '1'
   hide: part
 - id: curve
@@ -75,13 +75,14 @@ outputs:
   dtype: float
 
 asserts:
+- ${ seed % 1 == 0 }
 - ${ snr_db >= -100 }
 - ${ 0 <= tau_chips <= 16 }
 - ${ 0 <= led_bandwidth <= sps / 2 }
 - ${ 0 <= saturation <= 100 }
 - ${ 0 <= high_pass <= sps / 2 }
 - ${ signal_power >= 0 }
-- ${ 1 <= sps <= 64 }
+- ${ sps in range(1, 65) }
 
 templates:
   imports: from gnuradio import unipolar

@@ -6,7 +6,7 @@ flags: [python]
 parameters:
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 - id: enabled
   label: Enabled
@@ -22,7 +22,7 @@ outputs:
   dtype: complex
 
 asserts:
-- ${ 2 <= sps <= 64 }
+- ${ sps in range(2, 65) }
 
 templates:
   imports: from gnuradio import unipolar

@@ -23,17 +23,17 @@ parameters:
   hide: part
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
   hide: part
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: real
   default: '16'
   hide: part
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
   hide: part
 - id: padding
@@ -61,12 +61,12 @@ outputs:
 
 asserts:
 - ${ rate > 0 }
-- ${ mode is None or (isinstance(mode, int) and mode >= 0) }
+- ${ mode is None or (mode % 1 == 0 and mode >= 0) }
 - ${ max_delay is None or max_delay > 0 }
 - ${ profile is None or callable(profile) }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len }
-- ${ 2 <= sps <= 64 }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
+- ${ sps in range(2, 65) }
 
 templates:
   imports: from gnuradio import unipolar

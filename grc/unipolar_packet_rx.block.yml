@@ -6,15 +6,15 @@ flags: [python]
 parameters:
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: real
   default: '16'
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 - id: scheme
   label: Scheme
@@ -75,12 +75,12 @@ outputs:
 
 asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
 - ${ scheme not in ('laco', 'eu') or combiner in ('auto', 'plain', 'iterative') }
 - ${ not baseband or detector != 'carrier' }
-- ${ 2 <= sps <= 64 }
+- ${ sps in range(2, 65) }
 
 templates:
   imports: from gnuradio import unipolar

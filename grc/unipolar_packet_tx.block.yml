@@ -6,15 +6,15 @@ flags: [python]
 parameters:
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: real
   default: '16'
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 - id: scheme
   label: Scheme
@@ -51,7 +51,7 @@ parameters:
   hide: part
 - id: padding
   label: Padding (samples)
-  dtype: int
+  dtype: real
   default: '0'
   hide: part
 - id: baseband
@@ -104,17 +104,17 @@ outputs:
 
 asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
-- ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and 1 <= layers <= 6) }
+- ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and layers in range(1, 7)) }
 - ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
-- ${ mode is None or 0 <= mode <= 10 }
+- ${ mode is None or mode in range(11) }
 - ${ -40 <= margin <= 40 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
 - ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ 0 < amplitude <= 1 }
-- ${ 0 <= padding <= 2**20 }
-- ${ 2 <= sps <= 64 }
+- ${ 0 <= padding <= 2**20 and padding % 1 == 0 }
+- ${ sps in range(2, 65) }
 
 templates:
   imports: from gnuradio import unipolar
@@ -162,7 +162,7 @@ documentation: |-
   headroom. A profile, from a Profile Sink or rx --save-profile, replaces the
   modulation and the code, even a mode's, by a loading that leaves the margin unused.
   A PDU can name its own in its metadata: mode (an integer), profile (an f32vector)
-  and margin.
+  and margin. A value that is no valid setting is only a tag.
   Layers of None are 4 for LACO, and 3 for eU.
 
   A bias of None is 0, or 3 to 4.5 for DCO. The auto pulse is rrc, or positive at

@@ -10,7 +10,7 @@ parameters:
   default: '0.7'
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 
 inputs:
@@ -23,7 +23,7 @@ outputs:
 
 asserts:
 - ${ peak > 0 }
-- ${ 1 <= sps <= 64 }
+- ${ sps in range(1, 65) }
 
 templates:
   imports: from gnuradio import unipolar

@@ -10,7 +10,7 @@ parameters:
   default: '30'
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
 - id: delay_chips
   label: Delay (chips)
@@ -35,7 +35,7 @@ parameters:
   hide: part
 - id: seed
   label: Seed
-  dtype: int
+  dtype: real
   default: '1'
   hide: part
 - id: doppler
@@ -77,6 +77,7 @@ outputs:
   dtype: complex
 
 asserts:
+- ${ seed % 1 == 0 }
 - ${ snr_db >= -100 }
 - ${ 0 <= delay_chips <= 1000 }
 - ${ all(len(echo) == 3 and 0 <= echo[1] <= 1000 for echo in echoes) }
@@ -88,7 +89,7 @@ asserts:
 - ${ abs(interferer_db) <= 100 }
 - ${ abs(interferer_offset) <= sps / 2 }
 - ${ compression >= 0 }
-- ${ 1 <= sps <= 64 }
+- ${ sps in range(1, 65) }
 
 templates:
   imports: from gnuradio import unipolar

@@ -6,11 +6,11 @@ flags: [python]
 parameters:
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: real
   default: '16'
 
 inputs:
@@ -23,7 +23,7 @@ outputs:
 
 asserts:
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 
 templates:
   imports: from gnuradio import unipolar

@@ -37,7 +37,7 @@ parameters:
   hide: part
 - id: channel
   label: Channel
-  dtype: int
+  dtype: real
   default: '0'
   hide: part
 - id: clock_source
@@ -59,17 +59,17 @@ parameters:
   hide: part
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
   hide: part
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: real
   default: '16'
   hide: part
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
   hide: part
 - id: scheme
@@ -131,14 +131,14 @@ outputs:
 
 asserts:
 - ${ rate > 0 }
-- ${ channel >= 0 }
+- ${ channel in range(256) }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
 - ${ scheme not in ('laco', 'eu') or combiner in ('auto', 'plain', 'iterative') }
 - ${ not baseband or detector != 'carrier' }
-- ${ 2 <= sps <= 64 }
+- ${ sps in range(2, 65) }
 
 templates:
   imports: from gnuradio import unipolar

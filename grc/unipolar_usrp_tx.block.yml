@@ -37,7 +37,7 @@ parameters:
   hide: part
 - id: channel
   label: Channel
-  dtype: int
+  dtype: real
   default: '0'
   hide: part
 - id: clock_source
@@ -64,17 +64,17 @@ parameters:
   hide: part
 - id: fft_len
   label: FFT length
-  dtype: int
+  dtype: real
   default: '256'
   hide: part
 - id: cp_len
   label: Prefix length
-  dtype: int
+  dtype: real
   default: '16'
   hide: part
 - id: sps
   label: Samples per chip
-  dtype: int
+  dtype: real
   default: '2'
   hide: part
 - id: scheme
@@ -142,19 +142,19 @@ inputs:
 
 asserts:
 - ${ rate > 0 }
-- ${ channel >= 0 }
-- ${ padding is None or (isinstance(padding, int) and 0 <= padding <= 2**20) }
+- ${ channel in range(256) }
+- ${ padding is None or (padding % 1 == 0 and 0 <= padding <= 2**20) }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
-- ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and 1 <= layers <= 6) }
+- ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and layers in range(1, 7)) }
 - ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
-- ${ mode is None or 0 <= mode <= 10 }
+- ${ mode is None or mode in range(11) }
 - ${ -40 <= margin <= 40 }
 - ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
 - ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ 0 < amplitude <= 1 }
-- ${ 2 <= sps <= 64 }
+- ${ sps in range(2, 65) }
 
 templates:
   imports: from gnuradio import unipolar
@@ -212,6 +212,9 @@ documentation: |-
   Python, modem is the packet_tx, usrp the sink and chosen its settings; send()
   queues a packet, finish() ends the run, gain_range() gives the radio's lowest and
   highest gain, and close() gives up the radio.
+
+  A PDU with tx_time in its metadata leaves at that time on the radio's clock, and
+  those behind it wait. packets_late() counts any whose time had passed.
 
   Rate: rate / sps chips per second.
 

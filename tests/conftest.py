@@ -48,7 +48,7 @@ def copy(tmp_path):
 
 @pytest.fixture(autouse=True)
 def flowgraphs_end_with_their_test(monkeypatch):
-    """One that a failed test leaves running would deadlock the garbage collector."""
+    """One that a failed test leaves running would slow the next tests."""
     started, start = weakref.WeakSet(), gr.top_block.start
 
     def noted(flowgraph, *arguments):

@@ -37,7 +37,7 @@ class World:
         self.now_s, self.random = 0.0, random.Random(seed)
         self.snr_db, self.error_db, self.ceiling, self.latency_s = 30.0, 0.0, math.inf, 0.03
         self.loss = self.duplicates = self.jitter_s = 0.0
-        self.is_cut = [False, False]
+        self.is_cut, self.room = [False, False], [None, None]
         self.tamper = lambda frame: []
         self.modem, self.options = Modem(chip_rate, loaded_bits), options
         self.ends = [self._end(), self._end()]
@@ -72,7 +72,9 @@ class World:
             self.now_s = min(arrival_s, stop_s, *(end.wake_s for end in self.ends))
             if self.now_s == arrival_s:
                 *_, side, frame, snr_db = heapq.heappop(self._events)
-                self.delivered[side].extend(self.ends[1 - side].receive(frame, snr_db))
+                self.ends[1 - side].receive(frame, snr_db)
+            for side in (0, 1):
+                self.delivered[side].extend(self.ends[1 - side].deliver(self.room[1 - side]))
         return 8 * sum(map(len, self.delivered[0][before:])) / seconds
 
     def _decodes(self, rung):

@@ -16,10 +16,14 @@ from hosts import Host
 
 from helpers import HANG_S, ROOT, Collector, python, wait_until
 
-RELEASED = ROOT / "tests/data/v1"
+RELEASES = sorted(ROOT.glob("tests/data/v*"))
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
 both = pytest.mark.parametrize(
-    "home", [ROOT, pytest.param(RELEASED, marks=pytest.mark.slow)], ids=["today", "released"]
+    "home",
+    [
+        pytest.param(ROOT, id="today"),
+        *(pytest.param(home, id=home.name, marks=pytest.mark.slow) for home in RELEASES),
+    ],
 )
 
 # What each example reads once it works. At 15 dB the closed form gives 4.4e-3, and the paper's
@@ -150,10 +154,18 @@ def test_each_control_changes_the_reading_and_brings_it_back(window, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in READINGS if name != "layered"])
-def test_a_released_example_still_decodes(window, name):
+@pytest.mark.parametrize(
+    ("home", "name"),
+    [
+        pytest.param(home, name, id=f"{home.name}-{name}")
+        for home in RELEASES
+        for name in READINGS
+        if (home / f"examples/{name}.grc").exists()
+    ],
+)
+def test_a_released_example_still_decodes(window, home, name):
     reading = "0 < top.error_rate < 1e-3" if name == "usrp_chain" else READINGS[name]
-    with window(name, reading, home=RELEASED) as example:
+    with window(name, reading, home=home) as example:
         expect_line(example, "it holds")
 
 
@@ -166,6 +178,14 @@ def test_the_receiver_example_hears_the_transmitter_example(window, home):
             "usrp_receiver", "top.rx_packets_ok >= 20 and top.rx_snr_db > 20", home=home
         ) as receiver:
             expect_line(receiver, "it holds")
+
+
+def test_the_chain_example_uses_what_its_dialogs_show_and_follows_a_retune(window):
+    shown = "(top.sink.get_gain(), top.source.get_gain()) == (top.tx_gain, top.rx_gain)"
+    spoil, mend = (f"top.set_level({level})" for level in (0.02, 0.06))
+    steps = [shown, "top.set_freq(920e6)", spoil, "top.error_rate > 3e-2", mend]
+    with window("usrp_chain", *steps, READINGS["usrp_chain"]) as example:
+        expect_line(example, "it holds")
 
 
 @pytest.mark.slow
@@ -228,12 +248,13 @@ with socket.socket(type=socket.SOCK_DGRAM) as port:
 
 
 @pytest.mark.slow
-def test_the_udp_example_carries_every_datagram_and_a_short_last_one(compiled, air):
+@pytest.mark.parametrize("home", [ROOT, RELEASES[1]], ids=["today", "v2"])
+def test_the_udp_example_carries_every_datagram_and_a_short_last_one(compiled, air, home):
     with contextlib.ExitStack() as stack:
         host = Host(stack, 1)
         host.run("ip", "link", "set", "lo", "up")
         steps = ["top.isVisible()", "top.sent == top.received == 4"]
-        example = run_in(host, compiled("udp_stream", ROOT), air, *steps)
+        example = run_in(host, compiled("udp_stream", home), air, *steps)
         expect_line(example, steps[1])
         host.run(sys.executable, "-c", DATAGRAMS)
         expect_line(example, "it holds")

@@ -105,7 +105,8 @@ def test_the_stubs_and_the_definitions_have_the_bindings_defaults(platform):
         ("packet_tx", {"amplitude": "1.5"}),
         ("packet_rx", {"scheme": "dco", "combiner": "mmse"}),
         ("usrp_rx", {"sps": "1"}),
-        ("usrp_tx", {"padding": "200.0"}),
+        ("usrp_tx", {"padding": "200.5"}),
+        ("packet_rx", {"sps": "2.5"}),
         ("packet_tx", {"padding": "2**21"}),
         ("radio_channel", {"snr_db": "-120"}),
         ("radio_channel", {"echoes": "[(-6, 3)]"}),
@@ -146,3 +147,9 @@ def test_grcs_asserts_refuse_what_the_modem_refuses(platform, scheme, name, key,
             accepted = False
         for block in (name, name.replace("packet", "usrp")):
             assert accepted != bool(placed(platform, block, scheme=scheme, **{key: str(value)})[1])
+
+
+def test_a_whole_number_in_a_float_is_good_in_a_dialog(platform):
+    block, errors = placed(platform, "packet_tx", sps="4e6 / 1e6", padding="1e3", mode="3.0")
+    assert not errors
+    assert eval(block.templates.render("make")).packets_sent() == 0

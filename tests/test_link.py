@@ -4,6 +4,8 @@
 import contextlib
 import json
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pmt
@@ -177,3 +179,42 @@ def test_wrong_usage_gets_one_line(air, words, message):
     radio = ("--device", air, "--tx-freq", "905M", "--rx-freq", "925M")
     (line,) = command("link", *radio, *words, status=2, wrapper=OFFLINE).stderr.splitlines()
     assert message in line
+
+
+ECHO = """
+import socket
+with socket.socket(type=socket.SOCK_DGRAM) as port:
+    port.bind(("", 7000))
+    print(flush=True)
+    print(len(port.recv(65535)), flush=True)
+"""
+
+
+@pytest.mark.parametrize("mtu", [pytest.param(1500, marks=pytest.mark.slow), 9000])
+def test_the_longest_datagram_crosses_and_a_deleted_interface_ends_the_command(air, mtu):
+    with contextlib.ExitStack() as stack:
+        first, second = Host(stack, 1), Host(stack, 2)
+        near, _ = (host.start_link(air, "--mtu", mtu, "--mode", 4) for host in (first, second))
+        first.await_answer(second)
+        server = second.start(sys.executable, "-c", ECHO)
+        server.stdout.readline()
+        send = "import socket; socket.socket(type=2).sendto(bytes(65507), ('10.77.0.2', 7000))"
+        first.run(sys.executable, "-c", send)
+        assert server.communicate(timeout=HANG_S)[0] == "65507\n"
+        first.run("ip", "link", "delete", "unipolar0")
+        said = near.communicate(timeout=HANG_S)[1].splitlines()
+        assert (near.returncode, said[-1]) == (
+            1,
+            "gr_unipolar: the interface unipolar0 was deleted",
+        )
+
+
+def test_a_prepared_interface_needs_no_privilege(air):
+    with contextlib.ExitStack() as stack:
+        host = Host(stack, 1)
+        host.run("ip", "tuntap", "add", "unipolar0", "mode", "tun", "user", "0")
+        host.run("ip", "address", "add", "10.77.0.1/24", "dev", "unipolar0")
+        host.run("ip", "link", "set", "unipolar0", "up")
+        words = [COMMAND, "link", *host.radio_flags(air), "--address", "10.77.0.1"]
+        end = host.start("setpriv", "--bounding-set=-net_admin", *words, stderr=subprocess.PIPE)
+        assert any("is ready" in line for line in end.stderr)

@@ -119,7 +119,8 @@ def test_endless_forged_segments_fill_no_memory():
     frame = next(frame for frame in last[::-1] if frame.sender == world.ends[0]._pairing.own)
     for sequence in [*range(3000), *range(3001, 9000)]:
         segment = Segment(sequence, sequence == 0, False, sequence.to_bytes(1500, "big"))
-        assert world.ends[1].receive(frames.pack(frame._replace(segments=[segment]))) == []
+        world.ends[1].receive(frames.pack(frame._replace(segments=[segment])))
+        assert world.ends[1].deliver() == []
     assert 1e6 < len(pickle.dumps(vars(world.ends[1]._receiver))) < 2e6
 
 
@@ -234,3 +235,34 @@ def test_an_hour_of_a_wandering_channel():
         world.run(10)
     with_channel(world, snr_db=20).run(5)
     assert world.delivered == world.sent
+
+
+def test_a_stalled_consumer_stops_the_sender_and_costs_no_frame():
+    world = World()
+    world.run(2, saturated=[0])
+    world.room[1] = 0
+    world.run(30, saturated=[0])
+    sent, rate = len(world.sent[0]), world.ends[0].status().bits_per_chip
+    assert sent - len(world.delivered[0]) <= frames.WINDOW + 8
+    world.run(5, saturated=[0])
+    status = world.ends[0].status()
+    assert (len(world.sent[0]), status.up, status.loss, status.bits_per_chip) == (
+        sent,
+        True,
+        0,
+        rate,
+    )
+    assert status.packets_acknowledged == len(world.delivered[0])
+    world.room[1] = None
+    world.run(1)
+    assert world.delivered[0] == world.sent[0]
+
+
+@pytest.mark.parametrize("fragment", [576, 1280, 1500])
+def test_the_longest_datagram_crosses_a_slow_idle_link(fragment):
+    world = World(chip_rate=250e3, max_delay_s=0.2, mode=0)
+    world.run(3)
+    for _ in range(65535 // (fragment - 48) + 1):
+        world.send(0, fragment)
+    world.run(20)
+    assert world.delivered[0] == world.sent[0]

@@ -12,10 +12,11 @@ import pytest
 import sigmf
 from gnuradio import blocks, gr
 from gnuradio.blocks import parse_file_metadata
+from gnuradio.unipolar import recordings
 from scipy.io import wavfile
 
 import oracle
-from helpers import command, command_json, receive, refusal, run_to_end, source_of
+from helpers import command, command_json, receive, refusal, run_to_end, source_of, transmit
 from recorders import CONTENT, as_type, received, save_sigmf, sent, sox
 
 
@@ -274,3 +275,38 @@ def test_huge_metadata_is_refused_unread(tmp_path):
     with (tmp_path / "a.sigmf-meta").open("wb") as stream:
         stream.truncate(2**40)
     assert "the limit is" in refusal("rx", "--in", tmp_path / "a.sigmf-meta")
+
+
+def sigmf_pair(folder, about=(), annotations="", samples=None):
+    about = json.dumps({"core:datatype": "cf32_le"} | dict(about))
+    (folder / "a.sigmf-meta").write_text(f'{{"global": {about}, "annotations": [{annotations}]}}')
+    if samples is not None:
+        samples.tofile(folder / "a.sigmf-data")
+    return folder / "a.sigmf-meta"
+
+
+def test_only_annotations_may_make_metadata_large(tmp_path):
+    entry = '\n    {"core:sample_start": 123456, "core:sample_count": 4321, "core:label": "packet"}'
+    path = sigmf_pair(tmp_path, annotations=",".join([entry] * 150_000), samples=np.ones(3, "c8"))
+    assert path.stat().st_size > 8 << 20
+    assert recordings.read(path).samples.size == 3
+    with pytest.raises(ValueError, match="the limit is 8388608"):
+        recordings.read(sigmf_pair(tmp_path, annotations=",".join(["[]"] * 3_000_000)))
+
+
+def test_metadata_with_no_samples_is_refused_in_those_terms(tmp_path):
+    path = sigmf_pair(tmp_path, {"core:metadata_only": True})
+    assert "metadata with no samples" in refusal("rx", "--in", path)
+
+
+def test_metadata_may_give_a_whole_number_as_a_float(tmp_path):
+    about = {"unipolar:fft_len": 64.0, "unipolar:cp_len": 8.0, "unipolar:sps": 4.0}
+    samples = transmit([b"data"], fft_len=64, cp_len=8, sps=4)
+    assert command_json("inspect", sigmf_pair(tmp_path, about, samples=samples))["packets_ok"] == 1
+
+
+def test_a_name_reaches_the_terminal_as_text(tmp_path):
+    samples = transmit([b"data"], baseband=True)
+    np.savez(tmp_path / "a.npz", **{"A\x1b[2J\x9b\n": samples, "b": 0 * samples})
+    said = command("rx", "--in", tmp_path / "a.npz", status=1).stderr
+    assert r"read channel A\x1b[2J\x9b\n of" in said

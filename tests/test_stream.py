@@ -20,6 +20,7 @@ from hypothesis import strategies as st
 from helpers import (
     COMMAND,
     HANG_S,
+    OFFLINE,
     command,
     command_json,
     receive,
@@ -43,12 +44,14 @@ def encoded(chunks, repair=0.0, stream=1):
 
 class Player(Playout):
     def __init__(self, packets=()):
-        self.now_s, self.chunks, self.said = 0.0, [], []
+        self.now_s, self.chunks, self.said, self.stalls_s = 0.0, [], [], []
         super().__init__(self.keep, self.said.append, lambda: self.now_s)
         self.hear(packets)
 
     def keep(self, chunk):
         self.chunks += [chunk] * bool(chunk)
+        self.now_s += self.stalls_s.pop() if self.stalls_s else 0
+        return len(chunk)
 
     def hear(self, packets):
         for packet in packets:
@@ -149,8 +152,84 @@ def test_a_second_sender_is_ignored_until_the_first_falls_silent(random):
     player = Player(p for n in range(20) for p in (ours[n], theirs[n], far_ahead))
     player.now_s += 3
     player.hear(theirs[20:])
-    assert player.chunks == first[:20] + second[20:]
+    assert player.chunks == first[:20] + second[19:]
     assert "broke off" in player.said[0]
+
+
+def timeline(random, name, start_s, ends):
+    """A sender's packets with their times, and its bytes. It pauses, and may be killed."""
+    encoder, now_s, events, data = Encoder(random.choice([0, 0.25]), name), start_s, [], b""
+    for _ in range(random.integers(1, 4)):
+        for _ in range(random.choice([2, 3, 40])):
+            data += (chunk := bytes([name]) * int(random.integers(1, 30)))
+            events += [(now_s := now_s + 0.01, packet) for packet in encoder.data(chunk)]
+        for _ in range(random.choice([0, 1, 12])):
+            encoder.waited(waited_s := encoder.patience_s)
+            events += [(now_s := now_s + waited_s, packet) for packet in encoder.idle()]
+    return events + [(now_s := now_s + 0.01, packet) for packet in encoder.end() * ends], data
+
+
+@given(st.integers(0, 10**6), st.integers(0, 2), st.booleans(), st.booleans(), st.booleans())
+def test_a_stream_is_complete_exactly_when_it_is_whole(seed, restarts, is_shared, stalls, is_cut):
+    random = np.random.default_rng(seed)
+    events, expected = [], b""
+    for name in range(1, restarts + 2):
+        start_s = events[-1][0] + random.choice([0.05, 3, 20]) if events else 0
+        more, data = timeline(random, name, start_s, ends=name > restarts)
+        events, expected = events + more, expected + data
+    if is_shared:  # a second sender, who is there only while the last one is
+        first_s, last_s = more[0][0], more[-7][0]
+        foreign, _ = timeline(random, 9, random.uniform(first_s, last_s), ends=True)
+        events = sorted(events + [event for event in foreign if event[0] < last_s])
+    player = Player()
+    player.stalls_s = list(random.choice([0, 0, 7], 5)) * stalls
+    room = int(random.integers(len(expected))) if is_cut else len(expected)
+    player._write = lambda data: player.keep(data[: room - sum(map(len, player.chunks))])
+    for time_s, packet in events:
+        while player.now_s < time_s:
+            player.now_s = min(player.now_s + 0.25, time_s)
+            player.settled(0)
+        player.add(packet)
+    for _ in range(3):  # nothing more comes, and the clock alone must decide
+        player.now_s += 10
+        is_settled = player.settled(0)
+    assert (is_settled, b"".join(player.chunks)) == (True, expected[:room])
+    player.close()
+    assert (player.counts.size, player.counts.unwritten) == (room, len(expected) - room)
+    assert (player.complete, player.counts.gaps) == (not restarts and not is_cut, restarts)
+
+
+@pytest.mark.parametrize(
+    ("redirection", "words", "message"),
+    [
+        (">&-", ["rx", "--stream", "--in", "a.cf32"], "standard output: it is closed"),
+        (">/dev/full", ["rx", "--stream", "--in", "a.cf32"], "standard output: No space"),
+        (">&-", ["tx", "a.cf32", "--out", "-"], "standard output: it is closed"),
+        (">/dev/full", ["modes", "--json"], "standard output: No space"),
+        ("<&-", ["tx", "--stream", "--out", "b.cf32"], "standard input is closed"),
+        ("<&-", ["rx", "--in", "-"], "standard input is closed"),
+    ],
+)
+def test_a_closed_or_full_standard_stream_is_named(tmp_path, redirection, words, message):
+    transmit(encoded([b"one"])).tofile(tmp_path / "a.cf32")
+    shell = ("sh", "-c", f'"$@" {redirection}', "sh")
+    run = command(*words, wrapper=shell, cwd=tmp_path, status=1 + redirection.startswith("<"))
+    (line,) = run.stderr.splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize("redirection", ["2>&-", "2>/dev/full"])
+def test_lost_messages_do_not_touch_the_stream(tmp_path, redirection):
+    transmit(encoded([b"one"])).tofile(tmp_path / "a.cf32")
+    shell = ("sh", "-c", f'"$@" {redirection}', "sh")
+    assert command("rx", "--stream", "--in", tmp_path / "a.cf32", wrapper=shell).stdout == "one"
+
+
+def test_a_full_temporary_folder_is_named(tmp_path):
+    script = f'mount -t tmpfs -o size=16k none {tmp_path} && TMPDIR={tmp_path} exec "$@"'
+    shell = (*OFFLINE, "-m", "sh", "-c", script, "sh")
+    run = command("tx", "-", "--out", "-", wrapper=shell, input=bytes(100_000), status=1)
+    assert f"the temporary folder {tmp_path}".encode() in run.stderr.splitlines()[-1]
 
 
 def test_a_source_is_read_no_faster_than_its_packets_are_taken():
@@ -206,10 +285,12 @@ def test_an_interrupt_ends_an_rx_whose_reader_has_stalled(random, tmp_path):
     reading, writing = os.pipe()
     fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, 4096)
     words = [COMMAND, "rx", "--stream", "--in", tmp_path / "a.cf32"]
-    with subprocess.Popen(words, stdout=writing) as process:
+    with subprocess.Popen(words, stdout=writing, stderr=subprocess.PIPE, text=True) as process:
         wait_until(lambda: any(fcntl.ioctl(reading, termios.FIONREAD, bytes(4))))
         process.send_signal(signal.SIGINT)
         assert process.wait(HANG_S) == 1
+        written = len(os.read(reading, 1 << 16))
+        assert f"received {written:,} bytes" in process.stderr.read()
     os.close(reading)
     os.close(writing)
 

@@ -241,3 +241,21 @@ def test_a_spoilt_first_row_is_reported(tmp_path, caplog):
 def test_a_table_that_was_cut_off_gives_its_whole_rows(tmp_path):
     text = timed(EVEN[:99])
     assert read(tmp_path, text[: text.rindex("e")]).samples.size == 98
+
+
+@pytest.mark.parametrize("place", range(7))
+@pytest.mark.parametrize("names", ["Source,CH2,CH1", ",Channel B,Channel A", "Time,out,in"])
+def test_the_channels_names_count_wherever_in_the_header_they_stand(tmp_path, names, place):
+    header = [
+        "Model,DSO 1",
+        "Points,50,50",
+        "Coupling,DC,AC",
+        "Scale,0.5,0.5",
+        "",
+        "Second,Volt,Volt",
+    ]
+    header.insert(place, names)
+    table = [f"{1e-6 * row:.6f},{row % 3}.5,{row % 2}.25" for row in range(50)]
+    recording = read(tmp_path, "\n".join(header + table), channel=names.split(",")[2])
+    assert recording.rate == pytest.approx(1e6)
+    assert_array_equal(recording.samples, np.arange(50) % 2 + 0.25)

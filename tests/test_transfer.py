@@ -6,6 +6,7 @@ import json
 import resource
 import signal
 import subprocess
+import sys
 import time
 
 import numpy as np
@@ -119,6 +120,20 @@ def test_kill_9_and_a_torn_record_lose_only_that_record(original, copy, record):
     assert result["incomplete"][0]["missing"] == [[5000, 6000]]
     command("rx", "--in", record(packets[5:6]), "--out", copy)
     assert copy.read_bytes() == original.read_bytes()
+
+
+def test_kill_9_leaves_no_draft_and_an_old_one_is_cleared(tmp_path):
+    script = """
+import os, pathlib, sys
+from gnuradio.unipolar._files import atomic_write
+with atomic_write(pathlib.Path(sys.argv[1])) as draft:
+    draft.write(bytes(100_000))
+    os.kill(os.getpid(), 9)
+"""
+    (tmp_path / ".copy.0123abcd.tmp").touch()
+    (tmp_path / ".copy.mine.tmp").touch()
+    assert subprocess.call([sys.executable, "-c", script, tmp_path / "copy"]) == -9
+    assert [path.name for path in tmp_path.iterdir()] == [".copy.mine.tmp"]
 
 
 def test_a_full_disk_is_an_error_and_loses_nothing(original, copy, record, tmp_path):

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/paced_port.h"
 
-#include <gnuradio/block_registry.h>
-
 #include <boost/thread/thread.hpp>
 
 #include <thread>
@@ -26,17 +24,6 @@ PacedPort::PacedPort(gr::basic_block& block, const char* name, std::size_t max_b
 bool PacedPort::connected() const
 {
     return pmt::is_pair(d_block.message_subscribers(d_name));
-}
-
-std::size_t PacedPort::backlog() const
-{
-    std::size_t most = 0;
-    for (auto rest = d_block.message_subscribers(d_name); pmt::is_pair(rest);
-         rest = pmt::cdr(rest))
-        most = std::max(
-            most,
-            global_block_registry.block_lookup(pmt::caar(rest))->nmsgs(pmt::cdar(rest)));
-    return most;
 }
 
 bool PacedPort::wait_below(std::size_t limit)

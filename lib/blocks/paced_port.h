@@ -2,10 +2,23 @@
 #pragma once
 
 #include <gnuradio/basic_block.h>
+#include <gnuradio/block_registry.h>
 
 #include <chrono>
 
 namespace gr::unipolar {
+
+/// The most messages that wait at any subscriber of a block's output port.
+inline std::size_t message_backlog(gr::basic_block& block, const pmt::pmt_t& port)
+{
+    std::size_t most = 0;
+    for (auto rest = block.message_subscribers(port); pmt::is_pair(rest);
+         rest = pmt::cdr(rest))
+        most = std::max(
+            most,
+            global_block_registry.block_lookup(pmt::caar(rest))->nmsgs(pmt::cdar(rest)));
+    return most;
+}
 
 /// A message output that cannot fill its subscribers' queues, which GNU Radio leaves
 /// unbounded.
@@ -27,7 +40,7 @@ public:
     void publish(const pmt::pmt_t& message) { d_block.message_port_pub(d_name, message); }
 
 private:
-    std::size_t backlog() const;
+    std::size_t backlog() const { return message_backlog(d_block, d_name); }
     bool wait_below(std::size_t limit);
 
     gr::basic_block& d_block;

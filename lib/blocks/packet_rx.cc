@@ -19,8 +19,8 @@ constexpr std::size_t max_shown_points = 2048;
 
 /// Adds items whose keys are new. pmt::dict_add() would search for each of them, and
 /// copy.
-pmt::pmt_t with(pmt::pmt_t dictionary,
-                std::initializer_list<std::pair<const char*, pmt::pmt_t>> items)
+pmt::pmt_t with_items(pmt::pmt_t dictionary,
+                      std::initializer_list<std::pair<const char*, pmt::pmt_t>> items)
 {
     for (const auto& [key, value] : items)
         dictionary = pmt::acons(pmt::mp(key), value, dictionary);
@@ -162,20 +162,20 @@ private:
         share_counts();
         share_profile();
         pmt::pmt_t metadata =
-            with(pmt::make_dict(),
-                 {
-                     {"snr_db", pmt::from_double(packet.snr_db)},
-                     {"evm_db", pmt::from_double(packet.evm_db)},
-                     {"sample_offset", pmt::from_long(packet.sample_offset)},
-                     {"clock_ppm", pmt::from_double(packet.clock_ppm)},
-                     {"carrier_offset", pmt::from_double(packet.carrier_offset)},
-                     {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
-                     {"scheme", pmt::mp(packet.scheme->name())},
-                     {"modulation", pmt::mp(packet.coding.modulation_name())},
-                     {"fec", pmt::mp(packet.coding.code->name())},
-                     {"layers", pmt::from_long(packet.layers)},
-                     {"mode", pmt::from_long(packet.mode)},
-                 });
+            with_items(pmt::make_dict(),
+                       {
+                           {"snr_db", pmt::from_double(packet.snr_db)},
+                           {"evm_db", pmt::from_double(packet.evm_db)},
+                           {"sample_offset", pmt::from_long(packet.sample_offset)},
+                           {"clock_ppm", pmt::from_double(packet.clock_ppm)},
+                           {"carrier_offset", pmt::from_double(packet.carrier_offset)},
+                           {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
+                           {"scheme", pmt::mp(packet.scheme->name())},
+                           {"modulation", pmt::mp(packet.coding.modulation_name())},
+                           {"fec", pmt::mp(packet.coding.code->name())},
+                           {"layers", pmt::from_long(packet.layers)},
+                           {"mode", pmt::from_long(packet.mode)},
+                       });
         if (packet.ok) {
             if (d_pdus.wait_for_room())
                 d_pdus.publish(
@@ -203,7 +203,7 @@ private:
                 pmt::cons(metadata, pmt::init_c32vector(response.size(), response)));
         }
         if (d_stats.connected() && d_stats.wait_for_room())
-            d_stats.publish(with(
+            d_stats.publish(with_items(
                 metadata, {{"ok", pmt::from_bool(packet.ok)},
                            {"packets_ok", pmt::from_uint64(packets_ok())},
                            {"packets_by_carrier", pmt::from_uint64(packets_by_carrier())},

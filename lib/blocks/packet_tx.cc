@@ -2,10 +2,11 @@
 #include <gnuradio/unipolar/packet_tx.h>
 
 #include "blocks/stream_input.h"
+#include "blocks/uhd_tags.h"
+#include "modem/self_test.h"
 #include "modem/transmitter.h"
 
 #include <atomic>
-#include <climits>
 #include <deque>
 
 namespace gr::unipolar {
@@ -18,6 +19,18 @@ constexpr std::size_t max_metadata_bytes = 65536;
 /// In continuous mode, silence goes out in runs this short, to keep latency low.
 constexpr int silence_run = 1024;
 
+/// Every fault is counted, but a flood must not flood the log as well.
+bool is_logged(std::uint64_t count) { return count <= 16 || (count & (count - 1)) == 0; }
+
+/// Calls visit(key, value) for each item of a dictionary.
+template <typename Visit>
+void for_each_item(pmt::pmt_t items, Visit visit)
+{
+    for (; pmt::is_pair(items); items = pmt::cdr(items))
+        if (pmt::is_pair(pmt::car(items)))
+            visit(pmt::caar(items), pmt::cdar(items));
+}
+
 template <typename Sample>
 class PacketTx : public packet_tx
 {
@@ -25,10 +38,10 @@ public:
     PacketTx(const modem::Link& link, const modem::BurstSettings& settings,
              dsp::Pulse pulse, int padding, bool continuous)
         : packet_tx("packet_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          d_planner(link), d_settings(settings), d_continuous(continuous),
-          d_transmitter(link, pulse, padding)
+          d_link(link), d_pulse(pulse), d_planner(link), d_settings(settings),
+          d_continuous(continuous), d_transmitter(link, pulse, padding)
     {
-        d_planner.plan(settings);
+        check(settings);
         // Room for whole bursts, so that a radio is not left waiting in the middle of
         // one. In continuous mode it would fill with silence, and only add latency.
         if (!continuous)
@@ -40,14 +53,17 @@ public:
     void set_modulation(const std::string& modulation) override
     {
         change(&modem::BurstSettings::modulation, dsp::modulations.parse(modulation));
+        warn_if_overridden("modulation", true);
     }
     void set_fec(const std::string& fec) override
     {
         change(&modem::BurstSettings::code, fec::codes().parse(fec));
+        warn_if_overridden("fec", true);
     }
     void set_bias(std::optional<double> bias) override
     {
         change(&modem::BurstSettings::bias, bias);
+        warn_if_overridden("bias", false);
     }
     void set_amplitude(double amplitude) override
     {
@@ -57,6 +73,7 @@ public:
     void set_headroom(const headroom_t& headroom) override
     {
         change(&modem::BurstSettings::headroom, modem::parse_headroom(headroom));
+        warn_if_overridden("headroom", false);
     }
     void set_mode(std::optional<int> mode) override
     {
@@ -69,10 +86,14 @@ public:
     void set_margin(double margin) override
     {
         change(&modem::BurstSettings::margin_db, margin);
+        const gr::thread::scoped_lock lock(d_setlock);
+        if (d_settings.profile_db.empty())
+            d_logger->warn("the margin has no effect until a profile is set");
     }
 
     std::uint64_t packets_sent() const override { return d_sent; }
     std::uint64_t packets_dropped() const override { return d_dropped; }
+    double latest_tx_time() const override { return d_latest_tx_time; }
 
     bool stop() override
     {
@@ -116,15 +137,29 @@ private:
         const gr::thread::scoped_lock lock(d_setlock);
         modem::BurstSettings changed = d_settings;
         changed.*field = value;
-        d_planner.plan(changed);
+        check(changed);
         d_settings = changed;
+    }
+
+    /// Throws if nothing can be sent so, and warns if nothing can be received.
+    void check(const modem::BurstSettings& settings)
+    {
+        if (const auto warning = modem::noiseless_loss_warning(d_link, d_pulse, settings);
+            !warning.empty())
+            d_logger->warn("{}", warning);
+    }
+
+    void warn_if_overridden(const char* setting, bool by_profile_too)
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        if (d_settings.mode || (by_profile_too && !d_settings.profile_db.empty()))
+            d_logger->warn("the new {} has no effect until the {} is set to None",
+                           setting, d_settings.mode ? "mode" : "profile");
     }
 
     void drop(const char* reason)
     {
-        // Every drop is counted, but a flood must not flood the log as well.
-        const std::uint64_t count = ++d_dropped;
-        if (count <= 16 || (count & (count - 1)) == 0)
+        if (const std::uint64_t count = ++d_dropped; is_logged(count))
             d_logger->warn("dropped a PDU ({} so far): {}", count, reason);
     }
 
@@ -178,46 +213,65 @@ private:
         }
     }
 
-    /// A PDU may name a mode, a profile or both, in place of the block's. Metadata from
-    /// packet_rx has the mode -1 for a packet that had none.
-    modem::BurstSettings settings_for(pmt::pmt_t metadata) const
+    /// A PDU may name a mode, a profile and a margin, in place of the block's. Other
+    /// programs use the same keys, so a value that is no valid setting is only a tag.
+    modem::BurstSettings settings_for(const pmt::pmt_t& metadata)
     {
-        modem::BurstSettings settings = d_settings;
-        std::optional<int> mode;
+        std::optional<double> mode, margin_db;
         std::vector<float> profile_db;
-        for (; pmt::is_pair(metadata); metadata = pmt::cdr(metadata)) {
-            const pmt::pmt_t item = pmt::car(metadata);
-            if (!pmt::is_pair(item))
-                continue;
-            const pmt::pmt_t key = pmt::car(item), value = pmt::cdr(item);
-            if (key == d_mode_key && pmt::is_integer(value) &&
-                pmt::to_long(value) != -1) {
-                mode = std::clamp<long>(pmt::to_long(value), INT_MIN, INT_MAX);
-            } else if (key == d_profile_key && pmt::is_f32vector(value)) {
+        for_each_item(metadata, [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
+            if (key == d_mode_key)
+                mode = as_number(value);
+            else if (key == d_margin_key)
+                margin_db = as_number(value);
+            else if (key == d_profile_key && pmt::is_f32vector(value))
                 profile_db = pmt::f32vector_elements(value);
-            } else if (key == d_margin_key &&
-                       (pmt::is_real(value) || pmt::is_integer(value))) {
-                settings.margin_db = pmt::to_double(value);
+        });
+        modem::BurstSettings settings = d_settings;
+        const auto adopt = [&](auto change) {
+            try {
+                modem::BurstSettings changed = settings;
+                change(changed);
+                d_planner.plan(changed);
+                settings = std::move(changed);
+                return true;
+            } catch (const std::invalid_argument&) {
+                return false;
             }
-        }
-        if (mode || !profile_db.empty())
-            std::tie(settings.mode, settings.profile_db) = std::tie(mode, profile_db);
+        };
+        const bool has_mode = mode && std::abs(*mode) < 1e6 &&
+                              *mode == std::round(*mode) && adopt([&](auto& own) {
+                                  own.mode = *mode;
+                                  own.profile_db.clear();
+                              });
+        if (margin_db)
+            adopt([&](auto& own) { own.margin_db = *margin_db; });
+        if (!profile_db.empty())
+            adopt([&](auto& own) {
+                own.profile_db = profile_db;
+                own.mode = has_mode ? own.mode : std::nullopt;
+            });
         return settings;
     }
 
-    void tag_start(int index, pmt::pmt_t metadata)
+    void tag_start(int index, const pmt::pmt_t& metadata)
     {
         tag(index, d_length_key, pmt::from_long(d_transmitter.remaining()));
         tag(index, d_start_key, pmt::PMT_T);
-        for (; pmt::is_pair(metadata); metadata = pmt::cdr(metadata)) {
-            const pmt::pmt_t item = pmt::car(metadata);
-            if (!pmt::is_pair(item))
-                continue;
-            const pmt::pmt_t key = pmt::car(item);
-            if (pmt::is_symbol(key) && key != d_length_key && key != d_start_key &&
-                key != d_end_key)
-                tag(index, key, pmt::cdr(item));
-        }
+        for_each_item(metadata, [&](const pmt::pmt_t& key, const pmt::pmt_t& given) {
+            if (!pmt::is_symbol(key) || key == d_length_key || key == d_start_key ||
+                key == d_end_key)
+                return;
+            const pmt::pmt_t value = for_usrp_sink(key, given);
+            if (value)
+                tag(index, key, value);
+            else if (is_logged(++d_bad_tags))
+                d_logger->warn(
+                    "a PDU is sent without its {}, which a USRP Sink could not read",
+                    pmt::symbol_to_string(key));
+            if (value && key == d_time_key)
+                d_latest_tx_time = std::max<double>(d_latest_tx_time, seconds_of(value));
+        });
     }
 
     void tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value)
@@ -228,8 +282,10 @@ private:
     const pmt::pmt_t d_port = pmt::mp("pdus"), d_length_key = pmt::mp("packet_len"),
                      d_start_key = pmt::mp("tx_sob"), d_end_key = pmt::mp("tx_eob"),
                      d_mode_key = pmt::mp("mode"), d_profile_key = pmt::mp("profile"),
-                     d_margin_key = pmt::mp("margin");
-    /// It checks settings before they are taken.
+                     d_margin_key = pmt::mp("margin"), d_time_key = pmt::mp("tx_time");
+    modem::Link d_link;
+    dsp::Pulse d_pulse;
+    /// It checks a PDU's own settings before they are taken.
     modem::BurstPlanner d_planner;
     modem::BurstSettings d_settings;
     bool d_continuous;
@@ -238,6 +294,8 @@ private:
     std::deque<Entry> d_queue;
     std::size_t d_queued_bytes = 0;
     std::atomic<std::uint64_t> d_sent{0}, d_dropped{0};
+    std::uint64_t d_bad_tags = 0;
+    std::atomic<double> d_latest_tx_time{0};
 };
 
 } // namespace

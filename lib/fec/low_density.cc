@@ -88,6 +88,8 @@ public:
     explicit LowDensityDecoder(ldpc::Rate rate) : d_rate(rate) {}
 
 private:
+    using Messages = ldpc::Decoder::Messages;
+
     void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) override
     {
         constexpr float llr_per_step = 0.125F;
@@ -102,7 +104,9 @@ private:
                 Pass pass) override
     {
         const Codewords words(d_rate, count);
-        d_unfinished.resize(std::max<std::size_t>(d_unfinished.size(), words.count()));
+        if (!pass.resumes)
+            d_unfinished.clear();
+        d_unfinished.resize(words.count());
         bool are_codewords = true;
         for (int word = 0; word < words.count(); ++word) {
             const int first = words.first_bit(word);
@@ -112,7 +116,7 @@ private:
                 continue;
             }
             words.gather(word, llrs, -certain, d_llrs);
-            const auto* earlier = pass.resumes ? &d_unfinished[word] : nullptr;
+            const auto* earlier = pass.resumes ? d_unfinished[word].get() : nullptr;
             const bool is_codeword =
                 d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations, earlier)
                     .is_codeword;
@@ -126,7 +130,7 @@ private:
                 });
             } else {
                 d_decoder.extrinsics(d_llrs);
-                d_unfinished[word] = d_decoder.messages();
+                d_unfinished[word] = std::make_unique<Messages>(d_decoder.messages());
             }
             words.scatter(word, d_llrs, extrinsic);
             are_codewords &= is_codeword;
@@ -137,7 +141,7 @@ private:
     ldpc::Rate d_rate;
     ldpc::Decoder d_decoder;
     /// Where the decoder left each codeword that it did not finish.
-    std::vector<ldpc::Decoder::Messages> d_unfinished;
+    std::vector<std::unique_ptr<Messages>> d_unfinished;
     float d_llrs[longest];
     std::uint8_t d_bits[longest];
 };

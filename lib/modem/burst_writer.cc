@@ -54,13 +54,13 @@ int BurstWriter::write_copies(int symbol, const Bytes& part, int copies, float b
 }
 
 void BurstWriter::write(const Header& header, const std::uint8_t* payload,
-                        const BurstLayout& layout, float bias, float* burst)
+                        const BurstLayout& layout, float bias, float* burst, float* peak)
 {
     const auto crc = packet_crc(header, payload);
     d_message.assign(payload, payload + header.payload_len);
     d_message.insert(d_message.end(), crc.begin(), crc.end());
     write_known(header, layout, bias, burst);
-    write_payload(d_codec.encode(d_message), layout, bias, burst);
+    write_payload(d_codec.encode(d_message), layout, bias, burst, peak);
 }
 
 void BurstWriter::write_known(const Header& header, const BurstLayout& layout, float bias,
@@ -80,13 +80,14 @@ void BurstWriter::write_known(const Header& header, const BurstLayout& layout, f
 }
 
 void BurstWriter::write_payload(const std::vector<dsp::Complex>& points,
-                                const BurstLayout& layout, float bias, float* burst)
+                                const BurstLayout& layout, float bias, float* burst,
+                                float* peak)
 {
-    d_peak = 0;
     for (int symbol = 0; symbol < layout.symbols(); ++symbol) {
         d_modulator.modulate(&points[symbol * d_geometry.carriers()], bias,
                              d_symbol.data());
-        d_peak = std::max(d_peak, d_modulator.peak());
+        if (peak)
+            *peak = std::max(*peak, d_modulator.peak());
         layout.scatter(symbol, d_symbol.data(), burst);
     }
 }

@@ -42,17 +42,16 @@ public:
         return (bias - d_geometry.scheme->levels().min_bias) * d_geometry.sigma_x();
     }
 
-    /// Writes a whole burst, after start().
+    /// Writes a whole burst, after start(). `peak`, if it is given, rises to the largest
+    /// magnitude among the payload's values.
     void write(const Header& header, const std::uint8_t* payload,
-               const BurstLayout& layout, float bias, float* burst);
+               const BurstLayout& layout, float bias, float* burst,
+               float* peak = nullptr);
     /// Writes the training, the header and the markers.
     void write_known(const Header& header, const BurstLayout& layout, float bias,
                      float* burst);
     void write_payload(const std::vector<dsp::Complex>& points, const BurstLayout& layout,
-                       float bias, float* burst);
-
-    /// The largest magnitude among that payload's values, in units of sigma_x.
-    float peak() const { return d_peak / d_geometry.sigma_x(); }
+                       float bias, float* burst, float* peak = nullptr);
 
 private:
     void write_header_symbol(int symbol, const dsp::Complex* points, float bias,
@@ -65,7 +64,6 @@ private:
     Bytes d_message;
     std::vector<dsp::Complex> d_copy;
     std::vector<float> d_symbol;
-    float d_peak = 0;
 };
 
 } // namespace gr::unipolar::modem

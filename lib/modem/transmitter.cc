@@ -48,9 +48,10 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
         const int after = tail_len + d_padding_chips + dsp::pulse_reach;
         d_chips.resize(before + layout.chips() + after);
         std::fill(d_chips.end() - after, d_chips.end(), 0);
-        writer.write(header, payload, layout, bias, &d_chips[before]);
-        if (geometry.is_layered() ||
-            writer.peak() < freak_peak(layout.symbols() * geometry.values()))
+        float peak = 0;
+        writer.write(header, payload, layout, bias, &d_chips[before],
+                     tries > 1 && !geometry.is_layered() ? &peak : nullptr);
+        if (peak / geometry.sigma_x() < freak_peak(layout.symbols() * geometry.values()))
             break;
     }
 

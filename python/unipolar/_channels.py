@@ -10,6 +10,7 @@ from gnuradio import filter as filters
 from numpy.typing import NDArray
 
 from . import _native
+from ._settings import checked
 
 # The mean power of an unbiased baseband burst from packet_tx, at its default amplitude.
 BASEBAND_POWER = 0.0081
@@ -46,6 +47,7 @@ class intensity_channel(gr.hier_block2):
         seed: int = 1,
         curve: str = "linear",
     ) -> None:
+        sps, seed = checked("sps", sps, int), checked("seed", seed, int)
         stream = gr.io_signature(1, 1, gr.sizeof_float)
         super().__init__("intensity_channel", stream, stream)
         self._noise = analog.noise_source_f(analog.GR_GAUSSIAN, 0, seed)

@@ -8,3 +8,8 @@ class InputError(ValueError):
 
 class RadioError(RuntimeError):
     """A radio cannot be opened, or does not do what it was asked."""
+
+
+def printable(text: object) -> str:
+    """One line that a terminal shows as it is, whatever a file or a radio has put in it."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))

@@ -41,6 +41,9 @@ _ACCEPTED: dict[type, tuple[Any, str]] = {
 def checked(name: str, value: Any, annotation: Any) -> Any:
     """`value` as a plain instance of `annotation`, or else an error that names the argument."""
     kinds = typing.get_args(annotation) or (annotation,)
+    is_float = isinstance(value, float | np.floating)
+    if is_float and int in kinds and float not in kinds and float(value).is_integer():
+        value = int(value)
     for kind in kinds:
         if isinstance(value, _ACCEPTED[kind][0]) and (kind is bool or not isinstance(value, bool)):
             if (

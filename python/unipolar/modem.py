@@ -4,6 +4,7 @@
 The keywords are those of the blocks `packet_tx` and `packet_rx`, whose help describes them.
 """
 
+import logging
 import threading
 from dataclasses import dataclass, field
 from typing import Any
@@ -61,6 +62,8 @@ class Transmitter:
             margin=margin,
         )
         self._modem = _native.Transmitter(self._settings)
+        if self._modem.warning:
+            logging.getLogger("gnuradio.unipolar").warning("%s", self._modem.warning)
         self._lock = threading.Lock()
 
     def burst(
@@ -170,20 +173,31 @@ class Receiver:
             effort=effort,
         )
         self._modem = _native.Receiver(self._settings, checked("details", details, bool))
+        self._decoded: list[tuple[Any, ...]] = []
         self._lock = threading.Lock()
 
     def push(self, samples: ArrayLike) -> list[Packet]:
-        """Takes the next samples, and returns the packets that they complete, good or bad."""
+        """Takes the next samples, and returns the packets that they complete, good or bad.
+
+        Ctrl-C ends it soon. The rest of the samples are then left out, and the next call
+        returns the packets that had been decoded.
+        """
         given = as_samples(samples)
         if given.dtype.kind == "c" and self._settings.baseband:
             raise ValueError("samples must be real when baseband is True")
         with self._lock:
-            return [Packet(*fields) for fields in self._modem.push(given)]
+            self._modem.push(given, self._decoded)
+            return self._take()
 
     def flush(self) -> list[Packet]:
         """Ends the stream, and returns the packets that were still waiting for samples."""
         with self._lock:
-            return [Packet(*fields) for fields in self._modem.flush()]
+            self._modem.flush(self._decoded)
+            return self._take()
+
+    def _take(self) -> list[Packet]:
+        packets, self._decoded = [Packet(*fields) for fields in self._decoded], []
+        return packets
 
     def profile(self) -> NDArray[np.float32]:
         """The SNR in dB of FFT bins 0 to N/2, for a transmitter to load. Empty before a packet."""

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bytes into and out of a flowgraph, for scripts."""
 
-import logging
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +8,7 @@ import pmt
 from gnuradio import gr
 
 from ._pmt import to_bytes, to_vector
+from ._python_block import PythonBlock, contained
 
 __all__ = ["Sink", "finish", "send"]
 
@@ -37,7 +37,7 @@ def _unpacked(message: Any) -> tuple[Any, dict[str, Any]]:
     return pmt.to_python(vector), metadata
 
 
-class Sink(gr.basic_block):
+class Sink(PythonBlock):
     """Calls `handler(payload, metadata)` for each message on its port "pdus".
 
     The payload of a PDU is `bytes` if it holds bytes, and a NumPy array otherwise, as on
@@ -45,23 +45,19 @@ class Sink(gr.basic_block):
     arguments. Any other message is given as its Python value, with no metadata.
 
     The call comes from the block's own thread. An exception is logged, and the block goes on.
-    Keep a reference to it while its flowgraph runs, as with any block written in Python.
     """
 
     def __init__(self, handler: Callable[[Any, dict[str, Any]], object]) -> None:
-        super().__init__("pdu_sink", None, None)
+        super().__init__("pdu_sink")
         self._handler = handler
         self.message_port_register_in(PORT)
         self.set_msg_handler(PORT, self._deliver)
 
+    @contained
     def _deliver(self, message: Any) -> None:
-        try:
-            self._handler(*_unpacked(message))
-        except BaseException:  # or GNU Radio would end the block's thread
-            logging.getLogger("gnuradio.unipolar").exception("a pdu.Sink dropped a message")
+        self._handler(*_unpacked(message))
 
-    def stop(self) -> bool:
+    def _on_stop(self) -> None:
         """Deliver what is still queued, which GNU Radio would leave behind."""
         for _ in range(self.nmsgs(PORT)):
             self._deliver(self.delete_head_nowait(PORT))
-        return True

@@ -62,7 +62,7 @@ def ber(
         scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias, layers, fec
     )
 
-    counts = [count_errors(case, snr, errors, int(max_bits), seed) for snr in snrs_db.tolist()]
+    counts = [count_errors(case, snr, errors, int(max_bits), int(seed)) for snr in snrs_db.tolist()]
     wrong, bits = np.array(counts, np.int64).reshape(-1, 2).T
     low, high = np.array([interval(*count) for count in counts]).reshape(-1, 2).T
     return Curve(snrs_db.astype(float), wrong / bits, low, high, wrong, bits)

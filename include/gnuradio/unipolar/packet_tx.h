@@ -44,6 +44,8 @@ public:
     virtual std::uint64_t packets_sent() const = 0;
     /// PDUs that were malformed, or found the queue full.
     virtual std::uint64_t packets_dropped() const = 0;
+    /// The latest tx_time among the bursts so far, in seconds, or 0.
+    virtual double latest_tx_time() const = 0;
 
 protected:
     using gr::block::block;

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
+from .._errors import printable
 from .._interrupts import interrupt_on_signals
+from .streams import guard_standard_streams
 
 COMMANDS = {
     "demo": "send a file between two virtual USRPs, and compare the copy",
@@ -70,17 +72,20 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _fail(status: int, message: object) -> int:
-    text = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(message))
-    print(f"gr_unipolar: {text}", file=sys.stderr)
+    print(f"gr_unipolar: {printable(message)}", file=sys.stderr)
     return status
 
 
 def main(words: Sequence[str]) -> int:
+    guard_standard_streams()
     logging.basicConfig(format="gr_unipolar: %(message)s")
     try:
-        arguments = _parse(words)
-        interrupt_on_signals()
-        return int(arguments.run(arguments))
+        try:
+            arguments = _parse(words)
+            interrupt_on_signals()
+            return int(arguments.run(arguments))
+        finally:
+            sys.stdout.flush()
     except ValueError as error:
         return _fail(2, error)
     except OSError as error:

@@ -13,12 +13,11 @@ import contextlib
 import io
 import os
 import random
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 from typing import BinaryIO
 
 from .. import usrp_rx, usrp_tx
+from .._files import scratch_folder
 from .._transfer import sending
 from .._transfer.inbox import Inbox
 from .._transfer.outgoing import Outgoing
@@ -70,7 +69,7 @@ def run(arguments: argparse.Namespace) -> int:
             original = files.enter_context(tx.open_file(arguments.file))
         packets = Outgoing(original, arguments.packet_size, arguments.repeat, arguments.repair)
         sending.check_settings(options.settings(arguments), packets)
-        copy = Path(files.enter_context(tempfile.TemporaryDirectory()), "copy")
+        copy = files.enter_context(scratch_folder()) / "copy"
         inbox, tally = files.enter_context(contextlib.closing(Inbox(copy, replace=False))), Tally()
         _carry(arguments, packets, inbox, tally)
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One end of an IP link over a full-duplex radio. It needs root, for the network interface.
+"""One end of an IP link over a full-duplex radio. It needs root, or an interface made by root.
 
 Run it at both ends, with the frequencies swapped. The mode follows the channel.
 
@@ -17,9 +17,10 @@ from typing import Any
 
 from gnuradio import gr
 
-from .. import link, usrp_rx, usrp_tx
+from .. import link, pdu, usrp_rx, usrp_tx
 from .._link.adaptation import LOADED
-from .._link.interface import check_interface, open_interface
+from .._link.frames import MAX_PDU
+from .._link.interface import Interface
 from .._measure.results import as_json
 from .._samples import Samples
 from ..radio._setup import DEFAULT_RATE, describe, hertz
@@ -55,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="this end's, such as 10.77.0.1/24",
     )
     add("--interface", default="unipolar0", metavar="NAME", help="(unipolar0)")
+    add("--mtu", type=options.whole(576, MAX_PDU), metavar="BYTES", help="the interface's (1500)")
     add("--mode", type=options.whole(0), metavar="N", help="keep to one mode (follow the channel)")
     add("--json", action="store_true", help="print the counts as one JSON object at the end")
     for side, title, gain in (
@@ -119,13 +121,19 @@ def _line(stats: dict[str, Any]) -> str:
     )
 
 
-def _watch(protocol: link) -> None:
-    """A terminal shows the state as it is. A log gets a line for each change of it."""
+def _carry(interface: Interface, protocol: link) -> None:
+    """Passes the interface's packets to the link, and shows the link's state.
+
+    A terminal shows the state as it is. A log gets a line for each change of it.
+    """
     said = None
     with options.progress("link", None, "") as bar:
         bar.bar_format = "{desc}"
         while True:
-            time.sleep(_REPORT_S)
+            due_s = time.monotonic() + _REPORT_S
+            while (left_s := due_s - time.monotonic()) > 0:
+                if packet := interface.read(left_s):
+                    pdu.send(protocol, packet)
             stats = protocol.stats()
             bar.set_description_str(_line(stats))
             state = stats["up"], stats["up"] and bar.disable and stats["mode"]
@@ -148,7 +156,8 @@ def run(arguments: argparse.Namespace) -> int:
     link(
         arguments.rate, mode=arguments.mode, **shape
     )  # refuses wrong settings before anything else
-    check_interface(arguments.interface)
+    interface = Interface(arguments.interface)
+    interface.configure(arguments.address, arguments.mtu)
 
     transmitter = usrp_tx(arguments.device, **_radio_keywords(arguments, "tx"), **shape)
     receiver = usrp_rx(
@@ -162,13 +171,11 @@ def run(arguments: argparse.Namespace) -> int:
     protocol = link(
         rate, mode=arguments.mode, max_delay=_MAX_DELAY_S, profile=receiver.profile, **shape
     )
-    tunnel = open_interface(arguments.interface, arguments.address)
 
     flowgraph = gr.top_block()
-    flowgraph.msg_connect(tunnel, "pdus", protocol, "pdus")
     flowgraph.msg_connect(protocol, "radio", transmitter, "pdus")
     flowgraph.msg_connect(receiver, "pdus", protocol, "radio")
-    flowgraph.msg_connect(protocol, "pdus", tunnel, "pdus")
+    flowgraph.msg_connect(protocol, "pdus", pdu.Sink(lambda data, _: interface.write(data)), "pdus")
     if arguments.rx_gain is None:
         tap = _gain_keeper(receiver)
         flowgraph.connect(receiver, tap)
@@ -179,10 +186,11 @@ def run(arguments: argparse.Namespace) -> int:
         options.say(f"listening on {describe(receiver.chosen)}")
         options.say(" ".join([arguments.interface, "is ready", *map(str, arguments.address)]))
         with contextlib.suppress(KeyboardInterrupt):
-            _watch(protocol)
-        stats = protocol.stats()
+            _carry(interface, protocol)
     finally:
+        stats = protocol.stats()
         flowgraph.stop()
         flowgraph.wait()
-    _report(stats, arguments.json)
+        interface.close()
+        _report(stats, arguments.json)
     return 0

@@ -12,6 +12,7 @@ from typing import Any
 from tqdm import tqdm
 
 from .. import _native
+from .._errors import printable
 from .._settings import Settings
 from ..radio._setup import DEFAULT_RATE
 from ..radio._setup import Settings as RadioSettings
@@ -252,4 +253,4 @@ def progress(label: str, total: float | None, unit: str) -> Any:
 
 def say(text: str) -> None:
     """For people. Standard output may be carrying samples or JSON."""
-    tqdm.write(text, file=sys.stderr)
+    tqdm.write("\n".join(map(printable, text.split("\n"))), file=sys.stderr)

@@ -96,6 +96,8 @@ def _stream_line(stream: dict[str, Any]) -> str:
         if gaps
         else ", with no gap"
     )
+    if stream["unwritten"]:
+        line += f"; {stream['unwritten']:,} more had arrived, but could not be written"
     return line + ("" if stream["ended"] else "; the stream's end was not heard")
 
 

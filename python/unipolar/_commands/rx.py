@@ -16,7 +16,6 @@ import fcntl
 import math
 import shutil
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import asdict
@@ -25,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from .._files import check_output
+from .._files import check_output, scratch_folder
 from .._measure.results import as_json
 from .._profiles import save_profile
 from .._transfer.inbox import Inbox, partials_of
@@ -108,11 +107,11 @@ def _save_profile(name: str | None, tally: Tally) -> str | None:
 
 def _receive(
     arguments: argparse.Namespace,
+    reception: sources.Reception,
     consumer: Inbox | Playout,
     describe: Callable[[Tally], dict[str, Any]],
 ) -> int:
     """Listens, and reports however that ends. Returns the exit status."""
-    reception = sources.Reception()
     failure = None
     try:
         with contextlib.closing(consumer), contextlib.suppress(KeyboardInterrupt):
@@ -138,10 +137,11 @@ def _receive(
 
 
 def _receive_stream(arguments: argparse.Namespace) -> int:
-    clock = time.monotonic if arguments.recording is None else None
+    is_live, reception = arguments.recording is None, sources.Reception()
+    clock = time.monotonic if is_live else lambda: reception.tally.elapsed_s
     with open_output(arguments.out, arguments.force) as write:
-        playout = Playout(write, options.say, clock)
-        return _receive(arguments, playout, lambda tally: stream_report(tally, playout))
+        playout = Playout(write, options.say, clock, is_live)
+        return _receive(arguments, reception, playout, lambda tally: stream_report(tally, playout))
 
 
 def _receive_file(arguments: argparse.Namespace) -> int:
@@ -149,10 +149,12 @@ def _receive_file(arguments: argparse.Namespace) -> int:
     if kept:
         # An existing file is no obstacle to resuming a transfer, which then gets the next name.
         check_output(Path(arguments.out), arguments.force or bool(partials_of(Path(arguments.out))))
-    with tempfile.TemporaryDirectory() as scratch:
-        target = Path(arguments.out) if kept else Path(scratch, "file")
+    with contextlib.ExitStack() as stack:
+        target = Path(arguments.out) if kept else stack.enter_context(scratch_folder()) / "file"
         inbox = Inbox(target, arguments.force, options.say)
-        status = _receive(arguments, inbox, lambda tally: report(tally, inbox, kept))
+        status = _receive(
+            arguments, sources.Reception(), inbox, lambda tally: report(tally, inbox, kept)
+        )
         if arguments.out == "-" and inbox.delivered:
             first, *others = inbox.delivered.values()
             with first.open("rb") as stream:

@@ -49,10 +49,7 @@ class Reception:
         return Symptoms(self.tally.monitor.samples(), self.settings, self.tuning)
 
     def diagnosis(self, symptoms: Symptoms | None = None) -> list[Finding]:
-        symptoms = symptoms or self.symptoms()
-        # On a link that works, a stretch with no packet is only a pause.
-        is_pause = not (self.tally.is_failing or self.tally.refusal or symptoms.packets)
-        found = [] if is_pause else diagnose(symptoms, self.radio)
+        found = diagnose(symptoms or self.symptoms(), self.radio)
         return found + [
             other for other in self.corrections if all(other.cause != f.cause for f in found)
         ]

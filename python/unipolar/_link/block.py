@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link as a block. Its help text is in grc/."""
 
-import logging
 import math
 import threading
 import time
@@ -9,9 +8,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
+from .. import _native
 from .._pmt import to_bytes, to_vector
+from .._python_block import PythonBlock, contained, log
 from .._settings import Settings, checked
 from ..radio._setup import DEFAULT_RATE, default_padding
 from ..radio._setup import Settings as RadioSettings
@@ -24,8 +24,10 @@ _MODE, _PROFILE, _SNR = map(pmt.intern, ("mode", "profile", "snr_db"))
 _STATS_S = 0.25
 # send() waits while this many PDUs are ahead of it. With max_delay, none of these is ever dropped.
 _BACKLOG, _SHORT_BACKLOG = 64, 4
-
-log = logging.getLogger("gnuradio.unipolar")
+# GNU Radio's queues have no bound, so at most this many of our messages wait at a neighbour.
+_NEIGHBOUR_BACKLOG = 256
+# How often a wait looks at what nothing wakes it for: a stalled neighbour, or a stopped flowgraph.
+_LOOK_S = 0.02
 
 
 def _payload(message: Any) -> bytes:
@@ -42,7 +44,7 @@ def _metadata(rung: Rung, bursts: Bursts) -> Any:
     return pmt.dict_add(pmt.dict_add(pmt.PMT_NIL, _MODE, pmt.from_long(mode)), _PROFILE, profile)
 
 
-class link(gr.basic_block):
+class link(PythonBlock):
     def __init__(
         self,
         rate: float = DEFAULT_RATE,
@@ -75,6 +77,7 @@ class link(gr.basic_block):
         )
         self._room = _BACKLOG if max_delay is None else _SHORT_BACKLOG
         self._refused = 0
+        self._is_held_up = False
         self._lock = threading.Lock()
         self._news, self._progress = (
             threading.Condition(self._lock),
@@ -82,7 +85,7 @@ class link(gr.basic_block):
         )
         self._timer: threading.Thread | None = None
 
-        super().__init__("link", None, None)
+        super().__init__("link")
         for port, handler in ((_PDUS, self._take_pdu), (_RADIO, self._take_frame)):
             self.message_port_register_in(port)
             self.set_msg_handler(port, handler)
@@ -91,37 +94,42 @@ class link(gr.basic_block):
         self.set_msg_handler(pmt.intern("system"), self._stay)
 
     def send(self, payload: bytes) -> None:
-        """Queue a PDU. Waits while the queue is long, so start the flowgraph first."""
+        """Queue a PDU. While the queue is long it waits, or raises RuntimeError if the flowgraph
+        is not running."""
         with self._lock:
-            self._progress.wait_for(lambda: len(self._end.backlog) < self._room)
+            while len(self._end.backlog) >= self._room:
+                self._require_running()
+                self._progress.wait(_LOOK_S)
             self._end.send(memoryview(payload).tobytes())
             self._poll()
 
     def flush(self, timeout: float | None = None) -> bool:
-        """Waits until no PDU is queued or under way. False if `timeout` seconds pass first."""
+        """Waits until no PDU is queued or under way. False if `timeout` seconds pass first, or
+        the flowgraph is not running."""
+        deadline_s = time.monotonic() + (math.inf if timeout is None else timeout)
         with self._lock:
-            return self._progress.wait_for(
-                lambda: not self._end.pending() and not self.nmsgs(_PDUS), timeout
-            )
+            while self._end.pending() or self.nmsgs(_PDUS):
+                if (left_s := deadline_s - time.monotonic()) <= 0 or self._is_abandoned():
+                    return False
+                self._progress.wait(min(left_s, _LOOK_S))
+        return True
 
     def stats(self) -> dict[str, Any]:
         """What the port `stats` gives."""
         with self._lock:
             return self._stats()
 
-    def start(self) -> bool:
+    def _on_start(self) -> None:
         with self._lock:
             self._timer = threading.Thread(target=self._keep_time, name="link", daemon=True)
             self._timer.start()
-        return True
 
-    def stop(self) -> bool:
+    def _on_stop(self) -> None:
         with self._lock:
             timer, self._timer = self._timer, None
             self._news.notify()
         if timer:
             timer.join()
-        return True
 
     def _stay(self, _: Any) -> None:
         """GNU Radio ends a block when its source ends. A link still has to resend and to listen."""
@@ -130,6 +138,7 @@ class link(gr.basic_block):
         status = self._end.status()
         return status._asdict() | {"packets_dropped": status.packets_dropped + self._refused}
 
+    @contained
     def _take_pdu(self, message: Any) -> None:
         with self._lock:
             try:
@@ -141,14 +150,14 @@ class link(gr.basic_block):
                     log.warning("the link dropped a PDU (%d so far): %s", self._refused, error)
             self._poll()
 
+    @contained
     def _take_frame(self, message: Any) -> None:
         try:
             frame = _payload(message)
         except ValueError:
             frame = b""
         with self._lock:
-            for pdu in self._end.receive(frame, self._peak_snr_db(message)):
-                self.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, to_vector(pdu)))
+            self._end.receive(frame, self._peak_snr_db(message))
             self._poll()
 
     def _peak_snr_db(self, message: Any) -> float | None:
@@ -160,12 +169,21 @@ class link(gr.basic_block):
             return None
         return self._bursts.peak_snr_db(mode, snr_db)
 
+    def _room_at(self, port: str) -> int:
+        return max(_NEIGHBOUR_BACKLOG - _native.backlog(self.gateway, port), 0)
+
+    @contained
     def _poll(self) -> None:
         """Needs the lock."""
         if not self._timer:
             return
         wake_s = self._end.wake_s
-        for frame, rung in self._end.poll():
+        room = self._room_at("pdus")
+        for pdu in (pdus := self._end.deliver(room)):
+            self.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, to_vector(pdu)))
+        self._is_held_up = len(pdus) == room
+        # A frame that a stalled radio has no room for is lost, like any other.
+        for frame, rung in self._end.poll()[: self._room_at("radio")]:
             metadata = _metadata(rung, self._bursts)
             self.message_port_pub(_RADIO, pmt.cons(metadata, to_vector(frame)))
         if self._end.wake_s < wake_s:
@@ -179,5 +197,7 @@ class link(gr.basic_block):
                 self._poll()
                 if (now_s := time.monotonic()) >= stats_due_s:
                     stats_due_s = now_s + _STATS_S
-                    self.message_port_pub(_STATS, pmt.to_pmt(self._stats()))
-                self._news.wait(min(self._end.wake_s, stats_due_s) - time.monotonic())
+                    if self._room_at("stats"):
+                        self.message_port_pub(_STATS, pmt.to_pmt(self._stats()))
+                due_s = min(self._end.wake_s, now_s + _LOOK_S if self._is_held_up else stats_due_s)
+                self._news.wait(max(due_s - time.monotonic(), 1e-4))

@@ -6,6 +6,7 @@ import functools
 from collections.abc import Callable, Sequence
 
 from .. import _modes, _native
+from .._python_block import log
 from .._settings import Settings
 from .adaptation import LOADED, Rung
 
@@ -61,7 +62,12 @@ class Bursts:
         return self._air_s(rung.mode, rung.profile, size)
 
     def profile(self) -> tuple[float, ...]:
-        return tuple(map(float, self._profile()))
+        try:
+            return tuple(map(float, self._profile()))
+        except Exception:  # it is the user's function, and the link works without it
+            log.exception("the link goes on without a profile")
+            self._profile = tuple
+            return ()
 
     def loaded_bits_per_chip(self, profile: tuple[float, ...]) -> float:
         return self.best_loading(profile)[0]

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """One end of the link: what to send, and when."""
 
+import itertools
 import math
 import random
 from collections import Counter, deque
@@ -71,7 +72,7 @@ class Status(NamedTuple):
 
 class Endpoint:
     """Give it PDUs with send() and frames with receive(). After either, and at `wake_s`, call
-    poll() for the frames to transmit."""
+    deliver() for the PDUs that have arrived, and poll() for the frames to transmit."""
 
     def __init__(
         self,
@@ -91,6 +92,8 @@ class Endpoint:
         self._counts: Counter[str] = Counter()
         self._history: deque[tuple[float, Counter[str]]] = deque([(clock(), Counter())])
         self._peak_snr_db: float | None = None
+        # The PDUs that the last session left undelivered.
+        self._leftovers: deque[bytes] = deque()
         # When the radio will have sent all that it has been given.
         self._busy_s = -math.inf
         self._beacon_due_s = self._profile_due_s = self.wake_s
@@ -115,41 +118,44 @@ class Endpoint:
         """PDUs that are not yet acknowledged."""
         return len(self.backlog) + self._sender.pdus_under_way()
 
-    def receive(self, payload: bytes, peak_snr_db: float | None = None) -> list[bytes]:
-        """Returns the PDUs to deliver."""
-        now_s, pdus = self._clock(), []
-        frame = frames.parse(payload)
+    def receive(self, payload: bytes, peak_snr_db: float | None = None) -> None:
+        now_s, frame = self._clock(), frames.parse(payload)
         if frame and not self._pairing.is_ours(frame) and self._has_lapsed(self._heard_s, now_s):
             if self._pairing.enters(frame):
-                pdus = self._end_session()
+                self._end_session()
                 self._ack_due_s = now_s
             else:
                 self._pairing.note_offer(frame)
         if frame and self._pairing.is_ours(frame):
-            pdus += self._take(frame, peak_snr_db, now_s)
+            self._take(frame, peak_snr_db, now_s)
         elif not frame or not frame.greeting:
             self._counts["ignored"] += 1
+
+    def deliver(self, room: int | None = None) -> list[bytes]:
+        """The PDUs that are due, but no more than `room`. The others slow the sender."""
+        left = (self._leftovers.popleft() for _ in range(len(self._leftovers)))
+        pdus = list(itertools.islice(itertools.chain(left, self._receiver.due()), room))
         if pdus:
             self._counts["delivered"] += len(pdus)
             self._counts["bytes in"] += sum(map(len, pdus))
+            self._answer_soon(self._clock())
         return pdus
 
-    def _end_session(self) -> list[bytes]:
+    def _end_session(self) -> None:
         """What was sent and not acknowledged may have been delivered, so it cannot go again."""
         self._counts["unconfirmed"] += self._sender.pdus_under_way()
-        pdus = self._receiver.drain()
+        self._leftovers += self._receiver.drain()
         self._start_session()
-        return pdus
 
-    def _take(self, frame: Frame, peak_snr_db: float | None, now_s: float) -> list[bytes]:
+    def _take(self, frame: Frame, peak_snr_db: float | None, now_s: float) -> None:
         is_latest = frame.number > self._receiver.ack.heard
         if not self._sender.is_possible(frame.ack, is_latest):
             self._counts["ignored"] += 1
             # If nothing else is heard, a forged frame has put the two ends out of step.
             if self._has_lapsed(self._heard_s, now_s):
                 self._pairing.leave()
-                return self._end_session()
-            return []
+                self._end_session()
+            return
         if is_latest:
             self._heard_s = now_s
             self._pairing.withdraw()
@@ -159,7 +165,8 @@ class Endpoint:
         if frame.segments or frame.asks:
             self._is_receiving |= bool(frame.segments)
             self._answer_soon(now_s)
-        return self._receiver.take(frame)
+        # Or each new session could add a window to what a stalled consumer has left.
+        self._receiver.take(frame._replace(segments=()) if self._leftovers else frame)
 
     def _answer_soon(self, now_s: float) -> None:
         self._ack_due_s = min(self._ack_due_s, now_s + _ACK_DELAY_S * self._stretch)
@@ -187,7 +194,7 @@ class Endpoint:
     def poll(self) -> list[tuple[bytes, Rung]]:
         """The frames to transmit now, each with its mode."""
         now_s, due = self._clock(), []
-        self.backlog.expire(now_s)
+        self.backlog.expire(now_s, spares_burst=not self._has_lapsed(self._answered_s, now_s))
         while (free_s := self._busy_s - _LEAD_S) <= now_s:
             if self._pairing.unanswered:
                 self._answer_soon(now_s)

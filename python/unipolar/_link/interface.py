@@ -1,62 +1,98 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A TUN interface, which carries IP packets as PDUs."""
+"""A TUN interface, which carries IP packets as PDUs.
+
+GNU Radio's own block for one cuts packets at the MTU that it started with, needs root even for an
+interface that is ready, and aborts the process when the interface goes.
+"""
 
 import contextlib
+import errno
 import fcntl
+import json
 import os
 import re
+import select
 import shutil
 import socket
 import struct
 import subprocess
 from collections.abc import Sequence
-from ipaddress import IPv4Interface, IPv6Interface
-from typing import Any
+from ipaddress import IPv4Interface, IPv6Interface, ip_interface
 
-from .frames import MAX_SEGMENT
+from .frames import MAX_PDU
 
 _TUNSETIFF, _IFF_TUN, _IFF_NO_PI = 0x400454CA, 0x0001, 0x1000
 
 
-def check_interface(name: str) -> None:
-    """GNU Radio's block fails in several lines, and names no cause. So this tries first."""
-    if not re.fullmatch(r"\w[\w.-]{0,14}", name, re.ASCII):
-        raise ValueError(f"--interface must be 1 to 15 letters and digits, not '{name}'")
-    try:
-        with open("/dev/net/tun", "r+b", buffering=0) as device:  # noqa: PTH123
-            request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
-            fcntl.ioctl(device, _TUNSETIFF, request)
-    except PermissionError:
-        raise RuntimeError(f"cannot make the interface {name}: that needs root") from None
-    except OSError as error:
-        reason = f"/dev/net/tun: {error.strerror}"
-        with contextlib.suppress(OSError):
-            socket.if_nametoindex(name)
-            reason = "it exists already, so give another --interface"
-        raise RuntimeError(f"cannot make the interface {name}: {reason}") from None
-
-
-def _ip(*words: str) -> None:
+def _ip(*words: str) -> str:
     path = os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin", "/sbin"])
     if not (program := shutil.which("ip", path=path)):
         raise RuntimeError("cannot set up the interface: install the package iproute2")
     result = subprocess.run([program, *words], capture_output=True, text=True, check=False)
     if result.returncode:
         raise RuntimeError(f"'ip {' '.join(words)}' failed: {result.stderr.strip()}")
+    return result.stdout
 
 
-def open_interface(name: str, addresses: Sequence[IPv4Interface | IPv6Interface]) -> Any:
-    """Returns its block. The interface and its addresses go when the process does."""
-    from gnuradio import gr, network
-
-    # The block would warn that the user must now give the interface an address.
-    level = gr.logging().default_level()
-    gr.logging().set_default_level(gr.log_levels.err)
+def _attach(name: str) -> int:
+    descriptor = os.open("/dev/net/tun", os.O_RDWR)
     try:
-        tunnel = network.tuntap_pdu(name, MAX_SEGMENT, True)
-    finally:
-        gr.logging().set_default_level(level)
-    for address in addresses:
-        _ip("address", "replace", str(address), "dev", name)
-    _ip("link", "set", "dev", name, "up")
-    return tunnel
+        request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
+        fcntl.ioctl(descriptor, _TUNSETIFF, request)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+class Interface:
+    """Makes the interface, which then goes when the process does, or takes one that root has
+    made."""
+
+    def __init__(self, name: str) -> None:
+        if not re.fullmatch(r"\w[\w.-]{0,14}", name, re.ASCII):
+            raise ValueError(f"--interface must be 1 to 15 letters and digits, not '{name}'")
+        self.name = name
+        try:
+            self._descriptor = _attach(name)
+        except OSError as error:
+            reason = f"/dev/net/tun: {error.strerror}"
+            if isinstance(error, PermissionError):
+                reason = f"that needs root, or 'ip tuntap add {name} mode tun user $USER' first"
+            else:
+                with contextlib.suppress(OSError):
+                    socket.if_nametoindex(name)
+                    reason = "it exists already, so give another --interface"
+            raise RuntimeError(f"cannot make the interface {name}: {reason}") from None
+
+    def configure(
+        self, addresses: Sequence[IPv4Interface | IPv6Interface], mtu: int | None
+    ) -> None:
+        """Changes only what differs, since a user may change nothing."""
+        (state,) = json.loads(_ip("-json", "address", "show", "dev", self.name))
+        present = {ip_interface((a["local"], a["prefixlen"])) for a in state["addr_info"]}
+        if mtu not in (None, state["mtu"]):
+            _ip("link", "set", "dev", self.name, "mtu", str(mtu))
+        for address in addresses:
+            if address not in present:
+                _ip("address", "replace", str(address), "dev", self.name)
+        if "UP" not in state["flags"]:
+            _ip("link", "set", "dev", self.name, "up")
+
+    def read(self, timeout_s: float) -> bytes:
+        """The next packet, or no bytes if none comes in time."""
+        try:
+            is_ready = select.select([self._descriptor], [], [], timeout_s)[0]
+            return os.read(self._descriptor, MAX_PDU) if is_ready else b""
+        except OSError as error:
+            is_gone = error.errno in (errno.EBADFD, errno.EFAULT)
+            reason = "was deleted" if is_gone else f"failed: {error.strerror}"
+            raise RuntimeError(f"the interface {self.name} {reason}") from None
+
+    def write(self, packet: bytes) -> None:
+        """The kernel refuses what is not IP, and all while the interface is down."""
+        with contextlib.suppress(OSError):
+            os.write(self._descriptor, packet)
+
+    def close(self) -> None:
+        os.close(self._descriptor)

@@ -110,24 +110,24 @@ class Receiver:
     def ack(self) -> Ack:
         return Ack(self._heard, self._expected, self._bits)
 
-    def take(self, frame: Frame) -> list[bytes]:
-        """Returns the PDUs that are now due."""
+    def take(self, frame: Frame) -> None:
         self._heard = max(self._heard, frame.number)
         for segment in frame.segments:
             if 0 <= (place := segment.sequence - self._expected) < WINDOW:
                 self._held.setdefault(segment.sequence, segment)
                 self._bits |= 1 << place
-        return list(self._due())
 
     def drain(self) -> list[bytes]:
         """The session is over, so the gaps will stay. What waited behind them was acknowledged."""
-        pdus: list[bytes] = []
+        pdus = list(self.due())
         while self._held:
             self._expected, self._begun = min(self._held), None
-            pdus += self._due()
+            pdus += self.due()
         return pdus
 
-    def _due(self) -> Iterator[bytes]:
+    def due(self) -> Iterator[bytes]:
+        """The PDUs that are next in order. Those that are not taken fill the window, and so stop
+        the sender, but they are not sent again."""
         while segment := self._held.pop(self._expected, None):
             self._expected += 1
             self._bits >>= 1

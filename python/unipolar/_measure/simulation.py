@@ -66,7 +66,8 @@ class Case:
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            checked(field.name, getattr(self, field.name), field.type)
+            value = checked(field.name, getattr(self, field.name), field.type)
+            object.__setattr__(self, field.name, value)
         if self.channel not in CHANNELS:
             raise ValueError(f"channel must be one of {', '.join(CHANNELS)}, not '{self.channel}'")
         if not 0 < self.tau_chips <= 16:

@@ -53,13 +53,11 @@ class Symptoms:
         self.packets = self.receiver.push(self.samples) + self.receiver.flush()
         # A burst that the end of the samples cut off says nothing about the link.
         whole = [
-            p
-            for p in self.packets
-            if p.ok or (p.payload and p.sample_offset + p.sample_count <= self.samples.size)
+            p for p in self.packets if p.ok or p.sample_offset + p.sample_count <= self.samples.size
         ]
         self.failed = [packet for packet in whole if not packet.ok]
         # The packets that are measured: those that failed, if any did.
-        self.examined = (self.failed or whole)[:_MAX_PACKETS]
+        self.examined = [p for p in self.failed or whole if p.payload][:_MAX_PACKETS]
 
     @cached_property
     def level_dbfs(self) -> float:

@@ -17,8 +17,10 @@ from .. import pdu, usrp_rx
 from .._interrupts import uninterrupted
 from .._measure.monitor import Monitor
 from .._pmt import to_bytes
+from .._python_block import PythonBlock
 from .._samples import Samples
 from ..modem import Packet
+from ..radio._setup import DEFAULT_RATE
 from ..radio._tap import SampleTap, gain_control
 from ..recordings._finder import Finder
 
@@ -49,6 +51,8 @@ class Tally:
     refusal: str = ""
     monitor: Monitor = field(default_factory=Monitor)
     latest_snr_db: float | None = None
+    # How far into a recording the reading is.
+    elapsed_s: float = 0.0
     # Gives the SNR of each bin, as the receiver has measured it.
     profile: Callable[[], ArrayLike] = list
     _measured: int = 0
@@ -90,14 +94,14 @@ class Tally:
         )
 
 
-class _PacketSink(gr.basic_block):
+class _PacketSink(PythonBlock):
     """Takes payloads from the PDUs, and the SNR from the statistics, which failed packets have too.
 
     pdu.Sink would convert each packet's metadata, which costs more than decoding it did.
     """
 
     def __init__(self, deliver: Callable[[bytes], object], tally: Tally) -> None:
-        super().__init__("reception", None, None)
+        super().__init__("reception")
         self._deliver, self._tally = deliver, tally
         for port, handler in (("pdus", self._unpack), ("stats", self._measure)):
             self.message_port_register_in(pmt.intern(port))
@@ -229,6 +233,9 @@ def receive_recording(
             tally.measure(packet.snr_db, packet.evm_db, packet.carrier_offset)
             if packet.ok and inbox:
                 inbox.add(packet.payload)
+        tally.elapsed_s += samples / (finder.best.tuning.rate or DEFAULT_RATE)
+        if inbox:
+            inbox.settled(_QUIET_S)
         progress(samples)
 
     try:

@@ -5,7 +5,6 @@ import contextlib
 import os
 import select
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ import numpy as np
 from gnuradio import gr
 
 from .._errors import InputError
+from .._files import scratch_file
 from .._settings import Settings
 from ..modem import Transmitter
 from ..radio._blocks import usrp_tx
@@ -43,6 +43,7 @@ def _spool(source: int, spool: BinaryIO, on_waiting: Callable[[], object]) -> No
             on_waiting()
         events.poll()
         if not spool.write(os.read(source, 1 << 20)):
+            spool.flush()
             return
 
 
@@ -66,11 +67,13 @@ def open_file(name: str, on_waiting: Callable[[], object] = lambda: None) -> Ite
         try:
             # Files in /proc, too, say that they are empty and cannot seek to their end.
             if name == "-" or not stream.seekable() or _claims_empty(Path(name)):
-                source, stream = stream.fileno(), files.enter_context(tempfile.TemporaryFile())
+                source, stream = stream.fileno(), files.enter_context(scratch_file())
                 _spool(source, stream, on_waiting)
             elif not Path(name).is_file() and stream.read(1):
                 raise InputError(f"cannot read {name}: it is not a regular file (see --stream)")
         except OSError as error:
+            if error.filename:  # the temporary folder
+                raise
             raise InputError(f"cannot read {name}: {error.strerror}") from None
         yield stream
 

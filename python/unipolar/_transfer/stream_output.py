@@ -2,6 +2,8 @@
 """Where a received stream goes."""
 
 import contextlib
+import errno
+import fcntl
 import os
 import select
 import signal
@@ -10,6 +12,14 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from .._files import check_output
+
+
+class WriteError(OSError):
+    """`written` is how much of the data went out before the failure."""
+
+    def __init__(self, cause: OSError, name: str, written: int) -> None:
+        super().__init__(cause.errno, cause.strerror, name)
+        self.written = written
 
 
 @contextlib.contextmanager
@@ -26,17 +36,19 @@ def _signals_as_bytes() -> Iterator[int]:
 
 
 @contextlib.contextmanager
-def open_output(name: str, force: bool) -> Iterator[Callable[[bytes], None]]:
-    """Gives a function that writes with no buffer. "-" is standard output.
+def open_output(name: str, force: bool) -> Iterator[Callable[[bytes], int]]:
+    """Gives a function that writes with no buffer, and returns how many bytes it wrote.
 
-    Packets are handled with Ctrl-C held back. So it waits for a slow reader only until a signal
-    comes, and after a write that was cut short it writes nothing more.
+    "-" is standard output. Packets are handled with Ctrl-C held back. So it waits for a slow reader
+    only until a signal comes, and after a write that was cut short it writes nothing more.
     """
     path, is_named = Path(name), name != "-"
     is_new = not os.path.lexists(path)
     with contextlib.ExitStack() as stack:
         if not is_named:
             descriptor, name = sys.stdout.fileno(), "standard output"
+            if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+                raise OSError(errno.EBADF, "it is closed", name)
         else:
             if not path.is_fifo() and not path.is_char_device():
                 check_output(path, force)
@@ -47,11 +59,11 @@ def open_output(name: str, force: bool) -> Iterator[Callable[[bytes], None]]:
         # A file that is replaced keeps its content until there is something new.
         is_cut, is_stale = False, is_named and path.is_file()
 
-        def write(data: bytes) -> None:
+        def write(data: bytes) -> int:
             nonlocal is_cut, is_stale
             if is_cut:
-                return
-            is_cut = True
+                return 0
+            is_cut, size = True, len(data)
             try:
                 if is_stale:
                     os.truncate(descriptor, 0)
@@ -59,8 +71,9 @@ def open_output(name: str, force: bool) -> Iterator[Callable[[bytes], None]]:
                 while data and descriptor in dict(events.poll()):
                     data = data[os.write(descriptor, data[: select.PIPE_BUF]) :]
             except OSError as error:
-                raise OSError(error.errno, error.strerror, name) from None
+                raise WriteError(error, name, size - len(data)) from None
             is_cut = bool(data)
+            return size - len(data)
 
         try:
             yield write

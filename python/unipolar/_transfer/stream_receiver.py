@@ -7,18 +7,21 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from . import erasure, pieces
+from .stream_output import WriteError
 from .stream_packets import WINDOW, Kind, StreamPacket, parse, trimmed, unpack_chunk
 
 # With no packet for this long, or for several of a slow link's intervals, no repair will come.
 _SILENCE_S, _SILENT_INTERVALS = 2.0, 4
-# Another stream takes over after this many of its packets in a row, or two after a silence.
-_TAKEOVER_PACKETS = 32
+# A sender that pauses is heard once a second, unless a second sender drowns it for a while.
+_PAUSED_SILENCE_S, _OVERDUE_S = 5.0, 1.5
+# The packets of other streams wait for such a silence, up to these bounds.
+_MAX_HELD_PACKETS, _MAX_HELD_BYTES = 8192, 32 << 20
 _MAX_STREAMS = 16
 
 
 @dataclass
 class StreamCounts:
-    """`skipped` is what had been sent before the first byte that arrived."""
+    """docs/streams.md describes these."""
 
     streams: int = 0
     size: int = 0
@@ -26,6 +29,7 @@ class StreamCounts:
     gaps: int = 0
     missing: int = 0
     ended: bool = False
+    unwritten: int = 0
 
 
 class _Stream:
@@ -101,80 +105,113 @@ class _Stream:
 class Playout:
     """Calls `write` with a stream's bytes in order, and `say` with each thing that goes wrong.
 
-    It follows one stream at a time. A lone packet from elsewhere, or from far ahead, moves nothing.
-    `clock` is None for a recording, where no silence can be measured.
+    It follows one stream at a time. The packets of another are held until ours is heard again,
+    which shows a second sender, or stays silent, which shows a restart. A lone packet from
+    elsewhere, or from far ahead, moves nothing.
+
+    `write` returns how many bytes it wrote. For a recording, `clock` is the time into it.
     """
 
     def __init__(
         self,
-        write: Callable[[bytes], object],
+        write: Callable[[bytes], int],
         say: Callable[[str], object],
-        clock: Callable[[], float] | None = time.monotonic,
+        clock: Callable[[], float] = time.monotonic,
+        is_live: bool = True,
     ) -> None:
         self.counts = StreamCounts()
         self.ignored = self.repaired = 0
         self._heard_file = False
-        self._write, self._say, self._clock = write, say, clock or (lambda: 0.0)
+        self._write, self._say, self._clock, self._is_live = write, say, clock, is_live
         self._stream: _Stream | None = None
         self._earlier: dict[int, _Stream] = {}
-        self._strangers: list[StreamPacket] = []
-        self._heard_s, self._interval_s = self._clock(), 0.0
+        self._held: list[StreamPacket] = []
+        self._held_bytes = 0
+        self._second_senders: deque[int] = deque(maxlen=_MAX_STREAMS)
+        self._heard_s, self._interval_s, self._is_paused = clock(), 0.0, False
 
     @property
     def complete(self) -> bool:
         counts = self.counts
-        return counts.ended and not counts.gaps and not counts.skipped
+        return counts.ended and not (counts.gaps or counts.skipped or counts.unwritten)
 
     def add(self, payload: bytes) -> None:
-        if not (packet := parse(payload)):
-            self.ignored += 1
-            if not self._heard_file and pieces.parse(payload):
-                self._heard_file = True
-                self._say("a file is being sent: to receive it, leave out --stream")
-        elif self._stream and self._stream.is_near(packet):
-            self._drop_strangers()
-            self._take(self._stream, packet)
-        else:
-            self._consider(packet)
+        if packet := parse(payload):
+            self._sort(packet)
+            return
+        self.ignored += 1
+        if not self._heard_file and pieces.parse(payload):
+            self._heard_file = True
+            self._say("a file is being sent: to receive it, leave out --stream")
 
     def settled(self, quiet_s: float) -> bool:
-        """True once the stream has ended. Call it often: it also gives up on gaps in a silence."""
-        if self._stream and self._is_silent():
+        """True once the stream has ended. Call it often, for it also acts on a silence."""
+        if self._stream and self._silence_s() > self._patience_s(_SILENCE_S):
             self._deliver(self._stream, self._stream.give_up())
+            self._follow_if_restarted()
         return self.counts.ended
 
     def close(self) -> None:
-        if len(self._strangers) > 1:
-            self._follow_strangers()
-        self._drop_strangers()
+        if not (self._is_live and self._is_paused and self._silence_s() < _OVERDUE_S):
+            while self._follow_held(lambda packet: packet.stream not in self._second_senders):
+                pass
+        self._drop_held()
         if self._stream:
             self._deliver(self._stream, self._stream.give_up())
 
-    def _is_silent(self) -> bool:
-        patience_s = max(_SILENCE_S, _SILENT_INTERVALS * self._interval_s)
-        return self._clock() - self._heard_s > patience_s
+    def _silence_s(self) -> float:
+        return self._clock() - self._heard_s
 
-    def _drop_strangers(self) -> None:
-        self.ignored += len(self._strangers)
-        self._strangers = []
+    def _patience_s(self, least_s: float) -> float:
+        return max(least_s, _SILENT_INTERVALS * self._interval_s)
 
-    def _consider(self, packet: StreamPacket) -> None:
-        if self._strangers:
-            last = self._strangers[-1]
-            if last.stream != packet.stream or abs(packet.sequence - last.sequence) > WINDOW:
-                self._drop_strangers()
-        self._strangers.append(packet)
-        if not self._stream or self._stream.ended:
-            needed = 1
-        elif packet.stream == self._stream.name or self._is_silent():
-            needed = 2
+    def _sort(self, packet: StreamPacket) -> None:
+        stream = self._stream
+        if stream and stream.is_near(packet):
+            self._drop_held()
+            self._take(stream, packet)
+        elif stream and stream.ended and packet.stream in self._second_senders:
+            self.ignored += 1
+        elif not stream or stream.ended:
+            self._follow([packet])
         else:
-            needed = _TAKEOVER_PACKETS
-        if len(self._strangers) >= needed:
-            self._follow_strangers()
+            self._held.append(packet)
+            self._held_bytes += len(packet.symbol)
+            if packet.stream == stream.name:  # it comes back after an outage
+                self._follow_held(lambda held: held.stream == packet.stream)
+            self._follow_if_restarted()
 
-    def _follow_strangers(self) -> None:
-        packets, self._strangers = self._strangers, []
+    def _follow_if_restarted(self) -> None:
+        is_full = len(self._held) >= _MAX_HELD_PACKETS or self._held_bytes >= _MAX_HELD_BYTES
+        patience_s = self._patience_s(_PAUSED_SILENCE_S if self._is_paused else _SILENCE_S)
+        is_due = is_full or self._silence_s() > patience_s
+        if is_due and not self._follow_held(lambda _: True) and is_full:
+            self._drop_held()
+
+    def _drop_held(self) -> None:
+        self.ignored += len(self._held)
+        for name in {packet.stream for packet in self._held} - set(self._second_senders):
+            self._second_senders.append(name)
+        self._held, self._held_bytes = [], 0
+
+    def _follow_held(self, may_follow: Callable[[StreamPacket], bool]) -> bool:
+        """Follows the first stream of which two packets that belong together are held."""
+        latest: dict[int, int] = {}
+        for index, packet in enumerate(self._held):
+            before = latest.get(packet.stream, -1)
+            latest[packet.stream] = index
+            if (
+                before >= 0
+                and may_follow(packet)
+                and abs(packet.sequence - self._held[before].sequence) <= WINDOW
+            ):
+                packets, self._held, self._held_bytes = self._held[before:], [], 0
+                self.ignored += before
+                self._follow(packets)
+                return True
+        return False
+
+    def _follow(self, packets: list[StreamPacket]) -> None:
         first, before = packets[0], self._stream
         if before:
             self._deliver(before, before.give_up())
@@ -185,25 +222,25 @@ class Playout:
             del self._earlier[next(iter(self._earlier))]
         if stream is not before:
             self.counts.streams += 1
+            self._heard_s, self._interval_s = self._clock(), 0.0
             if before and not before.ended:
                 self.counts.gaps += 1
                 self._say(f"the stream broke off at byte {before.offset:,}, and another follows")
         if not stream.is_near(first):
             stream.skip_to(first)
         for packet in packets:
-            self._take(stream, packet)
+            self._sort(packet)
 
     def _take(self, stream: _Stream, packet: StreamPacket) -> None:
-        now_s = self._clock()
         # An outage is no measure of the link's pace, so the estimate grows only by steps.
-        self._interval_s = min(now_s - self._heard_s, 2 * self._interval_s + 0.5)
-        self._heard_s = now_s
+        self._interval_s = min(self._silence_s(), 2 * self._interval_s + 0.5)
+        self._heard_s, self._is_paused = self._clock(), packet.kind is Kind.PAUSE
         repaired = stream.repaired
         self._deliver(stream, stream.add(packet))
         self.repaired += stream.repaired - repaired
 
     def _deliver(self, stream: _Stream, chunks: list[tuple[int, bytes]]) -> None:
-        counts = self.counts
+        counts, start_s = self.counts, self._clock()
         for offset, data in chunks:
             if offset < stream.offset:
                 self.ignored += 1
@@ -216,6 +253,18 @@ class Playout:
                 counts.missing += offset - stream.offset
                 self._say(f"gap: {offset - stream.offset:,} bytes lost at byte {stream.offset:,}")
             stream.offset = offset + len(data)
-            self._write(data)
-            counts.size += len(data)
+            self._output(data)
         counts.ended = stream.ended
+        # While the reader keeps us waiting, packets queue up. That is no silence of the sender's.
+        self._heard_s += self._clock() - start_s
+
+    def _output(self, data: bytes) -> None:
+        written = 0
+        try:
+            written = self._write(data)
+        except WriteError as error:
+            written = error.written
+            raise
+        finally:
+            self.counts.size += written
+            self.counts.unwritten += len(data) - written

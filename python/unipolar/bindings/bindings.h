@@ -9,6 +9,40 @@
 namespace py = pybind11;
 using namespace pybind11::literals;
 
+/// Wherever an integer is meant, a whole number in a float is good too. A slider in GRC
+/// gives floats.
+template <typename Integer>
+struct WholeNumberCaster {
+    PYBIND11_TYPE_CASTER(Integer, py::detail::const_name("int"));
+
+    bool load(py::handle source, bool)
+    {
+        if (!PyNumber_Check(source.ptr()) || PyComplex_Check(source.ptr()))
+            return false;
+        const auto whole = py::reinterpret_steal<py::object>(PyNumber_Long(source.ptr()));
+        int overflow = 0;
+        const long number = whole ? PyLong_AsLongAndOverflow(whole.ptr(), &overflow) : 0;
+        PyErr_Clear();
+        value = number;
+        if (!whole || overflow || value != number || !whole.equal(source))
+            throw py::type_error("a whole number in range is needed, not " +
+                                 std::string(py::str(source)));
+        return true;
+    }
+
+    static py::handle cast(Integer number, py::return_value_policy, py::handle)
+    {
+        return PyLong_FromLong(number);
+    }
+};
+
+template <>
+struct py::detail::type_caster<int> : WholeNumberCaster<int> {
+};
+template <>
+struct py::detail::type_caster<long> : WholeNumberCaster<long> {
+};
+
 template <typename Item>
 using Array = py::array_t<Item, py::array::c_style | py::array::forcecast>;
 

@@ -27,6 +27,10 @@
 #include <gnuradio/unipolar/subframe_recombiner.h>
 #include <gnuradio/unipolar/threshold_detector.h>
 
+#include "blocks/paced_port.h"
+
+#include <boost/thread/thread.hpp>
+
 namespace {
 
 template <typename Block>
@@ -75,6 +79,16 @@ void bind_blocks(py::module& module)
     const py::arg_v symbols("symbols", 8), bias_db("bias_db", 10.0),
         baseband("baseband", false);
     const py::kw_only named;
+
+    // What a block that is written in Python cannot find out by itself.
+    module.def("owners", [](const gr::basic_block& block) {
+        return block.weak_from_this().use_count();
+    });
+    module.def("backlog", [](gr::basic_block& block, const std::string& port) {
+        return message_backlog(block, pmt::mp(port));
+    });
+    module.def("is_stopping",
+               [] { return boost::this_thread::interruption_requested(); });
 
     bind<hermitian_modulator>(module, "hermitian_modulator", fft_len);
     bind<hermitian_demodulator>(module, "hermitian_demodulator", fft_len);
@@ -175,7 +189,9 @@ void bind_blocks(py::module& module)
         .def("packets_sent", &packet_tx::packets_sent,
              "Bursts whose last sample has gone out.")
         .def("packets_dropped", &packet_tx::packets_dropped,
-             "PDUs that were malformed, or found the queue full.");
+             "PDUs that were malformed, or found the queue full.")
+        .def("latest_tx_time", &packet_tx::latest_tx_time,
+             "The latest tx_time among the bursts so far, in seconds, or 0.");
     bind<packet_rx>(module, "packet_rx", fft_len, cp_len, named, sps, scheme,
                     "combiner"_a = "auto", "detector"_a = "envelope", baseband,
                     "pulse"_a = "auto", "effort"_a = "normal")

@@ -7,7 +7,10 @@
 #include "modem/ideal_link.h"
 #include "modem/modes.h"
 #include "modem/receiver.h"
+#include "modem/self_test.h"
 #include "modem/transmitter.h"
+
+#include <chrono>
 
 namespace {
 
@@ -82,8 +85,10 @@ public:
         : d_link(settings.link()), d_settings(settings.burst()),
           d_transmitter(d_link, settings.pulse(), settings.get<int>("padding"))
     {
-        modem::BurstPlanner(d_link).plan(d_settings);
+        warning = modem::noiseless_loss_warning(d_link, settings.pulse(), d_settings);
     }
+
+    std::string warning;
 
     py::array burst(const py::bytes& payload, py::object changed)
     {
@@ -126,16 +131,17 @@ public:
             modem::parse_detector(settings.get("detector"), d_link.baseband));
     }
 
-    py::list push(const py::array& samples)
+    /// These append to `packets`, which then outlives an interrupt.
+    void push(const py::array& samples, py::list packets)
     {
-        d_link.baseband ? push_as<float>(samples) : push_as<Complex>(samples);
-        return take();
+        d_link.baseband ? push_as<float>(samples, packets)
+                        : push_as<Complex>(samples, packets);
     }
 
-    py::list flush()
+    void flush(py::list packets)
     {
         d_receiver.flush();
-        return take();
+        hand_over(packets);
     }
 
     const modem::ReceiverCounts& counts() const { return d_receiver.counts(); }
@@ -153,10 +159,24 @@ private:
     };
 
     template <typename Sample>
-    void push_as(const Array<Sample>& samples)
+    void push_as(const Array<Sample>& samples, py::list& packets)
     {
-        const py::gil_scoped_release released;
-        d_receiver.push(samples.data(), samples.size());
+        using Clock = std::chrono::steady_clock;
+        constexpr py::ssize_t run = 1 << 14;
+        // Taking the GIL back can cost milliseconds, so signals are seldom looked for.
+        constexpr std::chrono::milliseconds signal_interval(50);
+        for (py::ssize_t done = 0; done < samples.size();) {
+            {
+                const py::gil_scoped_release released;
+                for (const auto due = Clock::now() + signal_interval;
+                     done < samples.size() && Clock::now() < due; done += run)
+                    d_receiver.push(samples.data() + done,
+                                    std::min(run, samples.size() - done));
+            }
+            hand_over(packets);
+            if (PyErr_CheckSignals() != 0)
+                throw py::error_already_set();
+        }
     }
 
     void keep(const modem::Packet& packet)
@@ -182,9 +202,8 @@ private:
     }
 
     /// A tuple for each packet, with the fields of Python's Packet in their order.
-    py::list take()
+    void hand_over(py::list& packets)
     {
-        py::list packets;
         for (const Kept& kept : std::exchange(d_kept, {})) {
             const modem::PacketFacts& facts = kept.facts;
             py::object fields = py::make_tuple(
@@ -203,7 +222,6 @@ private:
                                    kept.margin_db);
             packets.append(fields);
         }
-        return packets;
     }
 
     modem::Link d_link;
@@ -258,6 +276,7 @@ void bind_modem(py::module& module)
         .def(py::init([](py::object settings) {
             return std::make_unique<ArrayTransmitter>(Settings(settings));
         }))
+        .def_readonly("warning", &ArrayTransmitter::warning)
         .def("burst", &ArrayTransmitter::burst);
 
     py::class_<ArrayReceiver>(module, "Receiver")

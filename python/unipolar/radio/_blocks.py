@@ -10,6 +10,8 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _native, pdu
+from .._python_block import log
+from .._settings import checked
 from . import _soapy, _uhd
 from ._drain import BurstMonitor, StreamFeeder
 from ._setup import DEFAULT_RATE, Settings, default_padding
@@ -32,7 +34,7 @@ class _UsrpBlock(gr.hier_block2):
         samples = gr.io_signature(outputs, outputs, outputs * gr.sizeof_gr_complex)
         super().__init__(f"usrp_{direction}", gr.io_signature(0, 0, 0), samples)
         open_port = _soapy.open_port if device.startswith(_soapy.PREFIX) else _uhd.open_port
-        self._port = open_port(device, direction, channel, settings)
+        self._port = open_port(device, direction, checked("channel", channel, int), settings)
         self._settings = settings
         self.usrp = self._port.usrp
         self.chosen = self._port.configure(settings)
@@ -56,9 +58,11 @@ class _UsrpBlock(gr.hier_block2):
 
     def set_freq(self, freq: float) -> None:
         """Retune, with the LO offset kept."""
-        if not self._settings.baseband:
-            settings = dataclasses.replace(self._settings, freq=freq)
-            self.chosen["freq"], self.chosen["lo_offset"] = self._port.tune(settings)
+        if self._settings.baseband:
+            log.warning("freq has no effect at baseband")
+            return
+        settings = dataclasses.replace(self._settings, freq=freq)
+        self.chosen["freq"], self.chosen["lo_offset"] = self._port.tune(settings)
 
     def set_gain(self, gain: float | None) -> None:
         """In dB. None is our default for this radio."""
@@ -110,19 +114,41 @@ class usrp_tx(_UsrpBlock):
             self.connect(self.modem, *tuner.chain(), self.usrp)
         else:
             self.modem = burst_modem
-            self._monitor = BurstMonitor(self.modem, self.chosen["rate"])
+            self._monitor = BurstMonitor(self.modem, self.chosen["rate"], self._radio_time)
             self._wire(self, "pdus", self.modem, "pdus")
             self.connect(self.modem, *([blocks.float_to_complex()] if baseband else []), self.usrp)
             self._wire(self.usrp, "async_msgs", self._monitor, "reports")
 
+    def _radio_time(self) -> float:
+        return float(self.usrp.get_time_now().get_real_secs())
+
     def send(self, payload: bytes) -> None:
-        """Queue a packet. Waits while the queue is long, so start the flowgraph first."""
-        while self._queued - self.modem.packets_sent() - self.modem.packets_dropped() >= _BACKLOG:
+        """Queue a packet. While the queue is long it waits, or raises RuntimeError if the
+        flowgraph is not running."""
+        drain = self._monitor or self._feeder
+        assert drain
+        while self._waiting() >= _BACKLOG:
+            drain._require_running()
             time.sleep(0.002)
         pdu.send(self.modem, payload)
         self._queued += 1
         if self._feeder:
             self._feeder.expect_packet()
+
+    def flush(self, timeout: float | None = None) -> bool:
+        """Waits until every packet has left the radio. False if `timeout` seconds pass first, or
+        the flowgraph is not running."""
+        drain = self._monitor or self._feeder
+        assert drain
+        deadline_s = time.monotonic() + (math.inf if timeout is None else timeout)
+        while self._waiting() or not drain.has_drained():
+            if time.monotonic() > deadline_s or drain._is_abandoned():
+                return False
+            time.sleep(0.002)
+        return True
+
+    def _waiting(self) -> int:
+        return max(self._queued - self.modem.packets_sent() - self.modem.packets_dropped(), 0)
 
     def finish(self) -> None:
         """Let the flowgraph end, once the last burst has left the radio."""
@@ -138,6 +164,10 @@ class usrp_tx(_UsrpBlock):
         Those of a continuous stream, as on a Soapy radio, are not counted.
         """
         return self._monitor.underflows() if self._monitor else 0
+
+    def packets_late(self) -> int:
+        """Bursts that the radio dropped, because their tx_time had passed."""
+        return self._monitor.late() if self._monitor else 0
 
     def unconfirmed(self) -> int:
         """Bursts that the radio has not yet acknowledged, other than any cut by an underflow."""

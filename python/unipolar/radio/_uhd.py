@@ -59,15 +59,21 @@ def configure(block: Any, settings: Settings) -> dict[str, Any]:
 
 
 def open_port(device: str, direction: str, channel: int, settings: Settings) -> "UhdPort":
-    """Opens a gr-uhd block. A sink takes tagged bursts, unless it needs a software tuner."""
+    """Opens a gr-uhd block. A sink takes bursts between tx_sob and tx_eob.
+
+    With a length tag, it would give every later burst the time of a timed one.
+    """
     # Not at import: before GNU Radio 3.10.7, gr-uhd and pyuhd cannot share a process.
     from gnuradio import uhd
 
-    def open_channel(number: int, length_tag: str = "packet_len") -> UhdPort:
+    def open_channel(number: int) -> UhdPort:
         stream = uhd.stream_args(cpu_format="fc32", channels=[number])
         with one_line_errors(f"open the radio '{device}'"):
             if direction == "tx":
-                block = uhd.usrp_sink(with_defaults(device), stream, length_tag)
+                block = uhd.usrp_sink(with_defaults(device), stream, "")
+                # UHD ignores the end of a burst in the first call after start(). So no call may
+                # hold a whole burst, and the shortest is longer than this.
+                block.set_max_noutput_items(2048)
             else:
                 block = uhd.usrp_source(with_defaults(device), stream)
         return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
@@ -79,9 +85,7 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
         if not 0 <= channel < count:
             raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
         port = open_channel(channel)
-    with one_line_errors("set up the radio"):
-        is_continuous = direction == "tx" and port.lacks_digital_tuner(settings)
-    return open_channel(channel, length_tag="") if is_continuous else port
+    return port
 
 
 def _span(values: Any) -> Span:

@@ -8,7 +8,6 @@ import math
 import re
 import select
 import shutil
-import tempfile
 import zipfile
 import zlib
 from array import array
@@ -21,6 +20,7 @@ from typing import IO, Any, cast
 import numpy as np
 
 from .._errors import InputError
+from .._files import scratch_file
 from .._samples import Samples
 
 CHUNK_BYTES = 1 << 19
@@ -193,7 +193,7 @@ class Source:
             count -= len(data)
 
     def scratch(self) -> IO[bytes]:
-        return self.files.enter_context(tempfile.TemporaryFile())
+        return self.files.enter_context(scratch_file())
 
     def rewound(self) -> IO[bytes]:
         """All of a source that has only been peeked at, as a stream that can seek."""

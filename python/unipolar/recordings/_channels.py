@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, printable
 from .._samples import Samples
 from ._base import SampleStream
 
@@ -48,7 +48,7 @@ class Reading:
 def channels_of(streams: Sequence[SampleStream]) -> list[Reading]:
     """A channel with no name of its own is known by its place, counted from 0."""
     places = [(stream, column) for stream in streams for column in range(len(stream.names))]
-    names = [stream.names[column] for stream, column in places]
+    names = [printable(stream.names[column]) for stream, column in places]
     return [
         Reading(stream, (column,), name if name and names.count(name) == 1 else str(place))
         for place, ((stream, column), name) in enumerate(zip(places, names, strict=True))

@@ -3,12 +3,12 @@
 
 import contextlib
 import functools
-import tempfile
 from collections.abc import Callable, Iterator
 from typing import IO
 
 import numpy as np
 
+from .._files import scratch_file
 from .._samples import Samples
 from . import _table
 from ._base import Description, Format, Output, SampleSink, SampleType
@@ -36,7 +36,7 @@ def generator_settings(count: int, rate: float) -> str:
 @contextlib.contextmanager
 def held_back(kind: SampleType) -> Iterator[tuple[SampleSink, Callable[[], Samples]]]:
     """For a format whose header depends on all samples: a sink, and a way to get them back."""
-    with tempfile.TemporaryFile() as scratch:
+    with scratch_file() as scratch:
         sink = SampleSink(scratch, kind, is_for_generator=True)
 
         def written() -> Samples:

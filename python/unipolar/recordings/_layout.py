@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from ._base import MAX_CHANNELS
-from ._labels import Unit, rate_in_line, split_label, unit_named
+from ._labels import Unit, is_time, rate_in_line, split_label, unit_named
 from ._text import EMPTY, GARBLED, NUMBER, QUANTITY, WORD, parse_rows, shown
 
 _SEPARATORS = "\t; |,"
@@ -29,6 +29,9 @@ _ORNATE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-|[-+]?\d{1,3}(?:[ ,.']\d{3})+[.,]
 _RUN, _ROWS_IN_RUN = 8, 6
 # Names and units stand in this many lines above the table, and fields in this many beside it.
 _LABEL_LINES, _SIDE_LINES = 3, 40
+_HEADER_LINES = 1000
+_NAMES_KEY = re.compile(r"(source|channel|trace|signal|waveform)?[ _]?(names?|labels?|s)?:?", re.I)
+_CHANNEL_NAME = re.compile(r"(ch|chan|channel|c|trace|math|ai)[ _]?(\d{1,2}|[a-h])", re.I)
 _TIME_UNIT_FIELD = re.compile(r"(?:horizontal|x|time)[ _]?units?\W{1,9}(\w+)", re.I)
 
 
@@ -164,6 +167,35 @@ def _label(cells: list[str]) -> tuple[str, Unit | None]:
     return name, next(filter(None, units), None)
 
 
+def _plainly_names(labels: list[str]) -> bool:
+    """True if these cells, one for each column, are surely the columns' names."""
+    first, *others = (split_label(label)[0] for label in labels)
+    signals = others or [first]
+    if len(set(signals)) < len(signals) or any(
+        unit_named(name) or not re.search(r"^[^\W\d][^:=]*$", name) for name in signals
+    ):
+        return False
+    is_keyed = bool(others) and (is_time(first) or bool(first and _NAMES_KEY.fullmatch(first)))
+    return is_keyed or all(map(_CHANNEL_NAME.fullmatch, signals))
+
+
+def _names(nearest: list[str], above: list[str], separator: str, columns: list[int]) -> list[str]:
+    """The names just above the table, unless a line of names stands higher up in the header."""
+    rows = (cells_of(line, separator) for line in above[: -_HEADER_LINES - 1 : -1])
+    labels = ([row[column] for column in columns] for row in rows if len(row) > columns[-1])
+    found = next(filter(_plainly_names, itertools.chain([nearest], labels)), nearest)
+    # Above the times stands a key, such as "Source", and not their name.
+    is_key = len(found) > 1 and _NAMES_KEY.fullmatch(found[0])
+    return (
+        nearest
+        if found is nearest
+        else [
+            nearest[0] if is_key else split_label(found[0])[0],
+            *(split_label(label)[0] for label in found[1:]),
+        ]
+    )
+
+
 def _stated_rate(lines: list[str], start: int, separator: str) -> float | None:
     """From a key with its value behind it or, failing that, beneath it."""
     fields = lines[: start + _SIDE_LINES]
@@ -264,7 +296,7 @@ def find_layout(lines: list[str], separator: str) -> Layout:
         separator,
         start,
         columns,
-        list(names),
+        _names(list(names), lines[:start], separator, columns),
         [
             _own_unit(lines[start], separator, column) or unit
             for column, unit in zip(columns, units, strict=True)

@@ -8,14 +8,15 @@ import math
 import os
 import re
 import tarfile
-import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from .._errors import InputError
+from .._files import scratch_file
 from ._archives import Member, tar_members, zip_members
 from ._base import (
+    CHUNK_BYTES,
     Description,
     Format,
     Output,
@@ -29,7 +30,9 @@ from ._base import (
 from ._text import encoding_of
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-MAX_METADATA = 256 << 20
+# Parsed JSON takes up to 25 times the room of its text. Annotations are not kept, so they may be
+# more.
+MAX_METADATA, MAX_WITH_ANNOTATIONS = 8 << 20, 256 << 20
 
 EXTENSION = {"name": "unipolar", "version": "1.0.0", "optional": True}
 _LINK_TYPES = {"scheme": str, "fft_len": int, "cp_len": int, "sps": int}
@@ -40,32 +43,52 @@ _SLIP = re.compile(r"""("(?:[^"\\\n]|\\.)*"?)|//.*|,(?=\s*[\]}])""")
 # An escape, or else a backslash of a Windows path, or the second byte of a letter in Shift JIS.
 _STRAY_BACKSLASH = re.compile(r"""\ufffd\\|(\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4}))|\\""")
 _MAX_MENDED = 1 << 20
+# An object in a list, with none inside it.
+_MAX_ITEM_BYTES = 4096
+_FLAT_ITEM = re.compile(rb'(?<=[,\[])\s{0,64}\{\s{0,64}"[^{}]{0,%d}\}' % (_MAX_ITEM_BYTES - 200))
+_NEEDED_KEY = re.compile(rb'"core:(?:datatype|frequency|header_bytes)"')
 
 
 def is_archive(head: bytes) -> bool:
     return head[257:262] == b"ustar" or (head.startswith(b"PK\x03\x04") and b".sigmf-" in head)
 
 
-def _without_annotations(entry: dict[str, Any]) -> dict[str, Any] | None:
+def _unless_annotation(item: re.Match[bytes]) -> bytes:
+    is_annotation = b'"core:sample_count"' in item[0] and not _NEEDED_KEY.search(item[0])
+    return b"0" if is_annotation else item[0]
+
+
+def _without_annotations(source: Source, size: int) -> bytes:
     """There is one for each packet, and we need none of them."""
-    is_needed = entry.keys() & {"core:datatype", "core:frequency", "core:header_bytes"}
-    return None if "core:sample_count" in entry and not is_needed else entry
+    kept = bytearray()
+    for start in range(0, size, CHUNK_BYTES):
+        # The last chunk may have ended inside an item.
+        seam = max(len(kept) - _MAX_ITEM_BYTES, 0)
+        text = bytes(kept[seam:]) + source.read(min(CHUNK_BYTES, size - start))
+        kept[seam:] = _FLAT_ITEM.sub(_unless_annotation, text)
+        if len(kept) > MAX_METADATA or size > MAX_WITH_ANNOTATIONS:
+            raise InputError(
+                f"its SigMF metadata has {size} bytes, and the limit is {MAX_METADATA}, or "
+                f"{MAX_WITH_ANNOTATIONS} with the annotations"
+            )
+    return bytes(kept)
 
 
 def parse_metadata(stream: IO[bytes], size: int) -> dict[str, Any]:
-    if size > MAX_METADATA:
-        raise InputError(f"its SigMF metadata has {size} bytes, and the limit is {MAX_METADATA}")
-    data = Source(stream).read(size)
+    source = Source(stream)
+    data = source.read(size) if size <= MAX_METADATA else _without_annotations(source, size)
     # A letter in a legacy code page can spoil only a description.
     text = data.decode(encoding_of(data[:512]), "replace").strip("\ufeff\0")
     if len(text) < _MAX_MENDED:
         text = _SLIP.sub(r"\1", _STRAY_BACKSLASH.sub(r"\1", text))
     try:
-        metadata = json.loads(text, object_hook=_without_annotations, strict=False)
+        metadata = json.loads(text, strict=False)
     except (ValueError, RecursionError) as error:
         raise InputError(f"its SigMF metadata is not JSON: {error}") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):
         raise InputError("its SigMF metadata has no 'global' object")
+    if metadata["global"].get("core:metadata_only") is True:
+        raise InputError("it is SigMF metadata with no samples, as its core:metadata_only says")
     return metadata
 
 
@@ -110,6 +133,7 @@ def read(metadata: dict[str, Any], source: Source, name: str = "") -> SampleStre
     ]
     captures = captures or [{}]
     noted = {key: about.get(f"unipolar:{key}") for key in _LINK_TYPES}
+    noted |= {key: int(v) for key, v in noted.items() if isinstance(v, float) and v.is_integer()}
     link = {
         key: value
         for key, value in noted.items()
@@ -262,8 +286,8 @@ def _writing(meta: IO[bytes], data: IO[bytes], description: Description) -> Iter
 def _create_archive(name: str, description: Description, output: Output) -> Iterator[SampleSink]:
     with (
         output(name) as archive,
-        tempfile.TemporaryFile() as meta,
-        tempfile.TemporaryFile() as data,
+        scratch_file() as meta,
+        scratch_file() as data,
     ):
         with _writing(meta, data, description) as sink:
             yield sink

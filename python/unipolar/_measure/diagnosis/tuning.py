@@ -15,9 +15,7 @@ _MAX_OFFSET, _MAX_RATE_ERROR = 0.3, 3e-4
 def wrong_settings(symptoms: Symptoms, _: Radio | None) -> str | None:
     refusal, own = symptoms.receiver.refusal(), symptoms.settings
     none_is_good = not symptoms.receiver.packets_ok()
-    # A wrong shape misplaces the markers, so its bursts often seem to have been cut off.
-    is_strong = excess_db(symptoms) > 6 if symptoms.failed else bool(symptoms.packets)
-    if not refusal and not (none_is_good and is_strong):
+    if not refusal and not (none_is_good and symptoms.failed and excess_db(symptoms) > 6):
         return None
     if refusal and "fft_len" not in refusal:
         cure = ": leave out --scheme" if "sender's scheme" in refusal else ""

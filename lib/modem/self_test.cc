@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/self_test.h"
+
+#include "modem/receiver.h"
+#include "modem/transmitter.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+constexpr int trial_packets = 4, trial_bytes = 500;
+/// The positive pulse spreads each chip over this many.
+constexpr int positive_pulse_chips = 4;
+
+int packets_decoded(const Link& link, dsp::Pulse pulse, const BurstSettings& settings)
+{
+    Transmitter transmitter(link, pulse, 0);
+    Receiver receiver(link, [](const Packet&) {});
+    receiver.set_combiner(dsp::Combiner::iterative);
+    const Bytes payload(trial_bytes);
+    std::vector<dsp::Complex> samples;
+    for (int packet = 0; packet < trial_packets; ++packet) {
+        transmitter.load(payload.data(), payload.size(), settings);
+        samples.resize(transmitter.remaining());
+        transmitter.read(samples.data(), samples.size());
+        receiver.push(samples.data(), samples.size());
+    }
+    receiver.flush();
+    return receiver.counts().packets_ok;
+}
+
+} // namespace
+
+std::string noiseless_loss_warning(const Link& link, dsp::Pulse pulse,
+                                   const BurstSettings& settings)
+{
+    const auto [geometry, coding, bias, headroom] = BurstPlanner(link).plan(settings);
+    const double safe_headroom = best_headroom(geometry, coding.modulation, *coding.code);
+    // A loading allows for its own clipping.
+    const char* cure =
+        coding.loading ? nullptr
+        : headroom < std::min(safe_headroom, plain_headroom)
+            ? "raise the headroom, or make it auto"
+        : bias + 0.01 < best_bias(geometry, coding.modulation, safe_headroom)
+            ? "raise the bias"
+        : pulse == dsp::Pulse::positive && geometry.cp_len < positive_pulse_chips
+            ? "lengthen the prefix"
+            : nullptr;
+    if (!cure || 2 * packets_decoded(link, pulse, settings) > trial_packets)
+        return {};
+    return "most packets of " + coding.modulation_name() +
+           " are lost with these settings, even with no noise: " + cure;
+}
+
+} // namespace gr::unipolar::modem

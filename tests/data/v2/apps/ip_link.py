@@ -1,0 +1,38 @@
+#!/usr/bin/python3
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One end of an IP link over a full-duplex radio. Needs root, for the TUN device.
+
+Run it at each end with the frequencies swapped, then give the interface an address.
+`gr_unipolar link` does all of that in one command.
+"""
+
+import argparse
+import contextlib
+import signal
+
+from gnuradio import eng_arg, gr, network, unipolar
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("--device", default="type=virtual")
+parser.add_argument("--tx-freq", type=eng_arg.eng_float, default=905e6)
+parser.add_argument("--rx-freq", type=eng_arg.eng_float, default=925e6)
+parser.add_argument("--interface", default="unipolar0")
+arguments = parser.parse_args()
+
+tunnel = network.tuntap_pdu(arguments.interface, 1500, True)
+transmitter = unipolar.usrp_tx(arguments.device, arguments.tx_freq)
+receiver = unipolar.usrp_rx(arguments.device, arguments.rx_freq, scheme="auto")
+link = unipolar.link(transmitter.chosen["rate"], max_delay=0.2, profile=receiver.profile)
+
+flowgraph = gr.top_block()
+flowgraph.msg_connect(tunnel, "pdus", link, "pdus")
+flowgraph.msg_connect(link, "radio", transmitter, "pdus")
+flowgraph.msg_connect(receiver, "pdus", link, "radio")
+flowgraph.msg_connect(link, "pdus", tunnel, "pdus")
+flowgraph.start()
+
+with contextlib.suppress(KeyboardInterrupt):
+    print(f"{arguments.interface} is ready", flush=True)
+    signal.pause()
+flowgraph.stop()
+flowgraph.wait()
