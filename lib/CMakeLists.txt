@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS dsp/*.cc fec/*.cc modem/*.cc)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS base/*.cc channel/*.cc dsp/*.cc fec/*.cc ofdm/*.cc modem/*.cc)
 add_library(unipolar-core STATIC ${core_sources})
 target_include_directories(unipolar-core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(unipolar-core

@@ -4,12 +4,12 @@
 #include <gnuradio/unipolar/am_modulator.h>
 #include <gnuradio/unipolar/envelope_detector.h>
 
+#include "base/sample_queue.h"
+#include "base/vector.h"
 #include "blocks/buffered_block.h"
 #include "dsp/detectors.h"
 #include "dsp/interpolator.h"
 #include "dsp/pulse.h"
-#include "dsp/sample_queue.h"
-#include "dsp/vector.h"
 
 #include <limits>
 

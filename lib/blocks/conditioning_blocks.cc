@@ -4,8 +4,8 @@
 #include <gnuradio/unipolar/interference_filter.h>
 #include <gnuradio/unipolar/peak_limiter.h>
 
+#include "base/checks.h"
 #include "blocks/buffered_block.h"
-#include "dsp/checks.h"
 #include "dsp/interference_filter.h"
 #include "dsp/peak_limiter.h"
 

@@ -7,8 +7,8 @@
 
 #include "blocks/noise_tag.h"
 #include "blocks/symbol_block.h"
-#include "dsp/modulator.h"
-#include "dsp/noise_filters.h"
+#include "ofdm/combining/noise_filters.h"
+#include "ofdm/modulator.h"
 
 #include <atomic>
 

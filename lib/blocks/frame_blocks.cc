@@ -6,9 +6,9 @@
 
 #include "blocks/buffered_block.h"
 #include "blocks/noise_tag.h"
-#include "dsp/equalizer.h"
 #include "dsp/gain_tracker.h"
-#include "modem/synchronizer.h"
+#include "modem/rx/acquire/synchronizer.h"
+#include "ofdm/equalizer.h"
 
 namespace gr::unipolar {
 namespace {

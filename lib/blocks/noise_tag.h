@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/demodulator.h"
+#include "ofdm/combining/demodulator.h"
 
 #include <pmt/pmt.h>
 

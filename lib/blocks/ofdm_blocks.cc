@@ -11,10 +11,10 @@
 #include <gnuradio/unipolar/layered_modulator.h>
 #include <gnuradio/unipolar/subframe_recombiner.h>
 
+#include "base/vector.h"
 #include "blocks/symbol_block.h"
-#include "dsp/modulator.h"
-#include "dsp/symbol_receiver.h"
-#include "dsp/vector.h"
+#include "ofdm/combining/symbol_receiver.h"
+#include "ofdm/modulator.h"
 
 namespace gr::unipolar {
 namespace {

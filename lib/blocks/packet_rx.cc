@@ -4,8 +4,8 @@
 #include "blocks/gap_counter.h"
 #include "blocks/paced_port.h"
 #include "blocks/stream_input.h"
-#include "modem/receiver.h"
-#include "modem/transmitter.h"
+#include "modem/rx/receiver.h"
+#include "modem/tx/transmitter.h"
 
 #include <atomic>
 #include <mutex>

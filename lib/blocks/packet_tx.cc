@@ -4,7 +4,7 @@
 #include "blocks/stream_input.h"
 #include "blocks/uhd_tags.h"
 #include "modem/self_test.h"
-#include "modem/transmitter.h"
+#include "modem/tx/transmitter.h"
 
 #include <atomic>
 #include <deque>

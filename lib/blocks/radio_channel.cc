@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/options.h"
 #include "blocks/buffered_block.h"
-#include "dsp/fading.h"
-#include "dsp/gaussian_noise.h"
-#include "dsp/interferer.h"
-#include "dsp/options.h"
-#include "dsp/propagation.h"
+#include "channel/fading.h"
+#include "channel/gaussian_noise.h"
+#include "channel/interferer.h"
+#include "channel/propagation.h"
 #include "dsp/pulse.h"
 #include <gnuradio/unipolar/radio_channel.h>
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/carrier_estimator.h"
 
+#include "base/vector.h"
 #include "dsp/interpolator.h"
-#include "dsp/vector.h"
 
 #include <volk/volk.h>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/sample_queue.h"
+#include "base/sample_queue.h"
 
 #include <deque>
 #include <vector>

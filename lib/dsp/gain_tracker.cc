@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/gain_tracker.h"
 
-#include "dsp/vector.h"
+#include "base/vector.h"
 
 #include <Eigen/LU>
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/interference_filter.h"
 
+#include "base/vector.h"
 #include "dsp/interpolator.h"
 #include "dsp/pulse.h"
-#include "dsp/vector.h"
 
 #include <volk/volk.h>
 

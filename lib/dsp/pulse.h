@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/options.h"
+#include "base/simd.h"
 #include "dsp/curve.h"
-#include "dsp/options.h"
-#include "dsp/simd.h"
 
 #include <vector>
 

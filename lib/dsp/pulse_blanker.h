@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/simd.h"
-#include "dsp/vector.h"
+#include "base/simd.h"
+#include "base/vector.h"
 
 #include <vector>
 

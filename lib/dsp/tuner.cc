@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/tuner.h"
 
-#include "dsp/options.h"
+#include "base/options.h"
 
 #include <algorithm>
 #include <cmath>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/options.h"
+#include "base/options.h"
 
 #include <cstdint>
 #include <memory>

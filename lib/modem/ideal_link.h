@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "modem/burst_settings.h"
-#include "modem/refiners/refiner.h"
+#include "modem/plan/burst_settings.h"
+#include "modem/rx/refiners/refiner.h"
 
 namespace gr::unipolar::modem {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/self_test.h"
 
-#include "modem/receiver.h"
-#include "modem/transmitter.h"
+#include "modem/rx/receiver.h"
+#include "modem/tx/transmitter.h"
 
 namespace gr::unipolar::modem {
 namespace {

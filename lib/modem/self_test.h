@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "modem/burst_settings.h"
+#include "modem/plan/burst_settings.h"
 
 namespace gr::unipolar::modem {
 

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/fading.h"
 #include "dsp/curve.h"
-#include "dsp/fading.h"
 
 #include <gnuradio/random.h>
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/model.h"
 
-#include "dsp/options.h"
+#include "base/options.h"
 #include "virtual_usrp/arguments.h"
 
 namespace gr::unipolar::virtual_usrp {

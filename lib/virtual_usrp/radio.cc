@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/radio.h"
 
-#include "dsp/simd.h"
+#include "base/simd.h"
 
 #include <mutex>
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Feeds the receiver a forged header of either version, a true burst with samples
 // overwritten, and a clean one.
-#include "modem/burst_writer.h"
-#include "modem/receiver.h"
-#include "modem/transmitter.h"
+#include "modem/frame/burst_writer.h"
+#include "modem/rx/receiver.h"
+#include "modem/tx/transmitter.h"
 
 #include <boost/crc.hpp>
 #include <fuzzer/FuzzedDataProvider.h>

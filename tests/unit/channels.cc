@@ -2,8 +2,8 @@
 #include "draws.h"
 #include "dsp/channel_estimator.h"
 #include "dsp/gain_tracker.h"
-#include "dsp/posterior.h"
-#include "modem/burst.h"
+#include "modem/frame/layout.h"
+#include "ofdm/combining/posterior.h"
 
 using namespace gr::unipolar;
 using namespace dsp;

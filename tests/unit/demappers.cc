@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "draws.h"
-#include "dsp/carrier_map.h"
+#include "ofdm/subcarrier_map.h"
 
 using namespace gr::unipolar;
 using namespace dsp;

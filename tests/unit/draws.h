@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/bits.h"
-#include "dsp/simd.h"
+#include "base/bits.h"
+#include "base/simd.h"
 
 #include <boost/test/unit_test.hpp>
 

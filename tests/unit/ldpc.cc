@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "fec/ldpc/ldpc.h"
+#include "channel/gaussian_noise.h"
 #include "draws.h"
-#include "dsp/gaussian_noise.h"
 
 #include <algorithm>
 #include <bitset>

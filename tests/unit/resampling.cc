@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "channel/propagation.h"
 #include "draws.h"
-#include "dsp/propagation.h"
 #include "dsp/tuner.h"
 
 using namespace gr::unipolar;

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // These hold for every scheme in the list, so a new one is tested as soon as it is added.
 #include "draws.h"
-#include "dsp/demodulator.h"
-#include "dsp/modulator.h"
+#include "ofdm/combining/demodulator.h"
+#include "ofdm/modulator.h"
 
 using namespace gr::unipolar;
 using namespace dsp;

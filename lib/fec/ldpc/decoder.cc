@@ -6,7 +6,7 @@
 // message of belief propagation, which combines all the other bits. Every other bit gets
 // the combination of all the bits, in which its own share is small. That takes one
 // combination for each bit, where the exact rule takes three.
-#include "dsp/simd.h"
+#include "base/simd.h"
 #include "fec/ldpc/ldpc.h"
 
 #include <algorithm>

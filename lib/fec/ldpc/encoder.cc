@@ -3,7 +3,7 @@
 // three blocks, of which two are equal, and each later p[i] has an identity in layers i -
 // 1 and i. In the sum of all layers everything but p[0] therefore cancels, so p[0] is the
 // sum of the message's terms. Layer i then gives p[i + 1].
-#include "dsp/simd.h"
+#include "base/simd.h"
 #include "fec/ldpc/ldpc.h"
 
 #include <array>

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "dsp/checks.h"
+#include "base/checks.h"
 #include "fec/ldpc/base_matrices.h"
 #include "fec/ldpc/ldpc.h"
 

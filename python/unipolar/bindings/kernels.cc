@@ -2,11 +2,11 @@
 // The kernels on arrays. unipolar/arrays.py gives them their public form.
 #include "bindings.h"
 
-#include "dsp/equalizer.h"
-#include "dsp/modulator.h"
-#include "dsp/noise_filters.h"
-#include "dsp/symbol_receiver.h"
 #include "fec/code.h"
+#include "ofdm/combining/noise_filters.h"
+#include "ofdm/combining/symbol_receiver.h"
+#include "ofdm/equalizer.h"
+#include "ofdm/modulator.h"
 
 namespace {
 

@@ -5,10 +5,10 @@
 
 #include "dsp/tuner.h"
 #include "modem/ideal_link.h"
-#include "modem/modes.h"
-#include "modem/receiver.h"
+#include "modem/plan/modes.h"
+#include "modem/rx/receiver.h"
 #include "modem/self_test.h"
-#include "modem/transmitter.h"
+#include "modem/tx/transmitter.h"
 
 #include <chrono>
 

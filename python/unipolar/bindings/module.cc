@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "bindings.h"
 
-#include "dsp/simd.h"
+#include "base/simd.h"
 
 PYBIND11_MODULE(_native, module)
 {

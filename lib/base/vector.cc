@@ -1,0 +1,176 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "base/vector.h"
+
+namespace gr::unipolar::dsp {
+
+void affine(const float* in, int count, float gain, float offset, float* out)
+{
+    vectorised([=] {
+#pragma omp simd
+        for (int i = 0; i < count; ++i)
+            out[i] = gain * in[i] + offset;
+    });
+}
+
+void weighted_sum(const float* first, float first_weight, const float* second,
+                  float second_weight, int count, float* out)
+{
+    vectorised([=] {
+#pragma omp simd
+        for (int i = 0; i < count; ++i)
+            out[i] = first_weight * first[i] + second_weight * second[i];
+    });
+}
+
+float mean(const float* in, int count)
+{
+    return vectorised([=] {
+        float sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int i = 0; i < count; ++i)
+            sum += in[i];
+        return sum / count;
+    });
+}
+
+float geometric_mean(const float* in, int count)
+{
+    return vectorised([=] {
+        float sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int i = 0; i < count; ++i)
+            sum += quick_log(bounded(in[i], 1e-30F, 1e30F));
+        return std::exp(sum / count);
+    });
+}
+
+void weight(const Complex* in, const float* weights, int count, Complex* out)
+{
+    const float* x = as_floats(in);
+    float* y = as_floats(out);
+    vectorised([=] {
+#pragma omp simd
+        for (int i = 0; i < count; ++i) {
+            y[2 * i] = weights[i] * x[2 * i];
+            y[2 * i + 1] = weights[i] * x[2 * i + 1];
+        }
+    });
+}
+
+Complex dot(const Complex* in, const float* weights, int count)
+{
+    const float* x = as_floats(in);
+    return vectorised([=] {
+        float real = 0, imaginary = 0;
+#pragma omp simd reduction(+ : real, imaginary)
+        for (int i = 0; i < count; ++i) {
+            real += weights[i] * x[2 * i];
+            imaginary += weights[i] * x[2 * i + 1];
+        }
+        return Complex(real, imaginary);
+    });
+}
+
+float correlation_coefficient(const Complex* in, int count, int lag)
+{
+    const float *early = as_floats(in), *late = as_floats(in + lag);
+    return vectorised([=] {
+        float power = 0, real = 0, imaginary = 0;
+#pragma omp simd reduction(+ : power, real, imaginary)
+        for (int k = 0; k < 2 * (count - lag); k += 2) {
+            power += early[k] * early[k] + early[k + 1] * early[k + 1];
+            real += early[k] * late[k] + early[k + 1] * late[k + 1];
+            imaginary += early[k] * late[k + 1] - early[k + 1] * late[k];
+        }
+        return std::sqrt(std::norm(Complex(real, imaginary) / power));
+    });
+}
+
+float parabolic_peak(float before, float middle, float after)
+{
+    return bounded((after - before) / (2 * (2 * middle - before - after)), -0.5F, 0.5F);
+}
+
+float dot(const float* first, const float* second, int count)
+{
+    return vectorised([=] {
+        float sum = 0;
+#pragma omp simd reduction(+ : sum)
+        for (int i = 0; i < count; ++i)
+            sum += first[i] * second[i];
+        return sum;
+    });
+}
+
+namespace {
+
+template <int Bytes>
+struct Register {
+    typedef float Type __attribute__((vector_size(Bytes)));
+};
+
+/// Eight sums of `Bytes` bytes stay in registers while the taps pass over them. Fewer
+/// would leave the multipliers waiting for their own results.
+template <int Bytes>
+void fir_in_strips(const float* in, int count, const float* taps, const int* offsets,
+                   int tap_count, float* out)
+{
+    using Vector = typename Register<Bytes>::Type;
+    constexpr int lanes = Bytes / sizeof(float), vectors = 8;
+    static_assert(fir_strip % (lanes * vectors) == 0);
+    for (int start = 0; start < count; start += lanes * vectors) {
+        Vector sums[vectors] = {};
+        for (int t = 0; t < tap_count; ++t) {
+            const float* source = in + start + offsets[t];
+#pragma GCC unroll 16
+            for (int v = 0; v < vectors; ++v) {
+                Vector values;
+                std::memcpy(&values, source + v * lanes, Bytes);
+                sums[v] += taps[t] * values;
+            }
+        }
+#pragma GCC unroll 16
+        for (int v = 0; v < vectors; ++v)
+            std::memcpy(out + start + v * lanes, &sums[v], Bytes);
+    }
+}
+
+} // namespace
+
+void fir(const float* in, int count, const float* taps, const int* offsets, int tap_count,
+         float* out)
+{
+    const Simd level = simd_level();
+    vectorised([=] {
+        if (level == Simd::avx512)
+            fir_in_strips<64>(in, count, taps, offsets, tap_count, out);
+        else if (level == Simd::avx2)
+            fir_in_strips<32>(in, count, taps, offsets, tap_count, out);
+        else
+            fir_in_strips<16>(in, count, taps, offsets, tap_count, out);
+    });
+}
+
+float largest_magnitude(const float* values, int count)
+{
+    return vectorised([=] {
+        float largest = 0;
+#pragma omp simd reduction(max : largest)
+        for (int i = 0; i < count; ++i)
+            largest = std::abs(values[i]) > largest ? std::abs(values[i]) : largest;
+        return largest;
+    });
+}
+
+double precise_dot(const double* first, const double* second, int count)
+{
+    return vectorised([=] {
+        double sum = 0;
+#pragma omp simd reduction(+ : sum) simdlen(32)
+        for (int i = 0; i < count; ++i)
+            sum += first[i] * second[i];
+        return sum;
+    });
+}
+
+} // namespace gr::unipolar::dsp

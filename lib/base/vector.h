@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/simd.h"
+
+#include "base/simd.h"
+
+/// Loops over plain arrays that VOLK lacks, or has only in slower forms.
+namespace gr::unipolar::dsp {
+
+/// out[i] = gain * in[i] + offset. Works in place.
+void affine(const float* in, int count, float gain, float offset, float* out);
+
+/// out[i] = first_weight * first[i] + second_weight * second[i]. Works in place.
+void weighted_sum(const float* first, float first_weight, const float* second,
+                  float second_weight, int count, float* out);
+
+float mean(const float* in, int count);
+/// Each value counts as at least 1e-30.
+float geometric_mean(const float* in, int count);
+float dot(const float* first, const float* second, int count);
+float largest_magnitude(const float* values, int count);
+double precise_dot(const double* a, const double* b, int count);
+
+/// out[i] = weights[i] * in[i], and the sum of those. VOLK 2.5's form needs aligned
+/// arrays.
+void weight(const Complex* in, const float* weights, int count, Complex* out);
+Complex dot(const Complex* in, const float* weights, int count);
+
+/// The magnitude of the autocorrelation at `lag`, over that at zero.
+float correlation_coefficient(const Complex* in, int count, int lag);
+
+/// The items from `first` up to, but not including, `end`.
+struct Span {
+    int first, end;
+};
+
+/// Where the parabola through three neighbouring values peaks, within +-1/2 of the middle
+/// one.
+float parabolic_peak(float before, float middle, float after);
+
+/// out[i] = sum over t of taps[t] * in[i + offsets[t]].
+///
+/// The offsets make this a real filter, a complex one with real taps, or a polyphase
+/// one. It works in whole strips, so both arrays need room for `count` rounded up
+/// to a multiple of fir_strip.
+void fir(const float* in, int count, const float* taps, const int* offsets, int tap_count,
+         float* out);
+
+constexpr int fir_strip = 128;
+
+} // namespace gr::unipolar::dsp

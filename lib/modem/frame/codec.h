@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/frame/layer_codec.h"
+
+namespace gr::unipolar::modem {
+
+/// Shares a message among the layers of a scheme, each of which is coded by itself. Most
+/// schemes have only one.
+class Codec
+{
+public:
+    explicit Codec(const dsp::Geometry& geometry) : d_geometry(geometry) {}
+    Codec(const Codec&) = delete;
+
+    /// From now on, a message has `size` bytes. Returns the number of symbols that it
+    /// takes.
+    int start(const Coding& coding, int size);
+
+    const dsp::LayerMaps& maps() const { return d_maps; }
+    LayerCodec& layer(int index) { return d_layers[index]; }
+    const LayerCodec& layer(int index) const { return d_layers[index]; }
+
+    /// The result of each of these is valid until the next call of any.
+    const std::vector<dsp::Complex>& encode(const Bytes& message);
+    /// What the layers last decoded.
+    const Bytes& message();
+    const std::vector<dsp::Complex>& decided();
+
+    /// Puts the points that points_of(layer) gives in the order of whole symbols.
+    template <typename PointsOf>
+    const std::vector<dsp::Complex>& joined(PointsOf points_of)
+    {
+        if (d_layers.size() == 1)
+            return points_of(0);
+        const int carriers = d_geometry.carriers();
+        d_points.resize(d_symbols * carriers);
+        for (int k = 0, first = 0; k < d_geometry.layers; ++k) {
+            const std::vector<dsp::Complex>& own = points_of(k);
+            const int count = own.size() / d_symbols;
+            for (int s = 0; s < d_symbols; ++s)
+                std::copy_n(&own[s * count], count, &d_points[s * carriers + first]);
+            first += count;
+        }
+        return d_points;
+    }
+
+private:
+    dsp::Geometry d_geometry;
+    Coding d_coding{};
+    int d_symbols = 0;
+    dsp::LayerMaps d_maps;
+    std::vector<LayerCodec> d_layers;
+    /// Where each layer's bytes start, and where the last layer's end.
+    std::array<int, dsp::Geometry::max_layers + 1> d_firsts{};
+    Bytes d_message;
+    std::vector<dsp::Complex> d_points;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,244 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/frame/header.h"
+
+#include "modem/frame/layout.h"
+
+#include <boost/crc.hpp>
+#include <zlib.h>
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// Version 1 knows this many of each list.
+constexpr unsigned first_schemes = 3, first_codes = 4;
+/// The number that stands in place of a modulation when the extension holds a loading.
+constexpr unsigned loaded = 15;
+constexpr int band_bits = 6, loading_len = Loading::band_count * band_bits / 8;
+constexpr float steps_per_sigma = 20;
+/// One copy of the fields survives wherever a payload of this many bits a chip does.
+constexpr double bits_per_chip_for_one_copy = 0.48;
+
+const char* const lacking =
+    "the sender uses a scheme, modulation or code that this receiver lacks";
+
+unsigned crc_16(const std::uint8_t* bytes, int size)
+{
+    boost::crc_ccitt_type crc;
+    crc.process_bytes(bytes, size);
+    return crc.checksum();
+}
+
+/// Four bits that catch most wrong settings. No two powers of two in range share a value.
+unsigned shape_check(const dsp::Geometry& geometry) { return geometry.block_len() % 13; }
+
+std::uint8_t nibbles(unsigned high, unsigned low) { return high << 4 | low; }
+std::uint8_t high_byte(unsigned value) { return value >> 8; }
+std::uint8_t low_byte(unsigned value) { return value; }
+int word_at(const Bytes& bytes, int place)
+{
+    return bytes[place] << 8 | bytes[place + 1];
+}
+
+Bytes checked(Bytes bytes)
+{
+    const unsigned crc = crc_16(bytes.data(), bytes.size());
+    bytes.push_back(high_byte(crc));
+    bytes.push_back(low_byte(crc));
+    return bytes;
+}
+
+Bytes pack_loading(const Loading& loading)
+{
+    Bytes labels, bytes;
+    for (const auto& [modulation, steps_down] : loading.bands)
+        labels.push_back(modulation ? (dsp::modulations.number(*modulation) + 1) << 3 |
+                                          steps_down
+                                    : 0);
+    dsp::pack(labels, band_bits, loading_len, bytes);
+    return bytes;
+}
+
+/// Throws if a band has an unknown modulation.
+void parse_loading(Bytes bytes, Coding& coding)
+{
+    Bytes labels;
+    dsp::unpack(bytes, band_bits, Loading::band_count, labels);
+    coding.loading.emplace();
+    coding.modulation = dsp::Modulation::bpsk;
+    for (int band = 0; band < Loading::band_count; ++band)
+        if (const unsigned number = labels[band] >> 3; number > 0) {
+            const dsp::Modulation modulation = dsp::modulations.values().at(number - 1);
+            coding.loading->bands[band] = {modulation, labels[band] & 7};
+            coding.modulation = std::max(coding.modulation, modulation);
+        }
+}
+
+/// Each copy must fit the band that the payload uses, and together they must be at least
+/// as robust as the payload.
+int copies_for(const dsp::Geometry& geometry, const Coding& coding)
+{
+    double least = bits_per_chip_for_one_copy / coding.bits_per_chip(geometry);
+    if (coding.loading) {
+        const auto& bands = coding.loading->bands;
+        const int used = std::count_if(bands.begin(), bands.end(),
+                                       [](auto band) { return band.modulation; });
+        least = std::max(least, double(Loading::band_count) / used);
+    }
+    for (const int copies : copy_counts)
+        if (copies >= least)
+            return copies;
+    return std::end(copy_counts)[-1];
+}
+
+} // namespace
+
+const Coding& first_symbol_coding()
+{
+    static const Coding coding{dsp::Modulation::bpsk, fec::codes().parse("1/2")};
+    return coding;
+}
+
+const Coding& later_symbol_coding()
+{
+    static const Coding coding{dsp::Modulation::qpsk, fec::codes().parse("1/2")};
+    return coding;
+}
+
+int Header::symbols_for(int copies, int size)
+{
+    const int per_symbol = 2 * header_geometry().carriers(),
+              extension = size - fields_len;
+    const int coded =
+        extension > 0 ? later_symbol_coding().code->coded_len(8 * extension) : 0;
+    return 1 + copies * (1 + (coded + per_symbol - 1) / per_symbol);
+}
+
+Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payload_len,
+                   Drive drive)
+{
+    Header header{geometry, coding, payload_len};
+    const unsigned scheme = dsp::schemes().number(geometry.scheme),
+                   code = fec::codes().number(coding.code);
+    const unsigned modulation =
+        coding.loading ? loaded : dsp::modulations.number(coding.modulation);
+    if (scheme < first_schemes && code < first_codes && !coding.loading) {
+        header.bytes = checked({nibbles(1, scheme), nibbles(modulation, code),
+                                nibbles(shape_check(geometry), coding.seed),
+                                high_byte(payload_len), low_byte(payload_len)});
+        return header;
+    }
+
+    header.coding.spreads = true;
+    header.drive = drive;
+    const auto steps = [](float sigmas) {
+        return low_byte(std::lround(steps_per_sigma * sigmas));
+    };
+    header.copies = copies_for(geometry, coding);
+    header.bytes = checked(
+        {nibbles(scheme, geometry.layers), nibbles(modulation, code),
+         nibbles(0, coding.seed), high_byte(payload_len), low_byte(payload_len),
+         high_byte(geometry.fft_len), low_byte(geometry.fft_len),
+         high_byte(geometry.cp_len), low_byte(geometry.cp_len), steps(drive.headroom),
+         low_byte(coding.loading ? loading_len : 0), steps(drive.bias), 0});
+    if (coding.loading)
+        for (const std::uint8_t byte : checked(pack_loading(*coding.loading)))
+            header.bytes.push_back(byte);
+    return header;
+}
+
+Bytes announcement(int copies)
+{
+    // The filler keeps the four announcements far apart, for a receiver that correlates.
+    const unsigned filler = 0x9E3779B1U * copies;
+    return checked({nibbles(2, copies), high_byte(filler >> 16), low_byte(filler >> 16),
+                    high_byte(filler), low_byte(filler)});
+}
+
+int copy_shift(int copy, int copies)
+{
+    return copy * header_geometry().carriers() / copies;
+}
+
+bool is_intact(const Bytes& part)
+{
+    const int size = part.size() - header_crc_len;
+    return crc_16(part.data(), size) == unsigned(word_at(part, size));
+}
+
+ParsedHeader parse_first_symbol(const Bytes& bytes, const Link& link)
+{
+    if (!is_intact(bytes))
+        return {};
+    for (const int copies : copy_counts)
+        if (bytes[0] >> 4 == 2 && bytes == announcement(copies))
+            return {{}, {}, copies};
+    const unsigned version = bytes[0] >> 4, scheme = bytes[0] & 15;
+    const unsigned modulation = bytes[1] >> 4, code = bytes[1] & 15;
+    const int payload_len = word_at(bytes, 3);
+    if (version != 1)
+        return {{},
+                "the sender uses a form of frame version " + std::to_string(version) +
+                    " that this receiver lacks"};
+    if (scheme >= first_schemes || !dsp::modulations.has_number(modulation) ||
+        code >= first_codes || payload_len == 0)
+        return {{}, lacking};
+
+    const dsp::Geometry& own = link.geometry;
+    const dsp::Scheme* senders = dsp::schemes().values()[scheme];
+    if (senders != own.scheme && !link.takes_any_scheme)
+        return {{},
+                "the sender's scheme is " + dsp::schemes().names()[scheme] + ", not " +
+                    own.scheme->name()};
+    const Coding coding{static_cast<dsp::Modulation>(modulation),
+                        fec::codes().values()[code], bytes[2] & 15};
+    try {
+        if (unsigned(bytes[2] >> 4) == shape_check(own))
+            return {Header{
+                {senders, own.fft_len, own.cp_len}, coding, payload_len, {}, 0, bytes}};
+    } catch (const std::invalid_argument&) { // that scheme cannot have our fft_len
+    }
+    return {{}, "the sender's fft_len or cp_len is not this receiver's"};
+}
+
+int extension_len(const Bytes& fields)
+{
+    return fields[10] > 0 ? fields[10] + header_crc_len : 0;
+}
+
+ParsedHeader parse_fields(const Bytes& bytes, int copies)
+{
+    if (bytes[2] >> 4 != 0)
+        return {{},
+                "the sender uses a feature of frame version 2 that this receiver lacks"};
+    try {
+        const dsp::Geometry geometry(dsp::schemes().values().at(bytes[0] >> 4),
+                                     word_at(bytes, 5), word_at(bytes, 7), bytes[0] & 15);
+        Coding coding{
+            {}, fec::codes().values().at(bytes[1] & 15), bytes[2] & 15, {}, true};
+        if (const unsigned modulation = bytes[1] >> 4; modulation != loaded) {
+            coding.modulation = dsp::modulations.values().at(modulation);
+        } else {
+            dsp::require(bytes[10] >= loading_len, "its carrier map is missing");
+            parse_loading({&bytes[fields_len], &bytes[fields_len + loading_len]}, coding);
+            coding.maps(geometry);
+        }
+        const int payload_len =
+            dsp::in_range("its length", word_at(bytes, 3), 1, max_payload_len);
+        const Drive drive{bytes[11] / steps_per_sigma, bytes[9] / steps_per_sigma};
+        return {Header{geometry, coding, payload_len, drive, copies, bytes}};
+    } catch (const std::out_of_range&) {
+        return {{}, lacking};
+    } catch (const std::invalid_argument& error) {
+        return {{}, std::string("the sender's header is not valid: ") + error.what()};
+    }
+}
+
+std::array<std::uint8_t, crc_len> packet_crc(const Header& header,
+                                             const std::uint8_t* payload)
+{
+    const std::uint32_t crc = crc32(crc32(0, header.bytes.data(), header.bytes.size()),
+                                    payload, header.payload_len);
+    return {high_byte(crc >> 16), low_byte(crc >> 16), high_byte(crc), low_byte(crc)};
+}
+
+} // namespace gr::unipolar::modem

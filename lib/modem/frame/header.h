@@ -1,0 +1,83 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/frame/coding.h"
+#include "modem/frame/waveform.h"
+
+#include <string>
+
+/// The two versions of the header. docs/frame-format.md is the specification.
+///
+/// Version 1 is one symbol. In version 2 that symbol only announces the rest, so a
+/// receiver of version 1 can say why it refuses the burst. The fields follow, and then an
+/// extension if there is one. Both are sent in as many copies as the payload's robustness
+/// calls for.
+namespace gr::unipolar::modem {
+
+constexpr int max_payload_len = 65535;
+constexpr int crc_len = 4;
+/// These include a CRC-16.
+constexpr int first_symbol_len = 7, fields_len = 15;
+constexpr int header_crc_len = 2;
+constexpr int copy_counts[] = {1, 2, 4, 8};
+
+/// The codings of the first symbol, and of the later ones.
+const Coding& first_symbol_coding();
+const Coding& later_symbol_coding();
+
+/// The sender's levels, in units of sigma_x. No sample exceeds their sum.
+struct Drive {
+    float bias = 0, headroom = 0;
+
+    float peak() const { return bias + headroom; }
+};
+
+struct Header {
+    dsp::Geometry geometry;
+    Coding coding;
+    int payload_len;
+    /// Version 1 leaves these at zero.
+    Drive drive = {};
+    /// Zero in version 1.
+    int copies = 0;
+    /// In version 2, these are the fields and the extension.
+    Bytes bytes = {};
+
+    int version() const { return copies > 0 ? 2 : 1; }
+    int symbols() const { return symbols_for(copies, bytes.size()); }
+    static int symbols_for(int copies, int size);
+};
+
+/// The header for a burst, in version 1 wherever that can describe it.
+Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payload_len,
+                   Drive drive);
+
+/// The first symbol of version 2.
+Bytes announcement(int copies);
+/// Point k of a later symbol lies on carrier k + this, cyclically. Any band that is a
+/// `copies`-th of the whole then holds every point.
+int copy_shift(int copy, int copies);
+
+/// If none of these is set, the bytes were damaged.
+struct ParsedHeader {
+    std::optional<Header> header = {};
+    /// Set when the check passed but this receiver cannot follow: the reason.
+    std::string refusal = {};
+    /// Set when this was an announcement.
+    int copies = 0;
+};
+
+ParsedHeader parse_first_symbol(const Bytes& bytes, const Link& link);
+
+/// True if `part` ends with the CRC-16 of what comes before.
+bool is_intact(const Bytes& part);
+/// The length of the extension behind these fields, with its CRC.
+int extension_len(const Bytes& fields);
+/// `bytes` are intact fields, and their intact extension.
+ParsedHeader parse_fields(const Bytes& bytes, int copies);
+
+/// CRC-32 of the header and the payload together.
+std::array<std::uint8_t, crc_len> packet_crc(const Header& header,
+                                             const std::uint8_t* payload);
+
+} // namespace gr::unipolar::modem

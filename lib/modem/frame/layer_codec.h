@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/frame/coding.h"
+#include "modem/frame/interleaver.h"
+
+#include <map>
+
+namespace gr::unipolar::modem {
+
+/// Noisy estimates of the carriers of whole symbols.
+struct Carriers {
+    std::vector<dsp::Complex> points;
+    /// The complex noise variance of each point, or of one symbol's if all are alike.
+    std::vector<float> noise;
+};
+
+/// The way between one layer's bytes and its constellation points: scrambling, coding,
+/// padding to whole symbols, interleaving and mapping.
+class LayerCodec
+{
+public:
+    /// `map` must outlive this.
+    explicit LayerCodec(const dsp::CarrierMap& map) : d_map(map) {}
+
+    /// From now on, a message has `size` bytes, and is sent in `symbols` symbols.
+    void start(const Coding& coding, int size, int symbols);
+    const dsp::CarrierMap& map() const { return d_map; }
+    int size() const { return d_size; }
+    int symbols() const { return d_symbols; }
+
+    /// The result is valid until the next call of any method.
+    const std::vector<dsp::Complex>& encode(const std::uint8_t* message);
+
+    /// Decodes as quickly as the code allows. Where there is no hope, an LDPC code takes
+    /// the bits of the nearest points.
+    void decode(const Carriers& carriers, bool has_hope = true);
+    /// False if a pass of the decoder over these carriers cannot converge.
+    bool could_converge(const Carriers& carriers) const;
+    /// One pass of the demapper and the soft-output decoder. If it `resumes`, the
+    /// demapper takes the priors() of the pass before.
+    void decode_softly(const Carriers& carriers, bool resumes);
+    void set_effort(dsp::Effort effort) { d_effort = effort; }
+
+    /// These describe the last decode().
+    const Bytes& message() const { return d_message; }
+    /// True if the code's own checks prove the message, so that more effort would be
+    /// wasted.
+    bool is_settled() const { return d_is_settled || d_size == 0; }
+    /// The mean squared distance from the points to the constellation.
+    float error_power() const { return d_error_power; }
+    /// The points that were most likely sent. Where the decoder failed, they are mostly
+    /// right, which those of encode(message()) need not be.
+    const std::vector<dsp::Complex>& decided();
+    /// True if the decoder gave soft outputs.
+    bool has_priors() const { return d_has_llrs; }
+    /// Its extrinsic LLRs, with the map's soft_len() for each symbol.
+    const float* priors();
+
+    /// False if the carriers could not convey the message, even with their noise times
+    /// `noise_ratio`.
+    bool could_decode(const Carriers& carriers, float noise_ratio) const;
+
+private:
+    int sent_bits() const { return d_symbols * d_map.bits(); }
+    /// The bits that are sent before the padding.
+    int coded_bits() const
+    {
+        return d_size ? std::min(d_code->full_len(8 * d_size), sent_bits()) : 0;
+    }
+
+    fec::Decoder& decoder();
+    void scramble_and_pad(const std::uint8_t* message);
+    const std::vector<dsp::Complex>& map_coded_bits();
+    const std::vector<dsp::Complex>& map_labels();
+    const std::vector<dsp::Complex>& map_points();
+    void decide(const Carriers& carriers);
+    void demap_to_bytes(const Carriers& carriers);
+    const float* measured_noise(const Carriers& carriers, int symbol);
+    void descramble();
+
+    const dsp::CarrierMap& d_map;
+    const fec::Code* d_code = nullptr;
+    int d_seed = 0, d_size = 0, d_symbols = 0;
+    dsp::Effort d_effort = dsp::Effort::normal;
+    Interleaver d_interleaver;
+    /// Each with the number of bits that it was made for.
+    std::map<const fec::Code*, std::pair<int, std::unique_ptr<fec::Decoder>>> d_decoders;
+
+    float d_error_power = 0;
+    /// True if d_llrs and d_extrinsic belong to d_message.
+    bool d_has_llrs = false;
+    bool d_priors_are_current = false;
+    bool d_is_settled = false;
+    Bytes d_message, d_bytes, d_bits, d_coded, d_labels, d_soft_bytes;
+    std::vector<float> d_weights, d_noise, d_soft, d_llrs, d_extrinsic, d_priors;
+    std::vector<dsp::Complex> d_points;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,12 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "base/bits.h"
+
+namespace gr::unipolar::modem {
+
+/// XORs with the sequence of x^15 + x^14 + 1, from its byte 2048 * seed. It is its own
+/// inverse.
+void scramble(dsp::Bytes& bytes, int seed);
+
+} // namespace gr::unipolar::modem

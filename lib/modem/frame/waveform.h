@@ -1,0 +1,42 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/pulse.h"
+#include "ofdm/geometry.h"
+
+namespace gr::unipolar::modem {
+
+/// What both ends must agree on. A header of version 2 carries its own geometry.
+struct Link {
+    dsp::Geometry geometry;
+    int sps;
+    bool baseband;
+    /// A receiver follows the scheme that each header names, and `geometry` has the first
+    /// one.
+    bool takes_any_scheme = false;
+
+    Link(const dsp::Geometry& geometry, int sps, bool baseband)
+        : geometry(geometry), sps(dsp::in_range("sps", sps, 2, dsp::max_sps)),
+          baseband(baseband)
+    {
+    }
+
+    /// For a receiver, whose scheme may also be "auto".
+    static Link receiving(const std::string& scheme, int fft_len, int cp_len, int sps,
+                          bool baseband)
+    {
+        const std::string& first =
+            scheme == "auto" ? dsp::schemes().names().front() : scheme;
+        Link link({first, fft_len, cp_len, 1}, sps, baseband);
+        link.takes_any_scheme = scheme == "auto";
+        return link;
+    }
+
+    /// For a receiver, "auto" is the best that each burst's scheme can use.
+    dsp::Combiner parse_combiner(const std::string& text) const
+    {
+        return text == "auto" ? dsp::Combiner::iterative : geometry.parse_combiner(text);
+    }
+};
+
+} // namespace gr::unipolar::modem

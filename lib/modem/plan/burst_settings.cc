@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/plan/burst_settings.h"
+
+#include "modem/plan/loader.h"
+#include "modem/plan/modes.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+constexpr double max_bias = 10, max_margin_db = 40, max_profile_db = 100;
+constexpr double headroom_step = 1.1;
+
+float bias_for(const dsp::Geometry& geometry, dsp::Modulation modulation,
+               const BurstSettings& settings, double headroom)
+{
+    return settings.bias.value_or(settings.headroom
+                                      ? geometry.scheme->default_bias(modulation)
+                                      : best_bias(geometry, modulation, headroom));
+}
+
+BurstPlan plan_uniform(const dsp::Geometry& geometry, const BurstSettings& settings)
+{
+    const double headroom =
+        settings.headroom ? *settings.headroom
+                          : best_headroom(geometry, settings.modulation, *settings.code);
+    return {geometry,
+            {settings.modulation, settings.code},
+            bias_for(geometry, settings.modulation, settings, headroom),
+            headroom};
+}
+
+const Mode& mode_at(int number)
+{
+    return modes()[dsp::in_range("mode", number, 0, modes().size() - 1)];
+}
+
+dsp::Geometry geometry_of(const Mode& mode, const dsp::Geometry& shape)
+{
+    return {mode.scheme, shape.fft_len, shape.cp_len, mode.layers};
+}
+
+/// The bias and the headroom are left to be chosen.
+BurstSettings with_mode(BurstSettings settings, const Mode& mode)
+{
+    settings.modulation = dsp::modulations.parse(mode.modulation);
+    settings.code = fec::codes().parse(mode.fec);
+    settings.bias = settings.headroom = std::nullopt;
+    return settings;
+}
+
+BurstPlan plan_loading(const dsp::Geometry& geometry, const BurstSettings& settings)
+{
+    const int bins = settings.profile_db.size();
+    dsp::require(bins == geometry.fft_len / 2 + 1,
+                 "the profile was made for an fft_len of ", 2 * (bins - 1), ", not ",
+                 geometry.fft_len);
+    for (const float snr_db : settings.profile_db)
+        dsp::in_range("each SNR of a profile", snr_db, -max_profile_db, max_profile_db);
+
+    const dsp::Geometry own = geometry.layer_geometry(0);
+    const auto plan_with = [&](double headroom) -> std::optional<BurstPlan> {
+        const float bias =
+            bias_for(geometry, dsp::Modulation::qam256, settings, headroom);
+        // A profile shows the noise of two chips, with a sigma_x of a fifth of the peak.
+        const double chip_noise =
+            std::pow((bias + headroom) * geometry.sigma_x() / plain_headroom, 2) / 2;
+        const double distortion =
+            geometry.scheme->levels().min_bias > 0
+                ? (clipping_noise(geometry, headroom) + clipping_noise(geometry, bias)) /
+                      2
+                : clipping_noise(geometry, headroom);
+        std::vector<float> noise;
+        for (const float snr_db : settings.profile_db)
+            noise.push_back(chip_noise * own.chips_per_value() * own.carrier_gain() *
+                            std::pow(10, (settings.margin_db - snr_db) / 10));
+        const auto coding = load(geometry, noise, distortion);
+        return coding ? std::optional(BurstPlan{geometry, *coding, bias, headroom})
+                      : std::nullopt;
+    };
+
+    const auto rate = [&](const std::optional<BurstPlan>& plan) {
+        return plan ? plan->coding.bits_per_chip(geometry) : 0;
+    };
+    std::optional<BurstPlan> best = plan_with(settings.headroom.value_or(plain_headroom));
+    for (double headroom = plain_headroom;
+         !settings.headroom && (headroom /= headroom_step) > min_auto_headroom;)
+        if (const auto tried = plan_with(headroom); rate(tried) > rate(best))
+            best = tried;
+    dsp::require(best.has_value(),
+                 "the profile shows too little SNR to send anything with a margin of ",
+                 settings.margin_db, " dB");
+    return *best;
+}
+
+} // namespace
+
+BurstPlan BurstPlanner::plan(const BurstSettings& settings)
+{
+    dsp::require(settings.amplitude > 0 && settings.amplitude <= 1,
+                 "amplitude must be above 0 and at most 1, not ", settings.amplitude);
+    if (settings.bias)
+        dsp::in_range("bias", *settings.bias, d_geometry.scheme->levels().min_bias,
+                      max_bias);
+    dsp::in_range("margin", settings.margin_db, -max_margin_db, max_margin_db);
+    const dsp::Geometry geometry =
+        settings.mode ? geometry_of(mode_at(*settings.mode), d_geometry) : d_geometry;
+    const BurstSettings chosen =
+        settings.mode ? with_mode(settings, mode_at(*settings.mode)) : settings;
+    if (chosen.profile_db.empty())
+        return plan_uniform(geometry, chosen);
+
+    const auto causes = [](const BurstSettings& s) {
+        return std::tie(s.profile_db, s.margin_db, s.bias, s.headroom, s.mode);
+    };
+    if (!d_loaded || causes(d_loaded->first) != causes(chosen))
+        d_loaded = {chosen, plan_loading(geometry, chosen)};
+    return d_loaded->second;
+}
+
+} // namespace gr::unipolar::modem

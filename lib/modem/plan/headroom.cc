@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/plan/headroom.h"
+
+#include "ofdm/qam.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// About one packet in thirty has a value this large. In the densest modes a clipped peak
+/// leaves too many errors to be won back, so they allow for rarer ones.
+constexpr double usual_peak = 4.5, dense_bits = 4.5, peak_per_bit = 0.22;
+/// The distortion that a symbol survives, as a share of the noise that Shannon's limit
+/// allows. These are fitted to the losses of the plain receiver.
+constexpr double coded_tolerance = 0.24, uncoded_tolerance = 0.19;
+constexpr double low_density_tolerance = 0.16;
+/// A block code shares a rare peak among this many symbols, even in a short burst. The
+/// last layer of a layered scheme has far fewer bits to share it among.
+constexpr double peak_spread = 12, layered_peak_spread = 3;
+/// The upper tail of a sum of layers is close to that of a Gaussian with their whole
+/// power, whose mean is this share of the amount by which their amplitudes' sum exceeds
+/// its RMS.
+constexpr double layered_tail_shift = 0.12;
+
+/// That Gaussian, in units of the first layer's RMS. With one layer, it is the signal
+/// itself.
+struct Tail {
+    explicit Tail(const dsp::Geometry& geometry)
+        : sigma_x(geometry.sigma_x() / geometry.layer_geometry(0).sigma_x()),
+          rms(std::sqrt(2 - std::exp2(1 - geometry.layers))),
+          mean(layered_tail_shift *
+               ((1 - std::exp2(-geometry.layers / 2.0)) / (1 - M_SQRT1_2) - rms))
+    {
+    }
+
+    double standardised(double headroom) const
+    {
+        return (headroom * sigma_x - mean) / rms;
+    }
+    double headroom(double limit) const { return (mean + limit * rms) / sigma_x; }
+
+    double sigma_x, rms, mean;
+};
+
+double gaussian_clipping_noise(double limit)
+{
+    const double density = std::exp(-limit * limit / 2) / std::sqrt(2 * M_PI);
+    return (1 + limit * limit) * std::erfc(limit / M_SQRT2) - 2 * limit * density;
+}
+
+} // namespace
+
+double clipping_noise(const dsp::Geometry& geometry, double headroom)
+{
+    const Tail tail(geometry);
+    return tail.rms * tail.rms * gaussian_clipping_noise(tail.standardised(headroom));
+}
+
+std::optional<double> parse_headroom(const HeadroomSetting& setting)
+{
+    if (const double* sigmas = std::get_if<double>(&setting))
+        return dsp::in_range("headroom", *sigmas, 1, 10);
+    const std::string& text = std::get<std::string>(setting);
+    dsp::require(text == "auto", "headroom must be a number or 'auto', not '", text, "'");
+    return {};
+}
+
+double freak_peak(int values)
+{
+    // The largest of n Gaussian values is seldom much above sqrt(2 ln n).
+    return std::max(usual_peak, std::sqrt(2 * std::log(values)) + 0.3);
+}
+
+double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
+                     const fec::Code& code)
+{
+    // BPSK's real spectrum makes its symbols symmetric, so it is clipped as badly as
+    // QPSK.
+    const double bits = std::max(dsp::Qam::of(modulation).bits(), 2) * code.rate();
+    const Tail tail(geometry);
+    const double tolerance = code.needs_llrs()       ? low_density_tolerance
+                             : code.has_redundancy() ? coded_tolerance
+                                                     : uncoded_tolerance;
+    const double tolerated = tolerance / (std::exp2(bits) - 1) / (tail.rms * tail.rms);
+    const double rare_peak = usual_peak + peak_per_bit * std::max(bits - dense_bits, 0.0);
+    const double peak_share = 1.0 / geometry.layer_geometry(0).values() /
+                              (!code.needs_llrs()      ? 1
+                               : geometry.is_layered() ? layered_peak_spread
+                                                       : peak_spread);
+    const auto distortion = [&](double limit) {
+        return gaussian_clipping_noise(limit) +
+               peak_share * std::pow(rare_peak - limit, 2);
+    };
+    double low = tail.standardised(min_auto_headroom), high = rare_peak;
+    while (high - low > 0.01) {
+        const double middle = (low + high) / 2;
+        (distortion(middle) > tolerated ? low : high) = middle;
+    }
+    return tail.headroom(high);
+}
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,51 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "fec/code.h"
+#include "ofdm/geometry.h"
+
+#include <optional>
+#include <variant>
+
+namespace gr::unipolar::modem {
+
+/// Without peak control, samples are clipped this many sigma_x above the bias. That is
+/// one sample in three million, which does not widen the spectrum.
+constexpr double plain_headroom = 5;
+
+/// The training peaks at 1.27 sigma_x, and a lower limit than this would distort it.
+constexpr double min_auto_headroom = 1.2;
+
+/// A number of sigma_x, or "auto", as the user gave it.
+using HeadroomSetting = std::variant<double, std::string>;
+
+/// Returns nothing for "auto", and throws if the setting is out of range.
+std::optional<double> parse_headroom(const HeadroomSetting& setting);
+
+/// The noise on carriers of unit energy that a limit of `headroom` causes. For a Gaussian
+/// signal that is clipped at c, it is E[(|x| - c)+^2].
+double clipping_noise(const dsp::Geometry& geometry, double headroom);
+
+/// The headroom for "auto". A symbol must survive clipping_noise(), together with that of
+/// one rare peak spread over the symbol's values.
+///
+/// Less headroom always gives more power. So for the codes of frame version 1, this is
+/// the least at which a receiver that does not recover peaks, such as that of
+/// release 1.0, still decodes. For the others, it is the one that needs the least peak
+/// SNR.
+double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
+                     const fec::Code& code);
+
+/// The bias that goes with it. Under a peak limit, a scheme that needs a bias is best
+/// clipped alike at both ends.
+inline double best_bias(const dsp::Geometry& geometry, dsp::Modulation modulation,
+                        double headroom)
+{
+    return std::min<double>(geometry.scheme->default_bias(modulation), headroom);
+}
+
+/// The magnitude, in sigma_x, that only a few in a hundred bursts of so many values
+/// exceed. The best headroom does not allow for such a peak.
+double freak_peak(int values);
+
+} // namespace gr::unipolar::modem

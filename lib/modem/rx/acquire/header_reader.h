@@ -1,0 +1,44 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/frame/codec.h"
+#include "modem/frame/header.h"
+#include "modem/rx/estimate/front_end.h"
+#include "ofdm/equalizer.h"
+
+namespace gr::unipolar::modem {
+
+/// The receiver's second stage, which decodes and checks the header of a burst.
+class HeaderReader
+{
+public:
+    /// `link` is what a header of version 1 must announce for this receiver to follow it.
+    HeaderReader(const Link& link, FrontEnd& front_end);
+
+    /// Reads the header of the burst that the front end holds. Returns nothing if the
+    /// header has not yet arrived in full.
+    std::optional<ParsedHeader> read();
+
+    /// The channel, as the training showed it.
+    const dsp::Channel& channel() const { return d_detection.channel; }
+
+private:
+    void demodulate(int symbol, dsp::Complex* points);
+    int likeliest_announcement() const;
+    std::optional<ParsedHeader> read_later_symbols(int copies);
+    Bytes combine_and_decode(int first_symbol, int copies, int size);
+
+    Link d_link;
+    FrontEnd& d_front_end;
+    Detection d_detection;
+    dsp::Equalizer d_equalizer;
+    dsp::Demodulator d_demodulator;
+    Codec d_first_codec, d_later_codec;
+    /// The points of each announcement, in the order of copy_counts.
+    std::vector<std::vector<dsp::Complex>> d_announcements;
+    std::vector<float> d_symbol;
+    std::vector<dsp::Complex> d_copy;
+    Carriers d_carriers;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,20 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/rx/payload.h"
+
+namespace gr::unipolar::modem {
+
+/// True if the sender has peak control, and its header says so.
+bool states_limits(const Header& header);
+
+/// Finds the levels at which the transmitter limited its peaks, and notes them in the
+/// payload's detection.
+///
+/// The header may state them. Otherwise, most
+/// decisions of a packet that nearly decoded are right. So the received chips y are
+/// fitted to the remodulated ones x as y = a + b min(x, c), for each c on a grid. A
+/// biased scheme is also clipped from below, and has the same fit for -x.
+dsp::Limits find_limits(Payload& payload);
+
+} // namespace gr::unipolar::modem

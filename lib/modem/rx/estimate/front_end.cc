@@ -1,0 +1,161 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/rx/estimate/front_end.h"
+
+#include "dsp/pole_fit.h"
+#include "ofdm/baseline.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// Chips are detected in runs that stay in the cache.
+constexpr int chip_run = 1024;
+
+} // namespace
+
+dsp::Detector parse_detector(const std::string& text, bool baseband)
+{
+    const dsp::Detector detector = dsp::detectors.parse(text);
+    dsp::require(!baseband || detector != dsp::Detector::carrier,
+                 "detector 'carrier' needs a carrier, and baseband has none");
+    return detector;
+}
+
+FrontEnd::FrontEnd(const Link& link, Synchronizer& synchronizer)
+    : d_geometry(link.geometry), d_baseband(link.baseband), d_synchronizer(synchronizer),
+      d_estimator(training(), link.geometry.cp_len),
+      d_estimators_cp_len(link.geometry.cp_len), d_complex_chips(chip_run)
+{
+}
+
+void FrontEnd::set_geometry(const dsp::Geometry& geometry, float bias)
+{
+    const dsp::Levels levels = geometry.scheme->levels();
+    d_floor = dsp::positive_part(bias - levels.min_bias) / levels.training_height;
+    d_geometry = geometry;
+    if (std::exchange(d_estimators_cp_len, geometry.cp_len) != geometry.cp_len)
+        d_estimator = {training(), geometry.cp_len};
+}
+
+void Detection::fill_erased(const float* sent, int count)
+{
+    std::vector<float> expected(count);
+    channel.apply(sent, count, expected.data());
+    for (const auto [first, end] : erased)
+        for (int k = first; k < std::min(end, count); ++k)
+            chips[k] = expected[k];
+}
+
+void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
+{
+    std::vector<float>& chips = detection.chips;
+    chips.resize(std::max<std::size_t>(chips.size(), count));
+    if (d_detector == dsp::Detector::carrier) {
+        d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), count));
+        d_synchronizer.read(0, count, d_complex_chips.data(), curve);
+        d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
+    } else {
+        for (int start = 0; start < count; start += chip_run) {
+            const int run = std::min(chip_run, count - start);
+            d_synchronizer.read_without_phase(start, run, d_complex_chips.data(), curve);
+            (d_baseband ? dsp::real_part : dsp::envelope)(d_complex_chips.data(), run,
+                                                          &chips[start]);
+        }
+    }
+    detection.erased = d_synchronizer.erased_chips();
+    detection.forget_refinements();
+    detection.channel.pole = 0;
+    estimate_channel(detection);
+    if (d_pole > 0) {
+        const float signal_power = detection.channel.signal_power;
+        detection.channel = dsp::fit_behind_pole(training(), chips.data(), d_pole);
+        detection.channel.signal_power = signal_power;
+        dsp::remove_pole(d_pole, chips.data(), count);
+    }
+}
+
+void FrontEnd::estimate_channel(Detection& detection)
+{
+    // Erased chips of the training would count as noise, so they are filled in from the
+    // fit.
+    const float pole = detection.channel.pole;
+    const bool has_gaps =
+        !detection.erased.empty() && detection.erased.front().first < training_len;
+    for (int round = 0; has_gaps && round < 3; ++round) {
+        detection.channel = d_estimator.estimate(detection.chips.data(), false);
+        detection.fill_erased(training().data(), training_len);
+    }
+    detection.channel = d_estimator.estimate(detection.chips.data(),
+                                             uses_envelope() && pole == 0, d_floor);
+    detection.channel.drifting |= d_baseband;
+    detection.channel.pole = pole;
+}
+
+/// Works on the blocks at d_block_starts.
+void FrontEnd::remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection)
+{
+    const float gain = std::sqrt(detection.channel.energy());
+    const float sigma_x = gain * geometry.sigma_x() / training_unit(geometry);
+    dsp::level_blocks(geometry, d_block_starts, sigma_x, detection.chips.data());
+}
+
+void FrontEnd::detect_header(int symbols, Detection& detection)
+{
+    const int count = BurstLayout::header_span(symbols - 1).end;
+    // The first symbol is detected first, and what it showed serves for the later ones.
+    if (symbols == 1)
+        d_pole = 0;
+    detect(count, detection);
+    // An echo that is timed badly looks much like a pole, so the timing comes first.
+    if (d_pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
+        d_synchronizer.correct_timing_for_echoes(d_estimator)) {
+        detect(count, detection);
+    } else if (symbols == 1 &&
+               (d_pole = dsp::find_pole(training(), detection.chips.data(),
+                                        detection.channel)) > 0) {
+        d_synchronizer.correct_timing_for_pole(d_pole);
+        detect(count, detection);
+    }
+    if (d_baseband) {
+        d_block_starts.clear();
+        for (int symbol = 0; symbol < symbols; ++symbol)
+            for (const int start : {0, header_geometry().block_len()})
+                d_block_starts.push_back(BurstLayout::header_span(symbol).first + start);
+        remove_baseline_wander(header_geometry(), detection);
+    }
+}
+
+void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection,
+                            const dsp::Curve* curve)
+{
+    detect(layout.needed_chips(), detection, curve);
+    if (d_baseband) {
+        d_block_starts.resize(layout.blocks());
+        for (int b = 0; b < layout.blocks(); ++b)
+            d_block_starts[b] = layout.block_start(b);
+        remove_baseline_wander(d_geometry, detection);
+    }
+}
+
+float FrontEnd::snr_db(const dsp::Channel& channel) const
+{
+    // Ambient light is no signal, and cannot be told from a bias, so neither is counted.
+    if (d_baseband) {
+        std::vector<float> taps = channel.taps;
+        taps.resize(channel.pole > 0 ? training_len : taps.size());
+        dsp::restore_pole(channel.pole, taps.data(), taps.size());
+        return dsp::decibels(dsp::dot(taps.data(), taps.data(), taps.size()) *
+                             d_geometry.scheme->levels().power_ratio /
+                             channel.noise_power);
+    }
+    // The fit to the training counts distortion as noise. The silent lead has no
+    // distortion, but is short, so its estimate is used only where it is significantly
+    // lower.
+    const float lead_noise = d_synchronizer.lead_noise_variance();
+    float noise = channel.noise_power;
+    if (3 * lead_noise < noise)
+        noise =
+            std::min(noise, std::max(lead_noise, d_synchronizer.quantisation_variance()));
+    return dsp::decibels(channel.signal_power / noise);
+}
+
+} // namespace gr::unipolar::modem

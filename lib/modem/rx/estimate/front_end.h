@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/channel_estimator.h"
+#include "dsp/detectors.h"
+#include "modem/rx/acquire/synchronizer.h"
+#include "ofdm/combining/posterior.h"
+
+namespace gr::unipolar::modem {
+
+/// The real chips of a burst, counted from its first marker, and what is known of their
+/// channel.
+struct Detection {
+    std::vector<float> chips;
+    dsp::Channel channel;
+    /// The chips that the interference filter blanked.
+    std::vector<dsp::Span> erased;
+
+    // The rest is what refiners have found, and is empty until then.
+
+    /// Where the transmitter clipped, in units of sigma_x from the bias.
+    dsp::Limits limits;
+    /// The noise of each symbol, over that of the training.
+    std::vector<float> noise_gains;
+    /// A channel for each symbol, in place of `channel` and `noise_gains`.
+    std::vector<dsp::Channel> symbol_channels;
+    bool was_iterated = false;
+
+    void forget_refinements()
+    {
+        limits = {};
+        noise_gains.clear();
+        symbol_channels.clear();
+        was_iterated = false;
+    }
+
+    /// True if the symbols do not all have the same noise.
+    bool varies() const
+    {
+        return !erased.empty() || !noise_gains.empty() || !symbol_channels.empty();
+    }
+    /// Replaces the erased chips among the first `count` by what the channel makes of
+    /// `sent`.
+    void fill_erased(const float* sent, int count);
+};
+
+/// Detects the chips of the burst that a Synchronizer holds, and fits a channel to its
+/// training.
+class FrontEnd
+{
+public:
+    FrontEnd(const Link& link, Synchronizer& synchronizer);
+
+    Synchronizer& synchronizer() { return d_synchronizer; }
+
+    /// `bias` is the sender's, if its header states it.
+    void set_geometry(const dsp::Geometry& geometry, float bias = 0);
+    /// This takes the envelope or the carrier detector, and not `automatic`.
+    void set_detector(dsp::Detector detector) { d_detector = detector; }
+    dsp::Detector detector() const { return d_detector; }
+    bool uses_envelope() const
+    {
+        return !d_baseband && d_detector == dsp::Detector::envelope;
+    }
+
+    /// Detects the training and the header's first `symbols`, and corrects the timing for
+    /// any echo.
+    void detect_header(int symbols, Detection& detection);
+    /// Detects the whole burst, whose markers must all be in. `curve` acts on its
+    /// samples.
+    void detect_burst(const BurstLayout& layout, Detection& detection,
+                      const dsp::Curve* curve = nullptr);
+    /// Fits the channel again, after the chips have been changed.
+    void estimate_channel(Detection& detection);
+
+    /// The SNR of the burst, as docs/theory.md defines it.
+    float snr_db(const dsp::Channel& channel) const;
+
+private:
+    void detect(int count, Detection& detection, const dsp::Curve* curve = nullptr);
+    void remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection);
+
+    dsp::Geometry d_geometry;
+    bool d_baseband;
+    /// The height of the training's zeros, as far as it is known, in units of its step.
+    float d_floor = 0;
+    Synchronizer& d_synchronizer;
+    dsp::Detector d_detector = dsp::Detector::envelope;
+    dsp::CarrierDetector d_carrier_detector;
+    dsp::ChannelEstimator d_estimator;
+    int d_estimators_cp_len;
+    /// That of a slow channel, which detect() removes, or zero.
+    float d_pole = 0;
+    std::vector<dsp::Complex> d_complex_chips;
+    std::vector<int> d_block_starts;
+};
+
+/// Throws if the link has no carrier to detect against.
+dsp::Detector parse_detector(const std::string& text, bool baseband);
+
+} // namespace gr::unipolar::modem

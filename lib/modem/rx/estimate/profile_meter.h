@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/rx/payload.h"
+
+namespace gr::unipolar::modem {
+
+/// Measures a profile, which is the SNR of each FFT bin from 0 to N/2.
+///
+/// The SNR is that of a Flip carrier at the plain receiver with the default headroom, so
+/// packets of any scheme and mode measure the same. It comes from the spectrum of the
+/// difference between the equalised and the remodulated chips, which includes coloured
+/// noise, interference between symbols, and the errors of the channel's estimate. Until a
+/// packet decodes, it comes from the training alone.
+class ProfileMeter
+{
+public:
+    /// After the first few, it measures only a share of the packets.
+    void add(Payload& payload, bool ok);
+
+    /// Empty until a packet has been heard.
+    std::vector<float> snr_db() const;
+    /// This rises with each measurement.
+    std::uint64_t measurements() const { return d_measurements; }
+
+private:
+    std::vector<float> d_noise;
+    bool d_has_decoded = false;
+    int d_averaged = 0, d_skipped = 0;
+    std::uint64_t d_measurements = 0;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Follows flat fading, or an AGC, through a burst.
+//
+// The gain is read from the power of each stretch of chips, against that of the
+// remodulated chips. A wrong message has the same power on average, so that works however
+// bad the decisions are. Where they are right, the readings are exact, and so each round
+// improves on the last.
+#include "dsp/gain_tracker.h"
+#include "modem/rx/refiners/refiner.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+constexpr int max_rounds = 3;
+/// A stretch is whole symbols if they are no longer than twice this.
+constexpr int stretch_chips = 512;
+/// Where decisions are right, a stretch is read in this many parts.
+constexpr int parts = 4;
+/// Decisions count as right if they explain all but this share of the chips' variance,
+/// beyond what the noise accounts for.
+constexpr float max_unexplained = 0.03F;
+
+struct Comparison {
+    dsp::GainTracker::Reading reading;
+    bool matches;
+};
+
+Comparison compare(const float* heard, const float* expected, dsp::Span span,
+                   const dsp::Channel& channel, bool is_whole_symbols)
+{
+    const int count = span.end - span.first;
+    const float *y = heard + span.first, *x = expected + span.first;
+    const float mean_y = dsp::mean(y, count), mean_x = dsp::mean(x, count);
+    const float yy = dsp::dot(y, y, count) / count - mean_y * mean_y;
+    const float xx = dsp::dot(x, x, count) / count - mean_x * mean_x;
+    const float xy = dsp::dot(x, y, count) / count - mean_x * mean_y;
+    const float noise = channel.noise_variance;
+    // In an envelope's mean power, the noise simply adds.
+    const float power = channel.rician
+                            ? (yy + mean_y * mean_y - 2 * noise) / (xx + mean_x * mean_x)
+                            : (yy - noise) / xx;
+    const float gain = std::sqrt(dsp::bounded(power, 1e-4F, 1e4F));
+
+    // The power of wrong symbols differs from the true power by chance, the more so in a
+    // part of a symbol.
+    const float unexplained = dsp::bounded(1 - xy * xy / (xx * yy) - noise / yy, 0, 1);
+    const float relative =
+        (is_whole_symbols ? 0.8F : 2.5F) * std::min(3 * unexplained, 1.0F) + 0.02F;
+    return {{(span.first + span.end - 1) / 2.0F, gain,
+             (relative * gain * gain + 1.5F * noise / xx) / count},
+            unexplained < max_unexplained};
+}
+
+class GainTracking : public Refiner
+{
+    bool refine(Payload& payload, dsp::Combiner combiner) override
+    {
+        Detection& detection = payload.detection;
+        const BurstLayout& layout = payload.layout();
+        const int count = layout.needed_chips();
+        const dsp::Channel channel = detection.channel;
+        // On a carrier the offset is the sender's bias, which fades too.
+        const float zero = payload.link().baseband ? channel.offset : 0;
+        d_heard.assign(detection.chips.begin(), detection.chips.begin() + count);
+        d_expected.resize(count);
+        d_gains.resize(count);
+
+        for (int round = 0; round < max_rounds; ++round) {
+            channel.apply(payload.remodulate().data(), count, d_expected.data());
+            const dsp::GainTracker tracker(readings(payload, channel, round > 0));
+            if (round == 0 && !tracker.is_changing())
+                return false;
+            tracker.gains(count, d_gains.data());
+            for (int k = 0; k < count; ++k)
+                detection.chips[k] = zero + (d_heard[k] - zero) / d_gains[k];
+
+            payload.front_end().estimate_channel(detection);
+            const float training_gain = dsp::mean(d_gains.data(), training_len);
+            detection.noise_gains.resize(layout.symbols());
+            for (int s = 0; s < layout.symbols(); ++s) {
+                const auto [first, end] = layout.symbol_span(s);
+                float sum = 0;
+                for (int k = first; k < end; ++k)
+                    sum += std::pow(training_gain / d_gains[k], 2.0F);
+                detection.noise_gains[s] = sum / (end - first);
+            }
+            const Bytes earlier = payload.message();
+            if (payload.decode(first_combiner(combiner)))
+                return true;
+            if (payload.message() == earlier)
+                break;
+        }
+        return false;
+    }
+
+    std::vector<dsp::GainTracker::Reading>
+    readings(const Payload& payload, const dsp::Channel& channel, bool in_parts) const
+    {
+        std::vector<dsp::GainTracker::Reading> all;
+        const auto read = [&](dsp::Span span, bool is_whole_symbols) {
+            const Comparison whole = compare(d_heard.data(), d_expected.data(), span,
+                                             channel, is_whole_symbols);
+            if (!in_parts || !whole.matches)
+                return all.push_back(whole.reading);
+            const int length = span.end - span.first;
+            for (int i = 0; i < parts; ++i)
+                all.push_back(compare(d_heard.data(), d_expected.data(),
+                                      {span.first + i * length / parts,
+                                       span.first + (i + 1) * length / parts},
+                                      channel, false)
+                                  .reading);
+        };
+        read({0, training_len}, true);
+        for (int symbol = 0; symbol < payload.layout().header_symbols(); ++symbol)
+            read(BurstLayout::header_span(symbol), true);
+        for (const dsp::Span span : payload.layout().stretches(stretch_chips / 2)) {
+            const int length = span.end - span.first,
+                      pieces = length > 2 * stretch_chips ? length / stretch_chips : 1;
+            for (int i = 0; i < pieces; ++i)
+                read({span.first + i * length / pieces,
+                      span.first + (i + 1) * length / pieces},
+                     pieces == 1);
+        }
+        return all;
+    }
+
+    std::vector<float> d_heard, d_expected, d_gains;
+};
+
+} // namespace
+
+std::unique_ptr<Refiner> gain_tracking(const Link&)
+{
+    return std::make_unique<GainTracking>();
+}
+
+} // namespace gr::unipolar::modem

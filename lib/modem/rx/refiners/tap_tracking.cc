@@ -1,0 +1,115 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Follows echoes that change during a burst.
+//
+// This is decision-directed. Each stretch of symbols is decided with the taps of the
+// stretch before, and its decisions then serve as the training from which its own taps
+// are fitted.
+#include "modem/plan/headroom.h"
+#include "modem/rx/estimate/clipping.h"
+#include "modem/rx/refiners/refiner.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+constexpr int stretch_chips = 512;
+/// Decisions are good enough to train on if the noise is below this share of half_step^2.
+constexpr float max_relative_noise = 0.5F;
+/// The channel is taken to have changed if the points' error is this many times the
+/// noise.
+constexpr float min_excess_error = 1.5F;
+
+class TapTracking : public Refiner
+{
+public:
+    explicit TapTracking(const Link& link)
+        : d_geometry(link.geometry), d_equalizer(d_geometry), d_receiver(d_geometry),
+          d_modulator(d_geometry), d_symbol(d_geometry.symbol_len()),
+          d_points(d_geometry.carriers())
+    {
+    }
+
+private:
+    bool refine(Payload& payload, dsp::Combiner combiner) override
+    {
+        const std::vector<float>& noises = payload.carriers(0).noise;
+        const float noise = dsp::mean(noises.data(), noises.size());
+        const dsp::CarrierMap& map = payload.codec().maps().front();
+        const float half_step = dsp::mean(map.half_steps().data(), map.carriers());
+        const float limit = payload.detection.limits.upper;
+        const float clipping =
+            states_limits(payload.header()) ? clipping_noise(d_geometry, limit) : 0;
+        if (!(noise + clipping < max_relative_noise * half_step * half_step &&
+              payload.error_power() > min_excess_error * (noise + clipping)))
+            return false;
+
+        Detection& detection = payload.detection;
+        const BurstLayout& layout = payload.layout();
+        d_sent = payload.remodulate();
+        const auto fit = [&](dsp::Span span) {
+            dsp::ChannelEstimator estimator(&d_sent[span.first], span.end - span.first,
+                                            d_geometry.cp_len);
+            dsp::Channel channel =
+                estimator.estimate(&detection.chips[span.first], false);
+            channel.drifting = detection.channel.drifting;
+            channel.pole = detection.channel.pole;
+            return channel;
+        };
+
+        std::vector<dsp::Channel> channels;
+        dsp::Channel channel = fit(layout.header_span(layout.header_symbols() - 1));
+        for (const dsp::Span span : layout.stretches(stretch_chips)) {
+            const int first = channels.size();
+            int end = first;
+            // The second pass decides again, with taps that are no longer a stretch old.
+            for (int pass = 0; pass < 2; ++pass) {
+                for (end = first;
+                     end < layout.symbols() && layout.symbol_span(end).first < span.end;
+                     ++end)
+                    decide(payload, end, channel, first_combiner(combiner));
+                channel = fit({std::min(span.first, span.end - stretch_chips), span.end});
+            }
+            channels.resize(end, channel);
+        }
+
+        const float earlier_error = payload.error_power();
+        detection.symbol_channels = std::move(channels);
+        if (payload.decode(first_combiner(combiner)))
+            return true;
+        if (payload.error_power() < earlier_error / min_excess_error)
+            return false;
+        detection.symbol_channels.clear();
+        return payload.decode(first_combiner(combiner));
+    }
+
+    /// Writes the chips of one symbol's nearest points into d_sent.
+    void decide(Payload& payload, int symbol, const dsp::Channel& channel,
+                dsp::Combiner combiner)
+    {
+        payload.layout().gather(symbol, payload.detection.chips.data(), d_symbol.data());
+        d_equalizer.set_channel(channel, training_unit(d_geometry));
+        d_equalizer.equalize(d_symbol.data(), d_symbol.data());
+        d_receiver.configure(combiner, d_equalizer.noise(), payload.codec().maps());
+        d_receiver.demodulate(d_symbol.data(), d_points.data());
+        d_receiver.decide(d_points.data());
+        d_modulator.modulate(d_points.data(), assumed_bias(d_geometry), d_symbol.data());
+        to_training_units(d_geometry, payload.detection.limits, d_symbol.data(),
+                          d_symbol.size());
+        payload.layout().scatter(symbol, d_symbol.data(), d_sent.data());
+    }
+
+    dsp::Geometry d_geometry;
+    dsp::Equalizer d_equalizer;
+    dsp::SymbolReceiver d_receiver;
+    dsp::Modulator d_modulator;
+    std::vector<float> d_sent, d_symbol;
+    std::vector<dsp::Complex> d_points;
+};
+
+} // namespace
+
+std::unique_ptr<Refiner> tap_tracking(const Link& link)
+{
+    return std::make_unique<TapTracking>(link);
+}
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,50 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/peak_limiter.h"
+#include "dsp/pulse.h"
+#include "modem/frame/burst_writer.h"
+#include "modem/lru_cache.h"
+#include "modem/plan/burst_settings.h"
+
+namespace gr::unipolar::modem {
+
+/// "auto" is the positive pulse at baseband, and the root raised cosine on a carrier.
+dsp::Pulse parse_pulse(const std::string& text, bool baseband);
+
+/// Payloads to bursts of samples.
+class Transmitter
+{
+public:
+    /// `padding` is the least number of zero samples added at each end of a burst.
+    Transmitter(const Link& link, dsp::Pulse pulse, int padding);
+
+    /// Starts a burst. Throws std::invalid_argument if the payload cannot be sent.
+    void load(const std::uint8_t* payload, std::size_t size,
+              const BurstSettings& settings);
+
+    int remaining() const { return d_length - d_position; }
+
+    /// Writes the burst's next `count` samples, at most remaining().
+    template <typename Sample>
+    void read(Sample* out, int count);
+
+private:
+    void limit_peaks();
+
+    Link d_link;
+    int d_padding_chips;
+    BurstPlanner d_planner;
+    Recent<BurstWriter> d_writers;
+    dsp::Pulse d_pulse;
+    dsp::PulseShaper d_shaper;
+    dsp::PeakLimiter d_limiter;
+    int d_seed = 0;
+    float d_gain = 0, d_limit = 0;
+    int d_length = 0, d_position = 0;
+    std::vector<float> d_chips;
+    /// The whole burst, if its peaks were limited. Otherwise read() shapes the chips.
+    std::vector<float> d_samples;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,160 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "ofdm/schemes/layered.h"
+
+#include "base/vector.h"
+
+namespace gr::unipolar::dsp {
+namespace {
+
+/// The transforms of all the layers' symbols, side by side.
+class LayeredTransform : public Transform
+{
+public:
+    explicit LayeredTransform(const Geometry& geometry)
+    {
+        for (int k = 0; k < geometry.layers; ++k) {
+            const Geometry own = geometry.layer_geometry(k);
+            d_parts.push_back({own, geometry.layer(k).symbols, own.transform()});
+        }
+    }
+
+    void to_values(const Complex* carriers, float* values) override
+    {
+        for_each_symbol([&](Transform& transform, int carrier, int value) {
+            transform.to_values(carriers + carrier, values + value);
+        });
+    }
+
+    void to_carriers(const float* values, Complex* carriers, float gain) override
+    {
+        for_each_symbol([&](Transform& transform, int carrier, int value) {
+            transform.to_carriers(values + value, carriers + carrier, gain);
+        });
+    }
+
+private:
+    struct Part {
+        Geometry geometry;
+        int symbols;
+        std::unique_ptr<Transform> transform;
+    };
+
+    template <typename Visit>
+    void for_each_symbol(Visit visit)
+    {
+        int carrier = 0, value = 0;
+        for (const Part& part : d_parts)
+            for (int s = 0; s < part.symbols; ++s) {
+                visit(*part.transform, carrier, value);
+                carrier += part.geometry.carriers();
+                value += part.geometry.values();
+            }
+    }
+
+    std::vector<Part> d_parts;
+};
+
+/// Writes a layer's own chips, and returns the values of the next layer.
+const float* frame_layer(const LayerPlaces& layer, const float* values, float* own)
+{
+    const Geometry& geometry = layer.geometry();
+    for (int s = 0; s < layer.symbols(); ++s, values += geometry.values())
+        geometry.frame(values, 0, own + s * geometry.symbol_len());
+    return values;
+}
+
+} // namespace
+
+LayerPlaces::LayerPlaces(const Geometry& geometry, int index)
+    : d_layer(geometry.layer(index)), d_own(geometry.layer_geometry(index)),
+      d_first_chip(geometry.cp_len), d_amplitude(1 / std::sqrt(float(1 << index)))
+{
+}
+
+template <typename Visit>
+void LayerPlaces::for_each_half(Visit visit) const
+{
+    for (int half = 0; half < d_layer.halves; ++half)
+        visit(d_first_chip + half * d_layer.stride,
+              half / d_layer.hold % (2 * symbols()) * d_own.values());
+}
+
+void LayerPlaces::add(const float* own, float weight, float* symbol) const
+{
+    const int count = d_own.values();
+    weight *= d_amplitude;
+    vectorised([=] {
+        for_each_half([=](int chip, int own_chip) {
+#pragma omp simd
+            for (int k = 0; k < count; ++k)
+                symbol[chip + k] += weight * own[own_chip + k];
+        });
+    });
+}
+
+void LayerPlaces::fold(const float* symbol, float* own) const
+{
+    const int count = d_own.values();
+    const float weight = d_amplitude;
+    vectorised([=] {
+        for_each_half([=](int chip, int own_chip) {
+#pragma omp simd
+            for (int k = 0; k < count; ++k)
+                own[own_chip + k] += weight * symbol[chip + k];
+        });
+    });
+}
+
+SymbolShape LayeredScheme::shape_of_layers(const Geometry& geometry, int blocks)
+{
+    // A rectified Gaussian has the mean sigma / sqrt(2 pi) and the power sigma^2 / 2.
+    SymbolShape shape{0, 0, 0, blocks, 0, 0};
+    double mean = 0, variance = 0;
+    for (int k = 0; k < geometry.layers; ++k) {
+        const Geometry own = geometry.layer_geometry(k);
+        shape.carriers += geometry.layer(k).symbols * own.carriers();
+        shape.values += geometry.layer(k).symbols * own.values();
+        const double power = std::pow(own.sigma_x(), 2) / (1 << k);
+        mean += std::sqrt(power / (2 * M_PI));
+        variance += power * (1 - 1 / M_PI) / 2;
+    }
+    shape.sigma_x = std::sqrt(2 * (mean * mean + variance));
+    return shape;
+}
+
+std::unique_ptr<Transform> LayeredScheme::transform(const Geometry& geometry) const
+{
+    return std::make_unique<LayeredTransform>(geometry);
+}
+
+void LayeredScheme::frame(const Geometry& geometry, const float* values, float bias,
+                          float* chips) const
+{
+    std::fill_n(chips, geometry.symbol_len(), bias);
+    std::vector<float> own(geometry.symbol_len());
+    for (int k = 0; k < geometry.layers; ++k) {
+        const LayerPlaces layer(geometry, k);
+        values = frame_layer(layer, values, own.data());
+        layer.add(own.data(), 1, chips);
+    }
+}
+
+/// With no decisions, each layer's noise is subtracted with it, and adds to the next
+/// one's.
+void LayeredScheme::recombine(const Geometry& geometry, const float* chips,
+                              float* values) const
+{
+    std::vector<float> rest(chips, chips + geometry.symbol_len()), own;
+    for (int k = 0; k < geometry.layers; ++k) {
+        const LayerPlaces layer(geometry, k);
+        own.assign(layer.chips(), 0);
+        layer.fold(rest.data(), own.data());
+        for (int s = 0; s < layer.symbols(); ++s)
+            layer.geometry().recombine(&own[s * layer.geometry().symbol_len()],
+                                       values + s * layer.geometry().values());
+        values += frame_layer(layer, values, own.data()) - values;
+        layer.add(own.data(), -1, rest.data());
+    }
+}
+
+} // namespace gr::unipolar::dsp
