@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio.unipolar import _modes, _native
-from gnuradio.unipolar._measure.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes.sensitivity import Case, needs_db
 from gnuradio.unipolar._settings import Settings
 
 Rows = Iterator[Iterable[str]]

@@ -17,12 +17,11 @@ import numpy as np
 PACKAGES = ("recordings", "_transfer", "_measure.ota")
 with atheris.instrument_imports(include=[f"gnuradio.unipolar.{name}" for name in PACKAGES]):
     from gnuradio.unipolar._errors import InputError
-    from gnuradio.unipolar._measure.ota import plan
+    from gnuradio.unipolar._experiments.ota import plan
     from gnuradio.unipolar._transfer import inbox, partial, pieces
-    from gnuradio.unipolar.recordings import _sigmf as sigmf
     from gnuradio.unipolar.recordings._base import Description, SampleType, Source
     from gnuradio.unipolar.recordings._channels import readings_of
-    from gnuradio.unipolar.recordings._formats import FORMATS
+    from gnuradio.unipolar.recordings._formats import FORMATS, sigmf
     from gnuradio.unipolar.recordings._open import read_streams
 
     from instruments import ARRAYS, TABLES, Capture, saved

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from conditions import air, fading, neighbour, noisy, power, pulses, turning
 from gnuradio.unipolar import _native, modem
-from gnuradio.unipolar._measure.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes.sensitivity import Case, needs_db
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from conditions import noisy, power, turning
 from gnuradio import analog
-from gnuradio.unipolar._measure.diagnosis import Radio, diagnose
-from gnuradio.unipolar._measure.symptoms import Symptoms
+from gnuradio.unipolar._diagnosis import Radio, diagnose
+from gnuradio.unipolar._diagnosis.symptoms import Symptoms
+from gnuradio.unipolar._search.capture import Tuning
 from gnuradio.unipolar._settings import Settings
-from gnuradio.unipolar.recordings._capture import Tuning
 from scipy import signal
 
 import oracle

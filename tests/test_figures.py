@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 from gnuradio.unipolar import _modes, _native
-from gnuradio.unipolar._measure.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes.sensitivity import Case, needs_db
 
 import sweeps
 from helpers import ROOT, python

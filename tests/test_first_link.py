@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from gnuradio.unipolar import _native, recordings, usrp_rx
 from gnuradio.unipolar._commands import inspect, sources
-from gnuradio.unipolar._transfer.receiving import Listening, Tally
+from gnuradio.unipolar._pipelines.receiving import Listening, Tally
 from gnuradio.unipolar.radio._levels import GainControl
 from matplotlib import image
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from conditions import power
 from gnuradio.unipolar import recordings
-from gnuradio.unipolar._measure.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes.sensitivity import Case, needs_db
+from gnuradio.unipolar._search.chip_rate import find_signal
 from gnuradio.unipolar._settings import Settings
-from gnuradio.unipolar.recordings._search import find_signal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal

@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 from gnuradio.unipolar import recordings
-from gnuradio.unipolar.recordings._text import MAX_LINE
+from gnuradio.unipolar.recordings._tables.text import MAX_LINE
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._measure.simulation import Case, count_errors, interval
+from ._experiments.simulation import Case, count_errors, interval
 from ._settings import checked, combiners_of
 
 __all__ = ["Curve", "ber"]

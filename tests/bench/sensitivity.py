@@ -10,7 +10,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.parent))
 
-from gnuradio.unipolar._measure import sensitivity
+from gnuradio.unipolar._modes import sensitivity
 
 import sweeps
 

@@ -14,9 +14,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .. import _native
+from .._experiments.simulation import CHANNELS, CONFIDENCE, MAX_SNR_DB, Case, count_errors
 from .._files import check_output
-from .._measure.results import Row, as_csv, as_json, as_table, save_text, shown_ber
-from .._measure.simulation import CHANNELS, CONFIDENCE, MAX_SNR_DB, Case, count_errors
+from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
 from .._settings import combiners_of, has_layers, needs_bias
 from . import options
 
@@ -128,15 +128,15 @@ def _axes(points: list[Row]) -> list[str]:
 
 
 def _plot(points: list[Row], path: Path) -> None:
-    from .._measure import plots  # Matplotlib is slow to load
+    from .. import _plots  # Matplotlib is slow to load
 
     axes = _axes(points)
     varied = [axis for axis in axes if len({point[axis] for point in points}) > 1] or ["combiner"]
-    (panel,) = plots.panels()
+    (panel,) = _plots.panels()
     curves = itertools.groupby(points, lambda point: _label(point, varied))
-    plots.ber_curves(panel, {label: list(curve) for label, curve in curves})
+    _plots.ber_curves(panel, {label: list(curve) for label, curve in curves})
     panel.set_title("Simulated: " + _label(points[0], [a for a in axes if a not in varied]))
-    plots.save([panel], path)
+    _plots.save([panel], path)
 
 
 def run(arguments: argparse.Namespace) -> int:

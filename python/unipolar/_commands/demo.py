@@ -18,11 +18,11 @@ from typing import BinaryIO
 
 from .. import usrp_rx, usrp_tx
 from .._files import scratch_folder
-from .._transfer import sending
+from .._pipelines import sending
+from .._pipelines.receiving import Listening, Tally
 from .._transfer.inbox import Inbox
 from .._transfer.outgoing import Outgoing
 from .._transfer.pieces import sha256
-from .._transfer.receiving import Listening, Tally
 from ..radio._setup import describe
 from . import options, tx
 from .report import report, summary, wait_with_progress

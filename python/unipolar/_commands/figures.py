@@ -9,9 +9,9 @@ examples:
 import argparse
 from pathlib import Path
 
-from .._measure.figures import claims, drawings
-from .._measure.figures.curves import Curves
-from .._measure.results import as_json, save_text
+from .._experiments.figures import claims, drawings
+from .._experiments.figures.curves import Curves
+from .._results import as_json, save_text
 from . import options
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from .._errors import RadioError
 from .._files import check_output
-from .._measure.results import as_json
+from .._results import as_json
 from .._samples import Samples
 from ..recordings._open import is_part_of
 from . import options, sources
@@ -110,7 +110,7 @@ def run(arguments: argparse.Namespace) -> int:
         )
 
     if arguments.out and symptoms.raw.size:
-        from .._measure import inspection  # Matplotlib is slow to load
+        from .._diagnosis import inspection  # Matplotlib is slow to load
 
         inspection.draw(
             symptoms, arguments.recording or arguments.device, summary, findings, arguments.out

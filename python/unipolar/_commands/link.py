@@ -21,7 +21,7 @@ from .. import link, pdu, usrp_rx, usrp_tx
 from .._link.adaptation import LOADED
 from .._link.frames import MAX_PDU
 from .._link.interface import Interface
-from .._measure.results import as_json
+from .._results import as_json
 from .._samples import Samples
 from ..radio._setup import DEFAULT_RATE, describe, hertz
 from ..radio._tap import SampleTap, gain_control

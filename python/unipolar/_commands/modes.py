@@ -13,8 +13,8 @@ examples:
 import argparse
 from dataclasses import asdict
 
-from .._measure.results import as_json, as_table
 from .._modes import PACKET_BYTES, ladder
+from .._results import as_json, as_table
 from .._settings import Settings
 from ..radio._setup import DEFAULT_RATE
 from . import options

@@ -25,22 +25,22 @@ from typing import IO, Any
 import numpy as np
 
 from .. import __version__, _native
+from .._diagnosis import Finding, Radio, diagnose
+from .._diagnosis.symptoms import Symptoms
 from .._errors import RadioError
+from .._experiments.ota import analysis, plan, plot, sweep
 from .._files import check_output
 from .._interrupts import uninterrupted
-from .._measure.diagnosis import Finding, Radio, diagnose
-from .._measure.monitor import Monitor
-from .._measure.ota import analysis, plan, plot, sweep
-from .._measure.results import Row, as_csv, as_json, as_table, save_text, shown_ber
-from .._measure.symptoms import Symptoms
+from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
 from .._samples import Samples
+from .._search.capture import Tuning
+from .._search.monitor import Monitor
 from .._settings import Settings, combiners_of
 from ..modem import Transmitter
 from ..radio import _pyuhd
 from ..radio._levels import GainControl
 from ..radio._setup import default_padding, describe
 from ..recordings._base import Description, SampleType
-from ..recordings._capture import Tuning
 from ..recordings._create import check_recording, create_recording
 from . import options
 from .report import findings_lines

@@ -15,7 +15,7 @@ from typing import Any
 import uhd
 
 from .._errors import RadioError
-from .._measure.results import as_json
+from .._results import as_json
 from ..radio import _pyuhd, _soapy
 from ..radio._port import Port
 from ..radio._setup import NO_ANSWER, Settings, describe, device_arguments, hertz, one_line_errors

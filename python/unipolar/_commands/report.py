@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
+from .._pipelines.receiving import Listening, Tally
 from .._transfer.inbox import Inbox
-from .._transfer.receiving import Listening, Tally
 from .._transfer.stream_receiver import Playout
 from . import options
 

@@ -25,10 +25,10 @@ from typing import Any
 import numpy as np
 
 from .._files import check_output, scratch_folder
-from .._measure.results import as_json
+from .._pipelines.receiving import Tally
 from .._profiles import save_profile
+from .._results import as_json
 from .._transfer.inbox import Inbox, partials_of
-from .._transfer.receiving import Tally
 from .._transfer.stream_output import open_output
 from .._transfer.stream_receiver import Playout
 from ..recordings._open import is_part_of

@@ -9,22 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from .. import usrp_rx
+from .._diagnosis import Finding, Radio, diagnose, flag_value
+from .._diagnosis.symptoms import Symptoms
 from .._errors import InputError
-from .._measure.diagnosis import Finding, Radio, diagnose, flag_value
-from .._measure.symptoms import Symptoms
+from .._pipelines.receiving import Listening, Tally, receive_recording
+from .._search.capture import Tuning
+from .._search.sample_type import misreading, true_type
+from .._search.search import Finder
+from .._search.tracker import Tracker
 from .._settings import LINK, Settings
 from .._transfer.inbox import Inbox
-from .._transfer.receiving import Listening, Tally, receive_recording
 from ..radio._setup import describe, hertz
 from ..recordings._base import Description, SampleStream, SampleType
-from ..recordings._capture import Tuning
 from ..recordings._channels import Reading, channels_of, listed, readings_of
 from ..recordings._create import check_recording, create_recording
-from ..recordings._finder import Finder
 from ..recordings._formats import FORMATS
-from ..recordings._misreading import misreading, true_type
 from ..recordings._open import open_for_receiver, reading_of
-from ..recordings._tracker import Tracker
 from . import options
 
 # The samples per chip that a tuner takes.

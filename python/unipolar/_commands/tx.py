@@ -14,14 +14,15 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import BinaryIO
 
 from .. import usrp_tx
+from .._pipelines import sending
 from .._settings import LINK, Settings
-from .._transfer import sending, stream_sender
+from .._transfer import stream_sender
 from .._transfer.outgoing import Outgoing
 from ..radio._setup import DEFAULT_RATE, describe
 from ..recordings._base import Description, SampleType
 from ..recordings._create import create_recording
 from ..recordings._formats import WRITABLE
-from ..recordings._generators import close_loop, generator_settings
+from ..recordings._formats.generators import close_loop, generator_settings
 from ..recordings._open import is_part_of
 from . import options
 

@@ -1,0 +1,61 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Why packets were lost: what was measured, and the one thing to change.
+
+Each check looks for one cause. They are listed from the most telling evidence to the least, because
+one fault often mimics another: a neighbour, an AGC and a coarse converter all lower the measured
+SNR. docs/diagnosis.md has the table for users.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from . import levels, path, tuning
+from .advice import Radio, flag_value
+from .symptoms import Symptoms
+
+__all__ = ["Finding", "Radio", "diagnose", "flag_value"]
+
+# Bursts count as missed if this share of the signal's time lies in no packet.
+_MISSED_SHARE = 0.03
+
+_CHECKS: tuple[tuple[str, Callable[[Symptoms, Radio | None], str | None]], ...] = (
+    ("wrong_rate", tuning.wrong_rate),
+    ("carrier_offset", tuning.carrier_elsewhere),
+    ("carrier_offset", tuning.carrier_removed),
+    ("settings", tuning.wrong_settings),
+    ("too_few_bits", levels.too_few_bits),
+    ("gain_changes", levels.noisy_gaps),
+    ("saturated", levels.clipped),
+    ("interference", path.interference),
+    ("gain_changes", levels.moving_gain),
+    ("saturated", levels.compressed),
+    ("echoes", path.echoes),
+    ("weak", levels.weak),
+    ("echoes", path.hidden_by_echoes),
+)
+
+
+@dataclass(frozen=True)
+class Finding:
+    cause: str
+    message: str
+
+
+def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
+    """The causes of any loss in these samples, with the likeliest first."""
+    if not symptoms.raw.size or (symptoms.raw == symptoms.raw[0]).all():
+        return [Finding("silent", "the samples never change: check their source")]
+    has_no_failure = (
+        symptoms.receiver.packets_ok() and not symptoms.failed and not symptoms.receiver.refusal()
+    )
+    if has_no_failure and symptoms.missed_share < _MISSED_SHARE:
+        return []
+    found: dict[str, str] = {}
+    for cause, check in _CHECKS:
+        if cause not in found and (message := check(symptoms, radio)):
+            found[cause] = message
+    # A neighbour, with no sign of our signal, does not show that we were there at all.
+    is_unexplained = not found or (set(found) == {"interference"} and symptoms.snr_db is None)
+    if is_unexplained and (message := levels.silent(symptoms, radio)):
+        found["silent"] = message
+    return [Finding(*item) for item in found.items()]

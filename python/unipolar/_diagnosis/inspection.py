@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One page of plots of what a receiver heard."""
+
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _native, _plots
+from .._search.spectrum import rows, spectra
+from . import Finding
+from .symptoms import Symptoms
+
+_GOOD, _BAD, _NEUTRAL = _plots.COLOURS[3], _plots.COLOURS[4], _plots.COLOURS[2]
+_MAX_POINTS = 6000
+
+
+def _decibels(power: Any) -> Any:
+    return 10 * np.log10(np.maximum(power, 1e-20))
+
+
+def _spectrum(panel: Any, symptoms: Symptoms) -> None:
+    length = 512
+    density = spectra(rows(np.pad(symptoms.raw, (0, -symptoms.raw.size % length)), length)) / length
+    order = np.argsort(density.sum(axis=1))
+    shown = np.argsort(frequencies := np.fft.fftfreq(length, 1e3 / symptoms.rate))
+    if symptoms.settings.baseband:
+        shown = shown[length // 2 :]
+    for label, frames, colour in (
+        ("strongest tenth", order[-max(len(order) // 10, 1) :], _NEUTRAL),
+        ("quietest tenth", order[: max(len(order) // 10, 1)], _plots.COLOURS[0]),
+    ):
+        panel.plot(
+            frequencies[shown],
+            _decibels(density[frames].mean(axis=0))[shown],
+            color=colour,
+            lw=1,
+            label=label,
+        )
+    low, high = (symptoms.offset + side * symptoms.chip_rate / 2 for side in (-1, 1))
+    panel.axvspan(
+        max(low / 1e3, frequencies[shown[0]]), high / 1e3, color=_GOOD, alpha=0.1, label="our band"
+    )
+    panel.set(title="Spectrum", xlabel="kHz", ylabel="dBFS in a bin")
+    panel.set_ylim(bottom=max(panel.get_ylim()[0], panel.get_ylim()[1] - 100))
+
+
+def _level(panel: Any, symptoms: Symptoms) -> None:
+    cell = max(symptoms.raw.size // 1500, 64)
+    levels = _decibels(np.mean(np.abs(rows(symptoms.raw, cell)) ** 2, axis=1))
+    panel.plot(
+        1e3 * (np.arange(levels.size) + 0.5) * cell / symptoms.rate,
+        levels,
+        color=_plots.COLOURS[0],
+        lw=0.7,
+    )
+    ms_per_sample = 1e3 / (symptoms.chip_rate * symptoms.settings.sps)
+    for label, colour, ok in (("good burst", _GOOD, True), ("bad burst", _BAD, False)):
+        spans = [
+            (p.sample_offset * ms_per_sample, p.sample_count * ms_per_sample)
+            for p in symptoms.packets
+            if p.ok == ok
+        ]
+        if spans:
+            panel.broken_barh(
+                spans,
+                (0, 1),
+                transform=panel.get_xaxis_transform(),
+                facecolor=colour,
+                alpha=0.25,
+                label=label,
+            )
+    panel.set(title="Level", xlabel="ms", ylabel="dBFS")
+    panel.set_ylim(bottom=max(panel.get_ylim()[0], panel.get_ylim()[1] - 80))
+
+
+def _kind(packet: Any) -> tuple[object, ...]:
+    return packet.scheme, packet.layers, packet.modulation, packet.fec, packet.response.size
+
+
+def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) -> None:
+    constellation.set(
+        title="Constellation",
+        xlabel="in-phase",
+        ylabel="quadrature",
+        xlim=(-1.6, 1.6),
+        ylim=(-1.6, 1.6),
+        aspect="equal",
+    )
+    response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB from the mean")
+    snr.set(title="SNR of each carrier", xlabel="kHz from the carrier", ylabel="dB")
+    typical = symptoms.typical
+    packets: list[Any] = [
+        p for p in symptoms.packets if p.payload and typical and _kind(p) == _kind(typical)
+    ]
+    if not packets:
+        for panel in (constellation, response, snr):
+            panel.text(0.5, 0.5, "no packet was found", ha="center", transform=panel.transAxes)
+        return
+    points = np.concatenate([packet.points.ravel() for packet in packets[:200]])
+    points = points[:: points.size // _MAX_POINTS + 1]
+    constellation.plot(points.real, points.imag, ".", color=_NEUTRAL, markersize=1.5)
+
+    top_khz = symptoms.chip_rate / 2e3
+    gains_db = np.median([_decibels(np.abs(packet.response) ** 2) for packet in packets], axis=0)
+    if abs(symptoms.echo[0]) > symptoms.settings.cp_len:  # the equaliser does not see that echo
+        gains_db = _decibels(np.abs(np.fft.rfft(symptoms.taps, 1024)) ** 2)
+    gains_db -= gains_db.mean()
+    response.plot(np.linspace(0, top_khz, gains_db.size), gains_db, color=_NEUTRAL)
+    response.set_ylim(min(gains_db.min() - 1, -3), max(gains_db.max() + 1, 3))
+    snrs_db = -_decibels(
+        np.mean([10 ** (-packet.carrier_snr_db / 10) for packet in packets], axis=0)
+    )
+    half = packets[0].response.size - 1
+    geometry = _native.Geometry(packets[0].scheme, 2 * half, 0, packets[0].layers)
+    # Layers interleave their carriers, and an empty carrier has no SNR.
+    bins = np.array([geometry.bin(k) for k in range(snrs_db.size)])
+    shown = np.array([k for k in np.argsort(bins) if snrs_db[k] > -90], int)
+    snr.plot(top_khz * bins[shown] / half, snrs_db[shown], color=_NEUTRAL)
+    snr.set_ylim(min(snrs_db[shown].min(initial=1) - 1, 0), snrs_db.max() + 3)
+
+
+def draw(symptoms: Symptoms, title: str, summary: str, findings: list[Finding], path: Path) -> None:
+    spectrum, level, constellation, response, snr, words = axes = _plots.panels(6)
+    _spectrum(spectrum, symptoms)
+    _level(level, symptoms)
+    _packets(constellation, response, snr, symptoms)
+    paragraphs = [summary, *(f"{finding.cause}: {finding.message}." for finding in findings[:3])]
+    text = "\n\n".join(textwrap.fill(paragraph, 58) for paragraph in paragraphs)
+    words.text(0, 1, text, va="top", parse_math=False, transform=words.transAxes)
+    words.set_axis_off()
+    words.figure.suptitle(title, parse_math=False)
+    _plots.save(axes, path)

@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Tables of results: on the terminal, as JSON and as CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ._files import atomic_write
+
+Row = dict[str, Any]
+
+# Keys may be added within a version, but none changes or goes.
+FORMAT_VERSION = 1
+
+
+def as_json(kind: str, content: Mapping[str, Any]) -> str:
+    head = {"format": f"gr-unipolar-{kind}", "format_version": FORMAT_VERSION}
+    return json.dumps(head | dict(content), indent=2, allow_nan=False)
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(
+        text, [*(rows[0] if rows else []), "format_version"], lineterminator="\n"
+    )
+    writer.writeheader()
+    writer.writerows(row | {"format_version": FORMAT_VERSION} for row in rows)
+    return text.getvalue()
+
+
+def as_table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [list(head), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def shown_ber(point: Row) -> str | None:
+    """A point with no errors is only a bound."""
+    if not point["bits"]:
+        return None
+    return f"{point['ber']:.2e}" if point["errors"] else f"< {point['ber_high']:.1e}"
+
+
+def save_text(path: Path, text: str) -> None:
+    with atomic_write(path) as stream:
+        stream.write(text.encode())
