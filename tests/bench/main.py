@@ -8,7 +8,7 @@ import tempfile
 from functools import cache, partial
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parent.parent))
+sys.path.append(str(Path(__file__).parent.with_name("support")))
 
 import commands
 import modes

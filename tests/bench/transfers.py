@@ -19,7 +19,7 @@ import time
 import uuid
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parent.parent))
+sys.path.append(str(Path(__file__).parent.with_name("support")))
 
 from gnuradio.unipolar import _modes
 from gnuradio.unipolar._transfer.inbox import Inbox

@@ -126,7 +126,7 @@ def test_wrong_input_is_named(call, message):
 def test_each_vector_path_agrees_with_the_plain_one(tmp_path):
     def run(level):
         python(
-            ROOT / "tests/vector_work.py",
+            ROOT / "tests/support/vector_work.py",
             tmp_path / level,
             env=os.environ | {"UNIPOLAR_SIMD": level},
         )

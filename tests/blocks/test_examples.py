@@ -102,7 +102,10 @@ def compiled(tmp_path):
 @pytest.fixture
 def window(compiled, air):
     def show(name, *steps, home=ROOT):
-        runner, device = ROOT / "tests/run_example.py", air if name.startswith("usrp") else ""
+        runner, device = (
+            ROOT / "tests/support/run_example.py",
+            air if name.startswith("usrp") else "",
+        )
         script = compiled(name, home)
         return running("xvfb-run", "-a", sys.executable, runner, script, device, *steps)
 
@@ -219,7 +222,7 @@ def test_the_transmitter_examples_controls_reach_the_air(window, air):
 def run_in(host, script, device, *steps):
     """A window that needs a network of its own."""
     return host.start(
-        *(sys.executable, ROOT / "tests/run_example.py", script, device, *steps),
+        *(sys.executable, ROOT / "tests/support/run_example.py", script, device, *steps),
         env=os.environ | {"QT_QPA_PLATFORM": "offscreen"},
         stderr=subprocess.STDOUT,
         stdin=subprocess.PIPE,
@@ -284,7 +287,7 @@ def test_no_script_imports_qt():
 @pytest.mark.parametrize("form", ["script", pytest.param("flowgraph", marks=pytest.mark.slow)])
 def test_ping_and_a_megabyte_of_tcp_cross_the_ip_link(compiled, air, form, home):
     script = compiled("ip_link", home) if form == "flowgraph" else home / "apps/ip_link.py"
-    printed = python(ROOT / "tests/ip_link_trial.py", script, air)
+    printed = python(ROOT / "tests/support/ip_link_trial.py", script, air)
     print(printed)
     assert "10 received, 0% packet loss" in printed
     assert "1000000 bytes arrived intact" in printed

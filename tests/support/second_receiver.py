@@ -16,7 +16,7 @@ SCHEMES = ["flip", "aco", "dco", "laco", "eu"]
 MODULATIONS = ["bpsk", "qpsk", "16qam", "64qam", "256qam"]
 WIDTHS = np.array([1, 2, 4, 6, 8, 0])  # an empty carrier has the modulation -1
 LDPC_RATES = {4: Fraction(1, 2), 5: Fraction(2, 3), 6: Fraction(3, 4), 7: Fraction(5, 6)}
-MATRICES = Path(__file__).parent.parent / "lib/fec/ldpc/base_matrices.h"
+MATRICES = Path(__file__).parents[2] / "lib/fec/ldpc/base_matrices.h"
 PUNCTURING = [None, [1, 1], [1, 1, 1, 0], [1, 1, 1, 0, 0, 1]]
 MARKER = np.tile([0, 0, 1, 1], 16)
 SYNC = np.array([bin(k & k >> 1).count("1") % 2 == 0 for k in range(256)])

@@ -38,7 +38,7 @@ def post(block, payload, **metadata):
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_every_block_survives_a_random_life(seed, air):
-    printed = python(ROOT / "tests/life_cycle.py", seed, air, *BLOCKS)
+    printed = python(ROOT / "tests/support/life_cycle.py", seed, air, *BLOCKS)
     assert {line.split()[0] for line in printed.splitlines()} >= set(BLOCKS)
 
 

@@ -10,7 +10,7 @@ from helpers import ROOT, python
 
 
 def test_every_released_name_flag_and_key_is_still_there():
-    today = set(python(ROOT / "tests/surface.py").splitlines())
+    today = set(python(ROOT / "tests/support/surface.py").splitlines())
     # An argument that may now be left out still takes its one value.
     today |= {fact.replace("takes ?", "takes 1") for fact in today}
     for release in sorted(ROOT.glob("tests/data/v*/surface.txt")):

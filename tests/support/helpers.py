@@ -14,7 +14,7 @@ import pmt
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import modem
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 COMMAND = ROOT / "build/bin/gr_unipolar"
 # A guard against a hang, and no measure of speed.
 HANG_S = int(os.environ.get("UNIPOLAR_HANG_S", "240"))

@@ -34,7 +34,7 @@ def test_fuzzing_finds_nothing(target, tmp_path):
             "-max_len=128",
         ]
     else:
-        fuzzer = [sys.executable, ROOT / "tests/fuzz_parsers.py", target]
+        fuzzer = [sys.executable, ROOT / "tests/support/fuzz_parsers.py", target]
     seconds = os.environ.get("UNIPOLAR_FUZZ_SECONDS")
     effort = [f"-max_total_time={seconds}"] if seconds else [f"-runs={RUNS[target]}", "-seed=1"]
     limits = ["-timeout=60", "-malloc_limit_mb=300", f"-artifact_prefix={ROOT}/build/"]

@@ -8,7 +8,7 @@ from helpers import ROOT, python
 
 @pytest.mark.slow
 def test_a_quarter_of_a_million_packets():
-    report = json.loads(python(ROOT / "tests/soak.py", 250_000, timeout=900))
+    report = json.loads(python(ROOT / "tests/support/soak.py", 250_000, timeout=900))
     print(report)
     assert (report["wrong"], report["twice"], report["whole_but_lost"]) == (0, 0, 0)
     assert report["delivered"] > 235_000
