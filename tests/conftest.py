@@ -3,7 +3,6 @@ import os
 import uuid
 import weakref
 import zlib
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -24,8 +23,9 @@ os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
 
 @pytest.fixture
 def random(request):
-    """The same numbers on every run, and others for every test."""
-    return np.random.default_rng(zlib.crc32(request.node.name.encode()))
+    """The same numbers on every run, and others for every test and every UNIPOLAR_SEED."""
+    name = request.node.name + os.environ.get("UNIPOLAR_SEED", "")
+    return np.random.default_rng(zlib.crc32(name.encode()))
 
 
 @pytest.fixture
@@ -64,11 +64,8 @@ def flowgraphs_end_with_their_test(monkeypatch):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    counts = Counter()
     for item in items:
-        if mark := item.get_closest_marker("quick_one_in"):
-            if counts[item.function] % mark.args[0]:
-                item.add_marker("slow")
-            counts[item.function] += 1
+        if (quick := item.get_closest_marker("quick")) and item.callspec.id not in quick.args:
+            item.add_marker("slow")
     # The longest come first, so that no worker is left alone with one at the end.
     items.sort(key=lambda item: item.path.stem not in ("test_fuzz", "test_sanitizers", "test_soak"))

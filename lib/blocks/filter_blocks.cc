@@ -93,12 +93,13 @@ public:
         : SymbolBlock<Interface, float, float>(name, geometry.symbol_len(),
                                                geometry.symbol_len()),
           d_geometry(geometry), d_combiner(combiner), d_levels(geometry),
-          d_demodulator(geometry), d_modulator(geometry), d_carriers(geometry.carriers())
+          d_demodulator(geometry), d_modulator(geometry),
+          d_subcarriers(geometry.subcarriers())
     {
     }
 
 protected:
-    std::optional<dsp::CarrierMap> d_map;
+    std::optional<dsp::SubcarrierMap> d_map;
     dsp::Geometry d_geometry;
 
 private:
@@ -110,7 +111,7 @@ private:
 
     void transform(const float* in, float* out) override
     {
-        const dsp::CarrierMap* map = d_map ? &*d_map : nullptr;
+        const dsp::SubcarrierMap* map = d_map ? &*d_map : nullptr;
         if (d_tagged_noise) {
             d_demodulator.configure(d_combiner, *d_tagged_noise, map);
         } else {
@@ -118,8 +119,8 @@ private:
             d_demodulator.configure(
                 d_combiner, {{d_levels.noise_variance(), d_levels.rician()}, {}}, map);
         }
-        d_demodulator.demodulate(in, d_carriers.data());
-        d_modulator.modulate(d_carriers.data(), 0, out);
+        d_demodulator.demodulate(in, d_subcarriers.data());
+        d_modulator.modulate(d_subcarriers.data(), 0, out);
     }
 
     dsp::Combiner d_combiner;
@@ -127,7 +128,7 @@ private:
     std::optional<dsp::Noise> d_tagged_noise;
     dsp::Demodulator d_demodulator;
     dsp::Modulator d_modulator;
-    std::vector<dsp::Complex> d_carriers;
+    std::vector<dsp::Complex> d_subcarriers;
 };
 
 class IterativeCombiner : public Combiner<iterative_combiner>
@@ -142,8 +143,8 @@ public:
     void set_modulation(const std::string& modulation) override
     {
         const gr::thread::scoped_lock lock(d_setlock);
-        d_map =
-            dsp::CarrierMap(dsp::modulations.parse(modulation), d_geometry.carriers());
+        d_map = dsp::SubcarrierMap(dsp::modulations.parse(modulation),
+                                   d_geometry.subcarriers());
     }
 };
 

@@ -7,7 +7,9 @@
 #include "blocks/buffered_block.h"
 #include "blocks/noise_tag.h"
 #include "dsp/gain_tracker.h"
-#include "modem/rx/acquire/synchronizer.h"
+#include "modem/rx/acquire/burst_finder.h"
+#include "modem/rx/acquire/markers.h"
+#include "modem/rx/estimate/front_end.h"
 #include "ofdm/equalizer.h"
 
 namespace gr::unipolar {
@@ -130,33 +132,33 @@ private:
 class FrameSynchronizer : public BufferedBlock<frame_synchronizer, Complex, Complex>
 {
 public:
-    FrameSynchronizer(const FrameShape& shape, const modem::Link& link)
+    FrameSynchronizer(const FrameShape& shape, const modem::Waveform& waveform)
         : BufferedBlock("frame_synchronizer"), d_shape(shape),
-          d_synchronizer(link, training_len),
-          d_estimator(modem::training(), shape.geometry.cp_len),
+          d_finder(waveform, training_len),
+          d_front_end(shape.geometry, d_finder.reader()),
           d_burst(shape.layout.needed_chips())
     {
-        set_relative_rate(1, link.sps);
+        set_relative_rate(1, waveform.sps);
     }
 
 private:
-    using Progress = modem::Synchronizer::Progress;
-    using Verdict = modem::Synchronizer::Verdict;
+    using Progress = modem::Progress;
+    using Verdict = modem::BurstFinder::Verdict;
 
     /// Most samples have no place in the output, so neither have their tags.
     void on_tag(const tag_t&) override {}
 
     void push(const Complex* samples, int count) override
     {
-        d_synchronizer.append(samples, count);
+        d_finder.append(samples, count);
         process(false);
     }
 
     void finish() override
     {
-        d_synchronizer.pad();
+        d_finder.pad();
         process(true);
-        d_synchronizer.unpad();
+        d_finder.unpad();
     }
 
     /// Its markers will show that a frame was cut.
@@ -164,25 +166,29 @@ private:
 
     void process(bool ended)
     {
-        while (d_locked || (d_locked = d_synchronizer.acquire())) {
-            const Progress progress = d_synchronizer.follow(d_shape.layout);
+        while (d_locked || (d_locked = d_finder.find())) {
+            const modem::Lock& lock = d_finder.reader().lock;
+            // With no header to check, a faint frame cannot be told from noise.
+            const Progress progress =
+                lock.is_faint ? Progress::lost
+                              : follow_markers(d_finder.reader(), d_shape.layout);
             if (progress == Progress::waiting && !ended)
                 return;
             // A frame has no CRC, so it counts as whole only if its last marker is there.
-            const bool whole =
-                progress == Progress::complete && d_synchronizer.saw_last_marker();
+            const bool whole = progress == Progress::complete && lock.missed_markers == 0;
             if (whole)
                 emit();
-            d_synchronizer.release(whole ? Verdict::whole : Verdict::false_alarm);
+            d_finder.release(whole ? Verdict::whole : Verdict::false_alarm);
             d_locked = false;
         }
     }
 
     void emit()
     {
-        d_synchronizer.correct_timing_for_echoes(d_estimator);
-        d_synchronizer.read(0, d_burst.size(), d_burst.data());
-        tag_output(frame_key(), pmt::from_long(d_synchronizer.start_sample()));
+        d_front_end.correct_timing_for_echoes();
+        d_finder.reader().read(d_finder.reader().lock.shift_chips, d_burst.size(),
+                               d_burst.data());
+        tag_output(frame_key(), pmt::from_long(d_finder.start_sample()));
         std::copy_n(d_burst.data(), training_len, extend(training_len));
         for (int s = 0; s < d_shape.layout.symbols(); ++s)
             d_shape.layout.gather(s, d_burst.data(),
@@ -190,8 +196,8 @@ private:
     }
 
     FrameShape d_shape;
-    modem::Synchronizer d_synchronizer;
-    dsp::ChannelEstimator d_estimator;
+    modem::BurstFinder d_finder;
+    modem::FrontEnd d_front_end;
     bool d_locked = false;
     std::vector<Complex> d_burst;
 };
@@ -245,9 +251,9 @@ preamble_inserter::sptr preamble_inserter::make(int fft_len, int cp_len, int sym
 frame_synchronizer::sptr frame_synchronizer::make(int fft_len, int cp_len, int symbols,
                                                   const std::string& scheme, int sps)
 {
-    const modem::Link link({scheme, fft_len, cp_len}, sps, false);
+    const modem::Waveform waveform({scheme, fft_len, cp_len}, sps, false);
     return gnuradio::make_block_sptr<FrameSynchronizer>(
-        FrameShape(fft_len, cp_len, symbols, scheme, sps), link);
+        FrameShape(fft_len, cp_len, symbols, scheme, sps), waveform);
 }
 
 equalizer::sptr equalizer::make(int fft_len, int cp_len, int symbols,

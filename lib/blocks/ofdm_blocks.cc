@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The blocks between carriers, bipolar values and chips.
+// The blocks between subcarriers, bipolar values and chips.
 #include <gnuradio/unipolar/aco_demodulator.h>
 #include <gnuradio/unipolar/aco_modulator.h>
 #include <gnuradio/unipolar/dco_demodulator.h>
@@ -26,7 +26,7 @@ class HermitianModulator : public SymbolBlock<hermitian_modulator, Complex, floa
 {
 public:
     explicit HermitianModulator(const Geometry& geometry)
-        : SymbolBlock("hermitian_modulator", geometry.carriers(), geometry.values()),
+        : SymbolBlock("hermitian_modulator", geometry.subcarriers(), geometry.values()),
           d_transform(geometry.transform())
     {
     }
@@ -75,7 +75,7 @@ class Modulator : public SymbolBlock<Interface, Complex, float>
 {
 public:
     Modulator(const char* name, const Geometry& geometry)
-        : SymbolBlock<Interface, Complex, float>(name, geometry.carriers(),
+        : SymbolBlock<Interface, Complex, float>(name, geometry.subcarriers(),
                                                  geometry.symbol_len()),
           d_modulator(geometry)
     {
@@ -114,7 +114,7 @@ class Demodulator : public SymbolBlock<Interface, float, Complex>
 public:
     Demodulator(const char* name, const Geometry& geometry)
         : SymbolBlock<Interface, float, Complex>(name, geometry.symbol_len(),
-                                                 geometry.carriers()),
+                                                 geometry.subcarriers()),
           d_demodulator(geometry)
     {
     }
@@ -132,10 +132,11 @@ class LayeredDemodulator : public SymbolBlock<layered_demodulator, float, Comple
 public:
     LayeredDemodulator(const Geometry& geometry, dsp::Modulation modulation,
                        const std::string& combiner)
-        : SymbolBlock("layered_demodulator", geometry.symbol_len(), geometry.carriers()),
+        : SymbolBlock("layered_demodulator", geometry.symbol_len(),
+                      geometry.subcarriers()),
           d_geometry(geometry), d_maps(dsp::uniform_maps(geometry, modulation)),
           d_combiner(geometry.parse_combiner(combiner)), d_receiver(geometry),
-          d_errors(geometry.carriers())
+          d_errors(geometry.subcarriers())
     {
     }
 
@@ -158,18 +159,18 @@ private:
     }
 
     /// From the distance between the plain estimates and their nearest points.
-    void measure_noise(const Complex* carriers)
+    void measure_noise(const Complex* subcarriers)
     {
-        constexpr int memory_carriers = 2000;
+        constexpr int memory_subcarriers = 2000;
         const int count = d_errors.size();
-        std::copy_n(carriers, count, d_errors.begin());
+        std::copy_n(subcarriers, count, d_errors.begin());
         d_receiver.decide(d_errors.data());
         float* errors = dsp::as_floats(d_errors.data());
-        dsp::weighted_sum(errors, 1, dsp::as_floats(carriers), -1, 2 * count, errors);
+        dsp::weighted_sum(errors, 1, dsp::as_floats(subcarriers), -1, 2 * count, errors);
         const float variance =
             dsp::bounded(dsp::dot(errors, errors, 2 * count) / count, 1e-7F, 1) /
-            (2 * d_geometry.layer_geometry(0).carrier_gain());
-        d_measured = std::min(d_measured, memory_carriers) + count;
+            (2 * d_geometry.layer_geometry(0).subcarrier_gain());
+        d_measured = std::min(d_measured, memory_subcarriers) + count;
         d_noise.variance += (variance - d_noise.variance) * count / d_measured;
     }
 

@@ -28,7 +28,7 @@ public:
     PacedPort(gr::basic_block& block, const char* name, std::size_t max_backlog);
 
     bool connected() const;
-    bool has_room() const { return backlog() < d_max_backlog; }
+    bool wants_more() const { return connected() && backlog() < d_max_backlog; }
 
     /// Waits while a subscriber is behind but still working. False if one has stalled.
     bool wait_for_room() { return wait_below(d_max_backlog); }

@@ -2,77 +2,68 @@
 #include <gnuradio/unipolar/packet_rx.h>
 
 #include "blocks/gap_counter.h"
-#include "blocks/paced_port.h"
+#include "blocks/packet_ports.h"
 #include "blocks/stream_input.h"
 #include "modem/rx/receiver.h"
 #include "modem/tx/transmitter.h"
 
-#include <atomic>
 #include <mutex>
 
 namespace gr::unipolar {
 namespace {
 
-/// Packets and statistics wait for a slow consumer. Displays just miss some.
-constexpr std::size_t packet_backlog = 1024, display_backlog = 64;
-constexpr std::size_t max_shown_points = 2048;
-
-/// Adds items whose keys are new. pmt::dict_add() would search for each of them, and
-/// copy.
-pmt::pmt_t with_items(pmt::pmt_t dictionary,
-                      std::initializer_list<std::pair<const char*, pmt::pmt_t>> items)
-{
-    for (const auto& [key, value] : items)
-        dictionary = pmt::acons(pmt::mp(key), value, dictionary);
-    return dictionary;
-}
-
 template <typename Sample>
 class PacketRx : public packet_rx
 {
 public:
-    PacketRx(const modem::Link& link, const std::string& combiner,
+    PacketRx(const modem::Waveform& waveform, const std::string& combiner,
              const std::string& detector, const std::string& pulse,
              const std::string& effort)
         : packet_rx("packet_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          d_link(link), d_pulse(modem::parse_pulse(pulse, link.baseband)),
-          d_receiver(link, [this](const modem::Packet& packet) { deliver(packet); })
+          d_waveform(waveform),
+          d_receiver(waveform, [this](const modem::Packet& packet) { deliver(packet); })
     {
+        d_receiver.requests.pulse = modem::parse_pulse(pulse, waveform.baseband);
         PacketRx::set_combiner(combiner);
         PacketRx::set_detector(detector);
         PacketRx::set_effort(effort);
-        ask_for_long_input_buffer();
+        ask_for_long_input_buffer(*this);
     }
 
     void set_combiner(const std::string& combiner) override
     {
-        d_combiner = d_link.parse_combiner(combiner);
+        change(&modem::DecodeSettings::combiner, d_waveform.parse_combiner(combiner));
+        change(&modem::DecodeSettings::own_combiner, {});
+    }
+    void set_own_combiner(pair_function combiner) override
+    {
+        dsp::require_pairs(d_waveform.geometry);
+        change(&modem::DecodeSettings::own_combiner, std::move(combiner));
     }
     void set_detector(const std::string& detector) override
     {
-        d_detector = modem::parse_detector(detector, d_link.baseband);
+        change(&modem::DecodeSettings::detector,
+               modem::parse_detector(detector, d_waveform.baseband));
     }
-
     void set_effort(const std::string& effort) override
     {
-        d_effort = dsp::efforts.parse(effort);
+        change(&modem::DecodeSettings::effort, dsp::efforts.parse(effort));
     }
 
-    double snr_db() const override { return d_snr_db; }
-    std::vector<float> profile() const override
-    {
-        const std::scoped_lock lock(d_counts_mutex);
-        return d_profile;
-    }
-    std::uint64_t packets_ok() const override { return counts().packets_ok; }
+    double snr_db() const override { return d_ports.snr_db; }
+    std::vector<float> profile() const override { return shared(d_profile); }
+    std::uint64_t packets_ok() const override { return shared(d_counts.packets_ok); }
     std::uint64_t packets_by_carrier() const override
     {
-        return counts().packets_by_carrier;
+        return shared(d_counts.packets_by_carrier);
     }
-    std::uint64_t packets_bad() const override { return counts().packets_bad; }
-    std::uint64_t packets_refused() const override { return counts().packets_refused; }
-    std::string refusal() const override { return counts().refusal; }
-    std::uint64_t packets_dropped() const override { return d_dropped; }
+    std::uint64_t packets_bad() const override { return shared(d_counts.packets_bad); }
+    std::uint64_t packets_refused() const override
+    {
+        return shared(d_counts.refusals.count);
+    }
+    std::string refusal() const override { return shared(d_counts.refusals.reason); }
+    std::uint64_t packets_dropped() const override { return d_ports.packets_dropped; }
     std::uint64_t overflows() const override { return d_overflows; }
 
     bool start() override
@@ -80,6 +71,8 @@ public:
         set_relative_rate(1, 1);
         d_input.restart();
         d_gaps.restart();
+        if (const pair_function own = shared(d_settings.own_combiner))
+            own(nullptr, nullptr, 0, 0, nullptr);
         return true;
     }
 
@@ -89,7 +82,7 @@ public:
         // in.
         d_receiver.flush();
         share_counts();
-        ask_for_long_input_buffer();
+        ask_for_long_input_buffer(*this);
         return true;
     }
 
@@ -106,39 +99,44 @@ public:
         for (const tag_t& tag : d_tags)
             d_overflows += d_gaps.is_gap(tag);
 
-        d_receiver.set_combiner(d_combiner);
-        d_receiver.set_detector(d_detector);
-        d_receiver.set_effort(d_effort);
+        d_receiver.settings = shared(d_settings);
+        d_receiver.requests.points = d_ports.wants_points();
+        d_receiver.requests.response = d_channel.connected();
         d_receiver.push(static_cast<const Sample*>(inputs[0]) + fresh.first, fresh.count);
         if (fresh.last)
             d_receiver.flush();
         share_counts();
-        if (fresh.last)
-            for (PacedPort* port :
-                 {&d_pdus, &d_symbols, &d_channel, &d_stats, &d_profiles})
-                port->drain();
+        if (fresh.last) {
+            d_ports.drain();
+            d_channel.drain();
+            d_profiles.drain();
+        }
         d_input.consume(fresh.last);
         return 0;
     }
 
 private:
-    /// With the default buffer, waking threads costs more than receiving does. A block
-    /// has no say in its input buffer but through its rate, which the scheduler reads
-    /// before start(). While running the rate must be 1, or short input would be held
-    /// back.
-    void ask_for_long_input_buffer() { set_relative_rate(1, buffer_items / 2); }
-
-    modem::ReceiverCounts counts() const
+    /// The old value dies outside the lock, since a user's function may take a lock of
+    /// its own to die.
+    template <typename Value>
+    void change(Value modem::DecodeSettings::*field, Value value)
     {
-        const std::scoped_lock lock(d_counts_mutex);
-        return d_counts;
+        const std::scoped_lock lock(d_mutex);
+        std::swap(d_settings.*field, value);
+    }
+
+    template <typename Value>
+    Value shared(const Value& value) const
+    {
+        const std::scoped_lock lock(d_mutex);
+        return value;
     }
 
     void share_counts()
     {
-        const std::scoped_lock lock(d_counts_mutex);
-        if (d_receiver.counts().refusal != d_counts.refusal)
-            d_logger->warn("ignoring packets: {}", d_receiver.counts().refusal);
+        const std::scoped_lock lock(d_mutex);
+        if (d_receiver.counts().refusals.reason != d_counts.refusals.reason)
+            d_logger->warn("ignoring packets: {}", d_receiver.counts().refusals.reason);
         d_counts = d_receiver.counts();
     }
 
@@ -149,89 +147,56 @@ private:
             meter.measurements())
             return;
         const std::vector<float> profile = meter.snr_db();
-        if (d_profiles.connected() && d_profiles.has_room())
+        if (d_profiles.wants_more())
             d_profiles.publish(pmt::cons(pmt::make_dict(),
                                          pmt::init_f32vector(profile.size(), profile)));
-        const std::scoped_lock lock(d_counts_mutex);
+        const std::scoped_lock lock(d_mutex);
         d_profile = profile;
     }
 
     void deliver(const modem::Packet& packet)
     {
-        d_snr_db = packet.snr_db;
         share_counts();
         share_profile();
-        pmt::pmt_t metadata =
-            with_items(pmt::make_dict(),
-                       {
-                           {"snr_db", pmt::from_double(packet.snr_db)},
-                           {"evm_db", pmt::from_double(packet.evm_db)},
-                           {"sample_offset", pmt::from_long(packet.sample_offset)},
-                           {"clock_ppm", pmt::from_double(packet.clock_ppm)},
-                           {"carrier_offset", pmt::from_double(packet.carrier_offset)},
-                           {"detector", pmt::mp(dsp::detectors.name(packet.detector))},
-                           {"scheme", pmt::mp(packet.scheme->name())},
-                           {"modulation", pmt::mp(packet.coding.modulation_name())},
-                           {"fec", pmt::mp(packet.coding.code->name())},
-                           {"layers", pmt::from_long(packet.layers)},
-                           {"mode", pmt::from_long(packet.mode)},
-                       });
-        if (packet.ok) {
-            if (d_pdus.wait_for_room())
-                d_pdus.publish(
-                    pmt::cons(metadata, pmt::init_u8vector(packet.size, packet.payload)));
-            else if (d_dropped++ == 0)
-                d_logger->warn("dropping packets: the block that takes them has stalled");
-        }
-        show(packet, metadata);
-    }
-
-    void show(const modem::Packet& packet, pmt::pmt_t metadata)
-    {
-        const auto wanted = [](const PacedPort& port) {
-            return port.connected() && port.has_room();
-        };
-        if (wanted(d_symbols) && packet.size > 0) {
-            const auto& points = packet.details.points();
-            d_symbols.publish(pmt::cons(
-                metadata, pmt::init_c32vector(std::min(points.size(), max_shown_points),
-                                              points.data())));
-        }
-        if (wanted(d_channel)) {
-            const auto response = packet.details.response(d_pulse);
+        if (packet.error && is_logged(++d_errors))
+            log_error(packet.error);
+        const pmt::pmt_t metadata = with_items(
+            metadata_of(packet), {{"evm_db", pmt::from_double(packet.evm_db)}});
+        if (const auto& response = packet.details.response;
+            !response.empty() && d_channel.wants_more())
             d_channel.publish(
                 pmt::cons(metadata, pmt::init_c32vector(response.size(), response)));
-        }
-        if (d_stats.connected() && d_stats.wait_for_room())
-            d_stats.publish(with_items(
-                metadata, {{"ok", pmt::from_bool(packet.ok)},
-                           {"packets_ok", pmt::from_uint64(packets_ok())},
-                           {"packets_by_carrier", pmt::from_uint64(packets_by_carrier())},
-                           {"packets_bad", pmt::from_uint64(packets_bad())},
-                           {"packets_dropped", pmt::from_uint64(d_dropped)},
-                           {"overflows", pmt::from_uint64(d_overflows)}}));
+        d_ports.publish(metadata, packet.ok, packet.payload, packet.details.points,
+                        {{"packets_by_carrier",
+                          pmt::from_uint64(d_receiver.counts().packets_by_carrier)},
+                         {"overflows", pmt::from_uint64(d_overflows)}});
     }
 
-    modem::Link d_link;
-    dsp::Pulse d_pulse;
+    void log_error(std::exception_ptr error)
+    {
+        try {
+            std::rethrow_exception(error);
+        } catch (const std::exception& cause) {
+            d_logger->error("lost a packet ({} so far): {}", d_errors, cause.what());
+        }
+    }
+
+    modem::Waveform d_waveform;
     modem::Receiver d_receiver;
     StreamInput d_input{*this};
     GapCounter d_gaps;
     std::vector<tag_t> d_tags;
-    PacedPort d_pdus{*this, "pdus", packet_backlog},
-        d_symbols{*this, "symbols", display_backlog},
-        d_channel{*this, "channel", display_backlog},
-        d_stats{*this, "stats", packet_backlog},
-        d_profiles{*this, "profile", display_backlog};
-    std::atomic<dsp::Combiner> d_combiner;
-    std::atomic<dsp::Detector> d_detector;
-    std::atomic<dsp::Effort> d_effort;
-    std::atomic<std::uint64_t> d_dropped{0}, d_overflows{0};
-    std::atomic<double> d_snr_db{std::nan("")};
-    mutable std::mutex d_counts_mutex;
+    PacketPorts d_ports{*this, d_logger};
+    PacedPort d_channel{*this, "channel", PacketPorts::display_backlog},
+        d_profiles{*this, "profile", PacketPorts::display_backlog};
+    std::atomic<std::uint64_t> d_overflows{0};
+    std::uint64_t d_profile_measurements = 0, d_errors = 0;
+
+    /// It guards what follows, which other threads read or write.
+    mutable std::mutex d_mutex;
+    modem::DecodeSettings d_settings;
     modem::ReceiverCounts d_counts;
     std::vector<float> d_profile;
-    std::uint64_t d_profile_measurements = 0;
 };
 
 } // namespace
@@ -241,11 +206,12 @@ packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
                                 const std::string& detector, bool baseband,
                                 const std::string& pulse, const std::string& effort)
 {
-    const auto link = modem::Link::receiving(scheme, fft_len, cp_len, sps, baseband);
+    const auto waveform =
+        modem::Waveform::receiving(scheme, fft_len, cp_len, sps, baseband);
     if (baseband)
-        return gnuradio::make_block_sptr<PacketRx<float>>(link, combiner, detector, pulse,
-                                                          effort);
-    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(link, combiner, detector,
+        return gnuradio::make_block_sptr<PacketRx<float>>(waveform, combiner, detector,
+                                                          pulse, effort);
+    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(waveform, combiner, detector,
                                                              pulse, effort);
 }
 

@@ -35,11 +35,11 @@ template <typename Sample>
 class PacketTx : public packet_tx
 {
 public:
-    PacketTx(const modem::Link& link, const modem::BurstSettings& settings,
+    PacketTx(const modem::Waveform& waveform, const modem::BurstSettings& settings,
              dsp::Pulse pulse, int padding, bool continuous)
         : packet_tx("packet_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          d_link(link), d_pulse(pulse), d_planner(link), d_settings(settings),
-          d_continuous(continuous), d_transmitter(link, pulse, padding)
+          d_waveform(waveform), d_pulse(pulse), d_planner(waveform), d_settings(settings),
+          d_continuous(continuous), d_transmitter(waveform, pulse, padding)
     {
         check(settings);
         // Room for whole bursts, so that a radio is not left waiting in the middle of
@@ -144,7 +144,8 @@ private:
     /// Throws if nothing can be sent so, and warns if nothing can be received.
     void check(const modem::BurstSettings& settings)
     {
-        if (const auto warning = modem::noiseless_loss_warning(d_link, d_pulse, settings);
+        if (const auto warning =
+                modem::noiseless_loss_warning(d_waveform, d_pulse, settings);
             !warning.empty())
             d_logger->warn("{}", warning);
     }
@@ -283,7 +284,7 @@ private:
                      d_start_key = pmt::mp("tx_sob"), d_end_key = pmt::mp("tx_eob"),
                      d_mode_key = pmt::mp("mode"), d_profile_key = pmt::mp("profile"),
                      d_margin_key = pmt::mp("margin"), d_time_key = pmt::mp("tx_time");
-    modem::Link d_link;
+    modem::Waveform d_waveform;
     dsp::Pulse d_pulse;
     /// It checks a PDU's own settings before they are taken.
     modem::BurstPlanner d_planner;
@@ -309,7 +310,7 @@ packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
                                 std::optional<int> mode,
                                 const std::vector<float>& profile, double margin)
 {
-    const modem::Link link({scheme, fft_len, cp_len, layers}, sps, baseband);
+    const modem::Waveform waveform({scheme, fft_len, cp_len, layers}, sps, baseband);
     const modem::BurstSettings settings{dsp::modulations.parse(modulation),
                                         fec::codes().parse(fec),
                                         bias,
@@ -320,9 +321,9 @@ packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
                                         margin};
     const dsp::Pulse shape = modem::parse_pulse(pulse, baseband);
     if (baseband)
-        return gnuradio::make_block_sptr<PacketTx<float>>(link, settings, shape, padding,
-                                                          continuous);
-    return gnuradio::make_block_sptr<PacketTx<dsp::Complex>>(link, settings, shape,
+        return gnuradio::make_block_sptr<PacketTx<float>>(waveform, settings, shape,
+                                                          padding, continuous);
+    return gnuradio::make_block_sptr<PacketTx<dsp::Complex>>(waveform, settings, shape,
                                                              padding, continuous);
 }
 

@@ -22,6 +22,21 @@ inline void keep_long_output_buffer(gr::block& block)
         block.set_max_output_buffer(0, -1);
 }
 
+/// Call from a sink's constructor and stop(). With the default buffer, waking threads
+/// costs more than receiving does. A block has no say in its input buffer but through its
+/// rate, which the scheduler reads before start(). There the rate must go back to 1, or
+/// short input would be held back.
+inline void ask_for_long_input_buffer(gr::block& block)
+{
+    block.set_relative_rate(1, buffer_items / 2);
+}
+
+/// Every fault is counted, but a flood must not flood the log as well.
+inline bool is_logged(std::uint64_t count)
+{
+    return count <= 16 || (count & (count - 1)) == 0;
+}
+
 /// Marks the first item of a frame. Blocks that count positions start again there.
 inline const pmt::pmt_t& frame_key()
 {

@@ -56,6 +56,14 @@ public:
     virtual float least_gap() const { return 1; }
     /// True if the fast path would cost sensitivity.
     virtual bool needs_llrs() const { return false; }
+    /// True if the message's bits come first, and parity follows. What such a code fails
+    /// to decode is still mostly right.
+    virtual bool is_systematic() const { return false; }
+    /// True if a codeword's bits lie in many symbols, which then share any one's damage.
+    virtual bool spans_symbols() const { return false; }
+    /// The clipping noise that a symbol survives, as a share of the noise that Shannon's
+    /// limit allows. tests/modem/test_headroom.py holds it.
+    virtual double clipping_tolerance() const = 0;
 
     virtual void encode(const std::uint8_t* bits, int count,
                         std::uint8_t* coded) const = 0;

@@ -5,13 +5,12 @@
 
 namespace gr::unipolar::modem {
 
-IdealLink::IdealLink(const Link& link, const BurstSettings& settings,
-                     dsp::Combiner combiner)
-    : d_plan(BurstPlanner(link).plan(settings)), d_combiner(combiner),
-      d_writer(link.geometry), d_synchronizer(link, opening_len),
-      d_front_end(link, d_synchronizer), d_payload(link, d_front_end),
-      d_rounds(turbo_rounds(link))
+IdealLink::IdealLink(const Waveform& waveform, const BurstSettings& settings,
+                     const DecodeSettings& decoding)
+    : d_plan(BurstPlanner(waveform).plan(settings)), d_decoding(decoding),
+      d_writer(waveform.geometry), d_payload(waveform.geometry)
 {
+    d_decoding.effort = dsp::Effort::full;
 }
 
 std::vector<float> IdealLink::send(const Bytes& payload)
@@ -19,8 +18,7 @@ std::vector<float> IdealLink::send(const Bytes& payload)
     const Header header = make_header(
         d_plan.geometry, d_plan.coding,
         dsp::in_range("a packet's size", payload.size(), 1, max_payload_len), {});
-    dsp::require(d_payload.start(header, dsp::Effort::full),
-                 "the packet is too long for one burst");
+    d_payload.start(header, header.layout(2), d_decoding);
     const BurstLayout& layout = d_payload.layout();
     std::vector<float> chips(layout.chips());
     d_writer.start(header);
@@ -39,8 +37,8 @@ Bytes IdealLink::receive(std::vector<float> chips, dsp::Channel channel)
     d_payload.detection = {};
     d_payload.detection.chips = std::move(chips);
     d_payload.detection.channel = channel;
-    if (!d_payload.decode(first_combiner(d_combiner)))
-        d_rounds->refine(d_payload, d_combiner);
+    if (!d_payload.decode())
+        d_payload.iterate();
     return {d_payload.message().begin(), d_payload.message().end() - crc_len};
 }
 

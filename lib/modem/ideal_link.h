@@ -2,7 +2,7 @@
 #pragma once
 
 #include "modem/plan/burst_settings.h"
-#include "modem/rx/refiners/refiner.h"
+#include "modem/rx/payload.h"
 
 namespace gr::unipolar::modem {
 
@@ -11,9 +11,10 @@ namespace gr::unipolar::modem {
 class IdealLink
 {
 public:
-    IdealLink(const Link& link, const BurstSettings& settings, dsp::Combiner combiner);
+    IdealLink(const Waveform& waveform, const BurstSettings& settings,
+              const DecodeSettings& decoding);
 
-    /// The chips of a burst, at the scale at which the carriers have unit energy.
+    /// The chips of a burst, at the scale at which the subcarriers have unit energy.
     std::vector<float> send(const Bytes& payload);
     /// Decodes the burst that was last sent, and returns the payload even if its CRC
     /// fails. `channel` acts on the chips that send() gave.
@@ -21,13 +22,9 @@ public:
 
 private:
     BurstPlan d_plan;
-    dsp::Combiner d_combiner;
+    DecodeSettings d_decoding;
     BurstWriter d_writer;
-    /// A Payload needs these two, though it does not call on them here.
-    Synchronizer d_synchronizer;
-    FrontEnd d_front_end;
     Payload d_payload;
-    std::unique_ptr<Refiner> d_rounds;
 };
 
 } // namespace gr::unipolar::modem

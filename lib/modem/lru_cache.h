@@ -10,7 +10,7 @@ namespace gr::unipolar::modem {
 /// Keeps an object for each of the last few geometries. A link changes between a few of
 /// them often, and a stranger could name any number.
 template <typename Object>
-class Recent
+class LruCache
 {
 public:
     /// `arguments` are those of the constructor, in case there is no object yet.

@@ -11,11 +11,11 @@ constexpr int trial_packets = 4, trial_bytes = 500;
 /// The positive pulse spreads each chip over this many.
 constexpr int positive_pulse_chips = 4;
 
-int packets_decoded(const Link& link, dsp::Pulse pulse, const BurstSettings& settings)
+int packets_decoded(const Waveform& waveform, dsp::Pulse pulse,
+                    const BurstSettings& settings)
 {
-    Transmitter transmitter(link, pulse, 0);
-    Receiver receiver(link, [](const Packet&) {});
-    receiver.set_combiner(dsp::Combiner::iterative);
+    Transmitter transmitter(waveform, pulse, 0);
+    Receiver receiver(waveform, [](const Packet&) {});
     const Bytes payload(trial_bytes);
     std::vector<dsp::Complex> samples;
     for (int packet = 0; packet < trial_packets; ++packet) {
@@ -30,10 +30,10 @@ int packets_decoded(const Link& link, dsp::Pulse pulse, const BurstSettings& set
 
 } // namespace
 
-std::string noiseless_loss_warning(const Link& link, dsp::Pulse pulse,
+std::string noiseless_loss_warning(const Waveform& waveform, dsp::Pulse pulse,
                                    const BurstSettings& settings)
 {
-    const auto [geometry, coding, bias, headroom] = BurstPlanner(link).plan(settings);
+    const auto [geometry, coding, bias, headroom] = BurstPlanner(waveform).plan(settings);
     const double safe_headroom = best_headroom(geometry, coding.modulation, *coding.code);
     // A loading allows for its own clipping.
     const char* cure =
@@ -45,7 +45,7 @@ std::string noiseless_loss_warning(const Link& link, dsp::Pulse pulse,
         : pulse == dsp::Pulse::positive && geometry.cp_len < positive_pulse_chips
             ? "lengthen the prefix"
             : nullptr;
-    if (!cure || 2 * packets_decoded(link, pulse, settings) > trial_packets)
+    if (!cure || 2 * packets_decoded(waveform, pulse, settings) > trial_packets)
         return {};
     return "most packets of " + coding.modulation_name() +
            " are lost with these settings, even with no noise: " + cure;

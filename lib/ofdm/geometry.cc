@@ -39,13 +39,13 @@ Geometry Geometry::layer_geometry(int index) const
     return {own.scheme, own.fft_len, 0};
 }
 
-int Geometry::bin_in_layers(int carrier) const
+int Geometry::bin_in_layers(int subcarrier) const
 {
     for (int index = 0;; ++index) {
         const Geometry own = layer_geometry(index);
-        if (carrier < layer(index).symbols * own.carriers())
-            return own.bin(carrier % own.carriers()) * layer(index).bin_step;
-        carrier -= layer(index).symbols * own.carriers();
+        if (subcarrier < layer(index).symbols * own.subcarriers())
+            return own.bin(subcarrier % own.subcarriers()) * layer(index).bin_step;
+        subcarrier -= layer(index).symbols * own.subcarriers();
     }
 }
 

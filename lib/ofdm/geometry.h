@@ -38,11 +38,12 @@ struct Geometry {
     /// The shape of one of a layer's own symbols.
     Geometry layer_geometry(int index) const;
 
-    /// A layered symbol has the carriers of one layer after another.
-    int carriers() const { return d_shape.carriers; }
-    int bin(int carrier) const
+    /// A layered symbol has the subcarriers of one layer after another.
+    int subcarriers() const { return d_shape.subcarriers; }
+    int bin(int subcarrier) const
     {
-        return is_layered() ? bin_in_layers(carrier) : 1 + carrier * d_shape.bin_step;
+        return is_layered() ? bin_in_layers(subcarrier)
+                            : 1 + subcarrier * d_shape.bin_step;
     }
     int values() const { return d_shape.values; }
     int blocks() const { return d_shape.blocks; }
@@ -55,8 +56,9 @@ struct Geometry {
     int chips_per_value() const { return pair_distance() > 0 ? 2 : 1; }
 
     float sigma_x() const { return d_shape.sigma_x; }
-    /// The variance on a carrier that white noise of unit variance on the values causes.
-    float carrier_gain() const { return static_cast<float>(fft_len) / values(); }
+    /// The variance on a subcarrier that white noise of unit variance on the values
+    /// causes.
+    float subcarrier_gain() const { return static_cast<float>(fft_len) / values(); }
 
     std::unique_ptr<Transform> transform() const { return scheme->transform(*this); }
     /// Turns one symbol's bipolar values into its chips, prefixes included.
@@ -80,7 +82,7 @@ struct Geometry {
     int fft_len_in_steps_of(int step, int least = min_fft_len) const;
 
 private:
-    int bin_in_layers(int carrier) const;
+    int bin_in_layers(int subcarrier) const;
 
     SymbolShape d_shape;
 };

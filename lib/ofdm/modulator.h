@@ -6,7 +6,7 @@
 
 namespace gr::unipolar::dsp {
 
-/// Turns one symbol's carriers into its chips.
+/// Turns one symbol's subcarriers into its chips.
 class Modulator
 {
 public:
@@ -16,9 +16,9 @@ public:
     {
     }
 
-    void modulate(const Complex* carriers, float bias_sigmas, float* chips)
+    void modulate(const Complex* subcarriers, float bias_sigmas, float* chips)
     {
-        d_transform->to_values(carriers, d_values.data());
+        d_transform->to_values(subcarriers, d_values.data());
         d_geometry.frame(d_values.data(), bias_sigmas * d_geometry.sigma_x(), chips);
     }
 

@@ -8,15 +8,16 @@
 
 namespace gr::unipolar::dsp {
 
-/// The constellation and the power of each carrier of a symbol.
+/// The constellation and the power of each subcarrier of a symbol.
 ///
-/// Neighbouring carriers that are loaded alike form a run, which one call of a vectorised
-/// kernel handles. The methods that Qam also has do the same for one whole symbol.
-class CarrierMap
+/// Neighbouring subcarriers that are loaded alike form a run, which one call of a
+/// vectorised kernel handles. The methods that Qam also has do the same for one whole
+/// symbol.
+class SubcarrierMap
 {
 public:
     struct Load {
-        std::optional<Modulation> modulation; ///< unset for an empty carrier
+        std::optional<Modulation> modulation; ///< unset for an empty subcarrier
         float amplitude = 1;
 
         bool operator==(const Load& other) const
@@ -25,22 +26,22 @@ public:
         }
     };
 
-    explicit CarrierMap(const std::vector<Load>& loads);
+    explicit SubcarrierMap(const std::vector<Load>& loads);
     /// The uniform map, which frame version 1 uses.
-    CarrierMap(Modulation modulation, int carriers)
-        : CarrierMap(std::vector<Load>(carriers, {modulation}))
+    SubcarrierMap(Modulation modulation, int subcarriers)
+        : SubcarrierMap(std::vector<Load>(subcarriers, {modulation}))
     {
     }
 
-    int carriers() const { return d_carriers; }
+    int subcarriers() const { return d_subcarriers; }
     int bits() const { return static_cast<int>(d_soft_index.size()); }
     int soft_len() const { return d_soft_len; }
     /// Where each of a symbol's bits lies among its soft values.
     const std::vector<int>& soft_index() const { return d_soft_index; }
-    /// Qam::half_step() of each carrier, or zero where it is empty.
+    /// Qam::half_step() of each subcarrier, or zero where it is empty.
     const std::vector<float>& half_steps() const { return d_half_steps; }
 
-    /// Splits bytes into one label for each carrier of `symbols` symbols. It may pad
+    /// Splits bytes into one label for each subcarrier of `symbols` symbols. It may pad
     /// `bytes`.
     void to_labels(Bytes& bytes, int symbols, Bytes& labels) const;
     /// The inverse, for the first `size` bytes. It may pad `labels`.
@@ -54,7 +55,8 @@ public:
     void soften(const Complex* points, const float* noise, const float* priors,
                 Complex* means, float* variances) const;
 
-    /// The sum of bit_information() over the carriers, with their `noise` times `ratio`.
+    /// The sum of bit_information() over the subcarriers, with their `noise` times
+    /// `ratio`.
     float information(const float* noise, float ratio = 1) const;
 
 private:
@@ -65,13 +67,13 @@ private:
         int soft_start;
     };
 
-    bool is_uniform() const { return d_runs.front().count == d_carriers; }
+    bool is_uniform() const { return d_runs.front().count == d_subcarriers; }
     /// Calls visit(label, shift) for each bit in turn, where `label` counts over all
     /// symbols.
     template <typename Visit>
     void for_each_bit(int symbols, Visit visit) const;
 
-    int d_carriers;
+    int d_subcarriers;
     int d_soft_len = 0;
     std::vector<Run> d_runs;
     std::vector<int> d_soft_index;

@@ -6,6 +6,7 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
+from ._combiners import Combiner
 from ._profiles import FileName
 from ._settings import Settings
 
@@ -14,6 +15,7 @@ MAX_PAYLOAD: int
 MODE_COUNT: int
 DEFAULT_MARGIN_DB: float
 TRAINING: list[float]
+OPENING_CHIPS: int
 SCHEMES: tuple[str, ...]
 MODULATIONS: tuple[str, ...]
 FECS: tuple[str, ...]
@@ -223,7 +225,7 @@ class packet_rx(gr.basic_block):
         *,
         sps: int = 2,
         scheme: str = "flip",
-        combiner: str = "auto",
+        combiner: str | Combiner = "auto",
         detector: str = "envelope",
         baseband: bool = False,
         pulse: str = "auto",
@@ -231,7 +233,7 @@ class packet_rx(gr.basic_block):
     ) -> None: ...
     def set_effort(self, effort: str) -> None: ...
     def profile(self) -> list[float]: ...
-    def set_combiner(self, combiner: str) -> None: ...
+    def set_combiner(self, combiner: str | Combiner) -> None: ...
     def set_detector(self, detector: str) -> None: ...
     def snr_db(self) -> float: ...
     def packets_ok(self) -> int: ...
@@ -245,7 +247,7 @@ class packet_rx(gr.basic_block):
 # The rest is private.
 
 class Geometry:
-    carriers: int
+    subcarriers: int
     symbol_len: int
     sigma_x: float
     min_bias: float
@@ -255,7 +257,7 @@ class Geometry:
     def __init__(
         self, scheme: str, fft_len: int, cp_len: int, layers: int | None = None
     ) -> None: ...
-    def bin(self, carrier: int, /) -> int: ...
+    def bin(self, subcarrier: int, /) -> int: ...
     def modulate(self, carriers: ArrayLike, bias: float, /) -> NDArray[np.float32]: ...
     def combine(
         self, chips: ArrayLike, combiner: str, noise: float, envelope: bool, /
@@ -263,7 +265,7 @@ class Geometry:
     def demodulate(
         self,
         chips: ArrayLike,
-        combiner: str,
+        combiner: str | Combiner,
         modulation: str,
         noise: float,
         envelope: bool,

@@ -26,8 +26,8 @@ _BOUND_LABEL = "no errors from here on: the rate is below this"
 
 
 def colour_of(combiner: str) -> str:
-    """A combiner has the same colour in every plot."""
-    return COLOURS[_native.COMBINERS.index(combiner)]
+    """Each of our combiners has the same colour in every plot, and users' own share another."""
+    return COLOURS[(*_native.COMBINERS, combiner).index(combiner)]
 
 
 def styles(curves: Sequence[Sequence[Row]]) -> list[dict[str, Any]]:

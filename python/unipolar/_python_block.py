@@ -28,7 +28,7 @@ log = logging.getLogger("gnuradio.unipolar")
 _RESTART_S = 2.0
 
 _connected: set["PythonBlock"] = set()
-_started: "weakref.WeakKeyDictionary[gr.top_block, Any]" = weakref.WeakKeyDictionary()
+_watched: "weakref.WeakKeyDictionary[gr.top_block, Any]" = weakref.WeakKeyDictionary()
 
 
 def contained(method: Callable[..., object]) -> Callable[..., bool]:
@@ -62,7 +62,7 @@ class PythonBlock(gr.basic_block):
     @contained
     def start(self) -> None:
         self._is_running = True
-        _watch_starting_flowgraphs()
+        watch_starting_flowgraphs()
         self._on_start()
 
     @contained
@@ -98,13 +98,23 @@ def _release_unconnected(_: str, info: dict[str, int]) -> None:
         )
 
 
-def _watch_starting_flowgraphs() -> None:
+def _watch(flowgraph: Any) -> None:
+    if issubclass(type(flowgraph), gr.top_block) and flowgraph not in _watched:
+        _watched[flowgraph] = weakref.finalize(flowgraph, _end_dropped, flowgraph._impl)
+        _watched[flowgraph].atexit = False
+
+
+def watch_starting_flowgraphs() -> None:
     """A block is not told its flowgraph, but that is waiting in its own start() or unlock()."""
     for frame in sys._current_frames().values():
-        flowgraph = frame.f_code.co_name in ("start", "unlock") and frame.f_locals.get("self")
-        if isinstance(flowgraph, gr.top_block) and flowgraph not in _started:
-            _started[flowgraph] = weakref.finalize(flowgraph, _end_dropped, flowgraph._impl)
-            _started[flowgraph].atexit = False
+        if frame.f_code.co_name in ("start", "unlock"):
+            _watch(frame.f_locals.get("self"))
+
+
+def watch_every_flowgraph() -> None:
+    """For a block that starts to call Python while it runs. This is slow."""
+    for item in gc.get_objects():
+        _watch(item)
 
 
 def _end(native_flowgraph: Any) -> None:
@@ -124,7 +134,7 @@ def _end_dropped(native_flowgraph: Any) -> None:
 def _end_all() -> None:
     """A block's thread that calls into Python while that shuts down would abort the process."""
     gc.callbacks.remove(_release_unconnected)
-    for flowgraph in list(_started):
+    for flowgraph in list(_watched):
         _end(flowgraph._impl)
 
 

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from . import _native
+from ._combiners import Combiner
 from ._profiles import as_profile
 
-LINK = ("scheme", "fft_len", "cp_len", "sps")
-_SHARED = (*LINK, "baseband", "pulse")
+SHAPE = ("fft_len", "cp_len", "sps")
+_SHARED = ("scheme", *SHAPE, "baseband", "pulse")
 _SENDING = (
     *_SHARED,
     "modulation",
@@ -41,6 +42,8 @@ _ACCEPTED: dict[type, tuple[Any, str]] = {
 def checked(name: str, value: Any, annotation: Any) -> Any:
     """`value` as a plain instance of `annotation`, or else an error that names the argument."""
     kinds = typing.get_args(annotation) or (annotation,)
+    if Combiner in kinds:
+        return value if callable(value) else checked(name, value, str)
     is_float = isinstance(value, float | np.floating)
     if is_float and int in kinds and float not in kinds and float(value).is_integer():
         value = int(value)
@@ -76,7 +79,7 @@ class Settings:
     amplitude: float = 0.7
     padding: int = 0
     headroom: float | str = 5.0
-    combiner: str = "auto"
+    combiner: str | Combiner = "auto"
     detector: str = "envelope"
     effort: str = "normal"
     layers: int | None = None
@@ -94,6 +97,11 @@ class Settings:
                 else checked(field.name, given, field.type)
             )
             object.__setattr__(self, field.name, value)
+
+    @classmethod
+    def of(cls, given: dict[str, Any]) -> "Settings":
+        """The default prefix is shortened to suit a short FFT."""
+        return cls(**{"cp_len": min(cls.cp_len, given.get("fft_len", cls.fft_len))} | given)
 
     def replace(self, **changes: Any) -> "Settings":
         return dataclasses.replace(self, **changes)

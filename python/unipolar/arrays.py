@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._combiners import Combiner
 
 __all__ = ["combine", "demodulate", "modulate", "qam_decide", "qam_map"]
 
@@ -75,7 +76,7 @@ def demodulate(
     cp_len: int = 16,
     *,
     scheme: str = "flip",
-    combiner: str = "plain",
+    combiner: str | Combiner = "plain",
     noise_variance: float | None = None,
     envelope: bool = False,
     modulation: str = "16qam",
@@ -85,7 +86,8 @@ def demodulate(
     """Chips to carriers: equalise for `taps`, combine, transform, and undo the shrinkage.
 
     Only the iterative combiner and the layered schemes use `modulation`. The other arguments are
-    as in combine().
+    as in combine(). A function f(first, second, noise_variance) gets all the pairs in one call, and
+    its values keep their gain.
     """
     geometry = _native.Geometry(scheme, fft_len, cp_len, layers)
     if np.iscomplexobj(taps):
@@ -100,7 +102,7 @@ def _real(chips: ArrayLike) -> ArrayLike:
     return chips
 
 
-def _noise(variance: float | None, combiner: str) -> float:
+def _noise(variance: float | None, combiner: str | Combiner) -> float:
     if variance is None:
         if combiner in ("threshold", "mmse", "iterative", "auto"):
             raise ValueError(f"combiner '{combiner}' needs noise_variance")

@@ -7,12 +7,13 @@ The keywords are those of the blocks `packet_tx` and `packet_rx`, whose help des
 import logging
 import threading
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._combiners import Combiner
 from ._profiles import FileName, load_profile, save_profile
 from ._samples import as_samples
 from ._settings import Settings, checked
@@ -98,6 +99,20 @@ class Transmitter:
             return self._modem.burst(data, own)
 
 
+class _Estimates(NamedTuple):
+    """What the receiver made of a burst, for the diagnosis."""
+
+    # The chips as they were detected, and as the decisions say that they were sent.
+    heard: NDArray[np.float32]
+    sent: NDArray[np.float32]
+    # The height of the training's zeros, over its step.
+    training_floor: float
+    # How much stronger its second marker is than its first.
+    training_swing_db: float
+    # How far the SNR lies above the least that the packet's subcarriers and code can use.
+    margin_db: float
+
+
 @dataclass(slots=True)
 class Packet:
     """A burst whose header was read. Its payload can be trusted only if `ok` is true."""
@@ -131,12 +146,15 @@ class Packet:
     """The channel's gain in FFT bins 0 to N/2, without that of the transmitter's pulse."""
     carrier_snr_db: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
     """Each carrier's SNR after the combiner, measured against the decoded payload."""
-    # The chips as they were detected, and as the decisions say that they were sent.
-    _chips: tuple[NDArray[Any], NDArray[Any]] | None = field(
-        default=None, repr=False, compare=False
-    )
-    # How far the SNR lies above Shannon's limit for the packet's carriers and code.
-    _margin_db: float = field(default=0.0, repr=False, compare=False)
+    chips: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
+    """The payload's equalised chips at the transmitter's scale, with a row for each symbol."""
+    noise_variance: float | None = field(default=None, repr=False, compare=False)
+    """The noise on those."""
+    _measured: tuple[Any, ...] = field(default=(), repr=False, compare=False)
+
+    @property
+    def _estimates(self) -> _Estimates:
+        return _Estimates(*self._measured)
 
 
 class Receiver:
@@ -144,7 +162,9 @@ class Receiver:
 
     With `scheme="auto"`, it takes the scheme from each header. A header of frame version 2
     also gives N and the prefix, and is followed whatever the receiver's own settings are.
-    With `details`, each packet also has `points`, `response` and `carrier_snr_db`.
+    With `details`, each packet also has `points`, `response`, `carrier_snr_db`, `chips` and
+    `noise_variance`. `combiner` is a name, or a function f(first, second, noise_variance) as
+    docs/python.md describes.
     """
 
     def __init__(
@@ -154,7 +174,7 @@ class Receiver:
         *,
         sps: int = 2,
         scheme: str = "flip",
-        combiner: str = "auto",
+        combiner: str | Combiner = "auto",
         detector: str = "envelope",
         baseband: bool = False,
         pulse: str = "auto",

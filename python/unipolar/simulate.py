@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._combiners import Combiner
 from ._experiments.simulation import Case, count_errors, interval
 from ._settings import checked, combiners_of
 
@@ -32,7 +33,7 @@ def ber(
     *,
     scheme: str = "flip",
     modulation: str = "16qam",
-    combiner: str = "auto",
+    combiner: str | Combiner = "auto",
     channel: str = "awgn",
     tau_chips: float = 1.0,
     bias: float = 3.0,

@@ -6,12 +6,12 @@ import math
 from fractions import Fraction
 
 import numpy as np
-from conditions import turning
 from gnuradio import blocks, gr, unipolar
 from measure import PACKET, SNR_DB, Rate, compiled, intact_in, replayer, stream, timed
 
 import helpers
 import oracle
+from conditions import turning
 
 PACKETS = 24
 # A shorter trial would show the cost of starting a flowgraph.

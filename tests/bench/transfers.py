@@ -26,9 +26,9 @@ from gnuradio.unipolar._transfer.inbox import Inbox
 from gnuradio.unipolar._transfer.outgoing import Outgoing
 from gnuradio.unipolar._transfer.stream_receiver import Playout
 from gnuradio.unipolar._transfer.stream_sender import Encoder
-from hosts import Host, tcp_arrivals
 
 from helpers import COMMAND
+from hosts import Host, tcp_arrivals
 
 FILE_MEGABYTES = 1000
 # With this much extra path loss, no mode works on the virtual USRP.

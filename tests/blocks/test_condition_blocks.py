@@ -3,12 +3,12 @@
 
 import numpy as np
 import pytest
-from conditions import air, fading, noisy, power, turning
 from gnuradio import unipolar
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special
 
 import oracle
+from conditions import air, fading, noisy, power, turning
 from helpers import bursts, payloads, receive_in_flowgraph, source_of, tag, through, transmit
 
 SILENCE = np.zeros(400_000, complex)

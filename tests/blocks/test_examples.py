@@ -12,9 +12,9 @@ import sys
 import pytest
 import yaml
 from gnuradio import gr, unipolar
-from hosts import Host
 
 from helpers import HANG_S, ROOT, Collector, python, wait_until
+from hosts import Host
 
 RELEASES = sorted(ROOT.glob("tests/data/v*"))
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
@@ -141,7 +141,7 @@ def test_each_label_follows_the_probe_that_it_shows(compiled, path):
 
 
 @pytest.mark.parametrize("name", READINGS)
-@pytest.mark.quick_one_in(5)
+@pytest.mark.quick("flip_chain")
 def test_each_control_changes_the_reading_and_brings_it_back(window, name):
     steps = [reading := READINGS[name]]
     if name == "optical_link":

@@ -7,32 +7,13 @@ import re
 
 import pytest
 import yaml
-from gnuradio import gr, unipolar
-from gnuradio.grc.core.platform import Platform
+from gnuradio import unipolar
 from gnuradio.unipolar import _native
 
+from dialogs import placed
 from helpers import ROOT, python
 
 BLOCKS = [name for name in unipolar.__all__ if inspect.isclass(getattr(unipolar, name))]
-
-
-@pytest.fixture(scope="module")
-def platform():
-    made = Platform(version=gr.version(), prefs=gr.prefs())
-    made.build_library()
-    return made
-
-
-def placed(platform, name, **values):
-    flowgraph = platform.make_flow_graph()
-    block = flowgraph.new_block(f"unipolar_{name}")
-    for key, value in ({"id": "block"} | values).items():
-        block.params[key].set_value(value)
-    flowgraph.rewrite()
-    flowgraph.validate()
-    return block, [
-        error for _, error in block.iter_error_messages() if "not connected" not in error
-    ]
 
 
 def test_every_public_block_has_a_definition_and_no_other_has():
@@ -42,8 +23,8 @@ def test_every_public_block_has_a_definition_and_no_other_has():
 
 
 @pytest.mark.parametrize("name", BLOCKS)
-def test_a_definition_instantiates_and_matches_python(platform, name, air):
-    block, errors = placed(platform, name, **({"device": air} if name.startswith("usrp") else {}))
+def test_a_definition_instantiates_and_matches_python(name, air):
+    block, errors = placed(name, **({"device": air} if name.startswith("usrp") else {}))
     assert not errors
     assert block.category == ["Unipolar OFDM"]
     made = eval(block.templates.render("make"))
@@ -62,7 +43,7 @@ def test_a_definition_instantiates_and_matches_python(platform, name, air):
     assert " = " in text
 
 
-def test_the_stubs_and_the_definitions_have_the_bindings_defaults(platform):
+def test_the_stubs_and_the_definitions_have_the_bindings_defaults():
     for stub in ast.parse((ROOT / "python/unipolar/_native.pyi").read_text()).body:
         if not isinstance(stub, ast.ClassDef) or stub.name not in BLOCKS:
             continue
@@ -87,7 +68,7 @@ def test_the_stubs_and_the_definitions_have_the_bindings_defaults(platform):
         }
         assert (
             eval(
-                placed(platform, stub.name)[0]
+                placed(stub.name)[0]
                 .templates.render("make")
                 .replace(f"unipolar.{stub.name}", "dict")
             )
@@ -115,8 +96,8 @@ def test_the_stubs_and_the_definitions_have_the_bindings_defaults(platform):
         ("frame_synchronizer", {"symbols": "40000"}),
     ],
 )
-def test_grc_catches_a_bad_value_before_the_run(platform, name, values):
-    (error,) = placed(platform, name, **values)[1]
+def test_grc_catches_a_bad_value_before_the_run(name, values):
+    (error,) = placed(name, **values)[1]
     assert "Assertion" in error
     assert "failed" in error
 
@@ -139,17 +120,17 @@ def test_the_block_reference_is_current(tmp_path):
         ("packet_rx", "combiner", ["auto", *_native.COMBINERS]),
     ],
 )
-def test_grcs_asserts_refuse_what_the_modem_refuses(platform, scheme, name, key, values):
+def test_grcs_asserts_refuse_what_the_modem_refuses(scheme, name, key, values):
     for value in values:
         try:
             accepted = bool(getattr(unipolar, name)(scheme=scheme, **{key: value}))
         except ValueError:
             accepted = False
         for block in (name, name.replace("packet", "usrp")):
-            assert accepted != bool(placed(platform, block, scheme=scheme, **{key: str(value)})[1])
+            assert accepted != bool(placed(block, scheme=scheme, **{key: str(value)})[1])
 
 
-def test_a_whole_number_in_a_float_is_good_in_a_dialog(platform):
-    block, errors = placed(platform, "packet_tx", sps="4e6 / 1e6", padding="1e3", mode="3.0")
+def test_a_whole_number_in_a_float_is_good_in_a_dialog():
+    block, errors = placed("packet_tx", sps="4e6 / 1e6", padding="1e3", mode="3.0")
     assert not errors
     assert eval(block.templates.render("make")).packets_sent() == 0

@@ -3,18 +3,18 @@
 
 import re
 
-import conditions
 import numpy as np
 import pytest
-from conditions import noisy, power, turning
 from gnuradio import analog
 from gnuradio.unipolar._diagnosis import Radio, diagnose
 from gnuradio.unipolar._diagnosis.symptoms import Symptoms
-from gnuradio.unipolar._search.capture import Tuning
+from gnuradio.unipolar._search.tuned import Tuning
 from gnuradio.unipolar._settings import Settings
 from scipy import signal
 
+import conditions
 import oracle
+from conditions import noisy, power, turning
 from helpers import bursts, payloads, through
 
 HIGH = {"modulation": "64qam", "fec": "3/4"}
@@ -162,7 +162,15 @@ def findings(samples, radio=None, **settings):
 @pytest.mark.parametrize(
     ("cause", "fault"), [(cause, fault) for cause, faults in FAULTS.items() for fault in faults]
 )
-@pytest.mark.quick_one_in(4)
+@pytest.mark.quick(
+    "silent-noise",
+    "weak-16-QAM with peak control",
+    "saturated-in 8 bits",
+    "wrong_rate-2.4 MS/s",
+    "settings-another scheme",
+    "gain_changes-steps",
+    "too_few_bits-baseband",
+)
 def test_the_cause_comes_first(random, cause, fault):
     found = findings(FAULTS[cause][fault](random), scheme="auto" if fault == "DCO" else "flip")
     assert [finding.cause for finding in found[:1]] == [cause], found
@@ -188,7 +196,6 @@ def test_the_cause_comes_first(random, cause, fault):
         ("saturated", "8 times", "to --gain 28$"),
     ],
 )
-@pytest.mark.quick_one_in(3)
 def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
     message = findings(FAULTS[cause][fault](random), Radio(915e6, 40, (0, 76)))[0].message
     assert re.search(advice, message), message
@@ -197,7 +204,9 @@ def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
 @pytest.mark.parametrize("count", [0, 1, 100, 3000])
 @pytest.mark.parametrize("value", [0, 1, np.nan, np.inf, 1e30])
 @pytest.mark.parametrize("kind", ["f4", "c8"])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick(
+    "f4-0-0", "f4-1-100", "f4-inf-0", "f4-1e+30-100", "c8-1-0", "c8-nan-100", "c8-1e+30-0"
+)
 def test_odd_samples_are_silent_and_break_nothing(count, value, kind):
     assert [finding.cause for finding in findings(np.full(count, value, kind))] == ["silent"]
 

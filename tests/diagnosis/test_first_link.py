@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The first steps with a radio: levels that find themselves, `inspect`, and advice that works."""
 
-import argparse
 import json
 import os
 import pty
@@ -13,8 +12,9 @@ import time
 import numpy as np
 import pytest
 from gnuradio.unipolar import _native, recordings, usrp_rx
-from gnuradio.unipolar._commands import inspect, sources
-from gnuradio.unipolar._pipelines.receiving import Listening, Tally
+from gnuradio.unipolar._pipelines.from_radio import Listening
+from gnuradio.unipolar._pipelines.from_recording import RecordingSource
+from gnuradio.unipolar._pipelines.reception import Reception
 from gnuradio.unipolar.radio._levels import GainControl
 from matplotlib import image
 
@@ -49,7 +49,7 @@ def test_the_first_steps_give_a_link(air, original, extra_loss_db):
 
 
 @pytest.mark.parametrize("extra_loss_db", [29, 38])
-@pytest.mark.quick_one_in(2)
+@pytest.mark.quick("29")
 def test_a_weak_link_works_after_the_change_that_rx_names(air, original, extra_loss_db):
     extra = f",extra_loss_db={extra_loss_db}"
     first = transfer(air, original, extra=extra)["diagnosis"][0]
@@ -74,7 +74,6 @@ def test_a_given_gain_is_kept_and_saturation_is_named(air, original):
         (("--rate", "1M"), "wrong_rate", "--rate 1M"),
     ],
 )
-@pytest.mark.quick_one_in(2)
 def test_a_radio_is_told_where_the_signal_is(air, original, sending, cause, advice):
     first = transfer(air, original, tx=sending)["diagnosis"][0]
     assert first["cause"] == cause
@@ -101,7 +100,7 @@ def test_stopping_waits_for_the_samples_that_the_modem_has_read(air):
         sizes.append(chunk.size)
         time.sleep(0.05)
 
-    with Listening(radio, None, Tally(), baseband=False, on_samples=slowly):
+    with Listening(radio, None, Reception(), on_samples=slowly):
         while (read := radio.modem.nitems_read(0)) <= max(sum(sizes), 50_000):
             time.sleep(0.01)
     assert sum(sizes) >= read
@@ -164,7 +163,7 @@ def test_the_gain_is_just_enough_for_the_noise_and_falls_only_between_bursts(ran
 
 
 @pytest.mark.parametrize("extra_loss_db", [-25, 10, 20])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("-25")
 def test_ota_gives_a_link_or_the_gain_that_does(air, tmp_path, extra_loss_db):
     words = (
         "ota",
@@ -216,7 +215,7 @@ def test_ota_at_baseband(air, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(20))
-@pytest.mark.quick_one_in(4)
+@pytest.mark.quick("0", "4", "8", "12", "16")
 def test_a_healthy_link_has_no_diagnosis(seed, tmp_path):
     random = np.random.default_rng(seed)
     modulation, fec = _native.MODULATIONS[seed % 5], _native.FECS[seed % 4]
@@ -247,7 +246,7 @@ def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
 
 
 @pytest.mark.parametrize("silence", [3_000_000, (1 << 21) - 300])
-@pytest.mark.quick_one_in(2)
+@pytest.mark.quick("3000000")
 def test_a_pause_before_good_packets_is_no_fault(random, tmp_path, silence):
     """The packets are no file's, so `rx` ends unfinished and looks for a cause."""
     bursts = transmit(payloads(random, 150, 500))
@@ -263,8 +262,7 @@ def test_a_pause_before_good_packets_is_no_fault(random, tmp_path, silence):
 def test_inspect_shows_a_recording_once_although_the_search_read_it_twice(random, tmp_path):
     heard = oracle.radio(transmit(payloads(random, 3, 500), sps=5), random, 30)
     recordings.write(path := tmp_path / "a.npy", heard)
-    inspect.add_arguments(parser := argparse.ArgumentParser())
-    sources.read_recording(parser.parse_args([str(path)]), None, reception := sources.Reception())
+    RecordingSource(str(path)).read(None, reception := Reception())
     assert reception.found
     np.testing.assert_array_equal(reception.symptoms().raw, heard)
 

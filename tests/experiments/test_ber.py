@@ -35,7 +35,7 @@ def needed_db(guess_db, *words):
 
 @pytest.mark.parametrize("scheme", ["flip", "aco"])
 @pytest.mark.parametrize("modulation", _native.MODULATIONS[1:])
-@pytest.mark.quick_one_in(5)
+@pytest.mark.quick("qpsk-flip", "64qam-aco")
 def test_plain_meets_the_closed_form(scheme, modulation):
     formula_db = optimize.brentq(
         lambda snr_db: theory.qam_ber_paper(snr_db, modulation) - TARGET, 0, 40
@@ -99,7 +99,9 @@ def test_the_diffuse_channel():
 )
 @pytest.mark.parametrize("scheme", ["flip", "aco"])
 @pytest.mark.parametrize("fft_len", [16, 32, 256])
-@pytest.mark.quick_one_in(11)
+@pytest.mark.quick(
+    "16-flip-['awgn']", "32-flip-['diffuse', '--tau', 8]", "256-aco-['diffuse', '--tau', 1]"
+)
 def test_no_combiner_does_worse_than_plain(channel, scheme, fft_len):
     sweep = ("--snr", 0, 6, 12, 18, 24, "--mod", "bpsk", "qpsk", "16qam", "256qam")
     sweep += ("--fft-len", fft_len, "--errors", "1e9", "--max-bits", "2e5")
@@ -152,7 +154,6 @@ def test_stopping_intervals_and_outputs(tmp_path):
         (["--snr", 9, "--bias", 1], "--scheme dco"),
     ],
 )
-@pytest.mark.quick_one_in(3)
 def test_wrong_usage_is_named(words, message):
     assert message in refusal("ber", *words)
 

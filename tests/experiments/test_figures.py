@@ -22,11 +22,18 @@ def row(case):
 
 
 @pytest.mark.parametrize("case", list(map(row, needs_db())))
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick(
+    "defaults",
+    "64qam-none",
+    "qpsk-auto",
+    "none-auto",
+    "256qam-auto",
+    "qpsk-ldpc-1/2",
+    "256qam-ldpc-1/2",
+)
 def test_a_mode_needs_the_snr_in_the_table(case):
     need_db, worst_below = needs_db()[case], 0
-    # Half a decibel from its need, an LDPC code loses nearly all packets or nearly none.
-    for trial in sweeps.trials(case, seed=1, packets=100 if "ldpc" in case.fec else sweeps.PACKETS):
+    for trial in sweeps.trials(case, seed=1):
         if math.isfinite(need_db):
             assert trial.loss(need_db + TOLERANCE_DB) <= 0.1
         if worst_below <= 0.1:

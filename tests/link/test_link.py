@@ -16,9 +16,9 @@ from gnuradio.unipolar import _modes, modem
 from gnuradio.unipolar._link.adaptation import LOADED, Rung
 from gnuradio.unipolar._link.bursts import Bursts
 from gnuradio.unipolar._settings import Settings
-from hosts import FREQUENCIES, Host, tcp_arrivals
 
 from helpers import COMMAND, HANG_S, OFFLINE, Collector, command, wait_until
+from hosts import FREQUENCIES, Host, tcp_arrivals
 
 
 class End:

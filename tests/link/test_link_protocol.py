@@ -11,6 +11,7 @@ from gnuradio.unipolar._link.adaptation import LOADED
 from gnuradio.unipolar._link.frames import Ack, Frame, Greeting, Segment
 from hypothesis import given
 from hypothesis import strategies as st
+
 from link_world import LADDER, World
 
 seeds = st.integers(0, 10**6)
@@ -144,7 +145,7 @@ def test_a_restart_loses_nothing_that_was_acknowledged_and_repeats_nothing(seed,
 
 @pytest.mark.parametrize("event", ["fade", "outage", "one-way outage", "restart 0", "restart 1"])
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.quick_one_in(2)
+@pytest.mark.quick("0-fade", "0-restart 1", "1-restart 0", "2-one-way outage", "3-outage")
 def test_traffic_resumes_within_two_seconds(event, seed):
     world = World(seed)
     world.run(2 + seed / 7, saturated=[0, 1])
@@ -170,7 +171,7 @@ def test_traffic_resumes_within_two_seconds(event, seed):
     [{}, {"error_db": 3}, {"error_db": -2}, {"ceiling": 3}, {"loss": 0.1}, {"latency_s": 0.25}],
     ids=str,
 )
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("{}", "{'ceiling': 3}")
 def test_the_rate_is_near_that_of_the_best_fixed_mode(channel):
     for snr_db in range(9, 43, 3):
         usable = [rung.mode for rung in LADDER if rung.peak_snr_db < snr_db + 1]

@@ -31,7 +31,9 @@ from helpers import (
     ],
     ids=["bias 0.5", "bias 1", "carrier"],
 )
-@pytest.mark.quick_one_in(7)
+@pytest.mark.quick(
+    "bias 0.5-0", "bias 0.5-210", "bias 1-60", "bias 1-270", "carrier-120", "carrier-330"
+)
 def test_echoes_at_every_phase(random, degrees, echo_db, delay_chips, sending, detector):
     sent = payloads(random, 100, 500)
     echo = 10 ** (echo_db / 20) * np.exp(1j * np.radians(degrees)), delay_chips
@@ -78,7 +80,7 @@ def light(samples, random, snr_db=30, flicker=0):
     ("scheme", "modulation"), [("flip", "16qam"), ("aco", "16qam"), ("dco", "qpsk")]
 )
 @pytest.mark.parametrize(("polarity", "flicker"), [(1, 0), (-1, 0), (1, 3)])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("1-0-flip-16qam", "-1-0-flip-16qam", "1-3-flip-16qam")
 def test_baseband_over_diffuse_light(random, scheme, modulation, polarity, flicker):
     sent = payloads(random, 200, 500)
     heard = polarity * light(
@@ -130,7 +132,7 @@ def test_through_an_audio_sink_and_an_audio_source(random, tmp_path, monkeypatch
 
 @pytest.mark.parametrize(("name", "flag"), [("a.f32", ["--baseband"]), ("a.cf32", [])])
 @pytest.mark.parametrize("misnamed", [False, True])
-@pytest.mark.quick_one_in(2)
+@pytest.mark.quick("False-a.f32-flag0", "True-a.f32-flag0")
 def test_real_and_complex_recordings_are_not_confused(original, tmp_path, name, flag, misnamed):
     path = tmp_path / name
     command("tx", original, "--out", path, *flag)

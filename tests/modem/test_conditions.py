@@ -5,13 +5,13 @@ import functools
 
 import numpy as np
 import pytest
-from conditions import air, fading, neighbour, noisy, power, pulses, turning
 from gnuradio.unipolar import _native, modem
 from gnuradio.unipolar._modes.sensitivity import Case, needs_db
 from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
+from conditions import air, fading, neighbour, noisy, power, pulses, turning
 from helpers import bursts, decode, loss, payloads, receive, transmit
 
 
@@ -40,7 +40,7 @@ def loss_beside(random, count, other, over_db=10, snr_db=25, **sending):
         (3e-5, 4, 0.03, {"fft_len": 2048}),
     ],
 )
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("1e-05-0-0.03-sending0", "0.0001-4-0.05-sending3")
 def test_fading(random, doppler, rician_k, most, sending):
     sent, samples, own = sent_over_air(random, 300, 1000, **sending)
     heard = noisy(samples * fading(random, samples.size, doppler, rician_k), random, 35, own)
@@ -60,30 +60,25 @@ def test_fading(random, doppler, rician_k, most, sending):
     ],
     ids=["ldpc", "laco", "eu", "mode 1", "mode 3", "loaded"],
 )
-@pytest.mark.parametrize("count", [20, pytest.param(150, marks=pytest.mark.slow)])
-def test_the_same_conditions_hold_for_version_2(random, sending, extra_db, count):
-    """`extra_db` is what these settings need over 16-QAM at rate 1/2. One packet may be lost."""
-
-    def holds(lost, most):
-        return lost <= most + 1.001 / count
-
+@pytest.mark.quick("ldpc")
+def test_the_same_conditions_hold_for_version_2(random, sending, extra_db):
+    """`extra_db` is what these settings need over 16-QAM at rate 1/2."""
+    count = 200
     for doppler, rician_k, most in ((1e-5, 0, 0.03), (1e-4, 4, 0.02)):
         sent, samples, own = sent_over_air(random, count, 1000, **sending)
         samples *= fading(random, samples.size, doppler, rician_k)
-        assert holds(loss(sent, receive(noisy(samples, random, 35 + extra_db, own))), most)
+        assert loss(sent, receive(noisy(samples, random, 35 + extra_db, own))) <= most
 
     beside = functools.partial(loss_beside, random, count, snr_db=25 + extra_db, gap=700, **sending)
-    assert holds(beside(lambda size: turning(0.3, size)), 0.01)
-    assert holds(beside(lambda size: pulses(random, size, 20, 4000), 20), 0.01)
-    assert holds(beside(lambda size: neighbour(random, size, "fsk", 0.16)), 0.04)
+    assert beside(lambda size: turning(0.3, size)) <= 0.01
+    assert beside(lambda size: pulses(random, size, 20, 4000), 20) <= 0.01
+    assert beside(lambda size: neighbour(random, size, "fsk", 0.16)) <= 0.04
     if "fec" in sending:
-        assert holds(
-            beside(lambda size: neighbour(random, size, "ook", 0.16), modulation="qpsk"), 0.04
-        )
+        assert beside(lambda size: neighbour(random, size, "ook", 0.16), modulation="qpsk") <= 0.04
 
     bent = np.square(transmit(sent := payloads(random, count, 500), baseband=True, **sending))
     heard = noisy(oracle.delayed(bent, 0.6, 50).real, random, 14.5 + extra_db, power(bent))
-    assert holds(loss(sent, receive(heard, baseband=True)), 0.05)
+    assert loss(sent, receive(heard, baseband=True)) <= 0.05
 
 
 def test_an_echo_that_fades(random):
@@ -94,7 +89,7 @@ def test_an_echo_that_fades(random):
 
 @pytest.mark.parametrize("gap", [0, 3000])
 @pytest.mark.parametrize("frequency", [0.0, 0.1, 0.17, 0.3, -0.2, -0.45, 0.6])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("0.0-0", "0.1-3000", "0.3-0", "-0.2-3000", "0.6-0")
 def test_a_tone(random, frequency, gap):
     """Our carrier is at 0.05, so the markers' tones are at 0.3 and -0.2."""
     assert loss_beside(random, 100, lambda count: turning(frequency, count), gap=gap) <= 0.01
@@ -110,7 +105,7 @@ def test_a_tone_at_other_levels(random, over_db, snr_db):
 
 @pytest.mark.parametrize("kind", ["ook", "fsk"])
 @pytest.mark.parametrize(("frequency", "gap"), [(0.16, 2000), (0.3, 500), (-0.1, 0), (-0.35, 0)])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("0.16-2000-ook", "0.3-500-fsk", "-0.35-0-ook")
 def test_a_neighbour_that_comes_and_goes(random, kind, frequency, gap):
     def other(count):
         return neighbour(random, count, kind, frequency)

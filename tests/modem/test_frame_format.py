@@ -21,7 +21,9 @@ MESSAGE = "".join(f"line {n} of format version 1\n" for n in range(12)).encode()
 
 @pytest.mark.parametrize("scheme", _native.SCHEMES)
 @pytest.mark.parametrize("fec", _native.FECS)
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick(
+    "none-flip", "1/2-aco", "2/3-dco", "3/4-laco", "ldpc-1/2-eu", "ldpc-3/4-flip", "ldpc-5/6-aco"
+)
 def test_a_receiver_written_from_the_specification_decodes_it(random, scheme, fec):
     for modulation in _native.MODULATIONS:
         sent = payloads(random, 2, 301)

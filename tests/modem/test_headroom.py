@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Peak control, in the transmitter and as a block."""
 
-import conditions
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, unipolar
@@ -10,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import conditions
 import second_receiver
 from helpers import (
     bursts,
@@ -71,7 +71,7 @@ def test_auto_decodes_without_peak_recovery_as_in_release_1(random, modulation, 
 
 
 @pytest.mark.parametrize("scheme", _native.SCHEMES)
-@pytest.mark.parametrize("bursts_per_bit", [8, pytest.param(150, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("bursts_per_bit", [8, pytest.param(300, marks=pytest.mark.slow)])
 def test_auto_loses_nothing_without_noise(random, scheme, bursts_per_bit):
     for modulation, fec in MODES:
         count = round(bursts_per_bit * _native.qam_bits(modulation) * _native.code_rate(fec))

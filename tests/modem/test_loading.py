@@ -5,12 +5,12 @@ import json
 
 import numpy as np
 import pytest
-from conditions import noisy, power
 from gnuradio import gr, unipolar
 from gnuradio.unipolar import modem, recordings
 from scipy import signal
 
 import oracle
+from conditions import noisy, power
 from helpers import (
     command,
     command_json,

@@ -120,7 +120,7 @@ def test_metadata_is_true(random, scheme, snr_db):
 
 @pytest.mark.parametrize("bias", [0, 0.25, 0.5, 1])
 @pytest.mark.parametrize("snr_db", [6, 8, 12, 25])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("6-0", "6-1", "8-0.5", "12-0.25", "25-0", "25-1")
 def test_the_snr_counts_a_bias_of_any_size(random, bias, snr_db):
     samples = transmit(payloads(random, 40, 300), modulation="bpsk", bias=bias)
     found = decode(oracle.radio(samples, random, snr_db))

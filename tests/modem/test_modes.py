@@ -110,8 +110,8 @@ def test_the_capacity_agrees_with_a_separate_calculation(limit, snrs_db):
     ids=sweeps.name,
 )
 def test_six_decibels_over_its_need_a_mode_loses_nothing(case):
-    """Each of 100 bursts is heard 20 times, with other noise."""
-    for seed in range(2):
+    """Each of 500 bursts is heard 20 times, with other noise."""
+    for seed in range(10):
         trial = sweeps.Trial(case, seed, packets=50)
         noise = np.resize(trial.noise, trial.noise.size + 20 * 12345)
         noise *= 10 ** (-(needs_db()[case] + 6) / 20)

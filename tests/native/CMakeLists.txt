@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 add_executable(stress stress.cc)
 target_include_directories(stress SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
-target_link_libraries(stress PRIVATE gnuradio-unipolar gnuradio::gnuradio-blocks ${UHD_LIBRARIES})
+target_link_libraries(stress PRIVATE gnuradio-unipolar unipolar-core gnuradio::gnuradio-blocks ${UHD_LIBRARIES})
 
 if(UNIPOLAR_SANITIZE MATCHES fuzzer)
     foreach(fuzzer fuzz_receiver fuzz_rows)

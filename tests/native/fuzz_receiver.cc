@@ -13,7 +13,7 @@ using Samples = std::vector<dsp::Complex>;
 
 namespace {
 
-/// Appends the check that makes the receiver believe the bytes.
+/// Appends the check that makes the receiver set_layer_estimate the bytes.
 modem::Bytes checked(modem::Bytes part)
 {
     boost::crc_ccitt_type crc;
@@ -81,26 +81,26 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
         scheme, is_layered ? 64 : input.PickValueInArray({256, 8, 20, 64}),
         input.ConsumeIntegralInRange(0, 8),
         is_layered ? input.ConsumeIntegralInRange(1, 4) : 1);
-    const modem::Link link(geometry, input.ConsumeIntegralInRange(2, 3),
-                           input.ConsumeBool());
+    const modem::Waveform waveform(geometry, input.ConsumeIntegralInRange(2, 3),
+                                   input.ConsumeBool());
     const modem::Bytes payload(input.ConsumeIntegralInRange(1, 40), 0x5a);
 
     int delivered = 0;
-    modem::Receiver receiver(link, [&](const modem::Packet& packet) {
-        if (packet.ok &&
-            modem::Bytes(packet.payload, packet.payload + packet.size) != payload)
+    modem::Receiver receiver(waveform, [&](const modem::Packet& packet) {
+        if (packet.ok && packet.payload != payload)
             std::abort();
         delivered += packet.ok;
     });
-    receiver.set_combiner(choose(input, dsp::combiners));
-    receiver.set_effort(choose(input, dsp::efforts));
-    receiver.set_detector(link.baseband ? dsp::Detector::envelope
-                                        : choose(input, dsp::detectors));
+    receiver.settings.combiner = choose(input, dsp::combiners);
+    receiver.settings.effort = choose(input, dsp::efforts);
+    receiver.requests = {true, true, input.ConsumeBool()};
+    receiver.settings.detector =
+        (waveform.baseband ? dsp::Detector::envelope : choose(input, dsp::detectors));
 
-    const Samples forged = forged_opening(input, link.sps);
+    const Samples forged = forged_opening(input, waveform.sps);
     receiver.push(forged.data(), forged.size());
 
-    modem::Transmitter transmitter(link, dsp::Pulse::rrc, 0);
+    modem::Transmitter transmitter(waveform, dsp::Pulse::rrc, 0);
     const auto burst = [&](dsp::Modulation modulation, const fec::Code* code) {
         transmitter.load(payload.data(), payload.size(), {modulation, code, {}, 0.7});
         Samples samples(transmitter.remaining());
@@ -117,7 +117,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     receiver.push(damaged.data(), kept);
 
     const Samples clean = burst(dsp::Modulation::qpsk, modem::first_symbol_coding().code);
-    const Samples silence(64 * link.sps);
+    const Samples silence(64 * waveform.sps);
     receiver.push(silence.data(), silence.size());
     receiver.push(clean.data(), clean.size());
     receiver.flush();

@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Runs every block and the virtual USRP, with setters called from another thread, for the
 // sanitizers to watch. Fails if the data do not come through.
+#include "../unit/bursts.h"
+#include "modem/rx/decoder.h"
+
 #include <gnuradio/blocks/message_debug.h>
 #include <gnuradio/blocks/vector_sink.h>
 #include <gnuradio/blocks/vector_source.h>
@@ -67,7 +70,7 @@ void run(const gr::top_block_sptr& flowgraph, const Row& row,
     meddler.join();
 }
 
-/// The carriers come back, except near the wild values among them.
+/// The subcarriers come back, except near the wild values among them.
 void check_chain(const char* name, Row row, const std::function<void(int)>& meddle)
 {
     std::mt19937 random(1);
@@ -194,10 +197,30 @@ void check_virtual_usrp()
     expect(peak > 0.2F, "virtual USRP");
 }
 
+void check_two_decoders_at_once()
+{
+    using namespace gr::unipolar::modem;
+    const Scene scenes[] = {Scene(0.055F, 0.02, 0, "ldpc-1/2"), Scene(0.05F, -0.01)};
+    const CapturedBurst bursts[] = {scenes[0].captured().at(0),
+                                    scenes[1].captured().at(0)};
+    std::atomic<int> good = 0;
+    const auto decode = [&](int first) {
+        Decoder decoder(scenes[0].waveform);
+        for (int k = first; k < first + 4; ++k)
+            good += decoder.decode(bursts[k % 2], {}, {true, true, true, true}).payload ==
+                    scenes[0].payload;
+    };
+    std::thread other(decode, 1);
+    decode(0);
+    other.join();
+    expect(good == 8, "two decoders at once");
+}
+
 } // namespace
 
 int main()
 {
+    check_two_decoders_at_once();
     check_chains();
     check_modem();
     check_virtual_usrp();

@@ -23,7 +23,6 @@ PACKET_BLOCKS = ("packet_tx", "packet_rx", "usrp_tx", "usrp_rx")
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "grc").glob("*.block.yml")), ids=lambda p: p.name)
-@pytest.mark.quick_one_in(3)
 def test_the_drop_downs(path):
     definition = yaml.safe_load(path.read_text())
     assert path.name == f"{definition['id']}.block.yml"

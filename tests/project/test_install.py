@@ -155,7 +155,7 @@ def test_cmake_refuses_what_is_older_than_ubuntu_22_04_has(tmp_path, gnuradio, u
 
 
 @pytest.mark.parametrize("name", _commands.COMMANDS)
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("demo", "link", "probe", "figures")
 def test_help_has_examples(name):
     assert re.search(rf"examples?:\s+gr_unipolar {name}", command(name, "--help").stdout)
 
@@ -175,7 +175,7 @@ def test_the_code_in_the_docs_runs(code):
 
 
 @pytest.mark.parametrize("script", fenced("sh"), ids=lambda script: script.split()[1])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("demo", "modes", "ota")
 def test_the_commands_in_the_docs_run(script, tmp_path):
     shutil.copy(ROOT / "README.md", tmp_path)
     (tmp_path / "run").symlink_to(ROOT / "run")

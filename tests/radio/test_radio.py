@@ -25,27 +25,7 @@ from helpers import (
     start,
     wait_until,
 )
-
-FREQ = ("--freq", "915e6")
-
-
-def link(original, copy, tx_device, rx_device, tx_words=(), rx_words=()):
-    """rx in one process and tx in another. Returns rx's exit status, JSON and summary."""
-    receiver = start(
-        "rx",
-        "--device",
-        rx_device,
-        "--out",
-        copy,
-        "--json",
-        "--timeout",
-        15,
-        *rx_words,
-        until="listening",
-    )
-    command("tx", original, "--device", tx_device, *tx_words)
-    printed, said = receiver.communicate(timeout=HANG_S)
-    return receiver.returncode, json.loads(printed), said
+from radios import FREQ, link
 
 
 def test_a_megabyte_with_every_impairment(random, original, copy, air):
@@ -224,7 +204,6 @@ def test_the_defaults_and_the_choices(air):
         (",bits=many", FREQ, 2, "bits must be a number"),
     ],
 )
-@pytest.mark.quick_one_in(3)
 def test_a_radio_that_cannot_be_used_gives_one_line_and_sends_nothing(
     original, air, extra, words, status, message
 ):

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import pytest
 from gnuradio import gr, unipolar
 from gnuradio.unipolar.radio import Settings, _uhd
-from test_radio import FREQ, link
 
 from helpers import run_to_end
+from radios import FREQ, link
 
 
 @pytest.mark.slow

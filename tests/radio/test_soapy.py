@@ -11,9 +11,8 @@ import pytest
 from gnuradio import analog, blocks, gr, pdu, soapy, uhd, unipolar
 from gnuradio.grc.core.platform import Platform
 from gnuradio.unipolar.radio import Settings, _soapy
-from test_grc import placed
-from test_radio import FREQ, link
 
+from dialogs import placed
 from helpers import (
     HANG_S,
     OFFLINE,
@@ -25,6 +24,7 @@ from helpers import (
     start,
     wait_until,
 )
+from radios import FREQ, link
 
 
 @pytest.fixture
@@ -110,7 +110,7 @@ def test_samples_have_the_asked_rate_and_follow_gain_and_frequency(air, back_end
 def test_grc_makes_a_soapy_transmitter_and_close_frees_it(dongle):
     platform = Platform(version=gr.version(), prefs=gr.prefs())
     platform.build_library()
-    block, errors = placed(platform, "usrp_tx", device=f"{dongle},serial=one", gain="20")
+    block, errors = placed("usrp_tx", device=f"{dongle},serial=one", gain="20")
     sender = eval(block.templates.render("make"))
     assert (errors, sender.gain_range(), sender.usrp.get_gain(0)) == ([], (0, 47), 20)
     assert "busy" in command("probe", "--device", f"{dongle},serial=one", status=1).stderr

@@ -20,7 +20,7 @@ FREQ = ("--freq", "915M")
 @pytest.mark.parametrize("checks", ["pyuhd_checks.py", "pyuhd_model_checks.py"])
 def test_under_pyuhd(checks):
     assert " passed" in python(
-        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests" / checks
+        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests/support" / checks
     )
 
 

@@ -63,7 +63,14 @@ SAVERS = {
 
 @pytest.mark.parametrize("name", SAVERS)
 @pytest.mark.parametrize("kind", ["iq", "both", "right", "time and volts", "third of four"])
-@pytest.mark.quick_one_in(5)
+@pytest.mark.quick(
+    "iq-a.wav",
+    "iq-a.npz",
+    "both-a.csv",
+    "right-a.npy",
+    "time and volts-a.meta",
+    "third of four-a.sigmf-meta",
+)
 def test_what_real_channels_are_is_found_by_trying(heard, tmp_path, name, kind):
     times, volts, idle = scope()
     columns, channel = {
@@ -338,7 +345,6 @@ def load_timed(path):
         ("a.arb", [], load_arb),
     ],
 )
-@pytest.mark.quick_one_in(2)
 def test_a_generators_file_loops(tmp_path, name, words, load):
     options = ("--baseband", "--rate", "5M", "--packet-size", 150, "--gap", 100)
     said = command("tx", "-", "--out", tmp_path / name, *options, *words, input=MESSAGE).stderr

@@ -42,7 +42,7 @@ def heard(clean):
         ("a.cu8", "u1"),
     ],
 )
-@pytest.mark.quick_one_in(2)
+@pytest.mark.quick("a.cf32-f4", "a.cfile-f4", "a b.Sc16-i2", "a.cu8-u1")
 def test_raw(heard, tmp_path, name, dtype):
     as_type(heard, dtype).tofile(tmp_path / name)
     assert received(tmp_path / name) == CONTENT
@@ -60,7 +60,7 @@ def test_raw(heard, tmp_path, name, dtype):
         *(order + kind for order in "<>" for kind in ("f4", "f8", "i2", "i4", "u2", "u4")),
     ],
 )
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("i1", "<f8", "<u2", ">f8", ">u2")
 def test_sigmf_of_every_type(heard, tmp_path, dtype):
     save_sigmf(heard, tmp_path / "a", dtype)
     assert received(tmp_path / "a.sigmf-meta") == CONTENT
@@ -98,7 +98,7 @@ def test_sigmf_with_headers_in_its_dataset_and_a_byte_order_mark(heard, tmp_path
     ("encoding", "bits"),
     [("unsigned", 8), ("signed", 16), ("signed", 24), ("signed", 32), ("float", 32), ("float", 64)],
 )
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("unsigned-8", "signed-32")
 def test_wav(heard, tmp_path, encoding, bits):
     sox(heard, tmp_path / "iq.WAV", encoding, bits)
     assert received(tmp_path / "iq.WAV") == CONTENT
@@ -165,7 +165,7 @@ def test_file_meta_sink(heard, tmp_path, detached):
 
 @pytest.mark.parametrize("name", ["a.sigmf", "a.sigmf-meta"])
 @pytest.mark.parametrize("sample_type", ["f32", "i16_be", "u8"])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("f32-a.sigmf", "i16_be-a.sigmf-meta")
 def test_the_sigmf_package_accepts_what_we_write(tmp_path, name, sample_type):
     words = (
         "--scheme",

@@ -20,7 +20,14 @@ def read(folder, content, **options):
 
 
 @pytest.mark.parametrize("name", TABLES | ARRAYS)
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick(
+    "tektronix_tds.csv",
+    "infiniium.txt",
+    "lecroy.txt",
+    "pandas_without_index.csv",
+    "workspace.mat",
+    "records.npy",
+)
 def test_each_layout_gives_the_file_the_rate_and_every_sample(tmp_path, name):
     path = write(tmp_path / name, (TABLES | ARRAYS)[name](scope()))
     content, result, _ = rx(path)

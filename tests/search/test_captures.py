@@ -135,7 +135,7 @@ def test_a_retune_is_pointed_out(clean, tmp_path):
 @pytest.mark.parametrize(
     "ending", [signal_numbers.SIGINT, signal_numbers.SIGTERM, signal_numbers.SIGHUP, None], ids=str
 )
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("2-100000.0", "15-100000.0", "1-100000.0", "None-100000.0")
 def test_a_live_pipe_keeps_what_it_decoded(clean, copy, offset, ending):
     """With no signal the file must appear by itself, although no more samples come."""
     words = [COMMAND, "rx", "--in", "-", "--out", copy, *WIDE, str(abs(offset))]

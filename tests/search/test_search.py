@@ -5,7 +5,6 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from conditions import power
 from gnuradio.unipolar import recordings
 from gnuradio.unipolar._modes.sensitivity import Case, needs_db
 from gnuradio.unipolar._search.chip_rate import find_signal
@@ -15,6 +14,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import oracle
+from conditions import power
 from helpers import bursts, command, command_json, payloads, transmit
 from recorders import CONTENT, sent
 
@@ -116,7 +116,7 @@ def test_nothing_is_found_in_noise_or_in_anothers_am(random):
 
 
 @pytest.mark.parametrize("start", [500_000, 3_000_000, 18_000_000])
-@pytest.mark.quick_one_in(3)
+@pytest.mark.quick("500000")
 def test_a_signal_anywhere_in_a_long_recording_is_found_or_diagnosed(random, tmp_path, start):
     samples = sent("--mod", "qpsk")
     for ratio, carrier, snr_db, causes in ((40, 0.2, 9.2, []), (2, 0, 1.5, ["weak"])):

@@ -8,13 +8,13 @@ import subprocess
 
 import numpy as np
 import pytest
-from galois import repair_symbol
 from gnuradio.unipolar._transfer import erasure
 from gnuradio.unipolar._transfer.inbox import Inbox
 from gnuradio.unipolar._transfer.outgoing import Outgoing
 from hypothesis import given
 from hypothesis import strategies as st
 
+from galois import repair_symbol
 from helpers import COMMAND, command, command_json, receive, refusal, transmit, wait_until
 
 

@@ -11,12 +11,12 @@ import zlib
 
 import numpy as np
 import pytest
-from galois import repair_symbol
 from gnuradio.unipolar._transfer.stream_receiver import Playout
 from gnuradio.unipolar._transfer.stream_sender import Encoder, packets_from
 from hypothesis import given
 from hypothesis import strategies as st
 
+from galois import repair_symbol
 from helpers import (
     COMMAND,
     HANG_S,

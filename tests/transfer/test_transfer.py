@@ -227,7 +227,6 @@ def test_other_settings_at_the_sender_are_named(original, tmp_path):
         (["demo", "missing"], "cannot read missing"),
     ],
 )
-@pytest.mark.quick_one_in(3)
 def test_wrong_usage_gets_one_line_and_writes_nothing(original, monkeypatch, words, message):
     monkeypatch.chdir(original.parent)
     assert message in refusal(*words)

@@ -62,12 +62,12 @@ BOOST_AUTO_TEST_CASE(llrs_and_soft_points_equal_sums_over_the_whole_constellatio
 
 BOOST_AUTO_TEST_CASE(a_loaded_map_gives_each_carrier_its_own_bits_and_power)
 {
-    const CarrierMap map({{Modulation::qam64, 1},
-                          {Modulation::qam64, 1},
-                          {Modulation::qpsk, 2},
-                          {},
-                          {Modulation::bpsk, 0.5F},
-                          {Modulation::qam16, 1}});
+    const SubcarrierMap map({{Modulation::qam64, 1},
+                             {Modulation::qam64, 1},
+                             {Modulation::qpsk, 2},
+                             {},
+                             {Modulation::bpsk, 0.5F},
+                             {Modulation::qam16, 1}});
     BOOST_TEST(map.bits() == 6 + 6 + 2 + 1 + 4);
 
     const Bytes sent = integers(19, 256);

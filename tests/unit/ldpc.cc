@@ -64,7 +64,7 @@ Check packed(const Bytes& bits, int count)
     return word;
 }
 
-struct Link : Draws {
+struct Waveform : Draws {
     dsp::GaussianNoise noise{1};
     Decoder decoder;
 
@@ -110,7 +110,7 @@ struct Link : Draws {
 
 } // namespace
 
-BOOST_FIXTURE_TEST_SUITE(ldpc, Link)
+BOOST_FIXTURE_TEST_SUITE(ldpc, Waveform)
 
 BOOST_AUTO_TEST_CASE(the_encoder_agrees_with_gaussian_elimination)
 {

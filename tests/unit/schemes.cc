@@ -14,15 +14,15 @@ BOOST_AUTO_TEST_CASE(transforms_as_the_inverse_dft_does)
     for (const std::string& name : schemes().names())
         for (const int length : {8, 20, 256}) {
             const Geometry geometry(name, length, 0, 1);
-            std::vector<Complex> carriers(geometry.carriers());
-            for (Complex& carrier : carriers)
+            std::vector<Complex> subcarriers(geometry.subcarriers());
+            for (Complex& carrier : subcarriers)
                 carrier = complex_normal();
             std::vector<float> values(geometry.values());
-            geometry.transform()->to_values(carriers.data(), values.data());
+            geometry.transform()->to_values(subcarriers.data(), values.data());
             for (int n = 0; n < geometry.values(); ++n) {
                 Complex sum;
-                for (int k = 0; k < geometry.carriers(); ++k)
-                    sum += carriers[k] *
+                for (int k = 0; k < geometry.subcarriers(); ++k)
+                    sum += subcarriers[k] *
                            std::polar<float>(
                                1, 2 * M_PI * (geometry.bin(k) * n % length) / length);
                 BOOST_CHECK_SMALL(values[n] - 2 * sum.real() / std::sqrt(length), 1e-4);
@@ -34,7 +34,7 @@ BOOST_AUTO_TEST_CASE(is_not_negative_and_can_be_undone)
 {
     for (const std::string& name : schemes().names()) {
         const Geometry geometry(name, 64, 5);
-        std::vector<Complex> sent(geometry.carriers()), received(sent.size());
+        std::vector<Complex> sent(geometry.subcarriers()), received(sent.size());
         for (Complex& carrier : sent)
             carrier = complex_normal();
         std::vector<float> chips(geometry.symbol_len());

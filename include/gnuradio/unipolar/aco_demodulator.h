@@ -6,7 +6,7 @@
 
 namespace gr::unipolar {
 
-/// One ACO-OFDM symbol to its N/4 carriers, with the clipping's halving undone.
+/// One ACO-OFDM symbol to its N/4 subcarriers, with the clipping's halving undone.
 class UNIPOLAR_API aco_demodulator : public gr::block
 {
 public:

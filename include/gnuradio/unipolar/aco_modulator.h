@@ -6,7 +6,7 @@
 
 namespace gr::unipolar {
 
-/// N/4 complex carriers to one clipped ACO-OFDM symbol with its prefix.
+/// N/4 complex subcarriers to one clipped ACO-OFDM symbol with its prefix.
 class UNIPOLAR_API aco_modulator : public gr::block
 {
 public:

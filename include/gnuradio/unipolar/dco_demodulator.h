@@ -6,7 +6,7 @@
 
 namespace gr::unipolar {
 
-/// One DCO-OFDM symbol to its N/2 - 1 carriers. The bias falls in bin 0, whatever its
+/// One DCO-OFDM symbol to its N/2 - 1 subcarriers. The bias falls in bin 0, whatever its
 /// size.
 class UNIPOLAR_API dco_demodulator : public gr::block
 {

@@ -6,7 +6,7 @@
 
 namespace gr::unipolar {
 
-/// N/2 - 1 complex carriers to one biased and clipped DCO-OFDM symbol with its prefix.
+/// N/2 - 1 complex subcarriers to one biased and clipped DCO-OFDM symbol with its prefix.
 /// The bias is k sigma_x, where bias_db = 10 log10(1 + k^2).
 class UNIPOLAR_API dco_modulator : public gr::block
 {

@@ -6,7 +6,7 @@
 
 namespace gr::unipolar {
 
-/// The N floats of a bipolar OFDM symbol to its N/2 - 1 complex carriers.
+/// The N floats of a bipolar OFDM symbol to its N/2 - 1 complex subcarriers.
 class UNIPOLAR_API hermitian_demodulator : public gr::block
 {
 public:

@@ -6,7 +6,7 @@
 
 namespace gr::unipolar {
 
-/// N/2 - 1 complex carriers to the N floats of a real, bipolar OFDM symbol.
+/// N/2 - 1 complex subcarriers to the N floats of a real, bipolar OFDM symbol.
 class UNIPOLAR_API hermitian_modulator : public gr::block
 {
 public:

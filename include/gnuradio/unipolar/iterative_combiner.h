@@ -8,7 +8,7 @@
 
 namespace gr::unipolar {
 
-/// Cleans each pair of chips with what soft decisions on the carriers say of its sign.
+/// Cleans each pair of chips with what soft decisions on the subcarriers say of its sign.
 class UNIPOLAR_API iterative_combiner : public gr::block
 {
 public:

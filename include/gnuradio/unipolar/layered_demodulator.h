@@ -9,7 +9,7 @@
 
 namespace gr::unipolar {
 
-/// The chips of a layered scheme to its carriers. It decides and cancels each layer in
+/// The chips of a layered scheme to its subcarriers. It decides and cancels each layer in
 /// turn.
 class UNIPOLAR_API layered_demodulator : public gr::block
 {

@@ -9,7 +9,7 @@
 
 namespace gr::unipolar {
 
-/// Carriers to the chips of layered ACO ("laco") or of enhanced unipolar OFDM ("eu").
+/// Subcarriers to the chips of layered ACO ("laco") or of enhanced unipolar OFDM ("eu").
 class UNIPOLAR_API layered_modulator : public gr::block
 {
 public:

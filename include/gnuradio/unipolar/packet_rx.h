@@ -5,6 +5,7 @@
 #include <gnuradio/unipolar/api.h>
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,14 @@ public:
                      const std::string& effort = "normal");
 
     virtual void set_combiner(const std::string& combiner) = 0;
+    /// Turns `count` pairs of equalised chips into as many bipolar values. It is called
+    /// with none when the flowgraph starts.
+    using pair_function =
+        std::function<void(const float* first, const float* second, int count,
+                           float noise_variance, float* values)>;
+    /// Replaces the combiner, until the next set_combiner(). A packet for which it throws
+    /// is lost, and the error is logged.
+    virtual void set_own_combiner(pair_function combiner) = 0;
     virtual void set_detector(const std::string& detector) = 0;
     virtual void set_effort(const std::string& effort) = 0;
 

@@ -141,6 +141,7 @@ private:
     const char* name() const override { return d_name; }
     double rate() const override { return 0.5 * Pattern::period / Pattern::kept; }
     float least_gap() const override { return 1.3F; }
+    double clipping_tolerance() const override { return 0.24; }
     int coded_len(int count) const override
     {
         return Pattern::periods(count) * Pattern::kept;

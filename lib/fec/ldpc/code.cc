@@ -16,7 +16,7 @@ namespace {
 
 constexpr int longest = 1944;
 /// The codewords take turns with this many parity bits each. It divides every block size.
-/// Since it is odd, no codeword keeps meeting the same bits of the carriers' labels.
+/// Since it is odd, no codeword keeps meeting the same bits of the subcarriers' labels.
 constexpr int turn_len = 9;
 /// The LLR of a bit that is known.
 constexpr float certain = 1000;
@@ -82,10 +82,10 @@ private:
     const ldpc::Matrix* d_matrix;
 };
 
-class LowDensityDecoder : public Decoder
+class LdpcDecoder : public Decoder
 {
 public:
-    explicit LowDensityDecoder(ldpc::Rate rate) : d_rate(rate) {}
+    explicit LdpcDecoder(ldpc::Rate rate) : d_rate(rate) {}
 
 private:
     using Messages = ldpc::Decoder::Messages;
@@ -146,14 +146,18 @@ private:
     std::uint8_t d_bits[longest];
 };
 
-class LowDensity : public Code
+class Ldpc : public Code
 {
 public:
-    LowDensity(const char* name, ldpc::Rate rate) : d_name(name), d_rate(rate) {}
+    Ldpc(const char* name, ldpc::Rate rate) : d_name(name), d_rate(rate) {}
 
 private:
     const char* name() const override { return d_name; }
+    float least_gap() const override { return 1.1F; }
     bool needs_llrs() const override { return true; }
+    bool is_systematic() const override { return true; }
+    bool spans_symbols() const override { return true; }
+    double clipping_tolerance() const override { return 0.16; }
     double rate() const override
     {
         return double(ldpc::matrix(d_rate, longest).message_length) / longest;
@@ -185,7 +189,7 @@ private:
 
     std::unique_ptr<Decoder> decoder(int) const override
     {
-        return std::make_unique<LowDensityDecoder>(d_rate);
+        return std::make_unique<LdpcDecoder>(d_rate);
     }
 
     const char* d_name;
@@ -194,12 +198,12 @@ private:
 
 } // namespace
 
-const Code* low_density(int index)
+const Code* ldpc_code(int index)
 {
-    static const LowDensity all[] = {{"ldpc-1/2", ldpc::Rate::half},
-                                     {"ldpc-2/3", ldpc::Rate::two_thirds},
-                                     {"ldpc-3/4", ldpc::Rate::three_quarters},
-                                     {"ldpc-5/6", ldpc::Rate::five_sixths}};
+    static const Ldpc all[] = {{"ldpc-1/2", ldpc::Rate::half},
+                               {"ldpc-2/3", ldpc::Rate::two_thirds},
+                               {"ldpc-3/4", ldpc::Rate::three_quarters},
+                               {"ldpc-5/6", ldpc::Rate::five_sixths}};
     return &all[index];
 }
 

@@ -23,7 +23,7 @@ BurstWriter::BurstWriter(const dsp::Geometry& geometry)
     : d_geometry(geometry), d_first_codec(header_geometry()),
       d_later_codec(header_geometry()), d_codec(geometry),
       d_header_modulator(header_geometry()), d_modulator(geometry),
-      d_copy(header_geometry().carriers()), d_symbol(geometry.symbol_len())
+      d_copy(header_geometry().subcarriers()), d_symbol(geometry.symbol_len())
 {
     d_first_codec.start(first_symbol_coding(), first_symbol_len);
 }
@@ -56,11 +56,9 @@ int BurstWriter::write_copies(int symbol, const Bytes& part, int copies, float b
 void BurstWriter::write(const Header& header, const std::uint8_t* payload,
                         const BurstLayout& layout, float bias, float* burst, float* peak)
 {
-    const auto crc = packet_crc(header, payload);
-    d_message.assign(payload, payload + header.payload_len);
-    d_message.insert(d_message.end(), crc.begin(), crc.end());
     write_known(header, layout, bias, burst);
-    write_payload(d_codec.encode(d_message), layout, bias, burst, peak);
+    write_payload(d_codec.encode(make_message(header, payload)), layout, bias, burst,
+                  peak);
 }
 
 void BurstWriter::write_known(const Header& header, const BurstLayout& layout, float bias,
@@ -84,7 +82,7 @@ void BurstWriter::write_payload(const std::vector<dsp::Complex>& points,
                                 float* peak)
 {
     for (int symbol = 0; symbol < layout.symbols(); ++symbol) {
-        d_modulator.modulate(&points[symbol * d_geometry.carriers()], bias,
+        d_modulator.modulate(&points[symbol * d_geometry.subcarriers()], bias,
                              d_symbol.data());
         if (peak)
             *peak = std::max(*peak, d_modulator.peak());

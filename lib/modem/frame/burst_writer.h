@@ -61,7 +61,6 @@ private:
     dsp::Geometry d_geometry;
     Codec d_first_codec, d_later_codec, d_codec;
     dsp::Modulator d_header_modulator, d_modulator;
-    Bytes d_message;
     std::vector<dsp::Complex> d_copy;
     std::vector<float> d_symbol;
 };

@@ -12,33 +12,19 @@ int Codec::start(const Coding& coding, int size)
     }
     d_coding = coding;
 
-    const int layers = d_geometry.layers;
-    const auto bits_of = [&](int k) {
-        return d_geometry.layer(k).symbols * d_maps[k].bits();
-    };
-    std::int64_t bits = 0, bits_so_far = 0;
-    for (int k = 0; k < layers; ++k)
-        bits += bits_of(k);
-    d_symbols = 1;
-    for (int k = 0; k < layers; ++k) {
-        bits_so_far += bits_of(k);
-        d_firsts[k + 1] = (size * bits_so_far + bits - 1) / bits;
-        if (const int own = d_firsts[k + 1] - d_firsts[k]; own > 0)
-            d_symbols =
-                std::max(d_symbols,
-                         (coding.code->coded_len(8 * own) + bits_of(k) - 1) / bits_of(k));
-    }
+    d_shares = coding.share(d_geometry, size);
     Coding own = coding;
-    for (int k = 0; k < layers; ++k, own.seed = (own.seed + 1) % 16)
-        d_layers[k].start(own, d_firsts[k + 1] - d_firsts[k],
-                          d_symbols * d_geometry.layer(k).symbols);
-    return d_symbols;
+    for (int k = 0; k < d_geometry.layers; ++k, own.seed = (own.seed + 1) % 16)
+        d_layers[k].start(own, d_shares.firsts[k + 1] - d_shares.firsts[k],
+                          d_shares.symbols * d_geometry.layer(k).symbols);
+    return d_shares.symbols;
 }
 
 const std::vector<dsp::Complex>& Codec::encode(const Bytes& message)
 {
-    return joined(
-        [&](int k) -> auto& { return d_layers[k].encode(message.data() + d_firsts[k]); });
+    return joined([&](int k) -> auto& {
+        return d_layers[k].encode(message.data() + d_shares.firsts[k]);
+    });
 }
 
 const Bytes& Codec::message()

@@ -33,13 +33,13 @@ public:
     {
         if (d_layers.size() == 1)
             return points_of(0);
-        const int carriers = d_geometry.carriers();
-        d_points.resize(d_symbols * carriers);
+        const int subcarriers = d_geometry.subcarriers();
+        d_points.resize(d_shares.symbols * subcarriers);
         for (int k = 0, first = 0; k < d_geometry.layers; ++k) {
             const std::vector<dsp::Complex>& own = points_of(k);
-            const int count = own.size() / d_symbols;
-            for (int s = 0; s < d_symbols; ++s)
-                std::copy_n(&own[s * count], count, &d_points[s * carriers + first]);
+            const int count = own.size() / d_shares.symbols;
+            for (int s = 0; s < d_shares.symbols; ++s)
+                std::copy_n(&own[s * count], count, &d_points[s * subcarriers + first]);
             first += count;
         }
         return d_points;
@@ -48,11 +48,9 @@ public:
 private:
     dsp::Geometry d_geometry;
     Coding d_coding{};
-    int d_symbols = 0;
+    Shares d_shares;
     dsp::LayerMaps d_maps;
     std::vector<LayerCodec> d_layers;
-    /// Where each layer's bytes start, and where the last layer's end.
-    std::array<int, dsp::Geometry::max_layers + 1> d_firsts{};
     Bytes d_message;
     std::vector<dsp::Complex> d_points;
 };

@@ -10,7 +10,7 @@ namespace gr::unipolar::modem {
 
 using dsp::Bytes;
 
-/// The bits and the power of the carriers, in bands of equal width.
+/// The bits and the power of the subcarriers, in bands of equal width.
 struct Loading {
     static constexpr int band_count = 32, power_steps = 8;
     static constexpr float step_db = 1.5F;
@@ -33,6 +33,12 @@ struct Loading {
     std::array<Band, band_count> bands;
 };
 
+struct Shares {
+    /// Where each layer's bytes start, and where the last layer's end.
+    std::array<int, dsp::Geometry::max_layers + 1> firsts{};
+    int symbols = 1;
+};
+
 /// How a run of bytes becomes points.
 struct Coding {
     dsp::Modulation modulation; ///< with a loading, its densest
@@ -51,6 +57,10 @@ struct Coding {
         return loading ? loading->maps(geometry)
                        : dsp::uniform_maps(geometry, modulation);
     }
+    /// The bits of each layer in one symbol.
+    std::vector<int> layer_bits(const dsp::Geometry& geometry) const;
+    /// Shares a message of `size` bytes among the layers.
+    Shares share(const dsp::Geometry& geometry, int size) const;
     /// Message bits for each chip of the payload, without the prefixes.
     double bits_per_chip(const dsp::Geometry& geometry) const;
 };

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/frame/header.h"
 
-#include "modem/frame/layout.h"
-
 #include <boost/crc.hpp>
 #include <zlib.h>
 
@@ -45,6 +43,14 @@ Bytes checked(Bytes bytes)
     bytes.push_back(high_byte(crc));
     bytes.push_back(low_byte(crc));
     return bytes;
+}
+
+std::array<std::uint8_t, crc_len> packet_crc(const Header& header,
+                                             const std::uint8_t* payload)
+{
+    const std::uint32_t crc = crc32(crc32(0, header.bytes.data(), header.bytes.size()),
+                                    payload, header.payload_len);
+    return {high_byte(crc >> 16), low_byte(crc >> 16), high_byte(crc), low_byte(crc)};
 }
 
 Bytes pack_loading(const Loading& loading)
@@ -106,7 +112,7 @@ const Coding& later_symbol_coding()
 
 int Header::symbols_for(int copies, int size)
 {
-    const int per_symbol = 2 * header_geometry().carriers(),
+    const int per_symbol = 2 * header_geometry().subcarriers(),
               extension = size - fields_len;
     const int coded =
         extension > 0 ? later_symbol_coding().code->coded_len(8 * extension) : 0;
@@ -156,7 +162,7 @@ Bytes announcement(int copies)
 
 int copy_shift(int copy, int copies)
 {
-    return copy * header_geometry().carriers() / copies;
+    return copy * header_geometry().subcarriers() / copies;
 }
 
 bool is_intact(const Bytes& part)
@@ -165,7 +171,7 @@ bool is_intact(const Bytes& part)
     return crc_16(part.data(), size) == unsigned(word_at(part, size));
 }
 
-ParsedHeader parse_first_symbol(const Bytes& bytes, const Link& link)
+ParsedHeader parse_first_symbol(const Bytes& bytes, const Waveform& waveform)
 {
     if (!is_intact(bytes))
         return {};
@@ -183,9 +189,9 @@ ParsedHeader parse_first_symbol(const Bytes& bytes, const Link& link)
         code >= first_codes || payload_len == 0)
         return {{}, lacking};
 
-    const dsp::Geometry& own = link.geometry;
+    const dsp::Geometry& own = waveform.geometry;
     const dsp::Scheme* senders = dsp::schemes().values()[scheme];
-    if (senders != own.scheme && !link.takes_any_scheme)
+    if (senders != own.scheme && !waveform.takes_any_scheme)
         return {{},
                 "the sender's scheme is " + dsp::schemes().names()[scheme] + ", not " +
                     own.scheme->name()};
@@ -218,7 +224,7 @@ ParsedHeader parse_fields(const Bytes& bytes, int copies)
         if (const unsigned modulation = bytes[1] >> 4; modulation != loaded) {
             coding.modulation = dsp::modulations.values().at(modulation);
         } else {
-            dsp::require(bytes[10] >= loading_len, "its carrier map is missing");
+            dsp::require(bytes[10] >= loading_len, "its subcarrier map is missing");
             parse_loading({&bytes[fields_len], &bytes[fields_len + loading_len]}, coding);
             coding.maps(geometry);
         }
@@ -233,12 +239,19 @@ ParsedHeader parse_fields(const Bytes& bytes, int copies)
     }
 }
 
-std::array<std::uint8_t, crc_len> packet_crc(const Header& header,
-                                             const std::uint8_t* payload)
+Bytes make_message(const Header& header, const std::uint8_t* payload)
 {
-    const std::uint32_t crc = crc32(crc32(0, header.bytes.data(), header.bytes.size()),
-                                    payload, header.payload_len);
-    return {high_byte(crc >> 16), low_byte(crc >> 16), high_byte(crc), low_byte(crc)};
+    const auto crc = packet_crc(header, payload);
+    Bytes message(header.payload_len + crc_len);
+    std::copy(crc.begin(), crc.end(),
+              std::copy_n(payload, header.payload_len, message.begin()));
+    return message;
+}
+
+bool is_intact(const Header& header, const Bytes& message)
+{
+    const auto crc = packet_crc(header, message.data());
+    return std::equal(crc.begin(), crc.end(), message.begin() + header.payload_len);
 }
 
 } // namespace gr::unipolar::modem

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "modem/frame/coding.h"
+#include "modem/frame/layout.h"
 #include "modem/frame/waveform.h"
 
 #include <string>
@@ -46,6 +47,15 @@ struct Header {
     int version() const { return copies > 0 ? 2 : 1; }
     int symbols() const { return symbols_for(copies, bytes.size()); }
     static int symbols_for(int copies, int size);
+    int payload_symbols() const
+    {
+        return coding.share(geometry, payload_len + crc_len).symbols;
+    }
+    /// Throws if the burst is longer than a receiver holds.
+    BurstLayout layout(int sps) const
+    {
+        return {geometry, payload_symbols(), symbols(), sps};
+    }
 };
 
 /// The header for a burst, in version 1 wherever that can describe it.
@@ -54,7 +64,7 @@ Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payl
 
 /// The first symbol of version 2.
 Bytes announcement(int copies);
-/// Point k of a later symbol lies on carrier k + this, cyclically. Any band that is a
+/// Point k of a later symbol lies on subcarrier k + this, cyclically. Any band that is a
 /// `copies`-th of the whole then holds every point.
 int copy_shift(int copy, int copies);
 
@@ -67,7 +77,7 @@ struct ParsedHeader {
     int copies = 0;
 };
 
-ParsedHeader parse_first_symbol(const Bytes& bytes, const Link& link);
+ParsedHeader parse_first_symbol(const Bytes& bytes, const Waveform& waveform);
 
 /// True if `part` ends with the CRC-16 of what comes before.
 bool is_intact(const Bytes& part);
@@ -76,8 +86,8 @@ int extension_len(const Bytes& fields);
 /// `bytes` are intact fields, and their intact extension.
 ParsedHeader parse_fields(const Bytes& bytes, int copies);
 
-/// CRC-32 of the header and the payload together.
-std::array<std::uint8_t, crc_len> packet_crc(const Header& header,
-                                             const std::uint8_t* payload);
+/// The payload, and then the CRC-32 of the header and the payload together.
+Bytes make_message(const Header& header, const std::uint8_t* payload);
+bool is_intact(const Header& header, const Bytes& message);
 
 } // namespace gr::unipolar::modem

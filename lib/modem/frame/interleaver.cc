@@ -16,7 +16,7 @@ int golden_step(int count)
 
 } // namespace
 
-void Interleaver::configure(const dsp::CarrierMap& map, int symbols, Kind kind)
+void Interleaver::configure(const dsp::SubcarrierMap& map, int symbols, Kind kind)
 {
     const bool is_unchanged = kind == d_kind && map.bits() == d_bits &&
                               (kind != Kind::across_symbols || symbols == d_symbols);

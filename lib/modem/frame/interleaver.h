@@ -16,7 +16,7 @@ class Interleaver
 public:
     enum class Kind { none, in_symbols, across_symbols };
 
-    void configure(const dsp::CarrierMap& map, int symbols, Kind kind);
+    void configure(const dsp::SubcarrierMap& map, int symbols, Kind kind);
 
     void interleave(const std::uint8_t* coded, std::uint8_t* sent) const
     {

@@ -10,17 +10,15 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// A carrier whose half_step^2 / noise exceeds this makes no errors. Weighting it more
-/// would only round the soft bytes of weaker carriers to nothing.
+/// A subcarrier whose half_step^2 / noise exceeds this makes no errors. Weighting it more
+/// would only round the soft bytes of weaker subcarriers to nothing.
 constexpr float max_weight = 16;
 /// A decoder that cannot converge still gives useful extrinsic LLRs after a few
 /// iterations.
-constexpr int iterations_without_hope = 2;
+constexpr int iterations_if_undecodable = 2;
 constexpr int most_iterations = 30, quick_iterations = 12, resumed_iterations = 8;
-/// No LDPC codeword converges unless the SNR is this many times Shannon's limit.
-constexpr float least_gap_to_converge = 1.1F;
 /// With luck, a message decodes although it is short of this much information.
-constexpr int lucky_bits = 16;
+constexpr int finite_length_margin_bits = 16;
 
 } // namespace
 
@@ -87,15 +85,15 @@ const std::vector<dsp::Complex>& LayerCodec::map_labels()
 
 const std::vector<dsp::Complex>& LayerCodec::map_points()
 {
-    d_points.resize(d_symbols * d_map.carriers());
-    for (std::size_t first = 0; first < d_points.size(); first += d_map.carriers())
+    d_points.resize(d_symbols * d_map.subcarriers());
+    for (std::size_t first = 0; first < d_points.size(); first += d_map.subcarriers())
         d_map.map(&d_labels[first], &d_points[first]);
     return d_points;
 }
 
 const std::vector<dsp::Complex>& LayerCodec::decided()
 {
-    if (!d_code->needs_llrs())
+    if (!d_code->is_systematic())
         return encode(d_message.data());
     if (!d_has_llrs)
         return map_points();
@@ -120,32 +118,34 @@ const std::vector<dsp::Complex>& LayerCodec::decided()
 }
 
 /// Leaves the nearest labels in d_labels.
-void LayerCodec::decide(const Carriers& carriers)
+void LayerCodec::decide(const Subcarriers& subcarriers)
 {
-    d_labels.resize(carriers.points.size());
+    d_labels.resize(subcarriers.points.size());
     float error = 0;
-    for (std::size_t first = 0; first < d_labels.size(); first += d_map.carriers())
-        error += d_map.decide(&carriers.points[first], &d_labels[first]);
+    for (std::size_t first = 0; first < d_labels.size(); first += d_map.subcarriers())
+        error += d_map.decide(&subcarriers.points[first], &d_labels[first]);
     d_error_power = error / d_labels.size();
 }
 
-/// Fills d_coded with soft bytes in the code's order, each weighted by its carrier's SNR.
-void LayerCodec::demap_to_bytes(const Carriers& carriers)
+/// Fills d_coded with soft bytes in the code's order, each weighted by its subcarrier's
+/// SNR.
+void LayerCodec::demap_to_bytes(const Subcarriers& subcarriers)
 {
-    const int count = d_map.carriers(), weight_count = 2 * carriers.noise.size();
+    const int count = d_map.subcarriers(), weight_count = 2 * subcarriers.noise.size();
     d_weights.resize(weight_count);
     float* weights = d_weights.data();
     for (int first = 0; 2 * first < weight_count; first += count)
         for (int k = 0; k < count; ++k) {
             const float half_step = d_map.half_steps()[k];
-            weights[2 * (first + k)] = weights[2 * (first + k) + 1] =
-                std::min(half_step * half_step / carriers.noise[first + k], max_weight);
+            weights[2 * (first + k)] = weights[2 * (first + k) + 1] = std::min(
+                half_step * half_step / subcarriers.noise[first + k], max_weight);
         }
     dsp::affine(weights, weight_count, 1 / dsp::mean(weights, weight_count), 0, weights);
 
     d_soft_bytes.resize(d_symbols * d_map.soft_len());
     for (int s = 0; s < d_symbols; ++s)
-        d_map.demap(&carriers.points[s * count], weights + 2 * s * count % weight_count,
+        d_map.demap(&subcarriers.points[s * count],
+                    weights + 2 * s * count % weight_count,
                     &d_soft_bytes[s * d_map.soft_len()]);
     d_coded.resize(sent_bits());
     d_interleaver.deinterleave(d_soft_bytes.data(), d_coded.data());
@@ -153,16 +153,16 @@ void LayerCodec::demap_to_bytes(const Carriers& carriers)
 
 /// The noise of one symbol, raised by any distortion that its distance from the nearest
 /// points shows. Clipping, a curve or a pulse would otherwise give LLRs that are far too
-/// sure of themselves. The quietest carriers show distortion best, so they count most.
-const float* LayerCodec::measured_noise(const Carriers& carriers, int symbol)
+/// sure of themselves. The quietest subcarriers show distortion best, so they count most.
+const float* LayerCodec::measured_noise(const Subcarriers& subcarriers, int symbol)
 {
-    const int count = d_map.carriers();
+    const int count = d_map.subcarriers();
     d_points.resize(count);
     d_noise.resize(count);
     d_map.map(&d_labels[symbol * count], d_points.data());
-    const float* heard = dsp::as_floats(&carriers.points[symbol * count]);
+    const float* heard = dsp::as_floats(&subcarriers.points[symbol * count]);
     const float* nearest = dsp::as_floats(d_points.data());
-    const float* noise = &carriers.noise[symbol * count % carriers.noise.size()];
+    const float* noise = &subcarriers.noise[symbol * count % subcarriers.noise.size()];
     const float excess = dsp::vectorised([=] {
         float sum = 0, weights = 0;
 #pragma omp simd reduction(+ : sum, weights)
@@ -179,27 +179,29 @@ const float* LayerCodec::measured_noise(const Carriers& carriers, int symbol)
     return d_noise.data();
 }
 
-bool LayerCodec::could_decode(const Carriers& carriers, float noise_ratio) const
+bool LayerCodec::is_decodable(const Subcarriers& subcarriers, float noise_ratio) const
 {
     float bits = 0;
-    for (std::size_t first = 0; first < carriers.noise.size(); first += d_map.carriers())
-        bits +=
-            d_map.information(&carriers.noise[first], noise_ratio * d_code->least_gap());
-    const float share = bits * d_map.carriers() / (carriers.noise.size() * d_map.bits());
-    return share * coded_bits() + lucky_bits > 8 * d_size;
+    for (std::size_t first = 0; first < subcarriers.noise.size();
+         first += d_map.subcarriers())
+        bits += d_map.information(&subcarriers.noise[first],
+                                  noise_ratio * d_code->least_gap());
+    const float share =
+        bits * d_map.subcarriers() / (subcarriers.noise.size() * d_map.bits());
+    return share * coded_bits() + finite_length_margin_bits > 8 * d_size;
 }
 
-void LayerCodec::decode_softly(const Carriers& carriers, bool resumes)
+void LayerCodec::decode_softly(const Subcarriers& subcarriers, bool resumes)
 {
     const float* earlier = resumes ? priors() : nullptr;
-    decide(carriers);
-    const int count = d_map.carriers(), soft_len = d_map.soft_len();
+    decide(subcarriers);
+    const int count = d_map.subcarriers(), soft_len = d_map.soft_len();
     d_soft.resize(d_symbols * soft_len);
     for (int s = 0; s < d_symbols; ++s)
-        d_map.demap(&carriers.points[s * count],
+        d_map.demap(&subcarriers.points[s * count],
                     d_code->needs_llrs()
-                        ? measured_noise(carriers, s)
-                        : &carriers.noise[s * count % carriers.noise.size()],
+                        ? measured_noise(subcarriers, s)
+                        : &subcarriers.noise[s * count % subcarriers.noise.size()],
                     earlier ? earlier + s * soft_len : nullptr, &d_soft[s * soft_len]);
 
     const int length = std::max(d_code->full_len(8 * d_size), sent_bits());
@@ -210,8 +212,8 @@ void LayerCodec::decode_softly(const Carriers& carriers, bool resumes)
     std::fill(d_extrinsic.begin() + coded_bits(), d_extrinsic.end(), 0);
     d_bits.resize(8 * d_size);
     int iterations = d_effort == dsp::Effort::low ? quick_iterations : most_iterations;
-    if (!could_converge(carriers))
-        iterations = iterations_without_hope;
+    if (!is_decodable(subcarriers, 1))
+        iterations = iterations_if_undecodable;
     else if (resumes && d_effort != dsp::Effort::full)
         iterations = resumed_iterations;
     d_is_settled =
@@ -228,27 +230,22 @@ void LayerCodec::descramble()
     scramble(d_message, d_seed);
 }
 
-bool LayerCodec::could_converge(const Carriers& carriers) const
+void LayerCodec::decode(const Subcarriers& subcarriers, bool is_worth_effort)
 {
-    return !d_code->needs_llrs() || could_decode(carriers, least_gap_to_converge);
-}
-
-void LayerCodec::decode(const Carriers& carriers, bool has_hope)
-{
-    if (d_code->needs_llrs() && (has_hope || d_effort == dsp::Effort::full))
-        return decode_softly(carriers, false);
-    decide(carriers);
+    if (d_code->needs_llrs() && (is_worth_effort || !d_code->is_systematic()))
+        return decode_softly(subcarriers, false);
+    decide(subcarriers);
     d_has_llrs = d_is_settled = false;
     if (d_size == 0) {
         d_message.clear();
-    } else if (d_code->needs_llrs()) { // its first coded bits are the message
+    } else if (d_code->is_systematic()) {
         d_map.to_bytes(d_labels, (sent_bits() + 7) / 8, d_bytes);
         dsp::unpack(d_bytes, 1, sent_bits(), d_coded);
         d_bits.resize(sent_bits());
         d_interleaver.deinterleave_bits(d_coded.data(), d_bits.data());
         descramble();
     } else if (d_code->has_redundancy()) {
-        demap_to_bytes(carriers);
+        demap_to_bytes(subcarriers);
         d_bits.resize(8 * d_size);
         decoder().decode(d_coded.data(), 8 * d_size, d_bits.data());
         descramble();

@@ -8,12 +8,7 @@
 
 namespace gr::unipolar::modem {
 
-/// Noisy estimates of the carriers of whole symbols.
-struct Carriers {
-    std::vector<dsp::Complex> points;
-    /// The complex noise variance of each point, or of one symbol's if all are alike.
-    std::vector<float> noise;
-};
+using dsp::Subcarriers;
 
 /// The way between one layer's bytes and its constellation points: scrambling, coding,
 /// padding to whole symbols, interleaving and mapping.
@@ -21,25 +16,23 @@ class LayerCodec
 {
 public:
     /// `map` must outlive this.
-    explicit LayerCodec(const dsp::CarrierMap& map) : d_map(map) {}
+    explicit LayerCodec(const dsp::SubcarrierMap& map) : d_map(map) {}
 
     /// From now on, a message has `size` bytes, and is sent in `symbols` symbols.
     void start(const Coding& coding, int size, int symbols);
-    const dsp::CarrierMap& map() const { return d_map; }
+    const dsp::SubcarrierMap& map() const { return d_map; }
     int size() const { return d_size; }
     int symbols() const { return d_symbols; }
 
     /// The result is valid until the next call of any method.
     const std::vector<dsp::Complex>& encode(const std::uint8_t* message);
 
-    /// Decodes as quickly as the code allows. Where there is no hope, an LDPC code takes
-    /// the bits of the nearest points.
-    void decode(const Carriers& carriers, bool has_hope = true);
-    /// False if a pass of the decoder over these carriers cannot converge.
-    bool could_converge(const Carriers& carriers) const;
+    /// Decodes as quickly as the code allows. If it is not worth the effort, a systematic
+    /// code takes the bits of the nearest points.
+    void decode(const Subcarriers& subcarriers, bool is_worth_effort = true);
     /// One pass of the demapper and the soft-output decoder. If it `resumes`, the
     /// demapper takes the priors() of the pass before.
-    void decode_softly(const Carriers& carriers, bool resumes);
+    void decode_softly(const Subcarriers& subcarriers, bool resumes);
     void set_effort(dsp::Effort effort) { d_effort = effort; }
 
     /// These describe the last decode().
@@ -57,9 +50,9 @@ public:
     /// Its extrinsic LLRs, with the map's soft_len() for each symbol.
     const float* priors();
 
-    /// False if the carriers could not convey the message, even with their noise times
+    /// False if the subcarriers could not convey the message, even with their noise times
     /// `noise_ratio`.
-    bool could_decode(const Carriers& carriers, float noise_ratio) const;
+    bool is_decodable(const Subcarriers& subcarriers, float noise_ratio) const;
 
 private:
     int sent_bits() const { return d_symbols * d_map.bits(); }
@@ -74,12 +67,12 @@ private:
     const std::vector<dsp::Complex>& map_coded_bits();
     const std::vector<dsp::Complex>& map_labels();
     const std::vector<dsp::Complex>& map_points();
-    void decide(const Carriers& carriers);
-    void demap_to_bytes(const Carriers& carriers);
-    const float* measured_noise(const Carriers& carriers, int symbol);
+    void decide(const Subcarriers& subcarriers);
+    void demap_to_bytes(const Subcarriers& subcarriers);
+    const float* measured_noise(const Subcarriers& subcarriers, int symbol);
     void descramble();
 
-    const dsp::CarrierMap& d_map;
+    const dsp::SubcarrierMap& d_map;
     const fec::Code* d_code = nullptr;
     int d_seed = 0, d_size = 0, d_symbols = 0;
     dsp::Effort d_effort = dsp::Effort::normal;

@@ -7,7 +7,7 @@
 namespace gr::unipolar::modem {
 
 /// What both ends must agree on. A header of version 2 carries its own geometry.
-struct Link {
+struct Waveform {
     dsp::Geometry geometry;
     int sps;
     bool baseband;
@@ -15,21 +15,21 @@ struct Link {
     /// one.
     bool takes_any_scheme = false;
 
-    Link(const dsp::Geometry& geometry, int sps, bool baseband)
+    Waveform(const dsp::Geometry& geometry, int sps, bool baseband)
         : geometry(geometry), sps(dsp::in_range("sps", sps, 2, dsp::max_sps)),
           baseband(baseband)
     {
     }
 
     /// For a receiver, whose scheme may also be "auto".
-    static Link receiving(const std::string& scheme, int fft_len, int cp_len, int sps,
-                          bool baseband)
+    static Waveform receiving(const std::string& scheme, int fft_len, int cp_len, int sps,
+                              bool baseband)
     {
         const std::string& first =
             scheme == "auto" ? dsp::schemes().names().front() : scheme;
-        Link link({first, fft_len, cp_len, 1}, sps, baseband);
-        link.takes_any_scheme = scheme == "auto";
-        return link;
+        Waveform waveform({first, fft_len, cp_len, 1}, sps, baseband);
+        waveform.takes_any_scheme = scheme == "auto";
+        return waveform;
     }
 
     /// For a receiver, "auto" is the best that each burst's scheme can use.

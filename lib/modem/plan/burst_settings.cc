@@ -71,7 +71,7 @@ BurstPlan plan_loading(const dsp::Geometry& geometry, const BurstSettings& setti
                 : clipping_noise(geometry, headroom);
         std::vector<float> noise;
         for (const float snr_db : settings.profile_db)
-            noise.push_back(chip_noise * own.chips_per_value() * own.carrier_gain() *
+            noise.push_back(chip_noise * own.chips_per_value() * own.subcarrier_gain() *
                             std::pow(10, (settings.margin_db - snr_db) / 10));
         const auto coding = load(geometry, noise, distortion);
         return coding ? std::optional(BurstPlan{geometry, *coding, bias, headroom})

@@ -40,7 +40,7 @@ struct BurstPlan {
 class BurstPlanner
 {
 public:
-    explicit BurstPlanner(const Link& link) : d_geometry(link.geometry) {}
+    explicit BurstPlanner(const Waveform& waveform) : d_geometry(waveform.geometry) {}
 
     /// Throws std::invalid_argument, with the reason, if nothing can be sent so.
     BurstPlan plan(const BurstSettings& settings);

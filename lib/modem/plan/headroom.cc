@@ -9,10 +9,6 @@ namespace {
 /// About one packet in thirty has a value this large. In the densest modes a clipped peak
 /// leaves too many errors to be won back, so they allow for rarer ones.
 constexpr double usual_peak = 4.5, dense_bits = 4.5, peak_per_bit = 0.22;
-/// The distortion that a symbol survives, as a share of the noise that Shannon's limit
-/// allows. These are fitted to the losses of the plain receiver.
-constexpr double coded_tolerance = 0.24, uncoded_tolerance = 0.19;
-constexpr double low_density_tolerance = 0.16;
 /// A block code shares a rare peak among this many symbols, even in a short burst. The
 /// last layer of a layered scheme has far fewer bits to share it among.
 constexpr double peak_spread = 12, layered_peak_spread = 3;
@@ -64,7 +60,7 @@ std::optional<double> parse_headroom(const HeadroomSetting& setting)
     return {};
 }
 
-double freak_peak(int values)
+double peak_quantile_sigmas(int values)
 {
     // The largest of n Gaussian values is seldom much above sqrt(2 ln n).
     return std::max(usual_peak, std::sqrt(2 * std::log(values)) + 0.3);
@@ -77,13 +73,11 @@ double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
     // QPSK.
     const double bits = std::max(dsp::Qam::of(modulation).bits(), 2) * code.rate();
     const Tail tail(geometry);
-    const double tolerance = code.needs_llrs()       ? low_density_tolerance
-                             : code.has_redundancy() ? coded_tolerance
-                                                     : uncoded_tolerance;
-    const double tolerated = tolerance / (std::exp2(bits) - 1) / (tail.rms * tail.rms);
+    const double tolerated =
+        code.clipping_tolerance() / (std::exp2(bits) - 1) / (tail.rms * tail.rms);
     const double rare_peak = usual_peak + peak_per_bit * std::max(bits - dense_bits, 0.0);
     const double peak_share = 1.0 / geometry.layer_geometry(0).values() /
-                              (!code.needs_llrs()      ? 1
+                              (!code.spans_symbols()   ? 1
                                : geometry.is_layered() ? layered_peak_spread
                                                        : peak_spread);
     const auto distortion = [&](double limit) {

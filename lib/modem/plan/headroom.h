@@ -22,8 +22,8 @@ using HeadroomSetting = std::variant<double, std::string>;
 /// Returns nothing for "auto", and throws if the setting is out of range.
 std::optional<double> parse_headroom(const HeadroomSetting& setting);
 
-/// The noise on carriers of unit energy that a limit of `headroom` causes. For a Gaussian
-/// signal that is clipped at c, it is E[(|x| - c)+^2].
+/// The noise on subcarriers of unit energy that a limit of `headroom` causes. For a
+/// Gaussian signal that is clipped at c, it is E[(|x| - c)+^2].
 double clipping_noise(const dsp::Geometry& geometry, double headroom);
 
 /// The headroom for "auto". A symbol must survive clipping_noise(), together with that of
@@ -46,6 +46,6 @@ inline double best_bias(const dsp::Geometry& geometry, dsp::Modulation modulatio
 
 /// The magnitude, in sigma_x, that only a few in a hundred bursts of so many values
 /// exceed. The best headroom does not allow for such a peak.
-double freak_peak(int values);
+double peak_quantile_sigmas(int values);
 
 } // namespace gr::unipolar::modem

@@ -18,19 +18,19 @@ constexpr float most_useful_snr = 630;
 constexpr int levels = 6;
 dsp::Modulation modulation_at(int level) { return dsp::modulations.values()[level - 1]; }
 
-struct Carrier {
+struct Subcarrier {
     int layer, band;
     float noise;
 };
 
-std::vector<Carrier> carriers_of(const dsp::Geometry& geometry,
-                                 const std::vector<float>& noise)
+std::vector<Subcarrier> subcarriers_of(const dsp::Geometry& geometry,
+                                       const std::vector<float>& noise)
 {
-    std::vector<Carrier> all;
+    std::vector<Subcarrier> all;
     for (int k = 0; k < geometry.layers; ++k) {
         const dsp::Geometry own = geometry.layer_geometry(k);
-        for (int carrier = 0; carrier < own.carriers(); ++carrier) {
-            const int bin = own.bin(carrier) * geometry.layer(k).bin_step;
+        for (int subcarrier = 0; subcarrier < own.subcarriers(); ++subcarrier) {
+            const int bin = own.bin(subcarrier) * geometry.layer(k).bin_step;
             all.push_back(
                 {k, Loading::band_of(bin, geometry.fft_len), code_gap * noise[bin]});
         }
@@ -39,12 +39,12 @@ std::vector<Carrier> carriers_of(const dsp::Geometry& geometry,
 }
 
 /// Returns a loading with BPSK in each band that gets power.
-Loading fill_water(const std::vector<Carrier>& carriers)
+Loading fill_water(const std::vector<Subcarrier>& subcarriers)
 {
     std::array<float, band_count> floors{}, counts{};
-    for (const Carrier& carrier : carriers) {
-        floors[carrier.band] += 1 / carrier.noise;
-        counts[carrier.band] += 1;
+    for (const Subcarrier& subcarrier : subcarriers) {
+        floors[subcarrier.band] += 1 / subcarrier.noise;
+        counts[subcarrier.band] += 1;
     }
     for (int band = 0; band < band_count; ++band)
         floors[band] = counts[band] > 0 ? counts[band] / floors[band] : INFINITY;
@@ -59,7 +59,7 @@ Loading fill_water(const std::vector<Carrier>& carriers)
                 dsp::bounded(water - floors[band], 0, most_useful_snr * floors[band]);
         const float total =
             std::inner_product(powers.begin(), powers.end(), counts.begin(), 0.0F);
-        (total < carriers.size() ? low : high) = water;
+        (total < subcarriers.size() ? low : high) = water;
     }
 
     Loading loading;
@@ -76,7 +76,7 @@ Loading fill_water(const std::vector<Carrier>& carriers)
 }
 
 /// The coded bits and the information of one band at one level, in each layer.
-struct Worth {
+struct BandCapacity {
     std::array<float, dsp::Geometry::max_layers> bits{}, information{};
 
     float surplus(int layer, double rate) const
@@ -84,37 +84,37 @@ struct Worth {
         return information[layer] - rate * bits[layer];
     }
 };
-using Worths = std::array<std::array<Worth, levels>, band_count>;
+using BandCapacities = std::array<std::array<BandCapacity, levels>, band_count>;
 
-Worths worths_of(const std::vector<Carrier>& carriers, const Loading& powers,
-                 float distortion)
+BandCapacities capacities_of(const std::vector<Subcarrier>& subcarriers,
+                             const Loading& powers, float distortion)
 {
-    const auto power_of = [&](const Carrier& carrier) {
-        const Loading::Band band = powers.bands[carrier.band];
+    const auto power_of = [&](const Subcarrier& subcarrier) {
+        const Loading::Band band = powers.bands[subcarrier.band];
         return band.modulation ? Loading::power(band.steps_down) : 0;
     };
     std::array<float, dsp::Geometry::max_layers> energies{}, counts{};
-    for (const Carrier& carrier : carriers) {
-        energies[carrier.layer] += power_of(carrier);
-        counts[carrier.layer] += 1;
+    for (const Subcarrier& subcarrier : subcarriers) {
+        energies[subcarrier.layer] += power_of(subcarrier);
+        counts[subcarrier.layer] += 1;
     }
-    Worths worths;
-    for (const Carrier& carrier : carriers) {
+    BandCapacities capacities;
+    for (const Subcarrier& subcarrier : subcarriers) {
         const float power =
-            power_of(carrier) * counts[carrier.layer] / energies[carrier.layer];
+            power_of(subcarrier) * counts[subcarrier.layer] / energies[subcarrier.layer];
         for (int level = 1; power > 0 && level < levels; ++level) {
-            Worth& worth = worths[carrier.band][level];
-            worth.bits[carrier.layer] += dsp::Qam::of(modulation_at(level)).bits();
-            worth.information[carrier.layer] += dsp::bit_information(
-                modulation_at(level), carrier.noise / power + code_gap * distortion);
+            BandCapacity& capacity = capacities[subcarrier.band][level];
+            capacity.bits[subcarrier.layer] += dsp::Qam::of(modulation_at(level)).bits();
+            capacity.information[subcarrier.layer] += dsp::bit_information(
+                modulation_at(level), subcarrier.noise / power + code_gap * distortion);
         }
     }
-    return worths;
+    return capacities;
 }
 
 /// Returns nothing if a layer would be left with no bits.
-std::optional<Coding> raise_bands(const Worths& worths, Loading loading, int layers,
-                                  const fec::Code* code)
+std::optional<Coding> raise_bands(const BandCapacities& capacities, Loading loading,
+                                  int layers, const fec::Code* code)
 {
     const double rate = code->rate();
     std::array<int, band_count> chosen{};
@@ -125,8 +125,8 @@ std::optional<Coding> raise_bands(const Worths& worths, Loading loading, int lay
         for (int band = 0; band < band_count; ++band) {
             if (chosen[band] + 1 == levels)
                 continue;
-            const Worth &now = worths[band][chosen[band]],
-                        &next = worths[band][chosen[band] + 1];
+            const BandCapacity &now = capacities[band][chosen[band]],
+                               &next = capacities[band][chosen[band] + 1];
             float gain = 0, added = 0;
             bool is_covered = true;
             for (int k = 0; k < layers; ++k) {
@@ -142,8 +142,8 @@ std::optional<Coding> raise_bands(const Worths& worths, Loading loading, int lay
         }
         if (best < 0)
             break;
-        const Worth &before = worths[best][chosen[best]],
-                    &after = worths[best][chosen[best] + 1];
+        const BandCapacity &before = capacities[best][chosen[best]],
+                           &after = capacities[best][chosen[best] + 1];
         for (int k = 0; k < layers; ++k) {
             surplus[k] += after.surplus(k, rate) - before.surplus(k, rate);
             bits[k] += after.bits[k];
@@ -167,13 +167,14 @@ std::optional<Coding> raise_bands(const Worths& worths, Loading loading, int lay
 std::optional<Coding> load(const dsp::Geometry& geometry, const std::vector<float>& noise,
                            float distortion)
 {
-    const std::vector<Carrier> carriers = carriers_of(geometry, noise);
-    const Loading powers = fill_water(carriers);
-    const Worths worths = worths_of(carriers, powers, distortion);
+    const std::vector<Subcarrier> subcarriers = subcarriers_of(geometry, noise);
+    const Loading powers = fill_water(subcarriers);
+    const BandCapacities capacities = capacities_of(subcarriers, powers, distortion);
     std::optional<Coding> best;
     for (const fec::Code* code : fec::codes().values()) {
+        // The bands' capacities hold for a code that weighs each bit by its true LLR.
         const auto coding = code->needs_llrs()
-                                ? raise_bands(worths, powers, geometry.layers, code)
+                                ? raise_bands(capacities, powers, geometry.layers, code)
                                 : std::nullopt;
         if (coding &&
             (!best || coding->bits_per_chip(geometry) > best->bits_per_chip(geometry)))

@@ -22,11 +22,13 @@ dsp::Pulse parse_pulse(const std::string& text, bool baseband)
     return dsp::pulses.parse(text);
 }
 
-Transmitter::Transmitter(const Link& link, dsp::Pulse pulse, int padding)
-    : d_link(link),
-      d_padding_chips((dsp::in_range("padding", padding, 0, max_padding) + link.sps - 1) /
-                      link.sps),
-      d_planner(link), d_pulse(pulse), d_shaper(pulse, link.sps), d_limiter(link.sps)
+Transmitter::Transmitter(const Waveform& waveform, dsp::Pulse pulse, int padding)
+    : d_waveform(waveform),
+      d_padding_chips(
+          (dsp::in_range("padding", padding, 0, max_padding) + waveform.sps - 1) /
+          waveform.sps),
+      d_planner(waveform), d_pulse(pulse), d_shaper(pulse, waveform.sps),
+      d_limiter(waveform.sps)
 {
 }
 
@@ -43,7 +45,7 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
         const Header header =
             make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
         const BurstLayout layout(geometry, writer.start(header), header.symbols(),
-                                 d_link.sps);
+                                 d_waveform.sps);
         const int before = dsp::pulse_reach + d_padding_chips + lead_len;
         const int after = tail_len + d_padding_chips + dsp::pulse_reach;
         d_chips.resize(before + layout.chips() + after);
@@ -51,13 +53,14 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
         float peak = 0;
         writer.write(header, payload, layout, bias, &d_chips[before],
                      tries > 1 && !geometry.is_layered() ? &peak : nullptr);
-        if (peak / geometry.sigma_x() < freak_peak(layout.symbols() * geometry.values()))
+        if (peak / geometry.sigma_x() <
+            peak_quantile_sigmas(layout.symbols() * geometry.values()))
             break;
     }
 
     d_limit = settings.amplitude;
     d_gain = d_limit / ((bias + headroom) * geometry.sigma_x());
-    d_length = (d_chips.size() - 2 * dsp::pulse_reach) * d_link.sps;
+    d_length = (d_chips.size() - 2 * dsp::pulse_reach) * d_waveform.sps;
     d_position = 0;
     d_samples.clear();
     if (headroom < plain_headroom)
@@ -75,8 +78,8 @@ void Transmitter::limit_peaks()
     }
     const int delay = d_limiter.delay();
     d_samples.resize(delay + d_length + delay);
-    d_shaper.shape(&d_chips[dsp::pulse_reach], d_length / d_link.sps, d_gain, INFINITY,
-                   &d_samples[delay]);
+    d_shaper.shape(&d_chips[dsp::pulse_reach], d_length / d_waveform.sps, d_gain,
+                   INFINITY, &d_samples[delay]);
     d_limiter.advance(&d_samples[delay], d_length + delay, d_limit);
 }
 
@@ -88,7 +91,7 @@ void Transmitter::read(Sample* out, int count)
         d_position += count;
         return;
     }
-    const int sps = d_link.sps;
+    const int sps = d_waveform.sps;
     while (count > 0) {
         const float* chips = d_chips.data() + dsp::pulse_reach + d_position / sps;
         const int phase = d_position % sps;

@@ -17,7 +17,7 @@ class Transmitter
 {
 public:
     /// `padding` is the least number of zero samples added at each end of a burst.
-    Transmitter(const Link& link, dsp::Pulse pulse, int padding);
+    Transmitter(const Waveform& waveform, dsp::Pulse pulse, int padding);
 
     /// Starts a burst. Throws std::invalid_argument if the payload cannot be sent.
     void load(const std::uint8_t* payload, std::size_t size,
@@ -32,10 +32,10 @@ public:
 private:
     void limit_peaks();
 
-    Link d_link;
+    Waveform d_waveform;
     int d_padding_chips;
     BurstPlanner d_planner;
-    Recent<BurstWriter> d_writers;
+    LruCache<BurstWriter> d_writers;
     dsp::Pulse d_pulse;
     dsp::PulseShaper d_shaper;
     dsp::PeakLimiter d_limiter;

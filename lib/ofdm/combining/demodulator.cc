@@ -7,8 +7,8 @@ namespace gr::unipolar::dsp {
 namespace {
 
 constexpr int max_rounds = 4;
-/// With fewer carriers, one wrong decision is too large a part of the prior.
-constexpr int min_carriers = 8;
+/// With fewer subcarriers, one wrong decision is too large a part of the prior.
+constexpr int min_subcarriers = 8;
 /// Above this ratio of posterior variance to noise, the constellation adds nothing.
 constexpr float max_posterior_variance_ratio = 0.75F;
 /// The least prior variance, over sigma_z^2. A narrower prior gains nothing, and makes
@@ -23,14 +23,17 @@ constexpr int pseudo_observations = 16;
 Demodulator::Demodulator(const Geometry& geometry)
     : d_geometry(geometry), d_transform(geometry.transform()), d_pairs(geometry),
       d_values(geometry.values()), d_prior(geometry.values()),
-      d_variances(geometry.carriers()), d_plain(geometry.carriers()),
-      d_soft(geometry.carriers())
+      d_variances(geometry.subcarriers()), d_plain(geometry.subcarriers()),
+      d_soft(geometry.subcarriers())
 {
     d_first = d_later = {d_variances, d_variances};
 }
 
-void Demodulator::configure(Combiner combiner, const Noise& noise, const CarrierMap* map)
+void Demodulator::configure(Combiner combiner, const Noise& noise,
+                            const SubcarrierMap* map)
 {
+    if (combiner == d_combiner && map == d_map && noise == d_noise)
+        return;
     d_combiner = combiner;
     d_map = map;
     d_noise = noise;
@@ -46,7 +49,7 @@ void Demodulator::configure(Combiner combiner, const Noise& noise, const Carrier
 
 void Demodulator::design(const CombinerResponse& response, Blend& blend) const
 {
-    const float unit = d_noise.variance * d_geometry.carrier_gain();
+    const float unit = d_noise.variance * d_geometry.subcarrier_gain();
     const float white = response.white * unit, removed = 1 - response.carried;
     const float flat = d_geometry.chips_per_value() * unit;
     if (d_noise.colour.empty()) {
@@ -54,7 +57,7 @@ void Demodulator::design(const CombinerResponse& response, Blend& blend) const
                   response.carried * response.carried * flat + white);
         return;
     }
-    for (int k = 0; k < d_geometry.carriers(); ++k) {
+    for (int k = 0; k < d_geometry.subcarriers(); ++k) {
         const float plain = flat * d_noise.colour[d_geometry.bin(k)];
         const float weight =
             d_blending ? removed * plain / (removed * removed * plain + white) : 1;
@@ -65,54 +68,49 @@ void Demodulator::design(const CombinerResponse& response, Blend& blend) const
 }
 
 /// Transforms d_values, and blends the result with the plain estimate from `chips`.
-void Demodulator::to_carriers(const float* chips, const Blend& blend, float gain,
-                              Complex* carriers)
+void Demodulator::to_subcarriers(const float* chips, const Blend& blend, float gain,
+                                 Complex* subcarriers)
 {
-    d_transform->to_carriers(d_values.data(), carriers, 1 / gain);
+    d_transform->to_subcarriers(d_values.data(), subcarriers, 1 / gain);
     if (!d_blending)
         return;
     d_geometry.recombine(chips, d_values.data());
-    d_transform->to_carriers(d_values.data(), d_plain.data());
-    for (int k = 0; k < d_geometry.carriers(); ++k)
-        carriers[k] = d_plain[k] + blend.weights[k] * (carriers[k] - d_plain[k]);
+    d_transform->to_subcarriers(d_values.data(), d_plain.data());
+    for (int k = 0; k < d_geometry.subcarriers(); ++k)
+        subcarriers[k] = d_plain[k] + blend.weights[k] * (subcarriers[k] - d_plain[k]);
 }
 
-void Demodulator::demodulate(const float* chips, Complex* carriers)
+void Demodulator::demodulate(const float* chips, Complex* subcarriers, float* noise)
 {
+    if (d_map && noise && d_noise.limits.any()) {
+        std::fill(d_prior.begin(), d_prior.end(), 0);
+        return update(chips, std::pow(d_geometry.sigma_x(), 2), subcarriers, noise);
+    }
     d_pairs.combine(chips, d_values.data());
-    to_carriers(chips, d_first, d_gain, carriers);
+    to_subcarriers(chips, d_first, d_gain, subcarriers);
+    if (noise)
+        std::copy(d_first.noise.begin(), d_first.noise.end(), noise);
     if (d_combiner != Combiner::iterative)
         return;
     d_round_noise = d_first.noise;
     for (int round = 0; round < max_rounds; ++round) {
-        const Round result = iterate(chips, nullptr, carriers, d_round_noise.data());
+        const Round result = iterate(chips, nullptr, subcarriers, d_round_noise.data());
         if (result == Round::useless || (result == Round::converged && round > 0))
             return;
     }
 }
 
-void Demodulator::start(const float* chips, Complex* carriers, float* noise)
-{
-    if (d_noise.limits.any()) {
-        std::fill(d_prior.begin(), d_prior.end(), 0);
-        update(chips, std::pow(d_geometry.sigma_x(), 2), carriers, noise);
-    } else {
-        demodulate(chips, carriers);
-        std::copy(d_first.noise.begin(), d_first.noise.end(), noise);
-    }
-}
-
 Demodulator::Round Demodulator::iterate(const float* chips, const float* priors,
-                                        Complex* carriers, float* noise)
+                                        Complex* subcarriers, float* noise)
 {
-    const int count = d_geometry.carriers();
-    if (count < min_carriers)
+    const int count = d_geometry.subcarriers();
+    if (count < min_subcarriers)
         return Round::useless;
 
     // Step 1: the constellation's extrinsic estimate.
     Complex* soft = d_soft.data();
     const float* variances = d_variances.data();
-    d_map->soften(carriers, noise, priors, soft, d_variances.data());
+    d_map->soften(subcarriers, noise, priors, soft, d_variances.data());
     const float posterior_variance_ratio = vectorised([=] {
         float sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -123,19 +121,20 @@ Demodulator::Round Demodulator::iterate(const float* chips, const float* priors,
     if (!(posterior_variance_ratio < max_posterior_variance_ratio))
         return Round::useless;
     const float scale = 1 / (1 - posterior_variance_ratio);
-    weighted_sum(as_floats(soft), scale, as_floats(carriers), 1 - scale, 2 * count,
+    weighted_sum(as_floats(soft), scale, as_floats(subcarriers), 1 - scale, 2 * count,
                  as_floats(soft));
     const float min_prior_variance = min_prior_variance_ratio * d_noise.variance;
-    const float prior_variance = std::max(
-        scale * mean(variances, count) / d_geometry.carrier_gain(), min_prior_variance);
+    const float prior_variance =
+        std::max(scale * mean(variances, count) / d_geometry.subcarrier_gain(),
+                 min_prior_variance);
 
     d_transform->to_values(soft, d_prior.data());
-    update(chips, prior_variance, carriers, noise);
+    update(chips, prior_variance, subcarriers, noise);
     return prior_variance == min_prior_variance ? Round::converged : Round::improved;
 }
 
 /// Steps 2 and 3, from the prior means in d_prior.
-void Demodulator::update(const float* chips, float prior_variance, Complex* carriers,
+void Demodulator::update(const float* chips, float prior_variance, Complex* subcarriers,
                          float* noise)
 {
     // Step 2: the posterior of each value, given its chips.
@@ -188,7 +187,7 @@ void Demodulator::update(const float* chips, float prior_variance, Complex* carr
     design(
         {1, carried, extrinsic_variance / sigma2 - chips_per_value * carried * carried},
         d_later);
-    to_carriers(chips, d_later, 1, carriers);
+    to_subcarriers(chips, d_later, 1, subcarriers);
     std::copy(d_later.noise.begin(), d_later.noise.end(), noise);
 }
 

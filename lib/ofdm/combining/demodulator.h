@@ -4,6 +4,8 @@
 #include "ofdm/combining/combiner.h"
 #include "ofdm/subcarrier_map.h"
 
+#include <tuple>
+
 namespace gr::unipolar::dsp {
 
 /// The noise on chips that have the transmitter's scale and no bias.
@@ -14,32 +16,42 @@ struct Noise : PairNoise {
     Limits limits = {};
     /// The variance of further noise that is the same in both chips of a pair.
     float common_variance = 0;
+
+    bool operator==(const Noise& other) const
+    {
+        const auto facts = [](const Noise& n) {
+            return std::tie(n.variance, n.rician, n.limits.lower, n.limits.upper,
+                            n.common_variance, n.colour);
+        };
+        return facts(*this) == facts(other);
+    }
 };
 
-/// Turns one symbol's equalised chips into unbiased estimates of its carriers.
+/// Turns one symbol's equalised chips into unbiased estimates of its subcarriers.
 ///
 /// ## Blending
 ///
 /// A combiner passes on a share `carried` of the plain estimate's noise, with its colour,
 /// and adds white noise of its own. Behind an equaliser the white part can spoil the good
-/// carriers. So each carrier takes X = X_plain + w (X_combined - X_plain), with the
+/// subcarriers. So each subcarrier takes X = X_plain + w (X_combined - X_plain), with the
 /// weight that minimises the variance:
 ///
 ///     w = r P / (r^2 P + W),   r = 1 - carried,
 ///
-/// where P is the plain estimate's variance on that carrier, and W is the white part's.
+/// where P is the plain estimate's variance on that subcarrier, and W is the white
+/// part's.
 ///
 /// ## The iterative combiner
 ///
-/// The receiver knows two things: one chip of each pair is empty, and each carrier lies
-/// on its constellation. The first is simple in time and the second in frequency, and a
-/// unitary transform joins them. Expectation propagation (Minka, UAI 2001) suits that
-/// form, where it is also known as vector approximate message passing (Rangan, Schniter
-/// and Fletcher, arXiv 1610.03082). Each side computes a posterior and divides out the
-/// Gaussian message that it was sent, so that the other side does not count its own
-/// evidence twice.
+/// The receiver knows two things: one chip of each pair is empty, and each subcarrier
+/// lies on its constellation. The first is simple in time and the second in frequency,
+/// and a unitary transform joins them. Expectation propagation (Minka, UAI 2001) suits
+/// that form, where it is also known as vector approximate message passing (Rangan,
+/// Schniter and Fletcher, arXiv 1610.03082). Each side computes a posterior and divides
+/// out the Gaussian message that it was sent, so that the other side does not count its
+/// own evidence twice.
 ///
-/// One round starts from carriers R with the noise variances N.
+/// One round starts from subcarriers R with the noise variances N.
 ///
 /// 1. The constellation, with any priors from a decoder, gives the posterior means M and
 ///    variances V. With a = mean(V / N), the extrinsic estimate and its variance are
@@ -72,18 +84,17 @@ public:
     /// Until this is called, the combiner is `plain`. Only the iterative combiner reads
     /// `map`, which must then outlive its use.
     void configure(Combiner combiner, const Noise& noise,
-                   const CarrierMap* map = nullptr);
+                   const SubcarrierMap* map = nullptr);
 
-    void demodulate(const float* chips, Complex* carriers);
-    /// The complex noise variance on each carrier, before any iteration.
-    const std::vector<float>& carrier_noise() const { return d_first.noise; }
+    /// `noise`, if it is given, gets the variance of each subcarrier. With a map it
+    /// allows for clipping, and is the start for iterate().
+    void demodulate(const float* chips, Complex* subcarriers, float* noise = nullptr);
+    /// The complex noise variance on each subcarrier, before any iteration.
+    const std::vector<float>& subcarrier_noise() const { return d_first.noise; }
 
-    /// The first estimate for iterate(). Unlike demodulate(), it allows for clipping.
-    void start(const float* chips, Complex* carriers, float* noise);
-
-    /// One round of the iterative combiner, which updates `carriers` and their `noise`
+    /// One round of the iterative combiner, which updates `subcarriers` and their `noise`
     /// unless it is useless. `priors` are a decoder's LLRs, or null.
-    Round iterate(const float* chips, const float* priors, Complex* carriers,
+    Round iterate(const float* chips, const float* priors, Complex* subcarriers,
                   float* noise);
 
 private:
@@ -93,17 +104,17 @@ private:
     };
 
     void design(const CombinerResponse& response, Blend& blend) const;
-    void update(const float* chips, float prior_variance, Complex* carriers,
+    void update(const float* chips, float prior_variance, Complex* subcarriers,
                 float* noise);
-    void to_carriers(const float* chips, const Blend& blend, float gain,
-                     Complex* carriers);
+    void to_subcarriers(const float* chips, const Blend& blend, float gain,
+                        Complex* subcarriers);
 
     Geometry d_geometry;
     std::unique_ptr<Transform> d_transform;
     PairCombiner d_pairs;
     Combiner d_combiner = Combiner::plain;
-    const CarrierMap* d_map = nullptr;
-    Noise d_noise{{1, false}, {}};
+    const SubcarrierMap* d_map = nullptr;
+    Noise d_noise{{NAN, false}, {}};
     bool d_blending = false;
     float d_gain = 1;
     Blend d_first, d_later;

@@ -6,7 +6,16 @@
 
 namespace gr::unipolar::dsp {
 
-/// Separates the layers of a run of layered symbols, by successive cancellation.
+/// Noisy estimates of the subcarriers of whole symbols.
+struct Subcarriers {
+    std::vector<Complex> points;
+    /// The complex noise variance of each point, or of one symbol's if all are alike.
+    std::vector<float> noise;
+};
+
+/// Turns a run of equalised symbols into each layer's subcarriers, by successive
+/// cancellation. A scheme with no layers is one layer, from which there is nothing to
+/// cancel.
 ///
 /// It holds a belief about each layer: the expected chips, and the variance v of the
 /// values behind them. A layer is estimated from the received chips less all the other
@@ -18,53 +27,61 @@ namespace gr::unipolar::dsp {
 /// of a pair. So the later layers do not harm the plain estimate. Once they are known,
 /// the empty chip of each pair shows again, and the iterative combiner gains up to 3 dB.
 ///
-/// The carriers of a layer are counted over its own symbols, through the whole run.
+/// The subcarriers of a layer are counted over its own symbols, through the whole run.
 class LayerCanceller
 {
 public:
     explicit LayerCanceller(const Geometry& geometry);
 
-    /// Starts on `symbols` symbols, with nothing known. Fill in chips() and noise() next.
-    void start(int symbols);
+    /// Starts on `symbols` symbols, with no beliefs. Fill in chips() and noise() next.
+    /// Unless the noise varies, all symbols share one.
+    void start(int symbols, bool noise_varies);
     float* chips(int symbol) { return &d_heard[symbol * d_geometry.symbol_len()]; }
-    Noise& noise(int symbol) { return d_noises[symbol]; }
-
-    /// Writes the plain estimate of a layer's carriers, and the noise on each.
-    void estimate(int layer, Complex* carriers, float* noise)
+    const float* chips(int symbol) const
     {
-        estimate(layer, nullptr, nullptr, 0, carriers, noise);
+        return &d_heard[symbol * d_geometry.symbol_len()];
     }
-    /// The same with `rounds` of the iterative combiner, once every layer has a belief.
+    Noise& noise(int symbol) { return d_noises[symbol % d_noises.size()]; }
+    const Noise& noise(int symbol) const { return d_noises[symbol % d_noises.size()]; }
+
+    /// A layer's first estimate. Under other layers only the plain combiner works. With a
+    /// `map`, it is a start for estimate_again(), and allows for clipping.
+    void estimate(int layer, Combiner combiner, const SubcarrierMap* map,
+                  Subcarriers& out);
+    /// Improves it by `rounds` of the iterative combiner, once every layer has a belief.
     /// `priors` are a decoder's LLRs, or null.
-    void estimate_again(int layer, const CarrierMap& map, const float* priors, int rounds,
-                        Complex* carriers, float* noise)
-    {
-        estimate(layer, &map, priors, rounds, carriers, noise);
-    }
+    void estimate_again(int layer, const SubcarrierMap& map, const float* priors,
+                        int rounds, Subcarriers& out);
 
-    /// Believes that the layer's carriers are exactly these.
-    void believe(int layer, const Complex* carriers);
-    /// Believes the posterior of noisy carriers.
-    void believe(int layer, const CarrierMap& map, const Complex* carriers,
-                 const float* noise, const float* priors);
+    /// Believes that the layer's subcarriers are exactly these.
+    void set_layer_estimate(int layer, const Complex* subcarriers);
+    /// Believes the posterior of noisy subcarriers.
+    void set_layer_estimate(int layer, const SubcarrierMap& map, const Subcarriers& noisy,
+                            const float* priors);
 
 private:
     struct Stage {
         Stage(const Geometry& geometry, int index);
 
-        LayerPlaces places;
-        int bin_step;
+        std::optional<LayerPlaces> places;
+        /// The shape of the layer's own symbols, and their number in one whole symbol.
+        Geometry own;
+        int symbols, bin_step;
         std::unique_ptr<Transform> transform;
-        std::unique_ptr<Demodulator> plain, iterative;
-        /// The belief, with a variance for each layered symbol.
+        Demodulator first, iterative;
+        /// The belief, with a variance for each whole symbol.
         std::vector<float> chips, variances;
     };
 
-    void estimate(int layer, const CarrierMap* map, const float* priors, int rounds,
-                  Complex* carriers, float* noise);
-    void isolate(int layer, int symbol, bool allows_for_distortion);
+    /// A layer's own chips in one symbol, as they would be without the other layers.
+    struct Isolated {
+        const float* chips;
+        const Noise& noise;
+    };
+
+    Isolated isolate(int layer, int symbol, bool allows_for_distortion);
     void subtract_distorted(int symbol);
-    bool update_noise(int layer, int symbol);
+    void update_noise(int layer, int symbol);
     void replace_belief(int layer, int symbol, float variance);
 
     Geometry d_geometry;

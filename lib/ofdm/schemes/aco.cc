@@ -25,14 +25,14 @@ public:
                 std::polar(2 / std::sqrt(fft_len), -2 * M_PI * k / fft_len));
     }
 
-    void to_values(const Complex* carriers, float* values) override
+    void to_values(const Complex* subcarriers, float* values) override
     {
         const int count = d_count;
         Complex* bins = d_fft.bins();
         for (int m = 0; 2 * m < count; ++m)
-            bins[m] = carriers[2 * m];
+            bins[m] = subcarriers[2 * m];
         for (int m = 0; 2 * m + 1 < count; ++m)
-            bins[count - 1 - m] = std::conj(carriers[2 * m + 1]);
+            bins[count - 1 - m] = std::conj(subcarriers[2 * m + 1]);
         d_fft.inverse();
         const float* z = as_floats(d_fft.time());
         const float* w = as_floats(d_twiddles.data());
@@ -44,7 +44,7 @@ public:
         });
     }
 
-    void to_carriers(const float* values, Complex* carriers, float gain) override
+    void to_subcarriers(const float* values, Complex* subcarriers, float gain) override
     {
         const int count = d_count;
         float* z = as_floats(d_fft.time());
@@ -60,9 +60,9 @@ public:
         d_fft.forward();
         const Complex* bins = d_fft.bins();
         for (int m = 0; 2 * m < count; ++m)
-            carriers[2 * m] = bins[m];
+            subcarriers[2 * m] = bins[m];
         for (int m = 0; 2 * m + 1 < count; ++m)
-            carriers[2 * m + 1] = std::conj(bins[count - 1 - m]);
+            subcarriers[2 * m + 1] = std::conj(bins[count - 1 - m]);
     }
 
 private:

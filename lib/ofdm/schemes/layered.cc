@@ -18,17 +18,17 @@ public:
         }
     }
 
-    void to_values(const Complex* carriers, float* values) override
+    void to_values(const Complex* subcarriers, float* values) override
     {
-        for_each_symbol([&](Transform& transform, int carrier, int value) {
-            transform.to_values(carriers + carrier, values + value);
+        for_each_symbol([&](Transform& transform, int subcarrier, int value) {
+            transform.to_values(subcarriers + subcarrier, values + value);
         });
     }
 
-    void to_carriers(const float* values, Complex* carriers, float gain) override
+    void to_subcarriers(const float* values, Complex* subcarriers, float gain) override
     {
-        for_each_symbol([&](Transform& transform, int carrier, int value) {
-            transform.to_carriers(values + value, carriers + carrier, gain);
+        for_each_symbol([&](Transform& transform, int subcarrier, int value) {
+            transform.to_subcarriers(values + value, subcarriers + subcarrier, gain);
         });
     }
 
@@ -42,11 +42,11 @@ private:
     template <typename Visit>
     void for_each_symbol(Visit visit)
     {
-        int carrier = 0, value = 0;
+        int subcarrier = 0, value = 0;
         for (const Part& part : d_parts)
             for (int s = 0; s < part.symbols; ++s) {
-                visit(*part.transform, carrier, value);
-                carrier += part.geometry.carriers();
+                visit(*part.transform, subcarrier, value);
+                subcarrier += part.geometry.subcarriers();
                 value += part.geometry.values();
             }
     }
@@ -112,7 +112,7 @@ SymbolShape LayeredScheme::shape_of_layers(const Geometry& geometry, int blocks)
     double mean = 0, variance = 0;
     for (int k = 0; k < geometry.layers; ++k) {
         const Geometry own = geometry.layer_geometry(k);
-        shape.carriers += geometry.layer(k).symbols * own.carriers();
+        shape.subcarriers += geometry.layer(k).symbols * own.subcarriers();
         shape.values += geometry.layer(k).symbols * own.values();
         const double power = std::pow(own.sigma_x(), 2) / (1 << k);
         mean += std::sqrt(power / (2 * M_PI));

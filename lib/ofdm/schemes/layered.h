@@ -10,8 +10,8 @@ namespace gr::unipolar::dsp {
 ///
 /// Every later layer adds the same to both chips of an earlier layer's pair, so it drops
 /// out of their difference. A receiver takes the first layer, subtracts it, and goes on.
-/// Layer k is repeated 2^k times with the amplitude 2^(-k/2), which gives every carrier
-/// the same energy.
+/// Layer k is repeated 2^k times with the amplitude 2^(-k/2), which gives every
+/// subcarrier the same energy.
 class LayeredScheme : public Scheme
 {
 public:

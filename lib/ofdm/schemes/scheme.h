@@ -13,8 +13,8 @@ struct Geometry;
 
 /// The sizes of one OFDM symbol.
 struct SymbolShape {
-    int carriers;
-    /// Carrier k lies in FFT bin 1 + k * bin_step.
+    int subcarriers;
+    /// Subcarrier k lies in FFT bin 1 + k * bin_step.
     int bin_step;
     /// The number of bipolar time samples that determine the symbol.
     int values;
@@ -23,7 +23,7 @@ struct SymbolShape {
     /// The distance from the chip that carries a value's positive part to the one that
     /// carries its negative part. It is zero if each value has only one chip.
     int pair_distance;
-    /// The RMS of the bipolar signal when the carriers have unit energy. For a sum of
+    /// The RMS of the bipolar signal when the subcarriers have unit energy. For a sum of
     /// layers, it is that of a Flip signal with the same mean power.
     float sigma_x;
 };
@@ -54,13 +54,14 @@ struct Levels {
     float power_ratio;
 };
 
-/// The unitary transform between one symbol's carriers and its bipolar values.
+/// The unitary transform between one symbol's subcarriers and its bipolar values.
 class Transform
 {
 public:
     virtual ~Transform() = default;
-    virtual void to_values(const Complex* carriers, float* values) = 0;
-    virtual void to_carriers(const float* values, Complex* carriers, float gain = 1) = 0;
+    virtual void to_values(const Complex* subcarriers, float* values) = 0;
+    virtual void to_subcarriers(const float* values, Complex* subcarriers,
+                                float gain = 1) = 0;
 };
 
 /// A way to make an OFDM signal non-negative. CONTRIBUTING.md says how to add one.

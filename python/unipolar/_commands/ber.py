@@ -14,6 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .. import _native
+from .._console import progress, say
 from .._experiments.simulation import CHANNELS, CONFIDENCE, MAX_SNR_DB, Case, count_errors
 from .._files import check_output
 from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
@@ -39,12 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=["none"],
         help="in packets of 1500 bytes (none)",
     )
-    add(
-        "--combiner",
-        nargs="+",
-        choices=options.COMBINERS,
-        default=["auto"],
-        help="(auto: iterative, or plain for dco)",
+    options.add_combiners(
+        parser, options.COMBINERS, ["auto"], "(auto: iterative, or plain for dco)"
     )
     add("--channel", nargs="+", choices=CHANNELS, default=["awgn"], help="(awgn)")
     add("--fft-len", type=options.whole(0), nargs="+", default=[256], metavar="N", help="(256)")
@@ -96,7 +93,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     )
     for scheme, modulation, asked, channel, fft_len in itertools.product(*lists):
         combiner = combiners_of(scheme)[-1] if asked == "auto" else asked
-        cp_len = options.default_cp_len(fft_len) if arguments.cp_len is None else arguments.cp_len
+        cp_len = min(Case.cp_len, fft_len) if arguments.cp_len is None else arguments.cp_len
         depths = (has_layers(scheme) and arguments.layers) or [None]
         for layers, fec in itertools.product(depths, arguments.fec):
             yield Case(
@@ -106,7 +103,7 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
 
 def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
     jobs = list(itertools.product(cases, arguments.snr))
-    with options.progress("simulating", len(jobs), "point") as bar:
+    with progress("simulating", len(jobs), "point") as bar:
         for done, (case, snr_db) in enumerate(jobs):
 
             def show(share: float, done: int = done) -> None:
@@ -152,7 +149,7 @@ def run(arguments: argparse.Namespace) -> int:
         for point in _measure(arguments, cases):
             points.append(point)
     except KeyboardInterrupt:
-        options.say(f"interrupted: keeping the {len(points)} points that are finished")
+        say(f"interrupted: keeping the {len(points)} points that are finished")
 
     complete = len(points) == len(cases) * len(arguments.snr)
     text = as_json(

@@ -19,13 +19,16 @@ from typing import BinaryIO
 from .. import usrp_rx, usrp_tx
 from .._files import scratch_folder
 from .._pipelines import sending
-from .._pipelines.receiving import Listening, Tally
+from .._pipelines.from_radio import Listening
+from .._pipelines.receiving import file_result
+from .._pipelines.reception import Reception
 from .._transfer.inbox import Inbox
 from .._transfer.outgoing import Outgoing
 from .._transfer.pieces import sha256
+from .._transfer.source import open_file
 from ..radio._setup import describe
 from . import options, tx
-from .report import report, summary, wait_with_progress
+from .report import summary
 
 _BUILT_IN_BYTES = 100_000
 _LAST_PACKET_S = 3.0
@@ -41,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_receiving(parser)
 
 
-def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally: Tally) -> None:
+def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox) -> Reception:
     air = f"type=virtual,air=demo{os.getpid()},pace=fast"
     settings = options.settings(arguments)
     receiver = usrp_rx(f"{air},serial=B", samples_out=True, **settings.receiving())
@@ -50,15 +53,16 @@ def _carry(arguments: argparse.Namespace, packets: Outgoing, inbox: Inbox, tally
         f"USRP Sink:   {describe(transmitter.chosen)}\nUSRP Source: {describe(receiver.chosen)}",
         flush=True,
     )
-    with Listening(receiver, inbox, tally, baseband=settings.baseband) as listening:
+    with Listening(receiver, inbox, reception := Reception(settings)) as listening:
 
         def while_collecting() -> Iterator[bytes]:
-            for packet in tx.counted(packets):
+            for packet in sending.counted(packets):
                 yield packet
                 listening.collect()
 
-        tx.transmit(transmitter, while_collecting())
-        wait_with_progress(listening, inbox, tally, _LAST_PACKET_S)
+        sending.transmit(transmitter, while_collecting())
+        listening.show_until_complete(_LAST_PACKET_S)
+    return reception
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -66,17 +70,13 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.file is None:
             original: BinaryIO = io.BytesIO(random.Random(0).randbytes(_BUILT_IN_BYTES))
         else:
-            original = files.enter_context(tx.open_file(arguments.file))
+            original = files.enter_context(open_file(arguments.file))
         packets = Outgoing(original, arguments.packet_size, arguments.repeat, arguments.repair)
         sending.check_settings(options.settings(arguments), packets)
         copy = files.enter_context(scratch_folder()) / "copy"
-        inbox, tally = files.enter_context(contextlib.closing(Inbox(copy, replace=False))), Tally()
-        _carry(arguments, packets, inbox, tally)
-
-        print(
-            *summary(report(tally, inbox, kept=False)),
-            sep="\n",
-        )
+        inbox = files.enter_context(contextlib.closing(Inbox(copy, replace=False)))
+        reception = _carry(arguments, packets, inbox)
+        print(*summary(reception.counts() | file_result(inbox, is_kept=False)), sep="\n")
         if not copy.exists():
             print("The copy is incomplete.")
             return 1

@@ -9,6 +9,7 @@ examples:
 import argparse
 from pathlib import Path
 
+from .._console import progress, say
 from .._experiments.figures import claims, drawings
 from .._experiments.figures.curves import Curves
 from .._results import as_json, save_text
@@ -34,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.out.mkdir(parents=True, exist_ok=True)
     curves = Curves(arguments.errors)
     try:
-        with options.progress("drawing", len(drawings.ALL), "figure") as bar:
+        with progress("drawing", len(drawings.ALL), "figure") as bar:
             for draw in drawings.ALL:
                 draw(curves, arguments.out / f"{draw.__name__.replace('_', '-')}.png")
                 bar.update()
@@ -43,5 +44,5 @@ def run(arguments: argparse.Namespace) -> int:
     tables = claims.tables(curves)
     save_text(arguments.out / "claims.md", tables)
     print(tables)
-    options.say(f"wrote {len(drawings.ALL)} figures, claims.md and points.json to {arguments.out}")
+    say(f"wrote {len(drawings.ALL)} figures, claims.md and points.json to {arguments.out}")
     return 0

@@ -9,22 +9,18 @@ examples:
 
 import argparse
 import contextlib
-import math
-import time
 from dataclasses import asdict
 from pathlib import Path
 
-from .._errors import RadioError
+from .._console import say
 from .._files import check_output
+from .._pipelines.reception import Reception
 from .._results import as_json
-from .._samples import Samples
 from ..recordings._open import is_part_of
 from . import options, sources
-from .report import counts, counts_line
+from .report import counts_line
 
 _PLOT_ENDINGS = (".png", ".svg", ".pdf")
-# A radio that gives no samples for this long has stopped.
-_PATIENCE_S = 10.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,21 +42,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sources.add_arguments(parser)
 
 
-def _listen(arguments: argparse.Namespace, reception: sources.Reception) -> None:
-    heard, latest = 0, time.monotonic()
-
-    def count(chunk: Samples) -> None:
-        nonlocal heard, latest
-        heard, latest = heard + chunk.size, time.monotonic()
-
-    with sources.listening(arguments, None, reception, on_samples=count) as radio:
-        for _ in radio.until_complete(math.inf):
-            if heard >= arguments.seconds * (reception.tuning.rate or 0):
-                break
-            if time.monotonic() - latest > _PATIENCE_S:
-                raise RadioError("the radio stopped sending samples")
-
-
 def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
         if arguments.out.suffix.lower() not in _PLOT_ENDINGS:
@@ -71,30 +52,18 @@ def run(arguments: argparse.Namespace) -> int:
             raise ValueError("--out is the recording to be read")
         check_output(arguments.out, arguments.force)
 
-    reception = sources.Reception()
+    reception = Reception()
     with contextlib.suppress(KeyboardInterrupt):
-        if arguments.recording is None:
-            _listen(arguments, reception)
-        else:
-            sources.read_recording(arguments, None, reception)
-
-    symptoms, tally = reception.symptoms(), reception.tally
-    findings = (
-        reception.diagnosis(symptoms)
-        if tally.is_failing or tally.refusal
-        else reception.corrections
+        sources.source(arguments, seconds=arguments.seconds).read(None, reception)
+    symptoms = reception.symptoms()
+    findings = reception.diagnosis(symptoms=symptoms)
+    result = reception.counts() | dict(
+        zip(("scheme", "modulation", "fec"), symptoms.mode or [None] * 3, strict=True)
     )
-    mode = dict(zip(("scheme", "modulation", "fec"), symptoms.mode or [None] * 3, strict=True))
-    result = (
-        counts(tally)
-        | mode
-        | {
-            "level_dbfs": round(symptoms.level_dbfs, 1),
-            "found": reception.found,
-            "channel": reception.channel,
-            "diagnosis": [asdict(finding) for finding in findings],
-        }
-    )
+    result |= {
+        "level_dbfs": round(symptoms.level_dbfs, 1),
+        "diagnosis": list(map(asdict, findings)),
+    }
     summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"
     if symptoms.mode:
         scheme, modulation, fec = symptoms.mode
@@ -115,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
         inspection.draw(
             symptoms, arguments.recording or arguments.device, summary, findings, arguments.out
         )
-        options.say(f"wrote {arguments.out}")
+        say(f"wrote {arguments.out}")
     elif not arguments.json:
-        options.say("for a page of plots, give --out inspect.png")
+        say("for a page of plots, give --out inspect.png")
     return 0

@@ -5,14 +5,11 @@ import argparse
 import dataclasses
 import math
 import re
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from tqdm import tqdm
-
 from .. import _native
-from .._errors import printable
+from .._combiners import Combiner, load_combiner
 from .._settings import Settings
 from ..radio._setup import DEFAULT_RATE
 from ..radio._setup import Settings as RadioSettings
@@ -85,10 +82,6 @@ def add_link(parser: argparse.ArgumentParser, scheme_help: str = "(flip)") -> No
     )
 
 
-def default_cp_len(fft_len: int) -> int:
-    return min(Settings.cp_len, fft_len)
-
-
 def _refuse_conflicts(given: dict[str, Any]) -> None:
     chosen_by = {
         "mode": ("scheme", "layers", "modulation", "fec", "bias", "headroom"),
@@ -104,19 +97,47 @@ def _refuse_conflicts(given: dict[str, Any]) -> None:
         raise ValueError("--margin needs --profile")
 
 
-def settings(arguments: argparse.Namespace, noted: dict[str, Any] | None = None) -> Settings:
-    """For each setting, what the user gave, or else what a recording noted, or else the default."""
+def given(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The modem's settings that the user gave."""
     flags = vars(arguments) | {"modulation": getattr(arguments, "mod", None)}
-    given = {
+    found = {
         field.name: value
         for field in dataclasses.fields(Settings)
         # A list is the axis of a sweep.
         if not isinstance(value := flags.get(field.name), list | tuple | None)
     }
-    _refuse_conflicts(given)
-    asked = (noted or {}) | given
-    asked.setdefault("cp_len", default_cp_len(asked.get("fft_len", Settings.fft_len)))
-    return Settings(**asked)
+    _refuse_conflicts(found)
+    return found
+
+
+def settings(arguments: argparse.Namespace) -> Settings:
+    return Settings.of(given(arguments))
+
+
+class _Combiners(tuple[str, ...]):
+    """The names, and any function."""
+
+    def __contains__(self, combiner: object) -> bool:
+        return callable(combiner) or super().__contains__(combiner)
+
+
+def add_combiners(group: Any, names: Sequence[str], default: Sequence[str], note: str) -> None:
+    def parse(text: str) -> str | Combiner:
+        try:
+            return load_combiner(text) if ":" in text or text.endswith(".py") else text
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    text = f"{', '.join(names)}, or your own as FILE.py:FUNCTION {note}"
+    group.add_argument(
+        "--combiner",
+        nargs="+",
+        type=parse,
+        choices=_Combiners(names),
+        default=default,
+        metavar="NAME",
+        help=text,
+    )
 
 
 def add_modes(group: Any) -> None:
@@ -244,13 +265,3 @@ def sending_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
         "headroom": "auto" if arguments.headroom is None else arguments.headroom,
     }
     return settings(arguments).sending() | own
-
-
-def progress(label: str, total: float | None, unit: str) -> Any:
-    """A bar on standard error, if that is a terminal."""
-    return tqdm(desc=label, total=total, unit=unit, unit_scale=True, leave=False, disable=None)
-
-
-def say(text: str) -> None:
-    """For people. Standard output may be carrying samples or JSON."""
-    tqdm.write("\n".join(map(printable, text.split("\n"))), file=sys.stderr)

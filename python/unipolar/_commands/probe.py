@@ -14,6 +14,7 @@ from typing import Any
 
 import uhd
 
+from .._console import say
 from .._errors import RadioError
 from .._results import as_json
 from ..radio import _pyuhd, _soapy
@@ -82,7 +83,7 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.antenna and all(arguments.antenna not in s["antennas"] for s in sides.values()):
         raise ValueError(f"this radio has no antenna '{arguments.antenna}'")
     for fault in faults:
-        options.say(f"one direction is unusable: {fault}")
+        say(f"one direction is unusable: {fault}")
     if arguments.json:
         print(as_json("probe", {"attached": attached} | sides))
         return 0

@@ -2,40 +2,10 @@
 """How to tell the user what was received."""
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
-
-from .._pipelines.receiving import Listening, Tally
-from .._transfer.inbox import Inbox
-from .._transfer.stream_receiver import Playout
-from . import options
 
 _SHOWN_RANGES = 8
 _TROUBLES = ("overflows", "packets_dropped", "packets_repaired", "packets_ignored", "hash_failures")
-
-
-def wait_with_progress(listening: Listening, inbox: Inbox, tally: Tally, timeout_s: float) -> None:
-    """On a terminal, this shows the level, the SNR and the counts as they change."""
-    with options.progress("receiving", None, "B") as bar:
-        for _ in listening.until_complete(timeout_s):
-            partials = inbox.partials.values()
-            snr = (
-                "no packet yet"
-                if tally.latest_snr_db is None
-                else f"SNR {tally.latest_snr_db:.1f} dB"
-            )
-            level = f"{max(tally.monitor.level_dbfs, -200):.0f} dBFS"
-            bar.set_description_str(
-                f"{level}, {snr}, {tally.packets_ok:,} good, {tally.packets_bad:,} bad", False
-            )
-            bar.total = sum(partial.file.size for partial in partials)
-            bar.miniters = 0
-            bar.update(sum(partial.ranges.total for partial in partials) - bar.n)
-
-
-def counts(tally: Tally) -> dict[str, Any]:
-    names = ("packets_ok", "packets_by_carrier", "packets_bad", "packets_dropped", "overflows")
-    return {name: getattr(tally, name) for name in (*names, "snr_db", "evm_db", "carrier_offset")}
 
 
 def counts_line(result: dict[str, Any]) -> str:
@@ -51,38 +21,6 @@ def counts_line(result: dict[str, Any]) -> str:
     if result["snr_db"] is not None:
         line += f"; SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
     return line
-
-
-def report(tally: Tally, inbox: Inbox, kept: bool) -> dict[str, Any]:
-    """`kept` is false when the files were only checked, and have no lasting path."""
-    return counts(tally) | {
-        "packets_ignored": inbox.ignored,
-        "packets_repaired": inbox.repaired,
-        "hash_failures": inbox.hash_failures,
-        "complete": bool(inbox.delivered),
-        "files": [
-            {"path": str(path) if kept else None, "size": file.size, "hash": file.digest.hex()}
-            for file, path in inbox.delivered.items()
-        ],
-        "incomplete": [
-            {
-                "path": str(partial.path) if kept else None,
-                "size": file.size,
-                "hash": file.digest.hex(),
-                "missing": partial.ranges.missing(file.size),
-            }
-            for file, partial in inbox.partials.items()
-        ],
-    }
-
-
-def stream_report(tally: Tally, playout: Playout) -> dict[str, Any]:
-    return counts(tally) | {
-        "packets_ignored": playout.ignored,
-        "packets_repaired": playout.repaired,
-        "complete": playout.complete,
-        "stream": asdict(playout.counts),
-    }
 
 
 def _stream_line(stream: dict[str, Any]) -> str:

@@ -9,20 +9,18 @@ examples:
 """
 
 import argparse
-import contextlib
-from collections.abc import Callable, Iterable, Iterator
-from typing import BinaryIO
+from collections.abc import Callable, Iterable
 
 from .. import usrp_tx
+from .._console import say
 from .._pipelines import sending
-from .._settings import LINK, Settings
+from .._settings import SHAPE
 from .._transfer import stream_sender
 from .._transfer.outgoing import Outgoing
+from .._transfer.source import open_file, open_source
 from ..radio._setup import DEFAULT_RATE, describe
 from ..recordings._base import Description, SampleType
-from ..recordings._create import create_recording
 from ..recordings._formats import WRITABLE
-from ..recordings._formats.generators import close_loop, generator_settings
 from ..recordings._open import is_part_of
 from . import options
 
@@ -70,69 +68,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--force", action="store_true", help="replace an existing recording")
 
 
-def open_file(name: str) -> contextlib.AbstractContextManager[BinaryIO]:
-    notice = "waiting for the end of the input: to send it as it comes, give tx and rx --stream"
-    return sending.open_file(name, lambda: options.say(notice))
-
-
 def _summary(size: int, packets: int) -> str:
     return f"{size:,} byte{'s' * (size != 1)} in {packets:,} packet{'s' * (packets != 1)}"
-
-
-def counted(packets: Outgoing) -> Iterator[bytes]:
-    with options.progress("sending", len(packets), "packet") as bar:
-        for packet in packets:
-            yield packet
-            bar.update()
-
-
-def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> bool:
-    """Sends the packets and reports any fault. Returns false if any did not leave whole."""
-    sending.transmit(radio, packets)
-    if radio.underflows():
-        options.say(
-            f"{radio.underflows()} underflows cut packets short: lower --rate, or give --repair"
-        )
-    if radio.unconfirmed():
-        options.say(f"the radio did not acknowledge {radio.unconfirmed()} bursts")
-    return not radio.underflows() and not radio.modem.packets_dropped()
-
-
-def _record(arguments: argparse.Namespace, settings: Settings, packets: Iterable[bytes]) -> int:
-    if is_part_of(arguments.file, arguments.out):
-        raise ValueError("--out is the file to be sent")
-    description = Description(
-        SampleType.of_part(arguments.sample_type or "f32", not settings.baseband),
-        arguments.rate or DEFAULT_RATE,
-        arguments.freq,
-        settings.keywords(*LINK),
-        has_chosen_type=bool(arguments.sample_type),
-    )
-    with (
-        create_recording(arguments.out, arguments.format, description, arguments.force) as sink,
-        # An interrupt is the usual end of a stream, and must leave its recording.
-        contextlib.suppress(*[KeyboardInterrupt] * arguments.stream),
-    ):
-        sending.record(packets, settings, sink, arguments.gap)
-        if sink.is_for_generator:
-            close_loop(sink, arguments.gap)
-    if sink.is_for_generator:
-        options.say(generator_settings(sink.count, arguments.rate or DEFAULT_RATE))
-    return sink.count
 
 
 def _send(
     arguments: argparse.Namespace, packets: Iterable[bytes], summary: Callable[[], str]
 ) -> int:
     if arguments.out is not None:
-        samples = _record(arguments, options.settings(arguments), packets)
-        options.say(f"wrote {summary()}: {samples:,} samples")
+        if is_part_of(arguments.file, arguments.out):
+            raise ValueError("--out is the file to be sent")
+        settings = options.settings(arguments)
+        description = Description(
+            SampleType.of_part(arguments.sample_type or "f32", not settings.baseband),
+            arguments.rate or DEFAULT_RATE,
+            arguments.freq,
+            settings.keywords("scheme", *SHAPE),
+            has_chosen_type=bool(arguments.sample_type),
+        )
+        target = sending.RecordingTarget(
+            arguments.out, arguments.format, description, arguments.gap, arguments.force
+        )
+        samples = target.write(packets, settings, arguments.stream)
+        say(f"wrote {summary()}: {samples:,} samples")
         return 0
     modem = options.sending_keywords(arguments)
     radio = usrp_tx(arguments.device, **options.radio_keywords(arguments) | modem)
-    options.say(f"sending on {describe(radio.chosen)}")
-    whole = transmit(radio, packets)
-    options.say(f"sent {summary()}")
+    say(f"sending on {describe(radio.chosen)}")
+    whole = sending.transmit(radio, packets)
+    say(f"sent {summary()}")
     return 0 if whole else 1
 
 
@@ -142,7 +106,7 @@ def _send_stream(arguments: argparse.Namespace) -> int:
     longest = stream_sender.longest_packet(arguments.packet_size)
     sending.check_settings(options.settings(arguments), [longest])
     encoder = stream_sender.Encoder(arguments.repair)
-    with sending.open_source(arguments.file) as source:
+    with open_source(arguments.file) as source:
         packets = stream_sender.packets_from(source.fileno(), arguments.packet_size, encoder)
         return _send(arguments, packets, lambda: _summary(encoder.size, encoder.packets))
 
@@ -157,4 +121,6 @@ def run(arguments: argparse.Namespace) -> int:
     with open_file(arguments.file) as stream:
         packets = Outgoing(stream, arguments.packet_size, arguments.repeat, arguments.repair)
         sending.check_settings(settings, packets)
-        return _send(arguments, counted(packets), lambda: _summary(packets.file.size, len(packets)))
+        return _send(
+            arguments, sending.counted(packets), lambda: _summary(packets.file.size, len(packets))
+        )

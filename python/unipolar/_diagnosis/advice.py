@@ -16,8 +16,8 @@ MARGIN_DB = 3.0
 _UNPAIRED_COST_DB = 4.0
 # The combiner gains this much less on a layer than on a scheme that has none.
 _LAYERED_COST_DB = 1.0
-# An LDPC code needs about this much more than Shannon's limit.
-_CODE_GAP_DB = 1.3
+# A tenth of its packets is lost about this far above the least SNR that an LDPC code can use.
+_CODE_GAP_DB = 0.9
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def need_db(symptoms: Symptoms, modulation: str | None = None, fec: str | None =
     if packet.mode is not None and not modulation:
         return ladder()[packet.mode].snr_db
     if packet.modulation not in _native.MODULATIONS and not modulation:
-        return packet.snr_db - packet._margin_db + _CODE_GAP_DB
+        return packet.snr_db - packet._estimates.margin_db + _CODE_GAP_DB
     extra_db = symptoms.bias_cost_db + _UNPAIRED_COST_DB * needs_bias(packet.scheme)
     if packet.layers > 1:
         from .. import theory  # SciPy is slow to load

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _native
 from .._samples import Samples
-from .._search.capture import Tuning, tuned
 from .._search.chip_rate import Found, find_signal
 from .._search.spectrum import (
     Carrier,
@@ -25,12 +25,13 @@ from .._search.spectrum import (
     spectra,
     strongest_blocks,
 )
+from .._search.tuned import Tuning, tuned
 from .._settings import Settings
 from ..modem import Packet, Receiver
 from ..radio._setup import DEFAULT_RATE
 
-# The training and the header, whose chips are known once the header has been read.
-_KNOWN_CHIPS = 960
+# The training and the header's first symbol are known once the header has been read.
+_TRAINING_CHIPS, _KNOWN_CHIPS = len(_native.TRAINING), _native.OPENING_CHIPS
 _MAX_ECHO_CHIPS = 128
 _MAX_PACKETS = 64
 _COMMON_PREFIXES = (16, 0, 8, 32, 4, 64, 128, 256)
@@ -235,21 +236,21 @@ class Symptoms:
 
     def _chips(self) -> Iterator[tuple[NDArray[Any], NDArray[Any]]]:
         """What was heard of each examined packet, and what its decisions say was sent."""
-        return (packet._chips for packet in self.examined if packet._chips)
+        return ((packet._estimates.heard, packet._estimates.sent) for packet in self.examined)
 
     @cached_property
     def gain_swing_db(self) -> float:
         """How far the gain typically moves within a burst."""
 
-        def swing_db(heard: NDArray[Any], sent: NDArray[Any]) -> float:
+        def swing_db(packet: Packet) -> float:
+            heard, sent, *_ = estimates = packet._estimates
             gains = rows(heard, 512).std(axis=1) / rows(sent, 512).std(axis=1)
             # Peak control lowers the payload's level against the training's, so the training is
             # compared only with itself.
-            markers = heard[16:60].std() / (heard[336:380].std() + 1e-30)
             within = np.ptp(20 * np.log10(gains[1:] + 1e-30)) if gains.size > 1 else 0
-            return float(max(within, abs(2 * decibels(markers))))
+            return float(max(within, abs(estimates.training_swing_db)))
 
-        return float(np.median([swing_db(*pair) for pair in self._chips()] or [0]))
+        return float(np.median([swing_db(packet) for packet in self.examined] or [0]))
 
     @cached_property
     def compression(self) -> float:
@@ -257,7 +258,10 @@ class Symptoms:
         if not self.examined:
             return 1.0
         heard, sent = np.hstack(
-            [np.stack([h / (h.std() + 1e-30), s])[:, 384:_KNOWN_CHIPS] for h, s in self._chips()]
+            [
+                np.stack([h / (h.std() + 1e-30), s])[:, _TRAINING_CHIPS:_KNOWN_CHIPS]
+                for h, s in self._chips()
+            ]
         )
         x, y = np.transpose(
             [
@@ -343,7 +347,8 @@ class Symptoms:
             return self.carrier.power
         return float(
             np.median(
-                [np.median(rows(heard, 384).var(axis=1)) for heard, _ in self._chips()] or [0]
+                [np.median(rows(heard, _TRAINING_CHIPS).var(axis=1)) for heard, _ in self._chips()]
+                or [0]
             )
         )
 
@@ -352,20 +357,8 @@ class Symptoms:
         """The power that the sender spends on a bias, which carries no data."""
         if self.settings.baseband or not self.examined or (self.snr_db or 0) < 5:
             return 0.0
-        levels = [
-            (heard[:384][sent[:384] < 0.5], heard[:384][sent[:384] > 0.5])
-            for heard, sent in self._chips()
-        ]
-        noise = (
-            2
-            / (2 + 10 ** ((self.snr_db or 0) / 10))
-            * np.mean(np.concatenate([np.r_[pair] for pair in levels]) ** 2)
-        )
-        zero, one = (
-            math.sqrt(max(np.mean(np.concatenate(side) ** 2) - noise, 0))
-            for side in zip(*levels, strict=True)
-        )
-        cost_db = decibels((zero**2 + one**2) / ((one - zero) ** 2 + 1e-30))
+        floor = max(float(np.median([p._estimates.training_floor for p in self.examined])), 0)
+        cost_db = decibels(floor**2 + (1 + floor) ** 2)
         return cost_db if cost_db > 3 else 0.0
 
     @cached_property

@@ -7,7 +7,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy import special
 
 from .. import _native, arrays
 from .._channels import diffuse_taps
+from .._combiners import Combiner, name_of
 from .._modes import PACKET_BYTES
 from .._settings import Settings, checked, needs_bias
 
@@ -55,7 +56,7 @@ class Case:
 
     scheme: str = "flip"
     modulation: str = "16qam"
-    combiner: str = "plain"
+    combiner: str | Combiner = "plain"
     channel: str = "awgn"
     fft_len: int = 256
     cp_len: int = 16
@@ -96,7 +97,7 @@ class Case:
 
     @property
     def symbol_bits(self) -> int:
-        return self.geometry.carriers * _native.qam_bits(self.modulation)
+        return self.geometry.subcarriers * _native.qam_bits(self.modulation)
 
     def chip_moments(self) -> tuple[float, float]:
         """The mean and the power of the chips max(x + bias, 0), for a unit Gaussian x."""
@@ -110,7 +111,7 @@ class Case:
         unused = ["tau_chips"] * (self.channel != "diffuse") + ["bias"] * (
             not needs_bias(self.scheme)
         )
-        settings = asdict(self) | dict.fromkeys(unused)
+        settings = vars(self) | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
         # These come last, so that the columns of a CSV file keep their places.
         later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
         del settings["layers"]
@@ -143,8 +144,9 @@ class Case:
             name: getattr(self, name) for name in ("fft_len", "cp_len", "scheme", "layers")
         }
         size = 2 ** _native.qam_bits(self.modulation)
-        labels = random.integers(size, size=symbols * self.geometry.carriers, dtype=np.uint8)
-        chips = arrays.modulate(arrays.qam_map(labels, self.modulation), **shape, bias=self.bias)
+        labels = random.integers(size, size=symbols * self.geometry.subcarriers, dtype=np.uint8)
+        sent = arrays.qam_map(labels, self.modulation)
+        chips = arrays.modulate(sent, **shape, bias=self.bias)
         received = arrays.demodulate(
             self._through_channel(chips, random, variance),
             **shape,
@@ -154,6 +156,8 @@ class Case:
             modulation=self.modulation,
             taps=self._taps,
         )
+        if callable(self.combiner):  # our own combiners know their gain too
+            received /= abs(np.vdot(sent, received).real / np.vdot(sent, sent).real) or 1
         return bit_errors(labels, arrays.qam_decide(received, self.modulation))
 
     def _count_packets(self, random: np.random.Generator, variance: float, packets: int) -> int:
@@ -187,7 +191,8 @@ def count_errors(
         raise ValueError(f"snr_db must be from -{MAX_SNR_DB} to {MAX_SNR_DB}, not {snr_db:g}")
     full = case.batch_units
     wanted = max(1, max_bits // case.unit_bits)
-    workers = len(os.sched_getaffinity(0))
+    # A user's function may keep state, so its batches run one after another.
+    workers = 1 if callable(case.combiner) else len(os.sched_getaffinity(0))
     running: deque[tuple[int, Future[int]]] = deque()
     errors = bits = started = 0
     with ThreadPoolExecutor(workers) as pool:

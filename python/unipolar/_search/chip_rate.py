@@ -18,7 +18,6 @@ from .. import _native
 from .._samples import Samples
 from .._settings import Settings
 from ..recordings._base import rounded
-from .capture import Tuning, decode
 from .spectrum import (
     BLOCK,
     finite,
@@ -29,6 +28,7 @@ from .spectrum import (
     spectra,
     strongest_blocks,
 )
+from .tuned import TunedReceiver, Tuning
 
 # The samples per chip that are searched, and the rate at which an envelope is correlated.
 _MIN_RATIO, _MAX_RATIO, _SPS = 1.4, 200.0, 2
@@ -65,7 +65,6 @@ class Found:
             rate,
             rounded(chip_rate, 6e-5 * chip_rate),
             rounded(self.carrier * rate, 2e-4 * chip_rate),
-            False,
         )
 
 
@@ -181,7 +180,8 @@ def _tried(
     samples: Samples, settings: Settings, carrier: float, chip_rate: float
 ) -> tuple[Found, float]:
     """What decodes, and the chip rate that those packets measure."""
-    packets, receiver = decode(samples, settings, Tuning(1, chip_rate, carrier, False))
+    receiver = TunedReceiver(settings, Tuning(1, chip_rate, carrier))
+    packets = receiver.take(samples) + receiver.take(None)
     good = [packet for packet in packets if packet.ok] or packets
     error_ppm = float(np.median([packet.clock_ppm for packet in good])) if good else 0.0
     found = Found(

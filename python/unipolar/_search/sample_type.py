@@ -2,17 +2,16 @@
 """Why a recording gave no packet, if its samples are not of the type that they were taken for."""
 
 import dataclasses
-import statistics
+import io
 
 import numpy as np
 
-from .._samples import Samples
-from .._settings import Settings
-from ..recordings._base import SampleStream, SampleType
+from ..recordings._base import SampleStream, SampleType, Source
 from ..recordings._channels import readings_of
 from ..recordings._formats import foreign_kind
 from ..recordings._formats.raw import FORMATS as RAW
-from .capture import Tuning, decode
+from .hypotheses import Hypothesis
+from .search import Search
 
 # The first name of each raw type, which --format takes.
 _RAW_NAMES = {form.sample_type: form.name for form in reversed(RAW) if form.sample_type}
@@ -23,41 +22,34 @@ _OTHER_TYPES = [
 ]
 
 
-def _quality(samples: Samples, settings: Settings, tuning: Tuning) -> tuple[int, float]:
-    """The good packets, and their SNR. A type that is nearly right may decode some too."""
-    settings = settings.replace(baseband=not np.iscomplexobj(samples), detector="envelope")
-    try:
-        good = [packet for packet in decode(samples, settings, tuning)[0] if packet.ok]
-    except ValueError:  # such as an offset with real samples
-        good = []
-    return len(good), statistics.fmean([packet.snr_db for packet in good] or [0])
-
-
-def true_type(stream: SampleStream, settings: Settings, tuning: Tuning) -> SampleType | None:
+def true_type(stated: Hypothesis) -> SampleType | None:
     """Tries the start of a stream that has been read, as each other type of sample."""
-    data, width = bytes(stream.opening or b""), len(stream.names)
+    stream, settings = stated.reading.stream, stated.settings.replace(detector="envelope")
+    data, own = bytes(stream.opening or b""), stream.sample_type
+    retyped = [
+        SampleStream(Source(io.BytesIO(data)), guess, names=stream.names, iq=stream.iq)
+        for guess in _RAW_TYPES + _OTHER_TYPES * (not stream.is_raw)
+        if guess != own and (len(stream.names) == 1 or guess.is_complex == own.is_complex)
+    ]
+    readings = [reading for other in retyped for reading in readings_of([other])]
+    try:
+        trial = Search(
+            [dataclasses.replace(stated, reading=r, settings=settings) for r in readings],
+            is_trial=True,
+        )
+    except ValueError:  # the options suit none of them
+        return None
+    trial.run()
+    return trial.best.reading.stream.sample_type if trial.best.good else None
 
-    def quality(guess: SampleType) -> tuple[int, float]:
-        frames = guess.frames(data, width)
-        readings = readings_of([dataclasses.replace(stream, sample_type=guess)])
-        return max(_quality(reading.samples(frames), settings, tuning) for reading in readings)
 
-    qualities = {
-        guess: quality(guess)
-        for guess in (_RAW_TYPES + _OTHER_TYPES * (not stream.is_raw) if data else ())
-        if guess != stream.sample_type
-        and (width == 1 or guess.is_complex == stream.sample_type.is_complex)
-    }
-    best = max(qualities, key=qualities.__getitem__, default=None)
-    return best if best and qualities[best][0] else None
-
-
-def misreading(stream: SampleStream, settings: Settings, tuning: Tuning) -> str | None:
+def misreading(stated: Hypothesis) -> str | None:
     """The same for raw samples, in words."""
+    stream = stated.reading.stream
     data, assumed = bytes(stream.opening or b""), stream.sample_type
     if kind := foreign_kind(data[:512]):
         return f"it is {kind}, not a recording"
-    if actual := true_type(stream, settings, tuning):
+    if actual := true_type(stated):
         return f"its samples are {_advice(actual, assumed)}"
     with np.errstate(invalid="ignore"):
         parts = np.abs(assumed.decode(data).view(np.float32))

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "ofdm/combining/own_combiner.h"
+
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -45,6 +47,9 @@ struct py::detail::type_caster<long> : WholeNumberCaster<long> {
 
 template <typename Item>
 using Array = py::array_t<Item, py::array::c_style | py::array::forcecast>;
+
+/// A user's combiner(first, second, noise_variance), for any thread to call and to drop.
+gr::unipolar::dsp::PairFunction as_pair_function(const py::object& combiner);
 
 void bind_blocks(py::module& module);
 void bind_kernels(py::module& module);

@@ -69,6 +69,26 @@ auto make_packet_tx(int fft_len, int cp_len, int sps, const std::string& scheme,
         baseband, continuous, headroom, layers, mode, as_profile(profile), margin);
 }
 
+void set_combiner(gr::unipolar::packet_rx& block, const py::object& combiner)
+{
+    if (!PyCallable_Check(combiner.ptr()))
+        return block.set_combiner(py::str(combiner));
+    block.set_own_combiner(as_pair_function(combiner));
+    if (block.detail()) // its flowgraph may be running already
+        py::module::import("gnuradio.unipolar._python_block")
+            .attr("watch_every_flowgraph")();
+}
+
+auto make_packet_rx(int fft_len, int cp_len, int sps, const std::string& scheme,
+                    const py::object& combiner, const std::string& detector,
+                    bool baseband, const std::string& pulse, const std::string& effort)
+{
+    const auto block = gr::unipolar::packet_rx::make(fft_len, cp_len, sps, scheme, "auto",
+                                                     detector, baseband, pulse, effort);
+    set_combiner(*block, combiner);
+    return block;
+}
+
 } // namespace
 
 void bind_blocks(py::module& module)
@@ -192,12 +212,12 @@ void bind_blocks(py::module& module)
              "PDUs that were malformed, or found the queue full.")
         .def("latest_tx_time", &packet_tx::latest_tx_time,
              "The latest tx_time among the bursts so far, in seconds, or 0.");
-    bind<packet_rx>(module, "packet_rx", fft_len, cp_len, named, sps, scheme,
-                    "combiner"_a = "auto", "detector"_a = "envelope", baseband,
-                    "pulse"_a = "auto", "effort"_a = "normal")
+    declare<packet_rx>(module, "packet_rx")
+        .def(py::init(&make_packet_rx), fft_len, cp_len, named, sps, scheme,
+             "combiner"_a = "auto", "detector"_a = "envelope", baseband,
+             "pulse"_a = "auto", "effort"_a = "normal")
         .def("set_effort", &packet_rx::set_effort, "effort"_a, "From the next packet on.")
-        .def("set_combiner", &packet_rx::set_combiner, "combiner"_a,
-             "From the next packet on.")
+        .def("set_combiner", set_combiner, "combiner"_a, "From the next packet on.")
         .def("set_detector", &packet_rx::set_detector, "detector"_a,
              "From the next packet on.")
         .def("snr_db", &packet_rx::snr_db,

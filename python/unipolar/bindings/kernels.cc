@@ -60,14 +60,14 @@ Array<std::uint8_t> qam_decide(const Array<Complex>& points,
     return by_run<std::uint8_t>(points, [&](auto... run) { qam.decide(run...); });
 }
 
-Array<float> modulate(const Geometry& geometry, const Array<Complex>& carriers,
+Array<float> modulate(const Geometry& geometry, const Array<Complex>& subcarriers,
                       float bias)
 {
     Modulator modulator(geometry);
     if (geometry.scheme->levels().min_bias == 0)
         bias = 0;
     return by_symbol<float>(
-        carriers, geometry.carriers(), geometry.symbol_len(),
+        subcarriers, geometry.subcarriers(), geometry.symbol_len(),
         [&](auto* in, auto* out) { modulator.modulate(in, bias, out); });
 }
 
@@ -81,7 +81,7 @@ Array<float> combine(const Geometry& geometry, const Array<float>& chips,
 }
 
 Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
-                          const std::string& combiner, const std::string& modulation,
+                          const py::object& combiner, const std::string& modulation,
                           float noise_variance, bool envelope,
                           const std::vector<float>& taps)
 {
@@ -94,11 +94,22 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
             "taps apply to a linear channel, not to an envelope");
     Equalizer equalizer(geometry);
     equalizer.set_channel(channel);
+    if (PyCallable_Check(combiner.ptr())) {
+        const auto equalized =
+            by_symbol<float>(chips, geometry.symbol_len(), geometry.symbol_len(),
+                             [&](auto* in, auto* out) { equalizer.equalize(in, out); });
+        const int symbols = chips.size() / geometry.symbol_len();
+        Array<Complex> subcarriers(symbols * geometry.subcarriers());
+        combine_with(as_pair_function(combiner), geometry, equalized.data(), symbols,
+                     equalizer.noise().variance, subcarriers.mutable_data());
+        return subcarriers;
+    }
     SymbolReceiver demodulator(geometry);
     const LayerMaps maps = uniform_maps(geometry, modulations.parse(modulation));
-    demodulator.configure(geometry.parse_combiner(combiner), equalizer.noise(), maps);
+    demodulator.configure(geometry.parse_combiner(py::str(combiner)), equalizer.noise(),
+                          maps);
     std::vector<float> symbol(geometry.symbol_len());
-    return by_symbol<Complex>(chips, geometry.symbol_len(), geometry.carriers(),
+    return by_symbol<Complex>(chips, geometry.symbol_len(), geometry.subcarriers(),
                               [&](auto* in, auto* out) {
                                   equalizer.equalize(in, symbol.data());
                                   demodulator.demodulate(symbol.data(), out);
@@ -110,9 +121,9 @@ void transform(const Geometry& geometry, int repeats)
 {
     const auto ofdm = geometry.transform();
     const std::vector<float> values(geometry.values(), 1);
-    std::vector<Complex> carriers(geometry.carriers());
+    std::vector<Complex> subcarriers(geometry.subcarriers());
     for (int i = 0; i < repeats; ++i)
-        ofdm->to_carriers(values.data(), carriers.data());
+        ofdm->to_subcarriers(values.data(), subcarriers.data());
 }
 
 std::vector<std::string> combiners_of(const Geometry& geometry)
@@ -132,6 +143,24 @@ py::tuple names(const Choices<Value>& choices)
 
 } // namespace
 
+PairFunction as_pair_function(const py::object& combiner)
+{
+    const std::shared_ptr<py::object> guarded(
+        new py::object(
+            py::module::import("gnuradio.unipolar._combiners").attr("guarded")(combiner)),
+        [](py::object* function) {
+            const py::gil_scoped_acquire held;
+            delete function;
+        });
+    return [guarded](const float* first, const float* second, int count,
+                     float noise_variance, float* values) {
+        const py::gil_scoped_acquire held;
+        const Array<float> result = (*guarded)(
+            Array<float>(count, first), Array<float>(count, second), noise_variance);
+        std::copy_n(result.data(), count, values);
+    };
+}
+
 void bind_kernels(py::module& module)
 {
     module.attr("SCHEMES") = names(schemes());
@@ -148,7 +177,7 @@ void bind_kernels(py::module& module)
         .def_readonly("layers", &Geometry::layers)
         .def_property_readonly("is_layered", &Geometry::is_layered)
         .def("bin", &Geometry::bin)
-        .def_property_readonly("carriers", &Geometry::carriers)
+        .def_property_readonly("subcarriers", &Geometry::subcarriers)
         .def_property_readonly("symbol_len", &Geometry::symbol_len)
         .def_property_readonly("sigma_x", &Geometry::sigma_x)
         .def_property_readonly(

@@ -29,7 +29,7 @@ public:
         return d_settings.attr(name).cast<Value>();
     }
 
-    modem::Link link() const
+    modem::Waveform waveform() const
     {
         return {{get("scheme"), get<int>("fft_len"), get<int>("cp_len"),
                  get<std::optional<int>>("layers")},
@@ -37,16 +37,28 @@ public:
                 get<bool>("baseband")};
     }
 
-    modem::Link receiving_link() const
+    modem::Waveform receiving_waveform() const
     {
-        return modem::Link::receiving(get("scheme"), get<int>("fft_len"),
-                                      get<int>("cp_len"), get<int>("sps"),
-                                      get<bool>("baseband"));
+        return modem::Waveform::receiving(get("scheme"), get<int>("fft_len"),
+                                          get<int>("cp_len"), get<int>("sps"),
+                                          get<bool>("baseband"));
     }
 
     dsp::Pulse pulse() const
     {
         return modem::parse_pulse(get("pulse"), get<bool>("baseband"));
+    }
+
+    modem::DecodeSettings decoding(const modem::Waveform& waveform) const
+    {
+        const auto combiner = get<py::object>("combiner");
+        const bool is_own = PyCallable_Check(combiner.ptr());
+        if (is_own)
+            dsp::require_pairs(waveform.geometry);
+        return {waveform.parse_combiner(is_own ? "plain" : get("combiner")),
+                modem::parse_detector(get("detector"), waveform.baseband),
+                dsp::efforts.parse(get("effort")),
+                is_own ? as_pair_function(combiner) : nullptr};
     }
 
     modem::BurstSettings burst() const
@@ -82,10 +94,10 @@ class ArrayTransmitter
 {
 public:
     explicit ArrayTransmitter(const Settings& settings)
-        : d_link(settings.link()), d_settings(settings.burst()),
-          d_transmitter(d_link, settings.pulse(), settings.get<int>("padding"))
+        : d_waveform(settings.waveform()), d_settings(settings.burst()),
+          d_transmitter(d_waveform, settings.pulse(), settings.get<int>("padding"))
     {
-        warning = modem::noiseless_loss_warning(d_link, settings.pulse(), d_settings);
+        warning = modem::noiseless_loss_warning(d_waveform, settings.pulse(), d_settings);
     }
 
     std::string warning;
@@ -96,7 +108,7 @@ public:
         d_transmitter.load(reinterpret_cast<const std::uint8_t*>(bytes.data()),
                            bytes.size(),
                            changed.is_none() ? d_settings : Settings(changed).burst());
-        return d_link.baseband ? read<float>() : read<Complex>();
+        return d_waveform.baseband ? read<float>() : read<Complex>();
     }
 
 private:
@@ -112,7 +124,7 @@ private:
         return std::move(samples);
     }
 
-    modem::Link d_link;
+    modem::Waveform d_waveform;
     modem::BurstSettings d_settings;
     modem::Transmitter d_transmitter;
 };
@@ -121,21 +133,21 @@ class ArrayReceiver
 {
 public:
     ArrayReceiver(const Settings& settings, bool with_details)
-        : d_link(settings.receiving_link()), d_pulse(settings.pulse()),
-          d_with_details(with_details),
-          d_receiver(d_link, [this](const modem::Packet& packet) { keep(packet); })
+        : d_waveform(settings.receiving_waveform()),
+          d_receiver(d_waveform, [this](modem::Packet& packet) {
+              d_decoded.push_back(std::move(packet));
+          })
     {
-        d_receiver.set_combiner(d_link.parse_combiner(settings.get("combiner")));
-        d_receiver.set_effort(dsp::efforts.parse(settings.get("effort")));
-        d_receiver.set_detector(
-            modem::parse_detector(settings.get("detector"), d_link.baseband));
+        d_receiver.settings = settings.decoding(d_waveform);
+        d_receiver.requests = {with_details, with_details, with_details, false,
+                               settings.pulse()};
     }
 
     /// These append to `packets`, which then outlives an interrupt.
     void push(const py::array& samples, py::list packets)
     {
-        d_link.baseband ? push_as<float>(samples, packets)
-                        : push_as<Complex>(samples, packets);
+        d_waveform.baseband ? push_as<float>(samples, packets)
+                            : push_as<Complex>(samples, packets);
     }
 
     void flush(py::list packets)
@@ -148,16 +160,6 @@ public:
     py::array profile() const { return copied(d_receiver.profile_meter().snr_db()); }
 
 private:
-    /// What outlives the receiver's callback, which runs without the GIL.
-    struct Kept {
-        modem::PacketFacts facts;
-        std::string payload;
-        std::vector<Complex> points, response;
-        std::vector<float> carrier_snr_db, heard, sent;
-        int carriers = 0;
-        float margin_db = 0;
-    };
-
     template <typename Sample>
     void push_as(const Array<Sample>& samples, py::list& packets)
     {
@@ -179,69 +181,61 @@ private:
         }
     }
 
-    void keep(const modem::Packet& packet)
-    {
-        Kept& kept = d_kept.emplace_back();
-        kept.facts = packet;
-        kept.payload.assign(packet.payload, packet.payload + packet.size);
-        if (d_with_details) {
-            kept.points = packet.details.points();
-            kept.carriers = packet.details.link().geometry.carriers();
-            if (packet.size > 0) {
-                const int count = packet.details.layout().needed_chips();
-                kept.margin_db = packet.details.margin_db();
-                kept.heard = packet.details.chips_as_detected();
-                packet.details.detection.limits = {};
-                kept.sent = packet.details.remodulate();
-                kept.heard.resize(count);
-                kept.sent.resize(count);
-            }
-            kept.response = packet.details.response(d_pulse);
-            kept.carrier_snr_db = packet.details.carrier_snr_db();
-        }
-    }
-
-    /// A tuple for each packet, with the fields of Python's Packet in their order.
+    /// A tuple for each packet, with the fields of Python's Packet in their order. Throws
+    /// what a user's combiner threw.
     void hand_over(py::list& packets)
     {
-        for (const Kept& kept : std::exchange(d_kept, {})) {
-            const modem::PacketFacts& facts = kept.facts;
+        std::exception_ptr error;
+        for (const modem::Packet& packet : std::exchange(d_decoded, {})) {
+            const auto& [geometry, coding] =
+                std::tie(packet.header.geometry, packet.header.coding);
+            const int mode = modem::mode_of(packet.header);
             py::object fields = py::make_tuple(
-                facts.ok, py::bytes(kept.payload), facts.coding.modulation_name(),
-                facts.coding.code->name(), facts.snr_db, facts.evm_db, facts.clock_ppm,
-                facts.sample_offset, facts.sample_count, facts.carrier_offset,
-                dsp::detectors.name(facts.detector), facts.interference,
-                facts.scheme->name(), facts.layers,
-                facts.mode < 0 ? std::nullopt : std::optional(facts.mode));
-            if (d_with_details)
+                packet.ok,
+                py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
+                          packet.payload.size()),
+                coding.modulation_name(), coding.code->name(), packet.snr_db,
+                packet.evm_db, packet.clock_ppm, packet.sample_offset,
+                packet.sample_count, packet.carrier_offset,
+                dsp::detectors.name(packet.detector), packet.interference,
+                geometry.scheme->name(), geometry.layers,
+                mode < 0 ? std::nullopt : std::optional(mode));
+            if (const modem::Details& details = packet.details; d_receiver.requests.chips)
                 fields =
                     fields +
-                    py::make_tuple(copied(kept.points).attr("reshape")(-1, kept.carriers),
-                                   copied(kept.response), copied(kept.carrier_snr_db),
-                                   py::make_tuple(copied(kept.heard), copied(kept.sent)),
-                                   kept.margin_db);
+                    py::make_tuple(
+                        copied(details.points)
+                            .attr("reshape")(-1, geometry.subcarriers()),
+                        copied(details.response), copied(details.subcarrier_snr_db),
+                        copied(details.equalized_chips)
+                            .attr("reshape")(-1, geometry.symbol_len()),
+                        details.noise_variance,
+                        py::make_tuple(copied(details.heard), copied(details.sent),
+                                       details.training_floor, details.training_swing_db,
+                                       details.margin_db));
             packets.append(fields);
+            error = error ? error : packet.error;
         }
+        if (error)
+            std::rethrow_exception(error);
     }
 
-    modem::Link d_link;
-    dsp::Pulse d_pulse;
-    bool d_with_details;
+    modem::Waveform d_waveform;
     modem::Receiver d_receiver;
-    std::vector<Kept> d_kept;
+    /// The receiver's callback runs without the GIL.
+    std::vector<modem::Packet> d_decoded;
 };
 
 /// What the settings come to for a packet of `size` bytes.
 py::dict plan(py::object given, int size)
 {
     const Settings settings(given);
-    const modem::Link link = settings.link();
+    const modem::Waveform waveform = settings.waveform();
     const auto [geometry, coding, bias, headroom] =
-        modem::BurstPlanner(link).plan(settings.burst());
+        modem::BurstPlanner(waveform).plan(settings.burst());
     const modem::Header header =
         modem::make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
-    const modem::BurstLayout layout(geometry, modem::BurstWriter(geometry).start(header),
-                                    header.symbols(), link.sps);
+    const modem::BurstLayout layout = header.layout(waveform.sps);
     const dsp::Levels levels = geometry.scheme->levels();
     const double floor = bias - levels.min_bias, height = levels.training_height;
     return py::dict("scheme"_a = geometry.scheme->name(), "layers"_a = geometry.layers,
@@ -265,6 +259,7 @@ void bind_modem(py::module& module)
 {
     using Counts = modem::ReceiverCounts;
     module.attr("TRAINING") = modem::training();
+    module.attr("OPENING_CHIPS") = modem::opening_len;
     module.def("code_rate",
                [](const std::string& name) { return fec::codes().parse(name)->rate(); });
     module.attr("MAX_PAYLOAD") = modem::max_payload_len;
@@ -290,16 +285,19 @@ void bind_modem(py::module& module)
         .def_property_readonly("packets_by_carrier",
                                count_of<&Counts::packets_by_carrier>)
         .def_property_readonly("packets_bad", count_of<&Counts::packets_bad>)
-        .def_property_readonly("refused_sample", count_of<&Counts::refused_sample>)
-        .def_property_readonly("refusal", count_of<&Counts::refusal>);
+        .def_property_readonly(
+            "refused_sample",
+            [](const ArrayReceiver& self) { return self.counts().refusals.start_sample; })
+        .def_property_readonly("refusal", [](const ArrayReceiver& self) {
+            return self.counts().refusals.reason;
+        });
 
     py::class_<modem::IdealLink>(module, "IdealLink")
         .def(py::init([](py::object given) {
             const Settings settings(given);
-            const modem::Link link = settings.link();
-            return std::make_unique<modem::IdealLink>(
-                link, settings.burst(),
-                link.geometry.parse_combiner(settings.get("combiner")));
+            const modem::Waveform waveform = settings.waveform();
+            return std::make_unique<modem::IdealLink>(waveform, settings.burst(),
+                                                      settings.decoding(waveform));
         }))
         .def("send",
              [](modem::IdealLink& self, const Array<std::uint8_t>& payload) {

@@ -14,10 +14,10 @@ constexpr int step_chips = SyncSearch::max_span_chips;
 
 } // namespace
 
-BurstSearch::BurstSearch(const Link& link, int history)
-    : d_sps(link.sps), d_history(history), d_baseband(link.baseband),
-      d_search(link.sps, link.baseband), d_filter(link.sps, link.baseband),
-      d_span_chips(first_span_chips)
+BurstSearch::BurstSearch(const Waveform& waveform, int history)
+    : d_sps(waveform.sps), d_history(history), d_baseband(waveform.baseband),
+      d_search(waveform.sps, waveform.baseband),
+      d_filter(waveform.sps, waveform.baseband), d_span_chips(first_span_chips)
 {
 }
 

@@ -29,7 +29,7 @@ public:
     };
 
     /// `history` is the number of samples before a hit that the caller will read.
-    BurstSearch(const Link& link, int history);
+    BurstSearch(const Waveform& waveform, int history);
 
     /// Once this many samples follow a sync word, it has been found.
     int latency() const;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/rx/acquire/chip_clock.h"
 
-#include "modem/frame/layout.h"
+#include "modem/rx/acquire/markers.h"
 
 #include <algorithm>
 #include <cmath>
@@ -11,36 +11,13 @@ namespace {
 
 constexpr double likely_drift = 100e-6, max_drift = 2000e-6;
 constexpr double least_marker_error = 0.004;
-constexpr double radians_per_chip = M_PI / 2;
-
-/// The pattern 0 0 1 1 peaks here.
-constexpr double peak_chip = 2.5;
 
 } // namespace
 
-MarkerReading read_marker(const dsp::Complex* chips, int polarity)
-{
-    constexpr int count = MarkerReading::chips;
-    double by_phase[4] = {}, energy = 0;
-    for (int k = 0; k < count; ++k) {
-        const std::complex<double> chip = chips[k];
-        const double value = polarity ? polarity * chip.real() : std::norm(chip);
-        by_phase[k % 4] += value;
-        energy += value * value;
-    }
-    const double sum = by_phase[0] + by_phase[1] + by_phase[2] + by_phase[3];
-    const std::complex<double> tone(by_phase[0] - by_phase[2], by_phase[1] - by_phase[3]);
-    const double coherence = 2 * std::norm(tone) / (count * energy - sum * sum);
-    if (!(coherence > 0 && coherence < 2))
-        return {0, 0};
-    return {std::remainder(std::arg(tone) / radians_per_chip - peak_chip, 4),
-            std::min(coherence, 1.0)};
-}
-
 ChipClock::ChipClock(double coherence)
 {
-    const double variance = (1 - coherence) / (coherence * MarkerReading::chips *
-                                               std::pow(radians_per_chip, 2));
+    const double variance =
+        (1 - coherence) / (coherence * MarkerReading::chips * std::pow(M_PI / 2, 2));
     d_regularisation =
         (variance + std::pow(least_marker_error, 2)) / std::pow(likely_drift, 2);
 }

@@ -22,10 +22,15 @@ public:
         d_blanked.clear();
     }
 
-    /// Filters the first `count` of `samples`. The last hops of the earlier call lacked
-    /// their context, so they are filtered again.
-    void extend(const dsp::Complex* samples, int count)
+    /// Filters the first `count` of `samples`, and puts zeros behind them up to
+    /// `padded_count`. The last hops of the earlier call lacked their context, so they
+    /// are filtered again.
+    void extend(const dsp::Complex* samples, int count, int padded_count)
     {
+        d_samples.resize(
+            std::max<std::size_t>(d_samples.size(), padded_count + dsp::fir_strip));
+        std::fill(&d_samples[std::max(count, d_count)],
+                  &d_samples[std::max(padded_count, d_count)], 0);
         if (count <= d_count)
             return;
         const int hop = d_filter.hop_len(), context = d_filter.context_hops * hop;
@@ -35,7 +40,6 @@ public:
         d_changed |= d_filter.changed();
         d_count = count;
 
-        d_samples.resize(std::max<std::size_t>(d_samples.size(), count + dsp::fir_strip));
         std::copy_n(&d_filter.cleaned()[kept - start], count - kept, &d_samples[kept]);
         while (!d_blanked.empty() && d_blanked.back().first >= kept)
             d_blanked.pop_back();

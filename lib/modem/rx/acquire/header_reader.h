@@ -8,16 +8,20 @@
 
 namespace gr::unipolar::modem {
 
-/// The receiver's second stage, which decodes and checks the header of a burst.
+/// Decodes and checks the header of a burst.
 class HeaderReader
 {
 public:
-    /// `link` is what a header of version 1 must announce for this receiver to follow it.
-    HeaderReader(const Link& link, FrontEnd& front_end);
+    /// `waveform` is what a header of version 1 must announce for this receiver to follow
+    /// it.
+    HeaderReader(const Waveform& waveform, FrontEnd& front_end);
 
     /// Reads the header of the burst that the front end holds. Returns nothing if the
     /// header has not yet arrived in full.
     std::optional<ParsedHeader> read();
+
+    /// The chips that it then waits for.
+    int awaited_chips() const { return d_awaited_chips; }
 
     /// The channel, as the training showed it.
     const dsp::Channel& channel() const { return d_detection.channel; }
@@ -28,9 +32,10 @@ private:
     std::optional<ParsedHeader> read_later_symbols(int copies);
     Bytes combine_and_decode(int first_symbol, int copies, int size);
 
-    Link d_link;
+    Waveform d_waveform;
     FrontEnd& d_front_end;
     Detection d_detection;
+    int d_awaited_chips = 0;
     dsp::Equalizer d_equalizer;
     dsp::Demodulator d_demodulator;
     Codec d_first_codec, d_later_codec;
@@ -38,7 +43,7 @@ private:
     std::vector<std::vector<dsp::Complex>> d_announcements;
     std::vector<float> d_symbol;
     std::vector<dsp::Complex> d_copy;
-    Carriers d_carriers;
+    Subcarriers d_subcarriers;
 };
 
 } // namespace gr::unipolar::modem

@@ -4,6 +4,7 @@
 #include "base/vector.h"
 
 #include <algorithm>
+#include <memory>
 #include <vector>
 
 namespace gr::unipolar::modem {
@@ -14,14 +15,20 @@ class SampleWindow
 public:
     /// The stream is taken to be silent for `history` samples before position 0.
     explicit SampleWindow(int history)
-        : d_samples(history + dsp::fir_strip), d_first(-history), d_kept(-history)
+        : d_samples(std::make_shared<Buffer>(history + dsp::fir_strip)),
+          d_first(-history), d_kept(-history)
     {
     }
 
     std::int64_t end() const { return d_end; }
     const dsp::Complex* at(std::int64_t position) const
     {
-        return d_samples.data() + (position - d_first);
+        return d_samples->data() + (position - d_first);
+    }
+    /// The samples from `position` up to the present end, which then stay as they are.
+    std::shared_ptr<const dsp::Complex> share(std::int64_t position) const
+    {
+        return {d_samples, at(position)};
     }
 
     void forget_before(std::int64_t position)
@@ -36,20 +43,32 @@ public:
         const std::size_t room = count + dsp::fir_strip;
         // Moving is cheapest just after a burst, when little is kept.
         const bool mostly_stale = d_kept - d_first > 4 * (d_end - d_kept);
-        if (mostly_stale || d_end - d_first + room > d_samples.size()) {
-            if (d_kept > d_first)
-                std::copy(at(d_kept), at(d_end), d_samples.begin());
-            d_first = d_kept;
-            const std::size_t needed = d_end - d_first + room;
-            if (3 * needed > 2 * d_samples.size())
-                d_samples.resize(needed + needed / 2);
-        }
-        std::copy_n(samples, count, d_samples.begin() + (d_end - d_first));
+        if (mostly_stale || d_end - d_first + room > d_samples->size())
+            move_to_front(d_end - d_kept + room);
+        std::copy_n(samples, count, d_samples->begin() + (d_end - d_first));
         d_end += count;
     }
 
 private:
-    std::vector<dsp::Complex> d_samples;
+    using Buffer = std::vector<dsp::Complex>;
+    /// A buffer that a long burst has left is given back if it has more samples than
+    /// this.
+    static constexpr std::size_t most_spare = 1 << 21;
+
+    void move_to_front(std::size_t needed)
+    {
+        const std::size_t size = d_samples->size();
+        const bool fits = 3 * needed <= 2 * size && size < 2 * needed + most_spare;
+        const auto target = fits && d_samples.use_count() == 1
+                                ? d_samples
+                                : std::make_shared<Buffer>(needed + needed / 2);
+        if (target->data() != at(d_kept))
+            std::copy(at(d_kept), at(d_end), target->begin());
+        d_samples = target;
+        d_first = d_kept;
+    }
+
+    std::shared_ptr<Buffer> d_samples;
     std::int64_t d_first;
     std::int64_t d_kept;
     std::int64_t d_end = 0;

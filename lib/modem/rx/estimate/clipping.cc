@@ -44,7 +44,7 @@ struct Histogram {
     std::array<Sums, bin_count> bins;
 
     /// Adds the chips whose x, times `sign`, is above lowest_level.
-    void add(const std::vector<float>& sent, const std::vector<float>& heard, float sign,
+    void add(const std::vector<float>& sent, const float* heard, float sign,
              std::vector<int>& chosen)
     {
         // Choosing them first, with no branch, is several times faster.
@@ -93,21 +93,18 @@ bool states_limits(const Header& header)
 
 dsp::Limits find_limits(Payload& payload)
 {
-    const dsp::Geometry& geometry = payload.link().geometry;
+    const dsp::Geometry& geometry = payload.geometry();
     const dsp::Levels levels = geometry.scheme->levels();
     const Drive drive = payload.header().drive;
     if (states_limits(payload.header()))
-        return payload.detection.limits = {levels.min_bias > 0
-                                               ? -std::max(drive.bias, levels.min_bias)
-                                               : -INFINITY,
-                                           drive.headroom};
-    payload.detection.limits = {};
-    const float* burst = payload.remodulate().data();
-    std::vector<float> heard(geometry.symbol_len()), sent(heard.size());
+        return {levels.min_bias > 0 ? -std::max(drive.bias, levels.min_bias) : -INFINITY,
+                drive.headroom};
+    const float* burst = payload.remodulate({}).data();
+    std::vector<float> sent(geometry.symbol_len());
     std::vector<int> chosen;
     Histogram upper, lower;
     for (int s = 0; s < payload.layout().symbols(); ++s) {
-        payload.equalize(s, heard.data());
+        const float* heard = payload.equalized().chips(s);
         payload.layout().gather(s, burst, sent.data());
         dsp::affine(sent.data(), sent.size(), levels.training_height, -levels.min_bias,
                     sent.data());
@@ -115,7 +112,7 @@ dsp::Limits find_limits(Payload& payload)
         if (levels.min_bias > 0)
             lower.add(sent, heard, -1, chosen);
     }
-    return payload.detection.limits = {-lower.limit(), upper.limit()};
+    return {-lower.limit(), upper.limit()};
 }
 
 } // namespace gr::unipolar::modem

@@ -8,8 +8,7 @@ namespace gr::unipolar::modem {
 /// True if the sender has peak control, and its header says so.
 bool states_limits(const Header& header);
 
-/// Finds the levels at which the transmitter limited its peaks, and notes them in the
-/// payload's detection.
+/// Finds the levels at which the transmitter limited its peaks.
 ///
 /// The header may state them. Otherwise, most
 /// decisions of a packet that nearly decoded are right. So the received chips y are

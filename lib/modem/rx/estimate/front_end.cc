@@ -9,6 +9,12 @@ namespace {
 
 /// Chips are detected in runs that stay in the cache.
 constexpr int chip_run = 1024;
+/// The timing is tried at this many steps to each side, if distortion is over twice the
+/// noise.
+constexpr int shift_steps = 5;
+constexpr double shift_step_chips = 0.1;
+/// A shift must leave at most this share of the distortion and noise.
+constexpr float shift_significance = 0.7F;
 
 } // namespace
 
@@ -20,20 +26,42 @@ dsp::Detector parse_detector(const std::string& text, bool baseband)
     return detector;
 }
 
-FrontEnd::FrontEnd(const Link& link, Synchronizer& synchronizer)
-    : d_geometry(link.geometry), d_baseband(link.baseband), d_synchronizer(synchronizer),
-      d_estimator(training(), link.geometry.cp_len),
-      d_estimators_cp_len(link.geometry.cp_len), d_complex_chips(chip_run)
+FrontEnd::FrontEnd(const dsp::Geometry& geometry, ChipReader& reader)
+    : d_geometry(geometry), d_baseband(reader.is_baseband()), d_reader(reader),
+      d_estimator(training(), geometry.cp_len), d_complex_chips(chip_run)
 {
 }
 
-void FrontEnd::set_geometry(const dsp::Geometry& geometry, float bias)
+void FrontEnd::set_bias(float bias)
 {
-    const dsp::Levels levels = geometry.scheme->levels();
+    const dsp::Levels levels = d_geometry.scheme->levels();
     d_floor = dsp::positive_part(bias - levels.min_bias) / levels.training_height;
-    d_geometry = geometry;
-    if (std::exchange(d_estimators_cp_len, geometry.cp_len) != geometry.cp_len)
-        d_estimator = {training(), geometry.cp_len};
+}
+
+bool FrontEnd::correct_timing_for_echoes()
+{
+    const auto fit = [&](double shift_chips) {
+        dsp::Complex chips[training_len];
+        float levels[training_len];
+        d_reader.read(shift_chips, training_len, chips);
+        dsp::envelope(chips, training_len, levels);
+        return d_estimator.estimate(levels, false);
+    };
+    Lock& lock = d_reader.lock;
+    const dsp::Channel unmoved = fit(0);
+    if (unmoved.taps.size() == 1 ||
+        !(unmoved.noise_variance > 2 * lock.lead_noise_variance))
+        return false;
+
+    float least = shift_significance * unmoved.noise_variance;
+    for (int step = 1; step <= shift_steps; ++step)
+        for (const double shift_chips :
+             {step * shift_step_chips, -step * shift_step_chips})
+            if (const float error = fit(shift_chips).noise_variance; error < least) {
+                least = error;
+                lock.shift_chips = shift_chips;
+            }
+    return lock.shift_chips != 0;
 }
 
 void Detection::fill_erased(const float* sent, int count)
@@ -47,29 +75,31 @@ void Detection::fill_erased(const float* sent, int count)
 
 void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
 {
+    const Lock& lock = d_reader.lock;
     std::vector<float>& chips = detection.chips;
     chips.resize(std::max<std::size_t>(chips.size(), count));
     if (d_detector == dsp::Detector::carrier) {
         d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), count));
-        d_synchronizer.read(0, count, d_complex_chips.data(), curve);
+        d_reader.read(lock.shift_chips, count, d_complex_chips.data(), true, curve);
         d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
     } else {
         for (int start = 0; start < count; start += chip_run) {
             const int run = std::min(chip_run, count - start);
-            d_synchronizer.read_without_phase(start, run, d_complex_chips.data(), curve);
+            d_reader.read(start + lock.shift_chips, run, d_complex_chips.data(), false,
+                          curve);
             (d_baseband ? dsp::real_part : dsp::envelope)(d_complex_chips.data(), run,
                                                           &chips[start]);
         }
     }
-    detection.erased = d_synchronizer.erased_chips();
+    detection.erased = d_reader.erased_chips();
     detection.forget_refinements();
     detection.channel.pole = 0;
     estimate_channel(detection);
-    if (d_pole > 0) {
+    if (lock.pole > 0) {
         const float signal_power = detection.channel.signal_power;
-        detection.channel = dsp::fit_behind_pole(training(), chips.data(), d_pole);
+        detection.channel = dsp::fit_behind_pole(training(), chips.data(), lock.pole);
         detection.channel.signal_power = signal_power;
-        dsp::remove_pole(d_pole, chips.data(), count);
+        dsp::remove_pole(lock.pole, chips.data(), count);
     }
 }
 
@@ -100,19 +130,21 @@ void FrontEnd::remove_baseline_wander(const dsp::Geometry& geometry, Detection& 
 
 void FrontEnd::detect_header(int symbols, Detection& detection)
 {
+    Lock& lock = d_reader.lock;
     const int count = BurstLayout::header_span(symbols - 1).end;
     // The first symbol is detected first, and what it showed serves for the later ones.
     if (symbols == 1)
-        d_pole = 0;
+        lock.pole = 0;
     detect(count, detection);
     // An echo that is timed badly looks much like a pole, so the timing comes first.
-    if (d_pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
-        d_synchronizer.correct_timing_for_echoes(d_estimator)) {
+    if (lock.pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
+        correct_timing_for_echoes()) {
         detect(count, detection);
     } else if (symbols == 1 &&
-               (d_pole = dsp::find_pole(training(), detection.chips.data(),
-                                        detection.channel)) > 0) {
-        d_synchronizer.correct_timing_for_pole(d_pole);
+               (lock.pole = dsp::find_pole(training(), detection.chips.data(),
+                                           detection.channel)) > 0) {
+        // A pole delays the markers' tone by a phase of atan(pole), until it is removed.
+        lock.shift_chips = -std::atan(lock.pole) / (M_PI / 2);
         detect(count, detection);
     }
     if (d_baseband) {
@@ -136,7 +168,7 @@ void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection,
     }
 }
 
-float FrontEnd::snr_db(const dsp::Channel& channel) const
+float FrontEnd::snr_db(const dsp::Channel& channel, const dsp::Geometry& geometry) const
 {
     // Ambient light is no signal, and cannot be told from a bias, so neither is counted.
     if (d_baseband) {
@@ -144,17 +176,15 @@ float FrontEnd::snr_db(const dsp::Channel& channel) const
         taps.resize(channel.pole > 0 ? training_len : taps.size());
         dsp::restore_pole(channel.pole, taps.data(), taps.size());
         return dsp::decibels(dsp::dot(taps.data(), taps.data(), taps.size()) *
-                             d_geometry.scheme->levels().power_ratio /
-                             channel.noise_power);
+                             geometry.scheme->levels().power_ratio / channel.noise_power);
     }
     // The fit to the training counts distortion as noise. The silent lead has no
     // distortion, but is short, so its estimate is used only where it is significantly
     // lower.
-    const float lead_noise = d_synchronizer.lead_noise_variance();
+    const float lead_noise = d_reader.lock.lead_noise_variance;
     float noise = channel.noise_power;
     if (3 * lead_noise < noise)
-        noise =
-            std::min(noise, std::max(lead_noise, d_synchronizer.quantisation_variance()));
+        noise = std::min(noise, std::max(lead_noise, d_reader.quantisation_variance()));
     return dsp::decibels(channel.signal_power / noise);
 }
 

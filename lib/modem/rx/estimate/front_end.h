@@ -3,7 +3,7 @@
 
 #include "dsp/channel_estimator.h"
 #include "dsp/detectors.h"
-#include "modem/rx/acquire/synchronizer.h"
+#include "modem/rx/acquire/chip_reader.h"
 #include "ofdm/combining/posterior.h"
 
 namespace gr::unipolar::modem {
@@ -44,17 +44,17 @@ struct Detection {
     void fill_erased(const float* sent, int count);
 };
 
-/// Detects the chips of the burst that a Synchronizer holds, and fits a channel to its
+/// Detects the chips of the burst that a ChipReader holds, and fits a channel to its
 /// training.
 class FrontEnd
 {
 public:
-    FrontEnd(const Link& link, Synchronizer& synchronizer);
+    FrontEnd(const dsp::Geometry& geometry, ChipReader& reader);
 
-    Synchronizer& synchronizer() { return d_synchronizer; }
+    ChipReader& reader() { return d_reader; }
 
     /// `bias` is the sender's, if its header states it.
-    void set_geometry(const dsp::Geometry& geometry, float bias = 0);
+    void set_bias(float bias);
     /// This takes the envelope or the carrier detector, and not `automatic`.
     void set_detector(dsp::Detector detector) { d_detector = detector; }
     dsp::Detector detector() const { return d_detector; }
@@ -63,6 +63,11 @@ public:
         return !d_baseband && d_detector == dsp::Detector::envelope;
     }
 
+    /// An echo biases the timing estimate. Mistimed samples can be negative, and the
+    /// envelope detector rectifies them. This shifts the lock's instants to where the
+    /// training's envelope is most nearly linear, and returns false if they are best left
+    /// alone.
+    bool correct_timing_for_echoes();
     /// Detects the training and the header's first `symbols`, and corrects the timing for
     /// any echo.
     void detect_header(int symbols, Detection& detection);
@@ -74,7 +79,7 @@ public:
     void estimate_channel(Detection& detection);
 
     /// The SNR of the burst, as docs/theory.md defines it.
-    float snr_db(const dsp::Channel& channel) const;
+    float snr_db(const dsp::Channel& channel, const dsp::Geometry& geometry) const;
 
 private:
     void detect(int count, Detection& detection, const dsp::Curve* curve = nullptr);
@@ -84,18 +89,21 @@ private:
     bool d_baseband;
     /// The height of the training's zeros, as far as it is known, in units of its step.
     float d_floor = 0;
-    Synchronizer& d_synchronizer;
+    ChipReader& d_reader;
     dsp::Detector d_detector = dsp::Detector::envelope;
     dsp::CarrierDetector d_carrier_detector;
     dsp::ChannelEstimator d_estimator;
-    int d_estimators_cp_len;
-    /// That of a slow channel, which detect() removes, or zero.
-    float d_pole = 0;
     std::vector<dsp::Complex> d_complex_chips;
     std::vector<int> d_block_starts;
 };
 
-/// Throws if the link has no carrier to detect against.
+/// With `automatic`, the carrier detector is tried only on what the envelope failed on.
+inline dsp::Detector first_detector(dsp::Detector chosen)
+{
+    return chosen == dsp::Detector::automatic ? dsp::Detector::envelope : chosen;
+}
+
+/// Throws if the waveform has no carrier to detect against.
 dsp::Detector parse_detector(const std::string& text, bool baseband);
 
 } // namespace gr::unipolar::modem

@@ -11,21 +11,20 @@ namespace {
 /// `packets_per_measurement`, which costs a few percent of the receiver's time.
 constexpr int memory = 8, packets_per_measurement = 64;
 /// A measurement that differs from the average by this factor starts a new one.
-constexpr float sudden_change = 2;
+constexpr float sudden_change = 2, sudden_change_db = 3;
 /// The errors in a channel's estimate add about this much to the noise (0.5 dB).
 constexpr float estimate_loss = 1.12F;
 
 /// The power in each bin of the noise on the equalised chips.
-std::vector<float> measured_noise(Payload& payload)
+std::vector<float> measured_noise(Payload& payload, dsp::Limits limits)
 {
-    const dsp::Geometry& geometry = payload.link().geometry;
+    const dsp::Geometry& geometry = payload.geometry();
     const int length = geometry.fft_len;
-    const float* burst = payload.remodulate().data();
-    std::vector<float> noise(length / 2 + 1), heard(geometry.symbol_len()),
-        sent(heard.size());
+    const float* burst = payload.remodulate(limits).data();
+    std::vector<float> noise(length / 2 + 1), sent(geometry.symbol_len());
     dsp::Fft<float> fft(length);
     for (int s = 0; s < payload.layout().symbols(); ++s) {
-        payload.equalize(s, heard.data());
+        const float* heard = payload.equalized().chips(s);
         payload.layout().gather(s, burst, sent.data());
         for (int start = geometry.cp_len; start < geometry.symbol_len();
              start += geometry.block_len()) {
@@ -44,10 +43,9 @@ std::vector<float> measured_noise(Payload& payload)
 
 std::vector<float> expected_noise(Payload& payload)
 {
-    std::vector<float> heard(payload.link().geometry.symbol_len());
-    const dsp::Noise& model = payload.equalize(0, heard.data());
+    const dsp::Noise& model = payload.equalized().noise(0);
     std::vector<float> noise = model.colour;
-    noise.resize(payload.link().geometry.fft_len / 2 + 1, 1);
+    noise.resize(payload.geometry().fft_len / 2 + 1, 1);
     dsp::affine(noise.data(), noise.size(), estimate_loss * model.variance, 0,
                 noise.data());
     return noise;
@@ -64,35 +62,51 @@ float peak_sigmas(const Header& header, dsp::Limits limits)
 
 } // namespace
 
-void ProfileMeter::add(Payload& payload, bool ok)
+std::vector<float> noise_spectrum(Payload& payload, bool ok)
 {
-    const dsp::Geometry& geometry = payload.link().geometry;
-    const bool is_new = static_cast<int>(d_noise.size()) != geometry.fft_len / 2 + 1 ||
-                        (ok && !d_has_decoded);
-    if (payload.message().empty() || (!is_new && !ok && d_has_decoded) ||
-        (!is_new && d_measurements >= memory &&
-         ++d_skipped % packets_per_measurement != 0))
-        return;
-
+    const dsp::Limits limits = find_limits(payload);
     const float peak =
-        geometry.sigma_x() * peak_sigmas(payload.header(), find_limits(payload));
-    std::vector<float> noise = ok ? measured_noise(payload) : expected_noise(payload);
-    const int bins = noise.size();
-    // A Flip carrier has the noise of two chips.
-    dsp::affine(noise.data(), bins, 2 * std::pow(plain_headroom / peak, 2), 0,
+        payload.geometry().sigma_x() * peak_sigmas(payload.header(), limits);
+    std::vector<float> noise =
+        ok ? measured_noise(payload, limits) : expected_noise(payload);
+    // A Flip subcarrier has the noise of two chips.
+    dsp::affine(noise.data(), noise.size(), 2 * std::pow(plain_headroom / peak, 2), 0,
                 noise.data());
+    return noise;
+}
 
-    const float change = is_new ? 0
-                                : dsp::geometric_mean(noise.data(), bins) /
-                                      dsp::geometric_mean(d_noise.data(), bins);
-    const bool is_steady = change < sudden_change && change > 1 / sudden_change;
+bool ProfileMeter::wants(const CapturedBurst& burst)
+{
+    d_wanted_snr_db = burst.snr_db;
+    return d_measurements < memory || ++d_skipped % packets_per_measurement == 0 ||
+           static_cast<int>(d_noise.size()) != burst.header.geometry.fft_len / 2 + 1 ||
+           std::abs(burst.snr_db - d_snr_db) > sudden_change_db;
+}
+
+void ProfileMeter::add(const Packet& packet)
+{
+    const std::vector<float>& noise = packet.noise_spectrum;
+    const int bins = noise.size();
+    if (bins == 0 || !std::isnormal(dsp::mean(noise.data(), bins)))
+        return;
+    d_snr_db = d_wanted_snr_db;
+    const float change = noise.size() != d_noise.size()
+                             ? 0
+                             : dsp::geometric_mean(noise.data(), bins) /
+                                   dsp::geometric_mean(d_noise.data(), bins);
+    const bool is_steady = change < sudden_change && change > 1 / sudden_change &&
+                           (d_has_decoded || !packet.ok);
+    // The training shows less than a payload does, so it counts only where that is out of
+    // date.
+    if (is_steady && d_has_decoded && !packet.ok)
+        return;
     d_averaged = is_steady ? std::min(d_averaged + 1, memory) : 1;
     if (d_averaged == 1)
         d_noise = noise;
     const float share = 1.0F / d_averaged;
     dsp::weighted_sum(noise.data(), share, d_noise.data(), 1 - share, bins,
                       d_noise.data());
-    d_has_decoded = ok;
+    d_has_decoded = packet.ok;
     ++d_measurements;
 }
 

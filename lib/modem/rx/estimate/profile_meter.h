@@ -1,22 +1,29 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "modem/rx/packet.h"
 #include "modem/rx/payload.h"
 
 namespace gr::unipolar::modem {
 
+/// One packet's noise in each bin, over the power that ProfileMeter describes.
+std::vector<float> noise_spectrum(Payload& payload, bool ok);
+
 /// Measures a profile, which is the SNR of each FFT bin from 0 to N/2.
 ///
-/// The SNR is that of a Flip carrier at the plain receiver with the default headroom, so
-/// packets of any scheme and mode measure the same. It comes from the spectrum of the
+/// The SNR is that of a Flip subcarrier at the plain receiver with the default headroom,
+/// so packets of any scheme and mode measure the same. It comes from the spectrum of the
 /// difference between the equalised and the remodulated chips, which includes coloured
-/// noise, interference between symbols, and the errors of the channel's estimate. Until a
-/// packet decodes, it comes from the training alone.
+/// noise, interference between symbols, and the errors of the channel's estimate. For a
+/// packet that failed, it comes from the training alone.
 class ProfileMeter
 {
 public:
-    /// After the first few, it measures only a share of the packets.
-    void add(Payload& payload, bool ok);
+    /// After the first few it wants only a share of the bursts, and any whose SNR has
+    /// moved.
+    bool wants(const CapturedBurst& burst);
+    /// Takes the burst that it last wanted, once that has its noise_spectrum.
+    void add(const Packet& packet);
 
     /// Empty until a packet has been heard.
     std::vector<float> snr_db() const;
@@ -26,6 +33,7 @@ public:
 private:
     std::vector<float> d_noise;
     bool d_has_decoded = false;
+    float d_snr_db = 0, d_wanted_snr_db = 0;
     int d_averaged = 0, d_skipped = 0;
     std::uint64_t d_measurements = 0;
 };

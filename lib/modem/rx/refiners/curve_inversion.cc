@@ -14,7 +14,7 @@
 // decided payload as well.
 #include "dsp/detectors.h"
 #include "modem/rx/estimate/clipping.h"
-#include "modem/rx/refiners/refiner.h"
+#include "modem/rx/refiners/refiners.h"
 
 #include <Eigen/Cholesky>
 
@@ -91,17 +91,16 @@ dsp::Curve with_knots(const std::vector<dsp::Complex>& samples, bool on_magnitud
     return curve;
 }
 
-dsp::Curve learn(Payload& payload, const float* sent, int count)
+dsp::Curve learn(ChipReader& reader, const float* sent, int count)
 {
-    Synchronizer& synchronizer = payload.front_end().synchronizer();
-    const bool on_magnitude = !payload.link().baseband;
-    dsp::Curve curve = with_knots(synchronizer.samples(count), on_magnitude);
+    const bool on_magnitude = !reader.is_baseband();
+    dsp::Curve curve = with_knots(reader.samples(count), on_magnitude);
     const int hinges = curve.hinges.size(), rows = count - precursors - echoes;
     Eigen::MatrixXf regressors(rows, 2 + hinges + precursors + echoes);
 
     // On a carrier, each term is taken in the phase of the undistorted chip.
     std::vector<dsp::Complex> plain(rows), bent(rows);
-    synchronizer.read(echoes, rows, plain.data());
+    reader.read(echoes + reader.lock.shift_chips, rows, plain.data());
     const auto set_column = [&](int column, const std::vector<dsp::Complex>& chips) {
         for (int k = 0; k < rows; ++k)
             regressors(k, column) = on_magnitude
@@ -112,7 +111,7 @@ dsp::Curve learn(Payload& payload, const float* sent, int count)
     set_column(0, plain);
     for (int j = 0; j < hinges; ++j) {
         const dsp::Curve term{0, {{curve.hinges[j].knot, 1}}, on_magnitude};
-        synchronizer.read(echoes, rows, bent.data(), &term);
+        reader.read(echoes + reader.lock.shift_chips, rows, bent.data(), true, &term);
         set_column(1 + j, bent);
     }
     int column = 1 + hinges;
@@ -143,10 +142,13 @@ bool shows_curve(Payload& payload)
 {
     constexpr int reach = 3;
     const Detection& detection = payload.detection;
-    const float* sent = payload.remodulate().data();
+    // Turbo rounds win back little of a layered peak, and gain from the curve.
+    const dsp::Limits limits =
+        payload.geometry().is_layered() ? dsp::Limits() : detection.limits;
+    const float* sent = payload.remodulate(limits).data();
     std::vector<float> expected(opening_len), heard;
     detection.channel.apply(sent, opening_len, expected.data());
-    const float top = states_limits(payload.header()) && detection.limits.any()
+    const float top = states_limits(payload.header()) && limits.any()
                           ? *std::max_element(sent + training_len, sent + opening_len)
                           : INFINITY;
     for (int k = training_len; k < opening_len - reach; ++k)
@@ -158,51 +160,34 @@ bool shows_curve(Payload& payload)
            is_curved(heard.data(), expected.data(), heard.size(), detection.channel);
 }
 
-class CurveInversion : public Refiner
-{
-    bool refine(Payload& payload, dsp::Combiner combiner) override
-    {
-        Detection& detection = payload.detection;
-        // The layer rounds win back little of a clipped peak, and gain from the curve.
-        const dsp::Limits limits = detection.limits;
-        if (payload.link().geometry.is_layered())
-            detection.limits = {};
-        if (!shows_curve(payload)) {
-            detection.limits = limits;
-            return false;
-        }
-        detection.limits = {};
-
-        for (int round = 0; round < max_rounds; ++round) {
-            const Bytes earlier = payload.message();
-            const float* sent = payload.remodulate().data();
-            const int count = round == 0
-                                  ? opening_len
-                                  : std::min(payload.layout().needed_chips(), max_chips);
-            const dsp::Curve curve = learn(payload, sent, count);
-            payload.front_end().detect_burst(payload.layout(), detection, &curve);
-            // The training's two levels no longer show the gain or the noise of all
-            // levels.
-            dsp::ChannelEstimator estimator(sent, opening_len,
-                                            payload.link().geometry.cp_len);
-            const float pole = detection.channel.pole;
-            detection.channel = estimator.estimate(detection.chips.data(), false);
-            detection.channel.drifting |= payload.link().baseband;
-            detection.channel.pole = pole;
-            if (payload.decode(first_combiner(combiner)))
-                return true;
-            if (payload.message() == earlier)
-                break;
-        }
-        return false;
-    }
-};
-
 } // namespace
 
-std::unique_ptr<Refiner> curve_inversion(const Link&)
+bool curve_inversion(Payload& payload, FrontEnd& front_end)
 {
-    return std::make_unique<CurveInversion>();
+    Detection& detection = payload.detection;
+    if (!shows_curve(payload))
+        return false;
+    for (int round = 0; round < max_rounds; ++round) {
+        const Bytes earlier = payload.message();
+        const float* sent = payload.remodulate({}).data();
+        const int count = round == 0
+                              ? opening_len
+                              : std::min(payload.layout().needed_chips(), max_chips);
+        const dsp::Curve curve = learn(front_end.reader(), sent, count);
+        front_end.detect_burst(payload.layout(), detection, &curve);
+        // The training's two levels no longer show the gain or the noise of all
+        // levels.
+        dsp::ChannelEstimator estimator(sent, opening_len, payload.geometry().cp_len);
+        const float pole = detection.channel.pole;
+        detection.channel = estimator.estimate(detection.chips.data(), false);
+        detection.channel.drifting |= front_end.reader().is_baseband();
+        detection.channel.pole = pole;
+        if (payload.decode())
+            return true;
+        if (payload.message() == earlier)
+            break;
+    }
+    return false;
 }
 
 } // namespace gr::unipolar::modem

@@ -6,7 +6,7 @@
 // bad the decisions are. Where they are right, the readings are exact, and so each round
 // improves on the last.
 #include "dsp/gain_tracker.h"
-#include "modem/rx/refiners/refiner.h"
+#include "modem/rx/refiners/refiners.h"
 
 namespace gr::unipolar::modem {
 namespace {
@@ -51,87 +51,81 @@ Comparison compare(const float* heard, const float* expected, dsp::Span span,
             unexplained < max_unexplained};
 }
 
-class GainTracking : public Refiner
+std::vector<dsp::GainTracker::Reading> readings(const BurstLayout& layout,
+                                                const float* heard, const float* expected,
+                                                const dsp::Channel& channel,
+                                                bool in_parts)
 {
-    bool refine(Payload& payload, dsp::Combiner combiner) override
-    {
-        Detection& detection = payload.detection;
-        const BurstLayout& layout = payload.layout();
-        const int count = layout.needed_chips();
-        const dsp::Channel channel = detection.channel;
-        // On a carrier the offset is the sender's bias, which fades too.
-        const float zero = payload.link().baseband ? channel.offset : 0;
-        d_heard.assign(detection.chips.begin(), detection.chips.begin() + count);
-        d_expected.resize(count);
-        d_gains.resize(count);
-
-        for (int round = 0; round < max_rounds; ++round) {
-            channel.apply(payload.remodulate().data(), count, d_expected.data());
-            const dsp::GainTracker tracker(readings(payload, channel, round > 0));
-            if (round == 0 && !tracker.is_changing())
-                return false;
-            tracker.gains(count, d_gains.data());
-            for (int k = 0; k < count; ++k)
-                detection.chips[k] = zero + (d_heard[k] - zero) / d_gains[k];
-
-            payload.front_end().estimate_channel(detection);
-            const float training_gain = dsp::mean(d_gains.data(), training_len);
-            detection.noise_gains.resize(layout.symbols());
-            for (int s = 0; s < layout.symbols(); ++s) {
-                const auto [first, end] = layout.symbol_span(s);
-                float sum = 0;
-                for (int k = first; k < end; ++k)
-                    sum += std::pow(training_gain / d_gains[k], 2.0F);
-                detection.noise_gains[s] = sum / (end - first);
-            }
-            const Bytes earlier = payload.message();
-            if (payload.decode(first_combiner(combiner)))
-                return true;
-            if (payload.message() == earlier)
-                break;
-        }
-        return false;
+    std::vector<dsp::GainTracker::Reading> all;
+    const auto read = [&](dsp::Span span, bool is_whole_symbols) {
+        const Comparison whole =
+            compare(heard, expected, span, channel, is_whole_symbols);
+        if (!in_parts || !whole.matches)
+            return all.push_back(whole.reading);
+        const int length = span.end - span.first;
+        for (int i = 0; i < parts; ++i)
+            all.push_back(compare(heard, expected,
+                                  {span.first + i * length / parts,
+                                   span.first + (i + 1) * length / parts},
+                                  channel, false)
+                              .reading);
+    };
+    read({0, training_len}, true);
+    for (int symbol = 0; symbol < layout.header_symbols(); ++symbol)
+        read(BurstLayout::header_span(symbol), true);
+    for (const dsp::Span span : layout.stretches(stretch_chips / 2)) {
+        const int length = span.end - span.first,
+                  pieces = length > 2 * stretch_chips ? length / stretch_chips : 1;
+        for (int i = 0; i < pieces; ++i)
+            read({span.first + i * length / pieces,
+                  span.first + (i + 1) * length / pieces},
+                 pieces == 1);
     }
-
-    std::vector<dsp::GainTracker::Reading>
-    readings(const Payload& payload, const dsp::Channel& channel, bool in_parts) const
-    {
-        std::vector<dsp::GainTracker::Reading> all;
-        const auto read = [&](dsp::Span span, bool is_whole_symbols) {
-            const Comparison whole = compare(d_heard.data(), d_expected.data(), span,
-                                             channel, is_whole_symbols);
-            if (!in_parts || !whole.matches)
-                return all.push_back(whole.reading);
-            const int length = span.end - span.first;
-            for (int i = 0; i < parts; ++i)
-                all.push_back(compare(d_heard.data(), d_expected.data(),
-                                      {span.first + i * length / parts,
-                                       span.first + (i + 1) * length / parts},
-                                      channel, false)
-                                  .reading);
-        };
-        read({0, training_len}, true);
-        for (int symbol = 0; symbol < payload.layout().header_symbols(); ++symbol)
-            read(BurstLayout::header_span(symbol), true);
-        for (const dsp::Span span : payload.layout().stretches(stretch_chips / 2)) {
-            const int length = span.end - span.first,
-                      pieces = length > 2 * stretch_chips ? length / stretch_chips : 1;
-            for (int i = 0; i < pieces; ++i)
-                read({span.first + i * length / pieces,
-                      span.first + (i + 1) * length / pieces},
-                     pieces == 1);
-        }
-        return all;
-    }
-
-    std::vector<float> d_heard, d_expected, d_gains;
-};
+    return all;
+}
 
 } // namespace
 
-std::unique_ptr<Refiner> gain_tracking(const Link&)
+bool gain_tracking(Payload& payload, FrontEnd& front_end)
 {
-    return std::make_unique<GainTracking>();
+    Detection& detection = payload.detection;
+    const BurstLayout& layout = payload.layout();
+    const int count = layout.needed_chips();
+    const dsp::Channel channel = detection.channel;
+    // On a carrier the offset is the sender's bias, which fades too.
+    const float zero = front_end.reader().is_baseband() ? channel.offset : 0;
+    const std::vector<float> heard(detection.chips.begin(),
+                                   detection.chips.begin() + count);
+    std::vector<float> expected(count), gains(count);
+
+    for (int round = 0; round < max_rounds; ++round) {
+        channel.apply(payload.remodulate(detection.limits).data(), count,
+                      expected.data());
+        const dsp::GainTracker tracker(
+            readings(layout, heard.data(), expected.data(), channel, round > 0));
+        if (round == 0 && !tracker.is_changing())
+            return false;
+        tracker.gains(count, gains.data());
+        for (int k = 0; k < count; ++k)
+            detection.chips[k] = zero + (heard[k] - zero) / gains[k];
+
+        front_end.estimate_channel(detection);
+        const float training_gain = dsp::mean(gains.data(), training_len);
+        detection.noise_gains.resize(layout.symbols());
+        for (int s = 0; s < layout.symbols(); ++s) {
+            const auto [first, end] = layout.symbol_span(s);
+            float sum = 0;
+            for (int k = first; k < end; ++k)
+                sum += std::pow(training_gain / gains[k], 2.0F);
+            detection.noise_gains[s] = sum / (end - first);
+        }
+        const Bytes earlier = payload.message();
+        if (payload.decode())
+            return true;
+        if (payload.message() == earlier)
+            break;
+    }
+    return false;
 }
 
 } // namespace gr::unipolar::modem

@@ -6,7 +6,7 @@
 // are fitted.
 #include "modem/plan/headroom.h"
 #include "modem/rx/estimate/clipping.h"
-#include "modem/rx/refiners/refiner.h"
+#include "modem/rx/refiners/refiners.h"
 
 namespace gr::unipolar::modem {
 namespace {
@@ -18,98 +18,98 @@ constexpr float max_relative_noise = 0.5F;
 /// noise.
 constexpr float min_excess_error = 1.5F;
 
-class TapTracking : public Refiner
+/// Decides one symbol after another, and writes the chips of its nearest points into
+/// `sent`.
+class Decider
 {
 public:
-    explicit TapTracking(const Link& link)
-        : d_geometry(link.geometry), d_equalizer(d_geometry), d_receiver(d_geometry),
+    explicit Decider(Payload& payload)
+        : sent(payload.remodulate(payload.detection.limits)), d_payload(payload),
+          d_geometry(payload.geometry()), d_equalizer(d_geometry), d_receiver(d_geometry),
           d_modulator(d_geometry), d_symbol(d_geometry.symbol_len()),
-          d_points(d_geometry.carriers())
+          d_points(d_geometry.subcarriers())
     {
     }
 
-private:
-    bool refine(Payload& payload, dsp::Combiner combiner) override
+    void decide(int symbol, const dsp::Channel& channel)
     {
-        const std::vector<float>& noises = payload.carriers(0).noise;
-        const float noise = dsp::mean(noises.data(), noises.size());
-        const dsp::CarrierMap& map = payload.codec().maps().front();
-        const float half_step = dsp::mean(map.half_steps().data(), map.carriers());
-        const float limit = payload.detection.limits.upper;
-        const float clipping =
-            states_limits(payload.header()) ? clipping_noise(d_geometry, limit) : 0;
-        if (!(noise + clipping < max_relative_noise * half_step * half_step &&
-              payload.error_power() > min_excess_error * (noise + clipping)))
-            return false;
-
-        Detection& detection = payload.detection;
-        const BurstLayout& layout = payload.layout();
-        d_sent = payload.remodulate();
-        const auto fit = [&](dsp::Span span) {
-            dsp::ChannelEstimator estimator(&d_sent[span.first], span.end - span.first,
-                                            d_geometry.cp_len);
-            dsp::Channel channel =
-                estimator.estimate(&detection.chips[span.first], false);
-            channel.drifting = detection.channel.drifting;
-            channel.pole = detection.channel.pole;
-            return channel;
-        };
-
-        std::vector<dsp::Channel> channels;
-        dsp::Channel channel = fit(layout.header_span(layout.header_symbols() - 1));
-        for (const dsp::Span span : layout.stretches(stretch_chips)) {
-            const int first = channels.size();
-            int end = first;
-            // The second pass decides again, with taps that are no longer a stretch old.
-            for (int pass = 0; pass < 2; ++pass) {
-                for (end = first;
-                     end < layout.symbols() && layout.symbol_span(end).first < span.end;
-                     ++end)
-                    decide(payload, end, channel, first_combiner(combiner));
-                channel = fit({std::min(span.first, span.end - stretch_chips), span.end});
-            }
-            channels.resize(end, channel);
-        }
-
-        const float earlier_error = payload.error_power();
-        detection.symbol_channels = std::move(channels);
-        if (payload.decode(first_combiner(combiner)))
-            return true;
-        if (payload.error_power() < earlier_error / min_excess_error)
-            return false;
-        detection.symbol_channels.clear();
-        return payload.decode(first_combiner(combiner));
-    }
-
-    /// Writes the chips of one symbol's nearest points into d_sent.
-    void decide(Payload& payload, int symbol, const dsp::Channel& channel,
-                dsp::Combiner combiner)
-    {
-        payload.layout().gather(symbol, payload.detection.chips.data(), d_symbol.data());
+        d_payload.layout().gather(symbol, d_payload.detection.chips.data(),
+                                  d_symbol.data());
         d_equalizer.set_channel(channel, training_unit(d_geometry));
         d_equalizer.equalize(d_symbol.data(), d_symbol.data());
-        d_receiver.configure(combiner, d_equalizer.noise(), payload.codec().maps());
+        d_receiver.configure(d_payload.first_combiner(), d_equalizer.noise(),
+                             d_payload.codec().maps());
         d_receiver.demodulate(d_symbol.data(), d_points.data());
         d_receiver.decide(d_points.data());
         d_modulator.modulate(d_points.data(), assumed_bias(d_geometry), d_symbol.data());
-        to_training_units(d_geometry, payload.detection.limits, d_symbol.data(),
+        to_training_units(d_geometry, d_payload.detection.limits, d_symbol.data(),
                           d_symbol.size());
-        payload.layout().scatter(symbol, d_symbol.data(), d_sent.data());
+        d_payload.layout().scatter(symbol, d_symbol.data(), sent.data());
     }
 
+    std::vector<float> sent;
+
+private:
+    Payload& d_payload;
     dsp::Geometry d_geometry;
     dsp::Equalizer d_equalizer;
     dsp::SymbolReceiver d_receiver;
     dsp::Modulator d_modulator;
-    std::vector<float> d_sent, d_symbol;
+    std::vector<float> d_symbol;
     std::vector<dsp::Complex> d_points;
 };
 
 } // namespace
 
-std::unique_ptr<Refiner> tap_tracking(const Link& link)
+bool tap_tracking(Payload& payload)
 {
-    return std::make_unique<TapTracking>(link);
+    Detection& detection = payload.detection;
+    const std::vector<float>& noises = payload.subcarriers(0).noise;
+    const dsp::SubcarrierMap& map = payload.codec().maps().front();
+    const float half_step = dsp::mean(map.half_steps().data(), map.subcarriers());
+    const float noise = dsp::mean(noises.data(), noises.size()) +
+                        (states_limits(payload.header())
+                             ? clipping_noise(payload.geometry(), detection.limits.upper)
+                             : 0);
+    const float earlier_error = payload.error_power();
+    if (!(noise < max_relative_noise * half_step * half_step &&
+          earlier_error > min_excess_error * noise))
+        return false;
+
+    const BurstLayout& layout = payload.layout();
+    Decider decider(payload);
+    const auto fit = [&](dsp::Span span) {
+        dsp::ChannelEstimator estimator(&decider.sent[span.first], span.end - span.first,
+                                        payload.geometry().cp_len);
+        dsp::Channel channel = estimator.estimate(&detection.chips[span.first], false);
+        channel.drifting = detection.channel.drifting;
+        channel.pole = detection.channel.pole;
+        return channel;
+    };
+
+    std::vector<dsp::Channel> channels;
+    dsp::Channel channel = fit(layout.header_span(layout.header_symbols() - 1));
+    for (const dsp::Span span : layout.stretches(stretch_chips)) {
+        const int first = channels.size();
+        int end = first;
+        // The second pass decides again, with taps that are no longer a stretch old.
+        for (int pass = 0; pass < 2; ++pass) {
+            for (end = first;
+                 end < layout.symbols() && layout.symbol_span(end).first < span.end;
+                 ++end)
+                decider.decide(end, channel);
+            channel = fit({std::min(span.first, span.end - stretch_chips), span.end});
+        }
+        channels.resize(end, channel);
+    }
+
+    detection.symbol_channels = std::move(channels);
+    if (payload.decode())
+        return true;
+    if (payload.error_power() < earlier_error / min_excess_error)
+        return false;
+    detection.symbol_channels.clear();
+    return payload.decode();
 }
 
 } // namespace gr::unipolar::modem

@@ -9,6 +9,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._combiners import Combiner, name_of
 from ..._results import Row
 from ..._settings import Settings
 from ...modem import Receiver, Transmitter
@@ -92,7 +93,9 @@ def _mean(values: Sequence[float]) -> float | None:
     return round(float(np.mean(values)), 2) if values else None
 
 
-def measure(store: IO[bytes], segment: Segment, settings: Settings, combiner: str) -> Row:
+def measure(
+    store: IO[bytes], segment: Segment, settings: Settings, combiner: str | Combiner
+) -> Row:
     step = segment.step
     # The bit errors of a packet count even if it cannot be saved.
     own = settings.replace(scheme=step.scheme, combiner=combiner, effort="full")
@@ -118,7 +121,7 @@ def measure(store: IO[bytes], segment: Segment, settings: Settings, combiner: st
         "scheme": step.scheme,
         "modulation": step.modulation,
         "fec": step.fec,
-        "combiner": combiner,
+        "combiner": name_of(combiner),
         "snr_db": _mean([packet.snr_db for packet in heard]),
         "evm_db": _mean([packet.evm_db for packet in heard]),
         **error_counts(errors, 8 * step.size * len(heard)),

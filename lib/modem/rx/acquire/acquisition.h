@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/rx/acquire/burst_finder.h"
+#include "modem/rx/acquire/header_reader.h"
+#include "modem/rx/captured_burst.h"
+
+namespace gr::unipolar::modem {
+
+/// The bursts that were made with other settings, or by a newer release.
+struct Refusals {
+    std::uint64_t count = 0;
+    /// Of the latest.
+    std::string reason;
+    std::int64_t start_sample = 0;
+};
+
+/// The only stage that knows the stream. It finds each burst, reads its header, and waits
+/// for its last marker. The result does not depend on how the stream is cut.
+class Acquisition
+{
+public:
+    explicit Acquisition(const Waveform& waveform);
+
+    void set_detector(dsp::Detector detector) { d_detector = detector; }
+
+    /// Both call handle(const CapturedBurst&) for each burst that is now in. That returns
+    /// a Skip.
+    template <typename Sample, typename Handle>
+    void push(const Sample* samples, std::size_t count, Handle handle)
+    {
+        // Input is taken in runs that stay in the cache.
+        constexpr std::size_t run = 8192;
+        for (std::size_t start = 0; start < count; start += run) {
+            d_finder.append(samples + start, std::min(run, count - start));
+            hand_over(false, handle);
+        }
+    }
+    /// Call this when the stream has ended, since a cut-off burst may be hiding whole
+    /// ones.
+    template <typename Handle>
+    void flush(Handle handle)
+    {
+        d_finder.pad();
+        hand_over(true, handle);
+        d_finder.unpad();
+    }
+
+    const Refusals& refusals() const { return d_refusals; }
+
+    /// The one way back from the decoder. It only saves the search time, so {} is always
+    /// right.
+    struct Skip {
+        /// The burst decoded, so no other hides in it.
+        bool whole_burst = false;
+        /// The interference filter has nothing to show in this many of its chips.
+        int clean_chips = 0;
+    };
+
+private:
+    template <typename Handle>
+    void hand_over(bool ended, Handle& handle)
+    {
+        using Verdict = BurstFinder::Verdict;
+        while (const std::optional<CapturedBurst> burst = capture(ended)) {
+            const Skip skip = handle(*burst);
+            d_finder.release(skip.whole_burst ? Verdict::whole : Verdict::damaged,
+                             skip.clean_chips);
+        }
+    }
+
+    std::optional<CapturedBurst> capture(bool ended);
+    bool find_header(bool ended);
+    std::optional<ParsedHeader> read_header();
+
+    Waveform d_waveform;
+    dsp::Detector d_detector = dsp::Detector::envelope;
+    BurstFinder d_finder;
+    FrontEnd d_front_end;
+    HeaderReader d_header_reader;
+    /// The burst whose markers are awaited.
+    std::optional<CapturedBurst> d_arriving;
+    Refusals d_refusals;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/rx/acquire/chip_reader.h"
+
+#include <limits>
+
+namespace gr::unipolar::modem {
+
+ChipReader::ChipReader(const Waveform& waveform)
+    : d_sps(waveform.sps), d_baseband(waveform.baseband), d_sampler(d_sps),
+      d_filtered(d_sps, d_baseband)
+{
+}
+
+void ChipReader::attach(const dsp::Complex* samples, std::ptrdiff_t count, bool is_final)
+{
+    d_samples = samples;
+    d_count = count;
+    d_is_final = is_final;
+}
+
+void ChipReader::start(const Lock& first)
+{
+    d_clean_chips = 0;
+    restart(first);
+}
+
+void ChipReader::restart(const Lock& next)
+{
+    lock = next;
+    d_filtered.restart(lock.filter_carrier);
+}
+
+bool ChipReader::reach(int count)
+{
+    const int wanted = samples_for(count);
+    if (wanted > d_count && !(d_is_final && lock.is_filtered))
+        return false;
+    if (lock.is_filtered) {
+        d_filtered.extend(d_samples, std::min<std::ptrdiff_t>(wanted, d_count), wanted);
+        d_clean_chips = d_filtered.changed() ? d_clean_chips : count;
+    }
+    return true;
+}
+
+void ChipReader::read(double first_chip, int count, dsp::Complex* chips, bool keeps_phase,
+                      const dsp::Curve* curve)
+{
+    d_sampler.sample(origin(), position_of(first_chip), (1 + lock.clock.drift()) * d_sps,
+                     count, chips, {lock.dc, curve, lock.cycles_per_sample, keeps_phase});
+}
+
+std::vector<dsp::Complex> ChipReader::samples(int count) const
+{
+    std::vector<dsp::Complex> copy(origin() + std::lround(position_of(0)),
+                                   origin() + std::lround(position_of(count)));
+    for (dsp::Complex& sample : copy)
+        sample -= lock.dc;
+    return copy;
+}
+
+float ChipReader::quantisation_variance() const
+{
+    const float* parts = dsp::as_floats(d_samples + history_chips * d_sps);
+    float step = std::numeric_limits<float>::infinity();
+    for (int k = 0; k < 2 * sync_len * d_sps; ++k)
+        if (const float change = std::abs(parts[k + 2] - parts[k]); change > 0)
+            step = std::min(step, change);
+    return step * step / (12 * d_sps);
+}
+
+std::vector<dsp::Span> ChipReader::erased_chips() const
+{
+    std::vector<dsp::Span> erased;
+    const auto chip = [&](int sample) {
+        return std::max<int>(
+            0, std::ceil((sample - position_of(0)) / (d_sps * (1 + lock.clock.drift()))));
+    };
+    if (lock.is_filtered)
+        for (const dsp::Span span : d_filtered.blanked())
+            erased.push_back({chip(span.first), chip(span.end)});
+    return erased;
+}
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,195 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/rx/decoder.h"
+
+#include "modem/rx/acquire/markers.h"
+#include "modem/rx/estimate/clipping.h"
+#include "modem/rx/estimate/measurements.h"
+#include "modem/rx/refiners/refiners.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// On a steady channel, the payload's chips have at most this variance, over the
+/// training's.
+constexpr float usual_variance_ratio = 1.45F;
+/// The lead is short, so its noise may read this many times too low.
+constexpr float lead_noise_margin = 1.8F;
+
+} // namespace
+
+BurstFacts::BurstFacts(const CapturedBurst& burst, const Lock& lock)
+    : header(burst.header), snr_db(burst.snr_db), clock_ppm(-1e6 * lock.clock.drift()),
+      carrier_offset(lock.cycles_per_sample * burst.waveform.sps),
+      detector(burst.detector), interference(burst.saw_interference),
+      saw_first_marker(lock.saw_first_marker)
+{
+    const int sps = burst.waveform.sps;
+    sample_offset = burst.first_sample + std::llround(lock.position_of(-lead_len, sps));
+    sample_count = std::llround((lead_len + burst.layout.chips() + tail_len) *
+                                (1 + lock.clock.drift()) * sps);
+}
+
+Decoder::Decoder(const Waveform& waveform)
+    : d_reader(waveform), d_training_lock(opening_len)
+{
+}
+
+Packet Decoder::decode(const CapturedBurst& burst, const DecodeSettings& settings,
+                       const Requests& requests)
+{
+    if (!burst.is_whole) {
+        Packet packet(burst, burst.lock);
+        if (requests.response)
+            packet.details.response =
+                channel_response(burst.waveform, burst.channel, requests.pulse);
+        return packet;
+    }
+    start(burst, settings);
+    bool ok = false;
+    try {
+        ok = first_pass() || recover();
+    } catch (const std::exception&) {
+        Packet packet(burst, burst.lock);
+        packet.error = std::current_exception();
+        return packet;
+    }
+    Payload& payload = d_stages->payload;
+    Packet packet(burst, d_reader.lock);
+    describe(packet);
+    packet.ok = ok;
+    packet.payload.assign(payload.message().begin(), payload.message().end() - crc_len);
+    packet.evm_db = dsp::decibels(payload.error_power());
+    packet.clean_chips = std::max(d_clean_chips, d_reader.clean_chips());
+    measure(requests, payload, d_stages->front_end, packet);
+    return packet;
+}
+
+std::pair<BurstFacts, const dsp::LayerCanceller&>
+Decoder::equalize(const CapturedBurst& burst, const DecodeSettings& settings)
+{
+    start(burst, settings);
+    // With no CRC to fall back on, the detector that read the header has the payload too.
+    detect(burst.detector);
+    BurstFacts facts(burst, d_reader.lock);
+    describe(facts);
+    return {facts, d_stages->payload.equalize()};
+}
+
+void Decoder::start(const CapturedBurst& burst, const DecodeSettings& settings)
+{
+    const dsp::Geometry& geometry = burst.header.geometry;
+    d_stages = &d_cache.get(geometry, geometry, d_reader);
+    d_stages->payload.start(burst.header, burst.layout, settings);
+    d_stages->front_end.set_bias(burst.header.drive.bias);
+    d_detector = settings.detector;
+    d_clean_chips = 0;
+    d_reader.attach(burst.samples.get(), burst.sample_count, true);
+    d_reader.start(burst.lock);
+    if (burst.lock.is_filtered) {
+        // The filter goes by the same steps as it did in the acquisition.
+        d_reader.reach(opening_len);
+        for (int marker = 0; marker < burst.layout.markers(); ++marker)
+            d_reader.reach(burst.layout.marker_start(marker) + MarkerReading::first_chip +
+                           MarkerReading::chips);
+        d_stages->front_end.set_detector(first_detector(d_detector));
+        d_stages->front_end.detect_header(1, d_stages->payload.detection);
+    }
+}
+
+void Decoder::describe(BurstFacts& facts) const
+{
+    facts.snr_db = d_snr_db;
+    facts.detector = d_stages->front_end.detector();
+    facts.interference |= d_reader.found_interference();
+}
+
+void Decoder::detect(dsp::Detector detector)
+{
+    auto& [front_end, payload] = *d_stages;
+    front_end.set_detector(detector);
+    front_end.detect_burst(payload.layout(), payload.detection);
+    d_snr_db = front_end.snr_db(payload.detection.channel, payload.geometry());
+}
+
+/// The straight path, which most packets take.
+bool Decoder::first_pass()
+{
+    detect(first_detector(d_detector));
+    return d_stages->payload.decode();
+}
+
+/// The samples as they came have the last word, so the filter can never lose a packet.
+bool Decoder::recover()
+{
+    const Lock as_captured = d_reader.lock;
+    const bool tries_filter = !as_captured.is_filtered && filter_interference();
+    if (tries_filter && (first_pass() || go_on()))
+        return true;
+    d_reader.lock = as_captured;
+    return (tries_filter && first_pass()) || go_on();
+}
+
+/// Reads the burst behind the filter from now on. False if that would change nothing.
+bool Decoder::filter_interference()
+{
+    const bool is_weak = !is_decodable();
+    const int confirmed_chips = d_reader.lock.confirmed_chips;
+    if (!d_training_lock.lock_filtered(d_reader))
+        return false;
+    // If the training is both clean and too weak, no filtering of the rest can help.
+    if (is_weak && !d_reader.found_interference()) {
+        d_clean_chips = confirmed_chips;
+        return false;
+    }
+    auto& [front_end, payload] = *d_stages;
+    if (follow_markers(d_reader, payload.layout()) != Progress::complete ||
+        !d_reader.found_interference())
+        return false;
+    front_end.detect_header(1, payload.detection);
+    return true;
+}
+
+/// Goes on from a first pass that failed.
+bool Decoder::go_on()
+{
+    if (refine())
+        return true;
+    if (d_detector != dsp::Detector::automatic || d_reader.is_baseband())
+        return false;
+    const float envelope_snr_db = d_snr_db;
+    detect(dsp::Detector::carrier);
+    d_snr_db = envelope_snr_db;
+    return d_stages->payload.decode() || refine();
+}
+
+bool Decoder::refine()
+{
+    auto& [front_end, payload] = *d_stages;
+    if (!is_decodable())
+        return false;
+    payload.detection.limits = find_limits(payload);
+    // A curve may be mistaken for fading or for clipping, so it comes last and starts
+    // afresh.
+    return gain_tracking(payload, front_end) || tap_tracking(payload) ||
+           payload.iterate() || curve_inversion(payload, front_end) || payload.iterate();
+}
+
+/// The training can look worse than the payload is, if it lay in a fade, or if a curve
+/// bent it. The payload's power shows the first, and the noise in the silent lead shows
+/// the second.
+bool Decoder::is_decodable() const
+{
+    const Payload& payload = d_stages->payload;
+    const auto variance = [&](int first, int end) {
+        const float* chips = &payload.detection.chips[first];
+        return dsp::dot(chips, chips, end - first) / (end - first) -
+               std::pow(dsp::mean(chips, end - first), 2.0F);
+    };
+    const float gain = variance(training_len, payload.layout().needed_chips()) /
+                       (usual_variance_ratio * variance(0, training_len));
+    const float undistorted = lead_noise_margin * d_reader.lock.lead_noise_variance /
+                              payload.detection.channel.noise_power;
+    return payload.is_decodable(std::min(undistorted, 1.0F) / std::max(gain, 1.0F));
+}
+
+} // namespace gr::unipolar::modem

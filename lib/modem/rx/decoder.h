@@ -1,0 +1,60 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/lru_cache.h"
+#include "modem/rx/acquire/training_lock.h"
+#include "modem/rx/packet.h"
+#include "modem/rx/payload.h"
+
+namespace gr::unipolar::modem {
+
+/// Turns a CapturedBurst into a Packet. The result depends only on the burst and the
+/// settings. A Decoder holds just working memory, so each thread needs its own.
+class Decoder
+{
+public:
+    /// Only the samples per chip and the baseband count.
+    explicit Decoder(const Waveform& waveform);
+
+    Packet decode(const CapturedBurst& burst, const DecodeSettings& settings,
+                  const Requests& requests = {});
+
+    /// The first half of that, for a burst that is whole. It gives the payload's
+    /// equalised symbols, which stay until the next call.
+    std::pair<BurstFacts, const dsp::LayerCanceller&>
+    equalize(const CapturedBurst& burst, const DecodeSettings& settings);
+
+private:
+    /// These are made for each geometry when it is first heard.
+    struct Stages {
+        Stages(const dsp::Geometry& geometry, ChipReader& reader)
+            : front_end(geometry, reader), payload(geometry)
+        {
+        }
+
+        FrontEnd front_end;
+        Payload payload;
+    };
+
+    void start(const CapturedBurst& burst, const DecodeSettings& settings);
+    void detect(dsp::Detector detector);
+    bool recover();
+    bool first_pass();
+    bool go_on();
+    bool refine();
+    bool is_decodable() const;
+    bool filter_interference();
+    void describe(BurstFacts& facts) const;
+
+    ChipReader d_reader;
+    TrainingLock d_training_lock;
+    LruCache<Stages> d_cache;
+
+    // These are for the burst in hand.
+    Stages* d_stages = nullptr;
+    dsp::Detector d_detector = dsp::Detector::envelope;
+    float d_snr_db = 0;
+    int d_clean_chips = 0;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,73 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/rx/captured_burst.h"
+
+#include <exception>
+
+namespace gr::unipolar::modem {
+
+/// What a receiver knows of a burst before its payload is decoded.
+struct BurstFacts {
+    /// `lock` may be a later one than the burst's own.
+    BurstFacts(const CapturedBurst& burst, const Lock& lock);
+
+    Header header;
+    /// Where its lead starts in the stream, and its length up to the end of its tail.
+    std::int64_t sample_offset, sample_count;
+    float snr_db;
+    float clock_ppm;
+    float carrier_offset;   ///< as a share of the chip rate
+    dsp::Detector detector; ///< the one that decoded it, or was tried last
+    bool interference;      ///< the filter found some to remove
+    bool saw_first_marker;
+};
+
+/// The measurements that are made only on request.
+struct Requests {
+    /// Details::points and Details::response.
+    bool points = false, response = false;
+    /// The rest of Details.
+    bool chips = false;
+    /// Packet::noise_spectrum.
+    bool noise_spectrum = false;
+    /// The transmitter's, which the response leaves out.
+    dsp::Pulse pulse = dsp::Pulse::rrc;
+};
+
+struct Details {
+    /// The subcarriers of all layers, one whole symbol after another.
+    std::vector<dsp::Complex> points;
+    /// The channel's gain in bins 0 to N/2.
+    std::vector<dsp::Complex> response;
+    /// Each subcarrier's SNR, from the distance between its points and the decided ones.
+    std::vector<float> subcarrier_snr_db;
+    /// The payload's symbols as the combiner got them, and the noise on them.
+    std::vector<float> equalized_chips;
+    float noise_variance = 0;
+    /// The whole burst as it was detected, and as the decisions say that it was sent.
+    std::vector<float> heard, sent;
+    /// The height of the training's zeros, over its step.
+    float training_floor = 0;
+    /// How much stronger its second marker is than its first.
+    float training_swing_db = 0;
+    /// How far the SNR of the first layer lies above the least that its code can use.
+    float margin_db = 0;
+};
+
+struct Packet : BurstFacts {
+    using BurstFacts::BurstFacts;
+
+    bool ok = false; ///< its CRC matched
+    Bytes payload;   ///< empty if the burst was cut off
+    float evm_db = 0;
+    /// What the user's combiner threw.
+    std::exception_ptr error;
+    /// For Acquisition::Skip.
+    int clean_chips = 0;
+    Details details;
+    /// For the ProfileMeter.
+    std::vector<float> noise_spectrum;
+};
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,249 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Packets from a radio."""
+
+import contextlib
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from .. import pdu
+from .._console import progress, say
+from .._diagnosis import Radio
+from .._errors import RadioError
+from .._interrupts import uninterrupted
+from .._pmt import to_bytes
+from .._python_block import PythonBlock
+from .._samples import Samples
+from .._search.tuned import Tuning
+from .._settings import SHAPE, Settings
+from .._transfer.inbox import Inbox
+from ..radio._blocks import usrp_rx
+from ..radio._setup import describe
+from ..radio._tap import SampleTap, gain_control
+from ..recordings._base import Description, SampleType
+from ..recordings._create import check_recording, create_recording
+from .reception import QUIET_S, Consumer, Reception
+
+_BACKLOG = 4096
+# Good packets count as still arriving for this long after the latest.
+_DECODING_S = 0.2
+# A radio that gives no samples for this long has stopped.
+_PATIENCE_S = 10.0
+_MEASURES = [pmt.intern(key) for key in ("snr_db", "evm_db", "carrier_offset")]
+
+
+class _PacketSink(PythonBlock):
+    """Takes payloads from the PDUs, and the SNR from the statistics, which failed packets have too.
+
+    pdu.Sink would convert each packet's metadata, which costs more than decoding it did.
+    """
+
+    def __init__(self, deliver: Callable[[bytes], object], reception: Reception) -> None:
+        super().__init__("reception")
+        self._deliver, self._reception = deliver, reception
+        for port, handler in (("pdus", self._unpack), ("stats", self._measure)):
+            self.message_port_register_in(pmt.intern(port))
+            self.set_msg_handler(pmt.intern(port), handler)
+
+    def drain(self) -> None:
+        """Take the packets that were still queued when the flowgraph stopped."""
+        while self.nmsgs(pdu.PORT):
+            self._unpack(self.delete_head_nowait(pdu.PORT))
+
+    def _unpack(self, message: Any) -> None:
+        self._deliver(to_bytes(pmt.cdr(message)))
+
+    def _measure(self, stats: Any) -> None:
+        values = [pmt.to_double(pmt.dict_ref(stats, key, pmt.PMT_NIL)) for key in _MEASURES]
+        self._reception.measure(*values)
+
+
+class Listening:
+    """Runs a radio while entered. Files are written in the caller's thread, by collect().
+
+    The radio needs `samples_out`. `on_samples` is called with each chunk, once the gain is chosen.
+    """
+
+    def __init__(
+        self,
+        radio: usrp_rx,
+        consumer: Consumer | None,
+        reception: Reception,
+        *,
+        chooses_gain: bool = False,
+        on_samples: Callable[[Samples], object] = lambda _: None,
+    ) -> None:
+        self._radio, self._consumer, self._reception = radio, consumer, reception
+        self._on_samples, self.samples = on_samples, 0
+        self._arrived: deque[bytes] = deque()
+        self._room, self._news = threading.Semaphore(_BACKLOG), threading.Event()
+        self._open = True
+        self._last_good = -_DECODING_S
+        self._counts = (0, 0)
+        self._control = gain_control(radio) if chooses_gain else None
+        self._packets = _PacketSink(self._hand_over, reception)
+        self._samples = SampleTap(radio.chosen["rate"], self._watch)
+        self._flowgraph = gr.top_block()
+        self._flowgraph.connect(radio, self._samples)
+        for port in ("pdus", "stats"):
+            self._flowgraph.msg_connect(radio, port, self._packets, port)
+
+    def __enter__(self) -> "Listening":
+        self._flowgraph.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with uninterrupted():
+            self._open = False
+            packets_bad = self._radio.packets_bad()
+            self._samples.catch_up(self._radio.modem.nitems_read(0))
+            self._flowgraph.stop()
+            self._flowgraph.wait()
+            self._packets.drain()
+            self.collect()
+            # A burst that our own stop cut off is no fault of the link.
+            self._reception.packets_bad = packets_bad
+
+    def _watch(self, chunk: Samples) -> None:
+        if self._control:
+            self._control.push(chunk, time.monotonic() - self._last_good < _DECODING_S)
+            if not self._control.is_settled:
+                return
+        self.samples += chunk.size
+        if self._reception.settings.baseband:
+            chunk = np.ascontiguousarray(chunk.real)
+        (good, bad), self._counts = (
+            self._counts,
+            (self._radio.packets_ok(), self._radio.packets_bad()),
+        )
+        self._reception.monitor.push(chunk, self._counts[0] - good, self._counts[1] - bad)
+        self._on_samples(chunk)
+
+    def _hand_over(self, payload: bytes) -> None:
+        self._last_good = time.monotonic()
+        while self._open and not self._room.acquire(timeout=0.1):
+            pass
+        self._arrived.append(payload)
+        self._news.set()
+
+    def wait_for_gain(self, timeout_s: float = 10.0) -> None:
+        deadline = time.monotonic() + timeout_s
+        while self._control and not self._control.is_settled and time.monotonic() < deadline:
+            self.collect(0.02)
+
+    def collect(self, wait_s: float = 0.0) -> bool:
+        """File what has arrived. False if nothing had."""
+        self._news.wait(wait_s)
+        with uninterrupted():
+            self._news.clear()
+            count = len(self._arrived)
+            for _ in range(count):
+                payload = self._arrived.popleft()
+                if self._consumer:
+                    self._consumer.add(payload)
+                self._room.release()
+            self._reception.count(self._radio.modem, "packets_dropped", "overflows")
+        failure, self._samples.failure = self._samples.failure, None
+        if failure:
+            self._on_samples = lambda _: None
+            raise failure
+        return count > 0
+
+    def until_complete(self, timeout_s: float) -> Iterator[None]:
+        """Collects until a file is complete or nothing comes for `timeout_s`, and yields often."""
+        heard = time.monotonic()
+        while (
+            not (self._consumer and self._consumer.settled(QUIET_S))
+            and time.monotonic() - heard < timeout_s
+        ):
+            if self.collect(0.05):
+                heard = time.monotonic()
+            yield
+
+    def show_until_complete(self, timeout_s: float) -> None:
+        """For files. On a terminal, it shows the level, the SNR and the counts as they change."""
+        heard, inbox = self._reception, self._consumer
+        assert isinstance(inbox, Inbox)
+        with progress("receiving", None, "B") as bar:
+            for _ in self.until_complete(timeout_s):
+                snr = (
+                    "no packet yet"
+                    if heard.latest_snr_db is None
+                    else f"SNR {heard.latest_snr_db:.1f} dB"
+                )
+                level = f"{max(heard.monitor.level_dbfs, -200):.0f} dBFS"
+                bar.set_description_str(
+                    f"{level}, {snr}, {heard.packets_ok:,} good, {heard.packets_bad:,} bad", False
+                )
+                bar.total, bar.miniters = sum(file.size for file in inbox.partials), 0
+                bar.update(sum(partial.ranges.total for partial in inbox.partials.values()) - bar.n)
+
+
+@dataclass(frozen=True)
+class RadioSource:
+    """`radio` has the keywords of `usrp_rx`. With no gain among them, it is chosen.
+
+    It listens until the consumer is content, or for `seconds`, or until no packet has come for
+    `timeout_s`.
+    """
+
+    device: str
+    radio: dict[str, Any]
+    settings: Settings
+    timeout_s: float = math.inf
+    seconds: float = math.inf
+    # A recording of what was heard, and whether it may replace a file.
+    capture: str | None = None
+    force: bool = False
+
+    def read(self, consumer: Consumer | None, reception: Reception) -> None:
+        settings = reception.settings = self.settings
+        if self.capture:
+            check_recording(self.capture, not settings.baseband, self.force)
+        radio = usrp_rx(self.device, samples_out=True, **self.radio | settings.receiving())
+        chosen = radio.chosen
+        reception.tuning = Tuning(chosen["rate"])
+        with contextlib.ExitStack() as stack:
+            on_samples: Callable[[Samples], object] = len
+            if self.capture:
+                kind = SampleType.of_part("f32", not settings.baseband)
+                about = Description(kind, chosen["rate"], chosen["freq"], settings.keywords(*SHAPE))
+                on_samples = stack.enter_context(
+                    create_recording(self.capture, None, about, self.force)
+                ).write
+            # An interrupt is the usual way to stop, and must leave the capture whole.
+            stack.enter_context(contextlib.suppress(KeyboardInterrupt))
+            listening = Listening(
+                radio,
+                consumer,
+                reception,
+                chooses_gain=self.radio["gain"] is None,
+                on_samples=on_samples,
+            )
+            try:
+                stack.enter_context(listening).wait_for_gain()
+                say(f"listening on {describe(chosen)}")
+                self._wait(listening, consumer, self.seconds * chosen["rate"])
+            finally:
+                reception.radio = Radio(chosen["freq"], chosen["gain"], radio.gain_range())
+
+    def _wait(self, listening: Listening, consumer: Consumer | None, samples: float) -> None:
+        if isinstance(consumer, Inbox):  # a bar would break into a stream's text
+            listening.show_until_complete(self.timeout_s)
+            return
+        heard, heard_s = 0, time.monotonic()
+        for _ in listening.until_complete(self.timeout_s):
+            if listening.samples >= samples:
+                return
+            if heard != (heard := listening.samples) or consumer:
+                heard_s = time.monotonic()
+            if time.monotonic() - heard_s > _PATIENCE_S:
+                raise RadioError("the radio stopped sending samples")

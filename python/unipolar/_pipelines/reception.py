@@ -1,0 +1,104 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a receiver has heard, and where its packets go."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from numpy.typing import ArrayLike
+
+from .._diagnosis import Finding, Radio, diagnose
+from .._diagnosis.symptoms import Symptoms
+from .._search.monitor import Monitor
+from .._search.tuned import Tuning
+from .._settings import Settings
+
+# With one file complete, another that is still arriving may pause this long.
+QUIET_S = 1.0
+_COUNTS = ("packets_ok", "packets_by_carrier", "packets_bad", "refusal")
+
+
+class Consumer(Protocol):
+    """An Inbox of files, or the Playout of a stream."""
+
+    def add(self, payload: bytes) -> None: ...
+
+    def settled(self, quiet_s: float) -> bool: ...
+
+
+@dataclass
+class Reception:
+    """What was heard, and how it was listened to."""
+
+    settings: Settings = field(default_factory=Settings)
+    tuning: Tuning = field(default_factory=lambda: Tuning(None))
+    radio: Radio | None = None
+    # The options that the search found, and what the user had stated wrongly.
+    found: dict[str, float] | None = None
+    corrections: list[Finding] = field(default_factory=list)
+    # What was decoded, as --channel takes it, if the recording left a choice.
+    channel: str | None = None
+    packets_ok: int = 0
+    packets_by_carrier: int = 0
+    packets_bad: int = 0
+    packets_dropped: int = 0
+    overflows: int = 0
+    refusal: str = ""
+    monitor: Monitor = field(default_factory=Monitor)
+    latest_snr_db: float | None = None
+    # How far into a recording the reading is.
+    elapsed_s: float = 0.0
+    # Gives the SNR of each bin, as the receiver has measured it.
+    profile: Callable[[], ArrayLike] = list
+    _measured: int = 0
+    _sums: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+
+    def measure(self, snr_db: float, evm_db: float, carrier_offset: float) -> None:
+        self.latest_snr_db = snr_db
+        self._measured += 1
+        self._sums[0] += snr_db
+        self._sums[1] += evm_db
+        self._sums[2] += carrier_offset
+
+    def count(self, receiver: Any, *more: str) -> None:
+        """Copies the counters of a Receiver or a packet_rx."""
+        for name in (*_COUNTS, *more):
+            setattr(self, name, getattr(receiver, name)())
+        self.profile = receiver.profile
+
+    def _mean(self, index: int, digits: int) -> float | None:
+        return round(self._sums[index] / self._measured, digits) if self._measured else None
+
+    @property
+    def snr_db(self) -> float | None:
+        return self._mean(0, 2)
+
+    @property
+    def evm_db(self) -> float | None:
+        return self._mean(1, 2)
+
+    @property
+    def carrier_offset(self) -> float | None:
+        return self._mean(2, 5)
+
+    @property
+    def is_failing(self) -> bool:
+        """True if nothing is good, or more packets are bad than overflows and chance explain."""
+        return not self.packets_ok or self.packets_bad - self.overflows > max(
+            1, 0.02 * self.packets_ok
+        )
+
+    def counts(self) -> dict[str, Any]:
+        """As the results of `rx` and `inspect` have them."""
+        names = ("packets_ok", "packets_by_carrier", "packets_bad", "packets_dropped", "overflows")
+        measures = ("snr_db", "evm_db", "carrier_offset", "found", "channel")
+        return {name: getattr(self, name) for name in names + measures}
+
+    def symptoms(self) -> Symptoms:
+        return Symptoms(self.monitor.samples(), self.settings, self.tuning)
+
+    def diagnosis(self, is_wanted: bool = False, symptoms: Symptoms | None = None) -> list[Finding]:
+        """Unless it is wanted, the samples are examined only if packets are being lost."""
+        is_wanted = is_wanted or self.is_failing or bool(self.refusal)
+        found = diagnose(symptoms or self.symptoms(), self.radio) if is_wanted else []
+        return found + [c for c in self.corrections if all(c.cause != f.cause for f in found)]

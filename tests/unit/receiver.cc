@@ -1,0 +1,159 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Each stage of the receiver, against what the test put into the samples.
+#include "bursts.h"
+
+#include "modem/rx/acquire/markers.h"
+#include "modem/rx/decoder.h"
+
+#include <boost/test/unit_test.hpp>
+
+using namespace gr::unipolar;
+using namespace modem;
+
+namespace {
+
+constexpr int sync_sample = Scene::gap + 2 * (lead_len + marker_len);
+
+/// A reader at a sync word that was found `early` samples too soon.
+ChipReader& attached(ChipReader& reader, const Scene& scene, int early = 0)
+{
+    const int first = sync_sample - 2 * history_chips - early;
+    reader.attach(&scene.samples[first], scene.samples.size() - first, false);
+    reader.start({});
+    return reader;
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_CASE(a_window_keeps_what_it_has_shared)
+{
+    SampleWindow window(0);
+    const std::vector<float> ones(5000, 1), twos(5000, 2);
+    window.append(ones.data(), ones.size());
+    const auto shared = window.share(1000);
+    for (int run = 0; run < 10; ++run) {
+        window.forget_before(window.end());
+        window.append(twos.data(), twos.size());
+    }
+    BOOST_TEST(std::count(shared.get(), shared.get() + 4000, dsp::Complex(1)) == 4000);
+    BOOST_TEST(*window.at(window.end() - 1) == dsp::Complex(2));
+}
+
+BOOST_AUTO_TEST_CASE(the_finder_finds_a_burst_once_and_where_it_is)
+{
+    const Scene scene;
+    BurstFinder finder(scene.waveform, opening_len);
+    finder.append(scene.samples.data(), scene.samples.size());
+    BOOST_REQUIRE(finder.find());
+    BOOST_TEST(finder.start_sample() == Scene::gap);
+    finder.release(BurstFinder::Verdict::damaged);
+    while (finder.find()) {
+        BOOST_TEST(finder.reader().lock.is_faint);
+        finder.release(BurstFinder::Verdict::false_alarm);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(the_reader_gives_the_chips_that_were_sent)
+{
+    const Scene scene(0, 0);
+    ChipReader reader(scene.waveform);
+    BOOST_REQUIRE(attached(reader, scene).reach(training_len));
+    BOOST_TEST(!reader.reach(scene.samples.size() / 2));
+    dsp::Complex chips[training_len];
+    reader.read(0, training_len, chips);
+    for (int k = 0; k < training_len; ++k)
+        BOOST_TEST(std::abs(chips[k] - 0.14F * training()[k]) < 0.002);
+}
+
+BOOST_AUTO_TEST_CASE(the_training_gives_the_dc_the_noise_the_carrier_and_the_timing)
+{
+    const Scene scene(0.003F, 0.02, {0.02F, -0.01F});
+    ChipReader reader(scene.waveform);
+    BOOST_REQUIRE(TrainingLock(opening_len).lock(attached(reader, scene, 1)));
+    BOOST_TEST(std::abs(reader.lock.dc - dsp::Complex(0.02F, -0.01F)) < 0.002);
+    BOOST_TEST(std::abs(std::log(reader.lock.lead_noise_variance / (0.003 * 0.003 / 2))) <
+               0.6);
+    BOOST_TEST(std::abs(reader.lock.cycles_per_sample - 0.02) < 1e-4);
+    BOOST_TEST(std::abs(reader.lock.clock.time(200) - 200.5) < 0.02);
+}
+
+BOOST_AUTO_TEST_CASE(the_markers_show_a_drift_and_an_early_end)
+{
+    ChipClock clock(0.99);
+    for (const double chip : {40, 360, 3000, 5000, 9000})
+        clock.add(chip, 0.3 + 40e-6 * chip);
+    BOOST_TEST(std::abs(clock.drift() - 40e-6) < 1e-6);
+
+    Scene scene;
+    scene.samples.resize(200'000);
+    ChipReader reader(scene.waveform);
+    for (const auto& [symbols, expected] :
+         {std::pair(29, Progress::complete), {100, Progress::lost}}) {
+        BOOST_REQUIRE(TrainingLock(opening_len).lock(attached(reader, scene)));
+        BOOST_TEST((follow_markers(reader, {scene.waveform.geometry, symbols, 1, 2}) ==
+                    expected));
+    }
+}
+
+BOOST_AUTO_TEST_CASE(the_front_end_and_the_header_reader_measure_and_read_a_burst)
+{
+    const Scene scene;
+    ChipReader reader(scene.waveform);
+    BOOST_REQUIRE(TrainingLock(opening_len).lock(attached(reader, scene)));
+    FrontEnd front_end(scene.waveform.geometry, reader);
+    HeaderReader header_reader(scene.waveform, front_end);
+    const auto parsed = header_reader.read();
+    BOOST_REQUIRE(parsed && parsed->header);
+    BOOST_TEST(parsed->header->payload_len == 900);
+    BOOST_TEST(std::abs(header_reader.channel().taps.at(0) - 0.14) < 0.002);
+    const float snr_db = dsp::decibels(0.14 * 0.14 / (0.003 * 0.003));
+    BOOST_TEST(
+        std::abs(front_end.snr_db(header_reader.channel(), scene.waveform.geometry) -
+                 snr_db) < 1);
+}
+
+BOOST_AUTO_TEST_CASE(a_captured_burst_decodes_after_its_stream_has_gone)
+{
+    const Scene scene(0.05F, 0.02, 0, "ldpc-1/2"), weak(0.085F, 0.01, 0, "ldpc-1/2");
+    const std::vector<CapturedBurst> bursts = scene.captured();
+    BOOST_REQUIRE(bursts.size() == 1);
+    Decoder decoder(scene.waveform);
+    const Packet first = decoder.decode(bursts[0], {});
+    BOOST_TEST((first.ok && first.payload == scene.payload));
+    BOOST_TEST(first.sample_offset == Scene::gap);
+
+    // Neither another burst nor a look at the details leaves a trace.
+    const Requests all{true, true, true, true};
+    BOOST_TEST(!decoder.decode(weak.captured().at(0), {}, all).ok);
+    const Packet again = decoder.decode(bursts[0], {}, all);
+    BOOST_TEST(
+        (again.ok && again.evm_db == first.evm_db && again.snr_db == first.snr_db));
+    BOOST_TEST(again.details.points ==
+               Decoder(scene.waveform).decode(bursts[0], {}, {true}).details.points);
+    BOOST_TEST(again.noise_spectrum ==
+               decoder.decode(bursts[0], {}, {false, false, false, true}).noise_spectrum);
+}
+
+BOOST_AUTO_TEST_CASE(calibration_finds_the_gain_and_the_noise)
+{
+    std::mt19937 engine(1);
+    for (const auto& [modulation, noise] :
+         {std::pair(dsp::Modulation::qam16, 0.08F), {dsp::Modulation::qam256, 5e-4F}}) {
+        const dsp::SubcarrierMap map(modulation, 1000);
+        std::normal_distribution<float> normal(0, std::sqrt(noise / 2));
+        Bytes labels(1000);
+        std::generate(labels.begin(), labels.end(),
+                      [&] { return engine() % (1 << map.bits() / 1000); });
+        std::vector<dsp::Complex> sent(1000);
+        map.map(labels.data(), sent.data());
+        Subcarriers heard{sent, std::vector<float>(1000, 2 * noise)};
+        for (dsp::Complex& point : heard.points)
+            point = 37.0F * (point + dsp::Complex{normal(engine), normal(engine)});
+        dsp::calibrate(map, heard);
+        const float *x = dsp::as_floats(sent.data()),
+                    *y = dsp::as_floats(heard.points.data());
+        BOOST_TEST(std::abs(dsp::dot(x, y, 2000) / dsp::dot(x, x, 2000) - 1) <
+                   std::sqrt(noise) / 8);
+        BOOST_TEST(std::abs(heard.noise[0] / noise - 1) < 0.2);
+    }
+}
