@@ -54,4 +54,5 @@ gr::unipolar::dsp::PairFunction as_pair_function(const py::object& combiner);
 void bind_blocks(py::module& module);
 void bind_kernels(py::module& module);
 void bind_modem(py::module& module);
+void bind_resampler(py::module& module);
 void bind_text(py::module& module);

@@ -10,5 +10,6 @@ PYBIND11_MODULE(_native, module)
     bind_blocks(module);
     bind_kernels(module);
     bind_modem(module);
+    bind_resampler(module);
     bind_text(module);
 }
