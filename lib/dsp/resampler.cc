@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/resampler.h"
 
-#include "dsp/options.h"
+#include "base/options.h"
 
 #include <cmath>
 

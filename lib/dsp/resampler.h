@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/interpolator.h"
-#include "dsp/sample_queue.h"
+#include "base/sample_queue.h"
 
 namespace gr::unipolar::dsp {
 

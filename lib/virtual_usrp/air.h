@@ -3,6 +3,7 @@
 
 #include "virtual_usrp/air_file.h"
 #include "virtual_usrp/settings.h"
+#include "virtual_usrp/tuning.h"
 
 #include <pthread.h>
 
@@ -17,9 +18,7 @@ namespace gr::unipolar::virtual_usrp {
 struct Burst {
     double start_s;
     double rate_hz;
-    double centre_hz, lo_hz;
     double phase_cycles;
-    double amplitude; ///< of full scale, in sqrt(mW)
     double lo_leakage, iq_image;
     int cic_ratio; ///< the master clock over the rate, or 0 for no droop
     bool real;
@@ -39,6 +38,7 @@ struct Station {
     bool sending, listening;
     /// When the host last called send() and recv(), by the wall clock.
     double sender_seen_s, listener_seen_s;
+    Timeline tx_tunings, rx_tunings;
     Burst bursts[burst_slots];
     std::int16_t samples[sample_slots][2];
 

@@ -8,6 +8,8 @@ namespace {
 /// between two bands that is narrower than one such step is ignored.
 constexpr int widths = 128;
 constexpr int full_band_reach = 12;
+/// At this share of its 1 dB point, an amplifier's gain is off by less than 1e-4.
+constexpr double linear_level = 0.15;
 
 struct Span {
     int first, count;
@@ -31,16 +33,29 @@ void Antenna::gather(const View& view)
     for (const Path& path : d_radio.settings.paths)
         longest_delay_s = std::max(longest_delay_s, path.delay_s);
     const double margin_s = lookahead_s(view.rate_hz);
+    const double first_s = view.start_s - longest_delay_s - margin_s,
+                 last_s = view.start_s + view.count / view.rate_hz + margin_s;
+    const double path_loss_db = d_radio.path_loss_db(view.start_s);
     d_sources.clear();
     for (int index = 0; index < Air::stations; ++index) {
         Station& station = d_radio.air.station(index);
+        const double loss_db = index == d_radio.air.own_index()
+                                   ? d_radio.settings.isolation_db.value_or(path_loss_db)
+                                   : path_loss_db;
         for (std::int64_t age = 0; age < station.bursts_kept(); ++age) {
             const Burst& burst = station.recent(age);
-            if (burst.end_s() + longest_delay_s + margin_s < view.start_s)
+            if (burst.end_s() < first_s)
                 break;
-            if (burst.start_s - margin_s < view.start_s + view.count / view.rate_hz)
-                d_sources.push_back(
-                    {burst, &station, station.sample_count - Station::sample_slots});
+            if (burst.start_s >= last_s)
+                continue;
+            const double gain = burst.real && d_radio.rx.real ? 1 : from_db(-loss_db);
+            station.tx_tunings.for_each(
+                first_s, last_s, [&](const Tuning& tuning, double until_s) {
+                    if (tuning.passes)
+                        d_sources.push_back(
+                            {burst, tuning, until_s, gain * tuning.amplitude, &station,
+                             station.sample_count - Station::sample_slots});
+                });
         }
     }
 }
@@ -54,13 +69,40 @@ void Antenna::add(const View& view, double gain, dsp::Complex* out)
             if (burst.real && path.gain != 1.0)
                 continue;
             path.gain *=
-                std::polar(gain * burst.amplitude, 2 * M_PI * burst.phase_cycles);
+                std::polar(gain * source.amplitude, 2 * M_PI * burst.phase_cycles);
             add_band(source, false, path, view, out);
-            add_leakage(burst, path, view, out);
+            add_leakage(source, path, view, out);
             path.gain *= burst.iq_image;
             if (std::abs(path.gain) > 1e-9)
                 add_band(source, true, path, view, out);
         }
+}
+
+bool Antenna::power_outside(const View& view,
+                            const std::function<double(double)>& gain_at,
+                            std::vector<float>& power)
+{
+    power.clear();
+    for (const Source& source : d_sources) {
+        const Burst& burst = source.burst;
+        const double level = gain_at(source.tuning.centre_hz) * source.amplitude;
+        const Span span = between(view, std::max(burst.start_s, source.tuning.from_s),
+                                  std::min(burst.end_s(), source.until_s));
+        if (burst.real || level < linear_level || span.count <= 0 ||
+            std::abs(source.tuning.centre_hz - view.centre_hz) <= view.rate_hz / 2)
+            continue;
+        const double step = burst.rate_hz / view.rate_hz;
+        const double position =
+            (view.start_s - burst.start_s) * burst.rate_hz + span.first * step;
+        const double first = std::floor(position);
+        read_sent(source, false, first, static_cast<std::size_t>(span.count * step) + 2);
+        power.resize(view.count);
+        for (int k = 0; k < span.count; ++k)
+            power[span.first + k] +=
+                level * level *
+                std::norm(d_sent[std::size_t(position - first + k * step)]);
+    }
+    return !power.empty();
 }
 
 const dsp::Interpolator& Antenna::filter(double cutoff)
@@ -71,7 +113,7 @@ const dsp::Interpolator& Antenna::filter(double cutoff)
         .first->second;
 }
 
-/// Fills d_sent with a stretch of the burst, as it leaves the sender's interpolator.
+/// Fills d_sent with a stretch of the burst, as it leaves the sender's amplifier.
 void Antenna::read_sent(const Source& source, bool image, std::int64_t first,
                         std::size_t count)
 {
@@ -87,6 +129,8 @@ void Antenna::read_sent(const Source& source, bool image, std::int64_t first,
             source.station->samples[(burst.first + k) % Station::sample_slots];
         d_sent[k - first] = {slot[0] / 32768.0F, slot[1] * q_scale};
     }
+    if (source.tuning.one_db_level * linear_level < 1)
+        dsp::compress(d_sent.data(), d_sent.size(), source.tuning.one_db_level);
     if (burst.cic_ratio)
         d_droop.apply(d_sent, burst.cic_ratio);
 }
@@ -96,8 +140,9 @@ void Antenna::add_band(const Source& source, bool image, const Path& path,
                        const View& view, dsp::Complex* out)
 {
     const Burst& burst = source.burst;
+    const Tuning& tuning = source.tuning;
     const double offset_hz =
-        (image ? 2 * burst.lo_hz - burst.centre_hz : burst.centre_hz) - view.centre_hz;
+        (image ? 2 * tuning.lo_hz - tuning.centre_hz : tuning.centre_hz) - view.centre_hz;
     const double low_hz = std::max(-burst.rate_hz / 2, -view.rate_hz / 2 - offset_hz);
     const double high_hz = std::min(burst.rate_hz / 2, view.rate_hz / 2 - offset_hz);
     const double share = (high_hz - low_hz) / burst.rate_hz,
@@ -108,7 +153,8 @@ void Antenna::add_band(const Source& source, bool image, const Path& path,
     const double ring_s = lowpass.reach() / burst.rate_hz,
                  arrival_s = burst.start_s + path.delay_s;
     const Span span =
-        between(view, arrival_s - ring_s, burst.end_s() + path.delay_s + ring_s);
+        between(view, std::max(burst.start_s - ring_s, tuning.from_s) + path.delay_s,
+                std::min(burst.end_s() + ring_s, source.until_s) + path.delay_s);
     if (span.count <= 0)
         return;
 
@@ -126,12 +172,14 @@ void Antenna::add_band(const Source& source, bool image, const Path& path,
                (offset_hz + middle_hz) / view.rate_hz, path, out + span.first);
 }
 
-void Antenna::add_leakage(const Burst& burst, const Path& path, const View& view,
+void Antenna::add_leakage(const Source& source, const Path& path, const View& view,
                           dsp::Complex* out)
 {
-    const double offset_hz = burst.lo_hz - view.centre_hz;
+    const Burst& burst = source.burst;
+    const double offset_hz = source.tuning.lo_hz - view.centre_hz;
     const Span span =
-        between(view, burst.start_s + path.delay_s, burst.end_s() + path.delay_s);
+        between(view, std::max(burst.start_s, source.tuning.from_s) + path.delay_s,
+                std::min(burst.end_s(), source.until_s) + path.delay_s);
     if (std::abs(offset_hz) >= view.rate_hz / 2 || span.count <= 0)
         return;
     d_heard.assign(span.count, dsp::Complex(0, burst.lo_leakage));

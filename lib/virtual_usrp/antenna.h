@@ -5,6 +5,7 @@
 #include "virtual_usrp/impairments.h"
 #include "virtual_usrp/radio.h"
 
+#include <functional>
 #include <map>
 
 namespace gr::unipolar::virtual_usrp {
@@ -32,9 +33,18 @@ public:
     /// Adds them to `out`, times `gain`.
     void add(const View& view, double gain, dsp::Complex* out);
 
+    /// The power at each instant of those whose centre lies outside the view, each with
+    /// the gain for its frequency. False, with no result, if it stays far under 1.
+    bool power_outside(const View& view, const std::function<double(double)>& gain_at,
+                       std::vector<float>& power);
+
 private:
+    /// The part of a burst that left under one tuning.
     struct Source {
         Burst burst;
+        Tuning tuning;
+        double until_s;
+        double amplitude; ///< of full scale as it arrives, in sqrt(mW)
         const Station* station;
         std::int64_t oldest; ///< the first sample that the station still holds
     };
@@ -43,7 +53,7 @@ private:
                    std::size_t count);
     void add_band(const Source& source, bool image, const Path& path, const View& view,
                   dsp::Complex* out);
-    void add_leakage(const Burst& burst, const Path& path, const View& view,
+    void add_leakage(const Source& source, const Path& path, const View& view,
                      dsp::Complex* out);
     void accumulate(int count, double cycles, double cycles_per_sample, const Path& path,
                     dsp::Complex* out);

@@ -68,6 +68,12 @@ uhd::device_addrs_t find(const uhd::device_addr_t& hint)
 {
     if (hint.get("type", "") != "virtual")
         return {};
+    try {
+        const Settings settings(hint);
+        if (settings.model.hides_when_claimed && Claim::is_taken(settings))
+            return {};
+    } catch (const std::invalid_argument&) { // opening the radio will name the argument
+    }
     return {hint};
 }
 

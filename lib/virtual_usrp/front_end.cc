@@ -86,32 +86,53 @@ void FrontEnd::add_spurs(const View& view)
     }
 }
 
-/// Adds what the antenna hears, and its image about the LO, relative to full scale.
-void FrontEnd::receive_rf(const Chain& chain, const View& view, double lo_hz)
+/// What lies outside the sampled band still passes the amplifier and the mixer, and
+/// inside the analogue filter it reaches the converter too. Its envelope modulates their
+/// gain.
+void FrontEnd::compress(const Tuning& tuning, const View& view, double gain)
 {
     const Settings& settings = d_radio.settings;
-    if (wall_s() < chain.locked_s)
+    const double filter_hz =
+        std::min(settings.master_clock_hz, settings.model.bandwidth_hz);
+    const auto gain_at = [&](double centre_hz) {
+        const bool is_filtered = std::abs(centre_hz - tuning.lo_hz) > filter_hz / 2;
+        return is_filtered ? gain / from_db(settings.blocking_db) : gain;
+    };
+    if (!d_antenna.power_outside(view, gain_at, d_drive))
         return;
-    const double gain = from_db(chain.gain_db - settings.model.rx.full_scale_dbm -
-                                d_radio.path_loss_db(view.start_s));
+    d_compressed.resize(view.count);
+    for (int k = 0; k < view.count; ++k)
+        d_compressed[k] = d_drive[k] = std::sqrt(d_drive[k]) + 1e-6F;
+    dsp::compress(d_compressed.data(), view.count, from_db(-1));
+    for (int k = 0; k < view.count; ++k)
+        d_samples[k] *= d_compressed[k].real() / d_drive[k];
+}
+
+/// Adds what the antenna hears, and its image about the LO, relative to full scale.
+void FrontEnd::receive_rf(const Tuning& tuning, const View& view)
+{
+    const Settings& settings = d_radio.settings;
+    if (!tuning.passes)
+        return;
+    const double gain = from_db(tuning.gain_db - settings.model.rx.full_scale_dbm);
     d_antenna.add(view, gain, d_samples.data());
     d_image.assign(view.count, 0);
-    d_antenna.add({view.start_s, view.rate_hz, 2 * lo_hz - view.centre_hz, view.count},
-                  gain * settings.iq_image, d_image.data());
+    d_antenna.add(
+        {view.start_s, view.rate_hz, 2 * tuning.lo_hz - view.centre_hz, view.count},
+        gain * settings.iq_image, d_image.data());
     for (int k = 0; k < view.count; ++k)
         d_samples[k] += std::conj(d_image[k]);
     d_fading.apply(d_samples.data(), view.count, view.start_s, view.rate_hz);
+    compress(tuning, view, gain);
     d_phase_noise.apply(d_samples.data(), view.count, view.rate_hz);
 }
 
-const std::vector<dsp::Complex>& FrontEnd::sample(double start_s, std::int64_t index,
-                                                  int count)
+const std::vector<dsp::Complex>& FrontEnd::sample(const Tuning& tuning, double start_s,
+                                                  std::int64_t index, int count)
 {
     const Settings& settings = d_radio.settings;
     const Chain chain = d_radio.rx;
-    const View view{start_s, d_radio.true_rate_hz(chain), d_radio.true_centre_hz(chain),
-                    count};
-    const double lo_hz = d_radio.true_lo_hz(chain);
+    const View view{start_s, d_radio.true_rate_hz(chain), tuning.centre_hz, count};
     const bool removes_dc = d_radio.removes_dc;
     const auto dc_before = d_radio.dc_estimate;
     const int cic_ratio = d_radio.cic_ratio(chain);
@@ -125,18 +146,18 @@ const std::vector<dsp::Complex>& FrontEnd::sample(double start_s, std::int64_t i
     if (chain.real)
         d_antenna.add(wider, from_db(wire_db), d_samples.data());
     else
-        receive_rf(chain, wider, lo_hz);
+        receive_rf(tuning, wider);
     if (cic_ratio)
         d_droop.apply(d_samples, cic_ratio);
     if (chain.real) {
         add_noise(index, from_db(wire_noise_db));
     } else {
-        const double density_db = noise_dbm_hz(settings, chain.gain_db) + chain.gain_db -
-                                  settings.model.rx.full_scale_dbm;
+        const double density_db = noise_dbm_hz(settings, tuning.gain_db) +
+                                  tuning.gain_db - settings.model.rx.full_scale_dbm;
         add_noise(index, from_db(density_db) * std::sqrt(view.rate_hz));
         add_spurs(view);
     }
-    const auto dc_after = add_dc(view, lo_hz, removes_dc, dc_before);
+    const auto dc_after = add_dc(view, tuning.lo_hz, removes_dc, dc_before);
     if (chain.real)
         for (dsp::Complex& sample : d_samples)
             sample.imag(0);

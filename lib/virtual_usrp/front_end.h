@@ -5,8 +5,8 @@
 
 namespace gr::unipolar::virtual_usrp {
 
-/// The receive chain from the antenna to the converter: fading, gain, image, droop,
-/// phase noise, thermal noise, spurs and DC.
+/// The receive chain from the antenna to the converter: fading, gain, image, blocking,
+/// droop, phase noise, thermal noise, spurs and DC.
 class FrontEnd
 {
 public:
@@ -14,11 +14,12 @@ public:
 
     /// Samples `count` instants from `start_s`. Call with the air's lock held; it is let
     /// go meanwhile. `index` counts the stream's samples, and alone decides the noise.
-    const std::vector<dsp::Complex>& sample(double start_s, std::int64_t index,
-                                            int count);
+    const std::vector<dsp::Complex>& sample(const Tuning& tuning, double start_s,
+                                            std::int64_t index, int count);
 
 private:
-    void receive_rf(const Chain& chain, const View& view, double lo_hz);
+    void receive_rf(const Tuning& tuning, const View& view);
+    void compress(const Tuning& tuning, const View& view, double gain);
     void add_spurs(const View& view);
     void add_noise(std::int64_t index, float level);
     std::complex<double> add_dc(const View& view, double lo_hz, bool removes,
@@ -29,7 +30,8 @@ private:
     dsp::Fading d_fading;
     PhaseNoise d_phase_noise;
     CicDroop d_droop;
-    std::vector<dsp::Complex> d_noise, d_samples, d_image, d_spur;
+    std::vector<dsp::Complex> d_noise, d_samples, d_image, d_spur, d_compressed;
+    std::vector<float> d_drive;
 };
 
 } // namespace gr::unipolar::virtual_usrp

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/model.h"
 
-#include "base/options.h"
 #include "virtual_usrp/arguments.h"
 
 namespace gr::unipolar::virtual_usrp {
@@ -17,7 +16,7 @@ Model generic()
     model.lo_range_hz = {50e6, 6e9, lo_step_hz};
     model.bandwidth_hz = 56e6;
     model.reference_ppm = 2;
-    model.has_digital_tuner = model.has_lf_boards = model.has_manual_dc_offset = true;
+    model.has_digital_tuner = model.has_lf_boards = true;
     model.rx = {{0.0, 76.0, 1.0}, -15, 1, {}};
     model.tx = {{0.0, 89.75, 0.25}, -70, 1, {}};
     return model;
@@ -29,7 +28,10 @@ Model b200(const Arguments& args)
     constexpr double frame_samples = 2040, fpga_samples = 20e3;
     Model model = generic();
     model.name = "Virtual B200";
-    model.has_lf_boards = model.has_manual_dc_offset = false;
+    model.has_lf_boards = false;
+    model.is_usb = true;
+    model.dc_control = DcControl::warns_of_value;
+    model.max_cic_ratio = 128;
     model.rx.buffer_samples = frame_samples * args.value("num_recv_frames", 16, 2, 1e6);
     model.tx.buffer_samples =
         frame_samples * args.value("num_send_frames", 16, 1, 1e6) + fpga_samples;
@@ -47,18 +49,109 @@ Model n210(const Arguments& args)
     model.lo_range_hz = {400e6, 4.4e9, lo_step_hz};
     model.bandwidth_hz = 40e6;
     model.reference_ppm = 2.5;
+    model.max_cic_ratio = 128;
+    model.hides_when_claimed = true;
     const double socket_bytes = args.value("recv_buff_size", 50e6, 20e3, 1e10);
     model.rx = {{0.0, 31.5, 0.5}, -10, 4, socket_bytes / bytes_per_sample};
     model.tx = {{0.0, 31.5, 0.5}, -11.5, 4, (1 << 20) / bytes_per_sample};
     model.default_args =
         "master_clock_rate=100e6,bits=14,noise_dbm_hz=-171,"
         "noise_knee_db=20,tx_slope_db=1.5,compression_dbm=19,linewidth=1,"
-        "cic_droop=on,spurs=-75:-270e3,overflow_gap=100e3";
+        "cic_droop=on,spurs=-75:-270e3,overflow_gap=100e3,claim_time=3";
+    return model;
+}
+
+/// What the radios with an RFNoC FPGA share. `args` are the model's own defaults.
+Model rfnoc(const std::string& name, const std::string& board_name,
+            const std::string& args)
+{
+    constexpr double buffer_samples = 1 << 18;
+    Model model = generic();
+    model.name = "Virtual " + name;
+    model.board_name = board_name;
+    model.front_end = "0";
+    model.time_sources = {"internal", "external"};
+    model.has_lf_boards = false;
+    model.max_cic_ratio = 255;
+    model.max_division = 4 * model.max_cic_ratio;
+    model.is_rfnoc = true;
+    model.rx.buffer_samples = model.tx.buffer_samples = buffer_samples;
+    model.default_args =
+        "tx_slope_db=1.5,linewidth=1,cic_droop=on,overflow_gap=100e3," + args;
+    return model;
+}
+
+void set_levels(Side& side, double max_gain_db, double step_db, double full_scale_dbm)
+{
+    side.gains_db = {0.0, max_gain_db, step_db};
+    side.full_scale_dbm = full_scale_dbm;
+}
+
+/// An X310 with a UBX-160.
+Model x310(const Arguments&)
+{
+    Model model =
+        rfnoc("X310", "Virtual UBX",
+              "master_clock_rate=200e6,bits=14,noise_dbm_hz=-171,noise_knee_db=20,"
+              "compression_dbm=19,claim_time=2");
+    model.master_clocks_hz = {184.32e6, 200e6};
+    model.lo_range_hz = {10e6, 6e9, lo_step_hz};
+    model.bandwidth_hz = 160e6;
+    model.reference_ppm = 2.5;
+    model.hides_when_claimed = true;
+    set_levels(model.rx, 31.5, 0.5, -10);
+    set_levels(model.tx, 31.5, 0.5, -11.5);
+    return model;
+}
+
+/// It has a B200's transceiver.
+Model e320(const Arguments&)
+{
+    Model model = rfnoc("E320", "E3xx",
+                        "master_clock_rate=16e6,noise_knee_db=41,compression_dbm=16,"
+                        "claim_time=5");
+    model.lo_range_hz = {70e6, 6e9, lo_step_hz};
+    model.bandwidth_hz = 40e6;
+    model.dc_control = DcControl::refuses_value;
+    return model;
+}
+
+Model n310(const Arguments&)
+{
+    Model model =
+        rfnoc("N310", "Magnesium",
+              "master_clock_rate=125e6,bits=16,noise_dbm_hz=-167,noise_knee_db=41,"
+              "compression_dbm=18,claim_time=5");
+    model.master_clocks_hz = {122.88e6, 125e6, 153.6e6};
+    model.lo_range_hz = {1e6, 6e9, 1};
+    model.bandwidth_hz = 100e6;
+    model.reference_ppm = 0.1;
+    model.dc_control = DcControl::refuses_both;
+    set_levels(model.rx, 75, 0.5, -15);
+    set_levels(model.tx, 65, 0.5, -45);
+    return model;
+}
+
+/// Its converters work at an intermediate frequency, so the LO leaves no marks.
+Model x410(const Arguments&)
+{
+    Model model = rfnoc("X410", "ZBX",
+                        "master_clock_rate=122.88e6,noise_knee_db=30,compression_dbm=20,"
+                        "iq_image_db=off,lo_leakage_db=off,dc_offset_db=off,dc_corner=0,"
+                        "claim_time=5");
+    model.master_clocks_hz = {122.88e6, 125e6, 245.76e6, 250e6};
+    model.lo_range_hz = {1e6, 8e9, 1};
+    model.bandwidth_hz = 400e6;
+    model.reference_ppm = 2.5;
+    model.dc_control = DcControl::refuses_both;
+    model.low_band_gain = {500e6, 38};
+    set_levels(model.rx, 60, 1, -15);
+    set_levels(model.tx, 60, 1, -38);
     return model;
 }
 
 /// It receives like an RTL-SDR, and transmits like a HackRF.
-Model dongle()
+Model dongle(const Arguments&)
 {
     constexpr double usb_buffer_samples = 15 * 131072;
     Model model = generic();
@@ -83,13 +176,16 @@ Model choose_model(const uhd::device_addr_t& args)
     if (!args.has_key("model"))
         return generic();
     const std::string name = args["model"];
-    if (name == "b200")
-        return b200(Arguments(args));
-    if (name == "n210")
-        return n210(Arguments(args));
-    dsp::require(name == "dongle", "model must be one of b200, n210, dongle, not '", name,
-                 "'");
-    return dongle();
+    const std::pair<const char*, Model (*)(const Arguments&)> models[] = {
+        {"b200", b200}, {"n210", n210}, {"x310", x310},    {"e320", e320},
+        {"n310", n310}, {"x410", x410}, {"dongle", dongle}};
+    std::string names;
+    for (const auto& [known, make] : models) {
+        if (name == known)
+            return make(Arguments(args));
+        names += std::string(known) + ", ";
+    }
+    throw std::invalid_argument("model must be one of " + names + "not '" + name + "'");
 }
 
 } // namespace gr::unipolar::virtual_usrp

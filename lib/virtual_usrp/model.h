@@ -6,6 +6,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace gr::unipolar::virtual_usrp {
 
@@ -20,6 +21,14 @@ struct Side {
     std::optional<double> buffer_samples;
 };
 
+/// Which of UHD's two calls for the receiver's DC offset a radio takes.
+enum class DcControl {
+    both,
+    warns_of_value, ///< removal can be switched, and an offset is ignored
+    refuses_value,  ///< the same, but an offset throws
+    refuses_both,   ///< switching on throws too, and switching off does nothing
+};
+
 /// What the `model` argument selects: fixed hardware, and defaults for other arguments.
 struct Model {
     std::string name;
@@ -28,7 +37,20 @@ struct Model {
     double reference_ppm; ///< the tolerance of the crystal
     bool has_digital_tuner;
     bool has_lf_boards;
-    bool has_manual_dc_offset;
+    DcControl dc_control = DcControl::both;
+    /// Every division of the master clock up to this can be had, the even ones up to
+    /// twice this, and every fourth up to four times.
+    int max_cic_ratio = 512;
+    int max_division = 512;
+    /// Its digital tuner has 24 bits, and UHD rounds the division in place of the rate.
+    bool is_rfnoc = false;
+    std::vector<double> master_clocks_hz; ///< empty if any can be had
+    std::string board_name = "Virtual RF", front_end = "A";
+    std::vector<std::string> time_sources{"none", "internal", "external"};
+    /// With the LO at or under the first, in Hz, the receive gain stops at the second.
+    std::pair<double, double> low_band_gain{0, 0};
+    bool is_usb = false;
+    bool hides_when_claimed = false;
     Side rx, tx;
     std::string default_args;
 };

@@ -10,6 +10,7 @@
 
 #include <limits>
 #include <mutex>
+#include <numeric>
 
 namespace gr::unipolar::virtual_usrp {
 namespace {
@@ -18,7 +19,6 @@ using Names = std::vector<std::string>;
 using uhd::fs_path;
 using uhd::meta_range_t;
 
-constexpr int max_division = 512;
 constexpr double never = std::numeric_limits<double>::infinity();
 
 /// What differs between receiving and transmitting.
@@ -60,10 +60,11 @@ public:
                                          : wall_s() + radio.settings.ref_lock_time_s;
             }))
             .set("internal");
-        choice(d_root / "time_source", {"none", "internal", "external"});
+        choice(d_root / "time_source", d_model.time_sources);
         // As on a B2xx, the internal clock never shows as locked.
         d_tree.create<uhd::sensor_value_t>(d_root / "sensors/ref_locked")
             .set_publisher([radio = d_radio] {
+                radio->require_answer();
                 const std::scoped_lock lock(radio->air);
                 return uhd::sensor_value_t("Ref", wall_s() >= radio->ref_locked_s,
                                            "locked", "unlocked");
@@ -73,6 +74,7 @@ public:
         for (const bool pulse : {false, true})
             d_tree.create<uhd::time_spec_t>(d_root / (pulse ? "time/pps" : "time/now"))
                 .set_publisher([pulse, radio = d_radio] {
+                    radio->require_answer();
                     const std::scoped_lock lock(radio->air);
                     const double now = radio->air.now_s();
                     return radio->device_time(pulse ? std::floor(now) : now);
@@ -89,19 +91,26 @@ public:
     {
         for (const std::string& slot : slots()) {
             const fs_path path = d_root / "rx_frontends" / slot / "dc_offset";
+            const DcControl control = d_model.dc_control;
             // Switching off keeps the estimate, as in the FPGA.
             d_tree.create<bool>(path / "enable")
-                .add_coerced_subscriber(
-                    locked([](Radio& radio, bool on) { radio.removes_dc = on; }))
-                .set(true);
-            if (!d_model.has_manual_dc_offset)
+                .set(true)
+                .add_coerced_subscriber(locked([=](Radio& radio, bool on) {
+                    if (control != DcControl::refuses_both)
+                        radio.removes_dc = on;
+                    else if (on)
+                        throw uhd::not_implemented_error("DC removal has no switch here");
+                }));
+            if (control == DcControl::warns_of_value)
                 continue;
             d_tree.create<std::complex<double>>(path / "value")
-                .add_coerced_subscriber(
-                    locked([](Radio& radio, std::complex<double> value) {
-                        radio.dc_estimate = -value;
-                    }))
-                .set(0);
+                .set(0)
+                .add_coerced_subscriber(locked([=](Radio& radio,
+                                                   std::complex<double> value) {
+                    if (control != DcControl::both)
+                        throw uhd::not_implemented_error("no DC offset can be set here");
+                    radio.dc_estimate = -value;
+                }));
         }
     }
 
@@ -120,10 +129,11 @@ public:
         }
         using Spec = uhd::usrp::subdev_spec_t;
         d_tree.create<Spec>(d_root / (way.name + "_subdev_spec"))
-            .set_coercer([has_lf = d_model.has_lf_boards](const Spec& spec) {
-                if (spec.size() != 1 || spec[0].sd_name != "A" ||
+            .set_coercer([has_lf = d_model.has_lf_boards,
+                          name = d_model.front_end](const Spec& spec) {
+                if (spec.size() != 1 || spec[0].sd_name != name ||
                     (spec[0].db_name != "A" && !(has_lf && spec[0].db_name == "B")))
-                    throw uhd::value_error(std::string("the subdevice must be A:A") +
+                    throw uhd::value_error("the subdevice must be A:" + name +
                                            (has_lf ? " or B:A" : "") + ", not " +
                                            spec.to_string());
                 return spec;
@@ -132,7 +142,7 @@ public:
                 locked([chain = way.chain](Radio& radio, const Spec& spec) {
                     (radio.*chain).real = spec[0].db_name == "B";
                 }))
-            .set(Spec("A:A"));
+            .set(Spec("A:" + d_model.front_end));
     }
 
 private:
@@ -146,8 +156,10 @@ private:
         template <typename Value>
         void operator()(const Value& value) const
         {
+            radio->require_answer();
             const std::scoped_lock lock(radio->air);
             setter(*radio, value);
+            radio->apply_settings();
         }
     };
     template <typename Setter>
@@ -186,17 +198,28 @@ private:
     void dsp(const Direction& way)
     {
         const fs_path path = d_root / (way.name + "_dsps") / "0";
-        meta_range_t rates;
-        for (int division = max_division; division >= way.side.min_division; --division)
-            rates.push_back(uhd::range_t(d_clock_hz / division));
-        ranged(path / "rate", rates)
+        meta_range_t rates, divisions;
+        for (int division = way.side.min_division; division <= d_model.max_division;
+             ++division)
+            if (division <= d_model.max_cic_ratio * std::gcd(division, 4)) {
+                divisions.push_back(uhd::range_t(division));
+                rates.insert(rates.begin(), uhd::range_t(d_clock_hz / division));
+            }
+        constant(path / "rate/range", rates);
+        d_tree.create<double>(path / "rate/value")
+            .set_coercer(
+                [=, clock = d_clock_hz, is_rfnoc = d_model.is_rfnoc](double rate) {
+                    return is_rfnoc ? clock / divisions.clip(clock / rate, true)
+                                    : rates.clip(rate, true);
+                })
             .add_coerced_subscriber(
                 locked([chain = way.chain](Radio& radio, double rate) {
                     (radio.*chain).rate_hz = rate;
                 }))
             .set(1e6);
         const double max_shift_hz = d_model.has_digital_tuner ? d_clock_hz / 2 : 0;
-        ranged(path / "freq", {-max_shift_hz, max_shift_hz})
+        ranged(path / "freq",
+               {-max_shift_hz, max_shift_hz, d_model.is_rfnoc ? 0x1p-24 * d_clock_hz : 0})
             .add_coerced_subscriber(locked([way](Radio& radio, double shift) {
                 (radio.*way.chain).shift_hz = way.dsp_sign * shift;
             }))
@@ -206,7 +229,8 @@ private:
     fs_path front_end(const Direction& way, const char* slot, const std::string& name,
                       const std::string& connection, double bandwidth_hz)
     {
-        const fs_path path = d_root / "dboards" / slot / (way.name + "_frontends") / "A";
+        const fs_path path =
+            d_root / "dboards" / slot / (way.name + "_frontends") / d_model.front_end;
         constant(path / "name", name);
         constant(path / "connection", connection);
         constant(path / "use_lo_offset", false);
@@ -217,10 +241,18 @@ private:
     void rf_board(const Direction& way)
     {
         const fs_path path =
-            front_end(way, "A", "Virtual RF", "IQ", d_model.bandwidth_hz);
+            front_end(way, "A", d_model.board_name, "IQ", d_model.bandwidth_hz);
         const auto chain = way.chain;
         choice(path / "antenna", way.antennas);
-        ranged(path / "gains/PGA", way.side.gains_db)
+        constant(path / "gains/PGA/range", way.side.gains_db);
+        d_tree.create<double>(path / "gains/PGA/value")
+            .set_coercer([way, radio = d_radio](double gain) {
+                const std::scoped_lock lock(radio->air);
+                const auto [top_hz, top_db] = radio->settings.model.low_band_gain;
+                if (way.chain == &Radio::rx && top_hz > 0 && radio->rx.lo_hz <= top_hz)
+                    gain = std::min(gain, top_db);
+                return way.side.gains_db.clip(gain, true);
+            })
             .add_coerced_subscriber(
                 locked([=](Radio& radio, double gain) { (radio.*chain).gain_db = gain; }))
             .set(0);
@@ -228,10 +260,12 @@ private:
             .add_coerced_subscriber(locked([=](Radio& radio, double lo) {
                 (radio.*chain).lo_hz = lo;
                 (radio.*chain).locked_s = wall_s() + radio.settings.lock_time_s;
+                (radio.*chain).settled_s = radio.air.now_s() + radio.settings.lock_time_s;
             }))
             .set(100e6);
         d_tree.create<uhd::sensor_value_t>(path / "sensors/lo_locked")
             .set_publisher([=, radio = d_radio] {
+                radio->require_answer();
                 const std::scoped_lock lock(radio->air);
                 return uhd::sensor_value_t("LO", wall_s() >= ((*radio).*chain).locked_s,
                                            "locked", "unlocked");

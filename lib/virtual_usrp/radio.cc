@@ -3,10 +3,16 @@
 
 #include "base/simd.h"
 
+#include <uhd/exception.hpp>
+
 #include <mutex>
+#include <thread>
 
 namespace gr::unipolar::virtual_usrp {
 namespace {
+
+/// How long UHD waits for a networked radio to answer a command.
+constexpr std::chrono::seconds command_timeout(2);
 
 /// The finaliser of SplitMix64.
 std::uint64_t mixed(std::uint64_t x)
@@ -20,7 +26,7 @@ std::uint64_t mixed(std::uint64_t x)
 } // namespace
 
 Radio::Radio(const Settings& given)
-    : settings(given), air(given), identity(mixed(given.seed))
+    : settings(given), claim(given), air(given), identity(mixed(given.seed))
 {
     for (const char letter :
          given.serial.empty() ? std::to_string(air.own_index()) : given.serial)
@@ -33,6 +39,7 @@ Radio::Radio(const Settings& given)
     fall_silent(); // the station may have been a killed process's
     const std::scoped_lock lock(air);
     opened_s = air.now_s();
+    vanish_s = opened_s + given.vanish_after_s.value_or(Timeline::forever_s);
     time_origin = -opened_s * clock_scale;
 }
 
@@ -52,6 +59,54 @@ void Radio::fall_silent()
     }
     station.sent_until_s = std::min(station.sent_until_s, now);
     station.sending = station.listening = false;
+}
+
+Tuning Radio::true_tuning(const Chain& chain) const
+{
+    Tuning tuning{};
+    tuning.lo_hz = chain.real ? 0 : chain.lo_hz * lo_scale;
+    tuning.centre_hz = tuning.lo_hz + chain.shift_hz * clock_scale;
+    tuning.gain_db = chain.gain_db;
+    const double full_scale_dbm = settings.model.tx.full_scale_dbm + chain.gain_db;
+    const double slope_db = settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
+    tuning.amplitude = chain.real ? 1 : from_db(full_scale_dbm - slope_db);
+    tuning.one_db_level = settings.compression_dbm && !chain.real
+                              ? from_db(*settings.compression_dbm - full_scale_dbm)
+                              : INFINITY;
+    return tuning;
+}
+
+void Radio::apply_settings()
+{
+    const double now = air.now_s();
+    for (const auto& [chain, timeline] :
+         {std::pair(&rx, &air.own().rx_tunings), std::pair(&tx, &air.own().tx_tunings)}) {
+        const double settled_s = chain->real ? now : std::max(now, chain->settled_s);
+        Tuning tuning = true_tuning(*chain);
+        for (const auto& [from_s, passes] :
+             {std::pair(now, false), {settled_s, true}, {vanish_s, false}}) {
+            tuning.from_s = from_s;
+            tuning.passes = passes;
+            timeline->set(tuning);
+        }
+    }
+}
+
+void Radio::require_answer()
+{
+    std::unique_lock lock(air);
+    if (!has_vanished())
+        return;
+    require_transport();
+    lock.unlock();
+    std::this_thread::sleep_for(command_timeout);
+    throw uhd::op_timeout("the virtual USRP did not answer a command");
+}
+
+void Radio::require_transport()
+{
+    if (settings.model.is_usb && has_vanished())
+        throw uhd::io_error("the virtual USRP is unplugged: LIBUSB_TRANSFER_NO_DEVICE");
 }
 
 std::uint64_t Radio::draw(std::uint64_t purpose) const

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "virtual_usrp/air.h"
+#include "virtual_usrp/claim.h"
 
 #include <uhd/types/time_spec.hpp>
 
@@ -15,8 +16,9 @@ struct Chain {
     double lo_hz = 0;
     double shift_hz = 0; ///< from the LO to the centre of the band, made by the DSP
     double gain_db = 0;
-    bool real = false;   ///< on the LF daughterboard, which has no LO and no gain
-    double locked_s = 0; ///< the wall time at which the LO settles
+    bool real = false;    ///< on the LF daughterboard, which has no LO and no gain
+    double locked_s = 0;  ///< the wall time from which the LO shows as locked
+    double settled_s = 0; ///< the air time from which it passes a signal
 };
 
 /// Each use of random numbers has its own `purpose` for Radio::draw().
@@ -39,6 +41,15 @@ struct Radio {
     /// Stops transmitting now, and discards what is still buffered.
     void fall_silent();
 
+    /// Puts both chains' settings into effect, from now on.
+    void apply_settings();
+
+    bool has_vanished() { return air.now_s() >= vanish_s; }
+    /// Fails as a command to a radio that has gone does. Call without the lock.
+    void require_answer();
+    /// The same for a stream. Only USB fails: a network just stays silent.
+    void require_transport();
+
     /// A random number that depends only on the seed, the radio and `purpose`.
     std::uint64_t draw(std::uint64_t purpose) const;
     double uniform(std::uint64_t purpose) const
@@ -48,14 +59,7 @@ struct Radio {
 
     // What the chain really does, with the reference's errors.
     double true_rate_hz(const Chain& chain) const { return chain.rate_hz * clock_scale; }
-    double true_lo_hz(const Chain& chain) const
-    {
-        return chain.real ? 0 : chain.lo_hz * lo_scale;
-    }
-    double true_centre_hz(const Chain& chain) const
-    {
-        return true_lo_hz(chain) + chain.shift_hz * clock_scale;
-    }
+    Tuning true_tuning(const Chain& chain) const;
 
     /// The chain's first sampling instant from `air_s` on.
     double next_tick_s(const Chain& chain, double air_s) const;
@@ -79,10 +83,11 @@ struct Radio {
     std::int16_t convert(float value) const;
 
     const Settings settings;
+    Claim claim;
     Air air;
     std::uint64_t identity;
     double lo_scale, clock_scale, sampling_phase;
-    double opened_s; ///< in air time
+    double opened_s, vanish_s; ///< in air time
     uhd::time_spec_t time_origin;
     Chain rx, tx;
     double ref_locked_s = 0; ///< the wall time at which an external reference locks

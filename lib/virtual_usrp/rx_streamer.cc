@@ -41,6 +41,7 @@ public:
     void issue_stream_cmd(const Command& command) override
     {
         const std::scoped_lock lock(d_air);
+        d_radio->require_transport();
         if (command.stream_mode == Command::STREAM_MODE_STOP_CONTINUOUS) {
             d_station.listening = false;
             return;
@@ -69,8 +70,10 @@ public:
         }
         std::size_t got = 0;
         while (got < count && !(got > 0 && (one_packet || !d_station.listening))) {
+            d_radio->require_transport();
             d_station.listener_seen_s = wall_s();
             const double now = d_air.now_s();
+            d_station.listening &= now < d_radio->vanish_s;
             if (d_rate_hz != d_radio->true_rate_hz(d_radio->rx))
                 move_to(d_station.heard_until_s);
             if (d_station.listening && overflowed(now, got == 0)) {
@@ -78,8 +81,9 @@ public:
                     got ? Metadata::ERROR_CODE_NONE : Metadata::ERROR_CODE_OVERFLOW;
                 return got;
             }
+            const auto [tuning, unchanged] = next_tuning();
             const int run = std::min<std::int64_t>(
-                {std::int64_t(std::min(count - got, packet_samples)), d_wanted,
+                {std::int64_t(std::min(count - got, packet_samples)), d_wanted, unchanged,
                  longest_run(), until_forced_overflow()});
             const double wait_s =
                 time_s(d_taken + run) + Antenna::lookahead_s(d_rate_hz) - now;
@@ -88,7 +92,7 @@ public:
                     metadata.has_time_spec = true;
                     metadata.time_spec = d_radio->device_time(time_s(d_taken));
                 }
-                deliver(run, buffers[0], got);
+                deliver(tuning, run, buffers[0], got);
                 metadata.end_of_burst = d_wanted == 0;
                 got += run;
                 continue;
@@ -114,6 +118,19 @@ public:
 
 private:
     double time_s(std::int64_t index) const { return d_origin_s + index / d_rate_hz; }
+
+    /// The tuning of the next sample, and how many in a row have it, up to a packet.
+    std::pair<Tuning, std::int64_t> next_tuning() const
+    {
+        std::pair<Tuning, std::int64_t> found{};
+        const double start_s = time_s(d_taken);
+        d_station.rx_tunings.for_each(
+            start_s, start_s, [&](const Tuning& tuning, double until_s) {
+                const double count = std::ceil((until_s - start_s) * d_rate_hz);
+                found = {tuning, std::min<double>(count, packet_samples)};
+            });
+        return found;
+    }
 
     /// At low rates a whole packet would be longer than fast air runs ahead.
     std::int64_t longest_run() const { return std::max(1.0, 0.01 * d_rate_hz); }
@@ -167,10 +184,10 @@ private:
         return behind || forced;
     }
 
-    void deliver(int count, void* buffer, std::size_t first)
+    void deliver(const Tuning& tuning, int count, void* buffer, std::size_t first)
     {
-        const float* parts =
-            dsp::as_floats(d_front_end.sample(time_s(d_taken), d_total, count).data());
+        const float* parts = dsp::as_floats(
+            d_front_end.sample(tuning, time_s(d_taken), d_total, count).data());
         for (std::size_t k = 0; k < 2 * std::size_t(count); ++k) {
             const std::int16_t code = d_radio->convert(parts[k]);
             if (d_floats)

@@ -4,6 +4,8 @@
 #include "base/options.h"
 #include "virtual_usrp/arguments.h"
 
+#include <algorithm>
+
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
@@ -50,8 +52,14 @@ Settings::Settings(const uhd::device_addr_t& args) : model(choose_model(args))
     serial = read.name("serial", "");
     fast = read.either("pace", "real", "fast");
     seed = read.value("seed", 0, 0, 1e15);
+    claim_s = read.value("claim_time", 0, 0, 3600);
+    vanish_after_s = read.maybe("vanish_after", 0, 1e9);
 
     master_clock_hz = read.value("master_clock_rate", 32e6, 220e3, 250e6);
+    const auto& clocks = model.master_clocks_hz;
+    dsp::require(clocks.empty() ||
+                     std::count(clocks.begin(), clocks.end(), master_clock_hz),
+                 "a ", model.name, " has no master_clock_rate of ", master_clock_hz);
     lo_ppm = read.maybe("lo_ppm", -1000, 1000);
     clock_ppm = read.maybe("clock_ppm", -1000, 1000);
     sampling_phase = read.maybe("sampling_phase", 0, 1);
@@ -71,6 +79,7 @@ Settings::Settings(const uhd::device_addr_t& args) : model(choose_model(args))
 
     path_loss_db = read.value("path_loss_db", 40, 0, 400);
     path_loss_db += read.value("extra_loss_db", 0, -path_loss_db, 400);
+    isolation_db = read.maybe("isolation_db", 0, 400);
     fades = read_fades(read);
     paths = read_paths(read);
     doppler_hz = read.value("doppler", 0, 0, 1e4);
@@ -80,6 +89,7 @@ Settings::Settings(const uhd::device_addr_t& args) : model(choose_model(args))
 
     noise_dbm_hz = read.level_db("noise_dbm_hz", -166);
     noise_knee_db = read.unless_off("noise_knee_db", -100, 100);
+    blocking_db = read.value("blocking_db", 15, 0, 400);
     spurs = read_spurs(read);
     dc_offset = from_db(read.level_db("dc_offset_db", -40));
     dc_corner_hz = read.value("dc_corner", 10e3, 0, 1e6);

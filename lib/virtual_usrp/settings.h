@@ -37,6 +37,8 @@ struct Settings {
     std::string serial;
     std::optional<bool> fast;
     std::uint64_t seed;
+    double claim_s;
+    std::optional<double> vanish_after_s;
 
     double master_clock_hz;
     std::optional<double> lo_ppm, clock_ppm,
@@ -55,12 +57,14 @@ struct Settings {
     std::int64_t underflow_every;
 
     double path_loss_db; ///< with extra_loss_db added
+    std::optional<double> isolation_db;
     std::vector<Fade> fades;
     std::vector<Path> paths;
     double doppler_hz, rician_k;
 
     double noise_dbm_hz;
     std::optional<double> noise_knee_db;
+    double blocking_db;
     std::vector<Spur> spurs;
     double dc_offset;
     double dc_corner_hz;

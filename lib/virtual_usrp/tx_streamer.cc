@@ -5,7 +5,7 @@
 
 #include <deque>
 #include <mutex>
-#include <tuple>
+#include <optional>
 #include <utility>
 
 namespace gr::unipolar::virtual_usrp {
@@ -45,10 +45,16 @@ public:
     std::size_t get_max_num_samps() const override { return packet_samples; }
 
     std::size_t send(const buffs_type& buffers, std::size_t count,
-                     const uhd::tx_metadata_t& metadata, double timeout) override
+                     const uhd::tx_metadata_t& given, double timeout) override
     {
+        if (count == 0 && given.start_of_burst) {
+            d_held_start = given;
+            return 0;
+        }
+        const uhd::tx_metadata_t metadata = with_held_start(given);
         const double deadline = wall_s() + timeout;
         std::unique_lock lock(d_air);
+        d_radio->require_transport();
         bool end_discarded = false;
         for (std::size_t sent = 0; sent < count && !d_late;) {
             d_station.sender_seen_s = wall_s();
@@ -64,7 +70,8 @@ public:
                     start_burst(now, sent == 0 && metadata.has_time_spec
                                          ? &metadata.time_spec
                                          : nullptr);
-                if (d_station.sending && settings_changed())
+                if (d_station.sending &&
+                    d_station.recent(0).rate_hz != d_radio->true_rate_hz(d_radio->tx))
                     record(d_station.sent_until_s);
                 if (!d_late)
                     write(buffers[0], sent, run);
@@ -91,7 +98,8 @@ public:
         for (const double deadline = wall_s() + timeout;; d_air.nap(1e-3)) {
             const std::scoped_lock lock(d_air);
             const double now = check_underflow();
-            if (!d_events.empty() && d_events.front().second <= now) {
+            if (!d_events.empty() &&
+                d_events.front().second <= std::min(now, d_radio->vanish_s)) {
                 event = {};
                 event.event_code = d_events.front().first;
                 event.has_time_spec = true;
@@ -113,6 +121,18 @@ public:
 #endif
 
 private:
+    /// UHD sends nothing for an empty start of a burst, and gives its flags to the next
+    /// send. If that one ends the burst, the end is lost.
+    uhd::tx_metadata_t with_held_start(const uhd::tx_metadata_t& given)
+    {
+        uhd::tx_metadata_t metadata = std::exchange(d_held_start, {}).value_or(given);
+        if (given.has_time_spec) {
+            metadata.has_time_spec = true;
+            metadata.time_spec = given.time_spec;
+        }
+        return metadata;
+    }
+
     void report(Event::event_code_t code, double air_s)
     {
         if (d_events.size() == max_events)
@@ -138,6 +158,10 @@ private:
 
     std::size_t room(double now)
     {
+        if (now >= d_radio->vanish_s) { // no more credit comes
+            d_station.sending = false;
+            return 0;
+        }
         double free = std::min(max_buffer_samples,
                                d_radio->settings.model.tx.buffer_samples.value_or(
                                    default_buffer_s * d_radio->tx.rate_hz));
@@ -168,49 +192,22 @@ private:
         d_station.sending = d_begun = true;
     }
 
-    /// A burst takes a new record whenever the gain, the tuning or the LO's lock changes.
+    /// A burst takes a new record whenever the rate changes.
     void record(double start)
     {
-        Burst& burst = d_station.bursts[d_station.burst_count++ % Station::burst_slots];
-        burst = as_set();
-        burst.start_s = d_radio->next_tick_s(d_radio->tx, start);
-        burst.first = d_station.sample_count;
-    }
-
-    bool settings_changed()
-    {
-        const auto settings = [](const Burst& b) {
-            return std::tuple(b.amplitude, b.centre_hz, b.lo_hz, b.rate_hz);
-        };
-        return settings(as_set()) != settings(d_station.recent(0));
-    }
-
-    /// At the present gain, before compression and the loss that grows with frequency.
-    double full_scale_dbm() const
-    {
-        return d_radio->settings.model.tx.full_scale_dbm + d_radio->tx.gain_db;
-    }
-
-    Burst as_set() const
-    {
         const Chain& chain = d_radio->tx;
-        Burst burst{};
+        Burst& burst = d_station.bursts[d_station.burst_count++ % Station::burst_slots];
+        burst = {};
+        burst.start_s = d_radio->next_tick_s(chain, start);
+        burst.first = d_station.sample_count;
         burst.rate_hz = d_radio->true_rate_hz(chain);
-        burst.centre_hz = d_radio->true_centre_hz(chain);
-        burst.lo_hz = d_radio->true_lo_hz(chain);
         burst.cic_ratio = d_radio->cic_ratio(chain);
         burst.real = chain.real;
-        burst.amplitude = 1;
         if (!chain.real) {
             burst.phase_cycles = d_radio->uniform(carrier_phase);
-            const double slope_db =
-                d_radio->settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
-            burst.amplitude =
-                wall_s() < chain.locked_s ? 0 : from_db(full_scale_dbm() - slope_db);
             burst.lo_leakage = d_radio->settings.lo_leakage;
             burst.iq_image = d_radio->settings.iq_image;
         }
-        return burst;
     }
 
     /// Fills d_packet with the DAC's output.
@@ -238,12 +235,8 @@ private:
     {
         Burst& burst = d_station.recent(0);
         convert(buffer, first, count, burst);
-        if (!burst.real) {
+        if (!burst.real)
             d_phase_noise.apply(d_packet.data(), count, burst.rate_hz);
-            if (const auto& one_db_dbm = d_radio->settings.compression_dbm)
-                dsp::compress(d_packet.data(), count,
-                              from_db(*one_db_dbm - full_scale_dbm()));
-        }
         for (const dsp::Complex& sample : d_packet) {
             auto& slot =
                 d_station.samples[(burst.first + burst.count++) % Station::sample_slots];
@@ -262,6 +255,7 @@ private:
     PhaseNoise d_phase_noise;
     std::vector<dsp::Complex> d_packet;
     std::int64_t d_ramped = 0, d_since_underflow = 0;
+    std::optional<uhd::tx_metadata_t> d_held_start;
     bool d_discard_next = false;
     bool d_begun = false;
     bool d_late = false; ///< a late burst is dropped, up to its end

@@ -192,7 +192,8 @@ def test_the_dongle_has_eight_bits_a_poor_crystal_and_no_digital_tuner(air):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("model=x310", "model must be one of b200, n210, dongle, not 'x310'"),
+        ("model=x999", "model must be one of b200, n210, .*, dongle, not 'x999'"),
+        ("model=n310,master_clock_rate=100e6", "N310 has no master_clock_rate of"),
         ("spurs=-30", "spurs must be DB:HERTZ"),
         ("cic_droop=yes", "cic_droop must be one of off, on"),
         ("rician_k=4", "needs a doppler"),
