@@ -120,12 +120,13 @@ public:
         rf_board(way);
         if (d_model.has_lf_boards)
             lf_board(way);
+        uhd::usrp::dboard_eeprom_t eeprom;
+        eeprom.serial = d_radio->settings.air; // radios on two airs may have one serial
         for (const std::string& slot : slots()) {
             const fs_path codec = d_root / (way.name + "_codecs") / slot;
             constant<std::string>(codec / "name", "Virtual converter");
             constant(codec / "gains", 0);
-            constant(d_root / "dboards" / slot / (way.name + "_eeprom"),
-                     uhd::usrp::dboard_eeprom_t());
+            constant(d_root / "dboards" / slot / (way.name + "_eeprom"), eeprom);
         }
         using Spec = uhd::usrp::subdev_spec_t;
         d_tree.create<Spec>(d_root / (way.name + "_subdev_spec"))
