@@ -21,6 +21,8 @@ _MEASURED_SAMPLES = 1 << 15
 _MIN_CLIPPED_PARTS = 100
 # If what clipped gave no packet and has been gone this long, it was a neighbour.
 _RECOVERY_S = 5.0
+# We hear the past, so after a shorter pause a change would land in the next burst.
+_PAUSE_S = 0.05
 # If clipping lasts this long and nothing decodes, the gain falls without waiting for a gap.
 _LONGEST_WAIT_S = 0.1
 
@@ -112,7 +114,7 @@ class GainControl:
             self._clipped_parts += int(
                 np.count_nonzero(np.abs(samples.view(np.float32)) > _CLIPPED)
             )
-            has_ended = _peak(samples[-1024:]) < _MAX_PEAK / 4
+            has_ended = self._quiet_for > _PAUSE_S * self._rate
             if has_ended or (self._clipped_for > _LONGEST_WAIT_S * self._rate and not is_decoding):
                 is_burst = self._clipped_parts >= _MIN_CLIPPED_PARTS
                 self._change(self.gain_db - _BACK_OFF_DB * is_burst)
