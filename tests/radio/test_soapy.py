@@ -220,6 +220,12 @@ def test_the_plan_for_real_drivers(driver, rate, hardware_rate, bandwidth, lo_of
     }
 
 
+def test_a_limesdr_is_tuned_by_the_call_that_also_chooses_its_ports():
+    block = MockSource([(1e5, 61.44e6)], [], list_frequencies=["RF", "BB"])
+    _soapy.SoapyPort(block, "rx", {"driver": "lime"}).configure(Settings(915e6))
+    assert block.state["frequency"] == (914e6,)
+
+
 def test_a_gain_out_of_range_is_clipped_since_gr_soapy_would_ignore_it():
     assert _soapy.SoapyPort(MockSource(*RTL_SDR), "rx", {"driver": "rtlsdr"}).set_gain(60) == 49.6
 

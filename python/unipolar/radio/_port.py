@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from .. import _native
 from .._errors import RadioError
 from ._setup import CLEARANCE, Settings, hertz, one_line_errors
 from ._tuner import CARRIER_CLEARANCE, SoftwareTuner
@@ -18,6 +19,8 @@ log = logging.getLogger("gnuradio.unipolar")
 # A radio with less range than this starts at its lowest gain.
 TX_BACK_OFF_DB = 45.0
 LO_LOCK_TIMEOUT_S = 2.0
+# Rates this near are the same: a crystal's error is of that size.
+RATE_TOLERANCE = 5e-6
 # Half of a HackRF's gain step. Rounding by this much is not worth a warning.
 _GAIN_ROUNDING_DB = 1.0
 
@@ -42,7 +45,8 @@ def becomes_true(condition: Callable[[], bool], timeout_s: float) -> bool:
 class Port(ABC):
     """`usrp` is the gr-uhd or gr-soapy block.
 
-    configure() sets `tuner` if the LO offset has to be made in software.
+    configure() sets `rate`, which is the modem's, and `radio_rate`. It sets `tuner` if the LO
+    offset has to be made in software. chain() then gives the blocks that those call for.
     """
 
     # How many samples, at the radio's own rate, may still be buffered when a sink has taken them.
@@ -52,13 +56,15 @@ class Port(ABC):
         self.usrp = usrp
         self.direction = direction
         self.tuner: SoftwareTuner | None = None
+        self.rate = self.radio_rate = 0.0
 
     def configure(self, settings: Settings) -> dict[str, Any]:
         """Returns what the radio really chose."""
         with one_line_errors("set up the radio"):
             self.select(settings)
-            rate = self._set_rate(settings)
-            if not math.isclose(rate, settings.rate, rel_tol=5e-6):
+            rate, self.radio_rate = self._set_rate(settings)
+            self.rate = rate
+            if not math.isclose(rate, settings.rate, rel_tol=RATE_TOLERANCE):
                 self._warn(
                     f"the radio chose {hertz(rate, 'S/s')}, not {hertz(settings.rate, 'S/s')};"
                     " the other end must use the same rate"
@@ -69,8 +75,17 @@ class Port(ABC):
                 "rate": rate,
                 "gain": self.set_gain(settings.gain),
                 "lo_offset": lo_offset,
-                "hardware_rate": self.tuner.radio_rate if self.tuner else rate,
+                "hardware_rate": self.radio_rate,
             } | self._identity()
+
+    def chain(self) -> list[Any]:
+        """New blocks to put between the modem and the radio, in the order that samples pass."""
+        if self.tuner:
+            return self.tuner.chain()
+        if self.rate == self.radio_rate:
+            return []
+        rates = self.rate, self.radio_rate
+        return [_native.radio_resampler(*(rates if self.direction == "tx" else rates[::-1]))]
 
     def set_gain(self, gain: float | None) -> float:
         """Returns the gain that the radio chose, in dB. None asks for our default."""
@@ -108,8 +123,8 @@ class Port(ABC):
     def antennas(self) -> list[str]: ...
 
     @abstractmethod
-    def _set_rate(self, settings: Settings) -> float:
-        """Returns the modem's true rate."""
+    def _set_rate(self, settings: Settings) -> tuple[float, float]:
+        """Returns the modem's true rate, and the radio's."""
 
     @abstractmethod
     def _write_gain(self, gain: float) -> float:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A radio through pyuhd, for probing and measurement."""
 
+import math
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -9,8 +10,11 @@ import numpy as np
 import uhd
 from numpy.typing import NDArray
 
+from .. import _native
 from .._errors import RadioError
 from . import _soapy
+from ._claim import once_free
+from ._port import RATE_TOLERANCE
 from ._setup import one_line_errors
 from ._uhd import UhdPort, with_defaults
 
@@ -24,7 +28,19 @@ def open_radio(device: str) -> Any:
     if device.startswith(_soapy.PREFIX):
         raise ValueError(f"this needs a USRP, not '{device}': a Soapy radio works with tx and rx")
     with one_line_errors(f"open the radio '{device}'"):
-        return uhd.usrp.MultiUSRP(with_defaults(device))
+        return once_free(device, lambda: uhd.usrp.MultiUSRP(with_defaults(device)))
+
+
+def find_radios(device: str) -> list[dict[str, str]]:
+    def search() -> list[dict[str, str]]:
+        if not (found := uhd.find(device)):
+            raise RuntimeError("No devices found")  # as opening it would
+        return [radio.to_dict() for radio in found]
+
+    try:
+        return once_free(device, search)
+    except RuntimeError:
+        return []
 
 
 class _AsBlock:
@@ -67,22 +83,33 @@ def _stream_args(channel: int) -> Any:
     return arguments
 
 
-class Sender:
-    """Sends whole bursts. drain() waits until they have left the radio."""
+def _resampler(in_rate: float, out_rate: float) -> _native.Resampler | None:
+    is_needed = not math.isclose(in_rate, out_rate, rel_tol=RATE_TOLERANCE)
+    return _native.Resampler(in_rate, out_rate) if is_needed else None
 
-    def __init__(self, usrp: Any, channel: int) -> None:
+
+class Sender:
+    """Sends whole bursts, given at `rate` or else at the radio's own.
+
+    drain() waits until they have left the radio.
+    """
+
+    def __init__(self, usrp: Any, channel: int, rate: float | None = None) -> None:
         self._stream = usrp.get_tx_stream(_stream_args(channel))
-        self.rate = float(usrp.get_tx_rate(channel))
+        self.rate = rate or float(usrp.get_tx_rate(channel))
+        self._resampler = _resampler(self.rate, usrp.get_tx_rate(channel))
         self.underflows = 0
         self._unconfirmed = self._earlier_underflows = self._longest_burst = 0
 
     def send(self, burst: NDArray[Any]) -> None:
+        self._longest_burst = max(self._longest_burst, burst.size)
+        if self._resampler:
+            burst = np.concatenate([self._resampler.push(burst), self._resampler.flush()])
         metadata = uhd.types.TXMetadata()
         metadata.start_of_burst = metadata.end_of_burst = True
         if self._stream.send(np.asarray(burst, np.complex64), metadata, _TIMEOUT_S) < burst.size:
             raise RadioError("the radio stopped taking samples")
         self._unconfirmed += 1
-        self._longest_burst = max(self._longest_burst, burst.size)
         while self._take_report(0):
             pass
 
@@ -106,10 +133,14 @@ class Sender:
 
 
 class Listener:
-    """A context manager that streams from the radio, and gives the samples in chunks."""
+    """A context manager that streams from the radio, and gives the samples in chunks.
 
-    def __init__(self, usrp: Any, channel: int) -> None:
+    They come at `rate`, or else at the radio's own.
+    """
+
+    def __init__(self, usrp: Any, channel: int, rate: float | None = None) -> None:
         self._stream = usrp.get_rx_stream(_stream_args(channel))
+        self._resampler = _resampler(usrp.get_rx_rate(channel), rate) if rate else None
         self.overflows = 0
 
     def __enter__(self) -> Iterator[NDArray[np.complex64]]:
@@ -129,7 +160,7 @@ class Listener:
         heard = time.monotonic()
         while time.monotonic() - heard < _TIMEOUT_S:
             if count := self._stream.recv(buffer, metadata, 0.2):
-                yield buffer[:count]
+                yield self._resampler.push(buffer[:count]) if self._resampler else buffer[:count]
                 heard = time.monotonic()
             self.overflows += metadata.error_code == uhd.types.RXMetadataErrorCode.overflow
         raise RadioError("the radio stopped sending samples")

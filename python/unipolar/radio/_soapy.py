@@ -126,7 +126,7 @@ class SoapyPort(Port):
             return [Span(low, min(high, _RTL_SDR_MAX_RATE)) for low, high in spans]
         return spans
 
-    def _set_rate(self, settings: Settings) -> float:
+    def _set_rate(self, settings: Settings) -> tuple[float, float]:
         rates = self._rates()
 
         def nearest(rate: float) -> float:
@@ -139,7 +139,7 @@ class SoapyPort(Port):
         if widths := [span.clip(rate) for span in _spans(self.usrp.get_bandwidth_range(0))]:
             self.usrp.set_bandwidth(0, min((w for w in widths if w >= rate), default=max(widths)))
         self.tuner = SoftwareTuner(self.direction, settings, rate)
-        return self.tuner.rate
+        return settings.rate, rate
 
     def _write_gain(self, gain: float) -> float:
         if (self._driver, self.direction) == ("hackrf", "rx"):
@@ -150,7 +150,8 @@ class SoapyPort(Port):
         return float(self.usrp.get_gain(0))
 
     def _set_lo(self, freq: float) -> float:
-        self.usrp.set_frequency(0, *self._lo_name, freq)
+        # A LimeSDR Mini chooses its band's ports only if no component is named.
+        self.usrp.set_frequency(0, *(() if self._driver == "lime" else self._lo_name), freq)
         return float(self.usrp.get_frequency(0))
 
     def _lo_is_locked(self) -> bool:

@@ -7,12 +7,11 @@ shift and a resampler lie between the two, so the modem sees its own rate and a 
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
-import numpy as np
 from gnuradio import blocks, gr
 
+from .. import _native
 from ._setup import CLEARANCE, Settings, hertz
 
 # Each of these is a fraction of the modem's sample rate.
@@ -21,9 +20,7 @@ _DC_CORNER = 5e-5
 # An LO nearer than this may fall on the carrier, once the crystals' errors are added.
 CARRIER_CLEARANCE = 0.05
 
-_MAX_OVERSAMPLING = 512
-# The resampler passes 0.4 of the modem's rate, and is 70 dB down from 0.6.
-_FILTER_SAMPLES, _KAISER_BETA = 24, 7.0
+MAX_OVERSAMPLING = 512
 
 
 def hardware_rate(settings: Settings, nearest: Callable[[float], float]) -> float:
@@ -39,8 +36,8 @@ def hardware_rate(settings: Settings, nearest: Callable[[float], float]) -> floa
     exact = [wanted for wanted in multiples if math.isclose(nearest(wanted), wanted, rel_tol=1e-9)]
     others = [nearest(wanted) for wanted in (needed, *multiples)]
     chosen = min(exact or [found for found in others if found >= needed] or [max(others)])
-    if not rate <= chosen <= _MAX_OVERSAMPLING * rate:
-        low, high = nearest(0) / _MAX_OVERSAMPLING, nearest(1e12)
+    if not rate <= chosen <= MAX_OVERSAMPLING * rate:
+        low, high = nearest(0) / MAX_OVERSAMPLING, nearest(1e12)
         raise ValueError(
             f"rate must be from {hertz(low, 'S/s')} to {hertz(high, 'S/s')} on this radio,"
             f" not {hertz(rate, 'S/s')}"
@@ -49,13 +46,12 @@ def hardware_rate(settings: Settings, nearest: Callable[[float], float]) -> floa
 
 
 class SoftwareTuner:
-    """`rate` is the modem's true sample rate, and `lo_offset` runs from the carrier to the LO."""
+    """`rate` is the modem's sample rate, and `lo_offset` runs from the carrier to the LO."""
 
     def __init__(self, direction: str, settings: Settings, radio_rate: float) -> None:
         self._direction = direction
-        self._ratio = Fraction(radio_rate / settings.rate).limit_denominator(4096)
         self.radio_rate = radio_rate
-        self.rate = radio_rate / self._ratio
+        self.rate = settings.rate
         room = radio_rate / 2 - CLEARANCE * self.rate
         if settings.lo_offset is None:
             # The two ends go opposite ways, so neither's leakage meets the other's image.
@@ -75,16 +71,13 @@ class SoftwareTuner:
         """The blocks between the modem and the radio, in the order that samples pass them."""
         from gnuradio import filter as filters  # slow to load, and a USRP does not need it
 
-        up, down = self._ratio.numerator, self._ratio.denominator
-        lags = np.arange(-_FILTER_SAMPLES * up // 2, _FILTER_SAMPLES * up // 2 + 1)
-        lowpass = np.sinc(lags / up) * np.kaiser(lags.size, _KAISER_BETA)
         if self._direction == "tx":
             # A sink must not act on the modem's burst tags, since this stream never pauses.
-            resampler = filters.rational_resampler_ccf(up, down, lowpass.tolist())
+            resampler = _native.radio_resampler(self.rate, self.radio_rate)
             return [blocks.tag_gate(gr.sizeof_gr_complex), resampler, self._mixer]
-        resampler = filters.rational_resampler_ccf(down, up, (lowpass * down / up).tolist())
+        resampler = _native.radio_resampler(self.radio_rate, self.rate)
         if abs(self.lo_offset) < CARRIER_CLEARANCE * self.rate:
             return [self._mixer, resampler]
         # The radio's DC offset may lie inside the signal, so the notch is very narrow.
-        pole = 1 - 2 * math.pi * _DC_CORNER / self._ratio
+        pole = 1 - 2 * math.pi * _DC_CORNER * self.rate / self.radio_rate
         return [filters.iir_filter_ccd([1, -1], [1, -pole], False), self._mixer, resampler]

@@ -2,14 +2,15 @@
 """The back end for UHD. docs/hardware.md gives the reason for each setting."""
 
 import contextlib
+import math
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from .._errors import RadioError
-from ._port import Port, Span, becomes_true
+from ._port import RATE_TOLERANCE, Port, Span, becomes_true
 from ._setup import CLEARANCE, Settings, device_arguments, hertz, one_line_errors
-from ._tuner import SoftwareTuner, hardware_rate
+from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
 
 LF_SUBDEVICES = ("A:0", "B:0", "A:A", "B:A")
 # A B2xx's own 16 USB frames each way hold 16 ms at the default rate, less than a busy host needs.
@@ -17,17 +18,18 @@ USB_FRAMES = 256
 _NETWORK_TYPES = ("usrp2", "x300", "n3xx", "e3xx", "x4xx")
 # A B205mini needs three good readings in a row. It takes one a second from a PPS reference.
 REFERENCE_TIMEOUT_S = 10.0
-# The radios whose two channels have one LO between them in each direction.
-SHARED_LO = ("B210",)
+# The front ends of an E3xx and of an N300 or N310. As on a B210, the two channels of each have
+# one LO between them in each direction.
+_SHARED_LO_FRONT_ENDS = ("E3xx", "Magnesium")
+# Up to this frequency an X410 takes no more receive gain than this, whatever its range says.
+_ZBX_LOW_BAND_HZ, _ZBX_LOW_BAND_GAIN_DB = 500e6, 38.0
 
 
 class _LoUser(NamedTuple):
-    """A channel of one of the SHARED_LO radios, and where it last put the LO."""
+    """An LO that two channels share, and where one of them last put it."""
 
-    serial: str
-    direction: str
-    front_end: str
-    lo: float
+    name: tuple[str, ...]
+    freq: float
 
 
 _lo_users: "weakref.WeakKeyDictionary[Any, _LoUser]" = weakref.WeakKeyDictionary()
@@ -55,7 +57,7 @@ def configure(block: Any, settings: Settings) -> dict[str, Any]:
     from gnuradio import uhd
 
     direction = "tx" if isinstance(block, uhd.usrp_sink) else "rx"
-    return UhdPort(block, direction, uhd.tune_request).configure(settings)
+    return UhdPort(block, direction, uhd.tune_request, may_resample=False).configure(settings)
 
 
 def open_port(device: str, direction: str, channel: int, settings: Settings) -> "UhdPort":
@@ -92,10 +94,20 @@ def _span(values: Any) -> Span:
     return Span(values.start(), values.stop())
 
 
+@contextlib.contextmanager
+def _if_implemented() -> Iterator[None]:
+    try:
+        yield
+    except RuntimeError as error:
+        if "NotImplementedError" not in str(error):
+            raise
+
+
 class UhdPort(Port):
     """One direction of a radio, reached through the methods of a gr-uhd block.
 
-    Pass `may_tune_in_software` only if the samples will go through the tuner's blocks.
+    `may_tune_in_software` promises that the samples will go through chain(), and `may_resample`
+    that they will at least be brought from `rate` to `radio_rate`.
     """
 
     def __init__(
@@ -104,11 +116,15 @@ class UhdPort(Port):
         direction: str,
         tune_request: Callable[..., Any],
         may_tune_in_software: bool = False,
+        may_resample: bool = True,
     ) -> None:
         super().__init__(usrp, direction)
         self._tune_request = tune_request
         self._may_tune_in_software = may_tune_in_software
+        self._may_resample = may_resample
         self._has_digital_tuner: bool | None = None
+        self._lo_freq = math.inf
+        self._usrp_info: Any = None
 
     def select(self, settings: Settings) -> None:
         # An X3xx resets its clocks on every choice, even of the source that it has.
@@ -120,7 +136,7 @@ class UhdPort(Port):
         if settings.time_source:
             self.usrp.set_time_source(settings.time_source, 0)
         if settings.subdev:
-            self.usrp.set_subdev_spec(settings.subdev, 0)
+            self._set_subdev(settings.subdev)
         elif settings.baseband:
             self._find_lf_board()
         self._check_antenna(settings.antenna)
@@ -142,7 +158,7 @@ class UhdPort(Port):
             raise RadioError(f"{self._front_end()} has no LO: use baseband, or another subdev")
         self._check_freq(freq)
         offset = self._place_lo(settings)
-        is_clear = abs(offset) >= CLEARANCE * self.usrp.get_samp_rate()
+        is_clear = abs(offset) >= CLEARANCE * self.rate
         if self.direction == "rx" and settings.lo_offset is None:
             self._remove_dc(is_clear)
         if not is_clear:
@@ -154,13 +170,17 @@ class UhdPort(Port):
                 cure = ": try a master_clock_rate of twice the rate"
             self._warn(f"the LO lies inside the signal, and may spoil it{cure}")
         reached = self.usrp.get_center_freq()
-        if abs(reached - freq) > 1e-3 * self.usrp.get_samp_rate():
+        if abs(reached - freq) > 1e-3 * self.rate:
             raise ValueError(f"the radio can only reach {hertz(reached)}, not freq {hertz(freq)}")
         self._await_lo()
         return reached, offset
 
     def gain_range(self) -> Span:
-        return _span(self.usrp.get_gain_range())
+        span = _span(self.usrp.get_gain_range())
+        is_zbx = (self.direction, self._front_end()) == ("rx", "ZBX")
+        if is_zbx and self._lo_freq <= _ZBX_LOW_BAND_HZ:
+            return Span(span.low, _ZBX_LOW_BAND_GAIN_DB)
+        return span
 
     def freq_range(self) -> Span:
         return _span(self.usrp.get_freq_range())
@@ -173,7 +193,7 @@ class UhdPort(Port):
 
     def lacks_digital_tuner(self, settings: Settings) -> bool:
         """UHD does not say, so this asks once for an LO offset and sees whether the DSP moves."""
-        if settings.baseband or self._info("mboard_id") in SHARED_LO:
+        if settings.baseband or self._lo_in_use() is not None:
             return False  # the trial would move the other channel's LO
         if self._has_digital_tuner is None:
             span = self.freq_range()
@@ -183,14 +203,36 @@ class UhdPort(Port):
             self._has_digital_tuner = result.actual_dsp_freq != 0 or result.actual_rf_freq == freq
         return not self._has_digital_tuner
 
-    def _set_rate(self, settings: Settings) -> float:
-        if not (self._may_tune_in_software and self.lacks_digital_tuner(settings)):
+    def _set_rate(self, settings: Settings) -> tuple[float, float]:
+        if self._may_tune_in_software and self.lacks_digital_tuner(settings):
+            rates = self.usrp.get_samp_rates()
+            self.usrp.set_samp_rate(hardware_rate(settings, lambda rate: rates.clip(rate, True)))
+            self.tuner = SoftwareTuner(self.direction, settings, self.usrp.get_samp_rate())
+            return settings.rate, self.tuner.radio_rate
+        # A B2xx moves its master clock to suit, and its rates with it. The others are asked only
+        # for a rate that they have, since UHD would warn of any other.
+        if self._is_b2xx() or not self._may_resample:
             self.usrp.set_samp_rate(settings.rate)
-            return float(self.usrp.get_samp_rate())
-        rates = self.usrp.get_samp_rates()
-        self.usrp.set_samp_rate(hardware_rate(settings, lambda rate: rates.clip(rate, True)))
-        self.tuner = SoftwareTuner(self.direction, settings, self.usrp.get_samp_rate())
-        return self.tuner.rate
+        if self._may_resample:
+            self.usrp.set_samp_rate(self._rate_to_carry(settings.rate))
+        radio_rate = float(self.usrp.get_samp_rate())
+        resamples = self._may_resample and radio_rate > settings.rate * (1 + RATE_TOLERANCE)
+        return settings.rate if resamples else radio_rate, radio_rate
+
+    def _rate_to_carry(self, rate: float) -> float:
+        """`rate` if the radio has it, and else the next above that divides the master clock evenly.
+
+        An odd division would do without the half-band filters, and droop.
+        """
+        rates, clock = self.usrp.get_samp_rates(), self.usrp.get_clock_rate()
+        if math.isclose(nearest := rates.clip(rate, True), rate, rel_tol=RATE_TOLERANCE):
+            return float(nearest)
+        if rate * MAX_OVERSAMPLING < rates.start():
+            lowest = hertz(rates.start() / MAX_OVERSAMPLING, "S/s")
+            raise ValueError(f"rate must be at least {lowest} here, not {hertz(rate, 'S/s')}")
+        divisions = range(2 * int(clock / rate / 2), 0, -2)
+        offered = (rates.clip(clock / division, True) for division in divisions)
+        return float(next((found for found in offered if found > rate), rates.stop()))
 
     def _write_gain(self, gain: float) -> float:
         self.usrp.set_gain(gain)
@@ -210,10 +252,12 @@ class UhdPort(Port):
         return bool(self.usrp.get_sensor("lo_locked").to_bool())
 
     def _remove_dc(self, on: bool) -> None:
-        self.usrp.set_auto_dc_offset(on)
+        with _if_implemented():  # an N300, an N310 and an X4xx have no switch
+            self.usrp.set_auto_dc_offset(on)
         # Switching off only freezes the estimate. A B2xx cannot zero it, and UHD would warn.
-        if not on and "B2" not in self._info("mboard_id"):
-            self.usrp.set_dc_offset(0j)
+        if not on and not self._is_b2xx():
+            with _if_implemented():  # nor can those three, or an E3xx
+                self.usrp.set_dc_offset(0j)
 
     def _identity(self) -> dict[str, Any]:
         return {
@@ -227,10 +271,32 @@ class UhdPort(Port):
         }
 
     def _info(self, key: str) -> str:
-        return str(self.usrp.get_usrp_info()[key])
+        if self._usrp_info is None:  # a networked radio reads its EEPROM for each call
+            self._usrp_info = self.usrp.get_usrp_info()
+        return str(self._usrp_info[key])
+
+    def _set_subdev(self, subdev: str) -> None:
+        self._usrp_info = None
+        self.usrp.set_subdev_spec(subdev, 0)
 
     def _front_end(self) -> str:
         return self._info(f"{self.direction}_subdev_name")
+
+    def _is_b2xx(self) -> bool:
+        return "B2" in self._info("mboard_id")
+
+    def _shared_lo(self) -> tuple[str, ...] | None:
+        """A name for this channel's LO, if another channel has the same one."""
+        radio = self._info("mboard_id"), self._info("mboard_serial"), self.direction
+        if self._front_end() in _SHARED_LO_FRONT_ENDS:
+            return (*radio, self._info(f"{self.direction}_serial"))  # an N310 has two such boards
+        return radio if radio[0] == "B210" else None
+
+    def _lo_in_use(self) -> float | None:
+        """Where another channel has put this one's LO."""
+        name = self._shared_lo()
+        others = (user for block, user in _lo_users.items() if block is not self.usrp)
+        return next((user.freq for user in others if user.name == name), None)
 
     def _await_reference(self) -> None:
         """Like gr-uhd, this only warns: the radio still runs, from its own oscillator."""
@@ -245,7 +311,7 @@ class UhdPort(Port):
     def _find_lf_board(self) -> None:
         for subdev in LF_SUBDEVICES:
             with contextlib.suppress(RuntimeError):
-                self.usrp.set_subdev_spec(subdev, 0)
+                self._set_subdev(subdev)
                 if self._front_end().startswith("Basic"):
                     self._warn("a Basic board's transformer blocks the lowest subcarriers")
                 if self._front_end().startswith(("LF", "Basic")):
@@ -253,29 +319,25 @@ class UhdPort(Port):
         raise RadioError("baseband needs an LF or Basic daughterboard, and this radio has none")
 
     def _place_lo(self, settings: Settings) -> float:
-        if self._info("mboard_id") not in SHARED_LO:
+        if not (name := self._shared_lo()):
             return self._place_own_lo(settings)
-        own = self._info("mboard_serial"), self.direction, self._front_end()
-        other = next(
-            (u for u in _lo_users.values() if u[:2] == own[:2] and u.front_end != own[2]), None
-        )
-        if other is None:
+        if (other := self._lo_in_use()) is None:
             offset = self._place_own_lo(settings)
-        elif abs(other.lo - settings.freq) <= self._lo_room():
-            offset = self._move_lo(settings.freq, other.lo - settings.freq)
+        elif abs(other - settings.freq) <= self._lo_room():
+            offset = self._move_lo(settings.freq, other - settings.freq)
         elif self.usrp in _lo_users:  # a retune, which the other channel may be about to follow
-            self._warn("both channels share one LO, so the other channel must be retuned too")
+            self._warn("two channels share one LO, so the other channel must be retuned too")
             offset = self._place_own_lo(settings)
         else:
             raise ValueError(
-                f"both channels of this radio share one LO, which is at {hertz(other.lo)}:"
+                f"two channels of this radio share one LO, which is at {hertz(other)}:"
                 f" freq must be within {hertz(self._lo_room())} of that"
             )
-        _lo_users[self.usrp] = _LoUser(*own, settings.freq + offset)
+        _lo_users[self.usrp] = _LoUser(name, settings.freq + offset)
         return offset
 
     def _place_own_lo(self, settings: Settings) -> float:
-        freq, rate = settings.freq, self.usrp.get_samp_rate()
+        freq, rate = settings.freq, self.rate
         if settings.lo_offset is not None:
             if abs(settings.lo_offset) > (most := self.usrp.get_clock_rate() / 2):
                 raise ValueError(f"lo_offset must be within {hertz(most)} of 0 on this radio")
@@ -292,8 +354,9 @@ class UhdPort(Port):
     def _lo_room(self) -> float:
         """The largest LO offset that keeps the signal inside the analogue band."""
         band = min(self.usrp.get_clock_rate(), self.usrp.get_bandwidth())
-        return float(max(0, band / 2 - CLEARANCE * self.usrp.get_samp_rate()))
+        return float(max(0, band / 2 - CLEARANCE * self.rate))
 
     def _move_lo(self, freq: float, offset: float) -> float:
         result = self.usrp.set_center_freq(self._tune_request(freq, offset))
-        return float(result.actual_rf_freq - freq)
+        self._lo_freq = float(result.actual_rf_freq)
+        return self._lo_freq - freq
