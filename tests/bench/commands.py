@@ -82,6 +82,7 @@ class Recording:
             port = mock.Mock(
                 usrp=blocks.file_source(gr.sizeof_gr_complex, str(self.path)), tuner=None
             )
+            port.chain.return_value = []
             port.gain_range.return_value = (0.0, 76.0)
             port.set_gain.side_effect = float
             port.configure.return_value = CHOSEN.copy()

@@ -169,9 +169,9 @@ def test_a_sink_delivers_a_pdu_that_the_end_of_its_input_overtook():
 
 def test_the_user_is_told_what_the_radio_changed(air, caplog):
     with caplog.at_level(logging.WARNING):
-        chosen = unipolar.usrp_tx(air, rate=3e6, gain=100).chosen
-    assert (chosen["rate"], chosen["gain"]) == (pytest.approx(32e6 / 11), 89.75)
-    assert "chose 2.909091 MS/s, not 3 MS/s" in caplog.text
+        chosen = unipolar.usrp_tx(air, rate=40e6, gain=100).chosen
+    assert (chosen["rate"], chosen["gain"]) == (32e6, 89.75)
+    assert "chose 32 MS/s, not 40 MS/s" in caplog.text
     assert "gain of 89.75 dB, not 100" in caplog.text
 
 

@@ -12,8 +12,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import uhd
-
 from .._console import say
 from .._errors import RadioError
 from .._results import as_json
@@ -59,7 +57,7 @@ def _find(
     if device.startswith(_soapy.PREFIX):  # gr-soapy can open a radio, but not list them
         named = device_arguments(device.removeprefix(_soapy.PREFIX))
         return [named], lambda direction: _soapy.open_port(device, direction, channel, asked)
-    attached = [found.to_dict() for found in uhd.find(device)]
+    attached = _pyuhd.find_radios(device)
     if not attached:
         raise RadioError(f"{NO_ANSWER}, then run gr_unipolar doctor")
     usrp = _pyuhd.open_radio(device)

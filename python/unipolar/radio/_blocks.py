@@ -116,7 +116,8 @@ class usrp_tx(_UsrpBlock):
             self.modem = burst_modem
             self._monitor = BurstMonitor(self.modem, self.chosen["rate"], self._radio_time)
             self._wire(self, "pdus", self.modem, "pdus")
-            self.connect(self.modem, *([blocks.float_to_complex()] if baseband else []), self.usrp)
+            to_complex = [blocks.float_to_complex()] if baseband else []
+            self.connect(self.modem, *to_complex, *self._port.chain(), self.usrp)
             self._wire(self.usrp, "async_msgs", self._monitor, "reports")
 
     def _radio_time(self) -> float:
@@ -199,7 +200,7 @@ class usrp_rx(_UsrpBlock):
         super().__init__("rx", device, channel, settings, outputs=int(samples_out))
         self.modem = receiver
         tuner = self._port.tuner
-        source = [self.usrp, *(tuner.chain() if tuner else [])]
+        source = [self.usrp, *self._port.chain()]
         self.connect(*source, *([blocks.complex_to_real()] if baseband else []), self.modem)
         if samples_out:
             # The radio's tags give its own rate and LO, which are wrong after the tuner.

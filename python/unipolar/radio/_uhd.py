@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from .._errors import RadioError
+from ._claim import once_free
 from ._port import RATE_TOLERANCE, Port, Span, becomes_true
 from ._setup import CLEARANCE, Settings, device_arguments, hertz, one_line_errors
 from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
@@ -70,14 +71,13 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
 
     def open_channel(number: int) -> UhdPort:
         stream = uhd.stream_args(cpu_format="fc32", channels=[number])
+        make, more = (uhd.usrp_sink, [""]) if direction == "tx" else (uhd.usrp_source, [])
         with one_line_errors(f"open the radio '{device}'"):
-            if direction == "tx":
-                block = uhd.usrp_sink(with_defaults(device), stream, "")
-                # UHD ignores the end of a burst in the first call after start(). So no call may
-                # hold a whole burst, and the shortest is longer than this.
-                block.set_max_noutput_items(2048)
-            else:
-                block = uhd.usrp_source(with_defaults(device), stream)
+            block = once_free(device, lambda: make(with_defaults(device), stream, *more))
+        if direction == "tx":
+            # UHD ignores the end of a burst in the first call after start(). So no call may hold
+            # a whole burst, and the shortest is longer than this.
+            block.set_max_noutput_items(2048)
         return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
 
     port = open_channel(0)
