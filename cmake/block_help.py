@@ -35,6 +35,7 @@ def reference() -> str:
         rows = [
             f"| `{p['id']}` | {p['label']} | `{p['default']}` | {', '.join(p.get('options', ()))} |"
             for p in block.get("parameters", ())
+            if p["id"] != "gui_hint"
         ]
         if rows:
             head = ["| argument | in GRC | default | choices |", "| --- | --- | --- | --- |"]

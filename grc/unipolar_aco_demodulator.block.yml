@@ -1,6 +1,6 @@
 id: unipolar_aco_demodulator
 label: ACO Demodulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_aco_modulator
 label: ACO Modulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/1 The paper's blocks"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_am_modulator
 label: AM Modulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/3 Radios"
 flags: [python]
 
 parameters:

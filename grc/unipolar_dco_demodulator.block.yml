@@ -1,6 +1,6 @@
 id: unipolar_dco_demodulator
 label: DCO Demodulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_dco_modulator
 label: DCO Modulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

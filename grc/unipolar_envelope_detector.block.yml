@@ -1,6 +1,6 @@
 id: unipolar_envelope_detector
 label: Envelope Detector
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/3 Radios"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_equalizer
 label: Equalizer
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/5 Frames without packets"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_flip_framer
 label: Flip Framer
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/1 The paper's blocks"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_frame_synchronizer
 label: Frame Synchronizer
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/5 Frames without packets"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_hermitian_demodulator
 label: Hermitian Demodulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_hermitian_modulator
 label: Hermitian Modulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_intensity_channel
 label: Intensity Channel
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/7 Channels"
 flags: [python]
 
 parameters:

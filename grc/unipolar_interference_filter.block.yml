@@ -1,6 +1,6 @@
 id: unipolar_interference_filter
 label: Interference Filter
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/3 Radios"
 flags: [python]
 
 parameters:

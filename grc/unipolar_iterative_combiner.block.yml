@@ -1,6 +1,6 @@
 id: unipolar_iterative_combiner
 label: Iterative Combiner
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_layered_demodulator
 label: Layered Demodulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_layered_modulator
 label: Layered Modulator
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

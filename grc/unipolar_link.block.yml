@@ -1,6 +1,6 @@
 id: unipolar_link
 label: Link
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/2 Packets"
 flags: [python]
 
 parameters:

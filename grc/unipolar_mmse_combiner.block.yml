@@ -1,6 +1,6 @@
 id: unipolar_mmse_combiner
 label: MMSE Combiner
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/4 Modulators and combiners"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_negative_clipper
 label: Negative Clipper
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/1 The paper's blocks"
 flags: [python]
 
 parameters:

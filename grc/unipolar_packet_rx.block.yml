@@ -1,6 +1,6 @@
 id: unipolar_packet_rx
 label: Packet Receiver
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/2 Packets"
 flags: [python]
 
 parameters:
@@ -114,11 +114,12 @@ documentation: |-
   runs only on such a packet, and wins back clipped peaks. The carrier detector
   withstands strong echoes, and the auto detector tries it after the envelope.
   Low effort leaves out the turbo rounds. Full effort also refines packets that
-  cannot be saved, which lowers their bit errors.
+  cannot be saved, which lowers their bit errors. In Python, the combiner can be a
+  function of your own, f(first, second, noise_variance).
 
   Every packet with a good header, even one that fails or is cut off, also gives:
   on stats, a dictionary of ok, the metadata and the counters; on symbols, its first
-  2048 equalised carriers, if it arrived whole; on channel, the channel's gain in bins
+  2048 equalised subcarriers, if it arrived whole; on channel, the channel's gain in bins
   0 to N/2. That gain leaves out the sender's own pulse, so a flat wire reads flat.
   Name the pulse if the sender does not use its default. A slow display misses some
   of the last two.

@@ -1,19 +1,22 @@
 id: unipolar_packet_tx
 label: Packet Transmitter
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/2 Packets"
 flags: [python]
 
 parameters:
 - id: fft_len
   label: FFT length
+  category: Waveform
   dtype: real
   default: '256'
 - id: cp_len
   label: Prefix length
+  category: Waveform
   dtype: real
   default: '16'
 - id: sps
   label: Samples per chip
+  category: Waveform
   dtype: real
   default: '2'
 - id: scheme
@@ -35,27 +38,32 @@ parameters:
   options: ['none', '1/2', '2/3', '3/4', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6']
 - id: bias
   label: Bias (sigmas)
+  category: Level
   dtype: raw
   default: 'None'
   hide: part
 - id: pulse
   label: Pulse
+  category: Waveform
   dtype: string
   default: 'auto'
   options: ['auto', 'rrc', 'positive']
   hide: part
 - id: amplitude
   label: Peak amplitude
+  category: Level
   dtype: real
   default: '0.7'
   hide: part
 - id: padding
   label: Padding (samples)
+  category: Waveform
   dtype: real
   default: '0'
   hide: part
 - id: baseband
   label: Baseband
+  category: Waveform
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -63,6 +71,7 @@ parameters:
   hide: part
 - id: continuous
   label: Zeros when idle
+  category: Waveform
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -70,6 +79,7 @@ parameters:
   hide: part
 - id: headroom
   label: Headroom (sigmas)
+  category: Level
   dtype: raw
   default: '5'
 - id: layers
@@ -84,11 +94,13 @@ parameters:
   hide: ${ 'part' if mode is None else 'none' }
 - id: profile
   label: Profile
+  category: Loading
   dtype: file_open
   default: ''
   hide: ${ 'none' if profile else 'part' }
 - id: margin
   label: Margin (dB)
+  category: Loading
   dtype: real
   default: '1'
   hide: part

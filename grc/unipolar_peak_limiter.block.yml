@@ -1,6 +1,6 @@
 id: unipolar_peak_limiter
 label: Peak Limiter
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/3 Radios"
 flags: [python]
 
 parameters:

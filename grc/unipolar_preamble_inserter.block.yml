@@ -1,6 +1,6 @@
 id: unipolar_preamble_inserter
 label: Preamble Inserter
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/5 Frames without packets"
 flags: [python]
 
 parameters:

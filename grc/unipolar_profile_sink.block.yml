@@ -1,6 +1,6 @@
 id: unipolar_profile_sink
 label: Profile Sink
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/6 Measurement"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_radio_channel
 label: Radio Channel
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/7 Channels"
 flags: [python]
 
 parameters:
@@ -40,30 +40,36 @@ parameters:
   hide: part
 - id: doppler
   label: Doppler (chip rates)
+  category: Fading
   dtype: real
   default: '0'
 - id: rician_k
   label: Rician K
+  category: Fading
   dtype: real
   default: '0'
   hide: part
 - id: interferer
   label: Interferer
+  category: Interference
   dtype: string
   default: 'none'
   options: ['none', 'tone', 'ook', 'fsk', 'pulses']
 - id: interferer_db
   label: Interferer (dB over us)
+  category: Interference
   dtype: real
   default: '10'
   hide: ${ 'all' if interferer == 'none' else 'none' }
 - id: interferer_offset
   label: Interferer offset (chip rates)
+  category: Interference
   dtype: real
   default: '0.25'
   hide: ${ 'all' if interferer in ('none', 'pulses') else 'none' }
 - id: compression
   label: 1 dB compression level
+  category: Interference
   dtype: real
   default: '0'
   hide: part

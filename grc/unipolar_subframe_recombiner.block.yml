@@ -1,6 +1,6 @@
 id: unipolar_subframe_recombiner
 label: Subframe Recombiner
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/1 The paper's blocks"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_threshold_detector
 label: Threshold Detector
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/1 The paper's blocks"
 flags: [python]
 
 parameters:

@@ -1,6 +1,6 @@
 id: unipolar_usrp_rx
 label: USRP Packet Receiver
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/3 Radios"
 flags: [python, throttle]
 
 parameters:
@@ -22,36 +22,43 @@ parameters:
   default: 'None'
 - id: lo_offset
   label: LO offset (Hz)
+  category: Radio
   dtype: raw
   default: 'None'
   hide: part
 - id: antenna
   label: Antenna
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: subdev
   label: Subdevice
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: channel
   label: Channel
+  category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: clock_source
   label: Clock source
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: time_source
   label: Time source
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: baseband
   label: Baseband
+  category: Waveform
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -59,16 +66,19 @@ parameters:
   hide: part
 - id: fft_len
   label: FFT length
+  category: Waveform
   dtype: real
   default: '256'
   hide: part
 - id: cp_len
   label: Prefix length
+  category: Waveform
   dtype: real
   default: '16'
   hide: part
 - id: sps
   label: Samples per chip
+  category: Waveform
   dtype: real
   default: '2'
   hide: part
@@ -90,6 +100,7 @@ parameters:
   options: ['envelope', 'carrier', 'auto']
 - id: samples_out
   label: Sample output
+  category: Radio
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -97,6 +108,7 @@ parameters:
   hide: part
 - id: pulse
   label: Sender's pulse
+  category: Waveform
   dtype: string
   default: 'auto'
   options: ['auto', 'rrc', 'positive']
@@ -107,6 +119,11 @@ parameters:
   default: 'normal'
   options: ['low', 'normal', 'full']
   hide: part
+
+inputs:
+- domain: message
+  id: command
+  optional: true
 
 outputs:
 - domain: stream
@@ -183,6 +200,9 @@ documentation: |-
   through SoapySDR. In Python, modem is the packet_rx, usrp the source and chosen
   its settings; gain_range() gives the radio's lowest and highest gain, and close()
   gives up the radio.
+
+  The port command takes gr-uhd's messages, and keeps the LO offset. failure() says why
+  the radio is taken to have gone.
 
   Rate: rate / sps chips per second.
 

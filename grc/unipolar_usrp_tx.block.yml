@@ -1,6 +1,6 @@
 id: unipolar_usrp_tx
 label: USRP Packet Transmitter
-category: '[Unipolar OFDM]'
+category: "[Unipolar OFDM]/3 Radios"
 flags: [python, throttle]
 
 parameters:
@@ -22,36 +22,43 @@ parameters:
   default: 'None'
 - id: lo_offset
   label: LO offset (Hz)
+  category: Radio
   dtype: raw
   default: 'None'
   hide: part
 - id: antenna
   label: Antenna
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: subdev
   label: Subdevice
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: channel
   label: Channel
+  category: Radio
   dtype: real
   default: '0'
   hide: part
 - id: clock_source
   label: Clock source
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: time_source
   label: Time source
+  category: Radio
   dtype: string
   default: '""'
   hide: part
 - id: baseband
   label: Baseband
+  category: Waveform
   dtype: bool
   default: 'False'
   options: ['False', 'True']
@@ -59,21 +66,25 @@ parameters:
   hide: part
 - id: padding
   label: Padding (samples)
+  category: Waveform
   dtype: raw
   default: 'None'
   hide: part
 - id: fft_len
   label: FFT length
+  category: Waveform
   dtype: real
   default: '256'
   hide: part
 - id: cp_len
   label: Prefix length
+  category: Waveform
   dtype: real
   default: '16'
   hide: part
 - id: sps
   label: Samples per chip
+  category: Waveform
   dtype: real
   default: '2'
   hide: part
@@ -96,22 +107,26 @@ parameters:
   options: ['none', '1/2', '2/3', '3/4', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6']
 - id: bias
   label: Bias (sigmas)
+  category: Level
   dtype: raw
   default: 'None'
   hide: part
 - id: pulse
   label: Pulse
+  category: Waveform
   dtype: string
   default: 'auto'
   options: ['auto', 'rrc', 'positive']
   hide: part
 - id: amplitude
   label: Peak amplitude
+  category: Level
   dtype: real
   default: '0.7'
   hide: part
 - id: headroom
   label: Headroom (sigmas)
+  category: Level
   dtype: raw
   default: '"auto"'
 - id: layers
@@ -126,11 +141,13 @@ parameters:
   hide: ${ 'part' if mode is None else 'none' }
 - id: profile
   label: Profile
+  category: Loading
   dtype: file_open
   default: ''
   hide: ${ 'none' if profile else 'part' }
 - id: margin
   label: Margin (dB)
+  category: Loading
   dtype: real
   default: '1'
   hide: part
@@ -139,6 +156,9 @@ inputs:
 - domain: message
   id: pdus
   optional: false
+- domain: message
+  id: command
+  optional: true
 
 asserts:
 - ${ rate > 0 }
@@ -215,6 +235,9 @@ documentation: |-
 
   A PDU with tx_time in its metadata leaves at that time on the radio's clock, and
   those behind it wait. packets_late() counts any whose time had passed.
+
+  The port command takes gr-uhd's messages, and keeps the LO offset. flush() waits
+  until every packet has left, and failure() says why the radio is taken to have gone.
 
   Rate: rate / sps chips per second.
 

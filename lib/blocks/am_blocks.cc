@@ -46,10 +46,17 @@ private:
     {
         const int phase = ends_burst(tag) ? d_sps - 1 : 0;
         tag_output(tag, (d_chips.size() - pulse_reach) * d_sps + phase);
+        d_burst_ends |= ends_burst(tag);
     }
 
     void push(const float* chips, int count) override
     {
+        // Silence follows a burst, so its end does not wait for the next one.
+        if (count > 0 && std::exchange(d_burst_ends, false)) {
+            push(chips++, 1);
+            finish();
+            --count;
+        }
         d_chips.insert(d_chips.end(), chips, chips + count);
         const int ready = static_cast<int>(d_chips.size()) - 2 * pulse_reach;
         if (ready <= 0)
@@ -78,6 +85,7 @@ private:
     double d_level;
     double d_carrier;
     double d_cycles = 0;
+    bool d_burst_ends = false;
     std::vector<float> d_chips = std::vector<float>(pulse_reach);
 };
 

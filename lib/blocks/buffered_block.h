@@ -94,28 +94,17 @@ protected:
     }
     void tag_output(const pmt::pmt_t& key, const pmt::pmt_t& value)
     {
-        tag_t tag;
-        tag.key = key;
-        tag.value = value;
-        tag_output(tag);
+        tag_output(make_tag(0, key, value));
     }
 
 private:
     void feed(const In* in, int available)
     {
-        const auto fresh = d_input.take(available);
-        std::vector<tag_t> tags;
-        this->get_tags_in_window(tags, 0, fresh.first, available);
         const gr::thread::scoped_lock lock(this->d_setlock);
-        int done = fresh.first;
-        for (const tag_t& tag : sorted(std::move(tags))) {
-            const int index = tag.offset - this->nitems_read(0);
-            push(in + done, index - done);
-            done = index;
-            on_tag(tag);
-        }
-        push(in + done, available - done);
-        if ((d_ended = fresh.last))
+        d_ended = d_input.feed(
+            in, available, [this](const In* items, int count) { push(items, count); },
+            [this](const tag_t& tag) { on_tag(tag); });
+        if (d_ended)
             finish();
     }
 

@@ -18,22 +18,24 @@ pmt::pmt_t with_items(pmt::pmt_t dictionary, Items items)
     return dictionary;
 }
 
+pmt::pmt_t metadata_of(const modem::Header& header)
+{
+    return with_items(pmt::make_dict(),
+                      {{"scheme", pmt::mp(header.geometry.scheme->name())},
+                       {"modulation", pmt::mp(header.coding.modulation_name())},
+                       {"fec", pmt::mp(header.coding.code->name())},
+                       {"layers", pmt::from_long(header.geometry.layers)},
+                       {"mode", pmt::from_long(modem::mode_of(header))}});
+}
+
 pmt::pmt_t metadata_of(const modem::BurstFacts& facts)
 {
-    const modem::Header& header = facts.header;
-    return with_items(pmt::make_dict(),
-                      {
-                          {"snr_db", pmt::from_double(facts.snr_db)},
-                          {"sample_offset", pmt::from_long(facts.sample_offset)},
-                          {"clock_ppm", pmt::from_double(facts.clock_ppm)},
-                          {"carrier_offset", pmt::from_double(facts.carrier_offset)},
-                          {"detector", pmt::mp(dsp::detectors.name(facts.detector))},
-                          {"scheme", pmt::mp(header.geometry.scheme->name())},
-                          {"modulation", pmt::mp(header.coding.modulation_name())},
-                          {"fec", pmt::mp(header.coding.code->name())},
-                          {"layers", pmt::from_long(header.geometry.layers)},
-                          {"mode", pmt::from_long(modem::mode_of(header))},
-                      });
+    return with_items(metadata_of(facts.header),
+                      {{"snr_db", pmt::from_double(facts.snr_db)},
+                       {"sample_offset", pmt::from_long(facts.sample_offset)},
+                       {"clock_ppm", pmt::from_double(facts.clock_ppm)},
+                       {"carrier_offset", pmt::from_double(facts.carrier_offset)},
+                       {"detector", pmt::mp(dsp::detectors.name(facts.detector))}});
 }
 
 PacketPorts::PacketPorts(gr::basic_block& block, gr::logger_ptr logger)

@@ -17,6 +17,7 @@ using Items = std::initializer_list<std::pair<const char*, pmt::pmt_t>>;
 pmt::pmt_t with_items(pmt::pmt_t dictionary, Items items);
 
 /// A packet's metadata, as far as it is known before the payload is decoded.
+pmt::pmt_t metadata_of(const modem::Header& header);
 pmt::pmt_t metadata_of(const modem::BurstFacts& facts);
 
 /// The ports "pdus", "symbols" and "stats" of a block that decodes packets, and their

@@ -44,6 +44,16 @@ inline const pmt::pmt_t& frame_key()
     return key;
 }
 
+inline tag_t make_tag(std::uint64_t offset, const pmt::pmt_t& key,
+                      const pmt::pmt_t& value)
+{
+    tag_t tag;
+    tag.offset = offset;
+    tag.key = key;
+    tag.value = value;
+    return tag;
+}
+
 /// The end of a burst belongs on the last item that its own item becomes.
 inline bool ends_burst(const tag_t& tag) { return pmt::eq(tag.key, pmt::mp("tx_eob")); }
 
@@ -94,6 +104,27 @@ public:
         d_unconsumed = available;
 
         return {first, available - first, input_ends_within(d_block, available)};
+    }
+
+    /// Takes the fresh items, and calls push(items, count) for them. It calls on_tag(tag)
+    /// just before each tag's item. True if they are the last.
+    template <typename Item, typename Push, typename OnTag>
+    bool feed(const Item* items, int available, Push push, OnTag on_tag)
+    {
+        const Fresh fresh = take(available);
+        const std::uint64_t read = d_block.nitems_read(0);
+        std::vector<tag_t> tags;
+        d_block.detail()->get_tags_in_range(tags, 0, read + fresh.first, read + available,
+                                            d_block.unique_id());
+        int done = fresh.first;
+        for (const tag_t& tag : sorted(std::move(tags))) {
+            const int index = tag.offset - read;
+            push(items + done, index - done);
+            done = index;
+            on_tag(tag);
+        }
+        push(items + done, available - done);
+        return fresh.last;
     }
 
     /// With `through`, lets the last item go too.

@@ -8,6 +8,7 @@ the closed forms. `radio` has the radio set-up, and `pdu` has helpers for flowgr
 
 import ctypes
 import importlib
+import sys
 from types import ModuleType
 
 from . import _doctor
@@ -17,6 +18,8 @@ try:
         aco_demodulator,
         aco_modulator,
         am_modulator,
+        burst_framer,
+        burst_receiver,
         dco_demodulator,
         dco_modulator,
         envelope_detector,
@@ -31,6 +34,8 @@ try:
         layered_modulator,
         mmse_combiner,
         negative_clipper,
+        packet_decoder,
+        packet_encoder,
         packet_rx,
         packet_tx,
         peak_limiter,
@@ -48,6 +53,8 @@ except (ImportError, OSError) as error:
 from . import arrays, modem, pdu, radio, recordings
 from ._channels import intensity_channel
 from ._link.block import link
+from ._meters.ber_meter import ber_meter, prbs_source
+from ._meters.rx_monitor import rx_monitor
 from ._profiles import profile_sink
 from .radio._blocks import usrp_rx, usrp_tx
 
@@ -57,6 +64,9 @@ __all__ = [
     "aco_modulator",
     "am_modulator",
     "arrays",
+    "ber_meter",
+    "burst_framer",
+    "burst_receiver",
     "dco_demodulator",
     "dco_modulator",
     "envelope_detector",
@@ -74,23 +84,29 @@ __all__ = [
     "mmse_combiner",
     "modem",
     "negative_clipper",
+    "packet_decoder",
+    "packet_encoder",
     "packet_rx",
     "packet_tx",
     "pdu",
     "peak_limiter",
+    "prbs_source",
     "preamble_inserter",
     "profile_sink",
     "radio",
     "radio_channel",
     "recordings",
+    "rx_monitor",
     "subframe_recombiner",
     "threshold_detector",
     "usrp_rx",
     "usrp_tx",
 ]
 
-for _block, _text in _doctor.build_facts()["help"].items():
-    globals()[_block].__doc__ = _text
+# GRC shows a block's help and then its docstring, which it reads in a module of this name.
+if "__worker__" not in sys.modules:
+    for _block, _text in _doctor.build_facts()["help"].items():
+        globals()[_block].__doc__ = _text
 
 
 def __getattr__(name: str) -> ModuleType:

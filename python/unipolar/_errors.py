@@ -13,3 +13,7 @@ class RadioError(RuntimeError):
 def printable(text: object) -> str:
     """One line that a terminal shows as it is, whatever a file or a radio has put in it."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+class RadioGoneError(RadioError):
+    """A radio no longer answers. gr-uhd may then be unable to stop its flowgraph."""

@@ -83,7 +83,8 @@ class PythonBlock(gr.basic_block):
         if self._is_running:
             return False
         if self._stopped_s is None:
-            return threading.active_count() == 1
+            others = (thread.name for thread in threading.enumerate())
+            return sum(not name.startswith("gnuradio.") for name in others) == 1
         return time.monotonic() - self._stopped_s > _RESTART_S
 
     def _require_running(self) -> None:
@@ -131,11 +132,11 @@ def _end_dropped(native_flowgraph: Any) -> None:
 
 
 @atexit.register
-def _end_all() -> None:
+def end_flowgraphs() -> None:
     """A block's thread that calls into Python while that shuts down would abort the process."""
-    gc.callbacks.remove(_release_unconnected)
     for flowgraph in list(_watched):
         _end(flowgraph._impl)
 
 
 gc.callbacks.append(_release_unconnected)
+atexit.register(gc.callbacks.remove, _release_unconnected)

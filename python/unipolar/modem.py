@@ -164,7 +164,7 @@ class Receiver:
     also gives N and the prefix, and is followed whatever the receiver's own settings are.
     With `details`, each packet also has `points`, `response`, `carrier_snr_db`, `chips` and
     `noise_variance`. `combiner` is a name, or a function f(first, second, noise_variance) as
-    docs/python.md describes.
+    docs/chain.md describes.
     """
 
     def __init__(

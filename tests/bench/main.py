@@ -10,6 +10,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.with_name("support")))
 
+import chains
 import commands
 import modes
 import ours
@@ -47,6 +48,14 @@ def receiving(report, liquid, gnuradio):
     case("rate 1/2", partial(receiver, "1/2"))
     case("rate 1/2, at 14 dB", partial(receiver, "1/2", 14))
     case("rate 1/2, beside a tone 10 dB stronger", lambda: ours.packet_rx(ours.jammed()))
+    case(
+        "the open chain with the paper's filters", partial(receiver, "1/2", row=chains.receiver), 2
+    )
+    case(
+        "Algorithm 1 in NumPy as `combiner=`",
+        partial(receiver, "1/2", combiner=chains.algorithm_1),
+        0.4,
+    )
     case("noise alone", lambda: ours.packet_rx(ours.noise()))
     flip, laco = {"fec": "ldpc-1/2"}, {"scheme": "laco", "fec": "ldpc-3/4"}
     case("Flip, `ldpc-1/2`, 2 dB over its need", partial(modes.above_its_need, 2, **flip), 5)

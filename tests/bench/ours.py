@@ -51,14 +51,15 @@ def noise():
     return oracle.noise(np.random.default_rng(1), 500_000, 1)
 
 
-def replayed(samples, repeats, **settings):
-    """A trial of packet_rx on `samples`, so many times over."""
+def replayed(samples, repeats, row=None, **settings):
+    """A trial of packet_rx, or of the blocks that `row` makes, on `samples`, so many times over."""
     replay = replayer(samples)
 
     def trial(repeats=repeats):
         flowgraph = gr.top_block()
-        receiver, store = unipolar.packet_rx(**settings), blocks.message_debug()
-        flowgraph.connect(*replay(repeats), receiver)
+        *before, receiver = row() if row else [unipolar.packet_rx(**settings)]
+        flowgraph.connect(*replay(repeats), *before, receiver)
+        store = blocks.message_debug()
         flowgraph.msg_connect(receiver, "pdus", store, "store")
         seconds, _ = timed(flowgraph.run)
         return Rate(samples.size * repeats / seconds, intact_in(store) * 8 * len(PACKET) / seconds)

@@ -33,8 +33,11 @@ READINGS = {
     "flip_and_aco": "4e-3 < top.flip_error_rate < 5e-3 > top.aco_error_rate > 4e-3",
     "layered": "2e-5 < top.error_rate < 3e-4",
     "usrp_chain": "0 < top.error_rate < 1e-4",
+    "usrp_flip_link": "top.monitor.view()['text'].endswith('Hello over the air')",
     "optical_link": "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0",
 }
+# The mean square distance of the monitor's subcarriers from 16-QAM's points.
+ERROR_POWER = "2 * np.mean((top.monitor.view()['points'].view('f4') % 0.6325 - 0.3162) ** 2)"
 # For each control: what it is moved to, what is then read, and where it is moved back to.
 CONTROLS = {
     "flip_chain": [
@@ -53,6 +56,25 @@ CONTROLS = {
         ("use_threshold", False, "1.2e-4 < top.error_rate < 5e-4", None),
         ("use_clipper", False, "6e-4 < top.error_rate < 3e-3", True),
         ("use_threshold", True, READINGS["usrp_chain"], None),
+    ],
+    "usrp_flip_link": [
+        ("text", "Hi", "top.monitor.view()['text'].endswith(' Hi')", "Hello over the air"),
+        ("tx_gain", 0, "'stopped' in top.monitor.view()['state']", 45),
+        (
+            "rx_gain",
+            20,
+            "top.source.get_gain() == 20 and top.monitor.view()['level_dbfs'][1, -50:].max() < -35",
+            38,
+        ),
+        (
+            "freq_mhz",
+            920,
+            "abs(top.sink.get_center_freq() + top.source.get_center_freq() - 1840e6) < 9",
+            915,
+        ),
+        ("use_threshold", False, f"3.2e-3 < {ERROR_POWER} < 5e-3", None),
+        ("use_clipper", False, f"3.2e-3 < {ERROR_POWER} < 5e-3", True),
+        ("use_threshold", True, f"{ERROR_POWER} < 2.8e-3", None),
     ],
     "optical_link": [
         ("snr_db", 18, "top.rx_snr_db < 22", 28),
@@ -136,12 +158,12 @@ def test_each_label_follows_the_probe_that_it_shows(compiled, path):
         for block in blocks
         if block["id"] == "variable_qtgui_label" and re.search(probes, block["parameters"]["value"])
     ]
-    assert labels
+    assert labels or "unipolar.rx_monitor(" in script
     assert [label for label in labels if f"self.set_{label}(" not in script] == []
 
 
 @pytest.mark.parametrize("name", READINGS)
-@pytest.mark.quick("flip_chain")
+@pytest.mark.quick("flip_chain", "usrp_flip_link")
 def test_each_control_changes_the_reading_and_brings_it_back(window, name):
     steps = [reading := READINGS[name]]
     if name == "optical_link":
@@ -177,9 +199,10 @@ def test_a_released_example_still_decodes(window, home, name):
 def test_the_receiver_example_hears_the_transmitter_example(window, home):
     with window("usrp_transmitter", "top.tx_count > 0", home=home) as sender:
         expect_line(sender, "it holds")
-        with window(
-            "usrp_receiver", "top.rx_packets_ok >= 20 and top.rx_snr_db > 20", home=home
-        ) as receiver:
+        reading = "top.rx_packets_ok >= 20 and top.rx_snr_db > 20"
+        if home == ROOT:
+            reading = "(top.monitor.view()['snr_db'][1] > 20).sum() >= 10"
+        with window("usrp_receiver", reading, home=home) as receiver:
             expect_line(receiver, "it holds")
 
 

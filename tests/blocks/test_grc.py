@@ -10,7 +10,7 @@ import yaml
 from gnuradio import unipolar
 from gnuradio.unipolar import _native
 
-from dialogs import placed
+from dialogs import placed, platform
 from helpers import ROOT, python
 
 BLOCKS = [name for name in unipolar.__all__ if inspect.isclass(getattr(unipolar, name))]
@@ -26,8 +26,8 @@ def test_every_public_block_has_a_definition_and_no_other_has():
 def test_a_definition_instantiates_and_matches_python(name, air):
     block, errors = placed(name, **({"device": air} if name.startswith("usrp") else {}))
     assert not errors
-    assert block.category == ["Unipolar OFDM"]
-    made = eval(block.templates.render("make"))
+    assert (block.category[0], len(block.category)) == ("Unipolar OFDM", 2)
+    made = eval(block.templates.render("make").partition("\nself.")[0])  # the rest places a widget
     for callback in block.templates.render("callbacks"):
         eval(f"made.{callback}")
     for ports, listed in (
@@ -134,3 +134,23 @@ def test_a_whole_number_in_a_float_is_good_in_a_dialog():
     block, errors = placed("packet_tx", sps="4e6 / 1e6", padding="1e3", mode="3.0")
     assert not errors
     assert eval(block.templates.render("make")).packets_sent() == 0
+
+
+def test_the_papers_five_blocks_come_first_and_the_modulation_is_on_a_first_tab():
+    folders = {name: placed(name)[0].category[1] for name in BLOCKS}
+    assert {name for name in BLOCKS if folders[name] == min(folders.values())} == {
+        *("flip_framer", "subframe_recombiner", "negative_clipper"),
+        *("threshold_detector", "aco_modulator"),
+    }
+    for name in ("packet_tx", "usrp_tx"):
+        parameters = placed(name)[0].params
+        assert (parameters["modulation"].category, parameters["sps"].category) == (
+            "General",
+            "Waveform",
+        )
+
+
+def test_a_dialog_shows_its_help_once():
+    platform()._docstring_extractor.wait()
+    assert list(platform().blocks["blocks_throttle"].documentation) != [""]
+    assert {key for name in BLOCKS for key in placed(name)[0].documentation} == {""}

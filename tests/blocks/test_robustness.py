@@ -380,4 +380,4 @@ def test_a_sink_takes_any_message(caplog):
     flowgraph.wait()
     assert (heard[0][0].tolist(), heard[0][1]) == ([1j, 2], {"a": 1})
     assert heard[1:] == [({"b": 2}, {"b": 2}), ("last", {})]
-    assert "dropped a message" in caplog.text
+    assert "goes on after an error" in caplog.text

@@ -68,7 +68,7 @@ def test_the_details_show_the_channel(random):
 @pytest.mark.parametrize(
     ("call", "kind", "named"),
     [
-        (lambda: modem.Transmitter(fft_len=256.0), TypeError, "fft_len"),
+        (lambda: modem.Transmitter(fft_len=256.5), TypeError, "fft_len"),
         (lambda: modem.Transmitter(fft_len=2**40), ValueError, "fft_len"),
         (lambda: modem.Transmitter(scheme="flop"), ValueError, "scheme"),
         (lambda: modem.Transmitter(fec=0.5), TypeError, "fec"),

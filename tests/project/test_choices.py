@@ -20,6 +20,7 @@ LISTS = {
     "effort": _native.EFFORTS,
 }
 PACKET_BLOCKS = ("packet_tx", "packet_rx", "usrp_tx", "usrp_rx")
+CHAIN_BLOCKS = ("packet_encoder", "burst_framer", "burst_receiver", "packet_decoder")
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "grc").glob("*.block.yml")), ids=lambda p: p.name)
@@ -28,7 +29,9 @@ def test_the_drop_downs(path):
     assert path.name == f"{definition['id']}.block.yml"
     for parameter in definition.get("parameters", ()):
         wanted = LISTS.get(parameter["id"])
-        if parameter["id"] == "scheme" and not definition["id"].endswith(PACKET_BLOCKS):
+        if parameter["id"] == "scheme" and definition["id"].endswith(CHAIN_BLOCKS):
+            wanted = ["flip", "aco", "dco"]
+        elif parameter["id"] == "scheme" and not definition["id"].endswith(PACKET_BLOCKS):
             has_pairs = "layered" not in definition["id"]
             wanted = [
                 scheme

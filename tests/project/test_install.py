@@ -174,11 +174,14 @@ def test_the_code_in_the_docs_runs(code):
     assert python("-c", code).strip()
 
 
-@pytest.mark.parametrize("script", fenced("sh"), ids=lambda script: script.split()[1])
-@pytest.mark.quick("demo", "modes", "ota")
+@pytest.mark.parametrize(
+    "script", fenced("sh"), ids=lambda script: script.split()[1] + "-own" * ("mine" in script)
+)
+@pytest.mark.quick("demo", "modes", "ota-own")
 def test_the_commands_in_the_docs_run(script, tmp_path):
     shutil.copy(ROOT / "README.md", tmp_path)
     (tmp_path / "run").symlink_to(ROOT / "run")
+    (tmp_path / "mine.py").write_text(*fenced("py"))
     without_recursion = re.sub(r"^\./run test.*", "", script, flags=re.M)
     run = shell(without_recursion, cwd=tmp_path)
     assert run.returncode == 0, run.stdout + run.stderr

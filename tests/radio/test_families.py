@@ -51,7 +51,7 @@ def broadcast(original, air, sender, receivers):
 
 
 @pytest.mark.parametrize("model", USRPS)
-@pytest.mark.quick_one_in(6)
+@pytest.mark.quick("n310")
 def test_probe_finds_the_default_rate_with_no_complaint(air, model):
     run = command("probe", "--device", f"{air},model={model}", "--json")
     found, (radio_rate, *top_gains) = json.loads(run.stdout), USRPS[model]
@@ -87,11 +87,12 @@ def test_ota(air, tmp_path, sender, receiver):
     assert result["points"][0]["packet_loss"] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.quick("n310")
 def test_two_commands_back_to_back(original, air, model):
     for _ in range(2):
-        command("tx", original, "--device", f"{air},model={model},serial=one", *FREQ)
+        said = command("tx", original, "--device", f"{air},model={model},serial=one", *FREQ).stderr
+        assert "waiting" not in said
 
 
 def holder(device):

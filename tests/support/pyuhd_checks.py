@@ -225,8 +225,8 @@ def test_late_underflow_overflow_and_timeout(air):
 
 def test_the_gain_can_change_within_a_burst(air):
     radio = Radio(air)
-    radio.listen(radio.after(1))
-    radio.send(tone(0)[:10_000], radio.after(1), end=False)
+    radio.listen(start := radio.after(1))
+    radio.send(tone(0)[:10_000], start, end=False)
     radio.usrp.set_tx_gain(50)
     radio.send(tone(0))
     assert level_db(radio.receive()[0], 0) == pytest.approx(-16, abs=0.1)

@@ -11,6 +11,8 @@ import sys
 import threading
 import time
 
+import numpy as np
+
 script, device, *steps = sys.argv[1:]
 sys.argv[1:] = []
 specification = importlib.util.spec_from_file_location("example", script)
@@ -24,7 +26,7 @@ def watch(top):
         print(step, flush=True)
         held = 0
         while held < 3:
-            result = eval(step, {"top": top})
+            result = eval(step, {"top": top, "np": np})
             held = 3 if step.startswith("top.set_") else held + 1 if result else 0
             time.sleep(0.1)
     print("it holds", flush=True)

@@ -39,7 +39,7 @@ def parameters(function):
 
 def callable_facts(path, function):
     yield f"python {path}"
-    found = list(parameters(function))
+    found = [item for item in parameters(function) if not item[0].startswith("_")]
     needed = [name for name, _, default in found if not default and name != "modem"]
     yield f"python {path} needs {needed}"
     for name, position, default in found:

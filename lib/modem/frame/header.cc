@@ -239,6 +239,18 @@ ParsedHeader parse_fields(const Bytes& bytes, int copies)
     }
 }
 
+ParsedHeader parse_header(const Bytes& bytes, long copies, const Waveform& waveform)
+{
+    const int size = bytes.size();
+    if (copies == 0)
+        return size == first_symbol_len ? parse_first_symbol(bytes, waveform)
+                                        : ParsedHeader{};
+    const bool is_whole =
+        std::count(std::begin(copy_counts), std::end(copy_counts), copies) &&
+        size >= fields_len && size == fields_len + extension_len(bytes);
+    return is_whole ? parse_fields(bytes, copies) : ParsedHeader{};
+}
+
 Bytes make_message(const Header& header, const std::uint8_t* payload)
 {
     const auto crc = packet_crc(header, payload);

@@ -86,6 +86,9 @@ int extension_len(const Bytes& fields);
 /// `bytes` are intact fields, and their intact extension.
 ParsedHeader parse_fields(const Bytes& bytes, int copies);
 
+/// A whole header of either version, from its `bytes` and `copies`.
+ParsedHeader parse_header(const Bytes& bytes, long copies, const Waveform& waveform);
+
 /// The payload, and then the CRC-32 of the header and the payload together.
 Bytes make_message(const Header& header, const std::uint8_t* payload);
 bool is_intact(const Header& header, const Bytes& message);

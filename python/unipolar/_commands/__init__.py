@@ -4,13 +4,14 @@
 import argparse
 import importlib
 import logging
+import os
 import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .. import __version__
-from .._errors import printable
+from .._errors import RadioGoneError, printable
 from .._interrupts import interrupt_on_signals
 from .streams import guard_standard_streams
 
@@ -90,6 +91,8 @@ def main(words: Sequence[str]) -> int:
         return _fail(2, error)
     except OSError as error:
         return _fail(1, f"{error.filename}: {error.strerror}" if error.filename else error)
+    except RadioGoneError as error:
+        os._exit(_fail(1, error))  # an orderly exit would wait for the flowgraph
     except (RuntimeError, ImportError) as error:
         return _fail(1, error)
     except KeyboardInterrupt:

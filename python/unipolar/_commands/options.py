@@ -128,15 +128,13 @@ def add_combiners(group: Any, names: Sequence[str], default: Sequence[str], note
         except ValueError as error:
             raise argparse.ArgumentTypeError(str(error)) from None
 
-    text = f"{', '.join(names)}, or your own as FILE.py:FUNCTION {note}"
     group.add_argument(
         "--combiner",
         nargs="+",
         type=parse,
         choices=_Combiners(names),
         default=default,
-        metavar="NAME",
-        help=text,
+        help=f"or your own, as FILE.py:FUNCTION {note}",
     )
 
 

@@ -17,7 +17,7 @@ from gnuradio import gr
 from .. import pdu
 from .._console import progress, say
 from .._diagnosis import Radio
-from .._errors import RadioError
+from .._errors import RadioError, RadioGoneError
 from .._interrupts import uninterrupted
 from .._pmt import to_bytes
 from .._python_block import PythonBlock
@@ -31,6 +31,7 @@ from ..radio._tap import SampleTap, gain_control
 from ..recordings._base import Description, SampleType
 from ..recordings._create import check_recording, create_recording
 from .reception import QUIET_S, Consumer, Reception
+from .running import running
 
 _BACKLOG = 4096
 # Good packets count as still arriving for this long after the latest.
@@ -97,20 +98,23 @@ class Listening:
             self._flowgraph.msg_connect(radio, port, self._packets, port)
 
     def __enter__(self) -> "Listening":
-        self._flowgraph.start()
+        self._running = running(self._flowgraph, self._radio)
+        self._running.__enter__()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, *failure: Any) -> None:
         with uninterrupted():
             self._open = False
             packets_bad = self._radio.packets_bad()
-            self._samples.catch_up(self._radio.modem.nitems_read(0))
-            self._flowgraph.stop()
-            self._flowgraph.wait()
-            self._packets.drain()
-            self.collect()
-            # A burst that our own stop cut off is no fault of the link.
-            self._reception.packets_bad = packets_bad
+            try:
+                if not self._radio.failure():
+                    self._samples.catch_up(self._radio.modem.nitems_read(0))
+                self._running.__exit__(*failure)
+                self._packets.drain()
+            finally:
+                self.collect()
+                # A burst that our own stop cut off is no fault of the link.
+                self._reception.packets_bad = packets_bad
 
     def _watch(self, chunk: Samples) -> None:
         if self._control:
@@ -155,6 +159,7 @@ class Listening:
         if failure:
             self._on_samples = lambda _: None
             raise failure
+        self._radio._require_radio()
         return count > 0
 
     def until_complete(self, timeout_s: float) -> Iterator[None]:
@@ -209,7 +214,7 @@ class RadioSource:
         if self.capture:
             check_recording(self.capture, not settings.baseband, self.force)
         radio = usrp_rx(self.device, samples_out=True, **self.radio | settings.receiving())
-        chosen = radio.chosen
+        chosen, gain_range = radio.chosen, radio.gain_range()
         reception.tuning = Tuning(chosen["rate"])
         with contextlib.ExitStack() as stack:
             on_samples: Callable[[Samples], object] = len
@@ -221,6 +226,7 @@ class RadioSource:
                 ).write
             # An interrupt is the usual way to stop, and must leave the capture whole.
             stack.enter_context(contextlib.suppress(KeyboardInterrupt))
+            stack.enter_context(contextlib.suppress(RadioGoneError))
             listening = Listening(
                 radio,
                 consumer,
@@ -233,7 +239,8 @@ class RadioSource:
                 say(f"listening on {describe(chosen)}")
                 self._wait(listening, consumer, self.seconds * chosen["rate"])
             finally:
-                reception.radio = Radio(chosen["freq"], chosen["gain"], radio.gain_range())
+                reception.radio = Radio(chosen["freq"], chosen["gain"], gain_range)
+        radio._require_radio()
 
     def _wait(self, listening: Listening, consumer: Consumer | None, samples: float) -> None:
         if isinstance(consumer, Inbox):  # a bar would break into a stream's text

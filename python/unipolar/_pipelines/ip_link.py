@@ -17,6 +17,7 @@ from .._samples import Samples
 from ..radio._blocks import usrp_rx, usrp_tx
 from ..radio._setup import describe
 from ..radio._tap import SampleTap, gain_control
+from .running import running
 
 # TCP needs about a round trip's worth of queue to keep the link full.
 _MAX_DELAY_S = 0.2
@@ -49,7 +50,7 @@ def _line(stats: dict[str, Any]) -> str:
     )
 
 
-def _carry(interface: Interface, protocol: link) -> None:
+def _carry(interface: Interface, protocol: link, *radios: usrp_tx | usrp_rx) -> None:
     """Passes the interface's packets to the link, and shows the link's state.
 
     A terminal shows the state as it is. A log gets a line for each change of it.
@@ -62,6 +63,8 @@ def _carry(interface: Interface, protocol: link) -> None:
             while (left_s := due_s - time.monotonic()) > 0:
                 if packet := interface.read(left_s):
                     pdu.send(protocol, packet)
+            for radio in radios:
+                radio._require_radio()
             stats = protocol.stats()
             bar.set_description_str(_line(stats))
             state = stats["up"], stats["up"] and bar.disable and stats["mode"]
@@ -102,13 +105,9 @@ class IpLink:
         self._flowgraph.msg_connect(
             self.protocol, "pdus", pdu.Sink(lambda data, _: interface.write(data)), "pdus"
         )
-        self._flowgraph.start()
-        try:
+        with running(self._flowgraph, self._transmitter, self._receiver):
             say(f"sending on {describe(self._transmitter.chosen)}")
             say(f"listening on {describe(self._receiver.chosen)}")
             say(" ".join([interface.name, "is ready", *addresses]))
             with contextlib.suppress(KeyboardInterrupt):
-                _carry(interface, self.protocol)
-        finally:
-            self._flowgraph.stop()
-            self._flowgraph.wait()
+                _carry(interface, self.protocol, self._transmitter, self._receiver)

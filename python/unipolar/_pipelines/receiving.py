@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._console import say
+from .._errors import RadioGoneError
 from .._files import check_output, scratch_folder
 from .._profiles import save_profile
 from .._transfer.inbox import Inbox, partials_of
@@ -64,7 +65,7 @@ def _receive(
             if isinstance(consumer, Inbox):
                 consumer.resume()
             source.read(consumer, reception)
-    except OSError as error:
+    except (OSError, RadioGoneError) as error:
         failure = error
     result: Result = reception.counts() | describe() | {"profile": None, "diagnosis": []}
     if profile is not None and not np.size(reception.profile()):

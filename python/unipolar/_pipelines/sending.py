@@ -18,6 +18,7 @@ from ..radio._blocks import usrp_tx
 from ..recordings._base import Description
 from ..recordings._create import create_recording
 from ..recordings._formats.generators import close_loop, generator_settings
+from .running import running, wait
 
 _GAP_RUN = 1 << 16
 
@@ -68,17 +69,12 @@ class RecordingTarget:
 def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> bool:
     """Returns when the last burst has left the radio. False if any did not leave whole."""
     flowgraph = gr.top_block()
-    flowgraph.handle_sigint = False  # or wait() would swallow Ctrl-C
     flowgraph.connect(radio)
-    flowgraph.start()
-    try:
+    with running(flowgraph, radio):
         for packet in packets:
             radio.send(packet)
         radio.finish()
-        flowgraph.wait()
-    finally:
-        flowgraph.stop()
-        flowgraph.wait()
+        wait(flowgraph, radio)
     if radio.underflows():
         say(f"{radio.underflows()} underflows cut packets short: lower --rate, or give --repair")
     if radio.unconfirmed():

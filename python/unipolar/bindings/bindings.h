@@ -52,7 +52,9 @@ using Array = py::array_t<Item, py::array::c_style | py::array::forcecast>;
 gr::unipolar::dsp::PairFunction as_pair_function(const py::object& combiner);
 
 void bind_blocks(py::module& module);
+void bind_chain(py::module& module);
 void bind_kernels(py::module& module);
 void bind_modem(py::module& module);
+void bind_radio_errors(py::module& module);
 void bind_resampler(py::module& module);
 void bind_text(py::module& module);

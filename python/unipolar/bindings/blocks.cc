@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The blocks' docstrings come from grc/, and are attached in __init__.py.
-#include "bindings.h"
+#include "block_class.h"
 
 #include <gnuradio/unipolar/aco_demodulator.h>
 #include <gnuradio/unipolar/aco_modulator.h>
@@ -32,21 +32,6 @@
 #include <boost/thread/thread.hpp>
 
 namespace {
-
-template <typename Block>
-auto declare(py::module& module, const char* name)
-{
-    using Base = std::conditional_t<std::is_base_of_v<gr::sync_block, Block>,
-                                    gr::sync_block, gr::block>;
-    return py::class_<Block, Base, std::shared_ptr<Block>>(module, name,
-                                                           py::multiple_inheritance());
-}
-
-template <typename Block, typename... Arguments>
-auto bind(py::module& module, const char* name, const Arguments&... arguments)
-{
-    return declare<Block>(module, name).def(py::init(&Block::make), arguments...);
-}
 
 /// Python reads a profile's file, and checks its values.
 std::vector<float> as_profile(const py::object& profile)

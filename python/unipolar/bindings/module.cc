@@ -8,8 +8,10 @@ PYBIND11_MODULE(_native, module)
     py::module::import("gnuradio.gr"); // registers the base classes
     module.attr("SIMD") = gr::unipolar::dsp::simd_name();
     bind_blocks(module);
+    bind_chain(module);
     bind_kernels(module);
     bind_modem(module);
+    bind_radio_errors(module);
     bind_resampler(module);
     bind_text(module);
 }

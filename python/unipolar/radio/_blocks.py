@@ -1,27 +1,61 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A radio and the modem in one block. Their help text is in grc/."""
 
+import atexit
 import contextlib
 import dataclasses
 import math
-import time
+import sys
+import threading
+import weakref
+from collections.abc import Iterator
+from time import monotonic, sleep
 from typing import Any
 
+import pmt
 from gnuradio import blocks, gr
 
 from .. import _native, pdu
-from .._python_block import log
+from .._errors import RadioError, RadioGoneError
+from .._pmt import to_vector
+from .._python_block import end_flowgraphs, log, watch_every_flowgraph
 from .._settings import checked
 from . import _soapy, _uhd
+from ._command_port import CommandPort
 from ._drain import BurstMonitor, StreamFeeder
+from ._port import becomes_true
 from ._setup import DEFAULT_RATE, Settings, default_padding
+from ._watchdog import Watchdog
 
 # send() waits while this many packets are ahead of it.
 _BACKLOG = 32
+# A receiver that takes no samples for this long is not running.
+_IDLE_S = 0.2
 
 # A flowgraph owns only the C++ half of a block, and a hierarchical block with ports owns itself.
 # So both halves are kept until close(), whether or not the user keeps a reference.
-_open_blocks: set["_UsrpBlock"] = set()
+_open_blocks: dict["_UsrpBlock", object] = {}
+
+
+@atexit.register
+def _close_all() -> None:
+    """A networked radio that is not closed stays claimed, and the next program has to wait."""
+    if _open_blocks:
+        watch_every_flowgraph()
+        end_flowgraphs()
+        while _open_blocks:
+            next(iter(_open_blocks)).close()
+
+
+def _refuse_second_user(channel: object) -> None:
+    """A block uses its channel while it runs, and before that if the program still has it."""
+    for block in [block for block, used in _open_blocks.items() if used == channel]:
+        has_name = sys.getrefcount(block) > 4  # the dictionary, the list, `block` and the argument
+        if block._is_running() or (has_name and not block._has_run()):
+            raise RadioError(
+                f"another usrp_{block._direction} is using this channel of the radio:"
+                " close() it first, or choose another channel"
+            )
 
 
 class _UsrpBlock(gr.hier_block2):
@@ -35,20 +69,31 @@ class _UsrpBlock(gr.hier_block2):
         super().__init__(f"usrp_{direction}", gr.io_signature(0, 0, 0), samples)
         open_port = _soapy.open_port if device.startswith(_soapy.PREFIX) else _uhd.open_port
         self._port = open_port(device, direction, checked("channel", channel, int), settings)
-        self._settings = settings
+        used = (self._port.channel_name() or object(), channel)
+        _refuse_second_user(used)
+        self._settings, self._direction, self._lock = settings, direction, threading.RLock()
         self.usrp = self._port.usrp
         self.chosen = self._port.configure(settings)
+        self._watchdog = Watchdog(self._port.time_s)
         self._message_edges: list[tuple[Any, ...]] = []
-        _open_blocks.add(self)
+        self.message_port_register_hier_in("command")
+        self._wire(self, "command", CommandPort(weakref.proxy(self)), "command")
+        _open_blocks[self] = used
 
     def _wire(self, *edge: Any) -> None:
         self.msg_connect(*edge)
-        self._message_edges.append(edge)
+        self._message_edges.append(tuple(weakref.proxy(e) if e is self else e for e in edge))
+
+    def _has_run(self) -> bool:
+        return self.usrp.detail() is not None
+
+    def _is_running(self) -> bool:
+        raise NotImplementedError
 
     def close(self) -> None:
         """Give up the radio, after the flowgraph has stopped. It is free once that is deleted."""
-        if self in _open_blocks:
-            _open_blocks.remove(self)
+        if _open_blocks.pop(self, None):
+            self._watchdog.close()
             while self._message_edges:
                 # For an edge from our own port, GNU Radio removes it and then throws.
                 with contextlib.suppress(RuntimeError):
@@ -56,17 +101,31 @@ class _UsrpBlock(gr.hier_block2):
             self.disconnect_all()
             del self.usrp, self._port
 
+    def failure(self) -> str:
+        """Why the USRP is taken to have gone. It is empty while the radio answers."""
+        return self._watchdog.failure
+
+    def _require_radio(self) -> None:
+        if self.failure():
+            raise RadioGoneError("cannot go on without the radio")
+
     def set_freq(self, freq: float) -> None:
         """Retune, with the LO offset kept."""
+        self._tune(freq=freq)
+
+    def _tune(self, **changes: Any) -> None:
         if self._settings.baseband:
             log.warning("freq has no effect at baseband")
             return
-        settings = dataclasses.replace(self._settings, freq=freq)
-        self.chosen["freq"], self.chosen["lo_offset"] = self._port.tune(settings)
+        with self._lock:
+            settings = dataclasses.replace(self._settings, **changes)
+            self.chosen["freq"], self.chosen["lo_offset"] = self._port.tune(settings)
+            self._settings = settings
 
     def set_gain(self, gain: float | None) -> None:
         """In dB. None is our default for this radio."""
-        self.chosen["gain"] = self._port.set_gain(gain)
+        with self._lock:
+            self.chosen["gain"] = self._port.set_gain(gain)
 
     def gain_range(self) -> tuple[float, float]:
         """The radio's lowest and highest gain, in dB."""
@@ -99,7 +158,7 @@ class usrp_tx(_UsrpBlock):
         modem = {"headroom": "auto"} | modem | {"baseband": baseband, "padding": padding}
         burst_modem = _native.packet_tx(**modem)  # refuses wrong settings before a radio is opened
         super().__init__("tx", device, channel, settings)
-        self._queued = 0
+        self._queued, self._sending = 0, threading.Lock()
         self._monitor: BurstMonitor | None = None
         self._feeder: StreamFeeder | None = None
         self.message_port_register_hier_in("pdus")
@@ -114,38 +173,94 @@ class usrp_tx(_UsrpBlock):
             self.connect(self.modem, *tuner.chain(), self.usrp)
         else:
             self.modem = burst_modem
-            self._monitor = BurstMonitor(self.modem, self.chosen["rate"], self._radio_time)
+            self._monitor = BurstMonitor(self.modem, self.chosen["rate"], self._port.time_s)
             self._wire(self, "pdus", self.modem, "pdus")
             to_complex = [blocks.float_to_complex()] if baseband else []
             self.connect(self.modem, *to_complex, *self._port.chain(), self.usrp)
             self._wire(self.usrp, "async_msgs", self._monitor, "reports")
 
-    def _radio_time(self) -> float:
-        return float(self.usrp.get_time_now().get_real_secs())
-
-    def send(self, payload: bytes) -> None:
-        """Queue a packet. While the queue is long it waits, or raises RuntimeError if the
-        flowgraph is not running."""
+    @property
+    def _drain(self) -> BurstMonitor | StreamFeeder:
         drain = self._monitor or self._feeder
         assert drain
-        while self._waiting() >= _BACKLOG:
-            drain._require_running()
-            time.sleep(0.002)
-        pdu.send(self.modem, payload)
-        self._queued += 1
-        if self._feeder:
-            self._feeder.expect_packet()
+        return drain
+
+    def _is_running(self) -> bool:
+        return self._drain._is_running
+
+    def close(self) -> None:
+        """Give up the radio, after the flowgraph has stopped. It is free once that is deleted."""
+        super().close()
+        if self._monitor:
+            self._monitor.radio_time = float
+
+    def send(
+        self,
+        payload: bytes,
+        *,
+        mode: int | None = None,
+        time: float | None = None,
+        freq: float | None = None,
+        gain: float | None = None,
+    ) -> None:
+        """Queue a packet. While the queue is long it waits, or raises RuntimeError if the
+        flowgraph is not running or the radio has gone.
+
+        The keywords hold for this packet alone. `time` is in seconds on the radio's clock. With
+        `freq` or `gain`, the call returns when the packet has left.
+        """
+        metadata: dict[str, Any] = {}
+        if mode is not None:
+            metadata["mode"] = checked("mode", mode, int)
+            _native.packet_tx(mode=mode)  # refuses one that is not on the ladder
+        if time is not None:
+            if not 0 <= checked("time", time, float) < 1e15:
+                raise ValueError(f"time must be in seconds on the radio's clock, not {time}")
+            if self._feeder:
+                raise ValueError("this radio takes a continuous stream, so it has no timed bursts")
+            metadata["tx_time"] = float(time)
+        message = pmt.cons(pmt.to_pmt(metadata), to_vector(memoryview(payload).tobytes()))
+        with self._sending, self._set_for_one_packet(freq, gain):
+            self._require_radio()
+            while self._waiting() >= _BACKLOG:
+                self._require_radio()
+                self._drain._require_running()
+                sleep(0.002)
+            self.modem.to_basic_block()._post(pdu.PORT, message)
+            self._queued += 1
+            if self._feeder:
+                self._feeder.expect_packet()
+
+    @contextlib.contextmanager
+    def _set_for_one_packet(self, freq: float | None, gain: float | None) -> Iterator[None]:
+        """Settings reach a radio by another way than samples do, so it must be idle for each."""
+
+        def require_idle() -> None:
+            if not self.flush():
+                self._require_radio()
+                raise RuntimeError("a packet with its own freq or gain needs a running flowgraph")
+
+        with contextlib.ExitStack() as restore:
+            if is_set := (freq, gain) != (None, None):
+                require_idle()
+            if freq is not None:
+                restore.callback(self.set_freq, self._settings.freq)
+                self.set_freq(freq)
+            if gain is not None:
+                restore.callback(self.set_gain, self.chosen["gain"])
+                self.set_gain(gain)
+            yield
+            if is_set:
+                require_idle()
 
     def flush(self, timeout: float | None = None) -> bool:
-        """Waits until every packet has left the radio. False if `timeout` seconds pass first, or
-        the flowgraph is not running."""
-        drain = self._monitor or self._feeder
-        assert drain
-        deadline_s = time.monotonic() + (math.inf if timeout is None else timeout)
-        while self._waiting() or not drain.has_drained():
-            if time.monotonic() > deadline_s or drain._is_abandoned():
+        """Waits until every packet has left the radio. False if `timeout` seconds pass first, the
+        flowgraph is not running, or the radio has gone."""
+        deadline_s = monotonic() + (math.inf if timeout is None else timeout)
+        while self._waiting() or not self._drain.has_drained():
+            if monotonic() > deadline_s or self._drain._is_abandoned() or self.failure():
                 return False
-            time.sleep(0.002)
+            sleep(0.002)
         return True
 
     def _waiting(self) -> int:
@@ -209,6 +324,12 @@ class usrp_rx(_UsrpBlock):
         for port in ("pdus", "symbols", "channel", "stats", "profile"):
             self.message_port_register_hier_out(port)
             self._wire(self.modem, port, self, port)
+
+    def _is_running(self) -> bool:
+        if not self._has_run():
+            return False
+        count = self.usrp.nitems_written(0)
+        return becomes_true(lambda: self.usrp.nitems_written(0) != count, _IDLE_S)
 
     # GRC's Function Probe reaches only a block's own methods.
 

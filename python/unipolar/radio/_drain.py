@@ -36,7 +36,7 @@ class BurstMonitor(PythonBlock):
     ) -> None:
         super().__init__("burst_monitor")
         self._events: Counter[str] = Counter()
-        self._modem, self._rate, self._radio_time = modem, rate, radio_time
+        self._modem, self._rate, self.radio_time = modem, rate, radio_time
         self._port = pmt.intern("reports")
         self._lock = threading.Lock()
         self.message_port_register_in(self._port)
@@ -60,7 +60,7 @@ class BurstMonitor(PythonBlock):
 
     def _on_stop(self) -> None:
         if self.finished() and (last_s := self._modem.latest_tx_time()):
-            while self._radio_time() < last_s and not _native.is_stopping():
+            while self.radio_time() < last_s and not _native.is_stopping():
                 time.sleep(_TIMED_POLL_S)
         # Not unconfirmed(): most faults cost no acknowledgement, and it would end the wait early.
         burst_s = self._modem.nitems_written(0) / max(1, self._modem.packets_sent()) / self._rate

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The interface to one direction of a radio. _uhd.py and _soapy.py implement it."""
 
+import contextlib
 import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from .. import _native
@@ -101,6 +102,26 @@ class Port(ABC):
                 f" it has {span.low:g} to {span.high:g}"
             )
         return chosen
+
+    @contextlib.contextmanager
+    def timed(self, at: tuple[int, float] | None) -> Iterator[None]:
+        """Settings that are made within this take effect at `at`, in whole seconds and a
+        fraction."""
+        if at is not None:
+            raise ValueError("this radio has no timed commands")
+        yield
+
+    def pass_on(self, command: Any) -> None:
+        """Gives the radio's own block a command that is none of ours."""
+        raise ValueError(f"this radio takes only freq, lo_offset and gain, not {command}")
+
+    def channel_name(self) -> tuple[str, ...] | None:
+        """What tells this radio's channels from any other's, if that is known."""
+        return None
+
+    def time_s(self) -> float:
+        """The radio's clock. It raises RuntimeError if the radio has gone."""
+        return 0.0
 
     @abstractmethod
     def select(self, settings: Settings) -> None:

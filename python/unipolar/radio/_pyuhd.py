@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A radio through pyuhd, for probing and measurement."""
 
+import contextlib
 import math
 import time
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ from ._port import RATE_TOLERANCE
 from ._setup import one_line_errors
 from ._uhd import UhdPort, with_defaults
 
-_TIMEOUT_S = 5.0
+_TIMEOUT_S = 3.0
 # How long to wait, beyond a burst's length, for an acknowledgement that may have been lost.
 _LOST_ACK_S = 0.5
 _CHUNK = 1 << 15
@@ -148,7 +149,8 @@ class Listener:
         return self._chunks()
 
     def __exit__(self, *_: object) -> None:
-        self._command(uhd.types.StreamMode.stop_cont)
+        with contextlib.suppress(RuntimeError):  # a radio that has gone needs no stopping
+            self._command(uhd.types.StreamMode.stop_cont)
 
     def _command(self, mode: Any) -> None:
         command = uhd.types.StreamCMD(mode)

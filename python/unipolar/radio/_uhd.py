@@ -7,6 +7,8 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import pmt
+
 from .._errors import RadioError
 from ._claim import once_free
 from ._port import RATE_TOLERANCE, Port, Span, becomes_true
@@ -76,8 +78,8 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
             block = once_free(device, lambda: make(with_defaults(device), stream, *more))
         if direction == "tx":
             # UHD ignores the end of a burst in the first call after start(). So no call may hold
-            # a whole burst, and the shortest is longer than this.
-            block.set_max_noutput_items(2048)
+            # a whole burst, and the shortest is longer than this, which fills a B2xx's USB frame.
+            block.set_max_noutput_items(2040)
         return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
 
     port = open_channel(0)
@@ -190,6 +192,27 @@ class UhdPort(Port):
 
     def antennas(self) -> list[str]:
         return list(self.usrp.get_antennas())
+
+    @contextlib.contextmanager
+    def timed(self, at: tuple[int, float] | None) -> Iterator[None]:
+        if at is None:
+            yield
+            return
+        self.usrp.set_command_time(type(self.usrp.get_time_now())(float(sum(at))))
+        try:
+            yield
+        finally:
+            self.usrp.clear_command_time()
+
+    def pass_on(self, command: Any) -> None:
+        self.usrp.to_basic_block()._post(pmt.intern("command"), command)
+
+    def channel_name(self) -> tuple[str, ...]:
+        keys = ("mboard_id", "mboard_serial", f"{self.direction}_serial")
+        return (self.direction, *map(self._info, keys))
+
+    def time_s(self) -> float:
+        return float(self.usrp.get_time_now().get_real_secs())
 
     def lacks_digital_tuner(self, settings: Settings) -> bool:
         """UHD does not say, so this asks once for an LO offset and sees whether the DSP moves."""

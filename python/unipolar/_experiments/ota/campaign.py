@@ -18,7 +18,6 @@ from ..._combiners import Combiner
 from ..._console import progress, say
 from ..._diagnosis import Finding, Radio, diagnose
 from ..._diagnosis.symptoms import Symptoms
-from ..._errors import RadioError
 from ..._files import check_output
 from ..._interrupts import uninterrupted
 from ..._results import Row, as_csv, as_json, save_text
@@ -169,9 +168,10 @@ def _save(job: Job, store: IO[bytes], facts: dict[str, Any], samples: int) -> No
 def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
     port = _pyuhd.port(usrp, "rx", job.channel)
     chosen = port.configure(job.radio)
+    gain_range = port.gain_range()
     is_automatic = job.radio.gain is None
     control = (
-        GainControl(port.set_gain, port.gain_range(), chosen["gain"], chosen["rate"])
+        GainControl(port.set_gain, gain_range, chosen["gain"], chosen["rate"])
         if is_automatic
         else None
     )
@@ -200,7 +200,7 @@ def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
                 say(f"listening on {describe(chosen)}")
                 with background:
                     sweep.capture(watched(chunks), store, segmenter, job.timeout, segments.append)
-        except RadioError as error:
+        except RuntimeError as error:
             if not segments:
                 raise
             say(f"{error}: keeping the steps that are finished")
@@ -224,7 +224,7 @@ def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
                 radio = Radio(
                     chosen["freq"],
                     chosen["gain"],
-                    port.gain_range(),
+                    gain_range,
                     None if settings.baseband else worst[1],
                 )
                 findings = _diagnosis(worst[0], settings, radio, chosen["rate"])

@@ -1,0 +1,80 @@
+id: unipolar_burst_receiver
+label: Burst Receiver
+category: "[Unipolar OFDM]/2 Packets"
+flags: [python]
+
+parameters:
+- id: fft_len
+  label: FFT length
+  dtype: real
+  default: '256'
+- id: cp_len
+  label: Prefix length
+  dtype: real
+  default: '16'
+- id: sps
+  label: Samples per chip
+  dtype: real
+  default: '2'
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['flip', 'aco', 'dco']
+  option_labels: ['Flip', 'ACO', 'DCO']
+- id: detector
+  label: Detector
+  dtype: string
+  default: 'envelope'
+  options: ['envelope', 'carrier', 'auto']
+- id: baseband
+  label: Baseband
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+
+inputs:
+- domain: stream
+  dtype: ${ 'float' if baseband else 'complex' }
+
+outputs:
+- domain: stream
+  dtype: float
+
+asserts:
+- ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
+- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ not baseband or detector != 'carrier' }
+- ${ sps in range(2, 65) }
+
+templates:
+  imports: from gnuradio import unipolar
+  make: |-
+    unipolar.burst_receiver(
+        fft_len=${fft_len},
+        cp_len=${cp_len},
+        sps=${sps},
+        scheme=${scheme},
+        detector=${detector},
+        baseband=${baseband},
+    )
+  callbacks:
+  - set_detector(${detector})
+
+documentation: |-
+  The first stages of the Packet Receiver. It finds each burst, reads its header, and
+  gives its equalised chips at the transmitter's scale, with no bias. The first chip has
+  the tags frame_start, frame_noise and unipolar_burst. Other tags are dropped.
+
+      y = x + z,  x as it entered the Burst Framer
+
+  The auto detector is the envelope here, since no CRC can call for the other. A burst of
+  another scheme, N or prefix is logged and counted in packets_refused(), and refusal()
+  gives the reason. overflows() counts the radio's gaps.
+
+  Rate: whole symbols for each burst, and nothing in between.
+
+file_format: 1

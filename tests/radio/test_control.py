@@ -1,0 +1,171 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Control of a radio while it runs, giving it back, and losing it."""
+
+import contextlib
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, unipolar
+
+import helpers
+from helpers import HANG_S, ROOT, Collector, command, python, start, wait_until
+
+FREQ = ("--freq", "915M")
+
+
+@contextlib.contextmanager
+def pair(air, order=None):
+    sender, receiver = unipolar.usrp_tx(air, headroom=5), unipolar.usrp_rx(air)
+    flowgraph, got = gr.top_block(), Collector()
+    flowgraph.connect(sender)
+    flowgraph.msg_connect(receiver, "pdus", got, "pdus")
+    if order:
+        strobe = blocks.message_strobe(order, 200)
+        for radio in (sender, receiver):
+            flowgraph.msg_connect(strobe, "strobe", radio, "command")
+    flowgraph.start()
+    wait_until(lambda: sender.send(b"ready") or (sender.flush() and got.payloads))
+    try:
+        yield sender, receiver, got
+    finally:
+        flowgraph.stop()
+        flowgraph.wait()
+        sender.close()
+        receiver.close()
+
+
+def heard(got, payload):
+    wait_until(lambda: payload in got.payloads)
+    return got.metas[got.payloads.index(payload)]
+
+
+@pytest.mark.parametrize(
+    ("order", "offsets"),
+    [
+        (pmt.to_pmt({"freq": 920e6, "gain": 40}), (2e6, -2e6)),
+        (pmt.cons(pmt.intern("freq"), pmt.from_long(920_000_000)), (2e6, -2e6)),
+        (pmt.to_pmt({"tune": (920e6, 3e6), "antenna": "TX/RX"}), (3e6, 3e6)),
+    ],
+)
+def test_a_command_retunes_and_keeps_the_lo_offset(air, order, offsets):
+    with pair(air, order) as (sender, receiver, got):
+        for radio, offset in zip((sender, receiver), offsets, strict=True):
+            wait_until(lambda radio=radio: abs(radio.chosen["freq"] - 920e6) < 1)
+            assert radio.usrp.get_center_freq() == pytest.approx(920e6, abs=1)
+            assert radio.chosen["lo_offset"] == pytest.approx(offset, abs=10)
+        wait_until(lambda: sender.send(b"moved") or (sender.flush() and b"moved" in got.payloads))
+
+
+@pytest.mark.parametrize(
+    "order", [{"freq": "high"}, {"freq": 1e12}, {"rate": 1e6}, {"gain": np.nan}, 7]
+)
+def test_a_wrong_command_is_named_and_changes_nothing(air, order, caplog):
+    with pair(air, pmt.to_pmt(order)) as (sender, _, got):
+        wait_until(lambda: "a command was not carried out" in caplog.text)
+        sender.send(b"still here")
+        assert heard(got, b"still here")
+
+
+def test_a_packets_own_settings_hold_for_it_alone(air):
+    with pair(air) as (sender, _, got):
+        for number in range(40):
+            sender.send(b"%500d" % number)
+        sender.send(b"weak".ljust(500), gain=sender.chosen["gain"] - 15)
+        sender.send(b"elsewhere", freq=930e6)
+        sender.send(b"slow", mode=0, time=sender.usrp.get_time_now().get_real_secs() + 1)
+        sender.send(last := b"last".ljust(500))
+        usual_db = heard(got, last)["snr_db"]
+        assert min(heard(got, b"%500d" % number)["snr_db"] for number in range(40)) > usual_db - 4
+        assert heard(got, b"weak".ljust(500))["snr_db"] < usual_db - 9
+        assert (heard(got, b"slow")["mode"], heard(got, last)["mode"]) == (0, -1)
+        assert (
+            heard(got, b"slow")["sample_offset"] - heard(got, b"weak".ljust(500))["sample_offset"]
+            > 2e6
+        )
+        assert b"elsewhere" not in got.payloads
+        for wrong in ({"mode": 99}, {"time": -1}, {"freq": 1e12}, {"gain": np.nan}):
+            with pytest.raises(ValueError, match=next(iter(wrong))):
+                sender.send(b"never", **wrong)
+
+
+@pytest.mark.parametrize("count", [30, pytest.param(1000, marks=pytest.mark.slow)])
+def test_the_hopping_script_loses_nothing(air, count):
+    printed = python(ROOT / "apps/hopping.py", "--device", air, "--packets", count)
+    assert printed.splitlines()[-1] == f"{count} of {count} packets arrived"
+
+
+@pytest.mark.parametrize("make", [unipolar.usrp_tx, unipolar.usrp_rx])
+def test_a_channel_in_use_is_refused_until_it_is_free(air, make):
+    make(air, 900e6)  # nothing holds it
+    first, flowgraph = make(air, 905e6), gr.top_block()
+    flowgraph.connect(first)
+    for step in (lambda: None, flowgraph.start):
+        step()
+        with pytest.raises(RuntimeError, match="is using this channel"):
+            make(air, 925e6)
+        assert first.usrp.get_center_freq() == pytest.approx(905e6, abs=1)
+    flowgraph.stop()
+    flowgraph.wait()
+    make(air, 925e6).close()
+
+
+@pytest.mark.parametrize("ending", ["pass", "raise KeyboardInterrupt", "flowgraph.stop()"])
+def test_a_script_gives_the_radio_back_however_it_ends(air, ending):
+    device = f"{air},model=n310,serial=one,claim_time=60"
+    script = f"""
+from gnuradio import gr, unipolar
+flowgraph = gr.top_block()
+flowgraph.connect(unipolar.usrp_tx({device!r}))
+flowgraph.connect(radio := unipolar.usrp_rx({device!r}))
+flowgraph.start()
+{ending}
+"""
+    subprocess.run([sys.executable, "-c", script], check=False, timeout=HANG_S)
+    assert command("probe", "--device", device).stderr == ""
+
+
+def test_the_blocks_report_a_radio_that_has_gone(air, caplog):
+    with pair(f"{air},model=x310,vanish_after=4") as (sender, receiver, _):
+        wait_until(lambda: sender.failure() and receiver.failure())
+        assert "no longer answers" in caplog.text
+        with pytest.raises(RuntimeError, match="without the radio"):
+            sender.send(b"lost")
+
+
+both_kinds = pytest.mark.parametrize(
+    "model", ["b200", pytest.param("x310", marks=pytest.mark.slow)]
+)
+
+
+@both_kinds
+def test_rx_keeps_what_it_has_when_its_radio_goes_and_tx_says_so(air, tmp_path, random, model):
+    (file := tmp_path / "file").write_bytes(random.bytes(5_000_000))
+    device, capture = f"{air},model={model},vanish_after=6", tmp_path / "heard.sigmf-meta"
+    words = ("--out", tmp_path / "copy", "--capture", capture, "--json")
+    receiver = start("rx", "--device", device, *FREQ, *words, until="listening")
+    assert "no longer answers" in command("tx", file, "--device", device, *FREQ, status=1).stderr
+    printed, said = receiver.communicate(timeout=HANG_S)
+    assert (receiver.returncode, "no longer answers" in said) == (1, True)
+    assert json.loads(printed)["packets_ok"] > 0
+    kept = command("rx", "--in", capture, "--out", tmp_path / "copy", "--json", status=1).stdout
+    assert json.loads(kept)["incomplete"] == json.loads(printed)["incomplete"]
+
+
+@both_kinds
+@pytest.mark.slow
+def test_ota_inspect_and_link_end_when_the_radio_goes(air, tmp_path, model):
+    device = ("--device", f"{air},model={model},vanish_after=5")
+    gains = ("--tx-gain", *range(5, 25), "--packets", 40, "--combiner", "mmse")
+    printed = command(
+        "ota", *device, *FREQ, *gains, "--out", tmp_path / "o", "--json", status=1
+    ).stdout
+    assert json.loads(printed)["points"]
+    assert (
+        "no longer answers" in command("inspect", *device, *FREQ, "--seconds", 60, status=1).stderr
+    )
+    words = ("link", *device, "--tx-freq", "905M", "--rx-freq", "925M")
+    assert "no longer answers" in command(*words, status=1, wrapper=helpers.OFFLINE).stderr
