@@ -103,8 +103,9 @@ templates:
 
 documentation: |-
   The whole receiver. Each packet whose CRC matches comes out on pdus, with snr_db,
-  evm_db, sample_offset, clock_ppm, carrier_offset (in chip rates), detector,
-  scheme, layers, modulation, fec and mode (-1 for none) as metadata. A burst with
+  peak_snr_db, level_dbfs, evm_db, sample_offset, clock_ppm, carrier_offset (in chip
+  rates), detector, scheme, layers, modulation, fec and mode (-1 for none) as metadata.
+  A radio's tags add time and freq, and a USRP Packet Receiver adds gain_db. A burst with
   LDPC, layers or loading is followed whatever this block's scheme, N and prefix are.
 
       SNR = E[x^2] / sigma_z^2, after the matched filter

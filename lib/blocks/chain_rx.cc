@@ -5,8 +5,8 @@
 
 #include "blocks/buffered_block.h"
 #include "blocks/burst_tag.h"
-#include "blocks/gap_counter.h"
 #include "blocks/noise_tag.h"
+#include "blocks/radio_tags.h"
 #include "modem/rx/acquire/acquisition.h"
 #include "modem/rx/decoder.h"
 
@@ -41,10 +41,11 @@ public:
 
 private:
     /// Most samples have no place in the output, so neither have their tags.
-    void on_tag(const tag_t& tag) override { d_overflows += d_gaps.is_gap(tag); }
+    void on_tag(const tag_t& tag) override { d_overflows += d_radio.add(tag, d_pushed); }
 
     void push(const Sample* samples, int count) override
     {
+        d_pushed += count;
         d_acquisition.set_detector(d_detector);
         d_acquisition.push(samples, count,
                            [this](const auto& burst) { return emit(burst); });
@@ -60,7 +61,7 @@ private:
     }
 
     /// Its markers will show that a burst was cut.
-    void forget() override { d_gaps.restart(); }
+    void forget() override { d_radio.restart(d_pushed); }
 
     void refuse(const std::string& reason, int count = 1)
     {
@@ -75,9 +76,10 @@ private:
         this->tag_output(frame_key(), pmt::PMT_T);
         this->tag_output(
             burst_key(),
-            BurstTag{facts.header, symbols, facts.header.drive.bias,
-                     with_items(metadata_of(facts),
-                                {{"overflows", pmt::from_uint64(d_overflows)}})}
+            BurstTag{
+                facts.header, symbols, facts.header.drive.bias,
+                with_items(d_radio.described(metadata_of(facts), facts.sample_offset),
+                           {{"overflows", pmt::from_uint64(d_overflows)}})}
                 .value());
     }
 
@@ -107,7 +109,8 @@ private:
     modem::Waveform d_waveform;
     modem::Acquisition d_acquisition;
     modem::Decoder d_decoder;
-    GapCounter d_gaps;
+    RadioTags d_radio;
+    std::int64_t d_pushed = 0;
     std::atomic<dsp::Detector> d_detector;
     std::atomic<std::uint64_t> d_refused{0}, d_overflows{0};
     std::uint64_t d_counted_refusals = 0;

@@ -32,6 +32,8 @@ pmt::pmt_t metadata_of(const modem::BurstFacts& facts)
 {
     return with_items(metadata_of(facts.header),
                       {{"snr_db", pmt::from_double(facts.snr_db)},
+                       {"peak_snr_db", pmt::from_double(facts.peak_snr_db)},
+                       {"level_dbfs", pmt::from_double(facts.level_dbfs)},
                        {"sample_offset", pmt::from_long(facts.sample_offset)},
                        {"clock_ppm", pmt::from_double(facts.clock_ppm)},
                        {"carrier_offset", pmt::from_double(facts.carrier_offset)},

@@ -1,12 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/unipolar/packet_rx.h>
 
-#include "blocks/gap_counter.h"
 #include "blocks/packet_ports.h"
+#include "blocks/radio_tags.h"
 #include "blocks/stream_input.h"
 #include "modem/rx/receiver.h"
 #include "modem/tx/transmitter.h"
 
+#include <array>
 #include <mutex>
 
 namespace gr::unipolar {
@@ -50,6 +51,13 @@ public:
         change(&modem::DecodeSettings::effort, dsp::efforts.parse(effort));
     }
 
+    void describe_radio(std::optional<double> rate, std::optional<double> freq,
+                        std::optional<double> gain_db) override
+    {
+        const std::scoped_lock lock(d_mutex);
+        d_setup = {rate, freq, gain_db};
+    }
+
     double snr_db() const override { return d_ports.snr_db; }
     std::vector<float> profile() const override { return shared(d_profile); }
     std::uint64_t packets_ok() const override { return shared(d_counts.packets_ok); }
@@ -70,7 +78,7 @@ public:
     {
         set_relative_rate(1, 1);
         d_input.restart();
-        d_gaps.restart();
+        d_radio.restart(d_pushed);
         if (const pair_function own = shared(d_settings.own_combiner))
             own(nullptr, nullptr, 0, 0, nullptr);
         return true;
@@ -97,7 +105,9 @@ public:
         const auto fresh = d_input.take(available[0]);
         get_tags_in_window(d_tags, 0, fresh.first, available[0]);
         for (const tag_t& tag : d_tags)
-            d_overflows += d_gaps.is_gap(tag);
+            d_overflows +=
+                d_radio.add(tag, d_pushed + (tag.offset - nitems_read(0) - fresh.first));
+        d_pushed += fresh.count;
 
         d_receiver.settings = shared(d_settings);
         d_receiver.requests.points = d_ports.wants_points();
@@ -160,8 +170,15 @@ private:
         share_profile();
         if (packet.error && is_logged(++d_errors))
             log_error(packet.error);
-        const pmt::pmt_t metadata = with_items(
-            metadata_of(packet), {{"evm_db", pmt::from_double(packet.evm_db)}});
+        const auto [rate, freq, gain_db] = shared(d_setup);
+        pmt::pmt_t metadata =
+            d_radio.described(with_items(metadata_of(packet),
+                                         {{"evm_db", pmt::from_double(packet.evm_db)}}),
+                              packet.sample_offset, rate);
+        for (const auto& [key, value] : {std::pair("freq", freq), {"gain_db", gain_db}})
+            if (value)
+                metadata =
+                    pmt::dict_add(metadata, pmt::mp(key), pmt::from_double(*value));
         if (const auto& response = packet.details.response;
             !response.empty() && d_channel.wants_more())
             d_channel.publish(
@@ -184,7 +201,8 @@ private:
     modem::Waveform d_waveform;
     modem::Receiver d_receiver;
     StreamInput d_input{*this};
-    GapCounter d_gaps;
+    RadioTags d_radio;
+    std::int64_t d_pushed = 0;
     std::vector<tag_t> d_tags;
     PacketPorts d_ports{*this, d_logger};
     PacedPort d_channel{*this, "channel", PacketPorts::display_backlog},
@@ -195,6 +213,7 @@ private:
     /// It guards what follows, which other threads read or write.
     mutable std::mutex d_mutex;
     modem::DecodeSettings d_settings;
+    std::array<std::optional<double>, 3> d_setup;
     modem::ReceiverCounts d_counts;
     std::vector<float> d_profile;
 };

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/interpolator.h"
 #include "base/sample_queue.h"
+#include "dsp/interpolator.h"
 
 namespace gr::unipolar::dsp {
 

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.transforms import ScaledTranslation
 
 from . import _native
 from ._files import atomic_write
@@ -61,7 +60,7 @@ def panels(count: int = 1, columns: int = 2) -> list[Any]:
 def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) -> None:
     """Points with their intervals, and a downward arrow for the first that is only a bound."""
     looks = styles(list(curves.values()))
-    for index, ((label, points), look) in enumerate(zip(curves.items(), looks, strict=True)):
+    for (label, points), look in zip(curves.items(), looks, strict=True):
         ordered = sorted((p for p in points if p["bits"]), key=lambda point: point["snr_db"])
         seen = [point for point in ordered if point["errors"]]
         panel.errorbar(
@@ -71,13 +70,8 @@ def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) ->
             label=label,
             **look | style,
         )
-        # Bounds from equal numbers of bits coincide, so each curve's are moved a little.
-        side = ScaledTranslation(
-            0.06 * (index - (len(curves) - 1) / 2), 0, panel.figure.dpi_scale_trans
-        )
         if bounds := [(p["snr_db"], p["ber_high"]) for p in ordered if not p["errors"]][:1]:
-            (arrows,) = panel.plot(*zip(*bounds, strict=True), color=look["color"], **_BOUND)
-            arrows.set_transform(panel.transData + side)
+            panel.plot(*zip(*bounds, strict=True), color=look["color"], **_BOUND)
     if any(p["bits"] and not p["errors"] for points in curves.values() for p in points):
         panel.plot([], [], color="black", label=_BOUND_LABEL, **_BOUND)
     panel.set_yscale("log")

@@ -21,13 +21,24 @@ def as_json(kind: str, content: Mapping[str, Any]) -> str:
     return json.dumps(head | dict(content), indent=2, allow_nan=False)
 
 
+def _as_text(cell: str) -> str:
+    """A spreadsheet would take some texts for formulas, unless an apostrophe leads."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
 def as_csv(rows: Sequence[Row]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(
-        text, [*(rows[0] if rows else []), "format_version"], lineterminator="\n"
+        text,
+        [*dict.fromkeys(key for row in rows[::-1] for key in row), "format_version"],
+        lineterminator="\n",
     )
     writer.writeheader()
-    writer.writerows(row | {"format_version": FORMAT_VERSION} for row in rows)
+    for row in rows:
+        cells = {
+            key: _as_text(cell) if isinstance(cell, str) else cell for key, cell in row.items()
+        }
+        writer.writerow(cells | {"format_version": FORMAT_VERSION})
     return text.getvalue()
 
 

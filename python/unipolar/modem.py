@@ -5,6 +5,7 @@ The keywords are those of the blocks `packet_tx` and `packet_rx`, whose help des
 """
 
 import logging
+import math
 import threading
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -151,6 +152,10 @@ class Packet:
     noise_variance: float | None = field(default=None, repr=False, compare=False)
     """The noise on those."""
     _measured: tuple[Any, ...] = field(default=(), repr=False, compare=False)
+    level_dbfs: float = field(default=math.nan, kw_only=True, compare=False)
+    """The mean power of the burst's samples."""
+    peak_snr_db: float = field(default=math.nan, kw_only=True, compare=False)
+    """The SNR with the sender's peak power in place of the mean."""
 
     @property
     def _estimates(self) -> _Estimates:
@@ -216,8 +221,8 @@ class Receiver:
             return self._take()
 
     def _take(self) -> list[Packet]:
-        packets, self._decoded = [Packet(*fields) for fields in self._decoded], []
-        return packets
+        decoded, self._decoded = self._decoded, []
+        return [Packet(*own, level_dbfs=level, peak_snr_db=peak) for own, level, peak in decoded]
 
     def profile(self) -> NDArray[np.float32]:
         """The SNR in dB of FFT bins 0 to N/2, for a transmitter to load. Empty before a packet."""

@@ -63,7 +63,7 @@ def test_the_stubs_and_the_definitions_have_the_bindings_defaults():
             )
             == defaults
         )
-        assert {method.name for method in stub.body[1:]} == {
+        assert {method.name for method in stub.body[1:] if method.name[0] != "_"} == {
             key for key in vars(bound) if key[0] != "_"
         }
         assert (

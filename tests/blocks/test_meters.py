@@ -77,7 +77,7 @@ def test_on_a_radio_that_overflows_it_reads_true_and_then_says_not_locked(air):
     from gnuradio import uhd
 
     def usrp(make, gain, lo_hz, *more):
-        made = make(air, uhd.stream_args("fc32"), *more)
+        made = make(air.replace(",pace=fast", ""), uhd.stream_args("fc32"), *more)
         made.set_samp_rate(1e6)
         made.set_center_freq(uhd.tune_request(915e6, lo_hz))
         made.set_gain(gain)

@@ -110,7 +110,9 @@ def test_a_channel_in_use_is_refused_until_it_is_free(air, make):
         assert first.usrp.get_center_freq() == pytest.approx(905e6, abs=1)
     flowgraph.stop()
     flowgraph.wait()
-    make(air, 925e6).close()
+    (second := make(air, 925e6)).close()
+    with pytest.raises(RuntimeError, match="is closed"):
+        second.set_freq(915e6)
 
 
 @pytest.mark.parametrize("ending", ["pass", "raise KeyboardInterrupt", "flowgraph.stop()"])

@@ -71,7 +71,7 @@ def grc_facts():
     for path in sorted((ROOT / "grc").glob("*.block.yml")):
         block = yaml.safe_load(path.read_text())
         for item in block.get("parameters", ()):
-            yield f"grc {block['id']} {item['id']}={item['default']}"
+            yield f"grc {block['id']} {item['id']}={item.get('default')}"
             yield from (
                 f"grc {block['id']} {item['id']} may be {o}" for o in item.get("options", ())
             )

@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <functional>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -34,6 +35,9 @@ public:
     virtual void set_own_combiner(pair_function combiner) = 0;
     virtual void set_detector(const std::string& detector) = 0;
     virtual void set_effort(const std::string& effort) = 0;
+    /// For the packets' metadata: what the stream's tags do not say, or say wrongly.
+    virtual void describe_radio(std::optional<double> rate, std::optional<double> freq,
+                                std::optional<double> gain_db) = 0;
 
     /// The SNR of the latest packet, good or bad. NaN before the first.
     virtual double snr_db() const = 0;

@@ -33,6 +33,15 @@ struct Drive {
     float peak() const { return bias + headroom; }
 };
 
+/// The peak's power over the training's.
+inline float peak_to_training_db(const dsp::Geometry& geometry, Drive drive)
+{
+    const dsp::Levels levels = geometry.scheme->levels();
+    const float floor = drive.bias - levels.min_bias, height = levels.training_height;
+    return dsp::decibels(drive.peak() * drive.peak() /
+                         (floor * (floor + height) + height * height / 2));
+}
+
 struct Header {
     dsp::Geometry geometry;
     Coding coding;

@@ -18,7 +18,10 @@ constexpr float lead_noise_margin = 1.8F;
 } // namespace
 
 BurstFacts::BurstFacts(const CapturedBurst& burst, const Lock& lock)
-    : header(burst.header), snr_db(burst.snr_db), clock_ppm(-1e6 * lock.clock.drift()),
+    : header(burst.header), snr_db(burst.snr_db),
+      peak_snr_db(snr_db + peak_to_training_db(header.geometry, peak_drive(header, {}))),
+      level_dbfs(dsp::decibels(burst.channel.signal_power)),
+      clock_ppm(-1e6 * lock.clock.drift()),
       carrier_offset(lock.cycles_per_sample * burst.waveform.sps),
       detector(burst.detector), interference(burst.saw_interference),
       saw_first_marker(lock.saw_first_marker)
@@ -27,6 +30,13 @@ BurstFacts::BurstFacts(const CapturedBurst& burst, const Lock& lock)
     sample_offset = burst.first_sample + std::llround(lock.position_of(-lead_len, sps));
     sample_count = std::llround((lead_len + burst.layout.chips() + tail_len) *
                                 (1 + lock.clock.drift()) * sps);
+    const int first = std::clamp<std::int64_t>(sample_offset - burst.first_sample, 0,
+                                               burst.sample_count),
+              count = std::min<std::int64_t>(sample_count, burst.sample_count - first);
+    if (burst.is_whole && count > 0) {
+        const float* parts = dsp::as_floats(burst.samples.get() + first);
+        level_dbfs = dsp::decibels(dsp::dot(parts, parts, 2 * count) / count);
+    }
 }
 
 Decoder::Decoder(const Waveform& waveform)
@@ -55,7 +65,7 @@ Packet Decoder::decode(const CapturedBurst& burst, const DecodeSettings& setting
     }
     Payload& payload = d_stages->payload;
     Packet packet(burst, d_reader.lock);
-    describe(packet);
+    describe(packet, ok);
     packet.ok = ok;
     packet.payload.assign(payload.message().begin(), payload.message().end() - crc_len);
     packet.evm_db = dsp::decibels(payload.error_power());
@@ -71,7 +81,7 @@ Decoder::equalize(const CapturedBurst& burst, const DecodeSettings& settings)
     // With no CRC to fall back on, the detector that read the header has the payload too.
     detect(burst.detector);
     BurstFacts facts(burst, d_reader.lock);
-    describe(facts);
+    describe(facts, false);
     return {facts, d_stages->payload.equalize()};
 }
 
@@ -96,9 +106,19 @@ void Decoder::start(const CapturedBurst& burst, const DecodeSettings& settings)
     }
 }
 
-void Decoder::describe(BurstFacts& facts) const
+void Decoder::describe(BurstFacts& facts, bool is_decoded)
 {
-    facts.snr_db = d_snr_db;
+    Payload& payload = d_stages->payload;
+    // More power than the training's may be a neighbour's, unless the packet came
+    // through.
+    facts.snr_db = d_snr.training_db + (is_decoded && !d_reader.found_interference()
+                                            ? d_snr.burst_gain_db
+                                            : std::min(d_snr.burst_gain_db, 0.0F));
+    const dsp::Limits limits =
+        is_decoded && may_be_clipped(payload) ? find_limits(payload) : dsp::Limits{};
+    facts.peak_snr_db =
+        d_snr.training_db +
+        peak_to_training_db(payload.geometry(), peak_drive(payload.header(), limits));
     facts.detector = d_stages->front_end.detector();
     facts.interference |= d_reader.found_interference();
 }
@@ -108,7 +128,7 @@ void Decoder::detect(dsp::Detector detector)
     auto& [front_end, payload] = *d_stages;
     front_end.set_detector(detector);
     front_end.detect_burst(payload.layout(), payload.detection);
-    d_snr_db = front_end.snr_db(payload.detection.channel, payload.geometry());
+    d_snr = front_end.burst_snr(payload.layout(), payload.detection);
 }
 
 /// The straight path, which most packets take.
@@ -156,9 +176,9 @@ bool Decoder::go_on()
         return true;
     if (d_detector != dsp::Detector::automatic || d_reader.is_baseband())
         return false;
-    const float envelope_snr_db = d_snr_db;
+    const FrontEnd::Snr by_envelope = d_snr;
     detect(dsp::Detector::carrier);
-    d_snr_db = envelope_snr_db;
+    d_snr = by_envelope;
     return d_stages->payload.decode() || refine();
 }
 

@@ -44,7 +44,7 @@ private:
     bool refine();
     bool is_decodable() const;
     bool filter_interference();
-    void describe(BurstFacts& facts) const;
+    void describe(BurstFacts& facts, bool is_decoded);
 
     ChipReader d_reader;
     TrainingLock d_training_lock;
@@ -53,7 +53,7 @@ private:
     // These are for the burst in hand.
     Stages* d_stages = nullptr;
     dsp::Detector d_detector = dsp::Detector::envelope;
-    float d_snr_db = 0;
+    FrontEnd::Snr d_snr = {};
     int d_clean_chips = 0;
 };
 

@@ -15,7 +15,10 @@ struct BurstFacts {
     Header header;
     /// Where its lead starts in the stream, and its length up to the end of its tail.
     std::int64_t sample_offset, sample_count;
-    float snr_db;
+    /// The burst's mean power and the sender's peak power, over the noise.
+    float snr_db, peak_snr_db;
+    /// The mean power of its samples.
+    float level_dbfs;
     float clock_ppm;
     float carrier_offset;   ///< as a share of the chip rate
     dsp::Detector detector; ///< the one that decoded it, or was tried last

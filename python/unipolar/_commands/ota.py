@@ -29,6 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tx-device", metavar="ARGS")
     add("--rx-device", metavar="ARGS")
     add("--out", default="ota", metavar="NAME", help="of the results (ota)")
+    add("--label", default="", metavar="TEXT", help="for each row, such as a distance")
+    add("--append", action="store_true", help="keep the rows that NAME.json already has")
     add("--capture", metavar="RECORDING", help="keep the samples, as in capture.sigmf")
     add("--force", action="store_true", help="replace existing files")
     add("--json", action="store_true", help="print the JSON in place of the table")
@@ -53,11 +55,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(mod=None)
     add(
         "--fec",
+        nargs="+",
         choices=_native.FECS,
         help="(none). With neither this nor --mod, QPSK 1/2 comes first",
     )
     options.add_combiners(group, _native.COMBINERS, _native.COMBINERS, "(all of ours)")
-    add("--detector", choices=_native.DETECTORS, default="envelope", help="(envelope)")
+    add("--detector", nargs="+", choices=_native.DETECTORS, default=["envelope"], help="(envelope)")
     add("--packets", type=options.whole(1), default=100, metavar="N", help="at each step (100)")
     add(
         "--packet-size",
@@ -78,9 +81,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
     points = facts["points"]
-    names = ("tx_gain_db", "scheme", "modulation", "fec", "combiner", "snr_db", "evm_db")
+    names: tuple[str, ...] = (
+        "tx_gain_db",
+        "scheme",
+        "modulation",
+        "fec",
+        "combiner",
+        "snr_db",
+        "evm_db",
+    )
+    varied = [
+        key for key in ("label", "detector", "rx_gain_db") if len({p[key] for p in points}) > 1
+    ]
+    names = (*varied, *names)
     rows = [[*(p[name] for name in names), shown_ber(p), f"{p['packet_loss']:.0%}"] for p in points]
-    print(as_json("ota", facts) if arguments.json else as_table([*names, "ber", "lost"], rows))
+    print(
+        as_json("ota", facts) if arguments.json else as_table([*names, "ber", "lost"], rows),
+        flush=True,
+    )
     say(f"wrote {arguments.out}.json, .csv and .png")
     if any(point["saturated"] for point in points):
         say("warning: the receiver was saturated at some steps. Lower --gain or --tx-gain")
@@ -95,7 +113,11 @@ def run(arguments: argparse.Namespace) -> int:
     given |= {end: arguments.device for end in ("tx_device", "rx_device") if given[end] is None}
     if given["tx_device"] is None and given["rx_device"] is None:
         raise ValueError("give --device, or --tx-device, --rx-device or both")
-    given |= {"radio": options.radio(arguments), "settings": options.settings(arguments)}
+    for detector in arguments.detector[::-1]:  # each is checked, and the first reads the beacons
+        own = {"detector": detector, "fec": arguments.fec and arguments.fec[0]}
+        given["settings"] = options.settings(argparse.Namespace(**vars(arguments) | own))
+        _native.Receiver(given["settings"], False)
+    given["radio"] = options.radio(arguments)
     job = campaign.Job(
         **{field.name: given[field.name] for field in dataclasses.fields(campaign.Job)}
     )

@@ -12,10 +12,12 @@ examples:
 
 import argparse
 import math
+from contextlib import nullcontext
 from pathlib import Path
 
 from .._console import say
 from .._files import check_output
+from .._pipelines.packet_log import open_log
 from .._pipelines.receiving import receive_files, receive_stream
 from .._results import as_json
 from ..recordings._open import is_part_of
@@ -48,17 +50,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--capture", metavar="RECORDING", help="keep what the radio heard, as in heard.sigmf"
     )
     parser.add_argument(
-        "--save-profile", metavar="FILE", help="write each carrier's SNR, for tx --profile"
+        "--save-profile", metavar="FILE", help="write each subcarrier's SNR, for tx --profile"
     )
+    parser.add_argument("--log", metavar="FILE.csv", help="write a row for each burst, as it comes")
     sources.add_arguments(parser)
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    if arguments.save_profile == "-":
-        raise ValueError("--save-profile must name a file")
-    for flag, name in (("--out", arguments.out), ("--save-profile", arguments.save_profile)):
+    outputs = {
+        "--out": arguments.out,
+        "--save-profile": arguments.save_profile,
+        "--log": arguments.log,
+    }
+    named: dict[str, str] = {}
+    for flag, name in outputs.items():
+        if name == "-" and flag != "--out":
+            raise ValueError(f"{flag} must name a file")
         if name in (None, "-"):
             continue
+        for other, other_name in named.items():
+            if is_part_of(name, other_name):
+                raise ValueError(f"{flag} and {other} name the same file")
+        named[flag] = name
         if arguments.capture and is_part_of(name, arguments.capture):
             raise ValueError(f"{flag} and --capture name the same file")
         if name.endswith("/"):
@@ -66,8 +79,6 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         if arguments.recording and is_part_of(name, arguments.recording):
             raise ValueError(f"{flag} is the recording to be read")
     if arguments.save_profile is not None:
-        if arguments.out and is_part_of(arguments.save_profile, arguments.out):
-            raise ValueError("--save-profile and --out name the same file")
         check_output(Path(arguments.save_profile), arguments.force)
 
 
@@ -84,7 +95,11 @@ def run(arguments: argparse.Namespace) -> int:
         arguments, timeout_s=arguments.timeout, capture=arguments.capture, force=arguments.force
     )
     receive = receive_stream if arguments.stream else receive_files
-    result, failure = receive(source, arguments.out, arguments.force, arguments.save_profile)
+    is_logged = arguments.log is not None
+    with open_log(Path(arguments.log), arguments.force) if is_logged else nullcontext() as log:
+        result, failure = receive(
+            source, arguments.out, arguments.force, arguments.save_profile, log
+        )
     if arguments.json:
         print(as_json("rx", result))
     if not isinstance(failure, OSError):

@@ -23,6 +23,7 @@ _CHECKS: tuple[tuple[str, Callable[[Symptoms, Radio | None], str | None]], ...] 
     ("carrier_offset", tuning.carrier_elsewhere),
     ("carrier_offset", tuning.carrier_removed),
     ("settings", tuning.wrong_settings),
+    ("cut_off", levels.cut_off),
     ("too_few_bits", levels.too_few_bits),
     ("gain_changes", levels.noisy_gaps),
     ("saturated", levels.clipped),
@@ -50,6 +51,12 @@ def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
     )
     if has_no_failure and symptoms.missed_share < _MISSED_SHARE:
         return []
+    if (
+        symptoms.failed
+        and symptoms.cut_off == symptoms.failed
+        and symptoms.missed_share < _MISSED_SHARE
+    ):
+        return [Finding("cut_off", str(levels.cut_off(symptoms, radio)))]
     found: dict[str, str] = {}
     for cause, check in _CHECKS:
         if cause not in found and (message := check(symptoms, radio)):

@@ -9,6 +9,8 @@ from .symptoms import Symptoms, decibels
 
 # A converter whose samples span no more steps than this is too coarse, or hardly driven.
 _FEW_STEPS = 40
+# No receiver's own noise is as strong as this.
+_LOUD_DBFS = -15
 
 
 def _mode_name(modulation: str, fec: str) -> str:
@@ -121,9 +123,23 @@ def weak(symptoms: Symptoms, radio: Radio | None) -> str | None:
     return f"the SNR is {snr_db:.1f} dB, and {name} needs {own_need_db:.1f}: {cure}"
 
 
+def cut_off(symptoms: Symptoms, _: Radio | None) -> str | None:
+    if not (count := len(symptoms.cut_off)):
+        return None
+    return (
+        f"{count} of {len(symptoms.packets)} bursts fell silent before their end: the sender was"
+        " stopped, or ran out of samples"
+    )
+
+
 def silent(symptoms: Symptoms, radio: Radio | None) -> str | None:
     if symptoms.packets or symptoms.receiver.refusal() or symptoms.elsewhere:
         return None
+    if symptoms.level_dbfs > _LOUD_DBFS:
+        return (
+            f"no signal of ours was found, though the level is {symptoms.level_dbfs:.0f} dBFS:"
+            " check that this is our transmitter, and the right frequency or channel"
+        )
     return (
         f"no signal of ours was found, and the level is {symptoms.level_dbfs:.0f} dBFS: check that "
         "the transmitter is on, connected, and on the same frequency. If all that is right, "

@@ -5,6 +5,8 @@ from ..radio._setup import hertz
 from .advice import MARGIN_DB, Radio, excess_db, need_db
 from .symptoms import Symptoms, decibels
 
+# Above this there is no noise to measure, so the samples came through no channel.
+_NOISELESS_DB = 100
 _MOVE = "move both ends to another --freq"
 
 
@@ -61,7 +63,12 @@ def hidden_by_echoes(symptoms: Symptoms, _: Radio | None) -> str | None:
     if symptoms.packets or symptoms.receiver.refusal() or not symptoms.carrier:
         return None
     has_our_width = 0.6 < symptoms.carrier.width * symptoms.settings.sps < 1.3
-    if not has_our_width or excess_db(symptoms) < MARGIN_DB or symptoms.elsewhere:
+    if (
+        not has_our_width
+        or (symptoms.snr_db or 0) > _NOISELESS_DB
+        or excess_db(symptoms) < MARGIN_DB
+        or symptoms.elsewhere
+    ):
         return None
     return (
         f"a signal of about our width has an SNR of {symptoms.snr_db:.0f} dB, but no header "

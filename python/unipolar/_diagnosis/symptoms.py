@@ -57,8 +57,22 @@ class Symptoms:
             p for p in self.packets if p.ok or p.sample_offset + p.sample_count <= self.samples.size
         ]
         self.failed = [packet for packet in whole if not packet.ok]
-        # The packets that are measured: those that failed, if any did.
-        self.examined = [p for p in self.failed or whole if p.payload][:_MAX_PACKETS]
+        # The bursts whose sender fell silent, which would pass for a fall of the gain.
+        self.cut_off = [packet for packet in self.failed if self._ends_early(packet)]
+        # The packets that are measured: those that failed for another reason, if any did.
+        others = [packet for packet in self.failed if packet not in self.cut_off]
+        good = [packet for packet in whole if packet.ok]
+        self.examined = [p for p in others or good if p.payload][:_MAX_PACKETS]
+
+    def _ends_early(self, packet: Packet) -> bool:
+        """True if a steady burst falls at once to the noise, and stays there."""
+        burst = self.samples[max(packet.sample_offset, 0) :][: packet.sample_count]
+        powers = rows(burst, 272 * self.settings.sps).var(axis=1)[1:]
+        if packet.snr_db < 10 or packet.interference or powers.size < 3:
+            return False
+        is_off = powers < powers[0] / 12
+        first = int(np.argmax(is_off))
+        return bool(first and is_off[first:].all() and (powers[: first - 1] > powers[0] / 4).all())
 
     @cached_property
     def level_dbfs(self) -> float:

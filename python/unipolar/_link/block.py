@@ -20,7 +20,7 @@ from .bursts import Bursts
 from .endpoint import Endpoint
 
 _PDUS, _RADIO, _STATS = map(pmt.intern, ("pdus", "radio", "stats"))
-_MODE, _PROFILE, _SNR = map(pmt.intern, ("mode", "profile", "snr_db"))
+_MODE, _PROFILE, _SNR, _PEAK_SNR = map(pmt.intern, ("mode", "profile", "snr_db", "peak_snr_db"))
 _STATS_S = 0.25
 # send() waits while this many PDUs are ahead of it. With max_delay, none of these is ever dropped.
 _BACKLOG, _SHORT_BACKLOG = 64, 4
@@ -164,6 +164,8 @@ class link(PythonBlock):
         try:
             metadata = pmt.car(message)
             mode = pmt.to_long(pmt.dict_ref(metadata, _MODE, pmt.PMT_NIL))
+            if mode >= 0 and pmt.dict_has_key(metadata, _PEAK_SNR):
+                return float(pmt.to_double(pmt.dict_ref(metadata, _PEAK_SNR, pmt.PMT_NIL)))
             snr_db = pmt.to_double(pmt.dict_ref(metadata, _SNR, pmt.PMT_NIL))
         except (ValueError, RuntimeError):  # it came from no packet_rx
             return None

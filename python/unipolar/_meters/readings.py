@@ -41,15 +41,14 @@ class Loss:
         self.latest_s, self._good_s = now_s, now_s if ok else self._good_s
 
     def _is_recent(self, time_s: float, now_s: float) -> bool:
-        return now_s - time_s < np.clip(
-            _STOPPED_INTERVALS * self._interval_s, _STOPPED_S, _MOST_PATIENCE_S
-        )
+        patience_s = max(_STOPPED_INTERVALS * self._interval_s, _STOPPED_S)
+        return now_s - time_s < min(patience_s, _MOST_PATIENCE_S)
 
     def is_live(self, now_s: float) -> bool:
-        return bool(self._is_recent(self.latest_s, now_s))
+        return self._is_recent(self.latest_s, now_s)
 
     def is_decoding(self, now_s: float) -> bool:
-        return bool(self._is_recent(self._good_s, now_s))
+        return self._is_recent(self._good_s, now_s)
 
     def counts(self, now_s: float) -> tuple[int, int]:
         """The bad ones and all, or zeros once they have stopped."""
@@ -109,7 +108,7 @@ class Readings:
         return line + f"; the reference: {self.reference.in_words(now_s)}" * has_reference
 
     def constellation(self, now_s: float) -> Samples:
-        return self.points[np.isfinite(self.points) & self.loss.is_live(now_s)]
+        return np.asarray(self.points[np.isfinite(self.points) & self.loss.is_live(now_s)])
 
     def text(self, now_s: float) -> str:
         shown = printable(self.payload[:200].decode(errors="replace").rstrip("\0 \n"))[:100]

@@ -2,10 +2,14 @@
 """The ladder of modes, with the rate of each and the SNR that it needs."""
 
 import functools
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from .. import _native
 from .._settings import Settings
+from ..modem import Transmitter
 from .sensitivity import Case, needs_db
 
 PACKET_BYTES = 1500
@@ -38,11 +42,12 @@ def _mode(number: int) -> Mode:
     plan = _native.plan(settings, PACKET_BYTES)
     names = {key: plan[key] for key in ("scheme", "layers", "modulation", "fec")}
     peak_db = needs_db()[Case(**names, bytes=PACKET_BYTES, headroom="auto")]
+    burst = Transmitter(mode=number, amplitude=1).burst(bytes(PACKET_BYTES))
     return Mode(
         number,
         **names,
         bits_per_chip=round(bits_per_chip(settings), 3),
-        snr_db=round(peak_db - plan["peak_to_training_db"], 1),
+        snr_db=round(peak_db + 10 * math.log10(np.mean(np.abs(burst) ** 2)), 1),
         peak_snr_db=peak_db,
     )
 

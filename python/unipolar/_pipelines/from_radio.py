@@ -50,14 +50,16 @@ class _PacketSink(PythonBlock):
     def __init__(self, deliver: Callable[[bytes], object], reception: Reception) -> None:
         super().__init__("reception")
         self._deliver, self._reception = deliver, reception
-        for port, handler in (("pdus", self._unpack), ("stats", self._measure)):
-            self.message_port_register_in(pmt.intern(port))
-            self.set_msg_handler(pmt.intern(port), handler)
+        self._handlers = [(pdu.PORT, self._unpack), (pmt.intern("stats"), self._measure)]
+        for port, handler in self._handlers:
+            self.message_port_register_in(port)
+            self.set_msg_handler(port, handler)
 
     def drain(self) -> None:
         """Take the packets that were still queued when the flowgraph stopped."""
-        while self.nmsgs(pdu.PORT):
-            self._unpack(self.delete_head_nowait(pdu.PORT))
+        for port, handler in self._handlers:
+            while self.nmsgs(port):
+                handler(self.delete_head_nowait(port))
 
     def _unpack(self, message: Any) -> None:
         self._deliver(to_bytes(pmt.cdr(message)))
@@ -65,6 +67,8 @@ class _PacketSink(PythonBlock):
     def _measure(self, stats: Any) -> None:
         values = [pmt.to_double(pmt.dict_ref(stats, key, pmt.PMT_NIL)) for key in _MEASURES]
         self._reception.measure(*values)
+        if self._reception.log:
+            self._reception.log(pmt.to_python(stats))
 
 
 class Listening:

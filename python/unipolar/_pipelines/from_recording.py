@@ -3,7 +3,7 @@
 
 import contextlib
 import fcntl
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from .._errors import InputError
 from .._search.hypotheses import Hypothesis, Origin
 from .._search.sample_type import misreading, true_type
 from .._search.search import Search
-from .._search.tuned import Packets, Tuning
+from .._search.tuned import Packets, Tuning, tuned_rate
 from .._settings import Settings
+from ..modem import Packet
 from ..radio._setup import DEFAULT_RATE, hertz
 from ..recordings._base import SampleStream
 from ..recordings._channels import Reading, channels_of, listed, readings_of
@@ -23,6 +24,12 @@ from .reception import QUIET_S, Consumer, Reception
 
 # The samples per chip that a tuner takes.
 _MIN_RATIO, _MAX_RATIO = 1.35, 10_000
+
+
+def _time_and_freq(packet: Packet, heard: Hypothesis) -> dict[str, float | None]:
+    (rate, _, offset), centre = heard.tuning, heard.reading.stream.freq
+    rate = rate and tuned_rate(heard.settings, heard.tuning)
+    return {"time": rate and packet.sample_offset / rate, "freq": centre and centre + offset}
 
 
 @dataclass(frozen=True)
@@ -107,6 +114,8 @@ class RecordingSource:
         def deliver(samples: int, packets: Packets) -> None:
             for packet in packets:
                 reception.measure(packet.snr_db, packet.evm_db, packet.carrier_offset)
+                if reception.log:
+                    reception.log(asdict(packet) | _time_and_freq(packet, search.best.hypothesis))
                 if packet.ok and consumer:
                     consumer.add(packet.payload)
             reception.elapsed_s += samples / (search.best.hypothesis.tuning.rate or DEFAULT_RATE)

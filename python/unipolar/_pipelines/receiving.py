@@ -21,6 +21,7 @@ from .._transfer.stream_output import open_output
 from .._transfer.stream_receiver import Playout
 from .from_radio import RadioSource
 from .from_recording import RecordingSource
+from .packet_log import Log
 from .reception import Reception
 
 Source = RadioSource | RecordingSource
@@ -82,8 +83,10 @@ def _receive(
     return result, failure
 
 
-def receive_stream(source: Source, out: str, force: bool, profile: str | None) -> Outcome:
-    is_live, reception = isinstance(source, RadioSource), Reception()
+def receive_stream(
+    source: Source, out: str, force: bool, profile: str | None, log: Log | None = None
+) -> Outcome:
+    is_live, reception = isinstance(source, RadioSource), Reception(log=log)
     with open_output(out, force) as write:
         playout = Playout(
             write, say, time.monotonic if is_live else lambda: reception.elapsed_s, is_live
@@ -96,7 +99,9 @@ def receive_stream(source: Source, out: str, force: bool, profile: str | None) -
         return _receive(source, playout, reception, describe, profile)
 
 
-def receive_files(source: Source, out: str | None, force: bool, profile: str | None) -> Outcome:
+def receive_files(
+    source: Source, out: str | None, force: bool, profile: str | None, log: Log | None = None
+) -> Outcome:
     """`out` is "-" for standard output, and None to only check."""
     with contextlib.ExitStack() as stack:
         if is_kept := out not in (None, "-"):
@@ -106,7 +111,7 @@ def receive_files(source: Source, out: str | None, force: bool, profile: str | N
             target = stack.enter_context(scratch_folder()) / "file"
         inbox = Inbox(target, force, say)
         result, failure = _receive(
-            source, inbox, Reception(), lambda: file_result(inbox, is_kept), profile
+            source, inbox, Reception(log=log), lambda: file_result(inbox, is_kept), profile
         )
         paths = list(inbox.delivered.values())
         if out == "-" and paths and not failure:

@@ -12,6 +12,7 @@ from .._diagnosis.symptoms import Symptoms
 from .._search.monitor import Monitor
 from .._search.tuned import Tuning
 from .._settings import Settings
+from .packet_log import Log
 
 # With one file complete, another that is still arriving may pause this long.
 QUIET_S = 1.0
@@ -50,6 +51,7 @@ class Reception:
     elapsed_s: float = 0.0
     # Gives the SNR of each bin, as the receiver has measured it.
     profile: Callable[[], ArrayLike] = list
+    log: Log | None = None
     _measured: int = 0
     _sums: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
 

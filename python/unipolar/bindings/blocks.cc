@@ -205,6 +205,7 @@ void bind_blocks(py::module& module)
         .def("set_combiner", set_combiner, "combiner"_a, "From the next packet on.")
         .def("set_detector", &packet_rx::set_detector, "detector"_a,
              "From the next packet on.")
+        .def("_describe_radio", &packet_rx::describe_radio)
         .def("snr_db", &packet_rx::snr_db,
              "Of the latest packet, good or bad. NaN before the first.")
         .def("profile", &packet_rx::profile,

@@ -213,7 +213,7 @@ private:
                         py::make_tuple(copied(details.heard), copied(details.sent),
                                        details.training_floor, details.training_swing_db,
                                        details.margin_db));
-            packets.append(fields);
+            packets.append(py::make_tuple(fields, packet.level_dbfs, packet.peak_snr_db));
             error = error ? error : packet.error;
         }
         if (error)
@@ -236,15 +236,10 @@ py::dict plan(py::object given, int size)
     const modem::Header header =
         modem::make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
     const modem::BurstLayout layout = header.layout(waveform.sps);
-    const dsp::Levels levels = geometry.scheme->levels();
-    const double floor = bias - levels.min_bias, height = levels.training_height;
     return py::dict("scheme"_a = geometry.scheme->name(), "layers"_a = geometry.layers,
                     "modulation"_a = coding.modulation_name(),
                     "fec"_a = coding.code->name(), "headroom"_a = headroom,
-                    "chips"_a = modem::lead_len + layout.chips() + modem::tail_len,
-                    "peak_to_training_db"_a =
-                        dsp::decibels(std::pow(bias + headroom, 2) /
-                                      (floor * (floor + height) + height * height / 2)));
+                    "chips"_a = modem::lead_len + layout.chips() + modem::tail_len);
 }
 
 template <auto Count>

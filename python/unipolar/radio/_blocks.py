@@ -10,7 +10,7 @@ import threading
 import weakref
 from collections.abc import Iterator
 from time import monotonic, sleep
-from typing import Any
+from typing import Any, cast
 
 import pmt
 from gnuradio import blocks, gr
@@ -77,7 +77,7 @@ class _UsrpBlock(gr.hier_block2):
         self._watchdog = Watchdog(self._port.time_s)
         self._message_edges: list[tuple[Any, ...]] = []
         self.message_port_register_hier_in("command")
-        self._wire(self, "command", CommandPort(weakref.proxy(self)), "command")
+        self._wire(self, "command", CommandPort(cast("_UsrpBlock", weakref.proxy(self))), "command")
         _open_blocks[self] = used
 
     def _wire(self, *edge: Any) -> None:
@@ -106,6 +106,8 @@ class _UsrpBlock(gr.hier_block2):
         return self._watchdog.failure
 
     def _require_radio(self) -> None:
+        if "_port" not in self.__dict__:
+            raise RadioError(f"this usrp_{self._direction} is closed")
         if self.failure():
             raise RadioGoneError("cannot go on without the radio")
 
@@ -114,6 +116,7 @@ class _UsrpBlock(gr.hier_block2):
         self._tune(freq=freq)
 
     def _tune(self, **changes: Any) -> None:
+        self._require_radio()
         if self._settings.baseband:
             log.warning("freq has no effect at baseband")
             return
@@ -121,11 +124,17 @@ class _UsrpBlock(gr.hier_block2):
             settings = dataclasses.replace(self._settings, **changes)
             self.chosen["freq"], self.chosen["lo_offset"] = self._port.tune(settings)
             self._settings = settings
+            self._note_settings()
 
     def set_gain(self, gain: float | None) -> None:
         """In dB. None is our default for this radio."""
+        self._require_radio()
         with self._lock:
             self.chosen["gain"] = self._port.set_gain(gain)
+            self._note_settings()
+
+    def _note_settings(self) -> None:
+        pass
 
     def gain_range(self) -> tuple[float, float]:
         """The radio's lowest and highest gain, in dB."""
@@ -314,6 +323,7 @@ class usrp_rx(_UsrpBlock):
         receiver = _native.packet_rx(baseband=baseband, **modem)
         super().__init__("rx", device, channel, settings, outputs=int(samples_out))
         self.modem = receiver
+        self._note_settings()
         tuner = self._port.tuner
         source = [self.usrp, *self._port.chain()]
         self.connect(*source, *([blocks.complex_to_real()] if baseband else []), self.modem)
@@ -324,6 +334,11 @@ class usrp_rx(_UsrpBlock):
         for port in ("pdus", "symbols", "channel", "stats", "profile"):
             self.message_port_register_hier_out(port)
             self._wire(self.modem, port, self, port)
+
+    def _note_settings(self) -> None:
+        """A USRP's own tags give the frequency, and the very sample at which it changed."""
+        freq = self.chosen["freq"] if self._port.tuner else None
+        self.modem._describe_radio(self.chosen["rate"], freq, self.chosen["gain"])
 
     def _is_running(self) -> bool:
         if not self._has_run():

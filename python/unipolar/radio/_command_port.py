@@ -51,7 +51,8 @@ class CommandPort(PythonBlock):
             return
         if "tune" in given:
             given["freq"], given["lo_offset"] = given["tune"]
-        with radio._port.timed(given.get("time")):
+        at = given.get("time")  # gr-uhd has whole seconds and their fraction
+        with radio._port.timed(sum(at) if isinstance(at, tuple) else at):
             if given.keys() & {"freq", "lo_offset"}:
                 radio._tune(**{key: given[key] for key in ("freq", "lo_offset") if key in given})
             if "gain" in given:

@@ -104,9 +104,8 @@ class Port(ABC):
         return chosen
 
     @contextlib.contextmanager
-    def timed(self, at: tuple[int, float] | None) -> Iterator[None]:
-        """Settings that are made within this take effect at `at`, in whole seconds and a
-        fraction."""
+    def timed(self, at: float | None) -> Iterator[None]:
+        """Settings that are made within this take effect at `at`, on the radio's clock."""
         if at is not None:
             raise ValueError("this radio has no timed commands")
         yield

@@ -194,11 +194,11 @@ class UhdPort(Port):
         return list(self.usrp.get_antennas())
 
     @contextlib.contextmanager
-    def timed(self, at: tuple[int, float] | None) -> Iterator[None]:
+    def timed(self, at: float | None) -> Iterator[None]:
         if at is None:
             yield
             return
-        self.usrp.set_command_time(type(self.usrp.get_time_now())(float(sum(at))))
+        self.usrp.set_command_time(type(self.usrp.get_time_now())(float(at)))
         try:
             yield
         finally:

@@ -16,6 +16,9 @@ constexpr int bin_count = 48;
 constexpr int first_candidate = 3;
 /// The F statistic above which a limit counts as real.
 constexpr double significance = 12;
+/// Nearly every burst of some hundred bytes has a chip above this level, unless it was
+/// clipped.
+constexpr float rare_level = 3.4F;
 
 struct Sums {
     double count = 0, x = 0, y = 0, xx = 0, xy = 0, yy = 0;
@@ -89,6 +92,25 @@ struct Histogram {
 bool states_limits(const Header& header)
 {
     return header.drive.headroom >= 1 && header.drive.headroom < plain_headroom;
+}
+
+bool may_be_clipped(const Payload& payload)
+{
+    if (payload.header().drive.peak() > 0)
+        return false;
+    const dsp::Geometry& geometry = payload.geometry();
+    const float* chips = payload.equalized().chips(0);
+    const float rare = rare_level * geometry.sigma_x();
+    return std::none_of(chips, chips + payload.layout().symbols() * geometry.symbol_len(),
+                        [=](float chip) { return chip > rare; });
+}
+
+Drive peak_drive(const Header& header, dsp::Limits limits)
+{
+    if (header.drive.peak() > 0)
+        return header.drive;
+    const float bias = header.geometry.scheme->default_bias(header.coding.modulation);
+    return {std::min(-limits.lower, bias), std::min<float>(limits.upper, plain_headroom)};
 }
 
 dsp::Limits find_limits(Payload& payload)

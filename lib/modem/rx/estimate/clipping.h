@@ -16,4 +16,10 @@ bool states_limits(const Header& header);
 /// biased scheme is also clipped from below, and has the same fit for -x.
 dsp::Limits find_limits(Payload& payload);
 
+/// A cheap test of whether find_limits() can tell more than the header does.
+bool may_be_clipped(const Payload& payload);
+
+/// The sender's levels. In version 1, only its clipping shows them.
+Drive peak_drive(const Header& header, dsp::Limits limits);
+
 } // namespace gr::unipolar::modem

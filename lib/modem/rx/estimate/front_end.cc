@@ -15,6 +15,14 @@ constexpr int shift_steps = 5;
 constexpr double shift_step_chips = 0.1;
 /// A shift must leave at most this share of the distortion and noise.
 constexpr float shift_significance = 0.7F;
+/// Chance leaves the noise in quadrature under this many times that of the training's
+/// fit.
+constexpr float max_quadrature_ratio = 1.2F;
+/// Below this SNR, the envelope makes that fit rough.
+constexpr float rough_fit_db = 16, rough_ratio = 1.8F;
+/// Peak control lowers a burst's power by less than this. More is a fade, or a burst's
+/// end.
+constexpr float max_burst_gain_db = 4;
 
 } // namespace
 
@@ -186,6 +194,50 @@ float FrontEnd::snr_db(const dsp::Channel& channel, const dsp::Geometry& geometr
     if (3 * lead_noise < noise)
         noise = std::min(noise, std::max(lead_noise, d_reader.quantisation_variance()));
     return dsp::decibels(channel.signal_power / noise);
+}
+
+/// The signal is real, and so is the distortion of the sender's peak control. So what
+/// lies in quadrature to the carrier is noise, unless an echo or the phase noise adds to
+/// it.
+float FrontEnd::quadrature_noise(int count)
+{
+    constexpr int block = 32;
+    const int blocks = std::min(count, chip_run) / block;
+    d_reader.read(d_reader.lock.shift_chips, blocks * block, d_complex_chips.data());
+    float sum = 0;
+    for (int b = 0; b < blocks; ++b) {
+        const dsp::Complex* chips = &d_complex_chips[b * block];
+        dsp::Complex carrier = 0;
+        for (int k = 0; k < block; ++k)
+            carrier += chips[k] * std::norm(chips[k]);
+        const dsp::Complex turn = std::conj(carrier) / std::sqrt(std::norm(carrier));
+        for (int k = 0; k < block; ++k)
+            sum += std::pow(chips[k].real() * turn.imag() + chips[k].imag() * turn.real(),
+                            2.0F);
+    }
+    return sum / (blocks * (block - 1));
+}
+
+FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& detection)
+{
+    const dsp::Channel& channel = detection.channel;
+    const float fitted_db = snr_db(channel, d_geometry);
+    if (d_baseband)
+        return {fitted_db, 0};
+    const int count = layout.needed_chips();
+    float noise = channel.signal_power / std::pow(10.0F, fitted_db / 10);
+    // A recording may have no noise in quadrature, which the lead then shows.
+    if (const float quadrature = quadrature_noise(count);
+        quadrature < (fitted_db < rough_fit_db ? rough_ratio : max_quadrature_ratio) *
+                         channel.noise_power &&
+        quadrature > d_reader.lock.lead_noise_variance / 3 && quadrature < 3 * noise)
+        noise = std::max(quadrature, d_reader.quantisation_variance());
+    const float* chips = detection.chips.data();
+    const float power =
+        dsp::dot(chips, chips, count) / count - (uses_envelope() ? 2 : 1) * noise;
+    const float gain_db = dsp::decibels(power / channel.signal_power);
+    return {dsp::decibels(channel.signal_power / noise),
+            dsp::bounded(gain_db, -max_burst_gain_db, max_burst_gain_db)};
 }
 
 } // namespace gr::unipolar::modem

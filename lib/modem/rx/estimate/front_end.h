@@ -80,8 +80,14 @@ public:
 
     /// The SNR of the burst, as docs/theory.md defines it.
     float snr_db(const dsp::Channel& channel, const dsp::Geometry& geometry) const;
+    /// The same for a whole burst. Its mean power is the training's plus `burst_gain_db`.
+    struct Snr {
+        float training_db, burst_gain_db;
+    };
+    Snr burst_snr(const BurstLayout& layout, const Detection& detection);
 
 private:
+    float quadrature_noise(int count);
     void detect(int count, Detection& detection, const dsp::Curve* curve = nullptr);
     void remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection);
 

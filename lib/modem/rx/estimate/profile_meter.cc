@@ -51,22 +51,13 @@ std::vector<float> expected_noise(Payload& payload)
     return noise;
 }
 
-/// The sender's peak, over its sigma_x. In version 1, only its clipping shows that.
-float peak_sigmas(const Header& header, dsp::Limits limits)
-{
-    if (header.drive.peak() > 0)
-        return header.drive.peak();
-    const float bias = header.geometry.scheme->default_bias(header.coding.modulation);
-    return std::min<float>(limits.upper, plain_headroom) + std::min(-limits.lower, bias);
-}
-
 } // namespace
 
 std::vector<float> noise_spectrum(Payload& payload, bool ok)
 {
     const dsp::Limits limits = find_limits(payload);
     const float peak =
-        payload.geometry().sigma_x() * peak_sigmas(payload.header(), limits);
+        payload.geometry().sigma_x() * peak_drive(payload.header(), limits).peak();
     std::vector<float> noise =
         ok ? measured_noise(payload, limits) : expected_noise(payload);
     // A Flip subcarrier has the noise of two chips.

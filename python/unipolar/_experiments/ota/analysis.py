@@ -130,4 +130,8 @@ def measure(
         "packets_ok": good,
         "packet_loss": max(0, 1 - good / step.packets),
         "saturated": clipped > _MAX_CLIPPED * (segment.stop - segment.start),
+        "detector": settings.detector,
+        "mode": heard[0].mode if heard else None,
+        "level_dbfs": _mean([packet.level_dbfs for packet in heard]),
+        "peak_snr_db": _mean([packet.peak_snr_db for packet in heard if packet.ok]),
     }

@@ -4,8 +4,11 @@
 import contextlib
 import dataclasses
 import itertools
+import json
+import math
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,14 +16,14 @@ from typing import IO, Any
 
 import numpy as np
 
-from ... import __version__
+from ... import __version__, _plots
 from ..._combiners import Combiner
 from ..._console import progress, say
 from ..._diagnosis import Finding, Radio, diagnose
 from ..._diagnosis.symptoms import Symptoms
 from ..._files import check_output
 from ..._interrupts import uninterrupted
-from ..._results import Row, as_csv, as_json, save_text
+from ..._results import FORMAT_VERSION, Row, as_csv, as_json, save_text
 from ..._samples import Samples
 from ..._search.monitor import Monitor
 from ..._search.tuned import Tuning
@@ -36,10 +39,19 @@ from . import analysis, plan, plot, sweep
 
 _DEFAULT_STEPS_DB = range(-20, 1, 2)
 _MAX_STEPS = 65535
-# By default the sweep starts with a mode that works at a low SNR. Its bursts are four times as
-# long, so it sends a quarter as many.
-_FIRST_MODE, _FIRST_MODE_SHARE = ("qpsk", "1/2"), 4
+# By default the sweep starts with a mode that works at a low SNR.
+_FIRST_MODE = ("qpsk", "1/2")
 _MAX_DIAGNOSED_SAMPLES = 1 << 21
+_LATER_KEYS = (
+    "time",
+    "level_dbfs",
+    "peak_snr_db",
+    "freq",
+    "rx_gain_db",
+    "mode",
+    "detector",
+    "label",
+)
 _WAVEFORM = ("bias", "pulse", "amplitude", "fec", "headroom")
 
 
@@ -56,7 +68,10 @@ class Job:
     tx_gain: list[float] | None
     scheme: list[str]
     mod: list[str] | None
-    fec: str | None
+    fec: list[str] | None
+    detector: list[str]
+    label: str
+    append: bool
     combiner: list[str | Combiner]
     packets: int
     packet_size: int
@@ -77,20 +92,22 @@ class _Sending:
         self._port = _pyuhd.port(usrp, "tx", job.channel)
         self.chosen = self._port.configure(dataclasses.replace(job.radio, **own))
         gains = self._gains(job)
-        fec = job.fec or "none"
-        modes = [(modulation, fec, job.packets) for modulation in job.mod or [Settings.modulation]]
+        fecs = job.fec or ["none"]
+        modes = list(itertools.product(job.mod or [Settings.modulation], fecs))
         if not job.mod and not job.fec:
-            modes.insert(0, (*_FIRST_MODE, -(-job.packets // _FIRST_MODE_SHARE)))
+            modes.insert(0, _FIRST_MODE)
         steps = list(itertools.product(job.scheme, modes, gains))
         if len(steps) > _MAX_STEPS:
             raise ValueError(f"a sweep has at most {_MAX_STEPS} steps, not {len(steps)}")
         self._steps = [
-            plan.Step(number, len(steps), gain, scheme, modulation, fec, job.packet_size, packets)
-            for number, (scheme, (modulation, fec, packets), gain) in enumerate(steps)
+            plan.Step(
+                number, len(steps), gain, scheme, modulation, fec, job.packet_size, job.packets
+            )
+            for number, (scheme, (modulation, fec), gain) in enumerate(steps)
         ]
         self.top_gain_db = max(gains)
         padding = default_padding(self.chosen["rate"]) if job.padding is None else job.padding
-        self.modem = job.settings.replace(padding=padding, fec=fec)
+        self.modem = job.settings.replace(padding=padding, fec=fecs[0])
         for step in self._steps[:: len(gains)]:
             Transmitter(**self.modem.replace(**step.mode).sending()).burst(bytes(step.size))
         self.sender = _pyuhd.Sender(usrp, job.channel, self.chosen["rate"])
@@ -154,7 +171,7 @@ def _save(job: Job, store: IO[bytes], facts: dict[str, Any], samples: int) -> No
     text = as_json("ota", facts)
     save_text(Path(f"{job.out}.json"), text)
     save_text(Path(f"{job.out}.csv"), as_csv(points))
-    plot.draw(points, describe(chosen), Path(f"{job.out}.png"))
+    _plots.save(plot.figure(points, describe(chosen)), Path(f"{job.out}.png"))
     if job.capture:
         shape = job.settings.keywords(*SHAPE)
         about = Description(
@@ -165,7 +182,7 @@ def _save(job: Job, store: IO[bytes], facts: dict[str, Any], samples: int) -> No
                 writer.write(chunk.real if job.radio.baseband else chunk)
 
 
-def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
+def _receive(job: Job, usrp: Any, sending: _Sending | None, earlier: list[Row]) -> dict[str, Any]:
     port = _pyuhd.port(usrp, "rx", job.channel)
     chosen = port.configure(job.radio)
     gain_range = port.gain_range()
@@ -175,12 +192,23 @@ def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
         if is_automatic
         else None
     )
-    monitor = Monitor()
+    monitor, started = Monitor(), time.time()
+    # From which sample to which each receive gain was in force.
+    held: list[tuple[float, float, float]] = []
 
     def watched(chunks: Iterator[Samples]) -> Iterator[Samples]:
         for chunk in chunks:
             if control:
                 control.push(chunk.copy(), is_decoding=control.is_settled)
+                if chosen["gain"] != control.gain_db:
+                    say(f"the receive gain is now {control.gain_db:g} dB, to suit the peaks")
+                    start, _, gain = held.pop()
+                    held.extend(
+                        [
+                            (start, segmenter.samples, gain),
+                            (segmenter.samples, math.inf, control.gain_db),
+                        ]
+                    )
                 chosen["gain"] = control.gain_db
             monitor.push(chunk.copy())
             yield chunk
@@ -198,6 +226,8 @@ def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
                     control.push(next(chunks).copy())
                     chosen["gain"] = control.gain_db
                 say(f"listening on {describe(chosen)}")
+                started = time.time()
+                held.append((0, math.inf, chosen["gain"]))
                 with background:
                     sweep.capture(watched(chunks), store, segmenter, job.timeout, segments.append)
         except RuntimeError as error:
@@ -213,7 +243,20 @@ def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
                 combiners = [
                     c for c in job.combiner if c in usable or (callable(c) and "clip" in usable)
                 ] or list(usable[:1])
-                points += [analysis.measure(store, segment, settings, name) for name in combiners]
+                gains = {
+                    gain
+                    for start, stop, gain in held
+                    if start < segment.stop and stop > segment.start
+                }
+                about = {
+                    "time": round(started + segment.start / chosen["rate"], 3),
+                    "freq": chosen["freq"],
+                    "rx_gain_db": gains.pop() if len(gains) == 1 else None,
+                    "label": job.label,
+                }
+                for detector, combiner in itertools.product(job.detector, combiners):
+                    own = settings.replace(detector=detector)
+                    points.append(analysis.measure(store, segment, own, combiner) | about)
                 measured += 1
             worst = (
                 _worst_samples(store, segments, points)
@@ -239,7 +282,7 @@ def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
             "underflows": sending and sending.sender.underflows,
             "overflows": listener.overflows,
             "diagnosis": [dataclasses.asdict(finding) for finding in findings],
-            "points": points,
+            "points": earlier + points,
         }
         with uninterrupted():
             _save(job, store, facts, segmenter.samples)
@@ -253,11 +296,31 @@ def _receive(job: Job, usrp: Any, sending: _Sending | None) -> dict[str, Any]:
     return facts
 
 
+def _earlier_points(job: Job) -> list[Row]:
+    """Those that --append keeps. A result of an earlier release lacks some of the keys."""
+    if not (job.append and (path := Path(f"{job.out}.json")).exists()):
+        return []
+    try:
+        saved = json.loads(path.read_bytes())
+        if (saved["format"], saved["format_version"]) != ("gr-unipolar-ota", FORMAT_VERSION):
+            raise ValueError("it is of another kind or version")
+        points = [dict.fromkeys(_LATER_KEYS) | point for point in saved["points"]]
+        as_json("ota", {"points": points})
+        plot.figure(points, "")
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise ValueError(f"cannot append to {path}, which is no result of ota: {error}") from None
+    return points
+
+
 def run(job: Job) -> dict[str, Any] | None:
     """The results, or None at an end that only sends."""
+    earlier = _earlier_points(job)
     if job.rx_device is not None:
         for ending in ("json", "csv", "png"):
-            check_output(Path(f"{job.out}.{ending}"), job.force)
+            check_output(
+                Path(f"{job.out}.{ending}"),
+                job.force or (job.append and Path(f"{job.out}.json").exists()),
+            )
         if job.capture:
             check_recording(job.capture, not job.radio.baseband, job.force)
     radios = {
@@ -267,7 +330,7 @@ def run(job: Job) -> dict[str, Any] | None:
     }
     sending = None if job.tx_device is None else _Sending(job, radios[job.tx_device])
     if job.rx_device is not None:
-        return _receive(job, radios[job.rx_device], sending)
+        return _receive(job, radios[job.rx_device], sending, earlier)
     assert sending
     sending.run()
     say(f"sent the sweep, with {sending.sender.underflows} underflows")

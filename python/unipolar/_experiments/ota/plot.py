@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The measured points beside the theory."""
 
-import itertools
+from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,43 +11,42 @@ from ... import _native, _plots, theory
 from ..._results import Row
 from ..._settings import combiners_of
 
+_MODE = ("scheme", "modulation", "fec")
+_CURVE = ("combiner", "detector", "label")
 
-def _mode(point: Row) -> tuple[str, ...]:
-    return point["scheme"], point["modulation"], point["fec"], point["combiner"]
+
+def _grouped(points: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
+    groups = defaultdict(list)
+    for point in points:
+        # Matplotlib would take the text between two dollar signs for a formula.
+        name = ", ".join(str(point[key]) for key in keys if point.get(key)).replace("$", r"\$")
+        groups[name].append(point)
+    return groups
 
 
-def draw(points: Sequence[Row], radio: str, path: Path) -> None:
-    errors, loss = axes = _plots.panels(2)
-    heard = sorted((point for point in points if point["bits"]), key=_mode)
-    curves = {
-        ", ".join(mode): sorted(group, key=lambda point: point["snr_db"])
-        for mode, group in itertools.groupby(heard, _mode)
-    }
+def _draw_mode(errors: Any, loss: Any, points: Sequence[Row]) -> None:
+    varied = [key for key in _CURVE if len({point.get(key) for point in points}) > 1]
+    curves = _grouped(points, ["combiner", *(key for key in varied if key != "combiner")])
     _plots.ber_curves(errors, curves)
     for curve, style in zip(curves.values(), _plots.styles(list(curves.values())), strict=True):
         loss.plot([p["snr_db"] for p in curve], [p["packet_loss"] for p in curve], **style)
-    if heard:
-        fine = np.linspace(min(p["snr_db"] for p in heard) - 1, max(p["snr_db"] for p in heard) + 1)
-        paired = sorted(
-            {
-                point["modulation"]
-                for point in heard
-                if "mmse" in combiners_of(point["scheme"]) and _native.code_rate(point["fec"]) == 1
-            }
-        )
-        for count, modulation in enumerate(paired):
-            for gain_db, line, name in ((0, "--", "plain"), (10 * np.log10(2), ":", "sign known")):
-                label = None if count else f"theory, {name}"
-                errors.plot(
-                    fine,
-                    theory.qam_ber(fine + gain_db, modulation),
-                    "k" + line,
-                    lw=0.8,
-                    label=label,
-                )
-        errors.set_ylim(min(point["ber_high"] for point in heard) / 5, 0.5)
-    errors.set_xlabel("measured SNR, dB")
-    errors.set_title("The theory is for Flip and ACO, with no code or bias", fontsize="medium")
-    loss.set(xlabel="measured SNR, dB", ylabel="packet loss", ylim=(-0.03, 1.03))
-    errors.figure.suptitle(radio, parse_math=False)
-    _plots.save(axes, path)
+    scheme, modulation, fec = (points[0][key] for key in _MODE)
+    if "mmse" in combiners_of(scheme) and _native.code_rate(fec) == 1:
+        fine = np.linspace(points[0]["snr_db"] - 1, points[-1]["snr_db"] + 1)
+        for gain_db, line, name in ((0, "k--", "plain"), (10 * np.log10(2), "k:", "sign known")):
+            rates = theory.qam_ber(fine + gain_db, modulation)
+            errors.plot(fine, rates, line, lw=0.8, label=f"theory with no bias, {name}")
+    errors.set_ylim(min(point["ber_high"] for point in points) / 5, 0.5)
+
+
+def figure(points: Sequence[Row], radio: str) -> list[Any]:
+    """A row for each mode that was heard, with its bit errors and its packet loss."""
+    heard = sorted((point for point in points if point["bits"]), key=lambda point: point["snr_db"])
+    modes = _grouped(heard, _MODE)
+    axes = _plots.panels(2 * max(len(modes), 1))
+    for (name, own), errors, loss in zip(modes.items(), axes[::2], axes[1::2], strict=False):
+        _draw_mode(errors, loss, own)
+        errors.set(title=name, xlabel="measured SNR, dB")
+        loss.set(title=name, xlabel="measured SNR, dB", ylabel="packet loss", ylim=(-0.03, 1.03))
+    axes[0].figure.suptitle(radio, parse_math=False)
+    return axes

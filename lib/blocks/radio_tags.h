@@ -1,0 +1,87 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#pragma once
+
+#include "blocks/packet_ports.h"
+#include "blocks/uhd_tags.h"
+
+#include <gnuradio/tags.h>
+
+#include <deque>
+
+namespace gr::unipolar {
+
+/// What a USRP Source's tags say of each sample: its time, the frequency, and whether
+/// samples are missing. The source's own messages about overflows are throttled.
+class RadioTags
+{
+public:
+    /// The stream starts again at `sample`, and nothing is known of it.
+    void restart(std::int64_t sample) { state_at(sample).is_timed = false; }
+
+    /// `sample` is the tag's place among all that were pushed. Returns true if samples
+    /// are missing there. A retune brings fresh tags too, but no jump in time.
+    bool add(const tag_t& tag, std::int64_t sample)
+    {
+        static const pmt::pmt_t time_key = pmt::mp("rx_time"),
+                                rate_key = pmt::mp("rx_rate"),
+                                freq_key = pmt::mp("rx_freq");
+        if (tag.key == rate_key)
+            d_rate = as_number(tag.value).value_or(NAN);
+        if (tag.key == freq_key)
+            state_at(sample).freq = as_number(tag.value).value_or(NAN);
+        const pmt::pmt_t time = tag.key == time_key ? as_time(tag.value) : pmt::pmt_t();
+        if (!time)
+            return false;
+        State& state = state_at(sample);
+        const long double seconds =
+            pmt::to_uint64(pmt::tuple_ref(time, 0)) +
+            static_cast<long double>(pmt::to_double(pmt::tuple_ref(time, 1)));
+        const bool is_gap =
+            state.is_timed && std::abs((seconds - state.seconds) * d_rate -
+                                       (sample - state.timed_sample)) > 0.5;
+        state = {sample, sample, seconds, state.freq, true};
+        return is_gap;
+    }
+
+    /// Adds the time and the frequency of `sample`, as far as they are known. Behind a
+    /// tuner of ours, the tags have the radio's rate, and `rate` the stream's.
+    pmt::pmt_t described(pmt::pmt_t metadata, std::int64_t sample,
+                         std::optional<double> rate = {}) const
+    {
+        auto state = d_states.rbegin();
+        while (state->first > sample && std::next(state) != d_states.rend())
+            ++state;
+        const double seconds =
+            state->seconds + (sample - state->timed_sample) / rate.value_or(d_rate);
+        for (const auto& [key, value] :
+             {std::pair("time", seconds), {"freq", state->freq}})
+            if (std::isfinite(value))
+                metadata = with_items(metadata, {{key, pmt::from_double(value)}});
+        return metadata;
+    }
+
+private:
+    struct State {
+        std::int64_t first = 0, timed_sample = 0;
+        long double seconds = 0;
+        double freq = NAN;
+        bool is_timed = false;
+    };
+
+    State& state_at(std::int64_t sample)
+    {
+        if (d_states.back().first != sample)
+            d_states.emplace_back(d_states.back()).first = sample;
+        if (d_states.size() > max_states)
+            d_states.pop_front();
+        return d_states.back();
+    }
+
+    static constexpr std::size_t max_states = 1024;
+    std::deque<State> d_states{1};
+    double d_rate = NAN;
+};
+
+} // namespace gr::unipolar

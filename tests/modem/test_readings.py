@@ -1,0 +1,112 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What a packet says of its SNR, level and time, against the truths that the tests set."""
+
+import csv
+import json
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import unipolar
+
+import helpers
+import oracle
+from helpers import command, command_json, decode, payloads, transmit
+
+SENDERS = {
+    "plain": ({}, 11),
+    "auto": ({"headroom": "auto"}, 11),
+    "qpsk": ({"modulation": "qpsk", "headroom": "auto"}, 7),
+    "aco": ({"scheme": "aco", "headroom": 2.5}, 11),
+    "dco": ({"scheme": "dco", "headroom": "auto"}, 20),
+    **{f"mode{m.number}": ({"mode": m.number}, m.snr_db + 2) for m in unipolar._modes.ladder()},
+}
+
+
+@pytest.mark.parametrize("name", SENDERS)
+@pytest.mark.quick("auto", "mode4")
+def test_the_snr_the_peak_snr_and_the_level_are_the_true_ones(random, name):
+    settings, lowest_db = SENDERS[name]
+    sent = transmit(payloads(random, 20, 700), **settings)
+    power = np.mean(np.abs(sent) ** 2)
+    for snr_db in (lowest_db, (lowest_db + 35) / 2, 35):
+        heard = 0.1 * oracle.radio(sent, random, snr_db)
+        packets = [packet for packet in decode(heard, scheme="auto") if packet.ok]
+        errors = np.array([packet.snr_db for packet in packets]) - snr_db
+        peak_db = np.mean([packet.peak_snr_db for packet in packets])
+        assert len(packets) > 15
+        assert abs(errors.mean()) < 0.5
+        assert np.abs(errors).max() < 1.5
+        assert peak_db == pytest.approx(snr_db + 10 * np.log10(0.7**2 / power), abs=1)
+        level_db = np.mean([packet.level_dbfs for packet in packets])
+        assert level_db == pytest.approx(10 * np.log10(np.mean(np.abs(heard) ** 2)), abs=0.3)
+
+
+def test_the_time_and_the_frequency_follow_the_radios_tags_across_gaps(random):
+    made = helpers.bursts(payloads(random, 4, 100), padding=1000)
+    starts = np.cumsum([0, *(burst.size for burst in made)]).tolist()
+    stamps = {0: 1_700_000_000.25, starts[2]: 1_700_000_003.5}
+    tags = [
+        helpers.tag(
+            place, "rx_time", pmt.make_tuple(pmt.from_uint64(int(at)), pmt.from_double(at % 1))
+        )
+        for place, at in stamps.items()
+    ]
+    tags += [
+        helpers.tag(0, "rx_rate", pmt.from_double(2e6)),
+        helpers.tag(starts[1], "rx_freq", pmt.from_double(915e6)),
+    ]
+    got, block = helpers.receive_in_flowgraph(
+        helpers.source_of(np.concatenate(made), tags), cut=777
+    )
+    truths = [at + (1000 + k * made[0].size) / 2e6 for at in stamps.values() for k in (0, 1)]
+    assert [meta["time"] for meta in got.metas] == pytest.approx(truths, abs=1e-6, rel=0)
+    assert [meta.get("freq") for meta in got.metas] == [None, 915e6, 915e6, 915e6]
+    assert block.overflows() == 1
+
+
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_the_log_of_a_recording_has_every_burst_and_a_cut_one_is_named(random, tmp_path):
+    made = helpers.bursts(payloads(random, 3, 500), padding=5000, sps=4)
+    made[2][30_000:] = 0
+    heard = np.concatenate(made) + oracle.noise(random, 3 * made[0].size, 1e-5)
+    unipolar.recordings.write(file := tmp_path / "a.sigmf", heard, rate=4e6, freq=915e6)
+    words = ("rx", "--in", file, "--sps", 4, "--log", log := tmp_path / "log.csv")
+    assert [one["cause"] for one in command_json(*words, status=1)["diagnosis"]] == ["cut_off"]
+    rows = rows_of(log)
+    assert [(row["ok"], float(row["freq"])) for row in rows] == [(ok, 915e6) for ok in "110"]
+    truths = (5000 + made[0].size * np.arange(3)) / 4e6
+    assert [float(row["time"]) for row in rows] == pytest.approx(truths, abs=1e-6)
+    assert "--force" in helpers.refusal(*words)
+
+
+def test_the_log_of_a_radio_is_written_as_the_bursts_come(air, original, tmp_path):
+    radio, log = ("--device", air, "--freq", "915M"), tmp_path / "log.csv"
+    receiver = helpers.start(
+        "rx", "--stream", *radio, "--gain", 30, "--log", log, until="listening"
+    )
+    command("tx", original, *radio)
+    helpers.wait_until(lambda: len(rows_of(log)) > 3)
+    receiver.kill()
+    receiver.communicate()
+    first, second, *_ = rows_of(log)
+    assert (float(first["gain_db"]), float(first["freq"])) == (30, 915e6)
+    assert 0 < float(first["time"]) < float(second["time"])
+
+
+def test_ota_builds_up_a_table_and_a_label_stays_text(air, tmp_path):
+    words = ("ota", "--device", f"{air},pace=fast", "--freq", "915M", "--out", tmp_path / "o")
+    words += ("--tx-gain", 40, "--packets", 6, "--combiner", "plain", "--append")
+    command(*words, "--label", label := "=$\\oops$")
+    command(*words, "--mod", "qpsk", "--fec", "none", "3/4", "--detector", "envelope", "carrier")
+    points = json.loads((tmp_path / "o.json").read_text())["points"]
+    assert [point["label"] for point in points] == [label] * 2 + [""] * 4
+    assert [point["detector"][0] for point in points] == list("eeecec")
+    assert {point["packets_sent"] for point in points} == {6}
+    assert all(point["rx_gain_db"] > 0 and point["level_dbfs"] < 0 for point in points)
+    assert rows_of(tmp_path / "o.csv")[0]["label"] == f"'{label}"
+    (tmp_path / "o.json").write_text("[]")
+    assert "cannot append" in helpers.refusal(*words)
