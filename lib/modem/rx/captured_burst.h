@@ -28,6 +28,8 @@ struct CapturedBurst {
     float snr_db;
     dsp::Detector detector;
     bool saw_interference;
+    /// Empty unless the lock is filtered.
+    FilteredSamples filtered;
 };
 
 } // namespace gr::unipolar::modem

@@ -96,11 +96,7 @@ void Decoder::start(const CapturedBurst& burst, const DecodeSettings& settings)
     d_reader.attach(burst.samples.get(), burst.sample_count, true);
     d_reader.start(burst.lock);
     if (burst.lock.is_filtered) {
-        // The filter goes by the same steps as it did in the acquisition.
-        d_reader.reach(opening_len);
-        for (int marker = 0; marker < burst.layout.markers(); ++marker)
-            d_reader.reach(burst.layout.marker_start(marker) + MarkerReading::first_chip +
-                           MarkerReading::chips);
+        d_reader.filtered() = burst.filtered;
         d_stages->front_end.set_detector(first_detector(d_detector));
         d_stages->front_end.detect_header(1, d_stages->payload.detection);
     }

@@ -139,9 +139,12 @@ bool Payload::is_decodable(float noise_ratio) const
     if (states_limits(*d_header) && !d_geometry.is_layered())
         noise_ratio /= std::pow(std::erf(d_header->drive.headroom * M_SQRT1_2),
                                 2.0 / d_geometry.chips_per_value());
+    // With the clipping allowed for and no pairs to combine, nothing is left to gain.
+    if (!states_limits(*d_header) || d_geometry.chips_per_value() > 1 ||
+        d_geometry.is_layered())
+        noise_ratio *= best_noise_ratio;
     return d_settings->effort == dsp::Effort::full ||
-           d_writer.codec().layer(0).is_decodable(d_subcarriers.front(),
-                                                  best_noise_ratio * noise_ratio);
+           d_writer.codec().layer(0).is_decodable(d_subcarriers.front(), noise_ratio);
 }
 
 float Payload::error_power() const

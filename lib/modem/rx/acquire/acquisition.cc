@@ -56,7 +56,8 @@ bool Acquisition::find_header(bool ended)
                           channel,
                           d_front_end.snr_db(channel, header->geometry),
                           d_front_end.detector(),
-                          false};
+                          false,
+                          {}};
             return true;
         }
         if (header)
@@ -88,6 +89,8 @@ std::optional<CapturedBurst> Acquisition::capture(bool ended)
     if ((d_arriving->is_whole = progress == Progress::complete)) {
         d_arriving->samples = d_finder.samples();
         d_arriving->sample_count = reader.samples_for(layout.needed_chips());
+        if (reader.lock.is_filtered)
+            d_arriving->filtered = reader.filtered();
     }
     return std::exchange(d_arriving, std::nullopt);
 }

@@ -20,7 +20,7 @@ void ChipReader::attach(const dsp::Complex* samples, std::ptrdiff_t count, bool 
 
 void ChipReader::start(const Lock& first)
 {
-    d_clean_chips = 0;
+    d_filtered.out.clean_chips = 0;
     restart(first);
 }
 
@@ -37,7 +37,8 @@ bool ChipReader::reach(int count)
         return false;
     if (lock.is_filtered) {
         d_filtered.extend(d_samples, std::min<std::ptrdiff_t>(wanted, d_count), wanted);
-        d_clean_chips = d_filtered.changed() ? d_clean_chips : count;
+        d_filtered.out.clean_chips =
+            d_filtered.out.changed ? d_filtered.out.clean_chips : count;
     }
     return true;
 }
@@ -76,7 +77,7 @@ std::vector<dsp::Span> ChipReader::erased_chips() const
             0, std::ceil((sample - position_of(0)) / (d_sps * (1 + lock.clock.drift()))));
     };
     if (lock.is_filtered)
-        for (const dsp::Span span : d_filtered.blanked())
+        for (const dsp::Span span : d_filtered.out.blanked)
             erased.push_back({chip(span.first), chip(span.end)});
     return erased;
 }

@@ -87,10 +87,12 @@ public:
     /// flat.
     float quantisation_variance() const;
 
+    /// What the filter has made, for another reader to go on from.
+    FilteredSamples& filtered() { return d_filtered.out; }
     /// The filter has found something to remove from this burst.
-    bool found_interference() const { return d_filtered.changed(); }
+    bool found_interference() const { return d_filtered.out.changed; }
     /// Up to this chip, it has found nothing.
-    int clean_chips() const { return d_clean_chips; }
+    int clean_chips() const { return d_filtered.out.clean_chips; }
     /// The chips that it blanked.
     std::vector<dsp::Span> erased_chips() const;
 
@@ -100,7 +102,7 @@ public:
 private:
     const dsp::Complex* origin() const
     {
-        return lock.is_filtered ? d_filtered.samples() : d_samples;
+        return lock.is_filtered ? d_filtered.out.samples.data() : d_samples;
     }
 
     int d_sps;
@@ -110,7 +112,6 @@ private:
     const dsp::Complex* d_samples = nullptr;
     std::ptrdiff_t d_count = 0;
     bool d_is_final = false;
-    int d_clean_chips = 0;
 };
 
 } // namespace gr::unipolar::modem

@@ -17,7 +17,7 @@ constexpr double shift_step_chips = 0.1;
 constexpr float shift_significance = 0.7F;
 /// Chance leaves the noise in quadrature under this many times that of the training's
 /// fit.
-constexpr float max_quadrature_ratio = 1.2F;
+constexpr float max_quadrature_ratio = 1.35F;
 /// Below this SNR, the envelope makes that fit rough.
 constexpr float rough_fit_db = 16, rough_ratio = 1.8F;
 /// Peak control lowers a burst's power by less than this. More is a fade, or a burst's
