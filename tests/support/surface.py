@@ -87,6 +87,8 @@ def flag_facts(name):
     for action in parser._actions:
         for flag in action.option_strings or [action.metavar]:
             yield f"flag {name} {flag} takes {1 if action.nargs is None else action.nargs}"
+            if action.nargs == "+":
+                yield f"flag {name} {flag} takes 1"
             yield from (f"flag {name} {flag} may be {choice}" for choice in action.choices or ())
 
 

@@ -13,12 +13,16 @@ examples:
 
 import argparse
 import dataclasses
+from pathlib import Path
 from typing import Any
 
 from .. import _native
+from .._combiners import name_of
 from .._console import say
-from .._experiments.ota import campaign
-from .._results import as_json, as_table, shown_ber
+from .._experiments.ota import campaign, plot, table
+from .._experiments.ota.job import Job
+from .._files import check_output
+from .._results import Row, as_json, shown_ber
 from . import options
 from .report import findings_lines
 
@@ -41,8 +45,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="of silence, then give up (30)",
     )
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="also draw a PNG, PDF or SVG file; with no radio, from NAME.json",
+    )
+    add("--axis", choices=plot.AXES, default="snr", help="of that plot (snr)")
     group = parser.add_argument_group("sweep")
     add = group.add_argument
+    add("--repeat", type=options.whole(1), default=1, metavar="N", help="the whole sweep (1)")
     add(
         "--tx-gain",
         type=options.finite,
@@ -79,26 +91,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+class _Printer:
+    """Prints each row as it is measured."""
+
+    def __init__(self, job: Job) -> None:
+        self._widths = {"tx_gain_db": 10, "scheme": 6, "modulation": 10, "fec": 8}
+        self._widths |= {"detector": 8} if len(job.detector) > 1 else {}
+        self._widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
+        self._widths |= {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4}
+        self._lines: list[Row] = [{key: key for key in self._widths}]
+
+    def __call__(self, row: Row) -> None:
+        self._lines.append(row | {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"})
+        while self._lines:
+            line = self._lines.pop(0)
+            cells = ("-" if line[key] is None else str(line[key]) for key in self._widths)
+            print("  ".join(map(str.rjust, cells, self._widths.values())), flush=True)
+
+
 def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
     points = facts["points"]
-    names: tuple[str, ...] = (
-        "tx_gain_db",
-        "scheme",
-        "modulation",
-        "fec",
-        "combiner",
-        "snr_db",
-        "evm_db",
-    )
-    varied = [
-        key for key in ("label", "detector", "rx_gain_db") if len({p[key] for p in points}) > 1
-    ]
-    names = (*varied, *names)
-    rows = [[*(p[name] for name in names), shown_ber(p), f"{p['packet_loss']:.0%}"] for p in points]
-    print(
-        as_json("ota", facts) if arguments.json else as_table([*names, "ber", "lost"], rows),
-        flush=True,
-    )
+    if arguments.json:
+        print(as_json("ota", facts), flush=True)
     say(f"wrote {arguments.out}.json, .csv and .png")
     if any(point["saturated"] for point in points):
         say("warning: the receiver was saturated at some steps. Lower --gain or --tx-gain")
@@ -109,19 +123,26 @@ def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    if arguments.plot:
+        if arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise ValueError("--plot must end in .png, .pdf or .svg")
+        check_output(arguments.plot, arguments.force)
     given = dict(vars(arguments))
     given |= {end: arguments.device for end in ("tx_device", "rx_device") if given[end] is None}
     if given["tx_device"] is None and given["rx_device"] is None:
+        if arguments.plot:
+            table.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
+            return 0
         raise ValueError("give --device, or --tx-device, --rx-device or both")
     for detector in arguments.detector[::-1]:  # each is checked, and the first reads the beacons
         own = {"detector": detector, "fec": arguments.fec and arguments.fec[0]}
         given["settings"] = options.settings(argparse.Namespace(**vars(arguments) | own))
         _native.Receiver(given["settings"], False)
     given["radio"] = options.radio(arguments)
-    job = campaign.Job(
-        **{field.name: given[field.name] for field in dataclasses.fields(campaign.Job)}
-    )
-    if (facts := campaign.run(job)) is None:
+    job = Job(**{field.name: given[field.name] for field in dataclasses.fields(Job)})
+    if (facts := campaign.run(job, len if arguments.json else _Printer(job))) is None:
         return 0
+    if arguments.plot:
+        table.draw(facts, arguments.plot, arguments.axis)
     _report(facts, arguments)
     return 0 if facts["complete"] else 1

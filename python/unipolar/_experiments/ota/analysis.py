@@ -33,6 +33,8 @@ class Segment:
     step: plan.Step
     start: int
     stop: int
+    # False if the sweep ended before the second.
+    is_whole: bool = True
 
 
 class Segmenter:
@@ -52,6 +54,12 @@ class Segmenter:
     @property
     def started(self) -> bool:
         return self._last is not None
+
+    def unfinished(self) -> Segment | None:
+        """What there is of a step whose second beacon has not come."""
+        return (
+            Segment(*self._last, self.samples, False) if self._last and not self.finished else None
+        )
 
     def silence_s(self) -> float:
         """A step may be too weak to hear, so its own length does not count."""
@@ -115,7 +123,14 @@ def measure(
     heard = [p for p in heard if not p.ok or p.payload == known]  # not a beacon, nor a stranger's
     sent = np.frombuffer(known, np.uint8)
     errors = sum(bit_errors(sent, np.frombuffer(packet.payload, np.uint8)) for packet in heard)
-    good = sum(packet.ok for packet in heard)
+    good, count = sum(packet.ok for packet in heard), step.packets
+    if (
+        not segment.is_whole
+    ):  # only the bursts from the first heard to the last are known to be sent
+        offsets = [packet.sample_offset for packet in heard]
+        count = len(heard)
+        if count > 1:
+            count = min(1 + round(np.ptp(offsets) / np.diff(offsets).min()), step.packets)
     return {
         "tx_gain_db": step.gain_db,
         "scheme": step.scheme,
@@ -125,13 +140,15 @@ def measure(
         "snr_db": _mean([packet.snr_db for packet in heard]),
         "evm_db": _mean([packet.evm_db for packet in heard]),
         **error_counts(errors, 8 * step.size * len(heard)),
-        "packets_sent": step.packets,
+        "packets_sent": count,
         "packets_heard": len(heard),
         "packets_ok": good,
-        "packet_loss": max(0, 1 - good / step.packets),
+        "packet_loss": max(0, 1 - good / max(count, 1)),
         "saturated": clipped > _MAX_CLIPPED * (segment.stop - segment.start),
         "detector": settings.detector,
         "mode": heard[0].mode if heard else None,
         "level_dbfs": _mean([packet.level_dbfs for packet in heard]),
-        "peak_snr_db": _mean([packet.peak_snr_db for packet in heard if packet.ok]),
+        "peak_snr_db": _mean(
+            [packet.peak_snr_db for packet in [p for p in heard if p.ok] or heard]
+        ),
     }

@@ -1,336 +1,256 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Runs a sweep at one end or at both, and saves its results."""
+"""The receiving end of a sweep. It measures each step while it listens to the next."""
 
 import contextlib
 import dataclasses
 import itertools
-import json
 import math
 import tempfile
-import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from ... import __version__, _plots
-from ..._combiners import Combiner
-from ..._console import progress, say
-from ..._diagnosis import Finding, Radio, diagnose
+from ... import __version__
+from ..._console import say
+from ..._diagnosis import Radio, diagnose
 from ..._diagnosis.symptoms import Symptoms
 from ..._files import check_output
 from ..._interrupts import uninterrupted
-from ..._results import FORMAT_VERSION, Row, as_csv, as_json, save_text
+from ..._results import Row
 from ..._samples import Samples
 from ..._search.monitor import Monitor
 from ..._search.tuned import Tuning
-from ..._settings import SHAPE, Settings, combiners_of
-from ...modem import Transmitter
+from ..._settings import SHAPE, combiners_of
 from ...radio import _pyuhd
 from ...radio._levels import GainControl
-from ...radio._setup import Settings as RadioSettings
-from ...radio._setup import default_padding, describe
+from ...radio._setup import describe
 from ...recordings._base import Description, SampleType
 from ...recordings._create import check_recording, create_recording
-from . import analysis, plan, plot, sweep
+from . import analysis, table
+from .job import Job
+from .sweep import Sending
 
-_DEFAULT_STEPS_DB = range(-20, 1, 2)
-_MAX_STEPS = 65535
-# By default the sweep starts with a mode that works at a low SNR.
-_FIRST_MODE = ("qpsk", "1/2")
 _MAX_DIAGNOSED_SAMPLES = 1 << 21
-_LATER_KEYS = (
-    "time",
-    "level_dbfs",
-    "peak_snr_db",
-    "freq",
-    "rx_gain_db",
-    "mode",
-    "detector",
-    "label",
-)
+# A step's samples stay in memory up to this size, unless so many steps wait to be measured.
+_MEMORY_BYTES, _MEMORY_STEPS = 64 << 20, 3
 _WAVEFORM = ("bias", "pulse", "amplitude", "fec", "headroom")
 
 
-@dataclasses.dataclass(frozen=True)
-class Job:
-    """What the options of `ota` ask for, under their names."""
+class _Rows:
+    """Measures steps on a thread of its own. Each step's rows are saved before they are shown."""
 
-    radio: RadioSettings
-    settings: Settings
-    tx_device: str | None
-    rx_device: str | None
-    channel: int
-    tx_antenna: str
-    tx_gain: list[float] | None
-    scheme: list[str]
-    mod: list[str] | None
-    fec: list[str] | None
-    detector: list[str]
-    label: str
-    append: bool
-    combiner: list[str | Combiner]
-    packets: int
-    packet_size: int
-    padding: int | None
-    timeout: float
-    out: str
-    capture: str | None
-    force: bool
+    def __init__(self, job: Job, facts: dict[str, Any], on_row: Callable[[Row], object]) -> None:
+        self._job, self._facts, self._on_row = job, facts, on_row
+        self._pool = ThreadPoolExecutor(1)
+        self.pending: deque[Future[None]] = deque()
+        self.whole_steps = 0
+        # For each mode that has failed at every gain so far: the highest, and its samples.
+        self.failing: dict[str, tuple[float, Samples]] = {}
+        self._working: set[str] = set()
+
+    def add(self, store: IO[bytes], segment: analysis.Segment, about: Row) -> None:
+        self.pending.append(self._pool.submit(self._measure, store, segment, about))
+
+    def collect(self, waits: bool = False) -> None:
+        while self.pending and (waits or self.pending[0].done()):
+            self.pending.popleft().result()
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+    def _measure(self, store: IO[bytes], segment: analysis.Segment, about: Row) -> None:
+        job, step = self._job, segment.step
+        usable = combiners_of(step.scheme)
+        combiners = [c for c in job.combiner if c in usable or (callable(c) and "clip" in usable)]
+        with store:
+            rows = [
+                analysis.measure(store, segment, job.settings.replace(detector=detector), combiner)
+                | about
+                for detector, combiner in itertools.product(job.detector, combiners or usable[:1])
+            ]
+            if segment.is_whole:
+                self._note_failure(store, segment, min(row["packet_loss"] for row in rows))
+        rows = [row for row in rows if row["packets_sent"]]
+        self._facts["points"] += rows
+        self.whole_steps += segment.is_whole
+        table.save(job.out, self._facts)
+        for row in rows:
+            self._on_row(row)
+
+    def _note_failure(self, store: IO[bytes], segment: analysis.Segment, loss: float) -> None:
+        mode, gain_db = str(segment.step.mode), segment.step.gain_db
+        if loss <= 0.1:
+            self._working.add(mode)
+            self.failing.pop(mode, None)
+        elif mode not in self._working and gain_db > self.failing.get(mode, (-math.inf,))[0]:
+            stop = min(segment.stop, segment.start + _MAX_DIAGNOSED_SAMPLES)
+            chunks = analysis.read_samples(store, segment.start, stop)
+            self.failing[mode] = gain_db, np.concatenate([np.zeros(0, np.complex64), *chunks])
 
 
-class _Sending:
-    def __init__(self, job: Job, usrp: Any) -> None:
-        own: dict[str, Any] = {
-            "gain": None,
-            "antenna": job.tx_antenna,
-            "lo_offset": job.radio.lo_offset and -job.radio.lo_offset,
-        }
-        self._port = _pyuhd.port(usrp, "tx", job.channel)
-        self.chosen = self._port.configure(dataclasses.replace(job.radio, **own))
-        gains = self._gains(job)
-        fecs = job.fec or ["none"]
-        modes = list(itertools.product(job.mod or [Settings.modulation], fecs))
-        if not job.mod and not job.fec:
-            modes.insert(0, _FIRST_MODE)
-        steps = list(itertools.product(job.scheme, modes, gains))
-        if len(steps) > _MAX_STEPS:
-            raise ValueError(f"a sweep has at most {_MAX_STEPS} steps, not {len(steps)}")
-        self._steps = [
-            plan.Step(
-                number, len(steps), gain, scheme, modulation, fec, job.packet_size, job.packets
+class _Receiving:
+    def __init__(self, job: Job, usrp: Any, sending: Sending | None) -> None:
+        self._job, self._sending = job, sending
+        port = _pyuhd.port(usrp, "rx", job.channel)
+        self.chosen = chosen = port.configure(job.radio)
+        self._gain_range, self._control = port.gain_range(), None
+        if job.radio.gain is None:
+            self._control = GainControl(
+                port.set_gain, self._gain_range, chosen["gain"], chosen["rate"]
             )
-            for number, (scheme, (modulation, fec), gain) in enumerate(steps)
-        ]
-        self.top_gain_db = max(gains)
-        padding = default_padding(self.chosen["rate"]) if job.padding is None else job.padding
-        self.modem = job.settings.replace(padding=padding, fec=fecs[0])
-        for step in self._steps[:: len(gains)]:
-            Transmitter(**self.modem.replace(**step.mode).sending()).burst(bytes(step.size))
-        self.sender = _pyuhd.Sender(usrp, job.channel, self.chosen["rate"])
-        self.stop = threading.Event()
-        say(f"sending on {describe(self.chosen | {'gain': max(gains)})} at most")
+        self._listener = _pyuhd.Listener(usrp, job.channel, chosen["rate"])
+        self._segmenter, self._monitor = analysis.Segmenter(job.settings, chosen["rate"]), Monitor()
+        # The samples of the step that is arriving, from this one on, and the last change of gain.
+        self._store, self._stored_from, self._gain_changed_at = self._new_store(0), 0, -1
 
-    def _gains(self, job: Job) -> list[float]:
-        if job.radio.baseband:
-            if max(job.tx_gain or [0]) > 0:
-                raise ValueError(
-                    "with --baseband, --tx-gain lowers the amplitude, so it is at most 0"
+    def _new_store(self, waiting_steps: int) -> IO[bytes]:
+        # Beside the results, since the usual temporary folder may be in memory.
+        size = _MEMORY_BYTES if waiting_steps < _MEMORY_STEPS else 1
+        return tempfile.SpooledTemporaryFile(size, dir=str(Path(self._job.out).parent))
+
+    def _hand_over(self, segment: analysis.Segment, rows: _Rows) -> None:
+        first, store = self._stored_from, self._store
+        own = dataclasses.replace(
+            segment, start=max(segment.start - first, 0), stop=segment.stop - first
+        )
+        length_s = (self._segmenter.samples - segment.start) / self.chosen["rate"]
+        about = {
+            "time": round(time.time() - length_s, 3),
+            "freq": self.chosen["freq"],
+            "rx_gain_db": self.chosen["gain"] if self._gain_changed_at < segment.start else None,
+            "label": self._job.label,
+        }
+        self._store, self._stored_from = self._new_store(len(rows.pending)), segment.stop
+        for chunk in analysis.read_samples(store, own.stop, self._segmenter.samples - first):
+            self._store.write(chunk.data)
+        rows.add(store, own, about)
+
+    def _take(self, chunk: Samples, rows: _Rows) -> None:
+        segmenter = self._segmenter
+        self._monitor.push(chunk.copy())
+        if not segmenter.started:  # nothing before the first beacon is measured
+            self._store.truncate(self._store.seek(0))
+            self._stored_from = segmenter.samples
+        self._store.write(chunk.data)
+        for segment in segmenter.push(chunk):
+            self._hand_over(segment, rows)
+        if self._control:
+            self._control.push(chunk.copy(), is_decoding=True)
+            if self.chosen["gain"] != self._control.gain_db:
+                self.chosen["gain"], self._gain_changed_at = (
+                    self._control.gain_db,
+                    segmenter.samples,
                 )
-            return list(dict.fromkeys(job.tx_gain or map(float, _DEFAULT_STEPS_DB)))
-        lowest = self._port.gain_range().low
-        asked = job.tx_gain or [
-            max(lowest, self.chosen["gain"] + step) for step in _DEFAULT_STEPS_DB
-        ]
-        gains = list(dict.fromkeys(self._port.set_gain(gain) for gain in asked))
-        if len(gains) == 1 and not job.tx_gain:
-            say(f"this radio has no gain below our default of {lowest:g} dB to sweep.")
-            say("Check the attenuation, then name higher ones with --tx-gain")
-        return gains
-
-    def run(self) -> None:
-        with progress("sweeping", len(self._steps), "step") as bar:
-            for _ in sweep.transmit(self._port, self.sender, self._steps, self.modem, self.stop):
-                bar.update()
+                say(f"the receive gain is now {self.chosen['gain']:g} dB, to suit the peaks")
 
     @contextlib.contextmanager
-    def in_background(self) -> Iterator[None]:
-        with ThreadPoolExecutor(1) as pool:
-            task = pool.submit(self.run)
-            try:
-                yield
-            finally:
-                self.stop.set()
-            task.result()
-
-
-def _worst_samples(
-    store: IO[bytes], segments: list[analysis.Segment], points: list[Row]
-) -> tuple[Samples, float] | None:
-    """The samples and the gain of the highest step of the first mode that fails at every gain."""
-    for mode, group in itertools.groupby(segments, lambda segment: segment.step.mode):
-        if all(point["packet_loss"] > 0.1 for point in points if mode.items() <= point.items()):
-            top = max(group, key=lambda segment: segment.step.gain_db)
-            stop = min(top.stop, top.start + _MAX_DIAGNOSED_SAMPLES)
-            return np.concatenate(
-                [np.zeros(0, np.complex64), *analysis.read_samples(store, top.start, stop)]
-            ), top.step.gain_db
-    return None
-
-
-def _diagnosis(samples: Samples, settings: Settings, radio: Radio, rate: float) -> list[Finding]:
-    samples = np.ascontiguousarray(samples.real) if settings.baseband else samples
-    return diagnose(Symptoms(samples, settings.replace(scheme="auto"), Tuning(rate)), radio)
-
-
-def _save(job: Job, store: IO[bytes], facts: dict[str, Any], samples: int) -> None:
-    points, chosen = facts["points"], facts["rx_radio"]
-    text = as_json("ota", facts)
-    save_text(Path(f"{job.out}.json"), text)
-    save_text(Path(f"{job.out}.csv"), as_csv(points))
-    _plots.save(plot.figure(points, describe(chosen)), Path(f"{job.out}.png"))
-    if job.capture:
-        shape = job.settings.keywords(*SHAPE)
-        about = Description(
-            SampleType.of_part("f32", not job.radio.baseband), chosen["rate"], chosen["freq"], shape
-        )
+    def _capture(self) -> Iterator[Callable[[Samples], object]]:
+        job, chosen = self._job, self.chosen
+        if not job.capture:
+            yield len
+            return
+        kind = SampleType.of_part("f32", not job.radio.baseband)
+        about = Description(kind, chosen["rate"], chosen["freq"], job.settings.keywords(*SHAPE))
         with create_recording(job.capture, None, about, job.force) as writer:
-            for chunk in analysis.read_samples(store, 0, samples):
-                writer.write(chunk.real if job.radio.baseband else chunk)
+            yield lambda chunk: writer.write(chunk.real if job.radio.baseband else chunk)
 
+    def _listen(self, rows: _Rows, keep: Callable[[Samples], object]) -> None:
+        with self._listener as chunks:
+            while self._control and not self._control.is_settled:
+                self._control.push(next(chunks).copy())
+                self.chosen["gain"] = self._control.gain_db
+            say(f"listening on {describe(self.chosen)}")
+            with self._sending.in_background() if self._sending else contextlib.nullcontext():
+                for chunk in chunks:
+                    with uninterrupted():
+                        keep(chunk)
+                        self._take(chunk, rows)
+                        rows.collect()
+                    if self._segmenter.finished or self._segmenter.silence_s() > self._job.timeout:
+                        return
 
-def _receive(job: Job, usrp: Any, sending: _Sending | None, earlier: list[Row]) -> dict[str, Any]:
-    port = _pyuhd.port(usrp, "rx", job.channel)
-    chosen = port.configure(job.radio)
-    gain_range = port.gain_range()
-    is_automatic = job.radio.gain is None
-    control = (
-        GainControl(port.set_gain, gain_range, chosen["gain"], chosen["rate"])
-        if is_automatic
-        else None
-    )
-    monitor, started = Monitor(), time.time()
-    # From which sample to which each receive gain was in force.
-    held: list[tuple[float, float, float]] = []
+    def _diagnosis(self, rows: _Rows) -> list[dict[str, str]]:
+        """Of the first mode that failed at every gain, or of the silence."""
+        gain_db: float | None
+        if rows.failing:
+            gain_db, samples = next(iter(rows.failing.values()))
+        elif not rows.whole_steps:
+            gain_db = self._sending.top_gain_db if self._sending else None
+            samples = self._monitor.samples()
+        else:
+            return []
+        settings, chosen = self._job.settings.replace(scheme="auto"), self.chosen
+        if settings.baseband:
+            gain_db, samples = None, np.ascontiguousarray(samples.real)
+        radio = Radio(chosen["freq"], chosen["gain"], self._gain_range, gain_db)
+        found = diagnose(Symptoms(samples, settings, Tuning(chosen["rate"])), radio)
+        return [dataclasses.asdict(finding) for finding in found]
 
-    def watched(chunks: Iterator[Samples]) -> Iterator[Samples]:
-        for chunk in chunks:
-            if control:
-                control.push(chunk.copy(), is_decoding=control.is_settled)
-                if chosen["gain"] != control.gain_db:
-                    say(f"the receive gain is now {control.gain_db:g} dB, to suit the peaks")
-                    start, _, gain = held.pop()
-                    held.extend(
-                        [
-                            (start, segmenter.samples, gain),
-                            (segmenter.samples, math.inf, control.gain_db),
-                        ]
-                    )
-                chosen["gain"] = control.gain_db
-            monitor.push(chunk.copy())
-            yield chunk
-
-    listener = _pyuhd.Listener(usrp, job.channel, chosen["rate"])
-    settings = job.settings
-    segmenter = analysis.Segmenter(settings, chosen["rate"])
-    segments: list[analysis.Segment] = []
-    # Beside the results, since the usual temporary folder may be in memory.
-    with tempfile.TemporaryFile(dir=Path(job.out).parent) as store:
-        background = sending.in_background() if sending else contextlib.nullcontext()
-        try:
-            with contextlib.suppress(KeyboardInterrupt), listener as chunks:
-                while control and not control.is_settled:
-                    control.push(next(chunks).copy())
-                    chosen["gain"] = control.gain_db
-                say(f"listening on {describe(chosen)}")
-                started = time.time()
-                held.append((0, math.inf, chosen["gain"]))
-                with background:
-                    sweep.capture(watched(chunks), store, segmenter, job.timeout, segments.append)
-        except RuntimeError as error:
-            if not segments:
-                raise
-            say(f"{error}: keeping the steps that are finished")
-        points: list[Row] = []
-        findings: list[Finding] = []
-        measured = 0
-        with contextlib.suppress(KeyboardInterrupt):
-            for segment in segments:
-                usable = combiners_of(segment.step.scheme)
-                combiners = [
-                    c for c in job.combiner if c in usable or (callable(c) and "clip" in usable)
-                ] or list(usable[:1])
-                gains = {
-                    gain
-                    for start, stop, gain in held
-                    if start < segment.stop and stop > segment.start
-                }
-                about = {
-                    "time": round(started + segment.start / chosen["rate"], 3),
-                    "freq": chosen["freq"],
-                    "rx_gain_db": gains.pop() if len(gains) == 1 else None,
-                    "label": job.label,
-                }
-                for detector, combiner in itertools.product(job.detector, combiners):
-                    own = settings.replace(detector=detector)
-                    points.append(analysis.measure(store, segment, own, combiner) | about)
-                measured += 1
-            worst = (
-                _worst_samples(store, segments, points)
-                if segments
-                else (monitor.samples(), sending.top_gain_db if sending else None)
-            )
-            if worst:
-                radio = Radio(
-                    chosen["freq"],
-                    chosen["gain"],
-                    gain_range,
-                    None if settings.baseband else worst[1],
-                )
-                findings = _diagnosis(worst[0], settings, radio, chosen["rate"])
-        complete = segmenter.started and measured == segmenter.steps
+    def run(self, earlier: list[Row], on_row: Callable[[Row], object]) -> dict[str, Any]:
+        job, sending, segmenter = self._job, self._sending, self._segmenter
         facts: dict[str, Any] = {
             "release": __version__,
-            "complete": complete,
-            "modem": settings.keywords(*SHAPE, "detector")
+            "complete": False,
+            "modem": job.settings.keywords(*SHAPE, "detector")
             | (sending.modem.keywords(*_WAVEFORM) if sending else {}),
             "tx_radio": sending and sending.chosen,
-            "rx_radio": chosen,
-            "underflows": sending and sending.sender.underflows,
-            "overflows": listener.overflows,
-            "diagnosis": [dataclasses.asdict(finding) for finding in findings],
-            "points": earlier + points,
+            "rx_radio": self.chosen,
+            "underflows": None,
+            "overflows": None,
+            "diagnosis": [],
+            "points": earlier,
         }
+        with (
+            contextlib.closing(_Rows(job, facts, on_row)) as rows,
+            contextlib.suppress(KeyboardInterrupt),
+        ):
+            with self._capture() as keep, contextlib.suppress(KeyboardInterrupt):
+                try:
+                    self._listen(rows, keep)
+                except RuntimeError as error:
+                    if not segmenter.started:
+                        raise
+                    say(f"{error}: keeping what was heard")
+            if cut := segmenter.unfinished():
+                self._hand_over(cut, rows)
+            rows.collect(waits=True)
+            facts["diagnosis"] = self._diagnosis(rows)
+        facts["complete"] = segmenter.started and rows.whole_steps == segmenter.steps
+        facts["underflows"] = sending and sending.sender.underflows
+        facts["overflows"] = self._listener.overflows
         with uninterrupted():
-            _save(job, store, facts, segmenter.samples)
-    if not segmenter.started:
-        say("nothing was heard of the sweep")
-    elif not complete:
-        say(
-            f"only {measured} of {segmenter.steps} steps were measured: "
-            "beacons were missed, or it was stopped"
-        )
-    return facts
+            table.save(job.out, facts)
+            table.draw(facts, Path(f"{job.out}.png"))
+        if not segmenter.started:
+            say("nothing was heard of the sweep")
+        elif not facts["complete"]:
+            say(
+                f"only {rows.whole_steps} of {segmenter.steps} steps were measured in full: "
+                "beacons were missed, or it was stopped"
+            )
+        return facts
 
 
-def _earlier_points(job: Job) -> list[Row]:
-    """Those that --append keeps. A result of an earlier release lacks some of the keys."""
-    if not (job.append and (path := Path(f"{job.out}.json")).exists()):
-        return []
-    try:
-        saved = json.loads(path.read_bytes())
-        if (saved["format"], saved["format_version"]) != ("gr-unipolar-ota", FORMAT_VERSION):
-            raise ValueError("it is of another kind or version")
-        points = [dict.fromkeys(_LATER_KEYS) | point for point in saved["points"]]
-        as_json("ota", {"points": points})
-        plot.figure(points, "")
-    except (ValueError, TypeError, KeyError, RecursionError) as error:
-        raise ValueError(f"cannot append to {path}, which is no result of ota: {error}") from None
-    return points
-
-
-def run(job: Job) -> dict[str, Any] | None:
+def run(job: Job, on_row: Callable[[Row], object] = len) -> dict[str, Any] | None:
     """The results, or None at an end that only sends."""
-    earlier = _earlier_points(job)
+    saved = Path(f"{job.out}.json")
+    appends = job.append and saved.exists()
+    earlier = table.load(saved)["points"] if appends else []
     if job.rx_device is not None:
         for ending in ("json", "csv", "png"):
-            check_output(
-                Path(f"{job.out}.{ending}"),
-                job.force or (job.append and Path(f"{job.out}.json").exists()),
-            )
+            check_output(Path(f"{job.out}.{ending}"), job.force or appends)
         if job.capture:
             check_recording(job.capture, not job.radio.baseband, job.force)
-    radios = {
-        d: _pyuhd.open_radio(d)
-        for d in dict.fromkeys((job.rx_device, job.tx_device))
-        if d is not None
-    }
-    sending = None if job.tx_device is None else _Sending(job, radios[job.tx_device])
+    devices = dict.fromkeys((job.rx_device, job.tx_device))
+    radios = {device: _pyuhd.open_radio(device) for device in devices if device is not None}
+    sending = None if job.tx_device is None else Sending(job, radios[job.tx_device])
     if job.rx_device is not None:
-        return _receive(job, radios[job.rx_device], sending, earlier)
+        return _Receiving(job, radios[job.rx_device], sending).run(earlier, on_row)
     assert sending
     sending.run()
     say(f"sent the sweep, with {sending.sender.underflows} underflows")

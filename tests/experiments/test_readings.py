@@ -3,6 +3,7 @@
 
 import csv
 import json
+import signal
 
 import numpy as np
 import pmt
@@ -108,5 +109,24 @@ def test_ota_builds_up_a_table_and_a_label_stays_text(air, tmp_path):
     assert {point["packets_sent"] for point in points} == {6}
     assert all(point["rx_gain_db"] > 0 and point["level_dbfs"] < 0 for point in points)
     assert rows_of(tmp_path / "o.csv")[0]["label"] == f"'{label}"
+    for name, axis, head in (("a.pdf", "gain", b"%PDF"), ("a.svg", "peak-snr", b"<?xm")):
+        command("ota", "--out", tmp_path / "o", "--plot", tmp_path / name, "--axis", axis)
+        assert (tmp_path / name).read_bytes()[:4] == head
     (tmp_path / "o.json").write_text("[]")
-    assert "cannot append" in helpers.refusal(*words)
+    assert "no result of ota" in helpers.refusal(*words)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGKILL, signal.SIGINT], ids=["killed", "interrupted"])
+@pytest.mark.quick("killed")
+def test_a_campaign_that_is_stopped_keeps_every_row_that_it_showed(air, tmp_path, ending):
+    words = ("--device", air, "--freq", "915M", "--out", tmp_path / "o", "--repeat", 1000)
+    sweep = ("--mod", "qpsk", "--tx-gain", 44, "--packets", 50, "--combiner", "plain")
+    process = helpers.start("ota", *words, *sweep)
+    shown = [process.stdout.readline() for _ in range(4)]
+    process.send_signal(ending)
+    shown += process.communicate(timeout=helpers.HANG_S)[0].splitlines()
+    saved = json.loads((tmp_path / "o.json").read_text())
+    assert len(saved["points"]) >= len(shown) - 1 >= 3
+    assert {point["packet_loss"] for point in saved["points"]} == {0}
+    assert not saved["complete"]
+    assert len(rows_of(tmp_path / "o.csv")) >= 3
