@@ -40,7 +40,7 @@ templates:
     )
 
 documentation: |-
-  Drops the prefix, and gives the carriers. The bias falls in bin 0, so bias_db
+  Drops the prefix, and gives the subcarriers. The bias falls in bin 0, so bias_db
   does not change the output.
 
       X[n] = FFT(y)[n],  n = 1, ..., N/2 - 1

@@ -38,7 +38,7 @@ templates:
 
 documentation: |-
   Adds a bias to a Hermitian symbol, clips what is still negative, and adds a
-  prefix. sigma_x is sqrt((N - 2) / N), the RMS for carriers of unit energy.
+  prefix. sigma_x is sqrt((N - 2) / N), the RMS for subcarriers of unit energy.
 
       out[k] = max(x[k] + b sigma_x, 0),  bias_db = 10 log10(1 + b^2)
 

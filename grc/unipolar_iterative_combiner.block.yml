@@ -51,13 +51,13 @@ templates:
   - set_modulation(${modulation})
 
 documentation: |-
-  Starts as the MMSE Combiner. Then it takes soft decisions on the carriers,
+  Starts as the MMSE Combiner. Then it takes soft decisions on the subcarriers,
   modulates them again as a prior mu, and combines once more, up to four times.
   The prior shows which chip of each pair is empty, which gains up to 3 dB.
 
       x = E[x | y1, y2, mu],  out = max(x, 0), max(-x, 0)
 
-  The carriers must be square QAM or BPSK with unit mean energy, and the input at
+  The subcarriers must be square QAM or BPSK with unit mean energy, and the input at
   the transmitter's scale.
 
   Rate: 1:1, so it can be bypassed.

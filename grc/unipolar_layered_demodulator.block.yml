@@ -70,7 +70,7 @@ documentation: |-
 
       X_k = FFT(y - sum over j != k of the chips of layer j)
 
-  The carriers must be square QAM or BPSK with unit mean energy, and the input at
+  The subcarriers must be square QAM or BPSK with unit mean energy, and the input at
   the transmitter's scale.
 
   Rate: the Layered Modulator's, the other way round.

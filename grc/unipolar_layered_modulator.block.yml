@@ -54,7 +54,7 @@ documentation: |-
 
       out = sum over k of 2^(-k/2) max(x_k, 0)
 
-  A symbol takes the carriers of one layer after another. Layers of None are 4 for
+  A symbol takes the subcarriers of one layer after another. Layers of None are 4 for
   LACO, and 3 for eU.
 
   Rate: LACO has (1 - 2^-L) N/2 complex in, and N + cp_len floats out. eU has

@@ -23,7 +23,7 @@ templates:
 
 documentation: |-
   Keeps a file up to date with the profile from a Packet Receiver's profile port. A
-  Packet Transmitter, or tx --profile, loads its carriers from that file.
+  Packet Transmitter, or tx --profile, loads its subcarriers from that file.
 
       profile[n] = SNR of a Flip carrier in bin n, in dB, at a headroom of 5
 

@@ -8,6 +8,11 @@ file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_native NO_EXTRAS ${binding_sources})
 target_link_libraries(_native PRIVATE gnuradio-unipolar unipolar-core)
 target_compile_options(_native PRIVATE -O1)
+# conda-forge builds GNU Radio's bindings under an ABI name of its own, and ours must have the same.
+file(STRINGS ${Gnuradio_DIR}/GrPybind.cmake has_own_abi REGEX "PYBIND11_BUILD_ABI=\"\"")
+if(has_own_abi)
+    target_compile_definitions(_native PRIVATE PYBIND11_COMPILER_TYPE="" PYBIND11_BUILD_ABI="")
+endif()
 target_precompile_headers(_native PRIVATE <pybind11/numpy.h> <pybind11/stl.h>)
 set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
 

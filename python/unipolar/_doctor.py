@@ -92,7 +92,9 @@ def check_pybind11() -> Finding:
     if theirs not in ours:
         return Finding(
             f"GNU Radio has pybind11 ABI {theirs}, and this build {', '.join(ours) or 'none'}",
-            f"build with the system's pybind11-dev and g++, not pip's or conda's: {REBUILD}",
+            f"build with the packages of environment.yml: {REBUILD}"
+            if Path(sys.prefix, "conda-meta").is_dir()
+            else f"build with the system's pybind11-dev and g++, not pip's or conda's: {REBUILD}",
         )
     return Finding(f"pybind11 ABI {theirs} is GNU Radio's")
 
@@ -132,6 +134,7 @@ def check_grc() -> Finding:
     preferences = importlib.import_module("gnuradio.gr").prefs()
     paths = [os.environ.get("GRC_BLOCKS_PATH", "")]
     paths += [preferences.get_string("grc", f"{k}_blocks_path", "") for k in ("local", "global")]
+    paths.append(str(Path(sys.prefix, "share/gnuradio/grc/blocks")))  # conda's GRC looks there too
     for folder in filter(None, os.pathsep.join(paths).split(os.pathsep)):
         if (Path(folder).expanduser() / "unipolar_packet_rx.block.yml").exists():
             return Finding(f"GRC finds the blocks in {folder}")

@@ -58,9 +58,18 @@ def receiving(report, liquid, gnuradio):
     )
     case("noise alone", lambda: ours.packet_rx(ours.noise()))
     flip, laco = {"fec": "ldpc-1/2"}, {"scheme": "laco", "fec": "ldpc-3/4"}
-    case("Flip, `ldpc-1/2`, 2 dB over its need", partial(modes.above_its_need, 2, **flip), 5)
-    case("LACO, `ldpc-3/4`, 2 dB over its need", partial(modes.above_its_need, 2, **laco), 2, 1)
-    case("the slowest mode at 3 dB under its need", partial(modes.slowest, [-3]), 4)
+    case(
+        "Flip, `ldpc-1/2`, 2 dB over its required SNR",
+        partial(modes.above_required_snr, 2, **flip),
+        5,
+    )
+    case(
+        "LACO, `ldpc-3/4`, 2 dB over its required SNR",
+        partial(modes.above_required_snr, 2, **laco),
+        2,
+        1,
+    )
+    case("the slowest mode at 3 dB under its required SNR", partial(modes.slowest, [-3]), 4)
     case("the slowest mode at its slowest SNR", modes.slowest, 1)
 
 
@@ -128,7 +137,7 @@ def kernels(report, folder):
     def megabits(trial):
         return (trial().bits / 1e6 for _ in range(ROUNDS))
 
-    report.start("Decoder and simulator", "case", "Mbit", "limit")
+    report.start("Decoder and simulator", "case", "Mbit")
     report.bound(
         "LDPC decoder, rate 1/2, Eb/N0 of 2.7 dB",
         lambda: megabits(ours.ldpc(folder, "1/2", 2.7)),
@@ -144,7 +153,7 @@ def proportions(report, ofdm_rx, recording):
     def ratios(trial, reference, scale=1):
         return (scale * own.samples / other.samples for own, other in interleaved(trial, reference))
 
-    report.start("Proportions and memory", "case", "measured", "limit")
+    report.start("Proportions and memory", "case", "measured")
     bound, megabytes = report.bound, cache(lambda packets: recording(packets).peak_megabytes())
     bound("`packet_rx` at rate 1/2 over `ofdm_rx`", lambda: ratios(receiver("1/2"), ofdm_rx), 20)
     bound(

@@ -25,8 +25,8 @@ def _link(packets, **sending):
     return lambda snr_db: clean + np.float32(10 ** (-snr_db / 20)) * noise, crest_db
 
 
-def above_its_need(margin_db, **sending):
-    """The need is the SNR at which a tenth of the packets is lost, found here to 0.1 dB."""
+def above_required_snr(margin_db, **sending):
+    """The required SNR is the SNR at which a tenth of the packets is lost, found here to 0.1 dB."""
     heard, _ = _link(ours.PACKETS, **sending)
     low_db, high_db = 0.0, 25.6
     while high_db - low_db > 0.11:

@@ -26,7 +26,7 @@ class Report:
     def start_comparison(self, heading, reference_name, reference, unit="MS"):
         """The cases that follow are each interleaved with the trial `reference`."""
         self._reference = reference
-        self.start(heading, "case", unit, "Mbit", f"over {reference_name}", "at least")
+        self.start(heading, "case", unit, "Mbit", f"over {reference_name}")
 
     def wants(self, name):
         return re.search(self._pattern, f"{self._heading}: {name}", re.IGNORECASE)
@@ -41,13 +41,13 @@ class Report:
         pairs = interleaved(trial, self._reference)
         ratio = Spread.of(own.samples / other.samples for own, other in pairs)
         ratios = "" if trial is self._reference else str(ratio)
-        floors = self._judge(name, ratio.median, floor) if floor else ""
+        self._judge(name, ratio.median, floor or 0)
         if bits_floor:
             ratio = Spread.of(own.bits / other.bits for own, other in pairs)
             ratios += f"; in bits {ratio}"
-            floors += "; " + self._judge(f"{name}, in bits", ratio.median, bits_floor)
+            self._judge(f"{name}, in bits", ratio.median, bits_floor)
         samples, bits = zip(*(own for own, _ in pairs), strict=True)
-        self._add(name, _millions(samples), _millions(bits), ratios, floors)
+        self._add(name, _millions(samples), _millions(bits), ratios)
 
     def bound(self, name, measure, floor=0, ceiling=math.inf):
         """`measure` returns one or more readings."""
@@ -55,15 +55,12 @@ class Report:
             return
         readings = list(measure())
         spread = Spread.of(readings)
-        limit = self._judge(name, spread.median, floor, ceiling)
-        limit = f"at least {limit}" if floor else f"at most {limit}" if ceiling < math.inf else ""
-        self._add(name, str(spread) if len(readings) > 1 else f"{spread.median:.3g}", limit)
+        self._judge(name, spread.median, floor, ceiling)
+        self._add(name, str(spread) if len(readings) > 1 else f"{spread.median:.3g}")
 
     def _judge(self, name, value, floor, ceiling=math.inf):
-        if floor <= value <= ceiling:
-            return f"{floor or ceiling:g}"
-        self.misses.append(name)
-        return f"{floor or ceiling:g}, **missed**"
+        if not floor <= value <= ceiling:
+            self.misses.append(f"{name}: {value:.3g}, against a target of {floor or ceiling:g}")
 
     def _add(self, *cells):
         rows = [cells]

@@ -58,7 +58,7 @@ def need_db(symptoms: Symptoms, modulation: str | None = None, fec: str | None =
 
 
 def excess_db(symptoms: Symptoms) -> float:
-    """How far the SNR is above the need. Minus infinity if there is no signal."""
+    """How far the SNR is above the required SNR. Minus infinity if there is no signal."""
     return -math.inf if symptoms.snr_db is None else symptoms.snr_db - need_db(symptoms)
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 LOADED = -1
 
-# Near a mode's need, the odds of a loss fall by a factor of e in this many dB.
+# Near a mode's required SNR, the odds of a loss fall by a factor of e in this many dB.
 _SLOPE_DB = 0.3
 # The prediction counts as a few frames, and for less once there are enough real ones.
 _PREDICTION_FRAMES, _CONVINCING_FRAMES = 2, 10
@@ -22,7 +22,8 @@ _PREDICTION_FRAMES, _CONVINCING_FRAMES = 2, 10
 _MEMORY_S, _MEMORY_FRAMES = 2.0, 100
 # It is forgotten at once when the SNR has moved this far.
 _MOVED_DB = 2.5
-# A mode that should not work is tried now and then, if it misses its need by less than this.
+# A mode that should not work is tried now and then, if it misses its required SNR by less than
+# this.
 _TRIAL_REACH_DB = 3.0
 # A new profile is trusted until the SNR falls by this much.
 _LOADED_RESERVE_DB = 1.5
