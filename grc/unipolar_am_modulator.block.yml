@@ -22,6 +22,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: predistort
+  label: Predistortion
+  dtype: real
+  default: '1'
+  hide: part
 
 inputs:
 - domain: stream
@@ -32,6 +37,7 @@ outputs:
   dtype: complex
 
 asserts:
+- ${ 1 <= predistort <= 3 }
 - ${ level >= 0 }
 - ${ abs(carrier) <= 0.5 }
 - ${ sps in range(1, 65) }
@@ -44,6 +50,7 @@ templates:
         level=${level},
         pulse=${pulse},
         carrier=${carrier},
+        predistort=${predistort},
     )
   callbacks:
   - set_level(${level})
@@ -55,6 +62,9 @@ documentation: |-
   5 sigma_x at 0.7 of full scale.
 
       s[n] = level exp(2 pi j carrier n) sum over k of chip[k] p(n / sps - k)
+
+  predistort sends that root of the waveform, for a diode: 2 suits a square law. It
+  implies the positive pulse, and leaves a peak of 5 level where it was.
 
   Rate: 1 float in, sps complex out.
 

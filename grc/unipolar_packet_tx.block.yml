@@ -104,6 +104,12 @@ parameters:
   dtype: real
   default: '1'
   hide: part
+- id: predistort
+  label: Predistortion
+  category: Level
+  dtype: real
+  default: '1'
+  hide: part
 
 inputs:
 - domain: message
@@ -115,6 +121,8 @@ outputs:
   dtype: ${ 'float' if baseband else 'complex' }
 
 asserts:
+- ${ 1 <= predistort <= 3 }
+- ${ predistort == 1 or pulse != 'rrc' }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
@@ -149,6 +157,7 @@ templates:
         mode=${mode},
         profile=${profile} or None,
         margin=${margin},
+        predistort=${predistort},
     )
   callbacks:
   - set_modulation(${modulation})
@@ -179,7 +188,8 @@ documentation: |-
 
   A bias of None is 0, or 3 to 4.5 for DCO. The auto pulse is rrc, or positive at
   baseband, where the output is real. continuous sends zeros between bursts, as an
-  Audio Sink needs. padding adds zeros at both ends of each burst.
+  Audio Sink needs. padding adds zeros at both ends of each burst. predistort sends
+  that root of the waveform, for a diode: 2 suits a square law.
 
   Rate: about 0.46 payload bits per sample with uncoded 16-QAM and the defaults.
 

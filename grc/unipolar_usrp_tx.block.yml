@@ -151,6 +151,12 @@ parameters:
   dtype: real
   default: '1'
   hide: part
+- id: predistort
+  label: Predistortion
+  category: Level
+  dtype: real
+  default: '1'
+  hide: part
 
 inputs:
 - domain: message
@@ -161,6 +167,8 @@ inputs:
   optional: true
 
 asserts:
+- ${ 1 <= predistort <= 3 }
+- ${ predistort == 1 or pulse != 'rrc' }
 - ${ rate > 0 }
 - ${ channel in range(256) }
 - ${ padding is None or (padding % 1 == 0 and 0 <= padding <= 2**20) }
@@ -206,6 +214,7 @@ templates:
         mode=${mode},
         profile=${profile} or None,
         margin=${margin},
+        predistort=${predistort},
     )
   callbacks:
   - set_freq(${freq})

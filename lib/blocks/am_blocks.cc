@@ -10,6 +10,7 @@
 #include "dsp/detectors.h"
 #include "dsp/interpolator.h"
 #include "dsp/pulse.h"
+#include "modem/plan/headroom.h"
 
 #include <limits>
 
@@ -27,10 +28,13 @@ double checked_gain(const char* name, double gain)
 class AmModulator : public BufferedBlock<am_modulator, float, Complex>
 {
 public:
-    AmModulator(int sps, double level, dsp::Pulse pulse, double carrier)
-        : BufferedBlock("am_modulator"), d_shaper(pulse, sps), d_sps(sps),
+    AmModulator(int sps, double level, dsp::Pulse pulse, double carrier,
+                double predistort)
+        : BufferedBlock("am_modulator"),
+          d_shaper(predistort > 1 ? dsp::Pulse::positive : pulse, sps), d_sps(sps),
           d_level(checked_gain("level", level)),
-          d_carrier(dsp::in_range("carrier", carrier, -0.5, 0.5))
+          d_carrier(dsp::in_range("carrier", carrier, -0.5, 0.5)),
+          d_predistort(dsp::in_range("predistort", predistort, 1, dsp::max_exponent))
     {
         set_relative_rate(sps, 1);
     }
@@ -64,6 +68,9 @@ private:
         Complex* out = extend(ready * d_sps);
         d_shaper.shape(&d_chips[pulse_reach], ready, d_level,
                        std::numeric_limits<float>::max(), out);
+        if (d_predistort > 1)
+            dsp::predistort(dsp::as_floats(out), 2 * ready * d_sps,
+                            modem::plain_headroom * d_level, d_predistort);
         if (d_carrier != 0) {
             dsp::mix(out, ready * d_sps, d_cycles, d_carrier);
             d_cycles = std::fmod(d_cycles + ready * d_sps * d_carrier, 1);
@@ -83,7 +90,7 @@ private:
     dsp::PulseShaper d_shaper;
     int d_sps;
     double d_level;
-    double d_carrier;
+    double d_carrier, d_predistort;
     double d_cycles = 0;
     bool d_burst_ends = false;
     std::vector<float> d_chips = std::vector<float>(pulse_reach);
@@ -146,10 +153,10 @@ private:
 } // namespace
 
 am_modulator::sptr am_modulator::make(int sps, double level, const std::string& pulse,
-                                      double carrier)
+                                      double carrier, double predistort)
 {
     return gnuradio::make_block_sptr<AmModulator>(sps, level, dsp::pulses.parse(pulse),
-                                                  carrier);
+                                                  carrier, predistort);
 }
 
 envelope_detector::sptr envelope_detector::make(int sps, double gain)

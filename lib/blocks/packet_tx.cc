@@ -205,14 +205,13 @@ private:
 
 } // namespace
 
-packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
-                                const std::string& scheme, const std::string& modulation,
-                                const std::string& fec, std::optional<double> bias,
-                                const std::string& pulse, double amplitude, int padding,
-                                bool baseband, bool continuous,
-                                const headroom_t& headroom, std::optional<int> layers,
-                                std::optional<int> mode,
-                                const std::vector<float>& profile, double margin)
+packet_tx::sptr
+packet_tx::make(int fft_len, int cp_len, int sps, const std::string& scheme,
+                const std::string& modulation, const std::string& fec,
+                std::optional<double> bias, const std::string& pulse, double amplitude,
+                int padding, bool baseband, bool continuous, const headroom_t& headroom,
+                std::optional<int> layers, std::optional<int> mode,
+                const std::vector<float>& profile, double margin, double predistort)
 {
     const modem::Waveform waveform({scheme, fft_len, cp_len, layers}, sps, baseband);
     const modem::BurstSettings settings{dsp::modulations.parse(modulation),
@@ -222,8 +221,9 @@ packet_tx::sptr packet_tx::make(int fft_len, int cp_len, int sps,
                                         modem::parse_headroom(headroom),
                                         mode,
                                         profile,
-                                        margin};
-    const dsp::Pulse shape = modem::parse_pulse(pulse, baseband);
+                                        margin,
+                                        predistort};
+    const dsp::Pulse shape = modem::parse_pulse(pulse, baseband, predistort);
     if (baseband)
         return gnuradio::make_block_sptr<PacketTx<float>>(waveform, settings, shape,
                                                           padding, continuous);

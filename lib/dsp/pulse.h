@@ -84,4 +84,16 @@ private:
     std::vector<Complex> d_branches, d_run;
 };
 
+constexpr double max_exponent = 3;
+
+/// s = peak (s / peak)^(1 / exponent), so that a detector of that law puts out what s
+/// was.
+inline void predistort(float* samples, int count, float peak, double exponent)
+{
+    for (int k = 0; k < count; ++k)
+        samples[k] = samples[k] > 0 ? peak * std::pow(samples[k] / peak,
+                                                      static_cast<float>(1 / exponent))
+                                    : 0;
+}
+
 } // namespace gr::unipolar::dsp

@@ -45,7 +45,8 @@ std::string noiseless_loss_warning(const Waveform& waveform, dsp::Pulse pulse,
         : pulse == dsp::Pulse::positive && geometry.cp_len < positive_pulse_chips
             ? "lengthen the prefix"
             : nullptr;
-    if (!cure || 2 * packets_decoded(waveform, pulse, settings) > trial_packets)
+    if (!cure || settings.predistort > 1 ||
+        2 * packets_decoded(waveform, pulse, settings) > trial_packets)
         return {};
     return "most packets of " + coding.modulation_name() +
            " are lost with these settings, even with no noise: " + cure;

@@ -110,7 +110,13 @@ class iterative_combiner(gr.basic_block):
 
 class am_modulator(gr.basic_block):
     def __init__(
-        self, sps: int = 2, *, level: float = 0.14, pulse: str = "rrc", carrier: float = 0.0
+        self,
+        sps: int = 2,
+        *,
+        level: float = 0.14,
+        pulse: str = "rrc",
+        carrier: float = 0.0,
+        predistort: float = 1.0,
     ) -> None: ...
     def set_level(self, level: float) -> None: ...
 
@@ -204,6 +210,7 @@ class packet_tx(gr.basic_block):
         mode: int | None = None,
         profile: FileName | ArrayLike | None = None,
         margin: float = 1.0,
+        predistort: float = 1.0,
     ) -> None: ...
     def set_mode(self, mode: int | None) -> None: ...
     def set_profile(self, profile: FileName | ArrayLike | None) -> None: ...

@@ -21,7 +21,7 @@ _BOUND = {"marker": r"$\downarrow$", "markersize": 9, "linestyle": ""}
 # A longer legend would hide curves, so it goes under its panel.
 _MAX_LABELS_INSIDE = 8
 _LEGEND = {"fontsize": "small", "handlelength": 3.5}
-_BOUND_LABEL = "no errors from here on: the rate is below this"
+_BOUND_LABEL = "no errors: under this"
 
 
 def colour_of(combiner: str) -> str:

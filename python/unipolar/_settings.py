@@ -22,6 +22,7 @@ _SENDING = (
     "bias",
     "amplitude",
     "padding",
+    "predistort",
     "headroom",
     "layers",
     "mode",
@@ -87,6 +88,7 @@ class Settings:
     # It may be given as a file's name or an array, and is kept as a tuple.
     profile: Any = None
     margin: float = _native.DEFAULT_MARGIN_DB
+    predistort: float = 1.0
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

@@ -44,6 +44,7 @@ class Transmitter:
         mode: int | None = None,
         profile: FileName | ArrayLike | None = None,
         margin: float = _native.DEFAULT_MARGIN_DB,
+        predistort: float = 1.0,
     ) -> None:
         self._settings = Settings(
             fft_len,
@@ -62,6 +63,7 @@ class Transmitter:
             mode=mode,
             profile=profile,
             margin=margin,
+            predistort=predistort,
         )
         self._modem = _native.Transmitter(self._settings)
         if self._modem.warning:

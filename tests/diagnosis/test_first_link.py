@@ -162,7 +162,8 @@ def test_the_gain_is_just_enough_for_the_noise_and_falls_only_between_bursts(ran
     assert receiver.gain_db == chosen_db, "a click is no reason to lower the gain"
 
 
-@pytest.mark.parametrize("extra_loss_db", [-25, 10, 20])
+# At 18 dB, QPSK has 2 dB over its required SNR.
+@pytest.mark.parametrize("extra_loss_db", [-25, 10, 18])
 @pytest.mark.quick("-25")
 def test_ota_gives_a_link_or_the_gain_that_does(air, tmp_path, extra_loss_db):
     words = (

@@ -9,6 +9,7 @@ from gnuradio import gr, unipolar
 from gnuradio.unipolar import modem, recordings
 from scipy import signal
 
+import helpers
 import oracle
 from conditions import noisy, power
 from helpers import (
@@ -144,3 +145,24 @@ def test_a_profile_that_is_of_no_use_is_named(tmp_path, original, change, messag
     path.write_text(json.dumps(json.loads(text) | change) if change else text[:200])
     assert message in refusal("tx", original, "--out", tmp_path / "a.cf32", "--profile", path)
     assert not (tmp_path / "a.cf32").exists()
+
+
+@pytest.mark.parametrize("mode", [1, 2])
+@pytest.mark.quick("2")
+def test_behind_the_envelope_a_loading_works_or_a_mode_is_named(random, mode):
+    def heard(count, peak_db, **settings):
+        sent = helpers.transmit(helpers.payloads(random, count, 1500), **settings)
+        return receiver.push(oracle.radio(sent, random, peak_db, power=0.49)) + receiver.flush()
+
+    refusals = []
+    for peak_db in range(9, 21):
+        receiver = modem.Receiver(scheme="auto")
+        heard(10, peak_db, mode=0)
+        try:
+            packets = heard(20, peak_db, mode=mode, profile=receiver.profile())
+        except ValueError as error:
+            refusals.append(peak_db)
+            packets = heard(20, peak_db, mode=int(str(error).split("use mode ")[1][0]))
+        assert sum(packet.ok for packet in packets) >= 18, peak_db
+    assert 9 in refusals
+    assert max(refusals) < 19

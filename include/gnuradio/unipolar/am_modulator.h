@@ -14,7 +14,7 @@ class UNIPOLAR_API am_modulator : public gr::block
 public:
     using sptr = std::shared_ptr<am_modulator>;
     static sptr make(int sps = 2, double level = 0.14, const std::string& pulse = "rrc",
-                     double carrier = 0);
+                     double carrier = 0, double predistort = 1);
 
     virtual void set_level(double level) = 0;
 

@@ -28,7 +28,7 @@ public:
                      int padding = 0, bool baseband = false, bool continuous = false,
                      const headroom_t& headroom = 5.0, std::optional<int> layers = {},
                      std::optional<int> mode = {}, const std::vector<float>& profile = {},
-                     double margin = 1);
+                     double margin = 1, double predistort = 1);
 
     // These apply from the next burst.
     virtual void set_modulation(const std::string& modulation) = 0;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/plan/burst_settings.h"
 
+#include "dsp/pulse.h"
 #include "modem/plan/loader.h"
 #include "modem/plan/modes.h"
 
@@ -9,6 +10,9 @@ namespace {
 
 constexpr double max_bias = 10, max_margin_db = 40, max_profile_db = 100;
 constexpr double headroom_step = 1.1;
+/// Below these means, loaded packets are lost on a flat channel, as test_loading.py
+/// shows.
+constexpr double least_paired_profile_db = -4.3, least_unpaired_profile_db = 0;
 
 float bias_for(const dsp::Geometry& geometry, dsp::Modulation modulation,
                const BurstSettings& settings, double headroom)
@@ -46,6 +50,22 @@ BurstSettings with_mode(BurstSettings settings, const Mode& mode)
     settings.code = fec::codes().parse(mode.fec);
     settings.bias = settings.headroom = std::nullopt;
     return settings;
+}
+
+/// Where the noise is as strong as the signal, an envelope detector folds it, and no
+/// subcarrier has the SNR that the loader reckons with.
+void require_linear_envelope(const dsp::Geometry& geometry,
+                             const std::vector<float>& profile_db)
+{
+    double sum = 0;
+    for (const float snr_db : profile_db)
+        sum += std::pow(10, snr_db / 10);
+    const double mean_db = dsp::decibels(sum / profile_db.size());
+    dsp::require(mean_db >= (geometry.chips_per_value() > 1 ? least_paired_profile_db
+                                                            : least_unpaired_profile_db),
+                 "the profile shows too little SNR for loading behind an envelope "
+                 "detector: use mode ",
+                 mean_db < least_paired_profile_db ? 0 : 1, " with no profile");
 }
 
 BurstPlan plan_loading(const dsp::Geometry& geometry, const BurstSettings& settings)
@@ -101,6 +121,7 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
     if (settings.bias)
         dsp::in_range("bias", *settings.bias, d_geometry.scheme->levels().min_bias,
                       max_bias);
+    dsp::in_range("predistort", settings.predistort, 1, dsp::max_exponent);
     dsp::in_range("margin", settings.margin_db, -max_margin_db, max_margin_db);
     const dsp::Geometry geometry =
         settings.mode ? geometry_of(mode_at(*settings.mode), d_geometry) : d_geometry;
@@ -112,8 +133,12 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
     const auto causes = [](const BurstSettings& s) {
         return std::tie(s.profile_db, s.margin_db, s.bias, s.headroom, s.mode);
     };
-    if (!d_loaded || causes(d_loaded->first) != causes(chosen))
-        d_loaded = {chosen, plan_loading(geometry, chosen)};
+    if (!d_loaded || causes(d_loaded->first) != causes(chosen)) {
+        const BurstPlan plan = plan_loading(geometry, chosen);
+        if (!d_baseband)
+            require_linear_envelope(geometry, chosen.profile_db);
+        d_loaded = {chosen, plan};
+    }
     return d_loaded->second;
 }
 

@@ -27,6 +27,8 @@ struct BurstSettings {
     std::vector<float> profile_db = {};
     /// The loading works with this much less SNR than the profile shows.
     double margin_db = default_margin_db;
+    /// The root of the waveform that is sent, for a detector of that exponent.
+    double predistort = 1;
 };
 
 /// Settings with nothing left open.
@@ -40,13 +42,17 @@ struct BurstPlan {
 class BurstPlanner
 {
 public:
-    explicit BurstPlanner(const Waveform& waveform) : d_geometry(waveform.geometry) {}
+    explicit BurstPlanner(const Waveform& waveform)
+        : d_geometry(waveform.geometry), d_baseband(waveform.baseband)
+    {
+    }
 
     /// Throws std::invalid_argument, with the reason, if nothing can be sent so.
     BurstPlan plan(const BurstSettings& settings);
 
 private:
     dsp::Geometry d_geometry;
+    bool d_baseband;
     /// Loading takes longer than a burst does, so the last one is kept.
     std::optional<std::pair<BurstSettings, BurstPlan>> d_loaded;
 };

@@ -15,10 +15,12 @@ constexpr int max_scramblings = 3;
 
 } // namespace
 
-dsp::Pulse parse_pulse(const std::string& text, bool baseband)
+dsp::Pulse parse_pulse(const std::string& text, bool baseband, double predistort)
 {
+    dsp::require(!(predistort > 1 && text == "rrc"),
+                 "predistort needs the positive pulse, since rrc goes below zero");
     if (text == "auto")
-        return baseband ? dsp::Pulse::positive : dsp::Pulse::rrc;
+        return baseband || predistort > 1 ? dsp::Pulse::positive : dsp::Pulse::rrc;
     return dsp::pulses.parse(text);
 }
 
@@ -65,6 +67,13 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
     d_samples.clear();
     if (headroom < plain_headroom)
         limit_peaks();
+    if (settings.predistort > 1) {
+        d_samples.resize(d_limiter.delay() + d_length);
+        float* samples = &d_samples[d_limiter.delay()];
+        d_shaper.shape(&d_chips[dsp::pulse_reach], d_length / d_waveform.sps, d_gain,
+                       d_limit, samples);
+        dsp::predistort(samples, d_length, d_limit, settings.predistort);
+    }
 }
 
 void Transmitter::limit_peaks()

@@ -9,8 +9,9 @@
 
 namespace gr::unipolar::modem {
 
-/// "auto" is the positive pulse at baseband, and the root raised cosine on a carrier.
-dsp::Pulse parse_pulse(const std::string& text, bool baseband);
+/// "auto" is the positive pulse at baseband or with predistortion, and else the root
+/// raised cosine.
+dsp::Pulse parse_pulse(const std::string& text, bool baseband, double predistort = 1);
 
 /// Payloads to bursts of samples.
 class Transmitter
@@ -43,7 +44,8 @@ private:
     float d_gain = 0, d_limit = 0;
     int d_length = 0, d_position = 0;
     std::vector<float> d_chips;
-    /// The whole burst, if its peaks were limited. Otherwise read() shapes the chips.
+    /// The whole burst, if its peaks were limited or it is predistorted. Otherwise read()
+    /// shapes the chips.
     std::vector<float> d_samples;
 };
 

@@ -166,6 +166,13 @@ def add_waveform(group: Any) -> None:
         help="hold peaks to this, for more power (auto for tx --device and demo, or else 5)",
     )
     group.add_argument(
+        "--predistort",
+        type=finite,
+        default=1.0,
+        metavar="EXPONENT",
+        help="of a diode receiver's law: 2 for a square law (1)",
+    )
+    group.add_argument(
         "--padding", type=whole(0), metavar="SAMPLES", help="zeros around a burst (radio: 100 us)"
     )
 

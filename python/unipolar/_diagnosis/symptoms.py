@@ -67,12 +67,14 @@ class Symptoms:
     def _ends_early(self, packet: Packet) -> bool:
         """True if a steady burst falls at once to the noise, and stays there."""
         burst = self.samples[max(packet.sample_offset, 0) :][: packet.sample_count]
-        powers = rows(burst, 272 * self.settings.sps).var(axis=1)[1:]
-        if packet.snr_db < 10 or packet.interference or powers.size < 3:
+        powers = rows(burst, 96 * self.settings.sps).var(axis=1)[2:]
+        # Under wrong settings, a burst only seems to be longer than it is.
+        if packet.snr_db < 10 or packet.interference or powers.size < 6 or self.receiver.refusal():
             return False
-        is_off = powers < powers[0] / 12
-        first = int(np.argmax(is_off))
-        return bool(first and is_off[first:].all() and (powers[: first - 1] > powers[0] / 4).all())
+        levels = powers / (np.median(powers[:3]) + 1e-30)
+        first = int(np.argmax(is_off := levels < 1 / 16))
+        is_sudden = first > 2 and np.median(levels[max(first - 6, 0) : first - 1]) > 1 / 4
+        return bool(is_sudden and is_off[first:].all())
 
     @cached_property
     def level_dbfs(self) -> float:

@@ -160,7 +160,9 @@ class rx_monitor(PythonBlock):
             pause_s = max(_DIAGNOSIS_S, 9 * (time.monotonic() - start_s))
 
     def _examine(self, chunks: list[Samples]) -> str:
-        found = diagnose(Symptoms(np.concatenate(chunks), self._settings, Tuning(self._rate)))
-        if not found:
+        symptoms = Symptoms(np.concatenate(chunks), self._settings, Tuning(self._rate))
+        if not (found := diagnose(symptoms)):
+            if symptoms.failed or not symptoms.packets:
+                return f"The samples, at {symptoms.level_dbfs:.0f} dBFS, fit no cause that we know."
             return "packet_rx decodes these samples, so the loss lies in your blocks or combiner."
         return f"{found[0].cause}: {found[0].message}."

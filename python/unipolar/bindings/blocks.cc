@@ -47,11 +47,12 @@ auto make_packet_tx(int fft_len, int cp_len, int sps, const std::string& scheme,
                     double amplitude, int padding, bool baseband, bool continuous,
                     const gr::unipolar::packet_tx::headroom_t& headroom,
                     std::optional<int> layers, std::optional<int> mode,
-                    const py::object& profile, double margin)
+                    const py::object& profile, double margin, double predistort)
 {
-    return gr::unipolar::packet_tx::make(
-        fft_len, cp_len, sps, scheme, modulation, fec, bias, pulse, amplitude, padding,
-        baseband, continuous, headroom, layers, mode, as_profile(profile), margin);
+    return gr::unipolar::packet_tx::make(fft_len, cp_len, sps, scheme, modulation, fec,
+                                         bias, pulse, amplitude, padding, baseband,
+                                         continuous, headroom, layers, mode,
+                                         as_profile(profile), margin, predistort);
 }
 
 void set_combiner(gr::unipolar::packet_rx& block, const py::object& combiner)
@@ -132,7 +133,7 @@ void bind_blocks(py::module& module)
              "The constellation that the transmitter uses.");
 
     bind<am_modulator>(module, "am_modulator", sps, named, "level"_a = 0.14,
-                       "pulse"_a = "rrc", "carrier"_a = 0.0)
+                       "pulse"_a = "rrc", "carrier"_a = 0.0, "predistort"_a = 1.0)
         .def("set_level", &am_modulator::set_level, "level"_a,
              "What a chip of 1 comes out as.");
     bind<envelope_detector>(module, "envelope_detector", sps, named, "gain"_a = 1.0)
@@ -171,7 +172,7 @@ void bind_blocks(py::module& module)
              "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
              "amplitude"_a = 0.7, "padding"_a = 0, baseband, "continuous"_a = false,
              "headroom"_a = 5.0, "layers"_a = py::none(), "mode"_a = py::none(),
-             "profile"_a = py::none(), "margin"_a = 1.0)
+             "profile"_a = py::none(), "margin"_a = 1.0, "predistort"_a = 1.0)
         .def("set_mode", &packet_tx::set_mode, "mode"_a,
              "A place on the ladder, or None, from the next burst on.")
         .def(

@@ -46,7 +46,8 @@ public:
 
     dsp::Pulse pulse() const
     {
-        return modem::parse_pulse(get("pulse"), get<bool>("baseband"));
+        return modem::parse_pulse(get("pulse"), get<bool>("baseband"),
+                                  get<double>("predistort"));
     }
 
     modem::DecodeSettings decoding(const modem::Waveform& waveform) const
@@ -71,7 +72,8 @@ public:
                 get<std::optional<int>>("mode"),
                 get<std::optional<std::vector<float>>>("profile").value_or(
                     std::vector<float>()),
-                get<double>("margin")};
+                get<double>("margin"),
+                get<double>("predistort")};
     }
 
 private:

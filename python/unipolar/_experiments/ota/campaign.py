@@ -38,7 +38,7 @@ from .sweep import Sending
 _MAX_DIAGNOSED_SAMPLES = 1 << 21
 # A step's samples stay in memory up to this size, unless so many steps wait to be measured.
 _MEMORY_BYTES, _MEMORY_STEPS = 64 << 20, 3
-_WAVEFORM = ("bias", "pulse", "amplitude", "fec", "headroom")
+_WAVEFORM = ("bias", "pulse", "amplitude", "fec", "headroom", "predistort")
 
 
 class _Rows:

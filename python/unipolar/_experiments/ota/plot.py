@@ -40,7 +40,7 @@ def _draw_mode(errors: Any, loss: Any, points: Sequence[Row], has_theory: bool) 
         fine = np.linspace(points[0]["snr_db"] - 1, points[-1]["snr_db"] + 1)
         for gain_db, line, name in ((0, "k--", "plain"), (10 * np.log10(2), "k:", "sign known")):
             rates = theory.qam_ber(fine + gain_db, modulation)
-            errors.plot(fine, rates, line, lw=0.8, label=f"theory with no bias, {name}")
+            errors.plot(fine, rates, line, lw=0.8, label=f"theory, {name}")
     errors.set_ylim(min(point["ber_high"] for point in points) / 5, 0.5)
 
 
@@ -54,6 +54,7 @@ def figure(points: Sequence[Row], radio: str, axis: str = "snr") -> list[Any]:
     for (name, own), errors, loss in zip(modes.items(), axes[::2], axes[1::2], strict=False):
         _draw_mode(errors, loss, own, axis == "snr")
         errors.set(title=name, xlabel=label)
+        errors.sharex(loss)
         loss.set(title=name, xlabel=label, ylabel="packet loss", ylim=(-0.03, 1.03))
     axes[0].figure.suptitle(radio, parse_math=False)
     return axes
