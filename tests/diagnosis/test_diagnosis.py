@@ -13,6 +13,7 @@ from gnuradio.unipolar._settings import Settings
 from scipy import signal
 
 import conditions
+import helpers
 import oracle
 from conditions import noisy, power, turning
 from helpers import bursts, payloads, through
@@ -214,3 +215,11 @@ def test_odd_samples_are_silent_and_break_nothing(count, value, kind):
 @pytest.mark.parametrize("cut", [200, 1500, 4000, 7000])
 def test_a_burst_that_the_end_cuts_off_is_no_fault(random, cut):
     assert findings(link(random)[: -2100 - cut]) == []
+
+
+@pytest.mark.parametrize("share", [0.1, 0.25, 0.4, 0.6, 0.75, 0.9])
+def test_a_sender_that_stops_anywhere_in_a_burst_is_no_agc(random, share):
+    whole, cut = helpers.bursts(helpers.payloads(random, 2, 1029))
+    heard = np.r_[np.zeros(3000), whole, cut[: int(share * cut.size)], np.zeros(60_000)]
+    heard = (heard + oracle.noise(random, heard.size, 2e-6)).astype(np.complex64)
+    assert [finding.cause for finding in findings(heard)] == ["cut_off"]

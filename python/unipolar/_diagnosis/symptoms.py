@@ -69,10 +69,12 @@ class Symptoms:
         burst = self.samples[max(packet.sample_offset, 0) :][: packet.sample_count]
         powers = rows(burst, 96 * self.settings.sps).var(axis=1)[2:]
         # Under wrong settings, a burst only seems to be longer than it is.
-        if packet.snr_db < 10 or packet.interference or powers.size < 6 or self.receiver.refusal():
+        if packet.snr_db < 10 or powers.size < 6 or self.receiver.refusal():
             return False
         levels = powers / (np.median(powers[:3]) + 1e-30)
-        first = int(np.argmax(is_off := levels < 1 / 16))
+        # The interference filter takes a burst before a silence for a pulse, but so it does a
+        # neighbour's. The silence must then be deeper.
+        first = int(np.argmax(is_off := levels < (1 / 1000 if packet.interference else 1 / 16)))
         is_sudden = first > 2 and np.median(levels[max(first - 6, 0) : first - 1]) > 1 / 4
         return bool(is_sudden and is_off[first:].all())
 
