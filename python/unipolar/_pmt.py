@@ -22,3 +22,8 @@ def to_bytes(vector: Any) -> bytes:
     """Of a u8vector."""
     serialised: bytes = pmt.serialize_str(vector)
     return serialised[_HEAD.size :]
+
+
+def to_pdu(payload: bytes, metadata: dict[str, Any]) -> Any:
+    pairs = pmt.to_pmt(metadata) if metadata else pmt.make_dict()  # to_pmt is slow
+    return pmt.cons(pairs, to_vector(memoryview(payload).tobytes()))

@@ -83,6 +83,7 @@ class PythonBlock(gr.basic_block):
         if self._is_running:
             return False
         if self._stopped_s is None:
+            # A radio's watchdog is named after its module, and starts no flowgraph.
             others = (thread.name for thread in threading.enumerate())
             return sum(not name.startswith("gnuradio.") for name in others) == 1
         return time.monotonic() - self._stopped_s > _RESTART_S

@@ -7,7 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ._pmt import to_bytes, to_vector
+from ._pmt import to_bytes, to_pdu
 from ._python_block import PythonBlock, contained
 
 __all__ = ["Sink", "finish", "send"]
@@ -17,8 +17,7 @@ PORT = pmt.intern("pdus")
 
 def send(block: gr.basic_block, payload: bytes) -> None:
     """Queue one packet at a `packet_tx` or a `link`."""
-    vector = to_vector(memoryview(payload).tobytes())
-    block.to_basic_block()._post(PORT, pmt.cons(pmt.make_dict(), vector))
+    block.to_basic_block()._post(PORT, to_pdu(payload, {}))
 
 
 def finish(block: gr.basic_block) -> None:

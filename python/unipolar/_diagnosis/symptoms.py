@@ -34,7 +34,6 @@ from ..radio._setup import DEFAULT_RATE
 _TRAINING_CHIPS, _KNOWN_CHIPS = len(_native.TRAINING), _native.OPENING_CHIPS
 _MAX_ECHO_CHIPS = 128
 _MAX_PACKETS = 64
-_COMMON_PREFIXES = (16, 0, 8, 32, 4, 64, 128, 256)
 
 
 def decibels(ratio: float) -> float:
@@ -378,27 +377,3 @@ class Symptoms:
         floor = max(float(np.median([p._estimates.training_floor for p in self.examined])), 0)
         cost_db = decibels(floor**2 + (1 + floor) ** 2)
         return cost_db if cost_db > 3 else 0.0
-
-    @cached_property
-    def true_shape(self) -> tuple[int, int] | None:
-        """An FFT length and a prefix at which the first bursts decode, if the stated ones fail."""
-        sps = self.settings.sps
-        start = (
-            max(self.packets[0].sample_offset - 64, 0)
-            if self.packets
-            else self.receiver._refused_at()
-        )
-        part = self.samples[start : start + 80_000 * sps]
-        lengths = sorted((2**k for k in range(4, 13)), key=lambda n: n != self.settings.fft_len)
-        prefixes = dict.fromkeys((self.settings.cp_len, *_COMMON_PREFIXES, *range(65)))
-        for fft_len, cp_len in ((n, cp) for cp in prefixes for n in lengths if cp <= n):
-            trial = Receiver(
-                **self.settings.replace(fft_len=fft_len, cp_len=cp_len, scheme="auto").receiving()
-            )
-            # The header refuses most wrong shapes at once.
-            trial.push(part[: 2000 * sps])
-            if not trial.refusal() and any(
-                p.ok for p in trial.push(part[2000 * sps :]) + trial.flush()
-            ):
-                return fft_len, cp_len
-        return None

@@ -4,12 +4,38 @@
 import numpy as np
 
 from .._settings import Settings
+from ..modem import Receiver
 from ..radio._setup import hertz
 from .advice import Radio, excess_db, flag_value
 from .symptoms import Symptoms
 
 # The receiver follows a carrier this far off, in chip rates, and a chip rate this share off.
 _MAX_OFFSET, _MAX_RATE_ERROR = 0.3, 3e-4
+_COMMON_PREFIXES = (16, 0, 8, 32, 4, 64, 128, 256)
+
+
+def _true_shape(symptoms: Symptoms) -> tuple[int, int] | None:
+    """An FFT length and a prefix at which the first bursts decode, if the stated ones fail."""
+    sps = symptoms.settings.sps
+    start = (
+        max(symptoms.packets[0].sample_offset - 64, 0)
+        if symptoms.packets
+        else symptoms.receiver._refused_at()
+    )
+    part = symptoms.samples[start : start + 80_000 * sps]
+    lengths = sorted((2**k for k in range(4, 13)), key=lambda n: n != symptoms.settings.fft_len)
+    prefixes = dict.fromkeys((symptoms.settings.cp_len, *_COMMON_PREFIXES, *range(65)))
+    for fft_len, cp_len in ((n, cp) for cp in prefixes for n in lengths if cp <= n):
+        trial = Receiver(
+            **symptoms.settings.replace(fft_len=fft_len, cp_len=cp_len, scheme="auto").receiving()
+        )
+        # The header refuses most wrong shapes at once.
+        trial.push(part[: 2000 * sps])
+        if not trial.refusal() and any(
+            p.ok for p in trial.push(part[2000 * sps :]) + trial.flush()
+        ):
+            return fft_len, cp_len
+    return None
 
 
 def wrong_settings(symptoms: Symptoms, _: Radio | None) -> str | None:
@@ -20,7 +46,7 @@ def wrong_settings(symptoms: Symptoms, _: Radio | None) -> str | None:
     if refusal and "fft_len" not in refusal:
         cure = ": leave out --scheme" if "sender's scheme" in refusal else ""
         return f"some packets were refused, because {refusal}{cure}"
-    shape = symptoms.true_shape
+    shape = _true_shape(symptoms)
     if shape and shape != (own.fft_len, own.cp_len):
         return (
             f"the sender's FFT length and prefix are {shape[0]} and {shape[1]}, not {own.fft_len} "

@@ -12,13 +12,13 @@ from collections.abc import Iterator
 from time import monotonic, sleep
 from typing import Any, cast
 
-import pmt
 from gnuradio import blocks, gr
 
 from .. import _native, pdu
 from .._errors import RadioError, RadioGoneError
-from .._pmt import to_vector
+from .._pmt import to_pdu
 from .._python_block import end_flowgraphs, log, watch_every_flowgraph
+from .._settings import Settings as ModemSettings
 from .._settings import checked
 from . import _soapy, _uhd
 from ._command_port import CommandPort
@@ -200,8 +200,8 @@ class usrp_tx(_UsrpBlock):
     def close(self) -> None:
         """Give up the radio, after the flowgraph has stopped. It is free once that is deleted."""
         super().close()
-        if self._monitor:
-            self._monitor.radio_time = float
+        if self._monitor:  # its clock would keep the radio open
+            self._monitor.radio_time = lambda: 0.0
 
     def send(
         self,
@@ -221,14 +221,14 @@ class usrp_tx(_UsrpBlock):
         metadata: dict[str, Any] = {}
         if mode is not None:
             metadata["mode"] = checked("mode", mode, int)
-            _native.packet_tx(mode=mode)  # refuses one that is not on the ladder
+            _native.plan(ModemSettings(mode=mode), 1)  # refuses one that is not on the ladder
         if time is not None:
             if not 0 <= checked("time", time, float) < 1e15:
                 raise ValueError(f"time must be in seconds on the radio's clock, not {time}")
             if self._feeder:
                 raise ValueError("this radio takes a continuous stream, so it has no timed bursts")
             metadata["tx_time"] = float(time)
-        message = pmt.cons(pmt.to_pmt(metadata), to_vector(memoryview(payload).tobytes()))
+        message = to_pdu(payload, metadata)
         with self._sending, self._set_for_one_packet(freq, gain):
             self._require_radio()
             while self._waiting() >= _BACKLOG:
