@@ -80,7 +80,11 @@ def test_a_timed_burst_leaves_on_time_and_is_acknowledged_through_it(air):
     listening.start()
     wait_until(stamps.num_tags)
     radio.set_freq(915e6)  # which brings a fresh time stamp, and no gap
-    at = sender.usrp.get_time_now().get_real_secs() + 1
+    origin = sum(pmt.to_python(stamps.current_tags()[0].value))
+    # A burst leaves on the radio's next sample, and sample_offset is rounded. So the time lies just
+    # after a sample, where that rounding cannot make a punctual burst read as early.
+    ticks = round((sender.usrp.get_time_now().get_real_secs() + 1 - origin) * N310_RATE)
+    at = origin + (ticks + 0.1) / N310_RATE
     for seconds in (at, at + 0.1):
         when = pmt.make_tuple(pmt.from_uint64(int(seconds)), pmt.from_double(seconds % 1))
         about = pmt.dict_add(pmt.make_dict(), pmt.intern("tx_time"), when)
@@ -91,7 +95,6 @@ def test_a_timed_burst_leaves_on_time_and_is_acknowledged_through_it(air):
     wait_until(lambda: len(got.payloads) == 2)
     listening.stop()
     listening.wait()
-    origin = sum(pmt.to_python(stamps.current_tags()[0].value))
     first, second = (origin + meta["sample_offset"] / RATE for meta in got.metas)
     assert 100e-6 < first - at < 130e-6  # the padding, and the pulse's own delay
     assert second - first == pytest.approx(0.1, abs=1.1e-6)
