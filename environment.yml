@@ -10,6 +10,7 @@ dependencies:
   - h5py
   - isa-l
   - libboost-devel
+  - liquid-dsp
   - matplotlib-base
   - ninja
   - pkg-config

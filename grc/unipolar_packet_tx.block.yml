@@ -168,6 +168,7 @@ templates:
   - set_mode(${mode})
   - set_profile(${profile})
   - set_margin(${margin})
+  - set_predistort(${predistort})
 
 documentation: |-
   The whole transmitter. Each PDU of 1 to 65535 bytes becomes one burst, tagged

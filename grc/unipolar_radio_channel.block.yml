@@ -73,6 +73,18 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: linewidth
+  label: Linewidth (chip rates)
+  dtype: real
+  default: '0'
+  category: Fading
+  hide: ${ 'none' if linewidth else 'part' }
+- id: drift
+  label: Drift (chip rates a chip)
+  dtype: real
+  default: '0'
+  category: Fading
+  hide: part
 
 inputs:
 - domain: stream
@@ -95,6 +107,8 @@ asserts:
 - ${ abs(interferer_db) <= 100 }
 - ${ abs(interferer_offset) <= sps / 2 }
 - ${ compression >= 0 }
+- ${ 0 <= linewidth <= 1 }
+- ${ abs(drift) <= 0.01 }
 - ${ sps in range(1, 65) }
 
 templates:
@@ -115,11 +129,14 @@ templates:
         interferer_db=${interferer_db},
         interferer_offset=${interferer_offset},
         compression=${compression},
+        linewidth=${linewidth},
+        drift=${drift},
     )
   callbacks:
   - set_snr_db(${snr_db})
   - set_carrier_offset(${carrier_offset})
   - set_interferer_db(${interferer_db})
+  - set_linewidth(${linewidth})
 
 documentation: |-
   Delay, echoes, clock and carrier offsets, and complex noise. Each echo is (dB,
@@ -131,6 +148,9 @@ documentation: |-
   A doppler above 0 adds flat fading of mean power 1: Rayleigh, or Rician with a
   direct part rician_k times the scattered power. A compression above 0 is the
   output amplitude at which the sender's amplifier has lost 1 dB of gain.
+
+  A linewidth makes the carrier's phase a random walk, with that 3 dB width. A drift
+  moves its frequency to and fro, within a twentieth of the sample rate.
 
   The interferer is a tone; an OOK or FSK remote control, 0.1 chip rates wide, that
   comes and goes; or pulses of noise, for 20 chips in every 4000.

@@ -106,6 +106,14 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+- id: diversity
+  label: Two antennas
+  dtype: bool
+  default: 'False'
+  category: Radio
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 - id: pulse
   label: Sender's pulse
   category: Waveform
@@ -179,6 +187,7 @@ templates:
         combiner=${combiner},
         detector=${detector},
         samples_out=${samples_out},
+        diversity=${diversity},
         pulse=${pulse},
         effort=${effort},
     )
@@ -200,6 +209,9 @@ documentation: |-
   through SoapySDR. In Python, modem is the packet_rx, usrp the source and chosen
   its settings; gain_range() gives the radio's lowest and highest gain, and close()
   gives up the radio.
+
+  With diversity, a Diversity Combiner adds channels 0 and 1, and levels_dbfs() gives
+  the power of each.
 
   The port command takes gr-uhd's messages, and keeps the LO offset. failure() says why
   the radio is taken to have gone.

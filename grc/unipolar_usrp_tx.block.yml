@@ -227,6 +227,7 @@ templates:
   - modem.set_mode(${mode})
   - modem.set_profile(${profile})
   - modem.set_margin(${margin})
+  - modem.set_predistort(${predistort})
 
 documentation: |-
   A Packet Transmitter and a USRP Sink, set up for this signal. It waits for the LO

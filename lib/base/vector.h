@@ -3,8 +3,6 @@
 
 #include "base/simd.h"
 
-#include "base/simd.h"
-
 /// Loops over plain arrays that VOLK lacks, or has only in slower forms.
 namespace gr::unipolar::dsp {
 

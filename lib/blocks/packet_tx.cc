@@ -52,6 +52,12 @@ public:
         change(&modem::BurstSettings::amplitude, amplitude);
     }
 
+    void set_predistort(double predistort) override
+    {
+        modem::parse_pulse(dsp::pulses.name(d_transmitter.pulse()), false, predistort);
+        change(&modem::BurstSettings::predistort, predistort);
+    }
+
     void set_headroom(const headroom_t& headroom) override
     {
         change(&modem::BurstSettings::headroom, modem::parse_headroom(headroom));

@@ -4,6 +4,7 @@
 #include "channel/fading.h"
 #include "channel/gaussian_noise.h"
 #include "channel/interferer.h"
+#include "channel/phase_noise.h"
 #include "channel/propagation.h"
 #include "dsp/pulse.h"
 #include <gnuradio/unipolar/radio_channel.h>
@@ -39,6 +40,7 @@ struct Conditions {
     double compression;
     dsp::Fading fading;
     dsp::Interferer interferer;
+    dsp::PhaseNoise phase_noise;
 };
 
 class RadioChannel : public BufferedBlock<radio_channel, Complex, Complex>
@@ -74,6 +76,12 @@ public:
         d_interferer_amplitude = std::sqrt(ratio * d_signal_power);
     }
 
+    void set_linewidth(double linewidth) override
+    {
+        const gr::thread::scoped_lock lock(d_setlock);
+        d_conditions.phase_noise.set_linewidth(in_range("linewidth", linewidth, 0, 1));
+    }
+
 private:
     void on_tag(const tag_t& tag) override { tag_output(tag, d_propagation.pending(0)); }
 
@@ -98,6 +106,7 @@ private:
         if (d_cycles != 0 || d_cycles_per_sample != 0)
             dsp::mix(out, made, d_cycles, d_cycles_per_sample);
         d_cycles = std::fmod(d_cycles + made * d_cycles_per_sample, 1);
+        d_conditions.phase_noise.apply(out, made, d_sps);
         d_conditions.interferer.add(out, made, d_interferer_amplitude);
         d_noise.add(out, made, d_noise_rms);
     }
@@ -117,13 +126,11 @@ private:
 
 } // namespace
 
-radio_channel::sptr radio_channel::make(double snr_db, int sps, double delay_chips,
-                                        double carrier_offset, double clock_ppm,
-                                        const std::vector<std::vector<double>>& echoes,
-                                        double signal_power, long seed, double doppler,
-                                        double rician_k, const std::string& interferer,
-                                        double interferer_db, double interferer_offset,
-                                        double compression)
+radio_channel::sptr radio_channel::make(
+    double snr_db, int sps, double delay_chips, double carrier_offset, double clock_ppm,
+    const std::vector<std::vector<double>>& echoes, double signal_power, long seed,
+    double doppler, double rician_k, const std::string& interferer, double interferer_db,
+    double interferer_offset, double compression, double linewidth, double drift)
 {
     in_range("sps", sps, 1, dsp::max_sps);
     const double step = 1 + 1e-6 * in_range("clock_ppm", clock_ppm, -1e4, 1e4);
@@ -133,11 +140,14 @@ radio_channel::sptr radio_channel::make(double snr_db, int sps, double delay_chi
          2 * static_cast<std::uint64_t>(seed)},
         {dsp::Interferer::kinds.parse(interferer),
          in_range("interferer_offset", interferer_offset, -sps / 2.0, sps / 2.0), sps,
-         static_cast<std::uint64_t>(seed)}};
+         static_cast<std::uint64_t>(seed)},
+        {0, in_range("drift", drift, -0.01, 0.01),
+         2 * static_cast<std::uint64_t>(seed) + 0x10000}};
     const sptr channel = gnuradio::make_block_sptr<RadioChannel>(
         sps, dsp::Propagation(paths(sps, delay_chips, echoes), step), conditions,
         signal_power, seed);
     channel->set_snr_db(snr_db);
+    channel->set_linewidth(linewidth);
     channel->set_carrier_offset(carrier_offset);
     channel->set_interferer_db(interferer_db);
     return channel;

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#pragma once
-
 #include "blocks/packet_ports.h"
 #include "blocks/uhd_tags.h"
 

@@ -70,9 +70,9 @@ inline std::vector<tag_t> sorted(std::vector<tag_t> tags)
 }
 
 /// True once upstream has written its last item, if that is among the next `count`.
-inline bool input_ends_within(const gr::block& block, int count)
+inline bool input_ends_within(const gr::block& block, int count, int input = 0)
 {
-    const auto reader = block.detail()->input(0);
+    const auto reader = block.detail()->input(input);
     const gr::thread::scoped_lock lock(*reader->mutex());
     return reader->done() && reader->items_available() <= count;
 }

@@ -34,6 +34,10 @@ std::string noiseless_loss_warning(const Waveform& waveform, dsp::Pulse pulse,
                                    const BurstSettings& settings)
 {
     const auto [geometry, coding, bias, headroom] = BurstPlanner(waveform).plan(settings);
+    if (!settings.profile_db.empty() && !coding.loading)
+        return "the profile shows too little SNR for loading behind an envelope "
+               "detector, "
+               "so packets go in mode 1";
     const double safe_headroom = best_headroom(geometry, coding.modulation, *coding.code);
     // A loading allows for its own clipping.
     const char* cure =

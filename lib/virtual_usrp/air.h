@@ -38,7 +38,7 @@ struct Station {
     bool sending, listening;
     /// When the host last called send() and recv(), by the wall clock.
     double sender_seen_s, listener_seen_s;
-    Timeline tx_tunings, rx_tunings;
+    Timeline tx_tunings, rx_tunings[2];
     Burst bursts[burst_slots];
     std::int16_t samples[sample_slots][2];
 

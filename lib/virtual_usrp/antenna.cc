@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/antenna.h"
 
+#include <set>
+
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
@@ -63,19 +65,44 @@ void Antenna::gather(const View& view)
 void Antenna::add(const View& view, double gain, dsp::Complex* out)
 {
     for (const Source& source : d_sources)
-        for (Path path : d_radio.settings.paths) {
-            const Burst& burst = source.burst;
-            // The wire between LF boards has only the direct path.
-            if (burst.real && path.gain != 1.0)
-                continue;
-            path.gain *=
-                std::polar(gain * source.amplitude, 2 * M_PI * burst.phase_cycles);
-            add_band(source, false, path, view, out);
-            add_leakage(source, path, view, out);
-            path.gain *= burst.iq_image;
-            if (std::abs(path.gain) > 1e-9)
-                add_band(source, true, path, view, out);
-        }
+        add(source, view, gain, out);
+}
+
+bool Antenna::carriers_power(const View& view, dsp::Fading& fading,
+                             std::vector<float>& power)
+{
+    std::set<double> centres_hz;
+    for (const Source& source : d_sources)
+        if (!source.burst.real)
+            centres_hz.insert(source.tuning.centre_hz);
+    power.assign(view.count, 0);
+    for (const double centre_hz : centres_hz) {
+        d_carrier.assign(view.count, 0);
+        for (const Source& source : d_sources)
+            if (!source.burst.real && source.tuning.centre_hz == centre_hz)
+                add(source, {view.start_s, view.rate_hz, centre_hz, view.count}, 1,
+                    d_carrier.data());
+        fading.apply(d_carrier.data(), view.count, view.start_s, view.rate_hz);
+        for (int k = 0; k < view.count; ++k)
+            power[k] += std::norm(d_carrier[k]);
+    }
+    return !centres_hz.empty();
+}
+
+void Antenna::add(const Source& source, const View& view, double gain, dsp::Complex* out)
+{
+    for (Path path : d_radio.settings.paths) {
+        const Burst& burst = source.burst;
+        // The wire between LF boards has only the direct path.
+        if (burst.real && path.gain != 1.0)
+            continue;
+        path.gain *= std::polar(gain * source.amplitude, 2 * M_PI * burst.phase_cycles);
+        add_band(source, false, path, view, out);
+        add_leakage(source, path, view, out);
+        path.gain *= burst.iq_image;
+        if (std::abs(path.gain) > 1e-9)
+            add_band(source, true, path, view, out);
+    }
 }
 
 bool Antenna::power_outside(const View& view,

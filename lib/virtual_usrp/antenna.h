@@ -38,6 +38,10 @@ public:
     bool power_outside(const View& view, const std::function<double(double)>& gain_at,
                        std::vector<float>& power);
 
+    /// The power in mW of all the carriers at each instant, whatever their frequencies.
+    /// Their beats are left out. False, with no result, if there are none.
+    bool carriers_power(const View& view, dsp::Fading& fading, std::vector<float>& power);
+
 private:
     /// The part of a burst that left under one tuning.
     struct Source {
@@ -49,6 +53,7 @@ private:
         std::int64_t oldest; ///< the first sample that the station still holds
     };
 
+    void add(const Source& source, const View& view, double gain, dsp::Complex* out);
     void read_sent(const Source& source, bool image, std::int64_t first,
                    std::size_t count);
     void add_band(const Source& source, bool image, const Path& path, const View& view,
@@ -63,7 +68,7 @@ private:
     std::vector<Source> d_sources;
     std::map<int, dsp::Interpolator> d_filters;
     CicDroop d_droop;
-    std::vector<dsp::Complex> d_sent, d_heard;
+    std::vector<dsp::Complex> d_sent, d_heard, d_carrier;
 };
 
 } // namespace gr::unipolar::virtual_usrp

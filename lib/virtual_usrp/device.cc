@@ -10,10 +10,18 @@
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
+std::vector<std::size_t> channels_of(const uhd::stream_args_t& args, std::size_t count)
+{
+    for (const std::size_t channel : args.channels)
+        if (channel >= count || args.channels.size() > count)
+            throw uhd::index_error(count == 1
+                                       ? "the virtual USRP has only channel 0"
+                                       : "the virtual USRP has only channels 0 and 1");
+    return args.channels.empty() ? std::vector<std::size_t>{0} : args.channels;
+}
+
 bool wants_floats(const uhd::stream_args_t& args)
 {
-    if (args.channels.size() > 1 || (!args.channels.empty() && args.channels[0] != 0))
-        throw uhd::index_error("the virtual USRP has only channel 0");
     if (args.cpu_format != "fc32" && args.cpu_format != "sc16")
         throw uhd::value_error("the virtual USRP streams fc32 or sc16, not " +
                                args.cpu_format);
@@ -29,22 +37,28 @@ public:
         _type = USRP;
         _tree = uhd::property_tree::make();
         fill_tree(*_tree, d_radio);
-        _tree->create<uhd::stream_cmd_t>("/mboards/0/rx_dsps/0/stream_cmd")
-            .add_coerced_subscriber([this](const uhd::stream_cmd_t& command) {
-                if (const auto streamer = d_rx.lock())
-                    streamer->issue_stream_cmd(command);
-            });
+        for (int channel = 0; channel < d_radio->settings.model.rx_channels; ++channel)
+            _tree
+                ->create<uhd::stream_cmd_t>("/mboards/0/rx_dsps/" +
+                                            std::to_string(channel) + "/stream_cmd")
+                .add_coerced_subscriber([this](const uhd::stream_cmd_t& command) {
+                    if (const auto streamer = d_rx.lock())
+                        streamer->issue_stream_cmd(command);
+                });
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        auto streamer = make_rx_streamer(d_radio, wants_floats(args));
+        auto streamer = make_rx_streamer(
+            d_radio, channels_of(args, d_radio->settings.model.rx_channels),
+            wants_floats(args));
         d_rx = streamer;
         return streamer;
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
+        channels_of(args, 1);
         auto streamer = make_tx_streamer(d_radio, wants_floats(args));
         d_tx = streamer;
         return streamer;

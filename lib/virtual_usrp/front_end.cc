@@ -9,6 +9,11 @@ namespace {
 /// The LF boards are joined by a plain wire: this loss, and this noise below full scale.
 constexpr double wire_db = -6, wire_noise_db = -66;
 
+/// The diode's output, of full scale, for each multiple of its knee when it is linear.
+constexpr double diode_gain = 0.25;
+/// The second antenna's path is longer by this part of a wavelength.
+constexpr double second_path_cycles = 0.3;
+
 /// Noise is the sum of two runs from a pool, each from a random place.
 constexpr int noise_pool = 1 << 17, noise_run = 512;
 
@@ -24,12 +29,12 @@ double noise_dbm_hz(const Settings& settings, double gain_db)
 
 } // namespace
 
-FrontEnd::FrontEnd(Radio& radio)
-    : d_radio(radio), d_antenna(radio),
+FrontEnd::FrontEnd(Radio& radio, int channel)
+    : d_radio(radio), d_channel(channel), d_antenna(radio),
       d_fading(radio.settings.doppler_hz, radio.settings.rician_k,
-               radio.draw(fading_rays)),
-      d_phase_noise(radio.settings.linewidth_hz, radio.draw(rx_phase_noise)),
-      d_noise(noise_pool + noise_run)
+               radio.draw(channel ? second_fading_rays : fading_rays)),
+      d_phase_noise(radio.settings.linewidth_hz, 0, radio.draw(rx_phase_noise)),
+      d_diode_noise(radio.draw(diode_noise_values)), d_noise(noise_pool + noise_run)
 {
     gr::random source(radio.draw(noise_values) | 1);
     for (dsp::Complex& value : d_noise)
@@ -39,8 +44,8 @@ FrontEnd::FrontEnd(Radio& radio)
 void FrontEnd::add_noise(std::int64_t index, float level)
 {
     for (std::size_t k = 0; k < d_samples.size();) {
-        const std::uint64_t places =
-            d_radio.draw(first_noise_run + (index + k) / noise_run);
+        const std::uint64_t places = d_radio.draw(
+            first_noise_run + (index + k) / noise_run + (std::uint64_t(d_channel) << 62));
         const dsp::Complex* first = &d_noise[places % noise_pool];
         const dsp::Complex* second = &d_noise[(places >> 32) % noise_pool];
         for (int n = (index + k) % noise_run; n < noise_run && k < d_samples.size();
@@ -114,7 +119,8 @@ void FrontEnd::receive_rf(const Tuning& tuning, const View& view)
     const Settings& settings = d_radio.settings;
     if (!tuning.passes)
         return;
-    const double gain = from_db(tuning.gain_db - settings.model.rx.full_scale_dbm);
+    const double gain = from_db(tuning.gain_db - settings.model.rx.full_scale_dbm) *
+                        (d_channel ? settings.second_path_gain : 1);
     d_antenna.add(view, gain, d_samples.data());
     d_image.assign(view.count, 0);
     d_antenna.add(
@@ -123,28 +129,53 @@ void FrontEnd::receive_rf(const Tuning& tuning, const View& view)
     for (int k = 0; k < view.count; ++k)
         d_samples[k] += std::conj(d_image[k]);
     d_fading.apply(d_samples.data(), view.count, view.start_s, view.rate_hz);
+    if (d_channel)
+        dsp::rotate(d_samples.data(), view.count, second_path_cycles);
     compress(tuning, view, gain);
     d_phase_noise.apply(d_samples.data(), view.count, view.rate_hz);
+}
+
+/// The instants of the diode's input that the view's samples depend on.
+View FrontEnd::diode_view(const View& view)
+{
+    if (!d_diode || d_diode->first != view.rate_hz)
+        d_diode.emplace(
+            view.rate_hz,
+            std::max(d_radio.settings.diode_bandwidth_hz / view.rate_hz, 0.005));
+    const int history = d_diode->second.history();
+    const double rate_hz = dsp::Diode::oversampling * view.rate_hz;
+    return {view.start_s - history / rate_hz, rate_hz, 0,
+            history + dsp::Diode::oversampling * view.count + dsp::Diode::lookahead};
+}
+
+void FrontEnd::receive_lf(const View& view)
+{
+    const Settings& settings = d_radio.settings;
+    if (d_antenna.carriers_power(diode_view(view), d_fading, d_drive))
+        d_diode->second.detect(d_drive.data(), view.count, settings.diode_knee,
+                               diode_gain / settings.diode_knee, d_samples.data());
+    d_diode_noise.add(d_samples.data(), view.count, settings.diode_noise);
+    d_antenna.add(view, from_db(wire_db), d_samples.data());
 }
 
 const std::vector<dsp::Complex>& FrontEnd::sample(const Tuning& tuning, double start_s,
                                                   std::int64_t index, int count)
 {
     const Settings& settings = d_radio.settings;
-    const Chain chain = d_radio.rx;
+    const Chain chain = d_channel ? d_radio.second_rx : d_radio.rx;
     const View view{start_s, d_radio.true_rate_hz(chain), tuning.centre_hz, count};
     const bool removes_dc = d_radio.removes_dc;
-    const auto dc_before = d_radio.dc_estimate;
+    const auto dc_before = d_radio.dc_estimates[d_channel];
     const int cic_ratio = d_radio.cic_ratio(chain);
     const int margin = cic_ratio ? CicDroop::reach : 0;
     const View wider{start_s - margin / view.rate_hz, view.rate_hz, view.centre_hz,
                      count + 2 * margin};
-    d_antenna.gather(wider);
+    d_antenna.gather(chain.real ? diode_view(wider) : wider);
     d_radio.air.unlock();
 
     d_samples.assign(wider.count, 0);
     if (chain.real)
-        d_antenna.add(wider, from_db(wire_db), d_samples.data());
+        receive_lf(wider);
     else
         receive_rf(tuning, wider);
     if (cic_ratio)
@@ -163,8 +194,8 @@ const std::vector<dsp::Complex>& FrontEnd::sample(const Tuning& tuning, double s
             sample.imag(0);
 
     d_radio.air.lock();
-    if (d_radio.dc_estimate == dc_before)
-        d_radio.dc_estimate = dc_after;
+    if (d_radio.dc_estimates[d_channel] == dc_before)
+        d_radio.dc_estimates[d_channel] = dc_after;
     return d_samples;
 }
 

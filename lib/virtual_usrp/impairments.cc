@@ -8,29 +8,6 @@
 
 namespace gr::unipolar::virtual_usrp {
 
-// gr::random takes a seed of 0 from the time of day, so the lowest bit is set.
-PhaseNoise::PhaseNoise(double linewidth_hz, std::uint64_t seed)
-    : d_linewidth_hz(linewidth_hz), d_random(seed | 1)
-{
-}
-
-void PhaseNoise::apply(dsp::Complex* samples, int count, double rate_hz)
-{
-    if (d_linewidth_hz == 0)
-        return;
-    // To save time, the phase is held while it would move by less than this, RMS.
-    constexpr double max_step_rad = 0.01;
-    const double variance = 2 * M_PI * d_linewidth_hz / rate_hz;
-    const int hold = std::clamp(max_step_rad * max_step_rad / variance, 1.0, 32.0);
-    for (int start = 0; start < count; start += hold) {
-        const int length = std::min(hold, count - start);
-        d_phase += std::sqrt(variance * length) * d_random.gasdev();
-        const dsp::Complex turn(std::polar(1.0, d_phase));
-        for (int k = start; k < start + length; ++k)
-            samples[k] *= turn;
-    }
-}
-
 /// The taps are the cosine series of the response over the sampled band.
 CicDroop::Taps CicDroop::design(int ratio)
 {

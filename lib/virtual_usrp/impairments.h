@@ -2,9 +2,8 @@
 #pragma once
 
 #include "channel/fading.h"
+#include "channel/phase_noise.h"
 #include "dsp/curve.h"
-
-#include <gnuradio/random.h>
 
 #include <array>
 #include <cstdint>
@@ -13,20 +12,6 @@
 
 /// Models of single faults. None of them knows about radios or the air.
 namespace gr::unipolar::virtual_usrp {
-
-/// An oscillator whose phase is a random walk, which gives a Lorentzian line. Over t
-/// seconds the phase changes with a variance of 2 pi linewidth t.
-class PhaseNoise
-{
-public:
-    PhaseNoise(double linewidth_hz, std::uint64_t seed);
-    void apply(dsp::Complex* samples, int count, double rate_hz);
-
-private:
-    double d_linewidth_hz;
-    gr::random d_random;
-    double d_phase = 0;
-};
 
 /// The passband of a USRP's rate converter. Of the ratio between the master clock and the
 /// sample rate, up to two factors of 2 go to flat half-band filters, and the rest to a

@@ -40,6 +40,14 @@ Model b200(const Arguments& args)
     return model;
 }
 
+Model b210(const Arguments& args)
+{
+    Model model = b200(args);
+    model.name = "Virtual B210";
+    model.rx_channels = 2;
+    return model;
+}
+
 /// An N210 with an SBX. It buffers received samples in the host's socket, and samples to
 /// send in 1 MiB of its own memory.
 Model n210(const Arguments& args)
@@ -177,8 +185,8 @@ Model choose_model(const uhd::device_addr_t& args)
         return generic();
     const std::string name = args["model"];
     const std::pair<const char*, Model (*)(const Arguments&)> models[] = {
-        {"b200", b200}, {"n210", n210}, {"x310", x310},    {"e320", e320},
-        {"n310", n310}, {"x410", x410}, {"dongle", dongle}};
+        {"b200", b200}, {"b210", b210}, {"n210", n210}, {"x310", x310},
+        {"e320", e320}, {"n310", n310}, {"x410", x410}, {"dongle", dongle}};
     std::string names;
     for (const auto& [known, make] : models) {
         if (name == known)

@@ -49,6 +49,8 @@ struct Model {
     std::vector<std::string> time_sources{"none", "internal", "external"};
     /// With the LO at or under the first, in Hz, the receive gain stops at the second.
     std::pair<double, double> low_band_gain{0, 0};
+    /// A second receive channel shares the first one's LO and rate.
+    int rx_channels = 1;
     bool is_usb = false;
     bool hides_when_claimed = false;
     Side rx, tx;

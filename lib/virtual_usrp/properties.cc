@@ -29,6 +29,7 @@ struct Direction {
     Side side;
     Names antennas;
     std::string lf_name;
+    int channels = 1;
 };
 
 class Builder
@@ -109,15 +110,19 @@ public:
                                                    std::complex<double> value) {
                     if (control != DcControl::both)
                         throw uhd::not_implemented_error("no DC offset can be set here");
-                    radio.dc_estimate = -value;
+                    radio.dc_estimates[0] = -value;
                 }));
         }
     }
 
     void direction(const Direction& way)
     {
-        dsp(way);
-        rf_board(way);
+        dsp(way, "0", way.chain);
+        rf_board(way, d_model.front_end, way.chain);
+        if (way.channels > 1) {
+            dsp(way, "1", &Radio::second_rx);
+            rf_board(way, "B", &Radio::second_rx);
+        }
         if (d_model.has_lf_boards)
             lf_board(way);
         uhd::usrp::dboard_eeprom_t eeprom;
@@ -129,9 +134,12 @@ public:
             constant(d_root / "dboards" / slot / (way.name + "_eeprom"), eeprom);
         }
         using Spec = uhd::usrp::subdev_spec_t;
+        const std::string both = way.channels > 1 ? "A:A A:B" : "A:" + d_model.front_end;
         d_tree.create<Spec>(d_root / (way.name + "_subdev_spec"))
-            .set_coercer([has_lf = d_model.has_lf_boards,
-                          name = d_model.front_end](const Spec& spec) {
+            .set_coercer([has_lf = d_model.has_lf_boards, name = d_model.front_end,
+                          both](const Spec& spec) {
+                if (spec.to_string() == both)
+                    return spec;
                 if (spec.size() != 1 || spec[0].sd_name != name ||
                     (spec[0].db_name != "A" && !(has_lf && spec[0].db_name == "B")))
                     throw uhd::value_error("the subdevice must be A:" + name +
@@ -143,7 +151,7 @@ public:
                 locked([chain = way.chain](Radio& radio, const Spec& spec) {
                     (radio.*chain).real = spec[0].db_name == "B";
                 }))
-            .set(Spec("A:" + d_model.front_end));
+            .set(Spec(both));
     }
 
 private:
@@ -196,9 +204,9 @@ private:
         });
     }
 
-    void dsp(const Direction& way)
+    void dsp(const Direction& way, const char* number, Chain Radio::*own)
     {
-        const fs_path path = d_root / (way.name + "_dsps") / "0";
+        const fs_path path = d_root / (way.name + "_dsps") / number;
         meta_range_t rates, divisions;
         for (int division = way.side.min_division; division <= d_model.max_division;
              ++division)
@@ -221,17 +229,18 @@ private:
         const double max_shift_hz = d_model.has_digital_tuner ? d_clock_hz / 2 : 0;
         ranged(path / "freq",
                {-max_shift_hz, max_shift_hz, d_model.is_rfnoc ? 0x1p-24 * d_clock_hz : 0})
-            .add_coerced_subscriber(locked([way](Radio& radio, double shift) {
-                (radio.*way.chain).shift_hz = way.dsp_sign * shift;
+            .add_coerced_subscriber(locked([way, own](Radio& radio, double shift) {
+                (radio.*own).shift_hz = way.dsp_sign * shift;
             }))
             .set(0);
     }
 
-    fs_path front_end(const Direction& way, const char* slot, const std::string& name,
-                      const std::string& connection, double bandwidth_hz)
+    fs_path front_end(const Direction& way, const char* slot, const std::string& place,
+                      const std::string& name, const std::string& connection,
+                      double bandwidth_hz)
     {
         const fs_path path =
-            d_root / "dboards" / slot / (way.name + "_frontends") / d_model.front_end;
+            d_root / "dboards" / slot / (way.name + "_frontends") / place;
         constant(path / "name", name);
         constant(path / "connection", connection);
         constant(path / "use_lo_offset", false);
@@ -239,10 +248,11 @@ private:
         return path;
     }
 
-    void rf_board(const Direction& way)
+    /// The LO is always that of the direction's first chain.
+    void rf_board(const Direction& way, const std::string& place, Chain Radio::*own)
     {
         const fs_path path =
-            front_end(way, "A", d_model.board_name, "IQ", d_model.bandwidth_hz);
+            front_end(way, "A", place, d_model.board_name, "IQ", d_model.bandwidth_hz);
         const auto chain = way.chain;
         choice(path / "antenna", way.antennas);
         constant(path / "gains/PGA/range", way.side.gains_db);
@@ -255,7 +265,7 @@ private:
                 return way.side.gains_db.clip(gain, true);
             })
             .add_coerced_subscriber(
-                locked([=](Radio& radio, double gain) { (radio.*chain).gain_db = gain; }))
+                locked([=](Radio& radio, double gain) { (radio.*own).gain_db = gain; }))
             .set(0);
         ranged(path / "freq", d_model.lo_range_hz)
             .add_coerced_subscriber(locked([=](Radio& radio, double lo) {
@@ -263,7 +273,11 @@ private:
                 (radio.*chain).locked_s = wall_s() + radio.settings.lock_time_s;
                 (radio.*chain).settled_s = radio.air.now_s() + radio.settings.lock_time_s;
             }))
-            .set(100e6);
+            .set(100e6)
+            .set_publisher([=, radio = d_radio] {
+                const std::scoped_lock lock(radio->air);
+                return ((*radio).*chain).lo_hz;
+            });
         d_tree.create<uhd::sensor_value_t>(path / "sensors/lo_locked")
             .set_publisher([=, radio = d_radio] {
                 radio->require_answer();
@@ -275,7 +289,8 @@ private:
 
     void lf_board(const Direction& way)
     {
-        const fs_path path = front_end(way, "B", way.lf_name, "I", 32e6);
+        const fs_path path =
+            front_end(way, "B", d_model.front_end, way.lf_name, "I", 32e6);
         choice(path / "antenna", {""});
         constant(path / "gains", 0);
         constant(path / "sensors", 0);
@@ -296,8 +311,13 @@ void fill_tree(uhd::property_tree& tree, const std::shared_ptr<Radio>& radio)
     Builder builder(tree, radio);
     builder.motherboard();
     builder.dc_removal();
-    builder.direction(
-        {"rx", &Radio::rx, -1, radio->settings.model.rx, {"RX2", "TX/RX"}, "LFRX (A)"});
+    builder.direction({"rx",
+                       &Radio::rx,
+                       -1,
+                       radio->settings.model.rx,
+                       {"RX2", "TX/RX"},
+                       "LFRX (A)",
+                       radio->settings.model.rx_channels});
     builder.direction(
         {"tx", &Radio::tx, 1, radio->settings.model.tx, {"TX/RX"}, "LFTX (A)"});
 }

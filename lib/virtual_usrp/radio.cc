@@ -79,8 +79,11 @@ Tuning Radio::true_tuning(const Chain& chain) const
 void Radio::apply_settings()
 {
     const double now = air.now_s();
-    for (const auto& [chain, timeline] :
-         {std::pair(&rx, &air.own().rx_tunings), std::pair(&tx, &air.own().tx_tunings)}) {
+    second_rx = {rx.rate_hz, rx.lo_hz,    second_rx.shift_hz, second_rx.gain_db,
+                 false,      rx.locked_s, rx.settled_s};
+    for (const auto& [chain, timeline] : {std::pair(&rx, &air.own().rx_tunings[0]),
+                                          {&second_rx, &air.own().rx_tunings[1]},
+                                          {&tx, &air.own().tx_tunings}}) {
         const double settled_s = chain->real ? now : std::max(now, chain->settled_s);
         Tuning tuning = true_tuning(*chain);
         for (const auto& [from_s, passes] :

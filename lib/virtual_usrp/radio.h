@@ -30,6 +30,8 @@ enum Purpose : std::uint64_t {
     tx_phase_noise,
     rx_phase_noise,
     fading_rays,
+    second_fading_rays,
+    diode_noise_values,
     first_noise_run = 16,
 };
 
@@ -89,10 +91,10 @@ struct Radio {
     double lo_scale, clock_scale, sampling_phase;
     double opened_s, vanish_s; ///< in air time
     uhd::time_spec_t time_origin;
-    Chain rx, tx;
+    Chain rx, second_rx, tx;
     double ref_locked_s = 0; ///< the wall time at which an external reference locks
     bool removes_dc = true;
-    std::complex<double> dc_estimate;
+    std::complex<double> dc_estimates[2];
 };
 
 } // namespace gr::unipolar::virtual_usrp

@@ -3,6 +3,7 @@
 
 #include "virtual_usrp/front_end.h"
 
+#include <deque>
 #include <limits>
 #include <mutex>
 #include <utility>
@@ -23,10 +24,13 @@ constexpr double history_samples = 0.7 * Station::sample_slots;
 class RxStreamer : public uhd::rx_streamer
 {
 public:
-    RxStreamer(std::shared_ptr<Radio> radio, bool floats)
+    RxStreamer(std::shared_ptr<Radio> radio, const std::vector<std::size_t>& channels,
+               bool floats)
         : d_radio(std::move(radio)), d_air(d_radio->air), d_station(d_air.own()),
-          d_front_end(*d_radio), d_floats(floats)
+          d_floats(floats)
     {
+        for (const std::size_t channel : channels)
+            d_front_ends.emplace_back(*d_radio, channel);
     }
 
     ~RxStreamer() override
@@ -35,7 +39,7 @@ public:
         d_station.listening = false;
     }
 
-    std::size_t get_num_channels() const override { return 1; }
+    std::size_t get_num_channels() const override { return d_front_ends.size(); }
     std::size_t get_max_num_samps() const override { return packet_samples; }
 
     void issue_stream_cmd(const Command& command) override
@@ -81,7 +85,9 @@ public:
                     got ? Metadata::ERROR_CODE_NONE : Metadata::ERROR_CODE_OVERFLOW;
                 return got;
             }
-            const auto [tuning, unchanged] = next_tuning();
+            std::int64_t unchanged = packet_samples;
+            for (const FrontEnd& front_end : d_front_ends)
+                unchanged = std::min(unchanged, next_tuning(front_end).second);
             const int run = std::min<std::int64_t>(
                 {std::int64_t(std::min(count - got, packet_samples)), d_wanted, unchanged,
                  longest_run(), until_forced_overflow()});
@@ -92,7 +98,7 @@ public:
                     metadata.has_time_spec = true;
                     metadata.time_spec = d_radio->device_time(time_s(d_taken));
                 }
-                deliver(tuning, run, buffers[0], got);
+                deliver(run, buffers, got);
                 metadata.end_of_burst = d_wanted == 0;
                 got += run;
                 continue;
@@ -120,11 +126,11 @@ private:
     double time_s(std::int64_t index) const { return d_origin_s + index / d_rate_hz; }
 
     /// The tuning of the next sample, and how many in a row have it, up to a packet.
-    std::pair<Tuning, std::int64_t> next_tuning() const
+    std::pair<Tuning, std::int64_t> next_tuning(const FrontEnd& front_end) const
     {
         std::pair<Tuning, std::int64_t> found{};
         const double start_s = time_s(d_taken);
-        d_station.rx_tunings.for_each(
+        d_station.rx_tunings[front_end.channel()].for_each(
             start_s, start_s, [&](const Tuning& tuning, double until_s) {
                 const double count = std::ceil((until_s - start_s) * d_rate_hz);
                 found = {tuning, std::min<double>(count, packet_samples)};
@@ -184,10 +190,12 @@ private:
         return behind || forced;
     }
 
-    void deliver(const Tuning& tuning, int count, void* buffer, std::size_t first)
+    void convert(FrontEnd& front_end, int count, void* buffer, std::size_t first)
     {
         const float* parts = dsp::as_floats(
-            d_front_end.sample(tuning, time_s(d_taken), d_total, count).data());
+            front_end
+                .sample(next_tuning(front_end).first, time_s(d_taken), d_total, count)
+                .data());
         for (std::size_t k = 0; k < 2 * std::size_t(count); ++k) {
             const std::int16_t code = d_radio->convert(parts[k]);
             if (d_floats)
@@ -195,6 +203,12 @@ private:
             else
                 static_cast<std::int16_t*>(buffer)[2 * first + k] = code;
         }
+    }
+
+    void deliver(int count, const buffs_type& buffers, std::size_t first)
+    {
+        for (std::size_t index = 0; index < d_front_ends.size(); ++index)
+            convert(d_front_ends[index], count, buffers[index], first);
         d_total += count;
         d_station.heard_until_s = time_s(d_taken += count);
         if (d_wanted != endless && (d_wanted -= count) == 0)
@@ -204,7 +218,7 @@ private:
     std::shared_ptr<Radio> d_radio;
     Air& d_air;
     Station& d_station;
-    FrontEnd d_front_end;
+    std::deque<FrontEnd> d_front_ends;
     bool d_floats;
     bool d_late = false;
     double d_rate_hz = 0, d_origin_s = 0;
@@ -213,9 +227,11 @@ private:
 
 } // namespace
 
-uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<Radio> radio, bool floats)
+uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<Radio> radio,
+                                        const std::vector<std::size_t>& channels,
+                                        bool floats)
 {
-    return std::make_shared<RxStreamer>(std::move(radio), floats);
+    return std::make_shared<RxStreamer>(std::move(radio), channels, floats);
 }
 
 } // namespace gr::unipolar::virtual_usrp

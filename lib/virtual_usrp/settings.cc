@@ -67,7 +67,8 @@ Settings::Settings(const uhd::device_addr_t& args) : model(choose_model(args))
     ref_lock_time_s = read.value("ref_lock_time", 0, 0, 3600);
     converter_steps = std::ldexp(1, read.value("bits", 12, 2, 16) - 1);
     iq_image = from_db(read.level_db("iq_image_db", -40));
-    linewidth_hz = read.value("linewidth", 0, 0, 1e5);
+    linewidth_hz = read.value("linewidth", 0, 0, 1e7);
+    drift_hz_per_s = read.value("drift", 0, -1e9, 1e9);
     cic_droop = read.either("cic_droop", "off", "on").value_or(false);
 
     lo_leakage = from_db(read.level_db("lo_leakage_db", -45));
@@ -86,6 +87,12 @@ Settings::Settings(const uhd::device_addr_t& args) : model(choose_model(args))
     rician_k = read.value("rician_k", 0, 0, 1e6);
     dsp::require(doppler_hz > 0 || rician_k == 0,
                  "rician_k describes fading, so it needs a doppler above 0");
+
+    second_path_gain = from_db(-read.value("second_loss_db", 0, -100, 400));
+
+    diode_knee = from_db(read.value("diode_knee_dbm", -60, -200, 100));
+    diode_bandwidth_hz = read.value("diode_bandwidth", 5e6, 1e3, 1e10);
+    diode_noise = from_db(read.level_db("diode_noise_db", -80));
 
     noise_dbm_hz = read.level_db("noise_dbm_hz", -166);
     noise_knee_db = read.unless_off("noise_knee_db", -100, 100);

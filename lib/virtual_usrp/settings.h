@@ -46,7 +46,7 @@ struct Settings {
     double lock_time_s, ref_lock_time_s;
     double converter_steps; ///< from zero to full scale
     double iq_image;
-    double linewidth_hz;
+    double linewidth_hz, drift_hz_per_s;
     bool cic_droop;
 
     double lo_leakage;
@@ -61,6 +61,10 @@ struct Settings {
     std::vector<Fade> fades;
     std::vector<Path> paths;
     double doppler_hz, rician_k;
+    double second_path_gain;
+
+    double diode_knee; ///< in sqrt(mW)
+    double diode_bandwidth_hz, diode_noise;
 
     double noise_dbm_hz;
     std::optional<double> noise_knee_db;

@@ -30,7 +30,8 @@ public:
     TxStreamer(std::shared_ptr<Radio> radio, bool floats)
         : d_radio(std::move(radio)), d_air(d_radio->air), d_station(d_air.own()),
           d_floats(floats),
-          d_phase_noise(d_radio->settings.linewidth_hz, d_radio->draw(tx_phase_noise))
+          d_phase_noise(d_radio->settings.linewidth_hz, d_radio->settings.drift_hz_per_s,
+                        d_radio->draw(tx_phase_noise))
     {
     }
 
@@ -252,7 +253,7 @@ private:
     Air& d_air;
     Station& d_station;
     bool d_floats;
-    PhaseNoise d_phase_noise;
+    dsp::PhaseNoise d_phase_noise;
     std::vector<dsp::Complex> d_packet;
     std::int64_t d_ramped = 0, d_since_underflow = 0;
     std::optional<uhd::tx_metadata_t> d_held_start;

@@ -114,6 +114,9 @@ class _Estimates(NamedTuple):
     training_swing_db: float
     # How far the SNR lies above the least that the packet's subcarriers and code can use.
     margin_db: float
+    # The sender's, in units of sigma_x, as far as the header or the clipping shows them.
+    bias: float
+    headroom: float
 
 
 @dataclass(slots=True)

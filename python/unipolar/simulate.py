@@ -42,11 +42,18 @@ def ber(
     seed: int = 0,
     layers: int | None = None,
     fec: str = "none",
+    detector: str = "envelope",
+    linewidth: float = 0.0,
+    drift: float = 0.0,
+    knee: float = 10.0,
+    predistort: float = 1.0,
 ) -> Curve:
     """The bit error rate at each SNR. With a code, it is that of 1500-byte packets.
 
-    `channel` is "awgn", "envelope" or "diffuse", and `tau_chips` is the diffuse channel's decay.
-    `bias` is DCO's, in units of sigma_x. A point ends after `errors` errors or `max_bits` bits.
+    `channel` is "awgn", "envelope", "diffuse" or "diode". `tau_chips` is the diffuse channel's
+    decay, `detector`, `linewidth` and `drift` are for "envelope", and `knee` and `predistort` for
+    "diode". `bias` is DCO's, in units of sigma_x. A point ends after `errors` errors or `max_bits`
+    bits.
     """
     try:
         snrs_db = np.atleast_1d(snr_db)
@@ -60,7 +67,21 @@ def ber(
     if combiner == "auto":
         combiner = combiners_of(checked("scheme", scheme, str))[-1]
     case = Case(
-        scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias, layers, fec
+        scheme,
+        modulation,
+        combiner,
+        channel,
+        fft_len,
+        cp_len,
+        tau_chips,
+        bias,
+        layers,
+        fec,
+        detector,
+        linewidth,
+        drift,
+        knee,
+        predistort,
     )
 
     counts = [count_errors(case, snr, errors, int(max_bits), int(seed)) for snr in snrs_db.tolist()]

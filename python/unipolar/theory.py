@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
 from . import _native
+from ._settings import Settings, has_layers, needs_bias
 
 __all__ = [
     "best_threshold",
@@ -20,6 +21,7 @@ __all__ = [
     "fitted_threshold",
     "layered_ber",
     "layering_cost_db",
+    "plain_ber",
     "qam_ber",
     "qam_ber_paper",
     "threshold_gain_db",
@@ -66,6 +68,42 @@ def qam_ber(snr_db: ArrayLike, modulation: str = "16qam") -> Floats:
     half_step = np.sqrt(6 * _ratio(snr_db) / (axes * (levels.size**2 - 1)))
     crossed = special.ndtr(-half_step[..., None, None] * np.abs(half_steps))
     return np.asarray((change * crossed).sum((-2, -1)) * axes / (levels.size * bits))
+
+
+def plain_ber(
+    snr_db: ArrayLike,
+    modulation: str = "16qam",
+    *,
+    scheme: str = "flip",
+    envelope: bool = False,
+    bias: float | None = None,
+) -> Floats:
+    """The bit error rate of plain Flip, ACO or DCO, also with a bias or behind the envelope.
+
+    By Bussgang's theorem, the combined value is a multiple of x plus noise that is uncorrelated
+    with it. This integrates both over x, and takes that noise to be Gaussian on the subcarriers.
+    `bias` is in units of sigma_x, and is the transmitter's default unless it is given.
+    """
+    planned = _native.plan(Settings(scheme=scheme, modulation=modulation, bias=bias), 1)
+    if has_layers(scheme):
+        raise ValueError(f"{scheme} has layers: use layered_ber()")
+    x = np.linspace(-_REACH, _REACH, 4001)
+    weights = special.softmax(-(x**2) / 2)
+    if needs_bias(scheme):
+        chips = np.maximum(x + planned["bias"], 0)[None]
+    else:
+        chips = np.maximum([x, -x], 0) + planned["bias"]
+    noise = (chips**2 @ weights).mean() / _ratio(snr_db)[..., None, None]
+    means, variances = chips + 0 * noise, noise + 0 * chips
+    if envelope:  # the moments of Rice's distribution
+        t = chips**2 / (4 * noise)
+        means = np.sqrt(np.pi * noise / 2) * ((1 + 2 * t) * special.i0e(t) + 2 * t * special.i1e(t))
+        variances = chips**2 + 2 * noise - means**2
+    values = means[..., 0, :] - means[..., 1:, :].sum(-2)
+    values -= (values @ weights)[..., None]
+    signal = (values * x @ weights) ** 2
+    rest = (values**2 + variances.sum(-2)) @ weights - signal
+    return qam_ber(10 * np.log10(signal / np.maximum(rest, 1e-20)), modulation)
 
 
 def layering_cost_db(layers: ArrayLike) -> Floats:

@@ -117,6 +117,8 @@ def channels(report, liquid):
     case("radio_channel", remark, "bursts", **OFFSETS, **conditions)
     case("intensity_channel", ", with noise", "light")
     case("intensity_channel", ", also with a slow LED, a room and flicker", "light", **ROOM)
+    case("diode_channel", "", "bursts")
+    report.compare("`diversity_combiner`, in one branch's samples", ours.diversity, 7)
     case("peak_limiter", ", at 2 sigma", "bursts", peak=0.28)
     case("interference_filter", ", on a clean signal", "heard")
     case("interference_filter", ", beside a tone", "jammed")

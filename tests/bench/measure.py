@@ -78,14 +78,17 @@ def replayer(samples):
     return replay
 
 
-def stream(make_block, samples, count=10_000_000):
+def stream(make_block, samples, count=10_000_000, inputs=1):
     """A trial of about `count` input items, for the whole of source, block and null sink."""
     replay, repeats = replayer(samples), max(count // samples.size, 1)
 
     def trial():
         flowgraph, block = gr.top_block(), make_block()
         sink = blocks.null_sink(block.output_signature().sizeof_stream_item(0))
-        flowgraph.connect(*replay(repeats), block, sink)
+        source, head = replay(repeats)
+        flowgraph.connect(source, head, block, sink)
+        for port in range(1, inputs):
+            flowgraph.connect(head, (block, port))
         return Rate(samples.size * repeats / timed(flowgraph.run)[0])
 
     return trial

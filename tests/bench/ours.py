@@ -101,6 +101,10 @@ def block(name, given, **settings):
     return stream(make, signals()[given])
 
 
+def diversity():
+    return stream(unipolar.diversity_combiner, signals()["heard"], inputs=2)
+
+
 def copy():
     return stream(lambda: blocks.copy(gr.sizeof_float), signals()["chips"])
 

@@ -34,6 +34,7 @@ READINGS = {
     "layered": "2e-5 < top.error_rate < 3e-4",
     "usrp_chain": "0 < top.error_rate < 1e-4",
     "usrp_flip_link": "top.monitor.view()['text'].endswith('Hello over the air')",
+    "diode_link": "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0",
     "optical_link": "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0",
 }
 # The mean square distance of the monitor's subcarriers from 16-QAM's points.
@@ -75,6 +76,13 @@ CONTROLS = {
         ("use_threshold", False, f"3.2e-3 < {ERROR_POWER} < 5e-3", None),
         ("use_clipper", False, f"3.2e-3 < {ERROR_POWER} < 5e-3", True),
         ("use_threshold", True, f"{ERROR_POWER} < 2.8e-3", None),
+    ],
+    "diode_link": [
+        ("exponent", 1, "top.rx_snr_db < 25", None),
+        ("knee", 0, "top.rx_snr_db > 27", None),
+        ("knee", 10, "top.rx_snr_db < 25", None),
+        ("exponent", 2, "top.rx_snr_db > 27", None),
+        ("snr_db", 20, "top.rx_snr_db < 17", 34),
     ],
     "optical_link": [
         ("snr_db", 18, "top.rx_snr_db < 22", 28),

@@ -1,22 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Each cause is named first, for faults that are made in different ways."""
 
+import itertools
 import re
 
 import numpy as np
 import pytest
 from gnuradio import analog
-from gnuradio.unipolar._diagnosis import Radio, diagnose
-from gnuradio.unipolar._diagnosis.symptoms import Symptoms
-from gnuradio.unipolar._search.tuned import Tuning
-from gnuradio.unipolar._settings import Settings
+from gnuradio.unipolar._diagnosis import Radio
 from scipy import signal
 
 import conditions
 import helpers
 import oracle
 from conditions import noisy, power, turning
-from helpers import bursts, payloads, through
+from helpers import bursts, findings, payloads, through
 
 HIGH = {"modulation": "64qam", "fec": "3/4"}
 
@@ -49,6 +47,10 @@ def plus(x, other):
 
 def gain_steps(random, x):
     return x * np.repeat(10 ** random.uniform(-0.7, 0.3, x.size // 700 + 1), 700)[: x.size]
+
+
+def dropping(x, period, count):
+    return x[np.arange(x.size) % period < period - count]
 
 
 FAULTS = {
@@ -141,6 +143,12 @@ FAULTS = {
             ),
         ),
     },
+    "dropped_samples": {
+        "a few in each burst": lambda r: dropping(link(r, **HIGH), 7001, 7),
+        "a USB frame, back to back": lambda r: dropping(link(r, 20, gap=0), 50_001, 2040),
+        "with gaps": lambda r: dropping(link(r, 20, gap=9000), 41_001, 1000),
+        "baseband": lambda r: dropping(-link(r, 20, baseband=True), 30_001, 512),
+    },
     "too_few_bits": {
         "a faint signal in 8 bits": lambda r: rounded(0.05 * link(r, 40, **HIGH), 1 / 128),
         "3 bits": lambda r: rounded(link(r, 40, **HIGH), 1 / 6),
@@ -150,14 +158,6 @@ FAULTS = {
         "baseband": lambda r: rounded(0.04 * link(r, 40, baseband=True, **HIGH), 1 / 128).real,
     },
 }
-
-
-def findings(samples, radio=None, **settings):
-    is_real = not np.iscomplexobj(samples)
-    samples = samples.astype("f4" if is_real else "c8")
-    return diagnose(
-        Symptoms(samples, Settings(baseband=is_real, **settings), Tuning(2e6, None, 0.0)), radio
-    )
 
 
 @pytest.mark.parametrize(
@@ -171,6 +171,7 @@ def findings(samples, radio=None, **settings):
     "settings-another scheme",
     "gain_changes-steps",
     "too_few_bits-baseband",
+    "dropped_samples-with gaps",
 )
 def test_the_cause_comes_first(random, cause, fault):
     found = findings(FAULTS[cause][fault](random), scheme="auto" if fault == "DCO" else "flip")
@@ -223,3 +224,13 @@ def test_a_sender_that_stops_anywhere_in_a_burst_is_no_agc(random, share):
     heard = np.r_[np.zeros(3000), whole, cut[: int(share * cut.size)], np.zeros(60_000)]
     heard = (heard + oracle.noise(random, heard.size, 2e-6)).astype(np.complex64)
     assert [finding.cause for finding in findings(heard)] == ["cut_off"]
+
+
+def test_a_loss_that_fits_no_cause_gets_its_measurements(random):
+    """Each burst has the second half of another's payload."""
+    made = bursts(payloads(random, 13, 500))
+    half = 2 * (32 + 960 + 2 * (8 * 272 + 64))
+    spliced = np.concatenate([np.r_[a[:half], b[half:]] for a, b in itertools.pairwise(made)])
+    (found,) = findings(oracle.radio(spliced, random, 30))
+    assert found.cause == "unknown"
+    assert re.search(r"12 of 12 bursts failed, the SNR is (29|30)\.\d dB", found.message)

@@ -8,7 +8,8 @@ import signal
 import numpy as np
 import pmt
 import pytest
-from gnuradio import unipolar
+from gnuradio import blocks, gr, unipolar
+from gnuradio.unipolar import theory
 
 import helpers
 import oracle
@@ -130,3 +131,81 @@ def test_a_campaign_that_is_stopped_keeps_every_row_that_it_showed(air, tmp_path
     assert {point["packet_loss"] for point in saved["points"]} == {0}
     assert not saved["complete"]
     assert len(rows_of(tmp_path / "o.csv")) >= 3
+
+
+@pytest.mark.parametrize("name", SENDERS)
+@pytest.mark.quick("auto", "mode7")
+def test_the_snr_at_baseband_is_the_true_one(random, name):
+    settings, lowest_db = SENDERS[name]
+    sent = transmit(payloads(random, 20, 700), baseband=True, **settings)
+    for snr_db in (lowest_db + 1, 35):
+        heard = random.normal(0.3 - sent, np.sqrt(2 * np.mean(sent**2) / 10 ** (snr_db / 10)))
+        packets = [packet for packet in decode(heard, baseband=True, scheme="auto") if packet.ok]
+        errors = np.array([packet.snr_db for packet in packets]) - snr_db
+        assert len(packets) > 15
+        assert abs(errors.mean()) < 0.5
+        assert np.abs(errors).max() < 1.5
+
+
+def test_a_recordings_own_times_are_in_the_log(random, tmp_path):
+    made = helpers.bursts(payloads(random, 2, 100), padding=1000)
+    unipolar.recordings.write(meta := tmp_path / "a.sigmf-meta", np.concatenate(made), rate=2e6)
+    captures = [
+        {"core:sample_start": 0, "core:datetime": "2001-09-09T01:46:40.250000001Z"},
+        {"core:sample_start": made[0].size, "core:datetime": "2001-09-09T02:46:47+01:00"},
+    ]
+    meta.write_text(json.dumps(json.loads(meta.read_text()) | {"captures": captures}))
+    flowgraph = gr.top_block()
+    stamp = helpers.tag(0, "rx_time", pmt.make_tuple(pmt.from_uint64(77), pmt.from_double(0.5)))
+    sink = blocks.file_meta_sink(8, str(tmp_path / "b.meta"), 2e6, 1, blocks.GR_FILE_FLOAT, True)
+    flowgraph.connect(helpers.source_of(made[0], [stamp]), sink)
+    helpers.run_to_end(flowgraph)
+    sink.close()
+    for file, starts in ((meta, [1e9 + 0.25, 1e9 + 7]), (tmp_path / "b.meta", [77.5])):
+        command("rx", "--in", file, "--log", log := tmp_path / "log.csv", "--force", status=1)
+        times = [float(row["time"]) for row in rows_of(log)]
+        assert times == pytest.approx(np.add(starts, 5e-4), abs=1e-6, rel=0)
+
+
+def sweep(device, folder, *words):
+    head = ("ota", "--device", device, "--combiner", "plain", "--force", "--out", folder / "o")
+    return command_json(*head, *(() if "--freq" in words else ("--freq", "915M")), *words)["points"]
+
+
+def test_a_row_is_the_same_among_stronger_and_weaker_steps(air, tmp_path):
+    words = (f"{air},model=b200", tmp_path, "--mod", "16qam", "--packets", 20, "--tx-gain")
+    weak, strong = (sweep(*words, gain)[0] for gain in (40, 80))
+    among = {row["tx_gain_db"]: row for row in sweep(*words, 80, 40, 30, 70, 79)}
+    for alone, row in ((weak, among[40]), (strong, among[80])):
+        assert row["snr_db"] == pytest.approx(alone["snr_db"], abs=0.7)
+        assert row["rx_gain_db"] == pytest.approx(alone["rx_gain_db"], abs=2)
+    assert among[80]["rx_gain_db"] < among[40]["rx_gain_db"] - 5
+    assert not any(row["saturated"] or row["packets_heard"] < 20 for row in among.values())
+
+
+def test_frequencies_and_modes_are_swept(air, tmp_path):
+    words = ("--freq", "915M", "2.4G", "--mode", 1, 7, "--tx-gain", 44, "--packets", 5)
+    rows = sweep(f"{air},tx_slope_db=2", tmp_path, *words)
+    assert [(round(row["freq"]), row["mode"], row["packets_ok"]) for row in rows] == [
+        (freq, mode, 5) for freq in (915e6, 2.4e9) for mode in (1, 7)
+    ]
+    assert rows[1]["snr_db"] - rows[3]["snr_db"] == pytest.approx(2 * 1.485, abs=0.6)
+    assert "leave out --mod" in helpers.refusal("ota", "--device", air, *words, "--mod", "qpsk")
+
+
+@pytest.mark.parametrize("detector", ["envelope", "carrier"])
+@pytest.mark.quick("envelope")
+def test_uncoded_points_lie_on_their_theory_at_an_equal_rate(air, tmp_path, detector):
+    clean = f"{air},echoes=off,iq_image_db=off"
+    words = ("--scheme", "flip", "aco", "dco", "--equal-rate", "--detector", detector)
+    rows = sweep(clean, tmp_path, *words, "--tx-gain", 29, 31, "--packets", 60, "--gain", 60)
+    assert [row["modulation"] for row in rows] == ["16qam"] * 4 + ["qpsk"] * 2
+    for row in rows:
+        high, low = theory.plain_ber(
+            row["snr_db"] + np.array([-0.5, 0.5]),
+            row["modulation"],
+            scheme=row["scheme"],
+            envelope=detector == "envelope",
+        )
+        assert row["errors"] > 100
+        assert low < row["ber"] < high, row

@@ -142,3 +142,26 @@ def test_each_vector_path_agrees_with_the_plain_one(tmp_path):
         assert name == level
         for key, values in results.items():
             assert_allclose(values, plain[key], atol=1e-3, err_msg=f"{level} {key}")
+
+
+@pytest.mark.parametrize("envelope", [False, True])
+@pytest.mark.parametrize(
+    ("scheme", "bias", "snr_db"), [("flip", 0, 15), ("aco", 0, 8), ("dco", 3, 22), ("dco", 1.6, 20)]
+)
+def test_the_plain_receivers_error_rate_is_that_of_a_simulation(
+    random, scheme, bias, snr_db, envelope
+):
+    labels = random.integers(16, size=(500, 128 if scheme == "aco" else 255), dtype=np.uint8)
+    bins = np.zeros((500, 257), complex)
+    bins[:, 1 : 256 : 2 if scheme == "aco" else 1] = sent = arrays.qam_map(labels.ravel()).reshape(
+        500, -1
+    )
+    x = np.fft.irfft(bins)
+    chips = np.maximum([x + bias * x.std()] if scheme != "flip" else [x, -x], 0)
+    noise = oracle.noise(random, chips.size, 2 * np.mean(chips**2) / 10 ** (snr_db / 10))
+    heard = (np.abs if envelope else np.real)(chips + noise.reshape(chips.shape))
+    points = np.fft.rfft(heard[0] - heard[1:].sum(0))[:, 1 : 256 : 2 if scheme == "aco" else 1]
+    points /= np.vdot(sent, points).real / np.vdot(sent, sent).real
+    wrong = np.unpackbits(arrays.qam_decide(points.ravel()) ^ labels.ravel())
+    expected = theory.plain_ber(snr_db, scheme=scheme, envelope=envelope, bias=bias)
+    assert 2 * wrong.mean() == pytest.approx(expected, rel=0.1)

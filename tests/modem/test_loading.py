@@ -9,7 +9,6 @@ from gnuradio import gr, unipolar
 from gnuradio.unipolar import modem, recordings
 from scipy import signal
 
-import helpers
 import oracle
 from conditions import noisy, power
 from helpers import (
@@ -147,22 +146,37 @@ def test_a_profile_that_is_of_no_use_is_named(tmp_path, original, change, messag
     assert not (tmp_path / "a.cf32").exists()
 
 
-@pytest.mark.parametrize("mode", [1, 2])
-@pytest.mark.quick("2")
-def test_behind_the_envelope_a_loading_works_or_a_mode_is_named(random, mode):
-    def heard(count, peak_db, **settings):
-        sent = helpers.transmit(helpers.payloads(random, count, 1500), **settings)
-        return receiver.push(oracle.radio(sent, random, peak_db, power=0.49)) + receiver.flush()
+CHANNELS = {"flat": [1], "sloped": [0.6, 0, 0.28, 0, 0.12], "notched": [0.6, 0, 0, 0, 0, 0, 0.4]}
 
-    refusals = []
-    for peak_db in range(9, 21):
-        receiver = modem.Receiver(scheme="auto")
-        heard(10, peak_db, mode=0)
+
+@pytest.mark.parametrize("mode", [1, 2])
+@pytest.mark.parametrize("shape", CHANNELS)
+@pytest.mark.parametrize("baseband", [False, True], ids=["rf", "baseband"])
+@pytest.mark.quick("rf-flat-2")
+def test_a_loading_keeps_its_margin_or_a_mode_takes_its_place(random, baseband, shape, mode):
+    def heard(count, peak_db, **settings):
+        sent = transmit(payloads(random, count, 1500), baseband=baseband, **settings)
+        sent = np.convolve(np.pad(sent, 99), CHANNELS[shape])
+        samples = (
+            noisy(sent, random, peak_db, 0.49)
+            if baseband
+            else oracle.radio(sent, random, peak_db, power=0.49)
+        )
+        return receiver.push(samples) + receiver.flush()
+
+    loaded, good, refusals = [], {}, {}
+    for peak_db in [*range(3, 20), *range(20, 36, 3)]:
+        receiver = modem.Receiver(scheme="auto", baseband=baseband)
+        sounding = heard(10, peak_db, mode=0)
+        if not sounding:
+            continue
         try:
-            packets = heard(20, peak_db, mode=mode, profile=receiver.profile())
+            packets = heard(30, peak_db, mode=mode, profile=receiver.profile())
         except ValueError as error:
-            refusals.append(peak_db)
-            packets = heard(20, peak_db, mode=int(str(error).split("use mode ")[1][0]))
-        assert sum(packet.ok for packet in packets) >= 18, peak_db
-    assert 9 in refusals
-    assert max(refusals) < 19
+            refusals[peak_db] = str(error)
+            continue
+        good[peak_db] = sum(packet.ok for packet in packets)
+        loaded += [peak_db] * any(packet.modulation == "loaded" for packet in packets)
+    assert min(good.values()) >= 27, good
+    assert all(peak_db < 17 and "use mode 0" in text for peak_db, text in refusals.items())
+    assert set(loaded) >= set(range(23, 36, 3))

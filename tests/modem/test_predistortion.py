@@ -1,6 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A transmitter for a diode receiver, against a diode in NumPy."""
 
+import re
+
 import numpy as np
 import pytest
 from gnuradio import unipolar
@@ -8,7 +10,7 @@ from scipy import signal
 
 import helpers
 import oracle
-from helpers import loss, payloads, receive, transmit
+from helpers import findings, loss, payloads, receive, transmit
 
 
 def diode(sent, random, peak_snr_db, knee=7.0):
@@ -72,3 +74,72 @@ def test_the_command_takes_it_and_refuses_a_wrong_one(tmp_path, words):
     assert "predistort" in helpers.refusal(*sending, *words)
     helpers.command(*sending, 2, "--headroom", "auto")
     assert helpers.command_json("rx", "--in", file)["complete"]
+
+
+def advice(random, knee, peak_snr_db, exponent=1, **settings):
+    sent = transmit(payloads(random, 8, 500), pulse="positive", predistort=exponent, **settings)
+    heard = diode(np.pad(sent, 999), random, peak_snr_db, knee)
+    return next((f.message for f in findings(heard, scheme="auto") if f.cause == "curved"), "")
+
+
+# With no curve, the positive pulse needs these peak SNRs at baseband.
+STRAIGHT = {
+    "defaults": ({"headroom": "auto"}, 15.3),
+    "mode4": ({"mode": 4}, 18.7),
+    "mode7": ({"mode": 7}, 28.6),
+}
+
+
+@pytest.mark.parametrize("name", STRAIGHT)
+@pytest.mark.parametrize("knee", [0.03, 0.1, 0.2, 0.5, 1.5, 7])
+@pytest.mark.quick("0.5-mode7")
+def test_the_advised_exponent_brings_any_level_within_a_decibel_of_no_curve(random, name, knee):
+    settings, peak_snr_db = STRAIGHT[name]
+    advised = re.search(
+        r"--predistort (\d\.\d+)", advice(random, knee, peak_snr_db + 1, **settings)
+    )
+    exponent, sent = float(advised[1]) if advised else 1, payloads(random, 200, 500)
+    samples = transmit(sent, pulse="positive", predistort=exponent, **settings)
+    heard = diode(samples, random, peak_snr_db + 1, knee)
+    assert loss(sent, receive(heard, baseband=True, scheme="auto")) <= 0.1, exponent
+
+
+@pytest.mark.parametrize(("exponent", "knee"), [(1, 70), (1.4, 70), (3, 70), (2, 1e-3)])
+@pytest.mark.quick("1.4-70")
+def test_the_measured_exponent_is_the_true_one_also_behind_a_wrong_predistortion(
+    random, exponent, knee
+):
+    measured = re.search(r"the power (\S+)", advice(random, knee, 38, exponent, mode=9))
+    assert float(measured[1]) == pytest.approx((2 if knee > 1 else 1) / exponent, rel=0.05)
+
+
+@pytest.mark.parametrize("knee", [0.1, 0.7, 10])
+def test_the_channel_block_is_that_diode(random, knee):
+    sent = transmit(payloads(random, 2, 500), pulse="positive", bias=1)
+    block = helpers.through(1j * sent, unipolar.diode_channel(np.inf, knee=knee), cut=999)
+    expected = 0.7 * diode(sent, random, np.inf, 0.7 * knee)
+    assert np.std(block[16:] - expected[:-16]) < 0.03 * np.std(expected)
+
+
+def test_the_blocks_noise_and_video_bandwidth():
+    noise = helpers.through(np.zeros(100_000, "c8"), unipolar.diode_channel(20))
+    assert noise.var() == pytest.approx(2 * 0.07**2, rel=0.03)
+    tone = 0.5 + 0.1 * np.cos(np.pi * 0.1 * np.arange(20_000)) + 0j
+    out = helpers.through(tone, unipolar.diode_channel(np.inf, knee=0, video_bandwidth=0.1))
+    assert (out[999:].mean(), out[999:].std()) == pytest.approx((-0.5, 0.05), rel=0.02)
+
+
+def test_ber_has_the_diode_too():
+    words = ("ber", "--snr", 15, "--combiner", "plain", "--errors", 5000, "--predistort", 1, 2)
+    bent, straight = helpers.command_json(*words, "--knee", 1000)["points"]
+    assert straight["ber"] == pytest.approx(unipolar.theory.qam_ber(15), rel=0.06)
+    assert bent["ber"] > 10 * straight["ber"]
+
+
+def test_ota_finds_the_exponent_of_the_virtual_diode_on_any_frequency(air, tmp_path):
+    words = ("ota", "--device", air, "--rx-baseband", "--freq", "915M", "2.4G", "--mode", 7)
+    result = helpers.command_json(*words, "--tx-gain", 43, "--packets", 10, "--out", tmp_path / "o")
+    losses = {(p["freq"], p["predistort"]): p["packet_loss"] for p in result["points"]}
+    assert list(losses) == [(freq, e) for freq in (915e6, 2.4e9) for e in (1, 1.5, 2)]
+    assert losses[915e6, 2] == losses[2.4e9, 2] == 0 < 0.5 < losses[915e6, 1]
+    assert re.search(r"give --predistort (1\.9|2\.0)", result["diagnosis"][0]["message"])

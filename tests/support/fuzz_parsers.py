@@ -14,7 +14,7 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-PACKAGES = ("recordings", "_transfer", "_measure.ota")
+PACKAGES = ("recordings", "_transfer", "_experiments.ota")
 with atheris.instrument_imports(include=[f"gnuradio.unipolar.{name}" for name in PACKAGES]):
     from gnuradio.unipolar._errors import InputError
     from gnuradio.unipolar._experiments.ota import plan
@@ -135,7 +135,8 @@ def seeds():
         with contextlib.closing(partial.Partial(Path(folder, "log"), FILE)) as log:
             log.add(0, CONTENT[:6])
         yield transfer, b"|||".join([log.path.read_bytes(), *halves])
-    yield transfer, plan.pack(plan.Step(0, 1, 3.0, "flip", "qpsk", "none", 9, 9))
+    for later in ((), (4, 1e6, 2.0, 0.0, 5.0, 17.0)):
+        yield transfer, plan.pack(plan.Step(0, 1, 3.0, "flip", "qpsk", "none", 9, 9, *later))
 
 
 TARGETS = (recording, table, arrays, matlab, sigmf_metadata, transfer)

@@ -13,6 +13,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import modem
+from gnuradio.unipolar._diagnosis import diagnose
+from gnuradio.unipolar._diagnosis.symptoms import Symptoms
+from gnuradio.unipolar._search.tuned import Tuning
+from gnuradio.unipolar._settings import Settings
 
 ROOT = Path(__file__).parents[2]
 COMMAND = ROOT / "build/bin/gr_unipolar"
@@ -155,3 +159,11 @@ def python(*words, timeout=HANG_S, **options):
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
+
+
+def findings(samples, radio=None, **settings):
+    is_real = not np.iscomplexobj(samples)
+    samples = samples.astype("f4" if is_real else "c8")
+    return diagnose(
+        Symptoms(samples, Settings(baseband=is_real, **settings), Tuning(2e6, None, 0.0)), radio
+    )

@@ -28,6 +28,7 @@ SETTERS = {
     "set_headroom": [3, "auto"],
     "set_mode": [None, 3.0],
     "set_modulation": ["qpsk", "64qam"],
+    "set_predistort": [1],
     "set_profile": [None, [20.0] * 129],
 }
 # None of our blocks may leave more messages than this waiting at a neighbour.

@@ -145,3 +145,9 @@ def radio(x, random, snr_db=None, sps=2, power=None, echo=None):
     if snr_db is not None:
         y += noise(random, y.size, 2 * sps * power / 10 ** (snr_db / 10))
     return y
+
+
+def phase_noise(random, count, linewidth, sps=2):
+    """A random walk of the phase, whose line has that 3 dB width in chip rates."""
+    steps = random.normal(0, np.sqrt(2 * np.pi * linewidth / sps), count)
+    return np.exp(1j * np.cumsum(steps)).astype(np.complex64)

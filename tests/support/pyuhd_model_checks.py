@@ -110,13 +110,13 @@ def test_no_overflow_of_150_ms_swallows_every_copy_of_a_beacon():
     rate, bursts = 500e3, []
     port = SimpleNamespace(set_gain=lambda gain: gain)
     recorder = SimpleNamespace(rate=rate, send=bursts.append, drain=lambda: None)
-    step = plan.Step(0, 1, 40.0, "flip", "qpsk", "1/2", size=100, packets=1)
+    step = plan.Step(0, 1, 40.0, "flip", "qpsk", "1/2", 100, 1, None, 0.0, 1.0, 0.0, 5.0)
     assert list(sweep.transmit(port, recorder, [step], Modem(), threading.Event())) == [step]
     stream = np.concatenate([*bursts, np.zeros(20_000, np.complex64)])
     for start in range(0, stream.size, 5000):
         heard = np.delete(stream, slice(start, start + round(0.15 * rate)))
         segments = analysis.Segmenter(Modem(), rate).push(heard)
-        assert [segment.step for segment in segments] == [step], start
+        assert [segment.step[:8] for segment in segments] == [step[:8]], start
 
 
 def test_a_receiver_overflows_when_a_faster_sender_has_overwritten_what_it_would_hear(air):
@@ -192,7 +192,7 @@ def test_the_dongle_has_eight_bits_a_poor_crystal_and_no_digital_tuner(air):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("model=x999", "model must be one of b200, n210, .*, dongle, not 'x999'"),
+        ("model=x999", "model must be one of b200, b210, n210, .*, dongle, not 'x999'"),
         ("model=n310,master_clock_rate=100e6", "N310 has no master_clock_rate of"),
         ("spurs=-30", "spurs must be DB:HERTZ"),
         ("cic_droop=yes", "cic_droop must be one of off, on"),

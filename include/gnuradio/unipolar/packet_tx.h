@@ -40,6 +40,8 @@ public:
     /// The SNR in dB of FFT bins 0 to N/2, as packet_rx::profile() gives it, or nothing.
     virtual void set_profile(const std::vector<float>& profile) = 0;
     virtual void set_margin(double margin) = 0;
+    /// An exponent above 1 needs a block that was made with the positive pulse.
+    virtual void set_predistort(double predistort) = 0;
 
     virtual std::uint64_t packets_sent() const = 0;
     /// PDUs that were malformed, or found the queue full.

@@ -7,7 +7,7 @@
 namespace gr::unipolar {
 
 /// A simulated radio path: compression, delay, echoes, fading, clock and carrier offsets,
-/// an interferer, and complex noise.
+/// phase noise, an interferer, and complex noise.
 class UNIPOLAR_API radio_channel : public gr::block
 {
 public:
@@ -21,7 +21,7 @@ public:
                      double signal_power = 0.0098, long seed = 1, double doppler = 0,
                      double rician_k = 0, const std::string& interferer = "none",
                      double interferer_db = 10, double interferer_offset = 0.25,
-                     double compression = 0);
+                     double compression = 0, double linewidth = 0, double drift = 0);
 
     /// The SNR after the matched filter, for a signal of `signal_power`.
     virtual void set_snr_db(double snr_db) = 0;
@@ -29,6 +29,8 @@ public:
     virtual void set_carrier_offset(double carrier_offset) = 0;
     /// The interferer's power while it is on the air, over `signal_power`.
     virtual void set_interferer_db(double interferer_db) = 0;
+    /// The 3 dB width of the carrier's line, as a share of the chip rate.
+    virtual void set_linewidth(double linewidth) = 0;
 
 protected:
     using gr::block::block;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/plan/burst_settings.h"
 
+#include "base/vector.h"
 #include "dsp/pulse.h"
 #include "modem/plan/loader.h"
 #include "modem/plan/modes.h"
@@ -13,6 +14,14 @@ constexpr double headroom_step = 1.1;
 /// Below these means, loaded packets are lost on a flat channel, as test_loading.py
 /// shows.
 constexpr double least_paired_profile_db = -4.3, least_unpaired_profile_db = 0;
+/// Mode 1 then takes the loading's place, down to this mean.
+constexpr double mode_1_profile_db = -7.4;
+/// The same limits at baseband.
+constexpr double paired_baseband_profile_db = -14, unpaired_baseband_profile_db = -10;
+/// Where a profile is that weak, each packet's channel estimate is this much rougher too.
+constexpr double weak_reserve_db = 1;
+/// A profile is far from flat once its mean lies this far over its geometric mean.
+constexpr double flat_spread_db = 1.2;
 
 float bias_for(const dsp::Geometry& geometry, dsp::Modulation modulation,
                const BurstSettings& settings, double headroom)
@@ -52,38 +61,57 @@ BurstSettings with_mode(BurstSettings settings, const Mode& mode)
     return settings;
 }
 
-/// Where the noise is as strong as the signal, an envelope detector folds it, and no
-/// subcarrier has the SNR that the loader reckons with.
-void require_linear_envelope(const dsp::Geometry& geometry,
-                             const std::vector<float>& profile_db)
+float mean_db(const std::vector<float>& profile_db)
 {
     double sum = 0;
     for (const float snr_db : profile_db)
         sum += std::pow(10, snr_db / 10);
-    const double mean_db = dsp::decibels(sum / profile_db.size());
-    dsp::require(mean_db >= (geometry.chips_per_value() > 1 ? least_paired_profile_db
-                                                            : least_unpaired_profile_db),
-                 "the profile shows too little SNR for loading behind an envelope "
-                 "detector: use mode ",
-                 mean_db < least_paired_profile_db ? 0 : 1, " with no profile");
+    return dsp::decibels(sum / profile_db.size());
+}
+
+/// Where the noise is as strong as the signal, an envelope detector folds it, and no
+/// subcarrier has the SNR that the loader reckons with.
+bool is_envelope_linear(const dsp::Geometry& geometry,
+                        const std::vector<float>& profile_db)
+{
+    return mean_db(profile_db) >= (geometry.chips_per_value() > 1
+                                       ? least_paired_profile_db
+                                       : least_unpaired_profile_db);
+}
+
+/// Clipping leaves the signal an amplitude of erf(headroom). A receiver wins that back
+/// only on a flat channel, where the chips behind its equaliser still show the limit.
+double clipping_loss(const std::vector<float>& profile_db, double headroom)
+{
+    const double spread_db =
+        mean_db(profile_db) - dsp::mean(profile_db.data(), profile_db.size());
+    return std::pow(std::erf(headroom * M_SQRT1_2),
+                    -2 * std::min(spread_db / flat_spread_db, 1.0));
+}
+
+void check_profile(const dsp::Geometry& geometry, const std::vector<float>& profile_db)
+{
+    const int bins = profile_db.size();
+    dsp::require(bins == geometry.fft_len / 2 + 1,
+                 "the profile was made for an fft_len of ", 2 * (bins - 1), ", not ",
+                 geometry.fft_len);
+    for (const float snr_db : profile_db)
+        dsp::in_range("each SNR of a profile", snr_db, -max_profile_db, max_profile_db);
 }
 
 BurstPlan plan_loading(const dsp::Geometry& geometry, const BurstSettings& settings)
 {
-    const int bins = settings.profile_db.size();
-    dsp::require(bins == geometry.fft_len / 2 + 1,
-                 "the profile was made for an fft_len of ", 2 * (bins - 1), ", not ",
-                 geometry.fft_len);
-    for (const float snr_db : settings.profile_db)
-        dsp::in_range("each SNR of a profile", snr_db, -max_profile_db, max_profile_db);
-
     const dsp::Geometry own = geometry.layer_geometry(0);
+    const double reserve = is_envelope_linear(geometry, settings.profile_db)
+                               ? 1
+                               : std::pow(10, weak_reserve_db / 10);
     const auto plan_with = [&](double headroom) -> std::optional<BurstPlan> {
         const float bias =
             bias_for(geometry, dsp::Modulation::qam256, settings, headroom);
         // A profile shows the noise of two chips, with a sigma_x of a fifth of the peak.
         const double chip_noise =
-            std::pow((bias + headroom) * geometry.sigma_x() / plain_headroom, 2) / 2;
+            std::pow((bias + headroom) * geometry.sigma_x() / plain_headroom, 2) / 2 *
+            clipping_loss(settings.profile_db, headroom) * reserve;
         const double distortion =
             geometry.scheme->levels().min_bias > 0
                 ? (clipping_noise(geometry, headroom) + clipping_noise(geometry, bias)) /
@@ -108,7 +136,7 @@ BurstPlan plan_loading(const dsp::Geometry& geometry, const BurstSettings& setti
             best = tried;
     dsp::require(best.has_value(),
                  "the profile shows too little SNR to send anything with a margin of ",
-                 settings.margin_db, " dB");
+                 settings.margin_db, " dB: use mode 0 with no profile");
     return *best;
 }
 
@@ -134,9 +162,19 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
         return std::tie(s.profile_db, s.margin_db, s.bias, s.headroom, s.mode);
     };
     if (!d_loaded || causes(d_loaded->first) != causes(chosen)) {
-        const BurstPlan plan = plan_loading(geometry, chosen);
-        if (!d_baseband)
-            require_linear_envelope(geometry, chosen.profile_db);
+        check_profile(geometry, chosen.profile_db);
+        const bool can_load =
+            d_baseband || is_envelope_linear(geometry, chosen.profile_db);
+        dsp::require(
+            mean_db(chosen.profile_db) - chosen.margin_db >=
+                (!can_load                        ? mode_1_profile_db
+                 : geometry.chips_per_value() > 1 ? paired_baseband_profile_db
+                                                  : unpaired_baseband_profile_db),
+            "the profile shows too little SNR for loading: use mode 0 with no profile");
+        const BurstPlan plan = can_load
+                                   ? plan_loading(geometry, chosen)
+                                   : plan_uniform(geometry_of(mode_at(1), d_geometry),
+                                                  with_mode(chosen, mode_at(1)));
         d_loaded = {chosen, plan};
     }
     return d_loaded->second;

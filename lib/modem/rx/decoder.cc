@@ -14,12 +14,14 @@ namespace {
 constexpr float usual_variance_ratio = 1.45F;
 /// The lead is short, so its noise may read this many times too low.
 constexpr float lead_noise_margin = 1.8F;
+/// Below this SNR at baseband, the training is too short to measure it by.
+constexpr float rough_baseband_db = 28;
 
 } // namespace
 
 BurstFacts::BurstFacts(const CapturedBurst& burst, const Lock& lock)
-    : header(burst.header), snr_db(burst.snr_db),
-      peak_snr_db(snr_db + peak_to_training_db(header.geometry, peak_drive(header, {}))),
+    : header(burst.header), drive(peak_drive(header, {})), snr_db(burst.snr_db),
+      peak_snr_db(snr_db + peak_to_training_db(header.geometry, drive)),
       level_dbfs(dsp::decibels(burst.channel.signal_power)),
       clock_ppm(-1e6 * lock.clock.drift()),
       carrier_offset(lock.cycles_per_sample * burst.waveform.sps),
@@ -112,9 +114,19 @@ void Decoder::describe(BurstFacts& facts, bool is_decoded)
                                             : std::min(d_snr.burst_gain_db, 0.0F));
     const dsp::Limits limits =
         is_decoded && may_be_clipped(payload) ? find_limits(payload) : dsp::Limits{};
+    const Drive drive = facts.drive = peak_drive(payload.header(), limits);
     facts.peak_snr_db =
-        d_snr.training_db +
-        peak_to_training_db(payload.geometry(), peak_drive(payload.header(), limits));
+        d_snr.training_db + peak_to_training_db(payload.geometry(), drive);
+    if (d_reader.is_baseband()) {
+        const dsp::Channel channel = is_decoded &&
+                                             d_snr.training_db < rough_baseband_db &&
+                                             payload.detection.channel.pole == 0
+                                         ? channel_over_payload(payload)
+                                         : payload.detection.channel;
+        std::tie(facts.snr_db, facts.peak_snr_db) =
+            baseband_snrs_db(payload, drive, channel,
+                             d_stages->front_end.snr_db(channel, payload.geometry()));
+    }
     facts.detector = d_stages->front_end.detector();
     facts.interference |= d_reader.found_interference();
 }

@@ -13,6 +13,8 @@ struct BurstFacts {
     BurstFacts(const CapturedBurst& burst, const Lock& lock);
 
     Header header;
+    /// The sender's levels, as the header states them or the clipping shows them.
+    Drive drive;
     /// Where its lead starts in the stream, and its length up to the end of its tail.
     std::int64_t sample_offset, sample_count;
     /// The burst's mean power and the sender's peak power, over the noise.

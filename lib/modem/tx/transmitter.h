@@ -29,6 +29,7 @@ public:
     /// Writes the burst's next `count` samples, at most remaining().
     template <typename Sample>
     void read(Sample* out, int count);
+    dsp::Pulse pulse() const { return d_pulse; }
 
 private:
     void limit_peaks();

@@ -5,6 +5,7 @@ examples:
   gr_unipolar ber --snr 12 14 16 18 --combiner plain threshold iterative
   gr_unipolar ber --snr 16 18 20 --channel diffuse --tau 2 --out ber.csv ber.png
   gr_unipolar ber --snr 20 22 24 --scheme laco --layers 2 3 4
+  gr_unipolar ber --snr 14 16 18 --linewidth 0 0.001 --detector envelope carrier
   gr_unipolar ber --snr 4 5 6 7 8 --fec 1/2 ldpc-1/2 --max-bits 1e7
 """
 
@@ -12,10 +13,18 @@ import argparse
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from .. import _native
 from .._console import progress, say
-from .._experiments.simulation import CHANNELS, CONFIDENCE, MAX_SNR_DB, Case, count_errors
+from .._experiments.simulation import (
+    CHANNELS,
+    CONFIDENCE,
+    DETECTORS,
+    MAX_SNR_DB,
+    Case,
+    count_errors,
+)
 from .._files import check_output
 from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
 from .._settings import combiners_of, has_layers, needs_bias
@@ -23,7 +32,10 @@ from . import options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
 # The table has these columns only if they are used.
-_LATER_AXES = {"layers": 1, "fec": "none"}
+_CHANNEL_AXES = {"envelope": ("detector", "linewidth", "drift"), "diode": ("knee", "predistort")}
+_LATER_AXES = {"layers": 1, "fec": "none"} | {
+    axis: getattr(Case, axis) for axes in _CHANNEL_AXES.values() for axis in axes
+}
 _ENDINGS = (".json", ".csv", ".png", ".svg", ".pdf")
 
 
@@ -43,7 +55,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_combiners(
         parser, options.COMBINERS, ["auto"], "(auto: iterative, or plain for dco)"
     )
-    add("--channel", nargs="+", choices=CHANNELS, default=["awgn"], help="(awgn)")
+    add(
+        "--channel", nargs="+", choices=CHANNELS, help="(awgn, or the one that the next five imply)"
+    )
+    add("--detector", nargs="+", choices=DETECTORS, help="for the channel envelope (envelope)")
+    for flag, metavar, note in (
+        ("--linewidth", "SHARE", "of its oscillator, in chip rates (0)"),
+        ("--drift", "SHARE", "of its frequency, in chip rates in each chip (0)"),
+        ("--knee", "PEAKS", "where the diode's law turns from square to linear (10)"),
+        ("--predistort", "EXPONENT", "the root that is sent to the diode (1)"),
+    ):
+        add(flag, type=options.finite, nargs="+", metavar=metavar, help=note)
     add("--fft-len", type=options.whole(0), nargs="+", default=[256], metavar="N", help="(256)")
     add("--cp-len", type=options.whole(0), metavar="CHIPS", help="(16)")
     add("--tau", type=options.finite, metavar="CHIPS", help="the diffuse channel's decay (1)")
@@ -75,7 +97,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace existing files")
 
 
+def _channel_settings(arguments: argparse.Namespace, channel: str) -> Iterator[dict[str, Any]]:
+    axes = [axis for axis in _CHANNEL_AXES.get(channel, ()) if getattr(arguments, axis)]
+    for values in itertools.product(*(getattr(arguments, axis) for axis in axes)):
+        yield dict(zip(axes, values, strict=True))
+
+
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
+    implied = {
+        channel: axis
+        for channel, axes in _CHANNEL_AXES.items()
+        for axis in axes
+        if getattr(arguments, axis)
+    }
+    arguments.channel = arguments.channel or list(implied) or ["awgn"]
+    for channel, axis in implied.items():
+        if channel not in arguments.channel:
+            raise ValueError(f"--{axis} needs --channel {channel}")
     if arguments.tau is not None and "diffuse" not in arguments.channel:
         raise ValueError("--tau needs --channel diffuse")
     if arguments.bias is not None and not any(map(needs_bias, arguments.scheme)):
@@ -95,9 +133,21 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
         combiner = combiners_of(scheme)[-1] if asked == "auto" else asked
         cp_len = min(Case.cp_len, fft_len) if arguments.cp_len is None else arguments.cp_len
         depths = (has_layers(scheme) and arguments.layers) or [None]
-        for layers, fec in itertools.product(depths, arguments.fec):
+        for layers, fec, own in itertools.product(
+            depths, arguments.fec, _channel_settings(arguments, channel)
+        ):
             yield Case(
-                scheme, modulation, combiner, channel, fft_len, cp_len, tau_chips, bias, layers, fec
+                scheme,
+                modulation,
+                combiner,
+                channel,
+                fft_len,
+                cp_len,
+                tau_chips,
+                bias,
+                layers,
+                fec,
+                **own,
             )
 
 
@@ -117,11 +167,17 @@ def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
 
 def _label(point: Row, axes: list[str]) -> str:
     forms = {"layers": "layers: {}", "fft_len": "N = {}"}
-    return ", ".join(forms.get(axis, "{}").format(point[axis]) for axis in axes)
+    forms |= {axis: f"{axis} {{}}" for axis in ("linewidth", "drift", "knee", "predistort")}
+    return ", ".join(
+        forms.get(axis, "{}").format(point[axis]) for axis in axes if point[axis] is not None
+    )
 
 
 def _axes(points: list[Row]) -> list[str]:
-    return [*_AXES, *(a for a, usual in _LATER_AXES.items() if any(p[a] != usual for p in points))]
+    return [
+        *_AXES,
+        *(a for a, usual in _LATER_AXES.items() if any(p[a] not in (usual, None) for p in points)),
+    ]
 
 
 def _plot(points: list[Row], path: Path) -> None:

@@ -149,7 +149,7 @@ def add_modes(group: Any) -> None:
         )
 
 
-def add_waveform(group: Any) -> None:
+def add_waveform(group: Any, sweeps: bool = False) -> None:
     group.add_argument(
         "--bias", type=finite, metavar="SIGMAS", help="residual carrier (0; for dco, 3 to 4.5)"
     )
@@ -168,7 +168,8 @@ def add_waveform(group: Any) -> None:
     group.add_argument(
         "--predistort",
         type=finite,
-        default=1.0,
+        nargs="+" if sweeps else None,
+        default=None if sweeps else 1.0,
         metavar="EXPONENT",
         help="of a diode receiver's law: 2 for a square law (1)",
     )
@@ -228,10 +229,20 @@ def add_receiving(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_radio(parser: argparse.ArgumentParser) -> None:
+def add_diversity(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--diversity", action="store_true", help="add two antennas in phase, as on a B210"
+    )
+
+
+def add_radio(parser: argparse.ArgumentParser, sweeps: bool = False) -> None:
     group = parser.add_argument_group("radio")
     group.add_argument(
-        "--freq", type=quantity, metavar="HZ", help="the carrier: 915e6, 915M or '915 MHz'"
+        "--freq",
+        type=quantity,
+        nargs="+" if sweeps else None,
+        metavar="HZ",
+        help="the carrier: 915e6, 915M or '915 MHz'",
     )
     group.add_argument("--rate", type=positive, metavar="HZ", help="samples per second (2M)")
     group.add_argument(

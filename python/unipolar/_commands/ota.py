@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sweep transmit gain, scheme and modulation, and measure every combiner on one capture.
+"""Sweep the transmit gain, the waveform and the frequency, and measure every combiner on one
+capture.
 
 Writes NAME.json, NAME.csv and NAME.png. On two hosts, start the receiver first: it learns
 the sweep from the air. --gain, --antenna and --lo-offset are the receiver's.
@@ -7,6 +8,7 @@ the sweep from the air. --gain, --antenna and --lo-offset are the receiver's.
 examples:
   gr_unipolar ota --device type=b200 --freq 915M                 # one full-duplex radio
   gr_unipolar ota --tx-device serial=A --rx-device serial=B --freq 915M --mod qpsk 16qam
+  gr_unipolar ota --device addr=192.168.10.2 --freq 915M --rx-baseband   # a diode on the LFRX
   gr_unipolar ota --rx-device type=b200 --freq 915M              # on one host
   gr_unipolar ota --tx-device type=b200 --freq 915M              # then on the other
 """
@@ -23,8 +25,11 @@ from .._experiments.ota import campaign, plot, table
 from .._experiments.ota.job import Job
 from .._files import check_output
 from .._results import Row, as_json, shown_ber
+from ..radio._setup import hertz
 from . import options
 from .report import findings_lines
+
+_DIODE_EXPONENTS = [1.0, 1.5, 2.0]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -64,7 +69,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--tx-antenna", default="")
     options.add_modes(group)
-    parser.set_defaults(mod=None)
+    parser.set_defaults(mod=None, scheme=None)
+    add("--equal-rate", action="store_true", help="give each scheme the rate of the first")
+    add("--mode", type=options.whole(0), nargs="+", metavar="N", help="see gr_unipolar modes")
     add(
         "--fec",
         nargs="+",
@@ -81,9 +88,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BYTES",
         help="(500)",
     )
-    options.add_waveform(group)
+    options.add_waveform(group, sweeps=True)
     options.add_shape(group)
-    options.add_radio(parser)
+    options.add_radio(parser, sweeps=True)
+    options.add_diversity(parser)
+    add(
+        "--rx-baseband",
+        action="store_true",
+        help="send RF to a diode on an LFRX, with --predistort 1 1.5 2",
+    )
+    add("--rx-subdev", default="", metavar="SPEC", help="the receiver's, in place of --subdev")
     add(
         "--baseband",
         action="store_true",
@@ -96,13 +110,15 @@ class _Printer:
 
     def __init__(self, job: Job) -> None:
         self._widths = {"tx_gain_db": 10, "scheme": 6, "modulation": 10, "fec": 8}
-        self._widths |= {"detector": 8} if len(job.detector) > 1 else {}
+        for key, width in (("freq", 12), ("mode", 4), ("predistort", 10), ("detector", 8)):
+            self._widths |= {key: width} if len(getattr(job, key) or ()) > 1 else {}
         self._widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
         self._widths |= {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4}
         self._lines: list[Row] = [{key: key for key in self._widths}]
 
     def __call__(self, row: Row) -> None:
-        self._lines.append(row | {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"})
+        shown = {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"}
+        self._lines.append(row | shown | {"freq": hertz(row["freq"])})
         while self._lines:
             line = self._lines.pop(0)
             cells = ("-" if line[key] is None else str(line[key]) for key in self._widths)
@@ -122,6 +138,29 @@ def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
         say(f"warning: {faults} overflows or underflows add to the loss. Lower --rate")
 
 
+def _job(given: dict[str, Any]) -> Job:
+    if given["baseband"] and (given["rx_baseband"] or len(given["freq"] or ()) > 1):
+        raise ValueError(
+            "--baseband sends no carrier: leave out --rx-baseband, and sweep no --freq"
+        )
+    if given["diversity"] and (given["baseband"] or given["rx_baseband"] or given["channel"]):
+        raise ValueError("--diversity takes the RF channels 0 and 1")
+    if given["rx_baseband"] and given["pulse"] == "auto":
+        given["pulse"] = "positive"
+    given["predistort"] = given["predistort"] or (
+        _DIODE_EXPONENTS if given["rx_baseband"] else [1.0]
+    )
+    # Each list's first value stands for it in the checks, and the first detector reads the beacons.
+    lists = ("freq", "fec", "scheme", "mod", "mode", "predistort", "detector")
+    first = argparse.Namespace(**given | {key: given[key] and given[key][0] for key in lists})
+    given["settings"] = options.settings(first).replace(mode=None)
+    given["radio"] = options.radio(first)
+    job = Job(**{field.name: given[field.name] for field in dataclasses.fields(Job)})
+    for detector in job.detector:
+        _native.Receiver(job.rx_settings.replace(detector=detector), False)
+    return job
+
+
 def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         if arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
@@ -134,12 +173,7 @@ def run(arguments: argparse.Namespace) -> int:
             table.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
             return 0
         raise ValueError("give --device, or --tx-device, --rx-device or both")
-    for detector in arguments.detector[::-1]:  # each is checked, and the first reads the beacons
-        own = {"detector": detector, "fec": arguments.fec and arguments.fec[0]}
-        given["settings"] = options.settings(argparse.Namespace(**vars(arguments) | own))
-        _native.Receiver(given["settings"], False)
-    given["radio"] = options.radio(arguments)
-    job = Job(**{field.name: given[field.name] for field in dataclasses.fields(Job)})
+    job = _job(given)
     if (facts := campaign.run(job, len if arguments.json else _Printer(job))) is None:
         return 0
     if arguments.plot:

@@ -20,6 +20,8 @@ def counts_line(result: dict[str, Any]) -> str:
         line += f", {result[key]:,} {key.replace('_', ' ')}" if result.get(key) else ""
     if result["snr_db"] is not None:
         line += f"; SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
+    if levels := result.get("branch_levels_dbfs"):
+        line += "; the two branches reach {:.0f} and {:.0f} dBFS".format(*levels)
     return line
 
 
@@ -61,13 +63,6 @@ def summary(result: dict[str, Any], effort: str = "normal") -> Iterator[str]:
         cures += ["give tx --repair"] * (not result["complete"])
         yield f"overflows cut packets, since this host fell behind: {', or '.join(cures)}"
     yield from findings_lines(result.get("diagnosis", []))
-    if (
-        result.get("diagnosis") == []
-        and result["packets_bad"] > 1
-        and not result["complete"]
-        and not result["overflows"]
-    ):
-        yield "the samples show no cause for the bad packets, so some samples may have been dropped"
 
 
 def findings_lines(diagnosis: list[dict[str, str]]) -> Iterator[str]:

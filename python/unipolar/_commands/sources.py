@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_link(parser, scheme_help="(from the header)")
     options.add_receiving(parser)
     options.add_radio(parser)
+    options.add_diversity(parser)
     group = parser.add_argument_group(
         "recording, whose sample rate is --rate", conflict_handler="resolve"
     )
@@ -55,7 +56,7 @@ def source(arguments: argparse.Namespace, **listening: Any) -> RadioSource | Rec
     """`listening` says how long a radio is listened to, and what is kept of it."""
     given = options.given(arguments)
     if arguments.recording is not None:
-        names = ("format", "channel", "rate", "chip_rate", "offset", "freq")
+        names = ("format", "channel", "rate", "chip_rate", "offset", "freq", "diversity")
         said = {name: getattr(arguments, name) for name in names}
         return RecordingSource(arguments.recording, given, may_move=not arguments.no_mirror, **said)
     if arguments.offset or arguments.chip_rate:
@@ -68,7 +69,10 @@ def source(arguments: argparse.Namespace, **listening: Any) -> RadioSource | Rec
         raise ValueError(
             f"a radio's --channel is a number from 0 to 255, not {arguments.channel}"
         ) from None
-    radio = options.radio_keywords(arguments) | {"channel": channel}
+    radio = options.radio_keywords(arguments) | {
+        "channel": channel,
+        "diversity": arguments.diversity,
+    }
     return RadioSource(
         arguments.device, radio, Settings.of({"scheme": "auto"} | given), **listening
     )

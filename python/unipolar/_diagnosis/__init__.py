@@ -9,7 +9,7 @@ SNR. docs/diagnosis.md has the table for users.
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from . import levels, path, tuning
+from . import curve, gaps, levels, path, phase, tuning
 from .advice import Radio, flag_value
 from .symptoms import Symptoms
 
@@ -23,10 +23,13 @@ _CHECKS: tuple[tuple[str, Callable[[Symptoms, Radio | None], str | None]], ...] 
     ("carrier_offset", tuning.carrier_elsewhere),
     ("carrier_offset", tuning.carrier_removed),
     ("settings", tuning.wrong_settings),
-    ("cut_off", levels.cut_off),
+    ("dropped_samples", gaps.dropped_samples),
+    ("cut_off", gaps.cut_off),
     ("too_few_bits", levels.too_few_bits),
     ("gain_changes", levels.noisy_gaps),
     ("saturated", levels.clipped),
+    ("phase_noise", phase.phase_noise),
+    ("curved", curve.curved),
     ("interference", path.interference),
     ("gain_changes", levels.moving_gain),
     ("saturated", levels.compressed),
@@ -34,6 +37,11 @@ _CHECKS: tuple[tuple[str, Callable[[Symptoms, Radio | None], str | None]], ...] 
     ("weak", levels.weak),
     ("echoes", path.hidden_by_echoes),
 )
+# Once a cause is found, the checks that it would mislead are left out.
+_MIMICKED = {
+    "curved": {path.interference, levels.compressed, path.echoes},
+    "dropped_samples": {gaps.cut_off, levels.moving_gain},
+}
 
 
 @dataclass(frozen=True)
@@ -56,13 +64,22 @@ def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
         and symptoms.cut_off == symptoms.failed
         and symptoms.missed_share < _MISSED_SHARE
     ):
-        return [Finding("cut_off", str(levels.cut_off(symptoms, radio)))]
+        if message := gaps.dropped_samples(symptoms, radio):
+            return [Finding("dropped_samples", message)]
+        return [Finding("cut_off", str(gaps.cut_off(symptoms, radio)))]
+    if symptoms.settings.detector == "carrier" and (message := phase.phase_noise(symptoms, radio)):
+        return [Finding("phase_noise", message)]  # all else was measured behind that detector
     found: dict[str, str] = {}
+    # What lies in quadrature to the carrier means nothing if its phase wanders.
+    ruled_out = {path.interference, levels.noisy_gaps} if phase.linewidth(symptoms) else set()
     for cause, check in _CHECKS:
-        if cause not in found and (message := check(symptoms, radio)):
+        if cause not in found and check not in ruled_out and (message := check(symptoms, radio)):
             found[cause] = message
+            ruled_out |= _MIMICKED.get(cause, set())
     # A neighbour, with no sign of our signal, does not show that we were there at all.
     is_unexplained = not found or (set(found) == {"interference"} and symptoms.snr_db is None)
     if is_unexplained and (message := levels.silent(symptoms, radio)):
         found["silent"] = message
+    if not found:
+        found["unknown"] = levels.measurements(symptoms)
     return [Finding(*item) for item in found.items()]

@@ -29,6 +29,7 @@ class Radio:
     gain_range: tuple[float, float]
     # Known only where one command drives both ends.
     tx_gain_db: float | None = None
+    predistort: float | None = None
 
 
 def flag_value(value: float) -> str:

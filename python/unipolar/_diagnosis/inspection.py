@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _native, _plots
 from .._search.spectrum import rows, spectra
-from . import Finding
+from . import Finding, curve
 from .symptoms import Symptoms
 
 _GOOD, _BAD, _NEUTRAL = _plots.COLOURS[3], _plots.COLOURS[4], _plots.COLOURS[2]
@@ -89,7 +89,7 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
         aspect="equal",
     )
     response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB from the mean")
-    snr.set(title="SNR of each carrier", xlabel="kHz from the carrier", ylabel="dB")
+    snr.set(title="SNR of each subcarrier", xlabel="kHz from the carrier", ylabel="dB")
     typical = symptoms.typical
     packets: list[Any] = [
         p for p in symptoms.packets if p.payload and typical and _kind(p) == _kind(typical)
@@ -121,14 +121,28 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     snr.set_ylim(min(snrs_db[shown].min(initial=1) - 1, 0), snrs_db.max() + 3)
 
 
+def _curve(panel: Any, symptoms: Symptoms) -> None:
+    found = curve.fit(symptoms)
+    assert found
+    panel.plot(found.sent, found.heard, ".", color=_NEUTRAL, markersize=1.5, label="known chips")
+    line = np.linspace(0, found.sent.max())
+    panel.plot(line, line**found.exponent, color=_BAD, label=f"exponent {found.exponent:.2f}")
+    panel.set(title="Curve", xlabel="sent, as a share of the peak", ylabel="heard")
+
+
 def draw(symptoms: Symptoms, title: str, summary: str, findings: list[Finding], path: Path) -> None:
-    spectrum, level, constellation, response, snr, words = axes = _plots.panels(6)
+    is_curved = any(finding.cause == "curved" for finding in findings)
+    spectrum, level, constellation, response, snr, *rest = axes = _plots.panels(6 + is_curved)
+    if is_curved:
+        _curve(rest.pop(0), symptoms)
     _spectrum(spectrum, symptoms)
     _level(level, symptoms)
     _packets(constellation, response, snr, symptoms)
+    words = rest[0]
     paragraphs = [summary, *(f"{finding.cause}: {finding.message}." for finding in findings[:3])]
     text = "\n\n".join(textwrap.fill(paragraph, 58) for paragraph in paragraphs)
     words.text(0, 1, text, va="top", parse_math=False, transform=words.transAxes)
-    words.set_axis_off()
+    for panel in rest:
+        panel.set_axis_off()
     words.figure.suptitle(title, parse_math=False)
     _plots.save(axes, path)

@@ -123,15 +123,6 @@ def weak(symptoms: Symptoms, radio: Radio | None) -> str | None:
     return f"the SNR is {snr_db:.1f} dB, and {name} needs {own_need_db:.1f}: {cure}"
 
 
-def cut_off(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if not (count := len(symptoms.cut_off)):
-        return None
-    return (
-        f"{count} of {len(symptoms.packets)} bursts fell silent before their end: the sender was"
-        " stopped, or ran out of samples"
-    )
-
-
 def silent(symptoms: Symptoms, radio: Radio | None) -> str | None:
     if symptoms.packets or symptoms.receiver.refusal() or symptoms.elsewhere:
         return None
@@ -144,4 +135,17 @@ def silent(symptoms: Symptoms, radio: Radio | None) -> str | None:
         f"no signal of ours was found, and the level is {symptoms.level_dbfs:.0f} dBFS: check that "
         "the transmitter is on, connected, and on the same frequency. If all that is right, "
         f"{raise_transmit_gain(radio, 15)}"
+    )
+
+
+def measurements(symptoms: Symptoms) -> str:
+    """For a loss that fits no cause."""
+    words = f"{len(symptoms.failed)} of {len(symptoms.packets)} bursts failed"
+    if symptoms.missed_share > 0.01:
+        words += f", signal for {symptoms.missed_share:.0%} more gave no header"
+    if symptoms.snr_db is not None:
+        words += f", the SNR is {symptoms.snr_db:.1f} dB where {need_db(symptoms):.1f} is required"
+    return (
+        f"no cause that we know fits the evidence: {words}, and the level is"
+        f" {symptoms.level_dbfs:.0f} dBFS. Look at the plots of inspect"
     )

@@ -26,7 +26,7 @@ from .._search.spectrum import (
     strongest_blocks,
 )
 from .._search.tuned import Tuning, tuned
-from .._settings import Settings
+from .._settings import Settings, needs_bias
 from ..modem import Packet, Receiver
 from ..radio._setup import DEFAULT_RATE
 
@@ -372,8 +372,11 @@ class Symptoms:
     @cached_property
     def bias_cost_db(self) -> float:
         """The power that the sender spends on a bias, which carries no data."""
-        if self.settings.baseband or not self.examined or (self.snr_db or 0) < 5:
+        if not self.examined or (self.snr_db or 0) < 5:
             return 0.0
         floor = max(float(np.median([p._estimates.training_floor for p in self.examined])), 0)
+        if self.settings.baseband:  # where ambient light hides it, and the SNR counts the usual one
+            first = self.examined[0]
+            floor = (first._estimates.bias - 1) / 2 if needs_bias(first.scheme) else 0
         cost_db = decibels(floor**2 + (1 + floor) ** 2)
         return cost_db if cost_db > 3 else 0.0

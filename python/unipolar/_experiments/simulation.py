@@ -20,12 +20,22 @@ from .._combiners import Combiner, name_of
 from .._modes import PACKET_BYTES
 from .._settings import Settings, checked, needs_bias
 
-CHANNELS = ("awgn", "envelope", "diffuse")
+CHANNELS = ("awgn", "envelope", "diffuse", "diode")
+DETECTORS = ("envelope", "carrier")
 CONFIDENCE = 0.95
 MAX_SNR_DB = 200
 
 # A batch stays in the cache. Its size is part of the result, since each has its own seed.
 _BATCH_CHIPS = 1 << 17
+# The channel that each of these settings is for, and its range.
+_CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
+    "detector": ("envelope", None, None),
+    "linewidth": ("envelope", 0, 1),
+    "drift": ("envelope", -0.01, 0.01),
+    "knee": ("diode", 0, 1000),
+    "predistort": ("diode", 1, 3),
+}
+_SPS, _HEADROOM = 2, 5
 _ONES = np.array([bin(byte).count("1") for byte in range(256)])
 
 
@@ -50,6 +60,11 @@ def error_counts(errors: int, bits: int) -> dict[str, float | int | None]:
     return {"ber": rate, "errors": errors, "bits": bits, "ber_low": low, "ber_high": high}
 
 
+def _gain(sent: NDArray[Any], heard: NDArray[Any]) -> np.float32:
+    """That of the heard chips' linear part, which a receiver knows."""
+    return np.float32(np.cov(sent, heard)[0, 1] / np.var(sent, ddof=1))
+
+
 @dataclass(frozen=True)
 class Case:
     """One curve."""
@@ -64,6 +79,13 @@ class Case:
     bias: float = 3.0  # for a scheme that needs one
     layers: int | None = None
     fec: str = "none"
+    # These are for the channel "envelope", in units of the chip rate.
+    detector: str = "envelope"
+    linewidth: float = 0.0
+    drift: float = 0.0
+    # These are for the diode. The knee is in units of the peak.
+    knee: float = 10.0
+    predistort: float = 1.0
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -75,6 +97,14 @@ class Case:
             raise ValueError(
                 f"tau_chips must be above 0 and at most 16 chips, not {self.tau_chips}"
             )
+        if self.detector not in DETECTORS:
+            raise ValueError(f"detector must be envelope or carrier, not '{self.detector}'")
+        for name, (channel, low, high) in _CHANNEL_SETTINGS.items():
+            value = getattr(self, name)
+            if value != getattr(Case, name) and self.channel != channel:
+                raise ValueError(f"{name} needs the channel {channel}")
+            if low is not None and not low <= value <= high:
+                raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
         self.count(0, 0, 0, units=1)
 
     @property
@@ -111,9 +141,11 @@ class Case:
         unused = ["tau_chips"] * (self.channel != "diffuse") + ["bias"] * (
             not needs_bias(self.scheme)
         )
+        unused += [name for name, (own, *_) in _CHANNEL_SETTINGS.items() if own != self.channel]
         settings = vars(self) | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
         # These come last, so that the columns of a CSV file keep their places.
         later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
+        later |= {name: settings.pop(name) for name in _CHANNEL_SETTINGS}
         del settings["layers"]
         return settings | {"snr_db": snr_db} | error_counts(errors, bits) | later
 
@@ -128,6 +160,26 @@ class Case:
     def _taps(self) -> list[float]:
         return diffuse_taps(self.tau_chips).tolist() if self.channel == "diffuse" else [1.0]
 
+    @property
+    def _is_rician(self) -> bool:
+        return self.channel == self.detector
+
+    def _through_oscillator(
+        self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
+    ) -> NDArray[np.float32]:
+        """The phase moves within the matched filter too, so this works on samples."""
+
+        def filtered(samples: NDArray[Any]) -> NDArray[Any]:
+            return np.convolve(samples, _native.matched_taps(_SPS), "same")[::_SPS]
+
+        sent, seed = _native.shape_pulses(chips, "rrc", _SPS), int(random.integers(1 << 62))
+        clean = filtered(_native.with_phase_noise(sent, self.linewidth, self.drift, _SPS, seed))
+        noise = random.standard_normal(2 * chips.size, np.float32).view(np.complex64)
+        noisy = clean + np.float32(variance**0.5) * noise
+        if self.detector == "carrier":
+            return _native.detect_carrier(noisy)
+        return np.asarray(np.abs(noisy) / _gain(chips, np.abs(clean)), np.float32)
+
     def _through_channel(
         self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
     ) -> NDArray[np.float32]:
@@ -136,6 +188,13 @@ class Case:
 
         if self.channel == "diffuse":
             chips = np.convolve(chips, np.array(self._taps, np.float32))[: chips.size]
+        elif self.channel == "diode":
+            peak = (_HEADROOM + self.bias * needs_bias(self.scheme)) * self.geometry.sigma_x
+            powers = np.minimum(chips / peak, 1) ** (2 / self.predistort)
+            bent = _native.diode_law(powers, self.knee)
+            chips = bent / _gain(chips, bent)
+        elif self.linewidth or self.drift or self.detector == "carrier":
+            return self._through_oscillator(chips, random, variance)
         chips += noise()
         return np.sqrt(chips**2 + noise() ** 2) if self.channel == "envelope" else chips
 
@@ -152,7 +211,7 @@ class Case:
             **shape,
             combiner=self.combiner,
             noise_variance=variance,
-            envelope=self.channel == "envelope",
+            envelope=self._is_rician,
             modulation=self.modulation,
             taps=self._taps,
         )
@@ -169,7 +228,7 @@ class Case:
         for _ in range(packets):
             sent = random.integers(256, size=PACKET_BYTES, dtype=np.uint8)
             chips = self._through_channel(link.send(sent), random, variance)
-            is_rician = self.channel == "envelope" and not is_biased
+            is_rician = self._is_rician and not is_biased
             errors += bit_errors(sent, link.receive(chips, variance, is_rician, self._taps))
         return errors
 

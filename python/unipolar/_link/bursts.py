@@ -49,7 +49,8 @@ class Bursts:
         for number in {mode.scheme: mode.number for mode in _modes.ladder()}.values():
             with contextlib.suppress(ValueError):  # the profile is of no use, or for another N
                 settings = self._shape.replace(mode=number, profile=profile)
-                best = max(best, (_modes.bits_per_chip(settings), number))
+                if _native.plan(settings, 1)["modulation"] == "loaded":
+                    best = max(best, (_modes.bits_per_chip(settings), number))
         return best
 
     def _planned_s(self, mode: int, profile: tuple[float, ...], size: int) -> float:

@@ -123,8 +123,11 @@ class Listening:
     def _watch(self, chunk: Samples) -> None:
         if self._control:
             self._control.push(chunk, time.monotonic() - self._last_good < _DECODING_S)
-            if not self._control.is_settled:
-                return
+        loudest = self._radio.diversity_combiner and self._radio.diversity_combiner.loudest_dbfs()
+        if self._control and not self._control.is_settled:
+            return
+        if loudest:
+            self._reception.note_branches(loudest)
         self.samples += chunk.size
         if self._reception.settings.baseband:
             chunk = np.ascontiguousarray(chunk.real)

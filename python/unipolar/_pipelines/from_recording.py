@@ -3,7 +3,7 @@
 
 import contextlib
 import fcntl
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from ..radio._setup import DEFAULT_RATE, hertz
 from ..recordings._base import SampleStream
 from ..recordings._channels import Reading, channels_of, listed, readings_of
 from ..recordings._open import open_for_receiver, reading_of
+from .diversity import CombinedStream, branches_of
 from .reception import QUIET_S, Consumer, Reception
 
 # The samples per chip that a tuner takes.
@@ -28,8 +29,13 @@ _MIN_RATIO, _MAX_RATIO = 1.35, 10_000
 
 def _time_and_freq(packet: Packet, heard: Hypothesis) -> dict[str, float | None]:
     (rate, _, offset), centre = heard.tuning, heard.reading.stream.freq
-    rate = rate and tuned_rate(heard.settings, heard.tuning)
-    return {"time": rate and packet.sample_offset / rate, "freq": centre and centre + offset}
+    time_s = None
+    if rate:
+        into_s = packet.sample_offset / tuned_rate(heard.settings, heard.tuning)
+        earlier = [part for part in heard.reading.stream.times[1:] if part[0] <= into_s * rate]
+        first, start_s = (earlier or heard.reading.stream.times[:1] or [(0, 0.0)])[-1]
+        time_s = start_s + (into_s - first / rate)
+    return {"time": time_s, "freq": centre and centre + offset}
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,7 @@ class RecordingSource:
     offset: float | None = None
     freq: float | None = None
     may_move: bool = True
+    diversity: bool = False
 
     def read(self, consumer: Consumer | None, reception: Reception) -> None:
         if self.name == "-":
@@ -53,6 +60,9 @@ class RecordingSource:
             with contextlib.suppress(OSError):
                 fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, 1 << 20)
         with self._open() as streams:
+            if self.diversity:
+                self._read_both(streams, consumer, reception)
+                return
             stated = self._stated(self._decode(streams, consumer, reception))
         stream = stated.reading.stream
         if reception.packets_ok or reception.refusal:
@@ -68,6 +78,17 @@ class RecordingSource:
             with self._open() as again:
                 again[streams.index(stream)].sample_type = actual
                 self._decode(again, consumer, reception)
+
+    def _read_both(
+        self, streams: list[SampleStream], consumer: Consumer | None, reception: Reception
+    ) -> None:
+        with reading_of(self.name):
+            branches = branches_of(streams, self.channel)
+        stated = self._stated(branches[0])
+        rate, chip_rate, _ = stated.tuning
+        sps = rate / chip_rate if rate and chip_rate else stated.settings.sps
+        combined = CombinedStream(branches, sps, reception.note_branches)
+        replace(self, channel=None)._decode([combined], consumer, reception)
 
     def _open(self) -> contextlib.AbstractContextManager[list[SampleStream]]:
         return open_for_receiver(self.name, self.format, bool(self.given.get("baseband")))

@@ -52,6 +52,8 @@ class Reception:
     # Gives the SNR of each bin, as the receiver has measured it.
     profile: Callable[[], ArrayLike] = list
     log: Log | None = None
+    # With diversity, each branch's level at the loudest moment.
+    branch_levels_dbfs: list[float] | None = None
     _measured: int = 0
     _sums: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
 
@@ -61,6 +63,10 @@ class Reception:
         self._sums[0] += snr_db
         self._sums[1] += evm_db
         self._sums[2] += carrier_offset
+
+    def note_branches(self, levels_dbfs: list[float]) -> None:
+        if not self.branch_levels_dbfs or max(levels_dbfs) > max(self.branch_levels_dbfs):
+            self.branch_levels_dbfs = [round(level, 1) for level in levels_dbfs]
 
     def count(self, receiver: Any, *more: str) -> None:
         """Copies the counters of a Receiver or a packet_rx."""
@@ -93,7 +99,7 @@ class Reception:
     def counts(self) -> dict[str, Any]:
         """As the results of `rx` and `inspect` have them."""
         names = ("packets_ok", "packets_by_carrier", "packets_bad", "packets_dropped", "overflows")
-        measures = ("snr_db", "evm_db", "carrier_offset", "found", "channel")
+        measures = ("snr_db", "evm_db", "carrier_offset", "found", "channel", "branch_levels_dbfs")
         return {name: getattr(self, name) for name in names + measures}
 
     def symptoms(self) -> Symptoms:
@@ -103,4 +109,9 @@ class Reception:
         """Unless it is wanted, the samples are examined only if packets are being lost."""
         is_wanted = is_wanted or self.is_failing or bool(self.refusal)
         found = diagnose(symptoms or self.symptoms(), self.radio) if is_wanted else []
+        if self.overflows and self.packets_bad:
+            message = f"this host fell behind the radio {self.overflows} times: lower --rate"
+            explained = ("dropped_samples", "unknown", "cut_off")
+            found = [finding for finding in found if finding.cause not in explained]
+            found.insert(len(found) * self.is_failing, Finding("dropped_samples", message))
         return found + [c for c in self.corrections if all(c.cause != f.cause for f in found)]

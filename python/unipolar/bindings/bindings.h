@@ -48,6 +48,18 @@ struct py::detail::type_caster<long> : WholeNumberCaster<long> {
 template <typename Item>
 using Array = py::array_t<Item, py::array::c_style | py::array::forcecast>;
 
+template <typename Item>
+Array<Item> copied(const std::vector<Item>& items)
+{
+    return Array<Item>(items.size(), items.data());
+}
+
+template <typename Item>
+std::vector<Item> vector_of(const Array<Item>& items)
+{
+    return {items.data(), items.data() + items.size()};
+}
+
 /// A user's combiner(first, second, noise_variance), for any thread to call and to drop.
 gr::unipolar::dsp::PairFunction as_pair_function(const py::object& combiner);
 
@@ -56,5 +68,5 @@ void bind_chain(py::module& module);
 void bind_kernels(py::module& module);
 void bind_modem(py::module& module);
 void bind_radio_errors(py::module& module);
-void bind_resampler(py::module& module);
+void bind_samples(py::module& module);
 void bind_text(py::module& module);

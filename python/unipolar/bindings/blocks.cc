@@ -7,6 +7,8 @@
 #include <gnuradio/unipolar/am_modulator.h>
 #include <gnuradio/unipolar/dco_demodulator.h>
 #include <gnuradio/unipolar/dco_modulator.h>
+#include <gnuradio/unipolar/diode_channel.h>
+#include <gnuradio/unipolar/diversity_combiner.h>
 #include <gnuradio/unipolar/envelope_detector.h>
 #include <gnuradio/unipolar/equalizer.h>
 #include <gnuradio/unipolar/flip_framer.h>
@@ -159,13 +161,29 @@ void bind_blocks(py::module& module)
         "carrier_offset"_a = 0.0, "clock_ppm"_a = 0.0, "echoes"_a = py::tuple(),
         "signal_power"_a = 0.0098, "seed"_a = 1, "doppler"_a = 0.0, "rician_k"_a = 0.0,
         "interferer"_a = "none", "interferer_db"_a = 10.0, "interferer_offset"_a = 0.25,
-        "compression"_a = 0.0)
+        "compression"_a = 0.0, "linewidth"_a = 0.0, "drift"_a = 0.0)
+        .def("set_linewidth", &radio_channel::set_linewidth, "linewidth"_a,
+             "As a share of the chip rate.")
         .def("set_interferer_db", &radio_channel::set_interferer_db, "interferer_db"_a,
              "Its power while it is on the air, over signal_power.")
         .def("set_snr_db", &radio_channel::set_snr_db, "snr_db"_a,
              "The SNR after the matched filter, for a signal of signal_power.")
         .def("set_carrier_offset", &radio_channel::set_carrier_offset, "carrier_offset"_a,
              "As a share of the chip rate.");
+
+    bind<diode_channel>(module, "diode_channel", "peak_snr_db"_a = 40.0, named,
+                        "knee"_a = 10.0, sps, "video_bandwidth"_a = 0.0, "peak"_a = 0.7,
+                        "seed"_a = 1)
+        .def("set_peak_snr_db", &diode_channel::set_peak_snr_db, "peak_snr_db"_a,
+             "The output at the peak, over the noise after the matched filter.")
+        .def(
+            "set_knee", &diode_channel::set_knee, "knee"_a,
+            "The amplitude at which the law turns from square to linear, over the peak.");
+    bind<diversity_combiner>(module, "diversity_combiner", sps)
+        .def("levels_dbfs", &diversity_combiner::levels_dbfs,
+             "Each branch's power in the latest 640 chips.")
+        .def("loudest_dbfs", &diversity_combiner::loudest_dbfs,
+             "The same at the loudest moment since the last call.");
 
     declare<packet_tx>(module, "packet_tx")
         .def(py::init(&make_packet_tx), fft_len, cp_len, named, sps, scheme, modulation,
@@ -183,6 +201,8 @@ void bind_blocks(py::module& module)
             "profile"_a, "A file, each bin's SNR in dB, or None, from the next burst on.")
         .def("set_margin", &packet_tx::set_margin, "margin"_a,
              "In dB, from the next burst on.")
+        .def("set_predistort", &packet_tx::set_predistort, "predistort"_a,
+             "From the next burst on. It needs the positive pulse.")
         .def("set_headroom", &packet_tx::set_headroom, "headroom"_a,
              "In units of sigma_x, or 'auto', from the next burst on.")
         .def("set_modulation", &packet_tx::set_modulation, "modulation"_a,

@@ -3,7 +3,6 @@
 // to one thread at a time.
 #include "bindings.h"
 
-#include "dsp/tuner.h"
 #include "modem/ideal_link.h"
 #include "modem/plan/modes.h"
 #include "modem/rx/receiver.h"
@@ -79,18 +78,6 @@ public:
 private:
     py::object d_settings;
 };
-
-template <typename Item>
-Array<Item> copied(const std::vector<Item>& items)
-{
-    return Array<Item>(items.size(), items.data());
-}
-
-template <typename Item>
-std::vector<Item> vector_of(const Array<Item>& items)
-{
-    return {items.data(), items.data() + items.size()};
-}
 
 class ArrayTransmitter
 {
@@ -203,18 +190,18 @@ private:
                 geometry.scheme->name(), geometry.layers,
                 mode < 0 ? std::nullopt : std::optional(mode));
             if (const modem::Details& details = packet.details; d_receiver.requests.chips)
-                fields =
-                    fields +
-                    py::make_tuple(
-                        copied(details.points)
-                            .attr("reshape")(-1, geometry.subcarriers()),
-                        copied(details.response), copied(details.subcarrier_snr_db),
-                        copied(details.equalized_chips)
-                            .attr("reshape")(-1, geometry.symbol_len()),
-                        details.noise_variance,
-                        py::make_tuple(copied(details.heard), copied(details.sent),
-                                       details.training_floor, details.training_swing_db,
-                                       details.margin_db));
+                fields = fields +
+                         py::make_tuple(
+                             copied(details.points)
+                                 .attr("reshape")(-1, geometry.subcarriers()),
+                             copied(details.response), copied(details.subcarrier_snr_db),
+                             copied(details.equalized_chips)
+                                 .attr("reshape")(-1, geometry.symbol_len()),
+                             details.noise_variance,
+                             py::make_tuple(copied(details.heard), copied(details.sent),
+                                            details.training_floor,
+                                            details.training_swing_db, details.margin_db,
+                                            packet.drive.bias, packet.drive.headroom));
             packets.append(py::make_tuple(fields, packet.level_dbfs, packet.peak_snr_db));
             error = error ? error : packet.error;
         }
@@ -241,6 +228,7 @@ py::dict plan(py::object given, int size)
     return py::dict("scheme"_a = geometry.scheme->name(), "layers"_a = geometry.layers,
                     "modulation"_a = coding.modulation_name(),
                     "fec"_a = coding.code->name(), "headroom"_a = headroom,
+                    "bias"_a = bias,
                     "chips"_a = modem::lead_len + layout.chips() + modem::tail_len);
 }
 
@@ -313,12 +301,4 @@ void bind_modem(py::module& module)
                  }
                  return copied(payload);
              });
-
-    py::class_<dsp::Tuner>(module, "Tuner")
-        .def(py::init<double, double, double, int>())
-        .def("push",
-             [](dsp::Tuner& self, const Array<Complex>& samples) {
-                 return copied(self.push(samples.data(), samples.size()));
-             })
-        .def("flush", [](dsp::Tuner& self) { return copied(self.flush()); });
 }

@@ -12,6 +12,6 @@ PYBIND11_MODULE(_native, module)
     bind_kernels(module);
     bind_modem(module);
     bind_radio_errors(module);
-    bind_resampler(module);
+    bind_samples(module);
     bind_text(module);
 }

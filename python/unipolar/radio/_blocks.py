@@ -23,7 +23,7 @@ from .._settings import checked
 from . import _soapy, _uhd
 from ._command_port import CommandPort
 from ._drain import BurstMonitor, StreamFeeder
-from ._port import becomes_true
+from ._port import Port, becomes_true
 from ._setup import DEFAULT_RATE, Settings, default_padding
 from ._watchdog import Watchdog
 
@@ -63,12 +63,24 @@ class _UsrpBlock(gr.hier_block2):
     `chosen` its settings."""
 
     def __init__(
-        self, direction: str, device: str, channel: int, settings: Settings, outputs: int = 0
+        self,
+        direction: str,
+        device: str,
+        channel: int,
+        settings: Settings,
+        outputs: int = 0,
+        diversity: bool = False,
     ) -> None:
         samples = gr.io_signature(outputs, outputs, outputs * gr.sizeof_gr_complex)
         super().__init__(f"usrp_{direction}", gr.io_signature(0, 0, 0), samples)
-        open_port = _soapy.open_port if device.startswith(_soapy.PREFIX) else _uhd.open_port
-        self._port = open_port(device, direction, checked("channel", channel, int), settings)
+        channel, is_soapy = checked("channel", channel, int), device.startswith(_soapy.PREFIX)
+        if diversity and (channel or is_soapy or settings.baseband):
+            raise ValueError("diversity takes the RF channels 0 and 1 of a USRP")
+        self._port: Port = (
+            _soapy.open_port(device, direction, channel, settings)
+            if is_soapy
+            else _uhd.open_port(device, direction, channel, settings, diversity)
+        )
         used = (self._port.channel_name() or object(), channel)
         _refuse_second_user(used)
         self._settings, self._direction, self._lock = settings, direction, threading.RLock()
@@ -315,17 +327,26 @@ class usrp_rx(_UsrpBlock):
         time_source: str = "",
         baseband: bool = False,
         samples_out: bool = False,
+        diversity: bool = False,
         **modem: Any,
     ) -> None:
         settings = Settings(
             freq, rate, gain, lo_offset, antenna, subdev, clock_source, time_source, baseband
         )
         receiver = _native.packet_rx(baseband=baseband, **modem)
-        super().__init__("rx", device, channel, settings, outputs=int(samples_out))
+        super().__init__(
+            "rx", device, channel, settings, int(samples_out), checked("diversity", diversity, bool)
+        )
         self.modem = receiver
         self._note_settings()
         tuner = self._port.tuner
         source = [self.usrp, *self._port.chain()]
+        self.diversity_combiner = None
+        if diversity:
+            sps = modem.get("sps", ModemSettings.sps) * self._port.radio_rate / self._port.rate
+            self.diversity_combiner = _native.diversity_combiner(min(round(sps), 64))
+            self.connect((self.usrp, 1), (self.diversity_combiner, 1))
+            source.insert(1, self.diversity_combiner)
         self.connect(*source, *([blocks.complex_to_real()] if baseband else []), self.modem)
         if samples_out:
             # The radio's tags give its own rate and LO, which are wrong after the tuner.
@@ -351,6 +372,10 @@ class usrp_rx(_UsrpBlock):
     def snr_db(self) -> float:
         """Of the latest packet."""
         return self.modem.snr_db()
+
+    def levels_dbfs(self) -> list[float]:
+        """With diversity, each antenna's power at this moment."""
+        return self.diversity_combiner.levels_dbfs() if self.diversity_combiner else []
 
     def profile(self) -> list[float]:
         """The SNR in dB of FFT bins 0 to N/2, for a transmitter to load."""

@@ -17,12 +17,13 @@ from . import _soapy
 from ._claim import once_free
 from ._port import RATE_TOLERANCE
 from ._setup import one_line_errors
-from ._uhd import UhdPort, with_defaults
+from ._uhd import ONE_CHANNEL, UhdPort, with_defaults
 
 _TIMEOUT_S = 3.0
 # How long to wait, beyond a burst's length, for an acknowledgement that may have been lost.
 _LOST_ACK_S = 0.5
 _CHUNK = 1 << 15
+_START_S = 0.1
 
 
 def open_radio(device: str) -> Any:
@@ -45,12 +46,16 @@ def find_radios(device: str) -> list[dict[str, str]]:
 
 
 class _AsBlock:
-    """Gives one channel of a MultiUSRP the method names of a gr-uhd block."""
+    """Gives one channel of a MultiUSRP the method names of a gr-uhd block.
+
+    With `diversity`, channel 1 gets each setting too.
+    """
 
     _RENAMED = (("samp_rate", "rate"), ("center_freq", "freq"), ("auto_dc", "dc"))
 
-    def __init__(self, usrp: Any, direction: str, channel: int) -> None:
+    def __init__(self, usrp: Any, direction: str, channel: int, diversity: bool) -> None:
         self._usrp, self._direction, self._channel = usrp, direction, channel
+        self._diversity = diversity
 
     def get_clock_rate(self) -> Any:
         return self._usrp.get_master_clock_rate()
@@ -70,17 +75,26 @@ class _AsBlock:
         for theirs, ours in self._RENAMED:
             name = name.replace(theirs, ours)
         method = getattr(self._usrp, name.replace("_", f"_{self._direction}_", 1))
-        return lambda *values: method(*values, self._channel)
+        channels = [1] * (self._diversity and name.startswith("set_")) + [self._channel]
+        return lambda *values: [method(*values, channel) for channel in channels][-1]
 
 
-def port(usrp: Any, direction: str, channel: int, may_tune_in_software: bool = False) -> UhdPort:
-    block = _AsBlock(usrp, direction, channel)
+def port(
+    usrp: Any,
+    direction: str,
+    channel: int,
+    may_tune_in_software: bool = False,
+    diversity: bool = False,
+) -> UhdPort:
+    if diversity and usrp.get_rx_num_channels() < 2:
+        raise ValueError(ONE_CHANNEL)
+    block = _AsBlock(usrp, direction, channel, diversity)
     return UhdPort(block, direction, uhd.types.TuneRequest, may_tune_in_software)
 
 
-def _stream_args(channel: int) -> Any:
+def _stream_args(*channels: int) -> Any:
     arguments = uhd.usrp.StreamArgs("fc32", "sc16")
-    arguments.channels = [channel]
+    arguments.channels = list(channels)
     return arguments
 
 
@@ -136,11 +150,17 @@ class Sender:
 class Listener:
     """A context manager that streams from the radio, and gives the samples in chunks.
 
-    They come at `rate`, or else at the radio's own.
+    They come at `rate`, or else at the radio's own. With `diversity_sps`, the samples per chip,
+    they are those of channels 0 and 1, added in phase.
     """
 
-    def __init__(self, usrp: Any, channel: int, rate: float | None = None) -> None:
-        self._stream = usrp.get_rx_stream(_stream_args(channel))
+    def __init__(
+        self, usrp: Any, channel: int, rate: float | None = None, diversity_sps: int | None = None
+    ) -> None:
+        self._usrp, self._channels = usrp, (0, 1) if diversity_sps else (channel,)
+        self._stream = usrp.get_rx_stream(_stream_args(*self._channels))
+        self._combiner = _native.BranchCombiner(diversity_sps) if diversity_sps else None
+        self._radio_rate, self._heard_until_s = usrp.get_rx_rate(channel), 0.0
         self._resampler = _resampler(usrp.get_rx_rate(channel), rate) if rate else None
         self.overflows = 0
 
@@ -152,17 +172,35 @@ class Listener:
         with contextlib.suppress(RuntimeError):  # a radio that has gone needs no stopping
             self._command(uhd.types.StreamMode.stop_cont)
 
+    def lag_s(self) -> float:
+        """How far the latest chunk's end lies behind the radio."""
+        return max(float(self._usrp.get_time_now().get_real_secs() - self._heard_until_s), 0)
+
+    def take_loudest(self) -> list[float]:
+        """Each branch's power at the loudest moment since the last call."""
+        return self._combiner.take_loudest() if self._combiner else []
+
     def _command(self, mode: Any) -> None:
         command = uhd.types.StreamCMD(mode)
-        command.stream_now = True
+        # Two channels start together only at a stated time.
+        command.stream_now = not self._combiner or mode == uhd.types.StreamMode.stop_cont
+        if not command.stream_now:
+            command.time_spec = self._usrp.get_time_now() + uhd.types.TimeSpec(_START_S)
         self._stream.issue_stream_cmd(command)
 
     def _chunks(self) -> Iterator[NDArray[np.complex64]]:
-        buffer, metadata = np.empty(_CHUNK, np.complex64), uhd.types.RXMetadata()
+        buffer, metadata = (
+            np.empty((len(self._channels), _CHUNK), np.complex64),
+            uhd.types.RXMetadata(),
+        )
         heard = time.monotonic()
         while time.monotonic() - heard < _TIMEOUT_S:
             if count := self._stream.recv(buffer, metadata, 0.2):
-                yield self._resampler.push(buffer[:count]) if self._resampler else buffer[:count]
+                self._heard_until_s = metadata.time_spec.get_real_secs() + count / self._radio_rate
+                chunk = (
+                    self._combiner.push(*buffer[:, :count]) if self._combiner else buffer[0, :count]
+                )
+                yield self._resampler.push(chunk) if self._resampler else chunk
                 heard = time.monotonic()
             self.overflows += metadata.error_code == uhd.types.RXMetadataErrorCode.overflow
         raise RadioError("the radio stopped sending samples")

@@ -15,6 +15,7 @@ from ._port import RATE_TOLERANCE, Port, Span, becomes_true
 from ._setup import CLEARANCE, Settings, device_arguments, hertz, one_line_errors
 from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
 
+ONE_CHANNEL = "diversity needs a radio with two receive channels, such as a B210"
 LF_SUBDEVICES = ("A:0", "B:0", "A:A", "B:A")
 # A B2xx's own 16 USB frames each way hold 16 ms at the default rate, less than a busy host needs.
 USB_FRAMES = 256
@@ -63,7 +64,9 @@ def configure(block: Any, settings: Settings) -> dict[str, Any]:
     return UhdPort(block, direction, uhd.tune_request, may_resample=False).configure(settings)
 
 
-def open_port(device: str, direction: str, channel: int, settings: Settings) -> "UhdPort":
+def open_port(
+    device: str, direction: str, channel: int, settings: Settings, diversity: bool = False
+) -> "UhdPort":
     """Opens a gr-uhd block. A sink takes bursts between tx_sob and tx_eob.
 
     With a length tag, it would give every later burst the time of a timed one.
@@ -71,8 +74,8 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
     # Not at import: before GNU Radio 3.10.7, gr-uhd and pyuhd cannot share a process.
     from gnuradio import uhd
 
-    def open_channel(number: int) -> UhdPort:
-        stream = uhd.stream_args(cpu_format="fc32", channels=[number])
+    def open_channel(*numbers: int) -> UhdPort:
+        stream = uhd.stream_args(cpu_format="fc32", channels=list(numbers))
         make, more = (uhd.usrp_sink, [""]) if direction == "tx" else (uhd.usrp_source, [])
         with one_line_errors(f"open the radio '{device}'"):
             block = once_free(device, lambda: make(with_defaults(device), stream, *more))
@@ -83,12 +86,17 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
         return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
 
     port = open_channel(0)
-    if channel:  # asked for one that the radio lacks, a USRP Sink throws and then crashes
+    if (
+        channel or diversity
+    ):  # asked for one that the radio lacks, a USRP Sink throws and then crashes
         boards = range(port.usrp.get_num_mboards())
         count = sum(len(port.usrp.get_subdev_spec(board).split()) for board in boards)
+        if diversity and count < 2:
+            raise ValueError(ONE_CHANNEL)
         if not 0 <= channel < count:
             raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
-        port = open_channel(channel)
+        port = open_channel(0, 1) if diversity else open_channel(channel)
+        port.followers = [1] * diversity
     return port
 
 
@@ -127,6 +135,14 @@ class UhdPort(Port):
         self._has_digital_tuner: bool | None = None
         self._lo_freq = math.inf
         self._usrp_info: Any = None
+        # The block's further channels, which get the first one's settings.
+        self.followers: list[int] = []
+
+    def _set(self, name: str, value: Any) -> Any:
+        method = getattr(self.usrp, f"set_{name}")
+        for channel in self.followers:
+            method(value, channel)
+        return method(value)
 
     def select(self, settings: Settings) -> None:
         # An X3xx resets its clocks on every choice, even of the source that it has.
@@ -145,7 +161,7 @@ class UhdPort(Port):
         # An X3xx chooses the real mode by antenna, where an N2xx does so by subdevice.
         real_mode = "A" if settings.baseband and "A" in self.antennas() else ""
         if antenna := settings.antenna or real_mode:
-            self.usrp.set_antenna(antenna)
+            self._set("antenna", antenna)
 
     def tune(self, settings: Settings) -> tuple[float, float]:
         if self.tuner:
@@ -258,7 +274,7 @@ class UhdPort(Port):
         return float(next((found for found in offered if found > rate), rates.stop()))
 
     def _write_gain(self, gain: float) -> float:
-        self.usrp.set_gain(gain)
+        self._set("gain", gain)
         return float(self.usrp.get_gain())
 
     def _default_gain(self) -> float:
@@ -276,11 +292,11 @@ class UhdPort(Port):
 
     def _remove_dc(self, on: bool) -> None:
         with _if_implemented():  # an N300, an N310 and an X4xx have no switch
-            self.usrp.set_auto_dc_offset(on)
+            self._set("auto_dc_offset", on)
         # Switching off only freezes the estimate. A B2xx cannot zero it, and UHD would warn.
         if not on and not self._is_b2xx():
             with _if_implemented():  # nor can those three, or an E3xx
-                self.usrp.set_dc_offset(0j)
+                self._set("dc_offset", 0j)
 
     def _identity(self) -> dict[str, Any]:
         return {
@@ -313,7 +329,7 @@ class UhdPort(Port):
         radio = self._info("mboard_id"), self._info("mboard_serial"), self.direction
         if self._front_end() in _SHARED_LO_FRONT_ENDS:
             return (*radio, self._info(f"{self.direction}_serial"))  # an N310 has two such boards
-        return radio if radio[0] == "B210" else None
+        return radio if radio[0].endswith("B210") else None
 
     def _lo_in_use(self) -> float | None:
         """Where another channel has put this one's LO."""
@@ -380,6 +396,6 @@ class UhdPort(Port):
         return float(max(0, band / 2 - CLEARANCE * self.rate))
 
     def _move_lo(self, freq: float, offset: float) -> float:
-        result = self.usrp.set_center_freq(self._tune_request(freq, offset))
+        result = self._set("center_freq", self._tune_request(freq, offset))
         self._lo_freq = float(result.actual_rf_freq)
         return self._lo_freq - freq

@@ -231,6 +231,8 @@ class SampleStream:
     is_rate_assumed: bool = False
     # True if no header gives the sample type.
     is_raw: bool = False
+    # The samples whose time the file states, each with that time in seconds.
+    times: list[tuple[int, float]] = field(default_factory=list)
     # If given, collects the first bytes, for a second look at a stream that gave nothing.
     opening: bytearray | None = None
 

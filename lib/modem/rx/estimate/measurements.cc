@@ -3,10 +3,16 @@
 
 #include "dsp/pole_fit.h"
 #include "modem/rx/acquire/markers.h"
+#include "modem/rx/estimate/clipping.h"
 #include "modem/rx/estimate/profile_meter.h"
+
+#include <Eigen/LU>
 
 namespace gr::unipolar::modem {
 namespace {
+
+/// The positive pulse's power gain at 0 Hz, over its mean gain.
+constexpr float positive_pulse_lift = 1.4F;
 
 float margin_db(Payload& payload)
 {
@@ -73,7 +79,92 @@ void measure_chips(Payload& payload, FrontEnd& front_end, Details& details)
         dsp::decibels(marker_variance(marker_len + sync_len) / marker_variance(0));
 }
 
+struct Moments {
+    double mean, power;
+};
+
+/// Those of floor + height * x, for a unit Gaussian x that is held within two limits.
+Moments clipped_gaussian(double floor, double height, double low, double high)
+{
+    const auto below = [](double x) { return std::erfc(-x / M_SQRT2) / 2; };
+    const auto density = [](double x) {
+        return std::exp(-x * x / 2) / std::sqrt(2 * M_PI);
+    };
+    const double mean =
+        density(low) - density(high) + low * below(low) + high * below(-high);
+    const double power = below(high) - below(low) + low * density(low) -
+                         high * density(high) + low * low * below(low) +
+                         high * high * below(-high);
+    return {floor + height * mean,
+            floor * (floor + 2 * height * mean) + height * height * power};
+}
+
 } // namespace
+
+/// The fit has a gain and a pair of neighbouring taps, such as the positive pulse leaves.
+dsp::Channel channel_over_payload(Payload& payload)
+{
+    const BurstLayout& layout = payload.layout();
+    const dsp::Channel& rough = payload.detection.channel;
+    std::vector<float> expected(layout.needed_chips());
+    rough.apply(payload.remodulate(find_limits(payload)).data(), expected.size(),
+                expected.data());
+    const int count = payload.geometry().block_len() - 2;
+    Eigen::Matrix3d sums = Eigen::Matrix3d::Zero();
+    for (int b = 0; b < layout.blocks(); ++b) {
+        const auto part = [&](const std::vector<float>& chips, int shift) {
+            return Eigen::VectorXf::Map(&chips[layout.block_start(b) + shift], count);
+        };
+        Eigen::MatrixX3f terms(count, 3);
+        terms << part(expected, 1), part(expected, 0) + part(expected, 2),
+            part(payload.detection.chips, 1);
+        terms.rowwise() -= terms.colwise().mean().eval();
+        sums += terms.transpose().lazyProduct(terms).cast<double>();
+    }
+    const Eigen::Vector2d products = sums.topRightCorner<2, 1>(),
+                          fit = sums.topLeftCorner<2, 2>().inverse() * products;
+    dsp::Channel channel = rough;
+    channel.noise_power =
+        (sums(2, 2) - fit.dot(products)) / (layout.blocks() * (count - 1));
+    channel.taps.assign(rough.taps.size() + 2, 0);
+    for (std::size_t k = 0; k < rough.taps.size(); ++k)
+        for (const int shift : {0, 1, 2})
+            channel.taps[k + shift] += fit[shift != 1] * rough.taps[k];
+    return channel.noise_power > 0 && channel.noise_power < 2 * rough.noise_power
+               ? channel
+               : rough;
+}
+
+std::pair<float, float> baseband_snrs_db(const Payload& payload, Drive drive,
+                                         const dsp::Channel& channel, float training_db)
+{
+    const BurstLayout& layout = payload.layout();
+    const auto [min_bias, height, power_ratio] = payload.geometry().scheme->levels();
+    const double floor = drive.bias - min_bias;
+    const int payload_chips = layout.symbols() * payload.geometry().symbol_len(),
+              header_chips = layout.header_symbols() * header_symbol_len;
+    const std::pair<int, Moments> parts[] = {
+        {payload_chips,
+         clipped_gaussian(drive.bias, 1, min_bias > 0 ? -drive.bias : 0, drive.headroom)},
+        {header_chips,
+         clipped_gaussian(floor, height, 0, (drive.peak() - floor) / height)},
+        {layout.chips() - payload_chips - header_chips,
+         {floor + height / 2, floor * (floor + height) + height * height / 2}}};
+
+    // The mean passes at the gain for 0 Hz, which the positive pulse lifts over the
+    // others.
+    const float sum =
+        channel.taps.size() * dsp::mean(channel.taps.data(), channel.taps.size());
+    const float lift = channel.pole > 0 ? positive_pulse_lift
+                                        : dsp::bounded(sum * sum / channel.energy(), 1,
+                                                       positive_pulse_lift);
+    double energy = 0;
+    for (const auto& [chips, moments] : parts)
+        energy += chips * (moments.power + (lift - 1) * moments.mean * moments.mean);
+    const float sigma_db = training_db - dsp::decibels(power_ratio * height * height);
+    return {sigma_db + dsp::decibels(energy / (lead_len + layout.chips() + tail_len)),
+            sigma_db + dsp::decibels(lift * drive.peak() * drive.peak())};
+}
 
 std::vector<dsp::Complex> channel_response(const Waveform& waveform,
                                            const dsp::Channel& channel, dsp::Pulse pulse)

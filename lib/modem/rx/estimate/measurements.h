@@ -11,6 +11,14 @@ namespace gr::unipolar::modem {
 void measure(const Requests& requests, Payload& payload, FrontEnd& front_end,
              Packet& packet);
 
+/// The channel and its noise, fitted again to the whole of a payload that has decoded.
+dsp::Channel channel_over_payload(Payload& payload);
+
+/// The SNR and the peak SNR at baseband, where ambient light hides the signal's mean.
+/// They come from the training's SNR and the sender's levels.
+std::pair<float, float> baseband_snrs_db(const Payload& payload, Drive drive,
+                                         const dsp::Channel& channel, float training_db);
+
 /// The channel's gain in bins 0 to N/2, without that of the transmitter's `pulse`.
 std::vector<dsp::Complex> channel_response(const Waveform& waveform,
                                            const dsp::Channel& channel, dsp::Pulse pulse);

@@ -11,6 +11,7 @@ from ... import _native, theory
 from ..simulation import Case, crossing_db
 from .curves import CHANNELS, TARGET_BER, Curves
 from .drawings import measured_gain_db
+from .linewidth import LINEWIDTHS
 
 
 def _transform_ns(scheme: str) -> float:
@@ -64,9 +65,15 @@ def tables(curves: Curves) -> str:
         ]
         for name in _native.COMBINERS
     ]
+    against_linewidth = [
+        [name, *("fails" if np.isnan(snr_db) else f"{snr_db:.1f}" for snr_db in snrs_db)]
+        for name, snrs_db in curves.against_linewidth.items()
+    ]
     return (
         "Simulated with 16-QAM and N = 256. Bit error rates are compared at 1e-4.\n\n"
         + _markdown(("claim", "the paper", "measured"), list(_claims(curves)))
         + "\nSNR needed, dB:\n\n"
         + _markdown(("combiner", *CHANNELS), needed)
+        + "\nSNR at which a whole modem loses a tenth of its packets, dB, for each linewidth:\n\n"
+        + _markdown(("modem", *map("{:g}".format, LINEWIDTHS)), against_linewidth)
     )

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Simulated curves, each run once however many figures show it."""
 
+import functools
 import itertools
 import math
 
 from ..._results import Row
 from ..simulation import Case, count_errors, crossing_db
+from . import linewidth
 
 TARGET_BER = 1e-4
 FIRST_SNR_DB, LAST_SNR_DB = 8, 34
@@ -44,6 +46,10 @@ class Curves:
         """The SNR for the target bit error rate."""
         points = self.of(case)
         return crossing_db([p["snr_db"] for p in points], [p["ber"] for p in points], TARGET_BER)
+
+    @functools.cached_property
+    def against_linewidth(self) -> dict[str, list[float]]:
+        return linewidth.required_db(packets=max(self._errors // 20, 10))
 
     def points(self) -> list[Row]:
         return list(itertools.chain(*self._known.values()))

@@ -14,6 +14,7 @@ from ..._settings import Settings
 from ..simulation import Case
 from . import capacity as capacities
 from .curves import CHANNELS, Curves, optical_offset_db
+from .linewidth import LINEWIDTHS, MOST_DB
 
 _BER_RANGE = (5e-6, 0.15)
 _NAMES = {"flip": "Flip", "eu": "eU"}
@@ -155,4 +156,24 @@ def capacity(_: Curves, path: Path) -> None:
     save(axes, path)
 
 
-ALL = (capacity, best_threshold, snr_gain, ber_stages, schemes, combiners)
+def linewidth(curves: Curves, path: Path) -> None:
+    (panel,) = panels()
+    looks = zip((COLOURS[3], COLOURS[2], COLOURS[4], COLOURS[1]), "osD^", strict=True)
+    for (name, snrs_db), (colour, marker) in zip(
+        curves.against_linewidth.items(), looks, strict=False
+    ):
+        panel.plot(LINEWIDTHS, snrs_db, marker=marker, color=colour, label=name)
+        for failed in np.array(LINEWIDTHS)[np.isnan(snrs_db)][:1]:
+            panel.plot(failed, MOST_DB, marker, color=colour, markerfacecolor="none", markersize=9)
+    panel.plot([], [], "ko", markerfacecolor="none", label="hollow: fails even at this SNR")
+    panel.set(
+        xscale="log",
+        ylim=(0, MOST_DB + 1.5),
+        xlabel="the oscillator's linewidth, as a share of the chip rate",
+        ylabel="required SNR, dB",
+        title="A tenth of 500-byte packets lost, at one bit rate, simulated",
+    )
+    save([panel], path)
+
+
+ALL = (linewidth, capacity, best_threshold, snr_gain, ber_stages, schemes, combiners)

@@ -1,2 +1,2 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The over-the-air test. docs/hardware.md describes the method."""
+"""The over-the-air test. docs/measuring.md describes the method."""

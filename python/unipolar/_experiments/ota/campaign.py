@@ -23,21 +23,22 @@ from ..._files import check_output
 from ..._interrupts import uninterrupted
 from ..._results import Row
 from ..._samples import Samples
-from ..._search.monitor import Monitor
+from ..._search.monitor import Monitor, dbfs
 from ..._search.tuned import Tuning
 from ..._settings import SHAPE, combiners_of
 from ...radio import _pyuhd
-from ...radio._levels import GainControl
 from ...radio._setup import describe
 from ...recordings._base import Description, SampleType
 from ...recordings._create import check_recording, create_recording
 from . import analysis, table
+from .follower import Follower
 from .job import Job
 from .sweep import Sending
 
 _MAX_DIAGNOSED_SAMPLES = 1 << 21
 # A step's samples stay in memory up to this size, unless so many steps wait to be measured.
 _MEMORY_BYTES, _MEMORY_STEPS = 64 << 20, 3
+_BRANCHES = ("first_level_dbfs", "second_level_dbfs")
 _WAVEFORM = ("bias", "pulse", "amplitude", "fec", "headroom", "predistort")
 
 
@@ -49,12 +50,15 @@ class _Rows:
         self._pool = ThreadPoolExecutor(1)
         self.pending: deque[Future[None]] = deque()
         self.whole_steps = 0
-        # For each mode that has failed at every gain so far: the highest, and its samples.
-        self.failing: dict[str, tuple[float, Samples]] = {}
+        # For each mode that has failed at every gain so far: the highest, its exponent and its
+        # samples.
+        self.failing: dict[str, tuple[float, float | None, Samples]] = {}
         self._working: set[str] = set()
 
-    def add(self, store: IO[bytes], segment: analysis.Segment, about: Row) -> None:
-        self.pending.append(self._pool.submit(self._measure, store, segment, about))
+    def add(
+        self, store: IO[bytes], segment: analysis.Segment, about: Row, steady_from: int
+    ) -> None:
+        self.pending.append(self._pool.submit(self._measure, store, segment, about, steady_from))
 
     def collect(self, waits: bool = False) -> None:
         while self.pending and (waits or self.pending[0].done()):
@@ -63,14 +67,22 @@ class _Rows:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def _measure(self, store: IO[bytes], segment: analysis.Segment, about: Row) -> None:
+    def _measure(
+        self, store: IO[bytes], segment: analysis.Segment, about: Row, steady_from: int
+    ) -> None:
         job, step = self._job, segment.step
         usable = combiners_of(step.scheme)
         combiners = [c for c in job.combiner if c in usable or (callable(c) and "clip" in usable)]
         with store:
             rows = [
-                analysis.measure(store, segment, job.settings.replace(detector=detector), combiner)
-                | about
+                analysis.measure(
+                    store,
+                    segment,
+                    job.rx_settings.replace(detector=detector),
+                    combiner,
+                    about,
+                    steady_from,
+                )
                 for detector, combiner in itertools.product(job.detector, combiners or usable[:1])
             ]
             if segment.is_whole:
@@ -83,30 +95,33 @@ class _Rows:
             self._on_row(row)
 
     def _note_failure(self, store: IO[bytes], segment: analysis.Segment, loss: float) -> None:
-        mode, gain_db = str(segment.step.mode), segment.step.gain_db
+        mode, gain_db = str((segment.step.sending, segment.step.offset_hz)), segment.step.gain_db
         if loss <= 0.1:
             self._working.add(mode)
             self.failing.pop(mode, None)
         elif mode not in self._working and gain_db > self.failing.get(mode, (-math.inf,))[0]:
             stop = min(segment.stop, segment.start + _MAX_DIAGNOSED_SAMPLES)
             chunks = analysis.read_samples(store, segment.start, stop)
-            self.failing[mode] = gain_db, np.concatenate([np.zeros(0, np.complex64), *chunks])
+            samples = np.concatenate([np.zeros(0, np.complex64), *chunks])
+            self.failing[mode] = gain_db, segment.step.predistort, samples
 
 
 class _Receiving:
     def __init__(self, job: Job, usrp: Any, sending: Sending | None) -> None:
         self._job, self._sending = job, sending
-        port = _pyuhd.port(usrp, "rx", job.channel)
-        self.chosen = chosen = port.configure(job.radio)
-        self._gain_range, self._control = port.gain_range(), None
-        if job.radio.gain is None:
-            self._control = GainControl(
-                port.set_gain, self._gain_range, chosen["gain"], chosen["rate"]
-            )
-        self._listener = _pyuhd.Listener(usrp, job.channel, chosen["rate"])
-        self._segmenter, self._monitor = analysis.Segmenter(job.settings, chosen["rate"]), Monitor()
-        # The samples of the step that is arriving, from this one on, and the last change of gain.
-        self._store, self._stored_from, self._gain_changed_at = self._new_store(0), 0, -1
+        port = _pyuhd.port(usrp, "rx", job.channel, diversity=job.diversity)
+        self._follower = Follower(job, port, self._present_sample)
+        self.chosen = self._follower.chosen
+        rate, sps = self.chosen["rate"], job.settings.sps
+        self._listener = _pyuhd.Listener(usrp, job.channel, rate, sps if job.diversity else None)
+        self._segmenter = analysis.Segmenter(job.rx_settings, rate, self._follower.hear)
+        self._monitor = Monitor()
+        self._branch_levels: list[float] = []
+        # The samples of the step that is arriving, from this one on.
+        self._store, self._stored_from = self._new_store(0), 0
+
+    def _present_sample(self) -> int:
+        return self._segmenter.samples + round(self._listener.lag_s() * float(self.chosen["rate"]))
 
     def _new_store(self, waiting_steps: int) -> IO[bytes]:
         # Beside the results, since the usual temporary folder may be in memory.
@@ -121,14 +136,16 @@ class _Receiving:
         length_s = (self._segmenter.samples - segment.start) / self.chosen["rate"]
         about = {
             "time": round(time.time() - length_s, 3),
-            "freq": self.chosen["freq"],
-            "rx_gain_db": self.chosen["gain"] if self._gain_changed_at < segment.start else None,
+            "freq": self._follower.sent_freq(segment.step),
+            "rx_gain_db": self.chosen["gain"],
             "label": self._job.label,
         }
+        about |= dict(zip(_BRANCHES, self._branch_levels, strict=False))
+        self._branch_levels = []
         self._store, self._stored_from = self._new_store(len(rows.pending)), segment.stop
         for chunk in analysis.read_samples(store, own.stop, self._segmenter.samples - first):
             self._store.write(chunk.data)
-        rows.add(store, own, about)
+        rows.add(store, own, about, self._follower.steady_from - first)
 
     def _take(self, chunk: Samples, rows: _Rows) -> None:
         segmenter = self._segmenter
@@ -137,16 +154,13 @@ class _Receiving:
             self._store.truncate(self._store.seek(0))
             self._stored_from = segmenter.samples
         self._store.write(chunk.data)
+        bursts = segmenter.test_bursts
         for segment in segmenter.push(chunk):
             self._hand_over(segment, rows)
-        if self._control:
-            self._control.push(chunk.copy(), is_decoding=True)
-            if self.chosen["gain"] != self._control.gain_db:
-                self.chosen["gain"], self._gain_changed_at = (
-                    self._control.gain_db,
-                    segmenter.samples,
-                )
-                say(f"the receive gain is now {self.chosen['gain']:g} dB, to suit the peaks")
+        powers = self._listener.take_loudest()
+        if segmenter.test_bursts > bursts > 0 and not self._branch_levels:
+            self._branch_levels = [round(dbfs(power), 1) for power in powers]
+        self._follower.watch(chunk, segmenter.silence_s())
 
     @contextlib.contextmanager
     def _capture(self) -> Iterator[Callable[[Samples], object]]:
@@ -154,16 +168,14 @@ class _Receiving:
         if not job.capture:
             yield len
             return
-        kind = SampleType.of_part("f32", not job.radio.baseband)
+        kind = SampleType.of_part("f32", not job.rx_radio.baseband)
         about = Description(kind, chosen["rate"], chosen["freq"], job.settings.keywords(*SHAPE))
         with create_recording(job.capture, None, about, job.force) as writer:
-            yield lambda chunk: writer.write(chunk.real if job.radio.baseband else chunk)
+            yield lambda chunk: writer.write(chunk.real if job.rx_radio.baseband else chunk)
 
     def _listen(self, rows: _Rows, keep: Callable[[Samples], object]) -> None:
         with self._listener as chunks:
-            while self._control and not self._control.is_settled:
-                self._control.push(next(chunks).copy())
-                self.chosen["gain"] = self._control.gain_db
+            self._follower.settle(chunks.__next__)
             say(f"listening on {describe(self.chosen)}")
             with self._sending.in_background() if self._sending else contextlib.nullcontext():
                 for chunk in chunks:
@@ -178,16 +190,20 @@ class _Receiving:
         """Of the first mode that failed at every gain, or of the silence."""
         gain_db: float | None
         if rows.failing:
-            gain_db, samples = next(iter(rows.failing.values()))
+            gain_db, predistort, samples = next(iter(rows.failing.values()))
         elif not rows.whole_steps:
             gain_db = self._sending.top_gain_db if self._sending else None
-            samples = self._monitor.samples()
+            predistort, samples = None, self._monitor.samples()
         else:
             return []
-        settings, chosen = self._job.settings.replace(scheme="auto"), self.chosen
+        settings, chosen = self._job.rx_settings.replace(scheme="auto"), self.chosen
         if settings.baseband:
-            gain_db, samples = None, np.ascontiguousarray(samples.real)
-        radio = Radio(chosen["freq"], chosen["gain"], self._gain_range, gain_db)
+            samples = np.ascontiguousarray(samples.real)
+        if self._job.radio.baseband:
+            gain_db = None
+        radio = Radio(
+            chosen["freq"], chosen["gain"], self._follower.gain_range, gain_db, predistort
+        )
         found = diagnose(Symptoms(samples, settings, Tuning(chosen["rate"])), radio)
         return [dataclasses.asdict(finding) for finding in found]
 
@@ -245,9 +261,11 @@ def run(job: Job, on_row: Callable[[Row], object] = len) -> dict[str, Any] | Non
         for ending in ("json", "csv", "png"):
             check_output(Path(f"{job.out}.{ending}"), job.force or appends)
         if job.capture:
-            check_recording(job.capture, not job.radio.baseband, job.force)
+            check_recording(job.capture, not job.rx_radio.baseband, job.force)
     devices = dict.fromkeys((job.rx_device, job.tx_device))
     radios = {device: _pyuhd.open_radio(device) for device in devices if device is not None}
+    if job.rx_device is not None:  # refuses diversity before anything is sent
+        _pyuhd.port(radios[job.rx_device], "rx", job.channel, diversity=job.diversity)
     sending = None if job.tx_device is None else Sending(job, radios[job.tx_device])
     if job.rx_device is not None:
         return _Receiving(job, radios[job.rx_device], sending).run(earlier, on_row)

@@ -19,7 +19,14 @@ class Job:
     channel: int
     tx_antenna: str
     tx_gain: list[float] | None
-    scheme: list[str]
+    rx_baseband: bool
+    rx_subdev: str
+    diversity: bool
+    freq: list[float] | None
+    mode: list[int] | None
+    predistort: list[float]
+    equal_rate: bool
+    scheme: list[str] | None
     mod: list[str] | None
     fec: list[str] | None
     detector: list[str]
@@ -34,3 +41,13 @@ class Job:
     out: str
     capture: str | None
     force: bool
+
+    @property
+    def rx_radio(self) -> RadioSettings:
+        if self.rx_baseband:
+            return dataclasses.replace(self.radio, freq=0.0, baseband=True, subdev=self.rx_subdev)
+        return dataclasses.replace(self.radio, subdev=self.rx_subdev or self.radio.subdev)
+
+    @property
+    def rx_settings(self) -> Settings:
+        return self.settings.replace(baseband=self.rx_radio.baseband)

@@ -1,22 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What the transmitter tells the receiver, over the air alone.
 
-A sweep is beacon, packets, beacon, packets, ..., beacon. Beacons go at the highest gain
-and in the most robust mode, and each describes the packets that follow it.
+A sweep is beacons, packets, beacons, packets, ..., beacons. Beacons go at the highest gain and in
+the most robust mode, and describe the packets that follow them. docs/measuring.md has the format.
 """
 
 import hashlib
 import math
 import struct
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ... import _native
 
 BEACON_MODE = {"scheme": "flip", "modulation": "bpsk", "fec": "1/2"}
-BEACON_COPIES = 3
 
-_MAGIC, _VERSION = b"UO", 1
-_BEACON = struct.Struct(">2sBHHfBBBHI")
+_MAGIC = b"UO"
+_FORMS = {1: struct.Struct(">2sBHHfBBBHI"), 2: struct.Struct(">2sBHHfBBBHIBdffff")}
+_NO_MODE = 255
 
 
 class Step(NamedTuple):
@@ -30,11 +30,21 @@ class Step(NamedTuple):
     fec: str
     size: int
     packets: int
+    # A beacon of version 1 lacks the rest.
+    mode: int | None = None
+    # From the sweep's first frequency.
+    offset_hz: float = 0.0
+    predistort: float | None = None
+    bias: float | None = None
+    headroom: float | None = None
+    # The step's peak power, over the mean power of the beacon that describes it.
+    peak_db: float | None = None
 
     @property
-    def mode(self) -> dict[str, str]:
+    def sending(self) -> dict[str, Any]:
         """As a Transmitter takes it."""
-        return {"scheme": self.scheme, "modulation": self.modulation, "fec": self.fec}
+        names = {"scheme": self.scheme, "modulation": self.modulation, "fec": self.fec}
+        return names | {"mode": self.mode, "predistort": self.predistort or 1.0}
 
 
 def known_payload(size: int) -> bytes:
@@ -42,28 +52,30 @@ def known_payload(size: int) -> bytes:
 
 
 def pack(step: Step) -> bytes:
+    """In version 1 unless it has a `peak_db`."""
     codes = (
         _native.SCHEMES.index(step.scheme),
         _native.MODULATIONS.index(step.modulation),
         _native.FECS.index(step.fec),
     )
-    return _BEACON.pack(
-        _MAGIC, _VERSION, step.number, step.steps, step.gain_db, *codes, step.size, step.packets
-    )
+    fields = (*step[:3], *codes, step.size, step.packets)
+    if step.peak_db is None:
+        return _FORMS[1].pack(_MAGIC, 1, *fields)
+    mode = _NO_MODE if step.mode is None else step.mode
+    return _FORMS[2].pack(_MAGIC, 2, *fields, mode, *step[9:])
 
 
 def parse(payload: bytes) -> Step | None:
     try:
-        magic, version, number, steps, gain_db, scheme, modulation, fec, size, packets = (
-            _BEACON.unpack(payload)
-        )
+        magic, _, number, steps, gain_db, scheme, modulation, fec, size, packets, *later = _FORMS[
+            payload[2]
+        ].unpack(payload)
         names = _native.SCHEMES[scheme], _native.MODULATIONS[modulation], _native.FECS[fec]
-    except (struct.error, IndexError):
+    except (struct.error, LookupError):
         return None
-    if (
-        (magic, version) != (_MAGIC, _VERSION)
-        or number > steps
-        or not (size and packets and math.isfinite(gain_db))
-    ):
+    is_finite = all(map(math.isfinite, (gain_db, *later)))
+    if magic != _MAGIC or number > steps or not (size and packets and is_finite):
         return None
-    return Step(number, steps, gain_db, *names, size, packets)
+    if later and later[0] == _NO_MODE:
+        later[0] = None
+    return Step(number, steps, gain_db, *names, size, packets, *later)

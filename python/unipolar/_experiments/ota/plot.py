@@ -1,32 +1,73 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The measured points beside the theory."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ... import _native, _plots, theory
 from ..._results import Row
-from ..._settings import combiners_of
+from ..._settings import Settings, combiners_of, has_layers
+from ...radio._setup import hertz
 
 AXES = {
     "snr": ("snr_db", "measured SNR, dB"),
     "peak-snr": ("peak_snr_db", "measured peak SNR, dB"),
     "gain": ("tx_gain_db", "transmit gain, dB"),
 }
+_PLAIN_HEADROOM = 5
 _MODE = ("scheme", "modulation", "fec")
-_CURVE = ("combiner", "detector", "label")
+# What tells the curves of a panel apart, and how it is shown.
+_CURVE: dict[str, Callable[[Any], str]] = {
+    "combiner": str,
+    "detector": str,
+    "label": str,
+    "freq": hertz,
+    "predistort": "predistort {:g}".format,
+    "headroom": "headroom {:.2g}".format,
+}
+_THEORY_DASHES = ("--", ":", "-.", "-", (0, (8, 2, 1, 2, 1, 2)))
 
 
 def _grouped(points: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
     groups = defaultdict(list)
     for point in points:
         # Matplotlib would take the text between two dollar signs for a formula.
-        name = ", ".join(str(point[key]) for key in keys if point.get(key)).replace("$", r"\$")
-        groups[name].append(point)
+        names = (_CURVE.get(key, str)(point[key]) for key in keys if point.get(key))
+        groups[", ".join(names).replace("$", r"\$")].append(point)
     return groups
+
+
+def _theories(points: Sequence[Row], snr_db: Any) -> Iterator[tuple[str, Any]]:
+    """The name and the bit error rates of each form that fits some of one mode's points."""
+    scheme, modulation, fec = (points[0][key] for key in _MODE)
+    unclipped = [p for p in points if (p["headroom"] or math.inf) >= _PLAIN_HEADROOM]
+    if _native.code_rate(fec) < 1 or not unclipped:
+        return
+    if has_layers(scheme):
+        layers = _native.plan(Settings(scheme=scheme), 1)["layers"]
+        yield "no error in cancelling", theory.layered_ber(snr_db, modulation, layers)
+        return
+    bias = unclipped[0]["bias"]
+    for is_envelope in sorted({_is_envelope(point) for point in unclipped}):
+        rates = theory.plain_ber(snr_db, modulation, scheme=scheme, envelope=is_envelope, bias=bias)
+        yield "plain" + " behind the envelope" * is_envelope, rates
+    if "mmse" in combiners_of(scheme) and not bias:
+        linear = {point["combiner"] for point in unclipped if not _is_envelope(point)}
+        for name, gain_db in (
+            ("clip", theory.clipper_gain_db),
+            ("threshold", theory.total_gain_db),
+        ):
+            if name in linear:
+                yield name, theory.qam_ber(snr_db + gain_db(snr_db), modulation)
+        yield "sign known", theory.qam_ber(snr_db + 10 * np.log10(2), modulation)
+
+
+def _is_envelope(point: Row) -> bool:
+    return point["detector"] != "carrier" and not point.get("baseband")
 
 
 def _draw_mode(errors: Any, loss: Any, points: Sequence[Row], has_theory: bool) -> None:
@@ -35,12 +76,10 @@ def _draw_mode(errors: Any, loss: Any, points: Sequence[Row], has_theory: bool) 
     _plots.ber_curves(errors, curves)
     for curve, style in zip(curves.values(), _plots.styles(list(curves.values())), strict=True):
         loss.plot([p["snr_db"] for p in curve], [p["packet_loss"] for p in curve], **style)
-    scheme, modulation, fec = (points[0][key] for key in _MODE)
-    if has_theory and "mmse" in combiners_of(scheme) and _native.code_rate(fec) == 1:
-        fine = np.linspace(points[0]["snr_db"] - 1, points[-1]["snr_db"] + 1)
-        for gain_db, line, name in ((0, "k--", "plain"), (10 * np.log10(2), "k:", "sign known")):
-            rates = theory.qam_ber(fine + gain_db, modulation)
-            errors.plot(fine, rates, line, lw=0.8, label=f"theory, {name}")
+    fine = np.linspace(points[0]["snr_db"] - 1, points[-1]["snr_db"] + 1)
+    forms = _theories(points, fine) if has_theory else ()
+    for (name, rates), dashes in zip(forms, _THEORY_DASHES, strict=False):
+        errors.plot(fine, rates, color="black", linestyle=dashes, lw=0.8, label=f"theory, {name}")
     errors.set_ylim(min(point["ber_high"] for point in points) / 5, 0.5)
 
 

@@ -4,15 +4,18 @@
 import contextlib
 import dataclasses
 import itertools
+import math
 import threading
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
+from ... import _native
 from ..._console import progress, say
+from ..._samples import Samples
 from ..._settings import Settings
 from ...modem import Transmitter
 from ...radio import _pyuhd
@@ -28,9 +31,25 @@ _MAX_STEPS = 65535
 _FIRST_MODE = ("qpsk", "1/2")
 # A gain change goes by another path than the samples, and the front end must settle.
 _SETTLE_S = 0.02
-# The silence between the copies of a beacon. An overflow at the receiver must last twice this
-# long to swallow all three.
-_BEACON_GAP_S = 0.1
+# Beacons come in rounds, each with this silence behind it. An overflow at the receiver must last
+# twice as long to swallow them all.
+_ROUNDS, _GAP_S = 3, 0.1
+# A round has a beacon at each of these levels, so that one suits any receive gain.
+_LEVELS_DB = (-40, -20, 0)
+
+
+def _round(step: plan.Step, beacons: Transmitter, peak_db: float) -> Samples:
+    """`peak_db` is the step's peak, over the full scale of the beacons."""
+    power_db = 10 * math.log10(np.mean(np.abs(beacons.burst(plan.pack(step))) ** 2))
+    bursts = [
+        10 ** (level_db / 20)
+        * beacons.burst(plan.pack(step._replace(peak_db=peak_db - power_db - level_db)))
+        for level_db in _LEVELS_DB
+    ]
+    # A receiver of an earlier release follows any step that version 1 can describe.
+    if step.mode is None and not step.offset_hz:
+        bursts.append(beacons.burst(plan.pack(step)))
+    return np.concatenate(bursts)
 
 
 def transmit(
@@ -39,65 +58,127 @@ def transmit(
     steps: Sequence[plan.Step],
     settings: Settings,
     stop: threading.Event,
+    tune: Callable[[float], object] = float,
 ) -> Iterable[plan.Step]:
-    """Yields each step when it has been sent."""
+    """Yields each step when it has been sent. `tune` takes a step's `offset_hz`."""
 
-    def send(
-        payload: bytes, count: int, gain_db: float, mode: dict[str, Any], gap_s: float = 0
-    ) -> None:
+    def at_gain(gain_db: float, **changes: Any) -> Transmitter:
+        sender.drain()
         if settings.baseband:  # an LF board has no gain
-            mode = mode | {"amplitude": settings.amplitude * 10 ** (gain_db / 20)}
+            changes["amplitude"] = settings.amplitude * 10 ** (gain_db / 20)
         else:
             port.set_gain(gain_db)
             time.sleep(_SETTLE_S)
-        transmitter = Transmitter(**settings.replace(**mode).sending())
-        for number in range(count):
-            if stop.is_set():
-                break
-            if number and gap_s:
-                sender.send(np.zeros(round(gap_s * sender.rate), np.complex64))
-            sender.send(transmitter.burst(payload))
-        sender.drain()
+        return Transmitter(**settings.replace(**changes).sending())
 
-    beacon_mode = plan.BEACON_MODE | {"bias": None}
-    top_db = max(step.gain_db for step in steps)
+    def announce(step: plan.Step) -> None:
+        beacons = at_gain(top_db, **plan.BEACON_MODE, bias=None, predistort=exponent)
+        peak_db = 20 * math.log10(settings.amplitude) + step.gain_db
+        for _ in range(_ROUNDS):
+            sender.send(_round(step, beacons, peak_db - (0 if settings.baseband else top_db)))
+            sender.send(np.zeros(round(_GAP_S * sender.rate), np.complex64))
+
+    top_db, offset_hz = max(step.gain_db for step in steps), 0.0
+    exponent = max(step.sending["predistort"] for step in steps)
     for step in (*steps, steps[-1]._replace(number=len(steps))):
-        send(plan.pack(step), plan.BEACON_COPIES, top_db, beacon_mode, _BEACON_GAP_S)
+        announce(step)
+        if step.offset_hz != offset_hz:
+            sender.drain()
+            tune(offset_hz := step.offset_hz)
+            announce(step)
         if step.number == step.steps or stop.is_set():
-            return
-        send(plan.known_payload(step.size), step.packets, step.gain_db, step.mode)
+            break
+        transmitter, payload = at_gain(step.gain_db, **step.sending), plan.known_payload(step.size)
+        for _ in itertools.takewhile(lambda _: not stop.is_set(), range(step.packets)):
+            sender.send(transmitter.burst(payload))
+        if stop.is_set():
+            break
         yield step
+    sender.drain()
+
+
+def _at_equal_rate(scheme: str, first: str, modulation: str) -> str:
+    """The modulation with which `scheme` carries as much as `first` does with that one."""
+
+    def bits_per_chip(name: str, constellation: str) -> float:
+        geometry = _native.Geometry(name, Settings.fft_len, 0)
+        return geometry.subcarriers * _native.qam_bits(constellation) / geometry.symbol_len
+
+    for own in _native.MODULATIONS:
+        if math.isclose(bits_per_chip(scheme, own), bits_per_chip(first, modulation), rel_tol=0.15):
+            return own
+    raise ValueError(f"no modulation gives {scheme} the rate of {first} with {modulation}")
+
+
+def _choices(job: Job) -> list[dict[str, Any]]:
+    """What the sweep sends at each gain."""
+    if job.mode:
+        return [{"mode": mode} for mode in job.mode]
+    codings = list(itertools.product(job.mod or [Settings.modulation], job.fec or ["none"]))
+    if not (job.mod or job.fec or job.equal_rate):
+        codings.insert(0, _FIRST_MODE)
+    schemes = job.scheme or [Settings.scheme]
+    return [
+        {
+            "scheme": scheme,
+            "modulation": _at_equal_rate(scheme, schemes[0], name) if job.equal_rate else name,
+            "fec": fec,
+        }
+        for scheme, (name, fec) in itertools.product(schemes, codings)
+    ]
+
+
+def _first_step(job: Job, settings: Settings) -> plan.Step:
+    """Raises ValueError for settings that cannot be sent."""
+    Transmitter(**settings.sending()).burst(bytes(job.packet_size))
+    planned = _native.plan(settings, job.packet_size)
+    return plan.Step(
+        0,
+        0,
+        0.0,
+        size=job.packet_size,
+        packets=job.packets,
+        mode=settings.mode,
+        predistort=settings.predistort,
+        **{key: planned[key] for key in ("scheme", "modulation", "fec", "bias", "headroom")},
+    )
 
 
 class Sending:
     def __init__(self, job: Job, usrp: Any) -> None:
-        own: dict[str, Any] = {
-            "gain": None,
-            "antenna": job.tx_antenna,
-            "lo_offset": job.radio.lo_offset and -job.radio.lo_offset,
-        }
+        self._radio = dataclasses.replace(
+            job.radio,
+            gain=None,
+            antenna=job.tx_antenna,
+            lo_offset=job.radio.lo_offset and -job.radio.lo_offset,
+        )
         self._port = _pyuhd.port(usrp, "tx", job.channel)
-        self.chosen = self._port.configure(dataclasses.replace(job.radio, **own))
+        self.chosen = self._port.configure(self._radio)
+        offsets_hz = [freq - job.radio.freq for freq in job.freq or [job.radio.freq]]
+        if len(offsets_hz) > 1:  # a frequency that the radio lacks is refused now
+            for offset_hz in offsets_hz[::-1]:
+                self._tune(offset_hz)
         gains = self._gains(job)
-        fecs = job.fec or ["none"]
-        modes = list(itertools.product(job.mod or [Settings.modulation], fecs))
-        if not job.mod and not job.fec:
-            modes.insert(0, _FIRST_MODE)
-        steps = list(itertools.product(job.scheme, modes, gains))
-        if (count := len(steps) * job.repeat) > _MAX_STEPS:
-            raise ValueError(f"a sweep has at most {_MAX_STEPS} steps, not {count}")
-        self._steps = [
-            plan.Step(number, count, gain, scheme, modulation, fec, job.packet_size, job.packets)
-            for number, (scheme, (modulation, fec), gain) in enumerate(steps * job.repeat)
-        ]
         self.top_gain_db = max(gains)
         padding = default_padding(self.chosen["rate"]) if job.padding is None else job.padding
-        self.modem = job.settings.replace(padding=padding, fec=fecs[0])
-        for step in self._steps[: len(steps) : len(gains)]:
-            Transmitter(**self.modem.replace(**step.mode).sending()).burst(bytes(step.size))
+        self.modem = job.settings.replace(padding=padding, fec=(job.fec or ["none"])[0])
+        kinds = [
+            _first_step(job, self.modem.replace(**choice, predistort=exponent))
+            for choice, exponent in itertools.product(_choices(job), job.predistort)
+        ]
+        points = list(itertools.product(offsets_hz, kinds, gains))
+        if (count := len(points) * job.repeat) > _MAX_STEPS:
+            raise ValueError(f"a sweep has at most {_MAX_STEPS} steps, not {count}")
+        self._steps = [
+            kind._replace(number=number, steps=count, gain_db=gain, offset_hz=offset_hz)
+            for number, (offset_hz, kind, gain) in enumerate(points * job.repeat)
+        ]
         self.sender = Sender(usrp, job.channel, self.chosen["rate"])
         self.stop = threading.Event()
         say(f"sending on {describe(self.chosen | {'gain': max(gains)})} at most")
+
+    def _tune(self, offset_hz: float) -> None:
+        self._port.tune(dataclasses.replace(self._radio, freq=self._radio.freq + offset_hz))
 
     def _gains(self, job: Job) -> list[float]:
         if job.radio.baseband:
@@ -118,7 +199,9 @@ class Sending:
 
     def run(self) -> None:
         with progress("sweeping", len(self._steps), "step") as bar:
-            for _ in transmit(self._port, self.sender, self._steps, self.modem, self.stop):
+            for _ in transmit(
+                self._port, self.sender, self._steps, self.modem, self.stop, self._tune
+            ):
                 bar.update()
 
     @contextlib.contextmanager

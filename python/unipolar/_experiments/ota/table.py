@@ -20,6 +20,10 @@ _LATER_KEYS = (
     "mode",
     "detector",
     "label",
+    "predistort",
+    "bias",
+    "headroom",
+    "baseband",
 )
 
 

@@ -77,6 +77,9 @@ def read(source: Source, detached: bytes | None = None) -> SampleStream:
     with contextlib.suppress(InputError):
         freq = positive_number(_field(extras, "rx_freq"))
     stream = SampleStream(source, kind, runs, None if rate == 1 else rate, freq).doubted()
+    with contextlib.suppress(struct.error):  # a tuple of the whole seconds and their fraction
+        whole, fraction = struct.unpack_from(">6xQxd", head.partition(_key("rx_time"))[2])
+        stream.times = [(0, whole + fraction)] if 0 <= fraction <= 1 else []
     # An item is a vector of channels, unless it is a block as long as an FFT's.
     vector_len = int(_field(head, "size")) // kind.size
     return stream.with_channels(vector_len if 1 < vector_len <= _MAX_VECTOR else 1)

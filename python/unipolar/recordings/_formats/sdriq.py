@@ -20,11 +20,13 @@ def matches(head: bytes) -> bool:
 
 def read(source: Source) -> list[SampleStream]:
     head = source.read(_HEADER.size)
-    rate, freq, _, bits, _, _ = _HEADER.unpack(head.ljust(_HEADER.size, b"\0"))
+    rate, freq, time, bits, _, _ = _HEADER.unpack(head.ljust(_HEADER.size, b"\0"))
     if bits not in (16, 24):
         raise InputError("it has no SDRangel header")
     kind = SampleType(True, "i", 16) if bits == 16 else SampleType(True, "i", 32, spare_bits=8)
     stream = SampleStream(source, kind, rate=positive_number(rate), freq=positive_number(freq))
+    if time and matches(head):  # its early versions count seconds, and later ones milliseconds
+        stream.times = [(0, time / 1e3 if time > 1e11 else time)]
     if not matches(head):
         stream.notes.append("its header fails its CRC, so the rate and the frequency may be wrong")
     return [stream.doubted()]

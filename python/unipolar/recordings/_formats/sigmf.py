@@ -9,6 +9,7 @@ import os
 import re
 import tarfile
 from collections.abc import Iterable, Iterator
+from datetime import datetime, timezone
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -122,6 +123,15 @@ def _runs(source: Source, captures: list[dict[str, Any]], sample_size: int) -> I
         yield (end - start) * sample_size
 
 
+def _seconds(capture: dict[str, Any]) -> float:
+    """SigMF's times are in UTC, and may have more decimals than Python reads."""
+    text = str(capture["core:datetime"]).strip().upper().removesuffix("Z")
+    decimals = re.search(r"\.\d+|$", text)
+    assert decimals
+    time = datetime.fromisoformat(text[: decimals.start()] + text[decimals.end() :])
+    return time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp() + float(decimals[0] or 0)
+
+
 def read(metadata: dict[str, Any], source: Source, name: str = "") -> SampleStream:
     about, listed = metadata["global"], metadata.get("captures")
     if "core:datatype" not in about:
@@ -148,6 +158,9 @@ def read(metadata: dict[str, Any], source: Source, name: str = "") -> SampleStre
     )
     runs = _runs(source, captures, kind.size * channels)
     stream = SampleStream(source, kind, runs, rate, freq, link).with_channels(channels, name)
+    for capture in captures:
+        with contextlib.suppress(KeyError, ValueError, OverflowError):
+            stream.times.append((_count(capture, "core:sample_start"), _seconds(capture)))
     if stated_rate and not rate:
         stream.notes.append(f"core:sample_rate is ignored, since it is {ascii(stated_rate)[:40]}")
     if any(other not in (None, freq) for other in later):

@@ -1,0 +1,77 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/fft.h"
+
+#include <array>
+#include <deque>
+#include <vector>
+
+namespace gr::unipolar::dsp {
+
+/// Maximal-ratio combining of two antennas, with no knowledge of the frame.
+///
+/// Two channels on one LO keep their relative phase, whatever the sender's does. With
+/// x_i = h_i s + n_i, the best weights are h_i / N_i. Over a centred window, this
+/// measures each branch's power p_i and their correlation r. The noise N_i is the floor
+/// of each spectrum, beside our band. Then h is the principal eigenvector of the
+/// covariance, after that has been whitened.
+///
+/// A neighbour on one branch would capture that eigenvector. It shows as power that the
+/// other branch does not share: (p_1 - N_1) (p_2 - N_2) is then far above |r|^2. The
+/// branch with less power is taken to be clean, which gives h, and all else counts as
+/// noise.
+///
+/// The weights keep the signal's gain at |h|, and its phase continuous. The result does
+/// not depend on how the streams are cut.
+class BranchCombiner
+{
+public:
+    using Powers = std::array<float, 2>;
+
+    explicit BranchCombiner(int sps);
+
+    /// The results are valid until the next call. They lag by up to 384 chips.
+    const std::vector<Complex>& push(const Complex* first, const Complex* second,
+                                     int count);
+    const std::vector<Complex>& flush();
+    /// The samples that have gone in and not yet come out.
+    int held() const { return d_samples[0].size(); }
+
+    /// Each branch's power in the latest window, and in the loudest since the last call.
+    Powers powers() const { return d_powers; }
+    Powers take_loudest();
+
+private:
+    static constexpr int fft_len = 64;
+    using Weights = std::array<Complex, 2>;
+
+    /// Sums over some samples.
+    struct Moments {
+        float first, second;
+        Complex cross;
+        int count;
+    };
+
+    void measure(const Complex* first, const Complex* second, int count);
+    void measure_noise(int branch, const Complex* samples, int frames);
+    Weights next_weights();
+    void combine(const Complex* first, const Complex* second, int count);
+    void advance(bool has_ended);
+
+    int d_block_len;
+    std::array<std::vector<Complex>, 2> d_samples;
+    std::vector<Complex> d_out;
+    /// One for each block of the window, of which `d_ahead` are still to come out.
+    std::deque<Moments> d_moments;
+    int d_ahead = 0;
+    Fft<Complex> d_fft{fft_len};
+    std::vector<float> d_window;
+    std::array<std::array<float, fft_len>, 2> d_spectra{};
+    std::int64_t d_blocks = 0;
+    std::array<int, 2> d_frames{};
+    Powers d_noise{}, d_powers{}, d_loudest{};
+    Weights d_weights{1, 0};
+};
+
+} // namespace gr::unipolar::dsp

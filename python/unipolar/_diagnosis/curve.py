@@ -1,0 +1,123 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The check for a detector whose output is a power of what was sent, as a diode's is."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._settings import needs_bias
+from ..modem import Packet
+from .advice import Radio
+from .symptoms import Symptoms
+
+_SPS, _PACKETS = 2, 4
+_EXPONENTS = np.geomspace(1 / 3.3, 3.3, 25)
+# An exponent within this factor of 1 costs even the highest modes little.
+_STRAIGHT = 1.07
+# A header of version 1 does not state the headroom.
+_HEADROOMS = (1.2, 1.55, 2.0, 2.5, 3.0, 5.0)
+# The fit allows for this many taps before and after the direct one.
+_EARLY, _LATE = 2, 8
+# The F statistic above which a curve counts as real.
+_SIGNIFICANCE = 60
+
+Floats = NDArray[np.floating[Any]]
+
+
+class Fit(NamedTuple):
+    """`sent` and `heard` are the known chips, as shares of their peaks."""
+
+    exponent: float
+    sent: Floats
+    heard: Floats
+
+
+def _known_chips(packet: Packet, headroom: float) -> Floats:
+    """The training and the header's first symbol, as shares of the sender's peak."""
+    known, bias = packet._estimates.sent[: _native.OPENING_CHIPS], packet._estimates.bias
+    chips = bias - 1 + 2 * known if needs_bias(packet.scheme) else bias + known
+    return np.minimum(chips / (bias + headroom), 1)
+
+
+def _regress(heard: Floats, chips: Floats) -> tuple[float, Floats]:
+    """The squared error of the best short filter, and the heard chips without its gain."""
+    taps = np.lib.stride_tricks.sliding_window_view(chips, _EARLY + _LATE + 1)
+    design = np.c_[taps, np.ones(len(taps))]
+    wanted = heard[_LATE:-_EARLY]
+    weights = np.linalg.solve(design.T @ design + 1e-9 * np.eye(design.shape[1]), design.T @ wanted)
+    error = float(np.sum((wanted - design @ weights) ** 2))
+    return error, (heard - weights[-1]) / (weights[:-1].sum() or 1)
+
+
+@functools.lru_cache(1)
+def fit(symptoms: Symptoms) -> Fit | None:
+    """The curve acts between the pulse and the matched filter, so this simulates both.
+
+    It is None unless a power explains the chips better than a straight line or a soft limiter.
+    """
+    packets = [p for p in symptoms.examined if p.scheme == symptoms.examined[0].scheme][:_PACKETS]
+    if not packets:
+        return None
+    openings = [packet._estimates.heard[: _native.OPENING_CHIPS] for packet in packets]
+    heard = np.concatenate([(h - h.mean()) / (h.std() + 1e-30) for h in openings]).astype(float)
+    stated = packets[0]._estimates.headroom
+
+    def trial(law: Callable[[Floats], Floats], headroom: float, pulse: str) -> tuple[float, Floats]:
+        chips = np.concatenate([_known_chips(packet, headroom) for packet in packets])
+        bent = law(np.abs(_native.shape_pulses(chips, pulse, _SPS)))
+        return _regress(heard, np.convolve(bent, _native.matched_taps(_SPS), "same")[::_SPS])
+
+    def power(exponent: float) -> Callable[[Floats], Floats]:
+        return lambda x: x**exponent
+
+    def limiter(drive: float) -> Callable[[Floats], Floats]:
+        return lambda x: np.tanh(drive * x)
+
+    if not np.isfinite(heard).all():
+        return None
+    senders = list(itertools.product([stated] if stated < 5 else _HEADROOMS, _native.PULSES))
+    _, coarse, sender = min(
+        (trial(power(exponent), *sender)[0], exponent, sender)
+        for exponent, sender in itertools.product(_EXPONENTS[::2], senders)
+    )
+    error, exponent = min(
+        (trial(power(exponent), *sender)[0], exponent)
+        for exponent in coarse * np.geomspace(0.85, 1 / 0.85, 17)
+    )
+    rivals = [power(1), *map(limiter, (1, 2, 4, 8, 16, 32) if exponent < 1 else ())]
+    rival = min(trial(law, *other)[0] for law, other in itertools.product(rivals, senders))
+    is_real = (rival - error) * heard.size > _SIGNIFICANCE * error and error < 0.5 * heard.size
+    if not is_real or abs(math.log(exponent)) < math.log(_STRAIGHT):
+        return None
+    sent = np.concatenate([_known_chips(packet, sender[0]) for packet in packets])
+    return Fit(float(exponent), sent, trial(power(exponent), *sender)[1])
+
+
+def curved(symptoms: Symptoms, radio: Radio | None) -> str | None:
+    # Behind the envelope, the noise and any echo bend the smallest chips too.
+    if not symptoms.settings.baseband and (symptoms.snr_db or 0) < 12:
+        return None
+    if not (found := fit(symptoms)) or (found.exponent > 1 and not symptoms.settings.baseband):
+        return None
+    measured = f"what is heard is the power {found.exponent:.2f} of what was sent"
+    if radio and radio.predistort:
+        return (
+            f"{measured}: give --predistort {np.clip(radio.predistort * found.exponent, 1, 3):.2f}"
+        )
+    if not symptoms.settings.baseband:
+        return f"{measured}, as when it is meant for a diode: give tx --predistort 1"
+    if found.exponent > 1:
+        return (
+            f"{measured}, as behind a diode: give tx --predistort {min(found.exponent, 3):.2f}, or"
+            f" if it has one already, {found.exponent:.2f} times that"
+        )
+    return (
+        f"{measured}, so the sender's exponent is too high: multiply it by {found.exponent:.2f},"
+        f" which makes 2 into --predistort {max(2 * found.exponent, 1):.2f}"
+    )

@@ -1,0 +1,71 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What works on arrays of samples, ahead of a receiver.
+#include "bindings.h"
+
+#include "blocks/radio_resampler.h"
+#include "channel/diode.h"
+#include "channel/phase_noise.h"
+#include "dsp/branch_combiner.h"
+#include "dsp/detectors.h"
+#include "dsp/pulse.h"
+#include "dsp/resampler.h"
+#include "dsp/tuner.h"
+
+namespace {
+
+using namespace gr::unipolar::dsp;
+
+template <typename Filter>
+auto bind_filter(py::module& module, const char* name)
+{
+    return py::class_<Filter>(module, name)
+        .def("push",
+             [](Filter& self, const Array<Complex>& samples) {
+                 return copied(self.push(samples.data(), samples.size()));
+             })
+        .def("flush", [](Filter& self) { return copied(self.flush()); });
+}
+
+Array<float> shape_pulses(const Array<float>& chips, const std::string& pulse, int sps)
+{
+    std::vector<float> padded(pulse_reach), samples(chips.size() * sps);
+    padded.insert(padded.end(), chips.data(), chips.data() + chips.size());
+    padded.resize(padded.size() + pulse_reach);
+    PulseShaper(pulses.parse(pulse), sps)
+        .shape(&padded[pulse_reach], chips.size(), 1, INFINITY, samples.data());
+    return copied(samples);
+}
+
+} // namespace
+
+void bind_samples(py::module& module)
+{
+    module.def("radio_resampler", &gr::unipolar::make_radio_resampler);
+    bind_filter<Resampler>(module, "Resampler").def(py::init<double, double>());
+    bind_filter<Tuner>(module, "Tuner").def(py::init<double, double, double, int>());
+    py::class_<BranchCombiner>(module, "BranchCombiner")
+        .def(py::init<int>())
+        .def("push",
+             [](BranchCombiner& self, const Array<Complex>& first,
+                const Array<Complex>& second) {
+                 return copied(self.push(first.data(), second.data(),
+                                         std::min(first.size(), second.size())));
+             })
+        .def("flush", [](BranchCombiner& self) { return copied(self.flush()); })
+        .def("take_loudest", &BranchCombiner::take_loudest);
+
+    module.def("shape_pulses", shape_pulses);
+    module.def("matched_taps", [](int sps) { return copied(matched_taps(sps)); });
+    module.def("diode_law", py::vectorize(diode_law));
+    module.def("with_phase_noise", [](const Array<Complex>& samples, double linewidth,
+                                      double drift, double rate, std::uint64_t seed) {
+        std::vector<Complex> out = vector_of(samples);
+        PhaseNoise(linewidth, drift, seed).apply(out.data(), out.size(), rate);
+        return copied(out);
+    });
+    module.def("detect_carrier", [](const Array<Complex>& chips) {
+        std::vector<float> out(chips.size());
+        CarrierDetector().detect(vector_of(chips).data(), out.size(), out.data());
+        return copied(out);
+    });
+}
