@@ -1,9 +1,9 @@
 #!/usr/bin/python3
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One end of an IP link over a full-duplex radio. Needs root, for the TUN device.
+"""One end of an IP link. Needs root, for the TUN device.
 
-Run it at each end with the frequencies swapped, then give the interface an address.
-`gr_unipolar link` does all of that in one command.
+Run it at each end, with one frequency for both flags or with two that are swapped. Then give the
+interface an address. `gr_unipolar link` does all of that in one command.
 """
 
 import argparse
@@ -21,8 +21,12 @@ arguments = parser.parse_args()
 
 tunnel = network.tuntap_pdu(arguments.interface, 1500, True)
 transmitter = unipolar.usrp_tx(arguments.device, arguments.tx_freq)
-receiver = unipolar.usrp_rx(arguments.device, arguments.rx_freq, scheme="auto")
-link = unipolar.link(transmitter.chosen["rate"], max_delay=0.2, profile=receiver.profile)
+half_duplex = arguments.tx_freq == arguments.rx_freq
+antenna = "TX/RX" if half_duplex else ""
+receiver = unipolar.usrp_rx(arguments.device, arguments.rx_freq, antenna=antenna, scheme="auto")
+link = unipolar.link(
+    transmitter.chosen["rate"], half_duplex=half_duplex, max_delay=0.2, profile=receiver.profile
+)
 
 flowgraph = gr.top_block()
 flowgraph.msg_connect(tunnel, "pdus", link, "pdus")

@@ -8,6 +8,12 @@ parameters:
   label: Sample rate
   dtype: real
   default: '2e6'
+- id: half_duplex
+  label: One frequency
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 - id: mode
   label: Fixed mode
   dtype: raw
@@ -80,18 +86,22 @@ templates:
         cp_len=${cp_len},
         sps=${sps},
         padding=${padding},
+        half_duplex=${half_duplex},
     )
 
 documentation: |-
-  One end of a reliable link over a full-duplex pair. PDUs that enter on pdus come out
+  One end of a reliable link over two radios. PDUs that enter on pdus come out
   of the other end's pdus, once and in order. Connect the radio output to a Packet
   Transmitter, and a Packet Receiver's pdus to the radio input. Give this block their
   rate, shape and padding. It sends each frame in the mode with the highest
 
-      expected rate = bits per chip * (1 - loss)^2
+      expected rate = bits per chip * (1 - loss)^1.2
 
   unless mode fixes one. With a profile function, such as
   lambda: self.receiver.profile(), the other end also uses bit loading where that pays.
+
+  With half_duplex at both ends, they take turns on one frequency. For one antenna,
+  set the receiver's to TX/RX.
 
   Up to 16 MiB of PDUs wait for their turn. For IP or other live data, set max_delay to
   about 0.2: a PDU that has waited that many seconds is then dropped, and counted.

@@ -54,7 +54,7 @@ public:
 
     void set_predistort(double predistort) override
     {
-        modem::parse_pulse(dsp::pulses.name(d_transmitter.pulse()), false, predistort);
+        modem::parse_pulse(dsp::pulses.name(d_pulse), false, predistort);
         change(&modem::BurstSettings::predistort, predistort);
     }
 

@@ -39,6 +39,7 @@ void Antenna::gather(const View& view)
                  last_s = view.start_s + view.count / view.rate_hz + margin_s;
     const double path_loss_db = d_radio.path_loss_db(view.start_s);
     d_sources.clear();
+    d_is_shared = d_radio.rx.shares_antenna && !d_radio.rx.real;
     for (int index = 0; index < Air::stations; ++index) {
         Station& station = d_radio.air.station(index);
         const double loss_db = index == d_radio.air.own_index()
@@ -64,8 +65,19 @@ void Antenna::gather(const View& view)
 
 void Antenna::add(const View& view, double gain, dsp::Complex* out)
 {
+    const auto cuts_off = [&](const Source& source) {
+        return d_is_shared && source.station == &d_radio.air.own();
+    };
     for (const Source& source : d_sources)
-        add(source, view, gain, out);
+        if (!cuts_off(source))
+            add(source, view, gain, out);
+    for (const Source& source : d_sources)
+        if (const Span span = between(view, source.burst.start_s, source.burst.end_s());
+            cuts_off(source))
+            std::fill_n(out + span.first, span.count, 0);
+    for (const Source& source : d_sources)
+        if (cuts_off(source))
+            add(source, view, gain, out);
 }
 
 bool Antenna::carriers_power(const View& view, dsp::Fading& fading,

@@ -30,7 +30,7 @@ public:
     /// Notes the bursts that reach into the view. Needs the air's lock; add() does not.
     void gather(const View& view);
 
-    /// Adds them to `out`, times `gain`.
+    /// Adds them to `out`, times `gain`. On a shared antenna, `out` must hold zeros.
     void add(const View& view, double gain, dsp::Complex* out);
 
     /// The power at each instant of those whose centre lies outside the view, each with
@@ -65,6 +65,7 @@ private:
     const dsp::Interpolator& filter(double cutoff);
 
     Radio& d_radio;
+    bool d_is_shared = false;
     std::vector<Source> d_sources;
     std::map<int, dsp::Interpolator> d_filters;
     CicDroop d_droop;

@@ -254,7 +254,10 @@ private:
         const fs_path path =
             front_end(way, "A", place, d_model.board_name, "IQ", d_model.bandwidth_hz);
         const auto chain = way.chain;
-        choice(path / "antenna", way.antennas);
+        choice(path / "antenna", way.antennas)
+            .add_coerced_subscriber(locked([=](Radio& radio, const std::string& name) {
+                (radio.*own).shares_antenna = name == "TX/RX";
+            }));
         constant(path / "gains/PGA/range", way.side.gains_db);
         d_tree.create<double>(path / "gains/PGA/value")
             .set_coercer([way, radio = d_radio](double gain) {

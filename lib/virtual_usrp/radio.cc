@@ -79,8 +79,8 @@ Tuning Radio::true_tuning(const Chain& chain) const
 void Radio::apply_settings()
 {
     const double now = air.now_s();
-    second_rx = {rx.rate_hz, rx.lo_hz,    second_rx.shift_hz, second_rx.gain_db,
-                 false,      rx.locked_s, rx.settled_s};
+    second_rx = {rx.rate_hz, rx.lo_hz, second_rx.shift_hz, second_rx.gain_db,
+                 false,      false,    rx.locked_s,        rx.settled_s};
     for (const auto& [chain, timeline] : {std::pair(&rx, &air.own().rx_tunings[0]),
                                           {&second_rx, &air.own().rx_tunings[1]},
                                           {&tx, &air.own().tx_tunings}}) {

@@ -16,9 +16,10 @@ struct Chain {
     double lo_hz = 0;
     double shift_hz = 0; ///< from the LO to the centre of the band, made by the DSP
     double gain_db = 0;
-    bool real = false;    ///< on the LF daughterboard, which has no LO and no gain
-    double locked_s = 0;  ///< the wall time from which the LO shows as locked
-    double settled_s = 0; ///< the air time from which it passes a signal
+    bool real = false;           ///< on the LF daughterboard, which has no LO and no gain
+    bool shares_antenna = false; ///< a receiver on TX/RX is cut off while the radio sends
+    double locked_s = 0;         ///< the wall time from which the LO shows as locked
+    double settled_s = 0;        ///< the air time from which it passes a signal
 };
 
 /// Each use of random numbers has its own `purpose` for Radio::draw().

@@ -1,15 +1,18 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """transfers.py [PART...]: repair packets, streams and the link. docs/performance.md has the method.
 
-The parts are python, file, line, steps and events. The last three run in real time, so they
-need an idle host, and the last two need root or user namespaces.
+The parts are python, file, line, steps, fading, one_frequency and events. From the third on
+they run in real time, so they need an idle host, and from the fourth on root or user namespaces.
 """
 
+import concurrent.futures
 import contextlib
+import functools
 import io
 import itertools
 import os
 import random
+import re
 import statistics
 import subprocess
 import sys
@@ -21,6 +24,7 @@ from pathlib import Path
 
 sys.path.append(str(Path(__file__).parent.with_name("support")))
 
+import numpy as np
 from gnuradio.unipolar import _modes
 from gnuradio.unipolar._transfer.inbox import Inbox
 from gnuradio.unipolar._transfer.outgoing import Outgoing
@@ -31,9 +35,7 @@ from helpers import COMMAND
 from hosts import Host, tcp_arrivals
 
 FILE_MEGABYTES = 1000
-# With this much extra path loss, no mode works on the virtual USRP.
-DEAD_LOSS_DB = 39
-SETTLING_S, MEASURED_S = 3, 6
+SETTLING_S, MEASURED_S, RUNS = 4, 6, 3
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
 
@@ -122,52 +124,101 @@ def line(_):
     yield verdict("a typed line: longest delay, s", max(delays_s), high=0.5)
 
 
+class Arrivals(list):
+    def __init__(self):
+        self.back = []
+
+
 @contextlib.contextmanager
-def tcp_link(device, *flags):
+def tcp_link(device, *flags, half_duplex=False, both_ways=False):
     """Gives the hosts, their ends, and the list of TCP's arrivals as it grows."""
     with contextlib.ExitStack() as stack:
-        hosts, arrivals = (Host(stack, 1), Host(stack, 2)), []
+        hosts, arrivals = [Host(stack, number, half_duplex) for number in (1, 2)], Arrivals()
         ends = [host.start_link(device, *flags) for host in hosts]
 
-        def note():
+        def note(arrivals, hosts):
             with contextlib.suppress(AssertionError, ValueError):  # from the end of the hosts
-                arrivals.extend(tcp_arrivals(*hosts, 10**7))
+                arrivals.extend(tcp_arrivals(*hosts, 3 * 10**7))
 
-        threading.Thread(target=note, daemon=True).start()
+        for way in [(arrivals, hosts), (arrivals.back, hosts[::-1])][: 1 + both_ways]:
+            threading.Thread(target=note, args=way, daemon=True).start()
         yield hosts, ends, arrivals
 
 
-def tcp_kbits(extra_loss_db, *flags):
-    with tcp_link(new_air(extra_loss_db=extra_loss_db), *flags) as (*_, arrivals):
-        time.sleep(SETTLING_S)
-        before = arrivals[-1][1] if arrivals else 0
-        time.sleep(MEASURED_S)
-        return ((arrivals[-1][1] if arrivals else 0) - before) / 125 / MEASURED_S
+def slope_kbits(arrivals, start_s, end_s):
+    """Data come in turns and runs, so the rate is the slope of a line through their total."""
+    times_s = np.linspace(start_s, end_s, 500)
+    totals = np.r_[0, [total for _, total in arrivals]][
+        np.searchsorted([t for t, _ in arrivals], times_s)
+    ]
+    return np.polyfit(times_s - start_s, totals, 1)[0] / 125
 
 
-def best_fixed(loss_db, first_mode):
+def tcp_kbits(air, *flags, seconds=MEASURED_S, **options):
+    """Each way, as the median of RUNS that go on at the same time."""
+
+    def run(seed):
+        with tcp_link(new_air(seed=seed, **air), *flags, **options) as (*_, arrivals):
+            time.sleep(SETTLING_S + seconds)
+            end_s = time.monotonic()
+            return [
+                slope_kbits(way[:], end_s - seconds, end_s) for way in (arrivals, arrivals.back)
+            ]
+
+    with concurrent.futures.ThreadPoolExecutor(RUNS) as pool:
+        return np.median(list(pool.map(run, range(1, RUNS + 1))), axis=0)
+
+
+def best_fixed(air, first_mode, *flags, **options):
     """Climbs the ladder until the rate falls. Returns the best rate, and its mode."""
     best = (0, first_mode)
     for mode in range(first_mode, len(_modes.ladder())):
-        if (kbits := tcp_kbits(loss_db, "--mode", mode)) <= best[0]:
+        if (kbits := tcp_kbits(air, "--mode", mode, *flags, **options)[0]) <= best[0]:
             break
         best = (kbits, mode)
     return best
 
 
+def adapting(name, air, first_mode, *flags, **options):
+    fixed, mode = best_fixed(air, first_mode, *flags, **options)
+    kbits = tcp_kbits(air, *flags, **options)[0]
+    name = f"TCP {name}: {kbits:.0f} kbit/s, over mode {mode}'s {fixed:.0f}"
+    return verdict(name, kbits / fixed, low=0.9), mode
+
+
 def steps(_):
-    mode, kbits = 0, 0
-    for loss_db in range(DEAD_LOSS_DB, -10, -3):
-        fixed, mode = best_fixed(loss_db, mode)
-        if fixed > 0:
-            kbits = tcp_kbits(loss_db)
-            name = (
-                f"TCP at {loss_db} dB more loss: {kbits:.0f} kbit/s, over mode {mode}'s {fixed:.0f}"
-            )
-            yield verdict(name, kbits / fixed, low=0.8)
-        if mode == _modes.ladder()[-1].number:
-            break
-    yield verdict("TCP at the top, Mbit/s", kbits / 1e3, low=1.3)
+    mode = 0
+    for loss_db in range(33, 8, -3):
+        holds, mode = adapting(f"at {loss_db} dB more loss", {"extra_loss_db": loss_db}, mode)
+        yield holds
+
+
+def fading(_):
+    for doppler in (2, 7, 20):
+        air, name = {"extra_loss_db": 15, "doppler": doppler}, f"in fading at {doppler} Hz"
+        yield adapting(name, air, 2, "--rate", "500k", seconds=3 * MEASURED_S)[0]
+
+
+def one_frequency(_):
+    for loss_db in (12, 21, 30):
+        air = {"extra_loss_db": loss_db}
+        on_two, one_way = tcp_kbits(air)[0], tcp_kbits(air, half_duplex=True)[0]
+        name = f"at {loss_db} dB more loss, over {on_two:.0f} kbit/s on two frequencies"
+        yield verdict(f"one way {name}", one_way / on_two, low=0.65)
+        ways = tcp_kbits(air, half_duplex=True, both_ways=True, seconds=2 * MEASURED_S)
+        yield verdict("both ways together", ways.sum() / on_two, low=0.6)
+        yield verdict("the lesser way's share", ways.min() / ways.sum(), low=1 / 3)
+    for latency in (0.005, 0.2):
+        kbits = tcp_kbits(
+            {"extra_loss_db": 21, "latency": latency}, half_duplex=True, seconds=2 * MEASURED_S
+        )[0]
+        yield verdict(f"one way at 21 dB with a latency of {latency} s, kbit/s", kbits, low=100)
+    with contextlib.ExitStack() as stack:
+        first, second, device = Host(stack, 1, True), Host(stack, 2, True), new_air()
+        first.start_link(device), second.start_link(device), first.await_answer(second)
+        printed = first.run("ping", "-c30", "-i0.37", second.address)
+        times_ms = list(map(float, re.findall(r"time=([\d.]+)", printed)))
+        yield verdict("an idle ping, ms", np.median(times_ms), high=150)
 
 
 def longest_silence_s(arrivals):
@@ -176,6 +227,12 @@ def longest_silence_s(arrivals):
 
 
 def events(_):
+    for half_duplex in (True, False):
+        print("On one frequency:" if half_duplex else "On two frequencies:")
+        yield from resumptions(functools.partial(tcp_link, half_duplex=half_duplex))
+
+
+def resumptions(tcp_link):
     for name, fade, dead_s in (("a 15 dB fade", "8:99:15", 0), ("a 5 s outage", "8:5:99", 5)):
         with tcp_link(new_air(extra_loss_db=10, fades=fade)) as (*_, arrivals):
             time.sleep(11 + dead_s)
@@ -193,7 +250,7 @@ def events(_):
             yield verdict(f"TCP resumes after a restart of its {name}, s", delay_s, high=2)
 
 
-PARTS = {part.__name__: part for part in (python, file, line, steps, events)}
+PARTS = {part.__name__: part for part in (python, file, line, steps, fading, one_frequency, events)}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir="/var/tmp") as scratch:

@@ -267,8 +267,10 @@ def test_the_link_examples_mode_follows_its_gain(compiled, air):
     shown = "top.state_label == 'up' and top.capacity_label > 1.5e6"
     steps = [fast, f"top.set_gain({there})", changed, f"top.set_gain({back})", fast, shown]
     with contextlib.ExitStack() as stack:
-        Host(stack, 2).start_link(air)
-        expect_line(run_in(Host(stack, 1), compiled("ip_link", ROOT), air, *steps), "it holds")
+        Host(stack, 2, True).start_link(air)
+        expect_line(
+            run_in(Host(stack, 1, True), compiled("ip_link", ROOT), air, *steps), "it holds"
+        )
 
 
 DATAGRAMS = """
@@ -316,9 +318,11 @@ def test_no_script_imports_qt():
 
 @both
 @pytest.mark.parametrize("form", ["script", pytest.param("flowgraph", marks=pytest.mark.slow)])
-def test_ping_and_a_megabyte_of_tcp_cross_the_ip_link(compiled, air, form, home):
+@pytest.mark.parametrize("frequencies", ["two", pytest.param("one", marks=pytest.mark.slow)])
+def test_ping_and_a_megabyte_of_tcp_cross_the_ip_link(compiled, air, form, home, frequencies):
+    frequencies = frequencies if home == ROOT else "two"  # a release had no other way
     script = compiled("ip_link", home) if form == "flowgraph" else home / "apps/ip_link.py"
-    printed = python(ROOT / "tests/support/ip_link_trial.py", script, air)
+    printed = python(ROOT / "tests/support/ip_link_trial.py", script, air, frequencies)
     print(printed)
     assert "10 received, 0% packet loss" in printed
     assert "1000000 bytes arrived intact" in printed

@@ -6,6 +6,7 @@ import json
 import signal
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pmt
@@ -58,6 +59,7 @@ def test_pdus_cross_both_ways_as_the_mode_follows_the_gain(pair, random):
     rates = []
     for gain_db in (45, 28, 45):
         first.transmitter.set_gain(gain_db)
+        time.sleep(2)  # quicker steps than this count as fading
         carry(first, second, [random.bytes(size) for size in (1, 30_000, *[1500] * 30)])
         carry(second, first, [random.bytes(100) for _ in range(50)])
         rates.append(first.link.stats()["bits_per_chip"])
@@ -86,7 +88,7 @@ def test_a_source_that_ends_and_a_restart_of_the_flowgraph_lose_nothing(pair, ra
 
 
 def test_bit_loading_takes_over_where_the_channel_is_far_from_flat(pair, random):
-    low_pass = "/".join(f"{-1.5 * k}:{k}e-6:0" for k in range(1, 8))
+    low_pass = "/".join(f"{-0.8 * k:.1f}:{k}e-6:0" for k in range(1, 9))
     first, second = ends = pair(f",extra_loss_db=26,echoes={low_pass}")
     heard = Collector()
     second.flowgraph.msg_connect(second.receiver, "pdus", heard, "pdus")
@@ -147,9 +149,12 @@ def test_wrong_settings_are_named(options, message):
         unipolar.link(**options)
 
 
-def test_the_command_carries_tcp_across_a_restart_of_one_end(air):
+@pytest.mark.parametrize("half_duplex", [True, False], ids=["one frequency", "two"])
+@pytest.mark.quick("one frequency")
+def test_the_command_carries_tcp_across_a_restart_of_one_end(air, half_duplex):
+    air = air.replace(",pace=fast", "") if half_duplex else air
     with contextlib.ExitStack() as stack:
-        first, second = Host(stack, 1), Host(stack, 2)
+        first, second = Host(stack, 1, half_duplex), Host(stack, 2, half_duplex)
         ends = [first.start_link(air, "--json"), second.start_link(air)]
         arrivals = tcp_arrivals(first, second, 300_000)
         next(arrivals)
@@ -171,6 +176,8 @@ def test_the_command_carries_tcp_across_a_restart_of_one_end(air):
     [
         (["--address", "10.77.0.300"], "no address such as"),
         (["--rx-freq", "905.5M"], "at least 1.35 MHz apart"),
+        (["--freq", "915M"], "either --freq, or"),
+        (["--device", "soapy:driver=hackrf"], "a HackRF cannot"),
         (["--interface", "a b"], "--interface"),
         (["--mode", 99], "mode must be one of"),
     ],
@@ -218,3 +225,72 @@ def test_a_prepared_interface_needs_no_privilege(air):
         words = [COMMAND, "link", *host.radio_flags(air), "--address", "10.77.0.1"]
         end = host.start("setpriv", "--bounding-set=-net_admin", *words, stderr=subprocess.PIPE)
         assert any("is ready" in line for line in end.stderr)
+
+
+def real_time(air):
+    return air.replace(",pace=fast", "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "radio", ["latency=0.005", "latency=0.2", "model=b200,extra_loss_db=-35", "isolation_db=0"]
+)
+def test_one_frequency_needs_no_option_for_the_latency_or_the_level(air, radio):
+    with contextlib.ExitStack() as stack:
+        first, second = Host(stack, 1, True), Host(stack, 2, True)
+        near, _ = (h.start_link(f"{real_time(air)},{radio}", "--json") for h in (first, second))
+        assert list(tcp_arrivals(first, second, 300_000))[-1][1] == 300_000
+        near.terminate()
+        stats = json.loads(near.communicate(timeout=HANG_S)[0])
+        assert stats["mode"] not in range(6)
+        assert stats["turnaround_s"] > (0.4 if radio == "latency=0.2" else 0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("radio", "flags", "half_duplex", "words"),
+    [
+        ("", ("--rate", "400k"), False, "wrong_rate: the signal has 200 kchip/s"),
+        ("", ("--rate", "400k"), True, "wrong_rate: the signal has 200 kchip/s"),
+        (",extra_loss_db=90", ("--rate", "500k"), True, "silent"),
+        ("", ("--rate", "500k", "--tx-freq", "935M"), False, "silent"),
+    ],
+)
+def test_a_link_that_is_down_says_why_and_names_its_end(air, radio, flags, half_duplex, words):
+    with contextlib.ExitStack() as stack:
+        Host(stack, 2, half_duplex).start_link(real_time(air) + radio, *flags)
+        near = Host(stack, 1, half_duplex).start_link(real_time(air) + radio, "--rate", "500k")
+        line = next(line for line in near.stderr if "down, " in line)
+        assert line.startswith(f"unipolar0 10.77.0.1/24: down, {words}")
+
+
+@pytest.mark.slow
+def test_an_end_that_deafens_itself_says_so(air):
+    with contextlib.ExitStack() as stack:
+        first, second = Host(stack, 1), Host(stack, 2)
+        radio = real_time(air) + ",model=b200,extra_loss_db=25"
+        near = first.start_link(f"{radio},isolation_db=10", "--tx-gain", 60)
+        second.start_link(radio, "--tx-gain", 60)
+        first.await_answer(second)
+        first.start("ping", "-q", "-s1400", "-i0.005", "-w60", second.address)
+        first.start("sh", "-c", f"sleep 60; kill {near.pid}")
+        assert any("seems to deafen" in line for line in near.stderr)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("frequencies", [("914M", "916M"), ("913M", "917.1M")])
+def test_near_frequencies_keep_each_lo_and_image_off_the_other(air, frequencies):
+    radio = real_time(air) + ",model=b200,extra_loss_db=25,isolation_db=30"
+    with contextlib.ExitStack() as stack:
+        hosts = Host(stack, 1), Host(stack, 2)
+        for host, (sends, hears) in zip(hosts, (frequencies, frequencies[::-1]), strict=True):
+            host.start_link(
+                radio, "--tx-freq", sends, "--rx-freq", hears, "--rx-gain", 28, "--tx-gain", 60
+            )
+        assert list(tcp_arrivals(*hosts, 100_000))[-1][1] == 100_000
+
+
+def test_a_radio_with_a_continuous_stream_cannot_take_turns(air):
+    for device in (f"{air},model=dongle", f"soapy:driver=uhd,{air}"):
+        words = ("link", "--device", device, "--freq", "915M")
+        assert "cannot take turns" in command(*words, status=2, wrapper=OFFLINE).stderr

@@ -1,10 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link's state machines, on a simulated clock."""
 
+import math
 import pickle
 import struct
 import zlib
 
+import numpy as np
 import pytest
 from gnuradio.unipolar._link import frames
 from gnuradio.unipolar._link.adaptation import LOADED
@@ -12,38 +14,14 @@ from gnuradio.unipolar._link.frames import Ack, Frame, Greeting, Segment
 from hypothesis import given
 from hypothesis import strategies as st
 
-from link_world import LADDER, World
+import conditions
+from link_world import LADDER, World, chatter, numbers, settled_rate, with_channel
 
 seeds = st.integers(0, 10**6)
 
 
 def sealed(body):
     return body + zlib.crc32(body).to_bytes(4, "big")
-
-
-def numbers(world, side):
-    """Of the PDUs that arrived from `side`, which must be whole, in order and each there once."""
-    found = [int.from_bytes(pdu[:4], "big") for pdu in world.delivered[side]]
-    assert found == sorted(set(found))
-    assert world.delivered[side] == [world.sent[side][number] for number in found]
-    return found
-
-
-def chatter(world, rounds):
-    for _ in range(rounds):
-        for _ in range(world.random.randrange(4)):
-            world.send(world.random.randrange(2), world.random.choice([4, 60, 1500, 1501, 7000]))
-        world.run(world.random.uniform(0.01, 0.3))
-
-
-def settled_rate(world, seconds=6):
-    world.run(2, saturated=[0])
-    return world.run(seconds, saturated=[0])
-
-
-def with_channel(world, **channel):
-    vars(world).update(channel)
-    return world
 
 
 def test_a_frame_is_as_specified():
@@ -55,7 +33,11 @@ def test_a_frame_is_as_specified():
     body += b"\x02\0\0\0\0\x80\x02ab" + b"\0\0\0\0\x07\x40\x01c"
     assert frames.pack(frame) == sealed(body)
     assert frames.parse(sealed(body)) == frame
-    assert frames.parse(sealed(b"UL\x02" + body[3:])) is None
+    assert frames.parse(sealed(b"UL\x03" + body[3:])) is None
+    in_turn = frame._replace(turn=frames.Turn(0.258, math.inf, True))
+    second = sealed(b"UL\x02" + body[3:30] + b"\x01\x02\xff\xff\x01" + body[30:])
+    assert (frames.pack(in_turn), frames.parse(second)) == (second, in_turn)
+    assert (frames.size(frame), frames.size(in_turn)) == (len(body) + 4, len(second))
     assert frames.parse(sealed(body[:-1])) is None
 
 
@@ -177,7 +159,7 @@ def test_the_rate_is_near_that_of_the_best_fixed_mode(channel):
         usable = [rung.mode for rung in LADDER if rung.peak_snr_db < snr_db + 1]
         modes = [mode for mode in usable if mode <= channel.get("ceiling", 99)][-2:]
         chosen, *fixed = (
-            settled_rate(with_channel(World(mode=mode), snr_db=snr_db, **channel))
+            settled_rate(with_channel(World(mode=mode), snr_db=snr_db, **channel), 20)
             for mode in [None, *modes]
         )
         assert chosen > 0.85 * max(fixed) > 0, snr_db
@@ -267,3 +249,46 @@ def test_the_longest_datagram_crosses_a_slow_idle_link(fragment):
         world.send(0, fragment)
     world.run(20)
     assert world.delivered[0] == world.sent[0]
+
+
+def rayleigh(seed, doppler_hz):
+    random, step_s = np.random.default_rng(seed), 1e-3
+    gains = [
+        conditions.fading(random, 64 * 70_000, 2 * doppler_hz * step_s / 64)[::64] for _ in (0, 1)
+    ]
+    levels_db = (20 * np.log10(np.abs(gains))).tolist()
+    return lambda side, time_s: levels_db[side][int(time_s / step_s)]
+
+
+@pytest.mark.parametrize("doppler_hz", [2, 7, 20])
+@pytest.mark.quick("7")
+def test_in_fading_the_rate_is_near_that_of_the_best_fixed_mode(doppler_hz):
+    fading = rayleigh(doppler_hz, doppler_hz)
+    chosen, *fixed = (
+        settled_rate(with_channel(World(chip_rate=250e3, mode=mode), fading=fading), 60)
+        for mode in (None, 2, 3, 4, 5)
+    )
+    assert chosen > 0.9 * max(fixed) > 0.9 * max(fixed[0], fixed[-1])
+
+
+def test_a_choice_that_keeps_failing_is_tried_ever_more_rarely():
+    world, times_s = with_channel(World(loaded_bits=1.3), ceiling=0, snr_db=19), []
+    transmit = world._transmit
+    world._transmit = lambda side, frame, rung: (
+        times_s.extend([world.now_s] * (rung.mode == LOADED)),
+        transmit(side, frame, rung),
+    )
+    world.run(300, saturated=[0])
+    assert 5 < len(times_s) < 25
+    assert times_s[-1] - times_s[-2] > 50
+
+
+@pytest.mark.parametrize("is_deaf", [True, False])
+def test_an_end_sees_when_its_own_transmitter_deafens_it_and_not_in_fading(is_deaf):
+    world = with_channel(World(), fading=rayleigh(1, 2))
+    world.run(1, saturated=[0])
+    world.is_deaf, claims = is_deaf, []
+    for _ in range(100):
+        world.run(0.5, saturated=[0])
+        claims.append(world.ends[0].status().deafened)
+    assert np.mean(claims) > 0.5 if is_deaf else not any(claims)

@@ -12,8 +12,9 @@ FREQUENCIES = {1: ("905e6", "925e6"), 2: ("925e6", "905e6")}
 
 # It prints the time at which each run of bytes arrives, and the total so far.
 _SERVER = """
-import socket, time
-with socket.create_server(("10.77.0.2", 5001)) as server:
+import socket, sys, time
+socket.setdefaulttimeout(float(sys.argv[1]))
+with socket.create_server(("", 5001)) as server:
     print(flush=True)
     peer, total = server.accept()[0], 0
     while data := peer.recv(1 << 16):
@@ -25,14 +26,15 @@ _CLIENT = """
 import socket, sys
 size = int(sys.argv[1])
 data = (bytes(range(251)) * (size // 251 + 1))[:size]
-socket.create_connection(("10.77.0.2", 5001), 200).sendall(data)
+socket.create_connection((sys.argv[2], 5001), 200).sendall(data)
 """
 
 
 class Host:
     """Its processes end with `stack`."""
 
-    def __init__(self, stack, number):
+    def __init__(self, stack, number, half_duplex=False):
+        self.half_duplex = half_duplex
         self.number, self.address, self._stack, self._inside = (
             number,
             f"10.77.0.{number}",
@@ -58,6 +60,8 @@ class Host:
         return printed
 
     def radio_flags(self, device):
+        if self.half_duplex:
+            return ["--device", f"{device},serial={self.number}", "--freq", "915e6"]
         sends, hears = FREQUENCIES[self.number]
         return [
             "--device",
@@ -88,9 +92,9 @@ class Host:
 
 def tcp_arrivals(first, second, size):
     """Sends checked bytes over TCP. Yields the time and the total as they arrive."""
-    server = second.start(sys.executable, "-c", _SERVER)
+    server = second.start(sys.executable, "-c", _SERVER, HANG_S)
     server.stdout.readline()
-    first.start(sys.executable, "-c", _CLIENT, size)
+    first.start(sys.executable, "-c", _CLIENT, size, second.address)
     for line in server.stdout:
         time_s, total = line.split()
         yield float(time_s), int(total)

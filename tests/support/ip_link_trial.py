@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""ip_link_trial.py SCRIPT DEVICE: runs a script at both ends, and sends ping and TCP between
-them. Prints the round trip and the throughput."""
+"""ip_link_trial.py SCRIPT DEVICE [one]: runs a script at both ends, on two frequencies or one, and
+sends ping and TCP between them. Prints the round trip and the throughput."""
 
 import contextlib
 import os
@@ -9,12 +9,14 @@ import time
 
 from hosts import Host, tcp_arrivals
 
-script, device = sys.argv[1:]
+script, device, *frequencies = sys.argv[1:]
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 with contextlib.ExitStack() as stack:
     first, second = hosts = Host(stack, 1), Host(stack, 2)
+    one = ["--tx-freq", "915e6", "--rx-freq", "915e6"] if "one" in frequencies else []
     ends = [
-        h.start(sys.executable, script, *h.radio_flags(device), stdout=sys.stderr) for h in hosts
+        h.start(sys.executable, script, *h.radio_flags(device), *one, stdout=sys.stderr)
+        for h in hosts
     ]
     for host, end in zip(hosts, ends, strict=True):
         host.adopt_interface(end)

@@ -29,7 +29,6 @@ public:
     /// Writes the burst's next `count` samples, at most remaining().
     template <typename Sample>
     void read(Sample* out, int count);
-    dsp::Pulse pulse() const { return d_pulse; }
 
 private:
     void limit_peaks();

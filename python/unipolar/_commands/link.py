@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One end of an IP link over a full-duplex radio. It needs root, or an interface made by root.
+"""One end of an IP link. It needs root, or an interface made by root.
 
-Run it at both ends, with the frequencies swapped. The mode follows the channel.
+With --freq, the two ends take turns on one frequency and one antenna. With two frequencies, which
+the other end swaps, both send at once. The mode follows the channel.
 
 examples:
+  gr_unipolar link --device type=b200 --freq 915M --address 10.77.0.1/24
+  gr_unipolar link --device type=b200 --freq 915M --address 10.77.0.2/24
   gr_unipolar link --device type=b200 --tx-freq 905M --rx-freq 925M --address 10.77.0.1/24
-  gr_unipolar link --device type=b200 --tx-freq 925M --rx-freq 905M --address 10.77.0.2/24
 """
 
 import argparse
@@ -18,10 +20,10 @@ from .. import link
 from .._console import say
 from .._link.frames import MAX_PDU
 from .._link.interface import Interface
-from .._pipelines.ip_link import IpLink
+from .._pipelines.ip_link import IpLink, check_radios
 from .._results import as_json
 from .._settings import SHAPE
-from ..radio._setup import DEFAULT_RATE, hertz
+from ..radio._setup import DEFAULT_RATE
 from . import options
 
 
@@ -37,6 +39,7 @@ def _address(text: str) -> ipaddress.IPv4Interface | ipaddress.IPv6Interface:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--device", required=True, metavar="ARGS", help="such as type=b200")
+    add("--freq", type=options.quantity, metavar="HZ", help="the one carrier of both ends")
     add("--rx-device", metavar="ARGS", help="a second radio, to receive with")
     add(
         "--address",
@@ -68,23 +71,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock-source", default="", metavar="NAME")
 
 
-def _check_frequencies(arguments: argparse.Namespace, sps: int) -> None:
-    if arguments.baseband:
-        return
-    if None in (arguments.tx_freq, arguments.rx_freq):
-        raise ValueError("a link needs --tx-freq and --rx-freq, swapped at the other end")
-    if abs(arguments.tx_freq - arguments.rx_freq) < (width := 1.35 * arguments.rate / sps):
-        raise ValueError(
-            f"--tx-freq and --rx-freq must be at least {hertz(width)} apart, since both ends send"
-            " at once"
-        )
+def _check_frequencies(arguments: argparse.Namespace) -> None:
+    given = [freq is not None for freq in (arguments.freq, arguments.tx_freq, arguments.rx_freq)]
+    if arguments.baseband and given[0]:
+        raise ValueError("--baseband has no --freq: it takes a wire or a light for each direction")
+    if not arguments.baseband and given not in ([True, False, False], [False, True, True]):
+        raise ValueError("a link needs either --freq, or --tx-freq and --rx-freq")
 
 
 def _radio_keywords(arguments: argparse.Namespace, side: str) -> dict[str, Any]:
     given = vars(arguments)
     own = {name: given[f"{side}_{name}"] for name in ("gain", "antenna")}
     shared = {name: given[name] for name in ("rate", "baseband", "subdev", "clock_source")}
-    return own | shared | {"freq": given[f"{side}_freq"] or 0.0}
+    return own | shared | {"freq": given[f"{side}_freq"] or given["freq"] or 0.0}
 
 
 def _report(stats: dict[str, Any], is_json: bool) -> None:
@@ -97,15 +96,17 @@ def _report(stats: dict[str, Any], is_json: bool) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     shape = options.settings(arguments).keywords(*SHAPE)
-    _check_frequencies(arguments, shape["sps"])
+    _check_frequencies(arguments)
+    half_duplex = arguments.freq is not None
+    sending = _radio_keywords(arguments, "tx") | {"device": arguments.device}
+    listening = _radio_keywords(arguments, "rx") | {
+        "device": arguments.rx_device or arguments.device
+    }
+    check_radios(sending, listening, shape["sps"], half_duplex)
     link(arguments.rate, mode=arguments.mode, **shape)  # refuses wrong settings before all else
     with contextlib.closing(Interface(arguments.interface)) as interface:
         interface.configure(arguments.address, arguments.mtu)
-        sending = _radio_keywords(arguments, "tx") | {"device": arguments.device}
-        listening = _radio_keywords(arguments, "rx") | {
-            "device": arguments.rx_device or arguments.device
-        }
-        end = IpLink(sending, listening, shape, arguments.mode)
+        end = IpLink(sending, listening, shape, arguments.mode, half_duplex)
         try:
             end.run(interface, list(map(str, arguments.address)))
         finally:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A reliable link over a full-duplex pair. docs/link.md specifies the protocol.
+"""A reliable link on one frequency or two. docs/link.md specifies the protocol.
 
 Only block.py knows of threads, GNU Radio or the time of day. The rest are state machines.
 """

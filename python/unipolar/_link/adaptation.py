@@ -1,34 +1,48 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Chooses the mode of each frame.
 
-The SNR that the other end reports predicts each mode's loss, and reacts within one round trip.
-The fate of recent frames corrects that prediction where the SNR misleads, as under echoes or
-distortion. The mode with the highest expected rate wins.
+The SNRs that the other end reports predict each mode's loss. The fates of recent frames correct
+that prediction where the SNR misleads, as under echoes or distortion. The mode with the highest
+expected rate wins. Short frames are judged apart from long ones: they fail sooner, and a faster
+mode saves them little.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from .path import Path
+
 LOADED = -1
+# A frame with fewer bytes than the first of these is short, and is reckoned with as the second.
+SHORT_BYTES, _TYPICAL_SHORT_BYTES = 400, 150
 
 # Near a mode's required SNR, the odds of a loss fall by a factor of e in this many dB.
 _SLOPE_DB = 0.3
-# The prediction counts as a few frames, and for less once there are enough real ones.
-_PREDICTION_FRAMES, _CONVINCING_FRAMES = 2, 10
+_SHORT_COST_DB = 0.7
+# A loss costs its air time, and then delays all that follows it. A short frame is mostly an
+# acknowledgement, whose loss holds up the other direction too.
+_LOSS_POWER, _SHORT_LOSS_POWER = 1.2, 4.0
+# The prediction counts as a few frames, and for less once there are enough real ones. In fading,
+# losses come in runs, so it takes more frames to outweigh it.
+_PREDICTION_FRAMES, _CONVINCING_FRAMES, _FADING_PREDICTION_FRAMES = 2, 10, 60
 # The fate of a frame is forgotten over this long, or over this many frames if they are slow.
-_MEMORY_S, _MEMORY_FRAMES = 2.0, 100
-# It is forgotten at once when the SNR has moved this far.
+_MEMORY_S, _MEMORY_FRAMES, _FADING_MEMORY_S = 2.0, 100, 15.0
+# It is forgotten at once when a steady SNR has moved this far.
 _MOVED_DB = 2.5
 # A mode that should not work is tried now and then, if it misses its required SNR by less than
 # this.
 _TRIAL_REACH_DB = 3.0
+# A choice that keeps failing rests twice as long after each failure, up to so many times.
+_FAILING_SHARE, _MAX_DOUBLINGS = 0.9, 6
 # A new profile is trusted until the SNR falls by this much.
 _LOADED_RESERVE_DB = 1.5
 # A measurement this far from the average starts a new one.
-_JUMP_DB, _SMOOTHING = 4.0, 0.2
+_JUMP_DB, _SMOOTHING = 2.0, 0.2
 
 
 class Rung(NamedTuple):
@@ -40,6 +54,11 @@ class Rung(NamedTuple):
     profile: tuple[float, ...] = ()
 
 
+class Choice(NamedTuple):
+    mode: int
+    is_short: bool
+
+
 def smoothed(average_db: float | None, measured_db: float) -> float:
     if average_db is None or abs(measured_db - average_db) > _JUMP_DB:
         return measured_db
@@ -48,35 +67,52 @@ def smoothed(average_db: float | None, measured_db: float) -> float:
 
 @dataclass
 class _Record:
-    """Of one mode's recent frames. While it is not proven, only one of them is in flight."""
+    """Of one choice's recent frames. While it is not proven, only one of them is in flight."""
 
     frames: float = 0.0
     lost: float = 0.0
     in_flight: int = 0
     is_proven: bool = True
+    failures: int = 0
+    rests_until_s: float = -math.inf
 
 
 class Adaptation:
-    """`frame_s` is the air time of a full frame. With `fixed`, that mode is always chosen."""
+    """`frame_s` is the air time of a full frame, and `air_s` gives that of any. With `fixed`, that
+    mode is always chosen."""
 
-    def __init__(self, ladder: Sequence[Rung], frame_s: float, fixed: int | None = None) -> None:
+    def __init__(
+        self,
+        ladder: Sequence[Rung],
+        frame_s: float,
+        air_s: Callable[[Rung, int], float],
+        stretch: float,
+        fixed: int | None = None,
+    ) -> None:
         self.peak_snr_db: float | None = None
-        self._ladder = ladder
+        self._ladder, self._rungs = ladder, list(ladder)
         self._fixed = next((rung for rung in ladder if rung.mode == fixed), None)
         if fixed is not None and not self._fixed:
             modes = ", ".join(str(rung.mode) for rung in ladder)
             raise ValueError(f"mode must be one of {modes}, not {fixed}")
-        self._rungs = list(ladder)
+        self._short_rates = {rung.mode: 1 / air_s(rung, _TYPICAL_SHORT_BYTES) for rung in ladder}
+        self._path = Path(stretch)
         self._memory_s = max(_MEMORY_S, _MEMORY_FRAMES * frame_s)
-        self._records: defaultdict[int, _Record] = defaultdict(_Record)
+        self._records: defaultdict[Choice, _Record] = defaultdict(_Record)
+        self._predictions: dict[Choice, float] = {}
+        # In fading, how many times as risky as predicted a long and a short frame have been.
+        self._risks = [1.0, 1.0]
         self._anchor_db = -math.inf
-        self._aged_s = self._tried_s = -math.inf
+        self._now_s = self._tried_s = -math.inf
 
-    def report(self, peak_snr_db: float) -> None:
+    def report(self, peak_snr_db: float, now_s: float) -> None:
         self.peak_snr_db = peak_snr_db
-        if abs(peak_snr_db - self._anchor_db) > _MOVED_DB:
+        if not self._path.report(peak_snr_db, now_s):
+            return
+        if not self._path.is_fading and abs(peak_snr_db - self._anchor_db) > _MOVED_DB:
             self._anchor_db = peak_snr_db
             self.forget()
+        self._predict()
 
     def forget(self) -> None:
         """Also the frames in flight, whose fate will say nothing of the channel as it is now."""
@@ -88,62 +124,106 @@ class Adaptation:
             need_db = self.peak_snr_db - _LOADED_RESERVE_DB
             self._rungs.append(Rung(LOADED, bits_per_chip, need_db, profile))
             self._rungs.sort(key=lambda rung: rung.bits_per_chip)
+        self._predict()
 
-    def note_outcome(self, mode: int, has_arrived: bool) -> None:
-        record = self._records[mode]
-        if record.in_flight:
-            record.in_flight -= 1
-            record.frames += 1
-            record.lost += not has_arrived
-            record.is_proven = 2 * record.lost < record.frames
+    def note_outcome(self, choice: Choice, has_arrived: bool) -> None:
+        record = self._records[choice]
+        if not record.in_flight:
+            return
+        record.in_flight -= 1
+        record.frames += 1
+        record.lost += not has_arrived
+        record.is_proven = (
+            record.lost < (_FAILING_SHARE if self._path.is_fading else 0.5) * record.frames
+        )
+        if has_arrived:
+            record.failures, record.rests_until_s = 0, -math.inf
+        elif record.lost > _FAILING_SHARE * record.frames and self._now_s >= record.rests_until_s:
+            doublings = min(record.failures, _MAX_DOUBLINGS)
+            record.rests_until_s = self._now_s + (2**doublings - 1) * _MEMORY_S / 2
+            record.failures += 1
 
-    def best(self) -> Rung:
+    def best(self, is_short: bool = False) -> Rung:
         if self._fixed:
             return self._fixed
-        best, most = self._ladder[0], 0.01 * self._ladder[0].bits_per_chip
+
+        def rate(rung: Rung) -> float:
+            return self._short_rates.get(rung.mode, 0) if is_short else rung.bits_per_chip
+
+        best, most = self._ladder[0], 0.01 * rate(self._ladder[0])
+        power = _SHORT_LOSS_POWER if is_short else _LOSS_POWER
         for rung in reversed(self._rungs):
-            if rung.bits_per_chip <= most:
-                break
-            # A loss costs its air time, and then delays all that follows it.
-            if (worth := rung.bits_per_chip * (1 - self._loss(rung)) ** 2) > most:
-                best, most = rung, worth
+            if rate(rung) >= most:
+                worth = rate(rung) * (1 - self._loss(Choice(rung.mode, is_short))) ** power
+                best, most = (rung, worth) if worth >= most else (best, most)
         return best
 
-    def choose(self, now_s: float, is_busy: bool) -> Rung:
+    def choose(self, now_s: float, is_busy: bool, is_short: bool) -> tuple[Rung, Choice]:
         """For a frame that is about to be sent. Only a busy link risks a trial."""
         self._age(now_s)
-        rung = self.best()
-        if is_busy and not self._fixed:
-            rung = self._trial_above(rung, now_s) or rung
-        self._records[rung.mode].in_flight += 1
-        return rung
+        rung = self.best(is_short)
+        if is_busy and not (self._fixed or is_short or self._path.is_fading):
+            rung = self._trial_above(rung) or rung
+        self._records[choice := Choice(rung.mode, is_short)].in_flight += 1
+        return rung, choice
 
-    def _margin_db(self, rung: Rung) -> float:
-        return -math.inf if self.peak_snr_db is None else self.peak_snr_db - rung.peak_snr_db
+    def _predict(self) -> None:
+        if not self._path.snrs_db:
+            return
+        needs_db = np.add.outer([0, _SHORT_COST_DB], [rung.peak_snr_db for rung in self._rungs])
+        margins = (np.array(self._path.snrs_db) - needs_db[..., None]) / _SLOPE_DB
+        losses = np.mean(1 / (1 + 9 * np.exp(np.minimum(margins, 50))), axis=-1).tolist()
+        self._predictions = {
+            Choice(rung.mode, is_short): loss
+            for is_short in (False, True)
+            for rung, loss in zip(self._rungs, losses[is_short], strict=True)
+        }
+        for is_short in (False, True):
+            self._risks[is_short] = self._risk(is_short) if self._path.is_fading else 1.0
 
-    def _loss(self, rung: Rung) -> float:
-        record = self._records[rung.mode]
-        if record.in_flight and not record.is_proven:
+    def _risk(self, is_short: bool) -> float:
+        """Only frames that arrive are reported, and a long one may meet several fades."""
+        seen = predicted = 3.0
+        for choice, record in self._records.items():
+            if choice.is_short == is_short and choice.mode != LOADED:
+                seen -= record.frames * math.log(1 - record.lost / (record.frames + 1))
+                predicted -= record.frames * math.log(1 - 0.9 * self._predictions[choice])
+        return seen / predicted
+
+    def _loss(self, choice: Choice) -> float:
+        record, is_fading = self._records[choice], self._path.is_fading
+        is_resting = self._now_s < record.rests_until_s
+        is_proven = record.is_proven and (record.frames > 0 or choice.mode != LOADED)
+        # A profile is out of date before it arrives, if the path fades.
+        if (
+            is_resting
+            or (record.in_flight and not is_proven)
+            or (is_fading and choice.mode == LOADED)
+        ):
             return 1.0
-        predicted = 1 / (1 + 9 * math.exp(min(self._margin_db(rung) / _SLOPE_DB, 50)))
+        predicted = 1 - (1 - self._predictions.get(choice, 1.0)) ** self._risks[choice.is_short]
         weight = _PREDICTION_FRAMES / (1 + (record.frames / _CONVINCING_FRAMES) ** 2)
-        return (record.lost + weight * predicted) / (record.frames + weight)
+        if is_fading:
+            weight = _FADING_PREDICTION_FRAMES
+        return float((record.lost + weight * predicted) / (record.frames + weight))
 
-    def _trial_above(self, best: Rung, now_s: float) -> Rung | None:
+    def _trial_above(self, best: Rung) -> Rung | None:
         for rung in self._rungs:
-            if rung.bits_per_chip > best.bits_per_chip:
-                record = self._records[rung.mode]
+            record = self._records[Choice(rung.mode, False)]
+            if rung.bits_per_chip > best.bits_per_chip and self._now_s >= record.rests_until_s:
                 is_promising = 4 * record.lost < record.frames
-                is_due = is_promising or now_s - self._tried_s > self._memory_s / 2
-                if is_due and not record.in_flight and self._margin_db(rung) > -_TRIAL_REACH_DB:
-                    self._tried_s = now_s
+                is_due = is_promising or self._now_s - self._tried_s > self._memory_s / 2
+                is_near = (self.peak_snr_db or -math.inf) > rung.peak_snr_db - _TRIAL_REACH_DB
+                if is_due and is_near and not record.in_flight:
+                    self._tried_s = self._now_s
                     return rung
                 break
         return None
 
     def _age(self, now_s: float) -> None:
-        kept = math.exp((self._aged_s - now_s) / self._memory_s)
-        self._aged_s = now_s
+        memory_s = max(self._memory_s, _FADING_MEMORY_S * self._path.is_fading)
+        kept = math.exp((self._now_s - now_s) / memory_s)
+        self._now_s = now_s
         for record in self._records.values():
             record.frames *= kept
             record.lost *= kept

@@ -30,12 +30,18 @@ class Backlog:
     def __init__(self, max_delay_s: float | None) -> None:
         self.dropped = 0
         self.size = 0
+        # A wait for our turn on the air is allowed on top of that.
+        self.grace_s = 0.0
         self._max_delay_s = max_delay_s
         self._entries: deque[_Entry] = deque()
         self._burst_start_s, self._burst_room = 0.0, 0
 
     def __len__(self) -> int:
         return len(self._entries)
+
+    @property
+    def payload_bytes(self) -> int:
+        return self.size - len(self) * _BYTES_PER_ENTRY
 
     def add(self, pdu: bytes, now_s: float) -> None:
         """Raises ValueError, with the reason, for one that cannot be taken."""
@@ -52,7 +58,7 @@ class Backlog:
         self.expire(now_s, spares_burst=True)
 
     def _is_overdue(self, since_s: float, now_s: float) -> bool:
-        return self._max_delay_s is not None and now_s - since_s > self._max_delay_s
+        return self._max_delay_s is not None and now_s - since_s > self._max_delay_s + self.grace_s
 
     def expire(self, now_s: float, spares_burst: bool) -> None:
         while len(self) > _ALWAYS_KEPT and self._is_overdue(self._entries[0].added_s, now_s):

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link as a block. Its help text is in grc/."""
 
+import contextlib
 import math
 import threading
 import time
@@ -18,9 +19,11 @@ from ..radio._setup import Settings as RadioSettings
 from .adaptation import LOADED, Rung
 from .bursts import Bursts
 from .endpoint import Endpoint
+from .half_duplex import HalfDuplexEndpoint
 
 _PDUS, _RADIO, _STATS = map(pmt.intern, ("pdus", "radio", "stats"))
 _MODE, _PROFILE, _SNR, _PEAK_SNR = map(pmt.intern, ("mode", "profile", "snr_db", "peak_snr_db"))
+_LEVEL = pmt.intern("level_dbfs")
 _STATS_S = 0.25
 # send() waits while this many PDUs are ahead of it. With max_delay, none of these is ever dropped.
 _BACKLOG, _SHORT_BACKLOG = 64, 4
@@ -56,6 +59,7 @@ class link(PythonBlock):
         cp_len: int = 16,
         sps: int = 2,
         padding: int | None = None,
+        half_duplex: bool = False,
     ) -> None:
         rate = RadioSettings(rate=checked("rate", rate, float)).rate
         max_delay = checked("max_delay", max_delay, float | None)
@@ -69,15 +73,18 @@ class link(PythonBlock):
         self._bursts = Bursts(
             Settings(fft_len, cp_len, sps, padding=padding), rate, profile or tuple
         )
-        self._end = Endpoint(
+        self._end = (HalfDuplexEndpoint if checked("half_duplex", half_duplex, bool) else Endpoint)(
             self._bursts,
             time.monotonic,
             mode=checked("mode", mode, int | None),
             max_delay_s=max_delay,
         )
-        self._room = _BACKLOG if max_delay is None else _SHORT_BACKLOG
+        self._room = _BACKLOG if max_delay is None or half_duplex else _SHORT_BACKLOG
         self._refused = 0
         self._is_held_up = False
+        # A command sets these, to keep the link silent and to learn each frame's peak in dBFS.
+        self._is_muted = False
+        self._on_peak: Callable[[float], object] = float
         self._lock = threading.Lock()
         self._news, self._progress = (
             threading.Condition(self._lock),
@@ -131,6 +138,10 @@ class link(PythonBlock):
         if timer:
             timer.join()
 
+    def _is_own(self, payload: bytes) -> bool:
+        with self._lock:
+            return self._end.is_own(payload)
+
     def _stay(self, _: Any) -> None:
         """GNU Radio ends a block when its source ends. A link still has to resend and to listen."""
 
@@ -157,8 +168,15 @@ class link(PythonBlock):
         except ValueError:
             frame = b""
         with self._lock:
-            self._end.receive(frame, self._peak_snr_db(message))
+            is_wanted = self._end.receive(frame, self._peak_snr_db(message))
             self._poll()
+        if is_wanted:
+            with contextlib.suppress(ValueError, RuntimeError):  # it came from no packet_rx
+                level, peak, mean = (
+                    pmt.to_double(pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL))
+                    for key in (_LEVEL, _PEAK_SNR, _SNR)
+                )
+                self._on_peak(level + peak - mean)
 
     def _peak_snr_db(self, message: Any) -> float | None:
         try:
@@ -185,7 +203,7 @@ class link(PythonBlock):
             self.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, to_vector(pdu)))
         self._is_held_up = len(pdus) == room
         # A frame that a stalled radio has no room for is lost, like any other.
-        for frame, rung in self._end.poll()[: self._room_at("radio")]:
+        for frame, rung in self._end.poll()[: 0 if self._is_muted else self._room_at("radio")]:
             metadata = _metadata(rung, self._bursts)
             self.message_port_pub(_RADIO, pmt.cons(metadata, to_vector(frame)))
         if self._end.wake_s < wake_s:

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One end of the link: what to send, and when."""
+"""One end of the link on two frequencies: what to send, and when."""
 
 import itertools
 import math
@@ -9,8 +9,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
 from . import frames
-from .adaptation import Adaptation, Rung, smoothed
+from .adaptation import SHORT_BYTES, Adaptation, Rung, smoothed
 from .backlog import Backlog
+from .deafness import Deafness
 from .frames import Frame
 from .pairing import Pairing
 from .repeat import Flight, Receiver, Sender
@@ -28,12 +29,11 @@ _PROBE_S = 0.05
 _PROFILE_S = 1.0
 # The radio is given this much to send ahead, so that a late wake-up leaves no silence.
 _LEAD_S = 0.025
-# Frames are paced a little slower than they are sent, so that the radio's queue always drains.
-_PACE = 1.01
 # Unanswered frames may fill this long, or two round trips if that is longer.
 _FLIGHT_S, _MIN_FLIGHTS = 0.3, 4
 # The rate and the loss are reported over this long.
 _REPORT_S = 2.0
+_OWN_FRAMES = 512
 
 
 class Modem(Protocol):
@@ -68,11 +68,16 @@ class Status(NamedTuple):
     packets_dropped: int
     packets_unconfirmed: int
     frames_ignored: int
+    deafened: bool
+    turnaround_s: float
 
 
 class Endpoint:
     """Give it PDUs with send() and frames with receive(). After either, and at `wake_s`, call
     deliver() for the PDUs that have arrived, and poll() for the frames to transmit."""
+
+    # Frames are paced a little slower than they are sent, so that the radio's queue always drains.
+    _pace = 1.01
 
     def __init__(
         self,
@@ -87,8 +92,12 @@ class Endpoint:
         self.wake_s = clock()
         self._modem, self._clock = modem, clock
         self._pairing = Pairing(names or random.SystemRandom())
-        self._adaptation = Adaptation(modem.ladder, _FRAME_CHIPS / modem.chip_rate, mode)
         self._stretch = max(1, modem.air_s(modem.ladder[0], frames.OVERHEAD) / _BEACON_AIR_S)
+        frame_s = _FRAME_CHIPS / modem.chip_rate
+        self._adaptation = Adaptation(modem.ladder, frame_s, modem.air_s, self._stretch, mode)
+        self._deafness = Deafness()
+        # The checks of our latest frames, by which we know our own echo.
+        self._own_checks: deque[bytes] = deque(maxlen=_OWN_FRAMES)
         self._counts: Counter[str] = Counter()
         self._history: deque[tuple[float, Counter[str]]] = deque([(clock(), Counter())])
         self._peak_snr_db: float | None = None
@@ -118,18 +127,41 @@ class Endpoint:
         """PDUs that are not yet acknowledged."""
         return len(self.backlog) + self._sender.pdus_under_way()
 
-    def receive(self, payload: bytes, peak_snr_db: float | None = None) -> None:
+    def is_own(self, payload: bytes) -> bool:
+        return payload[-4:] in self._own_checks
+
+    def receive(self, payload: bytes, peak_snr_db: float | None = None) -> bool:
+        """Returns true for a frame that may be the other end's."""
         now_s, frame = self._clock(), frames.parse(payload)
+        if frame and not self._pairing.is_ours(frame) and self.is_own(payload):
+            return False
+        if frame and (frame.turn is None) != (self._turn() is None):
+            frame = None
         if frame and not self._pairing.is_ours(frame) and self._has_lapsed(self._heard_s, now_s):
             if self._pairing.enters(frame):
                 self._end_session()
                 self._ack_due_s = now_s
             else:
                 self._pairing.note_offer(frame)
+            self._note_air(frame, now_s)
         if frame and self._pairing.is_ours(frame):
             self._take(frame, peak_snr_db, now_s)
         elif not frame or not frame.greeting:
             self._counts["ignored"] += 1
+        return bool(
+            frame and (self._pairing.is_ours(frame) or self._has_lapsed(self._heard_s, now_s))
+        )
+
+    def _turn(self) -> frames.Turn | None:
+        """What each frame is made with."""
+        return None
+
+    def _note_air(self, frame: Frame, now_s: float) -> None:
+        """The other end has just sent this, or we have no session and it may have."""
+
+    def _decided(self, ack: frames.Ack) -> int:
+        """The latest frame whose fate this acknowledgement tells."""
+        return ack.heard
 
     def deliver(self, room: int | None = None) -> list[bytes]:
         """The PDUs that are due, but no more than `room`. The others slow the sender."""
@@ -159,6 +191,9 @@ class Endpoint:
         if is_latest:
             self._heard_s = now_s
             self._pairing.withdraw()
+            self._note_air(frame, now_s)
+            missed = frame.number - self._receiver.ack.heard - 1
+            self._deafness.note_heard(now_s, missed, peak_snr_db or 0.0)
             if peak_snr_db is not None and math.isfinite(peak_snr_db):
                 self._peak_snr_db = smoothed(self._peak_snr_db, peak_snr_db)
             self._take_feedback(frame, now_s)
@@ -177,16 +212,16 @@ class Endpoint:
                 self._adaptation.forget()  # an outage is the fault of no mode
             self._answered_s = now_s
         if frame.peak_snr_db is not None:
-            self._adaptation.report(frame.peak_snr_db)
+            self._adaptation.report(frame.peak_snr_db, now_s)
         if frame.profile:
             bits_per_chip = self._modem.loaded_bits_per_chip(frame.profile)
             self._adaptation.offer_loading(frame.profile, bits_per_chip)
-        done, outcomes = self._sender.acknowledge(frame.ack)
+        done, outcomes = self._sender.acknowledge(frame.ack, self._decided(frame.ack))
         for segment in done:
             self._counts["acknowledged"] += segment.ends
             self._counts["bytes out"] += len(segment.data)
         for flight, has_arrived in outcomes:
-            self._adaptation.note_outcome(flight.mode, has_arrived)
+            self._adaptation.note_outcome(flight.choice, has_arrived)
             self._counts["frames"] += 1
             self._counts["frames lost"] += not has_arrived
             self._round_trip_s = min(self._round_trip_s, now_s - flight.left_s)
@@ -202,9 +237,9 @@ class Endpoint:
                 self._probe_due_s = math.inf
             status_due_s = min(self._beacon_due_s, self._ack_due_s, self._probe_due_s)
             if now_s < self._beacon_due_s and self._may_send_segments(now_s):
-                due.append(self._segment_frame(now_s))
+                due.append(self._packed(*self._segment_frame(now_s)))
             elif status_due_s <= now_s:
-                due.append(self._beacon(now_s))
+                due.append(self._packed(*self._beacon(now_s)))
             else:
                 self.wake_s = status_due_s
                 return due
@@ -223,25 +258,33 @@ class Endpoint:
         self._sender.frames += 1
         self._ack_due_s = math.inf
         names = self._pairing.own, self._pairing.peer
-        return Frame(*names, self._sender.frames, self._receiver.ack, self._peak_snr_db)
+        return Frame(
+            *names, self._sender.frames, self._receiver.ack, self._peak_snr_db, turn=self._turn()
+        )
 
-    def _book(self, payload: bytes, rung: Rung, now_s: float) -> float:
-        air_s = self._modem.air_s(rung, len(payload))
-        self._busy_s = max(self._busy_s, now_s) + _PACE * air_s
-        return air_s
-
-    def _segment_frame(self, now_s: float) -> tuple[bytes, Rung]:
-        rung = self._adaptation.choose(now_s, is_busy=len(self.backlog) > 1)
-        segments = self._sender.take(int(_FRAME_CHIPS * rung.bits_per_chip / 8))
-        frame = self._frame()._replace(segments=segments)
+    def _packed(self, frame: Frame, rung: Rung) -> tuple[bytes, Rung]:
         payload = frames.pack(frame)
-        air_s = self._book(payload, rung, now_s)
-        sequences = [segment.sequence for segment in segments]
-        self._sender.flights.append(Flight(frame.number, sequences, rung.mode, air_s, self._busy_s))
-        self._probe_due_s = self._busy_s + _PROBE_S * self._stretch
+        self._own_checks.append(payload[-4:])
         return payload, rung
 
-    def _beacon(self, now_s: float) -> tuple[bytes, Rung]:
+    def _book(self, frame: Frame, rung: Rung, now_s: float) -> float:
+        air_s, start_s = self._modem.air_s(rung, frames.size(frame)), max(self._busy_s, now_s)
+        self._busy_s = start_s + self._pace * air_s
+        self._deafness.note_sent(start_s, self._busy_s)
+        return air_s
+
+    def _segment_frame(self, now_s: float) -> tuple[Frame, Rung]:
+        is_short = not self._sender.has_at_least(SHORT_BYTES)
+        rung, choice = self._adaptation.choose(now_s, len(self.backlog) > 1, is_short)
+        segments = self._sender.take(int(_FRAME_CHIPS * rung.bits_per_chip / 8))
+        frame = self._frame()._replace(segments=segments)
+        air_s = self._book(frame, rung, now_s)
+        sequences = [segment.sequence for segment in segments]
+        self._sender.flights.append(Flight(frame.number, sequences, choice, air_s, self._busy_s))
+        self._probe_due_s = self._busy_s + _PROBE_S * self._stretch
+        return frame, rung
+
+    def _beacon(self, now_s: float) -> tuple[Frame, Rung]:
         """A frame with no segments, in the mode that is the last to fail."""
         unanswered_s = (now_s - self._answered_s) / self._stretch
         frame = self._frame()._replace(asks=now_s >= self._probe_due_s or unanswered_s > _DOUBT_S)
@@ -249,8 +292,7 @@ class Endpoint:
             frame = frame._replace(greeting=self._pairing.greeting())
         elif self._is_receiving and now_s >= self._profile_due_s:
             frame = frame._replace(profile=self._modem.profile())
-        payload, rung = frames.pack(frame), self._modem.ladder[0]
-        air_s = self._book(payload, rung, now_s)
+        air_s = self._book(frame, rung := self._modem.ladder[0], now_s)
         if frame.profile:
             self._is_receiving = False
             self._profile_due_s = now_s + max(_PROFILE_S, 100 * air_s)
@@ -258,7 +300,7 @@ class Endpoint:
         self._beacon_due_s = max(now_s, self._busy_s - _LEAD_S) + interval_s * self._stretch
         if now_s >= self._probe_due_s:
             self._probe_due_s = math.inf
-        return payload, rung
+        return frame, rung
 
     def status(self) -> Status:
         now_s, counts, history = self._clock(), self._counts, self._history
@@ -284,4 +326,6 @@ class Endpoint:
             packets_dropped=self.backlog.dropped,
             packets_unconfirmed=counts["unconfirmed"],
             frames_ignored=counts["ignored"],
+            deafened=self._deafness.is_deafened,
+            turnaround_s=math.nan,
         )

@@ -1,12 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link's frames, as bytes and back."""
 
+import math
 import struct
 import zlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-MAGIC, VERSION = b"UL", 1
+MAGIC = b"UL"
 # At most this many segments are unacknowledged.
 WINDOW = 1024
 MAX_SEGMENT = 1500
@@ -14,6 +15,8 @@ MAX_PDU = 65535
 
 # After the two names come three counters of 40 bits, each as a byte and a word.
 _HEAD = struct.Struct(">2sBBIIBIBIBIhB")
+# Version 2, which is for one frequency, goes on with two times in milliseconds and its flags.
+_TURN = struct.Struct(">HHB")
 _GREETING = struct.Struct(">II")
 _PROFILE = struct.Struct(">H")
 _SEGMENT = struct.Struct(">BIH")
@@ -21,6 +24,7 @@ _CHECK = struct.Struct(">I")
 _WORD = 1 << 32
 
 _HAS_GREETING, _HAS_PROFILE, _ASKS = 1, 2, 4
+_HAS_MORE, _MAX_MS = 1, 0xFFFF
 _STARTS, _ENDS = 0x8000, 0x4000
 _NO_SNR, _SNR_STEPS = -0x8000, 100
 _PROFILE_FLOOR_DB, _PROFILE_STEPS = -30, 2
@@ -53,6 +57,15 @@ class Greeting(NamedTuple):
     echo: int
 
 
+class Turn(NamedTuple):
+    """From this frame's end: the time until its turn ends, and since the other end's turn did."""
+
+    left_s: float = 0.0
+    spent_s: float = math.inf
+    # Its sender has more to send than this turn holds.
+    has_more: bool = False
+
+
 class Frame(NamedTuple):
     """The SNR and the profile are those with which the sender hears the receiver.
 
@@ -68,6 +81,7 @@ class Frame(NamedTuple):
     profile: tuple[float, ...] = ()
     segments: Sequence[Segment] = ()
     asks: bool = False
+    turn: Turn | None = None
 
 
 def pack(frame: Frame) -> bytes:
@@ -75,7 +89,7 @@ def pack(frame: Frame) -> bytes:
     held = ack.held.to_bytes((ack.held.bit_length() + 7) // 8, "little")
     head = _HEAD.pack(
         MAGIC,
-        VERSION,
+        2 if frame.turn else 1,
         _HAS_GREETING * bool(frame.greeting)
         | _HAS_PROFILE * bool(frame.profile)
         | _ASKS * frame.asks,
@@ -88,6 +102,9 @@ def pack(frame: Frame) -> bytes:
         len(held),
     )
     parts = [head, held]
+    if frame.turn:
+        times_ms = (round(min(max(1e3 * time_s, 0), _MAX_MS)) for time_s in frame.turn[:2])
+        parts.insert(1, _TURN.pack(*times_ms, _HAS_MORE * frame.turn.has_more))
     if frame.greeting:
         parts.append(_GREETING.pack(*frame.greeting))
     if frame.profile:
@@ -100,8 +117,20 @@ def pack(frame: Frame) -> bytes:
     return body + _CHECK.pack(zlib.crc32(body))
 
 
+def size(frame: Frame) -> int:
+    """That of pack(frame)."""
+    parts = (
+        (_TURN.size, frame.turn),
+        (_GREETING.size, frame.greeting),
+        (_PROFILE.size + len(frame.profile), frame.profile),
+        *((SEGMENT_OVERHEAD + len(segment.data), True) for segment in frame.segments),
+    )
+    held_len = (frame.ack.held.bit_length() + 7) // 8
+    return OVERHEAD + held_len + sum(length for length, is_there in parts if is_there)
+
+
 def parse(payload: bytes) -> Frame | None:
-    """None unless the payload is a whole frame of this version."""
+    """None unless the payload is a whole frame of a version that we know."""
     body = payload[: -_CHECK.size]
     if payload[-_CHECK.size :] != _CHECK.pack(zlib.crc32(body)):
         return None
@@ -113,11 +142,18 @@ def parse(payload: bytes) -> Frame | None:
 
 def _unpack(body: bytes) -> Frame | None:
     magic, version, flags, sender, receiver, *counters, snr, held_len = _HEAD.unpack_from(body)
-    if (magic, version) != (MAGIC, VERSION) or flags >= 2 * _ASKS or 8 * held_len > WINDOW:
+    if magic != MAGIC or version not in (1, 2) or flags >= 2 * _ASKS or 8 * held_len > WINDOW:
         return None
     number, heard, expected = (counters[k] * _WORD + counters[k + 1] for k in (0, 2, 4))
-    place = _HEAD.size + held_len
-    ack = Ack(heard, expected, int.from_bytes(body[_HEAD.size : place], "little"))
+    start, turn = _HEAD.size, None
+    if version == 2:
+        left_ms, spent_ms, turn_flags = _TURN.unpack_from(body, start)
+        if turn_flags > _HAS_MORE:
+            return None
+        spent_s = math.inf if spent_ms == _MAX_MS else spent_ms / 1e3
+        start, turn = start + _TURN.size, Turn(left_ms / 1e3, spent_s, bool(turn_flags))
+    place = start + held_len
+    ack = Ack(heard, expected, int.from_bytes(body[start:place], "little"))
     greeting = None
     if flags & _HAS_GREETING:
         greeting = Greeting(*_GREETING.unpack_from(body, place))
@@ -141,5 +177,14 @@ def _unpack(body: bytes) -> Frame | None:
     snr_db = None if snr == _NO_SNR else snr / _SNR_STEPS
     profile = tuple([level / _PROFILE_STEPS + _PROFILE_FLOOR_DB for level in levels])
     return Frame(
-        sender, receiver, number, ack, snr_db, greeting, profile, segments, bool(flags & _ASKS)
+        sender,
+        receiver,
+        number,
+        ack,
+        snr_db,
+        greeting,
+        profile,
+        segments,
+        bool(flags & _ASKS),
+        turn,
     )

@@ -5,10 +5,12 @@ Every frame has a new number, and a radio does not reorder them. So a segment is
 frame is acknowledged and it is not. No timer resends anything, and an outage builds no queue.
 """
 
+import itertools
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .adaptation import Choice
 from .backlog import Backlog
 from .frames import MAX_PDU, MAX_SEGMENT, SEGMENT_OVERHEAD, WINDOW, Ack, Frame, Segment
 
@@ -18,7 +20,7 @@ class Flight(NamedTuple):
 
     number: int
     sequences: list[int]
-    mode: int
+    choice: Choice
     air_s: float
     left_s: float
 
@@ -44,6 +46,11 @@ class Sender:
 
     def has_segments(self) -> bool:
         return bool(self._lost) or self._has_new()
+
+    def has_at_least(self, size: int) -> bool:
+        """True if that many bytes wait."""
+        lost = sum(len(self._unacknowledged[n].data) for n in itertools.islice(self._lost, size))
+        return lost + len(self._rest) + self._backlog.payload_bytes >= size
 
     def _has_new(self) -> bool:
         return bool(self._rest or self._backlog) and self._next < self.ack.expected + WINDOW
@@ -79,12 +86,15 @@ class Sender:
             and (not is_latest or ack.expected >= self.ack.expected)
         )
 
-    def acknowledge(self, ack: Ack) -> tuple[list[Segment], list[tuple[Flight, bool]]]:
-        """Returns the segments that are done with, and each decided flight with its success."""
+    def acknowledge(
+        self, ack: Ack, decided: int
+    ) -> tuple[list[Segment], list[tuple[Flight, bool]]]:
+        """Returns the segments that are done with, and the flights up to the number `decided`, each
+        with its success."""
         done = [self._unacknowledged.pop(n) for n in range(self.ack.expected, ack.expected)]
         self.ack = ack
         outcomes = []
-        while self.flights and self.flights[0].number <= ack.heard:
+        while self.flights and self.flights[0].number <= decided:
             flight = self.flights.popleft()
             outcomes.append((flight, self._has_arrived(flight.sequences[-1])))
             self._parked.update(flight.sequences)

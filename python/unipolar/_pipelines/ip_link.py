@@ -10,67 +10,71 @@ from gnuradio import gr
 
 from .. import pdu
 from .._console import progress, say
-from .._link.adaptation import LOADED
+from .._diagnosis import Radio
 from .._link.block import link
 from .._link.interface import Interface
 from .._samples import Samples
+from .._settings import Settings
+from ..radio import _soapy
 from ..radio._blocks import usrp_rx, usrp_tx
-from ..radio._setup import describe
-from ..radio._tap import SampleTap, gain_control
+from ..radio._port import becomes_true
+from ..radio._setup import describe, device_arguments, hertz
+from ..radio._tap import SampleTap
+from .link_gain import LinkGain
+from .link_status import DEAFENED, DownDiagnosis, state_line
 from .running import running
 
 # TCP needs about a round trip's worth of queue to keep the link full.
 _MAX_DELAY_S = 0.2
 _REPORT_S = 1.0
-# Packets count as still arriving for this long, which spans two beacons.
-_DECODING_S = 0.5
+_GAIN_SEARCH_S = 10.0
+_WIDTH_CHIP_RATES = 1.35
+# Frequencies within this many sample rates need each LO moved away, by so many.
+_NEAR_RATES, _TX_LO_RATES, _RX_LO_RATES = 4, 1.0, 0.6
+_CONTINUOUS = (
+    "this radio takes a continuous stream, so it cannot take turns: give --tx-freq and --rx-freq"
+)
 
 
-def _gain_keeper(receiver: usrp_rx) -> SampleTap:
-    control, packets, heard_s = gain_control(receiver), 0, -math.inf
-
-    def watch(chunk: Samples) -> None:
-        nonlocal packets, heard_s
-        if packets != (packets := receiver.packets_ok()):
-            heard_s = time.monotonic()
-        # Beacons never pause, so the search for the gain goes on through them.
-        control.push(chunk, control.is_settled and time.monotonic() - heard_s < _DECODING_S)
-
-    return SampleTap(receiver.chosen["rate"], watch)
-
-
-def _line(stats: dict[str, Any]) -> str:
-    if not stats["up"]:
-        return "down: no answer from the other end"
-    mode = "bit loading" if stats["mode"] == LOADED else f"mode {stats['mode']}"
-    return (
-        f"up: {mode}, peak SNR {stats['peak_snr_db']:.1f} dB,"
-        f" {stats['sent_bit_rate'] / 1e3:,.0f} kbit/s out,"
-        f" {stats['received_bit_rate'] / 1e3:,.0f} kbit/s in, {stats['loss']:.0%} of frames lost"
-    )
+def check_radios(
+    sending: dict[str, Any], listening: dict[str, Any], sps: int, half_duplex: bool
+) -> None:
+    """Refuses what cannot work, before a radio is opened."""
+    is_soapy = sending["device"].startswith(_soapy.PREFIX)
+    driver = device_arguments(sending["device"].removeprefix(_soapy.PREFIX)).get("driver")
+    if is_soapy and driver == "hackrf" and listening["device"] == sending["device"]:
+        raise ValueError("a HackRF cannot send and listen by turns or at once: give --rx-device")
+    if half_duplex and is_soapy:
+        raise ValueError(_CONTINUOUS)
+    width = _WIDTH_CHIP_RATES * sending["rate"] / sps
+    if (
+        not (half_duplex or sending["baseband"])
+        and abs(sending["freq"] - listening["freq"]) < width
+    ):
+        raise ValueError(
+            f"--tx-freq and --rx-freq must be at least {hertz(width)} apart, since both ends send"
+            " at once. For one frequency, give --freq"
+        )
 
 
-def _carry(interface: Interface, protocol: link, *radios: usrp_tx | usrp_rx) -> None:
-    """Passes the interface's packets to the link, and shows the link's state.
+def _lo_offsets(sending: dict[str, Any], listening: dict[str, Any]) -> list[dict[str, float]]:
+    """Each LO, and with it its image, goes on the far side from the other frequency."""
+    spacing, rate = sending["freq"] - listening["freq"], sending["rate"]
+    if not 0 < abs(spacing) < _NEAR_RATES * rate:
+        return [{}, {}]
+    away = math.copysign(rate, spacing)
+    return [{"lo_offset": _TX_LO_RATES * away}, {"lo_offset": -_RX_LO_RATES * away}]
 
-    A terminal shows the state as it is. A log gets a line for each change of it.
-    """
-    said = None
-    with progress("link", None, "") as bar:
-        bar.bar_format = "{desc}"
-        while True:
-            due_s = time.monotonic() + _REPORT_S
-            while (left_s := due_s - time.monotonic()) > 0:
-                if packet := interface.read(left_s):
-                    pdu.send(protocol, packet)
-            for radio in radios:
-                radio._require_radio()
-            stats = protocol.stats()
-            bar.set_description_str(_line(stats))
-            state = stats["up"], stats["up"] and bar.disable and stats["mode"]
-            if state != said:
-                said = state
-                say(_line(stats))
+
+def _check_images(sent: dict[str, Any], heard: dict[str, Any], sps: int) -> None:
+    width = _WIDTH_CHIP_RATES * sent["rate"] / sps
+    for own, other in ((sent, heard), (heard, sent)):
+        for multiple, clearance in ((1, width / 2), (2, width)):
+            if abs(own["freq"] + multiple * own["lo_offset"] - other["freq"]) < clearance:
+                raise ValueError(
+                    f"the LO or the image of {hertz(own['freq'])} would fall on"
+                    f" {hertz(other['freq'])}: move the two frequencies further apart"
+                )
 
 
 class IpLink:
@@ -83,31 +87,90 @@ class IpLink:
         listening: dict[str, Any],
         shape: dict[str, Any],
         mode: int | None,
+        half_duplex: bool,
     ) -> None:
-        self._transmitter = usrp_tx(**sending, **shape)
-        chooses_gain = listening["gain"] is None
+        tx_lo, rx_lo = _lo_offsets(sending, listening)
+        transmitter = self._transmitter = usrp_tx(**sending | tx_lo, **shape)
+        if half_duplex and transmitter._feeder:
+            raise ValueError(_CONTINUOUS)
         receiver = self._receiver = usrp_rx(
-            scheme="auto", samples_out=chooses_gain, **listening, **shape
+            scheme="auto", samples_out=True, **listening | rx_lo, **shape
         )
-        rate = self._transmitter.chosen["rate"]
+        if half_duplex and sending["device"] == listening["device"] and not listening["antenna"]:
+            receiver._share_antenna(transmitter.chosen["antenna"])
+        if not (half_duplex or sending["baseband"]):
+            _check_images(transmitter.chosen, receiver.chosen, shape["sps"])
+        rate = transmitter.chosen["rate"]
         self.protocol = link(
-            rate, mode=mode, max_delay=_MAX_DELAY_S, profile=receiver.profile, **shape
+            rate,
+            mode=mode,
+            max_delay=_MAX_DELAY_S,
+            profile=receiver.profile,
+            half_duplex=half_duplex,
+            **shape,
         )
+        self._gain = LinkGain(receiver) if listening["gain"] is None else None
+        if self._gain:
+            self.protocol._on_peak, self.protocol._is_muted = self._gain.note_peak, True
+        settings = Settings(scheme="auto", baseband=listening["baseband"], **shape)
+        self._diagnosis = DownDiagnosis(settings, rate, self.protocol._is_own, half_duplex)
+        self._tap = SampleTap(rate, self._watch)
         self._flowgraph = gr.top_block()
-        self._flowgraph.msg_connect(self.protocol, "radio", self._transmitter, "pdus")
+        self._flowgraph.msg_connect(self.protocol, "radio", transmitter, "pdus")
         self._flowgraph.msg_connect(receiver, "pdus", self.protocol, "radio")
-        if chooses_gain:
-            self._tap = _gain_keeper(receiver)
-            self._flowgraph.connect(receiver, self._tap)
+        self._flowgraph.connect(receiver, self._tap)
+
+    def _watch(self, chunk: Samples) -> None:
+        if self._gain:
+            self._gain.push(chunk)
+        self._diagnosis.push(chunk)
 
     def run(self, interface: Interface, addresses: list[str]) -> None:
         """Until an interrupt."""
         self._flowgraph.msg_connect(
             self.protocol, "pdus", pdu.Sink(lambda data, _: interface.write(data)), "pdus"
         )
-        with running(self._flowgraph, self._transmitter, self._receiver):
+        with (
+            running(self._flowgraph, self._transmitter, self._receiver),
+            contextlib.closing(self._diagnosis),
+            contextlib.suppress(KeyboardInterrupt),
+        ):
+            becomes_true(lambda: not self._gain or self._gain.is_settled, _GAIN_SEARCH_S)
+            self.protocol._is_muted = False
             say(f"sending on {describe(self._transmitter.chosen)}")
             say(f"listening on {describe(self._receiver.chosen)}")
             say(" ".join([interface.name, "is ready", *addresses]))
-            with contextlib.suppress(KeyboardInterrupt):
-                _carry(interface, self.protocol, self._transmitter, self._receiver)
+            self._carry(interface, " ".join([interface.name, *addresses[:1]]))
+
+    def _carry(self, interface: Interface, name: str) -> None:
+        """Passes the interface's packets to the link, and shows the link's state.
+
+        A terminal shows the state as it is. A log gets a line for each change of it.
+        """
+        said: dict[str, object] = {"deafened": False}
+
+        def tell(topic: str, state: object, line: str) -> None:
+            if said.get(topic) != state and line:
+                say(f"{name}: {line}")
+            said[topic] = state
+
+        gain_range = self._receiver.gain_range()
+        with progress("link", None, "") as bar:
+            bar.bar_format = "{desc}"
+            while True:
+                due_s = time.monotonic() + _REPORT_S
+                while (left_s := due_s - time.monotonic()) > 0:
+                    if packet := interface.read(left_s):
+                        pdu.send(self.protocol, packet)
+                for radio in (self._transmitter, self._receiver):
+                    radio._require_radio()
+                stats, chosen = self.protocol.stats(), self._receiver.chosen
+                bar.set_description_str(f"{name}: {state_line(stats)}")
+                state = stats["up"], stats["up"] and bar.disable and stats["mode"]
+                tell("state", state, state_line(stats))
+                tell("deafened", stats["deafened"], DEAFENED * stats["deafened"])
+                radio_state = Radio(chosen["freq"], chosen["gain"], gain_range)
+                if found := self._diagnosis.step(stats["up"], radio_state):
+                    tell("cause", found[0], "down, {}: {}".format(*found))
+                elif stats["up"]:
+                    tell("cause", None, "")

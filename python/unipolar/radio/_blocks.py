@@ -367,6 +367,12 @@ class usrp_rx(_UsrpBlock):
         count = self.usrp.nitems_written(0)
         return becomes_true(lambda: self.usrp.nitems_written(0) != count, _IDLE_S)
 
+    def _share_antenna(self, antenna: str) -> None:
+        """Listens on the transmitter's connector, if the radio can."""
+        if antenna in self._port.antennas():
+            self.usrp.set_antenna(antenna)
+            self.chosen["antenna"] = antenna
+
     # GRC's Function Probe reaches only a block's own methods.
 
     def snr_db(self) -> float:

@@ -27,7 +27,7 @@ _PAUSE_S = 0.05
 _LONGEST_WAIT_S = 0.1
 
 
-def _peak(samples: Samples) -> float:
+def peak_of(samples: Samples) -> float:
     parts = samples.view(np.float32)
     return float(max(parts.max(initial=0), -parts.min(initial=0)))
 
@@ -54,7 +54,9 @@ class GainControl:
         gain_range: tuple[float, float],
         gain_db: float,
         rate: float,
+        tolerance_db: float = _TOLERANCE_DB,
     ) -> None:
+        self._tolerance_db = tolerance_db
         self._set_gain, (self._low, self._high), self._rate = set_gain, gain_range, rate
         self.gain_db = gain_db
         # True once the gain is chosen, and no sample from the search is still to come.
@@ -91,10 +93,10 @@ class GainControl:
     def _step(self, samples: Samples) -> None:
         floors_db, tried_before = self._floors_db, self.gain_db in self._floors_db
         floors_db[self.gain_db] = (
-            _floor_db(samples) - self.gain_db if _peak(samples) < _MAX_PEAK else math.inf
+            _floor_db(samples) - self.gain_db if peak_of(samples) < _MAX_PEAK else math.inf
         )
         best_db, gains = min(floors_db.values()), sorted(floors_db)
-        good = [gain for gain in gains if floors_db[gain] <= best_db + _TOLERANCE_DB]
+        good = [gain for gain in gains if floors_db[gain] <= best_db + self._tolerance_db]
         if not tried_before and good[0] == gains[0] and gains[0] > self._low:
             self._change(gains[0] - _STEP_DB)
         elif (
@@ -106,7 +108,7 @@ class GainControl:
             self._has_chosen, self._chosen_db = True, self.gain_db
 
     def _watch(self, samples: Samples, is_decoding: bool) -> None:
-        peak = _peak(samples)
+        peak = peak_of(samples)
         self._is_trusted |= is_decoding
         self._quiet_for = 0 if peak > _MAX_PEAK / 4 else self._quiet_for + samples.size
         if self._clipped_for or peak > _CLIPPED:

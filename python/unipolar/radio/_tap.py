@@ -44,9 +44,11 @@ class SampleTap(gr.sync_block):
         return len(inputs[0])
 
 
-def gain_control(radio: usrp_rx) -> GainControl:
+def gain_control(radio: usrp_rx, **options: float) -> GainControl:
     def set_gain(gain_db: float) -> float:
         radio.set_gain(gain_db)
         return float(radio.chosen["gain"])
 
-    return GainControl(set_gain, radio.gain_range(), radio.chosen["gain"], radio.chosen["rate"])
+    return GainControl(
+        set_gain, radio.gain_range(), radio.chosen["gain"], radio.chosen["rate"], **options
+    )

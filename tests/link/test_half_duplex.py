@@ -1,0 +1,117 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The link on one frequency, on a simulated clock. An end that sends hears only itself."""
+
+import pickle
+import statistics
+import zlib
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from link_world import World, chatter, numbers, settled_rate, with_channel
+
+seeds = st.integers(0, 10**6)
+
+
+def half_duplex(seed=0, chip_rate=1e6, **channel):
+    return with_channel(World(seed, chip_rate, half_duplex=True), **channel)
+
+
+@pytest.mark.parametrize("snr_db", [9, 20, 38])
+@pytest.mark.parametrize("latency_s", [0.005, 0.04, 0.2])
+@pytest.mark.quick("0.04-20", "0.2-9")
+def test_a_turn_follows_the_traffic_at_any_latency(snr_db, latency_s):
+    on_two = settled_rate(with_channel(World(), snr_db=snr_db))
+    world = half_duplex(snr_db=snr_db, latency_s=latency_s)
+    world.run(5)
+    assert settled_rate(world, 15) > 0.7 * on_two
+    assert world.ends[0].status().turnaround_s == pytest.approx(2 * latency_s, abs=0.006)
+    world.run(3, saturated=[0, 1])
+    before = [len(pdus) for pdus in world.delivered]
+    world.run(20, saturated=[0, 1])
+    rates = [600 * (len(pdus) - count) for pdus, count in zip(world.delivered, before, strict=True)]
+    assert min(rates) > 0.37 * on_two
+    assert [end.status().frames_ignored for end in world.ends] == [0, 0]
+
+
+def test_an_idle_link_answers_at_once():
+    world, delays_s = half_duplex(), []
+    world.run(2)
+    for _ in range(50):
+        start_s = world.now_s
+        for side in (0, 1):
+            world.send(side, 84)
+            while world.delivered[side] != world.sent[side]:
+                world.run(0.001)
+        delays_s.append(world.now_s - start_s)
+        world.run(world.random.uniform(0.1, 1))
+    assert statistics.median(delays_s) < 2 * world.latency_s + 0.025
+
+
+@given(seeds, st.floats(0, 0.4), st.sampled_from([0.005, 0.03, 0.2]), st.sampled_from([0, 0.05, 1]))
+@settings(max_examples=30)
+def test_delivery_is_once_and_in_order_under_loss_delay_and_collisions(
+    seed, loss, latency_s, jitter_s
+):
+    world = half_duplex(seed, latency_s=latency_s)
+    world.run(4)
+    chatter(with_channel(world, loss=loss, duplicates=0.1, jitter_s=jitter_s), 20)
+    world.run(30)
+    assert world.delivered == world.sent
+
+
+@pytest.mark.parametrize("event", ["fade", "outage", "one-way outage", "restart 0", "restart 1"])
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.quick("0-fade", "0-restart 1", "3-outage")
+def test_traffic_resumes_within_two_seconds(event, seed):
+    world = half_duplex(seed)
+    world.run(3 + seed / 7, saturated=[0, 1])
+    if event == "fade":
+        world.snr_db -= 15
+    elif event.endswith("outage"):
+        world.is_cut = [True, event == "outage"]
+        world.run(5, saturated=[0, 1])
+        assert not world.ends[0].status().up
+        world.is_cut = [False, False]
+    else:
+        world.restart(int(event[-1]))
+        world.sent[int(event[-1])].append(b"")
+    world.run(0.5, saturated=[0, 1])
+    before = sum(map(len, world.delivered))
+    world.run(1.5, saturated=[0, 1])
+    assert sum(map(len, world.delivered)) > before
+    for side in (0, 1):
+        found = numbers(world, side)
+        assert event.startswith("restart") or found == list(range(len(found)))
+
+
+@pytest.mark.parametrize("minutes", [3, 120])
+@pytest.mark.quick("3")
+def test_hours_with_forged_frames_leave_no_deadlock_and_starve_no_end(minutes):
+    """A forger who knows the session can put in data, so only its quiet spells are compared."""
+    world, past = half_duplex(chip_rate=1e5), []
+
+    def forge(frame):
+        body = bytearray(frame[:-4])
+        body[world.random.randrange(3, 35)] = world.random.randrange(256)
+        return [bytes(body) + zlib.crc32(body).to_bytes(4, "big")] * (world.random.random() < 0.2)
+
+    def replay(frame):
+        past[:] = [*past[-99:], frame]
+        return [world.random.choice(past)] * (world.random.random() < 0.2)
+
+    for _ in range(minutes):
+        draw = world.random.uniform
+        with_channel(world, loss=draw(0, 0.25), snr_db=draw(14, 38), latency_s=draw(0.005, 0.2))
+        with_channel(world, tamper=forge).run(10, saturated=[0, 1])
+        past.clear()
+        with_channel(world, tamper=lambda _: []).run(25, saturated=[0, 1])
+        for pdus in world.delivered:
+            pdus.clear()
+        with_channel(world, tamper=replay).run(25, saturated=[0, 1])
+        counts = [len(numbers(world, side)) for side in (0, 1)]
+        assert min(counts) > max(counts) / 5 > 0
+        for end in world.ends:
+            kept = {k: v for k, v in vars(end).items() if k not in ("_clock", "_modem")}
+            assert len(pickle.dumps(kept)) < 4e6
