@@ -49,7 +49,12 @@ parameters:
   label: Effort
   dtype: string
   default: 'normal'
-  options: ['low', 'normal', 'full']
+  options: ['low', 'normal', 'full', 'auto']
+  hide: part
+- id: threads
+  label: Threads (0 for all)
+  dtype: int
+  default: '0'
   hide: part
 
 inputs:
@@ -74,6 +79,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ threads in range(65) }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
 - ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
@@ -95,6 +101,7 @@ templates:
         baseband=${baseband},
         pulse=${pulse},
         effort=${effort},
+        threads=${threads},
     )
   callbacks:
   - set_combiner(${combiner})
@@ -114,9 +121,11 @@ documentation: |-
   and with any curve undone. The auto combiner is iterative, or plain for DCO. It too
   runs only on such a packet, and wins back clipped peaks. The carrier detector
   withstands strong echoes, and the auto detector tries it after the envelope.
-  Low effort leaves out the turbo rounds. Full effort also refines packets that
-  cannot be saved, which lowers their bit errors. In Python, the combiner can be a
-  function of your own, f(first, second, noise_variance).
+  Low effort makes two turbo rounds at most. Full effort also refines packets that cannot be
+  saved, which lowers their bit errors. Auto effort is for a live source: it is normal,
+  but skips hard packets while samples pile up, and counts them in packets_skipped().
+  Hard packets go to other threads, and all come out in order. In Python, the combiner
+  can be a function of your own, f(first, second, noise_variance).
 
   Every packet with a good header, even one that fails or is cut off, also gives:
   on stats, a dictionary of ok, the metadata and the counters; on symbols, its first

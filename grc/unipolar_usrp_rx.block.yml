@@ -124,8 +124,13 @@ parameters:
 - id: effort
   label: Effort
   dtype: string
-  default: 'normal'
-  options: ['low', 'normal', 'full']
+  default: 'auto'
+  options: ['low', 'normal', 'full', 'auto']
+  hide: part
+- id: threads
+  label: Threads (0 for all)
+  dtype: int
+  default: '0'
   hide: part
 
 inputs:
@@ -155,6 +160,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ threads in range(65) }
 - ${ rate > 0 }
 - ${ channel in range(256) }
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
@@ -190,6 +196,7 @@ templates:
         diversity=${diversity},
         pulse=${pulse},
         effort=${effort},
+        threads=${threads},
     )
   callbacks:
   - set_freq(${freq})

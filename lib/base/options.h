@@ -63,7 +63,7 @@ private:
 enum class Modulation { bpsk, qpsk, qam16, qam64, qam256 };
 enum class Combiner { plain, clip, threshold, mmse, iterative };
 enum class Detector { envelope, carrier, automatic };
-enum class Effort { low, normal, full };
+enum class Effort { low, normal, full, automatic };
 enum class Pulse { rrc, positive };
 
 inline const Choices<Modulation> modulations{
@@ -71,7 +71,7 @@ inline const Choices<Modulation> modulations{
 inline const Choices<Combiner> combiners{
     "combiner", {"plain", "clip", "threshold", "mmse", "iterative"}};
 inline const Choices<Detector> detectors{"detector", {"envelope", "carrier", "auto"}};
-inline const Choices<Effort> efforts{"effort", {"low", "normal", "full"}};
+inline const Choices<Effort> efforts{"effort", {"low", "normal", "full", "auto"}};
 inline const Choices<Pulse> pulses{"pulse", {"rrc", "positive"}};
 
 } // namespace gr::unipolar::dsp

@@ -83,7 +83,7 @@ private:
                 .value());
     }
 
-    modem::Acquisition::Skip emit(const modem::CapturedBurst& burst)
+    bool emit(const modem::CapturedBurst& burst)
     {
         const int symbols = burst.layout.symbols(),
                   length = d_waveform.geometry.symbol_len();
@@ -103,7 +103,7 @@ private:
         }
         // With no CRC to prove the burst, another may hide in it, so the search goes over
         // it all.
-        return {false, burst.is_whole ? burst.lock.confirmed_chips : 0};
+        return false;
     }
 
     modem::Waveform d_waveform;

@@ -13,22 +13,27 @@
 namespace gr::unipolar {
 namespace {
 
+constexpr double live_buffer_s = 0.5;
+constexpr long max_live_items = 1 << 22;
+
 template <typename Sample>
 class PacketRx : public packet_rx
 {
 public:
     PacketRx(const modem::Waveform& waveform, const std::string& combiner,
              const std::string& detector, const std::string& pulse,
-             const std::string& effort)
+             const std::string& effort, int threads)
         : packet_rx("packet_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
           d_waveform(waveform),
-          d_receiver(waveform, [this](const modem::Packet& packet) { deliver(packet); })
+          d_receiver(
+              waveform, [this](const modem::Packet& packet) { deliver(packet); }, threads)
     {
         d_receiver.requests.pulse = modem::parse_pulse(pulse, waveform.baseband);
         PacketRx::set_combiner(combiner);
         PacketRx::set_detector(detector);
         PacketRx::set_effort(effort);
-        ask_for_long_input_buffer(*this);
+        d_settings.is_behind = [this] { return is_behind(); };
+        ask_for_input_buffer();
     }
 
     void set_combiner(const std::string& combiner) override
@@ -54,8 +59,12 @@ public:
     void describe_radio(std::optional<double> rate, std::optional<double> freq,
                         std::optional<double> gain_db) override
     {
-        const std::scoped_lock lock(d_mutex);
-        d_setup = {rate, freq, gain_db};
+        {
+            const std::scoped_lock lock(d_mutex);
+            d_setup = {rate, freq, gain_db};
+        }
+        if (!detail())
+            ask_for_input_buffer();
     }
 
     double snr_db() const override { return d_ports.snr_db; }
@@ -66,6 +75,10 @@ public:
         return shared(d_counts.packets_by_carrier);
     }
     std::uint64_t packets_bad() const override { return shared(d_counts.packets_bad); }
+    std::uint64_t packets_skipped() const override
+    {
+        return shared(d_counts.packets_skipped);
+    }
     std::uint64_t packets_refused() const override
     {
         return shared(d_counts.refusals.count);
@@ -90,20 +103,24 @@ public:
         // in.
         d_receiver.flush();
         share_counts();
-        ask_for_long_input_buffer(*this);
+        ask_for_input_buffer();
         return true;
     }
 
     void forecast(int, gr_vector_int& required) override
     {
-        required[0] = d_input.required();
+        // With the item that is held back, we are called again for a packet that comes
+        // late.
+        required[0] = d_receiver.decoders().is_busy() ? 1 : d_input.required();
     }
 
     int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star&) override
     {
-        const auto fresh = d_input.take(available[0]);
-        get_tags_in_window(d_tags, 0, fresh.first, available[0]);
+        const auto fresh = d_input.take(std::min<int>(available[0], buffer_items));
+        if (fresh.count == 0)
+            d_receiver.decoders().collect(std::chrono::milliseconds(1));
+        get_tags_in_window(d_tags, 0, fresh.first, fresh.first + fresh.count);
         for (const tag_t& tag : d_tags)
             d_overflows +=
                 d_radio.add(tag, d_pushed + (tag.offset - nitems_read(0) - fresh.first));
@@ -126,6 +143,25 @@ public:
     }
 
 private:
+    /// The automatic effort needs room in which to notice that it is behind.
+    void ask_for_input_buffer()
+    {
+        const double wanted = live_buffer_s * shared(d_setup)[0].value_or(INFINITY);
+        ask_for_long_input_buffer(
+            *this, shared(d_settings.effort) == dsp::Effort::automatic
+                       ? dsp::bounded(wanted, 4 * buffer_items, max_live_items)
+                       : buffer_items);
+    }
+
+    bool is_behind() const
+    {
+        const auto reader = detail()->input(0);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        return reader->items_available() >
+               std::max(reader->max_possible_items_available() / 3,
+                        int(buffer_items) * 3 / 4);
+    }
+
     /// The old value dies outside the lock, since a user's function may take a lock of
     /// its own to die.
     template <typename Value>
@@ -223,15 +259,16 @@ private:
 packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
                                 const std::string& scheme, const std::string& combiner,
                                 const std::string& detector, bool baseband,
-                                const std::string& pulse, const std::string& effort)
+                                const std::string& pulse, const std::string& effort,
+                                int threads)
 {
     const auto waveform =
         modem::Waveform::receiving(scheme, fft_len, cp_len, sps, baseband);
     if (baseband)
         return gnuradio::make_block_sptr<PacketRx<float>>(waveform, combiner, detector,
-                                                          pulse, effort);
+                                                          pulse, effort, threads);
     return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(waveform, combiner, detector,
-                                                             pulse, effort);
+                                                             pulse, effort, threads);
 }
 
 } // namespace gr::unipolar

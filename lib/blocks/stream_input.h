@@ -26,9 +26,9 @@ inline void keep_long_output_buffer(gr::block& block)
 /// costs more than receiving does. A block has no say in its input buffer but through its
 /// rate, which the scheduler reads before start(). There the rate must go back to 1, or
 /// short input would be held back.
-inline void ask_for_long_input_buffer(gr::block& block)
+inline void ask_for_long_input_buffer(gr::block& block, long items = buffer_items)
 {
-    block.set_relative_rate(1, buffer_items / 2);
+    block.set_relative_rate(1, items / 2);
 }
 
 /// Every fault is counted, but a flood must not flood the log as well.

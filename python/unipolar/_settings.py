@@ -29,7 +29,7 @@ _SENDING = (
     "profile",
     "margin",
 )
-_RECEIVING = (*_SHARED, "combiner", "detector", "effort")
+_RECEIVING = (*_SHARED, "combiner", "detector", "effort", "threads")
 
 _ACCEPTED: dict[type, tuple[Any, str]] = {
     bool: (bool | np.bool_, "True or False"),
@@ -89,6 +89,7 @@ class Settings:
     profile: Any = None
     margin: float = _native.DEFAULT_MARGIN_DB
     predistort: float = 1.0
+    threads: int = 0
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

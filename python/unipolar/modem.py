@@ -174,8 +174,12 @@ class Receiver:
     also gives N and the prefix, and is followed whatever the receiver's own settings are.
     With `details`, each packet also has `points`, `response`, `carrier_snr_db`, `chips` and
     `noise_variance`. `combiner` is a name, or a function f(first, second, noise_variance) as
-    docs/chain.md describes.
+    docs/chain.md describes. Hard packets are decoded on `threads` threads, where 0 is one for
+    each core, and the result is the same for any number.
     """
+
+    # Without it, push() may leave a hard packet to a later call, and keeps more threads busy.
+    _waits = True
 
     def __init__(
         self,
@@ -189,6 +193,7 @@ class Receiver:
         baseband: bool = False,
         pulse: str = "auto",
         effort: str = "normal",
+        threads: int = 0,
         details: bool = False,
     ) -> None:
         self._settings = Settings(
@@ -201,6 +206,7 @@ class Receiver:
             combiner=combiner,
             detector=detector,
             effort=effort,
+            threads=threads,
         )
         self._modem = _native.Receiver(self._settings, checked("details", details, bool))
         self._decoded: list[tuple[Any, ...]] = []
@@ -216,7 +222,7 @@ class Receiver:
         if given.dtype.kind == "c" and self._settings.baseband:
             raise ValueError("samples must be real when baseband is True")
         with self._lock:
-            self._modem.push(given, self._decoded)
+            self._modem.push(given, self._decoded, self._waits)
             return self._take()
 
     def flush(self) -> list[Packet]:

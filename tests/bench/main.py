@@ -12,6 +12,7 @@ sys.path.append(str(Path(__file__).parent.with_name("support")))
 
 import chains
 import commands
+import load
 import modes
 import ours
 import peers
@@ -43,7 +44,7 @@ def receiving(report, liquid, gnuradio):
     case = report.compare
     case("liquid-dsp", lambda: liquid)
     case("`digital.ofdm_rx`", lambda: gnuradio)
-    case("`packet_rx`, uncoded", receiver, 10, 2.2)
+    case("`packet_rx`, uncoded", receiver, 11, 2.4)
     case("uncoded, with the carrier detector", partial(receiver, detector="carrier"))
     case("rate 1/2", partial(receiver, "1/2"))
     case("rate 1/2, at 14 dB", partial(receiver, "1/2", 14))
@@ -70,7 +71,9 @@ def receiving(report, liquid, gnuradio):
         1,
     )
     case("the slowest mode at 3 dB under its required SNR", partial(modes.slowest, [-3]), 4)
-    case("the slowest mode at its slowest SNR", modes.slowest, 1)
+    case("the slowest mode at 1 dB over its required SNR", partial(modes.slowest, [1]), 2)
+    case("the slowest mode at its slowest SNR", modes.slowest, 0.75)
+    case("the defaults at their slowest SNR", modes.slowest_default, 1.2)
 
 
 def transmitting(report, liquid, gnuradio):
@@ -102,7 +105,7 @@ def command(report, liquid, recording):
         lambda: recording(866, commands.off_centre).read(*commands.OFF_CENTRE),
         6,
     )
-    case("`rx --device`, from the USRP Source's samples", lambda: recording(433).listen())
+    case("`rx --device`, from the USRP Source's samples", lambda: recording(4330).listen(), 7)
 
 
 def channels(report, liquid):
@@ -174,6 +177,17 @@ def proportions(report, ofdm_rx, recording):
     bound("`ber`, peak MB", lambda: [commands.peak_megabytes(*commands.BER, "1e8")], ceiling=300)
 
 
+def under_load(report, cores):
+    os.sched_setaffinity(0, cores)
+    report.start("Threads and hostile input", "case", "measured")
+    report.bound("two threads over one, by the clock, at the slowest SNR", load.speed_ups, 1.7)
+    paced = cache(load.paced)
+    report.bound("a mix at 20 MS/s: the source's longest wait, ms", lambda: paced()[0], ceiling=20)
+    report.bound("the same: easy packets lost", lambda: paced()[1], ceiling=0)
+    for name, samples in load.HOSTILE.items():
+        report.bound(f"{name}, ns a sample", partial(load.nanoseconds, samples), ceiling=500)
+
+
 def main(folder):
     parser = argparse.ArgumentParser(description=__doc__)
     choice = parser.add_mutually_exclusive_group()
@@ -186,7 +200,8 @@ def main(folder):
         return commands.Recording(folder / f"{packets}.cf32", packets, *convert)
 
     # Waking a thread on another core costs several times more in one run than in the next.
-    os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
+    cores = sorted(os.sched_getaffinity(0))[-2:]
+    os.sched_setaffinity(0, cores[-1:])
     print(f"Per CPU-second, with {_native.SIMD}.")
     report = Report(arguments.pattern)
     (liquid_tx, liquid_rx), (ofdm_tx, ofdm_rx) = peers.liquid(folder), peers.gnuradio()
@@ -197,6 +212,7 @@ def main(folder):
     single_blocks(report)
     kernels(report, folder)
     proportions(report, ofdm_rx, recording)
+    under_load(report, cores)
     if arguments.write:
         report.write_into(helpers.ROOT / "docs/performance.md")
     print("".join(f"\nMissed: {name}" for name in report.misses))

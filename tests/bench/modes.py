@@ -53,3 +53,10 @@ def slowest(margins_db=MARGINS_DB):
     heard, crest_db = _link(ours.PACKETS, mode=mode.number)
     trial = ours.packet_rx(heard(mode.peak_snr_db - crest_db + margin_db), scheme="auto")
     return trial, f"mode {mode.number}, {margin_db:+g} dB"
+
+
+def slowest_default():
+    heard, _ = _link(ours.PACKETS)
+    receiver = modem.Receiver()
+    snr_db = max(np.arange(5, 9, 0.5), key=lambda snr_db: timed(receiver.push, heard(snr_db))[0])
+    return ours.packet_rx(heard(snr_db)), f"{snr_db:g} dB"

@@ -2,7 +2,7 @@
 // Runs every block and the virtual USRP, with setters called from another thread, for the
 // sanitizers to watch. Fails if the data do not come through.
 #include "../unit/bursts.h"
-#include "modem/rx/decoder.h"
+#include "modem/rx/receiver.h"
 
 #include <gnuradio/blocks/message_debug.h>
 #include <gnuradio/blocks/vector_sink.h>
@@ -216,10 +216,32 @@ void check_two_decoders_at_once()
     expect(good == 8, "two decoders at once");
 }
 
+void check_the_pool()
+{
+    using namespace gr::unipolar::modem;
+    std::vector<std::pair<bool, float>> results[2];
+    for (auto& result : results) {
+        Receiver receiver(
+            Scene().waveform,
+            [&](const Packet& packet) { result.emplace_back(packet.ok, packet.evm_db); },
+            &result == results ? 1 : 3);
+        for (int k = 0; k < 16; ++k) {
+            const Scene scene(0.058F + 0.003F * (k % 8), 0.02, 0, "ldpc-1/2");
+            receiver.push(scene.samples.data(), scene.samples.size());
+        }
+        expect(receiver.decoders().is_busy() || receiver.counts().packets_bad > 0,
+               "some bursts are hard");
+        receiver.flush();
+    }
+    expect(results[0].size() == 16 && results[0] == results[1],
+           "a pool gives what one thread gives");
+}
+
 } // namespace
 
 int main()
 {
+    check_the_pool();
     check_two_decoders_at_once();
     check_chains();
     check_modem();

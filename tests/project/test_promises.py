@@ -13,6 +13,8 @@ def test_every_released_name_flag_and_key_is_still_there():
     today = set(python(ROOT / "tests/support/surface.py").splitlines())
     # An argument that may now be left out still takes its one value.
     today |= {fact.replace("takes ?", "takes 1") for fact in today}
+    # The default is now auto, which is normal wherever the host keeps up. A saved value stays.
+    today |= {fact.replace("effort=auto", "effort=normal") for fact in today}
     for release in sorted(ROOT.glob("tests/data/v*/surface.txt")):
         assert [fact for fact in release.read_text().splitlines() if fact not in today] == []
     assert "json rx.files[].hash" in today

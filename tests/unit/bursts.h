@@ -38,7 +38,7 @@ struct Scene {
         std::vector<CapturedBurst> bursts;
         const auto keep = [&](const CapturedBurst& burst) {
             bursts.push_back(burst);
-            return Acquisition::Skip();
+            return false;
         };
         Acquisition acquisition(waveform);
         const std::vector<dsp::Complex> stream = samples, later(100'000, 9);

@@ -22,7 +22,7 @@ public:
                      const std::string& combiner = "auto",
                      const std::string& detector = "envelope", bool baseband = false,
                      const std::string& pulse = "auto",
-                     const std::string& effort = "normal");
+                     const std::string& effort = "normal", int threads = 0);
 
     virtual void set_combiner(const std::string& combiner) = 0;
     /// Turns `count` pairs of equalised chips into as many bipolar values. It is called
@@ -49,6 +49,9 @@ public:
     virtual std::uint64_t packets_by_carrier() const = 0;
     /// Packets with a good header that failed their CRC or were cut off.
     virtual std::uint64_t packets_bad() const = 0;
+    /// Of those, the packets that the effort "auto" gave less, to keep up with the
+    /// stream.
+    virtual std::uint64_t packets_skipped() const = 0;
     /// Packets made with other settings, or by a newer release. refusal() says which.
     virtual std::uint64_t packets_refused() const = 0;
     virtual std::string refusal() const = 0;

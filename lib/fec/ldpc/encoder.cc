@@ -6,6 +6,7 @@
 #include "base/simd.h"
 #include "fec/ldpc/ldpc.h"
 
+#include <algorithm>
 #include <array>
 
 namespace gr::unipolar::fec::ldpc {
@@ -28,7 +29,9 @@ UNIPOLAR_INLINE void encode_blocks(const Matrix& code, std::uint8_t* codeword)
         std::memcpy(doubled[column], bits, BlockSize);
         std::memcpy(doubled[column] + BlockSize, bits, BlockSize);
     };
-    const int first_parity = code.message_length / BlockSize;
+    // No code has a rate under 1/2, which the compiler cannot know.
+    const int first_parity =
+        std::clamp(code.message_length / BlockSize, columns / 2, columns - 1);
     const int layers = columns - first_parity;
     for (int column = 0; column < first_parity; ++column)
         write_twice(column, codeword + column * BlockSize);

@@ -16,7 +16,8 @@ constexpr float max_weight = 16;
 /// A decoder that cannot converge still gives useful extrinsic LLRs after a few
 /// iterations.
 constexpr int iterations_if_undecodable = 2;
-constexpr int most_iterations = 30, quick_iterations = 12, resumed_iterations = 8;
+constexpr int most_iterations = 30, quick_iterations = 12, first_round_iterations = 6,
+              resumed_iterations = 7;
 /// With luck, a message decodes although it is short of this much information.
 constexpr int finite_length_margin_bits = 16;
 
@@ -191,7 +192,8 @@ bool LayerCodec::is_decodable(const Subcarriers& subcarriers, float noise_ratio)
     return share * coded_bits() + finite_length_margin_bits > 8 * d_size;
 }
 
-void LayerCodec::decode_softly(const Subcarriers& subcarriers, bool resumes)
+void LayerCodec::decode_softly(const Subcarriers& subcarriers, bool resumes,
+                               bool is_round)
 {
     const float* earlier = resumes ? priors() : nullptr;
     decide(subcarriers);
@@ -214,8 +216,8 @@ void LayerCodec::decode_softly(const Subcarriers& subcarriers, bool resumes)
     int iterations = d_effort == dsp::Effort::low ? quick_iterations : most_iterations;
     if (!is_decodable(subcarriers, 1))
         iterations = iterations_if_undecodable;
-    else if (resumes && d_effort != dsp::Effort::full)
-        iterations = resumed_iterations;
+    else if (is_round && d_effort != dsp::Effort::full)
+        iterations = resumes ? resumed_iterations : first_round_iterations;
     d_is_settled =
         d_size > 0 && decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
                                        d_extrinsic.data(), {iterations, resumes});
@@ -235,7 +237,7 @@ void LayerCodec::decode(const Subcarriers& subcarriers, bool is_worth_effort)
     if (d_code->needs_llrs() && (is_worth_effort || !d_code->is_systematic()))
         return decode_softly(subcarriers, false);
     decide(subcarriers);
-    d_has_llrs = d_is_settled = false;
+    forget();
     if (d_size == 0) {
         d_message.clear();
     } else if (d_code->is_systematic()) {

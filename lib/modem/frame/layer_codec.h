@@ -31,8 +31,11 @@ public:
     /// code takes the bits of the nearest points.
     void decode(const Subcarriers& subcarriers, bool is_worth_effort = true);
     /// One pass of the demapper and the soft-output decoder. If it `resumes`, the
-    /// demapper takes the priors() of the pass before.
-    void decode_softly(const Subcarriers& subcarriers, bool resumes);
+    /// demapper takes the priors() of the pass before. A turbo round gets few iterations,
+    /// since the next round's estimates are worth more than further ones.
+    void decode_softly(const Subcarriers& subcarriers, bool resumes,
+                       bool is_round = false);
+    void forget() { d_has_llrs = d_is_settled = false; }
     void set_effort(dsp::Effort effort) { d_effort = effort; }
 
     /// These describe the last decode().

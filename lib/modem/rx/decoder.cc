@@ -49,29 +49,57 @@ Decoder::Decoder(const Waveform& waveform)
 Packet Decoder::decode(const CapturedBurst& burst, const DecodeSettings& settings,
                        const Requests& requests)
 {
-    if (!burst.is_whole) {
+    begin(burst, settings);
+    if (may_recover())
+        recover();
+    return result(requests);
+}
+
+bool Decoder::begin(const CapturedBurst& burst, const DecodeSettings& settings)
+{
+    d_burst = &burst;
+    d_is_decoded = d_may_recover = false;
+    d_error = {};
+    if (!burst.is_whole)
+        return false;
+    try {
+        start(burst, settings);
+        d_is_decoded = first_pass();
+        d_may_recover = !d_is_decoded && !d_stages->payload.must_hurry() &&
+                        (is_decodable() || has_second_detector() || shows_interference());
+    } catch (const std::exception&) {
+        d_error = std::current_exception();
+    }
+    return d_is_decoded;
+}
+
+void Decoder::recover()
+{
+    try {
+        d_is_decoded = retry();
+    } catch (const std::exception&) {
+        d_error = std::current_exception();
+    }
+}
+
+Packet Decoder::result(const Requests& requests)
+{
+    const CapturedBurst& burst = *d_burst;
+    if (!burst.is_whole || d_error) {
         Packet packet(burst, burst.lock);
+        packet.error = d_error;
         if (requests.response)
             packet.details.response =
                 channel_response(burst.waveform, burst.channel, requests.pulse);
         return packet;
     }
-    start(burst, settings);
-    bool ok = false;
-    try {
-        ok = first_pass() || recover();
-    } catch (const std::exception&) {
-        Packet packet(burst, burst.lock);
-        packet.error = std::current_exception();
-        return packet;
-    }
     Payload& payload = d_stages->payload;
     Packet packet(burst, d_reader.lock);
-    describe(packet, ok);
-    packet.ok = ok;
+    describe(packet, d_is_decoded);
+    packet.ok = d_is_decoded;
+    packet.was_skipped = !d_is_decoded && payload.was_hurried();
     packet.payload.assign(payload.message().begin(), payload.message().end() - crc_len);
     packet.evm_db = dsp::decibels(payload.error_power());
-    packet.clean_chips = std::max(d_clean_chips, d_reader.clean_chips());
     measure(requests, payload, d_stages->front_end, packet);
     return packet;
 }
@@ -93,13 +121,12 @@ void Decoder::start(const CapturedBurst& burst, const DecodeSettings& settings)
     d_stages = &d_cache.get(geometry, geometry, d_reader);
     d_stages->payload.start(burst.header, burst.layout, settings);
     d_stages->front_end.set_bias(burst.header.drive.bias);
-    d_detector = settings.detector;
-    d_clean_chips = 0;
+    d_settings = &settings;
     d_reader.attach(burst.samples.get(), burst.sample_count, true);
     d_reader.start(burst.lock);
     if (burst.lock.is_filtered) {
         d_reader.filtered() = burst.filtered;
-        d_stages->front_end.set_detector(first_detector(d_detector));
+        d_stages->front_end.set_detector(first_detector(d_settings->detector));
         d_stages->front_end.detect_header(1, d_stages->payload.detection);
     }
 }
@@ -142,34 +169,45 @@ void Decoder::detect(dsp::Detector detector)
 /// The straight path, which most packets take.
 bool Decoder::first_pass()
 {
-    detect(first_detector(d_detector));
-    return d_stages->payload.decode();
+    detect(first_detector(d_settings->detector));
+    return d_stages->payload.decode(stated_limits(d_stages->payload.header()));
 }
 
-/// The samples as they came have the last word, so the filter can never lose a packet.
-bool Decoder::recover()
+/// The filter is slow, so it comes first only where the training shows a need for it. The
+/// samples as they came have the last word, so the filter can never lose a packet.
+bool Decoder::retry()
 {
+    const bool filters_first = shows_interference();
+    if (!filters_first && go_on())
+        return true;
     const Lock as_captured = d_reader.lock;
-    const bool tries_filter = !as_captured.is_filtered && filter_interference();
+    const bool tries_filter = (filters_first || is_decodable()) && filter_interference();
     if (tries_filter && (first_pass() || go_on()))
         return true;
     d_reader.lock = as_captured;
-    return (tries_filter && first_pass()) || go_on();
+    return (tries_filter && first_pass()) || ((filters_first || tries_filter) && go_on());
+}
+
+bool Decoder::shows_interference()
+{
+    const Lock as_captured = d_reader.lock;
+    const bool is_shown = !as_captured.is_filtered &&
+                          d_training_lock.lock_filtered(d_reader) &&
+                          d_reader.found_interference();
+    d_reader.lock = as_captured;
+    return is_shown;
 }
 
 /// Reads the burst behind the filter from now on. False if that would change nothing.
 bool Decoder::filter_interference()
 {
-    const bool is_weak = !is_decodable();
-    const int confirmed_chips = d_reader.lock.confirmed_chips;
-    if (!d_training_lock.lock_filtered(d_reader))
+    if (d_reader.lock.is_filtered || d_stages->payload.must_hurry() ||
+        !d_training_lock.lock_filtered(d_reader))
         return false;
-    // If the training is both clean and too weak, no filtering of the rest can help.
-    if (is_weak && !d_reader.found_interference()) {
-        d_clean_chips = confirmed_chips;
-        return false;
-    }
     auto& [front_end, payload] = *d_stages;
+    // Growing by halves would copy a long burst at the peak of its memory.
+    d_reader.filtered().samples.reserve(d_burst->sample_count * 1.01 +
+                                        2 * dsp::fir_strip);
     if (follow_markers(d_reader, payload.layout()) != Progress::complete ||
         !d_reader.found_interference())
         return false;
@@ -182,24 +220,27 @@ bool Decoder::go_on()
 {
     if (refine())
         return true;
-    if (d_detector != dsp::Detector::automatic || d_reader.is_baseband())
+    if (!has_second_detector() || d_stages->payload.must_hurry())
         return false;
     const FrontEnd::Snr by_envelope = d_snr;
     detect(dsp::Detector::carrier);
     d_snr = by_envelope;
-    return d_stages->payload.decode() || refine();
+    return d_stages->payload.decode(stated_limits(d_stages->payload.header())) ||
+           refine();
 }
 
 bool Decoder::refine()
 {
     auto& [front_end, payload] = *d_stages;
-    if (!is_decodable())
+    if (!is_decodable() || payload.must_hurry())
         return false;
     payload.detection.limits = find_limits(payload);
     // A curve may be mistaken for fading or for clipping, so it comes last and starts
     // afresh.
     return gain_tracking(payload, front_end) || tap_tracking(payload) ||
-           payload.iterate() || curve_inversion(payload, front_end) || payload.iterate();
+           payload.iterate() ||
+           (!payload.must_hurry() &&
+            (curve_inversion(payload, front_end) || payload.iterate()));
 }
 
 /// The training can look worse than the payload is, if it lay in a fade, or if a curve

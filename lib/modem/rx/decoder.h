@@ -16,10 +16,19 @@ public:
     /// Only the samples per chip and the baseband count.
     explicit Decoder(const Waveform& waveform);
 
+    /// The next three steps in one.
     Packet decode(const CapturedBurst& burst, const DecodeSettings& settings,
                   const Requests& requests = {});
 
-    /// The first half of that, for a burst that is whole. It gives the payload's
+    /// The first pass, in which most packets decode. True if this one has. The arguments
+    /// must stay until result().
+    bool begin(const CapturedBurst& burst, const DecodeSettings& settings);
+    /// If that failed and there is hope, this tries all else. Any thread may call it.
+    void recover();
+    bool may_recover() const { return d_may_recover; }
+    Packet result(const Requests& requests);
+
+    /// The first half of a first pass, for a burst that is whole. It gives the payload's
     /// equalised symbols, which stay until the next call.
     std::pair<BurstFacts, const dsp::LayerCanceller&>
     equalize(const CapturedBurst& burst, const DecodeSettings& settings);
@@ -38,11 +47,17 @@ private:
 
     void start(const CapturedBurst& burst, const DecodeSettings& settings);
     void detect(dsp::Detector detector);
-    bool recover();
+    bool retry();
     bool first_pass();
     bool go_on();
     bool refine();
     bool is_decodable() const;
+    bool has_second_detector() const
+    {
+        return d_settings->detector == dsp::Detector::automatic &&
+               !d_reader.is_baseband();
+    }
+    bool shows_interference();
     bool filter_interference();
     void describe(BurstFacts& facts, bool is_decoded);
 
@@ -52,9 +67,11 @@ private:
 
     // These are for the burst in hand.
     Stages* d_stages = nullptr;
-    dsp::Detector d_detector = dsp::Detector::envelope;
+    const CapturedBurst* d_burst = nullptr;
+    const DecodeSettings* d_settings = nullptr;
     FrontEnd::Snr d_snr = {};
-    int d_clean_chips = 0;
+    bool d_is_decoded = false, d_may_recover = false;
+    std::exception_ptr d_error;
 };
 
 } // namespace gr::unipolar::modem

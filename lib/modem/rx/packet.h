@@ -68,8 +68,8 @@ struct Packet : BurstFacts {
     float evm_db = 0;
     /// What the user's combiner threw.
     std::exception_ptr error;
-    /// For Acquisition::Skip.
-    int clean_chips = 0;
+    /// It failed with less than the normal effort, since the receiver was behind.
+    bool was_skipped = false;
     Details details;
     /// For the ProfileMeter.
     std::vector<float> noise_spectrum;

@@ -10,6 +10,9 @@ namespace {
 /// What the refiners can do at best to the noise of the first estimates (1.5 dB), with a
 /// margin for the error in measuring it.
 constexpr float best_noise_ratio = 0.7F;
+/// A first pass that ignores the clipping decodes only if it could bear this many times
+/// the noise.
+constexpr float paired_spare_ratio = 1.3F, unpaired_spare_ratio = 2.3F;
 /// Peak control spreads about this share of its distortion to chips that are not at the
 /// limit. However quiet the channel is, they cannot be trusted further.
 constexpr float spread_clipping_share = 0.2F;
@@ -40,8 +43,17 @@ void Payload::start(const Header& header, const BurstLayout& layout,
     d_layout = layout;
     d_settings = &settings;
     d_writer.start(header);
+    d_was_hurried = false;
+    const dsp::Effort effort = must_hurry() ? dsp::Effort::low : settings.effort;
     for (int k = 0; k < d_geometry.layers; ++k)
-        codec().layer(k).set_effort(settings.effort);
+        codec().layer(k).set_effort(effort);
+}
+
+bool Payload::must_hurry()
+{
+    return d_was_hurried =
+               d_was_hurried || (d_settings->effort == dsp::Effort::automatic &&
+                                 d_settings->is_behind && d_settings->is_behind());
 }
 
 dsp::Combiner Payload::first_combiner() const
@@ -90,8 +102,9 @@ void Payload::equalize_symbols()
 }
 
 /// Each layer is decoded before it is cancelled.
-bool Payload::decode()
+bool Payload::decode(dsp::Limits limits)
 {
+    d_rounds = 0;
     equalize();
     bool is_worth_effort = true;
     for (int k = 0; k < d_geometry.layers; ++k) {
@@ -103,8 +116,19 @@ bool Payload::decode()
                               d_subcarriers[k].points.data());
             dsp::calibrate(layer.map(), d_subcarriers[k]);
         }
-        if (k == 0 && d_header->coding.code->needs_llrs())
+        if (k == 0 && d_header->coding.code->needs_llrs()) {
             is_worth_effort = is_decodable();
+            if (is_worth_effort && states_limits(*d_header) && limits.any() &&
+                !d_geometry.is_layered() &&
+                !has_information(d_geometry.chips_per_value() > 1
+                                     ? paired_spare_ratio
+                                     : unpaired_spare_ratio)) {
+                detection.limits = limits;
+                layer.forget();
+                if (can_iterate())
+                    return run_round();
+            }
+        }
         layer.decode(d_subcarriers[k], is_worth_effort);
         if (k + 1 < d_geometry.layers)
             cancel_layer(k);
@@ -134,6 +158,12 @@ bool Payload::check_message()
 
 bool Payload::is_decodable(float noise_ratio) const
 {
+    return d_settings->effort == dsp::Effort::full || d_rounds > 0 ||
+           has_information(noise_ratio);
+}
+
+bool Payload::has_information(float noise_ratio) const
+{
     // A limiter leaves the signal an amplitude of erf(limit), and pairs win back half of
     // that loss.
     if (states_limits(*d_header) && !d_geometry.is_layered())
@@ -143,8 +173,7 @@ bool Payload::is_decodable(float noise_ratio) const
     if (!states_limits(*d_header) || d_geometry.chips_per_value() > 1 ||
         d_geometry.is_layered())
         noise_ratio *= best_noise_ratio;
-    return d_settings->effort == dsp::Effort::full ||
-           d_writer.codec().layer(0).is_decodable(d_subcarriers.front(), noise_ratio);
+    return d_writer.codec().layer(0).is_decodable(d_subcarriers.front(), noise_ratio);
 }
 
 float Payload::error_power() const

@@ -16,6 +16,9 @@ struct DecodeSettings {
     dsp::Effort effort = dsp::Effort::normal;
     /// The user's function, in place of `combiner`.
     dsp::PairFunction own_combiner = {};
+    /// The automatic effort asks this, from any thread. Without it, that effort is
+    /// normal.
+    std::function<bool()> is_behind = {};
 };
 
 /// The way from one burst's detected chips to its message. Refiners improve `detection`,
@@ -41,13 +44,19 @@ public:
     /// or iterate().
     const dsp::LayerCanceller& equalize();
     const dsp::LayerCanceller& equalized() const { return d_canceller; }
-    /// Equalises, combines and decodes it. Returns true if the CRC matches.
-    bool decode();
-    /// Goes on from there with turbo rounds, which turbo_rounds.cc describes.
+    /// Equalises, combines and decodes it. Returns true if the CRC matches. Where the
+    /// sender clipped at `limits` and the SNR has little to spare, it makes a turbo
+    /// round.
+    bool decode(dsp::Limits limits);
+    bool decode() { return decode(detection.limits); }
+    /// Goes on from there with the turbo rounds, which turbo_rounds.cc describes.
     bool iterate();
     /// The one test by which the receiver gives up. It is false if the subcarriers hold
     /// too little information for any refiner, even with their noise times `noise_ratio`.
     bool is_decodable(float noise_ratio = 1) const;
+    /// True once the receiver has been behind its stream during this burst.
+    bool must_hurry();
+    bool was_hurried() const { return d_was_hurried; }
 
     // These describe the last decoding.
     /// The payload and its CRC.
@@ -61,6 +70,9 @@ public:
     const std::vector<float>& remodulate(dsp::Limits limits);
 
 private:
+    bool has_information(float noise_ratio) const;
+    bool can_iterate() const;
+    bool run_round();
     void equalize_symbols();
     void cancel_layer(int layer);
     bool check_message();
@@ -73,6 +85,10 @@ private:
     std::optional<BurstLayout> d_layout;
     const DecodeSettings* d_settings = nullptr;
     std::vector<Subcarriers> d_subcarriers;
+    bool d_was_hurried = false;
+    /// The turbo rounds since decode(), and the noise that the latest left.
+    int d_rounds = 0;
+    float d_round_noise = 0;
     Bytes d_message;
     std::vector<float> d_remodulated;
     /// The limits of d_remodulated, while it is up to date.

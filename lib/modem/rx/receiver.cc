@@ -9,8 +9,9 @@ constexpr float min_snr_for_markers_db = 8;
 
 } // namespace
 
-Receiver::Receiver(const Waveform& waveform, Callback deliver)
-    : d_deliver(std::move(deliver)), d_acquisition(waveform), d_decoder(waveform)
+Receiver::Receiver(const Waveform& waveform, Callback deliver, int threads)
+    : d_deliver(std::move(deliver)), d_acquisition(waveform),
+      d_decoders(waveform, threads, [this](auto&... done) { this->deliver(done...); })
 {
 }
 
@@ -20,6 +21,7 @@ void Receiver::push(const Sample* samples, std::size_t count)
     d_acquisition.set_detector(settings.detector);
     d_acquisition.push(samples, count,
                        [this](const auto& burst) { return decode(burst); });
+    d_decoders.collect();
     count_refusals();
 }
 
@@ -29,19 +31,25 @@ template void Receiver::push(const dsp::Complex*, std::size_t);
 void Receiver::flush()
 {
     d_acquisition.flush([this](const auto& burst) { return decode(burst); });
+    d_decoders.finish();
     count_refusals();
 }
 
-Acquisition::Skip Receiver::decode(const CapturedBurst& burst)
+bool Receiver::decode(const CapturedBurst& burst)
+{
+    const bool is_decoded = d_decoders.add(burst, settings);
+    d_decoders.collect();
+    return is_decoded;
+}
+
+void Receiver::deliver(const CapturedBurst& burst, Decoder& decoder)
 {
     requests.noise_spectrum = d_profile_meter.wants(burst);
-    Packet packet = d_decoder.decode(burst, settings, requests);
-    const Acquisition::Skip skip{packet.ok, packet.clean_chips};
+    Packet packet = decoder.result(requests);
     d_profile_meter.add(packet);
     count_refusals();
     count(packet);
     d_deliver(packet);
-    return skip;
 }
 
 void Receiver::count_refusals()
@@ -53,6 +61,7 @@ void Receiver::count_refusals()
 void Receiver::count(const Packet& packet)
 {
     ++(packet.ok ? d_counts.packets_ok : d_counts.packets_bad);
+    d_counts.packets_skipped += packet.was_skipped;
     d_counts.packets_by_carrier += packet.ok && packet.detector == dsp::Detector::carrier;
     // The header's check of the shape has only four bits, so it passes some wrong ones.
     d_bursts_with_misplaced_markers +=

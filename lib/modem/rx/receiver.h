@@ -2,7 +2,7 @@
 #pragma once
 
 #include "modem/rx/acquire/acquisition.h"
-#include "modem/rx/decoder.h"
+#include "modem/rx/decoder_pool.h"
 #include "modem/rx/estimate/profile_meter.h"
 
 namespace gr::unipolar::modem {
@@ -13,17 +13,20 @@ struct ReceiverCounts {
     std::uint64_t packets_by_carrier = 0;
     /// They failed the CRC, or were cut off.
     std::uint64_t packets_bad = 0;
+    /// Of those, the ones that got less effort, since the receiver was behind.
+    std::uint64_t packets_skipped = 0;
     Refusals refusals;
 };
 
-/// Turns samples into packets: an Acquisition, a Decoder, and the counts. The result does
-/// not depend on how the stream is cut.
+/// Turns samples into packets: an Acquisition, a DecoderPool, and the counts. The
+/// result does not depend on how the stream is cut. Packets are delivered in their order,
+/// on the caller's thread, and a hard one perhaps in a later call.
 class Receiver
 {
 public:
     using Callback = std::function<void(Packet&)>;
 
-    Receiver(const Waveform& waveform, Callback deliver);
+    Receiver(const Waveform& waveform, Callback deliver, int threads = 1);
 
     /// These may change between calls.
     DecodeSettings settings;
@@ -34,17 +37,19 @@ public:
     /// Call this when the stream has ended.
     void flush();
 
+    DecoderPool& decoders() { return d_decoders; }
     const ReceiverCounts& counts() const { return d_counts; }
     const ProfileMeter& profile_meter() const { return d_profile_meter; }
 
 private:
-    Acquisition::Skip decode(const CapturedBurst& burst);
+    bool decode(const CapturedBurst& burst);
+    void deliver(const CapturedBurst& burst, Decoder& decoder);
     void count(const Packet& packet);
     void count_refusals();
 
     Callback d_deliver;
     Acquisition d_acquisition;
-    Decoder d_decoder;
+    DecoderPool d_decoders;
     ProfileMeter d_profile_meter;
     ReceiverCounts d_counts;
     std::uint64_t d_bursts_with_misplaced_markers = 0;

@@ -27,8 +27,15 @@ public:
         return d_values[i] + (position - i) * (d_values[i + 1] - d_values[i]);
     }
 
+    /// Fetching from tables is most of a round's time, and this fetches half as much.
+    float nearest(float x) const
+    {
+        return d_values[static_cast<int>(bounded(x, -reach, reach) * per_unit +
+                                         (reach * per_unit + 0.5F))];
+    }
+
 private:
-    static constexpr int reach = 16, per_unit = 16, size = 2 * reach * per_unit + 2;
+    static constexpr int reach = 16, per_unit = 64, size = 2 * reach * per_unit + 2;
     float d_values[size];
 };
 
@@ -128,13 +135,14 @@ inline Part clipped(const Tables& table, Scales scales, Part part, float centre,
     const float a = (limit - centre) / scales.s,
                 t = (prior_mean - limit) / scales.prior_sigma;
     const float below = a < 0 ? a : 0, tail = positive_part(t);
-    return mixture({part.log_weight + table.gauss.log_weight(a) - below * below / 2,
-                    part.mean - scales.s * (table.gauss.mean(a) - below),
-                    part.variance * table.gauss_variance(a)},
-                   {part.log_weight + scales.log_ratio + table.gauss.log_weight(t) +
-                        (tail - a) * (tail + a) / 2,
-                    limit + scales.prior_sigma * unit_mean(table.gauss, t),
-                    scales.prior_sigma * scales.prior_sigma * table.gauss_variance(t)});
+    return mixture(
+        {part.log_weight + table.gauss.log_weight.nearest(a) - below * below / 2,
+         part.mean - scales.s * (table.gauss.mean.nearest(a) - below),
+         part.variance * table.gauss_variance.nearest(a)},
+        {part.log_weight + scales.log_ratio + table.gauss.log_weight.nearest(t) +
+             (tail - a) * (tail + a) / 2,
+         limit + scales.prior_sigma * (tail + table.gauss.mean.nearest(t)),
+         scales.prior_sigma * scales.prior_sigma * table.gauss_variance.nearest(t)});
 }
 
 /// The part of the posterior in which the value is positive, and was sent in `chip`.
@@ -146,15 +154,18 @@ inline Part positive_half(const Tables& table, Scales scales, float chip,
     float u = s * (chip + prior_mean / (scales.prior_sigma * scales.prior_sigma)),
           intercept = 0, widening = 1;
     if constexpr (Rician) {
-        const float guess = s * unit_mean(table.gauss, u);
+        const float guess = s * (positive_part(u) + table.gauss.mean.nearest(u));
         const float root = std::sqrt(positive_part(guess * chip));
-        u -= s * table.shortfall(root) / guess;
-        intercept = table.intercept(root);
+        u -= s * table.shortfall.nearest(root) / guess;
+        intercept = table.intercept.nearest(root);
         widening =
-            1 / bounded(1 - s * s * table.curvature(root) / (guess * guess), 0.5F, 1);
+            1 /
+            bounded(1 - s * s * table.curvature.nearest(root) / (guess * guess), 0.5F, 1);
     }
-    const Part part{log_weight(table.gauss, u) + intercept, s * unit_mean(table.gauss, u),
-                    s * s * table.gauss_variance(u) * widening};
+    const Part part{0.5F * positive_part(u) * positive_part(u) +
+                        table.gauss.log_weight.nearest(u) + intercept,
+                    s * (positive_part(u) + table.gauss.mean.nearest(u)),
+                    s * s * table.gauss_variance.nearest(u) * widening};
     return Clipped ? clipped(table, scales, part, s * u, prior_mean, limit) : part;
 }
 
@@ -163,18 +174,25 @@ float with_priors(const float* first, const float* second, int count, Scales sca
                   const float* prior_means, float limit, float* means)
 {
     const Tables* table = &tables();
-    const float scale = 1 / scales.sigma;
+    const float scale = 1 / scales.sigma,
+                prior_weight = 1 / (scales.prior_sigma * scales.prior_sigma);
     return vectorised([=] {
         float total = 0;
 #pragma omp simd reduction(+ : total)
         for (int k = 0; k < count; ++k) {
-            const auto half = [&](float chip, float prior_mean) {
-                return positive_half<Rician, Clipped>(*table, scales, scale * chip,
-                                                      scale * prior_mean, scale * limit);
-            };
-            const Part whole = mixture(half(first[k], prior_means[k]),
-                                       negated(half(second[k], -prior_means[k])));
-            means[k] = scales.sigma * whole.mean;
+            // Only the likelier sign can have come near the limit.
+            const float prior_mean = scale * prior_means[k];
+            const bool is_positive =
+                scale * (first[k] - second[k]) + 2 * prior_weight * prior_mean > 0;
+            const float sign = is_positive ? 1 : -1,
+                        leader = is_positive ? first[k] : second[k],
+                        other = is_positive ? second[k] : first[k];
+            const Part whole =
+                mixture(positive_half<Rician, Clipped>(*table, scales, scale * leader,
+                                                       sign * prior_mean, scale * limit),
+                        negated(positive_half<Rician, false>(
+                            *table, scales, scale * other, -sign * prior_mean, 0)));
+            means[k] = scales.sigma * sign * whole.mean;
             total += whole.variance;
         }
         return scales.sigma * scales.sigma * total / count;

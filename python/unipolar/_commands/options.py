@@ -224,8 +224,11 @@ def add_receiving(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--effort",
         choices=_native.EFFORTS,
-        default="normal",
-        help="on a packet that failed; low gives up a decibel or so for speed (normal)",
+        help="on a packet that failed; auto spends less while a radio is ahead (auto for a radio,"
+        " else normal)",
+    )
+    group.add_argument(
+        "--threads", type=whole(0, 64), metavar="N", help="that decode (one for each core)"
     )
 
 

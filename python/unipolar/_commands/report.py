@@ -5,7 +5,14 @@ from collections.abc import Iterator
 from typing import Any
 
 _SHOWN_RANGES = 8
-_TROUBLES = ("overflows", "packets_dropped", "packets_repaired", "packets_ignored", "hash_failures")
+_TROUBLES = (
+    "overflows",
+    "packets_skipped",
+    "packets_dropped",
+    "packets_repaired",
+    "packets_ignored",
+    "hash_failures",
+)
 
 
 def counts_line(result: dict[str, Any]) -> str:
@@ -41,7 +48,7 @@ def _stream_line(stream: dict[str, Any]) -> str:
     return line + ("" if stream["ended"] else "; the stream's end was not heard")
 
 
-def summary(result: dict[str, Any], effort: str = "normal") -> Iterator[str]:
+def summary(result: dict[str, Any], effort: str | None = None) -> Iterator[str]:
     yield counts_line(result)
     if "stream" in result:
         yield _stream_line(result["stream"])
@@ -59,9 +66,11 @@ def summary(result: dict[str, Any], effort: str = "normal") -> Iterator[str]:
     if result.get("profile"):
         yield f"wrote the profile {result['profile']}, for tx --profile"
     if result["overflows"]:
-        cures = ["lower --rate", *["give --effort low"] * (effort != "low")]
+        cures = ["lower --rate", *["give --effort auto"] * (effort not in (None, "auto"))]
         cures += ["give tx --repair"] * (not result["complete"])
         yield f"overflows cut packets, since this host fell behind: {', or '.join(cures)}"
+    elif result["packets_skipped"]:
+        yield "hard packets were skipped, since this host fell behind: lower --rate, or the mode"
     yield from findings_lines(result.get("diagnosis", []))
 
 

@@ -74,5 +74,8 @@ def source(arguments: argparse.Namespace, **listening: Any) -> RadioSource | Rec
         "diversity": arguments.diversity,
     }
     return RadioSource(
-        arguments.device, radio, Settings.of({"scheme": "auto"} | given), **listening
+        arguments.device,
+        radio,
+        Settings.of({"scheme": "auto", "effort": "auto"} | given),
+        **listening,
     )

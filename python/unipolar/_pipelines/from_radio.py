@@ -161,7 +161,9 @@ class Listening:
                 if self._consumer:
                     self._consumer.add(payload)
                 self._room.release()
-            self._reception.count(self._radio.modem, "packets_dropped", "overflows")
+            self._reception.count(
+                self._radio.modem, "packets_dropped", "packets_skipped", "overflows"
+            )
         failure, self._samples.failure = self._samples.failure, None
         if failure:
             self._on_samples = lambda _: None

@@ -57,7 +57,7 @@ def check_radios(
         )
 
 
-def _lo_offsets(sending: dict[str, Any], listening: dict[str, Any]) -> list[dict[str, float]]:
+def _lo_offsets(sending: dict[str, Any], listening: dict[str, Any]) -> list[dict[str, Any]]:
     """Each LO, and with it its image, goes on the far side from the other frequency."""
     spacing, rate = sending["freq"] - listening["freq"], sending["rate"]
     if not 0 < abs(spacing) < _NEAR_RATES * rate:

@@ -43,6 +43,7 @@ class Reception:
     packets_by_carrier: int = 0
     packets_bad: int = 0
     packets_dropped: int = 0
+    packets_skipped: int = 0
     overflows: int = 0
     refusal: str = ""
     monitor: Monitor = field(default_factory=Monitor)
@@ -100,7 +101,7 @@ class Reception:
         """As the results of `rx` and `inspect` have them."""
         names = ("packets_ok", "packets_by_carrier", "packets_bad", "packets_dropped", "overflows")
         measures = ("snr_db", "evm_db", "carrier_offset", "found", "channel", "branch_levels_dbfs")
-        return {name: getattr(self, name) for name in names + measures}
+        return {name: getattr(self, name) for name in (*names, "packets_skipped", *measures)}
 
     def symptoms(self) -> Symptoms:
         return Symptoms(self.monitor.samples(), self.settings, self.tuning)

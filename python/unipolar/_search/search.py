@@ -150,6 +150,9 @@ class Search:
                 self._try_elsewhere(reading, ended=frames is None)
             self._window.slide()
         self._judge()
+        # With nothing left to decide, a hard packet need not hold up the next chunk of a file.
+        if self._candidates == [self.best] and not (self._unsettled or self._untried):
+            self.best.receiver._waits = self.best.reading.stream.source.is_live
         return is_due
 
     def _needs_search(self, reading: Reading) -> bool:

@@ -69,10 +69,11 @@ void set_combiner(gr::unipolar::packet_rx& block, const py::object& combiner)
 
 auto make_packet_rx(int fft_len, int cp_len, int sps, const std::string& scheme,
                     const py::object& combiner, const std::string& detector,
-                    bool baseband, const std::string& pulse, const std::string& effort)
+                    bool baseband, const std::string& pulse, const std::string& effort,
+                    int threads)
 {
-    const auto block = gr::unipolar::packet_rx::make(fft_len, cp_len, sps, scheme, "auto",
-                                                     detector, baseband, pulse, effort);
+    const auto block = gr::unipolar::packet_rx::make(
+        fft_len, cp_len, sps, scheme, "auto", detector, baseband, pulse, effort, threads);
     set_combiner(*block, combiner);
     return block;
 }
@@ -221,7 +222,7 @@ void bind_blocks(py::module& module)
     declare<packet_rx>(module, "packet_rx")
         .def(py::init(&make_packet_rx), fft_len, cp_len, named, sps, scheme,
              "combiner"_a = "auto", "detector"_a = "envelope", baseband,
-             "pulse"_a = "auto", "effort"_a = "normal")
+             "pulse"_a = "auto", "effort"_a = "normal", "threads"_a = 0)
         .def("set_effort", &packet_rx::set_effort, "effort"_a, "From the next packet on.")
         .def("set_combiner", set_combiner, "combiner"_a, "From the next packet on.")
         .def("set_detector", &packet_rx::set_detector, "detector"_a,
@@ -236,6 +237,8 @@ void bind_blocks(py::module& module)
              "Of those, the packets that the carrier detector decoded.")
         .def("packets_bad", &packet_rx::packets_bad,
              "Packets that failed their CRC, or were cut off.")
+        .def("packets_skipped", &packet_rx::packets_skipped,
+             "Of those, the packets that the auto effort gave less, to keep up.")
         .def("packets_refused", &packet_rx::packets_refused,
              "Packets made with other settings, or by a newer release.")
         .def("refusal", &packet_rx::refusal,

@@ -123,20 +123,29 @@ class ArrayReceiver
 public:
     ArrayReceiver(const Settings& settings, bool with_details)
         : d_waveform(settings.receiving_waveform()),
-          d_receiver(d_waveform, [this](modem::Packet& packet) {
-              d_decoded.push_back(std::move(packet));
-          })
+          d_receiver(
+              d_waveform,
+              [this](modem::Packet& packet) { d_decoded.push_back(std::move(packet)); },
+              settings.get<int>("threads"))
     {
         d_receiver.settings = settings.decoding(d_waveform);
         d_receiver.requests = {with_details, with_details, with_details, false,
                                settings.pulse()};
     }
 
-    /// These append to `packets`, which then outlives an interrupt.
-    void push(const py::array& samples, py::list packets)
+    /// These append to `packets`, which then outlives an interrupt. Unless push()
+    /// `waits`, a hard packet may come from a later call.
+    void push(const py::array& samples, py::list packets, bool waits)
     {
         d_waveform.baseband ? push_as<float>(samples, packets)
                             : push_as<Complex>(samples, packets);
+        if (waits && d_receiver.decoders().is_busy()) {
+            {
+                const py::gil_scoped_release released;
+                d_receiver.decoders().finish();
+            }
+            hand_over(packets);
+        }
     }
 
     void flush(py::list packets)

@@ -333,6 +333,9 @@ class usrp_rx(_UsrpBlock):
         settings = Settings(
             freq, rate, gain, lo_offset, antenna, subdev, clock_source, time_source, baseband
         )
+        # A virtual radio at its fast pace waits for us, so we are never behind it.
+        if modem.setdefault("effort", "auto") == "auto" and "pace=fast" in str(device):
+            modem["effort"] = "normal"
         receiver = _native.packet_rx(baseband=baseband, **modem)
         super().__init__(
             "rx", device, channel, settings, int(samples_out), checked("diversity", diversity, bool)

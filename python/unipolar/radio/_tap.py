@@ -14,6 +14,8 @@ from ._levels import GainControl
 # A call from GNU Radio costs far more than its samples do, so they come in runs of about this long.
 _RUN_S = 0.008
 _RUN_SAMPLES = (4096, 16384)
+# A longer copy would cost fresh pages each time.
+_MAX_SAMPLES = 1 << 16
 # A radio that gives no run for this long has stopped.
 _PATIENCE_S = 1.0
 
@@ -24,6 +26,7 @@ class SampleTap(gr.sync_block):
     def __init__(self, rate: float, deliver: Callable[[Samples], object]) -> None:
         super().__init__("samples", [np.complex64], None)
         self.set_output_multiple(int(np.clip(_RUN_S * rate, *_RUN_SAMPLES)))
+        self.set_max_noutput_items(_MAX_SAMPLES)
         self._deliver = deliver
         self._count = 0
         self.failure: Exception | None = None

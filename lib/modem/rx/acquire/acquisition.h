@@ -25,7 +25,8 @@ public:
     void set_detector(dsp::Detector detector) { d_detector = detector; }
 
     /// Both call handle(const CapturedBurst&) for each burst that is now in. That returns
-    /// a Skip.
+    /// true if the burst has decoded, so that no other can hide in it. This only saves
+    /// the search time, so false is always right.
     template <typename Sample, typename Handle>
     void push(const Sample* samples, std::size_t count, Handle handle)
     {
@@ -48,25 +49,13 @@ public:
 
     const Refusals& refusals() const { return d_refusals; }
 
-    /// The one way back from the decoder. It only saves the search time, so {} is always
-    /// right.
-    struct Skip {
-        /// The burst decoded, so no other hides in it.
-        bool whole_burst = false;
-        /// The interference filter has nothing to show in this many of its chips.
-        int clean_chips = 0;
-    };
-
 private:
     template <typename Handle>
     void hand_over(bool ended, Handle& handle)
     {
         using Verdict = BurstFinder::Verdict;
-        while (const std::optional<CapturedBurst> burst = capture(ended)) {
-            const Skip skip = handle(*burst);
-            d_finder.release(skip.whole_burst ? Verdict::whole : Verdict::damaged,
-                             skip.clean_chips);
-        }
+        while (const std::optional<CapturedBurst> burst = capture(ended))
+            d_finder.release(handle(*burst) ? Verdict::whole : Verdict::damaged);
     }
 
     std::optional<CapturedBurst> capture(bool ended);

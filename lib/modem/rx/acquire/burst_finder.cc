@@ -44,7 +44,7 @@ bool BurstFinder::find()
     return false;
 }
 
-void BurstFinder::release(Verdict verdict, int clean_chips)
+void BurstFinder::release(Verdict verdict)
 {
     const auto after = [&](double chips) -> std::int64_t {
         return d_hit->position + std::llround(chips * d_sps);
@@ -61,12 +61,13 @@ void BurstFinder::release(Verdict verdict, int clean_chips)
     const std::int64_t resumed = verdict == Verdict::whole
                                      ? short_of(d_reader.lock.confirmed_chips)
                                      : after(least);
+    // A neighbour that could hide another burst would have hidden this one's markers too.
+    const int clean_chips = d_reader.lock.is_filtered ? d_reader.clean_chips()
+                                                      : d_reader.lock.confirmed_chips;
     if (verdict == Verdict::false_alarm) // the filter may yet show a burst here
         d_search.resume(resumed, d_hit->needed_filter ? resumed : 0);
     else
-        d_search.resume(
-            resumed,
-            std::max(resumed, short_of(std::max(clean_chips, d_reader.clean_chips()))));
+        d_search.resume(resumed, std::max(resumed, short_of(clean_chips)));
     d_hit.reset();
     d_awaited_chips = 0;
 }

@@ -35,9 +35,8 @@ public:
     bool find();
     /// find() then starts afresh on the same burst, once it has this many chips.
     void await(int chips) { d_awaited_chips = chips; }
-    /// The more certain the burst is, the more of it the search may skip. Behind the
-    /// filter, it may also skip the first `clean_chips`.
-    void release(Verdict verdict, int clean_chips = 0);
+    /// The more certain the burst is, the more of it the search may skip.
+    void release(Verdict verdict);
 
     ChipReader& reader() { return d_reader; }
     bool lock_filtered() { return d_training_lock.lock_filtered(d_reader); }

@@ -45,12 +45,31 @@ public:
         const bool mostly_stale = d_kept - d_first > 4 * (d_end - d_kept);
         if (mostly_stale || d_end - d_first + room > d_samples->size())
             move_to_front(d_end - d_kept + room);
-        std::copy_n(samples, count, d_samples->begin() + (d_end - d_first));
+        std::copy_n(samples, count, d_samples->data() + (d_end - d_first));
         d_end += count;
     }
 
 private:
-    using Buffer = std::vector<dsp::Complex>;
+    /// Its pages cost nothing until they are written, as those of a vector would not.
+    class Buffer
+    {
+    public:
+        explicit Buffer(std::size_t size)
+            : d_data(static_cast<dsp::Complex*>(std::calloc(size, sizeof(dsp::Complex))),
+                     std::free),
+              d_size(size)
+        {
+            if (!d_data)
+                throw std::bad_alloc();
+        }
+        dsp::Complex* data() const { return d_data.get(); }
+        std::size_t size() const { return d_size; }
+
+    private:
+        std::unique_ptr<dsp::Complex, void (*)(void*)> d_data;
+        std::size_t d_size;
+    };
+
     /// A buffer that a long burst has left is given back if it has more samples than
     /// this.
     static constexpr std::size_t most_spare = 1 << 21;
@@ -59,11 +78,12 @@ private:
     {
         const std::size_t size = d_samples->size();
         const bool fits = 3 * needed <= 2 * size && size < 2 * needed + most_spare;
-        const auto target = fits && d_samples.use_count() == 1
-                                ? d_samples
-                                : std::make_shared<Buffer>(needed + needed / 2);
+        const auto target =
+            fits && d_samples.use_count() == 1
+                ? d_samples
+                : std::make_shared<Buffer>(fits ? size : needed + needed / 2);
         if (target->data() != at(d_kept))
-            std::copy(at(d_kept), at(d_end), target->begin());
+            std::copy(at(d_kept), at(d_end), target->data());
         d_samples = target;
         d_first = d_kept;
     }

@@ -94,6 +94,15 @@ bool states_limits(const Header& header)
     return header.drive.headroom >= 1 && header.drive.headroom < plain_headroom;
 }
 
+dsp::Limits stated_limits(const Header& header)
+{
+    const float min_bias = header.geometry.scheme->levels().min_bias;
+    if (!states_limits(header))
+        return {};
+    return {min_bias > 0 ? -std::max(header.drive.bias, min_bias) : -INFINITY,
+            header.drive.headroom};
+}
+
 bool may_be_clipped(const Payload& payload)
 {
     if (payload.header().drive.peak() > 0)
@@ -117,10 +126,8 @@ dsp::Limits find_limits(Payload& payload)
 {
     const dsp::Geometry& geometry = payload.geometry();
     const dsp::Levels levels = geometry.scheme->levels();
-    const Drive drive = payload.header().drive;
     if (states_limits(payload.header()))
-        return {levels.min_bias > 0 ? -std::max(drive.bias, levels.min_bias) : -INFINITY,
-                drive.headroom};
+        return stated_limits(payload.header());
     const float* burst = payload.remodulate({}).data();
     std::vector<float> sent(geometry.symbol_len());
     std::vector<int> chosen;

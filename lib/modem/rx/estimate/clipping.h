@@ -7,6 +7,8 @@ namespace gr::unipolar::modem {
 
 /// True if the sender has peak control, and its header says so.
 bool states_limits(const Header& header);
+/// Those limits, or none.
+dsp::Limits stated_limits(const Header& header);
 
 /// Finds the levels at which the transmitter limited its peaks.
 ///

@@ -24,14 +24,12 @@ struct Detection {
     std::vector<float> noise_gains;
     /// A channel for each symbol, in place of `channel` and `noise_gains`.
     std::vector<dsp::Channel> symbol_channels;
-    bool was_iterated = false;
 
     void forget_refinements()
     {
         limits = {};
         noise_gains.clear();
         symbol_channels.clear();
-        was_iterated = false;
     }
 
     /// True if the symbols do not all have the same noise.

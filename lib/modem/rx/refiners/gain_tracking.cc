@@ -25,11 +25,14 @@ struct Comparison {
     bool matches;
 };
 
-Comparison compare(const float* heard, const float* expected, dsp::Span span,
+Comparison compare(const float* heard, const float* sent, int sent_count, dsp::Span span,
                    const dsp::Channel& channel, bool is_whole_symbols)
 {
     const int count = span.end - span.first;
-    const float *y = heard + span.first, *x = expected + span.first;
+    const int reach = channel.taps.size(), first = std::max(span.first - reach, 0);
+    std::vector<float> expected(std::min(span.end + reach, sent_count) - first);
+    channel.apply(sent + first, expected.size(), expected.data());
+    const float *y = heard + span.first, *x = &expected[span.first - first];
     const float mean_y = dsp::mean(y, count), mean_x = dsp::mean(x, count);
     const float yy = dsp::dot(y, y, count) / count - mean_y * mean_y;
     const float xx = dsp::dot(x, x, count) / count - mean_x * mean_x;
@@ -52,19 +55,19 @@ Comparison compare(const float* heard, const float* expected, dsp::Span span,
 }
 
 std::vector<dsp::GainTracker::Reading> readings(const BurstLayout& layout,
-                                                const float* heard, const float* expected,
+                                                const float* heard, const float* sent,
                                                 const dsp::Channel& channel,
                                                 bool in_parts)
 {
     std::vector<dsp::GainTracker::Reading> all;
     const auto read = [&](dsp::Span span, bool is_whole_symbols) {
         const Comparison whole =
-            compare(heard, expected, span, channel, is_whole_symbols);
+            compare(heard, sent, layout.needed_chips(), span, channel, is_whole_symbols);
         if (!in_parts || !whole.matches)
             return all.push_back(whole.reading);
         const int length = span.end - span.first;
         for (int i = 0; i < parts; ++i)
-            all.push_back(compare(heard, expected,
+            all.push_back(compare(heard, sent, layout.needed_chips(),
                                   {span.first + i * length / parts,
                                    span.first + (i + 1) * length / parts},
                                   channel, false)
@@ -94,17 +97,16 @@ bool gain_tracking(Payload& payload, FrontEnd& front_end)
     const dsp::Channel channel = detection.channel;
     // On a carrier the offset is the sender's bias, which fades too.
     const float zero = front_end.reader().is_baseband() ? channel.offset : 0;
-    const std::vector<float> heard(detection.chips.begin(),
-                                   detection.chips.begin() + count);
-    std::vector<float> expected(count), gains(count);
+    std::vector<float> heard, gains;
 
     for (int round = 0; round < max_rounds; ++round) {
-        channel.apply(payload.remodulate(detection.limits).data(), count,
-                      expected.data());
-        const dsp::GainTracker tracker(
-            readings(layout, heard.data(), expected.data(), channel, round > 0));
+        const float* sent = payload.remodulate(detection.limits).data();
+        const dsp::GainTracker tracker(readings(
+            layout, (round ? heard : detection.chips).data(), sent, channel, round > 0));
         if (round == 0 && !tracker.is_changing())
             return false;
+        if (round == 0)
+            gains = heard = detection.chips;
         tracker.gains(count, gains.data());
         for (int k = 0; k < count; ++k)
             detection.chips[k] = zero + (heard[k] - zero) / gains[k];

@@ -1,0 +1,35 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# rattler-build build --recipe conda -c conda-forge
+package:
+  name: gnuradio-unipolar
+  version: 1.1.0
+
+source:
+  path: ..
+
+build:
+  script:
+    - cmake -B "$SRC_DIR/conda-build" -G Ninja $CMAKE_ARGS -DPYTHON_EXECUTABLE="$PYTHON"
+    - cmake --build "$SRC_DIR/conda-build" -j "$CPU_COUNT" --target install
+
+requirements:
+  build: [cmake, cxx-compiler, ninja, pkg-config]
+  host: [eigen, fftw, gnuradio-core 3.10.*, gnuradio-uhd, libboost-devel, pybind11, python, pyyaml, uhd, volk, zlib]
+  run:
+    - ${{ pin_compatible("gnuradio-core", upper_bound="x.x.x") }}
+    - gnuradio-soapy
+    - gnuradio-uhd
+    - h5py
+    - isa-l
+    - matplotlib-base
+    - python
+    - scipy
+    - tqdm
+
+tests:
+  - script: [gr_unipolar demo]
+
+about:
+  summary: Unipolar OFDM for GNU Radio, by amplitude modulation and envelope detection
+  license: GPL-3.0-or-later
+  license_file: LICENSE

@@ -1,0 +1,101 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/rx/decoder_pool.h"
+
+#include <malloc.h>
+#include <sched.h>
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// First passes keep no more threads than this busy.
+constexpr int max_default_threads = 8;
+/// Each waiting burst holds a decoder, whose memory grows with the burst.
+constexpr int jobs_per_thread = 4, max_held_samples = 1 << 21;
+/// After a longer burst than this, its decoder's memory is given back.
+constexpr int max_kept_samples = 1 << 19;
+
+int usable_cores()
+{
+    cpu_set_t cores;
+    return sched_getaffinity(0, sizeof cores, &cores) == 0
+               ? std::min(CPU_COUNT(&cores), max_default_threads)
+               : 1;
+}
+
+} // namespace
+
+DecoderPool::DecoderPool(const Waveform& waveform, int threads, Callback done)
+    : d_waveform(waveform),
+      d_threads(dsp::in_range("threads", threads, 0, max_threads) ? threads
+                                                                  : usable_cores()),
+      d_done(std::move(done))
+{
+}
+
+bool DecoderPool::add(const CapturedBurst& burst, const DecodeSettings& settings)
+{
+    while (is_busy() && (static_cast<int>(d_jobs.size()) >= jobs_per_thread * d_threads ||
+                         d_held_samples + burst.sample_count > max_held_samples))
+        hand_back_oldest();
+    if (d_idle.empty())
+        d_idle.push_back(std::make_unique<Decoder>(d_waveform));
+    Job& job = d_jobs.emplace_back(Job{burst, settings, std::move(d_idle.back())});
+    d_idle.pop_back();
+    d_held_samples += burst.sample_count;
+
+    const bool is_decoded = job.decoder->begin(job.burst, job.settings);
+    if (job.decoder->may_recover())
+        recover(job);
+    return is_decoded;
+}
+
+void DecoderPool::recover(Job& job)
+{
+    // A user's combiner need not be safe for threads.
+    if (d_threads == 1 || job.settings.own_combiner)
+        return job.decoder->recover();
+    std::unique_lock lock(d_mutex);
+    d_thread_ended.wait(lock, [this] { return d_running < d_threads; });
+    job.recovery = std::async(std::launch::async, [this, &job] {
+        job.decoder->recover();
+        const std::scoped_lock lock(d_mutex);
+        --d_running;
+        d_thread_ended.notify_one();
+    });
+    ++d_running;
+}
+
+void DecoderPool::collect(std::chrono::milliseconds patience)
+{
+    for (; is_busy(); patience = {}) {
+        const std::future<void>& recovery = d_jobs.front().recovery;
+        if (recovery.valid() && recovery.wait_for(patience) != std::future_status::ready)
+            return;
+        hand_back_oldest();
+    }
+}
+
+void DecoderPool::finish()
+{
+    while (is_busy())
+        hand_back_oldest();
+}
+
+void DecoderPool::hand_back_oldest()
+{
+    // The job is out of the list before the callback, which may throw.
+    std::list<Job> taken;
+    taken.splice(taken.end(), d_jobs, d_jobs.begin());
+    Job& job = taken.front();
+    d_held_samples -= job.burst.sample_count;
+    if (job.recovery.valid())
+        job.recovery.get();
+    d_done(job.burst, *job.decoder);
+    if (job.burst.sample_count <= max_kept_samples)
+        return d_idle.push_back(std::move(job.decoder));
+    taken.clear();
+    malloc_trim(0);
+}
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,61 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/rx/decoder.h"
+
+#include <condition_variable>
+#include <future>
+
+namespace gr::unipolar::modem {
+
+/// Decodes bursts on several threads, and hands them back in their order.
+///
+/// A burst's first pass runs at once on the caller's thread, while its samples are in the
+/// cache, and tells the search whether to look inside it. Only a burst that fails there
+/// goes on in a thread of its own. So no result depends on the number of threads, and an
+/// easy packet's decoding never waits for a hard one's.
+class DecoderPool
+{
+public:
+    /// It gets each burst with the decoder that is through with it.
+    using Callback = std::function<void(const CapturedBurst&, Decoder&)>;
+    static constexpr int max_threads = 64;
+
+    /// With `threads` at 0, there is one for each core that this process may use.
+    DecoderPool(const Waveform& waveform, int threads, Callback done);
+
+    /// Returns true if the burst decoded in its first pass.
+    bool add(const CapturedBurst& burst, const DecodeSettings& settings);
+    /// Hands back what is done. It may wait up to `patience` for the oldest burst.
+    void collect(std::chrono::milliseconds patience = {});
+    /// Waits for every burst.
+    void finish();
+    bool is_busy() const { return !d_jobs.empty(); }
+
+private:
+    struct Job {
+        CapturedBurst burst;
+        DecodeSettings settings;
+        std::unique_ptr<Decoder> decoder;
+        /// It comes last, so that a thread ends before its data do.
+        std::future<void> recovery = {};
+    };
+
+    void recover(Job& job);
+    void hand_back_oldest();
+
+    Waveform d_waveform;
+    int d_threads;
+    Callback d_done;
+    std::vector<std::unique_ptr<Decoder>> d_idle;
+
+    std::mutex d_mutex;
+    std::condition_variable d_thread_ended;
+    int d_running = 0;
+
+    std::int64_t d_held_samples = 0;
+    std::list<Job> d_jobs;
+};
+
+} // namespace gr::unipolar::modem

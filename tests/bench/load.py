@@ -1,0 +1,91 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The receiver on two cores, against a paced source and against input that is made to be slow."""
+
+import time
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr, unipolar
+from gnuradio.unipolar import _modes, modem
+from measure import PACKET, ROUNDS, replayer, timed
+
+import helpers
+import oracle
+
+RATE = 20e6
+random = np.random.default_rng(5)
+
+
+def at_margin(mode, margin_db, packets=(PACKET,)):
+    snr_db = _modes.ladder()[mode].peak_snr_db + margin_db
+    return oracle.radio(helpers.transmit(packets, mode=mode), random, snr_db, power=0.49)
+
+
+def with_noise(samples, sigma):
+    return (samples + oracle.noise(random, samples.size, 2 * sigma**2)).astype(np.complex64)
+
+
+def changing_geometries(end=None):
+    senders = [
+        modem.Transmitter(n, scheme="eu", layers=6 if end else 2, fec="ldpc-1/2")
+        for n in range(16384, 16374, -2)
+    ]
+    return with_noise(np.concatenate([sender.burst(b"x")[:end] for sender in senders] * 4), 0.004)
+
+
+def spoiled(**sending):
+    """A clean training promises a packet that no refiner can then save."""
+    burst = modem.Transmitter(modulation="256qam", headroom=2.5, **sending).burst(4 * PACKET)
+    bursts = [np.r_[burst[:4200], with_noise(burst[4200:], 0.02)] for _ in range(10)]
+    return with_noise(np.concatenate(bursts), 0.002)
+
+
+HOSTILE = {
+    "cut-off headers with large, changing N": lambda: changing_geometries(7000),
+    "whole bursts with the same": changing_geometries,
+    "spoiled payloads in DCO": lambda: spoiled(scheme="dco", fec="3/4"),
+    "spoiled payloads in six layers": lambda: spoiled(scheme="laco", layers=6, fec="ldpc-5/6"),
+}
+
+
+def nanoseconds(make):
+    samples, receiver = make(), modem.Receiver(scheme="auto", threads=1)
+    return [
+        1e9 * timed(lambda: receiver.push(samples) + receiver.flush())[0] / samples.size
+        for _ in range(ROUNDS)
+    ]
+
+
+def speed_ups():
+    samples = at_margin(0, -0.5, [PACKET] * 24)
+
+    def seconds(threads):
+        start = time.perf_counter()
+        modem.Receiver(threads=threads).push(samples)
+        return time.perf_counter() - start
+
+    return [seconds(1) / seconds(2) for _ in range(ROUNDS)]
+
+
+def paced():
+    """A radio overflows when it has to wait. Gives the longest wait, and the easy packets lost."""
+    hard = [at_margin(mode, -0.4, [PACKET] * 2) for mode in (0, 4, 7)]
+    hard += [make() for make in HOSTILE.values()]
+    samples = np.concatenate([np.r_[part, at_margin(4, 8, [b"easy"])] for part in hard])
+    replay, repeats, results = replayer(samples), round(3 * RATE / samples.size), []
+    for _ in range(3):
+        flowgraph, throttle = gr.top_block(), blocks.throttle(gr.sizeof_gr_complex, RATE)
+        throttle.set_max_noutput_items(1 << 14)
+        flowgraph.connect(
+            *replay(repeats), throttle, receiver := unipolar.packet_rx(scheme="auto", effort="auto")
+        )
+        flowgraph.msg_connect(receiver, "pdus", store := blocks.message_debug(), "store")
+        flowgraph.start()
+        start, lag_s = time.perf_counter(), 0
+        while (sent := throttle.nitems_written(0)) < repeats * samples.size:
+            lag_s = max(lag_s, time.perf_counter() - start - sent / RATE - 0.002)
+            time.sleep(0.002)
+        flowgraph.wait()
+        sizes = [pmt.length(pmt.cdr(store.get_message(k))) for k in range(store.num_messages())]
+        results.append((1e3 * lag_s, repeats * len(hard) - sizes.count(4)))
+    return list(zip(*results, strict=True))
