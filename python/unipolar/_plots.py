@@ -92,7 +92,7 @@ def save(axes: Sequence[Any], path: Path) -> None:
         handles, labels = panel.get_legend_handles_labels()
         if len(labels) > _MAX_LABELS_INSIDE:
             _legend_below(panel.figure, handles, labels)
-        elif labels:
+        elif labels and not panel.get_legend():
             panel.legend(**_LEGEND)
     with atomic_write(path) as stream:
         axes[0].figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)

@@ -42,7 +42,7 @@ PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subproce
 def verdict(name, value, low=-float("inf"), high=float("inf")):
     bound = f"at least {low:g}" if low > -float("inf") else f"at most {high:g}"
     holds = low <= value <= high
-    print(f"{name:60}{value:9.2f}  {bound:14}{'ok' if holds else 'MISSED'}", flush=True)
+    print(f"{name:60}{value:9.2f}  {bound:18}{'ok' if holds else 'MISSED'}", flush=True)
     return holds
 
 
@@ -155,7 +155,7 @@ def slope_kbits(arrivals, start_s, end_s):
 
 
 def tcp_kbits(air, *flags, seconds=MEASURED_S, **options):
-    """Each way, as the median of RUNS that go on at the same time."""
+    """Each way, as the median of RUNS."""
 
     def run(seed):
         with tcp_link(new_air(seed=seed, **air), *flags, **options) as (*_, arrivals):
@@ -165,7 +165,9 @@ def tcp_kbits(air, *flags, seconds=MEASURED_S, **options):
                 slope_kbits(way[:], end_s - seconds, end_s) for way in (arrivals, arrivals.back)
             ]
 
-    with concurrent.futures.ThreadPoolExecutor(RUNS) as pool:
+    # A one-way transfer in turns feels every late wake-up, so it gets the host to itself.
+    is_alone = options.get("half_duplex") and not options.get("both_ways") and "latency" not in air
+    with concurrent.futures.ThreadPoolExecutor(1 if is_alone else RUNS) as pool:
         return np.median(list(pool.map(run, range(1, RUNS + 1))), axis=0)
 
 

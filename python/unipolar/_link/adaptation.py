@@ -90,6 +90,7 @@ class Adaptation:
         fixed: int | None = None,
     ) -> None:
         self.peak_snr_db: float | None = None
+        self.trial_spacing_s = 0.0
         self._ladder, self._rungs = ladder, list(ladder)
         self._fixed = next((rung for rung in ladder if rung.mode == fixed), None)
         if fixed is not None and not self._fixed:
@@ -212,7 +213,9 @@ class Adaptation:
             record = self._records[Choice(rung.mode, False)]
             if rung.bits_per_chip > best.bits_per_chip and self._now_s >= record.rests_until_s:
                 is_promising = 4 * record.lost < record.frames
-                is_due = is_promising or self._now_s - self._tried_s > self._memory_s / 2
+                is_due = is_promising or self._now_s - self._tried_s > max(
+                    self._memory_s / 2, self.trial_spacing_s
+                )
                 is_near = (self.peak_snr_db or -math.inf) > rung.peak_snr_db - _TRIAL_REACH_DB
                 if is_due and is_near and not record.in_flight:
                     self._tried_s = self._now_s

@@ -28,7 +28,7 @@ _ACK_DELAY_S = 0.02
 _PROBE_S = 0.05
 _PROFILE_S = 1.0
 # The radio is given this much to send ahead, so that a late wake-up leaves no silence.
-_LEAD_S = 0.025
+LEAD_S = 0.025
 # Unanswered frames may fill this long, or two round trips if that is longer.
 _FLIGHT_S, _MIN_FLIGHTS = 0.3, 4
 # The rate and the loss are reported over this long.
@@ -93,7 +93,7 @@ class Endpoint:
         self._modem, self._clock = modem, clock
         self._pairing = Pairing(names or random.SystemRandom())
         self._stretch = max(1, modem.air_s(modem.ladder[0], frames.OVERHEAD) / _BEACON_AIR_S)
-        frame_s = _FRAME_CHIPS / modem.chip_rate
+        frame_s = self._frame_s = _FRAME_CHIPS / modem.chip_rate
         self._adaptation = Adaptation(modem.ladder, frame_s, modem.air_s, self._stretch, mode)
         self._deafness = Deafness()
         # The checks of our latest frames, by which we know our own echo.
@@ -230,7 +230,7 @@ class Endpoint:
         """The frames to transmit now, each with its mode."""
         now_s, due = self._clock(), []
         self.backlog.expire(now_s, spares_burst=not self._has_lapsed(self._answered_s, now_s))
-        while (free_s := self._busy_s - _LEAD_S) <= now_s:
+        while (free_s := self._busy_s - LEAD_S) <= now_s:
             if self._pairing.unanswered:
                 self._answer_soon(now_s)
             if not self._sender.flights:
@@ -274,7 +274,7 @@ class Endpoint:
         return air_s
 
     def _segment_frame(self, now_s: float) -> tuple[Frame, Rung]:
-        is_short = not self._sender.has_at_least(SHORT_BYTES)
+        is_short = self._sender.waiting_bytes() < SHORT_BYTES
         rung, choice = self._adaptation.choose(now_s, len(self.backlog) > 1, is_short)
         segments = self._sender.take(int(_FRAME_CHIPS * rung.bits_per_chip / 8))
         frame = self._frame()._replace(segments=segments)
@@ -297,7 +297,7 @@ class Endpoint:
             self._is_receiving = False
             self._profile_due_s = now_s + max(_PROFILE_S, 100 * air_s)
         interval_s = _PROBE_S if _DOUBT_S < unanswered_s < _LAPSE_S else _BEACON_S
-        self._beacon_due_s = max(now_s, self._busy_s - _LEAD_S) + interval_s * self._stretch
+        self._beacon_due_s = max(now_s, self._busy_s - LEAD_S) + interval_s * self._stretch
         if now_s >= self._probe_due_s:
             self._probe_due_s = math.inf
         return frame, rung

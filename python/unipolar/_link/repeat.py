@@ -5,7 +5,6 @@ Every frame has a new number, and a radio does not reorder them. So a segment is
 frame is acknowledged and it is not. No timer resends anything, and an outage builds no queue.
 """
 
-import itertools
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -47,10 +46,9 @@ class Sender:
     def has_segments(self) -> bool:
         return bool(self._lost) or self._has_new()
 
-    def has_at_least(self, size: int) -> bool:
-        """True if that many bytes wait."""
-        lost = sum(len(self._unacknowledged[n].data) for n in itertools.islice(self._lost, size))
-        return lost + len(self._rest) + self._backlog.payload_bytes >= size
+    def waiting_bytes(self) -> int:
+        lost = sum(len(self._unacknowledged[n].data) for n in self._lost)
+        return lost + len(self._rest) + self._backlog.payload_bytes
 
     def _has_new(self) -> bool:
         return bool(self._rest or self._backlog) and self._next < self.ack.expected + WINDOW

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from .frames import Turn
 
 # A turn lasts this many turnarounds, within the two times that follow.
-_TURNAROUNDS, _MIN_TURN_S, _MAX_TURN_S = 5, 0.25, 1.5
+_TURNAROUNDS, _MIN_TURN_S, _MAX_TURN_S = 6, 0.25, 1.5
 # A longer turnaround than this is no radio's.
 _MAX_TURNAROUND_S = 3.0
 # Until one is measured, an answer is waited for this long.
@@ -92,6 +92,7 @@ class Turns:
         answered = next((sent for sent in self._sent if heard in sent.numbers), None)
         if (
             answered
+            and heard == answered.numbers[-1]
             and 0 < (measured_s := now_s - answered.end_s - turn.spent_s) < _MAX_TURNAROUND_S
         ):
             self._turnarounds_s.append(measured_s)

@@ -173,6 +173,7 @@ def linewidth(curves: Curves, path: Path) -> None:
         ylabel="required SNR, dB",
         title="A tenth of 500-byte packets lost, at one bit rate, simulated",
     )
+    panel.legend(loc=(0.5, 0.5), fontsize="small")
     save([panel], path)
 
 
