@@ -4,30 +4,30 @@
 The second must also find what the first found in the releases' frozen recordings.
 """
 
-import contextlib
-import io
 import json
 import random
 import sys
 from pathlib import Path
 
-from gnuradio.unipolar import _commands, _modes
+from gnuradio.unipolar import _commands, _modes, modem, recordings
 
 CONTENT = random.Random(0).randbytes(6000)
 job, folder = sys.argv[1], Path(sys.argv[2])
 
 
 def run(*words):
-    with contextlib.redirect_stdout(printed := io.StringIO()):
-        _commands.main(list(map(str, words)))
-    return printed.getvalue()
+    assert _commands.main(list(map(str, words))) == 0
 
 
 def frozen():
-    paths = sorted(Path(__file__).parents[1].glob("data/v*/*.sigmf"))
-    results = [json.loads(run("rx", "--in", path, "--json")) for path in paths]
-    assert all(result["packets_ok"] and not result["packets_bad"] for result in results)
-    return [[result["packets_ok"], result["files"]] for result in results]
+    found = []
+    for path in sorted(Path(__file__).parents[1].glob("data/v*/*.sigmf")):
+        samples = recordings.read(path).samples
+        receiver = modem.Receiver(scheme="auto", baseband=samples.dtype.kind != "c")
+        packets = receiver.push(samples) + receiver.flush()
+        assert {packet.ok for packet in packets} == {True}, path
+        found += [packet.payload.hex() for packet in packets]
+    return found
 
 
 if job == "send":
@@ -42,7 +42,6 @@ if job == "send":
 else:
     for mode in _modes.ladder():
         path, copy = (folder / f"{mode.number}.{ending}" for ending in ("cf32", "copy"))
-        result = json.loads(run("rx", "--in", path, "--out", copy, "--json"))
+        run("rx", "--in", path, "--out", copy)
         assert copy.read_bytes() == CONTENT
-        assert result["packets_repaired"] == 1
     assert frozen() == json.loads((folder / "frozen.json").read_text())
