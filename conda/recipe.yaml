@@ -9,7 +9,8 @@ source:
 
 build:
   script:
-    - cmake -B "$SRC_DIR/conda-build" -G Ninja $CMAKE_ARGS -DPYTHON_EXECUTABLE="$PYTHON"
+    - cmake -B "$SRC_DIR/conda-build" -G Ninja -DPYTHON_EXECUTABLE="$PYTHON"
+      -DCMAKE_PREFIX_PATH="$PREFIX" -DCMAKE_INSTALL_PREFIX="$PREFIX" -DCMAKE_INSTALL_LIBDIR=lib
     - cmake --build "$SRC_DIR/conda-build" -j "$CPU_COUNT" --target install
 
 requirements:

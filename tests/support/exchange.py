@@ -7,6 +7,7 @@ The second must also find what the first found in the releases' frozen recording
 import json
 import random
 import sys
+import tarfile
 from pathlib import Path
 
 from gnuradio.unipolar import _commands, _modes, modem, recordings
@@ -22,8 +23,12 @@ def run(*words):
 def frozen():
     found = []
     for path in sorted(Path(__file__).parents[1].glob("data/v*/*.sigmf")):
+        with tarfile.open(path) as archive:
+            name = next(name for name in archive.getnames() if name.endswith("-meta"))
+            stated = json.load(archive.extractfile(name))["global"]
+        shape = {key: stated[f"unipolar:{key}"] for key in ("fft_len", "cp_len", "sps")}
         samples = recordings.read(path).samples
-        receiver = modem.Receiver(scheme="auto", baseband=samples.dtype.kind != "c")
+        receiver = modem.Receiver(scheme="auto", baseband=samples.dtype.kind != "c", **shape)
         packets = receiver.push(samples) + receiver.flush()
         assert {packet.ok for packet in packets} == {True}, path
         found += [packet.payload.hex() for packet in packets]
