@@ -15,7 +15,7 @@ build:
 
 requirements:
   build: [cmake, cxx-compiler, ninja, pkg-config]
-  host: [eigen, fftw, gnuradio-core 3.10.*, gnuradio-uhd, libboost-devel, pybind11, python, pyyaml, uhd, volk, zlib]
+  host: [eigen, fftw, gnuradio 3.10.*, gnuradio-core, libboost-devel, pybind11, python, pyyaml, uhd, volk, zlib]
   run:
     - ${{ pin_compatible("gnuradio-core", upper_bound="x.x.x") }}
     - gnuradio-soapy
