@@ -17,7 +17,9 @@ COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#5
 # show through the others.
 _MARKERS = (("o", 10), ("s", 6.5), ("^", 8), ("D", 3.5), ("x", 6), ("v", 7), ("+", 9))
 _DASHES = ("-", (0, (4, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (3, (2, 4)))
-_BOUND = {"marker": r"$\downarrow$", "markersize": 9, "linestyle": ""}
+# The font's arrow is off centre, and would seem to stand at another SNR.
+_ARROW = ((0, 1), (0, -1), (-0.5, -0.3), (0, -1), (0.5, -0.3), (0, -1))
+_BOUND = {"marker": _ARROW, "markersize": 9, "linestyle": "", "markerfacecolor": "none"}
 # A longer legend would hide curves, so it goes under its panel.
 _MAX_LABELS_INSIDE = 8
 _LEGEND = {"fontsize": "small", "handlelength": 3.5}
@@ -71,7 +73,8 @@ def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) ->
             **look | style,
         )
         if bounds := [(p["snr_db"], p["ber_high"]) for p in ordered if not p["errors"]][:1]:
-            panel.plot(*zip(*bounds, strict=True), color=look["color"], **_BOUND)
+            size = {"markersize": 4 + 1.5 * look["markersize"]}
+            panel.plot(*zip(*bounds, strict=True), color=look["color"], **_BOUND | size)
     if any(p["bits"] and not p["errors"] for points in curves.values() for p in points):
         panel.plot([], [], color="black", label=_BOUND_LABEL, **_BOUND)
     panel.set_yscale("log")
@@ -90,9 +93,11 @@ def _legend_below(figure: Any, handles: list[Any], labels: list[str]) -> None:
 def save(axes: Sequence[Any], path: Path) -> None:
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
+        if panel.get_legend():
+            continue
         if len(labels) > _MAX_LABELS_INSIDE:
             _legend_below(panel.figure, handles, labels)
-        elif labels and not panel.get_legend():
+        elif labels:
             panel.legend(**_LEGEND)
     with atomic_write(path) as stream:
         axes[0].figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)

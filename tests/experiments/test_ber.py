@@ -174,7 +174,7 @@ def test_ctrl_c_keeps_the_finished_points():
 @pytest.mark.slow
 def test_figures(tmp_path):
     claims = command("figures", "--out", tmp_path).stdout
-    assert len([path for path in tmp_path.glob("*.png") if image.imread(path).std() > 0]) == 6
+    assert len([path for path in tmp_path.glob("*.png") if image.imread(path).std() > 0]) == 7
     # The saving is a time, so only its arithmetic is held here.
     saving, flip_ns, aco_ns = re.search(
         r"50% \| (-?\d+)% \((\d+) ns against (\d+)", claims

@@ -14,6 +14,8 @@ namespace {
 constexpr float usual_variance_ratio = 1.45F;
 /// The lead is short, so its noise may read this many times too low.
 constexpr float lead_noise_margin = 1.8F;
+/// Of a burst's energy.
+constexpr float trifling_share = 0.002F;
 /// Below this SNR at baseband, the training is too short to measure it by.
 constexpr float rough_baseband_db = 28;
 
@@ -182,10 +184,15 @@ bool Decoder::retry()
         return true;
     const Lock as_captured = d_reader.lock;
     const bool tries_filter = (filters_first || is_decodable()) && filter_interference();
-    if (tries_filter && (first_pass() || go_on()))
+    // In a long, weak burst the filter often finds a trifle, which is worth only one
+    // pass.
+    const bool is_changed =
+        tries_filter && (filters_first || d_settings->effort == dsp::Effort::full ||
+                         d_reader.removed_share() > trifling_share);
+    if (tries_filter && (first_pass() || (is_changed && go_on())))
         return true;
     d_reader.lock = as_captured;
-    return (tries_filter && first_pass()) || ((filters_first || tries_filter) && go_on());
+    return (tries_filter && first_pass()) || ((filters_first || is_changed) && go_on());
 }
 
 bool Decoder::shows_interference()

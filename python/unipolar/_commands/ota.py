@@ -171,6 +171,7 @@ def run(arguments: argparse.Namespace) -> int:
     if given["tx_device"] is None and given["rx_device"] is None:
         if arguments.plot:
             table.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
+            say(f"wrote {arguments.plot} from {arguments.out}.json")
             return 0
         raise ValueError("give --device, or --tx-device, --rx-device or both")
     job = _job(given)

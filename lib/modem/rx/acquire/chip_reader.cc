@@ -69,6 +69,14 @@ float ChipReader::quantisation_variance() const
     return step * step / (12 * d_sps);
 }
 
+float ChipReader::removed_share() const
+{
+    const auto energy = [count = 2 * d_filtered.out.count](const dsp::Complex* samples) {
+        return dsp::dot(dsp::as_floats(samples), dsp::as_floats(samples), count);
+    };
+    return std::abs(1 - energy(d_filtered.out.samples.data()) / energy(d_samples));
+}
+
 std::vector<dsp::Span> ChipReader::erased_chips() const
 {
     std::vector<dsp::Span> erased;

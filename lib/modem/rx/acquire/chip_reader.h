@@ -91,6 +91,8 @@ public:
     FilteredSamples& filtered() { return d_filtered.out; }
     /// The filter has found something to remove from this burst.
     bool found_interference() const { return d_filtered.out.changed; }
+    /// That, as a share of the samples' energy.
+    float removed_share() const;
     /// Up to this chip, it has found nothing.
     int clean_chips() const { return d_filtered.out.clean_chips; }
     /// The chips that it blanked.

@@ -95,7 +95,9 @@ class _Rows:
             self._on_row(row)
 
     def _note_failure(self, store: IO[bytes], segment: analysis.Segment, loss: float) -> None:
-        mode, gain_db = str((segment.step.sending, segment.step.offset_hz)), segment.step.gain_db
+        # A mode works if it does with any exponent.
+        step = segment.step._replace(predistort=None)
+        mode, gain_db = str((step.sending, step.offset_hz)), step.gain_db
         if loss <= 0.1:
             self._working.add(mode)
             self.failing.pop(mode, None)
@@ -231,7 +233,9 @@ class _Receiving:
                 except RuntimeError as error:
                     if not segmenter.started:
                         raise
-                    say(f"{error}: keeping what was heard")
+                    # The last beacons may find no room once nobody listens.
+                    if not segmenter.finished:
+                        say(f"{error}: keeping what was heard")
             if cut := segmenter.unfinished():
                 self._hand_over(cut, rows)
             rows.collect(waits=True)

@@ -80,7 +80,7 @@ def _draw_mode(errors: Any, loss: Any, points: Sequence[Row], has_theory: bool) 
     forms = _theories(points, fine) if has_theory else ()
     for (name, rates), dashes in zip(forms, _THEORY_DASHES, strict=False):
         errors.plot(fine, rates, color="black", linestyle=dashes, lw=0.8, label=f"theory, {name}")
-    errors.set_ylim(min(point["ber_high"] for point in points) / 5, 0.5)
+    errors.set_ylim(min(point["ber_high"] for point in points) / 5, 0.8)
 
 
 def figure(points: Sequence[Row], radio: str, axis: str = "snr") -> list[Any]:
@@ -94,6 +94,10 @@ def figure(points: Sequence[Row], radio: str, axis: str = "snr") -> list[Any]:
         _draw_mode(errors, loss, own, axis == "snr")
         errors.set(title=name, xlabel=label)
         errors.sharex(loss)
+        errors.legend(
+            loc="upper left", bbox_to_anchor=(0, -0.17), fontsize="small", ncol=2, frameon=False
+        )
         loss.set(title=name, xlabel=label, ylabel="packet loss", ylim=(-0.03, 1.03))
+    axes[0].figure.set_figheight(axes[0].figure.get_figheight() + 0.8 * len(modes))
     axes[0].figure.suptitle(radio, parse_math=False)
     return axes
