@@ -20,7 +20,8 @@ _AFTER_DELIVERY_S, _AFTER_PDU_S = 0.006, 0.002
 _GROWTH = 3
 # A trial that fails holds up its whole turn, and with it TCP's window.
 _TRIAL_SPACING_S = 15.0
-# A turn of so many frames is part of a stream, and a shorter one then waits this long for a PDU.
+# A turn of so many frames is part of a stream, and a turn's first half then waits this long
+# for a PDU.
 _STREAM_FRAMES, _PACED_S, _LAST_MOMENT_S = 3, 0.03, 0.004
 
 
@@ -121,7 +122,7 @@ class HalfDuplexEndpoint(Endpoint):
         """With nothing to send, the frame that ends the turn is put off while more may come."""
         if self._has_data(now_s):
             return self._busy_s - LEAD_S
-        is_young = self._open and self._sender.frames < self._open.first + _STREAM_FRAMES
+        is_young = self._open and self._open.until_s - self._busy_s > self.turns.length_s / 2
         return max(self._busy_s - _LAST_MOMENT_S, self._given_s + _PACED_S * bool(is_young))
 
     def _in_turn(self, frame: Frame, rung: Rung, now_s: float) -> tuple[bytes, Rung]:
