@@ -142,4 +142,7 @@ def test_ota_finds_the_exponent_of_the_virtual_diode_on_any_frequency(air, tmp_p
     losses = {(p["freq"], p["predistort"]): p["packet_loss"] for p in result["points"]}
     assert list(losses) == [(freq, e) for freq in (915e6, 2.4e9) for e in (1, 1.5, 2)]
     assert losses[915e6, 2] == losses[2.4e9, 2] == 0 < 0.5 < losses[915e6, 1]
+    assert result["diagnosis"] == []
+    words += ("--predistort", 1, "--tx-gain", 43, "--packets", 10)
+    result = helpers.command_json(*words, "--out", tmp_path / "alone")
     assert re.search(r"give --predistort (1\.9|2\.0)", result["diagnosis"][0]["message"])
