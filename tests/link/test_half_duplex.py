@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from link_world import World, chatter, numbers, settled_rate, with_channel
+from link_world import World, chatter, disturb, numbers, settled_rate, with_channel
 
 seeds = st.integers(0, 10**6)
 
@@ -67,15 +67,8 @@ def test_delivery_is_once_and_in_order_under_loss_delay_and_collisions(
 def test_traffic_resumes_within_two_seconds(event, seed):
     world = half_duplex(seed)
     world.run(3 + seed / 7, saturated=[0, 1])
-    if event == "fade":
-        world.snr_db -= 15
-    elif event.endswith("outage"):
-        world.is_cut = [True, event == "outage"]
-        world.run(5, saturated=[0, 1])
-        assert not world.ends[0].status().up
-        world.is_cut = [False, False]
-    else:
-        world.restart(int(event[-1]))
+    disturb(world, event)
+    if event.startswith("restart"):
         world.sent[int(event[-1])].append(b"")
     world.run(0.5, saturated=[0, 1])
     before = sum(map(len, world.delivered))

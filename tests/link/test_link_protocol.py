@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import conditions
-from link_world import LADDER, World, chatter, numbers, settled_rate, with_channel
+from link_world import LADDER, World, chatter, disturb, numbers, settled_rate, with_channel
 
 seeds = st.integers(0, 10**6)
 
@@ -131,15 +131,7 @@ def test_a_restart_loses_nothing_that_was_acknowledged_and_repeats_nothing(seed,
 def test_traffic_resumes_within_two_seconds(event, seed):
     world = World(seed)
     world.run(2 + seed / 7, saturated=[0, 1])
-    if event == "fade":
-        world.snr_db -= 15
-    elif event.endswith("outage"):
-        world.is_cut = [True, event == "outage"]
-        world.run(5, saturated=[0, 1])
-        assert not world.ends[0].status().up
-        world.is_cut = [False, False]
-    else:
-        world.restart(int(event[-1]))
+    disturb(world, event)
     world.run(1.2, saturated=[0, 1])
     steady = settled_rate(with_channel(World(), snr_db=world.snr_db), 2)
     assert world.run(0.8, saturated=[0, 1]) > 0.7 * steady

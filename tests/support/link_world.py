@@ -128,6 +128,18 @@ def chatter(world, rounds):
         world.run(world.random.uniform(0.01, 0.3))
 
 
+def disturb(world, event):
+    if event == "fade":
+        world.snr_db -= 15
+    elif event.endswith("outage"):
+        world.is_cut = [True, event == "outage"]
+        world.run(5, saturated=[0, 1])
+        assert not world.ends[0].status().up
+        world.is_cut = [False, False]
+    else:
+        world.restart(int(event[-1]))
+
+
 def settled_rate(world, seconds=6):
     world.run(2, saturated=[0])
     return world.run(seconds, saturated=[0])

@@ -14,7 +14,7 @@ namespace {
 constexpr float usual_variance_ratio = 1.45F;
 /// The lead is short, so its noise may read this many times too low.
 constexpr float lead_noise_margin = 1.8F;
-/// Of a burst's energy.
+/// A filter that removes less than this share of a burst's energy has changed little.
 constexpr float trifling_share = 0.002F;
 /// Below this SNR at baseband, the training is too short to measure it by.
 constexpr float rough_baseband_db = 28;

@@ -9,8 +9,6 @@
 // blanked chips from the decisions.
 #include "modem/rx/payload.h"
 
-#include <utility>
-
 namespace gr::unipolar::modem {
 namespace {
 

@@ -27,7 +27,8 @@ public:
         return d_values[i] + (position - i) * (d_values[i + 1] - d_values[i]);
     }
 
-    /// Fetching from tables is most of a round's time, and this fetches half as much.
+    /// It does not interpolate, so it fetches half as much, and is exact enough for
+    /// rounds.
     float nearest(float x) const
     {
         return d_values[static_cast<int>(bounded(x, -reach, reach) * per_unit +
