@@ -17,6 +17,7 @@ dependencies:
   - pybind11
   - pyqtgraph
   - pyyaml
+  - qwt=6.3.0=*_0  # later builds are for Qt 6, and abort GNU Radio's Qt 5 sinks
   - scipy
   - tqdm
   - zlib

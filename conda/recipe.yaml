@@ -23,6 +23,7 @@ requirements:
     - h5py
     - isa-l
     - matplotlib-base
+    - pyqtgraph
     - python
     - scipy
     - tqdm

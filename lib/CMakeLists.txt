@@ -8,7 +8,8 @@ target_link_libraries(unipolar-core
     PRIVATE Eigen3::Eigen)
 # These let loops vectorise. Unlike -ffast-math they keep NaN, which the guards rely on.
 target_compile_options(unipolar-core
-    PRIVATE -fopenmp-simd -fno-math-errno -fno-trapping-math
+    PUBLIC -fopenmp-simd
+    PRIVATE -fno-math-errno -fno-trapping-math
             $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
             $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
 # Parsing the same headers again for each file would be a third of the build's time.
@@ -22,7 +23,6 @@ target_include_directories(gnuradio-unipolar
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gnuradio-unipolar PUBLIC gnuradio::gnuradio-runtime PRIVATE unipolar-core)
-target_precompile_headers(gnuradio-unipolar PRIVATE <gnuradio/sync_block.h> <complex>)
 set_target_properties(gnuradio-unipolar PROPERTIES
     VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
@@ -32,7 +32,9 @@ add_library(unipolar-virtual-usrp MODULE ${usrp_sources})
 target_include_directories(unipolar-virtual-usrp SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
 target_link_libraries(unipolar-virtual-usrp
     PRIVATE unipolar-core ${UHD_LIBRARIES} Threads::Threads rt)
-target_precompile_headers(unipolar-virtual-usrp PRIVATE
-    <complex> <mutex> <thread> <uhd/device.hpp> <uhd/exception.hpp>)
 set_target_properties(unipolar-virtual-usrp PROPERTIES
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/uhd_modules)
+
+# GNU Radio's and UHD's headers take longer to compile than these files do, so each is one unit.
+set_target_properties(gnuradio-unipolar unipolar-virtual-usrp PROPERTIES
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)

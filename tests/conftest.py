@@ -65,7 +65,8 @@ def flowgraphs_end_with_their_test(monkeypatch):
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        if (quick := item.get_closest_marker("quick")) and item.callspec.id not in quick.args:
+        quick = item.get_closest_marker("quick")
+        if quick and item.callspec.id not in quick.args:
             item.add_marker("slow")
     # The longest come first, so that no worker is left alone with one at the end.
     items.sort(key=lambda item: item.path.stem not in ("test_fuzz", "test_sanitizers", "test_soak"))

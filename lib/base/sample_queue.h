@@ -15,7 +15,8 @@ namespace gr::unipolar::dsp {
 class SampleQueue
 {
 public:
-    explicit SampleQueue(std::size_t zeros = 0) : d_samples(zeros), d_size(zeros) {}
+    SampleQueue() = default;
+    explicit SampleQueue(std::size_t zeros) : d_samples(zeros), d_size(zeros) {}
 
     std::size_t size() const { return d_size; }
     Complex* data() { return d_samples.data(); }
@@ -43,7 +44,7 @@ public:
 
 private:
     std::vector<Complex> d_samples;
-    std::size_t d_size;
+    std::size_t d_size = 0;
 };
 
 } // namespace gr::unipolar::dsp

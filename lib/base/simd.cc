@@ -7,6 +7,9 @@
 #include <cstdlib>
 
 namespace gr::unipolar::dsp {
+
+const float opaque_zero = 0;
+
 namespace {
 
 const Choices<Simd> simd_names{"UNIPOLAR_SIMD", {"generic", "avx2", "avx512"}};

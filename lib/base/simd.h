@@ -84,11 +84,33 @@ auto in_registers(Loop loop)
     return loop(FloatRegister<16>());
 }
 
-inline float positive_part(float x) { return x > 0 ? x : 0; }
+/// Calls body(k) for each k below `count`, within a `vectorised` loop. A ragged end would
+/// run one k at a time, and for 127 subcarriers cost more than all the rest. So the last
+/// vector overlaps the one before, and `body` must not mind a second call.
+template <int Lanes = 16, typename Body>
+UNIPOLAR_INLINE void in_whole_vectors(int count, Body body)
+{
+    int first = 0, end = count < Lanes ? count : count - count % Lanes;
+    for (;; first = count - Lanes, end = count) {
+        UNIPOLAR_INDEPENDENT
+        for (int k = first; k < end; ++k)
+            body(k);
+        if (end == count)
+            return;
+    }
+}
+
+/// Zero, from another file. GCC takes the larger of two variables in one instruction, but
+/// needs up to five for a bound that it knows.
+[[gnu::visibility("hidden")]] extern const float opaque_zero;
+
+inline float positive_part(float x) { return x > opaque_zero ? x : opaque_zero; }
 
 /// Like std::clamp, but NaN gives `low`, so the result is always safe as an index.
 inline float bounded(float x, float low, float high)
 {
+    low += opaque_zero;
+    high += opaque_zero;
     x = x > low ? x : low;
     return x < high ? x : high;
 }

@@ -24,24 +24,13 @@ void weighted_sum(const float* first, float first_weight, const float* second,
 
 float mean(const float* in, int count)
 {
-    return vectorised([=] {
-        float sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int i = 0; i < count; ++i)
-            sum += in[i];
-        return sum / count;
-    });
+    return sum_of(count, [=](int i) { return in[i]; }) / count;
 }
 
 float geometric_mean(const float* in, int count)
 {
-    return vectorised([=] {
-        float sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int i = 0; i < count; ++i)
-            sum += quick_log(bounded(in[i], 1e-30F, 1e30F));
-        return std::exp(sum / count);
-    });
+    const auto log = [=](int i) { return quick_log(bounded(in[i], 1e-30F, 1e30F)); };
+    return std::exp(sum_of(count, log) / count);
 }
 
 void weight(const Complex* in, const float* weights, int count, Complex* out)
@@ -93,61 +82,31 @@ float parabolic_peak(float before, float middle, float after)
 
 float dot(const float* first, const float* second, int count)
 {
-    return vectorised([=] {
-        float sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int i = 0; i < count; ++i)
-            sum += first[i] * second[i];
-        return sum;
-    });
+    return sum_of(count, [=](int i) { return first[i] * second[i]; });
 }
-
-namespace {
-
-template <int Bytes>
-struct Register {
-    typedef float Type __attribute__((vector_size(Bytes)));
-};
-
-/// Eight sums of `Bytes` bytes stay in registers while the taps pass over them. Fewer
-/// would leave the multipliers waiting for their own results.
-template <int Bytes>
-void fir_in_strips(const float* in, int count, const float* taps, const int* offsets,
-                   int tap_count, float* out)
-{
-    using Vector = typename Register<Bytes>::Type;
-    constexpr int lanes = Bytes / sizeof(float), vectors = 8;
-    static_assert(fir_strip % (lanes * vectors) == 0);
-    for (int start = 0; start < count; start += lanes * vectors) {
-        Vector sums[vectors] = {};
-        for (int t = 0; t < tap_count; ++t) {
-            const float* source = in + start + offsets[t];
-#pragma GCC unroll 16
-            for (int v = 0; v < vectors; ++v) {
-                Vector values;
-                std::memcpy(&values, source + v * lanes, Bytes);
-                sums[v] += taps[t] * values;
-            }
-        }
-#pragma GCC unroll 16
-        for (int v = 0; v < vectors; ++v)
-            std::memcpy(out + start + v * lanes, &sums[v], Bytes);
-    }
-}
-
-} // namespace
 
 void fir(const float* in, int count, const float* taps, const int* offsets, int tap_count,
          float* out)
 {
-    const Simd level = simd_level();
-    vectorised([=] {
-        if (level == Simd::avx512)
-            fir_in_strips<64>(in, count, taps, offsets, tap_count, out);
-        else if (level == Simd::avx2)
-            fir_in_strips<32>(in, count, taps, offsets, tap_count, out);
-        else
-            fir_in_strips<16>(in, count, taps, offsets, tap_count, out);
+    // Eight sums stay in registers while the taps pass over them. Fewer would leave the
+    // multipliers waiting for their own results.
+    in_registers([=](auto widest) {
+        using Vector = typename decltype(widest)::Type;
+        constexpr int lanes = widest.lanes, vectors = 8;
+        static_assert(fir_strip % (lanes * vectors) == 0);
+        for (int start = 0; start < count; start += lanes * vectors) {
+            Vector sums[vectors] = {};
+            for (int t = 0; t < tap_count; ++t) {
+                const float* source = in + start + offsets[t];
+#pragma GCC unroll 16
+                for (int v = 0; v < vectors; ++v)
+                    sums[v] +=
+                        taps[t] * *reinterpret_cast<const Vector*>(source + v * lanes);
+            }
+#pragma GCC unroll 16
+            for (int v = 0; v < vectors; ++v)
+                *reinterpret_cast<Vector*>(out + start + v * lanes) = sums[v];
+        }
     });
 }
 
@@ -164,13 +123,7 @@ float largest_magnitude(const float* values, int count)
 
 double precise_dot(const double* first, const double* second, int count)
 {
-    return vectorised([=] {
-        double sum = 0;
-#pragma omp simd reduction(+ : sum) simdlen(32)
-        for (int i = 0; i < count; ++i)
-            sum += first[i] * second[i];
-        return sum;
-    });
+    return sum_of(count, [=](int i) { return first[i] * second[i]; });
 }
 
 } // namespace gr::unipolar::dsp

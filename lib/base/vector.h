@@ -13,6 +13,39 @@ void affine(const float* in, int count, float gain, float offset, float* out);
 void weighted_sum(const float* first, float first_weight, const float* second,
                   float second_weight, int count, float* out);
 
+/// The sum of term(i) for each i below `count`. Several registers of partial sums keep
+/// the adder busy, and a ragged end is one more vector, as in in_whole_vectors().
+template <typename Term>
+auto sum_of(int count, Term term)
+{
+    using Real = decltype(term(0));
+    return vectorised([=] {
+        constexpr int lanes = 256 / sizeof(Real);
+        Real sum = 0;
+        if (count < lanes) {
+#pragma omp simd reduction(+ : sum)
+            for (int i = 0; i < count; ++i)
+                sum += term(i);
+            return sum;
+        }
+        alignas(64) Real sums[lanes];
+        const int first_len = (count - 1) % lanes + 1;
+#pragma omp simd
+        for (int l = 0; l < lanes; ++l) {
+            const Real value = term(l);
+            sums[l] = l < first_len ? value : 0;
+        }
+        for (int first = first_len; first < count; first += lanes)
+#pragma omp simd
+            for (int l = 0; l < lanes; ++l)
+                sums[l] += term(first + l);
+#pragma omp simd reduction(+ : sum)
+        for (int l = 0; l < lanes; ++l)
+            sum += sums[l];
+        return sum;
+    });
+}
+
 float mean(const float* in, int count);
 /// Each value counts as at least 1e-30.
 float geometric_mean(const float* in, int count);

@@ -30,7 +30,7 @@ class AmModulator : public BufferedBlock<am_modulator, float, Complex>
 public:
     AmModulator(int sps, double level, dsp::Pulse pulse, double carrier,
                 double predistort)
-        : BufferedBlock("am_modulator"),
+        : BufferedBlock("am_modulator", Finish::after_each_burst),
           d_shaper(predistort > 1 ? dsp::Pulse::positive : pulse, sps), d_sps(sps),
           d_level(checked_gain("level", level)),
           d_carrier(dsp::in_range("carrier", carrier, -0.5, 0.5)),
@@ -50,17 +50,10 @@ private:
     {
         const int phase = ends_burst(tag) ? d_sps - 1 : 0;
         tag_output(tag, (d_chips.size() - pulse_reach) * d_sps + phase);
-        d_burst_ends |= ends_burst(tag);
     }
 
     void push(const float* chips, int count) override
     {
-        // Silence follows a burst, so its end does not wait for the next one.
-        if (count > 0 && std::exchange(d_burst_ends, false)) {
-            push(chips++, 1);
-            finish();
-            --count;
-        }
         d_chips.insert(d_chips.end(), chips, chips + count);
         const int ready = static_cast<int>(d_chips.size()) - 2 * pulse_reach;
         if (ready <= 0)
@@ -71,10 +64,8 @@ private:
         if (d_predistort > 1)
             dsp::predistort(dsp::as_floats(out), 2 * ready * d_sps,
                             modem::plain_headroom * d_level, d_predistort);
-        if (d_carrier != 0) {
-            dsp::mix(out, ready * d_sps, d_cycles, d_carrier);
-            d_cycles = std::fmod(d_cycles + ready * d_sps * d_carrier, 1);
-        }
+        if (d_carrier != 0)
+            d_cycles = dsp::mix(out, ready * d_sps, d_cycles, d_carrier);
         d_chips.erase(d_chips.begin(), d_chips.begin() + ready);
     }
 
@@ -92,8 +83,7 @@ private:
     double d_level;
     double d_carrier, d_predistort;
     double d_cycles = 0;
-    bool d_burst_ends = false;
-    std::vector<float> d_chips = std::vector<float>(pulse_reach);
+    std::vector<float> d_chips;
 };
 
 class EnvelopeDetector : public BufferedBlock<envelope_detector, Complex, float>
@@ -101,8 +91,7 @@ class EnvelopeDetector : public BufferedBlock<envelope_detector, Complex, float>
 public:
     EnvelopeDetector(int sps, double gain)
         : BufferedBlock("envelope_detector"), d_sampler(sps), d_sps(sps),
-          d_reach(sps > 1 ? d_sampler.reach() : 0), d_gain(checked_gain("gain", gain)),
-          d_samples(d_reach)
+          d_reach(sps > 1 ? d_sampler.reach() : 0), d_gain(checked_gain("gain", gain))
     {
         set_relative_rate(1, sps);
     }

@@ -4,8 +4,13 @@
 #include "blocks/stream_input.h"
 
 #include <deque>
+#include <utility>
 
 namespace gr::unipolar {
+
+/// When a BufferedBlock puts out what it holds. A radio waits for a burst's last sample,
+/// so a block on the way to one must also finish after each item that has tx_eob.
+enum class Finish { at_end_of_stream, after_each_burst };
 
 /// A block whose output comes when it is ready, not in step with its input: it looks
 /// ahead, or collects frames. What it holds when the input ends still comes out.
@@ -13,8 +18,8 @@ template <typename Interface, typename In, typename Out>
 class BufferedBlock : public Interface
 {
 public:
-    explicit BufferedBlock(const char* name)
-        : Interface(name, one_stream<In>(), one_stream<Out>()), d_input(*this)
+    explicit BufferedBlock(const char* name, Finish when = Finish::at_end_of_stream)
+        : Interface(name, one_stream<In>(), one_stream<Out>()), d_finish(when)
     {
         this->set_min_output_buffer(0, buffer_items);
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
@@ -28,7 +33,7 @@ public:
         d_ready.clear();
         d_out_tags.clear();
         d_next = d_sent = 0;
-        d_ended = false;
+        d_ended = d_burst_ends = false;
         const gr::thread::scoped_lock lock(this->d_setlock);
         forget();
         return true;
@@ -70,12 +75,14 @@ public:
     }
 
 protected:
-    // These are called with d_setlock held. A tag arrives just before its item.
+    // These are called with d_setlock held. A tag arrives just before its item, and
+    // no push() is empty.
     virtual void push(const In* items, int count) = 0;
     virtual void on_tag(const tag_t& tag) = 0;
-    virtual void finish() = 0;
-    /// Drops the input that is held.
-    virtual void forget() = 0;
+    /// Puts out what is held.
+    virtual void finish() {}
+    /// Drops the input that is held. start() calls it, so a constructor need not.
+    virtual void forget() {}
 
     /// Room for `count` more items of output.
     Out* extend(std::size_t count)
@@ -101,15 +108,26 @@ private:
     void feed(const In* in, int available)
     {
         const gr::thread::scoped_lock lock(this->d_setlock);
-        d_ended = d_input.feed(
-            in, available, [this](const In* items, int count) { push(items, count); },
-            [this](const tag_t& tag) { on_tag(tag); });
+        const auto take_items = [this](const In* items, int count) {
+            if (count > 0 && std::exchange(d_burst_ends, false)) {
+                push(items++, 1);
+                --count;
+                finish();
+            }
+            if (count > 0)
+                push(items, count);
+        };
+        d_ended = d_input.feed(in, available, take_items, [this](const tag_t& tag) {
+            d_burst_ends |= d_finish == Finish::after_each_burst && ends_burst(tag);
+            on_tag(tag);
+        });
         if (d_ended)
             finish();
     }
 
-    StreamInput d_input;
-    bool d_ended = false;
+    StreamInput d_input{*this};
+    Finish d_finish;
+    bool d_burst_ends = false, d_ended = false;
     std::vector<Out> d_ready;
     std::size_t d_next = 0;
     std::uint64_t d_sent = 0;

@@ -68,7 +68,7 @@ private:
         d_refused += count;
         const std::scoped_lock lock(d_refusal_mutex);
         if (std::exchange(d_refusal, reason) != reason)
-            this->d_logger->warn("ignoring packets: {}", reason);
+            warn(this->d_logger, "ignoring packets: ", reason);
     }
 
     void tag_burst(const modem::BurstFacts& facts, int symbols)
@@ -174,7 +174,7 @@ private:
             d_burst = BurstTag::parse(tag.value, d_waveform);
         } catch (const std::logic_error& error) {
             if (is_logged(++d_ports.packets_bad))
-                d_logger->warn("cannot decode a packet: {}", error.what());
+                warn(d_logger, "cannot decode a packet: ", error.what());
         }
         if (d_burst && d_burst->symbols == 0)
             cut_off();

@@ -123,7 +123,7 @@ private:
     void drop(const char* reason)
     {
         if (is_logged(++d_dropped))
-            d_logger->warn("dropped a packet ({} so far): {}", d_dropped.load(), reason);
+            warn(d_logger, "dropped a packet (", d_dropped.load(), " so far): ", reason);
     }
 
     void on_tag(const tag_t& tag) override
@@ -144,8 +144,6 @@ private:
 
     void push(const float* chips, int count) override
     {
-        if (count == 0)
-            return;
         for (const tag_t& tag : std::exchange(d_next_tags, {}))
             if (d_burst)
                 d_tags.emplace_back(d_chips.size(), tag);

@@ -17,10 +17,10 @@ using dsp::Complex;
 class PeakLimiter : public BufferedBlock<peak_limiter, Complex, Complex>
 {
 public:
-    PeakLimiter(double peak, int sps) : BufferedBlock("peak_limiter"), d_limiter(sps)
+    PeakLimiter(double peak, int sps)
+        : BufferedBlock("peak_limiter", Finish::after_each_burst), d_limiter(sps)
     {
         PeakLimiter::set_peak(peak);
-        PeakLimiter::forget();
     }
 
     void set_peak(double peak) override
@@ -30,24 +30,9 @@ public:
     }
 
 private:
-    void on_tag(const tag_t& tag) override
-    {
-        tag_output(tag, d_held);
-        d_burst_ends |= ends_burst(tag);
-    }
+    void on_tag(const tag_t& tag) override { tag_output(tag, d_held); }
 
     void push(const Complex* samples, int count) override
-    {
-        // A radio waits for a burst's last sample, so that one is not held back.
-        if (count > 0 && std::exchange(d_burst_ends, false)) {
-            limit(samples++, 1);
-            --count;
-            finish();
-        }
-        limit(samples, count);
-    }
-
-    void limit(const Complex* samples, int count)
     {
         const int delay = d_limiter.delay(), ready = std::max(d_held + count - delay, 0);
         d_samples.insert(d_samples.end(), samples, samples + count);
@@ -60,7 +45,7 @@ private:
     void finish() override
     {
         const std::vector<Complex> silence(d_limiter.delay());
-        limit(silence.data(), silence.size());
+        push(silence.data(), silence.size());
         forget();
     }
 
@@ -74,7 +59,6 @@ private:
     float d_peak = 1;
     std::vector<Complex> d_samples;
     int d_held = 0;
-    bool d_burst_ends = false;
 };
 
 class InterferenceFilter : public BufferedBlock<interference_filter, Complex, Complex>
@@ -82,8 +66,7 @@ class InterferenceFilter : public BufferedBlock<interference_filter, Complex, Co
 public:
     InterferenceFilter(int sps, bool enabled)
         : BufferedBlock("interference_filter"), d_filter(sps, false),
-          d_context(d_filter.context_hops * d_filter.hop_len()), d_enabled(enabled),
-          d_samples(d_context)
+          d_context(d_filter.context_hops * d_filter.hop_len()), d_enabled(enabled)
     {
     }
 

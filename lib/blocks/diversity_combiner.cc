@@ -4,9 +4,9 @@
 #include "blocks/stream_input.h"
 #include "dsp/branch_combiner.h"
 
+#include <deque>
 #include <mutex>
 #include <optional>
-#include <utility>
 
 namespace gr::unipolar {
 namespace {
@@ -18,8 +18,6 @@ std::array<float, 2> in_decibels(dsp::BranchCombiner::Powers powers)
     return {10 * std::log10(powers[0] + 1e-20F), 10 * std::log10(powers[1] + 1e-20F)};
 }
 
-/// Like StreamInput, it leaves its newest item unconsumed, so that it is called once more
-/// when an input has ended.
 class DiversityCombiner : public diversity_combiner
 {
 public:
@@ -49,7 +47,8 @@ public:
         const std::scoped_lock lock(d_mutex);
         d_combiner.emplace(d_sps);
         d_tags.clear();
-        d_left = d_seen = 0;
+        d_input.restart();
+        d_left = 0;
         d_has_flushed = false;
         return true;
     }
@@ -61,8 +60,7 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        for (const int input : {0, 1})
-            required[input] = d_left > 0 ? 0 : has_ended(d_seen) ? 1 : d_seen + 1;
+        required[0] = required[1] = d_left > 0 ? 0 : d_input.required();
     }
 
     int general_work(int space, gr_vector_int& available,
@@ -83,40 +81,36 @@ public:
     }
 
 private:
-    bool has_ended(int count) const
-    {
-        return input_ends_within(*this, count, 0) || input_ends_within(*this, count, 1);
-    }
-
     void take(int available, const gr_vector_const_void_star& inputs)
     {
-        const auto fresh = [&](int input) {
-            return static_cast<const Complex*>(inputs[input]) + d_seen;
+        const StreamInput::Fresh fresh = d_input.take(available);
+        const auto branch = [&](int input) {
+            return static_cast<const Complex*>(inputs[input]) + fresh.first;
         };
         // Both branches of a radio have the same tags, so only the first one's go on.
         std::vector<tag_t> tags;
-        get_tags_in_window(tags, 0, d_seen, available);
+        get_tags_in_window(tags, 0, fresh.first, available);
         for (tag_t& tag : sorted(std::move(tags))) {
             tag.offset +=
-                nitems_written(0) + d_combiner->held() - nitems_read(0) - d_seen;
+                nitems_written(0) + d_combiner->held() - nitems_read(0) - fresh.first;
             d_tags.push_back(tag);
         }
-        d_has_flushed = available == d_seen && has_ended(available);
+        d_has_flushed = fresh.last && fresh.count == 0;
         const std::vector<Complex>& out =
             d_has_flushed ? d_combiner->flush()
-                          : d_combiner->push(fresh(0), fresh(1), available - d_seen);
+                          : d_combiner->push(branch(0), branch(1), fresh.count);
         d_next = out.data();
         d_left = out.size();
-        d_seen = std::min(available, 1);
-        consume_each(available - d_seen);
+        d_input.consume(false);
     }
 
     int d_sps;
     mutable std::mutex d_mutex;
     std::optional<dsp::BranchCombiner> d_combiner;
+    StreamInput d_input{*this};
     std::deque<tag_t> d_tags;
     const Complex* d_next = nullptr;
-    int d_left = 0, d_seen = 0;
+    int d_left = 0;
     bool d_has_flushed = false;
 };
 

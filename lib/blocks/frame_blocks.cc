@@ -129,6 +129,7 @@ private:
     float d_floor;
 };
 
+/// It forgets nothing at a restart, since the markers will show that a frame was cut.
 class FrameSynchronizer : public BufferedBlock<frame_synchronizer, Complex, Complex>
 {
 public:
@@ -160,9 +161,6 @@ private:
         process(true);
         d_finder.unpad();
     }
-
-    /// Its markers will show that a frame was cut.
-    void forget() override {}
 
     void process(bool ended)
     {

@@ -22,53 +22,32 @@ namespace {
 using dsp::Complex;
 using dsp::Geometry;
 
-class HermitianModulator : public SymbolBlock<hermitian_modulator, Complex, float>
+/// A block with no settings, which calls function(in, out) for each symbol.
+template <typename Interface, typename In, typename Out, typename Function>
+typename Interface::sptr per_symbol(const char* name, int in_len, int out_len,
+                                    Function function)
 {
-public:
-    explicit HermitianModulator(const Geometry& geometry)
-        : SymbolBlock("hermitian_modulator", geometry.subcarriers(), geometry.values()),
-          d_transform(geometry.transform())
-    {
-    }
+    struct Block : SymbolBlock<Interface, In, Out> {
+        Block(const char* name, int in_len, int out_len, Function function)
+            : SymbolBlock<Interface, In, Out>(name, in_len, out_len),
+              d_function(std::move(function))
+        {
+        }
+        void transform(const In* in, Out* out) override { d_function(in, out); }
+        Function d_function;
+    };
+    return gnuradio::make_block_sptr<Block>(name, in_len, out_len, std::move(function));
+}
 
-private:
-    void transform(const Complex* in, float* out) override
-    {
-        d_transform->to_values(in, out);
-    }
-    std::unique_ptr<dsp::Transform> d_transform;
-};
-
-class FlipFramer : public SymbolBlock<flip_framer, float, float>
+template <typename Interface>
+typename Interface::sptr demodulator(const char* name, const Geometry& geometry)
 {
-public:
-    explicit FlipFramer(const Geometry& geometry)
-        : SymbolBlock("flip_framer", geometry.values(), geometry.symbol_len()),
-          d_geometry(geometry)
-    {
-    }
-
-private:
-    void transform(const float* in, float* out) override { d_geometry.frame(in, 0, out); }
-    Geometry d_geometry;
-};
-
-class SubframeRecombiner : public SymbolBlock<subframe_recombiner, float, float>
-{
-public:
-    explicit SubframeRecombiner(const Geometry& geometry)
-        : SymbolBlock("subframe_recombiner", geometry.symbol_len(), geometry.values()),
-          d_geometry(geometry)
-    {
-    }
-
-private:
-    void transform(const float* in, float* out) override
-    {
-        d_geometry.recombine(in, out);
-    }
-    Geometry d_geometry;
-};
+    return per_symbol<Interface, float, Complex>(
+        name, geometry.symbol_len(), geometry.subcarriers(),
+        [ofdm = std::make_unique<dsp::Demodulator>(geometry)](auto* in, auto* out) {
+            ofdm->demodulate(in, out);
+        });
+}
 
 template <typename Interface>
 class Modulator : public SymbolBlock<Interface, Complex, float>
@@ -106,25 +85,6 @@ public:
         const gr::thread::scoped_lock lock(d_setlock);
         d_bias = dsp::bias_from_db(bias_db);
     }
-};
-
-template <typename Interface>
-class Demodulator : public SymbolBlock<Interface, float, Complex>
-{
-public:
-    Demodulator(const char* name, const Geometry& geometry)
-        : SymbolBlock<Interface, float, Complex>(name, geometry.symbol_len(),
-                                                 geometry.subcarriers()),
-          d_demodulator(geometry)
-    {
-    }
-
-private:
-    void transform(const float* in, Complex* out) override
-    {
-        d_demodulator.demodulate(in, out);
-    }
-    dsp::Demodulator d_demodulator;
 };
 
 class LayeredDemodulator : public SymbolBlock<layered_demodulator, float, Complex>
@@ -215,25 +175,33 @@ layered_demodulator::sptr layered_demodulator::make(int fft_len, int cp_len,
 
 hermitian_modulator::sptr hermitian_modulator::make(int fft_len)
 {
-    return gnuradio::make_block_sptr<HermitianModulator>(Geometry("flip", fft_len, 0));
+    const Geometry geometry("flip", fft_len, 0);
+    return per_symbol<hermitian_modulator, Complex, float>(
+        "hermitian_modulator", geometry.subcarriers(), geometry.values(),
+        [ofdm = geometry.transform()](auto* in, auto* out) { ofdm->to_values(in, out); });
 }
 
 hermitian_demodulator::sptr hermitian_demodulator::make(int fft_len)
 {
     // A bipolar symbol is a DCO symbol with neither bias nor prefix.
-    return gnuradio::make_block_sptr<Demodulator<hermitian_demodulator>>(
-        "hermitian_demodulator", Geometry("dco", fft_len, 0));
+    return demodulator<hermitian_demodulator>("hermitian_demodulator",
+                                              Geometry("dco", fft_len, 0));
 }
 
 flip_framer::sptr flip_framer::make(int fft_len, int cp_len)
 {
-    return gnuradio::make_block_sptr<FlipFramer>(Geometry("flip", fft_len, cp_len));
+    const Geometry geometry("flip", fft_len, cp_len);
+    return per_symbol<flip_framer, float, float>(
+        "flip_framer", geometry.values(), geometry.symbol_len(),
+        [geometry](auto* in, auto* out) { geometry.frame(in, 0, out); });
 }
 
 subframe_recombiner::sptr subframe_recombiner::make(int fft_len, int cp_len)
 {
-    return gnuradio::make_block_sptr<SubframeRecombiner>(
-        Geometry("flip", fft_len, cp_len));
+    const Geometry geometry("flip", fft_len, cp_len);
+    return per_symbol<subframe_recombiner, float, float>(
+        "subframe_recombiner", geometry.symbol_len(), geometry.values(),
+        [geometry](auto* in, auto* out) { geometry.recombine(in, out); });
 }
 
 aco_modulator::sptr aco_modulator::make(int fft_len, int cp_len)
@@ -244,8 +212,8 @@ aco_modulator::sptr aco_modulator::make(int fft_len, int cp_len)
 
 aco_demodulator::sptr aco_demodulator::make(int fft_len, int cp_len)
 {
-    return gnuradio::make_block_sptr<Demodulator<aco_demodulator>>(
-        "aco_demodulator", Geometry("aco", fft_len, cp_len));
+    return demodulator<aco_demodulator>("aco_demodulator",
+                                        Geometry("aco", fft_len, cp_len));
 }
 
 dco_modulator::sptr dco_modulator::make(int fft_len, int cp_len, double bias_db)
@@ -257,8 +225,8 @@ dco_modulator::sptr dco_modulator::make(int fft_len, int cp_len, double bias_db)
 dco_demodulator::sptr dco_demodulator::make(int fft_len, int cp_len, double bias_db)
 {
     dsp::bias_from_db(bias_db);
-    return gnuradio::make_block_sptr<Demodulator<dco_demodulator>>(
-        "dco_demodulator", Geometry("dco", fft_len, cp_len));
+    return demodulator<dco_demodulator>("dco_demodulator",
+                                        Geometry("dco", fft_len, cp_len));
 }
 
 } // namespace gr::unipolar

@@ -4,7 +4,10 @@
 #include <gnuradio/basic_block.h>
 #include <gnuradio/block_registry.h>
 
+#include <boost/thread/thread.hpp>
+
 #include <chrono>
+#include <thread>
 
 namespace gr::unipolar {
 
@@ -25,9 +28,13 @@ inline std::size_t message_backlog(gr::basic_block& block, const pmt::pmt_t& por
 class PacedPort
 {
 public:
-    PacedPort(gr::basic_block& block, const char* name, std::size_t max_backlog);
+    PacedPort(gr::basic_block& block, const char* name, std::size_t max_backlog)
+        : d_block(block), d_name(pmt::mp(name)), d_max_backlog(max_backlog)
+    {
+        block.message_port_register_out(d_name);
+    }
 
-    bool connected() const;
+    bool connected() const { return pmt::is_pair(d_block.message_subscribers(d_name)); }
     bool wants_more() const { return connected() && backlog() < d_max_backlog; }
 
     /// Waits while a subscriber is behind but still working. False if one has stalled.
@@ -41,7 +48,29 @@ public:
 
 private:
     std::size_t backlog() const { return message_backlog(d_block, d_name); }
-    bool wait_below(std::size_t limit);
+
+    bool wait_below(std::size_t limit)
+    {
+        using Clock = std::chrono::steady_clock;
+        constexpr std::chrono::seconds patience(2);
+        auto deadline = Clock::now() + patience;
+        for (std::size_t last = backlog(), now = last; now >= limit;
+             last = now, now = backlog()) {
+            if (now < last)
+                deadline = Clock::now() + patience;
+            // A flowgraph that is stopping or locking must not wait, nor lose the
+            // message.
+            if (boost::this_thread::interruption_requested())
+                return true;
+            if (d_stalled || Clock::now() > deadline) {
+                d_stalled = true;
+                return false;
+            }
+            std::this_thread::sleep_for(std::chrono::microseconds(500));
+        }
+        d_stalled = false;
+        return true;
+    }
 
     gr::basic_block& d_block;
     pmt::pmt_t d_name;

@@ -76,7 +76,7 @@ public:
         change(&modem::BurstSettings::margin_db, margin);
         const gr::thread::scoped_lock lock(d_setlock);
         if (d_settings.profile_db.empty())
-            d_logger->warn("the margin has no effect until a profile is set");
+            warn(d_logger, "the margin has no effect until a profile is set");
     }
 
     std::uint64_t packets_sent() const override { return d_sent; }
@@ -125,15 +125,15 @@ private:
         if (const auto warning =
                 modem::noiseless_loss_warning(d_waveform, d_pulse, settings);
             !warning.empty())
-            d_logger->warn("{}", warning);
+            warn(d_logger, warning);
     }
 
     void warn_if_overridden(const char* setting, bool by_profile_too)
     {
         const gr::thread::scoped_lock lock(d_setlock);
         if (d_settings.mode || (by_profile_too && !d_settings.profile_db.empty()))
-            d_logger->warn("the new {} has no effect until the {} is set to None",
-                           setting, d_settings.mode ? "mode" : "profile");
+            warn(d_logger, "the new ", setting, " has no effect until the ",
+                 d_settings.mode ? "mode" : "profile", " is set to None");
     }
 
     bool start_burst(int index)

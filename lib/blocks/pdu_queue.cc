@@ -23,7 +23,7 @@ PduQueue::PduQueue(gr::block& block, gr::logger_ptr logger)
 void PduQueue::drop(const char* reason)
 {
     if (const std::uint64_t count = ++d_dropped; is_logged(count))
-        d_logger->warn("dropped a PDU ({} so far): {}", count, reason);
+        warn(d_logger, "dropped a PDU (", count, " so far): ", reason);
 }
 
 void PduQueue::enqueue(const pmt::pmt_t& pdu)
@@ -87,9 +87,8 @@ void PduQueue::tag(std::uint64_t offset, const pmt::pmt_t& metadata)
         if (value)
             d_block.detail()->add_item_tag(0, make_tag(offset, key, value));
         else if (is_logged(++d_bad_tags))
-            d_logger->warn(
-                "a PDU is sent without its {}, which a USRP Sink could not read",
-                pmt::symbol_to_string(key));
+            warn(d_logger, "a PDU is sent without its ", pmt::symbol_to_string(key),
+                 ", which a USRP Sink could not read");
         if (value && key == time_key)
             d_latest_tx_time = std::max<double>(d_latest_tx_time, seconds_of(value));
     });

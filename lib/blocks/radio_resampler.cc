@@ -15,21 +15,15 @@ class RadioResampler : public BufferedBlock<gr::block, Complex, Complex>
 {
 public:
     RadioResampler(double in_rate_hz, double out_rate_hz)
-        : BufferedBlock("radio_resampler"), d_in_rate_hz(in_rate_hz),
-          d_out_rate_hz(out_rate_hz), d_resampler(in_rate_hz, out_rate_hz)
+        : BufferedBlock("radio_resampler", Finish::after_each_burst),
+          d_in_rate_hz(in_rate_hz), d_out_rate_hz(out_rate_hz),
+          d_resampler(in_rate_hz, out_rate_hz)
     {
     }
 
 private:
     void push(const Complex* items, int count) override
     {
-        if (d_end && count > 0) {
-            emit(d_resampler.push(items++, 1));
-            --count;
-            tag_output(*d_end, d_resampler.owed() - 1);
-            d_end.reset();
-            finish();
-        }
         emit(d_resampler.push(items, count));
     }
 
@@ -49,7 +43,12 @@ private:
         tag_output(tag, d_resampler.owed());
     }
 
-    void finish() override { emit(d_resampler.flush()); }
+    void finish() override
+    {
+        if (const auto end = std::exchange(d_end, std::nullopt))
+            tag_output(*end, d_resampler.owed() - 1);
+        emit(d_resampler.flush());
+    }
 
     void forget() override
     {

@@ -33,9 +33,7 @@ public:
         if (!time)
             return false;
         State& state = state_at(sample);
-        const long double seconds =
-            pmt::to_uint64(pmt::tuple_ref(time, 0)) +
-            static_cast<long double>(pmt::to_double(pmt::tuple_ref(time, 1)));
+        const long double seconds = seconds_of(time);
         const bool is_gap =
             state.is_timed && std::abs((seconds - state.seconds) * d_rate -
                                        (sample - state.timed_sample)) > 0.5;

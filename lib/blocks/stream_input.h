@@ -7,6 +7,7 @@
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
+#include <sstream>
 
 namespace gr::unipolar {
 
@@ -29,6 +30,15 @@ inline void keep_long_output_buffer(gr::block& block)
 inline void ask_for_long_input_buffer(gr::block& block, long items = buffer_items)
 {
     block.set_relative_rate(1, items / 2);
+}
+
+/// The logger's own formatting takes four seconds to compile in each file that uses it.
+template <typename... Words>
+void warn(const gr::logger_ptr& logger, const Words&... words)
+{
+    std::ostringstream message;
+    (message << ... << words);
+    GR_LOG_WARN(logger, message.str());
 }
 
 /// Every fault is counted, but a flood must not flood the log as well.
@@ -69,18 +79,24 @@ inline std::vector<tag_t> sorted(std::vector<tag_t> tags)
     return tags;
 }
 
-/// True once upstream has written its last item, if that is among the next `count`.
-inline bool input_ends_within(const gr::block& block, int count, int input = 0)
+/// True once an input's last item has been written, if that is among its next `count`.
+inline bool input_ends_within(const gr::block& block, int count)
 {
-    const auto reader = block.detail()->input(input);
-    const gr::thread::scoped_lock lock(*reader->mutex());
-    return reader->done() && reader->items_available() <= count;
+    const auto detail = block.detail();
+    for (int input = 0; input < detail->ninputs(); ++input) {
+        const auto reader = detail->input(input);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        if (reader->done() && reader->items_available() <= count)
+            return true;
+    }
+    return false;
 }
 
 /// Tells a block when its input has ended, while it can still send what it holds.
 ///
 /// The scheduler retires a block as soon as its input is empty and finished, with no last
 /// call. So the newest item is handed out but left unconsumed until the block is through.
+/// Several inputs go in step, and end with the shortest.
 class StreamInput
 {
 public:
@@ -102,7 +118,6 @@ public:
     {
         const int first = held();
         d_unconsumed = available;
-
         return {first, available - first, input_ends_within(d_block, available)};
     }
 
@@ -131,7 +146,7 @@ public:
     void consume(bool through)
     {
         const int count = held() ? d_unconsumed - !through : 0;
-        d_block.consume(0, count);
+        d_block.consume_each(count);
         d_unconsumed -= count;
     }
 
@@ -139,7 +154,6 @@ private:
     bool held() const { return d_unconsumed > 0; }
 
     gr::block& d_block;
-
     int d_unconsumed = 0; ///< of the items that were handed out
 };
 

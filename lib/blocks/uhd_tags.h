@@ -33,10 +33,10 @@ inline pmt::pmt_t as_time(const pmt::pmt_t& value)
                            pmt::from_double(std::fmod(seconds, 1) + fraction));
 }
 
-inline double seconds_of(const pmt::pmt_t& time)
+inline long double seconds_of(const pmt::pmt_t& time)
 {
     return pmt::to_uint64(pmt::tuple_ref(time, 0)) +
-           pmt::to_double(pmt::tuple_ref(time, 1));
+           static_cast<long double>(pmt::to_double(pmt::tuple_ref(time, 1)));
 }
 
 /// A tag's value as a USRP Sink needs it. Null if it would end the sink's thread.

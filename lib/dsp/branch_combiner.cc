@@ -182,8 +182,8 @@ void BranchCombiner::advance(bool has_ended)
         done += length;
         --d_ahead;
     }
-    for (std::vector<Complex>& samples : d_samples)
-        samples.erase(samples.begin(), samples.begin() + done);
+    for (SampleQueue& samples : d_samples)
+        samples.drop_oldest(done);
 }
 
 const std::vector<Complex>& BranchCombiner::push(const Complex* first,
@@ -193,9 +193,8 @@ const std::vector<Complex>& BranchCombiner::push(const Complex* first,
     constexpr int run = 4096;
     d_out.clear();
     for (int start = 0; start < count; start += run) {
-        const int end = std::min(start + run, count);
-        d_samples[0].insert(d_samples[0].end(), first + start, first + end);
-        d_samples[1].insert(d_samples[1].end(), second + start, second + end);
+        d_samples[0].append(first + start, std::min(run, count - start));
+        d_samples[1].append(second + start, std::min(run, count - start));
         advance(false);
     }
     return d_out;

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/sample_queue.h"
 #include "dsp/fft.h"
 
 #include <array>
@@ -60,7 +61,7 @@ private:
     void advance(bool has_ended);
 
     int d_block_len;
-    std::array<std::vector<Complex>, 2> d_samples;
+    std::array<SampleQueue, 2> d_samples;
     std::vector<Complex> d_out;
     /// One for each block of the window, of which `d_ahead` are still to come out.
     std::deque<Moments> d_moments;

@@ -68,10 +68,20 @@ ChannelEstimator::ChannelEstimator(const float* known, int count, int cp_len)
     const int terms = baseline_terms + d_delays.size();
     d_triangle.resize(terms * terms);
     Eigen::Map<Eigen::MatrixXd> gram(d_triangle.data(), terms, terms);
+    const auto term_of = [](int delay) {
+        return baseline_terms + (delay == 0 ? 0 : delay + precursors + (delay < 0));
+    };
     for (int i = 0; i < terms; ++i)
-        for (int j = 0; j <= i; ++j)
-            gram(i, j) = precise_dot(regressor(i), regressor(j), d_rows) *
-                         (i == j ? 1 + 1e-13 : 1);
+        for (const int j : {0, 1, 2, term_of(-precursors)})
+            gram(i, j) = gram(j, i) = precise_dot(regressor(i), regressor(j), d_rows);
+    // Delaying both regressors by one more chip changes only the two ends of their sum.
+    for (int a = 1 - precursors; a <= d_echoes; ++a)
+        for (int b = 1 - precursors; b <= d_echoes; ++b) {
+            const double *x = &d_known[d_echoes - a], *y = &d_known[d_echoes - b];
+            gram(term_of(a), term_of(b)) = gram(term_of(a - 1), term_of(b - 1)) +
+                                           x[0] * y[0] - x[d_rows] * y[d_rows];
+        }
+    gram.diagonal() *= 1 + 1e-13;
     gram = gram.llt().matrixL();
     d_projections.resize(terms);
 }

@@ -3,8 +3,9 @@
 
 #include "base/simd.h"
 
-#include <fftw3.h>
 #include <volk/volk_alloc.hh>
+
+#include <memory>
 
 namespace gr::unipolar::dsp {
 
@@ -17,23 +18,22 @@ class Fft
 {
 public:
     explicit Fft(int length);
-    ~Fft();
-    Fft(const Fft&) = delete;
-    Fft& operator=(const Fft&) = delete;
 
     Sample* time() { return d_time.data(); }
     /// length / 2 + 1 bins when Sample is real.
     Complex* bins() { return d_bins.data(); }
 
-    void forward() { fftwf_execute(d_forward); }
+    void forward();
     /// May overwrite bins().
-    void inverse() { fftwf_execute(d_inverse); }
+    void inverse();
 
 private:
+    /// Transforms of one length share them, since an odd length takes long to plan.
+    struct Plans;
+
     volk::vector<Sample> d_time;
     volk::vector<Complex> d_bins;
-    fftwf_plan d_forward;
-    fftwf_plan d_inverse;
+    std::shared_ptr<const Plans> d_plans;
 };
 
 } // namespace gr::unipolar::dsp

@@ -155,7 +155,7 @@ void rotate(Complex* samples, int count, double cycles)
     });
 }
 
-void mix(Complex* samples, int count, double cycles, double cycles_per_sample)
+double mix(Complex* samples, int count, double cycles, double cycles_per_sample)
 {
     // The oscillator is a short table, times a phasor that advances in double precision.
     constexpr int run = 32;
@@ -187,6 +187,7 @@ void mix(Complex* samples, int count, double cycles, double cycles_per_sample)
             mix_run(as_floats(samples + start), run);
         mix_run(as_floats(samples + start), count - start);
     });
+    return std::fmod(cycles + count * cycles_per_sample, 1);
 }
 
 } // namespace gr::unipolar::dsp

@@ -48,7 +48,8 @@ private:
 /// Multiplies the samples by exp(2 pi j cycles).
 void rotate(Complex* samples, int count, double cycles);
 
-/// Multiplies samples[k] by exp(2 pi j (cycles + k * cycles_per_sample)).
-void mix(Complex* samples, int count, double cycles, double cycles_per_sample);
+/// Multiplies samples[k] by exp(2 pi j (cycles + k * cycles_per_sample)), and returns the
+/// cycles at the next sample.
+double mix(Complex* samples, int count, double cycles, double cycles_per_sample);
 
 } // namespace gr::unipolar::dsp

@@ -17,7 +17,7 @@ constexpr int shaper_run = 512;
 /// The sampler holds one timing phase for this many chips: +-0.003 chip at 50 ppm.
 constexpr int sampler_run = 128;
 constexpr int sampler_phases = 128;
-constexpr int branch_taps = 2 * pulse_reach + 1;
+constexpr int branch_taps = 2 * pulse_reach;
 constexpr int branch_len = sampler_run + 16;
 
 /// One raised-cosine hump, two chips wide. Neighbours sum to a constant.
@@ -38,6 +38,45 @@ void with_stride(int sps, Loop loop)
         vectorised([=] { loop(std::integral_constant<int, 2>()); });
     else
         loop(sps);
+}
+
+/// The matched filter at two samples a chip, for a whole run. It keeps the two branches
+/// side by side, so that one load serves several taps. `sums` gets both of each chip.
+void filter_pairs(const float* in, const float* taps, float* sums)
+{
+    in_registers([=](auto widest) {
+        using Vector = typename decltype(widest)::Type;
+        constexpr int lanes = widest.lanes, shifts = lanes / 4,
+                      reuses = branch_taps / shifts, vectors = 8;
+        alignas(64) float weights[branch_taps * lanes];
+        for (int t = 0; t < branch_taps; ++t) {
+            const float pair[] = {taps[2 * t], taps[2 * t], taps[2 * t + 1],
+                                  taps[2 * t + 1]};
+            for (int s = 0; s < shifts; ++s)
+                std::memcpy(weights + t * lanes + 4 * s, pair, sizeof pair);
+        }
+        const auto at = [](const float* values, int v) {
+            return reinterpret_cast<const Vector*>(values + v * lanes);
+        };
+        for (int start = 0; start < 4 * sampler_run; start += lanes * vectors) {
+            Vector own[vectors] = {};
+#pragma GCC unroll 1
+            for (int s = 0; s < shifts; ++s)
+#pragma GCC unroll 32
+                for (int v = 0; v < vectors + reuses - 1; ++v) {
+                    // Without `volatile`, the compiler loads it again for each tap.
+                    const Vector values =
+                        *static_cast<const volatile Vector*>(at(in + start + 4 * s, v));
+#pragma GCC unroll 16
+                    for (int r = 0; r < reuses; ++r)
+                        if (v - r >= 0 && v - r < vectors)
+                            own[v - r] += *at(weights, s + r * shifts) * values;
+                }
+#pragma GCC unroll 8
+            for (int v = 0; v < vectors; ++v)
+                *reinterpret_cast<Vector*>(sums + start + v * lanes) = own[v];
+        }
+    });
 }
 
 } // namespace
@@ -120,11 +159,8 @@ ChipSampler::ChipSampler(int sps)
 {
     const auto fine = matched_taps(sps * sampler_phases);
     for (int phase = 0; phase < sampler_phases; ++phase)
-        for (int t = 0; t < d_tap_count; ++t) {
-            const int index = t * sampler_phases - phase;
-            const bool inside = index >= 0 && index < static_cast<int>(fine.size());
-            d_bank.push_back(inside ? sampler_phases * fine[index] : 0);
-        }
+        for (int t = 0; t < d_tap_count; ++t)
+            d_bank.push_back(sampler_phases * fine[t * sampler_phases + phase]);
     for (int t = 0; t < d_tap_count; ++t)
         d_offsets.push_back(2 * (t % sps * branch_len + t / sps));
 }
@@ -186,22 +222,38 @@ void ChipSampler::sample(const Complex* samples, double position, double step, i
         const int run = std::min(sampler_run, count - start);
         const double instant = position + start * step + (step - d_sps) * (run - 1) / 2;
         const long long fine = std::llround(instant * sampler_phases);
-        const std::ptrdiff_t first = fine / sampler_phases - pulse_reach * d_sps;
+        const int phase = -fine & (sampler_phases - 1);
+        const std::ptrdiff_t first =
+            (fine + phase) / sampler_phases - pulse_reach * d_sps;
         const Complex* window =
-            corrected(samples, first, (run + branch_taps - 1) * d_sps, correction);
+            corrected(samples, first, (run + branch_taps) * d_sps, correction);
 
-        // In sps polyphase branches, the filter's inputs are contiguous for every tap.
+        const float* taps = &d_bank[phase * d_tap_count];
         Complex* branches = d_branches.data();
-        with_stride(d_sps, [=](auto sps) {
-#pragma omp simd
-            for (int k = 0; k < run + branch_taps - 1; ++k)
-                for (int branch = 0; branch < sps; ++branch)
-                    std::memcpy(&branches[branch * branch_len + k],
-                                &window[k * sps + branch], sizeof(Complex));
-        });
         Complex* target = run == sampler_run ? chips + start : d_run.data();
-        fir(as_floats(branches), 2 * run, &d_bank[fine % sampler_phases * d_tap_count],
-            d_offsets.data(), d_tap_count, as_floats(target));
+        if (d_sps == 2 && run == sampler_run) {
+            filter_pairs(as_floats(window), taps, as_floats(branches));
+            vectorised([=] {
+                UNIPOLAR_INDEPENDENT
+                for (int k = 0; k < sampler_run; ++k)
+                    target[k] = branches[2 * k] + branches[2 * k + 1];
+            });
+        } else {
+            // In sps polyphase branches, the filter's inputs are contiguous for every
+            // tap.
+            with_stride(d_sps, [=](auto sps) {
+                in_whole_vectors<8>(run + branch_taps, [=](int k) {
+                    for (int branch = 0; branch < sps; ++branch)
+                        std::memcpy(&branches[branch * branch_len + k],
+                                    &window[k * sps + branch], sizeof(Complex));
+                });
+            });
+            fir(as_floats(branches), 2 * run, taps, d_offsets.data(), d_tap_count,
+                as_floats(target));
+        }
+        // An instant that lies exactly on a sample needs one more tap, at the far end.
+        for (int k = 0; phase == 0 && k < run; ++k)
+            target[k] += taps[0] * window[k * d_sps + d_tap_count];
         if (correction.keeps_phase && correction.cycles_per_sample != 0)
             rotate(target, run, -first * correction.cycles_per_sample);
         if (run < sampler_run)

@@ -5,6 +5,8 @@
 #include "base/simd.h"
 #include "dsp/curve.h"
 
+#include <volk/volk_alloc.hh>
+
 #include <vector>
 
 namespace gr::unipolar::dsp {
@@ -76,12 +78,13 @@ private:
 
     int d_sps;
     double d_cycles_per_sample = 0;
-    std::vector<Complex> d_oscillator, d_corrected;
-    std::vector<float> d_cosines, d_sines;
+    std::vector<Complex> d_oscillator;
+    volk::vector<Complex> d_corrected;
+    volk::vector<float> d_cosines, d_sines;
     int d_tap_count;
     std::vector<float> d_bank;
     std::vector<int> d_offsets;
-    std::vector<Complex> d_branches, d_run;
+    volk::vector<Complex> d_branches, d_run;
 };
 
 constexpr double max_exponent = 3;

@@ -20,40 +20,40 @@ constexpr double min_dc_distance = 1e-3;
 /// This many samples stay in the cache from one stage to the next.
 constexpr int cached_run = 2048;
 
-double samples_per_chip(double rate_hz, double chip_rate_hz)
+Resampler resampler_for(double rate_hz, double chip_rate_hz, int sps)
 {
     const double ratio = rate_hz / chip_rate_hz;
     require(chip_rate_hz > 0 && ratio >= Tuner::min_ratio && ratio <= Tuner::max_ratio,
             "the sample rate must be from ", Tuner::min_ratio, " to ", Tuner::max_ratio,
             " times the chip rate, not ", ratio, " times");
-    return ratio;
+    return {ratio / sps,
+            Interpolator(std::min(0.5, cutoff / ratio), std::ceil(reach_chips * ratio))};
 }
 
 } // namespace
 
 Tuner::Tuner(double rate_hz, double chip_rate_hz, double offset_hz, int sps)
-    : d_step(samples_per_chip(rate_hz, chip_rate_hz) / sps),
+    : d_resampler(resampler_for(rate_hz, chip_rate_hz, sps)),
       d_cycles_per_sample(-in_range("offset", offset_hz, -rate_hz / 2, rate_hz / 2) /
-                          rate_hz),
-      d_filter(std::min(0.5, cutoff / (d_step * sps)),
-               std::ceil(reach_chips * d_step * sps)),
-      d_position(d_filter.reach()), d_pending(d_filter.reach())
+                          rate_hz)
 {
 }
 
 const std::vector<Complex>& Tuner::push(const Complex* samples, int count)
 {
-    make_room(count);
+    SampleQueue& input = d_resampler.input();
+    d_output.resize(d_resampler.owed() +
+                    d_resampler.outputs_for(d_dc_remover.held() + count) + 1);
     std::size_t made = 0;
     for (int start = 0; start < count; start += cached_run) {
         const int run = std::min(cached_run, count - start);
-        const std::size_t mixed = d_pending.size();
+        const std::size_t mixed = input.size();
         if (std::abs(d_cycles_per_sample) > min_dc_distance)
-            d_dc_remover.push(samples + start, run, d_pending);
+            d_dc_remover.push(samples + start, run, input);
         else
-            d_pending.append(samples + start, run);
+            input.append(samples + start, run);
         mix_from(mixed);
-        made += resample(d_output.data() + made);
+        made += d_resampler.resample(d_output.data() + made, false);
     }
     d_output.resize(made);
     return d_output;
@@ -61,41 +61,18 @@ const std::vector<Complex>& Tuner::push(const Complex* samples, int count)
 
 const std::vector<Complex>& Tuner::flush()
 {
-    const int silence = d_filter.reach() + 2;
-    make_room(silence);
-    const std::size_t mixed = d_pending.size();
-    d_dc_remover.flush(d_pending);
+    const std::size_t mixed = d_resampler.input().size();
+    d_dc_remover.flush(d_resampler.input());
     mix_from(mixed);
-    std::fill_n(d_pending.extend(silence), silence, 0);
-    d_output.resize(resample(d_output.data()));
-    return d_output;
-}
-
-/// Makes d_output long enough for all that `count` more samples can give.
-void Tuner::make_room(int count)
-{
-    d_output.resize((d_dc_remover.held() + d_pending.size() + count) / d_step + 1);
+    return d_resampler.flush();
 }
 
 void Tuner::mix_from(std::size_t first)
 {
-    const int count = d_pending.size() - first;
+    SampleQueue& input = d_resampler.input();
     if (d_cycles_per_sample != 0)
-        mix(d_pending.data() + first, count, d_cycles, d_cycles_per_sample);
-    d_cycles = std::fmod(d_cycles + count * d_cycles_per_sample, 1);
-}
-
-int Tuner::resample(Complex* out)
-{
-    const double room = d_pending.size() - (d_filter.reach() + 2.0) - d_position;
-    const int count = room > 0 ? static_cast<int>(std::ceil(room / d_step)) : 0;
-    d_filter.resample(d_pending.data(), d_position, d_step, count, out, d_outputs);
-    d_outputs += count;
-    d_position += count * d_step;
-    const auto used = static_cast<std::ptrdiff_t>(d_position) - d_filter.reach();
-    d_pending.drop_oldest(used);
-    d_position -= used;
-    return count;
+        d_cycles = mix(input.data() + first, input.size() - first, d_cycles,
+                       d_cycles_per_sample);
 }
 
 } // namespace gr::unipolar::dsp

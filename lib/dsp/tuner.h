@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/dc_remover.h"
-#include "dsp/interpolator.h"
+#include "dsp/resampler.h"
 
 namespace gr::unipolar::dsp {
 
@@ -22,19 +22,12 @@ public:
     const std::vector<Complex>& flush();
 
 private:
-    void make_room(int count);
     void mix_from(std::size_t first);
-    int resample(Complex* out);
 
-    double d_step;
-    double d_cycles_per_sample;
-    Interpolator d_filter;
-    double d_cycles = 0;
-    double d_position;
+    Resampler d_resampler;
+    double d_cycles_per_sample, d_cycles = 0;
     DcRemover d_dc_remover;
-    SampleQueue d_pending;
     std::vector<Complex> d_output;
-    std::int64_t d_outputs = 0;
 };
 
 } // namespace gr::unipolar::dsp

@@ -17,6 +17,17 @@ struct Pass {
     /// Whatever the code's checks have proved is then not decoded again, and the
     /// decoding of the rest goes on where it stopped.
     bool resumes = false;
+    /// Once a codeword has failed, so has this pass. The later ones get at most so many
+    /// iterations, since they now only give decisions to refine with.
+    int iterations_after_failure = 30;
+};
+
+struct Outcome {
+    /// The share of the code's own checks that fail. Zero proves the result, so a code
+    /// that has no checks gives one.
+    float unsatisfied_share = 1;
+    /// The work of a decoder that iterates: its coded bits, once for each iteration.
+    std::int64_t iterated_bits = 0;
 };
 
 /// A decoder keeps working memory, so each thread needs its own.
@@ -30,10 +41,9 @@ public:
     virtual void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) = 0;
 
     /// Soft in, soft out. `llrs` has log(P(1) / P(0)) for each coded bit. `extrinsic`
-    /// gets the same for what all the other bits say about each one. Returns true if the
-    /// code's own checks prove the result.
-    virtual bool decode(const float* llrs, int count, std::uint8_t* bits,
-                        float* extrinsic, Pass pass) = 0;
+    /// gets the same for what all the other bits say about each one.
+    virtual Outcome decode(const float* llrs, int count, std::uint8_t* bits,
+                           float* extrinsic, Pass pass) = 0;
 };
 
 /// CONTRIBUTING.md says how to add a code.

@@ -12,12 +12,12 @@ class Slicer : public Decoder
         std::transform(soft, soft + count, bits, [](int value) { return value >= 128; });
     }
 
-    bool decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                Pass) override
+    Outcome decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
+                   Pass) override
     {
         std::transform(llrs, llrs + count, bits, [](float llr) { return llr > 0; });
         std::fill_n(extrinsic, count, 0);
-        return false;
+        return {};
     }
 };
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/information.h"
 
+#include "base/vector.h"
 #include "ofdm/qam.h"
 
 #include <array>
@@ -45,9 +46,7 @@ float integrate(const Qam& qam, float noise)
     return qam.bits() * (1 - lost / (levels * axis_bits));
 }
 
-} // namespace
-
-float bit_information(Modulation modulation, float noise)
+const float* table_of(Modulation modulation)
 {
     static const std::vector<Table> tables = [] {
         std::vector<Table> all;
@@ -58,10 +57,31 @@ float bit_information(Modulation modulation, float noise)
         }
         return all;
     }();
-    const float snr_db = -10 / M_LN10 * quick_log(bounded(noise, 1e-10F, 1e10F));
+    return tables[static_cast<int>(modulation)].data();
+}
+
+inline float look_up(const float* table, float noise)
+{
+    const float snr_db = float(-10 / M_LN10) * quick_log(bounded(noise, 1e-10F, 1e10F));
     const float place = bounded(snr_db, lowest_db, highest_db) - lowest_db;
-    const float* bits = &tables[static_cast<int>(modulation)][static_cast<int>(place)];
-    return bits[0] + (place - static_cast<int>(place)) * (bits[1] - bits[0]);
+    const int below = static_cast<int>(place);
+    return table[below] + (place - below) * (table[below + 1] - table[below]);
+}
+
+} // namespace
+
+float bit_information(Modulation modulation, float noise)
+{
+    return look_up(table_of(modulation), noise);
+}
+
+float bit_information(Modulation modulation, const float* noise, int count, float scale)
+{
+    const float* table = table_of(modulation);
+    const bool is_white = std::memcmp(noise, noise + 1, (count - 1) * sizeof *noise) == 0;
+    return is_white
+               ? count * look_up(table, scale * *noise)
+               : sum_of(count, [=](int k) { return look_up(table, scale * noise[k]); });
 }
 
 } // namespace gr::unipolar::dsp

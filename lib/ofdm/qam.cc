@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/qam.h"
 
+#include "base/vector.h"
+
 #include <cmath>
 
 namespace gr::unipolar::dsp {
@@ -50,6 +52,7 @@ void Qam::map(const std::uint8_t* labels, int count, Complex* points) const
 {
     const Complex* table = d_points.data();
     const int mask = (1 << bits()) - 1;
+#pragma GCC unroll 8
     for (int k = 0; k < count; ++k)
         points[k] = table[labels[k] & mask];
 }
@@ -63,17 +66,22 @@ float Qam::decide(const Complex* points, int count, std::uint8_t* labels) const
     const int q_levels = d_axes == 2 ? d_levels : 1;
     const int q_bits = bits() - d_axis_bits;
     return vectorised([=] {
-        float error = 0;
-#pragma omp simd reduction(+ : error)
-        for (int k = 0; k < count; ++k) {
-            const float re = scale * y[2 * k], im = scale * y[2 * k + 1];
-            const int i = nearest_level(re, levels), q = nearest_level(im, q_levels);
-            labels[k] = gray(i) << q_bits | gray(q);
-            const float re_error = re - (2 * i + 1 - levels);
-            const float im_error = im - (2 * q + 1 - q_levels);
-            error += re_error * re_error + im_error * im_error;
+        constexpr int run_len = 256;
+        float errors[run_len], total = 0;
+        for (int first = 0; first < count; first += run_len) {
+            const int run = std::min(run_len, count - first);
+            in_whole_vectors<64>(run, [&](int k) {
+                const float re = scale * y[2 * (first + k)],
+                            im = scale * y[2 * (first + k) + 1];
+                const int i = nearest_level(re, levels), q = nearest_level(im, q_levels);
+                labels[first + k] = gray(i) << q_bits | gray(q);
+                const float re_error = re - (2 * i + 1 - levels);
+                const float im_error = im - (2 * q + 1 - q_levels);
+                errors[k] = re_error * re_error + im_error * im_error;
+            });
+            total += run * mean(errors, run);
         }
-        return error / (scale * scale);
+        return total / (scale * scale);
     });
 }
 
@@ -86,15 +94,14 @@ void Qam::demap(const Complex* points, const float* weights, int count,
     for (int bit = 0; bit < d_axis_bits; ++bit, soft += 2 * count) {
         const float half = d_levels / 2;
         vectorised([=] {
-#pragma omp simd
-            for (int k = 0; k < 2 * count; ++k) {
+            in_whole_vectors<64>(2 * count, [=](int k) {
                 float distance = scale * y[k];
                 distance = bit > 0 ? half - std::abs(distance) : distance;
                 distance = bit > 1 ? half / 2 - std::abs(distance) : distance;
                 distance = bit > 2 ? half / 4 - std::abs(distance) : distance;
                 soft[k] = static_cast<int>(
                     bounded(128 + soft_scale * weights[k] * distance, 0, 255));
-            }
+            });
         });
     }
 }

@@ -64,6 +64,25 @@ struct AxisPosterior {
     }
 };
 
+/// With two levels, one LLR says all.
+template <bool HasPriors>
+struct AxisPosterior<1, HasPriors> {
+    float ratio;
+
+    AxisPosterior(float y, float precision, const float* priors, int)
+        : ratio(bounded(2 * precision * y + (HasPriors ? *priors : 0), -40, 40))
+    {
+    }
+
+    float llr(int) const { return ratio; }
+    void moments(float& mean, float& variance) const
+    {
+        const float odds = quick_exp(-std::abs(ratio)), likelier = 1 / (1 + odds);
+        mean = std::copysign((1 - odds) * likelier, ratio);
+        variance = 4 * odds * likelier * likelier;
+    }
+};
+
 /// Points are taken this many at a time, so that each axis can have its own copy of the
 /// noise in a buffer on the stack.
 constexpr int run_len = 256;
@@ -77,16 +96,16 @@ void for_each_axis(const float* y, const float* noise, const float* priors, int 
     float buffer[2 * run_len];
     float* precisions = buffer;
     vectorised([=] {
-        for (int k = 0; k < run; ++k)
+        in_whole_vectors(run, [=](int k) {
             precisions[2 * k] = precisions[2 * k + 1] =
                 2 * half_step * half_step / noise[first + k];
-        UNIPOLAR_INDEPENDENT
-        for (int k = 0; k < 2 * run; ++k) {
+        });
+        in_whole_vectors(2 * run, [=](int k) {
             const int axis = 2 * first + k;
             use(axis, AxisPosterior<Bits, HasPriors>(
                           y[axis] * (1 / half_step), precisions[k],
                           HasPriors ? priors + axis : nullptr, 2 * count));
-        }
+        });
     });
 }
 
@@ -118,17 +137,16 @@ struct Kernels {
             for_each_axis<Bits, HasPriors>(
                 y, noise, priors, count, first, run, half_step,
                 [=](int axis, const auto& posterior) {
-                    posterior.moments(means[axis], spreads[axis - 2 * first]);
+                    float mean;
+                    posterior.moments(mean, spreads[axis - 2 * first]);
+                    means[axis] = half_step * (axis & 1 ? quadrature : 1) * mean;
                 });
-            float* point = means + 2 * first;
             vectorised([=] {
-                for (int k = 0; k < run; ++k) {
-                    point[2 * k] *= half_step;
-                    point[2 * k + 1] *= half_step * quadrature;
+                in_whole_vectors(run, [=](int k) {
                     variances[first + k] =
                         half_step * half_step *
                         (spreads[2 * k] + quadrature * spreads[2 * k + 1]);
-                }
+                });
             });
         }
     }

@@ -111,15 +111,9 @@ void SubcarrierMap::soften(const Complex* points, const float* noise, const floa
 float SubcarrierMap::information(const float* noise, float ratio) const
 {
     float bits = 0;
-    for (const Run& run : d_runs) {
-        const float scale = ratio / (run.load.amplitude * run.load.amplitude);
-        float each = 0;
-        for (int k = run.first; k < run.first + run.count; ++k) {
-            if (k == run.first || noise[k] != noise[k - 1])
-                each = bit_information(*run.load.modulation, scale * noise[k]);
-            bits += each;
-        }
-    }
+    for (const Run& run : d_runs)
+        bits += bit_information(*run.load.modulation, noise + run.first, run.count,
+                                ratio / (run.load.amplitude * run.load.amplitude));
     return bits;
 }
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Reads the numbers in lines of text. Which lines and columns make up a table is decided
-// in python/unipolar/recordings/_layout.py.
+// in python/unipolar/recordings/_tables/layout.py.
 #pragma once
 
 #include <algorithm>
@@ -57,7 +57,8 @@ inline Cell parse_cell(std::string_view text)
     text = trimmed(text);
     if (text.empty())
         return {};
-    const char *first = text.data() + (text[0] == '+'), *last = text.data() + text.size();
+    const bool has_plus = text[0] == '+' && text.substr(1, 1) != "-";
+    const char *first = text.data() + has_plus, *last = text.data() + text.size();
     double value = 0;
     auto parsed = std::from_chars(first, last, value);
 
@@ -95,9 +96,10 @@ inline std::string_view take_cell(std::string_view& line, char separator)
     return cell;
 }
 
-/// Reads a number such as -1.25e-03 from `at` on, in half the time of from_chars(). Up to
-/// 15 digits and 10^22 are exact in a double, so their product or quotient is correctly
-/// rounded (Clinger's fast path). Returns false for any other number.
+/// Reads a number such as -1.25e-03 from `at` on. With from_chars() a table takes a
+/// quarter longer, and three times as long if it has decimal commas. Up to 15 digits and
+/// 10^22 are exact in a double, so their product or quotient is correctly rounded
+/// (Clinger's fast path). Returns false for any other number.
 inline bool read_short_number(const char*& at, const char* last, char mark, double& value)
 {
     static constexpr double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,

@@ -62,7 +62,6 @@ Air::Air(const Settings& settings)
         throw uhd::runtime_error("all " + std::to_string(stations) +
                                  " radios on the air '" + settings.air + "' are busy");
     lock();
-
     own().serial[settings.serial.copy(own().serial, sizeof own().serial - 1)] = '\0';
     unlock();
     d_file.claim(d_index);

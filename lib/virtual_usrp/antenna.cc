@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/antenna.h"
 
+#include "dsp/curve.h"
+
 #include <set>
 
 namespace gr::unipolar::virtual_usrp {

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "channel/fading.h"
 #include "dsp/interpolator.h"
-#include "virtual_usrp/impairments.h"
+#include "virtual_usrp/cic_droop.h"
 #include "virtual_usrp/radio.h"
 
 #include <functional>

@@ -1,8 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/checks.h"
+
 #include <uhd/types/device_addr.hpp>
 
+#include <algorithm>
+#include <cctype>
+#include <charconv>
+#include <cmath>
 #include <optional>
 #include <string>
 #include <vector>
@@ -13,38 +19,111 @@ namespace gr::unipolar::virtual_usrp {
 constexpr double off_db = -400;
 
 /// Throws std::invalid_argument, naming `name`, unless `text` is a number in the range.
-double parse_number(const std::string& name, const std::string& text, double low,
-                    double high);
+inline double parse_number(const char* name, const std::string& text, double low,
+                           double high)
+{
+    // std::from_chars takes no leading blanks, and no plus sign.
+    const char *first = text.c_str(), *last = first + text.size();
+    first = std::find_if(first, last, [](unsigned char c) { return !std::isspace(c); });
+    if (first[0] == '+' && first[1] != '-')
+        ++first;
+    double value = 0;
+    const auto [end, error] = std::from_chars(first, last, value);
+    dsp::require(error == std::errc() && end == last && std::isfinite(value), name,
+                 " must be a number, not '", text, "'");
+    return dsp::in_range(name, value, low, high);
+}
 
 /// Reads device arguments, and refuses a malformed one by name.
 class Arguments
 {
 public:
-    /// `defaults`, in UHD's key=value form, supplies the keys that `given` lacks.
-    explicit Arguments(const uhd::device_addr_t& given, const std::string& defaults = "");
+    using Fields = std::vector<std::string>;
 
-    std::optional<double> maybe(const std::string& key, double low, double high) const;
-    double value(const std::string& key, double fallback, double low, double high) const;
+    /// `defaults`, in UHD's key=value form, supplies the keys that `given` lacks.
+    explicit Arguments(const uhd::device_addr_t& given, const std::string& defaults = "")
+        : d_args(defaults)
+    {
+        for (const std::string& key : given.keys())
+            d_args[key] = given[key];
+    }
+
+    std::optional<double> maybe(const char* key, double low, double high) const
+    {
+        if (!d_args.has_key(key))
+            return std::nullopt;
+        return parse_number(key, d_args[key], low, high);
+    }
+
+    double value(const char* key, double fallback, double low, double high) const
+    {
+        return maybe(key, low, high).value_or(fallback);
+    }
 
     /// Like maybe(), but "off" also gives nothing.
-    std::optional<double> unless_off(const std::string& key, double low,
-                                     double high) const;
+    std::optional<double> unless_off(const char* key, double low, double high) const
+    {
+        return d_args.get(key, "") == "off" ? std::nullopt : maybe(key, low, high);
+    }
 
     /// A level of at most 0 dB, or "off".
-    double level_db(const std::string& key, double fallback) const;
+    double level_db(const char* key, double fallback) const
+    {
+        return d_args.get(key, "") == "off" ? off_db : value(key, fallback, off_db, 0);
+    }
 
     /// Text that is safe in a file name.
-    std::string name(const std::string& key, const std::string& fallback) const;
+    std::string name(const char* key, const char* fallback) const
+    {
+        const std::string text = d_args.get(key, fallback);
+        const auto is_safe = [](unsigned char c) {
+            return std::isalnum(c) || c == '_' || c == '-' || c == '.';
+        };
+        dsp::require(text.size() < 64 && std::all_of(text.begin(), text.end(), is_safe),
+                     key, " must be up to 63 letters, digits, '_', '-' or '.', not '",
+                     text, "'");
+        return text;
+    }
 
     /// True for `yes`, false for `no`, and nothing if the key is absent.
-    std::optional<bool> either(const char* key, const char* no, const char* yes) const;
+    std::optional<bool> either(const char* key, const char* no, const char* yes) const
+    {
+        if (!d_args.has_key(key))
+            return std::nullopt;
+        const std::string text = d_args[key];
+        dsp::require(text == no || text == yes, key, " must be one of ", no, ", ", yes,
+                     ", not '", text, "'");
+        return text == yes;
+    }
 
     /// Entries joined by '/', each with the ':'-separated fields of `form`, or "off".
-    std::vector<std::vector<std::string>> list(const std::string& key,
-                                               const std::string& fallback,
-                                               const std::string& form) const;
+    std::vector<Fields> list(const char* key, const char* fallback,
+                             const char* form) const
+    {
+        std::vector<Fields> entries;
+        const std::string text = d_args.get(key, fallback);
+        if (text == "off")
+            return entries;
+        for (const std::string& entry : split(text, '/')) {
+            entries.push_back(split(entry, ':'));
+            dsp::require(entries.back().size() == split(form, ':').size(), key,
+                         " must be ", form, ", not '", entry, "'");
+        }
+        return entries;
+    }
 
 private:
+    static Fields split(const std::string& text, char separator)
+    {
+        Fields fields(1);
+        for (const char c : text)
+            if (c == separator)
+                fields.emplace_back();
+            else
+                fields.back() += c;
+        return fields;
+    }
+
     uhd::device_addr_t d_args;
 };
 

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/front_end.h"
 
+#include "dsp/curve.h"
+
 #include <gnuradio/random.h>
 
 namespace gr::unipolar::virtual_usrp {

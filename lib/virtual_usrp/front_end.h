@@ -3,6 +3,7 @@
 
 #include "channel/diode.h"
 #include "channel/gaussian_noise.h"
+#include "channel/phase_noise.h"
 #include "virtual_usrp/antenna.h"
 
 namespace gr::unipolar::virtual_usrp {

@@ -6,27 +6,14 @@
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
-constexpr double lo_step_hz = 2.4;
 constexpr double bytes_per_sample = 4;
-
-Model generic()
-{
-    Model model;
-    model.name = "Virtual USRP";
-    model.lo_range_hz = {50e6, 6e9, lo_step_hz};
-    model.bandwidth_hz = 56e6;
-    model.reference_ppm = 2;
-    model.has_digital_tuner = model.has_lf_boards = true;
-    model.rx = {{0.0, 76.0, 1.0}, -15, 1, {}};
-    model.tx = {{0.0, 89.75, 0.25}, -70, 1, {}};
-    return model;
-}
+constexpr double rfnoc_buffer_samples = 1 << 18;
 
 /// Its buffers are UHD's USB frames, 16 each way by default, and a FIFO in the FPGA.
 Model b200(const Arguments& args)
 {
     constexpr double frame_samples = 2040, fpga_samples = 20e3;
-    Model model = generic();
+    Model model;
     model.name = "Virtual B200";
     model.has_lf_boards = false;
     model.is_usb = true;
@@ -52,7 +39,7 @@ Model b210(const Arguments& args)
 /// send in 1 MiB of its own memory.
 Model n210(const Arguments& args)
 {
-    Model model = generic();
+    Model model;
     model.name = "Virtual N210";
     model.lo_range_hz = {400e6, 4.4e9, lo_step_hz};
     model.bandwidth_hz = 40e6;
@@ -73,8 +60,7 @@ Model n210(const Arguments& args)
 Model rfnoc(const std::string& name, const std::string& board_name,
             const std::string& args)
 {
-    constexpr double buffer_samples = 1 << 18;
-    Model model = generic();
+    Model model;
     model.name = "Virtual " + name;
     model.board_name = board_name;
     model.front_end = "0";
@@ -83,16 +69,10 @@ Model rfnoc(const std::string& name, const std::string& board_name,
     model.max_cic_ratio = 255;
     model.max_division = 4 * model.max_cic_ratio;
     model.is_rfnoc = true;
-    model.rx.buffer_samples = model.tx.buffer_samples = buffer_samples;
+    model.rx.buffer_samples = model.tx.buffer_samples = rfnoc_buffer_samples;
     model.default_args =
         "tx_slope_db=1.5,linewidth=1,cic_droop=on,overflow_gap=100e3," + args;
     return model;
-}
-
-void set_levels(Side& side, double max_gain_db, double step_db, double full_scale_dbm)
-{
-    side.gains_db = {0.0, max_gain_db, step_db};
-    side.full_scale_dbm = full_scale_dbm;
 }
 
 /// An X310 with a UBX-160.
@@ -107,8 +87,8 @@ Model x310(const Arguments&)
     model.bandwidth_hz = 160e6;
     model.reference_ppm = 2.5;
     model.hides_when_claimed = true;
-    set_levels(model.rx, 31.5, 0.5, -10);
-    set_levels(model.tx, 31.5, 0.5, -11.5);
+    model.rx = {{0.0, 31.5, 0.5}, -10, 1, rfnoc_buffer_samples};
+    model.tx = {{0.0, 31.5, 0.5}, -11.5, 1, rfnoc_buffer_samples};
     return model;
 }
 
@@ -135,8 +115,8 @@ Model n310(const Arguments&)
     model.bandwidth_hz = 100e6;
     model.reference_ppm = 0.1;
     model.dc_control = DcControl::refuses_both;
-    set_levels(model.rx, 75, 0.5, -15);
-    set_levels(model.tx, 65, 0.5, -45);
+    model.rx = {{0.0, 75.0, 0.5}, -15, 1, rfnoc_buffer_samples};
+    model.tx = {{0.0, 65.0, 0.5}, -45, 1, rfnoc_buffer_samples};
     return model;
 }
 
@@ -153,8 +133,8 @@ Model x410(const Arguments&)
     model.reference_ppm = 2.5;
     model.dc_control = DcControl::refuses_both;
     model.low_band_gain = {500e6, 38};
-    set_levels(model.rx, 60, 1, -15);
-    set_levels(model.tx, 60, 1, -38);
+    model.rx = {{0.0, 60.0, 1.0}, -15, 1, rfnoc_buffer_samples};
+    model.tx = {{0.0, 60.0, 1.0}, -38, 1, rfnoc_buffer_samples};
     return model;
 }
 
@@ -162,7 +142,7 @@ Model x410(const Arguments&)
 Model dongle(const Arguments&)
 {
     constexpr double usb_buffer_samples = 15 * 131072;
-    Model model = generic();
+    Model model;
     model.name = "Virtual dongle";
     model.lo_range_hz = {24e6, 1766e6, lo_step_hz};
     model.bandwidth_hz = 20e6;
@@ -182,7 +162,7 @@ Model dongle(const Arguments&)
 Model choose_model(const uhd::device_addr_t& args)
 {
     if (!args.has_key("model"))
-        return generic();
+        return {};
     const std::string name = args["model"];
     const std::pair<const char*, Model (*)(const Arguments&)> models[] = {
         {"b200", b200}, {"b210", b210}, {"n210", n210}, {"x310", x310},

@@ -10,6 +10,8 @@
 
 namespace gr::unipolar::virtual_usrp {
 
+constexpr double lo_step_hz = 2.4;
+
 /// One direction of a model's hardware.
 struct Side {
     uhd::meta_range_t gains_db;
@@ -30,13 +32,14 @@ enum class DcControl {
 };
 
 /// What the `model` argument selects: fixed hardware, and defaults for other arguments.
+/// With none named, it has a B200's ranges and fewer faults.
 struct Model {
-    std::string name;
-    uhd::meta_range_t lo_range_hz;
-    double bandwidth_hz;
-    double reference_ppm; ///< the tolerance of the crystal
-    bool has_digital_tuner;
-    bool has_lf_boards;
+    std::string name = "Virtual USRP";
+    uhd::meta_range_t lo_range_hz{50e6, 6e9, lo_step_hz};
+    double bandwidth_hz = 56e6;
+    double reference_ppm = 2; ///< the tolerance of the crystal
+    bool has_digital_tuner = true;
+    bool has_lf_boards = true;
     DcControl dc_control = DcControl::both;
     /// Every division of the master clock up to this can be had, the even ones up to
     /// twice this, and every fourth up to four times.
@@ -53,11 +56,11 @@ struct Model {
     int rx_channels = 1;
     bool is_usb = false;
     bool hides_when_claimed = false;
-    Side rx, tx;
+    Side rx{{0.0, 76.0, 1.0}, -15, 1, {}};
+    Side tx{{0.0, 89.75, 0.25}, -70, 1, {}};
     std::string default_args;
 };
 
-/// The model that `args` names. With none named, a B200's ranges with fewer faults.
 Model choose_model(const uhd::device_addr_t& args);
 
 } // namespace gr::unipolar::virtual_usrp

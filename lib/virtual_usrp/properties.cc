@@ -8,7 +8,6 @@
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
 
-#include <limits>
 #include <mutex>
 #include <numeric>
 
@@ -19,12 +18,10 @@ using Names = std::vector<std::string>;
 using uhd::fs_path;
 using uhd::meta_range_t;
 
-constexpr double never = std::numeric_limits<double>::infinity();
-
 /// What differs between receiving and transmitting.
 struct Direction {
     std::string name;
-    Chain Radio::*chain;
+    Chain* chain;
     double dsp_sign;
     Side side;
     Names antennas;
@@ -32,8 +29,22 @@ struct Direction {
     int channels = 1;
 };
 
+/// UHD keeps the callbacks for longer than this lives. So each holds the radio, and with
+/// it the chains.
 class Builder
 {
+    /// A subscriber that calls setter(radio, value) under the air's lock.
+    template <typename Setter>
+    auto locked(Setter setter) const
+    {
+        return [setter, radio = d_radio](const auto& value) {
+            radio->require_answer();
+            const std::scoped_lock lock(radio->air);
+            setter(*radio, value);
+            radio->apply_settings();
+        };
+    }
+
 public:
     Builder(uhd::property_tree& tree, std::shared_ptr<Radio> radio)
         : d_tree(tree), d_radio(std::move(radio)), d_model(d_radio->settings.model),
@@ -57,19 +68,13 @@ public:
         choice(d_root / "clock_source", {"internal", "external"})
             .add_coerced_subscriber(locked([](Radio& radio, const std::string& source) {
                 radio.ref_locked_s = source == "internal"
-                                         ? never
+                                         ? Timeline::forever_s
                                          : wall_s() + radio.settings.ref_lock_time_s;
             }))
             .set("internal");
         choice(d_root / "time_source", d_model.time_sources);
         // As on a B2xx, the internal clock never shows as locked.
-        d_tree.create<uhd::sensor_value_t>(d_root / "sensors/ref_locked")
-            .set_publisher([radio = d_radio] {
-                radio->require_answer();
-                const std::scoped_lock lock(radio->air);
-                return uhd::sensor_value_t("Ref", wall_s() >= radio->ref_locked_s,
-                                           "locked", "unlocked");
-            });
+        lock_sensor(d_root / "sensors/ref_locked", "Ref", &d_radio->ref_locked_s);
 
         // A pulse comes at each whole second of air time.
         for (const bool pulse : {false, true})
@@ -120,8 +125,8 @@ public:
         dsp(way, "0", way.chain);
         rf_board(way, d_model.front_end, way.chain);
         if (way.channels > 1) {
-            dsp(way, "1", &Radio::second_rx);
-            rf_board(way, "B", &Radio::second_rx);
+            dsp(way, "1", &d_radio->second_rx);
+            rf_board(way, "B", &d_radio->second_rx);
         }
         if (d_model.has_lf_boards)
             lf_board(way);
@@ -147,35 +152,14 @@ public:
                                            spec.to_string());
                 return spec;
             })
-            .add_coerced_subscriber(
-                locked([chain = way.chain](Radio& radio, const Spec& spec) {
-                    (radio.*chain).real = spec[0].db_name == "B";
-                }))
+            .add_coerced_subscriber(locked([way](Radio&, const Spec& spec) {
+                way.chain->real = spec[0].db_name == "B";
+            }))
             .set(Spec(both));
     }
 
 private:
     Names slots() const { return d_model.has_lf_boards ? Names{"A", "B"} : Names{"A"}; }
-
-    /// A subscriber that calls setter(radio, value) under the air's lock.
-    template <typename Setter>
-    struct Locked {
-        std::shared_ptr<Radio> radio;
-        Setter setter;
-        template <typename Value>
-        void operator()(const Value& value) const
-        {
-            radio->require_answer();
-            const std::scoped_lock lock(radio->air);
-            setter(*radio, value);
-            radio->apply_settings();
-        }
-    };
-    template <typename Setter>
-    Locked<Setter> locked(Setter setter) const
-    {
-        return {d_radio, setter};
-    }
 
     template <typename Value>
     void constant(const fs_path& path, const Value& value)
@@ -195,6 +179,16 @@ private:
             .set(options.front());
     }
 
+    /// It shows a lock from the wall time that the radio has in `*locked_s`.
+    void lock_sensor(const fs_path& path, const char* name, const double* locked_s)
+    {
+        d_tree.create<uhd::sensor_value_t>(path).set_publisher([=, radio = d_radio] {
+            radio->require_answer();
+            const std::scoped_lock lock(radio->air);
+            return uhd::sensor_value_t(name, wall_s() >= *locked_s, "locked", "unlocked");
+        });
+    }
+
     /// Like UHD, clips what is out of range in silence.
     uhd::property<double>& ranged(const fs_path& path, const meta_range_t& range)
     {
@@ -204,7 +198,7 @@ private:
         });
     }
 
-    void dsp(const Direction& way, const char* number, Chain Radio::*own)
+    void dsp(const Direction& way, const char* number, Chain* own)
     {
         const fs_path path = d_root / (way.name + "_dsps") / number;
         meta_range_t rates, divisions;
@@ -222,15 +216,13 @@ private:
                                     : rates.clip(rate, true);
                 })
             .add_coerced_subscriber(
-                locked([chain = way.chain](Radio& radio, double rate) {
-                    (radio.*chain).rate_hz = rate;
-                }))
+                locked([way](Radio&, double rate) { way.chain->rate_hz = rate; }))
             .set(1e6);
         const double max_shift_hz = d_model.has_digital_tuner ? d_clock_hz / 2 : 0;
         ranged(path / "freq",
                {-max_shift_hz, max_shift_hz, d_model.is_rfnoc ? 0x1p-24 * d_clock_hz : 0})
-            .add_coerced_subscriber(locked([way, own](Radio& radio, double shift) {
-                (radio.*own).shift_hz = way.dsp_sign * shift;
+            .add_coerced_subscriber(locked([way, own](Radio&, double shift) {
+                own->shift_hz = way.dsp_sign * shift;
             }))
             .set(0);
     }
@@ -249,45 +241,39 @@ private:
     }
 
     /// The LO is always that of the direction's first chain.
-    void rf_board(const Direction& way, const std::string& place, Chain Radio::*own)
+    void rf_board(const Direction& way, const std::string& place, Chain* own)
     {
         const fs_path path =
             front_end(way, "A", place, d_model.board_name, "IQ", d_model.bandwidth_hz);
-        const auto chain = way.chain;
+        Chain* const chain = way.chain;
         choice(path / "antenna", way.antennas)
-            .add_coerced_subscriber(locked([=](Radio& radio, const std::string& name) {
-                (radio.*own).shares_antenna = name == "TX/RX";
+            .add_coerced_subscriber(locked([=](Radio&, const std::string& name) {
+                own->shares_antenna = name == "TX/RX";
             }));
         constant(path / "gains/PGA/range", way.side.gains_db);
         d_tree.create<double>(path / "gains/PGA/value")
             .set_coercer([way, radio = d_radio](double gain) {
                 const std::scoped_lock lock(radio->air);
                 const auto [top_hz, top_db] = radio->settings.model.low_band_gain;
-                if (way.chain == &Radio::rx && top_hz > 0 && radio->rx.lo_hz <= top_hz)
+                if (way.chain == &radio->rx && top_hz > 0 && radio->rx.lo_hz <= top_hz)
                     gain = std::min(gain, top_db);
                 return way.side.gains_db.clip(gain, true);
             })
             .add_coerced_subscriber(
-                locked([=](Radio& radio, double gain) { (radio.*own).gain_db = gain; }))
+                locked([=](Radio&, double gain) { own->gain_db = gain; }))
             .set(0);
         ranged(path / "freq", d_model.lo_range_hz)
             .add_coerced_subscriber(locked([=](Radio& radio, double lo) {
-                (radio.*chain).lo_hz = lo;
-                (radio.*chain).locked_s = wall_s() + radio.settings.lock_time_s;
-                (radio.*chain).settled_s = radio.air.now_s() + radio.settings.lock_time_s;
+                chain->lo_hz = lo;
+                chain->locked_s = wall_s() + radio.settings.lock_time_s;
+                chain->settled_s = radio.air.now_s() + radio.settings.lock_time_s;
             }))
             .set(100e6)
             .set_publisher([=, radio = d_radio] {
                 const std::scoped_lock lock(radio->air);
-                return ((*radio).*chain).lo_hz;
+                return chain->lo_hz;
             });
-        d_tree.create<uhd::sensor_value_t>(path / "sensors/lo_locked")
-            .set_publisher([=, radio = d_radio] {
-                radio->require_answer();
-                const std::scoped_lock lock(radio->air);
-                return uhd::sensor_value_t("LO", wall_s() >= ((*radio).*chain).locked_s,
-                                           "locked", "unlocked");
-            });
+        lock_sensor(path / "sensors/lo_locked", "LO", &chain->locked_s);
     }
 
     void lf_board(const Direction& way)
@@ -314,15 +300,15 @@ void fill_tree(uhd::property_tree& tree, const std::shared_ptr<Radio>& radio)
     Builder builder(tree, radio);
     builder.motherboard();
     builder.dc_removal();
+    const Model& model = radio->settings.model;
     builder.direction({"rx",
-                       &Radio::rx,
+                       &radio->rx,
                        -1,
-                       radio->settings.model.rx,
+                       model.rx,
                        {"RX2", "TX/RX"},
                        "LFRX (A)",
-                       radio->settings.model.rx_channels});
-    builder.direction(
-        {"tx", &Radio::tx, 1, radio->settings.model.tx, {"TX/RX"}, "LFTX (A)"});
+                       model.rx_channels});
+    builder.direction({"tx", &radio->tx, 1, model.tx, {"TX/RX"}, "LFTX (A)"});
 }
 
 } // namespace gr::unipolar::virtual_usrp

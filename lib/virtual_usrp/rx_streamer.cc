@@ -16,8 +16,8 @@ using Metadata = uhd::rx_metadata_t;
 
 constexpr std::int64_t endless = std::numeric_limits<std::int64_t>::max();
 /// The air keeps no more history than this, which limits every buffer.
-constexpr double max_buffer_samples = Station::sample_slots / 2;
-constexpr double default_buffer_s = 0.5;
+constexpr double max_rx_buffer_samples = Station::sample_slots / 2;
+constexpr double default_rx_buffer_s = 0.5;
 /// A quarter of a sender's samples may lie in the future, and the rest is its history.
 constexpr double history_samples = 0.7 * Station::sample_slots;
 
@@ -161,9 +161,9 @@ private:
     {
         const Settings& settings = d_radio->settings;
         const double model_samples =
-            settings.model.rx.buffer_samples.value_or(default_buffer_s * d_rate_hz);
+            settings.model.rx.buffer_samples.value_or(default_rx_buffer_s * d_rate_hz);
         return std::min({settings.rx_buffer_s.value_or(model_samples / d_rate_hz),
-                         max_buffer_samples / d_rate_hz, history_s()});
+                         max_rx_buffer_samples / d_rate_hz, history_s()});
     }
 
     /// How long the air keeps what is still to be heard. A sender at a higher rate than

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "virtual_usrp/arguments.h"
 #include "virtual_usrp/model.h"
 
 #include <complex>
 #include <cstdint>
-#include <optional>
-#include <string>
-#include <vector>
 
 namespace gr::unipolar::virtual_usrp {
 
@@ -27,55 +25,68 @@ struct Fade {
     double start_s, length_s, depth_db;
 };
 
+inline double from_db(double db) { return std::pow(10, db / 20); }
+
 /// The device arguments, which docs/virtual-usrp.md lists. Each describes this radio, or
 /// the channel to its receiver. Levels are amplitudes unless the name says otherwise.
 struct Settings {
     explicit Settings(const uhd::device_addr_t& args);
 
     Model model;
-    std::string air;
-    std::string serial;
-    std::optional<bool> fast;
-    std::uint64_t seed;
-    double claim_s;
-    std::optional<double> vanish_after_s;
+    /// A number is read by its key, its default if it has one, and its range.
+    Arguments read;
 
-    double master_clock_hz;
-    std::optional<double> lo_ppm, clock_ppm,
-        sampling_phase; ///< drawn from the seed if unset
-    double lock_time_s, ref_lock_time_s;
-    double converter_steps; ///< from zero to full scale
-    double iq_image;
-    double linewidth_hz, drift_hz_per_s;
-    bool cic_droop;
+    std::string air = read.name("air", "default");
+    std::string serial = read.name("serial", "");
+    std::optional<bool> fast = read.either("pace", "real", "fast");
+    std::uint64_t seed = read.value("seed", 0, 0, 1e15);
+    double claim_s = read.value("claim_time", 0, 0, 3600);
+    std::optional<double> vanish_after_s = read.maybe("vanish_after", 0, 1e9);
 
-    double lo_leakage;
-    double tx_slope_db_per_ghz;
-    std::optional<double> compression_dbm;
-    double transient_s;
-    double latency_s;
-    std::int64_t underflow_every;
+    // These are drawn from the seed if they are unset.
+    std::optional<double> lo_ppm = read.maybe("lo_ppm", -1000, 1000);
+    std::optional<double> clock_ppm = read.maybe("clock_ppm", -1000, 1000);
+    std::optional<double> sampling_phase = read.maybe("sampling_phase", 0, 1);
 
-    double path_loss_db; ///< with extra_loss_db added
-    std::optional<double> isolation_db;
+    double master_clock_hz = read.value("master_clock_rate", 32e6, 220e3, 250e6);
+    double lock_time_s = read.value("lock_time", 0.005, 0, 3600);
+    double ref_lock_time_s = read.value("ref_lock_time", 0, 0, 3600);
+    /// From zero to full scale.
+    double converter_steps = std::ldexp(1, read.value("bits", 12, 2, 16) - 1);
+    double iq_image = from_db(read.level_db("iq_image_db", -40));
+    double linewidth_hz = read.value("linewidth", 0, 0, 1e7);
+    double drift_hz_per_s = read.value("drift", 0, -1e9, 1e9);
+    bool cic_droop = read.either("cic_droop", "off", "on").value_or(false);
+
+    double lo_leakage = from_db(read.level_db("lo_leakage_db", -45));
+    double tx_slope_db_per_ghz = read.value("tx_slope_db", 0, 0, 20);
+    std::optional<double> compression_dbm = read.unless_off("compression_dbm", -100, 100);
+    double transient_s = read.value("transient", 80e-6, 0, 1);
+    double latency_s = read.value("latency", 0.03, 0, 1);
+    std::int64_t underflow_every = read.value("underflow_every", 0, 0, 1e15);
+
+    double path_loss_db = read.value("path_loss_db", 40, 0, 400); ///< plus extra_loss_db
+    std::optional<double> isolation_db = read.maybe("isolation_db", 0, 400);
     std::vector<Fade> fades;
-    std::vector<Path> paths;
-    double doppler_hz, rician_k;
-    double second_path_gain;
+    std::vector<Path> paths; ///< the direct one, and then the echoes
+    double doppler_hz = read.value("doppler", 0, 0, 1e4);
+    double rician_k = read.value("rician_k", 0, 0, 1e6);
+    double second_path_gain = from_db(-read.value("second_loss_db", 0, -100, 400));
 
-    double diode_knee; ///< in sqrt(mW)
-    double diode_bandwidth_hz, diode_noise;
+    /// In sqrt(mW).
+    double diode_knee = from_db(read.value("diode_knee_dbm", -60, -200, 100));
+    double diode_bandwidth_hz = read.value("diode_bandwidth", 5e6, 1e3, 1e10);
+    double diode_noise = from_db(read.level_db("diode_noise_db", -80));
 
-    double noise_dbm_hz;
-    std::optional<double> noise_knee_db;
-    double blocking_db;
+    double noise_dbm_hz = read.level_db("noise_dbm_hz", -166);
+    std::optional<double> noise_knee_db = read.unless_off("noise_knee_db", -100, 100);
+    double blocking_db = read.value("blocking_db", 15, 0, 400);
     std::vector<Spur> spurs;
-    double dc_offset;
-    double dc_corner_hz;
-    std::optional<double> rx_buffer_s;
-    std::int64_t overflow_every, overflow_gap;
+    double dc_offset = from_db(read.level_db("dc_offset_db", -40));
+    double dc_corner_hz = read.value("dc_corner", 10e3, 0, 1e6);
+    std::optional<double> rx_buffer_s = read.maybe("rx_buffer", 1e-3, 10);
+    std::int64_t overflow_every = read.value("overflow_every", 0, 0, 1e15);
+    std::int64_t overflow_gap = read.value("overflow_gap", 1000, 1, 1e9);
 };
-
-inline double from_db(double db) { return std::pow(10, db / 20); }
 
 } // namespace gr::unipolar::virtual_usrp

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/streamers.h"
 
-#include "virtual_usrp/impairments.h"
+#include "channel/phase_noise.h"
 
 #include <deque>
 #include <mutex>
@@ -13,9 +13,9 @@ namespace {
 
 using Event = uhd::async_metadata_t;
 
-constexpr double default_buffer_s = 0.25;
+constexpr double default_tx_buffer_s = 0.25;
 /// A station's capacity limits every buffer.
-constexpr double max_buffer_samples = Station::sample_slots / 4;
+constexpr double max_tx_buffer_samples = Station::sample_slots / 4;
 constexpr std::int64_t buffer_bursts = Station::burst_slots / 4;
 constexpr std::size_t max_events = 1000;
 
@@ -163,9 +163,9 @@ private:
             d_station.sending = false;
             return 0;
         }
-        double free = std::min(max_buffer_samples,
+        double free = std::min(max_tx_buffer_samples,
                                d_radio->settings.model.tx.buffer_samples.value_or(
-                                   default_buffer_s * d_radio->tx.rate_hz));
+                                   default_tx_buffer_s * d_radio->tx.rate_hz));
         for (std::int64_t age = 0; age < d_station.bursts_kept(); ++age) {
             const Burst& burst = d_station.recent(age);
             if (burst.end_s() <= now)

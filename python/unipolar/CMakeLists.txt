@@ -13,8 +13,7 @@ file(STRINGS ${Gnuradio_DIR}/GrPybind.cmake has_own_abi REGEX "PYBIND11_BUILD_AB
 if(has_own_abi)
     target_compile_definitions(_native PRIVATE PYBIND11_COMPILER_TYPE="" PYBIND11_BUILD_ABI="")
 endif()
-target_precompile_headers(_native PRIVATE <pybind11/numpy.h> <pybind11/stl.h>)
-set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package})
+set_target_properties(_native PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${package} UNITY_BUILD ON)
 
 file(GLOB_RECURSE python_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}
      *.py *.pyi *.csv py.typed)

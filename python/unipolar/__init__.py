@@ -58,7 +58,8 @@ from ._link.block import link
 from ._meters.ber_meter import ber_meter, prbs_source
 from ._meters.rx_monitor import rx_monitor
 from ._profiles import profile_sink
-from .radio._blocks import usrp_rx, usrp_tx
+from .radio._usrp_rx import usrp_rx
+from .radio._usrp_tx import usrp_tx
 
 __version__: str = _doctor.build_facts()["version"]
 __all__ = [

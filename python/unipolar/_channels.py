@@ -51,9 +51,8 @@ class intensity_channel(gr.hier_block2):
         stream = gr.io_signature(1, 1, gr.sizeof_float)
         super().__init__("intensity_channel", stream, stream)
         self._noise = analog.noise_source_f(analog.GR_GAUSSIAN, 0, seed)
-        self._noise_at_0_db = _checked("sps", sps, 1, 64) * _checked(
-            "signal_power", signal_power, 0, 1e12
-        )
+        self._noise_at_0_db = _checked("sps", sps, 1, 64)
+        self._noise_at_0_db *= _checked("signal_power", signal_power, 0, 1e12)
         self.set_snr_db(snr_db)
 
         def pole(name: str, corner: float) -> float:
@@ -72,9 +71,8 @@ class intensity_channel(gr.hier_block2):
         self._light = analog.sig_source_f(sps, analog.GR_SIN_WAVE, flicker_rate, flicker, ambient)
         amplifier = [blocks.multiply_const_ff(gain)]
         if high_pass:
-            amplifier.append(
-                filters.iir_filter_ffd([1, -1], [1, -pole("high_pass", high_pass)], False)
-            )
+            feedback = [1, -pole("high_pass", high_pass)]
+            amplifier.append(filters.iir_filter_ffd([1, -1], feedback, False))
         adder = blocks.add_ff()
         self.connect(self, *led, adder, *amplifier, self)
         self.connect(self._noise, (adder, 1))

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 
 PACKAGE = Path(__file__).absolute().parent
 VIRTUAL_USRP = PACKAGE / "uhd_modules" / "libunipolar-virtual-usrp.so"
+IS_CONDA = Path(sys.base_prefix, "conda-meta").is_dir()
 REBUILD = "delete build/, then run ./run install again"
 
 USB_DEVICES = Path("/sys/bus/usb/devices")
@@ -93,7 +94,7 @@ def check_pybind11() -> Finding:
         return Finding(
             f"GNU Radio has pybind11 ABI {theirs}, and this build {', '.join(ours) or 'none'}",
             f"build with the packages of environment.yml: {REBUILD}"
-            if Path(sys.prefix, "conda-meta").is_dir()
+            if IS_CONDA
             else f"build with the system's pybind11-dev and g++, not pip's or conda's: {REBUILD}",
         )
     return Finding(f"pybind11 ABI {theirs} is GNU Radio's")
@@ -147,12 +148,18 @@ def check_grc() -> Finding:
     )
 
 
+def installing(on_debian: str, on_conda: str) -> str:
+    return (
+        f"conda install -c conda-forge {on_conda}" if IS_CONDA else f"sudo apt install {on_debian}"
+    )
+
+
 def check_pyuhd() -> Finding:
     """Looked for and not imported, since it may clash with gr-uhd."""
     if importlib.util.find_spec("uhd") is None:
         return Finding(
             "UHD's Python module is missing, and probe and ota need it",
-            "sudo apt install python3-uhd",
+            installing("python3-uhd", "uhd"),
             fatal=False,
         )
     return Finding("UHD's Python module is installed")
@@ -164,7 +171,7 @@ def check_images() -> Finding:
         command = ["uhd_config_info", "--images-dir"]
         answer = subprocess.run(command, capture_output=True, text=True, check=False).stdout
     except FileNotFoundError:
-        return Finding("UHD's tools are missing", "sudo apt install uhd-host", fatal=False)
+        return Finding("UHD's tools are missing", installing("uhd-host", "uhd"), fatal=False)
     folder = answer.partition(":")[2].strip()
     images = {path.name for path in Path(folder).glob("usrp_b2*")} if folder else set()
     if "usrp_b200_fw.hex" not in images:
@@ -174,7 +181,9 @@ def check_images() -> Finding:
     else:
         return Finding(f"UHD's images for a B2xx are in {folder}")
     return Finding(
-        f"UHD has no {missing}, which a B2xx needs", "sudo uhd_images_downloader", fatal=False
+        f"UHD has no {missing}, which a B2xx needs",
+        "sudo " * (not IS_CONDA) + "uhd_images_downloader",
+        fatal=False,
     )
 
 
@@ -195,12 +204,12 @@ def check_socket_buffer() -> Finding:
 
 
 def soapy_cure(driver: str) -> str:
-    """How to get a SoapySDR driver on Debian or Ubuntu."""
-    package = "soapysdr0.8-module-" + {"lime": "lms7"}.get(driver, driver)
+    version = "" if IS_CONDA else "0.8"
+    package = f"soapysdr{version}-module-" + {"lime": "lms7"}.get(driver, driver)
     if driver == "plutosdr":
         return f"install {package}, or build SoapyPlutoSDR where there is no such package"
     if driver in (*SOAPY_USB_IDS.values(), "uhd", "airspy", "bladerf"):
-        return f"sudo apt install {package}"
+        return installing(package, package)
     return f"check its name, or look for a package such as {package}"
 
 
@@ -218,7 +227,7 @@ def check_usb() -> Finding:
     counts = {"USRPs": 0, "other radios": 0}
     for identity, node in usb_devices():
         if USRP_USB_IDS.fullmatch(identity):
-            kind, name, cure = "USRPs", "USRP", "install uhd-host for its udev rules"
+            kind, name, cure = "USRPs", "USRP", "install UHD's udev rules (Debian's uhd-host)"
         elif driver := SOAPY_USB_IDS.get(identity):
             kind, name, cure = "other radios", driver, "install its driver's udev rules"
         else:

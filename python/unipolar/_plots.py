@@ -2,6 +2,7 @@
 """The look that all plots share. Needs no display."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle, islice
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#5
 # show through the others.
 _MARKERS = (("o", 10), ("s", 6.5), ("^", 8), ("D", 3.5), ("x", 6), ("v", 7), ("+", 9))
 _DASHES = ("-", (0, (4, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (3, (2, 4)))
+_CURVE = {"markerfacecolor": "none", "linewidth": 1.3}
 # The font's arrow is off centre, and would seem to stand at another SNR.
 _ARROW = ((0, 1), (0, -1), (-0.5, -0.3), (0, -1), (0.5, -0.3), (0, -1))
 _BOUND = {"marker": _ARROW, "markersize": 9, "linestyle": "", "markerfacecolor": "none"}
@@ -34,18 +36,11 @@ def colour_of(combiner: str) -> str:
 def styles(curves: Sequence[Sequence[Row]]) -> list[dict[str, Any]]:
     """How to draw each of the curves of one panel."""
     has_one_combiner = len(curves) > 1 and len({curve[0]["combiner"] for curve in curves}) == 1
+    colours = cycle(COLOURS) if has_one_combiner else (colour_of(c[0]["combiner"]) for c in curves)
+    looks = islice(zip(colours, cycle(_MARKERS), cycle(_DASHES)), len(curves))
     return [
-        {
-            "color": COLOURS[index % len(COLOURS)]
-            if has_one_combiner
-            else colour_of(curve[0]["combiner"]),
-            "marker": _MARKERS[index % len(_MARKERS)][0],
-            "markersize": _MARKERS[index % len(_MARKERS)][1],
-            "markerfacecolor": "none",
-            "linestyle": _DASHES[index % len(_DASHES)],
-            "linewidth": 1.3,
-        }
-        for index, curve in enumerate(curves)
+        {"color": colour, "marker": marker, "markersize": size, "linestyle": dashes} | _CURVE
+        for colour, (marker, size), dashes in looks
     ]
 
 

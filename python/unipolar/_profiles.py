@@ -23,7 +23,7 @@ FileName = str | os.PathLike[str]
 
 def _checked(values: Any) -> tuple[float, ...]:
     is_vector = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
-    given = values.tolist() if isinstance(values, np.ndarray) else values
+    given: Any = values.tolist() if isinstance(values, np.ndarray) else values
     if not is_vector or not all(isinstance(v, int | float | np.floating) for v in given):
         raise TypeError("a profile must be a file's name, or a sequence of SNRs in dB")
     for place, value in enumerate(given):
@@ -39,7 +39,7 @@ def as_profile(profile: FileName | ArrayLike | None) -> tuple[float, ...] | None
     if profile is None or (isinstance(profile, str) and not profile):
         return None
     if isinstance(profile, str | os.PathLike):
-        return tuple(load_profile(profile).tolist())
+        return tuple(map(float, load_profile(profile)))
     if not (values := _checked(profile)):
         raise ValueError("the profile is empty: its receiver has not heard a packet")
     return values

@@ -21,23 +21,19 @@ def as_json(kind: str, content: Mapping[str, Any]) -> str:
     return json.dumps(head | dict(content), indent=2, allow_nan=False)
 
 
-def _as_text(cell: str) -> str:
+def _as_text(cell: object) -> object:
     """A spreadsheet would take some texts for formulas, unless an apostrophe leads."""
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
 
 
 def as_csv(rows: Sequence[Row]) -> str:
     text = io.StringIO()
-    writer = csv.DictWriter(
-        text,
-        [*dict.fromkeys(key for row in rows[::-1] for key in row), "format_version"],
-        lineterminator="\n",
-    )
+    columns = dict.fromkeys(key for row in rows[::-1] for key in row)
+    writer = csv.DictWriter(text, [*columns, "format_version"], lineterminator="\n")
     writer.writeheader()
     for row in rows:
-        cells = {
-            key: _as_text(cell) if isinstance(cell, str) else cell for key, cell in row.items()
-        }
+        cells = {key: _as_text(cell) for key, cell in row.items()}
         writer.writerow(cells | {"format_version": FORMAT_VERSION})
     return text.getvalue()
 

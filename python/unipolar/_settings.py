@@ -4,14 +4,17 @@
 import dataclasses
 import numbers
 import typing
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from . import _native
 from ._combiners import Combiner
 from ._profiles import as_profile
+
+_Record = TypeVar("_Record")
 
 SHAPE = ("fft_len", "cp_len", "sps")
 _SHARED = ("scheme", *SHAPE, "baseband", "pulse")
@@ -50,15 +53,16 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
         value = int(value)
     for kind in kinds:
         if isinstance(value, _ACCEPTED[kind][0]) and (kind is bool or not isinstance(value, bool)):
-            if (
-                kind in (int, float)
-                and 2**31 <= abs(value) < np.inf
-                and isinstance(value, numbers.Integral)
-            ):
+            if isinstance(value, numbers.Integral) and abs(int(value)) >= 2**31:
                 raise ValueError(f"{name} is out of range: {value}")
             return None if value is None else kind(value)
     allowed = " or ".join(_ACCEPTED[kind][1] for kind in kinds)
     raise TypeError(f"{name} must be {allowed}, not {value!r:.40}")
+
+
+def made_from(kind: type[_Record], given: Mapping[str, Any]) -> _Record:
+    """A dataclass from those of a function's arguments, or a command's flags, that it has."""
+    return kind(**{name: given[name] for name in kind.__annotations__ if name in given})
 
 
 @dataclass(frozen=True)
@@ -94,11 +98,8 @@ class Settings:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             given = getattr(self, field.name)
-            value = (
-                as_profile(given)
-                if field.name == "profile"
-                else checked(field.name, given, field.type)
-            )
+            is_profile = field.name == "profile"
+            value = as_profile(given) if is_profile else checked(field.name, given, field.type)
             object.__setattr__(self, field.name, value)
 
     @classmethod

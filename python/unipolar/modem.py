@@ -17,7 +17,7 @@ from . import _native
 from ._combiners import Combiner
 from ._profiles import FileName, load_profile, save_profile
 from ._samples import as_samples
-from ._settings import Settings, checked
+from ._settings import Settings, checked, made_from
 
 __all__ = ["Packet", "Receiver", "Transmitter", "load_profile", "save_profile"]
 
@@ -46,25 +46,7 @@ class Transmitter:
         margin: float = _native.DEFAULT_MARGIN_DB,
         predistort: float = 1.0,
     ) -> None:
-        self._settings = Settings(
-            fft_len,
-            cp_len,
-            sps,
-            scheme,
-            baseband,
-            pulse,
-            modulation=modulation,
-            fec=fec,
-            bias=bias,
-            amplitude=amplitude,
-            padding=padding,
-            headroom=headroom,
-            layers=layers,
-            mode=mode,
-            profile=profile,
-            margin=margin,
-            predistort=predistort,
-        )
+        self._settings = made_from(Settings, locals())
         self._modem = _native.Transmitter(self._settings)
         if self._modem.warning:
             logging.getLogger("gnuradio.unipolar").warning("%s", self._modem.warning)
@@ -95,9 +77,8 @@ class Transmitter:
             raise ValueError("mode chooses the modulation and the code: give it alone")
         given = {"modulation": modulation, "fec": fec, "mode": mode}
         changes = {name: value for name, value in given.items() if value is not None}
-        own = (
-            self._settings.replace(**{"mode": None, "profile": None} | changes) if changes else None
-        )
+        unset = {"mode": None, "profile": None}
+        own = self._settings.replace(**unset | changes) if changes else None
         with self._lock:
             return self._modem.burst(data, own)
 
@@ -133,6 +114,7 @@ class Packet:
     snr_db: float
     evm_db: float
     clock_ppm: float
+    """How much faster the sender's clock runs."""
     sample_offset: int
     """Where the burst starts, counted over all the samples that were pushed."""
     sample_count: int
@@ -196,18 +178,7 @@ class Receiver:
         threads: int = 0,
         details: bool = False,
     ) -> None:
-        self._settings = Settings(
-            fft_len,
-            cp_len,
-            sps,
-            scheme,
-            baseband,
-            pulse,
-            combiner=combiner,
-            detector=detector,
-            effort=effort,
-            threads=threads,
-        )
+        self._settings = made_from(Settings, locals())
         self._modem = _native.Receiver(self._settings, checked("details", details, bool))
         self._decoded: list[tuple[Any, ...]] = []
         self._lock = threading.Lock()

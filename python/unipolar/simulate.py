@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._combiners import Combiner
 from ._experiments.simulation import Case, count_errors, interval
-from ._settings import checked, combiners_of
+from ._settings import checked, made_from
 
 __all__ = ["Curve", "ber"]
 
@@ -64,27 +64,9 @@ def ber(
     for name, value, least in (("errors", errors, 1), ("max_bits", max_bits, 1), ("seed", seed, 0)):
         if not least <= checked(name, value, float if name == "max_bits" else int) <= 1e15:
             raise ValueError(f"{name} must be from {least} to 1e15, not {value}")
-    if combiner == "auto":
-        combiner = combiners_of(checked("scheme", scheme, str))[-1]
-    case = Case(
-        scheme,
-        modulation,
-        combiner,
-        channel,
-        fft_len,
-        cp_len,
-        tau_chips,
-        bias,
-        layers,
-        fec,
-        detector,
-        linewidth,
-        drift,
-        knee,
-        predistort,
-    )
+    case = made_from(Case, locals())
 
-    counts = [count_errors(case, snr, errors, int(max_bits), int(seed)) for snr in snrs_db.tolist()]
+    counts = [count_errors(case, float(snr), errors, int(max_bits), int(seed)) for snr in snrs_db]
     wrong, bits = np.array(counts, np.int64).reshape(-1, 2).T
     low, high = np.array([interval(*count) for count in counts]).reshape(-1, 2).T
     return Curve(snrs_db.astype(float), wrong / bits, low, high, wrong, bits)

@@ -33,18 +33,40 @@ def changing_geometries(end=None):
     return with_noise(np.concatenate([sender.burst(b"x")[:end] for sender in senders] * 4), 0.004)
 
 
-def spoiled(**sending):
+def spoiled(*shape, **sending):
     """A clean training promises a packet that no refiner can then save."""
-    burst = modem.Transmitter(modulation="256qam", headroom=2.5, **sending).burst(4 * PACKET)
+    sender = modem.Transmitter(*shape, modulation="256qam", headroom=2.5, **sending)
+    burst = sender.burst(4 * PACKET)
     bursts = [np.r_[burst[:4200], with_noise(burst[4200:], 0.02)] for _ in range(10)]
     return with_noise(np.concatenate(bursts), 0.002)
+
+
+def bent(*shape, **sending):
+    """Short bursts behind a curve, with fading and an echo, so that every refiner is tried."""
+    burst = modem.Transmitter(*shape, modulation="256qam", **sending).burst(PACKET[:300])
+    x = np.tile(np.r_[burst[:4200], with_noise(burst[4200:], 0.02)], 300_000 // burst.size)
+    x *= np.abs(x) ** 0.3 * (1 + 0.25 * np.sin(np.arange(x.size) / 900))
+    return with_noise(x + 0.12 * np.roll(x, 6), 0.002)
+
+
+def overlapping():
+    """Each header claims the samples of the next thirty, and finds markers in them."""
+    burst = modem.Transmitter(mode=1).burst(5 * PACKET)
+    return with_noise(np.tile(np.r_[burst[:4000], np.resize(burst[80:144], 16_000)], 80), 0.004)
 
 
 HOSTILE = {
     "cut-off headers with large, changing N": lambda: changing_geometries(7000),
     "whole bursts with the same": changing_geometries,
+    "cut-off headers whose bursts overlap": overlapping,
     "spoiled payloads in DCO": lambda: spoiled(scheme="dco", fec="3/4"),
     "spoiled payloads in six layers": lambda: spoiled(scheme="laco", layers=6, fec="ldpc-5/6"),
+    "the same with the convolutional code": lambda: spoiled(scheme="laco", layers=6, fec="3/4"),
+    "the same in two layers of N = 16": lambda: spoiled(16, 0, scheme="laco", layers=2, fec="3/4"),
+    "the same in DCO with N = 4094": lambda: spoiled(4094, 64, scheme="dco", fec="ldpc-5/6"),
+    "the same in eU with N = 502, behind a curve": lambda: bent(
+        502, 0, scheme="eu", fec="ldpc-1/2"
+    ),
 }
 
 
@@ -57,14 +79,16 @@ def nanoseconds(make):
 
 
 def speed_ups():
-    samples = at_margin(0, -0.5, [PACKET] * 24)
+    samples = at_margin(0, -0.5, [PACKET] * 96)
 
-    def seconds(threads):
+    def seconds(receiver):
         start = time.perf_counter()
-        modem.Receiver(threads=threads).push(samples)
+        receiver.push(samples)
         return time.perf_counter() - start
 
-    return [seconds(1) / seconds(2) for _ in range(ROUNDS)]
+    one, two = modem.Receiver(threads=1), modem.Receiver(threads=2)
+    # In the first round, each decoder gets its memory.
+    return [seconds(one) / seconds(two) for _ in range(1 + ROUNDS)][1:]
 
 
 def paced():

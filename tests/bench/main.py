@@ -214,7 +214,8 @@ def main(folder):
     proportions(report, ofdm_rx, recording)
     under_load(report, cores)
     if arguments.write:
-        report.write_into(helpers.ROOT / "docs/performance.md")
+        docs = helpers.ROOT / "docs"
+        report.write_into(docs / "performance.md", docs / "figures/speeds.md")
     print("".join(f"\nMissed: {name}" for name in report.misses))
     return 1 if report.misses else 0
 

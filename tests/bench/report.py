@@ -71,10 +71,10 @@ class Report:
         self.tables[self._heading] = self.tables.get(self._heading, "") + lines
         print(lines, end="", flush=True)
 
-    def write_into(self, page):
-        """Replaces the first table under each heading."""
-        text = page.read_text()
+    def write_into(self, *pages):
+        """Replaces the first table under each heading, on the page that has it."""
         for heading, table in self.tables.items():
+            (page,) = (page for page in pages if f"\n## {heading}\n" in page.read_text())
+            text = page.read_text()
             place = re.search(rf"^## {heading}\n(?:(?!\||#).*\n)*((?:\|.*\n)+)", text, re.MULTILINE)
-            text = text[: place.start(1)] + table + text[place.end(1) :]
-        page.write_text(text)
+            page.write_text(text[: place.start(1)] + table + text[place.end(1) :])

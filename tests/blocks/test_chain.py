@@ -54,8 +54,8 @@ def reference(scheme, fec):
     return sent, channel, high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scheme", "fec"), CASES)
-@pytest.mark.quick("flip-1/2")
 def test_either_end_of_the_chain_is_within_three_tenths_of_a_db(scheme, fec):
     sent, channel, snr_db = reference(scheme, fec)
     assert (
@@ -65,6 +65,7 @@ def test_either_end_of_the_chain_is_within_three_tenths_of_a_db(scheme, fec):
     assert loss(sent, receive(heard, scheme=scheme, combiner="threshold")) <= 0.2
 
 
+@pytest.mark.slow
 def test_algorithm_1_in_numpy_is_within_three_tenths_of_a_db_in_both_forms():
     sent, channel, snr_db = reference("flip", "1/2")
     heard, variance = channel(snr_db + 0.3), 0.5 / 10 ** ((snr_db + 0.3) / 10)

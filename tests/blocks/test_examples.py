@@ -171,7 +171,7 @@ def test_each_label_follows_the_probe_that_it_shows(compiled, path):
 
 
 @pytest.mark.parametrize("name", READINGS)
-@pytest.mark.quick("flip_chain", "usrp_flip_link")
+@pytest.mark.quick("usrp_flip_link")
 def test_each_control_changes_the_reading_and_brings_it_back(window, name):
     steps = [reading := READINGS[name]]
     if name == "optical_link":
@@ -214,6 +214,7 @@ def test_the_receiver_example_hears_the_transmitter_example(window, home):
             expect_line(receiver, "it holds")
 
 
+@pytest.mark.slow
 def test_the_chain_example_uses_what_its_dialogs_show_and_follows_a_retune(window):
     shown = "(top.sink.get_gain(), top.source.get_gain()) == (top.tx_gain, top.rx_gain)"
     spoil, mend = (f"top.set_level({level})" for level in (0.02, 0.06))
@@ -316,6 +317,7 @@ def test_no_script_imports_qt():
     assert not any(re.search("qt", path.read_text(), re.I) for path in (ROOT / "apps").glob("*.py"))
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("form", ["script", pytest.param("flowgraph", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("frequencies", ["two", pytest.param("one", marks=pytest.mark.slow)])
@@ -324,5 +326,5 @@ def test_ping_and_a_megabyte_of_tcp_cross_the_ip_link(compiled, air, form, home,
     script = compiled("ip_link", home) if form == "flowgraph" else home / "apps/ip_link.py"
     printed = python(ROOT / "tests/support/ip_link_trial.py", script, air, frequencies)
     print(printed)
-    assert "10 received, 0% packet loss" in printed
+    assert printed.count("1 received, 0% packet loss") == 10
     assert "1000000 bytes arrived intact" in printed

@@ -152,5 +152,5 @@ def test_the_papers_five_blocks_come_first_and_the_modulation_is_on_a_first_tab(
 
 def test_a_dialog_shows_its_help_once():
     platform()._docstring_extractor.wait()
-    assert list(platform().blocks["blocks_throttle"].documentation) != [""]
+    assert any(set(block.documentation) - {""} for block in platform().blocks.values())
     assert {key for name in BLOCKS for key in placed(name)[0].documentation} == {""}

@@ -36,6 +36,7 @@ def post(block, payload, **metadata):
     block.to_basic_block()._post(pmt.intern("pdus"), pdu)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_every_block_survives_a_random_life(seed, air):
     printed = python(ROOT / "tests/support/life_cycle.py", seed, air, *BLOCKS)
@@ -94,6 +95,7 @@ def test_an_interrupt_ends_push_early_and_keeps_its_packets(random):
     assert 0 < len(receiver.flush()) == receiver.packets_ok() + receiver.packets_bad() < 400
 
 
+@pytest.mark.slow
 def test_timed_and_untimed_bursts_mix_and_the_flowgraph_outlasts_them(air):
     air = air.replace(",pace=fast", "")
     sender, receiver = unipolar.usrp_tx(air, rate=250e3), unipolar.usrp_rx(air, rate=250e3)

@@ -73,6 +73,7 @@ def test_a_window_forgets_and_noise_never_locks(random):
         assert math.isnan(metered(junk)["ber"])
 
 
+@pytest.mark.slow
 def test_on_a_radio_that_overflows_it_reads_true_and_then_says_not_locked(air):
     from gnuradio import uhd
 
@@ -175,3 +176,15 @@ def test_the_monitor_shows_the_level_and_names_the_cause(random):
     assert view["diagnosis"].startswith("silent")
     assert np.median(view["level_dbfs"][1]) == pytest.approx(-30, abs=0.2)
     helpers.wait_until(lambda: monitor.view()["diagnosis"].startswith("No samples"))
+
+
+@pytest.mark.parametrize(
+    ("sending", "stretch", "cure"),
+    [
+        ({"fft_len": 128, "cp_len": 8}, 1, "give fft_len 128 cp_len 8."),
+        ({}, 2, "give both ends the same rate and sps."),
+    ],
+)
+def test_the_monitor_names_parameters_where_the_command_names_flags(random, sending, stretch, cure):
+    sent = helpers.transmit(helpers.payloads(random, 6, 300), sps=2 * stretch, **sending)
+    assert unipolar.rx_monitor()._examine([oracle.radio(sent, random, 30)]).endswith(cure)

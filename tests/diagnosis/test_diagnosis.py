@@ -6,8 +6,10 @@ import re
 
 import numpy as np
 import pytest
-from gnuradio import analog
+from gnuradio import analog, unipolar
 from gnuradio.unipolar._diagnosis import Radio
+from gnuradio.unipolar._diagnosis.advice import in_terms_of
+from gnuradio.unipolar._search.monitor import Monitor
 from scipy import signal
 
 import conditions
@@ -176,6 +178,9 @@ FAULTS = {
 def test_the_cause_comes_first(random, cause, fault):
     found = findings(FAULTS[cause][fault](random), scheme="auto" if fault == "DCO" else "flip")
     assert [finding.cause for finding in found[:1]] == [cause], found
+    assert not any("--" in in_terms_of("flowgraph", finding.message) for finding in found)
+    for_a_link = " ".join(in_terms_of("full-duplex link", finding.message) for finding in found)
+    assert not re.search(r"--(detector|mod|fec|repeat|bias)\b", for_a_link)
 
 
 @pytest.mark.parametrize(
@@ -201,6 +206,47 @@ def test_the_cause_comes_first(random, cause, fault):
 def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
     message = findings(FAULTS[cause][fault](random), Radio(915e6, 40, (0, 76)))[0].message
     assert re.search(advice, message), message
+
+
+@pytest.mark.parametrize(
+    ("cause", "fault", "cure"),
+    [
+        ("weak", "16-QAM at 6 dB", "or send modulation qpsk fec"),
+        ("carrier_offset", "600 kHz", "retune the receiver."),
+        ("echoes", "beyond the prefix", "give both ends cp_len 64."),
+        ("echoes", "opposing", "give detector carrier."),
+        ("echoes", "as strong as the direct path", "give the transmitter bias 1,"),
+    ],
+)
+@pytest.mark.quick("weak-16-QAM at 6 dB-or send modulation qpsk fec")
+def test_the_monitors_advice_names_no_flag(random, cause, fault, cure):
+    shown = unipolar.rx_monitor()._examine([FAULTS[cause][fault](random).astype("c8")])
+    assert cure in shown
+    assert "--" not in shown
+
+
+@pytest.mark.parametrize(("duplex", "freq"), [("half", "--freq"), ("full", "--rx-freq")])
+def test_a_links_advice_names_its_own_flags(duplex, freq):
+    advice = in_terms_of(f"{duplex}-duplex link", "--freq 9M, --gain 9, or the transmit gain")
+    assert advice == f"{freq} 9M, --rx-gain 9, or the other end's --tx-gain"
+
+
+@pytest.mark.parametrize("count", [4, pytest.param(60, marks=pytest.mark.slow)])
+def test_a_faint_signal_shows_no_echo_and_no_other_rate(random, count):
+    sending = {"modulation": "bpsk", "headroom": "auto"}
+    for _ in range(count):
+        faint = link(random, random.uniform(-1, 0.7), 60_000, **sending)[:350_000]
+        assert not {finding.cause for finding in findings(faint)} & {"echoes", "wrong_rate"}
+
+
+@pytest.mark.parametrize("late", [-400_000, -30_000, 0, 30_000, 400_000])
+def test_the_monitor_keeps_a_failed_burst_wherever_it_lies_and_whenever_it_is_counted(late):
+    for place in range(600_000, 5_000_000, 140_000):
+        monitor = Monitor()
+        for first in range(0, 7_000_000, 10_000):
+            chunk = np.full(10_000, first == place, "c8")
+            monitor.push(chunk, packets_bad=first == place + late)
+        assert np.count_nonzero(monitor.samples()) == 10_000
 
 
 @pytest.mark.parametrize("count", [0, 1, 100, 3000])

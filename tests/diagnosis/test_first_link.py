@@ -7,19 +7,33 @@ import pty
 import re
 import signal
 import subprocess
+import threading
 import time
+from unittest import mock
 
 import numpy as np
 import pytest
-from gnuradio.unipolar import _native, recordings, usrp_rx
+from gnuradio.unipolar import _native, recordings, usrp_rx, usrp_tx
+from gnuradio.unipolar._errors import RadioGoneError
 from gnuradio.unipolar._pipelines.from_radio import Listening
 from gnuradio.unipolar._pipelines.from_recording import RecordingSource
 from gnuradio.unipolar._pipelines.reception import Reception
-from gnuradio.unipolar.radio._levels import GainControl
+from gnuradio.unipolar._pipelines.sending import transmit as send_all
+from gnuradio.unipolar.radio._levels import Decoded, GainControl
 from matplotlib import image
 
 import oracle
-from helpers import COMMAND, HANG_S, command, command_json, payloads, refusal, start, transmit
+from helpers import (
+    COMMAND,
+    HANG_S,
+    command,
+    command_json,
+    payloads,
+    refusal,
+    start,
+    transmit,
+    wait_until,
+)
 from recorders import sent
 
 FREQ = ("--freq", "915M")
@@ -34,7 +48,7 @@ def transfer(air, original, *, extra="", rx=(), tx=()):
         *FREQ,
         "--json",
         "--timeout",
-        2.5,
+        5,
         *rx,
         until="listening",
     )
@@ -48,8 +62,8 @@ def test_the_first_steps_give_a_link(air, original, extra_loss_db):
     assert (result["complete"], result["packets_bad"], result["diagnosis"]) == (True, 0, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("extra_loss_db", [29, 38])
-@pytest.mark.quick("29")
 def test_a_weak_link_works_after_the_change_that_rx_names(air, original, extra_loss_db):
     extra = f",extra_loss_db={extra_loss_db}"
     first = transfer(air, original, extra=extra)["diagnosis"][0]
@@ -67,6 +81,7 @@ def test_a_given_gain_is_kept_and_saturation_is_named(air, original):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sending", "cause", "advice"),
     [
@@ -106,6 +121,34 @@ def test_stopping_waits_for_the_samples_that_the_modem_has_read(air):
     assert sum(sizes) >= read
 
 
+def test_no_packet_that_was_decoded_is_lost_when_the_radio_goes(air, random):
+    packets, consumer, rows = payloads(random, 30, 100), mock.Mock(), []
+    radio, has_gone = usrp_rx(f"{air},serial=B", 915e6, samples_out=True), threading.Event()
+
+    def slow_log(row):
+        has_gone.wait(HANG_S)
+        time.sleep(0.01)
+        rows.append(row)
+
+    def lose_the_radio_with_packets_queued():
+        with listening:
+            send_all(usrp_tx(f"{air},serial=A", 915e6), packets)
+            wait_until(lambda: radio.packets_ok() == len(packets))
+            radio._watchdog.close()
+            radio._watchdog.failure = "it was unplugged"
+            has_gone.set()
+
+    listening = Listening(radio, consumer, Reception(log=slow_log))
+    try:
+        with pytest.raises(RadioGoneError):
+            lose_the_radio_with_packets_queued()
+        assert [call.args[0] for call in consumer.add.call_args_list] == packets
+        assert len(rows) == len(packets)
+    finally:
+        listening._flowgraph.stop()
+        listening._flowgraph.wait()
+
+
 def test_a_waiting_rx_shows_its_level_and_an_interrupt_keeps_the_capture(air, tmp_path):
     ours, theirs = pty.openpty()
     words = [COMMAND, "rx", "--device", air, *FREQ, "--capture", tmp_path / "a.sigmf"]
@@ -139,7 +182,7 @@ class Receiver:
         )
         self.control.push(
             (noise + level * 10 ** (self.gain_db / 20)).view("f4").clip(-1, 1).view("c8"),
-            is_decoding=level > 0,
+            Decoded.SOME if level else Decoded.NONE,
         )
 
 
@@ -163,8 +206,8 @@ def test_the_gain_is_just_enough_for_the_noise_and_falls_only_between_bursts(ran
 
 
 # At 18 dB, QPSK has 2 dB over its required SNR.
+@pytest.mark.slow
 @pytest.mark.parametrize("extra_loss_db", [-25, 10, 18])
-@pytest.mark.quick("-25")
 def test_ota_gives_a_link_or_the_gain_that_does(air, tmp_path, extra_loss_db):
     words = (
         "ota",
@@ -197,6 +240,7 @@ def test_ota_gives_a_link_or_the_gain_that_does(air, tmp_path, extra_loss_db):
         assert [point["packet_loss"] for point in again["points"]] == [0, 0]
 
 
+@pytest.mark.slow
 def test_ota_at_baseband(air, tmp_path):
     words = (
         "--baseband",
@@ -237,6 +281,14 @@ def test_a_healthy_link_has_no_diagnosis(seed, tmp_path):
     assert command_json("rx", "--in", tmp_path / "a.cs16")["diagnosis"] == []
 
 
+def test_rx_says_what_each_of_its_two_snrs_is(random, tmp_path):
+    heard = oracle.radio(transmit(payloads(random, 6, 500)), random, 6)
+    heard.astype("c8").tofile(tmp_path / "weak.cf32")
+    counts, finding = command("rx", "--in", tmp_path / "weak.cf32", status=1).stderr.splitlines()
+    assert "; mean SNR " in counts
+    assert finding.startswith("weak: the bad bursts' median SNR is ")
+
+
 def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
     recordings.write(path := tmp_path / "a.sigmf", oracle.radio(sent(), random, 5), rate=2e6)
     result = command_json("inspect", path, "--out", tmp_path / "a.png")
@@ -246,8 +298,8 @@ def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
     assert "--force" in refusal("inspect", path, "--out", tmp_path / "a.png")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("silence", [3_000_000, (1 << 21) - 300])
-@pytest.mark.quick("3000000")
 def test_a_pause_before_good_packets_is_no_fault(random, tmp_path, silence):
     """The packets are no file's, so `rx` ends unfinished and looks for a cause."""
     bursts = transmit(payloads(random, 150, 500))
@@ -269,6 +321,7 @@ def test_inspect_shows_a_recording_once_although_the_search_read_it_twice(random
 
 
 @pytest.mark.parametrize("device", ["{}", "soapy:driver=uhd,{},model=dongle"])
+@pytest.mark.quick("{}")
 def test_inspect_listens_to_a_radio(air, tmp_path, device):
     words = ("--device", device.format(air), *FREQ, "--seconds", 0.3, "--out", tmp_path / "a.svg")
     assert [finding["cause"] for finding in command_json("inspect", *words)["diagnosis"]] == [

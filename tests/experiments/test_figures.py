@@ -41,6 +41,20 @@ def test_a_mode_needs_the_snr_in_the_table(case):
     assert worst_below > 0.1
 
 
+@pytest.mark.parametrize(
+    "case",
+    [case for case in needs_db() if case.scheme in ("eu", "laco") and case.headroom == "auto"],
+    ids=sweeps.name,
+)
+@pytest.mark.slow
+def test_the_budget_costs_clipped_layers_little(case):
+    """Turbo rounds or a learnt curve saves them, and the budget is too small for both."""
+    trial, snr_db = sweeps.Trial(case, seed=7), needs_db()[case] - 0.2
+    at_normal_effort = trial.loss(snr_db + 0.25)
+    trial.receiving["effort"] = "full"
+    assert at_normal_effort <= trial.loss(snr_db)
+
+
 def test_the_docs_show_that_table(tmp_path):
     pages = [path for path in (ROOT / "docs").glob("*.md") if "<!-- table:" in path.read_text()]
     copies = [shutil.copy(page, tmp_path) for page in pages]

@@ -99,6 +99,7 @@ def test_the_log_of_a_radio_is_written_as_the_bursts_come(air, original, tmp_pat
     assert 0 < float(first["time"]) < float(second["time"])
 
 
+@pytest.mark.slow
 def test_ota_builds_up_a_table_and_a_label_stays_text(air, tmp_path):
     words = ("ota", "--device", f"{air},pace=fast", "--freq", "915M", "--out", tmp_path / "o")
     words += ("--tx-gain", 40, "--packets", 6, "--combiner", "plain", "--append")
@@ -147,6 +148,15 @@ def test_the_snr_at_baseband_is_the_true_one(random, name):
         assert np.abs(errors).max() < 1.5
 
 
+@pytest.mark.parametrize("baseband", [False, True])
+def test_the_times_of_an_oversampled_recording_are_true(random, tmp_path, baseband):
+    made = helpers.bursts(payloads(random, 2, 100), sps=4, baseband=baseband)
+    unipolar.recordings.write(file := tmp_path / "a.wav", np.concatenate(made), rate=48e3)
+    command("rx", "--in", file, "--sps", 4, "--log", log := tmp_path / "log.csv", status=1)
+    times = [float(row["time"]) for row in rows_of(log)]
+    assert times == pytest.approx([0, made[0].size / 48e3], abs=1e-4)
+
+
 def test_a_recordings_own_times_are_in_the_log(random, tmp_path):
     made = helpers.bursts(payloads(random, 2, 100), padding=1000)
     unipolar.recordings.write(meta := tmp_path / "a.sigmf-meta", np.concatenate(made), rate=2e6)
@@ -172,6 +182,7 @@ def sweep(device, folder, *words):
     return command_json(*head, *(() if "--freq" in words else ("--freq", "915M")), *words)["points"]
 
 
+@pytest.mark.slow
 def test_a_row_is_the_same_among_stronger_and_weaker_steps(air, tmp_path):
     words = (f"{air},model=b200", tmp_path, "--mod", "16qam", "--packets", 20, "--tx-gain")
     weak, strong = (sweep(*words, gain)[0] for gain in (40, 80))
@@ -183,6 +194,7 @@ def test_a_row_is_the_same_among_stronger_and_weaker_steps(air, tmp_path):
     assert not any(row["saturated"] or row["packets_heard"] < 20 for row in among.values())
 
 
+@pytest.mark.slow
 def test_frequencies_and_modes_are_swept(air, tmp_path):
     words = ("--freq", "915M", "2.4G", "--mode", 1, 7, "--tx-gain", 44, "--packets", 5)
     rows = sweep(f"{air},tx_slope_db=2", tmp_path, *words)
@@ -193,8 +205,8 @@ def test_frequencies_and_modes_are_swept(air, tmp_path):
     assert "leave out --mod" in helpers.refusal("ota", "--device", air, *words, "--mod", "qpsk")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detector", ["envelope", "carrier"])
-@pytest.mark.quick("envelope")
 def test_uncoded_points_lie_on_their_theory_at_an_equal_rate(air, tmp_path, detector):
     clean = f"{air},echoes=off,iq_image_db=off"
     words = ("--scheme", "flip", "aco", "dco", "--equal-rate", "--detector", detector)

@@ -52,6 +52,7 @@ def carry(first, second, pdus):
     assert first.link.flush(HANG_S)
 
 
+@pytest.mark.slow
 def test_pdus_cross_both_ways_as_the_mode_follows_the_gain(pair, random):
     first, second = ends = pair(",extra_loss_db=5,overflow_every=700000")
     for end in ends:
@@ -197,6 +198,7 @@ with socket.socket(type=socket.SOCK_DGRAM) as port:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mtu", [pytest.param(1500, marks=pytest.mark.slow), 9000])
 def test_the_longest_datagram_crosses_and_a_deleted_interface_ends_the_command(air, mtu):
     with contextlib.ExitStack() as stack:

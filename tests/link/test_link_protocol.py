@@ -140,12 +140,12 @@ def test_traffic_resumes_within_two_seconds(event, seed):
         assert event.startswith("restart") or found == list(range(len(found)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "channel",
     [{}, {"error_db": 3}, {"error_db": -2}, {"ceiling": 3}, {"loss": 0.1}, {"latency_s": 0.25}],
     ids=str,
 )
-@pytest.mark.quick("{}", "{'ceiling': 3}")
 def test_the_rate_is_near_that_of_the_best_fixed_mode(channel):
     for snr_db in range(9, 43, 3):
         usable = [rung.mode for rung in LADDER if rung.peak_snr_db < snr_db + 1]

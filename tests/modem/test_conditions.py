@@ -40,14 +40,18 @@ def loss_beside(random, count, other, over_db=10, snr_db=25, **sending):
         (3e-5, 4, 0.03, {"fft_len": 2048}),
     ],
 )
-@pytest.mark.quick("1e-05-0-0.03-sending0", "0.0001-4-0.05-sending3")
+@pytest.mark.quick("0.0001-4-0.02-sending2")
 def test_fading(random, doppler, rician_k, most, sending):
-    sent, samples, own = sent_over_air(random, 300, 1000, **sending)
-    heard = noisy(samples * fading(random, samples.size, doppler, rician_k), random, 35, own)
-    link = {key: value for key, value in sending.items() if key != "headroom"}
-    assert loss(sent, receive(heard, **link)) <= most
+    link, losses = {key: value for key, value in sending.items() if key != "headroom"}, []
+    # A published bound must hold for any seed, which takes more packets.
+    for _ in range(1 if sending else 5):
+        sent, samples, own = sent_over_air(random, 300, 1000, **sending)
+        heard = noisy(samples * fading(random, samples.size, doppler, rician_k), random, 35, own)
+        losses.append(loss(sent, receive(heard, **link)))
+    assert np.mean(losses) <= most
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sending", "extra_db"),
     [
@@ -60,7 +64,6 @@ def test_fading(random, doppler, rician_k, most, sending):
     ],
     ids=["ldpc", "laco", "eu", "mode 1", "mode 3", "loaded"],
 )
-@pytest.mark.quick("ldpc")
 def test_the_same_conditions_hold_for_version_2(random, sending, extra_db):
     """`extra_db` is what these settings need over 16-QAM at rate 1/2."""
     count = 200
@@ -81,6 +84,7 @@ def test_the_same_conditions_hold_for_version_2(random, sending, extra_db):
     assert loss(sent, receive(heard, baseband=True)) <= 0.05
 
 
+@pytest.mark.slow
 def test_an_echo_that_fades(random):
     sent, samples, own = sent_over_air(random, 150, 1000)
     echo = 0.35 * np.roll(samples, 4) * fading(random, samples.size, 5e-5)
@@ -105,7 +109,7 @@ def test_a_tone_at_other_levels(random, over_db, snr_db):
 
 @pytest.mark.parametrize("kind", ["ook", "fsk"])
 @pytest.mark.parametrize(("frequency", "gap"), [(0.16, 2000), (0.3, 500), (-0.1, 0), (-0.35, 0)])
-@pytest.mark.quick("0.16-2000-ook", "0.3-500-fsk", "-0.35-0-ook")
+@pytest.mark.quick("-0.35-0-ook")
 def test_a_neighbour_that_comes_and_goes(random, kind, frequency, gap):
     def other(count):
         return neighbour(random, count, kind, frequency)
@@ -114,6 +118,7 @@ def test_a_neighbour_that_comes_and_goes(random, kind, frequency, gap):
 
 
 @pytest.mark.parametrize("gap", [0, 1500])
+@pytest.mark.quick("0")
 def test_pulses(random, gap):
     assert (
         loss_beside(random, 300, lambda count: pulses(random, count, 20, 4000), 20, gap=gap) <= 0.01
@@ -198,3 +203,37 @@ def test_under_interference_the_result_does_not_depend_on_the_cuts(seed, kind, s
         for p in receiver.push(heard[start : start + piece])
     ]
     assert packets + receiver.flush() == decode(heard, scheme=scheme)
+
+
+@pytest.mark.parametrize(("fec", "snr_db"), [("ldpc-3/4", 33), ("1/2", 31)])
+def test_a_dense_burst_keeps_enough_of_its_budget_to_learn_a_curve(random, fec, snr_db):
+    sending = {"scheme": "laco", "modulation": "64qam", "fec": fec, "baseband": True}
+    bent = np.square(transmit(sent := payloads(random, 40, 500), **sending))
+    heard = noisy(oracle.delayed(bent, 0.6, 50).real, random, snr_db, power(bent))
+    assert loss(sent, receive(heard, scheme="auto", baseband=True)) < 0.03
+
+
+def test_the_second_detector_costs_the_envelope_no_packet(random):
+    sending = {"fft_len": 32, "cp_len": 8, "scheme": "laco", "layers": 3, "headroom": "auto"}
+    sent, samples, own = sent_over_air(
+        random, 60, 1500, modulation="64qam", fec="ldpc-3/4", **sending
+    )
+    heard = noisy(samples * fading(random, samples.size, 1.5e-4, 3), random, 35, own)
+    alone, both = (set(receive(heard, scheme="auto", detector=d)) for d in ("envelope", "auto"))
+    assert 30 < len(alone) < len(sent)
+    assert alone <= both
+
+
+@pytest.mark.parametrize(
+    ("sending", "size", "snr_db"),
+    [({"scheme": "eu", "modulation": "64qam", "fec": "3/4"}, 400, 30), ({"mode": 7}, 1500, 32)],
+)
+def test_the_filter_is_tried_after_refiners_that_a_neighbour_misled(random, sending, size, snr_db):
+    def other(count):
+        if "mode" in sending:
+            return neighbour(random, count, "fsk", 0.16)
+        return 10 * pulses(random, count, 20, 4000)
+
+    sent, samples, own = sent_over_air(random, 40, size, gap=300, **sending)
+    samples += other(samples.size) * np.float32(own**0.5)
+    assert loss(sent, receive(noisy(samples, random, snr_db, own), scheme="auto")) < 0.03

@@ -38,12 +38,12 @@ def branches(random, sent, snr_db, gains=(1, 1), linewidth=0.0):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("snr_db", "channel"),
     [(4.8, {}), (5.1, {"linewidth": 0.03}), (7.7, {"gains": (1, 0)}), (7.7, {"gains": (0, 1)})],
     ids=["equal", "linewidth", "second dead", "first dead"],
 )
-@pytest.mark.quick("equal")
 def test_the_published_snr_is_enough_and_a_decibel_less_is_not(random, snr_db, channel):
     sent = payloads(random, 400, 500)
     above, below = (
@@ -81,7 +81,7 @@ def neighbour(random, kind, count):
 
 @pytest.mark.parametrize("kind", ["noise", "tone", "keyed", "wide"])
 @pytest.mark.parametrize("spoilt", [0, 1])
-@pytest.mark.quick("0-noise", "1-wide")
+@pytest.mark.quick("1-wide")
 def test_a_noisier_branch_or_a_neighbour_on_one_costs_under_half_a_decibel(random, kind, spoilt):
     sent = payloads(random, 300, 500)
     heard = branches(random, sent, snr_db := 7.4 + 0.5)
@@ -140,6 +140,7 @@ def test_rx_takes_two_channels_of_a_recording(random, original, tmp_path):
     assert "two complex channels" in helpers.refusal("inspect", one, "--diversity")
 
 
+@pytest.mark.slow
 def test_a_virtual_b210_gains_3_db_and_a_b200_is_refused(air, original, tmp_path):
     radio = ("--device", f"{air},model=b210,extra_loss_db=15", "--freq", "915M", "--gain", 50)
     sweep = ("--mod", "qpsk", "--tx-gain", 45, "--packets", 20, "--combiner", "plain", "--force")

@@ -110,6 +110,7 @@ def test_the_receiver_wins_back_peaks_that_a_plain_one_fails_on(random, scheme, 
     assert failures > 15
 
 
+@pytest.mark.slow
 def test_auto_is_the_default_on_a_radio_only(air, original, tmp_path):
     for words, sigmas in (((), 5), (("--headroom", "auto"), 1.55), (("--headroom", 2), 2)):
         command("tx", original, "--out", tmp_path / "a.cf32", "--force", *words)

@@ -149,10 +149,10 @@ def test_a_profile_that_is_of_no_use_is_named(tmp_path, original, change, messag
 CHANNELS = {"flat": [1], "sloped": [0.6, 0, 0.28, 0, 0.12], "notched": [0.6, 0, 0, 0, 0, 0, 0.4]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", [1, 2])
 @pytest.mark.parametrize("shape", CHANNELS)
 @pytest.mark.parametrize("baseband", [False, True], ids=["rf", "baseband"])
-@pytest.mark.quick("rf-flat-2")
 def test_a_loading_keeps_its_margin_or_a_mode_takes_its_place(random, baseband, shape, mode):
     def heard(count, peak_db, **settings):
         sent = transmit(payloads(random, count, 1500), baseband=baseband, **settings)
@@ -174,9 +174,12 @@ def test_a_loading_keeps_its_margin_or_a_mode_takes_its_place(random, baseband, 
             packets = heard(30, peak_db, mode=mode, profile=receiver.profile())
         except ValueError as error:
             refusals[peak_db] = str(error)
-            continue
+            if shape != "flat" or peak_db < 9:
+                continue
+            packets = heard(30, peak_db, mode=0)
         good[peak_db] = sum(packet.ok for packet in packets)
         loaded += [peak_db] * any(packet.modulation == "loaded" for packet in packets)
     assert min(good.values()) >= 27, good
     assert all(peak_db < 17 and "use mode 0" in text for peak_db, text in refusals.items())
+    assert 9 in refusals or baseband or shape != "flat"
     assert set(loaded) >= set(range(23, 36, 3))

@@ -84,7 +84,7 @@ def test_less_effort_costs_about_a_decibel(random):
     def saved(over_db, effort):
         return len(receive(oracle.radio(clean, random, needs_db()[case] + over_db), effort=effort))
 
-    assert saved(0.2, "low") < 10 < 17 < min(saved(0.2, "normal"), saved(1.3, "low"))
+    assert saved(0.1, "low") < 10 < 17 < min(saved(0.1, "normal"), saved(1.3, "low"))
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,7 @@ def test_arrays_and_simulations_take_it(random):
     assert simulate.ber(12, combiner=subtract).ber[0] == pytest.approx(theory.qam_ber(12), rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_commands_take_it_from_a_file(tmp_path, air):
     (file := tmp_path / "mine.py").write_text("def minus(a, b, _):\n    return a - b\n")
     both = ("--combiner", "plain", f"{file}:minus")

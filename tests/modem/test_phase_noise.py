@@ -20,6 +20,7 @@ def heard_with(random, sent, linewidth, snr_db):
     )
 
 
+@pytest.mark.slow
 def test_the_envelope_bears_a_linewidth_of_a_tenth_of_the_chip_rate(random):
     sent = payloads(random, 400, 500)
     assert loss(sent, receive(heard_with(random, sent, 0.1, 8.6))) <= 0.1

@@ -10,6 +10,7 @@ from scipy import signal
 
 import helpers
 import oracle
+from conditions import noisy, power
 from helpers import findings, loss, payloads, receive, transmit
 
 
@@ -113,6 +114,15 @@ def test_the_measured_exponent_is_the_true_one_also_behind_a_wrong_predistortion
     assert float(measured[1]) == pytest.approx((2 if knee > 1 else 1) / exponent, rel=0.05)
 
 
+@pytest.mark.slow
+def test_a_root_is_told_from_a_limiter_whatever_the_noise(random):
+    for _ in range(5):
+        assert "exponent is too high" in advice(random, 1e-3, 38, 2, mode=9)
+        bent = np.tanh(2 * transmit(payloads(random, 8, 500), baseband=True, mode=9))
+        heard = noisy(np.pad(bent, 999), random, 27, power(bent))
+        assert "curved" not in [finding.cause for finding in findings(heard, scheme="auto")]
+
+
 @pytest.mark.parametrize("knee", [0.1, 0.7, 10])
 def test_the_channel_block_is_that_diode(random, knee):
     sent = transmit(payloads(random, 2, 500), pulse="positive", bias=1)
@@ -136,6 +146,7 @@ def test_ber_has_the_diode_too():
     assert bent["ber"] > 10 * straight["ber"]
 
 
+@pytest.mark.slow
 def test_ota_finds_the_exponent_of_the_virtual_diode_on_any_frequency(air, tmp_path):
     words = ("ota", "--device", air, "--rx-baseband", "--freq", "915M", "2.4G", "--mode", 7)
     result = helpers.command_json(*words, "--tx-gain", 43, "--packets", 10, "--out", tmp_path / "o")

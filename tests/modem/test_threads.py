@@ -129,3 +129,72 @@ print(receiver.packets_bad(), megabytes("VmHWM:") - before, megabytes("VmRSS:") 
     assert bad == 1
     assert peak < 300
     assert left < 30
+
+
+def crowded(random, sending, size, kept, filled):
+    """Cut-off headers whose bursts overlap, with markers between them, and a few easy packets."""
+    cut = transmit(payloads(random, 1, size), **sending)
+    unit = np.r_[cut[:kept], np.resize(cut[80:144], filled)]
+    easy = payloads(random, 4, 1500)
+    parts = [np.r_[np.tile(unit, 12), transmit([payload], mode=2)] for payload in easy]
+    return easy, oracle.radio(np.concatenate(parts), random, 25)
+
+
+@pytest.mark.parametrize(
+    ("sending", "size", "kept", "filled"),
+    [
+        ({}, 1500, 2100, 0),
+        ({"mode": 1}, 4000, 4000, 16_000),
+        ({"fft_len": 16384, "scheme": "eu", "layers": 4, "fec": "ldpc-1/2"}, 1, 7000, 0),
+    ],
+)
+def test_overlapping_cut_off_bursts_cost_bounded_work_and_no_packet(
+    random, sending, size, kept, filled
+):
+    easy, heard = crowded(random, sending, size, kept, filled)
+    results = []
+    for cuts in (1, 997):
+        receiver = modem.Receiver(scheme="auto")
+        packets = [p for part in np.array_split(heard, cuts) for p in receiver.push(part)]
+        packets += receiver.flush()
+        results.append([(p.ok, p.payload, p.sample_offset) for p in packets])
+    assert results[0] == results[1]
+    assert [packet.payload for packet in packets if packet.ok] == easy
+    assert len(packets) == 4 * 13
+    assert sum(packet.sample_count for packet in packets if packet.payload) < 3 * heard.size
+
+
+def test_a_good_burst_inside_cut_off_ones_does_not_wait_for_later_samples(random):
+    cut, sent = transmit([bytes(2000)])[:2100], payloads(random, 1, 1500)
+    heard = np.r_[np.tile(cut, 3), transmit(sent), np.zeros(10_000)]
+    packets = modem.Receiver().push(oracle.radio(heard, random, 25))
+    assert [packet.payload for packet in packets if packet.ok] == sent
+
+
+@pytest.mark.parametrize("others", [0, 1])
+def test_cut_off_bursts_neither_give_a_refusal_nor_hide_one(random, others):
+    cut, other = transmit([bytes(1500)])[:7000], transmit([b"x"], scheme="aco")
+    heard = np.r_[np.tile(cut, 8), np.tile(other, others), transmit([b"good"]), np.zeros(40_000)]
+    got, receiver = helpers.receive_in_flowgraph(
+        helpers.source_of(oracle.radio(heard, random, 25)), scheme="flip"
+    )
+    assert got.payloads == [b"good"]
+    assert (receiver.packets_refused(), bool(receiver.refusal())) == (others, bool(others))
+
+
+def test_a_payload_that_the_filter_cannot_save_keeps_what_the_rounds_made_of_it(random):
+    """In a long, weak burst the filter finds a trifle, and is tried last."""
+    sent = payloads(random, 12, 6000)
+    heard = oracle.radio(transmit(sent, modulation="qpsk", fec="none"), random, 6)
+
+    def wrong_bits(combiner):
+        packets = modem.Receiver(combiner=combiner, effort="full").push(np.pad(heard, 3000))
+        pairs = zip(packets, sent, strict=True)
+        return np.array(
+            [
+                (int.from_bytes(p.payload, "big") ^ int.from_bytes(s, "big")).bit_count()
+                for p, s in pairs
+            ]
+        )
+
+    assert (wrong_bits("iterative") < 0.8 * wrong_bits("threshold")).all()

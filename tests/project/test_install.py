@@ -121,7 +121,9 @@ def test_the_doctor_finds_missing_images(tmp_path, monkeypatch):
 def test_the_doctor_finds_that_pyuhd_is_missing(monkeypatch):
     assert not _doctor.check_pyuhd().cure
     monkeypatch.setattr("sys.path", [])
-    assert "python3-uhd" in _doctor.check_pyuhd().cure
+    for is_conda, cure in ((False, "apt install python3-uhd"), (True, "conda-forge uhd")):
+        monkeypatch.setattr(_doctor, "IS_CONDA", is_conda)
+        assert cure in _doctor.check_pyuhd().cure
 
 
 def test_the_doctor_finds_a_socket_buffer_too_small_for_an_n2xx(tmp_path, monkeypatch):

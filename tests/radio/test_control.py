@@ -12,7 +12,7 @@ import pytest
 from gnuradio import blocks, gr, unipolar
 
 import helpers
-from helpers import HANG_S, ROOT, Collector, command, python, start, wait_until
+from helpers import HANG_S, ROOT, Collector, command, command_json, python, start, wait_until
 
 FREQ = ("--freq", "915M")
 
@@ -130,6 +130,7 @@ flowgraph.start()
     assert command("probe", "--device", device).stderr == ""
 
 
+@pytest.mark.slow
 def test_the_blocks_report_a_radio_that_has_gone(air, caplog):
     with pair(f"{air},model=x310,vanish_after=4") as (sender, receiver, _):
         wait_until(lambda: sender.failure() and receiver.failure())
@@ -152,20 +153,25 @@ def test_rx_keeps_what_it_has_when_its_radio_goes_and_tx_says_so(air, tmp_path, 
     assert "no longer answers" in command("tx", file, "--device", device, *FREQ, status=1).stderr
     printed, said = receiver.communicate(timeout=HANG_S)
     assert (receiver.returncode, "no longer answers" in said) == (1, True)
-    assert json.loads(printed)["packets_ok"] > 0
-    kept = command("rx", "--in", capture, "--out", tmp_path / "copy", "--json", status=1).stdout
-    assert json.loads(kept)["incomplete"] == json.loads(printed)["incomplete"]
+    live = json.loads(printed)
+    kept = json.loads(command("rx", "--in", capture, "--json", status=1).stdout)
+    # The end of a recording also gives a burst that still lacked its last few samples.
+    assert 0 < live["packets_ok"] <= kept["packets_ok"] <= live["packets_ok"] + 1
+    (partial,) = live["incomplete"]
+    missing = sum(stop - start for start, stop in partial["missing"])
+    assert partial["size"] - missing == 1000 * live["packets_ok"]
 
 
 @both_kinds
 @pytest.mark.slow
 def test_ota_inspect_and_link_end_when_the_radio_goes(air, tmp_path, model):
     device = ("--device", f"{air},model={model},vanish_after=5")
-    gains = ("--tx-gain", *range(5, 25), "--packets", 40, "--combiner", "mmse")
-    printed = command(
-        "ota", *device, *FREQ, *gains, "--out", tmp_path / "o", "--json", status=1
-    ).stdout
-    assert json.loads(printed)["points"]
+    # The sweep's first step ends after 2 s, and its last after a minute.
+    sweep = ("--device", f"{air},model={model},vanish_after=12", "--packets", 20, "--repeat", 50)
+    words = ("ota", *sweep, *FREQ, "--combiner", "mmse", "--out", tmp_path / "o")
+    result = command_json(*words, status=1)
+    assert any(point["packets_ok"] for point in result["points"])
+    assert json.loads((tmp_path / "o.json").read_text()) == result
     assert (
         "no longer answers" in command("inspect", *device, *FREQ, "--seconds", 60, status=1).stderr
     )

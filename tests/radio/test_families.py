@@ -124,7 +124,11 @@ def test_a_claim_outlives_a_killed_process_and_not_one_that_closed(air, monkeypa
     device = f"{air},model=n310,serial=one,claim_time=3600"
     monkeypatch.setattr(_claim, "CLAIMED_WAIT_S", 0)
     monkeypatch.setattr(_claim, "_RETRY_S", 0.01)
-    unipolar.usrp_rx(device).close()
+    cycle = [radio := unipolar.usrp_rx(device), radio.usrp]
+    cycle.append(cycle)
+    del cycle
+    radio.close()
+    del radio
     end(holder(device))
     try:
         with pytest.raises(RuntimeError, match="another process still has it claimed"):

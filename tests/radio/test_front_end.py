@@ -3,9 +3,12 @@
 
 from pathlib import Path
 
+import pytest
+
 from helpers import python
 
 
+@pytest.mark.slow
 def test_the_front_end_under_pyuhd():
     checks = Path(__file__).with_name("pyuhd_front_end_checks.py")
     assert " passed" in python("-m", "pytest", "-p", "no:cacheprovider", "-n0", checks)

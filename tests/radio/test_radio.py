@@ -28,6 +28,7 @@ from helpers import (
 from radios import FREQ, link
 
 
+@pytest.mark.slow
 def test_a_megabyte_with_every_impairment(random, original, copy, air):
     original.write_bytes(random.bytes(1_000_000))
     status, result, _ = link(original, copy, air, air, FREQ, FREQ)
@@ -241,6 +242,7 @@ def test_ctrl_c_closes_the_radio_and_keeps_what_arrived(random, original, copy, 
     command("probe", "--device", f"{air},serial=one")
 
 
+@pytest.mark.slow
 def test_a_killed_process_leaves_nothing_in_the_way(random, original, copy, air):
     large = original.with_name("large")
     large.write_bytes(random.bytes(20_000_000))
@@ -262,6 +264,7 @@ def test_demo(original, words):
     assert "The copy is identical." in command("demo", original, *words).stdout
 
 
+@pytest.mark.slow
 def test_demo_reports_a_link_that_fails(original):
     assert (
         "incomplete"

@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import analog, blocks, gr, pdu, soapy, uhd, unipolar
-from gnuradio.grc.core.platform import Platform
+from gnuradio.unipolar._doctor import IS_CONDA
 from gnuradio.unipolar.radio import Settings, _soapy
 
 from dialogs import placed
@@ -29,6 +29,7 @@ from radios import FREQ, link
 
 @pytest.fixture
 def dongle(air):
+    """Mark a test that uses it as slow, so that the quick ones need no driver for SoapySDR."""
     return f"soapy:driver=uhd,{air},model=dongle"
 
 
@@ -40,6 +41,7 @@ def test_a_megabyte_crosses_the_dongle_through_soapy(random, original, copy, don
     assert copy.read_bytes() == original.read_bytes()
 
 
+@pytest.mark.slow
 def test_a_usrp_reaches_a_dongle_whose_crystal_is_at_its_limit(original, copy, air, dongle):
     receiver = f"{dongle},lo_ppm=-50,clock_ppm=-50"
     assert link(original, copy, f"{air},model=b200", receiver, FREQ, FREQ)[0] == 0
@@ -47,6 +49,7 @@ def test_a_usrp_reaches_a_dongle_whose_crystal_is_at_its_limit(original, copy, a
 
 
 @pytest.mark.parametrize("by_message", [False, True])
+@pytest.mark.slow
 def test_the_last_packet_leaves_before_the_stream_closes(air, dongle, by_message):
     radio, got, listening = unipolar.usrp_rx(air), Collector(), gr.top_block()
     listening.msg_connect(radio, "pdus", got, "pdus")
@@ -73,6 +76,7 @@ def test_the_last_packet_leaves_before_the_stream_closes(air, dongle, by_message
 
 
 @pytest.mark.parametrize("back_end", ["", "soapy:driver=uhd,"], ids=["uhd", "soapy"])
+@pytest.mark.quick("uhd")
 def test_samples_have_the_asked_rate_and_follow_gain_and_frequency(air, back_end):
     perfect = f"{air},lo_ppm=0,clock_ppm=0"
     sink = uhd.usrp_sink(perfect, uhd.stream_args(cpu_format="fc32", channels=[0]))
@@ -107,9 +111,8 @@ def test_samples_have_the_asked_rate_and_follow_gain_and_frequency(air, back_end
     assert not [tag for tag in heard.tags() if pmt.symbol_to_string(tag.key) == "rx_rate"]
 
 
+@pytest.mark.slow
 def test_grc_makes_a_soapy_transmitter_and_close_frees_it(dongle):
-    platform = Platform(version=gr.version(), prefs=gr.prefs())
-    platform.build_library()
     block, errors = placed("usrp_tx", device=f"{dongle},serial=one", gain="20")
     sender = eval(block.templates.render("make"))
     assert (errors, sender.gain_range(), sender.usrp.get_gain(0)) == ([], (0, 47), 20)
@@ -118,6 +121,7 @@ def test_grc_makes_a_soapy_transmitter_and_close_frees_it(dongle):
     command("probe", "--device", f"{dongle},serial=one")
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_continuous_stream(random, original, dongle):
     original.write_bytes(random.bytes(5_000_000))
     sender = start("tx", original, "--device", dongle, *FREQ, until="sending")
@@ -132,6 +136,7 @@ def test_ctrl_c_ends_a_continuous_stream(random, original, dongle):
     assert (sender.returncode, "interrupted" in said) == (1, True)
 
 
+@pytest.mark.slow
 def test_overflows_are_counted(original, copy, air, dongle):
     receiver = f"{dongle},overflow_every=200000,overflow_gap=1000"
     status, result, _ = link(original, copy, air, receiver, (*FREQ, "--repeat", 5), FREQ)
@@ -143,7 +148,8 @@ def test_a_missing_driver_gets_one_line_that_names_the_package(tmp_path, driver,
     no_modules = os.environ | {"SOAPY_SDR_ROOT": str(tmp_path), "SOAPY_SDR_PLUGIN_PATH": ""}
     words = ("rx", "--device", f"soapy:driver={driver}", *FREQ)
     (line,) = command(*words, status=1, wrapper=OFFLINE, env=no_modules).stderr.splitlines()
-    assert f"sudo apt install soapysdr0.8-module-{module}" in line
+    cure = "conda install -c conda-forge soapysdr" if IS_CONDA else "sudo apt install soapysdr0.8"
+    assert f"{cure}-module-{module}" in line
 
 
 @pytest.mark.parametrize(
@@ -158,11 +164,13 @@ def test_a_missing_driver_gets_one_line_that_names_the_package(tmp_path, driver,
         ({"baseband": True}, "baseband needs a USRP"),
     ],
 )
+@pytest.mark.slow
 def test_a_setting_that_the_radio_lacks_is_named(dongle, settings, message):
     with pytest.raises(ValueError, match=message):
         unipolar.usrp_rx(dongle, **settings)
 
 
+@pytest.mark.slow
 def test_probe_takes_a_soapy_radio_and_ota_says_that_it_does_not(dongle, tmp_path):
     found = command_json("probe", "--device", dongle)
     assert (found["rx"]["gain_range"], found["rx"]["rate_range"][1]) == ([0, 50], 2.4e6)

@@ -3,6 +3,7 @@
 
 import csv
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -170,11 +171,25 @@ def test_ota_on_one_radio_warns_of_saturation(air, tmp_path):
     assert "saturated" in command(*words, "--gain", 62).stderr
 
 
+@pytest.mark.slow
 def test_ota_says_what_to_try_when_nothing_is_heard(air, tmp_path):
     words = ("--packets", 1, "--tx-gain", 0, "--timeout", 2, "--out", tmp_path / "run")
     said = command("ota", "--device", air, *FREQ, *words, status=1).stderr
     assert "nothing was heard" in said
     assert "--tx-gain" in said
+
+
+@pytest.mark.slow
+def test_ota_that_ends_early_does_not_take_faint_beacons_for_a_weak_step(air, tmp_path):
+    """The beacons have an SNR of about 0 dB, and the steps that are reached 15 dB less."""
+    sweep = ("--tx-gain", *range(5, 25), "--packets", 10, "--combiner", "mmse")
+    device = f"{air},model=b200,vanish_after=8"
+    result = command_json(
+        "ota", "--device", device, *FREQ, *sweep, "--out", tmp_path / "o", status=1
+    )
+    advised_db = re.findall(r"to --tx-gain (\d+)", str(result["diagnosis"]))
+    assert all(int(gain_db) > 24 for gain_db in advised_db)
+    assert result["diagnosis"][0]["cause"] in ("weak", "silent")
 
 
 @pytest.mark.slow

@@ -264,6 +264,10 @@ def test_what_is_no_recording_is_named(tmp_path, copy, name, content, message):
     assert not copy.exists()
 
 
+def test_a_folder_with_no_name_is_refused_as_any_folder_is(copy):
+    assert "cannot read .: Is a directory" in refusal("rx", "--in", ".", "--out", copy)
+
+
 def test_a_wrong_sample_type_is_found_out(heard, tmp_path):
     as_type(heard, "i2").tofile(tmp_path / "a.cf32")
     assert "give --format cs16" in refusal("rx", "--in", tmp_path / "a.cf32")

@@ -157,7 +157,8 @@ def test_a_header_that_contradicts_the_times_is_named(tmp_path):
 
 @pytest.mark.parametrize(
     ("mark", "value"),
-    [("∞", 4), ("-Inf", -2), ("9.9E+37", 4), ("NaN", 2), ("", 2), ("#N/A", 2), ("ca. 7", 2)],
+    [("∞", 4), ("-Inf", -2), ("9.9E+37", 4)]
+    + [(mark, 2) for mark in ("NaN", "", "#N/A", "ca. 7", "+-5")],
 )
 def test_a_mark_keeps_its_row_and_is_reported(tmp_path, caplog, mark, value):
     values = [4, -2] * 10 + [1, mark, 3] + [0.5] * 10

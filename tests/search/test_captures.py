@@ -73,6 +73,7 @@ WIDE = ("--rate", "4M", "--chip-rate", "1M", "--offset")
 
 
 @pytest.mark.parametrize("neighbour_gain", [0.1, 10])
+@pytest.mark.quick("10")
 def test_another_link_on_the_mirror_side_is_not_taken_for_ours(
     clean, random, tmp_path, neighbour_gain
 ):
@@ -103,6 +104,7 @@ def test_a_swap_costs_nothing_where_both_sides_decode(clean, random, tmp_path, o
     assert swapped["snr_db"] == pytest.approx(straight["snr_db"], abs=0.4)
 
 
+@pytest.mark.slow
 def test_a_swapped_stream_is_decoded_before_it_ends(clean, copy):
     words = [COMMAND, "rx", "--in", "-", "--format", "cs8", "--out", copy, *WIDE, "1M"]
     with subprocess.Popen(words, stdin=subprocess.PIPE) as process:
@@ -140,7 +142,10 @@ def test_a_live_pipe_keeps_what_it_decoded(clean, copy, offset, ending):
     """With no signal the file must appear by itself, although no more samples come."""
     words = [COMMAND, "rx", "--in", "-", "--out", copy, *WIDE, str(abs(offset))]
     samples = np.r_[off_centre(clean, offset), np.zeros(100_000 if ending else 0)]
-    with subprocess.Popen(words, stdin=subprocess.PIPE) as process:
+    # The tests themselves may run under nohup.
+    with subprocess.Popen(
+        ["env", "--default-signal=HUP", *words], stdin=subprocess.PIPE
+    ) as process:
         process.stdin.write(samples.astype(np.complex64).tobytes())
         process.stdin.flush()
         if ending:

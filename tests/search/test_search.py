@@ -115,8 +115,8 @@ def test_nothing_is_found_in_noise_or_in_anothers_am(random):
         assert find_signal(samples.astype("c8"), Settings()) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [500_000, 3_000_000, 18_000_000])
-@pytest.mark.quick("500000")
 def test_a_signal_anywhere_in_a_long_recording_is_found_or_diagnosed(random, tmp_path, start):
     samples = sent("--mod", "qpsk")
     for ratio, carrier, snr_db, causes in ((40, 0.2, 9.2, []), (2, 0, 1.5, ["weak"])):
@@ -133,3 +133,13 @@ def test_a_carrier_at_which_only_some_bursts_decode_is_searched_for(random, tmp_
     heard, _ = captured(sent("--packet-size", 200), random, 2, 0.25, 20, 0.0098)
     recordings.write(tmp_path / "a.cf32", heard)
     assert command_json("rx", "--in", tmp_path / "a.cf32")["found"]["offset"] == 5e5
+
+
+@pytest.mark.slow
+def test_the_signal_is_found_behind_a_burst_with_no_start_and_a_long_pause(random):
+    first, second = bursts(payloads(random, 2, 300))
+    samples = np.concatenate([first[2000:], np.zeros(300_000, np.complex64), second, first[:60]])
+    heard, chip_rate = captured(samples, random, 2.5, 0.1, 25, power(second))
+    found = find_signal(heard, Settings(scheme="auto"))
+    assert found.packets_ok == 1
+    assert found.chip_rate == pytest.approx(chip_rate, rel=1e-4)

@@ -2,14 +2,18 @@
 """GRC's own reading of a block's dialog."""
 
 import functools
+import inspect
 
 from gnuradio import gr
+from gnuradio.grc.core.Config import Config
 from gnuradio.grc.core.platform import Platform
 
 
 @functools.cache
 def platform():
-    made = Platform(version=gr.version(), prefs=gr.prefs())
+    wants_prefix = "install_prefix" in inspect.signature(Config).parameters
+    prefix = {"install_prefix": gr.prefix()} if wants_prefix else {}
+    made = Platform(version=gr.version(), prefs=gr.prefs(), **prefix)
     made.build_library()
     return made
 

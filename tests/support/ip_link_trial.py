@@ -21,7 +21,9 @@ with contextlib.ExitStack() as stack:
     for host, end in zip(hosts, ends, strict=True):
         host.adopt_interface(end)
     first.await_answer(second)
-    print(first.run("ping", "-q", "-c10", "-i0.2", "-W20", second.address))
+    # One ping of ten requests would wait only a moment for its last reply.
+    for _ in range(10):
+        print(first.run("ping", "-q", "-c1", "-W20", second.address))
     start_s = time.monotonic()
     *_, (end_s, total) = tcp_arrivals(first, second, 10**6)
     print(f"{total} bytes arrived intact at {total / 125 / (end_s - start_s):.0f} kbit/s")

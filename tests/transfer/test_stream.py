@@ -2,6 +2,7 @@
 """tx --stream and rx --stream: live, in order, and never a wrong byte."""
 
 import fcntl
+import itertools
 import os
 import signal
 import struct
@@ -13,7 +14,7 @@ import numpy as np
 import pytest
 from gnuradio.unipolar._transfer.stream_receiver import Playout
 from gnuradio.unipolar._transfer.stream_sender import Encoder, packets_from
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from galois import repair_symbol
@@ -107,6 +108,7 @@ def test_every_byte_is_delivered_in_order_or_counted(seed, repair, loss):
 
 
 @given(st.lists(st.tuples(st.integers(0, 74), st.integers(0, 60), st.integers(0, 255))))
+@example([(0, 4, 1)])
 def test_damaged_packets_give_no_wrong_byte(changes):
     chunks = chunks_of(np.random.default_rng(0), 60)
     packets = encoded(chunks, 0.25)
@@ -115,7 +117,10 @@ def test_damaged_packets_give_no_wrong_byte(changes):
     player = Player(packets)
     player.close()
     assert set(player.chunks) <= set(chunks)
-    assert player.chunks == sorted(set(player.chunks))
+    # A packet whose name has changed is another sender's, which is followed from its own start.
+    restarts = sum(later <= earlier for earlier, later in itertools.pairwise(player.chunks))
+    assert restarts <= min(player.counts.gaps, max(player.counts.streams - 1, 0))
+    assert not (restarts and player.complete)
 
 
 def test_a_receiver_joins_at_once(random):

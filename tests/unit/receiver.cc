@@ -134,6 +134,75 @@ BOOST_AUTO_TEST_CASE(a_captured_burst_decodes_after_its_stream_has_gone)
                decoder.decode(bursts[0], {}, {false, false, false, true}).noise_spectrum);
 }
 
+BOOST_AUTO_TEST_CASE(a_dense_burst_gets_fewer_passes_but_enough_for_its_rounds)
+{
+    const auto passes = [](const char* scheme, int fft_len, dsp::Modulation modulation,
+                           dsp::Effort effort, bool is_behind = false) {
+        const dsp::Geometry geometry(scheme, fft_len, 0);
+        Codec codec(geometry);
+        const int symbols = codec.start({modulation, fec::codes().parse("3/4")}, 6000);
+        const std::function<bool()> ask = [=] { return is_behind; };
+        Budget budget(codec, geometry, symbols * geometry.symbol_len(), effort, ask);
+        const Subcarriers heard{codec.encode(Bytes(6000)),
+                                std::vector<float>(geometry.subcarriers(), 1)};
+        int count = 0;
+        for (; count < 100 && budget.allows_more(); ++count) {
+            budget.spend_pass(false);
+            codec.layer(0).decode_softly(heard, false);
+        }
+        return count;
+    };
+    using dsp::Effort, dsp::Modulation;
+    BOOST_TEST(passes("flip", 256, Modulation::qam16, Effort::normal, true) == 19);
+    BOOST_TEST(passes("dco", 256, Modulation::qam256, Effort::normal) == 7);
+    BOOST_TEST(passes("dco", 8, Modulation::qam256, Effort::normal) <= 6);
+    BOOST_TEST(passes("dco", 4094, Modulation::qam256, Effort::normal) <= 9);
+    BOOST_TEST(passes("dco", 8, Modulation::qam256, Effort::full) == 100);
+    BOOST_TEST(passes("flip", 256, Modulation::qam16, Effort::automatic, true) == 0);
+}
+
+BOOST_AUTO_TEST_CASE(an_attempt_leaves_the_share_that_is_held_back)
+{
+    const dsp::Geometry geometry("flip", 256, 16);
+    Codec codec(geometry);
+    const int symbols =
+        codec.start({dsp::Modulation::qam16, fec::codes().parse("1/2")}, 1500);
+    Budget budget(codec, geometry, symbols * geometry.symbol_len(), dsp::Effort::normal,
+                  {});
+    std::vector<int> spent;
+    const auto spend_all = [&] {
+        for (spent.push_back(0); budget.allows_more(); ++spent.back())
+            budget.spend_pass(false);
+        return false;
+    };
+    budget.holding_back(
+        0.25, [&] { return budget.holding_back(0.5, spend_all) || spend_all(); });
+    spend_all();
+    const double all = spent[0] + spent[1] + spent[2];
+    BOOST_TEST(all >= 35);
+    BOOST_TEST(std::abs(spent[0] - 0.375 * all) < 1.5);
+    BOOST_TEST(std::abs(spent[2] - 0.25 * all) < 1);
+}
+
+BOOST_AUTO_TEST_CASE(once_a_codeword_has_failed_the_later_ones_get_few_iterations)
+{
+    constexpr int words = 4, word_bits = 972;
+    const auto decoder = fec::codes().parse("ldpc-1/2")->decoder(words * word_bits);
+    std::mt19937 engine(1);
+    std::normal_distribution<float> at_no_margin(-2, 2); // Eb/N0 is 0 dB
+    std::vector<float> llrs(2 * words * word_bits), extrinsic(llrs.size());
+    std::generate(llrs.begin(), llrs.end(), [&] { return at_no_margin(engine); });
+    Bytes bits(words * word_bits);
+    const auto decode = [&] {
+        return decoder->decode(llrs.data(), bits.size(), bits.data(), extrinsic.data(),
+                               {3, false, 1});
+    };
+    BOOST_TEST(decode().iterated_bits == (3 + words - 1) * 2 * word_bits);
+    BOOST_TEST(decode().unsatisfied_share > 0.2F);
+    std::fill(llrs.begin(), llrs.end(), -5);
+    BOOST_TEST(decode().unsatisfied_share == 0);
+}
+
 BOOST_AUTO_TEST_CASE(calibration_finds_the_gain_and_the_noise)
 {
     std::mt19937 engine(1);

@@ -11,7 +11,6 @@ namespace {
 
 using Lanes = Bcjr::Lanes;
 using Metric = std::int16_t;
-constexpr int lanes = Bcjr::lanes;
 constexpr int states = 1 << code_memory, butterflies = states / 2;
 
 /// Each recursion starts this many steps outside its window.
@@ -35,100 +34,118 @@ constexpr int straight_output(int i)
            __builtin_parity(2 * i & generator_b);
 }
 
-inline Metric larger(Metric x, Metric y) { return x > y ? x : y; }
+/// The butterflies that have each straight output.
+constexpr auto butterflies_by_output = [] {
+    std::array<std::array<int, butterflies / 4>, 4> groups = {};
+    int counts[4] = {};
+    for (int i = 0; i < butterflies; ++i)
+        groups[straight_output(i)][counts[straight_output(i)]++] = i;
+    return groups;
+}();
 
-/// The branch metric of each output is the sum of the LLRs of the bits that are one.
-inline void branch_metrics(const Lanes* inputs, const Lanes& reference, Lanes* gammas)
-{
-#pragma omp simd
-    for (int l = 0; l < lanes; ++l) {
-        // Subtracting one state's metric at every step keeps them all near zero.
-        gammas[0].value[l] = -reference.value[l];
-        gammas[1].value[l] = gammas[0].value[l] + inputs[1].value[l];
-        gammas[2].value[l] = gammas[0].value[l] + inputs[0].value[l];
-        gammas[3].value[l] = gammas[1].value[l] + inputs[0].value[l];
+template <int Bytes>
+struct MetricRegister {
+    typedef Metric Type __attribute__((vector_size(Bytes), may_alias));
+};
+
+/// Decodes as many windows as there are lanes in a register of `Bytes` bytes.
+template <int Bytes>
+struct Windows {
+    using Vector = typename MetricRegister<Bytes>::Type;
+    /// From one value of these windows to the next, among all the lanes.
+    static constexpr int stride = sizeof(Lanes) / Bytes;
+
+    UNIPOLAR_INLINE static void raise(Vector& metric, const Vector& other)
+    {
+        metric = metric > other ? metric : other;
     }
-}
 
-/// One step of either recursion, from the metrics `from` to the metrics `to`.
-template <bool Forward>
-inline void advance(const Lanes* inputs, const Lanes* __restrict from,
-                    Lanes* __restrict to)
-{
-    Lanes gammas[4];
-    branch_metrics(inputs, from[0], gammas);
+    /// One step of either recursion. A branch's metric is the sum of the LLRs of its bits
+    /// that are one. Subtracting one state's metric at every step keeps them near zero.
+    template <bool Forward>
+    UNIPOLAR_INLINE static void advance(const Vector* inputs, const Vector* from,
+                                        Vector* to)
+    {
+        const Vector a = inputs[0], b = inputs[stride], zero = -from[0];
+        const Vector gammas[] = {zero, zero + b, zero + a, zero + a + b};
 #pragma GCC unroll 32
-    for (int i = 0; i < butterflies; ++i) {
-        const Lanes &straight = gammas[straight_output(i)],
-                    &crossing = gammas[3 - straight_output(i)];
-        const Lanes& upper = from[Forward ? i : 2 * i];
-        const Lanes& lower = from[Forward ? i + butterflies : 2 * i + 1];
-#pragma omp simd
-        for (int l = 0; l < lanes; ++l) {
-            to[Forward ? 2 * i : i].value[l] = larger(upper.value[l] + straight.value[l],
-                                                      lower.value[l] + crossing.value[l]);
-            to[Forward ? 2 * i + 1 : i + butterflies].value[l] = larger(
-                upper.value[l] + crossing.value[l], lower.value[l] + straight.value[l]);
+        for (int i = 0; i < butterflies; ++i) {
+            const Vector straight = gammas[straight_output(i)],
+                         crossing = gammas[3 - straight_output(i)];
+            const Vector upper = from[Forward ? i : 2 * i],
+                         lower = from[Forward ? i + butterflies : 2 * i + 1];
+            Vector first = upper + straight, second = upper + crossing;
+            raise(first, lower + crossing);
+            raise(second, lower + straight);
+            to[Forward ? 2 * i : i] = first;
+            to[Forward ? 2 * i + 1 : i + butterflies] = second;
         }
     }
-}
 
-/// Writes the extrinsic LLRs of A and B, and the LLR of the input bit.
-inline void marginalise(const Lanes* inputs, const Lanes* alpha, const Lanes* beta,
-                        Lanes* __restrict outputs)
-{
-    // The best path through each kind of branch, by its input bit and its output.
-    Lanes best[2][4];
-    for (auto& by_output : best)
-        for (Lanes& metric : by_output)
-            std::fill_n(metric.value, lanes, -16000);
-#pragma GCC unroll 128
-    for (int branch = 0; branch < 2 * states; ++branch) {
-        const int output = 2 * __builtin_parity(branch & generator_a) +
-                           __builtin_parity(branch & generator_b);
-        Lanes& metric = best[branch & 1][output];
-#pragma omp simd
-        for (int l = 0; l < lanes; ++l)
-            metric.value[l] = larger(metric.value[l], alpha[branch / 2].value[l] +
-                                                          beta[branch % states].value[l]);
+    /// Writes the extrinsic LLRs of A and B, and the LLR of the input bit.
+    UNIPOLAR_INLINE static void marginalise(const Vector* inputs, const Vector* alpha,
+                                            const Vector* beta, Vector* outputs)
+    {
+        // The best path through each kind of branch, by its output, for each input bit.
+        const Vector none = Vector{} - 16000;
+        Vector zero[] = {none, none, none, none}, one[] = {none, none, none, none};
+#pragma GCC unroll 4
+        for (int straight = 0; straight < 4; ++straight)
+#pragma GCC unroll 1 // more would run out of registers
+            for (const int i : butterflies_by_output[straight]) {
+                raise(zero[straight], alpha[i] + beta[2 * i]);
+                raise(one[3 - straight], alpha[i] + beta[2 * i + 1]);
+                raise(zero[3 - straight], alpha[i + butterflies] + beta[2 * i]);
+                raise(one[straight], alpha[i + butterflies] + beta[2 * i + 1]);
+            }
+        // Each result is the best path on which its bit is one, less that on which it is
+        // zero.
+        const Vector a = inputs[0], b = inputs[stride],
+                     gammas[] = {Vector{}, b, a, a + b};
+        Vector by_a[] = {none, none}, by_b[] = {none, none}, by_bit[] = {none, none};
+#pragma GCC unroll 4
+        for (int output = 0; output < 4; ++output) {
+            raise(by_bit[0], zero[output] + gammas[output]);
+            raise(by_bit[1], one[output] + gammas[output]);
+            raise(one[output], zero[output]);
+            raise(by_a[output / 2], one[output] + gammas[output & 1]);
+            raise(by_b[output % 2], one[output] + gammas[output & 2]);
+        }
+        outputs[0] = by_a[1] - by_a[0];
+        outputs[stride] = by_b[1] - by_b[0];
+        outputs[2 * stride] = by_bit[1] - by_bit[0];
     }
-#pragma omp simd
-    for (int l = 0; l < lanes; ++l) {
-        const Metric a = inputs[0].value[l], b = inputs[1].value[l];
-        const auto either = [&](int output) {
-            return larger(best[0][output].value[l], best[1][output].value[l]);
+
+    UNIPOLAR_INLINE static void decode(const Vector* inputs, int window, Vector* alphas,
+                                       Vector* outputs)
+    {
+        Vector metrics[2][states] = {};
+        const auto alpha = [&](int step) {
+            return step < overlap ? metrics[step % 2]
+                                  : alphas + (step - overlap) * states;
         };
-        const auto any = [&](int bit) {
-            return larger(larger(best[bit][0].value[l], best[bit][1].value[l] + b),
-                          larger(best[bit][2].value[l], best[bit][3].value[l] + b) + a);
-        };
-        outputs[0].value[l] =
-            larger(either(2), either(3) + b) - larger(either(0), either(1) + b);
-        outputs[1].value[l] =
-            larger(either(1), either(3) + a) - larger(either(0), either(2) + a);
-        outputs[2].value[l] = any(1) - any(0);
+        for (int t = 0; t < overlap + window - 1; ++t)
+            advance<true>(inputs + 2 * t * stride, alpha(t), alpha(t + 1));
+        std::memset(metrics, 0, sizeof metrics);
+        for (int t = window + overlap - 1; t >= 0; --t) {
+            const Vector* step_inputs = inputs + 2 * (overlap + t) * stride;
+            if (t < window)
+                marginalise(step_inputs, alphas + t * states, metrics[t % 2],
+                            outputs + 3 * t * stride);
+            advance<false>(step_inputs, metrics[t % 2], metrics[1 - t % 2]);
+        }
     }
-}
+};
 
 void decode_windows(const Lanes* inputs, int window, Lanes* alphas, Lanes* outputs)
 {
-    dsp::vectorised([=] {
-        Lanes metrics[2][states] = {};
-        for (int t = 0; t < overlap + window - 1; ++t) {
-            const auto alpha = [&](int step) {
-                return step < overlap ? metrics[step % 2]
-                                      : alphas + (step - overlap) * states;
-            };
-            advance<true>(inputs + 2 * t, alpha(t), alpha(t + 1));
-        }
-        std::fill_n(&metrics[0][0], 2 * states, Lanes{});
-        for (int t = window + overlap - 1; t >= 0; --t) {
-            const Lanes* step_inputs = inputs + 2 * (overlap + t);
-            if (t < window)
-                marginalise(step_inputs, alphas + t * states, metrics[t % 2],
-                            outputs + 3 * t);
-            advance<false>(step_inputs, metrics[t % 2], metrics[1 - t % 2]);
-        }
+    dsp::in_registers([=](auto widest) {
+        using Own = Windows<widest.lanes * sizeof(float)>;
+        using Vector = typename Own::Vector;
+        for (int part = 0; part < Own::stride; ++part)
+            Own::decode(reinterpret_cast<const Vector*>(inputs) + part, window,
+                        reinterpret_cast<Vector*>(alphas),
+                        reinterpret_cast<Vector*>(outputs) + part);
     });
 }
 
@@ -155,18 +172,45 @@ void Bcjr::decode(float* llrs, int steps, std::uint8_t* bits)
     d_inputs.resize(2 * span);
     d_alphas.resize(window * states);
     d_outputs.resize(3 * window);
+    d_words.resize(lanes * span);
+    // A step's values share a word while they are moved between the lanes and the stream.
+    std::uint32_t* words = d_words.data();
     for (int first = 0; first < steps; first += lanes * window) {
+        const Metric* source = d_quantised.data() + 2 * first;
         for (int l = 0; l < lanes; ++l)
-            for (int i = 0; i < 2 * span; ++i)
-                d_inputs[i].value[l] = d_quantised[2 * (first + l * window) + i];
+            for (int t = 0; t < span; ++t)
+                std::memcpy(&words[t * lanes + l], source + 2 * (l * window + t),
+                            sizeof *words);
+        dsp::vectorised([=, inputs = d_inputs.data()] {
+            for (int t = 0; t < span; ++t)
+#pragma omp simd
+                for (int l = 0; l < lanes; ++l) {
+                    inputs[2 * t].value[l] = words[t * lanes + l];
+                    inputs[2 * t + 1].value[l] = words[t * lanes + l] >> 16;
+                }
+        });
         decode_windows(d_inputs.data(), window, d_alphas.data(), d_outputs.data());
-        for (int l = 0, step = first; l < lanes; ++l)
-            for (int t = 0; t < window && step < steps; ++t, ++step) {
-                llrs[2 * step] = extrinsic_scale / llr_scale * d_outputs[3 * t].value[l];
-                llrs[2 * step + 1] =
-                    extrinsic_scale / llr_scale * d_outputs[3 * t + 1].value[l];
-                bits[step] = d_outputs[3 * t + 2].value[l] > 0;
+        dsp::vectorised([=, outputs = d_outputs.data()] {
+            for (int t = 0; t < window; ++t)
+#pragma omp simd
+                for (int l = 0; l < lanes; ++l)
+                    words[t * lanes + l] = outputs[3 * t].value[l] * (1 << 17) |
+                                           (outputs[3 * t + 1].value[l] & 0xFFFF) << 1 |
+                                           (outputs[3 * t + 2].value[l] > 0);
+            for (int l = 0, step = first; l < lanes && step < steps;
+                 ++l, step += window) {
+                const int count = std::min(window, steps - step);
+                std::int32_t own[max_window];
+                for (int t = 0; t < count; ++t)
+                    own[t] = words[t * lanes + l];
+                dsp::in_whole_vectors<64>(count, [&](int t) {
+                    llrs[2 * (step + t)] = extrinsic_scale / llr_scale * (own[t] >> 17);
+                    llrs[2 * (step + t) + 1] =
+                        extrinsic_scale / llr_scale * Metric(own[t] >> 1);
+                    bits[step + t] = own[t] & 1;
+                });
             }
+        });
     }
 }
 

@@ -37,6 +37,7 @@ public:
 
 private:
     std::vector<std::int16_t> d_quantised;
+    std::vector<std::uint32_t> d_words;
     std::vector<Lanes> d_inputs, d_alphas, d_outputs;
 };
 

@@ -49,7 +49,7 @@ public:
         std::fill(std::copy_n(coded + first_bit(word), bits(word), codeword),
                   codeword + d_matrix->message_length, zero);
         for_each_turn(word, [=](int own, int sent) {
-            std::copy_n(coded + sent, turn_len, codeword + own);
+            std::memcpy(codeword + own, coded + sent, turn_len * sizeof(Value));
         });
     }
 
@@ -58,7 +58,7 @@ public:
     {
         std::copy_n(codeword, bits(word), coded + first_bit(word));
         for_each_turn(word, [=](int own, int sent) {
-            std::copy_n(codeword + own, turn_len, coded + sent);
+            std::memcpy(coded + sent, codeword + own, turn_len * sizeof(Value));
         });
     }
 
@@ -100,14 +100,14 @@ private:
         decode(llrs.data(), count, bits, llrs.data(), {});
     }
 
-    bool decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                Pass pass) override
+    Outcome decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
+                   Pass pass) override
     {
         const Codewords words(d_rate, count);
         if (!pass.resumes)
             d_unfinished.clear();
         d_unfinished.resize(words.count());
-        bool are_codewords = true;
+        Outcome outcome{0};
         for (int word = 0; word < words.count(); ++word) {
             const int first = words.first_bit(word);
             if (pass.resumes && std::abs(extrinsic[first]) == certain) {
@@ -116,26 +116,30 @@ private:
                 continue;
             }
             words.gather(word, llrs, -certain, d_llrs);
-            const auto* earlier = pass.resumes ? d_unfinished[word].get() : nullptr;
-            const bool is_codeword =
-                d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations, earlier)
-                    .is_codeword;
+            Messages* earlier = d_unfinished[word].get();
+            const auto result =
+                d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations, earlier);
+            outcome.unsatisfied_share +=
+                float(result.unsatisfied_checks) / words.parity_len();
+            outcome.iterated_bits += result.iterations * words.matrix().length;
             d_decoder.decisions(d_bits);
             std::copy_n(d_bits, words.bits(word), bits + first);
-            if (is_codeword) {
+            if (result.is_codeword) {
                 dsp::vectorised([this, length = words.matrix().length] {
 #pragma omp simd
                     for (int i = 0; i < length; ++i)
                         d_llrs[i] = d_bits[i] ? certain : -certain;
                 });
             } else {
+                pass.max_iterations =
+                    std::min(pass.max_iterations, pass.iterations_after_failure);
                 d_decoder.extrinsics(d_llrs);
-                d_unfinished[word] = std::make_unique<Messages>(d_decoder.messages());
+                if (!earlier)
+                    d_unfinished[word] = std::make_unique<Messages>(d_decoder.messages());
             }
             words.scatter(word, d_llrs, extrinsic);
-            are_codewords &= is_codeword;
         }
-        return are_codewords;
+        return outcome;
     }
 
     ldpc::Rate d_rate;

@@ -90,9 +90,8 @@ UNIPOLAR_INLINE void Decoder::load_inputs()
 
 /// Makes the posteriors the sum of the inputs and the messages.
 template <int Lanes>
-UNIPOLAR_INLINE void Decoder::add_messages(const Matrix& code)
+UNIPOLAR_INLINE void Decoder::add_messages(const Matrix& code, const Belief* message)
 {
-    const Belief* message = d_messages.data();
     for (const Layer& layer : code.layers)
         for (const Block block : layer) {
             alignas(64) Belief sums[Lanes];
@@ -195,20 +194,19 @@ UNIPOLAR_INLINE bool Decoder::all_satisfied(const Matrix& code) const
 
 template <int Lanes>
 UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_iterations,
-                                                 const Messages* earlier)
+                                                 Messages* earlier)
 {
     load_inputs<Lanes>();
-    if (earlier) {
-        d_messages = *earlier;
-        add_messages<Lanes>(code);
-    } else {
-        std::fill_n(d_messages.begin(), max_blocks * Lanes, 0);
-    }
+    Belief* const first_message = (earlier ? *earlier : d_messages).data();
+    if (earlier)
+        add_messages<Lanes>(code, first_message);
+    else
+        std::fill_n(first_message, max_blocks * Lanes, 0);
     int iterations = 0;
     double last_progress = 0;
     while (iterations < max_iterations) {
         alignas(64) Belief reliabilities[Lanes] = {};
-        Belief* messages = d_messages.data();
+        Belief* messages = first_message;
         int layers_left = code.layers.size();
         ++iterations;
         for (const Layer& layer : code.layers) {
@@ -233,7 +231,7 @@ UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_ite
 }
 
 Decoder::Result Decoder::decode(const Matrix& code, const float* llrs, int max_iterations,
-                                const Messages* earlier)
+                                Messages* earlier)
 {
     d_block_size = code.block_size;
     return dsp::vectorised([this, &code, llrs, max_iterations, earlier] {
@@ -257,9 +255,9 @@ void Decoder::read_out(Value* values, Convert convert) const
         for (int column = 0; column < columns && size > 0; ++column) {
             const Belief *posterior = rotated({column, 0}),
                          *input = d_inputs + column * size;
-            UNIPOLAR_INDEPENDENT
-            for (int i = 0; i < size; ++i)
+            dsp::in_whole_vectors<sizeof(Value) == 1 ? 64 : 32>(size, [=](int i) {
                 values[column * size + i] = convert(posterior[i], input[i]);
+            });
         }
     });
 }

@@ -49,7 +49,8 @@ class Decoder
 
 public:
     /// What the checks have told their bits.
-    using Messages = std::array<Belief, max_blocks * max_lanes>;
+    struct alignas(64) Messages : std::array<Belief, max_blocks * max_lanes> {
+    };
 
     struct Result {
         bool is_codeword;
@@ -63,9 +64,10 @@ public:
     /// `max_iterations`, or when it has ceased to make progress. Even a codeword gets one
     /// iteration, so that it has extrinsic ratios.
     ///
-    /// With the messages() of an `earlier` try at the same word, it goes on from there.
+    /// With the messages() of an `earlier` try at the same word, it goes on from there,
+    /// and renews them in place.
     Result decode(const Matrix& code, const float* llrs, int max_iterations,
-                  const Messages* earlier = nullptr);
+                  Messages* earlier = nullptr);
     const Messages& messages() const { return d_messages; }
 
     /// These three give `length` values for the last word that was decoded.
@@ -80,11 +82,11 @@ public:
 
 private:
     template <int Lanes>
-    Result iterate(const Matrix& code, int max_iterations, const Messages* earlier);
+    Result iterate(const Matrix& code, int max_iterations, Messages* earlier);
     template <int Lanes>
     void load_inputs();
     template <int Lanes>
-    void add_messages(const Matrix& code);
+    void add_messages(const Matrix& code, const Belief* message);
     template <int Lanes>
     void update(const Layer& layer, Belief* messages, Belief* reliabilities);
     template <int Lanes>
@@ -101,7 +103,7 @@ private:
     /// run.
     int d_rotations[columns];
     alignas(64) Belief d_posteriors[columns][2 * max_lanes];
-    alignas(64) Messages d_messages;
+    Messages d_messages;
     alignas(64) Belief d_inputs[columns * max_lanes] = {};
 };
 

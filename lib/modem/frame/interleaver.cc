@@ -14,6 +14,20 @@ int golden_step(int count)
     return step;
 }
 
+int wrapped(int index, int total) { return index < total ? index : index - total; }
+
+/// Each further row's places lie one row behind those of the row before.
+void fill_rows(std::vector<int>& table, int rows, int row_len)
+{
+    const int bits = table.size();
+    table.resize(rows * bits);
+    for (int *row = table.data() + bits, *end = table.data() + table.size(); row < end;
+         row += bits)
+#pragma omp simd
+        for (int i = 0; i < bits; ++i)
+            row[i] = wrapped(row[i - bits] + row_len, rows * row_len);
+}
+
 } // namespace
 
 void Interleaver::configure(const dsp::SubcarrierMap& map, int symbols, Kind kind)
@@ -36,6 +50,10 @@ void Interleaver::configure(const dsp::SubcarrierMap& map, int symbols, Kind kin
         d_places[i] = row * d_soft_len + map.soft_index()[column];
         column = wrapped(column + column_step, d_bits);
         row = wrapped(row + row_step, symbols);
+    }
+    if (kind == Kind::across_symbols) {
+        fill_rows(d_sources, symbols, d_bits);
+        fill_rows(d_places, symbols, d_soft_len);
     }
 }
 

@@ -20,61 +20,46 @@ public:
 
     void interleave(const std::uint8_t* coded, std::uint8_t* sent) const
     {
-        gather(coded, d_sources, d_bits, sent);
+        for_each(d_sources, d_bits,
+                 [=](int own, int other) { sent[own] = coded[other]; });
     }
     void deinterleave_bits(const std::uint8_t* sent, std::uint8_t* coded) const
     {
-        scatter(sent, d_sources, d_bits, coded);
+        for_each(d_sources, d_bits,
+                 [=](int own, int other) { coded[other] = sent[own]; });
     }
     /// `soft` has the map's soft_len() values for each symbol.
     template <typename Value>
     void deinterleave(const Value* soft, Value* coded) const
     {
-        gather(soft, d_places, d_soft_len, coded);
+        for_each(d_places, d_soft_len,
+                 [=](int own, int other) { coded[own] = soft[other]; });
     }
     void interleave_soft(const float* coded, float* soft) const
     {
-        scatter(coded, d_places, d_soft_len, soft);
+        for_each(d_places, d_soft_len,
+                 [=](int own, int other) { soft[other] = coded[own]; });
     }
 
 private:
-    template <typename Value>
-    void gather(const Value* in, const std::vector<int>& first_row, int row_len,
-                Value* out) const
+    /// Calls copy(place, place on the other side) for each bit. A table that holds only
+    /// the first row serves for all.
+    template <typename Copy>
+    void for_each(const std::vector<int>& table, int row_len, Copy copy) const
     {
-        const int *offsets = first_row.data(), bits = d_bits, total = d_symbols * row_len;
-        if (d_kind != Kind::across_symbols) {
-            for (int row = 0; row < d_symbols; ++row, in += row_len, out += bits)
-                for (int i = 0; i < bits; ++i)
-                    out[i] = in[offsets[i]];
-            return;
-        }
-        for (int start = 0; start < total; start += row_len, out += bits)
-            for (int i = 0; i < bits; ++i)
-                out[i] = in[wrapped(start + offsets[i], total)];
-    }
-
-    /// Undoes gather().
-    template <typename Value>
-    void scatter(const Value* in, const std::vector<int>& first_row, int row_len,
-                 Value* out) const
-    {
-        const int *offsets = first_row.data(), bits = d_bits, total = d_symbols * row_len;
-        for (int start = 0; start < total; start += row_len, in += bits)
-            for (int i = 0; i < bits; ++i)
-                out[wrapped(start + offsets[i], total)] = in[i];
-    }
-
-    static int wrapped(int index, int total)
-    {
-        return index < total ? index : index - total;
+        const int *places = table.data(), count = table.size(),
+                  total = d_symbols * d_bits;
+        for (int own = 0, other = 0; own < total; own += count, other += row_len)
+#pragma GCC unroll 8
+            for (int i = 0; i < count; ++i)
+                copy(own + i, other + places[i]);
     }
 
     Kind d_kind = Kind::none;
     int d_symbols = 0, d_bits = 0, d_soft_len = 0;
-    /// For each bit of the first symbol, the coded bit that it is.
+    /// For each bit that is sent, the coded bit that it is.
     std::vector<int> d_sources;
-    /// For each coded bit of the first row, its place among the soft values.
+    /// For each coded bit, its place among the soft values.
     std::vector<int> d_places;
 };
 

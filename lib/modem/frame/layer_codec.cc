@@ -16,8 +16,10 @@ constexpr float max_weight = 16;
 /// A decoder that cannot converge still gives useful extrinsic LLRs after a few
 /// iterations.
 constexpr int iterations_if_undecodable = 2;
-constexpr int most_iterations = 30, quick_iterations = 12, first_round_iterations = 6,
-              resumed_iterations = 7;
+constexpr int most_iterations = 30, quick_iterations = 12, few_iterations = 7;
+/// A turbo round iterates for long only while it may be the last. Once a codeword has
+/// failed, the next round's estimates are worth more than further iterations.
+constexpr fec::Pass first_round{12, false, 3}, later_round{16, true, 4};
 /// With luck, a message decodes although it is short of this much information.
 constexpr int finite_length_margin_bits = 16;
 
@@ -29,6 +31,7 @@ void LayerCodec::start(const Coding& coding, int size, int symbols)
     d_seed = coding.seed;
     d_size = size;
     d_symbols = symbols;
+    d_iterated_bits = 0;
     using Kind = Interleaver::Kind;
     d_interleaver.configure(d_map, symbols,
                             !d_code->has_redundancy() ? Kind::none
@@ -109,7 +112,7 @@ const std::vector<dsp::Complex>& LayerCodec::decided()
     });
     map_coded_bits();
     // Uncertain decisions favour the inner points, which would be mistaken for a fade.
-    if (!d_is_settled) {
+    if (d_unsatisfied_share > 0) {
         float* parts = dsp::as_floats(d_points.data());
         const int count = d_points.size();
         dsp::affine(parts, 2 * count,
@@ -164,18 +167,13 @@ const float* LayerCodec::measured_noise(const Subcarriers& subcarriers, int symb
     const float* heard = dsp::as_floats(&subcarriers.points[symbol * count]);
     const float* nearest = dsp::as_floats(d_points.data());
     const float* noise = &subcarriers.noise[symbol * count % subcarriers.noise.size()];
-    const float excess = dsp::vectorised([=] {
-        float sum = 0, weights = 0;
-#pragma omp simd reduction(+ : sum, weights)
-        for (int k = 0; k < count; ++k) {
-            const float re = heard[2 * k] - nearest[2 * k],
-                        im = heard[2 * k + 1] - nearest[2 * k + 1];
-            const float weight = 1 / (noise[k] * noise[k]);
-            sum += weight * (re * re + im * im - noise[k]);
-            weights += weight;
-        }
-        return sum / weights;
-    });
+    const auto weight = [=](int k) { return 1 / (noise[k] * noise[k]); };
+    const auto weighted_excess = [=](int k) {
+        const float re = heard[2 * k] - nearest[2 * k],
+                    im = heard[2 * k + 1] - nearest[2 * k + 1];
+        return weight(k) * (re * re + im * im - noise[k]);
+    };
+    const float excess = dsp::sum_of(count, weighted_excess) / dsp::sum_of(count, weight);
     dsp::affine(noise, count, 1, dsp::positive_part(excess), d_noise.data());
     return d_noise.data();
 }
@@ -213,14 +211,18 @@ void LayerCodec::decode_softly(const Subcarriers& subcarriers, bool resumes,
     d_extrinsic.resize(length);
     std::fill(d_extrinsic.begin() + coded_bits(), d_extrinsic.end(), 0);
     d_bits.resize(8 * d_size);
-    int iterations = d_effort == dsp::Effort::low ? quick_iterations : most_iterations;
+    const int most = d_effort == dsp::Effort::low ? quick_iterations : most_iterations;
+    fec::Pass pass{most, resumes, d_effort == dsp::Effort::full ? most : few_iterations};
     if (!is_decodable(subcarriers, 1))
-        iterations = iterations_if_undecodable;
+        pass.max_iterations = iterations_if_undecodable;
     else if (is_round && d_effort != dsp::Effort::full)
-        iterations = resumes ? resumed_iterations : first_round_iterations;
-    d_is_settled =
-        d_size > 0 && decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
-                                       d_extrinsic.data(), {iterations, resumes});
+        pass = resumes ? later_round : first_round;
+    const fec::Outcome outcome =
+        d_size > 0 ? decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
+                                      d_extrinsic.data(), pass)
+                   : fec::Outcome();
+    d_unsatisfied_share = outcome.unsatisfied_share;
+    d_iterated_bits += outcome.iterated_bits;
     d_has_llrs = true;
     d_priors_are_current = false;
     descramble();

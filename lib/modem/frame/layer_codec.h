@@ -31,18 +31,26 @@ public:
     /// code takes the bits of the nearest points.
     void decode(const Subcarriers& subcarriers, bool is_worth_effort = true);
     /// One pass of the demapper and the soft-output decoder. If it `resumes`, the
-    /// demapper takes the priors() of the pass before. A turbo round gets few iterations,
-    /// since the next round's estimates are worth more than further ones.
+    /// demapper takes the priors() of the pass before. A turbo round gets fewer
+    /// iterations.
     void decode_softly(const Subcarriers& subcarriers, bool resumes,
                        bool is_round = false);
-    void forget() { d_has_llrs = d_is_settled = false; }
+    void forget()
+    {
+        d_has_llrs = false;
+        d_unsatisfied_share = 1;
+    }
     void set_effort(dsp::Effort effort) { d_effort = effort; }
+    /// The decoder's work since start(), as in fec::Outcome.
+    std::int64_t iterated_bits() const { return d_iterated_bits; }
 
     /// These describe the last decode().
     const Bytes& message() const { return d_message; }
     /// True if the code's own checks prove the message, so that more effort would be
     /// wasted.
-    bool is_settled() const { return d_is_settled || d_size == 0; }
+    bool is_settled() const { return d_unsatisfied_share == 0 || d_size == 0; }
+    /// As in fec::Outcome.
+    float unsatisfied_share() const { return d_unsatisfied_share; }
     /// The mean squared distance from the points to the constellation.
     float error_power() const { return d_error_power; }
     /// The points that were most likely sent. Where the decoder failed, they are mostly
@@ -83,11 +91,11 @@ private:
     /// Each with the number of bits that it was made for.
     std::map<const fec::Code*, std::pair<int, std::unique_ptr<fec::Decoder>>> d_decoders;
 
-    float d_error_power = 0;
+    std::int64_t d_iterated_bits = 0;
+    float d_error_power = 0, d_unsatisfied_share = 1;
     /// True if d_llrs and d_extrinsic belong to d_message.
     bool d_has_llrs = false;
     bool d_priors_are_current = false;
-    bool d_is_settled = false;
     Bytes d_message, d_bytes, d_bits, d_coded, d_labels, d_soft_bytes;
     std::vector<float> d_weights, d_noise, d_soft, d_llrs, d_extrinsic, d_priors;
     std::vector<dsp::Complex> d_points;

@@ -30,6 +30,8 @@ struct CapturedBurst {
     bool saw_interference;
     /// Empty unless the lock is filtered.
     FilteredSamples filtered;
+    /// It is below one where an earlier burst has had some of the same samples.
+    double budget_share = 1;
 };
 
 } // namespace gr::unipolar::modem

@@ -45,9 +45,15 @@ private:
         Payload payload;
     };
 
+    struct Attempt {
+        Bytes message;
+        float error_power;
+    };
+
     void start(const CapturedBurst& burst, const DecodeSettings& settings);
     void detect(dsp::Detector detector);
     bool retry();
+    bool try_filtered();
     bool first_pass();
     bool go_on();
     bool refine();
@@ -70,7 +76,10 @@ private:
     const CapturedBurst* d_burst = nullptr;
     const DecodeSettings* d_settings = nullptr;
     FrontEnd::Snr d_snr = {};
-    bool d_is_decoded = false, d_may_recover = false;
+    bool d_is_decoded = false, d_may_recover = false, d_found_trifle = false;
+    std::optional<bool> d_shows_interference;
+    /// What the refiners made of a packet that failed, before the filter was tried.
+    std::optional<Attempt> d_best_attempt;
     std::exception_ptr d_error;
 };
 

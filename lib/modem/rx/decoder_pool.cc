@@ -22,6 +22,11 @@ int usable_cores()
                : 1;
 }
 
+bool is_ready(const std::future<void>& result, std::chrono::milliseconds patience)
+{
+    return result.wait_for(patience) == std::future_status::ready;
+}
+
 } // namespace
 
 DecoderPool::DecoderPool(const Waveform& waveform, int threads, Callback done)
@@ -51,25 +56,41 @@ bool DecoderPool::add(const CapturedBurst& burst, const DecodeSettings& settings
 
 void DecoderPool::recover(Job& job)
 {
+    // No other burst could be decoded beside this one, and malloc_trim() cannot give back
+    // all of another thread's heap. Only a live stream needs to go on meanwhile.
+    const bool is_alone = job.burst.sample_count > max_held_samples &&
+                          job.settings.effort != dsp::Effort::automatic;
     // A user's combiner need not be safe for threads.
-    if (d_threads == 1 || job.settings.own_combiner)
+    if (d_threads == 1 || is_alone || job.settings.own_combiner)
         return job.decoder->recover();
+    const std::scoped_lock lock(d_mutex);
+    if (d_running < d_threads) {
+        d_workers.remove_if([](const auto& worker) { return is_ready(worker, {}); });
+        d_workers.push_back(std::async(std::launch::async, [this] { work(); }));
+        ++d_running;
+    }
+    job.recovery = d_queue.emplace_back([&job] { job.decoder->recover(); }).get_future();
+}
+
+/// A thread ends when the queue is empty, so an idle receiver has none.
+void DecoderPool::work()
+{
     std::unique_lock lock(d_mutex);
-    d_thread_ended.wait(lock, [this] { return d_running < d_threads; });
-    job.recovery = std::async(std::launch::async, [this, &job] {
-        job.decoder->recover();
-        const std::scoped_lock lock(d_mutex);
-        --d_running;
-        d_thread_ended.notify_one();
-    });
-    ++d_running;
+    while (!d_queue.empty()) {
+        std::packaged_task<void()> task = std::move(d_queue.front());
+        d_queue.pop_front();
+        lock.unlock();
+        task();
+        lock.lock();
+    }
+    --d_running;
 }
 
 void DecoderPool::collect(std::chrono::milliseconds patience)
 {
     for (; is_busy(); patience = {}) {
         const std::future<void>& recovery = d_jobs.front().recovery;
-        if (recovery.valid() && recovery.wait_for(patience) != std::future_status::ready)
+        if (recovery.valid() && !is_ready(recovery, patience))
             return;
         hand_back_oldest();
     }

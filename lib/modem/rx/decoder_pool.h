@@ -3,8 +3,9 @@
 
 #include "modem/rx/decoder.h"
 
-#include <condition_variable>
 #include <future>
+#include <list>
+#include <mutex>
 
 namespace gr::unipolar::modem {
 
@@ -12,7 +13,7 @@ namespace gr::unipolar::modem {
 ///
 /// A burst's first pass runs at once on the caller's thread, while its samples are in the
 /// cache, and tells the search whether to look inside it. Only a burst that fails there
-/// goes on in a thread of its own. So no result depends on the number of threads, and an
+/// goes on in another thread. So no result depends on the number of threads, and an
 /// easy packet's decoding never waits for a hard one's.
 class DecoderPool
 {
@@ -37,11 +38,11 @@ private:
         CapturedBurst burst;
         DecodeSettings settings;
         std::unique_ptr<Decoder> decoder;
-        /// It comes last, so that a thread ends before its data do.
         std::future<void> recovery = {};
     };
 
     void recover(Job& job);
+    void work();
     void hand_back_oldest();
 
     Waveform d_waveform;
@@ -49,12 +50,15 @@ private:
     Callback d_done;
     std::vector<std::unique_ptr<Decoder>> d_idle;
 
-    std::mutex d_mutex;
-    std::condition_variable d_thread_ended;
-    int d_running = 0;
-
     std::int64_t d_held_samples = 0;
     std::list<Job> d_jobs;
+
+    /// It guards the next two.
+    std::mutex d_mutex;
+    std::list<std::packaged_task<void()>> d_queue;
+    int d_running = 0;
+    /// They come last, so that the threads end before their data do.
+    std::list<std::future<void>> d_workers;
 };
 
 } // namespace gr::unipolar::modem

@@ -25,7 +25,7 @@ struct BurstFacts {
     float carrier_offset;   ///< as a share of the chip rate
     dsp::Detector detector; ///< the one that decoded it, or was tried last
     bool interference;      ///< the filter found some to remove
-    bool saw_first_marker;
+    bool lacks_first_marker;
 };
 
 /// The measurements that are made only on request.

@@ -43,17 +43,11 @@ void Payload::start(const Header& header, const BurstLayout& layout,
     d_layout = layout;
     d_settings = &settings;
     d_writer.start(header);
-    d_was_hurried = false;
-    const dsp::Effort effort = must_hurry() ? dsp::Effort::low : settings.effort;
+    budget =
+        Budget(codec(), d_geometry, layout.chips(), settings.effort, settings.is_behind);
+    const dsp::Effort effort = budget.must_hurry() ? dsp::Effort::low : settings.effort;
     for (int k = 0; k < d_geometry.layers; ++k)
         codec().layer(k).set_effort(effort);
-}
-
-bool Payload::must_hurry()
-{
-    return d_was_hurried =
-               d_was_hurried || (d_settings->effort == dsp::Effort::automatic &&
-                                 d_settings->is_behind && d_settings->is_behind());
 }
 
 dsp::Combiner Payload::first_combiner() const
@@ -105,6 +99,7 @@ void Payload::equalize_symbols()
 bool Payload::decode(dsp::Limits limits)
 {
     d_rounds = 0;
+    spend_pass();
     equalize();
     bool is_worth_effort = true;
     for (int k = 0; k < d_geometry.layers; ++k) {
@@ -126,10 +121,13 @@ bool Payload::decode(dsp::Limits limits)
                 detection.limits = limits;
                 layer.forget();
                 if (can_iterate())
-                    return run_round();
+                    return run_first_rounds();
             }
         }
         layer.decode(d_subcarriers[k], is_worth_effort);
+        // In a hurry there will be no rounds, so one layer's failure is the packet's.
+        is_worth_effort &=
+            !(budget.was_hurried() && layer.has_priors() && !layer.is_settled());
         if (k + 1 < d_geometry.layers)
             cancel_layer(k);
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "modem/frame/burst_writer.h"
+#include "modem/rx/budget.h"
 #include "modem/rx/estimate/front_end.h"
 #include "ofdm/combining/own_combiner.h"
 #include "ofdm/equalizer.h"
@@ -39,6 +40,7 @@ public:
     dsp::Combiner first_combiner() const;
 
     Detection detection;
+    Budget budget;
 
     /// Equalises `detection`. The result stays until the next call, or that of decode()
     /// or iterate().
@@ -54,9 +56,6 @@ public:
     /// The one test by which the receiver gives up. It is false if the subcarriers hold
     /// too little information for any refiner, even with their noise times `noise_ratio`.
     bool is_decodable(float noise_ratio = 1) const;
-    /// True once the receiver has been behind its stream during this burst.
-    bool must_hurry();
-    bool was_hurried() const { return d_was_hurried; }
 
     // These describe the last decoding.
     /// The payload and its CRC.
@@ -71,7 +70,13 @@ public:
 
 private:
     bool has_information(float noise_ratio) const;
+    void spend_pass()
+    {
+        budget.spend_pass(detection.channel.taps.size() > 1 ||
+                          !detection.symbol_channels.empty());
+    }
     bool can_iterate() const;
+    bool run_first_rounds();
     bool run_round();
     void equalize_symbols();
     void cancel_layer(int layer);
@@ -85,10 +90,10 @@ private:
     std::optional<BurstLayout> d_layout;
     const DecodeSettings* d_settings = nullptr;
     std::vector<Subcarriers> d_subcarriers;
-    bool d_was_hurried = false;
-    /// The turbo rounds since decode(), and the noise that the latest left.
+    /// The turbo rounds since decode(), and the noise and the share of failed checks that
+    /// the latest left.
     int d_rounds = 0;
-    float d_round_noise = 0;
+    float d_round_noise = 0, d_round_unsatisfied = 0;
     Bytes d_message;
     std::vector<float> d_remodulated;
     /// The limits of d_remodulated, while it is up to date.

@@ -66,7 +66,7 @@ void Receiver::count(const Packet& packet)
     // The header's check of the shape has only four bits, so it passes some wrong ones.
     d_bursts_with_misplaced_markers +=
         !packet.ok && packet.snr_db > min_snr_for_markers_db && !packet.interference &&
-        packet.header.version() == 1 && !packet.saw_first_marker;
+        packet.header.version() == 1 && packet.lacks_first_marker;
     if (d_bursts_with_misplaced_markers >= 2 && d_counts.packets_ok == 0)
         d_counts.refusals.reason =
             "the sender's fft_len or cp_len is probably not this "

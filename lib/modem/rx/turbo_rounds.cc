@@ -13,9 +13,12 @@ namespace gr::unipolar::modem {
 namespace {
 
 constexpr int low_effort_rounds = 2, most_rounds = 11;
-/// The rest of the budget is useless once a round lowers the noise by less than this
-/// share.
-constexpr float min_progress = 0.007F;
+/// Further rounds are useless once a round lowers the noise and the code's failed checks
+/// by less than these shares.
+constexpr float min_noise_progress = 0.007F, min_check_progress = 0.15F;
+/// If no more of its checks fail after the first round, a packet mostly decodes in the
+/// second.
+constexpr float promising_share = 0.16F;
 
 } // namespace
 
@@ -30,18 +33,34 @@ bool Payload::can_iterate() const
 
 bool Payload::iterate()
 {
-    const int budget =
+    const int limit =
         d_settings->effort == dsp::Effort::low ? low_effort_rounds : most_rounds;
     if (!can_iterate() || (d_rounds == 0 && !is_decodable()))
         return false;
-    while (d_rounds < budget && !must_hurry()) {
-        const float last_noise = d_round_noise;
+    while (d_rounds < limit && budget.allows_more()) {
+        const float last_noise = d_round_noise, last_unsatisfied = d_round_unsatisfied;
+        spend_pass();
         if (run_round())
             return true;
-        if (d_rounds > 2 && !(d_round_noise < (1 - min_progress) * last_noise))
-            d_rounds = budget;
+        const bool has_progress =
+            d_round_noise < (1 - min_noise_progress) * last_noise ||
+            d_round_unsatisfied < (1 - min_check_progress) * last_unsatisfied;
+        if (d_rounds > 2 && !has_progress)
+            d_rounds = limit;
     }
     return false;
+}
+
+/// A packet that the second round is likely to save gets it at once. It then needs
+/// neither the refiners' tests nor a search for bursts inside it.
+bool Payload::run_first_rounds()
+{
+    if (run_round())
+        return true;
+    if (d_round_unsatisfied > promising_share || !budget.allows_more())
+        return false;
+    spend_pass();
+    return run_round();
 }
 
 bool Payload::run_round()
@@ -55,7 +74,7 @@ bool Payload::run_round()
         equalize_symbols();
     }
     const int combiner_rounds = d_header->coding.code->has_redundancy() ? 1 : 2;
-    d_round_noise = 0;
+    d_round_noise = d_round_unsatisfied = 0;
     for (int k = 0; k < d_geometry.layers; ++k) {
         LayerCodec& layer = codec().layer(k);
         Subcarriers& estimates = d_subcarriers[k];
@@ -73,6 +92,7 @@ bool Payload::run_round()
                 return true;
         }
         cancel_layer(k);
+        d_round_unsatisfied += layer.unsatisfied_share();
         d_round_noise +=
             dsp::geometric_mean(estimates.noise.data(), estimates.noise.size());
     }

@@ -111,13 +111,8 @@ Demodulator::Round Demodulator::iterate(const float* chips, const float* priors,
     Complex* soft = d_soft.data();
     const float* variances = d_variances.data();
     d_map->soften(subcarriers, noise, priors, soft, d_variances.data());
-    const float posterior_variance_ratio = vectorised([=] {
-        float sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int k = 0; k < count; ++k)
-            sum += variances[k] / noise[k];
-        return sum / count;
-    });
+    const float posterior_variance_ratio =
+        sum_of(count, [=](int k) { return variances[k] / noise[k]; }) / count;
     if (!(posterior_variance_ratio < max_posterior_variance_ratio))
         return Round::useless;
     const float scale = 1 / (1 - posterior_variance_ratio);

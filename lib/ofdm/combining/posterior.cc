@@ -9,6 +9,8 @@
 namespace gr::unipolar::dsp {
 namespace {
 
+constexpr int reach = 16, per_unit = 64, size = 2 * reach * per_unit + 2;
+
 /// A smooth function on [-reach, reach], taken as constant beyond.
 class Table
 {
@@ -27,17 +29,55 @@ public:
         return d_values[i] + (position - i) * (d_values[i + 1] - d_values[i]);
     }
 
-    /// It does not interpolate, so it fetches half as much, and is exact enough for
-    /// rounds.
-    float nearest(float x) const
+private:
+    float d_values[size];
+};
+
+/// Three such functions, at the nearest point and to about ten bits each, which is exact
+/// enough for rounds. They share a word, since the fetches are most of a round's time.
+class PackedTable
+{
+public:
+    /// The first function must lie from -4 to 0, and the others from 0 to 1.
+    template <typename Function>
+    explicit PackedTable(Function function)
     {
-        return d_values[static_cast<int>(bounded(x, -reach, reach) * per_unit +
-                                         (reach * per_unit + 0.5F))];
+        for (int i = 0; i < size; ++i) {
+            const auto [log, second, third] =
+                function(static_cast<double>(i) / per_unit - reach);
+            d_words[i] = std::lround(-log / log_step) << 21 |
+                         std::lround(second / second_step) << 10 |
+                         std::lround(third / third_step);
+        }
+    }
+
+    /// Writes the word for each argument(k). Scalar loads beat a vector gather here.
+    template <typename Argument>
+    void fetch(int count, std::int32_t* words, Argument argument) const
+    {
+#pragma omp simd
+        for (int k = 0; k < count; ++k)
+            words[k] = bounded(argument(k), -reach, reach) * per_unit +
+                       (reach * per_unit + 0.5F);
+#pragma GCC unroll 8
+        for (int k = 0; k < count; ++k)
+            words[k] = d_words[words[k]];
+    }
+
+    struct Values {
+        float log, second, third;
+    };
+
+    static Values unpack(std::int32_t word)
+    {
+        return {-log_step * (word >> 21 & 2047), second_step * (word >> 10 & 2047),
+                third_step * (word & 1023)};
     }
 
 private:
-    static constexpr int reach = 16, per_unit = 64, size = 2 * reach * per_unit + 2;
-    float d_values[size];
+    static constexpr float log_step = 4.0F / 2047, second_step = 1.0F / 2047,
+                           third_step = 1.0F / 1023;
+    std::int32_t d_words[size];
 };
 
 double normal_cdf(double u) { return 0.5 * std::erfc(-u / M_SQRT2); }
@@ -57,11 +97,19 @@ struct HalfLine {
     Table mean;
 };
 
+double gauss_log_weight(double u)
+{
+    return std::log(normal_cdf(u)) + (u < 0 ? u * u / 2 : 0);
+}
+double gauss_mean(double u) { return hazard(u) + (u < 0 ? u : 0); }
+
 struct Tables {
-    HalfLine gauss{
-        Table([](double u) { return std::log(normal_cdf(u)) + (u < 0 ? u * u / 2 : 0); }),
-        Table([](double u) { return hazard(u) + (u < 0 ? u : 0); })};
-    Table gauss_variance{[](double u) { return 1 - hazard(u) * (u + hazard(u)); }};
+    HalfLine gauss{Table(gauss_log_weight), Table(gauss_mean)};
+    /// The same two, and the variance.
+    PackedTable truncated{[](double u) {
+        return std::array{gauss_log_weight(u), gauss_mean(u),
+                          1 - hazard(u) * (u + hazard(u))};
+    }};
 
     HalfLine rice{
         Table([](double u) { return std::log(scaled_i0(u < 0 ? 0 : u * u / 4)); }),
@@ -70,17 +118,12 @@ struct Tables {
                    (u < 0 ? 0 : u);
         })};
 
-    // The tangent to log I0(t), as functions of sqrt(t): t times the slope's shortfall
-    // from one, the intercept, and t^2 times the curvature.
-    Table shortfall{
-        [](double root) { return root * root * (1 - bessel_ratio(root * root)); }};
-    Table intercept{[](double root) {
-        const double t = root * root;
-        return std::log(scaled_i0(t)) + t * (1 - bessel_ratio(t));
-    }};
-    Table curvature{[](double root) {
+    /// The tangent to log I0(t), as functions of sqrt(t): the intercept, t times the
+    /// slope's shortfall from one, and t^2 times the curvature.
+    PackedTable tangent{[](double root) {
         const double t = root * root, ratio = bessel_ratio(t);
-        return t * t * (1 - ratio * ratio) - t * ratio;
+        return std::array{std::log(scaled_i0(t)) + t * (1 - ratio), t * (1 - ratio),
+                          t * t * (1 - ratio * ratio) - t * ratio};
     }};
 };
 
@@ -109,7 +152,7 @@ inline Part mixture(Part first, Part second)
 {
     const float p = sigmoid(first.log_weight - second.log_weight), q = 1 - p;
     const float gap = first.mean - second.mean;
-    return {p > q ? first.log_weight - quick_log(p) : second.log_weight - quick_log(q),
+    return {(p > q ? first.log_weight : second.log_weight) - quick_log(p > q ? p : q),
             p * first.mean + q * second.mean,
             p * first.variance + q * second.variance + p * q * gap * gap};
 }
@@ -129,73 +172,95 @@ struct Scales {
     float sigma, prior_sigma, s, log_ratio;
 };
 
-/// Corrects `part`, whose Gaussian has its centre at `centre`, for clipping at `limit`.
-inline Part clipped(const Tables& table, Scales scales, Part part, float centre,
-                    float prior_mean, float limit)
-{
-    const float a = (limit - centre) / scales.s,
-                t = (prior_mean - limit) / scales.prior_sigma;
-    const float below = a < 0 ? a : 0, tail = positive_part(t);
-    return mixture(
-        {part.log_weight + table.gauss.log_weight.nearest(a) - below * below / 2,
-         part.mean - scales.s * (table.gauss.mean.nearest(a) - below),
-         part.variance * table.gauss_variance.nearest(a)},
-        {part.log_weight + scales.log_ratio + table.gauss.log_weight.nearest(t) +
-             (tail - a) * (tail + a) / 2,
-         limit + scales.prior_sigma * (tail + table.gauss.mean.nearest(t)),
-         scales.prior_sigma * scales.prior_sigma * table.gauss_variance.nearest(t)});
-}
+/// The parts of the posteriors of a run of values. Each step has a loop of its own, since
+/// in one loop each fetch would wait for the one before.
+struct Parts {
+    static constexpr int max_values = 128;
+    template <typename Value>
+    using Column = Value[2 * max_values];
 
-/// The part of the posterior in which the value is positive, and was sent in `chip`.
-template <bool Rician, bool Clipped>
-inline Part positive_half(const Tables& table, Scales scales, float chip,
-                          float prior_mean, float limit)
-{
-    const float s = scales.s;
-    float u = s * (chip + prior_mean / (scales.prior_sigma * scales.prior_sigma)),
-          intercept = 0, widening = 1;
-    if constexpr (Rician) {
-        const float guess = s * (positive_part(u) + table.gauss.mean.nearest(u));
-        const float root = std::sqrt(positive_part(guess * chip));
-        u -= s * table.shortfall.nearest(root) / guess;
-        intercept = table.intercept.nearest(root);
-        widening =
-            1 /
-            bounded(1 - s * s * table.curvature.nearest(root) / (guess * guess), 0.5F, 1);
+    const Tables& table;
+    Scales scales;
+    /// Each part's Gaussian has its centre at s u.
+    alignas(64) Column<float> u, log_weights, means, variances;
+    alignas(64) Column<std::int32_t> words, tail_words;
+
+    Parts(const Tables& shared, Scales own) : table(shared), scales(own) {}
+
+    Part at(int k) const { return {log_weights[k], means[k], variances[k]}; }
+    void set(int k, Part part)
+    {
+        log_weights[k] = part.log_weight;
+        means[k] = part.mean;
+        variances[k] = part.variance;
     }
-    const Part part{0.5F * positive_part(u) * positive_part(u) +
-                        table.gauss.log_weight.nearest(u) + intercept,
-                    s * (positive_part(u) + table.gauss.mean.nearest(u)),
-                    s * s * table.gauss_variance.nearest(u) * widening};
-    return Clipped ? clipped(table, scales, part, s * u, prior_mean, limit) : part;
-}
 
-template <bool Rician, bool Clipped>
-float with_priors(const float* first, const float* second, int count, Scales scales,
-                  const float* prior_means, float limit, float* means)
-{
-    const Tables* table = &tables();
-    const float scale = 1 / scales.sigma,
-                prior_weight = 1 / (scales.prior_sigma * scales.prior_sigma);
-    return vectorised([=] {
-        float total = 0;
-#pragma omp simd reduction(+ : total)
+    /// Replaces log I0 by its tangent at the Gaussian answer.
+    void allow_for_envelope(int count, const float* chips)
+    {
+        table.truncated.fetch(count, words, [&](int k) { return u[k]; });
+        table.tangent.fetch(count, tail_words, [&](int k) {
+            means[k] = positive_part(u[k]) + PackedTable::unpack(words[k]).second;
+            return std::sqrt(positive_part(scales.s * means[k] * chips[k]));
+        });
+#pragma omp simd
         for (int k = 0; k < count; ++k) {
-            // Only the likelier sign can have come near the limit.
-            const float prior_mean = scale * prior_means[k];
-            const bool is_positive =
-                scale * (first[k] - second[k]) + 2 * prior_weight * prior_mean > 0;
-            const float sign = is_positive ? 1 : -1,
-                        leader = is_positive ? first[k] : second[k],
-                        other = is_positive ? second[k] : first[k];
-            const Part whole =
-                mixture(positive_half<Rician, Clipped>(*table, scales, scale * leader,
-                                                       sign * prior_mean, scale * limit),
-                        negated(positive_half<Rician, false>(
-                            *table, scales, scale * other, -sign * prior_mean, 0)));
-            means[k] = scales.sigma * sign * whole.mean;
-            total += whole.variance;
+            const auto [intercept, shortfall, curvature] =
+                PackedTable::unpack(tail_words[k]);
+            const float ratio = 1 / means[k];
+            u[k] -= ratio * shortfall;
+            log_weights[k] = intercept;
+            variances[k] /= bounded(1 - ratio * ratio * curvature, 0.5F, 1);
         }
+    }
+
+    /// Keeps the half line on which the value is positive.
+    void truncate(int count)
+    {
+        table.truncated.fetch(count, words, [&](int k) { return u[k]; });
+#pragma omp simd
+        for (int k = 0; k < count; ++k) {
+            const auto [log_weight, mean, variance] = PackedTable::unpack(words[k]);
+            const float positive = positive_part(u[k]);
+            set(k, {log_weights[k] + positive * positive / 2 + log_weight,
+                    scales.s * (positive + mean), variances[k] * variance});
+        }
+    }
+
+    template <typename Limit>
+    void allow_for_clipping(int count, const float* prior_means, Limit limit)
+    {
+        const float s = scales.s, sigma = scales.prior_sigma;
+        const auto a = [=](int k) { return limit(k) * (1 / s) - u[k]; };
+        const auto t = [=](int k) { return (prior_means[k] - limit(k)) * (1 / sigma); };
+        table.truncated.fetch(count, words, a);
+        table.truncated.fetch(count, tail_words, t);
+#pragma omp simd
+        for (int k = 0; k < count; ++k) {
+            const float below = a(k) < 0 ? a(k) : 0, tail = positive_part(t(k));
+            const auto [log_weight, mean, variance] = PackedTable::unpack(words[k]);
+            const auto [tail_log_weight, tail_mean, tail_variance] =
+                PackedTable::unpack(tail_words[k]);
+            set(k, mixture({log_weights[k] + log_weight - below * below / 2,
+                            means[k] - s * (mean - below), variances[k] * variance},
+                           {log_weights[k] + scales.log_ratio + tail_log_weight +
+                                (tail - a(k)) * (tail + a(k)) / 2,
+                            limit(k) + sigma * (tail + tail_mean),
+                            sigma * sigma * tail_variance}));
+        }
+    }
+};
+
+/// Calls sum_of_variances(parts, first, count) for each run, and returns their mean.
+template <typename Run>
+float in_runs(int count, Scales scales, Run sum_of_variances)
+{
+    return vectorised([=, table = &tables()] {
+        Parts parts(*table, scales);
+        float total = 0;
+        for (int first = 0; first < count; first += Parts::max_values)
+            total += sum_of_variances(parts, first,
+                                      std::min(Parts::max_values, count - first));
         return scales.sigma * scales.sigma * total / count;
     });
 }
@@ -222,38 +287,71 @@ float posterior_mean(const float* first, const float* second, int count, PairNoi
                      const float* prior_means, float prior_variance, float* means,
                      float limit)
 {
-    constexpr decltype(&with_priors<false, false>) kernels[2][2] = {
-        {with_priors<false, false>, with_priors<false, true>},
-        {with_priors<true, false>, with_priors<true, true>}};
-    return kernels[noise.rician][std::isfinite(limit)](first, second, count,
-                                                       {noise.variance, prior_variance},
-                                                       prior_means, limit, means);
+    const Scales scales(noise.variance, prior_variance);
+    const float scale = 1 / scales.sigma, s = scales.s,
+                prior_weight = 1 / (scales.prior_sigma * scales.prior_sigma);
+    return in_runs(count, scales, [=](Parts& parts, int start, int run) {
+        // The half with the likelier sign comes first. Only it can be near the limit.
+        Parts::Column<float> signs, priors, chips;
+#pragma omp simd
+        for (int k = 0; k < run; ++k) {
+            const float one = scale * first[start + k], two = scale * second[start + k],
+                        prior = scale * prior_means[start + k];
+            const bool is_positive = one - two + 2 * prior_weight * prior > 0;
+            signs[k] = is_positive ? 1 : -1;
+            priors[k] = signs[k] * prior;
+            chips[k] = is_positive ? one : two;
+            chips[run + k] = is_positive ? two : one;
+            parts.u[k] = s * (chips[k] + prior_weight * priors[k]);
+            parts.u[run + k] = s * (chips[run + k] - prior_weight * priors[k]);
+        }
+        std::fill_n(parts.log_weights, 2 * run, 0);
+        std::fill_n(parts.variances, 2 * run, s * s);
+        if (noise.rician)
+            parts.allow_for_envelope(2 * run, chips);
+        parts.truncate(2 * run);
+        if (std::isfinite(limit))
+            parts.allow_for_clipping(run, priors, [=](int) { return scale * limit; });
+        float total = 0;
+#pragma omp simd reduction(+ : total)
+        for (int k = 0; k < run; ++k) {
+            const Part whole = mixture(parts.at(k), negated(parts.at(run + k)));
+            means[start + k] = scales.sigma * signs[k] * whole.mean;
+            total += whole.variance;
+        }
+        return total;
+    });
 }
 
 float posterior_mean(const float* values, int count, float noise_variance,
                      const float* prior_means, float prior_variance, float* means,
                      Limits limits)
 {
-    const Tables* table = &tables();
     const Scales scales(noise_variance, prior_variance);
     const float scale = 1 / scales.sigma, s2 = scales.s * scales.s;
     const float upper = scale * std::min(limits.upper, 100.0F),
                 lower = scale * std::max(limits.lower, -100.0F);
-    return vectorised([=] {
+    return in_runs(count, scales, [=](Parts& parts, int start, int run) {
+        // Only the nearer limit matters.
+        Parts::Column<float> signs, priors;
+#pragma omp simd
+        for (int k = 0; k < run; ++k) {
+            const float prior = scale * prior_means[start + k];
+            const float centre = s2 * scale * values[start + k] + (1 - s2) * prior;
+            signs[k] = centre > (upper + lower) / 2 ? 1 : -1;
+            priors[k] = signs[k] * prior;
+            parts.u[k] = signs[k] * centre * (1 / scales.s);
+            parts.set(k, {0, signs[k] * centre, s2});
+        }
+        parts.allow_for_clipping(run, priors,
+                                 [&](int k) { return signs[k] > 0 ? upper : -lower; });
         float total = 0;
 #pragma omp simd reduction(+ : total)
-        for (int k = 0; k < count; ++k) {
-            // Only the nearer limit matters.
-            const float prior_mean = scale * prior_means[k];
-            const float centre = s2 * scale * values[k] + (1 - s2) * prior_mean;
-            const float sign = centre > (upper + lower) / 2 ? 1 : -1;
-            const Part whole =
-                clipped(*table, scales, {0, sign * centre, s2}, sign * centre,
-                        sign * prior_mean, sign > 0 ? upper : -lower);
-            means[k] = scales.sigma * sign * whole.mean;
-            total += whole.variance;
+        for (int k = 0; k < run; ++k) {
+            means[start + k] = scales.sigma * signs[k] * parts.means[k];
+            total += parts.variances[k];
         }
-        return noise_variance * total / count;
+        return total;
     });
 }
 

@@ -11,32 +11,23 @@ examples:
 
 import argparse
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import _native
 from .._console import progress, say
-from .._experiments.simulation import (
-    CHANNELS,
-    CONFIDENCE,
-    DETECTORS,
-    MAX_SNR_DB,
-    Case,
-    count_errors,
-)
+from .._experiments import simulation
+from .._experiments.simulation import CHANNEL_SETTINGS, CONFIDENCE, MAX_SNR_DB, Case
 from .._files import check_output
 from .._results import Row, as_csv, as_json, as_table, save_text, shown_ber
-from .._settings import combiners_of, has_layers, needs_bias
+from .._settings import has_layers, needs_bias
 from . import options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
 # The table has these columns only if they are used.
-_CHANNEL_AXES = {"envelope": ("detector", "linewidth", "drift"), "diode": ("knee", "predistort")}
-_LATER_AXES = {"layers": 1, "fec": "none"} | {
-    axis: getattr(Case, axis) for axes in _CHANNEL_AXES.values() for axis in axes
-}
-_ENDINGS = (".json", ".csv", ".png", ".svg", ".pdf")
+_LATER_AXES = {"layers": 1} | {axis: getattr(Case, axis) for axis in ("fec", *CHANNEL_SETTINGS)}
+_ENDINGS = (".json", ".csv", *options.PLOT_ENDINGS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -56,9 +47,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser, options.COMBINERS, ["auto"], "(auto: iterative, or plain for dco)"
     )
     add(
-        "--channel", nargs="+", choices=CHANNELS, help="(awgn, or the one that the next five imply)"
+        "--channel",
+        nargs="+",
+        choices=simulation.CHANNELS,
+        help="(awgn, or the one that the next five imply)",
     )
-    add("--detector", nargs="+", choices=DETECTORS, help="for the channel envelope (envelope)")
+    add(
+        "--detector",
+        nargs="+",
+        choices=simulation.DETECTORS,
+        help="for the channel envelope (envelope)",
+    )
     for flag, metavar, note in (
         ("--linewidth", "SHARE", "of its oscillator, in chip rates (0)"),
         ("--drift", "SHARE", "of its frequency, in chip rates in each chip (0)"),
@@ -97,19 +96,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--force", action="store_true", help="replace existing files")
 
 
-def _channel_settings(arguments: argparse.Namespace, channel: str) -> Iterator[dict[str, Any]]:
-    axes = [axis for axis in _CHANNEL_AXES.get(channel, ()) if getattr(arguments, axis)]
-    for values in itertools.product(*(getattr(arguments, axis) for axis in axes)):
-        yield dict(zip(axes, values, strict=True))
+def _combinations(**axes: Sequence[Any] | None) -> Iterator[dict[str, Any]]:
+    """Each way to take one value from every axis that has any."""
+    given = {axis: values for axis, values in axes.items() if values}
+    for values in itertools.product(*given.values()):
+        yield dict(zip(given, values, strict=True))
 
 
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
-    implied = {
-        channel: axis
-        for channel, axes in _CHANNEL_AXES.items()
-        for axis in axes
-        if getattr(arguments, axis)
-    }
+    flags = vars(arguments)
+    implied = {channel: axis for axis, (channel, *_) in CHANNEL_SETTINGS.items() if flags[axis]}
     arguments.channel = arguments.channel or list(implied) or ["awgn"]
     for channel, axis in implied.items():
         if channel not in arguments.channel:
@@ -120,35 +116,15 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
         raise ValueError("--bias needs --scheme dco: ber simulates the others without one")
     if arguments.layers and not any(map(has_layers, arguments.scheme)):
         raise ValueError("--layers needs --scheme laco or eu")
-    tau_chips = Case.tau_chips if arguments.tau is None else arguments.tau
-    bias = Case.bias if arguments.bias is None else arguments.bias
-    lists = (
-        arguments.scheme,
-        arguments.mod,
-        arguments.combiner,
-        arguments.channel,
-        arguments.fft_len,
-    )
-    for scheme, modulation, asked, channel, fft_len in itertools.product(*lists):
-        combiner = combiners_of(scheme)[-1] if asked == "auto" else asked
-        cp_len = min(Case.cp_len, fft_len) if arguments.cp_len is None else arguments.cp_len
-        depths = (has_layers(scheme) and arguments.layers) or [None]
-        for layers, fec, own in itertools.product(
-            depths, arguments.fec, _channel_settings(arguments, channel)
-        ):
-            yield Case(
-                scheme,
-                modulation,
-                combiner,
-                channel,
-                fft_len,
-                cp_len,
-                tau_chips,
-                bias,
-                layers,
-                fec,
-                **own,
-            )
+    single = {"tau_chips": arguments.tau, "bias": arguments.bias, "cp_len": arguments.cp_len}
+    single = {name: value for name, value in single.items() if value is not None}
+    lists = flags | {"modulation": arguments.mod}
+    for first in _combinations(**{axis: lists[axis] for axis in _AXES}):
+        usual = {"cp_len": min(Case.cp_len, first["fft_len"])}
+        layers = arguments.layers if has_layers(first["scheme"]) else None
+        own = {a: flags[a] for a, (of, *_) in CHANNEL_SETTINGS.items() if of == first["channel"]}
+        for later in _combinations(layers=layers, fec=arguments.fec, **own):
+            yield Case(**usual | single | first | later)
 
 
 def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
@@ -159,7 +135,7 @@ def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
             def show(share: float, done: int = done) -> None:
                 bar.update(done + share - bar.n)
 
-            counts = count_errors(
+            counts = simulation.count_errors(
                 case, snr_db, arguments.errors, arguments.max_bits, arguments.seed, show
             )
             yield case.point(snr_db, *counts)
@@ -174,10 +150,20 @@ def _label(point: Row, axes: list[str]) -> str:
 
 
 def _axes(points: list[Row]) -> list[str]:
-    return [
-        *_AXES,
-        *(a for a, usual in _LATER_AXES.items() if any(p[a] not in (usual, None) for p in points)),
-    ]
+    used = (a for a, usual in _LATER_AXES.items() if any(p[a] not in (usual, None) for p in points))
+    return [*_AXES, *used]
+
+
+def _table(points: list[Row]) -> str:
+    axes = _axes(points)
+
+    def row(point: Row) -> list[object]:
+        interval = "{ber_low:.1e} to {ber_high:.1e}".format(**point)
+        rates = f"{point['snr_db']:g}", shown_ber(point), interval
+        return [*(point[axis] for axis in axes), *rates, point["errors"], point["bits"]]
+
+    head = [*axes, "snr_db", "ber", f"{CONFIDENCE:.0%} interval", "errors", "bits"]
+    return as_table(head, list(map(row, points)))
 
 
 def _plot(points: list[Row], path: Path) -> None:
@@ -193,11 +179,10 @@ def _plot(points: list[Row], path: Path) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if (worst := max(arguments.snr, key=abs)) and abs(worst) > MAX_SNR_DB:
+    if abs(worst := max(arguments.snr, key=abs)) > MAX_SNR_DB:
         raise ValueError(f"--snr must be from -{MAX_SNR_DB} to {MAX_SNR_DB} dB, not {worst:g}")
     for path in arguments.out:
-        if path.suffix.lower() not in _ENDINGS:
-            raise ValueError(f"--out must end in one of {', '.join(_ENDINGS)}, not {path}")
+        options.check_ending("--out", path, _ENDINGS)
         check_output(path, arguments.force)
     cases = list(_cases(arguments))
     points: list[Row] = []
@@ -208,23 +193,9 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"interrupted: keeping the {len(points)} points that are finished")
 
     complete = len(points) == len(cases) * len(arguments.snr)
-    text = as_json(
-        "ber",
-        {"seed": arguments.seed, "confidence": CONFIDENCE, "complete": complete, "points": points},
-    )
-    rows = [
-        [
-            *(p[axis] for axis in _axes(points)),
-            f"{p['snr_db']:g}",
-            shown_ber(p),
-            f"{p['ber_low']:.1e} to {p['ber_high']:.1e}",
-            p["errors"],
-            p["bits"],
-        ]
-        for p in points
-    ]
-    head = [*_axes(points), "snr_db", "ber", f"{CONFIDENCE:.0%} interval", "errors", "bits"]
-    print(text if arguments.json else as_table(head, rows))
+    about = {"seed": arguments.seed, "confidence": CONFIDENCE, "complete": complete}
+    text = as_json("ber", about | {"points": points})
+    print(text if arguments.json else _table(points))
     for path in arguments.out if points else ():
         if path.suffix.lower() in (".json", ".csv"):
             save_text(path, text if path.suffix.lower() == ".json" else as_csv(points))

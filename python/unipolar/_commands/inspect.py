@@ -20,8 +20,6 @@ from ..recordings._open import is_part_of
 from . import options, sources
 from .report import counts_line
 
-_PLOT_ENDINGS = (".png", ".svg", ".pdf")
-
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
@@ -31,12 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("--seconds", type=options.positive, default=3.0, help="how long to listen to a radio (3)")
-    add(
-        "--out",
-        type=Path,
-        metavar="PLOT",
-        help=f"a page of plots, ending in {', '.join(_PLOT_ENDINGS)}",
-    )
+    endings = ", ".join(options.PLOT_ENDINGS)
+    add("--out", type=Path, metavar="PLOT", help=f"a page of plots, ending in {endings}")
     add("--force", action="store_true", help="replace an existing file")
     add("--json", action="store_true", help="print the result as one JSON object")
     sources.add_arguments(parser)
@@ -44,10 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.out:
-        if arguments.out.suffix.lower() not in _PLOT_ENDINGS:
-            raise ValueError(
-                f"--out must end in one of {', '.join(_PLOT_ENDINGS)}, not {arguments.out}"
-            )
+        options.check_ending("--out", arguments.out)
         if arguments.recording and is_part_of(str(arguments.out), arguments.recording):
             raise ValueError("--out is the recording to be read")
         check_output(arguments.out, arguments.force)
@@ -57,13 +48,10 @@ def run(arguments: argparse.Namespace) -> int:
         sources.source(arguments, seconds=arguments.seconds).read(None, reception)
     symptoms = reception.symptoms()
     findings = reception.diagnosis(symptoms=symptoms)
-    result = reception.counts() | dict(
-        zip(("scheme", "modulation", "fec"), symptoms.mode or [None] * 3, strict=True)
-    )
-    result |= {
-        "level_dbfs": round(symptoms.level_dbfs, 1),
-        "diagnosis": list(map(asdict, findings)),
-    }
+    result = reception.counts()
+    result |= zip(("scheme", "modulation", "fec"), symptoms.mode or [None] * 3, strict=True)
+    result["level_dbfs"] = round(symptoms.level_dbfs, 1)
+    result["diagnosis"] = list(map(asdict, findings))
     summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"
     if symptoms.mode:
         scheme, modulation, fec = symptoms.mode
@@ -72,18 +60,14 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(as_json("inspect", result))
     else:
-        print(
-            summary,
-            *(f"{f.cause}: {f.message}" for f in findings) if findings else ["no fault was found"],
-            sep="\n",
-        )
+        causes = [f"{finding.cause}: {finding.message}" for finding in findings]
+        print(summary, *causes or ["no fault was found"], sep="\n")
 
     if arguments.out and symptoms.raw.size:
         from .._diagnosis import inspection  # Matplotlib is slow to load
 
-        inspection.draw(
-            symptoms, arguments.recording or arguments.device, summary, findings, arguments.out
-        )
+        title = arguments.recording or arguments.device
+        inspection.draw(symptoms, title, summary, findings, arguments.out)
         say(f"wrote {arguments.out}")
     elif not arguments.json:
         say("for a page of plots, give --out inspect.png")

@@ -79,11 +79,11 @@ def _check_frequencies(arguments: argparse.Namespace) -> None:
         raise ValueError("a link needs either --freq, or --tx-freq and --rx-freq")
 
 
-def _radio_keywords(arguments: argparse.Namespace, side: str) -> dict[str, Any]:
+def _radio_keywords(arguments: argparse.Namespace, side: str, device: str) -> dict[str, Any]:
     given = vars(arguments)
     own = {name: given[f"{side}_{name}"] for name in ("gain", "antenna")}
     shared = {name: given[name] for name in ("rate", "baseband", "subdev", "clock_source")}
-    return own | shared | {"freq": given[f"{side}_freq"] or given["freq"] or 0.0}
+    return own | shared | {"device": device, "freq": given[f"{side}_freq"] or given["freq"] or 0.0}
 
 
 def _report(stats: dict[str, Any], is_json: bool) -> None:
@@ -98,10 +98,8 @@ def run(arguments: argparse.Namespace) -> int:
     shape = options.settings(arguments).keywords(*SHAPE)
     _check_frequencies(arguments)
     half_duplex = arguments.freq is not None
-    sending = _radio_keywords(arguments, "tx") | {"device": arguments.device}
-    listening = _radio_keywords(arguments, "rx") | {
-        "device": arguments.rx_device or arguments.device
-    }
+    sending = _radio_keywords(arguments, "tx", arguments.device)
+    listening = _radio_keywords(arguments, "rx", arguments.rx_device or arguments.device)
     check_radios(sending, listening, shape["sps"], half_duplex)
     link(arguments.rate, mode=arguments.mode, **shape)  # refuses wrong settings before all else
     with contextlib.closing(Interface(arguments.interface)) as interface:

@@ -19,6 +19,18 @@ from .._settings import Settings
 from ..radio._setup import DEFAULT_RATE
 from . import options
 
+# Each column's title, and the form of its cells.
+_COLUMNS = {
+    "mode": "{mode}",
+    "scheme": "{scheme}",
+    "modulation": "{modulation}",
+    "fec": "{fec}",
+    "bits a chip": "{bits_per_chip:.2f}",
+    "kbit/s": "{kbit_rate:,.1f}",
+    "SNR, dB": "{snr_db}",
+    "peak SNR, dB": "{peak_snr_db}",
+}
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -41,29 +53,10 @@ def run(arguments: argparse.Namespace) -> int:
     for mode in modes:
         del mode["number"]
     if arguments.json:
-        print(
-            as_json("modes", {"chip_rate": chip_rate, "packet_size": PACKET_BYTES, "modes": modes})
-        )
-        return 0
-    head = (
-        "mode",
-        "scheme",
-        "modulation",
-        "fec",
-        "bits a chip",
-        "kbit/s",
-        "SNR, dB",
-        "peak SNR, dB",
-    )
-    rows = [
-        [
-            *(mode[name] for name in head[:4]),
-            f"{mode['bits_per_chip']:.2f}",
-            f"{mode['bit_rate'] / 1e3:,.1f}",
-            mode["snr_db"],
-            mode["peak_snr_db"],
-        ]
-        for mode in modes
-    ]
-    print(as_table(head, rows))
+        about = {"chip_rate": chip_rate, "packet_size": PACKET_BYTES}
+        print(as_json("modes", about | {"modes": modes}))
+    else:
+        shown = (mode | {"kbit_rate": mode["bit_rate"] / 1e3} for mode in modes)
+        rows = [[form.format(**mode) for form in _COLUMNS.values()] for mode in shown]
+        print(as_table(list(_COLUMNS), rows))
     return 0

@@ -2,19 +2,22 @@
 """Options that several subcommands share, and the numbers that people type."""
 
 import argparse
+import contextlib
 import dataclasses
 import math
 import re
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from .. import _native
 from .._combiners import Combiner, load_combiner
-from .._settings import Settings
+from .._settings import Settings, made_from
 from ..radio._setup import DEFAULT_RATE
 from ..radio._setup import Settings as RadioSettings
 
 COMBINERS = ("auto", *_native.COMBINERS)
+PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
 _QUANTITY = re.compile(r"([-+]?[\d_.]+(?:[eE][-+]?\d+)?)\s*([kKMGgm]?)((?i:hz|s/s|sps|chips?/s))?")
@@ -22,13 +25,12 @@ _QUANTITY = re.compile(r"([-+]?[\d_.]+(?:[eE][-+]?\d+)?)\s*([kKMGgm]?)((?i:hz|s/
 
 def quantity(text: str) -> float:
     """915e6, 915M or 915 MHz."""
-    found = _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
-    try:
-        # Nobody tunes in millihertz, but a bare m could mean either.
-        prefix = found[2].upper() if found and found[3] else found[2] if found else "?"
-        value = float(found[1] if found else "") * _PREFIXES[prefix]
-    except (ValueError, KeyError):
-        value = math.nan
+    value = math.nan
+    if found := _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-")):
+        number, prefix, unit = found.groups()
+        with contextlib.suppress(ValueError, KeyError):
+            # Nobody tunes in millihertz, but a bare m could mean either.
+            value = float(number) * _PREFIXES[prefix.upper() if unit else prefix]
     if not math.isfinite(value):
         raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 915e6, 915M or 915 MHz")
     return value
@@ -41,11 +43,9 @@ def positive(text: str) -> float:
 
 
 def finite(text: str) -> float:
-    try:
+    with contextlib.suppress(ValueError):
         if math.isfinite(value := float(text)):
             return value
-    except ValueError:
-        pass
     raise argparse.ArgumentTypeError(f"'{text}' is not a finite number")
 
 
@@ -62,6 +62,11 @@ def whole(low: int, high: int = 2**31 - 1) -> Callable[[str], int]:
         return int(value)
 
     return parse
+
+
+def check_ending(flag: str, path: Path, endings: Sequence[str] = PLOT_ENDINGS) -> None:
+    if path.suffix.lower() not in endings:
+        raise ValueError(f"{flag} must end in one of {', '.join(endings)}, not {path}")
 
 
 def add_shape(group: Any) -> None:
@@ -267,9 +272,8 @@ def add_radio(parser: argparse.ArgumentParser, sweeps: bool = False) -> None:
 def radio(arguments: argparse.Namespace) -> RadioSettings:
     if arguments.freq is None and not arguments.baseband:
         raise ValueError("a radio needs --freq")
-    names = ("gain", "lo_offset", "antenna", "subdev", "clock_source", "time_source", "baseband")
-    given = {name: getattr(arguments, name) for name in names}
-    return RadioSettings(freq=arguments.freq or 0.0, rate=arguments.rate or DEFAULT_RATE, **given)
+    tuning = {"freq": arguments.freq or 0.0, "rate": arguments.rate or DEFAULT_RATE}
+    return made_from(RadioSettings, vars(arguments) | tuning)
 
 
 def radio_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -279,8 +283,5 @@ def radio_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def sending_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     """The modem's keywords for `usrp_tx`, which has its own padding and headroom by default."""
-    own = {
-        "padding": arguments.padding,
-        "headroom": "auto" if arguments.headroom is None else arguments.headroom,
-    }
-    return settings(arguments).sending() | own
+    limit = "auto" if arguments.headroom is None else arguments.headroom
+    return settings(arguments).sending() | {"padding": arguments.padding, "headroom": limit}

@@ -14,17 +14,17 @@ examples:
 """
 
 import argparse
-import dataclasses
 from pathlib import Path
 from typing import Any
 
 from .. import _native
 from .._combiners import name_of
 from .._console import say
-from .._experiments.ota import campaign, plot, table
+from .._experiments.ota import campaign, plot, sweep, table
 from .._experiments.ota.job import Job
 from .._files import check_output
 from .._results import Row, as_json, shown_ber
+from .._settings import made_from
 from ..radio._setup import hertz
 from . import options
 from .report import findings_lines
@@ -147,15 +147,14 @@ def _job(given: dict[str, Any]) -> Job:
         raise ValueError("--diversity takes the RF channels 0 and 1")
     if given["rx_baseband"] and given["pulse"] == "auto":
         given["pulse"] = "positive"
-    given["predistort"] = given["predistort"] or (
-        _DIODE_EXPONENTS if given["rx_baseband"] else [1.0]
-    )
+    if not given["predistort"]:
+        given["predistort"] = _DIODE_EXPONENTS if given["rx_baseband"] else [1.0]
     # Each list's first value stands for it in the checks, and the first detector reads the beacons.
     lists = ("freq", "fec", "scheme", "mod", "mode", "predistort", "detector")
     first = argparse.Namespace(**given | {key: given[key] and given[key][0] for key in lists})
     given["settings"] = options.settings(first).replace(mode=None)
     given["radio"] = options.radio(first)
-    job = Job(**{field.name: given[field.name] for field in dataclasses.fields(Job)})
+    job = made_from(Job, given)
     for detector in job.detector:
         _native.Receiver(job.rx_settings.replace(detector=detector), False)
     return job
@@ -163,8 +162,7 @@ def _job(given: dict[str, Any]) -> Job:
 
 def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
-        if arguments.plot.suffix.lower() not in (".png", ".pdf", ".svg"):
-            raise ValueError("--plot must end in .png, .pdf or .svg")
+        options.check_ending("--plot", arguments.plot)
         check_output(arguments.plot, arguments.force)
     given = dict(vars(arguments))
     given |= {end: arguments.device for end in ("tx_device", "rx_device") if given[end] is None}
@@ -175,8 +173,10 @@ def run(arguments: argparse.Namespace) -> int:
             return 0
         raise ValueError("give --device, or --tx-device, --rx-device or both")
     job = _job(given)
-    if (facts := campaign.run(job, len if arguments.json else _Printer(job))) is None:
+    if job.rx_device is None:
+        sweep.send(job)
         return 0
+    facts = campaign.run(job, (lambda _: None) if arguments.json else _Printer(job))
     if arguments.plot:
         table.draw(facts, arguments.plot, arguments.axis)
     _report(facts, arguments)

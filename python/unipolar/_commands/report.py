@@ -18,15 +18,13 @@ _TROUBLES = (
 def counts_line(result: dict[str, Any]) -> str:
     line = f"{result['packets_ok']:,} packets good"
     if by_carrier := result["packets_by_carrier"]:
-        line += (
-            f" ({result['packets_ok'] - by_carrier:,} by the envelope, {by_carrier:,} by the "
-            "carrier)"
-        )
+        by_envelope = result["packets_ok"] - by_carrier
+        line += f" ({by_envelope:,} by the envelope, {by_carrier:,} by the carrier)"
     line += f", {result['packets_bad']:,} bad"
     for key in _TROUBLES:
         line += f", {result[key]:,} {key.replace('_', ' ')}" if result.get(key) else ""
     if result["snr_db"] is not None:
-        line += f"; SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
+        line += f"; mean SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
     if levels := result.get("branch_levels_dbfs"):
         line += "; the two branches reach {:.0f} and {:.0f} dBFS".format(*levels)
     return line
@@ -37,12 +35,10 @@ def _stream_line(stream: dict[str, Any]) -> str:
         return "no stream was heard"
     line = f"received {stream['size']:,} bytes"
     line += f" from byte {stream['skipped']:,} on" if stream["skipped"] else ""
-    gaps = stream["gaps"]
-    line += (
-        f", with {gaps:,} gap{'s' * (gaps > 1)} of {stream['missing']:,} bytes in all"
-        if gaps
-        else ", with no gap"
-    )
+    if gaps := stream["gaps"]:
+        line += f", with {gaps:,} gap{'s' * (gaps > 1)} of {stream['missing']:,} bytes in all"
+    else:
+        line += ", with no gap"
     if stream["unwritten"]:
         line += f"; {stream['unwritten']:,} more had arrived, but could not be written"
     return line + ("" if stream["ended"] else "; the stream's end was not heard")
@@ -53,9 +49,8 @@ def summary(result: dict[str, Any], effort: str | None = None) -> Iterator[str]:
     if "stream" in result:
         yield _stream_line(result["stream"])
     for file in result.get("files", ()):
-        yield f"received {file['size']:,} bytes, hash verified" + (
-            f": {file['path']}" if file["path"] else ""
-        )
+        place = f": {file['path']}" if file["path"] else ""
+        yield f"received {file['size']:,} bytes, hash verified{place}"
     for file in result.get("incomplete", ()):
         missing = file["missing"]
         ranges = ", ".join(f"{start}-{stop - 1}" for start, stop in missing[:_SHOWN_RANGES])

@@ -62,7 +62,7 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
         "--save-profile": arguments.save_profile,
         "--log": arguments.log,
     }
-    named: dict[str, str] = {}
+    named = {"--capture": arguments.capture} if arguments.capture else {}
     for flag, name in outputs.items():
         if name == "-" and flag != "--out":
             raise ValueError(f"{flag} must name a file")
@@ -72,8 +72,6 @@ def _check_outputs(arguments: argparse.Namespace) -> None:
             if is_part_of(name, other_name):
                 raise ValueError(f"{flag} and {other} name the same file")
         named[flag] = name
-        if arguments.capture and is_part_of(name, arguments.capture):
-            raise ValueError(f"{flag} and --capture name the same file")
         if name.endswith("/"):
             raise ValueError(f"{flag} must name a file, not the folder {name}")
         if arguments.recording and is_part_of(name, arguments.recording):

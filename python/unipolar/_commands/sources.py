@@ -69,13 +69,7 @@ def source(arguments: argparse.Namespace, **listening: Any) -> RadioSource | Rec
         raise ValueError(
             f"a radio's --channel is a number from 0 to 255, not {arguments.channel}"
         ) from None
-    radio = options.radio_keywords(arguments) | {
-        "channel": channel,
-        "diversity": arguments.diversity,
-    }
-    return RadioSource(
-        arguments.device,
-        radio,
-        Settings.of({"scheme": "auto", "effort": "auto"} | given),
-        **listening,
-    )
+    radio = options.radio_keywords(arguments)
+    radio |= {"channel": channel, "diversity": arguments.diversity}
+    settings = Settings.of({"scheme": "auto", "effort": "auto"} | given)
+    return RadioSource(arguments.device, radio, settings, **listening)

@@ -54,16 +54,10 @@ def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
     """The causes of any loss in these samples, with the likeliest first."""
     if not symptoms.raw.size or (symptoms.raw == symptoms.raw[0]).all():
         return [Finding("silent", "the samples never change: check their source")]
-    has_no_failure = (
-        symptoms.receiver.packets_ok() and not symptoms.failed and not symptoms.receiver.refusal()
-    )
-    if has_no_failure and symptoms.missed_share < _MISSED_SHARE:
+    misses_none = symptoms.missed_share < _MISSED_SHARE
+    if misses_none and symptoms.packets_ok and not (symptoms.failed or symptoms.refusal):
         return []
-    if (
-        symptoms.failed
-        and symptoms.cut_off == symptoms.failed
-        and symptoms.missed_share < _MISSED_SHARE
-    ):
+    if misses_none and symptoms.failed and symptoms.cut_off == symptoms.failed:
         if message := gaps.dropped_samples(symptoms, radio):
             return [Finding("dropped_samples", message)]
         return [Finding("cut_off", str(gaps.cut_off(symptoms, radio)))]

@@ -2,6 +2,8 @@
 """What the checks share: the SNR that a mode needs, and the words for a change of gain."""
 
 import math
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from .. import _native
@@ -18,6 +20,29 @@ _UNPAIRED_COST_DB = 4.0
 _LAYERED_COST_DB = 1.0
 # A tenth of its packets is lost about this far above the least SNR that an LDPC code can use.
 _CODE_GAP_DB = 0.9
+# The advice names the flags of `rx` and `tx`. Where something else shows it, these patterns are
+# replaced in their order.
+_LINK_TERMS = {
+    "--gain": "--rx-gain",
+    "the transmit gain": "the other end's --tx-gain",
+    # A link chooses its own waveform and detector.
+    r", or send (--mod .*|shorter packets with --repeat)|give tx --bias 1, or ": "",
+    r"--mod\b": "--mode",
+    r"give --detector carrier": "move an antenna",
+}
+_TERMS: dict[str, Mapping[str, str | Callable[[re.Match[str]], str]]] = {
+    "half-duplex link": _LINK_TERMS,
+    "full-duplex link": _LINK_TERMS | {"--freq": "--rx-freq"},
+    "flowgraph": {
+        r"give --chip-rate \S+": "give both ends the same rate and sps",
+        r"give --offset \S+": "retune the receiver",
+        r"leave out --scheme": "give the receiver the scheme auto",
+        r" with --repeat": "",
+        r"give tx ": "give the transmitter ",
+        r"--mod\b": "modulation",
+        r"--([\w-]+)": lambda flag: flag[1].replace("-", "_"),
+    },
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +63,13 @@ def flag_value(value: float) -> str:
         if abs(value) >= scale:
             return f"{value / scale:.9g}{prefix}"
     return f"{value:.9g}"
+
+
+def in_terms_of(reader: str, message: str) -> str:
+    """The advice with a link's own flags, or with the parameters of a flowgraph's blocks."""
+    for pattern, words in _TERMS[reader].items():
+        message = re.sub(pattern, words, message)
+    return message
 
 
 def need_db(symptoms: Symptoms, modulation: str | None = None, fec: str | None = None) -> float:

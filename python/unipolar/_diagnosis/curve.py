@@ -24,8 +24,8 @@ _STRAIGHT = 1.07
 _HEADROOMS = (1.2, 1.55, 2.0, 2.5, 3.0, 5.0)
 # The fit allows for this many taps before and after the direct one.
 _EARLY, _LATE = 2, 8
-# The F statistic above which a curve counts as real.
-_SIGNIFICANCE = 60
+# The F statistics above which a power beats a straight line, and a limiter, which resembles a root.
+_OVER_LINE, _OVER_LIMITER = 60, 15
 
 Floats = NDArray[np.floating[Any]]
 
@@ -90,10 +90,14 @@ def fit(symptoms: Symptoms) -> Fit | None:
         (trial(power(exponent), *sender)[0], exponent)
         for exponent in coarse * np.geomspace(0.85, 1 / 0.85, 17)
     )
-    rivals = [power(1), *map(limiter, (1, 2, 4, 8, 16, 32) if exponent < 1 else ())]
-    rival = min(trial(law, *other)[0] for law, other in itertools.product(rivals, senders))
-    is_real = (rival - error) * heard.size > _SIGNIFICANCE * error and error < 0.5 * heard.size
-    if not is_real or abs(math.log(exponent)) < math.log(_STRAIGHT):
+    drives = (1, 2, 4, 8, 16, 32) if exponent < 1 else ()
+    rivals = [(power(1), _OVER_LINE), *((limiter(drive), _OVER_LIMITER) for drive in drives)]
+    is_real = error < 0.5 * heard.size and all(
+        (trial(law, *other)[0] - error) * heard.size > least * error
+        for (law, least), other in itertools.product(rivals, senders)
+    )
+    # No sender's exponent explains a power below the search's range.
+    if not is_real or exponent < _EXPONENTS[0] or abs(math.log(exponent)) < math.log(_STRAIGHT):
         return None
     sent = np.concatenate([_known_chips(packet, sender[0]) for packet in packets])
     return Fit(float(exponent), sent, trial(power(exponent), *sender)[1])
@@ -107,9 +111,8 @@ def curved(symptoms: Symptoms, radio: Radio | None) -> str | None:
         return None
     measured = f"what is heard is the power {found.exponent:.2f} of what was sent"
     if radio and radio.predistort:
-        return (
-            f"{measured}: give --predistort {np.clip(radio.predistort * found.exponent, 1, 3):.2f}"
-        )
+        exponent = np.clip(radio.predistort * found.exponent, 1, 3)
+        return f"{measured}: give --predistort {exponent:.2f}"
     if not symptoms.settings.baseband:
         return f"{measured}, as when it is meant for a diode: give tx --predistort 1"
     if found.exponent > 1:

@@ -47,7 +47,7 @@ def _missing_samples(symptoms: Symptoms, packet: Packet) -> int:
 
 
 def dropped_samples(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if symptoms.receiver.refusal() or excess_db(symptoms) < 0:
+    if symptoms.refusal or excess_db(symptoms) < 0:
         return None
     failed = symptoms.failed[:32]
     counts = [count for packet in failed if (count := _missing_samples(symptoms, packet))]

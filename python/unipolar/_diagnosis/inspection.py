@@ -12,12 +12,17 @@ from .._search.spectrum import rows, spectra
 from . import Finding, curve
 from .symptoms import Symptoms
 
-_GOOD, _BAD, _NEUTRAL = _plots.COLOURS[3], _plots.COLOURS[4], _plots.COLOURS[2]
+_GREY, _NEUTRAL, _GOOD, _BAD = (_plots.COLOURS[index] for index in (0, 2, 3, 4))
 _MAX_POINTS = 6000
 
 
 def _decibels(power: Any) -> Any:
     return 10 * np.log10(np.maximum(power, 1e-20))
+
+
+def _limit_range(panel: Any, most_db: float) -> None:
+    low, high = panel.get_ylim()
+    panel.set_ylim(bottom=max(low, high - most_db))
 
 
 def _spectrum(panel: Any, symptoms: Symptoms) -> None:
@@ -27,52 +32,38 @@ def _spectrum(panel: Any, symptoms: Symptoms) -> None:
     shown = np.argsort(frequencies := np.fft.fftfreq(length, 1e3 / symptoms.rate))
     if symptoms.settings.baseband:
         shown = shown[length // 2 :]
+    khz, tenth = frequencies[shown], max(len(order) // 10, 1)
     for label, frames, colour in (
-        ("strongest tenth", order[-max(len(order) // 10, 1) :], _NEUTRAL),
-        ("quietest tenth", order[: max(len(order) // 10, 1)], _plots.COLOURS[0]),
+        ("strongest tenth", order[-tenth:], _NEUTRAL),
+        ("quietest tenth", order[:tenth], _GREY),
     ):
-        panel.plot(
-            frequencies[shown],
-            _decibels(density[frames].mean(axis=0))[shown],
-            color=colour,
-            lw=1,
-            label=label,
-        )
-    low, high = (symptoms.offset + side * symptoms.chip_rate / 2 for side in (-1, 1))
-    panel.axvspan(
-        max(low / 1e3, frequencies[shown[0]]), high / 1e3, color=_GOOD, alpha=0.1, label="our band"
-    )
+        levels = _decibels(density[frames].mean(axis=0))
+        panel.plot(khz, levels[shown], color=colour, lw=1, label=label)
+    low, high = ((symptoms.offset + side * symptoms.chip_rate / 2) / 1e3 for side in (-1, 1))
+    panel.axvspan(max(low, khz[0]), high, color=_GOOD, alpha=0.1, label="our band")
     panel.set(title="Spectrum", xlabel="kHz", ylabel="dBFS in a bin")
-    panel.set_ylim(bottom=max(panel.get_ylim()[0], panel.get_ylim()[1] - 100))
+    _limit_range(panel, 100)
 
 
 def _level(panel: Any, symptoms: Symptoms) -> None:
     cell = max(symptoms.raw.size // 1500, 64)
     levels = _decibels(np.mean(np.abs(rows(symptoms.raw, cell)) ** 2, axis=1))
-    panel.plot(
-        1e3 * (np.arange(levels.size) + 0.5) * cell / symptoms.rate,
-        levels,
-        color=_plots.COLOURS[0],
-        lw=0.7,
-    )
+    times_ms = 1e3 * (np.arange(levels.size) + 0.5) * cell / symptoms.rate
+    panel.plot(times_ms, levels, color=_GREY, lw=0.7)
     ms_per_sample = 1e3 / (symptoms.chip_rate * symptoms.settings.sps)
+    # The examined stretch may end within a burst, which is then no fault of the link.
+    end_ms = 1e3 * symptoms.raw.size / symptoms.rate
     for label, colour, ok in (("good burst", _GOOD, True), ("bad burst", _BAD, False)):
         spans = [
             (p.sample_offset * ms_per_sample, p.sample_count * ms_per_sample)
             for p in symptoms.packets
-            if p.ok == ok
+            if p.ok == ok and (ok or (p.sample_offset + p.sample_count) * ms_per_sample <= end_ms)
         ]
         if spans:
-            panel.broken_barh(
-                spans,
-                (0, 1),
-                transform=panel.get_xaxis_transform(),
-                facecolor=colour,
-                alpha=0.25,
-                label=label,
-            )
+            look = {"transform": panel.get_xaxis_transform(), "facecolor": colour, "alpha": 0.25}
+            panel.broken_barh(spans, (0, 1), label=label, **look)
     panel.set(title="Level", xlabel="ms", ylabel="dBFS")
-    panel.set_ylim(bottom=max(panel.get_ylim()[0], panel.get_ylim()[1] - 80))
+    _limit_range(panel, 80)
 
 
 def _kind(packet: Any) -> tuple[object, ...]:
@@ -80,14 +71,8 @@ def _kind(packet: Any) -> tuple[object, ...]:
 
 
 def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) -> None:
-    constellation.set(
-        title="Constellation",
-        xlabel="in-phase",
-        ylabel="quadrature",
-        xlim=(-1.6, 1.6),
-        ylim=(-1.6, 1.6),
-        aspect="equal",
-    )
+    constellation.set(title="Constellation", xlabel="in-phase", ylabel="quadrature")
+    constellation.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
     response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB from the mean")
     snr.set(title="SNR of each subcarrier", xlabel="kHz from the carrier", ylabel="dB")
     typical = symptoms.typical
@@ -109,9 +94,8 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     gains_db -= gains_db.mean()
     response.plot(np.linspace(0, top_khz, gains_db.size), gains_db, color=_NEUTRAL)
     response.set_ylim(min(gains_db.min() - 1, -3), max(gains_db.max() + 1, 3))
-    snrs_db = -_decibels(
-        np.mean([10 ** (-packet.carrier_snr_db / 10) for packet in packets], axis=0)
-    )
+    noises = [10 ** (-packet.carrier_snr_db / 10) for packet in packets]
+    snrs_db = -_decibels(np.mean(noises, axis=0))
     half = packets[0].response.size - 1
     geometry = _native.Geometry(packets[0].scheme, 2 * half, 0, packets[0].layers)
     # Layers interleave their carriers, and an empty carrier has no SNR.

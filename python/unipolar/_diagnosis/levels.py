@@ -3,9 +3,10 @@
 
 from .. import _native
 from .._modes import ladder
+from .._search.spectrum import decibels
 from .._settings import Settings
 from .advice import MARGIN_DB, Radio, change_receive_gain, excess_db, need_db, raise_transmit_gain
-from .symptoms import Symptoms, decibels
+from .symptoms import Symptoms
 
 # A converter whose samples span no more steps than this is too coarse, or hardly driven.
 _FEW_STEPS = 40
@@ -53,8 +54,8 @@ def compressed(symptoms: Symptoms, _: Radio | None) -> str | None:
         return None
     return (
         f"the peaks get only {max(symptoms.compression, 0):.0%} of the gain that low levels "
-        "get, so "
-        "an amplifier is probably saturated: lower the transmit or the receive gain by 10 dB"
+        "get, so an amplifier is probably saturated: lower the transmit or the receive gain by "
+        "10 dB"
     )
 
 
@@ -115,16 +116,16 @@ def weak(symptoms: Symptoms, radio: Radio | None) -> str | None:
 
     cure += _slower_mode(symptoms, min(snr_db, own_need_db) - (MARGIN_DB - 1))
     name = _mode_name(*symptoms.mode[1:])
-    if snr_db > own_need_db - 0.5:
-        return (
-            f"the SNR is {snr_db:.1f} dB, too close to the {own_need_db:.1f} that {name} needs: "
-            f"{cure}"
-        )
-    return f"the SNR is {snr_db:.1f} dB, and {name} needs {own_need_db:.1f}: {cure}"
+    # The line above this one in rx's summary has the mean over all bursts, which differs a little.
+    whose = "the" if symptoms.examined[0].ok else "the bad bursts'"
+    measured = f"{whose} median SNR is {snr_db:.1f} dB"
+    if snr_db > own_need_db:
+        return f"{measured}, too close to the {own_need_db:.1f} that {name} needs: {cure}"
+    return f"{measured}, and {name} needs {own_need_db:.1f}: {cure}"
 
 
 def silent(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    if symptoms.packets or symptoms.receiver.refusal() or symptoms.elsewhere:
+    if symptoms.packets or symptoms.refusal or symptoms.elsewhere:
         return None
     if symptoms.level_dbfs > _LOUD_DBFS:
         return (

@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Checks for what lies between the two ends: neighbours and echoes."""
 
+from .._search.spectrum import decibels
 from ..radio._setup import hertz
 from .advice import MARGIN_DB, Radio, excess_db, need_db
-from .symptoms import Symptoms, decibels
+from .symptoms import Symptoms
 
 # Above this there is no noise to measure, so the samples came through no channel.
 _NOISELESS_DB = 100
@@ -18,8 +19,7 @@ def interference(symptoms: Symptoms, _: Radio | None) -> str | None:
             return None
         return (
             f"another signal comes and goes, {decibels(symptoms.burstiness):.0f} dB over the "
-            "noise, "
-            f"and may be hiding ours: {_MOVE}"
+            f"noise, and may be hiding ours: {_MOVE}"
         )
 
     own, (peak, typical) = symptoms.own_power + 1e-30, symptoms.foreign_peaks
@@ -60,20 +60,14 @@ def echoes(symptoms: Symptoms, _: Radio | None) -> str | None:
 
 
 def hidden_by_echoes(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if symptoms.packets or symptoms.receiver.refusal() or not symptoms.carrier:
+    if symptoms.packets or symptoms.refusal or not symptoms.carrier:
         return None
     has_our_width = 0.6 < symptoms.carrier.width * symptoms.settings.sps < 1.3
-    if (
-        not has_our_width
-        or (symptoms.snr_db or 0) > _NOISELESS_DB
-        or excess_db(symptoms) < MARGIN_DB
-        or symptoms.elsewhere
-    ):
+    has_noise = (symptoms.snr_db or 0) <= _NOISELESS_DB
+    if not (has_our_width and has_noise) or excess_db(symptoms) < MARGIN_DB or symptoms.elsewhere:
         return None
     return (
-        f"a signal of about our width has an SNR of {symptoms.snr_db:.0f} dB, but no header "
-        "could be "
-        "read. If it is ours, an echo may be nearly as strong as the direct path: give tx "
-        "--bias 1, "
-        "or move an antenna"
+        f"a signal of about our width has an SNR of {symptoms.snr_db:.0f} dB, but no header could "
+        "be read. If it is ours, an echo may be nearly as strong as the direct path: give tx "
+        "--bias 1, or move an antenna"
     )

@@ -34,8 +34,8 @@ def linewidth(symptoms: Symptoms) -> float:
     sums, weights, taken = np.zeros(_LAGS_CHIPS.size, complex), np.zeros(_LAGS_CHIPS.size), 0
     lead_ratios = []
     for packet in packets:
-        burst = symptoms.samples[max(packet.sample_offset, 0) :][: packet.sample_count]
-        burst, levels = burst[:_MAX_SAMPLES], np.abs(burst[:_MAX_SAMPLES])
+        burst = symptoms.burst_of(packet)[:_MAX_SAMPLES]
+        levels = np.abs(burst)
         lead = levels[4 * sps : 28 * sps]
         lead_ratios.append(np.mean(lead**2) / (np.mean(levels**2) + 1e-30) if lead.size else 1)
         for index, lag in enumerate(_LAGS_CHIPS * sps):

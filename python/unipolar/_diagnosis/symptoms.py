@@ -4,27 +4,19 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .. import _native
 from .._samples import Samples
+from .._search import spectrum
 from .._search.chip_rate import Found, find_signal
-from .._search.spectrum import (
-    Carrier,
-    carrier_at,
-    finite,
-    lines,
-    modulated_carriers,
-    rows,
-    smoothed,
-    spectra,
-    strongest_blocks,
-)
+from .._search.spectrum import Carrier, carrier_at, decibels, rows, smoothed, spectra
 from .._search.tuned import Tuning, tuned
 from .._settings import Settings, needs_bias
 from ..modem import Packet, Receiver
@@ -36,25 +28,32 @@ _MAX_ECHO_CHIPS = 128
 _MAX_PACKETS = 64
 
 
-def decibels(ratio: float) -> float:
-    return 10 * math.log10(min(max(ratio, 1e-20), 1e20))
+def _median(values: Iterable[float]) -> float:
+    """It is 0 if there are none."""
+    return float(np.median(list(values) or [0]))
+
+
+def _mode_of(packet: Packet) -> tuple[str, str, str]:
+    return packet.scheme, packet.modulation, packet.fec
 
 
 class Symptoms:
     """Each measurement is made when it is first asked for."""
 
     def __init__(self, samples: Samples, settings: Settings, tuning: Tuning) -> None:
-        self.raw = finite(samples)
+        if settings.baseband:  # a radio gives these as complex numbers
+            samples = np.ascontiguousarray(samples.real)
+        self.raw = spectrum.finite(samples)
         self.rate = tuning.rate or DEFAULT_RATE
         self.chip_rate = tuning.chip_rate or self.rate / settings.sps
         self.offset = tuning.offset
         self.samples, self.settings = tuned(self.raw, settings, tuning)
         self.receiver = Receiver(**self.settings.receiving(), details=True)
         self.packets = self.receiver.push(self.samples) + self.receiver.flush()
+        self.packets_ok, self.refusal = self.receiver.packets_ok(), self.receiver.refusal()
         # A burst that the end of the samples cut off says nothing about the link.
-        whole = [
-            p for p in self.packets if p.ok or p.sample_offset + p.sample_count <= self.samples.size
-        ]
+        end = self.samples.size
+        whole = [p for p in self.packets if p.ok or p.sample_offset + p.sample_count <= end]
         self.failed = [packet for packet in whole if not packet.ok]
         # The bursts whose sender fell silent, which would pass for a fall of the gain.
         self.cut_off = [packet for packet in self.failed if self._ends_early(packet)]
@@ -62,13 +61,23 @@ class Symptoms:
         others = [packet for packet in self.failed if packet not in self.cut_off]
         good = [packet for packet in whole if packet.ok]
         self.examined = [p for p in others or good if p.payload][:_MAX_PACKETS]
+        # One of those that has the commonest scheme, modulation and code, and these three.
+        modes = Counter(map(_mode_of, self.examined))
+        self.typical = max(self.examined, key=lambda packet: modes[_mode_of(packet)], default=None)
+        self.mode = _mode_of(self.typical) if self.typical else None
+
+    def burst_of(self, packet: Packet) -> Samples:
+        return self.samples[max(packet.sample_offset, 0) :][: packet.sample_count]
+
+    def _powers(self, samples: Samples, chips: int) -> NDArray[Any]:
+        """The variance in each stretch of so many chips."""
+        return np.asarray(rows(samples, chips * self.settings.sps).var(axis=1))
 
     def _ends_early(self, packet: Packet) -> bool:
         """True if a steady burst falls at once to the noise, and stays there."""
-        burst = self.samples[max(packet.sample_offset, 0) :][: packet.sample_count]
-        powers = rows(burst, 96 * self.settings.sps).var(axis=1)[2:]
+        powers = self._powers(self.burst_of(packet), 96)[2:]
         # Under wrong settings, a burst only seems to be longer than it is.
-        if packet.snr_db < 10 or powers.size < 6 or self.receiver.refusal():
+        if packet.snr_db < 10 or powers.size < 6 or self.refusal:
             return False
         levels = powers / (np.median(powers[:3]) + 1e-30)
         # The interference filter takes a burst before a silence for a pulse, but so it does a
@@ -82,48 +91,31 @@ class Symptoms:
         return decibels(float(np.var(self.raw)) if self.raw.size else 0)
 
     @cached_property
-    def mode(self) -> tuple[str, str, str] | None:
-        """The commonest scheme, modulation and code."""
-        modes = Counter((p.scheme, p.modulation, p.fec) for p in self.examined)
-        return modes.most_common(1)[0][0] if modes else None
-
-    @cached_property
-    def typical(self) -> Packet | None:
-        """A packet of the commonest mode."""
-        return next(
-            (p for p in self.examined if (p.scheme, p.modulation, p.fec) == self.mode), None
-        )
-
-    @cached_property
     def carrier(self) -> Carrier | None:
         """A modulated carrier where ours should be, or was seen."""
         if self.settings.baseband:
             return None
         sps = self.settings.sps
         if self.packets:
-            return carrier_at(
-                self.samples, float(np.median([p.carrier_offset for p in self.packets])) / sps
-            )
-        near = [line for line in lines(self.samples) if abs(line) * sps < 0.35]
-        measured = [carrier for line in near if (carrier := carrier_at(self.samples, line))]
-        return max(
-            (c for c in measured if c.is_modulated), key=lambda c: c.significance, default=None
-        )
+            return carrier_at(self.samples, _median(p.carrier_offset for p in self.packets) / sps)
+        near = [line for line in spectrum.lines(self.samples) if abs(line) * sps < 0.35]
+        modulated = [c for line in near if (c := carrier_at(self.samples, line)) and c.is_modulated]
+        return max(modulated, key=lambda carrier: carrier.significance, default=None)
 
     @cached_property
     def other_carriers(self) -> list[Carrier]:
-        return [] if self.settings.baseband else modulated_carriers(self.raw)
+        return [] if self.settings.baseband else spectrum.modulated_carriers(self.raw)
 
     @cached_property
     def elsewhere(self) -> Found | None:
         """Our signal at another carrier or chip rate, if nothing decodes where it should be."""
-        return None if self.receiver.packets_ok() else find_signal(self.raw, self.settings)
+        return None if self.packets_ok else find_signal(self.raw, self.settings)
 
     @cached_property
     def snr_db(self) -> float | None:
         """From the packets, or else from the sidebands."""
         if self.packets:
-            return float(np.median([packet.snr_db for packet in self.examined or self.packets]))
+            return _median(packet.snr_db for packet in self.examined or self.packets)
         if self.carrier:
             noise = np.median(spectra(self.carrier.blocks[self.carrier.is_on].imag).mean(axis=0))
             return decibels(self.carrier.power * self.settings.sps / (noise + 1e-30))
@@ -133,23 +125,17 @@ class Symptoms:
             frequencies = np.abs(np.fft.fftfreq(256, 1 / self.settings.sps))
             inside = np.median(density[:, (frequencies > 0.05) & (frequencies < 0.35)].mean(axis=0))
             excess = inside / (density[:, frequencies > 0.7].mean() + 1e-30) - 1
-            if not self._is_plainly_noise(excess):
-                return decibels(1.5 * excess)
+            # A receiver's filters colour its noise too, but only a signal comes and goes.
+            is_noise = excess < 0.3 or (excess > 3 and self.burstiness < 2)
+            return None if is_noise else decibels(1.5 * excess)
         return None
-
-    def _is_plainly_noise(self, excess: float) -> bool:
-        """A receiver's filters colour its noise too, but only a signal comes and goes."""
-        return excess < 0.3 or (excess > 3 and self.burstiness < 2)
 
     @cached_property
     def burstiness(self) -> float:
         """The power of the strongest moments, over that of the quietest."""
-        powers = rows(self.samples, 256 * self.settings.sps).var(axis=1)
-        return (
-            float(np.quantile(powers, 0.99) / (np.quantile(powers, 0.01) + 1e-30))
-            if powers.size
-            else 1.0
-        )
+        if not (powers := self._powers(self.samples, 256)).size:
+            return 1.0
+        return float(np.quantile(powers, 0.99) / (np.quantile(powers, 0.01) + 1e-30))
 
     @cached_property
     def _parts(self) -> NDArray[Any]:
@@ -167,9 +153,8 @@ class Symptoms:
             values = self._parts - np.median(self._parts)
             return float(np.mean(np.abs(values) > 0.995 * np.abs(values).max()))
         at_rail = (np.abs(self._parts) > 0.985 * self.peak).reshape(-1, 2).any(axis=1)
-        return float(
-            max(at_rail.mean(), np.mean(np.abs(self.raw) > 0.985 * np.abs(self.raw).max()))
-        )
+        at_radius = np.abs(self.raw) > 0.985 * np.abs(self.raw).max()
+        return float(max(at_rail.mean(), at_radius.mean()))
 
     @cached_property
     def peak(self) -> float:
@@ -199,7 +184,7 @@ class Symptoms:
     @cached_property
     def lacks_its_carrier(self) -> bool:
         """True if the strongest moments are a wide real signal on a carrier that is not there."""
-        blocks = strongest_blocks(self.samples, 32)
+        blocks = spectrum.strongest_blocks(self.samples, 32)
         if self.settings.baseband or not len(blocks):
             return False
         powers = np.mean(np.abs(blocks) ** 2, axis=1) + 1e-30
@@ -219,13 +204,11 @@ class Symptoms:
         """The share of the noise that the converter's steps account for."""
         if not math.isfinite(self.converter_steps):
             return 0.0
-        variances = rows(self.raw, 48 * round(self.rate / self.chip_rate) // 2).real.var(axis=1)
+        variances = rows(self.raw, 24 * round(self.rate / self.chip_rate)).real.var(axis=1)
+        if not variances.size:
+            return 0.0
         step = np.ptp(self._parts) / self.converter_steps
-        return (
-            float(min(step**2 / 12 / (np.quantile(variances, 0.002) + 1e-30), 1))
-            if variances.size
-            else 0.0
-        )
+        return float(min(step**2 / 12 / (np.quantile(variances, 0.002) + 1e-30), 1))
 
     @cached_property
     def gap_noise_ratio(self) -> float:
@@ -267,40 +250,27 @@ class Symptoms:
             within = np.ptp(20 * np.log10(gains[1:] + 1e-30)) if gains.size > 1 else 0
             return float(max(within, abs(estimates.training_swing_db)))
 
-        return float(np.median([swing_db(packet) for packet in self.examined] or [0]))
+        return _median(map(swing_db, self.examined))
 
     @cached_property
     def compression(self) -> float:
         """The slope from sent to heard chips between 0.55 and 1.15 sigma, over that below."""
         if not self.examined:
             return 1.0
-        heard, sent = np.hstack(
-            [
-                np.stack([h / (h.std() + 1e-30), s])[:, _TRAINING_CHIPS:_KNOWN_CHIPS]
-                for h, s in self._chips()
-            ]
-        )
-        x, y = np.transpose(
-            [
-                (sent[chosen].mean(), heard[chosen].mean())
-                for low, high in ((0, 0.1), (0.4, 0.7), (1, 1.3))
-                if (chosen := (sent >= low) & (sent < high)).any()
-            ]
-        )
-        return (
-            float((y[2] - y[1]) / (x[2] - x[1]) / (y[1] - y[0] + 1e-30) * (x[1] - x[0]))
-            if x.size == 3
-            else 1.0
-        )
+        scaled = [np.stack([heard / (heard.std() + 1e-30), sent]) for heard, sent in self._chips()]
+        heard, sent = np.hstack([chips[:, _TRAINING_CHIPS:_KNOWN_CHIPS] for chips in scaled])
+        bands = [(sent >= low) & (sent < high) for low, high in ((0, 0.1), (0.4, 0.7), (1, 1.3))]
+        if not all(band.any() for band in bands):
+            return 1.0
+        runs, rises = (np.diff([chips[band].mean() for band in bands]) for chips in (sent, heard))
+        return float(rises[1] / runs[1] / (rises[0] + 1e-30) * runs[0])
 
     @cached_property
     def taps(self) -> NDArray[Any]:
         """The channel from 4 chips early to _MAX_ECHO_CHIPS late, over its strongest tap."""
         rows_of, targets = [], []
         for heard, sent in itertools.islice(self._chips(), 8):
-            window = np.lib.stride_tricks.sliding_window_view(
-                sent[:_KNOWN_CHIPS], _MAX_ECHO_CHIPS + 5
-            )
+            window = sliding_window_view(sent[:_KNOWN_CHIPS], _MAX_ECHO_CHIPS + 5)
             target = heard[_MAX_ECHO_CHIPS:][: len(window)]
             rows_of.append(window[:, ::-1] - window.mean())
             targets.append((target - target.mean()) / (target.std() + 1e-30))
@@ -314,7 +284,8 @@ class Symptoms:
         """The strongest echo's delay in chips and its power, and the power of all echoes."""
         powers, direct = self.taps**2, int(np.argmax(self.taps))
         powers[direct] = 0
-        powers[powers < 25 * np.median(powers)] = 0
+        # Noise alone gives one of the taps this much power about once in a thousand tries.
+        powers[powers < 45 * np.median(powers)] = 0
         return int(np.argmax(powers)) - direct, float(powers.max()), float(powers.sum())
 
     @cached_property
@@ -349,32 +320,24 @@ class Symptoms:
     @cached_property
     def foreign_peaks(self) -> tuple[float, float]:
         """The power of the strongest moments of what is not ours, and its typical power."""
-        powers = rows(np.ravel(self._foreign), 16 * self.settings.sps).var(axis=1) * (
-            2 if self.carrier else 1
-        )
-        return (
-            (float(np.quantile(powers, 0.998)), float(np.quantile(powers, 0.2)))
-            if powers.size
-            else (0, 0)
-        )
+        powers = self._powers(np.ravel(self._foreign), 16) * (2 if self.carrier else 1)
+        if not powers.size:
+            return 0, 0
+        return float(np.quantile(powers, 0.998)), float(np.quantile(powers, 0.2))
 
     @cached_property
     def own_power(self) -> float:
         if self.carrier:
             return self.carrier.power
-        return float(
-            np.median(
-                [np.median(rows(heard, _TRAINING_CHIPS).var(axis=1)) for heard, _ in self._chips()]
-                or [0]
-            )
-        )
+        powers = (rows(heard, _TRAINING_CHIPS).var(axis=1) for heard, _ in self._chips())
+        return _median(map(np.median, powers))
 
     @cached_property
     def bias_cost_db(self) -> float:
         """The power that the sender spends on a bias, which carries no data."""
         if not self.examined or (self.snr_db or 0) < 5:
             return 0.0
-        floor = max(float(np.median([p._estimates.training_floor for p in self.examined])), 0)
+        floor = max(_median(p._estimates.training_floor for p in self.examined), 0)
         if self.settings.baseband:  # where ambient light hides it, and the SNR counts the usual one
             first = self.examined[0]
             floor = (first._estimates.bias - 1) / 2 if needs_bias(first.scheme) else 0

@@ -11,36 +11,29 @@ from .symptoms import Symptoms
 
 # The receiver follows a carrier this far off, in chip rates, and a chip rate this share off.
 _MAX_OFFSET, _MAX_RATE_ERROR = 0.3, 3e-4
+# With no good packet to measure it, the search finds a chip rate only to within this share.
+_ROUGH_RATE_ERROR = 3e-3
 _COMMON_PREFIXES = (16, 0, 8, 32, 4, 64, 128, 256)
 
 
 def _true_shape(symptoms: Symptoms) -> tuple[int, int] | None:
     """An FFT length and a prefix at which the first bursts decode, if the stated ones fail."""
-    sps = symptoms.settings.sps
-    start = (
-        max(symptoms.packets[0].sample_offset - 64, 0)
-        if symptoms.packets
-        else symptoms.receiver._refused_at()
-    )
-    part = symptoms.samples[start : start + 80_000 * sps]
-    lengths = sorted((2**k for k in range(4, 13)), key=lambda n: n != symptoms.settings.fft_len)
-    prefixes = dict.fromkeys((symptoms.settings.cp_len, *_COMMON_PREFIXES, *range(65)))
+    own, packets = symptoms.settings, symptoms.packets
+    start = max(packets[0].sample_offset - 64, 0) if packets else symptoms.receiver._refused_at()
+    opening, rest = np.split(symptoms.samples[start:][: 80_000 * own.sps], [2000 * own.sps])
+    lengths = sorted((2**k for k in range(4, 13)), key=lambda n: n != own.fft_len)
+    prefixes = dict.fromkeys((own.cp_len, *_COMMON_PREFIXES, *range(65)))
     for fft_len, cp_len in ((n, cp) for cp in prefixes for n in lengths if cp <= n):
-        trial = Receiver(
-            **symptoms.settings.replace(fft_len=fft_len, cp_len=cp_len, scheme="auto").receiving()
-        )
-        # The header refuses most wrong shapes at once.
-        trial.push(part[: 2000 * sps])
-        if not trial.refusal() and any(
-            p.ok for p in trial.push(part[2000 * sps :]) + trial.flush()
-        ):
+        trial = Receiver(**own.replace(fft_len=fft_len, cp_len=cp_len, scheme="auto").receiving())
+        trial.push(opening)  # the header refuses most wrong shapes at once
+        if not trial.refusal() and any(p.ok for p in trial.push(rest) + trial.flush()):
             return fft_len, cp_len
     return None
 
 
 def wrong_settings(symptoms: Symptoms, _: Radio | None) -> str | None:
-    refusal, own = symptoms.receiver.refusal(), symptoms.settings
-    none_is_good = not symptoms.receiver.packets_ok()
+    refusal, own = symptoms.refusal, symptoms.settings
+    none_is_good = not symptoms.packets_ok
     if not refusal and not (none_is_good and symptoms.failed and excess_db(symptoms) > 6):
         return None
     if refusal and "fft_len" not in refusal:
@@ -65,12 +58,13 @@ def wrong_settings(symptoms: Symptoms, _: Radio | None) -> str | None:
 
 
 def wrong_rate(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    if symptoms.receiver.packets_ok() or symptoms.receiver.refusal():
+    if symptoms.packets_ok or symptoms.refusal:
         return None
     if found := symptoms.elsewhere:
         chip_rate = found.tuning(symptoms.rate).chip_rate or 0
         is_no_better = symptoms.packets and not found.packets_ok
-        if abs(chip_rate / symptoms.chip_rate - 1) < _MAX_RATE_ERROR or is_no_better:
+        tolerance = _MAX_RATE_ERROR if found.packets_ok else _ROUGH_RATE_ERROR
+        if abs(chip_rate / symptoms.chip_rate - 1) < tolerance or is_no_better:
             return None
         cure = f"--chip-rate {flag_value(chip_rate)}"
         if radio:
@@ -89,9 +83,8 @@ def wrong_rate(symptoms: Symptoms, radio: Radio | None) -> str | None:
         return None
     return (
         f"a signal is at least {hertz(round(width * symptoms.chip_rate, -3))} wide, and ours "
-        "should "
-        f"be {hertz(symptoms.chip_rate)}. The sender's rate is probably higher: give both ends the "
-        "same --rate and --sps"
+        f"should be {hertz(symptoms.chip_rate)}. The sender's rate is probably higher: give both "
+        "ends the same --rate and --sps"
     )
 
 

@@ -18,7 +18,7 @@ from .. import _native, arrays
 from .._channels import diffuse_taps
 from .._combiners import Combiner, name_of
 from .._modes import PACKET_BYTES
-from .._settings import Settings, checked, needs_bias
+from .._settings import Settings, checked, combiners_of, needs_bias
 
 CHANNELS = ("awgn", "envelope", "diffuse", "diode")
 DETECTORS = ("envelope", "carrier")
@@ -28,13 +28,14 @@ MAX_SNR_DB = 200
 # A batch stays in the cache. Its size is part of the result, since each has its own seed.
 _BATCH_CHIPS = 1 << 17
 # The channel that each of these settings is for, and its range.
-_CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
+CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
     "detector": ("envelope", None, None),
     "linewidth": ("envelope", 0, 1),
     "drift": ("envelope", -0.01, 0.01),
     "knee": ("diode", 0, 1000),
     "predistort": ("diode", 1, 3),
 }
+_GEOMETRY = ("fft_len", "cp_len", "scheme", "layers")
 _SPS, _HEADROOM = 2, 5
 _ONES = np.array([bin(byte).count("1") for byte in range(256)])
 
@@ -91,6 +92,8 @@ class Case:
         for field in fields(self):
             value = checked(field.name, getattr(self, field.name), field.type)
             object.__setattr__(self, field.name, value)
+        if self.combiner == "auto":
+            object.__setattr__(self, "combiner", combiners_of(self.scheme)[-1])
         if self.channel not in CHANNELS:
             raise ValueError(f"channel must be one of {', '.join(CHANNELS)}, not '{self.channel}'")
         if not 0 < self.tau_chips <= 16:
@@ -99,7 +102,7 @@ class Case:
             )
         if self.detector not in DETECTORS:
             raise ValueError(f"detector must be envelope or carrier, not '{self.detector}'")
-        for name, (channel, low, high) in _CHANNEL_SETTINGS.items():
+        for name, (channel, low, high) in CHANNEL_SETTINGS.items():
             value = getattr(self, name)
             if value != getattr(Case, name) and self.channel != channel:
                 raise ValueError(f"{name} needs the channel {channel}")
@@ -138,14 +141,13 @@ class Case:
 
     def point(self, snr_db: float, errors: int, bits: int) -> dict[str, Any]:
         """A row of results. A setting that played no part is null."""
-        unused = ["tau_chips"] * (self.channel != "diffuse") + ["bias"] * (
-            not needs_bias(self.scheme)
-        )
-        unused += [name for name, (own, *_) in _CHANNEL_SETTINGS.items() if own != self.channel]
+        unused = [name for name, (own, *_) in CHANNEL_SETTINGS.items() if own != self.channel]
+        unused += ["tau_chips"] * (self.channel != "diffuse")
+        unused += ["bias"] * (not needs_bias(self.scheme))
         settings = vars(self) | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
         # These come last, so that the columns of a CSV file keep their places.
         later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
-        later |= {name: settings.pop(name) for name in _CHANNEL_SETTINGS}
+        later |= {name: settings.pop(name) for name in CHANNEL_SETTINGS}
         del settings["layers"]
         return settings | {"snr_db": snr_db} | error_counts(errors, bits) | later
 
@@ -158,7 +160,7 @@ class Case:
 
     @property
     def _taps(self) -> list[float]:
-        return diffuse_taps(self.tau_chips).tolist() if self.channel == "diffuse" else [1.0]
+        return [*map(float, diffuse_taps(self.tau_chips))] if self.channel == "diffuse" else [1.0]
 
     @property
     def _is_rician(self) -> bool:
@@ -199,9 +201,7 @@ class Case:
         return np.sqrt(chips**2 + noise() ** 2) if self.channel == "envelope" else chips
 
     def _count_symbols(self, random: np.random.Generator, variance: float, symbols: int) -> int:
-        shape: dict[str, Any] = {
-            name: getattr(self, name) for name in ("fft_len", "cp_len", "scheme", "layers")
-        }
+        shape = {name: getattr(self, name) for name in _GEOMETRY}
         size = 2 ** _native.qam_bits(self.modulation)
         labels = random.integers(size, size=symbols * self.geometry.subcarriers, dtype=np.uint8)
         sent = arrays.qam_map(labels, self.modulation)
@@ -220,7 +220,7 @@ class Case:
         return bit_errors(labels, arrays.qam_decide(received, self.modulation))
 
     def _count_packets(self, random: np.random.Generator, variance: float, packets: int) -> int:
-        names = ("fft_len", "cp_len", "scheme", "layers", "modulation", "fec", "combiner")
+        names = (*_GEOMETRY, "modulation", "fec", "combiner")
         is_biased = needs_bias(self.scheme)
         settings = Settings(**{name: getattr(self, name) for name in names})
         link = _native.IdealLink(settings.replace(bias=self.bias if is_biased else None))

@@ -122,8 +122,8 @@ class Adaptation:
     def offer_loading(self, profile: tuple[float, ...], bits_per_chip: float) -> None:
         self._rungs = list(self._ladder)
         if bits_per_chip > self._ladder[0].bits_per_chip and self.peak_snr_db is not None:
-            need_db = self.peak_snr_db - _LOADED_RESERVE_DB
-            self._rungs.append(Rung(LOADED, bits_per_chip, need_db, profile))
+            required_db = self.peak_snr_db - _LOADED_RESERVE_DB
+            self._rungs.append(Rung(LOADED, bits_per_chip, required_db, profile))
             self._rungs.sort(key=lambda rung: rung.bits_per_chip)
         self._predict()
 
@@ -171,8 +171,8 @@ class Adaptation:
     def _predict(self) -> None:
         if not self._path.snrs_db:
             return
-        needs_db = np.add.outer([0, _SHORT_COST_DB], [rung.peak_snr_db for rung in self._rungs])
-        margins = (np.array(self._path.snrs_db) - needs_db[..., None]) / _SLOPE_DB
+        required_db = np.add.outer([0, _SHORT_COST_DB], [rung.peak_snr_db for rung in self._rungs])
+        margins = (np.array(self._path.snrs_db) - required_db[..., None]) / _SLOPE_DB
         losses = np.mean(1 / (1 + 9 * np.exp(np.minimum(margins, 50))), axis=-1).tolist()
         self._predictions = {
             Choice(rung.mode, is_short): loss
@@ -196,11 +196,8 @@ class Adaptation:
         is_resting = self._now_s < record.rests_until_s
         is_proven = record.is_proven and (record.frames > 0 or choice.mode != LOADED)
         # A profile is out of date before it arrives, if the path fades.
-        if (
-            is_resting
-            or (record.in_flight and not is_proven)
-            or (is_fading and choice.mode == LOADED)
-        ):
+        is_stale = is_fading and choice.mode == LOADED
+        if is_resting or is_stale or (record.in_flight and not is_proven):
             return 1.0
         predicted = 1 - (1 - self._predictions.get(choice, 1.0)) ** self._risks[choice.is_short]
         weight = _PREDICTION_FRAMES / (1 + (record.frames / _CONVINCING_FRAMES) ** 2)
@@ -213,9 +210,8 @@ class Adaptation:
             record = self._records[Choice(rung.mode, False)]
             if rung.bits_per_chip > best.bits_per_chip and self._now_s >= record.rests_until_s:
                 is_promising = 4 * record.lost < record.frames
-                is_due = is_promising or self._now_s - self._tried_s > max(
-                    self._memory_s / 2, self.trial_spacing_s
-                )
+                spacing_s = max(self._memory_s / 2, self.trial_spacing_s)
+                is_due = is_promising or self._now_s - self._tried_s > spacing_s
                 is_near = (self.peak_snr_db or -math.inf) > rung.peak_snr_db - _TRIAL_REACH_DB
                 if is_due and is_near and not record.in_flight:
                     self._tried_s = self._now_s

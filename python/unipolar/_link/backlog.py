@@ -29,7 +29,7 @@ class Backlog:
 
     def __init__(self, max_delay_s: float | None) -> None:
         self.dropped = 0
-        self.size = 0
+        self.payload_bytes = 0
         # A wait for our turn on the air is allowed on top of that.
         self.grace_s = 0.0
         self._max_delay_s = max_delay_s
@@ -39,22 +39,18 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._entries)
 
-    @property
-    def payload_bytes(self) -> int:
-        return self.size - len(self) * _BYTES_PER_ENTRY
-
     def add(self, pdu: bytes, now_s: float) -> None:
         """Raises ValueError, with the reason, for one that cannot be taken."""
         if not 1 <= len(pdu) <= MAX_PDU:
             raise ValueError(f"a PDU must have from 1 to {MAX_PDU} bytes, not {len(pdu)}")
-        if self.size + len(pdu) > MAX_BYTES:
+        if self.payload_bytes + len(self) * _BYTES_PER_ENTRY + len(pdu) > MAX_BYTES:
             raise ValueError("PDUs come faster than they can be sent, and the queue is full")
         if not self._entries:
             self._burst_start_s, self._burst_room = now_s, _BURST_BYTES
         self._burst_room -= len(pdu)
         is_in_burst = self._burst_room >= 0 and not self._is_overdue(self._burst_start_s, now_s)
         self._entries.append(_Entry(pdu, now_s, is_in_burst))
-        self.size += len(pdu) + _BYTES_PER_ENTRY
+        self.payload_bytes += len(pdu)
         self.expire(now_s, spares_burst=True)
 
     def _is_overdue(self, since_s: float, now_s: float) -> bool:
@@ -72,5 +68,5 @@ class Backlog:
 
     def take(self) -> bytes:
         pdu = self._entries.popleft().pdu
-        self.size -= len(pdu) + _BYTES_PER_ENTRY
+        self.payload_bytes -= len(pdu)
         return pdu

@@ -86,10 +86,8 @@ class link(PythonBlock):
         self._is_muted = False
         self._on_peak: Callable[[float], object] = float
         self._lock = threading.Lock()
-        self._news, self._progress = (
-            threading.Condition(self._lock),
-            threading.Condition(self._lock),
-        )
+        self._news = threading.Condition(self._lock)
+        self._progress = threading.Condition(self._lock)
         self._timer: threading.Thread | None = None
 
         super().__init__("link")

@@ -38,11 +38,6 @@ class Bursts:
                 rungs.append(rung)
         return rungs
 
-    def _settings(self, mode: int, profile: tuple[float, ...]) -> Settings:
-        if mode == LOADED:
-            return self._shape.replace(mode=self.best_loading(profile)[1], profile=profile)
-        return self._shape.replace(mode=mode)
-
     def _best_loading(self, profile: tuple[float, ...]) -> tuple[float, int]:
         """The bits a chip of the fastest loading, or 0, and the mode whose scheme it has."""
         best = 0.0, 0
@@ -54,7 +49,11 @@ class Bursts:
         return best
 
     def _planned_s(self, mode: int, profile: tuple[float, ...], size: int) -> float:
-        chips: int = _native.plan(self._settings(mode, profile), size)["chips"]
+        if mode == LOADED:
+            settings = self._shape.replace(mode=self.best_loading(profile)[1], profile=profile)
+        else:
+            settings = self._shape.replace(mode=mode)
+        chips: int = _native.plan(settings, size)["chips"]
         return (chips * self._shape.sps + 2 * self._shape.padding) / self._rate
 
     def air_s(self, rung: Rung, size: int) -> float:

@@ -78,6 +78,8 @@ class Endpoint:
 
     # Frames are paced a little slower than they are sent, so that the radio's queue always drains.
     _pace = 1.01
+    # What each frame is made with. A frame from the other kind of link is ignored.
+    _turn: frames.Turn | None = None
 
     def __init__(
         self,
@@ -93,8 +95,8 @@ class Endpoint:
         self._modem, self._clock = modem, clock
         self._pairing = Pairing(names or random.SystemRandom())
         self._stretch = max(1, modem.air_s(modem.ladder[0], frames.OVERHEAD) / _BEACON_AIR_S)
-        frame_s = self._frame_s = _FRAME_CHIPS / modem.chip_rate
-        self._adaptation = Adaptation(modem.ladder, frame_s, modem.air_s, self._stretch, mode)
+        self._frame_s = _FRAME_CHIPS / modem.chip_rate
+        self._adaptation = Adaptation(modem.ladder, self._frame_s, modem.air_s, self._stretch, mode)
         self._deafness = Deafness()
         # The checks of our latest frames, by which we know our own echo.
         self._own_checks: deque[bytes] = deque(maxlen=_OWN_FRAMES)
@@ -119,6 +121,12 @@ class Endpoint:
     def _has_lapsed(self, since_s: float, now_s: float) -> bool:
         return now_s - since_s > _LAPSE_S * self._stretch
 
+    def _is_up(self, now_s: float) -> bool:
+        return not self._has_lapsed(self._answered_s, now_s)
+
+    def _has_data(self, now_s: float) -> bool:
+        return self._sender.has_segments() and self._is_up(now_s)
+
     def send(self, pdu: bytes) -> None:
         """Raises ValueError, with the reason, for a PDU that is refused."""
         self.backlog.add(pdu, self._clock())
@@ -135,26 +143,21 @@ class Endpoint:
         now_s, frame = self._clock(), frames.parse(payload)
         if frame and not self._pairing.is_ours(frame) and self.is_own(payload):
             return False
-        if frame and (frame.turn is None) != (self._turn() is None):
-            frame = None
-        if frame and not self._pairing.is_ours(frame) and self._has_lapsed(self._heard_s, now_s):
+        if not frame or (frame.turn is None) != (self._turn is None):
+            self._counts["ignored"] += 1
+            return False
+        if not self._pairing.is_ours(frame) and self._has_lapsed(self._heard_s, now_s):
             if self._pairing.enters(frame):
                 self._end_session()
                 self._ack_due_s = now_s
             else:
                 self._pairing.note_offer(frame)
             self._note_air(frame, now_s)
-        if frame and self._pairing.is_ours(frame):
+        if self._pairing.is_ours(frame):
             self._take(frame, peak_snr_db, now_s)
-        elif not frame or not frame.greeting:
+        elif not frame.greeting:
             self._counts["ignored"] += 1
-        return bool(
-            frame and (self._pairing.is_ours(frame) or self._has_lapsed(self._heard_s, now_s))
-        )
-
-    def _turn(self) -> frames.Turn | None:
-        """What each frame is made with."""
-        return None
+        return self._pairing.is_ours(frame) or self._has_lapsed(self._heard_s, now_s)
 
     def _note_air(self, frame: Frame, now_s: float) -> None:
         """The other end has just sent this, or we have no session and it may have."""
@@ -208,7 +211,7 @@ class Endpoint:
 
     def _take_feedback(self, frame: Frame, now_s: float) -> None:
         if frame.ack.heard > self._sender.ack.heard:
-            if self._has_lapsed(self._answered_s, now_s):
+            if not self._is_up(now_s):
                 self._adaptation.forget()  # an outage is the fault of no mode
             self._answered_s = now_s
         if frame.peak_snr_db is not None:
@@ -229,7 +232,7 @@ class Endpoint:
     def poll(self) -> list[tuple[bytes, Rung]]:
         """The frames to transmit now, each with its mode."""
         now_s, due = self._clock(), []
-        self.backlog.expire(now_s, spares_burst=not self._has_lapsed(self._answered_s, now_s))
+        self.backlog.expire(now_s, spares_burst=self._is_up(now_s))
         while (free_s := self._busy_s - LEAD_S) <= now_s:
             if self._pairing.unanswered:
                 self._answer_soon(now_s)
@@ -247,7 +250,7 @@ class Endpoint:
         return due
 
     def _may_send_segments(self, now_s: float) -> bool:
-        if not self._sender.has_segments() or self._has_lapsed(self._answered_s, now_s):
+        if not self._has_data(now_s):
             return False
         flights = self._sender.flights
         return len(flights) < _MIN_FLIGHTS or sum(flight.air_s for flight in flights) < max(
@@ -259,7 +262,7 @@ class Endpoint:
         self._ack_due_s = math.inf
         names = self._pairing.own, self._pairing.peer
         return Frame(
-            *names, self._sender.frames, self._receiver.ack, self._peak_snr_db, turn=self._turn()
+            *names, self._sender.frames, self._receiver.ack, self._peak_snr_db, turn=self._turn
         )
 
     def _packed(self, frame: Frame, rung: Rung) -> tuple[bytes, Rung]:
@@ -310,7 +313,7 @@ class Endpoint:
         while len(history) > 2 and now_s - history[1][0] > period_s:
             history.popleft()
         recent, span_s = counts - history[0][1], max(now_s - history[0][0], 1e-9)
-        is_up, rung = not self._has_lapsed(self._answered_s, now_s), self._adaptation.best()
+        is_up, rung = self._is_up(now_s), self._adaptation.best()
         peak_snr_db = self._adaptation.peak_snr_db
         return Status(
             up=is_up,

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link's frames, as bytes and back."""
 
+import io
 import math
 import struct
 import zlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MAGIC = b"UL"
 # At most this many segments are unacknowledged.
@@ -118,15 +119,7 @@ def pack(frame: Frame) -> bytes:
 
 
 def size(frame: Frame) -> int:
-    """That of pack(frame)."""
-    parts = (
-        (_TURN.size, frame.turn),
-        (_GREETING.size, frame.greeting),
-        (_PROFILE.size + len(frame.profile), frame.profile),
-        *((SEGMENT_OVERHEAD + len(segment.data), True) for segment in frame.segments),
-    )
-    held_len = (frame.ack.held.bit_length() + 7) // 8
-    return OVERHEAD + held_len + sum(length for length, is_there in parts if is_there)
+    return len(pack(frame))
 
 
 def parse(payload: bytes) -> Frame | None:
@@ -136,55 +129,43 @@ def parse(payload: bytes) -> Frame | None:
         return None
     try:
         return _unpack(body)
-    except struct.error:
+    except EOFError:
         return None
 
 
 def _unpack(body: bytes) -> Frame | None:
-    magic, version, flags, sender, receiver, *counters, snr, held_len = _HEAD.unpack_from(body)
+    stream = io.BytesIO(body)
+
+    def read(count: int) -> bytes:
+        if len(data := stream.read(count)) < count:
+            raise EOFError
+        return data
+
+    def fields(layout: struct.Struct) -> tuple[Any, ...]:
+        return layout.unpack(read(layout.size))
+
+    magic, version, flags, sender, receiver, *counters, snr, held_len = fields(_HEAD)
     if magic != MAGIC or version not in (1, 2) or flags >= 2 * _ASKS or 8 * held_len > WINDOW:
         return None
     number, heard, expected = (counters[k] * _WORD + counters[k + 1] for k in (0, 2, 4))
-    start, turn = _HEAD.size, None
+    turn = None
     if version == 2:
-        left_ms, spent_ms, turn_flags = _TURN.unpack_from(body, start)
+        left_ms, spent_ms, turn_flags = fields(_TURN)
         if turn_flags > _HAS_MORE:
             return None
         spent_s = math.inf if spent_ms == _MAX_MS else spent_ms / 1e3
-        start, turn = start + _TURN.size, Turn(left_ms / 1e3, spent_s, bool(turn_flags))
-    place = start + held_len
-    ack = Ack(heard, expected, int.from_bytes(body[start:place], "little"))
-    greeting = None
-    if flags & _HAS_GREETING:
-        greeting = Greeting(*_GREETING.unpack_from(body, place))
-        place += _GREETING.size
-    levels = b""
-    if flags & _HAS_PROFILE:
-        start = place + _PROFILE.size
-        place = start + _PROFILE.unpack_from(body, place)[0]
-        levels = body[start:place]
+        turn = Turn(left_ms / 1e3, spent_s, bool(turn_flags))
+    ack = Ack(heard, expected, int.from_bytes(read(held_len), "little"))
+    greeting = Greeting(*fields(_GREETING)) if flags & _HAS_GREETING else None
+    levels = read(*fields(_PROFILE)) if flags & _HAS_PROFILE else b""
     segments = []
-    while place < len(body):
-        high, low, described = _SEGMENT.unpack_from(body, place)
-        start = place + _SEGMENT.size
-        place = start + described % _ENDS
-        if not 0 < place - start <= MAX_SEGMENT:
+    while stream.tell() < len(body):
+        high, low, described = fields(_SEGMENT)
+        if not 0 < (length := described % _ENDS) <= MAX_SEGMENT:
             return None
         starts, ends = bool(described & _STARTS), bool(described & _ENDS)
-        segments.append(Segment(high * _WORD + low, starts, ends, body[start:place]))
-    if place != len(body):
-        return None
+        segments.append(Segment(high * _WORD + low, starts, ends, read(length)))
     snr_db = None if snr == _NO_SNR else snr / _SNR_STEPS
     profile = tuple([level / _PROFILE_STEPS + _PROFILE_FLOOR_DB for level in levels])
-    return Frame(
-        sender,
-        receiver,
-        number,
-        ack,
-        snr_db,
-        greeting,
-        profile,
-        segments,
-        bool(flags & _ASKS),
-        turn,
-    )
+    asks = bool(flags & _ASKS)
+    return Frame(sender, receiver, number, ack, snr_db, greeting, profile, segments, asks, turn)

@@ -4,7 +4,7 @@
 import math
 import random
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from . import frames
 from .adaptation import Rung
@@ -37,18 +37,11 @@ class HalfDuplexEndpoint(Endpoint):
     Each frame says how long it may still last, so the other end knows when to answer."""
 
     _pace = 1.0
+    _turn = Turn()
 
-    def __init__(
-        self,
-        modem: Modem,
-        clock: Callable[[], float],
-        *,
-        mode: int | None = None,
-        max_delay_s: float | None = None,
-        names: random.Random | None = None,
-    ) -> None:
-        self._draws = names or random.SystemRandom()
-        super().__init__(modem, clock, mode=mode, max_delay_s=max_delay_s, names=names)
+    def __init__(self, modem: Modem, clock: Callable[[], float], **options: Any) -> None:
+        self._draws = options.get("names") or random.SystemRandom()
+        super().__init__(modem, clock, **options)
         beacon_s = modem.air_s(modem.ladder[0], frames.OVERHEAD)
         self._adaptation.trial_spacing_s = _TRIAL_SPACING_S
         self.turns = Turns(beacon_s, self._stretch, self._draws)
@@ -65,9 +58,6 @@ class HalfDuplexEndpoint(Endpoint):
 
     def _has_lapsed(self, since_s: float, now_s: float) -> bool:
         return super()._has_lapsed(since_s, now_s) and now_s - since_s > 1.2 * self.turns.cycle_s
-
-    def _turn(self) -> Turn:
-        return Turn()
 
     def _decided(self, ack: Ack) -> int:
         return self.turns.last_of_turn(ack.heard)
@@ -93,13 +83,10 @@ class HalfDuplexEndpoint(Endpoint):
             self._quiet_s, self._owes_answer = self._clock() + _AFTER_DELIVERY_S, True
         return pdus
 
-    def _has_data(self, now_s: float) -> bool:
-        return self._sender.has_segments() and not self._has_lapsed(self._answered_s, now_s)
-
     def poll(self) -> list[tuple[bytes, Rung]]:
         now_s, turns = self._clock(), self.turns
         self.backlog.grace_s = turns.cycle_s
-        self.backlog.expire(now_s, spares_burst=not self._has_lapsed(self._answered_s, now_s))
+        self.backlog.expire(now_s, spares_burst=self._is_up(now_s))
         due = []
         if not self._open:
             is_wanted = self._owes_answer or turns.is_unanswered or self._has_data(now_s)
@@ -130,7 +117,7 @@ class HalfDuplexEndpoint(Endpoint):
         assert self._open
         turns, end_s, has_more = self.turns, self._busy_s, self._has_data(now_s)
         # An answer with nothing in it ends the exchange, unless we are in doubt of being heard.
-        is_heard = not (self._sender.flights or self._has_lapsed(self._answered_s, now_s))
+        is_heard = self._is_up(now_s) and not self._sender.flights
         asks, left_s = not (self._owes_answer and is_heard), self._open.until_s - end_s
         # TCP may pace its packets, and then leaves the queue empty in the middle of its window.
         if frame.segments and frame.number >= self._open.first + _STREAM_FRAMES:

@@ -11,6 +11,7 @@ import pmt
 
 from .. import _native
 from .._python_block import PythonBlock, contained
+from .._repeater import Repeater
 from .._samples import Samples
 from .._settings import checked
 from .pattern import ErrorCounter, Pattern
@@ -32,8 +33,8 @@ class prbs_source(PythonBlock):
         self._pattern = Pattern(checked("modulation", modulation, str))
 
     def general_work(self, _: object, outputs: list[Samples]) -> int:
-        pattern, count = self._pattern, len(outputs[0])
-        outputs[0][:] = _native.qam_map(pattern.labels(self._place, count), pattern.modulation)
+        count = len(outputs[0])
+        outputs[0][:] = self._pattern.points(self._place, count)
         self._place += count
         return count
 
@@ -48,7 +49,6 @@ class ber_meter(PythonBlock):
         self.set_modulation(modulation)
         super().__init__("ber_meter", [np.complex64], None)
         self.message_port_register_out(_STATS)
-        self._stopping = threading.Event()
 
     def set_modulation(self, modulation: str) -> None:
         """The count starts again."""
@@ -69,11 +69,8 @@ class ber_meter(PythonBlock):
             lost = {"frames_lost": counter.frames_lost, "subcarriers_lost": counter.points_lost}
         rates = [math.nan] * 4
         if bits and (is_locked or not self._is_running):
-            rates = [
-                errors / bits,
-                *self._interval(errors, bits),
-                10 * math.log10(signal / max(noise, 1e-20 * signal)),
-            ]
+            snr_db = 10 * math.log10(signal / max(noise, 1e-20 * signal))
+            rates = [errors / bits, *self._interval(errors, bits), snr_db]
         measured = dict(zip(("ber", "ber_low", "ber_high", "snr_db"), rates, strict=True))
         return {"locked": is_locked, **measured, "errors": errors, "bits": bits, **lost}
 
@@ -90,15 +87,9 @@ class ber_meter(PythonBlock):
         stats = self.stats()
         if math.isnan(stats["ber"]):
             return "not locked"
-        rate = (
-            "{ber:.1e} ({ber_low:.1e} to {ber_high:.1e})"
-            if stats["errors"]
-            else "under {ber_high:.1e}"
-        )
-        line = (
-            rate + ", {errors:,} of {bits:,} bits; SNR {snr_db:.1f} dB; {frames_lost:,} frames lost"
-        )
-        return line.format(**stats)
+        rate = "{ber:.1e} ({ber_low:.1e} to {ber_high:.1e})"
+        rest = ", {errors:,} of {bits:,} bits; SNR {snr_db:.1f} dB; {frames_lost:,} frames lost"
+        return ((rate if stats["errors"] else "under {ber_high:.1e}") + rest).format(**stats)
 
     def forecast(self, _: int, __: int) -> list[int]:
         return [1]
@@ -118,17 +109,14 @@ class ber_meter(PythonBlock):
                 self._counted_s = time.monotonic()
 
     def _on_start(self) -> None:
-        self._stopping.clear()
-        self._reporter = threading.Thread(target=self._report, name="ber_meter", daemon=True)
-        self._reporter.start()
+        self._reporter = Repeater("ber_meter", _STATS_S, self._report)
 
     def _on_stop(self) -> None:
-        self._stopping.set()
-        self._reporter.join()
+        self._reporter.close()
         with self._lock:
             self._counter.finish()
 
-    def _report(self) -> None:
-        while not self._stopping.wait(_STATS_S):
-            if _native.backlog(self.gateway, "stats") < _MAX_BACKLOG:
-                self.message_port_pub(_STATS, pmt.to_pmt(self.stats()))
+    def _report(self) -> float:
+        if _native.backlog(self.gateway, "stats") < _MAX_BACKLOG:
+            self.message_port_pub(_STATS, pmt.to_pmt(self.stats()))
+        return _STATS_S

@@ -49,6 +49,9 @@ class Pattern:
             own[:] = np.resize(np.roll(table, -((start + first) // 2 % table.size)), own.size)
         return labels
 
+    def points(self, start: int, count: int) -> Points:
+        return _native.qam_map(self.labels(start, count), self.modulation)
+
     def _place_in(self, table: int, points: Points) -> int | None:
         spectrum = self._spectra[table]
         correlation = np.fft.ifft(spectrum * np.fft.fft(points, spectrum.size).conj()).real
@@ -135,9 +138,7 @@ class ErrorCounter:
 
     def _matches(self, edges: list[int]) -> NDArray[np.bool_]:
         heard = self._held[: edges[-1]].astype(complex)
-        sent = _native.qam_map(
-            self.pattern.labels(self._place, heard.size), self.pattern.modulation
-        )
+        sent = self.pattern.points(self._place, heard.size)
         product, own, known = (
             np.add.reduceat((a * b.conj()).real, edges[:-1])
             for a, b in ((heard, sent), (heard, heard), (sent, sent))
@@ -155,10 +156,8 @@ class ErrorCounter:
         start = edges[bad]
         if self._held.size - start < _SEARCH:
             return False
-        if (
-            self.pattern.locate(self._held[start : start + _SEARCH])
-            == (self._place + start) % _PERIOD
-        ):
+        place = self.pattern.locate(self._held[start : start + _SEARCH])
+        if place == (self._place + start) % _PERIOD:
             self._count(edges[bad + 1])  # it is in step, and its errors are real
             return True
         self._count(counted := start if start in self._frames else edges[max(bad - 1, 0)])

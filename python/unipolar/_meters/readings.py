@@ -3,7 +3,7 @@
 
 import math
 from collections import deque
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,25 +19,20 @@ _PLOT_STEP_S = 0.02
 _MAX_BURSTS = 50_000
 
 
-class _Burst(NamedTuple):
-    time_s: float
-    ok: bool
-
-
 class Loss:
     """Of the bursts whose headers were heard."""
 
     def __init__(self) -> None:
-        self._bursts: deque[_Burst] = deque(maxlen=_MAX_BURSTS)
+        # The time of each, and whether it was good.
+        self._bursts: deque[tuple[float, bool]] = deque(maxlen=_MAX_BURSTS)
         self._interval_s = 0.0
         self.latest_s = self._good_s = -math.inf
 
     def add(self, ok: bool, now_s: float) -> None:
         if self._bursts:
-            self._interval_s = max(
-                min(now_s - self.latest_s, 2 * self._interval_s + 0.4), 0.9 * self._interval_s
-            )
-        self._bursts.append(_Burst(now_s, ok))
+            latest_interval_s = min(now_s - self.latest_s, 2 * self._interval_s + 0.4)
+            self._interval_s = max(latest_interval_s, 0.9 * self._interval_s)
+        self._bursts.append((now_s, ok))
         self.latest_s, self._good_s = now_s, now_s if ok else self._good_s
 
     def _is_recent(self, time_s: float, now_s: float) -> bool:
@@ -52,11 +47,11 @@ class Loss:
 
     def counts(self, now_s: float) -> tuple[int, int]:
         """The bad ones and all, or zeros once they have stopped."""
-        while len(self._bursts) > 1 and now_s - self._bursts[0].time_s > LOSS_S:
+        while len(self._bursts) > 1 and now_s - self._bursts[0][0] > LOSS_S:
             self._bursts.popleft()
         if not self.is_live(now_s):
             return 0, 0
-        return sum(not burst.ok for burst in self._bursts), len(self._bursts)
+        return sum(not ok for _, ok in self._bursts), len(self._bursts)
 
     def in_words(self, now_s: float) -> str:
         bad, count = self.counts(now_s)
@@ -68,9 +63,8 @@ class Trace:
         self._points: deque[tuple[float, float]] = deque(maxlen=round(HISTORY_S / _PLOT_STEP_S))
 
     def add(self, value: float, now_s: float) -> None:
-        if math.isfinite(value) and not (
-            self._points and now_s - self._points[-1][0] < _PLOT_STEP_S
-        ):
+        is_due = not self._points or now_s - self._points[-1][0] >= _PLOT_STEP_S
+        if is_due and math.isfinite(value):
             self._points.append((now_s, value))
 
     def plotted(self, now_s: float) -> Samples:
@@ -98,9 +92,7 @@ class Readings:
             return f"Packets stopped {now_s - self.loss.latest_s:.0f} s ago"
         mode = " ".join(str(self._stats.get(key, "")) for key in ("scheme", "modulation", "fec"))
         snr_db = self._stats.get("snr_db", math.nan)
-        return f"Receiving {mode}" + (
-            f" at an SNR of {snr_db:.1f} dB" if math.isfinite(snr_db) else ""
-        )
+        return f"Receiving {mode}" + f" at an SNR of {snr_db:.1f} dB" * math.isfinite(snr_db)
 
     def losses(self, now_s: float) -> str:
         line = f"Loss in the last {LOSS_S:g} s: {self.loss.in_words(now_s)}"

@@ -12,9 +12,11 @@ import pmt
 
 from .. import _native
 from .._diagnosis import diagnose
+from .._diagnosis.advice import in_terms_of
 from .._diagnosis.symptoms import Symptoms
 from .._pmt import to_bytes
 from .._python_block import PythonBlock, contained, log
+from .._repeater import Repeater
 from .._samples import Samples
 from .._search.tuned import Tuning
 from .._settings import Settings, checked
@@ -57,7 +59,6 @@ class rx_monitor(PythonBlock):
         self._kept, self._sampled_s = 0, -math.inf
         # The findings in words, whether packets were coming when they were made, and when that was.
         self._findings: tuple[str, bool, float] | None = None
-        self._stopping = threading.Event()
         self._widget: Any = None
         for port in ("stats", "symbols", "pdus", "reference"):
             self.message_port_register_in(pmt.intern(port))
@@ -123,9 +124,8 @@ class rx_monitor(PythonBlock):
         chunk = inputs[0].copy()
         with self._lock, np.errstate(all="ignore"):
             self._sampled_s = time.monotonic()
-            self._readings.level.add(
-                10 * np.log10(np.vdot(chunk, chunk).real / chunk.size), self._sampled_s
-            )
+            level_dbfs = 10 * np.log10(np.vdot(chunk, chunk).real / chunk.size)
+            self._readings.level.add(level_dbfs, self._sampled_s)
             self._chunks.append(chunk)
             self._kept += chunk.size
             while self._kept - self._chunks[0].size >= _KEPT_SAMPLES:
@@ -134,30 +134,21 @@ class rx_monitor(PythonBlock):
         return 0
 
     def _on_start(self) -> None:
-        self._stopping.clear()
-        self._doctor = threading.Thread(target=self._diagnose, name="rx_monitor", daemon=True)
-        self._doctor.start()
+        self._doctor = Repeater("rx_monitor", _DIAGNOSIS_S, self._diagnose)
 
     def _on_stop(self) -> None:
-        self._stopping.set()
-        self._doctor.join()
+        self._doctor.close()
 
-    def _diagnose(self) -> None:
-        pause_s = _DIAGNOSIS_S
-        while not self._stopping.wait(pause_s):
-            with self._lock:
-                start_s, chunks = time.monotonic(), list(self._chunks)
-                is_healthy, is_live = (
-                    self._is_healthy(start_s),
-                    self._readings.loss.is_live(start_s),
-                )
-            try:
-                self._findings = (
-                    None if is_healthy or not chunks else (self._examine(chunks), is_live, start_s)
-                )
-            except Exception:
-                log.exception("rx_monitor could not diagnose the link")
-            pause_s = max(_DIAGNOSIS_S, 9 * (time.monotonic() - start_s))
+    def _diagnose(self) -> float:
+        with self._lock:
+            start_s, chunks = time.monotonic(), list(self._chunks)
+            is_due = bool(chunks) and not self._is_healthy(start_s)
+            is_live = self._readings.loss.is_live(start_s)
+        try:
+            self._findings = (self._examine(chunks), is_live, start_s) if is_due else None
+        except Exception:
+            log.exception("rx_monitor could not diagnose the link")
+        return max(_DIAGNOSIS_S, 9 * (time.monotonic() - start_s))
 
     def _examine(self, chunks: list[Samples]) -> str:
         symptoms = Symptoms(np.concatenate(chunks), self._settings, Tuning(self._rate))
@@ -165,4 +156,4 @@ class rx_monitor(PythonBlock):
             if symptoms.failed or not symptoms.packets:
                 return f"The samples, at {symptoms.level_dbfs:.0f} dBFS, fit no cause that we know."
             return "packet_rx decodes these samples, so the loss lies in your blocks or combiner."
-        return f"{found[0].cause}: {found[0].message}."
+        return f"{found[0].cause}: {in_terms_of('flowgraph', found[0].message)}."

@@ -58,7 +58,8 @@ class Window(QtWidgets.QWidget):
 
     def showEvent(self, _: object) -> None:
         """GRC's window is a scroll area, which opens too small for what it holds."""
-        self.window().resize(self.window().size().expandedTo(_WINDOW))
+        if window := self.window():
+            window.resize(window.size().expandedTo(_WINDOW))
 
     def refresh(self) -> None:
         view = self._monitor.view()

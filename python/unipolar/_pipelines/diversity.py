@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from .. import _native
 from .._errors import InputError
 from .._samples import Samples
-from .._search.monitor import dbfs
+from .._search.spectrum import decibels
 from ..recordings._base import SampleStream
 from ..recordings._channels import Reading, readings_of
 
@@ -43,8 +43,7 @@ class CombinedStream(SampleStream):
 
     def frames(self, exact: bool = False) -> Iterator[Samples]:
         for frames in self._inner.frames():
-            yield self._combiner.push(*(branch.samples(frames) for branch in self._branches))[
-                :, None
-            ]
-            self._on_levels(list(map(dbfs, self._combiner.take_loudest())))
+            first, second = (branch.samples(frames) for branch in self._branches)
+            yield self._combiner.push(first, second)[:, None]
+            self._on_levels(list(map(decibels, self._combiner.take_loudest())))
         yield self._combiner.flush()[:, None]

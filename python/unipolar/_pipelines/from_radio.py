@@ -25,20 +25,23 @@ from .._samples import Samples
 from .._search.tuned import Tuning
 from .._settings import SHAPE, Settings
 from .._transfer.inbox import Inbox
-from ..radio._blocks import usrp_rx
+from ..radio._levels import Decoded
+from ..radio._port import becomes_true
 from ..radio._setup import describe
 from ..radio._tap import SampleTap, gain_control
+from ..radio._usrp_rx import usrp_rx
 from ..recordings._base import Description, SampleType
 from ..recordings._create import check_recording, create_recording
-from .reception import QUIET_S, Consumer, Reception
+from .reception import MEASURES, QUIET_S, RADIO_COUNTS, Consumer, Reception
 from .running import running
 
 _BACKLOG = 4096
+_BATCH_S = 0.005
 # Good packets count as still arriving for this long after the latest.
 _DECODING_S = 0.2
 # A radio that gives no samples for this long has stopped.
 _PATIENCE_S = 10.0
-_MEASURES = [pmt.intern(key) for key in ("snr_db", "evm_db", "carrier_offset")]
+_MEASURES = [pmt.intern(key) for key in MEASURES]
 
 
 class _PacketSink(PythonBlock):
@@ -50,31 +53,51 @@ class _PacketSink(PythonBlock):
     def __init__(self, deliver: Callable[[bytes], object], reception: Reception) -> None:
         super().__init__("reception")
         self._deliver, self._reception = deliver, reception
+        self._payloads = self._bursts = 0
         self._handlers = [(pdu.PORT, self._unpack), (pmt.intern("stats"), self._measure)]
         for port, handler in self._handlers:
             self.message_port_register_in(port)
-            self.set_msg_handler(port, handler)
+            self.set_msg_handler(port, handler if port is pdu.PORT else self._take_batch)
 
-    def drain(self) -> None:
-        """Take the packets that were still queued when the flowgraph stopped."""
+    def _take_batch(self, stats: Any) -> None:
+        """Waking this thread and the caller's for each packet would cost more than decoding it."""
+        self._measure(stats)
+        self._drain()
+        time.sleep(_BATCH_S)
+
+    def catch_up(self, payloads: int, bursts: int) -> None:
+        """Takes what is still queued, of so many in all.
+
+        A flowgraph whose radio has gone cannot be stopped, so our own thread may still be at work.
+        """
+
+        def is_idle() -> bool:
+            return not self._is_running or (self._payloads >= payloads and self._bursts >= bursts)
+
+        if becomes_true(is_idle, _PATIENCE_S) and not self._is_running:
+            self._drain()
+
+    def _drain(self) -> None:
         for port, handler in self._handlers:
-            while self.nmsgs(port):
+            for _ in range(self.nmsgs(port)):
                 handler(self.delete_head_nowait(port))
 
     def _unpack(self, message: Any) -> None:
         self._deliver(to_bytes(pmt.cdr(message)))
+        self._payloads += 1
 
     def _measure(self, stats: Any) -> None:
         values = [pmt.to_double(pmt.dict_ref(stats, key, pmt.PMT_NIL)) for key in _MEASURES]
         self._reception.measure(*values)
         if self._reception.log:
             self._reception.log(pmt.to_python(stats))
+        self._bursts += 1
 
 
 class Listening:
     """Runs a radio while entered. Files are written in the caller's thread, by collect().
 
-    The radio needs `samples_out`. `on_samples` is called with each chunk, once the gain is chosen.
+    The radio needs `samples_out`. `on_samples` is lent each chunk, once the gain is chosen.
     """
 
     def __init__(
@@ -82,7 +105,6 @@ class Listening:
         radio: usrp_rx,
         consumer: Consumer | None,
         reception: Reception,
-        *,
         chooses_gain: bool = False,
         on_samples: Callable[[Samples], object] = lambda _: None,
     ) -> None:
@@ -92,7 +114,7 @@ class Listening:
         self._room, self._news = threading.Semaphore(_BACKLOG), threading.Event()
         self._open = True
         self._last_good = -_DECODING_S
-        self._counts = (0, 0)
+        self._good = self._bad = 0
         self._control = gain_control(radio) if chooses_gain else None
         self._packets = _PacketSink(self._hand_over, reception)
         self._samples = SampleTap(radio.chosen["rate"], self._watch)
@@ -109,20 +131,23 @@ class Listening:
     def __exit__(self, *failure: Any) -> None:
         with uninterrupted():
             self._open = False
-            packets_bad = self._radio.packets_bad()
+            modem = self._radio.modem
+            packets_bad = modem.packets_bad()
             try:
-                if not self._radio.failure():
-                    self._samples.catch_up(self._radio.modem.nitems_read(0))
+                self._samples.catch_up(modem.nitems_read(0))
                 self._running.__exit__(*failure)
-                self._packets.drain()
             finally:
+                good = modem.packets_ok()
+                self._packets.catch_up(good - modem.packets_dropped(), good + packets_bad)
                 self.collect()
                 # A burst that our own stop cut off is no fault of the link.
                 self._reception.packets_bad = packets_bad
 
     def _watch(self, chunk: Samples) -> None:
         if self._control:
-            self._control.push(chunk, time.monotonic() - self._last_good < _DECODING_S)
+            is_decoding = time.monotonic() - self._last_good < _DECODING_S
+            arriving = Decoded.SOME if self._bad else Decoded.ALL
+            self._control.push(chunk, arriving if is_decoding else Decoded.NONE)
         loudest = self._radio.diversity_combiner and self._radio.diversity_combiner.loudest_dbfs()
         if self._control and not self._control.is_settled:
             return
@@ -131,11 +156,9 @@ class Listening:
         self.samples += chunk.size
         if self._reception.settings.baseband:
             chunk = np.ascontiguousarray(chunk.real)
-        (good, bad), self._counts = (
-            self._counts,
-            (self._radio.packets_ok(), self._radio.packets_bad()),
-        )
-        self._reception.monitor.push(chunk, self._counts[0] - good, self._counts[1] - bad)
+        good, bad = self._radio.packets_ok(), self._radio.packets_bad()
+        self._reception.monitor.push(chunk, good - self._good, bad - self._bad, is_lent=True)
+        self._good, self._bad = good, bad
         self._on_samples(chunk)
 
     def _hand_over(self, payload: bytes) -> None:
@@ -161,9 +184,7 @@ class Listening:
                 if self._consumer:
                     self._consumer.add(payload)
                 self._room.release()
-            self._reception.count(
-                self._radio.modem, "packets_dropped", "packets_skipped", "overflows"
-            )
+            self._reception.count(self._radio.modem, *RADIO_COUNTS)
         failure, self._samples.failure = self._samples.failure, None
         if failure:
             self._on_samples = lambda _: None
@@ -173,11 +194,8 @@ class Listening:
 
     def until_complete(self, timeout_s: float) -> Iterator[None]:
         """Collects until a file is complete or nothing comes for `timeout_s`, and yields often."""
-        heard = time.monotonic()
-        while (
-            not (self._consumer and self._consumer.settled(QUIET_S))
-            and time.monotonic() - heard < timeout_s
-        ):
+        heard, consumer = time.monotonic(), self._consumer
+        while not (consumer and consumer.settled(QUIET_S)) and time.monotonic() - heard < timeout_s:
             if self.collect(0.05):
                 heard = time.monotonic()
             yield
@@ -188,15 +206,7 @@ class Listening:
         assert isinstance(inbox, Inbox)
         with progress("receiving", None, "B") as bar:
             for _ in self.until_complete(timeout_s):
-                snr = (
-                    "no packet yet"
-                    if heard.latest_snr_db is None
-                    else f"SNR {heard.latest_snr_db:.1f} dB"
-                )
-                level = f"{max(heard.monitor.level_dbfs, -200):.0f} dBFS"
-                bar.set_description_str(
-                    f"{level}, {snr}, {heard.packets_ok:,} good, {heard.packets_bad:,} bad", False
-                )
+                bar.set_description_str(heard.status(), False)
                 bar.total, bar.miniters = sum(file.size for file in inbox.partials), 0
                 bar.update(sum(partial.ranges.total for partial in inbox.partials.values()) - bar.n)
 
@@ -230,19 +240,12 @@ class RadioSource:
             if self.capture:
                 kind = SampleType.of_part("f32", not settings.baseband)
                 about = Description(kind, chosen["rate"], chosen["freq"], settings.keywords(*SHAPE))
-                on_samples = stack.enter_context(
-                    create_recording(self.capture, None, about, self.force)
-                ).write
+                recording = create_recording(self.capture, None, about, self.force)
+                on_samples = stack.enter_context(recording).write
             # An interrupt is the usual way to stop, and must leave the capture whole.
-            stack.enter_context(contextlib.suppress(KeyboardInterrupt))
-            stack.enter_context(contextlib.suppress(RadioGoneError))
-            listening = Listening(
-                radio,
-                consumer,
-                reception,
-                chooses_gain=self.radio["gain"] is None,
-                on_samples=on_samples,
-            )
+            stack.enter_context(contextlib.suppress(KeyboardInterrupt, RadioGoneError))
+            chooses_gain = self.radio["gain"] is None
+            listening = Listening(radio, consumer, reception, chooses_gain, on_samples)
             try:
                 stack.enter_context(listening).wait_for_gain()
                 say(f"listening on {describe(chosen)}")

@@ -10,10 +10,10 @@ from typing import Any
 from .._console import progress, say
 from .._diagnosis import Finding, flag_value
 from .._errors import InputError
-from .._search.hypotheses import Hypothesis, Origin
+from .._search.hypotheses import Candidate, Hypothesis, Origin
 from .._search.sample_type import misreading, true_type
 from .._search.search import Search
-from .._search.tuned import Packets, Tuning, tuned_rate
+from .._search.tuned import Packets, Tuning
 from .._settings import Settings
 from ..modem import Packet
 from ..radio._setup import DEFAULT_RATE, hertz
@@ -27,15 +27,15 @@ from .reception import QUIET_S, Consumer, Reception
 _MIN_RATIO, _MAX_RATIO = 1.35, 10_000
 
 
-def _time_and_freq(packet: Packet, heard: Hypothesis) -> dict[str, float | None]:
-    (rate, _, offset), centre = heard.tuning, heard.reading.stream.freq
+def _time_and_freq(packet: Packet, heard: Candidate) -> dict[str, float | None]:
+    (rate, _, offset), stream = heard.hypothesis.tuning, heard.reading.stream
     time_s = None
     if rate:
-        into_s = packet.sample_offset / tuned_rate(heard.settings, heard.tuning)
-        earlier = [part for part in heard.reading.stream.times[1:] if part[0] <= into_s * rate]
-        first, start_s = (earlier or heard.reading.stream.times[:1] or [(0, 0.0)])[-1]
+        into_s = packet.sample_offset / heard.receiver.rate
+        earlier = [part for part in stream.times[1:] if part[0] <= into_s * rate]
+        first, start_s = (earlier or stream.times[:1] or [(0, 0.0)])[-1]
         time_s = start_s + (into_s - first / rate)
-    return {"time": time_s, "freq": centre and centre + offset}
+    return {"time": time_s, "freq": stream.freq and stream.freq + offset}
 
 
 @dataclass(frozen=True)
@@ -98,22 +98,15 @@ class RecordingSource:
         settings = Settings.of(stream.link | {"scheme": "auto"} | self.given)
         if offset is None and self.freq and stream.freq:
             offset = self.freq - stream.freq
-        rate, knows_rate = (
-            self.rate or stream.rate,
-            bool(self.rate or (stream.rate and not stream.is_rate_assumed)),
-        )
+        rate = self.rate or stream.rate
+        knows_rate = bool(self.rate or (stream.rate and not stream.is_rate_assumed))
         if self.chip_rate and not knows_rate:
             # Times with no unit may well be in milliseconds.
             rate = rate if rate and _MIN_RATIO <= rate / self.chip_rate <= _MAX_RATIO else None
             if rate is None and not offset and self.may_move:
                 rate = self.chip_rate * settings.sps  # until it is found
-        return Hypothesis(
-            reading,
-            settings,
-            Tuning(rate, self.chip_rate, offset or 0.0),
-            self.may_move,
-            knows_rate,
-        )
+        tuning = Tuning(rate, self.chip_rate, offset or 0.0)
+        return Hypothesis(reading, settings, tuning, self.may_move, knows_rate)
 
     def _readings(self, streams: list[SampleStream]) -> list[Reading]:
         readings = readings_of(streams, self.channel)
@@ -136,7 +129,7 @@ class RecordingSource:
             for packet in packets:
                 reception.measure(packet.snr_db, packet.evm_db, packet.carrier_offset)
                 if reception.log:
-                    reception.log(asdict(packet) | _time_and_freq(packet, search.best.hypothesis))
+                    reception.log(asdict(packet) | _time_and_freq(packet, search.best))
                 if packet.ok and consumer:
                     consumer.add(packet.payload)
             reception.elapsed_s += samples / (search.best.hypothesis.tuning.rate or DEFAULT_RATE)
@@ -160,9 +153,8 @@ class RecordingSource:
         stated, origin = self._stated(reading), best.hypothesis.origin
         reception.count(best.receiver)
         reception.monitor, reception.settings = best.monitor, best.settings
-        reception.tuning = (
-            best.hypothesis.tuning if best.good or origin is Origin.FOUND else stated.tuning
-        )
+        is_borne_out = best.good or origin is Origin.FOUND
+        reception.tuning = best.hypothesis.tuning if is_borne_out else stated.tuning
         for note in reading.stream.notes:
             say(note)
         if self.offset is None and self.freq and not reading.stream.freq:
@@ -190,10 +182,9 @@ class RecordingSource:
 
         expected = self.chip_rate or rate / reception.settings.sps
         if (self.chip_rate or "sps" in self.given) and abs(chip_rate / expected - 1) > 3e-4:
-            message = (
-                f"the signal has {hertz(chip_rate, 'chip/s')}, not {hertz(expected, 'chip/s')}"
-            )
-            reception.corrections.append(Finding("wrong_rate", f"{message}: give {flags}"))
+            rates = f"{hertz(chip_rate, 'chip/s')}, not {hertz(expected, 'chip/s')}"
+            message = f"the signal has {rates}: give {flags}"
+            reception.corrections.append(Finding("wrong_rate", message))
         given = stated.tuning.offset
         if (self.offset is not None or given) and abs(offset - given) > 0.3 * chip_rate:
             message = f"the carrier lies at {hertz(offset)}, not {hertz(given)}: give {flags}"

@@ -16,10 +16,11 @@ from .._link.interface import Interface
 from .._samples import Samples
 from .._settings import Settings
 from ..radio import _soapy
-from ..radio._blocks import usrp_rx, usrp_tx
 from ..radio._port import becomes_true
 from ..radio._setup import describe, device_arguments, hertz
 from ..radio._tap import SampleTap
+from ..radio._usrp_rx import usrp_rx
+from ..radio._usrp_tx import usrp_tx
 from .link_gain import LinkGain
 from .link_status import DEAFENED, DownDiagnosis, state_line
 from .running import running
@@ -47,10 +48,8 @@ def check_radios(
     if half_duplex and is_soapy:
         raise ValueError(_CONTINUOUS)
     width = _WIDTH_CHIP_RATES * sending["rate"] / sps
-    if (
-        not (half_duplex or sending["baseband"])
-        and abs(sending["freq"] - listening["freq"]) < width
-    ):
+    has_two_carriers = not (half_duplex or sending["baseband"])
+    if has_two_carriers and abs(sending["freq"] - listening["freq"]) < width:
         raise ValueError(
             f"--tx-freq and --rx-freq must be at least {hertz(width)} apart, since both ends send"
             " at once. For one frequency, give --freq"
@@ -113,23 +112,25 @@ class IpLink:
         if self._gain:
             self.protocol._on_peak, self.protocol._is_muted = self._gain.note_peak, True
         settings = Settings(scheme="auto", baseband=listening["baseband"], **shape)
-        self._diagnosis = DownDiagnosis(settings, rate, self.protocol._is_own, half_duplex)
+        self._diagnosis = DownDiagnosis(
+            settings, self.protocol._bursts, self.protocol._is_own, half_duplex
+        )
         self._tap = SampleTap(rate, self._watch)
         self._flowgraph = gr.top_block()
         self._flowgraph.msg_connect(self.protocol, "radio", transmitter, "pdus")
         self._flowgraph.msg_connect(receiver, "pdus", self.protocol, "radio")
         self._flowgraph.connect(receiver, self._tap)
 
-    def _watch(self, chunk: Samples) -> None:
+    def _watch(self, lent: Samples) -> None:
+        chunk = lent.copy()
         if self._gain:
             self._gain.push(chunk)
         self._diagnosis.push(chunk)
 
     def run(self, interface: Interface, addresses: list[str]) -> None:
         """Until an interrupt."""
-        self._flowgraph.msg_connect(
-            self.protocol, "pdus", pdu.Sink(lambda data, _: interface.write(data)), "pdus"
-        )
+        sink = pdu.Sink(lambda data, _: interface.write(data))
+        self._flowgraph.msg_connect(self.protocol, "pdus", sink, "pdus")
         with (
             running(self._flowgraph, self._transmitter, self._receiver),
             contextlib.closing(self._diagnosis),

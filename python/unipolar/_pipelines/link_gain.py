@@ -5,10 +5,10 @@ import math
 import time
 from collections import deque
 
+from .._native import peak_of
 from .._samples import Samples
-from ..radio._blocks import usrp_rx
-from ..radio._levels import peak_of
 from ..radio._tap import gain_control
+from ..radio._usrp_rx import usrp_rx
 
 # The gain may cost this much SNR. The weakest mode has none to spare.
 _TOLERANCE_DB = 0.15
@@ -46,9 +46,8 @@ class LinkGain:
             self._changed_s = now_s
             return
         gain_db = wanted_db = self._receiver.chosen["gain"]
-        while self._peaks and self._peaks[0][0] < max(
-            now_s - _MEMORY_S, self._changed_s + _SETTLE_S
-        ):
+        oldest_s = max(now_s - _MEMORY_S, self._changed_s + _SETTLE_S)
+        while self._peaks and self._peaks[0][0] < oldest_s:
             self._peaks.popleft()
         if self._peaks:
             peak_dbfs = max(peak for _, peak in self._peaks.copy())

@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from .._diagnosis import Radio, diagnose
+from .._diagnosis.advice import in_terms_of
 from .._diagnosis.symptoms import Symptoms
 from .._link import frames
 from .._link.adaptation import LOADED
+from .._link.bursts import Bursts
 from .._samples import Samples
 from .._search.tuned import Tuning
 from .._settings import Settings
-from ..modem import Receiver
+from ..modem import Packet, Receiver
 
 # A diagnosis rests on this long, or on so many samples, and is made again after so many reports.
 _HEARD_S, _MAX_SAMPLES, _REPORTS = 2.0, 1 << 22, 20
+# What each end sends while the link is down.
+_BEACON = frames.Frame(0, 0, 0, frames.Ack(), greeting=frames.Greeting(0, 0), turn=frames.Turn())
 DEAFENED = (
     "our own transmitter seems to deafen our receiver: put more isolation between the antennas,"
     " lower --tx-gain, or use one --freq"
@@ -40,10 +44,12 @@ class DownDiagnosis:
     """It keeps samples only while the link is down, and examines them on a thread of its own."""
 
     def __init__(
-        self, settings: Settings, rate: float, is_own: Callable[[bytes], bool], half_duplex: bool
+        self, settings: Settings, bursts: Bursts, is_own: Callable[[bytes], bool], half_duplex: bool
     ) -> None:
-        self._settings, self._rate, self._is_own = settings, rate, is_own
-        self._half_duplex = half_duplex
+        self._settings, self._is_own, self._half_duplex = settings, is_own, half_duplex
+        self._rate = bursts.chip_rate * settings.sps
+        beacon_s = bursts.air_s(bursts.ladder[0], frames.size(_BEACON))
+        self._beacon_samples = round(beacon_s * self._rate)
         self._chunks: deque[Samples] = deque()
         self._wanted, self._reports = 0, 0
         self._pool = ThreadPoolExecutor(1, "gnuradio.unipolar")
@@ -71,29 +77,41 @@ class DownDiagnosis:
             self._chunks.clear()
         elif self._wanted <= 0:
             if self._reports % _REPORTS == 0:
-                self._wanted = min(round(_HEARD_S * self._rate), _MAX_SAMPLES)
+                heard = min(round(_HEARD_S * self._rate), _MAX_SAMPLES)
+                self._wanted = heard + 2 * self._beacon_samples
             self._reports += 1
         return None
+
+    def _symptoms(self, samples: Samples, left_out: list[Packet]) -> Symptoms:
+        """Measures the samples that lie outside the packets `left_out`.
+
+        A beacon's length at the start and at the end of the samples is left out too. One of our own
+        beacons may be cut there, and would pass for a fault of the other end's.
+        """
+        is_kept = np.zeros(samples.size, bool)
+        is_kept[self._beacon_samples : -self._beacon_samples] = True
+        for packet in left_out:
+            is_kept[max(packet.sample_offset, 0) :][: packet.sample_count] = False
+        return Symptoms(samples[is_kept], self._settings, Tuning(self._rate))
 
     def _examine(self, samples: Samples, radio: Radio) -> tuple[str, str]:
         if self._settings.baseband:
             samples = np.ascontiguousarray(samples.real)
-        is_kept, others = np.ones(samples.size, bool), []
-        for packet in Receiver(**self._settings.receiving()).push(samples):
-            if self._is_own(packet.payload):
-                is_kept[max(packet.sample_offset, 0) :][: packet.sample_count] = False
-            elif packet.ok and (frame := frames.parse(packet.payload)):
-                others.append(frame)
+        receiver = Receiver(**self._settings.receiving())
+        packets = receiver.push(samples) + receiver.flush()
+        echoes = [packet for packet in packets if self._is_own(packet.payload)]
+        others = [f for p in packets if p.ok and p not in echoes and (f := frames.parse(p.payload))]
         if others and bool(others[-1].turn) != self._half_duplex:
             return "settings", "one end has --freq, and the other has --tx-freq and --rx-freq"
         if others:
             return "unheard", "we hear the other end, but it does not hear us: see what it says"
-        found = diagnose(Symptoms(samples[is_kept], self._settings, Tuning(self._rate)), radio)
+        symptoms = self._symptoms(samples, echoes)
+        if echoes and symptoms.packets:
+            # These may be echoes too, which a signal of another rate or frequency has hit.
+            between = self._symptoms(samples, packets)
+            symptoms = between if between.elsewhere and between.elsewhere.packets_ok else symptoms
+        found = diagnose(symptoms, radio)
         if not found:
             return "foreign", "packets arrive, but they are no frames of a link"
-        # Where the causes name the receiver's flags, a link has one for each direction.
-        message = found[0].message.replace("--gain", "--rx-gain")
-        message = message.replace("the transmit gain", "the other end's --tx-gain")
-        return found[0].cause, message if self._half_duplex else message.replace(
-            "--freq", "--rx-freq"
-        )
+        reader = "half-duplex link" if self._half_duplex else "full-duplex link"
+        return found[0].cause, in_terms_of(reader, found[0].message)

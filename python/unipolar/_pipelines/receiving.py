@@ -34,11 +34,8 @@ def file_result(inbox: Inbox, is_kept: bool) -> Result:
     """Files that were only checked have no lasting path."""
 
     def about(file: Any, path: Path) -> Result:
-        return {
-            "path": str(path) if is_kept else None,
-            "size": file.size,
-            "hash": file.digest.hex(),
-        }
+        name = str(path) if is_kept else None
+        return {"path": name, "size": file.size, "hash": file.digest.hex()}
 
     return {
         "packets_ignored": inbox.ignored,
@@ -84,13 +81,12 @@ def _receive(
 
 
 def receive_stream(
-    source: Source, out: str, force: bool, profile: str | None, log: Log | None = None
+    source: Source, out: str, force: bool, profile: str | None, log: Log | None
 ) -> Outcome:
     is_live, reception = isinstance(source, RadioSource), Reception(log=log)
+    clock = time.monotonic if is_live else lambda: reception.elapsed_s
     with open_output(out, force) as write:
-        playout = Playout(
-            write, say, time.monotonic if is_live else lambda: reception.elapsed_s, is_live
-        )
+        playout = Playout(write, say, clock, is_live)
 
         def describe() -> Result:
             counts = {"packets_ignored": playout.ignored, "packets_repaired": playout.repaired}
@@ -100,7 +96,7 @@ def receive_stream(
 
 
 def receive_files(
-    source: Source, out: str | None, force: bool, profile: str | None, log: Log | None = None
+    source: Source, out: str | None, force: bool, profile: str | None, log: Log | None
 ) -> Outcome:
     """`out` is "-" for standard output, and None to only check."""
     with contextlib.ExitStack() as stack:

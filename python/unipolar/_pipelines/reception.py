@@ -16,7 +16,10 @@ from .packet_log import Log
 
 # With one file complete, another that is still arriving may pause this long.
 QUIET_S = 1.0
-_COUNTS = ("packets_ok", "packets_by_carrier", "packets_bad", "refusal")
+MEASURES = ("snr_db", "evm_db", "carrier_offset")
+_COUNTS = ("packets_ok", "packets_by_carrier", "packets_bad")
+# A packet_rx has these as well.
+RADIO_COUNTS = ("packets_dropped", "overflows", "packets_skipped")
 
 
 class Consumer(Protocol):
@@ -71,37 +74,29 @@ class Reception:
 
     def count(self, receiver: Any, *more: str) -> None:
         """Copies the counters of a Receiver or a packet_rx."""
-        for name in (*_COUNTS, *more):
+        for name in (*_COUNTS, "refusal", *more):
             setattr(self, name, getattr(receiver, name)())
         self.profile = receiver.profile
-
-    def _mean(self, index: int, digits: int) -> float | None:
-        return round(self._sums[index] / self._measured, digits) if self._measured else None
-
-    @property
-    def snr_db(self) -> float | None:
-        return self._mean(0, 2)
-
-    @property
-    def evm_db(self) -> float | None:
-        return self._mean(1, 2)
-
-    @property
-    def carrier_offset(self) -> float | None:
-        return self._mean(2, 5)
 
     @property
     def is_failing(self) -> bool:
         """True if nothing is good, or more packets are bad than overflows and chance explain."""
-        return not self.packets_ok or self.packets_bad - self.overflows > max(
-            1, 0.02 * self.packets_ok
-        )
+        unexplained = self.packets_bad - self.overflows
+        return not self.packets_ok or unexplained > max(1, 0.02 * self.packets_ok)
+
+    def status(self) -> str:
+        """For a progress bar."""
+        snr = "no packet yet" if self.latest_snr_db is None else f"SNR {self.latest_snr_db:.1f} dB"
+        level = f"{max(self.monitor.level_dbfs, -200):.0f} dBFS"
+        return f"{level}, {snr}, {self.packets_ok:,} good, {self.packets_bad:,} bad"
 
     def counts(self) -> dict[str, Any]:
         """As the results of `rx` and `inspect` have them."""
-        names = ("packets_ok", "packets_by_carrier", "packets_bad", "packets_dropped", "overflows")
-        measures = ("snr_db", "evm_db", "carrier_offset", "found", "channel", "branch_levels_dbfs")
-        return {name: getattr(self, name) for name in (*names, "packets_skipped", *measures)}
+        counts = {name: getattr(self, name) for name in (*_COUNTS, *RADIO_COUNTS)}
+        for name, total, digits in zip(MEASURES, self._sums, (2, 2, 5), strict=True):
+            counts[name] = round(total / self._measured, digits) if self._measured else None
+        notes = ("found", "channel", "branch_levels_dbfs")
+        return counts | {name: getattr(self, name) for name in notes}
 
     def symptoms(self) -> Symptoms:
         return Symptoms(self.monitor.samples(), self.settings, self.tuning)

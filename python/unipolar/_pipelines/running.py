@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from gnuradio import gr
 
 from .. import _native
-from ..radio._blocks import _UsrpBlock
 from ..radio._port import becomes_true
+from ..radio._usrp_block import UsrpBlock
 
 
-def wait(flowgraph: gr.top_block, *radios: _UsrpBlock) -> None:
+def wait(flowgraph: gr.top_block, *radios: UsrpBlock) -> None:
     """For the flowgraph's end, which may never come once a radio has gone."""
     waiter = threading.Thread(
         target=gr.top_block_wait_unlocked, args=[flowgraph._impl], daemon=True
@@ -25,7 +25,7 @@ def wait(flowgraph: gr.top_block, *radios: _UsrpBlock) -> None:
 
 
 @contextlib.contextmanager
-def running(flowgraph: gr.top_block, *radios: _UsrpBlock) -> Iterator[None]:
+def running(flowgraph: gr.top_block, *radios: UsrpBlock) -> Iterator[None]:
     _native.outlive_radio_errors()
     flowgraph.start()
     try:

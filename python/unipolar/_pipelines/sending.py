@@ -14,7 +14,7 @@ from .._console import progress, say
 from .._settings import Settings
 from .._transfer.outgoing import Outgoing
 from ..modem import Transmitter
-from ..radio._blocks import usrp_tx
+from ..radio._usrp_tx import usrp_tx
 from ..recordings._base import Description
 from ..recordings._create import create_recording
 from ..recordings._formats.generators import close_loop, generator_settings

@@ -18,16 +18,8 @@ from .. import _native
 from .._samples import Samples
 from .._settings import Settings
 from ..recordings._base import rounded
-from .spectrum import (
-    BLOCK,
-    finite,
-    flat_band,
-    modulated_carriers,
-    rows,
-    smoothed,
-    spectra,
-    strongest_blocks,
-)
+from . import spectrum
+from .spectrum import BLOCK, rows, smoothed
 from .tuned import TunedReceiver, Tuning
 
 # The samples per chip that are searched, and the rate at which an envelope is correlated.
@@ -61,11 +53,8 @@ class Found:
     def tuning(self, rate: float) -> Tuning:
         """In round figures, where they are as good."""
         chip_rate = self.chip_rate * rate
-        return Tuning(
-            rate,
-            rounded(chip_rate, 6e-5 * chip_rate),
-            rounded(self.carrier * rate, 2e-4 * chip_rate),
-        )
+        offset = rounded(self.carrier * rate, 2e-4 * chip_rate)
+        return Tuning(rate, rounded(chip_rate, 6e-5 * chip_rate), offset)
 
 
 class _Envelope:
@@ -81,17 +70,15 @@ class _Envelope:
             self._spectrum = np.fft.rfft(levels, self._length)
             window = 448 * _SPS  # the training at its longest
             variance = smoothed(levels**2, window) - smoothed(levels, window) ** 2
-            self._variance = np.maximum(
-                variance[window // 2 :][: self._count], 1e-4 * variance.max() + 1e-30
-            )
+            floor = 1e-4 * variance.max() + 1e-30
+            self._variance = np.maximum(variance[window // 2 :][: self._count], floor)
 
     def match(self, known: NDArray[Any], stretch: float) -> float:
         """The best squared correlation coefficient with `known`, sent `stretch` times as fast."""
         if self._count <= 0:
             return 0.0
-        template = np.interp(
-            np.arange(0, known.size - 1, stretch / _SPS), np.arange(known.size), known
-        )
+        times = np.arange(0, known.size - 1, stretch / _SPS)
+        template = np.interp(times, np.arange(known.size), known)
         template = (template - template.mean()) / (template.std() * template.size)
         products = self._spectrum * np.fft.rfft(template, self._length).conj()
         correlation = np.fft.irfft(products)[: self._count]
@@ -104,9 +91,8 @@ class _Envelope:
         # The true peak lies between samples. Without it, a wrong stretch would win by making up
         # for the delay: a quarter of a chip over half of the training is 1100 ppm.
         before, middle, after = np.sqrt(squares[peak - 1 : peak + 2])
-        return (
-            float(middle + (after - before) ** 2 / (8 * (2 * middle - before - after) + 1e-30)) ** 2
-        )
+        rise = (after - before) ** 2 / (8 * (2 * middle - before - after) + 1e-30)
+        return float(middle + rise) ** 2
 
 
 def _chip_rate_near(samples: Samples, carrier: float, guess: float) -> float | None:
@@ -119,33 +105,38 @@ def _chip_rate_near(samples: Samples, carrier: float, guess: float) -> float | N
     return guess * float(max(nearby, key=lambda stretch: envelope.match(training, stretch)))
 
 
-def _from_onset(samples: Samples, carrier: float, width: float) -> Samples:
-    """The samples from shortly before the signal first appears."""
+def _where_on(
+    samples: Samples, carrier: float, width: float
+) -> tuple[Samples, Samples, NDArray[np.bool_]]:
+    """The samples from shortly before the signal first appears, all samples in rows of 100 chips,
+    and which of those rows lie in or near a burst."""
     chip = max(round(1 / width), 1)
     cells = rows(samples, 100 * chip)
     if not len(cells):
-        return samples
+        return samples, cells, np.zeros(0, bool)
     if np.iscomplexobj(samples):
-        levels = np.abs(
-            cells @ np.exp(-2j * np.pi * carrier * np.arange(100 * chip)).astype(np.complex64)
-        )
+        mixer = np.exp(-2j * np.pi * carrier * np.arange(100 * chip)).astype(np.complex64)
+        levels = np.abs(cells @ mixer)
     else:
         levels = cells.reshape(-1, 100, chip).mean(axis=2).std(axis=1)
-    first = int(np.argmax(levels >= 0.5 * np.quantile(levels, 0.998)))
-    return samples[max(first - 4, 0) * 100 * chip :]
+    is_near = smoothed(levels >= 0.5 * np.quantile(levels, 0.998), 9) > 0
+    return samples[np.argmax(is_near) * 100 * chip :], cells, is_near
 
 
 def _baseband_width(samples: Samples) -> float:
-    blocks = strongest_blocks(samples, 256)
-    density = spectra(blocks - blocks.mean(axis=1, keepdims=True)).mean(axis=0)[3 : BLOCK // 2]
+    blocks = spectrum.strongest_blocks(samples, 256)
+    density = spectrum.spectra(blocks - blocks.mean(axis=1, keepdims=True)).mean(axis=0)
+    density = density[3 : BLOCK // 2]
     floor = np.median(density[-BLOCK // 8 :]) + 1e-30
-    return 2 * (flat_band((density / floor - 1) * math.sqrt(len(blocks) / 2))[0] + 3.5) / BLOCK
+    edge, _ = spectrum.flat_band((density / floor - 1) * math.sqrt(len(blocks) / 2))
+    return 2 * (edge + 3.5) / BLOCK
 
 
 def _candidates(samples: Samples) -> list[tuple[float, float]]:
     """Each is a carrier and a guess at its chip rate."""
     if np.iscomplexobj(samples):
-        return [(c.frequency, c.width) for c in modulated_carriers(samples)[:_MAX_CARRIERS]]
+        carriers = spectrum.modulated_carriers(samples)[:_MAX_CARRIERS]
+        return [(carrier.frequency, carrier.width) for carrier in carriers]
     # A real signal is smooth from one sample to the next. Noise is not, and neither are complex
     # samples that were read as real ones.
     varying = samples - samples.mean()
@@ -156,8 +147,8 @@ def _candidates(samples: Samples) -> list[tuple[float, float]]:
 
 def _attempts(
     samples: Samples, failures: list[tuple[float, float]]
-) -> Iterator[tuple[Samples, float, float]]:
-    """Samples, a carrier and a chip rate to look near, from the likeliest to the least."""
+) -> Iterator[tuple[Samples, int, float, float]]:
+    """Samples, the chips to search, and a carrier and a chip rate to look near, likeliest first."""
 
     def has_failed_often(carrier: float, width: float) -> bool:
         alike = (abs(carrier - c) < 0.02 * width and 0.7 < width / w < 1.4 for c, w in failures)
@@ -165,15 +156,20 @@ def _attempts(
 
     fresh = [pair for pair in _candidates(samples) if not has_failed_often(*pair)]
     failures[:] = [*failures, *fresh][-100:]
-    candidates = [(_from_onset(samples, *pair), *pair) for pair in fresh]
+    candidates = [(*pair, *_where_on(samples, *pair)) for pair in fresh]
     # A slow LED narrows the spectrum, so at baseband the guess is often too low.
     steps = (0, 1, -1) if np.iscomplexobj(samples) else (0, 1, -1, 2, 3, -2, 4, 5)
     for chips, band_steps in ((_SHORT_CHIPS, steps), (_LONG_CHIPS, steps[:1])):
-        for signal, carrier, width in candidates:
+        for carrier, width, signal, *_ in candidates:
             for guess in (width * _BAND ** (1.8 * step) for step in band_steps):
                 is_new = chips == _SHORT_CHIPS or signal.size * guess > _SHORT_CHIPS
                 if _MIN_RATIO <= 1 / guess <= _MAX_RATIO and is_new:
-                    yield signal[: round(chips / guess)], carrier, guess
+                    yield signal, chips, carrier, guess
+    # The first burst may have lost its start, and the next may be far off.
+    for carrier, width, signal, cells, is_near in candidates:
+        has_pauses = signal.size > max(_LONG_CHIPS / width, 2 * cells.shape[1] * is_near.sum())
+        if _MIN_RATIO <= 1 / width <= _MAX_RATIO and has_pauses:
+            yield cells[is_near].ravel(), _LONG_CHIPS, carrier, width
 
 
 def _tried(
@@ -184,9 +180,8 @@ def _tried(
     packets = receiver.take(samples) + receiver.take(None)
     good = [packet for packet in packets if packet.ok] or packets
     error_ppm = float(np.median([packet.clock_ppm for packet in good])) if good else 0.0
-    found = Found(
-        carrier, chip_rate, receiver.packets_ok(), len(packets) + bool(receiver.refusal())
-    )
+    headers = len(packets) + bool(receiver.refusal())
+    found = Found(carrier, chip_rate, receiver.packets_ok(), headers)
     return found, chip_rate * (1 + 1e-6 * error_ppm)
 
 
@@ -199,12 +194,12 @@ def find_signal(
     """
     if samples.size < 2048:
         return None
-    samples, best = finite(samples), None
-    for part, carrier, guess in _attempts(samples, [] if failures is None else failures):
-        chip_rate = _chip_rate_near(part, carrier, guess)
+    samples, best = spectrum.finite(samples), None
+    for signal, chips, carrier, guess in _attempts(samples, [] if failures is None else failures):
+        chip_rate = _chip_rate_near(signal[: round(chips / guess)], carrier, guess)
         if chip_rate is None or not 1 / chip_rate >= _MIN_RATIO:
             continue
-        longer = _from_onset(samples, carrier, guess)[: round(2 * _LONG_CHIPS / guess)]
+        longer = signal[: round(2 * _LONG_CHIPS / guess)]
         for error in _RATE_ERRORS:
             _, measured = _tried(longer, settings, carrier, chip_rate * (1 + error))
             found, measured = _tried(longer, settings, carrier, measured)

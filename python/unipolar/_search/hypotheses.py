@@ -72,6 +72,11 @@ class Candidate:
     def good(self) -> int:
         return self.receiver.packets_ok()
 
+    @property
+    def headers(self) -> int:
+        """Those that were read, and gave no good packet."""
+        return self.receiver.packets_bad() + bool(self.receiver.refusal())
+
     def push(self, frames: Samples | None) -> None:
         """None is the stream's end."""
         chunk = self.reading.samples(self.reading.stream.no_frames() if frames is None else frames)
@@ -84,5 +89,5 @@ class Candidate:
 
     def rank(self) -> tuple[float, ...]:
         """With no good packet, headers count. Of equals, the file's own word decides."""
-        headers = 0 if self.good else self.receiver.packets_bad() + bool(self.receiver.refusal())
+        headers = 0 if self.good else self.headers
         return self.good, headers, self.reading.is_stated, not self.reading.is_pair, self._snr_db

@@ -46,13 +46,9 @@ def _holds_the_carrier(stated: Packets, mirrored: Packets, ended: bool) -> bool:
 
 def loser_of(stated: Candidate, mirror: Candidate, ended: bool) -> Candidate | None:
     """None while that is open."""
-    first = min(
-        (p.sample_offset for side in (stated, mirror) for p in side.waiting[:1]), default=None
-    )
-    is_due = ended or (
-        first is not None and stated.receiver.samples - first > SPS * _PATIENCE_CHIPS
-    )
-    if first is not None and stated.reading.stream.source.is_live:
+    starts = [p.sample_offset for side in (stated, mirror) for p in side.waiting[:1]]
+    is_due = ended or any(stated.receiver.samples - s > SPS * _PATIENCE_CHIPS for s in starts)
+    if starts and stated.reading.stream.source.is_live:
         stated.waiting_since_s = min(stated.waiting_since_s, time.monotonic())
         is_due |= time.monotonic() - stated.waiting_since_s > _PATIENCE_S
     # The mirror side has had time to decode the bursts that came a chunk ago.

@@ -5,19 +5,21 @@ import math
 
 import numpy as np
 
+from .. import _native
 from .._samples import Samples
+from .spectrum import decibels
 
 _WINDOW_SAMPLES = 1 << 21
-_CELL = 1024
-
-
-def dbfs(power: float) -> float:
-    return 10 * math.log10(max(power, 1e-20))
+# A radio's receiver reads the stream in a thread of its own, so it may count a packet this long
+# before or after the monitor sees the samples. A window holds that much to each side of a failure.
+_MARGIN_SAMPLES = 1 << 19
+# While all is well, only this much of a lent chunk is kept, in case the next burst fails.
+_LEAD_SAMPLES = 1 << 16
 
 
 class Monitor:
-    """The stream is cut into windows. The one with the most bad packets is kept, or else one with
-    good packets, or else the one with the strongest moment."""
+    """The stream is cut into overlapping windows. The one with the most bad packets is kept, or
+    else one with good packets, or else the one with the strongest moment."""
 
     def __init__(self) -> None:
         # The power of the latest chunk's strongest moment.
@@ -25,41 +27,44 @@ class Monitor:
         self._kept: list[Samples] = []
         self._window: list[Samples] = []
         self._kept_score = (-1, False, 0.0)
-        self._count = self._bad = 0
+        self._count = self._bad = self._since_bad = 0
         self._has_good, self._power = False, 0.0
 
     @property
     def _score(self) -> tuple[int, bool, float]:
         return self._bad, self._has_good, self._power
 
-    def push(self, chunk: Samples, packets_ok: int = 0, packets_bad: int = 0) -> None:
-        """The counts are those since the last call. The chunk must not change afterwards."""
+    def push(
+        self, chunk: Samples, packets_ok: int = 0, packets_bad: int = 0, is_lent: bool = False
+    ) -> None:
+        """The counts are those since the last call. Only a lent chunk may change afterwards."""
         self._bad += packets_bad
+        self._since_bad = 0 if packets_bad else self._since_bad + chunk.size
         self._has_good |= packets_ok > 0
         if not chunk.size:
             return
-        # Every fourth cell is enough to show a burst, and costs a quarter of the time.
         parts = chunk.view(np.float32)
-        cells = (
-            parts[: parts.size // _CELL * _CELL].reshape(-1, _CELL)[::4]
-            if parts.size >= _CELL
-            else parts[None]
-        )
-        with np.errstate(all="ignore"):
-            power = float(np.nan_to_num(np.einsum("ij,ij->i", cells, cells), posinf=0).max())
-        power *= parts.size / chunk.size / cells.shape[1]
-        self.level_dbfs, self._power = dbfs(power), max(self._power, power)
+        power = _native.strongest_power(parts) * parts.size / chunk.size
+        self.level_dbfs, self._power = decibels(power), max(self._power, power)
         if packets_ok and not self._bad and self._kept_score >= (0, True):
             # While all is well there is nothing to keep, and holding chunks would slow the reading.
+            chunk = chunk[-_LEAD_SAMPLES:].copy() if is_lent else chunk
             self._window, self._count, self._power = [chunk], chunk.size, 0.0
             return
-        self._window.append(chunk)
+        self._window.append(chunk.copy() if is_lent else chunk)
         self._count += chunk.size
-        if self._count >= _WINDOW_SAMPLES:
-            if self._score > self._kept_score:
-                self._kept, self._kept_score = self._window, self._score
-            self._window, self._count = [], 0
-            self._bad, self._has_good, self._power = 0, False, 0.0
+        has_fresh_failure = self._since_bad < _MARGIN_SAMPLES
+        if self._count >= _WINDOW_SAMPLES + _MARGIN_SAMPLES * has_fresh_failure:
+            self._slide()
+
+    def _slide(self) -> None:
+        if self._score > self._kept_score:
+            self._kept, self._kept_score = self._window, self._score
+        earlier, self._window, self._count = list(self._window), [], 0
+        while self._count < _MARGIN_SAMPLES:
+            self._window.insert(0, earlier.pop()[self._count - _MARGIN_SAMPLES :])
+            self._count += self._window[0].size
+        self._bad, self._has_good, self._power = 0, False, 0.0
 
     def samples(self) -> Samples:
         is_whole_enough = self._count > _WINDOW_SAMPLES // 16 or not self._kept

@@ -32,11 +32,9 @@ def true_type(stated: Hypothesis) -> SampleType | None:
         if guess != own and (len(stream.names) == 1 or guess.is_complex == own.is_complex)
     ]
     readings = [reading for other in retyped for reading in readings_of([other])]
+    hypotheses = [dataclasses.replace(stated, reading=r, settings=settings) for r in readings]
     try:
-        trial = Search(
-            [dataclasses.replace(stated, reading=r, settings=settings) for r in readings],
-            is_trial=True,
-        )
+        trial = Search(hypotheses, is_trial=True)
     except ValueError:  # the options suit none of them
         return None
     trial.run()

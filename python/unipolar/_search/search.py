@@ -163,32 +163,23 @@ class Search:
 
     def _try_elsewhere(self, reading: Reading, ended: bool) -> None:
         old = self._of(reading)[0]
-        if not old.good and (
-            guide := next(
-                (c for c in self._candidates if c.good and c.reading is not reading), None
-            )
-        ):
-            hypothesis = old.hypothesis.following(guide.hypothesis)
+        guides = [c for c in self._candidates if c.good and c.reading is not reading]
+        hypothesis = None
+        if guides and not old.good:
+            hypothesis = old.hypothesis.following(guides[0].hypothesis)
         else:
             samples = np.concatenate([reading.samples(frames) for frames in self._window.chunks])
             found = find_signal(samples, old.settings, self._unsettled[reading])
-            is_heard = old.receiver.packets_bad() or old.receiver.refusal()
-            hypothesis = (
-                old.hypothesis.moved_to(found)
-                if found and (found.packets_ok or not is_heard)
-                else None
-            )
+            if found and (found.packets_ok or not old.headers):
+                hypothesis = old.hypothesis.moved_to(found)
         if hypothesis:
             new = Candidate(hypothesis)
             # A packet that was good stays so, even if the new receiver should miss it.
             new.waiting = [packet for packet in old.waiting if packet.ok]
             for frames in [*self._window.chunks, *[None] * ended]:
                 new.push(frames)
-            self._candidates = [
-                new if c is old else c
-                for c in self._candidates
-                if c is old or c.reading is not reading
-            ]
+            kept = [c for c in self._candidates if c is old or c.reading is not reading]
+            self._candidates = [new if c is old else c for c in kept]
 
     def _judge(self) -> None:
         best = self.best = max(self._finished + self._candidates, key=Candidate.rank)

@@ -7,6 +7,7 @@ part. The difference of those two spectra is therefore that of our sidebands alo
 there, and the imaginary part shows everything else.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +24,11 @@ _MAX_LINES = 6
 _SIGNIFICANCE = 6.0
 # At most this many blocks are analysed.
 _MAX_BLOCKS, _MAX_FRAMES = 256, 128
+
+
+def decibels(ratio: float) -> float:
+    """Of powers. It is finite even for zero."""
+    return 10 * math.log10(min(max(ratio, 1e-20), 1e20))
 
 
 def finite(samples: Samples) -> Samples:

@@ -25,13 +25,6 @@ class Tuning(NamedTuple):
     offset: float = 0.0
 
 
-def _suits_a_receiver(settings: Settings, tuning: Tuning) -> bool:
-    rate, chip_rate, offset = tuning
-    has_room_for_neighbours = settings.sps > SPS and not settings.baseband
-    has_our_rate = not chip_rate or math.isclose(rate or 1.0, chip_rate * settings.sps)
-    return has_our_rate and not (offset or has_room_for_neighbours)
-
-
 def _tuner_for(settings: Settings, tuning: Tuning) -> tuple[Settings, _native.Tuner | None]:
     """There is none if the samples suit a receiver as they are."""
     rate, chip_rate, offset = tuning
@@ -39,26 +32,23 @@ def _tuner_for(settings: Settings, tuning: Tuning) -> tuple[Settings, _native.Tu
         raise ValueError("the recording does not give its sample rate: give --rate")
     if offset and settings.baseband:
         raise ValueError("--offset is for a carrier, and --baseband has none")
-    if _suits_a_receiver(settings, tuning):
-        return settings, None
     rate = rate or 1.0
     chip_rate = chip_rate or rate / settings.sps
+    has_room_for_neighbours = settings.sps > SPS and not settings.baseband
+    if math.isclose(rate, chip_rate * settings.sps) and not (offset or has_room_for_neighbours):
+        return settings, None
     return settings.replace(sps=SPS), _native.Tuner(rate, chip_rate, offset, SPS)
 
 
-def tuned_rate(settings: Settings, tuning: Tuning) -> float:
-    """That of the samples which a packet's sample_offset counts."""
-    chip_rate = tuning.chip_rate or (tuning.rate or 1.0) / settings.sps
-    return chip_rate * (settings.sps if _suits_a_receiver(settings, tuning) else SPS)
-
-
 class TunedReceiver(Receiver):
-    """`samples` counts those behind the tuner, as a packet's sample_offset does."""
+    """`samples` counts those behind the tuner, as a packet's sample_offset does, and `rate` is
+    theirs."""
 
     def __init__(self, settings: Settings, tuning: Tuning) -> None:
+        chip_rate = tuning.chip_rate or (tuning.rate or 1.0) / settings.sps
         settings, self._tuner = _tuner_for(settings, tuning)
         super().__init__(**settings.receiving())
-        self.samples = 0
+        self.samples, self.rate = 0, chip_rate * settings.sps
 
     def _receive(self, samples: Samples) -> Packets:
         self.samples += samples.size

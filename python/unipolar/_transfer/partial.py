@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """An incomplete file on disk: a log of its pieces, and one of the repair packets that wait."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -120,8 +121,8 @@ class Partial:
             for place, piece in enumerate(pieces)
             if piece not in lost
         }
-        symbols = zip(range(len(lost) + _SPARE), self._repairs.find(keys), strict=False)
-        equations = [erasure.Equation(pieces, keys.index(key), data) for _, (key, data) in symbols]
+        symbols = itertools.islice(self._repairs.find(keys), len(lost) + _SPARE)
+        equations = [erasure.Equation(pieces, keys.index(key), data) for key, data in symbols]
         for piece, data in erasure.recover(known, equations).items():
             self.repaired += self._store(piece * length, data[: self.file.size - piece * length])
 

@@ -18,10 +18,6 @@ from .._files import scratch_file
 _LIVE_S, _LIVE_BYTES = 0.5, 1 << 26
 
 
-def _claims_empty(path: Path) -> bool:
-    return path.is_file() and not path.stat().st_size
-
-
 def _spool(source: int, spool: BinaryIO) -> None:
     events, deadline = select.poll(), time.monotonic() + _LIVE_S
     events.register(source, select.POLLIN)
@@ -39,29 +35,26 @@ def _spool(source: int, spool: BinaryIO) -> None:
             return
 
 
-@contextlib.contextmanager
-def open_source(name: str) -> Iterator[BinaryIO]:
-    with contextlib.ExitStack() as files:
-        if name == "-" and not sys.stdin:
-            raise InputError("cannot read -: standard input is closed")
-        try:
-            stream = sys.stdin.buffer if name == "-" else files.enter_context(Path(name).open("rb"))
-        except OSError as error:
-            raise InputError(f"cannot read {name}: {error.strerror}") from None
-        yield stream
+def open_source(name: str) -> contextlib.AbstractContextManager[BinaryIO]:
+    if name == "-" and not sys.stdin:
+        raise InputError("cannot read -: standard input is closed")
+    try:
+        return contextlib.nullcontext(sys.stdin.buffer) if name == "-" else Path(name).open("rb")
+    except OSError as error:
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
 
 
 @contextlib.contextmanager
 def open_file(name: str) -> Iterator[BinaryIO]:
     """The hash goes in every packet, so a pipe is read to its end first."""
-    with contextlib.ExitStack() as files:
-        stream = files.enter_context(open_source(name))
+    path = Path(name)
+    with open_source(name) as stream, contextlib.ExitStack() as files:
         try:
             # Files in /proc, too, say that they are empty and cannot seek to their end.
-            if name == "-" or not stream.seekable() or _claims_empty(Path(name)):
+            if name == "-" or not stream.seekable() or (path.is_file() and not path.stat().st_size):
                 source, stream = stream.fileno(), files.enter_context(scratch_file())
                 _spool(source, stream)
-            elif not Path(name).is_file() and stream.read(1):
+            elif not path.is_file() and stream.read(1):
                 raise InputError(f"cannot read {name}: it is not a regular file (see --stream)")
         except OSError as error:
             if error.filename:  # the temporary folder

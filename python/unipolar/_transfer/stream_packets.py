@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The packets of a live stream. docs/streams.md specifies them."""
+"""The packets of a live stream. docs/file-transfer.md specifies them."""
 
 import enum
 import struct
@@ -25,9 +25,6 @@ class Kind(enum.IntEnum):
     REPAIR = 1
     PAUSE = 2
     END = 3
-
-
-_KINDS = tuple(Kind)
 
 
 class StreamPacket(NamedTuple):
@@ -89,4 +86,4 @@ def parse(payload: bytes) -> StreamPacket | None:
         is_sound = trimmed(symbol) == symbol and has_data == (kind == Kind.DATA)
     if not is_sound:
         return None
-    return StreamPacket(_KINDS[kind], stream, sequence, sequence - reach, symbol, number)
+    return StreamPacket(Kind(kind), stream, sequence, sequence - reach, symbol, number)

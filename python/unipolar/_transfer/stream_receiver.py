@@ -21,7 +21,7 @@ _MAX_STREAMS = 16
 
 @dataclass
 class StreamCounts:
-    """docs/streams.md describes these."""
+    """docs/file-transfer.md describes these."""
 
     streams: int = 0
     size: int = 0

@@ -64,9 +64,6 @@ std::vector<Item> vector_of(const Array<Item>& items)
 gr::unipolar::dsp::PairFunction as_pair_function(const py::object& combiner);
 
 void bind_blocks(py::module& module);
-void bind_chain(py::module& module);
 void bind_kernels(py::module& module);
 void bind_modem(py::module& module);
-void bind_radio_errors(py::module& module);
 void bind_samples(py::module& module);
-void bind_text(py::module& module);

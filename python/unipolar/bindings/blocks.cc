@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The blocks' docstrings come from grc/, and are attached in __init__.py.
-#include "block_class.h"
+#include "bindings.h"
 
 #include <gnuradio/unipolar/aco_demodulator.h>
 #include <gnuradio/unipolar/aco_modulator.h>
 #include <gnuradio/unipolar/am_modulator.h>
+#include <gnuradio/unipolar/burst_framer.h>
+#include <gnuradio/unipolar/burst_receiver.h>
 #include <gnuradio/unipolar/dco_demodulator.h>
 #include <gnuradio/unipolar/dco_modulator.h>
 #include <gnuradio/unipolar/diode_channel.h>
@@ -21,6 +23,8 @@
 #include <gnuradio/unipolar/layered_modulator.h>
 #include <gnuradio/unipolar/mmse_combiner.h>
 #include <gnuradio/unipolar/negative_clipper.h>
+#include <gnuradio/unipolar/packet_decoder.h>
+#include <gnuradio/unipolar/packet_encoder.h>
 #include <gnuradio/unipolar/packet_rx.h>
 #include <gnuradio/unipolar/packet_tx.h>
 #include <gnuradio/unipolar/peak_limiter.h>
@@ -30,10 +34,26 @@
 #include <gnuradio/unipolar/threshold_detector.h>
 
 #include "blocks/paced_port.h"
+#include "blocks/radio_resampler.h"
 
 #include <boost/thread/thread.hpp>
 
 namespace {
+
+template <typename Block>
+auto declare(py::module& module, const char* name)
+{
+    using Base = std::conditional_t<std::is_base_of_v<gr::sync_block, Block>,
+                                    gr::sync_block, gr::block>;
+    return py::class_<Block, Base, std::shared_ptr<Block>>(module, name,
+                                                           py::multiple_inheritance());
+}
+
+template <typename Block, typename... Arguments>
+auto bind(py::module& module, const char* name, const Arguments&... arguments)
+{
+    return declare<Block>(module, name).def(py::init(&Block::make), arguments...);
+}
 
 /// Python reads a profile's file, and checks its values.
 std::vector<float> as_profile(const py::object& profile)
@@ -88,6 +108,7 @@ void bind_blocks(py::module& module)
     const py::arg_v symbols("symbols", 8), bias_db("bias_db", 10.0),
         baseband("baseband", false);
     const py::kw_only named;
+    const char* next = "From the next packet on.";
 
     // What a block that is written in Python cannot find out by itself.
     module.def("owners", [](const gr::basic_block& block) {
@@ -99,6 +120,7 @@ void bind_blocks(py::module& module)
     module.def("is_stopping",
                [] { return boost::this_thread::interruption_requested(); });
 
+    module.def("radio_resampler", &make_radio_resampler);
     bind<hermitian_modulator>(module, "hermitian_modulator", fft_len);
     bind<hermitian_demodulator>(module, "hermitian_demodulator", fft_len);
     bind<flip_framer>(module, "flip_framer", fft_len, cp_len);
@@ -223,10 +245,9 @@ void bind_blocks(py::module& module)
         .def(py::init(&make_packet_rx), fft_len, cp_len, named, sps, scheme,
              "combiner"_a = "auto", "detector"_a = "envelope", baseband,
              "pulse"_a = "auto", "effort"_a = "normal", "threads"_a = 0)
-        .def("set_effort", &packet_rx::set_effort, "effort"_a, "From the next packet on.")
-        .def("set_combiner", set_combiner, "combiner"_a, "From the next packet on.")
-        .def("set_detector", &packet_rx::set_detector, "detector"_a,
-             "From the next packet on.")
+        .def("set_effort", &packet_rx::set_effort, "effort"_a, next)
+        .def("set_combiner", set_combiner, "combiner"_a, next)
+        .def("set_detector", &packet_rx::set_detector, "detector"_a, next)
         .def("_describe_radio", &packet_rx::describe_radio)
         .def("snr_db", &packet_rx::snr_db,
              "Of the latest packet, good or bad. NaN before the first.")
@@ -247,4 +268,34 @@ void bind_blocks(py::module& module)
              "Good packets that a stalled consumer had no room for.")
         .def("overflows", &packet_rx::overflows,
              "Gaps in the stream, from a USRP Source's rx_time tags.");
+
+    bind<packet_encoder>(module, "packet_encoder", fft_len, cp_len, named, scheme,
+                         modulation, "fec"_a = "1/2", "bias"_a = py::none())
+        .def("set_modulation", &packet_encoder::set_modulation, "modulation"_a, next)
+        .def("set_fec", &packet_encoder::set_fec, "fec"_a, next)
+        .def("set_bias", &packet_encoder::set_bias, "bias"_a, next)
+        .def("packets_sent", &packet_encoder::packets_sent,
+             "Packets whose last subcarrier has gone out.")
+        .def("packets_dropped", &packet_encoder::packets_dropped,
+             "PDUs that were malformed, or found the queue full.");
+    bind<burst_framer>(module, "burst_framer", fft_len, cp_len, named, scheme,
+                       "padding"_a = 0)
+        .def("packets_dropped", &burst_framer::packets_dropped,
+             "Packets whose chips were cut short, or that have another shape.");
+    bind<burst_receiver>(module, "burst_receiver", fft_len, cp_len, named, sps, scheme,
+                         "detector"_a = "envelope", baseband)
+        .def("set_detector", &burst_receiver::set_detector, "detector"_a, next)
+        .def("packets_refused", &burst_receiver::packets_refused,
+             "Packets of another shape, or from a newer release.")
+        .def("refusal", &burst_receiver::refusal, "Why the latest of those was refused.")
+        .def("overflows", &burst_receiver::overflows,
+             "Gaps in the stream, from a USRP Source's rx_time tags.");
+    bind<packet_decoder>(module, "packet_decoder", fft_len, cp_len, named, scheme)
+        .def("snr_db", &packet_decoder::snr_db,
+             "Of the latest packet, good or bad. NaN before the first.")
+        .def("packets_ok", &packet_decoder::packets_ok, "Packets whose CRC matched.")
+        .def("packets_bad", &packet_decoder::packets_bad,
+             "Packets that failed their CRC, or were cut off.")
+        .def("packets_dropped", &packet_decoder::packets_dropped,
+             "Good packets that a stalled consumer had no room for.");
 }

@@ -20,7 +20,7 @@ using dsp::Complex;
 class Settings
 {
 public:
-    explicit Settings(py::object settings) : d_settings(std::move(settings)) {}
+    Settings(py::object settings) : d_settings(std::move(settings)) {}
 
     template <typename Value = std::string>
     Value get(const char* name) const
@@ -262,16 +262,12 @@ void bind_modem(py::module& module)
     module.def("plan", plan);
 
     py::class_<ArrayTransmitter>(module, "Transmitter")
-        .def(py::init([](py::object settings) {
-            return std::make_unique<ArrayTransmitter>(Settings(settings));
-        }))
+        .def(py::init<py::object>())
         .def_readonly("warning", &ArrayTransmitter::warning)
         .def("burst", &ArrayTransmitter::burst);
 
     py::class_<ArrayReceiver>(module, "Receiver")
-        .def(py::init([](py::object settings, bool with_details) {
-            return std::make_unique<ArrayReceiver>(Settings(settings), with_details);
-        }))
+        .def(py::init<py::object, bool>())
         .def("push", &ArrayReceiver::push)
         .def("flush", &ArrayReceiver::flush)
         .def("profile", &ArrayReceiver::profile)

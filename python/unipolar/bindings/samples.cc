@@ -2,7 +2,7 @@
 // What works on arrays of samples, ahead of a receiver.
 #include "bindings.h"
 
-#include "blocks/radio_resampler.h"
+#include "base/vector.h"
 #include "channel/diode.h"
 #include "channel/phase_noise.h"
 #include "dsp/branch_combiner.h"
@@ -36,11 +36,23 @@ Array<float> shape_pulses(const Array<float>& chips, const std::string& pulse, i
     return copied(samples);
 }
 
+/// The mean square of the strongest cell. Every fourth is enough to show a burst.
+float strongest_power(const Array<float>& parts)
+{
+    const py::ssize_t cell = std::min<py::ssize_t>(parts.size(), 1024);
+    float most = 0;
+    for (py::ssize_t first = 0; cell > 0 && first + cell <= parts.size();
+         first += 4 * cell)
+        if (const float energy = dot(parts.data() + first, parts.data() + first, cell);
+            std::isfinite(energy))
+            most = std::max(most, energy / cell);
+    return most;
+}
+
 } // namespace
 
 void bind_samples(py::module& module)
 {
-    module.def("radio_resampler", &gr::unipolar::make_radio_resampler);
     bind_filter<Resampler>(module, "Resampler").def(py::init<double, double>());
     bind_filter<Tuner>(module, "Tuner").def(py::init<double, double, double, int>());
     py::class_<BranchCombiner>(module, "BranchCombiner")
@@ -54,6 +66,10 @@ void bind_samples(py::module& module)
         .def("flush", [](BranchCombiner& self) { return copied(self.flush()); })
         .def("take_loudest", &BranchCombiner::take_loudest);
 
+    module.def("strongest_power", strongest_power);
+    module.def("peak_of", [](const Array<Complex>& samples) {
+        return largest_magnitude(as_floats(samples.data()), 2 * samples.size());
+    });
     module.def("shape_pulses", shape_pulses);
     module.def("matched_taps", [](int sps) { return copied(matched_taps(sps)); });
     module.def("diode_law", py::vectorize(diode_law));

@@ -8,11 +8,13 @@ import pmt
 from .._python_block import PythonBlock, contained, log
 
 if TYPE_CHECKING:
-    from ._blocks import _UsrpBlock
+    from ._usrp_block import UsrpBlock
 
 PORT = pmt.intern("command")
 # These would leave the modem at another rate, or the signal off its centre.
 _REFUSED = ("rate", "lo_freq", "dsp_freq", "mtune")
+# Any other key is for the radio's own block.
+_OURS = {"freq", "lo_offset", "tune", "gain", "time", "chan", "direction"}
 
 
 def _items(message: Any) -> dict[str, Any]:
@@ -28,7 +30,7 @@ def _items(message: Any) -> dict[str, Any]:
 
 
 class CommandPort(PythonBlock):
-    def __init__(self, radio: "_UsrpBlock") -> None:
+    def __init__(self, radio: "UsrpBlock") -> None:
         super().__init__("command_port")
         self._radio = radio
         self.message_port_register_in(PORT)
@@ -53,19 +55,11 @@ class CommandPort(PythonBlock):
             given["freq"], given["lo_offset"] = given["tune"]
         at = given.get("time")  # gr-uhd has whole seconds and their fraction
         with radio._port.timed(sum(at) if isinstance(at, tuple) else at):
-            if given.keys() & {"freq", "lo_offset"}:
-                radio._tune(**{key: given[key] for key in ("freq", "lo_offset") if key in given})
+            if tuning := {key: given[key] for key in ("freq", "lo_offset") if key in given}:
+                radio._tune(**tuning)
             if "gain" in given:
                 radio.set_gain(given["gain"])
-        if others := items.keys() - {
-            "freq",
-            "lo_offset",
-            "tune",
-            "gain",
-            "time",
-            "chan",
-            "direction",
-        }:
+        if others := items.keys() - _OURS:
             rest = pmt.make_dict()
             for key in others | (items.keys() & {"time"}):
                 rest = pmt.dict_add(rest, pmt.intern(key), items[key])

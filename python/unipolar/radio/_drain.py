@@ -21,7 +21,7 @@ _ACK_TIMEOUT_S = 1.0
 _STALL_TIMEOUT_S = 2.0
 _POLL_S, _TIMED_POLL_S = 0.002, 0.05
 
-_TIME = pmt.intern("tx_time")
+_TIME, _REPORTS = pmt.intern("tx_time"), pmt.intern("reports")
 _FAULTS = ("underflow", "underflow_in_packet", "seq_error", "seq_error_in_burst")
 
 
@@ -35,20 +35,17 @@ class BurstMonitor(PythonBlock):
         self, modem: _native.packet_tx, rate: float, radio_time: Callable[[], float]
     ) -> None:
         super().__init__("burst_monitor")
+        # Only the block's own thread writes to it, so it needs no lock.
         self._events: Counter[str] = Counter()
         self._modem, self._rate, self.radio_time = modem, rate, radio_time
-        self._port = pmt.intern("reports")
-        self._lock = threading.Lock()
-        self.message_port_register_in(self._port)
-        self.set_msg_handler(self._port, self._count)
+        self.message_port_register_in(_REPORTS)
+        self.set_msg_handler(_REPORTS, self._count)
 
     def underflows(self) -> int:
-        with self._lock:
-            return sum(self._events[fault] for fault in _FAULTS)
+        return sum(self._events[fault] for fault in _FAULTS)
 
     def late(self) -> int:
-        with self._lock:
-            return self._events["time_error"]
+        return self._events["time_error"]
 
     def unconfirmed(self) -> int:
         """After each fault a USRP discards a transport packet. If that held the end of a burst,
@@ -66,8 +63,8 @@ class BurstMonitor(PythonBlock):
         burst_s = self._modem.nitems_written(0) / max(1, self._modem.packets_sent()) / self._rate
         heard = time.monotonic()
         while self._unacknowledged() > 0 and time.monotonic() - heard < _ACK_TIMEOUT_S + burst_s:
-            if self.nmsgs(self._port):
-                self._count(self.delete_head_nowait(self._port))
+            if self.nmsgs(_REPORTS):
+                self._count(self.delete_head_nowait(_REPORTS))
                 heard = time.monotonic()
             else:
                 time.sleep(_POLL_S)
@@ -76,18 +73,14 @@ class BurstMonitor(PythonBlock):
     def _count(self, report: Any) -> None:
         codes = pmt.dict_ref(pmt.cdr(report), pmt.intern("event_code"), pmt.PMT_NIL)
         events = [str(pmt.nth(i, codes)) for i in range(pmt.length(codes))]
-        with self._lock:
-            self._events.update(events)
+        self._events.update(events)
         if "time_error" in events and self.late().bit_count() == 1:
             log.warning(
                 "the radio dropped a burst whose tx_time had passed (%d so far)", self.late()
             )
 
     def _unacknowledged(self) -> int:
-        with self._lock:
-            return (
-                self._modem.packets_sent() - self._events["burst_ack"] - self._events["time_error"]
-            )
+        return self._modem.packets_sent() - self._events["burst_ack"] - self.late()
 
 
 class StreamFeeder(PythonBlock):
@@ -136,11 +129,8 @@ class StreamFeeder(PythonBlock):
 
     @contained
     def _forward(self, message: Any) -> None:
-        if (
-            not self._has_warned
-            and pmt.is_pdu(message)
-            and pmt.dict_has_key(pmt.car(message), _TIME)
-        ):
+        is_timed = pmt.is_pdu(message) and pmt.dict_has_key(pmt.car(message), _TIME)
+        if is_timed and not self._has_warned:
             self._has_warned = True
             log.warning("this radio takes a continuous stream, so tx_time is ignored")
         # Posted, since a message connection would also tell the modem when this block ends.

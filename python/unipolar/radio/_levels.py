@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Chooses a receiver's gain from its noise floor and its peaks."""
 
+import enum
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from .._native import peak_of
 from .._samples import Samples
 
 _STEP_DB = 5.0
@@ -27,9 +29,12 @@ _PAUSE_S = 0.05
 _LONGEST_WAIT_S = 0.1
 
 
-def peak_of(samples: Samples) -> float:
-    parts = samples.view(np.float32)
-    return float(max(parts.max(initial=0), -parts.min(initial=0)))
+class Decoded(enum.Enum):
+    """Which of the packets decode at present. A change of gain would cut one."""
+
+    NONE = enum.auto()
+    SOME = enum.auto()
+    ALL = enum.auto()
 
 
 def _floor_db(samples: Samples) -> float:
@@ -45,7 +50,8 @@ class GainControl:
     Part of a receiver's noise does not follow its gain, so below some gain the SNR falls. This
     looks for that gain from the present one, downwards first, so that a burst that comes meanwhile
     is not clipped. After that it lowers the gain when a burst that clipped has ended, and
-    restores it if that burst turns out not to have been ours.
+    restores it if that burst turns out not to have been ours. Clipping that costs no packet is
+    ignored, since a pause may end at any moment.
     """
 
     def __init__(
@@ -77,41 +83,40 @@ class GainControl:
         self._chunks = []
         self._clipped_for = self._clipped_parts = self._quiet_for = 0
 
-    def push(self, samples: Samples, is_decoding: bool = False) -> None:
-        """`is_decoding` says that good packets are arriving, which a change of gain would cut."""
-        self.is_settled |= is_decoding
+    def push(self, samples: Samples, decoded: Decoded = Decoded.NONE) -> None:
+        self.is_settled |= decoded is not Decoded.NONE
         if self._to_skip > 0:
             self._to_skip -= samples.size
         elif self.is_settled or self._has_chosen:
             self.is_settled = True
-            self._watch(samples, is_decoding)
+            self._watch(samples, decoded)
         else:
-            self._chunks.append(samples)
+            self._chunks.append(samples.copy())
             if sum(chunk.size for chunk in self._chunks) >= _MEASURED_SAMPLES:
                 self._step(np.concatenate(self._chunks))
 
     def _step(self, samples: Samples) -> None:
-        floors_db, tried_before = self._floors_db, self.gain_db in self._floors_db
+        floors_db, is_new = self._floors_db, self.gain_db not in self._floors_db
         floors_db[self.gain_db] = (
             _floor_db(samples) - self.gain_db if peak_of(samples) < _MAX_PEAK else math.inf
         )
         best_db, gains = min(floors_db.values()), sorted(floors_db)
         good = [gain for gain in gains if floors_db[gain] <= best_db + self._tolerance_db]
-        if not tried_before and good[0] == gains[0] and gains[0] > self._low:
+        if is_new and good[0] == gains[0] and gains[0] > self._low:
             self._change(gains[0] - _STEP_DB)
-        elif (
-            not tried_before and len(good) == 1 and good[0] == gains[-1] and gains[-1] < self._high
-        ):
+        elif is_new and good == [gains[-1]] and gains[-1] < self._high:
             self._change(gains[-1] + _STEP_DB)
         else:
             self._change(good[0])
             self._has_chosen, self._chosen_db = True, self.gain_db
 
-    def _watch(self, samples: Samples, is_decoding: bool) -> None:
-        peak = peak_of(samples)
+    def _watch(self, samples: Samples, decoded: Decoded) -> None:
+        peak, is_decoding = peak_of(samples), decoded is not Decoded.NONE
         self._is_trusted |= is_decoding
         self._quiet_for = 0 if peak > _MAX_PEAK / 4 else self._quiet_for + samples.size
-        if self._clipped_for or peak > _CLIPPED:
+        if decoded is Decoded.ALL:
+            self._clipped_for = self._clipped_parts = 0
+        elif self._clipped_for or peak > _CLIPPED:
             self._clipped_for += samples.size
             self._clipped_parts += int(
                 np.count_nonzero(np.abs(samples.view(np.float32)) > _CLIPPED)

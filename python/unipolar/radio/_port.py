@@ -6,7 +6,7 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import _native
@@ -43,6 +43,11 @@ def becomes_true(condition: Callable[[], bool], timeout_s: float) -> bool:
     return True
 
 
+def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {list(choices)}, not '{value}'")
+
+
 class Port(ABC):
     """`usrp` is the gr-uhd or gr-soapy block.
 
@@ -63,17 +68,16 @@ class Port(ABC):
         """Returns what the radio really chose."""
         with one_line_errors("set up the radio"):
             self.select(settings)
-            rate, self.radio_rate = self._set_rate(settings)
-            self.rate = rate
-            if not math.isclose(rate, settings.rate, rel_tol=RATE_TOLERANCE):
+            self.rate, self.radio_rate = self._set_rate(settings)
+            if not math.isclose(self.rate, settings.rate, rel_tol=RATE_TOLERANCE):
                 self._warn(
-                    f"the radio chose {hertz(rate, 'S/s')}, not {hertz(settings.rate, 'S/s')};"
+                    f"the radio chose {hertz(self.rate, 'S/s')}, not {hertz(settings.rate, 'S/s')};"
                     " the other end must use the same rate"
                 )
             freq, lo_offset = self.tune(settings)
             return {
                 "freq": freq,
-                "rate": rate,
+                "rate": self.rate,
                 "gain": self.set_gain(settings.gain),
                 "lo_offset": lo_offset,
                 "hardware_rate": self.radio_rate,
@@ -170,10 +174,6 @@ class Port(ABC):
         low, high = self.gain_range()
         return max(low, high - TX_BACK_OFF_DB) if self.direction == "tx" else (low + high) / 2
 
-    def _check_antenna(self, antenna: str) -> None:
-        if antenna and antenna not in self.antennas():
-            raise ValueError(f"antenna must be one of {self.antennas()}, not '{antenna}'")
-
     def _check_freq(self, freq: float) -> None:
         low, high = self.freq_range()
         if not low <= freq <= high:
@@ -181,11 +181,12 @@ class Port(ABC):
                 f"freq must be from {hertz(low)} to {hertz(high)} on this radio, not {hertz(freq)}"
             )
 
-    def _tune_in_software(self, tuner: SoftwareTuner, freq: float) -> tuple[float, float]:
+    def _tune_in_software(self, tuner: SoftwareTuner, settings: Settings) -> tuple[float, float]:
+        freq, wanted = settings.freq, tuner.lo_offset(settings)
         self._check_freq(freq)
-        lo = freq + tuner.lo_offset
+        lo = freq + wanted
         if self.freq_range().clip(lo) != lo:
-            lo = freq - tuner.lo_offset
+            lo = freq - wanted
         offset = self._set_lo(round(lo)) - freq
         if abs(offset) > tuner.radio_rate / 2 - 0.9 * CLEARANCE * tuner.rate:
             raise RadioError(f"the radio tuned to {hertz(freq + offset)}, not {hertz(lo)}")

@@ -161,7 +161,7 @@ class Listener:
         self._stream = usrp.get_rx_stream(_stream_args(*self._channels))
         self._combiner = _native.BranchCombiner(diversity_sps) if diversity_sps else None
         self._radio_rate, self._heard_until_s = usrp.get_rx_rate(channel), 0.0
-        self._resampler = _resampler(usrp.get_rx_rate(channel), rate) if rate else None
+        self._resampler = _resampler(self._radio_rate, rate) if rate else None
         self.overflows = 0
 
     def __enter__(self) -> Iterator[NDArray[np.complex64]]:
@@ -189,17 +189,14 @@ class Listener:
         self._stream.issue_stream_cmd(command)
 
     def _chunks(self) -> Iterator[NDArray[np.complex64]]:
-        buffer, metadata = (
-            np.empty((len(self._channels), _CHUNK), np.complex64),
-            uhd.types.RXMetadata(),
-        )
+        buffer = np.empty((len(self._channels), _CHUNK), np.complex64)
+        metadata = uhd.types.RXMetadata()
         heard = time.monotonic()
         while time.monotonic() - heard < _TIMEOUT_S:
             if count := self._stream.recv(buffer, metadata, 0.2):
                 self._heard_until_s = metadata.time_spec.get_real_secs() + count / self._radio_rate
-                chunk = (
-                    self._combiner.push(*buffer[:, :count]) if self._combiner else buffer[0, :count]
-                )
+                branches = buffer[:, :count]
+                chunk = self._combiner.push(*branches) if self._combiner else branches[0]
                 yield self._resampler.push(chunk) if self._resampler else chunk
                 heard = time.monotonic()
             self.overflows += metadata.error_code == uhd.types.RXMetadataErrorCode.overflow

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._doctor import soapy_cure
 from .._errors import RadioError
-from ._port import Port, Span
+from ._port import Port, Span, check_choice
 from ._setup import Settings, device_arguments, one_line_errors
 from ._tuner import SoftwareTuner, hardware_rate
 from ._uhd import with_defaults
@@ -87,18 +87,17 @@ class SoapyPort(Port):
         self._lo_name = ("RF",) if "RF" in block.list_frequencies(0) else ()
 
     def select(self, settings: Settings) -> None:
+        # Most drivers would ignore an unknown source.
         if settings.clock_source:
-            self._check_source(
-                "clock_source", settings.clock_source, self.usrp.list_clock_sources()
-            )
+            check_choice("clock_source", settings.clock_source, self.usrp.list_clock_sources())
             self.usrp.set_clock_source(settings.clock_source)
         if settings.time_source:
-            self._check_source("time_source", settings.time_source, self.usrp.list_time_sources())
+            check_choice("time_source", settings.time_source, self.usrp.list_time_sources())
             self.usrp.set_time_source(settings.time_source)
         if settings.subdev:
             self.usrp.set_frontend_mapping(settings.subdev)
-        self._check_antenna(settings.antenna)
         if settings.antenna:
+            check_choice("antenna", settings.antenna, self.antennas())
             self.usrp.set_antenna(0, settings.antenna)
         # An AGC would follow the envelope, which carries the data.
         if self.direction == "rx" and self.usrp.has_gain_mode(0):
@@ -106,7 +105,7 @@ class SoapyPort(Port):
 
     def tune(self, settings: Settings) -> tuple[float, float]:
         assert self.tuner, "configure() comes first"
-        return self._tune_in_software(self.tuner, settings.freq)
+        return self._tune_in_software(self.tuner, settings)
 
     def gain_range(self) -> Span:
         return _spans([self.usrp.get_gain_range(0)])[0]
@@ -176,9 +175,3 @@ class SoapyPort(Port):
             "serial": self._serial,
             "front_end": self._driver,
         }
-
-    @staticmethod
-    def _check_source(name: str, source: str, sources: Sequence[str]) -> None:
-        """Most drivers would ignore an unknown one."""
-        if source not in sources:
-            raise ValueError(f"{name} must be one of {list(sources)}, not '{source}'")

@@ -8,20 +8,20 @@ import numpy as np
 from gnuradio import gr
 
 from .._samples import Samples
-from ._blocks import usrp_rx
 from ._levels import GainControl
+from ._usrp_rx import usrp_rx
 
 # A call from GNU Radio costs far more than its samples do, so they come in runs of about this long.
 _RUN_S = 0.008
 _RUN_SAMPLES = (4096, 16384)
-# A longer copy would cost fresh pages each time.
-_MAX_SAMPLES = 1 << 16
+_MAX_SAMPLES = 1 << 18
 # A radio that gives no run for this long has stopped.
 _PATIENCE_S = 1.0
 
 
 class SampleTap(gr.sync_block):
-    """Calls `deliver` with a copy of each chunk from a radio that has `samples_out`."""
+    """Lends `deliver` each chunk from a radio that has `samples_out`. It must copy what it
+    keeps."""
 
     def __init__(self, rate: float, deliver: Callable[[Samples], object]) -> None:
         super().__init__("samples", [np.complex64], None)
@@ -32,7 +32,8 @@ class SampleTap(gr.sync_block):
         self.failure: Exception | None = None
 
     def catch_up(self, count: int) -> None:
-        """Waits until `count` samples have been delivered. Stopping drops a part-filled run."""
+        """Waits until `count` samples have been delivered, even in a part-filled run."""
+        self.set_output_multiple(1)
         deadline = time.monotonic() + _PATIENCE_S
         while self._count < count and time.monotonic() < deadline:
             time.sleep(0.002)
@@ -40,7 +41,7 @@ class SampleTap(gr.sync_block):
     def work(self, inputs: list[Samples], _: object) -> int:
         try:
             if not self.failure:
-                self._deliver(inputs[0].copy())
+                self._deliver(inputs[0])
         except Exception as error:  # such as a full disk, which the caller's thread reports
             self.failure = error
         self._count += len(inputs[0])

@@ -46,21 +46,31 @@ def hardware_rate(settings: Settings, nearest: Callable[[float], float]) -> floa
 
 
 class SoftwareTuner:
-    """`rate` is the modem's sample rate, and `lo_offset` runs from the carrier to the LO."""
+    """`rate` is the modem's sample rate. An LO offset runs from the carrier to the LO."""
 
     def __init__(self, direction: str, settings: Settings, radio_rate: float) -> None:
         self._direction = direction
         self.radio_rate = radio_rate
         self.rate = settings.rate
-        room = radio_rate / 2 - CLEARANCE * self.rate
+        self._mixer = blocks.rotator_cc(0.0)
+        is_clear = abs(self._offset_in_band(settings)) >= CARRIER_CLEARANCE * self.rate
+        self._has_notch = direction == "rx" and is_clear
+
+    def _offset_in_band(self, settings: Settings) -> float:
+        room = self.radio_rate / 2 - CLEARANCE * self.rate
         if settings.lo_offset is None:
             # The two ends go opposite ways, so neither's leakage meets the other's image.
-            self.lo_offset = min(_USUAL_OFFSET * self.rate, room) * (1 if direction == "tx" else -1)
-        elif abs(settings.lo_offset) <= room:
-            self.lo_offset = settings.lo_offset
-        else:
+            return min(_USUAL_OFFSET * self.rate, room) * (1 if self._direction == "tx" else -1)
+        if abs(settings.lo_offset) > room:
             raise ValueError(f"lo_offset must be within {hertz(room)} of 0 at this rate")
-        self._mixer = blocks.rotator_cc(0.0)
+        return settings.lo_offset
+
+    def lo_offset(self, settings: Settings) -> float:
+        """The offset to tune with. The DC notch stays in the chain, and would take the carrier."""
+        offset, least = self._offset_in_band(settings), CARRIER_CLEARANCE * self.rate
+        if self._has_notch and abs(offset) < least:
+            raise ValueError(f"lo_offset must be at least {hertz(least)} from 0 once rx is set up")
+        return offset
 
     def follow(self, lo_offset: float) -> None:
         """Shift by the offset that the LO really has."""
@@ -76,7 +86,7 @@ class SoftwareTuner:
             resampler = _native.radio_resampler(self.rate, self.radio_rate)
             return [blocks.tag_gate(gr.sizeof_gr_complex), resampler, self._mixer]
         resampler = _native.radio_resampler(self.radio_rate, self.rate)
-        if abs(self.lo_offset) < CARRIER_CLEARANCE * self.rate:
+        if not self._has_notch:
             return [self._mixer, resampler]
         # The radio's DC offset may lie inside the signal, so the notch is very narrow.
         pole = 1 - 2 * math.pi * _DC_CORNER * self.rate / self.radio_rate

@@ -4,14 +4,14 @@
 import contextlib
 import math
 import weakref
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, MutableMapping
+from typing import Any
 
 import pmt
 
 from .._errors import RadioError
 from ._claim import once_free
-from ._port import RATE_TOLERANCE, Port, Span, becomes_true
+from ._port import RATE_TOLERANCE, Port, Span, becomes_true, check_choice
 from ._setup import CLEARANCE, Settings, device_arguments, hertz, one_line_errors
 from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
 
@@ -28,15 +28,8 @@ _SHARED_LO_FRONT_ENDS = ("E3xx", "Magnesium")
 # Up to this frequency an X410 takes no more receive gain than this, whatever its range says.
 _ZBX_LOW_BAND_HZ, _ZBX_LOW_BAND_GAIN_DB = 500e6, 38.0
 
-
-class _LoUser(NamedTuple):
-    """An LO that two channels share, and where one of them last put it."""
-
-    name: tuple[str, ...]
-    freq: float
-
-
-_lo_users: "weakref.WeakKeyDictionary[Any, _LoUser]" = weakref.WeakKeyDictionary()
+# For each block whose LO another channel may share: that LO's name, and where the block put it.
+_lo_users: MutableMapping[Any, tuple[tuple[str, ...], float]] = weakref.WeakKeyDictionary()
 
 
 def with_defaults(device: str) -> str:
@@ -86,9 +79,8 @@ def open_port(
         return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
 
     port = open_channel(0)
-    if (
-        channel or diversity
-    ):  # asked for one that the radio lacks, a USRP Sink throws and then crashes
+    # Asked for a channel that the radio lacks, a USRP Sink throws and then crashes.
+    if channel or diversity:
         boards = range(port.usrp.get_num_mboards())
         count = sum(len(port.usrp.get_subdev_spec(board).split()) for board in boards)
         if diversity and count < 2:
@@ -157,15 +149,16 @@ class UhdPort(Port):
             self._set_subdev(settings.subdev)
         elif settings.baseband:
             self._find_lf_board()
-        self._check_antenna(settings.antenna)
-        # An X3xx chooses the real mode by antenna, where an N2xx does so by subdevice.
-        real_mode = "A" if settings.baseband and "A" in self.antennas() else ""
-        if antenna := settings.antenna or real_mode:
-            self._set("antenna", antenna)
+        if settings.antenna:
+            check_choice("antenna", settings.antenna, self.antennas())
+            self._set("antenna", settings.antenna)
+        elif settings.baseband and "A" in self.antennas():
+            # An X3xx chooses the real mode by antenna, where an N2xx does so by subdevice.
+            self._set("antenna", "A")
 
     def tune(self, settings: Settings) -> tuple[float, float]:
         if self.tuner:
-            return self._tune_in_software(self.tuner, settings.freq)
+            return self._tune_in_software(self.tuner, settings)
         if settings.baseband:
             self._move_lo(0, 0)
             if self.direction == "rx":
@@ -335,7 +328,7 @@ class UhdPort(Port):
         """Where another channel has put this one's LO."""
         name = self._shared_lo()
         others = (user for block, user in _lo_users.items() if block is not self.usrp)
-        return next((user.freq for user in others if user.name == name), None)
+        return next((freq for lo_name, freq in others if lo_name == name), None)
 
     def _await_reference(self) -> None:
         """Like gr-uhd, this only warns: the radio still runs, from its own oscillator."""
@@ -372,7 +365,7 @@ class UhdPort(Port):
                 f"two channels of this radio share one LO, which is at {hertz(other)}:"
                 f" freq must be within {hertz(self._lo_room())} of that"
             )
-        _lo_users[self.usrp] = _LoUser(name, settings.freq + offset)
+        _lo_users[self.usrp] = name, settings.freq + offset
         return offset
 
     def _place_own_lo(self, settings: Settings) -> float:

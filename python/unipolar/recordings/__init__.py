@@ -11,7 +11,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from types import TracebackType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,10 +19,10 @@ from numpy.typing import ArrayLike
 from .._errors import InputError
 from .._samples import Samples, as_samples
 from .._settings import checked
-from ._base import Description, SampleType
+from ._base import Description, SampleSink, SampleType
 from ._channels import Reading, listed, readings_of
-from ._create import SampleSink, create_recording
-from ._formats import format_named
+from ._create import create_recording
+from ._formats import FORMATS
 from ._open import open_streams, reading_of
 
 __all__ = ["Reader", "Recording", "Writer", "read", "write"]
@@ -37,8 +37,8 @@ def _checked_name(path: Name, form: str | None) -> str:
         raise TypeError(f"path must be a string or a Path, not {type(path).__name__}")
     if not Path(path).name:
         raise ValueError(f"path must name a file, not {path!r}")
-    if checked("format", form, str | None) is not None:
-        format_named(str(form))
+    if checked("format", form, str | None) not in (None, *FORMATS):
+        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not '{form}'")
     return os.fspath(path)
 
 
@@ -48,21 +48,17 @@ def _in_python_terms() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        message = (
-            str(error).replace("give --format", "give format").replace("--force", "overwrite=True")
-        )
-        raise (
-            type(error)(message) if isinstance(error, InputError) else ValueError(message)
-        ) from None
+        message = str(error).replace("give --format", "give format")
+        kind = InputError if isinstance(error, InputError) else ValueError
+        raise kind(message.replace("--force", "overwrite=True")) from None
 
 
 def _only_reading(readings: list[Reading]) -> Reading:
     """With no receiver to try them, it takes the file's own word or the caller's."""
     first = readings[0]
     stated = [reading for reading in readings if reading.is_stated]
-    if len(readings) > 1 and (
-        len(stated) != 1 or any(r.stream is not first.stream for r in readings)
-    ):
+    is_one_stream = all(reading.stream is first.stream for reading in readings)
+    if len(readings) > 1 and not (is_one_stream and len(stated) == 1):
         channels = [reading for reading in readings if not reading.is_pair]
         raise InputError(f"it has several channels: give channel, one of {listed(channels)}")
     if first.stream.rate_fault:
@@ -79,7 +75,7 @@ class Recording:
     freq: float | None
 
 
-class Reader:
+class Reader(contextlib.AbstractContextManager["Reader"]):
     """An open recording, which gives its samples in chunks when it is iterated.
 
     A file that cannot be opened raises OSError, and one that is no recording raises ValueError.
@@ -92,13 +88,12 @@ class Reader:
         format: str | None = None,  # noqa: A002
         channel: int | str | None = None,
     ) -> None:
-        name, wanted = _checked_name(path, format), checked("channel", channel, int | str | None)
+        name, channel = _checked_name(path, format), checked("channel", channel, int | str | None)
+        wanted = None if channel is None else str(channel)
         with _in_python_terms(), contextlib.ExitStack() as files:
             streams = files.enter_context(open_streams(name, format))
             with reading_of(name):
-                reading = _only_reading(
-                    readings_of(streams, None if wanted is None else str(wanted))
-                )
+                reading = _only_reading(readings_of(streams, wanted))
             self._files = files.pop_all()
         for note in reading.stream.notes:
             _LOG.warning("%s: %s", name, note)
@@ -112,9 +107,6 @@ class Reader:
 
     def close(self) -> None:
         self._files.close()
-
-    def __enter__(self) -> "Reader":
-        return self
 
     def __exit__(self, *_: object) -> None:
         self.close()
@@ -134,7 +126,7 @@ def read(
         return Recording(np.concatenate([reader._nothing, *reader]), reader.rate, reader.freq)
 
 
-class Writer:
+class Writer(contextlib.AbstractContextManager["Writer"]):
     """Writes a recording in chunks. The file appears, whole, when the writer is closed.
 
     The first chunk decides whether the recording is real or complex. `sample_type` is for the
@@ -189,15 +181,7 @@ class Writer:
         self._sink = self._sink or self._open(is_complex=True)
         self._files.close()
 
-    def __enter__(self) -> "Writer":
-        return self
-
-    def __exit__(
-        self,
-        kind: type[BaseException] | None,
-        error: BaseException | None,
-        trace: TracebackType | None,
-    ) -> None:
+    def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
         if error is None:
             self.close()
         else:

@@ -117,17 +117,14 @@ class SampleType:
         whole = f"c{2 * width}" if self.is_complex else f"f{width}"
         values: Samples = np.ascontiguousarray(samples, whole).view(f"f{width}")
         if self.kind != "f":
-            full_scale = 2.0 ** (31 if self.bits == 24 else self.bits - 1)
-            step = 256 if self.bits == 24 else 1
-            levels = np.rint(
-                np.nan_to_num(values.astype(np.float64)).clip(-1, 1) * full_scale / step
-            )
-            values = np.minimum(levels * step, np.nextafter(full_scale, 0) // step * step)
+            full_scale = 2.0 ** (self.bits - 1)
+            levels = np.rint(np.nan_to_num(values.astype(np.float64)).clip(-1, 1) * full_scale)
+            values = np.minimum(levels, np.floor(np.nextafter(full_scale, 0)))
             values += full_scale if self.kind == "u" else 0
-        parts = values.astype(self._part, copy=False)
         if self.bits == 24:
-            parts = parts.view(np.uint8).reshape(-1, 4)[:, self._upper_bytes]
-        return parts.tobytes()
+            wide = (256 * values).astype(self._part).view(np.uint8).reshape(-1, 4)
+            return wide[:, self._upper_bytes].tobytes()
+        return values.astype(self._part, copy=False).tobytes()
 
 
 class Slice(io.RawIOBase):
@@ -135,9 +132,6 @@ class Slice(io.RawIOBase):
 
     def __init__(self, open_stream: Callable[[], IO[bytes]], size: int) -> None:
         self._open, self._left = functools.cache(open_stream), max(size, 0)
-
-    def readable(self) -> bool:
-        return True
 
     def read(self, count: int = -1) -> bytes:
         # read1() gives all that a cut-off compressed archive still holds.

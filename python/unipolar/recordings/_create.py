@@ -13,8 +13,6 @@ from .._files import atomic_write, check_output
 from ._base import Description, Format, SampleSink, SampleType
 from ._formats import FORMATS, WRITABLE, ambiguous, format_by_ending
 
-__all__ = ["SampleSink", "check_recording", "create_recording"]
-
 _READ_ONLY_ENDINGS = (".gz", ".xz", ".bz2", ".zip", ".h5", ".hdf5")
 
 

@@ -17,6 +17,11 @@ struct Refusals {
 
 /// The only stage that knows the stream. It finds each burst, reads its header, and waits
 /// for its last marker. The result does not depend on how the stream is cut.
+///
+/// The search goes on inside a burst that failed, so every one of many cut-off headers
+/// could claim the same samples. Two rules bound that work. A burst that starts inside
+/// two failed ones is searched first, and counts as cut off if it holds another header.
+/// And a burst's budget counts only the samples that no failed burst has had.
 class Acquisition
 {
 public:
@@ -25,8 +30,9 @@ public:
     void set_detector(dsp::Detector detector) { d_detector = detector; }
 
     /// Both call handle(const CapturedBurst&) for each burst that is now in. That returns
-    /// true if the burst has decoded, so that no other can hide in it. This only saves
-    /// the search time, so false is always right.
+    /// true if the burst has decoded, so that no other can hide in it. A caller that
+    /// does not know returns false, which costs only the search's time where no bursts
+    /// overlap.
     template <typename Sample, typename Handle>
     void push(const Sample* samples, std::size_t count, Handle handle)
     {
@@ -53,12 +59,14 @@ private:
     template <typename Handle>
     void hand_over(bool ended, Handle& handle)
     {
-        using Verdict = BurstFinder::Verdict;
         while (const std::optional<CapturedBurst> burst = capture(ended))
-            d_finder.release(handle(*burst) ? Verdict::whole : Verdict::damaged);
+            release(*burst, handle(*burst));
     }
 
     std::optional<CapturedBurst> capture(bool ended);
+    std::optional<CapturedBurst> capture_arriving(bool ended);
+    void release(const CapturedBurst& burst, bool is_decoded);
+    std::int64_t position_of(int chip) const;
     bool find_header(bool ended);
     std::optional<ParsedHeader> read_header();
 
@@ -69,6 +77,14 @@ private:
     HeaderReader d_header_reader;
     /// The burst whose markers are awaited.
     std::optional<CapturedBurst> d_arriving;
+    /// The burst inside which the search is looking, and how far it must get.
+    std::optional<CapturedBurst> d_doubtful;
+    std::int64_t d_doubtful_end = 0;
+    /// The latest one's sync word, so that it is not doubted again.
+    std::int64_t d_doubted = -1;
+    /// Up to these, the stream has been read for a failed burst, read for two, and
+    /// decoded for one.
+    std::int64_t d_read_once = 0, d_read_twice = 0, d_decoded_once = 0;
     Refusals d_refusals;
 };
 

@@ -38,6 +38,28 @@ public:
     /// The more certain the burst is, the more of it the search may skip.
     void release(Verdict verdict);
 
+    /// Releases the burst, and keeps its samples while the search goes on inside it.
+    void look_inside()
+    {
+        d_search.set_mark();
+        release(Verdict::damaged);
+    }
+    /// Either of these ends that. After the first, find() gives that burst again.
+    void go_back()
+    {
+        d_search.return_to_mark();
+        d_hit.reset();
+        d_awaited_chips = 0;
+    }
+    void stay() { d_search.clear_mark(); }
+
+    /// Where the burst's sync word lies in the padded stream.
+    std::int64_t position() const { return d_hit->position; }
+    /// No later burst's will lie before this.
+    std::int64_t searched() const { return d_search.position(); }
+    /// The search gets this close to the stream's end.
+    int latency() const { return d_search.latency(); }
+
     ChipReader& reader() { return d_reader; }
     bool lock_filtered() { return d_training_lock.lock_filtered(d_reader); }
     /// What the reader reads, to keep.

@@ -7,6 +7,7 @@
 #include "modem/rx/acquire/sync_search.h"
 
 #include <optional>
+#include <utility>
 
 namespace gr::unipolar::modem {
 
@@ -41,7 +42,26 @@ public:
     /// at least to `filtered_position`.
     void resume(std::int64_t position, std::int64_t filtered_position);
 
+    /// No hit will lie before this.
+    std::int64_t position() const { return d_at.earliest(); }
+    /// Keeps the samples from here on, until the mark is cleared.
+    void set_mark() { d_mark = d_at; }
+    void clear_mark() { d_mark.reset(); }
+    /// The hit at the mark is then the next again.
+    void return_to_mark() { d_at = *std::exchange(d_mark, std::nullopt); }
+
 private:
+    struct Place {
+        std::int64_t cursor = 0, filtered_cursor = 0;
+        /// These describe a hit at the first cursor. Without one, the polarity is zero.
+        int polarity = 0;
+        bool is_faint = false;
+        /// Bursts often come back to back, so the search starts with a short span.
+        int span_chips = 512;
+
+        std::int64_t earliest() const { return std::min(cursor, filtered_cursor); }
+    };
+
     std::optional<Hit> search_filtered(const SampleWindow& window, int chips);
 
     int d_sps;
@@ -49,10 +69,8 @@ private:
     bool d_baseband;
     SyncSearch d_search;
     dsp::InterferenceFilter d_filter;
-    std::int64_t d_cursor = 0, d_filtered_cursor = 0;
-    int d_polarity = 0;
-    bool d_is_faint = false;
-    int d_span_chips;
+    Place d_at;
+    std::optional<Place> d_mark;
 };
 
 } // namespace gr::unipolar::modem

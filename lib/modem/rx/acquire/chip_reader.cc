@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/rx/acquire/chip_reader.h"
 
-#include <limits>
-
 namespace gr::unipolar::modem {
 
 ChipReader::ChipReader(const Waveform& waveform)
@@ -62,10 +60,16 @@ std::vector<dsp::Complex> ChipReader::samples(int count) const
 float ChipReader::quantisation_variance() const
 {
     const float* parts = dsp::as_floats(d_samples + history_chips * d_sps);
-    float step = std::numeric_limits<float>::infinity();
-    for (int k = 0; k < 2 * sync_len * d_sps; ++k)
-        if (const float change = std::abs(parts[k + 2] - parts[k]); change > 0)
-            step = std::min(step, change);
+    const float step = dsp::vectorised([parts, count = 2 * sync_len * d_sps] {
+        float least = INFINITY;
+#pragma omp simd reduction(min : least)
+        for (int k = 0; k < count; ++k) {
+            const float change = std::abs(parts[k + 2] - parts[k]),
+                        own = change > 0 ? change : INFINITY;
+            least = own < least ? own : least;
+        }
+        return least;
+    });
     return step * step / (12 * d_sps);
 }
 

@@ -35,7 +35,7 @@ struct Lock {
     /// A later marker counts as seen from this coherence on.
     double min_coherence = 0;
     int next_marker = 0, missed_markers = 0;
-    bool saw_first_marker = false;
+    bool lacks_first_marker = false;
     /// The start of the last marker that lay where the clock expected it.
     int confirmed_chips = 0;
 

@@ -42,12 +42,12 @@ Progress follow_markers(ChipReader& reader, const BurstLayout& layout)
         if (!reader.reach(start + MarkerReading::first_chip + MarkerReading::chips))
             return Progress::waiting;
         const MarkerReading marker = read_marker(reader, start);
+        if (next == 0)
+            lock.lacks_first_marker = marker.coherence <= 2 * lock.min_coherence;
         if (marker.coherence > lock.min_coherence) {
             const double chip = start + MarkerReading::centre;
             lock.clock.add(chip, lock.clock.time(chip) - chip + marker.delay_chips);
             lock.missed_markers = 0;
-            lock.saw_first_marker |=
-                next == 0 && marker.coherence > 2 * lock.min_coherence;
             if (std::abs(marker.delay_chips) < 0.5)
                 lock.confirmed_chips = start;
         } else if (++lock.missed_markers >= max_missed_markers) {

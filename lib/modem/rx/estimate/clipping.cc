@@ -110,8 +110,8 @@ bool may_be_clipped(const Payload& payload)
     const dsp::Geometry& geometry = payload.geometry();
     const float* chips = payload.equalized().chips(0);
     const float rare = rare_level * geometry.sigma_x();
-    return std::none_of(chips, chips + payload.layout().symbols() * geometry.symbol_len(),
-                        [=](float chip) { return chip > rare; });
+    return dsp::sum_of(payload.layout().symbols() * geometry.symbol_len(),
+                       [=](int k) { return chips[k] > rare ? 1.0F : 0.0F; }) == 0;
 }
 
 Drive peak_drive(const Header& header, dsp::Limits limits)

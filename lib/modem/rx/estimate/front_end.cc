@@ -207,13 +207,17 @@ float FrontEnd::quadrature_noise(int count)
     float sum = 0;
     for (int b = 0; b < blocks; ++b) {
         const dsp::Complex* chips = &d_complex_chips[b * block];
-        dsp::Complex carrier = 0;
+        const float* parts = dsp::as_floats(chips);
+        float powers[block];
         for (int k = 0; k < block; ++k)
-            carrier += chips[k] * std::norm(chips[k]);
-        const dsp::Complex turn = std::conj(carrier) / std::sqrt(std::norm(carrier));
-        for (int k = 0; k < block; ++k)
-            sum += std::pow(chips[k].real() * turn.imag() + chips[k].imag() * turn.real(),
-                            2.0F);
+            powers[k] = std::norm(chips[k]);
+        dsp::Complex carrier = dsp::dot(chips, powers, block);
+        carrier /= std::sqrt(std::norm(carrier));
+        sum += dsp::sum_of(block, [=](int k) {
+            const float part =
+                parts[2 * k + 1] * carrier.real() - parts[2 * k] * carrier.imag();
+            return part * part;
+        });
     }
     return sum / (blocks * (block - 1));
 }

@@ -31,15 +31,15 @@ constexpr int precursors = 2, echoes = 8;
 /// The knots of g lie at these quantiles of the samples.
 constexpr float knot_quantiles[] = {0.1F,  0.25F, 0.4F,   0.52F,  0.64F,  0.75F,
                                     0.85F, 0.93F, 0.975F, 0.993F, 0.9985F};
+/// They are found among at most this many samples, evenly spaced.
+constexpr int max_sorted_samples = 3072;
 /// A knot needs this many samples beyond it.
 constexpr int min_samples_beyond = 10;
-/// A curve is learnt if its distortion exceeds this share of the noise.
-constexpr float min_distortion = 0.2F;
 
-/// Sorts the chips into bins by their expected level, and compares the scatter of the
-/// bins' means about a straight line with the scatter within the bins.
-bool is_curved(const float* heard, const float* expected, int count,
-               const dsp::Channel& channel)
+/// Sorts the chips into bins by their expected level. Gives the scatter of the
+/// bins' means about a straight line, over the scatter within the bins.
+float scatter_ratio(const float* heard, const float* expected, int count,
+                    const dsp::Channel& channel)
 {
     constexpr int bin_count = 16;
     const auto [lowest, highest] = std::minmax_element(expected, expected + count);
@@ -65,15 +65,16 @@ bool is_curved(const float* heard, const float* expected, int count,
     }
     for (int bin = 0; bin < bin_count; ++bin)
         between += sums[bin] * sums[bin] / std::max(counts[bin], 1.0F);
-    return between > min_distortion * (total - between);
+    return between / std::max(total - between, 0.0F);
 }
 
 dsp::Curve with_knots(const std::vector<dsp::Complex>& samples, bool on_magnitude)
 {
     dsp::Curve curve{1, {}, on_magnitude};
     std::vector<float> levels;
-    for (const dsp::Complex sample : samples)
-        levels.push_back(dsp::bounded(curve.level_of(sample), -1e30F, 1e30F));
+    const int stride = (samples.size() + max_sorted_samples - 1) / max_sorted_samples;
+    for (std::size_t k = 0; k < samples.size(); k += stride)
+        levels.push_back(dsp::bounded(curve.level_of(samples[k]), -1e30F, 1e30F));
     // An inverting amplifier turns the quantiles over, so the sparse end is the one
     // further from the mean.
     const auto [lowest, highest] = std::minmax_element(levels.begin(), levels.end());
@@ -82,7 +83,7 @@ dsp::Curve with_knots(const std::vector<dsp::Complex>& samples, bool on_magnitud
     dsp::affine(levels.data(), levels.size(), sign, 0, levels.data());
     auto knot = levels.begin();
     for (const float quantile : knot_quantiles)
-        if ((1 - quantile) * levels.size() >= min_samples_beyond) {
+        if ((1 - quantile) * samples.size() >= min_samples_beyond) {
             const auto below =
                 std::exchange(knot, levels.begin() + quantile * levels.size());
             std::nth_element(below, knot, levels.end());
@@ -91,54 +92,60 @@ dsp::Curve with_knots(const std::vector<dsp::Complex>& samples, bool on_magnitud
     return curve;
 }
 
-dsp::Curve learn(ChipReader& reader, const float* sent, int count)
+/// The chips of each term of `curve`, from chip `echoes` on: a column for the line, and
+/// one for each hinge. On a carrier, each is taken in the phase of the line's chip.
+Eigen::MatrixXf filtered_terms(ChipReader& reader, const dsp::Curve& curve, int rows)
 {
-    const bool on_magnitude = !reader.is_baseband();
-    dsp::Curve curve = with_knots(reader.samples(count), on_magnitude);
-    const int hinges = curve.hinges.size(), rows = count - precursors - echoes;
-    Eigen::MatrixXf regressors(rows, 2 + hinges + precursors + echoes);
-
-    // On a carrier, each term is taken in the phase of the undistorted chip.
-    std::vector<dsp::Complex> plain(rows), bent(rows);
-    reader.read(echoes + reader.lock.shift_chips, rows, plain.data());
-    const auto set_column = [&](int column, const std::vector<dsp::Complex>& chips) {
-        for (int k = 0; k < rows; ++k)
-            regressors(k, column) = on_magnitude
-                                        ? (chips[k] * std::conj(plain[k])).real() /
-                                              std::sqrt(std::norm(plain[k]) + 1e-30F)
-                                        : chips[k].real();
-    };
-    set_column(0, plain);
-    for (int j = 0; j < hinges; ++j) {
-        const dsp::Curve term{0, {{curve.hinges[j].knot, 1}}, on_magnitude};
-        reader.read(echoes + reader.lock.shift_chips, rows, bent.data(), true, &term);
-        set_column(1 + j, bent);
+    Eigen::MatrixXf terms(rows, 1 + curve.hinges.size());
+    std::vector<dsp::Complex> chips(rows), phases(rows, 1);
+    for (int j = 0; j < terms.cols(); ++j) {
+        const dsp::Curve hinge{
+            0, {{j ? curve.hinges[j - 1].knot : 0, 1}}, curve.on_magnitude};
+        reader.read(echoes + reader.lock.shift_chips, rows, chips.data(), true,
+                    j ? &hinge : nullptr);
+        dsp::vectorised([rows, sets_phases = j == 0 && curve.on_magnitude,
+                         z = chips.data(), phase = phases.data(), out = &terms(0, j)] {
+            for (int k = 0; sets_phases && k < rows; ++k)
+                phase[k] = z[k] / std::sqrt(std::norm(z[k]) + 1e-30F);
+            for (int k = 0; k < rows; ++k)
+                out[k] = z[k].real() * phase[k].real() + z[k].imag() * phase[k].imag();
+        });
     }
-    int column = 1 + hinges;
-    for (int delay = -precursors; delay <= echoes; ++delay, ++column)
-        for (int k = 0; k < rows; ++k)
-            regressors(k, column) = delay == 0 ? 1 : sent[echoes + k - delay];
-
-    const Eigen::MatrixXd design = regressors.cast<double>();
-    Eigen::MatrixXd gram(design.cols(), design.cols());
-    for (int i = 0; i < design.cols(); ++i)
-        for (int j = 0; j <= i; ++j)
-            gram(i, j) = gram(j, i) =
-                dsp::precise_dot(design.col(i).data(), design.col(j).data(), rows);
-    gram.diagonal() *= 1 + 1e-8;
-    const Eigen::VectorXd slopes = gram.ldlt().solve(
-        design.transpose() *
-        Eigen::Map<const Eigen::VectorXf>(sent + echoes, rows).cast<double>());
-    curve.slope = slopes[0];
-    for (int j = 0; j < hinges; ++j)
-        curve.hinges[j].slope = slopes[1 + j];
-    return curve;
+    return terms;
 }
+
+/// Sets the slopes of `curve`, whose `terms` these are.
+void fit(const Eigen::MatrixXf& terms, const float* sent, dsp::Curve& curve)
+{
+    const std::vector<float> constant(terms.rows(), 1);
+    std::vector<const float*> regressors;
+    for (int j = 0; j < terms.cols(); ++j)
+        regressors.push_back(&terms(0, j));
+    for (int delay = -precursors; delay <= echoes; ++delay)
+        regressors.push_back(delay == 0 ? constant.data() : sent + echoes - delay);
+
+    const int count = regressors.size();
+    Eigen::MatrixXd gram(count, count);
+    Eigen::VectorXd products(count);
+    for (int i = 0; i < count; ++i) {
+        products[i] = dsp::dot(regressors[i], sent + echoes, terms.rows());
+        for (int j = 0; j <= i; ++j)
+            gram(i, j) = dsp::dot(regressors[i], regressors[j], terms.rows());
+    }
+    gram.diagonal() *= 1 + 1e-6; // which outweighs the rounding of those sums
+    const Eigen::VectorXd slopes =
+        gram.selfadjointView<Eigen::Lower>().ldlt().solve(products);
+    curve.slope = slopes[0];
+    for (std::size_t j = 0; j < curve.hinges.size(); ++j)
+        curve.hinges[j].slope = slopes[1 + j];
+}
+
+} // namespace
 
 /// Judges by the header's first symbol. The sender's own peak limit is a curve too, but
 /// one that is already known. Where the header states it, the chips that peak control has
 /// touched are left out.
-bool shows_curve(Payload& payload)
+float curve_distortion(Payload& payload)
 {
     constexpr int reach = 3;
     const Detection& detection = payload.detection;
@@ -156,31 +163,38 @@ bool shows_curve(Payload& payload)
             expected[heard.size()] = expected[k];
             heard.push_back(detection.chips[k]);
         }
-    return heard.size() > 1 &&
-           is_curved(heard.data(), expected.data(), heard.size(), detection.channel);
+    return heard.size() > 1 ? scatter_ratio(heard.data(), expected.data(), heard.size(),
+                                            detection.channel)
+                            : 0;
 }
-
-} // namespace
 
 bool curve_inversion(Payload& payload, FrontEnd& front_end)
 {
     Detection& detection = payload.detection;
-    if (!shows_curve(payload))
+    if (!(curve_distortion(payload) > min_curve_distortion))
         return false;
-    for (int round = 0; round < max_rounds; ++round) {
+    ChipReader& reader = front_end.reader();
+    // The training's two levels do not show the gain or the noise of all levels.
+    dsp::ChannelEstimator estimator(payload.remodulate({}).data(), opening_len,
+                                    payload.geometry().cp_len);
+    dsp::Curve curve;
+    Eigen::MatrixXf terms;
+    for (int round = 0; round < max_rounds && payload.budget.allows_more(); ++round) {
         const Bytes earlier = payload.message();
-        const float* sent = payload.remodulate({}).data();
-        const int count = round == 0
-                              ? opening_len
-                              : std::min(payload.layout().needed_chips(), max_chips);
-        const dsp::Curve curve = learn(front_end.reader(), sent, count);
+        // After the second round only the decisions change, so the terms can stay.
+        if (round < 2) {
+            const int count = round == 0
+                                  ? opening_len
+                                  : std::min(payload.layout().needed_chips(), max_chips);
+            curve = with_knots(reader.samples(count), !reader.is_baseband());
+            terms = filtered_terms(reader, curve, count - precursors - echoes);
+            payload.budget.spend_on_curve(count);
+        }
+        fit(terms, payload.remodulate({}).data(), curve);
         front_end.detect_burst(payload.layout(), detection, &curve);
-        // The training's two levels no longer show the gain or the noise of all
-        // levels.
-        dsp::ChannelEstimator estimator(sent, opening_len, payload.geometry().cp_len);
         const float pole = detection.channel.pole;
         detection.channel = estimator.estimate(detection.chips.data(), false);
-        detection.channel.drifting |= front_end.reader().is_baseband();
+        detection.channel.drifting |= reader.is_baseband();
         detection.channel.pole = pole;
         if (payload.decode())
             return true;

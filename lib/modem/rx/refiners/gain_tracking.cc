@@ -99,7 +99,7 @@ bool gain_tracking(Payload& payload, FrontEnd& front_end)
     const float zero = front_end.reader().is_baseband() ? channel.offset : 0;
     std::vector<float> heard, gains;
 
-    for (int round = 0; round < max_rounds; ++round) {
+    for (int round = 0; round < max_rounds && payload.budget.allows_more(); ++round) {
         const float* sent = payload.remodulate(detection.limits).data();
         const dsp::GainTracker tracker(readings(
             layout, (round ? heard : detection.chips).data(), sent, channel, round > 0));

@@ -12,8 +12,15 @@
 
 namespace gr::unipolar::modem {
 
+using Refiner = bool (*)(Payload&, FrontEnd&);
+
 bool gain_tracking(Payload& payload, FrontEnd& front_end);
-bool tap_tracking(Payload& payload);
+bool tap_tracking(Payload& payload, FrontEnd& front_end);
 bool curve_inversion(Payload& payload, FrontEnd& front_end);
+
+/// The distortion by a curve that the header shows, over the noise. curve_inversion needs
+/// more than the minimum.
+float curve_distortion(Payload& payload);
+constexpr float min_curve_distortion = 0.2F;
 
 } // namespace gr::unipolar::modem

@@ -61,7 +61,7 @@ private:
 
 } // namespace
 
-bool tap_tracking(Payload& payload)
+bool tap_tracking(Payload& payload, FrontEnd&)
 {
     Detection& detection = payload.detection;
     const std::vector<float>& noises = payload.subcarriers(0).noise;
@@ -77,6 +77,9 @@ bool tap_tracking(Payload& payload)
         return false;
 
     const BurstLayout& layout = payload.layout();
+    // Each symbol is decided twice.
+    payload.budget.spend_pass(true);
+    payload.budget.spend_pass(true);
     Decider decider(payload);
     const auto fit = [&](dsp::Span span) {
         dsp::ChannelEstimator estimator(&decider.sent[span.first], span.end - span.first,

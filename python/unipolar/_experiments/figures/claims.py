@@ -28,12 +28,9 @@ def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
     yield "SNR that plain ACO needs", "the same", f"{curves.needed_db(Case('aco')):.2f} dB"
     flip, aco = (Case(s).symbol_bits / Case(s).geometry.symbol_len for s in ("flip", "aco"))
     yield "bits per chip, Flip and ACO", "the same", f"{flip:.3f} and {aco:.3f}"
-    yield "clipper's gain at 30 dB", "1.25 dB", f"{measured_gain_db(30, 'clip'):.2f} dB"
-    yield (
-        "both filters' gain at 30 dB",
-        "almost 3 dB",
-        f"{measured_gain_db(30, 'threshold'):.2f} dB",
-    )
+    clipper_db, both_db = (measured_gain_db(30, combiner) for combiner in ("clip", "threshold"))
+    yield "clipper's gain at 30 dB", "1.25 dB", f"{clipper_db:.2f} dB"
+    yield "both filters' gain at 30 dB", "almost 3 dB", f"{both_db:.2f} dB"
     gain_db = plain - curves.needed_db(Case(combiner="threshold"))
     yield "both filters' gain in bit error rate", "2.5 dB", f"{gain_db:.2f} dB"
     first_db = fine[np.isfinite(theory.best_threshold(fine[:100])).argmax()]
@@ -55,14 +52,9 @@ def _markdown(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def tables(curves: Curves) -> str:
+    cases = CHANNELS.values()
     needed = [
-        [
-            name,
-            *(
-                f"{curves.needed_db(replace(case, combiner=name)):.2f}"
-                for case in CHANNELS.values()
-            ),
-        ]
+        [name, *(f"{curves.needed_db(replace(case, combiner=name)):.2f}" for case in cases)]
         for name in _native.COMBINERS
     ]
     against_linewidth = [

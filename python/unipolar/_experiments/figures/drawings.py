@@ -7,8 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ... import _native, arrays, theory
-from ..._modes import PACKET_BYTES, bits_per_chip
-from ..._modes.sensitivity import needs_db
+from ..._modes import PACKET_BYTES, bits_per_chip, sensitivity
 from ..._plots import COLOURS, ber_curves, colour_of, panels, save
 from ..._settings import Settings
 from ..simulation import Case
@@ -26,9 +25,8 @@ def measured_gain_db(snr_db: float, combiner: str) -> float:
     chips = arrays.modulate(arrays.qam_map(random.integers(16, size=127 * 2000)))
     variance = float(np.mean(chips**2)) / 10 ** (snr_db / 10)
     noisy = chips + random.normal(scale=variance**0.5, size=chips.size)
-    error = arrays.combine(noisy, combiner=combiner, noise_variance=variance) - arrays.combine(
-        chips
-    )
+    combined = arrays.combine(noisy, combiner=combiner, noise_variance=variance)
+    error = combined - arrays.combine(chips)
     return float(10 * np.log10(2 * variance / np.mean(error**2)))
 
 
@@ -115,14 +113,14 @@ def combiners(curves: Curves, path: Path) -> None:
 
 def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
     """The SNR and the rate of the scheme's rows with LDPC in the table of sensitivities."""
+
+    def rate(row: sensitivity.Case) -> float:
+        names = ("scheme", "layers", "modulation", "fec")
+        return bits_per_chip(Settings(**{name: getattr(row, name) for name in names}))
+
     return sorted(
-        (
-            need_db,
-            bits_per_chip(
-                Settings(scheme=scheme, layers=row.layers, modulation=row.modulation, fec=row.fec)
-            ),
-        )
-        for row, need_db in needs_db().items()
+        (need_db, rate(row))
+        for row, need_db in sensitivity.needs_db().items()
         if (row.scheme, row.bytes, row.headroom == "auto") == (scheme, PACKET_BYTES, is_peak)
         and "ldpc" in row.fec
     )
@@ -135,21 +133,11 @@ def capacity(_: Curves, path: Path) -> None:
         panel.plot(*limit, color="black", linewidth=2, label="capacity")
         for scheme, colour, marker in zip(_native.SCHEMES, COLOURS[1:], "os^Dx", strict=False):
             points = zip(*_rungs(scheme, power == "peak"), strict=True)
-            panel.plot(
-                *points,
-                color=colour,
-                marker=marker,
-                markerfacecolor="none",
-                linewidth=1.2,
-                label=_NAMES.get(scheme, scheme.upper()),
-            )
+            look = {"color": colour, "marker": marker, "markerfacecolor": "none", "linewidth": 1.2}
+            panel.plot(*points, label=_NAMES.get(scheme, scheme.upper()), **look)
         panel.set_xlim(left=-5 if power == "mean" else 2)
-        panel.set(
-            ylim=(0, 2.6),
-            xlabel=f"{power} SNR, dB",
-            ylabel="payload bits a chip",
-            title=f"Limited in {power} power",
-        )
+        panel.set(ylim=(0, 2.6), xlabel=f"{power} SNR, dB", ylabel="payload bits a chip")
+        panel.set_title(f"Limited in {power} power")
     axes[0].figure.suptitle(
         "The whole modem with LDPC, at a tenth of 1500-byte packets lost, simulated"
     )

@@ -44,10 +44,8 @@ class Liquid:
             liquid.liquid_getopt_str2fec(b"g2412"),
             liquid.liquid_getopt_str2mod(b"bpsk"),
         )
-        sender, symbols = (
-            ctypes.c_void_p(liquid.ofdmflexframegen_create(*self._shape, properties)),
-            [],
-        )
+        sender = ctypes.c_void_p(liquid.ofdmflexframegen_create(*self._shape, properties))
+        symbols = []
         for payload in payloads:
             liquid.ofdmflexframegen_assemble(sender, bytes(8), payload, len(payload))
             is_last = False

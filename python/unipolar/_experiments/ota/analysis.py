@@ -37,6 +37,16 @@ class Segment:
     is_whole: bool = True
 
 
+@dataclass(frozen=True)
+class StoredStep:
+    """A segment of `store`. The radio's settings in `about` hold from the sample `steady_from`."""
+
+    store: IO[bytes]
+    segment: Segment
+    about: Row
+    steady_from: int
+
+
 class Segmenter:
     """Follows the beacons. A step counts only if both of its beacons were heard."""
 
@@ -64,9 +74,9 @@ class Segmenter:
 
     def unfinished(self) -> Segment | None:
         """What there is of a step whose second beacon has not come."""
-        return (
-            Segment(*self._last, self.samples, False) if self._last and not self.finished else None
-        )
+        if not self._last or self.finished:
+            return None
+        return Segment(*self._last, self.samples, is_whole=False)
 
     def silence_s(self) -> float:
         """A step may be too weak to hear, so its own length does not count."""
@@ -74,9 +84,8 @@ class Segmenter:
 
     def _length_s(self, step: plan.Step) -> float:
         try:
-            burst = Transmitter(
-                **self._settings.replace(**step.sending, bias=None).sending()
-            ).burst(bytes(step.size))
+            settings = self._settings.replace(**step.sending, bias=None)
+            burst = Transmitter(**settings.sending()).burst(bytes(step.size))
         except ValueError:  # no transmitter of ours sent that beacon
             return 0.0
         return min(step.packets * (burst.size / self._rate + 2 * PADDING_S), _LONGEST_WAIT_S)
@@ -104,9 +113,8 @@ class Segmenter:
 def read_samples(store: IO[bytes], start: int, stop: int) -> Iterator[NDArray[np.complex64]]:
     store.seek(start * _SAMPLE_BYTES)
     for first in range(start, stop, _CHUNK_SAMPLES):
-        yield np.frombuffer(
-            store.read(min(_CHUNK_SAMPLES, stop - first) * _SAMPLE_BYTES), np.complex64
-        )
+        count = min(_CHUNK_SAMPLES, stop - first)
+        yield np.frombuffer(store.read(count * _SAMPLE_BYTES), np.complex64)
 
 
 def _mean(values: Sequence[float]) -> float | None:
@@ -130,15 +138,8 @@ def _rounded(value: float | None) -> float | None:
     return None if value is None else round(value, 3)
 
 
-def measure(
-    store: IO[bytes],
-    segment: Segment,
-    settings: Settings,
-    combiner: str | Combiner,
-    about: Row,
-    steady_from: int,
-) -> Row:
-    """`about` has the radio's settings, which hold from the sample `steady_from` on."""
+def measure(stored: StoredStep, settings: Settings, combiner: str | Combiner) -> Row:
+    store, segment = stored.store, stored.segment
     step = segment.step
     # The bit errors of a packet count even if it cannot be saved.
     own = settings.replace(scheme=step.scheme, combiner=combiner, effort="full")
@@ -149,22 +150,19 @@ def measure(
     packets += receiver.flush()
 
     known = plan.known_payload(step.size)
-    heard = [
-        p
-        for p in packets
-        if (p.modulation, p.fec, len(p.payload)) == (step.modulation, step.fec, step.size)
-    ]
+    kind = step.modulation, step.fec, step.size
+    heard = [p for p in packets if (p.modulation, p.fec, len(p.payload)) == kind]
     heard = [p for p in heard if not p.ok or p.payload == known]  # not a beacon, nor a stranger's
     sent = np.frombuffer(known, np.uint8)
     errors = sum(bit_errors(sent, np.frombuffer(packet.payload, np.uint8)) for packet in heard)
-    good, count = sum(packet.ok for packet in heard), step.packets
+    good, count = [packet for packet in heard if packet.ok], step.packets
     if not segment.is_whole:
         # Only the bursts from the first heard to the last are known to be sent.
         offsets = [packet.sample_offset for packet in heard]
         count = len(heard)
         if count > 1:
             count = min(1 + round(np.ptp(offsets) / np.diff(offsets).min()), step.packets)
-    is_steady = steady_from <= (segment.start + heard[0].sample_offset if heard else segment.stop)
+    first_heard = segment.start + heard[0].sample_offset if heard else segment.stop
     return {
         "tx_gain_db": step.gain_db,
         "scheme": step.scheme,
@@ -176,17 +174,15 @@ def measure(
         **error_counts(errors, 8 * step.size * len(heard)),
         "packets_sent": count,
         "packets_heard": len(heard),
-        "packets_ok": good,
-        "packet_loss": max(0, 1 - good / max(count, 1)),
+        "packets_ok": len(good),
+        "packet_loss": max(0, 1 - len(good) / max(count, 1)),
         "saturated": _is_saturated(store, segment, heard),
         "detector": settings.detector,
         "baseband": settings.baseband,
         "mode": heard[0].mode if heard else step.mode,
         "level_dbfs": _mean([packet.level_dbfs for packet in heard]),
-        "peak_snr_db": _mean(
-            [packet.peak_snr_db for packet in [p for p in heard if p.ok] or heard]
-        ),
+        "peak_snr_db": _mean([packet.peak_snr_db for packet in good or heard]),
         **{key: _rounded(getattr(step, key)) for key in ("predistort", "bias", "headroom")},
-        **about,
-        **({} if is_steady else {"rx_gain_db": None}),
+        **stored.about,
+        **({} if stored.steady_from <= first_heard else {"rx_gain_db": None}),
     }

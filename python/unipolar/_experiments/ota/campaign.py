@@ -23,10 +23,12 @@ from ..._files import check_output
 from ..._interrupts import uninterrupted
 from ..._results import Row
 from ..._samples import Samples
-from ..._search.monitor import Monitor, dbfs
+from ..._search.monitor import Monitor
+from ..._search.spectrum import decibels
 from ..._search.tuned import Tuning
 from ..._settings import SHAPE, combiners_of
 from ...radio import _pyuhd
+from ...radio._port import Port
 from ...radio._setup import describe
 from ...recordings._base import Description, SampleType
 from ...recordings._create import check_recording, create_recording
@@ -53,12 +55,10 @@ class _Rows:
         # For each mode that has failed at every gain so far: the highest, its exponent and its
         # samples.
         self.failing: dict[str, tuple[float, float | None, Samples]] = {}
-        self._working: set[str] = set()
+        self.working: set[str] = set()
 
-    def add(
-        self, store: IO[bytes], segment: analysis.Segment, about: Row, steady_from: int
-    ) -> None:
-        self.pending.append(self._pool.submit(self._measure, store, segment, about, steady_from))
+    def add(self, stored: analysis.StoredStep) -> None:
+        self.pending.append(self._pool.submit(self._measure, stored))
 
     def collect(self, waits: bool = False) -> None:
         while self.pending and (waits or self.pending[0].done()):
@@ -67,22 +67,13 @@ class _Rows:
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)
 
-    def _measure(
-        self, store: IO[bytes], segment: analysis.Segment, about: Row, steady_from: int
-    ) -> None:
-        job, step = self._job, segment.step
-        usable = combiners_of(step.scheme)
+    def _measure(self, stored: analysis.StoredStep) -> None:
+        job, store, segment = self._job, stored.store, stored.segment
+        usable = combiners_of(segment.step.scheme)
         combiners = [c for c in job.combiner if c in usable or (callable(c) and "clip" in usable)]
         with store:
             rows = [
-                analysis.measure(
-                    store,
-                    segment,
-                    job.rx_settings.replace(detector=detector),
-                    combiner,
-                    about,
-                    steady_from,
-                )
+                analysis.measure(stored, job.rx_settings.replace(detector=detector), combiner)
                 for detector, combiner in itertools.product(job.detector, combiners or usable[:1])
             ]
             if segment.is_whole:
@@ -99,9 +90,9 @@ class _Rows:
         step = segment.step._replace(predistort=None)
         mode, gain_db = str((step.sending, step.offset_hz)), step.gain_db
         if loss <= 0.1:
-            self._working.add(mode)
+            self.working.add(mode)
             self.failing.pop(mode, None)
-        elif mode not in self._working and gain_db > self.failing.get(mode, (-math.inf,))[0]:
+        elif mode not in self.working and gain_db > self.failing.get(mode, (-math.inf,))[0]:
             stop = min(segment.stop, segment.start + _MAX_DIAGNOSED_SAMPLES)
             chunks = analysis.read_samples(store, segment.start, stop)
             samples = np.concatenate([np.zeros(0, np.complex64), *chunks])
@@ -109,9 +100,8 @@ class _Rows:
 
 
 class _Receiving:
-    def __init__(self, job: Job, usrp: Any, sending: Sending | None) -> None:
+    def __init__(self, job: Job, usrp: Any, port: Port, sending: Sending | None) -> None:
         self._job, self._sending = job, sending
-        port = _pyuhd.port(usrp, "rx", job.channel, diversity=job.diversity)
         self._follower = Follower(job, port, self._present_sample)
         self.chosen = self._follower.chosen
         rate, sps = self.chosen["rate"], job.settings.sps
@@ -147,7 +137,7 @@ class _Receiving:
         self._store, self._stored_from = self._new_store(len(rows.pending)), segment.stop
         for chunk in analysis.read_samples(store, own.stop, self._segmenter.samples - first):
             self._store.write(chunk.data)
-        rows.add(store, own, about, self._follower.steady_from - first)
+        rows.add(analysis.StoredStep(store, own, about, self._follower.steady_from - first))
 
     def _take(self, chunk: Samples, rows: _Rows) -> None:
         segmenter = self._segmenter
@@ -161,7 +151,7 @@ class _Receiving:
             self._hand_over(segment, rows)
         powers = self._listener.take_loudest()
         if segmenter.test_bursts > bursts > 0 and not self._branch_levels:
-            self._branch_levels = [round(dbfs(power), 1) for power in powers]
+            self._branch_levels = [round(decibels(power), 1) for power in powers]
         self._follower.watch(chunk, segmenter.silence_s())
 
     @contextlib.contextmanager
@@ -189,18 +179,18 @@ class _Receiving:
                         return
 
     def _diagnosis(self, rows: _Rows) -> list[dict[str, str]]:
-        """Of the first mode that failed at every gain, or of the silence."""
-        gain_db: float | None
-        if rows.failing:
-            gain_db, predistort, samples = next(iter(rows.failing.values()))
-        elif not rows.whole_steps:
-            gain_db = self._sending.top_gain_db if self._sending else None
-            predistort, samples = None, self._monitor.samples()
-        else:
+        """Of the first mode that failed at every gain, or else of the strongest signal."""
+        top_db = self._sending.top_gain_db if self._sending else None
+        # A weaker step's samples also hold lost beacons, which were sent at the highest gain.
+        failing = [
+            mode for mode in rows.failing.values() if top_db is None or mode[0] > top_db - 0.01
+        ]
+        if not failing and rows.working:
             return []
+        gain_db, predistort, samples = (
+            failing[0] if failing else (top_db, None, self._monitor.samples())
+        )
         settings, chosen = self._job.rx_settings.replace(scheme="auto"), self.chosen
-        if settings.baseband:
-            samples = np.ascontiguousarray(samples.real)
         if self._job.radio.baseband:
             gain_db = None
         radio = Radio(
@@ -256,24 +246,19 @@ class _Receiving:
         return facts
 
 
-def run(job: Job, on_row: Callable[[Row], object] = len) -> dict[str, Any] | None:
-    """The results, or None at an end that only sends."""
+def run(job: Job, on_row: Callable[[Row], object]) -> dict[str, Any]:
+    """Returns the results. With a `tx_device`, it sends the sweep as well."""
     saved = Path(f"{job.out}.json")
     appends = job.append and saved.exists()
     earlier = table.load(saved)["points"] if appends else []
-    if job.rx_device is not None:
-        for ending in ("json", "csv", "png"):
-            check_output(Path(f"{job.out}.{ending}"), job.force or appends)
-        if job.capture:
-            check_recording(job.capture, not job.rx_radio.baseband, job.force)
+    for ending in ("json", "csv", "png"):
+        check_output(Path(f"{job.out}.{ending}"), job.force or appends)
+    if job.capture:
+        check_recording(job.capture, not job.rx_radio.baseband, job.force)
     devices = dict.fromkeys((job.rx_device, job.tx_device))
     radios = {device: _pyuhd.open_radio(device) for device in devices if device is not None}
-    if job.rx_device is not None:  # refuses diversity before anything is sent
-        _pyuhd.port(radios[job.rx_device], "rx", job.channel, diversity=job.diversity)
+    usrp = radios[str(job.rx_device)]
+    # This refuses diversity before anything is sent.
+    port = _pyuhd.port(usrp, "rx", job.channel, diversity=job.diversity)
     sending = None if job.tx_device is None else Sending(job, radios[job.tx_device])
-    if job.rx_device is not None:
-        return _Receiving(job, radios[job.rx_device], sending).run(earlier, on_row)
-    assert sending
-    sending.run()
-    say(f"sent the sweep, with {sending.sender.underflows} underflows")
-    return None
+    return _Receiving(job, usrp, port, sending).run(earlier, on_row)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from ..._console import say
 from ..._samples import Samples
 from ...modem import Packet
-from ...radio._levels import GainControl
+from ...radio._levels import Decoded, GainControl
 from ...radio._port import Port
 from .job import Job
 from .plan import Step
@@ -70,7 +70,7 @@ class Follower:
         """Until a beacon states a step's level, the gain follows the peaks that are heard."""
         if self._control:
             before = self.chosen["gain"]
-            self._control.push(chunk.copy(), is_decoding=True)
+            self._control.push(chunk.copy(), Decoded.SOME)
             if self.chosen["gain"] != before:
                 say(f"the receive gain is now {self.chosen['gain']:g} dB, to suit the peaks")
         searches = max(int(silence_s / _DWELL_S), 0)

@@ -67,9 +67,8 @@ def pack(step: Step) -> bytes:
 
 def parse(payload: bytes) -> Step | None:
     try:
-        magic, _, number, steps, gain_db, scheme, modulation, fec, size, packets, *later = _FORMS[
-            payload[2]
-        ].unpack(payload)
+        fields = _FORMS[payload[2]].unpack(payload)
+        magic, _, number, steps, gain_db, scheme, modulation, fec, size, packets, *later = fields
         names = _native.SCHEMES[scheme], _native.MODULATIONS[modulation], _native.FECS[fec]
     except (struct.error, LookupError):
         return None

@@ -57,10 +57,8 @@ def _theories(points: Sequence[Row], snr_db: Any) -> Iterator[tuple[str, Any]]:
         yield "plain" + " behind the envelope" * is_envelope, rates
     if "mmse" in combiners_of(scheme) and not bias:
         linear = {point["combiner"] for point in unclipped if not _is_envelope(point)}
-        for name, gain_db in (
-            ("clip", theory.clipper_gain_db),
-            ("threshold", theory.total_gain_db),
-        ):
+        gains = {"clip": theory.clipper_gain_db, "threshold": theory.total_gain_db}
+        for name, gain_db in gains.items():
             if name in linear:
                 yield name, theory.qam_ber(snr_db + gain_db(snr_db), modulation)
         yield "sign known", theory.qam_ber(snr_db + 10 * np.log10(2), modulation)

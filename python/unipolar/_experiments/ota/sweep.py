@@ -2,13 +2,13 @@
 """The sending end of a sweep."""
 
 import contextlib
-import dataclasses
 import itertools
 import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -132,26 +132,15 @@ def _first_step(job: Job, settings: Settings) -> plan.Step:
     """Raises ValueError for settings that cannot be sent."""
     Transmitter(**settings.sending()).burst(bytes(job.packet_size))
     planned = _native.plan(settings, job.packet_size)
-    return plan.Step(
-        0,
-        0,
-        0.0,
-        size=job.packet_size,
-        packets=job.packets,
-        mode=settings.mode,
-        predistort=settings.predistort,
-        **{key: planned[key] for key in ("scheme", "modulation", "fec", "bias", "headroom")},
-    )
+    sent = {key: planned[key] for key in ("scheme", "modulation", "fec", "bias", "headroom")}
+    sent |= settings.keywords("mode", "predistort")
+    return plan.Step(0, 0, 0.0, size=job.packet_size, packets=job.packets, **sent)
 
 
 class Sending:
     def __init__(self, job: Job, usrp: Any) -> None:
-        self._radio = dataclasses.replace(
-            job.radio,
-            gain=None,
-            antenna=job.tx_antenna,
-            lo_offset=job.radio.lo_offset and -job.radio.lo_offset,
-        )
+        lo_offset = job.radio.lo_offset and -job.radio.lo_offset
+        self._radio = replace(job.radio, gain=None, antenna=job.tx_antenna, lo_offset=lo_offset)
         self._port = _pyuhd.port(usrp, "tx", job.channel)
         self.chosen = self._port.configure(self._radio)
         offsets_hz = [freq - job.radio.freq for freq in job.freq or [job.radio.freq]]
@@ -178,7 +167,7 @@ class Sending:
         say(f"sending on {describe(self.chosen | {'gain': max(gains)})} at most")
 
     def _tune(self, offset_hz: float) -> None:
-        self._port.tune(dataclasses.replace(self._radio, freq=self._radio.freq + offset_hz))
+        self._port.tune(replace(self._radio, freq=self._radio.freq + offset_hz))
 
     def _gains(self, job: Job) -> list[float]:
         if job.radio.baseband:
@@ -188,20 +177,17 @@ class Sending:
                 )
             return list(dict.fromkeys(job.tx_gain or map(float, _DEFAULT_STEPS_DB)))
         lowest = self._port.gain_range().low
-        asked = job.tx_gain or [
-            max(lowest, self.chosen["gain"] + step) for step in _DEFAULT_STEPS_DB
-        ]
-        gains = list(dict.fromkeys(self._port.set_gain(gain) for gain in asked))
+        usual = [max(lowest, self.chosen["gain"] + step) for step in _DEFAULT_STEPS_DB]
+        gains = list(dict.fromkeys(self._port.set_gain(gain) for gain in job.tx_gain or usual))
         if len(gains) == 1 and not job.tx_gain:
             say(f"this radio has no gain below our default of {lowest:g} dB to sweep.")
             say("Check the attenuation, then name higher ones with --tx-gain")
         return gains
 
     def run(self) -> None:
+        sent = transmit(self._port, self.sender, self._steps, self.modem, self.stop, self._tune)
         with progress("sweeping", len(self._steps), "step") as bar:
-            for _ in transmit(
-                self._port, self.sender, self._steps, self.modem, self.stop, self._tune
-            ):
+            for _ in sent:
                 bar.update()
 
     @contextlib.contextmanager
@@ -213,3 +199,10 @@ class Sending:
             finally:
                 self.stop.set()
             task.result()
+
+
+def send(job: Job) -> None:
+    """For an end that does not receive."""
+    sending = Sending(job, _pyuhd.open_radio(str(job.tx_device)))
+    sending.run()
+    say(f"sent the sweep, with {sending.sender.underflows} underflows")

@@ -24,6 +24,7 @@ FORMATS = {
     )
 }
 WRITABLE = [name for name, form in FORMATS.items() if form.header]
+_BY_ENDING = {end: form for form in FORMATS.values() for end in (form.name, *form.other_endings)}
 
 _FOREIGN = {
     b"\x89PNG": "a PNG image",
@@ -42,24 +43,13 @@ def ambiguous(choices: Iterable[str]) -> str:
     return f"its name does not say what its samples are: give --format, one of {', '.join(choices)}"
 
 
-def format_named(name: str) -> Format:
-    if name not in FORMATS:
-        raise ValueError(f"format must be one of {', '.join(FORMATS)}, not '{name}'")
-    return FORMATS[name]
-
-
 def format_by_ending(file_name: str) -> Format | None:
     """The format with the longest ending that the name has, in any letter case."""
     name = Path(file_name).name.lower()
     if is_from_gqrx(name):
         return FORMATS["cf32"]
-    found = [
-        (len(ending), form)
-        for form in FORMATS.values()
-        for ending in (form.name, *form.other_endings)
-        if name.endswith(f".{ending}")
-    ]
-    return max(found, key=lambda pair: pair[0])[1] if found else None
+    endings = [ending for ending in _BY_ENDING if name.endswith(f".{ending}")]
+    return _BY_ENDING[max(endings, key=len)] if endings else None
 
 
 def format_by_content(head: bytes) -> Format | None:

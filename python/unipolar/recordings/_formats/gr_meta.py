@@ -20,15 +20,7 @@ _HEADER_LEN = 149
 MAX_HEADER = 4096  # as much as we look at, with the extra fields
 _MAX_VECTOR = 8
 # By GNU Radio's number for the type.
-_PARTS = {
-    0: ("i", 8),
-    1: ("i", 16),
-    2: ("i", 32),
-    3: ("i", 64),
-    4: ("i", 64),
-    5: ("f", 32),
-    6: ("f", 64),
-}
+_PARTS = (("i", 8), ("i", 16), ("i", 32), ("i", 64), ("i", 64), ("f", 32), ("f", 64))
 # By PMT's tag for the value. Tag 0 is true, and tag 1 false.
 _NUMBERS = {3: ">i", 4: ">d", 11: ">Q", 13: ">q"}
 
@@ -63,10 +55,10 @@ def _runs(source: Source) -> Iterator[float]:
             yield length or math.inf
 
 
-def read(source: Source, detached: bytes | None = None) -> SampleStream:
+def read(source: Source, detached: bytes | None = None) -> list[SampleStream]:
     with_extras = detached or source.peek(MAX_HEADER)
     head = with_extras[:_HEADER_LEN]
-    if not matches(head) or _field(head, "type") not in _PARTS:
+    if not matches(head) or _field(head, "type") not in range(len(_PARTS)):
         raise InputError("it has no File Meta Sink header")
     kind = SampleType(bool(_field(head, "cplx")), *_PARTS[int(_field(head, "type"))])
     runs = (math.inf,) if detached else _runs(source)
@@ -82,20 +74,19 @@ def read(source: Source, detached: bytes | None = None) -> SampleStream:
         stream.times = [(0, whole + fraction)] if 0 <= fraction <= 1 else []
     # An item is a vector of channels, unless it is a block as long as an FFT's.
     vector_len = int(_field(head, "size")) // kind.size
-    return stream.with_channels(vector_len if 1 < vector_len <= _MAX_VECTOR else 1)
+    return [stream.with_channels(vector_len if 1 < vector_len <= _MAX_VECTOR else 1)]
 
 
 def header(description: Description, size: int | None) -> bytes:
     kind = description.sample_type
-    codes = [code for code, part in _PARTS.items() if part == (kind.kind, kind.bits)]
-    if not codes or kind.order != "<":
+    if (kind.kind, kind.bits) not in _PARTS or kind.order != "<":
         raise ValueError(f"File Meta Sink has no sample type {kind}")
     fields = {
         "version": pmt.from_long(0),
         "rx_rate": pmt.from_double(description.rate or 1),
         "rx_time": pmt.make_tuple(pmt.from_uint64(0), pmt.from_double(0)),
         "size": pmt.from_long(kind.size),
-        "type": pmt.from_long(codes[0]),
+        "type": pmt.from_long(_PARTS.index((kind.kind, kind.bits))),
         "cplx": pmt.from_bool(kind.is_complex),
         "strt": pmt.from_uint64(_HEADER_LEN),
         "bytes": pmt.from_uint64(size or 0),
@@ -119,16 +110,9 @@ def _open_pair(path: Path, form: Format | None, files: contextlib.ExitStack) -> 
     head = files.enter_context(headers.open("rb")).read(MAX_HEADER)
     if not matches(head):
         return None
-    opened = read(Source(files.enter_context(samples.open("rb", buffering=0))), head)
+    (opened,) = read(Source(files.enter_context(samples.open("rb", buffering=0))), head)
     opened.size = samples.stat().st_size or None
     return opened
 
 
-FORMAT = Format(
-    "meta",
-    lambda source: [read(source)],
-    header,
-    matches,
-    open_pair=_open_pair,
-    companions=_companions,
-)
+FORMAT = Format("meta", read, header, matches, open_pair=_open_pair, companions=_companions)

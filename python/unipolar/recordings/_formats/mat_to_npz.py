@@ -5,6 +5,7 @@ Its arguments are the most bytes to unpack, and the exit status with which to gi
 Functions, objects and links to other files are left out.
 """
 
+import itertools
 import resource
 import struct
 import sys
@@ -48,9 +49,8 @@ def _unpacked_size(stream: IO[bytes], order: str) -> int:
         kind, size = struct.unpack(order + "II", tag)
         position += 8 + size
         if kind == _COMPRESSED:
-            total += struct.unpack(
-                order + "II", zlib.decompressobj().decompress(stream.read(1024), 8)
-            )[1]
+            inner_tag = zlib.decompressobj().decompress(stream.read(1024), 8)
+            total += struct.unpack(order + "II", inner_tag)[1]
     return total
 
 
@@ -94,18 +94,16 @@ def _hdf5_variables(stream: IO[bytes], limit: int) -> Variables:
             for key in item:
                 if isinstance(item.get(key, getlink=True), h5py.HardLink) and key[0] != "#":
                     yield from walk(f"{name}.{key}".lstrip("."), item[key], depth + 1)
-        elif (
-            isinstance(item, h5py.Dataset) and item.size and not (item.external or item.is_virtual)
-        ):
-            is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
-            if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
-                cells: Any = (
-                    np.ravel(item[()]) if item.size <= _MAX_CELLS and depth < _MAX_DEPTH else []
-                )
-                for index, cell in enumerate(cells, 1):
+        if not isinstance(item, h5py.Dataset) or not item.size or item.external or item.is_virtual:
+            return
+        if h5py.check_ref_dtype(item.dtype) is h5py.Reference:
+            if item.size <= _MAX_CELLS and depth < _MAX_DEPTH:
+                for index, cell in enumerate(np.ravel(item[()]), 1):
                     yield from walk(f"{name}({index})", item.file[cell], depth + 1)
-            elif item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag"):
-                yield from [] if is_text or "MATLAB_empty" in item.attrs else [(name, item)]
+        elif item.dtype.kind in "iufc" or item.dtype.names == ("real", "imag"):
+            is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
+            if not is_text and "MATLAB_empty" not in item.attrs:
+                yield name, item
 
     _limit_resources(limit)
     yield from walk("", h5py.File(stream, "r"), 0)
@@ -122,7 +120,8 @@ def _slices(array: Any) -> Iterator[Any]:
     length = array.shape[len(lead)]
     step = max(_SLICE_BYTES * length // max(array.size * array.dtype.itemsize, 1), 1)
     for start in range(0, length, step):
-        yield array[(*lead, slice(start, start + step))]
+        index = (*lead, slice(start, start + step))
+        yield array[index]
 
 
 def _copy(array: Any, member: IO[bytes]) -> None:
@@ -139,7 +138,7 @@ def convert(source: IO[bytes], target: IO[bytes], limit: int) -> None:
     head = source.read(516)
     is_hdf5 = b"\x89HDF" in (head[:4], head[512:])
     found = _hdf5_variables(source, limit) if is_hdf5 else _matlab_variables(source, head, limit)
-    variables = dict(pair for _, pair in zip(range(100 * _MAX_VARIABLES), found, strict=False))
+    variables = dict(itertools.islice(found, 100 * _MAX_VARIABLES))
     if sum(array.size * array.dtype.itemsize for array in variables.values()) > limit:
         raise TooLargeError
     # Of too many, the samples and the numbers nearest to the top are kept.

@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy_format
 
 from ..._errors import InputError
 from .._base import MAX_CHANNELS, Description, Format, SampleStream, SampleType, Source
@@ -60,11 +61,9 @@ def _describe(start: bytes) -> _Array:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            is_first = np.lib.format.read_magic(head) == (1, 0)
+            is_first = npy_format.read_magic(head) == (1, 0)
             parse = (
-                np.lib.format.read_array_header_1_0
-                if is_first
-                else np.lib.format.read_array_header_2_0
+                npy_format.read_array_header_1_0 if is_first else npy_format.read_array_header_2_0
             )
             shape, by_column, dtype = parse(head)
     except Exception:  # NumPy evaluates the header as Python, and lets any error out
@@ -131,9 +130,9 @@ def read_archive(source: Source) -> list[SampleStream]:
         if parts[0].size >= (_MIN_SAMPLES if longest >= _MIN_SAMPLES else 2):
             rate = _nearest(name, numbers, rate_in_variable)
             freq = _nearest(name, numbers, freq_in_variable)
-            unit = split_label(name)[1]
+            stem, unit = split_label(name)
             # Without this, "x_s" would be a time for its ending alone.
-            unit = unit if is_time(split_label(name)[0]) else None
+            unit = unit if is_time(stem) else None
             for index, column in enumerate(parts):
                 label = name if len(parts) == 1 else f"{name}:{column.name or index}"
                 columns.append(replace(column, name=label, unit=unit, rate=rate, freq=freq))
@@ -148,7 +147,7 @@ def header(description: Description, size: int | None) -> bytes:
     # Until it is known, the length is too great, so that a reader takes all there is.
     count = 2**58 if size is None else size // kind.size
     text = repr({"descr": dtype, "fortran_order": False, "shape": (count,)})
-    start: bytes = np.lib.format.magic(1, 0) + (_HEADER_LEN - 10).to_bytes(2, "little")
+    start: bytes = npy_format.magic(1, 0) + (_HEADER_LEN - 10).to_bytes(2, "little")
     return (start + text.encode()).ljust(_HEADER_LEN - 1) + b"\n"
 
 

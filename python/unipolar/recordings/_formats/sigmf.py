@@ -3,6 +3,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import math
 import os
@@ -31,6 +32,7 @@ from .._tables.text import encoding_of
 from .archives import Member, tar_members, zip_members
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
+_PACKED_ENDINGS = ("gz", "xz", "bz2", "tar", "tar.gz", "tgz", "zip")
 # Parsed JSON takes up to 25 times the room of its text. Annotations are not kept, so they may be
 # more.
 MAX_METADATA, MAX_WITH_ANNOTATIONS = 8 << 20, 256 << 20
@@ -116,9 +118,8 @@ def _count(entry: dict[str, Any], key: str, default: int = 0) -> int:
 
 def _runs(source: Source, captures: list[dict[str, Any]], sample_size: int) -> Iterator[float]:
     starts = [_count(capture, "core:sample_start") for capture in captures]
-    for capture, start, end in zip(
-        captures, [0, *starts[1:]], [*starts[1:], math.inf], strict=True
-    ):
+    spans = itertools.pairwise([0, *starts[1:], math.inf])
+    for capture, (start, end) in zip(captures, spans, strict=True):
         source.skip(_count(capture, "core:header_bytes"))
         yield (end - start) * sample_size
 
@@ -138,10 +139,8 @@ def read(metadata: dict[str, Any], source: Source, name: str = "") -> SampleStre
         raise InputError("its SigMF metadata has no core:datatype")
     kind = SampleType.named(str(about["core:datatype"]).strip().lower())
     channels = _count(about, "core:num_channels", 1)
-    captures = [
-        c for c in (listed if isinstance(listed, list) else [listed]) if isinstance(c, dict)
-    ]
-    captures = captures or [{}]
+    listed = listed if isinstance(listed, list) else [listed]
+    captures = [capture for capture in listed if isinstance(capture, dict)] or [{}]
     noted = {key: about.get(f"unipolar:{key}") for key in _LINK_TYPES}
     noted |= {key: int(v) for key, v in noted.items() if isinstance(v, float) and v.is_integer()}
     link = {
@@ -175,10 +174,9 @@ def sibling(path: Path, suffix: str) -> Path:
     stem = path.with_suffix("") if path.suffix.lower().startswith(".sigmf") else path
     if path.suffix.lower() == suffix:
         return path
-    names = [
-        stem.name + ending for ending in (suffix, suffix.upper(), ".SigMF-" + suffix[7:].title())
-    ]
-    return next((p for p in map(path.with_name, names) if p.exists()), path.with_name(names[0]))
+    endings = suffix, suffix.upper(), ".SigMF-" + suffix[7:].title()
+    paths = [path.parent / (stem.name + ending) for ending in endings]
+    return next(filter(Path.exists, paths), paths[0])
 
 
 def _dataset_name(metadata: dict[str, Any]) -> str | None:
@@ -264,9 +262,9 @@ def write_metadata(
         "core:recorder": "gr-unipolar",
         "core:extensions": [EXTENSION],
     } | {f"unipolar:{key}": value for key, value in description.link.items() if key in _LINK_TYPES}
-    capture = {"core:sample_start": 0} | (
-        {"core:frequency": description.freq} if description.freq else {}
-    )
+    capture: dict[str, float] = {"core:sample_start": 0}
+    if description.freq:
+        capture["core:frequency"] = description.freq
     head = json.dumps({"global": about, "captures": [capture]}, indent=2)
     stream.write(head.removesuffix("\n}").encode() + b',\n  "annotations": [')
     for index, (start, count) in enumerate(bursts):
@@ -297,11 +295,7 @@ def _writing(meta: IO[bytes], data: IO[bytes], description: Description) -> Iter
 
 @contextlib.contextmanager
 def _create_archive(name: str, description: Description, output: Output) -> Iterator[SampleSink]:
-    with (
-        output(name) as archive,
-        scratch_file() as meta,
-        scratch_file() as data,
-    ):
+    with output(name) as archive, scratch_file() as meta, scratch_file() as data:
         with _writing(meta, data, description) as sink:
             yield sink
         write_archive(archive, "recording" if name == "-" else Path(name).stem, meta, data)
@@ -324,15 +318,7 @@ ARCHIVE = Format(
     "sigmf",
     read_archive,
     matches=is_archive,
-    other_endings=(
-        "sigmf.gz",
-        "sigmf.xz",
-        "sigmf.bz2",
-        "sigmf.tar",
-        "sigmf.tar.gz",
-        "sigmf.tgz",
-        "sigmf.zip",
-    ),
+    other_endings=tuple(f"sigmf.{end}" for end in _PACKED_ENDINGS),
     create=_create_archive,
 )
 PAIR = Format(

@@ -19,6 +19,7 @@ _UNKNOWN = 0xFFFFFFFF
 # From here on we write RF64, since some readers take a length as signed.
 _LONG = 0x7FFF0000
 _MAX_CHUNKS = 1000
+_WRITTEN_PARTS = ("u8", "i16", "i24", "i32", "i64", "f32", "f64")
 _ANY_CHUNK = re.compile(rb"[\w ]{4}")
 _COMMON_CHUNK = re.compile(rb"LIST|JUNK|(?i:id3)[ \x02-\x04]|TAG[\w ]|cue |bext|iXML|auxi")
 
@@ -97,11 +98,7 @@ def header(description: Description, size: int | None) -> bytes:
     if description.rate is None:
         raise ValueError("a WAV file needs a rate")
     kind, rate = description.sample_type, round(description.rate)
-    if (
-        kind.order != "<"
-        or (kind.kind == "u") != (kind.bits == 8)
-        or kind.kind + str(kind.bits) == "f16"
-    ):
+    if kind.order != "<" or f"{kind.kind}{kind.bits}" not in _WRITTEN_PARTS:
         raise ValueError(f"WAV holds u8, i16, i24, i32, f32 or f64, little-endian, not {kind}")
     if not 0 < rate * kind.size <= _UNKNOWN:
         raise ValueError(f"WAV cannot hold a rate of {description.rate:g} S/s")
@@ -111,16 +108,12 @@ def header(description: Description, size: int | None) -> bytes:
     total = 48 + len(described) + (size or 0)
     is_long = total >= _LONG
     is_known = size is not None and not is_long
-    lengths = struct.pack("<QQQI", total, size or 0, (size or 0) // kind.size, 0)
-    return b"".join(
-        [
-            struct.pack(
-                "<4sI4s", b"RF64" if is_long else b"RIFF", total if is_known else _UNKNOWN, b"WAVE"
-            ),
-            struct.pack("<4sI", b"ds64" if is_long else b"JUNK", 28) + lengths,
-            described,
-            struct.pack("<4sI", b"data", size if is_known else _UNKNOWN),
-        ]
+    riff, ds64 = (b"RF64", b"ds64") if is_long else (b"RIFF", b"JUNK")
+    return (
+        struct.pack("<4sI4s", riff, total if is_known else _UNKNOWN, b"WAVE")
+        + struct.pack("<4sIQQQI", ds64, 28, total, size or 0, (size or 0) // kind.size, 0)
+        + described
+        + struct.pack("<4sI", b"data", size if is_known else _UNKNOWN)
     )
 
 

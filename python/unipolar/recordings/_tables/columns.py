@@ -173,9 +173,8 @@ def streams_of(columns: list[Column], time_unit: Unit | None = None) -> list[Sam
         clock, signals = _find_clock([column for column in columns if column.size == size])
         groups: dict[object, list[Column]] = {}
         for column in signals:
-            groups.setdefault((column.dtype.kind == "c", column.rate, column.freq), []).append(
-                column
-            )
+            kind = column.dtype.kind == "c", column.rate, column.freq
+            groups.setdefault(kind, []).append(column)
         for group in groups.values():
             for first in range(0, len(group), MAX_CHANNELS):
                 streams.append(stream := _stream_of(group[first : first + MAX_CHANNELS]))

@@ -51,11 +51,7 @@ def split_label(label: str) -> tuple[str, Unit | None]:
     """The name and the unit in "Time (ms)" or "t_us"."""
     found = _WITH_UNIT.fullmatch(label[:100])
     # "Channel A" is not in amperes.
-    if (
-        found
-        and (found[3] or "").lower() != "a"
-        and (unit := unit_named(found[2] or found[3] or ""))
-    ):
+    if found and found[3] not in ("a", "A") and (unit := unit_named(found[2] or found[3] or "")):
         return found[1], unit
     return label, None
 
@@ -90,11 +86,8 @@ def _rate(value: float, is_rate: bool, unit: str) -> float | None:
 
 def _split_variable(name: str) -> tuple[str, str]:
     stem, _, unit = _last_word(name).rpartition("_")
-    return (
-        (stem, unit)
-        if stem and (_HERTZ.fullmatch(unit) or unit_named(unit))
-        else (_last_word(name), "")
-    )
+    has_unit = stem and (_HERTZ.fullmatch(unit) or unit_named(unit))
+    return (stem, unit) if has_unit else (_last_word(name), "")
 
 
 def rate_in_variable(name: str, value: float) -> float | None:

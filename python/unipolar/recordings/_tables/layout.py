@@ -16,9 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InputError
+from ..._native import parse_rows
 from .._base import MAX_CHANNELS
 from .labels import Unit, is_time, rate_in_line, split_label, unit_named
-from .text import EMPTY, GARBLED, NUMBER, QUANTITY, WORD, parse_rows, shown
+from .text import EMPTY, GARBLED, NUMBER, QUANTITY, WORD, shown
 
 _SEPARATORS = "\t; |,"
 _SEPARATOR_LINE = re.compile(r'"?sep=([\t;,|])"?\s*')
@@ -93,7 +94,7 @@ def _find_body(lines: list[str], separator: str) -> tuple[int, list[int]]:
     share, filled_share = (body >= NUMBER).mean(axis=0), (body != EMPTY).mean(axis=0)
     columns = np.flatnonzero(shape | (share > 0.5) | ((share > 0.1) & (filled_share > 0.9)))
 
-    is_row = is_number[:, shape].all(axis=1)
+    is_row = np.asarray(is_number[:, shape].all(axis=1))
     if columns[0] == 1 and np.median(body[:, 0]) == EMPTY:
         is_row &= kinds[:, 0] == EMPTY  # or else it is a key and its value
     # A line of other numbers above the names is still part of the header.
@@ -121,14 +122,11 @@ def _find_body(lines: list[str], separator: str) -> tuple[int, list[int]]:
         )
     # A script that has no names for its columns may number them.
     top, below = values[first, columns], values[first + 1 : first + _RUN, columns]
-    if (
-        len(columns) > 1
-        and "." not in lines[filled[first]]
-        and np.nan_to_num(below, posinf=0, neginf=0).any()
-    ):
+    has_values = np.nan_to_num(below, posinf=0, neginf=0).any()
+    if len(columns) > 1 and "." not in lines[filled[first]] and has_values:
         is_counting = top[0] in (0, 1) and (np.diff(top) == 1).all()
         first += bool(is_counting and (np.rint(below) != below).any())
-    return int(filled[first]), columns.tolist()
+    return int(filled[first]), list(map(int, columns))
 
 
 def _no_table(lines: list[str]) -> InputError:
@@ -184,16 +182,13 @@ def _names(nearest: list[str], above: list[str], separator: str, columns: list[i
     rows = (cells_of(line, separator) for line in above[: -_HEADER_LINES - 1 : -1])
     labels = ([row[column] for column in columns] for row in rows if len(row) > columns[-1])
     found = next(filter(_plainly_names, itertools.chain([nearest], labels)), nearest)
+    if found is nearest:
+        return nearest
+    names = [split_label(label)[0] for label in found]
     # Above the times stands a key, such as "Source", and not their name.
-    is_key = len(found) > 1 and _NAMES_KEY.fullmatch(found[0])
-    return (
-        nearest
-        if found is nearest
-        else [
-            nearest[0] if is_key else split_label(found[0])[0],
-            *(split_label(label)[0] for label in found[1:]),
-        ]
-    )
+    if len(found) > 1 and _NAMES_KEY.fullmatch(found[0]):
+        names[0] = nearest[0]
+    return names
 
 
 def _stated_rate(lines: list[str], start: int, separator: str) -> float | None:
@@ -274,9 +269,8 @@ def _notes(lines: list[str], start: int, separator: str, columns: list[int]) -> 
     """The line above the table may be its first row, with a fault in it."""
     above = lines[start - 1] if start else ""
     values = _parsed([above], separator)[0][0, columns]
-    if rate_in_line(above) or not any(
-        np.isfinite(v) and v not in range(MAX_CHANNELS) for v in values
-    ):
+    has_sample = any(np.isfinite(value) and value not in range(MAX_CHANNELS) for value in values)
+    if rate_in_line(above) or not has_sample:
         return []
     return [f"line {start} is {shown(above)}, which is taken for part of the header"]
 

@@ -16,11 +16,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._errors import InputError
+from ..._native import parse_rows
 from .._base import MAX_CHANNELS, SampleStream, Source
 from .columns import Column, stored_columns, streams_of
 from .labels import rate_in_line, split_label
 from .layout import Layout, cells_of, find_layout, find_separator
-from .text import EMPTY, GARBLED, NUMBER, WORD, blocks, parse_rows, shown
+from .text import EMPTY, GARBLED, NUMBER, WORD, blocks, shown
 
 # The table must start within the first half of these.
 _HEAD_LINES, _HEAD_CHARS = 2000, 4 << 20
@@ -53,7 +54,7 @@ class _Rows:
         values, kinds = parse_rows(text, self._layout.separator, columns[-1] + 1)
         if len(columns) <= columns[-1]:
             values, kinds = values.take(columns, axis=1), kinds.take(columns, axis=1)
-        is_row = np.ones(len(kinds), bool)
+        is_row: NDArray[np.bool_] = np.ones(len(kinds), bool)
         if kinds.min(initial=NUMBER) >= NUMBER:
             self.size = self._count + len(kinds) if len(kinds) else self.size
         else:

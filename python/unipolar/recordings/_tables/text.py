@@ -9,10 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._errors import InputError
-from ..._native import parse_rows
 from .._base import Source
-
-__all__ = ["EMPTY", "GARBLED", "NUMBER", "QUANTITY", "WORD", "blocks", "parse_rows", "shown"]
 
 # The kinds of cell, which lib/text/rows.h describes.
 EMPTY, WORD, GARBLED, NUMBER, QUANTITY = range(5)

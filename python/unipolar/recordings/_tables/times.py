@@ -42,7 +42,7 @@ def is_ramp(blocks: Blocks, is_named_time: bool) -> bool:
     """True if a column does little but rise, as no signal does. With the name of a time, it is
     enough that it keeps mostly to one direction."""
     ups = downs = 0
-    last = np.zeros(1)
+    last: NDArray[np.float64] = np.zeros(1)
     for _, times in _numbered(blocks):
         steps, last = np.diff(times, prepend=last), times[-1:]
         ups, downs = ups + np.count_nonzero(steps > 0), downs + np.count_nonzero(steps < 0)
@@ -56,13 +56,12 @@ def is_ramp(blocks: Blocks, is_named_time: bool) -> bool:
 def fit(blocks: Blocks, count: int) -> Ramp:
     """By least squares over all `count` rows, of which there are at least two."""
     middle, moment, total = (count - 1) / 2, 0.0, 0.0
-    last, last_change, longest_run = np.zeros(1), 0, 1
+    last: NDArray[np.float64] = np.zeros(1)
+    last_change, longest_run = 0, 1
     # Each is a step from the row before, and its row.
     least, most = (np.inf, 0), (-np.inf, 0)
     for start, times in _numbered(blocks):
-        moment += float(
-            np.einsum("i,i", np.arange(start - middle, start - middle + times.size), times)
-        )
+        moment += float(np.einsum("i,i", np.arange(times.size) + (start - middle), times))
         total += float(times.sum())
         steps, last = np.diff(times, prepend=last), times[-1:]
         if (low := (steps[int(steps.argmin())], start + int(steps.argmin())))[0] <= 0:

@@ -1,10 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "virtual_usrp/impairments.h"
-
-#include "dsp/interpolator.h"
-
-#include <algorithm>
-#include <cmath>
+#include "virtual_usrp/cic_droop.h"
 
 namespace gr::unipolar::virtual_usrp {
 

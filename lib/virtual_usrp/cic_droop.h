@@ -1,16 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "channel/fading.h"
-#include "channel/phase_noise.h"
-#include "dsp/curve.h"
+#include "base/simd.h"
 
 #include <array>
-#include <cstdint>
 #include <map>
 #include <vector>
 
-/// Models of single faults. None of them knows about radios or the air.
 namespace gr::unipolar::virtual_usrp {
 
 /// The passband of a USRP's rate converter. Of the ratio between the master clock and the

@@ -1,0 +1,23 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The page that `inspect` draws."""
+
+from unittest import mock
+
+import pytest
+from gnuradio.unipolar._diagnosis import inspection
+from gnuradio.unipolar._diagnosis.symptoms import Symptoms
+from gnuradio.unipolar._search.tuned import Tuning
+from gnuradio.unipolar._settings import Settings
+
+import oracle
+from helpers import payloads, transmit
+
+
+@pytest.mark.parametrize("is_spoiled", [False, True])
+def test_a_burst_that_only_the_examined_stretch_cuts_off_is_not_shown_as_bad(random, is_spoiled):
+    heard = oracle.radio(transmit(payloads(random, 3, 1000)), random, 30)
+    heard[5000:20_000] *= not is_spoiled
+    panel = mock.Mock(get_ylim=lambda: (-90, 0))
+    inspection._level(panel, Symptoms(heard[:-9000], Settings(), Tuning(2e6)))
+    shown = {call.kwargs["label"]: len(call.args[0]) for call in panel.broken_barh.call_args_list}
+    assert shown == ({"good burst": 1, "bad burst": 1} if is_spoiled else {"good burst": 2})
