@@ -89,17 +89,22 @@ def test_a_source_that_ends_and_a_restart_of_the_flowgraph_lose_nothing(pair, ra
 
 
 def test_bit_loading_takes_over_where_the_channel_is_far_from_flat(pair, random):
-    low_pass = "/".join(f"{-0.8 * k:.1f}:{k}e-6:0" for k in range(1, 9))
-    first, second = ends = pair(f",extra_loss_db=26,echoes={low_pass}")
+    """Mode 2 is the fastest that works here. Loading is ahead of it from 22 to 29 dB of loss, so
+    the noise in a profile cannot turn the choice."""
+    low_pass = "/".join(f"{-0.3 * k:.1f}:{k}e-6:0" for k in range(1, 7))
+    first, second = ends = pair(f",extra_loss_db=23.5,echoes={low_pass}")
     heard = Collector()
     second.flowgraph.msg_connect(second.receiver, "pdus", heard, "pdus")
     for end in ends:
         end.flowgraph.start()
-    for _ in range(100):
+
+    def has_taken_over():
         carry(first, second, [random.bytes(1500) for _ in range(6)])
-        if any(meta["mode"] == LOADED for meta in heard.metas):
-            return
-    pytest.fail("no frame with bit loading arrived")
+        stats, fixed = first.link.stats(), _modes.ladder()[2]
+        is_ahead = stats["mode"] == LOADED and stats["bits_per_chip"] > 1.15 * fixed.bits_per_chip
+        return is_ahead and sum(meta["mode"] == LOADED for meta in heard.metas) >= 12
+
+    wait_until(has_taken_over)
 
 
 def test_messages_that_are_no_pdus_or_no_frames_are_counted():
