@@ -4,6 +4,8 @@
 #include "modem/rx/receiver.h"
 #include "modem/tx/transmitter.h"
 
+#include <random>
+
 namespace gr::unipolar::modem {
 namespace {
 
@@ -16,9 +18,12 @@ int packets_decoded(const Waveform& waveform, dsp::Pulse pulse,
 {
     Transmitter transmitter(waveform, pulse, 0);
     Receiver receiver(waveform, [](const Packet&) {});
-    const Bytes payload(trial_bytes);
+    // A payload of zeros is scrambled in only 16 ways, and their peaks are not typical.
+    Bytes payload(trial_bytes);
+    std::mt19937 random;
     std::vector<dsp::Complex> samples;
     for (int packet = 0; packet < trial_packets; ++packet) {
+        std::generate(payload.begin(), payload.end(), std::ref(random));
         transmitter.load(payload.data(), payload.size(), settings);
         samples.resize(transmitter.remaining());
         transmitter.read(samples.data(), samples.size());

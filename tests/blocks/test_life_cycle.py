@@ -184,6 +184,7 @@ def test_a_setter_that_a_mode_overrides_says_so(capfd):
         ({"modulation": "64qam", "scheme": "dco", "bias": 1, "fec": "none"}, "raise the bias"),
         ({"modulation": "qpsk", "headroom": 1.5}, None),
         ({"modulation": "256qam", "headroom": "auto"}, None),
+        ({"modulation": "64qam", "scheme": "aco", "fec": "none", "headroom": 2.8}, None),
     ],
 )
 def test_settings_that_cannot_decode_get_a_warning(settings, cure, caplog, capfd, random):
