@@ -48,6 +48,14 @@ def test_an_echo_in_phase_does_not_fold_the_envelope(random, delay_chips):
     assert receive(heard) == sent
 
 
+@pytest.mark.parametrize("delay_chips", range(1, 17))
+def test_mode_0_bears_an_echo_that_is_only_a_decibel_weaker(random, delay_chips):
+    """At 2, 6, 10 and 14 chips it cuts the markers' tone by 19 dB."""
+    sent = payloads(random, 5, 200)
+    heard = oracle.radio(transmit(sent, mode=0), random, 30, echo=(10 ** (-1 / 20), delay_chips))
+    assert receive(heard) == sent
+
+
 def test_rx_suggests_the_carrier_detector_when_an_echo_folds_the_envelope(
     random, original, tmp_path
 ):
