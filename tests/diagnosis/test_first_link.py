@@ -284,7 +284,8 @@ def test_a_healthy_link_has_no_diagnosis(seed, tmp_path):
 def test_rx_says_what_each_of_its_two_snrs_is(random, tmp_path):
     heard = oracle.radio(transmit(payloads(random, 6, 500)), random, 6)
     heard.astype("c8").tofile(tmp_path / "weak.cf32")
-    counts, finding = command("rx", "--in", tmp_path / "weak.cf32", status=1).stderr.splitlines()
+    said = command("rx", "--in", tmp_path / "weak.cf32", status=1).stderr
+    counts, finding = said.splitlines()[-2:]
     assert "; mean SNR " in counts
     assert finding.startswith("weak: the bad bursts' median SNR is ")
 

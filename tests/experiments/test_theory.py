@@ -60,7 +60,7 @@ def test_bit_error_rate_and_labels(random, modulation):
     assert_allclose(arrays.qam_map(range(points.size), modulation), points, atol=1e-6)
     width = points.size.bit_length() - 1
     for snr_db in (-3, 2.5 * width):
-        labels = random.integers(points.size, size=100_000)
+        labels = random.integers(points.size, size=max(100_000, 400_000 // width))
         heard = points[labels] + oracle.noise(random, labels.size, 10 ** (-snr_db / 10))
         decided = np.abs(heard[:, None] - points).argmin(1)
         assert np.mean(arrays.qam_decide(heard, modulation) != decided) < 1e-4

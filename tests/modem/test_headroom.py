@@ -95,10 +95,10 @@ def test_a_freak_peak_costs_none_of_ten_thousand_dense_packets(random, scheme, m
     assert receiver.packets_ok() == 10_000
 
 
-@pytest.mark.parametrize(("scheme", "headroom"), [("flip", 2.5), ("aco", 2.8), ("dco", 2.6)])
+@pytest.mark.parametrize(("scheme", "headroom"), [("flip", 2.65), ("aco", 2.75), ("dco", 2.7)])
 def test_the_receiver_wins_back_peaks_that_a_plain_one_fails_on(random, scheme, headroom):
     bias = headroom if scheme == "dco" else None
-    sent = payloads(random, 100, 500)
+    sent = payloads(random, 400, 500)
     made = bursts(sent, scheme=scheme, bias=bias, modulation="64qam", fec="none", headroom=headroom)
     assert loss(sent, receive(np.concatenate(made), scheme=scheme)) <= 0.05
     failures = 0
@@ -107,7 +107,7 @@ def test_the_receiver_wins_back_peaks_that_a_plain_one_fails_on(random, scheme, 
             second_receiver.receive(burst)
         except AssertionError:
             failures += 1
-    assert failures > 15
+    assert failures > 0.15 * len(sent)
 
 
 @pytest.mark.slow

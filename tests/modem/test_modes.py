@@ -79,12 +79,13 @@ def test_a_wrong_mode_is_named(original, tmp_path, words, message):
 
 def test_less_effort_costs_about_a_decibel(random):
     case = Case(fec="ldpc-1/2", bytes=1500)
-    clean = transmit(payloads(random, 20, 1500), fec=case.fec)
+    clean = transmit(payloads(random, 120, 1500), fec=case.fec)
 
     def saved(over_db, effort):
-        return len(receive(oracle.radio(clean, random, needs_db()[case] + over_db), effort=effort))
+        heard = oracle.radio(clean, random, needs_db()[case] + over_db)
+        return len(receive(heard, effort=effort)) / 120
 
-    assert saved(0.1, "low") < 10 < 17 < min(saved(0.1, "normal"), saved(1.3, "low"))
+    assert saved(0.1, "low") < 0.5 < 0.9 < min(saved(0.1, "normal"), saved(1.3, "low"))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import wavfile
 
 import oracle
-from helpers import ROOT, command_json, python
+from helpers import ROOT, command_json, payloads, python, transmit
 
 EXAMPLES = re.findall(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.S)
 
@@ -50,19 +50,22 @@ def test_the_mode_can_change_with_each_packet():
 
 
 def test_the_details_show_the_channel(random):
-    sent = modem.Transmitter(baseband=True, pulse="rrc", modulation="qpsk").burst(
-        random.bytes(9000)
-    )
+    sent = transmit(payloads(random, 15, 9000), baseband=True, pulse="rrc", modulation="qpsk")
     heard = np.convolve(sent, [1, 0, 0.6])
     heard += random.normal(0, 0.01, heard.size)
     receiver = modem.Receiver(baseband=True, pulse="rrc", combiner="plain", details=True)
-    (packet,) = receiver.push(heard) + receiver.flush()
+    packets = receiver.push(heard) + receiver.flush()
     gains = np.abs(np.fft.rfft([1, 0.6], 256))
-    assert packet.points.shape == (568, 127)
-    assert_allclose(np.abs(packet.response[:100]) / 0.14, gains[:100], atol=0.12)
+    assert [packet.points.shape for packet in packets] == [(568, 127)] * 15
+    # Each packet's estimates carry the noise of its own training.
+    response = np.median([np.abs(packet.response) for packet in packets], axis=0)
+    snr_db = np.median([packet.carrier_snr_db for packet in packets], axis=0)
+    assert_allclose(response[:100] / 0.14, gains[:100], atol=0.12)
     # A carrier of unit energy is sent at 0.14, and meets the noise of two chips.
     expected_db = 10 * np.log10((0.14 * gains[1:128]) ** 2 / 0.01**2)
-    assert_allclose(packet.carrier_snr_db[:100], expected_db[:100], atol=2.5)
+    assert_allclose(snr_db[:100], expected_db[:100], atol=2.5)
+    # Below the pulse's roll-off, the timing has no part in it.
+    assert_allclose(snr_db[:82], expected_db[:82], atol=1)
 
 
 @pytest.mark.parametrize(
