@@ -150,6 +150,27 @@ def test_a_profile_that_is_of_no_use_is_named(tmp_path, original, change, messag
 CHANNELS = {"flat": [1], "sloped": [0.6, 0, 0.28, 0, 0.12], "notched": [0.6, 0, 0, 0, 0, 0, 0.4]}
 
 
+def test_the_profile_of_a_weak_sloped_channel_is_the_same_from_run_to_run(random):
+    """The echoes go unnoticed in one burst of four, which by itself reads 4 dB too well."""
+    means_db = []
+    for _ in range(30):
+        sent = np.convolve(transmit(payloads(random, 10, 100), mode=0), CHANNELS["sloped"])
+        receiver = modem.Receiver(scheme="auto")
+        receiver.push(oracle.radio(np.pad(sent, 3000), random, 13, power=0.49))
+        means_db.append(receiver.profile().mean())
+    assert max(means_db) < np.median(means_db) + 2.5
+
+
+@pytest.mark.parametrize("step_db", [-5, 5])
+def test_a_profile_follows_a_step_in_the_snr_at_once(random, step_db):
+    receiver, means_db = modem.Receiver(), []
+    for snr_db, count in ((22, 12), (22 + step_db, 2)):
+        sent = transmit(payloads(random, count, 500))
+        receiver.push(oracle.radio(np.pad(sent, 3000), random, snr_db, power=power(sent)))
+        means_db.append(receiver.profile().mean())
+    assert means_db[1] - means_db[0] == pytest.approx(step_db, abs=1)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("mode", [1, 2])
 @pytest.mark.parametrize("shape", CHANNELS)

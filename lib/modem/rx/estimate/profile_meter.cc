@@ -4,6 +4,8 @@
 #include "modem/plan/headroom.h"
 #include "modem/rx/estimate/clipping.h"
 
+#include <utility>
+
 namespace gr::unipolar::modem {
 namespace {
 
@@ -12,6 +14,9 @@ namespace {
 constexpr int memory = 8, packets_per_measurement = 64;
 /// A measurement that differs from the average by this factor starts a new one.
 constexpr float sudden_change = 2, sudden_change_db = 3;
+/// In a weak burst, echoes may go unnoticed, and then the weak bins read too well. So
+/// less noise counts as a change only with this rise in the SNR, or by this factor.
+constexpr float least_rise_db = 2, drastic_change = 8;
 /// The errors in a channel's estimate add about this much to the noise (0.5 dB).
 constexpr float estimate_loss = 1.12F;
 
@@ -55,7 +60,10 @@ std::vector<float> expected_noise(Payload& payload)
 
 std::vector<float> noise_spectrum(Payload& payload, bool ok)
 {
-    const dsp::Limits limits = find_limits(payload);
+    dsp::Limits limits = find_limits(payload);
+    // Noise on the few highest chips can look like a limit, which would change the scale.
+    if (!states_limits(payload.header()) && !may_be_clipped(payload))
+        limits.upper = INFINITY;
     const float peak =
         payload.geometry().sigma_x() * peak_drive(payload.header(), limits).peak();
     std::vector<float> noise =
@@ -80,13 +88,16 @@ void ProfileMeter::add(const Packet& packet)
     const int bins = noise.size();
     if (bins == 0 || !std::isnormal(dsp::mean(noise.data(), bins)))
         return;
+    const float rise_db = packet.snr_db - std::exchange(d_packet_snr_db, packet.snr_db);
+    const float least_change =
+        1 / (rise_db > least_rise_db ? sudden_change : drastic_change);
     d_snr_db = d_wanted_snr_db;
     const float change = noise.size() != d_noise.size()
                              ? 0
                              : dsp::geometric_mean(noise.data(), bins) /
                                    dsp::geometric_mean(d_noise.data(), bins);
-    const bool is_steady = change < sudden_change && change > 1 / sudden_change &&
-                           (d_has_decoded || !packet.ok);
+    const bool is_steady =
+        change < sudden_change && change > least_change && (d_has_decoded || !packet.ok);
     // The training shows less than a payload does, so it counts only where that is out of
     // date.
     if (is_steady && d_has_decoded && !packet.ok)

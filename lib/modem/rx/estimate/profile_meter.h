@@ -33,7 +33,8 @@ public:
 private:
     std::vector<float> d_noise;
     bool d_has_decoded = false;
-    float d_snr_db = 0, d_wanted_snr_db = 0;
+    /// The first two are from a training. The third is from a whole packet, and steadier.
+    float d_snr_db = 0, d_wanted_snr_db = 0, d_packet_snr_db = 0;
     int d_averaged = 0, d_skipped = 0;
     std::uint64_t d_measurements = 0;
 };
