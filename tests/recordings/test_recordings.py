@@ -16,7 +16,16 @@ from gnuradio.unipolar import recordings
 from scipy.io import wavfile
 
 import oracle
-from helpers import command, command_json, receive, refusal, run_to_end, source_of, transmit
+from helpers import (
+    command,
+    command_json,
+    payloads,
+    receive,
+    refusal,
+    run_to_end,
+    source_of,
+    transmit,
+)
 from recorders import CONTENT, as_type, received, save_sigmf, sent, sox
 
 
@@ -273,6 +282,19 @@ def test_a_wrong_sample_type_is_found_out(heard, tmp_path):
     assert "give --format cs16" in refusal("rx", "--in", tmp_path / "a.cf32")
     piped = command("rx", "--in", "-", input=as_type(heard, "u1").tobytes(), status=2)
     assert b"give --format cu8" in piped.stderr
+
+
+@pytest.mark.parametrize(("ending", "dtype"), [("cs8", "i1"), ("cs16", "i2")])
+def test_a_weak_signal_that_lies_in_q_is_not_taken_for_real_samples(
+    random, tmp_path, ending, dtype
+):
+    """Q alone decodes here, where the envelope does not."""
+    sent = np.pad(transmit(payloads(random, 4, 1000), modulation="qpsk"), 999)
+    noise = oracle.noise(random, sent.size, 4 * np.mean(np.abs(sent) ** 2) / 10**0.15)
+    heard = 0.5 * (1j * sent + noise)
+    as_type(heard.astype("c8"), dtype).tofile(path := tmp_path / f"a.{ending}")
+    result = command_json("rx", "--in", path, status=1)
+    assert [finding["cause"] for finding in result["diagnosis"]] == ["weak"]
 
 
 def test_huge_metadata_is_refused_unread(tmp_path):

@@ -68,9 +68,9 @@ class RecordingSource:
         if reception.packets_ok or reception.refusal:
             return
         if stream.is_raw:
-            if reason := misreading(stated):
+            if reason := misreading(stated, reception.latest_snr_db):
                 raise InputError(f"cannot read {self.name}: {reason}")
-        elif actual := true_type(stated):
+        elif actual := true_type(stated, reception.latest_snr_db):
             reason = f"its header says {stream.sample_type}, but its samples are {actual}"
             if self.name == "-" or Path(self.name).is_fifo():
                 raise InputError(f"cannot read {self.name}: {reason}")

@@ -66,7 +66,7 @@ class Candidate:
         self.receiver = TunedReceiver(self.settings, hypothesis.tuning)
         self.monitor = Monitor()
         self.waiting: Packets = []
-        self.fresh, self.waiting_since_s, self._snr_db = 0, math.inf, 0.0
+        self.fresh, self.waiting_since_s, self.snr_db = 0, math.inf, 0.0
 
     @property
     def good(self) -> int:
@@ -82,7 +82,7 @@ class Candidate:
         chunk = self.reading.samples(self.reading.stream.no_frames() if frames is None else frames)
         packets = self.receiver.take(None if frames is None else chunk)
         if snrs_db := [packet.snr_db for packet in packets if packet.ok]:
-            self._snr_db = statistics.fmean(snrs_db)
+            self.snr_db = statistics.fmean(snrs_db)
         self.monitor.push(chunk, len(snrs_db), len(packets) - len(snrs_db))
         self.waiting += packets
         self.fresh = len(packets)
@@ -90,4 +90,4 @@ class Candidate:
     def rank(self) -> tuple[float, ...]:
         """With no good packet, headers count. Of equals, the file's own word decides."""
         headers = 0 if self.good else self.headers
-        return self.good, headers, self.reading.is_stated, not self.reading.is_pair, self._snr_db
+        return self.good, headers, self.reading.is_stated, not self.reading.is_pair, self.snr_db

@@ -20,10 +20,13 @@ _RAW_TYPES = list(_RAW_NAMES)[::-1]
 _OTHER_TYPES = [
     SampleType.named(shape + part) for shape in "cr" for part in ("i16_be", "f32_be", "u16")
 ]
+# Samples that gave bursts as complex ones are called real only if that gains this much SNR.
+_CLEARER_DB = 3
 
 
-def true_type(stated: Hypothesis) -> SampleType | None:
-    """Tries the start of a stream that has been read, as each other type of sample."""
+def true_type(stated: Hypothesis, snr_db: float | None) -> SampleType | None:
+    """Tries the start of a stream that has been read, as each other type of sample. `snr_db` is
+    that of the bursts that were found in it, if any were."""
     stream, settings = stated.reading.stream, stated.settings.replace(detector="envelope")
     data, own = bytes(stream.opening or b""), stream.sample_type
     retyped = [
@@ -38,16 +41,22 @@ def true_type(stated: Hypothesis) -> SampleType | None:
     except ValueError:  # the options suit none of them
         return None
     trial.run()
-    return trial.best.reading.stream.sample_type if trial.best.good else None
+    best = trial.best
+    # A real integer of twice the size is nearly Q alone, and with no carrier offset a weak signal
+    # may just decode from that.
+    is_no_clearer = snr_db is not None and best.snr_db < snr_db + _CLEARER_DB
+    if not best.good or (own.is_complex and not best.reading.is_complex and is_no_clearer):
+        return None
+    return best.reading.stream.sample_type
 
 
-def misreading(stated: Hypothesis) -> str | None:
+def misreading(stated: Hypothesis, snr_db: float | None) -> str | None:
     """The same for raw samples, in words."""
     stream = stated.reading.stream
     data, assumed = bytes(stream.opening or b""), stream.sample_type
     if kind := foreign_kind(data[:512]):
         return f"it is {kind}, not a recording"
-    if actual := true_type(stated):
+    if actual := true_type(stated, snr_db):
         return f"its samples are {_advice(actual, assumed)}"
     with np.errstate(invalid="ignore"):
         parts = np.abs(assumed.decode(data).view(np.float32))
