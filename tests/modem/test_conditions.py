@@ -86,7 +86,8 @@ def test_the_same_conditions_hold_for_version_2(random, sending, extra_db):
 
 @pytest.mark.slow
 def test_an_echo_that_fades(random):
-    sent, samples, own = sent_over_air(random, 150, 1000)
+    """Losses come in runs, so it takes many packets to measure their share."""
+    sent, samples, own = sent_over_air(random, 2500, 1000)
     echo = 0.35 * np.roll(samples, 4) * fading(random, samples.size, 5e-5)
     assert loss(sent, receive(noisy(samples + echo, random, 30, own), detector="auto")) <= 0.02
 

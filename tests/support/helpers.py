@@ -109,7 +109,7 @@ def receive(samples, **settings):
 def loss(sent, received):
     assert set(received) <= set(sent), "a wrong packet was delivered"
     assert len(set(received)) == len(received), "a packet was delivered twice"
-    return 1 - len(received) / len(sent)
+    return (len(sent) - len(received)) / len(sent)
 
 
 def command(*words, status=0, wrapper=(), **options):
