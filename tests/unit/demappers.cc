@@ -60,6 +60,34 @@ BOOST_AUTO_TEST_CASE(llrs_and_soft_points_equal_sums_over_the_whole_constellatio
         }
 }
 
+BOOST_AUTO_TEST_CASE(a_clean_point_overrules_any_priors)
+{
+    for (const Modulation modulation : modulations.values())
+        for (const float variance : {1e-4F, 1e-8F}) {
+            const Qam qam(modulation, 1);
+            const int count = 1024;
+            const Bytes labels = integers(count, 1 << qam.bits());
+            std::vector<Complex> points(count), means(count);
+            qam.map(labels.data(), count, points.data());
+            std::vector<float> noise(count, variance), variances(count),
+                priors(qam.soft_len(count)), llrs(priors.size());
+            for (float& prior : priors)
+                prior = bounded(normal(30), -max_prior_llr, max_prior_llr);
+            qam.demap(points.data(), noise.data(), priors.data(), count, llrs.data());
+            qam.soften(points.data(), noise.data(), priors.data(), count, means.data(),
+                       variances.data());
+            for (int k = 0; k < count; ++k) {
+                BOOST_CHECK_SMALL(std::abs(means[k] - points[k]), 1e-4F);
+                BOOST_CHECK_SMALL(variances[k], 1e-6F);
+                for (int b = 0; b < qam.bits(); ++b) {
+                    const float llr = llrs[qam.soft_index(k, b, count)];
+                    const bool is_one = labels[k] >> (qam.bits() - 1 - b) & 1;
+                    BOOST_TEST((std::isfinite(llr) && (is_one ? llr : -llr) > 15));
+                }
+            }
+        }
+}
+
 BOOST_AUTO_TEST_CASE(a_loaded_map_gives_each_carrier_its_own_bits_and_power)
 {
     const SubcarrierMap map({{Modulation::qam64, 1},
