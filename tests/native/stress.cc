@@ -216,7 +216,7 @@ void check_two_decoders_at_once()
     expect(good == 8, "two decoders at once");
 }
 
-void check_the_pool()
+void check_the_pool(bool is_behind)
 {
     using namespace gr::unipolar::modem;
     std::vector<std::pair<bool, float>> results[2];
@@ -225,6 +225,8 @@ void check_the_pool()
             Scene().waveform,
             [&](const Packet& packet) { result.emplace_back(packet.ok, packet.evm_db); },
             &result == results ? 1 : 3);
+        receiver.settings.effort = gr::unipolar::dsp::Effort::automatic;
+        receiver.settings.is_behind = [=] { return is_behind; };
         for (int k = 0; k < 16; ++k) {
             const Scene scene(0.058F + 0.003F * (k % 8), 0.02, 0, "ldpc-1/2");
             receiver.push(scene.samples.data(), scene.samples.size());
@@ -241,7 +243,8 @@ void check_the_pool()
 
 int main()
 {
-    check_the_pool();
+    check_the_pool(false);
+    check_the_pool(true);
     check_two_decoders_at_once();
     check_chains();
     check_modem();

@@ -3,7 +3,7 @@
 #include "bursts.h"
 
 #include "modem/rx/acquire/markers.h"
-#include "modem/rx/decoder.h"
+#include "modem/rx/decoder_pool.h"
 
 #include <boost/test/unit_test.hpp>
 
@@ -37,6 +37,25 @@ BOOST_AUTO_TEST_CASE(a_window_keeps_what_it_has_shared)
     }
     BOOST_TEST(std::count(shared.get(), shared.get() + 4000, dsp::Complex(1)) == 4000);
     BOOST_TEST(*window.at(window.end() - 1) == dsp::Complex(2));
+}
+
+BOOST_AUTO_TEST_CASE(a_window_reuses_a_buffer_only_when_no_burst_holds_it)
+{
+    constexpr int run_len = 5000;
+    for (const std::size_t waiting : {1, 2, 7}) {
+        SampleWindow window(0);
+        std::list<std::pair<int, std::shared_ptr<const dsp::Complex>>> held;
+        for (int run = 0; run < 40; ++run) {
+            window.forget_before(window.end());
+            window.append(std::vector<float>(run_len, run).data(), run_len);
+            held.emplace_back(run, window.share(window.end() - run_len));
+            for (const auto& [value, samples] : held)
+                BOOST_TEST(std::count(samples.get(), samples.get() + run_len,
+                                      dsp::Complex(value)) == run_len);
+            if (held.size() > waiting)
+                held.pop_front();
+        }
+    }
 }
 
 BOOST_AUTO_TEST_CASE(the_finder_finds_a_burst_once_and_where_it_is)
@@ -132,6 +151,26 @@ BOOST_AUTO_TEST_CASE(a_captured_burst_decodes_after_its_stream_has_gone)
                Decoder(scene.waveform).decode(bursts[0], {}, {true}).details.points);
     BOOST_TEST(again.noise_spectrum ==
                decoder.decode(bursts[0], {}, {false, false, false, true}).noise_spectrum);
+}
+
+BOOST_AUTO_TEST_CASE(a_pool_that_is_behind_shares_first_passes_until_one_decodes)
+{
+    const Scene scene;
+    const CapturedBurst burst = scene.captured().at(0);
+    for (const bool is_behind : {false, true}) {
+        DecodeSettings settings;
+        settings.effort = dsp::Effort::automatic;
+        settings.is_behind = [=] { return is_behind; };
+        int good = 0;
+        DecoderPool pool(scene.waveform, 2, [&](const CapturedBurst&, Decoder& decoder) {
+            good += decoder.result({}).payload == scene.payload;
+        });
+        BOOST_TEST(pool.add(burst, settings) == !is_behind);
+        pool.finish();
+        BOOST_TEST(pool.add(burst, settings));
+        pool.finish();
+        BOOST_TEST(good == 2);
+    }
 }
 
 BOOST_AUTO_TEST_CASE(a_dense_burst_gets_fewer_passes_but_enough_for_its_rounds)

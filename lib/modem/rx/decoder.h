@@ -25,6 +25,7 @@ public:
     bool begin(const CapturedBurst& burst, const DecodeSettings& settings);
     /// If that failed and there is hope, this tries all else. Any thread may call it.
     void recover();
+    bool is_decoded() const { return d_is_decoded; }
     bool may_recover() const { return d_may_recover; }
     Packet result(const Requests& requests);
 

@@ -48,28 +48,42 @@ bool DecoderPool::add(const CapturedBurst& burst, const DecodeSettings& settings
     d_idle.pop_back();
     d_held_samples += burst.sample_count;
 
-    const bool is_decoded = job.decoder->begin(job.burst, job.settings);
-    if (job.decoder->may_recover())
-        recover(job);
+    Decoder& decoder = *job.decoder;
+    // The search must look inside a burst that is not yet decoded, and that costs more
+    // than an easy first pass does.
+    const bool looks_easy = d_last_decoded == burst.header.geometry;
+    if (!looks_easy && burst.is_whole && may_share(job) && settings.must_hurry()) {
+        share(job, [&] {
+            if (!decoder.begin(job.burst, job.settings) && decoder.may_recover())
+                decoder.recover();
+        });
+        return false;
+    }
+    const bool is_decoded = decoder.begin(job.burst, job.settings);
+    if (decoder.may_recover())
+        may_share(job) ? share(job, [&] { decoder.recover(); }) : decoder.recover();
     return is_decoded;
 }
 
-void DecoderPool::recover(Job& job)
+bool DecoderPool::may_share(const Job& job) const
 {
     // No other burst could be decoded beside this one, and malloc_trim() cannot give back
     // all of another thread's heap. Only a live stream needs to go on meanwhile.
     const bool is_alone = job.burst.sample_count > max_held_samples &&
                           job.settings.effort != dsp::Effort::automatic;
     // A user's combiner need not be safe for threads.
-    if (d_threads == 1 || is_alone || job.settings.own_combiner)
-        return job.decoder->recover();
+    return d_threads > 1 && !is_alone && !job.settings.own_combiner;
+}
+
+void DecoderPool::share(Job& job, std::function<void()> task)
+{
     const std::scoped_lock lock(d_mutex);
     if (d_running < d_threads) {
         d_workers.remove_if([](const auto& worker) { return is_ready(worker, {}); });
         d_workers.push_back(std::async(std::launch::async, [this] { work(); }));
         ++d_running;
     }
-    job.recovery = d_queue.emplace_back([&job] { job.decoder->recover(); }).get_future();
+    job.done = d_queue.emplace_back(std::move(task)).get_future();
 }
 
 /// A thread ends when the queue is empty, so an idle receiver has none.
@@ -89,8 +103,8 @@ void DecoderPool::work()
 void DecoderPool::collect(std::chrono::milliseconds patience)
 {
     for (; is_busy(); patience = {}) {
-        const std::future<void>& recovery = d_jobs.front().recovery;
-        if (recovery.valid() && !is_ready(recovery, patience))
+        const std::future<void>& done = d_jobs.front().done;
+        if (done.valid() && !is_ready(done, patience))
             return;
         hand_back_oldest();
     }
@@ -100,6 +114,7 @@ void DecoderPool::finish()
 {
     while (is_busy())
         hand_back_oldest();
+    give_back_memory({});
 }
 
 void DecoderPool::hand_back_oldest()
@@ -109,13 +124,27 @@ void DecoderPool::hand_back_oldest()
     taken.splice(taken.end(), d_jobs, d_jobs.begin());
     Job& job = taken.front();
     d_held_samples -= job.burst.sample_count;
-    if (job.recovery.valid())
-        job.recovery.get();
+    if (job.done.valid())
+        job.done.get();
+    d_last_decoded = job.decoder->is_decoded() ? std::optional(job.burst.header.geometry)
+                                               : std::nullopt;
     d_done(job.burst, *job.decoder);
     if (job.burst.sample_count <= max_kept_samples)
         return d_idle.push_back(std::move(job.decoder));
+    const DecodeSettings settings = std::move(job.settings);
     taken.clear();
-    malloc_trim(0);
+    d_has_freed = true;
+    give_back_memory(settings);
+}
+
+/// The system must clear each page that it is asked for again. That can take a quarter
+/// of the time, so this waits until the receiver has caught up.
+void DecoderPool::give_back_memory(const DecodeSettings& settings)
+{
+    if (d_has_freed && !settings.must_hurry()) {
+        d_has_freed = false;
+        malloc_trim(0);
+    }
 }
 
 } // namespace gr::unipolar::modem

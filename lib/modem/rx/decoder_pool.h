@@ -14,7 +14,8 @@ namespace gr::unipolar::modem {
 /// A burst's first pass runs at once on the caller's thread, while its samples are in the
 /// cache, and tells the search whether to look inside it. Only a burst that fails there
 /// goes on in another thread. So no result depends on the number of threads, and an
-/// easy packet's decoding never waits for a hard one's.
+/// easy packet's decoding never waits for a hard one's. Only when the automatic effort is
+/// behind may a first pass go to another thread too.
 class DecoderPool
 {
 public:
@@ -25,12 +26,14 @@ public:
     /// With `threads` at 0, there is one for each core that this process may use.
     DecoderPool(const Waveform& waveform, int threads, Callback done);
 
-    /// Returns true if the burst decoded in its first pass.
+    /// Returns true if the burst is already decoded.
     bool add(const CapturedBurst& burst, const DecodeSettings& settings);
     /// Hands back what is done. It may wait up to `patience` for the oldest burst.
     void collect(std::chrono::milliseconds patience = {});
     /// Waits for every burst.
     void finish();
+    /// Returns to the system what large bursts have left, unless there is no time for it.
+    void give_back_memory(const DecodeSettings& settings);
     bool is_busy() const { return !d_jobs.empty(); }
 
 private:
@@ -38,10 +41,11 @@ private:
         CapturedBurst burst;
         DecodeSettings settings;
         std::unique_ptr<Decoder> decoder;
-        std::future<void> recovery = {};
+        std::future<void> done = {};
     };
 
-    void recover(Job& job);
+    bool may_share(const Job& job) const;
+    void share(Job& job, std::function<void()> task);
     void work();
     void hand_back_oldest();
 
@@ -50,6 +54,9 @@ private:
     Callback d_done;
     std::vector<std::unique_ptr<Decoder>> d_idle;
 
+    /// That of the last burst, if it decoded.
+    std::optional<dsp::Geometry> d_last_decoded;
+    bool d_has_freed = false;
     std::int64_t d_held_samples = 0;
     std::list<Job> d_jobs;
 

@@ -20,6 +20,11 @@ struct DecodeSettings {
     /// The automatic effort asks this, from any thread. Without it, that effort is
     /// normal.
     std::function<bool()> is_behind = {};
+
+    bool must_hurry() const
+    {
+        return effort == dsp::Effort::automatic && is_behind && is_behind();
+    }
 };
 
 /// The way from one burst's detected chips to its message. Refiners improve `detection`,

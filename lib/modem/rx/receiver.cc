@@ -22,6 +22,7 @@ void Receiver::push(const Sample* samples, std::size_t count)
     d_acquisition.push(samples, count,
                        [this](const auto& burst) { return decode(burst); });
     d_decoders.collect();
+    d_decoders.give_back_memory(settings);
     count_refusals();
 }
 

@@ -43,7 +43,8 @@ public:
         const std::size_t room = count + dsp::fir_strip;
         // Moving is cheapest just after a burst, when little is kept.
         const bool mostly_stale = d_kept - d_first > 4 * (d_end - d_kept);
-        if (mostly_stale || d_end - d_first + room > d_samples->size())
+        if ((mostly_stale && d_samples.use_count() == 1) ||
+            d_end - d_first + room > d_samples->size())
             move_to_front(d_end - d_kept + room);
         std::copy_n(samples, count, d_samples->data() + (d_end - d_first));
         d_end += count;
@@ -78,17 +79,24 @@ private:
     {
         const std::size_t size = d_samples->size();
         const bool fits = 3 * needed <= 2 * size && size < 2 * needed + most_spare;
+        const auto is_free = [&](const std::shared_ptr<Buffer>& buffer) {
+            return fits && buffer.use_count() == 1 && buffer->size() == size;
+        };
         const auto target =
-            fits && d_samples.use_count() == 1
-                ? d_samples
+            is_free(d_samples) ? d_samples
+            : is_free(d_spare)
+                ? d_spare
                 : std::make_shared<Buffer>(fits ? size : needed + needed / 2);
         if (target->data() != at(d_kept))
             std::copy(at(d_kept), at(d_end), target->data());
+        if (target != d_samples)
+            d_spare = fits && size <= most_spare ? d_samples : nullptr;
         d_samples = target;
         d_first = d_kept;
     }
 
-    std::shared_ptr<Buffer> d_samples;
+    /// The second is the buffer before, which a waiting burst may still hold.
+    std::shared_ptr<Buffer> d_samples, d_spare;
     std::int64_t d_first;
     std::int64_t d_kept;
     std::int64_t d_end = 0;
