@@ -86,6 +86,23 @@ def test_the_auto_effort_skips_hard_packets_and_no_easy_one_when_it_is_behind(ra
     assert 30 < receiver.packets_skipped() <= receiver.packets_bad()
 
 
+@pytest.mark.parametrize("echo_samples", [6, 80, 400])
+def test_first_passes_on_other_threads_give_each_packet_once_and_in_order(random, echo_samples):
+    """The search goes on inside such a burst, where it meets the echo of the sync word."""
+    senders = [modem.Transmitter(scheme=name, modulation="qpsk") for name in ("flip", "aco", "dco")]
+    sent = payloads(random, 150, 300)
+    clean = np.concatenate([senders[k % 3].burst(payload) for k, payload in enumerate(sent)])
+    heard = np.convolve(clean, np.r_[1, np.zeros(echo_samples - 1), 0.15])
+    flowgraph = gr.top_block()
+    flowgraph.connect(
+        blocks.vector_source_c(heard + oracle.noise(random, heard.size, 1e-4)),
+        receiver := unipolar.packet_rx(scheme="auto", effort="auto", threads=3),
+    )
+    flowgraph.msg_connect(receiver, "pdus", got := Collector(), "pdus")
+    helpers.run_to_end(flowgraph)
+    assert got.payloads == sent
+
+
 def test_the_auto_effort_is_normal_on_a_recording(random, tmp_path):
     _, heard = mixed(random, 10)
     heard.astype("c8").tofile(path := tmp_path / "a.cf32")
