@@ -14,72 +14,52 @@ constexpr bool label_bit(int level, int bit, int bits)
 }
 
 /// The unnormalised posterior probability of each level of one axis.
-///
-/// The labels of a level and of its mirror image differ only in the first bit. The ratios
-/// of their probabilities form a geometric series, which saves half the exponentials.
 template <int Bits, bool HasPriors>
 struct AxisPosterior {
-    static constexpr int pairs = 1 << (Bits - 1);
-    /// The product of two of these is still a normal float.
-    static constexpr float least_ratio = 0x1p-60F;
-    /// These are for the levels 1, 3, 5 and so on, on the side of y and on the other.
-    float near[pairs], far[pairs];
-    float side;
+    static constexpr int levels = 1 << Bits;
+    float weights[levels];
 
     /// `precision` is the inverse of the noise variance on this axis.
     AxisPosterior(float y, float precision, const float* priors, int stride)
-        : side(std::copysign(1.0F, y))
     {
         float largest = -INFINITY;
-#pragma GCC unroll 8
-        for (int i = 0; i < pairs; ++i) {
-            const float error = std::abs(y) - (2 * i + 1);
-            near[i] = -0.5F * precision * error * error;
+#pragma GCC unroll 16
+        for (int i = 0; i < levels; ++i) {
+            const float error = y - (2 * i + 1 - levels);
+            weights[i] = -0.5F * precision * error * error;
 #pragma GCC unroll 4
             for (int bit = 0; bit < Bits; ++bit)
-                if (HasPriors && bit > 0 && label_bit(pairs + i, bit, Bits))
-                    near[i] += priors[bit * stride];
-            largest = near[i] > largest ? near[i] : largest;
+                if (HasPriors && label_bit(i, bit, Bits))
+                    weights[i] += priors[bit * stride];
+            largest = weights[i] > largest ? weights[i] : largest;
         }
-        const float slope = -2 * precision * std::abs(y), step = quick_exp(2 * slope);
-        float ratio = quick_exp(slope - (HasPriors ? side * *priors : 0));
-#pragma GCC unroll 8
-        for (int i = 0; i < pairs; ++i) {
-            near[i] = quick_exp(near[i] - largest);
-            far[i] = near[i] * ratio;
-            ratio = ratio * step + least_ratio;
-        }
+#pragma GCC unroll 16
+        for (int i = 0; i < levels; ++i)
+            weights[i] = quick_exp(weights[i] - largest);
     }
 
     float llr(int bit) const
     {
         float ones = 0, zeros = 0;
-#pragma GCC unroll 8
-        for (int i = 0; i < pairs; ++i)
-            if (bit == 0) {
-                ones += near[i];
-                zeros += far[i];
-            } else {
-                (label_bit(pairs + i, bit, Bits) ? ones : zeros) += near[i] + far[i];
-            }
-        return (bit == 0 ? side : 1) * quick_log(ones / zeros);
+#pragma GCC unroll 16
+        for (int i = 0; i < levels; ++i)
+            (label_bit(i, bit, Bits) ? ones : zeros) += weights[i];
+        return quick_log(ones / zeros);
     }
 
     void moments(float& mean, float& variance) const
     {
         float total = 0, first = 0, second = 0;
-#pragma GCC unroll 8
-        for (int i = 0; i < pairs; ++i) {
-            total += near[i] + far[i];
-            first += (near[i] - far[i]) * (2 * i + 1);
+#pragma GCC unroll 16
+        for (int i = 0; i < levels; ++i) {
+            total += weights[i];
+            first += weights[i] * (2 * i + 1 - levels);
         }
-        const float size = first / total;
-#pragma GCC unroll 8
-        for (int i = 0; i < pairs; ++i) {
-            const float inside = 2 * i + 1 - size, across = 2 * i + 1 + size;
-            second += near[i] * inside * inside + far[i] * across * across;
-        }
-        mean = side * size;
+        mean = first / total;
+#pragma GCC unroll 16
+        for (int i = 0; i < levels; ++i)
+            second +=
+                weights[i] * (2 * i + 1 - levels - mean) * (2 * i + 1 - levels - mean);
         variance = second / total;
     }
 };
