@@ -29,4 +29,4 @@ def test_the_sanitizers_find_nothing(sanitizers):
         check=False,
     )
     assert run.returncode == 0, run.stdout + run.stderr
-    assert run.stdout.count("ok: ") == 11
+    assert run.stdout.count("ok: ") == 12
