@@ -49,8 +49,8 @@ bool DecoderPool::add(const CapturedBurst& burst, const DecodeSettings& settings
     d_held_samples += burst.sample_count;
 
     Decoder& decoder = *job.decoder;
-    // The search must look inside a burst that is not yet decoded, and that costs more
-    // than an easy first pass does.
+    // If another thread makes the first pass, the search must look inside the burst. That
+    // costs more than an easy first pass, so a burst like the last good one stays here.
     const bool looks_easy = d_last_decoded == burst.header.geometry;
     if (!looks_easy && burst.is_whole && may_share(job) && settings.must_hurry()) {
         share(job, [&] {
@@ -137,8 +137,8 @@ void DecoderPool::hand_back_oldest()
     give_back_memory(settings);
 }
 
-/// The system must clear each page that it is asked for again. That can take a quarter
-/// of the time, so this waits until the receiver has caught up.
+/// Memory that is given back causes page faults when it is needed again. They can take a
+/// quarter of the time, so a receiver that is behind keeps it until it has caught up.
 void DecoderPool::give_back_memory(const DecodeSettings& settings)
 {
     if (d_has_freed && !settings.must_hurry()) {

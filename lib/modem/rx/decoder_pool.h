@@ -54,7 +54,7 @@ private:
     Callback d_done;
     std::vector<std::unique_ptr<Decoder>> d_idle;
 
-    /// That of the last burst, if it decoded.
+    /// The last burst's geometry, if that burst decoded.
     std::optional<dsp::Geometry> d_last_decoded;
     bool d_has_freed = false;
     std::int64_t d_held_samples = 0;

@@ -95,7 +95,7 @@ private:
         d_first = d_kept;
     }
 
-    /// The second is the buffer before, which a waiting burst may still hold.
+    /// The spare is the previous buffer, which is reused once no burst holds it.
     std::shared_ptr<Buffer> d_samples, d_spare;
     std::int64_t d_first;
     std::int64_t d_kept;
