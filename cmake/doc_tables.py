@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gnuradio.unipolar import _modes, _native
+from gnuradio.unipolar._common.settings import Settings
 from gnuradio.unipolar._modes.sensitivity import Case, needs_db
-from gnuradio.unipolar._settings import Settings
 
 Rows = Iterator[Iterable[str]]
 

@@ -11,7 +11,7 @@ import importlib
 import sys
 from types import ModuleType
 
-from . import _doctor
+from ._tools import doctor as _doctor
 
 try:
     from ._native import (
@@ -53,11 +53,11 @@ except (ImportError, OSError) as error:
     raise ImportError(_doctor.explain_import(error)) from error
 
 from . import arrays, modem, pdu, radio, recordings
-from ._channels import intensity_channel
-from ._link.block import link
-from ._meters.ber_meter import ber_meter, prbs_source
-from ._meters.rx_monitor import rx_monitor
-from ._profiles import profile_sink
+from ._blocks.intensity_channel import intensity_channel
+from ._blocks.link.block import link
+from ._blocks.meters.ber_meter import ber_meter, prbs_source
+from ._blocks.meters.rx_monitor import rx_monitor
+from ._common.profiles import profile_sink
 from .radio._usrp_rx import usrp_rx
 from .radio._usrp_tx import usrp_tx
 

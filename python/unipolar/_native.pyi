@@ -6,9 +6,9 @@ import numpy as np
 from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
-from ._combiners import Combiner
-from ._profiles import FileName
-from ._settings import Settings
+from ._common.combiners import Combiner
+from ._common.profiles import FileName
+from ._common.settings import Settings
 
 SIMD: str
 MAX_PAYLOAD: int

@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._combiners import Combiner
-from ._profiles import FileName, load_profile, save_profile
-from ._samples import as_samples
-from ._settings import Settings, checked, made_from
+from ._common.combiners import Combiner
+from ._common.profiles import FileName, load_profile, save_profile
+from ._common.samples import as_samples
+from ._common.settings import Settings, checked, made_from
 
 __all__ = ["Packet", "Receiver", "Transmitter", "load_profile", "save_profile"]
 

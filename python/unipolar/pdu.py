@@ -7,8 +7,8 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ._pmt import to_bytes, to_pdu
-from ._python_block import PythonBlock, contained
+from ._blocks.python_block import PythonBlock, contained
+from ._common.pmt import to_bytes, to_pdu
 
 __all__ = ["Sink", "finish", "send"]
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, special
 
 from . import _native
-from ._settings import Settings, has_layers, needs_bias
+from ._common.settings import Settings, has_layers, needs_bias
 
 __all__ = [
     "best_threshold",

@@ -9,7 +9,7 @@ from unittest import mock
 
 import numpy as np
 from gnuradio import blocks, gr
-from gnuradio.unipolar import _commands
+from gnuradio.unipolar._tools import commands
 from gnuradio.unipolar.radio import _uhd
 from measure import PACKET, SNR_DB, Rate, timed
 from scipy.signal import resample_poly
@@ -26,7 +26,7 @@ CHOSEN = {"radio": "a recording", "freq": 915e6, "rate": 2e6, "gain": 38.0, "lo_
 def run(*words):
     """The CPU seconds of a command in this process, which has paid for the imports already."""
     with contextlib.redirect_stdout(said := io.StringIO()), contextlib.redirect_stderr(said):
-        seconds, status = timed(lambda: _commands.main(list(map(str, words))))
+        seconds, status = timed(lambda: commands.main(list(map(str, words))))
     assert status == 0, said.getvalue()
     return seconds
 

@@ -26,10 +26,10 @@ sys.path.append(str(Path(__file__).parent.with_name("support")))
 
 import numpy as np
 from gnuradio.unipolar import _modes
-from gnuradio.unipolar._transfer.inbox import Inbox
-from gnuradio.unipolar._transfer.outgoing import Outgoing
-from gnuradio.unipolar._transfer.stream_receiver import Playout
-from gnuradio.unipolar._transfer.stream_sender import Encoder
+from gnuradio.unipolar._tools.transfer.inbox import Inbox
+from gnuradio.unipolar._tools.transfer.outgoing import Outgoing
+from gnuradio.unipolar._tools.transfer.stream_receiver import Playout
+from gnuradio.unipolar._tools.transfer.stream_sender import Encoder
 
 from helpers import COMMAND
 from hosts import Host, tcp_arrivals

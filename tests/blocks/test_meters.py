@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import _native
-from gnuradio.unipolar._meters.readings import Readings
+from gnuradio.unipolar._blocks.meters.readings import Readings
 
 import helpers
 import oracle

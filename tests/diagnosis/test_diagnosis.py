@@ -9,7 +9,7 @@ import pytest
 from gnuradio import analog, unipolar
 from gnuradio.unipolar._diagnosis import Radio
 from gnuradio.unipolar._diagnosis.advice import in_terms_of
-from gnuradio.unipolar._search.monitor import Monitor
+from gnuradio.unipolar._survey.monitor import Monitor
 from scipy import signal
 
 import conditions

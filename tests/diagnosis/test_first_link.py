@@ -14,11 +14,11 @@ from unittest import mock
 import numpy as np
 import pytest
 from gnuradio.unipolar import _native, recordings, usrp_rx, usrp_tx
-from gnuradio.unipolar._errors import RadioGoneError
-from gnuradio.unipolar._pipelines.from_radio import Listening
-from gnuradio.unipolar._pipelines.from_recording import RecordingSource
-from gnuradio.unipolar._pipelines.reception import Reception
-from gnuradio.unipolar._pipelines.sending import transmit as send_all
+from gnuradio.unipolar._common.errors import RadioGoneError
+from gnuradio.unipolar._tools.pipelines.from_radio import Listening
+from gnuradio.unipolar._tools.pipelines.from_recording import RecordingSource
+from gnuradio.unipolar._tools.pipelines.reception import Reception
+from gnuradio.unipolar._tools.pipelines.sending import transmit as send_all
 from gnuradio.unipolar.radio._levels import Decoded, GainControl
 from matplotlib import image
 

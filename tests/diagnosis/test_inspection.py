@@ -4,10 +4,10 @@
 from unittest import mock
 
 import pytest
+from gnuradio.unipolar._common.settings import Settings
 from gnuradio.unipolar._diagnosis import inspection
 from gnuradio.unipolar._diagnosis.symptoms import Symptoms
-from gnuradio.unipolar._search.tuned import Tuning
-from gnuradio.unipolar._settings import Settings
+from gnuradio.unipolar._survey.tuned import Tuning
 
 import oracle
 from helpers import payloads, transmit

@@ -4,10 +4,10 @@
 import numpy as np
 import pytest
 from gnuradio.unipolar import modem
+from gnuradio.unipolar._blocks.link.bursts import Bursts
+from gnuradio.unipolar._common.settings import Settings
 from gnuradio.unipolar._diagnosis import Radio
-from gnuradio.unipolar._link.bursts import Bursts
-from gnuradio.unipolar._pipelines.link_status import DownDiagnosis
-from gnuradio.unipolar._settings import Settings
+from gnuradio.unipolar._tools.pipelines.link_status import DownDiagnosis
 from scipy import signal
 
 import oracle

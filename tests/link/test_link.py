@@ -14,9 +14,9 @@ import pytest
 from gnuradio import blocks, gr, unipolar
 from gnuradio import pdu as gr_pdu
 from gnuradio.unipolar import _modes, modem
-from gnuradio.unipolar._link.adaptation import LOADED, Rung
-from gnuradio.unipolar._link.bursts import Bursts
-from gnuradio.unipolar._settings import Settings
+from gnuradio.unipolar._blocks.link.adaptation import LOADED, Rung
+from gnuradio.unipolar._blocks.link.bursts import Bursts
+from gnuradio.unipolar._common.settings import Settings
 
 from helpers import COMMAND, HANG_S, OFFLINE, Collector, command, wait_until
 from hosts import FREQUENCIES, Host, tcp_arrivals

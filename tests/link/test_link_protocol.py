@@ -8,9 +8,9 @@ import zlib
 
 import numpy as np
 import pytest
-from gnuradio.unipolar._link import frames
-from gnuradio.unipolar._link.adaptation import LOADED
-from gnuradio.unipolar._link.frames import Ack, Frame, Greeting, Segment
+from gnuradio.unipolar._blocks.link import frames
+from gnuradio.unipolar._blocks.link.adaptation import LOADED
+from gnuradio.unipolar._blocks.link.frames import Ack, Frame, Greeting, Segment
 from hypothesis import given
 from hypothesis import strategies as st
 

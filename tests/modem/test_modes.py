@@ -6,8 +6,8 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.unipolar import _modes, modem
-from gnuradio.unipolar._experiments.figures import capacity
 from gnuradio.unipolar._modes.sensitivity import Case, needs_db
+from gnuradio.unipolar._tools.figures import capacity
 
 import oracle
 import sweeps

@@ -6,7 +6,7 @@ import re
 import pytest
 import yaml
 from gnuradio.unipolar import _native
-from gnuradio.unipolar._settings import combiners_of
+from gnuradio.unipolar._common.settings import combiners_of
 
 from helpers import ROOT, command
 

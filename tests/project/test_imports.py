@@ -11,22 +11,30 @@ from helpers import ROOT
 PACKAGE = ROOT / "python/unipolar"
 
 
+# These folders only group their contents, so each entry of theirs counts as a unit of its own.
+GROUPS = ("_blocks", "_common", "_tools")
+
+
+def unit_of(parts):
+    return ".".join(parts[: 2 if parts[0] in GROUPS else 1])
+
+
 def python_dependencies():
     """What each module or package of `unipolar` imports from the others."""
-    units = {path.stem for path in PACKAGE.iterdir()}
-    graph = defaultdict(set)
-    for path in PACKAGE.rglob("*.py"):
-        *folders, _ = parts = path.relative_to(PACKAGE).with_suffix("").parts
+    paths = {p: p.relative_to(PACKAGE).with_suffix("").parts for p in PACKAGE.rglob("*.py")}
+    units, graph = {unit_of(parts) for parts in paths.values()}, defaultdict(set)
+    for path, parts in paths.items():
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level > len(folders):
-                names = [node.module.split(".")[0]] if node.module else [a.name for a in node.names]
-                graph[parts[0]] |= {name for name in names if name in units} - {parts[0]}
+            if isinstance(node, ast.ImportFrom) and node.level:
+                source = [*parts[: -node.level], *filter(None, (node.module or "").split("."))]
+                imported = {unit_of([*source, alias.name]) for alias in node.names}
+                graph[unit_of(parts)] |= (imported & units) - {unit_of(parts)}
     return graph
 
 
 def test_no_two_packages_import_each_other():
     graph = python_dependencies()
-    assert {"recordings", "_search"} <= graph["_pipelines"]
+    assert {"recordings", "_tools.search"} <= graph["_tools.pipelines"]
     graphlib.TopologicalSorter(graph).prepare()
 
 
@@ -35,17 +43,24 @@ def test_recordings_knows_no_receiver():
     while fresh:
         reached |= fresh
         fresh = set().union(*(graph[unit] for unit in fresh)) - reached
-    assert "_files" in reached
-    assert not reached & {"modem", "radio", "_search", "_diagnosis", "_pipelines"}
+    assert "_common.files" in reached
+    assert not reached & {"modem", "radio", "_survey", "_diagnosis"}
+
+
+def test_the_library_needs_no_tool_but_the_doctor():
+    library = {unit: used for unit, used in python_dependencies().items() if "_tools" not in unit}
+    assert {unit for unit in set().union(*library.values()) if "_tools" in unit} == {
+        "_tools.doctor"
+    }
 
 
 def test_only_the_commands_know_the_arguments():
     users = {
-        p.relative_to(PACKAGE).parts[0]
+        unit_of(p.relative_to(PACKAGE).with_suffix("").parts)
         for p in PACKAGE.rglob("*.py")
         if "argparse" in p.read_text()
     }
-    assert users == {"_commands", "_doctor.py"}
+    assert users == {"_tools.commands", "_tools.doctor"}
 
 
 def test_the_cpp_folders_include_one_way():

@@ -8,7 +8,7 @@ import shutil
 import subprocess
 
 import pytest
-from gnuradio.unipolar import _commands, _doctor
+from gnuradio.unipolar._tools import commands, doctor
 
 from helpers import HANG_S, ROOT, command, python
 
@@ -99,42 +99,42 @@ def test_the_doctor_finds_a_usb_radio_that_cannot_be_opened(tmp_path, monkeypatc
         "devnum": "7",
     }.items():
         (tmp_path / "1-1" / name).write_text(value + "\n")
-    monkeypatch.setattr(_doctor, "USB_DEVICES", tmp_path)
-    monkeypatch.setattr(_doctor, "USB_NODES", tmp_path)
-    assert "udev" in _doctor.check_usb().cure
+    monkeypatch.setattr(doctor, "USB_DEVICES", tmp_path)
+    monkeypatch.setattr(doctor, "USB_NODES", tmp_path)
+    assert "udev" in doctor.check_usb().cure
     (tmp_path / "001").mkdir()
     (tmp_path / "001/007").touch()
-    assert not _doctor.check_usb().cure
+    assert not doctor.check_usb().cure
 
 
 def test_the_doctor_finds_missing_images(tmp_path, monkeypatch):
     monkeypatch.setenv("UHD_IMAGES_DIR", str(tmp_path))
-    assert "uhd_images_downloader" in _doctor.check_images().cure
+    assert "uhd_images_downloader" in doctor.check_images().cure
     (tmp_path / "usrp_n210_r4_fpga.bin").touch()
-    assert "usrp_b200_fw.hex" in _doctor.check_images().text
+    assert "usrp_b200_fw.hex" in doctor.check_images().text
     (tmp_path / "usrp_b200_fw.hex").touch()
-    assert "no FPGA image" in _doctor.check_images().text
+    assert "no FPGA image" in doctor.check_images().text
     (tmp_path / "usrp_b210_fpga.bin").touch()
-    assert not _doctor.check_images().cure
+    assert not doctor.check_images().cure
 
 
 def test_the_doctor_finds_that_pyuhd_is_missing(monkeypatch):
-    assert not _doctor.check_pyuhd().cure
+    assert not doctor.check_pyuhd().cure
     monkeypatch.setattr("sys.path", [])
     for is_conda, cure in ((False, "apt install python3-uhd"), (True, "conda-forge uhd")):
-        monkeypatch.setattr(_doctor, "IS_CONDA", is_conda)
-        assert cure in _doctor.check_pyuhd().cure
+        monkeypatch.setattr(doctor, "IS_CONDA", is_conda)
+        assert cure in doctor.check_pyuhd().cure
 
 
 def test_the_doctor_finds_a_socket_buffer_too_small_for_an_n2xx(tmp_path, monkeypatch):
     limit = tmp_path / "rmem_max"
-    monkeypatch.setattr(_doctor, "SOCKET_BUFFER_LIMIT", limit)
-    assert not _doctor.check_socket_buffer().cure
+    monkeypatch.setattr(doctor, "SOCKET_BUFFER_LIMIT", limit)
+    assert not doctor.check_socket_buffer().cure
     limit.write_text("212992\n")
-    text, cure, fatal = _doctor.check_socket_buffer()
+    text, cure, fatal = doctor.check_socket_buffer()
     assert ("27 ms" in text, "net.core.rmem_max=50000000" in cure, fatal) == (True, True, False)
     limit.write_text("50000000\n")
-    assert not _doctor.check_socket_buffer().cure
+    assert not doctor.check_socket_buffer().cure
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_cmake_refuses_what_is_older_than_ubuntu_22_04_has(tmp_path, gnuradio, u
     assert refusal in " ".join(run.stderr.split())
 
 
-@pytest.mark.parametrize("name", _commands.COMMANDS)
+@pytest.mark.parametrize("name", commands.COMMANDS)
 @pytest.mark.quick("demo", "link", "probe", "figures")
 def test_help_has_examples(name):
     assert re.search(rf"examples?:\s+gr_unipolar {name}", command(name, "--help").stdout)

@@ -4,7 +4,7 @@
 import re
 import subprocess
 
-from gnuradio.unipolar import _commands
+from gnuradio.unipolar._tools import commands
 
 from helpers import ROOT, python
 
@@ -22,5 +22,5 @@ def test_every_released_name_flag_and_key_is_still_there():
 
 def test_the_help_of_run_names_every_command():
     shown = subprocess.check_output([ROOT / "run", "--help"], text=True)
-    for name, summary in _commands.COMMANDS.items():
+    for name, summary in commands.COMMANDS.items():
         assert re.search(rf"^\./run {name} .*{re.escape(summary)}$", shown, re.M), name

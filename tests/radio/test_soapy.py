@@ -9,7 +9,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import analog, blocks, gr, pdu, soapy, uhd, unipolar
-from gnuradio.unipolar._doctor import IS_CONDA
+from gnuradio.unipolar._tools.doctor import IS_CONDA
 from gnuradio.unipolar.radio import Settings, _soapy
 
 from dialogs import placed

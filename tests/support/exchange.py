@@ -10,14 +10,15 @@ import sys
 import tarfile
 from pathlib import Path
 
-from gnuradio.unipolar import _commands, _modes, modem, recordings
+from gnuradio.unipolar import _modes, modem, recordings
+from gnuradio.unipolar._tools import commands
 
 CONTENT = random.Random(0).randbytes(6000)
 job, folder = sys.argv[1], Path(sys.argv[2])
 
 
 def run(*words):
-    assert _commands.main(list(map(str, words))) == 0
+    assert commands.main(list(map(str, words))) == 0
 
 
 def frozen():

@@ -16,9 +16,9 @@ import numpy as np
 
 PACKAGES = ("recordings", "_transfer", "_experiments.ota")
 with atheris.instrument_imports(include=[f"gnuradio.unipolar.{name}" for name in PACKAGES]):
-    from gnuradio.unipolar._errors import InputError
-    from gnuradio.unipolar._experiments.ota import plan
-    from gnuradio.unipolar._transfer import inbox, partial, pieces
+    from gnuradio.unipolar._common.errors import InputError
+    from gnuradio.unipolar._tools.ota import plan
+    from gnuradio.unipolar._tools.transfer import inbox, partial, pieces
     from gnuradio.unipolar.recordings._base import Description, SampleType, Source
     from gnuradio.unipolar.recordings._channels import readings_of
     from gnuradio.unipolar.recordings._formats import FORMATS, sigmf

@@ -13,10 +13,10 @@ import numpy as np
 import pmt
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import modem
+from gnuradio.unipolar._common.settings import Settings
 from gnuradio.unipolar._diagnosis import diagnose
 from gnuradio.unipolar._diagnosis.symptoms import Symptoms
-from gnuradio.unipolar._search.tuned import Tuning
-from gnuradio.unipolar._settings import Settings
+from gnuradio.unipolar._survey.tuned import Tuning
 
 ROOT = Path(__file__).parents[2]
 COMMAND = ROOT / "build/bin/gr_unipolar"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import h5py
 import numpy as np
-from gnuradio.unipolar import _commands
+from gnuradio.unipolar._tools import commands
 from scipy import signal
 from scipy.io import savemat
 
@@ -41,7 +41,7 @@ def rx(path, *words):
     """Runs rx in this process, which is quicker. Returns the file, the result and the messages."""
     copy = path.with_name("copy")
     copy.unlink(missing_ok=True)
-    arguments = _commands._parse(["rx", "--json", *map(str, ("--in", path, "--out", copy, *words))])
+    arguments = commands._parse(["rx", "--json", *map(str, ("--in", path, "--out", copy, *words))])
     with redirect_stdout(io.StringIO()) as result, redirect_stderr(io.StringIO()) as said:
         arguments.run(arguments)
     return copy.exists() and copy.read_bytes(), json.loads(result.getvalue()), said.getvalue()

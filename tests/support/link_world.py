@@ -7,9 +7,9 @@ import math
 import random
 from collections import deque
 
-from gnuradio.unipolar._link.adaptation import LOADED, Rung
-from gnuradio.unipolar._link.endpoint import Endpoint
-from gnuradio.unipolar._link.half_duplex import HalfDuplexEndpoint
+from gnuradio.unipolar._blocks.link.adaptation import LOADED, Rung
+from gnuradio.unipolar._blocks.link.endpoint import Endpoint
+from gnuradio.unipolar._blocks.link.half_duplex import HalfDuplexEndpoint
 
 BITS_PER_CHIP = [0.23, 0.45, 0.68, 0.9, 1.2, 1.5, 1.8, 2.2, 2.6]
 LADDER = [Rung(n, bits, 8.0 + 3.3 * n) for n, bits in enumerate(BITS_PER_CHIP)]

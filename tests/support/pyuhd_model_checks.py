@@ -8,8 +8,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import uhd
-from gnuradio.unipolar._experiments.ota import analysis, plan, sweep
-from gnuradio.unipolar._settings import Settings as Modem
+from gnuradio.unipolar._common.settings import Settings as Modem
+from gnuradio.unipolar._tools.ota import analysis, plan, sweep
 from gnuradio.unipolar.radio import _pyuhd
 from pyuhd_checks import COUNT, RATE, Radio, level_db, tone
 from scipy import special

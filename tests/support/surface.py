@@ -16,7 +16,7 @@ from pathlib import Path
 
 import yaml
 from gnuradio import unipolar
-from gnuradio.unipolar import _commands
+from gnuradio.unipolar._tools import commands
 
 from helpers import COMMAND, ROOT
 
@@ -83,7 +83,7 @@ def grc_facts():
 def flag_facts(name):
     """In a process of its own, since gr-uhd and pyuhd may not share one."""
     parser = argparse.ArgumentParser()
-    importlib.import_module(f"{_commands.__name__}.{name}").add_arguments(parser)
+    importlib.import_module(f"{commands.__name__}.{name}").add_arguments(parser)
     for action in parser._actions:
         for flag in action.option_strings or [action.metavar]:
             yield f"flag {name} {flag} takes {1 if action.nargs is None else action.nargs}"
@@ -128,7 +128,7 @@ def json_facts(folder):
 def facts():
     yield from python_facts(unipolar, "unipolar")
     yield from grc_facts()
-    for name in _commands.COMMANDS:
+    for name in commands.COMMANDS:
         yield f"command {name}"
         if name != "doctor":
             yield from subprocess.check_output(

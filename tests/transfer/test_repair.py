@@ -8,9 +8,9 @@ import subprocess
 
 import numpy as np
 import pytest
-from gnuradio.unipolar._transfer import erasure
-from gnuradio.unipolar._transfer.inbox import Inbox
-from gnuradio.unipolar._transfer.outgoing import Outgoing
+from gnuradio.unipolar._tools.transfer import erasure
+from gnuradio.unipolar._tools.transfer.inbox import Inbox
+from gnuradio.unipolar._tools.transfer.outgoing import Outgoing
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -12,8 +12,8 @@ import zlib
 
 import numpy as np
 import pytest
-from gnuradio.unipolar._transfer.stream_receiver import Playout
-from gnuradio.unipolar._transfer.stream_sender import Encoder, packets_from
+from gnuradio.unipolar._tools.transfer.stream_receiver import Playout
+from gnuradio.unipolar._tools.transfer.stream_sender import Encoder, packets_from
 from hypothesis import example, given
 from hypothesis import strategies as st
 

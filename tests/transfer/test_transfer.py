@@ -11,8 +11,8 @@ import time
 
 import numpy as np
 import pytest
-from gnuradio.unipolar._commands.options import quantity
-from gnuradio.unipolar._transfer.ranges import Ranges
+from gnuradio.unipolar._tools.commands.options import quantity
+from gnuradio.unipolar._tools.transfer.ranges import Ranges
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -125,7 +125,7 @@ def test_kill_9_and_a_torn_record_lose_only_that_record(original, copy, record):
 def test_kill_9_leaves_no_draft_and_an_old_one_is_cleared(tmp_path):
     script = """
 import os, pathlib, sys
-from gnuradio.unipolar._files import atomic_write
+from gnuradio.unipolar._common.files import atomic_write
 with atomic_write(pathlib.Path(sys.argv[1])) as draft:
     draft.write(bytes(100_000))
     os.kill(os.getpid(), 9)

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from .. import _native
+from .._common.settings import needs_bias
 from .._modes import ladder
 from .._modes.sensitivity import Case, needs_db
-from .._settings import needs_bias
 from .symptoms import Symptoms
 
 # A link needs this much over the SNR at which it loses a tenth of its packets.

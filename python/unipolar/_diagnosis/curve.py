@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _native
-from .._settings import needs_bias
+from .._common.settings import needs_bias
 from ..modem import Packet
 from .advice import Radio
 from .symptoms import Symptoms

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _native, _plots
-from .._search.spectrum import rows, spectra
+from .. import _native
+from .._common import plots
+from .._survey.spectrum import rows, spectra
 from . import Finding, curve
 from .symptoms import Symptoms
 
-_GREY, _NEUTRAL, _GOOD, _BAD = (_plots.COLOURS[index] for index in (0, 2, 3, 4))
+_GREY, _NEUTRAL, _GOOD, _BAD = (plots.COLOURS[index] for index in (0, 2, 3, 4))
 _MAX_POINTS = 6000
 
 
@@ -116,7 +117,7 @@ def _curve(panel: Any, symptoms: Symptoms) -> None:
 
 def draw(symptoms: Symptoms, title: str, summary: str, findings: list[Finding], path: Path) -> None:
     is_curved = any(finding.cause == "curved" for finding in findings)
-    spectrum, level, constellation, response, snr, *rest = axes = _plots.panels(6 + is_curved)
+    spectrum, level, constellation, response, snr, *rest = axes = plots.panels(6 + is_curved)
     if is_curved:
         _curve(rest.pop(0), symptoms)
     _spectrum(spectrum, symptoms)
@@ -129,4 +130,4 @@ def draw(symptoms: Symptoms, title: str, summary: str, findings: list[Finding], 
     for panel in rest:
         panel.set_axis_off()
     words.figure.suptitle(title, parse_math=False)
-    _plots.save(axes, path)
+    plots.save(axes, path)

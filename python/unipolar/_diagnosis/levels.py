@@ -2,9 +2,9 @@
 """Checks for a signal that is too weak or too strong, or whose gain does not hold still."""
 
 from .. import _native
+from .._common.settings import Settings
+from .._common.units import decibels
 from .._modes import ladder
-from .._search.spectrum import decibels
-from .._settings import Settings
 from .advice import MARGIN_DB, Radio, change_receive_gain, excess_db, need_db, raise_transmit_gain
 from .symptoms import Symptoms
 

@@ -1,8 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Checks for what lies between the two ends: neighbours and echoes."""
 
-from .._search.spectrum import decibels
-from ..radio._setup import hertz
+from .._common.units import decibels, hertz
 from .advice import MARGIN_DB, Radio, excess_db, need_db
 from .symptoms import Symptoms
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from .._common.units import hertz
 from ..modem import Receiver
-from ..radio._setup import hertz
 from .advice import Radio
 from .symptoms import Symptoms
 

@@ -13,12 +13,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from .. import _native
-from .._samples import Samples
-from .._search import spectrum
-from .._search.chip_rate import Found, find_signal
-from .._search.spectrum import Carrier, carrier_at, decibels, rows, smoothed, spectra
-from .._search.tuned import Tuning, tuned
-from .._settings import Settings, needs_bias
+from .._common.samples import Samples
+from .._common.settings import Settings, needs_bias
+from .._common.units import decibels
+from .._survey import spectrum
+from .._survey.chip_rate import Found, find_signal
+from .._survey.spectrum import Carrier, carrier_at, rows, smoothed, spectra
+from .._survey.tuned import Tuning, tuned
 from ..modem import Packet, Receiver
 from ..radio._setup import DEFAULT_RATE
 

@@ -3,9 +3,9 @@
 
 import numpy as np
 
-from .._settings import Settings
+from .._common.settings import Settings
+from .._common.units import hertz
 from ..modem import Receiver
-from ..radio._setup import hertz
 from .advice import Radio, excess_db, flag_value
 from .symptoms import Symptoms
 

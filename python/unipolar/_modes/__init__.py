@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _native
-from .._settings import Settings
+from .._common.settings import Settings
 from ..modem import Transmitter
 from .sensitivity import Case, needs_db
 

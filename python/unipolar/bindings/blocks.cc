@@ -58,8 +58,8 @@ auto bind(py::module& module, const char* name, const Arguments&... arguments)
 /// Python reads a profile's file, and checks its values.
 std::vector<float> as_profile(const py::object& profile)
 {
-    const py::object values =
-        py::module::import("gnuradio.unipolar._profiles").attr("as_profile")(profile);
+    const py::object values = py::module::import("gnuradio.unipolar._common.profiles")
+                                  .attr("as_profile")(profile);
     return values.is_none() ? std::vector<float>() : values.cast<std::vector<float>>();
 }
 
@@ -83,7 +83,7 @@ void set_combiner(gr::unipolar::packet_rx& block, const py::object& combiner)
         return block.set_combiner(py::str(combiner));
     block.set_own_combiner(as_pair_function(combiner));
     if (block.detail()) // its flowgraph may be running already
-        py::module::import("gnuradio.unipolar._python_block")
+        py::module::import("gnuradio.unipolar._blocks.python_block")
             .attr("watch_every_flowgraph")();
 }
 

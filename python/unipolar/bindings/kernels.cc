@@ -146,8 +146,8 @@ py::tuple names(const Choices<Value>& choices)
 PairFunction as_pair_function(const py::object& combiner)
 {
     const std::shared_ptr<py::object> guarded(
-        new py::object(
-            py::module::import("gnuradio.unipolar._combiners").attr("guarded")(combiner)),
+        new py::object(py::module::import("gnuradio.unipolar._common.combiners")
+                           .attr("guarded")(combiner)),
         [](py::object* function) {
             const py::gil_scoped_acquire held;
             delete function;

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from .._errors import RadioError
+from .._common.errors import RadioError
 from ._port import log
 from ._setup import device_arguments
 

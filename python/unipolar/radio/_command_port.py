@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pmt
 
-from .._python_block import PythonBlock, contained, log
+from .._blocks.python_block import PythonBlock, contained, log
 
 if TYPE_CHECKING:
     from ._usrp_block import UsrpBlock

@@ -13,7 +13,7 @@ from typing import Any
 import pmt
 
 from .. import _native, pdu
-from .._python_block import PythonBlock, contained, log
+from .._blocks.python_block import PythonBlock, contained, log
 
 # How long to wait for an acknowledgement, beyond a burst's own length.
 _ACK_TIMEOUT_S = 1.0

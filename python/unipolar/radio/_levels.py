@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._common.samples import Samples
 from .._native import peak_of
-from .._samples import Samples
 
 _STEP_DB = 5.0
 # The lowest gain that costs no more SNR than this leaves the most room for a strong signal.

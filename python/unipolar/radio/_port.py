@@ -10,8 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import _native
-from .._errors import RadioError
-from ._setup import CLEARANCE, Settings, hertz, one_line_errors
+from .._common.errors import RadioError
+from .._common.units import hertz
+from ._setup import CLEARANCE, Settings, one_line_errors
 from ._tuner import CARRIER_CLEARANCE, SoftwareTuner
 
 log = logging.getLogger("gnuradio.unipolar")

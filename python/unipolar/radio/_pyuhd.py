@@ -12,7 +12,7 @@ import uhd
 from numpy.typing import NDArray
 
 from .. import _native
-from .._errors import RadioError
+from .._common.errors import RadioError
 from . import _soapy
 from ._claim import once_free
 from ._port import RATE_TOLERANCE

@@ -8,7 +8,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from .._errors import RadioError
+from .._common.errors import RadioError
+from .._common.units import hertz
 
 DEFAULT_RATE = 2e6
 PADDING_S = 100e-6
@@ -43,13 +44,6 @@ class Settings:
                 raise ValueError(f"{name} must be a finite number, not {getattr(self, name)}")
         if not 0 < self.rate <= 1e9:
             raise ValueError(f"rate must be above 0 and at most 1 GS/s, not {self.rate:g}")
-
-
-def hertz(value: float, unit: str = "Hz") -> str:
-    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k")):
-        if abs(value) >= scale:
-            return f"{value / scale:.7g} {prefix}{unit}"
-    return f"{value:.7g} {unit}"
 
 
 def describe(chosen: dict[str, Any]) -> str:

@@ -4,8 +4,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from .._doctor import soapy_cure
-from .._errors import RadioError
+from .._common.errors import RadioError
+from .._tools.doctor import soapy_cure
 from ._port import Port, Span, check_choice
 from ._setup import Settings, device_arguments, one_line_errors
 from ._tuner import SoftwareTuner, hardware_rate

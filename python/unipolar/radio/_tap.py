@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from gnuradio import gr
 
-from .._samples import Samples
+from .._common.samples import Samples
 from ._levels import GainControl
 from ._usrp_rx import usrp_rx
 

@@ -12,7 +12,8 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _native
-from ._setup import CLEARANCE, Settings, hertz
+from .._common.units import hertz
+from ._setup import CLEARANCE, Settings
 
 # Each of these is a fraction of the modem's sample rate.
 _USUAL_OFFSET = 0.5

@@ -9,10 +9,11 @@ from typing import Any
 
 import pmt
 
-from .._errors import RadioError
+from .._common.errors import RadioError
+from .._common.units import hertz
 from ._claim import once_free
 from ._port import RATE_TOLERANCE, Port, Span, becomes_true, check_choice
-from ._setup import CLEARANCE, Settings, device_arguments, hertz, one_line_errors
+from ._setup import CLEARANCE, Settings, device_arguments, one_line_errors
 from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
 
 ONE_CHANNEL = "diversity needs a radio with two receive channels, such as a B210"

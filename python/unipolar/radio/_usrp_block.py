@@ -12,9 +12,9 @@ from typing import Any, cast
 
 from gnuradio import gr
 
-from .._errors import RadioError, RadioGoneError
-from .._python_block import end_flowgraphs, log, watch_every_flowgraph
-from .._settings import checked
+from .._blocks.python_block import end_flowgraphs, log, watch_every_flowgraph
+from .._common.errors import RadioError, RadioGoneError
+from .._common.settings import checked
 from . import _soapy, _uhd
 from ._command_port import CommandPort
 from ._port import Port

@@ -6,8 +6,8 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _native
-from .._settings import Settings as ModemSettings
-from .._settings import checked
+from .._common.settings import Settings as ModemSettings
+from .._common.settings import checked
 from ._port import becomes_true
 from ._setup import DEFAULT_RATE, Settings, device_arguments
 from ._usrp_block import UsrpBlock

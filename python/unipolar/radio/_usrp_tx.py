@@ -11,9 +11,9 @@ from typing import Any
 from gnuradio import blocks
 
 from .. import _native, pdu
-from .._pmt import to_pdu
-from .._settings import Settings as ModemSettings
-from .._settings import checked
+from .._common.pmt import to_pdu
+from .._common.settings import Settings as ModemSettings
+from .._common.settings import checked
 from ._drain import BurstMonitor, StreamFeeder
 from ._setup import DEFAULT_RATE, Settings, default_padding
 from ._usrp_block import UsrpBlock

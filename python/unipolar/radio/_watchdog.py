@@ -3,7 +3,7 @@
 
 from collections.abc import Callable
 
-from .._repeater import Repeater
+from .._common.repeater import Repeater
 from ._port import log
 
 _POLL_S = 0.5

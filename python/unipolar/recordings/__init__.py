@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import InputError
-from .._samples import Samples, as_samples
-from .._settings import checked
+from .._common.errors import InputError
+from .._common.samples import Samples, as_samples
+from .._common.settings import checked
 from ._base import Description, SampleSink, SampleType
 from ._channels import Reading, listed, readings_of
 from ._create import create_recording

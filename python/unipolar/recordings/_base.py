@@ -19,9 +19,9 @@ from typing import IO, Any, cast
 
 import numpy as np
 
-from .._errors import InputError
-from .._files import scratch_file
-from .._samples import Samples
+from .._common.errors import InputError
+from .._common.files import scratch_file
+from .._common.samples import Samples
 
 CHUNK_BYTES = 1 << 19
 MAX_CHANNELS = 64

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import InputError, printable
-from .._samples import Samples
+from .._common.errors import InputError, printable
+from .._common.samples import Samples
 from ._base import SampleStream
 
 _SHOWN_NAMES = 12

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from .._files import atomic_write, check_output
+from .._common.files import atomic_write, check_output
 from ._base import Description, Format, SampleSink, SampleType
 from ._formats import FORMATS, WRITABLE, ambiguous, format_by_ending
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._errors import InputError
+from .._common.errors import InputError
 from ._base import DECOMPRESSION_ERRORS, Format, SampleStream, Source
 from ._formats import FORMATS, ambiguous, foreign_kind, format_by_content, format_by_ending, is_text
 from ._formats.file_names import rate_and_freq

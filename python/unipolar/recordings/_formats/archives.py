@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple, cast
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import DECOMPRESSION_ERRORS, Slice
 
 _MAX_MEMBERS = 1000

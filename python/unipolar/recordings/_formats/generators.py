@@ -8,8 +8,8 @@ from typing import IO
 
 import numpy as np
 
-from ..._files import scratch_file
-from ..._samples import Samples
+from ..._common.files import scratch_file
+from ..._common.samples import Samples
 from .._base import Description, Format, Output, SampleSink, SampleType
 from .._tables import table
 

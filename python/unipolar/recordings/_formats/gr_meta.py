@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pmt
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import Description, Format, SampleStream, SampleType, Source, positive_number
 
 _HEADER_LEN = 149

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import Description, Format, Output, SampleSink, SampleStream, Source
 from . import npy
 from .archives import unpacked_limit

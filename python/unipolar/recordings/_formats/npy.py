@@ -13,7 +13,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import MAX_CHANNELS, Description, Format, SampleStream, SampleType, Source
 from .._tables.columns import Column, stored_columns, streams_of
 from .._tables.labels import freq_in_variable, is_time, rate_in_variable, split_label

@@ -4,7 +4,7 @@
 import struct
 import zlib
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import Format, SampleStream, SampleType, Source, positive_number
 
 # The rate, the centre frequency, the time, the bits in a part, a filler, and a CRC of those.

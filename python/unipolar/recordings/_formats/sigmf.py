@@ -14,8 +14,8 @@ from datetime import datetime, timezone
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from ..._errors import InputError
-from ..._files import scratch_file
+from ..._common.errors import InputError
+from ..._common.files import scratch_file
 from .._base import (
     CHUNK_BYTES,
     Description,

@@ -11,7 +11,7 @@ import re
 import struct
 from collections.abc import Iterator
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import Description, Format, SampleStream, SampleType, Source, positive_number
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE

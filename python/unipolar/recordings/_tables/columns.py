@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import MAX_CHANNELS, SampleStream, SampleType, Source, positive_number, rounded
 from . import times
 from .labels import Unit, is_time, part_named

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from ..._native import parse_rows
 from .._base import MAX_CHANNELS
 from .labels import Unit, is_time, rate_in_line, split_label, unit_named

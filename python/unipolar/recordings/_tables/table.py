@@ -15,7 +15,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from ..._native import parse_rows
 from .._base import MAX_CHANNELS, SampleStream, Source
 from .columns import Column, stored_columns, streams_of

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._errors import InputError
+from ..._common.errors import InputError
 from .._base import Source
 
 # The kinds of cell, which lib/text/rows.h describes.

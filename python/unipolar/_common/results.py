@@ -1,0 +1,56 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Tables of results: on the terminal, as JSON and as CSV."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from .files import atomic_write
+
+Row = dict[str, Any]
+
+# Keys may be added within a version, but none changes or goes.
+FORMAT_VERSION = 1
+
+
+def as_json(kind: str, content: Mapping[str, Any]) -> str:
+    head = {"format": f"gr-unipolar-{kind}", "format_version": FORMAT_VERSION}
+    return json.dumps(head | dict(content), indent=2, allow_nan=False)
+
+
+def _as_text(cell: object) -> object:
+    """A spreadsheet would take some texts for formulas, unless an apostrophe leads."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def as_csv(rows: Sequence[Row]) -> str:
+    text = io.StringIO()
+    columns = dict.fromkeys(key for row in rows[::-1] for key in row)
+    writer = csv.DictWriter(text, [*columns, "format_version"], lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        cells = {key: _as_text(cell) for key, cell in row.items()}
+        writer.writerow(cells | {"format_version": FORMAT_VERSION})
+    return text.getvalue()
+
+
+def as_table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [list(head), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def shown_ber(point: Row) -> str | None:
+    """A point with no errors is only a bound."""
+    if not point["bits"]:
+        return None
+    return f"{point['ber']:.2e}" if point["errors"] else f"< {point['ber_high']:.1e}"
+
+
+def save_text(path: Path, text: str) -> None:
+    with atomic_write(path) as stream:
+        stream.write(text.encode())

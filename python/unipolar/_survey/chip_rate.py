@@ -1,0 +1,212 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Finds the carrier and the chip rate of a signal that does not decode as it was stated.
+
+The carrier is a spectral line with sidebands, whose width gives the chip rate roughly. The envelope
+is then correlated with the sync word, stretched to each nearby rate. Packets that decode at the
+best rate then measure the error that is left.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _native
+from .._common.samples import Samples
+from .._common.settings import Settings
+from ..recordings._base import rounded
+from . import spectrum
+from .spectrum import BLOCK, rows, smoothed
+from .tuned import TunedReceiver, Tuning
+
+# The samples per chip that are searched, and the rate at which an envelope is correlated.
+_MIN_RATIO, _MAX_RATIO, _SPS = 1.4, 200.0, 2
+# One envelope serves for rates within this factor of the one that it was made for.
+_BAND = 1.15
+# The sync word still correlates when it is stretched by half of this.
+_STEP = 0.002
+# The search first looks at this many chips from the start of the signal, and then at this many.
+_SHORT_CHIPS, _LONG_CHIPS = 8_000, 100_000
+_SYNC = slice(64, 320)
+# Noise alone gives a squared correlation coefficient of at most about 0.08.
+_THRESHOLD = 0.13
+_MAX_CARRIERS = 3
+# At a low SNR the training gives the chip rate to 0.1%, and a packet needs it four times as well.
+_RATE_ERRORS = (0, 5e-4, -5e-4, 1e-3, -1e-3)
+# A signal in which no sync word was found in this many windows is taken to be a stranger's.
+_MAX_FAILURES = 3
+
+
+@dataclass(frozen=True)
+class Found:
+    """Where a signal of ours is. Frequencies are in cycles per sample."""
+
+    carrier: float
+    chip_rate: float
+    packets_ok: int
+    # Headers that were read, whether or not their packets were good or of these settings.
+    headers: int
+
+    def tuning(self, rate: float) -> Tuning:
+        """In round figures, where they are as good."""
+        chip_rate = self.chip_rate * rate
+        offset = rounded(self.carrier * rate, 2e-4 * chip_rate)
+        return Tuning(rate, rounded(chip_rate, 6e-5 * chip_rate), offset)
+
+
+class _Envelope:
+    def __init__(self, samples: Samples, carrier: float, chip_rate: float) -> None:
+        tuned = _native.Tuner(1, chip_rate, carrier, _SPS).push(samples)
+        self._is_real = not np.iscomplexobj(samples)
+        levels = np.convolve(tuned, [0.25, 0.5, 0.25], "same") if tuned.size else tuned
+        levels = (levels.real if self._is_real else np.abs(levels)).astype(float)
+        self._count = levels.size - 500 * _SPS
+        if self._count > 0:
+            levels -= levels.mean()
+            self._length = 1 << (levels.size - 1).bit_length()
+            self._spectrum = np.fft.rfft(levels, self._length)
+            window = 448 * _SPS  # the training at its longest
+            variance = smoothed(levels**2, window) - smoothed(levels, window) ** 2
+            floor = 1e-4 * variance.max() + 1e-30
+            self._variance = np.maximum(variance[window // 2 :][: self._count], floor)
+
+    def match(self, known: NDArray[Any], stretch: float) -> float:
+        """The best squared correlation coefficient with `known`, sent `stretch` times as fast."""
+        if self._count <= 0:
+            return 0.0
+        times = np.arange(0, known.size - 1, stretch / _SPS)
+        template = np.interp(times, np.arange(known.size), known)
+        template = (template - template.mean()) / (template.std() * template.size)
+        products = self._spectrum * np.fft.rfft(template, self._length).conj()
+        correlation = np.fft.irfft(products)[: self._count]
+        if not self._is_real:
+            correlation = np.maximum(correlation, 0)
+        squares = correlation**2 / self._variance
+        peak = int(np.argmax(squares))
+        if not 0 < peak < squares.size - 1:
+            return float(squares[peak])
+        # The true peak lies between samples. Without it, a wrong stretch would win by making up
+        # for the delay: a quarter of a chip over half of the training is 1100 ppm.
+        before, middle, after = np.sqrt(squares[peak - 1 : peak + 2])
+        rise = (after - before) ** 2 / (8 * (2 * middle - before - after) + 1e-30)
+        return float(middle + rise) ** 2
+
+
+def _chip_rate_near(samples: Samples, carrier: float, guess: float) -> float | None:
+    envelope, training = _Envelope(samples, carrier, guess), np.array(_native.TRAINING)
+    stretches = np.exp(np.arange(-1, 1, _STEP / math.log(_BAND)) * math.log(_BAND))
+    matches = [envelope.match(training[_SYNC], stretch) for stretch in stretches]
+    if max(matches) < _THRESHOLD:
+        return None
+    nearby = stretches[np.argmax(matches)] * (1 + np.linspace(-_STEP, _STEP, 21))
+    return guess * float(max(nearby, key=lambda stretch: envelope.match(training, stretch)))
+
+
+def _where_on(
+    samples: Samples, carrier: float, width: float
+) -> tuple[Samples, Samples, NDArray[np.bool_]]:
+    """The samples from shortly before the signal first appears, all samples in rows of 100 chips,
+    and which of those rows lie in or near a burst."""
+    chip = max(round(1 / width), 1)
+    cells = rows(samples, 100 * chip)
+    if not len(cells):
+        return samples, cells, np.zeros(0, bool)
+    if np.iscomplexobj(samples):
+        mixer = np.exp(-2j * np.pi * carrier * np.arange(100 * chip)).astype(np.complex64)
+        levels = np.abs(cells @ mixer)
+    else:
+        levels = cells.reshape(-1, 100, chip).mean(axis=2).std(axis=1)
+    is_near = smoothed(levels >= 0.5 * np.quantile(levels, 0.998), 9) > 0
+    return samples[np.argmax(is_near) * 100 * chip :], cells, is_near
+
+
+def _baseband_width(samples: Samples) -> float:
+    blocks = spectrum.strongest_blocks(samples, 256)
+    density = spectrum.spectra(blocks - blocks.mean(axis=1, keepdims=True)).mean(axis=0)
+    density = density[3 : BLOCK // 2]
+    floor = np.median(density[-BLOCK // 8 :]) + 1e-30
+    edge, _ = spectrum.flat_band((density / floor - 1) * math.sqrt(len(blocks) / 2))
+    return 2 * (edge + 3.5) / BLOCK
+
+
+def _candidates(samples: Samples) -> list[tuple[float, float]]:
+    """Each is a carrier and a guess at its chip rate."""
+    if np.iscomplexobj(samples):
+        carriers = spectrum.modulated_carriers(samples)[:_MAX_CARRIERS]
+        return [(carrier.frequency, carrier.width) for carrier in carriers]
+    # A real signal is smooth from one sample to the next. Noise is not, and neither are complex
+    # samples that were read as real ones.
+    varying = samples - samples.mean()
+    first, second = (float(varying[lag:] @ varying[:-lag]) for lag in (1, 2))
+    is_smooth = first > max(0.8 * second, 6 * float(varying @ varying) / math.sqrt(samples.size))
+    return [(0.0, _baseband_width(samples))] if is_smooth else []
+
+
+def _attempts(
+    samples: Samples, failures: list[tuple[float, float]]
+) -> Iterator[tuple[Samples, int, float, float]]:
+    """Samples, the chips to search, and a carrier and a chip rate to look near, likeliest first."""
+
+    def has_failed_often(carrier: float, width: float) -> bool:
+        alike = (abs(carrier - c) < 0.02 * width and 0.7 < width / w < 1.4 for c, w in failures)
+        return sum(alike) >= _MAX_FAILURES
+
+    fresh = [pair for pair in _candidates(samples) if not has_failed_often(*pair)]
+    failures[:] = [*failures, *fresh][-100:]
+    candidates = [(*pair, *_where_on(samples, *pair)) for pair in fresh]
+    # A slow LED narrows the spectrum, so at baseband the guess is often too low.
+    steps = (0, 1, -1) if np.iscomplexobj(samples) else (0, 1, -1, 2, 3, -2, 4, 5)
+    for chips, band_steps in ((_SHORT_CHIPS, steps), (_LONG_CHIPS, steps[:1])):
+        for carrier, width, signal, *_ in candidates:
+            for guess in (width * _BAND ** (1.8 * step) for step in band_steps):
+                is_new = chips == _SHORT_CHIPS or signal.size * guess > _SHORT_CHIPS
+                if _MIN_RATIO <= 1 / guess <= _MAX_RATIO and is_new:
+                    yield signal, chips, carrier, guess
+    # The first burst may have lost its start, and the next may be far off.
+    for carrier, width, signal, cells, is_near in candidates:
+        has_pauses = signal.size > max(_LONG_CHIPS / width, 2 * cells.shape[1] * is_near.sum())
+        if _MIN_RATIO <= 1 / width <= _MAX_RATIO and has_pauses:
+            yield cells[is_near].ravel(), _LONG_CHIPS, carrier, width
+
+
+def _tried(
+    samples: Samples, settings: Settings, carrier: float, chip_rate: float
+) -> tuple[Found, float]:
+    """What decodes, and the chip rate that those packets measure."""
+    receiver = TunedReceiver(settings, Tuning(1, chip_rate, carrier))
+    packets = receiver.take(samples) + receiver.take(None)
+    good = [packet for packet in packets if packet.ok] or packets
+    error_ppm = float(np.median([packet.clock_ppm for packet in good])) if good else 0.0
+    headers = len(packets) + bool(receiver.refusal())
+    found = Found(carrier, chip_rate, receiver.packets_ok(), headers)
+    return found, chip_rate * (1 + 1e-6 * error_ppm)
+
+
+def find_signal(
+    samples: Samples, settings: Settings, failures: list[tuple[float, float]] | None = None
+) -> Found | None:
+    """The carrier and the chip rate at which most packets decode, or else most headers do.
+
+    `failures` remembers the signals that earlier windows of the same stream were searched for.
+    """
+    if samples.size < 2048:
+        return None
+    samples, best = spectrum.finite(samples), None
+    for signal, chips, carrier, guess in _attempts(samples, [] if failures is None else failures):
+        chip_rate = _chip_rate_near(signal[: round(chips / guess)], carrier, guess)
+        if chip_rate is None or not 1 / chip_rate >= _MIN_RATIO:
+            continue
+        longer = signal[: round(2 * _LONG_CHIPS / guess)]
+        for error in _RATE_ERRORS:
+            _, measured = _tried(longer, settings, carrier, chip_rate * (1 + error))
+            found, measured = _tried(longer, settings, carrier, measured)
+            if found.packets_ok:
+                return Found(carrier, measured, found.packets_ok, found.headers)
+            if found.headers > (best.headers if best else 0):
+                best = found
+        if best:
+            return best
+    return None

@@ -1,0 +1,99 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The gr_unipolar command. Each subcommand is a module with add_arguments() and run()."""
+
+import argparse
+import importlib
+import logging
+import os
+import re
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ... import __version__
+from ..._common.errors import RadioGoneError, printable
+from ..._common.interrupts import interrupt_on_signals
+from .streams import guard_standard_streams
+
+COMMANDS = {
+    "demo": "send a file between two virtual USRPs, and compare the copy",
+    "tx": "send a file or a stream to a radio or a recording",
+    "rx": "receive a file or a stream from a radio or a recording",
+    "link": "run one end of an IP link, whose mode follows the channel",
+    "inspect": "show what a recording or a radio holds, and why packets are lost",
+    "modes": "list the modes, with the rate of each and the SNR that it needs",
+    "probe": "show a radio's ranges, and the settings that we would use",
+    "ota": "measure a link over the air",
+    "ber": "simulate bit error rates",
+    "figures": "draw the paper's results, and ours",
+    "doctor": "find the cause of a failed import or a missing radio",  # in _doctor.py
+}
+EXAMPLES = """examples:
+  gr_unipolar demo photo.jpg
+  gr_unipolar rx --device type=virtual --freq 915M --out copy.jpg
+  gr_unipolar tx photo.jpg --device type=virtual --freq 915M
+
+Exit status: 0 done, 1 incomplete or failed, 2 wrong usage or unreadable input."""
+
+
+_NEGATIVE = re.compile(r"-(inf|[\d_.]+(e[-+]?\d+)?\s*[kmg]?(hz)?)$", re.I)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # argparse knows that -5 is a value, but would take -300k or -3e5 for a flag.
+        self._negative_number_matcher = _NEGATIVE
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    style = argparse.RawDescriptionHelpFormatter
+    parser = _Parser(
+        prog="gr_unipolar",
+        description="Unipolar OFDM between USRPs, by amplitude modulation and envelope detection.",
+        epilog=EXAMPLES,
+        formatter_class=style,
+    )
+    parser.add_argument("--version", action="version", version=f"gr-unipolar {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        # Abbreviations would turn every new flag into a break of someone's script.
+        command = commands.add_parser(name, help=summary, formatter_class=style, allow_abbrev=False)
+        # Only the chosen one is imported: gr-uhd and pyuhd may not share a process.
+        if name in words[:1]:
+            module = importlib.import_module(f".{name}", __name__)
+            command.description, _, examples = str(module.__doc__).partition("\nexamples:")
+            command.epilog = "examples:" + examples
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words)
+
+
+def _fail(status: int, message: object) -> int:
+    print(f"gr_unipolar: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def main(words: Sequence[str]) -> int:
+    guard_standard_streams()
+    logging.basicConfig(format="gr_unipolar: %(message)s")
+    try:
+        try:
+            arguments = _parse(words)
+            interrupt_on_signals()
+            return int(arguments.run(arguments))
+        finally:
+            sys.stdout.flush()
+    except ValueError as error:
+        return _fail(2, error)
+    except OSError as error:
+        return _fail(1, f"{error.filename}: {error.strerror}" if error.filename else error)
+    except RadioGoneError as error:
+        os._exit(_fail(1, error))  # an orderly exit would wait for the flowgraph
+    except (RuntimeError, ImportError) as error:
+        return _fail(1, error)
+    except KeyboardInterrupt:
+        return _fail(1, "interrupted")

@@ -1,0 +1,74 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Show what a recording or a radio holds, and why any packets are lost.
+
+examples:
+  gr_unipolar inspect capture.sigmf --out capture.png
+  gr_unipolar inspect scope.csv --channel CH2 --out led.png
+  gr_unipolar inspect --device type=b200 --freq 915M --out now.png
+"""
+
+import argparse
+import contextlib
+from dataclasses import asdict
+from pathlib import Path
+
+from ..._common.files import check_output
+from ..._common.results import as_json
+from ...recordings._open import is_part_of
+from ..console import say
+from ..pipelines.reception import Reception
+from . import options, sources
+from .report import counts_line
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("recording", nargs="?", metavar="RECORDING", help="- is standard input")
+    source.add_argument(
+        "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=rtlsdr"
+    )
+    add = parser.add_argument
+    add("--seconds", type=options.positive, default=3.0, help="how long to listen to a radio (3)")
+    endings = ", ".join(options.PLOT_ENDINGS)
+    add("--out", type=Path, metavar="PLOT", help=f"a page of plots, ending in {endings}")
+    add("--force", action="store_true", help="replace an existing file")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    sources.add_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.out:
+        options.check_ending("--out", arguments.out)
+        if arguments.recording and is_part_of(str(arguments.out), arguments.recording):
+            raise ValueError("--out is the recording to be read")
+        check_output(arguments.out, arguments.force)
+
+    reception = Reception()
+    with contextlib.suppress(KeyboardInterrupt):
+        sources.source(arguments, seconds=arguments.seconds).read(None, reception)
+    symptoms = reception.symptoms()
+    findings = reception.diagnosis(symptoms=symptoms)
+    result = reception.counts()
+    result |= zip(("scheme", "modulation", "fec"), symptoms.mode or [None] * 3, strict=True)
+    result["level_dbfs"] = round(symptoms.level_dbfs, 1)
+    result["diagnosis"] = list(map(asdict, findings))
+    summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"
+    if symptoms.mode:
+        scheme, modulation, fec = symptoms.mode
+        carriers = "--profile" if modulation == "loaded" else f"--mod {modulation}"
+        summary += f"; sent with --scheme {scheme} {carriers} --fec {fec}"
+    if arguments.json:
+        print(as_json("inspect", result))
+    else:
+        causes = [f"{finding.cause}: {finding.message}" for finding in findings]
+        print(summary, *causes or ["no fault was found"], sep="\n")
+
+    if arguments.out and symptoms.raw.size:
+        from ..._diagnosis import inspection  # Matplotlib is slow to load
+
+        title = arguments.recording or arguments.device
+        inspection.draw(symptoms, title, summary, findings, arguments.out)
+        say(f"wrote {arguments.out}")
+    elif not arguments.json:
+        say("for a page of plots, give --out inspect.png")
+    return 0

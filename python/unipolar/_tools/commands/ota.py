@@ -1,0 +1,183 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Sweep the transmit gain, the waveform and the frequency, and measure every combiner on one
+capture.
+
+Writes NAME.json, NAME.csv and NAME.png. On two hosts, start the receiver first: it learns
+the sweep from the air. --gain, --antenna and --lo-offset are the receiver's.
+
+examples:
+  gr_unipolar ota --device type=b200 --freq 915M                 # one full-duplex radio
+  gr_unipolar ota --tx-device serial=A --rx-device serial=B --freq 915M --mod qpsk 16qam
+  gr_unipolar ota --device addr=192.168.10.2 --freq 915M --rx-baseband   # a diode on the LFRX
+  gr_unipolar ota --rx-device type=b200 --freq 915M              # on one host
+  gr_unipolar ota --tx-device type=b200 --freq 915M              # then on the other
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ... import _native
+from ..._common.combiners import name_of
+from ..._common.files import check_output
+from ..._common.results import Row, as_json, shown_ber
+from ..._common.settings import made_from
+from ..._common.units import hertz
+from ..console import say
+from ..ota import campaign, plot, sweep, table
+from ..ota.job import Job
+from . import options
+from .report import findings_lines
+
+_DIODE_EXPONENTS = [1.0, 1.5, 2.0]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--device", metavar="ARGS", help="one full-duplex radio")
+    add("--tx-device", metavar="ARGS")
+    add("--rx-device", metavar="ARGS")
+    add("--out", default="ota", metavar="NAME", help="of the results (ota)")
+    add("--label", default="", metavar="TEXT", help="for each row, such as a distance")
+    add("--append", action="store_true", help="keep the rows that NAME.json already has")
+    add("--capture", metavar="RECORDING", help="keep the samples, as in capture.sigmf")
+    add("--force", action="store_true", help="replace existing files")
+    add("--json", action="store_true", help="print the JSON in place of the table")
+    add(
+        "--timeout",
+        type=options.positive,
+        default=30,
+        metavar="SECONDS",
+        help="of silence, then give up (30)",
+    )
+    add(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="also draw a PNG, PDF or SVG file; with no radio, from NAME.json",
+    )
+    add("--axis", choices=plot.AXES, default="snr", help="of that plot (snr)")
+    group = parser.add_argument_group("sweep")
+    add = group.add_argument
+    add("--repeat", type=options.whole(1), default=1, metavar="N", help="the whole sweep (1)")
+    add(
+        "--tx-gain",
+        type=options.finite,
+        nargs="+",
+        metavar="DB",
+        help="(the 20 dB up to our default)",
+    )
+    add("--tx-antenna", default="")
+    options.add_modes(group)
+    parser.set_defaults(mod=None, scheme=None)
+    add("--equal-rate", action="store_true", help="give each scheme the rate of the first")
+    add("--mode", type=options.whole(0), nargs="+", metavar="N", help="see gr_unipolar modes")
+    add(
+        "--fec",
+        nargs="+",
+        choices=_native.FECS,
+        help="(none). With neither this nor --mod, QPSK 1/2 comes first",
+    )
+    options.add_combiners(group, _native.COMBINERS, _native.COMBINERS, "(all of ours)")
+    add("--detector", nargs="+", choices=_native.DETECTORS, default=["envelope"], help="(envelope)")
+    add("--packets", type=options.whole(1), default=100, metavar="N", help="at each step (100)")
+    add(
+        "--packet-size",
+        type=options.whole(1, _native.MAX_PAYLOAD),
+        default=500,
+        metavar="BYTES",
+        help="(500)",
+    )
+    options.add_waveform(group, sweeps=True)
+    options.add_shape(group)
+    options.add_radio(parser, sweeps=True)
+    options.add_diversity(parser)
+    add(
+        "--rx-baseband",
+        action="store_true",
+        help="send RF to a diode on an LFRX, with --predistort 1 1.5 2",
+    )
+    add("--rx-subdev", default="", metavar="SPEC", help="the receiver's, in place of --subdev")
+    add(
+        "--baseband",
+        action="store_true",
+        help="for LF boards, where --tx-gain scales the amplitude",
+    )
+
+
+class _Printer:
+    """Prints each row as it is measured."""
+
+    def __init__(self, job: Job) -> None:
+        self._widths = {"tx_gain_db": 10, "scheme": 6, "modulation": 10, "fec": 8}
+        for key, width in (("freq", 12), ("mode", 4), ("predistort", 10), ("detector", 8)):
+            self._widths |= {key: width} if len(getattr(job, key) or ()) > 1 else {}
+        self._widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
+        self._widths |= {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4}
+        self._lines: list[Row] = [{key: key for key in self._widths}]
+
+    def __call__(self, row: Row) -> None:
+        shown = {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"}
+        self._lines.append(row | shown | {"freq": hertz(row["freq"])})
+        while self._lines:
+            line = self._lines.pop(0)
+            cells = ("-" if line[key] is None else str(line[key]) for key in self._widths)
+            print("  ".join(map(str.rjust, cells, self._widths.values())), flush=True)
+
+
+def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
+    points = facts["points"]
+    if arguments.json:
+        print(as_json("ota", facts), flush=True)
+    say(f"wrote {arguments.out}.json, .csv and .png")
+    if any(point["saturated"] for point in points):
+        say("warning: the receiver was saturated at some steps. Lower --gain or --tx-gain")
+    for line in findings_lines(facts["diagnosis"]):
+        say(line)
+    if faults := facts["overflows"] + (facts["underflows"] or 0):
+        say(f"warning: {faults} overflows or underflows add to the loss. Lower --rate")
+
+
+def _job(given: dict[str, Any]) -> Job:
+    if given["baseband"] and (given["rx_baseband"] or len(given["freq"] or ()) > 1):
+        raise ValueError(
+            "--baseband sends no carrier: leave out --rx-baseband, and sweep no --freq"
+        )
+    if given["diversity"] and (given["baseband"] or given["rx_baseband"] or given["channel"]):
+        raise ValueError("--diversity takes the RF channels 0 and 1")
+    if given["rx_baseband"] and given["pulse"] == "auto":
+        given["pulse"] = "positive"
+    if not given["predistort"]:
+        given["predistort"] = _DIODE_EXPONENTS if given["rx_baseband"] else [1.0]
+    # Each list's first value stands for it in the checks, and the first detector reads the beacons.
+    lists = ("freq", "fec", "scheme", "mod", "mode", "predistort", "detector")
+    first = argparse.Namespace(**given | {key: given[key] and given[key][0] for key in lists})
+    given["settings"] = options.settings(first).replace(mode=None)
+    given["radio"] = options.radio(first)
+    job = made_from(Job, given)
+    for detector in job.detector:
+        _native.Receiver(job.rx_settings.replace(detector=detector), False)
+    return job
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.plot:
+        options.check_ending("--plot", arguments.plot)
+        check_output(arguments.plot, arguments.force)
+    given = dict(vars(arguments))
+    given |= {end: arguments.device for end in ("tx_device", "rx_device") if given[end] is None}
+    if given["tx_device"] is None and given["rx_device"] is None:
+        if arguments.plot:
+            table.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
+            say(f"wrote {arguments.plot} from {arguments.out}.json")
+            return 0
+        raise ValueError("give --device, or --tx-device, --rx-device or both")
+    job = _job(given)
+    if job.rx_device is None:
+        sweep.send(job)
+        return 0
+    facts = campaign.run(job, (lambda _: None) if arguments.json else _Printer(job))
+    if arguments.plot:
+        table.draw(facts, arguments.plot, arguments.axis)
+    _report(facts, arguments)
+    return 0 if facts["complete"] else 1

@@ -1,0 +1,168 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""One function for each figure."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ... import _native, arrays, theory
+from ..._common.plots import COLOURS, ber_curves, colour_of, panels, save
+from ..._common.settings import Settings
+from ..._modes import PACKET_BYTES, bits_per_chip, sensitivity
+from ...simulate._ber import Case
+from . import capacity as capacities
+from .curves import CHANNELS, Curves, optical_offset_db
+from .linewidth import LINEWIDTHS, MOST_DB
+
+_BER_RANGE = (5e-6, 0.15)
+_NAMES = {"flip": "Flip", "eu": "eU"}
+
+
+def measured_gain_db(snr_db: float, combiner: str) -> float:
+    """A combiner's gain over the plain one in mean square error, through the kernels."""
+    random = np.random.default_rng(0)
+    chips = arrays.modulate(arrays.qam_map(random.integers(16, size=127 * 2000)))
+    variance = float(np.mean(chips**2)) / 10 ** (snr_db / 10)
+    noisy = chips + random.normal(scale=variance**0.5, size=chips.size)
+    combined = arrays.combine(noisy, combiner=combiner, noise_variance=variance)
+    error = combined - arrays.combine(chips)
+    return float(10 * np.log10(2 * variance / np.mean(error**2)))
+
+
+def best_threshold(_: Curves, path: Path) -> None:
+    (panel,) = panels()
+    snrs_db = np.linspace(4.55, 30, 200)
+    panel.plot(snrs_db, theory.best_threshold(snrs_db), color=COLOURS[2], label="best, by search")
+    panel.plot(
+        snrs_db, theory.fitted_threshold(snrs_db), "--", color=COLOURS[4], label="the paper's fit"
+    )
+    panel.set(xlim=(0, 30), ylim=(0.5, 2.5), ylabel=r"$c\,/\,\sigma_z$", title="The best threshold")
+    save([panel], path)
+
+
+def snr_gain(_: Curves, path: Path) -> None:
+    (panel,) = panels()
+    fine, coarse = np.linspace(0, 30, 121), np.arange(0, 31, 2.0)
+    clipper, both = (
+        np.array([measured_gain_db(s, c) for s in coarse]) for c in ("clip", "threshold")
+    )
+    stages = (
+        ("negative clipper (clip)", colour_of("clip"), theory.clipper_gain_db(fine), clipper),
+        ("what the threshold adds", COLOURS[5], theory.threshold_gain_db(fine), both - clipper),
+        ("both (threshold)", colour_of("threshold"), theory.total_gain_db(fine), both),
+    )
+    for label, colour, predicted, measured in stages:
+        panel.plot(fine, predicted, color=colour, label=label)
+        panel.plot(coarse, measured, "o", color=colour, markersize=4)
+    panel.axhline(10 * np.log10(2), color=COLOURS[0], linestyle=":", label="sign known")
+    panel.set(
+        ylabel="gain in mean square error, dB",
+        title="Gain of each stage: theory (lines), simulation (dots)",
+    )
+    save([panel], path)
+
+
+def ber_stages(curves: Curves, path: Path) -> None:
+    (panel,) = panels()
+    fine = np.linspace(8, 20, 49)
+    gains = {
+        "plain": 0 * fine,
+        "clip": theory.clipper_gain_db(fine),
+        "threshold": theory.total_gain_db(fine),
+    }
+    for combiner, gain_db in gains.items():
+        panel.plot(
+            fine, theory.qam_ber_paper(fine + gain_db), color=colour_of(combiner), linewidth=1
+        )
+    ber_curves(panel, {name: curves.of(Case(combiner=name)) for name in gains}, linestyle="")
+    panel.set(ylim=_BER_RANGE, title="Flip-OFDM, 16-QAM: theory (lines), simulation (points)")
+    save([panel], path)
+
+
+def schemes(curves: Curves, path: Path) -> None:
+    """DCO has twice the carriers per chip, so QPSK gives it the others' bit rate."""
+    axes = panels(2)
+    cases = {
+        "Flip, 16-QAM, plain": Case(),
+        "ACO, 16-QAM, plain": Case("aco"),
+        "Flip, 16-QAM, iterative": Case(combiner="iterative"),
+        "DCO, QPSK, bias 2": Case("dco", "qpsk", bias=2),
+        "DCO, QPSK, bias 3": Case("dco", "qpsk", bias=3),
+    }
+    ber_curves(axes[0], {label: curves.of(case) for label, case in cases.items()})
+    optical = {
+        label: [p | {"snr_db": p["snr_db"] + optical_offset_db(case)} for p in curves.of(case)]
+        for label, case in cases.items()
+    }
+    ber_curves(axes[1], optical)
+    axes[0].set(ylim=_BER_RANGE, xlabel=r"$E[x^2]\,/\,\sigma_z^2$, dB", title="Electrical power")
+    axes[1].set(ylim=_BER_RANGE, xlabel=r"$E[x]^2\,/\,\sigma_z^2$, dB", title="Optical power")
+    axes[0].figure.suptitle("The three schemes at one bit per chip, simulated")
+    save(axes, path)
+
+
+def combiners(curves: Curves, path: Path) -> None:
+    axes = panels(len(CHANNELS))
+    for panel, (title, case) in zip(axes, CHANNELS.items(), strict=True):
+        ber_curves(panel, {c: curves.of(replace(case, combiner=c)) for c in _native.COMBINERS})
+        panel.set(ylim=_BER_RANGE, title=title)
+    axes[0].figure.suptitle("Every combiner on each channel: Flip-OFDM, 16-QAM, N = 256, simulated")
+    save(axes, path)
+
+
+def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
+    """The SNR and the rate of the scheme's rows with LDPC in the table of sensitivities."""
+
+    def rate(row: sensitivity.Case) -> float:
+        names = ("scheme", "layers", "modulation", "fec")
+        return bits_per_chip(Settings(**{name: getattr(row, name) for name in names}))
+
+    return sorted(
+        (need_db, rate(row))
+        for row, need_db in sensitivity.needs_db().items()
+        if (row.scheme, row.bytes, row.headroom == "auto") == (scheme, PACKET_BYTES, is_peak)
+        and "ldpc" in row.fec
+    )
+
+
+def capacity(_: Curves, path: Path) -> None:
+    axes = panels(2)
+    limits = (("mean", capacities.under_mean_limit()), ("peak", capacities.under_peak_limit()))
+    for panel, (power, limit) in zip(axes, limits, strict=True):
+        panel.plot(*limit, color="black", linewidth=2, label="capacity")
+        for scheme, colour, marker in zip(_native.SCHEMES, COLOURS[1:], "os^Dx", strict=False):
+            points = zip(*_rungs(scheme, power == "peak"), strict=True)
+            look = {"color": colour, "marker": marker, "markerfacecolor": "none", "linewidth": 1.2}
+            panel.plot(*points, label=_NAMES.get(scheme, scheme.upper()), **look)
+        panel.set_xlim(left=-5 if power == "mean" else 2)
+        panel.set(ylim=(0, 2.6), xlabel=f"{power} SNR, dB", ylabel="payload bits a chip")
+        panel.set_title(f"Limited in {power} power")
+    axes[0].figure.suptitle(
+        "The whole modem with LDPC, at a tenth of 1500-byte packets lost, simulated"
+    )
+    save(axes, path)
+
+
+def linewidth(curves: Curves, path: Path) -> None:
+    (panel,) = panels()
+    looks = zip((COLOURS[3], COLOURS[2], COLOURS[4], COLOURS[1]), "osD^", strict=True)
+    for (name, snrs_db), (colour, marker) in zip(
+        curves.against_linewidth.items(), looks, strict=False
+    ):
+        panel.plot(LINEWIDTHS, snrs_db, marker=marker, color=colour, label=name)
+        for failed in np.array(LINEWIDTHS)[np.isnan(snrs_db)][:1]:
+            panel.plot(failed, MOST_DB, marker, color=colour, markerfacecolor="none", markersize=9)
+    panel.plot([], [], "ko", markerfacecolor="none", label="hollow: fails even at this SNR")
+    panel.set(
+        xscale="log",
+        ylim=(0, MOST_DB + 1.5),
+        xlabel="the oscillator's linewidth, as a share of the chip rate",
+        ylabel="required SNR, dB",
+        title="A tenth of 500-byte packets lost, at one bit rate, simulated",
+    )
+    panel.legend(loc=(0.5, 0.5), fontsize="small")
+    save([panel], path)
+
+
+ALL = (linewidth, capacity, best_threshold, snr_gain, ber_stages, schemes, combiners)

@@ -1,0 +1,87 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The packets of one file, in the order in which they are sent."""
+
+import math
+import random
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from ..._common.errors import InputError
+from . import erasure
+from .pieces import (
+    MAX_BLOCKS,
+    MAX_FILE_SIZE,
+    MAX_PIECE,
+    Layout,
+    Piece,
+    Repair,
+    identify,
+    pack,
+    pack_repair,
+)
+
+# A block is read once for this many of its repair packets, which then go out together.
+_REPAIRS_PER_READ = 24
+
+
+class Outgoing:
+    """The file is read as the packets are needed. `repair` is their share of the pieces."""
+
+    def __init__(self, stream: BinaryIO, piece_len: int, repeat: int, repair: float = 0) -> None:
+        if not 1 <= piece_len <= MAX_PIECE:
+            raise ValueError(f"--packet-size must be from 1 to {MAX_PIECE}, not {piece_len}")
+        if (size := stream.seek(0, 2)) > MAX_FILE_SIZE:
+            raise InputError(f"a file must have at most {MAX_FILE_SIZE} bytes, not {size}")
+        self.file = identify(stream)
+        self._stream, self._repeat = stream, repeat
+        self._layout = Layout(max(self.file.size, 1), min(piece_len, max(self.file.size, 1)))
+        self._longest = -(-self._layout.count // self._layout.blocks)
+        self._repairs = math.ceil(round(self._longest * repair, 6)) if self.file.size else 0
+        if self._repairs:
+            erasure.library()
+            if self._layout.blocks > MAX_BLOCKS:
+                raise ValueError("--repair needs a larger --packet-size for a file of this size")
+
+    def __len__(self) -> int:
+        return (self._layout.count + self._repairs * self._layout.blocks) * self._repeat
+
+    def __iter__(self) -> Iterator[bytes]:
+        length, draws = self._layout.piece_len, random.Random(0)
+        for turn in range(self._repeat):
+            for piece in self._interleaved(draws) if self._repairs else range(self._layout.count):
+                start = piece * length
+                yield pack(Piece(self.file, start, self._read(start, start + length)))
+            yield from self._repair_packets(turn * self._repairs, draws)
+            if identify(self._stream) != self.file:
+                raise InputError("the file changed while it was being sent")
+
+    def _read(self, start: int, stop: int) -> bytes:
+        wanted = min(stop, self.file.size) - self._stream.seek(start)
+        if len(data := self._stream.read(wanted)) < wanted:
+            raise InputError("the file changed while it was being sent")
+        return data
+
+    def _round_of_blocks(self, draws: random.Random) -> Iterator[int]:
+        """The blocks take turns, so that a run of losses falls evenly on them all.
+        Each round starts anywhere, so that periodic losses do too."""
+        count = self._layout.blocks
+        first = draws.randrange(count)
+        return ((first + step) % count for step in range(count))
+
+    def _interleaved(self, draws: random.Random) -> Iterator[int]:
+        for place in range(self._longest):
+            for block in self._round_of_blocks(draws):
+                yield from self._layout.pieces(block)[place : place + 1]
+
+    def _repair_packets(self, first: int, draws: random.Random) -> Iterator[bytes]:
+        """A repeat has new ones, since any of them is as good as any other."""
+        for start in range(0, self._repairs, _REPAIRS_PER_READ):
+            steps = range(start, min(start + _REPAIRS_PER_READ, self._repairs))
+            numbers = [(first + step) % erasure.NUMBERS for step in steps]
+            for block in self._round_of_blocks(draws):
+                length = self._layout.piece_len
+                content = self._read(*self._layout.span(block))
+                padded_len = len(self._layout.pieces(block)) * length
+                sources = erasure.as_rows([content], padded_len).reshape(-1, length)
+                for number, symbol in zip(numbers, erasure.encode(sources, numbers), strict=True):
+                    yield pack_repair(Repair(self.file, block, number, symbol))

@@ -1,0 +1,163 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""An incomplete file on disk: a log of its pieces, and one of the repair packets that wait."""
+
+import itertools
+import json
+from pathlib import Path
+
+from ..._common.errors import InputError
+from ..._common.files import atomic_write
+from . import erasure
+from .log import PIECES, REPAIRS, VERSION, Log
+from .pieces import MAX_PIECE, FileId, Layout, Repair, identify
+from .ranges import Ranges
+
+SUFFIX = ".partial"
+
+# Each packet size has its own blocks, and each piece that arrives is checked against them all.
+_MAX_LAYOUTS = 16
+# Equations that still decide nothing with this many to spare were made to be dependent.
+_SPARE = 8
+
+
+class HashMismatchError(Exception):
+    """Every byte has arrived, but they are not the file that the sender named."""
+
+
+def _keys(layout: Layout, block: int) -> range:
+    """Of a block's repair symbols in their log, by their numbers."""
+    first = (layout.piece_len << 24 | block) * erasure.NUMBERS
+    return range(first, first + erasure.NUMBERS)
+
+
+class Partial:
+    """Takes up the transfer of `file` at `path`, or starts one."""
+
+    def __init__(self, path: Path, file: FileId) -> None:
+        self.path, self.file, self.ranges = path, file, Ranges()
+        self.repaired = 0
+        self._summary = path.with_name(path.name + ".json")
+        self._repairs_path = path.with_name(path.name + ".repair")
+        self._layouts: dict[int, Layout] = {}
+        self._repairs: Log | None = None
+        self._pieces = Log(path, PIECES, file, self._adopt_piece)
+        try:
+            if self._repairs_path.exists():
+                self._resume_repairs()
+        except InputError:
+            self._pieces.close()
+            raise
+
+    def _adopt_piece(self, offset: int, length: int) -> bool:
+        if is_inside := offset + length <= self.file.size:
+            self.ranges.add(offset, offset + length)
+        return is_inside
+
+    def _resume_repairs(self) -> None:
+        """The last run may have died between a block's last packet and its repair."""
+        blocks: set[tuple[Layout, int]] = set()
+
+        def adopt(key: int, length: int) -> bool:
+            layout = self._layout(length) if 0 < length <= self.file.size else None
+            block = key // erasure.NUMBERS % (1 << 24)
+            if not layout or block >= layout.blocks or key not in _keys(layout, block):
+                return False
+            blocks.add((layout, block))
+            return True
+
+        self._repairs = Log(self._repairs_path, REPAIRS, self.file, adopt)
+        for layout, block in blocks:
+            self._try_block(layout, block)
+
+    @property
+    def complete(self) -> bool:
+        return self.ranges.total == self.file.size
+
+    def add(self, offset: int, data: bytes) -> None:
+        if self._store(offset, data):
+            for layout in self._layouts.values():
+                for block in layout.blocks_over(offset, offset + len(data)):
+                    self._try_block(layout, block)
+
+    def add_repair(self, repair: Repair) -> None:
+        layout = self._layout(len(repair.symbol))
+        if not layout or self.ranges.covers(*layout.span(repair.block)):
+            return
+        if not self._repairs:
+            self._repairs = Log(self._repairs_path, REPAIRS, self.file, lambda *_: False)
+        keys = _keys(layout, repair.block)
+        if not self._repairs.count(keys[repair.number : repair.number + 1]):
+            self._repairs.append(keys[repair.number], repair.symbol)
+            self._try_block(layout, repair.block)
+
+    def _layout(self, piece_len: int) -> Layout | None:
+        if piece_len not in self._layouts and len(self._layouts) < _MAX_LAYOUTS:
+            self._layouts[piece_len] = Layout(self.file.size, piece_len)
+        return self._layouts.get(piece_len)
+
+    def _store(self, offset: int, data: bytes) -> bool:
+        if is_new := not self.ranges.covers(offset, offset + len(data)):
+            self._pieces.append(offset, data)
+            self.ranges.add(offset, offset + len(data))
+        return is_new
+
+    def _try_block(self, layout: Layout, block: int) -> None:
+        """Restores the block's lost pieces, if it has as many repair symbols."""
+        keys, (start, stop), length = _keys(layout, block), layout.span(block), layout.piece_len
+        if not self._repairs or not (held := self._repairs.count(keys)):
+            return
+        if self.ranges.absent(start, stop) > held * length:
+            return
+        lost = {
+            piece
+            for low, high in self.ranges.missing(stop, start)
+            for piece in range(low // length, -(-high // length))
+        }
+        if not 0 < len(lost) <= held:
+            return
+        content, pieces = self._read(start, stop), layout.pieces(block)
+        known = {
+            piece: content[place * length : (place + 1) * length]
+            for place, piece in enumerate(pieces)
+            if piece not in lost
+        }
+        symbols = itertools.islice(self._repairs.find(keys), len(lost) + _SPARE)
+        equations = [erasure.Equation(pieces, keys.index(key), data) for key, data in symbols]
+        for piece, data in erasure.recover(known, equations).items():
+            self.repaired += self._store(piece * length, data[: self.file.size - piece * length])
+
+    def _read(self, start: int, stop: int) -> bytes:
+        """With zeros for the bytes that have not arrived."""
+        content = bytearray(stop - start)
+        for offset, data in self._pieces.find(range(start - MAX_PIECE, stop)):
+            low, high = max(offset, start), min(offset + len(data), stop)
+            if low < high:
+                content[low - start : high - start] = data[low - offset : high - offset]
+        return bytes(content)
+
+    def assemble(self, target: Path, replace: bool) -> None:
+        """Write the file, and give it its name if its hash is right."""
+        with atomic_write(target, replace) as draft:
+            position = 0
+            for offset, data in self._pieces.records():
+                if offset != position:
+                    draft.seek(offset)
+                position = offset + draft.write(data)
+            if identify(draft) != self.file:
+                raise HashMismatchError
+
+    def discard(self) -> None:
+        self._summary.unlink(missing_ok=True)
+        if self._repairs:
+            self._repairs.close(keep=False)
+        self._pieces.close(keep=False)
+
+    def close(self) -> None:
+        """Leave the logs, and beside them a note for people of what is missing."""
+        self._pieces.close()
+        if self._repairs:
+            self._repairs.close()
+        missing = self.ranges.missing(self.file.size)
+        summary = {"format_version": VERSION, "size": self.file.size, "missing": missing}
+        with atomic_write(self._summary) as note:
+            note.write(json.dumps(summary).encode())

@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A live source as packets, with repair packets over a sliding window."""
+
+import math
+import os
+import secrets
+import select
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from ..._common.errors import InputError
+from . import erasure
+from .stream_packets import MAX_CHUNK, OVERHEAD, WINDOW, Kind, StreamPacket, pack, pack_chunk
+
+# How long the first byte of a packet waits for the rest.
+_FILL_S = 0.05
+# A chunk leaves the window once the source has kept us waiting this long in all. That bounds
+# the time for which a receiver holds a slow stream behind a gap.
+_WINDOW_S = 2.0
+# When the source falls silent, the last chunks get their repair packets at these intervals.
+_TAIL_S, _TAIL_PACKETS = 0.12, 3
+_PAUSE_S = 1.0
+_END_PACKETS = 6
+
+
+class Encoder:
+    """Makes the packets of one stream. `repair` is the share of repair packets."""
+
+    def __init__(self, repair: float = 0, stream: int | None = None) -> None:
+        if repair:
+            erasure.library()
+        self.size = self.packets = 0
+        self._repair = repair
+        self._stream = secrets.randbits(32) if stream is None else stream
+        self._sequence = self._repairs = self._tail_left = 0
+        self._owed = self._waited_s = 0.0
+        # Each chunk, behind the value of _waited_s when it was sent.
+        self._window: deque[tuple[float, bytes]] = deque(maxlen=WINDOW if repair else 0)
+
+    @property
+    def patience_s(self) -> float:
+        """How long the source may be silent before idle() is due."""
+        return _TAIL_S if self._tail_left else _PAUSE_S
+
+    def waited(self, seconds: float) -> None:
+        self._waited_s += seconds
+        while self._window and self._waited_s - self._window[0][0] > _WINDOW_S:
+            self._window.popleft()
+
+    def data(self, chunk: bytes) -> list[bytes]:
+        symbol = pack_chunk(self.size, chunk)
+        packet = self._packet(Kind.DATA, symbol)
+        self._window.append((self._waited_s, symbol))
+        self._sequence += 1
+        self.size += len(chunk)
+        self._tail_left = _TAIL_PACKETS
+        due, self._owed = divmod(self._owed + self._repair, 1)
+        return [packet, *self._repair_packets(int(due))]
+
+    def idle(self) -> list[bytes]:
+        """The air is free, so protect the last chunks, or say how far the stream has come."""
+        repairs = self._repair_packets(min(self._tail_left, 1))
+        self._tail_left = max(self._tail_left - 1, 0) if repairs else 0
+        return repairs or [self._packet(Kind.PAUSE, pack_chunk(self.size, b""))]
+
+    def end(self) -> list[bytes]:
+        """The last chunk gets as many repair packets as one in mid-stream would."""
+        count = max(math.ceil(len(self._window) * self._repair), _TAIL_PACKETS)
+        repairs = self._repair_packets(count)
+        self._window.clear()
+        mark = pack_chunk(self.size, b"")
+        return repairs + [self._packet(Kind.END, mark) for _ in range(_END_PACKETS)]
+
+    def _packet(self, kind: Kind, symbol: bytes, number: int = 0) -> bytes:
+        self.packets += 1
+        oldest = self._sequence - len(self._window)
+        return pack(StreamPacket(kind, self._stream, self._sequence, oldest, symbol, number))
+
+    def _repair_packets(self, count: int) -> list[bytes]:
+        if not count or not self._window:
+            return []
+        numbers = [(self._repairs + step) % erasure.NUMBERS for step in range(count)]
+        self._repairs += count
+        chunks = [chunk for _, chunk in self._window]
+        symbols = erasure.encode(erasure.as_rows(chunks, max(map(len, chunks))), numbers)
+        return [self._packet(Kind.REPAIR, *pair) for pair in zip(symbols, numbers, strict=True)]
+
+
+def longest_packet(chunk_len: int) -> bytes:
+    if not 1 <= chunk_len <= MAX_CHUNK:
+        raise ValueError(f"--packet-size must be from 1 to {MAX_CHUNK} here, not {chunk_len}")
+    return bytes(OVERHEAD + chunk_len)
+
+
+def packets_from(descriptor: int, chunk_len: int, encoder: Encoder) -> Iterator[bytes]:
+    """Reads no further than the packets that are taken, which is what slows a fast source."""
+    source = select.poll()
+    source.register(descriptor, select.POLLIN)
+    chunk, due = b"", 0.0
+    while True:
+        before = time.monotonic()
+        is_ready = source.poll(1000 * (max(due - before, 0) if chunk else encoder.patience_s))
+        encoder.waited(time.monotonic() - before)
+        if is_ready:
+            try:
+                more = os.read(descriptor, chunk_len - len(chunk))
+            except OSError as error:
+                raise InputError(f"cannot read the stream: {error.strerror}") from None
+            if not more:
+                break
+            due = due if chunk else time.monotonic() + _FILL_S
+            chunk += more
+        if not is_ready or len(chunk) == chunk_len:
+            yield from encoder.data(chunk) if chunk else encoder.idle()
+            chunk = b""
+    yield from encoder.data(chunk) if chunk else ()
+    yield from encoder.end()

@@ -1,0 +1,278 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Monte Carlo bit error rates, with ideal timing and a known channel."""
+
+import itertools
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from .. import _native, arrays
+from .._blocks.intensity_channel import diffuse_taps
+from .._common.combiners import Combiner, name_of
+from .._common.settings import Settings, checked, combiners_of, needs_bias
+from .._modes import PACKET_BYTES
+
+CHANNELS = ("awgn", "envelope", "diffuse", "diode")
+DETECTORS = ("envelope", "carrier")
+CONFIDENCE = 0.95
+MAX_SNR_DB = 200
+
+# A batch stays in the cache. Its size is part of the result, since each has its own seed.
+_BATCH_CHIPS = 1 << 17
+# The channel that each of these settings is for, and its range.
+CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
+    "detector": ("envelope", None, None),
+    "linewidth": ("envelope", 0, 1),
+    "drift": ("envelope", -0.01, 0.01),
+    "knee": ("diode", 0, 1000),
+    "predistort": ("diode", 1, 3),
+}
+_GEOMETRY = ("fft_len", "cp_len", "scheme", "layers")
+_SPS, _HEADROOM = 2, 5
+_ONES = np.array([bin(byte).count("1") for byte in range(256)])
+
+
+def bit_errors(sent: NDArray[np.uint8], received: NDArray[np.uint8]) -> int:
+    """The bits that differ."""
+    wrong = sent ^ received
+    return int(_ONES[wrong[wrong != 0]].sum())
+
+
+def interval(errors: int, bits: int) -> tuple[float, float]:
+    """Clopper and Pearson's bounds on the error rate."""
+    tail = (1 - CONFIDENCE) / 2
+    low = special.betaincinv(errors, bits - errors + 1, tail) if errors else 0
+    high = special.betaincinv(errors + 1, bits - errors, 1 - tail) if errors < bits else 1
+    return float(low), float(high)
+
+
+def error_counts(errors: int, bits: int) -> dict[str, float | int | None]:
+    """The keys that every measured point has."""
+    low, high = interval(errors, bits)
+    rate = errors / bits if bits else None
+    return {"ber": rate, "errors": errors, "bits": bits, "ber_low": low, "ber_high": high}
+
+
+def _gain(sent: NDArray[Any], heard: NDArray[Any]) -> np.float32:
+    """That of the heard chips' linear part, which a receiver knows."""
+    return np.float32(np.cov(sent, heard)[0, 1] / np.var(sent, ddof=1))
+
+
+@dataclass(frozen=True)
+class Case:
+    """One curve."""
+
+    scheme: str = "flip"
+    modulation: str = "16qam"
+    combiner: str | Combiner = "plain"
+    channel: str = "awgn"
+    fft_len: int = 256
+    cp_len: int = 16
+    tau_chips: float = 1.0
+    bias: float = 3.0  # for a scheme that needs one
+    layers: int | None = None
+    fec: str = "none"
+    # These are for the channel "envelope", in units of the chip rate.
+    detector: str = "envelope"
+    linewidth: float = 0.0
+    drift: float = 0.0
+    # These are for the diode. The knee is in units of the peak.
+    knee: float = 10.0
+    predistort: float = 1.0
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = checked(field.name, getattr(self, field.name), field.type)
+            object.__setattr__(self, field.name, value)
+        if self.combiner == "auto":
+            object.__setattr__(self, "combiner", combiners_of(self.scheme)[-1])
+        if self.channel not in CHANNELS:
+            raise ValueError(f"channel must be one of {', '.join(CHANNELS)}, not '{self.channel}'")
+        if not 0 < self.tau_chips <= 16:
+            raise ValueError(
+                f"tau_chips must be above 0 and at most 16 chips, not {self.tau_chips}"
+            )
+        if self.detector not in DETECTORS:
+            raise ValueError(f"detector must be envelope or carrier, not '{self.detector}'")
+        for name, (channel, low, high) in CHANNEL_SETTINGS.items():
+            value = getattr(self, name)
+            if value != getattr(Case, name) and self.channel != channel:
+                raise ValueError(f"{name} needs the channel {channel}")
+            if low is not None and not low <= value <= high:
+                raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
+        self.count(0, 0, 0, units=1)
+
+    @property
+    def geometry(self) -> _native.Geometry:
+        return _native.Geometry(self.scheme, self.fft_len, self.cp_len, self.layers)
+
+    @property
+    def is_coded(self) -> bool:
+        return _native.code_rate(self.fec) < 1
+
+    @property
+    def unit_bits(self) -> int:
+        """Bits are simulated in whole units, which are packets with a code, and else symbols."""
+        return 8 * PACKET_BYTES if self.is_coded else self.symbol_bits
+
+    @property
+    def batch_units(self) -> int:
+        chips_per_bit = self.geometry.symbol_len / (self.symbol_bits * _native.code_rate(self.fec))
+        return max(1, _BATCH_CHIPS // round(self.unit_bits * chips_per_bit))
+
+    @property
+    def symbol_bits(self) -> int:
+        return self.geometry.subcarriers * _native.qam_bits(self.modulation)
+
+    def chip_moments(self) -> tuple[float, float]:
+        """The mean and the power of the chips max(x + bias, 0), for a unit Gaussian x."""
+        bias = self.bias if needs_bias(self.scheme) else 0
+        kept = float(special.ndtr(bias))
+        density = math.exp(-(bias**2) / 2) / math.sqrt(2 * math.pi)
+        return bias * kept + density, (bias**2 + 1) * kept + bias * density
+
+    def point(self, snr_db: float, errors: int, bits: int) -> dict[str, Any]:
+        """A row of results. A setting that played no part is null."""
+        unused = [name for name, (own, *_) in CHANNEL_SETTINGS.items() if own != self.channel]
+        unused += ["tau_chips"] * (self.channel != "diffuse")
+        unused += ["bias"] * (not needs_bias(self.scheme))
+        settings = vars(self) | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
+        # These come last, so that the columns of a CSV file keep their places.
+        later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
+        later |= {name: settings.pop(name) for name in CHANNEL_SETTINGS}
+        del settings["layers"]
+        return settings | {"snr_db": snr_db} | error_counts(errors, bits) | later
+
+    def count(self, snr_db: float, seed: int, batch: int, units: int) -> int:
+        """The bit errors in one batch. Every case draws the same noise for the same batch."""
+        random = np.random.Generator(np.random.SFC64([seed, batch]))
+        variance = self.chip_moments()[1] * self.geometry.sigma_x**2 / 10 ** (snr_db / 10)
+        count = self._count_packets if self.is_coded else self._count_symbols
+        return count(random, variance, units)
+
+    @property
+    def _taps(self) -> list[float]:
+        return [*map(float, diffuse_taps(self.tau_chips))] if self.channel == "diffuse" else [1.0]
+
+    @property
+    def _is_rician(self) -> bool:
+        return self.channel == self.detector
+
+    def _through_oscillator(
+        self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
+    ) -> NDArray[np.float32]:
+        """The phase moves within the matched filter too, so this works on samples."""
+
+        def filtered(samples: NDArray[Any]) -> NDArray[Any]:
+            return np.convolve(samples, _native.matched_taps(_SPS), "same")[::_SPS]
+
+        sent, seed = _native.shape_pulses(chips, "rrc", _SPS), int(random.integers(1 << 62))
+        clean = filtered(_native.with_phase_noise(sent, self.linewidth, self.drift, _SPS, seed))
+        noise = random.standard_normal(2 * chips.size, np.float32).view(np.complex64)
+        noisy = clean + np.float32(variance**0.5) * noise
+        if self.detector == "carrier":
+            return _native.detect_carrier(noisy)
+        return np.asarray(np.abs(noisy) / _gain(chips, np.abs(clean)), np.float32)
+
+    def _through_channel(
+        self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
+    ) -> NDArray[np.float32]:
+        def noise() -> NDArray[np.float32]:
+            return random.standard_normal(chips.size, np.float32) * np.float32(variance**0.5)
+
+        if self.channel == "diffuse":
+            chips = np.convolve(chips, np.array(self._taps, np.float32))[: chips.size]
+        elif self.channel == "diode":
+            peak = (_HEADROOM + self.bias * needs_bias(self.scheme)) * self.geometry.sigma_x
+            powers = np.minimum(chips / peak, 1) ** (2 / self.predistort)
+            bent = _native.diode_law(powers, self.knee)
+            chips = bent / _gain(chips, bent)
+        elif self.linewidth or self.drift or self.detector == "carrier":
+            return self._through_oscillator(chips, random, variance)
+        chips += noise()
+        return np.sqrt(chips**2 + noise() ** 2) if self.channel == "envelope" else chips
+
+    def _count_symbols(self, random: np.random.Generator, variance: float, symbols: int) -> int:
+        shape = {name: getattr(self, name) for name in _GEOMETRY}
+        size = 2 ** _native.qam_bits(self.modulation)
+        labels = random.integers(size, size=symbols * self.geometry.subcarriers, dtype=np.uint8)
+        sent = arrays.qam_map(labels, self.modulation)
+        chips = arrays.modulate(sent, **shape, bias=self.bias)
+        received = arrays.demodulate(
+            self._through_channel(chips, random, variance),
+            **shape,
+            combiner=self.combiner,
+            noise_variance=variance,
+            envelope=self._is_rician,
+            modulation=self.modulation,
+            taps=self._taps,
+        )
+        if callable(self.combiner):  # our own combiners know their gain too
+            received /= abs(np.vdot(sent, received).real / np.vdot(sent, sent).real) or 1
+        return bit_errors(labels, arrays.qam_decide(received, self.modulation))
+
+    def _count_packets(self, random: np.random.Generator, variance: float, packets: int) -> int:
+        names = (*_GEOMETRY, "modulation", "fec", "combiner")
+        is_biased = needs_bias(self.scheme)
+        settings = Settings(**{name: getattr(self, name) for name in names})
+        link = _native.IdealLink(settings.replace(bias=self.bias if is_biased else None))
+        errors = 0
+        for _ in range(packets):
+            sent = random.integers(256, size=PACKET_BYTES, dtype=np.uint8)
+            chips = self._through_channel(link.send(sent), random, variance)
+            is_rician = self._is_rician and not is_biased
+            errors += bit_errors(sent, link.receive(chips, variance, is_rician, self._taps))
+        return errors
+
+
+def count_errors(
+    case: Case,
+    snr_db: float,
+    max_errors: int,
+    max_bits: int,
+    seed: int = 0,
+    progress: Callable[[float], object] = lambda share: None,
+) -> tuple[int, int]:
+    """Errors and bits at one SNR.
+
+    Batches run on every core but are counted in order, so the result does not depend on
+    how many cores there are.
+    """
+    if not abs(snr_db) <= MAX_SNR_DB:
+        raise ValueError(f"snr_db must be from -{MAX_SNR_DB} to {MAX_SNR_DB}, not {snr_db:g}")
+    full = case.batch_units
+    wanted = max(1, max_bits // case.unit_bits)
+    # A user's function may keep state, so its batches run one after another.
+    workers = 1 if callable(case.combiner) else len(os.sched_getaffinity(0))
+    running: deque[tuple[int, Future[int]]] = deque()
+    errors = bits = started = 0
+    with ThreadPoolExecutor(workers) as pool:
+        while errors < max_errors and (running or started < wanted):
+            while len(running) <= workers and started < wanted:
+                units = min(full, wanted - started)
+                batch = pool.submit(case.count, snr_db, seed, started // full, units)
+                running.append((units, batch))
+                started += units
+            units, batch = running.popleft()
+            errors += batch.result()
+            bits += units * case.unit_bits
+            progress(min(1, max(errors / max_errors, bits / max_bits)))
+        pool.shutdown(cancel_futures=True)
+    return errors, bits
+
+
+def crossing_db(snrs_db: Sequence[float], rates: Sequence[float], target: float) -> float:
+    """Where a falling curve passes `target`, or NaN if it does not."""
+    points = [(snr, rate) for snr, rate in zip(snrs_db, rates, strict=True) if rate > 0]
+    for (left, high), (right, low) in itertools.pairwise(points):
+        if high >= target > low:
+            return left + (right - left) * math.log(high / target) / math.log(high / low)
+    return math.nan
