@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 cmake_minimum_required(VERSION 3.20)
-project(gr-unipolar VERSION 1.1.0 LANGUAGES CXX C
+project(gr-unipolar VERSION 2.0.0 LANGUAGES CXX C
         DESCRIPTION "Unipolar OFDM for GNU Radio")
 
 option(UNIPOLAR_WERROR "Treat compiler warnings as errors" OFF)

@@ -1,5 +1,5 @@
 title: gr-unipolar
-version: 1.1.0
+version: 2.0.0
 brief: Unipolar OFDM (Flip, ACO, DCO, LACO and eU) over amplitude modulation and envelope detection
 tags: [sdr, ofdm, optical, usrp, modem]
 author: [The gr-unipolar contributors]

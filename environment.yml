@@ -3,6 +3,7 @@ name: gr-unipolar
 channels: [conda-forge]
 dependencies:
   - cmake
+  - cryptography
   - cxx-compiler
   - eigen
   - fftw

@@ -2,7 +2,7 @@
 # rattler-build build --recipe conda -c conda-forge
 package:
   name: gnuradio-unipolar
-  version: 1.1.0
+  version: 2.0.0
 
 source:
   path: ..
@@ -18,6 +18,7 @@ requirements:
   host: [eigen, fftw, gnuradio 3.10.*, gnuradio-core, libboost-devel, pybind11, python, pyyaml, uhd, volk, zlib]
   run:
     - ${{ pin_compatible("gnuradio-core", upper_bound="x.x.x") }}
+    - cryptography
     - gnuradio-soapy
     - gnuradio-uhd
     - h5py
