@@ -10,10 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from . import curve, gaps, levels, path, phase, tuning
-from .advice import Radio, flag_value
+from .advice import Radio, flag_value, in_terms_of
 from .symptoms import Symptoms
 
-__all__ = ["Finding", "Radio", "diagnose", "flag_value"]
+__all__ = ["Finding", "Radio", "diagnose", "explain", "flag_value"]
 
 # Bursts count as missed if this share of the signal's time lies in no packet.
 _MISSED_SHARE = 0.03
@@ -77,3 +77,13 @@ def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
     if not found:
         found["unknown"] = levels.measurements(symptoms)
     return [Finding(*item) for item in found.items()]
+
+
+def explain(
+    symptoms: Symptoms, radio: Radio | None = None, reader: str = "command"
+) -> list[dict[str, str]]:
+    """Each finding's `cause` and `message`, in the terms of the settings that `reader` has."""
+    return [
+        {"cause": found.cause, "message": in_terms_of(reader, found.message)}
+        for found in diagnose(symptoms, radio)
+    ]

@@ -31,6 +31,7 @@ _LINK_TERMS = {
     r"give --detector carrier": "move an antenna",
 }
 _TERMS: dict[str, Mapping[str, str | Callable[[re.Match[str]], str]]] = {
+    "command": {},
     "half-duplex link": _LINK_TERMS,
     "full-duplex link": _LINK_TERMS | {"--freq": "--rx-freq"},
     "flowgraph": {
@@ -55,6 +56,8 @@ class Radio:
     # Known only where one command drives both ends.
     tx_gain_db: float | None = None
     predistort: float | None = None
+    # The connector that the receiver listens on.
+    antenna: str = ""
 
 
 def flag_value(value: float) -> str:
