@@ -83,6 +83,24 @@ public:
     std::uint64_t packets_dropped() const override { return d_queue.dropped(); }
     double latest_tx_time() const override { return d_queue.latest_tx_time(); }
 
+    std::vector<gr_complex> modulate(const pmt::pmt_t& pdu) override
+    {
+        std::vector<Sample> burst;
+        d_queue.enqueue(pdu);
+        d_queue.take([&](auto* payload, std::size_t size, const pmt::pmt_t& metadata) {
+            const gr::thread::scoped_lock lock(d_setlock);
+            d_transmitter.load(payload, size, settings_for(metadata));
+            burst.resize(d_transmitter.remaining());
+            d_transmitter.read(burst.data(), burst.size());
+            ++d_sent;
+        });
+        return {burst.begin(), burst.end()};
+    }
+    void count_dropped(const std::string& reason) override
+    {
+        d_queue.drop(reason.c_str());
+    }
+
     bool stop() override
     {
         d_queue.stop();

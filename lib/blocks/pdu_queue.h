@@ -24,6 +24,9 @@ class PduQueue
 public:
     PduQueue(gr::block& block, gr::logger_ptr logger);
 
+    /// Drops a PDU that is malformed, or finds the queue full.
+    void enqueue(const pmt::pmt_t& pdu);
+    void drop(const char* reason);
     /// Calls use(payload, size, metadata) with the next PDU, and drops any for which it
     /// throws. False if none is left.
     bool take(const std::function<void(const std::uint8_t*, std::size_t,
@@ -45,9 +48,6 @@ private:
         pmt::pmt_t pdu;
         std::size_t bytes;
     };
-
-    void enqueue(const pmt::pmt_t& pdu);
-    void drop(const char* reason);
 
     gr::block& d_block;
     gr::logger_ptr d_logger;

@@ -49,6 +49,12 @@ public:
     /// The latest tx_time among the bursts so far, in seconds, or 0.
     virtual double latest_tx_time() const = 0;
 
+    // These serve a caller that feeds a radio itself, with this block in no flowgraph.
+    /// The burst for one PDU. It is empty if the PDU is malformed, and so dropped.
+    virtual std::vector<gr_complex> modulate(const pmt::pmt_t& pdu) = 0;
+    /// Counts and logs a PDU that the caller had to drop.
+    virtual void count_dropped(const std::string& reason) = 0;
+
 protected:
     using gr::block::block;
 };
