@@ -83,14 +83,18 @@ double Air::now_s()
     double goal = d_shared->now_s + wall - std::exchange(d_shared->stamped_s, wall);
     if (d_shared->fast) {
         // Silence passes in real time, so that time-outs keep their meaning.
-        for (const Station& radio : d_shared->stations)
-            goal = std::max(goal, radio.sent_until_s);
+        double limit = Timeline::forever_s;
         for (const Station& radio : d_shared->stations) {
-            if (radio.sending && wall - radio.sender_seen_s < patience_s)
-                goal = std::min(goal, radio.sent_until_s);
-            if (radio.listening && wall - radio.listener_seen_s < patience_s)
-                goal = std::min(goal, radio.heard_until_s + max_lead_s);
+            for (const Transmitter& tx : radio.transmitters) {
+                goal = std::max(goal, tx.sent_until_s);
+                if (tx.sending && wall - tx.seen_s < patience_s)
+                    limit = std::min(limit, tx.sent_until_s);
+            }
+            for (const Receiver& rx : radio.receivers)
+                if (rx.listening && wall - rx.seen_s < patience_s)
+                    limit = std::min(limit, rx.heard_until_s + max_lead_s);
         }
+        goal = std::min(goal, limit);
     }
     return d_shared->now_s = std::max(d_shared->now_s, goal);
 }

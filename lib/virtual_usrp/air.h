@@ -22,23 +22,21 @@ struct Burst {
     double lo_leakage, iq_image;
     int cic_ratio; ///< the master clock over the rate, or 0 for no droop
     bool real;
-    std::int64_t first; ///< its place in the station's samples
+    bool radiates;
+    std::int64_t first; ///< its place in the transmitter's samples
     std::int64_t count;
 
     double end_s() const { return start_s + count / rate_hz; }
 };
 
-struct Station {
+struct Transmitter {
     static constexpr std::int64_t burst_slots = 4096, sample_slots = 1 << 21;
 
-    char serial[64];
     std::int64_t burst_count, sample_count;
-    double sent_until_s, heard_until_s;
-    /// While a burst is open, or a receiver streams, fast air waits for it.
-    bool sending, listening;
-    /// When the host last called send() and recv(), by the wall clock.
-    double sender_seen_s, listener_seen_s;
-    Timeline tx_tunings, rx_tunings[2];
+    double sent_until_s;
+    bool sending;  ///< fast air waits for a burst that is open
+    double seen_s; ///< when the host last called send(), by the wall clock
+    Timeline tunings;
     Burst bursts[burst_slots];
     std::int16_t samples[sample_slots][2];
 
@@ -48,6 +46,19 @@ struct Station {
         return bursts[(burst_count - 1 - age) % burst_slots];
     }
     std::int64_t bursts_kept() const { return std::min(burst_count, burst_slots); }
+};
+
+struct Receiver {
+    double heard_until_s;
+    bool listening; ///< fast air waits for a receiver that streams
+    double seen_s;  ///< when the host last called recv(), by the wall clock
+    Timeline tunings;
+};
+
+struct Station {
+    char serial[64];
+    Transmitter transmitters[max_channels];
+    Receiver receivers[max_channels];
 };
 
 /// Seconds on a clock that all processes share.

@@ -18,7 +18,7 @@ namespace gr::unipolar::virtual_usrp {
 namespace {
 
 /// In the name, so that releases with other layouts never meet.
-constexpr int layout_version = 3;
+constexpr int layout_version = 4;
 
 /// The byte whose lock is held while a radio joins or leaves. Slot i has byte i.
 constexpr int gate = AirFile::slots;

@@ -14,6 +14,8 @@ constexpr int widths = 128;
 constexpr int full_band_reach = 12;
 /// At this share of its 1 dB point, an amplifier's gain is off by less than 1e-4.
 constexpr double linear_level = 0.15;
+/// How much weaker the air is on a connector that has no antenna.
+constexpr double open_connector_loss_db = 40;
 
 struct Span {
     int first, count;
@@ -39,36 +41,48 @@ void Antenna::gather(const View& view)
     const double margin_s = lookahead_s(view.rate_hz);
     const double first_s = view.start_s - longest_delay_s - margin_s,
                  last_s = view.start_s + view.count / view.rate_hz + margin_s;
-    const double path_loss_db = d_radio.path_loss_db(view.start_s);
+    const Chain& chain = d_radio.chain(false, d_channel);
+    const bool is_open = d_radio.settings.antenna_is_shared == !chain.shares_antenna;
+    const double path_loss_db =
+        d_radio.path_loss_db(view.start_s) + is_open * open_connector_loss_db;
     d_sources.clear();
-    d_is_shared = d_radio.rx.shares_antenna && !d_radio.rx.real;
+    d_sharer = chain.shares_antenna && !chain.real
+                   ? &d_radio.air.own().transmitters[d_channel]
+                   : nullptr;
     for (int index = 0; index < Air::stations; ++index) {
-        Station& station = d_radio.air.station(index);
         const double loss_db = index == d_radio.air.own_index()
                                    ? d_radio.settings.isolation_db.value_or(path_loss_db)
                                    : path_loss_db;
-        for (std::int64_t age = 0; age < station.bursts_kept(); ++age) {
-            const Burst& burst = station.recent(age);
-            if (burst.end_s() < first_s)
-                break;
-            if (burst.start_s >= last_s)
-                continue;
-            const double gain = burst.real && d_radio.rx.real ? 1 : from_db(-loss_db);
-            station.tx_tunings.for_each(
-                first_s, last_s, [&](const Tuning& tuning, double until_s) {
-                    if (tuning.passes)
-                        d_sources.push_back(
-                            {burst, tuning, until_s, gain * tuning.amplitude, &station,
-                             station.sample_count - Station::sample_slots});
-                });
-        }
+        for (Transmitter& transmitter : d_radio.air.station(index).transmitters)
+            gather(transmitter, loss_db, first_s, last_s);
+    }
+}
+
+void Antenna::gather(Transmitter& transmitter, double loss_db, double first_s,
+                     double last_s)
+{
+    for (std::int64_t age = 0; age < transmitter.bursts_kept(); ++age) {
+        const Burst& burst = transmitter.recent(age);
+        if (burst.end_s() < first_s)
+            break;
+        if (burst.start_s >= last_s || !burst.radiates)
+            continue;
+        const bool is_wired = burst.real && d_radio.chain(false, d_channel).real;
+        const double gain = is_wired ? 1 : from_db(-loss_db);
+        transmitter.tunings.for_each(
+            first_s, last_s, [&](const Tuning& tuning, double until_s) {
+                if (tuning.passes)
+                    d_sources.push_back(
+                        {burst, tuning, until_s, gain * tuning.amplitude, &transmitter,
+                         transmitter.sample_count - Transmitter::sample_slots});
+            });
     }
 }
 
 void Antenna::add(const View& view, double gain, dsp::Complex* out)
 {
     const auto cuts_off = [&](const Source& source) {
-        return d_is_shared && source.station == &d_radio.air.own();
+        return source.transmitter == d_sharer;
     };
     for (const Source& source : d_sources)
         if (!cuts_off(source))
@@ -167,7 +181,7 @@ void Antenna::read_sent(const Source& source, bool image, std::int64_t first,
     for (auto k = std::max({first, std::int64_t{0}, source.oldest - burst.first});
          k < last; ++k) {
         const auto& slot =
-            source.station->samples[(burst.first + k) % Station::sample_slots];
+            source.transmitter->samples[(burst.first + k) % Transmitter::sample_slots];
         d_sent[k - first] = {slot[0] / 32768.0F, slot[1] * q_scale};
     }
     if (source.tuning.one_db_level * linear_level < 1)

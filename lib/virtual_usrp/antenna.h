@@ -23,7 +23,7 @@ struct View {
 class Antenna
 {
 public:
-    explicit Antenna(Radio& radio) : d_radio(radio) {}
+    Antenna(Radio& radio, int channel) : d_radio(radio), d_channel(channel) {}
 
     /// How far past a view's end the air must have come.
     static double lookahead_s(double rate_hz) { return 64 / rate_hz; }
@@ -50,10 +50,11 @@ private:
         Tuning tuning;
         double until_s;
         double amplitude; ///< of full scale as it arrives, in sqrt(mW)
-        const Station* station;
-        std::int64_t oldest; ///< the first sample that the station still holds
+        const Transmitter* transmitter;
+        std::int64_t oldest; ///< the first sample that the transmitter still holds
     };
 
+    void gather(Transmitter& transmitter, double loss_db, double first_s, double last_s);
     void add(const Source& source, const View& view, double gain, dsp::Complex* out);
     void read_sent(const Source& source, bool image, std::int64_t first,
                    std::size_t count);
@@ -66,7 +67,9 @@ private:
     const dsp::Interpolator& filter(double cutoff);
 
     Radio& d_radio;
-    bool d_is_shared = false;
+    int d_channel;
+    /// The transmitter on this receiver's connector, if there is one.
+    const Transmitter* d_sharer = nullptr;
     std::vector<Source> d_sources;
     std::map<int, dsp::Interpolator> d_filters;
     CicDroop d_droop;

@@ -10,6 +10,7 @@
 #include <charconv>
 #include <cmath>
 #include <optional>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -50,9 +51,8 @@ public:
 
     std::optional<double> maybe(const char* key, double low, double high) const
     {
-        if (!d_args.has_key(key))
-            return std::nullopt;
-        return parse_number(key, d_args[key], low, high);
+        const auto given = text(key);
+        return given ? std::optional(parse_number(key, *given, low, high)) : std::nullopt;
     }
 
     double value(const char* key, double fallback, double low, double high) const
@@ -63,37 +63,37 @@ public:
     /// Like maybe(), but "off" also gives nothing.
     std::optional<double> unless_off(const char* key, double low, double high) const
     {
-        return d_args.get(key, "") == "off" ? std::nullopt : maybe(key, low, high);
+        return text(key) == "off" ? std::nullopt : maybe(key, low, high);
     }
 
     /// A level of at most 0 dB, or "off".
     double level_db(const char* key, double fallback) const
     {
-        return d_args.get(key, "") == "off" ? off_db : value(key, fallback, off_db, 0);
+        return text(key) == "off" ? off_db : value(key, fallback, off_db, 0);
     }
 
     /// Text that is safe in a file name.
     std::string name(const char* key, const char* fallback) const
     {
-        const std::string text = d_args.get(key, fallback);
+        const std::string given = text(key).value_or(fallback);
         const auto is_safe = [](unsigned char c) {
             return std::isalnum(c) || c == '_' || c == '-' || c == '.';
         };
-        dsp::require(text.size() < 64 && std::all_of(text.begin(), text.end(), is_safe),
-                     key, " must be up to 63 letters, digits, '_', '-' or '.', not '",
-                     text, "'");
-        return text;
+        dsp::require(
+            given.size() < 64 && std::all_of(given.begin(), given.end(), is_safe), key,
+            " must be up to 63 letters, digits, '_', '-' or '.', not '", given, "'");
+        return given;
     }
 
     /// True for `yes`, false for `no`, and nothing if the key is absent.
     std::optional<bool> either(const char* key, const char* no, const char* yes) const
     {
-        if (!d_args.has_key(key))
+        const auto given = text(key);
+        if (!given)
             return std::nullopt;
-        const std::string text = d_args[key];
-        dsp::require(text == no || text == yes, key, " must be one of ", no, ", ", yes,
-                     ", not '", text, "'");
-        return text == yes;
+        dsp::require(given == no || given == yes, key, " must be one of ", no, ", ", yes,
+                     ", not '", *given, "'");
+        return given == yes;
     }
 
     /// Entries joined by '/', each with the ':'-separated fields of `form`, or "off".
@@ -101,10 +101,10 @@ public:
                              const char* form) const
     {
         std::vector<Fields> entries;
-        const std::string text = d_args.get(key, fallback);
-        if (text == "off")
+        const std::string given = text(key).value_or(fallback);
+        if (given == "off")
             return entries;
-        for (const std::string& entry : split(text, '/')) {
+        for (const std::string& entry : split(given, '/')) {
             entries.push_back(split(entry, ':'));
             dsp::require(entries.back().size() == split(form, ':').size(), key,
                          " must be ", form, ", not '", entry, "'");
@@ -112,7 +112,15 @@ public:
         return entries;
     }
 
+    bool was_read(const std::string& key) const { return d_read.count(key); }
+
 private:
+    std::optional<std::string> text(const char* key) const
+    {
+        d_read.insert(key);
+        return d_args.has_key(key) ? std::optional(d_args[key]) : std::nullopt;
+    }
+
     static Fields split(const std::string& text, char separator)
     {
         Fields fields(1);
@@ -125,6 +133,7 @@ private:
     }
 
     uhd::device_addr_t d_args;
+    mutable std::set<std::string> d_read;
 };
 
 } // namespace gr::unipolar::virtual_usrp

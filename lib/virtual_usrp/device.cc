@@ -7,18 +7,10 @@
 #include <uhd/types/stream_cmd.hpp>
 #include <uhd/utils/static.hpp>
 
+#include <mutex>
+
 namespace gr::unipolar::virtual_usrp {
 namespace {
-
-std::vector<std::size_t> channels_of(const uhd::stream_args_t& args, std::size_t count)
-{
-    for (const std::size_t channel : args.channels)
-        if (channel >= count || args.channels.size() > count)
-            throw uhd::index_error(count == 1
-                                       ? "the virtual USRP has only channel 0"
-                                       : "the virtual USRP has only channels 0 and 1");
-    return args.channels.empty() ? std::vector<std::size_t>{0} : args.channels;
-}
 
 bool wants_floats(const uhd::stream_args_t& args)
 {
@@ -37,43 +29,92 @@ public:
         _type = USRP;
         _tree = uhd::property_tree::make();
         fill_tree(*_tree, d_radio);
-        for (int channel = 0; channel < d_radio->settings.model.rx_channels; ++channel)
+        for (int channel = 0; channel < d_radio->settings.model.channels; ++channel)
             _tree
-                ->create<uhd::stream_cmd_t>("/mboards/0/rx_dsps/" +
-                                            std::to_string(channel) + "/stream_cmd")
-                .add_coerced_subscriber([this](const uhd::stream_cmd_t& command) {
-                    if (const auto streamer = d_rx.lock())
-                        streamer->issue_stream_cmd(command);
-                });
+                ->create<uhd::stream_cmd_t>(uhd::fs_path("/mboards/0/rx_dsps") / channel /
+                                            "stream_cmd")
+                .add_coerced_subscriber(
+                    [this, channel](const uhd::stream_cmd_t& command) {
+                        if (const auto streamer = d_radio->rx_streamers[channel].lock())
+                            streamer->issue_stream_cmd(command);
+                    });
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        auto streamer = make_rx_streamer(
-            d_radio, channels_of(args, d_radio->settings.model.rx_channels),
-            wants_floats(args));
-        d_rx = streamer;
-        return streamer;
+        return open(false, args, make_rx_streamer, d_radio->rx_streamers);
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        channels_of(args, 1);
-        auto streamer = make_tx_streamer(d_radio, wants_floats(args));
-        d_tx = streamer;
+        // An RFNoC radio's driver never reads the policy, and its reports are its
+        // streamer's.
+        const std::string policy = args.args.get("underflow_policy", "");
+        const bool is_rfnoc = d_radio->settings.model.is_rfnoc;
+        if (!is_rfnoc && !policy.empty() && policy != "next_packet" &&
+            policy != "next_burst" && policy != "wait")
+            throw uhd::value_error("USRP TX cannot handle requested underflow policy: " +
+                                   policy);
+        const auto streamer = open(true, args, make_tx_streamer, d_radio->tx_streamers);
+        const std::scoped_lock lock(d_radio->air);
+        if (is_rfnoc)
+            d_radio->reports.clear();
+        else if (!policy.empty())
+            for (const std::size_t channel : channels_of(args))
+                d_radio->underflow_policies[channel] = policy;
         return streamer;
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
     {
-        const auto streamer = d_tx.lock();
-        return streamer && streamer->recv_async_msg(event, timeout);
+        for (const auto& weak : d_radio->tx_streamers)
+            if (const auto streamer = weak.lock())
+                return streamer->recv_async_msg(event, timeout);
+        return false;
     }
 
 private:
+    static Channels channels_of(const uhd::stream_args_t& args)
+    {
+        return args.channels.empty() ? Channels{0} : args.channels;
+    }
+
+    /// The steps, and the refusals, are those of a B2xx's driver.
+    template <typename Make, typename Streamer>
+    std::shared_ptr<Streamer> open(bool sends, const uhd::stream_args_t& args, Make make,
+                                   std::weak_ptr<Streamer>* streamers)
+    {
+        const Channels channels = channels_of(args);
+        const std::size_t count = d_radio->settings.model.channels;
+        if (channels.size() > count ||
+            *std::max_element(channels.begin(), channels.end()) >= count)
+            throw uhd::index_error(count == 1
+                                       ? "the virtual USRP has only channel 0"
+                                       : "the virtual USRP has only channels 0 and 1");
+        d_radio->require_answer();
+        d_radio->choose_clock(channels.size());
+        const auto streamer = make(d_radio, channels, wants_floats(args));
+        for (const std::size_t channel : channels) {
+            streamers[channel] = streamer;
+            _tree
+                ->access<double>(uhd::fs_path("/mboards/0") /
+                                 (sends ? "tx_dsps" : "rx_dsps") / channel / "rate/value")
+                .update();
+        }
+        if (d_radio->settings.model.is_b2xx)
+            d_radio->set_clock(
+                d_radio->clock_hz); // which refuses one that is now too fast
+        int in_use = 0;
+        for (int channel = 0; channel < max_channels; ++channel)
+            in_use += !d_radio->rx_streamers[channel].expired() +
+                      !d_radio->tx_streamers[channel].expired();
+        if (in_use == 3)
+            throw uhd::runtime_error(
+                "b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        return streamer;
+    }
+
     std::shared_ptr<Radio> d_radio;
-    std::weak_ptr<uhd::rx_streamer> d_rx;
-    std::weak_ptr<uhd::tx_streamer> d_tx;
 };
 
 /// Answers only when asked by type, so that it never stands in for a real radio. UHD

@@ -19,6 +19,9 @@ constexpr double second_path_cycles = 0.3;
 /// Noise is the sum of two runs from a pool, each from a random place.
 constexpr int noise_pool = 1 << 17, noise_run = 512;
 
+/// Bluetooth LE's: the bit rate, the deviation, and the Gaussian filter's width in bits.
+constexpr double gfsk_bits_per_s = 1e6, gfsk_deviation_hz = 250e3, gfsk_sigma = 0.265;
+
 /// The noise density at the input. By Friis's formula, the stages after the variable gain
 /// add more as that gain falls. At the knee they add as much as the first stage.
 double noise_dbm_hz(const Settings& settings, double gain_db)
@@ -32,11 +35,13 @@ double noise_dbm_hz(const Settings& settings, double gain_db)
 } // namespace
 
 FrontEnd::FrontEnd(Radio& radio, int channel)
-    : d_radio(radio), d_channel(channel), d_antenna(radio),
+    : d_radio(radio), d_channel(channel), d_antenna(radio, channel),
       d_fading(radio.settings.doppler_hz, radio.settings.rician_k,
                radio.draw(channel ? second_fading_rays : fading_rays)),
       d_phase_noise(radio.settings.linewidth_hz, 0, radio.draw(rx_phase_noise)),
-      d_diode_noise(radio.draw(diode_noise_values)), d_noise(noise_pool + noise_run)
+      d_diode_noise(radio.draw(diode_noise_values)),
+      d_neighbour_noise(radio.draw(neighbour_noise_values)),
+      d_noise(noise_pool + noise_run)
 {
     gr::random source(radio.draw(noise_values) | 1);
     for (dsp::Complex& value : d_noise)
@@ -80,6 +85,45 @@ std::complex<double> FrontEnd::add_dc(const View& view, double lo_hz, bool remov
     return estimate;
 }
 
+/// Time is cut into slots of one burst's length, and each slot is drawn to be busy or
+/// not. Each GFSK burst has a random carrier, within a quarter of the rate from the
+/// centre.
+void FrontEnd::add_neighbour(std::size_t number, const View& view, double gain)
+{
+    const Neighbour& neighbour = d_radio.settings.neighbours[number];
+    const double level = gain * neighbour.amplitude;
+    const auto random = [&](std::uint64_t use, double index) {
+        return d_radio.uniform(d_radio.draw(3 * number + use) + std::int64_t(index));
+    };
+    const auto time_s = [&](int k) {
+        return view.start_s - d_radio.opened_s + k / view.rate_hz;
+    };
+    for (int first = 0, end; first < view.count; first = end) {
+        const double slot = std::floor(time_s(first) / neighbour.burst_s);
+        const double left =
+            ((slot + 1) * neighbour.burst_s - time_s(first)) * view.rate_hz;
+        end = first + std::clamp<double>(std::ceil(left), 1, view.count - first);
+        if (random(0, slot) >= neighbour.share_of_time)
+            continue;
+        if (!neighbour.is_gfsk) {
+            d_neighbour_noise.add(&d_samples[first], end - first, level);
+            continue;
+        }
+        for (int k = first; k < end; ++k) {
+            // The frequency moves from one bit's to the next's along the filter's step
+            // response.
+            const double bits = time_s(k) * gfsk_bits_per_s, edge = std::round(bits);
+            const double before = random(1, edge - 1) < 0.5,
+                         after = random(1, edge) < 0.5;
+            const double step = std::erfc((edge - bits) / gfsk_sigma / M_SQRT2) / 2;
+            d_gfsk_cycles += (2 * (before + step * (after - before)) - 1) *
+                                 gfsk_deviation_hz / view.rate_hz +
+                             (random(2, slot) - 0.5) / 2;
+            d_samples[k] += dsp::Complex(std::polar(level, 2 * M_PI * d_gfsk_cycles));
+        }
+    }
+}
+
 void FrontEnd::add_spurs(const View& view)
 {
     for (const Spur& spur : d_radio.settings.spurs) {
@@ -98,12 +142,10 @@ void FrontEnd::add_spurs(const View& view)
 /// gain.
 void FrontEnd::compress(const Tuning& tuning, const View& view, double gain)
 {
-    const Settings& settings = d_radio.settings;
-    const double filter_hz =
-        std::min(settings.master_clock_hz, settings.model.bandwidth_hz);
     const auto gain_at = [&](double centre_hz) {
-        const bool is_filtered = std::abs(centre_hz - tuning.lo_hz) > filter_hz / 2;
-        return is_filtered ? gain / from_db(settings.blocking_db) : gain;
+        return gain *
+               std::max(d_radio.filter_gain(tuning.filter_hz, centre_hz - tuning.lo_hz),
+                        from_db(-d_radio.settings.blocking_db));
     };
     if (!d_antenna.power_outside(view, gain_at, d_drive))
         return;
@@ -123,16 +165,20 @@ void FrontEnd::receive_rf(const Tuning& tuning, const View& view)
         return;
     const double gain = from_db(tuning.gain_db - settings.model.rx.full_scale_dbm) *
                         (d_channel ? settings.second_path_gain : 1);
-    d_antenna.add(view, gain, d_samples.data());
+    const double band_gain =
+        gain * d_radio.filter_gain(tuning.filter_hz, tuning.centre_hz - tuning.lo_hz);
+    d_antenna.add(view, band_gain, d_samples.data());
     d_image.assign(view.count, 0);
     d_antenna.add(
         {view.start_s, view.rate_hz, 2 * tuning.lo_hz - view.centre_hz, view.count},
-        gain * settings.iq_image, d_image.data());
+        band_gain * settings.iq_image, d_image.data());
     for (int k = 0; k < view.count; ++k)
         d_samples[k] += std::conj(d_image[k]);
     d_fading.apply(d_samples.data(), view.count, view.start_s, view.rate_hz);
     if (d_channel)
         dsp::rotate(d_samples.data(), view.count, second_path_cycles);
+    for (std::size_t number = 0; number < settings.neighbours.size(); ++number)
+        add_neighbour(number, view, band_gain);
     compress(tuning, view, gain);
     d_phase_noise.apply(d_samples.data(), view.count, view.rate_hz);
 }
@@ -164,7 +210,7 @@ const std::vector<dsp::Complex>& FrontEnd::sample(const Tuning& tuning, double s
                                                   std::int64_t index, int count)
 {
     const Settings& settings = d_radio.settings;
-    const Chain chain = d_channel ? d_radio.second_rx : d_radio.rx;
+    const Chain chain = d_radio.chain(false, d_channel);
     const View view{start_s, d_radio.true_rate_hz(chain), tuning.centre_hz, count};
     const bool removes_dc = d_radio.removes_dc;
     const auto dc_before = d_radio.dc_estimates[d_channel];

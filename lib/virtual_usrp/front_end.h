@@ -8,9 +8,9 @@
 
 namespace gr::unipolar::virtual_usrp {
 
-/// The receive chain from the antenna to the converter: fading, gain, image, blocking,
-/// droop, phase noise, thermal noise, spurs and DC. The LFRX hears a wire, and a diode on
-/// the air.
+/// The receive chain from the antenna to the converter: fading, gain, image, neighbours,
+/// blocking, droop, phase noise, thermal noise, spurs and DC. The LFRX hears a wire, and
+/// a diode on the air.
 class FrontEnd
 {
 public:
@@ -28,6 +28,7 @@ private:
     View diode_view(const View& view);
     void receive_lf(const View& view);
     void compress(const Tuning& tuning, const View& view, double gain);
+    void add_neighbour(std::size_t number, const View& view, double gain);
     void add_spurs(const View& view);
     void add_noise(std::int64_t index, float level);
     std::complex<double> add_dc(const View& view, double lo_hz, bool removes,
@@ -40,7 +41,8 @@ private:
     dsp::PhaseNoise d_phase_noise;
     /// It is made for the rate.
     std::optional<std::pair<double, dsp::Diode>> d_diode;
-    dsp::GaussianNoise d_diode_noise;
+    dsp::GaussianNoise d_diode_noise, d_neighbour_noise;
+    double d_gfsk_cycles = 0;
     CicDroop d_droop;
     std::vector<dsp::Complex> d_noise, d_samples, d_image, d_spur, d_compressed;
     std::vector<float> d_drive;

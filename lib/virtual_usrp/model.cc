@@ -16,14 +16,15 @@ Model b200(const Arguments& args)
     Model model;
     model.name = "Virtual B200";
     model.has_lf_boards = false;
-    model.is_usb = true;
+    model.is_b2xx = model.has_ad9361 = true;
     model.dc_control = DcControl::warns_of_value;
     model.max_cic_ratio = 128;
     model.rx.buffer_samples = frame_samples * args.value("num_recv_frames", 16, 2, 1e6);
     model.tx.buffer_samples =
         frame_samples * args.value("num_send_frames", 16, 1, 1e6) + fpga_samples;
     model.default_args = "noise_knee_db=41,tx_slope_db=2,compression_dbm=16,linewidth=1,"
-                         "cic_droop=on,spurs=-65:310e3,overflow_gap=100e3";
+                         "cic_droop=on,spurs=-65:310e3,overflow_gap=100e3,"
+                         "master_clock_rate=16e6";
     return model;
 }
 
@@ -31,7 +32,7 @@ Model b210(const Arguments& args)
 {
     Model model = b200(args);
     model.name = "Virtual B210";
-    model.rx_channels = 2;
+    model.channels = 2;
     return model;
 }
 
@@ -45,7 +46,7 @@ Model n210(const Arguments& args)
     model.bandwidth_hz = 40e6;
     model.reference_ppm = 2.5;
     model.max_cic_ratio = 128;
-    model.hides_when_claimed = true;
+    model.hides_when_claimed = model.times_front_end = true;
     const double socket_bytes = args.value("recv_buff_size", 50e6, 20e3, 1e10);
     model.rx = {{0.0, 31.5, 0.5}, -10, 4, socket_bytes / bytes_per_sample};
     model.tx = {{0.0, 31.5, 0.5}, -11.5, 4, (1 << 20) / bytes_per_sample};
@@ -75,7 +76,7 @@ Model rfnoc(const std::string& name, const std::string& board_name,
     return model;
 }
 
-/// An X310 with a UBX-160.
+/// An X310 with an early UBX-160, whose amplifier is off while it listens on TX/RX.
 Model x310(const Arguments&)
 {
     Model model =
@@ -86,7 +87,8 @@ Model x310(const Arguments&)
     model.lo_range_hz = {10e6, 6e9, lo_step_hz};
     model.bandwidth_hz = 160e6;
     model.reference_ppm = 2.5;
-    model.hides_when_claimed = true;
+    model.hides_when_claimed = model.times_front_end = true;
+    model.shared_transient_s = 500e-6;
     model.rx = {{0.0, 31.5, 0.5}, -10, 1, rfnoc_buffer_samples};
     model.tx = {{0.0, 31.5, 0.5}, -11.5, 1, rfnoc_buffer_samples};
     return model;
@@ -101,6 +103,7 @@ Model e320(const Arguments&)
     model.lo_range_hz = {70e6, 6e9, lo_step_hz};
     model.bandwidth_hz = 40e6;
     model.dc_control = DcControl::refuses_value;
+    model.has_ad9361 = model.switch_jams = true;
     return model;
 }
 
@@ -133,6 +136,9 @@ Model x410(const Arguments&)
     model.reference_ppm = 2.5;
     model.dc_control = DcControl::refuses_both;
     model.low_band_gain = {500e6, 38};
+    model.times_front_end = true;
+    model.shared_connector = "TX/RX0";
+    model.rx_connector = "RX1";
     model.rx = {{0.0, 60.0, 1.0}, -15, 1, rfnoc_buffer_samples};
     model.tx = {{0.0, 60.0, 1.0}, -38, 1, rfnoc_buffer_samples};
     return model;

@@ -11,6 +11,7 @@
 namespace gr::unipolar::virtual_usrp {
 
 constexpr double lo_step_hz = 2.4;
+constexpr int max_channels = 2;
 
 /// One direction of a model's hardware.
 struct Side {
@@ -52,9 +53,21 @@ struct Model {
     std::vector<std::string> time_sources{"none", "internal", "external"};
     /// With the LO at or under the first, in Hz, the receive gain stops at the second.
     std::pair<double, double> low_band_gain{0, 0};
-    /// A second receive channel shares the first one's LO and rate.
-    int rx_channels = 1;
-    bool is_usb = false;
+    /// In each direction. A second channel shares the first channel's LO and filter.
+    int channels = 1;
+    /// The connector that both sends and receives, and the one that only receives.
+    std::string shared_connector = "TX/RX", rx_connector = "RX2";
+    /// A burst is lost if the receiver is streaming from the shared connector.
+    bool switch_jams = false;
+    /// How long a burst ramps up, at least, if the receiver is on the shared connector.
+    double shared_transient_s = 0;
+    /// Its analogue filter can be narrowed, and a retune stops both directions.
+    bool has_ad9361 = false;
+    /// The FPGA sets the LO and the gain, so they wait for a command's time as the DSP
+    /// does.
+    bool times_front_end = false;
+    /// It is on USB, and its master clock follows the sample rates unless one is given.
+    bool is_b2xx = false;
     bool hides_when_claimed = false;
     Side rx{{0.0, 76.0, 1.0}, -15, 1, {}};
     Side tx{{0.0, 89.75, 0.25}, -70, 1, {}};

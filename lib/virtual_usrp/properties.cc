@@ -9,7 +9,6 @@
 #include <uhd/usrp/subdev_spec.hpp>
 
 #include <mutex>
-#include <numeric>
 
 namespace gr::unipolar::virtual_usrp {
 namespace {
@@ -18,19 +17,21 @@ using Names = std::vector<std::string>;
 using uhd::fs_path;
 using uhd::meta_range_t;
 
-/// What differs between receiving and transmitting.
-struct Direction {
-    std::string name;
-    Chain* chain;
-    double dsp_sign;
-    Side side;
-    Names antennas;
-    std::string lf_name;
-    int channels = 1;
+constexpr double ad9361_narrowest_filter_hz = 200e3;
+
+/// One direction of one channel.
+struct Way {
+    bool sends;
+    int channel;
+
+    std::string name() const { return sends ? "tx" : "rx"; }
+    bool is(const Chain& chain) const
+    {
+        return chain.sends == sends && chain.channel == channel;
+    }
 };
 
-/// UHD keeps the callbacks for longer than this lives. So each holds the radio, and with
-/// it the chains.
+/// UHD keeps the callbacks for longer than this lives, so each callback holds the radio.
 class Builder
 {
     /// A subscriber that calls setter(radio, value) under the air's lock.
@@ -41,14 +42,39 @@ class Builder
             radio->require_answer();
             const std::scoped_lock lock(radio->air);
             setter(*radio, value);
-            radio->apply_settings();
+        };
+    }
+
+    /// A subscriber that calls edit(chain, value, air_s) on every chain. With `is_queued`
+    /// the setting goes through the FPGA's queue, and so obeys the command time.
+    template <typename Edit>
+    auto changing(bool is_queued, Edit edit) const
+    {
+        return [=, radio = d_radio](const auto& value) {
+            radio->require_answer();
+            const double acts_s = is_queued ? radio->queue_write() : 0;
+            const std::scoped_lock lock(radio->air);
+            radio->apply([=](Chain& chain, double air_s) { edit(chain, value, air_s); },
+                         acts_s);
+        };
+    }
+
+    /// A publisher that returns getter(radio), called under the air's lock. With
+    /// `asks_fpga` it first waits for the FPGA's queue.
+    template <typename Getter>
+    auto reading(Getter getter, bool asks_fpga = false) const
+    {
+        return [=, radio = d_radio] {
+            if (asks_fpga)
+                radio->await_queue();
+            const std::scoped_lock lock(radio->air);
+            return getter(*radio);
         };
     }
 
 public:
     Builder(uhd::property_tree& tree, std::shared_ptr<Radio> radio)
-        : d_tree(tree), d_radio(std::move(radio)), d_model(d_radio->settings.model),
-          d_clock_hz(d_radio->settings.master_clock_hz)
+        : d_tree(tree), d_radio(std::move(radio)), d_model(d_radio->settings.model)
     {
     }
 
@@ -62,9 +88,22 @@ public:
         constant<std::string>("/name", d_model.name);
         constant<std::string>(d_root / "name", d_model.name);
         constant(d_root / "eeprom", eeprom);
-        d_tree.create<double>(d_root / "tick_rate")
-            .set_coercer([clock = d_clock_hz](double) { return clock; })
-            .set(d_clock_hz);
+        auto& clock = d_tree.create<double>(d_root / "tick_rate");
+        clock.set_publisher(reading([](Radio& radio) { return radio.clock_hz; }));
+        if (d_model.is_b2xx) {
+            clock.add_coerced_subscriber(
+                [radio = d_radio](double hertz) { radio->set_clock(hertz); });
+            d_tree.create<bool>(d_root / "auto_tick_rate")
+                .set(d_radio->clock_follows_rates)
+                .add_coerced_subscriber(locked(
+                    [](Radio& radio, bool on) { radio.clock_follows_rates = on; }));
+        }
+        if (d_model.has_digital_tuner) // the dongle has no FPGA
+            d_tree.create<uhd::time_spec_t>(d_root / "time/cmd")
+                .add_coerced_subscriber([radio = d_radio](const uhd::time_spec_t& time) {
+                    const std::scoped_lock lock(radio->air);
+                    radio->command_time = time;
+                });
         choice(d_root / "clock_source", {"internal", "external"})
             .add_coerced_subscriber(locked([](Radio& radio, const std::string& source) {
                 radio.ref_locked_s = source == "internal"
@@ -79,12 +118,12 @@ public:
         // A pulse comes at each whole second of air time.
         for (const bool pulse : {false, true})
             d_tree.create<uhd::time_spec_t>(d_root / (pulse ? "time/pps" : "time/now"))
-                .set_publisher([pulse, radio = d_radio] {
-                    radio->require_answer();
-                    const std::scoped_lock lock(radio->air);
-                    const double now = radio->air.now_s();
-                    return radio->device_time(pulse ? std::floor(now) : now);
-                })
+                .set_publisher(reading(
+                    [pulse](Radio& radio) {
+                        const double now = radio.air.now_s();
+                        return radio.device_time(pulse ? std::floor(now) : now);
+                    },
+                    true))
                 .add_coerced_subscriber(
                     locked([pulse](Radio& radio, const uhd::time_spec_t& time) {
                         const double now = radio.air.now_s();
@@ -120,27 +159,27 @@ public:
         }
     }
 
-    void direction(const Direction& way)
+    void direction(bool sends)
     {
-        dsp(way, "0", way.chain);
-        rf_board(way, d_model.front_end, way.chain);
-        if (way.channels > 1) {
-            dsp(way, "1", &d_radio->second_rx);
-            rf_board(way, "B", &d_radio->second_rx);
+        for (int channel = 0; channel < d_model.channels; ++channel) {
+            dsp({sends, channel});
+            rf_board({sends, channel});
         }
+        const Way way{sends, 0};
         if (d_model.has_lf_boards)
             lf_board(way);
         uhd::usrp::dboard_eeprom_t eeprom;
         eeprom.serial = d_radio->settings.air; // radios on two airs may have one serial
         for (const std::string& slot : slots()) {
-            const fs_path codec = d_root / (way.name + "_codecs") / slot;
+            const fs_path codec = d_root / (way.name() + "_codecs") / slot;
             constant<std::string>(codec / "name", "Virtual converter");
             constant(codec / "gains", 0);
-            constant(d_root / "dboards" / slot / (way.name + "_eeprom"), eeprom);
+            constant(d_root / "dboards" / slot / (way.name() + "_eeprom"), eeprom);
         }
         using Spec = uhd::usrp::subdev_spec_t;
-        const std::string both = way.channels > 1 ? "A:A A:B" : "A:" + d_model.front_end;
-        d_tree.create<Spec>(d_root / (way.name + "_subdev_spec"))
+        const std::string both =
+            d_model.channels > 1 ? "A:A A:B" : "A:" + d_model.front_end;
+        d_tree.create<Spec>(d_root / (way.name() + "_subdev_spec"))
             .set_coercer([has_lf = d_model.has_lf_boards, name = d_model.front_end,
                           both](const Spec& spec) {
                 if (spec.to_string() == both)
@@ -152,9 +191,12 @@ public:
                                            spec.to_string());
                 return spec;
             })
-            .add_coerced_subscriber(locked([way](Radio&, const Spec& spec) {
-                way.chain->real = spec[0].db_name == "B";
-            }))
+            .add_coerced_subscriber(
+                changing(false,
+                         [way](Chain& chain, const Spec& spec, double) {
+                             if (way.is(chain))
+                                 chain.real = spec[0].db_name == "B";
+                         }))
             .set(Spec(both));
     }
 
@@ -167,11 +209,16 @@ private:
         d_tree.create<Value>(path).set(value);
     }
 
-    uhd::property<std::string>& choice(const fs_path& path, const Names& options)
+    /// `other_names` maps each name that is accepted, but not listed, to an option.
+    uhd::property<std::string>&
+    choice(const fs_path& path, const Names& options,
+           const std::map<std::string, std::string>& other_names = {})
     {
         constant(path / "options", options);
         return d_tree.create<std::string>(path / "value")
-            .set_coercer([=](const std::string& value) {
+            .set_coercer([=](const std::string& given) {
+                const std::string value =
+                    other_names.count(given) ? other_names.at(given) : given;
                 if (std::find(options.begin(), options.end(), value) == options.end())
                     throw uhd::value_error("invalid " + path.leaf() + " '" + value + "'");
                 return value;
@@ -180,12 +227,14 @@ private:
     }
 
     /// It shows a lock from the wall time that the radio has in `*locked_s`.
-    void lock_sensor(const fs_path& path, const char* name, const double* locked_s)
+    void lock_sensor(const fs_path& path, const char* name, const double* locked_s,
+                     bool asks_fpga = false)
     {
+        const auto read =
+            reading([=](Radio&) { return wall_s() >= *locked_s; }, asks_fpga);
         d_tree.create<uhd::sensor_value_t>(path).set_publisher([=, radio = d_radio] {
             radio->require_answer();
-            const std::scoped_lock lock(radio->air);
-            return uhd::sensor_value_t(name, wall_s() >= *locked_s, "locked", "unlocked");
+            return uhd::sensor_value_t(name, read(), "locked", "unlocked");
         });
     }
 
@@ -198,88 +247,126 @@ private:
         });
     }
 
-    void dsp(const Direction& way, const char* number, Chain* own)
+    void dsp(Way way)
     {
-        const fs_path path = d_root / (way.name + "_dsps") / number;
-        meta_range_t rates, divisions;
-        for (int division = way.side.min_division; division <= d_model.max_division;
-             ++division)
-            if (division <= d_model.max_cic_ratio * std::gcd(division, 4)) {
-                divisions.push_back(uhd::range_t(division));
-                rates.insert(rates.begin(), uhd::range_t(d_clock_hz / division));
-            }
-        constant(path / "rate/range", rates);
+        const fs_path path = d_root / (way.name() + "_dsps") / way.channel;
+        d_tree.create<meta_range_t>(path / "rate/range")
+            .set_publisher(
+                reading([way](Radio& radio) { return radio.rates(way.sends); }));
         d_tree.create<double>(path / "rate/value")
-            .set_coercer(
-                [=, clock = d_clock_hz, is_rfnoc = d_model.is_rfnoc](double rate) {
-                    return is_rfnoc ? clock / divisions.clip(clock / rate, true)
-                                    : rates.clip(rate, true);
-                })
-            .add_coerced_subscriber(
-                locked([way](Radio&, double rate) { way.chain->rate_hz = rate; }))
-            .set(1e6);
-        const double max_shift_hz = d_model.has_digital_tuner ? d_clock_hz / 2 : 0;
-        ranged(path / "freq",
-               {-max_shift_hz, max_shift_hz, d_model.is_rfnoc ? 0x1p-24 * d_clock_hz : 0})
-            .add_coerced_subscriber(locked([way, own](Radio&, double shift) {
-                own->shift_hz = way.dsp_sign * shift;
+            .set(d_radio->chain(way.sends, way.channel).rate_hz)
+            .set_coercer([way, radio = d_radio](double rate) {
+                return radio->set_rate(way.sends, way.channel, rate);
+            });
+        d_tree.create<meta_range_t>(path / "freq/range")
+            .set_publisher(reading([](Radio& radio) {
+                const double most =
+                    radio.settings.model.has_digital_tuner * radio.clock_hz / 2;
+                return meta_range_t(-most, most);
+            }));
+        const double sign = way.sends ? 1 : -1;
+        const double step_hz = d_model.is_rfnoc ? 0x1p-24 * d_radio->clock_hz : 0;
+        d_tree.create<double>(path / "freq/value")
+            .set_publisher(reading([=](Radio& radio) {
+                return sign * radio.chain(way.sends, way.channel).shift_hz;
             }))
-            .set(0);
+            .add_coerced_subscriber(changing(
+                true, [=, radio = d_radio.get()](Chain& chain, double hertz, double) {
+                    if (way.is(chain))
+                        chain.shift_hz =
+                            sign *
+                            radio->wrapped(step_hz ? step_hz * std::round(hertz / step_hz)
+                                                   : hertz);
+                }));
     }
 
-    fs_path front_end(const Direction& way, const char* slot, const std::string& place,
-                      const std::string& name, const std::string& connection,
-                      double bandwidth_hz)
+    fs_path front_end(Way way, const char* slot, const std::string& name,
+                      const std::string& connection)
     {
-        const fs_path path =
-            d_root / "dboards" / slot / (way.name + "_frontends") / place;
+        const fs_path path = d_root / "dboards" / slot / (way.name() + "_frontends") /
+                             (way.channel ? "B" : d_model.front_end);
         constant(path / "name", name);
         constant(path / "connection", connection);
         constant(path / "use_lo_offset", false);
-        ranged(path / "bandwidth", {bandwidth_hz, bandwidth_hz}).set(bandwidth_hz);
         return path;
     }
 
-    /// The LO is always that of the direction's first chain.
-    void rf_board(const Direction& way, const std::string& place, Chain* own)
+    void rf_board(Way way)
     {
-        const fs_path path =
-            front_end(way, "A", place, d_model.board_name, "IQ", d_model.bandwidth_hz);
-        Chain* const chain = way.chain;
-        choice(path / "antenna", way.antennas)
-            .add_coerced_subscriber(locked([=](Radio&, const std::string& name) {
-                own->shares_antenna = name == "TX/RX";
-            }));
-        constant(path / "gains/PGA/range", way.side.gains_db);
-        d_tree.create<double>(path / "gains/PGA/value")
+        const fs_path path = front_end(way, "A", d_model.board_name, "IQ");
+        const std::string &shared = d_model.shared_connector,
+                          &rx_only = d_model.rx_connector;
+        choice(path / "antenna", way.sends ? Names{shared} : Names{rx_only, shared},
+               {{"TX/RX", shared}, {"RX2", rx_only}})
+            .add_coerced_subscriber(
+                changing(false, [=](Chain& chain, const std::string& name, double) {
+                    if (way.is(chain))
+                        chain.shares_antenna = name == shared;
+                }));
+        const double widest_hz = d_model.bandwidth_hz;
+        ranged(path / "bandwidth",
+               {d_model.has_ad9361 ? ad9361_narrowest_filter_hz : widest_hz, widest_hz})
+            .add_coerced_subscriber(changing(false,
+                                             [=](Chain& chain, double hertz, double) {
+                                                 if (chain.sends == way.sends)
+                                                     chain.filter_hz = hertz;
+                                             }))
+            .set(widest_hz);
+        gain(way, path / "gains/PGA");
+        lo(way, path);
+    }
+
+    void gain(Way way, const fs_path& path)
+    {
+        constant(path / "range", d_radio->side(way.sends).gains_db);
+        d_tree.create<double>(path / "value")
             .set_coercer([way, radio = d_radio](double gain) {
                 const std::scoped_lock lock(radio->air);
                 const auto [top_hz, top_db] = radio->settings.model.low_band_gain;
-                if (way.chain == &radio->rx && top_hz > 0 && radio->rx.lo_hz <= top_hz)
+                if (!way.sends && top_hz > 0 && radio->chain(false, 0).lo_hz <= top_hz)
                     gain = std::min(gain, top_db);
-                return way.side.gains_db.clip(gain, true);
+                return radio->side(way.sends).gains_db.clip(gain, true);
             })
-            .add_coerced_subscriber(
-                locked([=](Radio&, double gain) { own->gain_db = gain; }))
+            .add_coerced_subscriber(changing(d_model.times_front_end,
+                                             [=](Chain& chain, double gain, double) {
+                                                 if (way.is(chain))
+                                                     chain.gain_db = gain;
+                                             }))
             .set(0);
-        ranged(path / "freq", d_model.lo_range_hz)
-            .add_coerced_subscriber(locked([=](Radio& radio, double lo) {
-                chain->lo_hz = lo;
-                chain->locked_s = wall_s() + radio.settings.lock_time_s;
-                chain->settled_s = radio.air.now_s() + radio.settings.lock_time_s;
-            }))
-            .set(100e6)
-            .set_publisher([=, radio = d_radio] {
-                const std::scoped_lock lock(radio->air);
-                return chain->lo_hz;
-            });
-        lock_sensor(path / "sensors/lo_locked", "LO", &chain->locked_s);
     }
 
-    void lf_board(const Direction& way)
+    /// The channels of one direction have one LO.
+    void lo(Way way, const fs_path& path)
+    {
+        const Chain* const own = &d_radio->chain(way.sends, way.channel);
+        const double lock_time_s = d_radio->settings.lock_time_s;
+        const auto retune = changing(d_model.times_front_end,
+                                     [=, stops_both = d_model.has_ad9361](
+                                         Chain& chain, double lo_hz, double air_s) {
+                                         if (chain.sends == way.sends) {
+                                             chain.lo_hz = lo_hz;
+                                             chain.locked_s = wall_s() + lock_time_s;
+                                         }
+                                         if (chain.sends == way.sends || stops_both)
+                                             chain.settled_s = air_s + lock_time_s;
+                                     });
+        const auto present_hz = reading([=](Radio&) { return own->lo_hz; });
+        ranged(path / "freq", d_model.lo_range_hz)
+            .add_coerced_subscriber([=, skips_same = d_model.has_ad9361](double lo_hz) {
+                if (!skips_same || std::abs(lo_hz - present_hz()) >= 1)
+                    retune(lo_hz);
+            })
+            .set(100e6)
+            .set_publisher(present_hz);
+        lock_sensor(path / "sensors/lo_locked", "LO", &own->locked_s,
+                    d_model.times_front_end);
+    }
+
+    void lf_board(Way way)
     {
         const fs_path path =
-            front_end(way, "B", d_model.front_end, way.lf_name, "I", 32e6);
+            front_end(way, "B", way.sends ? "LFTX (A)" : "LFRX (A)", "I");
+        ranged(path / "bandwidth", {32e6, 32e6}).set(32e6);
         choice(path / "antenna", {""});
         constant(path / "gains", 0);
         constant(path / "sensors", 0);
@@ -289,7 +376,6 @@ private:
     uhd::property_tree& d_tree;
     std::shared_ptr<Radio> d_radio;
     const Model& d_model;
-    double d_clock_hz;
     const fs_path d_root = "/mboards/0";
 };
 
@@ -300,15 +386,8 @@ void fill_tree(uhd::property_tree& tree, const std::shared_ptr<Radio>& radio)
     Builder builder(tree, radio);
     builder.motherboard();
     builder.dc_removal();
-    const Model& model = radio->settings.model;
-    builder.direction({"rx",
-                       &radio->rx,
-                       -1,
-                       model.rx,
-                       {"RX2", "TX/RX"},
-                       "LFRX (A)",
-                       model.rx_channels});
-    builder.direction({"tx", &radio->tx, 1, model.tx, {"TX/RX"}, "LFTX (A)"});
+    for (const bool sends : {false, true})
+        builder.direction(sends);
 }
 
 } // namespace gr::unipolar::virtual_usrp

@@ -6,6 +6,7 @@
 #include <uhd/exception.hpp>
 
 #include <mutex>
+#include <numeric>
 #include <thread>
 
 namespace gr::unipolar::virtual_usrp {
@@ -13,6 +14,12 @@ namespace {
 
 /// How long UHD waits for a networked radio to answer a command.
 constexpr std::chrono::seconds command_timeout(2);
+/// How long UHD waits for an answer that is behind a timed command.
+constexpr double timed_command_timeout_s = 10;
+/// A B2xx's driver lets this many writes go unanswered.
+constexpr std::size_t b2xx_open_writes = 2;
+/// With two channels, the limit is half of this.
+constexpr double ad9361_top_clock_hz = 61.44e6;
 
 /// The finaliser of SplitMix64.
 std::uint64_t mixed(std::uint64_t x)
@@ -41,6 +48,8 @@ Radio::Radio(const Settings& given)
     opened_s = air.now_s();
     vanish_s = opened_s + given.vanish_after_s.value_or(Timeline::forever_s);
     time_origin = -opened_s * clock_scale;
+    apply(
+        [this](Chain& chain, double) { chain.rate_hz = nearest_rate(chain.sends, 1e6); });
 }
 
 Radio::~Radio() { fall_silent(); }
@@ -49,16 +58,27 @@ void Radio::fall_silent()
 {
     const std::scoped_lock lock(air);
     const double now = air.now_s();
-    Station& station = air.own();
-    for (std::int64_t age = 0; age < station.bursts_kept(); ++age) {
-        Burst& burst = station.recent(age);
-        if (burst.end_s() <= now)
-            break;
-        burst.start_s = std::min(burst.start_s, now);
-        burst.count = (now - burst.start_s) * burst.rate_hz;
+    for (Transmitter& transmitter : air.own().transmitters) {
+        for (std::int64_t age = 0; age < transmitter.bursts_kept(); ++age) {
+            Burst& burst = transmitter.recent(age);
+            if (burst.end_s() <= now)
+                break;
+            burst.start_s = std::min(burst.start_s, now);
+            burst.count = (now - burst.start_s) * burst.rate_hz;
+        }
+        transmitter.sent_until_s = std::min(transmitter.sent_until_s, now);
+        transmitter.sending = false;
     }
-    station.sent_until_s = std::min(station.sent_until_s, now);
-    station.sending = station.listening = false;
+    for (Receiver& receiver : air.own().receivers)
+        receiver.listening = false;
+}
+
+double Radio::filter_gain(double filter_hz, double offset_hz) const
+{
+    // An AD9361's is a Butterworth filter of the third order, 1.4 times as wide as asked.
+    const double share = std::abs(offset_hz) / (filter_hz / 2);
+    return settings.model.has_ad9361 ? 1 / std::sqrt(1 + std::pow(share / 1.4, 6))
+                                     : share <= 1;
 }
 
 Tuning Radio::true_tuning(const Chain& chain) const
@@ -67,32 +87,182 @@ Tuning Radio::true_tuning(const Chain& chain) const
     tuning.lo_hz = chain.real ? 0 : chain.lo_hz * lo_scale;
     tuning.centre_hz = tuning.lo_hz + chain.shift_hz * clock_scale;
     tuning.gain_db = chain.gain_db;
+    tuning.filter_hz = std::min({chain.filter_hz, clock_hz, settings.model.bandwidth_hz});
     const double full_scale_dbm = settings.model.tx.full_scale_dbm + chain.gain_db;
     const double slope_db = settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
-    tuning.amplitude = chain.real ? 1 : from_db(full_scale_dbm - slope_db);
+    tuning.amplitude = chain.real ? 1
+                                  : from_db(full_scale_dbm - slope_db) *
+                                        filter_gain(tuning.filter_hz, chain.shift_hz);
     tuning.one_db_level = settings.compression_dbm && !chain.real
                               ? from_db(*settings.compression_dbm - full_scale_dbm)
                               : INFINITY;
     return tuning;
 }
 
-void Radio::apply_settings()
+void Radio::apply(const Change& change, double air_s)
 {
+    const auto edit = [](Chains& chains, const auto& timed_change) {
+        for (Chain& chain : chains)
+            timed_change.second(chain, timed_change.first);
+    };
     const double now = air.now_s();
-    second_rx = {rx.rate_hz, rx.lo_hz, second_rx.shift_hz, second_rx.gain_db,
-                 false,      false,    rx.locked_s,        rx.settled_s};
-    for (const auto& [chain, timeline] : {std::pair(&rx, &air.own().rx_tunings[0]),
-                                          {&second_rx, &air.own().rx_tunings[1]},
-                                          {&tx, &air.own().tx_tunings}}) {
-        const double settled_s = chain->real ? now : std::max(now, chain->settled_s);
-        Tuning tuning = true_tuning(*chain);
-        for (const auto& [from_s, passes] :
-             {std::pair(now, false), {settled_s, true}, {vanish_s, false}}) {
-            tuning.from_s = from_s;
+    edit(d_asked, *d_waiting.emplace(std::max(air_s, now), change));
+    for (; !d_waiting.empty() && d_waiting.begin()->first <= now;
+         d_waiting.erase(d_waiting.begin()))
+        edit(d_in_force, *d_waiting.begin());
+    Chains future = d_in_force;
+    plan(future, now);
+    for (const auto& waiting : d_waiting) {
+        edit(future, waiting);
+        plan(future, waiting.first);
+    }
+}
+
+/// Writes the timelines from an instant on.
+void Radio::plan(const Chains& chains, double from_s)
+{
+    for (const Chain& chain : chains) {
+        Timeline& timeline = chain.sends ? air.own().transmitters[chain.channel].tunings
+                                         : air.own().receivers[chain.channel].tunings;
+        const double settled_s = chain.real ? from_s : std::max(from_s, chain.settled_s);
+        Tuning tuning = true_tuning(chain);
+        for (const auto& [start_s, passes] :
+             {std::pair(from_s, false), {settled_s, true}, {vanish_s, false}}) {
+            tuning.from_s = start_s;
             tuning.passes = passes;
-            timeline->set(tuning);
+            timeline.set(tuning);
         }
     }
+}
+
+double Radio::queue_write()
+{
+    require_answer();
+    std::unique_lock lock(air);
+    const double acts_s = std::max(command_time == 0.0 ? 0 : air_time_s(command_time),
+                                   d_writes_s.empty() ? 0 : d_writes_s.back());
+    d_writes_s.push_back(acts_s);
+    if (d_writes_s.size() > b2xx_open_writes) {
+        const double oldest_s = d_writes_s.front();
+        d_writes_s.pop_front();
+        lock.unlock();
+        if (settings.model.is_b2xx)
+            await(oldest_s);
+    }
+    return acts_s;
+}
+
+void Radio::await_queue()
+{
+    require_answer();
+    std::unique_lock lock(air);
+    // Before RFNoC, a read carries the command time too.
+    const bool is_timed = command_time != 0.0 && !settings.model.is_rfnoc;
+    const double free_s = std::max(is_timed ? air_time_s(command_time) : 0,
+                                   d_writes_s.empty() ? 0 : d_writes_s.back());
+    lock.unlock();
+    await(free_s);
+}
+
+void Radio::await(double air_s)
+{
+    std::unique_lock lock(air);
+    const double end_s = std::min(air_s, air.now_s() + timed_command_timeout_s);
+    for (double left_s; (left_s = end_s - air.now_s()) > 0; lock.lock()) {
+        lock.unlock();
+        air.nap(left_s);
+    }
+    if (end_s < air_s)
+        throw uhd::op_timeout(
+            "the virtual USRP did not answer: a timed command is waiting");
+}
+
+uhd::meta_range_t Radio::rates(bool sends) const
+{
+    uhd::meta_range_t rates;
+    for (int division = settings.model.max_division; division >= side(sends).min_division;
+         --division)
+        if (division <= settings.model.max_cic_ratio * std::gcd(division, 4))
+            rates.push_back(uhd::range_t(clock_hz / division));
+    return rates;
+}
+
+double Radio::nearest_rate(bool sends, double wanted_hz) const
+{
+    const auto distance = [&](const uhd::range_t& rate) {
+        return settings.model.is_rfnoc ? std::abs(1 / rate.start() - 1 / wanted_hz)
+                                       : std::abs(rate.start() - wanted_hz);
+    };
+    const uhd::meta_range_t offered = rates(sends);
+    return std::min_element(
+               offered.begin(), offered.end(),
+               [&](const auto& a, const auto& b) { return distance(a) < distance(b); })
+        ->start();
+}
+
+double Radio::set_rate(bool sends, int channel, double wanted_hz)
+{
+    require_answer();
+    choose_clock(widest_stream(), &chain(sends, channel), wanted_hz);
+    const std::scoped_lock lock(air);
+    const double rate_hz = nearest_rate(sends, wanted_hz);
+    apply([=](Chain& chain, double) {
+        if (chain.sends == sends && chain.channel == channel) {
+            chain.rate_hz = rate_hz;
+            chain.rate_is_set = true;
+        }
+    });
+    return rate_hz;
+}
+
+void Radio::set_clock(double hertz)
+{
+    require_answer();
+    if (hertz >= ad9361_top_clock_hz / widest_stream() + 1)
+        throw uhd::value_error(
+            "the master clock rate exceeds the maximum possible for these channels");
+    const std::scoped_lock lock(air);
+    if (std::abs(hertz - clock_hz) < 1)
+        return;
+    clock_hz = hertz;
+    apply([this](Chain& chain, double now_s) {
+        if (chain.rate_is_set)
+            chain.rate_hz = nearest_rate(chain.sends, chain.rate_hz);
+        chain.shift_hz = wrapped(chain.shift_hz);
+        chain.filter_hz = INFINITY;
+        chain.settled_s = now_s + settings.lock_time_s;
+    });
+}
+
+void Radio::choose_clock(std::size_t channels, const Chain* changing, double wanted_hz)
+{
+    std::unique_lock lock(air);
+    if (!clock_follows_rates)
+        return;
+    const double top_hz = ad9361_top_clock_hz / channels;
+    std::int64_t common_hz = 1; // the least common multiple of the rates
+    for (const Chain& chain : d_asked) {
+        const double rate_hz =
+            &chain == changing ? wanted_hz : chain.rate_is_set * chain.rate_hz;
+        if (rate_hz > top_hz + 0.1)
+            throw uhd::value_error(
+                "the requested sampling rate exceeds the maximum tick rate");
+        if (rate_hz >= 1 && common_hz <= top_hz)
+            common_hz = std::lcm(common_hz, std::llround(rate_hz));
+    }
+    lock.unlock();
+    if (common_hz == 1 || common_hz > top_hz)
+        return;
+    // The largest power of 2 that fits. UHD takes 1 in place of 2.
+    const int multiple = 1 << static_cast<int>(std::log2(top_hz / common_hz));
+    set_clock(common_hz * (multiple == 2 ? 1 : multiple));
+}
+
+std::size_t Radio::widest_stream() const
+{
+    const auto rx = rx_streamers[0].lock();
+    const auto tx = tx_streamers[0].lock();
+    return std::max(rx ? rx->get_num_channels() : 1, tx ? tx->get_num_channels() : 1);
 }
 
 void Radio::require_answer()
@@ -108,7 +278,7 @@ void Radio::require_answer()
 
 void Radio::require_transport()
 {
-    if (settings.model.is_usb && has_vanished())
+    if (settings.model.is_b2xx && has_vanished())
         throw uhd::io_error("the virtual USRP is unplugged: LIBUSB_TRANSFER_NO_DEVICE");
 }
 
@@ -137,7 +307,7 @@ double Radio::path_loss_db(double air_s) const
 
 int Radio::cic_ratio(const Chain& chain) const
 {
-    return settings.cic_droop ? std::lround(settings.master_clock_hz / chain.rate_hz) : 0;
+    return settings.cic_droop ? std::lround(clock_hz / chain.rate_hz) : 0;
 }
 
 std::int16_t Radio::convert(float value) const

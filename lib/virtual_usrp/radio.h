@@ -4,18 +4,28 @@
 #include "virtual_usrp/air.h"
 #include "virtual_usrp/claim.h"
 
+#include <uhd/stream.hpp>
 #include <uhd/types/time_spec.hpp>
 
 #include <algorithm>
+#include <array>
+#include <deque>
+#include <functional>
+#include <map>
 
 namespace gr::unipolar::virtual_usrp {
 
-/// One direction's settings, as the user asked for them: true if the clocks were perfect.
+/// The settings of one direction of one channel, as the user asked for them: true if the
+/// clocks were perfect.
 struct Chain {
+    bool sends;
+    int channel;
     double rate_hz = 0;
+    bool rate_is_set = false; ///< only then does a B2xx choose its master clock for it
     double lo_hz = 0;
     double shift_hz = 0; ///< from the LO to the centre of the band, made by the DSP
     double gain_db = 0;
+    double filter_hz = INFINITY; ///< the master clock and the model limit it too
     bool real = false;           ///< on the LF daughterboard, which has no LO and no gain
     bool shares_antenna = false; ///< a receiver on TX/RX is cut off while the radio sends
     double locked_s = 0;         ///< the wall time from which the LO shows as locked
@@ -33,6 +43,7 @@ enum Purpose : std::uint64_t {
     fading_rays,
     second_fading_rays,
     diode_noise_values,
+    neighbour_noise_values,
     first_noise_run = 16,
 };
 
@@ -44,8 +55,51 @@ struct Radio {
     /// Stops transmitting now, and discards what is still buffered.
     void fall_silent();
 
-    /// Puts both chains' settings into effect, from now on.
-    void apply_settings();
+    using Chains = std::array<Chain, 2 * max_channels>;
+    /// Edits each chain that it concerns. It is also given the air time at which it acts.
+    using Change = std::function<void(Chain&, double)>;
+
+    /// The latest settings, including those that are waiting for their time.
+    const Chain& chain(bool sends, int channel) const
+    {
+        return d_asked[sends * max_channels + channel];
+    }
+
+    /// Puts a change into effect at an air time, or now if that time has passed.
+    void apply(const Change& change, double air_s = 0);
+
+    /// The FPGA carries out writes in order, and a timed write holds up all behind it.
+    /// Returns the air time at which a write acts. Call without the lock.
+    double queue_write();
+    /// Waits as a read from the FPGA does. Call without the lock.
+    void await_queue();
+
+    const Side& side(bool sends) const
+    {
+        return sends ? settings.model.tx : settings.model.rx;
+    }
+    /// The sample rates that the present master clock gives.
+    uhd::meta_range_t rates(bool sends) const;
+    /// Returns the rate that the chain gets. Call without the lock.
+    double set_rate(bool sends, int channel, double wanted_hz);
+    /// Call without the lock.
+    void set_clock(double hertz);
+    /// A B2xx chooses its master clock for streamers of this many channels, and for the
+    /// rates that have been set. `changing` is about to get `wanted_hz`. Call without the
+    /// lock.
+    void choose_clock(std::size_t channels, const Chain* changing = nullptr,
+                      double wanted_hz = 0);
+    /// The most channels that any streamer has, and at least 1. Call without the lock.
+    std::size_t widest_stream() const;
+
+    /// The DSP cannot tell a shift from one that differs by the master clock.
+    double wrapped(double shift_hz) const
+    {
+        return settings.model.has_digital_tuner ? std::remainder(shift_hz, clock_hz) : 0;
+    }
+
+    /// The gain of an analogue filter of this width, at an offset from the LO.
+    double filter_gain(double filter_hz, double offset_hz) const;
 
     bool has_vanished() { return air.now_s() >= vanish_s; }
     /// Fails as a command to a radio that has gone does. Call without the lock.
@@ -92,10 +146,26 @@ struct Radio {
     double lo_scale, clock_scale, sampling_phase;
     double opened_s, vanish_s; ///< in air time
     uhd::time_spec_t time_origin;
-    Chain rx, second_rx, tx;
+    double clock_hz = settings.master_clock_hz;
+    bool clock_follows_rates = settings.clock_follows_rates;
+    uhd::time_spec_t command_time; ///< 0 for none
+    std::weak_ptr<uhd::rx_streamer> rx_streamers[max_channels];
+    std::weak_ptr<uhd::tx_streamer> tx_streamers[max_channels];
+    std::string underflow_policies[max_channels]{"next_packet", "next_packet"};
+    /// By air time. As on a B210, all transmit streamers read this one queue.
+    std::multimap<double, uhd::async_metadata_t> reports;
     double ref_locked_s = 0; ///< the wall time at which an external reference locks
     bool removes_dc = true;
-    std::complex<double> dc_estimates[2];
+    std::complex<double> dc_estimates[max_channels];
+
+private:
+    double nearest_rate(bool sends, double wanted_hz) const;
+    void plan(const Chains& chains, double from_s);
+    void await(double air_s);
+
+    Chains d_asked{{{false, 0}, {false, 1}, {true, 0}, {true, 1}}}, d_in_force = d_asked;
+    std::multimap<double, Change> d_waiting; ///< by air time
+    std::deque<double> d_writes_s;           ///< the air times of the last few writes
 };
 
 } // namespace gr::unipolar::virtual_usrp

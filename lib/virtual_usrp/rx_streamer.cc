@@ -16,18 +16,18 @@ using Metadata = uhd::rx_metadata_t;
 
 constexpr std::int64_t endless = std::numeric_limits<std::int64_t>::max();
 /// The air keeps no more history than this, which limits every buffer.
-constexpr double max_rx_buffer_samples = Station::sample_slots / 2;
+constexpr double max_rx_buffer_samples = Transmitter::sample_slots / 2;
 constexpr double default_rx_buffer_s = 0.5;
 /// A quarter of a sender's samples may lie in the future, and the rest is its history.
-constexpr double history_samples = 0.7 * Station::sample_slots;
+constexpr double history_samples = 0.7 * Transmitter::sample_slots;
 
 class RxStreamer : public uhd::rx_streamer
 {
 public:
-    RxStreamer(std::shared_ptr<Radio> radio, const std::vector<std::size_t>& channels,
-               bool floats)
-        : d_radio(std::move(radio)), d_air(d_radio->air), d_station(d_air.own()),
-          d_floats(floats)
+    RxStreamer(std::shared_ptr<Radio> radio, const Channels& channels, bool floats)
+        : d_radio(std::move(radio)), d_air(d_radio->air),
+          d_chain(d_radio->chain(false, channels[0])),
+          d_receiver(d_air.own().receivers[channels[0]]), d_floats(floats)
     {
         for (const std::size_t channel : channels)
             d_front_ends.emplace_back(*d_radio, channel);
@@ -36,7 +36,7 @@ public:
     ~RxStreamer() override
     {
         const std::scoped_lock lock(d_air);
-        d_station.listening = false;
+        d_receiver.listening = false;
     }
 
     std::size_t get_num_channels() const override { return d_front_ends.size(); }
@@ -47,7 +47,7 @@ public:
         const std::scoped_lock lock(d_air);
         d_radio->require_transport();
         if (command.stream_mode == Command::STREAM_MODE_STOP_CONTINUOUS) {
-            d_station.listening = false;
+            d_receiver.listening = false;
             return;
         }
         const double now = d_air.now_s();
@@ -57,8 +57,8 @@ public:
         d_wanted = command.stream_mode == Command::STREAM_MODE_START_CONTINUOUS
                        ? endless
                        : command.num_samps;
-        d_station.listening = !d_late && d_wanted > 0;
-        d_station.listener_seen_s = wall_s();
+        d_receiver.listening = !d_late && d_wanted > 0;
+        d_receiver.seen_s = wall_s();
         move_to(start);
     }
 
@@ -73,14 +73,14 @@ public:
             return 0;
         }
         std::size_t got = 0;
-        while (got < count && !(got > 0 && (one_packet || !d_station.listening))) {
+        while (got < count && !(got > 0 && (one_packet || !d_receiver.listening))) {
             d_radio->require_transport();
-            d_station.listener_seen_s = wall_s();
+            d_receiver.seen_s = wall_s();
             const double now = d_air.now_s();
-            d_station.listening &= now < d_radio->vanish_s;
-            if (d_rate_hz != d_radio->true_rate_hz(d_radio->rx))
-                move_to(d_station.heard_until_s);
-            if (d_station.listening && overflowed(now, got == 0)) {
+            d_receiver.listening &= now < d_radio->vanish_s;
+            if (d_rate_hz != d_radio->true_rate_hz(d_chain))
+                move_to(d_receiver.heard_until_s);
+            if (d_receiver.listening && overflowed(now, got == 0)) {
                 metadata.error_code =
                     got ? Metadata::ERROR_CODE_NONE : Metadata::ERROR_CODE_OVERFLOW;
                 return got;
@@ -93,7 +93,7 @@ public:
                  longest_run(), until_forced_overflow()});
             const double wait_s =
                 time_s(d_taken + run) + Antenna::lookahead_s(d_rate_hz) - now;
-            if (d_station.listening && wait_s <= 0) {
+            if (d_receiver.listening && wait_s <= 0) {
                 if (got == 0) {
                     metadata.has_time_spec = true;
                     metadata.time_spec = d_radio->device_time(time_s(d_taken));
@@ -130,7 +130,7 @@ private:
     {
         std::pair<Tuning, std::int64_t> found{};
         const double start_s = time_s(d_taken);
-        d_station.rx_tunings[front_end.channel()].for_each(
+        d_air.own().receivers[front_end.channel()].tunings.for_each(
             start_s, start_s, [&](const Tuning& tuning, double until_s) {
                 const double count = std::ceil((until_s - start_s) * d_rate_hz);
                 found = {tuning, std::min<double>(count, packet_samples)};
@@ -151,8 +151,8 @@ private:
 
     void move_to(double air_s)
     {
-        d_rate_hz = d_radio->true_rate_hz(d_radio->rx);
-        d_station.heard_until_s = d_origin_s = d_radio->next_tick_s(d_radio->rx, air_s);
+        d_rate_hz = d_radio->true_rate_hz(d_chain);
+        d_receiver.heard_until_s = d_origin_s = d_radio->next_tick_s(d_chain, air_s);
         d_taken = 0;
     }
 
@@ -171,11 +171,11 @@ private:
     double history_s() const
     {
         double fastest_hz = d_rate_hz;
-        for (int index = 0; index < Air::stations; ++index) {
-            Station& sender = d_air.station(index);
-            if (sender.bursts_kept() > 0 && sender.recent(0).end_s() > time_s(d_taken))
-                fastest_hz = std::max(fastest_hz, sender.recent(0).rate_hz);
-        }
+        for (int index = 0; index < Air::stations; ++index)
+            for (Transmitter& sender : d_air.station(index).transmitters)
+                if (sender.bursts_kept() > 0 &&
+                    sender.recent(0).end_s() > time_s(d_taken))
+                    fastest_hz = std::max(fastest_hz, sender.recent(0).rate_hz);
         return history_samples / fastest_hz;
     }
 
@@ -210,14 +210,15 @@ private:
         for (std::size_t index = 0; index < d_front_ends.size(); ++index)
             convert(d_front_ends[index], count, buffers[index], first);
         d_total += count;
-        d_station.heard_until_s = time_s(d_taken += count);
+        d_receiver.heard_until_s = time_s(d_taken += count);
         if (d_wanted != endless && (d_wanted -= count) == 0)
-            d_station.listening = false;
+            d_receiver.listening = false;
     }
 
     std::shared_ptr<Radio> d_radio;
     Air& d_air;
-    Station& d_station;
+    const Chain& d_chain; ///< the first channel's, which paces the stream
+    Receiver& d_receiver;
     std::deque<FrontEnd> d_front_ends;
     bool d_floats;
     bool d_late = false;
@@ -228,8 +229,7 @@ private:
 } // namespace
 
 uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<Radio> radio,
-                                        const std::vector<std::size_t>& channels,
-                                        bool floats)
+                                        const Channels& channels, bool floats)
 {
     return std::make_shared<RxStreamer>(std::move(radio), channels, floats);
 }

@@ -25,6 +25,13 @@ struct Fade {
     double start_s, length_s, depth_db;
 };
 
+/// Another system in the receiver's band, which sends bursts at random.
+struct Neighbour {
+    bool is_gfsk;     ///< like Bluetooth LE. Otherwise it is white noise, like Wi-Fi
+    double amplitude; ///< during a burst, in sqrt(mW)
+    double burst_s, share_of_time;
+};
+
 inline double from_db(double db) { return std::pow(10, db / 20); }
 
 /// The device arguments, which docs/virtual-usrp.md lists. Each describes this radio, or
@@ -49,6 +56,7 @@ struct Settings {
     std::optional<double> sampling_phase = read.maybe("sampling_phase", 0, 1);
 
     double master_clock_hz = read.value("master_clock_rate", 32e6, 220e3, 250e6);
+    bool clock_follows_rates;
     double lock_time_s = read.value("lock_time", 0.005, 0, 3600);
     double ref_lock_time_s = read.value("ref_lock_time", 0, 0, 3600);
     /// From zero to full scale.
@@ -67,7 +75,11 @@ struct Settings {
 
     double path_loss_db = read.value("path_loss_db", 40, 0, 400); ///< plus extra_loss_db
     std::optional<double> isolation_db = read.maybe("isolation_db", 0, 400);
+    /// Whether the antenna is on the shared connector. Unset, both connectors have one.
+    std::optional<bool> antenna_is_shared = read.either(
+        "antenna_on", model.rx_connector.c_str(), model.shared_connector.c_str());
     std::vector<Fade> fades;
+    std::vector<Neighbour> neighbours;
     std::vector<Path> paths; ///< the direct one, and then the echoes
     double doppler_hz = read.value("doppler", 0, 0, 1e4);
     double rician_k = read.value("rician_k", 0, 0, 1e6);

@@ -11,9 +11,11 @@ namespace gr::unipolar::virtual_usrp {
 
 constexpr std::size_t packet_samples = 2040;
 
-uhd::tx_streamer::sptr make_tx_streamer(std::shared_ptr<Radio> radio, bool floats);
+using Channels = std::vector<std::size_t>;
+
+uhd::tx_streamer::sptr make_tx_streamer(std::shared_ptr<Radio> radio,
+                                        const Channels& channels, bool floats);
 uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<Radio> radio,
-                                        const std::vector<std::size_t>& channels,
-                                        bool floats);
+                                        const Channels& channels, bool floats);
 
 } // namespace gr::unipolar::virtual_usrp

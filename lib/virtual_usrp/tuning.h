@@ -11,7 +11,8 @@ struct Tuning {
     double from_s;
     double centre_hz, lo_hz;
     double gain_db;
-    bool passes; ///< false until the LO has locked, and once the radio has vanished
+    double filter_hz; ///< the width of the analogue filter, which is centred on the LO
+    bool passes;      ///< false until the LO has locked, and once the radio has vanished
     /// A transmitter's full scale in sqrt(mW), and the share of it at which its amplifier
     /// is 1 dB down.
     double amplitude, one_db_level;

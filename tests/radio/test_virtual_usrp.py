@@ -18,11 +18,18 @@ from helpers import HANG_S, OFFLINE, ROOT, Collector, command, command_json, pyt
 FREQ = ("--freq", "915M")
 
 
-@pytest.mark.parametrize("checks", ["pyuhd_checks.py", "pyuhd_model_checks.py"])
-def test_under_pyuhd(checks):
-    assert " passed" in python(
-        "-m", "pytest", "-p", "no:cacheprovider", "-n0", ROOT / "tests/support" / checks
-    )
+@pytest.mark.parametrize(
+    ("checks", "marks"),
+    [
+        ("pyuhd_checks.py", ""),
+        ("pyuhd_model_checks.py", ""),
+        ("pyuhd_driver_checks.py", "not slow"),
+        pytest.param("pyuhd_driver_checks.py", "slow", marks=pytest.mark.slow),
+    ],
+)
+def test_under_pyuhd(checks, marks):
+    options = ("-p", "no:cacheprovider", "-n0", "-m", marks)
+    assert " passed" in python("-m", "pytest", *options, ROOT / "tests/support" / checks)
 
 
 def test_uhd_usrp_probe_opens_it_and_leaves_no_air_behind(air):
