@@ -189,15 +189,9 @@ uhd::meta_range_t Radio::rates(bool sends) const
 
 double Radio::nearest_rate(bool sends, double wanted_hz) const
 {
-    const auto distance = [&](const uhd::range_t& rate) {
-        return settings.model.is_rfnoc ? std::abs(1 / rate.start() - 1 / wanted_hz)
-                                       : std::abs(rate.start() - wanted_hz);
-    };
-    const uhd::meta_range_t offered = rates(sends);
-    return std::min_element(
-               offered.begin(), offered.end(),
-               [&](const auto& a, const auto& b) { return distance(a) < distance(b); })
-        ->start();
+    if (settings.model.is_rfnoc)
+        wanted_hz = clock_hz / std::max(1.0, std::ceil(clock_hz / wanted_hz - 0.5));
+    return rates(sends).clip(wanted_hz, true);
 }
 
 double Radio::set_rate(bool sends, int channel, double wanted_hz)

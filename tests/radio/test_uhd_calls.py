@@ -36,7 +36,8 @@ def test_a_refused_dc_correction_does_not_stop_the_set_up(air, model, refused):
         ("x410", 130e3, 944),
         ("n210", 3e6, 32),
         ("n210", 62.5e3, 512),
-        ("b200", 3e6, 10),
+        ("b200,master_clock_rate=32e6", 3e6, 10),
+        ("b200", 3e6, 16),
     ],
 )
 def test_a_rate_that_the_radio_lacks_comes_from_the_next_even_division(
