@@ -14,8 +14,8 @@ from gnuradio import eng_arg, gr, network, unipolar
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--device", default="type=virtual")
-parser.add_argument("--tx-freq", type=eng_arg.eng_float, default=905e6)
-parser.add_argument("--rx-freq", type=eng_arg.eng_float, default=925e6)
+parser.add_argument("--tx-freq", type=eng_arg.eng_float, default=903e6)
+parser.add_argument("--rx-freq", type=eng_arg.eng_float, default=923e6)
 parser.add_argument("--interface", default="unipolar0")
 arguments = parser.parse_args()
 
