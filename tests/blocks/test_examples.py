@@ -208,7 +208,7 @@ def test_the_receiver_example_hears_the_transmitter_example(window, home):
     with window("usrp_transmitter", "top.tx_count > 0", home=home) as sender:
         expect_line(sender, "it holds")
         reading = "top.rx_packets_ok >= 20 and top.rx_snr_db > 20"
-        if home == ROOT:
+        if home not in RELEASES[:2]:
             reading = "(top.monitor.view()['snr_db'][1] > 20).sum() >= 10"
         with window("usrp_receiver", reading, home=home) as receiver:
             expect_line(receiver, "it holds")

@@ -16,6 +16,7 @@ from helpers import ROOT, bursts, command, command_json, payloads, receive, tran
 # These files never change: a new format adds its own folder.
 VERSION_1 = ROOT / "tests/data/v1"
 VERSION_2 = ROOT / "tests/data/v2"
+VERSION_3 = ROOT / "tests/data/v3"
 MESSAGE = "".join(f"line {n} of format version 1\n" for n in range(12)).encode()
 
 
@@ -145,6 +146,19 @@ def test_version_1_recordings_still_open(name, copy):
 def test_version_2_recordings_still_open(name, copy):
     command("rx", "--in", VERSION_2 / f"{name}.sigmf", "--out", copy)
     assert copy.read_bytes() == MESSAGE
+
+
+@pytest.mark.parametrize("name", ["limited", "mode", "stated"])
+def test_recordings_whose_peaks_were_limited_still_open(name, copy):
+    command("rx", "--in", VERSION_3 / f"{name}.sigmf", "--out", copy)
+    assert copy.read_bytes() == MESSAGE
+
+
+@pytest.mark.slow
+def test_released_results_of_ota_are_still_drawn(tmp_path):
+    shutil.copy(VERSION_3 / "ota.json", tmp_path)
+    command("ota", "--out", tmp_path / "ota", "--plot", tmp_path / "again.svg")
+    assert (tmp_path / "again.svg").stat().st_size > 1000
 
 
 def test_a_stream_and_a_profile_of_version_1_still_open():

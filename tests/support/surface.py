@@ -1,7 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Prints the public surface, one fact to a line: what a user's program may rely on.
 
-A release freezes this list as tests/data/vN/surface.txt. A later list may only add to it.
+A release freezes this list as tests/data/vN/surface.txt. test_promises.py lists what a later
+release has taken from it.
 """
 
 import argparse
@@ -87,7 +88,7 @@ def flag_facts(name):
     for action in parser._actions:
         for flag in action.option_strings or [action.metavar]:
             yield f"flag {name} {flag} takes {1 if action.nargs is None else action.nargs}"
-            if action.nargs == "+":
+            if action.nargs in ("+", "?"):
                 yield f"flag {name} {flag} takes 1"
             yield from (f"flag {name} {flag} may be {choice}" for choice in action.choices or ())
 
