@@ -26,7 +26,7 @@ set_target_properties(_native PROPERTIES INSTALL_RPATH $ORIGIN/${lib_from_packag
 install(TARGETS gnuradio-unipolar EXPORT gnuradio-unipolar)
 install(EXPORT gnuradio-unipolar NAMESPACE gnuradio:: FILE gnuradio-unipolarConfig.cmake
         DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-unipolar)
-install(DIRECTORY include/ TYPE INCLUDE)
+install(DIRECTORY include/ ${PROJECT_BINARY_DIR}/include/gnuradio TYPE INCLUDE)
 install(TARGETS _native DESTINATION ${package_dir})
 install(TARGETS unipolar-virtual-usrp DESTINATION ${package_dir}/uhd_modules)
 install(FILES ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/_build.json DESTINATION ${package_dir})

@@ -4,24 +4,46 @@ category: "[Unipolar OFDM]/2 Packets"
 flags: [python]
 
 parameters:
+# ./run docs makes the rest of this list from setting_table.py.
 - id: fft_len
   label: FFT length
+  category: Waveform
   dtype: real
   default: '256'
+  hide: part
 - id: cp_len
-  label: Prefix length
+  label: Prefix length (chips)
+  category: Waveform
   dtype: real
   default: '16'
+  hide: part
 - id: sps
   label: Samples per chip
+  category: Waveform
   dtype: real
   default: '2'
+  hide: part
 - id: scheme
   label: Scheme
   dtype: string
   default: 'flip'
-  options: ['flip', 'aco', 'dco', 'laco', 'eu', 'auto']
-  option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU', 'From the header']
+  options: ['auto', 'flip', 'aco', 'dco', 'laco', 'eu']
+  option_labels: ['From the header', 'Flip', 'ACO', 'DCO', 'LACO', 'eU']
+- id: baseband
+  label: Baseband
+  category: Waveform
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: pulse
+  label: Sender's pulse
+  category: Waveform
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'rrc', 'positive']
+  hide: part
 - id: combiner
   label: Combiner
   dtype: string
@@ -32,19 +54,6 @@ parameters:
   dtype: string
   default: 'envelope'
   options: ['envelope', 'carrier', 'auto']
-- id: baseband
-  label: Baseband
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
-- id: pulse
-  label: Sender's pulse
-  dtype: string
-  default: 'auto'
-  options: ['auto', 'rrc', 'positive']
-  hide: part
 - id: effort
   label: Effort
   dtype: string
@@ -53,7 +62,7 @@ parameters:
   hide: part
 - id: threads
   label: Threads (0 for all)
-  dtype: int
+  dtype: real
   default: '0'
   hide: part
 
@@ -79,14 +88,15 @@ outputs:
   optional: true
 
 asserts:
-- ${ threads in range(65) }
+# ./run docs makes the rest of this list from setting_table.py.
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
+- ${ 2 <= sps <= 64 and sps % 1 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
 - ${ scheme not in ('laco', 'eu') or combiner in ('auto', 'plain', 'iterative') }
 - ${ not baseband or detector != 'carrier' }
-- ${ sps in range(2, 65) }
+- ${ 0 <= threads <= 64 and threads % 1 == 0 }
 
 templates:
   imports: from gnuradio import unipolar
@@ -96,14 +106,15 @@ templates:
         cp_len=${cp_len},
         sps=${sps},
         scheme=${scheme},
-        combiner=${combiner},
-        detector=${detector},
         baseband=${baseband},
         pulse=${pulse},
+        combiner=${combiner},
+        detector=${detector},
         effort=${effort},
         threads=${threads},
     )
   callbacks:
+# ./run docs makes the rest of this list from setting_table.py.
   - set_combiner(${combiner})
   - set_detector(${detector})
   - set_effort(${effort})

@@ -4,27 +4,46 @@ category: "[Unipolar OFDM]/2 Packets"
 flags: [python]
 
 parameters:
+# ./run docs makes the rest of this list from setting_table.py.
 - id: fft_len
   label: FFT length
   category: Waveform
   dtype: real
   default: '256'
+  hide: part
 - id: cp_len
-  label: Prefix length
+  label: Prefix length (chips)
   category: Waveform
   dtype: real
   default: '16'
+  hide: part
 - id: sps
   label: Samples per chip
   category: Waveform
   dtype: real
   default: '2'
+  hide: part
 - id: scheme
   label: Scheme
   dtype: string
   default: 'flip'
   options: ['flip', 'aco', 'dco', 'laco', 'eu']
   option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU']
+- id: baseband
+  label: Baseband
+  category: Waveform
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: pulse
+  label: Sender's pulse
+  category: Waveform
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'rrc', 'positive']
+  hide: part
 - id: modulation
   label: Modulation
   dtype: string
@@ -42,13 +61,6 @@ parameters:
   dtype: raw
   default: 'None'
   hide: part
-- id: pulse
-  label: Pulse
-  category: Waveform
-  dtype: string
-  default: 'auto'
-  options: ['auto', 'rrc', 'positive']
-  hide: part
 - id: amplitude
   label: Peak amplitude
   category: Level
@@ -60,22 +72,6 @@ parameters:
   category: Waveform
   dtype: real
   default: '0'
-  hide: part
-- id: baseband
-  label: Baseband
-  category: Waveform
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
-- id: continuous
-  label: Zeros when idle
-  category: Waveform
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
   hide: part
 - id: headroom
   label: Headroom (sigmas)
@@ -105,10 +101,18 @@ parameters:
   default: '1'
   hide: part
 - id: predistort
-  label: Predistortion
+  label: Predistortion (exponent)
   category: Level
   dtype: real
   default: '1'
+  hide: part
+- id: continuous
+  label: Zeros when idle
+  category: Waveform
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
   hide: part
 
 inputs:
@@ -121,20 +125,22 @@ outputs:
   dtype: ${ 'float' if baseband else 'complex' }
 
 asserts:
-- ${ 1 <= predistort <= 3 }
-- ${ predistort == 1 or pulse != 'rrc' }
+# ./run docs makes the rest of this list from setting_table.py.
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
 - ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
-- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ 2 <= sps <= 64 and sps % 1 == 0 }
+- ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
+- ${ 0 < amplitude <= 1 }
+- ${ 0 <= padding <= 1048576 and padding % 1 == 0 }
+- ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and layers in range(1, 7)) }
-- ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
+- ${ scheme != 'laco' or fft_len % 2**((layers or 4) + 1) == 0 }
+- ${ scheme != 'laco' or fft_len >= 2**((layers or 4) + 2) }
 - ${ mode is None or mode in range(11) }
 - ${ -40 <= margin <= 40 }
-- ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
-- ${ headroom == 'auto' or 1 <= headroom <= 10 }
-- ${ 0 < amplitude <= 1 }
-- ${ 0 <= padding <= 2**20 and padding % 1 == 0 }
-- ${ sps in range(2, 65) }
+- ${ 1 <= predistort <= 3 }
+- ${ predistort == 1 or pulse != 'rrc' }
 
 templates:
   imports: from gnuradio import unipolar
@@ -144,22 +150,23 @@ templates:
         cp_len=${cp_len},
         sps=${sps},
         scheme=${scheme},
+        baseband=${baseband},
+        pulse=${pulse},
         modulation=${modulation},
         fec=${fec},
         bias=${bias},
-        pulse=${pulse},
         amplitude=${amplitude},
         padding=${padding},
-        baseband=${baseband},
-        continuous=${continuous},
         headroom=${headroom},
         layers=${layers},
         mode=${mode},
         profile=${profile} or None,
         margin=${margin},
         predistort=${predistort},
+        continuous=${continuous},
     )
   callbacks:
+# ./run docs makes the rest of this list from setting_table.py.
   - set_modulation(${modulation})
   - set_fec(${fec})
   - set_bias(${bias})

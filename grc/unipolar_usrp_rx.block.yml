@@ -56,48 +56,6 @@ parameters:
   dtype: string
   default: '""'
   hide: part
-- id: baseband
-  label: Baseband
-  category: Waveform
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
-- id: fft_len
-  label: FFT length
-  category: Waveform
-  dtype: real
-  default: '256'
-  hide: part
-- id: cp_len
-  label: Prefix length
-  category: Waveform
-  dtype: real
-  default: '16'
-  hide: part
-- id: sps
-  label: Samples per chip
-  category: Waveform
-  dtype: real
-  default: '2'
-  hide: part
-- id: scheme
-  label: Scheme
-  dtype: string
-  default: 'flip'
-  options: ['flip', 'aco', 'dco', 'laco', 'eu', 'auto']
-  option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU', 'From the header']
-- id: combiner
-  label: Combiner
-  dtype: string
-  default: 'auto'
-  options: ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative']
-- id: detector
-  label: Detector
-  dtype: string
-  default: 'envelope'
-  options: ['envelope', 'carrier', 'auto']
 - id: samples_out
   label: Sample output
   category: Radio
@@ -114,6 +72,39 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: part
+# ./run docs makes the rest of this list from setting_table.py.
+- id: fft_len
+  label: FFT length
+  category: Waveform
+  dtype: real
+  default: '256'
+  hide: part
+- id: cp_len
+  label: Prefix length (chips)
+  category: Waveform
+  dtype: real
+  default: '16'
+  hide: part
+- id: sps
+  label: Samples per chip
+  category: Waveform
+  dtype: real
+  default: '2'
+  hide: part
+- id: scheme
+  label: Scheme
+  dtype: string
+  default: 'flip'
+  options: ['auto', 'flip', 'aco', 'dco', 'laco', 'eu']
+  option_labels: ['From the header', 'Flip', 'ACO', 'DCO', 'LACO', 'eU']
+- id: baseband
+  label: Baseband
+  category: Waveform
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
 - id: pulse
   label: Sender's pulse
   category: Waveform
@@ -121,6 +112,16 @@ parameters:
   default: 'auto'
   options: ['auto', 'rrc', 'positive']
   hide: part
+- id: combiner
+  label: Combiner
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative']
+- id: detector
+  label: Detector
+  dtype: string
+  default: 'envelope'
+  options: ['envelope', 'carrier', 'auto']
 - id: effort
   label: Effort
   dtype: string
@@ -129,7 +130,7 @@ parameters:
   hide: part
 - id: threads
   label: Threads (0 for all)
-  dtype: int
+  dtype: real
   default: '0'
   hide: part
 
@@ -160,16 +161,17 @@ outputs:
   optional: true
 
 asserts:
-- ${ threads in range(65) }
 - ${ rate > 0 }
 - ${ channel in range(256) }
+# ./run docs makes the rest of this list from setting_table.py.
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
-- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
 - ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
+- ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
+- ${ 2 <= sps <= 64 and sps % 1 == 0 }
 - ${ scheme != 'dco' or combiner in ('auto', 'plain') }
 - ${ scheme not in ('laco', 'eu') or combiner in ('auto', 'plain', 'iterative') }
 - ${ not baseband or detector != 'carrier' }
-- ${ sps in range(2, 65) }
+- ${ 0 <= threads <= 64 and threads % 1 == 0 }
 
 templates:
   imports: from gnuradio import unipolar
@@ -185,22 +187,23 @@ templates:
         channel=${channel},
         clock_source=${clock_source},
         time_source=${time_source},
-        baseband=${baseband},
+        samples_out=${samples_out},
+        diversity=${diversity},
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
         scheme=${scheme},
+        baseband=${baseband},
+        pulse=${pulse},
         combiner=${combiner},
         detector=${detector},
-        samples_out=${samples_out},
-        diversity=${diversity},
-        pulse=${pulse},
         effort=${effort},
         threads=${threads},
     )
   callbacks:
   - set_freq(${freq})
   - set_gain(${gain})
+# ./run docs makes the rest of this list from setting_table.py.
   - modem.set_combiner(${combiner})
   - modem.set_detector(${detector})
   - modem.set_effort(${effort})

@@ -56,20 +56,7 @@ parameters:
   dtype: string
   default: '""'
   hide: part
-- id: baseband
-  label: Baseband
-  category: Waveform
-  dtype: bool
-  default: 'False'
-  options: ['False', 'True']
-  option_labels: ['No', 'Yes']
-  hide: part
-- id: padding
-  label: Padding (samples)
-  category: Waveform
-  dtype: raw
-  default: 'None'
-  hide: part
+# ./run docs makes the rest of this list from setting_table.py.
 - id: fft_len
   label: FFT length
   category: Waveform
@@ -77,7 +64,7 @@ parameters:
   default: '256'
   hide: part
 - id: cp_len
-  label: Prefix length
+  label: Prefix length (chips)
   category: Waveform
   dtype: real
   default: '16'
@@ -94,6 +81,21 @@ parameters:
   default: 'flip'
   options: ['flip', 'aco', 'dco', 'laco', 'eu']
   option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU']
+- id: baseband
+  label: Baseband
+  category: Waveform
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: pulse
+  label: Sender's pulse
+  category: Waveform
+  dtype: string
+  default: 'auto'
+  options: ['auto', 'rrc', 'positive']
+  hide: part
 - id: modulation
   label: Modulation
   dtype: string
@@ -111,18 +113,17 @@ parameters:
   dtype: raw
   default: 'None'
   hide: part
-- id: pulse
-  label: Pulse
-  category: Waveform
-  dtype: string
-  default: 'auto'
-  options: ['auto', 'rrc', 'positive']
-  hide: part
 - id: amplitude
   label: Peak amplitude
   category: Level
   dtype: real
   default: '0.7'
+  hide: part
+- id: padding
+  label: Padding (samples)
+  category: Waveform
+  dtype: raw
+  default: 'None'
   hide: part
 - id: headroom
   label: Headroom (sigmas)
@@ -152,7 +153,7 @@ parameters:
   default: '1'
   hide: part
 - id: predistort
-  label: Predistortion
+  label: Predistortion (exponent)
   category: Level
   dtype: real
   default: '1'
@@ -167,22 +168,24 @@ inputs:
   optional: true
 
 asserts:
-- ${ 1 <= predistort <= 3 }
-- ${ predistort == 1 or pulse != 'rrc' }
 - ${ rate > 0 }
 - ${ channel in range(256) }
-- ${ padding is None or (padding % 1 == 0 and 0 <= padding <= 2**20) }
+# ./run docs makes the rest of this list from setting_table.py.
 - ${ 8 <= fft_len <= 16384 and fft_len % 2 == 0 }
+- ${ scheme not in ('aco', 'laco') or fft_len % 4 == 0 }
 - ${ 0 <= cp_len <= fft_len and cp_len % 1 == 0 }
-- ${ scheme != 'aco' or fft_len % 4 == 0 }
+- ${ 2 <= sps <= 64 and sps % 1 == 0 }
+- ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
+- ${ 0 < amplitude <= 1 }
+- ${ padding is None or (0 <= padding <= 1048576 and padding % 1 == 0) }
+- ${ headroom == 'auto' or 1 <= headroom <= 10 }
 - ${ layers is None or layers == 1 or (scheme in ('laco', 'eu') and layers in range(1, 7)) }
-- ${ scheme != 'laco' or (fft_len % 2**((layers or 4) + 1) == 0 and fft_len >= 2**((layers or 4) + 2)) }
+- ${ scheme != 'laco' or fft_len % 2**((layers or 4) + 1) == 0 }
+- ${ scheme != 'laco' or fft_len >= 2**((layers or 4) + 2) }
 - ${ mode is None or mode in range(11) }
 - ${ -40 <= margin <= 40 }
-- ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
-- ${ headroom == 'auto' or 1 <= headroom <= 10 }
-- ${ 0 < amplitude <= 1 }
-- ${ sps in range(2, 65) }
+- ${ 1 <= predistort <= 3 }
+- ${ predistort == 1 or pulse != 'rrc' }
 
 templates:
   imports: from gnuradio import unipolar
@@ -198,17 +201,17 @@ templates:
         channel=${channel},
         clock_source=${clock_source},
         time_source=${time_source},
-        baseband=${baseband},
-        padding=${padding},
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
         scheme=${scheme},
+        baseband=${baseband},
+        pulse=${pulse},
         modulation=${modulation},
         fec=${fec},
         bias=${bias},
-        pulse=${pulse},
         amplitude=${amplitude},
+        padding=${padding},
         headroom=${headroom},
         layers=${layers},
         mode=${mode},
@@ -219,6 +222,7 @@ templates:
   callbacks:
   - set_freq(${freq})
   - set_gain(${gain})
+# ./run docs makes the rest of this list from setting_table.py.
   - modem.set_modulation(${modulation})
   - modem.set_fec(${fec})
   - modem.set_bias(${bias})

@@ -17,10 +17,18 @@ target_precompile_headers(unipolar-core PRIVATE
     <algorithm> <array> <cmath> <complex> <functional> <map> <memory> <numeric> <optional>
     <sstream> <string> <variant> <vector> <volk/volk_alloc.hh>)
 
+# The structures of settings, and their bindings, are made from one table.
+set(from_settings ${PROJECT_SOURCE_DIR}/cmake/from_settings.py)
+execute_process(COMMAND ${PYTHON_EXECUTABLE} ${from_settings} headers ${PROJECT_BINARY_DIR}/include
+                COMMAND_ERROR_IS_FATAL ANY)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS
+             ${from_settings} ${PROJECT_SOURCE_DIR}/python/unipolar/_common/setting_table.py)
+
 file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
 add_library(gnuradio-unipolar SHARED ${block_sources})
 target_include_directories(gnuradio-unipolar
     PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+           $<BUILD_INTERFACE:${PROJECT_BINARY_DIR}/include>
            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(gnuradio-unipolar PUBLIC gnuradio::gnuradio-runtime PRIVATE unipolar-core)
 set_target_properties(gnuradio-unipolar PROPERTIES

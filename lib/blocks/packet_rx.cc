@@ -1,11 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/unipolar/packet_rx.h>
 
+#include "blocks/modem_settings.h"
 #include "blocks/packet_ports.h"
 #include "blocks/radio_tags.h"
 #include "blocks/stream_input.h"
-#include "modem/rx/receiver.h"
-#include "modem/tx/transmitter.h"
 
 #include <array>
 #include <mutex>
@@ -20,40 +19,17 @@ template <typename Sample>
 class PacketRx : public packet_rx
 {
 public:
-    PacketRx(const modem::Waveform& waveform, const std::string& combiner,
-             const std::string& detector, const std::string& pulse,
-             const std::string& effort, int threads)
+    explicit PacketRx(const rx_settings& given)
         : packet_rx("packet_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          d_waveform(waveform),
+          d_waveform(waveform_of(given)),
           d_receiver(
-              waveform, [this](const modem::Packet& packet) { deliver(packet); }, threads)
+              d_waveform, [this](const modem::Packet& packet) { deliver(packet); },
+              given.threads),
+          d_given(given), d_settings(decode_settings_of(given, d_waveform))
     {
-        d_receiver.requests.pulse = modem::parse_pulse(pulse, waveform.baseband);
-        PacketRx::set_combiner(combiner);
-        PacketRx::set_detector(detector);
-        PacketRx::set_effort(effort);
+        d_receiver.requests.pulse = pulse_of(given);
         d_settings.is_behind = [this] { return is_behind(); };
         ask_for_input_buffer();
-    }
-
-    void set_combiner(const std::string& combiner) override
-    {
-        change(&modem::DecodeSettings::combiner, d_waveform.parse_combiner(combiner));
-        change(&modem::DecodeSettings::own_combiner, {});
-    }
-    void set_own_combiner(pair_function combiner) override
-    {
-        dsp::require_pairs(d_waveform.geometry);
-        change(&modem::DecodeSettings::own_combiner, std::move(combiner));
-    }
-    void set_detector(const std::string& detector) override
-    {
-        change(&modem::DecodeSettings::detector,
-               modem::parse_detector(detector, d_waveform.baseband));
-    }
-    void set_effort(const std::string& effort) override
-    {
-        change(&modem::DecodeSettings::effort, dsp::efforts.parse(effort));
     }
 
     void describe_radio(std::optional<double> rate, std::optional<double> freq,
@@ -162,13 +138,19 @@ private:
                         int(buffer_items) * 3 / 4);
     }
 
-    /// The old value dies outside the lock, since a user's function may take a lock of
-    /// its own to die.
-    template <typename Value>
-    void change(Value modem::DecodeSettings::*field, Value value)
+    void change(const std::string&,
+                const std::function<void(rx_settings&)>& edit) override
     {
+        // The old settings die here, outside the lock, since a user's combiner may take a
+        // lock of its own to die.
+        rx_settings given;
+        modem::DecodeSettings settings;
         const std::scoped_lock lock(d_mutex);
-        std::swap(d_settings.*field, value);
+        edit(given = d_given);
+        settings = decode_settings_of(given, d_waveform);
+        settings.is_behind = d_settings.is_behind;
+        std::swap(d_given, given);
+        std::swap(d_settings, settings);
     }
 
     template <typename Value>
@@ -248,6 +230,7 @@ private:
 
     /// It guards what follows, which other threads read or write.
     mutable std::mutex d_mutex;
+    rx_settings d_given;
     modem::DecodeSettings d_settings;
     std::array<std::optional<double>, 3> d_setup;
     modem::ReceiverCounts d_counts;
@@ -256,19 +239,23 @@ private:
 
 } // namespace
 
+packet_rx::sptr packet_rx::make(const rx_settings& settings)
+{
+    if (settings.baseband)
+        return gnuradio::make_block_sptr<PacketRx<float>>(settings);
+    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(settings);
+}
+
 packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
-                                const std::string& scheme, const std::string& combiner,
+                                const std::string& scheme,
+                                const word_or_function& combiner,
                                 const std::string& detector, bool baseband,
                                 const std::string& pulse, const std::string& effort,
                                 int threads)
 {
-    const auto waveform =
-        modem::Waveform::receiving(scheme, fft_len, cp_len, sps, baseband);
-    if (baseband)
-        return gnuradio::make_block_sptr<PacketRx<float>>(waveform, combiner, detector,
-                                                          pulse, effort, threads);
-    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(waveform, combiner, detector,
-                                                             pulse, effort, threads);
+    // In the order of the table of settings, which grows only at its end.
+    return make(rx_settings{fft_len, cp_len, sps, scheme, baseband, pulse, combiner,
+                            detector, effort, threads});
 }
 
 } // namespace gr::unipolar

@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/unipolar/packet_tx.h>
 
+#include "blocks/modem_settings.h"
 #include "blocks/pdu_queue.h"
 #include "blocks/stream_input.h"
 #include "blocks/uhd_tags.h"
 #include "modem/self_test.h"
-#include "modem/tx/transmitter.h"
 
 #include <atomic>
+#include <mutex>
 
 namespace gr::unipolar {
 namespace {
@@ -19,64 +20,18 @@ template <typename Sample>
 class PacketTx : public packet_tx
 {
 public:
-    PacketTx(const modem::Waveform& waveform, const modem::BurstSettings& settings,
-             dsp::Pulse pulse, int padding, bool continuous)
+    explicit PacketTx(const tx_settings& given)
         : packet_tx("packet_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          d_waveform(waveform), d_pulse(pulse), d_planner(waveform), d_settings(settings),
-          d_continuous(continuous), d_transmitter(waveform, pulse, padding)
+          d_waveform(waveform_of(given)), d_pulse(pulse_of(given)), d_planner(d_waveform),
+          d_given(checked(given)), d_continuous(given.continuous),
+          d_transmitter(d_waveform, d_pulse, given.padding)
     {
-        check(settings);
+        // The pulse cannot change, so a later predistort must suit this one.
+        d_given.pulse = dsp::pulses.name(d_pulse);
         // Room for whole bursts, so that a radio is not left waiting in the middle of
         // one. In continuous mode it would fill with silence, and only add latency.
-        if (!continuous)
+        if (!d_continuous)
             set_min_output_buffer(0, buffer_items);
-    }
-
-    void set_modulation(const std::string& modulation) override
-    {
-        change(&modem::BurstSettings::modulation, dsp::modulations.parse(modulation));
-        warn_if_overridden("modulation", true);
-    }
-    void set_fec(const std::string& fec) override
-    {
-        change(&modem::BurstSettings::code, fec::codes().parse(fec));
-        warn_if_overridden("fec", true);
-    }
-    void set_bias(std::optional<double> bias) override
-    {
-        change(&modem::BurstSettings::bias, bias);
-        warn_if_overridden("bias", false);
-    }
-    void set_amplitude(double amplitude) override
-    {
-        change(&modem::BurstSettings::amplitude, amplitude);
-    }
-
-    void set_predistort(double predistort) override
-    {
-        modem::parse_pulse(dsp::pulses.name(d_pulse), false, predistort);
-        change(&modem::BurstSettings::predistort, predistort);
-    }
-
-    void set_headroom(const headroom_t& headroom) override
-    {
-        change(&modem::BurstSettings::headroom, modem::parse_headroom(headroom));
-        warn_if_overridden("headroom", false);
-    }
-    void set_mode(std::optional<int> mode) override
-    {
-        change(&modem::BurstSettings::mode, mode);
-    }
-    void set_profile(const std::vector<float>& profile) override
-    {
-        change(&modem::BurstSettings::profile_db, profile);
-    }
-    void set_margin(double margin) override
-    {
-        change(&modem::BurstSettings::margin_db, margin);
-        const gr::thread::scoped_lock lock(d_setlock);
-        if (d_settings.profile_db.empty())
-            warn(d_logger, "the margin has no effect until a profile is set");
     }
 
     std::uint64_t packets_sent() const override { return d_sent; }
@@ -127,31 +82,37 @@ public:
     }
 
 private:
-    template <typename Value>
-    void change(Value modem::BurstSettings::*field, Value value)
+    /// The self-test takes milliseconds, and bursts go on leaving meanwhile.
+    void change(const std::string& name,
+                const std::function<void(tx_settings&)>& edit) override
     {
+        const std::scoped_lock one_setter(d_setter_mutex);
+        tx_settings given = d_given;
+        edit(given);
+        warn_if_without_effect(name, checked(given));
         const gr::thread::scoped_lock lock(d_setlock);
-        modem::BurstSettings changed = d_settings;
-        changed.*field = value;
-        check(changed);
-        d_settings = changed;
+        d_given = std::move(given);
     }
 
     /// Throws if nothing can be sent so, and warns if nothing can be received.
-    void check(const modem::BurstSettings& settings)
+    const tx_settings& checked(const tx_settings& given)
     {
-        if (const auto warning =
-                modem::noiseless_loss_warning(d_waveform, d_pulse, settings);
+        if (const auto warning = modem::noiseless_loss_warning(
+                d_waveform, pulse_of(given), burst_settings_of(given));
             !warning.empty())
             warn(d_logger, warning);
+        return given;
     }
 
-    void warn_if_overridden(const char* setting, bool by_profile_too)
+    void warn_if_without_effect(const std::string& name, const tx_settings& given)
     {
-        const gr::thread::scoped_lock lock(d_setlock);
-        if (d_settings.mode || (by_profile_too && !d_settings.profile_db.empty()))
-            warn(d_logger, "the new ", setting, " has no effect until the ",
-                 d_settings.mode ? "mode" : "profile", " is set to None");
+        const bool is_coding = name == "modulation" || name == "fec";
+        const bool is_level = name == "bias" || name == "headroom";
+        if (given.mode ? is_coding || is_level : is_coding && !given.profile.empty())
+            warn(d_logger, "the new ", name, " has no effect until the ",
+                 given.mode ? "mode" : "profile", " is set to None");
+        if (name == "margin" && given.profile.empty())
+            warn(d_logger, "the margin has no effect until a profile is set");
     }
 
     bool start_burst(int index)
@@ -180,13 +141,13 @@ private:
             else if (key == d_profile_key && pmt::is_f32vector(value))
                 profile_db = pmt::f32vector_elements(value);
         });
-        modem::BurstSettings settings = d_settings;
-        const auto adopt = [&](auto change) {
+        tx_settings given = d_given;
+        const auto adopt = [&](auto edit) {
             try {
-                modem::BurstSettings changed = settings;
-                change(changed);
-                d_planner.plan(changed);
-                settings = std::move(changed);
+                tx_settings changed = given;
+                edit(changed);
+                d_planner.plan(burst_settings_of(changed));
+                given = std::move(changed);
                 return true;
             } catch (const std::invalid_argument&) {
                 return false;
@@ -195,16 +156,16 @@ private:
         const bool has_mode = mode && std::abs(*mode) < 1e6 &&
                               *mode == std::round(*mode) && adopt([&](auto& own) {
                                   own.mode = *mode;
-                                  own.profile_db.clear();
+                                  own.profile.clear();
                               });
         if (margin_db)
-            adopt([&](auto& own) { own.margin_db = *margin_db; });
+            adopt([&](auto& own) { own.margin = *margin_db; });
         if (!profile_db.empty())
             adopt([&](auto& own) {
-                own.profile_db = profile_db;
+                own.profile = profile_db;
                 own.mode = has_mode ? own.mode : std::nullopt;
             });
-        return settings;
+        return burst_settings_of(given);
     }
 
     void tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value)
@@ -220,7 +181,9 @@ private:
     dsp::Pulse d_pulse;
     /// It checks a PDU's own settings before they are taken.
     modem::BurstPlanner d_planner;
-    modem::BurstSettings d_settings;
+    /// A setter reads d_given under this mutex, and writes it under d_setlock too.
+    std::mutex d_setter_mutex;
+    tx_settings d_given;
     bool d_continuous;
     modem::Transmitter d_transmitter;
     PduQueue d_queue{*this, d_logger};
@@ -228,6 +191,13 @@ private:
 };
 
 } // namespace
+
+packet_tx::sptr packet_tx::make(const tx_settings& settings)
+{
+    if (settings.baseband)
+        return gnuradio::make_block_sptr<PacketTx<float>>(settings);
+    return gnuradio::make_block_sptr<PacketTx<dsp::Complex>>(settings);
+}
 
 packet_tx::sptr
 packet_tx::make(int fft_len, int cp_len, int sps, const std::string& scheme,
@@ -237,22 +207,10 @@ packet_tx::make(int fft_len, int cp_len, int sps, const std::string& scheme,
                 std::optional<int> layers, std::optional<int> mode,
                 const std::vector<float>& profile, double margin, double predistort)
 {
-    const modem::Waveform waveform({scheme, fft_len, cp_len, layers}, sps, baseband);
-    const modem::BurstSettings settings{dsp::modulations.parse(modulation),
-                                        fec::codes().parse(fec),
-                                        bias,
-                                        amplitude,
-                                        modem::parse_headroom(headroom),
-                                        mode,
-                                        profile,
-                                        margin,
-                                        predistort};
-    const dsp::Pulse shape = modem::parse_pulse(pulse, baseband, predistort);
-    if (baseband)
-        return gnuradio::make_block_sptr<PacketTx<float>>(waveform, settings, shape,
-                                                          padding, continuous);
-    return gnuradio::make_block_sptr<PacketTx<dsp::Complex>>(waveform, settings, shape,
-                                                             padding, continuous);
+    // In the order of the table of settings, which grows only at its end.
+    return make(tx_settings{fft_len, cp_len, sps, scheme, baseband, pulse, modulation,
+                            fec, bias, amplitude, padding, headroom, layers, mode,
+                            profile, margin, predistort, continuous});
 }
 
 } // namespace gr::unipolar

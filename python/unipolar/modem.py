@@ -4,9 +4,11 @@
 The keywords are those of the blocks `packet_tx` and `packet_rx`, whose help describes them.
 """
 
+import contextlib
 import logging
 import math
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -14,10 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._common.combiners import Combiner
-from ._common.profiles import FileName, load_profile, save_profile
+from ._common.profiles import load_profile, save_profile
 from ._common.samples import as_samples
-from ._common.settings import Settings, checked, made_from
+from ._common.settings import Settings, checked, takes_settings
 
 __all__ = ["Packet", "Receiver", "Transmitter", "load_profile", "save_profile"]
 
@@ -25,28 +26,14 @@ __all__ = ["Packet", "Receiver", "Transmitter", "load_profile", "save_profile"]
 class Transmitter:
     """Turns payloads into bursts of samples."""
 
+    @takes_settings("tx")
     def __init__(
         self,
-        fft_len: int = 256,
-        cp_len: int = 16,
-        *,
-        sps: int = 2,
-        scheme: str = "flip",
-        modulation: str = "16qam",
-        fec: str = "1/2",
-        bias: float | None = None,
-        pulse: str = "auto",
-        amplitude: float = 0.7,
-        padding: int = 0,
-        baseband: bool = False,
-        headroom: float | str = 5.0,
-        layers: int | None = None,
-        mode: int | None = None,
-        profile: FileName | ArrayLike | None = None,
-        margin: float = _native.DEFAULT_MARGIN_DB,
-        predistort: float = 1.0,
+        fft_len: int = Settings.fft_len,
+        cp_len: int = Settings.cp_len,
+        **keywords: Any,
     ) -> None:
-        self._settings = made_from(Settings, locals())
+        self._settings = Settings(fft_len, cp_len, **keywords)
         self._modem = _native.Transmitter(self._settings)
         if self._modem.warning:
             logging.getLogger("gnuradio.unipolar").warning("%s", self._modem.warning)
@@ -91,16 +78,18 @@ class _Estimates(NamedTuple):
     sent: NDArray[np.float32]
     # The height of the training's zeros, over its step.
     training_floor: float
-    # How much stronger its second marker is than its first.
+    # How much stronger the training's second marker is than its first.
     training_swing_db: float
     # How far the SNR lies above the least that the packet's subcarriers and code can use.
     margin_db: float
     # The sender's, in units of sigma_x, as far as the header or the clipping shows them.
     bias: float
     headroom: float
+    # The prefix that the burst was decoded with.
+    cp_len: int
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class Packet:
     """A burst whose header was read. Its payload can be trusted only if `ok` is true."""
 
@@ -138,15 +127,15 @@ class Packet:
     """The payload's equalised chips at the transmitter's scale, with a row for each symbol."""
     noise_variance: float | None = field(default=None, repr=False, compare=False)
     """The noise on those."""
-    _measured: tuple[Any, ...] = field(default=(), repr=False, compare=False)
-    level_dbfs: float = field(default=math.nan, kw_only=True, compare=False)
+    _measured: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    level_dbfs: float = field(default=math.nan, compare=False)
     """The mean power of the burst's samples."""
-    peak_snr_db: float = field(default=math.nan, kw_only=True, compare=False)
+    peak_snr_db: float = field(default=math.nan, compare=False)
     """The SNR with the sender's peak power in place of the mean."""
 
     @property
     def _estimates(self) -> _Estimates:
-        return _Estimates(*self._measured)
+        return _Estimates(**self._measured)
 
 
 class Receiver:
@@ -163,25 +152,31 @@ class Receiver:
     # Without it, push() may leave a hard packet to a later call, and keeps more threads busy.
     _waits = True
 
+    @takes_settings("rx")
     def __init__(
         self,
-        fft_len: int = 256,
-        cp_len: int = 16,
+        fft_len: int = Settings.fft_len,
+        cp_len: int = Settings.cp_len,
         *,
-        sps: int = 2,
-        scheme: str = "flip",
-        combiner: str | Combiner = "auto",
-        detector: str = "envelope",
-        baseband: bool = False,
-        pulse: str = "auto",
-        effort: str = "normal",
-        threads: int = 0,
         details: bool = False,
+        **keywords: Any,
     ) -> None:
-        self._settings = made_from(Settings, locals())
+        self._settings = Settings(fft_len, cp_len, **keywords)
         self._modem = _native.Receiver(self._settings, checked("details", details, bool))
-        self._decoded: list[tuple[Any, ...]] = []
-        self._lock = threading.Lock()
+        self._decoded: list[dict[str, Any]] = []
+        # A user's combiner runs under this lock, and may read the counts.
+        self._lock, self._is_decoding = threading.RLock(), False
+
+    @contextlib.contextmanager
+    def _decoding(self) -> Iterator[None]:
+        with self._lock:
+            if self._is_decoding:
+                raise RuntimeError("a combiner cannot call its own receiver's push() or flush()")
+            try:
+                self._is_decoding = True
+                yield
+            finally:
+                self._is_decoding = False
 
     def push(self, samples: ArrayLike) -> list[Packet]:
         """Takes the next samples, and returns the packets that they complete, good or bad.
@@ -192,19 +187,19 @@ class Receiver:
         given = as_samples(samples)
         if given.dtype.kind == "c" and self._settings.baseband:
             raise ValueError("samples must be real when baseband is True")
-        with self._lock:
+        with self._decoding():
             self._modem.push(given, self._decoded, self._waits)
             return self._take()
 
     def flush(self) -> list[Packet]:
         """Ends the stream, and returns the packets that were still waiting for samples."""
-        with self._lock:
+        with self._decoding():
             self._modem.flush(self._decoded)
             return self._take()
 
     def _take(self) -> list[Packet]:
         decoded, self._decoded = self._decoded, []
-        return [Packet(*own, level_dbfs=level, peak_snr_db=peak) for own, level, peak in decoded]
+        return [Packet(**fields) for fields in decoded]
 
     def profile(self) -> NDArray[np.float32]:
         """The SNR in dB of FFT bins 0 to N/2, for a transmitter to load. Empty before a packet."""

@@ -2,11 +2,9 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/settings.h>
 
 #include <cstdint>
-#include <optional>
-#include <string>
 
 namespace gr::unipolar {
 
@@ -19,7 +17,8 @@ public:
     static sptr make(int fft_len = 256, int cp_len = 16,
                      const std::string& scheme = "flip",
                      const std::string& modulation = "16qam",
-                     const std::string& fec = "1/2", std::optional<double> bias = {});
+                     const std::string& fec = tx_settings().fec,
+                     std::optional<double> bias = {});
 
     // These apply from the next packet.
     virtual void set_modulation(const std::string& modulation) = 0;

@@ -2,39 +2,31 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/settings.h>
 
 #include <cstdint>
-#include <functional>
-#include <optional>
-#include <string>
-#include <vector>
 
 namespace gr::unipolar {
 
 /// The whole receiver: a PDU on the port "pdus" for each packet whose CRC matches.
-class UNIPOLAR_API packet_rx : public gr::block
+class UNIPOLAR_API packet_rx : public gr::block, public rx_setters
 {
 public:
     using sptr = std::shared_ptr<packet_rx>;
-    static sptr make(int fft_len = 256, int cp_len = 16, int sps = 2,
-                     const std::string& scheme = "flip",
-                     const std::string& combiner = "auto",
-                     const std::string& detector = "envelope", bool baseband = false,
-                     const std::string& pulse = "auto",
-                     const std::string& effort = "normal", int threads = 0);
+    using pair_function = unipolar::pair_function;
 
-    virtual void set_combiner(const std::string& combiner) = 0;
-    /// Turns `count` pairs of equalised chips into as many bipolar values. It is called
-    /// with none when the flowgraph starts.
-    using pair_function =
-        std::function<void(const float* first, const float* second, int count,
-                           float noise_variance, float* values)>;
-    /// Replaces the combiner, until the next set_combiner(). A packet for which it throws
-    /// is lost, and the error is logged.
-    virtual void set_own_combiner(pair_function combiner) = 0;
-    virtual void set_detector(const std::string& detector) = 0;
-    virtual void set_effort(const std::string& effort) = 0;
+    static sptr make(const rx_settings& settings);
+    /// The same by position. Settings that are newer than these have only the form above.
+    static sptr make(int fft_len = rx_settings().fft_len,
+                     int cp_len = rx_settings().cp_len, int sps = rx_settings().sps,
+                     const std::string& scheme = rx_settings().scheme,
+                     const word_or_function& combiner = rx_settings().combiner,
+                     const std::string& detector = rx_settings().detector,
+                     bool baseband = false,
+                     const std::string& pulse = rx_settings().pulse,
+                     const std::string& effort = rx_settings().effort, int threads = 0);
+
+    void set_own_combiner(const pair_function& combiner) { set_combiner(combiner); }
     /// For the packets' metadata: what the stream's tags do not say, or say wrongly.
     virtual void describe_radio(std::optional<double> rate, std::optional<double> freq,
                                 std::optional<double> gain_db) = 0;

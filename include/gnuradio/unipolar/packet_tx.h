@@ -2,46 +2,34 @@
 #pragma once
 
 #include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/settings.h>
 
 #include <cstdint>
-#include <optional>
-#include <string>
-#include <variant>
-#include <vector>
 
 namespace gr::unipolar {
 
 /// The whole transmitter: one burst of samples for each PDU on the port "pdus".
-class UNIPOLAR_API packet_tx : public gr::block
+class UNIPOLAR_API packet_tx : public gr::block, public tx_setters
 {
 public:
     using sptr = std::shared_ptr<packet_tx>;
-    /// A number of sigma_x, or "auto".
-    using headroom_t = std::variant<double, std::string>;
+    using headroom_t = number_or_word;
 
-    static sptr make(int fft_len = 256, int cp_len = 16, int sps = 2,
-                     const std::string& scheme = "flip",
-                     const std::string& modulation = "16qam",
-                     const std::string& fec = "1/2", std::optional<double> bias = {},
-                     const std::string& pulse = "auto", double amplitude = 0.7,
-                     int padding = 0, bool baseband = false, bool continuous = false,
-                     const headroom_t& headroom = 5.0, std::optional<int> layers = {},
-                     std::optional<int> mode = {}, const std::vector<float>& profile = {},
-                     double margin = 1, double predistort = 1);
-
-    // These apply from the next burst.
-    virtual void set_modulation(const std::string& modulation) = 0;
-    virtual void set_fec(const std::string& fec) = 0;
-    virtual void set_bias(std::optional<double> bias) = 0;
-    virtual void set_amplitude(double amplitude) = 0;
-    virtual void set_headroom(const headroom_t& headroom) = 0;
-    virtual void set_mode(std::optional<int> mode) = 0;
-    /// The SNR in dB of FFT bins 0 to N/2, as packet_rx::profile() gives it, or nothing.
-    virtual void set_profile(const std::vector<float>& profile) = 0;
-    virtual void set_margin(double margin) = 0;
-    /// An exponent above 1 needs a block that was made with the positive pulse.
-    virtual void set_predistort(double predistort) = 0;
+    static sptr make(const tx_settings& settings);
+    /// The same by position. Settings that are newer than these have only the form above.
+    static sptr make(int fft_len = tx_settings().fft_len,
+                     int cp_len = tx_settings().cp_len, int sps = tx_settings().sps,
+                     const std::string& scheme = tx_settings().scheme,
+                     const std::string& modulation = tx_settings().modulation,
+                     const std::string& fec = tx_settings().fec,
+                     std::optional<double> bias = {},
+                     const std::string& pulse = tx_settings().pulse,
+                     double amplitude = tx_settings().amplitude, int padding = 0,
+                     bool baseband = false, bool continuous = false,
+                     const headroom_t& headroom = tx_settings().headroom,
+                     std::optional<int> layers = {}, std::optional<int> mode = {},
+                     const std::vector<float>& profile = {},
+                     double margin = tx_settings().margin, double predistort = 1);
 
     virtual std::uint64_t packets_sent() const = 0;
     /// PDUs that were malformed, or found the queue full.

@@ -2,14 +2,13 @@
 #include "modem/plan/burst_settings.h"
 
 #include "base/vector.h"
-#include "dsp/pulse.h"
 #include "modem/plan/loader.h"
 #include "modem/plan/modes.h"
 
 namespace gr::unipolar::modem {
 namespace {
 
-constexpr double max_bias = 10, max_margin_db = 40, max_profile_db = 100;
+constexpr double max_bias = 10, max_profile_db = 100;
 constexpr double headroom_step = 1.1;
 /// Below these means, loaded packets are lost on a flat channel, as test_loading.py
 /// shows.
@@ -149,8 +148,6 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
     if (settings.bias)
         dsp::in_range("bias", *settings.bias, d_geometry.scheme->levels().min_bias,
                       max_bias);
-    dsp::in_range("predistort", settings.predistort, 1, dsp::max_exponent);
-    dsp::in_range("margin", settings.margin_db, -max_margin_db, max_margin_db);
     const dsp::Geometry geometry =
         settings.mode ? geometry_of(mode_at(*settings.mode), d_geometry) : d_geometry;
     const BurstSettings chosen =

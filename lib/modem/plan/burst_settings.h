@@ -7,8 +7,6 @@
 
 namespace gr::unipolar::modem {
 
-constexpr double default_margin_db = 1;
-
 /// What may change from one burst to the next.
 struct BurstSettings {
     dsp::Modulation modulation;
@@ -26,7 +24,7 @@ struct BurstSettings {
     /// mode's.
     std::vector<float> profile_db = {};
     /// The loading works with this much less SNR than the profile shows.
-    double margin_db = default_margin_db;
+    double margin_db = 0;
     /// The root of the waveform that is sent, for a detector of that exponent.
     double predistort = 1;
 };

@@ -51,15 +51,6 @@ double clipping_noise(const dsp::Geometry& geometry, double headroom)
     return tail.rms * tail.rms * gaussian_clipping_noise(tail.standardised(headroom));
 }
 
-std::optional<double> parse_headroom(const HeadroomSetting& setting)
-{
-    if (const double* sigmas = std::get_if<double>(&setting))
-        return dsp::in_range("headroom", *sigmas, 1, 10);
-    const std::string& text = std::get<std::string>(setting);
-    dsp::require(text == "auto", "headroom must be a number or 'auto', not '", text, "'");
-    return {};
-}
-
 double peak_quantile_sigmas(int values)
 {
     // The largest of n Gaussian values is seldom much above sqrt(2 ln n).

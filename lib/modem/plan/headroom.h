@@ -4,9 +4,6 @@
 #include "fec/code.h"
 #include "ofdm/geometry.h"
 
-#include <optional>
-#include <variant>
-
 namespace gr::unipolar::modem {
 
 /// Without peak control, samples are clipped this many sigma_x above the bias. That is
@@ -15,12 +12,6 @@ constexpr double plain_headroom = 5;
 
 /// The training peaks at 1.27 sigma_x, and a lower limit than this would distort it.
 constexpr double min_auto_headroom = 1.2;
-
-/// A number of sigma_x, or "auto", as the user gave it.
-using HeadroomSetting = std::variant<double, std::string>;
-
-/// Returns nothing for "auto", and throws if the setting is out of range.
-std::optional<double> parse_headroom(const HeadroomSetting& setting);
 
 /// The noise on subcarriers of unit energy that a limit of `headroom` causes. For a
 /// Gaussian signal that is clipped at c, it is E[(|x| - c)+^2].

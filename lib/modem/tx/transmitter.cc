@@ -10,7 +10,6 @@
 namespace gr::unipolar::modem {
 namespace {
 
-constexpr int max_padding = 1 << 20;
 constexpr int max_scramblings = 3;
 
 } // namespace
@@ -25,10 +24,7 @@ dsp::Pulse parse_pulse(const std::string& text, bool baseband, double predistort
 }
 
 Transmitter::Transmitter(const Waveform& waveform, dsp::Pulse pulse, int padding)
-    : d_waveform(waveform),
-      d_padding_chips(
-          (dsp::in_range("padding", padding, 0, max_padding) + waveform.sps - 1) /
-          waveform.sps),
+    : d_waveform(waveform), d_padding_chips((padding + waveform.sps - 1) / waveform.sps),
       d_planner(waveform), d_pulse(pulse), d_shaper(pulse, waveform.sps),
       d_limiter(waveform.sps)
 {

@@ -2,37 +2,28 @@
 """The modem's settings as one checked object, which the commands hand to the library."""
 
 import dataclasses
+import functools
+import inspect
 import numbers
 import typing
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from .. import _native
-from .combiners import Combiner
 from .profiles import as_profile
+from .setting_table import BLOCK_ONLY, SETTINGS, Table, settings_of
 
 _Record = TypeVar("_Record")
+_Method = TypeVar("_Method", bound=Callable[..., None])
 
 SHAPE = ("fft_len", "cp_len", "sps")
-_SHARED = ("scheme", *SHAPE, "baseband", "pulse")
-_SENDING = (
-    *_SHARED,
-    "modulation",
-    "fec",
-    "bias",
-    "amplitude",
-    "padding",
-    "predistort",
-    "headroom",
-    "layers",
-    "mode",
-    "profile",
-    "margin",
-)
-_RECEIVING = (*_SHARED, "combiner", "detector", "effort", "threads")
+_KEYWORDS = {
+    end: [setting.name for setting in settings_of(end) if setting.name not in BLOCK_ONLY]
+    for end in ("tx", "rx")
+}
 
 _ACCEPTED: dict[type, tuple[Any, str]] = {
     bool: (bool | np.bool_, "True or False"),
@@ -46,7 +37,7 @@ _ACCEPTED: dict[type, tuple[Any, str]] = {
 def checked(name: str, value: Any, annotation: Any) -> Any:
     """`value` as a plain instance of `annotation`, or else an error that names the argument."""
     kinds = typing.get_args(annotation) or (annotation,)
-    if Combiner in kinds:
+    if any(map(typing.get_origin, kinds)):  # the one generic type is a combiner's function
         return value if callable(value) else checked(name, value, str)
     is_float = isinstance(value, float | np.floating)
     if is_float and int in kinds and float not in kinds and float(value).is_integer():
@@ -65,42 +56,40 @@ def made_from(kind: type[_Record], given: Mapping[str, Any]) -> _Record:
     return kind(**{name: given[name] for name in kind.__annotations__ if name in given})
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The keywords of `packet_tx` and `packet_rx`, with their defaults.
+def takes_settings(end: str) -> Callable[[_Method], _Method]:
+    """Gives an __init__(self, fft_len, cp_len, **keywords) the keywords of packet_tx or packet_rx.
 
-    Types are checked here, and ranges when a transmitter or a receiver is made.
+    It then gets their defaults, refuses any other keyword, and shows them all in help().
     """
 
-    fft_len: int = 256
-    cp_len: int = 16
-    sps: int = 2
-    scheme: str = "flip"
-    baseband: bool = False
-    pulse: str = "auto"
-    modulation: str = "16qam"
-    fec: str = "1/2"
-    bias: float | None = None
-    amplitude: float = 0.7
-    padding: int = 0
-    headroom: float | str = 5.0
-    combiner: str | Combiner = "auto"
-    detector: str = "envelope"
-    effort: str = "normal"
-    layers: int | None = None
-    mode: int | None = None
-    # It may be given as a file's name or an array, and is kept as a tuple.
-    profile: Any = None
-    margin: float = _native.DEFAULT_MARGIN_DB
-    predistort: float = 1.0
-    threads: int = 0
+    def decorate(method: _Method) -> _Method:
+        *own, _ = inspect.signature(method).parameters.values()
+        defaults = {
+            name: SETTINGS[name].default_for(f"packet_{end}") for name in _KEYWORDS[end][2:]
+        }
+        named = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
+        signature = inspect.Signature([*own, *(named(k, default=v) for k, v in defaults.items())])
+
+        @functools.wraps(method)
+        def initialise(*arguments: Any, **keywords: Any) -> None:
+            signature.bind(*arguments, **keywords)
+            method(*arguments, **defaults | keywords)
+
+        vars(initialise)["__signature__"] = signature
+        return typing.cast(_Method, initialise)
+
+    return decorate
+
+
+@dataclass(frozen=True)
+class Settings(Table):
+    """Types are checked here, and ranges when a transmitter or a receiver is made."""
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            given = getattr(self, field.name)
-            is_profile = field.name == "profile"
-            value = as_profile(given) if is_profile else checked(field.name, given, field.type)
-            object.__setattr__(self, field.name, value)
+        for name, setting in SETTINGS.items():
+            given = getattr(self, name)
+            value = as_profile(given) if name == "profile" else checked(name, given, setting.type)
+            object.__setattr__(self, name, value)
 
     @classmethod
     def of(cls, given: dict[str, Any]) -> "Settings":
@@ -115,11 +104,11 @@ class Settings:
 
     def sending(self) -> dict[str, Any]:
         """The keywords of a transmitter, whether it is a block or not."""
-        return self.keywords(*_SENDING)
+        return self.keywords(*_KEYWORDS["tx"])
 
     def receiving(self) -> dict[str, Any]:
         """The keywords of a receiver, whether it is a block or not."""
-        return self.keywords(*_RECEIVING)
+        return self.keywords(*_KEYWORDS["rx"])
 
 
 def combiners_of(scheme: str) -> tuple[str, ...]:

@@ -60,10 +60,17 @@ std::vector<Item> vector_of(const Array<Item>& items)
     return {items.data(), items.data() + items.size()};
 }
 
+/// Runs `work` without the GIL. Once Python has begun to exit, it raises SystemExit in a
+/// daemon thread, since taking the GIL back would then abort the process.
+void without_gil(const std::function<void()>& work);
+/// True if without_gil() would raise SystemExit in this thread.
+bool must_exit();
+
 /// A user's combiner(first, second, noise_variance), for any thread to call and to drop.
 gr::unipolar::dsp::PairFunction as_pair_function(const py::object& combiner);
 
 void bind_blocks(py::module& module);
+void bind_exit();
 void bind_kernels(py::module& module);
 void bind_modem(py::module& module);
 void bind_samples(py::module& module);

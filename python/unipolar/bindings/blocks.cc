@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The blocks' docstrings come from grc/, and are attached in __init__.py.
-#include "bindings.h"
+#include "settings.h"
 
 #include <gnuradio/unipolar/aco_demodulator.h>
 #include <gnuradio/unipolar/aco_modulator.h>
@@ -25,8 +25,6 @@
 #include <gnuradio/unipolar/negative_clipper.h>
 #include <gnuradio/unipolar/packet_decoder.h>
 #include <gnuradio/unipolar/packet_encoder.h>
-#include <gnuradio/unipolar/packet_rx.h>
-#include <gnuradio/unipolar/packet_tx.h>
 #include <gnuradio/unipolar/peak_limiter.h>
 #include <gnuradio/unipolar/preamble_inserter.h>
 #include <gnuradio/unipolar/radio_channel.h>
@@ -55,58 +53,25 @@ auto bind(py::module& module, const char* name, const Arguments&... arguments)
     return declare<Block>(module, name).def(py::init(&Block::make), arguments...);
 }
 
-/// Python reads a profile's file, and checks its values.
-std::vector<float> as_profile(const py::object& profile)
-{
-    const py::object values = py::module::import("gnuradio.unipolar._common.profiles")
-                                  .attr("as_profile")(profile);
-    return values.is_none() ? std::vector<float>() : values.cast<std::vector<float>>();
-}
+} // namespace
 
-auto make_packet_tx(int fft_len, int cp_len, int sps, const std::string& scheme,
-                    const std::string& modulation, const std::string& fec,
-                    std::optional<double> bias, const std::string& pulse,
-                    double amplitude, int padding, bool baseband, bool continuous,
-                    const gr::unipolar::packet_tx::headroom_t& headroom,
-                    std::optional<int> layers, std::optional<int> mode,
-                    const py::object& profile, double margin, double predistort)
+void set_combiner(gr::unipolar::packet_rx& block, const GivenCombiner& combiner)
 {
-    return gr::unipolar::packet_tx::make(fft_len, cp_len, sps, scheme, modulation, fec,
-                                         bias, pulse, amplitude, padding, baseband,
-                                         continuous, headroom, layers, mode,
-                                         as_profile(profile), margin, predistort);
-}
-
-void set_combiner(gr::unipolar::packet_rx& block, const py::object& combiner)
-{
-    if (!PyCallable_Check(combiner.ptr()))
-        return block.set_combiner(py::str(combiner));
-    block.set_own_combiner(as_pair_function(combiner));
-    if (block.detail()) // its flowgraph may be running already
+    block.set_combiner(combiner);
+    if (combiner.is_function() && block.detail()) // its flowgraph may be running already
         py::module::import("gnuradio.unipolar._blocks.python_block")
             .attr("watch_every_flowgraph")();
 }
 
-auto make_packet_rx(int fft_len, int cp_len, int sps, const std::string& scheme,
-                    const py::object& combiner, const std::string& detector,
-                    bool baseband, const std::string& pulse, const std::string& effort,
-                    int threads)
-{
-    const auto block = gr::unipolar::packet_rx::make(
-        fft_len, cp_len, sps, scheme, "auto", detector, baseband, pulse, effort, threads);
-    set_combiner(*block, combiner);
-    return block;
-}
-
-} // namespace
-
 void bind_blocks(py::module& module)
 {
     using namespace gr::unipolar;
-    const py::arg_v fft_len("fft_len", 256), cp_len("cp_len", 16), sps("sps", 2);
-    const py::arg_v scheme("scheme", "flip"), modulation("modulation", "16qam");
-    const py::arg_v symbols("symbols", 8), bias_db("bias_db", 10.0),
-        baseband("baseband", false);
+    const tx_settings usual;
+    const py::arg_v fft_len("fft_len", usual.fft_len), cp_len("cp_len", usual.cp_len);
+    const py::arg_v sps("sps", usual.sps), baseband("baseband", usual.baseband);
+    const py::arg_v scheme("scheme", usual.scheme),
+        modulation("modulation", usual.modulation);
+    const py::arg_v symbols("symbols", 8), bias_db("bias_db", 10.0);
     const py::kw_only named;
     const char* next = "From the next packet on.";
 
@@ -208,46 +173,14 @@ void bind_blocks(py::module& module)
         .def("loudest_dbfs", &diversity_combiner::loudest_dbfs,
              "The same at the loudest moment since the last call.");
 
-    declare<packet_tx>(module, "packet_tx")
-        .def(py::init(&make_packet_tx), fft_len, cp_len, named, sps, scheme, modulation,
-             "fec"_a = "1/2", "bias"_a = py::none(), "pulse"_a = "auto",
-             "amplitude"_a = 0.7, "padding"_a = 0, baseband, "continuous"_a = false,
-             "headroom"_a = 5.0, "layers"_a = py::none(), "mode"_a = py::none(),
-             "profile"_a = py::none(), "margin"_a = 1.0, "predistort"_a = 1.0)
-        .def("set_mode", &packet_tx::set_mode, "mode"_a,
-             "A place on the ladder, or None, from the next burst on.")
-        .def(
-            "set_profile",
-            [](packet_tx& self, const py::object& profile) {
-                self.set_profile(as_profile(profile));
-            },
-            "profile"_a, "A file, each bin's SNR in dB, or None, from the next burst on.")
-        .def("set_margin", &packet_tx::set_margin, "margin"_a,
-             "In dB, from the next burst on.")
-        .def("set_predistort", &packet_tx::set_predistort, "predistort"_a,
-             "From the next burst on. It needs the positive pulse.")
-        .def("set_headroom", &packet_tx::set_headroom, "headroom"_a,
-             "In units of sigma_x, or 'auto', from the next burst on.")
-        .def("set_modulation", &packet_tx::set_modulation, "modulation"_a,
-             "From the next burst on.")
-        .def("set_fec", &packet_tx::set_fec, "fec"_a, "From the next burst on.")
-        .def("set_bias", &packet_tx::set_bias, "bias"_a,
-             "In units of sigma_x, from the next burst on.")
-        .def("set_amplitude", &packet_tx::set_amplitude, "amplitude"_a,
-             "The peak, from the next burst on.")
+    with_tx_settings(declare<packet_tx>(module, "packet_tx"))
         .def("packets_sent", &packet_tx::packets_sent,
              "Bursts whose last sample has gone out.")
         .def("packets_dropped", &packet_tx::packets_dropped,
              "PDUs that were malformed, or found the queue full.")
         .def("latest_tx_time", &packet_tx::latest_tx_time,
              "The latest tx_time among the bursts so far, in seconds, or 0.");
-    declare<packet_rx>(module, "packet_rx")
-        .def(py::init(&make_packet_rx), fft_len, cp_len, named, sps, scheme,
-             "combiner"_a = "auto", "detector"_a = "envelope", baseband,
-             "pulse"_a = "auto", "effort"_a = "normal", "threads"_a = 0)
-        .def("set_effort", &packet_rx::set_effort, "effort"_a, next)
-        .def("set_combiner", set_combiner, "combiner"_a, next)
-        .def("set_detector", &packet_rx::set_detector, "detector"_a, next)
+    with_rx_settings(declare<packet_rx>(module, "packet_rx"))
         .def("_describe_radio", &packet_rx::describe_radio)
         .def("snr_db", &packet_rx::snr_db,
              "Of the latest packet, good or bad. NaN before the first.")
@@ -270,7 +203,7 @@ void bind_blocks(py::module& module)
              "Gaps in the stream, from a USRP Source's rx_time tags.");
 
     bind<packet_encoder>(module, "packet_encoder", fft_len, cp_len, named, scheme,
-                         modulation, "fec"_a = "1/2", "bias"_a = py::none())
+                         modulation, "fec"_a = usual.fec, "bias"_a = py::none())
         .def("set_modulation", &packet_encoder::set_modulation, "modulation"_a, next)
         .def("set_fec", &packet_encoder::set_fec, "fec"_a, next)
         .def("set_bias", &packet_encoder::set_bias, "bias"_a, next)

@@ -22,11 +22,10 @@ Array<Out> by_symbol(const Array<In>& input, int in_len, int out_len, Kernel ker
     Array<Out> output(symbols * out_len);
     const In* in = input.data();
     Out* out = output.mutable_data();
-    {
-        const py::gil_scoped_release released;
+    without_gil([&] {
         for (py::ssize_t s = 0; s < symbols; ++s)
             kernel(in + s * in_len, out + s * out_len);
-    }
+    });
     return output;
 }
 
@@ -39,11 +38,10 @@ Array<Out> by_run(const Array<In>& input, Kernel kernel)
     Array<Out> output(size);
     const In* in = input.data();
     Out* out = output.mutable_data();
-    {
-        const py::gil_scoped_release released;
+    without_gil([&] {
         for (py::ssize_t start = 0; start < size; start += run)
             kernel(in + start, std::min(run, size - start), out + start);
-    }
+    });
     return output;
 }
 

@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The modem on arrays. unipolar/modem.py gives it its public form, and keeps each object
 // to one thread at a time.
-#include "bindings.h"
+#include "settings.h"
 
 #include "modem/ideal_link.h"
 #include "modem/plan/modes.h"
-#include "modem/rx/receiver.h"
 #include "modem/self_test.h"
-#include "modem/tx/transmitter.h"
 
 #include <chrono>
 
@@ -16,77 +14,14 @@ namespace {
 using namespace gr::unipolar;
 using dsp::Complex;
 
-/// Reads the fields of Python's Settings.
-class Settings
-{
-public:
-    Settings(py::object settings) : d_settings(std::move(settings)) {}
-
-    template <typename Value = std::string>
-    Value get(const char* name) const
-    {
-        return d_settings.attr(name).cast<Value>();
-    }
-
-    modem::Waveform waveform() const
-    {
-        return {{get("scheme"), get<int>("fft_len"), get<int>("cp_len"),
-                 get<std::optional<int>>("layers")},
-                get<int>("sps"),
-                get<bool>("baseband")};
-    }
-
-    modem::Waveform receiving_waveform() const
-    {
-        return modem::Waveform::receiving(get("scheme"), get<int>("fft_len"),
-                                          get<int>("cp_len"), get<int>("sps"),
-                                          get<bool>("baseband"));
-    }
-
-    dsp::Pulse pulse() const
-    {
-        return modem::parse_pulse(get("pulse"), get<bool>("baseband"),
-                                  get<double>("predistort"));
-    }
-
-    modem::DecodeSettings decoding(const modem::Waveform& waveform) const
-    {
-        const auto combiner = get<py::object>("combiner");
-        const bool is_own = PyCallable_Check(combiner.ptr());
-        if (is_own)
-            dsp::require_pairs(waveform.geometry);
-        return {waveform.parse_combiner(is_own ? "plain" : get("combiner")),
-                modem::parse_detector(get("detector"), waveform.baseband),
-                dsp::efforts.parse(get("effort")),
-                is_own ? as_pair_function(combiner) : nullptr};
-    }
-
-    modem::BurstSettings burst() const
-    {
-        return {dsp::modulations.parse(get("modulation")),
-                fec::codes().parse(get("fec")),
-                get<std::optional<double>>("bias"),
-                get<double>("amplitude"),
-                modem::parse_headroom(get<modem::HeadroomSetting>("headroom")),
-                get<std::optional<int>>("mode"),
-                get<std::optional<std::vector<float>>>("profile").value_or(
-                    std::vector<float>()),
-                get<double>("margin"),
-                get<double>("predistort")};
-    }
-
-private:
-    py::object d_settings;
-};
-
 class ArrayTransmitter
 {
 public:
-    explicit ArrayTransmitter(const Settings& settings)
-        : d_waveform(settings.waveform()), d_settings(settings.burst()),
-          d_transmitter(d_waveform, settings.pulse(), settings.get<int>("padding"))
+    explicit ArrayTransmitter(const tx_settings& given)
+        : d_waveform(waveform_of(given)), d_settings(burst_settings_of(given)),
+          d_transmitter(d_waveform, pulse_of(given), given.padding)
     {
-        warning = modem::noiseless_loss_warning(d_waveform, settings.pulse(), d_settings);
+        warning = modem::noiseless_loss_warning(d_waveform, pulse_of(given), d_settings);
     }
 
     std::string warning;
@@ -94,9 +29,9 @@ public:
     py::array burst(const py::bytes& payload, py::object changed)
     {
         const std::string_view bytes = payload;
-        d_transmitter.load(reinterpret_cast<const std::uint8_t*>(bytes.data()),
-                           bytes.size(),
-                           changed.is_none() ? d_settings : Settings(changed).burst());
+        d_transmitter.load(
+            reinterpret_cast<const std::uint8_t*>(bytes.data()), bytes.size(),
+            changed.is_none() ? d_settings : burst_settings_of(tx_settings_of(changed)));
         return d_waveform.baseband ? read<float>() : read<Complex>();
     }
 
@@ -106,10 +41,7 @@ private:
     {
         Array<Sample> samples(d_transmitter.remaining());
         Sample* out = samples.mutable_data();
-        {
-            const py::gil_scoped_release released;
-            d_transmitter.read(out, d_transmitter.remaining());
-        }
+        without_gil([&] { d_transmitter.read(out, d_transmitter.remaining()); });
         return std::move(samples);
     }
 
@@ -118,19 +50,61 @@ private:
     modem::Transmitter d_transmitter;
 };
 
+/// The fields of Python's Packet, by name.
+py::dict fields_of(const modem::Packet& packet)
+{
+    const modem::Header& header = packet.header;
+    const int mode = modem::mode_of(header);
+    return py::dict(
+        "ok"_a = packet.ok,
+        "payload"_a = py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
+                                packet.payload.size()),
+        "modulation"_a = header.coding.modulation_name(),
+        "fec"_a = header.coding.code->name(), "snr_db"_a = packet.snr_db,
+        "peak_snr_db"_a = packet.peak_snr_db, "level_dbfs"_a = packet.level_dbfs,
+        "evm_db"_a = packet.evm_db, "clock_ppm"_a = packet.clock_ppm,
+        "sample_offset"_a = packet.sample_offset, "sample_count"_a = packet.sample_count,
+        "carrier_offset"_a = packet.carrier_offset,
+        "detector"_a = dsp::detectors.name(packet.detector),
+        "interference"_a = packet.interference,
+        "scheme"_a = header.geometry.scheme->name(), "layers"_a = header.geometry.layers,
+        "mode"_a = mode < 0 ? std::nullopt : std::optional(mode));
+}
+
+/// The further fields that details=True asks for.
+py::dict details_of(const modem::Packet& packet)
+{
+    const modem::Details& details = packet.details;
+    const dsp::Geometry& geometry = packet.header.geometry;
+    return py::dict(
+        "points"_a = copied(details.points).attr("reshape")(-1, geometry.subcarriers()),
+        "response"_a = copied(details.response),
+        "carrier_snr_db"_a = copied(details.subcarrier_snr_db),
+        "chips"_a =
+            copied(details.equalized_chips).attr("reshape")(-1, geometry.symbol_len()),
+        "noise_variance"_a = details.noise_variance,
+        "_measured"_a =
+            py::dict("heard"_a = copied(details.heard), "sent"_a = copied(details.sent),
+                     "training_floor"_a = details.training_floor,
+                     "training_swing_db"_a = details.training_swing_db,
+                     "margin_db"_a = details.margin_db, "bias"_a = packet.drive.bias,
+                     "headroom"_a = packet.drive.headroom, "cp_len"_a = geometry.cp_len));
+}
+
 class ArrayReceiver
 {
 public:
-    ArrayReceiver(const Settings& settings, bool with_details)
-        : d_waveform(settings.receiving_waveform()),
+    ArrayReceiver(const rx_settings& given, bool with_details)
+        : d_waveform(waveform_of(given)),
           d_receiver(
               d_waveform,
               [this](modem::Packet& packet) { d_decoded.push_back(std::move(packet)); },
-              settings.get<int>("threads"))
+              given.threads)
     {
-        d_receiver.settings = settings.decoding(d_waveform);
-        d_receiver.requests = {with_details, with_details, with_details, false,
-                               settings.pulse()};
+        d_receiver.settings = decode_settings_of(given, d_waveform);
+        modem::Requests& requests = d_receiver.requests;
+        requests.points = requests.response = requests.chips = with_details;
+        requests.pulse = pulse_of(given);
     }
 
     /// These append to `packets`, which then outlives an interrupt. Unless push()
@@ -140,17 +114,14 @@ public:
         d_waveform.baseband ? push_as<float>(samples, packets)
                             : push_as<Complex>(samples, packets);
         if (waits && d_receiver.decoders().is_busy()) {
-            {
-                const py::gil_scoped_release released;
-                d_receiver.decoders().finish();
-            }
+            without_gil([&] { d_receiver.decoders().finish(); });
             hand_over(packets);
         }
     }
 
     void flush(py::list packets)
     {
-        d_receiver.flush();
+        without_gil([&] { d_receiver.flush(); });
         hand_over(packets);
     }
 
@@ -166,52 +137,30 @@ private:
         // Taking the GIL back can cost milliseconds, so signals are seldom looked for.
         constexpr std::chrono::milliseconds signal_interval(50);
         for (py::ssize_t done = 0; done < samples.size();) {
-            {
-                const py::gil_scoped_release released;
+            without_gil([&] {
                 for (const auto due = Clock::now() + signal_interval;
                      done < samples.size() && Clock::now() < due; done += run)
                     d_receiver.push(samples.data() + done,
                                     std::min(run, samples.size() - done));
-            }
+                if (must_exit()) // no decoder's thread may outlive the program's
+                                 // constants
+                    d_receiver.decoders().finish();
+            });
             hand_over(packets);
             if (PyErr_CheckSignals() != 0)
                 throw py::error_already_set();
         }
     }
 
-    /// A tuple for each packet, with the fields of Python's Packet in their order. Throws
-    /// what a user's combiner threw.
+    /// Appends each packet's fields. Throws what a user's combiner threw.
     void hand_over(py::list& packets)
     {
         std::exception_ptr error;
         for (const modem::Packet& packet : std::exchange(d_decoded, {})) {
-            const auto& [geometry, coding] =
-                std::tie(packet.header.geometry, packet.header.coding);
-            const int mode = modem::mode_of(packet.header);
-            py::object fields = py::make_tuple(
-                packet.ok,
-                py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
-                          packet.payload.size()),
-                coding.modulation_name(), coding.code->name(), packet.snr_db,
-                packet.evm_db, packet.clock_ppm, packet.sample_offset,
-                packet.sample_count, packet.carrier_offset,
-                dsp::detectors.name(packet.detector), packet.interference,
-                geometry.scheme->name(), geometry.layers,
-                mode < 0 ? std::nullopt : std::optional(mode));
-            if (const modem::Details& details = packet.details; d_receiver.requests.chips)
-                fields = fields +
-                         py::make_tuple(
-                             copied(details.points)
-                                 .attr("reshape")(-1, geometry.subcarriers()),
-                             copied(details.response), copied(details.subcarrier_snr_db),
-                             copied(details.equalized_chips)
-                                 .attr("reshape")(-1, geometry.symbol_len()),
-                             details.noise_variance,
-                             py::make_tuple(copied(details.heard), copied(details.sent),
-                                            details.training_floor,
-                                            details.training_swing_db, details.margin_db,
-                                            packet.drive.bias, packet.drive.headroom));
-            packets.append(py::make_tuple(fields, packet.level_dbfs, packet.peak_snr_db));
+            const py::dict fields = fields_of(packet);
+            if (d_receiver.requests.chips)
+                fields.attr("update")(details_of(packet));
+            packets.append(fields);
             error = error ? error : packet.error;
         }
         if (error)
@@ -227,10 +176,10 @@ private:
 /// What the settings come to for a packet of `size` bytes.
 py::dict plan(py::object given, int size)
 {
-    const Settings settings(given);
-    const modem::Waveform waveform = settings.waveform();
+    const tx_settings settings = tx_settings_of(given);
+    const modem::Waveform waveform = waveform_of(settings);
     const auto [geometry, coding, bias, headroom] =
-        modem::BurstPlanner(waveform).plan(settings.burst());
+        modem::BurstPlanner(waveform).plan(burst_settings_of(settings));
     const modem::Header header =
         modem::make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
     const modem::BurstLayout layout = header.layout(waveform.sps);
@@ -258,16 +207,19 @@ void bind_modem(py::module& module)
                [](const std::string& name) { return fec::codes().parse(name)->rate(); });
     module.attr("MAX_PAYLOAD") = modem::max_payload_len;
     module.attr("MODE_COUNT") = modem::modes().size();
-    module.attr("DEFAULT_MARGIN_DB") = modem::default_margin_db;
     module.def("plan", plan);
+    bind_exit();
 
     py::class_<ArrayTransmitter>(module, "Transmitter")
-        .def(py::init<py::object>())
+        .def(py::init(
+            [](py::object given) { return new ArrayTransmitter(tx_settings_of(given)); }))
         .def_readonly("warning", &ArrayTransmitter::warning)
         .def("burst", &ArrayTransmitter::burst);
 
     py::class_<ArrayReceiver>(module, "Receiver")
-        .def(py::init<py::object, bool>())
+        .def(py::init([](py::object given, bool with_details) {
+            return new ArrayReceiver(rx_settings_of(given), with_details);
+        }))
         .def("push", &ArrayReceiver::push)
         .def("flush", &ArrayReceiver::flush)
         .def("profile", &ArrayReceiver::profile)
@@ -284,10 +236,11 @@ void bind_modem(py::module& module)
 
     py::class_<modem::IdealLink>(module, "IdealLink")
         .def(py::init([](py::object given) {
-            const Settings settings(given);
-            const modem::Waveform waveform = settings.waveform();
-            return std::make_unique<modem::IdealLink>(waveform, settings.burst(),
-                                                      settings.decoding(waveform));
+            const tx_settings sending = tx_settings_of(given);
+            const modem::Waveform waveform = waveform_of(sending);
+            return new modem::IdealLink(
+                waveform, burst_settings_of(sending),
+                decode_settings_of(rx_settings_of(given), waveform));
         }))
         .def("send",
              [](modem::IdealLink& self, const Array<std::uint8_t>& payload) {
@@ -300,10 +253,7 @@ void bind_modem(py::module& module)
                  channel.noise_variance = noise_variance;
                  channel.rician = envelope;
                  modem::Bytes payload;
-                 {
-                     const py::gil_scoped_release released;
-                     payload = self.receive(vector_of(chips), channel);
-                 }
+                 without_gil([&] { payload = self.receive(vector_of(chips), channel); });
                  return copied(payload);
              });
 }

@@ -6,13 +6,15 @@ import contextlib
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Sequence
+import typing
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from ... import _native
 from ..._common.combiners import Combiner, load_combiner
-from ..._common.settings import Settings, made_from
+from ..._common.setting_table import BLOCK_ONLY, RX, SETTINGS, TX, choices_of, settings_of
+from ..._common.settings import SHAPE, Settings, made_from
 from ...radio._setup import DEFAULT_RATE
 from ...radio._setup import Settings as RadioSettings
 
@@ -49,7 +51,7 @@ def finite(text: str) -> float:
     raise argparse.ArgumentTypeError(f"'{text}' is not a finite number")
 
 
-def headroom(text: str) -> float | str:
+def _number_or_auto(text: str) -> float | str:
     return "auto" if text.lower() == "auto" else finite(text)
 
 
@@ -69,22 +71,44 @@ def check_ending(flag: str, path: Path, endings: Sequence[str] = PLOT_ENDINGS) -
         raise ValueError(f"{flag} must end in one of {', '.join(endings)}, not {path}")
 
 
+def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: Any) -> None:
+    """Flags from the table of settings. One that is left out is None, or False for a switch.
+
+    `options` replace the keywords of add_argument().
+    """
+    for setting in (SETTINGS[name] for name in names):
+        kinds, default = (
+            typing.get_args(setting.type) or [setting.type],
+            setting.default_for(f"packet_{end}"),
+        )
+        form: dict[str, Any] = {"metavar": "FILE"}
+        if bool in kinds:
+            form, default = {"action": "store_true"}, None
+        elif setting.choices:
+            form = {"type": str.lower, "choices": choices_of(setting, end, _native)}
+        elif int in kinds:
+            low, high = map(int, setting.limits or (-(2**31), 2**31 - 1))  # or the modem checks it
+            form = {"type": whole(low, high), "metavar": setting.unit.upper() or "N"}
+        elif float in kinds:
+            form = {"type": finite, "metavar": setting.unit.upper() or "NUMBER"}
+            if str in kinds:
+                form = {"type": _number_or_auto, "metavar": f"{form['metavar']}|auto"}
+        form["help"] = setting.help + ("" if default is None else f" ({default})")
+        group.add_argument(_flag(setting.name), **form | options)
+
+
+def _flag(name: str) -> str:
+    return "--mod" if name == "modulation" else f"--{name.replace('_', '-')}"
+
+
 def add_shape(group: Any) -> None:
-    count = whole(-(2**31))  # the modem knows the ranges
-    group.add_argument("--fft-len", type=count, metavar="N", help="subcarriers (256)")
-    group.add_argument("--cp-len", type=count, metavar="CHIPS", help="cyclic prefix (16)")
-    group.add_argument("--sps", type=count, help="samples per chip (2)")
+    add_settings(group, SHAPE)
 
 
 def add_link(parser: argparse.ArgumentParser, scheme_help: str = "(flip)") -> None:
     group = parser.add_argument_group("the same at both ends")
-    group.add_argument("--scheme", type=str.lower, choices=_native.SCHEMES, help=scheme_help)
-    add_shape(group)
-    group.add_argument(
-        "--baseband",
-        action="store_true",
-        help="real samples, for light, wire or an LF daughterboard",
-    )
+    add_settings(group, ["scheme"], help=scheme_help)
+    add_settings(group, [*SHAPE, "baseband"])
 
 
 def _refuse_conflicts(given: dict[str, Any]) -> None:
@@ -94,9 +118,8 @@ def _refuse_conflicts(given: dict[str, Any]) -> None:
     }
     for chooser, names in chosen_by.items():
         for name in (name for name in names if chooser in given and name in given):
-            flag = "mod" if name == "modulation" else name
             raise ValueError(
-                f"--{chooser} chooses the modulation, the code and more: leave out --{flag}"
+                f"--{chooser} chooses the modulation, the code and more: leave out {_flag(name)}"
             )
     if "margin" in given and "profile" not in given:
         raise ValueError("--margin needs --profile")
@@ -106,10 +129,10 @@ def given(arguments: argparse.Namespace) -> dict[str, Any]:
     """The modem's settings that the user gave."""
     flags = vars(arguments) | {"modulation": getattr(arguments, "mod", None)}
     found = {
-        field.name: value
-        for field in dataclasses.fields(Settings)
+        name: value
+        for name in SETTINGS
         # A list is the axis of a sweep.
-        if not isinstance(value := flags.get(field.name), list | tuple | None)
+        if not isinstance(value := flags.get(name), list | tuple | None)
     }
     _refuse_conflicts(found)
     return found
@@ -145,63 +168,20 @@ def add_combiners(group: Any, names: Sequence[str], default: Sequence[str], note
 
 def add_modes(group: Any) -> None:
     """Lists of schemes and modulations, for a sweep."""
-    for flag, choices, default in (
-        ("--scheme", _native.SCHEMES, "flip"),
-        ("--mod", _native.MODULATIONS, "16qam"),
-    ):
-        group.add_argument(
-            flag, type=str.lower, nargs="+", choices=choices, default=[default], help=f"({default})"
-        )
+    for name in ("scheme", "modulation"):
+        add_settings(group, [name], nargs="+", default=[SETTINGS[name].default])
 
 
 def add_waveform(group: Any, sweeps: bool = False) -> None:
-    group.add_argument(
-        "--bias", type=finite, metavar="SIGMAS", help="residual carrier (0; for dco, 3 to 4.5)"
-    )
-    group.add_argument(
-        "--pulse", choices=_native.PULSES, default="auto", help="(rrc; at baseband, positive)"
-    )
-    group.add_argument(
-        "--amplitude", type=finite, default=0.7, help="peak, where full scale is 1 (0.7)"
-    )
-    group.add_argument(
-        "--headroom",
-        type=headroom,
-        metavar="SIGMAS|auto",
-        help="hold peaks to this, for more power (auto for tx --device and demo, or else 5)",
-    )
-    group.add_argument(
-        "--predistort",
-        type=finite,
-        nargs="+" if sweeps else None,
-        default=None if sweeps else 1.0,
-        metavar="EXPONENT",
-        help="of a diode receiver's law: 2 for a square law (1)",
-    )
-    group.add_argument(
-        "--padding", type=whole(0), metavar="SAMPLES", help="zeros around a burst (radio: 100 us)"
-    )
+    add_settings(group, ("bias", "amplitude", "headroom", "padding"))
+    add_settings(group, ["pulse"], default=Settings.pulse)
+    add_settings(group, ["predistort"], nargs="+" if sweeps else None)
 
 
 def add_sending(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
-    group.add_argument("--mod", type=str.lower, choices=_native.MODULATIONS, help="(16qam)")
-    group.add_argument("--fec", type=str.lower, choices=_native.FECS, help="the code (1/2)")
-    group.add_argument("--layers", type=whole(0), metavar="N", help="(laco: 4; eu: 3)")
-    group.add_argument(
-        "--mode",
-        type=whole(0),
-        metavar="N",
-        help="all of the best settings for a rate: see gr_unipolar modes",
-    )
-    group.add_argument(
-        "--profile",
-        metavar="FILE",
-        help="load bits, power and code for what rx --save-profile measured",
-    )
-    group.add_argument(
-        "--margin", type=finite, metavar="DB", help="that the loading leaves unused (1)"
-    )
+    own = (s.name for s in settings_of("tx") if s.ends == TX and s.name not in BLOCK_ONLY)
+    add_settings(group, [*own, "pulse"])
     group.add_argument(
         "--packet-size",
         type=whole(0),
@@ -212,29 +192,11 @@ def add_sending(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--repeat", type=whole(1), default=1, metavar="N", help="times to send the file (1)"
     )
-    add_waveform(group)
 
 
 def add_receiving(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("receiver")
-    group.add_argument(
-        "--combiner", choices=COMBINERS, default="auto", help="(auto: iterative, or plain for dco)"
-    )
-    group.add_argument(
-        "--detector",
-        choices=_native.DETECTORS,
-        default="envelope",
-        help="auto tries the carrier on a packet that failed (envelope)",
-    )
-    group.add_argument(
-        "--effort",
-        choices=_native.EFFORTS,
-        help="on a packet that failed; auto spends less while a radio is ahead (auto for a radio,"
-        " else normal)",
-    )
-    group.add_argument(
-        "--threads", type=whole(0, 64), metavar="N", help="that decode (one for each core)"
-    )
+    own = (setting.name for setting in settings_of("rx") if setting.ends == RX)
+    add_settings(parser.add_argument_group("receiver"), own, "rx")
 
 
 def add_diversity(parser: argparse.ArgumentParser) -> None:

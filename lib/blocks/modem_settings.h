@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// From the settings as a user gives them to the forms that the modem works with. The
+// blocks and the Python modem share these functions, which throw for a wrong setting.
+#pragma once
+
+#include <gnuradio/unipolar/settings.h>
+
+#include "modem/rx/receiver.h"
+#include "modem/tx/transmitter.h"
+
+namespace gr::unipolar {
+
+struct CheckLimits {
+    void operator()(const char* name, double value, double low, double high) const
+    {
+        dsp::in_range(name, value, low, high);
+    }
+    void operator()(const char* name, const number_or_word& value, double low,
+                    double high) const
+    {
+        if (const auto* word = std::get_if<std::string>(&value))
+            dsp::require(*word == "auto", name, " must be a number or 'auto', not '",
+                         *word, "'");
+        else
+            dsp::in_range(name, std::get<double>(value), low, high);
+    }
+};
+
+inline modem::Waveform waveform_of(const tx_settings& given)
+{
+    return {{given.scheme, given.fft_len, given.cp_len, given.layers},
+            given.sps,
+            given.baseband};
+}
+
+inline modem::Waveform waveform_of(const rx_settings& given)
+{
+    return modem::Waveform::receiving(given.scheme, given.fft_len, given.cp_len,
+                                      given.sps, given.baseband);
+}
+
+inline dsp::Pulse pulse_of(const tx_settings& given)
+{
+    return modem::parse_pulse(given.pulse, given.baseband, given.predistort);
+}
+
+inline dsp::Pulse pulse_of(const rx_settings& given)
+{
+    return modem::parse_pulse(given.pulse, given.baseband);
+}
+
+inline modem::BurstSettings burst_settings_of(const tx_settings& given)
+{
+    given.for_each_limited(CheckLimits());
+    modem::BurstSettings burst{dsp::modulations.parse(given.modulation),
+                               fec::codes().parse(given.fec), given.bias,
+                               given.amplitude};
+    const double* headroom = std::get_if<double>(&given.headroom);
+    burst.headroom = headroom ? std::optional(*headroom) : std::nullopt;
+    burst.mode = given.mode;
+    burst.profile_db = given.profile;
+    burst.margin_db = given.margin;
+    burst.predistort = given.predistort;
+    return burst;
+}
+
+inline modem::DecodeSettings decode_settings_of(const rx_settings& given,
+                                                const modem::Waveform& waveform)
+{
+    given.for_each_limited(CheckLimits());
+    modem::DecodeSettings decoding;
+    if (const auto* own = std::get_if<pair_function>(&given.combiner)) {
+        dsp::require_pairs(waveform.geometry);
+        decoding.own_combiner = *own;
+    } else {
+        decoding.combiner =
+            waveform.parse_combiner(std::get<std::string>(given.combiner));
+    }
+    decoding.detector = modem::parse_detector(given.detector, waveform.baseband);
+    decoding.effort = dsp::efforts.parse(given.effort);
+    return decoding;
+}
+
+} // namespace gr::unipolar
