@@ -1,5 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
+import tempfile
 import uuid
 import weakref
 import zlib
@@ -19,6 +20,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+# A link makes its key in this folder, which must not be the user's own.
+_CONFIGURATION = tempfile.TemporaryDirectory()
+os.environ["XDG_CONFIG_HOME"] = _CONFIGURATION.name
 
 
 @pytest.fixture

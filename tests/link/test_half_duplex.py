@@ -1,15 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link on one frequency, on a simulated clock. An end that sends hears only itself."""
 
-import pickle
 import statistics
-import zlib
 
 import pytest
+from gnuradio.unipolar._blocks.link.keys import Key
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from link_world import World, chatter, disturb, numbers, settled_rate, with_channel
+from link_world import (
+    World,
+    chatter,
+    disturb,
+    forged,
+    numbers,
+    settled_rate,
+    state_size,
+    with_channel,
+)
 
 seeds = st.integers(0, 10**6)
 
@@ -82,13 +90,14 @@ def test_traffic_resumes_within_two_seconds(event, seed):
 @pytest.mark.parametrize("minutes", [3, 120])
 @pytest.mark.quick("3")
 def test_hours_with_forged_frames_leave_no_deadlock_and_starve_no_end(minutes):
-    """A forger who knows the session can put in data, so only its quiet spells are compared."""
-    world, past = half_duplex(chip_rate=1e5), []
+    """With the key `none` a forger can put in data, so only its quiet spells are compared."""
+    world, past = World(chip_rate=1e5, half_duplex=True, key=Key()), []
+
+    def change(body):
+        body[world.random.randrange(18)] = world.random.randrange(256)
 
     def forge(frame):
-        body = bytearray(frame[:-4])
-        body[world.random.randrange(3, 35)] = world.random.randrange(256)
-        return [bytes(body) + zlib.crc32(body).to_bytes(4, "big")] * (world.random.random() < 0.2)
+        return forged(world, frame, change) if world.random.random() < 0.2 else []
 
     def replay(frame):
         past[:] = [*past[-99:], frame]
@@ -105,6 +114,4 @@ def test_hours_with_forged_frames_leave_no_deadlock_and_starve_no_end(minutes):
         with_channel(world, tamper=replay).run(25, saturated=[0, 1])
         counts = [len(numbers(world, side)) for side in (0, 1)]
         assert min(counts) > max(counts) / 5 > 0
-        for end in world.ends:
-            kept = {k: v for k, v in vars(end).items() if k not in ("_clock", "_modem")}
-            assert len(pickle.dumps(kept)) < 4e6
+        assert max(map(state_size, world.ends)) < 4e6

@@ -148,6 +148,7 @@ def test_the_air_time_is_that_of_the_real_bursts():
         ({"max_delay": 0}, "max_delay"),
         ({"fft_len": 7}, "fft_len"),
         ({"profile": [1.0]}, "a function"),
+        ({"key": 7}, "the name of a file"),
     ],
 )
 def test_wrong_settings_are_named(options, message):

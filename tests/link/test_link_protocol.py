@@ -1,44 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link's state machines, on a simulated clock."""
 
-import math
 import pickle
-import struct
-import zlib
 
 import numpy as np
 import pytest
 from gnuradio.unipolar._blocks.link import frames
 from gnuradio.unipolar._blocks.link.adaptation import LOADED
-from gnuradio.unipolar._blocks.link.frames import Ack, Frame, Greeting, Segment
+from gnuradio.unipolar._blocks.link.frames import Ack, Frame, Segment
+from gnuradio.unipolar._blocks.link.keys import Key
 from hypothesis import given
 from hypothesis import strategies as st
 
 import conditions
-from link_world import LADDER, World, chatter, disturb, numbers, settled_rate, with_channel
+from link_world import LADDER, World, chatter, disturb, forged, numbers, settled_rate, with_channel
 
 seeds = st.integers(0, 10**6)
-
-
-def sealed(body):
-    return body + zlib.crc32(body).to_bytes(4, "big")
-
-
-def test_a_frame_is_as_specified():
-    segments = [Segment(2**33, True, False, b"ab"), Segment(7, False, True, b"c")]
-    frame = Frame(1, 2, 3, Ack(4, 5, 0x102), -1.5, Greeting(6, 7), (-30, 0.5), segments, True)
-    counters = b"".join(value.to_bytes(5, "big") for value in (3, 4, 5))
-    body = b"UL\x01\x07" + struct.pack(">II", 1, 2) + counters + struct.pack(">h", -150)
-    body += b"\x02\x02\x01" + struct.pack(">IIH", 6, 7, 2) + bytes([0, 61])
-    body += b"\x02\0\0\0\0\x80\x02ab" + b"\0\0\0\0\x07\x40\x01c"
-    assert frames.pack(frame) == sealed(body)
-    assert frames.parse(sealed(body)) == frame
-    assert frames.parse(sealed(b"UL\x03" + body[3:])) is None
-    in_turn = frame._replace(turn=frames.Turn(0.258, math.inf, True))
-    second = sealed(b"UL\x02" + body[3:30] + b"\x01\x02\xff\xff\x01" + body[30:])
-    assert (frames.pack(in_turn), frames.parse(second)) == (second, in_turn)
-    assert (frames.size(frame), frames.size(in_turn)) == (len(body) + 4, len(second))
-    assert frames.parse(sealed(body[:-1])) is None
 
 
 @given(seeds, st.floats(0, 0.4), st.floats(0, 0.3), st.sampled_from([0, 0.1, 2]))
@@ -55,33 +32,17 @@ def test_delivery_is_once_and_in_order_under_loss_duplicates_and_reordering(
 
 
 @given(seeds)
-def test_replayed_damaged_and_foreign_frames_change_nothing(seed):
-    world, past = World(seed), []
+def test_in_the_clear_a_forger_costs_no_memory_and_leaves_no_deadlock(seed):
+    """With the key `none`, a forger can put in data, and can end the session."""
+    world = World(seed, key=Key())
 
-    def tamper(frame):
-        past.append(frame)
-        old, place = world.random.choice(past), world.random.randrange(len(frame))
-        foreign = frames.parse(frame)._replace(sender=5, receiver=6, greeting=Greeting(7, 8))
-        damaged = frame[:place] + bytes([frame[place] ^ 4]) + frame[place + 1 :]
-        return [old, damaged, frame[:place], frames.pack(foreign)]
-
-    world.tamper, world.loss = tamper, 0.1
-    chatter(world, 15)
-    world.run(8)
-    assert world.delivered == world.sent
-
-
-@given(seeds)
-def test_a_forger_who_knows_the_session_costs_no_memory_and_leaves_no_deadlock(seed):
-    """Nothing is authenticated, so such a forger can put in data, and can end the session."""
-    world = World(seed)
-
-    def tamper(frame):
-        body = bytearray(frame[:-4])
+    def change(body):
         for _ in range(world.random.randrange(3)):
-            place = world.random.randrange(3, min(len(body), 50))
+            place = world.random.randrange(min(len(body), 30))
             body[place] = (body[place] + world.random.choice([1, 2, -1, 77])) % 256
-        return [sealed(bytes(body))] * (world.random.random() < 0.3)
+
+    def tamper(frame):
+        return forged(world, frame, change) if world.random.random() < 0.3 else []
 
     world.tamper, world.loss = tamper, 0.2
     chatter(world, 15)
@@ -96,13 +57,11 @@ def test_a_forger_who_knows_the_session_costs_no_memory_and_leaves_no_deadlock(s
 
 
 def test_endless_forged_segments_fill_no_memory():
-    world, last = World(), []
-    world.tamper = lambda frame: last.append(frames.parse(frame)) or []
+    world = World(key=Key())
     world.run(1)
-    frame = next(frame for frame in last[::-1] if frame.sender == world.ends[0]._pairing.own)
-    for sequence in [*range(3000), *range(3001, 9000)]:
+    for number, sequence in enumerate([*range(3000), *range(3001, 9000)], 100):
         segment = Segment(sequence, sequence == 0, False, sequence.to_bytes(1500, "big"))
-        world.ends[1].receive(frames.pack(frame._replace(segments=[segment])))
+        world.ends[1].receive(world.ends[0]._pairing.seal(Frame(number, Ack(), segments=[segment])))
         assert world.ends[1].deliver() == []
     assert 1e6 < len(pickle.dumps(vars(world.ends[1]._receiver))) < 2e6
 

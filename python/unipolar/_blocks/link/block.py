@@ -2,7 +2,9 @@
 """The link as a block. Its help text is in grc/."""
 
 import contextlib
+import functools
 import math
+import os
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -16,6 +18,7 @@ from ..._common.settings import Settings, checked
 from ...radio._setup import DEFAULT_RATE, default_padding
 from ...radio._setup import Settings as RadioSettings
 from ..python_block import PythonBlock, contained, log
+from . import keys, notices
 from .adaptation import LOADED, Rung
 from .bursts import Bursts
 from .endpoint import Endpoint
@@ -25,11 +28,13 @@ _PDUS, _RADIO, _STATS = map(pmt.intern, ("pdus", "radio", "stats"))
 _MODE, _PROFILE, _SNR, _PEAK_SNR = map(pmt.intern, ("mode", "profile", "snr_db", "peak_snr_db"))
 _LEVEL = pmt.intern("level_dbfs")
 _STATS_S = 0.25
-# send() waits while this many PDUs are ahead of it. With max_delay, none of these is ever dropped.
+# send() waits while _BACKLOG PDUs are queued. On two frequencies with max_delay it waits at
+# _SHORT_BACKLOG, so that none of its PDUs is dropped.
 _BACKLOG, _SHORT_BACKLOG = 64, 4
-# GNU Radio's queues have no bound, so at most this many of our messages wait at a neighbour.
-_NEIGHBOUR_BACKLOG = 256
-# How often a wait looks at what nothing wakes it for: a stalled neighbour, or a stopped flowgraph.
+# GNU Radio's queues have no bound, so at most this many of our messages wait at the next block.
+_MAX_WAITING = 256
+# Nothing signals that the next block has room again, or that the flowgraph has stopped. So a
+# thread that waits looks this often.
 _LOOK_S = 0.02
 
 
@@ -60,6 +65,7 @@ class link(PythonBlock):
         sps: int = 2,
         padding: int | None = None,
         half_duplex: bool = False,
+        key: str | os.PathLike[str] | keys.Key | None = None,
     ) -> None:
         rate = RadioSettings(rate=checked("rate", rate, float)).rate
         max_delay = checked("max_delay", max_delay, float | None)
@@ -73,18 +79,26 @@ class link(PythonBlock):
         self._bursts = Bursts(
             Settings(fft_len, cp_len, sps, padding=padding), rate, profile or tuple
         )
+        self._key = key if isinstance(key, keys.Key) else keys.load(key)
         self._end = (HalfDuplexEndpoint if checked("half_duplex", half_duplex, bool) else Endpoint)(
             self._bursts,
             time.monotonic,
+            self._key,
             mode=checked("mode", mode, int | None),
             max_delay_s=max_delay,
         )
         self._room = _BACKLOG if max_delay is None or half_duplex else _SHORT_BACKLOG
         self._refused = 0
         self._is_held_up = False
-        # A command sets these, to keep the link silent and to learn each frame's peak in dBFS.
+        if self._key is not key:  # whoever has loaded a key has also told the user of it
+            for notice in notices.about_key(self._key):
+                log.warning("link: %s", notice)
+        # The command sets these: to keep the link silent, to learn each frame's peak in dBFS, and
+        # to print the notices itself.
         self._is_muted = False
         self._on_peak: Callable[[float], object] = float
+        self._on_notice: Callable[[str], object] = functools.partial(log.warning, "link: %s")
+        self._told = self._stats()
         self._lock = threading.Lock()
         self._news = threading.Condition(self._lock)
         self._progress = threading.Condition(self._lock)
@@ -188,7 +202,7 @@ class link(PythonBlock):
         return self._bursts.peak_snr_db(mode, snr_db)
 
     def _room_at(self, port: str) -> int:
-        return max(_NEIGHBOUR_BACKLOG - _native.backlog(self.gateway, port), 0)
+        return max(_MAX_WAITING - _native.backlog(self.gateway, port), 0)
 
     @contained
     def _poll(self) -> None:
@@ -208,6 +222,15 @@ class link(PythonBlock):
             self._news.notify()
         self._progress.notify_all()
 
+    @contained
+    def _report(self) -> None:
+        """Needs the lock."""
+        before, self._told = self._told, self._stats()
+        if self._room_at("stats"):
+            self.message_port_pub(_STATS, pmt.to_pmt(self._told))
+        for notice in notices.about_change(before, self._told, self._key):
+            self._on_notice(notice)
+
     def _keep_time(self) -> None:
         stats_due_s = 0.0
         with self._lock:
@@ -215,7 +238,6 @@ class link(PythonBlock):
                 self._poll()
                 if (now_s := time.monotonic()) >= stats_due_s:
                     stats_due_s = now_s + _STATS_S
-                    if self._room_at("stats"):
-                        self.message_port_pub(_STATS, pmt.to_pmt(self._stats()))
+                    self._report()
                 due_s = min(self._end.wake_s, now_s + _LOOK_S if self._is_held_up else stats_due_s)
                 self._news.wait(max(due_s - time.monotonic(), 1e-4))

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One end of the link on two frequencies: what to send, and when."""
+"""One end of the link: what to send, and when. half_duplex.py adds turns for one frequency."""
 
 import itertools
 import math
@@ -12,7 +12,9 @@ from . import frames
 from .adaptation import SHORT_BYTES, Adaptation, Rung, smoothed
 from .backlog import Backlog
 from .deafness import Deafness
-from .frames import Frame
+from .frames import Frame, Header
+from .keys import TAG_BYTES, Key
+from .notices import Causes
 from .pairing import Pairing
 from .repeat import Flight, Receiver, Sender
 
@@ -21,10 +23,12 @@ _FRAME_CHIPS = 16_000
 # These times are for fast radios. Each is stretched where a beacon is longer than _BEACON_AIR_S.
 _BEACON_AIR_S = 0.02
 _BEACON_S = 0.2
-# With no answer for the first of these, beacons come faster. After the second, the link is down.
+# With no answer for _DOUBT_S, beacons come faster. After _LAPSE_S, the link is down.
 _DOUBT_S, _LAPSE_S = 0.3, 0.8
+# A third end that has our key can take the place of a silent peer only this much later.
+_BYSTANDER_S = 5.0
 _ACK_DELAY_S = 0.02
-# After this long behind the last segments, an empty frame asks what became of them.
+# After this long behind the last segments, a beacon asks whether they arrived.
 _PROBE_S = 0.05
 _PROFILE_S = 1.0
 # The radio is given this much to send ahead, so that a late wake-up leaves no silence.
@@ -70,6 +74,8 @@ class Status(NamedTuple):
     frames_ignored: int
     deafened: bool
     turnaround_s: float
+    peer_changes: int
+    cause: str
 
 
 class Endpoint:
@@ -78,28 +84,32 @@ class Endpoint:
 
     # Frames are paced a little slower than they are sent, so that the radio's queue always drains.
     _pace = 1.01
-    # What each frame is made with. A frame from the other kind of link is ignored.
+    # The turn that each frame starts with, which is None on two frequencies.
     _turn: frames.Turn | None = None
 
     def __init__(
         self,
         modem: Modem,
         clock: Callable[[], float],
+        key: Key,
         *,
         mode: int | None = None,
         max_delay_s: float | None = None,
-        names: random.Random | None = None,
+        draws: random.Random | None = None,
     ) -> None:
         self.backlog = Backlog(max_delay_s)
         self.wake_s = clock()
         self._modem, self._clock = modem, clock
-        self._pairing = Pairing(names or random.SystemRandom())
+        self._draws = draws or random.SystemRandom()
+        self._pairing, self._causes = Pairing(key, self._draws), Causes()
         self._stretch = max(1, modem.air_s(modem.ladder[0], frames.OVERHEAD) / _BEACON_AIR_S)
         self._frame_s = _FRAME_CHIPS / modem.chip_rate
         self._adaptation = Adaptation(modem.ladder, self._frame_s, modem.air_s, self._stretch, mode)
         self._deafness = Deafness()
-        # The checks of our latest frames, by which we know our own echo.
-        self._own_checks: deque[bytes] = deque(maxlen=_OWN_FRAMES)
+        # The tags of our latest frames, by which we know our own echo.
+        self._own_tags: deque[bytes] = deque(maxlen=_OWN_FRAMES)
+        # Our latest frame's number. It is the ciphers' nonce, so it goes on across sessions.
+        self._number = 0
         self._counts: Counter[str] = Counter()
         self._history: deque[tuple[float, Counter[str]]] = deque([(clock(), Counter())])
         self._peak_snr_db: float | None = None
@@ -114,7 +124,7 @@ class Endpoint:
         self._sender, self._receiver = Sender(self.backlog), Receiver()
         self._adaptation.forget()
         self._ack_due_s = self._probe_due_s = self._round_trip_s = math.inf
-        # When the other end was last heard, and when it last showed that it hears us.
+        # When the peer was last heard, and when the peer last showed that it hears us.
         self._heard_s = self._answered_s = -math.inf
         self._is_receiving = False
 
@@ -136,38 +146,71 @@ class Endpoint:
         return len(self.backlog) + self._sender.pdus_under_way()
 
     def is_own(self, payload: bytes) -> bool:
-        return payload[-4:] in self._own_checks
+        return payload[-TAG_BYTES:] in self._own_tags
 
     def receive(self, payload: bytes, peak_snr_db: float | None = None) -> bool:
-        """Returns true for a frame that may be the other end's."""
-        now_s, frame = self._clock(), frames.parse(payload)
-        if frame and not self._pairing.is_ours(frame) and self.is_own(payload):
+        """Returns true for a frame that is the peer's, or may be while we have no peer."""
+        if self.is_own(payload):
             return False
-        if not frame or (frame.turn is None) != (self._turn is None):
-            self._counts["ignored"] += 1
-            return False
-        if not self._pairing.is_ours(frame) and self._has_lapsed(self._heard_s, now_s):
-            if self._pairing.enters(frame):
-                self._end_session()
-                self._ack_due_s = now_s
-            else:
-                self._pairing.note_offer(frame)
-            self._note_air(frame, now_s)
-        if self._pairing.is_ours(frame):
-            self._take(frame, peak_snr_db, now_s)
-        elif not frame.greeting:
-            self._counts["ignored"] += 1
-        return self._pairing.is_ours(frame) or self._has_lapsed(self._heard_s, now_s)
+        now_s, header = self._clock(), frames.read_header(payload)
+        frame = self._pairing.open(payload, header) if header else None
+        is_usable = frame and (frame.turn is None) == (self._turn is None)
+        if frame and is_usable and not self._pairing.is_ours(frame):
+            is_usable = self._greets(frame, now_s)
+        if not (frame and is_usable):
+            self._ignore(payload, header, frame, now_s)
+        elif self._pairing.is_ours(frame):
+            return self._take(frame, peak_snr_db, now_s)
+        return bool(header) and self._has_lapsed(self._heard_s, now_s)
 
-    def _note_air(self, frame: Frame, now_s: float) -> None:
-        """The other end has just sent this, or we have no session and it may have."""
+    def _greets(self, frame: Frame, now_s: float) -> bool:
+        """Takes an authentic greeting from outside our session. False if we are not free for it."""
+        assert frame.greeting
+        acknowledged = self._sender.ack.heard
+        is_bystander = self._pairing.is_bystander(frame.greeting.offer, self._number, acknowledged)
+        if not self._has_lapsed(self._heard_s + is_bystander * _BYSTANDER_S * self._stretch, now_s):
+            return False
+        self._causes.note("unheard", now_s)
+        if self._pairing.enters(frame.greeting):
+            self._end_session()
+            self._ack_due_s = now_s
+        elif not self._pairing.will_answer(frame.greeting.offer):
+            return True
+        self._note_peer(frame, now_s)
+        return True
+
+    def _ignore(
+        self, payload: bytes, header: Header | None, frame: Frame | None, now_s: float
+    ) -> None:
+        """What is not for us is counted, may explain why we are down, and may make us wait."""
+        self._counts["ignored"] += 1
+        if not header:
+            cause = "release" * payload.startswith(frames.MAGIC)
+        elif header.fingerprint != self._pairing.fingerprint:
+            cause = "key"
+        elif (header.reserved_s is None) != (self._turn is None):
+            cause = "settings"
+        else:
+            cause = "taken" * (not frame)
+        if cause and not self._is_up(now_s):
+            self._causes.note(cause, now_s)
+        if header:
+            self._pairing.has_heard_others = True
+            self._note_neighbour(header, bool(payload[-1] % 2), now_s)
+
+    def _note_peer(self, frame: Frame, now_s: float) -> None:
+        """The peer has just sent this frame, or an end that may become our peer has."""
+
+    def _note_neighbour(self, header: Header, coin: bool, now_s: float) -> None:
+        """An end of another link seems to have just sent this header. `coin` is a random bit of
+        its frame, which our peer has seen too."""
 
     def _decided(self, ack: frames.Ack) -> int:
         """The latest frame whose fate this acknowledgement tells."""
         return ack.heard
 
     def deliver(self, room: int | None = None) -> list[bytes]:
-        """The PDUs that are due, but no more than `room`. The others slow the sender."""
+        """The PDUs that are due, but no more than `room`. PDUs that wait here slow the peer."""
         left = (self._leftovers.popleft() for _ in range(len(self._leftovers)))
         pdus = list(itertools.islice(itertools.chain(left, self._receiver.due()), room))
         if pdus:
@@ -182,29 +225,35 @@ class Endpoint:
         self._leftovers += self._receiver.drain()
         self._start_session()
 
-    def _take(self, frame: Frame, peak_snr_db: float | None, now_s: float) -> None:
-        is_latest = frame.number > self._receiver.ack.heard
-        if not self._sender.is_possible(frame.ack, is_latest):
+    def _take(self, frame: Frame, peak_snr_db: float | None, now_s: float) -> bool:
+        """Takes an authentic frame of our session. False if it is a replay, or impossible."""
+        heard = self._receiver.ack.heard
+        if frame.number <= heard or not self._sender.is_possible(frame.ack, self._number):
             self._counts["ignored"] += 1
-            # If nothing else is heard, a forged frame has put the two ends out of step.
-            if self._has_lapsed(self._heard_s, now_s):
-                self._pairing.leave()
+            # With the key `none`, a forged frame can put the two ends out of step for good.
+            is_replay = frame.number <= heard and frame.ack.heard <= self._number
+            if not is_replay and self._has_lapsed(self._heard_s, now_s):
+                self._pairing.session = None
+                self._pairing.withdraw()
                 self._end_session()
-            return
-        if is_latest:
-            self._heard_s = now_s
-            self._pairing.withdraw()
-            self._note_air(frame, now_s)
-            missed = frame.number - self._receiver.ack.heard - 1
-            self._deafness.note_heard(now_s, missed, peak_snr_db or 0.0)
-            if peak_snr_db is not None and math.isfinite(peak_snr_db):
-                self._peak_snr_db = smoothed(self._peak_snr_db, peak_snr_db)
-            self._take_feedback(frame, now_s)
+            return False
+        self._counts["sessions"] += not heard
+        self._heard_s = now_s
+        self._pairing.withdraw()
+        self._note_peer(frame, now_s)
+        self._deafness.note_heard(now_s, frame.number - heard - 1 if heard else 0, peak_snr_db or 0)
+        if peak_snr_db is not None and math.isfinite(peak_snr_db):
+            self._peak_snr_db = smoothed(self._peak_snr_db, peak_snr_db)
+        self._take_feedback(frame, now_s)
+        if not self._is_up(now_s):
+            self._causes.note("unheard", now_s)
         if frame.segments or frame.asks:
             self._is_receiving |= bool(frame.segments)
             self._answer_soon(now_s)
-        # Or each new session could add a window to what a stalled consumer has left.
+        # While the last session's PDUs wait for a stalled consumer, new segments are refused.
+        # Otherwise each new session could add a window of them.
         self._receiver.take(frame._replace(segments=()) if self._leftovers else frame)
+        return True
 
     def _answer_soon(self, now_s: float) -> None:
         self._ack_due_s = min(self._ack_due_s, now_s + _ACK_DELAY_S * self._stretch)
@@ -213,7 +262,7 @@ class Endpoint:
         if frame.ack.heard > self._sender.ack.heard:
             if not self._is_up(now_s):
                 self._adaptation.forget()  # an outage is the fault of no mode
-            self._answered_s = now_s
+            self._answered_s, self._causes = now_s, Causes()
         if frame.peak_snr_db is not None:
             self._adaptation.report(frame.peak_snr_db, now_s)
         if frame.profile:
@@ -227,7 +276,7 @@ class Endpoint:
             self._adaptation.note_outcome(flight.choice, has_arrived)
             self._counts["frames"] += 1
             self._counts["frames lost"] += not has_arrived
-            self._round_trip_s = min(self._round_trip_s, now_s - flight.left_s)
+            self._round_trip_s = min(self._round_trip_s, now_s - flight.end_s)
 
     def poll(self) -> list[tuple[bytes, Rung]]:
         """The frames to transmit now, each with its mode."""
@@ -258,19 +307,17 @@ class Endpoint:
         )
 
     def _frame(self) -> Frame:
-        self._sender.frames += 1
+        self._number += 1
         self._ack_due_s = math.inf
-        names = self._pairing.own, self._pairing.peer
-        return Frame(
-            *names, self._sender.frames, self._receiver.ack, self._peak_snr_db, turn=self._turn
-        )
+        return Frame(self._number, self._receiver.ack, self._peak_snr_db, turn=self._turn)
 
     def _packed(self, frame: Frame, rung: Rung) -> tuple[bytes, Rung]:
-        payload = frames.pack(frame)
-        self._own_checks.append(payload[-4:])
+        payload = self._pairing.seal(frame)
+        self._own_tags.append(payload[-TAG_BYTES:])
         return payload, rung
 
     def _book(self, frame: Frame, rung: Rung, now_s: float) -> float:
+        """Adds the frame to what the radio has to send, and returns its air time."""
         air_s, start_s = self._modem.air_s(rung, frames.size(frame)), max(self._busy_s, now_s)
         self._busy_s = start_s + self._pace * air_s
         self._deafness.note_sent(start_s, self._busy_s)
@@ -288,7 +335,7 @@ class Endpoint:
         return frame, rung
 
     def _beacon(self, now_s: float) -> tuple[Frame, Rung]:
-        """A frame with no segments, in the mode that is the last to fail."""
+        """A frame with no segments, in the most robust mode."""
         unanswered_s = (now_s - self._answered_s) / self._stretch
         frame = self._frame()._replace(asks=now_s >= self._probe_due_s or unanswered_s > _DOUBT_S)
         if self._has_lapsed(self._heard_s, now_s):
@@ -300,6 +347,8 @@ class Endpoint:
             self._is_receiving = False
             self._profile_due_s = now_s + max(_PROFILE_S, 100 * air_s)
         interval_s = _PROBE_S if _DOUBT_S < unanswered_s < _LAPSE_S else _BEACON_S
+        if frame.greeting:  # at random, or two callers might collide every time
+            interval_s *= self._pairing.call_spacing * self._draws.uniform(0.7, 1)
         self._beacon_due_s = max(now_s, self._busy_s - LEAD_S) + interval_s * self._stretch
         if now_s >= self._probe_due_s:
             self._probe_due_s = math.inf
@@ -331,4 +380,6 @@ class Endpoint:
             frames_ignored=counts["ignored"],
             deafened=self._deafness.is_deafened,
             turnaround_s=math.nan,
+            peer_changes=max(counts["sessions"] - 1, 0),
+            cause=self._causes.current(now_s),
         )

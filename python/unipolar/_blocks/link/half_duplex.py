@@ -2,54 +2,61 @@
 """One end of the link on one frequency. The two ends take turns."""
 
 import math
-import random
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from . import frames
 from .adaptation import Rung
 from .endpoint import LEAD_S, Endpoint, Modem, Status
-from .frames import Ack, Frame, Turn
+from .frames import Ack, Frame, Header, Turn
+from .keys import Key
+from .neighbours import Neighbours
 from .turns import MAX_HOLD_S, Turns
 
-# An idle end asks for an answer after about this long.
-_IDLE_S = 0.3
+# An idle end asks for an answer after about _IDLE_S. Time that other pairs hold does not count,
+# up to _IDLE_HELD_S of it.
+_IDLE_S, _IDLE_HELD_S = 0.3, 3.0
 # A turn is held back this long after a PDU was delivered or was given, since more may follow.
 _AFTER_DELIVERY_S, _AFTER_PDU_S = 0.006, 0.002
 # PDUs go on coming during a turn, so it may last this many times as long as its queue.
 _GROWTH = 3
 # A trial that fails holds up its whole turn, and with it TCP's window.
 _TRIAL_SPACING_S = 15.0
-# A turn of so many frames is part of a stream, and a turn's first half then waits this long
-# for a PDU.
+# A turn of _STREAM_FRAMES frames is part of a stream. In its first half, a stream's turn waits
+# _PACED_S for another PDU. A turn's last frame is made _LAST_MOMENT_S before the radio needs it.
 _STREAM_FRAMES, _PACED_S, _LAST_MOMENT_S = 3, 0.03, 0.004
 
 
 class _Open(NamedTuple):
-    """Our turn in progress: its first frame's number, and when it must start no more."""
+    """Our turn in progress: its first frame's number, and the time after which no frame starts."""
 
     first: int
     until_s: float
+    # Only a beacon is left, which tells the neighbours that an opening follows.
+    is_closing: bool = False
 
 
 class HalfDuplexEndpoint(Endpoint):
     """A turn starts with a beacon, which even a poor path carries, and goes on while there is data.
-    Each frame says how long it may still last, so the other end knows when to answer."""
+    Each frame says how long the turn may still last, so the peer knows when to answer."""
 
     _pace = 1.0
     _turn = Turn()
 
-    def __init__(self, modem: Modem, clock: Callable[[], float], **options: Any) -> None:
-        self._draws = options.get("names") or random.SystemRandom()
-        super().__init__(modem, clock, **options)
-        beacon_s = modem.air_s(modem.ladder[0], frames.OVERHEAD)
+    def __init__(self, modem: Modem, clock: Callable[[], float], key: Key, **options: Any) -> None:
+        super().__init__(modem, clock, key, **options)
         self._adaptation.trial_spacing_s = _TRIAL_SPACING_S
-        self.turns = Turns(beacon_s, self._stretch, self._draws)
-        # Whether the other end is owed an answer, and since when a turn has been held back.
-        self._owes_answer, self._held_s = False, math.inf
+        call_s = modem.air_s(modem.ladder[0], frames.CALL_BYTES)
+        self.turns = Turns(call_s, self._stretch, self._draws)
+        self._neighbours = Neighbours(self._stretch)
+        self._owes_answer = False
+        # Since when our next turn has been due, and has been held back.
+        self._due_since_s = math.inf
+        # When PDUs will have stopped coming, when the last came, and when we last streamed.
         self._quiet_s = self._given_s = self._streamed_s = -math.inf
         self._open: _Open | None = None
-        self._idle_due_s = self.wake_s + _IDLE_S * self._draws.random()
+        # When the last turn ended, and the random share of the idle time that we then wait.
+        self._rest_start_s, self._rest_share = self.wake_s, self._draws.random()
 
     def _end_session(self) -> None:
         super()._end_session()
@@ -57,21 +64,40 @@ class HalfDuplexEndpoint(Endpoint):
         self._open = None
 
     def _has_lapsed(self, since_s: float, now_s: float) -> bool:
+        since_s += self._neighbours.held_s
         return super()._has_lapsed(since_s, now_s) and now_s - since_s > 1.2 * self.turns.cycle_s
 
     def _decided(self, ack: Ack) -> int:
         return self.turns.last_of_turn(ack.heard)
 
     def _rest(self, from_s: float) -> None:
-        self._idle_due_s = from_s + _IDLE_S * self._stretch * self._draws.uniform(0.7, 1.3)
+        self._rest_start_s, self._rest_share = from_s, self._draws.uniform(0.7, 1.3)
 
-    def _note_air(self, frame: Frame, now_s: float) -> None:
+    def _goes_first(self) -> bool:
+        """True at exactly one end of a session. With no session, it is true at random."""
+        session = self._pairing.session
+        return session.own_offer > session.peer_offer if session else self._draws.random() < 0.5
+
+    def _note_peer(self, frame: Frame, now_s: float) -> None:
         assert frame.turn
-        is_ours = self._pairing.is_ours(frame)
-        goes_first = self._pairing.own > self._pairing.peer
-        self.turns.note_heard(frame.turn, frame.ack.heard if is_ours else None, now_s, goes_first)
+        heard = frame.ack.heard if self._pairing.is_ours(frame) else None
+        self.turns.note_heard(frame.turn, heard, now_s, self._goes_first())
+        self._neighbours.note_peer(heard is not None and now_s < self.turns.prompt_until_s)
         self._owes_answer |= frame.asks or bool(frame.segments or frame.greeting)
         self._rest(now_s + min(frame.turn.left_s, self.turns.length_s))
+
+    def _take_feedback(self, frame: Frame, now_s: float) -> None:
+        super()._take_feedback(frame, now_s)
+        if self._answered_s == now_s:
+            self._neighbours.held_s = 0.0
+
+    def _note_neighbour(self, header: Header, coin: bool, now_s: float) -> None:
+        """New data take any opening. For a call or a retry, the two ends toss, or they would
+        collide in every opening."""
+        is_urgent = self._has_data(now_s) and not self.turns.is_unanswered
+        backoff_s = 0 if is_urgent else self.turns.backoff_s()
+        wins_toss = coin == self._goes_first()
+        self._neighbours.note(header, now_s, self._is_up(now_s), backoff_s, wins_toss)
 
     def send(self, pdu: bytes) -> None:
         super().send(pdu)
@@ -85,51 +111,76 @@ class HalfDuplexEndpoint(Endpoint):
 
     def poll(self) -> list[tuple[bytes, Rung]]:
         now_s, turns = self._clock(), self.turns
-        self.backlog.grace_s = turns.cycle_s
+        self.backlog.grace_s = turns.cycle_s + min(self._neighbours.held_s, turns.cycle_s)
         self.backlog.expire(now_s, spares_burst=self._is_up(now_s))
         due = []
         if not self._open:
-            is_wanted = self._owes_answer or turns.is_unanswered or self._has_data(now_s)
-            due_s = turns.free_s if is_wanted else max(turns.free_s, self._idle_due_s)
-            self._held_s = min(self._held_s, now_s) if due_s <= now_s else math.inf
-            self.wake_s = max(due_s, min(self._quiet_s, self._held_s + MAX_HOLD_S))
+            self.wake_s = self._next_turn_s(now_s)
             if self.wake_s > now_s:
                 return []
-            # After a turn that got no answer, the other end may be sending, so we only ask again.
-            length_s = turns.length_s if self._owes_answer or not turns.is_unanswered else 0
-            self._open, self._held_s = _Open(self._sender.frames + 1, now_s + length_s), math.inf
+            length_s = turns.length_s
+            if turns.is_unanswered and not self._owes_answer:
+                length_s = 0  # the peer may be sending, so we only ask again
+            elif self._neighbours.are_near(now_s) and not turns.has_tenure(now_s):
+                length_s = self._frame_s  # another pair may start too, so little is risked
+            self._open, self._due_since_s = _Open(self._number + 1, now_s + length_s), math.inf
             due.append(self._in_turn(*self._beacon(now_s), now_s))
         while self._open and self._next_frame_s(now_s) <= now_s:
-            make = self._segment_frame if self._has_data(now_s) else self._beacon
+            has_segments = self._has_data(now_s) and not self._open.is_closing
+            make = self._segment_frame if has_segments else self._beacon
             due.append(self._in_turn(*make(now_s), now_s))
         self.wake_s = self._next_frame_s(now_s) if self._open else turns.free_s
         return due
 
+    def _next_turn_s(self, now_s: float) -> float:
+        due_s, spacing = self.turns.free_s, self._pairing.call_spacing
+        asks_again = self.turns.is_unanswered and spacing == 1
+        if not (self._owes_answer or asks_again or self._has_data(now_s)):
+            idle_s = _IDLE_S * self._stretch * spacing + min(self._neighbours.held_s, _IDLE_HELD_S)
+            due_s = max(due_s, self._rest_start_s + self._rest_share * idle_s)
+        since_s = self._due_since_s = min(self._due_since_s, now_s) if due_s <= now_s else math.inf
+        quiet_s = min(self._quiet_s, since_s + MAX_HOLD_S)
+        return max(due_s, quiet_s, self._neighbours.free_s(since_s, self._owes_answer))
+
     def _next_frame_s(self, now_s: float) -> float:
         """With nothing to send, the frame that ends the turn is put off while more may come."""
-        if self._has_data(now_s):
+        assert self._open
+        if self._has_data(now_s) or self._open.is_closing:
             return self._busy_s - LEAD_S
-        is_young = self._open and self._open.until_s - self._busy_s > self.turns.length_s / 2
-        return max(self._busy_s - _LAST_MOMENT_S, self._given_s + _PACED_S * bool(is_young))
+        is_young = self._open.until_s - self._busy_s > self.turns.length_s / 2
+        return max(self._busy_s - _LAST_MOMENT_S, self._given_s + _PACED_S * is_young)
 
     def _in_turn(self, frame: Frame, rung: Rung, now_s: float) -> tuple[bytes, Rung]:
-        """Completes a frame that has just been booked, and ends the turn if it is the last."""
+        """Completes a frame that has just been booked, and ends the turn if that is its last."""
         assert self._open
         turns, end_s, has_more = self.turns, self._busy_s, self._has_data(now_s)
         # An answer with nothing in it ends the exchange, unless we are in doubt of being heard.
         is_heard = self._is_up(now_s) and not self._sender.flights
-        asks, left_s = not (self._owes_answer and is_heard), self._open.until_s - end_s
+        asks, room_s = not (self._owes_answer and is_heard), self._open.until_s - end_s
         # TCP may pace its packets, and then leaves the queue empty in the middle of its window.
         if frame.segments and frame.number >= self._open.first + _STREAM_FRAMES:
             self._streamed_s = now_s
         is_stream = bool(frame.segments) and now_s < self._streamed_s + turns.cycle_s
-        if (has_more or is_stream) and left_s > 0:
-            left_s = min(left_s, _GROWTH * self._queued_s()) + self._frame_s + _PACED_S
+        reserved_s = turns.answer_s if asks or turns.peer_has_more else 0
+        turns.note_tenure(now_s, end_s + max(room_s, 0) + turns.wait_s)
+        # It is better to yield after a stream's turn than after the short answer to that turn.
+        at_s = end_s + turns.wait_s * (frame.number > self._open.first + _STREAM_FRAMES)
+        yields = not frame.greeting and turns.must_yield(at_s, self._neighbours.pair_heard_s)
+        if (has_more or is_stream) and room_s > 0 and not self._open.is_closing:
+            left_s = min(room_s, _GROWTH * self._queued_s()) + self._frame_s + _PACED_S
+            reserved_s, yields = room_s + self._frame_s + _PACED_S + turns.answer_s, False
+        elif yields and frame.segments:
+            # A neighbour may be too far away to decode any mode but the beacon's.
+            self._open, left_s = self._open._replace(is_closing=True), self._frame_s
+            reserved_s = left_s + turns.answer_s
         else:
-            turns.note_sent(range(self._open.first, self._sender.frames + 1), end_s, asks)
-            self._open, self._owes_answer, left_s = None, False, 0
+            left_s, reserved_s = 0, 0 if yields else reserved_s
+            turns.note_sent(range(self._open.first, self._number + 1), end_s, asks, yields)
+            turns.note_tenure(now_s, end_s + turns.wait_s * bool(reserved_s))
+            self._open, self._owes_answer = None, False
+            self._neighbours.skips_opening = asks and not frame.greeting
             self._rest(end_s)
-        turn = Turn(left_s, turns.spent_s(end_s), has_more)
+        turn = Turn(left_s, turns.spent_s(end_s), has_more, yields, reserved_s)
         return self._packed(frame._replace(asks=asks, turn=turn), rung)
 
     def _queued_s(self) -> float:

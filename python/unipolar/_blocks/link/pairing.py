@@ -1,63 +1,112 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""How two ends agree on a session.
+"""How two ends that share a key agree on a session, and which cipher each frame takes.
 
-A session is a pair of random names. An end enters one only when a frame repeats the name that it
-is offering, so no frame from the past can start one. It offers a name only while it hears nothing
-of its session, so no stranger can end one that works.
+A session's ciphers come from a random offer of each end. An end enters a session only when an
+authentic greeting echoes its present offer, so no recorded frame can start one. It makes an offer
+only while it hears nothing of its session, so no other end can replace a session that works.
 """
 
 import random
 from collections import deque
+from typing import NamedTuple
 
-from .frames import Frame, Greeting
+from . import frames
+from .frames import NO_OFFER, NO_SESSION, OFFER_BYTES, Frame, Greeting, Header
+from .keys import Cipher, Key
 
-# Offers are answered in turn, so that a stranger's do not crowd out the true one.
-_MAX_OFFERS = 4
+# Several offers are answered in turn, so that replayed offers do not crowd out the true one.
+_MAX_UNANSWERED, _MAX_CALLERS = 4, 32
+# While other links are heard, the time between our calls doubles up to this many times the usual.
+_MAX_CALL_SPACING = 32
+
+
+class Session(NamedTuple):
+    own_offer: bytes
+    peer_offer: bytes
+    sending: Cipher
+    receiving: Cipher
 
 
 class Pairing:
-    """`own` and `peer` are 0 while there is no session."""
+    def __init__(self, key: Key, draws: random.Random) -> None:
+        self.fingerprint = key.fingerprint
+        self.session: Session | None = None
+        self.unanswered: deque[bytes] = deque(maxlen=_MAX_UNANSWERED)
+        self.call_spacing = 1
+        # Whether a frame of another link has been heard since our last call.
+        self.has_heard_others = False
+        self._key, self._draws = key, draws
+        self._offer, self._is_offered = draws.randbytes(OFFER_BYTES), False
+        self._answered = NO_OFFER
+        # For each offer of another end: how many frames we had sent when we first heard it.
+        self._callers: dict[bytes, int] = {}
 
-    def __init__(self, names: random.Random) -> None:
-        self.own = self.peer = 0
-        self._names = names
-        self._offer = self._draw()
-        self.unanswered: deque[int] = deque(maxlen=_MAX_OFFERS)
-        self._is_offered = False
+    def _greeting_cipher(self, greeting: Greeting) -> Cipher:
+        return Cipher(self._key, b"greeting", greeting.offer, greeting.echo)
 
-    def _draw(self) -> int:
-        return self._names.randrange(1, 1 << 32)
+    def seal(self, frame: Frame) -> bytes:
+        if frame.greeting:
+            return frames.pack(frame, self.fingerprint, self._greeting_cipher(frame.greeting))
+        assert self.session
+        return frames.pack(frame, self.fingerprint, self.session.sending)
 
-    def greeting(self) -> Greeting:
-        self._is_offered = True
-        return Greeting(self._offer, self.unanswered.popleft() if self.unanswered else 0)
-
-    def withdraw(self) -> None:
-        """The session works, so a late answer to our offer must not replace it."""
-        self.unanswered.clear()
-        if self._is_offered:
-            self._offer, self._is_offered = self._draw(), False
-
-    def leave(self) -> None:
-        self.own = self.peer = 0
+    def open(self, payload: bytes, header: Header) -> Frame | None:
+        """An authentic frame, or None. It changes nothing."""
+        if header.greeting:
+            return frames.parse(payload, header, self._greeting_cipher(header.greeting))
+        return frames.parse(payload, header, self.session.receiving) if self.session else None
 
     def is_ours(self, frame: Frame) -> bool:
-        return (frame.sender, frame.receiver) == (self.peer, self.own) and self.own != 0
-
-    def enters(self, frame: Frame) -> bool:
-        """Enters a new session, if this frame from outside ours answers our offer."""
-        if frame.receiver == self._offer:
-            peer = frame.sender
-        elif frame.greeting and frame.greeting.echo == self._offer:
-            peer = frame.greeting.offer
-        else:
+        """Whether an authentic frame is the peer's, in our session."""
+        if not self.session:
             return False
-        self.own, self.peer, self._is_offered = self._offer, peer, True
-        self.withdraw()
+        return not frame.greeting or frame.greeting.session == self.session.receiving.name
+
+    def greeting(self) -> Greeting:
+        """For a call that is about to be sent."""
+        spacing = min(2 * self.call_spacing, _MAX_CALL_SPACING)
+        self.call_spacing = spacing if self.has_heard_others and not self.unanswered else 1
+        self._is_offered, self.has_heard_others = True, False
+        session, echo = self.session, NO_OFFER
+        if self.unanswered:
+            echo = self.unanswered.popleft()
+        elif session and session.own_offer == self._offer:  # the peer may not have entered yet
+            echo = session.peer_offer
+        return Greeting(self._offer, echo, session.sending.name if session else NO_SESSION)
+
+    def withdraw(self) -> None:
+        """The session works, so a late answer to our offer must not replace the session."""
+        self.unanswered.clear()
+        self.call_spacing = 1
+        if self._is_offered:
+            self._offer, self._is_offered = self._draws.randbytes(OFFER_BYTES), False
+
+    def is_bystander(self, offer: bytes, sent: int, acknowledged: int) -> bool:
+        """Whether our peer has heard us since this offer first came, so that the caller is a third
+        end, and not the peer after a restart. `sent` and `acknowledged` are frame numbers."""
+        sent_then = self._callers.setdefault(offer, sent)
+        if len(self._callers) > _MAX_CALLERS:
+            del self._callers[next(iter(self._callers))]
+        return acknowledged > sent_then
+
+    def will_answer(self, offer: bytes) -> bool:
+        """Notes an offer for an answer. A caller that has had our answer gets only half of the
+        further ones, which might otherwise drown every answer of its own peer."""
+        is_reflected = offer == self._offer
+        if is_reflected or (offer == self._answered and self._draws.random() < 0.5):
+            return False
+        if offer not in self.unanswered:
+            self.unanswered.append(offer)
+        self._answered = offer
         return True
 
-    def note_offer(self, frame: Frame) -> None:
-        """A radio may also hear its own."""
-        offer = frame.greeting.offer if frame.greeting else 0
-        if offer not in (0, self._offer, self.own, self.peer, *self.unanswered):
-            self.unanswered.append(offer)
+    def enters(self, greeting: Greeting) -> bool:
+        """Enters a new session if the greeting echoes our offer."""
+        own, peer = self._offer, greeting.offer
+        if greeting.echo != own or peer == own:
+            return False
+        ciphers = (Cipher(self._key, b"session", *ends) for ends in ((own, peer), (peer, own)))
+        self.session = Session(own, peer, *ciphers)
+        self.unanswered.clear()
+        self.has_heard_others = False
+        return True

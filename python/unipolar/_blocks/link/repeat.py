@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Selective repeat, for the two directions of one session.
 
-Every frame has a new number, and a radio does not reorder them. So a segment is lost if a later
-frame is acknowledged and it is not. No timer resends anything, and an outage builds no queue.
+Every frame has a new number, and a radio does not reorder them. So a segment is lost if the peer
+has heard a later frame and lacks the segment. No timer resends anything, and an outage builds no
+queue.
 """
 
 from collections import deque
@@ -15,27 +16,24 @@ from .frames import MAX_PDU, MAX_SEGMENT, SEGMENT_OVERHEAD, WINDOW, Ack, Frame, 
 
 
 class Flight(NamedTuple):
-    """A frame of segments whose fate is not yet known. `left_s` is when it left the air."""
+    """A frame of segments whose fate is not yet known. `end_s` is when it left the air."""
 
     number: int
     sequences: list[int]
     choice: Choice
     air_s: float
-    left_s: float
+    end_s: float
 
 
 class Sender:
-    """`frames` is the number of the latest frame, with or without segments."""
-
     def __init__(self, backlog: Backlog) -> None:
-        self.frames = 0
         self.flights: deque[Flight] = deque()
         self.ack = Ack()
         self._backlog = backlog
         self._next = 0
         self._unacknowledged: dict[int, Segment] = {}
         self._lost: set[int] = set()
-        # The segments that the other end has said that it holds, behind a gap.
+        # The segments that the peer holds behind a gap, by its latest acknowledgement.
         self._parked: set[int] = set()
         # What is left of a long PDU.
         self._rest = b""
@@ -54,7 +52,7 @@ class Sender:
         return bool(self._rest or self._backlog) and self._next < self.ack.expected + WINDOW
 
     def take(self, room: int) -> list[Segment]:
-        """At least one segment, and as many more as fit in `room` bytes. Lost ones come first."""
+        """At least one segment, and as many more as fit in `room` bytes. Resent ones go first."""
         segments: list[Segment] = []
         for sequence in sorted(self._lost):
             segment = self._unacknowledged[sequence]
@@ -76,19 +74,19 @@ class Sender:
             segments.append(segment)
         return segments
 
-    def is_possible(self, ack: Ack, is_latest: bool) -> bool:
-        """False if it acknowledges what was never sent, or takes back what it had acknowledged."""
+    def is_possible(self, ack: Ack, latest_frame: int) -> bool:
+        """False if `ack` acknowledges what was never sent, or takes back an earlier `ack`."""
         return (
-            ack.heard <= self.frames
+            ack.heard <= latest_frame
             and ack.expected + ack.held.bit_length() <= self._next
-            and (not is_latest or ack.expected >= self.ack.expected)
+            and ack.expected >= self.ack.expected
         )
 
     def acknowledge(
         self, ack: Ack, decided: int
     ) -> tuple[list[Segment], list[tuple[Flight, bool]]]:
-        """Returns the segments that are done with, and the flights up to the number `decided`, each
-        with its success."""
+        """Returns the segments that the peer has passed on, and each flight up to the frame number
+        `decided`, with whether it arrived."""
         done = [self._unacknowledged.pop(n) for n in range(self.ack.expected, ack.expected)]
         self.ack = ack
         outcomes = []
@@ -96,7 +94,7 @@ class Sender:
             flight = self.flights.popleft()
             outcomes.append((flight, self._has_arrived(flight.sequences[-1])))
             self._parked.update(flight.sequences)
-        # Nothing rests on an earlier acknowledgement, which may have been forged.
+        # Only the latest acknowledgement counts: with the key `none`, an earlier one may be forged.
         waiting = [n for n in self._parked | self._lost if n >= ack.expected]
         self._lost = {n for n in waiting if not self._has_arrived(n)}
         self._parked = set(waiting) - self._lost
@@ -119,14 +117,14 @@ class Receiver:
         return Ack(self._heard, self._expected, self._bits)
 
     def take(self, frame: Frame) -> None:
-        self._heard = max(self._heard, frame.number)
+        self._heard = frame.number
         for segment in frame.segments:
             if 0 <= (place := segment.sequence - self._expected) < WINDOW:
                 self._held.setdefault(segment.sequence, segment)
                 self._bits |= 1 << place
 
     def drain(self) -> list[bytes]:
-        """The session is over, so the gaps will stay. What waited behind them was acknowledged."""
+        """At a session's end, when no gap will be filled: the whole PDUs that are still held."""
         pdus = list(self.due())
         while self._held:
             self._expected, self._begun = min(self._held), None
@@ -134,8 +132,8 @@ class Receiver:
         return pdus
 
     def due(self) -> Iterator[bytes]:
-        """The PDUs that are next in order. Those that are not taken fill the window, and so stop
-        the sender, but they are not sent again."""
+        """The PDUs that are next in order. PDUs that the caller leaves here fill the window, and
+        so stop the sender, which does not send them again."""
         while segment := self._held.pop(self._expected, None):
             self._expected += 1
             self._bits >>= 1

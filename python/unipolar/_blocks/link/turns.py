@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """When an end on one frequency may send. docs/link.md specifies it.
 
-The ends share no clock. Each frame says how long its turn still lasts, and each answer says how
-long it was held back, which leaves the radios' turnaround to be measured.
+The ends share no clock. Each frame says how long its turn still lasts. Each answer says how long
+it was held back, and the rest of the answer's delay is the radios' turnaround.
 """
 
 import math
@@ -13,16 +13,18 @@ from typing import NamedTuple
 
 from .frames import Turn
 
-# A turn lasts this many turnarounds, within the two times that follow.
+# A turn lasts this many turnarounds, but from _MIN_TURN_S to _MAX_TURN_S.
 _TURNAROUNDS, _MIN_TURN_S, _MAX_TURN_S = 6, 0.25, 1.5
-# A longer turnaround than this is no radio's.
+# No radio has a longer turnaround, so a longer measurement is discarded.
 _MAX_TURNAROUND_S = 3.0
-# Until one is measured, an answer is waited for this long.
-_FIRST_WAIT_S = 0.25
+# The turnaround that is assumed until one is measured.
+_ASSUMED_TURNAROUND_S = 0.25
 # A host may be this late with a frame.
 _SLACK_S = 0.03
 # An answer may be held back this long, for the PDUs that are still coming.
 MAX_HOLD_S = 0.02
+# A pair that hears no other pair keeps the frequency for this many times as long as an opening.
+_TENURE_OPENINGS = 50
 
 
 class _Sent(NamedTuple):
@@ -31,38 +33,77 @@ class _Sent(NamedTuple):
 
 
 class Turns:
-    """`free_s` is when our next turn may start. `beacon_s` is the air time of a turn's first
-    frame."""
+    """`free_s` is when our next turn may start, as far as our own pair goes. `call_s` is the air
+    time of a beacon with a greeting."""
 
-    def __init__(self, beacon_s: float, stretch: float, draws: random.Random) -> None:
+    def __init__(self, call_s: float, stretch: float, draws: random.Random) -> None:
         self.free_s = -math.inf
         # True from our asking for an answer until one comes.
         self.is_unanswered = False
-        self._beacon_s, self._stretch, self._draws = beacon_s, stretch, draws
+        # An answer that comes before this time was not held back for an opening.
+        self.prompt_until_s = -math.inf
+        self._call_s, self._stretch, self._draws = call_s, stretch, draws
         self._turnarounds_s: deque[float] = deque(maxlen=15)
         self._sent: deque[_Sent] = deque(maxlen=16)
         self._heard_end_s = self._answer_due_s = -math.inf
-        self._other_has_more = False
+        self.peer_has_more = False
+        # A tenure is a run of our pair's turns with no opening between them.
+        self._tenure_start_s = self._tenure_end_s = -math.inf
 
     @property
     def turnaround_s(self) -> float:
-        """From our turn's end until an answer starts to arrive, if that leaves at once."""
+        """From our turn's end until an answer starts to arrive, if it is not held back."""
         return statistics.median(self._turnarounds_s or [math.nan])
 
     @property
     def length_s(self) -> float:
-        """The most that a turn lasts, but for the end of its last frame."""
+        """No frame of a turn starts later than this after the turn's start."""
         wanted_s = _TURNAROUNDS * self.turnaround_s if self._turnarounds_s else 0
         return min(max(wanted_s, _MIN_TURN_S * self._stretch), _MAX_TURN_S * self._stretch)
 
     @property
     def cycle_s(self) -> float:
         """The longest that two full turns take."""
-        return 2 * self.length_s + self._wait_s()
+        return 2 * self.length_s + self.wait_s
 
-    def _wait_s(self) -> float:
-        turnaround_s = self.turnaround_s if self._turnarounds_s else _FIRST_WAIT_S
-        return 1.1 * turnaround_s + MAX_HOLD_S + 2 * self._beacon_s + _SLACK_S
+    @property
+    def _latency_s(self) -> float:
+        """From a frame's sending until the frame starts to arrive."""
+        return (self.turnaround_s if self._turnarounds_s else _ASSUMED_TURNAROUND_S) / 2
+
+    @property
+    def wait_s(self) -> float:
+        """How long after our turn an answer's first frame may arrive."""
+        return 2.2 * self._latency_s + MAX_HOLD_S + 1.5 * self._call_s + _SLACK_S
+
+    @property
+    def _opening_s(self) -> float:
+        """Long enough to hear the first frame of a neighbour that starts at once."""
+        return self._latency_s + self._call_s + _SLACK_S / 2
+
+    @property
+    def answer_s(self) -> float:
+        """How long after our turn a neighbour may hear the answer's first frame."""
+        return self._opening_s + MAX_HOLD_S + _SLACK_S / 2
+
+    def backoff_s(self) -> float:
+        """Two ends that have collided must not try again together."""
+        return self.wait_s * (1 + self._draws.random())
+
+    def must_yield(self, at_s: float, pair_heard_s: float) -> bool:
+        """Whether our tenure is over. It lasts one turn just after another pair was heard, and
+        grows with the time since then."""
+        alone_s = min(self._tenure_start_s - pair_heard_s, _TENURE_OPENINGS * self._opening_s)
+        return at_s - self._tenure_start_s >= max(alone_s, self.length_s)
+
+    def has_tenure(self, now_s: float) -> bool:
+        return now_s <= self._tenure_end_s
+
+    def note_tenure(self, now_s: float, until_s: float) -> None:
+        """Our pair sends now. If its next frame comes by `until_s`, the tenure goes on."""
+        if not self.has_tenure(now_s):
+            self._tenure_start_s = now_s
+        self._tenure_end_s = until_s
 
     def start_session(self) -> None:
         self._sent.clear()
@@ -71,24 +112,26 @@ class Turns:
         return at_s - self._heard_end_s
 
     def last_of_turn(self, number: int) -> int:
-        """The last frame of the turn of ours that had this one."""
+        """The number of the last frame in our turn that had the frame `number`."""
         return next((s.numbers[-1] for s in self._sent if number in s.numbers), number)
 
-    def note_sent(self, numbers: range, end_s: float, asks: bool) -> None:
+    def note_sent(self, numbers: range, end_s: float, asks: bool, yields: bool) -> None:
         self._sent.append(_Sent(numbers, end_s))
         self.is_unanswered, self.free_s = asks, end_s
-        if asks or self._other_has_more:
-            # Two ends that have collided must not try again together.
-            self._answer_due_s = end_s + self._wait_s()
-            self.free_s = self._answer_due_s + self._draws.random() * self._wait_s()
-        self._other_has_more = False
+        self.prompt_until_s = -math.inf if yields else end_s + self.wait_s
+        if asks or self.peer_has_more:
+            self._answer_due_s = end_s + yields * self._opening_s + self.wait_s
+            self.free_s = end_s + yields * self._opening_s + self.backoff_s()
+        self.peer_has_more = False
 
     def note_heard(self, turn: Turn, heard: int | None, now_s: float, goes_first: bool) -> None:
-        """`heard` is the latest of our frames that the sender has had, if it is in our session."""
+        """`heard` is our latest frame that the peer has had, or None outside a session."""
         left_s = min(turn.left_s, 2 * _MAX_TURN_S * self._stretch)
-        self._heard_end_s, self._other_has_more = now_s + left_s, turn.has_more
-        # Where its last frame is lost, a turn is over only once that cannot be late.
+        self._heard_end_s, self.peer_has_more = now_s + left_s, turn.has_more
+        self.note_tenure(now_s, now_s + turn.reserved_s)
+        # If the turn's last frame is lost, the turn is over once that frame can no longer come.
         free_s = self._heard_end_s + (_SLACK_S + 0.02 * left_s if left_s else 0)
+        free_s += turn.yields * self._opening_s
         answered = next((sent for sent in self._sent if heard in sent.numbers), None)
         if (
             answered
@@ -97,9 +140,9 @@ class Turns:
         ):
             self._turnarounds_s.append(measured_s)
         if heard is not None and self._sent and answered is not self._sent[-1]:
-            # The two turns have crossed, so both ends would now answer at once.
+            # The peer's turn has crossed ours, so both ends would now answer at once.
             if now_s < self._answer_due_s and not goes_first:
-                free_s = max(free_s + self._wait_s(), self.free_s)
+                free_s = max(free_s + self.wait_s, self.free_s)
         else:
             self.is_unanswered = False
         self.free_s = max(free_s, self._sent[-1].end_s if self._sent else -math.inf)

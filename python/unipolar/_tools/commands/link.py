@@ -88,7 +88,10 @@ def _radio_keywords(arguments: argparse.Namespace, side: str, device: str) -> di
 
 def _report(stats: dict[str, Any], is_json: bool) -> None:
     if is_json:
-        known = {key: None if math.isnan(value) else value for key, value in stats.items()}
+        known = {
+            key: None if isinstance(value, float) and math.isnan(value) else value
+            for key, value in stats.items()
+        }
         print(as_json("link", known))
     names = ("acknowledged", "delivered", "dropped", "unconfirmed")
     say("packets: " + ", ".join(f"{stats[f'packets_{n}']:,} {n}" for n in names))

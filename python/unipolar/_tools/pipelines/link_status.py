@@ -13,16 +13,13 @@ from ..._blocks.link.adaptation import LOADED
 from ..._blocks.link.bursts import Bursts
 from ..._common.samples import Samples
 from ..._common.settings import Settings
-from ..._diagnosis import Radio, diagnose
-from ..._diagnosis.advice import in_terms_of
+from ..._diagnosis import Radio, explain
 from ..._diagnosis.symptoms import Symptoms
 from ..._survey.tuned import Tuning
 from ...modem import Packet, Receiver
 
 # A diagnosis rests on this long, or on so many samples, and is made again after so many reports.
 _HEARD_S, _MAX_SAMPLES, _REPORTS = 2.0, 1 << 22, 20
-# What each end sends while the link is down.
-_BEACON = frames.Frame(0, 0, 0, frames.Ack(), greeting=frames.Greeting(0, 0), turn=frames.Turn())
 DEAFENED = (
     "our own transmitter seems to deafen our receiver: put more isolation between the antennas,"
     " lower --tx-gain, or use one --freq"
@@ -48,12 +45,12 @@ class DownDiagnosis:
     ) -> None:
         self._settings, self._is_own, self._half_duplex = settings, is_own, half_duplex
         self._rate = bursts.chip_rate * settings.sps
-        beacon_s = bursts.air_s(bursts.ladder[0], frames.size(_BEACON))
+        beacon_s = bursts.air_s(bursts.ladder[0], frames.CALL_BYTES)
         self._beacon_samples = round(beacon_s * self._rate)
         self._chunks: deque[Samples] = deque()
         self._wanted, self._reports = 0, 0
         self._pool = ThreadPoolExecutor(1, "gnuradio.unipolar")
-        self._task: Future[tuple[str, str]] | None = None
+        self._task: Future[tuple[str, str] | None] | None = None
 
     def push(self, chunk: Samples) -> None:
         if self._wanted > 0:
@@ -94,24 +91,20 @@ class DownDiagnosis:
             is_kept[max(packet.sample_offset, 0) :][: packet.sample_count] = False
         return Symptoms(samples[is_kept], self._settings, Tuning(self._rate))
 
-    def _examine(self, samples: Samples, radio: Radio) -> tuple[str, str]:
+    def _examine(self, samples: Samples, radio: Radio) -> tuple[str, str] | None:
         if self._settings.baseband:
             samples = np.ascontiguousarray(samples.real)
         receiver = Receiver(**self._settings.receiving())
         packets = receiver.push(samples) + receiver.flush()
         echoes = [packet for packet in packets if self._is_own(packet.payload)]
-        others = [f for p in packets if p.ok and p not in echoes and (f := frames.parse(p.payload))]
-        if others and bool(others[-1].turn) != self._half_duplex:
-            return "settings", "one end has --freq, and the other has --tx-freq and --rx-freq"
-        if others:
-            return "unheard", "we hear the other end, but it does not hear us: see what it says"
+        if any(p.ok and p not in echoes and p.payload.startswith(frames.MAGIC) for p in packets):
+            return None  # the link itself says why such frames bring no session
         symptoms = self._symptoms(samples, echoes)
         if echoes and symptoms.packets:
             # These may be echoes too, which a signal of another rate or frequency has hit.
             between = self._symptoms(samples, packets)
             symptoms = between if between.elsewhere and between.elsewhere.packets_ok else symptoms
-        found = diagnose(symptoms, radio)
-        if not found:
-            return "foreign", "packets arrive, but they are no frames of a link"
         reader = "half-duplex link" if self._half_duplex else "full-duplex link"
-        return found[0].cause, in_terms_of(reader, found[0].message)
+        if found := explain(symptoms, radio, reader):
+            return found[0]["cause"], found[0]["message"]
+        return "foreign", "packets arrive, but they are no frames of a link"
