@@ -14,6 +14,10 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: key
+  label: Key file
+  dtype: file_open
+  default: ''
 - id: mode
   label: Fixed mode
   dtype: raw
@@ -87,6 +91,7 @@ templates:
         sps=${sps},
         padding=${padding},
         half_duplex=${half_duplex},
+        key=${key},
     )
 
 documentation: |-
@@ -99,6 +104,10 @@ documentation: |-
 
   unless mode fixes one. With a profile function, such as
   lambda: self.receiver.profile(), the other end also uses bit loading where that pays.
+
+  Both ends need the same key file, which is made if it is missing. The default is
+  ~/.config/gr-unipolar/link.key: copy it to the other host. With the key none, the
+  link sends in the clear, and anyone can read it and join it.
 
   With half_duplex at both ends, they take turns on one frequency. For one antenna,
   set the receiver's to TX/RX.

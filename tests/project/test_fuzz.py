@@ -15,6 +15,7 @@ RUNS = {
     "receiver": 1500,
     "rows": 300_000,
     "transfer": 10_000,
+    "link": 1500,
     "recording": 30_000,
     "table": 3000,
     "arrays": 5000,
@@ -33,6 +34,8 @@ def test_fuzzing_finds_nothing(target, tmp_path):
             "-len_control=0",
             "-max_len=128",
         ]
+    elif target == "link":
+        fuzzer = [sys.executable, ROOT / "tests/support/fuzz_link.py"]
     else:
         fuzzer = [sys.executable, ROOT / "tests/support/fuzz_parsers.py", target]
     seconds = os.environ.get("UNIPOLAR_FUZZ_SECONDS")

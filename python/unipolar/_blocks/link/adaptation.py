@@ -3,8 +3,8 @@
 
 The SNRs that the other end reports predict each mode's loss. The fates of recent frames correct
 that prediction where the SNR misleads, as under echoes or distortion. The mode with the highest
-expected rate wins. Short frames are judged apart from long ones: they fail sooner, and a faster
-mode saves them little.
+expected rate wins. Short frames are judged apart from long ones: a short frame needs more SNR, and
+a faster mode saves little of its air time.
 """
 
 import math
@@ -18,35 +18,39 @@ import numpy as np
 from .path import Path
 
 LOADED = -1
-# A frame with fewer bytes than the first of these is short, and is reckoned with as the second.
+# A frame under SHORT_BYTES is short. Its air time is predicted as for _TYPICAL_SHORT_BYTES.
 SHORT_BYTES, _TYPICAL_SHORT_BYTES = 400, 150
 
 # Near a mode's required SNR, the odds of a loss fall by a factor of e in this many dB.
 _SLOPE_DB = 0.3
+# A short frame needs this much more SNR than a long one.
 _SHORT_COST_DB = 0.7
-# A loss costs its air time, and then delays all that follows it. A short frame is mostly an
-# acknowledgement, whose loss holds up the other direction too.
+# A mode is worth its rate times (1 - loss) to this power. The power is over 1 because a loss also
+# delays the frames behind it. A short frame is mostly one of TCP's acknowledgements, whose loss
+# holds up the other direction too.
 _LOSS_POWER, _SHORT_LOSS_POWER = 1.2, 4.0
-# The prediction counts as a few frames, and for less once there are enough real ones. In fading,
-# losses come in runs, so it takes more frames to outweigh it.
+# The predicted loss weighs as much as _PREDICTION_FRAMES real frames, and half of that once there
+# are _CONVINCING_FRAMES real ones. In fading, losses come in runs, so the prediction weighs more.
 _PREDICTION_FRAMES, _CONVINCING_FRAMES, _FADING_PREDICTION_FRAMES = 2, 10, 60
-# The fate of a frame is forgotten over this long, or over this many frames if they are slow.
+# The fate of a frame is forgotten over _MEMORY_S, or over _MEMORY_FRAMES if those take longer.
+# In fading, it is forgotten over _FADING_MEMORY_S.
 _MEMORY_S, _MEMORY_FRAMES, _FADING_MEMORY_S = 2.0, 100, 15.0
-# It is forgotten at once when a steady SNR has moved this far.
+# All fates are forgotten at once when a steady SNR has moved this far.
 _MOVED_DB = 2.5
-# A mode that should not work is tried now and then, if it misses its required SNR by less than
-# this.
+# The next faster mode is tried now and then, if the SNR is less than this under what it requires.
 _TRIAL_REACH_DB = 3.0
-# A choice that keeps failing rests twice as long after each failure, up to so many times.
+# A choice that loses over _FAILING_SHARE of its frames is not used for a while. That rest doubles
+# with each further failure, up to _MAX_DOUBLINGS times.
 _FAILING_SHARE, _MAX_DOUBLINGS = 0.9, 6
 # A new profile is trusted until the SNR falls by this much.
 _LOADED_RESERVE_DB = 1.5
-# A measurement this far from the average starts a new one.
+# An SNR that is _JUMP_DB from the average starts a new average. Any other
+# SNR has the weight _SMOOTHING.
 _JUMP_DB, _SMOOTHING = 2.0, 0.2
 
 
 class Rung(NamedTuple):
-    """A mode of the ladder, or LOADED with its profile. It loses a tenth at `peak_snr_db`."""
+    """A mode of the ladder, or LOADED with its profile. At `peak_snr_db` it loses 10%."""
 
     mode: int
     bits_per_chip: float
@@ -67,7 +71,7 @@ def smoothed(average_db: float | None, measured_db: float) -> float:
 
 @dataclass
 class _Record:
-    """Of one choice's recent frames. While it is not proven, only one of them is in flight."""
+    """The fates of one choice's recent frames. An unproven choice has only one frame in flight."""
 
     frames: float = 0.0
     lost: float = 0.0
@@ -78,8 +82,8 @@ class _Record:
 
 
 class Adaptation:
-    """`frame_s` is the air time of a full frame, and `air_s` gives that of any. With `fixed`, that
-    mode is always chosen."""
+    """`frame_s` is the air time of a full frame, and `air_s` gives that of any frame. The mode
+    `fixed`, if given, is always chosen."""
 
     def __init__(
         self,
@@ -116,7 +120,7 @@ class Adaptation:
         self._predict()
 
     def forget(self) -> None:
-        """Also the frames in flight, whose fate will say nothing of the channel as it is now."""
+        """Drops all records. The fates of the frames now in flight will be ignored too."""
         self._records.clear()
 
     def offer_loading(self, profile: tuple[float, ...], bits_per_chip: float) -> None:
@@ -183,7 +187,8 @@ class Adaptation:
             self._risks[is_short] = self._risk(is_short) if self._path.is_fading else 1.0
 
     def _risk(self, is_short: bool) -> float:
-        """Only frames that arrive are reported, and a long one may meet several fades."""
+        """The losses seen over the losses predicted. In fading the prediction is too low: only
+        frames that arrive have their SNR reported, and a long frame may meet several fades."""
         seen = predicted = 3.0
         for choice, record in self._records.items():
             if choice.is_short == is_short and choice.mode != LOADED:

@@ -8,7 +8,7 @@ from .frames import MAX_PDU
 
 MAX_BYTES = 16 << 20
 _BYTES_PER_ENTRY = 128
-# The newest are kept however old they are, so that traffic resumes as soon as an outage ends.
+# This many of the newest PDUs are never dropped, so that traffic resumes as soon as an outage ends.
 _ALWAYS_KEPT = 4
 # The longest IP datagram, with the headers of its fragments.
 _BURST_BYTES = 72 << 10
@@ -23,14 +23,14 @@ class _Entry(NamedTuple):
 class Backlog:
     """With `max_delay_s`, a PDU that has waited that long is dropped, which makes TCP slow down.
 
-    A burst that finds the queue empty is spared while the link is up. It may be the fragments of
-    one datagram, and the loss of any would lose them all.
+    A burst that finds the queue empty is spared while the link is up. The burst may be the
+    fragments of one datagram, and the loss of any fragment would lose the datagram.
     """
 
     def __init__(self, max_delay_s: float | None) -> None:
         self.dropped = 0
         self.payload_bytes = 0
-        # A wait for our turn on the air is allowed on top of that.
+        # A wait for our turn on the air is allowed on top of `max_delay_s`.
         self.grace_s = 0.0
         self._max_delay_s = max_delay_s
         self._entries: deque[_Entry] = deque()
@@ -40,7 +40,7 @@ class Backlog:
         return len(self._entries)
 
     def add(self, pdu: bytes, now_s: float) -> None:
-        """Raises ValueError, with the reason, for one that cannot be taken."""
+        """Raises ValueError, with the reason, for a PDU that cannot be taken."""
         if not 1 <= len(pdu) <= MAX_PDU:
             raise ValueError(f"a PDU must have from 1 to {MAX_PDU} bytes, not {len(pdu)}")
         if self.payload_bytes + len(self) * _BYTES_PER_ENTRY + len(pdu) > MAX_BYTES:

@@ -5,18 +5,19 @@ import math
 import statistics
 from collections import deque
 
-# Only a stretch of sending this long is judged, and not its start, which is still on its way to
-# the air.
+# A stretch of sending is judged only if it lasts _LONG_S. Its first _START_S is left out, since
+# the radio's latency keeps the stretch off the air for that long.
 _LONG_S, _START_S = 0.15, 0.08
 # A receiver that was deafened hears again within this long of the stretch's end.
 _RECOVERY_S = 0.35
+# An SNR that is this much lower while we send is a sign of deafness.
 _WORSE_DB = 6.0
-# Fading can look the same now and then, but not this many times in a row.
+# Fading can look like deafness now and then, but not in this many stretches in a row.
 _STRIKES = 4
 
 
 class Deafness:
-    """It compares the frames that come while we send with the first that comes afterwards."""
+    """Compares the frames that come while we send with the first frame that comes afterwards."""
 
     def __init__(self) -> None:
         self._start_s = self._end_s = -math.inf
@@ -29,7 +30,7 @@ class Deafness:
         return self._strikes >= _STRIKES
 
     def note_sent(self, start_s: float, end_s: float) -> None:
-        """Beacons between two stretches are too short to end the first or start the second."""
+        """A frame that follows a long stretch within _RECOVERY_S does not start a new stretch."""
         if start_s > self._end_s + _START_S / 4:
             if self._end_s - self._start_s > _LONG_S and start_s < self._end_s + _RECOVERY_S:
                 return

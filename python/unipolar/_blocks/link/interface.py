@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A TUN interface, which carries IP packets as PDUs.
 
-GNU Radio's own block for one cuts packets at the MTU that it started with, needs root even for an
+GNU Radio's own TUN block cuts packets at the MTU that it started with, needs root even for an
 interface that is ready, and aborts the process when the interface goes.
 """
 
@@ -46,8 +46,8 @@ def _attach(name: str) -> int:
 
 
 class Interface:
-    """Makes the interface, which then goes when the process does, or takes one that root has
-    made."""
+    """Makes the interface, which then lasts as long as the process. Or attaches to an interface
+    that root has made."""
 
     def __init__(self, name: str) -> None:
         if not re.fullmatch(r"\w[\w.-]{0,14}", name, re.ASCII):
@@ -68,7 +68,7 @@ class Interface:
     def configure(
         self, addresses: Sequence[IPv4Interface | IPv6Interface], mtu: int | None
     ) -> None:
-        """Changes only what differs, since a user may change nothing."""
+        """Changes only what differs, since a user without root may not change anything."""
         (state,) = json.loads(_ip("-json", "address", "show", "dev", self.name))
         present = {ip_interface((a["local"], a["prefixlen"])) for a in state["addr_info"]}
         if mtu not in (None, state["mtu"]):
@@ -90,7 +90,7 @@ class Interface:
             raise RuntimeError(f"the interface {self.name} {reason}") from None
 
     def write(self, packet: bytes) -> None:
-        """The kernel refuses what is not IP, and all while the interface is down."""
+        """The kernel refuses what is not IP, and every packet while the interface is down."""
         with contextlib.suppress(OSError):
             os.write(self._descriptor, packet)
 

@@ -3,12 +3,12 @@
 
 from collections import deque
 
-# Reports count as one level while they stay within this of the latest.
+# Reports count as one level while they stay within this of the latest report.
 _LEVEL_DB = 2.5
-# A level that has lasted this long is steady, and a spread is measured over the second time.
+# A level that has lasted _STEADY_S is steady. A spread is measured over _MEMORY_S.
 _STEADY_S, _MEMORY_S = 1.5, 12.0
-# Reports are kept no closer than this, and a change of level may take so many.
-_SPACING_S, _CHANGING = 0.04, 2
+# Reports are kept at least _SPACING_S apart. A step of the level may span _STEP_REPORTS of them.
+_SPACING_S, _STEP_REPORTS = 0.04, 2
 # A steady level is the mean of this many reports.
 _AVERAGED = 5
 
@@ -26,8 +26,8 @@ class Path:
         self._stretch = stretch
         self._reports: deque[tuple[float, float]] = deque()
 
-    def _level(self, end: int) -> int:
-        """The first of the reports before `end` that lie on one level."""
+    def _level_start(self, end: int) -> int:
+        """The index at which the level of report `end` - 1 began, or 0 if that level is steady."""
         reports, first = self._reports, end - 1
         while first > 0 and abs(reports[first - 1][1] - reports[end - 1][1]) <= _LEVEL_DB:
             first -= 1
@@ -43,9 +43,9 @@ class Path:
         reports.append((now_s, snr_db))
         while now_s - reports[0][0] > _MEMORY_S * self._stretch:
             reports.popleft()
-        first = self._level(len(reports))
-        ends = range(max(first - _CHANGING, 1), first + 1)
-        self.is_fading = first > 0 and all(self._level(end) > 0 for end in ends)
+        first = self._level_start(len(reports))
+        ends = range(max(first - _STEP_REPORTS, 1), first + 1)
+        self.is_fading = first > 0 and all(self._level_start(end) > 0 for end in ends)
         snrs_db = [snr_db for _, snr_db in reports]
         if not self.is_fading:
             latest = [
