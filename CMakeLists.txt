@@ -18,7 +18,7 @@ include(GNUInstallDirs)
 
 # GNU Radio names the Python that it was built for, whichever comes first on PATH.
 set(ENABLE_TESTING OFF)
-find_package(Gnuradio REQUIRED COMPONENTS blocks fec fft filter)
+find_package(Gnuradio REQUIRED COMPONENTS blocks fec fft filter uhd)
 find_package(UHD REQUIRED)
 include(cmake/MinimumVersions.cmake)
 find_package(Eigen3 REQUIRED NO_MODULE)

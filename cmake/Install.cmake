@@ -21,13 +21,13 @@ write_command(${PROJECT_BINARY_DIR}/bin/gr_unipolar ../python)
 write_command(${PROJECT_BINARY_DIR}/staged/gr_unipolar ${site_from_bin})
 
 file(RELATIVE_PATH lib_from_package /${package_dir} /${CMAKE_INSTALL_LIBDIR})
-set_target_properties(_native PROPERTIES INSTALL_RPATH $ORIGIN/${lib_from_package})
+set_target_properties(_native _runtime PROPERTIES INSTALL_RPATH $ORIGIN/${lib_from_package})
 
 install(TARGETS gnuradio-unipolar EXPORT gnuradio-unipolar)
 install(EXPORT gnuradio-unipolar NAMESPACE gnuradio:: FILE gnuradio-unipolarConfig.cmake
         DESTINATION ${CMAKE_INSTALL_LIBDIR}/cmake/gnuradio-unipolar)
 install(DIRECTORY include/ ${PROJECT_BINARY_DIR}/include/gnuradio TYPE INCLUDE)
-install(TARGETS _native DESTINATION ${package_dir})
+install(TARGETS _native _runtime DESTINATION ${package_dir})
 install(TARGETS unipolar-virtual-usrp DESTINATION ${package_dir}/uhd_modules)
 install(FILES ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/_build.json DESTINATION ${package_dir})
 install(DIRECTORY python/unipolar/ DESTINATION ${package_dir}

@@ -68,8 +68,6 @@ public:
         set_relative_rate(1, 1);
         d_input.restart();
         d_radio.restart(d_pushed);
-        if (const pair_function own = shared(d_settings.own_combiner))
-            own(nullptr, nullptr, 0, 0, nullptr);
         return true;
     }
 

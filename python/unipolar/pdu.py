@@ -1,18 +1,21 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Bytes into and out of a flowgraph, for scripts."""
 
+import inspect
+import weakref
 from collections.abc import Callable
 from typing import Any
 
 import pmt
 from gnuradio import gr
 
-from ._blocks.python_block import PythonBlock, contained
+from ._blocks.worker import PythonBlock, Worker
 from ._common.pmt import to_bytes, to_pdu
 
 __all__ = ["Sink", "finish", "send"]
 
 PORT = pmt.intern("pdus")
+_Handler = Callable[[Any, dict[str, Any]], object]
 
 
 def send(block: gr.basic_block, payload: bytes) -> None:
@@ -36,6 +39,19 @@ def _unpacked(message: Any) -> tuple[Any, dict[str, Any]]:
     return pmt.to_python(vector), metadata
 
 
+class _Deliverer(Worker):
+    def __init__(self, handler: _Handler) -> None:
+        super().__init__()
+        self._find_handler: Callable[[], _Handler | None] = lambda: handler
+        if inspect.ismethod(handler) and isinstance(handler.__self__, gr.top_block):
+            # A flowgraph's own method would keep the flowgraph, and its radios, alive for ever.
+            self._find_handler = weakref.WeakMethod(handler)
+
+    def on_pdus(self, message: Any) -> None:
+        if (handler := self._find_handler()) is not None:
+            handler(*_unpacked(message))
+
+
 class Sink(PythonBlock):
     """Calls `handler(payload, metadata)` for each message on its port "pdus".
 
@@ -46,17 +62,5 @@ class Sink(PythonBlock):
     The call comes from the block's own thread. An exception is logged, and the block goes on.
     """
 
-    def __init__(self, handler: Callable[[Any, dict[str, Any]], object]) -> None:
-        super().__init__("pdu_sink")
-        self._handler = handler
-        self.message_port_register_in(PORT)
-        self.set_msg_handler(PORT, self._deliver)
-
-    @contained
-    def _deliver(self, message: Any) -> None:
-        self._handler(*_unpacked(message))
-
-    def _on_stop(self) -> None:
-        """Deliver what is still queued, which GNU Radio would leave behind."""
-        for _ in range(self.nmsgs(PORT)):
-            self._deliver(self.delete_head_nowait(PORT))
+    def __init__(self, handler: _Handler) -> None:
+        super().__init__("pdu_sink", _Deliverer(handler), inputs=["pdus"])

@@ -82,7 +82,9 @@ class Recording:
             port = mock.Mock(
                 usrp=blocks.file_source(gr.sizeof_gr_complex, str(self.path)), tuner=None
             )
-            port.chain.return_value = []
+            port.chain.return_value, port.direction = [], "rx"
+            port.time_s.return_value, port.timed = 0.0, contextlib.nullcontext
+            port.is_lo_contested.return_value = False
             port.gain_range.return_value = (0.0, 76.0)
             port.set_gain.side_effect = float
             port.configure.return_value = CHOSEN.copy()

@@ -44,14 +44,38 @@ def test_every_block_survives_a_random_life(seed, air):
 
 
 def test_a_block_goes_with_its_flowgraph_and_not_before():
-    flowgraph, sink = gr.top_block(), unipolar.pdu.Sink(print)
-    flowgraph.msg_connect(blocks.message_strobe(pmt.PMT_T, 1000), "strobe", sink, "pdus")
-    sink = weakref.ref(sink)
+    heard = []
+
+    def handler(*packet):
+        heard.append(packet)
+
+    flowgraph, strobe = gr.top_block(), blocks.message_strobe(pmt.PMT_T, 1)
+    flowgraph.msg_connect(strobe, "strobe", unipolar.pdu.Sink(handler), "pdus")
+    handler = weakref.ref(handler)
     gc.collect()
-    assert sink()
+    flowgraph.start()
+    wait_until(lambda: heard)
     del flowgraph
-    gc.collect()
-    assert not sink()
+    wait_until(lambda: not handler())
+
+
+def test_a_flowgraph_whose_own_method_is_a_handler_can_be_dropped():
+    class Graph(gr.top_block):
+        def __init__(self):
+            super().__init__()
+            self.heard, self.sink = [], unipolar.pdu.Sink(self.take)
+            self.msg_connect(blocks.message_strobe(pmt.PMT_T, 1), "strobe", self.sink, "pdus")
+
+        def take(self, *packet):
+            self.heard.append(packet)
+
+    flowgraph = Graph()
+    flowgraph.start()
+    wait_until(lambda: flowgraph.heard)
+    flowgraph.stop()
+    flowgraph.wait()
+    flowgraph = weakref.ref(flowgraph)
+    wait_until(lambda: not flowgraph())
 
 
 def test_a_script_may_end_while_its_flowgraph_runs():

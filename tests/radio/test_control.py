@@ -12,7 +12,17 @@ import pytest
 from gnuradio import blocks, gr, unipolar
 
 import helpers
-from helpers import HANG_S, ROOT, Collector, command, command_json, python, start, wait_until
+from helpers import (
+    HANG_S,
+    ROOT,
+    Collector,
+    command,
+    command_json,
+    python,
+    run_to_end,
+    start,
+    wait_until,
+)
 
 FREQ = ("--freq", "915M")
 
@@ -99,19 +109,24 @@ def test_the_hopping_script_loses_nothing(air, count):
 
 
 @pytest.mark.parametrize("make", [unipolar.usrp_tx, unipolar.usrp_rx])
-def test_a_channel_in_use_is_refused_until_it_is_free(air, make):
-    make(air, 900e6)  # nothing holds it
+def test_a_channel_is_refused_while_it_runs_and_else_goes_to_the_newer_block(air, make):
+    never_started = make(air, 900e6)
     first, flowgraph = make(air, 905e6), gr.top_block()
     flowgraph.connect(first)
-    for step in (lambda: None, flowgraph.start):
-        step()
-        with pytest.raises(RuntimeError, match="is using this channel"):
-            make(air, 925e6)
-        assert first.usrp.get_center_freq() == pytest.approx(905e6, abs=1)
+    flowgraph.start()
+    with pytest.raises(RuntimeError, match="is using this channel"):
+        make(air, 925e6)
+    assert first.usrp.get_center_freq() == pytest.approx(905e6, abs=1)
     flowgraph.stop()
     flowgraph.wait()
-    (second := make(air, 925e6)).close()
-    with pytest.raises(RuntimeError, match="is closed"):
+    second = make(air, 925e6)
+    for block in (never_started, first):
+        with pytest.raises(RuntimeError, match="is closed, since a newer"):
+            block.set_freq(915e6)
+    run_to_end(flowgraph)  # a closed block ends at once
+    assert second.usrp.get_center_freq() == pytest.approx(925e6, abs=1)
+    second.close()
+    with pytest.raises(RuntimeError, match=r"is closed$"):
         second.set_freq(915e6)
 
 

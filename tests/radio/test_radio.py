@@ -79,7 +79,7 @@ def test_an_overflow_costs_only_the_packets_that_it_cuts(air):
         sent.index(payload): meta["sample_offset"]
         for payload, meta in zip(got.payloads, got.metas, strict=True)
     }
-    length = np.median(np.diff(list(starts.values())))
+    length = unipolar.modem.Transmitter(headroom="auto", padding=200).burst(sent[0]).size
     lost = sorted(set(range(200)) - set(starts))
     assert radio.modem.overflows() >= 8
     assert 1 <= len(lost) <= 2 * radio.modem.overflows()
@@ -157,15 +157,15 @@ def test_a_transmitter_that_only_its_flowgraph_refers_to(air):
     flowgraph.wait()
 
 
-def test_a_sink_delivers_a_pdu_that_the_end_of_its_input_overtook():
-    """GNU Radio 3.10.1 can leave a block in this state when it calls stop()."""
+def test_a_sink_delivers_the_pdus_that_the_end_of_its_input_overtook():
     got, receiver, flowgraph = Collector(), unipolar.packet_rx(), gr.top_block()
     flowgraph.connect(blocks.vector_source_c([0] * 100), receiver)
     flowgraph.msg_connect(receiver, "pdus", got, "pdus")
+    unipolar.pdu.finish(got)
+    for number in range(2000):
+        unipolar.pdu.send(got, b"%d" % number)
     run_to_end(flowgraph)
-    unipolar.pdu.send(got, b"late")
-    got.stop()
-    assert got.payloads == [b"late"]
+    assert got.payloads == [b"%d" % number for number in range(2000)]
 
 
 def test_the_user_is_told_what_the_radio_changed(air, caplog):

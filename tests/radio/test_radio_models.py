@@ -44,7 +44,7 @@ def test_an_acknowledgement_that_an_underflow_took_is_not_missed(air):
     sender.send(bytes(500))
     sender.finish()
     run_to_end(flowgraph)
-    assert sender._monitor._events["burst_ack"] == 0
+    assert (sender.packets_acknowledged(), sender.packets_lost()) == (0, 1)
     assert (sender.underflows(), sender.unconfirmed()) == (1, 0)
 
 

@@ -12,7 +12,6 @@ import sys
 import tempfile
 import threading
 import time
-import weakref
 
 import pmt
 from gnuradio import blocks, gr, unipolar
@@ -53,7 +52,6 @@ def ports(listed):
 
 
 def build(name, air, gate, folder):
-    """Only the flowgraph holds the block."""
     arguments = {
         "usrp_tx": [air],
         "usrp_rx": [air],
@@ -88,9 +86,7 @@ def build(name, air, gate, folder):
     for port in outputs:
         neighbours.append(Neighbour(gate))
         flowgraph.msg_connect(block, port, neighbours[-1], "in")
-    # The C++ blocks' wrappers may go, so their setters need a name that lasts.
-    is_python = not type(block).__module__.endswith("_native")
-    return flowgraph, weakref.ref(block) if is_python else lambda: block, neighbours
+    return flowgraph, block, neighbours
 
 
 def call_setter(block, draw):
@@ -135,26 +131,25 @@ def live(name, seed, air, folder):
             gate.set()
             flowgraph.unlock()
         elif step == "set":
-            call_setter(block(), draw)
+            call_setter(block, draw)
         elif step == "collect":
             gc.collect()
         elif step == "stall":
             gate.clear()
             time.sleep(0.1)
-        elif step == "send" and hasattr(type(block()), "send"):
-            senders.append(threading.Thread(target=flood, args=[block()], daemon=True))
+        elif step == "send" and hasattr(type(block), "send"):
+            senders.append(threading.Thread(target=flood, args=[block], daemon=True))
             senders[-1].start()
         is_running = step == "start" or (is_running and step != "stop")
         time.sleep(draw.choice([0, 0.005]))
         assert all(other.nmsgs(pmt.intern("in")) <= MOST_QUEUED for other in neighbours)
     if not senders and not neighbours:  # those are not our blocks, and would hang
         flowgraph.start()
-        keeper, flowgraph = block(), None
-        block = lambda: keeper  # noqa: E731
+        del flowgraph
     for sender in senders:
         sender.join()
     if name.startswith("usrp"):
-        block().close()
+        block.close()
 
 
 if __name__ == "__main__":

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._blocks.python_block import watch_starting_flowgraphs
+from .. import _native, _runtime
+from .._blocks.worker import Worker
 
 Chips = NDArray[np.float32]
 Combiner = Callable[[Chips, Chips, float], ArrayLike]
@@ -27,14 +28,13 @@ def name_of(combiner: str | Combiner) -> str:
 
 
 def guarded(combiner: Combiner) -> Callable[[Chips, Chips, float], Chips]:
-    """What the receiver calls. With no chips, that says that a flowgraph is starting."""
+    """The combiner, with a check of what it returns."""
 
     def fault(what: str) -> CombinerError:
         return CombinerError(f"the combiner {name_of(combiner)} {what}")
 
     def call(first: Chips, second: Chips, noise_variance: float) -> Chips:
         if not (count := first.size):
-            watch_starting_flowgraphs()
             return first
         # Chips that are no numbers came over the air, and are no fault of the function's.
         if not np.isfinite(float(np.dot(first, second)) + noise_variance):
@@ -54,6 +54,27 @@ def guarded(combiner: Combiner) -> Callable[[Chips, Chips, float], Chips]:
         return values
 
     return call
+
+
+class _Answerer(Worker):
+    def __init__(self, combiner: Combiner) -> None:
+        super().__init__()
+        self._combine = guarded(combiner)
+
+    def on_pairs(self, raw: NDArray[np.uint8], _: object) -> None:
+        values = raw.view(np.float32)
+        first, second = values[:-1].reshape(2, -1)
+        try:
+            self.mailbox.write(self._combine(first, second, float(values[-1])))
+        except CombinerError as error:
+            self.mailbox.refuse(str(error))
+
+
+def relay_to(block: _native.packet_rx, combiner: Combiner) -> None:
+    """Gives a block a combiner, which has a thread of its own until the block lets go of it."""
+    answerer = _Answerer(combiner)
+    _runtime.combine_through(block, answerer.mailbox)
+    answerer.launch("combiner")
 
 
 def load_combiner(text: str) -> Combiner:

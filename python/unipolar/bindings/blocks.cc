@@ -57,10 +57,11 @@ auto bind(py::module& module, const char* name, const Arguments&... arguments)
 
 void set_combiner(gr::unipolar::packet_rx& block, const GivenCombiner& combiner)
 {
-    block.set_combiner(combiner);
-    if (combiner.is_function() && block.detail()) // its flowgraph may be running already
-        py::module::import("gnuradio.unipolar._blocks.python_block")
-            .attr("watch_every_flowgraph")();
+    if (!combiner.is_function())
+        return block.set_combiner(combiner);
+    py::module::import("gnuradio.unipolar._common.combiners")
+        .attr("relay_to")(py::cast(block, py::return_value_policy::reference),
+                          combiner.given);
 }
 
 void bind_blocks(py::module& module)

@@ -6,7 +6,7 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import _native
@@ -85,13 +85,12 @@ class Port(ABC):
             } | self._identity()
 
     def chain(self) -> list[Any]:
-        """New blocks to put between the modem and the radio, in the order that samples pass."""
+        """New blocks to put between a receiving radio and the modem, in their order."""
         if self.tuner:
             return self.tuner.chain()
         if self.rate == self.radio_rate:
             return []
-        rates = self.rate, self.radio_rate
-        return [_native.radio_resampler(*(rates if self.direction == "tx" else rates[::-1]))]
+        return [_native.radio_resampler(self.radio_rate, self.rate)]
 
     def set_gain(self, gain: float | None) -> float:
         """Returns the gain that the radio chose, in dB. None asks for our default."""
@@ -108,24 +107,37 @@ class Port(ABC):
             )
         return chosen
 
+    def can_time_changes(self) -> bool:
+        """True if the radio can hold a retune or a change of gain until a given time."""
+        return False
+
     @contextlib.contextmanager
-    def timed(self, at: float | None) -> Iterator[None]:
-        """Settings that are made within this take effect at `at`, on the radio's clock."""
-        if at is not None:
+    def timed(self, time_s: float | None) -> Iterator[None]:
+        """If the radio can time changes, those made within this take effect at `time_s`."""
+        if time_s is not None:
             raise ValueError("this radio has no timed commands")
         yield
 
-    def pass_on(self, command: Any) -> None:
-        """Gives the radio's own block a command that is none of ours."""
-        raise ValueError(f"this radio takes only freq, lo_offset and gain, not {command}")
+    def pass_on(self, items: dict[str, Any]) -> dict[str, Any]:
+        """Gives the radio's own block the items of a command that are none of ours. Returns the
+        entries of configure()'s result that they may have changed."""
+        raise ValueError(f"this radio takes only freq, lo_offset and gain, not {', '.join(items)}")
 
-    def channel_name(self) -> tuple[str, ...] | None:
-        """What tells this radio's channels from any other's, if that is known."""
-        return None
+    def radio_id(self) -> Hashable:
+        """The same for all the ports of one radio, where that can be known."""
+        return object()
+
+    def retune_cuts_bursts(self) -> bool:
+        """True if a retune of this port would cut a burst of another of the radio's ports."""
+        return False
+
+    def is_lo_contested(self) -> bool:
+        """True if another channel shares this one's LO, and wants it somewhere else."""
+        return False
 
     def time_s(self) -> float:
-        """The radio's clock. It raises RuntimeError if the radio has gone."""
-        return 0.0
+        """The radio's clock, or infinity if it has none. Raises RuntimeError if it has gone."""
+        return math.inf
 
     @abstractmethod
     def select(self, settings: Settings) -> None:
@@ -175,7 +187,7 @@ class Port(ABC):
         low, high = self.gain_range()
         return max(low, high - TX_BACK_OFF_DB) if self.direction == "tx" else (low + high) / 2
 
-    def _check_freq(self, freq: float) -> None:
+    def check_freq(self, freq: float) -> None:
         low, high = self.freq_range()
         if not low <= freq <= high:
             raise ValueError(
@@ -184,7 +196,7 @@ class Port(ABC):
 
     def _tune_in_software(self, tuner: SoftwareTuner, settings: Settings) -> tuple[float, float]:
         freq, wanted = settings.freq, tuner.lo_offset(settings)
-        self._check_freq(freq)
+        self.check_freq(freq)
         lo = freq + wanted
         if self.freq_range().clip(lo) != lo:
             lo = freq - wanted

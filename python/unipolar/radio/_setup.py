@@ -51,7 +51,8 @@ def describe(chosen: dict[str, Any]) -> str:
     tuning = f"{hertz(chosen['freq'])}, LO offset {hertz(round(chosen['lo_offset'], -2))}"
     tuning += f", gain {chosen['gain']:g} dB"
     place = tuning if chosen["freq"] or chosen["lo_offset"] else chosen["front_end"]
-    return f"{chosen['radio']}, {hertz(chosen['rate'], 'S/s')}, {place}"
+    connector = f", connector {chosen['antenna']}" if chosen.get("antenna") else ""
+    return f"{chosen['radio']}{connector}, {hertz(chosen['rate'], 'S/s')}, {place}"
 
 
 def device_arguments(device: str) -> dict[str, str]:

@@ -1,51 +1,60 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Lets Python watch a radio's samples."""
 
-import time
 from collections.abc import Callable
 
 import numpy as np
-from gnuradio import gr
+from numpy.typing import NDArray
 
+from .._blocks.worker import PythonBlock, Worker
 from .._common.samples import Samples
 from ._levels import GainControl
+from ._port import becomes_true
 from ._usrp_rx import usrp_rx
 
-# A call from GNU Radio costs far more than its samples do, so they come in runs of about this long.
+# A call into Python costs far more than its samples do, so they come in runs of about this long.
 _RUN_S = 0.008
 _RUN_SAMPLES = (4096, 16384)
-_MAX_SAMPLES = 1 << 18
-# A radio that gives no run for this long has stopped.
-_PATIENCE_S = 1.0
+# How long the tap may need to catch up with the receiver beside it.
+_PATIENCE_S = 10.0
 
 
-class SampleTap(gr.sync_block):
-    """Lends `deliver` each chunk from a radio that has `samples_out`. It must copy what it
-    keeps."""
-
-    def __init__(self, rate: float, deliver: Callable[[Samples], object]) -> None:
-        super().__init__("samples", [np.complex64], None)
-        self.set_output_multiple(int(np.clip(_RUN_S * rate, *_RUN_SAMPLES)))
-        self.set_max_noutput_items(_MAX_SAMPLES)
+class _Deliverer(Worker):
+    def __init__(self, deliver: Callable[[Samples], object]) -> None:
+        super().__init__()
         self._deliver = deliver
-        self._count = 0
         self.failure: Exception | None = None
 
-    def catch_up(self, count: int) -> None:
-        """Waits until `count` samples have been delivered, even in a part-filled run."""
-        self.set_output_multiple(1)
-        deadline = time.monotonic() + _PATIENCE_S
-        while self._count < count and time.monotonic() < deadline:
-            time.sleep(0.002)
-
-    def work(self, inputs: list[Samples], _: object) -> int:
+    def on_items(self, raw: NDArray[np.uint8], _: object) -> None:
         try:
             if not self.failure:
-                self._deliver(inputs[0])
+                self._deliver(raw.view(np.complex64))
         except Exception as error:  # such as a full disk, which the caller's thread reports
             self.failure = error
-        self._count += len(inputs[0])
-        return len(inputs[0])
+
+
+class SampleTap(PythonBlock):
+    """Gives `deliver` each chunk from a radio that has `samples_out`, to keep."""
+
+    def __init__(self, rate: float, deliver: Callable[[Samples], object]) -> None:
+        self._worker, run_items = _Deliverer(deliver), int(np.clip(_RUN_S * rate, *_RUN_SAMPLES))
+        size = np.dtype(np.complex64).itemsize
+        super().__init__("samples", self._worker, input_size=size, run_items=run_items)
+
+    def catch_up(self, count: int) -> None:
+        """Waits until the tap has taken `count` samples. A stop then delivers them all."""
+        relay, mailbox = self._worker.relay, self._worker.mailbox
+        becomes_true(lambda: relay.items_passed() >= count or not mailbox.is_running(), _PATIENCE_S)
+
+    def take_failure(self) -> Exception | None:
+        """What `deliver` has raised, if anything. It gets no more samples until this is called."""
+        if failure := self._worker.failure:
+            self._worker.failure = None
+        return failure
+
+    def close(self) -> None:
+        """Returns once every chunk has been delivered. No further chunk is."""
+        self._worker.close()
 
 
 def gain_control(radio: usrp_rx, **options: float) -> GainControl:

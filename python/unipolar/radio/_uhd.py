@@ -9,6 +9,7 @@ from typing import Any
 
 import pmt
 
+from .. import _runtime
 from .._common.errors import RadioError
 from .._common.units import hertz
 from ._claim import once_free
@@ -61,10 +62,7 @@ def configure(block: Any, settings: Settings) -> dict[str, Any]:
 def open_port(
     device: str, direction: str, channel: int, settings: Settings, diversity: bool = False
 ) -> "UhdPort":
-    """Opens a gr-uhd block. A sink takes bursts between tx_sob and tx_eob.
-
-    With a length tag, it would give every later burst the time of a timed one.
-    """
+    """Opens a gr-uhd block."""
     # Not at import: before GNU Radio 3.10.7, gr-uhd and pyuhd cannot share a process.
     from gnuradio import uhd
 
@@ -73,10 +71,6 @@ def open_port(
         make, more = (uhd.usrp_sink, [""]) if direction == "tx" else (uhd.usrp_source, [])
         with one_line_errors(f"open the radio '{device}'"):
             block = once_free(device, lambda: make(with_defaults(device), stream, *more))
-        if direction == "tx":
-            # UHD ignores the end of a burst in the first call after start(). So no call may hold
-            # a whole burst, and the shortest is longer than this, which fills a B2xx's USB frame.
-            block.set_max_noutput_items(2040)
         return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
 
     port = open_channel(0)
@@ -168,7 +162,7 @@ class UhdPort(Port):
         freq, span = settings.freq, self.freq_range()
         if span.clip(freq) != freq and span.low <= 0:
             raise RadioError(f"{self._front_end()} has no LO: use baseband, or another subdev")
-        self._check_freq(freq)
+        self.check_freq(freq)
         offset = self._place_lo(settings)
         is_clear = abs(offset) >= CLEARANCE * self.rate
         if self.direction == "rx" and settings.lo_offset is None:
@@ -203,26 +197,53 @@ class UhdPort(Port):
     def antennas(self) -> list[str]:
         return list(self.usrp.get_antennas())
 
+    def can_time_changes(self) -> bool:
+        """On the other families the host itself writes to the tuner, so a change acts at once.
+        A command time would then only hold up the radio's control queue."""
+        return self._info("mboard_id").startswith(("N2", "X3"))
+
     @contextlib.contextmanager
-    def timed(self, at: float | None) -> Iterator[None]:
-        if at is None:
+    def timed(self, time_s: float | None) -> Iterator[None]:
+        if time_s is None or not self.can_time_changes():
             yield
             return
-        self.usrp.set_command_time(type(self.usrp.get_time_now())(float(at)))
+        self.usrp.set_command_time(type(self.usrp.get_time_now())(float(time_s)))
         try:
             yield
         finally:
             self.usrp.clear_command_time()
+        self.time_s()  # its answer waits behind the change, so no burst can overtake that
 
-    def pass_on(self, command: Any) -> None:
-        self.usrp.to_basic_block()._post(pmt.intern("command"), command)
+    def pass_on(self, items: dict[str, Any]) -> dict[str, Any]:
+        command = pmt.make_dict()
+        for key, value in items.items():
+            command = pmt.dict_add(command, pmt.intern(key), value)
+        _runtime.handle_message(self.usrp, pmt.intern("command"), command)
+        return {"antenna": self.usrp.get_antenna(), "gain": self.usrp.get_gain()}
 
-    def channel_name(self) -> tuple[str, ...]:
-        keys = ("mboard_id", "mboard_serial", f"{self.direction}_serial")
-        return (self.direction, *map(self._info, keys))
+    def radio_id(self) -> int:
+        return _runtime.radio_id(self.usrp)
+
+    def retune_cuts_bursts(self) -> bool:
+        """One chip has both directions of these radios, and a retune stops the whole chip."""
+        return self._is_b2xx() or self._front_end() in _SHARED_LO_FRONT_ENDS
+
+    def is_lo_contested(self) -> bool:
+        other = self._lo_in_use() if len(_lo_users) > 1 else None
+        return other is not None and abs(other - self._lo_freq) > 1e-4 * self.rate
+
+    def drops_rest(self) -> bool:
+        """True if the radio can drop the rest of a burst that was late or ran dry."""
+        return self._is_b2xx() or self._info("mboard_id").startswith("N2")
+
+    def front_end_number(self, channel: int) -> int | None:
+        """The number under which a B2xx reports a channel's bursts. None on other radios."""
+        if not self._is_b2xx():
+            return None
+        return int(self.usrp.get_subdev_spec().split()[channel].endswith(":B"))
 
     def time_s(self) -> float:
-        return float(self.usrp.get_time_now().get_real_secs())
+        return _runtime.radio_time(self.usrp)
 
     def lacks_digital_tuner(self, settings: Settings) -> bool:
         """UHD does not say, so this asks once for an LO offset and sees whether the DSP moves."""

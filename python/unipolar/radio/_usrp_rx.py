@@ -8,12 +8,10 @@ from gnuradio import blocks, gr
 from .. import _native
 from .._common.settings import Settings as ModemSettings
 from .._common.settings import checked
-from ._port import becomes_true
-from ._setup import DEFAULT_RATE, Settings, device_arguments
-from ._usrp_block import UsrpBlock
-
-# A receiver that takes no samples for this long is not running.
-_IDLE_S = 0.2
+from ._changes import Change
+from ._operator import Operator
+from ._setup import DEFAULT_RATE, Settings
+from ._usrp_block import UsrpBlock, open_port
 
 
 class usrp_rx(UsrpBlock):
@@ -38,47 +36,43 @@ class usrp_rx(UsrpBlock):
         settings = Settings(
             freq, rate, gain, lo_offset, antenna, subdev, clock_source, time_source, baseband
         )
-        # A virtual radio at its fast pace waits for us, so we are never behind it.
-        waits = device_arguments(checked("device", device, str)).get("pace") == "fast"
-        if modem.setdefault("effort", "auto") == "auto" and waits:
-            modem["effort"] = "normal"
-        receiver = _native.packet_rx(baseband=baseband, **modem)
-        super().__init__(
-            "rx", device, channel, settings, int(samples_out), checked("diversity", diversity, bool)
-        )
-        self.modem = receiver
-        self._note_settings()
-        tuner = self._port.tuner
-        source = [self.usrp, *self._port.chain()]
+        modem.setdefault("effort", "auto")
+        self.modem = receiver = _native.packet_rx(baseband=baseband, **modem)
+        channel, diversity = checked("channel", channel, int), checked("diversity", diversity, bool)
+        port = open_port(device, "rx", channel, settings, diversity)
+        operator = Operator(port, [0, 1] if diversity else [channel], settings)
+        super().__init__(operator, int(samples_out))
+        chosen, tuner = self.chosen, port.tuner
+
+        def describe_radio() -> None:
+            """A USRP's own tags give the frequency, and the very sample at which it changed."""
+            receiver._describe_radio(
+                chosen["rate"], chosen["freq"] if tuner else None, chosen["gain"]
+            )
+
+        describe_radio()
+        operator.on_change = describe_radio
+        source = [self._guard_radio(), *port.chain()]
         self.diversity_combiner = None
         if diversity:
-            sps = modem.get("sps", ModemSettings.sps) * self._port.radio_rate / self._port.rate
+            sps = modem.get("sps", ModemSettings.sps) * port.radio_rate / port.rate
             self.diversity_combiner = _native.diversity_combiner(min(round(sps), 64))
-            self.connect((self.usrp, 1), (self.diversity_combiner, 1))
+            self.connect((source[0], 1), (self.diversity_combiner, 1))
             source.insert(1, self.diversity_combiner)
         self.connect(*source, *([blocks.complex_to_real()] if baseband else []), self.modem)
         if samples_out:
             # The radio's tags give its own rate and LO, which are wrong after the tuner.
             gate = [blocks.tag_gate(gr.sizeof_gr_complex)] if tuner else []
             self.connect(source[-1], *gate, self)
-        for port in ("pdus", "symbols", "channel", "stats", "profile"):
-            self.message_port_register_hier_out(port)
-            self._wire(self.modem, port, self, port)
-
-    def _note_settings(self) -> None:
-        """A USRP's own tags give the frequency, and the very sample at which it changed."""
-        freq = self.chosen["freq"] if self._port.tuner else None
-        self.modem._describe_radio(self.chosen["rate"], freq, self.chosen["gain"])
-
-    def _is_running(self) -> bool:
-        if not self._has_run():
-            return False
-        count = self.usrp.nitems_written(0)
-        return becomes_true(lambda: self.usrp.nitems_written(0) != count, _IDLE_S)
+        for name in ("pdus", "symbols", "channel", "stats", "profile"):
+            self.expose_output(self.modem, name)
+        self.expose_input(self._add_relay(inputs=["command"]), "command")
+        if transmitter := operator.device.users.get(("tx", 0)) if diversity else None:
+            transmitter.request(Change())  # a B210 that is sending must open its second channel
 
     def _share_antenna(self, antenna: str) -> None:
         """Listens on the transmitter's connector, if the radio can."""
-        if antenna in self._port.antennas():
+        if antenna in self._operator.port.antennas():
             self.usrp.set_antenna(antenna)
             self.chosen["antenna"] = antenna
 

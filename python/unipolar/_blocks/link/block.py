@@ -12,12 +12,11 @@ from typing import Any
 
 import pmt
 
-from ... import _native
 from ..._common.pmt import to_bytes, to_vector
 from ..._common.settings import Settings, checked
 from ...radio._setup import DEFAULT_RATE, default_padding
 from ...radio._setup import Settings as RadioSettings
-from ..python_block import PythonBlock, contained, log
+from ..worker import PythonBlock, Worker, log
 from . import keys, notices
 from .adaptation import LOADED, Rung
 from .bursts import Bursts
@@ -33,8 +32,7 @@ _STATS_S = 0.25
 _BACKLOG, _SHORT_BACKLOG = 64, 4
 # GNU Radio's queues have no bound, so at most this many of our messages wait at the next block.
 _MAX_WAITING = 256
-# Nothing signals that the next block has room again, or that the flowgraph has stopped. So a
-# thread that waits looks this often.
+# Nothing signals that the next block has room again, so the link looks this often.
 _LOOK_S = 0.02
 
 
@@ -50,6 +48,113 @@ def _metadata(rung: Rung, bursts: Bursts) -> Any:
     _, mode = bursts.best_loading(rung.profile)
     profile = pmt.init_f32vector(len(rung.profile), rung.profile)
     return pmt.dict_add(pmt.dict_add(pmt.PMT_NIL, _MODE, pmt.from_long(mode)), _PROFILE, profile)
+
+
+class _Runner(Worker):
+    """Runs an endpoint on the real clock."""
+
+    def __init__(self, end: Endpoint, bursts: Bursts, key: keys.Key, backlog: int) -> None:
+        super().__init__()
+        self._end, self.bursts, self._key, self._backlog = end, bursts, key, backlog
+        self._refused, self._stats_due_s = 0, 0.0
+        # The command sets these: to keep the link silent, to learn each frame's peak in dBFS, and
+        # to print the notices itself.
+        self.is_muted = False
+        self.note_peak: Callable[[float], object] = float
+        self.notify: Callable[[str], object] = functools.partial(log.warning, "link: %s")
+        # Its lock guards the endpoint.
+        self._progress = threading.Condition()
+        self._told = self.stats()
+
+    def send(self, payload: bytes) -> None:
+        with self._progress:
+            if not self.wait_until(lambda: len(self._end.backlog) < self._backlog, self._progress):
+                raise RuntimeError("the queue is full, and the flowgraph is not running")
+            self._end.send(payload)
+        self.mailbox.wake()
+
+    def flush(self, queued_at_port: Callable[[], int], timeout_s: float | None) -> bool:
+        def is_flushed() -> bool:
+            return not queued_at_port() and self.mailbox.is_idle() and not self._end.pending()
+
+        with self._progress:
+            return self.wait_until(is_flushed, self._progress, timeout_s)
+
+    def stats(self) -> dict[str, Any]:
+        with self._progress:
+            status = self._end.status()
+        return status._asdict() | {"packets_dropped": status.packets_dropped + self._refused}
+
+    def is_own(self, payload: bytes) -> bool:
+        with self._progress:
+            return self._end.is_own(payload)
+
+    def on_done(self) -> None:
+        """GNU Radio ends a block when its source ends. A link still has to resend and to listen."""
+
+    def on_pdus(self, message: Any) -> None:
+        with self._progress:
+            try:
+                self._end.send(_payload(message))
+            except ValueError as error:
+                self._refused += 1
+                # Every drop is counted, but a flood must not flood the log as well.
+                if self._refused <= 16 or self._refused.bit_count() == 1:
+                    log.warning("the link dropped a PDU (%d so far): %s", self._refused, error)
+
+    def on_radio(self, message: Any) -> None:
+        try:
+            frame = _payload(message)
+        except ValueError:
+            frame = b""
+        with self._progress:
+            is_wanted = self._end.receive(frame, self._peak_snr_db(message))
+        if is_wanted:
+            with contextlib.suppress(ValueError, RuntimeError):  # it came from no packet_rx
+                level, peak, mean = (
+                    pmt.to_double(pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL))
+                    for key in (_LEVEL, _PEAK_SNR, _SNR)
+                )
+                self.note_peak(level + peak - mean)
+
+    def _peak_snr_db(self, message: Any) -> float | None:
+        try:
+            metadata = pmt.car(message)
+            mode = pmt.to_long(pmt.dict_ref(metadata, _MODE, pmt.PMT_NIL))
+            if mode >= 0 and pmt.dict_has_key(metadata, _PEAK_SNR):
+                return float(pmt.to_double(pmt.dict_ref(metadata, _PEAK_SNR, pmt.PMT_NIL)))
+            snr_db = pmt.to_double(pmt.dict_ref(metadata, _SNR, pmt.PMT_NIL))
+        except (ValueError, RuntimeError):  # it came from no packet_rx
+            return None
+        return self.bursts.peak_snr_db(mode, snr_db)
+
+    def _room_at(self, port: Any) -> int:
+        return max(_MAX_WAITING - self.relay.backlog(port), 0)
+
+    def step(self) -> float:
+        if not self.mailbox.is_running():
+            return math.inf
+        with self._progress:
+            room = self._room_at(_PDUS)
+            for pdu in (pdus := self._end.deliver(room)):
+                self.relay.publish(_PDUS, pmt.cons(pmt.PMT_NIL, to_vector(pdu)))
+            # A frame that a stalled radio has no room for is lost, like any other.
+            for frame, rung in self._end.poll()[: 0 if self.is_muted else self._room_at(_RADIO)]:
+                self.relay.publish(_RADIO, pmt.cons(_metadata(rung, self.bursts), to_vector(frame)))
+            self._progress.notify_all()
+            wake_s = self._end.wake_s
+        if (now_s := time.monotonic()) >= self._stats_due_s:
+            self._stats_due_s = now_s + _STATS_S
+            self._report()
+        due_s = min(wake_s, now_s + _LOOK_S if len(pdus) == room else self._stats_due_s)
+        return max(due_s - time.monotonic(), 1e-4)
+
+    def _report(self) -> None:
+        before, self._told = self._told, self.stats()
+        if self._room_at(_STATS):
+            self.relay.publish(_STATS, pmt.to_pmt(self._told))
+        for notice in notices.about_change(before, self._told, self._key):
+            self.notify(notice)
 
 
 class link(PythonBlock):
@@ -76,168 +181,29 @@ class link(PythonBlock):
                 f"profile must be a function, such as a receiver's, not {profile!r:.40}"
             )
         padding = default_padding(rate) if padding is None else padding
-        self._bursts = Bursts(
-            Settings(fft_len, cp_len, sps, padding=padding), rate, profile or tuple
-        )
-        self._key = key if isinstance(key, keys.Key) else keys.load(key)
-        self._end = (HalfDuplexEndpoint if checked("half_duplex", half_duplex, bool) else Endpoint)(
-            self._bursts,
-            time.monotonic,
-            self._key,
-            mode=checked("mode", mode, int | None),
-            max_delay_s=max_delay,
-        )
-        self._room = _BACKLOG if max_delay is None or half_duplex else _SHORT_BACKLOG
-        self._refused = 0
-        self._is_held_up = False
-        if self._key is not key:  # whoever has loaded a key has also told the user of it
-            for notice in notices.about_key(self._key):
+        bursts = Bursts(Settings(fft_len, cp_len, sps, padding=padding), rate, profile or tuple)
+        if not isinstance(key, keys.Key):  # whoever has loaded a key has also told the user of it
+            key = keys.load(key)
+            for notice in notices.about_key(key):
                 log.warning("link: %s", notice)
-        # The command sets these: to keep the link silent, to learn each frame's peak in dBFS, and
-        # to print the notices itself.
-        self._is_muted = False
-        self._on_peak: Callable[[float], object] = float
-        self._on_notice: Callable[[str], object] = functools.partial(log.warning, "link: %s")
-        self._told = self._stats()
-        self._lock = threading.Lock()
-        self._news = threading.Condition(self._lock)
-        self._progress = threading.Condition(self._lock)
-        self._timer: threading.Thread | None = None
-
-        super().__init__("link")
-        for port, handler in ((_PDUS, self._take_pdu), (_RADIO, self._take_frame)):
-            self.message_port_register_in(port)
-            self.set_msg_handler(port, handler)
-        for port in (_PDUS, _RADIO, _STATS):
-            self.message_port_register_out(port)
-        self.set_msg_handler(pmt.intern("system"), self._stay)
+        make = HalfDuplexEndpoint if checked("half_duplex", half_duplex, bool) else Endpoint
+        mode = checked("mode", mode, int | None)
+        end = make(bursts, time.monotonic, key, mode=mode, max_delay_s=max_delay)
+        backlog = _BACKLOG if max_delay is None or half_duplex else _SHORT_BACKLOG
+        self._runner = _Runner(end, bursts, key, backlog)
+        ports = ["pdus", "radio"]
+        super().__init__("link", self._runner, inputs=ports, outputs=[*ports, "stats"])
 
     def send(self, payload: bytes) -> None:
         """Queue a PDU. While the queue is long it waits, or raises RuntimeError if the flowgraph
         is not running."""
-        with self._lock:
-            while len(self._end.backlog) >= self._room:
-                self._require_running()
-                self._progress.wait(_LOOK_S)
-            self._end.send(memoryview(payload).tobytes())
-            self._poll()
+        self._runner.send(memoryview(payload).tobytes())
 
     def flush(self, timeout: float | None = None) -> bool:
         """Waits until no PDU is queued or under way. False if `timeout` seconds pass first, or
         the flowgraph is not running."""
-        deadline_s = time.monotonic() + (math.inf if timeout is None else timeout)
-        with self._lock:
-            while self._end.pending() or self.nmsgs(_PDUS):
-                if (left_s := deadline_s - time.monotonic()) <= 0 or self._is_abandoned():
-                    return False
-                self._progress.wait(min(left_s, _LOOK_S))
-        return True
+        return self._runner.flush(lambda: self.nmsgs(_PDUS), timeout)
 
     def stats(self) -> dict[str, Any]:
         """What the port `stats` gives."""
-        with self._lock:
-            return self._stats()
-
-    def _on_start(self) -> None:
-        with self._lock:
-            self._timer = threading.Thread(target=self._keep_time, name="link", daemon=True)
-            self._timer.start()
-
-    def _on_stop(self) -> None:
-        with self._lock:
-            timer, self._timer = self._timer, None
-            self._news.notify()
-        if timer:
-            timer.join()
-
-    def _is_own(self, payload: bytes) -> bool:
-        with self._lock:
-            return self._end.is_own(payload)
-
-    def _stay(self, _: Any) -> None:
-        """GNU Radio ends a block when its source ends. A link still has to resend and to listen."""
-
-    def _stats(self) -> dict[str, Any]:
-        status = self._end.status()
-        return status._asdict() | {"packets_dropped": status.packets_dropped + self._refused}
-
-    @contained
-    def _take_pdu(self, message: Any) -> None:
-        with self._lock:
-            try:
-                self._end.send(_payload(message))
-            except ValueError as error:
-                self._refused += 1
-                # Every drop is counted, but a flood must not flood the log as well.
-                if self._refused <= 16 or self._refused.bit_count() == 1:
-                    log.warning("the link dropped a PDU (%d so far): %s", self._refused, error)
-            self._poll()
-
-    @contained
-    def _take_frame(self, message: Any) -> None:
-        try:
-            frame = _payload(message)
-        except ValueError:
-            frame = b""
-        with self._lock:
-            is_wanted = self._end.receive(frame, self._peak_snr_db(message))
-            self._poll()
-        if is_wanted:
-            with contextlib.suppress(ValueError, RuntimeError):  # it came from no packet_rx
-                level, peak, mean = (
-                    pmt.to_double(pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL))
-                    for key in (_LEVEL, _PEAK_SNR, _SNR)
-                )
-                self._on_peak(level + peak - mean)
-
-    def _peak_snr_db(self, message: Any) -> float | None:
-        try:
-            metadata = pmt.car(message)
-            mode = pmt.to_long(pmt.dict_ref(metadata, _MODE, pmt.PMT_NIL))
-            if mode >= 0 and pmt.dict_has_key(metadata, _PEAK_SNR):
-                return float(pmt.to_double(pmt.dict_ref(metadata, _PEAK_SNR, pmt.PMT_NIL)))
-            snr_db = pmt.to_double(pmt.dict_ref(metadata, _SNR, pmt.PMT_NIL))
-        except (ValueError, RuntimeError):  # it came from no packet_rx
-            return None
-        return self._bursts.peak_snr_db(mode, snr_db)
-
-    def _room_at(self, port: str) -> int:
-        return max(_MAX_WAITING - _native.backlog(self.gateway, port), 0)
-
-    @contained
-    def _poll(self) -> None:
-        """Needs the lock."""
-        if not self._timer:
-            return
-        wake_s = self._end.wake_s
-        room = self._room_at("pdus")
-        for pdu in (pdus := self._end.deliver(room)):
-            self.message_port_pub(_PDUS, pmt.cons(pmt.PMT_NIL, to_vector(pdu)))
-        self._is_held_up = len(pdus) == room
-        # A frame that a stalled radio has no room for is lost, like any other.
-        for frame, rung in self._end.poll()[: 0 if self._is_muted else self._room_at("radio")]:
-            metadata = _metadata(rung, self._bursts)
-            self.message_port_pub(_RADIO, pmt.cons(metadata, to_vector(frame)))
-        if self._end.wake_s < wake_s:
-            self._news.notify()
-        self._progress.notify_all()
-
-    @contained
-    def _report(self) -> None:
-        """Needs the lock."""
-        before, self._told = self._told, self._stats()
-        if self._room_at("stats"):
-            self.message_port_pub(_STATS, pmt.to_pmt(self._told))
-        for notice in notices.about_change(before, self._told, self._key):
-            self._on_notice(notice)
-
-    def _keep_time(self) -> None:
-        stats_due_s = 0.0
-        with self._lock:
-            while self._timer:
-                self._poll()
-                if (now_s := time.monotonic()) >= stats_due_s:
-                    stats_due_s = now_s + _STATS_S
-                    self._report()
-                due_s = min(self._end.wake_s, now_s + _LOOK_S if self._is_held_up else stats_due_s)
-                self._news.wait(max(due_s - time.monotonic(), 1e-4))
+        return self._runner.stats()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from ... import _modes, _native
 from ..._common.settings import Settings
-from ..python_block import log
+from ..worker import log
 from .adaptation import LOADED, Rung
 
 # Loading is planned anew for each size, which is slow, so sizes are rounded up to this.

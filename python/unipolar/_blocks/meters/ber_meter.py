@@ -8,71 +8,114 @@ from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import NDArray
 
-from ... import _native
-from ..._common.repeater import Repeater
-from ..._common.samples import Samples
 from ..._common.settings import checked
-from ..python_block import PythonBlock, contained
+from ..worker import PythonBlock, Worker
 from .pattern import ErrorCounter, Pattern
 
-_STATS, _FRAME = pmt.intern("stats"), pmt.intern("frame_start")
+_STATS = pmt.intern("stats")
+_POINT_BYTES, _RUN_POINTS = np.dtype(np.complex64).itemsize, 8192
 _STATS_S, _MAX_BACKLOG = 0.25, 64
 # With nothing counted for this long, the meter is not locked.
 _STALE_S = 0.5
 
 
+class _PatternWriter(Worker):
+    def __init__(self, pattern: Pattern) -> None:
+        super().__init__()
+        self.pattern, self._place = pattern, 0
+
+    def on_demand(self) -> None:
+        self.mailbox.write(self.pattern.points(self._place, _RUN_POINTS))
+        self._place += _RUN_POINTS
+
+
+def _pattern(modulation: str) -> Pattern:
+    return Pattern(checked("modulation", modulation, str))
+
+
 class prbs_source(PythonBlock):
     def __init__(self, *, modulation: str = "16qam") -> None:
-        self.set_modulation(modulation)
-        super().__init__("prbs_source", None, [np.complex64])
-        self._place = 0
+        self._writer = _PatternWriter(_pattern(modulation))
+        super().__init__("prbs_source", self._writer, output_size=_POINT_BYTES)
 
     def set_modulation(self, modulation: str) -> None:
         """The meter must have the same."""
-        self._pattern = Pattern(checked("modulation", modulation, str))
-
-    def general_work(self, _: object, outputs: list[Samples]) -> int:
-        count = len(outputs[0])
-        outputs[0][:] = self._pattern.points(self._place, count)
-        self._place += count
-        return count
+        self._writer.pattern = _pattern(modulation)
 
 
-class ber_meter(PythonBlock):
-    def __init__(self, *, modulation: str = "16qam", window: int = 0) -> None:
+class _Tally(Worker):
+    def __init__(self, pattern: Pattern, window: int) -> None:
         from ...simulate._ber import interval  # SciPy is slow to load
 
-        if (window := checked("window", window, int)) < 0:
-            raise ValueError(f"window must be a number of bits, or 0 for all, not {window}")
+        super().__init__()
         self._window, self._interval, self._lock = window, interval, threading.Lock()
-        self.set_modulation(modulation)
-        super().__init__("ber_meter", [np.complex64], None)
-        self.message_port_register_out(_STATS)
+        self._report_s = 0.0
+        self.restart(pattern)
 
-    def set_modulation(self, modulation: str) -> None:
-        """The count starts again."""
-        counter = ErrorCounter(Pattern(checked("modulation", modulation, str)), self._window)
+    def restart(self, pattern: Pattern) -> None:
         with self._lock:
-            self._counter, self._counted_s = counter, -math.inf
-
-    def reset(self) -> None:
-        """Starts the count again."""
-        self.set_modulation(self._counter.pattern.modulation)
+            self.pattern, self._counter = pattern, ErrorCounter(pattern, self._window)
+            self._counted_s = -math.inf
 
     def stats(self) -> dict[str, Any]:
-        """What the port `stats` gives. Once the flowgraph has ended, these are its last figures."""
+        is_running = self.mailbox.is_running()
         with self._lock:
             counter, (bits, errors, signal, noise) = self._counter, self._counter.totals
             # A slip unlocks the counter for a moment, which is no reason to blank the reading.
-            is_locked = self._is_running and time.monotonic() - self._counted_s < _STALE_S
+            is_locked = is_running and time.monotonic() - self._counted_s < _STALE_S
             lost = {"frames_lost": counter.frames_lost, "subcarriers_lost": counter.points_lost}
         rates = [math.nan] * 4
-        if bits and (is_locked or not self._is_running):
+        if bits and (is_locked or not is_running):
             snr_db = 10 * math.log10(signal / max(noise, 1e-20 * signal))
             rates = [errors / bits, *self._interval(errors, bits), snr_db]
         measured = dict(zip(("ber", "ber_low", "ber_high", "snr_db"), rates, strict=True))
         return {"locked": is_locked, **measured, "errors": errors, "bits": bits, **lost}
+
+    def on_start(self) -> None:
+        self._report_s = time.monotonic() + _STATS_S
+        self.mailbox.set_busy(True)  # so that a stop waits for the last figures
+
+    def on_items(self, raw: NDArray[np.uint8], frame_starts: list[int]) -> None:
+        with self._lock:
+            before = self._counter.points_counted
+            self._counter.push(raw.view(np.complex64), sorted(set(frame_starts)))
+            if self._counter.points_counted > before:
+                self._counted_s = time.monotonic()
+
+    def step(self) -> float:
+        if not self.mailbox.is_running():
+            if self.mailbox.is_idle():
+                with self._lock:
+                    self._counter.finish()
+                self.mailbox.set_busy(False)
+            return math.inf
+        if (now_s := time.monotonic()) >= self._report_s:
+            self._report_s = now_s + _STATS_S
+            if self.relay.backlog(_STATS) < _MAX_BACKLOG:
+                self.relay.publish(_STATS, pmt.to_pmt(self.stats()))
+        return self._report_s - now_s
+
+
+class ber_meter(PythonBlock):
+    def __init__(self, *, modulation: str = "16qam", window: int = 0) -> None:
+        if (window := checked("window", window, int)) < 0:
+            raise ValueError(f"window must be a number of bits, or 0 for all, not {window}")
+        self._tally = _Tally(_pattern(modulation), window)
+        super().__init__("ber_meter", self._tally, outputs=["stats"], input_size=_POINT_BYTES)
+
+    def set_modulation(self, modulation: str) -> None:
+        """The count starts again."""
+        self._tally.restart(_pattern(modulation))
+
+    def reset(self) -> None:
+        """Starts the count again."""
+        self._tally.restart(self._tally.pattern)
+
+    def stats(self) -> dict[str, Any]:
+        """What the port `stats` gives. Once the flowgraph has ended, these are its last figures."""
+        return self._tally.stats()
 
     def ber(self) -> float:
         """NaN while the flowgraph runs and the meter is not locked."""
@@ -90,33 +133,3 @@ class ber_meter(PythonBlock):
         rate = "{ber:.1e} ({ber_low:.1e} to {ber_high:.1e})"
         rest = ", {errors:,} of {bits:,} bits; SNR {snr_db:.1f} dB; {frames_lost:,} frames lost"
         return ((rate if stats["errors"] else "under {ber_high:.1e}") + rest).format(**stats)
-
-    def forecast(self, _: int, __: int) -> list[int]:
-        return [1]
-
-    def general_work(self, inputs: list[Samples], _: object) -> int:
-        self._take(inputs[0])
-        self.consume(0, len(inputs[0]))
-        return 0
-
-    @contained
-    def _take(self, points: Samples) -> None:
-        tags, read = self.get_tags_in_window(0, 0, len(points), _FRAME), self.nitems_read(0)
-        with self._lock:
-            before = self._counter.points_counted
-            self._counter.push(points, sorted({tag.offset - read for tag in tags}))
-            if self._counter.points_counted > before:
-                self._counted_s = time.monotonic()
-
-    def _on_start(self) -> None:
-        self._reporter = Repeater("ber_meter", _STATS_S, self._report)
-
-    def _on_stop(self) -> None:
-        self._reporter.close()
-        with self._lock:
-            self._counter.finish()
-
-    def _report(self) -> float:
-        if _native.backlog(self.gateway, "stats") < _MAX_BACKLOG:
-            self.message_port_pub(_STATS, pmt.to_pmt(self.stats()))
-        return _STATS_S

@@ -14,8 +14,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ... import pdu
-from ..._blocks.python_block import PythonBlock
+from ..._blocks.worker import PythonBlock, Worker
 from ..._common.errors import RadioError, RadioGoneError
 from ..._common.interrupts import uninterrupted
 from ..._common.pmt import to_bytes
@@ -24,7 +23,6 @@ from ..._common.settings import SHAPE, Settings
 from ..._diagnosis import Radio
 from ..._survey.tuned import Tuning
 from ...radio._levels import Decoded
-from ...radio._port import becomes_true
 from ...radio._setup import describe
 from ...radio._tap import SampleTap, gain_control
 from ...radio._usrp_rx import usrp_rx
@@ -44,60 +42,35 @@ _PATIENCE_S = 10.0
 _MEASURES = [pmt.intern(key) for key in MEASURES]
 
 
-class _PacketSink(PythonBlock):
+class _PacketReader(Worker):
     """Takes payloads from the PDUs, and the SNR from the statistics, which failed packets have too.
 
     pdu.Sink would convert each packet's metadata, which costs more than decoding it did.
     """
 
     def __init__(self, deliver: Callable[[bytes], object], reception: Reception) -> None:
-        super().__init__("reception")
+        super().__init__()
         self._deliver, self._reception = deliver, reception
-        self._payloads = self._bursts = 0
-        self._handlers = [(pdu.PORT, self._unpack), (pmt.intern("stats"), self._measure)]
-        for port, handler in self._handlers:
-            self.message_port_register_in(port)
-            self.set_msg_handler(port, handler if port is pdu.PORT else self._take_batch)
 
-    def _take_batch(self, stats: Any) -> None:
-        """Waking this thread and the caller's for each packet would cost more than decoding it."""
-        self._measure(stats)
-        self._drain()
-        time.sleep(_BATCH_S)
-
-    def catch_up(self, payloads: int, bursts: int) -> None:
-        """Takes what is still queued, of so many in all.
-
-        A flowgraph whose radio has gone cannot be stopped, so our own thread may still be at work.
-        """
-
-        def is_idle() -> bool:
-            return not self._is_running or (self._payloads >= payloads and self._bursts >= bursts)
-
-        if becomes_true(is_idle, _PATIENCE_S) and not self._is_running:
-            self._drain()
-
-    def _drain(self) -> None:
-        for port, handler in self._handlers:
-            for _ in range(self.nmsgs(port)):
-                handler(self.delete_head_nowait(port))
-
-    def _unpack(self, message: Any) -> None:
+    def on_pdus(self, message: Any) -> None:
         self._deliver(to_bytes(pmt.cdr(message)))
-        self._payloads += 1
 
-    def _measure(self, stats: Any) -> None:
+    def on_stats(self, stats: Any) -> None:
         values = [pmt.to_double(pmt.dict_ref(stats, key, pmt.PMT_NIL)) for key in _MEASURES]
         self._reception.measure(*values)
         if self._reception.log:
             self._reception.log(pmt.to_python(stats))
-        self._bursts += 1
+
+    def step(self) -> float:
+        """Waking this thread and the caller's for each packet would cost more than decoding it."""
+        time.sleep(_BATCH_S)
+        return math.inf
 
 
 class Listening:
     """Runs a radio while entered. Files are written in the caller's thread, by collect().
 
-    The radio needs `samples_out`. `on_samples` is lent each chunk, once the gain is chosen.
+    The radio needs `samples_out`. `on_samples` gets each chunk, once the gain is chosen.
     """
 
     def __init__(
@@ -116,12 +89,14 @@ class Listening:
         self._last_good = -_DECODING_S
         self._good = self._bad = 0
         self._control = gain_control(radio) if chooses_gain else None
-        self._packets = _PacketSink(self._hand_over, reception)
+        self._packets = _PacketReader(self._hand_over, reception)
+        ports = ["pdus", "stats"]
+        packets = PythonBlock("reception", self._packets, inputs=ports)
         self._samples = SampleTap(radio.chosen["rate"], self._watch)
         self._flowgraph = gr.top_block()
         self._flowgraph.connect(radio, self._samples)
-        for port in ("pdus", "stats"):
-            self._flowgraph.msg_connect(radio, port, self._packets, port)
+        for port in ports:
+            self._flowgraph.msg_connect(radio, port, packets, port)
 
     def __enter__(self) -> "Listening":
         self._running = running(self._flowgraph, self._radio)
@@ -137,8 +112,8 @@ class Listening:
                 self._samples.catch_up(modem.nitems_read(0))
                 self._running.__exit__(*failure)
             finally:
-                good = modem.packets_ok()
-                self._packets.catch_up(good - modem.packets_dropped(), good + packets_bad)
+                self._packets.close()
+                self._samples.close()
                 self.collect()
                 # A burst that our own stop cut off is no fault of the link.
                 self._reception.packets_bad = packets_bad
@@ -157,7 +132,7 @@ class Listening:
         if self._reception.settings.baseband:
             chunk = np.ascontiguousarray(chunk.real)
         good, bad = self._radio.packets_ok(), self._radio.packets_bad()
-        self._reception.monitor.push(chunk, good - self._good, bad - self._bad, is_lent=True)
+        self._reception.monitor.push(chunk, good - self._good, bad - self._bad)
         self._good, self._bad = good, bad
         self._on_samples(chunk)
 
@@ -185,8 +160,7 @@ class Listening:
                     self._consumer.add(payload)
                 self._room.release()
             self._reception.count(self._radio.modem, *RADIO_COUNTS)
-        failure, self._samples.failure = self._samples.failure, None
-        if failure:
+        if failure := self._samples.take_failure():
             self._on_samples = lambda _: None
             raise failure
         self._radio._require_radio()
@@ -251,7 +225,9 @@ class RadioSource:
                 say(f"listening on {describe(chosen)}")
                 self._wait(listening, consumer, self.seconds * chosen["rate"])
             finally:
-                reception.radio = Radio(chosen["freq"], chosen["gain"], gain_range)
+                reception.radio = Radio(
+                    chosen["freq"], chosen["gain"], gain_range, antenna=chosen["antenna"]
+                )
         radio._require_radio()
 
     def _wait(self, listening: Listening, consumer: Consumer | None, samples: float) -> None:

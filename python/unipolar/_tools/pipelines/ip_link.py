@@ -91,7 +91,7 @@ class IpLink:
     ) -> None:
         tx_lo, rx_lo = _lo_offsets(sending, listening)
         transmitter = self._transmitter = usrp_tx(**sending | tx_lo, **shape)
-        if half_duplex and transmitter._feeder:
+        if half_duplex and transmitter._sender.takes_stream:
             raise ValueError(_CONTINUOUS)
         receiver = self._receiver = usrp_rx(
             scheme="auto", samples_out=True, **listening | rx_lo, **shape
@@ -111,10 +111,13 @@ class IpLink:
         )
         self._gain = LinkGain(receiver) if listening["gain"] is None else None
         if self._gain:
-            self.protocol._on_peak, self.protocol._is_muted = self._gain.note_peak, True
+            self.protocol._runner.note_peak, self.protocol._runner.is_muted = (
+                self._gain.note_peak,
+                True,
+            )
         settings = Settings(scheme="auto", baseband=listening["baseband"], **shape)
         self._diagnosis = DownDiagnosis(
-            settings, self.protocol._bursts, self.protocol._is_own, half_duplex
+            settings, self.protocol._runner.bursts, self.protocol._runner.is_own, half_duplex
         )
         self._tap = SampleTap(rate, self._watch)
         self._flowgraph = gr.top_block()
@@ -122,8 +125,7 @@ class IpLink:
         self._flowgraph.msg_connect(receiver, "pdus", self.protocol, "radio")
         self._flowgraph.connect(receiver, self._tap)
 
-    def _watch(self, lent: Samples) -> None:
-        chunk = lent.copy()
+    def _watch(self, chunk: Samples) -> None:
         if self._gain:
             self._gain.push(chunk)
         self._diagnosis.push(chunk)
@@ -138,7 +140,7 @@ class IpLink:
             contextlib.suppress(KeyboardInterrupt),
         ):
             becomes_true(lambda: not self._gain or self._gain.is_settled, _GAIN_SEARCH_S)
-            self.protocol._is_muted = False
+            self.protocol._runner.is_muted = False
             say(f"sending on {describe(self._transmitter.chosen)}")
             say(f"listening on {describe(self._receiver.chosen)}")
             say(" ".join([interface.name, "is ready", *addresses]))

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 
 from gnuradio import gr
 
-from ... import _native
 from ...radio._port import becomes_true
 from ...radio._usrp_block import UsrpBlock
 
@@ -26,7 +25,7 @@ def wait(flowgraph: gr.top_block, *radios: UsrpBlock) -> None:
 
 @contextlib.contextmanager
 def running(flowgraph: gr.top_block, *radios: UsrpBlock) -> Iterator[None]:
-    _native.outlive_radio_errors()
+    """Raises RadioGoneError at the end, if one of the radios has gone."""
     flowgraph.start()
     try:
         yield
@@ -34,7 +33,7 @@ def running(flowgraph: gr.top_block, *radios: UsrpBlock) -> Iterator[None]:
         becomes_true(lambda: any(radio.failure() for radio in radios), 1)
         raise
     finally:
+        flowgraph.stop()
+        gr.top_block_wait_unlocked(flowgraph._impl)  # its own wait() would swallow an interrupt
         for radio in radios:
             radio._require_radio()
-        flowgraph.stop()
-        wait(flowgraph, *radios)

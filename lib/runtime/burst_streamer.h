@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <uhd/usrp/multi_usrp.hpp>
+
+#include <complex>
+#include <functional>
+#include <optional>
+
+namespace gr::unipolar::runtime {
+
+/// UHD's transmit streamer, for whole bursts. gr-uhd's sink hides which of its samples a
+/// report is about, and drops bursts when its flowgraph is locked.
+class BurstStreamer
+{
+public:
+    struct Report {
+        std::size_t channel;
+        /// One of UHD's async_metadata_t::event_code_t.
+        int event;
+        std::optional<double> time_s;
+    };
+
+    /// Of the `channels`, all but the one at `own` are sent zeros.
+    BurstStreamer(::uhd::usrp::multi_usrp::sptr device, std::vector<std::size_t> channels,
+                  std::size_t own)
+        : d_device(std::move(device)), d_own(own), d_channel(channels.at(own))
+    {
+        for (const std::size_t other : channels)
+            if (other != d_channel) {
+                d_device->set_tx_rate(d_device->get_tx_rate(d_channel), other);
+                d_device->set_tx_gain(d_device->get_tx_gain_range(other).start(), other);
+            }
+        ::uhd::stream_args_t arguments("fc32");
+        arguments.channels = std::move(channels);
+        // By default a radio sends the rest of a burst that was late or ran dry.
+        arguments.args["underflow_policy"] = "next_burst";
+        d_streamer = d_device->get_tx_stream(arguments);
+        d_zeros.resize(packets_per_call * d_streamer->get_max_num_samps());
+    }
+
+    /// Hands over a burst's samples from `first` on, and returns how far it got. It
+    /// returns early while the radio takes none, or once `goes_on` is false.
+    std::size_t send(const std::complex<float>* burst, std::size_t size,
+                     std::size_t first, const std::optional<::uhd::time_spec_t>& start,
+                     const std::function<bool()>& goes_on)
+    {
+        const double rate = start ? d_device->get_tx_rate(d_channel) : 1;
+        for (bool is_taken = true; is_taken && first < size;) {
+            const std::size_t count = std::min(size - first, d_zeros.size());
+            ::uhd::tx_metadata_t about;
+            about.start_of_burst = first == 0;
+            about.end_of_burst = first + count == size;
+            // With a time on every part, no part of a late burst can leave at a wrong
+            // time.
+            about.has_time_spec = start.has_value();
+            if (start)
+                about.time_spec = *start + ::uhd::time_spec_t::from_ticks(first, rate);
+            const std::size_t taken =
+                d_streamer->send(buffers(burst + first), count, about, timeout_s);
+            first += taken;
+            is_taken = taken == count && goes_on();
+        }
+        return first;
+    }
+
+    /// Ends a burst of which only a part was handed over.
+    void cut()
+    {
+        ::uhd::tx_metadata_t about;
+        about.end_of_burst = true;
+        d_streamer->send(buffers(d_zeros.data()), 0, about, 1.0);
+    }
+
+    /// The reports that have come since the last call.
+    std::vector<Report> reports()
+    {
+        std::vector<Report> found;
+        for (::uhd::async_metadata_t report; d_streamer->recv_async_msg(report, 0);) {
+            found.push_back({report.channel, report.event_code, std::nullopt});
+            if (report.has_time_spec)
+                found.back().time_s = report.time_spec.get_real_secs();
+        }
+        return found;
+    }
+
+private:
+    static constexpr std::size_t packets_per_call = 32;
+    static constexpr double timeout_s = 0.1;
+
+    std::vector<const void*> buffers(const std::complex<float>* samples) const
+    {
+        std::vector<const void*> all(d_streamer->get_num_channels(), d_zeros.data());
+        all[d_own] = samples;
+        return all;
+    }
+
+    ::uhd::usrp::multi_usrp::sptr d_device;
+    std::size_t d_own, d_channel;
+    ::uhd::tx_streamer::sptr d_streamer;
+    std::vector<std::complex<float>> d_zeros;
+};
+
+} // namespace gr::unipolar::runtime

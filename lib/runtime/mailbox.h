@@ -1,0 +1,227 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <pmt/pmt.h>
+
+#include <boost/thread/thread.hpp>
+
+#include <atomic>
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <optional>
+
+namespace gr::unipolar::runtime {
+
+/// One piece of work for Python: a message, a run of items, or only a name.
+struct Letter {
+    std::string name;
+    pmt::pmt_t message = {};
+    std::vector<std::uint8_t> items = {};
+    /// The places among the items that carry the tag "frame_start".
+    std::vector<std::size_t> frame_starts = {};
+};
+
+/// Passes work from the scheduler's threads to one Python thread, and items back.
+///
+/// Python holds the GIL while it stops a dropped flowgraph and joins its threads. So
+/// those threads must never take the GIL, nor wait for Python without a limit once they
+/// have been told to stop.
+class Mailbox
+{
+public:
+    // For any thread.
+
+    /// Never waits.
+    void put(Letter letter)
+    {
+        change([&] {
+            if (d_is_closed)
+                return;
+            d_load += d_loads.emplace_back(1 + letter.items.size() / bytes_per_load);
+            d_letters.push_back(std::move(letter));
+        });
+    }
+    void close()
+    {
+        change([&] { d_is_closed = true; });
+    }
+    bool is_closed() const { return d_is_closed; }
+
+    /// True from a flowgraph's start to its stop.
+    std::atomic<bool> is_running{false};
+
+    // For the scheduler's threads.
+
+    /// Waits while Python is behind, unless the flowgraph is stopping.
+    void put_when_room(Letter letter)
+    {
+        await([&] { return d_load < max_load || is_stopping(); });
+        put(std::move(letter));
+    }
+
+    /// Waits until Python has dealt with every letter, and is not busy.
+    bool await_idle()
+    {
+        return await([&] { return d_load == 0 && !d_is_busy; });
+    }
+
+    /// Waits until Python has written something, unless the flowgraph is stopping.
+    void await_written()
+    {
+        await([&] { return !d_written.empty() || is_stopping(); });
+    }
+
+    /// Takes up to `size` bytes of what Python has written, and returns their number.
+    std::size_t read(void* out, std::size_t size)
+    {
+        const std::scoped_lock lock(d_mutex);
+        std::size_t done = 0;
+        while (done < size && !d_written.empty()) {
+            const auto& piece = d_written.front();
+            const std::size_t count = std::min(size - done, piece.size() - d_piece_read);
+            std::copy_n(piece.data() + d_piece_read, count,
+                        static_cast<std::uint8_t*>(out) + done);
+            done += count;
+            if ((d_piece_read += count) == piece.size()) {
+                d_written.pop_front();
+                d_piece_read = 0;
+            }
+        }
+        return done;
+    }
+
+    /// Sends a letter, and reads `size` bytes of answer. Throws if Python gives none.
+    void ask(Letter question, void* answer, std::size_t size)
+    {
+        if (await_idle()) {
+            discard_written();
+            put(std::move(question));
+            if (await_idle() && read(answer, size) == size)
+                return;
+        }
+        const std::scoped_lock lock(d_mutex);
+        throw std::runtime_error(std::exchange(d_refusal, {}).value_or("Python is gone"));
+    }
+
+    // For Python.
+
+    /// Waits for a letter, but for no longer than `timeout_s`.
+    void wait(double timeout_s)
+    {
+        std::unique_lock lock(d_mutex);
+        d_python_waits = true;
+        d_changed.wait_for(lock, std::chrono::duration<double>(timeout_s), [&] {
+            return !d_letters.empty() || d_is_closed || std::exchange(d_is_woken, false);
+        });
+        d_python_waits = false;
+        d_python_seen = Clock::now();
+    }
+    /// Ends the present or the next wait().
+    void wake()
+    {
+        change([&] { d_is_woken = true; });
+    }
+
+    std::deque<Letter> take()
+    {
+        const std::scoped_lock lock(d_mutex);
+        return std::exchange(d_letters, {});
+    }
+    /// Call this once for each letter that take() gave, when it has been dealt with.
+    void finish_letter()
+    {
+        change([&] {
+            d_load -= d_loads.front();
+            d_loads.pop_front();
+            d_python_seen = Clock::now();
+        });
+    }
+    bool is_idle() const
+    {
+        const std::scoped_lock lock(d_mutex);
+        return d_load == 0;
+    }
+
+    /// While Python is busy, a flowgraph that stops waits for it.
+    void set_busy(bool is_busy)
+    {
+        change([&] { d_is_busy = is_busy; });
+    }
+
+    void write(std::vector<std::uint8_t> items)
+    {
+        change([&] { d_written.push_back(std::move(items)); });
+    }
+    /// Answers ask() with an error.
+    void refuse(const std::string& reason)
+    {
+        change([&] { d_refusal = reason; });
+    }
+    void discard_written()
+    {
+        const std::scoped_lock lock(d_mutex);
+        d_written.clear();
+        d_piece_read = 0;
+    }
+    std::size_t unread_bytes() const
+    {
+        const std::scoped_lock lock(d_mutex);
+        std::size_t bytes = 0;
+        for (const auto& piece : d_written)
+            bytes += piece.size();
+        return bytes - d_piece_read;
+    }
+
+private:
+    using Clock = std::chrono::steady_clock;
+
+    /// Python may be behind by 256 messages, or by 256 KiB of items.
+    static constexpr std::size_t max_load = 256, bytes_per_load = 1024;
+    /// A flowgraph that is stopping gives up on Python after this long with no progress.
+    static constexpr std::chrono::seconds patience{2};
+
+    /// GNU Radio stops a thread by interrupting it, and calls the block's stop() while
+    /// that exception unwinds the stack.
+    static bool is_stopping()
+    {
+        return boost::this_thread::interruption_requested() || std::uncaught_exceptions();
+    }
+
+    template <typename Change>
+    void change(Change apply)
+    {
+        const std::scoped_lock lock(d_mutex);
+        apply();
+        d_changed.notify_all();
+    }
+
+    /// False if it gave up.
+    template <typename Condition>
+    bool await(Condition holds)
+    {
+        std::unique_lock lock(d_mutex);
+        while (!d_changed.wait_for(lock, std::chrono::milliseconds(10), holds)) {
+            const bool is_stuck =
+                !d_python_waits && Clock::now() - d_python_seen > patience;
+            if (d_is_closed || (is_stopping() && is_stuck))
+                return false;
+        }
+        return true;
+    }
+
+    mutable std::mutex d_mutex;
+    std::condition_variable d_changed;
+    std::deque<Letter> d_letters;
+    /// The load of each letter that is not yet finished, and their sum.
+    std::deque<std::size_t> d_loads;
+    std::size_t d_load = 0;
+    std::deque<std::vector<std::uint8_t>> d_written;
+    std::size_t d_piece_read = 0;
+    std::optional<std::string> d_refusal;
+    std::atomic<bool> d_is_closed{false};
+    bool d_is_busy = false, d_is_woken = false, d_python_waits = false;
+    Clock::time_point d_python_seen = Clock::now();
+};
+
+} // namespace gr::unipolar::runtime

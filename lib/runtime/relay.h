@@ -1,0 +1,236 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "blocks/paced_port.h"
+#include "runtime/mailbox.h"
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+
+namespace gr::unipolar::runtime {
+
+/// A relay's ports. It has at most one stream, in or out.
+struct RelayPorts {
+    std::vector<std::string> inputs, outputs;
+    /// The bytes in an item of the stream, or 0 for no stream.
+    int input_size = 0, output_size = 0;
+    /// Items come to Python in runs of at least this many, but for the last run.
+    std::size_t run_items = 1;
+    /// The output has zeros while Python has written nothing. Else Python is asked for
+    /// more.
+    bool is_continuous = false;
+    /// Messages go to Python in the order in which they were published, even across
+    /// ports, and never make the publisher wait.
+    bool keeps_order = false;
+};
+
+/// The block that stands in a flowgraph for one written in Python. It turns all that
+/// happens to it into letters, and closes their mailbox when it is destroyed.
+class Relay : public gr::block
+{
+public:
+    /// What Python may do to the relay, without keeping it alive.
+    class Handle
+    {
+    public:
+        /// While the flowgraph is stopped or locked, the message waits for its next
+        /// start.
+        void publish(const pmt::pmt_t& port, const pmt::pmt_t& message)
+        {
+            const std::scoped_lock lock(d_mutex);
+            if (d_running)
+                d_running->message_port_pub(port, message);
+            else
+                d_unpublished.emplace_back(port, message);
+        }
+        /// The most messages that wait at any block behind an output port.
+        std::size_t backlog(const pmt::pmt_t& port)
+        {
+            const std::scoped_lock lock(d_mutex);
+            return d_running ? message_backlog(*d_running, port) : d_unpublished.size();
+        }
+        /// Lets the flowgraph end. False if it is not running.
+        bool end()
+        {
+            const std::scoped_lock lock(d_mutex);
+            if (d_running && !std::exchange(d_is_ending, true))
+                d_running->_post(pmt::mp("system"), pmt::PMT_EOF);
+            return d_running;
+        }
+        std::uint64_t items_passed() const { return d_items_passed; }
+        std::vector<int> cores()
+        {
+            const std::scoped_lock lock(d_mutex);
+            return d_running ? d_running->processor_affinity() : std::vector<int>();
+        }
+
+    private:
+        friend Relay;
+        std::mutex d_mutex;
+        Relay* d_running = nullptr;
+        std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_unpublished;
+        bool d_is_ending = false;
+        std::atomic<std::uint64_t> d_items_passed{0};
+    };
+
+    Relay(const std::string& name, std::shared_ptr<Mailbox> mailbox,
+          std::shared_ptr<Handle> handle, RelayPorts ports)
+        : gr::block(name, stream_of(ports.input_size), stream_of(ports.output_size)),
+          d_mailbox(std::move(mailbox)), d_handle(std::move(handle)),
+          d_ports(std::move(ports))
+    {
+        for (const std::string& port : d_ports.outputs)
+            message_port_register_out(pmt::mp(port));
+        for (const std::string& port : d_ports.inputs) {
+            message_port_register_in(pmt::mp(port));
+            set_msg_handler(pmt::mp(port), [this, port](const pmt::pmt_t& message) {
+                d_mailbox->put_when_room({port, message});
+            });
+        }
+        set_msg_handler(d_system, [this](const pmt::pmt_t& message) { obey(message); });
+    }
+
+    ~Relay() override { d_mailbox->close(); }
+
+    /// GNU Radio's own queues, one for each port, would lose the order between ports.
+    void post(pmt::pmt_t port, pmt::pmt_t message) override
+    {
+        if (d_ports.keeps_order && port != d_system)
+            d_mailbox->put({pmt::symbol_to_string(port), message});
+        else
+            _post(port, message);
+    }
+
+    bool start() override
+    {
+        const std::scoped_lock lock(d_handle->d_mutex);
+        for (const auto& [port, message] : std::exchange(d_handle->d_unpublished, {}))
+            message_port_pub(port, message);
+        d_handle->d_running = this;
+        d_handle->d_is_ending = false;
+        d_mailbox->is_running = true;
+        d_mailbox->put({"start"});
+        if (d_mailbox->is_closed())
+            _post(d_system, pmt::PMT_EOF);
+        return true;
+    }
+
+    bool stop() override
+    {
+        pass_on_queued();
+        if (!d_run.items.empty())
+            d_mailbox->put(std::exchange(d_run, {"items"}));
+        d_mailbox->is_running = false;
+        d_mailbox->wake();
+        d_mailbox->await_idle();
+        d_mailbox->put({"stop"});
+        const std::scoped_lock lock(d_handle->d_mutex);
+        d_handle->d_running = nullptr;
+        return true;
+    }
+
+    void forecast(int, gr_vector_int& required) override
+    {
+        std::fill(required.begin(), required.end(), 1);
+    }
+
+    int general_work(int space, gr_vector_int& available,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
+    {
+        if (d_mailbox->is_closed() || finished())
+            return WORK_DONE;
+        if (inputs.empty())
+            return give(static_cast<std::uint8_t*>(outputs[0]), space);
+        take(static_cast<const std::uint8_t*>(inputs[0]), available[0]);
+        return 0;
+    }
+
+private:
+    /// Long runs would hide from a radio that Python is behind, or add latency.
+    static constexpr int max_run_items = 1 << 15, silence_items = 1024;
+
+    static io_signature::sptr stream_of(int item_size)
+    {
+        return io_signature::make(item_size > 0, item_size > 0, item_size);
+    }
+
+    /// Python decides whether the end of a block upstream is the relay's end too.
+    void obey(const pmt::pmt_t& message)
+    {
+        if (pmt::is_eof_object(message))
+            return system_handler(pmt::cons(pmt::mp("done"), pmt::from_long(1)));
+        pass_on_queued(); // "done" can overtake messages, since it has a queue of its own
+        d_mailbox->put({"done"});
+    }
+
+    void pass_on_queued()
+    {
+        for (const std::string& port : d_ports.inputs)
+            for (std::size_t left = nmsgs(pmt::mp(port)); left > 0; --left)
+                d_mailbox->put({port, delete_head_nowait(pmt::mp(port))});
+    }
+
+    void take(const std::uint8_t* in, int available)
+    {
+        const int count = std::min(available, max_run_items);
+        const std::size_t held = d_run.items.size() / d_ports.input_size;
+        get_tags_in_window(d_tags, 0, 0, count, d_frame_key);
+        for (const tag_t& tag : d_tags)
+            d_run.frame_starts.push_back(held + tag.offset - nitems_read(0));
+        d_run.items.insert(d_run.items.end(), in, in + count * d_ports.input_size);
+        if (held + count >= d_ports.run_items)
+            d_mailbox->put_when_room(std::exchange(d_run, {"items"}));
+        d_handle->d_items_passed += count;
+        consume_each(count);
+    }
+
+    int give(std::uint8_t* out, int space)
+    {
+        const int size = d_ports.output_size;
+        if (!d_ports.is_continuous && d_mailbox->unread_bytes() == 0) {
+            d_mailbox->put({"demand"});
+            d_mailbox->await_written();
+        }
+        int count = d_mailbox->read(out, space * size) / size;
+        if (count == 0 && d_ports.is_continuous)
+            std::fill_n(out, (count = std::min(space, silence_items)) * size, 0);
+        d_handle->d_items_passed += count;
+        return count;
+    }
+
+    const pmt::pmt_t d_system = pmt::mp("system"), d_frame_key = pmt::mp("frame_start");
+    std::shared_ptr<Mailbox> d_mailbox;
+    std::shared_ptr<Handle> d_handle;
+    RelayPorts d_ports;
+    Letter d_run{"items"};
+    std::vector<tag_t> d_tags;
+};
+
+/// One more message input for a relay that keeps order. The end of a block upstream ends
+/// only this port.
+class SidePort : public gr::block
+{
+public:
+    SidePort(const std::string& port, std::shared_ptr<Mailbox> mailbox)
+        : gr::block(port + "_port", io_signature::make(0, 0, 0),
+                    io_signature::make(0, 0, 0)),
+          d_port(pmt::mp(port)), d_mailbox(std::move(mailbox))
+    {
+        message_port_register_in(d_port);
+    }
+
+    void post(pmt::pmt_t port, pmt::pmt_t message) override
+    {
+        if (port == d_port)
+            d_mailbox->put({pmt::symbol_to_string(port), message});
+        else
+            _post(port, message);
+    }
+
+private:
+    pmt::pmt_t d_port;
+    std::shared_ptr<Mailbox> d_mailbox;
+};
+
+} // namespace gr::unipolar::runtime

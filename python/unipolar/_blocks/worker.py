@@ -1,0 +1,136 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Blocks that are written in Python, and are as safe to drop as those in C++.
+
+The scheduler's threads never run Python. Such a block has two halves:
+
+    flowgraph ─owns─▶ PythonBlock ─letters─▶ Worker ◀─owns─ the worker's own thread
+
+The block is a C++ relay, which turns messages, items, starts and stops into letters. The worker
+has the block's state, and deals with the letters. When the last owner lets go of the block, the
+worker's thread ends. A worker must therefore never refer to its block.
+"""
+
+import atexit
+import logging
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from .. import _runtime
+
+log = logging.getLogger("gnuradio.unipolar")
+
+# To a block, lock() looks like stop(). So a flowgraph counts as stopped only after this long.
+_RESTART_S = 2.0
+# How often a caller that waits looks whether the flowgraph still runs.
+_LOOK_S = 0.02
+# How long Python's exit waits for a worker, whose handler may be stuck.
+_EXIT_S = 10.0
+
+_threads: dict["Worker", threading.Thread] = {}
+
+
+class Worker:
+    """The letter NAME calls the method on_NAME, and an exception from that method is logged.
+
+    A message on the port PORT calls on_PORT(message). Items of the input stream call
+    on_items(their bytes, the starts of frames among them). A relay that lacks items for its
+    output stream calls on_demand().
+    """
+
+    def __init__(self) -> None:
+        self.mailbox, self.relay = _runtime.Mailbox(), _runtime.RelayHandle()
+        self.has_run = False
+
+    def on_start(self) -> None:
+        """The flowgraph has started, or has been unlocked."""
+
+    def on_stop(self) -> None:
+        """The flowgraph has stopped, or has been locked."""
+
+    def on_done(self) -> None:
+        """A block upstream has ended."""
+        self.relay.end()
+
+    def on_close(self) -> None:
+        """The worker's thread is about to end."""
+
+    def step(self) -> float:
+        """Runs after each batch of letters. Returns the seconds until it must run again."""
+        return math.inf
+
+    def launch(self, name: str) -> None:
+        _threads[self] = threading.Thread(target=self._serve, name=name, daemon=True)
+        _threads[self].start()
+
+    def close(self, timeout_s: float | None = None) -> None:
+        """Deals with the letters that have come, and then ends the worker's thread."""
+        self.mailbox.close()
+        if (thread := _threads.get(self)) and thread is not threading.current_thread():
+            thread.join(timeout_s)
+
+    def read_letters(self) -> None:
+        for name, *contents in self.mailbox.take():
+            self.has_run |= name == "start"
+            self._contained(getattr(self, f"on_{name}"), *contents)
+            self.mailbox.finish_letter()
+
+    def wait_until(
+        self, holds: Callable[[], object], news: threading.Condition, timeout_s: float | None = None
+    ) -> bool:
+        """For a caller that has the lock of `news`. False if the time runs out, or if the
+        flowgraph is not running. Only the main thread gives up on one that has never started."""
+        running_s = time.monotonic()
+        deadline_s = running_s + (math.inf if timeout_s is None else timeout_s)
+        is_main = threading.current_thread() is threading.main_thread()
+        while not holds():
+            now_s = time.monotonic()
+            may_start = not (self.has_run or is_main) and threading.main_thread().is_alive()
+            if self.mailbox.is_running() or may_start:
+                running_s = now_s
+            if now_s >= min(deadline_s, running_s + _RESTART_S) or self not in _threads:
+                return False
+            news.wait(min(_LOOK_S, deadline_s - now_s))
+        return True
+
+    def _contained(self, method: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return method(*arguments)
+        except BaseException:
+            log.exception("%s goes on after an error", threading.current_thread().name)
+            return None
+
+    def _serve(self) -> None:
+        usual_cores, wait_s = os.sched_getaffinity(0), 0.0
+        cores: list[int] = []
+        while not self.mailbox.is_closed():
+            self.mailbox.wait(min(wait_s, 3600))
+            if cores != (cores := self.relay.cores()):
+                self._contained(os.sched_setaffinity, 0, cores or usual_cores)
+            self.read_letters()
+            wait_s = _LOOK_S if (asked_s := self._contained(self.step)) is None else asked_s
+        self.read_letters()
+        self._contained(self.on_close)
+        self.relay.end()
+        del _threads[self]
+
+
+class PythonBlock(_runtime.Relay):
+    """`ports` has the fields of RelayPorts, in lib/runtime/relay.h."""
+
+    def __init__(self, name: str, worker: Worker, **ports: Any) -> None:
+        super().__init__(name, worker.mailbox, worker.relay, **ports)
+        worker.launch(name)
+
+
+@atexit.register
+def _close_workers() -> None:
+    """A networked radio that is not closed stays claimed. And a thread that is inside C++ while
+    Python shuts down would abort the process."""
+    for worker in list(_threads):
+        worker.mailbox.close()
+    for worker in list(_threads):
+        worker.close(_EXIT_S)

@@ -1,0 +1,66 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A change of a radio's settings, and how one is read from a message in gr-uhd's form."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pmt
+
+from .._common.settings import checked
+
+# These keys would leave the modem at another rate, or the signal off its centre.
+_REFUSED = ("rate", "lo_freq", "dsp_freq", "mtune")
+_OURS = ("freq", "lo_offset", "tune", "gain", "time", "chan", "direction")
+# The radio's own block carries these out.
+_OTHERS = ("antenna", "bandwidth", "power_dbm", "gpio", "pc_clock_resync", "tag", "mboard")
+
+
+@dataclass(eq=False)
+class Change:
+    # New values for freq, lo_offset and gain.
+    settings: dict[str, Any] = field(default_factory=dict)
+    # In seconds on the radio's clock. None is at once.
+    time_s: float | None = None
+    # Items of a command that are for the radio's own block, as PMTs.
+    others: dict[str, Any] = field(default_factory=dict)
+    # A setter's caller gets any error, and a gain is clipped for it. A command is refused.
+    is_command: bool = False
+    is_settled: bool = False
+    error: Exception | None = None
+
+
+def _items(message: Any) -> dict[str, Any]:
+    """gr-uhd takes a dictionary, one pair, or a tuple of a key and a value."""
+    if pmt.is_tuple(message) and pmt.length(message) >= 2:
+        message = pmt.cons(pmt.tuple_ref(message, 0), pmt.tuple_ref(message, 1))
+    if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
+        return {str(pmt.car(message)): pmt.cdr(message)}
+    if not pmt.is_dict(message):
+        raise ValueError("it must be a dictionary, such as {'freq': 915e6}")
+    pairs = (pmt.nth(index, message) for index in range(pmt.length(message)))
+    return {str(pmt.car(pair)): pmt.cdr(pair) for pair in pairs}
+
+
+def read_command(message: Any, direction: str) -> Change:
+    """Raises ValueError, TypeError or RuntimeError for a message that is no command of ours."""
+    items = _items(message)
+    for key in items:
+        if key in _REFUSED:
+            raise ValueError(f"'{key}' cannot change under the modem: use freq and lo_offset")
+        if key not in _OURS + _OTHERS:
+            raise ValueError(f"it has the unknown key {key!r:.40}")
+    given = {key: pmt.to_python(items[key]) for key in _OURS if key in items}
+    if str(given.get("direction", direction)).lower() != direction:
+        return Change(is_command=True)
+    if given.get("chan", 0) not in (-1, 0):
+        raise ValueError(f"chan must be 0, which is this block's channel, not {given['chan']}")
+    if "tune" in given:
+        given["freq"], given["lo_offset"] = given["tune"]
+    kinds = {"freq": float, "lo_offset": float | None, "gain": float | None}
+    settings = {key: checked(key, given[key], kind) for key, kind in kinds.items() if key in given}
+    time_s = given.get("time")  # gr-uhd has whole seconds and their fraction
+    time_s = checked("time", sum(time_s) if isinstance(time_s, tuple) else time_s, float | None)
+    if time_s is not None and not 0 <= time_s < 1e15:
+        raise ValueError(f"time must be in seconds on the radio's clock, not {time_s}")
+    others = {key: items[key] for key in _OTHERS if key in items}
+    return Change(settings, time_s, others, is_command=True)

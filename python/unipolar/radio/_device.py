@@ -1,0 +1,63 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the blocks on one physical radio have to agree on."""
+
+import contextlib
+import threading
+import weakref
+from collections import defaultdict, deque
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any
+
+from .._runtime import BurstStreamer, Report
+
+# As in UHD's own queue.
+_KEPT_REPORTS = 1000
+
+
+class Device:
+    def __init__(self) -> None:
+        # The worker of the block that has each direction and channel.
+        self.users: dict[tuple[str, int], Any] = {}
+        self._changed = threading.Condition()
+        self._on_air: set[object] = set()
+        self._retunes = 0
+        self._reports: dict[int, deque[Report]] = defaultdict(lambda: deque(maxlen=_KEPT_REPORTS))
+
+    def go_on_air(self, sender: object) -> bool:
+        """False while a retune waits for silence."""
+        with self._changed:
+            if not self._retunes:
+                self._on_air.add(sender)
+            return not self._retunes
+
+    def go_off_air(self, sender: object) -> None:
+        with self._changed:
+            self._on_air.discard(sender)
+            self._changed.notify_all()
+
+    @contextlib.contextmanager
+    def silent(self) -> Iterator[None]:
+        """Waits until no burst is under way, and holds further ones back."""
+        with self._changed:
+            self._retunes += 1
+        try:
+            with self._changed:
+                self._changed.wait_for(lambda: not self._on_air)
+            yield
+        finally:
+            with self._changed:
+                self._retunes -= 1
+
+    def reports_of(self, front_end: int, streamer: BurstStreamer) -> Iterable[Report]:
+        """For a B2xx, whose streamers all read one queue of reports."""
+        with self._changed:
+            for report in streamer.reports():
+                self._reports[report.channel].append(report)
+            return self._reports.pop(front_end, ())
+
+
+_devices: weakref.WeakValueDictionary[Hashable, Device] = weakref.WeakValueDictionary()
+
+
+def device_for(radio_id: Hashable) -> Device:
+    return _devices.setdefault(radio_id, Device())

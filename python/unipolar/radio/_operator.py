@@ -1,0 +1,205 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The worker behind a USRP block. It owns the radio, changes its settings and watches it."""
+
+import contextlib
+import dataclasses
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from .. import _runtime
+from .._blocks.worker import Worker, log
+from .._common.errors import RadioError, RadioGoneError
+from ._changes import Change, read_command
+from ._device import device_for
+from ._port import Port, check_choice
+from ._setup import Settings
+
+# What UHD, GNU Radio and our own checks raise for a setting that cannot be made.
+REFUSALS = (ValueError, TypeError, LookupError, RuntimeError)
+# UHD says nothing when a radio goes: its streams just stand still. So its clock is read this often.
+WATCH_S = 0.5
+# A radio that can time a change is given it this long before. No command passes it meanwhile.
+_LEAD_S = 0.05
+
+
+def _one_line(error: object) -> str:
+    return " ".join(str(error).split())
+
+
+class Operator(Worker):
+    """It takes the `channels` of the port's radio, and sets them up. `chosen` is the result."""
+
+    def __init__(self, port: Port, channels: Sequence[int], settings: Settings) -> None:
+        super().__init__()
+        self.direction, self.device = port.direction, device_for(port.radio_id())
+        self._port: Port | None = port
+        self._channels = [(port.direction, channel) for channel in channels]
+        self._free_channels()
+        self.chosen = port.configure(settings)
+        # What the user has asked for, and what the radio has. The two differ for a packet with
+        # settings of its own. What the radio has is unknown after a change that failed.
+        self.settings = dataclasses.replace(settings, gain=self.chosen["gain"])
+        self._applied: Settings | None = self.settings
+        self.on_change: Callable[[], object] = tuple
+        self.guard: _runtime.RadioGuard | None = None
+        self.failure, self._closed_because = "", ""
+        # Entries take effect in their order here. `news` guards the queue, and tells of progress.
+        self.queue: deque[Any] = deque()
+        self.news, self._radio_lock = threading.Condition(), threading.RLock()
+        self._watched_s = time.monotonic()
+
+    def launch(self, name: str) -> None:
+        self.device.users.update(dict.fromkeys(self._channels, self))
+        super().launch(name)
+
+    def _free_channels(self) -> None:
+        """A block that is not running gives way, as when a notebook's cell is run again."""
+        name = f"usrp_{self.direction}"
+        for user in {self.device.users.get(channel) for channel in self._channels} - {None}:
+            assert user
+            if not user.mailbox.is_closed():
+                if user.is_running():
+                    raise RadioError(
+                        f"another {name} is using this channel of the radio:"
+                        " stop its flowgraph first, or choose another channel"
+                    )
+                user._closed_because = f", since a newer {name} has taken its channel"
+                log.warning("an earlier %s on this channel of the radio is now closed", name)
+            user.close()
+
+    def is_running(self) -> bool:
+        return bool(self.guard and self.guard.is_running())
+
+    @property
+    def port(self) -> Port:
+        if not self._port:
+            raise RadioError(f"this usrp_{self.direction} is closed{self._closed_because}")
+        return self._port
+
+    def require_radio(self) -> Port:
+        if self.failure and self._port:
+            raise RadioGoneError("cannot go on without the radio")
+        return self.port
+
+    def read_letters(self) -> None:
+        with self.news:
+            super().read_letters()
+
+    def on_command(self, message: Any) -> None:
+        try:
+            self.queue.append(read_command(message, self.direction))
+        except REFUSALS as error:
+            log.warning("a command was not carried out: %s", _one_line(error))
+
+    def on_failure(self, error: object) -> None:
+        """A call that streams has raised `error`."""
+        if self.clock_s() is not None:
+            self._fail(f"the radio has failed ({_one_line(error)})")
+
+    def on_close(self) -> None:
+        if self.guard:
+            self.guard.release()
+        for channel in self._channels:
+            self.device.users.pop(channel, None)
+        with self._radio_lock:
+            self._port = None
+
+    def clock_s(self) -> float | None:
+        """The radio's clock, or None if the radio has gone."""
+        self._watched_s = time.monotonic()
+        try:
+            return None if self.failure else self.port.time_s()
+        except RuntimeError as error:
+            self._fail(
+                f"the radio no longer answers ({_one_line(error)}): check its cable and its power"
+            )
+            return None
+
+    def _fail(self, failure: str) -> None:
+        self.failure = failure
+        log.error("%s", failure)
+
+    def step(self) -> float:
+        if time.monotonic() - self._watched_s >= WATCH_S:
+            self.clock_s()
+        if self.failure and self.guard:
+            self.guard.release()  # which ends its stream
+        return min(self.advance(), WATCH_S)
+
+    def advance(self) -> float:
+        """Works on the head of the queue. Returns the seconds until there is more to do."""
+        return self.advance_change(self.queue[0]) if self.queue else math.inf
+
+    def advance_change(self, change: Change) -> float:
+        if change.time_s is not None and (now_s := self.clock_s()) is not None:
+            left_s = change.time_s - now_s - _LEAD_S * self.port.can_time_changes()
+            if left_s > 0:
+                return left_s / 2 if left_s > 0.002 else left_s  # the two clocks may differ
+        try:
+            self.carry_out(change)
+        except REFUSALS as error:
+            change.error = error.with_traceback(None)
+            if change.is_command:
+                log.warning("a command was not carried out: %s", _one_line(error))
+        with self.news:
+            self.queue.remove(change)
+            change.is_settled = True
+            self.news.notify_all()
+        return 0
+
+    def request(self, change: Change) -> None:
+        """For a setter, in its caller's thread."""
+        self.carry_out(change)
+
+    def check(self, wanted: dict[str, Any], may_clip: bool = False) -> None:
+        """Raises for a freq, an lo_offset or a gain that the radio cannot have."""
+        port, settings = self.require_radio(), dataclasses.replace(self.settings, **wanted)
+        if wanted.keys() & {"freq", "lo_offset"}:
+            if settings.baseband:
+                raise ValueError("freq has no effect at baseband")
+            port.check_freq(settings.freq)
+        low, high = port.gain_range()
+        if not (may_clip or (gain := wanted.get("gain")) is None or low <= gain <= high):
+            raise ValueError(f"gain must be from {low:g} to {high:g} on this radio, not {gain:g}")
+
+    def carry_out(self, change: Change) -> None:
+        """Makes the whole change, or leaves the radio as it was and raises."""
+        with self._radio_lock:
+            self.check(change.settings, may_clip=not change.is_command)
+            port, wanted = self.port, dataclasses.replace(self.settings, **change.settings)
+            if "antenna" in change.others:
+                check_choice("antenna", str(change.others["antenna"]), port.antennas())
+            try:
+                with port.timed(change.time_s):
+                    chosen = self.bring_to(wanted, forced=change.settings.keys())
+                    chosen |= port.pass_on(change.others) if change.others else {}
+            except REFUSALS:
+                with contextlib.suppress(*REFUSALS):
+                    self.bring_to(self.settings)
+                raise
+            self.chosen.update(chosen)
+            self._applied = self.settings = dataclasses.replace(wanted, gain=self.chosen["gain"])
+            self.on_change()
+
+    def has(self, wanted: Settings) -> bool:
+        return self._applied == wanted and not self.port.is_lo_contested()
+
+    def bring_to(self, wanted: Settings, forced: Any = ()) -> dict[str, float]:
+        """Sets what differs, and the `forced` settings. Returns what the radio chose for them."""
+        port, applied, chosen = self.port, self._applied, {}
+
+        def is_due(name: str) -> bool:
+            return name in forced or not applied or getattr(applied, name) != getattr(wanted, name)
+
+        self._applied = None
+        if is_due("freq") or is_due("lo_offset") or (not forced and port.is_lo_contested()):
+            with self.device.silent() if port.retune_cuts_bursts() else contextlib.nullcontext():
+                chosen["freq"], chosen["lo_offset"] = port.tune(wanted)
+        if is_due("gain"):
+            chosen["gain"] = port.set_gain(wanted.gain)
+        self._applied = wanted
+        return chosen

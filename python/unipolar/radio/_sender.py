@@ -1,0 +1,280 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The worker behind usrp_tx, with the one queue of its packets and its changes of settings.
+
+    send(), the ports, the setters ─▶ queue ─▶ outlet ─▶ acknowledged, late or lost
+
+A setting reaches a radio by another way than samples do. So an entry that needs other settings
+waits until every burst before it is settled.
+"""
+
+import dataclasses
+import math
+import time
+from collections import Counter
+from typing import Any
+
+import pmt
+
+from .. import _native, _runtime
+from .._blocks.worker import log
+from .._common.settings import checked
+from ._changes import Change, read_command
+from ._operator import REFUSALS, Operator
+from ._outlets import BurstOutlet, Fate, Outlet, Packet, StreamOutlet
+from ._port import Port
+from ._setup import Settings
+from ._uhd import UhdPort
+
+_PDUS, _SYSTEM, _TIME, _FREQ, _COMMAND = map(
+    pmt.intern, ("pdus", "system", "tx_time", "tx_freq", "tx_command")
+)
+# send() waits while this many of its packets are queued.
+_BACKLOG = 32
+# A port cannot make its publisher wait, so PDUs beyond this many bytes are dropped.
+_MAX_QUEUED_BYTES, _BYTES_PER_ENTRY = 128 << 20, 512
+# How often the outlet is asked for news while bursts are under way, and the modem's own port for
+# PDUs while none is.
+_POLL_S, _IDLE_POLL_S = 0.002, 0.05
+# After a stop, the bursts that are under way get this long to leave.
+_GRACE_S = 1.0
+NO_TIMED_BURSTS = "this radio takes a continuous stream, so it has no timed bursts"
+
+
+class Sender(Operator):
+    def __init__(
+        self, port: Port, channel: int, settings: Settings, modem: _native.packet_tx
+    ) -> None:
+        super().__init__(port, [channel], settings)
+        self.modem, self.counts = modem, Counter[str]()
+        self.outlet: Outlet
+        if tuner := port.tuner:
+            # gr-soapy's burst mode is broken, and the tuner's filter would move a burst's ends.
+            tail = math.ceil(port.buffer_samples * tuner.rate / tuner.radio_rate)
+            self.outlet = StreamOutlet(self.relay, tail, self.mailbox, self._settle)
+        else:
+            assert isinstance(port, UhdPort)
+            self.outlet = BurstOutlet(
+                port, channel, self.device, self.mailbox, self._settle, clock_s=self.clock_s
+            )
+        self.takes_stream = bool(tuner)
+        self._queued_bytes = self._queued_by_send = 0
+        self._unsettled: dict[Packet, None] = {}
+        self._is_finishing = self._has_stopped = False
+        self._running_s, self._grace_s = -math.inf, 0 if tuner else _GRACE_S
+
+    # For the block's methods, in their caller's thread.
+
+    def submit(self, packet: Packet, *behind: Change) -> None:
+        with self.news:
+            self.wait_until(lambda: self._queued_by_send < _BACKLOG or self.failure, self.news)
+            self.require_radio()
+            if self._queued_by_send >= _BACKLOG:
+                raise RuntimeError("the queue is full, and the flowgraph is not running")
+            self._collect()
+            self._enqueue(packet)
+            self.queue.extend(behind)
+
+    def withdraw(self, packet: Packet) -> bool:
+        """Takes a packet back. False if it is no longer in the queue."""
+        with self.news:
+            if is_queued := packet in self.queue:
+                self._dequeue(packet)
+                self._settle(packet, "lost")
+            return is_queued
+
+    def request(self, change: Change) -> None:
+        """A setter acts behind the packets of send(). It passes the port's PDUs, which may be
+        hours of them, so that a slider acts at once."""
+        self.check(change.settings, may_clip=True)
+        with self.news:
+            self._collect()
+            own = (n for n, entry in enumerate(self.queue, 1) if _is_callers(entry))
+            place = max(own, default=0)
+            self.queue.insert(place, change)
+            if not self._queued_by_send or self.mailbox.is_running():
+                self.wait_until(lambda: change.is_settled, self.news)
+        if change.error:
+            raise change.error
+
+    def flush(self, timeout_s: float | None) -> bool:
+        with self.news:
+            self._collect()
+            awaited: list[Any] = [
+                *self._unsettled,
+                *(e for e in self.queue if isinstance(e, Change)),
+            ]
+
+            def is_flushed() -> bool:
+                while awaited and awaited[-1].is_settled:
+                    awaited.pop()
+                return not awaited
+
+            return self.wait_until(is_flushed, self.news, timeout_s) and not self.failure
+
+    def finish(self) -> None:
+        with self.news:
+            self._collect()
+            self._is_finishing = True
+
+    def _collect(self) -> None:
+        """What has come to the ports so far goes into the queue, ahead of the caller's entry."""
+        self.read_letters()
+        self.mailbox.wake()
+
+    # Letters. Any thread may deal with them, with the lock of `news`.
+
+    def read_letters(self) -> None:
+        """pdu.send() and pdu.finish() reach the modem's own ports, which no scheduler serves."""
+        with self.news:
+            super().read_letters()
+            for _ in range(self.modem.nmsgs(_PDUS)):
+                self.on_pdus(self.modem.delete_head_nowait(_PDUS))
+            if self.modem.nmsgs(_SYSTEM):
+                self.modem.delete_head_nowait(_SYSTEM)
+                self.on_done()
+
+    def on_done(self) -> None:
+        self._is_finishing = True
+
+    def on_stop(self) -> None:
+        self._has_stopped = True
+
+    def on_pdus(self, pdu: Any) -> None:
+        is_pdu = pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu)) and pmt.is_dict(pmt.car(pdu))
+        packet = Packet(pdu, self.modem, queued_bytes=_BYTES_PER_ENTRY)
+        try:
+            if not is_pdu:
+                raise ValueError("it is not a pair of a dictionary and a vector of bytes")
+            packet.queued_bytes += len(pmt.serialize_str(pdu))
+            if self._queued_bytes + packet.queued_bytes > _MAX_QUEUED_BYTES:
+                raise ValueError("PDUs come faster than they can be sent, and the queue is full")
+            self._read_metadata(packet, pmt.car(pdu))
+        except REFUSALS as error:
+            _runtime.count_dropped(self.modem, str(error))
+        else:
+            self._enqueue(packet)
+
+    def _read_metadata(self, packet: Packet, metadata: Any) -> None:
+        """As on a USRP Sink, tx_freq and tx_command hold for later packets too."""
+        if pmt.dict_has_key(metadata, _TIME):
+            packet.time = _runtime.as_time(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))
+            if packet.time and self.takes_stream:
+                raise ValueError(NO_TIMED_BURSTS)
+        if pmt.dict_has_key(metadata, _COMMAND):
+            packet.change = read_command(pmt.dict_ref(metadata, _COMMAND, pmt.PMT_NIL), "tx")
+        if pmt.dict_has_key(metadata, _FREQ):
+            freq = pmt.to_python(pmt.dict_ref(metadata, _FREQ, pmt.PMT_NIL))
+            packet.change = packet.change or Change(is_command=True)
+            packet.change.settings["freq"] = checked("tx_freq", freq, float)
+
+    def _enqueue(self, packet: Packet) -> None:
+        self.queue.extend(filter(None, (packet.change, packet)))
+        self._unsettled[packet] = None
+        self._queued_bytes += packet.queued_bytes
+        self._queued_by_send += packet.is_from_send
+
+    # The worker's own thread.
+
+    def is_running(self) -> bool:
+        return self.mailbox.is_running() and not self.mailbox.is_closed()
+
+    def advance(self) -> float:
+        self.mailbox.set_busy(True)  # before the look at the flowgraph, so that a stop waits
+        if is_running := self.is_running():
+            self._running_s = time.monotonic()
+        try:
+            self._serve_outlet(is_running)
+            wait_s = self._serve_queue(is_running)
+        except RuntimeError as error:
+            self.on_failure(error)
+            wait_s = 0
+        self.mailbox.set_busy(not self.outlet.is_idle() and not self._is_grace_over())
+        return min(wait_s, _IDLE_POLL_S if self.outlet.is_idle() else _POLL_S)
+
+    def _is_grace_over(self) -> bool:
+        return not self.is_running() and time.monotonic() - self._running_s >= self._grace_s
+
+    def _serve_outlet(self, is_running: bool) -> None:
+        has_stopped, self._has_stopped = self._has_stopped, False
+        if self.failure:
+            self.outlet.write_off()
+        else:
+            self.outlet.advance()
+            if has_stopped or self._is_grace_over():
+                self.outlet.abandon()
+        if self.outlet.is_idle():
+            self.device.go_off_air(self)
+            if is_running and not self.failure:
+                self.outlet.prepare()
+
+    def _serve_queue(self, is_running: bool) -> float:
+        with self.news:
+            head = self.queue[0] if self.queue else None
+            if not head and self._is_finishing and self.outlet.is_idle():
+                self._is_finishing = not self.relay.end()
+        if self.outlet.is_mid_burst():
+            return 0
+        if isinstance(head, Change):
+            return self.advance_change(head) if self.outlet.is_idle() else math.inf
+        if head and (is_running or self.failure) and self.outlet.has_room():
+            return self._advance_packet(head)
+        return math.inf
+
+    def _advance_packet(self, packet: Packet) -> float:
+        wanted = dataclasses.replace(self.settings, **packet.own) if packet.own else self.settings
+        try:
+            self.require_radio()
+            if packet.change and packet.change.error:
+                raise packet.change.error
+            if not self.has(wanted):
+                if not self.outlet.is_idle():
+                    return math.inf
+                self.bring_to(wanted)
+        except REFUSALS as error:
+            packet.error = error.with_traceback(None)
+            self.withdraw(packet)
+            return 0
+        with self.news:
+            if packet.is_settled or not self.device.go_on_air(self):
+                return _POLL_S
+            self._dequeue(packet)
+        if (burst := _runtime.modulate(packet.modem, packet.pdu)).size:
+            self.counts["sent"] += 1
+            self.outlet.send(packet, burst)
+        else:
+            self._settle(packet, "lost")  # the modem has said why
+        return 0
+
+    def _dequeue(self, packet: Packet) -> None:
+        with self.news:
+            self.queue.remove(packet)
+            self._queued_bytes -= packet.queued_bytes
+            self._queued_by_send -= packet.is_from_send
+            self.news.notify_all()
+
+    def _settle(self, packet: Packet, fate: Fate) -> None:
+        with self.news:
+            packet.fate, packet.is_settled = fate, True
+            del self._unsettled[packet]
+            self.counts[fate] += 1
+            self.news.notify_all()
+        # Every packet is counted, but a flood must not flood the log as well.
+        if (count := self.counts[fate]).bit_count() == 1 and not self.failure:
+            if fate == "late":
+                log.warning("a burst was dropped, since its tx_time had passed (%d so far)", count)
+            elif packet.error:
+                log.warning("a packet was not sent (%d lost so far): %s", count, packet.error)
+
+    def on_close(self) -> None:
+        while not self.outlet.is_idle() and not self._is_grace_over():
+            time.sleep(self.advance())
+        if unsent := self._queued_by_send:
+            log.warning("usrp_tx was closed with %d packets unsent: flush() waits for them", unsent)
+        self.outlet.close()
+        self.device.go_off_air(self)
+        super().on_close()
+
+
+def _is_callers(entry: Packet | Change) -> bool:
+    """True of an entry that came from send() or a setter, and not from a port."""
+    return entry.is_from_send if isinstance(entry, Packet) else not entry.is_command
