@@ -101,7 +101,8 @@ public:
                 return;
         }
         const std::scoped_lock lock(d_mutex);
-        throw std::runtime_error(std::exchange(d_refusal, {}).value_or("Python is gone"));
+        throw std::runtime_error(
+            std::exchange(d_refusal, {}).value_or("its flowgraph was dropped"));
     }
 
     // For Python.

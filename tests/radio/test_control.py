@@ -34,11 +34,14 @@ def pair(air, order=None):
     flowgraph.connect(sender)
     flowgraph.msg_connect(receiver, "pdus", got, "pdus")
     if order:
-        strobe = blocks.message_strobe(order, 200)
+        publisher = blocks.message_debug()
+        publisher.message_port_register_out(pmt.intern("out"))
         for radio in (sender, receiver):
-            flowgraph.msg_connect(strobe, "strobe", radio, "command")
+            flowgraph.msg_connect(publisher, "out", radio, "command")
     flowgraph.start()
-    wait_until(lambda: sender.send(b"ready") or (sender.flush() and got.payloads))
+    wait_until(lambda: receiver.modem.nitems_read(0))
+    if order:
+        publisher.message_port_pub(pmt.intern("out"), order)
     try:
         yield sender, receiver, got
     finally:
@@ -67,11 +70,22 @@ def test_a_command_retunes_and_keeps_the_lo_offset(air, order, offsets):
             wait_until(lambda radio=radio: abs(radio.chosen["freq"] - 920e6) < 1)
             assert radio.usrp.get_center_freq() == pytest.approx(920e6, abs=1)
             assert radio.chosen["lo_offset"] == pytest.approx(offset, abs=10)
-        wait_until(lambda: sender.send(b"moved") or (sender.flush() and b"moved" in got.payloads))
+        sender.send(b"moved")
+        assert heard(got, b"moved")["freq"] == pytest.approx(920e6, abs=1)
 
 
 @pytest.mark.parametrize(
-    "order", [{"freq": "high"}, {"freq": 1e12}, {"rate": 1e6}, {"gain": np.nan}, 7]
+    "order",
+    [
+        {"freq": "high"},
+        {"freq": 1e12},
+        {"rate": 1e6},
+        {"gain": np.nan},
+        {"gain": 200},
+        {"freq": 920e6, "antenna": "RX9"},
+        {"time": -1},
+        7,
+    ],
 )
 def test_a_wrong_command_is_named_and_changes_nothing(air, order, caplog):
     with pair(air, pmt.to_pmt(order)) as (sender, _, got):
@@ -97,7 +111,7 @@ def test_a_packets_own_settings_hold_for_it_alone(air):
             > 2e6
         )
         assert b"elsewhere" not in got.payloads
-        for wrong in ({"mode": 99}, {"time": -1}, {"freq": 1e12}, {"gain": np.nan}):
+        for wrong in ({"mode": 99}, {"time": -1}, {"freq": 1e12}, {"gain": np.nan}, {"gain": 200}):
             with pytest.raises(ValueError, match=next(iter(wrong))):
                 sender.send(b"never", **wrong)
 

@@ -27,8 +27,8 @@ log = logging.getLogger("gnuradio.unipolar")
 _RESTART_S = 2.0
 # How often a caller that waits looks whether the flowgraph still runs.
 _LOOK_S = 0.02
-# How long Python's exit waits for a worker, whose handler may be stuck.
-_EXIT_S = 10.0
+# How long a worker that is closing is waited for, since its handler may be stuck.
+_CLOSE_S = 10.0
 
 _threads: dict["Worker", threading.Thread] = {}
 
@@ -126,11 +126,17 @@ class PythonBlock(_runtime.Relay):
         worker.launch(name)
 
 
+def await_closing_workers() -> None:
+    """Returns once the workers of blocks that were dropped have let go of what they held."""
+    for worker in list(_threads):
+        if worker.mailbox.is_closed():
+            worker.close(_CLOSE_S)
+
+
 @atexit.register
 def _close_workers() -> None:
     """A networked radio that is not closed stays claimed. And a thread that is inside C++ while
     Python shuts down would abort the process."""
     for worker in list(_threads):
         worker.mailbox.close()
-    for worker in list(_threads):
-        worker.close(_EXIT_S)
+    await_closing_workers()

@@ -7,7 +7,7 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _runtime
-from .._blocks.worker import log
+from .._blocks.worker import await_closing_workers, log
 from .._common.settings import checked
 from . import _soapy, _uhd
 from ._changes import Change
@@ -22,6 +22,7 @@ def open_port(
     is_soapy = checked("device", device, str).startswith(_soapy.PREFIX)
     if diversity and (channel or is_soapy or settings.baseband):
         raise ValueError("diversity takes the RF channels 0 and 1 of a USRP")
+    await_closing_workers()  # one of them may still have this radio
     if is_soapy:
         return _soapy.open_port(device, direction, channel, settings)
     return _uhd.open_port(device, direction, channel, settings, diversity)
