@@ -234,7 +234,7 @@ templates:
   - modem.set_predistort(${predistort})
 
 documentation: |-
-  A Packet Transmitter and a USRP Sink, set up for this signal. It waits for the LO
+  A Packet Transmitter and a USRP, set up for this signal. It waits for the LO
   to lock, warns of any value that the radio changed, and keeps the flowgraph alive
   until the last burst has left. None takes the default:
 
@@ -250,8 +250,10 @@ documentation: |-
   A PDU with tx_time in its metadata leaves at that time on the radio's clock, and
   those behind it wait. packets_late() counts any whose time had passed.
 
-  The port command takes gr-uhd's messages, and keeps the LO offset. flush() waits
-  until every packet has left, and failure() says why the radio is taken to have gone.
+  The port command takes gr-uhd's messages, and keeps the LO offset. Commands and
+  packets take effect in the order in which they came. Each packet ends in
+  packets_acknowledged(), packets_late() or packets_lost(), and flush() waits for
+  that. failure() says why the radio is taken to have gone.
 
   Rate: rate / sps chips per second.
 

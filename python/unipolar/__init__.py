@@ -6,45 +6,47 @@ writes files, `arrays` has the blocks' kernels, `simulate` measures error rates 
 the closed forms. `radio` has the radio set-up, and `pdu` has helpers for flowgraph scripts.
 """
 
+# ruff: noqa: I001
+# An import of a name as itself tells a type checker that the name is public.
 import ctypes
 import importlib
 import sys
-from types import ModuleType
+import types
 
 from ._tools import doctor as _doctor
 
 try:
     from ._native import (
-        aco_demodulator,
-        aco_modulator,
-        am_modulator,
-        burst_framer,
-        burst_receiver,
-        dco_demodulator,
-        dco_modulator,
-        diode_channel,
-        diversity_combiner,
-        envelope_detector,
-        equalizer,
-        flip_framer,
-        frame_synchronizer,
-        hermitian_demodulator,
-        hermitian_modulator,
-        interference_filter,
-        iterative_combiner,
-        layered_demodulator,
-        layered_modulator,
-        mmse_combiner,
-        negative_clipper,
-        packet_decoder,
-        packet_encoder,
-        packet_rx,
-        packet_tx,
-        peak_limiter,
-        preamble_inserter,
-        radio_channel,
-        subframe_recombiner,
-        threshold_detector,
+        aco_demodulator as aco_demodulator,
+        aco_modulator as aco_modulator,
+        am_modulator as am_modulator,
+        burst_framer as burst_framer,
+        burst_receiver as burst_receiver,
+        dco_demodulator as dco_demodulator,
+        dco_modulator as dco_modulator,
+        diode_channel as diode_channel,
+        diversity_combiner as diversity_combiner,
+        envelope_detector as envelope_detector,
+        equalizer as equalizer,
+        flip_framer as flip_framer,
+        frame_synchronizer as frame_synchronizer,
+        hermitian_demodulator as hermitian_demodulator,
+        hermitian_modulator as hermitian_modulator,
+        interference_filter as interference_filter,
+        iterative_combiner as iterative_combiner,
+        layered_demodulator as layered_demodulator,
+        layered_modulator as layered_modulator,
+        mmse_combiner as mmse_combiner,
+        negative_clipper as negative_clipper,
+        packet_decoder as packet_decoder,
+        packet_encoder as packet_encoder,
+        packet_rx as packet_rx,
+        packet_tx as packet_tx,
+        peak_limiter as peak_limiter,
+        preamble_inserter as preamble_inserter,
+        radio_channel as radio_channel,
+        subframe_recombiner as subframe_recombiner,
+        threshold_detector as threshold_detector,
     )
 
     # Loading it registers type=virtual, whether or not UHD's bindings came first.
@@ -52,61 +54,17 @@ try:
 except (ImportError, OSError) as error:
     raise ImportError(_doctor.explain_import(error)) from error
 
-from . import arrays, modem, pdu, radio, recordings
-from ._blocks.intensity_channel import intensity_channel
-from ._blocks.link.block import link
-from ._blocks.meters.ber_meter import ber_meter, prbs_source
-from ._blocks.meters.rx_monitor import rx_monitor
-from ._common.profiles import profile_sink
-from .radio._usrp_rx import usrp_rx
-from .radio._usrp_tx import usrp_tx
+from . import arrays as arrays, modem as modem, pdu as pdu, radio as radio, recordings as recordings
+from ._blocks.intensity_channel import intensity_channel as intensity_channel
+from ._blocks.link.block import link as link
+from ._blocks.meters.ber_meter import ber_meter as ber_meter, prbs_source as prbs_source
+from ._blocks.meters.rx_monitor import rx_monitor as rx_monitor
+from ._common.profiles import profile_sink as profile_sink
+from .radio._usrp_rx import usrp_rx as usrp_rx
+from .radio._usrp_tx import usrp_tx as usrp_tx
 
 __version__: str = _doctor.build_facts()["version"]
-__all__ = [
-    "aco_demodulator",
-    "aco_modulator",
-    "am_modulator",
-    "arrays",
-    "ber_meter",
-    "burst_framer",
-    "burst_receiver",
-    "dco_demodulator",
-    "dco_modulator",
-    "diode_channel",
-    "diversity_combiner",
-    "envelope_detector",
-    "equalizer",
-    "flip_framer",
-    "frame_synchronizer",
-    "hermitian_demodulator",
-    "hermitian_modulator",
-    "intensity_channel",
-    "interference_filter",
-    "iterative_combiner",
-    "layered_demodulator",
-    "layered_modulator",
-    "link",
-    "mmse_combiner",
-    "modem",
-    "negative_clipper",
-    "packet_decoder",
-    "packet_encoder",
-    "packet_rx",
-    "packet_tx",
-    "pdu",
-    "peak_limiter",
-    "prbs_source",
-    "preamble_inserter",
-    "profile_sink",
-    "radio",
-    "radio_channel",
-    "recordings",
-    "rx_monitor",
-    "subframe_recombiner",
-    "threshold_detector",
-    "usrp_rx",
-    "usrp_tx",
-]
+__all__ = [name for name in dir() if name[0] != "_" and name not in sys.stdlib_module_names]
 
 # GRC shows a block's help and then its docstring, which it reads in a module of this name.
 if "__worker__" not in sys.modules:
@@ -114,7 +72,7 @@ if "__worker__" not in sys.modules:
         globals()[_block].__doc__ = _text
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> types.ModuleType:
     """Import `theory` and `simulate` on first use, since SciPy is slow to load."""
     if name in ("theory", "simulate"):
         return importlib.import_module(f".{name}", __name__)
