@@ -2,6 +2,7 @@
 name: gr-unipolar
 channels: [conda-forge]
 dependencies:
+  - charset-normalizer
   - cmake
   - cryptography
   - cxx-compiler

@@ -18,6 +18,7 @@ requirements:
   host: [eigen, fftw, gnuradio 3.10.*, gnuradio-core, libboost-devel, pybind11, python, pyyaml, uhd, volk, zlib]
   run:
     - ${{ pin_compatible("gnuradio-core", upper_bound="x.x.x") }}
+    - charset-normalizer
     - cryptography
     - gnuradio-soapy
     - gnuradio-uhd

@@ -6,7 +6,6 @@
 #include <algorithm>
 #include <charconv>
 #include <cstdint>
-#include <cstdlib>
 #include <limits>
 #include <string_view>
 
@@ -96,63 +95,6 @@ inline std::string_view take_cell(std::string_view& line, char separator)
     return cell;
 }
 
-/// Reads a number such as -1.25e-03 from `at` on. With from_chars() a table takes a
-/// quarter longer, and three times as long if it has decimal commas. Up to 15 digits and
-/// 10^22 are exact in a double, so their product or quotient is correctly rounded
-/// (Clinger's fast path). Returns false for any other number.
-inline bool read_short_number(const char*& at, const char* last, char mark, double& value)
-{
-    static constexpr double powers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                        1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                        1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
-    const auto skip = [&](char one, char other) {
-        const bool is_there = at != last && (*at == one || *at == other);
-        at += is_there;
-        return is_there;
-    };
-    const auto read_sign = [&] { return skip('+', '-') && at[-1] == '-' ? -1 : 1; };
-    const auto append_digits = [&](std::uint64_t& number) {
-        const char* first = at;
-        for (; at != last && is_digit(*at); ++at)
-            number = 10 * number + (*at - '0');
-        return at - first;
-    };
-
-    std::uint64_t digits = 0, stated_exponent = 0;
-    const int sign = read_sign();
-    const std::ptrdiff_t whole = append_digits(digits);
-    const std::ptrdiff_t decimals = skip('.', mark) ? append_digits(digits) : 0;
-    if (whole < 1 || whole + decimals > 15 || at[-1] == ',')
-        return false;
-    std::ptrdiff_t exponent = -decimals;
-    if (skip('e', 'E')) {
-        const int exponent_sign = read_sign();
-        if (const std::ptrdiff_t count = append_digits(stated_exponent);
-            count < 1 || count > 3)
-            return false;
-        exponent += exponent_sign * int(stated_exponent);
-    }
-    if (std::abs(exponent) > 22)
-        return false;
-    const double mantissa = sign * double(digits);
-    value = exponent < 0 ? mantissa / powers[-exponent] : mantissa * powers[exponent];
-    return true;
-}
-
-/// Removes the first cell from `line`, and parses it.
-inline Cell next_cell(std::string_view& line, char separator)
-{
-    const char *at = line.data(), *last = at + line.size();
-    while (at != last && *at == ' ')
-        ++at;
-    double value = 0;
-    if (!read_short_number(at, last, separator == ',' ? '.' : ',', value) ||
-        (at != last && *at != separator))
-        return parse_cell(take_cell(line, separator));
-    line.remove_prefix(at - line.data() + (at != last));
-    return {Kind::number, value};
-}
-
 /// A spreadsheet's errors, such as "#N/A", are no comments.
 inline bool is_comment(std::string_view line)
 {
@@ -176,7 +118,7 @@ inline void parse_rows(std::string_view text, char separator, int width, double*
         std::string_view line = text.substr(0, is_comment(text.substr(0, end)) ? 0 : end);
         text.remove_prefix(end + 1);
         for (int column = 0; column < width; ++column) {
-            const Cell cell = next_cell(line, separator);
+            const Cell cell = parse_cell(take_cell(line, separator));
             *values++ = cell.value;
             *kinds++ = cell.kind;
         }

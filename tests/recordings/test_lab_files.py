@@ -269,11 +269,8 @@ def test_an_archive_of_several_recordings(heard, random, tmp_path, name):
         metadata(dataset="before it was renamed.sigmf-data", num_channels="1"),
         metadata(dataset="./a.sigmf-data", sample_count=7),
         metadata(author="Zoë").replace("\\u00eb", "ë").encode("cp1252"),
-        metadata(author="表", hw="C:/data/usrp")
-        .replace("\\u8868", "表")
-        .replace("/", "\\")
-        .encode("cp932"),
-        "// by hand\n" + metadata(note="http://a,}").replace("}}", ",},}") + "\0\0",
+        metadata(author="表").replace("\\u8868", "表").encode("utf-16"),
+        metadata(author="表").replace("\\u8868", "表").encode("utf-8-sig"),
         metadata(sample_rate=0)[:-1] + ', "captures": {"core:sample_rate": 2000000}}',
     ],
 )
@@ -282,6 +279,13 @@ def test_a_harmless_oddity_in_sigmf(heard, tmp_path, text):
     recording = recordings.read(write(tmp_path / "a.sigmf-meta", text))
     assert recording.rate == 2e6
     assert_array_equal(recording.samples, heard)
+
+
+@pytest.mark.parametrize("slip", ['// by hand\n"a": 1', '"a": [1,]', '"core:hw": "C:\\usrp"'])
+def test_metadata_that_is_not_json_is_refused_with_its_line(tmp_path, slip):
+    text = '{"global": {\n"core:datatype": "cf32_le",\n' + slip + "\n}}"
+    with pytest.raises(ValueError, match=r"is not JSON: .* line 3 "):
+        recordings.read(write(tmp_path / "a.sigmf-meta", text))
 
 
 @pytest.mark.parametrize(

@@ -107,6 +107,27 @@ def test_any_mixture_of_habits(
     assert_allclose(recording.samples, volts, atol=1e-9)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("shift", range(4))
+def test_a_letter_may_lie_across_the_end_of_the_bytes_that_show_the_encoding(
+    tmp_path, encoding, shift
+):
+    text = "U" * (1 + shift) + ";\n" + "\N{MINUS SIGN}1 µV;\n" * 9000
+    assert_array_equal(read(tmp_path, text.encode(encoding)).samples, np.full(9000, -1e-6))
+
+
+def test_a_table_that_is_mostly_over_the_range(tmp_path):
+    text = "t;U\n" + rows("{};{}", range(400), ["-∞", "-∞", "-∞", "1", "3"] * 80)
+    assert read(tmp_path, text).samples.tolist() == [1, 1, 1, 1, 3] * 80
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "cp1251", "cp437", "mac_roman", "gbk", "cp932"])
+def test_microseconds_in_any_code_page(tmp_path, encoding):
+    micro = "\N{GREEK SMALL LETTER MU}" if encoding in ("gbk", "cp932") else "\N{MICRO SIGN}"
+    text = f"Time ({micro}s);U\n" + rows("{};{}", np.arange(99) / 4, scope().volts[:99])
+    assert read(tmp_path, text.encode(encoding)).rate == 4e6
+
+
 @given(
     values=st.lists(st.floats(-1e30, 1e30), min_size=2, max_size=40),
     form=st.sampled_from(["{!r}", "{:.3f}", "{:+.8E}", "{:.14e}", "{:.15e}"]),

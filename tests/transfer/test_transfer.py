@@ -11,6 +11,7 @@ import time
 
 import numpy as np
 import pytest
+from gnuradio.unipolar._common.files import atomic_write
 from gnuradio.unipolar._tools.commands.options import quantity
 from gnuradio.unipolar._tools.transfer.ranges import Ranges
 from hypothesis import given
@@ -122,7 +123,7 @@ def test_kill_9_and_a_torn_record_lose_only_that_record(original, copy, record):
     assert copy.read_bytes() == original.read_bytes()
 
 
-def test_kill_9_leaves_no_draft_and_an_old_one_is_cleared(tmp_path):
+def test_kill_9_while_a_file_is_replaced_leaves_the_old_one(tmp_path):
     script = """
 import os, pathlib, sys
 from gnuradio.unipolar._common.files import atomic_write
@@ -130,10 +131,19 @@ with atomic_write(pathlib.Path(sys.argv[1])) as draft:
     draft.write(bytes(100_000))
     os.kill(os.getpid(), 9)
 """
-    (tmp_path / ".copy.0123abcd.tmp").touch()
-    (tmp_path / ".copy.mine.tmp").touch()
-    assert subprocess.call([sys.executable, "-c", script, tmp_path / "copy"]) == -9
-    assert [path.name for path in tmp_path.iterdir()] == [".copy.mine.tmp"]
+    (copy := tmp_path / "copy").write_text("precious")
+    assert subprocess.call([sys.executable, "-c", script, copy]) == -9
+    assert copy.read_text() == "precious"
+
+
+def test_a_new_file_has_the_usual_permissions_and_no_draft_stays(tmp_path):
+    (tmp_path / "usual").touch()
+    with atomic_write(tmp_path / "new") as draft:
+        draft.write(b"whole")
+    with pytest.raises(KeyboardInterrupt), atomic_write(tmp_path / "cut"):
+        raise KeyboardInterrupt
+    modes = {path.name: path.stat().st_mode for path in tmp_path.iterdir()}
+    assert modes == {"usual": modes["usual"], "new": modes["usual"]}
 
 
 def test_a_full_disk_is_an_error_and_loses_nothing(original, copy, record, tmp_path):

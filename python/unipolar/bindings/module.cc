@@ -4,9 +4,7 @@
 #include "base/simd.h"
 #include "text/rows.h"
 
-#include <cxxabi.h>
-
-#include <thread>
+#include <pmt/pmt.h>
 
 namespace {
 
@@ -23,17 +21,18 @@ py::tuple parse_rows(std::string_view lines, char separator, int width)
     return py::make_tuple(values, kinds);
 }
 
-/// When a radio has gone, gr-uhd's stop() throws inside one of the scheduler's
-/// destructors, which would abort a command before it has saved what it received. This
-/// parks that thread in its place.
-void outlive_radio_errors()
+pmt::pmt_t to_vector(const py::bytes& payload)
 {
-    static const std::terminate_handler usual = std::set_terminate([] {
-        const std::type_info* thrown = abi::__cxa_current_exception_type();
-        while (thrown && std::strncmp(thrown->name(), "N3uhd", 5) == 0)
-            std::this_thread::sleep_for(std::chrono::hours(1));
-        usual();
-    });
+    const std::string bytes = payload;
+    return pmt::init_u8vector(bytes.size(),
+                              reinterpret_cast<const std::uint8_t*>(bytes.data()));
+}
+
+py::bytes to_bytes(const pmt::pmt_t& vector)
+{
+    std::size_t size = 0;
+    const std::uint8_t* bytes = pmt::u8vector_elements(vector, size);
+    return {reinterpret_cast<const char*>(bytes), size};
 }
 
 } // namespace
@@ -43,7 +42,8 @@ PYBIND11_MODULE(_native, module)
     py::module::import("gnuradio.gr"); // registers the base classes
     module.attr("SIMD") = dsp::simd_name();
     module.def("parse_rows", parse_rows, "text"_a, "separator"_a, "width"_a);
-    module.def("outlive_radio_errors", outlive_radio_errors);
+    module.def("to_vector", to_vector, "payload"_a);
+    module.def("to_bytes", to_bytes, "vector"_a.none(false));
     bind_blocks(module);
     bind_kernels(module);
     bind_modem(module);

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from .._common.errors import InputError
 from ._base import DECOMPRESSION_ERRORS, Format, SampleStream, Source
-from ._formats import FORMATS, ambiguous, foreign_kind, format_by_content, format_by_ending, is_text
+from ._formats import FORMATS, ambiguous, foreign_kind, format_by_content, format_by_ending
 from ._formats.file_names import rate_and_freq
 
 
@@ -20,12 +20,13 @@ def read_streams(
     head = source.peek(512)
     if not head:
         raise InputError("it is empty")
-    form, kind = form or format_by_content(head), foreign_kind(head)
-    # A pipe may never end, so one that looks foreign is refused without a trial.
-    if form is None and (source.stream.seekable() or not (kind or is_text(head))):
+    form = form or format_by_content(head)
+    if form is None and source.stream.seekable():
         form = fallback
-    if form is None and is_text(head):
-        form = FORMATS["txt"]
+    if form is None:
+        # A pipe may never end, so one that looks foreign is refused without a trial.
+        kind = foreign_kind(head)
+        form = {"text": FORMATS["txt"], None: fallback}.get(kind)
     if form is None:
         raise InputError(f"it is {kind}, not a recording" if kind else ambiguous(FORMATS))
     try:

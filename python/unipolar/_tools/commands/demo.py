@@ -13,11 +13,12 @@ import contextlib
 import io
 import os
 import random
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import BinaryIO
 
 from ... import usrp_rx, usrp_tx
-from ..._common.files import scratch_folder
 from ...radio._setup import describe
 from ..pipelines import sending
 from ..pipelines.from_radio import Listening
@@ -73,7 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
             original = files.enter_context(open_file(arguments.file))
         packets = Outgoing(original, arguments.packet_size, arguments.repeat, arguments.repair)
         sending.check_settings(options.settings(arguments), packets)
-        copy = files.enter_context(scratch_folder()) / "copy"
+        copy = Path(files.enter_context(tempfile.TemporaryDirectory()), "copy")
         inbox = files.enter_context(contextlib.closing(Inbox(copy, replace=False)))
         reception = _carry(arguments, packets, inbox)
         print(*summary(reception.counts() | file_result(inbox, is_kept=False)), sep="\n")

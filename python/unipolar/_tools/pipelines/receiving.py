@@ -4,6 +4,7 @@
 import contextlib
 import shutil
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import asdict
@@ -13,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._common.errors import RadioGoneError
-from ..._common.files import check_output, scratch_folder
+from ..._common.files import check_output
 from ..._common.profiles import save_profile
 from ..console import say
 from ..transfer.inbox import Inbox, partials_of
@@ -104,7 +105,7 @@ def receive_files(
             # An existing file is no obstacle to resuming a transfer, which then gets the next name.
             check_output(target := Path(str(out)), force or bool(partials_of(target)))
         else:
-            target = stack.enter_context(scratch_folder()) / "file"
+            target = Path(stack.enter_context(tempfile.TemporaryDirectory()), "file")
         inbox = Inbox(target, force, say)
         result, failure = _receive(
             source, inbox, Reception(log=log), lambda: file_result(inbox, is_kept), profile

@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The one list of recording formats, and how a file's format is recognised."""
 
-import codecs
-import contextlib
 from collections.abc import Iterable
 from pathlib import Path
 
 from .._base import Format
+from .._tables.text import is_text
 from . import generators, gr_meta, mat, npy, raw, sdriq, sigmf, wav
 from .file_names import is_from_gqrx
 
@@ -61,16 +60,4 @@ def foreign_kind(head: bytes) -> str | None:
     for magic, kind in _FOREIGN.items():
         if head.startswith(magic):
             return kind
-    with contextlib.suppress(UnicodeError):
-        encoding = "utf-16" if head[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        text = codecs.getincrementaldecoder(encoding)().decode(head)
-        if len(set(text)) > 4 and "".join(text.split()).isprintable():
-            return "text"
-    return None
-
-
-def is_text(head: bytes) -> bool:
-    """Also if a few letters are in a legacy code page, as in the header of a table."""
-    in_ascii = bytes(byte for byte in head if byte < 128)
-    is_mostly_ascii = len(in_ascii) > 0.9 * len(head) and b"\n" in head
-    return "text" in (foreign_kind(head), is_mostly_ascii and foreign_kind(in_ascii))
+    return "text" if is_text(head) else None

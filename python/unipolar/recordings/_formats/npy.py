@@ -20,7 +20,6 @@ from .._tables.labels import freq_in_variable, is_time, rate_in_variable, split_
 from .archives import zip_members
 
 _MAX_HEADER = 4096
-_HEADER_LEN = 128
 # No burst is shorter. Beside an array of this length, shorter ones are taken for settings.
 _MIN_SAMPLES = 1000
 
@@ -146,9 +145,9 @@ def header(description: Description, size: int | None) -> bytes:
     dtype = f"{kind.order}{'c' if kind.is_complex else 'f'}{kind.size}"
     # Until it is known, the length is too great, so that a reader takes all there is.
     count = 2**58 if size is None else size // kind.size
-    text = repr({"descr": dtype, "fortran_order": False, "shape": (count,)})
-    start: bytes = npy_format.magic(1, 0) + (_HEADER_LEN - 10).to_bytes(2, "little")
-    return (start + text.encode()).ljust(_HEADER_LEN - 1) + b"\n"
+    about = {"descr": dtype, "fortran_order": False, "shape": (count,)}
+    npy_format.write_array_header_1_0(head := io.BytesIO(), about)  # padded to 128 bytes
+    return head.getvalue()
 
 
 def _is_archive(head: bytes) -> bool:

@@ -17,7 +17,6 @@ from typing import IO, Any
 from ..._common.errors import InputError
 from ..._common.files import scratch_file
 from .._base import (
-    CHUNK_BYTES,
     Description,
     Format,
     Output,
@@ -33,59 +32,38 @@ from .archives import Member, tar_members, zip_members
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
 _PACKED_ENDINGS = ("gz", "xz", "bz2", "tar", "tar.gz", "tgz", "zip")
-# Parsed JSON takes up to 25 times the room of its text. Annotations are not kept, so they may be
-# more.
+# Parsed JSON takes up to 25 times the room of its text. Annotations have few values for their
+# length, and are dropped as they are parsed, so a file of those may be larger.
 MAX_METADATA, MAX_WITH_ANNOTATIONS = 8 << 20, 256 << 20
+_ANNOTATION_BYTES_PER_VALUE = 12
+_NEEDED_KEYS = {"core:datatype", "core:frequency", "core:header_bytes", "core:datetime"}
 
 EXTENSION = {"name": "unipolar", "version": "1.0.0", "optional": True}
 _LINK_TYPES = {"scheme": str, "fft_len": int, "cp_len": int, "sps": int}
-
-
-# A string, or else what JSON forbids and people write: a comment, or a comma after the last item.
-_SLIP = re.compile(r"""("(?:[^"\\\n]|\\.)*"?)|//.*|,(?=\s*[\]}])""")
-# An escape, or else a backslash of a Windows path, or the second byte of a letter in Shift JIS.
-_STRAY_BACKSLASH = re.compile(r"""\ufffd\\|(\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4}))|\\""")
-_MAX_MENDED = 1 << 20
-# An object in a list, with none inside it.
-_MAX_ITEM_BYTES = 4096
-_FLAT_ITEM = re.compile(rb'(?<=[,\[])\s{0,64}\{\s{0,64}"[^{}]{0,%d}\}' % (_MAX_ITEM_BYTES - 200))
-_NEEDED_KEY = re.compile(rb'"core:(?:datatype|frequency|header_bytes)"')
 
 
 def is_archive(head: bytes) -> bool:
     return head[257:262] == b"ustar" or (head.startswith(b"PK\x03\x04") and b".sigmf-" in head)
 
 
-def _unless_annotation(item: re.Match[bytes]) -> bytes:
-    is_annotation = b'"core:sample_count"' in item[0] and not _NEEDED_KEY.search(item[0])
-    return b"0" if is_annotation else item[0]
-
-
-def _without_annotations(source: Source, size: int) -> bytes:
-    """There is one for each packet, and we need none of them."""
-    kept = bytearray()
-    for start in range(0, size, CHUNK_BYTES):
-        # The last chunk may have ended inside an item.
-        seam = max(len(kept) - _MAX_ITEM_BYTES, 0)
-        text = bytes(kept[seam:]) + source.read(min(CHUNK_BYTES, size - start))
-        kept[seam:] = _FLAT_ITEM.sub(_unless_annotation, text)
-        if len(kept) > MAX_METADATA or size > MAX_WITH_ANNOTATIONS:
-            raise InputError(
-                f"its SigMF metadata has {size} bytes, and the limit is {MAX_METADATA}, or "
-                f"{MAX_WITH_ANNOTATIONS} with the annotations"
-            )
-    return bytes(kept)
+def _unless_annotation(item: dict[str, Any]) -> dict[str, Any] | None:
+    """A recording has an annotation for each packet, and we need none of them."""
+    return None if "core:sample_count" in item and _NEEDED_KEYS.isdisjoint(item) else item
 
 
 def parse_metadata(stream: IO[bytes], size: int) -> dict[str, Any]:
-    source = Source(stream)
-    data = source.read(size) if size <= MAX_METADATA else _without_annotations(source, size)
-    # A letter in a legacy code page can spoil only a description.
-    text = data.decode(encoding_of(data[:512]), "replace").strip("\ufeff\0")
-    if len(text) < _MAX_MENDED:
-        text = _SLIP.sub(r"\1", _STRAY_BACKSLASH.sub(r"\1", text))
+    too_large = InputError(
+        f"its SigMF metadata has {size} bytes, and the limit is {MAX_METADATA}, or "
+        f"{MAX_WITH_ANNOTATIONS} with the annotations"
+    )
+    if size > MAX_WITH_ANNOTATIONS:
+        raise too_large
+    data = Source(stream).read(size)
+    if size > MAX_METADATA and _ANNOTATION_BYTES_PER_VALUE * sum(map(data.count, b",[{")) > size:
+        raise too_large
+    text = data.decode(encoding_of(data), "replace").removeprefix("\N{BYTE ORDER MARK}")
     try:
-        metadata = json.loads(text, strict=False)
+        metadata = json.loads(text, strict=False, object_hook=_unless_annotation)
     except (ValueError, RecursionError) as error:
         raise InputError(f"its SigMF metadata is not JSON: {error}") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("global"), dict):

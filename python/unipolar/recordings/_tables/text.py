@@ -3,9 +3,12 @@
 
 import codecs
 import io
+import math
+import string
 import unicodedata
 from collections.abc import Iterator
 
+import charset_normalizer
 import numpy as np
 
 from ..._common.errors import InputError
@@ -16,12 +19,11 @@ EMPTY, WORD, GARBLED, NUMBER, QUANTITY = range(5)
 
 MAX_LINE = 16 << 20
 _BLOCK_BYTES = 1 << 18
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_SAMPLE_BYTES = 1 << 16
+# A table has too few letters to tell code pages apart, and a wrong guess at one with two bytes to
+# a letter would swallow the "s" of "µs". Every code page has Latin-1's digits and separators, so
+# reading it as a Western one can spoil only a name.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_be", "utf_16_le", "utf_32", "cp1252", "latin_1"]
 _IN_ASCII = {
     "\N{MINUS SIGN}": "-",
     "\N{EN DASH}": "-",
@@ -31,25 +33,32 @@ _IN_ASCII = {
 }
 
 
-def encoding_of(head: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for first, encoding in enumerate(("utf-16-be", "utf-16-le")):
-        if head[first::2].count(0) > len(head) / 4:
-            return encoding
-    return "utf-8"
+def _share_of_digits(match: charset_normalizer.CharsetMatch) -> float:
+    return sum(map(str(match).count, string.digits)) / (1 + len(str(match)))
+
+
+def encoding_of(data: bytes) -> str:
+    """The encoding of a text of numbers that starts with `data`."""
+    ends = range(min(len(data), _SAMPLE_BYTES) // 4 * 4, 0, -4)
+    whole_letters = data[: next((end for end in ends if data[end - 1] < 128), 0)]
+    matches = charset_normalizer.from_bytes(
+        whole_letters, cp_isolation=_ENCODINGS, threshold=math.inf
+    )
+    # The library ranks its matches as prose, to which a column of "-∞" looks like a wrong guess.
+    return max(matches, key=_share_of_digits).encoding
+
+
+def is_text(head: bytes) -> bool:
+    """True if a file's first bytes are printable and mostly ASCII, as a table's are."""
+    text = _plain(head.decode(encoding_of(head), "ignore"))
+    is_mostly_ascii = 2 * sum(map(str.isascii, text)) > len(text)
+    return len(set(text)) > 4 and is_mostly_ascii and "".join(text.split()).isprintable()
 
 
 def _plain(text: str) -> str:
-    """With signs and digits in ASCII. Every legacy code page has the same digits, so taking it
-    for the Western one can spoil only a name."""
+    """The text with its signs and digits in ASCII."""
     if text.isascii():
         return text
-    try:
-        text.encode()
-    except UnicodeEncodeError:
-        text = text.encode(errors="surrogateescape").decode("cp1252", "replace")
     text = unicodedata.normalize("NFKC", text)
     for sign, replacement in _IN_ASCII.items():
         text = text.replace(sign, replacement)
@@ -63,9 +72,8 @@ def _count_lines(text: str) -> int:
 
 def blocks(source: Source) -> Iterator[str]:
     """Each block ends in a newline, whatever ended the file's lines."""
-    encoding = encoding_of(source.peek(512))
-    errors = "surrogateescape" if encoding == "utf-8" else "replace"
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
+    letters = codecs.getincrementaldecoder(encoding_of(source.peek(_SAMPLE_BYTES)))("replace")
+    decoder = io.IncrementalNewlineDecoder(letters, translate=True)
     rest, line = "", 1
     while data := source.read(_BLOCK_BYTES):
         text = decoder.decode(data)
