@@ -23,9 +23,10 @@ flowgraph.connect(sender)
 flowgraph.msg_connect(receiver, "pdus", sink, "pdus")
 flowgraph.start()
 
-arrived, usual_gain = 0, sender.chosen["gain"]
+arrived, usual_gain, lowest_gain = 0, sender.chosen["gain"], sender.gain_range()[0]
 for number in range(arguments.packets):
-    freq, gain = arguments.freq + 2e6 * (7 * number % 10), usual_gain - 3 * (number % 3)
+    freq = arguments.freq + 2e6 * (7 * number % 10)
+    gain = max(usual_gain - 3 * (number % 3), lowest_gain)
     receiver.set_freq(freq)
     sender.send(payload := f"packet {number}".encode(), freq=freq, gain=gain, mode=number % 4)
     with contextlib.suppress(queue.Empty):

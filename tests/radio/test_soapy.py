@@ -238,6 +238,30 @@ def test_a_gain_out_of_range_is_clipped_since_gr_soapy_would_ignore_it():
     assert _soapy.SoapyPort(MockSource(*RTL_SDR), "rx", {"driver": "rtlsdr"}).set_gain(60) == 49.6
 
 
+def test_an_rtl_sdr_reports_the_gain_step_that_its_tuner_takes():
+    # The tuner raises its amplifier and its mixer by turns, in tenths of a dB, until it has enough.
+    amplifier = (9, 13, 40, 38, 13, 31, 22, 26, 31, 26, 14, 19, 5, 35, 13)
+    mixer = (5, 10, 10, 19, 9, 10, 25, 17, 10, 8, 16, 13, 6, 3, 0)
+    steps_db = np.cumsum([0, *np.ravel([amplifier, mixer], "F")]) / 10
+    block = MockSource(*RTL_SDR)
+    port = _soapy.SoapyPort(block, "rx", {"driver": "rtlsdr"})
+    for gain in np.arange(0, 49.6, 0.3):
+        reported = port.set_gain(gain)
+        assert reported == steps_db[steps_db >= int(block.state["gain"][0])][0]
+        assert reported == pytest.approx(gain, abs=2)
+
+
+def test_an_rtl_sdr_gets_short_buffers_and_a_frequency_before_its_rate(monkeypatch):
+    block, streams = MockSource(*RTL_SDR), []
+    monkeypatch.setattr(soapy, "source", lambda *words: streams.append(words[4]) or block)
+    settings = Settings(915e6)
+    _soapy.open_port("soapy:driver=rtlsdr", "rx", 0, settings).configure(settings)
+    calls, sizes = list(block.state), dict(pair.split("=") for pair in streams[0].split(","))
+    assert calls.index("frequency") < calls.index("sample_rate")
+    buffer_s = int(sizes["bufflen"]) / 2 / 2.4e6
+    assert buffer_s < 0.01 < 0.8 < buffer_s * int(sizes["buffers"])
+
+
 def test_a_hackrf_gets_only_the_gain_steps_that_it_has():
     block, stages = MockSource(*HACKRF, get_gain_range=soapy.range_t(0, 116)), {}
     block.set_gain = lambda _, stage, gain: stages.update({stage: gain})

@@ -23,6 +23,15 @@ class Device:
         self._retunes = 0
         self._reports: dict[int, deque[Report]] = defaultdict(lambda: deque(maxlen=_KEPT_REPORTS))
 
+    def shares_antenna(self, channel: int) -> bool:
+        """True if this channel's receiver listens on its transmitter's connector."""
+        tx, rx = self.users.get(("tx", channel)), self.users.get(("rx", channel))
+        return bool(tx and rx and tx.chosen["antenna"] == rx.chosen["antenna"])
+
+    def warm_up_s(self, channel: int) -> float:
+        """The silence that the transmitter puts before each burst."""
+        return self.users["tx", channel].port.warm_up_s() if self.shares_antenna(channel) else 0.0
+
     def go_on_air(self, sender: object) -> bool:
         """False while a retune waits for silence."""
         with self._changed:

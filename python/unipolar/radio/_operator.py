@@ -15,7 +15,7 @@ from .._blocks.worker import Worker, log
 from .._common.errors import RadioError, RadioGoneError
 from ._changes import Change, read_command
 from ._device import device_for
-from ._port import Port, check_choice
+from ._port import Port
 from ._setup import Settings
 
 # What UHD, GNU Radio and our own checks raise for a setting that cannot be made.
@@ -54,7 +54,16 @@ class Operator(Worker):
 
     def launch(self, name: str) -> None:
         self.device.users.update(dict.fromkeys(self._channels, self))
+        self._keep_antennas_apart()
         super().launch(name)
+
+    def _keep_antennas_apart(self) -> None:
+        for _, channel in self._channels:
+            if self.device.shares_antenna(channel) and not self.port.can_share_antenna():
+                receiver = self.device.users["rx", channel]
+                receiver.port.select(Settings(antenna="RX2"))
+                receiver.chosen["antenna"] = "RX2"
+                log.warning("this radio cannot listen on TX/RX while it sends: listening on RX2")
 
     def _free_channels(self) -> None:
         """A block that is not running gives way, as when a notebook's cell is run again."""
@@ -172,7 +181,7 @@ class Operator(Worker):
             self.check(change.settings, may_clip=not change.is_command)
             port, wanted = self.port, dataclasses.replace(self.settings, **change.settings)
             if "antenna" in change.others:
-                check_choice("antenna", str(change.others["antenna"]), port.antennas())
+                port.connector(str(change.others["antenna"]))
             try:
                 with port.timed(change.time_s):
                     chosen = self.bring_to(wanted, forced=change.settings.keys())
@@ -183,6 +192,7 @@ class Operator(Worker):
                 raise
             self.chosen.update(chosen)
             self._applied = self.settings = dataclasses.replace(wanted, gain=self.chosen["gain"])
+            self._keep_antennas_apart()
             self.on_change()
 
     def has(self, wanted: Settings) -> bool:

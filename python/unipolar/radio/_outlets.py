@@ -143,6 +143,10 @@ class BurstOutlet(Outlet):
     def send(self, packet: Packet, burst: Samples) -> None:
         if self._resampler:
             burst = np.concatenate([self._resampler.push(burst), self._resampler.flush()])
+        if zeros := round(self._device.warm_up_s(self._channel) * self._port.radio_rate):
+            burst = np.pad(burst, (zeros, 0))
+            if packet.time:
+                packet.time = packet.time[0], packet.time[1] - zeros / self._port.radio_rate
         packet.length_s = burst.size / self._port.radio_rate
         if packet.time:
             packet.start_s = sum(packet.time)

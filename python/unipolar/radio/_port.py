@@ -23,8 +23,8 @@ TX_BACK_OFF_DB = 45.0
 LO_LOCK_TIMEOUT_S = 2.0
 # Rates this near are the same: a crystal's error is of that size.
 RATE_TOLERANCE = 5e-6
-# Half of a HackRF's gain step. Rounding by this much is not worth a warning.
-_GAIN_ROUNDING_DB = 1.0
+# An X410 has these names for the usual connectors.
+_CONNECTOR_NAMES = {"TX/RX": "TX/RX0", "RX2": "RX1"}
 
 
 class Span(NamedTuple):
@@ -58,12 +58,16 @@ class Port(ABC):
 
     # How many samples, at the radio's own rate, may still be buffered when a sink has taken them.
     buffer_samples = 5 * 2**17
+    # Half of the largest gain step, here a HackRF's. Rounding by this much is not worth a warning.
+    _gain_rounding_db = 1.0
 
     def __init__(self, usrp: Any, direction: str) -> None:
         self.usrp = usrp
         self.direction = direction
         self.tuner: SoftwareTuner | None = None
         self.rate = self.radio_rate = 0.0
+        # The carrier of a full-duplex link's other direction.
+        self.other_freq = math.inf
 
     def configure(self, settings: Settings) -> dict[str, Any]:
         """Returns what the radio really chose."""
@@ -100,12 +104,24 @@ class Port(ABC):
             raise ValueError(f"gain must be a finite number, not {gain}")
         span = self.gain_range()
         chosen = self._write_gain(span.clip(gain))
-        if abs(span.clip(gain) - gain) > 0.5 or abs(chosen - gain) > _GAIN_ROUNDING_DB:
+        if abs(span.clip(gain) - gain) > 0.5 or abs(chosen - gain) > self._gain_rounding_db:
             self._warn(
                 f"the radio chose a gain of {chosen:g} dB, not {gain:g}:"
                 f" it has {span.low:g} to {span.high:g}"
             )
         return chosen
+
+    def connector(self, antenna: str) -> str:
+        """The radio's own name for an antenna's connector. Raises ValueError if it has none."""
+        names = self.antennas()
+        if antenna not in names and _CONNECTOR_NAMES.get(antenna) in names:
+            return _CONNECTOR_NAMES[antenna]
+        check_choice("antenna", antenna, names)
+        return antenna
+
+    def can_share_antenna(self) -> bool:
+        """True if the radio may listen on the connector that it sends from."""
+        return True
 
     def can_time_changes(self) -> bool:
         """True if the radio can hold a retune or a change of gain until a given time."""
@@ -132,7 +148,7 @@ class Port(ABC):
         return False
 
     def is_lo_contested(self) -> bool:
-        """True if another channel shares this one's LO, and wants it somewhere else."""
+        """True if another channel has moved this one's LO, or the clock that it was placed for."""
         return False
 
     def time_s(self) -> float:
@@ -195,14 +211,16 @@ class Port(ABC):
             )
 
     def _tune_in_software(self, tuner: SoftwareTuner, settings: Settings) -> tuple[float, float]:
-        freq, wanted = settings.freq, tuner.lo_offset(settings)
+        freq, span = settings.freq, self.freq_range()
         self.check_freq(freq)
-        lo = freq + wanted
-        if self.freq_range().clip(lo) != lo:
-            lo = freq - wanted
-        offset = self._set_lo(round(lo)) - freq
+        tuner.check_notch(settings)
+        offset = tuner.planner.place(
+            settings,
+            self.other_freq,
+            lambda wanted: self._set_lo(span.clip(round(freq + wanted))) - freq,
+        )
         if abs(offset) > tuner.radio_rate / 2 - 0.9 * CLEARANCE * tuner.rate:
-            raise RadioError(f"the radio tuned to {hertz(freq + offset)}, not {hertz(lo)}")
+            raise RadioError(f"the radio put its LO at {hertz(freq + offset)}, too far from freq")
         tuner.follow(offset)
         is_inside = abs(offset) < CLEARANCE * tuner.rate
         if self.direction == "rx":

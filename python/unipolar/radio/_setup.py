@@ -57,8 +57,7 @@ def describe(chosen: dict[str, Any]) -> str:
 
 def device_arguments(device: str) -> dict[str, str]:
     """The key=value pairs that both UHD and SoapySDR take."""
-    pairs = (pair.partition("=") for pair in device.split(",") if pair.strip())
-    return {key.strip(): value.strip() for key, _, value in pairs}
+    return dict(re.findall(r"([^\s,=]+)\s*=\s*([^\s,]*)", device))
 
 
 def default_padding(rate: float) -> int:

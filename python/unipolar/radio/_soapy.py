@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The back end for SoapySDR, through gr-soapy. Its device arguments start with "soapy:"."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,13 @@ from ._uhd import with_defaults
 PREFIX = "soapy:"
 # An RTL-SDR offers up to 3.2 MS/s, but is known to drop samples above this rate.
 _RTL_SDR_MAX_RATE = 2.4e6
+# Its own 15 buffers last 55 ms each, which would hide a new gain for that long. These last 7 ms.
+_RTL_SDR_STREAM = "bufflen=32768,buffers=120"
+# The gains of its usual tuner, an R820T or an R828D.
+_R82XX_GAINS_DB = (
+    *(0, 0.9, 1.4, 2.7, 3.7, 7.7, 8.7, 12.5, 14.4, 15.7, 16.6, 19.7, 20.7, 22.9, 25.4),
+    *(28.0, 29.7, 32.8, 33.8, 36.4, 37.2, 38.6, 40.2, 42.1, 43.4, 43.9, 44.5, 48.0, 49.6),
+)
 # The drivers that queue more samples to send than Port assumes. SoapyHackRF has 15 buffers of
 # 2**17 samples, and holds back one that is partly filled. LimeSuite has a FIFO of 2**22.
 _BUFFER_SAMPLES = {"hackrf": 17 * 2**17, "lime": 34 * 2**17}
@@ -34,11 +42,12 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
         raise RadioError(f"this GNU Radio was built without gr-soapy ({error})") from None
 
     make = soapy.sink if direction == "tx" else soapy.source
+    stream = _RTL_SDR_STREAM if (driver, direction) == ("rtlsdr", "rx") else ""
     with one_line_errors(f"open the radio '{device}'"):
         try:
             block = make(
                 with_defaults(arguments) if driver == "uhd" else arguments,
-                *("fc32", 1, "", "", [""], [""]),  # one channel, and no further settings
+                *("fc32", 1, "", stream, [""], [""]),  # one channel, and no further settings
             )
         except RuntimeError as error:
             if "make() no match" in str(error):
@@ -75,6 +84,11 @@ def _hackrf_stages(gain_db: float) -> dict[str, float]:
     return {"AMP": amp_db, "LNA": lna_db, "VGA": rest_db - lna_db}
 
 
+def _r82xx_gain(whole_db: int) -> float:
+    """The tuner rounds a request up to its next step, and the driver reads back the request."""
+    return next(step for step in _R82XX_GAINS_DB if step >= whole_db)
+
+
 class SoapyPort(Port):
     """Channel 0 of a gr-soapy block. The LO offset is always made in software."""
 
@@ -82,6 +96,8 @@ class SoapyPort(Port):
         super().__init__(block, direction)
         self._driver, self._serial = arguments["driver"], arguments.get("serial", "")
         self.buffer_samples = _BUFFER_SAMPLES.get(self._driver, self.buffer_samples)
+        if self._driver == "rtlsdr":
+            self._gain_rounding_db = 2.0
         # Tuning without naming the LO would hand its rounding error to the next component,
         # which on an RTL-SDR is the crystal's correction in ppm.
         self._lo_name = ("RF",) if "RF" in block.list_frequencies(0) else ()
@@ -97,8 +113,10 @@ class SoapyPort(Port):
         if settings.subdev:
             self.usrp.set_frontend_mapping(settings.subdev)
         if settings.antenna:
-            check_choice("antenna", settings.antenna, self.antennas())
-            self.usrp.set_antenna(0, settings.antenna)
+            self.usrp.set_antenna(0, self.connector(settings.antenna))
+        if self._driver == "rtlsdr":
+            # A new rate retunes it, and its PLL cannot lock to the 0 Hz that it starts with.
+            self._set_lo(self.freq_range().clip(settings.freq))
         # An AGC would follow the envelope, which carries the data.
         if self.direction == "rx" and self.usrp.has_gain_mode(0):
             self.usrp.set_gain_mode(0, False)
@@ -141,6 +159,11 @@ class SoapyPort(Port):
         return settings.rate, rate
 
     def _write_gain(self, gain: float) -> float:
+        if self._driver == "rtlsdr" and math.isclose(self.gain_range().high, _R82XX_GAINS_DB[-1]):
+            # The driver drops the request's fraction of a dB.
+            request = min(range(50), key=lambda whole_db: abs(_r82xx_gain(whole_db) - gain))
+            self.usrp.set_gain(0, request)
+            return _r82xx_gain(request)
         if (self._driver, self.direction) == ("hackrf", "rx"):
             for stage, stage_db in _hackrf_stages(gain).items():
                 self.usrp.set_gain(0, stage, stage_db)

@@ -13,6 +13,7 @@ from gnuradio import blocks, gr
 
 from .. import _native
 from .._common.units import hertz
+from ._lo import LoPlanner
 from ._setup import CLEARANCE, Settings
 
 # Each of these is a fraction of the modem's sample rate.
@@ -47,31 +48,23 @@ def hardware_rate(settings: Settings, nearest: Callable[[float], float]) -> floa
 
 
 class SoftwareTuner:
-    """`rate` is the modem's sample rate. An LO offset runs from the carrier to the LO."""
+    """`rate` is the modem's sample rate."""
 
     def __init__(self, direction: str, settings: Settings, radio_rate: float) -> None:
         self._direction = direction
         self.radio_rate = radio_rate
         self.rate = settings.rate
         self._mixer = blocks.rotator_cc(0.0)
-        is_clear = abs(self._offset_in_band(settings)) >= CARRIER_CLEARANCE * self.rate
+        room = radio_rate / 2 - CLEARANCE * self.rate
+        self.planner = LoPlanner(direction, _USUAL_OFFSET * self.rate, room, room)
+        is_clear = abs(self.planner.offset(settings)) >= CARRIER_CLEARANCE * self.rate
         self._has_notch = direction == "rx" and is_clear
 
-    def _offset_in_band(self, settings: Settings) -> float:
-        room = self.radio_rate / 2 - CLEARANCE * self.rate
-        if settings.lo_offset is None:
-            # The two ends go opposite ways, so neither's leakage meets the other's image.
-            return min(_USUAL_OFFSET * self.rate, room) * (1 if self._direction == "tx" else -1)
-        if abs(settings.lo_offset) > room:
-            raise ValueError(f"lo_offset must be within {hertz(room)} of 0 at this rate")
-        return settings.lo_offset
-
-    def lo_offset(self, settings: Settings) -> float:
-        """The offset to tune with. The DC notch stays in the chain, and would take the carrier."""
-        offset, least = self._offset_in_band(settings), CARRIER_CLEARANCE * self.rate
-        if self._has_notch and abs(offset) < least:
+    def check_notch(self, settings: Settings) -> None:
+        """The DC notch stays in the chain, and would take a carrier that lay on the LO."""
+        least = CARRIER_CLEARANCE * self.rate
+        if self._has_notch and abs(self.planner.offset(settings)) < least:
             raise ValueError(f"lo_offset must be at least {hertz(least)} from 0 once rx is set up")
-        return offset
 
     def follow(self, lo_offset: float) -> None:
         """Shift by the offset that the LO really has."""

@@ -13,7 +13,8 @@ from .. import _runtime
 from .._common.errors import RadioError
 from .._common.units import hertz
 from ._claim import once_free
-from ._port import RATE_TOLERANCE, Port, Span, becomes_true, check_choice
+from ._lo import LoPlanner
+from ._port import RATE_TOLERANCE, Port, Span, becomes_true
 from ._setup import CLEARANCE, Settings, device_arguments, one_line_errors
 from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
 
@@ -27,6 +28,8 @@ REFERENCE_TIMEOUT_S = 10.0
 # The front ends of an E3xx and of an N300 or N310. As on a B210, the two channels of each have
 # one LO between them in each direction.
 _SHARED_LO_FRONT_ENDS = ("E3xx", "Magnesium")
+# A B210's fastest master clock with two channels.
+_B210_CLOCK_HZ = 30.72e6
 # Up to this frequency an X410 takes no more receive gain than this, whatever its range says.
 _ZBX_LOW_BAND_HZ, _ZBX_LOW_BAND_GAIN_DB = 500e6, 38.0
 
@@ -48,15 +51,18 @@ def with_defaults(device: str) -> str:
 
 
 def configure(block: Any, settings: Settings) -> dict[str, Any]:
-    """Set up a USRP Sink or USRP Source, and return what the radio really chose.
+    """Set up every channel of a USRP Sink or USRP Source, and return what the radio really chose.
 
     Raises ValueError for a frequency or an antenna that the radio lacks, and RuntimeError
     if its LO does not lock. Any other difference from `settings` is logged as a warning.
     """
     from gnuradio import uhd
 
-    direction = "tx" if isinstance(block, uhd.usrp_sink) else "rx"
-    return UhdPort(block, direction, uhd.tune_request, may_resample=False).configure(settings)
+    is_sink = isinstance(block, uhd.usrp_sink)
+    port = UhdPort(block, "tx" if is_sink else "rx", uhd.tune_request, may_resample=False)
+    streams = block.input_signature() if is_sink else block.output_signature()
+    port.followers = list(range(1, streams.max_streams()))
+    return port.configure(settings)
 
 
 def open_port(
@@ -121,6 +127,8 @@ class UhdPort(Port):
         self._may_resample = may_resample
         self._has_digital_tuner: bool | None = None
         self._lo_freq = math.inf
+        # The master clock at the last tuning, and the analogue filter that was set under it.
+        self._tuned_clock_hz = self._filter_hz = 0.0
         self._usrp_info: Any = None
         # The block's further channels, which get the first one's settings.
         self.followers: list[int] = []
@@ -132,21 +140,21 @@ class UhdPort(Port):
         return method(value)
 
     def select(self, settings: Settings) -> None:
-        # An X3xx resets its clocks on every choice, even of the source that it has.
-        if settings.clock_source not in ("", self.usrp.get_clock_source(0)):
-            self.usrp.set_clock_source(settings.clock_source, 0)
-        # On its internal clock, a B2xx has no reference to lock to.
-        if settings.clock_source not in ("", "internal"):
-            self._await_reference()
-        if settings.time_source:
-            self.usrp.set_time_source(settings.time_source, 0)
+        for board in range(self.usrp.get_num_mboards()):
+            # An X3xx resets its clocks on every choice, even of the source that it has.
+            if settings.clock_source not in ("", self.usrp.get_clock_source(board)):
+                self.usrp.set_clock_source(settings.clock_source, board)
+            # On its internal clock, a B2xx has no reference to lock to.
+            if settings.clock_source not in ("", "internal"):
+                self._await_reference(board)
+            if settings.time_source:
+                self.usrp.set_time_source(settings.time_source, board)
         if settings.subdev:
             self._set_subdev(settings.subdev)
         elif settings.baseband:
             self._find_lf_board()
         if settings.antenna:
-            check_choice("antenna", settings.antenna, self.antennas())
-            self._set("antenna", settings.antenna)
+            self._set("antenna", self.connector(settings.antenna))
         elif settings.baseband and "A" in self.antennas():
             # An X3xx chooses the real mode by antenna, where an N2xx does so by subdevice.
             self._set("antenna", "A")
@@ -178,6 +186,7 @@ class UhdPort(Port):
         reached = self.usrp.get_center_freq()
         if abs(reached - freq) > 1e-3 * self.rate:
             raise ValueError(f"the radio can only reach {hertz(reached)}, not freq {hertz(freq)}")
+        self._narrow_filter(offset)
         self._await_lo()
         return reached, offset
 
@@ -229,8 +238,19 @@ class UhdPort(Port):
         return self._is_b2xx() or self._front_end() in _SHARED_LO_FRONT_ENDS
 
     def is_lo_contested(self) -> bool:
+        if self._tuned_clock_hz not in (0, self.usrp.get_clock_rate()):
+            return True
         other = self._lo_in_use() if len(_lo_users) > 1 else None
         return other is not None and abs(other - self._lo_freq) > 1e-4 * self.rate
+
+    def can_share_antenna(self) -> bool:
+        """An E3xx that sends while it streams from TX/RX would set its switch both ways at once."""
+        return self._front_end() != "E3xx"
+
+    def warm_up_s(self) -> float:
+        """The silence that must lead each burst while the receiver is on TX/RX. An early UBX then
+        turns its amplifier off between bursts. UHD gives no figure, so this one is a guess."""
+        return 1e-3 if "UBX" in self._front_end() else 0.0
 
     def drops_rest(self) -> bool:
         """True if the radio can drop the rest of a burst that was late or ran dry."""
@@ -266,6 +286,10 @@ class UhdPort(Port):
         # A B2xx moves its master clock to suit, and its rates with it. The others are asked only
         # for a rate that they have, since UHD would warn of any other.
         if self._is_b2xx() or not self._may_resample:
+            self.usrp.set_samp_rate(settings.rate)
+        # UHD would lower the clock when two channels start, after the LO was placed for it.
+        while self.followers and self._is_b2xx() and self.usrp.get_clock_rate() > _B210_CLOCK_HZ:
+            self.usrp.set_clock_rate(self.usrp.get_clock_rate() / 2)
             self.usrp.set_samp_rate(settings.rate)
         if self._may_resample:
             self.usrp.set_samp_rate(self._rate_to_carry(settings.rate))
@@ -303,7 +327,8 @@ class UhdPort(Port):
     def _lo_is_locked(self) -> bool:
         if "lo_locked" not in self.usrp.get_sensor_names():
             return True
-        return bool(self.usrp.get_sensor("lo_locked").to_bool())
+        others = (self.usrp.get_sensor("lo_locked", channel) for channel in self.followers)
+        return all(sensor.to_bool() for sensor in (self.usrp.get_sensor("lo_locked"), *others))
 
     def _remove_dc(self, on: bool) -> None:
         with _if_implemented():  # an N300, an N310 and an X4xx have no switch
@@ -339,6 +364,9 @@ class UhdPort(Port):
     def _is_b2xx(self) -> bool:
         return "B2" in self._info("mboard_id")
 
+    def _has_ad9361(self) -> bool:
+        return self._is_b2xx() or self._front_end() == "E3xx"
+
     def _shared_lo(self) -> tuple[str, ...] | None:
         """A name for this channel's LO, if another channel has the same one."""
         radio = self._info("mboard_id"), self._info("mboard_serial"), self.direction
@@ -352,10 +380,10 @@ class UhdPort(Port):
         others = (user for block, user in _lo_users.items() if block is not self.usrp)
         return next((freq for lo_name, freq in others if lo_name == name), None)
 
-    def _await_reference(self) -> None:
+    def _await_reference(self, board: int) -> None:
         """Like gr-uhd, this only warns: the radio still runs, from its own oscillator."""
-        if "ref_locked" in self.usrp.get_mboard_sensor_names() and not becomes_true(
-            lambda: self.usrp.get_mboard_sensor("ref_locked").to_bool(), REFERENCE_TIMEOUT_S
+        if "ref_locked" in self.usrp.get_mboard_sensor_names(board) and not becomes_true(
+            lambda: self.usrp.get_mboard_sensor("ref_locked", board).to_bool(), REFERENCE_TIMEOUT_S
         ):
             self._warn(
                 f"the reference did not lock within {REFERENCE_TIMEOUT_S:g} s, so the frequency"
@@ -391,24 +419,27 @@ class UhdPort(Port):
         return offset
 
     def _place_own_lo(self, settings: Settings) -> float:
-        freq, rate = settings.freq, self.rate
-        if settings.lo_offset is not None:
-            if abs(settings.lo_offset) > (most := self.usrp.get_clock_rate() / 2):
-                raise ValueError(f"lo_offset must be within {hertz(most)} of 0 on this radio")
-            return self._move_lo(freq, settings.lo_offset)
-        if self.lacks_digital_tuner(settings):
-            return self._move_lo(freq, 0)
-        # The two ends go opposite ways, so neither's leakage meets the other's image.
-        wanted = min(rate, self._lo_room()) * (1 if self.direction == "tx" else -1)
-        offset = self._move_lo(freq, wanted)
-        if abs(offset) < CLEARANCE * rate:  # perhaps the LO is at the end of its range
-            offset = self._move_lo(freq, -wanted)
-        return offset
+        room = 0 if self.lacks_digital_tuner(settings) else self._lo_room()
+        planner = LoPlanner(self.direction, self.rate, room, self.usrp.get_clock_rate() / 2)
+        return planner.place(
+            settings, self.other_freq, lambda offset: self._move_lo(settings.freq, offset)
+        )
 
     def _lo_room(self) -> float:
         """The largest LO offset that keeps the signal inside the analogue band."""
-        band = min(self.usrp.get_clock_rate(), self.usrp.get_bandwidth())
+        band = min(self.usrp.get_clock_rate(), self.usrp.get_bandwidth_range().stop())
         return float(max(0, band / 2 - CLEARANCE * self.rate))
+
+    def _narrow_filter(self, offset: float) -> None:
+        """An AD9361 opens its receive filter as wide as each new master clock. Strong neighbours
+        then reach the converter, where our gain control cannot see them."""
+        clock_hz, width = self.usrp.get_clock_rate(), 2 * (abs(round(offset, -3)) + self.rate)
+        if self._lo_in_use() is not None:
+            width = math.inf  # the other channel has the same filter, and its own offset
+        is_new = (clock_hz, width) != (self._tuned_clock_hz, self._filter_hz)
+        if is_new and self.direction == "rx" and self._has_ad9361():
+            self._set("bandwidth", _span(self.usrp.get_bandwidth_range()).clip(width))
+        self._tuned_clock_hz, self._filter_hz = clock_hz, width
 
     def _move_lo(self, freq: float, offset: float) -> float:
         result = self._set("center_freq", self._tune_request(freq, offset))

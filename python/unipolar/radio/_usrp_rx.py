@@ -72,7 +72,7 @@ class usrp_rx(UsrpBlock):
 
     def _share_antenna(self, antenna: str) -> None:
         """Listens on the transmitter's connector, if the radio can."""
-        if antenna in self._operator.port.antennas():
+        if (port := self._operator.port).can_share_antenna() and antenna in port.antennas():
             self.usrp.set_antenna(antenna)
             self.chosen["antenna"] = antenna
 
