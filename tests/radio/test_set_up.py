@@ -82,7 +82,7 @@ def test_a_neighbour_outside_the_narrowed_filter_does_not_compress_the_receiver(
     flowgraph.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, 0.5), neighbour)
     flowgraph.start()
     sender, receiver = (
-        unipolar.usrp_tx(device, modulation="qpsk"),
+        unipolar.usrp_tx(device, headroom=5),
         unipolar.usrp_rx(device),
     )
     assert receiver.usrp.get_bandwidth() == pytest.approx(8e6)
