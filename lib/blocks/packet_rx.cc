@@ -13,6 +13,8 @@ namespace gr::unipolar {
 namespace {
 
 constexpr double live_buffer_s = 0.5;
+/// A radio may have started this long before the receiver.
+constexpr double live_start_s = 0.1;
 constexpr long max_live_items = 1 << 22;
 
 template <typename Sample>
@@ -68,6 +70,7 @@ public:
         set_relative_rate(1, 1);
         d_input.restart();
         d_radio.restart(d_pushed);
+        d_started = std::chrono::steady_clock::now();
         return true;
     }
 
@@ -91,6 +94,7 @@ public:
     int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
                      gr_vector_void_star&) override
     {
+        note_pace(nitems_read(0) + available[0]);
         const auto fresh = d_input.take(std::min<int>(available[0], buffer_items));
         if (fresh.count == 0)
             d_receiver.decoders().collect(std::chrono::milliseconds(1));
@@ -127,8 +131,20 @@ private:
                        : buffer_items);
     }
 
+    /// A source that outruns its sample rate is not live: it waits for us, and loses
+    /// nothing however slowly we decode.
+    void note_pace(std::uint64_t arrived)
+    {
+        const std::chrono::duration<double> elapsed =
+            std::chrono::steady_clock::now() - d_started;
+        const double rate = shared(d_setup)[0].value_or(INFINITY);
+        d_source_waits |= arrived / rate > 1.01 * elapsed.count() + live_start_s;
+    }
+
     bool is_behind() const
     {
+        if (d_source_waits)
+            return false;
         const auto reader = detail()->input(0);
         const gr::thread::scoped_lock lock(*reader->mutex());
         return reader->items_available() >
@@ -219,6 +235,8 @@ private:
     StreamInput d_input{*this};
     RadioTags d_radio;
     std::int64_t d_pushed = 0;
+    std::chrono::steady_clock::time_point d_started;
+    bool d_source_waits = false;
     std::vector<tag_t> d_tags;
     PacketPorts d_ports{*this, d_logger};
     PacedPort d_channel{*this, "channel", PacketPorts::display_backlog},

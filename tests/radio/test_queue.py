@@ -259,3 +259,17 @@ def test_retuning_a_b200s_receiver_cuts_none_of_its_bursts(air):
                 receiver.set_freq(2.4e9 + 1e7 * number)
         assert station.radio.flush()
         assert list(witness.heard()) == list(range(30))
+
+
+def test_a_receiver_skips_no_work_for_a_radio_that_outruns_its_rate(air):
+    """Such a radio keeps the receiver's buffer full, as a live one does only when it overflows."""
+    device, flowgraph = f"{air},extra_loss_db=10", gr.top_block()
+    sender, receiver = (make(device, rate=100e3) for make in (unipolar.usrp_tx, unipolar.usrp_rx))
+    flowgraph.connect(sender)
+    flowgraph.connect(receiver)
+    with running(flowgraph):
+        wait_until(lambda: receiver.modem.nitems_read(0) > 200_000)
+        for _ in range(20):
+            sender.send(bytes(3000), mode=10, gain=20)
+        wait_until(lambda: receiver.packets_ok() + receiver.packets_bad() == 20)
+    assert (receiver.packets_bad(), receiver.modem.packets_skipped()) == (20, 0)
