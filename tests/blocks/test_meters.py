@@ -155,6 +155,7 @@ def test_no_old_reading_passes_for_a_live_one():
     for index in range(200):
         readings.add({"ok": index % 4 > 0, "snr_db": 12.0}, index / 100)
     assert "12.0 dB" in readings.state(2)
+    assert readings.state(2).startswith("Receiving")
     assert "25% (50 of 200 bursts)" in readings.losses(2)
     assert (readings.constellation(2).size, "\x1b" in readings.text(2)) == (9, False)
     assert readings.state(5) == "Packets stopped 3 s ago"
@@ -186,5 +187,22 @@ def test_the_monitor_shows_the_level_and_names_the_cause(random):
     ],
 )
 def test_the_monitor_names_parameters_where_the_command_names_flags(random, sending, stretch, cure):
-    sent = helpers.transmit(helpers.payloads(random, 6, 300), sps=2 * stretch, **sending)
-    assert unipolar.rx_monitor()._examine([oracle.radio(sent, random, 30)]).endswith(cure)
+    sent = helpers.transmit(helpers.payloads(random, 6, 300), fec="1/2", sps=2 * stretch, **sending)
+    assert unipolar.rx_monitor()._watcher.examine(oracle.radio(sent, random, 30)).endswith(cure)
+
+
+def test_the_state_does_not_say_receiving_while_most_bursts_are_lost():
+    readings = Readings()
+    for index in range(10):
+        readings.add({"ok": False, "scheme": "flip"}, index / 100)
+    assert readings.state(0.1).startswith("Losing every burst of flip")
+    readings.add({"ok": True}, 0.1)
+    assert readings.state(0.1).startswith("Losing most bursts")
+
+
+@pytest.mark.parametrize("has_reports", [False, True])
+def test_the_monitor_names_the_scheme_of_packets_that_the_users_receiver_loses(random, has_reports):
+    sent = helpers.transmit(helpers.payloads(random, 4, 300), scheme="aco")
+    shown = unipolar.rx_monitor()._watcher.examine(oracle.radio(sent, random, 30), has_reports)
+    assert "with the scheme aco" in shown
+    assert ("your blocks" in shown, "aco or auto" in shown) == (has_reports, not has_reports)

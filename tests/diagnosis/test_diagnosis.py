@@ -7,9 +7,12 @@ import re
 import numpy as np
 import pytest
 from gnuradio import analog, unipolar
-from gnuradio.unipolar._diagnosis import Radio
-from gnuradio.unipolar._diagnosis.advice import in_terms_of
+from gnuradio.unipolar._common.settings import Settings
+from gnuradio.unipolar._diagnosis import Radio, Symptoms, diagnose, levels, told
+from gnuradio.unipolar._diagnosis.findings import receive_gain_step, transmit_gain_step
+from gnuradio.unipolar._diagnosis.tuning import other_carrier
 from gnuradio.unipolar._survey.monitor import Monitor
+from gnuradio.unipolar._survey.tuned import Tuning
 from scipy import signal
 
 import conditions
@@ -18,12 +21,13 @@ import oracle
 from conditions import noisy, power, turning
 from helpers import bursts, findings, payloads, through
 
+USUAL = {"scheme": "flip", "modulation": "16qam", "fec": "1/2"}
 HIGH = {"modulation": "64qam", "fec": "3/4"}
 
 
 def link(random, snr_db=30, gap=2000, change=lambda x: x, **sending):
     """Twelve bursts, with `change` made to them ahead of the noise."""
-    made = bursts(payloads(random, 12, 500), **sending)
+    made = bursts(payloads(random, 12, 500), **USUAL | sending)
     x = np.concatenate([np.pad(burst, (gap, 0)) for burst in made] + [np.zeros(gap + 100, "f4")])
     x = change(x) if sending.get("baseband") else conditions.air(change(x), random, 0.02)
     return noisy(x, random, snr_db, power(np.concatenate(made)))
@@ -51,6 +55,10 @@ def gain_steps(random, x):
     return x * np.repeat(10 ** random.uniform(-0.7, 0.3, x.size // 700 + 1), 700)[: x.size]
 
 
+def dipped(x, start, count):
+    return x * np.where(abs(np.arange(x.size) - start - count / 2) < count / 2, 0.01, 1)
+
+
 def dropping(x, period, count):
     return x[np.arange(x.size) % period < period - count]
 
@@ -67,6 +75,9 @@ FAULTS = {
         ),
         "a dongle at a low gain": lambda r: rounded(
             oracle.noise(r, 200_000, 2 * (0.35 / 128) ** 2), 1 / 128
+        ),
+        "a remote control": lambda r: (
+            oracle.noise(r, 200_000, 1e-4) + 0.03 * conditions.neighbour(r, 200_000, "ook", 0.02)
         ),
         "baseband with hum": lambda r: (
             r.normal(0.2, 0.01, 200_000) + 0.3 * np.sin(0.002 * np.arange(200_000))
@@ -108,6 +119,8 @@ FAULTS = {
         "1% fast": lambda r: signal.resample_poly(link(r), 99, 100),
         "twice as fast": lambda r: noisy(signal.resample_poly(link(r, 60), 1, 2), r, 25, 0.01),
         "baseband": lambda r: signal.resample_poly(link(r, baseband=True), 3, 2),
+        "a slow sound card": lambda r: signal.resample_poly(link(r, baseband=True), 1, 3),
+        "an oscilloscope with no filter": lambda r: link(r, baseband=True)[::4],
     },
     "settings": {
         "prefix 32": lambda r: link(r, cp_len=32),
@@ -129,6 +142,7 @@ FAULTS = {
         "no gaps": lambda r: (
             (x := link(r, gap=0, **HIGH)) / signal.lfilter([0.02], [1, -0.98], abs(x) + 1e-3)
         ),
+        "a short fade": lambda r: link(r, 38, change=lambda x: dipped(x, 5000, 1500)),
         "steps": lambda r: gain_steps(r, link(r, **HIGH)),
     },
     "interference": {
@@ -176,10 +190,13 @@ FAULTS = {
     "dropped_samples-with gaps",
 )
 def test_the_cause_comes_first(random, cause, fault):
-    found = findings(FAULTS[cause][fault](random), scheme="auto" if fault == "DCO" else "flip")
-    assert [finding.cause for finding in found[:1]] == [cause], found
-    assert not any("--" in in_terms_of("flowgraph", finding.message) for finding in found)
-    for_a_link = " ".join(in_terms_of("full-duplex link", finding.message) for finding in found)
+    samples = FAULTS[cause][fault](random)
+    is_real, scheme = not np.iscomplexobj(samples), "auto" if fault == "DCO" else "flip"
+    settings = Settings(scheme=scheme, detector="envelope", baseband=is_real)
+    (found,) = diagnose(Symptoms(samples.astype("f4" if is_real else "c8"), settings, Tuning(2e6)))
+    assert found.cause == cause, found
+    assert "--" not in told(found, "flowgraph")["message"]
+    for_a_link = told(found, "full-duplex link")["message"]
     assert not re.search(r"--(detector|mod|fec|repeat|bias)\b", for_a_link)
 
 
@@ -199,12 +216,16 @@ def test_the_cause_comes_first(random, cause, fault):
         ),
         ("settings", "prefix 3, with the same check", "give --fft-len 256 --cp-len 3$"),
         ("settings", "N = 64", "give --fft-len 64 --cp-len 8$"),
+        ("wrong_rate", "a slow sound card", "has 3 Mchip/s, .* give --rate 6M --sps 2$"),
+        ("silent", "a remote control", "^no signal of ours was found on RX2, but another [^0-9]*"),
         ("echoes", "beyond the prefix", "-[789] dB at 40 chips, .* --cp-len 64"),
         ("saturated", "8 times", "to --gain 28$"),
     ],
 )
 def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
-    message = findings(FAULTS[cause][fault](random), Radio(915e6, 40, (0, 76)))[0].message
+    radio = Radio(915e6, 40, (0, 76), antenna="RX2")
+    message = findings(FAULTS[cause][fault](random), radio)[0].message
+    assert ("transmit gain" in message) == (cause == "weak")
     assert re.search(advice, message), message
 
 
@@ -215,20 +236,57 @@ def test_the_advice_has_the_right_numbers(random, cause, fault, advice):
         ("carrier_offset", "600 kHz", "retune the receiver."),
         ("echoes", "beyond the prefix", "give both ends cp_len 64."),
         ("echoes", "opposing", "give detector carrier."),
-        ("echoes", "as strong as the direct path", "give the transmitter bias 1,"),
     ],
 )
 @pytest.mark.quick("weak-16-QAM at 6 dB-or send modulation qpsk fec")
 def test_the_monitors_advice_names_no_flag(random, cause, fault, cure):
-    shown = unipolar.rx_monitor()._examine([FAULTS[cause][fault](random).astype("c8")])
+    shown = unipolar.rx_monitor()._watcher.examine(FAULTS[cause][fault](random).astype("c8"))
     assert cure in shown
     assert "--" not in shown
 
 
 @pytest.mark.parametrize(("duplex", "freq"), [("half", "--freq"), ("full", "--rx-freq")])
 def test_a_links_advice_names_its_own_flags(duplex, freq):
-    advice = in_terms_of(f"{duplex}-duplex link", "--freq 9M, --gain 9, or the transmit gain")
-    assert advice == f"{freq} 9M, --rx-gain 9, or the other end's --tx-gain"
+    radio = Radio(9e6, 30, (0, 76))
+    changes = (receive_gain_step(radio, -12), transmit_gain_step(radio, 3))
+    found = other_carrier(1e6, {"freq": 9e6})
+    message = told(found._replace(changes=found.changes + changes), f"{duplex}-duplex link")
+    assert message["message"].endswith(
+        f": give {freq} 9M, or lower the receive gain by 12 dB, to --rx-gain 18, or raise the other"
+        " end's --tx-gain by 3 dB"
+    )
+
+
+@pytest.mark.parametrize(
+    ("gain_db", "change"),
+    [
+        (40, ("receiver", {"gain": 10}, -30)),
+        (20, ("receiver", {"gain": 0}, -20)),
+        (0, ("sender", {}, -30)),
+    ],
+)
+def test_a_step_of_the_gain_stays_within_the_radios_range(gain_db, change):
+    assert receive_gain_step(Radio(9e6, gain_db, (0, 76)), -30) == change
+
+
+def test_a_clipped_start_has_one_cause_and_the_gain_that_worked_is_left_alone(random):
+    heard = link(random, 35)
+    heard[:40_000] *= 60
+    (found,) = findings(clipped(heard), Radio(915e6, 30, (0, 76)))
+    assert found.cause == "saturated"
+    assert " gain" not in found.message
+
+
+def test_a_detector_that_is_in_force_is_not_advised(random):
+    (found,) = findings(link(random, change=echo(0.8, 40), **HIGH), detector="carrier")
+    assert (found.cause, "detector" in found.message) == ("echoes", False)
+
+
+def test_a_check_that_fails_becomes_a_finding(random, monkeypatch):
+    monkeypatch.setattr(levels, "_converter_steps", lambda _: np.zeros(2).reshape(3))
+    (found,) = findings(link(random, 5))
+    assert found.cause == "unknown"
+    assert "the diagnosis itself failed, with ValueError" in found.message
 
 
 @pytest.mark.parametrize("count", [4, pytest.param(60, marks=pytest.mark.slow)])
@@ -266,7 +324,7 @@ def test_a_burst_that_the_end_cuts_off_is_no_fault(random, cut):
 
 @pytest.mark.parametrize("share", [0.1, 0.25, 0.4, 0.6, 0.75, 0.9])
 def test_a_sender_that_stops_anywhere_in_a_burst_is_no_agc(random, share):
-    whole, cut = helpers.bursts(helpers.payloads(random, 2, 1029))
+    whole, cut = helpers.bursts(helpers.payloads(random, 2, 1029), **USUAL)
     heard = np.r_[np.zeros(3000), whole, cut[: int(share * cut.size)], np.zeros(60_000)]
     heard = (heard + oracle.noise(random, heard.size, 2e-6)).astype(np.complex64)
     assert [finding.cause for finding in findings(heard)] == ["cut_off"]
@@ -274,7 +332,7 @@ def test_a_sender_that_stops_anywhere_in_a_burst_is_no_agc(random, share):
 
 def test_a_loss_that_fits_no_cause_gets_its_measurements(random):
     """Each burst has the second half of another's payload."""
-    made = bursts(payloads(random, 13, 500))
+    made = bursts(payloads(random, 13, 500), **USUAL)
     half = 2 * (32 + 960 + 2 * (8 * 272 + 64))
     spliced = np.concatenate([np.r_[a[:half], b[half:]] for a, b in itertools.pairwise(made)])
     (found,) = findings(oracle.radio(spliced, random, 30))

@@ -15,7 +15,7 @@ from helpers import payloads, transmit
 
 @pytest.mark.parametrize("is_spoiled", [False, True])
 def test_a_burst_that_only_the_examined_stretch_cuts_off_is_not_shown_as_bad(random, is_spoiled):
-    heard = oracle.radio(transmit(payloads(random, 3, 1000)), random, 30)
+    heard = oracle.radio(transmit(payloads(random, 3, 1000), fec="1/2"), random, 30)
     heard[5000:20_000] *= not is_spoiled
     panel = mock.Mock(get_ylim=lambda: (-90, 0))
     inspection._level(panel, Symptoms(heard[:-9000], Settings(), Tuning(2e6)))

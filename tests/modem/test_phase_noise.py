@@ -14,7 +14,7 @@ from helpers import findings, loss, payloads, receive, transmit
 
 
 def heard_with(random, sent, linewidth, snr_db):
-    samples = transmit(sent)
+    samples = transmit(sent, fec="1/2")
     return oracle.radio(
         samples * oracle.phase_noise(random, samples.size, linewidth), random, snr_db, power=0.0098
     )

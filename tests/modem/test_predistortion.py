@@ -23,10 +23,10 @@ def diode(sent, random, peak_snr_db, knee=7.0):
 
 @pytest.mark.parametrize(
     ("settings", "peak_snr_db"),
-    [({"headroom": "auto"}, 16.0), ({"mode": 7}, 29.6), ({"mode": 9}, 38.0)],
-    ids=["defaults", "mode7", "mode9"],
+    [({"headroom": "auto", "fec": "1/2"}, 16.0), ({"mode": 7}, 29.6), ({"mode": 9}, 38.0)],
+    ids=["flip", "mode7", "mode9"],
 )
-@pytest.mark.quick("defaults")
+@pytest.mark.quick("flip")
 def test_a_square_law_then_needs_no_more_than_the_published_snr(random, settings, peak_snr_db):
     sent = payloads(random, 200, 500)
     with_it, without = (
@@ -85,7 +85,7 @@ def advice(random, knee, peak_snr_db, exponent=1, **settings):
 
 # With no curve, the positive pulse needs these peak SNRs at baseband.
 STRAIGHT = {
-    "defaults": ({"headroom": "auto"}, 15.3),
+    "flip": ({"headroom": "auto", "fec": "1/2"}, 15.3),
     "mode4": ({"mode": 4}, 18.7),
     "mode7": ({"mode": 7}, 28.6),
 }
@@ -156,4 +156,4 @@ def test_ota_finds_the_exponent_of_the_virtual_diode_on_any_frequency(air, tmp_p
     assert result["diagnosis"] == []
     words += ("--predistort", 1, "--tx-gain", 43, "--packets", 10)
     result = helpers.command_json(*words, "--out", tmp_path / "alone")
-    assert re.search(r"give --predistort (1\.9|2\.0)", result["diagnosis"][0]["message"])
+    assert re.search(r"send --predistort (1\.9|2\.0)", result["diagnosis"][0]["message"])

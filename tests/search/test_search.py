@@ -118,7 +118,7 @@ def test_nothing_is_found_in_noise_or_in_anothers_am(random):
 @pytest.mark.slow
 @pytest.mark.parametrize("start", [500_000, 3_000_000, 18_000_000])
 def test_a_signal_anywhere_in_a_long_recording_is_found_or_diagnosed(random, tmp_path, start):
-    samples = sent("--mod", "qpsk")
+    samples = sent("--mod", "qpsk", "--fec", "1/2")
     for ratio, carrier, snr_db, causes in ((40, 0.2, 9.2, []), (2, 0, 1.5, ["weak"])):
         heard, _ = captured(samples, random, ratio, carrier, snr_db, 0.0098)
         noise = oracle.noise(random, 1 << 20, 2 * ratio * 0.0098 / 10 ** (snr_db / 10))

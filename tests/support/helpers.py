@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+import types
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +15,7 @@ import pmt
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import modem
 from gnuradio.unipolar._common.settings import Settings
-from gnuradio.unipolar._diagnosis import diagnose
-from gnuradio.unipolar._diagnosis.symptoms import Symptoms
+from gnuradio.unipolar._diagnosis import Symptoms, explain
 from gnuradio.unipolar._survey.tuned import Tuning
 
 ROOT = Path(__file__).parents[2]
@@ -163,7 +163,6 @@ def python(*words, timeout=HANG_S, **options):
 
 def findings(samples, radio=None, **settings):
     is_real = not np.iscomplexobj(samples)
-    samples = samples.astype("f4" if is_real else "c8")
-    return diagnose(
-        Symptoms(samples, Settings(baseband=is_real, **settings), Tuning(2e6, None, 0.0)), radio
-    )
+    settings = Settings(baseband=is_real, **{"detector": "envelope"} | settings)
+    symptoms = Symptoms(samples.astype("f4" if is_real else "c8"), settings, Tuning(2e6))
+    return [types.SimpleNamespace(**found) for found in explain(symptoms, radio)]

@@ -3,7 +3,6 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,16 +12,17 @@ from numpy.typing import NDArray
 from .. import _native
 from .._common.settings import needs_bias
 from ..modem import Packet
-from .advice import Radio
+from .findings import Change, Finding, Radio
 from .symptoms import Symptoms
 
 _SPS, _PACKETS = 2, 4
 _EXPONENTS = np.geomspace(1 / 3.3, 3.3, 25)
-# An exponent within this factor of 1 costs even the highest modes little.
-_STRAIGHT = 1.07
+# Exponents in this range count as no curve. The sender's own peak control can mimic the lower ones,
+# and the higher ones cost even the highest modes little.
+_STRAIGHT = (0.8, 1.07)
 # A header of version 1 does not state the headroom.
 _HEADROOMS = (1.2, 1.55, 2.0, 2.5, 3.0, 5.0)
-# The fit allows for this many taps before and after the direct one.
+# The fit allows for this many taps before and after the direct tap.
 _EARLY, _LATE = 2, 8
 # The F statistics above which a power beats a straight line, and a limiter, which resembles a root.
 _OVER_LINE, _OVER_LIMITER = 60, 15
@@ -57,9 +57,9 @@ def _regress(heard: Floats, chips: Floats) -> tuple[float, Floats]:
 
 @functools.lru_cache(1)
 def fit(symptoms: Symptoms) -> Fit | None:
-    """The curve acts between the pulse and the matched filter, so this simulates both.
+    """The curve acts between the pulse and the matched filter, so the fit simulates both filters.
 
-    It is None unless a power explains the chips better than a straight line or a soft limiter.
+    There is no fit unless a power explains the chips better than a line or a soft limiter does.
     """
     packets = [p for p in symptoms.examined if p.scheme == symptoms.examined[0].scheme][:_PACKETS]
     if not packets:
@@ -97,30 +97,25 @@ def fit(symptoms: Symptoms) -> Fit | None:
         for (law, least), other in itertools.product(rivals, senders)
     )
     # No sender's exponent explains a power below the search's range.
-    if not is_real or exponent < _EXPONENTS[0] or abs(math.log(exponent)) < math.log(_STRAIGHT):
+    if not is_real or exponent < _EXPONENTS[0] or _STRAIGHT[0] < exponent < _STRAIGHT[1]:
         return None
     sent = np.concatenate([_known_chips(packet, sender[0]) for packet in packets])
     return Fit(float(exponent), sent, trial(power(exponent), *sender)[1])
 
 
-def curved(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    # Behind the envelope, the noise and any echo bend the smallest chips too.
-    if not symptoms.settings.baseband and (symptoms.snr_db or 0) < 12:
+def curved(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+    is_baseband = symptoms.settings.baseband
+    # Behind the envelope detector, the noise and any echo bend the smallest chips too.
+    if not is_baseband and (
+        symptoms.snr_db < 12 or symptoms.strong_echo or symptoms.echo[2] > 0.06
+    ):
         return None
-    if not (found := fit(symptoms)) or (found.exponent > 1 and not symptoms.settings.baseband):
+    if not (found := fit(symptoms)) or (found.exponent > 1 and not is_baseband):
         return None
-    measured = f"what is heard is the power {found.exponent:.2f} of what was sent"
     if radio and radio.predistort:
-        exponent = np.clip(radio.predistort * found.exponent, 1, 3)
-        return f"{measured}: give --predistort {exponent:.2f}"
-    if not symptoms.settings.baseband:
-        return f"{measured}, as when it is meant for a diode: give tx --predistort 1"
-    if found.exponent > 1:
-        return (
-            f"{measured}, as behind a diode: give tx --predistort {min(found.exponent, 3):.2f}, or"
-            f" if it has one already, {found.exponent:.2f} times that"
-        )
-    return (
-        f"{measured}, so the sender's exponent is too high: multiply it by {found.exponent:.2f},"
-        f" which makes 2 into --predistort {max(2 * found.exponent, 1):.2f}"
-    )
+        kind, present = "curved.known", radio.predistort
+    else:
+        kind, present = ("curved.too_low", 1) if found.exponent > 1 else ("curved.too_high", 2)
+    wanted = round(min(max(present * found.exponent, 1), 3), 2)
+    changes = (Change("sender", {"predistort": wanted}),) if wanted != present else ()
+    return Finding(kind, {"exponent": found.exponent}, changes)

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _native
 from .._common import plots
 from .._survey.spectrum import rows, spectra
-from . import Finding, curve
+from . import curve
 from .symptoms import Symptoms
 
 _GREY, _NEUTRAL, _GOOD, _BAD = (plots.COLOURS[index] for index in (0, 2, 3, 4))
@@ -52,14 +52,11 @@ def _level(panel: Any, symptoms: Symptoms) -> None:
     times_ms = 1e3 * (np.arange(levels.size) + 0.5) * cell / symptoms.rate
     panel.plot(times_ms, levels, color=_GREY, lw=0.7)
     ms_per_sample = 1e3 / (symptoms.chip_rate * symptoms.settings.sps)
-    # The examined stretch may end within a burst, which is then no fault of the link.
-    end_ms = 1e3 * symptoms.raw.size / symptoms.rate
-    for label, colour, ok in (("good burst", _GOOD, True), ("bad burst", _BAD, False)):
-        spans = [
-            (p.sample_offset * ms_per_sample, p.sample_count * ms_per_sample)
-            for p in symptoms.packets
-            if p.ok == ok and (ok or (p.sample_offset + p.sample_count) * ms_per_sample <= end_ms)
-        ]
+    for label, colour, packets in (
+        ("good burst", _GOOD, symptoms.good),
+        ("bad burst", _BAD, symptoms.failed),
+    ):
+        spans = [(p.sample_offset * ms_per_sample, p.sample_count * ms_per_sample) for p in packets]
         if spans:
             look = {"transform": panel.get_xaxis_transform(), "facecolor": colour, "alpha": 0.25}
             panel.broken_barh(spans, (0, 1), label=label, **look)
@@ -90,7 +87,7 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
 
     top_khz = symptoms.chip_rate / 2e3
     gains_db = np.median([_decibels(np.abs(packet.response) ** 2) for packet in packets], axis=0)
-    if abs(symptoms.echo[0]) > symptoms.settings.cp_len:  # the equaliser does not see that echo
+    if abs(symptoms.echo[0]) > packets[0]._estimates.cp_len:  # the equaliser does not see that echo
         gains_db = _decibels(np.abs(np.fft.rfft(symptoms.taps, 1024)) ** 2)
     gains_db -= gains_db.mean()
     response.plot(np.linspace(0, top_khz, gains_db.size), gains_db, color=_NEUTRAL)
@@ -115,8 +112,10 @@ def _curve(panel: Any, symptoms: Symptoms) -> None:
     panel.set(title="Curve", xlabel="sent, as a share of the peak", ylabel="heard")
 
 
-def draw(symptoms: Symptoms, title: str, summary: str, findings: list[Finding], path: Path) -> None:
-    is_curved = any(finding.cause == "curved" for finding in findings)
+def draw(
+    symptoms: Symptoms, title: str, summary: str, findings: list[dict[str, str]], path: Path
+) -> None:
+    is_curved = any(finding["cause"] == "curved" for finding in findings)
     spectrum, level, constellation, response, snr, *rest = axes = plots.panels(6 + is_curved)
     if is_curved:
         _curve(rest.pop(0), symptoms)
@@ -124,7 +123,7 @@ def draw(symptoms: Symptoms, title: str, summary: str, findings: list[Finding], 
     _level(level, symptoms)
     _packets(constellation, response, snr, symptoms)
     words = rest[0]
-    paragraphs = [summary, *(f"{finding.cause}: {finding.message}." for finding in findings[:3])]
+    paragraphs = [summary, *("{cause}: {message}.".format(**finding) for finding in findings)]
     text = "\n\n".join(textwrap.fill(paragraph, 58) for paragraph in paragraphs)
     words.text(0, 1, text, va="top", parse_math=False, transform=words.transAxes)
     for panel in rest:

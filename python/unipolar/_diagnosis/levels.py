@@ -1,17 +1,177 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks for a signal that is too weak or too strong, or whose gain does not hold still."""
+"""Checks for a signal that is absent, too weak or too strong, or whose gain does not hold still."""
+
+import math
+
+import numpy as np
 
 from .. import _native
 from .._common.settings import Settings
 from .._common.units import decibels
 from .._modes import ladder
-from .advice import MARGIN_DB, Radio, change_receive_gain, excess_db, need_db, raise_transmit_gain
-from .symptoms import Symptoms
+from .._survey.spectrum import modulated_carriers, rows
+from ..modem import Packet
+from .findings import Change, Finding, Radio, receive_gain_step, transmit_gain_step
+from .symptoms import CELL_CHIPS, Symptoms, foreign_power, median
+from .tuning import MAX_OFFSET
 
+# A link needs this much over the SNR at which it loses a tenth of its packets.
+_MARGIN_DB = 3.0
+# Headers can be read at this SNR, so noise does not explain their absence.
+_HEADER_SNR_DB = 4.0
 # A converter whose samples span no more steps than this is too coarse, or hardly driven.
 _FEW_STEPS = 40
-# No receiver's own noise is as strong as this.
-_LOUD_DBFS = -15
+# Sidebands that stand out more clearly than this would show our sync word, if they were ours.
+_FAINT_SIGNIFICANCE = 25
+# The share of clipped samples is measured in stretches of this many samples.
+_CLIPPING_SAMPLES = 4096
+
+
+def silent(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+    if symptoms.sightings.starts:
+        return None
+    if symptoms.elsewhere:
+        return Finding("unknown.no_header", {})
+    evidence = {"antenna": radio and radio.antenna, "level_dbfs": symptoms.level_dbfs}
+    if not symptoms.raw.size or (symptoms.raw == symptoms.raw[0]).all():
+        return Finding("silent.constant", evidence)
+    if not symptoms.settings.baseband and any(
+        abs(other.frequency * symptoms.rate - symptoms.offset) < MAX_OFFSET * symptoms.chip_rate
+        and other.significance < _FAINT_SIGNIFICANCE
+        and 0.7 < other.width * symptoms.rate / symptoms.chip_rate < 1.3
+        for other in modulated_carriers(symptoms.raw)
+    ):
+        return Finding("unknown.carrier", evidence)
+    powers = rows(symptoms.raw, 512).var(axis=1)
+    quiet, loud = np.quantile(powers, [0.01, 0.99]) if powers.size else (0, 0)
+    if loud > 10 * quiet > 0:
+        return Finding("silent.stranger", evidence | {"rise_db": decibels(loud / quiet)})
+    return Finding("silent.noise", evidence)
+
+
+def _converter_steps(symptoms: Symptoms) -> tuple[float, float]:
+    """How many of the converter's steps the samples span, and the size of a step."""
+    parts = symptoms.raw.view(np.float32)
+    levels = np.unique(parts[:: 1 + 2 * (parts.size >> 19)])
+    step = float(np.diff(levels).min(initial=np.inf))
+    return float(np.ptp(levels)) / step, step
+
+
+def too_few_bits(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+    steps, step = _converter_steps(symptoms)
+    # With this many steps over the peaks, rounding leaves an SNR of about 20 log10(steps).
+    if steps > _FEW_STEPS or 2 * decibels(steps) > symptoms.need_db() + 12:
+        return None
+    cell = round(CELL_CHIPS * symptoms.rate / symptoms.chip_rate)
+    noise = np.quantile(rows(symptoms.raw, cell).real.var(axis=1), 0.002)
+    if step**2 / 12 < 0.4 * noise:
+        return None
+    step_db = min(6 * round(2 * decibels(256 / steps) / 6), 24)
+    has_room = np.abs(symptoms.raw.view(np.float32)).max() <= 0.35
+    changes = (receive_gain_step(radio, step_db),) if has_room else ()
+    return Finding("too_few_bits", {"levels": steps + 1}, changes)
+
+
+def _compression(symptoms: Symptoms) -> float:
+    """The slope from sent to heard chips between 0.55 and 1.15 sigma, over the slope below that."""
+    if not symptoms.examined:
+        return 1.0
+    header = slice(len(_native.TRAINING), _native.OPENING_CHIPS)
+    estimates = [packet._estimates for packet in symptoms.examined]
+    heard = np.concatenate([e.heard[header] / (e.heard[header].std() + 1e-30) for e in estimates])
+    sent = np.concatenate([e.sent[header] for e in estimates])
+    bands = [(sent >= low) & (sent < high) for low, high in ((0, 0.1), (0.4, 0.7), (1, 1.3))]
+    if not all(band.any() for band in bands):
+        return 1.0
+    runs, rises = (np.diff([chips[band].mean() for band in bands]) for chips in (sent, heard))
+    return float(rises[1] / runs[1] / (rises[0] + 1e-30) * runs[0])
+
+
+def clipped(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+    """A converter's limit shows as samples that pile up at the largest value."""
+    raw, is_baseband = symptoms.raw, symptoms.settings.baseband
+    peak = float(np.abs(raw.view(np.float32)).max(initial=0))
+    # Clipping can erase our training. With no training, only a full converter is evidence.
+    is_full = 0.98 < peak <= 1 and symptoms.level_dbfs > -30
+    if not (symptoms.sightings.starts or is_full):
+        return None
+    # A wire may rest at its smallest value between bursts, so only the far side of its rest counts.
+    rest = np.median(raw) if is_baseband and not is_full else 0
+    parts = np.abs(raw.view(np.float32) - rest)
+    is_clipped = parts.reshape(raw.size, -1).max(axis=1) > 0.99 * parts.max()
+    if not is_baseband:
+        is_clipped |= np.abs(raw) > 0.99 * np.abs(raw).max()
+    length = min(_CLIPPING_SAMPLES, raw.size)
+    shares = rows(is_clipped, length).mean(axis=1)
+    share = float(shares.max())
+    # A sender's own peak control piles up samples too, but not at one exact value.
+    is_exact = np.count_nonzero(parts == parts.max()) > share * length / 2
+    is_coarse = not is_full and _converter_steps(symptoms)[0] <= _FEW_STEPS
+    if share < 0.005 or is_coarse or not (is_exact or _compression(symptoms) < 0.75):
+        return None
+    scale = length * symptoms.samples.size / raw.size
+    worst = symptoms.filtered[round(np.argmax(shares) * scale) :][: round(scale)]
+    cells = rows(worst, CELL_CHIPS * symptoms.settings.sps)
+    if foreign_power(cells).sum() > 0.3 * np.sum(np.abs(cells) ** 2):  # a neighbour was clipped
+        return None
+    end = (np.flatnonzero(shares >= 0.005)[-1] + 1) * scale
+    later = [packet.ok for packet in symptoms.packets if packet.sample_offset > end]
+    if len(later) > 1 and all(later):
+        return Finding("saturated.at_first", {"count": len(later)})
+    change = receive_gain_step(radio, -30 if share > 0.5 else -20 if share > 0.25 else -12)
+    evidence = {"share": share, "peak_dbfs": round(2 * decibels(peak))}
+    return Finding("saturated.clipped", evidence, (change,))
+
+
+def compressed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    slope = _compression(symptoms)
+    is_clear = symptoms.lead_snr_db > 10 or (slope < 0.3 and symptoms.snr_db > 6)
+    if slope > 0.6 or not is_clear or symptoms.echo[1] > 0.04:
+        return None
+    return Finding("saturated.compressed", {"slope": max(slope, 0)})
+
+
+def noisy_gaps(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    """Only an AGC makes the noise stronger before a burst than in it."""
+    if symptoms.settings.baseband:
+        return None
+    cells = rows(symptoms.trainings.ravel(), CELL_CHIPS * symptoms.settings.sps)
+    before, during = (median(foreign_power(part)) for part in (symptoms.leads, cells))
+    # An AGC lifts the noise at most to our own level. Anything stronger is a neighbour.
+    if before < 5 * during or not 1e-4 < before / symptoms.own_power < 1.5:
+        return None
+    return Finding("gain_changes.noisy_gaps", {"rise_db": decibels(before / (during + 1e-30))})
+
+
+def _swing_db(symptoms: Symptoms, packet: Packet) -> float:
+    """How far the level moves within a burst."""
+    sps, burst = symptoms.settings.sps, symptoms.burst_of(packet)
+    burst = burst[: -CELL_CHIPS * sps]  # without the silent tail
+    # Peak control changes the payload's level against the training's, so each part is compared
+    # only with itself.
+    powers = rows(burst[(_native.OPENING_CHIPS + 64) * sps :], 544 * sps).var(axis=1)
+    slow_db = decibels(powers.max() / (powers.min() + 1e-30)) if powers.size else 0
+    # Short cells differ by several decibels anyway, so they show only a deep fade.
+    powers = rows(burst, 96 * sps).var(axis=1)[1:-1]
+    dip_db = decibels(np.median(powers) / (powers.min() + 1e-30))
+    training_db = abs(packet._estimates.training_swing_db) if packet.payload else 0
+    return max(slow_db, dip_db * (dip_db > 9), training_db * (packet.snr_db > 8))
+
+
+def moving_gain(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    swing_db = median(_swing_db(symptoms, p) for p in (symptoms.failed or symptoms.good)[:32])
+    # A limiter squeezes the header and the payload by different amounts, which is no moving gain.
+    is_squeezed = symptoms.settings.baseband and _compression(symptoms) < 0.4
+    if swing_db > (8 if is_squeezed else 4):
+        return Finding("gain_changes.swing", {"swing_db": swing_db})
+    if symptoms.settings.baseband:
+        return None
+    # A fast AGC lowers the gain after each strong chip, which gives many small negative taps.
+    later_taps = symptoms.taps[np.argmax(symptoms.taps) + 1 :]
+    droops = later_taps.sum() < -0.4 and symptoms.echo[1] < 0.04 and symptoms.snr_db > 8
+    envelope = np.abs(symptoms.samples[max(symptoms.sightings.starts[0], 0) :][:2048])
+    is_flat = envelope.var() < 0.05 * envelope.mean() ** 2 and not symptoms.packets
+    return Finding("gain_changes.fast", {}) if droops or is_flat else None
 
 
 def _mode_name(modulation: str, fec: str) -> str:
@@ -21,132 +181,49 @@ def _mode_name(modulation: str, fec: str) -> str:
     return f"{name} {fec}" if _native.code_rate(fec) < 1 else f"uncoded {name}"
 
 
-def too_few_bits(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    steps = symptoms.converter_steps
-    if steps > _FEW_STEPS or symptoms.quantisation_share < 0.4:
-        return None
-    # With this many steps over the peaks, rounding leaves an SNR of about 20 log10(steps).
-    if symptoms.snr_db is None or 2 * decibels(steps) > need_db(symptoms) + 12:
-        return None
-    measured = f"the signal spans only {steps + 1:.0f} levels, so rounding is most of the noise"
-    if symptoms.peak > 0.35:
-        return f"{measured}: record with more bits"
-    wanted_db = 6 * round(2 * decibels(256 / steps) / 6)
-    return f"{measured}: {change_receive_gain(radio, min(wanted_db, 24))}"
-
-
-def clipped(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    share = symptoms.clipped_share
-    if share < 0.003 or (symptoms.converter_steps <= _FEW_STEPS and symptoms.peak < 0.9):
-        return None
-    # A sender's own peak control also piles a few samples up, unless noise spreads them again.
-    if share < 0.05 and symptoms.compression > 0.75 and excess_db(symptoms) < 0:
-        return None
-    step_db = 20 if share > 0.25 or not symptoms.examined else 12
-    return (
-        f"{share:.1%} of the samples are clipped at {round(2 * decibels(symptoms.peak))} dBFS: "
-        f"{change_receive_gain(radio, -step_db)}"
-    )
-
-
-def compressed(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if symptoms.compression > 0.55 or (symptoms.snr_db or 0) < 8:
-        return None
-    return (
-        f"the peaks get only {max(symptoms.compression, 0):.0%} of the gain that low levels "
-        "get, so an amplifier is probably saturated: lower the transmit or the receive gain by "
-        "10 dB"
-    )
-
-
-def noisy_gaps(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if symptoms.gap_noise_ratio < 8:
-        return None
-    return (
-        f"the noise is {decibels(symptoms.gap_noise_ratio):.0f} dB stronger between bursts than "
-        "during them, so an AGC is following the envelope: switch it off, and use a fixed gain"
-    )
-
-
-def moving_gain(symptoms: Symptoms, _: Radio | None) -> str | None:
-    # At a low SNR, the noise alone makes the measured gain swing by a few decibels.
-    is_clear = (symptoms.snr_db or 0) > 8
-    if symptoms.gain_swing_db > (3 if is_clear else 6):
-        return (
-            f"the gain moves by {symptoms.gain_swing_db:.0f} dB within a burst, as an AGC or fast "
-            "fading would make it: switch any AGC off, or else send shorter packets"
-        )
-    if symptoms.droop > 0.4 and is_clear and not symptoms.settings.baseband:
-        return "the gain falls after each strong chip, as behind a fast AGC: use a fixed gain"
-    if symptoms.envelope_variation < 0.05 and not symptoms.packets:
-        return "the envelope is flat, as behind a fast AGC or a limiter: use a fixed gain"
-    return None
-
-
-def _slower_mode(symptoms: Symptoms, most_db: float) -> str:
-    """Advice on the fastest mode that needs at most `most_db`, in the sender's own terms."""
-    packet = symptoms.typical
-    assert packet
+def _slower_modes(symptoms: Symptoms, packet: Packet, most_db: float) -> list[Change]:
+    """The modes that need at most `most_db`, in the sender's own terms, with the fastest last."""
     if packet.modulation not in _native.MODULATIONS:
-        return ", or measure the profile again"
+        return []
     if packet.mode is not None:
         own = ladder()[packet.mode]
         peak_db = most_db + own.peak_snr_db - own.snr_db
-        numbers = [mode.number for mode in ladder() if mode.peak_snr_db <= peak_db]
-        return f", or send --mode {numbers[-1]}" if numbers else ""
-    needs = {(m, f): need_db(symptoms, m, f) for m in _native.MODULATIONS for f in _native.FECS}
-    fastest = max(
-        (mode for mode, need in needs.items() if need <= most_db),
-        key=lambda mode: (_native.qam_bits(mode[0]) * _native.code_rate(mode[1]), -needs[mode]),
-        default=None,
+        return [Change("sender", {"mode": m.number}) for m in ladder() if m.peak_snr_db <= peak_db]
+    ranked = sorted(
+        (_native.qam_bits(modulation) * _native.code_rate(fec), -need_db, modulation, fec)
+        for modulation in _native.MODULATIONS
+        for fec in _native.FECS
+        if (need_db := symptoms.need_db(modulation, fec)) <= most_db
     )
-    return ", or send --mod {} --fec {}".format(*fastest) if fastest else ""
+    return [Change("sender", {"modulation": name, "fec": fec}) for *_, name, fec in ranked]
 
 
-def weak(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    if symptoms.snr_db is None or excess_db(symptoms) >= MARGIN_DB:
+def weak(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+    """Distortion lowers a burst's SNR too, but only noise is also there in the silent leads."""
+    snr_db, need_db, packet = symptoms.snr_db, symptoms.need_db(), symptoms.typical
+    enough_db = need_db + _MARGIN_DB if symptoms.packets else _HEADER_SNR_DB
+    if snr_db >= enough_db or symptoms.lead_snr_db >= enough_db + 2:
         return None
-    snr_db, own_need_db = symptoms.snr_db, need_db(symptoms)
-    cure = raise_transmit_gain(radio, own_need_db + MARGIN_DB + 1 - snr_db)
-    if not symptoms.mode:
-        return (
-            f"a signal that may be ours has an SNR of about {snr_db:.0f} dB, and "
-            f"{_mode_name(Settings.modulation, Settings.fec)} needs {own_need_db:.1f}: {cure}"
-        )
-
-    cure += _slower_mode(symptoms, min(snr_db, own_need_db) - (MARGIN_DB - 1))
-    name = _mode_name(*symptoms.mode[1:])
-    # The line above this one in rx's summary has the mean over all bursts, which differs a little.
-    whose = "the" if symptoms.examined[0].ok else "the bad bursts'"
-    measured = f"{whose} median SNR is {snr_db:.1f} dB"
-    if snr_db > own_need_db:
-        return f"{measured}, too close to the {own_need_db:.1f} that {name} needs: {cure}"
-    return f"{measured}, and {name} needs {own_need_db:.1f}: {cure}"
-
-
-def silent(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    if symptoms.packets or symptoms.refusal or symptoms.elsewhere:
+    if symptoms.echo[2] > 0.1 and symptoms.lead_snr_db > snr_db + 6:
         return None
-    if symptoms.level_dbfs > _LOUD_DBFS:
-        return (
-            f"no signal of ours was found, though the level is {symptoms.level_dbfs:.0f} dBFS:"
-            " check that this is our transmitter, and the right frequency or channel"
-        )
-    return (
-        f"no signal of ours was found, and the level is {symptoms.level_dbfs:.0f} dBFS: check that "
-        "the transmitter is on, connected, and on the same frequency. If all that is right, "
-        f"{raise_transmit_gain(radio, 15)}"
-    )
+    # With no header the mode is unknown, and may need more than the default does.
+    margin_db = _MARGIN_DB + (1 if packet else 4)
+    more_power = transmit_gain_step(radio, math.ceil(need_db + margin_db - snr_db))
+    sender = packet or Settings()
+    mode = _mode_name(sender.modulation, sender.fec)
+    evidence = {"snr_db": snr_db, "need_db": need_db, "mode": mode}
+    if not packet:
+        return Finding("weak.no_header", evidence, (more_power,))
+    # rx's summary gives the mean over all bursts, so the message says which SNR this is.
+    evidence["whose"] = "the bad bursts'" if symptoms.failed else "the"
+    slower = _slower_modes(symptoms, packet, min(snr_db, need_db) - (_MARGIN_DB - 1))[-1:]
+    kind = "weak.marginal" if snr_db > need_db else "weak.short"
+    return Finding(kind, evidence, (more_power, *slower))
 
 
-def measurements(symptoms: Symptoms) -> str:
-    """For a loss that fits no cause."""
-    words = f"{len(symptoms.failed)} of {len(symptoms.packets)} bursts failed"
-    if symptoms.missed_share > 0.01:
-        words += f", signal for {symptoms.missed_share:.0%} more gave no header"
-    if symptoms.snr_db is not None:
-        words += f", the SNR is {symptoms.snr_db:.1f} dB where {need_db(symptoms):.1f} is required"
-    return (
-        f"no cause that we know fits the evidence: {words}, and the level is"
-        f" {symptoms.level_dbfs:.0f} dBFS. Look at the plots of inspect"
-    )
+def unknown(symptoms: Symptoms, _: Radio | None) -> Finding:
+    if not symptoms.packets:
+        return Finding("unknown.no_header", {})
+    counts = {"failed": len(symptoms.failed), "bursts": len(symptoms.packets)}
+    snrs = {"snr_db": symptoms.snr_db, "need_db": symptoms.need_db()}
+    return Finding("unknown.bursts", counts | snrs | {"level_dbfs": symptoms.level_dbfs})

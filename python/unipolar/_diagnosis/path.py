@@ -1,72 +1,91 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Checks for what lies between the two ends: neighbours and echoes."""
 
-from .._common.units import decibels, hertz
-from .advice import MARGIN_DB, Radio, excess_db, need_db
-from .symptoms import Symptoms
+import numpy as np
 
-# Above this there is no noise to measure, so the samples came through no channel.
-_NOISELESS_DB = 100
-_MOVE = "move both ends to another --freq"
+from .. import _native
+from .._common.units import decibels
+from .._survey.spectrum import rows
+from .._survey.tuned import Packets
+from .findings import Change, Finding, Radio
+from .symptoms import CELL_CHIPS, Symptoms, foreign_power
 
-
-def interference(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if not symptoms.packets and not symptoms.carrier:
-        # A coarse converter makes faint noise come and go too.
-        is_busy = symptoms.burstiness > 10 and symptoms.quantisation_share < 0.4
-        if symptoms.settings.baseband or not is_busy or symptoms.elsewhere:
-            return None
-        return (
-            f"another signal comes and goes, {decibels(symptoms.burstiness):.0f} dB over the "
-            f"noise, and may be hiding ours: {_MOVE}"
-        )
-
-    own, (peak, typical) = symptoms.own_power + 1e-30, symptoms.foreign_peaks
-    if symptoms.narrowband and symptoms.narrowband[1] > own * 10 ** (-need_db(symptoms) / 10) / 2:
-        distance, power = symptoms.narrowband
-        # Close to our carrier, a neighbour spoils the measurement of our own power.
-        level = f", at {decibels(power / own):+.0f} dB to ours" if distance > 0.05 else ""
-        place = hertz(round(distance * symptoms.chip_rate, -3))
-        return f"a narrowband signal lies {place} from our carrier{level}: {_MOVE}"
-    # At baseband our own peaks are part of this measurement, so the threshold is higher.
-    threshold = 60 * own if symptoms.settings.baseband else max(20 * typical, 3 * own)
-    if peak > threshold and symptoms.own_power:
-        return (
-            f"another signal comes in bursts, {decibels(peak / own):.0f} dB over ours: {_MOVE}, or "
-            "send shorter packets with --repeat"
-        )
-    return None
+_BINS = 1024
 
 
-def echoes(symptoms: Symptoms, _: Radio | None) -> str | None:
-    delay, strongest, total = symptoms.echo
-    own = symptoms.settings
-    is_beyond_prefix = abs(delay) > own.cp_len
-    # The channel estimate counts part of an echo as noise, and all of one beyond the prefix.
-    allowance_db = 3 * (total > 0.2) + 6 * is_beyond_prefix
-    if total < (0.01 if is_beyond_prefix else 0.06) or excess_db(symptoms) < -allowance_db:
+def _harmless_power(symptoms: Symptoms) -> float:
+    """A neighbour with less power than this stays 6 dB under the noise that the mode can bear."""
+    return float(symptoms.own_power * 10 ** (-symptoms.need_db() / 10) / 4)
+
+
+def narrowband_neighbour(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    """In the silent leads, noise has a flat spectrum, and a narrowband neighbour has a peak."""
+    leads, is_baseband = symptoms.leads, symptoms.settings.baseband
+    window = np.hanning(leads.shape[1])
+    if is_baseband:  # ambient light, and the slow tail of the previous burst
+        leads = leads - np.average(leads, axis=1, weights=window)[:, None]
+    density = np.mean(np.abs(np.fft.fft(leads * window, _BINS)) ** 2, axis=0) / np.sum(window**2)
+    distances = np.abs(np.fft.fftfreq(_BINS, 1 / symptoms.settings.sps))
+    floor, peak = np.median(density[distances < 0.5]), int(np.argmax(density))
+    power = float(np.maximum(density - floor, 0).mean())
+    # The fewer the leads, the more the spectrum of noise alone varies.
+    if density[peak] < (4 + 24 / len(leads)) * floor or power < _harmless_power(symptoms):
         return None
-    if is_beyond_prefix:
-        cp_len = min(1 << abs(delay).bit_length(), own.fft_len)
-        return (
-            f"there is an echo of about {decibels(strongest):.0f} dB at {delay} chips, beyond the "
-            f"prefix: give both ends --cp-len {cp_len}"
-        )
-    measured = f"echoes spread each chip, with {total:.0%} of its power in other chips"
-    if own.baseband or own.detector != "envelope":
-        return f"{measured}, so some carriers are weak: send a lower --mod, or lower the rate"
-    return f"{measured}, which the envelope detector cannot undo: give --detector carrier"
+    distance = float(f"{distances[peak] * symptoms.chip_rate:.2g}")
+    level_db = decibels(power / symptoms.own_power)
+    return Finding("interference.narrow", {"distance": distance, "level_db": level_db})
 
 
-def hidden_by_echoes(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if symptoms.packets or symptoms.refusal or not symptoms.carrier:
+def _spans(symptoms: Symptoms, packets: Packets) -> list[slice]:
+    """The cells that lie within each packet, or within each opening if no header was read."""
+    sps = symptoms.settings.sps
+    bursts = [(packet.sample_offset, packet.sample_count) for packet in packets]
+    openings = [(start, _native.OPENING_CHIPS * sps) for start in symptoms.sightings.starts]
+    cell = CELL_CHIPS * sps
+    return [
+        slice(max(s, 0) // cell + 3, (s + count) // cell - 1) for s, count in bursts or openings
+    ]
+
+
+def neighbour_in_bursts(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    cells = rows(symptoms.filtered, CELL_CHIPS * symptoms.settings.sps)
+    if symptoms.settings.baseband:
+        # At any gain our signal keeps to one side of its floor. Only a neighbour swings far past
+        # the training's two levels on both sides.
+        low, high = np.median(np.quantile(symptoms.trainings, [0.2, 0.8], axis=1), axis=1)
+        beyond = np.minimum(low - cells.min(axis=1), cells.max(axis=1) - high)
+        foreign, is_hit = cells.var(axis=1), beyond > 1.3 * (high - low)
+    else:
+        foreign = foreign_power(cells)
+        shares = foreign / (np.mean(np.abs(cells) ** 2, axis=1) + 1e-30)
+        ours = np.r_[tuple(_spans(symptoms, symptoms.packets))].clip(max=len(cells) - 1)
+        usual, usual_share = (np.quantile(values[ours], 0.15) for values in (foreign, shares))
+        # A rise of the gain lifts the power but not the share, and a fade lifts only the share.
+        is_hit = (foreign > 14 * usual) & (shares > min(14 * usual_share, 0.5))
+    # A jump of the phase, as where samples were dropped, spoils one cell alone.
+    is_hit &= (foreign > _harmless_power(symptoms)) & np.roll(is_hit, 1)
+    hit_bursts = sum(is_hit[span].any() for span in _spans(symptoms, symptoms.failed))
+    if is_hit.sum() < 2 or 2 * hit_bursts < len(symptoms.failed):
         return None
-    has_our_width = 0.6 < symptoms.carrier.width * symptoms.settings.sps < 1.3
-    has_noise = (symptoms.snr_db or 0) <= _NOISELESS_DB
-    if not (has_our_width and has_noise) or excess_db(symptoms) < MARGIN_DB or symptoms.elsewhere:
+    level_db = decibels(float(np.median(foreign[is_hit])) / symptoms.own_power)
+    return Finding("interference.bursts", {"level_db": level_db})
+
+
+def echoes(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    own, (delay, strongest, total) = symptoms.settings, symptoms.echo
+    # A header of frame version 2 states the prefix, whatever the receiver's own is.
+    prefix = symptoms.typical._estimates.cp_len if symptoms.typical else own.cp_len
+    is_late = abs(delay) > prefix and strongest > 0.003
+    total = max(total, symptoms.strong_echo)
+    if total < 0.06 and not is_late:
         return None
-    return (
-        f"a signal of about our width has an SNR of {symptoms.snr_db:.0f} dB, but no header could "
-        "be read. If it is ours, an echo may be nearly as strong as the direct path: give tx "
-        "--bias 1, or move an antenna"
-    )
+    changes: tuple[Change, ...] = ()
+    cp_len = 1 << abs(delay).bit_length()
+    if own.detector == "envelope" and not own.baseband and symptoms.is_cured_by(detector="carrier"):
+        changes = (Change("receiver", {"detector": "carrier"}),)
+    # Even within the prefix, a strong echo would cancel some subcarriers.
+    elif is_late and cp_len <= own.fft_len and strongest < 0.25:
+        changes = (Change("both", {"cp_len": cp_len}),)
+    if is_late:
+        return Finding("echoes.late", {"level_db": decibels(strongest), "delay": delay}, changes)
+    return Finding("echoes.spread", {"share": total / (1 + total)}, changes)

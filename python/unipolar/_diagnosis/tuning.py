@@ -4,115 +4,129 @@
 import numpy as np
 
 from .._common.settings import Settings
-from .._common.units import hertz
+from .._survey.chip_rate import undersampled_chip_rate
 from ..modem import Receiver
-from .advice import Radio, excess_db, flag_value
-from .symptoms import Symptoms
+from .findings import Change, Finding, Radio
+from .symptoms import Symptoms, median
 
-# The receiver follows a carrier this far off, in chip rates, and a chip rate this share off.
-_MAX_OFFSET, _MAX_RATE_ERROR = 0.3, 3e-4
-# With no good packet to measure it, the search finds a chip rate only to within this share.
+# The receiver follows a carrier this many chip rates off, and a chip rate that is this share off.
+MAX_OFFSET, MAX_RATE_ERROR = 0.3, 3e-4
+# With no good packet to measure the chip rate, the search finds it only to within this share.
 _ROUGH_RATE_ERROR = 3e-3
 _COMMON_PREFIXES = (16, 0, 8, 32, 4, 64, 128, 256)
 
 
 def _true_shape(symptoms: Symptoms) -> tuple[int, int] | None:
-    """An FFT length and a prefix at which the first bursts decode, if the stated ones fail."""
-    own, packets = symptoms.settings, symptoms.packets
-    start = max(packets[0].sample_offset - 64, 0) if packets else symptoms.receiver._refused_at()
+    """An FFT length and a prefix at which the bursts that were refused, or that failed, decode."""
+    own, failed = symptoms.settings, symptoms.failed
+    start = max(failed[0].sample_offset - 64, 0) if failed else symptoms.receiver._refused_at()
     opening, rest = np.split(symptoms.samples[start:][: 80_000 * own.sps], [2000 * own.sps])
     lengths = sorted((2**k for k in range(4, 13)), key=lambda n: n != own.fft_len)
     prefixes = dict.fromkeys((own.cp_len, *_COMMON_PREFIXES, *range(65)))
     for fft_len, cp_len in ((n, cp) for cp in prefixes for n in lengths if cp <= n):
         trial = Receiver(**own.replace(fft_len=fft_len, cp_len=cp_len, scheme="auto").receiving())
         trial.push(opening)  # the header refuses most wrong shapes at once
-        if not trial.refusal() and any(p.ok for p in trial.push(rest) + trial.flush()):
+        packets = [] if trial.refusal() else trial.push(rest) + trial.flush()
+        if any(packet.ok for packet in packets):
             return fft_len, cp_len
+        # A header of frame version 2 states the shape, so no shape changes its burst's length.
+        is_as_long = packets and failed and packets[0].sample_count == failed[0].sample_count
+        if is_as_long and fft_len != own.fft_len:
+            break
     return None
 
 
-def wrong_settings(symptoms: Symptoms, _: Radio | None) -> str | None:
-    refusal, own = symptoms.refusal, symptoms.settings
-    none_is_good = not symptoms.packets_ok
-    if not refusal and not (none_is_good and symptoms.failed and excess_db(symptoms) > 6):
-        return None
-    if refusal and "fft_len" not in refusal:
-        cure = ": leave out --scheme" if "sender's scheme" in refusal else ""
-        return f"some packets were refused, because {refusal}{cure}"
-    shape = _true_shape(symptoms)
-    if shape and shape != (own.fft_len, own.cp_len):
-        return (
-            f"the sender's FFT length and prefix are {shape[0]} and {shape[1]}, not {own.fft_len} "
-            f"and {own.cp_len}: give --fft-len {shape[0]} --cp-len {shape[1]}"
-        )
-    if refusal and not symptoms.packets:
-        return f"{refusal}: give the sender's --fft-len and --cp-len"
-    # Fading or a neighbour can hide markers too, so a mere suspicion needs a steady signal.
-    is_steady = symptoms.gain_swing_db < 3 and not any(p.interference for p in symptoms.failed)
-    if refusal and none_is_good and is_steady:
-        return (
-            "the timing markers are not where they should be, so either the sender has another "
-            "--fft-len or --cp-len, or samples were dropped"
-        )
-    return None
-
-
-def wrong_rate(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    if symptoms.packets_ok or symptoms.refusal:
-        return None
-    if found := symptoms.elsewhere:
-        chip_rate = found.tuning(symptoms.rate).chip_rate or 0
-        is_no_better = symptoms.packets and not found.packets_ok
-        tolerance = _MAX_RATE_ERROR if found.packets_ok else _ROUGH_RATE_ERROR
-        if abs(chip_rate / symptoms.chip_rate - 1) < tolerance or is_no_better:
-            return None
-        cure = f"--chip-rate {flag_value(chip_rate)}"
-        if radio:
-            cure = f"--rate {flag_value(chip_rate * Settings.sps)} --sps {Settings.sps}"
-        return (
-            f"the signal has {hertz(chip_rate, 'chip/s')}, not the "
-            f"{hertz(symptoms.chip_rate, 'chip/s')} that was expected: give {cure}"
-        )
-
-    # A signal that is wider than our band cannot be decoded, but its width shows.
-    carrier = symptoms.carrier
-    if symptoms.packets or not carrier or carrier.significance < 30:
-        return None
-    width = carrier.width * symptoms.settings.sps
-    if width < 1.3 or symptoms.clipped_share > 0.003 or symptoms.envelope_variation < 0.15:
-        return None
-    return (
-        f"a signal is at least {hertz(round(width * symptoms.chip_rate, -3))} wide, and ours "
-        f"should be {hertz(symptoms.chip_rate)}. The sender's rate is probably higher: give both "
-        "ends the same --rate and --sps"
+def wrong_settings(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    """Other settings are tried on the samples, and those that decode are named."""
+    own, refusal = symptoms.settings, symptoms.receiver.refusal()
+    # The header's check of the shape has four bits, so a wrong shape may fail with no refusal.
+    fails_unduly = (
+        symptoms.failed and not symptoms.good and symptoms.snr_db > symptoms.need_db() + 6
     )
+    if not (refusal or fails_unduly):
+        return None
+    others = [] if own.scheme == "auto" else symptoms.packets_with(scheme="auto")
+    starts = {packet.sample_offset for packet in symptoms.packets}
+    if schemes := [p.scheme for p in others if p.ok and p.sample_offset not in starts]:
+        evidence = {"found": schemes[0], "expected": own.scheme}
+        return Finding("settings.scheme", evidence, (Change("receiver", {"scheme": "auto"}),))
+    shape, expected = _true_shape(symptoms), (own.fft_len, own.cp_len)
+    if shape and shape != expected:
+        change = Change("receiver", {"fft_len": shape[0], "cp_len": shape[1]})
+        return Finding("settings.shape", {"found": shape, "expected": expected}, (change,))
+    # Beside failed bursts, a refusal is only the receiver's guess, and no trial has confirmed it.
+    return None if symptoms.failed else Finding("settings.refused", {"reason": refusal})
 
 
-def carrier_elsewhere(symptoms: Symptoms, radio: Radio | None) -> str | None:
-    carrier, doubt = symptoms.offset, ""
+def other_rate(found: float, expected: float, settings: dict[str, float]) -> Finding:
+    evidence = {"found": found, "expected": expected}
+    return Finding("wrong_rate.other", evidence, (Change("receiver", settings),))
+
+
+def other_carrier(error: float, settings: dict[str, float]) -> Finding:
+    evidence = {"distance": abs(error), "side": "above" if error > 0 else "below"}
+    return Finding("carrier_offset.elsewhere", evidence, (Change("receiver", settings),))
+
+
+def _retuning(symptoms: Symptoms, radio: Radio | None, carrier: float) -> dict[str, float]:
+    """The setting that moves the receiver to a carrier, if the receiver cannot follow it as is."""
+    error = carrier - symptoms.offset
+    if abs(error) <= MAX_OFFSET * symptoms.chip_rate:
+        return {}
+    return {"freq": round(radio.freq + error, -3)} if radio else {"offset": round(carrier, -2)}
+
+
+def _too_slow(symptoms: Symptoms, radio: Radio | None, chip_rate: float) -> Finding:
+    chip_rate, sps = float(f"{chip_rate:.3g}"), Settings().sps
+    evidence = {"found": chip_rate, "rate": symptoms.rate, "needed": sps * chip_rate}
+    changes = (Change("receiver", {"rate": sps * chip_rate, "sps": sps}),) if radio else ()
+    return Finding("wrong_rate.too_slow", evidence, changes)
+
+
+def wrong_rate(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+    found = symptoms.elsewhere
+    if not found:
+        return None
+    # The other rate must do better than the stated rate: a packet beats a header, and a header
+    # beats a bare training.
+    if not found.packets_ok and (
+        symptoms.packets or (symptoms.sightings.starts and not found.headers)
+    ):
+        return None
+    tuning = found.tuning(symptoms.rate)
+    chip_rate, sps = tuning.chip_rate or 0.0, Settings().sps
+    tolerance = MAX_RATE_ERROR if found.packets_ok else _ROUGH_RATE_ERROR
+    if abs(chip_rate / symptoms.chip_rate - 1) < tolerance:
+        return None
+    if sps * chip_rate > symptoms.rate and not found.packets_ok:
+        return _too_slow(symptoms, radio, chip_rate)
+    rates = {"rate": chip_rate * sps, "sps": sps} if radio else {"chip_rate": chip_rate}
+    retuning = _retuning(symptoms, radio, tuning.offset)
+    return other_rate(chip_rate, symptoms.chip_rate, rates | retuning)
+
+
+def carrier_elsewhere(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
     if symptoms.elsewhere:
         carrier = symptoms.elsewhere.tuning(symptoms.rate).offset
-    elif symptoms.packets:
-        offsets = [packet.carrier_offset for packet in symptoms.packets]
-        carrier += symptoms.chip_rate * float(np.quantile(offsets, 0.5, method="nearest"))
-    elif not symptoms.carrier:
-        least_width = 0.4 * symptoms.chip_rate / symptoms.rate
-        if wide := [other for other in symptoms.other_carriers if other.width > least_width]:
-            carrier, doubt = wide[0].frequency * symptoms.rate, " that may be ours"
-    error = round(carrier - symptoms.offset, -2)
-    if abs(error) <= _MAX_OFFSET * symptoms.chip_rate:
-        return None
-    cure = f"--offset {flag_value(round(carrier, -2))}"
-    if radio:
-        cure = f"--freq {flag_value(round(radio.freq + error, -3))}"
-    side = "above" if error > 0 else "below"
-    return f"a carrier{doubt} lies {hertz(abs(error))} {side} where it was expected: give {cure}"
+    else:
+        sample_rate = symptoms.chip_rate * symptoms.settings.sps
+        carrier = symptoms.offset + symptoms.sightings.carrier * sample_rate
+    retuning = _retuning(symptoms, radio, carrier)
+    return other_carrier(round(carrier - symptoms.offset, -2), retuning) if retuning else None
 
 
-def carrier_removed(symptoms: Symptoms, _: Radio | None) -> str | None:
-    if not symptoms.lacks_its_carrier:
+def sampled_too_slowly(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+    if symptoms.packets or not (found := undersampled_chip_rate(symptoms.raw)):
         return None
-    return (
-        "a signal has our two sidebands but no carrier, so the receiver has probably removed it "
-        "with its DC offset: tune the receiver's LO at least 100 kHz off the carrier"
-    )
+    if found * symptoms.rate < (1 + _ROUGH_RATE_ERROR) * symptoms.chip_rate:
+        return None if symptoms.sightings.starts else Finding("unknown.no_header", {})
+    return _too_slow(symptoms, radio, found * symptoms.rate)
+
+
+def carrier_removed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+    """The training is on or off, so half of its power is in its mean, which is the carrier."""
+    if symptoms.settings.baseband or symptoms.strong_echo:  # an echo can cancel the carrier too
+        return None
+    carrier_power = median(np.abs(symptoms.trainings[:, 128:].mean(axis=1)) ** 2)
+    is_removed = carrier_power < 0.15 * symptoms.own_power
+    return Finding("carrier_offset.removed", {}) if is_removed else None

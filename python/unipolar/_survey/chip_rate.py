@@ -22,19 +22,20 @@ from . import spectrum
 from .spectrum import BLOCK, rows, smoothed
 from .tuned import TunedReceiver, Tuning
 
-# The samples per chip that are searched, and the rate at which an envelope is correlated.
+# The range of samples per chip that is searched, and the samples per chip of an envelope.
 _MIN_RATIO, _MAX_RATIO, _SPS = 1.4, 200.0, 2
-# One envelope serves for rates within this factor of the one that it was made for.
+# An envelope serves for chip rates within this factor of the rate that it was made for.
 _BAND = 1.15
-# The sync word still correlates when it is stretched by half of this.
+# The step between chip rates. The sync word still correlates when it is half a step off.
 _STEP = 0.002
-# The search first looks at this many chips from the start of the signal, and then at this many.
+# The search looks at _SHORT_CHIPS from the start of the signal, and if that fails at _LONG_CHIPS.
 _SHORT_CHIPS, _LONG_CHIPS = 8_000, 100_000
 _SYNC = slice(64, 320)
-# Noise alone gives a squared correlation coefficient of at most about 0.08.
-_THRESHOLD = 0.13
+# Noise alone gives the sync word a squared correlation coefficient of at most about 0.08. Above
+# _THRESHOLD a decoder is tried. Above _PROOF the signal is ours, even if no header can be read.
+_THRESHOLD, _PROOF = 0.13, 0.23
 _MAX_CARRIERS = 3
-# At a low SNR the training gives the chip rate to 0.1%, and a packet needs it four times as well.
+# At a low SNR the training gives the chip rate to 0.1%, but a packet needs it to 0.025%.
 _RATE_ERRORS = (0, 5e-4, -5e-4, 1e-3, -1e-3)
 # A signal in which no sync word was found in this many windows is taken to be a stranger's.
 _MAX_FAILURES = 3
@@ -51,7 +52,7 @@ class Found:
     headers: int
 
     def tuning(self, rate: float) -> Tuning:
-        """In round figures, where they are as good."""
+        """In Hz, with as few digits as the receiver's tolerance allows."""
         chip_rate = self.chip_rate * rate
         offset = rounded(self.carrier * rate, 2e-4 * chip_rate)
         return Tuning(rate, rounded(chip_rate, 6e-5 * chip_rate), offset)
@@ -88,28 +89,31 @@ class _Envelope:
         peak = int(np.argmax(squares))
         if not 0 < peak < squares.size - 1:
             return float(squares[peak])
-        # The true peak lies between samples. Without it, a wrong stretch would win by making up
-        # for the delay: a quarter of a chip over half of the training is 1100 ppm.
+        # The true peak lies between samples. If it were not found, a wrong stretch would win by
+        # making up for the delay: a quarter of a chip in half of the training is 1100 ppm.
         before, middle, after = np.sqrt(squares[peak - 1 : peak + 2])
         rise = (after - before) ** 2 / (8 * (2 * middle - before - after) + 1e-30)
         return float(middle + rise) ** 2
 
 
-def _chip_rate_near(samples: Samples, carrier: float, guess: float) -> float | None:
+def _chip_rate_near(
+    samples: Samples, carrier: float, guess: float, step: float = _STEP
+) -> tuple[float, float]:
+    """The chip rate within _BAND of `guess` that best matches our sync word, and that match."""
     envelope, training = _Envelope(samples, carrier, guess), np.array(_native.TRAINING)
-    stretches = np.exp(np.arange(-1, 1, _STEP / math.log(_BAND)) * math.log(_BAND))
-    matches = [envelope.match(training[_SYNC], stretch) for stretch in stretches]
-    if max(matches) < _THRESHOLD:
-        return None
-    nearby = stretches[np.argmax(matches)] * (1 + np.linspace(-_STEP, _STEP, 21))
-    return guess * float(max(nearby, key=lambda stretch: envelope.match(training, stretch)))
+    stretches = _BAND ** np.arange(-1, 1, step / math.log(_BAND))
+    match, stretch = max((envelope.match(training[_SYNC], s), s) for s in stretches)
+    if match < _THRESHOLD:
+        return guess, 0.0
+    nearby = stretch * (1 + np.linspace(-step, step, 21))
+    return guess * float(max(nearby, key=lambda s: envelope.match(training, s))), match
 
 
 def _where_on(
     samples: Samples, carrier: float, width: float
 ) -> tuple[Samples, Samples, NDArray[np.bool_]]:
-    """The samples from shortly before the signal first appears, all samples in rows of 100 chips,
-    and which of those rows lie in or near a burst."""
+    """Three results: the samples from shortly before the signal first appears, all samples in rows
+    of 100 chips, and a mask of the rows that lie in or near a burst."""
     chip = max(round(1 / width), 1)
     cells = rows(samples, 100 * chip)
     if not len(cells):
@@ -133,7 +137,7 @@ def _baseband_width(samples: Samples) -> float:
 
 
 def _candidates(samples: Samples) -> list[tuple[float, float]]:
-    """Each is a carrier and a guess at its chip rate."""
+    """Pairs of a carrier and a guess at its chip rate."""
     if np.iscomplexobj(samples):
         carriers = spectrum.modulated_carriers(samples)[:_MAX_CARRIERS]
         return [(carrier.frequency, carrier.width) for carrier in carriers]
@@ -188,7 +192,8 @@ def _tried(
 def find_signal(
     samples: Samples, settings: Settings, failures: list[tuple[float, float]] | None = None
 ) -> Found | None:
-    """The carrier and the chip rate at which most packets decode, or else most headers do.
+    """The carrier and the chip rate at which packets decode, or else at which most headers do,
+    or else at which our training was seen.
 
     `failures` remembers the signals that earlier windows of the same stream were searched for.
     """
@@ -196,8 +201,8 @@ def find_signal(
         return None
     samples, best = spectrum.finite(samples), None
     for signal, chips, carrier, guess in _attempts(samples, [] if failures is None else failures):
-        chip_rate = _chip_rate_near(signal[: round(chips / guess)], carrier, guess)
-        if chip_rate is None or not 1 / chip_rate >= _MIN_RATIO:
+        chip_rate, match = _chip_rate_near(signal[: round(chips / guess)], carrier, guess)
+        if not match or not 1 / chip_rate >= _MIN_RATIO:
             continue
         longer = signal[: round(2 * _LONG_CHIPS / guess)]
         for error in _RATE_ERRORS:
@@ -205,8 +210,28 @@ def find_signal(
             found, measured = _tried(longer, settings, carrier, measured)
             if found.packets_ok:
                 return Found(carrier, measured, found.packets_ok, found.headers)
-            if found.headers > (best.headers if best else 0):
+            if found.headers > (best.headers if best else 0) or (not best and match > _PROOF):
                 best = found
-        if best:
-            return best
-    return None
+        if best and best.headers:
+            break
+    return best
+
+
+def undersampled_chip_rate(samples: Samples) -> float | None:
+    """The chip rate of a signal of ours that has two samples a chip or fewer, down to a fifth.
+
+    The part of the training that the samples' band holds still correlates with the whole training.
+    """
+    start = _where_on(samples, 0, 1)[0][: 2 * _SHORT_CHIPS]
+    if start.size < 1024:
+        return None
+    fine = np.fft.ifft(np.insert(np.fft.fft(start), start.size // 2, np.zeros(7 * start.size)))
+    levels = (np.abs(fine) if np.iscomplexobj(samples) else fine.real).astype(np.float32)
+    trials = []
+    # The training matches itself faintly at half of its rate. So the trials start at two samples a
+    # chip, where a signal that was missed for another reason matches best.
+    for ratio in 1.8 / _BAND ** (1.8 * np.arange(9)):
+        near = levels[: round(8 * ratio * _SHORT_CHIPS)]
+        trials.append(_chip_rate_near(near, 0, 1 / (8 * ratio), _STEP / min(ratio, 1)))
+    chip_rate, match = max(trials, key=lambda trial: trial[1])
+    return 8 * chip_rate if match > _PROOF else None

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Watches a stream of samples, and keeps the part that best shows what went wrong."""
+"""The history of a stream of samples: its latest part, and the part that best shows a fault."""
 
 import math
 
@@ -9,7 +9,7 @@ from .. import _native
 from .._common.samples import Samples
 from .._common.units import decibels
 
-_WINDOW_SAMPLES = 1 << 21
+WINDOW_SAMPLES = 1 << 21
 # A radio's receiver reads the stream in a thread of its own, so it may count a packet this long
 # before or after the monitor sees the samples. A window holds that much to each side of a failure.
 _MARGIN_SAMPLES = 1 << 19
@@ -18,8 +18,11 @@ _LEAD_SAMPLES = 1 << 16
 
 
 class Monitor:
-    """The stream is cut into overlapping windows. The one with the most bad packets is kept, or
-    else one with good packets, or else the one with the strongest moment."""
+    """The stream is cut into overlapping windows. The window with the most bad packets is kept, or
+    else a window with good packets, or else the window with the strongest moment.
+
+    A chunk is a vector of samples, or has a column for each channel.
+    """
 
     def __init__(self) -> None:
         # The power of the latest chunk's strongest moment.
@@ -37,11 +40,11 @@ class Monitor:
     def push(
         self, chunk: Samples, packets_ok: int = 0, packets_bad: int = 0, is_lent: bool = False
     ) -> None:
-        """The counts are those since the last call. Only a lent chunk may change afterwards."""
+        """The counts are those since the last call. A lent chunk is copied, since it may change."""
         self._bad += packets_bad
-        self._since_bad = 0 if packets_bad else self._since_bad + chunk.size
+        self._since_bad = 0 if packets_bad else self._since_bad + len(chunk)
         self._has_good |= packets_ok > 0
-        if not chunk.size:
+        if not len(chunk):
             return
         parts = chunk.view(np.float32)
         power = _native.strongest_power(parts) * parts.size / chunk.size
@@ -49,27 +52,34 @@ class Monitor:
         if packets_ok and not self._bad and self._kept_score >= (0, True):
             # While all is well there is nothing to keep, and holding chunks would slow the reading.
             chunk = chunk[-_LEAD_SAMPLES:].copy() if is_lent else chunk
-            self._window, self._count, self._power = [chunk], chunk.size, 0.0
+            self._window, self._count, self._power = [chunk], len(chunk), 0.0
             return
         self._window.append(chunk.copy() if is_lent else chunk)
-        self._count += chunk.size
+        self._count += len(chunk)
         has_fresh_failure = self._since_bad < _MARGIN_SAMPLES
-        if self._count >= _WINDOW_SAMPLES + _MARGIN_SAMPLES * has_fresh_failure:
+        if self._count >= WINDOW_SAMPLES + _MARGIN_SAMPLES * has_fresh_failure:
             self._slide()
 
     def _slide(self) -> None:
         if self._score > self._kept_score:
             self._kept, self._kept_score = self._window, self._score
-        earlier, self._window, self._count = list(self._window), [], 0
-        while self._count < _MARGIN_SAMPLES:
-            self._window.insert(0, earlier.pop()[self._count - _MARGIN_SAMPLES :])
-            self._count += self._window[0].size
+        self._window = self.latest()
+        self._count = sum(map(len, self._window))
         self._bad, self._has_good, self._power = 0, False, 0.0
 
+    def latest(self) -> list[Samples]:
+        """The chunks of the latest _MARGIN_SAMPLES, or fewer while all is well."""
+        chunks, wanted = [], _MARGIN_SAMPLES
+        for chunk in reversed(self._window):
+            if wanted > 0:
+                chunks.append(chunk[-wanted:])
+            wanted -= len(chunk)
+        return chunks[::-1]
+
     def samples(self) -> Samples:
-        is_whole_enough = self._count > _WINDOW_SAMPLES // 16 or not self._kept
+        """The window that best shows a fault."""
+        chunks = self._kept
         if self._score > self._kept_score:
+            is_whole_enough = self._count > WINDOW_SAMPLES // 16
             chunks = self._window if is_whole_enough else self._kept + self._window
-        else:
-            chunks = self._kept
         return np.concatenate(chunks) if chunks else np.zeros(0, np.complex64)

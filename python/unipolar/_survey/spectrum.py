@@ -3,8 +3,8 @@
 
 Our signal is a real waveform on a carrier. With the carrier's phase removed, all of it lies in the
 real part, while noise and neighbours share themselves equally between the real and the imaginary
-part. The difference of those two spectra is therefore that of our sidebands alone, whatever else is
-there, and the imaginary part shows everything else.
+part. The difference of those two spectra is therefore the spectrum of our sidebands alone, whatever
+else is there.
 """
 
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ _FRAMES_PER_GROUP = 8
 _MAX_LINES = 6
 # Noise exceeds this many standard deviations far less than once in a million.
 _SIGNIFICANCE = 6.0
-# At most this many blocks are analysed.
+# At most this many blocks are searched for sidebands, and this many frames for lines.
 _MAX_BLOCKS, _MAX_FRAMES = 256, 128
 
 
@@ -89,31 +89,18 @@ class Carrier:
     """A line, and what surrounds it. Frequencies are in cycles per sample."""
 
     frequency: float
-    # Blocks of the samples, each turned so that the line is real and positive.
-    blocks: Samples
-    # Which of those the line is strong in.
-    is_on: NDArray[np.bool_]
-    # The width between the points where the sidebands fall to half. Ours is the chip rate.
+    # The width between the points where the sidebands fall to half. Our width is the chip rate.
     width: float
-    # The sidebands' power while the line is on, and its ratio to the error of that estimate.
-    sideband_power: float
+    # The sidebands' power over the error of its estimate.
     significance: float
-
-    @property
-    def is_modulated(self) -> bool:
-        return self.significance > _SIGNIFICANCE
-
-    @property
-    def power(self) -> float:
-        return float(np.mean(self.blocks[self.is_on].real.mean(axis=1) ** 2)) + self.sideband_power
 
 
 def flat_band(excess: NDArray[Any]) -> tuple[int, float]:
     """The flat band from bin 0 up that best fits a spectrum whose noise has unit variance.
 
-    Returns its last bin, and its height in standard deviations. That bin lies where a raised cosine
-    has fallen to a half. Bursts that come and go pile power up in the lowest bins, so the spectrum
-    is first limited to twice its typical height.
+    Returns the band's last bin, and its height in standard deviations. That bin lies where a raised
+    cosine has fallen to a half. Bursts that come and go pile power up in the lowest bins, so the
+    spectrum is first limited to twice its typical height.
     """
 
     def best(values: NDArray[Any]) -> tuple[int, float]:
@@ -125,11 +112,8 @@ def flat_band(excess: NDArray[Any]) -> tuple[int, float]:
     return best(np.minimum(excess, 2 * max(float(np.median(excess[: outer_edge + 1])), 0) + 4))
 
 
-def carrier_at(samples: Samples, frequency: float) -> Carrier | None:
-    """Measures the sidebands about one frequency. Returns None if the samples are too few."""
-    blocks = strongest_blocks(samples, _MAX_BLOCKS)
-    if not len(blocks):
-        return None
+def _carrier_at(blocks: Samples, frequency: float) -> Carrier:
+    """Measures the sidebands about one frequency, in the blocks in which that line is strong."""
     blocks = blocks * np.exp(-2j * np.pi * frequency * np.arange(BLOCK)).astype(np.complex64)
     means = blocks.mean(axis=1)
     blocks *= np.exp(-1j * np.angle(means))[:, None].astype(np.complex64)
@@ -144,16 +128,12 @@ def carrier_at(samples: Samples, frequency: float) -> Carrier | None:
     # The Hann window makes neighbouring bins alike, which doubles the variance of their sum.
     error = float(np.median(others)) * np.sqrt(4 / np.count_nonzero(is_on))
     edge, significance = flat_band(sidebands * weights / error)
-    power = (
-        2 * np.sum((sidebands * weights)[: round(1.35 * edge)]) / BLOCK / weights[: edge + 1].mean()
-    )
-    return Carrier(
-        frequency, blocks, is_on, 2 * (edge + 3.5) / BLOCK, max(float(power), 0), significance
-    )
+    return Carrier(frequency, 2 * (edge + 3.5) / BLOCK, significance)
 
 
 def modulated_carriers(samples: Samples) -> list[Carrier]:
     """The lines that have sidebands, with the clearest first."""
-    measured = (carrier_at(samples, frequency) for frequency in lines(samples))
-    carriers = [carrier for carrier in measured if carrier and carrier.is_modulated]
+    blocks = strongest_blocks(samples, _MAX_BLOCKS)
+    measured = (_carrier_at(blocks, frequency) for frequency in lines(samples))
+    carriers = [carrier for carrier in measured if carrier.significance > _SIGNIFICANCE]
     return sorted(carriers, key=lambda carrier: -carrier.significance)

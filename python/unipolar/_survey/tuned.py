@@ -26,7 +26,7 @@ class Tuning(NamedTuple):
 
 
 def _tuner_for(settings: Settings, tuning: Tuning) -> tuple[Settings, _native.Tuner | None]:
-    """There is none if the samples suit a receiver as they are."""
+    """The receiver's settings and its tuner, or no tuner if the samples suit it as they are."""
     rate, chip_rate, offset = tuning
     if rate is None and (chip_rate or offset):
         raise ValueError("the recording does not give its sample rate: give --rate")
@@ -41,8 +41,8 @@ def _tuner_for(settings: Settings, tuning: Tuning) -> tuple[Settings, _native.Tu
 
 
 class TunedReceiver(Receiver):
-    """`samples` counts those behind the tuner, as a packet's sample_offset does, and `rate` is
-    theirs."""
+    """`samples` counts the samples behind the tuner, as a packet's sample_offset does. `rate` is
+    the rate of those samples."""
 
     def __init__(self, settings: Settings, tuning: Tuning) -> None:
         chip_rate = tuning.chip_rate or (tuning.rate or 1.0) / settings.sps
@@ -55,14 +55,14 @@ class TunedReceiver(Receiver):
         return self.push(samples.real if self._settings.baseband else samples)
 
     def take(self, samples: Samples | None) -> Packets:
-        """None is the stream's end."""
+        """Decodes the next samples. None marks the end of the stream."""
         if samples is None:
             return (self._receive(self._tuner.flush()) if self._tuner else []) + self.flush()
         return self._receive(self._tuner.push(samples) if self._tuner else samples)
 
 
 def tuned(samples: Samples, settings: Settings, tuning: Tuning) -> tuple[Samples, Settings]:
-    """The samples as that receiver gets them, and its settings."""
+    """The samples as a TunedReceiver would decode them, and the settings for them."""
     settings, tuner = _tuner_for(settings, tuning)
     if tuner:
         samples = np.concatenate([tuner.push(samples), tuner.flush()])

@@ -92,7 +92,10 @@ class Readings:
             return f"Packets stopped {now_s - self.loss.latest_s:.0f} s ago"
         mode = " ".join(str(self._stats.get(key, "")) for key in ("scheme", "modulation", "fec"))
         snr_db = self._stats.get("snr_db", math.nan)
-        return f"Receiving {mode}" + f" at an SNR of {snr_db:.1f} dB" * math.isfinite(snr_db)
+        bad, count = self.loss.counts(now_s)
+        verb = "Losing every burst of" if bad == count else "Losing most bursts of"
+        verb = verb if 2 * bad > count else "Receiving"
+        return f"{verb} {mode}" + f" at an SNR of {snr_db:.1f} dB" * math.isfinite(snr_db)
 
     def losses(self, now_s: float) -> str:
         line = f"Loss in the last {LOSS_S:g} s: {self.loss.in_words(now_s)}"

@@ -4,7 +4,7 @@
 import math
 import threading
 import time
-from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -12,29 +12,124 @@ import pmt
 
 from ... import _native
 from ..._common.pmt import to_bytes
-from ..._common.repeater import Repeater
 from ..._common.samples import Samples
 from ..._common.settings import Settings, checked
-from ..._diagnosis import diagnose
-from ..._diagnosis.advice import in_terms_of
-from ..._diagnosis.symptoms import Symptoms
+from ..._diagnosis import Symptoms, explain
+from ..._survey.monitor import Monitor
 from ..._survey.tuned import Tuning
 from ...radio._setup import DEFAULT_RATE
 from ...radio._setup import Settings as RadioSettings
-from ..python_block import PythonBlock, contained, log
+from ..worker import PythonBlock, Worker
 from .readings import Readings
 
-# The diagnosis reads this many of the latest samples. It runs this often, or for a tenth of the
-# time.
-_KEPT_SAMPLES, _DIAGNOSIS_S = 1 << 19, 2.0
+# The diagnosis of the latest samples runs this often, but for at most a tenth of the time.
+_DIAGNOSIS_S = 2.0
 _HEALTHY_LOSS = 0.02
+# Each call into Python is costly, so samples come in runs, and only some constellations are read.
+_RUN_SAMPLES, _POINTS_S = 2048, 0.1
 _NO_SAMPLES_S = 1.0
+# A block that has died no longer reads its input, and GNU Radio then halts the source for all.
+_NO_SAMPLES = (
+    "No samples reach this monitor: either their source has stopped, or another block that reads"
+    " them has stopped and holds them back. Look for an error in the console."
+)
 _KEYS = {key: pmt.intern(key) for key in ("ok", "snr_db", "scheme", "modulation", "fec")}
 
 
 def _read(stats: Any) -> dict[str, Any]:
     values = {name: pmt.dict_ref(stats, key, pmt.PMT_NIL) for name, key in _KEYS.items()}
     return {name: pmt.to_python(value) for name, value in values.items() if not pmt.is_null(value)}
+
+
+class _Watcher(Worker):
+    """The diagnosis has a thread of its own, so that the samples never wait for it."""
+
+    def __init__(self, rate: float, settings: Settings, has_samples: bool) -> None:
+        super().__init__()
+        self._rate, self._settings, self._has_samples = rate, settings, has_samples
+        self.readings, self._lock = Readings(), threading.Lock()
+        self._history, self._sampled_s, self._points_s = Monitor(), -math.inf, -math.inf
+        self._pool, self._due_s = ThreadPoolExecutor(1, "rx_monitor"), 0.0
+        # The finding in words, whether packets were coming when it was made, and when that was.
+        self._finding: tuple[str, bool, float] | None = None
+
+    def view(self) -> dict[str, Any]:
+        with self._lock:
+            readings, now_s = self.readings, time.monotonic()
+            return {
+                "state": readings.state(now_s),
+                "loss": readings.losses(now_s),
+                "text": readings.text(now_s),
+                "diagnosis": self._diagnosis(now_s),
+                "points": readings.constellation(now_s),
+                "snr_db": readings.snr.plotted(now_s),
+                "level_dbfs": readings.level.plotted(now_s),
+            }
+
+    def _is_healthy(self, now_s: float) -> bool:
+        bad, count = self.readings.loss.counts(now_s)
+        return count > 0 and bad <= _HEALTHY_LOSS * count
+
+    def _diagnosis(self, now_s: float) -> str:
+        if self._is_healthy(now_s) or not self._has_samples:
+            return ""
+        if now_s - self._sampled_s > _NO_SAMPLES_S:
+            return _NO_SAMPLES
+        if (finding := self._finding) and finding[1] == self.readings.loss.is_live(now_s):
+            return f"{finding[0]} (From the samples of {now_s - finding[2]:.0f} s ago.)"
+        return "Looking for the cause."
+
+    def on_start(self) -> None:
+        self._due_s = time.monotonic() + _DIAGNOSIS_S
+
+    def on_close(self) -> None:
+        self._pool.shutdown()
+
+    def on_stats(self, stats: Any) -> None:
+        with self._lock:
+            self.readings.add(_read(stats), time.monotonic())
+
+    def on_reference(self, stats: Any) -> None:
+        with self._lock:
+            self.readings.reference.add(_read(stats)["ok"], time.monotonic())
+
+    def on_symbols(self, pdu: Any) -> None:
+        now_s = time.monotonic()
+        if now_s - self._points_s > _POINTS_S:
+            self.readings.points = np.array(pmt.c32vector_elements(pmt.cdr(pdu)), np.complex64)
+            self._points_s = now_s
+
+    def on_pdus(self, pdu: Any) -> None:
+        self.readings.payload = to_bytes(pmt.cdr(pdu))
+
+    def on_items(self, raw: Samples, _: object) -> None:
+        chunk: Samples = raw.view(np.float32 if self._settings.baseband else np.complex64)
+        with self._lock, np.errstate(all="ignore"):
+            now_s = self._sampled_s = time.monotonic()
+            self.readings.level.add(10 * np.log10(np.vdot(chunk, chunk).real / chunk.size), now_s)
+            self._history.push(chunk)
+            if self._is_healthy(now_s):
+                self._finding = None
+            elif now_s >= self._due_s and threading.main_thread().is_alive():
+                self._due_s, is_live = math.inf, self.readings.loss.is_live(now_s)
+                self._pool.submit(self._diagnose, self._history.latest(), is_live, now_s)
+
+    def _diagnose(self, chunks: list[Samples], is_live: bool, start_s: float) -> None:
+        try:
+            self._finding = self.examine(np.concatenate(chunks), is_live), is_live, start_s
+        finally:
+            self._due_s = start_s + max(_DIAGNOSIS_S, 10 * (time.monotonic() - start_s))
+
+    def examine(self, samples: Samples, is_live: bool = False) -> str:
+        """`is_live` says whether the user's receiver reports any bursts."""
+        symptoms = Symptoms(samples, self._settings, Tuning(self._rate))
+        if found := explain(symptoms, reader="flowgraph"):
+            return "{cause}: {message}.".format(**found[0])
+        scheme = symptoms.good[0].scheme
+        cure = f"your receiver reports none, so give it the scheme {scheme} or auto"
+        if is_live:
+            cure = f"if your blocks are made for {scheme}, the loss lies in them or in a combiner"
+        return f"These samples hold good packets with the scheme {scheme}: {cure}."
 
 
 class rx_monitor(PythonBlock):
@@ -49,111 +144,27 @@ class rx_monitor(PythonBlock):
         baseband: bool = False,
         samples_in: bool = True,
     ) -> None:
-        self._rate = RadioSettings(rate=checked("rate", rate, float)).rate
-        self._settings = Settings(fft_len, cp_len, sps, "auto", baseband, detector=detector)
-        _native.Receiver(self._settings, False)  # names any wrong setting
-        self._has_samples = checked("samples_in", samples_in, bool)
-        super().__init__("rx_monitor", [np.float32 if baseband else np.complex64] * samples_in)
-        self._readings, self._lock = Readings(), threading.Lock()
-        self._chunks: deque[Samples] = deque()
-        self._kept, self._sampled_s = 0, -math.inf
-        # The findings in words, whether packets were coming when they were made, and when that was.
-        self._findings: tuple[str, bool, float] | None = None
+        rate = RadioSettings(rate=checked("rate", rate, float)).rate
+        shape = {"fft_len": fft_len, "cp_len": cp_len, "sps": sps}
+        settings = Settings.of(shape).replace(scheme="auto", baseband=baseband, detector=detector)
+        _native.Receiver(settings, False)  # names any wrong setting
+        self._watcher = _Watcher(rate, settings, checked("samples_in", samples_in, bool))
         self._widget: Any = None
-        for port in ("stats", "symbols", "pdus", "reference"):
-            self.message_port_register_in(pmt.intern(port))
-            self.set_msg_handler(pmt.intern(port), getattr(self, f"_take_{port}"))
+        super().__init__(
+            "rx_monitor",
+            self._watcher,
+            inputs=["stats", "symbols", "pdus", "reference"],
+            input_size=np.dtype(np.float32 if baseband else np.complex64).itemsize * samples_in,
+            run_items=_RUN_SAMPLES,
+        )
 
     def widget(self) -> Any:
         """The QWidget that shows it all. Call this from Qt's own thread."""
         from .window import Window
 
-        self._widget = self._widget or Window(self)
+        self._widget = self._widget or Window(self._watcher)
         return self._widget
 
     def view(self) -> dict[str, Any]:
         """What the widget shows: four lines of text, the constellation, and two traces."""
-        with self._lock:
-            readings, now_s = self._readings, time.monotonic()
-            return {
-                "state": readings.state(now_s),
-                "loss": readings.losses(now_s),
-                "text": readings.text(now_s),
-                "diagnosis": self._diagnosis(now_s),
-                "points": readings.constellation(now_s),
-                "snr_db": readings.snr.plotted(now_s),
-                "level_dbfs": readings.level.plotted(now_s),
-            }
-
-    def _is_healthy(self, now_s: float) -> bool:
-        bad, count = self._readings.loss.counts(now_s)
-        return count > 0 and bad <= _HEALTHY_LOSS * count
-
-    def _diagnosis(self, now_s: float) -> str:
-        if self._is_healthy(now_s) or not self._has_samples:
-            return ""
-        if now_s - self._sampled_s > _NO_SAMPLES_S:
-            return "No samples are coming from the radio."
-        if (findings := self._findings) and findings[1] == self._readings.loss.is_live(now_s):
-            return f"{findings[0]} (From the samples of {now_s - findings[2]:.0f} s ago.)"
-        return "Looking for the cause."
-
-    @contained
-    def _take_stats(self, stats: Any) -> None:
-        with self._lock:
-            self._readings.add(_read(stats), time.monotonic())
-
-    @contained
-    def _take_reference(self, stats: Any) -> None:
-        with self._lock:
-            self._readings.reference.add(_read(stats)["ok"], time.monotonic())
-
-    @contained
-    def _take_symbols(self, pdu: Any) -> None:
-        if not self.nmsgs(pmt.intern("symbols")):  # only the latest is shown
-            self._readings.points = np.array(pmt.c32vector_elements(pmt.cdr(pdu)), np.complex64)
-
-    @contained
-    def _take_pdus(self, pdu: Any) -> None:
-        self._readings.payload = to_bytes(pmt.cdr(pdu))
-
-    def forecast(self, _: int, inputs: int) -> list[int]:
-        return [2048] * inputs  # a call costs far more than its samples do
-
-    def general_work(self, inputs: list[Samples], _: object) -> int:
-        chunk = inputs[0].copy()
-        with self._lock, np.errstate(all="ignore"):
-            self._sampled_s = time.monotonic()
-            level_dbfs = 10 * np.log10(np.vdot(chunk, chunk).real / chunk.size)
-            self._readings.level.add(level_dbfs, self._sampled_s)
-            self._chunks.append(chunk)
-            self._kept += chunk.size
-            while self._kept - self._chunks[0].size >= _KEPT_SAMPLES:
-                self._kept -= self._chunks.popleft().size
-        self.consume(0, chunk.size)
-        return 0
-
-    def _on_start(self) -> None:
-        self._doctor = Repeater("rx_monitor", _DIAGNOSIS_S, self._diagnose)
-
-    def _on_stop(self) -> None:
-        self._doctor.close()
-
-    def _diagnose(self) -> float:
-        with self._lock:
-            start_s, chunks = time.monotonic(), list(self._chunks)
-            is_due = bool(chunks) and not self._is_healthy(start_s)
-            is_live = self._readings.loss.is_live(start_s)
-        try:
-            self._findings = (self._examine(chunks), is_live, start_s) if is_due else None
-        except Exception:
-            log.exception("rx_monitor could not diagnose the link")
-        return max(_DIAGNOSIS_S, 9 * (time.monotonic() - start_s))
-
-    def _examine(self, chunks: list[Samples]) -> str:
-        symptoms = Symptoms(np.concatenate(chunks), self._settings, Tuning(self._rate))
-        if not (found := diagnose(symptoms)):
-            if symptoms.failed or not symptoms.packets:
-                return f"The samples, at {symptoms.level_dbfs:.0f} dBFS, fit no cause that we know."
-            return "packet_rx decodes these samples, so the loss lies in your blocks or combiner."
-        return f"{found[0].cause}: {in_terms_of('flowgraph', found[0].message)}."
+        return self._watcher.view()

@@ -18,7 +18,7 @@ from ...recordings._open import is_part_of
 from ..console import say
 from ..pipelines.reception import Reception
 from . import options, sources
-from .report import counts_line
+from .report import counts_line, findings_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,22 +46,27 @@ def run(arguments: argparse.Namespace) -> int:
     reception = Reception()
     with contextlib.suppress(KeyboardInterrupt):
         sources.source(arguments, seconds=arguments.seconds).read(None, reception)
+    try:
+        _report(reception, arguments)
+    except ValueError as error:  # the options have been checked, so this is no wrong usage
+        raise RuntimeError(f"inspect failed with {error!r}: please report this fault") from error
+    return 0
+
+
+def _report(reception: Reception, arguments: argparse.Namespace) -> None:
     symptoms = reception.symptoms()
-    findings = reception.diagnosis(symptoms=symptoms)
+    findings, typical = list(map(asdict, reception.diagnosis(symptoms=symptoms))), symptoms.typical
     result = reception.counts()
-    result |= zip(("scheme", "modulation", "fec"), symptoms.mode or [None] * 3, strict=True)
-    result["level_dbfs"] = round(symptoms.level_dbfs, 1)
-    result["diagnosis"] = list(map(asdict, findings))
+    result |= {key: getattr(typical, key, None) for key in ("scheme", "modulation", "fec")}
+    result |= {"level_dbfs": round(symptoms.level_dbfs, 1), "diagnosis": findings}
     summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"
-    if symptoms.mode:
-        scheme, modulation, fec = symptoms.mode
-        carriers = "--profile" if modulation == "loaded" else f"--mod {modulation}"
-        summary += f"; sent with --scheme {scheme} {carriers} --fec {fec}"
+    if typical:
+        carriers = "--profile" if typical.modulation == "loaded" else f"--mod {typical.modulation}"
+        summary += f"; sent with --scheme {typical.scheme} {carriers} --fec {typical.fec}"
     if arguments.json:
         print(as_json("inspect", result))
     else:
-        causes = [f"{finding.cause}: {finding.message}" for finding in findings]
-        print(summary, *causes or ["no fault was found"], sep="\n")
+        print(summary, *list(findings_lines(findings)) or ["no fault was found"], sep="\n")
 
     if arguments.out and symptoms.raw.size:
         from ..._diagnosis import inspection  # Matplotlib is slow to load
@@ -71,4 +76,3 @@ def run(arguments: argparse.Namespace) -> int:
         say(f"wrote {arguments.out}")
     elif not arguments.json:
         say("for a page of plots, give --out inspect.png")
-    return 0

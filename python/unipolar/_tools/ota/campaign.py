@@ -22,8 +22,7 @@ from ..._common.results import Row
 from ..._common.samples import Samples
 from ..._common.settings import SHAPE, combiners_of
 from ..._common.units import decibels
-from ..._diagnosis import Radio, diagnose
-from ..._diagnosis.symptoms import Symptoms
+from ..._diagnosis import Radio, Symptoms, explain
 from ..._survey.monitor import Monitor
 from ..._survey.tuned import Tuning
 from ...radio import _pyuhd
@@ -194,10 +193,14 @@ class _Receiving:
         if self._job.radio.baseband:
             gain_db = None
         radio = Radio(
-            chosen["freq"], chosen["gain"], self._follower.gain_range, gain_db, predistort
+            chosen["freq"],
+            chosen["gain"],
+            self._follower.gain_range,
+            gain_db,
+            predistort,
+            chosen["antenna"],
         )
-        found = diagnose(Symptoms(samples, settings, Tuning(chosen["rate"])), radio)
-        return [dataclasses.asdict(finding) for finding in found]
+        return explain(Symptoms(samples, settings, Tuning(chosen["rate"])), radio)
 
     def run(self, earlier: list[Row], on_row: Callable[[Row], object]) -> dict[str, Any]:
         job, sending, segmenter = self._job, self._sending, self._segmenter

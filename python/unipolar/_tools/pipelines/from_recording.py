@@ -9,8 +9,8 @@ from typing import Any
 
 from ..._common.errors import InputError
 from ..._common.settings import Settings
-from ..._common.units import hertz
-from ..._diagnosis import Finding, flag_value
+from ..._diagnosis.tuning import MAX_OFFSET, MAX_RATE_ERROR, other_carrier, other_rate
+from ..._diagnosis.words import spelled
 from ..._survey.tuned import Packets, Tuning
 from ...modem import Packet
 from ...radio._setup import DEFAULT_RATE
@@ -32,7 +32,7 @@ def _time_and_freq(packet: Packet, heard: Candidate) -> dict[str, float | None]:
     (rate, _, offset), stream = heard.hypothesis.tuning, heard.reading.stream
     time_s = None
     if rate:
-        into_s = packet.sample_offset / heard.receiver.rate
+        into_s = heard.first_frame / rate + packet.sample_offset / heard.receiver.rate
         earlier = [part for part in stream.times[1:] if part[0] <= into_s * rate]
         first, start_s = (earlier or stream.times[:1] or [(0, 0.0)])[-1]
         time_s = start_s + (into_s - first / rate)
@@ -41,8 +41,7 @@ def _time_and_freq(packet: Packet, heard: Candidate) -> dict[str, float | None]:
 
 @dataclass(frozen=True)
 class RecordingSource:
-    """A recording, and what the user has said of it. `given` are the modem's settings among
-    that."""
+    """A recording, and what the user has said of it. `given` has the modem's settings."""
 
     name: str
     given: dict[str, Any] = field(default_factory=dict)
@@ -124,7 +123,7 @@ class RecordingSource:
     def _decode(
         self, streams: list[SampleStream], consumer: Consumer | None, reception: Reception
     ) -> Reading:
-        """Returns the reading that gave most."""
+        """Returns the reading that gave the most packets."""
 
         def deliver(samples: int, packets: Packets) -> None:
             for packet in packets:
@@ -153,7 +152,8 @@ class RecordingSource:
         best, reading = search.best, search.best.reading
         stated, origin = self._stated(reading), best.hypothesis.origin
         reception.count(best.receiver)
-        reception.monitor, reception.settings = best.monitor, best.settings
+        reception.monitor, reception.settings = search.monitor, best.settings
+        reception.reading = reading
         is_borne_out = best.good or origin is Origin.FOUND
         reception.tuning = best.hypothesis.tuning if is_borne_out else stated.tuning
         for note in reading.stream.notes:
@@ -176,17 +176,19 @@ class RecordingSource:
         tuning = reception.tuning
         rate, chip_rate, offset = tuning.rate or 1.0, tuning.chip_rate or 1.0, tuning.offset
         reception.found = {"rate": rate, "chip_rate": chip_rate, "offset": offset}
-        flags = f"--rate {flag_value(rate)} --chip-rate {flag_value(chip_rate)}"
-        flags += "" if reception.settings.baseband else f" --offset {flag_value(offset)}"
+        flags = dict(reception.found)
+        if reception.settings.baseband:
+            del flags["offset"]
         is_assumed = not (stated.knows_rate or self.chip_rate)
-        say(f"found the signal: {flags}" + " (the rate is assumed)" * is_assumed)
+        say(f"found the signal: {spelled(flags)}" + " (the rate is assumed)" * is_assumed)
 
         expected = self.chip_rate or rate / reception.settings.sps
-        if (self.chip_rate or "sps" in self.given) and abs(chip_rate / expected - 1) > 3e-4:
-            rates = f"{hertz(chip_rate, 'chip/s')}, not {hertz(expected, 'chip/s')}"
-            message = f"the signal has {rates}: give {flags}"
-            reception.corrections.append(Finding("wrong_rate", message))
-        given = stated.tuning.offset
-        if (self.offset is not None or given) and abs(offset - given) > 0.3 * chip_rate:
-            message = f"the carrier lies at {hertz(offset)}, not {hertz(given)}: give {flags}"
-            reception.corrections.append(Finding("carrier_offset", message))
+        if (self.chip_rate or "sps" in self.given) and abs(
+            chip_rate / expected - 1
+        ) > MAX_RATE_ERROR:
+            reception.corrections.append(other_rate(chip_rate, expected, flags))
+        error = offset - stated.tuning.offset
+        if (self.offset is not None or stated.tuning.offset) and abs(
+            error
+        ) > MAX_OFFSET * chip_rate:
+            reception.corrections.append(other_carrier(error, flags))

@@ -3,6 +3,7 @@
 
 import contextlib
 import csv
+import functools
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -30,12 +31,21 @@ _COLUMNS = {
 
 @contextlib.contextmanager
 def open_log(path: Path, force: bool) -> Iterator[Log]:
-    """A failure to write is raised at the end, so that it costs no packet."""
+    """A failure to write is raised at the end, so that it costs no packet.
+
+    An old log is replaced only by the first row, or when a reception has ended with no row. So an
+    input that cannot be read leaves the old log as it was.
+    """
     check_output(path, force)
     failures: list[OSError] = []
-    with path.open("w", buffering=1, newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow([*_COLUMNS, "format_version"])
+    with contextlib.ExitStack() as files:
+
+        @functools.cache
+        def writer() -> Any:
+            stream = files.enter_context(path.open("w", buffering=1, newline=""))
+            rows = csv.writer(stream, lineterminator="\n")
+            rows.writerow([*_COLUMNS, "format_version"])
+            return rows
 
         def log(packet: Mapping[str, Any]) -> None:
             known = {key: value for key, value in packet.items() if value is not None}
@@ -46,10 +56,11 @@ def open_log(path: Path, force: bool) -> Iterator[Log]:
             )
             try:
                 if not failures:
-                    writer.writerow([*cells, FORMAT_VERSION])
+                    writer().writerow([*cells, FORMAT_VERSION])
             except OSError as error:
                 failures.append(OSError(error.errno, error.strerror, str(path)))
 
         yield log
-    if failures:
-        raise failures[0]
+        if failures:
+            raise failures[0]
+        writer()

@@ -8,17 +8,17 @@ from typing import Any, Protocol
 from numpy.typing import ArrayLike
 
 from ..._common.settings import Settings
-from ..._diagnosis import Finding, Radio, diagnose
-from ..._diagnosis.symptoms import Symptoms
+from ..._diagnosis import Finding, Radio, Symptoms, diagnose, told
 from ..._survey.monitor import Monitor
 from ..._survey.tuned import Tuning
+from ...recordings._channels import Reading
 from .packet_log import Log
 
 # With one file complete, another that is still arriving may pause this long.
 QUIET_S = 1.0
 MEASURES = ("snr_db", "evm_db", "carrier_offset")
 _COUNTS = ("packets_ok", "packets_by_carrier", "packets_bad")
-# A packet_rx has these as well.
+# The counters that a packet_rx has, and a Receiver lacks.
 RADIO_COUNTS = ("packets_dropped", "overflows", "packets_skipped")
 
 
@@ -28,6 +28,14 @@ class Consumer(Protocol):
     def add(self, payload: bytes) -> None: ...
 
     def settled(self, quiet_s: float) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Told:
+    """A finding in words, as the results of `rx` and `inspect` list it."""
+
+    cause: str
+    message: str
 
 
 @dataclass
@@ -50,6 +58,8 @@ class Reception:
     overflows: int = 0
     refusal: str = ""
     monitor: Monitor = field(default_factory=Monitor)
+    # For a recording the monitor holds all channels, and this reading picks ours.
+    reading: Reading | None = None
     latest_snr_db: float | None = None
     # How far into a recording the reading is.
     elapsed_s: float = 0.0
@@ -91,7 +101,7 @@ class Reception:
         return f"{level}, {snr}, {self.packets_ok:,} good, {self.packets_bad:,} bad"
 
     def counts(self) -> dict[str, Any]:
-        """As the results of `rx` and `inspect` have them."""
+        """The counts and the means, under their keys in the results of `rx` and `inspect`."""
         counts = {name: getattr(self, name) for name in (*_COUNTS, *RADIO_COUNTS)}
         for name, total, digits in zip(MEASURES, self._sums, (2, 2, 5), strict=True):
             counts[name] = round(total / self._measured, digits) if self._measured else None
@@ -99,15 +109,22 @@ class Reception:
         return counts | {name: getattr(self, name) for name in notes}
 
     def symptoms(self) -> Symptoms:
-        return Symptoms(self.monitor.samples(), self.settings, self.tuning)
+        samples = self.monitor.samples()
+        if self.reading and samples.size:
+            samples = self.reading.samples(samples)
+        return Symptoms(samples, self.settings, self.tuning)
 
-    def diagnosis(self, is_wanted: bool = False, symptoms: Symptoms | None = None) -> list[Finding]:
-        """Unless it is wanted, the samples are examined only if packets are being lost."""
+    def diagnosis(self, is_wanted: bool = False, symptoms: Symptoms | None = None) -> list[Told]:
+        """Unless a diagnosis is wanted, the samples are examined only if packets are being lost."""
         is_wanted = is_wanted or self.is_failing or bool(self.refusal)
-        found = diagnose(symptoms or self.symptoms(), self.radio) if is_wanted else []
+        try:
+            found = diagnose(symptoms or self.symptoms(), self.radio) if is_wanted else []
+        except Exception as error:  # what was received must still be reported
+            found = [Finding("unknown.error", {"error": error})]
         if self.overflows and self.packets_bad:
-            message = f"this host fell behind the radio {self.overflows} times: lower --rate"
             explained = ("dropped_samples", "unknown", "cut_off")
             found = [finding for finding in found if finding.cause not in explained]
-            found.insert(len(found) * self.is_failing, Finding("dropped_samples", message))
-        return found + [c for c in self.corrections if all(c.cause != f.cause for f in found)]
+            overflows = Finding("dropped_samples.overflows", {"count": self.overflows})
+            found.insert(len(found) * self.is_failing, overflows)
+        found += [c for c in self.corrections if all(c.cause != f.cause for f in found)]
+        return [Told(**told(finding)) for finding in found]

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 from ..._common.samples import Samples
 from ..._common.settings import Settings
 from ..._survey.chip_rate import Found
-from ..._survey.monitor import Monitor
 from ..._survey.tuned import Packets, TunedReceiver, Tuning
 from ...radio._setup import DEFAULT_RATE
 from ...recordings._base import rounded
 from ...recordings._channels import Reading
+
+# With its carrier further off than this many chip rates, a signal decodes only now and then.
+_MAX_OFFSET = 0.35
 
 
 class Origin(enum.Enum):
@@ -50,23 +52,27 @@ class Hypothesis:
         return replace(self, tuning=found.tuning(rate), origin=Origin.FOUND)
 
     def following(self, guide: "Hypothesis") -> "Hypothesis | None":
-        """Another reading of the same stream decodes, and its tuning saves the search."""
+        """This reading with the tuning that the search found for `guide`, another reading."""
         tuning = guide.tuning if self.reading.is_complex else guide.tuning._replace(offset=0.0)
         is_new = guide.origin is Origin.FOUND and tuning != self.tuning
         return replace(self, tuning=tuning, origin=Origin.FOUND) if is_new else None
 
 
 class Candidate:
-    """`waiting` are the packets that it has not delivered, of which the last `fresh` came with the
-    latest chunk."""
+    """`waiting` are the packets that have been decoded and not yet delivered.
 
-    def __init__(self, hypothesis: Hypothesis) -> None:
+    A candidate that the search found starts at `first_frame`, and not at the stream's start.
+    """
+
+    def __init__(self, hypothesis: Hypothesis, first_frame: int = 0) -> None:
         self.hypothesis, self.reading = hypothesis, hypothesis.reading
         self.settings = hypothesis.settings.replace(baseband=not self.reading.is_complex)
         self.receiver = TunedReceiver(self.settings, hypothesis.tuning)
-        self.monitor = Monitor()
+        self.first_frame = self.next_frame = first_frame
         self.waiting: Packets = []
-        self.fresh, self.waiting_since_s, self.snr_db = 0, math.inf, 0.0
+        self.waiting_since_s, self.snr_db, self._counted = math.inf, 0.0, (0, 0)
+        # True once good packets have come with their carrier well within the receiver's range.
+        self.is_tuned = False
 
     @property
     def good(self) -> int:
@@ -74,20 +80,28 @@ class Candidate:
 
     @property
     def headers(self) -> int:
-        """Those that were read, and gave no good packet."""
+        """How many headers were read that gave no good packet."""
         return self.receiver.packets_bad() + bool(self.receiver.refusal())
 
     def push(self, frames: Samples | None) -> None:
-        """None is the stream's end."""
-        chunk = self.reading.samples(self.reading.stream.no_frames() if frames is None else frames)
-        packets = self.receiver.take(None if frames is None else chunk)
-        if snrs_db := [packet.snr_db for packet in packets if packet.ok]:
-            self.snr_db = statistics.fmean(snrs_db)
-        self.monitor.push(chunk, len(snrs_db), len(packets) - len(snrs_db))
+        """Decodes the next frames. None marks the end of the stream."""
+        packets = self.receiver.take(None if frames is None else self.reading.samples(frames))
+        self.next_frame += 0 if frames is None else len(frames)
         self.waiting += packets
-        self.fresh = len(packets)
+        if good := [packet for packet in packets if packet.ok]:
+            self.snr_db = statistics.fmean(packet.snr_db for packet in good)
+            self.is_tuned |= all(abs(packet.carrier_offset) <= _MAX_OFFSET for packet in good)
+
+    def take_waiting(self) -> Packets:
+        packets, self.waiting = self.waiting, []
+        return packets
+
+    def take_counts(self) -> tuple[int, int]:
+        """The numbers of good and of bad packets since the last call."""
+        before, self._counted = self._counted, (self.good, self.receiver.packets_bad())
+        return self._counted[0] - before[0], self._counted[1] - before[1]
 
     def rank(self) -> tuple[float, ...]:
-        """With no good packet, headers count. Of equals, the file's own word decides."""
+        """With no good packet, headers count. In a tie, the reading that the file states wins."""
         headers = 0 if self.good else self.headers
         return self.good, headers, self.reading.is_stated, not self.reading.is_pair, self.snr_db

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Decides between a carrier at the stated offset and one at minus that.
 
-Swapping I and Q mirrors the spectrum. The envelope does not mind, but the carrier then lies on the
+Swapping I and Q mirrors the spectrum. The envelope is unchanged, but the carrier then lies on the
 other side. A neighbour may lie there too, and either side may hear an image of the other. So both
 are decoded, and the mirror wins only if the stated side shows nothing of its own.
 """
@@ -21,7 +21,7 @@ _PATIENCE_CHIPS, _PATIENCE_S = 10_000_000, 1.0
 _SAME_BURST = 64
 # A side that hears the same bursts this much better, over so many, has the true carrier.
 _ADVANTAGE_DB, _ENOUGH_BURSTS = 0.4, 8
-# One burst that is this much better on the other side is only an image.
+# A burst that the other side hears this much better is only an image on this side.
 _IMAGE_DB = 3.0
 
 
@@ -45,15 +45,14 @@ def _holds_the_carrier(stated: Packets, mirrored: Packets, ended: bool) -> bool:
 
 
 def loser_of(stated: Candidate, mirror: Candidate, ended: bool) -> Candidate | None:
-    """None while that is open."""
+    """The side that does not hold the carrier, or None while that is undecided."""
     starts = [p.sample_offset for side in (stated, mirror) for p in side.waiting[:1]]
     is_due = ended or any(stated.receiver.samples - s > SPS * _PATIENCE_CHIPS for s in starts)
     if starts and stated.reading.stream.source.is_live:
         stated.waiting_since_s = min(stated.waiting_since_s, time.monotonic())
         is_due |= time.monotonic() - stated.waiting_since_s > _PATIENCE_S
-    # The mirror side has had time to decode the bursts that came a chunk ago.
-    earlier = len(stated.waiting) - (0 if ended else stated.fresh)
-    if _holds_the_carrier(stated.waiting[:earlier], mirror.waiting, is_due):
+    # The mirror side may need a few more samples to finish the latest burst.
+    if _holds_the_carrier(stated.waiting[: None if is_due else -1], mirror.waiting, is_due):
         rated = zip(stated.waiting, _shortfalls_db(stated.waiting, mirror.waiting), strict=True)
         stated.waiting = [packet for packet, shortfall_db in rated if shortfall_db < _IMAGE_DB]
         return mirror
@@ -62,6 +61,6 @@ def loser_of(stated: Candidate, mirror: Candidate, ended: bool) -> Candidate | N
     if ended:  # neither decodes, and the side that heard more can best say why
         return stated if mirror.receiver.packets_bad() > stated.receiver.packets_bad() else mirror
     if is_due:  # bad packets alone must not pile up
-        del stated.waiting[:earlier], mirror.waiting[:]
+        del stated.waiting[:], mirror.waiting[:]
         stated.waiting_since_s = math.inf
     return None

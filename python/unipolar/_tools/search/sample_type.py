@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Why a recording gave no packet, if its samples are not of the type that they were taken for."""
 
+import contextlib
 import dataclasses
 import io
 
@@ -10,13 +11,12 @@ from ...recordings._base import SampleStream, SampleType, Source
 from ...recordings._channels import readings_of
 from ...recordings._formats import foreign_kind
 from ...recordings._formats.raw import FORMATS as RAW
-from .hypotheses import Hypothesis
-from .search import Search
+from .hypotheses import Candidate, Hypothesis
 
 # The first name of each raw type, which --format takes.
 _RAW_NAMES = {form.sample_type: form.name for form in reversed(RAW) if form.sample_type}
 _RAW_TYPES = list(_RAW_NAMES)[::-1]
-# What else a header may have meant.
+# Further types that a file with a wrong header may hold.
 _OTHER_TYPES = [
     SampleType.named(shape + part) for shape in "cr" for part in ("i16_be", "f32_be", "u16")
 ]
@@ -25,23 +25,28 @@ _CLEARER_DB = 3
 
 
 def true_type(stated: Hypothesis, snr_db: float | None) -> SampleType | None:
-    """Tries the start of a stream that has been read, as each other type of sample. `snr_db` is
-    that of the bursts that were found in it, if any were."""
+    """The type of sample as which the stream's first bytes decode, if another type does.
+
+    `snr_db` is the SNR of the bursts that were found with the stated type, if any were.
+    """
     stream, settings = stated.reading.stream, stated.settings.replace(detector="envelope")
     data, own = bytes(stream.opening or b""), stream.sample_type
     retyped = [
-        SampleStream(Source(io.BytesIO(data)), guess, names=stream.names, iq=stream.iq)
+        SampleStream(Source(io.BytesIO()), guess, names=stream.names, iq=stream.iq)
         for guess in _RAW_TYPES + _OTHER_TYPES * (not stream.is_raw)
         if guess != own and (len(stream.names) == 1 or guess.is_complex == own.is_complex)
     ]
-    readings = [reading for other in retyped for reading in readings_of([other])]
-    hypotheses = [dataclasses.replace(stated, reading=r, settings=settings) for r in readings]
-    try:
-        trial = Search(hypotheses, is_trial=True)
-    except ValueError:  # the options suit none of them
+    trials = []
+    for reading in (reading for other in retyped for reading in readings_of([other])):
+        frames = reading.stream.sample_type.frames(data, len(stream.names))
+        hypothesis = dataclasses.replace(stated, reading=reading, settings=settings)
+        with contextlib.suppress(ValueError):  # such as an offset with real samples
+            for trial in map(Candidate, hypothesis.with_mirror()):
+                trial.push(frames)
+                trial.push(None)
+                trials.append(trial)
+    if not (best := max(trials, key=Candidate.rank, default=None)):
         return None
-    trial.run()
-    best = trial.best
     # A real integer of twice the size is nearly Q alone, and with no carrier offset a weak signal
     # may just decode from that.
     is_no_clearer = snr_db is not None and best.snr_db < snr_db + _CLEARER_DB
@@ -51,7 +56,7 @@ def true_type(stated: Hypothesis, snr_db: float | None) -> SampleType | None:
 
 
 def misreading(stated: Hypothesis, snr_db: float | None) -> str | None:
-    """The same for raw samples, in words."""
+    """What is wrong with reading raw samples as the stated type, in words, if anything is."""
     stream = stated.reading.stream
     data, assumed = bytes(stream.opening or b""), stream.sample_type
     if kind := foreign_kind(data[:512]):

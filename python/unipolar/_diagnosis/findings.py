@@ -1,0 +1,62 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the diagnosis finds, as data. `words` turns a finding into a message."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The receiving radio's settings, with which a change can name exact values."""
+
+    freq: float
+    gain_db: float
+    gain_range: tuple[float, float]
+    # The sender's settings, which are known only where one command drives both ends.
+    tx_gain_db: float | None = None
+    predistort: float | None = None
+    # The connector that the receiver listens on.
+    antenna: str = ""
+
+
+class Change(NamedTuple):
+    """New settings for one end of the link, or for both ends.
+
+    A change of gain has `step_db`. It has the new gain too, if the present gain is known.
+    """
+
+    end: Literal["receiver", "sender", "both"]
+    settings: dict[str, Any]
+    step_db: int = 0
+
+
+class Finding(NamedTuple):
+    """`kind` is a cause, then a dot and the sign that showed it if the cause has several signs.
+
+    `evidence` is what was measured. Any one of `changes` should be a cure.
+    """
+
+    kind: str
+    evidence: dict[str, Any]
+    changes: tuple[Change, ...] = ()
+
+    @property
+    def cause(self) -> str:
+        return self.kind.partition(".")[0]
+
+
+def transmit_gain_step(radio: Radio | None, step_db: int) -> Change:
+    if radio is None or radio.tx_gain_db is None:
+        return Change("sender", {}, step_db)
+    return Change("sender", {"tx_gain": radio.tx_gain_db + step_db}, step_db)
+
+
+def receive_gain_step(radio: Radio | None, step_db: int) -> Change:
+    """If the receiver's range has no room for half of the step, the transmitter takes the step."""
+    if radio is None:
+        return Change("receiver", {}, step_db)
+    low, high = radio.gain_range
+    possible_db = int(min(max(step_db, low - radio.gain_db), high - radio.gain_db))
+    if possible_db / step_db < 0.5:
+        return transmit_gain_step(radio, step_db)
+    return Change("receiver", {"gain": radio.gain_db + possible_db}, possible_db)
