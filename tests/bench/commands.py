@@ -21,6 +21,7 @@ import oracle
 PACKET_SIZE = 1472
 # What a radio's port reports when it has been set up.
 CHOSEN = {"radio": "a recording", "freq": 915e6, "rate": 2e6, "gain": 38.0, "lo_offset": 2e6}
+CHOSEN["antenna"] = "RX2"
 
 
 def run(*words):
