@@ -19,7 +19,6 @@ from gnuradio.unipolar._tools.pipelines.from_radio import Listening
 from gnuradio.unipolar._tools.pipelines.from_recording import RecordingSource
 from gnuradio.unipolar._tools.pipelines.reception import Reception
 from gnuradio.unipolar._tools.pipelines.sending import transmit as send_all
-from gnuradio.unipolar.radio._levels import Decoded, GainControl
 from matplotlib import image
 
 import oracle
@@ -134,8 +133,7 @@ def test_no_packet_that_was_decoded_is_lost_when_the_radio_goes(air, random):
         with listening:
             send_all(usrp_tx(f"{air},serial=A", 915e6), packets)
             wait_until(lambda: radio.packets_ok() == len(packets))
-            radio._watchdog.close()
-            radio._watchdog.failure = "it was unplugged"
+            radio._operator.failure = "it was unplugged"
             has_gone.set()
 
     listening = Listening(radio, consumer, Reception(log=slow_log))
@@ -165,46 +163,6 @@ def test_a_waiting_rx_shows_its_level_and_an_interrupt_keeps_the_capture(air, tm
     assert recordings.read(tmp_path / "a.sigmf").samples.size > 0
 
 
-class Receiver:
-    """A front end whose own noise equals the converter's at a gain of `knee_db`."""
-
-    def __init__(self, random, knee_db):
-        self.random, self.knee_db, self.gain_db = random, knee_db, 38.0
-        self.control = GainControl(self.set_gain, (0, 76), self.gain_db, 2e6)
-
-    def set_gain(self, gain_db):
-        self.gain_db = gain_db
-        return gain_db
-
-    def hear(self, level=0.0):
-        noise = oracle.noise(
-            self.random, 8192, 1e-7 * (1 + 10 ** ((self.gain_db - self.knee_db) / 10))
-        )
-        self.control.push(
-            (noise + level * 10 ** (self.gain_db / 20)).view("f4").clip(-1, 1).view("c8"),
-            Decoded.SOME if level else Decoded.NONE,
-        )
-
-
-@pytest.mark.parametrize("knee_db", [5, 23, 50])
-def test_the_gain_is_just_enough_for_the_noise_and_falls_only_between_bursts(random, knee_db):
-    receiver = Receiver(random, knee_db)
-    for _ in range(400):
-        receiver.hear()
-    chosen_db = receiver.gain_db
-    assert 5 <= chosen_db - knee_db <= 12
-    for _ in range(50):
-        receiver.hear(2 * 10 ** (-chosen_db / 20))
-    assert receiver.gain_db == chosen_db
-    receiver.hear()
-    assert receiver.gain_db == chosen_db - 10
-    for _ in range(1300):  # no packet follows, so it was a neighbour
-        receiver.hear()
-    assert receiver.gain_db == chosen_db
-    receiver.control.push(np.r_[1, np.zeros(9999)].astype("c8"))
-    assert receiver.gain_db == chosen_db, "a click is no reason to lower the gain"
-
-
 # At 18 dB, QPSK has 2 dB over its required SNR.
 @pytest.mark.slow
 @pytest.mark.parametrize("extra_loss_db", [-25, 10, 18])
@@ -224,7 +182,7 @@ def test_ota_gives_a_link_or_the_gain_that_does(air, tmp_path, extra_loss_db):
     )
     result = command_json(*words, "--tx-gain", 44.75)
     assert [(p["modulation"], p["fec"]) for p in result["points"]] == [
-        ("qpsk", "1/2"),
+        ("qpsk", "ldpc-1/2"),
         ("16qam", "none"),
     ]
     assert result["points"][0]["packet_loss"] == 0

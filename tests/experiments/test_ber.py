@@ -132,7 +132,9 @@ def test_stopping_intervals_and_outputs(tmp_path):
     assert noisy["errors"] >= 50
     assert noisy["bits"] < 0.2e6 < 0.99e6 < clean["bits"] <= 1e6
     exact = stats.binomtest(noisy["errors"], noisy["bits"]).proportion_ci()
-    assert (noisy["ber_low"], noisy["ber_high"]) == pytest.approx(tuple(exact))
+    # At this SNR the errors of a symbol are nearly independent.
+    assert noisy["ber_low"] <= exact.low + 1e-9 < exact.high - 1e-9 <= noisy["ber_high"]
+    assert noisy["ber_high"] - noisy["ber_low"] < 1.2 * (exact.high - exact.low)
     assert "< 3.7e-06" in table
     assert [int(row["errors"]) for row in csv.DictReader(paths[1].read_text().splitlines())] == [
         noisy["errors"],

@@ -14,7 +14,7 @@ from pathlib import Path
 import atheris
 import numpy as np
 
-PACKAGES = ("recordings", "_transfer", "_experiments.ota")
+PACKAGES = ("recordings", "_tools.transfer", "_tools.ota")
 with atheris.instrument_imports(include=[f"gnuradio.unipolar.{name}" for name in PACKAGES]):
     from gnuradio.unipolar._common.errors import InputError
     from gnuradio.unipolar._tools.ota import plan
@@ -77,7 +77,7 @@ def sigmf_metadata(data):
 
 def transfer(data):
     """Packets, a beacon and a partial log. Whatever is delivered must match its hash."""
-    if step := plan.parse(data):
+    if (step := plan.parse(data)) and step.peak_db is not None:
         assert plan.pack(step) == data
     with tempfile.TemporaryDirectory(dir="/dev/shm") as folder:
         box = inbox.Inbox(Path(folder, "out"), replace=False)
@@ -135,8 +135,9 @@ def seeds():
         with contextlib.closing(partial.Partial(Path(folder, "log"), FILE)) as log:
             log.add(0, CONTENT[:6])
         yield transfer, b"|||".join([log.path.read_bytes(), *halves])
-    for later in ((), (4, 1e6, 2.0, 0.0, 5.0, 17.0)):
-        yield transfer, plan.pack(plan.Step(0, 1, 3.0, "flip", "qpsk", "none", 9, 9, *later))
+    step = plan.Step(0, 1, 3.0, "flip", "qpsk", "none", 9, 9, 4, 1e6, 2.0, 0.0, 5.0, 17.0)
+    yield transfer, plan.pack(step)
+    yield transfer, b"UO\1" + plan.pack(step)[3:20]
 
 
 TARGETS = (recording, table, arrays, matlab, sigmf_metadata, transfer)

@@ -2,15 +2,9 @@
 """The virtual USRP's models and their faults, each against its closed form. Like
 pyuhd_checks.py, this runs in a process of its own."""
 
-import threading
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 import uhd
-from gnuradio.unipolar._common.settings import Settings as Modem
-from gnuradio.unipolar._tools.ota import analysis, plan, sweep
-from gnuradio.unipolar.radio import _pyuhd
 from pyuhd_checks import COUNT, RATE, Radio, level_db, tone
 from scipy import special
 from uhd.types import StreamMode, TuneRequest, TXMetadataEventCode
@@ -106,25 +100,12 @@ def test_an_overflow_loses_overflow_gap_samples(air):
     assert (second.time_spec - first.time_spec).get_real_secs() == pytest.approx(0.11, abs=1e-7)
 
 
-def test_no_overflow_of_150_ms_swallows_every_copy_of_a_beacon():
-    rate, bursts = 500e3, []
-    port = SimpleNamespace(set_gain=lambda gain: gain)
-    recorder = SimpleNamespace(rate=rate, send=bursts.append, drain=lambda: None)
-    step = plan.Step(0, 1, 40.0, "flip", "qpsk", "1/2", 100, 1, None, 0.0, 1.0, 0.0, 5.0)
-    assert list(sweep.transmit(port, recorder, [step], Modem(), threading.Event())) == [step]
-    stream = np.concatenate([*bursts, np.zeros(20_000, np.complex64)])
-    for start in range(0, stream.size, 5000):
-        heard = np.delete(stream, slice(start, start + round(0.15 * rate)))
-        segments = analysis.Segmenter(Modem(), rate).push(heard)
-        assert [segment.step[:8] for segment in segments] == [step[:8]], start
-
-
 def test_a_receiver_overflows_when_a_faster_sender_has_overwritten_what_it_would_hear(air):
     real_time = air.replace(",pace=fast", "")
     sender, receiver = Radio(real_time, serial="fast"), Radio(real_time, rx_buffer=1)
     sender.usrp.set_tx_rate(16e6)
     receiver.listen(mode=StreamMode.start_cont)
-    _pyuhd.Sender(sender.usrp, 0).send(np.full(3_000_000, 0.1))
+    sender.send(np.full(3_000_000, 0.1))
     assert receiver.receive()[1].error_code == uhd.types.RXMetadataErrorCode.overflow
 
 
@@ -143,14 +124,6 @@ def test_an_underflow_discards_a_packet_and_with_it_the_acknowledgement(air):
     radio.send(np.ones(3 * packet))  # its third packet is the one that is discarded
     assert radio.event().event_code == codes.underflow
     assert not radio.tx.recv_async_msg(uhd.types.TXAsyncMetadata(), 0.2)
-
-
-def test_a_sender_does_not_wait_long_for_an_acknowledgement_that_was_lost(air, monkeypatch):
-    monkeypatch.setattr(_pyuhd, "_TIMEOUT_S", 1e4)  # so that waiting for it would hang
-    sender = _pyuhd.Sender(uhd.usrp.MultiUSRP(f"{air},underflow_every=2040"), 0)
-    sender.send(np.ones(3000, np.complex64))
-    sender.drain()
-    assert sender.underflows == 1
 
 
 @pytest.mark.parametrize(

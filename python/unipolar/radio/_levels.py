@@ -1,40 +1,53 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Chooses a receiver's gain from its noise floor and its peaks."""
+"""The automatic receive gain of every command. It goes by the noise floor and by the peaks."""
 
-import enum
 import math
-from collections.abc import Callable
+from collections import deque
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._common.samples import Samples
 from .._native import peak_of
 
-_STEP_DB = 5.0
-# The lowest gain that costs no more SNR than this leaves the most room for a strong signal.
-_TOLERANCE_DB = 0.7
-# A peak above this share of full scale is too close to clipping.
-_MAX_PEAK, _CLIPPED = 0.5, 0.97
-_BACK_OFF_DB = 10.0
-# After a change, samples from before it may still come for this long.
+if TYPE_CHECKING:
+    from ._usrp_rx import usrp_rx
+
+# The search tries gains this far apart, and measures the noise on this many samples at each.
+_SEARCH_STEP_DB, _MEASURED_SAMPLES = 5.0, 1 << 15
+# The SNR that the quiet gain may cost. A link's weakest mode has none to spare.
+_TOLERANCE_DB, _LINK_TOLERANCE_DB = 0.7, 0.15
+# After a change of gain, samples from before the change may still come for this long.
 _SETTLE_S = 0.06
-_MEASURED_SAMPLES = 1 << 15
-# A click clips fewer values than this, and is ignored.
-_MIN_CLIPPED_PARTS = 100
-# If what clipped gave no packet and has been gone this long, it was a neighbour.
-_RECOVERY_S = 5.0
-# We hear the past, so after a shorter pause a change would land in the next burst.
+
+# As shares of full scale: a sample is loud above _LOUD, and has clipped above _CLIPPED.
+_LOUD, _CLIPPED = 0.5, 0.97
+# A click clips fewer samples than this, and is ignored.
+_MIN_CLIPPED_SAMPLES = 50
+# A sender of ours keeps most blocks loud for this long. A burst of Wi-Fi or Bluetooth does not.
+_STEADY_S, _BLOCK_SAMPLES, _STEADY_SHARE = 0.01, 256, 0.6
+# The gain falls by this step. In every mode, a signal of which half the samples clip is 7 dB or
+# more over full scale, and takes two steps. At the second share it is 12 dB or more over, no packet
+# decodes, and it takes three steps.
+_BACK_OFF_DB, _SATURATED_SHARE, _HOPELESS_SHARE = 10.0, 0.5, 0.9
+# A saturated signal gets this many samples, about two packets, to show that it decodes.
+_TRIAL_SAMPLES = 1 << 16
+# The decoder has reported on a burst after this long.
+_VERDICT_S = 0.1
+# The samples are from the past, so after a shorter pause a change would land in the next burst.
 _PAUSE_S = 0.05
-# If clipping lasts this long and nothing decodes, the gain falls without waiting for a gap.
-_LONGEST_WAIT_S = 0.1
+# If a back-off has given no packet after this long, what clipped was a neighbour.
+_RECOVERY_S = 5.0
 
-
-class Decoded(enum.Enum):
-    """Which of the packets decode at present. A change of gain would cut one."""
-
-    NONE = enum.auto()
-    SOME = enum.auto()
-    ALL = enum.auto()
+# A link aims the other end's peaks at _AIM_DBFS when they leave the range around it.
+_LOW_DBFS, _AIM_DBFS, _HIGH_DBFS = -22.0, -12.0, -4.0
+# A link remembers a peak for _MEMORY_S. Frames from before a change come for up to _STALE_S.
+_MEMORY_S, _STALE_S = 1.0, 0.15
+# While something clips and no frame comes, a link tries each of these reductions for _DWELL_S.
+_REDUCTIONS_DB, _DWELL_S = (0, 20, 40), 0.4
+# aim() leaves a gain that is this near to the right one.
+_SLACK_DB = 1.5
 
 
 def _floor_db(samples: Samples) -> float:
@@ -44,87 +57,150 @@ def _floor_db(samples: Samples) -> float:
     return 10 * math.log10(float(np.mean(np.sort(density)[:12])) + 1e-30)
 
 
-class GainControl:
-    """Give it every sample that the radio delivers.
+@dataclass
+class _Clipping:
+    """What was heard since a sample first clipped."""
 
-    Part of a receiver's noise does not follow its gain, so below some gain the SNR falls. This
-    looks for that gain from the present one, downwards first, so that a burst that comes meanwhile
-    is not clipped. After that it lowers the gain when a burst that clipped has ended, and
-    restores it if that burst turns out not to have been ours. Clipping that costs no packet is
-    ignored, since a pause may end at any moment.
+    samples: int = 0
+    clipped: int = 0
+    loud: int = 0
+    good_packets: int = 0
+    bad_packets: int = 0
+
+    def add(self, samples: Samples, good: int, bad: int) -> None:
+        parts = np.abs(samples.view(np.float32))
+        block_peaks = np.maximum.reduceat(parts, np.arange(0, parts.size, 2 * _BLOCK_SAMPLES))
+        self.samples += samples.size
+        self.clipped += int(np.count_nonzero(np.maximum(parts[::2], parts[1::2]) > _CLIPPED))
+        self.loud += _BLOCK_SAMPLES * int(np.count_nonzero(block_peaks > _LOUD))
+        self.good_packets += good
+        self.bad_packets += bad
+
+
+class GainControl:
+    """Sets the gain of `radio`. Give push() every sample that the radio delivers, to keep.
+
+    Part of a receiver's noise does not follow its gain, so below some gain the SNR falls. A search
+    first finds that quiet gain. It goes downwards first, so that a burst that comes meanwhile is
+    not clipped. From then on the gain is the quiet gain, or lower for a signal that would clip.
+
+    A link hears its own bursts, so clipping says little about the other end. With `is_link`, the
+    gain follows the peaks that note_peak() is given.
     """
 
-    def __init__(
-        self,
-        set_gain: Callable[[float], float],
-        gain_range: tuple[float, float],
-        gain_db: float,
-        rate: float,
-        tolerance_db: float = _TOLERANCE_DB,
-    ) -> None:
-        self._tolerance_db = tolerance_db
-        self._set_gain, (self._low, self._high), self._rate = set_gain, gain_range, rate
-        self.gain_db = gain_db
-        # True once the gain is chosen, and no sample from the search is still to come.
-        self.is_settled = self._has_chosen = self._high <= self._low
+    def __init__(self, radio: "usrp_rx", is_link: bool = False) -> None:
+        self._radio, self._is_link, self._rate = radio, is_link, radio.chosen["rate"]
+        self._low_db, self._high_db = radio.gain_range()
+        # True once the search has ended, and no sample from the search is still to come.
+        self.is_settled = self._is_searched = self._high_db <= self._low_db
         # The noise at each gain that was tried, referred to the input. Infinite if it clipped.
         self._floors_db: dict[float, float] = {}
         self._chunks: list[Samples] = []
-        self._to_skip = round(_SETTLE_S * rate)
-        self._clipped_for = self._clipped_parts = self._quiet_for = 0
-        self._chosen_db = gain_db
-        # True once a packet has decoded at the present gain.
-        self._is_trusted = False
+        self._clipping: _Clipping | None = None
+        self._peaks: deque[tuple[float, float]] = deque(maxlen=4096)
+        # Times are in seconds of samples.
+        self._now_s = self._changed_s = self._loud_s = 0.0
+        self._steady_s, self._heard_s = _SETTLE_S, -math.inf
+        self._tries = 0
+
+    @property
+    def gain_db(self) -> float:
+        return float(self._radio.chosen["gain"])
+
+    def push(self, samples: Samples, good: int = 0, bad: int = 0) -> None:
+        """`good` and `bad` count the packets that were decoded since the last call."""
+        is_steady = self._now_s >= self._steady_s
+        self._now_s += samples.size / self._rate
+        if good and not self.is_settled:  # the rest of the search would cut packets
+            self.is_settled, self._high_db = True, self.gain_db
+        if not (is_steady and samples.size):
+            return
+        self.is_settled |= self._is_searched
+        if not self.is_settled:
+            self._search(samples)
+        elif self._is_link:
+            self._follow_peaks(samples)
+        else:
+            self._avoid_clipping(samples, good, bad)
+
+    def note_peak(self, peak_dbfs: float) -> None:
+        """The peak of a frame from the link's other end. Any thread may call this."""
+        self._heard_s = self._now_s
+        self._peaks.append((self._now_s, peak_dbfs))
+
+    def aim(self, peak_dbfs: float, wanted_dbfs: float) -> None:
+        """Brings a signal that now peaks at `peak_dbfs` to `wanted_dbfs`, or to the quiet gain."""
+        gain_db = round(self.gain_db + wanted_dbfs - peak_dbfs)
+        if abs(gain_db - self.gain_db) > _SLACK_DB or gain_db >= self._high_db:
+            self._change(gain_db)
 
     def _change(self, gain_db: float) -> None:
-        if (wanted_db := min(max(gain_db, self._low), self._high)) != self.gain_db:
-            self.gain_db = self._set_gain(wanted_db)
-            self._to_skip = round(_SETTLE_S * self._rate) + _MEASURED_SAMPLES
-        self._chunks = []
-        self._clipped_for = self._clipped_parts = self._quiet_for = 0
+        if (gain_db := min(max(gain_db, self._low_db), self._high_db)) != self.gain_db:
+            self._radio.set_gain(gain_db)
+            self._steady_s = self._now_s + _SETTLE_S + _MEASURED_SAMPLES / self._rate
+        self._changed_s = self._loud_s = self._now_s
+        self._clipping = None
 
-    def push(self, samples: Samples, decoded: Decoded = Decoded.NONE) -> None:
-        self.is_settled |= decoded is not Decoded.NONE
-        if self._to_skip > 0:
-            self._to_skip -= samples.size
-        elif self.is_settled or self._has_chosen:
-            self.is_settled = True
-            self._watch(samples, decoded)
-        else:
-            self._chunks.append(samples.copy())
-            if sum(chunk.size for chunk in self._chunks) >= _MEASURED_SAMPLES:
-                self._step(np.concatenate(self._chunks))
-
-    def _step(self, samples: Samples) -> None:
+    def _search(self, chunk: Samples) -> None:
+        self._chunks.append(chunk)
+        if sum(chunk.size for chunk in self._chunks) < _MEASURED_SAMPLES:
+            return
+        samples, self._chunks = np.concatenate(self._chunks), []
         floors_db, is_new = self._floors_db, self.gain_db not in self._floors_db
         floors_db[self.gain_db] = (
-            _floor_db(samples) - self.gain_db if peak_of(samples) < _MAX_PEAK else math.inf
+            _floor_db(samples) - self.gain_db if peak_of(samples) < _LOUD else math.inf
         )
-        best_db, gains = min(floors_db.values()), sorted(floors_db)
-        good = [gain for gain in gains if floors_db[gain] <= best_db + self._tolerance_db]
-        if is_new and good[0] == gains[0] and gains[0] > self._low:
-            self._change(gains[0] - _STEP_DB)
-        elif is_new and good == [gains[-1]] and gains[-1] < self._high:
-            self._change(gains[-1] + _STEP_DB)
+        limit_db = min(floors_db.values()) + (
+            _LINK_TOLERANCE_DB if self._is_link else _TOLERANCE_DB
+        )
+        gains = sorted(floors_db)
+        quiet = [gain for gain in gains if floors_db[gain] <= limit_db]
+        if is_new and quiet[0] == gains[0] and gains[0] > self._low_db:
+            self._change(gains[0] - _SEARCH_STEP_DB)
+        elif is_new and quiet == [gains[-1]] and gains[-1] < self._high_db:
+            self._change(gains[-1] + _SEARCH_STEP_DB)
         else:
-            self._change(good[0])
-            self._has_chosen, self._chosen_db = True, self.gain_db
+            self._change(quiet[0])
+            self._is_searched, self._high_db = True, self.gain_db
 
-    def _watch(self, samples: Samples, decoded: Decoded) -> None:
-        peak, is_decoding = peak_of(samples), decoded is not Decoded.NONE
-        self._is_trusted |= is_decoding
-        self._quiet_for = 0 if peak > _MAX_PEAK / 4 else self._quiet_for + samples.size
-        if decoded is Decoded.ALL:
-            self._clipped_for = self._clipped_parts = 0
-        elif self._clipped_for or peak > _CLIPPED:
-            self._clipped_for += samples.size
-            self._clipped_parts += int(
-                np.count_nonzero(np.abs(samples.view(np.float32)) > _CLIPPED)
-            )
-            has_ended = self._quiet_for > _PAUSE_S * self._rate
-            if has_ended or (self._clipped_for > _LONGEST_WAIT_S * self._rate and not is_decoding):
-                is_burst = self._clipped_parts >= _MIN_CLIPPED_PARTS
-                self._change(self.gain_db - _BACK_OFF_DB * is_burst)
-                self._is_trusted &= not is_burst
-        elif self._quiet_for > _RECOVERY_S * self._rate and not self._is_trusted:
-            self._change(min(self.gain_db + _BACK_OFF_DB, self._chosen_db))
+    def _avoid_clipping(self, samples: Samples, good: int, bad: int) -> None:
+        """A change cuts the packet that is arriving, so clipping that costs none is left alone."""
+        peak = peak_of(samples)
+        self._heard_s = self._now_s if good else self._heard_s
+        self._loud_s = self._now_s if peak > _LOUD / 4 else self._loud_s
+        quiet_s = self._now_s - self._loud_s
+        if not self._clipping and peak <= _CLIPPED:
+            if quiet_s > _RECOVERY_S and self._heard_s < self._changed_s:
+                self._change(self.gain_db + _BACK_OFF_DB)
+            return
+        heard = self._clipping = self._clipping or _Clipping()
+        heard.add(samples, good, bad)
+        length_s, share = heard.samples / self._rate, heard.clipped / heard.samples
+        is_steady = length_s >= _STEADY_S and heard.loud > _STEADY_SHARE * heard.samples
+        is_costly = heard.bad_packets > 0 or not heard.good_packets
+        steps = 1 + (share > _SATURATED_SHARE) + (share > _HOPELESS_SHARE)
+        has_failed_trial = steps > 1 and heard.samples >= _TRIAL_SAMPLES and not heard.good_packets
+        is_urgent = is_steady and (heard.bad_packets > 0 or has_failed_trial or steps > 2)
+        is_free = quiet_s > _PAUSE_S or not heard.good_packets
+        is_due = is_urgent or (is_costly and is_free and length_s > _VERDICT_S)
+        if is_due and heard.clipped >= _MIN_CLIPPED_SAMPLES:
+            self._change(self.gain_db - _BACK_OFF_DB * steps)
+        elif is_due or (length_s > _VERDICT_S and not is_costly):
+            self._clipping = None
+
+    def _follow_peaks(self, samples: Samples) -> None:
+        oldest_s = max(self._now_s - _MEMORY_S, self._changed_s + _STALE_S)
+        while self._peaks and self._peaks[0][0] < oldest_s:
+            self._peaks.popleft()
+        unchanged_s = self._now_s - self._changed_s
+        if self._peaks:
+            peak_dbfs = max(peak for _, peak in self._peaks.copy())
+            is_low = peak_dbfs < _LOW_DBFS and self.gain_db < self._high_db
+            if peak_dbfs > _HIGH_DBFS or (is_low and unchanged_s > _MEMORY_S):
+                self.aim(peak_dbfs, _AIM_DBFS)
+        elif self._now_s - self._heard_s > _MEMORY_S:
+            if peak_of(samples) > _CLIPPED:
+                self._clipping = _Clipping()
+            if unchanged_s > _DWELL_S:
+                self._tries = self._tries + 1 if self._clipping else 0
+                self._change(self._high_db - _REDUCTIONS_DB[self._tries % len(_REDUCTIONS_DB)])

@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from .._blocks.worker import PythonBlock, Worker
 from .._common.samples import Samples
-from ._levels import GainControl
 from ._port import becomes_true
-from ._usrp_rx import usrp_rx
 
 # A call into Python costs far more than its samples do, so they come in runs of about this long.
 _RUN_S = 0.008
@@ -55,13 +53,3 @@ class SampleTap(PythonBlock):
     def close(self) -> None:
         """Returns once every chunk has been delivered. No further chunk is."""
         self._worker.close()
-
-
-def gain_control(radio: usrp_rx, **options: float) -> GainControl:
-    def set_gain(gain_db: float) -> float:
-        radio.set_gain(gain_db)
-        return float(radio.chosen["gain"])
-
-    return GainControl(
-        set_gain, radio.gain_range(), radio.chosen["gain"], radio.chosen["rate"], **options
-    )

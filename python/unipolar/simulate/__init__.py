@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._common.combiners import Combiner
 from .._common.settings import checked, made_from
-from ._ber import Case, count_errors, interval
+from ._ber import Case, count_errors
 
 __all__ = ["Curve", "ber"]
 
@@ -67,6 +67,6 @@ def ber(
     case = made_from(Case, locals())
 
     counts = [count_errors(case, float(snr), errors, int(max_bits), int(seed)) for snr in snrs_db]
-    wrong, bits = np.array(counts, np.int64).reshape(-1, 2).T
-    low, high = np.array([interval(*count) for count in counts]).reshape(-1, 2).T
+    wrong, bits = np.array([count[:2] for count in counts], np.int64).reshape(-1, 2).T
+    low, high = np.array([count[2:] for count in counts]).reshape(-1, 2).T
     return Curve(snrs_db.astype(float), wrong / bits, low, high, wrong, bits)

@@ -17,12 +17,12 @@ from scipy import special
 from .. import _native, arrays
 from .._blocks.intensity_channel import diffuse_taps
 from .._common.combiners import Combiner, name_of
+from .._common.intervals import interval, unseen_in_codeword, variance_of_total
 from .._common.settings import Settings, checked, combiners_of, needs_bias
 from .._modes import PACKET_BYTES
 
 CHANNELS = ("awgn", "envelope", "diffuse", "diode")
 DETECTORS = ("envelope", "carrier")
-CONFIDENCE = 0.95
 MAX_SNR_DB = 200
 
 # A batch stays in the cache. Its size is part of the result, since each has its own seed.
@@ -37,26 +37,16 @@ CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
 }
 _GEOMETRY = ("fft_len", "cp_len", "scheme", "layers")
 _SPS, _HEADROOM = 2, 5
-_ONES = np.array([bin(byte).count("1") for byte in range(256)])
+_ONES = np.array([bin(byte).count("1") for byte in range(256)], np.uint8)
 
 
-def bit_errors(sent: NDArray[np.uint8], received: NDArray[np.uint8]) -> int:
-    """The bits that differ."""
-    wrong = sent ^ received
-    return int(_ONES[wrong[wrong != 0]].sum())
+def bit_errors(sent: NDArray[np.uint8], received: NDArray[np.uint8]) -> NDArray[np.int64]:
+    """The bits that differ in each row."""
+    return np.asarray(_ONES[sent ^ received].sum(axis=-1, dtype=np.int64))
 
 
-def interval(errors: int, bits: int) -> tuple[float, float]:
-    """Clopper and Pearson's bounds on the error rate."""
-    tail = (1 - CONFIDENCE) / 2
-    low = special.betaincinv(errors, bits - errors + 1, tail) if errors else 0
-    high = special.betaincinv(errors + 1, bits - errors, 1 - tail) if errors < bits else 1
-    return float(low), float(high)
-
-
-def error_counts(errors: int, bits: int) -> dict[str, float | int | None]:
+def error_counts(errors: int, bits: int, low: float, high: float) -> dict[str, float | int | None]:
     """The keys that every measured point has."""
-    low, high = interval(errors, bits)
     rate = errors / bits if bits else None
     return {"ber": rate, "errors": errors, "bits": bits, "ber_low": low, "ber_high": high}
 
@@ -139,7 +129,7 @@ class Case:
         density = math.exp(-(bias**2) / 2) / math.sqrt(2 * math.pi)
         return bias * kept + density, (bias**2 + 1) * kept + bias * density
 
-    def point(self, snr_db: float, errors: int, bits: int) -> dict[str, Any]:
+    def point(self, snr_db: float, errors: int, bits: int, *bounds: float) -> dict[str, Any]:
         """A row of results. A setting that played no part is null."""
         unused = [name for name, (own, *_) in CHANNEL_SETTINGS.items() if own != self.channel]
         unused += ["tau_chips"] * (self.channel != "diffuse")
@@ -149,10 +139,10 @@ class Case:
         later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
         later |= {name: settings.pop(name) for name in CHANNEL_SETTINGS}
         del settings["layers"]
-        return settings | {"snr_db": snr_db} | error_counts(errors, bits) | later
+        return settings | {"snr_db": snr_db} | error_counts(errors, bits, *bounds) | later
 
-    def count(self, snr_db: float, seed: int, batch: int, units: int) -> int:
-        """The bit errors in one batch. Every case draws the same noise for the same batch."""
+    def count(self, snr_db: float, seed: int, batch: int, units: int) -> NDArray[np.int64]:
+        """The bit errors in each unit of a batch. Every case draws the same noise for a batch."""
         random = np.random.Generator(np.random.SFC64([seed, batch]))
         variance = self.chip_moments()[1] * self.geometry.sigma_x**2 / 10 ** (snr_db / 10)
         count = self._count_packets if self.is_coded else self._count_symbols
@@ -200,7 +190,9 @@ class Case:
         chips += noise()
         return np.sqrt(chips**2 + noise() ** 2) if self.channel == "envelope" else chips
 
-    def _count_symbols(self, random: np.random.Generator, variance: float, symbols: int) -> int:
+    def _count_symbols(
+        self, random: np.random.Generator, variance: float, symbols: int
+    ) -> NDArray[np.int64]:
         shape = {name: getattr(self, name) for name in _GEOMETRY}
         size = 2 ** _native.qam_bits(self.modulation)
         labels = random.integers(size, size=symbols * self.geometry.subcarriers, dtype=np.uint8)
@@ -217,19 +209,22 @@ class Case:
         )
         if callable(self.combiner):  # our own combiners know their gain too
             received /= abs(np.vdot(sent, received).real / np.vdot(sent, sent).real) or 1
-        return bit_errors(labels, arrays.qam_decide(received, self.modulation))
+        decided = arrays.qam_decide(received, self.modulation)
+        return bit_errors(labels.reshape(symbols, -1), decided.reshape(symbols, -1))
 
-    def _count_packets(self, random: np.random.Generator, variance: float, packets: int) -> int:
+    def _count_packets(
+        self, random: np.random.Generator, variance: float, packets: int
+    ) -> NDArray[np.int64]:
         names = (*_GEOMETRY, "modulation", "fec", "combiner")
         is_biased = needs_bias(self.scheme)
         settings = Settings(**{name: getattr(self, name) for name in names})
         link = _native.IdealLink(settings.replace(bias=self.bias if is_biased else None))
-        errors = 0
-        for _ in range(packets):
+        errors = np.zeros(packets, np.int64)
+        for packet in range(packets):
             sent = random.integers(256, size=PACKET_BYTES, dtype=np.uint8)
             chips = self._through_channel(link.send(sent), random, variance)
             is_rician = self._is_rician and not is_biased
-            errors += bit_errors(sent, link.receive(chips, variance, is_rician, self._taps))
+            errors[packet] = bit_errors(sent, link.receive(chips, variance, is_rician, self._taps))
         return errors
 
 
@@ -240,8 +235,8 @@ def count_errors(
     max_bits: int,
     seed: int = 0,
     progress: Callable[[float], object] = lambda share: None,
-) -> tuple[int, int]:
-    """Errors and bits at one SNR.
+) -> tuple[int, int, float, float]:
+    """The errors and the bits at one SNR, and the bounds on the error rate.
 
     Batches run on every core but are counted in order, so the result does not depend on
     how many cores there are.
@@ -252,8 +247,8 @@ def count_errors(
     wanted = max(1, max_bits // case.unit_bits)
     # A user's function may keep state, so its batches run one after another.
     workers = 1 if callable(case.combiner) else len(os.sched_getaffinity(0))
-    running: deque[tuple[int, Future[int]]] = deque()
-    errors = bits = started = 0
+    running: deque[tuple[int, Future[NDArray[np.int64]]]] = deque()
+    errors = squares = failed = bits = started = 0
     with ThreadPoolExecutor(workers) as pool:
         while errors < max_errors and (running or started < wanted):
             while len(running) <= workers and started < wanted:
@@ -262,11 +257,17 @@ def count_errors(
                 running.append((units, batch))
                 started += units
             units, batch = running.popleft()
-            errors += batch.result()
+            wrong = batch.result()
+            errors += int(wrong.sum())
+            squares += int(wrong @ wrong)
+            failed += int(np.count_nonzero(wrong))
             bits += units * case.unit_bits
             progress(min(1, max(errors / max_errors, bits / max_bits)))
         pool.shutdown(cancel_futures=True)
-    return errors, bits
+    units = bits // case.unit_bits
+    variance = variance_of_total(errors, squares - errors**2 / units, units)
+    unseen = unseen_in_codeword(case.unit_bits, failed) if case.is_coded else 1
+    return errors, bits, *interval(errors, bits, variance, unseen)
 
 
 def crossing_db(snrs_db: Sequence[float], rates: Sequence[float], target: float) -> float:

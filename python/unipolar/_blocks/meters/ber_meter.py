@@ -47,7 +47,7 @@ class prbs_source(PythonBlock):
 
 class _Tally(Worker):
     def __init__(self, pattern: Pattern, window: int) -> None:
-        from ...simulate._ber import interval  # SciPy is slow to load
+        from ..._common.intervals import interval  # SciPy is slow to load
 
         super().__init__()
         self._window, self._interval, self._lock = window, interval, threading.Lock()

@@ -17,10 +17,11 @@ from typing import Any
 
 from ... import _native
 from ..._common.files import check_output
+from ..._common.intervals import CONFIDENCE
 from ..._common.results import Row, as_csv, as_json, as_table, save_text, shown_ber
 from ..._common.settings import has_layers, needs_bias
 from ...simulate import _ber
-from ...simulate._ber import CHANNEL_SETTINGS, CONFIDENCE, MAX_SNR_DB, Case
+from ...simulate._ber import CHANNEL_SETTINGS, MAX_SNR_DB, Case
 from ..console import progress, say
 from . import options
 

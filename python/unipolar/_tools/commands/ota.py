@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Sweep the transmit gain, the waveform and the frequency, and measure every combiner on one
-capture.
+"""Measure a link's error rate and loss, over a sweep of transmit gains, waveforms and frequencies.
 
-Writes NAME.json, NAME.csv and NAME.png. On two hosts, start the receiver first: it learns
-the sweep from the air. --gain, --antenna and --lo-offset are the receiver's.
+Each step gives a row for every combiner, all from the same samples. The rows go to NAME.json and
+NAME.csv as they are measured, and to NAME.png at the end. It sends on TX/RX and listens on RX2
+unless you name other connectors. --gain, --antenna and --lo-offset are the receiver's.
+
+On two hosts, start the receiver first: it learns the sweep from the air.
 
 examples:
   gr_unipolar ota --device type=b200 --freq 915M                 # one full-duplex radio
@@ -23,6 +25,7 @@ from ..._common.files import check_output
 from ..._common.results import Row, as_json, shown_ber
 from ..._common.settings import made_from
 from ..._common.units import hertz
+from ...radio import _soapy
 from ..console import say
 from ..ota import campaign, plot, sweep, table
 from ..ota.job import Job
@@ -35,11 +38,17 @@ _DIODE_EXPONENTS = [1.0, 1.5, 2.0]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--device", metavar="ARGS", help="one full-duplex radio")
-    add("--tx-device", metavar="ARGS")
-    add("--rx-device", metavar="ARGS")
-    add("--out", default="ota", metavar="NAME", help="of the results (ota)")
-    add("--label", default="", metavar="TEXT", help="for each row, such as a distance")
-    add("--append", action="store_true", help="keep the rows that NAME.json already has")
+    add("--tx-device", metavar="ARGS", help="the radio that sends")
+    add("--rx-device", metavar="ARGS", help="the radio that listens")
+    add("--out", default="ota", metavar="NAME", help="the result files' name, with no ending (ota)")
+    add(
+        "--label",
+        type=table.clean_label,
+        default="",
+        metavar="TEXT",
+        help="a note on each row, such as a distance",
+    )
+    add("--append", action="store_true", help="add to the rows that NAME.json already has")
     add("--capture", metavar="RECORDING", help="keep the samples, as in capture.sigmf")
     add("--force", action="store_true", help="replace existing files")
     add("--json", action="store_true", help="print the JSON in place of the table")
@@ -48,45 +57,53 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=options.positive,
         default=30,
         metavar="SECONDS",
-        help="of silence, then give up (30)",
+        help="give up after this much silence (30)",
     )
     add(
         "--plot",
         type=Path,
         metavar="FILE",
-        help="also draw a PNG, PDF or SVG file; with no radio, from NAME.json",
+        help="also draw a PNG, PDF or SVG file. With no radio, draw the rows of NAME.json",
     )
-    add("--axis", choices=plot.AXES, default="snr", help="of that plot (snr)")
+    add("--axis", choices=plot.AXES, default="snr", help="the horizontal axis of --plot (snr)")
     group = parser.add_argument_group("sweep")
     add = group.add_argument
-    add("--repeat", type=options.whole(1), default=1, metavar="N", help="the whole sweep (1)")
+    add(
+        "--repeat", type=options.whole(1), default=1, metavar="N", help="times to run the sweep (1)"
+    )
     add(
         "--tx-gain",
         type=options.finite,
         nargs="+",
         metavar="DB",
-        help="(the 20 dB up to our default)",
+        help="the gains to sweep (the 20 dB up to the radio's default gain, in steps of 2 dB)",
     )
-    add("--tx-antenna", default="")
+    add("--tx-antenna", default="", metavar="NAME", help="the connector that sends (TX/RX)")
     options.add_modes(group)
     parser.set_defaults(mod=None, scheme=None)
-    add("--equal-rate", action="store_true", help="give each scheme the rate of the first")
+    add("--equal-rate", action="store_true", help="give each scheme the first scheme's bit rate")
     add("--mode", type=options.whole(0), nargs="+", metavar="N", help="see gr_unipolar modes")
     add(
         "--fec",
         nargs="+",
         choices=_native.FECS,
-        help="(none). With neither this nor --mod, QPSK 1/2 comes first",
+        help="the codes to sweep (none). Without --fec and --mod, QPSK with ldpc-1/2 is sent first",
     )
     options.add_combiners(group, _native.COMBINERS, _native.COMBINERS, "(all of ours)")
     add("--detector", nargs="+", choices=_native.DETECTORS, default=["envelope"], help="(envelope)")
-    add("--packets", type=options.whole(1), default=100, metavar="N", help="at each step (100)")
+    add(
+        "--packets",
+        type=options.whole(1),
+        default=100,
+        metavar="N",
+        help="packets in each step (100)",
+    )
     add(
         "--packet-size",
         type=options.whole(1, _native.MAX_PAYLOAD),
         default=500,
         metavar="BYTES",
-        help="(500)",
+        help="the payload of each packet (500)",
     )
     options.add_waveform(group, sweeps=True)
     options.add_shape(group)
@@ -95,9 +112,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--rx-baseband",
         action="store_true",
-        help="send RF to a diode on an LFRX, with --predistort 1 1.5 2",
+        help="send RF to a diode detector on an LFRX, and sweep --predistort 1 1.5 2",
     )
-    add("--rx-subdev", default="", metavar="SPEC", help="the receiver's, in place of --subdev")
+    add("--rx-subdev", default="", metavar="SPEC", help="the receiver's subdevice, if not --subdev")
     add(
         "--baseband",
         action="store_true",
@@ -113,20 +130,24 @@ class _Printer:
         for key, width in (("freq", 12), ("mode", 4), ("predistort", 10), ("detector", 8)):
             self._widths |= {key: width} if len(getattr(job, key) or ()) > 1 else {}
         self._widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
-        self._widths |= {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4}
-        self._lines: list[Row] = [{key: key for key in self._widths}]
+        self._widths |= {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4, "kbit/s": 7}
+        self._lines: list[Row] = [{key: key for key in self._widths} | {"mark": ""}]
 
     def __call__(self, row: Row) -> None:
         shown = {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"}
-        self._lines.append(row | shown | {"freq": hertz(row["freq"])})
+        shown |= {"freq": hertz(row["freq"]), "kbit/s": f"{row['goodput_bps'] / 1e3:.1f}"}
+        self._lines.append(row | shown | {"mark": "  host too slow" * plot.is_spoilt(row)})
         while self._lines:
             line = self._lines.pop(0)
             cells = ("-" if line[key] is None else str(line[key]) for key in self._widths)
-            print("  ".join(map(str.rjust, cells, self._widths.values())), flush=True)
+            print(
+                "  ".join(map(str.rjust, cells, self._widths.values())) + line["mark"], flush=True
+            )
 
 
 def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
-    points = facts["points"]
+    runs = facts["earlier_runs"]
+    points = facts["points"][runs[-1]["rows_until"] if runs else 0 :]
     if arguments.json:
         print(as_json("ota", facts), flush=True)
     say(f"wrote {arguments.out}.json, .csv and .png")
@@ -134,8 +155,13 @@ def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
         say("warning: the receiver was saturated at some steps. Lower --gain or --tx-gain")
     for line in findings_lines(facts["diagnosis"]):
         say(line)
-    if faults := facts["overflows"] + (facts["underflows"] or 0):
-        say(f"warning: {faults} overflows or underflows add to the loss. Lower --rate")
+    if spoilt := sum(map(plot.is_spoilt, points)):
+        say(
+            f"warning: the host fell behind the radio in {spoilt} rows that lost packets."
+            " The plot leaves those rows out. Lower --rate"
+        )
+    elif faults := facts["overflows"] + (facts["underflows"] or 0):
+        say(f"warning: the host fell behind the radio {faults} times. Lower --rate")
 
 
 def _job(given: dict[str, Any]) -> Job:
@@ -143,6 +169,13 @@ def _job(given: dict[str, Any]) -> Job:
         raise ValueError(
             "--baseband sends no carrier: leave out --rx-baseband, and sweep no --freq"
         )
+    if given["baseband"] and max(given["tx_gain"] or [0]) > 0:
+        raise ValueError("with --baseband, --tx-gain lowers the amplitude, so it is at most 0")
+    for device in (given["tx_device"], given["rx_device"]):
+        if device and device.startswith(_soapy.PREFIX):
+            raise ValueError(
+                f"ota needs a USRP, not '{device}': a Soapy radio works with tx and rx"
+            )
     if given["diversity"] and (given["baseband"] or given["rx_baseband"] or given["channel"]):
         raise ValueError("--diversity takes the RF channels 0 and 1")
     if given["rx_baseband"] and given["pulse"] == "auto":

@@ -1,113 +1,53 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""From captured samples to error rates. Every combiner reads the same samples."""
+"""From a step's samples to a row of error rates. Every combiner reads the same samples."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ..._common.combiners import Combiner, name_of
+from ... import _native
+from ..._common.combiners import name_of
+from ..._common.intervals import interval, unseen_in_codeword, variance_of_series
 from ..._common.results import Row
-from ..._common.settings import Settings
-from ...modem import Packet, Receiver, Transmitter
-from ...radio._setup import PADDING_S
+from ..._common.settings import SHAPE, Settings
+from ...modem import Packet, Receiver
 from ...simulate._ber import bit_errors, error_counts
 from . import plan
 
 _CHUNK_SAMPLES = 1 << 16
 _SAMPLE_BYTES = np.dtype(np.complex64).itemsize
-FULL_SCALE = 0.99
+_FULL_SCALE = 0.99
 # Peaks are rare, so even this share of clipped samples means that most bursts suffer.
 _MAX_CLIPPED, _MAX_CLIPPED_UNHEARD = 1e-4, 0.05
-# Anyone can send a beacon, and the capture grows while we wait.
-_LONGEST_WAIT_S = 600.0
-
-
-@dataclass(frozen=True)
-class Segment:
-    """The samples between the beacons before and after one step."""
-
-    step: plan.Step
-    start: int
-    stop: int
-    # False if the sweep ended before the second.
-    is_whole: bool = True
+# Packets that are sent back to back keep to their period within this share of it.
+_PERIOD_TOLERANCE = 0.002
+# tests/experiments/test_intervals.py measures how well the intervals hold with the next constants.
+# The channel fades deeply if the packets' SNRs have a larger standard deviation than this.
+_FADING_DB = 1.2
+# Runs of packets count as independent if each is this many times as long as a fade.
+_FADES_IN_GROUP, _MAX_GROUPS = 5, 20
+# The upper bound allows for one more fade. A deep fade costs this share of its packets' bits, and
+# a shallow fade this share of the errors so far.
+_FADED_BIT_SHARE, _SHALLOW_FADE_SHARE = 0.2, 0.5
 
 
 @dataclass(frozen=True)
 class StoredStep:
-    """A segment of `store`. The radio's settings in `about` hold from the sample `steady_from`."""
+    """The samples between the beacons before and after one step."""
 
+    step: plan.Step
     store: IO[bytes]
-    segment: Segment
+    samples: int
+    # False if the sweep ended before the closing beacon.
+    is_whole: bool
+    # The keys of a row that the listener knows. The gain there holds from the sample `steady_from`.
     about: Row
-    steady_from: int
-
-
-class Segmenter:
-    """Follows the beacons. A step counts only if both of its beacons were heard."""
-
-    def __init__(
-        self,
-        settings: Settings,
-        rate: float,
-        on_beacon: Callable[[plan.Step, Packet], object] = lambda *_: None,
-    ) -> None:
-        beacons = settings.replace(scheme="auto", combiner="auto")
-        self.receiver = Receiver(**beacons.receiving())
-        self.samples = 0
-        self.steps = 0
-        self.finished = False
-        # The bursts that were heard since the latest beacon.
-        self.test_bursts = 0
-        self._last: tuple[plan.Step, int] | None = None
-        self._settings, self._rate, self._on_beacon = settings, rate, on_beacon
-        self._heard = time.monotonic()
-        self._step_ends = 0.0
-
-    @property
-    def started(self) -> bool:
-        return self._last is not None
-
-    def unfinished(self) -> Segment | None:
-        """What there is of a step whose second beacon has not come."""
-        if not self._last or self.finished:
-            return None
-        return Segment(*self._last, self.samples, is_whole=False)
-
-    def silence_s(self) -> float:
-        """A step may be too weak to hear, so its own length does not count."""
-        return time.monotonic() - max(self._heard, self._step_ends)
-
-    def _length_s(self, step: plan.Step) -> float:
-        try:
-            settings = self._settings.replace(**step.sending, bias=None)
-            burst = Transmitter(**settings.sending()).burst(bytes(step.size))
-        except ValueError:  # no transmitter of ours sent that beacon
-            return 0.0
-        return min(step.packets * (burst.size / self._rate + 2 * PADDING_S), _LONGEST_WAIT_S)
-
-    def push(self, samples: NDArray[np.complex64]) -> Iterator[Segment]:
-        self.samples += samples.size
-        for packet in self.receiver.push(samples.real if self._settings.baseband else samples):
-            self._heard = time.monotonic()
-            if not packet.ok or not (step := plan.parse(packet.payload)):
-                self.test_bursts += bool(self._last and len(packet.payload) == self._last[0].size)
-                continue
-            self.test_bursts = 0
-            if self._last and step.number == self._last[0].number + 1:
-                yield Segment(*self._last, packet.sample_offset)
-            if not self._last or step[:8] != self._last[0][:8]:
-                self._step_ends = time.monotonic() + self._length_s(step)
-            elif step.peak_db is None:  # the same step, of which version 2 has said more
-                step = self._last[0]._replace(peak_db=None)
-            self._on_beacon(step, packet)
-            self._last = step, packet.sample_offset + packet.sample_count
-            self.steps = step.steps
-            self.finished |= step.number == step.steps
+    steady_from: float = 0
+    # With diversity: a sample's number, and each antenna's loudest level since the previous entry.
+    branch_levels: Sequence[tuple[int, list[float]]] = ()
 
 
 def read_samples(store: IO[bytes], start: int, stop: int) -> Iterator[NDArray[np.complex64]]:
@@ -117,72 +57,138 @@ def read_samples(store: IO[bytes], start: int, stop: int) -> Iterator[NDArray[np
         yield np.frombuffer(store.read(count * _SAMPLE_BYTES), np.complex64)
 
 
-def _mean(values: Sequence[float]) -> float | None:
-    return round(float(np.mean(values)), 2) if values else None
-
-
-def _is_saturated(store: IO[bytes], segment: Segment, heard: Sequence[Packet]) -> bool:
-    """Beacons may clip, so with no packet to look at, it takes much more clipping."""
-    start, stop = segment.start, segment.stop
-    if heard:
-        stop = min(start + heard[-1].sample_offset + heard[-1].sample_count, stop)
-        start += max(heard[0].sample_offset, 0)
-    clipped = sum(
-        int(np.count_nonzero(np.abs(samples.view(np.float32)) > FULL_SCALE))
-        for samples in read_samples(store, start, stop)
-    )
-    return clipped > (_MAX_CLIPPED if heard else _MAX_CLIPPED_UNHEARD) * (stop - start)
-
-
-def _rounded(value: float | None) -> float | None:
-    return None if value is None else round(value, 3)
-
-
-def measure(stored: StoredStep, settings: Settings, combiner: str | Combiner) -> Row:
-    store, segment = stored.store, stored.segment
-    step = segment.step
+def _heard(stored: StoredStep, settings: Settings) -> list[Packet]:
+    """The step's packets whose header was read, good or bad."""
+    step, packets = stored.step, []
     # The bit errors of a packet count even if it cannot be saved.
-    own = settings.replace(scheme=step.scheme, combiner=combiner, effort="full")
-    receiver = Receiver(**own.receiving())
-    packets = []
-    for samples in read_samples(store, segment.start, segment.stop):
+    receiver = Receiver(**settings.replace(scheme=step.scheme, effort="full").receiving())
+    for samples in read_samples(stored.store, 0, stored.samples):
         packets += receiver.push(samples.real if settings.baseband else samples)
     packets += receiver.flush()
-
-    known = plan.known_payload(step.size)
-    kind = step.modulation, step.fec, step.size
+    known, kind = plan.known_payload(step.size), (step.modulation, step.fec, step.size)
     heard = [p for p in packets if (p.modulation, p.fec, len(p.payload)) == kind]
-    heard = [p for p in heard if not p.ok or p.payload == known]  # not a beacon, nor a stranger's
-    sent = np.frombuffer(known, np.uint8)
-    errors = sum(bit_errors(sent, np.frombuffer(packet.payload, np.uint8)) for packet in heard)
-    good, count = [packet for packet in heard if packet.ok], step.packets
-    if not segment.is_whole:
-        # Only the bursts from the first heard to the last are known to be sent.
-        offsets = [packet.sample_offset for packet in heard]
-        count = len(heard)
-        if count > 1:
-            count = min(1 + round(np.ptp(offsets) / np.diff(offsets).min()), step.packets)
-    first_heard = segment.start + heard[0].sample_offset if heard else segment.stop
+    return [p for p in heard if not p.ok or p.payload == known]  # not a beacon, nor a stranger's
+
+
+def _losses(heard: Sequence[Packet], sent: int | None) -> NDArray[np.bool_]:
+    """For each packet in the order of sending, whether it was lost.
+
+    The gaps between the heard packets show where the others were. If the number `sent` is not
+    known, only the packets from the first heard to the last count.
+    """
+    gaps = np.diff([packet.sample_offset for packet in heard])
+    periods = gaps / gaps.min(initial=1 << 62)
+    missing = np.round(periods) - 1
+    if sent is None:  # a gap of no whole number of packets is a pause of the sender
+        missing *= np.abs(periods - np.round(periods)) < _PERIOD_TOLERANCE
+    skipped = np.cumsum([0, *missing])[: len(heard)]
+    unheard = skipped.max(initial=0) if sent is None else max(sent - len(heard), 0)
+    skipped = skipped * unheard // skipped.max(initial=max(unheard, 1))  # a sender may pause
+    is_lost = np.ones(len(heard) + int(unheard), bool)
+    is_lost[np.arange(len(heard)) + skipped.astype(int)] = [not packet.ok for packet in heard]
+    return is_lost
+
+
+def _fade_packets(snrs_db: NDArray[np.float64]) -> int:
+    """For how many packets the channel stays alike: the lag that halves their SNRs' correlation."""
+    if snrs_db.size < 2:
+        return 1
+    spectrum = np.fft.rfft(snrs_db - snrs_db.mean(), 2 * snrs_db.size)
+    correlation = np.fft.irfft(np.abs(spectrum) ** 2)
+    return max(int(np.argmax(correlation <= correlation[0] / 2)), 1)
+
+
+def _rates(step: plan.Step, heard: Sequence[Packet], is_lost: NDArray[np.bool_]) -> tuple[Row, Row]:
+    """The bit error rate and the loss, each with its interval."""
+    known, packet_bits = np.frombuffer(plan.known_payload(step.size), np.uint8), 8 * step.size
+    wrong = [int(bit_errors(known, np.frombuffer(packet.payload, np.uint8))) for packet in heard]
+    errors, bits, lost = sum(wrong), packet_bits * len(heard), int(is_lost.sum())
+    snrs_db = np.array([packet.snr_db for packet in heard])
+    fade = _fade_packets(snrs_db)
+    groups = min(max(len(heard) // (_FADES_IN_GROUP * fade), 2), _MAX_GROUPS)
+    unseen = 1.0
+    if heard and snrs_db.std() > _FADING_DB:
+        unseen = _FADED_BIT_SHARE * packet_bits * fade
+    elif _native.code_rate(step.fec) < 1:
+        unseen = unseen_in_codeword(packet_bits, np.count_nonzero(wrong))
+    if fade > 1:
+        unseen = max(unseen, _SHALLOW_FADE_SHARE * errors)
+    bounds = interval(errors, bits, variance_of_series(wrong, groups), unseen)
+    # A fade's worth of packets might as well have been lost, or have arrived.
+    sent, variance = is_lost.size, variance_of_series(is_lost, groups)
+    high, low = (
+        interval(lost, sent, variance, fade)[1],
+        1 - interval(sent - lost, sent, variance, fade)[1],
+    )
+    return error_counts(errors, bits, *bounds), {"loss_low": low, "loss_high": high}
+
+
+def _mean(values: ArrayLike) -> float | None:
+    finite = np.extract(np.isfinite(values), values)
+    return round(float(finite.mean()), 2) if finite.size else None
+
+
+def _is_saturated(stored: StoredStep, span: range, limit: float) -> bool:
+    clipped = sum(
+        int(np.count_nonzero(np.abs(samples.view(np.float32)) > _FULL_SCALE))
+        for samples in read_samples(stored.store, span.start, span.stop)
+    )
+    return clipped > limit * len(span)
+
+
+def _branch_levels(stored: StoredStep, span: range) -> Row:
+    ends = [until for until, _ in stored.branch_levels]
+    first, last = np.searchsorted(ends, [span.start, span.stop], "right")
+    levels = [own for _, own in stored.branch_levels[first : last + 1] if span]
+    medians = np.median(levels, axis=0).round(1).tolist() if levels else [None, None]
+    return dict(zip(("first_level_dbfs", "second_level_dbfs"), medians, strict=True))
+
+
+def measure(stored: StoredStep, settings: Settings) -> Row:
+    """The row for the combiner and the detector in `settings`, whose padding is the sender's."""
+    step, heard = stored.step, _heard(stored, settings)
+    good = [packet for packet in heard if packet.ok]
+    is_lost = _losses(heard, step.packets if stored.is_whole else None)[: step.packets]
+    loss = float(is_lost.mean()) if is_lost.size else 1.0
+    error_rate, loss_interval = _rates(step, heard, is_lost)
+    span, goodput_bps = range(stored.samples), 0.0
+    if heard:
+        stop = heard[-1].sample_offset + heard[-1].sample_count
+        span = range(max(heard[0].sample_offset, 0), min(stop, stored.samples))
+        period = heard[0].sample_count + 2 * settings.padding
+        goodput_bps = (1 - loss) * 8 * step.size * stored.about["rate"] / period
+    # The ratio of peak to mean is the sender's, and a packet that decoded shows it best.
+    peak_db = _mean([packet.peak_snr_db - packet.snr_db for packet in good or heard])
+    snrs_db = np.array([packet.snr_db for packet in heard])
+    is_steady = stored.steady_from <= (span.start if heard else span.stop)
+    sent = {key: getattr(step, key) for key in ("predistort", "bias", "headroom")}
+    about = stored.about | ({} if is_steady else {"rx_gain_db": None})
     return {
         "tx_gain_db": step.gain_db,
         "scheme": step.scheme,
         "modulation": step.modulation,
         "fec": step.fec,
-        "combiner": name_of(combiner),
-        "snr_db": _mean([packet.snr_db for packet in heard]),
+        "combiner": name_of(settings.combiner),
+        "snr_db": _mean(snrs_db),
         "evm_db": _mean([packet.evm_db for packet in heard]),
-        **error_counts(errors, 8 * step.size * len(heard)),
-        "packets_sent": count,
+        **error_rate,
+        "packets_sent": is_lost.size,
         "packets_heard": len(heard),
         "packets_ok": len(good),
-        "packet_loss": max(0, 1 - len(good) / max(count, 1)),
-        "saturated": _is_saturated(store, segment, heard),
+        "packet_loss": loss,
+        # Beacons may clip, so with no packet to look at, it takes much more clipping.
+        "saturated": _is_saturated(stored, span, _MAX_CLIPPED if heard else _MAX_CLIPPED_UNHEARD),
         "detector": settings.detector,
         "baseband": settings.baseband,
         "mode": heard[0].mode if heard else step.mode,
         "level_dbfs": _mean([packet.level_dbfs for packet in heard]),
-        "peak_snr_db": _mean([packet.peak_snr_db for packet in good or heard]),
-        **{key: _rounded(getattr(step, key)) for key in ("predistort", "bias", "headroom")},
-        **stored.about,
-        **({} if stored.steady_from <= first_heard else {"rx_gain_db": None}),
+        "peak_snr_db": None if peak_db is None else _mean(snrs_db + peak_db),
+        **{key: value and round(value, 3) for key, value in sent.items()},
+        **{key: about.pop(key) for key in ("time", "freq", "rx_gain_db", "label")},
+        **_branch_levels(stored, span if heard else range(0)),
+        **about,
+        **settings.keywords(*SHAPE),
+        "packet_size": step.size,
+        **loss_interval,
+        "goodput_bps": round(goodput_bps),
     }

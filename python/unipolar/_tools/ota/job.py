@@ -6,6 +6,7 @@ import dataclasses
 from ..._common.combiners import Combiner
 from ..._common.settings import Settings
 from ...radio._setup import Settings as RadioSettings
+from ...radio._setup import default_padding
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Job:
     out: str
     capture: str | None
     force: bool
+
+    @property
+    def padding_samples(self) -> int:
+        return default_padding(self.radio.rate) if self.padding is None else self.padding
 
     @property
     def rx_radio(self) -> RadioSettings:

@@ -17,6 +17,7 @@ BEACON_MODE = {"scheme": "flip", "modulation": "bpsk", "fec": "1/2"}
 _MAGIC = b"UO"
 _FORMS = {1: struct.Struct(">2sBHHfBBBHI"), 2: struct.Struct(">2sBHHfBBBHIBdffff")}
 _NO_MODE = 255
+BEACON_BYTES = _FORMS[2].size
 
 
 class Step(NamedTuple):
@@ -30,7 +31,7 @@ class Step(NamedTuple):
     fec: str
     size: int
     packets: int
-    # A beacon of version 1 lacks the rest.
+    # A beacon of version 1 lacks the fields below.
     mode: int | None = None
     # From the sweep's first frequency.
     offset_hz: float = 0.0
@@ -52,17 +53,14 @@ def known_payload(size: int) -> bytes:
 
 
 def pack(step: Step) -> bytes:
-    """In version 1 unless it has a `peak_db`."""
+    """A beacon of version 2. Version 1 is only read."""
     codes = (
         _native.SCHEMES.index(step.scheme),
         _native.MODULATIONS.index(step.modulation),
         _native.FECS.index(step.fec),
     )
-    fields = (*step[:3], *codes, step.size, step.packets)
-    if step.peak_db is None:
-        return _FORMS[1].pack(_MAGIC, 1, *fields)
     mode = _NO_MODE if step.mode is None else step.mode
-    return _FORMS[2].pack(_MAGIC, 2, *fields, mode, *step[9:])
+    return _FORMS[2].pack(_MAGIC, 2, *step[:3], *codes, step.size, step.packets, mode, *step[9:])
 
 
 def parse(payload: bytes) -> Step | None:

@@ -29,15 +29,25 @@ _CURVE: dict[str, Callable[[Any], str]] = {
     "freq": hertz,
     "predistort": "predistort {:g}".format,
     "headroom": "headroom {:.2g}".format,
+    "rate": lambda rate: hertz(rate, "S/s"),
+    "fft_len": "N = {}".format,
+    "cp_len": "prefix {}".format,
+    "sps": "sps {}".format,
+    "packet_size": "{} bytes".format,
 }
 _THEORY_DASHES = ("--", ":", "-.", "-", (0, (8, 2, 1, 2, 1, 2)))
+
+
+def is_spoilt(point: Row) -> bool:
+    """True if some of a row's loss may be the host's, and not the link's."""
+    return bool(point["packet_loss"] and (point["overflows"] or point["underflows"]))
 
 
 def _grouped(points: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
     groups = defaultdict(list)
     for point in points:
         # Matplotlib would take the text between two dollar signs for a formula.
-        names = (_CURVE.get(key, str)(point[key]) for key in keys if point.get(key))
+        names = (_CURVE.get(key, str)(point[key]) for key in keys if point[key] not in (None, ""))
         groups[", ".join(names).replace("$", r"\$")].append(point)
     return groups
 
@@ -74,7 +84,11 @@ def _draw_mode(errors: Any, loss: Any, points: Sequence[Row], has_theory: bool) 
     curves = _grouped(points, ["combiner", *(key for key in varied if key != "combiner")])
     plots.ber_curves(errors, curves)
     for curve, style in zip(curves.values(), plots.styles(list(curves.values())), strict=True):
-        loss.plot([p["snr_db"] for p in curve], [p["packet_loss"] for p in curve], **style)
+        snrs_db, losses, lows, highs = (
+            np.array([point[key] for point in curve], float)
+            for key in ("snr_db", "packet_loss", "loss_low", "loss_high")
+        )
+        loss.errorbar(snrs_db, losses, np.nan_to_num([losses - lows, highs - losses]), **style)
     fine = np.linspace(points[0]["snr_db"] - 1, points[-1]["snr_db"] + 1)
     forms = _theories(points, fine) if has_theory else ()
     for (name, rates), dashes in zip(forms, _THEORY_DASHES, strict=False):
@@ -86,7 +100,8 @@ def figure(points: Sequence[Row], radio: str, axis: str = "snr") -> list[Any]:
     """A row for each mode that was heard, with its bit errors and its packet loss."""
     key, label = AXES[axis]
     placed = (point | {"snr_db": point[key]} for point in points if point[key] is not None)
-    heard = sorted((point for point in placed if point["bits"]), key=lambda point: point["snr_db"])
+    heard = [point for point in placed if point["bits"] and not is_spoilt(point)]
+    heard.sort(key=lambda point: point["snr_db"])
     modes = _grouped(heard, _MODE)
     axes = plots.panels(2 * max(len(modes), 1))
     for (name, own), errors, loss in zip(modes.items(), axes[::2], axes[1::2], strict=False):

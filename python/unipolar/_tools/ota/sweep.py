@@ -1,100 +1,62 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sending end of a sweep."""
 
-import contextlib
 import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
+from gnuradio import gr
 
 from ... import _native
-from ..._common.samples import Samples
+from ..._common.errors import RadioError
 from ..._common.settings import Settings
 from ...modem import Transmitter
-from ...radio import _pyuhd
-from ...radio._port import Port
-from ...radio._pyuhd import Sender
-from ...radio._setup import default_padding, describe
+from ...radio._setup import describe
+from ...radio._usrp_tx import usrp_tx
 from ..console import progress, say
+from ..pipelines.running import running
 from . import plan
 from .job import Job
 
 _DEFAULT_STEPS_DB = range(-20, 1, 2)
 _MAX_STEPS = 65535
-# By default the sweep starts with a mode that works at a low SNR.
-_FIRST_MODE = ("qpsk", "1/2")
+# By default the sweep starts with a modulation and a code that work at a low SNR.
+_FIRST_CODING = ("qpsk", "ldpc-1/2")
 # A gain change goes by another path than the samples, and the front end must settle.
 _SETTLE_S = 0.02
-# Beacons come in rounds, each with this silence behind it. An overflow at the receiver must last
-# twice as long to swallow them all.
-_ROUNDS, _GAP_S = 3, 0.1
-# A round has a beacon at each of these levels, so that one suits any receive gain.
-_LEVELS_DB = (-40, -20, 0)
+# Beacons come in rounds. A round has a beacon at each level, so that one suits any receive gain.
+_ROUNDS, _LEVELS_DB = 3, (-40, -20, 0)
+# The strongest beacon has this much silence on each side. The silence gives the receiver time to
+# change its gain, and keeps one overflow from swallowing every round.
+_SILENCE_S, _MAX_PADDING = 0.05, 1 << 20
 
 
-def _round(step: plan.Step, beacons: Transmitter, peak_db: float) -> Samples:
-    """`peak_db` is the step's peak, over the full scale of the beacons."""
-    power_db = 10 * math.log10(np.mean(np.abs(beacons.burst(plan.pack(step))) ** 2))
-    bursts = [
-        10 ** (level_db / 20)
-        * beacons.burst(plan.pack(step._replace(peak_db=peak_db - power_db - level_db)))
+def beacons(
+    step: plan.Step, settings: Settings, peak_db: float, rate: float
+) -> list[tuple[Settings, bytes]]:
+    """The settings and the payload of each beacon that announces `step`.
+
+    `settings` are the strongest beacon's. `peak_db` is the step's peak, over that beacon's peak.
+    """
+    burst = Transmitter(**settings.sending()).burst(bytes(plan.BEACON_BYTES))
+    over_mean_db = peak_db + 10 * math.log10(settings.amplitude**2 / np.mean(np.abs(burst) ** 2))
+    silence = max(min(round(_SILENCE_S * rate), _MAX_PADDING), settings.padding)
+    return _ROUNDS * [
+        (
+            _lowered(settings, level_db).replace(padding=settings.padding if level_db else silence),
+            plan.pack(step._replace(peak_db=over_mean_db - level_db)),
+        )
         for level_db in _LEVELS_DB
     ]
-    # A receiver of an earlier release follows any step that version 1 can describe.
-    if step.mode is None and not step.offset_hz:
-        bursts.append(beacons.burst(plan.pack(step)))
-    return np.concatenate(bursts)
 
 
-def transmit(
-    port: Port,
-    sender: Sender,
-    steps: Sequence[plan.Step],
-    settings: Settings,
-    stop: threading.Event,
-    tune: Callable[[float], object] = float,
-) -> Iterable[plan.Step]:
-    """Yields each step when it has been sent. `tune` takes a step's `offset_hz`."""
-
-    def at_gain(gain_db: float, **changes: Any) -> Transmitter:
-        sender.drain()
-        if settings.baseband:  # an LF board has no gain
-            changes["amplitude"] = settings.amplitude * 10 ** (gain_db / 20)
-        else:
-            port.set_gain(gain_db)
-            time.sleep(_SETTLE_S)
-        return Transmitter(**settings.replace(**changes).sending())
-
-    def announce(step: plan.Step) -> None:
-        beacons = at_gain(top_db, **plan.BEACON_MODE, bias=None, predistort=exponent)
-        peak_db = 20 * math.log10(settings.amplitude) + step.gain_db
-        for _ in range(_ROUNDS):
-            sender.send(_round(step, beacons, peak_db - (0 if settings.baseband else top_db)))
-            sender.send(np.zeros(round(_GAP_S * sender.rate), np.complex64))
-
-    top_db, offset_hz = max(step.gain_db for step in steps), 0.0
-    exponent = max(step.sending["predistort"] for step in steps)
-    for step in (*steps, steps[-1]._replace(number=len(steps))):
-        announce(step)
-        if step.offset_hz != offset_hz:
-            sender.drain()
-            tune(offset_hz := step.offset_hz)
-            announce(step)
-        if step.number == step.steps or stop.is_set():
-            break
-        transmitter, payload = at_gain(step.gain_db, **step.sending), plan.known_payload(step.size)
-        for _ in itertools.takewhile(lambda _: not stop.is_set(), range(step.packets)):
-            sender.send(transmitter.burst(payload))
-        if stop.is_set():
-            break
-        yield step
-    sender.drain()
+def _lowered(settings: Settings, level_db: float) -> Settings:
+    return settings.replace(amplitude=settings.amplitude * 10 ** (level_db / 20))
 
 
 def _at_equal_rate(scheme: str, first: str, modulation: str) -> str:
@@ -116,7 +78,7 @@ def _choices(job: Job) -> list[dict[str, Any]]:
         return [{"mode": mode} for mode in job.mode]
     codings = list(itertools.product(job.mod or [Settings.modulation], job.fec or ["none"]))
     if not (job.mod or job.fec or job.equal_rate):
-        codings.insert(0, _FIRST_MODE)
+        codings.insert(0, _FIRST_CODING)
     schemes = job.scheme or [Settings.scheme]
     return [
         {
@@ -138,71 +100,103 @@ def _first_step(job: Job, settings: Settings) -> plan.Step:
 
 
 class Sending:
-    def __init__(self, job: Job, usrp: Any) -> None:
-        lo_offset = job.radio.lo_offset and -job.radio.lo_offset
-        self._radio = replace(job.radio, gain=None, antenna=job.tx_antenna, lo_offset=lo_offset)
-        self._port = _pyuhd.port(usrp, "tx", job.channel)
-        self.chosen = self._port.configure(self._radio)
-        offsets_hz = [freq - job.radio.freq for freq in job.freq or [job.radio.freq]]
-        if len(offsets_hz) > 1:  # a frequency that the radio lacks is refused now
-            for offset_hz in offsets_hz[::-1]:
-                self._tune(offset_hz)
-        gains = self._gains(job)
-        self.top_gain_db = max(gains)
-        padding = default_padding(self.chosen["rate"]) if job.padding is None else job.padding
-        self.modem = job.settings.replace(padding=padding, fec=(job.fec or ["none"])[0])
+    """Checks the sweep and opens the radio. run() needs `radio` in a running flowgraph."""
+
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self.modem = job.settings.replace(padding=job.padding_samples, fec=(job.fec or ["none"])[0])
         kinds = [
             _first_step(job, self.modem.replace(**choice, predistort=exponent))
             for choice, exponent in itertools.product(_choices(job), job.predistort)
         ]
-        points = list(itertools.product(offsets_hz, kinds, gains))
-        if (count := len(points) * job.repeat) > _MAX_STEPS:
+        lo_offset = job.radio.lo_offset and -job.radio.lo_offset
+        own = replace(job.radio, gain=None, antenna=job.tx_antenna, lo_offset=lo_offset)
+        keywords = asdict(own) | self.modem.sending()
+        self.radio = usrp_tx(str(job.tx_device), channel=job.channel, **keywords)
+        self.chosen = dict(self.radio.chosen)
+        freqs = job.freq or [job.radio.freq]
+        for freq in freqs[::-1] if len(freqs) > 1 else ():
+            self.radio.set_freq(freq)  # a frequency that the radio lacks is refused now
+        gains = self._gains()
+        self.top_gain_db = max(gains)
+        self._points = list(itertools.product(freqs, kinds, gains))
+        if (count := len(self._points) * job.repeat) > _MAX_STEPS:
             raise ValueError(f"a sweep has at most {_MAX_STEPS} steps, not {count}")
-        self._steps = [
-            kind._replace(number=number, steps=count, gain_db=gain, offset_hz=offset_hz)
-            for number, (offset_hz, kind, gain) in enumerate(points * job.repeat)
-        ]
-        self.sender = Sender(usrp, job.channel, self.chosen["rate"])
+        # The underflows among each step's packets, by its number. Steps with none are left out.
+        self.underflows: dict[int, int] = {}
         self.stop = threading.Event()
-        say(f"sending on {describe(self.chosen | {'gain': max(gains)})} at most")
+        say(f"sending on {describe(self.chosen | {'gain': self.top_gain_db})}")
 
-    def _tune(self, offset_hz: float) -> None:
-        self._port.tune(replace(self._radio, freq=self._radio.freq + offset_hz))
-
-    def _gains(self, job: Job) -> list[float]:
-        if job.radio.baseband:
-            if max(job.tx_gain or [0]) > 0:
-                raise ValueError(
-                    "with --baseband, --tx-gain lowers the amplitude, so it is at most 0"
-                )
-            return list(dict.fromkeys(job.tx_gain or map(float, _DEFAULT_STEPS_DB)))
-        lowest = self._port.gain_range().low
-        usual = [max(lowest, self.chosen["gain"] + step) for step in _DEFAULT_STEPS_DB]
-        gains = list(dict.fromkeys(self._port.set_gain(gain) for gain in job.tx_gain or usual))
-        if len(gains) == 1 and not job.tx_gain:
+    def _gains(self) -> list[float]:
+        """The gains of the sweep, as the radio rounds them."""
+        asked = self._job.tx_gain
+        if self.modem.baseband:
+            return list(dict.fromkeys(asked or map(float, _DEFAULT_STEPS_DB)))
+        lowest, gains = self.radio.gain_range()[0], []
+        for gain in asked or [max(lowest, self.chosen["gain"] + db) for db in _DEFAULT_STEPS_DB]:
+            self.radio.set_gain(gain)
+            gains.append(self.radio.chosen["gain"])
+        if len(set(gains)) == 1 and not asked:
             say(f"this radio has no gain below our default of {lowest:g} dB to sweep.")
-            say("Check the attenuation, then name higher ones with --tx-gain")
-        return gains
+            say("Check the attenuation, then name higher gains with --tx-gain")
+        return list(dict.fromkeys(gains))
+
+    def _flush(self) -> None:
+        if not self.radio.flush():
+            self.radio._require_radio()
+            raise RadioError("the radio stopped taking samples")
+
+    def _at_gain(self, gain_db: float, **changes: Any) -> Settings:
+        """Sets the gain of the idle radio, and returns the modem's settings."""
+        if self.modem.baseband:  # an LF board has no gain
+            return _lowered(self.modem.replace(**changes), gain_db)
+        self.radio.set_gain(gain_db)
+        time.sleep(_SETTLE_S)
+        return self.modem.replace(**changes)
+
+    def _announce(self, step: plan.Step) -> None:
+        top_db, exponent = self.top_gain_db, max(self._job.predistort)
+        strongest = self._at_gain(top_db, **plan.BEACON_MODE, bias=None, predistort=exponent)
+        for settings, payload in beacons(
+            step, strongest, step.gain_db - top_db, self.chosen["rate"]
+        ):
+            self.radio._send_with(_native.packet_tx(**settings.sending()), payload)
+        self._flush()
+
+    def _send_packets(self, step: plan.Step) -> None:
+        modem = _native.packet_tx(**self._at_gain(step.gain_db, **step.sending).sending())
+        payload, earlier = plan.known_payload(step.size), self.radio.underflows()
+        for _ in itertools.takewhile(lambda _: not self.stop.is_set(), range(step.packets)):
+            self.radio._send_with(modem, payload)
+        self._flush()
+        if count := self.radio.underflows() - earlier:
+            self.underflows[step.number] = count
+
+    def _steps(self, count: int) -> Iterator[plan.Step]:
+        for number, (freq, kind, gain) in zip(range(count), itertools.cycle(self._points)):
+            offset_hz = freq - self._job.radio.freq
+            yield kind._replace(number=number, steps=count, gain_db=gain, offset_hz=offset_hz)
 
     def run(self) -> None:
-        sent = transmit(self._port, self.sender, self._steps, self.modem, self.stop, self._tune)
-        with progress("sweeping", len(self._steps), "step") as bar:
-            for _ in sent:
+        count, offset_hz = len(self._points) * self._job.repeat, 0.0
+        with progress("sweeping", count, "step") as bar:
+            for step in self._steps(count):
+                self._announce(step)
+                if step.offset_hz != offset_hz:
+                    offset_hz = step.offset_hz
+                    self.radio.set_freq(self._job.radio.freq + offset_hz)
+                    self._announce(step)
+                self._send_packets(step)
+                if self.stop.is_set():
+                    return
                 bar.update()
-
-    @contextlib.contextmanager
-    def in_background(self) -> Iterator[None]:
-        with ThreadPoolExecutor(1) as pool:
-            task = pool.submit(self.run)
-            try:
-                yield
-            finally:
-                self.stop.set()
-            task.result()
+            self._announce(step._replace(number=count))
 
 
 def send(job: Job) -> None:
-    """For an end that does not receive."""
-    sending = Sending(job, _pyuhd.open_radio(str(job.tx_device)))
-    sending.run()
-    say(f"sent the sweep, with {sending.sender.underflows} underflows")
+    """For a host that does not receive."""
+    sending, flowgraph = Sending(job), gr.top_block()
+    flowgraph.connect(sending.radio)
+    with running(flowgraph, sending.radio):
+        sending.run()
+    say(f"sent the sweep, with {sending.radio.underflows()} underflows")

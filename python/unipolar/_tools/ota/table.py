@@ -1,49 +1,152 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""A campaign's result files."""
+"""A campaign's result files. Adding a row takes the same time however many rows they have."""
 
 import json
+import os
+import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from ..._common import plots
-from ..._common.results import FORMAT_VERSION, as_csv, as_json, save_text
+from ..._common.files import check_output
+from ..._common.results import FORMAT_VERSION, Row, as_csv, as_json, save_text
+from ..._common.settings import SHAPE
 from ...radio._setup import describe
+from ..console import say
 from . import plot
 
-# A result of an earlier release lacks these.
+# A row of an earlier release lacks some of these.
 _LATER_KEYS = (
-    "time",
-    "level_dbfs",
-    "peak_snr_db",
-    "freq",
-    "rx_gain_db",
-    "mode",
-    "detector",
-    "label",
-    "predistort",
-    "bias",
-    "headroom",
-    "baseband",
+    *("detector", "baseband", "mode", "level_dbfs", "peak_snr_db", "predistort", "bias"),
+    *("headroom", "time", "freq", "rx_gain_db", "label", "first_level_dbfs", "second_level_dbfs"),
+    *("rate", "overflows", *SHAPE, "packet_size", "loss_low", "loss_high", "goodput_bps"),
+    "underflows",
 )
+# The JSON file has a line for each row, and then this ending. New rows are written over the ending.
+_ENDING = "\n  ]\n}\n"
+_UP_TO_LAST_WHOLE_ROW = re.compile(rb'(?s:.*)\n    \{(?:[^"\n}]|"(?:[^"\\\n]|\\.)*")*\}')
+
+
+def clean_label(text: str) -> str:
+    """Control characters, and bytes that are not UTF-8, become escapes such as \\t."""
+    unfit = "[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
+    return re.sub(unfit, lambda found: ascii(found[0])[1:-1], text.strip())
+
+
+def _parse(path: Path) -> Any:
+    content = path.read_bytes()
+    try:
+        return json.loads(content)
+    except ValueError:
+        # A crash in the middle of add() leaves part of a row in place of the ending.
+        rows = _UP_TO_LAST_WHOLE_ROW.match(content)
+        if not rows or content.rstrip().endswith(_ENDING.rstrip().encode()):
+            raise
+        saved = json.loads(rows[0] + _ENDING.encode())
+        say(f"warning: {path} was cut short: reading its {len(saved['points'])} whole rows")
+        return saved
 
 
 def load(path: Path) -> dict[str, Any]:
     try:
-        saved: dict[str, Any] = json.loads(path.read_bytes())
+        saved: dict[str, Any] = _parse(path)
         if (saved["format"], saved["format_version"]) != ("gr-unipolar-ota", FORMAT_VERSION):
             raise ValueError("it is of another kind or version")
-        saved["points"] = [dict.fromkeys(_LATER_KEYS) | point for point in saved["points"]]
+        # An earlier release stated these once, for the whole file.
+        shared = {"rate": saved["rx_radio"]["rate"]} | {key: saved["modem"][key] for key in SHAPE}
+        for point in saved["points"]:
+            point |= {key: shared.get(key) for key in _LATER_KEYS if key not in point}
+            point["label"] = point["label"] and clean_label(point["label"])
+        saved["earlier_runs"] = [dict(run) for run in saved.get("earlier_runs", ())]
         as_json("ota", saved)
-        plot.figure(saved["points"], describe(saved["rx_radio"]))
+        _figure(saved)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise ValueError(f"{path} is no result of ota: {error}") from None
     return saved
 
 
-def save(name: str, facts: dict[str, Any]) -> None:
-    save_text(Path(f"{name}.json"), as_json("ota", facts))
-    save_text(Path(f"{name}.csv"), as_csv(facts["points"]))
+def _figure(results: dict[str, Any], axis: str = "snr") -> list[Any]:
+    radio = results["rx_radio"]
+    # With earlier runs, the latest run's settings would mislabel the other rows.
+    title = radio["radio"] if results["earlier_runs"] else describe(radio)
+    return plot.figure(results["points"], title, axis)
 
 
-def draw(facts: dict[str, Any], path: Path, axis: str = "snr") -> None:
-    plots.save(plot.figure(facts["points"], describe(facts["rx_radio"]), axis), path)
+def draw(results: dict[str, Any], path: Path, axis: str = "snr") -> None:
+    plots.save(_figure(results, axis), path)
+
+
+def _lines(rows: Sequence[Row]) -> str:
+    return ",".join(f"\n    {json.dumps(row, allow_nan=False)}" for row in rows)
+
+
+class ResultFiles:
+    """NAME.json and NAME.csv. The rows are kept in the files, and not in memory.
+
+    The constructor only checks and reads. Nothing is written before begin().
+    """
+
+    def __init__(self, name: str, append: bool, force: bool) -> None:
+        self._json_path, self._csv_path = Path(f"{name}.json"), Path(f"{name}.csv")
+        self._earlier_rows: list[Row] = []
+        self._earlier_runs: list[dict[str, Any]] = []
+        if appends := append and self._json_path.exists():
+            saved = load(self._json_path)
+            del saved["format"], saved["format_version"]
+            self._earlier_rows, runs = saved.pop("points"), saved.pop("earlier_runs")
+            self._earlier_runs = [*runs, saved | {"rows_until": len(self._earlier_rows)}]
+        for path in (self._json_path, self._csv_path, Path(f"{name}.png")):
+            check_output(path, force or appends)
+        self._open: list[BinaryIO] = []
+        # A row with every column of the CSV file, in their order.
+        self._blank: Row = {}
+
+    def begin(self, facts: dict[str, Any]) -> None:
+        """Rewrites the earlier rows now, since that would hold up a radio that is running."""
+        if self._earlier_rows:
+            self._rewrite(facts, self._earlier_rows)
+            self._earlier_rows = []
+
+    def add(self, facts: dict[str, Any], rows: list[Row]) -> None:
+        if not rows:
+            return
+        if not rows[0].keys() <= self._blank.keys():
+            self._rewrite(facts, self._saved_rows() + rows)
+            return
+        json_file, csv_file = self._open
+        text = f",{_lines(rows)}{_ENDING}".encode()
+        # Spaces claim the room first, so that a full disk leaves valid JSON.
+        json_file.seek(0, os.SEEK_END)
+        json_file.write(b" " * (len(text) - len(_ENDING)))
+        json_file.seek(-len(text), os.SEEK_END)
+        json_file.write(text)
+        csv_file.write(as_csv([self._blank | row for row in rows]).partition("\n")[2].encode())
+        for file in self._open:
+            file.flush()
+            os.fsync(file.fileno())
+
+    def finish(self, facts: dict[str, Any]) -> dict[str, Any]:
+        """Writes the final facts, and returns all that the JSON file holds."""
+        rows = self._saved_rows()
+        self._rewrite(facts, rows)
+        self._close()
+        return facts | {"earlier_runs": self._earlier_runs, "points": rows}
+
+    def _saved_rows(self) -> list[Row]:
+        if not self._open:
+            return []
+        self._open[0].seek(0)
+        return list(json.load(self._open[0])["points"])
+
+    def _close(self) -> None:
+        while self._open:
+            self._open.pop().close()
+
+    def _rewrite(self, facts: dict[str, Any], rows: list[Row]) -> None:
+        head = as_json("ota", facts | {"earlier_runs": self._earlier_runs}).removesuffix("\n}")
+        save_text(self._json_path, f'{head},\n  "points": [{_lines(rows)}{_ENDING}')
+        save_text(self._csv_path, as_csv(rows))
+        self._close()
+        self._open = [self._json_path.open("r+b"), self._csv_path.open("ab")]
+        self._blank = dict.fromkeys(key for row in rows[::-1] for key in row)

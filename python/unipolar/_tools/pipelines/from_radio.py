@@ -22,9 +22,9 @@ from ..._common.samples import Samples
 from ..._common.settings import SHAPE, Settings
 from ..._diagnosis import Radio
 from ..._survey.tuned import Tuning
-from ...radio._levels import Decoded
+from ...radio._levels import GainControl
 from ...radio._setup import describe
-from ...radio._tap import SampleTap, gain_control
+from ...radio._tap import SampleTap
 from ...radio._usrp_rx import usrp_rx
 from ...recordings._base import Description, SampleType
 from ...recordings._create import check_recording, create_recording
@@ -35,8 +35,6 @@ from .running import running
 
 _BACKLOG = 4096
 _BATCH_S = 0.005
-# Good packets count as still arriving for this long after the latest.
-_DECODING_S = 0.2
 # A radio that gives no samples for this long has stopped.
 _PATIENCE_S = 10.0
 _MEASURES = [pmt.intern(key) for key in MEASURES]
@@ -86,9 +84,8 @@ class Listening:
         self._arrived: deque[bytes] = deque()
         self._room, self._news = threading.Semaphore(_BACKLOG), threading.Event()
         self._open = True
-        self._last_good = -_DECODING_S
         self._good = self._bad = 0
-        self._control = gain_control(radio) if chooses_gain else None
+        self._control = GainControl(radio) if chooses_gain else None
         self._packets = _PacketReader(self._hand_over, reception)
         ports = ["pdus", "stats"]
         packets = PythonBlock("reception", self._packets, inputs=ports)
@@ -119,10 +116,10 @@ class Listening:
                 self._reception.packets_bad = packets_bad
 
     def _watch(self, chunk: Samples) -> None:
+        good, bad = self._radio.packets_ok() - self._good, self._radio.packets_bad() - self._bad
+        self._good, self._bad = self._good + good, self._bad + bad
         if self._control:
-            is_decoding = time.monotonic() - self._last_good < _DECODING_S
-            arriving = Decoded.SOME if self._bad else Decoded.ALL
-            self._control.push(chunk, arriving if is_decoding else Decoded.NONE)
+            self._control.push(chunk, good, bad)
         loudest = self._radio.diversity_combiner and self._radio.diversity_combiner.loudest_dbfs()
         if self._control and not self._control.is_settled:
             return
@@ -131,13 +128,10 @@ class Listening:
         self.samples += chunk.size
         if self._reception.settings.baseband:
             chunk = np.ascontiguousarray(chunk.real)
-        good, bad = self._radio.packets_ok(), self._radio.packets_bad()
-        self._reception.monitor.push(chunk, good - self._good, bad - self._bad)
-        self._good, self._bad = good, bad
+        self._reception.monitor.push(chunk, good, bad)
         self._on_samples(chunk)
 
     def _hand_over(self, payload: bytes) -> None:
-        self._last_good = time.monotonic()
         while self._open and not self._room.acquire(timeout=0.1):
             pass
         self._arrived.append(payload)
