@@ -125,7 +125,8 @@ def sampled_too_slowly(symptoms: Symptoms, radio: Radio | None) -> Finding | Non
 
 def carrier_removed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     """The training is on or off, so half of its power is in its mean, which is the carrier."""
-    if symptoms.settings.baseband or symptoms.strong_echo:  # an echo can cancel the carrier too
+    # An echo can cancel the carrier too.
+    if symptoms.settings.baseband or symptoms.good or symptoms.strong_echo:
         return None
     carrier_power = median(np.abs(symptoms.trainings[:, 128:].mean(axis=1)) ** 2)
     is_removed = carrier_power < 0.15 * symptoms.own_power

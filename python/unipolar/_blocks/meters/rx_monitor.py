@@ -30,7 +30,7 @@ _RUN_SAMPLES, _POINTS_S = 2048, 0.1
 _NO_SAMPLES_S = 1.0
 # A block that has died no longer reads its input, and GNU Radio then halts the source for all.
 _NO_SAMPLES = (
-    "No samples reach this monitor: either their source has stopped, or another block that reads"
+    "No samples reach this monitor. Either their source has stopped, or another block that reads"
     " them has stopped and holds them back. Look for an error in the console."
 )
 _KEYS = {key: pmt.intern(key) for key in ("ok", "snr_db", "scheme", "modulation", "fec")}
