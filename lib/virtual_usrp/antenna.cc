@@ -41,7 +41,7 @@ void Antenna::gather(const View& view)
     const double margin_s = lookahead_s(view.rate_hz);
     const double first_s = view.start_s - longest_delay_s - margin_s,
                  last_s = view.start_s + view.count / view.rate_hz + margin_s;
-    const Chain& chain = d_radio.chain(false, d_channel);
+    const Chain& chain = d_radio.chain({false, d_channel});
     const bool is_open = d_radio.settings.antenna_is_shared == !chain.shares_antenna;
     const double path_loss_db =
         d_radio.path_loss_db(view.start_s) + is_open * open_connector_loss_db;
@@ -67,7 +67,7 @@ void Antenna::gather(Transmitter& transmitter, double loss_db, double first_s,
             break;
         if (burst.start_s >= last_s || !burst.radiates)
             continue;
-        const bool is_wired = burst.real && d_radio.chain(false, d_channel).real;
+        const bool is_wired = burst.real && d_radio.chain({false, d_channel}).real;
         const double gain = is_wired ? 1 : from_db(-loss_db);
         transmitter.tunings.for_each(
             first_s, last_s, [&](const Tuning& tuning, double until_s) {

@@ -3,6 +3,7 @@
 
 #include "base/checks.h"
 
+#include <boost/algorithm/string/split.hpp>
 #include <uhd/types/device_addr.hpp>
 
 #include <algorithm>
@@ -123,13 +124,8 @@ private:
 
     static Fields split(const std::string& text, char separator)
     {
-        Fields fields(1);
-        for (const char c : text)
-            if (c == separator)
-                fields.emplace_back();
-            else
-                fields.back() += c;
-        return fields;
+        Fields fields;
+        return boost::split(fields, text, [=](char c) { return c == separator; });
     }
 
     uhd::device_addr_t d_args;

@@ -1,24 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Registers "type=virtual" with UHD when this module is loaded.
-#include "virtual_usrp/properties.h"
-#include "virtual_usrp/streamers.h"
+#include "virtual_usrp/device.h"
 
 #include <uhd/device.hpp>
 #include <uhd/types/stream_cmd.hpp>
 #include <uhd/utils/static.hpp>
 
-#include <mutex>
-
 namespace gr::unipolar::virtual_usrp {
 namespace {
-
-bool wants_floats(const uhd::stream_args_t& args)
-{
-    if (args.cpu_format != "fc32" && args.cpu_format != "sc16")
-        throw uhd::value_error("the virtual USRP streams fc32 or sc16, not " +
-                               args.cpu_format);
-    return args.cpu_format == "fc32";
-}
 
 class Device : public uhd::device
 {
@@ -29,40 +18,16 @@ public:
         _type = USRP;
         _tree = uhd::property_tree::make();
         fill_tree(*_tree, d_radio);
-        for (int channel = 0; channel < d_radio->settings.model.channels; ++channel)
-            _tree
-                ->create<uhd::stream_cmd_t>(uhd::fs_path("/mboards/0/rx_dsps") / channel /
-                                            "stream_cmd")
-                .add_coerced_subscriber(
-                    [this, channel](const uhd::stream_cmd_t& command) {
-                        if (const auto streamer = d_radio->rx_streamers[channel].lock())
-                            streamer->issue_stream_cmd(command);
-                    });
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        return open(false, args, make_rx_streamer, d_radio->rx_streamers);
+        return open("rx_dsps", args, make_rx_streamer, d_radio->rx_streamers);
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        // An RFNoC radio's driver never reads the policy, and its reports are its
-        // streamer's.
-        const std::string policy = args.args.get("underflow_policy", "");
-        const bool is_rfnoc = d_radio->settings.model.is_rfnoc;
-        if (!is_rfnoc && !policy.empty() && policy != "next_packet" &&
-            policy != "next_burst" && policy != "wait")
-            throw uhd::value_error("USRP TX cannot handle requested underflow policy: " +
-                                   policy);
-        const auto streamer = open(true, args, make_tx_streamer, d_radio->tx_streamers);
-        const std::scoped_lock lock(d_radio->air);
-        if (is_rfnoc)
-            d_radio->reports.clear();
-        else if (!policy.empty())
-            for (const std::size_t channel : channels_of(args))
-                d_radio->underflow_policies[channel] = policy;
-        return streamer;
+        return open("tx_dsps", args, make_tx_streamer, d_radio->tx_streamers);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
@@ -74,36 +39,30 @@ public:
     }
 
 private:
-    static Channels channels_of(const uhd::stream_args_t& args)
-    {
-        return args.channels.empty() ? Channels{0} : args.channels;
-    }
-
     /// The steps, and the refusals, are those of a B2xx's driver.
     template <typename Make, typename Streamer>
-    std::shared_ptr<Streamer> open(bool sends, const uhd::stream_args_t& args, Make make,
+    std::shared_ptr<Streamer> open(const char* dsps, uhd::stream_args_t args, Make make,
                                    std::weak_ptr<Streamer>* streamers)
     {
-        const Channels channels = channels_of(args);
+        if (args.cpu_format != "fc32" && args.cpu_format != "sc16")
+            throw uhd::value_error("the virtual USRP streams fc32 or sc16, not " +
+                                   args.cpu_format);
+        if (args.channels.empty())
+            args.channels = {0};
         const std::size_t count = d_radio->settings.model.channels;
-        if (channels.size() > count ||
-            *std::max_element(channels.begin(), channels.end()) >= count)
-            throw uhd::index_error(count == 1
-                                       ? "the virtual USRP has only channel 0"
-                                       : "the virtual USRP has only channels 0 and 1");
+        for (const std::size_t channel : args.channels)
+            if (channel >= count || args.channels.size() > count)
+                throw uhd::index_error("the virtual USRP's last channel is " +
+                                       std::to_string(count - 1));
         d_radio->require_answer();
-        d_radio->choose_clock(channels.size());
-        const auto streamer = make(d_radio, channels, wants_floats(args));
-        for (const std::size_t channel : channels) {
+        d_radio->choose_clock(args.channels.size());
+        const auto streamer = make(d_radio, args);
+        for (const std::size_t channel : args.channels) {
             streamers[channel] = streamer;
-            _tree
-                ->access<double>(uhd::fs_path("/mboards/0") /
-                                 (sends ? "tx_dsps" : "rx_dsps") / channel / "rate/value")
-                .update();
+            _tree->access<double>(board / dsps / channel / "rate/value").update();
         }
-        if (d_radio->settings.model.is_b2xx)
-            d_radio->set_clock(
-                d_radio->clock_hz); // which refuses one that is now too fast
+        // Setting the clock again refuses one that is too fast for this streamer.
+        _tree->access<double>(board / "tick_rate").update();
         int in_use = 0;
         for (int channel = 0; channel < max_channels; ++channel)
             in_use += !d_radio->rx_streamers[channel].expired() +

@@ -210,7 +210,7 @@ const std::vector<dsp::Complex>& FrontEnd::sample(const Tuning& tuning, double s
                                                   std::int64_t index, int count)
 {
     const Settings& settings = d_radio.settings;
-    const Chain chain = d_radio.chain(false, d_channel);
+    const Chain chain = d_radio.chain({false, d_channel});
     const View view{start_s, d_radio.true_rate_hz(chain), tuning.centre_hz, count};
     const bool removes_dc = d_radio.removes_dc;
     const auto dc_before = d_radio.dc_estimates[d_channel];

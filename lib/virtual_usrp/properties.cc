@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "virtual_usrp/properties.h"
+#include "virtual_usrp/device.h"
 
-#include <uhd/exception.hpp>
-#include <uhd/types/ranges.hpp>
 #include <uhd/types/sensors.hpp>
 #include <uhd/usrp/dboard_eeprom.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
@@ -19,17 +17,7 @@ using uhd::meta_range_t;
 
 constexpr double ad9361_narrowest_filter_hz = 200e3;
 
-/// One direction of one channel.
-struct Way {
-    bool sends;
-    int channel;
-
-    std::string name() const { return sends ? "tx" : "rx"; }
-    bool is(const Chain& chain) const
-    {
-        return chain.sends == sends && chain.channel == channel;
-    }
-};
+double unchanged(double value) { return value; }
 
 /// UHD keeps the callbacks for longer than this lives, so each callback holds the radio.
 class Builder
@@ -45,18 +33,15 @@ class Builder
         };
     }
 
-    /// A subscriber that calls edit(chain, value, air_s) on every chain. With `is_queued`
+    /// A subscriber that gives convert(value) to a field of one chain. With `is_queued`
     /// the setting goes through the FPGA's queue, and so obeys the command time.
-    template <typename Edit>
-    auto changing(bool is_queued, Edit edit) const
+    template <typename Field, typename Convert>
+    auto writing(Way way, Field Chain::*field, Convert convert,
+                 bool is_queued = false) const
     {
-        return [=, radio = d_radio](const auto& value) {
-            radio->require_answer();
-            const double acts_s = is_queued ? radio->queue_write() : 0;
-            const std::scoped_lock lock(radio->air);
-            radio->apply([=](Chain& chain, double air_s) { edit(chain, value, air_s); },
-                         acts_s);
-        };
+        return locked([=](Radio& radio, const auto& value) {
+            radio.write(way, field, convert(value), is_queued ? radio.queue_write() : 0);
+        });
     }
 
     /// A publisher that returns getter(radio), called under the air's lock. With
@@ -86,38 +71,38 @@ public:
         eeprom["serial"] =
             serial.empty() ? std::to_string(d_radio->air.own_index()) : serial;
         constant<std::string>("/name", d_model.name);
-        constant<std::string>(d_root / "name", d_model.name);
-        constant(d_root / "eeprom", eeprom);
-        auto& clock = d_tree.create<double>(d_root / "tick_rate");
+        constant<std::string>(board / "name", d_model.name);
+        constant(board / "eeprom", eeprom);
+        auto& clock = d_tree.create<double>(board / "tick_rate");
         clock.set_publisher(reading([](Radio& radio) { return radio.clock_hz; }));
         if (d_model.is_b2xx) {
             clock.add_coerced_subscriber(
                 [radio = d_radio](double hertz) { radio->set_clock(hertz); });
-            d_tree.create<bool>(d_root / "auto_tick_rate")
+            d_tree.create<bool>(board / "auto_tick_rate")
                 .set(d_radio->clock_follows_rates)
                 .add_coerced_subscriber(locked(
                     [](Radio& radio, bool on) { radio.clock_follows_rates = on; }));
         }
         if (d_model.has_digital_tuner) // the dongle has no FPGA
-            d_tree.create<uhd::time_spec_t>(d_root / "time/cmd")
+            d_tree.create<uhd::time_spec_t>(board / "time/cmd")
                 .add_coerced_subscriber([radio = d_radio](const uhd::time_spec_t& time) {
                     const std::scoped_lock lock(radio->air);
                     radio->command_time = time;
                 });
-        choice(d_root / "clock_source", {"internal", "external"})
+        choice(board / "clock_source", {"internal", "external"})
             .add_coerced_subscriber(locked([](Radio& radio, const std::string& source) {
                 radio.ref_locked_s = source == "internal"
                                          ? Timeline::forever_s
                                          : wall_s() + radio.settings.ref_lock_time_s;
             }))
             .set("internal");
-        choice(d_root / "time_source", d_model.time_sources);
+        choice(board / "time_source", d_model.time_sources);
         // As on a B2xx, the internal clock never shows as locked.
-        lock_sensor(d_root / "sensors/ref_locked", "Ref", &d_radio->ref_locked_s);
+        lock_sensor(board / "sensors/ref_locked", "Ref", &d_radio->ref_locked_s);
 
         // A pulse comes at each whole second of air time.
         for (const bool pulse : {false, true})
-            d_tree.create<uhd::time_spec_t>(d_root / (pulse ? "time/pps" : "time/now"))
+            d_tree.create<uhd::time_spec_t>(board / (pulse ? "time/pps" : "time/now"))
                 .set_publisher(reading(
                     [pulse](Radio& radio) {
                         const double now = radio.air.now_s();
@@ -135,7 +120,7 @@ public:
     void dc_removal()
     {
         for (const std::string& slot : slots()) {
-            const fs_path path = d_root / "rx_frontends" / slot / "dc_offset";
+            const fs_path path = board / "rx_frontends" / slot / "dc_offset";
             const DcControl control = d_model.dc_control;
             // Switching off keeps the estimate, as in the FPGA.
             d_tree.create<bool>(path / "enable")
@@ -171,15 +156,16 @@ public:
         uhd::usrp::dboard_eeprom_t eeprom;
         eeprom.serial = d_radio->settings.air; // radios on two airs may have one serial
         for (const std::string& slot : slots()) {
-            const fs_path codec = d_root / (way.name() + "_codecs") / slot;
+            const fs_path codec = board / (way.name() + "_codecs") / slot;
             constant<std::string>(codec / "name", "Virtual converter");
             constant(codec / "gains", 0);
-            constant(d_root / "dboards" / slot / (way.name() + "_eeprom"), eeprom);
+            constant(board / "dboards" / slot / (way.name() + "_eeprom"), eeprom);
         }
         using Spec = uhd::usrp::subdev_spec_t;
+        const auto on_lf_board = [](const Spec& spec) { return spec[0].db_name == "B"; };
         const std::string both =
             d_model.channels > 1 ? "A:A A:B" : "A:" + d_model.front_end;
-        d_tree.create<Spec>(d_root / (way.name() + "_subdev_spec"))
+        d_tree.create<Spec>(board / (way.name() + "_subdev_spec"))
             .set_coercer([has_lf = d_model.has_lf_boards, name = d_model.front_end,
                           both](const Spec& spec) {
                 if (spec.to_string() == both)
@@ -191,12 +177,7 @@ public:
                                            spec.to_string());
                 return spec;
             })
-            .add_coerced_subscriber(
-                changing(false,
-                         [way](Chain& chain, const Spec& spec, double) {
-                             if (way.is(chain))
-                                 chain.real = spec[0].db_name == "B";
-                         }))
+            .add_coerced_subscriber(writing(way, &Chain::real, on_lf_board))
             .set(Spec(both));
     }
 
@@ -249,14 +230,14 @@ private:
 
     void dsp(Way way)
     {
-        const fs_path path = d_root / (way.name() + "_dsps") / way.channel;
+        const fs_path path = board / (way.name() + "_dsps") / way.channel;
         d_tree.create<meta_range_t>(path / "rate/range")
             .set_publisher(
                 reading([way](Radio& radio) { return radio.rates(way.sends); }));
         d_tree.create<double>(path / "rate/value")
-            .set(d_radio->chain(way.sends, way.channel).rate_hz)
+            .set(d_radio->chain(way).rate_hz)
             .set_coercer([way, radio = d_radio](double rate) {
-                return radio->set_rate(way.sends, way.channel, rate);
+                return radio->set_rate(way, rate);
             });
         d_tree.create<meta_range_t>(path / "freq/range")
             .set_publisher(reading([](Radio& radio) {
@@ -264,26 +245,29 @@ private:
                     radio.settings.model.has_digital_tuner * radio.clock_hz / 2;
                 return meta_range_t(-most, most);
             }));
+        if (!way.sends)
+            d_tree.create<uhd::stream_cmd_t>(path / "stream_cmd")
+                .add_coerced_subscriber([way, radio = d_radio](const auto& command) {
+                    if (const auto streamer = radio->rx_streamers[way.channel].lock())
+                        streamer->issue_stream_cmd(command);
+                });
         const double sign = way.sends ? 1 : -1;
-        const double step_hz = d_model.is_rfnoc ? 0x1p-24 * d_radio->clock_hz : 0;
+        const auto shift_hz = [=, radio = d_radio](double hertz) {
+            const double step_hz = 0x1p-24 * radio->clock_hz;
+            if (radio->settings.model.is_rfnoc)
+                hertz = step_hz * std::round(hertz / step_hz);
+            return sign * radio->wrapped(hertz);
+        };
         d_tree.create<double>(path / "freq/value")
-            .set_publisher(reading([=](Radio& radio) {
-                return sign * radio.chain(way.sends, way.channel).shift_hz;
-            }))
-            .add_coerced_subscriber(changing(
-                true, [=, radio = d_radio.get()](Chain& chain, double hertz, double) {
-                    if (way.is(chain))
-                        chain.shift_hz =
-                            sign *
-                            radio->wrapped(step_hz ? step_hz * std::round(hertz / step_hz)
-                                                   : hertz);
-                }));
+            .set_publisher(
+                reading([=](Radio& radio) { return sign * radio.chain(way).shift_hz; }))
+            .add_coerced_subscriber(writing(way, &Chain::shift_hz, shift_hz, true));
     }
 
     fs_path front_end(Way way, const char* slot, const std::string& name,
                       const std::string& connection)
     {
-        const fs_path path = d_root / "dboards" / slot / (way.name() + "_frontends") /
+        const fs_path path = board / "dboards" / slot / (way.name() + "_frontends") /
                              (way.channel ? "B" : d_model.front_end);
         constant(path / "name", name);
         constant(path / "connection", connection);
@@ -296,24 +280,24 @@ private:
         const fs_path path = front_end(way, "A", d_model.board_name, "IQ");
         const std::string &shared = d_model.shared_connector,
                           &rx_only = d_model.rx_connector;
+        const auto is_shared = [=](const std::string& name) { return name == shared; };
         choice(path / "antenna", way.sends ? Names{shared} : Names{rx_only, shared},
                {{"TX/RX", shared}, {"RX2", rx_only}})
-            .add_coerced_subscriber(
-                changing(false, [=](Chain& chain, const std::string& name, double) {
-                    if (way.is(chain))
-                        chain.shares_antenna = name == shared;
-                }));
+            .add_coerced_subscriber(writing(way, &Chain::shares_antenna, is_shared));
         const double widest_hz = d_model.bandwidth_hz;
         ranged(path / "bandwidth",
                {d_model.has_ad9361 ? ad9361_narrowest_filter_hz : widest_hz, widest_hz})
-            .add_coerced_subscriber(changing(false,
-                                             [=](Chain& chain, double hertz, double) {
-                                                 if (chain.sends == way.sends)
-                                                     chain.filter_hz = hertz;
-                                             }))
+            .add_coerced_subscriber(
+                writing({way.sends, Way::both}, &Chain::filter_hz, unchanged))
             .set(widest_hz);
         gain(way, path / "gains/PGA");
-        lo(way, path);
+        ranged(path / "freq", d_model.lo_range_hz)
+            .add_coerced_subscriber(locked(
+                [=](Radio& radio, double hertz) { radio.retune(way.sends, hertz); }))
+            .set(100e6)
+            .set_publisher(reading([=](Radio& radio) { return radio.chain(way).lo_hz; }));
+        lock_sensor(path / "sensors/lo_locked", "LO", &d_radio->lo_locked_s[way.sends],
+                    d_model.times_front_end);
     }
 
     void gain(Way way, const fs_path& path)
@@ -323,43 +307,13 @@ private:
             .set_coercer([way, radio = d_radio](double gain) {
                 const std::scoped_lock lock(radio->air);
                 const auto [top_hz, top_db] = radio->settings.model.low_band_gain;
-                if (!way.sends && top_hz > 0 && radio->chain(false, 0).lo_hz <= top_hz)
+                if (!way.sends && top_hz > 0 && radio->chain(way).lo_hz <= top_hz)
                     gain = std::min(gain, top_db);
                 return radio->side(way.sends).gains_db.clip(gain, true);
             })
-            .add_coerced_subscriber(changing(d_model.times_front_end,
-                                             [=](Chain& chain, double gain, double) {
-                                                 if (way.is(chain))
-                                                     chain.gain_db = gain;
-                                             }))
+            .add_coerced_subscriber(
+                writing(way, &Chain::gain_db, unchanged, d_model.times_front_end))
             .set(0);
-    }
-
-    /// The channels of one direction have one LO.
-    void lo(Way way, const fs_path& path)
-    {
-        const Chain* const own = &d_radio->chain(way.sends, way.channel);
-        const double lock_time_s = d_radio->settings.lock_time_s;
-        const auto retune = changing(d_model.times_front_end,
-                                     [=, stops_both = d_model.has_ad9361](
-                                         Chain& chain, double lo_hz, double air_s) {
-                                         if (chain.sends == way.sends) {
-                                             chain.lo_hz = lo_hz;
-                                             chain.locked_s = wall_s() + lock_time_s;
-                                         }
-                                         if (chain.sends == way.sends || stops_both)
-                                             chain.settled_s = air_s + lock_time_s;
-                                     });
-        const auto present_hz = reading([=](Radio&) { return own->lo_hz; });
-        ranged(path / "freq", d_model.lo_range_hz)
-            .add_coerced_subscriber([=, skips_same = d_model.has_ad9361](double lo_hz) {
-                if (!skips_same || std::abs(lo_hz - present_hz()) >= 1)
-                    retune(lo_hz);
-            })
-            .set(100e6)
-            .set_publisher(present_hz);
-        lock_sensor(path / "sensors/lo_locked", "LO", &own->locked_s,
-                    d_model.times_front_end);
     }
 
     void lf_board(Way way)
@@ -376,7 +330,6 @@ private:
     uhd::property_tree& d_tree;
     std::shared_ptr<Radio> d_radio;
     const Model& d_model;
-    const fs_path d_root = "/mboards/0";
 };
 
 } // namespace

@@ -16,8 +16,6 @@ namespace {
 constexpr std::chrono::seconds command_timeout(2);
 /// How long UHD waits for an answer that is behind a timed command.
 constexpr double timed_command_timeout_s = 10;
-/// A B2xx's driver lets this many writes go unanswered.
-constexpr std::size_t b2xx_open_writes = 2;
 /// With two channels, the limit is half of this.
 constexpr double ad9361_top_clock_hz = 61.44e6;
 
@@ -48,8 +46,7 @@ Radio::Radio(const Settings& given)
     opened_s = air.now_s();
     vanish_s = opened_s + given.vanish_after_s.value_or(Timeline::forever_s);
     time_origin = -opened_s * clock_scale;
-    apply(
-        [this](Chain& chain, double) { chain.rate_hz = nearest_rate(chain.sends, 1e6); });
+    apply(0, [this](Chain& chain) { chain.rate_hz = nearest_rate(chain.sends, 1e6); });
 }
 
 Radio::~Radio() { fall_silent(); }
@@ -99,23 +96,33 @@ Tuning Radio::true_tuning(const Chain& chain) const
     return tuning;
 }
 
-void Radio::apply(const Change& change, double air_s)
+void Radio::apply(double air_s, const Change& change)
 {
-    const auto edit = [](Chains& chains, const auto& timed_change) {
-        for (Chain& chain : chains)
-            timed_change.second(chain, timed_change.first);
-    };
     const double now = air.now_s();
-    edit(d_asked, *d_waiting.emplace(std::max(air_s, now), change));
-    for (; !d_waiting.empty() && d_waiting.begin()->first <= now;
-         d_waiting.erase(d_waiting.begin()))
-        edit(d_in_force, *d_waiting.begin());
-    Chains future = d_in_force;
-    plan(future, now);
-    for (const auto& waiting : d_waiting) {
-        edit(future, waiting);
-        plan(future, waiting.first);
+    std::for_each(d_asked.begin(), d_asked.end(), change);
+    d_waiting.emplace(std::max(air_s, now), change);
+    Chains planned = d_in_force;
+    for (const auto& [from_s, waiting] : d_waiting) {
+        std::for_each(planned.begin(), planned.end(), waiting);
+        plan(planned, std::max(from_s, now));
+        if (from_s <= now)
+            d_in_force = planned;
     }
+    d_waiting.erase(d_waiting.begin(), d_waiting.upper_bound(now));
+}
+
+void Radio::retune(bool sends, double lo_hz)
+{
+    const Model& model = settings.model;
+    if (model.has_ad9361 && std::abs(lo_hz - chain({sends, 0}).lo_hz) < 1)
+        return;
+    const double air_s = std::max(air.now_s(), model.times_front_end ? queue_write() : 0);
+    lo_locked_s[sends] = wall_s() + settings.lock_time_s;
+    write({sends, Way::both}, &Chain::lo_hz, lo_hz, air_s);
+    apply(air_s, [this, sends, air_s](Chain& chain) {
+        if (chain.sends == sends || settings.model.has_ad9361)
+            chain.settled_s = air_s + settings.lock_time_s;
+    });
 }
 
 /// Writes the timelines from an instant on.
@@ -135,38 +142,13 @@ void Radio::plan(const Chains& chains, double from_s)
     }
 }
 
-double Radio::queue_write()
-{
-    require_answer();
-    std::unique_lock lock(air);
-    const double acts_s = std::max(command_time == 0.0 ? 0 : air_time_s(command_time),
-                                   d_writes_s.empty() ? 0 : d_writes_s.back());
-    d_writes_s.push_back(acts_s);
-    if (d_writes_s.size() > b2xx_open_writes) {
-        const double oldest_s = d_writes_s.front();
-        d_writes_s.pop_front();
-        lock.unlock();
-        if (settings.model.is_b2xx)
-            await(oldest_s);
-    }
-    return acts_s;
-}
-
 void Radio::await_queue()
 {
     require_answer();
     std::unique_lock lock(air);
     // Before RFNoC, a read carries the command time too.
-    const bool is_timed = command_time != 0.0 && !settings.model.is_rfnoc;
-    const double free_s = std::max(is_timed ? air_time_s(command_time) : 0,
-                                   d_writes_s.empty() ? 0 : d_writes_s.back());
-    lock.unlock();
-    await(free_s);
-}
-
-void Radio::await(double air_s)
-{
-    std::unique_lock lock(air);
+    const double air_s =
+        std::max(d_queue_free_s, settings.model.is_rfnoc ? 0 : command_s());
     const double end_s = std::min(air_s, air.now_s() + timed_command_timeout_s);
     for (double left_s; (left_s = end_s - air.now_s()) > 0; lock.lock()) {
         lock.unlock();
@@ -194,19 +176,14 @@ double Radio::nearest_rate(bool sends, double wanted_hz) const
     return rates(sends).clip(wanted_hz, true);
 }
 
-double Radio::set_rate(bool sends, int channel, double wanted_hz)
+double Radio::set_rate(Way way, double wanted_hz)
 {
     require_answer();
-    choose_clock(widest_stream(), &chain(sends, channel), wanted_hz);
+    choose_clock(widest_stream(), &chain(way), wanted_hz);
     const std::scoped_lock lock(air);
-    const double rate_hz = nearest_rate(sends, wanted_hz);
-    apply([=](Chain& chain, double) {
-        if (chain.sends == sends && chain.channel == channel) {
-            chain.rate_hz = rate_hz;
-            chain.rate_is_set = true;
-        }
-    });
-    return rate_hz;
+    write(way, &Chain::rate_is_set, true);
+    write(way, &Chain::rate_hz, nearest_rate(way.sends, wanted_hz));
+    return chain(way).rate_hz;
 }
 
 void Radio::set_clock(double hertz)
@@ -219,7 +196,7 @@ void Radio::set_clock(double hertz)
     if (std::abs(hertz - clock_hz) < 1)
         return;
     clock_hz = hertz;
-    apply([this](Chain& chain, double now_s) {
+    apply(0, [this, now_s = air.now_s()](Chain& chain) {
         if (chain.rate_is_set)
             chain.rate_hz = nearest_rate(chain.sends, chain.rate_hz);
         chain.shift_hz = wrapped(chain.shift_hz);

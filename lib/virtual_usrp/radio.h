@@ -9,17 +9,24 @@
 
 #include <algorithm>
 #include <array>
-#include <deque>
 #include <functional>
 #include <map>
 
 namespace gr::unipolar::virtual_usrp {
 
-/// The settings of one direction of one channel, as the user asked for them: true if the
-/// clocks were perfect.
-struct Chain {
+/// One direction of one channel.
+struct Way {
+    static constexpr int both = -1; ///< as a channel, for what the channels share
+
     bool sends;
     int channel;
+
+    std::string name() const { return sends ? "tx" : "rx"; }
+};
+
+/// The settings of one direction of one channel, as the user asked for them: true if the
+/// clocks were perfect.
+struct Chain : Way {
     double rate_hz = 0;
     bool rate_is_set = false; ///< only then does a B2xx choose its master clock for it
     double lo_hz = 0;
@@ -28,7 +35,6 @@ struct Chain {
     double filter_hz = INFINITY; ///< the master clock and the model limit it too
     bool real = false;           ///< on the LF daughterboard, which has no LO and no gain
     bool shares_antenna = false; ///< a receiver on TX/RX is cut off while the radio sends
-    double locked_s = 0;         ///< the wall time from which the LO shows as locked
     double settled_s = 0;        ///< the air time from which it passes a signal
 };
 
@@ -55,22 +61,30 @@ struct Radio {
     /// Stops transmitting now, and discards what is still buffered.
     void fall_silent();
 
-    using Chains = std::array<Chain, 2 * max_channels>;
-    /// Edits each chain that it concerns. It is also given the air time at which it acts.
-    using Change = std::function<void(Chain&, double)>;
-
     /// The latest settings, including those that are waiting for their time.
-    const Chain& chain(bool sends, int channel) const
+    const Chain& chain(Way way) const
     {
-        return d_asked[sends * max_channels + channel];
+        return d_asked[way.sends * max_channels + way.channel];
     }
 
-    /// Puts a change into effect at an air time, or now if that time has passed.
-    void apply(const Change& change, double air_s = 0);
+    /// Sets a field of a chain at an air time, or now if that time has passed.
+    template <typename Field>
+    void write(Way way, Field Chain::*field, Field value, double air_s = 0)
+    {
+        apply(air_s, [=](Chain& chain) {
+            if (chain.sends == way.sends &&
+                (way.channel == Way::both || chain.channel == way.channel))
+                chain.*field = value;
+        });
+    }
+    void retune(bool sends, double lo_hz);
 
     /// The FPGA carries out writes in order, and a timed write holds up all behind it.
-    /// Returns the air time at which a write acts. Call without the lock.
-    double queue_write();
+    /// Returns the air time at which a new write acts.
+    double queue_write()
+    {
+        return d_queue_free_s = std::max(d_queue_free_s, command_s());
+    }
     /// Waits as a read from the FPGA does. Call without the lock.
     void await_queue();
 
@@ -81,7 +95,7 @@ struct Radio {
     /// The sample rates that the present master clock gives.
     uhd::meta_range_t rates(bool sends) const;
     /// Returns the rate that the chain gets. Call without the lock.
-    double set_rate(bool sends, int channel, double wanted_hz);
+    double set_rate(Way way, double wanted_hz);
     /// Call without the lock.
     void set_clock(double hertz);
     /// A B2xx chooses its master clock for streamers of this many channels, and for the
@@ -151,21 +165,29 @@ struct Radio {
     uhd::time_spec_t command_time; ///< 0 for none
     std::weak_ptr<uhd::rx_streamer> rx_streamers[max_channels];
     std::weak_ptr<uhd::tx_streamer> tx_streamers[max_channels];
-    std::string underflow_policies[max_channels]{"next_packet", "next_packet"};
     /// By air time. As on a B210, all transmit streamers read this one queue.
     std::multimap<double, uhd::async_metadata_t> reports;
-    double ref_locked_s = 0; ///< the wall time at which an external reference locks
+    double lo_locked_s[2] = {}; ///< the wall times at which the rx and tx LOs lock
+    double ref_locked_s = 0;    ///< the wall time at which an external reference locks
     bool removes_dc = true;
     std::complex<double> dc_estimates[max_channels];
 
 private:
+    using Chains = std::array<Chain, 2 * max_channels>;
+    using Change = std::function<void(Chain&)>; ///< it is called with every chain
+
+    double command_s() const
+    {
+        return command_time == 0.0 ? 0 : air_time_s(command_time);
+    }
+    void apply(double air_s, const Change& change);
     double nearest_rate(bool sends, double wanted_hz) const;
     void plan(const Chains& chains, double from_s);
-    void await(double air_s);
 
-    Chains d_asked{{{false, 0}, {false, 1}, {true, 0}, {true, 1}}}, d_in_force = d_asked;
+    Chains d_asked{{{{false, 0}}, {{false, 1}}, {{true, 0}}, {{true, 1}}}},
+        d_in_force = d_asked;
     std::multimap<double, Change> d_waiting; ///< by air time
-    std::deque<double> d_writes_s;           ///< the air times of the last few writes
+    double d_queue_free_s = 0; ///< the air time of the last write in the FPGA's queue
 };
 
 } // namespace gr::unipolar::virtual_usrp

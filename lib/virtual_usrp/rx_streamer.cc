@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "virtual_usrp/streamers.h"
+#include "virtual_usrp/device.h"
 
 #include "virtual_usrp/front_end.h"
 
@@ -24,12 +24,13 @@ constexpr double history_samples = 0.7 * Transmitter::sample_slots;
 class RxStreamer : public uhd::rx_streamer
 {
 public:
-    RxStreamer(std::shared_ptr<Radio> radio, const Channels& channels, bool floats)
+    RxStreamer(std::shared_ptr<Radio> radio, const uhd::stream_args_t& args)
         : d_radio(std::move(radio)), d_air(d_radio->air),
-          d_chain(d_radio->chain(false, channels[0])),
-          d_receiver(d_air.own().receivers[channels[0]]), d_floats(floats)
+          d_chain(d_radio->chain({false, int(args.channels[0])})),
+          d_receiver(d_air.own().receivers[args.channels[0]]),
+          d_floats(args.cpu_format == "fc32")
     {
-        for (const std::size_t channel : channels)
+        for (const std::size_t channel : args.channels)
             d_front_ends.emplace_back(*d_radio, channel);
     }
 
@@ -229,9 +230,9 @@ private:
 } // namespace
 
 uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<Radio> radio,
-                                        const Channels& channels, bool floats)
+                                        const uhd::stream_args_t& args)
 {
-    return std::make_shared<RxStreamer>(std::move(radio), channels, floats);
+    return std::make_shared<RxStreamer>(std::move(radio), args);
 }
 
 } // namespace gr::unipolar::virtual_usrp

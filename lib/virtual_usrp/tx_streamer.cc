@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "virtual_usrp/streamers.h"
+#include "virtual_usrp/device.h"
 
 #include "channel/phase_noise.h"
 
@@ -29,12 +29,18 @@ std::int16_t to_int16(float value)
 class TxCore
 {
 public:
-    TxCore(Radio& radio, int channel, bool floats)
-        : d_radio(radio), d_chain(radio.chain(true, channel)),
-          d_out(radio.air.own().transmitters[channel]), d_floats(floats),
+    TxCore(Radio& radio, int channel, const uhd::stream_args_t& args)
+        : d_radio(radio), d_chain(radio.chain({true, channel})),
+          d_out(radio.air.own().transmitters[channel]),
+          d_floats(args.cpu_format == "fc32"),
           d_phase_noise(radio.settings.linewidth_hz, radio.settings.drift_hz_per_s,
                         radio.draw(tx_phase_noise))
     {
+        // An RFNoC radio's driver never reads the policy.
+        const std::string policy = args.args.get("underflow_policy", "next_packet");
+        d_drops_burst = policy != "next_packet" && !radio.settings.model.is_rfnoc;
+        if (d_drops_burst && policy != "next_burst")
+            throw uhd::value_error("unknown underflow policy: " + policy);
     }
 
     double rate_hz() const { return d_chain.rate_hz; }
@@ -82,9 +88,7 @@ public:
         if (!d_out.sending && !d_discarding)
             start_burst(packet, now);
         if (d_discarding) {
-            const std::string& policy = d_radio.underflow_policies[d_chain.channel];
-            d_discarding = policy != "next_packet" &&
-                           !(policy == "next_burst" && packet.end_of_burst);
+            d_discarding = d_drops_burst && !packet.end_of_burst;
             return;
         }
         if (d_out.recent(0).rate_hz != d_radio.true_rate_hz(d_chain))
@@ -110,7 +114,7 @@ private:
 
     bool shares_antenna() const
     {
-        return d_radio.chain(false, d_chain.channel).shares_antenna;
+        return d_radio.chain({false, d_chain.channel}).shares_antenna;
     }
 
     void start_burst(const uhd::tx_metadata_t& packet, double now)
@@ -192,6 +196,7 @@ private:
     const Chain& d_chain;
     Transmitter& d_out;
     bool d_floats;
+    bool d_drops_burst; ///< after a fault. Otherwise only one packet is dropped
     dsp::PhaseNoise d_phase_noise;
     std::vector<dsp::Complex> d_packet;
     std::int64_t d_ramped = 0, d_since_underflow = 0;
@@ -203,11 +208,14 @@ private:
 class TxStreamer : public uhd::tx_streamer
 {
 public:
-    TxStreamer(std::shared_ptr<Radio> radio, const Channels& channels, bool floats)
+    TxStreamer(std::shared_ptr<Radio> radio, const uhd::stream_args_t& args)
         : d_radio(std::move(radio)), d_air(d_radio->air)
     {
-        for (const std::size_t channel : channels)
-            d_cores.emplace_back(*d_radio, channel, floats);
+        for (const std::size_t channel : args.channels)
+            d_cores.emplace_back(*d_radio, channel, args);
+        const std::scoped_lock lock(d_air);
+        if (d_radio->settings.model.is_rfnoc) // whose reports belong to one streamer
+            d_radio->reports.clear();
     }
 
     /// SoapyUHD closes a stream without ending its burst. Fast air must not wait for it.
@@ -319,9 +327,9 @@ private:
 } // namespace
 
 uhd::tx_streamer::sptr make_tx_streamer(std::shared_ptr<Radio> radio,
-                                        const Channels& channels, bool floats)
+                                        const uhd::stream_args_t& args)
 {
-    return std::make_shared<TxStreamer>(std::move(radio), channels, floats);
+    return std::make_shared<TxStreamer>(std::move(radio), args);
 }
 
 } // namespace gr::unipolar::virtual_usrp
