@@ -39,10 +39,20 @@ def reports(streamer):
     return found
 
 
+def heard_during(receiver, transmit):
+    """Two blocks of samples. The receiver holds the air back, so that an untimed burst starts
+    30 to 50 ms into them."""
+    receiver.listen(mode=StreamMode.start_cont)
+    transmit()
+    blocks = [receiver.receive()[0] for _ in range(2)]
+    receiver.listen(mode=StreamMode.stop_cont)
+    return blocks
+
+
 def carried(samples, sender, receiver):
-    receiver.listen(receiver.after(0.3))
-    sender.send(samples, sender.after(0.301))
-    return receiver.receive()[0]
+    heard = heard_during(receiver, lambda: sender.send(samples))[1]
+    sender.event()
+    return heard
 
 
 @pytest.mark.parametrize(
@@ -98,12 +108,10 @@ def test_a_b210_sends_on_two_channels_and_has_one_queue_of_reports(air):
         usrp.set_tx_freq(TuneRequest(FREQ), channel)
         usrp.set_tx_gain(gain, channel)
     both = usrp.get_tx_stream(stream(0, 1))
-    witness.listen(witness.after(0.3))
-    send(both, [tone(1e5, 0.1), tone(-2e5, 0.1)], usrp.get_time_now() + TimeSpec(0.301))
-    samples = witness.receive()[0]
+    samples = heard_during(witness, lambda: send(both, [tone(1e5, 0.1), tone(-2e5, 0.1)]))[1]
     assert [level_db(samples, f) for f in (1e5, -2e5)] == pytest.approx([-20, -26], abs=0.1)
     assert reports(both) == [("burst_ack", 0), ("burst_ack", 1)]
-    del both
+    both = None
     first, second = (usrp.get_tx_stream(stream(channel)) for channel in (0, 1))
     send(second, [1])
     assert (reports(first), reports(second)) == ([("burst_ack", 1)], [])
@@ -235,7 +243,7 @@ def test_a_ubx_that_listens_on_tx_rx_starts_its_bursts_slowly(air, antenna, ramp
     sender, witness = Radio(air, model="x310", **FLAT), Radio(air)
     sender.usrp.set_tx_gain(0)
     sender.usrp.set_rx_antenna(antenna)
-    levels = np.abs(carried(tone(0)[:10_000], sender, witness))
+    levels = np.abs(np.concatenate(heard_during(witness, lambda: sender.send(tone(0)[:10_000]))))
     at_full_level = np.count_nonzero(levels > 0.98 * np.median(levels[levels > 0.1]))
     assert 10_000 - at_full_level == pytest.approx(ramp, abs=15)
 

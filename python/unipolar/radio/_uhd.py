@@ -3,6 +3,7 @@
 
 import contextlib
 import math
+import re
 import weakref
 from collections.abc import Callable, Iterator, MutableMapping
 from typing import Any
@@ -59,7 +60,7 @@ def configure(block: Any, settings: Settings) -> dict[str, Any]:
     from gnuradio import uhd
 
     is_sink = isinstance(block, uhd.usrp_sink)
-    port = UhdPort(block, "tx" if is_sink else "rx", uhd.tune_request, may_resample=False)
+    port = UhdPort(block, "tx" if is_sink else "rx", uhd.tune_request, has_chain=False)
     streams = block.input_signature() if is_sink else block.output_signature()
     port.followers = list(range(1, streams.max_streams()))
     return port.configure(settings)
@@ -77,7 +78,7 @@ def open_port(
         make, more = (uhd.usrp_sink, [""]) if direction == "tx" else (uhd.usrp_source, [])
         with one_line_errors(f"open the radio '{device}'"):
             block = once_free(device, lambda: make(with_defaults(device), stream, *more))
-        return UhdPort(block, direction, uhd.tune_request, may_tune_in_software=True)
+        return UhdPort(block, direction, uhd.tune_request)
 
     port = open_channel(0)
     # Asked for a channel that the radio lacks, a USRP Sink throws and then crashes.
@@ -109,22 +110,15 @@ def _if_implemented() -> Iterator[None]:
 class UhdPort(Port):
     """One direction of a radio, reached through the methods of a gr-uhd block.
 
-    `may_tune_in_software` promises that the samples will go through chain(), and `may_resample`
-    that they will at least be brought from `rate` to `radio_rate`.
+    With `has_chain`, the samples will be resampled and shifted in software where that is needed.
     """
 
     def __init__(
-        self,
-        usrp: Any,
-        direction: str,
-        tune_request: Callable[..., Any],
-        may_tune_in_software: bool = False,
-        may_resample: bool = True,
+        self, usrp: Any, direction: str, tune_request: Callable[..., Any], has_chain: bool = True
     ) -> None:
         super().__init__(usrp, direction)
         self._tune_request = tune_request
-        self._may_tune_in_software = may_tune_in_software
-        self._may_resample = may_resample
+        self._has_chain = has_chain
         self._has_digital_tuner: bool | None = None
         self._lo_freq = math.inf
         # The master clock at the last tuning, and the analogue filter that was set under it.
@@ -209,7 +203,7 @@ class UhdPort(Port):
     def can_time_changes(self) -> bool:
         """On the other families the host itself writes to the tuner, so a change acts at once.
         A command time would then only hold up the radio's control queue."""
-        return self._info("mboard_id").startswith(("N2", "X3"))
+        return bool(re.search("N2|X3", self._info("mboard_id")))
 
     @contextlib.contextmanager
     def timed(self, time_s: float | None) -> Iterator[None]:
@@ -254,7 +248,7 @@ class UhdPort(Port):
 
     def drops_rest(self) -> bool:
         """True if the radio can drop the rest of a burst that was late or ran dry."""
-        return self._is_b2xx() or self._info("mboard_id").startswith("N2")
+        return not re.search("[xne]3|x4", self._info("mboard_id"), re.IGNORECASE)  # before RFNoC
 
     def front_end_number(self, channel: int) -> int | None:
         """The number under which a B2xx reports a channel's bursts. None on other radios."""
@@ -278,23 +272,23 @@ class UhdPort(Port):
         return not self._has_digital_tuner
 
     def _set_rate(self, settings: Settings) -> tuple[float, float]:
-        if self._may_tune_in_software and self.lacks_digital_tuner(settings):
+        if self._has_chain and self.lacks_digital_tuner(settings):
             rates = self.usrp.get_samp_rates()
             self.usrp.set_samp_rate(hardware_rate(settings, lambda rate: rates.clip(rate, True)))
             self.tuner = SoftwareTuner(self.direction, settings, self.usrp.get_samp_rate())
             return settings.rate, self.tuner.radio_rate
         # A B2xx moves its master clock to suit, and its rates with it. The others are asked only
         # for a rate that they have, since UHD would warn of any other.
-        if self._is_b2xx() or not self._may_resample:
+        if self._is_b2xx() or not self._has_chain:
             self.usrp.set_samp_rate(settings.rate)
         # UHD would lower the clock when two channels start, after the LO was placed for it.
         while self.followers and self._is_b2xx() and self.usrp.get_clock_rate() > _B210_CLOCK_HZ:
             self.usrp.set_clock_rate(self.usrp.get_clock_rate() / 2)
             self.usrp.set_samp_rate(settings.rate)
-        if self._may_resample:
+        if self._has_chain:
             self.usrp.set_samp_rate(self._rate_to_carry(settings.rate))
         radio_rate = float(self.usrp.get_samp_rate())
-        resamples = self._may_resample and radio_rate > settings.rate * (1 + RATE_TOLERANCE)
+        resamples = self._has_chain and radio_rate > settings.rate * (1 + RATE_TOLERANCE)
         return settings.rate if resamples else radio_rate, radio_rate
 
     def _rate_to_carry(self, rate: float) -> float:
