@@ -59,7 +59,8 @@ def test_probe(air):
     found = command_json("probe", "--device", air, "--freq", "2.4G", "--rate", "4M")
     assert found["tx"]["gain_range"] == [0, 89.75]
     assert found["rx"]["settings"]["lo_offset"] == pytest.approx(-4e6, abs=3)
-    assert "we would use Virtual USRP, 2 MS/s, 915 MHz" in command("probe", "--device", air).stdout
+    said = command("probe", "--device", air).stdout
+    assert "we would use Virtual USRP, connector RX2, 2 MS/s, 915 MHz" in said
     assert "LFTX" in command("probe", "--device", air, "--baseband").stdout
 
 
