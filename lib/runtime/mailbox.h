@@ -53,6 +53,11 @@ public:
 
     // For the scheduler's threads.
 
+    bool has_room() const
+    {
+        const std::scoped_lock lock(d_mutex);
+        return d_load < max_load;
+    }
     /// Waits while Python is behind, unless the flowgraph is stopping.
     void put_when_room(Letter letter)
     {

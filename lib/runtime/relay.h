@@ -85,6 +85,8 @@ public:
             message_port_register_in(pmt::mp(port));
             set_msg_handler(pmt::mp(port), [this, port](const pmt::pmt_t& message) {
                 d_mailbox->put_when_room({port, message});
+                const std::scoped_lock lock(d_posting);
+                d_has_backlog &= !empty_p();
             });
         }
         set_msg_handler(d_system, [this](const pmt::pmt_t& message) { obey(message); });
@@ -92,13 +94,18 @@ public:
 
     ~Relay() override { d_mailbox->close(); }
 
-    /// GNU Radio's own queues, one for each port, would lose the order between ports.
+    /// A message goes straight to Python while that keeps up. Else it waits in GNU
+    /// Radio's queue for its port, where its publisher can see the backlog.
     void post(pmt::pmt_t port, pmt::pmt_t message) override
     {
-        if (d_ports.keeps_order && port != d_system)
-            d_mailbox->put({pmt::symbol_to_string(port), message});
-        else
+        if (port == d_system)
+            return _post(port, message);
+        const std::scoped_lock lock(d_posting);
+        d_has_backlog |= !d_ports.keeps_order && !d_mailbox->has_room();
+        if (d_has_backlog)
             _post(port, message);
+        else
+            d_mailbox->put({pmt::symbol_to_string(port), message});
     }
 
     bool start() override
@@ -148,7 +155,7 @@ public:
 
 private:
     /// Long runs would hide from a radio that Python is behind, or add latency.
-    static constexpr int max_run_items = 1 << 15, silence_items = 1024;
+    static constexpr int max_run_items = 1 << 17, silence_items = 1024;
 
     static io_signature::sptr stream_of(int item_size)
     {
@@ -203,6 +210,8 @@ private:
     std::shared_ptr<Mailbox> d_mailbox;
     std::shared_ptr<Handle> d_handle;
     RelayPorts d_ports;
+    std::mutex d_posting;
+    bool d_has_backlog = false;
     Letter d_run{"items"};
     std::vector<tag_t> d_tags;
 };
