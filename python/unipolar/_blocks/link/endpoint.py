@@ -334,15 +334,17 @@ class Endpoint:
         self._probe_due_s = self._busy_s + _PROBE_S * self._stretch
         return frame, rung
 
-    def _beacon(self, now_s: float) -> tuple[Frame, Rung]:
-        """A frame with no segments, in the most robust mode."""
+    def _beacon(self, now_s: float, is_brief: bool = False) -> tuple[Frame, Rung]:
+        """A frame with no segments, in the most robust mode unless it `is_brief`."""
         unanswered_s = (now_s - self._answered_s) / self._stretch
         frame = self._frame()._replace(asks=now_s >= self._probe_due_s or unanswered_s > _DOUBT_S)
         if self._has_lapsed(self._heard_s, now_s):
             frame = frame._replace(greeting=self._pairing.greeting())
         elif self._is_receiving and now_s >= self._profile_due_s:
             frame = frame._replace(profile=self._modem.profile())
-        air_s = self._book(frame, rung := self._modem.ladder[0], now_s)
+        is_brief = is_brief and not (frame.greeting or frame.profile)
+        rung = self._adaptation.best(is_short=True) if is_brief else self._modem.ladder[0]
+        air_s = self._book(frame, rung, now_s)
         if frame.profile:
             self._is_receiving = False
             self._profile_due_s = now_s + max(_PROFILE_S, 100 * air_s)

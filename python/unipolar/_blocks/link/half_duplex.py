@@ -126,9 +126,10 @@ class HalfDuplexEndpoint(Endpoint):
             self._open, self._due_since_s = _Open(self._number + 1, now_s + length_s), math.inf
             due.append(self._in_turn(*self._beacon(now_s), now_s))
         while self._open and self._next_frame_s(now_s) <= now_s:
-            has_segments = self._has_data(now_s) and not self._open.is_closing
-            make = self._segment_frame if has_segments else self._beacon
-            due.append(self._in_turn(*make(now_s), now_s))
+            if self._has_data(now_s) and not self._open.is_closing:
+                due.append(self._in_turn(*self._segment_frame(now_s), now_s))
+            else:
+                due.append(self._in_turn(*self._beacon(now_s, not self._open.is_closing), now_s))
         self.wake_s = self._next_frame_s(now_s) if self._open else turns.free_s
         return due
 
@@ -169,8 +170,8 @@ class HalfDuplexEndpoint(Endpoint):
         if (has_more or is_stream) and room_s > 0 and not self._open.is_closing:
             left_s = min(room_s, _GROWTH * self._queued_s()) + self._frame_s + _PACED_S
             reserved_s, yields = room_s + self._frame_s + _PACED_S + turns.answer_s, False
-        elif yields and frame.segments:
-            # A neighbour may be too far away to decode any mode but the beacon's.
+        elif yields and rung != self._modem.ladder[0]:
+            # A neighbour may be too far away to decode any mode but the lowest.
             self._open, left_s = self._open._replace(is_closing=True), self._frame_s
             reserved_s = left_s + turns.answer_s
         else:
