@@ -5,6 +5,7 @@ import itertools
 
 import pytest
 from gnuradio.unipolar._blocks.link import frames
+from gnuradio.unipolar._blocks.link.keys import Cipher
 
 from link_world import OTHER_KEY, THIRD_KEY, World, numbers, settled_rate, with_channel
 
@@ -79,11 +80,8 @@ def test_an_end_with_no_peer_calls_ever_more_rarely_while_it_hears_others():
 def test_a_forged_reservation_delays_us_by_a_bounded_time(repeats, longest_s):
     world = World(half_duplex=True)
     world.run(2)
-    world.add(OTHER_KEY, None)
-    claim = frames.Frame(
-        1, frames.Ack(), greeting=frames.Greeting(bytes(16)), turn=frames.Turn(reserved_s=65)
-    )
-    forgery, world.ends[2], start_s = world.ends[2]._pairing.seal(claim), None, world.now_s
+    claim = frames.Frame(1, frames.Ack(), turn=frames.Turn(reserved_s=65))
+    forgery, start_s = frames.pack(claim, b"them", Cipher(OTHER_KEY, b"", b"", b"")), world.now_s
     world.send(0)
     for step in range(100):
         for end in world.ends[: 2 * (step < repeats)]:

@@ -97,6 +97,8 @@ class HalfDuplexEndpoint(Endpoint):
         is_urgent = self._has_data(now_s) and not self.turns.is_unanswered
         backoff_s = 0 if is_urgent else self.turns.backoff_s()
         wins_toss = coin == self._goes_first()
+        if header.greeting and header.reserved_s:  # a caller has not measured its turnaround yet
+            header = header._replace(reserved_s=min(header.reserved_s, self.turns.wait_s))
         self._neighbours.note(header, now_s, self._is_up(now_s), backoff_s, wins_toss)
 
     def send(self, pdu: bytes) -> None:
@@ -121,7 +123,7 @@ class HalfDuplexEndpoint(Endpoint):
             length_s = turns.length_s
             if turns.is_unanswered and not self._owes_answer:
                 length_s = 0  # the peer may be sending, so we only ask again
-            elif self._neighbours.are_near(now_s) and not turns.has_tenure(now_s):
+            elif self._neighbours.are_near(now_s) and now_s > turns.reserved_until_s:
                 length_s = self._frame_s  # another pair may start too, so little is risked
             self._open, self._due_since_s = _Open(self._number + 1, now_s + length_s), math.inf
             due.append(self._in_turn(*self._beacon(now_s), now_s))
@@ -162,25 +164,25 @@ class HalfDuplexEndpoint(Endpoint):
         if frame.segments and frame.number >= self._open.first + _STREAM_FRAMES:
             self._streamed_s = now_s
         is_stream = bool(frame.segments) and now_s < self._streamed_s + turns.cycle_s
-        reserved_s = turns.answer_s if asks or turns.peer_has_more else 0
-        turns.note_tenure(now_s, end_s + max(room_s, 0) + turns.wait_s)
+        # In a long tenure, even a turn that ends the exchange is likely to be followed by another.
+        goes_on = asks or turns.peer_has_more or now_s > turns.tenure_start_s + turns.length_s
         # It is better to yield after a stream's turn than after the short answer to that turn.
         at_s = end_s + turns.wait_s * (frame.number > self._open.first + _STREAM_FRAMES)
         yields = not frame.greeting and turns.must_yield(at_s, self._neighbours.pair_heard_s)
         if (has_more or is_stream) and room_s > 0 and not self._open.is_closing:
             left_s = min(room_s, _GROWTH * self._queued_s()) + self._frame_s + _PACED_S
-            reserved_s, yields = room_s + self._frame_s + _PACED_S + turns.answer_s, False
+            reserved_s, yields = room_s + self._frame_s + _PACED_S + turns.wait_s, False
         elif yields and rung != self._modem.ladder[0]:
             # A neighbour may be too far away to decode any mode but the lowest.
             self._open, left_s = self._open._replace(is_closing=True), self._frame_s
-            reserved_s = left_s + turns.answer_s
+            reserved_s = left_s + turns.wait_s
         else:
-            left_s, reserved_s = 0, 0 if yields else reserved_s
+            left_s, reserved_s = 0, turns.wait_s if goes_on and not yields else 0
             turns.note_sent(range(self._open.first, self._number + 1), end_s, asks, yields)
-            turns.note_tenure(now_s, end_s + turns.wait_s * bool(reserved_s))
             self._open, self._owes_answer = None, False
             self._neighbours.skips_opening = asks and not frame.greeting
             self._rest(end_s)
+        turns.note_reservation(end_s, reserved_s)
         turn = Turn(left_s, turns.spent_s(end_s), has_more, yields, reserved_s)
         return self._packed(frame._replace(asks=asks, turn=turn), rung)
 

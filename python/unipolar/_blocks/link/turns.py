@@ -24,7 +24,7 @@ _SLACK_S = 0.03
 # An answer may be held back this long, for the PDUs that are still coming.
 MAX_HOLD_S = 0.02
 # A pair that hears no other pair keeps the frequency for this many times as long as an opening.
-_TENURE_OPENINGS = 50
+_TENURE_OPENINGS = 40
 
 
 class _Sent(NamedTuple):
@@ -48,7 +48,7 @@ class Turns:
         self._heard_end_s = self._answer_due_s = -math.inf
         self.peer_has_more = False
         # A tenure is a run of our pair's turns with no opening between them.
-        self._tenure_start_s = self._tenure_end_s = -math.inf
+        self.tenure_start_s, self.reserved_until_s = math.inf, -math.inf
 
     @property
     def turnaround_s(self) -> float:
@@ -79,12 +79,7 @@ class Turns:
     @property
     def _opening_s(self) -> float:
         """Long enough to hear the first frame of a neighbour that starts at once."""
-        return self._latency_s + self._call_s + _SLACK_S / 2
-
-    @property
-    def answer_s(self) -> float:
-        """How long after our turn a neighbour may hear the answer's first frame."""
-        return self._opening_s + MAX_HOLD_S + _SLACK_S / 2
+        return 1.5 * self._latency_s + self._call_s + _SLACK_S / 2
 
     def backoff_s(self) -> float:
         """Two ends that have collided must not try again together."""
@@ -93,20 +88,17 @@ class Turns:
     def must_yield(self, at_s: float, pair_heard_s: float) -> bool:
         """Whether our tenure is over. It lasts one turn just after another pair was heard, and
         grows with the time since then."""
-        alone_s = min(self._tenure_start_s - pair_heard_s, _TENURE_OPENINGS * self._opening_s)
-        return at_s - self._tenure_start_s >= max(alone_s, self.length_s)
+        alone_s = min(self.tenure_start_s - pair_heard_s, _TENURE_OPENINGS * self._opening_s)
+        return at_s - self.tenure_start_s >= max(alone_s, self.length_s)
 
-    def has_tenure(self, now_s: float) -> bool:
-        return now_s <= self._tenure_end_s
-
-    def note_tenure(self, now_s: float, until_s: float) -> None:
-        """Our pair sends now. If its next frame comes by `until_s`, the tenure goes on."""
-        if not self.has_tenure(now_s):
-            self._tenure_start_s = now_s
-        self._tenure_end_s = until_s
+    def note_reservation(self, at_s: float, reserved_s: float) -> None:
+        """Of a frame of our pair. A reservation of 0 ends the tenure."""
+        self.tenure_start_s = min(self.tenure_start_s, at_s) if reserved_s else math.inf
+        self.reserved_until_s = at_s + reserved_s
 
     def start_session(self) -> None:
         self._sent.clear()
+        self.tenure_start_s = math.inf
 
     def spent_s(self, at_s: float) -> float:
         return at_s - self._heard_end_s
@@ -128,7 +120,7 @@ class Turns:
         """`heard` is our latest frame that the peer has had, or None outside a session."""
         left_s = min(turn.left_s, 2 * _MAX_TURN_S * self._stretch)
         self._heard_end_s, self.peer_has_more = now_s + left_s, turn.has_more
-        self.note_tenure(now_s, now_s + turn.reserved_s)
+        self.note_reservation(now_s, turn.reserved_s)
         # If the turn's last frame is lost, the turn is over once that frame can no longer come.
         free_s = self._heard_end_s + (_SLACK_S + 0.02 * left_s if left_s else 0)
         free_s += turn.yields * self._opening_s
