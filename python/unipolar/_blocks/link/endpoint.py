@@ -196,14 +196,13 @@ class Endpoint:
             self._causes.note(cause, now_s)
         if header:
             self._pairing.has_heard_others = True
-            self._note_neighbour(header, bool(payload[-1] % 2), now_s)
+            self._note_neighbour(header, now_s)
 
     def _note_peer(self, frame: Frame, now_s: float) -> None:
         """The peer has just sent this frame, or an end that may become our peer has."""
 
-    def _note_neighbour(self, header: Header, coin: bool, now_s: float) -> None:
-        """An end of another link seems to have just sent this header. `coin` is a random bit of
-        its frame, which our peer has seen too."""
+    def _note_neighbour(self, header: Header, now_s: float) -> None:
+        """An end of another link seems to have just sent a frame with this header."""
 
     def _decided(self, ack: frames.Ack) -> int:
         """The latest frame whose fate this acknowledgement tells."""

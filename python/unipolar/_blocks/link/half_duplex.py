@@ -73,15 +73,12 @@ class HalfDuplexEndpoint(Endpoint):
     def _rest(self, from_s: float) -> None:
         self._rest_start_s, self._rest_share = from_s, self._draws.uniform(0.7, 1.3)
 
-    def _goes_first(self) -> bool:
-        """True at exactly one end of a session. With no session, it is true at random."""
-        session = self._pairing.session
-        return session.own_offer > session.peer_offer if session else self._draws.random() < 0.5
-
     def _note_peer(self, frame: Frame, now_s: float) -> None:
         assert frame.turn
         heard = frame.ack.heard if self._pairing.is_ours(frame) else None
-        self.turns.note_heard(frame.turn, heard, now_s, self._goes_first())
+        session = self._pairing.session
+        goes_first = bool(session and session.own_offer > session.peer_offer)
+        self.turns.note_heard(frame.turn, heard, now_s, goes_first)
         self._neighbours.note_peer(heard is not None and now_s < self.turns.prompt_until_s)
         self._owes_answer |= frame.asks or bool(frame.segments or frame.greeting)
         self._rest(now_s + min(frame.turn.left_s, self.turns.length_s))
@@ -91,15 +88,12 @@ class HalfDuplexEndpoint(Endpoint):
         if self._answered_s == now_s:
             self._neighbours.held_s = 0.0
 
-    def _note_neighbour(self, header: Header, coin: bool, now_s: float) -> None:
-        """New data take any opening. For a call or a retry, the two ends toss, or they would
-        collide in every opening."""
+    def _note_neighbour(self, header: Header, now_s: float) -> None:
         is_urgent = self._has_data(now_s) and not self.turns.is_unanswered
         backoff_s = 0 if is_urgent else self.turns.backoff_s()
-        wins_toss = coin == self._goes_first()
         if header.greeting and header.reserved_s:  # a caller has not measured its turnaround yet
             header = header._replace(reserved_s=min(header.reserved_s, self.turns.wait_s))
-        self._neighbours.note(header, now_s, self._is_up(now_s), backoff_s, wins_toss)
+        self._neighbours.note(header, now_s, self._is_up(now_s), backoff_s, self.turns.slot_s())
 
     def send(self, pdu: bytes) -> None:
         super().send(pdu)

@@ -30,10 +30,9 @@ class Neighbours:
         self._backoff_s = 0.0
 
     def note(
-        self, header: Header, now_s: float, is_up: bool, backoff_s: float, wins_toss: bool
+        self, header: Header, now_s: float, is_up: bool, backoff_s: float, slot_s: float
     ) -> None:
-        """We stay silent for `backoff_s` beyond the reservation, unless this frame announces an
-        opening and we win the toss for it."""
+        """We stay silent for `backoff_s` beyond a reservation, and for `slot_s` of an opening."""
         if header.reserved_s is None:
             return
         until_s = now_s + min(header.reserved_s, _MAX_RESERVATION_S * self._stretch)
@@ -49,8 +48,8 @@ class Neighbours:
                 self.held_s = min(max(held_s, 0), 2 * _PATIENCE_S * self._stretch)
         self._reserved_until_s, self._backoff_s, self._heard_s = until_s, backoff_s, now_s
         if not header.reserved_s:
-            if wins_toss and not self.skips_opening:
-                self._backoff_s = 0.0
+            self._reserved_until_s += slot_s
+            self._backoff_s = backoff_s if self.skips_opening else 0
             self.skips_opening = False
 
     def are_near(self, now_s: float) -> bool:

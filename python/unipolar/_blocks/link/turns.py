@@ -24,7 +24,9 @@ _SLACK_S = 0.03
 # An answer may be held back this long, for the PDUs that are still coming.
 MAX_HOLD_S = 0.02
 # A pair that hears no other pair keeps the frequency for this many times as long as an opening.
-_TENURE_OPENINGS = 40
+_TENURE_OPENINGS = 35
+# An opening's second slot starts this many times a call's air time after the first.
+_SLOT_CALLS = 1.2
 
 
 class _Sent(NamedTuple):
@@ -78,8 +80,12 @@ class Turns:
 
     @property
     def _opening_s(self) -> float:
-        """Long enough to hear the first frame of a neighbour that starts at once."""
-        return 1.5 * self._latency_s + self._call_s + _SLACK_S / 2
+        """Long enough to hear the first frame of a neighbour that starts in either slot."""
+        return 1.2 * self._latency_s + (_SLOT_CALLS + 1) * self._call_s + _SLACK_S / 2
+
+    def slot_s(self) -> float:
+        """When to start in an opening. Of two ends in different slots, both are heard."""
+        return self._draws.choice([0, _SLOT_CALLS * self._call_s])
 
     def backoff_s(self) -> float:
         """Two ends that have collided must not try again together."""
