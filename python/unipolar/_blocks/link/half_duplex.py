@@ -89,11 +89,14 @@ class HalfDuplexEndpoint(Endpoint):
             self._neighbours.held_s = 0.0
 
     def _note_neighbour(self, header: Header, now_s: float) -> None:
-        is_urgent = self._has_data(now_s) and not self.turns.is_unanswered
-        backoff_s = 0 if is_urgent else self.turns.backoff_s()
+        is_up, backoff_s = self._is_up(now_s), self.turns.backoff_s()
+        if not is_up:  # we must get in before a lone caller's next call
+            backoff_s = (backoff_s - self.turns.wait_s) / 2
+        elif self._has_data(now_s) and not self.turns.is_unanswered:
+            backoff_s = 0
         if header.greeting and header.reserved_s:  # a caller has not measured its turnaround yet
             header = header._replace(reserved_s=min(header.reserved_s, self.turns.wait_s))
-        self._neighbours.note(header, now_s, self._is_up(now_s), backoff_s, self.turns.slot_s())
+        self._neighbours.note(header, now_s, is_up, backoff_s, self.turns.slot_s())
 
     def send(self, pdu: bytes) -> None:
         super().send(pdu)

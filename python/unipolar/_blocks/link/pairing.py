@@ -64,8 +64,8 @@ class Pairing:
 
     def greeting(self) -> Greeting:
         """For a call that is about to be sent."""
-        spacing = min(2 * self.call_spacing, _MAX_CALL_SPACING)
-        self.call_spacing = spacing if self.has_heard_others and not self.unanswered else 1
+        spacing = 2 * self.call_spacing if self.has_heard_others else self.call_spacing // 4
+        self.call_spacing = 1 if self.unanswered else min(max(spacing, 1), _MAX_CALL_SPACING)
         self._is_offered, self.has_heard_others = True, False
         session, echo = self.session, NO_OFFER
         if self.unanswered:
