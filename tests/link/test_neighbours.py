@@ -57,6 +57,19 @@ def test_a_second_pair_joins_a_busy_frequency_and_gets_its_share(seed, latency_s
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_three_ends_that_start_together_pair_and_a_restart_is_found_beside_a_busy_pair(seed):
+    world = World(seed, half_duplex=True, mode=3)
+    world.add(OTHER_KEY, None)
+    wait_for(world, 0, 3, saturated=[])
+    world.keys[3] = OTHER_KEY
+    world.restart(3)
+    world.run(10, saturated=[0, 2])
+    world.restart(3)
+    wait_for(world, 3, 12, saturated=[0, 2])
+
+
+@pytest.mark.slow
 def test_three_pairs_that_are_busy_both_ways_all_carry_data():
     world, alone = lone_pair(0)
     world.add(OTHER_KEY, OTHER_KEY, THIRD_KEY, THIRD_KEY)

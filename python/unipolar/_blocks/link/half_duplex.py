@@ -16,6 +16,8 @@ from .turns import MAX_HOLD_S, Turns
 # An idle end asks for an answer after about _IDLE_S. Time that other pairs hold does not count,
 # up to _IDLE_HELD_S of it.
 _IDLE_S, _IDLE_HELD_S = 0.3, 3.0
+# Once this many turns in a row are unanswered, other pairs no longer excuse the peer's silence.
+_MAX_UNANSWERED = 5
 # A turn is held back this long after a PDU was delivered or was given, since more may follow.
 _AFTER_DELIVERY_S, _AFTER_PDU_S = 0.006, 0.002
 # PDUs go on coming during a turn, so it may last this many times as long as its queue.
@@ -73,12 +75,15 @@ class HalfDuplexEndpoint(Endpoint):
     def _rest(self, from_s: float) -> None:
         self._rest_start_s, self._rest_share = from_s, self._draws.uniform(0.7, 1.3)
 
+    def _goes_first(self) -> bool:
+        """True at exactly one end of a session."""
+        session = self._pairing.session
+        return bool(session and session.own_offer > session.peer_offer)
+
     def _note_peer(self, frame: Frame, now_s: float) -> None:
         assert frame.turn
         heard = frame.ack.heard if self._pairing.is_ours(frame) else None
-        session = self._pairing.session
-        goes_first = bool(session and session.own_offer > session.peer_offer)
-        self.turns.note_heard(frame.turn, heard, now_s, goes_first)
+        self.turns.note_heard(frame.turn, heard, now_s, self._goes_first())
         self._neighbours.note_peer(heard is not None and now_s < self.turns.prompt_until_s)
         self._owes_answer |= frame.asks or bool(frame.segments or frame.greeting)
         self._rest(now_s + min(frame.turn.left_s, self.turns.length_s))
@@ -89,14 +94,19 @@ class HalfDuplexEndpoint(Endpoint):
             self._neighbours.held_s = 0.0
 
     def _note_neighbour(self, header: Header, now_s: float) -> None:
-        is_up, backoff_s = self._is_up(now_s), self.turns.backoff_s()
-        if not is_up:  # we must get in before a lone caller's next call
-            backoff_s = (backoff_s - self.turns.wait_s) / 2
-        elif self._has_data(now_s) and not self.turns.is_unanswered:
+        if header.reserved_s is None:
+            return
+        turns, backoff_s = self.turns, self.turns.backoff_s()
+        if not (is_up := self._is_up(now_s)):  # we must get in before a lone caller's next call
+            backoff_s = (backoff_s - turns.wait_s) / 2
+        elif self._has_data(now_s) and not turns.unanswered:
             backoff_s = 0
-        if header.greeting and header.reserved_s:  # a caller has not measured its turnaround yet
-            header = header._replace(reserved_s=min(header.reserved_s, self.turns.wait_s))
-        self._neighbours.note(header, now_s, is_up, backoff_s, self.turns.slot_s())
+        # The two ends of a pair keep to different slots. An owed answer has the pair to itself.
+        is_free = self._owes_answer or not self._pairing.session
+        slot_s = turns.slot_s(self._draws.random() < 0.5 if is_free else not self._goes_first())
+        self._neighbours.note(header, now_s, turns.wait_s, backoff_s, slot_s)
+        if not is_up or turns.unanswered > _MAX_UNANSWERED:
+            self._neighbours.held_s = 0.0
 
     def send(self, pdu: bytes) -> None:
         super().send(pdu)
@@ -117,11 +127,11 @@ class HalfDuplexEndpoint(Endpoint):
             self.wake_s = self._next_turn_s(now_s)
             if self.wake_s > now_s:
                 return []
+            # Little is risked while the peer may be sending, or while another pair may start too.
             length_s = turns.length_s
-            if turns.is_unanswered and not self._owes_answer:
-                length_s = 0  # the peer may be sending, so we only ask again
-            elif self._neighbours.are_near(now_s) and now_s > turns.reserved_until_s:
-                length_s = self._frame_s  # another pair may start too, so little is risked
+            is_contended = self._neighbours.are_near(now_s) and now_s > turns.reserved_until_s
+            if is_contended or (turns.unanswered and not self._owes_answer):
+                length_s = self._frame_s * self._owes_answer
             self._open, self._due_since_s = _Open(self._number + 1, now_s + length_s), math.inf
             due.append(self._in_turn(*self._beacon(now_s), now_s))
         while self._open and self._next_frame_s(now_s) <= now_s:
@@ -134,7 +144,7 @@ class HalfDuplexEndpoint(Endpoint):
 
     def _next_turn_s(self, now_s: float) -> float:
         due_s, spacing = self.turns.free_s, self._pairing.call_spacing
-        asks_again = self.turns.is_unanswered and spacing == 1
+        asks_again = self.turns.unanswered and spacing == 1
         if not (self._owes_answer or asks_again or self._has_data(now_s)):
             idle_s = _IDLE_S * self._stretch * spacing + min(self._neighbours.held_s, _IDLE_HELD_S)
             due_s = max(due_s, self._rest_start_s + self._rest_share * idle_s)

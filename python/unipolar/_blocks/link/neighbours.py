@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What other links on our one frequency have reserved.
 
-Their frames cannot be authenticated, so every effect of theirs has a bound.
+Their frames cannot be authenticated, so every effect of those frames has a bound.
 """
 
 import math
@@ -10,7 +10,7 @@ from .frames import Header
 
 # One frame reserves the frequency for at most this long.
 _MAX_RESERVATION_S = 2.0
-# A turn of ours waits at most this long, which is more than two tenures of a busy pair. And
+# A turn of ours waits at most this long, which is about two tenures of a busy pair. And
 # reservations that follow each other for this long with no opening are no longer honoured.
 _PATIENCE_S = 7.0
 
@@ -23,45 +23,41 @@ class Neighbours:
         self.pair_heard_s = -math.inf
         # Set after our turn: the next opening is for the peer's answer.
         self.skips_opening = False
-        self._stretch = stretch
-        self._reserved_since_s = self._reserved_until_s = self._heard_s = -math.inf
-        # The end of the latest reservation, whether we honour it or not.
-        self._last_until_s = -math.inf
-        self._backoff_s = 0.0
+        self._stretch, self._patience_s = stretch, _PATIENCE_S * stretch
+        # The present run of the neighbours' frames, and the time of its last opening.
+        self._heard_s = self._run_end_s = self._opened_s = -math.inf
+        self._clear_s, self._backoff_s = -math.inf, 0.0
 
     def note(
-        self, header: Header, now_s: float, is_up: bool, backoff_s: float, slot_s: float
+        self, header: Header, now_s: float, wait_s: float, backoff_s: float, slot_s: float
     ) -> None:
-        """We stay silent for `backoff_s` beyond a reservation, and for `slot_s` of an opening."""
-        if header.reserved_s is None:
-            return
-        until_s = now_s + min(header.reserved_s, _MAX_RESERVATION_S * self._stretch)
-        if now_s > self._last_until_s:
-            self._reserved_since_s = now_s
-        self._last_until_s = until_s
-        if now_s - self._reserved_since_s > _PATIENCE_S * self._stretch and header.reserved_s:
-            until_s, backoff_s = now_s, 0
+        """We stay silent for `backoff_s` beyond a reservation, and for `slot_s` of an opening.
+        `wait_s` is how long an answer takes."""
+        # A caller has not measured its turnaround yet, and so asks for too much.
+        longest_s = wait_s if header.greeting else _MAX_RESERVATION_S * self._stretch
+        reserved_s = min(header.reserved_s or 0, longest_s)
+        if not reserved_s or now_s > self._run_end_s:
+            self._opened_s = now_s
+        run_end_s = now_s + max(reserved_s, 2 * wait_s)
         if not header.greeting:
-            self.pair_heard_s = now_s
-            if is_up:
-                held_s = self.held_s + until_s - max(self._reserved_until_s, now_s)
-                self.held_s = min(max(held_s, 0), 2 * _PATIENCE_S * self._stretch)
-        self._reserved_until_s, self._backoff_s, self._heard_s = until_s, backoff_s, now_s
-        if not header.reserved_s:
-            self._reserved_until_s += slot_s
-            self._backoff_s = backoff_s if self.skips_opening else 0
+            held_s = self.held_s + run_end_s - max(self._run_end_s, now_s)
+            self.held_s, self.pair_heard_s = min(max(held_s, 0), 2 * self._patience_s), now_s
+        self._heard_s, self._run_end_s = now_s, run_end_s
+        if not reserved_s:
+            self._clear_s, self._backoff_s = now_s + slot_s, backoff_s * self.skips_opening
             self.skips_opening = False
+        elif now_s - self._opened_s < self._patience_s:
+            self._clear_s, self._backoff_s = now_s + reserved_s, backoff_s
 
     def are_near(self, now_s: float) -> bool:
-        return now_s - self._heard_s < _PATIENCE_S * self._stretch
+        return now_s - self._heard_s < self._patience_s
 
     def note_peer(self, is_prompt: bool) -> None:
         """Of two pairs that start together, the first that is answered has the frequency."""
         self._backoff_s = 0.0
         if is_prompt:
-            self._reserved_until_s = -math.inf
+            self._clear_s = -math.inf
 
-    def free_s(self, wanted_since_s: float, is_answer: bool) -> float:
-        """When a turn of ours may start. An answer that is owed takes the first opening."""
-        free_s = self._reserved_until_s + (0 if is_answer else self._backoff_s)
-        return min(free_s, wanted_since_s + _PATIENCE_S * self._stretch)
+    def free_s(self, due_since_s: float, is_answer: bool) -> float:
+        """When a turn of ours may start. An answer that is owed has no backoff."""
+        return min(self._clear_s + self._backoff_s * (not is_answer), due_since_s + self._patience_s)

@@ -40,8 +40,8 @@ class Turns:
 
     def __init__(self, call_s: float, stretch: float, draws: random.Random) -> None:
         self.free_s = -math.inf
-        # True from our asking for an answer until one comes.
-        self.is_unanswered = False
+        # How many turns in a row have asked for an answer that has not come.
+        self.unanswered = 0
         # An answer that comes before this time was not held back for an opening.
         self.prompt_until_s = -math.inf
         self._call_s, self._stretch, self._draws = call_s, stretch, draws
@@ -83,9 +83,9 @@ class Turns:
         """Long enough to hear the first frame of a neighbour that starts in either slot."""
         return 1.2 * self._latency_s + (_SLOT_CALLS + 1) * self._call_s + _SLACK_S / 2
 
-    def slot_s(self) -> float:
+    def slot_s(self, is_second: bool) -> float:
         """When to start in an opening. Of two ends in different slots, both are heard."""
-        return self._draws.choice([0, _SLOT_CALLS * self._call_s])
+        return is_second * _SLOT_CALLS * self._call_s
 
     def backoff_s(self) -> float:
         """Two ends that have collided must not try again together."""
@@ -115,7 +115,7 @@ class Turns:
 
     def note_sent(self, numbers: range, end_s: float, asks: bool, yields: bool) -> None:
         self._sent.append(_Sent(numbers, end_s))
-        self.is_unanswered, self.free_s = asks, end_s
+        self.unanswered, self.free_s = self.unanswered + 1 if asks else 0, end_s
         self.prompt_until_s = -math.inf if yields else end_s + self.wait_s
         if asks or self.peer_has_more:
             self._answer_due_s = end_s + yields * self._opening_s + self.wait_s
@@ -124,6 +124,8 @@ class Turns:
 
     def note_heard(self, turn: Turn, heard: int | None, now_s: float, goes_first: bool) -> None:
         """`heard` is our latest frame that the peer has had, or None outside a session."""
+        if heard is None and self._sent and now_s < self._sent[-1].end_s:
+            return  # the caller will answer the call that we are still sending
         left_s = min(turn.left_s, 2 * _MAX_TURN_S * self._stretch)
         self._heard_end_s, self.peer_has_more = now_s + left_s, turn.has_more
         self.note_reservation(now_s, turn.reserved_s)
@@ -142,5 +144,5 @@ class Turns:
             if now_s < self._answer_due_s and not goes_first:
                 free_s = max(free_s + self.wait_s, self.free_s)
         else:
-            self.is_unanswered = False
+            self.unanswered = 0
         self.free_s = max(free_s, self._sent[-1].end_s if self._sent else -math.inf)
