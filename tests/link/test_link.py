@@ -2,6 +2,7 @@
 """The link block and the link command, on virtual USRPs."""
 
 import contextlib
+import itertools
 import json
 import signal
 import subprocess
@@ -173,8 +174,11 @@ def test_the_command_carries_tcp_across_a_restart_of_one_end(air, half_duplex):
         rival = first.start("sh", "-c", '"$@" 2>&1', "sh", COMMAND, "link", *words)
         assert "exists already" in rival.communicate(timeout=HANG_S)[0]
         ends[0].send_signal(signal.SIGINT)
-        result = json.loads(ends[0].communicate(timeout=HANG_S)[0])
+        printed, said = ends[0].communicate(timeout=HANG_S)
+        result = json.loads(printed)
         assert (ends[0].returncode, result["packets_acknowledged"] > 150) == (0, True)
+        assert (result["peer_changes"], result["cause"]) == (1, "")
+        assert "10.77.0.1/24: the peer has changed" in said
         assert "unipolar0" not in first.run("ip", "link")
 
 
@@ -186,6 +190,7 @@ def test_the_command_carries_tcp_across_a_restart_of_one_end(air, half_duplex):
         (["--freq", "915M"], "either --freq, or"),
         (["--device", "soapy:driver=hackrf"], "a HackRF cannot"),
         (["--interface", "a b"], "--interface"),
+        (["--key", "/dev/null"], "/dev/null is no key"),
         (["--mode", 99], "mode must be one of"),
     ],
 )
@@ -296,6 +301,38 @@ def test_near_frequencies_keep_each_lo_and_image_off_the_other(air, frequencies)
                 radio, "--tx-freq", sends, "--rx-freq", hears, "--rx-gain", 28, "--tx-gain", 60
             )
         assert list(tcp_arrivals(*hosts, 100_000))[-1][1] == 100_000
+
+
+@pytest.mark.slow
+def test_an_end_says_its_key_and_its_connectors_and_that_it_hears_another_key(air, tmp_path):
+    with contextlib.ExitStack() as stack:
+        said = []
+        for number, key in ((1, "none"), (2, tmp_path / "key")):
+            host = Host(stack, number, True)
+            words = *host.radio_flags(real_time(air)), "--rate", "500k", "--key", key
+            end = host.start(COMMAND, "link", *words, stderr=subprocess.PIPE)
+            said.append("".join(itertools.takewhile(lambda s: "is ready" not in s, end.stderr)))
+        assert "sends in the clear" in said[0]
+        assert (f"made the key {key} (fingerprint" in said[1], said[1].count("TX/RX")) == (True, 2)
+        line = next(line for line in end.stderr if "down, key" in line)
+        assert f"only frames under another key. Ours is {key}" in line
+        assert key.read_text()[:8] not in said[1] + line
+
+
+@pytest.mark.slow
+def test_the_command_needs_no_option_behind_a_strong_echo(air):
+    """The envelope alone loses the packets of mode 4 there."""
+    with contextlib.ExitStack() as stack:
+        first, second = Host(stack, 1), Host(stack, 2)
+        _, far = (
+            host.start_link(f"{air},echoes=-3:2e-6:180", "--mode", 4, "--json")
+            for host in (first, second)
+        )
+        assert list(tcp_arrivals(first, second, 100_000))[-1][1] == 100_000
+        far.terminate()
+        printed, said = far.communicate(timeout=HANG_S)
+        count = json.loads(printed)["packets_by_carrier"]
+        assert (count > 20, f"{count:,} of the radio's packets needed" in said) == (True, True)
 
 
 def test_a_radio_with_a_continuous_stream_cannot_take_turns(air):

@@ -46,8 +46,9 @@ class Neighbours:
         if not reserved_s:
             self._clear_s, self._backoff_s = now_s + slot_s, backoff_s * self.skips_opening
             self.skips_opening = False
-        elif now_s - self._opened_s < self._patience_s:
-            self._clear_s, self._backoff_s = now_s + reserved_s, backoff_s
+        else:
+            self._clear_s = min(now_s + reserved_s, self._opened_s + self._patience_s)
+            self._backoff_s = backoff_s
 
     def are_near(self, now_s: float) -> bool:
         return now_s - self._heard_s < self._patience_s
@@ -60,4 +61,6 @@ class Neighbours:
 
     def free_s(self, due_since_s: float, is_answer: bool) -> float:
         """When a turn of ours may start. An answer that is owed has no backoff."""
-        return min(self._clear_s + self._backoff_s * (not is_answer), due_since_s + self._patience_s)
+        return min(
+            self._clear_s + self._backoff_s * (not is_answer), due_since_s + self._patience_s
+        )

@@ -4,10 +4,12 @@
 With --freq, the two ends take turns on one frequency and one antenna. With two frequencies, which
 the other end swaps, both send at once. The mode follows the channel.
 
+The first run makes a key. Copy its file to the other host: only an end with that key can pair.
+
 examples:
   gr_unipolar link --device type=b200 --freq 915M --address 10.77.0.1/24
   gr_unipolar link --device type=b200 --freq 915M --address 10.77.0.2/24
-  gr_unipolar link --device type=b200 --tx-freq 905M --rx-freq 925M --address 10.77.0.1/24
+  gr_unipolar link --device type=b200 --tx-freq 903M --rx-freq 923M --address 10.77.0.1/24
 """
 
 import argparse
@@ -17,6 +19,7 @@ import math
 from typing import Any
 
 from ... import link
+from ..._blocks.link import keys, notices
 from ..._blocks.link.frames import MAX_PDU
 from ..._blocks.link.interface import Interface
 from ..._common.results import as_json
@@ -48,6 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         help="this end's, such as 10.77.0.1/24",
     )
+    add(
+        "--key",
+        metavar="FILE|none",
+        help="made if it is missing; none sends in the clear (~/.config/gr-unipolar/link.key)",
+    )
     add("--interface", default="unipolar0", metavar="NAME", help="(unipolar0)")
     add("--mtu", type=options.whole(576, MAX_PDU), metavar="BYTES", help="the interface's (1500)")
     add("--mode", type=options.whole(0), metavar="N", help="keep to one mode (follow the channel)")
@@ -57,9 +65,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("rx", "receiver", "(from the noise and the peaks)"),
     ):
         add = parser.add_argument_group(title).add_argument
-        add(f"--{side}-freq", type=options.quantity, metavar="HZ", help="the carrier, such as 905M")
+        add(f"--{side}-freq", type=options.quantity, metavar="HZ", help="the carrier, such as 903M")
         add(f"--{side}-gain", type=options.finite, metavar="DB", help=gain)
         add(f"--{side}-antenna", default="", metavar="NAME")
+    receiver = parser.add_argument_group("decoder")
+    tries = "auto tries the carrier on a packet that failed (auto)"
+    options.add_settings(receiver, ["detector"], "rx", default="auto", help=tries)
     group = parser.add_argument_group("the same at both ends")
     group.add_argument(
         "--rate", type=options.positive, default=DEFAULT_RATE, metavar="HZ", help="samples/s (2M)"
@@ -95,6 +106,7 @@ def _report(stats: dict[str, Any], is_json: bool) -> None:
         print(as_json("link", known))
     names = ("acknowledged", "delivered", "dropped", "unconfirmed")
     say("packets: " + ", ".join(f"{stats[f'packets_{n}']:,} {n}" for n in names))
+    say(f"{stats['packets_by_carrier']:,} of the radio's packets needed the carrier detector")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -103,13 +115,18 @@ def run(arguments: argparse.Namespace) -> int:
     half_duplex = arguments.freq is not None
     sending = _radio_keywords(arguments, "tx", arguments.device)
     listening = _radio_keywords(arguments, "rx", arguments.rx_device or arguments.device)
+    listening["detector"] = arguments.detector
     check_radios(sending, listening, shape["sps"], half_duplex)
-    link(arguments.rate, mode=arguments.mode, **shape)  # refuses wrong settings before all else
+    # This refuses wrong settings before a key or an interface is made.
+    link(arguments.rate, mode=arguments.mode, key=keys.Key(), **shape)
     with contextlib.closing(Interface(arguments.interface)) as interface:
+        key = keys.load(arguments.key)
+        for notice in list(notices.about_key(key)) or [f"the key is {key}"]:
+            say(notice)
         interface.configure(arguments.address, arguments.mtu)
-        end = IpLink(sending, listening, shape, arguments.mode, half_duplex)
+        end = IpLink(sending, listening, shape, arguments.mode, half_duplex, key)
         try:
             end.run(interface, list(map(str, arguments.address)))
         finally:
-            _report(end.protocol.stats(), arguments.json)
+            _report(end.stats(), arguments.json)
     return 0

@@ -11,6 +11,7 @@ from gnuradio import gr
 from ... import pdu
 from ..._blocks.link.block import link
 from ..._blocks.link.interface import Interface
+from ..._blocks.link.keys import Key
 from ..._common.samples import Samples
 from ..._common.settings import Settings
 from ..._common.units import hertz
@@ -88,6 +89,7 @@ class IpLink:
         shape: dict[str, Any],
         mode: int | None,
         half_duplex: bool,
+        key: Key,
     ) -> None:
         tx_lo, rx_lo = _lo_offsets(sending, listening)
         transmitter = self._transmitter = usrp_tx(**sending | tx_lo, **shape)
@@ -107,6 +109,7 @@ class IpLink:
             max_delay=_MAX_DELAY_S,
             profile=receiver.profile,
             half_duplex=half_duplex,
+            key=key,
             **shape,
         )
         self._gain = LinkGain(receiver) if listening["gain"] is None else None
@@ -130,8 +133,13 @@ class IpLink:
             self._gain.push(chunk)
         self._diagnosis.push(chunk)
 
+    def stats(self) -> dict[str, Any]:
+        return self.protocol.stats() | {"packets_by_carrier": self._receiver.packets_by_carrier()}
+
     def run(self, interface: Interface, addresses: list[str]) -> None:
         """Until an interrupt."""
+        name = " ".join([interface.name, *addresses[:1]])
+        self.protocol._runner.notify = lambda notice: say(f"{name}: {notice}")
         sink = pdu.Sink(lambda data, _: interface.write(data))
         self._flowgraph.msg_connect(self.protocol, "pdus", sink, "pdus")
         with (
@@ -144,7 +152,7 @@ class IpLink:
             say(f"sending on {describe(self._transmitter.chosen)}")
             say(f"listening on {describe(self._receiver.chosen)}")
             say(" ".join([interface.name, "is ready", *addresses]))
-            self._carry(interface, " ".join([interface.name, *addresses[:1]]))
+            self._carry(interface, name)
 
     def _carry(self, interface: Interface, name: str) -> None:
         """Passes the interface's packets to the link, and shows the link's state.
@@ -174,7 +182,8 @@ class IpLink:
                 tell("state", state, state_line(stats))
                 tell("deafened", stats["deafened"], DEAFENED * stats["deafened"])
                 radio_state = Radio(chosen["freq"], chosen["gain"], gain_range)
-                if found := self._diagnosis.step(stats["up"], radio_state):
+                is_explained = bool(stats["up"] or stats["cause"])
+                if found := self._diagnosis.step(is_explained, radio_state):
                     tell("cause", found[0], "down, {}: {}".format(*found))
                 elif stats["up"]:
                     tell("cause", None, "")

@@ -60,9 +60,10 @@ class DownDiagnosis:
     def close(self) -> None:
         self._pool.shutdown(wait=False, cancel_futures=True)
 
-    def step(self, is_up: bool, radio: Radio) -> tuple[str, str] | None:
-        """Call it for each report. It gives a cause and its message when there is a new one."""
-        if is_up:
+    def step(self, is_explained: bool, radio: Radio) -> tuple[str, str] | None:
+        """Call it for each report. It gives a cause and its message when there is a new one.
+        A link `is_explained` if it is up, or has its own cause for being down."""
+        if is_explained:
             self._wanted, self._reports, self._task = 0, 0, None
             self._chunks.clear()
         elif self._task:
