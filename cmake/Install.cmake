@@ -29,9 +29,10 @@ install(EXPORT gnuradio-unipolar NAMESPACE gnuradio:: FILE gnuradio-unipolarConf
 install(DIRECTORY include/ ${PROJECT_BINARY_DIR}/include/gnuradio TYPE INCLUDE)
 install(TARGETS _native _runtime DESTINATION ${package_dir})
 install(TARGETS unipolar-virtual-usrp DESTINATION ${package_dir}/uhd_modules)
-install(FILES ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/_build.json DESTINATION ${package_dir})
+install(FILES ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar/_build.json ${stubs}
+        DESTINATION ${package_dir})
 install(DIRECTORY python/unipolar/ DESTINATION ${package_dir}
-        FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN *.csv PATTERN py.typed
+        FILES_MATCHING PATTERN *.py PATTERN *.csv PATTERN py.typed
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 install(PROGRAMS ${PROJECT_BINARY_DIR}/staged/gr_unipolar TYPE BIN)
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks

@@ -2,11 +2,9 @@
 """Writes what follows from the table of settings, python/unipolar/_common/setting_table.py.
 
 from_settings.py headers FOLDER     the C++ structures and their bindings, when CMake configures
-from_settings.py stubs MODULE OUT   the blocks' stubs, from the bindings that were just built
 from_settings.py grc FOLDER         the modem's part of four block definitions, for ./run docs
 """
 
-import importlib.util
 import json
 import re
 import runpy
@@ -166,44 +164,6 @@ def write_headers(folder: str) -> None:
             path.write_text(text)
 
 
-def method_stub(method: Any) -> str:
-    """pybind11 gives a method's signature as the first line of its docstring."""
-    arguments, result = method.__doc__.splitlines()[0].rsplit(" -> ", 1)
-    arguments = re.sub(r"self: [\w.]+", "self", arguments).replace("List[", "Sequence[")
-    return re.sub(r"\b(gnuradio|pmt)[.:][\w.:]+", "Any", f"def {arguments} -> {result}: ...")
-
-
-def write_stubs(module: str, target: str) -> None:
-    text = f"""# {NOTICE}
-import collections.abc
-import typing
-from typing import Any, Callable, List, Optional, Sequence, Tuple, TypedDict, Union
-
-from gnuradio import gr
-from numpy.typing import ArrayLike
-
-from ._common.combiners import Combiner
-from ._common.profiles import FileName
-"""
-    for end in ("tx", "rx"):
-        text += f"\nclass {end.title()}Keywords(TypedDict, total=False):\n"
-        named = (s for s in TABLE["settings_of"](end)[2:] if s.name not in TABLE["BLOCK_ONLY"])
-        text += lines((f"{s.name}: {TYPES[s.type].stub}" for s in named), "    ")
-    try:
-        specification: Any = importlib.util.spec_from_file_location("_native", module)
-        specification.loader.exec_module(native := importlib.util.module_from_spec(specification))
-    except ImportError as error:  # the build goes on, since the doctor can then name the cause
-        print(f"the blocks get no stubs: {error}. Run gr_unipolar doctor", file=sys.stderr)
-    else:
-        for name, block in vars(native).items():
-            if (ROOT / f"grc/unipolar_{name}.block.yml").exists():
-                methods = [key for key in vars(block) if key == "__init__" or key[:2] != "__"]
-                text += f"\nclass {name}(gr.basic_block):\n"
-                own = (key for key in methods if not key.startswith("_pybind11"))
-                text += lines((method_stub(getattr(block, key)) for key in own), "    ")
-    Path(target).write_text(text)
-
-
 def option_label(word: str) -> str:
     special = {"auto": "From the header", "flip": "Flip", "eu": "eU"}
     return special.get(word, word.upper().replace("QAM", "-QAM"))
@@ -278,9 +238,5 @@ def write_grc(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Callable[..., None]] = {
-        "headers": write_headers,
-        "stubs": write_stubs,
-        "grc": write_grc,
-    }
-    jobs[sys.argv[1]](*sys.argv[2:])
+    job, folder = sys.argv[1:]
+    {"headers": write_headers, "grc": write_grc}[job](folder)

@@ -10,7 +10,7 @@ import math
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +19,9 @@ from . import _native
 from ._common.profiles import load_profile, save_profile
 from ._common.samples import as_samples
 from ._common.settings import Settings, checked, takes_settings
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 __all__ = ["Packet", "Receiver", "Transmitter", "load_profile", "save_profile"]
 
@@ -31,7 +34,7 @@ class Transmitter:
         self,
         fft_len: int = Settings.fft_len,
         cp_len: int = Settings.cp_len,
-        **keywords: Any,
+        **keywords: "Unpack[_native.TxKeywords]",
     ) -> None:
         self._settings = Settings(fft_len, cp_len, **keywords)
         self._modem = _native.Transmitter(self._settings)
@@ -141,7 +144,7 @@ class Packet:
 class Receiver:
     """Turns a stream of samples into packets. The result does not depend on how it is cut.
 
-    With `scheme="auto"`, it takes the scheme from each header. A header of frame version 2
+    It takes the scheme from each header, unless `scheme` names one. A header of frame version 2
     also gives N and the prefix, and is followed whatever the receiver's own settings are.
     With `details`, each packet also has `points`, `response`, `carrier_snr_db`, `chips` and
     `noise_variance`. `combiner` is a name, or a function f(first, second, noise_variance) as
@@ -159,7 +162,7 @@ class Receiver:
         cp_len: int = Settings.cp_len,
         *,
         details: bool = False,
-        **keywords: Any,
+        **keywords: "Unpack[_native.RxKeywords]",
     ) -> None:
         self._settings = Settings(fft_len, cp_len, **keywords)
         self._modem = _native.Receiver(self._settings, checked("details", details, bool))

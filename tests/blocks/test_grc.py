@@ -4,6 +4,7 @@
 import ast
 import inspect
 import re
+from pathlib import Path
 
 import pytest
 import yaml
@@ -43,37 +44,25 @@ def test_a_definition_instantiates_and_matches_python(name, air):
     assert " = " in text
 
 
-def test_the_stubs_and_the_definitions_have_the_bindings_defaults():
-    for stub in ast.parse((ROOT / "python/unipolar/_native.pyi").read_text()).body:
-        if not isinstance(stub, ast.ClassDef) or stub.name not in BLOCKS:
-            continue
-        bound, signature = getattr(unipolar, stub.name), stub.body[0].args
-        found = re.findall(
-            r"(\w+): [^=]+ = (\(\)|[^,)]+)", bound.__init__.__doc__.partition(",")[2]
-        )
-        defaults = {key: ast.literal_eval(value) for key, value in found}
-        names = [argument.arg for argument in signature.args[1:] + signature.kwonlyargs]
-        assert (
-            dict(
-                zip(
-                    names,
-                    map(ast.literal_eval, signature.defaults + signature.kw_defaults),
-                    strict=True,
-                )
-            )
-            == defaults
-        )
-        assert {method.name for method in stub.body[1:] if method.name[0] != "_"} == {
-            key for key in vars(bound) if key[0] != "_"
-        }
-        assert (
-            eval(
-                placed(stub.name)[0]
-                .templates.render("make")
-                .replace(f"unipolar.{stub.name}", "dict")
-            )
-            == defaults
-        )
+@pytest.mark.parametrize("name", [name for name in BLOCKS if hasattr(_native, name)])
+def test_the_stub_and_the_definition_have_the_bindings_defaults(name):
+    stubs = ast.parse(Path(_native.__file__).with_name("_native.pyi").read_text()).body
+    methods = {
+        node.name: node.args
+        for stub in stubs
+        if getattr(stub, "name", None) == name
+        for node in stub.body
+        if isinstance(node, ast.FunctionDef)
+    }
+    bound, signature = getattr(unipolar, name), methods["__init__"]
+    found = re.findall(r"(\w+): [^=]+ = (\(\)|[^,)]+)", bound.__init__.__doc__.partition(",")[2])
+    defaults = {key: ast.literal_eval(value) for key, value in found}
+    names = [argument.arg for argument in signature.args[1:] + signature.kwonlyargs]
+    values = map(ast.literal_eval, signature.defaults + signature.kw_defaults)
+    assert dict(zip(names, values, strict=True)) == defaults
+    assert {key for key in vars(bound) if key[0] != "_"} <= set(methods)
+    made = placed(name)[0].templates.render("make")
+    assert eval(made.replace(f"unipolar.{name}", "dict")) == defaults
 
 
 @pytest.mark.parametrize(
