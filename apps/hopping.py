@@ -15,7 +15,7 @@ parser.add_argument("--packets", type=int, default=30)
 arguments = parser.parse_args()
 
 sender = unipolar.usrp_tx(arguments.device, arguments.freq)
-receiver = unipolar.usrp_rx(arguments.device, arguments.freq, scheme="auto")
+receiver = unipolar.usrp_rx(arguments.device, arguments.freq)
 heard: queue.Queue[tuple[bytes, float]] = queue.Queue()
 sink = unipolar.pdu.Sink(lambda data, meta: heard.put((data, meta["snr_db"])))
 flowgraph = gr.top_block()

@@ -23,7 +23,7 @@ tunnel = network.tuntap_pdu(arguments.interface, 1500, True)
 transmitter = unipolar.usrp_tx(arguments.device, arguments.tx_freq)
 half_duplex = arguments.tx_freq == arguments.rx_freq
 antenna = "TX/RX" if half_duplex else ""
-receiver = unipolar.usrp_rx(arguments.device, arguments.rx_freq, antenna=antenna, scheme="auto")
+receiver = unipolar.usrp_rx(arguments.device, arguments.rx_freq, antenna=antenna)
 link = unipolar.link(
     transmitter.chosen["rate"], half_duplex=half_duplex, max_delay=0.2, profile=receiver.profile
 )

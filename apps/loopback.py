@@ -4,7 +4,7 @@
 
 from gnuradio import gr, unipolar
 
-transmitter = unipolar.packet_tx(modulation="16qam", fec="1/2")
+transmitter = unipolar.packet_tx(modulation="16qam", fec="ldpc-1/2")
 channel = unipolar.radio_channel(snr_db=15, delay_chips=0.3, carrier_offset=0.01)
 receiver = unipolar.packet_rx()
 printer = unipolar.pdu.Sink(lambda data, meta: print(f"{meta['snr_db']:.1f} dB  {data!r}"))

@@ -42,7 +42,7 @@ def echoes() -> Rows:
     ]
     yield "setting", "no echo", "-10 dB at 1 chip", "-6 dB at 3 chips"
     for label, case in {
-        "the defaults": Case(),
+        "`--fec 1/2` alone": Case(),
         "`--bias 0.5`": Case(bias=0.5),
         "`--bias 1`": Case(bias=1),
         "`--detector carrier`": Case(detector="carrier"),

@@ -27,7 +27,7 @@ parameters:
 - id: fec
   label: Code
   dtype: string
-  default: '1/2'
+  default: 'ldpc-1/2'
   options: ['none', '1/2', '2/3', '3/4', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6']
 - id: bias
   label: Bias (sigmas)

@@ -26,7 +26,7 @@ parameters:
 - id: scheme
   label: Scheme
   dtype: string
-  default: 'flip'
+  default: 'auto'
   options: ['auto', 'flip', 'aco', 'dco', 'laco', 'eu']
   option_labels: ['From the header', 'Flip', 'ACO', 'DCO', 'LACO', 'eU']
 - id: baseband

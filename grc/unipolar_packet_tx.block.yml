@@ -53,7 +53,7 @@ parameters:
 - id: fec
   label: Code
   dtype: string
-  default: '1/2'
+  default: 'ldpc-1/2'
   options: ['none', '1/2', '2/3', '3/4', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6']
 - id: bias
   label: Bias (sigmas)
@@ -191,7 +191,8 @@ documentation: |-
   headroom. A profile, from a Profile Sink or rx --save-profile, replaces the
   modulation and the code, even a mode's, by a loading that leaves the margin unused.
   A PDU can name its own in its metadata: mode (an integer), profile (an f32vector)
-  and margin. A value that is no valid setting is only a tag.
+  and margin. A value that is no valid setting is only a tag. So is the mode that a
+  receiver reported: a PDU that is passed on is sent with this block's settings.
   Layers of None are 4 for LACO, and 3 for eU.
 
   A bias of None is 0, or 3 to 4.5 for DCO. The auto pulse is rrc, or positive at

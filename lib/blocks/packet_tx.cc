@@ -5,6 +5,7 @@
 #include "blocks/pdu_queue.h"
 #include "blocks/stream_input.h"
 #include "blocks/uhd_tags.h"
+#include "modem/plan/modes.h"
 #include "modem/self_test.h"
 
 #include <atomic>
@@ -15,6 +16,24 @@ namespace {
 
 /// In continuous mode, silence goes out in runs this short, to keep latency low.
 constexpr int silence_run = 1024;
+
+/// A receiver's metadata gives a packet's mode together with that mode's scheme,
+/// modulation and code. Such a mode tells how the packet arrived, and not how to send it
+/// on.
+bool is_reported_mode(double number, const pmt::pmt_t& metadata)
+{
+    if (!(number >= 0 && number < modem::modes().size()))
+        return false;
+    const modem::Mode& mode = modem::modes()[number];
+    int matches = 0;
+    for_each_item(metadata, [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
+        for (const auto& [name, word] : {std::pair("scheme", mode.scheme),
+                                         {"modulation", mode.modulation},
+                                         {"fec", mode.fec}})
+            matches += key == pmt::mp(name) && value == pmt::mp(word);
+    });
+    return matches == 3;
+}
 
 template <typename Sample>
 class PacketTx : public packet_tx
@@ -131,16 +150,20 @@ private:
     /// programs use the same keys, so a value that is no valid setting is only a tag.
     modem::BurstSettings settings_for(const pmt::pmt_t& metadata)
     {
-        std::optional<double> mode, margin_db;
+        std::optional<double> mode, own_mode, margin_db;
         std::vector<float> profile_db;
         for_each_item(metadata, [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
             if (key == d_mode_key)
                 mode = as_number(value);
+            else if (key == d_own_mode_key)
+                own_mode = as_number(value);
             else if (key == d_margin_key)
                 margin_db = as_number(value);
             else if (key == d_profile_key && pmt::is_f32vector(value))
                 profile_db = pmt::f32vector_elements(value);
         });
+        if (own_mode || (mode && is_reported_mode(*mode, metadata)))
+            mode = own_mode;
         tx_settings given = d_given;
         const auto adopt = [&](auto edit) {
             try {
@@ -176,7 +199,8 @@ private:
     const pmt::pmt_t d_length_key = pmt::mp("packet_len"),
                      d_start_key = pmt::mp("tx_sob"), d_end_key = pmt::mp("tx_eob"),
                      d_mode_key = pmt::mp("mode"), d_profile_key = pmt::mp("profile"),
-                     d_margin_key = pmt::mp("margin");
+                     d_margin_key = pmt::mp("margin"),
+                     d_own_mode_key = pmt::mp("unipolar_mode");
     modem::Waveform d_waveform;
     dsp::Pulse d_pulse;
     /// It checks a PDU's own settings before they are taken.

@@ -82,8 +82,8 @@ def transmitting(report, liquid, gnuradio):
     case("liquid-dsp", lambda: liquid)
     case("`digital.ofdm_tx`", lambda: gnuradio)
     case("`packet_tx`, uncoded", partial(sender, fec="none"), 4)
-    case("rate 1/2", sender)
-    case('rate 1/2, `headroom="auto"`', partial(sender, headroom="auto"), 2)
+    case("rate 1/2", partial(sender, fec="1/2"))
+    case('rate 1/2, `headroom="auto"`', partial(sender, fec="1/2", headroom="auto"), 2)
     case(
         "QPSK, `ldpc-1/2`, the same",
         partial(sender, modulation="qpsk", fec="ldpc-1/2", headroom="auto"),

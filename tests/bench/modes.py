@@ -58,5 +58,5 @@ def slowest(margins_db=MARGINS_DB):
 def slowest_default():
     heard, _ = _link(ours.PACKETS)
     receiver = modem.Receiver()
-    snr_db = max(np.arange(5, 9, 0.5), key=lambda snr_db: timed(receiver.push, heard(snr_db))[0])
+    snr_db = max(np.arange(4, 8, 0.5), key=lambda snr_db: timed(receiver.push, heard(snr_db))[0])
     return ours.packet_rx(heard(snr_db)), f"{snr_db:g} dB"

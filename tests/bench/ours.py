@@ -42,7 +42,7 @@ def heard(snr_db=SNR_DB, **sending):
 
 def jammed():
     """The same beside a tone of ten times their power, through which none decodes unfiltered."""
-    samples = heard()
+    samples = heard(fec="1/2")
     tone = np.sqrt(10 * np.mean(np.abs(samples) ** 2)) * turning(-0.33, samples.size)
     return (samples + tone).astype(np.complex64)
 

@@ -60,7 +60,7 @@ def test_rx_suggests_the_carrier_detector_when_an_echo_folds_the_envelope(
     random, original, tmp_path
 ):
     path = tmp_path / "echo.cf32"
-    command("tx", original, "--out", path)
+    command("tx", original, "--out", path, "--fec", "1/2")
     oracle.radio(np.fromfile(path, np.complex64), random, 30, echo=(-0.5, 3)).tofile(path)
     assert "--detector carrier" in command("rx", "--in", path, status=1).stderr
     assert "--detector" not in command("rx", "--in", path, "--detector", "carrier").stderr
@@ -105,7 +105,7 @@ def test_baseband_under_a_steady_offset(random):
 
 def test_no_combiner_does_worse_than_plain_in_the_modem(random):
     sent = payloads(random, 300, 500)
-    heard = light(transmit(sent, baseband=True), random, snr_db=14.5)
+    heard = light(transmit(sent, baseband=True, fec="1/2"), random, snr_db=14.5)
     plain, *others = (
         loss(sent, receive(heard, baseband=True, combiner=name))
         for name in ("plain", "clip", "threshold", "mmse", "iterative")

@@ -16,9 +16,11 @@ from helpers import bursts, decode, loss, payloads, receive, transmit
 
 
 def sent_over_air(random, count, size=500, gap=0, carrier=0.05, **sending):
-    """The payloads, their samples with no noise yet, and a burst's mean power."""
+    """The payloads, their samples with no noise yet, and a burst's mean power.
+
+    The published rows are for the convolutional code, unless they name another."""
     sent = payloads(random, count, size)
-    made = bursts(sent, **sending)
+    made = bursts(sent, **{"fec": "1/2"} | sending)
     samples = air(np.concatenate([np.pad(burst, (0, gap)) for burst in made]), random, carrier)
     return sent, samples, power(np.concatenate(made))
 
@@ -127,7 +129,7 @@ def test_pulses(random, gap):
 
 
 def test_pulses_at_baseband(random):
-    samples = transmit(sent := payloads(random, 100, 500), baseband=True)
+    samples = transmit(sent := payloads(random, 100, 500), baseband=True, fec="1/2")
     heard = (
         noisy(samples, random, 25, power(samples))
         + 3
@@ -139,8 +141,8 @@ def test_pulses_at_baseband(random):
 @pytest.mark.parametrize(
     ("curve", "snr_db", "sending"),
     [
-        (np.square, 14.5, {}),
-        (lambda x: -np.square(x), 16.5, {"scheme": "aco"}),
+        (np.square, 14.5, {"fec": "1/2"}),
+        (lambda x: -np.square(x), 16.5, {"scheme": "aco", "fec": "1/2"}),
         (np.square, 28, {"modulation": "64qam", "fec": "3/4"}),
         (lambda x: np.tanh(3 * x), 20.5, {"modulation": "64qam", "fec": "3/4", "amplitude": 1}),
         (lambda x: np.logaddexp(0, 30 * (x - 0.1)), 25, {"modulation": "64qam"}),

@@ -27,7 +27,7 @@ def combined(first, second, cut=10**9):
 
 def branches(random, sent, snr_db, gains=(1, 1), linewidth=0.0):
     """The SNR is that of a branch with a gain of 1."""
-    clean = oracle.radio(samples := transmit(sent), random)
+    clean = oracle.radio(samples := transmit(sent, fec="1/2"), random)
     clean = clean * oracle.phase_noise(random, clean.size, linewidth)
     noise = 4 * np.mean(np.abs(samples) ** 2) / 10 ** (snr_db / 10)
     return [

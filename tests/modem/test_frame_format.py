@@ -58,10 +58,10 @@ def test_the_specification_holds_for_a_loading(random, scheme, fall_db):
 @pytest.mark.parametrize(
     ("settings", "version"),
     [
-        ({}, 1),
+        ({"fec": "1/2"}, 1),
         ({"scheme": "dco", "fec": "3/4", "headroom": 4}, 1),
-        ({"fec": "ldpc-1/2"}, 2),
-        ({"scheme": "laco"}, 2),
+        ({}, 2),
+        ({"scheme": "laco", "fec": "1/2"}, 2),
         ({"profile": [20] * 129}, 2),
     ],
 )
@@ -72,7 +72,10 @@ def test_version_2_is_used_only_where_it_is_needed(settings, version):
 
 def test_the_specification_holds_for_other_shapes_and_a_bias(random):
     (sent,) = payloads(random, 1, 900)
-    assert second_receiver.receive(transmit([sent], fft_len=100, cp_len=7, bias=1), 100, 7) == sent
+    assert (
+        second_receiver.receive(transmit([sent], fft_len=100, cp_len=7, bias=1, fec="1/2"), 100, 7)
+        == sent
+    )
 
 
 @pytest.mark.parametrize("pulse", _native.PULSES)
@@ -101,7 +104,7 @@ def test_no_sample_exceeds_the_amplitude(random, pulse):
     ],
 )
 def test_a_frame_that_we_cannot_follow_is_refused_with_the_reason(head, reason):
-    receiver = modem.Receiver()
+    receiver = modem.Receiver(scheme="flip")
     found = (
         receiver.push(np.r_[second_receiver.forged_opening(head), transmit([b"next"])])
         + receiver.flush()

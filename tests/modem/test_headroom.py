@@ -88,7 +88,9 @@ def test_auto_loses_nothing_without_noise(random, scheme, bursts_per_bit):
 @pytest.mark.parametrize("scheme", ["flip", "aco", "dco"])
 @pytest.mark.parametrize("modulation", ["64qam", "256qam"])
 def test_a_freak_peak_costs_none_of_ten_thousand_dense_packets(random, scheme, modulation):
-    transmitter = modem.Transmitter(scheme=scheme, modulation=modulation, headroom="auto")
+    transmitter = modem.Transmitter(
+        scheme=scheme, modulation=modulation, fec="1/2", headroom="auto"
+    )
     receiver = modem.Receiver(scheme=scheme)
     for _ in range(10_000):
         receiver.push(transmitter.burst(random.bytes(500)))
@@ -112,7 +114,7 @@ def test_the_receiver_wins_back_peaks_that_a_plain_one_fails_on(random, scheme, 
 
 @pytest.mark.slow
 def test_auto_is_the_default_on_a_radio_only(air, original, tmp_path):
-    for words, sigmas in (((), 5), (("--headroom", "auto"), 1.55), (("--headroom", 2), 2)):
+    for words, sigmas in (((), 5), (("--headroom", "auto"), 1.5), (("--headroom", 2), 2)):
         command("tx", original, "--out", tmp_path / "a.cf32", "--force", *words)
         assert training_level(recordings.read(tmp_path / "a.cf32").samples) == pytest.approx(
             0.7 / sigmas, rel=0.03
@@ -124,12 +126,12 @@ def test_auto_is_the_default_on_a_radio_only(air, original, tmp_path):
     def snr_db(*words):
         return float(command("demo", original, *words).stdout.partition("SNR ")[2].split()[0])
 
-    assert snr_db() - snr_db("--headroom", 5) == pytest.approx(20 * np.log10(5 / 1.55), abs=1.5)
+    assert snr_db() - snr_db("--headroom", 5) == pytest.approx(20 * np.log10(5 / 1.5), abs=1.5)
 
 
 @given(cut=st.integers(1, 3000))
 def test_the_block_does_what_the_transmitter_does_however_it_is_cut(cut):
-    plain, limited = (transmit([bytes(300)], headroom=headroom) for headroom in (10, 2))
+    plain, limited = (transmit([bytes(300)], fec="1/2", headroom=headroom) for headroom in (10, 2))
     ours, found = through(
         5 * plain, unipolar.peak_limiter(), tags=[tag(900, "here")], cut=cut, with_tags=True
     )

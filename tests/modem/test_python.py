@@ -45,7 +45,7 @@ def test_the_mode_can_change_with_each_packet():
     transmitter, modes = modem.Transmitter(), [("qpsk", "none"), (None, None), ("64qam", "3/4")]
     made = [transmitter.burst(np.arange(50, dtype="u1"), modulation=m, fec=f) for m, f in modes]
     packets = modem.Receiver().push(np.concatenate(made))
-    assert [(p.modulation, p.fec) for p in packets] == [modes[0], ("16qam", "1/2"), modes[2]]
+    assert [(p.modulation, p.fec) for p in packets] == [modes[0], ("16qam", "ldpc-1/2"), modes[2]]
     assert [(p.ok, p.payload, p.points) for p in packets] == [(True, bytes(range(50)), None)] * 3
 
 

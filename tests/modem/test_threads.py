@@ -160,7 +160,7 @@ def crowded(random, sending, size, kept, filled):
 @pytest.mark.parametrize(
     ("sending", "size", "kept", "filled"),
     [
-        ({}, 1500, 2100, 0),
+        ({"fec": "1/2"}, 1500, 2100, 0),
         ({"mode": 1}, 4000, 4000, 16_000),
         ({"fft_len": 16384, "scheme": "eu", "layers": 4, "fec": "ldpc-1/2"}, 1, 7000, 0),
     ],
@@ -182,7 +182,7 @@ def test_overlapping_cut_off_bursts_cost_bounded_work_and_no_packet(
 
 
 def test_a_good_burst_inside_cut_off_ones_does_not_wait_for_later_samples(random):
-    cut, sent = transmit([bytes(2000)])[:2100], payloads(random, 1, 1500)
+    cut, sent = transmit([bytes(2000)], fec="1/2")[:2100], payloads(random, 1, 1500)
     heard = np.r_[np.tile(cut, 3), transmit(sent), np.zeros(10_000)]
     packets = modem.Receiver().push(oracle.radio(heard, random, 25))
     assert [packet.payload for packet in packets if packet.ok] == sent
@@ -190,7 +190,7 @@ def test_a_good_burst_inside_cut_off_ones_does_not_wait_for_later_samples(random
 
 @pytest.mark.parametrize("others", [0, 1])
 def test_cut_off_bursts_neither_give_a_refusal_nor_hide_one(random, others):
-    cut, other = transmit([bytes(1500)])[:7000], transmit([b"x"], scheme="aco")
+    cut, other = transmit([bytes(1500)])[:7000], transmit([b"x"], scheme="aco", fec="1/2")
     heard = np.r_[np.tile(cut, 8), np.tile(other, others), transmit([b"good"]), np.zeros(40_000)]
     got, receiver = helpers.receive_in_flowgraph(
         helpers.source_of(oracle.radio(heard, random, 25)), scheme="flip"

@@ -11,6 +11,9 @@ from helpers import ROOT, python
 # Each deliberate break: a pattern for the released facts that no longer hold, and the words by
 # which a step in CHANGELOG.md names it.
 BREAKS = {
+    r"(python \S+ takes fec='1/2'|grc \S+ fec=1/2)": '`fec="1/2"`',
+    r"python \S+(packet_rx|modem\.Receiver)\S+ takes scheme='flip'": '`scheme="flip"`',
+    r"grc unipolar_(packet|usrp)_rx scheme=flip": '`scheme="flip"`',
     r"python \S+\.(start|stop|to_basic_block|forecast|general_work)\b.*": "`general_work()`",
     r"grc unipolar_usrp_rx effort=normal": '`effort="normal"`',
     r"python unipolar\.modem\.Packet\.__init__ takes \w+ at \d+": "`modem.Packet(...)`",

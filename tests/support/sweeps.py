@@ -11,7 +11,7 @@ PACKETS, PACKETS_PER_CHANNEL = 200, 50
 
 
 def name(case):
-    """What a row changes from the defaults."""
+    """What a row changes from Flip with 16-QAM at rate 1/2."""
     changed = [str(value) for key, value in vars(case).items() if value != getattr(type(case), key)]
     return "-".join(changed) or "defaults"
 

@@ -77,7 +77,14 @@ class Table:
         2, BOTH, "Samples per chip", "samples per chip", limits=(2, 64), tab="Waveform"
     )
     scheme: str = _setting(
-        "flip", BOTH, "Scheme", "the unipolar scheme", choices="SCHEMES", auto=RX, hide="none"
+        "flip",
+        BOTH,
+        "Scheme",
+        "the unipolar scheme",
+        choices="SCHEMES",
+        auto=RX,
+        default_in={"packet_rx": "auto", "usrp_rx": "auto"},
+        hide="none",
     )
     baseband: bool = _setting(
         False, BOTH, "Baseband", "real samples, for light, wire or an LF board", tab="Waveform"
@@ -94,7 +101,7 @@ class Table:
     modulation: str = _setting(
         "16qam", TX, "Modulation", "the modulation", choices="MODULATIONS", live=True, hide="none"
     )
-    fec: str = _setting("1/2", TX, "Code", "the code", choices="FECS", live=True, hide="none")
+    fec: str = _setting("ldpc-1/2", TX, "Code", "the code", choices="FECS", live=True, hide="none")
     bias: float | None = _setting(
         None,
         TX,
