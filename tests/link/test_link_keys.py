@@ -32,13 +32,15 @@ def test_the_first_link_makes_a_private_key_and_never_shows_it(home, caplog):
     first, second = unipolar.link(), unipolar.link(key="")
     path = home / ".config/gr-unipolar/link.key"
     assert (stat.S_IMODE(path.stat().st_mode), list(path.parent.iterdir())) == (0o600, [path])
-    assert first._key.secret == second._key.secret == bytes.fromhex(path.read_text())
+    assert (
+        first._runner._key.secret == second._runner._key.secret == bytes.fromhex(path.read_text())
+    )
     (line,) = caplog.messages
-    assert f"{path} (fingerprint {first._key.fingerprint.hex()}). Copy that file" in line
-    shown = line + repr(first._key) + str(first.stats())
+    assert f"{path} (fingerprint {first._runner._key.fingerprint.hex()}). Copy that file" in line
+    shown = line + repr(first._runner._key) + str(first.stats())
     assert path.read_text()[:8] not in shown
-    assert repr(first._key.secret) not in shown
-    assert keys.load(home / "another").secret != first._key.secret
+    assert repr(first._runner._key.secret) not in shown
+    assert keys.load(home / "another").secret != first._runner._key.secret
 
 
 def test_ends_that_start_together_get_one_key(home):
