@@ -5,7 +5,13 @@ find_package(pybind11 CONFIG REQUIRED)
 set(package ${PROJECT_BINARY_DIR}/python/gnuradio/unipolar)
 
 file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
-pybind11_add_module(_native NO_EXTRAS ${binding_sources})
+file(GLOB public_headers CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/include/gnuradio/unipolar/*.h)
+set(bound_blocks ${PROJECT_BINARY_DIR}/include/bound_blocks.h)
+add_custom_command(OUTPUT ${bound_blocks}
+    COMMAND ${PYTHON_EXECUTABLE} ${PROJECT_SOURCE_DIR}/cmake/bind_blocks.py ${bound_blocks}
+            ${public_headers}
+    DEPENDS ${public_headers} ${PROJECT_SOURCE_DIR}/cmake/bind_blocks.py VERBATIM)
+pybind11_add_module(_native NO_EXTRAS ${binding_sources} ${bound_blocks})
 target_link_libraries(_native PRIVATE gnuradio-unipolar unipolar-core)
 pybind11_add_module(_runtime NO_EXTRAS bindings/runtime/module.cc)
 target_include_directories(_runtime PRIVATE ${PROJECT_SOURCE_DIR}/lib)

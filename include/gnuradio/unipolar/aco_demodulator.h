@@ -1,20 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// One ACO-OFDM symbol to its N/4 subcarriers, with the clipping's halving undone.
-class UNIPOLAR_API aco_demodulator : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<aco_demodulator>;
+struct UNIPOLAR_API aco_demodulator : block_base<aco_demodulator> {
+    using block_base::block_base;
     static sptr make(int fft_len, int cp_len);
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,25 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
-
-#include <string>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// Chips to complex samples: pulse, level, and a carrier in cycles per sample. No delay.
-class UNIPOLAR_API am_modulator : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<am_modulator>;
+struct UNIPOLAR_API am_modulator : block_base<am_modulator> {
+    using block_base::block_base;
     static sptr make(int sps = 2, double level = 0.14, const std::string& pulse = "rrc",
                      double carrier = 0, double predistort = 1);
 
+    /// What a chip of 1 comes out as.
     virtual void set_level(double level) = 0;
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,23 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// N/2 - 1 complex subcarriers to one biased and clipped DCO-OFDM symbol with its prefix.
 /// The bias is k sigma_x, where bias_db = 10 log10(1 + k^2).
-class UNIPOLAR_API dco_modulator : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<dco_modulator>;
+struct UNIPOLAR_API dco_modulator : block_base<dco_modulator> {
+    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, double bias_db = 10);
 
+    /// It applies from the next symbol on.
     virtual void set_bias_db(double bias_db) = 0;
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,16 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// A simulated detector diode, from a carrier's complex samples to its real output.
-class UNIPOLAR_API diode_channel : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<diode_channel>;
+struct UNIPOLAR_API diode_channel : block_base<diode_channel> {
+    using block_base::block_base;
 
     /// `peak` is the sender's amplitude. The video bandwidth is in chip rates, or 0.
     static sptr make(double peak_snr_db = 40, double knee = 10, int sps = 2,
@@ -20,9 +17,6 @@ public:
     virtual void set_peak_snr_db(double peak_snr_db) = 0;
     /// The amplitude at which the law turns from square to linear, over the peak.
     virtual void set_knee(double knee) = 0;
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,23 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// Complex samples to chips: matched filter, then magnitude. No delay, and no timing
 /// recovery: behind a radio, use frame_synchronizer and then this with sps = 1.
-class UNIPOLAR_API envelope_detector : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<envelope_detector>;
+struct UNIPOLAR_API envelope_detector : block_base<envelope_detector> {
+    using block_base::block_base;
     static sptr make(int sps = 2, double gain = 1);
 
+    /// The factor on the magnitude.
     virtual void set_gain(double gain) = 0;
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,20 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// N bipolar floats to a positive and a flipped negative subframe, each with its prefix.
-class UNIPOLAR_API flip_framer : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<flip_framer>;
+struct UNIPOLAR_API flip_framer : block_base<flip_framer> {
+    using block_base::block_base;
     static sptr make(int fft_len, int cp_len);
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,20 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// N/2 - 1 complex subcarriers to the N floats of a real, bipolar OFDM symbol.
-class UNIPOLAR_API hermitian_modulator : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<hermitian_modulator>;
+struct UNIPOLAR_API hermitian_modulator : block_base<hermitian_modulator> {
+    using block_base::block_base;
     static sptr make(int fft_len);
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,23 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// Removes narrowband interference and noise pulses, and spares our own carrier. No
 /// delay.
-class UNIPOLAR_API interference_filter : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<interference_filter>;
+struct UNIPOLAR_API interference_filter : block_base<interference_filter> {
+    using block_base::block_base;
     static sptr make(int sps = 2, bool enabled = true);
 
+    /// While it is disabled, the block passes its input on unchanged.
     virtual void set_enabled(bool enabled) = 0;
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

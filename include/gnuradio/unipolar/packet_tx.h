@@ -1,18 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
+#include <gnuradio/unipolar/block_base.h>
 #include <gnuradio/unipolar/settings.h>
-
-#include <cstdint>
 
 namespace gr::unipolar {
 
 /// The whole transmitter: one burst of samples for each PDU on the port "pdus".
-class UNIPOLAR_API packet_tx : public gr::block, public tx_setters
-{
-public:
-    using sptr = std::shared_ptr<packet_tx>;
+struct UNIPOLAR_API packet_tx : block_base<packet_tx>, tx_setters {
+    using block_base::block_base;
     using headroom_t = number_or_word;
 
     static sptr make(const tx_settings& settings);
@@ -31,20 +27,19 @@ public:
                      const std::vector<float>& profile = {},
                      double margin = tx_settings().margin, double predistort = 1);
 
+    /// Bursts whose last sample has gone out.
     virtual std::uint64_t packets_sent() const = 0;
     /// PDUs that were malformed, or found the queue full.
     virtual std::uint64_t packets_dropped() const = 0;
     /// The latest tx_time among the bursts so far, in seconds, or 0.
     virtual double latest_tx_time() const = 0;
 
-    // These serve a caller that feeds a radio itself, with this block in no flowgraph.
+    // For C++ only, and a caller that feeds a radio itself, with this block in no
+    // flowgraph.
     /// The burst for one PDU. It is empty if the PDU is malformed, and so dropped.
     virtual std::vector<gr_complex> modulate(const pmt::pmt_t& pdu) = 0;
     /// Counts and logs a PDU that the caller had to drop.
     virtual void count_dropped(const std::string& reason) = 0;
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,24 +1,16 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
-
-#include <string>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// Makes a frame of every `symbols` OFDM symbols: adds the preamble and the timing
 /// markers.
-class UNIPOLAR_API preamble_inserter : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<preamble_inserter>;
+struct UNIPOLAR_API preamble_inserter : block_base<preamble_inserter> {
+    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, int symbols = 8,
                      const std::string& scheme = "flip", double bias = 0);
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,17 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// A simulated radio path: compression, delay, echoes, fading, clock and carrier offsets,
 /// phase noise, an interferer, and complex noise.
-class UNIPOLAR_API radio_channel : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<radio_channel>;
+struct UNIPOLAR_API radio_channel : block_base<radio_channel> {
+    using block_base::block_base;
 
     /// Each echo is {dB, delay in chips, degrees}. `signal_power` is a burst's mean
     /// power.
@@ -31,9 +28,6 @@ public:
     virtual void set_interferer_db(double interferer_db) = 0;
     /// The 3 dB width of the carrier's line, as a share of the chip rate.
     virtual void set_linewidth(double linewidth) = 0;
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar

@@ -1,20 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// Two subframes to N bipolar floats: drops the prefixes, and gives y1 - y2.
-class UNIPOLAR_API subframe_recombiner : public gr::block
-{
-public:
-    using sptr = std::shared_ptr<subframe_recombiner>;
+struct UNIPOLAR_API subframe_recombiner : block_base<subframe_recombiner> {
+    using block_base::block_base;
     static sptr make(int fft_len, int cp_len);
-
-protected:
-    using gr::block::block;
 };
 
 } // namespace gr::unipolar
