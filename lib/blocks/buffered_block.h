@@ -14,12 +14,15 @@ enum class Finish { at_end_of_stream, after_each_burst };
 
 /// A block whose output comes when it is ready, not in step with its input: it looks
 /// ahead, or collects frames. What it holds when the input ends still comes out.
-template <typename Interface, typename In, typename Out>
+/// Several inputs go in step, and only the first input's tags are seen.
+template <typename Interface, typename In, typename Out, int Inputs = 1>
 class BufferedBlock : public Interface
 {
 public:
     explicit BufferedBlock(const char* name, Finish when = Finish::at_end_of_stream)
-        : Interface(name, one_stream<In>(), one_stream<Out>()), d_finish(when)
+        : Interface(name, io_signature::make(Inputs, Inputs, sizeof(In)),
+                    one_stream<Out>()),
+          d_finish(when)
     {
         this->set_min_output_buffer(0, buffer_items);
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
@@ -47,15 +50,16 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        required[0] = d_ready.empty() ? d_input.required() : 0;
+        required.assign(Inputs, d_ready.empty() ? d_input.required() : 0);
     }
 
     int general_work(int space, gr_vector_int& available,
                      gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
+        d_buffers = inputs;
         if (d_ready.empty())
-            feed(static_cast<const In*>(inputs[0]), available[0]);
+            feed(buffer(0), *std::min_element(available.begin(), available.end()));
 
         const int count = std::min<std::size_t>(space, d_ready.size() - d_next);
         std::copy_n(d_ready.begin() + d_next, count, static_cast<Out*>(outputs[0]));
@@ -84,6 +88,17 @@ protected:
     /// Drops the input that is held. start() calls it, so a constructor need not.
     virtual void forget() {}
 
+    /// The items of another input that go with those which push() was given.
+    const In* beside(const In* items, int input) const
+    {
+        return buffer(input) + (items - buffer(0));
+    }
+
+    void append(const std::vector<Out>& output)
+    {
+        d_ready.insert(d_ready.end(), output.begin(), output.end());
+    }
+
     /// Room for `count` more items of output.
     Out* extend(std::size_t count)
     {
@@ -105,6 +120,8 @@ protected:
     }
 
 private:
+    const In* buffer(int input) const { return static_cast<const In*>(d_buffers[input]); }
+
     void feed(const In* in, int available)
     {
         const gr::thread::scoped_lock lock(this->d_setlock);
@@ -126,6 +143,7 @@ private:
     }
 
     StreamInput d_input{*this};
+    gr_vector_const_void_star d_buffers;
     Finish d_finish;
     bool d_burst_ends = false, d_ended = false;
     std::vector<Out> d_ready;

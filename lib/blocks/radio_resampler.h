@@ -6,9 +6,8 @@
 
 namespace gr::unipolar {
 
-/// Lies between the modem and a radio that runs at another rate, and keeps gr-uhd's tags
-/// true. A burst comes out whole once its tx_eob is in, with its tx_time on its first
-/// sample and its packet_len counted anew. rx_time and rx_rate describe the output.
+/// Resamples a stream that never pauses, between the modem and a radio that runs at
+/// another rate. A source's rx_time and rx_rate tags are changed to describe the output.
 UNIPOLAR_API gr::block_sptr make_radio_resampler(double in_rate_hz, double out_rate_hz);
 
 } // namespace gr::unipolar

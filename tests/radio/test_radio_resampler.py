@@ -1,8 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The resampler between the modem and a radio, against signals known at every instant."""
 
-import math
-
 import numpy as np
 import pmt
 import pytest
@@ -46,18 +44,11 @@ def resampled(data, tags, rates, cut):
 
 
 @pytest.mark.parametrize("cut", [7, 10**6])
-def test_bursts_stay_whole_and_apart_with_their_tags_at_their_ends(cut):
-    lengths, tags, expected, first, out_first = [1000, 1, 333], [], [], 0, 0
-    for length in lengths:
-        out_length = math.ceil(length * 2.048 / 2)
-        tags += [tag(first, "tx_sob"), tag(first, "packet_len", pmt.from_long(length))]
-        tags += [tag(first, "tx_time", pmt.to_pmt((3, 0.5))), tag(first + length - 1, "tx_eob")]
-        expected += [(out_first, "tx_sob", True), (out_first, "packet_len", out_length)]
-        expected += [(out_first, "tx_time", (3, 0.5)), (out_first + out_length - 1, "tx_eob", True)]
-        first, out_first = first + length, out_first + out_length
-    out, found = resampled(np.repeat([1, 0j, 1], lengths), tags, (RATE, 2.048e6), cut)
-    assert (out.size, found) == (out_first, sorted(expected))
-    assert not out[1024:1026].any()
+def test_the_block_gives_the_whole_stream_however_it_is_cut(cut):
+    hertz = [-7.9e5, 0, 3e5]
+    out, _ = resampled(tones(4000, RATE, hertz), [], (RATE, 2.048e6), cut)
+    assert out.size == 4096
+    assert np.abs(out - tones(out.size, 2.048e6, hertz))[40:-40].max() < 3e-3
 
 
 def test_a_time_stamp_is_that_of_the_sample_that_it_lands_on():
