@@ -16,38 +16,7 @@ import types
 from ._tools import doctor as _doctor
 
 try:
-    from ._native import (
-        aco_demodulator as aco_demodulator,
-        aco_modulator as aco_modulator,
-        am_modulator as am_modulator,
-        burst_framer as burst_framer,
-        burst_receiver as burst_receiver,
-        dco_demodulator as dco_demodulator,
-        dco_modulator as dco_modulator,
-        diode_channel as diode_channel,
-        diversity_combiner as diversity_combiner,
-        envelope_detector as envelope_detector,
-        equalizer as equalizer,
-        flip_framer as flip_framer,
-        frame_synchronizer as frame_synchronizer,
-        hermitian_demodulator as hermitian_demodulator,
-        hermitian_modulator as hermitian_modulator,
-        interference_filter as interference_filter,
-        iterative_combiner as iterative_combiner,
-        layered_demodulator as layered_demodulator,
-        layered_modulator as layered_modulator,
-        mmse_combiner as mmse_combiner,
-        negative_clipper as negative_clipper,
-        packet_decoder as packet_decoder,
-        packet_encoder as packet_encoder,
-        packet_rx as packet_rx,
-        packet_tx as packet_tx,
-        peak_limiter as peak_limiter,
-        preamble_inserter as preamble_inserter,
-        radio_channel as radio_channel,
-        subframe_recombiner as subframe_recombiner,
-        threshold_detector as threshold_detector,
-    )
+    from ._native import *  # noqa: F403 (the blocks that are written in C++)
 
     # Loading it registers type=virtual, whether or not UHD's bindings came first.
     ctypes.CDLL(str(_doctor.VIRTUAL_USRP))

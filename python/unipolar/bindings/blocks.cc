@@ -3,10 +3,7 @@
 // classes' docstrings come from grc/, and are attached in __init__.py.
 #include "settings.h"
 
-#include "blocks/paced_port.h"
 #include "blocks/radio_resampler.h"
-
-#include <boost/thread/thread.hpp>
 
 namespace {
 
@@ -35,17 +32,6 @@ void set_combiner(gr::unipolar::packet_rx& block, const GivenCombiner& combiner)
 void bind_blocks(py::module& module)
 {
     using namespace gr::unipolar;
-
-    // What a block that is written in Python cannot find out by itself.
-    module.def("owners", [](const gr::basic_block& block) {
-        return block.weak_from_this().use_count();
-    });
-    module.def("backlog", [](gr::basic_block& block, const std::string& port) {
-        return message_backlog(block, pmt::mp(port));
-    });
-    module.def("is_stopping",
-               [] { return boost::this_thread::interruption_requested(); });
-
     module.def("radio_resampler", &make_radio_resampler);
     bind_from_headers(module);
     py::class_<packet_rx, gr::block, packet_rx::sptr>(module.attr("packet_rx"))
