@@ -2,7 +2,6 @@
 """One end of an IP link: an interface, the link's block and a radio."""
 
 import contextlib
-import math
 import time
 from typing import Any
 
@@ -17,13 +16,13 @@ from ..._common.settings import Settings
 from ..._common.units import hertz
 from ..._diagnosis import Radio
 from ...radio import _soapy
+from ...radio._levels import GainControl
 from ...radio._port import becomes_true
-from ...radio._setup import describe, device_arguments
+from ...radio._setup import default_padding, describe, device_arguments
 from ...radio._tap import SampleTap
 from ...radio._usrp_rx import usrp_rx
 from ...radio._usrp_tx import usrp_tx
 from ..console import progress, say
-from .link_gain import LinkGain
 from .link_status import DEAFENED, DownDiagnosis, state_line
 from .running import running
 
@@ -32,8 +31,6 @@ _MAX_DELAY_S = 0.2
 _REPORT_S = 1.0
 _GAIN_SEARCH_S = 10.0
 _WIDTH_CHIP_RATES = 1.35
-# Frequencies within this many sample rates need each LO moved away, by so many.
-_NEAR_RATES, _TX_LO_RATES, _RX_LO_RATES = 4, 1.0, 0.6
 _CONTINUOUS = (
     "this radio takes a continuous stream, so it cannot take turns: give --tx-freq and --rx-freq"
 )
@@ -56,15 +53,6 @@ def check_radios(
             f"--tx-freq and --rx-freq must be at least {hertz(width)} apart, since both ends send"
             " at once. For one frequency, give --freq"
         )
-
-
-def _lo_offsets(sending: dict[str, Any], listening: dict[str, Any]) -> list[dict[str, Any]]:
-    """Each LO, and with it its image, goes on the far side from the other frequency."""
-    spacing, rate = sending["freq"] - listening["freq"], sending["rate"]
-    if not 0 < abs(spacing) < _NEAR_RATES * rate:
-        return [{}, {}]
-    away = math.copysign(rate, spacing)
-    return [{"lo_offset": _TX_LO_RATES * away}, {"lo_offset": -_RX_LO_RATES * away}]
 
 
 def _check_images(sent: dict[str, Any], heard: dict[str, Any], sps: int) -> None:
@@ -91,20 +79,24 @@ class IpLink:
         half_duplex: bool,
         key: Key,
     ) -> None:
-        tx_lo, rx_lo = _lo_offsets(sending, listening)
-        transmitter = self._transmitter = usrp_tx(**sending | tx_lo, **shape)
+        transmitter = self._transmitter = usrp_tx(**sending, **shape)
         if half_duplex and transmitter._sender.takes_stream:
             raise ValueError(_CONTINUOUS)
-        receiver = self._receiver = usrp_rx(
-            scheme="auto", samples_out=True, **listening | rx_lo, **shape
-        )
+        receiver = self._receiver = usrp_rx(scheme="auto", samples_out=True, **listening, **shape)
         if half_duplex and sending["device"] == listening["device"] and not listening["antenna"]:
             receiver._share_antenna(transmitter.chosen["antenna"])
         if not (half_duplex or sending["baseband"]):
+            transmitter._operator.port.other_freq = listening["freq"]
+            receiver._operator.port.other_freq = sending["freq"]
+            transmitter.set_freq(sending["freq"])
+            receiver.set_freq(listening["freq"])
             _check_images(transmitter.chosen, receiver.chosen, shape["sps"])
         rate = transmitter.chosen["rate"]
+        # The link counts the padding twice in each burst's time.
+        warm_up_s = transmitter._operator.device.warm_up_s(0)
         self.protocol = link(
             rate,
+            padding=default_padding(rate) + round(warm_up_s * rate / 2),
             mode=mode,
             max_delay=_MAX_DELAY_S,
             profile=receiver.profile,
@@ -112,7 +104,7 @@ class IpLink:
             key=key,
             **shape,
         )
-        self._gain = LinkGain(receiver) if listening["gain"] is None else None
+        self._gain = GainControl(receiver, is_link=True) if listening["gain"] is None else None
         if self._gain:
             self.protocol._runner.note_peak, self.protocol._runner.is_muted = (
                 self._gain.note_peak,
@@ -181,7 +173,9 @@ class IpLink:
                 state = stats["up"], stats["up"] and bar.disable and stats["mode"]
                 tell("state", state, state_line(stats))
                 tell("deafened", stats["deafened"], DEAFENED * stats["deafened"])
-                radio_state = Radio(chosen["freq"], chosen["gain"], gain_range)
+                radio_state = Radio(
+                    chosen["freq"], chosen["gain"], gain_range, antenna=chosen["antenna"]
+                )
                 is_explained = bool(stats["up"] or stats["cause"])
                 if found := self._diagnosis.step(is_explained, radio_state):
                     tell("cause", found[0], "down, {}: {}".format(*found))
