@@ -92,7 +92,7 @@ def file(folder):
             stream.write(random.Random(seed).randbytes(10**6))
     usages = {}
     for repair in (0, 25):
-        mode = ["--mod", "64qam", "--fec", "none", "--repair", str(repair)]
+        mode = ["--mod", "64qam", "--fec", "none", "--packet-size", "1000", "--repair", str(repair)]
         sender = subprocess.Popen(
             [COMMAND, "tx", folder / "file", "--out", "-", *mode], stdout=subprocess.PIPE
         )

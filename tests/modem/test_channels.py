@@ -62,7 +62,8 @@ def test_rx_suggests_the_carrier_detector_when_an_echo_folds_the_envelope(
     path = tmp_path / "echo.cf32"
     command("tx", original, "--out", path, "--fec", "1/2")
     oracle.radio(np.fromfile(path, np.complex64), random, 30, echo=(-0.5, 3)).tofile(path)
-    assert "--detector carrier" in command("rx", "--in", path, status=1).stderr
+    said = command("rx", "--in", path, "--detector", "envelope", status=1).stderr
+    assert "--detector carrier" in said
     assert "--detector" not in command("rx", "--in", path, "--detector", "carrier").stderr
 
 

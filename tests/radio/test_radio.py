@@ -31,7 +31,7 @@ from radios import FREQ, link
 @pytest.mark.slow
 def test_a_megabyte_with_every_impairment(random, original, copy, air):
     original.write_bytes(random.bytes(1_000_000))
-    status, result, _ = link(original, copy, air, air, FREQ, FREQ)
+    status, result, _ = link(original, copy, air, air, (*FREQ, "--repair", 0), FREQ)
     assert (status, result["packets_ok"], result["packets_bad"]) == (0, 1000, 0)
     assert copy.read_bytes() == original.read_bytes()
 

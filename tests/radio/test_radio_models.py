@@ -17,7 +17,7 @@ from radios import FREQ, link
 def test_a_megabyte_crosses_each_model(random, original, copy, air, model):
     original.write_bytes(random.bytes(1_000_000))
     device = f"{air},model={model}"
-    status, result, _ = link(original, copy, device, device, FREQ, FREQ)
+    status, result, _ = link(original, copy, device, device, (*FREQ, "--repair", 0), FREQ)
     assert (status, result["packets_ok"], result["packets_bad"]) == (0, 1000, 0)
     assert copy.read_bytes() == original.read_bytes()
 

@@ -36,7 +36,7 @@ def dongle(air):
 @pytest.mark.slow
 def test_a_megabyte_crosses_the_dongle_through_soapy(random, original, copy, dongle):
     original.write_bytes(random.bytes(1_000_000))
-    status, result, _ = link(original, copy, dongle, dongle, FREQ, FREQ)
+    status, result, _ = link(original, copy, dongle, dongle, (*FREQ, "--repair", 0), FREQ)
     assert (status, result["packets_ok"], result["packets_bad"]) == (0, 1000, 0)
     assert copy.read_bytes() == original.read_bytes()
 

@@ -4,6 +4,7 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,16 +38,23 @@ def bits_per_chip(settings: Settings, size: int = PACKET_BYTES) -> float:
     return float(8 * size / _native.plan(settings, size)["chips"])
 
 
+def _names(number: int) -> dict[str, Any]:
+    plan = _native.plan(Settings(mode=number), PACKET_BYTES)
+    return {key: plan[key] for key in ("scheme", "layers", "modulation", "fec")}
+
+
+def required_peak_db(number: int) -> float:
+    """The peak SNR at which a mode loses a tenth of its packets."""
+    return needs_db()[Case(**_names(number), bytes=PACKET_BYTES, headroom="auto")]
+
+
 def _mode(number: int) -> Mode:
-    settings = Settings(mode=number)
-    plan = _native.plan(settings, PACKET_BYTES)
-    names = {key: plan[key] for key in ("scheme", "layers", "modulation", "fec")}
-    peak_db = needs_db()[Case(**names, bytes=PACKET_BYTES, headroom="auto")]
+    peak_db = required_peak_db(number)
     burst = Transmitter(mode=number, amplitude=1).burst(bytes(PACKET_BYTES))
     return Mode(
         number,
-        **names,
-        bits_per_chip=round(bits_per_chip(settings), 3),
+        **_names(number),
+        bits_per_chip=round(bits_per_chip(Settings(mode=number)), 3),
         snr_db=round(peak_db + 10 * math.log10(np.mean(np.abs(burst) ** 2)), 1),
         peak_snr_db=peak_db,
     )

@@ -41,7 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     options.add_link(parser)
     options.add_sending(parser)
-    tx.add_repair(parser)
+    tx.add_transfer(parser)
+    parser.set_defaults(rate=None)
     options.add_receiving(parser)
 
 
@@ -72,7 +73,8 @@ def run(arguments: argparse.Namespace) -> int:
             original: BinaryIO = io.BytesIO(random.Random(0).randbytes(_BUILT_IN_BYTES))
         else:
             original = files.enter_context(open_file(arguments.file))
-        packets = Outgoing(original, arguments.packet_size, arguments.repeat, arguments.repair)
+        size, repair = tx.transfer_of(arguments, is_on_radio=True)
+        packets = Outgoing(original, size, arguments.repeat, **repair)
         sending.check_settings(options.settings(arguments), packets)
         copy = Path(files.enter_context(tempfile.TemporaryDirectory()), "copy")
         inbox = files.enter_context(contextlib.closing(Inbox(copy, replace=False)))

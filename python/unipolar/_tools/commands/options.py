@@ -182,21 +182,14 @@ def add_sending(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
     own = (s.name for s in settings_of("tx") if s.ends == TX and s.name not in BLOCK_ONLY)
     add_settings(group, [*own, "pulse"])
-    group.add_argument(
-        "--packet-size",
-        type=whole(0),
-        default=1000,
-        metavar="BYTES",
-        help="of the file, in each packet (1000)",
-    )
-    group.add_argument(
-        "--repeat", type=whole(1), default=1, metavar="N", help="times to send the file (1)"
-    )
 
 
 def add_receiving(parser: argparse.ArgumentParser) -> None:
-    own = (setting.name for setting in settings_of("rx") if setting.ends == RX)
-    add_settings(parser.add_argument_group("receiver"), own, "rx")
+    """The commands that take these flags deliver data, so they try both detectors."""
+    group = parser.add_argument_group("receiver")
+    own = (s.name for s in settings_of("rx") if s.ends == RX and s.name != "detector")
+    add_settings(group, own, "rx")
+    add_settings(group, ["detector"], default="auto", help=f"{SETTINGS['detector'].help} (auto)")
 
 
 def add_diversity(parser: argparse.ArgumentParser) -> None:

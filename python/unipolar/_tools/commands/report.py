@@ -4,6 +4,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ..transfer.air_time import SPARE_DB
+
 _SHOWN_RANGES = 8
 _TROUBLES = (
     "overflows",
@@ -58,11 +60,15 @@ def summary(result: dict[str, Any], effort: str | None = None) -> Iterator[str]:
         yield f"incomplete: of {file['size']:,} bytes, missing {ranges}{more}"
         if file["path"]:
             yield f"kept in {file['path']}: a later rx with the same --out finishes it"
+    if fastest := result.get("fastest_mode"):
+        line = f"tx --mode {fastest['mode']} is the fastest mode that would leave {SPARE_DB} dB"
+        rate = fastest["bit_rate"]
+        yield f"{line}: {rate / 1e3:,.0f} kbit/s before repair" if rate else line
     if result.get("profile"):
         yield f"wrote the profile {result['profile']}, for tx --profile"
     if result["overflows"]:
         cures = ["lower --rate", *["give --effort auto"] * (effort not in (None, "auto"))]
-        cures += ["give tx --repair"] * (not result["complete"])
+        cures += ["raise tx --repair"] * (not result["complete"])
         yield f"overflows cut packets, since this host fell behind: {', or '.join(cures)}"
     elif result["packets_skipped"]:
         yield "hard packets were skipped, since this host fell behind: lower --rate, or the mode"
@@ -70,5 +76,5 @@ def summary(result: dict[str, Any], effort: str | None = None) -> Iterator[str]:
 
 
 def findings_lines(diagnosis: list[dict[str, str]]) -> Iterator[str]:
-    for rank, finding in enumerate(diagnosis):
-        yield f"{'also possible, ' if rank else ''}{finding['cause']}: {finding['message']}"
+    for finding in diagnosis:
+        yield f"{finding['cause']}: {finding['message']}"

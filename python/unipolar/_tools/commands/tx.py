@@ -10,6 +10,8 @@ examples:
 
 import argparse
 from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any
 
 from ... import usrp_tx
 from ..._common.settings import SHAPE
@@ -19,12 +21,12 @@ from ...recordings._formats import WRITABLE
 from ...recordings._open import is_part_of
 from ..console import say
 from ..pipelines import sending
-from ..transfer import stream_sender
+from ..transfer import air_time, stream_sender
 from ..transfer.outgoing import Outgoing
 from ..transfer.source import open_file, open_source
 from . import options
 
-_MAX_REPAIR_PERCENT = 1000
+_RADIO_REPAIR, _MAX_REPAIR_PERCENT = 0.25, 1000
 
 
 def _share(text: str) -> float:
@@ -33,14 +35,34 @@ def _share(text: str) -> float:
     return percent / 100
 
 
-def add_repair(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_transfer(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("transfer").add_argument
+    add(
         "--repair",
         type=_share,
-        default=0.0,
         metavar="PERCENT",
-        help="add this many repair packets, each of which makes up for any lost one (0)",
+        help="add this many repair packets, each of which makes up for any lost packet (25 on a "
+        "radio, and more for a short file; 0 in a recording)",
     )
+    add(
+        "--packet-size",
+        type=options.whole(0),
+        metavar="BYTES",
+        help="of the file, in each packet (1000, or more if the settings are faster than usual)",
+    )
+    add("--repeat", type=options.whole(1), default=1, metavar="N", help="times to send it (1)")
+
+
+def transfer_of(arguments: argparse.Namespace, is_on_radio: bool) -> tuple[int, dict[str, Any]]:
+    """The size of a packet, and the keywords that set the repair of a file or a stream."""
+    settings, size = options.settings(arguments), arguments.packet_size
+    size = air_time.packet_size(settings) if size is None else size
+    if not is_on_radio:
+        return size, {"repair": arguments.repair or 0}
+    return size, {
+        "repair": _RADIO_REPAIR if arguments.repair is None else arguments.repair,
+        "least_repairs": partial(air_time.least_repairs, settings, arguments.rate or DEFAULT_RATE),
+    }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,12 +70,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stream", action="store_true", help="send FILE or standard input live, to rx --stream"
     )
-    add_repair(parser)
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument(
         "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=hackrf"
     )
     target.add_argument("--out", metavar="RECORDING", help="- is standard output")
+    add_transfer(parser)
     options.add_link(parser)
     options.add_sending(parser)
     options.add_radio(parser)
@@ -103,11 +125,12 @@ def _send(
 def _send_stream(arguments: argparse.Namespace) -> int:
     if arguments.repeat > 1:
         raise ValueError("a stream cannot be sent again with --repeat: give --repair")
-    longest = stream_sender.longest_packet(arguments.packet_size)
+    size, repair = transfer_of(arguments, is_on_radio=arguments.out is None)
+    longest = stream_sender.longest_packet(size)
     sending.check_settings(options.settings(arguments), [longest])
-    encoder = stream_sender.Encoder(arguments.repair)
+    encoder = stream_sender.Encoder(**repair)
     with open_source(arguments.file) as source:
-        packets = stream_sender.packets_from(source.fileno(), arguments.packet_size, encoder)
+        packets = stream_sender.packets_from(source.fileno(), size, encoder)
         return _send(arguments, packets, lambda: _summary(encoder.size, encoder.packets))
 
 
@@ -117,10 +140,10 @@ def run(arguments: argparse.Namespace) -> int:
         return _send_stream(arguments)
     if arguments.file is None:
         raise ValueError("tx needs a FILE, or --stream (see --help)")
-    settings = options.settings(arguments)
+    size, repair = transfer_of(arguments, is_on_radio=arguments.out is None)
     with open_file(arguments.file) as stream:
-        packets = Outgoing(stream, arguments.packet_size, arguments.repeat, arguments.repair)
-        sending.check_settings(settings, packets)
+        packets = Outgoing(stream, size, arguments.repeat, **repair)
+        sending.check_settings(options.settings(arguments), packets)
         return _send(
             arguments, sending.counted(packets), lambda: _summary(packets.file.size, len(packets))
         )

@@ -22,7 +22,7 @@ from ..search.hypotheses import Candidate, Hypothesis, Origin
 from ..search.sample_type import misreading, true_type
 from ..search.search import Search
 from .diversity import CombinedStream, branches_of
-from .reception import QUIET_S, Consumer, Reception
+from .reception import MEASURES, QUIET_S, Consumer, Reception
 
 # The samples per chip that a tuner takes.
 _MIN_RATIO, _MAX_RATIO = 1.35, 10_000
@@ -127,7 +127,7 @@ class RecordingSource:
 
         def deliver(samples: int, packets: Packets) -> None:
             for packet in packets:
-                reception.measure(packet.snr_db, packet.evm_db, packet.carrier_offset)
+                reception.measure(*(getattr(packet, name) for name in MEASURES))
                 if reception.log:
                     reception.log(asdict(packet) | _time_and_freq(packet, search.best))
                 if packet.ok and consumer:

@@ -16,7 +16,9 @@ import numpy as np
 from ..._common.errors import RadioGoneError
 from ..._common.files import check_output
 from ..._common.profiles import save_profile
+from ..._common.settings import Settings
 from ..console import say
+from ..transfer.air_time import fastest_mode
 from ..transfer.inbox import Inbox, partials_of
 from ..transfer.stream_output import open_output
 from ..transfer.stream_receiver import Playout
@@ -51,6 +53,16 @@ def file_result(inbox: Inbox, is_kept: bool) -> Result:
     }
 
 
+def _fastest_mode(reception: Reception, result: Result) -> Result | None:
+    """The modes' required SNRs hold for a flat radio channel, at the default N and prefix."""
+    settings, (rate, chip_rate, _) = reception.settings, reception.tuning
+    is_usual = (settings.fft_len, settings.cp_len) == (Settings.fft_len, Settings.cp_len)
+    is_flat = not settings.baseband and not reception.packets_by_carrier
+    if not (result["complete"] and reception.packets_ok and is_usual and is_flat):
+        return None
+    return fastest_mode(result["peak_snr_db"], chip_rate or (rate and rate / settings.sps))
+
+
 def _receive(
     source: Source,
     consumer: Inbox | Playout,
@@ -67,6 +79,7 @@ def _receive(
     except (OSError, RadioGoneError) as error:
         failure = error
     result: Result = reception.counts() | describe() | {"profile": None, "diagnosis": []}
+    result["fastest_mode"] = _fastest_mode(reception, result)
     if profile is not None and not np.size(reception.profile()):
         say(f"no packet was heard, so {profile} was not written")
     elif profile is not None:

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What a receiver has heard, and where its packets go."""
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -16,7 +17,7 @@ from .packet_log import Log
 
 # With one file complete, another that is still arriving may pause this long.
 QUIET_S = 1.0
-MEASURES = ("snr_db", "evm_db", "carrier_offset")
+MEASURES = ("snr_db", "evm_db", "carrier_offset", "peak_snr_db")
 _COUNTS = ("packets_ok", "packets_by_carrier", "packets_bad")
 # The counters that a packet_rx has, and a Receiver lacks.
 RADIO_COUNTS = ("packets_dropped", "overflows", "packets_skipped")
@@ -69,14 +70,13 @@ class Reception:
     # With diversity, each branch's level at the loudest moment.
     branch_levels_dbfs: list[float] | None = None
     _measured: int = 0
-    _sums: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
+    _sums: list[float] = field(default_factory=lambda: [0.0] * len(MEASURES))
 
-    def measure(self, snr_db: float, evm_db: float, carrier_offset: float) -> None:
-        self.latest_snr_db = snr_db
+    def measure(self, *values: float) -> None:
+        """Takes one packet's MEASURES."""
+        self.latest_snr_db = values[0]
         self._measured += 1
-        self._sums[0] += snr_db
-        self._sums[1] += evm_db
-        self._sums[2] += carrier_offset
+        self._sums = list(map(operator.add, self._sums, values))
 
     def note_branches(self, levels_dbfs: list[float]) -> None:
         if not self.branch_levels_dbfs or max(levels_dbfs) > max(self.branch_levels_dbfs):
@@ -103,7 +103,7 @@ class Reception:
     def counts(self) -> dict[str, Any]:
         """The counts and the means, under their keys in the results of `rx` and `inspect`."""
         counts = {name: getattr(self, name) for name in (*_COUNTS, *RADIO_COUNTS)}
-        for name, total, digits in zip(MEASURES, self._sums, (2, 2, 5), strict=True):
+        for name, total, digits in zip(MEASURES, self._sums, (2, 2, 5, 2), strict=True):
             counts[name] = round(total / self._measured, digits) if self._measured else None
         notes = ("found", "channel", "branch_levels_dbfs")
         return counts | {name: getattr(self, name) for name in notes}

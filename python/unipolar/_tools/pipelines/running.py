@@ -2,25 +2,12 @@
 """A command's flowgraph, whose radio may go at any moment."""
 
 import contextlib
-import threading
 from collections.abc import Iterator
 
 from gnuradio import gr
 
 from ...radio._port import becomes_true
 from ...radio._usrp_block import UsrpBlock
-
-
-def wait(flowgraph: gr.top_block, *radios: UsrpBlock) -> None:
-    """For the flowgraph's end, which may never come once a radio has gone."""
-    waiter = threading.Thread(
-        target=gr.top_block_wait_unlocked, args=[flowgraph._impl], daemon=True
-    )
-    waiter.start()
-    while waiter.is_alive():
-        for radio in radios:
-            radio._require_radio()
-        waiter.join(0.05)
 
 
 @contextlib.contextmanager

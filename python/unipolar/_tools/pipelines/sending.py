@@ -18,7 +18,7 @@ from ...recordings._create import create_recording
 from ...recordings._formats.generators import close_loop, generator_settings
 from ..console import progress, say
 from ..transfer.outgoing import Outgoing
-from .running import running, wait
+from .running import running
 
 _GAP_RUN = 1 << 16
 
@@ -73,10 +73,9 @@ def transmit(radio: usrp_tx, packets: Iterable[bytes]) -> bool:
     with running(flowgraph, radio):
         for packet in packets:
             radio.send(packet)
-        radio.finish()
-        wait(flowgraph, radio)
+        radio.flush()
     if radio.underflows():
-        say(f"{radio.underflows()} underflows cut packets short: lower --rate, or give --repair")
+        say(f"{radio.underflows()} underflows cut packets short: lower --rate")
     if radio.unconfirmed():
         say(f"the radio did not acknowledge {radio.unconfirmed()} bursts")
-    return not radio.underflows() and not radio.modem.packets_dropped()
+    return not radio.underflows() and not radio.packets_lost()

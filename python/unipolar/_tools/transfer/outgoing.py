@@ -3,7 +3,7 @@
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import BinaryIO
 
 from ..._common.errors import InputError
@@ -25,9 +25,20 @@ _REPAIRS_PER_READ = 24
 
 
 class Outgoing:
-    """The file is read as the packets are needed. `repair` is their share of the pieces."""
+    """The file is read as the packets are needed.
 
-    def __init__(self, stream: BinaryIO, piece_len: int, repeat: int, repair: float = 0) -> None:
+    `repair` is the number of repair packets for each piece. If that is not zero, the transfer has
+    at least `least_repairs(piece_len)` of them.
+    """
+
+    def __init__(
+        self,
+        stream: BinaryIO,
+        piece_len: int,
+        repeat: int,
+        repair: float = 0,
+        least_repairs: Callable[[int], int] = lambda _: 0,
+    ) -> None:
         if not 1 <= piece_len <= MAX_PIECE:
             raise ValueError(f"--packet-size must be from 1 to {MAX_PIECE}, not {piece_len}")
         if (size := stream.seek(0, 2)) > MAX_FILE_SIZE:
@@ -36,7 +47,13 @@ class Outgoing:
         self._stream, self._repeat = stream, repeat
         self._layout = Layout(max(self.file.size, 1), min(piece_len, max(self.file.size, 1)))
         self._longest = -(-self._layout.count // self._layout.blocks)
-        self._repairs = math.ceil(round(self._longest * repair, 6)) if self.file.size else 0
+        least = least_repairs(self._layout.piece_len) if repair else 0
+        # This many go out for each block, each time that the file is sent.
+        self._repairs = math.ceil(
+            max(round(self._longest * repair, 6), least / self._layout.blocks / repeat)
+        )
+        if not self.file.size:  # it has no byte to repair, so its one packet is sent again
+            self._repeat, self._repairs = max(repeat, least), 0
         if self._repairs:
             erasure.library()
             if self._layout.blocks > MAX_BLOCKS:

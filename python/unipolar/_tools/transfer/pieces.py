@@ -17,7 +17,8 @@ MAX_BLOCKS = 1 << 24
 _BLOCK_PIECES, _BLOCK_BYTES = 1024, 1 << 24
 
 _HEAD = struct.Struct(f">2sB{DIGEST_LEN}s5s5s")
-MAX_PIECE = _native.MAX_PAYLOAD - _HEAD.size
+OVERHEAD = _HEAD.size
+MAX_PIECE = _native.MAX_PAYLOAD - OVERHEAD
 
 
 class FileId(NamedTuple):

@@ -7,7 +7,7 @@ import secrets
 import select
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..._common.errors import InputError
 from . import erasure
@@ -25,13 +25,21 @@ _END_PACKETS = 6
 
 
 class Encoder:
-    """Makes the packets of one stream. `repair` is the share of repair packets."""
+    """Makes the packets of one stream. `repair` is the number of repair packets for each chunk.
 
-    def __init__(self, repair: float = 0, stream: int | None = None) -> None:
+    The stream's end gets at least `least_repairs(length)` repair packets of that length.
+    """
+
+    def __init__(
+        self,
+        repair: float = 0,
+        stream: int | None = None,
+        least_repairs: Callable[[int], int] = lambda _: 0,
+    ) -> None:
         if repair:
             erasure.library()
         self.size = self.packets = 0
-        self._repair = repair
+        self._repair, self._least_repairs = repair, least_repairs
         self._stream = secrets.randbits(32) if stream is None else stream
         self._sequence = self._repairs = self._tail_left = 0
         self._owed = self._waited_s = 0.0
@@ -67,7 +75,8 @@ class Encoder:
     def end(self) -> list[bytes]:
         """The last chunk gets as many repair packets as one in mid-stream would."""
         count = max(math.ceil(len(self._window) * self._repair), _TAIL_PACKETS)
-        repairs = self._repair_packets(count)
+        longest = max((len(chunk) for _, chunk in self._window), default=0)
+        repairs = self._repair_packets(max(count, self._least_repairs(longest)))
         self._window.clear()
         mark = pack_chunk(self.size, b"")
         return repairs + [self._packet(Kind.END, mark) for _ in range(_END_PACKETS)]
