@@ -1,7 +1,7 @@
 id: unipolar_rx_monitor
 label: Receiver Monitor
 category: "[Unipolar OFDM]/6 Measurement"
-flags: [show_id, python]
+flags: [show_id, python, need_qt_gui]
 
 parameters:
 - id: rate
@@ -69,7 +69,9 @@ asserts:
 - ${ sps in range(2, 65) }
 
 templates:
-  imports: from gnuradio import unipolar
+  imports: |-
+    from PyQt5 import Qt
+    from gnuradio import unipolar
   make: |-
     unipolar.rx_monitor(
         rate=${rate},
