@@ -20,6 +20,13 @@ struct Letter {
     std::vector<std::uint8_t> items = {};
     /// The places among the items that carry the tag "frame_start".
     std::vector<std::size_t> frame_starts = {};
+
+    std::size_t bytes() const
+    {
+        const bool is_pdu =
+            message && pmt::is_pair(message) && pmt::is_uniform_vector(pmt::cdr(message));
+        return is_pdu ? pmt::blob_length(pmt::cdr(message)) : items.size();
+    }
 };
 
 /// Passes work from the scheduler's threads to one Python thread, and items back.
@@ -38,7 +45,7 @@ public:
         change([&] {
             if (d_is_closed)
                 return;
-            d_load += d_loads.emplace_back(1 + letter.items.size() / bytes_per_load);
+            d_load += d_loads.emplace_back(1 + letter.bytes() / bytes_per_load);
             d_letters.push_back(std::move(letter));
         });
     }
@@ -53,10 +60,11 @@ public:
 
     // For the scheduler's threads.
 
-    bool has_room() const
+    /// False while Python is behind by more than `times` the usual limit.
+    bool has_room(std::size_t times = 1) const
     {
         const std::scoped_lock lock(d_mutex);
-        return d_load < max_load;
+        return d_load < times * max_load;
     }
     /// Waits while Python is behind, unless the flowgraph is stopping.
     void put_when_room(Letter letter)

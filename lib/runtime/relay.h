@@ -58,6 +58,8 @@ public:
             return d_running;
         }
         std::uint64_t items_passed() const { return d_items_passed; }
+        /// The messages that found no room, since the last call.
+        std::uint64_t take_dropped() { return d_dropped.exchange(0); }
         std::vector<int> cores()
         {
             const std::scoped_lock lock(d_mutex);
@@ -70,7 +72,7 @@ public:
         Relay* d_running = nullptr;
         std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_unpublished;
         bool d_is_ending = false;
-        std::atomic<std::uint64_t> d_items_passed{0};
+        std::atomic<std::uint64_t> d_items_passed{0}, d_dropped{0};
     };
 
     Relay(const std::string& name, std::shared_ptr<Mailbox> mailbox,
@@ -104,8 +106,10 @@ public:
         d_has_backlog |= !d_ports.keeps_order && !d_mailbox->has_room();
         if (d_has_backlog)
             _post(port, message);
-        else
+        else if (d_mailbox->has_room(ordered_room))
             d_mailbox->put({pmt::symbol_to_string(port), message});
+        else
+            ++d_handle->d_dropped;
     }
 
     bool start() override
@@ -156,6 +160,10 @@ public:
 private:
     /// Long runs would hide from a radio that Python is behind, or add latency.
     static constexpr int max_run_items = 1 << 17, silence_items = 1024;
+
+    /// With keeps_order, up to 128 MiB of messages wait for Python, and the rest are
+    /// dropped.
+    static constexpr std::size_t ordered_room = 512;
 
     static io_signature::sptr stream_of(int item_size)
     {

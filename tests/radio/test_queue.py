@@ -273,3 +273,15 @@ def test_a_receiver_skips_no_work_for_a_radio_that_outruns_its_rate(air):
             sender.send(bytes(3000), mode=10, gain=20)
         wait_until(lambda: receiver.packets_ok() + receiver.packets_bad() == 20)
     assert (receiver.packets_bad(), receiver.modem.packets_skipped()) == (20, 0)
+
+
+def test_a_stop_cuts_a_long_burst_and_keeps_the_packets_behind_it(air):
+    station = Station(air.replace(",pace=fast", ""))
+    with running(station.flowgraph):
+        station.radio.send(bytes(60_000), mode=0)  # it would last 17 s
+        station.radio.send(b"behind")
+        wait_until(station.radio.packets_sent)
+    wait_until(station.radio.packets_lost)
+    with running(station.flowgraph):
+        assert station.radio.flush()
+    assert station.fates() == (1, 0, 1)

@@ -71,9 +71,9 @@ class Outlet(ABC):
     @abstractmethod
     def has_room(self) -> bool: ...
 
-    @abstractmethod
-    def abandon(self) -> None:
-        """Gives up what the radio has not yet been handed."""
+    def cut(self) -> None:
+        """Ends a burst of which the radio has been handed only a part."""
+        return
 
     def is_idle(self) -> bool:
         return not self.under_way
@@ -174,7 +174,7 @@ class BurstOutlet(Outlet):
         if self.under_way and time.monotonic() - self._polled_s > _CLOCK_POLL_S:
             self._write_off_overdue()
 
-    def abandon(self) -> None:
+    def cut(self) -> None:
         """A timed burst that has not begun goes on, since the radio could not take its end."""
         if self._streamer and self._partial and self._partial[0].start_s <= self._radio_s:
             packet, self._partial = self._partial[0], None
@@ -187,7 +187,7 @@ class BurstOutlet(Outlet):
 
     def close(self) -> None:
         with contextlib.suppress(RuntimeError):  # the radio may have gone
-            self.abandon()
+            self.cut()
         super().close()
         del self._port
         self._streamer = None
@@ -256,10 +256,6 @@ class StreamOutlet(Outlet):
         while self._ends and self._relay.items_passed() >= self._ends[0]:
             self._ends.popleft()
             self._settle_oldest("acknowledged")
-
-    def abandon(self) -> None:
-        """GNU Radio discards the samples in a stopped flowgraph's buffers."""
-        self.write_off()
 
     def write_off(self) -> None:
         self._mailbox.discard_written()

@@ -35,8 +35,10 @@ _MAX_QUEUED_BYTES, _BYTES_PER_ENTRY = 128 << 20, 512
 # How often the outlet is asked for news while bursts are under way, and the modem's own port for
 # PDUs while none is.
 _POLL_S, _IDLE_POLL_S = 0.002, 0.05
-# After a stop, the bursts that are under way get this long to leave.
-_GRACE_S = 1.0
+# A stop waits this long for the bursts that are under way. A burst that is still not handed over
+# is cut a little later, unless the stop turns out to have been a lock().
+_GRACE_S, _CUT_S = 1.0, 1.5
+_FULL = "PDUs come faster than they can be sent, and the queue is full"
 NO_TIMED_BURSTS = "this radio takes a continuous stream, so it has no timed bursts"
 
 
@@ -60,7 +62,7 @@ class Sender(Operator):
         self._queued_bytes = self._queued_by_send = 0
         self._unsettled: dict[Packet, None] = {}
         self._is_finishing = self._has_stopped = False
-        self._running_s, self._grace_s = -math.inf, 0 if tuner else _GRACE_S
+        self._stopped_s = math.inf
 
     # For the block's methods, in their caller's thread.
 
@@ -127,6 +129,8 @@ class Sender(Operator):
         """pdu.send() and pdu.finish() reach the modem's own ports, which no scheduler serves."""
         with self.news:
             super().read_letters()
+            for _ in range(self.relay.take_dropped()):
+                _runtime.count_dropped(self.modem, _FULL)
             for _ in range(self.modem.nmsgs(_PDUS)):
                 self.on_pdus(self.modem.delete_head_nowait(_PDUS))
             if self.modem.nmsgs(_SYSTEM):
@@ -145,9 +149,9 @@ class Sender(Operator):
         try:
             if not is_pdu:
                 raise ValueError("it is not a pair of a dictionary and a vector of bytes")
-            packet.queued_bytes += len(pmt.serialize_str(pdu))
+            packet.queued_bytes += pmt.length(pmt.cdr(pdu)) + len(pmt.serialize_str(pmt.car(pdu)))
             if self._queued_bytes + packet.queued_bytes > _MAX_QUEUED_BYTES:
-                raise ValueError("PDUs come faster than they can be sent, and the queue is full")
+                raise ValueError(_FULL)
             self._read_metadata(packet, pmt.car(pdu))
         except REFUSALS as error:
             _runtime.count_dropped(self.modem, str(error))
@@ -180,28 +184,29 @@ class Sender(Operator):
 
     def advance(self) -> float:
         self.mailbox.set_busy(True)  # before the look at the flowgraph, so that a stop waits
-        if is_running := self.is_running():
-            self._running_s = time.monotonic()
+        is_running = self.is_running()
+        self._stopped_s = math.inf if is_running else min(self._stopped_s, time.monotonic())
         try:
             self._serve_outlet(is_running)
             wait_s = self._serve_queue(is_running)
         except RuntimeError as error:
             self.on_failure(error)
             wait_s = 0
-        self.mailbox.set_busy(not self.outlet.is_idle() and not self._is_grace_over())
+        self.mailbox.set_busy(self._holds_up_a_stop())
         return min(wait_s, _IDLE_POLL_S if self.outlet.is_idle() else _POLL_S)
 
-    def _is_grace_over(self) -> bool:
-        return not self.is_running() and time.monotonic() - self._running_s >= self._grace_s
+    def _holds_up_a_stop(self) -> bool:
+        return not self.outlet.is_idle() and time.monotonic() < self._stopped_s + _GRACE_S
 
     def _serve_outlet(self, is_running: bool) -> None:
         has_stopped, self._has_stopped = self._has_stopped, False
-        if self.failure:
+        # GNU Radio discards a stream's buffered samples when it stops or locks a flowgraph.
+        if self.failure or (self.takes_stream and (has_stopped or not is_running)):
             self.outlet.write_off()
         else:
             self.outlet.advance()
-            if has_stopped or self._is_grace_over():
-                self.outlet.abandon()
+            if time.monotonic() > self._stopped_s + _CUT_S:
+                self.outlet.cut()
         if self.outlet.is_idle():
             self.device.go_off_air(self)
             if is_running and not self.failure:
@@ -266,7 +271,7 @@ class Sender(Operator):
                 log.warning("a packet was not sent (%d lost so far): %s", count, packet.error)
 
     def on_close(self) -> None:
-        while not self.outlet.is_idle() and not self._is_grace_over():
+        while self._holds_up_a_stop():
             time.sleep(self.advance())
         if unsent := self._queued_by_send:
             log.warning("usrp_tx was closed with %d packets unsent: flush() waits for them", unsent)

@@ -109,6 +109,7 @@ void bind_python_blocks(py::module& module)
         .def("backlog", &Relay::Handle::backlog)
         .def("end", &Relay::Handle::end)
         .def("items_passed", &Relay::Handle::items_passed)
+        .def("take_dropped", &Relay::Handle::take_dropped)
         .def("cores", &Relay::Handle::cores);
     using Names = std::vector<std::string>;
     Shared<Relay, gr::block>(module, "Relay")
