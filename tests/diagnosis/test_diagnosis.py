@@ -274,7 +274,7 @@ def test_a_clipped_start_has_one_cause_and_the_gain_that_worked_is_left_alone(ra
     heard[:40_000] *= 60
     (found,) = findings(clipped(heard), Radio(915e6, 30, (0, 76)))
     assert found.cause == "saturated"
-    assert " gain" not in found.message
+    assert found.message.endswith("nothing needs to change")
 
 
 def test_a_detector_that_is_in_force_is_not_advised(random):

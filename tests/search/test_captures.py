@@ -162,7 +162,7 @@ def test_a_live_pipe_keeps_what_it_decoded(clean, copy, offset, ending):
     [(("--cp-len", 3), ()), (("--fft-len", 64, "--cp-len", 0), ("--fft-len", 512, "--cp-len", 20))],
 )
 def test_a_wrong_shape_that_passes_the_headers_check_is_named(tmp_path, sending, receiving):
-    sent(*sending).tofile(path := tmp_path / "a.cf32")
+    sent("--fec", "1/2", *sending).tofile(path := tmp_path / "a.cf32")
     assert "cp_len" in command("rx", "--in", path, *receiving, status=1).stderr.replace("-", "_")
 
 

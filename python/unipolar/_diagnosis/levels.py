@@ -72,7 +72,7 @@ def too_few_bits(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
     return Finding("too_few_bits", {"levels": steps + 1}, changes)
 
 
-def _compression(symptoms: Symptoms) -> float:
+def compression(symptoms: Symptoms) -> float:
     """The slope from sent to heard chips between 0.55 and 1.15 sigma, over the slope below that."""
     if not symptoms.examined:
         return 1.0
@@ -107,7 +107,7 @@ def clipped(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
     # A sender's own peak control piles up samples too, but not at one exact value.
     is_exact = np.count_nonzero(parts == parts.max()) > share * length / 2
     is_coarse = not is_full and _converter_steps(symptoms)[0] <= _FEW_STEPS
-    if share < 0.005 or is_coarse or not (is_exact or _compression(symptoms) < 0.75):
+    if share < 0.005 or is_coarse or not (is_exact or compression(symptoms) < 0.75):
         return None
     scale = length * symptoms.samples.size / raw.size
     worst = symptoms.filtered[round(np.argmax(shares) * scale) :][: round(scale)]
@@ -124,7 +124,7 @@ def clipped(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
 
 
 def compressed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
-    slope = _compression(symptoms)
+    slope = compression(symptoms)
     is_clear = symptoms.lead_snr_db > 10 or (slope < 0.3 and symptoms.snr_db > 6)
     if slope > 0.6 or not is_clear or symptoms.echo[1] > 0.04:
         return None
@@ -133,7 +133,7 @@ def compressed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
 
 def noisy_gaps(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     """Only an AGC makes the noise stronger before a burst than in it."""
-    if symptoms.settings.baseband:
+    if symptoms.settings.baseband or len(symptoms.leads) < 2:
         return None
     cells = rows(symptoms.trainings.ravel(), CELL_CHIPS * symptoms.settings.sps)
     before, during = (median(foreign_power(part)) for part in (symptoms.leads, cells))
@@ -161,7 +161,7 @@ def _swing_db(symptoms: Symptoms, packet: Packet) -> float:
 def moving_gain(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     swing_db = median(_swing_db(symptoms, p) for p in (symptoms.failed or symptoms.good)[:32])
     # A limiter squeezes the header and the payload by different amounts, which is no moving gain.
-    is_squeezed = symptoms.settings.baseband and _compression(symptoms) < 0.4
+    is_squeezed = symptoms.settings.baseband and compression(symptoms) < 0.4
     if swing_db > (8 if is_squeezed else 4):
         return Finding("gain_changes.swing", {"swing_db": swing_db})
     if symptoms.settings.baseband:

@@ -8,6 +8,7 @@ from .._common.units import decibels
 from .._survey.spectrum import rows
 from .._survey.tuned import Packets
 from .findings import Change, Finding, Radio
+from .levels import compression
 from .symptoms import CELL_CHIPS, Symptoms, foreign_power
 
 _BINS = 1024
@@ -50,6 +51,8 @@ def _spans(symptoms: Symptoms, packets: Packets) -> list[slice]:
 def neighbour_in_bursts(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     cells = rows(symptoms.filtered, CELL_CHIPS * symptoms.settings.sps)
     if symptoms.settings.baseband:
+        if compression(symptoms) < 0.3:  # a limiter has squeezed the training, which is our scale
+            return None
         # At any gain our signal keeps to one side of its floor. Only a neighbour swings far past
         # the training's two levels on both sides.
         low, high = np.median(np.quantile(symptoms.trainings, [0.2, 0.8], axis=1), axis=1)

@@ -33,7 +33,7 @@ _WORDS = {
     "saturated.clipped": ("up to {share:.1%} of the samples are clipped at {peak_dbfs} dBFS", ""),
     "saturated.at_first": (
         "the first samples were clipped, but the level then fell, and {count} good bursts followed",
-        "send what was lost again",
+        "the gain is right now, so nothing needs to change",
     ),
     "saturated.compressed": (
         "the peaks get only {slope:.0%} of the gain that low levels get, as in an amplifier that is"

@@ -234,4 +234,6 @@ def undersampled_chip_rate(samples: Samples) -> float | None:
         near = levels[: round(8 * ratio * _SHORT_CHIPS)]
         trials.append(_chip_rate_near(near, 0, 1 / (8 * ratio), _STEP / min(ratio, 1)))
     chip_rate, match = max(trials, key=lambda trial: trial[1])
-    return 8 * chip_rate if match > _PROOF else None
+    # A radio filters before it samples, so the match is about the share of our band that it holds.
+    expected = min(1 / (8 * chip_rate), 0.7) if np.iscomplexobj(samples) else 0
+    return 8 * chip_rate if match > max(_PROOF, 0.65 * expected) else None
