@@ -184,7 +184,8 @@ def test_ota_says_what_to_try_when_nothing_is_heard(air, tmp_path):
     words = ("--packets", 1, "--tx-gain", 0, "--timeout", 2, "--out", tmp_path / "run")
     said = command("ota", "--device", air, *FREQ, *words, status=1).stderr
     assert "nothing was heard" in said
-    assert "--tx-gain" in said
+    assert "found on RX2" in said
+    assert "--tx-gain" not in said
 
 
 @pytest.mark.slow
