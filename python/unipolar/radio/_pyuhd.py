@@ -56,6 +56,5 @@ class _AsBlock:
         return lambda *values: method(*values, self._channel)
 
 
-def port(usrp: Any, direction: str, channel: int, may_tune_in_software: bool = False) -> UhdPort:
-    block = _AsBlock(usrp, direction, channel)
-    return UhdPort(block, direction, uhd.types.TuneRequest, may_tune_in_software)
+def port(usrp: Any, direction: str, channel: int) -> UhdPort:
+    return UhdPort(_AsBlock(usrp, direction, channel), direction, uhd.types.TuneRequest)

@@ -62,9 +62,7 @@ def _find(
     if not attached:
         raise RadioError(f"{NO_ANSWER}, then run gr_unipolar doctor")
     usrp = _pyuhd.open_radio(device)
-    return attached, lambda direction: _pyuhd.port(
-        usrp, direction, channel, may_tune_in_software=True
-    )
+    return attached, lambda direction: _pyuhd.port(usrp, direction, channel)
 
 
 def run(arguments: argparse.Namespace) -> int:
