@@ -120,8 +120,10 @@ def test_a_fade_has_its_depth_and_its_length(air):
     snr_db = np.array([meta["snr_db"] for meta in got.metas])
     faded = np.flatnonzero(snr_db < np.median(snr_db) - 6)
     assert np.median(snr_db) - np.median(snr_db[faded]) == pytest.approx(12, abs=1)
-    start, stop = (got.metas[index]["sample_offset"] for index in faded[[0, -1]])
-    assert (stop - start) / 2e6 == pytest.approx(0.5, abs=0.03)
+    # A packet lasts under 5 ms, and one that the fade's edge cuts may count either way.
+    times_s = np.array([meta["time"] for meta in got.metas])
+    assert np.all((times_s[faded] > 1.995) & (times_s[faded] < 2.5))
+    assert set(np.flatnonzero((times_s > 2.002) & (times_s < 2.495))) <= set(faded)
 
 
 @pytest.mark.slow
