@@ -4,6 +4,7 @@
 import re
 import subprocess
 
+import pytest
 from gnuradio.unipolar._tools import commands
 
 from helpers import ROOT, python
@@ -28,6 +29,12 @@ def test_every_released_name_flag_and_key_is_still_there_but_for_the_listed_brea
     broken = {pattern: {f for f in gone if re.fullmatch(pattern, f)} for pattern in BREAKS}
     assert sorted(gone.difference(*broken.values())) == []
     assert [pattern for pattern, facts in broken.items() if not facts] == []
+
+
+@pytest.mark.parametrize("words", BREAKS.values())
+def test_the_changelog_has_a_step_for_each_break(words):
+    steps = re.findall(r"### Steps to take\n(.*?)\n##", (ROOT / "CHANGELOG.md").read_text(), re.S)
+    assert words in " ".join(" ".join(steps).split())
 
 
 def test_the_help_of_run_names_every_command():
