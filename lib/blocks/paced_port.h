@@ -11,15 +11,23 @@
 
 namespace gr::unipolar {
 
+/// A block that keeps messages waiting in a queue of its own, beside GNU Radio's.
+struct MessageHolder {
+    virtual ~MessageHolder() = default;
+    virtual std::size_t messages_held() const = 0;
+};
+
 /// The most messages that wait at any subscriber of a block's output port.
 inline std::size_t message_backlog(gr::basic_block& block, const pmt::pmt_t& port)
 {
     std::size_t most = 0;
     for (auto rest = block.message_subscribers(port); pmt::is_pair(rest);
-         rest = pmt::cdr(rest))
-        most = std::max(
-            most,
-            global_block_registry.block_lookup(pmt::caar(rest))->nmsgs(pmt::cdar(rest)));
+         rest = pmt::cdr(rest)) {
+        const auto subscriber = global_block_registry.block_lookup(pmt::caar(rest));
+        const auto* holder = dynamic_cast<const MessageHolder*>(subscriber.get());
+        most = std::max(most, subscriber->nmsgs(pmt::cdar(rest)) +
+                                  (holder ? holder->messages_held() : 0));
+    }
     return most;
 }
 

@@ -45,7 +45,10 @@ public:
         change([&] {
             if (d_is_closed)
                 return;
-            d_load += d_loads.emplace_back(1 + letter.bytes() / bytes_per_load);
+            d_unfinished.push_back(
+                {1 + letter.bytes() / bytes_per_load, bool(letter.message)});
+            d_load += d_unfinished.back().load;
+            messages += d_unfinished.back().is_message;
             d_letters.push_back(std::move(letter));
         });
     }
@@ -57,6 +60,8 @@ public:
 
     /// True from a flowgraph's start to its stop.
     std::atomic<bool> is_running{false};
+    /// The messages that Python has not finished with.
+    std::atomic<std::size_t> messages{0};
 
     // For the scheduler's threads.
 
@@ -146,8 +151,9 @@ public:
     void finish_letter()
     {
         change([&] {
-            d_load -= d_loads.front();
-            d_loads.pop_front();
+            d_load -= d_unfinished.front().load;
+            messages -= d_unfinished.front().is_message;
+            d_unfinished.pop_front();
             d_python_seen = Clock::now();
         });
     }
@@ -227,8 +233,12 @@ private:
     mutable std::mutex d_mutex;
     std::condition_variable d_changed;
     std::deque<Letter> d_letters;
-    /// The load of each letter that is not yet finished, and their sum.
-    std::deque<std::size_t> d_loads;
+    /// A letter that waits, or that Python has in hand. d_load is the sum of their loads.
+    struct Unfinished {
+        std::size_t load;
+        bool is_message;
+    };
+    std::deque<Unfinished> d_unfinished;
     std::size_t d_load = 0;
     std::deque<std::vector<std::uint8_t>> d_written;
     std::size_t d_piece_read = 0;

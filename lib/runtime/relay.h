@@ -26,7 +26,7 @@ struct RelayPorts {
 
 /// The block that stands in a flowgraph for one written in Python. It turns all that
 /// happens to it into letters, and closes their mailbox when it is destroyed.
-class Relay : public gr::block
+class Relay : public gr::block, public MessageHolder
 {
 public:
     /// What Python may do to the relay, without keeping it alive.
@@ -110,6 +110,11 @@ public:
             d_mailbox->put({pmt::symbol_to_string(port), message});
         else
             ++d_handle->d_dropped;
+    }
+
+    std::size_t messages_held() const override
+    {
+        return d_ports.keeps_order ? 0 : d_mailbox->messages.load();
     }
 
     bool start() override

@@ -112,7 +112,7 @@ void bind_python_blocks(py::module& module)
         .def("take_dropped", &Relay::Handle::take_dropped)
         .def("cores", &Relay::Handle::cores);
     using Names = std::vector<std::string>;
-    Shared<Relay, gr::block>(module, "Relay")
+    Shared<Relay, gr::block>(module, "Relay", py::multiple_inheritance())
         .def(py::init([](const std::string& name, std::shared_ptr<Mailbox> mailbox,
                          std::shared_ptr<Relay::Handle> handle, Names inputs,
                          Names outputs, int input_size, int output_size,
