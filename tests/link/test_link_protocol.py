@@ -161,9 +161,11 @@ def test_a_full_queue_and_a_wrong_size_are_refused():
             end.send(pdu)
 
 
-def test_an_hour_of_a_wandering_channel():
+@pytest.mark.parametrize("minutes", [5, 60])
+@pytest.mark.quick("5")
+def test_a_wandering_channel(minutes):
     world = World()
-    for _ in range(360):
+    for _ in range(6 * minutes):
         world.snr_db = world.random.uniform(0, 40)
         world.send(world.random.randrange(2), 3000)
         world.run(10)
@@ -222,6 +224,7 @@ def test_in_fading_the_rate_is_near_that_of_the_best_fixed_mode(doppler_hz):
     assert chosen > 0.9 * max(fixed) > 0.9 * max(fixed[0], fixed[-1])
 
 
+@pytest.mark.slow
 def test_a_choice_that_keeps_failing_is_tried_ever_more_rarely():
     world, times_s = with_channel(World(loaded_bits=1.3), ceiling=0, snr_db=19), []
     transmit = world._transmit
