@@ -42,6 +42,7 @@ _TRIAL_REACH_DB = 3.0
 # A choice that loses over _FAILING_SHARE of its frames is not used for a while. That rest doubles
 # with each further failure, up to _MAX_DOUBLINGS times.
 _FAILING_SHARE, _MAX_DOUBLINGS = 0.9, 6
+_RELIABLE_LOSS = 0.02
 # A new profile is trusted until the SNR falls by this much.
 _LOADED_RESERVE_DB = 1.5
 # An SNR that is _JUMP_DB from the average starts a new average. Any other
@@ -171,6 +172,12 @@ class Adaptation:
             rung = self._trial_above(rung) or rung
         self._records[choice := Choice(rung.mode, is_short)].in_flight += 1
         return rung, choice
+
+    def is_reliable(self, choice: Choice) -> bool:
+        """Whether hardly any of the choice's recent frames was lost, on a path that is steady."""
+        record = self._records[choice]
+        is_known = record.frames > _CONVINCING_FRAMES and not self._path.is_fading
+        return is_known and record.lost < _RELIABLE_LOSS * record.frames
 
     def _predict(self) -> None:
         if not self._path.snrs_db:

@@ -84,6 +84,8 @@ class Endpoint:
 
     # Frames are paced a little slower than they are sent, so that the radio's queue always drains.
     _pace = 1.01
+    # In a reliable mode, a frame may have this many times _FRAME_CHIPS.
+    _frame_growth = 1
     # The turn that each frame starts with, which is None on two frequencies.
     _turn: frames.Turn | None = None
 
@@ -325,7 +327,8 @@ class Endpoint:
     def _segment_frame(self, now_s: float) -> tuple[Frame, Rung]:
         is_short = self._sender.waiting_bytes() < SHORT_BYTES
         rung, choice = self._adaptation.choose(now_s, len(self.backlog) > 1, is_short)
-        segments = self._sender.take(int(_FRAME_CHIPS * rung.bits_per_chip / 8))
+        chips = _FRAME_CHIPS * (self._frame_growth if self._adaptation.is_reliable(choice) else 1)
+        segments = self._sender.take(int(chips * rung.bits_per_chip / 8))
         frame = self._frame()._replace(segments=segments)
         air_s = self._book(frame, rung, now_s)
         sequences = [segment.sequence for segment in segments]

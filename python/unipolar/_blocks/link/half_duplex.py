@@ -43,6 +43,8 @@ class HalfDuplexEndpoint(Endpoint):
     Each frame says how long the turn may still last, so the peer knows when to answer."""
 
     _pace = 1.0
+    # Longer frames have fewer preambles, which pays for the openings that neighbours get.
+    _frame_growth = 2
     _turn = Turn()
 
     def __init__(self, modem: Modem, clock: Callable[[], float], key: Key, **options: Any) -> None:
@@ -177,8 +179,9 @@ class HalfDuplexEndpoint(Endpoint):
         at_s = end_s + turns.wait_s * (frame.number > self._open.first + _STREAM_FRAMES)
         yields = not frame.greeting and turns.must_yield(at_s, self._neighbours.pair_heard_s)
         if (has_more or is_stream) and room_s > 0 and not self._open.is_closing:
-            left_s = min(room_s, _GROWTH * self._queued_s()) + self._frame_s + _PACED_S
-            reserved_s, yields = room_s + self._frame_s + _PACED_S + turns.wait_s, False
+            last_s = self._frame_growth * self._frame_s + _PACED_S
+            left_s = min(room_s, _GROWTH * self._queued_s()) + last_s
+            reserved_s, yields = room_s + last_s + turns.wait_s, False
         elif yields and rung != self._modem.ladder[0]:
             # A neighbour may be too far away to decode any mode but the lowest.
             self._open, left_s = self._open._replace(is_closing=True), self._frame_s
