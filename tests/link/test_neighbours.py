@@ -2,6 +2,7 @@
 """Other links on our frequency, on a simulated clock."""
 
 import itertools
+import statistics
 
 import pytest
 from gnuradio.unipolar._blocks.link import frames
@@ -46,7 +47,7 @@ def test_a_stranger_gets_nothing_and_costs_little_also_while_our_peer_restarts(s
 def test_a_second_pair_joins_a_busy_frequency_and_gets_its_share(seed, latency_s, far_ceiling):
     world, alone = lone_pair(seed, latency_s=latency_s, far_ceiling=far_ceiling)
     world.add(OTHER_KEY, OTHER_KEY)
-    wait_for(world, 2, 20, saturated=[0])
+    wait_for(world, 2, 60, saturated=[0])
     world.run(3, saturated=[0, 2])
     rates = world.rates(15, saturated=[0, 2])
     assert min(rates[0], rates[2]) > 0.35 * alone
@@ -67,6 +68,20 @@ def test_three_ends_that_start_together_pair_and_a_restart_is_found_beside_a_bus
     world.run(10, saturated=[0, 2])
     world.restart(3)
     wait_for(world, 3, 12, saturated=[0, 2])
+
+
+@pytest.mark.slow
+def test_two_ends_that_start_together_beside_a_busy_pair_mostly_pair_within_seconds():
+    """Their calls collide in half of the openings, so a few take much longer."""
+    times_s = []
+    for seed in range(15):
+        world = World(seed, half_duplex=True, mode=3)
+        world.run(1 + seed / 5, saturated=[0])
+        world.add(OTHER_KEY, OTHER_KEY)
+        start_s = world.now_s
+        wait_for(world, 2, 60, saturated=[0])
+        times_s.append(world.now_s - start_s)
+    assert statistics.median(times_s) < 5
 
 
 @pytest.mark.slow

@@ -132,6 +132,8 @@ class HalfDuplexEndpoint(Endpoint):
             # Little is risked while the peer may be sending, or while another pair may start too.
             length_s = turns.length_s
             is_contended = self._neighbours.are_near(now_s) and now_s > turns.reserved_until_s
+            if is_contended:  # we may have missed the frame that ended our last tenure
+                turns.tenure_start_s = math.inf
             if is_contended or (turns.unanswered and not self._owes_answer):
                 length_s = self._frame_s * self._owes_answer
             self._open, self._due_since_s = _Open(self._number + 1, now_s + length_s), math.inf
