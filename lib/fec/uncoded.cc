@@ -24,7 +24,7 @@ class Slicer : public Decoder
 class Uncoded : public Code
 {
     const char* name() const override { return "none"; }
-    double clipping_tolerance() const override { return 0.19; }
+    double clipping_tolerance() const override { return 0.25; }
     double rate() const override { return 1; }
     int coded_len(int count) const override { return count; }
 

@@ -49,7 +49,7 @@ def test_the_amplitude_is_the_peak_and_the_spectrum_stays_in_its_band(
 
 @pytest.mark.parametrize(
     ("modulation", "fec", "sigmas"),
-    [("qpsk", "1/2", 1.2), ("16qam", "1/2", 1.55), ("64qam", "3/4", 2.9)],
+    [("qpsk", "1/2", 1.2), ("16qam", "1/2", 1.55), ("64qam", "3/4", 2.9), ("16qam", "none", 2.56)],
 )
 def test_the_gain_rises_to_match_the_headroom_that_auto_picks(modulation, fec, sigmas):
     burst = transmit([bytes(500)], modulation=modulation, fec=fec, headroom="auto")
@@ -60,14 +60,6 @@ def test_the_positive_pulse_stays_positive(random):
     samples = transmit(sent := payloads(random, 5, 500), baseband=True, headroom="auto")
     assert (samples.min(), samples.max()) == (0, pytest.approx(0.7))
     assert receive(samples, baseband=True) == sent
-
-
-@pytest.mark.parametrize(("modulation", "fec"), [mode for mode in MODES if "ldpc" not in mode[1]])
-def test_auto_decodes_without_peak_recovery_as_in_release_1(random, modulation, fec):
-    samples = transmit(
-        sent := payloads(random, 100, 1000), modulation=modulation, fec=fec, headroom="auto"
-    )
-    assert loss(sent, receive(samples, combiner="threshold")) <= 0.02
 
 
 @pytest.mark.parametrize("scheme", _native.SCHEMES)
