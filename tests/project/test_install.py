@@ -89,6 +89,23 @@ def test_a_mismatch_is_named_by_the_import_and_by_the_doctor(prefix, facts, dama
         assert "Traceback" not in run.stderr
 
 
+def test_the_doctor_names_a_numpy_that_hides_the_systems(tmp_path):
+    (tmp_path / "numpy.py").write_text("raise ImportError('another ABI')")
+    (about := tmp_path / "numpy-99.0.dist-info").mkdir()
+    (about / "METADATA").write_text("Name: numpy\nVersion: 99.0\n")
+    said = command("doctor", status=1, env=os.environ | {"PYTHONPATH": str(tmp_path)}).stdout
+    assert f"PROBLEM NumPy 99.0 in {tmp_path} hides" in said
+
+
+def test_with_no_home_a_radio_opens_and_the_doctor_names_the_folder(air, monkeypatch):
+    monkeypatch.delenv("HOME", raising=False)
+    monkeypatch.delenv("XDG_CONFIG_HOME", raising=False)
+    command("probe", "--device", air)
+    assert "no home folder" in doctor.check_home().text
+    monkeypatch.setenv("HOME", "/nonexistent")
+    assert "/nonexistent cannot be written" in doctor.check_home().text
+
+
 @pytest.mark.parametrize(("maker", "product"), [("2500", "0020"), ("0bda", "2838")])
 def test_the_doctor_finds_a_usb_radio_that_cannot_be_opened(tmp_path, monkeypatch, maker, product):
     (tmp_path / "1-1").mkdir()

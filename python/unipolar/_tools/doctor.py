@@ -56,6 +56,19 @@ def build_facts() -> dict[str, Any]:
     return facts
 
 
+def hidden_numpy() -> Finding | None:
+    """GNU Radio is built for the NumPy of its own system, and NumPy 2 cannot stand in for 1."""
+    copies = list(importlib.import_module("importlib.metadata").distributions(name="numpy"))
+    if len({copy.version for copy in copies}) < 2:
+        return None
+    used, own = copies[0], copies[-1]
+    return Finding(
+        f"NumPy {used.version} in {used.locate_file('')} hides the NumPy {own.version} that "
+        "GNU Radio needs",
+        f"{sys.executable} -m pip uninstall numpy, or take that folder out of PYTHONPATH",
+    )
+
+
 def check_python() -> Finding:
     built, running = build_facts(), "{}.{}".format(*sys.version_info)
     if running != built["python_version"]:
@@ -65,8 +78,8 @@ def check_python() -> Finding:
         )
     try:
         importlib.import_module("gnuradio.gr")
-    except ImportError as error:
-        return Finding(
+    except Exception as error:  # the wrong NumPy lets any kind of error out
+        return hidden_numpy() or Finding(
             f"{sys.executable} cannot import GNU Radio ({error})",
             f"run it with {built['python']}, or make the venv with --system-site-packages",
         )
@@ -146,6 +159,16 @@ def check_grc() -> Finding:
         "the blocks are outside GRC's path",
         f"export GRC_BLOCKS_PATH={prefix}/share/gnuradio/grc/blocks",
     )
+
+
+def check_home() -> Finding:
+    """UHD looks for its settings in the home folder, and GNU Radio writes its own there."""
+    cure = "set HOME to a folder that you can write; in a systemd service, give User="
+    if not (home := os.environ.get("HOME")):
+        return Finding("no home folder is set, so a script cannot open a radio", cure, fatal=False)
+    if not os.access(home, os.W_OK):
+        return Finding(f"the home folder {home} cannot be written, and GNU Radio needs to", cure)
+    return Finding(f"the home folder {home} can be written")
 
 
 def installing(on_debian: str, on_conda: str) -> str:
@@ -247,7 +270,7 @@ def check_usb() -> Finding:
 def examine() -> list[Finding]:
     findings = list(first_mismatch())
     checks: list[Callable[[], Finding]] = [] if findings[-1].cure else [check_import, check_grc]
-    checks += [check_pyuhd, check_images, check_usb, check_socket_buffer]
+    checks += [check_home, check_pyuhd, check_images, check_usb, check_socket_buffer]
     return findings + [check() for check in checks]
 
 
