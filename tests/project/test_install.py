@@ -10,7 +10,7 @@ import subprocess
 import pytest
 from gnuradio.unipolar._tools import commands, doctor
 
-from helpers import HANG_S, ROOT, command, python
+from helpers import COMMAND, HANG_S, ROOT, command, python
 
 BARE = {"PATH": "/usr/bin:/bin", "HOME": os.environ["HOME"]}
 
@@ -93,7 +93,7 @@ def test_the_doctor_names_a_numpy_that_hides_the_systems(tmp_path):
     (tmp_path / "numpy.py").write_text("raise ImportError('another ABI')")
     (about := tmp_path / "numpy-99.0.dist-info").mkdir()
     (about / "METADATA").write_text("Name: numpy\nVersion: 99.0\n")
-    said = command("doctor", status=1, env=os.environ | {"PYTHONPATH": str(tmp_path)}).stdout
+    said = shell(f"PYTHONPATH={tmp_path} {COMMAND} doctor").stdout
     assert f"PROBLEM NumPy 99.0 in {tmp_path} hides" in said
 
 

@@ -289,11 +289,11 @@ def test_a_weak_signal_that_lies_in_q_is_not_taken_for_real_samples(
     random, tmp_path, ending, dtype
 ):
     """Q alone decodes here, where the envelope does not."""
-    sent = np.pad(transmit(payloads(random, 4, 1000), modulation="qpsk"), 999)
+    sent = np.pad(transmit(payloads(random, 4, 1000), modulation="qpsk", fec="1/2"), 999)
     noise = oracle.noise(random, sent.size, 4 * np.mean(np.abs(sent) ** 2) / 10**0.15)
     heard = 0.5 * (1j * sent + noise)
     as_type(heard.astype("c8"), dtype).tofile(path := tmp_path / f"a.{ending}")
-    result = command_json("rx", "--in", path, status=1)
+    result = command_json("rx", "--in", path, "--detector", "envelope", status=1)
     assert [finding["cause"] for finding in result["diagnosis"]] == ["weak"]
 
 

@@ -213,7 +213,7 @@ def test_a_newer_partial_transfer_is_left_untouched(original, copy, record):
 
 
 def test_other_settings_at_the_sender_are_named(original, tmp_path):
-    command("tx", original, "--out", tmp_path / "a.cf32", "--scheme", "aco")
+    command("tx", original, "--out", tmp_path / "a.cf32", "--scheme", "aco", "--fec", "1/2")
     assert command_json("rx", "--in", tmp_path / "a.cf32")["complete"]
     said = command("rx", "--in", tmp_path / "a.cf32", "--scheme", "flip", status=1).stderr
     assert "scheme is aco" in said
