@@ -91,7 +91,7 @@ private:
             refuse("the sender has " + shape_in_words(burst.header.geometry) + ", not " +
                    shape_in_words(d_waveform.geometry));
         } else if (!burst.is_whole) { // one empty symbol carries the news to the decoder
-            tag_burst({burst, burst.lock}, 0);
+            tag_burst({burst, burst.timing}, 0);
             this->extend(length);
         } else {
             const modem::DecodeSettings settings{dsp::Combiner::plain, d_detector};

@@ -165,15 +165,16 @@ private:
     void process(bool ended)
     {
         while (d_locked || (d_locked = d_finder.find())) {
-            const modem::Lock& lock = d_finder.reader().lock;
+            const modem::TimingEstimate& timing = d_finder.reader().timing;
             // With no header to check, a faint frame cannot be told from noise.
             const Progress progress =
-                lock.is_faint ? Progress::lost
-                              : follow_markers(d_finder.reader(), d_shape.layout);
+                timing.is_faint ? Progress::lost
+                                : follow_markers(d_finder.reader(), d_shape.layout);
             if (progress == Progress::waiting && !ended)
                 return;
             // A frame has no CRC, so it counts as whole only if its last marker is there.
-            const bool whole = progress == Progress::complete && lock.missed_markers == 0;
+            const bool whole =
+                progress == Progress::complete && timing.missed_markers == 0;
             if (whole)
                 emit();
             d_finder.release(whole ? Verdict::whole : Verdict::false_alarm);
@@ -184,7 +185,7 @@ private:
     void emit()
     {
         d_front_end.correct_timing_for_echoes();
-        d_finder.reader().read(d_finder.reader().lock.shift_chips, d_burst.size(),
+        d_finder.reader().read(d_finder.reader().timing.shift_chips, d_burst.size(),
                                d_burst.data());
         tag_output(frame_key(), pmt::from_long(d_finder.start_sample()));
         std::copy_n(d_burst.data(), training_len, extend(training_len));

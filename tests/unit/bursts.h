@@ -41,6 +41,7 @@ struct Scene {
             return false;
         };
         Acquisition acquisition(waveform);
+        acquisition.set_detector(dsp::Detector::automatic);
         const std::vector<dsp::Complex> stream = samples, later(100'000, 9);
         acquisition.push(stream.data(), stream.size(), keep);
         acquisition.push(later.data(), later.size(), keep);

@@ -3,9 +3,13 @@
 #include "bursts.h"
 
 #include "modem/rx/acquire/markers.h"
-#include "modem/rx/decoder_pool.h"
+#include "modem/rx/decoder_queue.h"
 
 #include <boost/test/unit_test.hpp>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include <thread>
 
 using namespace gr::unipolar;
 using namespace modem;
@@ -67,7 +71,7 @@ BOOST_AUTO_TEST_CASE(the_finder_finds_a_burst_once_and_where_it_is)
     BOOST_TEST(finder.start_sample() == Scene::gap);
     finder.release(BurstFinder::Verdict::damaged);
     while (finder.find()) {
-        BOOST_TEST(finder.reader().lock.is_faint);
+        BOOST_TEST(finder.reader().timing.is_faint);
         finder.release(BurstFinder::Verdict::false_alarm);
     }
 }
@@ -89,11 +93,11 @@ BOOST_AUTO_TEST_CASE(the_training_gives_the_dc_the_noise_the_carrier_and_the_tim
     const Scene scene(0.003F, 0.02, {0.02F, -0.01F});
     ChipReader reader(scene.waveform);
     BOOST_REQUIRE(TrainingLock(opening_len).lock(attached(reader, scene, 1)));
-    BOOST_TEST(std::abs(reader.lock.dc - dsp::Complex(0.02F, -0.01F)) < 0.002);
-    BOOST_TEST(std::abs(std::log(reader.lock.lead_noise_variance / (0.003 * 0.003 / 2))) <
-               0.6);
-    BOOST_TEST(std::abs(reader.lock.cycles_per_sample - 0.02) < 1e-4);
-    BOOST_TEST(std::abs(reader.lock.clock.time(200) - 200.5) < 0.02);
+    BOOST_TEST(std::abs(reader.timing.dc - dsp::Complex(0.02F, -0.01F)) < 0.002);
+    BOOST_TEST(std::abs(std::log(reader.timing.lead_noise_variance /
+                                 (0.003 * 0.003 / 2))) < 0.6);
+    BOOST_TEST(std::abs(reader.timing.cycles_per_sample - 0.02) < 1e-4);
+    BOOST_TEST(std::abs(reader.timing.clock.time(200) - 200.5) < 0.02);
 }
 
 BOOST_AUTO_TEST_CASE(the_markers_show_a_drift_and_an_early_end)
@@ -162,7 +166,7 @@ BOOST_AUTO_TEST_CASE(a_pool_that_is_behind_shares_first_passes_until_one_decodes
         settings.effort = dsp::Effort::automatic;
         settings.is_behind = [=] { return is_behind; };
         int good = 0;
-        DecoderPool pool(scene.waveform, 2, [&](const CapturedBurst&, Decoder& decoder) {
+        DecoderQueue pool(scene.waveform, 2, [&](const CapturedBurst&, Decoder& decoder) {
             good += decoder.result({}).payload == scene.payload;
         });
         BOOST_TEST(pool.add(burst, settings) == !is_behind);
@@ -175,52 +179,52 @@ BOOST_AUTO_TEST_CASE(a_pool_that_is_behind_shares_first_passes_until_one_decodes
 
 BOOST_AUTO_TEST_CASE(a_dense_burst_gets_fewer_passes_but_enough_for_its_rounds)
 {
-    const auto passes = [](const char* scheme, int fft_len, dsp::Modulation modulation,
-                           dsp::Effort effort, bool is_behind = false) {
+    const auto passes = [](const char* scheme, int fft_len, dsp::Modulation modulation) {
         const dsp::Geometry geometry(scheme, fft_len, 0);
         Codec codec(geometry);
         const int symbols = codec.start({modulation, fec::codes().parse("3/4")}, 6000);
-        const std::function<bool()> ask = [=] { return is_behind; };
-        Budget budget(codec, geometry, symbols * geometry.symbol_len(), effort, ask);
-        const Subcarriers heard{codec.encode(Bytes(6000)),
-                                std::vector<float>(geometry.subcarriers(), 1)};
-        int count = 0;
-        for (; count < 100 && budget.allows_more(); ++count) {
-            budget.spend_pass(false);
-            codec.layer(0).decode_softly(heard, false);
-        }
-        return count;
+        return passes_for(codec, 1, symbols * geometry.symbol_len());
     };
-    using dsp::Effort, dsp::Modulation;
-    BOOST_TEST(passes("flip", 256, Modulation::qam16, Effort::normal, true) == 19);
-    BOOST_TEST(passes("dco", 256, Modulation::qam256, Effort::normal) == 7);
-    BOOST_TEST(passes("dco", 8, Modulation::qam256, Effort::normal) <= 6);
-    BOOST_TEST(passes("dco", 4094, Modulation::qam256, Effort::normal) <= 9);
-    BOOST_TEST(passes("dco", 8, Modulation::qam256, Effort::full) == 100);
-    BOOST_TEST(passes("flip", 256, Modulation::qam16, Effort::automatic, true) == 0);
+    BOOST_TEST(passes("flip", 256, dsp::Modulation::qam16) == 20);
+    BOOST_TEST(passes("dco", 256, dsp::Modulation::qam256) == 9);
+    BOOST_TEST(passes("dco", 8, dsp::Modulation::qam256) == 4);
 }
 
-BOOST_AUTO_TEST_CASE(an_attempt_leaves_the_share_that_is_held_back)
+BOOST_AUTO_TEST_CASE(only_the_pushing_thread_asks_whether_the_receiver_is_behind)
 {
-    const dsp::Geometry geometry("flip", 256, 16);
-    Codec codec(geometry);
-    const int symbols =
-        codec.start({dsp::Modulation::qam16, fec::codes().parse("1/2")}, 1500);
-    Budget budget(codec, geometry, symbols * geometry.symbol_len(), dsp::Effort::normal,
-                  {});
-    std::vector<int> spent;
-    const auto spend_all = [&] {
-        for (spent.push_back(0); budget.allows_more(); ++spent.back())
-            budget.spend_pass(false);
+    const Scene scene(0.068F, 0.02, 0, "ldpc-1/2");
+    const CapturedBurst burst = scene.captured().at(0);
+    std::atomic<int> asked_elsewhere = 0;
+    DecodeSettings settings;
+    settings.effort = dsp::Effort::automatic;
+    settings.is_behind = [&, pushing = std::this_thread::get_id()] {
+        asked_elsewhere += std::this_thread::get_id() != pushing;
         return false;
     };
-    budget.holding_back(
-        0.25, [&] { return budget.holding_back(0.5, spend_all) || spend_all(); });
-    spend_all();
-    const double all = spent[0] + spent[1] + spent[2];
-    BOOST_TEST(all >= 35);
-    BOOST_TEST(std::abs(spent[0] - 0.375 * all) < 1.5);
-    BOOST_TEST(std::abs(spent[2] - 0.25 * all) < 1);
+    DecoderQueue queue(scene.waveform, 2, [](const CapturedBurst&, Decoder&) {});
+    BOOST_TEST(!queue.add(burst, settings));
+    queue.finish();
+    BOOST_TEST(asked_elsewhere == 0);
+}
+
+BOOST_AUTO_TEST_CASE(a_forked_child_gets_the_results_of_a_busy_pool_and_can_use_it)
+{
+    dsp::ThreadPool pool(3);
+    std::atomic<int> done = 0;
+    for (int task = 0; task < 9; ++task)
+        pool.run([&] {
+            usleep(5000);
+            ++done;
+        });
+    const pid_t child = fork();
+    if (child == 0) {
+        alarm(60);
+        pool.run([&] { ++done; }).get();
+        _exit(done);
+    }
+    int status = 0;
+    waitpid(child, &status, 0);
+    BOOST_TEST((WIFEXITED(status) && WEXITSTATUS(status) == 10));
 }
 
 BOOST_AUTO_TEST_CASE(once_a_codeword_has_failed_the_later_ones_get_few_iterations)

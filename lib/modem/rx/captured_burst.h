@@ -10,17 +10,17 @@ namespace gr::unipolar::modem {
 /// A burst whose header was good, with all that decoding needs. It owns its samples, and
 /// nothing changes it, so any thread can decode it at any time.
 struct CapturedBurst {
-    /// With the header's geometry.
+    /// Its geometry is the one that the header states.
     Waveform waveform;
     Header header;
     BurstLayout layout;
-    Lock lock;
+    TimingEstimate timing;
     /// False if its markers or the stream ended early. It then has no samples.
     bool is_whole;
-    /// As a ChipReader takes them.
+    /// The samples start history_chips before the sync word.
     std::shared_ptr<const dsp::Complex> samples;
     int sample_count;
-    /// The place of the first in the stream.
+    /// The place of samples[0] in the stream.
     std::int64_t first_sample;
 
     // What the acquisition saw, which is all that is known of a burst that is not whole.
@@ -28,9 +28,10 @@ struct CapturedBurst {
     float snr_db;
     dsp::Detector detector;
     bool saw_interference;
-    /// Empty unless the lock is filtered.
+    /// Empty unless timing.is_filtered.
     FilteredSamples filtered;
-    /// It is below one where an earlier burst has had some of the same samples.
+    /// The share of the usual passes that this burst gets. It is below one if some of the
+    /// samples were already decoded as part of an earlier burst.
     double budget_share = 1;
 };
 

@@ -2,9 +2,8 @@
 #pragma once
 
 #include "modem/lru_cache.h"
-#include "modem/rx/acquire/training_lock.h"
 #include "modem/rx/packet.h"
-#include "modem/rx/payload.h"
+#include "modem/rx/workspace.h"
 
 namespace gr::unipolar::modem {
 
@@ -13,17 +12,18 @@ namespace gr::unipolar::modem {
 class Decoder
 {
 public:
-    /// Only the samples per chip and the baseband count.
+    /// Of `waveform`, only `sps` and `baseband` are used. Each burst has its own
+    /// geometry.
     explicit Decoder(const Waveform& waveform);
 
-    /// The next three steps in one.
+    /// Calls begin(), recover() and result().
     Packet decode(const CapturedBurst& burst, const DecodeSettings& settings,
                   const Requests& requests = {});
 
     /// The first pass, in which most packets decode. True if this one has. The arguments
     /// must stay until result().
     bool begin(const CapturedBurst& burst, const DecodeSettings& settings);
-    /// If that failed and there is hope, this tries all else. Any thread may call it.
+    /// Goes through the attempts, if may_recover(). Any thread may call this.
     void recover();
     bool is_decoded() const { return d_is_decoded; }
     bool may_recover() const { return d_may_recover; }
@@ -35,52 +35,18 @@ public:
     equalize(const CapturedBurst& burst, const DecodeSettings& settings);
 
 private:
-    /// These are made for each geometry when it is first heard.
-    struct Stages {
-        Stages(const dsp::Geometry& geometry, ChipReader& reader)
-            : front_end(geometry, reader), payload(geometry)
-        {
-        }
-
-        FrontEnd front_end;
-        Payload payload;
-    };
-
-    struct Attempt {
-        Bytes message;
-        float error_power;
-    };
-
     void start(const CapturedBurst& burst, const DecodeSettings& settings);
-    void detect(dsp::Detector detector);
-    bool retry();
-    bool try_filtered();
-    bool first_pass();
-    bool go_on();
-    bool refine();
-    bool is_decodable() const;
-    bool has_second_detector() const
-    {
-        return d_settings->detector == dsp::Detector::automatic &&
-               !d_reader.is_baseband();
-    }
-    bool shows_interference();
-    bool filter_interference();
     void describe(BurstFacts& facts, bool is_decoded);
 
     ChipReader d_reader;
     TrainingLock d_training_lock;
-    LruCache<Stages> d_cache;
+    /// A workspace is made for each geometry when that geometry is first heard.
+    LruCache<Workspace> d_workspaces;
 
-    // These are for the burst in hand.
-    Stages* d_stages = nullptr;
+    // The rest is for the burst in hand.
+    Workspace* d_work = nullptr;
     const CapturedBurst* d_burst = nullptr;
-    const DecodeSettings* d_settings = nullptr;
-    FrontEnd::Snr d_snr = {};
-    bool d_is_decoded = false, d_may_recover = false, d_found_trifle = false;
-    std::optional<bool> d_shows_interference;
-    /// What the refiners made of a packet that failed, before the filter was tried.
-    std::optional<Attempt> d_best_attempt;
+    bool d_is_decoded = false, d_may_recover = false;
     std::exception_ptr d_error;
 };
 

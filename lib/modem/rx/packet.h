@@ -9,22 +9,23 @@ namespace gr::unipolar::modem {
 
 /// What a receiver knows of a burst before its payload is decoded.
 struct BurstFacts {
-    /// `lock` may be a later one than the burst's own.
-    BurstFacts(const CapturedBurst& burst, const Lock& lock);
+    /// `timing` is the burst's own, or one that the decoder has made since.
+    BurstFacts(const CapturedBurst& burst, const TimingEstimate& timing);
 
     Header header;
     /// The sender's levels, as the header states them or the clipping shows them.
     Drive drive;
-    /// Where its lead starts in the stream, and its length up to the end of its tail.
+    /// Where the burst's lead starts in the stream, and the length from there to the end
+    /// of its tail.
     std::int64_t sample_offset, sample_count;
     /// The burst's mean power and the sender's peak power, over the noise.
     float snr_db, peak_snr_db;
-    /// The mean power of its samples.
+    /// The mean power of the burst's samples.
     float level_dbfs;
     float clock_ppm;
     float carrier_offset;   ///< as a share of the chip rate
-    dsp::Detector detector; ///< the one that decoded it, or was tried last
-    bool interference;      ///< the filter found some to remove
+    dsp::Detector detector; ///< which decoded the burst, or was tried last
+    bool interference;      ///< a neighbour was found in the burst
     bool lacks_first_marker;
 };
 
@@ -36,7 +37,7 @@ struct Requests {
     bool chips = false;
     /// Packet::noise_spectrum.
     bool noise_spectrum = false;
-    /// The transmitter's, which the response leaves out.
+    /// The transmitter's pulse, which Details::response leaves out.
     dsp::Pulse pulse = dsp::Pulse::rrc;
 };
 
@@ -54,7 +55,7 @@ struct Details {
     std::vector<float> heard, sent;
     /// The height of the training's zeros, over its step.
     float training_floor = 0;
-    /// How much stronger its second marker is than its first.
+    /// How much stronger the marker after the sync word is than the marker before it.
     float training_swing_db = 0;
     /// How far the SNR of the first layer lies above the least that its code can use.
     float margin_db = 0;
@@ -68,7 +69,7 @@ struct Packet : BurstFacts {
     float evm_db = 0;
     /// What the user's combiner threw.
     std::exception_ptr error;
-    /// It failed with less than the normal effort, since the receiver was behind.
+    /// The packet failed with less than the normal effort, since the receiver was behind.
     bool was_skipped = false;
     Details details;
     /// For the ProfileMeter.

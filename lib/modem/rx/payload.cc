@@ -14,8 +14,11 @@ constexpr float best_noise_ratio = 0.7F;
 /// the noise.
 constexpr float paired_spare_ratio = 1.3F, unpaired_spare_ratio = 2.3F;
 /// Peak control spreads about this share of its distortion to chips that are not at the
-/// limit. However quiet the channel is, they cannot be trusted further.
+/// limit. So those chips have that much noise, however quiet the channel is.
 constexpr float spread_clipping_share = 0.2F;
+
+/// No attempt runs short of so many passes.
+constexpr int passes_at_full_effort = 1 << 20;
 
 float erased_share(const std::vector<dsp::Span>& erased, dsp::Span symbol)
 {
@@ -37,14 +40,20 @@ Payload::Payload(const dsp::Geometry& geometry)
 }
 
 void Payload::start(const Header& header, const BurstLayout& layout,
-                    const DecodeSettings& settings)
+                    const DecodeSettings& settings, double budget_share)
 {
     d_header = header;
     d_layout = layout;
     d_settings = &settings;
     d_writer.start(header);
-    budget =
-        Budget(codec(), d_geometry, layout.chips(), settings.effort, settings.is_behind);
+    const int passes =
+        settings.effort == dsp::Effort::full
+            ? passes_at_full_effort
+            : std::ceil(budget_share *
+                        passes_for(codec(), d_geometry.layers, layout.chips()));
+    const bool may_hurry =
+        settings.effort == dsp::Effort::automatic && settings.is_behind;
+    budget = {passes, 0, passes, may_hurry ? &settings.is_behind : nullptr};
     const dsp::Effort effort = budget.must_hurry() ? dsp::Effort::low : settings.effort;
     for (int k = 0; k < d_geometry.layers; ++k)
         codec().layer(k).set_effort(effort);
@@ -65,7 +74,7 @@ const dsp::LayerCanceller& Payload::equalize()
     return d_canceller;
 }
 
-/// The canceller keeps what it believes.
+/// Unlike equalize(), this keeps the canceller's beliefs about the layers.
 void Payload::equalize_symbols()
 {
     const float sigma_x = d_geometry.sigma_x();
@@ -99,7 +108,7 @@ void Payload::equalize_symbols()
 bool Payload::decode(dsp::Limits limits)
 {
     d_rounds = 0;
-    spend_pass();
+    ++budget.spent;
     equalize();
     bool is_worth_effort = true;
     for (int k = 0; k < d_geometry.layers; ++k) {
@@ -125,9 +134,9 @@ bool Payload::decode(dsp::Limits limits)
             }
         }
         layer.decode(d_subcarriers[k], is_worth_effort);
-        // In a hurry there will be no rounds, so one layer's failure is the packet's.
+        // In a hurry there will be no rounds, so the packet fails if one layer fails.
         is_worth_effort &=
-            !(budget.was_hurried() && layer.has_priors() && !layer.is_settled());
+            !(budget.was_hurried && layer.has_priors() && !layer.is_settled());
         if (k + 1 < d_geometry.layers)
             cancel_layer(k);
     }

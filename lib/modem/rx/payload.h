@@ -11,14 +11,15 @@ namespace gr::unipolar::modem {
 
 /// All that decoding depends on, besides the burst.
 struct DecodeSettings {
-    /// A burst whose scheme lacks it gets the best that it has.
+    /// If a burst's scheme cannot use this combiner, the burst gets the scheme's best
+    /// one.
     dsp::Combiner combiner = dsp::Combiner::iterative;
     dsp::Detector detector = dsp::Detector::envelope;
     dsp::Effort effort = dsp::Effort::normal;
     /// The user's function, in place of `combiner`.
     dsp::PairFunction own_combiner = {};
-    /// The automatic effort asks this, from any thread. Without it, that effort is
-    /// normal.
+    /// The automatic effort asks this function, only ever on the thread that pushes the
+    /// samples. Without the function, the automatic effort is the normal one.
     std::function<bool()> is_behind = {};
 
     bool must_hurry() const
@@ -34,11 +35,13 @@ class Payload
 public:
     explicit Payload(const dsp::Geometry& geometry);
 
-    /// The settings must outlive their use.
+    /// The settings must outlive their use. The burst gets `budget_share` of the usual
+    /// passes.
     void start(const Header& header, const BurstLayout& layout,
-               const DecodeSettings& settings);
+               const DecodeSettings& settings, double budget_share = 1);
 
     const dsp::Geometry& geometry() const { return d_geometry; }
+    const DecodeSettings& settings() const { return *d_settings; }
     const Header& header() const { return *d_header; }
     const BurstLayout& layout() const { return *d_layout; }
     /// The iterative combiner is slow, so decode() uses the paper's filters in its place.
@@ -47,19 +50,19 @@ public:
     Detection detection;
     Budget budget;
 
-    /// Equalises `detection`. The result stays until the next call, or that of decode()
-    /// or iterate().
+    /// Equalises `detection`. The result stays until the next equalize(), decode() or
+    /// iterate().
     const dsp::LayerCanceller& equalize();
     const dsp::LayerCanceller& equalized() const { return d_canceller; }
-    /// Equalises, combines and decodes it. Returns true if the CRC matches. Where the
-    /// sender clipped at `limits` and the SNR has little to spare, it makes a turbo
-    /// round.
+    /// Equalises, combines and decodes `detection`. Returns true if the CRC matches. If
+    /// the sender clipped at `limits` and the SNR has little to spare, the pass is a
+    /// turbo round.
     bool decode(dsp::Limits limits);
     bool decode() { return decode(detection.limits); }
-    /// Goes on from there with the turbo rounds, which turbo_rounds.cc describes.
+    /// Goes on from decode() with the turbo rounds, which turbo_rounds.cc describes.
     bool iterate();
-    /// The one test by which the receiver gives up. It is false if the subcarriers hold
-    /// too little information for any refiner, even with their noise times `noise_ratio`.
+    /// False if the subcarriers hold too little information for any refiner, even with
+    /// their noise times `noise_ratio`.
     bool is_decodable(float noise_ratio = 1) const;
 
     // These describe the last decoding.
@@ -75,11 +78,7 @@ public:
 
 private:
     bool has_information(float noise_ratio) const;
-    void spend_pass()
-    {
-        budget.spend_pass(detection.channel.taps.size() > 1 ||
-                          !detection.symbol_channels.empty());
-    }
+
     bool can_iterate() const;
     bool run_first_rounds();
     bool run_round();
@@ -95,9 +94,9 @@ private:
     std::optional<BurstLayout> d_layout;
     const DecodeSettings* d_settings = nullptr;
     std::vector<Subcarriers> d_subcarriers;
-    /// The turbo rounds since decode(), and the noise and the share of failed checks that
-    /// the latest left.
+    /// The turbo rounds since decode().
     int d_rounds = 0;
+    /// The noise, and the share of failed checks, that the latest round left.
     float d_round_noise = 0, d_round_unsatisfied = 0;
     Bytes d_message;
     std::vector<float> d_remodulated;

@@ -64,7 +64,7 @@ void Receiver::count(const Packet& packet)
     ++(packet.ok ? d_counts.packets_ok : d_counts.packets_bad);
     d_counts.packets_skipped += packet.was_skipped;
     d_counts.packets_by_carrier += packet.ok && packet.detector == dsp::Detector::carrier;
-    // The header's check of the shape has only four bits, so it passes some wrong ones.
+    // The header's check of the shape has only four bits, so some wrong shapes pass.
     d_bursts_with_misplaced_markers +=
         !packet.ok && packet.snr_db > min_snr_for_markers_db && !packet.interference &&
         packet.header.version() == 1 && packet.lacks_first_marker;

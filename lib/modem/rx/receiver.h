@@ -2,25 +2,26 @@
 #pragma once
 
 #include "modem/rx/acquire/acquisition.h"
-#include "modem/rx/decoder_pool.h"
+#include "modem/rx/decoder_queue.h"
 #include "modem/rx/estimate/profile_meter.h"
 
 namespace gr::unipolar::modem {
 
 struct ReceiverCounts {
     std::uint64_t packets_ok = 0;
-    /// Of those, the ones from the carrier detector.
+    /// The good packets that came from the carrier detector.
     std::uint64_t packets_by_carrier = 0;
-    /// They failed the CRC, or were cut off.
+    /// The packets that failed the CRC, or were cut off.
     std::uint64_t packets_bad = 0;
-    /// Of those, the ones that got less effort, since the receiver was behind.
+    /// The bad packets that got less effort, since the receiver was behind.
     std::uint64_t packets_skipped = 0;
     Refusals refusals;
 };
 
-/// Turns samples into packets: an Acquisition, a DecoderPool, and the counts. The
+/// Turns samples into packets: an Acquisition, a DecoderQueue, and the counts. The
 /// result does not depend on how the stream is cut. Packets are delivered in their order,
-/// on the caller's thread, and a hard one perhaps in a later call.
+/// on the caller's thread. A packet that is hard to decode may be delivered in a later
+/// call.
 class Receiver
 {
 public:
@@ -37,7 +38,7 @@ public:
     /// Call this when the stream has ended.
     void flush();
 
-    DecoderPool& decoders() { return d_decoders; }
+    DecoderQueue& decoders() { return d_decoders; }
     const ReceiverCounts& counts() const { return d_counts; }
     const ProfileMeter& profile_meter() const { return d_profile_meter; }
 
@@ -49,7 +50,7 @@ private:
 
     Callback d_deliver;
     Acquisition d_acquisition;
-    DecoderPool d_decoders;
+    DecoderQueue d_decoders;
     ProfileMeter d_profile_meter;
     ReceiverCounts d_counts;
     std::uint64_t d_bursts_with_misplaced_markers = 0;

@@ -3,10 +3,10 @@
 // decoder in the loop.
 //
 // In each round the decoder's extrinsic LLRs are the constellation's priors. With no code
-// there are none, and the rounds are those of the combiner alone. A layer that failed is
-// still mostly right, and cancelling it softly lets the later layers decode. With those
-// gone, its own empty chips show. The rounds also win back clipped peaks, and fill in
-// blanked chips from the decisions.
+// there are no priors, and the rounds are those of the combiner alone. A layer that
+// failed is still mostly right, and cancelling it softly lets the later layers decode.
+// Once the later layers are cancelled, the failed layer's empty chips show. The rounds
+// also win back clipped peaks, and fill in blanked chips from the decisions.
 #include "modem/rx/payload.h"
 
 namespace gr::unipolar::modem {
@@ -16,13 +16,13 @@ constexpr int low_effort_rounds = 2, most_rounds = 11;
 /// Further rounds are useless once a round lowers the noise and the code's failed checks
 /// by less than these shares.
 constexpr float min_noise_progress = 0.007F, min_check_progress = 0.15F;
-/// If no more of its checks fail after the first round, a packet mostly decodes in the
-/// second.
+/// If at most this share of the code's checks fail after one round, the packet mostly
+/// decodes in the next round.
 constexpr float promising_share = 0.16F;
 
 } // namespace
 
-/// A scheme that has no use for the combiner gains only where it was clipped.
+/// A scheme that has no use for the combiner gains from rounds only if it was clipped.
 bool Payload::can_iterate() const
 {
     return d_geometry.can_use(dsp::Combiner::iterative)
@@ -39,7 +39,7 @@ bool Payload::iterate()
         return false;
     while (d_rounds < limit && budget.allows_more()) {
         const float last_noise = d_round_noise, last_unsatisfied = d_round_unsatisfied;
-        spend_pass();
+        ++budget.spent;
         if (run_round())
             return true;
         const bool has_progress =
@@ -51,15 +51,15 @@ bool Payload::iterate()
     return false;
 }
 
-/// A packet that the second round is likely to save gets it at once. It then needs
-/// neither the refiners' tests nor a search for bursts inside it.
+/// A packet that the second round is likely to save gets that round at once. The
+/// packet then needs neither the refiners' tests nor a search for bursts inside it.
 bool Payload::run_first_rounds()
 {
     if (run_round())
         return true;
     if (d_round_unsatisfied > promising_share || !budget.allows_more())
         return false;
-    spend_pass();
+    ++budget.spent;
     return run_round();
 }
 

@@ -10,18 +10,18 @@ namespace gr::unipolar::modem {
 /// The bursts that were made with other settings, or by a newer release.
 struct Refusals {
     std::uint64_t count = 0;
-    /// Of the latest.
+    /// The reason and the start of the latest such burst.
     std::string reason;
     std::int64_t start_sample = 0;
 };
 
 /// The only stage that knows the stream. It finds each burst, reads its header, and waits
 /// for its last marker. The result does not depend on how the stream is cut.
-///
 /// The search goes on inside a burst that failed, so every one of many cut-off headers
-/// could claim the same samples. Two rules bound that work. A burst that starts inside
-/// two failed ones is searched first, and counts as cut off if it holds another header.
-/// And a burst's budget counts only the samples that no failed burst has had.
+/// could claim the same samples. Two rules bound that work. If a burst starts inside two
+/// failed bursts, it is searched before it is decoded, and counts as cut off if it holds
+/// another header. And a burst's budget counts only the samples that were not yet decoded
+/// as part of a failed burst.
 class Acquisition
 {
 public:
@@ -29,10 +29,10 @@ public:
 
     void set_detector(dsp::Detector detector) { d_detector = detector; }
 
-    /// Both call handle(const CapturedBurst&) for each burst that is now in. That returns
-    /// true if the burst has decoded, so that no other can hide in it. A caller that
-    /// does not know returns false, which costs only the search's time where no bursts
-    /// overlap.
+    /// push() and flush() call handle(const CapturedBurst&) for each burst that is now
+    /// in. `handle` returns true if the burst has decoded, so that no other burst can
+    /// hide in it. A caller that does not know returns false. Unless bursts overlap, that
+    /// costs only the search's time.
     template <typename Sample, typename Handle>
     void push(const Sample* samples, std::size_t count, Handle handle)
     {
@@ -44,7 +44,7 @@ public:
         }
     }
     /// Call this when the stream has ended, since a cut-off burst may be hiding whole
-    /// ones.
+    /// bursts.
     template <typename Handle>
     void flush(Handle handle)
     {
@@ -56,6 +56,22 @@ public:
     const Refusals& refusals() const { return d_refusals; }
 
 private:
+    enum class State {
+        /// No burst is in hand.
+        searching,
+        /// The header of d_burst has just been read.
+        has_header,
+        /// The search is looking for another header inside d_burst.
+        searching_inside,
+        /// The markers of d_burst are arriving.
+        following_markers
+    };
+
+    /// How far the stream has been used by bursts that failed, in samples.
+    struct FailedBursts {
+        std::int64_t read_once = 0, read_twice = 0, decoded_once = 0;
+    };
+
     template <typename Handle>
     void hand_over(bool ended, Handle& handle)
     {
@@ -64,10 +80,10 @@ private:
     }
 
     std::optional<CapturedBurst> capture(bool ended);
-    std::optional<CapturedBurst> capture_arriving(bool ended);
+    std::optional<CapturedBurst> follow_burst(bool ended);
     void release(const CapturedBurst& burst, bool is_decoded);
     std::int64_t position_of(int chip) const;
-    bool find_header(bool ended);
+    std::optional<CapturedBurst> find_header(bool ended);
     std::optional<ParsedHeader> read_header();
 
     Waveform d_waveform;
@@ -75,16 +91,12 @@ private:
     BurstFinder d_finder;
     FrontEnd d_front_end;
     HeaderReader d_header_reader;
-    /// The burst whose markers are awaited.
-    std::optional<CapturedBurst> d_arriving;
-    /// The burst inside which the search is looking, and how far it must get.
-    std::optional<CapturedBurst> d_doubtful;
-    std::int64_t d_doubtful_end = 0;
-    /// The latest one's sync word, so that it is not doubted again.
-    std::int64_t d_doubted = -1;
-    /// Up to these, the stream has been read for a failed burst, read for two, and
-    /// decoded for one.
-    std::int64_t d_read_once = 0, d_read_twice = 0, d_decoded_once = 0;
+    State d_state = State::searching;
+    std::optional<CapturedBurst> d_burst;
+    /// The latest search inside a burst: from that burst's sync word to where it must
+    /// get.
+    std::int64_t d_inside_start = -1, d_inside_end = 0;
+    FailedBursts d_failed;
     Refusals d_refusals;
 };
 

@@ -30,7 +30,8 @@ bool BurstFinder::find()
     constexpr int margin = TrainingLock::margin_chips;
     while (d_hit || (d_hit = d_search.find(d_window))) {
         attach();
-        // The search's guess at the carrier serves for a first lock, which measures it.
+        // The search's guess at the carrier serves for a first lock, which measures the
+        // carrier.
         d_reader.start(
             {d_hit->polarity, d_hit->is_faint, d_hit->needed_filter, d_hit->carrier});
         if (d_reader.samples_for(
@@ -55,15 +56,15 @@ void BurstFinder::release(Verdict verdict)
     // then really belong to the next burst's training, so the search resumes one training
     // before that marker.
     const auto short_of = [&](int chip) {
-        return after(std::max(d_reader.lock.clock.time(chip) - training_len, least));
+        return after(std::max(d_reader.timing.clock.time(chip) - training_len, least));
     };
 
     const std::int64_t resumed = verdict == Verdict::whole
-                                     ? short_of(d_reader.lock.confirmed_chips)
+                                     ? short_of(d_reader.timing.confirmed_chips)
                                      : after(least);
     // A neighbour that could hide another burst would have hidden this one's markers too.
-    const int clean_chips = d_reader.lock.is_filtered ? d_reader.clean_chips()
-                                                      : d_reader.lock.confirmed_chips;
+    const int clean_chips = d_reader.timing.is_filtered ? d_reader.clean_chips()
+                                                        : d_reader.timing.confirmed_chips;
     if (verdict == Verdict::false_alarm) // the filter may yet show a burst here
         d_search.resume(resumed, d_hit->needed_filter ? resumed : 0);
     else

@@ -8,7 +8,7 @@
 
 namespace gr::unipolar::modem {
 
-/// Holds the stream, and locks on to one burst of it after another.
+/// Holds the stream, and locks on to one burst after another.
 ///
 /// Call find() until it is true, read the burst through reader(), and release() it. The
 /// samples stay until then, so that the search can go back over a burst that turned out
@@ -29,11 +29,12 @@ public:
     }
     /// Appends enough silence that the search reaches the last real sample.
     void pad();
-    /// Ends a pad(). A stream may follow, and its samples are counted on from the last.
+    /// Ends a pad(). A stream may follow, whose samples are counted on from the last real
+    /// sample.
     void unpad() { d_padded += std::exchange(d_padding, 0); }
 
     bool find();
-    /// find() then starts afresh on the same burst, once it has this many chips.
+    /// Makes find() start afresh on the same burst, once that burst has this many chips.
     void await(int chips) { d_awaited_chips = chips; }
     /// The more certain the burst is, the more of it the search may skip.
     void release(Verdict verdict);
@@ -44,30 +45,32 @@ public:
         d_search.set_mark();
         release(Verdict::damaged);
     }
-    /// Either of these ends that. After the first, find() gives that burst again.
+    /// Ends look_inside(), so that find() gives the outer burst again.
     void go_back()
     {
         d_search.return_to_mark();
         d_hit.reset();
         d_awaited_chips = 0;
     }
+    /// Ends look_inside(), and goes on from where the search is now.
     void stay() { d_search.clear_mark(); }
 
     /// Where the burst's sync word lies in the padded stream.
     std::int64_t position() const { return d_hit->position; }
-    /// No later burst's will lie before this.
+    /// No later burst's sync word will lie before this position.
     std::int64_t searched() const { return d_search.position(); }
     /// The search gets this close to the stream's end.
     int latency() const { return d_search.latency(); }
 
     ChipReader& reader() { return d_reader; }
     bool lock_filtered() { return d_training_lock.lock_filtered(d_reader); }
-    /// What the reader reads, to keep.
+    /// The reader's samples, which stay valid for as long as the caller holds them.
     std::shared_ptr<const dsp::Complex> samples() const
     {
         return d_window.share(origin());
     }
-    /// Where those and the burst's lead start, not counting the silence that pad() added.
+    /// Where samples() and the burst's lead start in the stream, not counting the silence
+    /// that pad() added.
     std::int64_t first_sample() const { return origin() - d_padded; }
     std::int64_t start_sample() const
     {

@@ -4,10 +4,10 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// The second cursor stays this far behind the first. It is less than the shortest burst,
-/// so bursts are found in their order.
+/// The filtered cursor stays this far behind the plain cursor. The lag is less than the
+/// shortest burst, so bursts are found in their order.
 constexpr int lag_chips = 1024;
-/// The second cursor advances by this much at a time, or up to a hit of the first.
+/// The filtered cursor advances by this much at a time, or up to the plain cursor's hit.
 constexpr int step_chips = SyncSearch::max_span_chips;
 
 } // namespace
@@ -50,7 +50,7 @@ std::optional<BurstSearch::Hit> BurstSearch::find(SampleWindow& window)
     }
 }
 
-/// Searches the next `chips` behind the filter, and moves the second cursor past them
+/// Searches the next `chips` behind the filter, and moves the filtered cursor past them
 /// unless there is a hit.
 std::optional<BurstSearch::Hit> BurstSearch::search_filtered(const SampleWindow& window,
                                                              int chips)
@@ -69,7 +69,7 @@ std::optional<BurstSearch::Hit> BurstSearch::search_filtered(const SampleWindow&
                 continue;
             const auto found = d_search.find(&d_filter.cleaned()[hop], searched,
                                              SyncSearch::max_span_chips);
-            // The likelier carrier keeps a sync word that both show.
+            // If both carriers show the same sync word, the likelier carrier is kept.
             const std::int64_t position = d_at.filtered_cursor + found.position;
             if (found.polarity != 0 && (!earliest || position < earliest->position - hop))
                 earliest = Hit{position, found.polarity, found.is_faint, true, carrier};

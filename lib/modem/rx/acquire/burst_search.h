@@ -12,11 +12,10 @@
 namespace gr::unipolar::modem {
 
 /// Finds sync words in a stream, also where interference hides them.
-///
-/// One cursor searches the samples as they are. A second follows at a distance, and
-/// searches again behind the interference filter wherever the first found no burst and
-/// the filter finds something to remove. A clean channel therefore never meets the
-/// filter.
+/// The plain cursor searches the samples as they are. The filtered cursor follows at a
+/// distance. It searches again behind the interference filter, wherever the plain cursor
+/// found no burst and the filter finds something to remove. A clean channel therefore
+/// never meets the filter.
 class BurstSearch
 {
 public:
@@ -32,14 +31,15 @@ public:
     /// `history` is the number of samples before a hit that the caller will read.
     BurstSearch(const Waveform& waveform, int history);
 
-    /// Once this many samples follow a sync word, it has been found.
+    /// A sync word has been found by the time that this many samples follow it.
     int latency() const;
 
-    /// The next hit, if `window` holds one. It stays the next until resume() is called.
+    /// The next hit, if `window` holds one. The same hit is given until resume() is
+    /// called.
     std::optional<Hit> find(SampleWindow& window);
 
-    /// Goes on after a hit. The first cursor moves at least to `position`, and the second
-    /// at least to `filtered_position`.
+    /// Goes on after a hit. The plain cursor moves at least to `position`, and the
+    /// filtered cursor at least to `filtered_position`.
     void resume(std::int64_t position, std::int64_t filtered_position);
 
     /// No hit will lie before this.
@@ -47,13 +47,13 @@ public:
     /// Keeps the samples from here on, until the mark is cleared.
     void set_mark() { d_mark = d_at; }
     void clear_mark() { d_mark.reset(); }
-    /// The hit at the mark is then the next again.
+    /// After this, find() gives the hit at the mark again.
     void return_to_mark() { d_at = *std::exchange(d_mark, std::nullopt); }
 
 private:
     struct Place {
         std::int64_t cursor = 0, filtered_cursor = 0;
-        /// These describe a hit at the first cursor. Without one, the polarity is zero.
+        /// These describe a hit at the plain cursor. With no hit, the polarity is zero.
         int polarity = 0;
         bool is_faint = false;
         /// Bursts often come back to back, so the search starts with a short span.

@@ -16,24 +16,24 @@ void ChipReader::attach(const dsp::Complex* samples, std::ptrdiff_t count, bool 
     d_is_final = is_final;
 }
 
-void ChipReader::start(const Lock& first)
+void ChipReader::start(const TimingEstimate& first)
 {
     d_filtered.out.clean_chips = 0;
     restart(first);
 }
 
-void ChipReader::restart(const Lock& next)
+void ChipReader::restart(const TimingEstimate& next)
 {
-    lock = next;
-    d_filtered.restart(lock.filter_carrier);
+    timing = next;
+    d_filtered.restart(timing.filter_carrier);
 }
 
 bool ChipReader::reach(int count)
 {
     const int wanted = samples_for(count);
-    if (wanted > d_count && !(d_is_final && lock.is_filtered))
+    if (wanted > d_count && !(d_is_final && timing.is_filtered))
         return false;
-    if (lock.is_filtered) {
+    if (timing.is_filtered) {
         d_filtered.extend(d_samples, std::min<std::ptrdiff_t>(wanted, d_count), wanted);
         d_filtered.out.clean_chips =
             d_filtered.out.changed ? d_filtered.out.clean_chips : count;
@@ -44,8 +44,9 @@ bool ChipReader::reach(int count)
 void ChipReader::read(double first_chip, int count, dsp::Complex* chips, bool keeps_phase,
                       const dsp::Curve* curve)
 {
-    d_sampler.sample(origin(), position_of(first_chip), (1 + lock.clock.drift()) * d_sps,
-                     count, chips, {lock.dc, curve, lock.cycles_per_sample, keeps_phase});
+    d_sampler.sample(origin(), position_of(first_chip),
+                     (1 + timing.clock.drift()) * d_sps, count, chips,
+                     {timing.dc, curve, timing.cycles_per_sample, keeps_phase});
 }
 
 std::vector<dsp::Complex> ChipReader::samples(int count) const
@@ -53,7 +54,7 @@ std::vector<dsp::Complex> ChipReader::samples(int count) const
     std::vector<dsp::Complex> copy(origin() + std::lround(position_of(0)),
                                    origin() + std::lround(position_of(count)));
     for (dsp::Complex& sample : copy)
-        sample -= lock.dc;
+        sample -= timing.dc;
     return copy;
 }
 
@@ -85,10 +86,10 @@ std::vector<dsp::Span> ChipReader::erased_chips() const
 {
     std::vector<dsp::Span> erased;
     const auto chip = [&](int sample) {
-        return std::max<int>(
-            0, std::ceil((sample - position_of(0)) / (d_sps * (1 + lock.clock.drift()))));
+        return std::max<int>(0, std::ceil((sample - position_of(0)) /
+                                          (d_sps * (1 + timing.clock.drift()))));
     };
-    if (lock.is_filtered)
+    if (timing.is_filtered)
         for (const dsp::Span span : d_filtered.out.blanked)
             erased.push_back({chip(span.first), chip(span.end)});
     return erased;

@@ -14,7 +14,7 @@ namespace gr::unipolar::modem {
 constexpr int history_chips = lead_len + marker_len + dsp::PulseBlanker::hop_chips;
 
 /// What has been measured of one burst: all that it takes to turn its samples into chips.
-struct Lock {
+struct TimingEstimate {
     /// The sign of the signal at baseband.
     int polarity = 1;
     /// Noise alone might well have given this sync word.
@@ -24,7 +24,7 @@ struct Lock {
     bool is_filtered = false;
     std::optional<double> filter_carrier = {};
 
-    /// The same, or of the training's markers.
+    /// Noise alone might well have given the sync word or the training's markers.
     bool is_faint = false;
     dsp::Complex dc = 0;
     double cycles_per_sample = 0;
@@ -41,7 +41,7 @@ struct Lock {
 
     /// Echoes and slow channels move the best instant away from the markers' tone.
     double shift_chips = 0;
-    /// That of a slow channel, or zero.
+    /// The pole of a slow channel, or zero.
     float pole = 0;
 
     /// The place of a chip among the burst's samples.
@@ -58,15 +58,15 @@ class ChipReader
 public:
     explicit ChipReader(const Waveform& waveform);
 
-    /// Call it again whenever the samples grow or move. If they are final, silence
-    /// follows.
+    /// Call this again whenever the samples grow or move. If `is_final`, the samples are
+    /// taken to be followed by silence.
     void attach(const dsp::Complex* samples, std::ptrdiff_t count, bool is_final);
     /// Starts on a new burst.
-    void start(const Lock& first);
-    /// Goes on with the same burst under another lock, which may have another filter.
-    void restart(const Lock& next);
+    void start(const TimingEstimate& first);
+    /// Goes on with the same burst under another estimate, and filters it afresh.
+    void restart(const TimingEstimate& next);
 
-    Lock lock;
+    TimingEstimate timing;
 
     /// Makes the first `count` chips readable. False if their samples have not all come.
     bool reach(int count);
@@ -75,10 +75,10 @@ public:
     {
         return position_of(count) + d_sampler.reach() + 1;
     }
-    double position_of(double chip) const { return lock.position_of(chip, d_sps); }
+    double position_of(double chip) const { return timing.position_of(chip, d_sps); }
 
     /// Chips without the carrier offset and the DC, and with `curve` applied to the
-    /// samples. A detector that ignores the phase gets them faster.
+    /// samples. Reading is faster without `keeps_phase`.
     void read(double first_chip, int count, dsp::Complex* chips, bool keeps_phase = true,
               const dsp::Curve* curve = nullptr);
     /// The samples under the first `count` chips, less the DC.
@@ -91,11 +91,11 @@ public:
     FilteredSamples& filtered() { return d_filtered.out; }
     /// The filter has found something to remove from this burst.
     bool found_interference() const { return d_filtered.out.changed; }
-    /// That, as a share of the samples' energy.
+    /// What the filter removed, as a share of the samples' energy.
     float removed_share() const;
-    /// Up to this chip, it has found nothing.
+    /// Up to this chip, the filter has found nothing.
     int clean_chips() const { return d_filtered.out.clean_chips; }
-    /// The chips that it blanked.
+    /// The chips that the filter blanked.
     std::vector<dsp::Span> erased_chips() const;
 
     int sps() const { return d_sps; }
@@ -104,7 +104,7 @@ public:
 private:
     const dsp::Complex* origin() const
     {
-        return lock.is_filtered ? d_filtered.out.samples.data() : d_samples;
+        return timing.is_filtered ? d_filtered.out.samples.data() : d_samples;
     }
 
     int d_sps;

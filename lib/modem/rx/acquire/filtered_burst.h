@@ -9,10 +9,11 @@ namespace gr::unipolar::modem {
 struct FilteredSamples {
     std::vector<dsp::Complex> samples;
     std::vector<dsp::Span> blanked;
-    /// Zeros follow so many samples.
+    /// The number of filtered samples, which are followed by zeros.
     int count = 0;
-    /// The filter found something to remove, but nothing up to `clean_chips`.
+    /// The filter found something to remove.
     bool changed = false;
+    /// The filter found nothing in this many chips from the start.
     int clean_chips = 0;
 };
 

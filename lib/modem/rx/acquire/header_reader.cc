@@ -6,8 +6,8 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// An announcement must stand this many standard deviations out of the noise. A clean one
-/// has sqrt(127).
+/// An announcement must stand this many standard deviations out of the noise. With no
+/// noise, the score is sqrt(127).
 constexpr float min_announcement_score = 3.5F;
 
 } // namespace
@@ -40,7 +40,7 @@ std::optional<ParsedHeader> HeaderReader::read()
     d_subcarriers.noise = d_demodulator.subcarrier_noise();
     // Noise gives so many faint bursts that some would pass the check of a first symbol.
     ParsedHeader first;
-    if (!d_front_end.reader().lock.is_faint) {
+    if (!d_front_end.reader().timing.is_faint) {
         d_first_codec.layer(0).decode(d_subcarriers);
         first = parse_first_symbol(d_first_codec.message(), d_waveform);
     }
@@ -50,8 +50,8 @@ std::optional<ParsedHeader> HeaderReader::read()
     return copies ? read_later_symbols(copies) : first;
 }
 
-/// There are only four announcements, so a correlation finds one far below the SNR at
-/// which the symbol decodes. Returns its number of copies, or zero.
+/// There are only four announcements, so a correlation recognises them far below the SNR
+/// at which the symbol decodes. Returns the announced number of copies, or zero.
 int HeaderReader::likeliest_announcement() const
 {
     int copies = 0;

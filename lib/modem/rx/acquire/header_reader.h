@@ -13,14 +13,14 @@ class HeaderReader
 {
 public:
     /// `waveform` is what a header of version 1 must announce for this receiver to follow
-    /// it.
+    /// the burst.
     HeaderReader(const Waveform& waveform, FrontEnd& front_end);
 
     /// Reads the header of the burst that the front end holds. Returns nothing if the
     /// header has not yet arrived in full.
     std::optional<ParsedHeader> read();
 
-    /// The chips that it then waits for.
+    /// The chips that read() needs, after it has returned nothing.
     int awaited_chips() const { return d_awaited_chips; }
 
     /// The channel, as the training showed it.

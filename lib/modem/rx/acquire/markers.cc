@@ -17,7 +17,7 @@ MarkerReading read_marker(ChipReader& reader, int start)
     constexpr int count = MarkerReading::chips;
     dsp::Complex chips[count];
     reader.read(start + MarkerReading::first_chip, count, chips, false);
-    const int polarity = reader.is_baseband() ? reader.lock.polarity : 0;
+    const int polarity = reader.is_baseband() ? reader.timing.polarity : 0;
     double by_phase[4] = {}, energy = 0;
     for (int k = 0; k < count; ++k) {
         const std::complex<double> chip = chips[k];
@@ -36,21 +36,21 @@ MarkerReading read_marker(ChipReader& reader, int start)
 
 Progress follow_markers(ChipReader& reader, const BurstLayout& layout)
 {
-    Lock& lock = reader.lock;
-    for (int& next = lock.next_marker; next < layout.markers(); ++next) {
+    TimingEstimate& timing = reader.timing;
+    for (int& next = timing.next_marker; next < layout.markers(); ++next) {
         const int start = layout.marker_start(next);
         if (!reader.reach(start + MarkerReading::first_chip + MarkerReading::chips))
             return Progress::waiting;
         const MarkerReading marker = read_marker(reader, start);
         if (next == 0)
-            lock.lacks_first_marker = marker.coherence <= 2 * lock.min_coherence;
-        if (marker.coherence > lock.min_coherence) {
+            timing.lacks_first_marker = marker.coherence <= 2 * timing.min_coherence;
+        if (marker.coherence > timing.min_coherence) {
             const double chip = start + MarkerReading::centre;
-            lock.clock.add(chip, lock.clock.time(chip) - chip + marker.delay_chips);
-            lock.missed_markers = 0;
+            timing.clock.add(chip, timing.clock.time(chip) - chip + marker.delay_chips);
+            timing.missed_markers = 0;
             if (std::abs(marker.delay_chips) < 0.5)
-                lock.confirmed_chips = start;
-        } else if (++lock.missed_markers >= max_missed_markers) {
+                timing.confirmed_chips = start;
+        } else if (++timing.missed_markers >= max_missed_markers) {
             return Progress::lost;
         }
     }

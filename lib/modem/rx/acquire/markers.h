@@ -9,7 +9,8 @@ namespace gr::unipolar::modem {
 /// form, within two chips either way. That holds for the squared envelope too, whose only
 /// new tone lies at half the chip rate. An echo shifts every marker alike.
 struct MarkerReading {
-    /// The marker's first chips absorb echoes of the data, and its last ones precursors.
+    /// The marker's first chips absorb echoes of the data, and its last chips absorb
+    /// precursors.
     static constexpr int first_chip = 16, chips = 44;
     static constexpr double centre = first_chip + (chips - 1) / 2.0;
 

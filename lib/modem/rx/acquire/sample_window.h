@@ -25,7 +25,8 @@ public:
     {
         return d_samples->data() + (position - d_first);
     }
-    /// The samples from `position` up to the present end, which then stay as they are.
+    /// The samples from `position` up to the present end, which the window then never
+    /// changes.
     std::shared_ptr<const dsp::Complex> share(std::int64_t position) const
     {
         return {d_samples, at(position)};
@@ -51,7 +52,7 @@ public:
     }
 
 private:
-    /// Its pages cost nothing until they are written, as those of a vector would not.
+    /// Unlike a vector's pages, a Buffer's pages cost nothing until they are written.
     class Buffer
     {
     public:

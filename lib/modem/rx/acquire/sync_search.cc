@@ -11,10 +11,11 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// The squared coefficient to pass. Noise gives 1/256 on average, and a signal at an SNR
-/// of 1 dB about 0.17.
+/// A sync word's squared coefficient must exceed this. Noise gives 1/256 on average, and
+/// a signal at an SNR of 1 dB about 0.17.
 constexpr float threshold = 0.07F;
-/// Below this, a sync word is faint. Noise gives one of those every 50,000 chips or so.
+/// Below this, a sync word is faint. Noise gives a faint sync word every 50,000 chips or
+/// so.
 constexpr float firm_threshold = 0.1F;
 
 /// Below this share of the mean's square, a variance is only rounding error.

@@ -12,8 +12,8 @@ namespace gr::unipolar::modem {
 /// Looks for the sync word by its correlation coefficient with the envelope.
 ///
 /// A coefficient is the same at any level and offset, so the threshold is relative to the
-/// noise floor without an estimate of it. The word is a Golay sequence, whose 256 taps
-/// factor into eight butterflies. No sum runs on from one window to the next, so an
+/// noise floor without an estimate of that floor. The word is a Golay sequence, whose 256
+/// taps factor into eight butterflies. No sum runs on from one window to the next, so an
 /// outlying sample is forgotten as soon as the window has passed it.
 class SyncSearch
 {

@@ -10,7 +10,7 @@ namespace {
 
 /// Noise gives a marker a coherence of 0.045 on average.
 constexpr double min_coherence = 0.1, min_faint_coherence = 0.05;
-/// A later marker needs this share of the first ones' coherence.
+/// A later marker needs this share of the coherence of the training's markers.
 constexpr double min_relative_coherence = 0.35;
 /// The part of the lead that no pulse reaches.
 constexpr int silence_start = 4 - lead_len, silence_len = 24;
@@ -24,11 +24,11 @@ void measure_lead(ChipReader& reader)
     float energy = 0;
     for (const dsp::Complex chip : chips)
         energy += std::norm(chip - mean);
-    reader.lock.lead_noise_variance =
+    reader.timing.lead_noise_variance =
         energy / (silence_len - 1) / (reader.is_baseband() ? 1 : 2);
     // The estimate has noise of its own, so it pays only where the DC exceeds the noise.
-    if (std::norm(mean) > 2 * reader.lock.lead_noise_variance)
-        reader.lock.dc = mean;
+    if (std::norm(mean) > 2 * reader.timing.lead_noise_variance)
+        reader.timing.dc = mean;
 }
 
 } // namespace
@@ -41,13 +41,13 @@ TrainingLock::TrainingLock(int opening_chips)
 
 bool TrainingLock::lock(ChipReader& reader)
 {
-    Lock& lock = reader.lock;
+    TimingEstimate& timing = reader.timing;
     reader.reach(d_opening_chips + margin_chips);
     measure_lead(reader);
     if (!reader.is_baseband()) {
         dsp::Complex chips[sync_len];
         reader.read(marker_len, sync_len, chips);
-        lock.cycles_per_sample = d_carrier_estimator.estimate(chips) / reader.sps();
+        timing.cycles_per_sample = d_carrier_estimator.estimate(chips) / reader.sps();
     }
 
     constexpr int starts[] = {0, marker_len + sync_len};
@@ -56,23 +56,23 @@ bool TrainingLock::lock(ChipReader& reader)
     const double coherence = (markers[0].coherence + markers[1].coherence) / 2;
     if (coherence < min_faint_coherence)
         return false;
-    lock.is_faint = lock.is_sync_faint || coherence < min_coherence;
-    lock.min_coherence = min_relative_coherence * coherence;
-    lock.clock = ChipClock(coherence);
+    timing.is_faint = timing.is_sync_faint || coherence < min_coherence;
+    timing.min_coherence = min_relative_coherence * coherence;
+    timing.clock = ChipClock(coherence);
     for (const int k : {0, 1})
-        if (markers[k].coherence > lock.min_coherence)
-            lock.clock.add(starts[k] + MarkerReading::centre, markers[k].delay_chips);
+        if (markers[k].coherence > timing.min_coherence)
+            timing.clock.add(starts[k] + MarkerReading::centre, markers[k].delay_chips);
     return true;
 }
 
 bool TrainingLock::lock_filtered(ChipReader& reader)
 {
-    const Lock earlier = reader.lock;
+    const TimingEstimate earlier = reader.timing;
     reader.restart(
         {earlier.polarity, earlier.is_sync_faint, true, earlier.cycles_per_sample});
     const bool is_locked = lock(reader);
     if (!is_locked)
-        reader.lock = earlier;
+        reader.timing = earlier;
     return is_locked;
 }
 

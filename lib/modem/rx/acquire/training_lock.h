@@ -6,8 +6,8 @@
 
 namespace gr::unipolar::modem {
 
-/// Makes a burst's first Lock. The silent lead gives the DC and the noise, the sync word
-/// gives the carrier, and the two markers around it give the timing.
+/// Makes a burst's first TimingEstimate. The silent lead gives the DC and the noise, the
+/// sync word gives the carrier, and the two markers around the sync word give the timing.
 class TrainingLock
 {
 public:
@@ -17,11 +17,11 @@ public:
     /// A lock makes the first `opening_chips` readable.
     explicit TrainingLock(int opening_chips);
 
-    /// Completes the lock that the reader was started with. False if the markers are not
-    /// there.
+    /// Completes the estimate that the reader was started with. False if the markers are
+    /// not there.
     bool lock(ChipReader& reader);
     /// Locks again behind the interference filter, with the carrier that is now known. If
-    /// that fails, the reader keeps its lock.
+    /// that fails, the reader keeps its earlier estimate.
     bool lock_filtered(ChipReader& reader);
 
 private:

@@ -15,13 +15,14 @@ constexpr int shift_steps = 5;
 constexpr double shift_step_chips = 0.1;
 /// A shift must leave at most this share of the distortion and noise.
 constexpr float shift_significance = 0.7F;
-/// Chance leaves the noise in quadrature under this many times that of the training's
-/// fit.
+/// Chance leaves the noise in quadrature under this many times the noise of the
+/// training's fit.
 constexpr float max_quadrature_ratio = 1.35F;
-/// Below this SNR, the envelope makes that fit rough.
+/// Below rough_fit_db, the envelope makes the training's fit rough, and rough_ratio
+/// applies instead.
 constexpr float rough_fit_db = 16, rough_ratio = 1.8F;
-/// Peak control lowers a burst's power by less than this. More is a fade, or a burst's
-/// end.
+/// Peak control lowers a burst's power by less than this. A larger change is a fade, or
+/// the burst's end.
 constexpr float max_burst_gain_db = 4;
 
 } // namespace
@@ -55,10 +56,10 @@ bool FrontEnd::correct_timing_for_echoes()
         dsp::envelope(chips, training_len, levels);
         return d_estimator.estimate(levels, false);
     };
-    Lock& lock = d_reader.lock;
+    TimingEstimate& timing = d_reader.timing;
     const dsp::Channel unmoved = fit(0);
     if (unmoved.taps.size() == 1 ||
-        !(unmoved.noise_variance > 2 * lock.lead_noise_variance))
+        !(unmoved.noise_variance > 2 * timing.lead_noise_variance))
         return false;
 
     float least = shift_significance * unmoved.noise_variance;
@@ -67,9 +68,9 @@ bool FrontEnd::correct_timing_for_echoes()
              {step * shift_step_chips, -step * shift_step_chips})
             if (const float error = fit(shift_chips).noise_variance; error < least) {
                 least = error;
-                lock.shift_chips = shift_chips;
+                timing.shift_chips = shift_chips;
             }
-    return lock.shift_chips != 0;
+    return timing.shift_chips != 0;
 }
 
 void Detection::fill_erased(const float* sent, int count)
@@ -83,17 +84,17 @@ void Detection::fill_erased(const float* sent, int count)
 
 void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
 {
-    const Lock& lock = d_reader.lock;
+    const TimingEstimate& timing = d_reader.timing;
     std::vector<float>& chips = detection.chips;
     chips.resize(std::max<std::size_t>(chips.size(), count));
     if (d_detector == dsp::Detector::carrier) {
         d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), count));
-        d_reader.read(lock.shift_chips, count, d_complex_chips.data(), true, curve);
+        d_reader.read(timing.shift_chips, count, d_complex_chips.data(), true, curve);
         d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
     } else {
         for (int start = 0; start < count; start += chip_run) {
             const int run = std::min(chip_run, count - start);
-            d_reader.read(start + lock.shift_chips, run, d_complex_chips.data(), false,
+            d_reader.read(start + timing.shift_chips, run, d_complex_chips.data(), false,
                           curve);
             (d_baseband ? dsp::real_part : dsp::envelope)(d_complex_chips.data(), run,
                                                           &chips[start]);
@@ -103,11 +104,11 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
     detection.forget_refinements();
     detection.channel.pole = 0;
     estimate_channel(detection);
-    if (lock.pole > 0) {
+    if (timing.pole > 0) {
         const float signal_power = detection.channel.signal_power;
-        detection.channel = dsp::fit_behind_pole(training(), chips.data(), lock.pole);
+        detection.channel = dsp::fit_behind_pole(training(), chips.data(), timing.pole);
         detection.channel.signal_power = signal_power;
-        dsp::remove_pole(lock.pole, chips.data(), count);
+        dsp::remove_pole(timing.pole, chips.data(), count);
     }
 }
 
@@ -138,21 +139,21 @@ void FrontEnd::remove_baseline_wander(const dsp::Geometry& geometry, Detection& 
 
 void FrontEnd::detect_header(int symbols, Detection& detection)
 {
-    Lock& lock = d_reader.lock;
+    TimingEstimate& timing = d_reader.timing;
     const int count = BurstLayout::header_span(symbols - 1).end;
-    // The first symbol is detected first, and what it showed serves for the later ones.
+    // The first symbol is detected first, and its pole serves for the later symbols.
     if (symbols == 1)
-        lock.pole = 0;
+        timing.pole = 0;
     detect(count, detection);
     // An echo that is timed badly looks much like a pole, so the timing comes first.
-    if (lock.pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
+    if (timing.pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&
         correct_timing_for_echoes()) {
         detect(count, detection);
     } else if (symbols == 1 &&
-               (lock.pole = dsp::find_pole(training(), detection.chips.data(),
-                                           detection.channel)) > 0) {
+               (timing.pole = dsp::find_pole(training(), detection.chips.data(),
+                                             detection.channel)) > 0) {
         // A pole delays the markers' tone by a phase of atan(pole), until it is removed.
-        lock.shift_chips = -std::atan(lock.pole) / (M_PI / 2);
+        timing.shift_chips = -std::atan(timing.pole) / (M_PI / 2);
         detect(count, detection);
     }
     if (d_baseband) {
@@ -189,7 +190,7 @@ float FrontEnd::snr_db(const dsp::Channel& channel, const dsp::Geometry& geometr
     // The fit to the training counts distortion as noise. The silent lead has no
     // distortion, but is short, so its estimate is used only where it is significantly
     // lower.
-    const float lead_noise = d_reader.lock.lead_noise_variance;
+    const float lead_noise = d_reader.timing.lead_noise_variance;
     float noise = channel.noise_power;
     if (3 * lead_noise < noise)
         noise = std::min(noise, std::max(lead_noise, d_reader.quantisation_variance()));
@@ -197,13 +198,13 @@ float FrontEnd::snr_db(const dsp::Channel& channel, const dsp::Geometry& geometr
 }
 
 /// The signal is real, and so is the distortion of the sender's peak control. So what
-/// lies in quadrature to the carrier is noise, unless an echo or the phase noise adds to
-/// it.
+/// lies in quadrature to the carrier is noise, unless an echo or phase noise moves
+/// some of the signal there.
 float FrontEnd::quadrature_noise(int count)
 {
     constexpr int block = 32;
     const int blocks = std::min(count, chip_run) / block;
-    d_reader.read(d_reader.lock.shift_chips, blocks * block, d_complex_chips.data());
+    d_reader.read(d_reader.timing.shift_chips, blocks * block, d_complex_chips.data());
     float sum = 0;
     for (int b = 0; b < blocks; ++b) {
         const dsp::Complex* chips = &d_complex_chips[b * block];
@@ -234,7 +235,7 @@ FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& de
     if (const float quadrature = quadrature_noise(count);
         quadrature < (fitted_db < rough_fit_db ? rough_ratio : max_quadrature_ratio) *
                          channel.noise_power &&
-        quadrature > d_reader.lock.lead_noise_variance / 3 && quadrature < 3 * noise)
+        quadrature > d_reader.timing.lead_noise_variance / 3 && quadrature < 3 * noise)
         noise = std::max(quadrature, d_reader.quantisation_variance());
     const float* chips = detection.chips.data();
     const float power =

@@ -8,6 +8,12 @@
 
 namespace gr::unipolar::modem {
 
+inline float variance_of(const float* chips, int count)
+{
+    return dsp::dot(chips, chips, count) / count -
+           std::pow(dsp::mean(chips, count), 2.0F);
+}
+
 /// The real chips of a burst, counted from its first marker, and what is known of their
 /// channel.
 struct Detection {
@@ -51,7 +57,7 @@ public:
 
     ChipReader& reader() { return d_reader; }
 
-    /// `bias` is the sender's, if its header states it.
+    /// The sender's bias, or zero if the header does not state it.
     void set_bias(float bias);
     /// This takes the envelope or the carrier detector, and not `automatic`.
     void set_detector(dsp::Detector detector) { d_detector = detector; }
@@ -62,14 +68,14 @@ public:
     }
 
     /// An echo biases the timing estimate. Mistimed samples can be negative, and the
-    /// envelope detector rectifies them. This shifts the lock's instants to where the
+    /// envelope detector rectifies them. This shifts the chips' instants to where the
     /// training's envelope is most nearly linear, and returns false if they are best left
     /// alone.
     bool correct_timing_for_echoes();
     /// Detects the training and the header's first `symbols`, and corrects the timing for
     /// any echo.
     void detect_header(int symbols, Detection& detection);
-    /// Detects the whole burst, whose markers must all be in. `curve` acts on its
+    /// Detects the whole burst, whose markers must all be in. `curve` is applied to the
     /// samples.
     void detect_burst(const BurstLayout& layout, Detection& detection,
                       const dsp::Curve* curve = nullptr);
@@ -78,7 +84,8 @@ public:
 
     /// The SNR of the burst, as docs/theory.md defines it.
     float snr_db(const dsp::Channel& channel, const dsp::Geometry& geometry) const;
-    /// The same for a whole burst. Its mean power is the training's plus `burst_gain_db`.
+    /// The SNR of the training, and how far the whole burst's mean power lies above the
+    /// training's.
     struct Snr {
         float training_db, burst_gain_db;
     };

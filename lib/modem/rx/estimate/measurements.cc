@@ -70,10 +70,8 @@ void measure_chips(Payload& payload, FrontEnd& front_end, Details& details)
     details.training_floor =
         unrefined.channel.offset / std::sqrt(unrefined.channel.energy());
     const auto marker_variance = [&](int start) {
-        const float* chips = &details.heard[start + MarkerReading::first_chip];
-        const int count = MarkerReading::chips;
-        return dsp::dot(chips, chips, count) / count -
-               std::pow(dsp::mean(chips, count), 2.0F);
+        return variance_of(&details.heard[start + MarkerReading::first_chip],
+                           MarkerReading::chips);
     };
     details.training_swing_db =
         dsp::decibels(marker_variance(marker_len + sync_len) / marker_variance(0));
@@ -83,7 +81,8 @@ struct Moments {
     double mean, power;
 };
 
-/// Those of floor + height * x, for a unit Gaussian x that is held within two limits.
+/// The moments of floor + height * x, for a unit Gaussian x that is held within two
+/// limits.
 Moments clipped_gaussian(double floor, double height, double low, double high)
 {
     const auto below = [](double x) { return std::erfc(-x / M_SQRT2) / 2; };
@@ -151,8 +150,8 @@ std::pair<float, float> baseband_snrs_db(const Payload& payload, Drive drive,
         {layout.chips() - payload_chips - header_chips,
          {floor + height / 2, floor * (floor + height) + height * height / 2}}};
 
-    // The mean passes at the gain for 0 Hz, which the positive pulse lifts over the
-    // others.
+    // The mean passes at the gain for 0 Hz, which the positive pulse lifts over the gain
+    // at other frequencies.
     const float sum =
         channel.taps.size() * dsp::mean(channel.taps.data(), channel.taps.size());
     const float lift = channel.pole > 0 ? positive_pulse_lift

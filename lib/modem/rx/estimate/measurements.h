@@ -19,7 +19,7 @@ dsp::Channel channel_over_payload(Payload& payload);
 std::pair<float, float> baseband_snrs_db(const Payload& payload, Drive drive,
                                          const dsp::Channel& channel, float training_db);
 
-/// The channel's gain in bins 0 to N/2, without that of the transmitter's `pulse`.
+/// The channel's gain in bins 0 to N/2, without the gain of the transmitter's `pulse`.
 std::vector<dsp::Complex> channel_response(const Waveform& waveform,
                                            const dsp::Channel& channel, dsp::Pulse pulse);
 

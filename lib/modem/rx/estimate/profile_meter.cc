@@ -12,10 +12,11 @@ namespace {
 /// The average forgets after this many measurements. From then on, it takes one packet in
 /// `packets_per_measurement`, which costs a few percent of the receiver's time.
 constexpr int memory = 8, packets_per_measurement = 64;
-/// A measurement that differs from the average by this factor starts a new one.
+/// A measurement that differs from the average by this factor starts a new average.
 constexpr float sudden_change = 2, sudden_change_db = 3;
 /// In a weak burst, echoes may go unnoticed, and then the weak bins read too well. So
-/// less noise counts as a change only with this rise in the SNR, or by this factor.
+/// less noise counts as a change only if the SNR rose by least_rise_db, or if the noise
+/// fell by the factor drastic_change.
 constexpr float least_rise_db = 2, drastic_change = 8;
 /// The errors in a channel's estimate add about this much to the noise (0.5 dB).
 constexpr float estimate_loss = 1.12F;
@@ -98,8 +99,8 @@ void ProfileMeter::add(const Packet& packet)
                                    dsp::geometric_mean(d_noise.data(), bins);
     const bool is_steady =
         change < sudden_change && change > least_change && (d_has_decoded || !packet.ok);
-    // The training shows less than a payload does, so it counts only where that is out of
-    // date.
+    // The training shows less than a payload does, so a failed packet counts only
+    // if the average is out of date.
     if (is_steady && d_has_decoded && !packet.ok)
         return;
     d_averaged = is_steady ? std::min(d_averaged + 1, memory) : 1;

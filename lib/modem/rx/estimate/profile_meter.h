@@ -19,10 +19,10 @@ std::vector<float> noise_spectrum(Payload& payload, bool ok);
 class ProfileMeter
 {
 public:
-    /// After the first few it wants only a share of the bursts, and any whose SNR has
-    /// moved.
+    /// True if the meter wants to measure this burst. After the first few bursts, it
+    /// takes only a share, and any burst whose SNR has moved.
     bool wants(const CapturedBurst& burst);
-    /// Takes the burst that it last wanted, once that has its noise_spectrum.
+    /// Takes the packet of the burst that wants() last saw, if it has a noise_spectrum.
     void add(const Packet& packet);
 
     /// Empty until a packet has been heard.
@@ -33,8 +33,11 @@ public:
 private:
     std::vector<float> d_noise;
     bool d_has_decoded = false;
-    /// The first two are from a training. The third is from a whole packet, and steadier.
-    float d_snr_db = 0, d_wanted_snr_db = 0, d_packet_snr_db = 0;
+    /// The training's SNR in the burst last measured, and in the burst that wants() last
+    /// saw.
+    float d_snr_db = 0, d_wanted_snr_db = 0;
+    /// The SNR of the whole packet last measured, which is steadier than a training's.
+    float d_packet_snr_db = 0;
     int d_averaged = 0, d_skipped = 0;
     std::uint64_t d_measurements = 0;
 };

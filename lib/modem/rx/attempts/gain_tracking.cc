@@ -1,18 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Follows flat fading, or an AGC, through a burst.
 //
-// The gain is read from the power of each stretch of chips, against that of the
+// The gain is read from the power of each stretch of chips, against the power of the
 // remodulated chips. A wrong message has the same power on average, so that works however
-// bad the decisions are. Where they are right, the readings are exact, and so each round
-// improves on the last.
+// bad the decisions are. Where the decisions are right, the readings are exact, and so
+// each round improves on the last.
 #include "dsp/gain_tracker.h"
-#include "modem/rx/refiners/refiners.h"
+#include "modem/rx/attempts/attempts.h"
 
 namespace gr::unipolar::modem {
 namespace {
 
 constexpr int max_rounds = 3;
-/// A stretch is whole symbols if they are no longer than twice this.
+/// A symbol of more than twice this length is read in stretches of about this length.
 constexpr int stretch_chips = 512;
 /// Where decisions are right, a stretch is read in this many parts.
 constexpr int parts = 4;
@@ -89,14 +89,15 @@ std::vector<dsp::GainTracker::Reading> readings(const BurstLayout& layout,
 
 } // namespace
 
-bool gain_tracking(Payload& payload, FrontEnd& front_end)
+Outcome gain_tracking(Workspace& work)
 {
+    Payload& payload = work.payload;
     Detection& detection = payload.detection;
     const BurstLayout& layout = payload.layout();
     const int count = layout.needed_chips();
     const dsp::Channel channel = detection.channel;
     // On a carrier the offset is the sender's bias, which fades too.
-    const float zero = front_end.reader().is_baseband() ? channel.offset : 0;
+    const float zero = work.reader.is_baseband() ? channel.offset : 0;
     std::vector<float> heard, gains;
 
     for (int round = 0; round < max_rounds && payload.budget.allows_more(); ++round) {
@@ -104,14 +105,14 @@ bool gain_tracking(Payload& payload, FrontEnd& front_end)
         const dsp::GainTracker tracker(readings(
             layout, (round ? heard : detection.chips).data(), sent, channel, round > 0));
         if (round == 0 && !tracker.is_changing())
-            return false;
+            return Outcome::keep;
         if (round == 0)
             gains = heard = detection.chips;
         tracker.gains(count, gains.data());
         for (int k = 0; k < count; ++k)
             detection.chips[k] = zero + (heard[k] - zero) / gains[k];
 
-        front_end.estimate_channel(detection);
+        work.front_end.estimate_channel(detection);
         const float training_gain = dsp::mean(gains.data(), training_len);
         detection.noise_gains.resize(layout.symbols());
         for (int s = 0; s < layout.symbols(); ++s) {
@@ -123,11 +124,11 @@ bool gain_tracking(Payload& payload, FrontEnd& front_end)
         }
         const Bytes earlier = payload.message();
         if (payload.decode())
-            return true;
+            return Outcome::decoded;
         if (payload.message() == earlier)
             break;
     }
-    return false;
+    return Outcome::keep;
 }
 
 } // namespace gr::unipolar::modem

@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "modem/rx/decoder_pool.h"
+#include "modem/rx/decoder_queue.h"
 
 #include <malloc.h>
 #include <sched.h>
 
+#include <utility>
+
 namespace gr::unipolar::modem {
 namespace {
 
-/// First passes keep no more threads than this busy.
+/// The first passes, which are made on one thread, cannot keep more threads busy.
 constexpr int max_default_threads = 8;
 /// Each waiting burst holds a decoder, whose memory grows with the burst.
 constexpr int jobs_per_thread = 4, max_held_samples = 1 << 21;
@@ -22,25 +24,19 @@ int usable_cores()
                : 1;
 }
 
-bool is_ready(const std::future<void>& result, std::chrono::milliseconds patience)
-{
-    return result.wait_for(patience) == std::future_status::ready;
-}
-
 } // namespace
 
-DecoderPool::DecoderPool(const Waveform& waveform, int threads, Callback done)
-    : d_waveform(waveform),
-      d_threads(dsp::in_range("threads", threads, 0, max_threads) ? threads
-                                                                  : usable_cores()),
-      d_done(std::move(done))
+DecoderQueue::DecoderQueue(const Waveform& waveform, int threads, Callback done)
+    : d_waveform(waveform), d_done(std::move(done)),
+      d_pool(dsp::in_range("threads", threads, 0, max_threads) ? threads : usable_cores())
 {
 }
 
-bool DecoderPool::add(const CapturedBurst& burst, const DecodeSettings& settings)
+bool DecoderQueue::add(const CapturedBurst& burst, const DecodeSettings& settings)
 {
-    while (is_busy() && (static_cast<int>(d_jobs.size()) >= jobs_per_thread * d_threads ||
-                         d_held_samples + burst.sample_count > max_held_samples))
+    while (is_busy() &&
+           (static_cast<int>(d_jobs.size()) >= jobs_per_thread * d_pool.threads() ||
+            d_held_samples + burst.sample_count > max_held_samples))
         hand_back_oldest();
     if (d_idle.empty())
         d_idle.push_back(std::make_unique<Decoder>(d_waveform));
@@ -50,7 +46,8 @@ bool DecoderPool::add(const CapturedBurst& burst, const DecodeSettings& settings
 
     Decoder& decoder = *job.decoder;
     // If another thread makes the first pass, the search must look inside the burst. That
-    // costs more than an easy first pass, so a burst like the last good one stays here.
+    // search costs more than an easy first pass. So a burst stays on this thread if the
+    // burst before it had the same geometry and decoded.
     const bool looks_easy = d_last_decoded == burst.header.geometry;
     if (!looks_easy && burst.is_whole && may_share(job) && settings.must_hurry()) {
         share(job, [&] {
@@ -65,60 +62,51 @@ bool DecoderPool::add(const CapturedBurst& burst, const DecodeSettings& settings
     return is_decoded;
 }
 
-bool DecoderPool::may_share(const Job& job) const
+bool DecoderQueue::may_share(const Job& job) const
 {
-    // No other burst could be decoded beside this one, and malloc_trim() cannot give back
-    // all of another thread's heap. Only a live stream needs to go on meanwhile.
+    // A burst this long leaves no room for another, and malloc_trim() cannot give back
+    // all of another thread's heap. So the burst stays here, unless the stream is live.
     const bool is_alone = job.burst.sample_count > max_held_samples &&
                           job.settings.effort != dsp::Effort::automatic;
     // A user's combiner need not be safe for threads.
-    return d_threads > 1 && !is_alone && !job.settings.own_combiner;
+    return d_pool.threads() > 1 && !is_alone && !job.settings.own_combiner;
 }
 
-void DecoderPool::share(Job& job, std::function<void()> task)
+void DecoderQueue::share(Job& job, std::function<void()> task)
 {
-    const std::scoped_lock lock(d_mutex);
-    if (d_running < d_threads) {
-        d_workers.remove_if([](const auto& worker) { return is_ready(worker, {}); });
-        d_workers.push_back(std::async(std::launch::async, [this] { work(); }));
-        ++d_running;
+    if (job.settings.effort == dsp::Effort::automatic && job.settings.is_behind) {
+        d_is_behind = job.settings.is_behind();
+        job.is_behind =
+            std::exchange(job.settings.is_behind, [this] { return d_is_behind.load(); });
     }
-    job.done = d_queue.emplace_back(std::move(task)).get_future();
+    job.done = d_pool.run(std::move(task));
 }
 
-/// A thread ends when the queue is empty, so an idle receiver has none.
-void DecoderPool::work()
+/// True if the job is done. Each call also tells the other threads whether to hurry.
+bool DecoderQueue::wait_for(const Job& job, std::chrono::milliseconds patience)
 {
-    std::unique_lock lock(d_mutex);
-    while (!d_queue.empty()) {
-        std::packaged_task<void()> task = std::move(d_queue.front());
-        d_queue.pop_front();
-        lock.unlock();
-        task();
-        lock.lock();
-    }
-    --d_running;
+    if (job.is_behind)
+        d_is_behind = job.is_behind();
+    return !job.done.valid() || job.done.wait_for(patience) == std::future_status::ready;
 }
 
-void DecoderPool::collect(std::chrono::milliseconds patience)
+void DecoderQueue::collect(std::chrono::milliseconds patience)
 {
-    for (; is_busy(); patience = {}) {
-        const std::future<void>& done = d_jobs.front().done;
-        if (done.valid() && !is_ready(done, patience))
-            return;
+    for (; is_busy() && wait_for(d_jobs.front(), patience); patience = {})
         hand_back_oldest();
-    }
 }
 
-void DecoderPool::finish()
+void DecoderQueue::finish()
 {
     while (is_busy())
         hand_back_oldest();
     give_back_memory({});
 }
 
-void DecoderPool::hand_back_oldest()
+void DecoderQueue::hand_back_oldest()
 {
+    while (!wait_for(d_jobs.front(), std::chrono::milliseconds(1))) {
+    }
     // The job is out of the list before the callback, which may throw.
     std::list<Job> taken;
     taken.splice(taken.end(), d_jobs, d_jobs.begin());
@@ -133,16 +121,16 @@ void DecoderPool::hand_back_oldest()
         return d_idle.push_back(std::move(job.decoder));
     const DecodeSettings settings = std::move(job.settings);
     taken.clear();
-    d_has_freed = true;
+    d_has_memory_to_return = true;
     give_back_memory(settings);
 }
 
-/// Memory that is given back causes page faults when it is needed again. They can take a
-/// quarter of the time, so a receiver that is behind keeps it until it has caught up.
-void DecoderPool::give_back_memory(const DecodeSettings& settings)
+/// Memory that is given back causes page faults when it is needed again. The faults can
+/// take a quarter of the time, so a receiver keeps its memory while it is behind.
+void DecoderQueue::give_back_memory(const DecodeSettings& settings)
 {
-    if (d_has_freed && !settings.must_hurry()) {
-        d_has_freed = false;
+    if (d_has_memory_to_return && !settings.must_hurry()) {
+        d_has_memory_to_return = false;
         malloc_trim(0);
     }
 }

@@ -5,8 +5,8 @@
 // stretch before, and its decisions then serve as the training from which its own taps
 // are fitted.
 #include "modem/plan/headroom.h"
+#include "modem/rx/attempts/attempts.h"
 #include "modem/rx/estimate/clipping.h"
-#include "modem/rx/refiners/refiners.h"
 
 namespace gr::unipolar::modem {
 namespace {
@@ -61,8 +61,9 @@ private:
 
 } // namespace
 
-bool tap_tracking(Payload& payload, FrontEnd&)
+Outcome tap_tracking(Workspace& work)
 {
+    Payload& payload = work.payload;
     Detection& detection = payload.detection;
     const std::vector<float>& noises = payload.subcarriers(0).noise;
     const dsp::SubcarrierMap& map = payload.codec().maps().front();
@@ -74,12 +75,11 @@ bool tap_tracking(Payload& payload, FrontEnd&)
     const float earlier_error = payload.error_power();
     if (!(noise < max_relative_noise * half_step * half_step &&
           earlier_error > min_excess_error * noise))
-        return false;
+        return Outcome::keep;
 
     const BurstLayout& layout = payload.layout();
     // Each symbol is decided twice.
-    payload.budget.spend_pass(true);
-    payload.budget.spend_pass(true);
+    payload.budget.spent += 2;
     Decider decider(payload);
     const auto fit = [&](dsp::Span span) {
         dsp::ChannelEstimator estimator(&decider.sent[span.first], span.end - span.first,
@@ -108,11 +108,9 @@ bool tap_tracking(Payload& payload, FrontEnd&)
 
     detection.symbol_channels = std::move(channels);
     if (payload.decode())
-        return true;
-    if (payload.error_power() < earlier_error / min_excess_error)
-        return false;
-    detection.symbol_channels.clear();
-    return payload.decode();
+        return Outcome::decoded;
+    return payload.error_power() < earlier_error / min_excess_error ? Outcome::keep
+                                                                    : Outcome::discard;
 }
 
 } // namespace gr::unipolar::modem

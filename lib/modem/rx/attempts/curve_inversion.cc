@@ -13,8 +13,8 @@
 // levels, so the first round learns from the header too. Later rounds learn from the
 // decided payload as well.
 #include "dsp/detectors.h"
+#include "modem/rx/attempts/attempts.h"
 #include "modem/rx/estimate/clipping.h"
-#include "modem/rx/refiners/refiners.h"
 
 #include <Eigen/Cholesky>
 
@@ -31,7 +31,7 @@ constexpr int precursors = 2, echoes = 8;
 /// The knots of g lie at these quantiles of the samples.
 constexpr float knot_quantiles[] = {0.1F,  0.25F, 0.4F,   0.52F,  0.64F,  0.75F,
                                     0.85F, 0.93F, 0.975F, 0.993F, 0.9985F};
-/// They are found among at most this many samples, evenly spaced.
+/// The knots are found among at most this many samples, evenly spaced.
 constexpr int max_sorted_samples = 3072;
 /// A knot needs this many samples beyond it.
 constexpr int min_samples_beyond = 10;
@@ -93,7 +93,7 @@ dsp::Curve with_knots(const std::vector<dsp::Complex>& samples, bool on_magnitud
 }
 
 /// The chips of each term of `curve`, from chip `echoes` on: a column for the line, and
-/// one for each hinge. On a carrier, each is taken in the phase of the line's chip.
+/// one for each hinge. On a carrier, each term is taken in the phase of the line's chip.
 Eigen::MatrixXf filtered_terms(ChipReader& reader, const dsp::Curve& curve, int rows)
 {
     Eigen::MatrixXf terms(rows, 1 + curve.hinges.size());
@@ -101,7 +101,7 @@ Eigen::MatrixXf filtered_terms(ChipReader& reader, const dsp::Curve& curve, int 
     for (int j = 0; j < terms.cols(); ++j) {
         const dsp::Curve hinge{
             0, {{j ? curve.hinges[j - 1].knot : 0, 1}}, curve.on_magnitude};
-        reader.read(echoes + reader.lock.shift_chips, rows, chips.data(), true,
+        reader.read(echoes + reader.timing.shift_chips, rows, chips.data(), true,
                     j ? &hinge : nullptr);
         dsp::vectorised([rows, sets_phases = j == 0 && curve.on_magnitude,
                          z = chips.data(), phase = phases.data(), out = &terms(0, j)] {
@@ -114,7 +114,7 @@ Eigen::MatrixXf filtered_terms(ChipReader& reader, const dsp::Curve& curve, int 
     return terms;
 }
 
-/// Sets the slopes of `curve`, whose `terms` these are.
+/// Sets the slopes of `curve`. `terms` comes from filtered_terms() for that curve.
 void fit(const Eigen::MatrixXf& terms, const float* sent, dsp::Curve& curve)
 {
     const std::vector<float> constant(terms.rows(), 1);
@@ -143,8 +143,8 @@ void fit(const Eigen::MatrixXf& terms, const float* sent, dsp::Curve& curve)
 } // namespace
 
 /// Judges by the header's first symbol. The sender's own peak limit is a curve too, but
-/// one that is already known. Where the header states it, the chips that peak control has
-/// touched are left out.
+/// one that is already known. Where the header states the limit, the chips that peak
+/// control has touched are left out.
 float curve_distortion(Payload& payload)
 {
     constexpr int reach = 3;
@@ -168,12 +168,14 @@ float curve_distortion(Payload& payload)
                             : 0;
 }
 
-bool curve_inversion(Payload& payload, FrontEnd& front_end)
+Outcome curve_inversion(Workspace& work)
 {
+    Payload& payload = work.payload;
     Detection& detection = payload.detection;
+    // The refiners before this one may have removed what looked like a curve.
     if (!(curve_distortion(payload) > min_curve_distortion))
-        return false;
-    ChipReader& reader = front_end.reader();
+        return Outcome::keep;
+    ChipReader& reader = work.reader;
     // The training's two levels do not show the gain or the noise of all levels.
     dsp::ChannelEstimator estimator(payload.remodulate({}).data(), opening_len,
                                     payload.geometry().cp_len);
@@ -188,20 +190,20 @@ bool curve_inversion(Payload& payload, FrontEnd& front_end)
                                   : std::min(payload.layout().needed_chips(), max_chips);
             curve = with_knots(reader.samples(count), !reader.is_baseband());
             terms = filtered_terms(reader, curve, count - precursors - echoes);
-            payload.budget.spend_on_curve(count);
+            payload.budget.spent += 2 * count > payload.layout().chips();
         }
         fit(terms, payload.remodulate({}).data(), curve);
-        front_end.detect_burst(payload.layout(), detection, &curve);
+        work.front_end.detect_burst(payload.layout(), detection, &curve);
         const float pole = detection.channel.pole;
         detection.channel = estimator.estimate(detection.chips.data(), false);
         detection.channel.drifting |= reader.is_baseband();
         detection.channel.pole = pole;
         if (payload.decode())
-            return true;
+            return Outcome::decoded;
         if (payload.message() == earlier)
             break;
     }
-    return false;
+    return Outcome::keep;
 }
 
 } // namespace gr::unipolar::modem

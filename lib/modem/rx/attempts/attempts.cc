@@ -1,0 +1,148 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "modem/rx/attempts/attempts.h"
+
+#include "modem/rx/acquire/markers.h"
+#include "modem/rx/estimate/clipping.h"
+
+namespace gr::unipolar::modem {
+namespace {
+
+/// In a layered scheme, the sender's own clipping looks like a curve of at most this
+/// distortion.
+constexpr float max_own_distortion = 2;
+/// Up to this SNR, a learnt curve undoes that clipping better than turbo rounds do. The
+/// budget is too small for both.
+constexpr float coarse_curve_db = 15.5F;
+
+struct Attempt {
+    Outcome (*improve)(Workspace&);
+    /// The passes that the attempt may make, which is asked when its turn has come. With
+    /// none, the attempt is skipped.
+    std::function<int()> passes;
+};
+
+Outcome run(Workspace& work, std::initializer_list<Attempt> table)
+{
+    Budget& budget = work.payload.budget;
+    const int outer_limit = budget.limit;
+    for (const auto& [improve, passes] : table) {
+        budget.limit = budget.spent + passes();
+        if (budget.allows_more()) {
+            Estimate before = work.estimate();
+            const Outcome outcome = improve(work);
+            if (outcome == Outcome::decoded)
+                return outcome;
+            if (outcome == Outcome::discard)
+                work.restore(std::move(before));
+        }
+        budget.limit = outer_limit;
+    }
+    return Outcome::keep;
+}
+
+/// The attempts with one detector. The samples as they came are last, and always have a
+/// share of the passes.
+Outcome try_with_detector(Workspace& work)
+{
+    const Budget& budget = work.payload.budget;
+    const auto most = [&] { return budget.left() - budget.left() / 4; };
+    const auto all = [&] { return budget.left(); };
+    return run(work, {{filter_interference, most}, {refine, all}});
+}
+
+/// Goes on from chips that were read in another way.
+Outcome decode_and_refine(Workspace& work)
+{
+    work.detect();
+    return work.decode() || refine(work) == Outcome::decoded ? Outcome::decoded
+                                                             : Outcome::discard;
+}
+
+/// The share of the passes that is kept for a curve grows with the distortion. At a high
+/// SNR, fading alone can give a distortion of ten.
+double curve_share(float distortion)
+{
+    return distortion > 15                     ? 1
+           : distortion > 1                    ? 0.85
+           : distortion > min_curve_distortion ? 0.6
+                                               : 0;
+}
+
+} // namespace
+
+bool recover(Workspace& work)
+{
+    const Budget& budget = work.payload.budget;
+    const bool has_second_detector =
+        work.payload.settings().detector == dsp::Detector::automatic &&
+        !work.reader.is_baseband();
+    const auto all = [&] { return budget.left(); };
+    // The carrier detector has passes of its own, so it costs the envelope no packet.
+    const auto a_quarter_more = [&] {
+        return has_second_detector ? budget.left() + (budget.total + 3) / 4 : 0;
+    };
+    return run(work, {{try_with_detector, all}, {detect_by_carrier, a_quarter_more}}) ==
+           Outcome::decoded;
+}
+
+Outcome detect_by_carrier(Workspace& work)
+{
+    const FrontEnd::Snr by_envelope = work.snr;
+    work.front_end.set_detector(dsp::Detector::carrier);
+    work.detect();
+    work.snr = by_envelope;
+    return work.decode() ? Outcome::decoded : try_with_detector(work);
+}
+
+Outcome filter_interference(Workspace& work)
+{
+    ChipReader& reader = work.reader;
+    if (reader.timing.is_filtered || !work.training_lock.lock_filtered(reader))
+        return Outcome::keep;
+    if (!reader.found_interference() && !work.is_decodable())
+        return Outcome::discard;
+    ++work.payload.budget.spent;
+    if (follow_markers(reader, work.payload.layout()) != Progress::complete ||
+        !reader.found_interference())
+        return Outcome::discard;
+    work.saw_interference |= reader.removed_share() > 0.002F;
+    work.front_end.detect_header(1, work.payload.detection);
+    return decode_and_refine(work);
+}
+
+Outcome refine(Workspace& work)
+{
+    Payload& payload = work.payload;
+    if (!payload.budget.allows_more() || !work.is_decodable())
+        return Outcome::keep;
+    payload.detection.limits = find_limits(payload);
+    const float distortion = curve_distortion(payload);
+    const bool has_curve = distortion > min_curve_distortion;
+    const bool is_own_limit = payload.geometry().is_layered() &&
+                              states_limits(payload.header()) &&
+                              distortion < max_own_distortion;
+    const bool prefers_rounds = is_own_limit && work.snr.training_db > coarse_curve_db;
+    const bool prefers_curve = is_own_limit && !prefers_rounds && has_curve;
+    const int for_curve =
+        prefers_rounds ? 0 : std::ceil(curve_share(distortion) * payload.budget.left());
+
+    const auto before_curve = [&] { return payload.budget.left() - for_curve; };
+    const auto unless_curve_is_better = [&] {
+        return prefers_curve && !payload.detection.varies() ? 0 : before_curve();
+    };
+    const auto if_curved = [&] { return has_curve ? payload.budget.left() : 0; };
+    // A curve may be mistaken for fading or for clipping, so its inversion comes late,
+    // and starts again from the samples.
+    return run(work, {{gain_tracking, before_curve},
+                      {tap_tracking, before_curve},
+                      {turbo_rounds, unless_curve_is_better},
+                      {curve_inversion, if_curved},
+                      {turbo_rounds, if_curved}});
+}
+
+Outcome turbo_rounds(Workspace& work)
+{
+    return work.payload.iterate() ? Outcome::decoded : Outcome::keep;
+}
+
+} // namespace gr::unipolar::modem

@@ -1,0 +1,54 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "modem/rx/acquire/training_lock.h"
+#include "modem/rx/captured_burst.h"
+#include "modem/rx/payload.h"
+
+namespace gr::unipolar::modem {
+
+/// All that the decoder believes about a burst's samples. A pass over the same Estimate
+/// always gives the same message.
+struct Estimate {
+    TimingEstimate timing;
+    dsp::Detector detector;
+    FrontEnd::Snr snr;
+    Detection detection;
+};
+
+/// The stages that work on one burst, for one geometry. Together they hold an Estimate,
+/// and the decisions of the latest pass over it.
+class Workspace
+{
+public:
+    /// Workspaces may share the reader and the training lock, which must outlive them.
+    Workspace(const dsp::Geometry& geometry, ChipReader& reader, TrainingLock& lock)
+        : reader(reader), training_lock(lock), front_end(geometry, reader),
+          payload(geometry)
+    {
+    }
+
+    /// Takes a whole burst. Both arguments must stay until the next start().
+    void start(const CapturedBurst& burst, const DecodeSettings& settings);
+    /// Detects the chips afresh, and forgets what the refiners found.
+    void detect();
+    /// Makes a first pass over the detected chips. True if the CRC matches.
+    bool decode();
+
+    Estimate estimate() const;
+    /// Goes back to an earlier estimate, and makes a pass over it.
+    void restore(Estimate estimate);
+
+    /// False if the burst holds too little information for any refiner.
+    bool is_decodable() const;
+
+    ChipReader& reader;
+    TrainingLock& training_lock;
+    FrontEnd front_end;
+    Payload payload;
+    FrontEnd::Snr snr = {};
+    /// An attempt has found a neighbour in this burst.
+    bool saw_interference = false;
+};
+
+} // namespace gr::unipolar::modem
