@@ -97,9 +97,11 @@ private:
             const modem::DecodeSettings settings{dsp::Combiner::plain, d_detector};
             const auto [facts, equalized] = d_decoder.equalize(burst, settings);
             tag_burst(facts, symbols);
-            this->tag_output(noise_key(), to_pmt(equalized.noise(0)));
-            std::copy_n(equalized.chips(0), symbols * length,
-                        this->extend(symbols * length));
+            for (int s = 0; s < symbols; ++s) {
+                if (s == 0 || !(equalized.noise(s) == equalized.noise(s - 1)))
+                    this->tag_output(noise_key(), to_pmt(equalized.noise(s)));
+                std::copy_n(equalized.chips(s), length, this->extend(length));
+            }
         }
         // With no CRC to prove the burst, another may hide in it, so the search goes over
         // it all.
@@ -188,6 +190,10 @@ private:
         const std::size_t length = d_burst->symbols * d_waveform.geometry.subcarriers();
         own.insert(own.end(), points,
                    points + std::min<std::size_t>(count, length - own.size()));
+        // Each symbol has the noise of the latest tag.
+        const std::vector<float>& latest = d_plain.subcarrier_noise();
+        for (std::vector<float>& noise = d_subcarriers.noise; noise.size() < own.size();)
+            noise.insert(noise.end(), latest.begin(), latest.end());
         if (own.size() == length)
             decode(d_burst->header);
     }
@@ -196,7 +202,7 @@ private:
     {
         d_codec.start(header.coding, header.payload_len + modem::crc_len);
         modem::LayerCodec& layer = d_codec.layer(0);
-        d_subcarriers.noise = d_plain.subcarrier_noise();
+
         dsp::calibrate(layer.map(), d_subcarriers);
         layer.decode(d_subcarriers);
         const modem::Bytes& message = layer.message();
@@ -208,6 +214,7 @@ private:
     void cut_off()
     {
         d_subcarriers.points.clear();
+        d_subcarriers.noise.clear();
         if (d_burst)
             publish(false, {}, 0);
     }

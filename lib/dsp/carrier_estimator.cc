@@ -18,6 +18,21 @@ CarrierEstimator::CarrierEstimator(const float* known, int count)
 double CarrierEstimator::estimate(Complex* chips)
 {
     const int count = d_known.size(), half = count / 2;
+    // A part that is far louder than the quietest part holds a neighbour's burst. Such a
+    // part is weighed by the inverse of its power.
+    constexpr int part_len = 32;
+    constexpr float max_power_ratio = 3;
+    const auto power_at = [&](int first) {
+        return dot(as_floats(chips + first), as_floats(chips + first), 2 * part_len);
+    };
+    float most = INFINITY;
+    for (int first = 0; first < count; first += part_len)
+        most = std::min(most, max_power_ratio * power_at(first));
+    for (int first = 0; first < count; first += part_len)
+        if (const float power = power_at(first); power > most && most > 0)
+            affine(as_floats(chips + first), 2 * part_len, most / power, 0,
+                   as_floats(chips + first));
+
     weight(chips, d_signs.data(), count, d_fft.time());
     d_fft.forward();
     volk_32fc_magnitude_squared_32f(d_powers.data(), d_fft.bins(), count);

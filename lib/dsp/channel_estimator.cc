@@ -30,33 +30,37 @@ struct Moments {
 };
 
 /// The moments of the squared chips, where the training is 0 and where it is 1.
-std::array<Moments, 2> power_moments(const float* chips,
-                                     const std::vector<double>& training)
+std::array<Moments, 2>
+power_moments(const float* chips, const std::vector<double>& training, const float* used)
 {
     const double* known = training.data();
     const int count = training.size();
     return vectorised([=] {
-        double ones = 0, sum = 0, square = 0, on_sum = 0, on_square = 0;
-#pragma omp simd reduction(+ : ones, sum, square, on_sum, on_square)
+        double zeros = 0, ones = 0, sum = 0, square = 0, on_sum = 0, on_square = 0;
+#pragma omp simd reduction(+ : zeros, ones, sum, square, on_sum, on_square)
         for (int k = 0; k < count; ++k) {
-            const double power = chips[k] * chips[k];
-            ones += known[k];
-            sum += (1 - known[k]) * power;
-            square += (1 - known[k]) * power * power;
-            on_sum += known[k] * power;
-            on_square += known[k] * power * power;
+            const double power = chips[k] * chips[k], one = used[k] * known[k],
+                         zero = used[k] - one;
+            zeros += zero;
+            ones += one;
+            sum += zero * power;
+            square += zero * power * power;
+            on_sum += one * power;
+            on_square += one * power * power;
         }
-        const double off = sum / (count - ones), on = on_sum / ones;
-        return std::array{Moments{off, square / (count - ones) - off * off},
+        const double off = sum / zeros, on = on_sum / ones;
+        return std::array{Moments{off, square / zeros - off * off},
                           Moments{on, on_square / ones - on * on}};
     });
 }
 
 } // namespace
 
-ChannelEstimator::ChannelEstimator(const float* known, int count, int cp_len)
-    : d_known(known, known + count), d_echoes(std::clamp(cp_len, min_echoes, max_echoes)),
-      d_rows(count - d_echoes - precursors), d_delays{0},
+ChannelEstimator::ChannelEstimator(const float* known, int count, int cp_len,
+                                   const float* weights)
+    : d_known(known, known + count), d_used(count, 1),
+      d_echoes(std::clamp(cp_len, min_echoes, max_echoes)),
+      d_rows(count - d_echoes - precursors), d_used_rows(d_rows), d_delays{0},
       d_baselines(baseline_terms * d_rows, 1), d_heard(d_rows)
 {
     for (int delay = -precursors; delay <= d_echoes; ++delay)
@@ -81,7 +85,22 @@ ChannelEstimator::ChannelEstimator(const float* known, int count, int cp_len)
             gram(term_of(a), term_of(b)) = gram(term_of(a - 1), term_of(b - 1)) +
                                            x[0] * y[0] - x[d_rows] * y[d_rows];
         }
-    gram.diagonal() *= 1 + 1e-13;
+    if (weights &&
+        std::count(weights + d_echoes, weights + d_echoes + d_rows, 1) >= 2 * terms) {
+        Eigen::VectorXd values(terms);
+        for (int k = 0; k < count; ++k) {
+            d_used[k] = weights[k] == 1;
+            if (const int row = k - d_echoes;
+                weights[k] < 1 && row >= 0 && row < d_rows) {
+                for (int i = 0; i < terms; ++i)
+                    values[i] = regressor(i)[row];
+                gram.noalias() -= values * values.transpose();
+                --d_used_rows;
+            }
+        }
+    }
+    // If little more than a marker remains, the echoes' regressors are nearly alike.
+    gram.diagonal() *= 1 + (d_used_rows < d_rows ? 1e-8 : 1e-13);
     gram = gram.llt().matrixL();
     d_projections.resize(terms);
 }
@@ -95,9 +114,10 @@ const double* ChannelEstimator::regressor(int term) const
 Channel ChannelEstimator::estimate(const float* chips, bool envelope, float floor)
 {
     const int terms = static_cast<int>(d_projections.size());
-    const float level = mean(chips + d_echoes, d_rows);
+    const float* used = &d_used[d_echoes];
+    const float level = dot(chips + d_echoes, used, d_rows) / d_used_rows;
     for (int row = 0; row < d_rows; ++row)
-        d_heard[row] = chips[d_echoes + row] - level;
+        d_heard[row] = used[row] * (chips[d_echoes + row] - level);
 
     Eigen::Map<Eigen::VectorXd> projections(d_projections.data(), terms);
     const Eigen::Map<Eigen::MatrixXd> triangle(d_triangle.data(), terms, terms);
@@ -110,7 +130,7 @@ Channel ChannelEstimator::estimate(const float* chips, bool envelope, float floo
     const double direct = projections[baseline_terms];
 
     Channel channel;
-    channel.noise_variance = error / (d_rows - terms);
+    channel.noise_variance = error / (d_used_rows - terms);
     if (echo_energy > echo_significance * (terms - flat_terms) * channel.noise_variance &&
         echo_energy > negligible_echo * direct * direct)
         fit_taps(channel);
@@ -157,7 +177,7 @@ void ChannelEstimator::fit_taps(Channel& channel)
 /// linear fit.
 void ChannelEstimator::fit_rician(const float* chips, float floor, Channel& channel) const
 {
-    const auto [off, on] = power_moments(chips, d_known);
+    const auto [off, on] = power_moments(chips, d_known, d_used.data());
     // Whatever the bias, a power of mean P has the variance 4 sigma^2 (P - sigma^2).
     // Below about 4 dB that estimate is too noisy, and we assume that there is no bias.
     const double level = (off.mean + on.mean) / 2;

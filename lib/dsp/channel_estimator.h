@@ -45,8 +45,10 @@ struct Channel {
 class ChannelEstimator
 {
 public:
-    /// Echoes of up to `cp_len` chips are looked for.
-    ChannelEstimator(const float* known, int count, int cp_len);
+    /// Echoes of up to `cp_len` chips are looked for. If `weights` are given, the fit
+    /// leaves out each chip whose weight is below 1, provided that enough chips remain.
+    ChannelEstimator(const float* known, int count, int cp_len,
+                     const float* weights = nullptr);
     ChannelEstimator(const std::vector<float>& known, int cp_len)
         : ChannelEstimator(known.data(), known.size(), cp_len)
     {
@@ -62,8 +64,10 @@ private:
     void fit_taps(Channel& channel);
 
     std::vector<double> d_known;
+    /// 1 for each chip that the fit uses, and 0 for the others.
+    std::vector<float> d_used;
     int d_echoes;
-    int d_rows;
+    int d_rows, d_used_rows;
     std::vector<int> d_delays;
     std::vector<double> d_baselines, d_heard, d_triangle, d_projections;
 };

@@ -35,6 +35,12 @@ constexpr float narrowband_correlation = 0.24F;
 /// tone is too short to.
 constexpr double min_steadiness = 0.6;
 
+/// Spurs are sought in this many frames, evenly spaced.
+constexpr int spur_frames = 12;
+/// In a spur's bins, the geometric mean of |Y - M|^2 over those frames is this many times
+/// its median over the bins. Noise gives that about once in 10^6 bins.
+constexpr float spur_over_noise = 5;
+
 /// The floor of the middle half of the bins. A median over eight bands of geometric means
 /// is robust to interferers, and to the empty band beside an off-centre signal.
 template <std::size_t Bins>
@@ -242,6 +248,54 @@ std::optional<double> InterferenceFilter::steady_carrier(const Complex* samples,
     return {};
 }
 
+Spurs InterferenceFilter::find_spurs(const Complex* samples, int count, double carrier)
+{
+    const int length = 2 * d_hop_len,
+              frames = std::min(spur_frames, count / d_hop_len - 1);
+    tune(carrier);
+    // The sums of log |Y - M|^2, of |Y - M|^2 and of |Y|^2 - |M|^2. The last two are over
+    // |Y|^2 + |M|^2, or the frames with a marker would decide alone.
+    Powers logs{}, differences{}, excesses{};
+    for (int frame = 0; frame < frames; ++frame) {
+        const Complex* first = samples + std::int64_t{count - length} * frame / frames;
+        analyse(first);
+        make_mirror(first);
+        vectorised([&] {
+            UNIPOLAR_INDEPENDENT
+            for (int k = 0; k < bins; ++k) {
+                const float difference = std::norm(d_spectrum[k] - d_mirror[k]);
+                logs[k] += quick_log(bounded(difference, 1e-30F, 1e30F));
+                const float mirrored = std::norm(d_mirror[k]),
+                            both = d_powers[k] + mirrored + 1e-30F;
+                differences[k] += difference / both;
+                excesses[k] += (d_powers[k] - mirrored) / both;
+            }
+        });
+    }
+    Powers sorted = logs;
+    std::nth_element(&sorted[bins / 4], &sorted[bins / 2], &sorted[3 * bins / 4]);
+    const float least = sorted[bins / 2] + frames * std::log(spur_over_noise);
+    const double carrier_bin = bins / 2 + carrier * length;
+    const auto stands_out = [&](int k) {
+        return k < bins - 1 && logs[k] > least && std::abs(k - carrier_bin) > line_reach;
+    };
+
+    Spurs found;
+    for (int k = 1; k < bins; ++k) {
+        const int first = k;
+        float difference = 0, excess = 0;
+        for (; stands_out(k); ++k) {
+            difference += differences[k];
+            excess += excesses[k];
+        }
+        // The excess equals the difference on the tone's side, and is its negative on the
+        // mirror's side. Phase noise and fading give no excess.
+        for (int bin = first - 1; excess > difference / 5 && bin <= k; ++bin)
+            found.set(bin);
+    }
+    return found;
+}
+
 /// Leaves one frame's interference, times the frame's length, in the time buffer of
 /// d_fft. Returns false if there is none.
 bool InterferenceFilter::find_interference(const Complex* frame)
@@ -249,11 +303,14 @@ bool InterferenceFilter::find_interference(const Complex* frame)
     const int length = 2 * d_hop_len;
     const double carrier_bin = bins / 2 + *d_carrier * length;
     const float floor = analyse(frame);
-    if (!has_strong_bins_beside(carrier_bin, floor))
+    if (spurs.none() && !has_strong_bins_beside(carrier_bin, floor))
         return false;
     make_mirror(frame);
-    if (!choose_removed(carrier_bin, floor))
+    if (!choose_removed(carrier_bin, floor) && spurs.none())
         return false;
+    for (int k = 0, end = spurs.any() ? bins : 0; k < end; ++k)
+        if (spurs[k])
+            d_removed[k] = d_spectrum[k] - d_mirror[k];
 
     std::fill_n(d_fft.bins() + bins / 2, length - bins, 0);
     std::copy_n(d_removed.begin(), bins / 2, d_fft.bins() + length - bins / 2);

@@ -5,9 +5,13 @@
 #include "dsp/pulse_blanker.h"
 
 #include <array>
+#include <bitset>
 #include <optional>
 
 namespace gr::unipolar::dsp {
+
+/// A flag for each of the interference filter's bins.
+using Spurs = std::bitset<4 * PulseBlanker::hop_chips>;
 
 /// Removes pulses and narrowband interference from samples, ahead of the detector.
 ///
@@ -48,6 +52,13 @@ public:
     /// differ from their mirror.
     std::optional<double> steady_carrier(const Complex* samples, int count);
 
+    /// The bins of steady tones. A tone that is too weak to stand out of our signal in
+    /// one frame still stands out of Y - M, which holds only noise. But it takes many
+    /// frames to tell on which side of the carrier such a tone lies.
+    Spurs find_spurs(const Complex* samples, int count, double carrier);
+    /// clean() replaces these bins by the mirror's in every frame.
+    Spurs spurs;
+
     /// Cleans samples, which are taken to have silence around them. With no `carrier`,
     /// only pulses are removed.
     void clean(const Complex* samples, int count, std::optional<double> carrier);
@@ -63,7 +74,7 @@ public:
 
 private:
     /// The bins within one chip rate of 0 Hz, from the lowest frequency up.
-    static constexpr int bins = 4 * PulseBlanker::hop_chips;
+    static constexpr int bins = Spurs().size();
     using Spectrum = std::array<Complex, bins>;
     using Powers = std::array<float, bins>;
 

@@ -89,10 +89,45 @@ BOOST_AUTO_TEST_CASE(curve_inversion_undoes_a_square_law)
 BOOST_AUTO_TEST_CASE(the_filter_removes_a_tone_that_starts_in_the_payload)
 {
     const Scene scene = changed(Scene(), payload_sample, [](auto& x, int k) {
-        return x[k] + std::polar(0.1F * std::min((k - payload_sample) / 1000.0F, 1.0F),
-                                 0.7F * k);
+        return x[k] + std::polar(k < payload_sample + 8000 ? 0.3F : 0, 0.7F * k);
     });
-    BOOST_TEST(Trial(scene).needs(filter_interference));
+    Trial trial(scene);
+    BOOST_TEST(!trial.is_decoded);
+    BOOST_TEST(!trial.needs(erase_hits));
+    BOOST_TEST(trial.needs(filter_plain_neighbour));
+}
+
+BOOST_AUTO_TEST_CASE(the_filter_removes_a_tone_that_is_too_weak_to_erase_chips)
+{
+    const Scene dense(0.001F, 0.02, 0, "3/4", dsp::Modulation::qam256);
+    const auto with_tone = [](auto& x, int k) {
+        return x[k] + std::polar(0.015F, 0.7F * k);
+    };
+    BOOST_TEST(Trial(changed(dense, 0, with_tone)).needs(filter_plain_neighbour));
+
+    Trial trial(changed(dense, 10'000, [](auto& x, int k) {
+        return x[k] + std::polar(0.04F, 0.7F * k);
+    }));
+    BOOST_TEST(!trial.needs(erase_hits));
+    BOOST_TEST(trial.needs(filter_possible_neighbour));
+}
+
+BOOST_AUTO_TEST_CASE(
+    erasing_gives_the_weight_zero_to_the_chips_of_a_burst_and_to_no_others)
+{
+    constexpr int first_chip = 3000, hit_chips = 800,
+                  first = Scene::gap + 2 * (lead_len + first_chip);
+    std::mt19937 engine(2);
+    std::normal_distribution<float> normal;
+    Trial trial(changed(Scene(0.003F, 0.02, 0, "ldpc-1/2"), first, [&](auto& x, int k) {
+        return k < first + 2 * hit_chips ? x[k] + Complex{normal(engine), normal(engine)}
+                                         : x[k];
+    }));
+    BOOST_TEST((erase_hits(trial.work) == Outcome::decoded));
+    const std::vector<float>& weights = trial.work.payload.detection.weights;
+    BOOST_TEST(dsp::mean(&weights.at(first_chip), hit_chips) == 0);
+    BOOST_TEST(std::count(weights.begin(), weights.end(), 1) >=
+               weights.size() - hit_chips - 24);
 }
 
 BOOST_AUTO_TEST_CASE(the_carrier_detector_unfolds_an_opposing_echo)

@@ -16,11 +16,12 @@ struct Scene {
     std::vector<dsp::Complex> samples;
 
     explicit Scene(float sigma = 0.003F, double cycles_per_sample = 0.02,
-                   dsp::Complex dc = 0, const char* fec = "1/2")
+                   dsp::Complex dc = 0, const char* fec = "1/2",
+                   dsp::Modulation modulation = dsp::Modulation::qam16)
     {
         Transmitter transmitter(waveform, dsp::Pulse::rrc, gap);
         transmitter.load(payload.data(), payload.size(),
-                         {dsp::Modulation::qam16, fec::codes().parse(fec), {}, 0.7});
+                         {modulation, fec::codes().parse(fec), {}, 0.7});
         samples.resize(transmitter.remaining());
         transmitter.read(samples.data(), samples.size());
         std::mt19937 engine(1);

@@ -104,7 +104,7 @@ Decoder::equalize(const CapturedBurst& burst, const DecodeSettings& settings)
     start(burst, settings);
     // With no CRC to fall back on, the detector that read the header has the payload too.
     d_work->front_end.set_detector(burst.detector);
-    d_work->detect();
+    d_work->detect_weighted();
     BurstFacts facts(burst, d_reader.timing);
     describe(facts, false);
     return {facts, d_work->payload.equalize()};
@@ -121,9 +121,10 @@ void Decoder::describe(BurstFacts& facts, bool is_decoded)
 {
     Payload& payload = d_work->payload;
     const FrontEnd::Snr snr = d_work->snr;
+    facts.interference = d_work->saw_interference || payload.detection.has_erasures();
     // Power beyond the training's may be a neighbour's, unless the packet decoded and no
     // neighbour was seen.
-    facts.snr_db = snr.training_db + (is_decoded && !d_work->saw_interference
+    facts.snr_db = snr.training_db + (is_decoded && !facts.interference
                                           ? snr.burst_gain_db
                                           : std::min(snr.burst_gain_db, 0.0F));
     const dsp::Limits limits =
@@ -140,7 +141,6 @@ void Decoder::describe(BurstFacts& facts, bool is_decoded)
                              d_work->front_end.snr_db(channel, payload.geometry()));
     }
     facts.detector = d_work->front_end.detector();
-    facts.interference = d_work->saw_interference;
 }
 
 } // namespace gr::unipolar::modem

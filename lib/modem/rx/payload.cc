@@ -17,25 +17,15 @@ constexpr float paired_spare_ratio = 1.3F, unpaired_spare_ratio = 2.3F;
 /// limit. So those chips have that much noise, however quiet the channel is.
 constexpr float spread_clipping_share = 0.2F;
 
+constexpr float min_weight_for_limits = 0.95F;
 /// No attempt runs short of so many passes.
 constexpr int passes_at_full_effort = 1 << 20;
-
-float erased_share(const std::vector<dsp::Span>& erased, dsp::Span symbol)
-{
-    auto span = std::partition_point(erased.begin(), erased.end(), [&](dsp::Span each) {
-        return each.end <= symbol.first;
-    });
-    int count = 0;
-    for (; span != erased.end() && span->first < symbol.end; ++span)
-        count += std::min(span->end, symbol.end) - std::max(span->first, symbol.first);
-    return static_cast<float>(count) / (symbol.end - symbol.first);
-}
 
 } // namespace
 
 Payload::Payload(const dsp::Geometry& geometry)
     : d_geometry(geometry), d_equalizer(geometry), d_canceller(geometry),
-      d_writer(geometry), d_subcarriers(geometry.layers)
+      d_writer(geometry), d_subcarriers(geometry.layers), d_weights(geometry.symbol_len())
 {
 }
 
@@ -70,12 +60,13 @@ dsp::Combiner Payload::first_combiner() const
 const dsp::LayerCanceller& Payload::equalize()
 {
     d_canceller.start(d_layout->symbols(), detection.varies());
-    equalize_symbols();
+    equalize_symbols(false);
     return d_canceller;
 }
 
-/// Unlike equalize(), this keeps the canceller's beliefs about the layers.
-void Payload::equalize_symbols()
+/// Unlike equalize(), this keeps the canceller's beliefs about the layers. If the erased
+/// chips `are_filled` from decisions, they are used as they are.
+void Payload::equalize_symbols(bool are_filled)
 {
     const float sigma_x = d_geometry.sigma_x();
     const dsp::Limits limits = detection.limits;
@@ -91,6 +82,13 @@ void Payload::equalize_symbols()
                                     training_unit(d_geometry));
         float* chips = d_canceller.chips(s);
         d_layout->gather(s, detection.chips.data(), chips);
+        float mean_weight = 1;
+        if (!detection.weights.empty()) {
+            d_layout->gather(s, detection.weights.data(), d_weights.data());
+            mean_weight = dsp::mean(d_weights.data(), d_weights.size());
+            if (!are_filled)
+                dsp::apply_weights(d_weights.data(), d_weights.size(), chips);
+        }
         d_equalizer.equalize(chips, chips);
         if (s > 0 && !detection.varies())
             continue;
@@ -98,9 +96,11 @@ void Payload::equalize_symbols()
         noise.limits = {sigma_x * limits.lower, sigma_x * limits.upper};
         if (!has_own_channels && !detection.noise_gains.empty())
             noise.variance *= detection.noise_gains[s];
-        noise.variance = std::max(noise.variance, least_variance) +
-                         erased_share(detection.erased, d_layout->symbol_span(s)) *
-                             sigma_x * sigma_x / 2;
+        noise.variance = std::max(noise.variance, least_variance);
+        add_erasures(d_geometry, mean_weight, noise);
+        // Weighing has scaled the chips, so the limits no longer show which were clipped.
+        if (mean_weight < min_weight_for_limits && !are_filled)
+            noise.limits = {};
     }
 }
 

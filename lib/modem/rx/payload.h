@@ -82,7 +82,7 @@ private:
     bool can_iterate() const;
     bool run_first_rounds();
     bool run_round();
-    void equalize_symbols();
+    void equalize_symbols(bool are_filled);
     void cancel_layer(int layer);
     bool check_message();
 
@@ -94,6 +94,8 @@ private:
     std::optional<BurstLayout> d_layout;
     const DecodeSettings* d_settings = nullptr;
     std::vector<Subcarriers> d_subcarriers;
+    /// The weights of one symbol's chips.
+    std::vector<float> d_weights;
     /// The turbo rounds since decode().
     int d_rounds = 0;
     /// The noise, and the share of failed checks, that the latest round left.

@@ -6,7 +6,7 @@
 // there are no priors, and the rounds are those of the combiner alone. A layer that
 // failed is still mostly right, and cancelling it softly lets the later layers decode.
 // Once the later layers are cancelled, the failed layer's empty chips show. The rounds
-// also win back clipped peaks, and fill in blanked chips from the decisions.
+// also win back clipped peaks, and fill in erased chips from the decisions.
 #include "modem/rx/payload.h"
 
 namespace gr::unipolar::modem {
@@ -68,10 +68,10 @@ bool Payload::run_round()
     const bool is_first = d_rounds++ == 0;
     if (is_first) {
         equalize();
-    } else if (!detection.erased.empty()) {
+    } else if (!detection.weights.empty()) {
         detection.fill_erased(remodulate(detection.limits).data(),
                               d_layout->needed_chips());
-        equalize_symbols();
+        equalize_symbols(true);
     }
     const int combiner_rounds = d_header->coding.code->has_redundancy() ? 1 : 2;
     d_round_noise = d_round_unsatisfied = 0;

@@ -19,6 +19,7 @@ void Workspace::start(const CapturedBurst& burst, const DecodeSettings& settings
     front_end.set_bias(burst.header.drive.bias);
     front_end.set_detector(first_detector(settings.detector));
     saw_interference = burst.saw_interference;
+    saw_hits = false;
     reader.attach(burst.samples.get(), burst.sample_count, true);
     reader.start(burst.timing);
     if (burst.timing.is_filtered) {
@@ -31,22 +32,41 @@ void Workspace::detect()
 {
     front_end.detect_burst(payload.layout(), payload.detection);
     snr = front_end.burst_snr(payload.layout(), payload.detection);
+    saw_hits |= !payload.detection.weights.empty();
+}
+
+bool Workspace::detect_weighted()
+{
+    TimingEstimate& timing = reader.timing;
+    timing.weighs_chips = true;
+    detect();
+    // The header's reader may have mistaken a hit for an echo or for a slow channel.
+    if (payload.detection.is_training_hit() &&
+        (timing.shift_chips != 0 || timing.pole > 0)) {
+        front_end.detect_header(1, payload.detection);
+        detect();
+    }
+    return timing.weighs_chips = !payload.detection.weights.empty();
 }
 
 bool Workspace::decode() { return payload.decode(stated_limits(payload.header())); }
 
 Estimate Workspace::estimate() const
 {
-    return {reader.timing, front_end.detector(), snr, payload.detection};
+    return {reader.timing, front_end.detector(), snr, payload.detection,
+            payload.budget.spent};
 }
 
 void Workspace::restore(Estimate estimate)
 {
-    reader.timing = estimate.timing;
+    // An attempt may have filtered the samples in another way.
+    reader.restart(estimate.timing);
+    reader.reach(payload.layout().needed_chips());
     front_end.set_detector(estimate.detector);
     snr = estimate.snr;
     payload.detection = std::move(estimate.detection);
-    decode();
+    if (payload.budget.spent > estimate.passes)
+        decode();
 }
 
 /// The training can look worse than the payload is. A training that lay in a fade has

@@ -14,6 +14,8 @@ struct Estimate {
     dsp::Detector detector;
     FrontEnd::Snr snr;
     Detection detection;
+    /// The passes that had been made when this copy was taken.
+    int passes;
 };
 
 /// The stages that work on one burst, for one geometry. Together they hold an Estimate,
@@ -32,11 +34,14 @@ public:
     void start(const CapturedBurst& burst, const DecodeSettings& settings);
     /// Detects the chips afresh, and forgets what the refiners found.
     void detect();
+    /// As detect(), but looks for the chips that a neighbour hit. True if there are any.
+    bool detect_weighted();
     /// Makes a first pass over the detected chips. True if the CRC matches.
     bool decode();
 
     Estimate estimate() const;
-    /// Goes back to an earlier estimate, and makes a pass over it.
+    /// Goes back to an earlier estimate. If the decisions have changed since, this makes
+    /// a pass over that estimate.
     void restore(Estimate estimate);
 
     /// False if the burst holds too little information for any refiner.
@@ -47,8 +52,10 @@ public:
     FrontEnd front_end;
     Payload payload;
     FrontEnd::Snr snr = {};
-    /// An attempt has found a neighbour in this burst.
+    /// The filter has removed a neighbour from this burst.
     bool saw_interference = false;
+    /// Some chips have had a low weight, which a neighbour or an echo can cause.
+    bool saw_hits = false;
 };
 
 } // namespace gr::unipolar::modem

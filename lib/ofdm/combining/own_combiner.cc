@@ -46,22 +46,37 @@ void calibrate(const SubcarrierMap& map, Subcarriers& subcarriers)
     auto& [points, noise] = subcarriers;
     const int count = map.subcarriers(), symbols = points.size() / count;
     float* parts = as_floats(points.data());
-    const float guess = mean(noise.data(), noise.size());
+    // A symbol with far more noise than the quietest third was hit by a neighbour, or has
+    // faded. Such a symbol would mislead the fit, and keeps its noise.
+    std::vector<float> levels(symbols);
+    for (int s = 0; s < symbols; ++s)
+        levels[s] = bounded(mean(&noise[s * count % noise.size()], count), 0, 1e30F);
+    std::vector<float> sorted = levels;
+    std::nth_element(sorted.begin(), sorted.begin() + symbols / 3, sorted.end());
+    const float guess = sorted[symbols / 3];
+    std::vector<int> usual;
+    float power = 0;
+    for (int s = 0; s < symbols; ++s)
+        if (levels[s] <= 2 * guess) {
+            usual.push_back(s);
+            power += dot(parts + 2 * s * count, parts + 2 * s * count, 2 * count);
+        }
+    const int usual_points = usual.size() * count;
     float share = usual_noise_share;
-    float gain = std::sqrt(dot(parts, parts, 2 * points.size()) / points.size() /
-                           (1 + share * guess));
+    float gain = std::sqrt(power / usual_points / (1 + share * guess));
     if (!std::isnormal(gain))
         return;
 
     std::vector<Complex> heard(count), means(count);
     std::vector<float> own_noise(count), variances(count);
-    const int step = std::max(symbols * count / calibration_points, 1);
+    const int step = std::max(usual_points / calibration_points, 1);
     // The points' own power differs from 1 by chance, which the first round takes for
     // noise.
-    share = std::max(share, 0.5F / points.size() / guess);
+    share = std::max(share, 0.5F / usual_points / guess);
     for (int round = 0; round < calibration_rounds; ++round) {
         double product = 0, energy = 0, error = 0, guessed = 0;
-        for (int s = 0; s < symbols; s += step) {
+        for (std::size_t i = 0; i < usual.size(); i += step) {
+            const int s = usual[i];
             float *y = as_floats(heard.data()), *m = as_floats(means.data());
             const float* shape = &noise[s * count % noise.size()];
             affine(parts + 2 * s * count, 2 * count, 1 / gain, 0, y);
@@ -79,7 +94,9 @@ void calibrate(const SubcarrierMap& map, Subcarriers& subcarriers)
         share = bounded(error / guessed, 1e-3F, 1e9F);
     }
     affine(parts, 2 * points.size(), 1 / gain, 0, parts);
-    affine(noise.data(), noise.size(), share, 0, noise.data());
+    for (const int s : usual)
+        if (s * count < static_cast<int>(noise.size()))
+            affine(&noise[s * count], count, share, 0, &noise[s * count]);
 }
 
 } // namespace gr::unipolar::dsp

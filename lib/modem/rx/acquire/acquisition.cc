@@ -33,6 +33,13 @@ std::optional<ParsedHeader> Acquisition::read_header()
     const auto is_damaged = [&] {
         return parsed && !parsed->header && parsed->refusal.empty();
     };
+    // Noise gives many faint sync words, which are not worth a second reading.
+    TimingEstimate& timing = d_finder.reader().timing;
+    if (is_damaged() && (parsed->copies > 0 || !timing.is_sync_faint) &&
+        !d_waveform.baseband && !timing.is_filtered) {
+        timing.weighs_chips = true;
+        parsed = read_with(first_detector(d_detector));
+    }
     if (is_damaged() && d_detector == dsp::Detector::automatic && !d_waveform.baseband)
         parsed = read_with(dsp::Detector::carrier);
     // An announcement proves that a burst is there, so the filter is worth a try.

@@ -66,7 +66,7 @@ void BurstFinder::release(Verdict verdict)
     const int clean_chips = d_reader.timing.is_filtered ? d_reader.clean_chips()
                                                         : d_reader.timing.confirmed_chips;
     if (verdict == Verdict::false_alarm) // the filter may yet show a burst here
-        d_search.resume(resumed, d_hit->needed_filter ? resumed : 0);
+        d_search.resume(resumed, d_hit->is_of_filtered_cursor ? resumed : 0);
     else
         d_search.resume(resumed, std::max(resumed, short_of(clean_chips)));
     d_hit.reset();

@@ -72,10 +72,21 @@ std::optional<BurstSearch::Hit> BurstSearch::search_filtered(const SampleWindow&
             // If both carriers show the same sync word, the likelier carrier is kept.
             const std::int64_t position = d_at.filtered_cursor + found.position;
             if (found.polarity != 0 && (!earliest || position < earliest->position - hop))
-                earliest = Hit{position, found.polarity, found.is_faint, true, carrier};
+                earliest =
+                    Hit{position, found.polarity, found.is_faint, true, carrier, true};
         }
         if (earliest)
             return earliest;
+        if (!d_baseband && carriers.empty())
+            if (const auto found =
+                    d_search.find(first, searched, SyncSearch::max_span_chips, true);
+                found.polarity != 0)
+                return Hit{d_at.filtered_cursor + found.position,
+                           1,
+                           found.is_faint,
+                           false,
+                           {},
+                           true};
     }
     d_at.filtered_cursor += chips * d_sps;
     return {};

@@ -15,7 +15,8 @@ namespace gr::unipolar::modem {
 /// The plain cursor searches the samples as they are. The filtered cursor follows at a
 /// distance. It searches again behind the interference filter, wherever the plain cursor
 /// found no burst and the filter finds something to remove. A clean channel therefore
-/// never meets the filter.
+/// never meets the filter. Where there is a carrier and nothing to remove, the filtered
+/// cursor searches the plain samples again, with a lower threshold.
 class BurstSearch
 {
 public:
@@ -26,6 +27,7 @@ public:
         bool needed_filter;
         /// The carrier that the filter assumed, in cycles per sample.
         std::optional<double> carrier = {};
+        bool is_of_filtered_cursor = false;
     };
 
     /// `history` is the number of samples before a hit that the caller will read.

@@ -8,11 +8,12 @@ class ChipClock
 {
 public:
     ChipClock() = default;
-    /// `coherence` is that of a typical marker, and sets the variance of each reading.
+    /// `coherence` is that of a clean marker, and sets the variance of a reading.
     explicit ChipClock(double coherence);
 
-    /// `delay_chips` is measured from the nominal grid.
-    void add(double chip, double delay_chips);
+    /// `delay_chips` is measured from the nominal grid. A marker whose coherence is far
+    /// below that of a clean marker was hit or has faded, and counts for less.
+    void add(double chip, double delay_chips, double coherence = 1);
 
     /// Where a chip lies on the nominal grid.
     double time(double chip) const { return chip + d_offset + d_drift * chip; }
@@ -22,7 +23,7 @@ public:
     static constexpr int max_offset = 4;
 
 private:
-    double d_regularisation = 0;
+    double d_regularisation = 0, d_clean_snr = 1;
     double d_count = 0, d_chips = 0, d_chips_squared = 0, d_late = 0, d_product = 0;
     double d_offset = 0, d_drift = 0;
 };

@@ -25,7 +25,7 @@ void ChipReader::start(const TimingEstimate& first)
 void ChipReader::restart(const TimingEstimate& next)
 {
     timing = next;
-    d_filtered.restart(timing.filter_carrier);
+    d_filtered.restart(timing.filter_carrier, timing.spurs);
 }
 
 bool ChipReader::reach(int count)
@@ -74,12 +74,12 @@ float ChipReader::quantisation_variance() const
     return step * step / (12 * d_sps);
 }
 
-float ChipReader::removed_share() const
+dsp::Spurs ChipReader::find_spurs(int count)
 {
-    const auto energy = [count = 2 * d_filtered.out.count](const dsp::Complex* samples) {
-        return dsp::dot(dsp::as_floats(samples), dsp::as_floats(samples), count);
-    };
-    return std::abs(1 - energy(d_filtered.out.samples.data()) / energy(d_samples));
+    const int first = position_of(0),
+              end = std::min<std::ptrdiff_t>(position_of(count), d_count);
+    return d_filtered.filter().find_spurs(d_samples + first, end - first,
+                                          timing.cycles_per_sample);
 }
 
 std::vector<dsp::Span> ChipReader::erased_chips() const

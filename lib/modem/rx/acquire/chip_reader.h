@@ -23,6 +23,11 @@ struct TimingEstimate {
     /// `filter_carrier`.
     bool is_filtered = false;
     std::optional<double> filter_carrier = {};
+    /// The bins that the filter replaces in every frame.
+    dsp::Spurs spurs = {};
+    /// Detection looks for the chips that a neighbour hit, as it always does behind the
+    /// filter.
+    bool weighs_chips = false;
 
     /// Noise alone might well have given the sync word or the training's markers.
     bool is_faint = false;
@@ -91,8 +96,8 @@ public:
     FilteredSamples& filtered() { return d_filtered.out; }
     /// The filter has found something to remove from this burst.
     bool found_interference() const { return d_filtered.out.changed; }
-    /// What the filter removed, as a share of the samples' energy.
-    float removed_share() const;
+    /// Looks for steady tones in the unfiltered samples of the first `count` chips.
+    dsp::Spurs find_spurs(int count);
     /// Up to this chip, the filter has found nothing.
     int clean_chips() const { return d_filtered.out.clean_chips; }
     /// The chips that the filter blanked.

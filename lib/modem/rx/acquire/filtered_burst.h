@@ -25,9 +25,10 @@ public:
     FilteredBurst(int sps, bool baseband) : d_filter(sps, baseband) {}
 
     /// Starts afresh. `carrier` is in cycles per sample, if it is known.
-    void restart(std::optional<double> carrier)
+    void restart(std::optional<double> carrier, const dsp::Spurs& spurs)
     {
         d_carrier = carrier;
+        d_filter.spurs = spurs;
         out.count = 0;
         out.changed = false;
         out.blanked.clear();
@@ -58,6 +59,8 @@ public:
             if (start + span.first >= kept)
                 out.blanked.push_back({start + span.first, start + span.end});
     }
+
+    dsp::InterferenceFilter& filter() { return d_filter; }
 
     FilteredSamples out;
 

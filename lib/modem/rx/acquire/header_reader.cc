@@ -26,9 +26,16 @@ HeaderReader::HeaderReader(const Waveform& waveform, FrontEnd& front_end)
 void HeaderReader::demodulate(int symbol, dsp::Complex* points)
 {
     d_equalizer.set_channel(d_detection.channel, training_unit(header_geometry()));
-    d_equalizer.equalize(&d_detection.chips[BurstLayout::header_span(symbol).first],
-                         d_symbol.data());
-    d_demodulator.configure(dsp::Combiner::mmse, d_equalizer.noise());
+    const int first = BurstLayout::header_span(symbol).first;
+    std::copy_n(&d_detection.chips[first], header_symbol_len, d_symbol.data());
+    dsp::Noise noise = d_equalizer.noise();
+    if (!d_detection.weights.empty()) {
+        const float* weights = &d_detection.weights[first];
+        dsp::apply_weights(weights, header_symbol_len, d_symbol.data());
+        add_erasures(header_geometry(), dsp::mean(weights, header_symbol_len), noise);
+    }
+    d_equalizer.equalize(d_symbol.data(), d_symbol.data());
+    d_demodulator.configure(dsp::Combiner::mmse, noise);
     d_demodulator.demodulate(d_symbol.data(), points);
 }
 

@@ -46,7 +46,8 @@ Progress follow_markers(ChipReader& reader, const BurstLayout& layout)
             timing.lacks_first_marker = marker.coherence <= 2 * timing.min_coherence;
         if (marker.coherence > timing.min_coherence) {
             const double chip = start + MarkerReading::centre;
-            timing.clock.add(chip, timing.clock.time(chip) - chip + marker.delay_chips);
+            timing.clock.add(chip, timing.clock.time(chip) - chip + marker.delay_chips,
+                             marker.coherence);
             timing.missed_markers = 0;
             if (std::abs(marker.delay_chips) < 0.5)
                 timing.confirmed_chips = start;

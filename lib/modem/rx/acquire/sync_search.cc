@@ -13,10 +13,12 @@ namespace {
 
 /// A sync word's squared coefficient must exceed this. Noise gives 1/256 on average, and
 /// a signal at an SNR of 1 dB about 0.17.
-constexpr float threshold = 0.07F;
+constexpr float threshold = 0.068F;
+/// An opposing echo at -3 dB folds the envelope, and can leave as little as 0.053.
+constexpr float lenient_threshold = 0.045F;
 /// Below this, a sync word is faint. Noise gives a faint sync word every 50,000 chips or
 /// so.
-constexpr float firm_threshold = 0.1F;
+constexpr float firm_threshold = 0.097F;
 
 /// Below this share of the mean's square, a variance is only rounding error.
 constexpr float min_variance = 1e-5F;
@@ -25,13 +27,10 @@ constexpr float min_variance = 1e-5F;
 constexpr int filter_reach = 2;
 constexpr int filter_run = 512;
 
-/// The mean and variance are computed once a stride. A peak is sought over two strides.
+/// The levels are normalised in strides. A peak is sought over two strides.
 constexpr int stride_chips = 32;
-constexpr int window_strides = sync_len / stride_chips + 1;
-constexpr int peak_strides = 2;
 
-/// The sync word has this many more ones than zeros.
-constexpr int imbalance = 16;
+constexpr int peak_strides = 2;
 
 } // namespace
 
@@ -39,8 +38,7 @@ SyncSearch::SyncSearch(int sps, bool baseband)
     : d_sps(sps), d_baseband(baseband), d_stride(stride_chips * sps),
       d_margin((sync_len + peak_strides * stride_chips + filter_reach) * sps),
       d_taps(dsp::matched_taps(sps, filter_reach)), d_filtered(filter_run),
-      d_sums(max_span_chips * sps + d_margin), d_differences(d_sums.size()),
-      d_means(d_sums.size() / d_stride), d_powers(d_means.size())
+      d_sums(max_span_chips * sps + d_margin), d_differences(d_sums.size())
 {
     for (int t = -filter_reach * sps; t <= filter_reach * sps; ++t)
         d_offsets.push_back(2 * t);
@@ -56,19 +54,21 @@ void SyncSearch::detect(const dsp::Complex* samples, int count)
         (d_baseband ? dsp::real_part : dsp::envelope)(d_filtered.data(), run,
                                                       levels + start);
     }
-    float* means = d_means.data();
-    float* powers = d_powers.data();
     const int stride = d_stride;
     dsp::vectorised([=] {
-        for (int s = 0; s < count / stride; ++s) {
+        for (float* own = levels; own < levels + count; own += stride) {
             float sum = 0, energy = 0;
 #pragma omp simd reduction(+ : sum, energy)
-            for (int k = s * stride; k < (s + 1) * stride; ++k) {
-                sum += levels[k];
-                energy += levels[k] * levels[k];
+            for (int k = 0; k < stride; ++k) {
+                sum += own[k];
+                energy += own[k] * own[k];
             }
-            means[s] = sum / stride;
-            powers[s] = energy / stride;
+            const float mean = sum / stride, variance = energy / stride - mean * mean;
+            const float scale =
+                variance > min_variance * mean * mean ? 1 / std::sqrt(variance) : 0;
+#pragma omp simd
+            for (int k = 0; k < stride; ++k)
+                own[k] = scale > 0 ? scale * (own[k] - mean) : 0;
         }
     });
 }
@@ -95,25 +95,23 @@ void SyncSearch::correlate(int count)
     });
 }
 
-SyncSearch::Result SyncSearch::peak_after(int first, float expected,
-                                          float least_square) const
+SyncSearch::Result SyncSearch::peak_after(int first) const
 {
     Result best{first, 1};
     float height = 0;
     for (int n = first; n < first + peak_strides * d_stride; ++n) {
-        const float excess = d_sums[n] - expected;
-        const float size = d_baseband ? std::abs(excess) : excess;
+        const float size = d_baseband ? std::abs(d_sums[n]) : d_sums[n];
         if (size > height) {
             height = size;
-            best = {n, excess < 0 ? -1 : 1};
+            best = {n, d_sums[n] < 0 ? -1 : 1};
         }
     }
-    best.is_faint = height * height < firm_threshold / threshold * least_square;
+    best.is_faint = height * height < firm_threshold * sync_len * sync_len;
     return best;
 }
 
 SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t available,
-                                    int span_chips)
+                                    int span_chips, bool is_lenient)
 {
     const int strides = std::min<std::ptrdiff_t>((available - d_margin) / d_stride,
                                                  span_chips / stride_chips);
@@ -121,44 +119,23 @@ SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t 
     detect(samples, count + sync_len * d_sps);
     correlate(count);
 
-    // From here on, d_means is what a flat input would correlate to, and d_powers the
-    // least squared excess over that.
-    float* means = d_means.data();
-    float* powers = d_powers.data();
     const float* sums = d_sums.data();
     const int stride = d_stride;
-    const float negative_counts = d_baseband;
+    const float negative_counts = d_baseband,
+                least =
+                    (is_lenient ? lenient_threshold : threshold) * sync_len * sync_len;
     const int hit = dsp::vectorised([=] {
-#pragma omp simd
-        for (int s = 0; s < strides; ++s) {
-            float level = 0, power = 0;
-#pragma GCC unroll 32
-            for (int w = 0; w < window_strides; ++w) {
-                level += means[s + w];
-                power += powers[s + w];
-            }
-            level /= window_strides;
-            const float variance = power / window_strides - level * level;
-            const float least = min_variance * level * level;
-            means[s] = imbalance * level;
-            powers[s] =
-                threshold * sync_len * sync_len * (variance < least ? least : variance);
-        }
         for (int s = 0; s < strides; ++s) {
             int passed = 0;
 #pragma omp simd reduction(| : passed)
-            for (int n = s * stride; n < (s + 1) * stride; ++n) {
-                const float excess = sums[n] - means[s];
-                passed |=
-                    excess * excess * (excess > 0 ? 1 : negative_counts) > powers[s];
-            }
+            for (int n = s * stride; n < (s + 1) * stride; ++n)
+                passed |= sums[n] * sums[n] * (sums[n] > 0 ? 1 : negative_counts) > least;
             if (passed)
                 return s;
         }
         return strides;
     });
-    return hit < strides ? peak_after(hit * stride, means[hit], powers[hit])
-                         : Result{strides * stride, 0};
+    return hit < strides ? peak_after(hit * stride) : Result{strides * stride, 0};
 }
 
 } // namespace gr::unipolar::modem

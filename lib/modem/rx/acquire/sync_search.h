@@ -10,11 +10,10 @@
 namespace gr::unipolar::modem {
 
 /// Looks for the sync word by its correlation coefficient with the envelope.
-///
-/// A coefficient is the same at any level and offset, so the threshold is relative to the
-/// noise floor without an estimate of that floor. The word is a Golay sequence, whose 256
-/// taps factor into eight butterflies. No sum runs on from one window to the next, so an
-/// outlying sample is forgotten as soon as the window has passed it.
+/// Each stride of 32 chips is first scaled to a mean of zero and a variance of one. So
+/// the threshold holds at any level and offset, and a neighbour's burst spoils only the
+/// strides that it hits, however strong it is. The word is a Golay sequence, whose 256
+/// taps factor into eight butterflies.
 class SyncSearch
 {
 public:
@@ -31,15 +30,17 @@ public:
     int needed() const { return d_stride + d_margin; }
 
     /// Tries up to `span_chips` chips from `samples`. Reads three chips before them, and
-    /// one FIR strip past `available`.
-    Result find(const dsp::Complex* samples, std::ptrdiff_t available, int span_chips);
+    /// one FIR strip past `available`. If it `is_lenient`, the search accepts a weaker
+    /// correlation, and gives many false alarms.
+    Result find(const dsp::Complex* samples, std::ptrdiff_t available, int span_chips,
+                bool is_lenient = false);
 
     static constexpr int max_span_chips = 2048;
 
 private:
     void detect(const dsp::Complex* samples, int count);
     void correlate(int count);
-    Result peak_after(int first, float expected, float least_square) const;
+    Result peak_after(int first) const;
 
     int d_sps;
     bool d_baseband;
@@ -49,7 +50,6 @@ private:
     std::vector<int> d_offsets;
     volk::vector<dsp::Complex> d_filtered;
     volk::vector<float> d_sums, d_differences;
-    std::vector<float> d_means, d_powers;
 };
 
 } // namespace gr::unipolar::modem

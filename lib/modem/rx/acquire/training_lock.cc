@@ -58,18 +58,19 @@ bool TrainingLock::lock(ChipReader& reader)
         return false;
     timing.is_faint = timing.is_sync_faint || coherence < min_coherence;
     timing.min_coherence = min_relative_coherence * coherence;
-    timing.clock = ChipClock(coherence);
+    timing.clock = ChipClock(std::max(markers[0].coherence, markers[1].coherence));
     for (const int k : {0, 1})
         if (markers[k].coherence > timing.min_coherence)
-            timing.clock.add(starts[k] + MarkerReading::centre, markers[k].delay_chips);
+            timing.clock.add(starts[k] + MarkerReading::centre, markers[k].delay_chips,
+                             markers[k].coherence);
     return true;
 }
 
-bool TrainingLock::lock_filtered(ChipReader& reader)
+bool TrainingLock::lock_filtered(ChipReader& reader, const dsp::Spurs& spurs)
 {
     const TimingEstimate earlier = reader.timing;
-    reader.restart(
-        {earlier.polarity, earlier.is_sync_faint, true, earlier.cycles_per_sample});
+    reader.restart({earlier.polarity, earlier.is_sync_faint, true,
+                    earlier.cycles_per_sample, spurs});
     const bool is_locked = lock(reader);
     if (!is_locked)
         reader.timing = earlier;

@@ -22,7 +22,7 @@ public:
     bool lock(ChipReader& reader);
     /// Locks again behind the interference filter, with the carrier that is now known. If
     /// that fails, the reader keeps its earlier estimate.
-    bool lock_filtered(ChipReader& reader);
+    bool lock_filtered(ChipReader& reader, const dsp::Spurs& spurs = {});
 
 private:
     int d_opening_chips;

@@ -40,22 +40,42 @@ Outcome run(Workspace& work, std::initializer_list<Attempt> table)
     return Outcome::keep;
 }
 
-/// The attempts with one detector. The samples as they came are last, and always have a
-/// share of the passes.
+/// The attempts with one detector. The unfiltered samples always have a share of the
+/// passes.
 Outcome try_with_detector(Workspace& work)
 {
     const Budget& budget = work.payload.budget;
     const auto most = [&] { return budget.left() - budget.left() / 4; };
     const auto all = [&] { return budget.left(); };
-    return run(work, {{filter_interference, most}, {refine, all}});
+    const auto a_few = [&] { return std::clamp(budget.left(), 1, 4); };
+    return run(work, {{filter_plain_neighbour, most},
+                      {refine, all},
+                      {filter_possible_neighbour, a_few}});
 }
 
-/// Goes on from chips that were read in another way.
-Outcome decode_and_refine(Workspace& work)
+Outcome filter(Workspace& work, const dsp::Spurs& spurs)
 {
+    ChipReader& reader = work.reader;
+    Payload& payload = work.payload;
+    // Growing by halves would copy a long burst at the peak of its memory.
+    reader.filtered().samples.reserve(
+        reader.samples_for(payload.layout().chips()) * 1.01 + 2 * dsp::fir_strip);
+    if (!work.training_lock.lock_filtered(reader, spurs) ||
+        follow_markers(reader, payload.layout()) != Progress::complete ||
+        !reader.found_interference())
+        return Outcome::discard;
+    work.front_end.detect_header(1, payload.detection);
     work.detect();
-    return work.decode() || refine(work) == Outcome::decoded ? Outcome::decoded
-                                                             : Outcome::discard;
+    const bool is_decoded = work.decode() || refine(work) == Outcome::decoded;
+    work.saw_interference |= is_decoded || spurs.any();
+    return is_decoded ? Outcome::decoded : Outcome::discard;
+}
+
+/// At full effort, every burst is filtered.
+bool has_plain_hits(const Workspace& work)
+{
+    return work.payload.detection.has_erasures() ||
+           work.payload.settings().effort == dsp::Effort::full;
 }
 
 /// The share of the passes that is kept for a curve grows with the distortion. At a high
@@ -78,11 +98,12 @@ bool recover(Workspace& work)
         !work.reader.is_baseband();
     const auto all = [&] { return budget.left(); };
     // The carrier detector has passes of its own, so it costs the envelope no packet.
-    const auto a_quarter_more = [&] {
-        return has_second_detector ? budget.left() + (budget.total + 3) / 4 : 0;
+    const auto a_third_more = [&] {
+        return has_second_detector ? budget.left() + (budget.total + 2) / 3 : 0;
     };
-    return run(work, {{try_with_detector, all}, {detect_by_carrier, a_quarter_more}}) ==
-           Outcome::decoded;
+    return run(work, {{erase_hits, all},
+                      {try_with_detector, all},
+                      {detect_by_carrier, a_third_more}}) == Outcome::decoded;
 }
 
 Outcome detect_by_carrier(Workspace& work)
@@ -94,20 +115,35 @@ Outcome detect_by_carrier(Workspace& work)
     return work.decode() ? Outcome::decoded : try_with_detector(work);
 }
 
-Outcome filter_interference(Workspace& work)
+Outcome erase_hits(Workspace& work)
+{
+    const TimingEstimate& timing = work.reader.timing;
+    if (timing.weighs_chips || timing.is_filtered || work.reader.is_baseband() ||
+        !work.detect_weighted())
+        return Outcome::keep;
+    // Weak hits may be the work of an echo that changes, which tap tracking must see
+    // whole.
+    return work.decode()                           ? Outcome::decoded
+           : work.payload.detection.has_erasures() ? Outcome::keep
+                                                   : Outcome::discard;
+}
+
+Outcome filter_plain_neighbour(Workspace& work)
 {
     ChipReader& reader = work.reader;
-    if (reader.timing.is_filtered || !work.training_lock.lock_filtered(reader))
-        return Outcome::keep;
-    if (!reader.found_interference() && !work.is_decodable())
-        return Outcome::discard;
-    ++work.payload.budget.spent;
-    if (follow_markers(reader, work.payload.layout()) != Progress::complete ||
-        !reader.found_interference())
-        return Outcome::discard;
-    work.saw_interference |= reader.removed_share() > 0.002F;
-    work.front_end.detect_header(1, work.payload.detection);
-    return decode_and_refine(work);
+    const dsp::Spurs spurs =
+        reader.is_baseband() ? dsp::Spurs()
+                             : reader.find_spurs(work.payload.layout().needed_chips());
+    return spurs.any() || (has_plain_hits(work) && !reader.timing.is_filtered)
+               ? filter(work, spurs)
+               : Outcome::keep;
+}
+
+Outcome filter_possible_neighbour(Workspace& work)
+{
+    const bool is_tried = has_plain_hits(work) || work.reader.timing.is_filtered;
+    return !is_tried && (work.saw_hits || work.reader.is_baseband()) ? filter(work, {})
+                                                                     : Outcome::keep;
 }
 
 Outcome refine(Workspace& work)
@@ -116,6 +152,10 @@ Outcome refine(Workspace& work)
     if (!payload.budget.allows_more() || !work.is_decodable())
         return Outcome::keep;
     payload.detection.limits = find_limits(payload);
+    // An erased chip would look like a fade or a curve.
+    if (!payload.detection.weights.empty())
+        payload.detection.fill_erased(payload.remodulate(payload.detection.limits).data(),
+                                      payload.layout().needed_chips());
     const float distortion = curve_distortion(payload);
     const bool has_curve = distortion > min_curve_distortion;
     const bool is_own_limit = payload.geometry().is_layered() &&

@@ -23,8 +23,13 @@ enum class Outcome {
 /// matches.
 bool recover(Workspace& work);
 
-/// These attempts read the samples in another way, and then call refine().
-Outcome filter_interference(Workspace& work);
+/// These attempts read the samples in another way.
+Outcome erase_hits(Workspace& work);
+/// The filter is slow, so it runs only on a sign of a neighbour. Spurs and erased chips
+/// are plain signs. Weak hits may as well be an echo's, and baseband shows no signs at
+/// all.
+Outcome filter_plain_neighbour(Workspace& work);
+Outcome filter_possible_neighbour(Workspace& work);
 Outcome detect_by_carrier(Workspace& work);
 
 /// Goes through the refiners. Each refiner compares the chips with the latest decisions.

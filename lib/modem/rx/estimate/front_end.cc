@@ -75,11 +75,27 @@ bool FrontEnd::correct_timing_for_echoes()
 
 void Detection::fill_erased(const float* sent, int count)
 {
+    if (weights.empty())
+        return;
     std::vector<float> expected(count);
     channel.apply(sent, count, expected.data());
-    for (const auto [first, end] : erased)
-        for (int k = first; k < std::min(end, count); ++k)
-            chips[k] = expected[k];
+    for (int k = 0; k < count; ++k)
+        chips[k] = weights[k] > 0 ? chips[k] : expected[k];
+}
+
+void add_erasures(const dsp::Geometry& geometry, float mean_weight, dsp::Noise& noise)
+{
+    const float added = dsp::erasure_noise(mean_weight) *
+                        std::pow(geometry.sigma_x(), 2.0F) / geometry.chips_per_value();
+    if (added == 0)
+        return;
+    // The added noise is white, and does not lift the empty chips as an envelope's noise
+    // does.
+    const float share = added / (noise.variance + added);
+    dsp::affine(noise.colour.data(), noise.colour.size(), 1 - share, share,
+                noise.colour.data());
+    noise.rician &= added < noise.variance;
+    noise.variance += added;
 }
 
 void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
@@ -87,10 +103,17 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
     const TimingEstimate& timing = d_reader.timing;
     std::vector<float>& chips = detection.chips;
     chips.resize(std::max<std::size_t>(chips.size(), count));
-    if (d_detector == dsp::Detector::carrier) {
+    const bool weighs = !d_baseband && (timing.weighs_chips || timing.is_filtered);
+    detection.weights.clear();
+    if (d_detector == dsp::Detector::carrier || weighs) {
         d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), count));
         d_reader.read(timing.shift_chips, count, d_complex_chips.data(), true, curve);
-        d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
+        if (weighs)
+            dsp::weigh_chips(d_complex_chips.data(), count, detection.weights);
+        if (d_detector == dsp::Detector::carrier)
+            d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
+        else
+            dsp::envelope(d_complex_chips.data(), count, chips.data());
     } else {
         for (int start = 0; start < count; start += chip_run) {
             const int run = std::min(chip_run, count - start);
@@ -100,7 +123,11 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
                                                           &chips[start]);
         }
     }
-    detection.erased = d_reader.erased_chips();
+    for (const auto [first, end] : d_reader.erased_chips())
+        for (int k = first; k < std::min(end, count); ++k) {
+            detection.weights.resize(count, 1);
+            detection.weights[k] = 0;
+        }
     detection.forget_refinements();
     detection.channel.pole = 0;
     estimate_channel(detection);
@@ -114,17 +141,16 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
 
 void FrontEnd::estimate_channel(Detection& detection)
 {
-    // Erased chips of the training would count as noise, so they are filled in from the
-    // fit.
     const float pole = detection.channel.pole;
-    const bool has_gaps =
-        !detection.erased.empty() && detection.erased.front().first < training_len;
-    for (int round = 0; has_gaps && round < 3; ++round) {
-        detection.channel = d_estimator.estimate(detection.chips.data(), false);
-        detection.fill_erased(training().data(), training_len);
-    }
-    detection.channel = d_estimator.estimate(detection.chips.data(),
-                                             uses_envelope() && pole == 0, d_floor);
+    std::optional<dsp::ChannelEstimator> around_hits;
+    if (detection.is_training_hit())
+        around_hits.emplace(training().data(), training_len, d_geometry.cp_len,
+                            detection.weights.data());
+    detection.channel =
+        (around_hits ? *around_hits : d_estimator)
+            .estimate(detection.chips.data(), uses_envelope() && pole == 0, d_floor);
+    // The search for a pole, and the measurements, read every chip of the training.
+    detection.fill_erased(training().data(), training_len);
     detection.channel.drifting |= d_baseband;
     detection.channel.pole = pole;
 }
@@ -143,7 +169,7 @@ void FrontEnd::detect_header(int symbols, Detection& detection)
     const int count = BurstLayout::header_span(symbols - 1).end;
     // The first symbol is detected first, and its pole serves for the later symbols.
     if (symbols == 1)
-        timing.pole = 0;
+        timing.shift_chips = timing.pole = 0;
     detect(count, detection);
     // An echo that is timed badly looks much like a pole, so the timing comes first.
     if (timing.pole == 0 && uses_envelope() && detection.channel.taps.size() > 1 &&

@@ -2,9 +2,10 @@
 #pragma once
 
 #include "dsp/channel_estimator.h"
+#include "dsp/chip_weights.h"
 #include "dsp/detectors.h"
 #include "modem/rx/acquire/chip_reader.h"
-#include "ofdm/combining/posterior.h"
+#include "ofdm/combining/demodulator.h"
 
 namespace gr::unipolar::modem {
 
@@ -19,8 +20,8 @@ inline float variance_of(const float* chips, int count)
 struct Detection {
     std::vector<float> chips;
     dsp::Channel channel;
-    /// The chips that the interference filter blanked.
-    std::vector<dsp::Span> erased;
+    /// Each chip's weight, as dsp/chip_weights.h defines it. Empty if no chip was hit.
+    std::vector<float> weights;
 
     // The rest is what refiners have found, and is empty until then.
 
@@ -41,12 +42,23 @@ struct Detection {
     /// True if the symbols do not all have the same noise.
     bool varies() const
     {
-        return !erased.empty() || !noise_gains.empty() || !symbol_channels.empty();
+        return !weights.empty() || !noise_gains.empty() || !symbol_channels.empty();
+    }
+    bool has_erasures() const
+    {
+        return std::find(weights.begin(), weights.end(), 0) != weights.end();
+    }
+    bool is_training_hit() const
+    {
+        return !weights.empty() && dsp::mean(weights.data(), training_len) < 1;
     }
     /// Replaces the erased chips among the first `count` by what the channel makes of
     /// `sent`.
     void fill_erased(const float* sent, int count);
 };
+
+/// Adds the noise that erasures leave in a symbol whose chips have this mean weight.
+void add_erasures(const dsp::Geometry& geometry, float mean_weight, dsp::Noise& noise);
 
 /// Detects the chips of the burst that a ChipReader holds, and fits a channel to its
 /// training.
