@@ -57,6 +57,8 @@ def receiving(report, liquid, gnuradio):
         partial(receiver, "1/2", combiner=chains.algorithm_1),
         0.4,
     )
+    case("the defaults", partial(receiver, "ldpc-1/2"), 8)
+    case("the defaults, beside bursts of noise", lambda: ours.packet_rx(ours.beside_bursts()), 2)
     case("noise alone", lambda: ours.packet_rx(ours.noise()))
     flip, laco = {"fec": "ldpc-1/2"}, {"scheme": "laco", "fec": "ldpc-3/4"}
     case(

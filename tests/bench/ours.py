@@ -11,7 +11,7 @@ from measure import PACKET, SNR_DB, Rate, compiled, intact_in, replayer, stream,
 
 import helpers
 import oracle
-from conditions import turning
+from conditions import power, turning, wideband_bursts
 
 PACKETS = 24
 # A shorter trial would show the cost of starting a flowgraph.
@@ -45,6 +45,13 @@ def jammed():
     samples = heard(fec="1/2")
     tone = np.sqrt(10 * np.mean(np.abs(samples) ** 2)) * turning(-0.33, samples.size)
     return (samples + tone).astype(np.complex64)
+
+
+def beside_bursts():
+    """The defaults, beside bursts of noise 15 dB over them, of 100 chips and on 5% of the time."""
+    samples = heard(headroom="auto")
+    bursts = wideband_bursts(np.random.default_rng(2), samples.size, "noise", 100)
+    return (samples + np.sqrt(10**1.5 * power(samples)) * bursts).astype(np.complex64)
 
 
 def noise():

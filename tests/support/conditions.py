@@ -58,6 +58,21 @@ def pulses(random, count, chips, period_chips):
     return oracle.noise(random, count, 1) * (places < chips * SPS)
 
 
+def wideband_bursts(random, count, kind, chips, share=0.05):
+    """Bursts of unit power, at random for `share` of the time: noise for Wi-Fi, or BLE's GFSK."""
+    on_air, length, start = np.zeros(count, bool), chips * SPS, 0
+    while (start := start + int(random.exponential(length * (1 - share) / share))) < count:
+        on_air[start : (start := start + length)] = True
+    needed, wave = on_air.sum(), np.zeros(count, np.complex64)
+    if kind == "noise":
+        wave[on_air] = oracle.noise(random, needed, 1)
+    else:
+        bits = np.repeat(random.choice([-1, 1], needed), SPS)
+        turns = np.cumsum(np.convolve(np.r_[bits, 0], [0.13, 0.74, 0.13]))[:needed] / (4 * SPS)
+        wave[on_air] = np.exp(2j * np.pi * turns)
+    return wave
+
+
 def power_beyond_db(x, frequency, sps=SPS):
     frequencies, density = signal.welch(
         x, sps, "blackmanharris", 2048, detrend=False, return_onesided=False

@@ -1,0 +1,133 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""A neighbour's bursts cost only the chips that they hit, and a spur only its subcarriers."""
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, unipolar
+from gnuradio.unipolar import _modes, modem
+from hypothesis import given
+from hypothesis import strategies as st
+
+import chains
+import helpers
+import oracle
+from conditions import SPS, air, noisy, power, turning, wideband_bursts
+from helpers import Collector, bursts, decode, loss, payloads, receive
+
+DEFAULTS = {"fec": "ldpc-1/2", "headroom": "auto"}
+# The lead, the training, two symbols of header and a marker.
+PAYLOAD_CHIP = 32 + 384 + 2 * 576 + 64
+
+
+def heard_at_30_db(random, count, **sending):
+    """The payloads, their samples, and a burst's mean power."""
+    made = bursts(sent := payloads(random, count, 1000), **sending)
+    own = power(np.concatenate(made))
+    samples = air(np.concatenate([np.pad(burst, 300) for burst in made]), random)
+    return sent, noisy(samples, random, 30, own), own
+
+
+def hit(random, samples, first_chip, chips, noise_power):
+    """The samples of one burst, with noise added to some of its chips."""
+    first = 300 + SPS * first_chip
+    samples = samples.copy()
+    samples[first : first + SPS * chips] += oracle.noise(random, SPS * chips, noise_power)
+    return samples
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["noise", "gfsk"])
+@pytest.mark.parametrize(
+    ("sending", "most_if_short", "most_if_long"),
+    [(DEFAULTS, 0.03, 0.13), ({"mode": 4}, 0.03, 0.16)],
+    ids=["defaults", "mode 4"],
+)
+def test_a_neighbour_that_is_on_a_twentieth_of_the_time(
+    random, kind, sending, most_if_short, most_if_long
+):
+    sent, samples, own = heard_at_30_db(random, 800, **sending)
+    for chips, most in ((100, most_if_short), (400, most_if_long), (2000, most_if_long)):
+        other = wideband_bursts(random, samples.size, kind, chips)
+        for over_db in (0, 10, 30):
+            heard = samples + np.float32((own * 10 ** (over_db / 10)) ** 0.5) * other
+            assert loss(sent, receive(heard)) <= most, (chips, over_db)
+
+
+@pytest.mark.parametrize("sending", [DEFAULTS, {"mode": 4}], ids=["defaults", "mode 4"])
+@pytest.mark.parametrize("over_db", [0, 15, 30])
+def test_a_burst_of_100_chips_loses_no_packet_wherever_it_falls(random, sending, over_db):
+    sent, samples, own = heard_at_30_db(random, 1, **sending)
+    for first_chip in range(-50, samples.size // SPS - 400, 70):
+        heard = hit(random, samples, first_chip, 100, own * 10 ** (over_db / 10))
+        assert receive(heard) == sent, first_chip
+
+
+def test_a_packet_whose_training_was_hit_reports_the_neighbour_and_its_own_snr(random):
+    _, samples, own = heard_at_30_db(random, 1, fec="ldpc-1/2")
+    (clean,), (packet,) = decode(samples), decode(hit(random, samples, 150, 100, 1000 * own))
+    assert (packet.ok, packet.interference, clean.interference) == (True, True, False)
+    assert packet.snr_db == pytest.approx(30, abs=1.5)
+
+
+@given(seed=st.integers(0, 999), piece=st.integers(200, 9000), threads=st.integers(1, 3))
+def test_beside_bursts_the_result_depends_on_neither_the_cuts_nor_the_threads(seed, piece, threads):
+    random = np.random.default_rng(seed)
+    _, samples, own = heard_at_30_db(random, 4, **DEFAULTS)
+    heard = samples + (30 * own) ** 0.5 * wideband_bursts(random, samples.size, "noise", 200, 0.2)
+    receiver = modem.Receiver(threads=threads)
+    packets = [p for k in range(0, heard.size, piece) for p in receiver.push(heard[k : k + piece])]
+    assert packets + receiver.flush() == decode(heard, threads=1)
+
+
+def test_the_open_chain_tags_the_noise_of_the_symbol_that_was_hit(random):
+    _, samples, own = heard_at_30_db(random, 1, fec="ldpc-1/2")
+    heard = np.pad(hit(random, samples, PAYLOAD_CHIP + 544 + 100, 136, 100 * own), (0, 9000))
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_f()
+    flowgraph.connect(helpers.source_of(heard), unipolar.burst_receiver(), sink)
+    helpers.run_to_end(flowgraph)
+    variances = {
+        tag.offset // 544: pmt.to_double(pmt.tuple_ref(tag.value, 0))
+        for tag in sink.tags()
+        if str(tag.key) == "frame_noise"
+    }
+    assert list(variances) == [0, 1, 2]
+    assert variances[0] == variances[2] < 0.001
+    # A quarter of the chips is gone, which leaves a third of the signal's power as noise.
+    assert variances[1] == pytest.approx(0.5 / 3, rel=0.25)
+
+
+def test_the_open_chain_decodes_beside_bursts(random):
+    sent, samples, own = heard_at_30_db(random, 50, fec="ldpc-1/2")
+    heard = samples + (30 * own) ** 0.5 * wideband_bursts(random, samples.size, "noise", 100)
+    flowgraph, row, got = gr.top_block(), chains.receiver(), Collector()
+    flowgraph.connect(helpers.source_of(heard), *row)
+    flowgraph.msg_connect(row[-1], "pdus", got, "pdus")
+    helpers.run_to_end(flowgraph)
+    assert loss(sent, got.payloads) <= 0.06
+
+
+@pytest.mark.parametrize("mode", [7, 8, 9, 10])
+@pytest.mark.quick("9")
+def test_a_tone_at_any_level_costs_a_dense_mode_little(random, mode):
+    """Our carrier is at 0.05, so the tone at 0.3 lies on a marker's."""
+    made = bursts(sent := payloads(random, 12, 1000), mode=mode)
+    own, peak = power(np.concatenate(made)), np.abs(made[0]).max() ** 2
+    samples = air(np.concatenate([np.pad(burst, 300) for burst in made]), random)
+    samples = noisy(samples, random, _modes.ladder()[mode].peak_snr_db + 6, peak)
+    frequencies = [0.3, *(0.05 + random.choice([-1, 1], 15) * random.uniform(0.05, 0.55, 15))]
+    for over_db in (-35, -30, -25, -20, -15, -10, 0, 10):
+        level = (own * 10 ** (over_db / 10)) ** 0.5
+        losses = [
+            loss(sent, receive(samples + level * turning(frequency, samples.size)))
+            for frequency in frequencies
+        ]
+        assert np.mean(losses) <= 0.03, over_db
+
+
+@pytest.mark.parametrize("delay", [0, 0.25, 0.5, 0.75])
+def test_a_burst_is_found_behind_an_opposing_echo_at_3_db_down(random, delay):
+    clean = helpers.transmit(sent := payloads(random, 20, 500), **DEFAULTS)
+    direct = oracle.delayed(np.pad(clean, 300), delay, 0)
+    heard = noisy(direct - 0.708 * np.roll(direct, 2 * SPS) + 0j, random, 30, power(clean))
+    assert loss(sent, receive(heard, detector="auto")) <= 0.05
