@@ -36,10 +36,10 @@ constexpr float narrowband_correlation = 0.24F;
 constexpr double min_steadiness = 0.6;
 
 /// Spurs are sought in this many frames, evenly spaced.
-constexpr int spur_frames = 12;
+constexpr int spur_frames = 28;
 /// In a spur's bins, the geometric mean of |Y - M|^2 over those frames is this many times
-/// its median over the bins. Noise gives that about once in 10^6 bins.
-constexpr float spur_over_noise = 5;
+/// its median over the bins. Noise hardly ever gives that.
+constexpr float spur_over_noise = 4;
 
 /// The floor of the middle half of the bins. A median over eight bands of geometric means
 /// is robust to interferers, and to the empty band beside an off-centre signal.
@@ -290,7 +290,7 @@ Spurs InterferenceFilter::find_spurs(const Complex* samples, int count, double c
         }
         // The excess equals the difference on the tone's side, and is its negative on the
         // mirror's side. Phase noise and fading give no excess.
-        for (int bin = first - 1; excess > difference / 5 && bin <= k; ++bin)
+        for (int bin = first - 1; excess > difference / 8 && bin <= k; ++bin)
             found.set(bin);
     }
     return found;

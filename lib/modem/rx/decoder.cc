@@ -11,6 +11,19 @@ namespace {
 /// Below this SNR at baseband, the training is too short to measure it by.
 constexpr float rough_baseband_db = 28;
 
+/// True if the burst is louder than its training, or the training far noisier than the
+/// lead.
+bool has_foreign_power(const Workspace& work)
+{
+    constexpr float max_gain_db = 0.5F, max_noise_ratio = 10, max_noise_share = 0.05F;
+    const TimingEstimate& timing = work.reader.timing;
+    const dsp::Channel& channel = work.payload.detection.channel;
+    return !work.reader.is_baseband() && !timing.weighs_chips && !timing.is_filtered &&
+           (work.snr.burst_gain_db > max_gain_db ||
+            channel.noise_power > std::max(max_noise_ratio * timing.lead_noise_variance,
+                                           max_noise_share * channel.signal_power));
+}
+
 } // namespace
 
 BurstFacts::BurstFacts(const CapturedBurst& burst, const TimingEstimate& timing)
@@ -60,6 +73,9 @@ bool Decoder::begin(const CapturedBurst& burst, const DecodeSettings& settings)
         start(burst, settings);
         d_work->detect();
         d_is_decoded = d_work->decode();
+        // A strong code survives some hits unaided, but they would still spoil the SNR.
+        if (d_is_decoded && has_foreign_power(*d_work))
+            d_work->detect_weighted();
         d_may_recover = !d_is_decoded && !d_work->payload.budget.must_hurry();
     } catch (const std::exception&) {
         d_error = std::current_exception();

@@ -77,7 +77,7 @@ std::optional<BurstSearch::Hit> BurstSearch::search_filtered(const SampleWindow&
         }
         if (earliest)
             return earliest;
-        if (!d_baseband && carriers.empty())
+        if (!d_baseband)
             if (const auto found =
                     d_search.find(first, searched, SyncSearch::max_span_chips, true);
                 found.polarity != 0)

@@ -15,7 +15,7 @@ namespace gr::unipolar::modem {
 /// The plain cursor searches the samples as they are. The filtered cursor follows at a
 /// distance. It searches again behind the interference filter, wherever the plain cursor
 /// found no burst and the filter finds something to remove. A clean channel therefore
-/// never meets the filter. Where there is a carrier and nothing to remove, the filtered
+/// never meets the filter. Where there is a carrier and still no burst, the filtered
 /// cursor searches the plain samples again, with a lower threshold.
 class BurstSearch
 {
