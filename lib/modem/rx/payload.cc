@@ -17,6 +17,9 @@ constexpr float paired_spare_ratio = 1.3F, unpaired_spare_ratio = 2.3F;
 /// limit. So those chips have that much noise, however quiet the channel is.
 constexpr float spread_clipping_share = 0.2F;
 
+/// Turbo rounds fill in erased chips, which can leave this share of their noise.
+constexpr float filled_noise_ratio = 0.3F;
+/// A symbol of a lower mean weight is decoded as if the sender had not clipped.
 constexpr float min_weight_for_limits = 0.95F;
 /// No attempt runs short of so many passes.
 constexpr int passes_at_full_effort = 1 << 20;
@@ -165,6 +168,8 @@ bool Payload::check_message()
 
 bool Payload::is_decodable(float noise_ratio) const
 {
+    if (detection.has_erasures())
+        noise_ratio *= filled_noise_ratio;
     return d_settings->effort == dsp::Effort::full || d_rounds > 0 ||
            has_information(noise_ratio);
 }

@@ -8,7 +8,7 @@ namespace gr::unipolar::modem {
 namespace {
 
 /// Chips are detected in runs that stay in the cache.
-constexpr int chip_run = 1024;
+constexpr int chip_run = 1024, max_kept_chips = 1 << 18;
 /// The timing is tried at this many steps to each side, if distortion is over twice the
 /// noise.
 constexpr int shift_steps = 5;
@@ -85,8 +85,10 @@ void Detection::fill_erased(const float* sent, int count)
 
 void add_erasures(const dsp::Geometry& geometry, float mean_weight, dsp::Noise& noise)
 {
+    // Where a scheme has empty chips, a chip has at most half the variance of a value.
+    const bool has_empty_chips = geometry.chips_per_value() > 1 || geometry.is_layered();
     const float added = dsp::erasure_noise(mean_weight) *
-                        std::pow(geometry.sigma_x(), 2.0F) / geometry.chips_per_value();
+                        std::pow(geometry.sigma_x(), 2.0F) / (has_empty_chips ? 2 : 1);
     if (added == 0)
         return;
     // The added noise is white, and does not lift the empty chips as an envelope's noise
@@ -114,6 +116,9 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
             d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
         else
             dsp::envelope(d_complex_chips.data(), count, chips.data());
+        // A long burst needs this memory for its turbo rounds.
+        if (count > max_kept_chips)
+            d_complex_chips = std::vector<dsp::Complex>(chip_run);
     } else {
         for (int start = 0; start < count; start += chip_run) {
             const int run = std::min(chip_run, count - start);
