@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """transfers.py [PART...]: repair packets, streams and the link. docs/performance.md has the method.
 
-The parts are python, file, line, steps, fading, one_frequency and events. From the third on
-they run in real time, so they need an idle host, and from the fourth on root or user namespaces.
+The parts are python, file, line, steps, fading, one_frequency, events and neighbours. From the third
+on they run in real time, so they need an idle host, and from the fourth on root or user namespaces.
 """
 
 import concurrent.futures
@@ -129,6 +129,17 @@ class Arrivals(list):
         self.back = []
 
 
+def noted_arrivals(arrivals, hosts):
+    """Starts TCP from the first host to the second. The list `arrivals` grows with it."""
+
+    def note():
+        with contextlib.suppress(AssertionError, ValueError):  # from the end of the hosts
+            arrivals.extend(tcp_arrivals(*hosts, 3 * 10**7))
+
+    threading.Thread(target=note, daemon=True).start()
+    return arrivals
+
+
 @contextlib.contextmanager
 def tcp_link(device, *flags, half_duplex=False, both_ways=False):
     """Gives the hosts, their ends, and the list of TCP's arrivals as it grows."""
@@ -136,12 +147,9 @@ def tcp_link(device, *flags, half_duplex=False, both_ways=False):
         hosts, arrivals = [Host(stack, number, half_duplex) for number in (1, 2)], Arrivals()
         ends = [host.start_link(device, *flags) for host in hosts]
 
-        def note(arrivals, hosts):
-            with contextlib.suppress(AssertionError, ValueError):  # from the end of the hosts
-                arrivals.extend(tcp_arrivals(*hosts, 3 * 10**7))
-
-        for way in [(arrivals, hosts), (arrivals.back, hosts[::-1])][: 1 + both_ways]:
-            threading.Thread(target=note, args=way, daemon=True).start()
+        noted_arrivals(arrivals, hosts)
+        if both_ways:
+            noted_arrivals(arrivals.back, hosts[::-1])
         yield hosts, ends, arrivals
 
 
@@ -252,9 +260,29 @@ def resumptions(tcp_link):
             yield verdict(f"TCP resumes after a restart of its {name}, s", delay_s, high=2)
 
 
-PARTS = {part.__name__: part for part in (python, file, line, steps, fading, one_frequency, events)}
+def neighbours(folder):
+    device, flags = new_air(extra_loss_db=15), ("--rate", "500k")
+
+    def kbits(*flows):
+        time.sleep(SETTLING_S + 20)
+        return [slope_kbits(flow[:], time.monotonic() - 20, time.monotonic()) for flow in flows]
+
+    with tcp_link(device, *flags, half_duplex=True) as (*_, ours), contextlib.ExitStack() as stack:
+        (alone,), others = kbits(ours), [Host(stack, number, True) for number in (3, 4)]
+        others[0].start_link(device, *flags, "--key", folder / "other.key")
+        yield verdict("TCP beside a stranger, over its rate alone", kbits(ours)[0] / alone, low=0.9)
+        others[1].start_link(device, *flags, "--key", folder / "other.key")
+        theirs = noted_arrivals([], others)
+        yield verdict("the lesser of two busy pairs", min(kbits(ours, theirs)) / alone, low=0.2)
+
+
+PARTS = {
+    part.__name__: part
+    for part in (python, file, line, steps, fading, one_frequency, events, neighbours)
+}
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(dir="/var/tmp") as scratch:
+        os.environ["XDG_CONFIG_HOME"] = scratch  # where the link makes its key
         results = [ok for name in sys.argv[1:] or PARTS for ok in PARTS[name](Path(scratch))]
     sys.exit(not all(results))

@@ -18,6 +18,8 @@ from .turns import MAX_HOLD_S, Turns
 _IDLE_S, _IDLE_HELD_S = 0.3, 3.0
 # Once this many turns in a row are unanswered, other pairs no longer excuse the peer's silence.
 _MAX_UNANSWERED = 5
+# A silent peer may only be crowded out, so our calls do not become rarer for this long.
+_CROWDED_OUT_S = 20.0
 # A turn is held back this long after a PDU was delivered or was given, since more may follow.
 _AFTER_DELIVERY_S, _AFTER_PDU_S = 0.006, 0.002
 # PDUs go on coming during a turn, so it may last this many times as long as its queue.
@@ -147,7 +149,8 @@ class HalfDuplexEndpoint(Endpoint):
         return due
 
     def _next_turn_s(self, now_s: float) -> float:
-        due_s, spacing = self.turns.free_s, self._pairing.call_spacing
+        has_peer = now_s - self._heard_s < _CROWDED_OUT_S * self._stretch
+        due_s, spacing = self.turns.free_s, 1 if has_peer else self._pairing.call_spacing
         asks_again = self.turns.unanswered and spacing == 1
         if not (self._owes_answer or asks_again or self._has_data(now_s)):
             idle_s = _IDLE_S * self._stretch * spacing + min(self._neighbours.held_s, _IDLE_HELD_S)
