@@ -115,7 +115,7 @@ class Packet:
     detector: str
     """The detector that decoded it, or that was tried last."""
     interference: bool
-    """True if the packet failed at first, and the interference filter found something to remove."""
+    """True if a neighbour's burst erased some of its chips, or the filter removed a neighbour."""
     scheme: str
     layers: int
     mode: int | None
