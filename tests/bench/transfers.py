@@ -1,8 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """transfers.py [PART...]: repair packets, streams and the link. docs/performance.md has the method.
 
-The parts are python, file, line, steps, fading, one_frequency, events and neighbours. From the third
-on they run in real time, so they need an idle host, and from the fourth on root or user namespaces.
+The parts are python, file, line, steps, fading, one_frequency, events and neighbours. From line
+on, they run in real time, so they need an idle host. From steps on, they need root or user
+namespaces.
 """
 
 import concurrent.futures
