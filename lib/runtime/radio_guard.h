@@ -38,8 +38,9 @@ public:
     {
         guarded([&] {
             d_radio->set_detail(detail());
-            d_is_running = true;
             d_radio->start();
+            d_is_running =
+                true; // gr-uhd's stop() would crash after a start() that failed
         });
         return true;
     }

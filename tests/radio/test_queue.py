@@ -228,19 +228,21 @@ def test_two_transmitters_of_a_b210_each_get_their_own_reports(air):
     assert [each.fates() for each in stations] == [(20, 0, 0), (10, 0, 0)]
 
 
-@pytest.mark.parametrize("sends_first", [False, True])
-def test_a_b210_sends_while_it_receives_on_two_antennas(air, sends_first):
+@pytest.mark.parametrize("sender_is", ["new", "running", "stopped"])
+def test_a_b210_sends_while_it_receives_on_two_antennas(air, sender_is):
     device, listening, got = f"{air},model=b210", gr.top_block(), Collector()
     station = Station(device)
     with contextlib.ExitStack() as stack:
-        if sends_first:
+        if sender_is != "new":
             stack.enter_context(running(station.flowgraph))
             station.radio.send(b"before")
             assert station.radio.flush()
+        if sender_is == "stopped":
+            stack.close()
         receiver = unipolar.usrp_rx(device, rate=RATE, diversity=True)
         listening.msg_connect(receiver, "pdus", got, "pdus")
         stack.enter_context(running(listening))
-        if not sends_first:
+        if sender_is != "running":
             stack.enter_context(running(station.flowgraph))
         wait_until(lambda: receiver.modem.nitems_read(0))
         station.radio.send(b"both")
@@ -285,3 +287,49 @@ def test_a_stop_cuts_a_long_burst_and_keeps_the_packets_behind_it(air):
     with running(station.flowgraph):
         assert station.radio.flush()
     assert station.fates() == (1, 0, 1)
+
+
+def test_a_setter_parts_no_pdu_from_its_frequency_and_no_earlier_command_undoes_it(air):
+    station = Station(f"{air},serial=tx")
+    with running(station.flowgraph):
+        pass  # the ports are connected from the first start on
+    station.post(numbered(0), tx_freq=925e6)
+    station.command(freq=925e6)
+    station.radio.set_freq(905e6)
+    station.radio.send(numbered(1))
+    with witnesses(air, 905e6, 925e6) as (low, high), running(station.flowgraph):
+        assert station.radio.flush()
+        assert (list(low.heard()), list(high.heard())) == ([1], [0])
+
+
+def test_a_b210_channel_takes_its_lo_back_from_one_that_moved_it_and_closed(air):
+    device = f"{air},model=b210,serial=tx"
+    station, other = Station(device), unipolar.usrp_tx(device, rate=RATE, channel=1)
+    other.set_freq(2.4e9)
+    other.close()
+    with witnesses(air, 915e6) as (witness,), running(station.flowgraph):
+        station.radio.send(numbered(0))
+        assert station.radio.flush()
+        assert list(witness.heard()) == [0]
+
+
+def test_a_burst_for_much_later_stays_on_the_host(air):
+    station = Station(air.replace(",pace=fast", ""))
+    with running(station.flowgraph):
+        station.radio.send(b"later", time=clock_s(station.radio) + 3600)
+        assert not station.radio.flush(0.3)
+    assert station.radio.packets_sent() == 0
+
+
+def test_a_receiver_that_cannot_start_says_why_and_aborts_nothing(air):
+    """Two transmitters and one receiver would be three channels."""
+    device, flowgraph = f"{air},model=b210", gr.top_block()
+    stations = [Station(device, channel=channel) for channel in (0, 1)]
+    flowgraph.connect(receiver := unipolar.usrp_rx(device, rate=RATE))
+    with running(stations[0].flowgraph), running(stations[1].flowgraph):
+        for station in stations:
+            station.radio.send(b"open")
+            assert station.radio.flush()
+        with running(flowgraph):
+            wait_until(receiver.failure)
+    assert "1 RX 2 TX" in receiver.failure()

@@ -30,9 +30,10 @@ class Change:
 
 
 def _items(message: Any) -> dict[str, Any]:
-    """gr-uhd takes a dictionary, one pair, or a tuple of a key and a value."""
-    if pmt.is_tuple(message) and pmt.length(message) >= 2:
-        message = pmt.cons(pmt.tuple_ref(message, 0), pmt.tuple_ref(message, 1))
+    """gr-uhd takes a dictionary, one pair, or a tuple of a key, a value and perhaps a channel."""
+    if pmt.is_tuple(message) and pmt.length(message) in (2, 3):
+        key, value, *channel = (pmt.tuple_ref(message, n) for n in range(pmt.length(message)))
+        return {str(key): value} | dict(zip(["chan"], channel, strict=False))
     if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
         return {str(pmt.car(message)): pmt.cdr(message)}
     if not pmt.is_dict(message):
@@ -62,5 +63,7 @@ def read_command(message: Any, direction: str) -> Change:
     time_s = checked("time", sum(time_s) if isinstance(time_s, tuple) else time_s, float | None)
     if time_s is not None and not 0 <= time_s < 1e15:
         raise ValueError(f"time must be in seconds on the radio's clock, not {time_s}")
+    for key in items.keys() & {"bandwidth", "power_dbm"}:  # gr-uhd would only log a wrong type
+        checked(key, pmt.to_python(items[key]), float)
     others = {key: items[key] for key in _OTHERS if key in items}
     return Change(settings, time_s, others, is_command=True)

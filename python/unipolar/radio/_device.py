@@ -20,7 +20,7 @@ class Device:
         self.users: dict[tuple[str, int], Any] = {}
         self._changed = threading.Condition()
         self._on_air: set[object] = set()
-        self._retunes = 0
+        self._retunes, self._one_retune = 0, threading.Lock()
         self._reports: dict[int, deque[Report]] = defaultdict(lambda: deque(maxlen=_KEPT_REPORTS))
 
     def shares_antenna(self, channel: int) -> bool:
@@ -52,7 +52,8 @@ class Device:
         try:
             with self._changed:
                 self._changed.wait_for(lambda: not self._on_air)
-            yield
+            with self._one_retune:
+                yield
         finally:
             with self._changed:
                 self._retunes -= 1

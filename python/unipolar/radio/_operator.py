@@ -39,7 +39,8 @@ class Operator(Worker):
         self._port: Port | None = port
         self._channels = [(port.direction, channel) for channel in channels]
         self._free_channels()
-        self.chosen = port.configure(settings)
+        with self._silence():
+            self.chosen = port.configure(settings)
         # What the user has asked for, and what the radio has. The two differ for a packet with
         # settings of its own. What the radio has is unknown after a change that failed.
         self.settings = dataclasses.replace(settings, gain=self.chosen["gain"])
@@ -50,7 +51,8 @@ class Operator(Worker):
         # Entries take effect in their order here. `news` guards the queue, and tells of progress.
         self.queue: deque[Any] = deque()
         self.news, self._radio_lock = threading.Condition(), threading.RLock()
-        self._watched_s = time.monotonic()
+        # The latest reading of the radio's clock, when we took it, and the clock's highest pace.
+        self._radio_s, self._watched_s, self._pace = port.time_s(), time.monotonic(), 1.0
 
     def launch(self, name: str) -> None:
         self.device.users.update(dict.fromkeys(self._channels, self))
@@ -79,6 +81,10 @@ class Operator(Worker):
                 user._closed_because = f", since a newer {name} has taken its channel"
                 log.warning("an earlier %s on this channel of the radio is now closed", name)
             user.close()
+
+    def _silence(self) -> contextlib.AbstractContextManager[None]:
+        """For a retune, which must cut no burst of the radio's other channels."""
+        return self.device.silent() if self.port.retune_cuts_bursts() else contextlib.nullcontext()
 
     def is_running(self) -> bool:
         return bool(self.guard and self.guard.is_running())
@@ -119,14 +125,24 @@ class Operator(Worker):
 
     def clock_s(self) -> float | None:
         """The radio's clock, or None if the radio has gone."""
-        self._watched_s = time.monotonic()
+        asked_s, self._watched_s = self._watched_s, time.monotonic()
+        if self.failure:
+            return None
         try:
-            return None if self.failure else self.port.time_s()
+            before_s, self._radio_s = self._radio_s, self.port.time_s()
         except RuntimeError as error:
             self._fail(
                 f"the radio no longer answers ({_one_line(error)}): check its cable and its power"
             )
             return None
+        if self._radio_s > before_s:
+            self._pace = max(self._pace, (self._radio_s - before_s) / (time.monotonic() - asked_s))
+        return self._radio_s
+
+    def seconds_until(self, radio_s: float) -> float:
+        """How long we can surely wait before the radio's clock shows `radio_s`. That clock may
+        run faster than ours, and may be set forward."""
+        return 0 if (now_s := self.clock_s()) is None else (radio_s - now_s) / self._pace
 
     def _fail(self, failure: str) -> None:
         self.failure = failure
@@ -144,10 +160,10 @@ class Operator(Worker):
         return self.advance_change(self.queue[0]) if self.queue else math.inf
 
     def advance_change(self, change: Change) -> float:
-        if change.time_s is not None and (now_s := self.clock_s()) is not None:
-            left_s = change.time_s - now_s - _LEAD_S * self.port.can_time_changes()
+        if change.time_s is not None and not self.failure:
+            left_s = self.seconds_until(change.time_s - _LEAD_S * self.port.can_time_changes())
             if left_s > 0:
-                return left_s / 2 if left_s > 0.002 else left_s  # the two clocks may differ
+                return left_s
         try:
             self.carry_out(change)
         except REFUSALS as error:
@@ -207,7 +223,7 @@ class Operator(Worker):
 
         self._applied = None
         if is_due("freq") or is_due("lo_offset") or (not forced and port.is_lo_contested()):
-            with self.device.silent() if port.retune_cuts_bursts() else contextlib.nullcontext():
+            with self._silence():
                 chosen["freq"], chosen["lo_offset"] = port.tune(wanted)
         if is_due("gain"):
             chosen["gain"] = port.set_gain(wanted.gain)

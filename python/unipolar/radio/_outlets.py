@@ -48,6 +48,7 @@ class Packet:
     # When its burst starts if it is timed, and how long it lasts.
     start_s: float = -math.inf
     length_s: float = 0.0
+    has_late_parts: bool = False
     fate: Fate | None = None
     is_settled: bool = False
     error: Exception | None = None
@@ -197,7 +198,7 @@ class BurstOutlet(Outlet):
         fails, sends the parts that it can, and acknowledges the burst if it sends the last."""
         self.underflows += bool(report.event & _FAULTS)
         time_s = math.inf if report.time_s is None else report.time_s
-        while self.under_way and (oldest := self.under_way[0]).fate == "late":
+        while self.under_way and (oldest := self.under_way[0]).has_late_parts:
             end_s = oldest.start_s + oldest.length_s
             if time_s <= end_s + _HALF_BURST_SAMPLES / self._port.radio_rate:
                 break
@@ -206,7 +207,7 @@ class BurstOutlet(Outlet):
             return
         oldest = self.under_way[0]
         if report.event & _LATE and oldest.time and oldest.start_s <= time_s:
-            oldest.fate = "late"
+            oldest.fate, oldest.has_late_parts = oldest.fate or "late", True
         elif report.event & _FAULTS:
             oldest.fate = oldest.fate or "lost"
         elif not report.event & _ACKNOWLEDGED:

@@ -86,12 +86,18 @@ class Sender(Operator):
 
     def request(self, change: Change) -> None:
         """A setter acts behind the packets of send(). It passes the port's PDUs, which may be
-        hours of them, so that a slider acts at once."""
+        hours of them, so that a slider acts at once. No command that it passes may undo it."""
         self.check(change.settings, may_clip=True)
         with self.news:
             self._collect()
-            own = (n for n, entry in enumerate(self.queue, 1) if _is_callers(entry))
-            place = max(own, default=0)
+            entries = list(self.queue)
+            place = max((n for n, entry in enumerate(entries, 1) if _is_callers(entry)), default=0)
+            while place < len(entries) and isinstance(entries[place], Change):
+                place += 1
+            for passed in (entry for entry in entries[place:] if isinstance(entry, Change)):
+                passed.settings = {
+                    k: v for k, v in passed.settings.items() if k not in change.settings
+                }
             self.queue.insert(place, change)
             if not self._queued_by_send or self.mailbox.is_running():
                 self.wait_until(lambda: change.is_settled, self.news)
@@ -170,6 +176,8 @@ class Sender(Operator):
             freq = pmt.to_python(pmt.dict_ref(metadata, _FREQ, pmt.PMT_NIL))
             packet.change = packet.change or Change(is_command=True)
             packet.change.settings["freq"] = checked("tx_freq", freq, float)
+        if packet.change:  # a setter may come between the change and its packet
+            packet.own = dict(packet.change.settings)
 
     def _enqueue(self, packet: Packet) -> None:
         self.queue.extend(filter(None, (packet.change, packet)))
@@ -209,7 +217,7 @@ class Sender(Operator):
                 self.outlet.cut()
         if self.outlet.is_idle():
             self.device.go_off_air(self)
-            if is_running and not self.failure:
+            if (is_running or self.has_run) and not self.failure:
                 self.outlet.prepare()
 
     def _serve_queue(self, is_running: bool) -> float:
@@ -226,11 +234,11 @@ class Sender(Operator):
         return math.inf
 
     def _advance_packet(self, packet: Packet) -> float:
-        wanted = dataclasses.replace(self.settings, **packet.own) if packet.own else self.settings
         try:
             self.require_radio()
             if packet.change and packet.change.error:
                 raise packet.change.error
+            wanted = dataclasses.replace(self.settings, **packet.own)
             if not self.has(wanted):
                 if not self.outlet.is_idle():
                     return math.inf
@@ -239,8 +247,11 @@ class Sender(Operator):
             packet.error = error.with_traceback(None)
             self.withdraw(packet)
             return 0
+        if packet.time and (early_s := self.seconds_until(sum(packet.time)) - _GRACE_S) > 0:
+            return early_s  # a burst that the radio has been handed cannot be taken back
         with self.news:
-            if packet.is_settled or not self.device.go_on_air(self):
+            # Another channel may have moved a shared LO just before we went on the air.
+            if packet.is_settled or not (self.device.go_on_air(self) and self.has(wanted)):
                 return _POLL_S
             self._dequeue(packet)
         if (burst := _runtime.modulate(packet.modem, packet.pdu)).size:
