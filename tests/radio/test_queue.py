@@ -189,7 +189,7 @@ def test_a_setter_before_the_start_acts_behind_the_packets_already_sent(air):
         assert (list(home.heard()), list(away.heard())) == ([0], [1])
 
 
-@pytest.mark.parametrize("model", ["b200", "x310", "n310"])
+@pytest.mark.parametrize("model", ["b200", "n210", "x310"])
 def test_a_timed_command_acts_at_its_time_and_the_radio_goes_on(air, model):
     station = Station(f"{air},model={model},serial=tx")
     sender = station.radio

@@ -36,6 +36,8 @@ _ZBX_LOW_BAND_HZ, _ZBX_LOW_BAND_GAIN_DB = 500e6, 38.0
 
 # For each block whose LO another channel may share: that LO's name, and where the block put it.
 _lo_users: MutableMapping[Any, tuple[tuple[str, ...], float]] = weakref.WeakKeyDictionary()
+# Where each such LO was put last, perhaps by a block that is closed by now.
+_lo_places: dict[tuple[str, ...] | None, float] = {}
 
 
 def with_defaults(device: str) -> str:
@@ -202,8 +204,10 @@ class UhdPort(Port):
 
     def can_time_changes(self) -> bool:
         """On the other families the host itself writes to the tuner, so a change acts at once.
-        A command time would then only hold up the radio's control queue."""
-        return bool(re.search("N2|X3", self._info("mboard_id")))
+        A command time would then only hold up the radio's control queue. And an X3xx applies
+        a timed shift of its transmit DSP only to a timed burst."""
+        families = "N2" if self.direction == "tx" else "N2|X3"
+        return bool(re.search(families, self._info("mboard_id")))
 
     @contextlib.contextmanager
     def timed(self, time_s: float | None) -> Iterator[None]:
@@ -234,8 +238,8 @@ class UhdPort(Port):
     def is_lo_contested(self) -> bool:
         if self._tuned_clock_hz not in (0, self.usrp.get_clock_rate()):
             return True
-        other = self._lo_in_use() if len(_lo_users) > 1 else None
-        return other is not None and abs(other - self._lo_freq) > 1e-4 * self.rate
+        place = _lo_places.get(self._shared_lo(), self._lo_freq)
+        return abs(place - self._lo_freq) > 1e-4 * self.rate
 
     def can_share_antenna(self) -> bool:
         """An E3xx that sends while it streams from TX/RX would set its switch both ways at once."""
@@ -409,7 +413,7 @@ class UhdPort(Port):
                 f"two channels of this radio share one LO, which is at {hertz(other)}:"
                 f" freq must be within {hertz(self._lo_room())} of that"
             )
-        _lo_users[self.usrp] = name, settings.freq + offset
+        _lo_users[self.usrp], _lo_places[name] = (name, self._lo_freq), self._lo_freq
         return offset
 
     def _place_own_lo(self, settings: Settings) -> float:
