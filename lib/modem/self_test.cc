@@ -10,7 +10,7 @@ namespace gr::unipolar::modem {
 namespace {
 
 constexpr int trial_packets = 4, trial_bytes = 500;
-/// The positive pulse spreads each chip over this many.
+/// The positive pulse spreads each chip over this many chips.
 constexpr int positive_pulse_chips = 4;
 
 int packets_decoded(const Waveform& waveform, dsp::Pulse pulse,
@@ -18,7 +18,8 @@ int packets_decoded(const Waveform& waveform, dsp::Pulse pulse,
 {
     Transmitter transmitter(waveform, pulse, 0);
     Receiver receiver(waveform, [](const Packet&) {});
-    // A payload of zeros is scrambled in only 16 ways, and their peaks are not typical.
+    // A payload of zeros is scrambled in only 16 ways, whose peaks are not typical, so
+    // the payloads are random.
     Bytes payload(trial_bytes);
     std::mt19937 random;
     std::vector<dsp::Complex> samples;

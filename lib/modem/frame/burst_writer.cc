@@ -38,7 +38,8 @@ void BurstWriter::write_header_symbol(int symbol, const dsp::Complex* points, fl
                 chips);
 }
 
-/// Writes from header symbol `symbol` on, and returns the next one.
+/// Starts at the header's symbol number `symbol`, and returns the number of the next free
+/// symbol.
 int BurstWriter::write_copies(int symbol, const Bytes& part, int copies, float bias,
                               float* burst)
 {

@@ -9,8 +9,8 @@
 
 namespace gr::unipolar::modem {
 
-/// The bias with which a receiver remodulates. It does not know the sender's, but the
-/// channel's offset includes the difference.
+/// The bias with which a receiver remodulates. The receiver does not know the sender's
+/// bias, but its estimate of the channel's offset includes the difference.
 inline float assumed_bias(const dsp::Geometry& geometry)
 {
     return geometry.scheme->default_bias(dsp::Modulation::qam256);
@@ -30,7 +30,8 @@ public:
 
     Codec& codec() { return d_codec; }
     const Codec& codec() const { return d_codec; }
-    /// Prepares the codec for this header, and returns the number of symbols behind it.
+    /// Prepares the codec for this header, and returns the number of the payload's
+    /// symbols.
     int start(const Header& header)
     {
         return d_codec.start(header.coding, header.payload_len + crc_len);
@@ -42,8 +43,8 @@ public:
         return (bias - d_geometry.scheme->levels().min_bias) * d_geometry.sigma_x();
     }
 
-    /// Writes a whole burst, after start(). `peak`, if it is given, rises to the largest
-    /// magnitude among the payload's values.
+    /// Writes a whole burst, after start(). If `peak` is given, it is raised to the
+    /// largest magnitude among the payload's values.
     void write(const Header& header, const std::uint8_t* payload,
                const BurstLayout& layout, float bias, float* burst,
                float* peak = nullptr);

@@ -6,24 +6,25 @@
 namespace gr::unipolar::modem {
 
 /// Shares a message among the layers of a scheme, each of which is coded by itself. Most
-/// schemes have only one.
+/// schemes have only one layer.
 class Codec
 {
 public:
     explicit Codec(const dsp::Geometry& geometry) : d_geometry(geometry) {}
     Codec(const Codec&) = delete;
 
-    /// From now on, a message has `size` bytes. Returns the number of symbols that it
-    /// takes.
+    /// From now on, a message has `size` bytes. Returns the number of symbols that the
+    /// message takes.
     int start(const Coding& coding, int size);
 
     const dsp::LayerMaps& maps() const { return d_maps; }
     LayerCodec& layer(int index) { return d_layers[index]; }
     const LayerCodec& layer(int index) const { return d_layers[index]; }
 
-    /// The result of each of these is valid until the next call of any.
+    /// A result of encode(), message(), decided() or joined() is valid until the next
+    /// call of any of the four.
     const std::vector<dsp::Complex>& encode(const Bytes& message);
-    /// What the layers last decoded.
+    /// The bytes that the layers last decoded.
     const Bytes& message();
     const std::vector<dsp::Complex>& decided();
 

@@ -17,7 +17,7 @@ struct Loading {
 
     struct Band {
         std::optional<dsp::Modulation> modulation; ///< unset for an empty band
-        int steps_down = 0;                        ///< its power, from the most
+        int steps_down = 0;                        ///< steps under the strongest band
     };
 
     static int band_of(int bin, int fft_len) { return 2 * band_count * bin / fft_len; }
@@ -41,9 +41,9 @@ struct Shares {
 
 /// How a run of bytes becomes points.
 struct Coding {
-    dsp::Modulation modulation; ///< with a loading, its densest
+    dsp::Modulation modulation; ///< with a loading, the densest band's
     const fec::Code* code;
-    int seed = 0; ///< the scrambler's, 0 to 15
+    int seed = 0; ///< the scrambler's seed, 0 to 15
     std::optional<Loading> loading = {};
     /// Bits are interleaved across the whole message, and not only within each symbol.
     bool spreads = false;

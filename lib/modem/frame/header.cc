@@ -7,13 +7,13 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// Version 1 knows this many of each list.
+/// Version 1 can name only the first three schemes and the first four codes.
 constexpr unsigned first_schemes = 3, first_codes = 4;
 /// The number that stands in place of a modulation when the extension holds a loading.
 constexpr unsigned loaded = 15;
 constexpr int band_bits = 6, loading_len = Loading::band_count * band_bits / 8;
 constexpr float steps_per_sigma = 20;
-/// One copy of the fields survives wherever a payload of this many bits a chip does.
+/// One copy of the fields needs no more SNR than a payload of this many bits a chip.
 constexpr double bits_per_chip_for_one_copy = 0.48;
 
 const char* const lacking =
@@ -26,7 +26,8 @@ unsigned crc_16(const std::uint8_t* bytes, int size)
     return crc.checksum();
 }
 
-/// Four bits that catch most wrong settings. No two powers of two in range share a value.
+/// Four bits that show most mismatches of fft_len and cp_len. With no prefix, each power
+/// of two that fft_len can be gives another value.
 unsigned shape_check(const dsp::Geometry& geometry) { return geometry.block_len() % 13; }
 
 std::uint8_t nibbles(unsigned high, unsigned low) { return high << 4 | low; }
@@ -79,8 +80,8 @@ void parse_loading(Bytes bytes, Coding& coding)
         }
 }
 
-/// Each copy must fit the band that the payload uses, and together they must be at least
-/// as robust as the payload.
+/// Each copy must fit the band that the payload uses, and the copies together must be at
+/// least as robust as the payload.
 int copies_for(const dsp::Geometry& geometry, const Coding& coding)
 {
     double least = bits_per_chip_for_one_copy / coding.bits_per_chip(geometry);
@@ -201,7 +202,7 @@ ParsedHeader parse_first_symbol(const Bytes& bytes, const Waveform& waveform)
         if (unsigned(bytes[2] >> 4) == shape_check(own))
             return {Header{
                 {senders, own.fft_len, own.cp_len}, coding, payload_len, {}, 0, bytes}};
-    } catch (const std::invalid_argument&) { // that scheme cannot have our fft_len
+    } catch (const std::invalid_argument&) { // the sender's scheme refuses our fft_len
     }
     return {{}, "the sender's fft_len or cp_len is not this receiver's"};
 }

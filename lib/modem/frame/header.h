@@ -9,31 +9,30 @@
 
 /// The two versions of the header. docs/frame-format.md is the specification.
 ///
-/// Version 1 is one symbol. In version 2 that symbol only announces the rest, so a
-/// receiver of version 1 can say why it refuses the burst. The fields follow, and then an
-/// extension if there is one. Both are sent in as many copies as the payload's robustness
-/// calls for.
+/// Version 1 is one symbol. In version 2, the first symbol only announces the version and
+/// the number of copies. The fields follow, and then an extension if there is one. The
+/// more robust the payload is, the more copies of the fields and the extension are sent.
 namespace gr::unipolar::modem {
 
 constexpr int max_payload_len = 65535;
 constexpr int crc_len = 4;
-/// These include a CRC-16.
+/// Both lengths are in bytes, and include a CRC-16.
 constexpr int first_symbol_len = 7, fields_len = 15;
 constexpr int header_crc_len = 2;
 constexpr int copy_counts[] = {1, 2, 4, 8};
 
-/// The codings of the first symbol, and of the later ones.
+/// The codings of the header's first symbol, and of its later symbols.
 const Coding& first_symbol_coding();
 const Coding& later_symbol_coding();
 
-/// The sender's levels, in units of sigma_x. No sample exceeds their sum.
+/// The sender's levels, in units of sigma_x. No sample exceeds bias + headroom.
 struct Drive {
     float bias = 0, headroom = 0;
 
     float peak() const { return bias + headroom; }
 };
 
-/// The peak's power over the training's.
+/// The peak's power over the training's mean power.
 inline float peak_to_training_db(const dsp::Geometry& geometry, Drive drive)
 {
     const dsp::Levels levels = geometry.scheme->levels();
@@ -46,11 +45,11 @@ struct Header {
     dsp::Geometry geometry;
     Coding coding;
     int payload_len;
-    /// Version 1 leaves these at zero.
+    /// Version 1 does not state the levels, and leaves them at zero.
     Drive drive = {};
-    /// Zero in version 1.
+    /// How often the fields are sent. It is zero in version 1.
     int copies = 0;
-    /// In version 2, these are the fields and the extension.
+    /// The header as it is sent. In version 2, that is the fields and the extension.
     Bytes bytes = {};
 
     int version() const { return copies > 0 ? 2 : 1; }
@@ -67,22 +66,22 @@ struct Header {
     }
 };
 
-/// The header for a burst, in version 1 wherever that can describe it.
+/// The header for a burst, in version 1 if that version can describe the burst.
 Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payload_len,
                    Drive drive);
 
 /// The first symbol of version 2.
 Bytes announcement(int copies);
-/// Point k of a later symbol lies on subcarrier k + this, cyclically. Any band that is a
-/// `copies`-th of the whole then holds every point.
+/// In a copy of a later symbol, point k lies on subcarrier k + copy_shift(), cyclically.
+/// Any band with 1 / `copies` of the subcarriers then holds every point.
 int copy_shift(int copy, int copies);
 
-/// If none of these is set, the bytes were damaged.
+/// If no member is set, the bytes were damaged.
 struct ParsedHeader {
     std::optional<Header> header = {};
-    /// Set when the check passed but this receiver cannot follow: the reason.
+    /// Why this receiver cannot follow a header whose CRC matched.
     std::string refusal = {};
-    /// Set when this was an announcement.
+    /// The number of copies, if the symbol was version 2's announcement.
     int copies = 0;
 };
 

@@ -16,7 +16,8 @@ int golden_step(int count)
 
 int wrapped(int index, int total) { return index < total ? index : index - total; }
 
-/// Each further row's places lie one row behind those of the row before.
+/// Extends a table of one row to `rows` rows. Each new row repeats the row before, with
+/// `row_len` added.
 void fill_rows(std::vector<int>& table, int rows, int row_len)
 {
     const int bits = table.size();

@@ -6,11 +6,13 @@
 
 namespace gr::unipolar::modem {
 
-/// The order in which coded bits are sent. They fill a table with a row for each symbol.
+/// The order in which coded bits are sent. The bits fill a table with a row for each
+/// symbol.
 ///
-/// The columns are permuted in golden-section steps, which keeps neighbours in the code
+/// The columns are permuted in golden-section steps, which keeps neighbouring coded bits
 /// far apart in frequency, and alternates them between the strong and the weak bits of a
-/// label. Each column may also be rotated, which keeps them far apart in time.
+/// label. Each column may also be rotated, which keeps neighbouring bits far apart in
+/// time.
 class Interleaver
 {
 public:
@@ -42,8 +44,8 @@ public:
     }
 
 private:
-    /// Calls copy(place, place on the other side) for each bit. A table that holds only
-    /// the first row serves for all.
+    /// Calls copy(index, the index that `table` maps it to) for each bit. A table that
+    /// holds only the first row is used again for every later row.
     template <typename Copy>
     void for_each(const std::vector<int>& table, int row_len, Copy copy) const
     {
@@ -57,7 +59,7 @@ private:
 
     Kind d_kind = Kind::none;
     int d_symbols = 0, d_bits = 0, d_soft_len = 0;
-    /// For each bit that is sent, the coded bit that it is.
+    /// For each bit that is sent, its index among the coded bits.
     std::vector<int> d_sources;
     /// For each coded bit, its place among the soft values.
     std::vector<int> d_places;

@@ -17,10 +17,11 @@ constexpr float max_weight = 16;
 /// iterations.
 constexpr int iterations_if_undecodable = 2;
 constexpr int most_iterations = 30, quick_iterations = 12, few_iterations = 7;
-/// A turbo round iterates for long only while it may be the last. Once a codeword has
-/// failed, the next round's estimates are worth more than further iterations.
+/// A turbo round makes many iterations only while every codeword so far has decoded.
+/// After a codeword has failed, the next round's estimates are worth more than further
+/// iterations.
 constexpr fec::Pass first_round{12, false, 3}, later_round{16, true, 4};
-/// With luck, a message decodes although it is short of this much information.
+/// With luck, a message decodes although the subcarriers convey this many bits too few.
 constexpr int finite_length_margin_bits = 16;
 
 } // namespace
@@ -155,9 +156,10 @@ void LayerCodec::demap_to_bytes(const Subcarriers& subcarriers)
     d_interleaver.deinterleave(d_soft_bytes.data(), d_coded.data());
 }
 
-/// The noise of one symbol, raised by any distortion that its distance from the nearest
-/// points shows. Clipping, a curve or a pulse would otherwise give LLRs that are far too
-/// sure of themselves. The quietest subcarriers show distortion best, so they count most.
+/// The noise of one symbol, plus any distortion that shows in the distance from its
+/// subcarriers to the nearest points. Clipping, a curve or a pulse would otherwise give
+/// LLRs that are far too large. The quietest subcarriers show distortion best, so they
+/// count most.
 const float* LayerCodec::measured_noise(const Subcarriers& subcarriers, int symbol)
 {
     const int count = d_map.subcarriers();

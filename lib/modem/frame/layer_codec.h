@@ -27,12 +27,11 @@ public:
     /// The result is valid until the next call of any method.
     const std::vector<dsp::Complex>& encode(const std::uint8_t* message);
 
-    /// Decodes as quickly as the code allows. If it is not worth the effort, a systematic
-    /// code takes the bits of the nearest points.
+    /// Decodes as quickly as the code allows. Unless `is_worth_effort`, a systematic code
+    /// just takes the bits of the nearest points.
     void decode(const Subcarriers& subcarriers, bool is_worth_effort = true);
-    /// One pass of the demapper and the soft-output decoder. If it `resumes`, the
-    /// demapper takes the priors() of the pass before. A turbo round gets fewer
-    /// iterations.
+    /// One pass of the demapper and the soft-output decoder. With `resumes`, the demapper
+    /// takes the priors() of the pass before. A turbo round gets fewer iterations.
     void decode_softly(const Subcarriers& subcarriers, bool resumes,
                        bool is_round = false);
     void forget()
@@ -44,21 +43,21 @@ public:
     /// The decoder's work since start(), as in fec::Outcome.
     std::int64_t iterated_bits() const { return d_iterated_bits; }
 
-    /// These describe the last decode().
+    /// This method and those below describe the last decode().
     const Bytes& message() const { return d_message; }
     /// True if the code's own checks prove the message, so that more effort would be
     /// wasted.
     bool is_settled() const { return d_unsatisfied_share == 0 || d_size == 0; }
-    /// As in fec::Outcome.
+    /// The share of the code's parity checks that fail, as in fec::Outcome.
     float unsatisfied_share() const { return d_unsatisfied_share; }
     /// The mean squared distance from the points to the constellation.
     float error_power() const { return d_error_power; }
-    /// The points that were most likely sent. Where the decoder failed, they are mostly
-    /// right, which those of encode(message()) need not be.
+    /// The points that were most likely sent. They are mostly right even where the
+    /// decoder failed. The points of encode(message()) need not be.
     const std::vector<dsp::Complex>& decided();
     /// True if the decoder gave soft outputs.
     bool has_priors() const { return d_has_llrs; }
-    /// Its extrinsic LLRs, with the map's soft_len() for each symbol.
+    /// The decoder's extrinsic LLRs, with the map's soft_len() values for each symbol.
     const float* priors();
 
     /// False if the subcarriers could not convey the message, even with their noise times
@@ -88,7 +87,7 @@ private:
     int d_seed = 0, d_size = 0, d_symbols = 0;
     dsp::Effort d_effort = dsp::Effort::normal;
     Interleaver d_interleaver;
-    /// Each with the number of bits that it was made for.
+    /// For each code, the number of bits that its decoder was made for, and that decoder.
     std::map<const fec::Code*, std::pair<int, std::unique_ptr<fec::Decoder>>> d_decoders;
 
     std::int64_t d_iterated_bits = 0;

@@ -9,7 +9,8 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// A marker follows the first block that ends this many chips after the last marker.
+/// A marker follows the first block that ends at least this many chips after the marker
+/// before.
 constexpr int min_segment_len = 2048;
 
 } // namespace

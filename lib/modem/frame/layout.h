@@ -25,13 +25,14 @@ constexpr int header_symbol_len = 576;
 constexpr int opening_len = training_len + header_symbol_len;
 constexpr int tail_len = 16;
 
-/// A receiver holds a whole burst, so this bounds its memory.
+/// A receiver holds a whole burst, so this limit bounds a receiver's memory.
 constexpr std::int64_t max_burst_samples = 1 << 25;
 
 /// Marker, sync word and marker, as 0 or 1 for each chip.
 const std::vector<float>& training();
 
-/// The header is made of Flip symbols of this shape, whatever the payload's.
+/// The header is made of Flip symbols of this shape, whatever shape the payload's symbols
+/// have.
 const dsp::Geometry& header_geometry();
 
 /// The height of a training chip, in the units of the payload's chips.
@@ -65,18 +66,19 @@ public:
     }
     int marker_start(int marker) const;
 
-    /// Up to the end of the last marker.
+    /// The number of chips up to the end of the last marker.
     int chips() const { return marker_start(markers() - 1) + marker_len; }
-    /// The chips that a receiver waits for. It does not read the last marker's last four.
+    /// The chips that a receiver waits for. The last marker's last four chips are never
+    /// read.
     int needed_chips() const { return chips() - 4; }
 
     /// From a symbol's first chip to its last. A marker may lie within.
     dsp::Span symbol_span(int symbol) const;
-    /// The payload in stretches of whole symbols, each but the last of at least
-    /// `min_chips`.
+    /// The payload in stretches of whole symbols, each of at least `min_chips` chips.
+    /// Only the last stretch may be shorter.
     std::vector<dsp::Span> stretches(int min_chips) const;
 
-    /// Copies one symbol to its place in a burst, or from it.
+    /// scatter() copies one symbol to its place in a burst, and gather() copies it back.
     template <typename Chip>
     void scatter(int symbol, const Chip* chips, Chip* burst) const
     {

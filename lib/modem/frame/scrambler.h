@@ -5,8 +5,8 @@
 
 namespace gr::unipolar::modem {
 
-/// XORs with the sequence of x^15 + x^14 + 1, from its byte 2048 * seed. It is its own
-/// inverse.
+/// XORs with the sequence of x^15 + x^14 + 1, starting at that sequence's byte 2048 *
+/// seed. Scrambling twice restores the bytes.
 void scramble(dsp::Bytes& bytes, int seed);
 
 } // namespace gr::unipolar::modem

@@ -11,8 +11,8 @@ struct Waveform {
     dsp::Geometry geometry;
     int sps;
     bool baseband;
-    /// A receiver follows the scheme that each header names, and `geometry` has the first
-    /// one.
+    /// If true, a receiver follows the scheme that each header names. `geometry` then has
+    /// the first of dsp::schemes() as a stand-in.
     bool takes_any_scheme = false;
 
     Waveform(const dsp::Geometry& geometry, int sps, bool baseband)
@@ -32,7 +32,7 @@ struct Waveform {
         return waveform;
     }
 
-    /// For a receiver, "auto" is the best that each burst's scheme can use.
+    /// For a receiver, "auto" is the best combiner that each burst's scheme can use.
     dsp::Combiner parse_combiner(const std::string& text) const
     {
         return text == "auto" ? dsp::Combiner::iterative : geometry.parse_combiner(text);

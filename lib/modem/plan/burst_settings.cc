@@ -10,16 +10,18 @@ namespace {
 
 constexpr double max_bias = 10, max_profile_db = 100;
 constexpr double headroom_step = 1.1;
-/// Below these means, loaded packets are lost on a flat channel, as test_loading.py
-/// shows.
+/// If a profile's mean SNR is below these limits, loaded packets are lost on a flat
+/// channel, as test_loading.py shows. A paired scheme sends each value in two chips.
 constexpr double least_paired_profile_db = -4.3, least_unpaired_profile_db = 0;
-/// Mode 1 then takes the loading's place, down to this mean.
+/// Mode 1 replaces the loading below those limits, down to this mean SNR.
 constexpr double mode_1_profile_db = -7.4;
-/// The same limits at baseband.
+/// The least mean SNRs for a loading at baseband, where no envelope detector folds the
+/// noise.
 constexpr double paired_baseband_profile_db = -14, unpaired_baseband_profile_db = -10;
-/// Where a profile is that weak, each packet's channel estimate is this much rougher too.
+/// A profile that only baseband can load gets this reserve, since each packet's channel
+/// estimate is rough at such an SNR.
 constexpr double weak_reserve_db = 1;
-/// A profile is far from flat once its mean lies this far over its geometric mean.
+/// A profile is far from flat once its mean SNR lies this far over its geometric mean.
 constexpr double flat_spread_db = 1.2;
 
 float bias_for(const dsp::Geometry& geometry, dsp::Modulation modulation,
@@ -68,8 +70,8 @@ float mean_db(const std::vector<float>& profile_db)
     return dsp::decibels(sum / profile_db.size());
 }
 
-/// Where the noise is as strong as the signal, an envelope detector folds it, and no
-/// subcarrier has the SNR that the loader reckons with.
+/// Where the noise is as strong as the signal, an envelope detector folds the noise, and
+/// no subcarrier has the SNR that the loader reckons with.
 bool is_envelope_linear(const dsp::Geometry& geometry,
                         const std::vector<float>& profile_db)
 {
@@ -78,8 +80,9 @@ bool is_envelope_linear(const dsp::Geometry& geometry,
                                        : least_unpaired_profile_db);
 }
 
-/// Clipping leaves the signal an amplitude of erf(headroom). A receiver wins that back
-/// only on a flat channel, where the chips behind its equaliser still show the limit.
+/// Clipping leaves the signal an amplitude of erf(headroom). A receiver wins the lost
+/// amplitude back only on a flat channel, where the chips behind its equaliser still show
+/// the limit.
 double clipping_loss(const std::vector<float>& profile_db, double headroom)
 {
     const double spread_db =

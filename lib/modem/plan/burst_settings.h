@@ -11,21 +11,21 @@ namespace gr::unipolar::modem {
 struct BurstSettings {
     dsp::Modulation modulation;
     const fec::Code* code;
-    /// In units of sigma_x. If it is unset, it is the scheme's default.
+    /// In units of sigma_x. If it is unset, the scheme's default bias is used.
     std::optional<double> bias;
-    /// No sample exceeds this.
+    /// No sample's magnitude exceeds the amplitude.
     double amplitude;
-    /// In units of sigma_x above the bias. If it is unset, it is the best.
+    /// In units of sigma_x above the bias. If it is unset, best_headroom() chooses it.
     std::optional<double> headroom = plain_headroom;
-    /// A place on the ladder, which replaces the scheme and all the above but the
-    /// amplitude.
+    /// A place on the ladder. A mode replaces the scheme, the modulation, the code, the
+    /// bias and the headroom.
     std::optional<int> mode = {};
-    /// What ProfileMeter measured. It replaces the modulation and the code, even a
-    /// mode's.
+    /// The SNRs that ProfileMeter measured. Their loading replaces the modulation and the
+    /// code, even those of a mode.
     std::vector<float> profile_db = {};
     /// The loading works with this much less SNR than the profile shows.
     double margin_db = 0;
-    /// The root of the waveform that is sent, for a detector of that exponent.
+    /// The exponent of the receiver's detector. The waveform is raised to 1 / predistort.
     double predistort = 1;
 };
 
@@ -45,13 +45,15 @@ public:
     {
     }
 
-    /// Throws std::invalid_argument, with the reason, if nothing can be sent so.
+    /// Throws std::invalid_argument, with the reason, if no burst can be sent with these
+    /// settings.
     BurstPlan plan(const BurstSettings& settings);
 
 private:
     dsp::Geometry d_geometry;
     bool d_baseband;
-    /// Loading takes longer than a burst does, so the last one is kept.
+    /// Planning a loading takes longer than making a burst, so the latest plan is kept
+    /// with its settings.
     std::optional<std::pair<BurstSettings, BurstPlan>> d_loaded;
 };
 

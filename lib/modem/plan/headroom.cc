@@ -6,19 +6,21 @@
 namespace gr::unipolar::modem {
 namespace {
 
-/// About one packet in thirty has a value this large. In the densest modes a clipped peak
-/// leaves too many errors to be won back, so they allow for rarer ones.
+/// About one packet in thirty has a value as large as usual_peak, in sigma_x. Above
+/// dense_bits message bits a subcarrier, a clipped peak leaves too many errors to be won
+/// back. So each further bit raises the peak that is allowed for by peak_per_bit.
 constexpr double usual_peak = 4.5, dense_bits = 4.5, peak_per_bit = 0.22;
-/// A block code shares a rare peak among this many symbols, even in a short burst. The
-/// last layer of a layered scheme has far fewer bits to share it among.
+/// A block code shares a rare peak's damage among peak_spread symbols, even in a short
+/// burst. The last layer of a layered scheme has far fewer bits to share the damage
+/// among.
 constexpr double peak_spread = 12, layered_peak_spread = 3;
-/// The upper tail of a sum of layers is close to that of a Gaussian with their whole
-/// power, whose mean is this share of the amount by which their amplitudes' sum exceeds
-/// its RMS.
+/// The upper tail of a sum of layers is close to the tail of a shifted Gaussian with the
+/// same power. The shift is layered_tail_shift * (the sum of the layers' amplitudes - the
+/// RMS of their sum).
 constexpr double layered_tail_shift = 0.12;
 
-/// That Gaussian, in units of the first layer's RMS. With one layer, it is the signal
-/// itself.
+/// The Gaussian that stands for a sum of layers, in units of the first layer's RMS. With
+/// one layer, the Gaussian is the signal itself.
 struct Tail {
     explicit Tail(const dsp::Geometry& geometry)
         : sigma_x(geometry.sigma_x() / geometry.layer_geometry(0).sigma_x()),

@@ -10,7 +10,7 @@ namespace gr::unipolar::modem {
 /// one sample in three million, which does not widen the spectrum.
 constexpr double plain_headroom = 5;
 
-/// The training peaks at 1.27 sigma_x, and a lower limit than this would distort it.
+/// The training peaks at 1.27 sigma_x, and a lower headroom would distort the training.
 constexpr double min_auto_headroom = 1.2;
 
 /// The noise on subcarriers of unit energy that a limit of `headroom` causes. For a
@@ -20,23 +20,22 @@ double clipping_noise(const dsp::Geometry& geometry, double headroom);
 /// The headroom for "auto". A symbol must survive clipping_noise(), together with that of
 /// one rare peak spread over the symbol's values.
 ///
-/// Less headroom always gives more power. So for the codes of frame version 1, this is
-/// the least at which a receiver that does not recover peaks, such as that of
-/// release 1.0, still decodes. For the others, it is the one that needs the least peak
-/// SNR.
+/// Less headroom gives more power, and the receiver wins clipped peaks back. So the
+/// headroom is lowered until that gains no more peak SNR, or until packets would be lost
+/// with no noise.
 double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
                      const fec::Code& code);
 
-/// The bias that goes with it. Under a peak limit, a scheme that needs a bias is best
-/// clipped alike at both ends.
+/// The bias that goes with an automatic headroom. Under a peak limit, a scheme that needs
+/// a bias is best clipped alike at both ends.
 inline double best_bias(const dsp::Geometry& geometry, dsp::Modulation modulation,
                         double headroom)
 {
     return std::min<double>(geometry.scheme->default_bias(modulation), headroom);
 }
 
-/// The magnitude, in sigma_x, that only a few in a hundred bursts of so many values
-/// exceed. The best headroom does not allow for such a peak.
+/// The magnitude, in sigma_x, that only a few bursts in a hundred exceed, if each burst
+/// has `values` values. best_headroom() does not allow for such a peak.
 double peak_quantile_sigmas(int values);
 
 } // namespace gr::unipolar::modem

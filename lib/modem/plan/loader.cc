@@ -14,7 +14,8 @@ constexpr float code_gap = 1.45F;
 /// 256-QAM has no use for more SNR than this (28 dB).
 constexpr float most_useful_snr = 630;
 
-/// A band is empty at level 0, and otherwise has the modulation of the number level - 1.
+/// A band is empty at level 0, and at any other level has the modulation whose number is
+/// level - 1.
 constexpr int levels = 6;
 dsp::Modulation modulation_at(int level) { return dsp::modulations.values()[level - 1]; }
 

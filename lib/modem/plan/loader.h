@@ -5,11 +5,11 @@
 
 namespace gr::unipolar::modem {
 
-/// Chooses each band's power and bits, and the code, that carry the most.
+/// Chooses each band's power and bits, and the code, that carry the most bits.
 ///
 /// `noise` is the variance that a subcarrier of unit energy would have in each bin from 0
 /// to N/2. Clipping adds `distortion` times each subcarrier's own energy. Returns nothing
-/// if they leave too little for any code.
+/// if the noise and the distortion leave too little for any code.
 ///
 /// The power is found by water filling. One code then spans all subcarriers, so its
 /// strong bits make up for its weak ones, and only the sum of their information counts.

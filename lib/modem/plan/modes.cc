@@ -31,7 +31,8 @@ const std::vector<Mode>& modes()
 
 int mode_of(const Header& header)
 {
-    // Without peak control, the same modulation and code need another SNR.
+    // A mode includes its headroom: with other levels, the same modulation and code need
+    // another SNR.
     if (header.version() == 1 || std::abs(header.drive.peak() - peak_of(header)) > 0.051F)
         return -1;
     const auto found =

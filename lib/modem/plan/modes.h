@@ -13,10 +13,11 @@ struct Mode {
     const char* fec;
 };
 
-/// The slowest comes first. Users know a mode by its place, so the places never change.
+/// The slowest mode comes first. Users know a mode by its place, so the places never
+/// change.
 const std::vector<Mode>& modes();
 
-/// The place of a burst's settings on the ladder, or -1.
+/// The place of a burst's settings on the ladder, or -1 if they are no mode's.
 int mode_of(const Header& header);
 
 } // namespace gr::unipolar::modem

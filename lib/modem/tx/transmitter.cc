@@ -36,8 +36,9 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
     dsp::in_range("a packet's size", size, 1, max_payload_len);
     auto [geometry, coding, bias, headroom] = d_planner.plan(settings);
     BurstWriter& writer = d_writers.get(geometry, geometry);
-    // A packet that is sent again is scrambled differently, and so has other peaks. So is
-    // one whose peak the automatic headroom would clip beyond repair.
+    // A packet that is sent again is scrambled differently, and so has other peaks. A
+    // packet whose peak the automatic headroom would clip beyond repair is scrambled anew
+    // at once.
     for (int tries = settings.headroom ? 1 : max_scramblings; tries > 0; --tries) {
         coding.seed = std::exchange(d_seed, (d_seed + 1) % 16);
         const Header header =
@@ -74,8 +75,7 @@ void Transmitter::load(const std::uint8_t* payload, std::size_t size,
 
 void Transmitter::limit_peaks()
 {
-    // The positive pulse has no overshoot, so for it, clipping the chips is all that is
-    // needed.
+    // The positive pulse has no overshoot, so clipping its chips is enough.
     if (d_pulse == dsp::Pulse::positive) {
         for (float& chip : d_chips)
             chip = std::min(chip, d_limit / d_gain);

@@ -44,8 +44,8 @@ private:
     float d_gain = 0, d_limit = 0;
     int d_length = 0, d_position = 0;
     std::vector<float> d_chips;
-    /// The whole burst, if its peaks were limited or it is predistorted. Otherwise read()
-    /// shapes the chips.
+    /// The whole burst, if it was peak-limited or predistorted. Otherwise this is empty,
+    /// and read() shapes the chips.
     std::vector<float> d_samples;
 };
 

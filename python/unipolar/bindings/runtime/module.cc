@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// What lets blocks be written in Python, and drive a radio. _runtime.pyi describes it.
+// What lets blocks be written in Python, and drive a radio.
 #include "blocks/uhd_tags.h"
 #include "runtime/burst_streamer.h"
 #include "runtime/composite.h"
