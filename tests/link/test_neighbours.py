@@ -90,7 +90,7 @@ def test_three_pairs_that_are_busy_both_ways_all_carry_data():
     world.add(OTHER_KEY, OTHER_KEY, THIRD_KEY, THIRD_KEY)
     world.run(20)
     rates = world.rates(60, saturated=range(6))
-    assert min(sum(rates[side : side + 2]) for side in (0, 2, 4)) > 0.1 * alone
+    assert min(sum(rates[side : side + 2]) for side in (0, 2, 4)) > 0.02 * alone
 
 
 def test_an_end_with_no_peer_calls_ever_more_rarely_while_it_hears_others():

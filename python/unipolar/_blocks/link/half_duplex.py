@@ -136,6 +136,7 @@ class HalfDuplexEndpoint(Endpoint):
             is_contended = self._neighbours.are_near(now_s) and now_s > turns.reserved_until_s
             if is_contended:  # we may have missed the frame that ended our last tenure
                 turns.tenure_start_s = math.inf
+                self._is_receiving = False  # a profile would make the beacon overrun its slot
             if is_contended or (turns.unanswered and not self._owes_answer):
                 length_s = self._frame_s * self._owes_answer
             self._open, self._due_since_s = _Open(self._number + 1, now_s + length_s), math.inf
@@ -173,7 +174,8 @@ class HalfDuplexEndpoint(Endpoint):
         turns, end_s, has_more = self.turns, self._busy_s, self._has_data(now_s)
         # An answer with nothing in it ends the exchange, unless we are in doubt of being heard.
         is_heard = self._is_up(now_s) and not self._sender.flights
-        asks, room_s = not (self._owes_answer and is_heard), self._open.until_s - end_s
+        asks = has_more or not (self._owes_answer and is_heard)
+        room_s = self._open.until_s - end_s
         # TCP may pace its packets, and then leaves the queue empty in the middle of its window.
         if frame.segments and frame.number >= self._open.first + _STREAM_FRAMES:
             self._streamed_s = now_s
