@@ -265,8 +265,9 @@ def neighbours(folder):
     device, flags = new_air(extra_loss_db=15), ("--rate", "500k")
 
     def kbits(*flows):
-        time.sleep(SETTLING_S + 20)
-        return [slope_kbits(flow[:], time.monotonic() - 20, time.monotonic()) for flow in flows]
+        """BBR is faster in its first seconds, and then swings by a tenth, so this takes long."""
+        time.sleep(15 + 40)
+        return [slope_kbits(flow[:], time.monotonic() - 40, time.monotonic()) for flow in flows]
 
     with tcp_link(device, *flags, half_duplex=True) as (*_, ours), contextlib.ExitStack() as stack:
         (alone,), others = kbits(ours), [Host(stack, number, True) for number in (3, 4)]
