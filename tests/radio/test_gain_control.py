@@ -70,7 +70,7 @@ def test_the_gain_stays_in_any_pause_until_clipping_costs_a_packet(random):
     for _ in range(3):
         radio.hear(radio.burst(7000), 0.1, good=1)
         assert radio.hear(seconds=0.2) == radio.quiet_db
-    assert radio.hear(radio.burst(7000), 0.016, bad=1) == radio.quiet_db - 20
+    assert radio.hear(radio.burst(7000), 0.016, bad=1) == radio.quiet_db - 30
 
 
 @pytest.mark.parametrize("over_db", [4, 15, 35, 55])

@@ -175,12 +175,14 @@ class GainControl:
             return
         heard = self._clipping = self._clipping or _Clipping()
         heard.add(samples, good, bad)
-        length_s, share = heard.samples / self._rate, heard.clipped / heard.samples
+        length_s = heard.samples / self._rate
         is_steady = length_s >= _STEADY_S and heard.loud > _STEADY_SHARE * heard.samples
+        # The silence before a sender began must not lower its share.
+        share = heard.clipped / (heard.loud if is_steady else heard.samples)
         is_costly = heard.bad_packets > 0 or not heard.good_packets
         steps = 1 + (share > _SATURATED_SHARE) + (share > _HOPELESS_SHARE)
-        has_failed_trial = steps > 1 and heard.samples >= _TRIAL_SAMPLES and not heard.good_packets
-        is_urgent = is_steady and (heard.bad_packets > 0 or has_failed_trial or steps > 2)
+        is_hopeless = steps > 2 or (steps > 1 and heard.samples >= _TRIAL_SAMPLES)
+        is_urgent = is_steady and is_costly and (heard.bad_packets > 0 or is_hopeless)
         is_free = quiet_s > _PAUSE_S or not heard.good_packets
         is_due = is_urgent or (is_costly and is_free and length_s > _VERDICT_S)
         if is_due and heard.clipped >= _MIN_CLIPPED_SAMPLES:
