@@ -240,18 +240,19 @@ def test_a_healthy_link_has_no_diagnosis(seed, tmp_path):
 
 
 def test_rx_says_what_each_of_its_two_snrs_is(random, tmp_path):
-    heard = oracle.radio(transmit(payloads(random, 6, 500)), random, 6)
+    heard = oracle.radio(transmit(payloads(random, 6, 500), fec="1/2"), random, 6)
     heard.astype("c8").tofile(tmp_path / "weak.cf32")
-    said = command("rx", "--in", tmp_path / "weak.cf32", status=1).stderr
+    said = command("rx", "--in", tmp_path / "weak.cf32", "--detector", "envelope", status=1).stderr
     counts, finding = said.splitlines()[-2:]
     assert "; mean SNR " in counts
     assert finding.startswith("weak: the bad bursts' median SNR is ")
 
 
 def test_inspect_gives_rxs_findings_and_a_page(random, tmp_path):
-    recordings.write(path := tmp_path / "a.sigmf", oracle.radio(sent(), random, 5), rate=2e6)
-    result = command_json("inspect", path, "--out", tmp_path / "a.png")
-    assert result["diagnosis"] == command_json("rx", "--in", path, status=1)["diagnosis"]
+    heard, envelope = oracle.radio(sent("--fec", "1/2"), random, 5), ("--detector", "envelope")
+    recordings.write(path := tmp_path / "a.sigmf", heard, rate=2e6)
+    result = command_json("inspect", path, *envelope, "--out", tmp_path / "a.png")
+    assert result["diagnosis"] == command_json("rx", "--in", path, *envelope, status=1)["diagnosis"]
     assert (result["diagnosis"][0]["cause"], result["modulation"]) == ("weak", "16qam")
     assert image.imread(tmp_path / "a.png").std() > 0
     assert "--force" in refusal("inspect", path, "--out", tmp_path / "a.png")
