@@ -147,9 +147,6 @@ FAULTS = {
     },
     "interference": {
         "a tone on our carrier": lambda r: plus(link(r), lambda n: 0.2 * turning(0.027, n)),
-        "a weak spur": lambda r: plus(
-            link(r, 35, modulation="64qam", fec="none"), lambda n: 0.014 * turning(0.31, n)
-        ),
         "long pulses": lambda r: plus(link(r), lambda n: conditions.pulses(r, n, 300, 3000)),
         "a wide neighbour": lambda r: plus(
             link(r, **HIGH),
@@ -275,6 +272,11 @@ def test_a_clipped_start_has_one_cause_and_the_gain_that_worked_is_left_alone(ra
     (found,) = findings(clipped(heard), Radio(915e6, 30, (0, 76)))
     assert found.cause == "saturated"
     assert found.message.endswith("nothing needs to change")
+
+
+def test_a_spur_that_the_receiver_removes_is_no_fault(random):
+    heard = link(random, 35, modulation="64qam", fec="none")
+    assert findings(heard + 0.014 * turning(0.31, heard.size)) == []
 
 
 def test_a_detector_that_is_in_force_is_not_advised(random):
