@@ -117,17 +117,21 @@ def test_rx_names_no_mode_without_snr_to_spare_and_no_rate_that_it_does_not_know
 
 def test_a_file_outlasts_short_fades(random, original, copy, air):
     original.write_bytes(random.bytes(60_000))
-    fades = "/".join(f"{start / 2}:0.05:40" for start in range(2, 60))
+    fades = "/".join(f"{start / 2}:0.05:40" for start in range(2, 400))
     status, result, _ = link(original, copy, air, f"{air},fades={fades}", FREQ, FREQ)
     assert (status, copy.read_bytes()) == (0, original.read_bytes())
-    assert result["packets_repaired"]
+    assert result["packets_repaired"] > 2
+    assert result["fastest_mode"] is None
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("neighbour", ["noise:-70:100e-6", "noise:-55:400e-6", "gfsk:-70:2e-3"])
 def test_a_file_arrives_beside_a_neighbour(random, original, copy, air, neighbour):
     original.write_bytes(random.bytes(100_000))
-    assert link(original, copy, air, f"{air},neighbours={neighbour}:0.05", FREQ, FREQ)[0] == 0
+    # The automatic effort would depend on the host's speed.
+    device, rx_words = f"{air},neighbours={neighbour}:0.05", (*FREQ, "--effort", "normal")
+    status, _, said = link(original, copy, air, device, FREQ, rx_words)
+    assert status == 0, said
     assert copy.read_bytes() == original.read_bytes()
 
 

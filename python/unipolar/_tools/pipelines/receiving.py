@@ -58,7 +58,10 @@ def _fastest_mode(reception: Reception, result: Result) -> Result | None:
     settings, (rate, chip_rate, _) = reception.settings, reception.tuning
     is_usual = (settings.fft_len, settings.cp_len) == (Settings.fft_len, Settings.cp_len)
     is_flat = not settings.baseband and not reception.packets_by_carrier
-    if not (result["complete"] and reception.packets_ok and is_usual and is_flat):
+    # Packets that are lost with SNR to spare show a neighbour or fades, which a mean SNR hides.
+    lost = max(result["packets_repaired"], reception.packets_bad)
+    is_steady = reception.packets_ok > 0 and lost <= 1 + reception.packets_ok / 50
+    if not (result["complete"] and is_usual and is_flat and is_steady):
         return None
     return fastest_mode(result["peak_snr_db"], chip_rate or (rate and rate / settings.sps))
 
