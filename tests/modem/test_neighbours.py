@@ -110,19 +110,18 @@ def test_the_open_chain_decodes_beside_bursts(random):
 @pytest.mark.parametrize("mode", [7, 8, 9, 10])
 @pytest.mark.quick("9")
 def test_a_tone_at_any_level_costs_a_dense_mode_little(random, mode):
-    """Our carrier is at 0.05, so the tone at 0.3 lies on a marker's."""
-    made = bursts(sent := payloads(random, 12, 1000), mode=mode)
-    own, peak = power(np.concatenate(made)), np.abs(made[0]).max() ** 2
-    samples = air(np.concatenate([np.pad(burst, 300) for burst in made]), random)
-    samples = noisy(samples, random, _modes.ladder()[mode].peak_snr_db + 6, peak)
-    frequencies = [0.3, *(0.05 + random.choice([-1, 1], 15) * random.uniform(0.05, 0.55, 15))]
-    for over_db in (-35, -30, -25, -20, -15, -10, 0, 10):
-        level = (own * 10 ** (over_db / 10)) ** 0.5
-        losses = [
-            loss(sent, receive(samples + level * turning(frequency, samples.size)))
-            for frequency in frequencies
-        ]
-        assert np.mean(losses) <= 0.03, over_db
+    """Our carrier is at 0.05, and a marker's tone lies 0.25 from the carrier."""
+    offsets = [0.25, *(random.choice([-1, 1], 15) * random.uniform(0.05, 0.55, 15))]
+    losses = []
+    for offset in offsets:
+        made = bursts(sent := payloads(random, 12, 1000), mode=mode)
+        own, peak = power(np.concatenate(made)), np.abs(made[0]).max() ** 2
+        samples = air(np.concatenate([np.pad(burst, 300) for burst in made]), random)
+        samples = noisy(samples, random, _modes.ladder()[mode].peak_snr_db + 6, peak)
+        tone = own**0.5 * turning(0.05 + offset, samples.size)
+        levels = 10 ** (np.array([-35, -30, -25, -20, -15, -10, 0, 10]) / 20)
+        losses.append([loss(sent, receive(samples + level * tone)) for level in levels])
+    assert max(np.mean(losses, axis=0)) <= 0.03
 
 
 @pytest.mark.parametrize("delay", [0, 0.25, 0.75])

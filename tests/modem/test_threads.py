@@ -111,7 +111,7 @@ def test_the_auto_effort_is_normal_on_a_recording(random, tmp_path):
         for flags in (("--threads", 1), ("--effort", "auto", "--threads", 3))
     ]
     assert counts[0] == counts[1]
-    assert counts[0]["packets_ok"] == sum(packet.ok for packet in decode(heard))
+    assert counts[0]["packets_ok"] == sum(packet.ok for packet in decode(heard, detector="auto"))
     assert counts[0]["packets_skipped"] == 0
     assert "--threads" in command("rx", "--in", path, "--threads", 65, status=2).stderr
     with pytest.raises(ValueError, match="threads must be from 0 to 64"):
