@@ -130,12 +130,12 @@ def test_the_block_gives_the_same_samples_and_the_first_inputs_tags(random, cut)
 def test_rx_takes_two_channels_of_a_recording(random, original, tmp_path):
     helpers.command("tx", original, "--out", one := tmp_path / "one.cf32")
     clean = oracle.radio(np.pad(np.fromfile(one, "c8"), 5000), random)
-    noise = 4 * 0.0098 / 10 ** (6 / 10)
+    noise = 4 * 0.0098 / 10 ** (5 / 10)
     both = [turn * clean + oracle.noise(random, clean.size, noise) for turn in (1, 1j)]
     np.save(two := tmp_path / "two.npy", np.stack(both, axis=1))
     assert not helpers.command_json("rx", "--in", two, status=1)["complete"]
     result = helpers.command_json("rx", "--in", two, "--diversity")
-    assert (result["complete"], result["snr_db"]) == (True, pytest.approx(9, abs=0.5))
+    assert (result["complete"], result["snr_db"]) == (True, pytest.approx(8, abs=0.5))
     assert result["branch_levels_dbfs"] == pytest.approx([10 * np.log10(0.0098 + noise)] * 2, abs=1)
     assert "two complex channels" in helpers.refusal("inspect", one, "--diversity")
 

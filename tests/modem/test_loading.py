@@ -55,9 +55,10 @@ def test_the_rate_behind_a_slow_led(random, corner, snr_db, least, published):
     assert bits_per_chip == pytest.approx(published, abs=0.03)
 
 
-def test_a_burst_is_seldom_found_behind_an_led_that_is_far_too_slow(random):
-    """A sounding has eight bursts, and one of them is enough for a profile."""
-    assert sum(len(sounded(random, 1 / 200, 30, mode=0)) > 0 for _ in range(30)) < 15
+def test_a_profile_follows_an_led_that_is_far_too_slow(random):
+    """Well above its corner, a first-order LED loses 6 dB in an octave."""
+    profiles = np.array([sounded(random, 1 / 200, 30, mode=0) for _ in range(30)])
+    assert profiles[:, 16] - profiles[:, 32] == pytest.approx([6] * 30, abs=1)
 
 
 @pytest.mark.parametrize(
