@@ -128,8 +128,9 @@ def test_pulses(random, gap):
     )
 
 
-def test_pulses_at_baseband(random):
-    samples = transmit(sent := payloads(random, 100, 500), baseband=True, fec="1/2")
+@pytest.mark.parametrize("fec", ["ldpc-1/2", "1/2"])
+def test_pulses_at_baseband(random, fec):
+    samples = transmit(sent := payloads(random, 100, 500), baseband=True, fec=fec)
     heard = (
         noisy(samples, random, 25, power(samples))
         + 3

@@ -210,7 +210,7 @@ def test_a_burst_that_the_radio_finds_late_is_late_once_and_costs_no_other(air, 
     station = Station(f"{air},model={model},serial=tx")
     sender = station.radio
     with witnesses(air, 915e6) as (witness,), running(station.flowgraph):
-        at_s = clock_s(sender) + 20
+        at_s = clock_s(sender) + 2
         for number, time_s in enumerate((at_s, at_s + BURST_S / 10, None, None)):
             sender.send(numbered(number), time=time_s)
         assert sender.flush()

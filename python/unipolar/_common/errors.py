@@ -16,4 +16,4 @@ def printable(text: object) -> str:
 
 
 class RadioGoneError(RadioError):
-    """A radio no longer answers. gr-uhd may then be unable to stop its flowgraph."""
+    """A radio no longer answers, or has failed while it streamed."""

@@ -13,8 +13,6 @@ WINDOW_SAMPLES = 1 << 21
 # A radio's receiver reads the stream in a thread of its own, so it may count a packet this long
 # before or after the monitor sees the samples. A window holds that much to each side of a failure.
 _MARGIN_SAMPLES = 1 << 19
-# While all is well, only this much of a lent chunk is kept, in case the next burst fails.
-_LEAD_SAMPLES = 1 << 16
 
 
 class Monitor:
@@ -37,10 +35,8 @@ class Monitor:
     def _score(self) -> tuple[int, bool, float]:
         return self._bad, self._has_good, self._power
 
-    def push(
-        self, chunk: Samples, packets_ok: int = 0, packets_bad: int = 0, is_lent: bool = False
-    ) -> None:
-        """The counts are those since the last call. A lent chunk is copied, since it may change."""
+    def push(self, chunk: Samples, packets_ok: int = 0, packets_bad: int = 0) -> None:
+        """The counts are those since the last call."""
         self._bad += packets_bad
         self._since_bad = 0 if packets_bad else self._since_bad + len(chunk)
         self._has_good |= packets_ok > 0
@@ -51,10 +47,9 @@ class Monitor:
         self.level_dbfs, self._power = decibels(power), max(self._power, power)
         if packets_ok and not self._bad and self._kept_score >= (0, True):
             # While all is well there is nothing to keep, and holding chunks would slow the reading.
-            chunk = chunk[-_LEAD_SAMPLES:].copy() if is_lent else chunk
             self._window, self._count, self._power = [chunk], len(chunk), 0.0
             return
-        self._window.append(chunk.copy() if is_lent else chunk)
+        self._window.append(chunk)
         self._count += len(chunk)
         has_fresh_failure = self._since_bad < _MARGIN_SAMPLES
         if self._count >= WINDOW_SAMPLES + _MARGIN_SAMPLES * has_fresh_failure:

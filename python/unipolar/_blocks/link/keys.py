@@ -15,6 +15,8 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 KEY_BYTES, NAME_BYTES, FINGERPRINT_BYTES, TAG_BYTES, _NONCE_BYTES = 32, 8, 4, 16, 12
+# In place of a file's name, this asks for frames in the clear.
+CLEAR = "none"
 _KEY_TEXT = re.compile(r"\s*[0-9a-fA-F]{64}\s*", re.ASCII)
 _MAX_FILE_CHARACTERS = 1000
 
@@ -39,7 +41,7 @@ class Key:
         return self.derive(b"fingerprint", b"", FINGERPRINT_BYTES)
 
     def __str__(self) -> str:
-        return "none" if self.is_clear else f"{self.path} (fingerprint {self.fingerprint.hex()})"
+        return CLEAR if self.is_clear else f"{self.path} (fingerprint {self.fingerprint.hex()})"
 
 
 class Cipher:
@@ -93,7 +95,7 @@ def _make(path: Path) -> bool:
 
 def load(name: str | os.PathLike[str] | None) -> Key:
     """Reads the file `name`, or the default file, and first makes it if it is missing."""
-    if name == "none":
+    if name == CLEAR:
         return Key()
     if not isinstance(name, str | os.PathLike | None) or _KEY_TEXT.fullmatch(str(name)):
         raise ValueError("--key or key= takes the name of a file, or none, and never a key itself")

@@ -4,14 +4,13 @@
 import argparse
 import importlib
 import logging
-import os
 import re
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ... import __version__
-from ..._common.errors import RadioGoneError, printable
+from ..._common.errors import printable
 from ..._common.interrupts import interrupt_on_signals
 from .streams import guard_standard_streams
 
@@ -26,7 +25,7 @@ COMMANDS = {
     "ota": "measure a link over the air",
     "ber": "simulate bit error rates",
     "figures": "draw the paper's results, and ours",
-    "doctor": "find the cause of a failed import or a missing radio",  # in _doctor.py
+    "doctor": "find the cause of a failed import or a missing radio",  # in _tools/doctor.py
 }
 EXAMPLES = """examples:
   gr_unipolar demo photo.jpg
@@ -91,8 +90,6 @@ def main(words: Sequence[str]) -> int:
         return _fail(2, error)
     except OSError as error:
         return _fail(1, f"{error.filename}: {error.strerror}" if error.filename else error)
-    except RadioGoneError as error:
-        os._exit(_fail(1, error))  # an orderly exit would wait for the flowgraph
     except (RuntimeError, ImportError) as error:
         return _fail(1, error)
     except KeyboardInterrupt:
