@@ -133,8 +133,9 @@ def test_rx_takes_two_channels_of_a_recording(random, original, tmp_path):
     noise = 4 * 0.0098 / 10 ** (5 / 10)
     both = [turn * clean + oracle.noise(random, clean.size, noise) for turn in (1, 1j)]
     np.save(two := tmp_path / "two.npy", np.stack(both, axis=1))
-    assert not helpers.command_json("rx", "--in", two, status=1)["complete"]
-    result = helpers.command_json("rx", "--in", two, "--diversity")
+    words = ("rx", "--in", two, "--detector", "envelope")
+    assert not helpers.command_json(*words, status=1)["complete"]
+    result = helpers.command_json(*words, "--diversity")
     assert (result["complete"], result["snr_db"]) == (True, pytest.approx(8, abs=0.5))
     assert result["branch_levels_dbfs"] == pytest.approx([10 * np.log10(0.0098 + noise)] * 2, abs=1)
     assert "two complex channels" in helpers.refusal("inspect", one, "--diversity")
