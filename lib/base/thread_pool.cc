@@ -17,7 +17,10 @@ int running_in_all_pools = 0;
 /// survive a fork() that is made while another thread waits on it.
 void lock_when_zero(const int& running)
 {
-    for (state.lock(); running > 0; state.lock()) {
+    for (;;) {
+        state.lock();
+        if (running == 0)
+            return;
         state.unlock();
         std::this_thread::sleep_for(std::chrono::microseconds(200));
     }
