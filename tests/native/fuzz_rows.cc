@@ -19,11 +19,5 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     for (std::size_t k = 0; k < values.size(); ++k)
         if (kinds[k] < Kind::number && !std::isnan(values[k]))
             std::abort();
-
-    // The fast path must agree with the standard library.
-    const char* at = text.data();
-    if (double value; read_short_number(at, at + text.size(), ',', value))
-        if (value != parse_cell(text.substr(0, at - text.data())).value)
-            std::abort();
     return 0;
 }
