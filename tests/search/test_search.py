@@ -125,7 +125,8 @@ def test_a_signal_anywhere_in_a_long_recording_is_found_or_diagnosed(random, tmp
         with recordings.Writer(path := tmp_path / "a.cs16") as writer:
             for part in (np.resize(noise, start), heard, noise, noise, noise):
                 writer.write(0.3 * part)
-        result = command_json("rx", "--in", path, "--rate", "2M", status=len(causes))
+        words = ("--rate", "2M", "--detector", "envelope")
+        result = command_json("rx", "--in", path, *words, status=len(causes))
         assert [finding["cause"] for finding in result["diagnosis"]] == causes
 
 

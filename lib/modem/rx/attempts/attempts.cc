@@ -142,8 +142,10 @@ Outcome filter_plain_neighbour(Workspace& work)
 Outcome filter_possible_neighbour(Workspace& work)
 {
     const bool is_tried = has_plain_hits(work) || work.reader.timing.is_filtered;
-    return !is_tried && (work.saw_hits || work.reader.is_baseband()) ? filter(work, {})
-                                                                     : Outcome::keep;
+    // An echo can weaken one sideband, which the filter then restores from the other.
+    const bool has_echo = work.payload.detection.channel.taps.size() > 1;
+    const bool may_help = work.saw_hits || has_echo || work.reader.is_baseband();
+    return !is_tried && may_help ? filter(work, {}) : Outcome::keep;
 }
 
 Outcome refine(Workspace& work)
