@@ -44,10 +44,10 @@ class TunedReceiver(Receiver):
     """`samples` counts the samples behind the tuner, as a packet's sample_offset does. `rate` is
     the rate of those samples."""
 
-    def __init__(self, settings: Settings, tuning: Tuning) -> None:
+    def __init__(self, settings: Settings, tuning: Tuning, details: bool = False) -> None:
         chip_rate = tuning.chip_rate or (tuning.rate or 1.0) / settings.sps
         settings, self._tuner = _tuner_for(settings, tuning)
-        super().__init__(**settings.receiving())
+        super().__init__(**settings.receiving(), details=details)
         self.samples, self.rate = 0, chip_rate * settings.sps
 
     def _receive(self, samples: Samples) -> Packets:

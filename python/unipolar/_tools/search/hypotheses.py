@@ -38,6 +38,7 @@ class Hypothesis:
     may_move: bool = True
     knows_rate: bool = True
     origin: Origin = Origin.STATED
+    details: bool = False
 
     def with_mirror(self) -> list["Hypothesis"]:
         tuning = self.tuning._replace(offset=-self.tuning.offset)
@@ -67,7 +68,7 @@ class Candidate:
     def __init__(self, hypothesis: Hypothesis, first_frame: int = 0) -> None:
         self.hypothesis, self.reading = hypothesis, hypothesis.reading
         self.settings = hypothesis.settings.replace(baseband=not self.reading.is_complex)
-        self.receiver = TunedReceiver(self.settings, hypothesis.tuning)
+        self.receiver = TunedReceiver(self.settings, hypothesis.tuning, hypothesis.details)
         self.first_frame = self.next_frame = first_frame
         self.waiting: Packets = []
         self.waiting_since_s, self.snr_db, self._counted = math.inf, 0.0, (0, 0)
