@@ -83,7 +83,7 @@ def python(folder):
         ):
             heard = [p for p in show(f"sending a {name}, {case}", send) if draws.random() >= loss]
             show(f"receiving a {name}, {case}", lambda c=consumer, h=heard: feed(c, h))
-            yield consumer.settled(0)
+            yield consumer.settled()
 
 
 def file(folder):

@@ -13,12 +13,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from gnuradio import gr
 from gnuradio.unipolar import _native, recordings, usrp_rx, usrp_tx
 from gnuradio.unipolar._common.errors import RadioGoneError
-from gnuradio.unipolar._tools.pipelines.from_radio import Listening
+from gnuradio.unipolar._tools.pipelines.from_radio import Listener
 from gnuradio.unipolar._tools.pipelines.from_recording import RecordingSource
 from gnuradio.unipolar._tools.pipelines.reception import Reception
-from gnuradio.unipolar._tools.pipelines.sending import transmit as send_all
 from matplotlib import image
 
 import oracle
@@ -114,7 +114,7 @@ def test_stopping_waits_for_the_samples_that_the_modem_has_read(air):
         sizes.append(chunk.size)
         time.sleep(0.05)
 
-    with Listening(radio, None, Reception(), on_samples=slowly):
+    with Listener(radio, Reception(), on_samples=slowly).listening():
         while (read := radio.modem.nitems_read(0)) <= max(sum(sizes), 50_000):
             time.sleep(0.01)
     assert sum(sizes) >= read
@@ -130,21 +130,20 @@ def test_no_packet_that_was_decoded_is_lost_when_the_radio_goes(air, random):
         rows.append(row)
 
     def lose_the_radio_with_packets_queued():
-        with listening:
-            send_all(usrp_tx(f"{air},serial=A", 915e6), packets)
+        with Listener(radio, Reception(consumer, [slow_log])).listening():
+            flowgraph, sender = gr.top_block(), usrp_tx(f"{air},serial=A", 915e6)
+            flowgraph.connect(sender)
+            flowgraph.start()
+            for packet in packets:
+                sender.send(packet)
             wait_until(lambda: radio.packets_ok() == len(packets))
             radio._operator.failure = "it was unplugged"
             has_gone.set()
 
-    listening = Listening(radio, consumer, Reception(log=slow_log))
-    try:
-        with pytest.raises(RadioGoneError):
-            lose_the_radio_with_packets_queued()
-        assert [call.args[0] for call in consumer.add.call_args_list] == packets
-        assert len(rows) == len(packets)
-    finally:
-        listening._flowgraph.stop()
-        listening._flowgraph.wait()
+    with pytest.raises(RadioGoneError):
+        lose_the_radio_with_packets_queued()
+    assert [call.args[0] for call in consumer.add.call_args_list] == packets
+    assert len(rows) == len(packets)
 
 
 def test_a_waiting_rx_shows_its_level_and_an_interrupt_keeps_the_capture(air, tmp_path):
@@ -275,8 +274,8 @@ def test_a_pause_before_good_packets_is_no_fault(random, tmp_path, silence):
 def test_inspect_shows_a_recording_once_although_the_search_read_it_twice(random, tmp_path):
     heard = oracle.radio(transmit(payloads(random, 3, 500), sps=5), random, 30)
     recordings.write(path := tmp_path / "a.npy", heard)
-    RecordingSource(str(path)).read(None, reception := Reception())
-    assert reception.found
+    RecordingSource(str(path)).read(reception := Reception())
+    assert reception.notes["found"]
     np.testing.assert_array_equal(reception.symptoms().raw, heard)
 
 

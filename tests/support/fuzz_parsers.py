@@ -132,8 +132,8 @@ def seeds():
         pieces.pack(pieces.Piece(FILE, start, CONTENT[start : start + 6])) for start in (0, 6)
     ]
     with tempfile.TemporaryDirectory() as folder:
-        with contextlib.closing(partial.Partial(Path(folder, "log"), FILE)) as log:
-            log.add(0, CONTENT[:6])
+        with contextlib.closing(partial.Partial(Path(folder, "log"), FILE, {})) as log:
+            log.add(pieces.parse(halves[0]))
         yield transfer, b"|||".join([log.path.read_bytes(), *halves])
     step = plan.Step(0, 1, 3.0, "flip", "qpsk", "none", 9, 9, 4, 1e6, 2.0, 0.0, 5.0, 17.0)
     yield transfer, plan.pack(step)

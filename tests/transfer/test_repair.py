@@ -21,7 +21,7 @@ from helpers import COMMAND, command, command_json, receive, refusal, transmit, 
 def packets_of(content, size=100, repair=0.25, repeat=1):
     outgoing = Outgoing(io.BytesIO(content), size, repeat, repair)
     packets = list(outgoing)
-    assert len(packets) == len(outgoing)
+    assert len(packets) == outgoing.packets
     return packets
 
 

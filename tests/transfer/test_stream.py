@@ -13,7 +13,7 @@ import zlib
 import numpy as np
 import pytest
 from gnuradio.unipolar._tools.transfer.stream_receiver import Playout
-from gnuradio.unipolar._tools.transfer.stream_sender import Encoder, packets_from
+from gnuradio.unipolar._tools.transfer.stream_sender import Encoder, LiveStream
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -136,9 +136,9 @@ def test_a_gap_holds_the_stream_for_a_window_or_a_silence_and_no_longer(random):
     player = Player(packets[:200] + packets[300:465])
     assert player.chunks == chunks[:160] + chunks[240:372]
     player.hear(packets[500:510])
-    assert (player.settled(0), player.counts.gaps) == (False, 1)
+    assert (player.settled(), player.counts.gaps) == (False, 1)
     player.now_s += 2.1
-    assert (player.settled(0), player.counts.gaps, player.chunks[-1]) == (False, 2, chunks[407])
+    assert (player.settled(), player.counts.gaps, player.chunks[-1]) == (False, 2, chunks[407])
 
 
 def test_a_lost_line_is_repaired_or_reported_while_the_source_is_silent():
@@ -193,11 +193,11 @@ def test_a_stream_is_complete_exactly_when_it_is_whole(seed, restarts, is_shared
     for time_s, packet in events:
         while player.now_s < time_s:
             player.now_s = min(player.now_s + 0.25, time_s)
-            player.settled(0)
+            player.settled()
         player.add(packet)
     for _ in range(3):  # nothing more comes, and the clock alone must decide
         player.now_s += 10
-        is_settled = player.settled(0)
+        is_settled = player.settled()
     assert (is_settled, b"".join(player.chunks)) == (True, expected[:room])
     player.close()
     assert (player.counts.size, player.counts.unwritten) == (room, len(expected) - room)
@@ -240,7 +240,7 @@ def test_a_full_temporary_folder_is_named(tmp_path):
 def test_a_source_is_read_no_faster_than_its_packets_are_taken():
     reading, writing = os.pipe()
     os.write(writing, bytes(10_500))
-    packets, player = packets_from(reading, 1000, Encoder()), Player()
+    packets, player = iter(LiveStream(reading, 1000)), Player()
     player.hear([next(packets), next(packets)])
     assert struct.unpack("i", fcntl.ioctl(reading, termios.FIONREAD, bytes(4))) == (8500,)
     player.hear([next(packets) for _ in range(9)])

@@ -262,7 +262,6 @@ def test_ranges_behave_as_a_set(additions):
         absent = set(range(start, stop)) - model
         assert {k for gap in ranges.missing(stop, start) for k in range(*gap)} == absent
         assert all(low < high for low, high in ranges.missing(stop, start))
-        assert ranges.absent(start, stop) == len(absent)
 
 
 @pytest.mark.parametrize("first_again", [False, True])

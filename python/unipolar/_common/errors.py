@@ -1,6 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Failures that the command reports in one line. A ValueError is wrong usage: status 2."""
 
+import contextlib
+from collections.abc import Iterator
+
 
 class InputError(ValueError):
     """A file cannot be read, or is not what it should be."""
@@ -17,3 +20,15 @@ def printable(text: object) -> str:
 
 class RadioGoneError(RadioError):
     """A radio no longer answers, or has failed while it streamed."""
+
+
+@contextlib.contextmanager
+def after_checks() -> Iterator[None]:
+    """Surrounds the work of a command whose options have been checked. A ValueError from that work
+    is a fault in this program and no wrong usage, unless it is an InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ValueError as error:
+        raise RuntimeError(f"an internal error, which is worth reporting: {error!r}") from error

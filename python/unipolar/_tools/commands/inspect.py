@@ -9,9 +9,9 @@ examples:
 
 import argparse
 import contextlib
-from dataclasses import asdict
 from pathlib import Path
 
+from ..._common.errors import after_checks
 from ..._common.files import check_output
 from ..._common.results import as_json
 from ...recordings._open import is_part_of
@@ -22,18 +22,11 @@ from .report import counts_line, findings_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("recording", nargs="?", metavar="RECORDING", help="- is standard input")
-    source.add_argument(
-        "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=rtlsdr"
-    )
     add = parser.add_argument
     add("--seconds", type=options.positive, default=3.0, help="how long to listen to a radio (3)")
     endings = ", ".join(options.PLOT_ENDINGS)
     add("--out", type=Path, metavar="PLOT", help=f"a page of plots, ending in {endings}")
-    add("--force", action="store_true", help="replace an existing file")
-    add("--json", action="store_true", help="print the result as one JSON object")
-    sources.add_arguments(parser)
+    sources.add_arguments(parser, "recording", nargs="?")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -45,18 +38,16 @@ def run(arguments: argparse.Namespace) -> int:
 
     reception = Reception()
     with contextlib.suppress(KeyboardInterrupt):
-        sources.source(arguments, seconds=arguments.seconds).read(None, reception)
-    try:
-        _report(reception, arguments)
-    except ValueError as error:  # the options have been checked, so this is no wrong usage
-        raise RuntimeError(f"inspect failed with {error!r}: please report this fault") from error
+        sources.source(arguments, seconds=arguments.seconds).read(reception)
+    _report(reception, arguments)
     return 0
 
 
+@after_checks()
 def _report(reception: Reception, arguments: argparse.Namespace) -> None:
     symptoms = reception.symptoms()
-    findings, typical = list(map(asdict, reception.diagnosis(symptoms=symptoms))), symptoms.typical
-    result = reception.counts()
+    findings, typical = reception.diagnosis(symptoms=symptoms), symptoms.typical
+    result = reception.result()
     result |= {key: getattr(typical, key, None) for key in ("scheme", "modulation", "fec")}
     result |= {"level_dbfs": round(symptoms.level_dbfs, 1), "diagnosis": findings}
     summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""How to tell the user what was received."""
+"""The lines that tell the user what was received."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,14 +7,8 @@ from typing import Any
 from ..transfer.air_time import SPARE_DB
 
 _SHOWN_RANGES = 8
-_TROUBLES = (
-    "overflows",
-    "packets_skipped",
-    "packets_dropped",
-    "packets_repaired",
-    "packets_ignored",
-    "hash_failures",
-)
+_TROUBLES = ("overflows", "packets_skipped", "packets_dropped")
+_TRANSFER_TROUBLES = ("packets_repaired", "packets_ignored", "hash_failures")
 
 
 def counts_line(result: dict[str, Any]) -> str:
@@ -23,7 +17,7 @@ def counts_line(result: dict[str, Any]) -> str:
         by_envelope = result["packets_ok"] - by_carrier
         line += f" ({by_envelope:,} by the envelope, {by_carrier:,} by the carrier)"
     line += f", {result['packets_bad']:,} bad"
-    for key in _TROUBLES:
+    for key in _TROUBLES + _TRANSFER_TROUBLES:
         line += f", {result[key]:,} {key.replace('_', ' ')}" if result.get(key) else ""
     if result["snr_db"] is not None:
         line += f"; mean SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
@@ -59,7 +53,7 @@ def summary(result: dict[str, Any], effort: str | None = None) -> Iterator[str]:
         more = f" and {len(missing) - _SHOWN_RANGES} more ranges" if missing[_SHOWN_RANGES:] else ""
         yield f"incomplete: of {file['size']:,} bytes, missing {ranges}{more}"
         if file["path"]:
-            yield f"kept in {file['path']}: a later rx with the same --out finishes it"
+            yield f"kept in {file['path']}: a later rx with the same --out finishes the file"
     if fastest := result.get("fastest_mode"):
         line = f"tx --mode {fastest['mode']} is the fastest mode that would leave {SPARE_DB} dB"
         rate = fastest["bit_rate"]

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Receive a file from a radio or a recording. It appears only once its hash matches.
+"""Receive a file from a radio or a recording. The file appears only once its hash matches.
 
 With --stream, pass a live stream to standard output as it comes.
 
@@ -11,98 +11,114 @@ examples:
 """
 
 import argparse
+import contextlib
 import math
-from contextlib import nullcontext
 from pathlib import Path
 
+from ..._common.errors import RadioGoneError, after_checks
 from ..._common.files import check_output
+from ..._common.profiles import save_profile
 from ..._common.results import as_json
 from ...recordings._open import is_part_of
 from ..console import say
-from ..pipelines.packet_log import open_log
-from ..pipelines.receiving import receive_files, receive_stream
+from ..pipelines.burst_logs import channel_arrays, csv_rows, open_log
+from ..pipelines.from_recording import RecordingSource
+from ..pipelines.reception import Reception
+from ..transfer.inbox import Inbox, open_inbox
+from ..transfer.stream_output import open_output
+from ..transfer.stream_receiver import Playout
 from . import options, sources
 from .report import summary
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument(
-        "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=rtlsdr"
-    )
-    source.add_argument("--in", dest="recording", metavar="RECORDING", help="- is standard input")
-    parser.add_argument(
-        "--out", metavar="FILE", help="- is standard output; without it, only check"
-    )
-    parser.add_argument(
-        "--stream", action="store_true", help="write what tx --stream sends to --out (-), live"
-    )
-    parser.add_argument("--force", action="store_true", help="replace an existing file")
-    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
-    parser.add_argument(
+    add = parser.add_argument
+    add("--out", metavar="FILE", help="- is standard output (only check the file)")
+    add("--stream", action="store_true", help="write what tx --stream sends to --out (-), live")
+    add(
         "--timeout",
         type=options.positive,
         default=math.inf,
         metavar="SECONDS",
         help="give up on a radio after this long without a packet (never)",
     )
-    parser.add_argument(
-        "--capture", metavar="RECORDING", help="keep what the radio heard, as in heard.sigmf"
-    )
-    parser.add_argument(
-        "--save-profile", metavar="FILE", help="write each subcarrier's SNR, for tx --profile"
-    )
-    parser.add_argument("--log", metavar="FILE.csv", help="write a row for each burst, as it comes")
-    sources.add_arguments(parser)
+    add("--capture", metavar="RECORDING", help="keep the radio's samples, as in heard.sigmf")
+    add("--save-profile", metavar="FILE", help="write each subcarrier's SNR, for tx --profile")
+    add("--save-channel", metavar="FILE.npz", help="keep each burst's time, SNR and response")
+    add("--log", metavar="FILE.csv", help="write a row for each burst, as it comes")
+    sources.add_arguments(parser, "--in", dest="recording")
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:
-    outputs = {
-        "--out": arguments.out,
-        "--save-profile": arguments.save_profile,
-        "--log": arguments.log,
-    }
-    named = {"--capture": arguments.capture} if arguments.capture else {}
-    for flag, name in outputs.items():
-        if name == "-" and flag != "--out":
-            raise ValueError(f"{flag} must name a file")
-        if name in (None, "-"):
-            continue
-        for other, other_name in named.items():
-            if is_part_of(name, other_name):
-                raise ValueError(f"{flag} and {other} name the same file")
-        named[flag] = name
-        if name.endswith("/"):
-            raise ValueError(f"{flag} must name a file, not the folder {name}")
-        if arguments.recording and is_part_of(name, arguments.recording):
-            raise ValueError(f"{flag} is the recording to be read")
-    if arguments.save_profile is not None:
-        check_output(Path(arguments.save_profile), arguments.force)
-
-
-def run(arguments: argparse.Namespace) -> int:
-    if arguments.stream and arguments.out is None:
-        arguments.out = "-"
     if arguments.out == "-" and arguments.json:
         given = "--stream with no --out FILE" if arguments.stream else "--out -"
         raise ValueError(f"{given} and --json both need standard output")
     if arguments.capture and arguments.recording is not None:
         raise ValueError("--capture keeps what a radio heard, and --in is a recording already")
-    _check_outputs(arguments)
-    source = sources.source(
-        arguments, timeout_s=arguments.timeout, capture=arguments.capture, force=arguments.force
-    )
-    receive = receive_stream if arguments.stream else receive_files
-    is_logged = arguments.log is not None
-    with open_log(Path(arguments.log), arguments.force) if is_logged else nullcontext() as log:
-        result, failure = receive(
-            source, arguments.out, arguments.force, arguments.save_profile, log
-        )
+    named = {"--capture": arguments.capture} if arguments.capture else {}
+    for flag in ("--out", "--save-profile", "--save-channel", "--log"):
+        name = getattr(arguments, flag[2:].replace("-", "_"))
+        if name is None or (flag, name) == ("--out", "-"):
+            continue
+        if name == "-" or name.endswith("/"):
+            raise ValueError(f"{flag} must name a file, not {name}")
+        for other in (other for other in named if is_part_of(name, named[other])):
+            raise ValueError(f"{flag} and {other} name the same file")
+        if arguments.recording and is_part_of(name, arguments.recording):
+            raise ValueError(f"{flag} is the recording to be read")
+        if flag != "--out":
+            check_output(Path(name), arguments.force)
+        named[flag] = name
+
+
+def _report(reception: Reception, arguments: argparse.Namespace, failure: Exception | None) -> int:
+    """What had arrived before a `failure` is still reported."""
+    result = reception.result()
+    result.update(profile=None, diagnosis=[])
+    if (name := arguments.save_profile) is not None and not len(reception.profile()):
+        say(f"no packet was heard, so {name} was not written")
+    elif name is not None:
+        try:
+            save_profile(name, reception.profile())
+            result["profile"] = name
+        except OSError as error:
+            failure = failure or error
+    if not failure:
+        with contextlib.suppress(KeyboardInterrupt):
+            result["diagnosis"] = reception.diagnosis(not result["complete"])
     if arguments.json:
         print(as_json("rx", result))
-    if not isinstance(failure, OSError):
-        for line in summary(result, arguments.effort):
-            say(line)
+    for line in () if isinstance(failure, OSError) else summary(result, arguments.effort):
+        say(line)
     if failure:
         raise failure
     return 0 if result["complete"] else 1
+
+
+def run(arguments: argparse.Namespace) -> int:
+    if arguments.stream and arguments.out is None:
+        arguments.out = "-"
+    _check_outputs(arguments)
+    out, force, failure = arguments.out, arguments.force, None
+    source = sources.source(
+        arguments, timeout_s=arguments.timeout, capture=arguments.capture, force=force
+    )
+    with contextlib.ExitStack() as outputs:
+        keep = outputs.enter_context
+        forms = {csv_rows: arguments.log, channel_arrays: arguments.save_channel}
+        logs = [keep(open_log(Path(name), form)) for form, name in forms.items() if name]
+        consumer: Inbox | Playout
+        if not arguments.stream:
+            consumer = keep(open_inbox(out, force, say))
+        elif isinstance(source, RecordingSource):
+            consumer = Playout(keep(open_output(out, force)), say, lambda: source.elapsed_s, False)
+        else:
+            consumer = Playout(keep(open_output(out, force)), say)
+        reception = Reception(consumer, logs, wants_response=bool(arguments.save_channel))
+        try:
+            with contextlib.closing(consumer), contextlib.suppress(KeyboardInterrupt):
+                source.read(reception)
+        except (OSError, RadioGoneError) as error:
+            failure = error
+        with after_checks():
+            return _report(reception, arguments, failure)

@@ -1,6 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The options that describe a radio or a recording to listen to, as `rx` and `inspect` have
-them."""
+"""The options of `rx` and `inspect` that describe the radio or the recording to listen to."""
 
 import argparse
 from typing import Any
@@ -12,7 +11,13 @@ from ..pipelines.from_recording import RecordingSource
 from . import options
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, name: str, **recording: Any) -> None:
+    """`name` and `recording` are given to add_argument() for the recording."""
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add(name, metavar="RECORDING", help="a recording to read; - is standard input", **recording)
+    add("--device", metavar="ARGS", help="a radio, such as type=b200 or soapy:driver=rtlsdr")
+    parser.add_argument("--force", action="store_true", help="replace an existing file")
+    parser.add_argument("--json", action="store_true", help="print the result as one JSON object")
     options.add_link(parser, scheme_help="(from the header)")
     options.add_receiving(parser)
     options.add_radio(parser)
@@ -25,19 +30,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=str.lower,
         choices=FORMATS,
         metavar="FORMAT",
-        help=f"overrides the name: {', '.join(FORMATS)}",
+        help=f"in place of the format that the file's ending implies: {', '.join(FORMATS)}",
     )
     group.add_argument(
         "--channel",
         metavar="NAME",
-        help="a column, a variable or a channel, or two as in 0,1 for I and Q (the one that holds "
-        "packets); of a radio, a number (0)",
+        help="a recording's column, variable or channel, or two such as 0,1 for I and Q (the "
+        "channel that holds packets); a radio's channel number (0)",
     )
     group.add_argument(
         "--chip-rate",
         type=options.positive,
         metavar="HZ",
-        help="the signal's (rate / sps, or else found)",
+        help="the signal's chips per second (rate / sps, or else found)",
     )
     group.add_argument(
         "--offset",
@@ -63,13 +68,9 @@ def source(arguments: argparse.Namespace, **listening: Any) -> RadioSource | Rec
         raise ValueError(
             "--offset and --chip-rate describe a recording: a radio has --freq and --rate"
         )
-    try:
-        channel = options.whole(0, 255)(arguments.channel or "0")
-    except argparse.ArgumentTypeError:
-        raise ValueError(
-            f"a radio's --channel is a number from 0 to 255, not {arguments.channel}"
-        ) from None
+    if not (channel := arguments.channel or "0").isdecimal() or int(channel) > 255:
+        raise ValueError(f"a radio's --channel is a number from 0 to 255, not {channel}")
     radio = options.radio_keywords(arguments)
-    radio |= {"channel": channel, "diversity": arguments.diversity}
+    radio |= {"channel": int(channel), "diversity": arguments.diversity}
     settings = Settings.of({"scheme": "auto", "effort": "auto"} | given)
     return RadioSource(arguments.device, radio, settings, **listening)

@@ -9,24 +9,38 @@ examples:
 """
 
 import argparse
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any
+import contextlib
+import functools
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any, BinaryIO
 
-from ... import usrp_tx
+import numpy as np
+from gnuradio import gr
+
+from ... import _native, usrp_tx
+from ..._common.errors import after_checks
 from ..._common.settings import SHAPE
+from ...modem import Transmitter
 from ...radio._setup import DEFAULT_RATE, describe
 from ...recordings._base import Description, SampleType
+from ...recordings._create import create_recording
 from ...recordings._formats import WRITABLE
+from ...recordings._formats.generators import close_loop, generator_settings
 from ...recordings._open import is_part_of
-from ..console import say
-from ..pipelines import sending
-from ..transfer import air_time, stream_sender
+from ..console import progress, say
+from ..pipelines.running import running
+from ..transfer import air_time
 from ..transfer.outgoing import Outgoing
 from ..transfer.source import open_file, open_source
+from ..transfer.stream_sender import LiveStream
 from . import options
 
+Transfer = Outgoing | LiveStream
+
 _RADIO_REPAIR, _MAX_REPAIR_PERCENT = 0.25, 1000
+# A gap is written in runs of this many zeros.
+_GAP_RUN = 1 << 16
 
 
 def _share(text: str) -> float:
@@ -48,21 +62,9 @@ def add_transfer(parser: argparse.ArgumentParser) -> None:
         "--packet-size",
         type=options.whole(0),
         metavar="BYTES",
-        help="of the file, in each packet (1000, or more if the settings are faster than usual)",
+        help="the file's bytes in each packet (1000, or more with faster settings)",
     )
     add("--repeat", type=options.whole(1), default=1, metavar="N", help="times to send it (1)")
-
-
-def transfer_of(arguments: argparse.Namespace, is_on_radio: bool) -> tuple[int, dict[str, Any]]:
-    """The size of a packet, and the keywords that set the repair of a file or a stream."""
-    settings, size = options.settings(arguments), arguments.packet_size
-    size = air_time.packet_size(settings) if size is None else size
-    if not is_on_radio:
-        return size, {"repair": arguments.repair or 0}
-    return size, {
-        "repair": _RADIO_REPAIR if arguments.repair is None else arguments.repair,
-        "least_repairs": partial(air_time.least_repairs, settings, arguments.rate or DEFAULT_RATE),
-    }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,80 +72,118 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stream", action="store_true", help="send FILE or standard input live, to rx --stream"
     )
-    target = parser.add_mutually_exclusive_group(required=True)
-    target.add_argument(
-        "--device", metavar="ARGS", help="such as type=b200, or soapy:driver=hackrf"
-    )
-    target.add_argument("--out", metavar="RECORDING", help="- is standard output")
+    add = parser.add_mutually_exclusive_group(required=True).add_argument
+    add("--device", metavar="ARGS", help="a radio, such as type=b200 or soapy:driver=hackrf")
+    add("--out", metavar="RECORDING", help="a recording to write; - is standard output")
     add_transfer(parser)
     options.add_link(parser)
     options.add_sending(parser)
     options.add_radio(parser)
-    group = parser.add_argument_group("recording")
-    group.add_argument("--format", type=str.lower, choices=WRITABLE, help="overrides the name")
-    group.add_argument(
-        "--sample-type", metavar="TYPE", help="in SigMF or WAV: f32, i16, i16_be, u8, ... (f32)"
-    )
-    group.add_argument(
-        "--gap", type=options.whole(0), default=0, metavar="SAMPLES", help="zeros between bursts"
-    )
-    group.add_argument("--force", action="store_true", help="replace an existing recording")
+    add = parser.add_argument_group("recording").add_argument
+    add("--format", type=str.lower, choices=WRITABLE, help="(from the ending of --out)")
+    add("--sample-type", metavar="TYPE", help="in SigMF or WAV: f32, i16, i16_be, u8, ... (f32)")
+    add("--gap", type=options.whole(0), default=0, metavar="SAMPLES", help="zeros between bursts")
+    add("--force", action="store_true", help="replace an existing recording")
 
 
-def _summary(size: int, packets: int) -> str:
+def transfer_of(arguments: argparse.Namespace, source: BinaryIO) -> Transfer:
+    """Checks every setting, before a radio is opened or a file is made."""
+    settings, size = options.settings(arguments), arguments.packet_size
+    size = air_time.packet_size(settings) if size is None else size
+    repair: dict[str, Any] = {"repair": arguments.repair or 0}
+    if arguments.out is None:
+        rate = arguments.rate or DEFAULT_RATE
+        repair["least_repairs"] = functools.partial(air_time.least_repairs, settings, rate)
+        repair["repair"] = _RADIO_REPAIR if arguments.repair is None else arguments.repair
+    transfer: Transfer
+    if arguments.stream:
+        transfer = LiveStream(source.fileno(), size, **repair)
+    else:
+        transfer = Outgoing(source, size, arguments.repeat, **repair)
+    _native.plan(settings, transfer.longest_packet)
+    _native.Transmitter(settings)
+    return transfer
+
+
+def _packets_of(transfer: Transfer) -> Iterator[bytes]:
+    """A terminal shows the progress of a file."""
+    with progress("sending", transfer.packets, "packet", isinstance(transfer, Outgoing)) as bar:
+        for packet in transfer:
+            yield packet
+            bar.update()
+
+
+@after_checks()
+def transmit(radio: usrp_tx, transfer: Transfer, after_each: Callable[[], object] = int) -> bool:
+    """Returns when the last burst has left the radio. False if any burst did not leave whole."""
+    flowgraph = gr.top_block()
+    flowgraph.connect(radio)
+    with running(flowgraph, radio):
+        for packet in _packets_of(transfer):
+            radio.send(packet)
+            after_each()
+        radio.flush()
+    if radio.underflows():
+        say(f"{radio.underflows()} underflows cut packets short: lower --rate")
+    if radio.unconfirmed():
+        say(f"the radio did not acknowledge {radio.unconfirmed()} bursts")
+    return not radio.underflows() and not radio.packets_lost()
+
+
+def _bursts_of(transfer: Transfer, transmitter: Transmitter) -> Iterator[Any]:
+    with after_checks():
+        yield from map(transmitter.burst, _packets_of(transfer))
+
+
+def _record(arguments: argparse.Namespace, transfer: Transfer) -> int:
+    """Returns the number of samples."""
+    if is_part_of(arguments.file, arguments.out):
+        raise ValueError("--out is the file to be sent")
+    settings, rate = options.settings(arguments), arguments.rate or DEFAULT_RATE
+    kind = SampleType.of_part(arguments.sample_type or "f32", not settings.baseband)
+    link = settings.keywords("scheme", *SHAPE)
+    is_chosen = bool(arguments.sample_type)
+    about = Description(kind, rate, arguments.freq, link, has_chosen_type=is_chosen)
+    transmitter, zeros = Transmitter(**settings.sending()), np.zeros(_GAP_RUN, np.float32)
+    with (
+        create_recording(arguments.out, arguments.format, about, arguments.force) as sink,
+        # An interrupt is the usual end of a stream, and must leave its recording.
+        contextlib.suppress(*[KeyboardInterrupt] * arguments.stream),
+    ):
+        for burst in _bursts_of(transfer, transmitter):
+            for left in range(arguments.gap if sink.count else 0, 0, -_GAP_RUN):
+                sink.write(zeros[:left])
+            sink.mark(sink.count, burst.size)
+            sink.write(burst)
+            sys.stdout.flush()  # the sink may be a live pipe
+        if sink.is_for_generator:
+            close_loop(sink, arguments.gap)
+    if sink.is_for_generator:
+        say(generator_settings(sink.count, rate))
+    return sink.count
+
+
+def _summary(transfer: Transfer) -> str:
+    size, packets = transfer.size, transfer.packets
     return f"{size:,} byte{'s' * (size != 1)} in {packets:,} packet{'s' * (packets != 1)}"
 
 
-def _send(
-    arguments: argparse.Namespace, packets: Iterable[bytes], summary: Callable[[], str]
-) -> int:
-    if arguments.out is not None:
-        if is_part_of(arguments.file, arguments.out):
-            raise ValueError("--out is the file to be sent")
-        settings = options.settings(arguments)
-        description = Description(
-            SampleType.of_part(arguments.sample_type or "f32", not settings.baseband),
-            arguments.rate or DEFAULT_RATE,
-            arguments.freq,
-            settings.keywords("scheme", *SHAPE),
-            has_chosen_type=bool(arguments.sample_type),
-        )
-        target = sending.RecordingTarget(
-            arguments.out, arguments.format, description, arguments.gap, arguments.force
-        )
-        samples = target.write(packets, settings, arguments.stream)
-        say(f"wrote {summary()}: {samples:,} samples")
-        return 0
-    modem = options.sending_keywords(arguments)
-    radio = usrp_tx(arguments.device, **options.radio_keywords(arguments) | modem)
-    say(f"sending on {describe(radio.chosen)}")
-    whole = sending.transmit(radio, packets)
-    say(f"sent {summary()}")
-    return 0 if whole else 1
-
-
-def _send_stream(arguments: argparse.Namespace) -> int:
-    if arguments.repeat > 1:
-        raise ValueError("a stream cannot be sent again with --repeat: give --repair")
-    size, repair = transfer_of(arguments, is_on_radio=arguments.out is None)
-    longest = stream_sender.longest_packet(size)
-    sending.check_settings(options.settings(arguments), [longest])
-    encoder = stream_sender.Encoder(**repair)
-    with open_source(arguments.file) as source:
-        packets = stream_sender.packets_from(source.fileno(), size, encoder)
-        return _send(arguments, packets, lambda: _summary(encoder.size, encoder.packets))
-
-
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.stream:
-        arguments.file = arguments.file or "-"
-        return _send_stream(arguments)
-    if arguments.file is None:
+    if arguments.file is None and not arguments.stream:
         raise ValueError("tx needs a FILE, or --stream (see --help)")
-    size, repair = transfer_of(arguments, is_on_radio=arguments.out is None)
-    with open_file(arguments.file) as stream:
-        packets = Outgoing(stream, size, arguments.repeat, **repair)
-        sending.check_settings(options.settings(arguments), packets)
-        return _send(
-            arguments, sending.counted(packets), lambda: _summary(packets.file.size, len(packets))
-        )
+    if arguments.stream and arguments.repeat > 1:
+        raise ValueError("a stream cannot be sent again with --repeat: give --repair")
+    options.settings(arguments)  # refuses conflicting flags before a pipe is waited for
+    arguments.file = "-" if arguments.file is None else arguments.file
+    with (open_source if arguments.stream else open_file)(arguments.file) as source:
+        transfer = transfer_of(arguments, source)
+        if arguments.out is not None:
+            samples = _record(arguments, transfer)
+            say(f"wrote {_summary(transfer)}: {samples:,} samples")
+            return 0
+        modem = options.sending_keywords(arguments)
+        radio = usrp_tx(arguments.device, **options.radio_keywords(arguments) | modem)
+        say(f"sending on {describe(radio.chosen)}")
+        is_whole = transmit(radio, transfer)
+        say(f"sent {_summary(transfer)}")
+        return 0 if is_whole else 1

@@ -3,11 +3,11 @@
 
 import contextlib
 import fcntl
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..._common.errors import InputError
+from ..._common.errors import InputError, after_checks
 from ..._common.settings import Settings
 from ..._diagnosis.tuning import MAX_OFFSET, MAX_RATE_ERROR, other_carrier, other_rate
 from ..._diagnosis.words import spelled
@@ -22,13 +22,14 @@ from ..search.hypotheses import Candidate, Hypothesis, Origin
 from ..search.sample_type import misreading, true_type
 from ..search.search import Search
 from .diversity import CombinedStream, branches_of
-from .reception import MEASURES, QUIET_S, Consumer, Reception
+from .reception import MEASURES, Reception
 
 # The samples per chip that a tuner takes.
 _MIN_RATIO, _MAX_RATIO = 1.35, 10_000
 
 
-def _time_and_freq(packet: Packet, heard: Candidate) -> dict[str, float | None]:
+def _facts_of(packet: Packet, heard: Candidate) -> dict[str, Any]:
+    """The packet's fields, with its time and its frequency if the recording gives those."""
     (rate, _, offset), stream = heard.hypothesis.tuning, heard.reading.stream
     time_s = None
     if rate:
@@ -36,10 +37,11 @@ def _time_and_freq(packet: Packet, heard: Candidate) -> dict[str, float | None]:
         earlier = [part for part in stream.times[1:] if part[0] <= into_s * rate]
         first, start_s = (earlier or stream.times[:1] or [(0, 0.0)])[-1]
         time_s = start_s + (into_s - first / rate)
-    return {"time": time_s, "freq": stream.freq and stream.freq + offset}
+    facts = {name: getattr(packet, name) for name in Packet.__annotations__}
+    return facts | {"time": time_s, "freq": stream.freq and stream.freq + offset}
 
 
-@dataclass(frozen=True)
+@dataclass
 class RecordingSource:
     """A recording, and what the user has said of it. `given` has the modem's settings."""
 
@@ -53,19 +55,21 @@ class RecordingSource:
     freq: float | None = None
     may_move: bool = True
     diversity: bool = False
+    # How far into the recording the reading has come. This is the clock of a stream's playout.
+    elapsed_s: float = 0.0
 
-    def read(self, consumer: Consumer | None, reception: Reception) -> None:
+    def read(self, reception: Reception) -> None:
         if self.name == "-":
             # A pipe hands over 64 KiB at a time, and each such read costs more than its samples do.
             with contextlib.suppress(OSError):
                 fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, 1 << 20)
         with self._open() as streams:
             if self.diversity:
-                self._read_both(streams, consumer, reception)
+                self._read_both(streams, reception)
                 return
-            stated = self._stated(self._decode(streams, consumer, reception))
+            stated = self._stated(self._decode(streams, reception))
         stream = stated.reading.stream
-        if reception.packets_ok or reception.refusal:
+        if reception.counts["packets_ok"] or reception.refusal:
             return
         if stream.is_raw:
             if reason := misreading(stated, reception.latest_snr_db):
@@ -77,23 +81,22 @@ class RecordingSource:
             say(f"{reason}, and are read as such")
             with self._open() as again:
                 again[streams.index(stream)].sample_type = actual
-                self._decode(again, consumer, reception)
+                self._decode(again, reception)
 
-    def _read_both(
-        self, streams: list[SampleStream], consumer: Consumer | None, reception: Reception
-    ) -> None:
+    def _read_both(self, streams: list[SampleStream], reception: Reception) -> None:
         with reading_of(self.name):
             branches = branches_of(streams, self.channel)
         stated = self._stated(branches[0])
         rate, chip_rate, _ = stated.tuning
         sps = rate / chip_rate if rate and chip_rate else stated.settings.sps
         combined = CombinedStream(branches, sps, reception.note_branches)
-        replace(self, channel=None)._decode([combined], consumer, reception)
+        self.channel = None
+        self._decode([combined], reception)
 
     def _open(self) -> contextlib.AbstractContextManager[list[SampleStream]]:
         return open_for_receiver(self.name, self.format, bool(self.given.get("baseband")))
 
-    def _stated(self, reading: Reading) -> Hypothesis:
+    def _stated(self, reading: Reading, details: bool = False) -> Hypothesis:
         stream, offset = reading.stream, self.offset
         settings = Settings.of(stream.link | {"scheme": "auto"} | self.given)
         if offset is None and self.freq and stream.freq:
@@ -106,7 +109,7 @@ class RecordingSource:
             if rate is None and not offset and self.may_move:
                 rate = self.chip_rate * settings.sps  # until it is found
         tuning = Tuning(rate, self.chip_rate, offset or 0.0)
-        return Hypothesis(reading, settings, tuning, self.may_move, knows_rate)
+        return Hypothesis(reading, settings, tuning, self.may_move, knows_rate, details=details)
 
     def _readings(self, streams: list[SampleStream]) -> list[Reading]:
         readings = readings_of(streams, self.channel)
@@ -120,30 +123,31 @@ class RecordingSource:
             raise InputError(readings[0].stream.rate_fault)
         return sorted(even, key=lambda reading: streams.index(reading.stream))
 
-    def _decode(
-        self, streams: list[SampleStream], consumer: Consumer | None, reception: Reception
-    ) -> Reading:
+    def _decode(self, streams: list[SampleStream], reception: Reception) -> Reading:
         """Returns the reading that gave the most packets."""
+        consumer, details = reception.consumer, reception.wants_response
 
         def deliver(samples: int, packets: Packets) -> None:
             for packet in packets:
-                reception.measure(*(getattr(packet, name) for name in MEASURES))
-                if reception.log:
-                    reception.log(asdict(packet) | _time_and_freq(packet, search.best))
+                if reception.logs:
+                    reception.note_burst(_facts_of(packet, search.best))
+                else:
+                    reception.note_burst({name: getattr(packet, name) for name in MEASURES})
                 if packet.ok and consumer:
                     consumer.add(packet.payload)
-            reception.elapsed_s += samples / (search.best.hypothesis.tuning.rate or DEFAULT_RATE)
+            self.elapsed_s += samples / (search.best.hypothesis.tuning.rate or DEFAULT_RATE)
             if consumer:
-                consumer.settled(QUIET_S)
+                consumer.settled()
             bar.update(samples * search.frame_size)
 
         with reading_of(self.name):
-            search = Search(map(self._stated, self._readings(streams)))
-        try:
-            with progress("reading", sum(stream.size or 0 for stream in streams), "B") as bar:
+            search = Search(self._stated(reading, details) for reading in self._readings(streams))
+        size = sum(stream.size or 0 for stream in streams)
+        with after_checks(), progress("reading", size, "B") as bar:
+            try:
                 search.run(deliver)
-        finally:
-            self._note_outcome(streams, search, reception)
+            finally:
+                self._note_outcome(streams, search, reception)
         return search.best.reading
 
     def _note_outcome(
@@ -161,7 +165,7 @@ class RecordingSource:
         if self.offset is None and self.freq and not reading.stream.freq:
             say("--freq is ignored, since the recording has no centre frequency: see --offset")
         if len(channels := channels_of(streams)) > 1:
-            reception.channel = reading.name
+            reception.notes["channel"] = reading.name
             line = f"read {reading}" + ("" if reading.is_pair else f" of {listed(channels)}")
             if search.others and not reading.is_pair:
                 line += f"; packets are also in {listed(search.others)}, which --channel picks"
@@ -175,20 +179,18 @@ class RecordingSource:
     def _note_found(self, stated: Hypothesis, reception: Reception) -> None:
         tuning = reception.tuning
         rate, chip_rate, offset = tuning.rate or 1.0, tuning.chip_rate or 1.0, tuning.offset
-        reception.found = {"rate": rate, "chip_rate": chip_rate, "offset": offset}
-        flags = dict(reception.found)
+        flags = {"rate": rate, "chip_rate": chip_rate, "offset": offset}
+        reception.notes["found"] = dict(flags)
         if reception.settings.baseband:
             del flags["offset"]
         is_assumed = not (stated.knows_rate or self.chip_rate)
         say(f"found the signal: {spelled(flags)}" + " (the rate is assumed)" * is_assumed)
 
         expected = self.chip_rate or rate / reception.settings.sps
-        if (self.chip_rate or "sps" in self.given) and abs(
-            chip_rate / expected - 1
-        ) > MAX_RATE_ERROR:
+        is_rate_stated = self.chip_rate or "sps" in self.given
+        if is_rate_stated and abs(chip_rate / expected - 1) > MAX_RATE_ERROR:
             reception.corrections.append(other_rate(chip_rate, expected, flags))
         error = offset - stated.tuning.offset
-        if (self.offset is not None or stated.tuning.offset) and abs(
-            error
-        ) > MAX_OFFSET * chip_rate:
+        is_offset_stated = self.offset is not None or stated.tuning.offset
+        if is_offset_stated and abs(error) > MAX_OFFSET * chip_rate:
             reception.corrections.append(other_carrier(error, flags))

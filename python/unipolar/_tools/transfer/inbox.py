@@ -5,20 +5,26 @@ import contextlib
 import glob
 import itertools
 import os
+import shutil
+import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
-from ..._common.errors import InputError
+from ..._common.files import check_output
 from ..._common.interrupts import uninterrupted
 from . import stream_packets
 from .log import read_head
 from .partial import SUFFIX, HashMismatchError, Partial
-from .pieces import FileId, Piece, identify, parse
+from .pieces import FileId, identify, parse
 
 # Anyone with a transmitter can start a transfer, so these bound disk and memory.
 MAX_FILES = 64
 MAX_RANGES = 1_000_000
+# Once one file is complete, another file that is still arriving may pause for this long.
+_QUIET_S = 1.0
 
 
 def _prefix(target: Path) -> str:
@@ -26,7 +32,7 @@ def _prefix(target: Path) -> str:
     return os.fsdecode(os.fsencode(target.name)[:200])
 
 
-def partials_of(target: Path) -> list[Path]:
+def _partials_of(target: Path) -> list[Path]:
     return sorted(target.parent.glob(f"{glob.escape(_prefix(target))}.{'[0-9a-f]' * 8}-*{SUFFIX}"))
 
 
@@ -49,23 +55,19 @@ class Inbox:
     ) -> None:
         self.delivered: dict[FileId, Path] = {}
         self.partials: dict[FileId, Partial] = {}
-        self.ignored = 0
-        self.hash_failures = 0
+        # False if the files are in a temporary folder, so that their paths are of no use.
+        self.is_kept = True
+        self._counts = dict.fromkeys(("packets_ignored", "packets_repaired", "hash_failures"), 0)
         self._say, self._heard_stream = say, False
-        self._repaired = 0
         self._target, self._replace = target, replace
+        # When a packet of each file last came.
         self._heard: dict[FileId, float] = {}
 
     def resume(self) -> None:
-        """Take up what an earlier run left. It may have died with every byte in."""
-        for path in partials_of(self._target):
-            try:
-                with path.open("rb") as stream:
-                    file = read_head(stream)
-            except InputError as error:
-                raise InputError(f"cannot use {path}: {error}") from None
-            if file:
-                self.partials[file] = Partial(path, file)
+        """Takes up the partial transfers of an earlier run, which may have every byte already."""
+        for path in _partials_of(self._target):
+            if file := read_head(path):
+                self.partials[file] = Partial(path, file, self._counts)
                 self._deliver_if_complete(self.partials[file])
 
     def add(self, payload: bytes) -> None:
@@ -73,29 +75,36 @@ class Inbox:
         if piece and piece.file in self.delivered:
             return
         if not piece or not (partial := self._partial_for(piece.file)):
-            self.ignored += 1
+            self._counts["packets_ignored"] += 1
             if not self._heard_stream and stream_packets.parse(payload):
                 self._heard_stream = True
                 self._say("a stream is being sent: to receive it, give --stream")
             return
         self._heard[piece.file] = time.monotonic()
-        if isinstance(piece, Piece):
-            partial.add(piece.offset, piece.data)
-        else:
-            partial.add_repair(piece)
+        partial.add(piece)
         self._deliver_if_complete(partial)
 
-    @property
-    def repaired(self) -> int:
-        """Pieces that repair packets restored."""
-        return self._repaired + sum(partial.repaired for partial in self.partials.values())
+    def settled(self) -> bool:
+        """True if a file is complete, and no other file is still arriving."""
+        since = time.monotonic() - _QUIET_S
+        is_quiet = all(self._heard.get(file, since) <= since for file in self.partials)
+        return is_quiet and bool(self.delivered)
 
-    def settled(self, quiet_s: float) -> bool:
-        """A file is complete, and no other has been heard for `quiet_s`."""
-        since = time.monotonic() - quiet_s
-        return bool(self.delivered) and all(
-            self._heard.get(f, since) <= since for f in self.partials
-        )
+    def result(self) -> dict[str, Any]:
+        """docs/file-transfer.md describes the keys."""
+
+        def about(file: FileId, path: Path) -> dict[str, Any]:
+            name = str(path) if self.is_kept else None
+            return {"path": name, "size": file.size, "hash": file.digest.hex()}
+
+        return self._counts | {
+            "complete": bool(self.delivered),
+            "files": [about(*item) for item in self.delivered.items()],
+            "incomplete": [
+                about(file, partial.path) | {"missing": partial.ranges.missing(file.size)}
+                for file, partial in self.partials.items()
+            ],
+        }
 
     def close(self) -> None:
         with uninterrupted(), contextlib.ExitStack() as stack:
@@ -111,7 +120,7 @@ class Inbox:
             taken = {other.path.name for other in self.partials.values()}
             names = (f"{stem}{f'-{n}' * (n > 1)}{SUFFIX}" for n in itertools.count(1))
             name = next(name for name in names if name not in taken)
-            self.partials[file] = Partial(self._target.with_name(name), file)
+            self.partials[file] = Partial(self._target.with_name(name), file, self._counts)
         partial = self.partials[file]
         return partial if len(partial.ranges) < MAX_RANGES else None
 
@@ -124,9 +133,8 @@ class Inbox:
                 partial.assemble(target, self._replace and target == self._target)
             self.delivered[partial.file] = target
         except HashMismatchError:
-            # Some piece was forged. Which one is unknown, so the next repeat starts afresh.
-            self.hash_failures += 1
-        self._repaired += partial.repaired
+            # Some piece was forged. Any piece may be that piece, so the next repeat starts afresh.
+            self._counts["hash_failures"] += 1
         self.partials.pop(partial.file).discard()
 
     def _name_for(self, file: FileId) -> tuple[Path, bool]:
@@ -140,3 +148,25 @@ class Inbox:
                 return name, True
             name = target.with_stem(f"{target.stem}-{next(numbers)}")
         return name, False
+
+
+@contextlib.contextmanager
+def open_inbox(out: str | None, force: bool, say: Callable[[str], object]) -> Iterator[Inbox]:
+    """`out` is a file's name, "-" for standard output, or None to only check what arrives."""
+    if out is not None and out != "-":
+        # An existing file is no obstacle to resuming a transfer, which then gets the next name.
+        check_output(target := Path(out), force or bool(_partials_of(target)))
+        (inbox := Inbox(target, force, say)).resume()
+        yield inbox
+        if inbox.delivered and target not in inbox.delivered.values():
+            raise RuntimeError(f"{out} holds something else, and was left as it is")
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        inbox = Inbox(target := Path(folder, "file"), force, say)
+        inbox.is_kept = False
+        yield inbox
+        if out and inbox.delivered:
+            with target.open("rb") as stream:
+                shutil.copyfileobj(stream, sys.stdout.buffer)
+            if len(inbox.delivered) > 1:
+                raise RuntimeError("only the first of several files was written: give --out FILE")

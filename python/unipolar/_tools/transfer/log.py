@@ -6,7 +6,6 @@ record is torn, and its check shows that. It also takes only as much disk as has
 arrived, whatever size the sender claims.
 """
 
-import contextlib
 import errno
 import fcntl
 import os
@@ -15,9 +14,10 @@ import struct
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from ..._common.errors import InputError
+from ..._common.files import NamedFile
 from .pieces import DIGEST_LEN, MAX_PIECE, FileId
 
 VERSION = 1
@@ -26,72 +26,78 @@ PIECES, REPAIRS = b"gr-unipolar partial\n", b"gr-unipolar repairs\n"
 _HEAD = struct.Struct(f">{len(PIECES)}sH{DIGEST_LEN}sQ")
 _PLACE = struct.Struct(">QI")
 _CHECK = struct.Struct(">I")
+_IN_RANGE = "FROM places WHERE key >= ? AND key < ?"
 
 
-def read_head(stream: BinaryIO, magic: bytes = PIECES) -> FileId | None:
-    """None if the log was cut before its head was whole."""
-    head = stream.read(_HEAD.size)
+def read_head(path: Path, magic: bytes = PIECES) -> FileId | None:
+    """The file that a log belongs to, or None if the log was cut before its head was whole."""
+    with path.open("rb") as stream:
+        head = stream.read(_HEAD.size)
     if not head.startswith(magic[: len(head)]):
-        raise InputError("it is not a partial transfer")
+        raise InputError(f"cannot use {path}: it is not a partial transfer")
     if len(head) < _HEAD.size:
         return None
     _, version, digest, size = _HEAD.unpack(head)
     if version != VERSION:
-        raise InputError(f"it has version {version}, and this release knows version {VERSION}")
+        raise InputError(f"cannot use {path}: it has version {version}, and we read {VERSION}")
     return FileId(digest, size)
 
 
 class Log:
     """Opens the log of `file` at `path`, or starts one. A record is a key and some bytes.
 
-    `adopt(key, length)` is told of each record that is there already. It returns false for one
-    that makes no sense, where the log then ends.
+    `adopt(key, length)` is told of each record that is there already. It returns false for a
+    record that makes no sense, and the log is cut off before that record.
     """
 
     def __init__(
         self, path: Path, magic: bytes, file: FileId, adopt: Callable[[int, int], bool]
     ) -> None:
-        self.path = path
-        self._index: sqlite3.Connection | None = None
-        self._size = self._indexed = _HEAD.size
-        self._stream = path.open("a+b", buffering=0)
+        self.path, self._size = path, _HEAD.size
+        # The index tells where each record lies. SQLite keeps a large index on disk.
+        self._index = sqlite3.connect("")
+        self._query(
+            "CREATE TABLE places (key, length, position, PRIMARY KEY (key, length)) WITHOUT ROWID"
+        )
+        flags = os.O_RDWR | os.O_CREAT | os.O_APPEND
+        self._stream = NamedFile(os.open(path, flags, 0o666), "r+", str(path))
         try:
             fcntl.flock(self._stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._recover(magic, file, adopt)
-        except (BlockingIOError, InputError) as error:
-            self._stream.close()
-            reason = error if isinstance(error, InputError) else "another rx is writing it"
-            raise InputError(f"cannot use {path}: {reason}") from None
-
-    def _recover(self, magic: bytes, file: FileId, adopt: Callable[[int, int], bool]) -> None:
-        with self.path.open("rb") as stream:
-            found = read_head(stream, magic)
-        if found not in (None, file):
-            raise InputError("it belongs to another file")
+        except BlockingIOError:
+            raise InputError(f"cannot use {path}: another rx is writing it") from None
+        if (found := read_head(path, magic)) not in (None, file):
+            raise InputError(f"cannot use {path}: it belongs to another file")
         for key, data in self.records():
             if not adopt(key, len(data)):
                 break
-            self._size += _PLACE.size + len(data) + _CHECK.size
+            self._note(key, len(data))
         self._stream.truncate(self._size if found else 0)
         if not found:
             self._write(_HEAD.pack(magic, VERSION, *file))
 
-    def _write(self, data: bytes) -> None:
+    def _query(self, query: str, *values: int) -> list[Any]:
         try:
-            while data:
-                data = data[os.write(self._stream.fileno(), data) :]
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(self.path)) from None
+            return self._index.execute(query, values).fetchall()
+        except sqlite3.Error as error:
+            raise OSError(errno.EIO, f"cannot index it: {error}", str(self.path)) from None
+
+    def _note(self, key: int, length: int) -> None:
+        self._query("REPLACE INTO places VALUES (?, ?, ?)", key, length, self._size + _PLACE.size)
+        self._size += _PLACE.size + length + _CHECK.size
+
+    def _write(self, data: bytes) -> None:
+        while data:
+            data = data[self._stream.write(data) :]
 
     def append(self, key: int, data: bytes) -> None:
         record = _PLACE.pack(key, len(data)) + data
         self._write(record + _CHECK.pack(zlib.crc32(record)))
-        self._size += len(record) + _CHECK.size
+        self._note(key, len(data))
 
-    def records(self, position: int = _HEAD.size) -> Iterator[tuple[int, bytes]]:
+    def records(self) -> Iterator[tuple[int, bytes]]:
         """Each key and its bytes, up to the first record that is damaged."""
         with self.path.open("rb") as stream:
-            stream.seek(position)
+            stream.seek(_HEAD.size)
             while len(place := stream.read(_PLACE.size)) == _PLACE.size:
                 key, length = _PLACE.unpack(place)
                 data = stream.read(min(length, MAX_PIECE))
@@ -101,39 +107,16 @@ class Log:
                 yield key, data
 
     def count(self, keys: range) -> int:
-        return int(self._select("count(*)", keys)[0][0])
+        return int(self._query(f"SELECT count(*) {_IN_RANGE}", keys.start, keys.stop)[0][0])
 
     def find(self, keys: range) -> Iterator[tuple[int, bytes]]:
         """The records whose keys lie in a range."""
-        for key, length, position in self._select("*", keys):
+        for key, length, position in self._query(f"SELECT * {_IN_RANGE}", keys.start, keys.stop):
             yield key, os.pread(self._stream.fileno(), length, position)
 
-    def _select(self, columns: str, keys: range) -> list[Any]:
-        """The index is made when it is first needed. SQLite keeps a large one on disk."""
-        try:
-            if self._index is None:
-                self._index = sqlite3.connect("")
-                self._index.execute(
-                    "CREATE TABLE places (key, length, position, PRIMARY KEY (key, length))"
-                    " WITHOUT ROWID"
-                )
-            if self._indexed < self._size:
-                self._index.executemany("REPLACE INTO places VALUES (?, ?, ?)", self._unindexed())
-            query = f"SELECT {columns} FROM places WHERE key >= ? AND key < ?"
-            return self._index.execute(query, (keys.start, keys.stop)).fetchall()
-        except sqlite3.Error as error:
-            raise OSError(errno.EIO, f"cannot index it: {error}", str(self.path)) from None
-
-    def _unindexed(self) -> Iterator[tuple[int, int, int]]:
-        while self._indexed < self._size:
-            key, length = _PLACE.unpack(os.pread(self._stream.fileno(), _PLACE.size, self._indexed))
-            yield key, length, self._indexed + _PLACE.size
-            self._indexed += _PLACE.size + length + _CHECK.size
-
     def close(self, keep: bool = True) -> None:
-        with contextlib.closing(self._stream):
-            if self._index:
-                self._index.close()
+        self._index.close()
+        with self._stream:
             if keep:
                 os.fsync(self._stream.fileno())
             else:

@@ -8,17 +8,7 @@ from typing import BinaryIO
 
 from ..._common.errors import InputError
 from . import erasure
-from .pieces import (
-    MAX_BLOCKS,
-    MAX_FILE_SIZE,
-    MAX_PIECE,
-    Layout,
-    Piece,
-    Repair,
-    identify,
-    pack,
-    pack_repair,
-)
+from .pieces import MAX_BLOCKS, MAX_FILE_SIZE, MAX_PIECE, Layout, Piece, Repair, identify, pack
 
 # A block is read once for this many of its repair packets, which then go out together.
 _REPAIRS_PER_READ = 24
@@ -43,24 +33,23 @@ class Outgoing:
             raise ValueError(f"--packet-size must be from 1 to {MAX_PIECE}, not {piece_len}")
         if (size := stream.seek(0, 2)) > MAX_FILE_SIZE:
             raise InputError(f"a file must have at most {MAX_FILE_SIZE} bytes, not {size}")
-        self.file = identify(stream)
+        self.file, self.size = identify(stream), size
         self._stream, self._repeat = stream, repeat
-        self._layout = Layout(max(self.file.size, 1), min(piece_len, max(self.file.size, 1)))
-        self._longest = -(-self._layout.count // self._layout.blocks)
+        self._layout = Layout(max(size, 1), min(piece_len, max(size, 1)))
+        self.longest_packet = len(pack(Piece(self.file, 0, bytes(self._layout.piece_len))))
+        self._block_pieces = -(-self._layout.count // self._layout.blocks)
         least = least_repairs(self._layout.piece_len) if repair else 0
-        # This many go out for each block, each time that the file is sent.
+        # The repair packets of each block, each time that the file is sent.
         self._repairs = math.ceil(
-            max(round(self._longest * repair, 6), least / self._layout.blocks / repeat)
+            max(round(self._block_pieces * repair, 6), least / self._layout.blocks / repeat)
         )
-        if not self.file.size:  # it has no byte to repair, so its one packet is sent again
+        if not size:  # an empty file has no byte to repair, so its one packet is sent again
             self._repeat, self._repairs = max(repeat, least), 0
         if self._repairs:
             erasure.library()
             if self._layout.blocks > MAX_BLOCKS:
                 raise ValueError("--repair needs a larger --packet-size for a file of this size")
-
-    def __len__(self) -> int:
-        return (self._layout.count + self._repairs * self._layout.blocks) * self._repeat
+        self.packets = (self._layout.count + self._repairs * self._layout.blocks) * self._repeat
 
     def __iter__(self) -> Iterator[bytes]:
         length, draws = self._layout.piece_len, random.Random(0)
@@ -86,12 +75,12 @@ class Outgoing:
         return ((first + step) % count for step in range(count))
 
     def _interleaved(self, draws: random.Random) -> Iterator[int]:
-        for place in range(self._longest):
+        for place in range(self._block_pieces):
             for block in self._round_of_blocks(draws):
                 yield from self._layout.pieces(block)[place : place + 1]
 
     def _repair_packets(self, first: int, draws: random.Random) -> Iterator[bytes]:
-        """A repeat has new ones, since any of them is as good as any other."""
+        """Each repeat has new repair packets, since a copy would restore nothing more."""
         for start in range(0, self._repairs, _REPAIRS_PER_READ):
             steps = range(start, min(start + _REPAIRS_PER_READ, self._repairs))
             numbers = [(first + step) % erasure.NUMBERS for step in steps]
@@ -101,4 +90,4 @@ class Outgoing:
                 padded_len = len(self._layout.pieces(block)) * length
                 sources = erasure.as_rows([content], padded_len).reshape(-1, length)
                 for number, symbol in zip(numbers, erasure.encode(sources, numbers), strict=True):
-                    yield pack_repair(Repair(self.file, block, number, symbol))
+                    yield pack(Repair(self.file, block, number, symbol))

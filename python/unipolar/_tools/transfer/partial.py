@@ -5,11 +5,10 @@ import itertools
 import json
 from pathlib import Path
 
-from ..._common.errors import InputError
 from ..._common.files import atomic_write
 from . import erasure
 from .log import PIECES, REPAIRS, VERSION, Log
-from .pieces import MAX_PIECE, FileId, Layout, Repair, identify
+from .pieces import MAX_PIECE, FileId, Layout, Piece, Repair, identify
 from .ranges import Ranges
 
 SUFFIX = ".partial"
@@ -25,28 +24,24 @@ class HashMismatchError(Exception):
 
 
 def _keys(layout: Layout, block: int) -> range:
-    """Of a block's repair symbols in their log, by their numbers."""
+    """The keys of a block's repair symbols in the log, indexed by the symbols' numbers."""
     first = (layout.piece_len << 24 | block) * erasure.NUMBERS
     return range(first, first + erasure.NUMBERS)
 
 
 class Partial:
-    """Takes up the transfer of `file` at `path`, or starts one."""
+    """Takes up the transfer of `file` at `path`, or starts one. It adds each piece that it
+    restores to counts["packets_repaired"]."""
 
-    def __init__(self, path: Path, file: FileId) -> None:
-        self.path, self.file, self.ranges = path, file, Ranges()
-        self.repaired = 0
+    def __init__(self, path: Path, file: FileId, counts: dict[str, int]) -> None:
+        self.path, self.file, self.ranges, self._counts = path, file, Ranges(), counts
         self._summary = path.with_name(path.name + ".json")
         self._repairs_path = path.with_name(path.name + ".repair")
         self._layouts: dict[int, Layout] = {}
         self._repairs: Log | None = None
         self._pieces = Log(path, PIECES, file, self._adopt_piece)
-        try:
-            if self._repairs_path.exists():
-                self._resume_repairs()
-        except InputError:
-            self._pieces.close()
-            raise
+        if self._repairs_path.exists():
+            self._resume_repairs()
 
     def _adopt_piece(self, offset: int, length: int) -> bool:
         if is_inside := offset + length <= self.file.size:
@@ -73,13 +68,15 @@ class Partial:
     def complete(self) -> bool:
         return self.ranges.total == self.file.size
 
-    def add(self, offset: int, data: bytes) -> None:
-        if self._store(offset, data):
+    def add(self, packet: Piece | Repair) -> None:
+        if isinstance(packet, Repair):
+            self._add_repair(packet)
+        elif self._store(packet.offset, packet.data):
             for layout in self._layouts.values():
-                for block in layout.blocks_over(offset, offset + len(data)):
+                for block in layout.blocks_over(packet.offset, packet.offset + len(packet.data)):
                     self._try_block(layout, block)
 
-    def add_repair(self, repair: Repair) -> None:
+    def _add_repair(self, repair: Repair) -> None:
         layout = self._layout(len(repair.symbol))
         if not layout or self.ranges.covers(*layout.span(repair.block)):
             return
@@ -106,13 +103,10 @@ class Partial:
         keys, (start, stop), length = _keys(layout, block), layout.span(block), layout.piece_len
         if not self._repairs or not (held := self._repairs.count(keys)):
             return
-        if self.ranges.absent(start, stop) > held * length:
+        gaps = self.ranges.missing(stop, start)
+        if sum(high - low for low, high in gaps) > held * length:  # this test is the quicker
             return
-        lost = {
-            piece
-            for low, high in self.ranges.missing(stop, start)
-            for piece in range(low // length, -(-high // length))
-        }
+        lost = {piece for low, high in gaps for piece in range(low // length, -(-high // length))}
         if not 0 < len(lost) <= held:
             return
         content, pieces = self._read(start, stop), layout.pieces(block)
@@ -124,7 +118,8 @@ class Partial:
         symbols = itertools.islice(self._repairs.find(keys), len(lost) + _SPARE)
         equations = [erasure.Equation(pieces, keys.index(key), data) for key, data in symbols]
         for piece, data in erasure.recover(known, equations).items():
-            self.repaired += self._store(piece * length, data[: self.file.size - piece * length])
+            offset = piece * length
+            self._counts["packets_repaired"] += self._store(offset, data[: self.file.size - offset])
 
     def _read(self, start: int, stop: int) -> bytes:
         """With zeros for the bytes that have not arrived."""
@@ -153,7 +148,7 @@ class Partial:
         self._pieces.close(keep=False)
 
     def close(self) -> None:
-        """Leave the logs, and beside them a note for people of what is missing."""
+        """Keeps the logs, and writes a summary of what is missing beside them."""
         self._pieces.close()
         if self._repairs:
             self._repairs.close()

@@ -52,7 +52,7 @@ class Layout:
         return range(block * self.count // self.blocks, (block + 1) * self.count // self.blocks)
 
     def span(self, block: int) -> tuple[int, int]:
-        """In bytes."""
+        """The offsets of the block's first byte and of the byte after its last."""
         pieces = self.pieces(block)
         return pieces.start * self.piece_len, min(pieces.stop * self.piece_len, self._size)
 
@@ -76,17 +76,13 @@ def identify(stream: BinaryIO) -> FileId:
     return FileId(sha256(stream)[:DIGEST_LEN], stream.tell())
 
 
-def _head(magic: bytes, file: FileId, place: int) -> bytes:
-    size = file.size.to_bytes(5, "big")
-    return _HEAD.pack(magic, VERSION, file.digest, size, place.to_bytes(5, "big"))
-
-
-def pack(piece: Piece) -> bytes:
-    return _head(PIECE, piece.file, piece.offset) + piece.data
-
-
-def pack_repair(repair: Repair) -> bytes:
-    return _head(REPAIR, repair.file, repair.block << 16 | repair.number) + repair.symbol
+def pack(packet: Piece | Repair) -> bytes:
+    if isinstance(packet, Piece):
+        magic, place, data = PIECE, packet.offset, packet.data
+    else:
+        magic, place, data = REPAIR, packet.block << 16 | packet.number, packet.symbol
+    numbers = (number.to_bytes(5, "big") for number in (packet.file.size, place))
+    return _HEAD.pack(magic, VERSION, packet.file.digest, *numbers) + data
 
 
 def parse(payload: bytes) -> Piece | Repair | None:

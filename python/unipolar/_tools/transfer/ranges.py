@@ -29,15 +29,8 @@ class Ranges:
         self.total += stop - start - (sum(merged[1::2]) - sum(merged[::2]))
         self._edges[first:last] = start, stop
 
-    def _gap_edges(self, start: int, stop: int) -> list[int]:
-        first, last = bisect_right(self._edges, start), bisect_left(self._edges, stop)
-        return [start] * (first % 2 == 0) + self._edges[first:last] + [stop] * (last % 2 == 0)
-
-    def absent(self, start: int, stop: int) -> int:
-        """How many of a range that is not empty are missing."""
-        edges = self._gap_edges(start, stop)
-        return sum(edges[1::2]) - sum(edges[::2])
-
     def missing(self, stop: int, start: int = 0) -> list[tuple[int, int]]:
-        edges = self._gap_edges(start, stop) if start < stop else []
-        return list(zip(edges[::2], edges[1::2], strict=True))
+        """The gaps between `start` and `stop`."""
+        first, last = bisect_right(self._edges, start), bisect_left(self._edges, stop)
+        edges = [start] * (first % 2 == 0) + self._edges[first:last] + [stop] * (last % 2 == 0)
+        return list(zip(edges[::2], edges[1::2], strict=True)) if start < stop else []

@@ -4,10 +4,10 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from . import erasure, pieces
-from .stream_output import WriteError
 from .stream_packets import WINDOW, Kind, StreamPacket, parse, trimmed, unpack_chunk
 
 # With no packet for this long, or for several of a slow link's intervals, no repair will come.
@@ -109,7 +109,8 @@ class Playout:
     which shows a second sender, or stays silent, which shows a restart. A lone packet from
     elsewhere, or from far ahead, moves nothing.
 
-    `write` returns how many bytes it wrote. For a recording, `clock` is the time into it.
+    `write` returns how many bytes it wrote. If that is 0, nothing more is written. For a recording,
+    `clock` gives the time into the recording.
     """
 
     def __init__(
@@ -135,6 +136,10 @@ class Playout:
         counts = self.counts
         return counts.ended and not (counts.gaps or counts.skipped or counts.unwritten)
 
+    def result(self) -> dict[str, Any]:
+        counts = {"packets_ignored": self.ignored, "packets_repaired": self.repaired}
+        return counts | {"complete": self.complete, "stream": asdict(self.counts)}
+
     def add(self, payload: bytes) -> None:
         if packet := parse(payload):
             self._sort(packet)
@@ -144,7 +149,7 @@ class Playout:
             self._heard_file = True
             self._say("a file is being sent: to receive it, leave out --stream")
 
-    def settled(self, quiet_s: float) -> bool:
+    def settled(self) -> bool:
         """True once the stream has ended. Call it often, for it also acts on a silence."""
         if self._stream and self._silence_s() > self._patience_s(_SILENCE_S):
             self._deliver(self._stream, self._stream.give_up())
@@ -259,12 +264,10 @@ class Playout:
         self._heard_s += self._clock() - start_s
 
     def _output(self, data: bytes) -> None:
-        written = 0
-        try:
-            written = self._write(data)
-        except WriteError as error:
-            written = error.written
-            raise
-        finally:
-            self.counts.size += written
-            self.counts.unwritten += len(data) - written
+        counts, may_write = self.counts, not self.counts.unwritten
+        counts.unwritten += len(data)
+        while may_write:
+            written = self._write(data[len(data) - counts.unwritten :])
+            counts.size += written
+            counts.unwritten -= written
+            may_write = bool(written and counts.unwritten)

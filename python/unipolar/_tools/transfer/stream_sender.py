@@ -8,6 +8,7 @@ import select
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from typing import Any
 
 from ..._common.errors import InputError
 from . import erasure
@@ -96,32 +97,37 @@ class Encoder:
         return [self._packet(Kind.REPAIR, *pair) for pair in zip(symbols, numbers, strict=True)]
 
 
-def longest_packet(chunk_len: int) -> bytes:
-    if not 1 <= chunk_len <= MAX_CHUNK:
-        raise ValueError(f"--packet-size must be from 1 to {MAX_CHUNK} here, not {chunk_len}")
-    return bytes(OVERHEAD + chunk_len)
+class LiveStream(Encoder):
+    """The packets of what a descriptor gives, in chunks of up to `chunk_len` bytes.
 
+    The descriptor is read only as the packets are taken, which slows a fast source.
+    """
 
-def packets_from(descriptor: int, chunk_len: int, encoder: Encoder) -> Iterator[bytes]:
-    """Reads no further than the packets that are taken, which is what slows a fast source."""
-    source = select.poll()
-    source.register(descriptor, select.POLLIN)
-    chunk, due = b"", 0.0
-    while True:
-        before = time.monotonic()
-        is_ready = source.poll(1000 * (max(due - before, 0) if chunk else encoder.patience_s))
-        encoder.waited(time.monotonic() - before)
-        if is_ready:
-            try:
-                more = os.read(descriptor, chunk_len - len(chunk))
-            except OSError as error:
-                raise InputError(f"cannot read the stream: {error.strerror}") from None
-            if not more:
-                break
-            due = due if chunk else time.monotonic() + _FILL_S
-            chunk += more
-        if not is_ready or len(chunk) == chunk_len:
-            yield from encoder.data(chunk) if chunk else encoder.idle()
-            chunk = b""
-    yield from encoder.data(chunk) if chunk else ()
-    yield from encoder.end()
+    def __init__(self, descriptor: int, chunk_len: int, **repair: Any) -> None:
+        if not 1 <= chunk_len <= MAX_CHUNK:
+            raise ValueError(f"--packet-size must be from 1 to {MAX_CHUNK} here, not {chunk_len}")
+        super().__init__(**repair)
+        self._descriptor, self._chunk_len = descriptor, chunk_len
+        self.longest_packet = OVERHEAD + chunk_len
+
+    def __iter__(self) -> Iterator[bytes]:
+        chunk, due_s = b"", 0.0
+        while True:
+            before_s = time.monotonic()
+            wait_s = max(due_s - before_s, 0) if chunk else self.patience_s
+            is_ready = select.select([self._descriptor], [], [], wait_s)[0]
+            self.waited(time.monotonic() - before_s)
+            if is_ready:
+                try:
+                    more = os.read(self._descriptor, self._chunk_len - len(chunk))
+                except OSError as error:
+                    raise InputError(f"cannot read the stream: {error.strerror}") from None
+                if not more:
+                    break
+                due_s = due_s if chunk else time.monotonic() + _FILL_S
+                chunk += more
+            if not is_ready or len(chunk) == self._chunk_len:
+                yield from self.data(chunk) if chunk else self.idle()
+                chunk = b""
+        yield from self.data(chunk) if chunk else ()
+        yield from self.end()
