@@ -94,6 +94,14 @@ protected:
         return buffer(input) + (items - buffer(0));
     }
 
+    /// What push() makes of these items, for a block that is in no flowgraph.
+    std::vector<Out> output_for(const In* items, int count)
+    {
+        forget();
+        push(items, count);
+        return std::exchange(d_ready, {});
+    }
+
     void append(const std::vector<Out>& output)
     {
         d_ready.insert(d_ready.end(), output.begin(), output.end());

@@ -61,6 +61,11 @@ public:
     {
     }
 
+    std::vector<Complex> through(const Complex* samples, int count) override
+    {
+        return output_for(samples, count);
+    }
+
     void set_snr_db(double snr_db) override
     {
         const double snr = std::pow(10, in_range("snr_db", snr_db, -100, INFINITY) / 10);
@@ -133,6 +138,11 @@ public:
         : BufferedBlock("diode_channel"), d_sps(sps), d_peak(peak),
           d_diode(video_bandwidth / sps), d_noise(seed)
     {
+    }
+
+    std::vector<float> through(const Complex* samples, int count) override
+    {
+        return output_for(samples, count);
     }
 
     void set_peak_snr_db(double peak_snr_db) override

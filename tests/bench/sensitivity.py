@@ -5,54 +5,45 @@ import csv
 import math
 import re
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
-sys.path.append(str(Path(__file__).parent.with_name("support")))
-
+from gnuradio.unipolar import simulate
 from gnuradio.unipolar._modes import sensitivity
-
-import sweeps
+from scipy import optimize
 
 HIGHEST_DB = 48
+ECHO_DEGREES = (180, 90, 270, 0)
 
 
-def crossing_db(trial, guess_db):
-    """Where the loss passes a tenth, to 0.1 dB, by widening steps from a guess."""
-    low = high = min(guess_db, HIGHEST_DB)
-    step = 0.4
-    if trial.loss(low) > 0.1:
-        while high < HIGHEST_DB and trial.loss(high := high + step) > 0.1:
-            low, step = high, 2 * step
-    else:
-        while trial.loss(low := low - step) <= 0.1:
-            high, step = low, 2 * step
-    if high >= HIGHEST_DB:
+def needed_db(case, guess_db):
+    """Where the loss passes a tenth, to 0.1 dB, at the echo's worst phase if there is an echo."""
+    settings = vars(case).copy()
+    size, echo = settings.pop("bytes"), (settings.pop("echo_db"), settings.pop("echo_chips"))
+    axis = "peak-snr" if case.headroom == "auto" else "snr"
+    # The loss of an LDPC code falls so steeply that fewer packets find its crossing.
+    packets = 200 if "ldpc" in case.fec else 600
+
+    def excess(snr_db):
+        curves = (
+            simulate.packets(snr_db, size, packets, axis=axis, echoes=echoes, **settings)
+            for echoes in ([[(*echo, turn)] for turn in ECHO_DEGREES] if case.echo_db else [[]])
+        )
+        return 1 if any(curve.loss[0] > 0.1 for curve in curves) else -1
+
+    if excess(HIGHEST_DB) > 0:
         return math.inf
-    while high - low > 0.11:
-        middle = (low + high) / 2
-        low, high = (middle, high) if trial.loss(middle) > 0.1 else (low, middle)
-    return (low + high) / 2
-
-
-def measured(row, case):
-    if re.search("".join(sys.argv[1:]), ",".join(row.values())):
-        worst = -math.inf
-        # The loss of an LDPC code falls so steeply that fewer packets find its crossing.
-        packets = 200 if "ldpc" in case.fec else 600
-        for trial in sweeps.trials(case, seed=0, packets=packets):
-            if worst == -math.inf or (worst < math.inf and trial.loss(worst) > 0.1):
-                worst = crossing_db(trial, max(worst, float(row["snr_db"])))
-        print(",".join(row.values()), "->", f"{worst:.1f}", flush=True)
-        row["snr_db"] = f"{worst:.1f}"
-    return row
+    try:
+        return optimize.bisect(excess, guess_db - 0.8, guess_db + 0.8, xtol=0.05)
+    except ValueError:  # the guess is further off
+        return optimize.bisect(excess, -10, HIGHEST_DB, xtol=0.05)
 
 
 if __name__ == "__main__":
     table = sensitivity.TABLE.resolve()
-    with ProcessPoolExecutor() as pool:
-        old = csv.DictReader(table.read_text().splitlines())
-        rows = list(pool.map(measured, old, sensitivity.needs_db()))
+    rows = list(csv.DictReader(table.read_text().splitlines()))
+    for row, (case, old_db) in zip(rows, sensitivity.needs_db().items(), strict=True):
+        if re.search("".join(sys.argv[1:]), line := ",".join(row.values())):
+            row["snr_db"] = f"{needed_db(case, min(old_db, HIGHEST_DB)):.1f}"
+            print(line, "->", row["snr_db"], flush=True)
     with table.open("w") as stream:
         writer = csv.DictWriter(stream, rows[0], lineterminator="\n")
         writer.writeheader()

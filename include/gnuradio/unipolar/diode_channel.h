@@ -17,6 +17,11 @@ struct UNIPOLAR_API diode_channel : block_base<diode_channel> {
     virtual void set_peak_snr_db(double peak_snr_db) = 0;
     /// The amplitude at which the law turns from square to linear, over the peak.
     virtual void set_knee(double knee) = 0;
+
+    // For C++ only
+
+    /// Passes samples through a block that is in no flowgraph.
+    virtual std::vector<float> through(const gr_complex* samples, int count) = 0;
 };
 
 } // namespace gr::unipolar

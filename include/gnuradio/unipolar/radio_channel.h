@@ -28,6 +28,11 @@ struct UNIPOLAR_API radio_channel : block_base<radio_channel> {
     virtual void set_interferer_db(double interferer_db) = 0;
     /// The 3 dB width of the carrier's line, as a share of the chip rate.
     virtual void set_linewidth(double linewidth) = 0;
+
+    // For C++ only
+
+    /// Passes samples through a block that is in no flowgraph.
+    virtual std::vector<gr_complex> through(const gr_complex* samples, int count) = 0;
 };
 
 } // namespace gr::unipolar

@@ -1,31 +1,54 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The look that all plots share. Needs no display."""
+"""The look that all plots share, and the figure of packet loss. Needs no display."""
 
-from collections.abc import Mapping, Sequence
-from itertools import cycle, islice
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from .. import _native
 from .files import atomic_write
-from .results import Row
+from .results import WAVEFORM, Row, varied
+from .units import hertz
+
+Curves = Mapping[str, Sequence[Row]]
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
 # Curves often coincide. Hollow markers of unlike shape and size, and unlike dashes, let each
 # show through the others.
-_MARKERS = (("o", 10), ("s", 6.5), ("^", 8), ("D", 3.5), ("x", 6), ("v", 7), ("+", 9))
+_MARKERS = (("o", 7), ("s", 4.5), ("^", 6), ("D", 3), ("x", 5), ("v", 5.5), ("+", 7), ("p", 6))
 _DASHES = ("-", (0, (4, 3)), (0, (1, 1.5)), (0, (6, 2, 1, 2)), (3, (2, 4)))
-_CURVE = {"markerfacecolor": "none", "linewidth": 1.3}
+_CURVE = {"markerfacecolor": "none", "linewidth": 1.2}
 # The font's arrow is off centre, and would seem to stand at another SNR.
-_ARROW = ((0, 1), (0, -1), (-0.5, -0.3), (0, -1), (0.5, -0.3), (0, -1))
-_BOUND = {"marker": _ARROW, "markersize": 9, "linestyle": "", "markerfacecolor": "none"}
-# A longer legend would hide curves, so it goes under its panel.
+_ARROW = ((0, 0), (0, -1), (-0.3, -0.55), (0, -1), (0.3, -0.55), (0, -1))
+_BOUND = {"marker": _ARROW, "markersize": 16, "markerfacecolor": "none"}
+# A longer legend would hide curves, so it goes under the figure.
 _MAX_LABELS_INSIDE = 8
 _LEGEND = {"fontsize": "small", "handlelength": 3.5}
-_BOUND_LABEL = "no errors: under this"
+
+# For each rate: its key in a row, the keys of its interval, and the label of its axis.
+_BER = ("ber", "ber_low", "ber_high", "bit error rate")
+_LOSS = ("packet_loss", "loss_low", "loss_high", "packet loss")
+# How a label shows a setting. Any other setting is shown as its name and its value.
+_WORDS: dict[str, Callable[[Any], str]] = {
+    **dict.fromkeys(("scheme", "combiner", "detector", "channel", "label"), str),
+    "modulation": lambda name: "" if name == "own" else name,
+    "fec": lambda name: "uncoded" if name == "none" else name,
+    "layers": lambda count: f"{count} layers" * (count > 1),
+    "baseband": lambda is_baseband: "baseband" * is_baseband,
+    "freq": hertz,
+    "rate": lambda rate: hertz(rate, "S/s"),
+    "fft_len": "N = {}".format,
+    "cp_len": "prefix {}".format,
+    "packet_size": "{} bytes".format,
+}
 
 
 def colour_of(combiner: str) -> str:
@@ -33,19 +56,39 @@ def colour_of(combiner: str) -> str:
     return COLOURS[(*_native.COMBINERS, combiner).index(combiner)]
 
 
-def styles(curves: Sequence[Sequence[Row]]) -> list[dict[str, Any]]:
-    """How to draw each of the curves of one panel."""
-    has_one_combiner = len(curves) > 1 and len({curve[0]["combiner"] for curve in curves}) == 1
-    colours = cycle(COLOURS) if has_one_combiner else (colour_of(c[0]["combiner"]) for c in curves)
-    looks = islice(zip(colours, cycle(_MARKERS), cycle(_DASHES)), len(curves))
+def words(row: Row, keys: Sequence[str]) -> str:
+    """Those settings of a row, as a label or a title shows them."""
+    given = ((key, row[key]) for key in keys if row.get(key) is not None)
+    shown = (_WORDS[key](value) if key in _WORDS else f"{key} {value}" for key, value in given)
+    # Matplotlib would take the text between two dollar signs for a formula.
+    return ", ".join(filter(None, shown)).replace("$", r"\$")
+
+
+def grouped(rows: Sequence[Row], keys: Sequence[str]) -> Curves:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[words(row, keys)].append(row)
+    return groups
+
+
+def column(rows: Sequence[Row], key: str) -> NDArray[np.float64]:
+    """A value that a row lacks is NaN, which Matplotlib leaves out."""
+    return np.array([row[key] for row in rows], float)
+
+
+def _styles(curves: Curves) -> list[dict[str, Any]]:
+    combiners = [rows[0]["combiner"] for rows in curves.values()]
+    are_distinct = len(set(combiners)) == len(combiners)
+    colours = map(colour_of, combiners) if are_distinct else cycle(COLOURS)
+    looks = zip(curves, colours, cycle(_MARKERS), cycle(_DASHES))
     return [
         {"color": colour, "marker": marker, "markersize": size, "linestyle": dashes} | _CURVE
-        for colour, (marker, size), dashes in looks
+        for _, colour, (marker, size), dashes in looks
     ]
 
 
-def panels(count: int = 1, columns: int = 2) -> list[Any]:
-    rows, columns = -(-count // columns), min(count, columns)
+def panels(count: int = 1) -> list[Any]:
+    rows, columns = -(-count // 2), min(count, 2)
     figure = Figure(figsize=(3.6 + 3.2 * columns, 1.2 + 3 * rows), layout="constrained")
     axes: list[Any] = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in axes:
@@ -54,45 +97,77 @@ def panels(count: int = 1, columns: int = 2) -> list[Any]:
     return axes
 
 
-def ber_curves(panel: Any, curves: Mapping[str, Sequence[Row]], **style: Any) -> None:
-    """Points with their intervals, and a downward arrow for the first that is only a bound."""
-    looks = styles(list(curves.values()))
-    for (label, points), look in zip(curves.items(), looks, strict=True):
-        ordered = sorted((p for p in points if p["bits"]), key=lambda point: point["snr_db"])
-        seen = [point for point in ordered if point["errors"]]
-        panel.errorbar(
-            [point["snr_db"] for point in seen],
-            [point["ber"] for point in seen],
-            [[p["ber"] - p["ber_low"] for p in seen], [p["ber_high"] - p["ber"] for p in seen]],
-            label=label,
-            **look | style,
-        )
-        if bounds := [(p["snr_db"], p["ber_high"]) for p in ordered if not p["errors"]][:1]:
-            size = {"markersize": 4 + 1.5 * look["markersize"]}
-            panel.plot(*zip(*bounds, strict=True), color=look["color"], **_BOUND | size)
-    if any(p["bits"] and not p["errors"] for points in curves.values() for p in points):
-        panel.plot([], [], color="black", label=_BOUND_LABEL, **_BOUND)
-    panel.set_yscale("log")
-    panel.set_ylabel("bit error rate")
+def _along(rows: Sequence[Row], x: str, rate: str) -> list[Row]:
+    """The rows in the order of `x`. Of the first rows, whose rate is 1, only the last one stays."""
+    ordered = sorted(rows, key=lambda row: row[x])
+    return ordered[max(int(np.argmax(column(ordered, rate) != 1)) - 1, 0) :]
 
 
-def _legend_below(figure: Any, handles: list[Any], labels: list[str]) -> None:
-    columns = int(figure.get_figwidth() // 3.3)
-    inches = 0.2 + 0.18 * -(-len(labels) // columns)
+def rate_curves(
+    panel: Any, curves: Curves, rate: Sequence[str] = _BER, x: str = "snr_db", **style: Any
+) -> None:
+    """Rates with their intervals. A curve's first rate of zero is an arrow from its upper bound."""
+    lowest, has_bounds = 1.0, False
+    for (label, rows), look in zip(curves.items(), _styles(curves), strict=True):
+        xs, rates, lows, highs = (column(_along(rows, x, rate[0]), key) for key in (x, *rate[:3]))
+        seen, heights = rates > 0, np.where(rates == 0, highs, rates)
+        bars = np.nan_to_num([rates - lows, highs - rates]).clip(0)
+        panel.errorbar(xs[seen], rates[seen], bars[:, seen], label=label, **look | style)
+        for bound in np.flatnonzero((rates == 0) & (highs > 0))[:1]:
+            start = bound - (bound > 0 and heights[bound - 1] > heights[bound])
+            arrow = _BOUND | {"color": look["color"], "markevery": [-1], "linewidth": 0.4}
+            panel.plot(xs[start : bound + 1], heights[start : bound + 1], **arrow)
+            has_bounds = True
+        lowest = np.nanmin([lowest, *heights])
+    if has_bounds:
+        panel.plot([], [], "k", linestyle="", label="none seen: under this bound", **_BOUND)
+    panel.set(yscale="log", ylabel=rate[3], ylim=(lowest / 5, 1.3))
+
+
+def loss_curves(rows: Sequence[Row], settings: Sequence[str]) -> Curves:
+    """A label has the waveform, and those `settings` that differ within one waveform."""
+    return grouped(rows, [*WAVEFORM, *varied(rows, settings, WAVEFORM)])
+
+
+def loss_figure(axes: Sequence[Any], curves: Curves, x: str, goodput: str) -> None:
+    """The figure of `per` and `ota`: packet loss on the first panel, and goodput on the second."""
+    rate_curves(axes[0], curves, _LOSS, x)
+    numbered = set()
+    for rows, look in zip(curves.values(), _styles(curves), strict=True):
+        ordered = _along(rows, x, "packet_loss")
+        xs, goodputs, losses = (column(ordered, key) for key in (x, goodput, "packet_loss"))
+        axes[1].plot(xs, goodputs, **look)
+        # A mode's number stands at the first point where the mode loses under half its packets.
+        if (mode := rows[0]["mode"]) is not None and mode not in numbered and min(losses) < 0.5:
+            knee = np.argmax(losses < 0.5)
+            place = {"xytext": (-4, 4), "textcoords": "offset points", "ha": "right"}
+            axes[1].annotate(mode, (xs[knee], goodputs[knee]), color=look["color"], **place)
+            numbered.add(mode)
+    axes[0].sharex(axes[1])
+    axes[1].margins(y=0.07)
+
+
+def legend_below(axes: Sequence[Any]) -> None:
+    """One legend for all the panels."""
+    figure = axes[0].figure
+    handles: dict[str, Any] = {}
+    for panel in axes:
+        handles |= dict(zip(*panel.get_legend_handles_labels()[::-1], strict=True))
+    longest = max(map(len, handles), default=0)
+    columns = max(int(figure.get_figwidth() // (0.9 + 0.065 * longest)), 1)
+    inches = 0.2 + 0.18 * -(-len(handles) // columns)
     figure.set_figheight(figure.get_figheight() + inches)
     share = inches / figure.get_figheight()
     figure.get_layout_engine().set(rect=(0, share, 1, 1 - share))
-    figure.legend(handles, labels, loc="lower center", ncol=columns, **_LEGEND)
+    figure.legend(handles.values(), handles, loc="lower center", ncol=columns, **_LEGEND)
 
 
 def save(axes: Sequence[Any], path: Path) -> None:
+    """Adds the legends that are missing."""
     for panel in axes:
-        handles, labels = panel.get_legend_handles_labels()
-        if panel.get_legend():
-            continue
-        if len(labels) > _MAX_LABELS_INSIDE:
-            _legend_below(panel.figure, handles, labels)
-        elif labels:
-            panel.legend(**_LEGEND)
-    with atomic_write(path) as stream:
+        count = len(panel.get_legend_handles_labels()[1])
+        if count and not (panel.get_legend() or panel.figure.legends):
+            legend_below([panel]) if count > _MAX_LABELS_INSIDE else panel.legend(**_LEGEND)
+    # Publishers refuse the Type 3 fonts that Matplotlib would put in a PDF. Type 42 is TrueType.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), atomic_write(path) as stream:
         axes[0].figure.savefig(stream, format=path.suffix[1:].lower(), dpi=110)

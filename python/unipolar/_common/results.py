@@ -14,6 +14,7 @@ Row = dict[str, Any]
 
 # Keys may be added within a version, but none changes or goes.
 FORMAT_VERSION = 1
+WAVEFORM = ("mode", "scheme", "layers", "modulation", "fec")
 
 
 def as_json(kind: str, content: Mapping[str, Any]) -> str:
@@ -42,6 +43,15 @@ def as_table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [list(head), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+
+
+def varied(rows: Sequence[Row], keys: Sequence[str], within: Sequence[str] = ()) -> list[str]:
+    """The `keys` that differ between some rows which agree in the keys `within`."""
+
+    def kinds(*names: str) -> int:
+        return len({str([row.get(name) for name in names]) for row in rows})
+
+    return [key for key in keys if kinds(key, *within) > kinds(*within)]
 
 
 def shown_ber(point: Row) -> str | None:

@@ -11,6 +11,9 @@
 #include "dsp/resampler.h"
 #include "dsp/tuner.h"
 
+#include <gnuradio/unipolar/diode_channel.h>
+#include <gnuradio/unipolar/radio_channel.h>
+
 namespace {
 
 using namespace gr::unipolar::dsp;
@@ -24,6 +27,14 @@ auto bind_filter(py::module& module, const char* name)
                  return copied(self.push(samples.data(), samples.size()));
              })
         .def("flush", [](Filter& self) { return copied(self.flush()); });
+}
+
+template <typename Channel, typename Out>
+Array<Out> through(Channel& channel, const Array<Complex>& samples)
+{
+    std::vector<Out> heard;
+    without_gil([&] { heard = channel.through(samples.data(), samples.size()); });
+    return copied(heard);
 }
 
 Array<float> shape_pulses(const Array<float>& chips, const std::string& pulse, int sps)
@@ -70,6 +81,8 @@ void bind_samples(py::module& module)
     module.def("peak_of", [](const Array<Complex>& samples) {
         return largest_magnitude(as_floats(samples.data()), 2 * samples.size());
     });
+    module.def("through_radio", through<gr::unipolar::radio_channel, Complex>);
+    module.def("through_diode", through<gr::unipolar::diode_channel, float>);
     module.def("shape_pulses", shape_pulses);
     module.def("matched_taps", [](int sps) { return copied(matched_taps(sps)); });
     module.def("diode_law", py::vectorize(diode_law));

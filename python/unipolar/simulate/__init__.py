@@ -1,16 +1,23 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Monte Carlo bit error rates with ideal timing and a known channel, as `gr_unipolar ber` gives."""
+"""Monte Carlo simulations, as `gr_unipolar ber` and `gr_unipolar per` make them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common.combiners import Combiner
+from .._common.results import Row
 from .._common.settings import checked, made_from
-from ._ber import Case, count_errors
+from ._ber import Case
+from ._packets import AXES, is_sweep, links
+from ._trials import checked_snrs, in_range
 
-__all__ = ["Curve", "ber"]
+__all__ = ["Curve", "PacketCurve", "ber", "packets"]
+
+_Curve = TypeVar("_Curve")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +31,30 @@ class Curve:
     ber_high: NDArray[np.float64]
     errors: NDArray[np.int64]
     bits: NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class PacketCurve:
+    """Each array has one value for each SNR."""
+
+    snr_db: NDArray[np.float64]
+    """The SNR of the mean power, whichever axis was asked for."""
+    peak_snr_db: NDArray[np.float64]
+    loss: NDArray[np.float64]
+    loss_low: NDArray[np.float64]
+    """The lower end of the 95% confidence interval."""
+    loss_high: NDArray[np.float64]
+    bits_per_chip: NDArray[np.float64]
+    """The goodput: the payload bits that arrived intact, over every chip that was sent."""
+
+
+def _curve(kind: type[_Curve], rows: list[Row]) -> _Curve:
+    keys = {name: "packet_loss" if name == "loss" else name for name in kind.__annotations__}
+    return kind(**{name: np.array([row[key] for row in rows]) for name, key in keys.items()})
+
+
+def _count(name: str, value: float, least: int, kind: type = int) -> int:
+    return int(in_range(name, checked(name, value, kind), least, 1e15))
 
 
 def ber(
@@ -55,18 +86,35 @@ def ber(
     "diode". `bias` is DCO's, in units of sigma_x. A point ends after `errors` errors or `max_bits`
     bits.
     """
-    try:
-        snrs_db = np.atleast_1d(snr_db)
-    except ValueError:
-        raise ValueError("snr_db must be a vector, and not ragged") from None
-    if snrs_db.dtype.kind not in "iuf" or snrs_db.ndim != 1:
-        raise TypeError("snr_db must be a number, or a sequence of numbers")
-    for name, value, least in (("errors", errors, 1), ("max_bits", max_bits, 1), ("seed", seed, 0)):
-        if not least <= checked(name, value, float if name == "max_bits" else int) <= 1e15:
-            raise ValueError(f"{name} must be from {least} to 1e15, not {value}")
-    case = made_from(Case, locals())
+    case, snrs_db = made_from(Case, locals()), checked_snrs(snr_db)
+    limits = _count("errors", errors, 1), _count("max_bits", max_bits, 1, float)
+    return _curve(Curve, [case.row(snr, *limits, _count("seed", seed, 0)) for snr in snrs_db])
 
-    counts = [count_errors(case, float(snr), errors, int(max_bits), int(seed)) for snr in snrs_db]
-    wrong, bits = np.array([count[:2] for count in counts], np.int64).reshape(-1, 2).T
-    low, high = np.array([count[2:] for count in counts]).reshape(-1, 2).T
-    return Curve(snrs_db.astype(float), wrong / bits, low, high, wrong, bits)
+
+def packets(
+    snr_db: ArrayLike,
+    size: int = 1500,
+    packets: int = 300,
+    *,
+    axis: str = "snr",
+    channel: str | Callable[..., Any] = "radio",
+    seed: int = 0,
+    **settings: Any,
+) -> Any:
+    """The loss of packets of `size` bytes at each SNR, through the whole modem, as a PacketCurve.
+
+    With `axis="peak-snr"`, the SNRs are those of the sender's peak. `channel` is "radio", "diode",
+    or a function f(samples) or f(samples, random) that returns one burst before the noise.
+    `settings` are the keywords of modem.Transmitter and modem.Receiver, and the faults of the
+    blocks radio_channel and diode_channel. If some are lists, the result is a list of curves:
+    those of `mode` first, and then one for each combination of the other lists.
+    """
+    if axis not in AXES:
+        raise ValueError(f"axis must be snr or peak-snr, not {axis!r:.40}")
+    run = checked_snrs(snr_db), axis, _count("packets", packets, 1), _count("seed", seed, 0)
+    each = links(size, given := settings | {"channel": channel})
+    has_lists = any(is_sweep(name, value) for name, value in given.items())
+    if len(each) > 1 and not has_lists:
+        raise ValueError("mode chooses the scheme: to compare a mode with a scheme, give lists")
+    curves = [_curve(PacketCurve, list(link.rows(*run))) for link in each]
+    return curves if has_lists else curves[0]

@@ -1,33 +1,30 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Monte Carlo bit error rates, with ideal timing and a known channel."""
 
-import itertools
 import math
-import os
-from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
+from tqdm import tqdm
 
 from .. import _native, arrays
 from .._blocks.intensity_channel import diffuse_taps
 from .._common.combiners import Combiner, name_of
 from .._common.intervals import interval, unseen_in_codeword, variance_of_total
+from .._common.results import Row
 from .._common.settings import Settings, checked, combiners_of, needs_bias
 from .._modes import PACKET_BYTES
+from ._trials import in_order, in_range
 
 CHANNELS = ("awgn", "envelope", "diffuse", "diode")
 DETECTORS = ("envelope", "carrier")
-MAX_SNR_DB = 200
 
 # A batch stays in the cache. Its size is part of the result, since each has its own seed.
 _BATCH_CHIPS = 1 << 17
-# The channel that each of these settings is for, and its range.
+# For each setting of a channel: that channel's name, and the lowest and the highest value.
 CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
     "detector": ("envelope", None, None),
     "linewidth": ("envelope", 0, 1),
@@ -45,14 +42,14 @@ def bit_errors(sent: NDArray[np.uint8], received: NDArray[np.uint8]) -> NDArray[
     return np.asarray(_ONES[sent ^ received].sum(axis=-1, dtype=np.int64))
 
 
-def error_counts(errors: int, bits: int, low: float, high: float) -> dict[str, float | int | None]:
+def error_counts(errors: int, bits: int, low: float, high: float) -> Row:
     """The keys that every measured point has."""
     rate = errors / bits if bits else None
     return {"ber": rate, "errors": errors, "bits": bits, "ber_low": low, "ber_high": high}
 
 
 def _gain(sent: NDArray[Any], heard: NDArray[Any]) -> np.float32:
-    """That of the heard chips' linear part, which a receiver knows."""
+    """The gain of the heard chips' linear part, which a receiver knows."""
     return np.float32(np.cov(sent, heard)[0, 1] / np.var(sent, ddof=1))
 
 
@@ -96,8 +93,8 @@ class Case:
             value = getattr(self, name)
             if value != getattr(Case, name) and self.channel != channel:
                 raise ValueError(f"{name} needs the channel {channel}")
-            if low is not None and not low <= value <= high:
-                raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
+            if low is not None:
+                in_range(name, value, low, high)
         self.count(0, 0, 0, units=1)
 
     @property
@@ -107,16 +104,6 @@ class Case:
     @property
     def is_coded(self) -> bool:
         return _native.code_rate(self.fec) < 1
-
-    @property
-    def unit_bits(self) -> int:
-        """Bits are simulated in whole units, which are packets with a code, and else symbols."""
-        return 8 * PACKET_BYTES if self.is_coded else self.symbol_bits
-
-    @property
-    def batch_units(self) -> int:
-        chips_per_bit = self.geometry.symbol_len / (self.symbol_bits * _native.code_rate(self.fec))
-        return max(1, _BATCH_CHIPS // round(self.unit_bits * chips_per_bit))
 
     @property
     def symbol_bits(self) -> int:
@@ -129,8 +116,8 @@ class Case:
         density = math.exp(-(bias**2) / 2) / math.sqrt(2 * math.pi)
         return bias * kept + density, (bias**2 + 1) * kept + bias * density
 
-    def point(self, snr_db: float, errors: int, bits: int, *bounds: float) -> dict[str, Any]:
-        """A row of results. A setting that played no part is null."""
+    def row(self, snr_db: float, max_errors: int, max_bits: int, seed: int = 0) -> Row:
+        """The errors at one SNR, after the settings. A setting that played no part is null."""
         unused = [name for name, (own, *_) in CHANNEL_SETTINGS.items() if own != self.channel]
         unused += ["tau_chips"] * (self.channel != "diffuse")
         unused += ["bias"] * (not needs_bias(self.scheme))
@@ -139,7 +126,33 @@ class Case:
         later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
         later |= {name: settings.pop(name) for name in CHANNEL_SETTINGS}
         del settings["layers"]
-        return settings | {"snr_db": snr_db} | error_counts(errors, bits, *bounds) | later
+        counts = self._count_errors(snr_db, max_errors, max_bits, seed)
+        return settings | {"snr_db": snr_db} | counts | later
+
+    def _count_errors(self, snr_db: float, max_errors: int, max_bits: int, seed: int) -> Row:
+        """Bits are simulated in whole units, which are packets with a code, and else symbols."""
+        unit_bits = 8 * PACKET_BYTES if self.is_coded else self.symbol_bits
+        chips_per_bit = self.geometry.symbol_len / (self.symbol_bits * _native.code_rate(self.fec))
+        batch_units = max(1, _BATCH_CHIPS // round(unit_bits * chips_per_bit))
+        wanted = max(1, max_bits // unit_bits)
+
+        def count(first: int) -> NDArray[np.int64]:
+            return self.count(snr_db, seed, first // batch_units, min(batch_units, wanted - first))
+
+        errors = squares = failed = units = 0
+        # A user's combiner may keep state, so its batches run one after another.
+        batches = in_order(count, range(0, wanted, batch_units), not callable(self.combiner))
+        with tqdm(total=max_errors, unit="error", leave=False, disable=None, delay=1) as bar:
+            for wrong in batches:
+                errors, squares = errors + int(wrong.sum()), squares + int(wrong @ wrong)
+                failed, units = failed + np.count_nonzero(wrong), units + wrong.size
+                if errors >= max_errors:
+                    break
+                bar.update(max(errors, max_errors * units // wanted) - bar.n)
+        variance = variance_of_total(errors, squares - errors**2 / units, units)
+        unseen = unseen_in_codeword(unit_bits, failed) if self.is_coded else 1
+        bits = units * unit_bits
+        return error_counts(errors, bits, *interval(errors, bits, variance, unseen))
 
     def count(self, snr_db: float, seed: int, batch: int, units: int) -> NDArray[np.int64]:
         """The bit errors in each unit of a batch. Every case draws the same noise for a batch."""
@@ -226,54 +239,3 @@ class Case:
             is_rician = self._is_rician and not is_biased
             errors[packet] = bit_errors(sent, link.receive(chips, variance, is_rician, self._taps))
         return errors
-
-
-def count_errors(
-    case: Case,
-    snr_db: float,
-    max_errors: int,
-    max_bits: int,
-    seed: int = 0,
-    progress: Callable[[float], object] = lambda share: None,
-) -> tuple[int, int, float, float]:
-    """The errors and the bits at one SNR, and the bounds on the error rate.
-
-    Batches run on every core but are counted in order, so the result does not depend on
-    how many cores there are.
-    """
-    if not abs(snr_db) <= MAX_SNR_DB:
-        raise ValueError(f"snr_db must be from -{MAX_SNR_DB} to {MAX_SNR_DB}, not {snr_db:g}")
-    full = case.batch_units
-    wanted = max(1, max_bits // case.unit_bits)
-    # A user's function may keep state, so its batches run one after another.
-    workers = 1 if callable(case.combiner) else len(os.sched_getaffinity(0))
-    running: deque[tuple[int, Future[NDArray[np.int64]]]] = deque()
-    errors = squares = failed = bits = started = 0
-    with ThreadPoolExecutor(workers) as pool:
-        while errors < max_errors and (running or started < wanted):
-            while len(running) <= workers and started < wanted:
-                units = min(full, wanted - started)
-                batch = pool.submit(case.count, snr_db, seed, started // full, units)
-                running.append((units, batch))
-                started += units
-            units, batch = running.popleft()
-            wrong = batch.result()
-            errors += int(wrong.sum())
-            squares += int(wrong @ wrong)
-            failed += int(np.count_nonzero(wrong))
-            bits += units * case.unit_bits
-            progress(min(1, max(errors / max_errors, bits / max_bits)))
-        pool.shutdown(cancel_futures=True)
-    units = bits // case.unit_bits
-    variance = variance_of_total(errors, squares - errors**2 / units, units)
-    unseen = unseen_in_codeword(case.unit_bits, failed) if case.is_coded else 1
-    return errors, bits, *interval(errors, bits, variance, unseen)
-
-
-def crossing_db(snrs_db: Sequence[float], rates: Sequence[float], target: float) -> float:
-    """Where a falling curve passes `target`, or NaN if it does not."""
-    points = [(snr, rate) for snr, rate in zip(snrs_db, rates, strict=True) if rate > 0]
-    for (left, high), (right, low) in itertools.pairwise(points):
-        if high >= target > low:
-            return left + (right - left) * math.log(high / target) / math.log(high / low)
-    return math.nan

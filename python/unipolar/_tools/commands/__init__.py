@@ -24,6 +24,7 @@ COMMANDS = {
     "probe": "show a radio's ranges, and the settings that we would use",
     "ota": "measure a link over the air",
     "ber": "simulate bit error rates",
+    "per": "simulate packet loss and goodput through the whole modem",
     "figures": "draw the paper's results, and ours",
     "doctor": "find the cause of a failed import or a missing radio",  # in _tools/doctor.py
 }

@@ -10,98 +10,39 @@ examples:
 """
 
 import argparse
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from ... import _native
-from ..._common.files import check_output
-from ..._common.intervals import CONFIDENCE
-from ..._common.results import Row, as_csv, as_json, as_table, save_text, shown_ber
+from ..._common.results import Row, as_table, shown_ber, varied
 from ..._common.settings import has_layers, needs_bias
-from ...simulate import _ber
-from ...simulate._ber import CHANNEL_SETTINGS, MAX_SNR_DB, Case
-from ..console import progress, say
-from . import options
+from ...simulate._ber import CHANNEL_SETTINGS, CHANNELS, DETECTORS, Case
+from ...simulate._trials import combinations
+from . import measuring, options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
-# The table has these columns only if they are used.
+# The table has these columns only if they differ from these values.
 _LATER_AXES = {"layers": 1} | {axis: getattr(Case, axis) for axis in ("fec", *CHANNEL_SETTINGS)}
-_ENDINGS = (".json", ".csv", *options.PLOT_ENDINGS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--snr", type=options.finite, nargs="+", required=True, metavar="DB")
-    options.add_modes(parser)
-    add("--layers", type=options.whole(0), nargs="+", metavar="N", help="(laco: 4; eu: 3)")
-    add(
-        "--fec",
-        type=str.lower,
-        nargs="+",
-        choices=_native.FECS,
-        default=["none"],
-        help="in packets of 1500 bytes (none)",
-    )
-    options.add_combiners(
-        parser, options.COMBINERS, ["auto"], "(auto: iterative, or plain for dco)"
-    )
-    add(
-        "--channel",
-        nargs="+",
-        choices=_ber.CHANNELS,
-        help="(awgn, or the one that the next five imply)",
-    )
-    add(
-        "--detector",
-        nargs="+",
-        choices=_ber.DETECTORS,
-        help="for the channel envelope (envelope)",
-    )
-    for flag, metavar, note in (
-        ("--linewidth", "SHARE", "of its oscillator, in chip rates (0)"),
-        ("--drift", "SHARE", "of its frequency, in chip rates in each chip (0)"),
-        ("--knee", "PEAKS", "where the diode's law turns from square to linear (10)"),
-        ("--predistort", "EXPONENT", "the root that is sent to the diode (1)"),
-    ):
-        add(flag, type=options.finite, nargs="+", metavar=metavar, help=note)
-    add("--fft-len", type=options.whole(0), nargs="+", default=[256], metavar="N", help="(256)")
-    add("--cp-len", type=options.whole(0), metavar="CHIPS", help="(16)")
-    add("--tau", type=options.finite, metavar="CHIPS", help="the diffuse channel's decay (1)")
-    add("--bias", type=options.finite, metavar="SIGMAS", help="dco's bias (3)")
-    add(
-        "--errors",
-        type=options.whole(1, 10**15),
-        default=1000,
-        metavar="N",
-        help="stop a point at this many (1000)",
-    )
-    add(
-        "--max-bits",
-        type=options.whole(1, 10**15),
-        default=10**8,
-        metavar="N",
-        help="or at this many (1e8)",
-    )
-    add("--seed", type=options.whole(0), default=0)
-    add("--json", action="store_true", help="print one JSON object in place of the table")
-    add(
-        "--out",
-        type=Path,
-        nargs="+",
-        default=[],
-        metavar="FILE",
-        help=f"ending in {', '.join(_ENDINGS)}",
-    )
-    add("--force", action="store_true", help="replace existing files")
-
-
-def _combinations(**axes: Sequence[Any] | None) -> Iterator[dict[str, Any]]:
-    """Each way to take one value from every axis that has any."""
-    given = {axis: values for axis, values in axes.items() if values}
-    for values in itertools.product(*given.values()):
-        yield dict(zip(given, values, strict=True))
+    measuring.add_simulation(parser)
+    measuring.add_count(parser, "--errors", 1000, "a point ends at this many errors", high=10**15)
+    measuring.add_count(parser, "--max-bits", 10**8, "or at this many bits", high=10**15)
+    group = parser.add_argument_group("modem")
+    options.add_modes(group)
+    options.add_settings(group, ["layers"], nargs="+")
+    options.add_settings(group, ["fec"], nargs="+", help="the code, on 1500-byte packets (none)")
+    options.add_settings(group, ["fft_len"], nargs="+", default=[Case.fft_len])
+    options.add_settings(group, ["cp_len"])
+    options.add_settings(group, ["bias"], help="dco's bias (3)")
+    options.add_combiners(group, options.COMBINERS, ["auto"], "(auto: iterative, or plain for dco)")
+    group = parser.add_argument_group("channel")
+    add = group.add_argument
+    add("--channel", nargs="+", choices=CHANNELS, help="(awgn, or the channel of the flags below)")
+    add("--detector", nargs="+", choices=DETECTORS, help="for the channel envelope (envelope)")
+    predistort = {"predistort": ("EXPONENT", "the root of the chips that the diode gets (1)")}
+    measuring.add_lists(group, measuring.FAULTS | predistort)
+    add("--tau", type=options.finite, metavar="CHIPS", help="for --channel diffuse, its decay (1)")
 
 
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
@@ -120,34 +61,12 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     single = {"tau_chips": arguments.tau, "bias": arguments.bias, "cp_len": arguments.cp_len}
     single = {name: value for name, value in single.items() if value is not None}
     lists = flags | {"modulation": arguments.mod}
-    for first in _combinations(**{axis: lists[axis] for axis in _AXES}):
+    for first in combinations({axis: lists[axis] for axis in _AXES}):
         usual = {"cp_len": min(Case.cp_len, first["fft_len"])}
         layers = arguments.layers if has_layers(first["scheme"]) else None
         own = {a: flags[a] for a, (of, *_) in CHANNEL_SETTINGS.items() if of == first["channel"]}
-        for later in _combinations(layers=layers, fec=arguments.fec, **own):
+        for later in combinations({"layers": layers, "fec": arguments.fec} | own):
             yield Case(**usual | single | first | later)
-
-
-def _measure(arguments: argparse.Namespace, cases: list[Case]) -> Iterator[Row]:
-    jobs = list(itertools.product(cases, arguments.snr))
-    with progress("simulating", len(jobs), "point") as bar:
-        for done, (case, snr_db) in enumerate(jobs):
-
-            def show(share: float, done: int = done) -> None:
-                bar.update(done + share - bar.n)
-
-            counts = _ber.count_errors(
-                case, snr_db, arguments.errors, arguments.max_bits, arguments.seed, show
-            )
-            yield case.point(snr_db, *counts)
-
-
-def _label(point: Row, axes: list[str]) -> str:
-    forms = {"layers": "layers: {}", "fft_len": "N = {}"}
-    forms |= {axis: f"{axis} {{}}" for axis in ("linewidth", "drift", "knee", "predistort")}
-    return ", ".join(
-        forms.get(axis, "{}").format(point[axis]) for axis in axes if point[axis] is not None
-    )
 
 
 def _axes(points: list[Row]) -> list[str]:
@@ -163,43 +82,22 @@ def _table(points: list[Row]) -> str:
         rates = f"{point['snr_db']:g}", shown_ber(point), interval
         return [*(point[axis] for axis in axes), *rates, point["errors"], point["bits"]]
 
-    head = [*axes, "snr_db", "ber", f"{CONFIDENCE:.0%} interval", "errors", "bits"]
+    head = [*axes, "snr_db", "ber", "95% interval", "errors", "bits"]
     return as_table(head, list(map(row, points)))
 
 
-def _plot(points: list[Row], path: Path) -> None:
+def _draw(points: list[Row], path: Path) -> None:
     from ..._common import plots  # Matplotlib is slow to load
 
     axes = _axes(points)
-    varied = [axis for axis in axes if len({point[axis] for point in points}) > 1] or ["combiner"]
+    labels = varied(points, axes) or ["combiner"]
     (panel,) = plots.panels()
-    curves = itertools.groupby(points, lambda point: _label(point, varied))
-    plots.ber_curves(panel, {label: list(curve) for label, curve in curves})
-    panel.set_title("Simulated: " + _label(points[0], [a for a in axes if a not in varied]))
+    plots.rate_curves(panel, plots.grouped(points, labels))
+    panel.set_title("Simulated: " + plots.words(points[0], [a for a in axes if a not in labels]))
     plots.save([panel], path)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if abs(worst := max(arguments.snr, key=abs)) > MAX_SNR_DB:
-        raise ValueError(f"--snr must be from -{MAX_SNR_DB} to {MAX_SNR_DB} dB, not {worst:g}")
-    for path in arguments.out:
-        options.check_ending("--out", path, _ENDINGS)
-        check_output(path, arguments.force)
-    cases = list(_cases(arguments))
-    points: list[Row] = []
-    try:
-        for point in _measure(arguments, cases):
-            points.append(point)
-    except KeyboardInterrupt:
-        say(f"interrupted: keeping the {len(points)} points that are finished")
-
-    complete = len(points) == len(cases) * len(arguments.snr)
-    about = {"seed": arguments.seed, "confidence": CONFIDENCE, "complete": complete}
-    text = as_json("ber", about | {"points": points})
-    print(text if arguments.json else _table(points))
-    for path in arguments.out if points else ():
-        if path.suffix.lower() in (".json", ".csv"):
-            save_text(path, text if path.suffix.lower() == ".json" else as_csv(points))
-        else:
-            _plot(points, path)
-    return 0 if complete else 1
+    cases, limits = list(_cases(arguments)), (arguments.errors, arguments.max_bits, arguments.seed)
+    rows = (case.row(snr_db, *limits) for case in cases for snr_db in arguments.snr)
+    return measuring.report(arguments, rows, len(cases), _table, _draw)

@@ -9,40 +9,38 @@ examples:
 import argparse
 from pathlib import Path
 
+from ..._common import plots
+from ..._common.files import check_output
 from ..._common.results import as_json, save_text
 from ..console import progress, say
 from ..figures import claims, drawings
 from ..figures.curves import Curves
-from . import options
+from . import measuring
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", type=Path, default=Path("figures"), metavar="FOLDER", help="(figures)"
-    )
-    parser.add_argument(
-        "--errors",
-        type=options.whole(1),
-        default=2000,
-        metavar="N",
-        help="for each simulated point (2000)",
-    )
+    folder = "where the files go, in place of any earlier ones (figures)"
+    parser.add_argument("--out", type=Path, default="figures", metavar="FOLDER", help=folder)
+    measuring.add_count(parser, "--errors", 2000, "the errors that each point counts")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.out.exists() and not arguments.out.is_dir():
-        raise ValueError(f"--out must be a folder, and {arguments.out} is a file")
-    arguments.out.mkdir(parents=True, exist_ok=True)
-    curves = Curves(arguments.errors)
+    folder, curves = arguments.out, Curves(arguments.errors)
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"--out must be a folder, and {folder} is a file")
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = {draw: folder / f"{draw.__name__.replace('_', '-')}.png" for draw in drawings.ALL}
+    for path in (*paths.values(), folder / "points.json", folder / "claims.md"):
+        check_output(path, force=True)
     try:
-        with progress("drawing", len(drawings.ALL), "figure") as bar:
-            for draw in drawings.ALL:
-                draw(curves, arguments.out / f"{draw.__name__.replace('_', '-')}.png")
+        with progress("drawing", len(paths), "figure") as bar:
+            for draw, path in paths.items():
+                plots.save(draw(curves), path)
                 bar.update()
     finally:
-        save_text(arguments.out / "points.json", as_json("ber", {"points": curves.points()}))
-    tables = claims.tables(curves)
-    save_text(arguments.out / "claims.md", tables)
+        if points := curves.points():
+            save_text(folder / "points.json", as_json("ber", {"points": points}))
+    save_text(folder / "claims.md", tables := claims.tables(curves))
     print(tables)
-    say(f"wrote {len(drawings.ALL)} figures, claims.md and points.json to {arguments.out}")
+    say(f"wrote {len(paths)} figures, claims.md and points.json to {folder}")
     return 0

@@ -29,7 +29,7 @@ from ...radio import _soapy
 from ..console import say
 from ..ota import campaign, plot, sweep, table
 from ..ota.job import Job
-from . import options
+from . import measuring, options
 from .report import findings_lines
 
 _DIODE_EXPONENTS = [1.0, 1.5, 2.0]
@@ -41,85 +41,40 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tx-device", metavar="ARGS", help="the radio that sends")
     add("--rx-device", metavar="ARGS", help="the radio that listens")
     add("--out", default="ota", metavar="NAME", help="the result files' name, with no ending (ota)")
-    add(
-        "--label",
-        type=table.clean_label,
-        default="",
-        metavar="TEXT",
-        help="a note on each row, such as a distance",
-    )
+    label = "a note on each row, such as a distance"
+    add("--label", type=table.clean_label, default="", metavar="TEXT", help=label)
     add("--append", action="store_true", help="add to the rows that NAME.json already has")
     add("--capture", metavar="RECORDING", help="keep the samples, as in capture.sigmf")
     add("--force", action="store_true", help="replace existing files")
     add("--json", action="store_true", help="print the JSON in place of the table")
-    add(
-        "--timeout",
-        type=options.positive,
-        default=30,
-        metavar="SECONDS",
-        help="give up after this much silence (30)",
-    )
-    add(
-        "--plot",
-        type=Path,
-        metavar="FILE",
-        help="also draw a PNG, PDF or SVG file. With no radio, draw the rows of NAME.json",
-    )
+    timeout = "give up after this much silence (30)"
+    add("--timeout", type=options.positive, default=30, metavar="SECONDS", help=timeout)
+    drawing = "also draw a PNG, PDF or SVG file. With no radio, draw the rows of NAME.json"
+    add("--plot", type=Path, metavar="FILE", help=drawing)
     add("--axis", choices=plot.AXES, default="snr", help="the horizontal axis of --plot (snr)")
     group = parser.add_argument_group("sweep")
     add = group.add_argument
-    add(
-        "--repeat", type=options.whole(1), default=1, metavar="N", help="times to run the sweep (1)"
-    )
-    add(
-        "--tx-gain",
-        type=options.finite,
-        nargs="+",
-        metavar="DB",
-        help="the gains to sweep (the 20 dB up to the radio's default gain, in steps of 2 dB)",
-    )
+    measuring.add_count(group, "--repeat", 1, "the times to run the sweep")
+    gains = "the gains to sweep (the 20 dB up to the radio's default gain, in steps of 2 dB)"
+    measuring.add_lists(group, {"tx_gain": ("DB", gains)})
     add("--tx-antenna", default="", metavar="NAME", help="the connector that sends (TX/RX)")
     options.add_modes(group)
     parser.set_defaults(mod=None, scheme=None)
     add("--equal-rate", action="store_true", help="give each scheme the first scheme's bit rate")
-    add("--mode", type=options.whole(0), nargs="+", metavar="N", help="see gr_unipolar modes")
-    add(
-        "--fec",
-        nargs="+",
-        choices=_native.FECS,
-        help="the codes to sweep (none). Without --fec and --mod, QPSK with ldpc-1/2 is sent first",
-    )
+    options.add_settings(group, ["mode"], nargs="+")
+    codes = "the codes to sweep (none). Without --fec and --mod, QPSK with ldpc-1/2 is sent first"
+    options.add_settings(group, ["fec"], nargs="+", help=codes)
     options.add_combiners(group, _native.COMBINERS, _native.COMBINERS, "(all of ours)")
-    add("--detector", nargs="+", choices=_native.DETECTORS, default=["envelope"], help="(envelope)")
-    add(
-        "--packets",
-        type=options.whole(1),
-        default=100,
-        metavar="N",
-        help="packets in each step (100)",
-    )
-    add(
-        "--packet-size",
-        type=options.whole(1, _native.MAX_PAYLOAD),
-        default=500,
-        metavar="BYTES",
-        help="the payload of each packet (500)",
-    )
+    options.add_settings(group, ["detector"], "rx", nargs="+", default=["envelope"])
+    measuring.add_packets(group, 100, 500, "step")
     options.add_waveform(group, sweeps=True)
     options.add_shape(group)
     options.add_radio(parser, sweeps=True)
     options.add_diversity(parser)
-    add(
-        "--rx-baseband",
-        action="store_true",
-        help="send RF to a diode detector on an LFRX, and sweep --predistort 1 1.5 2",
-    )
+    diode = "send RF to a diode detector on an LFRX, and sweep --predistort 1 1.5 2"
+    add("--rx-baseband", action="store_true", help=diode)
     add("--rx-subdev", default="", metavar="SPEC", help="the receiver's subdevice, if not --subdev")
-    add(
-        "--baseband",
-        action="store_true",
-        help="for LF boards, where --tx-gain scales the amplitude",
-    )
+    add("--baseband", action="store_true", help="for LF boards: --tx-gain scales the amplitude")
 
 
 class _Printer:
@@ -201,7 +156,7 @@ def run(arguments: argparse.Namespace) -> int:
     given |= {end: arguments.device for end in ("tx_device", "rx_device") if given[end] is None}
     if given["tx_device"] is None and given["rx_device"] is None:
         if arguments.plot:
-            table.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
+            plot.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
             say(f"wrote {arguments.plot} from {arguments.out}.json")
             return 0
         raise ValueError("give --device, or --tx-device, --rx-device or both")
@@ -211,6 +166,6 @@ def run(arguments: argparse.Namespace) -> int:
         return 0
     facts = campaign.run(job, (lambda _: None) if arguments.json else _Printer(job))
     if arguments.plot:
-        table.draw(facts, arguments.plot, arguments.axis)
+        plot.draw(facts, arguments.plot, arguments.axis)
     _report(facts, arguments)
     return 0 if facts["complete"] else 1

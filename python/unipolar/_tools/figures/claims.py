@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from ... import _native, theory
-from ...simulate._ber import Case, crossing_db
-from .curves import CHANNELS, TARGET_BER, Curves
+from ...simulate._ber import Case
+from .curves import CHANNELS, Curves, crossing_db
 from .drawings import measured_gain_db
 from .linewidth import LINEWIDTHS
 
@@ -23,7 +23,7 @@ def _transform_ns(scheme: str) -> float:
 
 def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
     plain, fine = curves.needed_db(Case()), np.arange(3, 30, 0.05)
-    formula = crossing_db(list(fine), list(theory.qam_ber_paper(fine)), TARGET_BER)
+    formula = crossing_db(zip(fine, theory.qam_ber_paper(fine), strict=True))
     yield "SNR that plain Flip needs", f"{formula:.2f} dB", f"{plain:.2f} dB"
     yield "SNR that plain ACO needs", "the same", f"{curves.needed_db(Case('aco')):.2f} dB"
     flip, aco = (Case(s).symbol_bits / Case(s).geometry.symbol_len for s in ("flip", "aco"))

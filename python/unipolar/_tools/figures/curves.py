@@ -4,9 +4,10 @@
 import functools
 import itertools
 import math
+from collections.abc import Iterable
 
 from ..._common.results import Row
-from ...simulate._ber import Case, count_errors, crossing_db
+from ...simulate._ber import Case
 from . import linewidth
 
 TARGET_BER = 1e-4
@@ -19,10 +20,12 @@ CHANNELS = {
 }
 
 
-def optical_offset_db(case: Case) -> float:
-    """From the electrical SNR, E[x^2] / sigma_z^2, to the optical, E[x]^2 / sigma_z^2."""
-    mean, power = case.chip_moments()
-    return 10 * math.log10(mean**2 / power)
+def crossing_db(points: Iterable[tuple[float, float]]) -> float:
+    """Where a falling curve of SNRs and bit error rates passes the target, or else NaN."""
+    for (left, high), (right, low) in itertools.pairwise(point for point in points if point[1]):
+        if high >= TARGET_BER > low:
+            return left + (right - left) * math.log(high / TARGET_BER) / math.log(high / low)
+    return math.nan
 
 
 class Curves:
@@ -32,20 +35,16 @@ class Curves:
 
     def of(self, case: Case) -> list[Row]:
         """A point for each decibel, down to a little below the target."""
-        if case not in self._known:
-            points: list[Row] = []
-            for snr_db in range(FIRST_SNR_DB, LAST_SNR_DB + 1):
-                counts = count_errors(case, snr_db, self._errors, round(self._errors / TARGET_BER))
-                points.append(case.point(snr_db, *counts))
-                if points[-1]["ber"] < TARGET_BER / 2:
-                    break
-            self._known[case] = points
-        return self._known[case]
+        points = self._known.setdefault(case, [])
+        for snr_db in range(FIRST_SNR_DB + len(points), LAST_SNR_DB + 1):
+            if points and points[-1]["ber"] < TARGET_BER / 2:
+                break
+            points.append(case.row(snr_db, self._errors, round(self._errors / TARGET_BER)))
+        return points
 
     def needed_db(self, case: Case) -> float:
         """The SNR for the target bit error rate."""
-        points = self.of(case)
-        return crossing_db([p["snr_db"] for p in points], [p["ber"] for p in points], TARGET_BER)
+        return crossing_db((point["snr_db"], point["ber"]) for point in self.of(case))
 
     @functools.cached_property
     def against_linewidth(self) -> dict[str, list[float]]:

@@ -1,20 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One function for each figure."""
+"""One function for each figure, which returns the figure's panels."""
 
 from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ... import _native, arrays, theory
-from ..._common.plots import COLOURS, ber_curves, colour_of, panels, save
+from ..._common.plots import COLOURS, colour_of, panels, rate_curves
 from ..._common.settings import Settings
+from ..._common.units import decibels
 from ..._modes import PACKET_BYTES, bits_per_chip, sensitivity
 from ...simulate._ber import Case
 from . import capacity as capacities
-from .curves import CHANNELS, Curves, optical_offset_db
+from .curves import CHANNELS, Curves
 from .linewidth import LINEWIDTHS, MOST_DB
 
+Panels = list[Any]
 _BER_RANGE = (5e-6, 0.15)
 _NAMES = {"flip": "Flip", "eu": "eU"}
 
@@ -30,7 +32,7 @@ def measured_gain_db(snr_db: float, combiner: str) -> float:
     return float(10 * np.log10(2 * variance / np.mean(error**2)))
 
 
-def best_threshold(_: Curves, path: Path) -> None:
+def best_threshold(_: Curves) -> Panels:
     (panel,) = panels()
     snrs_db = np.linspace(4.55, 30, 200)
     panel.plot(snrs_db, theory.best_threshold(snrs_db), color=COLOURS[2], label="best, by search")
@@ -38,10 +40,10 @@ def best_threshold(_: Curves, path: Path) -> None:
         snrs_db, theory.fitted_threshold(snrs_db), "--", color=COLOURS[4], label="the paper's fit"
     )
     panel.set(xlim=(0, 30), ylim=(0.5, 2.5), ylabel=r"$c\,/\,\sigma_z$", title="The best threshold")
-    save([panel], path)
+    return [panel]
 
 
-def snr_gain(_: Curves, path: Path) -> None:
+def snr_gain(_: Curves) -> Panels:
     (panel,) = panels()
     fine, coarse = np.linspace(0, 30, 121), np.arange(0, 31, 2.0)
     clipper, both = (
@@ -60,10 +62,10 @@ def snr_gain(_: Curves, path: Path) -> None:
         ylabel="gain in mean square error, dB",
         title="Gain of each stage: theory (lines), simulation (dots)",
     )
-    save([panel], path)
+    return [panel]
 
 
-def ber_stages(curves: Curves, path: Path) -> None:
+def ber_stages(curves: Curves) -> Panels:
     (panel,) = panels()
     fine = np.linspace(8, 20, 49)
     gains = {
@@ -75,12 +77,12 @@ def ber_stages(curves: Curves, path: Path) -> None:
         panel.plot(
             fine, theory.qam_ber_paper(fine + gain_db), color=colour_of(combiner), linewidth=1
         )
-    ber_curves(panel, {name: curves.of(Case(combiner=name)) for name in gains}, linestyle="")
+    rate_curves(panel, {name: curves.of(Case(combiner=name)) for name in gains}, linestyle="")
     panel.set(ylim=_BER_RANGE, title="Flip-OFDM, 16-QAM: theory (lines), simulation (points)")
-    save([panel], path)
+    return [panel]
 
 
-def schemes(curves: Curves, path: Path) -> None:
+def schemes(curves: Curves) -> Panels:
     """DCO has twice the carriers per chip, so QPSK gives it the others' bit rate."""
     axes = panels(2)
     cases = {
@@ -90,25 +92,27 @@ def schemes(curves: Curves, path: Path) -> None:
         "DCO, QPSK, bias 2": Case("dco", "qpsk", bias=2),
         "DCO, QPSK, bias 3": Case("dco", "qpsk", bias=3),
     }
-    ber_curves(axes[0], {label: curves.of(case) for label, case in cases.items()})
-    optical = {
-        label: [p | {"snr_db": p["snr_db"] + optical_offset_db(case)} for p in curves.of(case)]
-        for label, case in cases.items()
-    }
-    ber_curves(axes[1], optical)
+    electrical = {label: curves.of(case) for label, case in cases.items()}
+    optical = {}
+    for label, case in cases.items():
+        mean, power = case.chip_moments()
+        offset_db = decibels(mean**2 / power)
+        optical[label] = [p | {"snr_db": p["snr_db"] + offset_db} for p in electrical[label]]
+    rate_curves(axes[0], electrical)
+    rate_curves(axes[1], optical)
     axes[0].set(ylim=_BER_RANGE, xlabel=r"$E[x^2]\,/\,\sigma_z^2$, dB", title="Electrical power")
     axes[1].set(ylim=_BER_RANGE, xlabel=r"$E[x]^2\,/\,\sigma_z^2$, dB", title="Optical power")
     axes[0].figure.suptitle("The three schemes at one bit per chip, simulated")
-    save(axes, path)
+    return axes
 
 
-def combiners(curves: Curves, path: Path) -> None:
+def combiners(curves: Curves) -> Panels:
     axes = panels(len(CHANNELS))
     for panel, (title, case) in zip(axes, CHANNELS.items(), strict=True):
-        ber_curves(panel, {c: curves.of(replace(case, combiner=c)) for c in _native.COMBINERS})
+        rate_curves(panel, {c: curves.of(replace(case, combiner=c)) for c in _native.COMBINERS})
         panel.set(ylim=_BER_RANGE, title=title)
     axes[0].figure.suptitle("Every combiner on each channel: Flip-OFDM, 16-QAM, N = 256, simulated")
-    save(axes, path)
+    return axes
 
 
 def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
@@ -126,7 +130,7 @@ def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
     )
 
 
-def capacity(_: Curves, path: Path) -> None:
+def capacity(_: Curves) -> Panels:
     axes = panels(2)
     limits = (("mean", capacities.under_mean_limit()), ("peak", capacities.under_peak_limit()))
     for panel, (power, limit) in zip(axes, limits, strict=True):
@@ -141,10 +145,10 @@ def capacity(_: Curves, path: Path) -> None:
     axes[0].figure.suptitle(
         "The whole modem with LDPC, at a tenth of 1500-byte packets lost, simulated"
     )
-    save(axes, path)
+    return axes
 
 
-def linewidth(curves: Curves, path: Path) -> None:
+def linewidth(curves: Curves) -> Panels:
     (panel,) = panels()
     looks = zip((COLOURS[3], COLOURS[2], COLOURS[4], COLOURS[1]), "osD^", strict=True)
     for (name, snrs_db), (colour, marker) in zip(
@@ -162,7 +166,7 @@ def linewidth(curves: Curves, path: Path) -> None:
         title="A tenth of 500-byte packets lost, at one bit rate, simulated",
     )
     panel.legend(loc=(0.5, 0.5), fontsize="small")
-    save([panel], path)
+    return [panel]
 
 
 ALL = (linewidth, capacity, best_threshold, snr_gain, ber_stages, schemes, combiners)

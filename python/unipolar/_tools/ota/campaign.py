@@ -194,7 +194,7 @@ class _Campaign:
         facts["overflows"] = listener.radio.modem.overflows()
         with uninterrupted():
             results = self._files.finish(facts)
-            table.draw(results, Path(f"{self._job.out}.png"))
+            plot.draw(results, Path(f"{self._job.out}.png"))
         if not listener.step:
             say("nothing was heard of the sweep")
         elif not facts["complete"]:

@@ -1,40 +1,29 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The measured points beside the theory."""
+"""A campaign's figure: loss and goodput as `per` draws them, and bit errors beside theory."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ... import _native, theory
 from ..._common import plots
-from ..._common.results import Row
-from ..._common.settings import Settings, combiners_of, has_layers
-from ..._common.units import hertz
+from ..._common.results import WAVEFORM, Row
+from ..._common.settings import SHAPE, Settings, combiners_of, has_layers
+from ...radio._setup import describe
 
+# For each choice of --axis: the key in a row, and the label.
 AXES = {
     "snr": ("snr_db", "measured SNR, dB"),
     "peak-snr": ("peak_snr_db", "measured peak SNR, dB"),
     "gain": ("tx_gain_db", "transmit gain, dB"),
 }
 _PLAIN_HEADROOM = 5
-_MODE = ("scheme", "modulation", "fec")
-# What tells the curves of a panel apart, and how it is shown.
-_CURVE: dict[str, Callable[[Any], str]] = {
-    "combiner": str,
-    "detector": str,
-    "label": str,
-    "freq": hertz,
-    "predistort": "predistort {:g}".format,
-    "headroom": "headroom {:.2g}".format,
-    "rate": lambda rate: hertz(rate, "S/s"),
-    "fft_len": "N = {}".format,
-    "cp_len": "prefix {}".format,
-    "sps": "sps {}".format,
-    "packet_size": "{} bytes".format,
-}
+# These can differ between the curves of one waveform.
+_SETTINGS = ("combiner", "detector", "label", "freq", "predistort", "headroom", "rate", *SHAPE)
 _THEORY_DASHES = ("--", ":", "-.", "-", (0, (8, 2, 1, 2, 1, 2)))
 
 
@@ -43,20 +32,11 @@ def is_spoilt(point: Row) -> bool:
     return bool(point["packet_loss"] and (point["overflows"] or point["underflows"]))
 
 
-def _grouped(points: Sequence[Row], keys: Sequence[str]) -> dict[str, list[Row]]:
-    groups = defaultdict(list)
-    for point in points:
-        # Matplotlib would take the text between two dollar signs for a formula.
-        names = (_CURVE.get(key, str)(point[key]) for key in keys if point[key] not in (None, ""))
-        groups[", ".join(names).replace("$", r"\$")].append(point)
-    return groups
-
-
 def _theories(points: Sequence[Row], snr_db: Any) -> Iterator[tuple[str, Any]]:
-    """The name and the bit error rates of each form that fits some of one mode's points."""
-    scheme, modulation, fec = (points[0][key] for key in _MODE)
+    """The name and the bit error rates of each closed form that fits one waveform's points."""
+    scheme, modulation, fec = (points[0][key] for key in ("scheme", "modulation", "fec"))
     unclipped = [p for p in points if (p["headroom"] or math.inf) >= _PLAIN_HEADROOM]
-    if _native.code_rate(fec) < 1 or not unclipped:
+    if _native.code_rate(fec) < 1 or not unclipped or scheme not in _native.SCHEMES:
         return
     if has_layers(scheme):
         layers = _native.plan(Settings(scheme=scheme), 1)["layers"]
@@ -79,39 +59,39 @@ def _is_envelope(point: Row) -> bool:
     return point["detector"] != "carrier" and not point.get("baseband")
 
 
-def _draw_mode(errors: Any, loss: Any, points: Sequence[Row], has_theory: bool) -> None:
-    varied = [key for key in _CURVE if len({point.get(key) for point in points}) > 1]
-    curves = _grouped(points, ["combiner", *(key for key in varied if key != "combiner")])
-    plots.ber_curves(errors, curves)
-    for curve, style in zip(curves.values(), plots.styles(list(curves.values())), strict=True):
-        snrs_db, losses, lows, highs = (
-            np.array([point[key] for point in curve], float)
-            for key in ("snr_db", "packet_loss", "loss_low", "loss_high")
-        )
-        loss.errorbar(snrs_db, losses, np.nan_to_num([losses - lows, highs - losses]), **style)
-    fine = np.linspace(points[0]["snr_db"] - 1, points[-1]["snr_db"] + 1)
-    forms = _theories(points, fine) if has_theory else ()
-    for (name, rates), dashes in zip(forms, _THEORY_DASHES, strict=False):
-        errors.plot(fine, rates, color="black", linestyle=dashes, lw=0.8, label=f"theory, {name}")
-    errors.set_ylim(min(point["ber_high"] for point in points) / 5, 0.8)
+def _draw_theories(panel: Any, points: Sequence[Row]) -> None:
+    dashes: dict[str, Any] = {}
+    unused = cycle(_THEORY_DASHES)
+    for own in plots.grouped(points, WAVEFORM).values():
+        snrs_db = plots.column(own, "snr_db")
+        fine = np.linspace(snrs_db.min() - 1, snrs_db.max() + 1)
+        for name, rates in _theories(own, fine):
+            dashes[name] = dashes.get(name) or next(unused)
+            panel.plot(fine, rates, "k", linestyle=dashes[name], lw=0.8, label=f"theory, {name}")
 
 
-def figure(points: Sequence[Row], radio: str, axis: str = "snr") -> list[Any]:
-    """A row for each mode that was heard, with its bit errors and its packet loss."""
-    key, label = AXES[axis]
-    placed = (point | {"snr_db": point[key]} for point in points if point[key] is not None)
-    heard = [point for point in placed if point["bits"] and not is_spoilt(point)]
-    heard.sort(key=lambda point: point["snr_db"])
-    modes = _grouped(heard, _MODE)
-    axes = plots.panels(2 * max(len(modes), 1))
-    for (name, own), errors, loss in zip(modes.items(), axes[::2], axes[1::2], strict=False):
-        _draw_mode(errors, loss, own, axis == "snr")
-        errors.set(title=name, xlabel=label)
-        errors.sharex(loss)
-        errors.legend(
-            loc="upper left", bbox_to_anchor=(0, -0.17), fontsize="small", ncol=2, frameon=False
-        )
-        loss.set(title=name, xlabel=label, ylabel="packet loss", ylim=(-0.03, 1.03))
-    axes[0].figure.set_figheight(axes[0].figure.get_figheight() + 0.8 * len(modes))
-    axes[0].figure.suptitle(radio, parse_math=False)
+def figure(results: dict[str, Any], axis: str = "snr") -> list[Any]:
+    """A row with no packet heard has no SNR, so only the axis of gains shows it."""
+    (x, label), radio = AXES[axis], results["rx_radio"]
+    points = [point for point in results["points"] if point[x] is not None and not is_spoilt(point)]
+    curves = plots.loss_curves(points, [*_SETTINGS, "packet_size"])
+    loss, goodput, errors, spare = plots.panels(4)
+    spare.remove()
+    errors.set_subplotspec(errors.get_gridspec()[1, :])
+    plots.loss_figure([loss, goodput], curves, x, "goodput_bps")
+    goodput.set_ylabel("goodput, kbit/s")
+    goodput.yaxis.set_major_formatter(lambda bps, _: f"{bps / 1e3:g}")
+    plots.rate_curves(errors, curves, x=x)
+    if axis == "snr":
+        _draw_theories(errors, points)
+    for panel in (axes := [loss, goodput, errors]):
+        panel.set_xlabel(label)
+    # With earlier runs, the latest run's settings would mislabel the other rows.
+    title = radio["radio"] if results["earlier_runs"] else describe(radio)
+    loss.figure.suptitle(title, parse_math=False, fontsize="medium")
+    plots.legend_below(axes)
     return axes
+
+
+def draw(results: dict[str, Any], path: Path, axis: str = "snr") -> None:
+    plots.save(figure(results, axis), path)

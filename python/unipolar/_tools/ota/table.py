@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..._common import plots
 from ..._common.files import check_output
 from ..._common.results import FORMAT_VERSION, Row, as_csv, as_json, save_text
 from ..._common.settings import SHAPE
-from ...radio._setup import describe
 from ..console import say
 from . import plot
 
@@ -60,21 +58,10 @@ def load(path: Path) -> dict[str, Any]:
             point["label"] = point["label"] and clean_label(point["label"])
         saved["earlier_runs"] = [dict(run) for run in saved.get("earlier_runs", ())]
         as_json("ota", saved)
-        _figure(saved)
+        plot.figure(saved)
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise ValueError(f"{path} is no result of ota: {error}") from None
     return saved
-
-
-def _figure(results: dict[str, Any], axis: str = "snr") -> list[Any]:
-    radio = results["rx_radio"]
-    # With earlier runs, the latest run's settings would mislabel the other rows.
-    title = radio["radio"] if results["earlier_runs"] else describe(radio)
-    return plot.figure(results["points"], title, axis)
-
-
-def draw(results: dict[str, Any], path: Path, axis: str = "snr") -> None:
-    plots.save(_figure(results, axis), path)
 
 
 def _lines(rows: Sequence[Row]) -> str:

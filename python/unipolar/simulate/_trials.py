@@ -1,0 +1,50 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What both simulations share: the checks of their arguments, and running batches on every core."""
+
+import itertools
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._common.settings import checked
+
+MAX_SNR_DB = 200
+_Batch = TypeVar("_Batch")
+_Result = TypeVar("_Result")
+
+
+def checked_snrs(snr_db: ArrayLike) -> list[float]:
+    values = np.atleast_1d(np.asarray(snr_db, object)).tolist()
+    snrs_db = [checked("snr_db", value, float) for value in values]
+    return [in_range("snr_db", value, -MAX_SNR_DB, MAX_SNR_DB) for value in snrs_db]
+
+
+def in_range(name: str, value: Any, low: float, high: float) -> Any:
+    if not low <= value <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
+    return value
+
+
+def combinations(axes: Mapping[str, Sequence[Any] | None]) -> list[dict[str, Any]]:
+    """Each way to take one value from every axis that has any."""
+    given = {axis: values for axis, values in axes.items() if values}
+    return [dict(zip(given, values, strict=True)) for values in itertools.product(*given.values())]
+
+
+def in_order(
+    work: Callable[[_Batch], _Result], batches: Iterable[_Batch], is_parallel: bool = True
+) -> Iterator[_Result]:
+    """The results come in the order of the batches, so they do not depend on the cores."""
+    workers = len(os.sched_getaffinity(0)) if is_parallel else 1
+    running: deque[Future[_Result]] = deque()
+    with ThreadPoolExecutor(workers) as pool:
+        for batch in batches:
+            running.append(pool.submit(work, batch))
+            if len(running) > workers:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
