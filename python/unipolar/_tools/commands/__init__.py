@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 from ... import __version__
 from ..._common.errors import printable
 from ..._common.interrupts import interrupt_on_signals
-from .streams import guard_standard_streams
+from ..console import guard_standard_streams
 
 COMMANDS = {
     "demo": "send a file between two virtual USRPs, and compare the copy",
