@@ -28,6 +28,8 @@ class Spelling(NamedTuple):
     grc: str
     # The type that the bindings convert a Python value to, if that is not `cpp`.
     bound: str = ""
+    # For a setting that may be a user's Python code, the call that makes `cpp` of `bound`.
+    converted: str = "{value}"
 
 
 TYPES: dict[Any, Spelling] = {
@@ -39,7 +41,14 @@ TYPES: dict[Any, Spelling] = {
     float | None: Spelling("std::optional<double>", "float | None", "raw"),
     float | str: Spelling("number_or_word", "float | str", "raw"),
     str | Callable[..., Any]: Spelling(
-        "word_or_function", "str | Combiner", "string", "GivenCombiner"
+        "word_or_function", "str | Combiner", "string", "py::object", "combiner_of({value}, caller)"
+    ),
+    str | TABLE["OwnScheme"]: Spelling(
+        "word_or_scheme",
+        "str | OwnScheme",
+        "string",
+        "py::object",
+        "scheme_of({value}, fft_len, caller)",
     ),
     Any: Spelling("std::vector<float>", "FileName | ArrayLike | None", "file_open", "Profile"),
 }
@@ -115,36 +124,38 @@ namespace gr::unipolar {{
 
 
 def bindings(end: str) -> str:
-    fields, parameters, keywords, setters, afterwards = [], [], [], [], []
-    for setting in (settings := TABLE["settings_of"](end)):
-        name, kind = setting.name, TYPES[setting.type].bound or TYPES[setting.type].cpp
-        fields.append(f'given.attr("{name}").cast<{kind}>(),')
+    fields, parameters, values, keywords, setters = [], [], [], [], []
+    for setting in TABLE["settings_of"](end):
+        name, spelling = setting.name, TYPES[setting.type]
+        kind, value = spelling.bound or spelling.cpp, spelling.converted.format(value=name)
+        fields.append(f'const auto {name} = given.attr("{name}").cast<{kind}>();')
         parameters.append(f"const {kind}& {name}")
+        values.append(value)
         keywords.append(f'"{name}"_a = {cpp_default(setting, end, "py::none()")}')
-        setter = f"[](packet_{end}& self, const {kind}& value) {{ self.set_{name}(value); }}"
-        if kind == "GivenCombiner":
-            setter = f"::set_{name}"
-            afterwards.append(f"{setter}(*made, {name});")
         if setting.live:
+            # The block's thread may hold the setter's lock while it waits for a user's scheme.
+            setter = f"""[](packet_{end}& self, const {kind}& {name}) {{
+        const {spelling.cpp} value = {value};
+        without_gil([&] {{ self.set_{name}(value); }});
+    }}"""
             text = json.dumps(f"{sentence(setting)} It applies from the next packet on.")
             setters.append(f'block.def("set_{name}", {setter}, "{name}"_a, {text});')
-    names = ", ".join(setting.name for setting in settings)
     keywords.insert(2, "py::kw_only()")
     return f"""
 /// From Python's Settings.
 inline {end}_settings {end}_settings_of(py::handle given)
 {{
-    return {{
-{lines(fields, " " * 8)}    }};
+    constexpr Caller caller = Caller::script;
+{lines(fields, " " * 4)}    return {{{", ".join(values)}}};
 }}
 
 /// Gives packet_{end} its keywords and its setters.
 template <typename Class>
 Class with_{end}_settings(Class block)
 {{
+    static constexpr Caller caller = Caller::block;
     const auto make = []({", ".join(parameters)}) {{
-        const auto made = packet_{end}::make({end}_settings{{{names}}});
-{lines(afterwards, " " * 8)}        return made;
+        return packet_{end}::make({end}_settings{{{", ".join(values)}}});
     }};
     block.def(py::init(make), {", ".join(keywords)});
 {lines(setters, " " * 4)}    return block;
@@ -215,17 +226,22 @@ def grc_definition(block: str, text: str) -> str:
     settings = TABLE["settings_of"](block[-2:])
     settings = [s for s in settings if not (has_radio and s.name in TABLE["BLOCK_ONLY"])]
     modem = "modem." * has_radio
+    parameters = text[text.index("\nparameters:") : text.index(MARK)]
+    names = [*re.findall(r"^- id: (\w+)", parameters, re.M), *(s.name for s in settings)]
+    values = {name: f"${{{name}}}" for name in names}
+    values |= {s.name: f"${{{s.name}}} or None" for s in settings if s.type is Any}
+    # GRC puts a string parameter in quotes. A user's own code, such as mine.Scheme(), has a dot.
+    for name in (s.name for s in settings if TYPES[s.type].bound == "py::object"):
+        values[name] = f"${{ {name}() if '.' in {name}() else {name} }}"
+    callbacks = (f"- {modem}set_{s.name}({values[s.name]})" for s in settings if s.live)
     lists = iter(
         (
             "".join(grc_parameter(setting, block) for setting in settings),
             lines(f"- ${{ {rule} }}" for s in settings for rule in grc_asserts(s, block)),
-            lines((f"- {modem}set_{s.name}(${{{s.name}}})" for s in settings if s.live), "  "),
+            lines(callbacks, "  "),
         )
     )
     text = re.sub(rf"{re.escape(MARK)}(.+\n)*", lambda _: MARK + next(lists), text)
-    parameters = text[text.index("\nparameters:") : text.index("\ninputs:")]
-    values = {name: f"${{{name}}}" for name in re.findall(r"^- id: (\w+)", parameters, re.M)}
-    values |= {s.name: f"${{{s.name}}} or None" for s in settings if s.type is Any}
     arguments = lines((f"{name}={value}," for name, value in values.items()), " " * 8)
     return re.sub(rf"(unipolar\.{block}\(\n)( {{8}}.*\n)*", lambda call: call[1] + arguments, text)
 

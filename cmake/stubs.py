@@ -28,6 +28,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._common.combiners import Combiner
 from ._common.profiles import FileName
+from ._common.setting_table import OwnScheme
 """
 
 

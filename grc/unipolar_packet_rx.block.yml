@@ -105,17 +105,17 @@ templates:
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
-        scheme=${scheme},
+        scheme=${ scheme() if '.' in scheme() else scheme },
         baseband=${baseband},
         pulse=${pulse},
-        combiner=${combiner},
+        combiner=${ combiner() if '.' in combiner() else combiner },
         detector=${detector},
         effort=${effort},
         threads=${threads},
     )
   callbacks:
 # ./run docs makes the rest of this list from setting_table.py.
-  - set_combiner(${combiner})
+  - set_combiner(${ combiner() if '.' in combiner() else combiner })
   - set_detector(${detector})
   - set_effort(${effort})
 

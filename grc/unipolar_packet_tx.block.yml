@@ -149,7 +149,7 @@ templates:
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
-        scheme=${scheme},
+        scheme=${ scheme() if '.' in scheme() else scheme },
         baseband=${baseband},
         pulse=${pulse},
         modulation=${modulation},
@@ -173,7 +173,7 @@ templates:
   - set_amplitude(${amplitude})
   - set_headroom(${headroom})
   - set_mode(${mode})
-  - set_profile(${profile})
+  - set_profile(${profile} or None)
   - set_margin(${margin})
   - set_predistort(${predistort})
 

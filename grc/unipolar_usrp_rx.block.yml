@@ -192,10 +192,10 @@ templates:
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
-        scheme=${scheme},
+        scheme=${ scheme() if '.' in scheme() else scheme },
         baseband=${baseband},
         pulse=${pulse},
-        combiner=${combiner},
+        combiner=${ combiner() if '.' in combiner() else combiner },
         detector=${detector},
         effort=${effort},
         threads=${threads},
@@ -204,7 +204,7 @@ templates:
   - set_freq(${freq})
   - set_gain(${gain})
 # ./run docs makes the rest of this list from setting_table.py.
-  - modem.set_combiner(${combiner})
+  - modem.set_combiner(${ combiner() if '.' in combiner() else combiner })
   - modem.set_detector(${detector})
   - modem.set_effort(${effort})
 

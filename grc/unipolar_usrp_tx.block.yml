@@ -204,7 +204,7 @@ templates:
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
-        scheme=${scheme},
+        scheme=${ scheme() if '.' in scheme() else scheme },
         baseband=${baseband},
         pulse=${pulse},
         modulation=${modulation},
@@ -229,7 +229,7 @@ templates:
   - modem.set_amplitude(${amplitude})
   - modem.set_headroom(${headroom})
   - modem.set_mode(${mode})
-  - modem.set_profile(${profile})
+  - modem.set_profile(${profile} or None)
   - modem.set_margin(${margin})
   - modem.set_predistort(${predistort})
 

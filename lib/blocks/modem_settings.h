@@ -28,15 +28,24 @@ struct CheckLimits {
 
 inline modem::Waveform waveform_of(const tx_settings& given)
 {
-    return {{given.scheme, given.fft_len, given.cp_len, given.layers},
-            given.sps,
-            given.baseband};
+    const auto* own = std::get_if<own_scheme>(&given.scheme);
+    const dsp::Scheme* scheme =
+        own ? own->get() : dsp::schemes().parse(std::get<std::string>(given.scheme));
+    modem::Waveform waveform({scheme, given.fft_len, given.cp_len, given.layers},
+                             given.sps, given.baseband);
+    waveform.own_scheme = own ? *own : nullptr;
+    return waveform;
 }
 
+/// A receiver that has a user's own scheme still takes all of ours.
 inline modem::Waveform waveform_of(const rx_settings& given)
 {
-    return modem::Waveform::receiving(given.scheme, given.fft_len, given.cp_len,
-                                      given.sps, given.baseband);
+    const auto* own = std::get_if<own_scheme>(&given.scheme);
+    modem::Waveform waveform = modem::Waveform::receiving(
+        own ? "auto" : std::get<std::string>(given.scheme), given.fft_len, given.cp_len,
+        given.sps, given.baseband);
+    waveform.own_scheme = own ? *own : nullptr;
+    return waveform;
 }
 
 inline dsp::Pulse pulse_of(const tx_settings& given)
@@ -61,6 +70,7 @@ inline modem::BurstSettings burst_settings_of(const tx_settings& given)
     burst.profile_db = given.profile;
     burst.margin_db = given.margin;
     burst.predistort = given.predistort;
+    burst.pulse = pulse_of(given);
     return burst;
 }
 

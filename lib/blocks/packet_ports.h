@@ -28,7 +28,7 @@ inline pmt::pmt_t metadata_of(const modem::Header& header)
 {
     return with_items(pmt::make_dict(),
                       {{"scheme", pmt::mp(header.geometry.scheme->name())},
-                       {"modulation", pmt::mp(header.coding.modulation_name())},
+                       {"modulation", pmt::mp(header.modulation_name())},
                        {"fec", pmt::mp(header.coding.code->name())},
                        {"layers", pmt::from_long(header.geometry.layers)},
                        {"mode", pmt::from_long(modem::mode_of(header))}});

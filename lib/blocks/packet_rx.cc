@@ -204,11 +204,10 @@ private:
             log_error(packet.error);
         const auto [rate, freq, gain_db] = shared(d_setup);
         pmt::pmt_t metadata =
-            d_radio.described(with_items(metadata_of(packet),
-                                         {{"evm_db", pmt::from_double(packet.evm_db)}}),
-                              packet.sample_offset, rate);
-        for (const auto& [key, value] : {std::pair("freq", freq), {"gain_db", gain_db}})
-            if (value)
+            d_radio.described(metadata_of(packet), packet.sample_offset, rate);
+        for (const auto& [key, value] :
+             {std::pair("freq", freq), {"gain_db", gain_db}, {"evm_db", packet.evm_db}})
+            if (value && !std::isnan(*value))
                 metadata =
                     pmt::dict_add(metadata, pmt::mp(key), pmt::from_double(*value));
         if (const auto& response = packet.details.response;
@@ -263,7 +262,7 @@ packet_rx::sptr packet_rx::make(const rx_settings& settings)
 }
 
 packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
-                                const std::string& scheme,
+                                const word_or_scheme& scheme,
                                 const word_or_function& combiner,
                                 const std::string& detector, bool baseband,
                                 const std::string& pulse, const std::string& effort,

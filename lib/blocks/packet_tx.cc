@@ -224,7 +224,7 @@ packet_tx::sptr packet_tx::make(const tx_settings& settings)
 }
 
 packet_tx::sptr
-packet_tx::make(int fft_len, int cp_len, int sps, const std::string& scheme,
+packet_tx::make(int fft_len, int cp_len, int sps, const word_or_scheme& scheme,
                 const std::string& modulation, const std::string& fec,
                 std::optional<double> bias, const std::string& pulse, double amplitude,
                 int padding, bool baseband, bool continuous, const headroom_t& headroom,

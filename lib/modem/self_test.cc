@@ -40,6 +40,9 @@ std::string noiseless_loss_warning(const Waveform& waveform, dsp::Pulse pulse,
                                    const BurstSettings& settings)
 {
     const auto [geometry, coding, bias, headroom] = BurstPlanner(waveform).plan(settings);
+    // The cures below are for our own schemes.
+    if (geometry.scheme->own())
+        return {};
     if (!settings.profile_db.empty() && !coding.loading)
         return "the profile shows too little SNR for loading behind an envelope "
                "detector, "

@@ -18,12 +18,13 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 from ._common.profiles import load_profile, save_profile
 from ._common.samples import as_samples
+from ._common.schemes import Heard, Scheme
 from ._common.settings import Settings, checked, takes_settings
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-__all__ = ["Packet", "Receiver", "Transmitter", "load_profile", "save_profile"]
+__all__ = ["Heard", "Packet", "Receiver", "Scheme", "Transmitter", "load_profile", "save_profile"]
 
 
 class Transmitter:
@@ -65,9 +66,12 @@ class Transmitter:
             )
         if mode is not None and (modulation is not None or fec is not None):
             raise ValueError("mode chooses the modulation and the code: give it alone")
+        if modulation is not None and isinstance(self._settings.scheme, Scheme):
+            raise ValueError(f"{self._settings.scheme} has its own modulation")
         given = {"modulation": modulation, "fec": fec, "mode": mode}
         changes = {name: value for name, value in given.items() if value is not None}
-        unset = {"mode": None, "profile": None}
+        # The transmitter keeps its scheme, so a user's own need not be measured again.
+        unset = {"mode": None, "profile": None, "scheme": Settings.scheme}
         own = self._settings.replace(**unset | changes) if changes else None
         with self._lock:
             return self._modem.burst(data, own)
@@ -101,10 +105,11 @@ class Packet:
     payload: bytes
     """Empty if the burst was cut off."""
     modulation: str
-    """It is "loaded" if the carriers were loaded for a profile."""
+    """It is "loaded" if the subcarriers were loaded for a profile, and "own" for a `Scheme`."""
     fec: str
     snr_db: float
     evm_db: float
+    """NaN for a `Scheme`, whose points the modem does not see."""
     clock_ppm: float
     """How much faster the sender's clock runs."""
     sample_offset: int
@@ -144,7 +149,8 @@ class Packet:
 class Receiver:
     """Turns a stream of samples into packets. The result does not depend on how it is cut.
 
-    It takes the scheme from each header, unless `scheme` names one. A header of frame version 2
+    It takes the scheme from each header, unless `scheme` names one. With a `Scheme` of your own,
+    it takes that scheme beside all of ours. A header of frame version 2
     also gives N and the prefix, and is followed whatever the receiver's own settings are.
     With `details`, each packet also has `points`, `response`, `carrier_snr_db`, `chips` and
     `noise_variance`. `combiner` is a name, or a function f(first, second, noise_variance) as
@@ -167,14 +173,14 @@ class Receiver:
         self._settings = Settings(fft_len, cp_len, **keywords)
         self._modem = _native.Receiver(self._settings, checked("details", details, bool))
         self._decoded: list[dict[str, Any]] = []
-        # A user's combiner runs under this lock, and may read the counts.
+        # A user's code runs under this lock, and may read the counts.
         self._lock, self._is_decoding = threading.RLock(), False
 
     @contextlib.contextmanager
     def _decoding(self) -> Iterator[None]:
         with self._lock:
             if self._is_decoding:
-                raise RuntimeError("a combiner cannot call its own receiver's push() or flush()")
+                raise RuntimeError("your code cannot call its own receiver's push() or flush()")
             try:
                 self._is_decoding = True
                 yield

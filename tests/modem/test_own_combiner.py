@@ -94,7 +94,7 @@ def test_the_commands_take_it_from_a_file(tmp_path, air):
         assert own["combiner"] == both[2]
         assert own["ber"] == pytest.approx(plain["ber"], rel=0.25)
         assert plain["ber"] > 0
-    assert "has no function 'plus'" in helpers.refusal("ber", "--combiner", f"{file}:plus")
+    assert "has no 'plus'" in helpers.refusal("ber", "--combiner", f"{file}:plus")
 
 
 @pytest.mark.parametrize(("function", "word"), FAULTS)

@@ -15,7 +15,7 @@ struct UNIPOLAR_API packet_rx : block_base<packet_rx>, rx_setters {
     /// The same by position. Settings that are newer than these have only the form above.
     static sptr make(int fft_len = rx_settings().fft_len,
                      int cp_len = rx_settings().cp_len, int sps = rx_settings().sps,
-                     const std::string& scheme = rx_settings().scheme,
+                     const word_or_scheme& scheme = rx_settings().scheme,
                      const word_or_function& combiner = rx_settings().combiner,
                      const std::string& detector = rx_settings().detector,
                      bool baseband = false,

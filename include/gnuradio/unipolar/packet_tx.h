@@ -15,7 +15,7 @@ struct UNIPOLAR_API packet_tx : block_base<packet_tx>, tx_setters {
     /// The same by position. Settings that are newer than these have only the form above.
     static sptr make(int fft_len = tx_settings().fft_len,
                      int cp_len = tx_settings().cp_len, int sps = tx_settings().sps,
-                     const std::string& scheme = tx_settings().scheme,
+                     const word_or_scheme& scheme = tx_settings().scheme,
                      const std::string& modulation = tx_settings().modulation,
                      const std::string& fec = tx_settings().fec,
                      std::optional<double> bias = {},

@@ -78,10 +78,26 @@ void BurstWriter::write_known(const Header& header, const BurstLayout& layout, f
         write_copies(next, {extension, bytes.end()}, header.copies, bias, burst);
 }
 
+void BurstWriter::write_own_payload(const dsp::OwnScheme& scheme,
+                                    const std::vector<dsp::Complex>& points,
+                                    const BurstLayout& layout, float bias, float* burst)
+{
+    std::vector<float> bits(points.size()), chips(layout.symbols() * d_geometry.values());
+    std::transform(points.begin(), points.end(), bits.begin(),
+                   [](dsp::Complex point) { return point.real() > 0; });
+    scheme.modulate(bits, chips);
+    for (int symbol = 0; symbol < layout.symbols(); ++symbol) {
+        d_geometry.frame(&chips[symbol * d_geometry.values()], bias, d_symbol.data());
+        layout.scatter(symbol, d_symbol.data(), burst);
+    }
+}
+
 void BurstWriter::write_payload(const std::vector<dsp::Complex>& points,
                                 const BurstLayout& layout, float bias, float* burst,
                                 float* peak)
 {
+    if (const dsp::OwnScheme* own = d_geometry.scheme->own())
+        return write_own_payload(*own, points, layout, bias, burst);
     for (int symbol = 0; symbol < layout.symbols(); ++symbol) {
         d_modulator.modulate(&points[symbol * d_geometry.subcarriers()], bias,
                              d_symbol.data());

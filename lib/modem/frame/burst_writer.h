@@ -58,6 +58,9 @@ private:
     void write_header_symbol(int symbol, const dsp::Complex* points, float bias,
                              float* burst);
     int write_copies(int symbol, const Bytes& part, int copies, float bias, float* burst);
+    void write_own_payload(const dsp::OwnScheme& scheme,
+                           const std::vector<dsp::Complex>& points,
+                           const BurstLayout& layout, float bias, float* burst);
 
     dsp::Geometry d_geometry;
     Codec d_first_codec, d_later_codec, d_codec;

@@ -11,10 +11,15 @@ namespace {
 constexpr unsigned first_schemes = 3, first_codes = 4;
 /// The number that stands in place of a modulation when the extension holds a loading.
 constexpr unsigned loaded = 15;
+/// The number of a user's own scheme, which no scheme of ours will ever get.
+constexpr unsigned own_number = 15;
 constexpr int band_bits = 6, loading_len = Loading::band_count * band_bits / 8;
 constexpr float steps_per_sigma = 20;
 /// One copy of the fields needs no more SNR than a payload of this many bits a chip.
 constexpr double bits_per_chip_for_one_copy = 0.48;
+/// Under this headroom the header loses power to the peak limit, where the payload of a
+/// user's own scheme may lose none.
+constexpr float own_clipped_header = 1.5F;
 
 const char* const lacking =
     "the sender uses a scheme, modulation or code that this receiver lacks";
@@ -30,7 +35,7 @@ unsigned crc_16(const std::uint8_t* bytes, int size)
 /// of two that fft_len can be gives another value.
 unsigned shape_check(const dsp::Geometry& geometry) { return geometry.block_len() % 13; }
 
-std::uint8_t nibbles(unsigned high, unsigned low) { return high << 4 | low; }
+std::uint8_t nibbles(unsigned high, unsigned low) { return high << 4 | (low & 15); }
 std::uint8_t high_byte(unsigned value) { return value >> 8; }
 std::uint8_t low_byte(unsigned value) { return value; }
 int word_at(const Bytes& bytes, int place)
@@ -80,11 +85,23 @@ void parse_loading(Bytes bytes, Coding& coding)
         }
 }
 
+/// The fields with a user's own scheme, whose blocks and bits take the places of the
+/// layers, the modulation and the spare byte.
+Bytes with_own_shape(Bytes fields, const dsp::OwnScheme& own)
+{
+    fields[0] = nibbles(own_number, own.blocks);
+    fields[1] = nibbles(high_byte(own.bits), fields[1]);
+    fields[12] = low_byte(own.bits);
+    return fields;
+}
+
 /// Each copy must fit the band that the payload uses, and the copies together must be at
 /// least as robust as the payload.
-int copies_for(const dsp::Geometry& geometry, const Coding& coding)
+int copies_for(const dsp::Geometry& geometry, const Coding& coding, Drive drive)
 {
     double least = bits_per_chip_for_one_copy / coding.bits_per_chip(geometry);
+    if (geometry.scheme->own() && drive.headroom < own_clipped_header)
+        least *= 2;
     if (coding.loading) {
         const auto& bands = coding.loading->bands;
         const int used = std::count_if(bands.begin(), bands.end(),
@@ -140,13 +157,15 @@ Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payl
     const auto steps = [](float sigmas) {
         return low_byte(std::lround(steps_per_sigma * sigmas));
     };
-    header.copies = copies_for(geometry, coding);
-    header.bytes = checked(
+    header.copies = copies_for(geometry, coding, drive);
+    const Bytes fields(
         {nibbles(scheme, geometry.layers), nibbles(modulation, code),
          nibbles(0, coding.seed), high_byte(payload_len), low_byte(payload_len),
          high_byte(geometry.fft_len), low_byte(geometry.fft_len),
          high_byte(geometry.cp_len), low_byte(geometry.cp_len), steps(drive.headroom),
          low_byte(coding.loading ? loading_len : 0), steps(drive.bias), 0});
+    const dsp::OwnScheme* own = geometry.scheme->own();
+    header.bytes = checked(own ? with_own_shape(fields, *own) : fields);
     if (coding.loading)
         for (const std::uint8_t byte : checked(pack_loading(*coding.loading)))
             header.bytes.push_back(byte);
@@ -212,17 +231,28 @@ int extension_len(const Bytes& fields)
     return fields[10] > 0 ? fields[10] + header_crc_len : 0;
 }
 
-ParsedHeader parse_fields(const Bytes& bytes, int copies)
+ParsedHeader parse_fields(const Bytes& bytes, int copies, const Waveform& waveform)
 {
     if (bytes[2] >> 4 != 0)
         return {{},
                 "the sender uses a feature of frame version 2 that this receiver lacks"};
+    const bool is_own = bytes[0] >> 4 == own_number;
+    const dsp::OwnScheme* own = waveform.own_scheme.get();
+    if (is_own && !own)
+        return {{}, "the sender uses a scheme of its own, which this receiver lacks"};
+    if (is_own &&
+        (with_own_shape(bytes, *own) != bytes || word_at(bytes, 5) != own->fft_len))
+        return {{},
+                "the sender's own scheme has another shape than " +
+                    std::string(own->name()) + ": its bits, blocks or fft_len differ"};
     try {
-        const dsp::Geometry geometry(dsp::schemes().values().at(bytes[0] >> 4),
-                                     word_at(bytes, 5), word_at(bytes, 7), bytes[0] & 15);
+        const dsp::Geometry geometry(
+            is_own ? own : dsp::schemes().values().at(bytes[0] >> 4), word_at(bytes, 5),
+            word_at(bytes, 7), is_own ? 1 : bytes[0] & 15);
         Coding coding{
             {}, fec::codes().values().at(bytes[1] & 15), bytes[2] & 15, {}, true};
-        if (const unsigned modulation = bytes[1] >> 4; modulation != loaded) {
+        if (const unsigned modulation = is_own ? 0 : bytes[1] >> 4;
+            modulation != loaded) {
             coding.modulation = dsp::modulations.values().at(modulation);
         } else {
             dsp::require(bytes[10] >= loading_len, "its subcarrier map is missing");
@@ -249,7 +279,7 @@ ParsedHeader parse_header(const Bytes& bytes, long copies, const Waveform& wavef
     const bool is_whole =
         std::count(std::begin(copy_counts), std::end(copy_counts), copies) &&
         size >= fields_len && size == fields_len + extension_len(bytes);
-    return is_whole ? parse_fields(bytes, copies) : ParsedHeader{};
+    return is_whole ? parse_fields(bytes, copies, waveform) : ParsedHeader{};
 }
 
 Bytes make_message(const Header& header, const std::uint8_t* payload)

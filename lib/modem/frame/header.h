@@ -53,6 +53,10 @@ struct Header {
     Bytes bytes = {};
 
     int version() const { return copies > 0 ? 2 : 1; }
+    std::string modulation_name() const
+    {
+        return geometry.scheme->own() ? "own" : coding.modulation_name();
+    }
     int symbols() const { return symbols_for(copies, bytes.size()); }
     static int symbols_for(int copies, int size);
     int payload_symbols() const
@@ -92,7 +96,7 @@ bool is_intact(const Bytes& part);
 /// The length of the extension behind these fields, with its CRC.
 int extension_len(const Bytes& fields);
 /// `bytes` are intact fields, and their intact extension.
-ParsedHeader parse_fields(const Bytes& bytes, int copies);
+ParsedHeader parse_fields(const Bytes& bytes, int copies, const Waveform& waveform);
 
 /// A whole header of either version, from its `bytes` and `copies`.
 ParsedHeader parse_header(const Bytes& bytes, long copies, const Waveform& waveform);

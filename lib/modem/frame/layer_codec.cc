@@ -206,6 +206,33 @@ void LayerCodec::decode_softly(const Subcarriers& subcarriers, bool resumes,
                         : &subcarriers.noise[s * count % subcarriers.noise.size()],
                     earlier ? earlier + s * soft_len : nullptr, &d_soft[s * soft_len]);
 
+    fec::Pass pass = usual_pass(resumes);
+    if (!is_decodable(subcarriers, 1))
+        pass.max_iterations = iterations_if_undecodable;
+    else if (is_round && d_effort != dsp::Effort::full)
+        pass = resumes ? later_round : first_round;
+    decode_soft_values(pass);
+}
+
+void LayerCodec::decode(const std::vector<float>& llrs)
+{
+    const int bits = d_map.bits(), soft_len = d_map.soft_len();
+    d_soft.resize(d_symbols * soft_len);
+    for (int s = 0; s < d_symbols; ++s)
+        for (int k = 0; k < bits; ++k)
+            d_soft[s * soft_len + d_map.soft_index()[k]] = llrs[s * bits + k];
+    decode_soft_values(usual_pass(false));
+}
+
+fec::Pass LayerCodec::usual_pass(bool resumes) const
+{
+    const int most = d_effort == dsp::Effort::low ? quick_iterations : most_iterations;
+    return {most, resumes, d_effort == dsp::Effort::full ? most : few_iterations};
+}
+
+/// Takes the demapper's LLRs from d_soft.
+void LayerCodec::decode_soft_values(fec::Pass pass)
+{
     const int length = std::max(d_code->full_len(8 * d_size), sent_bits());
     d_llrs.resize(length);
     d_interleaver.deinterleave(d_soft.data(), d_llrs.data());
@@ -213,12 +240,6 @@ void LayerCodec::decode_softly(const Subcarriers& subcarriers, bool resumes,
     d_extrinsic.resize(length);
     std::fill(d_extrinsic.begin() + coded_bits(), d_extrinsic.end(), 0);
     d_bits.resize(8 * d_size);
-    const int most = d_effort == dsp::Effort::low ? quick_iterations : most_iterations;
-    fec::Pass pass{most, resumes, d_effort == dsp::Effort::full ? most : few_iterations};
-    if (!is_decodable(subcarriers, 1))
-        pass.max_iterations = iterations_if_undecodable;
-    else if (is_round && d_effort != dsp::Effort::full)
-        pass = resumes ? later_round : first_round;
     const fec::Outcome outcome =
         d_size > 0 ? decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
                                       d_extrinsic.data(), pass)

@@ -30,6 +30,8 @@ public:
     /// Decodes as quickly as the code allows. Unless `is_worth_effort`, a systematic code
     /// just takes the bits of the nearest points.
     void decode(const Subcarriers& subcarriers, bool is_worth_effort = true);
+    /// Decodes from log P(1) / P(0) of each bit that was sent.
+    void decode(const std::vector<float>& llrs);
     /// One pass of the demapper and the soft-output decoder. With `resumes`, the demapper
     /// takes the priors() of the pass before. A turbo round gets fewer iterations.
     void decode_softly(const Subcarriers& subcarriers, bool resumes,
@@ -80,6 +82,8 @@ private:
     void decide(const Subcarriers& subcarriers);
     void demap_to_bytes(const Subcarriers& subcarriers);
     const float* measured_noise(const Subcarriers& subcarriers, int symbol);
+    fec::Pass usual_pass(bool resumes) const;
+    void decode_soft_values(fec::Pass pass);
     void descramble();
 
     const dsp::SubcarrierMap& d_map;

@@ -78,7 +78,8 @@ public:
     /// Only the last stretch may be shorter.
     std::vector<dsp::Span> stretches(int min_chips) const;
 
-    /// scatter() copies one symbol to its place in a burst, and gather() copies it back.
+    /// scatter() copies one symbol to its place in a burst, and gather() copies it back,
+    /// from `advance` chips before that place.
     template <typename Chip>
     void scatter(int symbol, const Chip* chips, Chip* burst) const
     {
@@ -87,10 +88,10 @@ public:
                         burst + block_start(symbol * d_geometry.blocks() + b));
     }
     template <typename Chip>
-    void gather(int symbol, const Chip* burst, Chip* chips) const
+    void gather(int symbol, const Chip* burst, Chip* chips, int advance = 0) const
     {
         for (int b = 0; b < d_geometry.blocks(); ++b)
-            std::copy_n(burst + block_start(symbol * d_geometry.blocks() + b),
+            std::copy_n(burst + block_start(symbol * d_geometry.blocks() + b) - advance,
                         d_geometry.block_len(), chips + b * d_geometry.block_len());
     }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/pulse.h"
-#include "ofdm/geometry.h"
+#include "ofdm/schemes/own.h"
 
 namespace gr::unipolar::modem {
 
@@ -14,6 +14,9 @@ struct Waveform {
     /// If true, a receiver follows the scheme that each header names. `geometry` then has
     /// the first of dsp::schemes() as a stand-in.
     bool takes_any_scheme = false;
+    /// The user's own scheme, if there is one. Geometries point to it, so they must not
+    /// outlive the waveform.
+    std::shared_ptr<const dsp::OwnScheme> own_scheme;
 
     Waveform(const dsp::Geometry& geometry, int sps, bool baseband)
         : geometry(geometry), sps(dsp::in_range("sps", sps, 2, dsp::max_sps)),

@@ -155,6 +155,14 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
         settings.mode ? geometry_of(mode_at(*settings.mode), d_geometry) : d_geometry;
     const BurstSettings chosen =
         settings.mode ? with_mode(settings, mode_at(*settings.mode)) : settings;
+    if (const dsp::OwnScheme* own = geometry.scheme->own()) {
+        dsp::require(chosen.profile_db.empty(), "a profile loads subcarriers, which ",
+                     own->name(), " does not show to the modem");
+        return {geometry,
+                {dsp::Modulation::bpsk, chosen.code},
+                float(chosen.bias.value_or(0)),
+                own_headroom(*own, chosen.pulse, *chosen.code, chosen.headroom)};
+    }
     if (chosen.profile_db.empty())
         return plan_uniform(geometry, chosen);
 

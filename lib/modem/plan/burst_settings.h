@@ -27,6 +27,8 @@ struct BurstSettings {
     double margin_db = 0;
     /// The exponent of the receiver's detector. The waveform is raised to 1 / predistort.
     double predistort = 1;
+    /// The peaks of a user's own scheme depend on the pulse.
+    dsp::Pulse pulse = dsp::Pulse::rrc;
 };
 
 /// Settings with nothing left open.

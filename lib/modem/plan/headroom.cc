@@ -18,6 +18,11 @@ constexpr double peak_spread = 12, layered_peak_spread = 3;
 /// same power. The shift is layered_tail_shift * (the sum of the layers' amplitudes - the
 /// RMS of their sum).
 constexpr double layered_tail_shift = 0.12;
+/// A user's demodulator wins no peaks back. So its clipping noise is held to this share
+/// of what Shannon's limit allows, and a rare peak's damage to fewer symbols.
+constexpr double own_clipping_tolerance = 0.1, own_peak_spread = 4;
+/// A header states the headroom in these steps.
+constexpr double headroom_step = 0.05;
 
 /// The Gaussian that stands for a sum of layers, in units of the first layer's RMS. With
 /// one layer, the Gaussian is the signal itself.
@@ -83,6 +88,39 @@ double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
         (distortion(middle) > tolerated ? low : high) = middle;
     }
     return tail.headroom(high);
+}
+
+double own_headroom(const dsp::OwnScheme& scheme, dsp::Pulse pulse, const fec::Code& code,
+                    std::optional<double> asked)
+{
+    const dsp::Distribution &chips = scheme.chips, &samples = scheme.samples(pulse);
+    // Chips with a tail, such as Gaussian ones, go beyond the highest that was seen.
+    const double tail = 2 * (chips.exceeded_by(0.001) - chips.exceeded_by(0.01));
+    const double least = pulse == dsp::Pulse::rrc ? min_auto_headroom : 1;
+    const double peak =
+        std::max(least, headroom_step *
+                            std::ceil((samples.exceeded_by(0) + tail) / headroom_step));
+    const double limit = std::min(peak, asked.value_or(plain_headroom));
+    if (asked || !code.has_redundancy())
+        return limit;
+
+    // An empty chip carries nothing, and two chips stand for one complex subcarrier.
+    const double count = scheme.blocks * scheme.fft_len,
+                 filled = count * chips.mean_of([](double x) { return x > 0; }),
+                 mean = chips.mean_of([](double x) { return x; });
+    const double tolerated = own_clipping_tolerance * chips.mean_of([&](double x) {
+        return (x - mean) * x;
+    }) / (std::exp2(2 * code.rate() * scheme.bits / filled) - 1);
+    const auto distortion = [&](double headroom) {
+        const auto cut = [&](double x) {
+            return std::pow(std::max(x - headroom, 0.0), 2);
+        };
+        return samples.mean_of(cut) + cut(limit) / (own_peak_spread * count);
+    };
+    double headroom = least;
+    while (headroom < limit && distortion(headroom) > tolerated)
+        headroom += headroom_step;
+    return std::min(headroom, limit);
 }
 
 } // namespace gr::unipolar::modem

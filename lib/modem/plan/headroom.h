@@ -2,7 +2,7 @@
 #pragma once
 
 #include "fec/code.h"
-#include "ofdm/geometry.h"
+#include "ofdm/schemes/own.h"
 
 namespace gr::unipolar::modem {
 
@@ -25,6 +25,11 @@ double clipping_noise(const dsp::Geometry& geometry, double headroom);
 /// with no noise.
 double best_headroom(const dsp::Geometry& geometry, dsp::Modulation modulation,
                      const fec::Code& code);
+
+/// The headroom of a user's own scheme, which is never above that scheme's own peak. If
+/// none is `asked` for, the peaks are limited as far as `code` hardly notices.
+double own_headroom(const dsp::OwnScheme& scheme, dsp::Pulse pulse, const fec::Code& code,
+                    std::optional<double> asked);
 
 /// The bias that goes with an automatic headroom. Under a peak limit, a scheme that needs
 /// a bias is best clipped alike at both ends.

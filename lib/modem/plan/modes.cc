@@ -38,7 +38,7 @@ int mode_of(const Header& header)
     const auto found =
         std::find_if(modes().begin(), modes().end(), [&](const Mode& mode) {
             return std::string_view(header.coding.code->name()) == mode.fec &&
-                   header.coding.modulation_name() == mode.modulation &&
+                   header.modulation_name() == mode.modulation &&
                    std::string_view(header.geometry.scheme->name()) == mode.scheme &&
                    header.geometry.layers == mode.layers;
         });

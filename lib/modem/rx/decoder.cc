@@ -95,21 +95,30 @@ void Decoder::recover()
 Packet Decoder::result(const Requests& requests)
 {
     const CapturedBurst& burst = *d_burst;
-    if (!burst.is_whole || d_error) {
-        Packet packet(burst, burst.timing);
-        packet.error = d_error;
-        if (requests.response)
-            packet.details.response =
-                channel_response(burst.waveform, burst.channel, requests.pulse);
-        return packet;
+    try {
+        if (burst.is_whole && !d_error)
+            return measured_packet(requests);
+    } catch (const std::exception&) { // a measurement may call a user's scheme
+        d_error = std::current_exception();
     }
+    Packet packet(burst, burst.timing);
+    packet.error = d_error;
+    if (requests.response)
+        packet.details.response =
+            channel_response(burst.waveform, burst.channel, requests.pulse);
+    return packet;
+}
+
+Packet Decoder::measured_packet(const Requests& requests)
+{
     Payload& payload = d_work->payload;
-    Packet packet(burst, d_reader.timing);
+    Packet packet(*d_burst, d_reader.timing);
     describe(packet, d_is_decoded);
     packet.ok = d_is_decoded;
     packet.was_skipped = !d_is_decoded && payload.budget.was_hurried;
     packet.payload.assign(payload.message().begin(), payload.message().end() - crc_len);
-    packet.evm_db = dsp::decibels(payload.error_power());
+    packet.evm_db =
+        payload.geometry().scheme->own() ? NAN : dsp::decibels(payload.error_power());
     measure(requests, payload, d_work->front_end, packet);
     return packet;
 }

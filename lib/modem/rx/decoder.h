@@ -36,6 +36,7 @@ public:
 
 private:
     void start(const CapturedBurst& burst, const DecodeSettings& settings);
+    Packet measured_packet(const Requests& requests);
     void describe(BurstFacts& facts, bool is_decoded);
 
     ChipReader d_reader;

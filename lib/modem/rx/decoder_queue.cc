@@ -68,8 +68,9 @@ bool DecoderQueue::may_share(const Job& job) const
     // all of another thread's heap. So the burst stays here, unless the stream is live.
     const bool is_alone = job.burst.sample_count > max_held_samples &&
                           job.settings.effort != dsp::Effort::automatic;
-    // A user's combiner need not be safe for threads.
-    return d_pool.threads() > 1 && !is_alone && !job.settings.own_combiner;
+    // A user's combiner or scheme need not be safe for threads.
+    return d_pool.threads() > 1 && !is_alone && !job.settings.own_combiner &&
+           !job.burst.header.geometry.scheme->own();
 }
 
 void DecoderQueue::share(Job& job, std::function<void()> task)

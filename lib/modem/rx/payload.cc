@@ -67,13 +67,25 @@ const dsp::LayerCanceller& Payload::equalize()
     return d_canceller;
 }
 
+/// Copies a symbol's chips from `advance` chips before its place, and weighs them.
+/// Returns their mean weight.
+float Payload::gather_weighted(int symbol, int advance, float* chips)
+{
+    d_layout->gather(symbol, detection.chips.data(), chips, advance);
+    if (detection.weights.empty())
+        return 1;
+    d_layout->gather(symbol, detection.weights.data(), d_weights.data(), advance);
+    dsp::apply_weights(d_weights.data(), d_weights.size(), chips);
+    return dsp::mean(d_weights.data(), d_weights.size());
+}
+
 /// Unlike equalize(), this keeps the canceller's beliefs about the layers. If the erased
 /// chips `are_filled` from decisions, they are used as they are.
 void Payload::equalize_symbols(bool are_filled)
 {
     const float sigma_x = d_geometry.sigma_x();
     const dsp::Limits limits = detection.limits;
-    const float least_variance = std::isfinite(limits.upper)
+    const float least_variance = std::isfinite(limits.upper) && !d_geometry.scheme->own()
                                      ? spread_clipping_share * sigma_x * sigma_x *
                                            clipping_noise(d_geometry, limits.upper)
                                      : 0;
@@ -84,14 +96,9 @@ void Payload::equalize_symbols(bool are_filled)
                                                      : detection.channel,
                                     training_unit(d_geometry));
         float* chips = d_canceller.chips(s);
-        d_layout->gather(s, detection.chips.data(), chips);
-        float mean_weight = 1;
-        if (!detection.weights.empty()) {
-            d_layout->gather(s, detection.weights.data(), d_weights.data());
-            mean_weight = dsp::mean(d_weights.data(), d_weights.size());
-            if (!are_filled)
-                dsp::apply_weights(d_weights.data(), d_weights.size(), chips);
-        }
+        const float mean_weight = gather_weighted(s, 0, chips);
+        if (are_filled)
+            d_layout->gather(s, detection.chips.data(), chips);
         d_equalizer.equalize(chips, chips);
         if (s > 0 && !detection.varies())
             continue;
@@ -113,6 +120,8 @@ bool Payload::decode(dsp::Limits limits)
     d_rounds = 0;
     ++budget.spent;
     equalize();
+    if (const dsp::OwnScheme* own = d_geometry.scheme->own())
+        return decode_own(*own);
     bool is_worth_effort = true;
     for (int k = 0; k < d_geometry.layers; ++k) {
         LayerCodec& layer = codec().layer(k);
@@ -171,7 +180,7 @@ bool Payload::is_decodable(float noise_ratio) const
     if (detection.has_erasures())
         noise_ratio *= filled_noise_ratio;
     return d_settings->effort == dsp::Effort::full || d_rounds > 0 ||
-           has_information(noise_ratio);
+           d_geometry.scheme->own() || has_information(noise_ratio);
 }
 
 bool Payload::has_information(float noise_ratio) const

@@ -82,6 +82,8 @@ private:
     bool can_iterate() const;
     bool run_first_rounds();
     bool run_round();
+    bool decode_own(const dsp::OwnScheme& scheme);
+    float gather_weighted(int symbol, int advance, float* chips);
     void equalize_symbols(bool are_filled);
     void cancel_layer(int layer);
     bool check_message();

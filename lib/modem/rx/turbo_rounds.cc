@@ -28,7 +28,7 @@ bool Payload::can_iterate() const
     return d_geometry.can_use(dsp::Combiner::iterative)
                ? d_settings->combiner == dsp::Combiner::iterative &&
                      !d_settings->own_combiner
-               : detection.limits.any();
+               : detection.limits.any() && !d_geometry.scheme->own();
 }
 
 bool Payload::iterate()

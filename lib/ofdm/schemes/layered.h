@@ -20,7 +20,6 @@ public:
                float* chips) const override;
     void recombine(const Geometry& geometry, const float* chips,
                    float* values) const override;
-    Levels levels() const override { return {0, 1, 0.5F}; }
 
 protected:
     static SymbolShape shape_of_layers(const Geometry& geometry, int blocks);

@@ -14,7 +14,6 @@ public:
                float* chips) const override;
     void recombine(const Geometry& geometry, const float* chips,
                    float* values) const override;
-    Levels levels() const override { return {0, 1, 0.5F}; }
 };
 
 } // namespace gr::unipolar::dsp

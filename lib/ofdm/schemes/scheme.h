@@ -8,6 +8,7 @@
 
 namespace gr::unipolar::dsp {
 
+class OwnScheme;
 class Scheme;
 struct Geometry;
 
@@ -70,6 +71,8 @@ class Scheme
 public:
     virtual ~Scheme() = default;
     virtual const char* name() const = 0;
+    /// Null, unless the scheme is a user's own.
+    virtual const OwnScheme* own() const { return nullptr; }
 
     /// Zero for a scheme that has no layers.
     virtual int default_layers() const { return 0; }
@@ -88,7 +91,7 @@ public:
     virtual void recombine(const Geometry& geometry, const float* chips,
                            float* values) const = 0;
 
-    virtual Levels levels() const = 0;
+    virtual Levels levels() const { return {0, 1, 0.5F}; }
     /// In units of sigma_x.
     virtual float default_bias(Modulation) const { return 0; }
 };

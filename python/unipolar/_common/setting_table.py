@@ -14,6 +14,10 @@ TX, RX = ("tx",), ("rx",)
 BOTH = TX + RX
 
 
+class OwnScheme:
+    """The base of modem.Scheme, which this file cannot import."""
+
+
 @dataclass(frozen=True)
 class Setting:
     name: str
@@ -76,11 +80,11 @@ class Table:
     sps: int = _setting(
         2, BOTH, "Samples per chip", "samples per chip", limits=(2, 64), tab="Waveform"
     )
-    scheme: str = _setting(
+    scheme: str | OwnScheme = _setting(
         "flip",
         BOTH,
         "Scheme",
-        "the unipolar scheme",
+        "the unipolar scheme, or a modem.Scheme of your own",
         choices="SCHEMES",
         auto=RX,
         default_in={"packet_rx": "auto", "usrp_rx": "auto"},

@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import _native
 from .profiles import as_profile
-from .setting_table import BLOCK_ONLY, SETTINGS, Table, settings_of
+from .setting_table import BLOCK_ONLY, SETTINGS, OwnScheme, Table, settings_of
 
 _Record = TypeVar("_Record")
 _Method = TypeVar("_Method", bound=Callable[..., None])
@@ -31,6 +31,7 @@ _ACCEPTED: dict[type, tuple[Any, str]] = {
     float: (numbers.Real, "a number"),
     str: (str, "a string"),
     type(None): (type(None), "None"),
+    OwnScheme: (OwnScheme, "an instance of modem.Scheme"),
 }
 
 
@@ -46,7 +47,7 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
         if isinstance(value, _ACCEPTED[kind][0]) and (kind is bool or not isinstance(value, bool)):
             if isinstance(value, numbers.Integral) and abs(int(value)) >= 2**31:
                 raise ValueError(f"{name} is out of range: {value}")
-            return None if value is None else kind(value)
+            return kind(value) if kind in (bool, int, float, str) else value
     allowed = " or ".join(_ACCEPTED[kind][1] for kind in kinds)
     raise TypeError(f"{name} must be {allowed}, not {value!r:.40}")
 
@@ -111,15 +112,20 @@ class Settings(Table):
         return self.keywords(*_KEYWORDS["rx"])
 
 
-def combiners_of(scheme: str) -> tuple[str, ...]:
+def _geometry_of(scheme: str | OwnScheme) -> _native.Geometry | None:
+    """None for a user's own scheme, or for the name of one."""
+    return _native.Geometry(str(scheme), Settings.fft_len, 0) if scheme in _native.SCHEMES else None
+
+
+def combiners_of(scheme: str | OwnScheme) -> tuple[str, ...]:
     """The combiners that a scheme can use, from the plainest to the best."""
-    return tuple(_native.Geometry(scheme, Settings.fft_len, 0).combiners)
+    return tuple(geometry.combiners) if (geometry := _geometry_of(scheme)) else ("plain",)
 
 
-def has_layers(scheme: str) -> bool:
-    return _native.Geometry(scheme, Settings.fft_len, 0).is_layered
+def has_layers(scheme: str | OwnScheme) -> bool:
+    return (geometry := _geometry_of(scheme)) is not None and geometry.is_layered
 
 
-def needs_bias(scheme: str) -> bool:
-    """True if the scheme relies on a bias to stay non-negative."""
-    return _native.Geometry(scheme, Settings.fft_len, 0).min_bias > 0
+def needs_bias(scheme: str | OwnScheme) -> bool:
+    """True if the scheme relies on the modem's bias to stay non-negative."""
+    return (geometry := _geometry_of(scheme)) is not None and geometry.min_bias > 0

@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "ofdm/combining/own_combiner.h"
+#include <gnuradio/unipolar/setting_types.h>
+
+#include "ofdm/schemes/own.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -66,8 +68,13 @@ void without_gil(const std::function<void()>& work);
 /// True if without_gil() would raise SystemExit in this thread.
 bool must_exit();
 
-/// A user's combiner(first, second, noise_variance), for any thread to call and to drop.
-gr::unipolar::dsp::PairFunction as_pair_function(const py::object& combiner);
+/// Who will call a user's Python code: a block's thread, or a thread that may take the
+/// GIL.
+enum class Caller { block, script };
+/// Each takes the name of one of ours, or the user's own Python object.
+gr::unipolar::word_or_function combiner_of(const py::object& given, Caller caller);
+gr::unipolar::word_or_scheme scheme_of(const py::object& given, int fft_len,
+                                       Caller caller);
 
 void bind_blocks(py::module& module);
 void bind_exit();

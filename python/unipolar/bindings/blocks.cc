@@ -20,15 +20,6 @@ auto declare(py::module& module, const char* name)
 
 #include "bound_blocks.h"
 
-void set_combiner(gr::unipolar::packet_rx& block, const GivenCombiner& combiner)
-{
-    if (!combiner.is_function())
-        return block.set_combiner(combiner);
-    py::module::import("gnuradio.unipolar._common.combiners")
-        .attr("relay_to")(py::cast(block, py::return_value_policy::reference),
-                          combiner.given);
-}
-
 void bind_blocks(py::module& module)
 {
     using namespace gr::unipolar;

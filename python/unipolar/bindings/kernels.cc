@@ -4,6 +4,7 @@
 
 #include "fec/code.h"
 #include "ofdm/combining/noise_filters.h"
+#include "ofdm/combining/own_combiner.h"
 #include "ofdm/combining/symbol_receiver.h"
 #include "ofdm/equalizer.h"
 #include "ofdm/modulator.h"
@@ -98,8 +99,9 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
                              [&](auto* in, auto* out) { equalizer.equalize(in, out); });
         const int symbols = chips.size() / geometry.symbol_len();
         Array<Complex> subcarriers(symbols * geometry.subcarriers());
-        combine_with(as_pair_function(combiner), geometry, equalized.data(), symbols,
-                     equalizer.noise().variance, subcarriers.mutable_data());
+        combine_with(std::get<PairFunction>(combiner_of(combiner, Caller::script)),
+                     geometry, equalized.data(), symbols, equalizer.noise().variance,
+                     subcarriers.mutable_data());
         return subcarriers;
     }
     SymbolReceiver demodulator(geometry);
@@ -140,24 +142,6 @@ py::tuple names(const Choices<Value>& choices)
 }
 
 } // namespace
-
-PairFunction as_pair_function(const py::object& combiner)
-{
-    const std::shared_ptr<py::object> guarded(
-        new py::object(py::module::import("gnuradio.unipolar._common.combiners")
-                           .attr("guarded")(combiner)),
-        [](py::object* function) {
-            const py::gil_scoped_acquire held;
-            delete function;
-        });
-    return [guarded](const float* first, const float* second, int count,
-                     float noise_variance, float* values) {
-        const py::gil_scoped_acquire held;
-        const Array<float> result = (*guarded)(
-            Array<float>(count, first), Array<float>(count, second), noise_variance);
-        std::copy_n(result.data(), count, values);
-    };
-}
 
 void bind_kernels(py::module& module)
 {

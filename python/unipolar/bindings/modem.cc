@@ -59,11 +59,11 @@ py::dict fields_of(const modem::Packet& packet)
         "ok"_a = packet.ok,
         "payload"_a = py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
                                 packet.payload.size()),
-        "modulation"_a = header.coding.modulation_name(),
-        "fec"_a = header.coding.code->name(), "snr_db"_a = packet.snr_db,
-        "peak_snr_db"_a = packet.peak_snr_db, "level_dbfs"_a = packet.level_dbfs,
-        "evm_db"_a = packet.evm_db, "clock_ppm"_a = packet.clock_ppm,
-        "sample_offset"_a = packet.sample_offset, "sample_count"_a = packet.sample_count,
+        "modulation"_a = header.modulation_name(), "fec"_a = header.coding.code->name(),
+        "snr_db"_a = packet.snr_db, "peak_snr_db"_a = packet.peak_snr_db,
+        "level_dbfs"_a = packet.level_dbfs, "evm_db"_a = packet.evm_db,
+        "clock_ppm"_a = packet.clock_ppm, "sample_offset"_a = packet.sample_offset,
+        "sample_count"_a = packet.sample_count,
         "carrier_offset"_a = packet.carrier_offset,
         "detector"_a = dsp::detectors.name(packet.detector),
         "interference"_a = packet.interference,
@@ -152,7 +152,7 @@ private:
         }
     }
 
-    /// Appends each packet's fields. Throws what a user's combiner threw.
+    /// Appends each packet's fields. Throws what a user's code threw.
     void hand_over(py::list& packets)
     {
         std::exception_ptr error;
@@ -184,7 +184,7 @@ py::dict plan(py::object given, int size)
         modem::make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
     const modem::BurstLayout layout = header.layout(waveform.sps);
     return py::dict("scheme"_a = geometry.scheme->name(), "layers"_a = geometry.layers,
-                    "modulation"_a = coding.modulation_name(),
+                    "modulation"_a = header.modulation_name(),
                     "fec"_a = coding.code->name(), "headroom"_a = headroom,
                     "bias"_a = bias,
                     "chips"_a = modem::lead_len + layout.chips() + modem::tail_len);

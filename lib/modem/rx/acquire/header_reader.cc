@@ -99,7 +99,7 @@ std::optional<ParsedHeader> HeaderReader::read_later_symbols(int copies)
             return ParsedHeader{{}, {}, copies};
         bytes.insert(bytes.end(), part.begin(), part.end());
     }
-    return parse_fields(bytes, copies);
+    return parse_fields(bytes, copies, d_waveform);
 }
 
 /// Maximal-ratio combining of the copies.

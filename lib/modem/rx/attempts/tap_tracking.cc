@@ -63,6 +63,9 @@ private:
 
 Outcome tap_tracking(Workspace& work)
 {
+    // The tracker decides one symbol at a time, by its subcarriers.
+    if (work.payload.geometry().scheme->own())
+        return Outcome::keep;
     Payload& payload = work.payload;
     Detection& detection = payload.detection;
     const std::vector<float>& noises = payload.subcarriers(0).noise;

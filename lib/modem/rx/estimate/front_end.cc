@@ -86,7 +86,7 @@ void Detection::fill_erased(const float* sent, int count)
 void add_erasures(const dsp::Geometry& geometry, float mean_weight, dsp::Noise& noise)
 {
     // Where a scheme has empty chips, a chip has at most half the variance of a value.
-    const bool has_empty_chips = geometry.chips_per_value() > 1 || geometry.is_layered();
+    const bool has_empty_chips = geometry.scheme->levels().min_bias == 0;
     const float added = dsp::erasure_noise(mean_weight) *
                         std::pow(geometry.sigma_x(), 2.0F) / (has_empty_chips ? 2 : 1);
     if (added == 0)
@@ -200,7 +200,8 @@ void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection,
                             const dsp::Curve* curve)
 {
     detect(layout.needed_chips(), detection, curve);
-    if (d_baseband) {
+    // The blocks of a user's own scheme may differ in their means by design.
+    if (d_baseband && !d_geometry.scheme->own()) {
         d_block_starts.resize(layout.blocks());
         for (int b = 0; b < layout.blocks(); ++b)
             d_block_starts[b] = layout.block_start(b);

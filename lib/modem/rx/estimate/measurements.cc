@@ -57,8 +57,10 @@ void measure_chips(Payload& payload, FrontEnd& front_end, Details& details)
     details.equalized_chips.assign(
         equalized, equalized + layout.symbols() * payload.geometry().symbol_len());
     details.noise_variance = payload.equalized().noise(0).variance;
-    details.subcarrier_snr_db = subcarrier_snr_db(payload);
-    details.margin_db = margin_db(payload);
+    if (!payload.geometry().scheme->own()) {
+        details.subcarrier_snr_db = subcarrier_snr_db(payload);
+        details.margin_db = margin_db(payload);
+    }
     details.sent = payload.remodulate({});
     details.sent.resize(layout.needed_chips());
 
@@ -96,6 +98,20 @@ Moments clipped_gaussian(double floor, double height, double low, double high)
                          high * high * below(-high);
     return {floor + height * mean,
             floor * (floor + 2 * height * mean) + height * height * power};
+}
+
+Moments payload_moments(const dsp::Scheme& scheme, Drive drive)
+{
+    if (!scheme.own())
+        return clipped_gaussian(drive.bias, 1,
+                                scheme.levels().min_bias > 0 ? -drive.bias : 0,
+                                drive.headroom);
+    const auto sent = [&](double x) {
+        return std::min<double>(drive.bias + x, drive.peak());
+    };
+    const dsp::Distribution& chips = scheme.own()->chips;
+    return {chips.mean_of(sent),
+            chips.mean_of([&](double x) { return sent(x) * sent(x); })};
 }
 
 } // namespace
@@ -143,8 +159,7 @@ std::pair<float, float> baseband_snrs_db(const Payload& payload, Drive drive,
     const int payload_chips = layout.symbols() * payload.geometry().symbol_len(),
               header_chips = layout.header_symbols() * header_symbol_len;
     const std::pair<int, Moments> parts[] = {
-        {payload_chips,
-         clipped_gaussian(drive.bias, 1, min_bias > 0 ? -drive.bias : 0, drive.headroom)},
+        {payload_chips, payload_moments(*payload.geometry().scheme, drive)},
         {header_chips,
          clipped_gaussian(floor, height, 0, (drive.peak() - floor) / height)},
         {layout.chips() - payload_chips - header_chips,

@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from ... import _native
-from ..._common.combiners import Combiner, load_combiner
+from ..._common.combiners import load_combiner
+from ..._common.schemes import load_scheme
 from ..._common.setting_table import BLOCK_ONLY, RX, SETTINGS, TX, choices_of, settings_of
 from ..._common.settings import SHAPE, Settings, made_from
 from ...radio._setup import DEFAULT_RATE
@@ -71,6 +72,25 @@ def check_ending(flag: str, path: Path, endings: Sequence[str] = PLOT_ENDINGS) -
         raise ValueError(f"{flag} must end in one of {', '.join(endings)}, not {path}")
 
 
+class _NamesOrOwn(tuple[str, ...]):
+    """The choices of a flag that also takes a user's own code."""
+
+    def __contains__(self, given: object) -> bool:
+        return not isinstance(given, str) or super().__contains__(given)
+
+
+def _name_or_own(names: Sequence[str], load: Callable[[str], object]) -> dict[str, Any]:
+    """The keywords of add_argument() for one of `names`, or FILE.py:NAME."""
+
+    def parse(text: str) -> object:
+        try:
+            return load(text) if ":" in text or text.endswith(".py") else text.lower()
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return {"type": parse, "choices": _NamesOrOwn(names)}
+
+
 def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: Any) -> None:
     """Flags from the table of settings. One that is left out is None, or False for a switch.
 
@@ -84,6 +104,8 @@ def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: A
         form: dict[str, Any] = {"metavar": "FILE"}
         if bool in kinds:
             form, default = {"action": "store_true"}, None
+        elif load := {"scheme": load_scheme, "combiner": load_combiner}.get(setting.name):
+            form = _name_or_own(choices_of(setting, end, _native), load)
         elif setting.choices:
             form = {"type": str.lower, "choices": choices_of(setting, end, _native)}
         elif int in kinds:
@@ -107,7 +129,7 @@ def add_shape(group: Any) -> None:
 
 def add_link(parser: argparse.ArgumentParser, scheme_help: str = "(flip)") -> None:
     group = parser.add_argument_group("the same at both ends")
-    add_settings(group, ["scheme"], help=scheme_help)
+    add_settings(group, ["scheme"], help=f"or your own, as FILE.py:NAME {scheme_help}")
     add_settings(group, [*SHAPE, "baseband"])
 
 
@@ -121,6 +143,8 @@ def _refuse_conflicts(given: dict[str, Any]) -> None:
             raise ValueError(
                 f"--{chooser} chooses the modulation, the code and more: leave out {_flag(name)}"
             )
+    if "modulation" in given and not isinstance(given.get("scheme", ""), str):
+        raise ValueError(f"{given['scheme']} has its own modulation: leave out --mod")
     if "margin" in given and "profile" not in given:
         raise ValueError("--margin needs --profile")
 
@@ -142,27 +166,13 @@ def settings(arguments: argparse.Namespace) -> Settings:
     return Settings.of(given(arguments))
 
 
-class _Combiners(tuple[str, ...]):
-    """The names, and any function."""
-
-    def __contains__(self, combiner: object) -> bool:
-        return callable(combiner) or super().__contains__(combiner)
-
-
 def add_combiners(group: Any, names: Sequence[str], default: Sequence[str], note: str) -> None:
-    def parse(text: str) -> str | Combiner:
-        try:
-            return load_combiner(text) if ":" in text or text.endswith(".py") else text
-        except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
-
     group.add_argument(
         "--combiner",
         nargs="+",
-        type=parse,
-        choices=_Combiners(names),
         default=default,
         help=f"or your own, as FILE.py:FUNCTION {note}",
+        **_name_or_own(names, load_combiner),
     )
 
 
