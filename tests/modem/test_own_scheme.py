@@ -251,7 +251,7 @@ def test_grc_takes_it_from_a_python_module_block(tmp_path):
     (tmp_path / "own.grc").write_text(json.dumps(flowgraph))
     at_home = os.environ | {"HOME": str(tmp_path)}
     subprocess.run(["grcc", "-o", tmp_path, tmp_path / "own.grc"], env=at_home, check=True)
-    printed = helpers.python("-c", RUN_COMPILED, cwd=tmp_path).stdout
+    printed = helpers.python("-c", RUN_COMPILED, cwd=tmp_path)
     assert "through GRC" in printed
     assert "'scheme': 'PamDmt'" in printed
     assert "evm_db" not in printed
