@@ -1,101 +1,84 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "virtual_usrp/air_file.h"
 #include "virtual_usrp/settings.h"
-#include "virtual_usrp/tuning.h"
+#include "virtual_usrp/station.h"
 
+#include <uhd/exception.hpp>
+
+#include <fcntl.h>
 #include <pthread.h>
+#include <unistd.h>
 
-#include <cstdint>
+#include <filesystem>
+#include <mutex>
 
-/// The medium that virtual radios share: one block of shared memory.
-///
-/// Each radio has a station in it, where it leaves what it transmits, stamped with air
-/// time. Receivers read all stations.
 namespace gr::unipolar::virtual_usrp {
-
-struct Burst {
-    double start_s;
-    double rate_hz;
-    double phase_cycles;
-    double lo_leakage, iq_image;
-    int cic_ratio; ///< the master clock over the rate, or 0 for no droop
-    bool real;
-    bool radiates;
-    std::int64_t first; ///< its place in the transmitter's samples
-    std::int64_t count;
-
-    double end_s() const { return start_s + count / rate_hz; }
-};
-
-struct Transmitter {
-    static constexpr std::int64_t burst_slots = 4096, sample_slots = 1 << 21;
-
-    std::int64_t burst_count, sample_count;
-    double sent_until_s;
-    bool sending;  ///< fast air waits for a burst that is open
-    double seen_s; ///< when the host last called send(), by the wall clock
-    Timeline tunings;
-    Burst bursts[burst_slots];
-    std::int16_t samples[sample_slots][2];
-
-    /// 0 is the latest.
-    Burst& recent(std::int64_t age)
-    {
-        return bursts[(burst_count - 1 - age) % burst_slots];
-    }
-    std::int64_t bursts_kept() const { return std::min(burst_count, burst_slots); }
-};
-
-struct Receiver {
-    double heard_until_s;
-    bool listening; ///< fast air waits for a receiver that streams
-    double seen_s;  ///< when the host last called recv(), by the wall clock
-    Timeline tunings;
-};
-
-struct Station {
-    char serial[64];
-    Transmitter transmitters[max_channels];
-    Receiver receivers[max_channels];
-};
 
 /// Seconds on a clock that all processes share.
 double wall_s();
+/// The paths in shared memory that start with `prefix`.
+std::vector<std::string> shared_files(const std::string& prefix);
+/// Throws with the system's reason, unless a call on the file at `path` has succeeded.
+void check_file(bool succeeded, const std::string& path);
 
+/// The medium that virtual radios share: one file of shared memory. Each radio has a
+/// station in it, where it leaves what it transmits, stamped with air time. Receivers
+/// read all stations.
+///
+/// A radio holds its station by a lock on one byte of the file, so the kernel frees the
+/// station however the process ends.
 class Air
 {
 public:
-    static constexpr int stations = AirFile::slots;
+    static constexpr int max_stations = 8;
 
     explicit Air(const Settings& settings);
+    ~Air() { leave(); }
+    Air(const Air&) = delete;
 
-    /// Guards the shared state, against threads and processes alike.
+    /// Guards the shared state, against threads and processes alike. The lock is
+    /// recursive.
     void lock();
-    void unlock();
+    void unlock() { pthread_mutex_unlock(&d_shared->mutex); }
 
     /// Air time. At real pace it follows the wall clock. At fast pace it runs ahead as
     /// far as every streaming radio allows. Needs the lock.
     double now_s();
 
-    /// True if a receiver this far behind has the air waiting for it, and so loses
+    /// True if the air waits for a receiver that is this far behind, which so loses
     /// nothing.
-    bool waits_for(double lag_s) const;
+    bool waits_for(double lag_s) const
+    {
+        return d_shared->fast && lag_s < 1.01 * max_lead_s;
+    }
 
-    /// Sleeps until `wait_s` of air time may have passed, or less. Call without the lock.
-    void nap(double wait_s) const;
+    /// Lets go of the lock, and sleeps until `wait_s` of air time may have passed, or
+    /// less.
+    void nap(double wait_s);
 
     int own_index() const { return d_index; }
-    Station& own() { return station(d_index); }
-    Station& station(int index);
+    auto& stations() { return d_shared->stations; }
+    Station& own() { return stations()[d_index]; }
 
 private:
-    struct Shared;
+    /// How far fast air may run ahead of a receiver.
+    static constexpr double max_lead_s = 0.02;
 
-    AirFile d_file;
-    Shared* d_shared;
-    int d_index = -1;
+    struct Shared {
+        pthread_mutex_t mutex;
+        bool fast;
+        double now_s;
+        double stamped_s; ///< the wall time of now_s
+        Station stations[max_stations];
+    };
+
+    void map(const std::string& path, bool is_fast);
+    void take_station(const Settings& settings);
+    void leave();
+
+    int d_file = -1, d_index = -1;
+    Shared* d_shared = nullptr;
 };
 
 } // namespace gr::unipolar::virtual_usrp

@@ -1,31 +1,93 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "virtual_usrp/settings.h"
+#include "virtual_usrp/air.h"
+
+#include <sys/file.h>
 
 #include <future>
 
 namespace gr::unipolar::virtual_usrp {
 
 /// A networked USRP belongs to the host that keeps renewing a claim on it. Only closing
-/// the device gives the claim up. After any other end it must lapse.
+/// the device gives the claim up. After any other end the claim must lapse.
 ///
-/// Here it is a file in shared memory, whose time is when it lapses, and which its owner
-/// keeps locked.
+/// Here a claim is a file in shared memory, which its owner keeps locked. The file's time
+/// is when the claim lapses. Its name has the user, the radio, the process and the time.
 class Claim
 {
 public:
     /// Throws what UHD throws, if the radio is taken.
-    explicit Claim(const Settings& settings);
-    ~Claim();
+    explicit Claim(const Settings& settings)
+    {
+        if (is_taken(settings))
+            throw uhd::runtime_error(settings.model.hides_when_claimed
+                                         ? "Failed to claim device"
+                                         : "Someone tried to claim this device again");
+        if (settings.claim_s == 0)
+            return;
+        const std::string path = of_process(settings) + std::to_string(wall_s());
+        const int file = open(path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+        check_file(file >= 0 && flock(file, LOCK_EX) == 0, path);
+        const auto renew = [path, term = std::chrono::milliseconds(
+                                      std::lround(1e3 * settings.claim_s))] {
+            std::error_code ignored;
+            std::filesystem::last_write_time(path, Clock::now() + term, ignored);
+        };
+        renew();
+        d_renewer = std::async(std::launch::async, [=, closing = d_closing.get_future()] {
+            while (closing.wait_for(renewal_period) == std::future_status::timeout)
+                renew();
+            unlink(path.c_str());
+            close(file);
+        });
+    }
+    ~Claim() { d_closing.set_value(); } // and d_renewer's destructor waits
 
-    /// A live process holds a radio against others only if it has a serial. Without one,
-    /// each opening is a new radio, unless one of its model was left claimed.
-    static bool is_taken(const Settings& settings);
+    /// A live process holds a radio against others only if the radio has a serial.
+    /// Without one, each opening is a new radio, unless a radio of its model was left
+    /// claimed. This also removes every claim of this user's that has lapsed.
+    static bool is_taken(const Settings& settings)
+    {
+        bool taken = false;
+        for (const std::string& path : shared_files(of_user())) {
+            std::error_code gone;
+            const auto lapse = std::filesystem::last_write_time(path, gone);
+            const bool is_this_radio = path.rfind(of_radio(settings), 0) == 0;
+            const int file = open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+            if (file >= 0 && flock(file, LOCK_SH | LOCK_NB) != 0) // the owner lives
+                taken |= is_this_radio && !settings.serial.empty() &&
+                         path.rfind(of_process(settings), 0) != 0;
+            else if (file >= 0 && lapse > Clock::now())
+                taken |= is_this_radio;
+            else if (!gone && lapse + litter_age < Clock::now())
+                unlink(path.c_str());
+            close(file);
+        }
+        return taken;
+    }
 
 private:
-    std::string d_path;
-    int d_file = -1;
+    using Clock = std::filesystem::file_time_type::clock;
+
+    /// A file that is younger than litter_age may be one that its owner has not locked
+    /// yet.
+    static constexpr std::chrono::milliseconds renewal_period{250}, litter_age{1000};
+
+    static std::string of_user()
+    {
+        return "/dev/shm/gr-unipolar-claim-" + std::to_string(geteuid()) + "+";
+    }
+    static std::string of_radio(const Settings& settings)
+    {
+        return of_user() + settings.air + "+" + settings.model.name + "+" +
+               settings.serial + "+";
+    }
+    static std::string of_process(const Settings& settings)
+    {
+        return of_radio(settings) + std::to_string(getpid()) + "+";
+    }
+
     std::promise<void> d_closing;
     std::future<void> d_renewer;
 };

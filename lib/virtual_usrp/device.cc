@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Registers "type=virtual" with UHD when this module is loaded.
-#include "virtual_usrp/device.h"
+#include "virtual_usrp/properties.h"
+#include "virtual_usrp/rx_streamer.h"
+#include "virtual_usrp/tx_streamer.h"
 
 #include <uhd/device.hpp>
-#include <uhd/types/stream_cmd.hpp>
 #include <uhd/utils/static.hpp>
 
 namespace gr::unipolar::virtual_usrp {
@@ -13,21 +14,20 @@ class Device : public uhd::device
 {
 public:
     explicit Device(const uhd::device_addr_t& args)
-        : d_radio(std::make_shared<Radio>(Settings(args)))
+        : d_radio(std::make_shared<Radio>(Settings(args))), d_properties(*d_radio)
     {
         _type = USRP;
-        _tree = uhd::property_tree::make();
-        fill_tree(*_tree, d_radio);
+        _tree = d_properties.tree;
     }
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        return open("rx_dsps", args, make_rx_streamer, d_radio->rx_streamers);
+        return open<RxStreamer>("rx_dsps", args, d_radio->rx_streamers);
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        return open("tx_dsps", args, make_tx_streamer, d_radio->tx_streamers);
+        return open<TxStreamer>("tx_dsps", args, d_radio->tx_streamers);
     }
 
     bool recv_async_msg(uhd::async_metadata_t& event, double timeout) override
@@ -40,9 +40,9 @@ public:
 
 private:
     /// The steps, and the refusals, are those of a B2xx's driver.
-    template <typename Make, typename Streamer>
-    std::shared_ptr<Streamer> open(const char* dsps, uhd::stream_args_t args, Make make,
-                                   std::weak_ptr<Streamer>* streamers)
+    template <typename Streamer, typename Base>
+    std::shared_ptr<Streamer> open(const char* dsps, uhd::stream_args_t args,
+                                   std::weak_ptr<Base>* streamers)
     {
         if (args.cpu_format != "fc32" && args.cpu_format != "sc16")
             throw uhd::value_error("the virtual USRP streams fc32 or sc16, not " +
@@ -54,9 +54,11 @@ private:
             if (channel >= count || args.channels.size() > count)
                 throw uhd::index_error("the virtual USRP's last channel is " +
                                        std::to_string(count - 1));
+        std::unique_lock lock(d_radio->air);
         d_radio->require_answer();
         d_radio->choose_clock(args.channels.size());
-        const auto streamer = make(d_radio, args);
+        lock.unlock();
+        const auto streamer = std::make_shared<Streamer>(d_radio, args);
         for (const std::size_t channel : args.channels) {
             streamers[channel] = streamer;
             _tree->access<double>(board / dsps / channel / "rate/value").update();
@@ -74,6 +76,7 @@ private:
     }
 
     std::shared_ptr<Radio> d_radio;
+    Properties d_properties;
 };
 
 /// Answers only when asked by type, so that it never stands in for a real radio. UHD

@@ -14,38 +14,214 @@ namespace gr::unipolar::virtual_usrp {
 class FrontEnd
 {
 public:
-    FrontEnd(Radio& radio, int channel);
+    FrontEnd(Radio& radio, int channel)
+        : d_radio(radio), d_settings(radio.settings), d_channel(channel),
+          d_antenna(radio, channel),
+          d_fading(d_settings.doppler_hz, d_settings.rician_k,
+                   radio.draw(channel ? second_fading_rays : fading_rays)),
+          d_phase_noise(d_settings.linewidth_hz, 0, radio.draw(rx_phase_noise)),
+          d_thermal_noise(radio.draw(channel ? second_thermal_noise : thermal_noise)),
+          d_other_noise(radio.draw(other_noise))
+    {
+    }
 
-    int channel() const { return d_channel; }
+    /// The tuning at an instant, and the time until which it holds.
+    std::pair<Tuning, double> tuning_at(double time_s) const
+    {
+        std::pair<Tuning, double> found;
+        d_radio.air.own().receivers[d_channel].tunings.for_each(
+            time_s, time_s,
+            [&](const Tuning& tuning, double until_s) { found = {tuning, until_s}; });
+        return found;
+    }
 
-    /// Samples `count` instants from `start_s`. Call with the air's lock held; it is let
-    /// go meanwhile. `index` counts the stream's samples, and alone decides the noise.
-    const std::vector<dsp::Complex>& sample(const Tuning& tuning, double start_s,
-                                            std::int64_t index, int count);
+    /// Samples `count` instants from `start_s` on. The air's lock is let go meanwhile.
+    Samples sample(double start_s, int count)
+    {
+        const Chain chain = d_radio.chain({false, d_channel});
+        const Tuning tuning = tuning_at(start_s).first;
+        const View view{start_s, d_radio.true_rate_hz(chain), tuning.centre_hz, count};
+        const bool removes_dc = d_radio.removes_dc;
+        const auto dc_before = d_radio.dc_estimates[d_channel];
+        const int cic_ratio = d_radio.cic_ratio(chain),
+                  margin = cic_ratio ? droop_reach : 0;
+        const View wider{view.time_s(-margin), view.rate_hz, view.centre_hz,
+                         count + 2 * margin};
+        d_antenna.gather(chain.real ? diode_view(wider) : wider);
+        d_radio.air.unlock();
+
+        Samples samples = chain.real ? receive_lf(wider) : receive_rf(tuning, wider);
+        if (cic_ratio)
+            droop(samples, cic_ratio);
+        d_thermal_noise.add(samples.data(), count,
+                            chain.real ? from_db(wire_noise_db)
+                                       : noise_level(tuning.gain_db, view));
+        if (!chain.real)
+            for (const Spur& spur : d_settings.spurs)
+                add_tone(view, {0, count}, spur.amplitude, spur.offset_hz, samples);
+        const auto dc_after = add_dc(view, tuning.lo_hz, removes_dc, dc_before, samples);
+        for (int k = 0; chain.real && k < count; ++k)
+            samples[k].imag(0);
+
+        d_radio.air.lock();
+        if (d_radio.dc_estimates[d_channel] == dc_before)
+            d_radio.dc_estimates[d_channel] = dc_after;
+        return samples;
+    }
 
 private:
-    void receive_rf(const Tuning& tuning, const View& view);
-    View diode_view(const View& view);
-    void receive_lf(const View& view);
-    void compress(const Tuning& tuning, const View& view, double gain);
-    void add_neighbour(std::size_t number, const View& view, double gain);
-    void add_spurs(const View& view);
-    void add_noise(std::int64_t index, float level);
+    /// The LF boards are joined by a plain wire: this loss, and this noise below full
+    /// scale.
+    static constexpr double wire_db = -6, wire_noise_db = -66;
+    /// The diode's output, of full scale, for each multiple of its knee when it is
+    /// linear.
+    static constexpr double diode_gain = 0.25;
+    /// The second antenna's path is longer by this part of a wavelength.
+    static constexpr double second_path_cycles = 0.3;
+    /// Bluetooth LE's bit rate, its deviation, and its Gaussian filter's width in bits.
+    static constexpr double gfsk_bits_per_s = 1e6, gfsk_deviation_hz = 250e3,
+                            gfsk_sigma = 0.265;
+
+    /// Of full scale. By Friis's formula, the stages after the variable gain add more
+    /// noise as that gain falls. At the knee they add as much as the first stage.
+    double noise_level(double gain_db, const View& view) const
+    {
+        const double later_stages =
+            std::pow(10, (d_settings.noise_knee_db.value_or(off_db) - gain_db) / 10);
+        return from_db(d_settings.noise_dbm_hz + gain_db -
+                       d_settings.model.rx.full_scale_dbm) *
+               std::sqrt((1 + later_stages) * view.rate_hz);
+    }
+
+    /// The offset and its removal both sit on the LO, which the DSP may have moved out of
+    /// the band. Returns the new `estimate` of the offset.
     std::complex<double> add_dc(const View& view, double lo_hz, bool removes,
-                                std::complex<double> estimate);
+                                std::complex<double> estimate, Samples& samples) const
+    {
+        const double offset_hz = lo_hz - view.centre_hz, step = offset_hz / view.rate_hz;
+        if (std::abs(step) >= 0.5)
+            return estimate;
+        const auto offset = std::polar(d_settings.dc_offset, 0.6);
+        const double speed =
+            removes ? -std::expm1(-2 * M_PI * d_settings.dc_corner_hz / view.rate_hz) : 0;
+        dsp::mix(samples.data(), view.count, -offset_hz * view.start_s, -step);
+        for (dsp::Complex& sample : samples) {
+            const auto corrected = std::complex<double>(sample) + offset - estimate;
+            estimate += speed * corrected;
+            sample = dsp::Complex(corrected);
+        }
+        dsp::mix(samples.data(), view.count, offset_hz * view.start_s, step);
+        return estimate;
+    }
+
+    /// Time is cut into slots of one burst's length, and each slot is drawn to be busy or
+    /// not. Each GFSK burst has a random carrier, within a quarter of the rate from the
+    /// centre.
+    void add_neighbour(std::size_t number, const View& view, double gain,
+                       Samples& samples)
+    {
+        const Neighbour& neighbour = d_settings.neighbours[number];
+        const double level = gain * neighbour.amplitude;
+        const auto random = [&](std::uint64_t use, double index) {
+            return d_radio.uniform(d_radio.draw(3 * number + use) + std::int64_t(index));
+        };
+        const auto time_s = [&](int k) { return view.time_s(k) - d_radio.opened_s; };
+        for (int first = 0, end; first < view.count; first = end) {
+            const double slot = std::floor(time_s(first) / neighbour.burst_s);
+            const double left_s = (slot + 1) * neighbour.burst_s - time_s(first);
+            end = first + std::clamp<double>(std::ceil(left_s * view.rate_hz), 1,
+                                             view.count - first);
+            if (random(0, slot) >= neighbour.share_of_time)
+                continue;
+            if (!neighbour.is_gfsk)
+                d_other_noise.add(&samples[first], end - first, level);
+            for (int k = first; neighbour.is_gfsk && k < end; ++k) {
+                // The frequency moves from bit to bit along the filter's step response.
+                const double bits = time_s(k) * gfsk_bits_per_s, edge = std::round(bits);
+                const double before = random(1, edge - 1) < 0.5,
+                             after = random(1, edge) < 0.5;
+                const double step = std::erfc((edge - bits) / gfsk_sigma / M_SQRT2) / 2;
+                d_gfsk_cycles += (2 * (before + step * (after - before)) - 1) *
+                                     gfsk_deviation_hz / view.rate_hz +
+                                 (random(2, slot) - 0.5) / 2;
+                samples[k] += dsp::Complex(std::polar(level, 2 * M_PI * d_gfsk_cycles));
+            }
+        }
+    }
+
+    /// What lies outside the sampled band still passes the amplifier and the mixer, and
+    /// inside the analogue filter it reaches the converter too. Its `power` modulates
+    /// their gain.
+    static void compress(std::vector<float> power, Samples& samples)
+    {
+        for (float& value : power)
+            value = std::sqrt(value) + 1e-6F;
+        Samples compressed(power.begin(), power.end());
+        dsp::compress(compressed.data(), compressed.size(), from_db(-1));
+        for (std::size_t k = 0; k < power.size(); ++k)
+            samples[k] *= compressed[k].real() / power[k];
+    }
+
+    /// What the antenna hears, and its image about the LO, relative to full scale.
+    Samples receive_rf(const Tuning& tuning, const View& view)
+    {
+        if (!tuning.passes)
+            return Samples(view.count);
+        const double gain = from_db(tuning.gain_db - d_settings.model.rx.full_scale_dbm) *
+                            (d_channel ? d_settings.second_path_gain : 1);
+        const double band_gain =
+            gain * d_radio.filter_gain(tuning.filter_hz, tuning.centre_hz - tuning.lo_hz);
+        Samples samples = d_antenna.heard(view, band_gain);
+        const View mirror{view.start_s, view.rate_hz, 2 * tuning.lo_hz - view.centre_hz,
+                          view.count};
+        const Samples image = d_antenna.heard(mirror, band_gain * d_settings.iq_image);
+        for (int k = 0; k < view.count; ++k)
+            samples[k] += std::conj(image[k]);
+        d_fading.apply(samples.data(), view.count, view.start_s, view.rate_hz);
+        if (d_channel)
+            dsp::rotate(samples.data(), view.count, second_path_cycles);
+        for (std::size_t number = 0; number < d_settings.neighbours.size(); ++number)
+            add_neighbour(number, view, band_gain, samples);
+        compress(d_antenna.power_outside(view, tuning, gain), samples);
+        d_phase_noise.apply(samples.data(), view.count, view.rate_hz);
+        return samples;
+    }
+
+    /// The instants of the diode's input that the view's samples depend on.
+    View diode_view(const View& view)
+    {
+        if (std::exchange(d_diode_rate_hz, view.rate_hz) != view.rate_hz)
+            d_diode.emplace(
+                std::max(d_settings.diode_bandwidth_hz / view.rate_hz, 0.005));
+        const double rate_hz = dsp::Diode::oversampling * view.rate_hz;
+        return {view.start_s - d_diode->history() / rate_hz, rate_hz, 0,
+                d_diode->history() + dsp::Diode::oversampling * view.count +
+                    dsp::Diode::lookahead};
+    }
+
+    Samples receive_lf(const View& view)
+    {
+        Samples samples = d_antenna.heard(view, from_db(wire_db)), detected(view.count);
+        if (auto power = d_antenna.carriers_power(diode_view(view), d_fading);
+            !power.empty())
+            d_diode->detect(power.data(), view.count, d_settings.diode_knee,
+                            diode_gain / d_settings.diode_knee, detected.data());
+        d_other_noise.add(detected.data(), view.count, d_settings.diode_noise);
+        for (int k = 0; k < view.count; ++k)
+            samples[k] += detected[k];
+        return samples;
+    }
 
     Radio& d_radio;
+    const Settings& d_settings;
     int d_channel;
     Antenna d_antenna;
     dsp::Fading d_fading;
     dsp::PhaseNoise d_phase_noise;
-    /// It is made for the rate.
-    std::optional<std::pair<double, dsp::Diode>> d_diode;
-    dsp::GaussianNoise d_diode_noise, d_neighbour_noise;
-    double d_gfsk_cycles = 0;
-    CicDroop d_droop;
-    std::vector<dsp::Complex> d_noise, d_samples, d_image, d_spur, d_compressed;
-    std::vector<float> d_drive;
+    /// The other noise is the diode's or the neighbours'.
+    dsp::GaussianNoise d_thermal_noise, d_other_noise;
+    std::optional<dsp::Diode> d_diode;
+    double d_diode_rate_hz = 0, d_gfsk_cycles = 0;
 };
 
 } // namespace gr::unipolar::virtual_usrp

@@ -1,19 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "virtual_usrp/radio.h"
 
-#include "base/simd.h"
-
-#include <uhd/exception.hpp>
-
-#include <mutex>
 #include <numeric>
-#include <thread>
 
 namespace gr::unipolar::virtual_usrp {
 namespace {
 
 /// How long UHD waits for a networked radio to answer a command.
-constexpr std::chrono::seconds command_timeout(2);
+constexpr double command_timeout_s = 2;
 /// How long UHD waits for an answer that is behind a timed command.
 constexpr double timed_command_timeout_s = 10;
 /// With two channels, the limit is half of this.
@@ -33,8 +27,7 @@ std::uint64_t mixed(std::uint64_t x)
 Radio::Radio(const Settings& given)
     : settings(given), claim(given), air(given), identity(mixed(given.seed))
 {
-    for (const char letter :
-         given.serial.empty() ? std::to_string(air.own_index()) : given.serial)
+    for (const char letter : serial)
         identity = mixed(identity + letter);
     const double error_ppm =
         given.model.reference_ppm * (2 * uniform(reference_error) - 1);
@@ -44,25 +37,20 @@ Radio::Radio(const Settings& given)
     fall_silent(); // the station may have been a killed process's
     const std::scoped_lock lock(air);
     opened_s = air.now_s();
-    vanish_s = opened_s + given.vanish_after_s.value_or(Timeline::forever_s);
+    vanish_s = opened_s + given.vanish_after_s.value_or(forever_s);
     time_origin = -opened_s * clock_scale;
     apply(0, [this](Chain& chain) { chain.rate_hz = nearest_rate(chain.sends, 1e6); });
 }
-
-Radio::~Radio() { fall_silent(); }
 
 void Radio::fall_silent()
 {
     const std::scoped_lock lock(air);
     const double now = air.now_s();
     for (Transmitter& transmitter : air.own().transmitters) {
-        for (std::int64_t age = 0; age < transmitter.bursts_kept(); ++age) {
-            Burst& burst = transmitter.recent(age);
-            if (burst.end_s() <= now)
-                break;
+        transmitter.for_each_burst_after(now, [now](Burst& burst) {
             burst.start_s = std::min(burst.start_s, now);
             burst.count = (now - burst.start_s) * burst.rate_hz;
-        }
+        });
         transmitter.sent_until_s = std::min(transmitter.sent_until_s, now);
         transmitter.sending = false;
     }
@@ -78,24 +66,6 @@ double Radio::filter_gain(double filter_hz, double offset_hz) const
                                      : share <= 1;
 }
 
-Tuning Radio::true_tuning(const Chain& chain) const
-{
-    Tuning tuning{};
-    tuning.lo_hz = chain.real ? 0 : chain.lo_hz * lo_scale;
-    tuning.centre_hz = tuning.lo_hz + chain.shift_hz * clock_scale;
-    tuning.gain_db = chain.gain_db;
-    tuning.filter_hz = std::min({chain.filter_hz, clock_hz, settings.model.bandwidth_hz});
-    const double full_scale_dbm = settings.model.tx.full_scale_dbm + chain.gain_db;
-    const double slope_db = settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
-    tuning.amplitude = chain.real ? 1
-                                  : from_db(full_scale_dbm - slope_db) *
-                                        filter_gain(tuning.filter_hz, chain.shift_hz);
-    tuning.one_db_level = settings.compression_dbm && !chain.real
-                              ? from_db(*settings.compression_dbm - full_scale_dbm)
-                              : INFINITY;
-    return tuning;
-}
-
 void Radio::apply(double air_s, const Change& change)
 {
     const double now = air.now_s();
@@ -104,7 +74,8 @@ void Radio::apply(double air_s, const Change& change)
     Chains planned = d_in_force;
     for (const auto& [from_s, waiting] : d_waiting) {
         std::for_each(planned.begin(), planned.end(), waiting);
-        plan(planned, std::max(from_s, now));
+        for (const Chain& chain : planned)
+            plan(chain, std::max(from_s, now));
         if (from_s <= now)
             d_in_force = planned;
     }
@@ -125,35 +96,40 @@ void Radio::retune(bool sends, double lo_hz)
     });
 }
 
-/// Writes the timelines from an instant on.
-void Radio::plan(const Chains& chains, double from_s)
+/// Writes into the chain's timeline what it really does from an instant on.
+void Radio::plan(const Chain& chain, double from_s)
 {
-    for (const Chain& chain : chains) {
-        Timeline& timeline = chain.sends ? air.own().transmitters[chain.channel].tunings
-                                         : air.own().receivers[chain.channel].tunings;
-        const double settled_s = chain.real ? from_s : std::max(from_s, chain.settled_s);
-        Tuning tuning = true_tuning(chain);
-        for (const auto& [start_s, passes] :
-             {std::pair(from_s, false), {settled_s, true}, {vanish_s, false}}) {
-            tuning.from_s = start_s;
-            tuning.passes = passes;
-            timeline.set(tuning);
-        }
+    Tuning tuning{};
+    tuning.lo_hz = chain.real ? 0 : chain.lo_hz * lo_scale;
+    tuning.centre_hz = tuning.lo_hz + chain.shift_hz * clock_scale;
+    tuning.gain_db = chain.gain_db;
+    tuning.filter_hz = std::min({chain.filter_hz, clock_hz, settings.model.bandwidth_hz});
+    const double full_scale_dbm = settings.model.tx.full_scale_dbm + chain.gain_db;
+    const double slope_db = settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
+    tuning.amplitude = chain.real ? 1
+                                  : from_db(full_scale_dbm - slope_db) *
+                                        filter_gain(tuning.filter_hz, chain.shift_hz);
+    tuning.one_db_level = settings.compression_dbm && !chain.real
+                              ? from_db(*settings.compression_dbm - full_scale_dbm)
+                              : INFINITY;
+    Timeline& timeline = chain.sends ? air.own().transmitters[chain.channel].tunings
+                                     : air.own().receivers[chain.channel].tunings;
+    const double settled_s = chain.real ? from_s : std::max(from_s, chain.settled_s);
+    for (const auto& step :
+         {std::pair(from_s, false), {settled_s, true}, {vanish_s, false}}) {
+        std::tie(tuning.from_s, tuning.passes) = step;
+        timeline.set(tuning);
     }
 }
 
 void Radio::await_queue()
 {
-    require_answer();
-    std::unique_lock lock(air);
     // Before RFNoC, a read carries the command time too.
     const double air_s =
         std::max(d_queue_free_s, settings.model.is_rfnoc ? 0 : command_s());
     const double end_s = std::min(air_s, air.now_s() + timed_command_timeout_s);
-    for (double left_s; (left_s = end_s - air.now_s()) > 0; lock.lock()) {
-        lock.unlock();
-        air.nap(left_s);
-    }
+    while (air.now_s() < end_s)
+        air.nap(end_s - air.now_s());
     if (end_s < air_s)
         throw uhd::op_timeout(
             "the virtual USRP did not answer: a timed command is waiting");
@@ -178,9 +154,7 @@ double Radio::nearest_rate(bool sends, double wanted_hz) const
 
 double Radio::set_rate(Way way, double wanted_hz)
 {
-    require_answer();
     choose_clock(widest_stream(), &chain(way), wanted_hz);
-    const std::scoped_lock lock(air);
     write(way, &Chain::rate_is_set, true);
     write(way, &Chain::rate_hz, nearest_rate(way.sends, wanted_hz));
     return chain(way).rate_hz;
@@ -188,11 +162,9 @@ double Radio::set_rate(Way way, double wanted_hz)
 
 void Radio::set_clock(double hertz)
 {
-    require_answer();
     if (hertz >= ad9361_top_clock_hz / widest_stream() + 1)
         throw uhd::value_error(
             "the master clock rate exceeds the maximum possible for these channels");
-    const std::scoped_lock lock(air);
     if (std::abs(hertz - clock_hz) < 1)
         return;
     clock_hz = hertz;
@@ -207,7 +179,6 @@ void Radio::set_clock(double hertz)
 
 void Radio::choose_clock(std::size_t channels, const Chain* changing, double wanted_hz)
 {
-    std::unique_lock lock(air);
     if (!clock_follows_rates)
         return;
     const double top_hz = ad9361_top_clock_hz / channels;
@@ -221,7 +192,6 @@ void Radio::choose_clock(std::size_t channels, const Chain* changing, double wan
         if (rate_hz >= 1 && common_hz <= top_hz)
             common_hz = std::lcm(common_hz, std::llround(rate_hz));
     }
-    lock.unlock();
     if (common_hz == 1 || common_hz > top_hz)
         return;
     // The largest power of 2 that fits. UHD takes 1 in place of 2.
@@ -229,6 +199,7 @@ void Radio::choose_clock(std::size_t channels, const Chain* changing, double wan
     set_clock(common_hz * (multiple == 2 ? 1 : multiple));
 }
 
+/// The most channels that any streamer has, and at least 1.
 std::size_t Radio::widest_stream() const
 {
     const auto rx = rx_streamers[0].lock();
@@ -238,18 +209,17 @@ std::size_t Radio::widest_stream() const
 
 void Radio::require_answer()
 {
-    std::unique_lock lock(air);
-    if (!has_vanished())
+    if (air.now_s() < vanish_s)
         return;
     require_transport();
-    lock.unlock();
-    std::this_thread::sleep_for(command_timeout);
+    for (const double end_s = wall_s() + command_timeout_s; wall_s() < end_s;)
+        air.nap(command_timeout_s);
     throw uhd::op_timeout("the virtual USRP did not answer a command");
 }
 
 void Radio::require_transport()
 {
-    if (settings.model.is_b2xx && has_vanished())
+    if (settings.model.is_b2xx && air.now_s() >= vanish_s)
         throw uhd::io_error("the virtual USRP is unplugged: LIBUSB_TRANSFER_NO_DEVICE");
 }
 
@@ -263,30 +233,6 @@ double Radio::next_tick_s(const Chain& chain, double air_s) const
     // The slack keeps an instant that is already on the grid where it is.
     const double rate = true_rate_hz(chain);
     return (std::ceil(air_s * rate - sampling_phase - 1e-3) + sampling_phase) / rate;
-}
-
-double Radio::path_loss_db(double air_s) const
-{
-    double loss_db = settings.path_loss_db;
-    for (const Fade& fade : settings.fades) {
-        const double into_s = air_s - opened_s - fade.start_s;
-        if (into_s >= 0 && into_s < fade.length_s)
-            loss_db += fade.depth_db;
-    }
-    return loss_db;
-}
-
-int Radio::cic_ratio(const Chain& chain) const
-{
-    return settings.cic_droop ? std::lround(clock_hz / chain.rate_hz) : 0;
-}
-
-std::int16_t Radio::convert(float value) const
-{
-    const auto steps = static_cast<int>(settings.converter_steps);
-    const auto code =
-        static_cast<int>(dsp::bounded(value * steps + steps + 0.5F, 0, 2 * steps - 1));
-    return (code - steps) * (32768 / steps);
 }
 
 } // namespace gr::unipolar::virtual_usrp

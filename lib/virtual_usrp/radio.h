@@ -1,13 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "virtual_usrp/air.h"
 #include "virtual_usrp/claim.h"
 
 #include <uhd/stream.hpp>
 #include <uhd/types/time_spec.hpp>
 
-#include <algorithm>
 #include <array>
 #include <functional>
 #include <map>
@@ -43,23 +41,19 @@ enum Purpose : std::uint64_t {
     reference_error,
     sampling_instant,
     carrier_phase,
-    noise_values,
+    thermal_noise,
     tx_phase_noise,
     rx_phase_noise,
     fading_rays,
     second_fading_rays,
-    diode_noise_values,
-    neighbour_noise_values,
-    first_noise_run = 16,
+    second_thermal_noise,
+    other_noise,
 };
 
-/// The state that a device and its streamers share. The air's lock guards it.
+/// The state that a device and its streamers share. Its methods need the air's lock.
 struct Radio {
     explicit Radio(const Settings& given);
-    ~Radio();
-
-    /// Stops transmitting now, and discards what is still buffered.
-    void fall_silent();
+    ~Radio() { fall_silent(); }
 
     /// The latest settings, including those that are waiting for their time.
     const Chain& chain(Way way) const
@@ -85,7 +79,7 @@ struct Radio {
     {
         return d_queue_free_s = std::max(d_queue_free_s, command_s());
     }
-    /// Waits as a read from the FPGA does. Call without the lock.
+    /// Waits as a read from the FPGA does.
     void await_queue();
 
     const Side& side(bool sends) const
@@ -94,31 +88,27 @@ struct Radio {
     }
     /// The sample rates that the present master clock gives.
     uhd::meta_range_t rates(bool sends) const;
-    /// Returns the rate that the chain gets. Call without the lock.
+    /// Returns the rate that the chain gets.
     double set_rate(Way way, double wanted_hz);
-    /// Call without the lock.
     void set_clock(double hertz);
     /// A B2xx chooses its master clock for streamers of this many channels, and for the
-    /// rates that have been set. `changing` is about to get `wanted_hz`. Call without the
-    /// lock.
+    /// rates that have been set. The chain `changing` is about to get `wanted_hz`.
     void choose_clock(std::size_t channels, const Chain* changing = nullptr,
                       double wanted_hz = 0);
-    /// The most channels that any streamer has, and at least 1. Call without the lock.
-    std::size_t widest_stream() const;
 
     /// The DSP cannot tell a shift from one that differs by the master clock.
     double wrapped(double shift_hz) const
     {
-        return settings.model.has_digital_tuner ? std::remainder(shift_hz, clock_hz) : 0;
+        return settings.model.has_fpga ? std::remainder(shift_hz, clock_hz) : 0;
     }
 
     /// The gain of an analogue filter of this width, at an offset from the LO.
     double filter_gain(double filter_hz, double offset_hz) const;
 
-    bool has_vanished() { return air.now_s() >= vanish_s; }
-    /// Fails as a command to a radio that has gone does. Call without the lock.
+    /// Once the radio has vanished, this fails as a command does.
     void require_answer();
-    /// The same for a stream. Only USB fails: a network just stays silent.
+    /// Once the radio has vanished, this fails as a stream on USB does. A network stays
+    /// silent.
     void require_transport();
 
     /// A random number that depends only on the seed, the radio and `purpose`.
@@ -128,9 +118,8 @@ struct Radio {
         return (draw(purpose) >> 11) * 0x1p-53;
     }
 
-    // What the chain really does, with the reference's errors.
+    /// With the reference's error.
     double true_rate_hz(const Chain& chain) const { return chain.rate_hz * clock_scale; }
-    Tuning true_tuning(const Chain& chain) const;
 
     /// The chain's first sampling instant from `air_s` on.
     double next_tick_s(const Chain& chain, double air_s) const;
@@ -144,18 +133,17 @@ struct Radio {
         return (time - time_origin).get_real_secs() / clock_scale;
     }
 
-    /// At an instant of air time, with any fades.
-    double path_loss_db(double air_s) const;
-
-    /// The ratio to give CicDroop, or 0 if this radio's filters are flat.
-    int cic_ratio(const Chain& chain) const;
-
-    /// Quantises I or Q, and clips it at full scale. The result is in steps of 1 / 32768.
-    std::int16_t convert(float value) const;
+    /// The ratio to give droop(), or 0 if this radio's filters are flat.
+    int cic_ratio(const Chain& chain) const
+    {
+        return settings.cic_droop ? std::lround(clock_hz / chain.rate_hz) : 0;
+    }
 
     const Settings settings;
     Claim claim;
     Air air;
+    const std::string serial =
+        settings.serial.empty() ? std::to_string(air.own_index()) : settings.serial;
     std::uint64_t identity;
     double lo_scale, clock_scale, sampling_phase;
     double opened_s, vanish_s; ///< in air time
@@ -167,8 +155,8 @@ struct Radio {
     std::weak_ptr<uhd::tx_streamer> tx_streamers[max_channels];
     /// By air time. As on a B210, all transmit streamers read this one queue.
     std::multimap<double, uhd::async_metadata_t> reports;
-    double lo_locked_s[2] = {}; ///< the wall times at which the rx and tx LOs lock
-    double ref_locked_s = 0;    ///< the wall time at which an external reference locks
+    double lo_locked_s[2] = {};      ///< the wall times at which the rx and tx LOs lock
+    double ref_locked_s = forever_s; ///< the wall time at which the reference locks
     bool removes_dc = true;
     std::complex<double> dc_estimates[max_channels];
 
@@ -180,9 +168,12 @@ private:
     {
         return command_time == 0.0 ? 0 : air_time_s(command_time);
     }
+    /// Stops transmitting now, and discards what is still buffered.
+    void fall_silent();
     void apply(double air_s, const Change& change);
+    std::size_t widest_stream() const;
     double nearest_rate(bool sends, double wanted_hz) const;
-    void plan(const Chains& chains, double from_s);
+    void plan(const Chain& chain, double from_s);
 
     Chains d_asked{{{{false, 0}}, {{false, 1}}, {{true, 0}}, {{true, 1}}}},
         d_in_force = d_asked;

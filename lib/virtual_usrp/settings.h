@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "virtual_usrp/arguments.h"
 #include "virtual_usrp/model.h"
 
 #include <complex>
@@ -60,7 +59,7 @@ struct Settings {
     double lock_time_s = read.value("lock_time", 0.005, 0, 3600);
     double ref_lock_time_s = read.value("ref_lock_time", 0, 0, 3600);
     /// From zero to full scale.
-    double converter_steps = std::ldexp(1, read.value("bits", 12, 2, 16) - 1);
+    int converter_steps = std::ldexp(1, read.value("bits", 12, 2, 16) - 1);
     double iq_image = from_db(read.level_db("iq_image_db", -40));
     double linewidth_hz = read.value("linewidth", 0, 0, 1e7);
     double drift_hz_per_s = read.value("drift", 0, -1e9, 1e9);
@@ -92,7 +91,7 @@ struct Settings {
 
     double noise_dbm_hz = read.level_db("noise_dbm_hz", -166);
     std::optional<double> noise_knee_db = read.unless_off("noise_knee_db", -100, 100);
-    double blocking_db = read.value("blocking_db", 15, 0, 400);
+    double blocking = from_db(-read.value("blocking_db", 15, 0, 400));
     std::vector<Spur> spurs;
     double dc_offset = from_db(read.level_db("dc_offset_db", -40));
     double dc_corner_hz = read.value("dc_corner", 10e3, 0, 1e6);

@@ -1,31 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "virtual_usrp/device.h"
+#pragma once
 
 #include "channel/phase_noise.h"
+#include "virtual_usrp/radio.h"
+
+#include <uhd/version.hpp>
 
 #include <deque>
-#include <mutex>
-#include <optional>
-#include <utility>
 
 namespace gr::unipolar::virtual_usrp {
-namespace {
 
 using Event = uhd::async_metadata_t;
 
-constexpr double default_tx_buffer_s = 0.25;
-/// A transmitter's capacity limits every buffer.
-constexpr double max_tx_buffer_samples = Transmitter::sample_slots / 4;
-constexpr std::int64_t buffer_bursts = Transmitter::burst_slots / 4;
-constexpr std::size_t max_events = 1000;
-
-std::int16_t to_int16(float value)
-{
-    return static_cast<int>(dsp::bounded(value * 32768 + 32768.5F, 0, 65535)) - 32768;
-}
-
-/// What the FPGA does with one channel's transport packets. Every call needs the air's
-/// lock.
+/// What the FPGA does with one channel's transport packets. Needs the air's lock.
 class TxCore
 {
 public:
@@ -67,18 +54,15 @@ public:
             stop();
             return false;
         }
-        double free = std::min(max_tx_buffer_samples,
-                               d_radio.settings.model.tx.buffer_samples.value_or(
-                                   default_tx_buffer_s * rate_hz()));
-        for (std::int64_t age = 0; age < d_out.bursts_kept(); ++age) {
-            const Burst& burst = d_out.recent(age);
-            if (burst.end_s() <= now)
-                break;
-            if (age == buffer_bursts)
-                return false;
+        const auto& depth = d_radio.settings.model.tx.buffer_samples;
+        double free =
+            std::min(max_buffer_samples, depth.value_or(default_buffer_s * rate_hz()));
+        int bursts = 0;
+        d_out.for_each_burst_after(now, [&](const Burst& burst) {
             free -= std::min<double>(burst.count, (burst.end_s() - now) * burst.rate_hz);
-        }
-        return free >= packet_samples;
+            ++bursts;
+        });
+        return free >= packet_samples && bursts <= max_buffer_bursts;
     }
 
     /// A packet that is discarded earns no acknowledgement, even if it ends its burst.
@@ -91,7 +75,7 @@ public:
             d_discarding = d_drops_burst && !packet.end_of_burst;
             return;
         }
-        if (d_out.recent(0).rate_hz != d_radio.true_rate_hz(d_chain))
+        if (d_out.latest().rate_hz != d_radio.true_rate_hz(d_chain))
             record(d_out.sent_until_s);
         write(buffer, first, count);
         if (packet.end_of_burst) {
@@ -101,6 +85,12 @@ public:
     }
 
 private:
+    static constexpr double default_buffer_s = 0.25;
+    /// A transmitter's capacity limits every buffer.
+    static constexpr double max_buffer_samples = Transmitter::sample_slots / 4;
+    static constexpr int max_buffer_bursts = Transmitter::burst_slots / 4;
+    static constexpr std::size_t max_events = 1000;
+
     void report(Event::event_code_t code, double air_s)
     {
         Event event{};
@@ -151,42 +141,30 @@ private:
         }
     }
 
-    /// Fills d_packet with the DAC's output.
-    void convert(const void* buffer, std::size_t first, std::size_t count,
-                 const Burst& burst)
-    {
-        const double settling =
-            burst.rate_hz *
-            std::max(d_radio.settings.transient_s,
-                     shares_antenna() * d_radio.settings.model.shared_transient_s);
-        d_packet.resize(count);
-        float* parts = dsp::as_floats(d_packet.data());
-        for (std::size_t k = 0; k < count; ++k, ++d_ramped) {
-            const float ramp = d_ramped < settling ? std::pow(d_ramped / settling, 2) : 1;
-            for (const int part : {0, 1}) {
-                const std::size_t index = 2 * (first + k) + part;
-                const float value =
-                    d_floats ? static_cast<const float*>(buffer)[index]
-                             : static_cast<const std::int16_t*>(buffer)[index] / 32768.0F;
-                parts[2 * k + part] = part == 1 && burst.real
-                                          ? 0
-                                          : d_radio.convert(ramp * value) / 32768.0F;
-            }
-        }
-    }
-
+    /// Passes a packet through the converter and the oscillator, and onto the air.
     void write(const void* buffer, std::size_t first, std::size_t count)
     {
-        Burst& burst = d_out.recent(0);
-        convert(buffer, first, count, burst);
-        if (!burst.real)
-            d_phase_noise.apply(d_packet.data(), count, burst.rate_hz);
-        for (const dsp::Complex& sample : d_packet) {
-            auto& slot =
-                d_out.samples[(burst.first + burst.count++) % Transmitter::sample_slots];
-            slot[0] = to_int16(sample.real());
-            slot[1] = to_int16(sample.imag());
+        const Settings& settings = d_radio.settings;
+        Burst& burst = d_out.latest();
+        const double settling =
+            burst.rate_hz *
+            std::max(settings.transient_s,
+                     shares_antenna() * settings.model.shared_transient_s);
+        std::vector<dsp::Complex> packet(count);
+        for (std::size_t k = 0; k < count; ++k, ++d_ramped) {
+            const float ramp = d_ramped < settling ? std::pow(d_ramped / settling, 2) : 1;
+            dsp::Complex sample =
+                d_floats ? static_cast<const dsp::Complex*>(buffer)[first + k]
+                         : level_of(static_cast<const Code*>(buffer)[first + k]);
+            if (burst.real)
+                sample.imag(0);
+            packet[k] = level_of(quantised(ramp * sample, settings.converter_steps));
         }
+        if (!burst.real)
+            d_phase_noise.apply(packet.data(), count, burst.rate_hz);
+        for (const dsp::Complex& sample : packet)
+            d_out.samples[(burst.first + burst.count++) % Transmitter::sample_slots] =
+                quantised(sample, 32768);
         d_since_underflow += count;
         d_out.sample_count += count;
         d_out.sent_until_s = burst.end_s();
@@ -198,10 +176,8 @@ private:
     bool d_floats;
     bool d_drops_burst; ///< after a fault. Otherwise only one packet is dropped
     dsp::PhaseNoise d_phase_noise;
-    std::vector<dsp::Complex> d_packet;
     std::int64_t d_ramped = 0, d_since_underflow = 0;
-    bool d_discarding =
-        false; ///< after an underflow or a late packet, as the policy says
+    bool d_discarding = false; ///< after an underflow or a late packet
 };
 
 /// The host's side: it cuts each send() into transport packets.
@@ -246,8 +222,8 @@ public:
 
     bool recv_async_msg(Event& event, double timeout) override
     {
+        const std::scoped_lock lock(d_air);
         for (const double deadline = wall_s() + timeout;; d_air.nap(1e-3)) {
-            const std::scoped_lock lock(d_air);
             const double now = d_air.now_s();
             for (TxCore& core : d_cores)
                 core.check_underflow(now);
@@ -290,7 +266,7 @@ private:
                              const uhd::tx_metadata_t& metadata, double timeout)
     {
         const double deadline = wall_s() + timeout;
-        std::unique_lock lock(d_air);
+        const std::scoped_lock lock(d_air);
         const double rate_hz = d_cores.front().rate_hz();
         std::size_t sent = 0;
         while (sent < count) {
@@ -310,9 +286,7 @@ private:
             } else if (wall_s() > deadline) {
                 break;
             } else {
-                lock.unlock();
                 d_air.nap(packet_samples / rate_hz);
-                lock.lock();
             }
         }
         return sent;
@@ -323,13 +297,5 @@ private:
     std::deque<TxCore> d_cores;
     std::optional<uhd::tx_metadata_t> d_held_start;
 };
-
-} // namespace
-
-uhd::tx_streamer::sptr make_tx_streamer(std::shared_ptr<Radio> radio,
-                                        const uhd::stream_args_t& args)
-{
-    return std::make_shared<TxStreamer>(std::move(radio), args);
-}
 
 } // namespace gr::unipolar::virtual_usrp

@@ -1,29 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "virtual_usrp/device.h"
+#pragma once
 
 #include "virtual_usrp/front_end.h"
 
+#include <uhd/types/stream_cmd.hpp>
+#include <uhd/version.hpp>
+
 #include <deque>
-#include <limits>
-#include <mutex>
-#include <utility>
 
 namespace gr::unipolar::virtual_usrp {
-namespace {
 
-using Command = uhd::stream_cmd_t;
-using Metadata = uhd::rx_metadata_t;
-
-constexpr std::int64_t endless = std::numeric_limits<std::int64_t>::max();
-/// The air keeps no more history than this, which limits every buffer.
-constexpr double max_rx_buffer_samples = Transmitter::sample_slots / 2;
-constexpr double default_rx_buffer_s = 0.5;
-/// A quarter of a sender's samples may lie in the future, and the rest is its history.
-constexpr double history_samples = 0.7 * Transmitter::sample_slots;
-
+/// Hands the host each sample once its air time has come, and overflows if the host lags.
 class RxStreamer : public uhd::rx_streamer
 {
 public:
+    using Command = uhd::stream_cmd_t;
+    using Metadata = uhd::rx_metadata_t;
+
     RxStreamer(std::shared_ptr<Radio> radio, const uhd::stream_args_t& args)
         : d_radio(std::move(radio)), d_air(d_radio->air),
           d_chain(d_radio->chain({false, int(args.channels[0])})),
@@ -68,7 +61,7 @@ public:
     {
         const double deadline = wall_s() + timeout;
         metadata.reset();
-        std::unique_lock lock(d_air);
+        const std::scoped_lock lock(d_air);
         if (std::exchange(d_late, false)) {
             metadata.error_code = Metadata::ERROR_CODE_LATE_COMMAND;
             return 0;
@@ -86,12 +79,7 @@ public:
                     got ? Metadata::ERROR_CODE_NONE : Metadata::ERROR_CODE_OVERFLOW;
                 return got;
             }
-            std::int64_t unchanged = packet_samples;
-            for (const FrontEnd& front_end : d_front_ends)
-                unchanged = std::min(unchanged, next_tuning(front_end).second);
-            const int run = std::min<std::int64_t>(
-                {std::int64_t(std::min(count - got, packet_samples)), d_wanted, unchanged,
-                 longest_run(), until_forced_overflow()});
+            const int run = next_run(count - got);
             const double wait_s =
                 time_s(d_taken + run) + Antenna::lookahead_s(d_rate_hz) - now;
             if (d_receiver.listening && wait_s <= 0) {
@@ -102,13 +90,11 @@ public:
                 deliver(run, buffers, got);
                 metadata.end_of_burst = d_wanted == 0;
                 got += run;
-                continue;
-            }
-            if (wall_s() >= deadline)
+            } else if (wall_s() < deadline) {
+                d_air.nap(wait_s > 0 ? wait_s : 1e-3);
+            } else {
                 break;
-            lock.unlock();
-            d_air.nap(wait_s > 0 ? wait_s : 1e-3);
-            lock.lock();
+            }
         }
         if (got == 0 && count > 0)
             metadata.error_code = Metadata::ERROR_CODE_TIMEOUT;
@@ -124,26 +110,30 @@ public:
 #endif
 
 private:
+    static constexpr std::int64_t endless = std::numeric_limits<std::int64_t>::max();
+    /// The air keeps no more history than this, which limits every buffer.
+    static constexpr double max_buffer_samples = Transmitter::sample_slots / 2;
+    static constexpr double default_buffer_s = 0.5;
+    /// A quarter of a sender's samples may lie in the future, and the rest is its
+    /// history.
+    static constexpr double history_samples = 0.7 * Transmitter::sample_slots;
+
     double time_s(std::int64_t index) const { return d_origin_s + index / d_rate_hz; }
 
-    /// The tuning of the next sample, and how many in a row have it, up to a packet.
-    std::pair<Tuning, std::int64_t> next_tuning(const FrontEnd& front_end) const
+    /// How many of the `asked` samples to deliver in one piece, under one tuning.
+    int next_run(std::size_t asked) const
     {
-        std::pair<Tuning, std::int64_t> found{};
-        const double start_s = time_s(d_taken);
-        d_air.own().receivers[front_end.channel()].tunings.for_each(
-            start_s, start_s, [&](const Tuning& tuning, double until_s) {
-                const double count = std::ceil((until_s - start_s) * d_rate_hz);
-                found = {tuning, std::min<double>(count, packet_samples)};
-            });
-        return found;
+        // At low rates a whole packet would last longer than fast air runs ahead.
+        double run =
+            std::clamp<double>(0.01 * d_rate_hz, 1, std::min(asked, packet_samples));
+        for (const FrontEnd& front_end : d_front_ends) {
+            const double until_s = front_end.tuning_at(time_s(d_taken)).second;
+            run = std::min(run, std::ceil((until_s - time_s(d_taken)) * d_rate_hz));
+        }
+        return std::min({std::int64_t(run), d_wanted, until_forced_overflow()});
     }
 
-    /// At low rates a whole packet would be longer than fast air runs ahead.
-    std::int64_t longest_run() const { return std::max(1.0, 0.01 * d_rate_hz); }
-
-    /// overflow_every strikes at the same sample, whatever the sizes that recv() is
-    /// given.
+    /// overflow_every strikes at the same sample, whatever sizes recv() is given.
     std::int64_t until_forced_overflow() const
     {
         const std::int64_t every = d_radio->settings.overflow_every;
@@ -160,24 +150,17 @@ private:
     /// How far the host may lag before samples are lost.
     double buffer_s() const
     {
-        const Settings& settings = d_radio->settings;
-        const double model_samples =
-            settings.model.rx.buffer_samples.value_or(default_rx_buffer_s * d_rate_hz);
-        return std::min({settings.rx_buffer_s.value_or(model_samples / d_rate_hz),
-                         max_rx_buffer_samples / d_rate_hz, history_s()});
-    }
-
-    /// How long the air keeps what is still to be heard. A sender at a higher rate than
-    /// ours overwrites its samples sooner, and that loss must show as an overflow.
-    double history_s() const
-    {
+        // A sender at a higher rate than ours overwrites its samples sooner.
         double fastest_hz = d_rate_hz;
-        for (int index = 0; index < Air::stations; ++index)
-            for (Transmitter& sender : d_air.station(index).transmitters)
-                if (sender.bursts_kept() > 0 &&
-                    sender.recent(0).end_s() > time_s(d_taken))
-                    fastest_hz = std::max(fastest_hz, sender.recent(0).rate_hz);
-        return history_samples / fastest_hz;
+        for (Station& station : d_air.stations())
+            for (Transmitter& sender : station.transmitters)
+                if (sender.burst_count > 0 && sender.latest().end_s() > time_s(d_taken))
+                    fastest_hz = std::max(fastest_hz, sender.latest().rate_hz);
+        const Settings& settings = d_radio->settings;
+        const double samples =
+            settings.model.rx.buffer_samples.value_or(default_buffer_s * d_rate_hz);
+        return std::min({settings.rx_buffer_s.value_or(samples / d_rate_hz),
+                         max_buffer_samples / d_rate_hz, history_samples / fastest_hz});
     }
 
     /// With `skip`, also leaves out the samples that were lost.
@@ -191,26 +174,18 @@ private:
         return behind || forced;
     }
 
-    void convert(FrontEnd& front_end, int count, void* buffer, std::size_t first)
-    {
-        const float* parts = dsp::as_floats(
-            front_end
-                .sample(next_tuning(front_end).first, time_s(d_taken), d_total, count)
-                .data());
-        for (std::size_t k = 0; k < 2 * std::size_t(count); ++k) {
-            const std::int16_t code = d_radio->convert(parts[k]);
-            if (d_floats)
-                static_cast<float*>(buffer)[2 * first + k] = code / 32768.0F;
-            else
-                static_cast<std::int16_t*>(buffer)[2 * first + k] = code;
-        }
-    }
-
     void deliver(int count, const buffs_type& buffers, std::size_t first)
     {
-        for (std::size_t index = 0; index < d_front_ends.size(); ++index)
-            convert(d_front_ends[index], count, buffers[index], first);
-        d_total += count;
+        const int steps = d_radio->settings.converter_steps;
+        for (std::size_t index = 0; index < d_front_ends.size(); ++index) {
+            std::size_t k = first;
+            for (const dsp::Complex sample :
+                 d_front_ends[index].sample(time_s(d_taken), count))
+                if (const Code code = quantised(sample, steps); d_floats)
+                    static_cast<dsp::Complex*>(buffers[index])[k++] = level_of(code);
+                else
+                    static_cast<Code*>(buffers[index])[k++] = code;
+        }
         d_receiver.heard_until_s = time_s(d_taken += count);
         if (d_wanted != endless && (d_wanted -= count) == 0)
             d_receiver.listening = false;
@@ -224,15 +199,7 @@ private:
     bool d_floats;
     bool d_late = false;
     double d_rate_hz = 0, d_origin_s = 0;
-    std::int64_t d_taken = 0, d_total = 0, d_wanted = 0;
+    std::int64_t d_taken = 0, d_wanted = 0;
 };
-
-} // namespace
-
-uhd::rx_streamer::sptr make_rx_streamer(std::shared_ptr<Radio> radio,
-                                        const uhd::stream_args_t& args)
-{
-    return std::make_shared<RxStreamer>(std::move(radio), args);
-}
 
 } // namespace gr::unipolar::virtual_usrp
