@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/pdu_limits.h"
 #include "blocks/stream_input.h"
 #include "blocks/uhd_tags.h"
 #include "modem/frame/header.h"
@@ -35,19 +36,9 @@ public:
     void enqueue(const pmt::pmt_t& pdu)
     {
         try {
-            dsp::require(pmt::is_pair(pdu) && pmt::is_u8vector(pmt::cdr(pdu)) &&
-                             pmt::is_dict(pmt::car(pdu)),
-                         "it is not a pair of a dictionary and a vector of bytes");
-            const std::size_t metadata = pmt::is_null(pmt::car(pdu))
-                                             ? 0
-                                             : pmt::serialize_str(pmt::car(pdu)).size();
-            const std::size_t bytes =
-                bytes_per_entry +
-                dsp::in_range("its metadata's size", metadata, 0, max_metadata_bytes) +
-                dsp::in_range("its size", pmt::length(pmt::cdr(pdu)), 1,
-                              modem::max_payload_len);
-            dsp::require(d_queued_bytes + bytes <= max_queued_bytes,
-                         "PDUs come faster than they can be sent, and the queue is full");
+            const std::size_t bytes = admit_pdu(pdu, d_queued_bytes);
+            dsp::in_range("its size", pmt::length(pmt::cdr(pdu)), 1,
+                          modem::max_payload_len);
             d_queue.push_back({pdu, bytes});
             d_queued_bytes += bytes;
         } catch (const std::logic_error& error) {
@@ -129,9 +120,6 @@ public:
     double latest_tx_time() const { return d_latest_tx_time; }
 
 private:
-    static constexpr std::size_t max_queued_bytes = 128 << 20, bytes_per_entry = 256;
-    static constexpr std::size_t max_metadata_bytes = 65536;
-
     struct Entry {
         pmt::pmt_t pdu;
         std::size_t bytes;

@@ -24,7 +24,9 @@ public:
     {
         static const pmt::pmt_t time_key = pmt::mp("rx_time"),
                                 rate_key = pmt::mp("rx_rate"),
-                                freq_key = pmt::mp("rx_freq");
+                                freq_key = pmt::mp("rx_freq"),
+                                set_key = pmt::mp("unipolar_clock_set");
+        d_clock_was_set |= tag.key == set_key;
         if (tag.key == rate_key)
             d_rate = as_number(tag.value).value_or(NAN);
         if (tag.key == freq_key)
@@ -34,9 +36,9 @@ public:
             return false;
         State& state = state_at(sample);
         const long double seconds = seconds_of(time);
-        const bool is_gap =
-            state.is_timed && std::abs((seconds - state.seconds) * d_rate -
-                                       (sample - state.timed_sample)) > 0.5;
+        const bool is_gap = !std::exchange(d_clock_was_set, false) && state.is_timed &&
+                            std::abs((seconds - state.seconds) * d_rate -
+                                     (sample - state.timed_sample)) > 0.5;
         state = {sample, sample, seconds, state.freq, true};
         return is_gap;
     }
@@ -78,6 +80,8 @@ private:
     static constexpr std::size_t max_states = 1024;
     std::deque<State> d_states{1};
     double d_rate = NAN;
+    /// usrp_rx has said so, and the next jump in time is therefore no overflow.
+    bool d_clock_was_set = false;
 };
 
 } // namespace gr::unipolar

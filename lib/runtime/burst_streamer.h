@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "runtime/mailbox.h"
+
 #include <uhd/usrp/multi_usrp.hpp>
 
 #include <complex>
-#include <functional>
 #include <optional>
 
 namespace gr::unipolar::runtime {
@@ -14,12 +15,8 @@ namespace gr::unipolar::runtime {
 class BurstStreamer
 {
 public:
-    struct Report {
-        std::size_t channel;
-        /// One of UHD's async_metadata_t::event_code_t.
-        int event;
-        std::optional<double> time_s;
-    };
+    /// Whole seconds and their fraction.
+    using Time = std::pair<std::int64_t, double>;
 
     /// Of the `channels`, all but the one at `own` are sent zeros.
     BurstStreamer(::uhd::usrp::multi_usrp::sptr device, std::vector<std::size_t> channels,
@@ -40,10 +37,11 @@ public:
     }
 
     /// Hands over a burst's samples from `first` on, and returns how far it got. It
-    /// returns early while the radio takes none, or once `goes_on` is false.
+    /// returns early while the radio takes none, or once the flowgraph of `mailbox`
+    /// stops.
     std::size_t send(const std::complex<float>* burst, std::size_t size,
-                     std::size_t first, const std::optional<::uhd::time_spec_t>& start,
-                     const std::function<bool()>& goes_on)
+                     std::size_t first, const std::optional<Time>& start,
+                     const Mailbox& mailbox)
     {
         const double rate = start ? d_device->get_tx_rate(d_channel) : 1;
         for (bool is_taken = true; is_taken && first < size;) {
@@ -51,15 +49,15 @@ public:
             ::uhd::tx_metadata_t about;
             about.start_of_burst = first == 0;
             about.end_of_burst = first + count == size;
-            // With a time on every part, no part of a late burst can leave at a wrong
-            // time.
+            // Every part has its time, so no part of a late burst leaves at a wrong one.
             about.has_time_spec = start.has_value();
             if (start)
-                about.time_spec = *start + ::uhd::time_spec_t::from_ticks(first, rate);
+                about.time_spec = ::uhd::time_spec_t(start->first, start->second) +
+                                  ::uhd::time_spec_t::from_ticks(first, rate);
             const std::size_t taken =
                 d_streamer->send(buffers(burst + first), count, about, timeout_s);
             first += taken;
-            is_taken = taken == count && goes_on();
+            is_taken = taken == count && mailbox.is_running && !mailbox.is_closed();
         }
         return first;
     }
@@ -72,15 +70,14 @@ public:
         d_streamer->send(buffers(d_zeros.data()), 0, about, 1.0);
     }
 
-    /// The reports that have come since the last call.
-    std::vector<Report> reports()
+    /// The channel, event code and time of each report that has come since the last call.
+    auto reports()
     {
-        std::vector<Report> found;
-        for (::uhd::async_metadata_t report; d_streamer->recv_async_msg(report, 0);) {
-            found.push_back({report.channel, report.event_code, std::nullopt});
-            if (report.has_time_spec)
-                found.back().time_s = report.time_spec.get_real_secs();
-        }
+        std::vector<std::tuple<std::size_t, int, double>> found;
+        for (::uhd::async_metadata_t report; d_streamer->recv_async_msg(report, 0);)
+            found.emplace_back(report.channel, report.event_code,
+                               report.has_time_spec ? report.time_spec.get_real_secs()
+                                                    : INFINITY);
         return found;
     }
 

@@ -46,8 +46,8 @@ public:
             if (d_is_closed)
                 return;
             d_unfinished.push_back(
-                {1 + letter.bytes() / bytes_per_load, bool(letter.message)});
-            d_load += d_unfinished.back().load;
+                {std::max(least_letter_bytes, letter.bytes()), bool(letter.message)});
+            d_bytes += d_unfinished.back().bytes;
             messages += d_unfinished.back().is_message;
             d_letters.push_back(std::move(letter));
         });
@@ -65,23 +65,23 @@ public:
 
     // For the scheduler's threads.
 
-    /// False while Python is behind by more than `times` the usual limit.
-    bool has_room(std::size_t times = 1) const
+    /// False while Python is behind by `bytes` or more.
+    bool has_room(std::size_t bytes = max_bytes) const
     {
         const std::scoped_lock lock(d_mutex);
-        return d_load < times * max_load;
+        return d_bytes < bytes;
     }
     /// Waits while Python is behind, unless the flowgraph is stopping.
     void put_when_room(Letter letter)
     {
-        await([&] { return d_load < max_load || is_stopping(); });
+        await([&] { return d_bytes < max_bytes || is_stopping(); });
         put(std::move(letter));
     }
 
     /// Waits until Python has dealt with every letter, and is not busy.
     bool await_idle()
     {
-        return await([&] { return d_load == 0 && !d_is_busy; });
+        return await([&] { return d_bytes == 0 && !d_is_busy; });
     }
 
     /// Waits until Python has written something, unless the flowgraph is stopping.
@@ -94,19 +94,11 @@ public:
     std::size_t read(void* out, std::size_t size)
     {
         const std::scoped_lock lock(d_mutex);
-        std::size_t done = 0;
-        while (done < size && !d_written.empty()) {
-            const auto& piece = d_written.front();
-            const std::size_t count = std::min(size - done, piece.size() - d_piece_read);
-            std::copy_n(piece.data() + d_piece_read, count,
-                        static_cast<std::uint8_t*>(out) + done);
-            done += count;
-            if ((d_piece_read += count) == piece.size()) {
-                d_written.pop_front();
-                d_piece_read = 0;
-            }
-        }
-        return done;
+        size = std::min(size, d_written.size());
+        std::copy(d_written.begin(), d_written.begin() + size,
+                  static_cast<std::uint8_t*>(out));
+        d_written.erase(d_written.begin(), d_written.begin() + size);
+        return size;
     }
 
     /// Sends a letter, and reads `size` bytes of answer. Throws if Python gives none.
@@ -151,7 +143,7 @@ public:
     void finish_letter()
     {
         change([&] {
-            d_load -= d_unfinished.front().load;
+            d_bytes -= d_unfinished.front().bytes;
             messages -= d_unfinished.front().is_message;
             d_unfinished.pop_front();
             d_python_seen = Clock::now();
@@ -160,7 +152,7 @@ public:
     bool is_idle() const
     {
         const std::scoped_lock lock(d_mutex);
-        return d_load == 0;
+        return d_bytes == 0;
     }
 
     /// While Python is busy, a flowgraph that stops waits for it.
@@ -169,9 +161,9 @@ public:
         change([&] { d_is_busy = is_busy; });
     }
 
-    void write(std::vector<std::uint8_t> items)
+    void write(const std::uint8_t* bytes, std::size_t size)
     {
-        change([&] { d_written.push_back(std::move(items)); });
+        change([&] { d_written.insert(d_written.end(), bytes, bytes + size); });
     }
     /// Answers ask() with an error.
     void refuse(const std::string& reason)
@@ -180,24 +172,19 @@ public:
     }
     void discard_written()
     {
-        const std::scoped_lock lock(d_mutex);
-        d_written.clear();
-        d_piece_read = 0;
+        change([&] { d_written.clear(); });
     }
     std::size_t unread_bytes() const
     {
         const std::scoped_lock lock(d_mutex);
-        std::size_t bytes = 0;
-        for (const auto& piece : d_written)
-            bytes += piece.size();
-        return bytes - d_piece_read;
+        return d_written.size();
     }
 
 private:
     using Clock = std::chrono::steady_clock;
 
-    /// Python may be behind by 256 messages, or by 256 KiB of items.
-    static constexpr std::size_t max_load = 256, bytes_per_load = 1024;
+    /// Python may be behind by 256 KiB, and so by at most 256 letters.
+    static constexpr std::size_t max_bytes = 256 << 10, least_letter_bytes = 1 << 10;
     /// A flowgraph that is stopping gives up on Python after this long with no progress.
     static constexpr std::chrono::seconds patience{2};
 
@@ -216,7 +203,7 @@ private:
         d_changed.notify_all();
     }
 
-    /// False if it gave up.
+    /// False if the mailbox has closed, or a stopping flowgraph has given up on Python.
     template <typename Condition>
     bool await(Condition holds)
     {
@@ -233,15 +220,15 @@ private:
     mutable std::mutex d_mutex;
     std::condition_variable d_changed;
     std::deque<Letter> d_letters;
-    /// A letter that waits, or that Python has in hand. d_load is the sum of their loads.
+    /// A letter that waits, or that Python has in hand. d_bytes is the sum of their
+    /// bytes.
     struct Unfinished {
-        std::size_t load;
+        std::size_t bytes;
         bool is_message;
     };
     std::deque<Unfinished> d_unfinished;
-    std::size_t d_load = 0;
-    std::deque<std::vector<std::uint8_t>> d_written;
-    std::size_t d_piece_read = 0;
+    std::size_t d_bytes = 0;
+    std::deque<std::uint8_t> d_written;
     std::optional<std::string> d_refusal;
     std::atomic<bool> d_is_closed{false};
     bool d_is_busy = false, d_is_woken = false, d_python_waits = false;

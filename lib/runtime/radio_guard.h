@@ -7,6 +7,16 @@
 
 namespace gr::unipolar::runtime {
 
+/// Runs a gr-uhd block's handler of commands at once, so that the caller gets any
+/// exception.
+inline void run_command(gr::basic_block& usrp, const pmt::pmt_t& command)
+{
+    struct Access : gr::basic_block {
+        using gr::basic_block::dispatch_msg;
+    };
+    (usrp.*&Access::dispatch_msg)(pmt::mp("command"), command);
+}
+
 /// Stands in a flowgraph for a source or a sink of gr-uhd or gr-soapy, and runs that
 /// block on its own buffers.
 ///
@@ -26,7 +36,7 @@ public:
     /// Stops the radio and lets go of it, though the flowgraph keeps the guard.
     void release()
     {
-        d_is_released = true;
+        d_has_ended = true;
         stop();
         const std::scoped_lock lock(d_mutex);
         d_radio.reset();
@@ -34,13 +44,16 @@ public:
 
     bool is_running() const { return d_is_running; }
 
+    /// A USRP Source does not notice that its radio's clock was set, so ask it for fresh
+    /// tags.
+    void follow_clock() { d_clock_was_set = true; }
+
     bool start() override
     {
         guarded([&] {
             d_radio->set_detail(detail());
             d_radio->start();
-            d_is_running =
-                true; // gr-uhd's stop() would crash after a start() that failed
+            d_is_running = true; // gr-uhd's stop() would crash after a failed start()
         });
         return true;
     }
@@ -59,9 +72,20 @@ public:
                      gr_vector_void_star& outputs) override
     {
         int made = WORK_DONE;
-        if (!d_is_released && !d_has_failed && !d_mailbox->is_closed())
-            guarded(
-                [&] { made = d_radio->general_work(space, available, inputs, outputs); });
+        if (!d_has_ended && !d_mailbox->is_closed())
+            guarded([&] {
+                // One sample is read first. That uses up any overflow, which the tag
+                // would hide.
+                if (std::exchange(d_tags_next,
+                                  inputs.empty() && d_clock_was_set.exchange(false))) {
+                    add_item_tag(0, nitems_written(0), pmt::mp("unipolar_clock_set"),
+                                 pmt::PMT_T);
+                    run_command(*d_radio, pmt::dict_add(pmt::make_dict(), pmt::mp("tag"),
+                                                        pmt::PMT_T));
+                }
+                made = d_radio->general_work(d_tags_next ? 1 : space, available, inputs,
+                                             outputs);
+            });
         return made;
     }
 
@@ -74,7 +98,7 @@ private:
             if (d_radio)
                 call();
         } catch (const std::exception& error) {
-            d_has_failed = true;
+            d_has_ended = true;
             d_mailbox->put({"failure", pmt::mp(std::string(error.what()))});
         }
     }
@@ -82,7 +106,8 @@ private:
     std::mutex d_mutex;
     gr::block_sptr d_radio;
     std::shared_ptr<Mailbox> d_mailbox;
-    std::atomic<bool> d_is_running{false}, d_is_released{false}, d_has_failed{false};
+    std::atomic<bool> d_is_running{false}, d_has_ended{false}, d_clock_was_set{false};
+    bool d_tags_next = false;
 };
 
 } // namespace gr::unipolar::runtime

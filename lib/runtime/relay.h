@@ -2,6 +2,7 @@
 #pragma once
 
 #include "blocks/paced_port.h"
+#include "blocks/pdu_limits.h"
 #include "runtime/mailbox.h"
 
 #include <gnuradio/block.h>
@@ -9,7 +10,8 @@
 
 namespace gr::unipolar::runtime {
 
-/// A relay's ports. It has at most one stream, in or out.
+/// A relay's ports. It has at most one stream: an output, or an input, which may be left
+/// unconnected.
 struct RelayPorts {
     std::vector<std::string> inputs, outputs;
     /// The bytes in an item of the stream, or 0 for no stream.
@@ -20,7 +22,8 @@ struct RelayPorts {
     /// more.
     bool is_continuous = false;
     /// Messages go to Python in the order in which they were published, even across
-    /// ports, and never make the publisher wait.
+    /// ports, and never make the publisher wait. Those beyond max_queued_bytes are
+    /// dropped.
     bool keeps_order = false;
 };
 
@@ -77,7 +80,8 @@ public:
 
     Relay(const std::string& name, std::shared_ptr<Mailbox> mailbox,
           std::shared_ptr<Handle> handle, RelayPorts ports)
-        : gr::block(name, stream_of(ports.input_size), stream_of(ports.output_size)),
+        : gr::block(name, stream_of(0, ports.input_size),
+                    stream_of(1, ports.output_size)),
           d_mailbox(std::move(mailbox)), d_handle(std::move(handle)),
           d_ports(std::move(ports))
     {
@@ -106,7 +110,7 @@ public:
         d_has_backlog |= !d_ports.keeps_order && !d_mailbox->has_room();
         if (d_has_backlog)
             _post(port, message);
-        else if (d_mailbox->has_room(ordered_room))
+        else if (d_mailbox->has_room(max_queued_bytes))
             d_mailbox->put({pmt::symbol_to_string(port), message});
         else
             ++d_handle->d_dropped;
@@ -145,20 +149,16 @@ public:
         return true;
     }
 
-    void forecast(int, gr_vector_int& required) override
-    {
-        std::fill(required.begin(), required.end(), 1);
-    }
-
     int general_work(int space, gr_vector_int& available,
                      gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
         if (d_mailbox->is_closed() || finished())
             return WORK_DONE;
-        if (inputs.empty())
+        if (!outputs.empty())
             return give(static_cast<std::uint8_t*>(outputs[0]), space);
-        take(static_cast<const std::uint8_t*>(inputs[0]), available[0]);
+        if (!inputs.empty())
+            take(static_cast<const std::uint8_t*>(inputs[0]), available[0]);
         return 0;
     }
 
@@ -166,13 +166,9 @@ private:
     /// Long runs would hide from a radio that Python is behind, or add latency.
     static constexpr int max_run_items = 1 << 17, silence_items = 1024;
 
-    /// With keeps_order, up to 128 MiB of messages wait for Python, and the rest are
-    /// dropped.
-    static constexpr std::size_t ordered_room = 512;
-
-    static io_signature::sptr stream_of(int item_size)
+    static io_signature::sptr stream_of(int least, int item_size)
     {
-        return io_signature::make(item_size > 0, item_size > 0, item_size);
+        return io_signature::make(item_size > 0 ? least : 0, item_size > 0, item_size);
     }
 
     /// Python decides whether the end of a block upstream is the relay's end too.

@@ -16,7 +16,7 @@ target_link_libraries(_native PRIVATE gnuradio-unipolar unipolar-core)
 pybind11_add_module(_runtime NO_EXTRAS bindings/runtime/module.cc)
 target_include_directories(_runtime PRIVATE ${PROJECT_SOURCE_DIR}/lib)
 target_include_directories(_runtime SYSTEM PRIVATE ${UHD_INCLUDE_DIRS})
-target_link_libraries(_runtime PRIVATE gnuradio-unipolar gnuradio::gnuradio-uhd ${UHD_LIBRARIES})
+target_link_libraries(_runtime PRIVATE gnuradio-unipolar ${UHD_LIBRARIES})
 # conda-forge builds GNU Radio's bindings under an ABI name of its own, and ours must have the same.
 file(STRINGS ${Gnuradio_DIR}/GrPybind.cmake has_own_abi REGEX "PYBIND11_BUILD_ABI=\"\"")
 foreach(module _native _runtime)

@@ -10,7 +10,7 @@ from unittest import mock
 import numpy as np
 from gnuradio import blocks, gr
 from gnuradio.unipolar._tools import commands
-from gnuradio.unipolar.radio import _uhd
+from gnuradio.unipolar.radio import _usrp_rx
 from measure import PACKET, SNR_DB, Rate, timed
 from scipy.signal import resample_poly
 
@@ -84,12 +84,12 @@ class Recording:
                 usrp=blocks.file_source(gr.sizeof_gr_complex, str(self.path)), tuner=None
             )
             port.chain.return_value, port.direction = [], "rx"
-            port.time_s.return_value, port.timed = 0.0, contextlib.nullcontext
-            port.is_lo_contested.return_value = False
+            port.time_s.return_value, port.timed = np.inf, contextlib.nullcontext
+            port.is_lo_contested.return_value = port.family.can_time_changes = False
             port.gain_range.return_value = (0.0, 76.0)
             port.set_gain.side_effect = float
             port.configure.return_value = CHOSEN.copy()
-            with mock.patch.object(_uhd, "open_port", return_value=port):
+            with mock.patch.object(_usrp_rx, "open_port", return_value=port):
                 return self._rate("--device", "type=virtual", "--freq", "915M", "--timeout", 10)
 
         return trial

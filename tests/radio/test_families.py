@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio import unipolar
-from gnuradio.unipolar.radio import _claim
+from gnuradio.unipolar.radio import _opening
 
 from helpers import HANG_S, command, command_json, start
 
@@ -122,8 +122,8 @@ def test_a_command_waits_for_the_claim_of_a_killed_process(air, model, words, st
 
 def test_a_claim_outlives_a_killed_process_and_not_one_that_closed(air, monkeypatch, caplog):
     device = f"{air},model=n310,serial=one,claim_time=3600"
-    monkeypatch.setattr(_claim, "CLAIMED_WAIT_S", 0)
-    monkeypatch.setattr(_claim, "_RETRY_S", 0.01)
+    monkeypatch.setattr(_opening, "CLAIMED_WAIT_S", 0)
+    monkeypatch.setattr(_opening, "_RETRY_S", 0.01)
     cycle = [radio := unipolar.usrp_rx(device), radio.usrp]
     cycle.append(cycle)
     del cycle
@@ -162,6 +162,6 @@ def test_only_what_may_be_a_claim_is_tried_again(monkeypatch, device, complaint,
 
     if attempts == 1:
         with pytest.raises(RuntimeError, match=complaint[-20:]):
-            _claim.once_free(device, attempt)
+            _opening.once_free(device, attempt)
     else:
-        assert _claim.once_free(device, attempt) == attempts
+        assert _opening.once_free(device, attempt) == attempts

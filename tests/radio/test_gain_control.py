@@ -14,11 +14,11 @@ RATE, CHUNK = 2e6, 8192
 class FrontEnd:
     """A radio whose own noise equals its converter's at a gain of `knee_db`."""
 
-    def __init__(self, random, knee_db=50, **options):
+    def __init__(self, random, knee_db=50, background=None, **options):
         self.random, self.knee_db, self.chosen = random, knee_db, {"gain": 38.0, "rate": RATE}
         self.control = GainControl(self, **options)
         while not self.control.is_settled:
-            self.hear()
+            self.hear(background() if background else 0.0)
         self.quiet_db = self.chosen["gain"]
 
     def gain_range(self):
@@ -54,6 +54,17 @@ def test_the_gain_is_just_enough_for_the_noise_and_returns_after_a_neighbour(ran
     assert radio.hear(seconds=5.3) == radio.quiet_db
     radio.hear(radio.burst(1))
     assert radio.hear(seconds=0.2) == radio.quiet_db, "a click is no reason to lower the gain"
+
+
+@pytest.mark.parametrize("level_db", [-100, -80, -50])
+@pytest.mark.parametrize("burst_samples", [256, 4096])
+def test_a_bursty_neighbour_does_not_move_the_quiet_gain(random, level_db, burst_samples):
+    def neighbour():
+        is_on = np.repeat(random.random(CHUNK // burst_samples) < 0.05, burst_samples)
+        return is_on * oracle.noise(random, CHUNK, 10 ** (level_db / 10))
+
+    alone_db = FrontEnd(random, 50).quiet_db
+    assert {FrontEnd(random, 50, neighbour).quiet_db for _ in range(8)} == {alone_db}
 
 
 def test_short_bursts_that_cost_some_packets_lower_the_gain_only_in_a_long_pause(random):

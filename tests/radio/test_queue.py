@@ -6,7 +6,7 @@ import contextlib
 import numpy as np
 import pmt
 import pytest
-from gnuradio import blocks, gr, unipolar
+from gnuradio import blocks, gr, uhd, unipolar
 
 from helpers import Collector, wait_until
 
@@ -319,6 +319,34 @@ def test_a_burst_for_much_later_stays_on_the_host(air):
         station.radio.send(b"later", time=clock_s(station.radio) + 3600)
         assert not station.radio.flush(0.3)
     assert station.radio.packets_sent() == 0
+
+
+def test_a_clock_that_was_set_forward_hands_no_burst_over_early(air):
+    station = Station(air.replace(",pace=fast", ""))
+    with running(station.flowgraph):
+        station.radio.usrp.set_time_now(uhd.time_spec(1e6))
+        station.radio.send(b"later", time=1e6 + 3600)
+        assert not station.radio.flush(0.3)
+    assert station.radio.packets_sent() == 0
+
+
+@pytest.mark.parametrize("model", ["b200", "n310"])
+@pytest.mark.parametrize("set_through", ["receiver", "sender"])
+@pytest.mark.quick("receiver-b200", "sender-n310")
+def test_packets_times_follow_a_clock_that_is_set_and_that_is_no_overflow(air, model, set_through):
+    device, got = f"{air},model={model}", Collector()
+    station, receiver = Station(device), unipolar.usrp_rx(device, rate=RATE)
+    station.flowgraph.msg_connect(receiver, "pdus", got, "pdus")
+    usrp = (receiver if set_through == "receiver" else station.radio).usrp
+    with running(station.flowgraph):
+        wait_until(lambda: receiver.modem.nitems_read(0))
+        for count, new_s in enumerate((1.7e9, 5.0, 1000.0), 1):
+            usrp.set_time_now(uhd.time_spec(new_s))
+            station.radio.send(numbered(count))
+            wait_until(lambda count=count: len(got.metas) == count)
+            assert new_s < got.metas[-1]["time"] < clock_s(receiver)
+            assert station.radio.flush()
+    assert (receiver.modem.overflows(), station.fates()) == (0, (3, 0, 0))
 
 
 def test_a_receiver_that_cannot_start_says_why_and_aborts_nothing(air):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 from gnuradio import gr, unipolar
-from gnuradio.unipolar.radio import Settings, _uhd
+from gnuradio.unipolar.radio import Settings, _setup, _uhd
 
 from helpers import run_to_end
 from radios import FREQ, link
@@ -33,7 +33,14 @@ def test_a_megabyte_crosses_each_model(random, original, copy, air, model):
     ],
 )
 def test_only_usb_radios_get_more_frames(device, added):
-    assert _uhd.with_defaults(device) == device + added
+    assert _setup.with_defaults(device) == device + added
+
+
+def test_device_arguments_are_read_as_uhd_reads_them():
+    given = _setup.device_arguments(" name = A:A A:B ,type=b200,,find_all")
+    assert given == {"name": "A:A A:B", "type": "b200", "find_all": ""}
+    with pytest.raises(RuntimeError, match=r"cannot open the radio .* invalid args string"):
+        unipolar.usrp_rx("type=virtual air=x")
 
 
 def test_an_acknowledgement_that_an_underflow_took_is_not_missed(air):
@@ -72,7 +79,7 @@ class B210Channel:
         return {"mboard_id": "B210", "mboard_serial": serial, "rx_subdev_name": self._front_end}
 
     def set_center_freq(self, request):
-        freq, offset = request
+        freq, offset = request.target_freq, request.rf_freq - request.target_freq
         self._board.lo, self._shift = freq + offset, -offset
         return SimpleNamespace(actual_rf_freq=self._board.lo, actual_dsp_freq=offset)
 
@@ -83,8 +90,7 @@ class B210Channel:
 def test_a_second_b210_channel_leaves_the_shared_lo_where_it_is(air, caplog):
     block, board = unipolar.usrp_rx(air).usrp, SimpleNamespace()
     first, second = (
-        _uhd.UhdPort(B210Channel(block, board, name), "rx", lambda *request: request)
-        for name in ("FE-RX1", "FE-RX2")
+        _uhd.UhdPort(B210Channel(block, board, name), "rx") for name in ("FE-RX1", "FE-RX2")
     )
 
     def carriers():

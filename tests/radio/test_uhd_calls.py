@@ -83,7 +83,7 @@ class Channel:
         return self._info
 
     def set_center_freq(self, request):
-        freq, offset = request
+        freq, offset = request.target_freq, request.rf_freq - request.target_freq
         self._board.lo, self._shift = freq + offset, -offset * self._has_dsp
         return SimpleNamespace(actual_rf_freq=self._board.lo, actual_dsp_freq=self._shift)
 
@@ -92,7 +92,7 @@ class Channel:
 
 
 def port(*channel):
-    return _uhd.UhdPort(Channel(*channel), "rx", lambda *request: request, True)
+    return _uhd.UhdPort(Channel(*channel), "rx", radio=object())
 
 
 @pytest.mark.parametrize("names", [("e320", "E3xx"), ("n310", "Magnesium")], ids=str)

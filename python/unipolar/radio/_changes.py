@@ -6,12 +6,13 @@ from typing import Any
 
 import pmt
 
+from .. import _runtime
 from .._common.settings import checked
 
 # These keys would leave the modem at another rate, or the signal off its centre.
 _REFUSED = ("rate", "lo_freq", "dsp_freq", "mtune")
 _OURS = ("freq", "lo_offset", "tune", "gain", "time", "chan", "direction")
-# The radio's own block carries these out.
+# The gr-uhd block carries these keys out.
 _OTHERS = ("antenna", "bandwidth", "power_dbm", "gpio", "pc_clock_resync", "tag", "mboard")
 
 
@@ -23,10 +24,17 @@ class Change:
     time_s: float | None = None
     # Items of a command that are for the radio's own block, as PMTs.
     others: dict[str, Any] = field(default_factory=dict)
-    # A setter's caller gets any error, and a gain is clipped for it. A command is refused.
+    # A faulty command is refused with a warning. A setter raises instead, but clips a gain.
     is_command: bool = False
     is_settled: bool = False
     error: Exception | None = None
+
+
+def checked_time(seconds: Any) -> tuple[int, float]:
+    """A time on the radio's clock, as whole seconds and their fraction."""
+    if not (time := _runtime.as_time(pmt.from_double(checked("time", seconds, float)))):
+        raise ValueError(f"time must be in seconds on the radio's clock, not {seconds}")
+    return time
 
 
 def _items(message: Any) -> dict[str, Any]:
@@ -59,10 +67,8 @@ def read_command(message: Any, direction: str) -> Change:
         given["freq"], given["lo_offset"] = given["tune"]
     kinds = {"freq": float, "lo_offset": float | None, "gain": float | None}
     settings = {key: checked(key, given[key], kind) for key, kind in kinds.items() if key in given}
-    time_s = given.get("time")  # gr-uhd has whole seconds and their fraction
-    time_s = checked("time", sum(time_s) if isinstance(time_s, tuple) else time_s, float | None)
-    if time_s is not None and not 0 <= time_s < 1e15:
-        raise ValueError(f"time must be in seconds on the radio's clock, not {time_s}")
+    if (time_s := given.get("time")) is not None:  # gr-uhd has whole seconds and their fraction
+        time_s = sum(checked_time(sum(time_s) if isinstance(time_s, tuple) else time_s))
     for key in items.keys() & {"bandwidth", "power_dbm"}:  # gr-uhd would only log a wrong type
         checked(key, pmt.to_python(items[key]), float)
     others = {key: items[key] for key in _OTHERS if key in items}

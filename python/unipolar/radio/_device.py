@@ -8,9 +8,12 @@ from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
-from .._runtime import BurstStreamer, Report
+from .._blocks.worker import log
+from .._runtime import BurstStreamer
 
-# As in UHD's own queue.
+# The channel, UHD's event code, and the time in seconds on the radio's clock or infinity.
+Report = tuple[int, int, float]
+# UHD's own queue keeps as many.
 _KEPT_REPORTS = 1000
 
 
@@ -23,14 +26,24 @@ class Device:
         self._retunes, self._one_retune = 0, threading.Lock()
         self._reports: dict[int, deque[Report]] = defaultdict(lambda: deque(maxlen=_KEPT_REPORTS))
 
-    def shares_antenna(self, channel: int) -> bool:
+    def _shares_antenna(self, channel: int) -> bool:
         """True if this channel's receiver listens on its transmitter's connector."""
         tx, rx = self.users.get(("tx", channel)), self.users.get(("rx", channel))
         return bool(tx and rx and tx.chosen["antenna"] == rx.chosen["antenna"])
 
     def warm_up_s(self, channel: int) -> float:
         """The silence that the transmitter puts before each burst."""
-        return self.users["tx", channel].port.warm_up_s() if self.shares_antenna(channel) else 0.0
+        is_shared = self._shares_antenna(channel)
+        return float(self.users["tx", channel].port.family.warm_up_s if is_shared else 0)
+
+    def keep_antennas_apart(self) -> None:
+        """Moves a receiver to RX2, if it must not listen where its radio sends."""
+        for (direction, channel), user in list(self.users.items()):
+            is_shared = direction == "rx" and self._shares_antenna(channel)
+            if is_shared and not user.port.family.can_share_antenna:
+                user.port.usrp.set_antenna("RX2")
+                user.chosen["antenna"] = "RX2"
+                log.warning("this radio cannot listen on TX/RX while it sends: listening on RX2")
 
     def go_on_air(self, sender: object) -> bool:
         """False while a retune waits for silence."""
@@ -62,7 +75,7 @@ class Device:
         """For a B2xx, whose streamers all read one queue of reports."""
         with self._changed:
             for report in streamer.reports():
-                self._reports[report.channel].append(report)
+                self._reports[report[0]].append(report)
             return self._reports.pop(front_end, ())
 
 
@@ -71,3 +84,9 @@ _devices: weakref.WeakValueDictionary[Hashable, Device] = weakref.WeakValueDicti
 
 def device_for(radio_id: Hashable) -> Device:
     return _devices.setdefault(radio_id, Device())
+
+
+def longest_warm_up_s() -> float:
+    """The longest silence that any transmitter in this process puts before its bursts."""
+    devices = list(_devices.values())
+    return max((d.warm_up_s(channel) for d in devices for _, channel in list(d.users)), default=0.0)

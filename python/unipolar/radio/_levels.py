@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 # The search tries gains this far apart, and measures the noise on this many samples at each.
 _SEARCH_STEP_DB, _MEASURED_SAMPLES = 5.0, 1 << 15
-# The SNR that the quiet gain may cost. A link's weakest mode has none to spare.
+# The measured samples are judged in this many stretches. A stretch whose noise is this many times
+# the lower quartile's holds a neighbour's burst, and is left out.
+_STRETCHES, _BURST_RATIO = 64, 1.4
+# The SNR that the quiet gain may cost. A link allows less, since its weakest mode has no margin.
 _TOLERANCE_DB, _LINK_TOLERANCE_DB = 0.7, 0.15
 # After a change of gain, samples from before the change may still come for this long.
 _SETTLE_S = 0.06
@@ -27,15 +30,15 @@ _LOUD, _CLIPPED = 0.5, 0.97
 _MIN_CLIPPED_SAMPLES = 50
 # A sender of ours keeps most blocks loud for this long. A burst of Wi-Fi or Bluetooth does not.
 _STEADY_S, _BLOCK_SAMPLES, _STEADY_SHARE = 0.01, 256, 0.6
-# The gain falls by this step. In every mode, a signal of which half the samples clip is 7 dB or
-# more over full scale, and takes two steps. At the second share it is 12 dB or more over, no packet
-# decodes, and it takes three steps.
+# The gain falls in steps of _BACK_OFF_DB. In every mode, a signal whose share of clipped samples is
+# _SATURATED_SHARE is 7 dB or more over full scale, and takes two steps. At _HOPELESS_SHARE the
+# signal is 12 dB or more over, no packet decodes, and it takes three steps.
 _BACK_OFF_DB, _SATURATED_SHARE, _HOPELESS_SHARE = 10.0, 0.5, 0.9
 # A saturated signal gets this many samples, about two packets, to show that it decodes.
 _TRIAL_SAMPLES = 1 << 16
 # The decoder has reported on a burst after this long.
 _VERDICT_S = 0.1
-# The samples are from the past, so after a shorter pause a change would land in the next burst.
+# The gain may change in a pause this long. In a shorter one, the change would hit the next burst.
 _PAUSE_S = 0.05
 # If a back-off has given no packet after this long, what clipped was a neighbour.
 _RECOVERY_S = 5.0
@@ -46,15 +49,20 @@ _LOW_DBFS, _AIM_DBFS, _HIGH_DBFS = -22.0, -12.0, -4.0
 _MEMORY_S, _STALE_S = 1.0, 0.15
 # While something clips and no frame comes, a link tries each of these reductions for _DWELL_S.
 _REDUCTIONS_DB, _DWELL_S = (0, 20, 40), 0.4
-# aim() leaves a gain that is this near to the right one.
+# aim() does not change a gain that is this near to the wanted gain.
 _SLACK_DB = 1.5
 
 
 def _floor_db(samples: Samples) -> float:
-    """The noise density in the quietest part of the band, where our own signal is not."""
-    frames = samples[: samples.size // 64 * 64].reshape(-1, 64) * np.hanning(64)
-    density = np.mean(np.abs(np.fft.fft(frames)) ** 2, axis=0)
-    return 10 * math.log10(float(np.mean(np.sort(density)[:12])) + 1e-30)
+    """The noise density in the quietest part of the band, where our own signal is not, and between
+    a neighbour's bursts. It is infinite if the samples there may have clipped."""
+    stretches = samples[:_MEASURED_SAMPLES].reshape(_STRETCHES, -1, 64)
+    densities = np.mean(np.abs(np.fft.fft(stretches * np.hanning(64))) ** 2, axis=1)
+    floors = np.sort(densities)[:, :16].mean(axis=1)
+    is_clear = floors <= _BURST_RATIO * np.quantile(floors, 0.25)
+    if np.median(np.abs(stretches[is_clear].view(np.float32)).max(axis=(1, 2))) >= _LOUD:
+        return math.inf
+    return 10 * math.log10(np.sort(densities[is_clear].mean(axis=0))[:12].mean() + 1e-30)
 
 
 @dataclass
@@ -147,12 +155,9 @@ class GainControl:
             return
         samples, self._chunks = np.concatenate(self._chunks), []
         floors_db, is_new = self._floors_db, self.gain_db not in self._floors_db
-        floors_db[self.gain_db] = (
-            _floor_db(samples) - self.gain_db if peak_of(samples) < _LOUD else math.inf
-        )
-        limit_db = min(floors_db.values()) + (
-            _LINK_TOLERANCE_DB if self._is_link else _TOLERANCE_DB
-        )
+        floors_db[self.gain_db] = _floor_db(samples) - self.gain_db
+        tolerance_db = _LINK_TOLERANCE_DB if self._is_link else _TOLERANCE_DB
+        limit_db = min(floors_db.values()) + tolerance_db
         gains = sorted(floors_db)
         quiet = [gain for gain in gains if floors_db[gain] <= limit_db]
         if is_new and quiet[0] == gains[0] and gains[0] > self._low_db:

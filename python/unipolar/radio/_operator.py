@@ -14,15 +14,17 @@ from .. import _runtime
 from .._blocks.worker import Worker, log
 from .._common.errors import RadioError, RadioGoneError
 from ._changes import Change, read_command
+from ._clock import Clock
 from ._device import device_for
 from ._port import Port
 from ._setup import Settings
 
 # What UHD, GNU Radio and our own checks raise for a setting that cannot be made.
 REFUSALS = (ValueError, TypeError, LookupError, RuntimeError)
-# UHD says nothing when a radio goes: its streams just stand still. So its clock is read this often.
-WATCH_S = 0.5
-# A radio that can time a change is given it this long before. No command passes it meanwhile.
+# UHD says nothing when a radio goes, or when its clock is set. So the clock is read this often,
+# and more often for a running receiver, whose packets' times must follow it.
+_WATCH_S, _RECEIVER_WATCH_S = 0.5, 0.02
+# A radio that can time a change is given the change this early. All later commands wait for it.
 _LEAD_S = 0.05
 
 
@@ -31,7 +33,7 @@ def _one_line(error: object) -> str:
 
 
 class Operator(Worker):
-    """It takes the `channels` of the port's radio, and sets them up. `chosen` is the result."""
+    """Takes the `channels` of the port's radio, and sets them up. `chosen` is the result."""
 
     def __init__(self, port: Port, channels: Sequence[int], settings: Settings) -> None:
         super().__init__()
@@ -41,8 +43,8 @@ class Operator(Worker):
         self._free_channels()
         with self._silence():
             self.chosen = port.configure(settings)
-        # What the user has asked for, and what the radio has. The two differ for a packet with
-        # settings of its own. What the radio has is unknown after a change that failed.
+        # `settings` is what the user has asked for, and `_applied` what the radio has. They differ
+        # for a packet with settings of its own. `_applied` is None after a change that failed.
         self.settings = dataclasses.replace(settings, gain=self.chosen["gain"])
         self._applied: Settings | None = self.settings
         self.on_change: Callable[[], object] = tuple
@@ -51,21 +53,12 @@ class Operator(Worker):
         # Entries take effect in their order here. `news` guards the queue, and tells of progress.
         self.queue: deque[Any] = deque()
         self.news, self._radio_lock = threading.Condition(), threading.RLock()
-        # The latest reading of the radio's clock, when we took it, and the clock's highest pace.
-        self._radio_s, self._watched_s, self._pace = port.time_s(), time.monotonic(), 1.0
+        self._clock = Clock(port)
 
     def launch(self, name: str) -> None:
         self.device.users.update(dict.fromkeys(self._channels, self))
-        self._keep_antennas_apart()
+        self.device.keep_antennas_apart()
         super().launch(name)
-
-    def _keep_antennas_apart(self) -> None:
-        for _, channel in self._channels:
-            if self.device.shares_antenna(channel) and not self.port.can_share_antenna():
-                receiver = self.device.users["rx", channel]
-                receiver.port.select(Settings(antenna="RX2"))
-                receiver.chosen["antenna"] = "RX2"
-                log.warning("this radio cannot listen on TX/RX while it sends: listening on RX2")
 
     def _free_channels(self) -> None:
         """A block that is not running gives way, as when a notebook's cell is run again."""
@@ -84,7 +77,7 @@ class Operator(Worker):
 
     def _silence(self) -> contextlib.AbstractContextManager[None]:
         """For a retune, which must cut no burst of the radio's other channels."""
-        return self.device.silent() if self.port.retune_cuts_bursts() else contextlib.nullcontext()
+        return self.device.silent() if self.port.family.has_one_chip else contextlib.nullcontext()
 
     def is_running(self) -> bool:
         return bool(self.guard and self.guard.is_running())
@@ -125,45 +118,44 @@ class Operator(Worker):
 
     def clock_s(self) -> float | None:
         """The radio's clock, or None if the radio has gone."""
-        asked_s, self._watched_s = self._watched_s, time.monotonic()
         if self.failure:
             return None
         try:
-            before_s, self._radio_s = self._radio_s, self.port.time_s()
+            now_s = self._clock.read(self.port)
         except RuntimeError as error:
             self._fail(
                 f"the radio no longer answers ({_one_line(error)}): check its cable and its power"
             )
             return None
-        if self._radio_s > before_s:
-            self._pace = max(self._pace, (self._radio_s - before_s) / (time.monotonic() - asked_s))
-        return self._radio_s
+        for user in set(self.device.users.values()) if self._clock.was_just_set() else ():
+            if user.guard:
+                user.guard.follow_clock()
+        return now_s
 
     def seconds_until(self, radio_s: float) -> float:
-        """How long we can surely wait before the radio's clock shows `radio_s`. That clock may
-        run faster than ours, and may be set forward."""
-        return 0 if (now_s := self.clock_s()) is None else (radio_s - now_s) / self._pace
+        """How long the host must wait until the radio's clock shows `radio_s`."""
+        return 0 if self.clock_s() is None else self._clock.seconds_until(radio_s)
 
     def _fail(self, failure: str) -> None:
         self.failure = failure
         log.error("%s", failure)
 
     def step(self) -> float:
-        if time.monotonic() - self._watched_s >= WATCH_S:
+        watch_s = _RECEIVER_WATCH_S if self.direction == "rx" and self.is_running() else _WATCH_S
+        if time.monotonic() - self._clock.asked_s >= watch_s:
             self.clock_s()
         if self.failure and self.guard:
             self.guard.release()  # which ends its stream
-        return min(self.advance(), WATCH_S)
+        return min(self.advance(), watch_s)
 
     def advance(self) -> float:
         """Works on the head of the queue. Returns the seconds until there is more to do."""
         return self.advance_change(self.queue[0]) if self.queue else math.inf
 
     def advance_change(self, change: Change) -> float:
-        if change.time_s is not None and not self.failure:
-            left_s = self.seconds_until(change.time_s - _LEAD_S * self.port.can_time_changes())
-            if left_s > 0:
-                return left_s
+        lead_s = _LEAD_S * self.port.family.can_time_changes
+        if change.time_s is not None and (left_s := self.seconds_until(change.time_s - lead_s)) > 0:
+            return left_s
         try:
             self.carry_out(change)
         except REFUSALS as error:
@@ -208,7 +200,7 @@ class Operator(Worker):
                 raise
             self.chosen.update(chosen)
             self._applied = self.settings = dataclasses.replace(wanted, gain=self.chosen["gain"])
-            self._keep_antennas_apart()
+            self.device.keep_antennas_apart()
             self.on_change()
 
     def has(self, wanted: Settings) -> bool:

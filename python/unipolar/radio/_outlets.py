@@ -6,7 +6,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -15,17 +15,19 @@ import numpy as np
 from .. import _native, _runtime
 from .._common.samples import Samples
 from ._changes import Change
-from ._device import Device
+from ._device import Device, Report
 from ._uhd import UhdPort
 
 Fate = Literal["acknowledged", "late", "lost"]
 
-# The bits of UHD's event codes. The others are underflows, and packets lost on the way.
+# The bits of UHD's event codes. The faults are underflows, and packets lost on the way.
 _ACKNOWLEDGED, _LATE, _FAULTS = 0x01, 0x08, 0x02 | 0x04 | 0x10 | 0x20
 # A burst that the radio has not reported this long after its end is written off.
 _REPORT_TIMEOUT_S = 1.0
 _CLOCK_POLL_S = 0.1
-# Under half of the shortest burst.
+# A burst that is still not handed over this long after a stop is cut. A lock() ends sooner.
+_CUT_S = 1.5
+# A report this far past a burst's end is about a later burst, since every burst is twice as long.
 _HALF_BURST_SAMPLES = 500
 # A stream is given another burst while fewer samples than this wait to go into it.
 _STREAM_AHEAD_SAMPLES = 1 << 17
@@ -37,18 +39,20 @@ class Packet:
 
     pdu: Any
     modem: _native.packet_tx
-    # Its own freq and gain.
+    # The freq and the gain that hold for this packet alone.
     own: dict[str, Any] = field(default_factory=dict)
     # Whole seconds and their fraction, on the radio's clock.
     time: tuple[int, float] | None = None
-    # The change in its metadata, without which it must not leave.
+    # The change in the PDU's metadata, without which the packet must not leave.
     change: Change | None = None
     is_from_send: bool = False
     queued_bytes: int = 0
-    # When its burst starts if it is timed, and how long it lasts.
+    # When the burst starts if it is timed, and how long the burst lasts.
     start_s: float = -math.inf
     length_s: float = 0.0
     has_late_parts: bool = False
+    # In a continuous stream, the count of the relay's items at which the burst has left.
+    end_item: int = 0
     fate: Fate | None = None
     is_settled: bool = False
     error: Exception | None = None
@@ -66,22 +70,15 @@ class Outlet(ABC):
     def send(self, packet: Packet, burst: Samples) -> None: ...
 
     @abstractmethod
-    def advance(self) -> None:
-        """Hands over more of a burst, and settles those that have left."""
+    def advance(self, stopped_s: float) -> bool:
+        """Hands over more of a burst, and settles the bursts that have left. `stopped_s` is how
+        long the flowgraph has been stopped, or negative. True if more of a burst is due at once."""
 
-    @abstractmethod
-    def has_room(self) -> bool: ...
-
-    def cut(self) -> None:
-        """Ends a burst of which the radio has been handed only a part."""
-        return
+    def has_room(self) -> bool:
+        return True
 
     def is_idle(self) -> bool:
         return not self.under_way
-
-    def is_mid_burst(self) -> bool:
-        """True while the radio would run dry without another advance()."""
-        return False
 
     def prepare(self) -> None:
         """Called while the outlet is idle and its flowgraph runs."""
@@ -108,7 +105,9 @@ class BurstOutlet(Outlet):
     ) -> None:
         super().__init__(*outlet)
         self._port, self._channel, self._device, self._clock_s = port, channel, device, clock_s
-        self._front_end, self._drops_rest = port.front_end_number(channel), port.drops_rest()
+        # A B2xx reports a channel's bursts under the number of its front end.
+        spec = port.usrp.get_subdev_spec().split()
+        self._front_end = int(spec[channel].endswith(":B")) if port.family.is_b2xx else None
         self._streamer: _runtime.BurstStreamer | None = None
         self._streamed: list[int] = []
         is_resampled = port.rate != port.radio_rate
@@ -129,17 +128,11 @@ class BurstOutlet(Outlet):
         if channels != self._streamed:
             self._streamer = None
             own = channels.index(self._channel)
-            self._streamer = _runtime.BurstStreamer(self._port.usrp, channels, own)
+            self._streamer = _runtime.BurstStreamer(self._port.radio, channels, own)
             self._streamed = channels
 
     def is_idle(self) -> bool:
         return not self.under_way and not self._partial
-
-    def has_room(self) -> bool:
-        return not self._partial
-
-    def is_mid_burst(self) -> bool:
-        return bool(self._partial)
 
     def send(self, packet: Packet, burst: Samples) -> None:
         if self._resampler:
@@ -149,34 +142,38 @@ class BurstOutlet(Outlet):
             if packet.time:
                 packet.time = packet.time[0], packet.time[1] - zeros / self._port.radio_rate
         packet.length_s = burst.size / self._port.radio_rate
-        if packet.time:
-            packet.start_s = sum(packet.time)
-            if packet.start_s <= (self._clock_s() or 0):
-                self._settle(packet, "late")
-                return
+        packet.start_s = sum(packet.time) if packet.time else -math.inf
+        # After a pause, the reading also tells the radio's receivers of a clock that was just set.
+        now_s = self._clock_s() if packet.time or self.is_idle() else None
+        if packet.time and packet.start_s <= (now_s or 0):
+            self._settle(packet, "late")
+            return
         self.under_way.append(packet)
         self._partial, self._handed = (packet, burst), 0
-        self.advance()
 
-    def advance(self) -> None:
+    def advance(self, stopped_s: float) -> bool:
         if not self._streamer:
-            return
+            return False
         if self._partial:
             packet, burst = self._partial
             self._handed = self._streamer.send(burst, self._handed, packet.time, self._mailbox)
             if self._handed == burst.size:
                 self._partial = None
         if self._front_end is None:
-            reports: Any = self._streamer.reports()
+            reports: Iterable[Report] = self._streamer.reports()
         else:
             reports = self._device.reports_of(self._front_end, self._streamer)
-        for report in reports:
-            self._take(report)
+        for _, event, time_s in reports:
+            self._take_report(event, time_s)
         if self.under_way and time.monotonic() - self._polled_s > _CLOCK_POLL_S:
             self._write_off_overdue()
+        if stopped_s > _CUT_S:
+            self._cut()
+        return bool(self._partial)
 
-    def cut(self) -> None:
-        """A timed burst that has not begun goes on, since the radio could not take its end."""
+    def _cut(self) -> None:
+        """Ends a burst of which the radio has been handed only a part. A timed burst that has not
+        begun goes on, since the radio could not take its end."""
         if self._streamer and self._partial and self._partial[0].start_s <= self._radio_s:
             packet, self._partial = self._partial[0], None
             packet.fate = packet.fate or "lost"
@@ -188,16 +185,15 @@ class BurstOutlet(Outlet):
 
     def close(self) -> None:
         with contextlib.suppress(RuntimeError):  # the radio may have gone
-            self.cut()
+            self._cut()
         super().close()
         del self._port
         self._streamer = None
 
-    def _take(self, report: _runtime.Report) -> None:
+    def _take_report(self, event: int, time_s: float) -> None:
         """A B2xx or an N2xx makes one report of a burst. Any other USRP reports each part that
         fails, sends the parts that it can, and acknowledges the burst if it sends the last."""
-        self.underflows += bool(report.event & _FAULTS)
-        time_s = math.inf if report.time_s is None else report.time_s
+        self.underflows += bool(event & _FAULTS)
         while self.under_way and (oldest := self.under_way[0]).has_late_parts:
             end_s = oldest.start_s + oldest.length_s
             if time_s <= end_s + _HALF_BURST_SAMPLES / self._port.radio_rate:
@@ -206,13 +202,13 @@ class BurstOutlet(Outlet):
         if not self.under_way:
             return
         oldest = self.under_way[0]
-        if report.event & _LATE and oldest.time and oldest.start_s <= time_s:
+        if event & _LATE and oldest.time and oldest.start_s <= time_s:
             oldest.fate, oldest.has_late_parts = oldest.fate or "late", True
-        elif report.event & _FAULTS:
+        elif event & _FAULTS:
             oldest.fate = oldest.fate or "lost"
-        elif not report.event & _ACKNOWLEDGED:
+        elif not event & _ACKNOWLEDGED:
             return
-        if report.event & _ACKNOWLEDGED or self._drops_rest:
+        if event & _ACKNOWLEDGED or self._port.family.drops_rest:
             self._settle_oldest("acknowledged")
 
     def _write_off_overdue(self) -> None:
@@ -238,8 +234,6 @@ class StreamOutlet(Outlet):
     def __init__(self, relay: _runtime.RelayHandle, tail_samples: int, *outlet: Any) -> None:
         super().__init__(*outlet)
         self._relay, self._tail_samples = relay, tail_samples
-        # For each burst under way, the count of the relay's items at which it has left.
-        self._ends: deque[int] = deque()
 
     def _unread(self) -> int:
         return self._mailbox.unread_bytes() // np.dtype(np.complex64).itemsize
@@ -250,15 +244,16 @@ class StreamOutlet(Outlet):
     def send(self, packet: Packet, burst: Samples) -> None:
         self._mailbox.write(burst)
         unread = self._unread()  # first, so that the sum can only err towards a later end
-        self._ends.append(unread + self._relay.items_passed() + self._tail_samples)
+        packet.end_item = unread + self._relay.items_passed() + self._tail_samples
         self.under_way.append(packet)
 
-    def advance(self) -> None:
-        while self._ends and self._relay.items_passed() >= self._ends[0]:
-            self._ends.popleft()
+    def advance(self, stopped_s: float) -> bool:
+        if stopped_s >= 0:  # GNU Radio discards a stream's buffered samples at a stop or a lock
+            self.write_off()
+        while self.under_way and self._relay.items_passed() >= self.under_way[0].end_item:
             self._settle_oldest("acknowledged")
+        return False
 
     def write_off(self) -> None:
         self._mailbox.discard_written()
-        self._ends.clear()
         super().write_off()

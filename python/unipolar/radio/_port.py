@@ -2,7 +2,6 @@
 """The interface to one direction of a radio. _uhd.py and _soapy.py implement it."""
 
 import contextlib
-import logging
 import math
 import time
 from abc import ABC, abstractmethod
@@ -10,15 +9,15 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import _native
+from .._blocks.worker import log
 from .._common.errors import RadioError
 from .._common.units import hertz
+from ._family import Family
 from ._setup import CLEARANCE, Settings, one_line_errors
 from ._tuner import CARRIER_CLEARANCE, SoftwareTuner
 
-log = logging.getLogger("gnuradio.unipolar")
-
-# Below the top of the range. A B2xx then peaks at -25 dBm, which cannot harm another.
-# A radio with less range than this starts at its lowest gain.
+# The default transmit gain is this far below the top. A B2xx then peaks at -25 dBm, which cannot
+# harm another. A radio with less range than this starts at its lowest gain.
 TX_BACK_OFF_DB = 45.0
 LO_LOCK_TIMEOUT_S = 2.0
 # Rates this near are the same: a crystal's error is of that size.
@@ -62,8 +61,7 @@ class Port(ABC):
     _gain_rounding_db = 1.0
 
     def __init__(self, usrp: Any, direction: str) -> None:
-        self.usrp = usrp
-        self.direction = direction
+        self.usrp, self.direction, self.family = usrp, direction, Family()
         self.tuner: SoftwareTuner | None = None
         self.rate = self.radio_rate = 0.0
         # The carrier of a full-duplex link's other direction.
@@ -98,11 +96,13 @@ class Port(ABC):
 
     def set_gain(self, gain: float | None) -> float:
         """Returns the gain that the radio chose, in dB. None asks for our default."""
-        if gain is None:
-            gain = self._default_gain()
-        elif not math.isfinite(gain):
-            raise ValueError(f"gain must be a finite number, not {gain}")
         span = self.gain_range()
+        if gain is None and self.family.is_baseband:
+            gain = span.low  # only the converter has any gain, which costs headroom
+        elif gain is None:
+            gain = span.clip(
+                span.high - TX_BACK_OFF_DB if self.direction == "tx" else sum(span) / 2
+            )
         chosen = self._write_gain(span.clip(gain))
         if abs(span.clip(gain) - gain) > 0.5 or abs(chosen - gain) > self._gain_rounding_db:
             self._warn(
@@ -119,33 +119,21 @@ class Port(ABC):
         check_choice("antenna", antenna, names)
         return antenna
 
-    def can_share_antenna(self) -> bool:
-        """True if the radio may listen on the connector that it sends from."""
-        return True
-
-    def can_time_changes(self) -> bool:
-        """True if the radio can hold a retune or a change of gain until a given time."""
-        return False
-
     @contextlib.contextmanager
     def timed(self, time_s: float | None) -> Iterator[None]:
-        """If the radio can time changes, those made within this take effect at `time_s`."""
+        """If the radio can time changes, those in the `with` block take effect at `time_s`."""
         if time_s is not None:
             raise ValueError("this radio has no timed commands")
         yield
 
     def pass_on(self, items: dict[str, Any]) -> dict[str, Any]:
-        """Gives the radio's own block the items of a command that are none of ours. Returns the
-        entries of configure()'s result that they may have changed."""
+        """Gives `usrp` those items of a command that we do not carry out ourselves. Returns the
+        entries of configure()'s result that the items may have changed."""
         raise ValueError(f"this radio takes only freq, lo_offset and gain, not {', '.join(items)}")
 
     def radio_id(self) -> Hashable:
         """The same for all the ports of one radio, where that can be known."""
         return object()
-
-    def retune_cuts_bursts(self) -> bool:
-        """True if a retune of this port would cut a burst of another of the radio's ports."""
-        return False
 
     def is_lo_contested(self) -> bool:
         """True if another channel has moved this one's LO, or the clock that it was placed for."""
@@ -158,10 +146,6 @@ class Port(ABC):
     @abstractmethod
     def select(self, settings: Settings) -> None:
         """Choose the references and the front end, which decide what the ranges are."""
-
-    @abstractmethod
-    def tune(self, settings: Settings) -> tuple[float, float]:
-        """Returns the carrier's frequency, and the offset from it to the LO."""
 
     @abstractmethod
     def gain_range(self) -> Span: ...
@@ -199,10 +183,6 @@ class Port(ABC):
     def _identity(self) -> dict[str, Any]:
         """The entries of configure()'s result that name the radio and its connectors."""
 
-    def _default_gain(self) -> float:
-        low, high = self.gain_range()
-        return max(low, high - TX_BACK_OFF_DB) if self.direction == "tx" else (low + high) / 2
-
     def check_freq(self, freq: float) -> None:
         low, high = self.freq_range()
         if not low <= freq <= high:
@@ -210,8 +190,10 @@ class Port(ABC):
                 f"freq must be from {hertz(low)} to {hertz(high)} on this radio, not {hertz(freq)}"
             )
 
-    def _tune_in_software(self, tuner: SoftwareTuner, settings: Settings) -> tuple[float, float]:
-        freq, span = settings.freq, self.freq_range()
+    def tune(self, settings: Settings) -> tuple[float, float]:
+        """Returns the carrier's frequency, and the offset from the carrier to the LO."""
+        tuner, freq, span = self.tuner, settings.freq, self.freq_range()
+        assert tuner, "a radio with a digital tuner overrides this"
         self.check_freq(freq)
         tuner.check_notch(settings)
         offset = tuner.planner.place(

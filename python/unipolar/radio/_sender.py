@@ -30,16 +30,12 @@ _PDUS, _SYSTEM, _TIME, _FREQ, _COMMAND = map(
 )
 # send() waits while this many of its packets are queued.
 _BACKLOG = 32
-# A port cannot make its publisher wait, so PDUs beyond this many bytes are dropped.
-_MAX_QUEUED_BYTES, _BYTES_PER_ENTRY = 128 << 20, 512
-# How often the outlet is asked for news while bursts are under way, and the modem's own port for
-# PDUs while none is.
+# What a queued PDU takes in Python, beyond what it takes in packet_tx's queue.
+_PACKET_BYTES = 256
+# The worker looks for news this often while bursts are under way, and while none is.
 _POLL_S, _IDLE_POLL_S = 0.002, 0.05
-# A stop waits this long for the bursts that are under way. A burst that is still not handed over
-# is cut a little later, unless the stop turns out to have been a lock().
-_GRACE_S, _CUT_S = 1.0, 1.5
-_FULL = "PDUs come faster than they can be sent, and the queue is full"
-NO_TIMED_BURSTS = "this radio takes a continuous stream, so it has no timed bursts"
+# A stop waits this long for the bursts that are under way. A timed burst is handed over this early.
+_GRACE_S = 1.0
 
 
 class Sender(Operator):
@@ -66,7 +62,9 @@ class Sender(Operator):
 
     # For the block's methods, in their caller's thread.
 
-    def submit(self, packet: Packet, *behind: Change) -> None:
+    def send(self, packet: Packet) -> None:
+        """A packet with settings of its own is waited for, until the usual ones are back."""
+        self._check_time(packet)
         with self.news:
             self.wait_until(lambda: self._queued_by_send < _BACKLOG or self.failure, self.news)
             self.require_radio()
@@ -74,19 +72,18 @@ class Sender(Operator):
                 raise RuntimeError("the queue is full, and the flowgraph is not running")
             self._collect()
             self._enqueue(packet)
-            self.queue.extend(behind)
-
-    def withdraw(self, packet: Packet) -> bool:
-        """Takes a packet back. False if it is no longer in the queue."""
-        with self.news:
-            if is_queued := packet in self.queue:
-                self._dequeue(packet)
-                self._settle(packet, "lost")
-            return is_queued
+            if not packet.own:
+                return
+            self.queue.append(back_to_usual := Change())
+            self.wait_until(lambda: back_to_usual.is_settled, self.news)
+            if self._withdraw(packet):
+                raise RuntimeError("a packet with its own freq or gain needs a running flowgraph")
+        if packet.error:
+            raise packet.error
 
     def request(self, change: Change) -> None:
-        """A setter acts behind the packets of send(). It passes the port's PDUs, which may be
-        hours of them, so that a slider acts at once. No command that it passes may undo it."""
+        """A setter acts behind the packets of send(). It passes the port's PDUs, which may last for
+        hours, so that a slider acts at once. A command that it passes must not undo the setter."""
         self.check(change.settings, may_clip=True)
         with self.news:
             self._collect()
@@ -107,10 +104,8 @@ class Sender(Operator):
     def flush(self, timeout_s: float | None) -> bool:
         with self.news:
             self._collect()
-            awaited: list[Any] = [
-                *self._unsettled,
-                *(e for e in self.queue if isinstance(e, Change)),
-            ]
+            changes = (entry for entry in self.queue if isinstance(entry, Change))
+            awaited: list[Packet | Change] = [*self._unsettled, *changes]
 
             def is_flushed() -> bool:
                 while awaited and awaited[-1].is_settled:
@@ -136,7 +131,7 @@ class Sender(Operator):
         with self.news:
             super().read_letters()
             for _ in range(self.relay.take_dropped()):
-                _runtime.count_dropped(self.modem, _FULL)
+                _runtime.count_dropped(self.modem, "PDUs come too fast, and the queue is full")
             for _ in range(self.modem.nmsgs(_PDUS)):
                 self.on_pdus(self.modem.delete_head_nowait(_PDUS))
             if self.modem.nmsgs(_SYSTEM):
@@ -150,14 +145,9 @@ class Sender(Operator):
         self._has_stopped = True
 
     def on_pdus(self, pdu: Any) -> None:
-        is_pdu = pmt.is_pair(pdu) and pmt.is_u8vector(pmt.cdr(pdu)) and pmt.is_dict(pmt.car(pdu))
-        packet = Packet(pdu, self.modem, queued_bytes=_BYTES_PER_ENTRY)
+        packet = Packet(pdu, self.modem)
         try:
-            if not is_pdu:
-                raise ValueError("it is not a pair of a dictionary and a vector of bytes")
-            packet.queued_bytes += pmt.length(pmt.cdr(pdu)) + len(pmt.serialize_str(pmt.car(pdu)))
-            if self._queued_bytes + packet.queued_bytes > _MAX_QUEUED_BYTES:
-                raise ValueError(_FULL)
+            packet.queued_bytes = _runtime.admit_pdu(pdu, self._queued_bytes) + _PACKET_BYTES
             self._read_metadata(packet, pmt.car(pdu))
         except REFUSALS as error:
             _runtime.count_dropped(self.modem, str(error))
@@ -168,8 +158,7 @@ class Sender(Operator):
         """As on a USRP Sink, tx_freq and tx_command hold for later packets too."""
         if pmt.dict_has_key(metadata, _TIME):
             packet.time = _runtime.as_time(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))
-            if packet.time and self.takes_stream:
-                raise ValueError(NO_TIMED_BURSTS)
+            self._check_time(packet)
         if pmt.dict_has_key(metadata, _COMMAND):
             packet.change = read_command(pmt.dict_ref(metadata, _COMMAND, pmt.PMT_NIL), "tx")
         if pmt.dict_has_key(metadata, _FREQ):
@@ -178,6 +167,10 @@ class Sender(Operator):
             packet.change.settings["freq"] = checked("tx_freq", freq, float)
         if packet.change:  # a setter may come between the change and its packet
             packet.own = dict(packet.change.settings)
+
+    def _check_time(self, packet: Packet) -> None:
+        if packet.time and self.takes_stream:
+            raise ValueError("this radio takes a continuous stream, so it has no timed bursts")
 
     def _enqueue(self, packet: Packet) -> None:
         self.queue.extend(filter(None, (packet.change, packet)))
@@ -195,8 +188,7 @@ class Sender(Operator):
         is_running = self.is_running()
         self._stopped_s = math.inf if is_running else min(self._stopped_s, time.monotonic())
         try:
-            self._serve_outlet(is_running)
-            wait_s = self._serve_queue(is_running)
+            wait_s = 0 if self._serve_outlet(is_running) else self._serve_queue(is_running)
         except RuntimeError as error:
             self.on_failure(error)
             wait_s = 0
@@ -206,27 +198,26 @@ class Sender(Operator):
     def _holds_up_a_stop(self) -> bool:
         return not self.outlet.is_idle() and time.monotonic() < self._stopped_s + _GRACE_S
 
-    def _serve_outlet(self, is_running: bool) -> None:
-        has_stopped, self._has_stopped = self._has_stopped, False
-        # GNU Radio discards a stream's buffered samples when it stops or locks a flowgraph.
-        if self.failure or (self.takes_stream and (has_stopped or not is_running)):
+    def _serve_outlet(self, is_running: bool) -> bool:
+        """True in the middle of a burst, where the radio would run dry during other work."""
+        stopped_s = time.monotonic() - self._stopped_s
+        if self._has_stopped:  # a lock() may have come and gone since the last call
+            self._has_stopped, stopped_s = False, max(stopped_s, 0)
+        if self.failure:
             self.outlet.write_off()
-        else:
-            self.outlet.advance()
-            if time.monotonic() > self._stopped_s + _CUT_S:
-                self.outlet.cut()
+        elif self.outlet.advance(stopped_s):
+            return True
         if self.outlet.is_idle():
             self.device.go_off_air(self)
             if (is_running or self.has_run) and not self.failure:
                 self.outlet.prepare()
+        return False
 
     def _serve_queue(self, is_running: bool) -> float:
         with self.news:
             head = self.queue[0] if self.queue else None
             if not head and self._is_finishing and self.outlet.is_idle():
                 self._is_finishing = not self.relay.end()
-        if self.outlet.is_mid_burst():
-            return 0
         if isinstance(head, Change):
             return self.advance_change(head) if self.outlet.is_idle() else math.inf
         if head and (is_running or self.failure) and self.outlet.has_room():
@@ -245,7 +236,7 @@ class Sender(Operator):
                 self.bring_to(wanted)
         except REFUSALS as error:
             packet.error = error.with_traceback(None)
-            self.withdraw(packet)
+            self._withdraw(packet)
             return 0
         if packet.time and (early_s := self.seconds_until(sum(packet.time)) - _GRACE_S) > 0:
             return early_s  # a burst that the radio has been handed cannot be taken back
@@ -261,12 +252,19 @@ class Sender(Operator):
             self._settle(packet, "lost")  # the modem has said why
         return 0
 
-    def _dequeue(self, packet: Packet) -> None:
+    def _withdraw(self, packet: Packet) -> bool:
+        """Takes a packet back. False if it is no longer in the queue."""
         with self.news:
-            self.queue.remove(packet)
-            self._queued_bytes -= packet.queued_bytes
-            self._queued_by_send -= packet.is_from_send
-            self.news.notify_all()
+            if is_queued := packet in self.queue:
+                self._dequeue(packet)
+                self._settle(packet, "lost")
+            return is_queued
+
+    def _dequeue(self, packet: Packet) -> None:
+        self.queue.remove(packet)
+        self._queued_bytes -= packet.queued_bytes
+        self._queued_by_send -= packet.is_from_send
+        self.news.notify_all()
 
     def _settle(self, packet: Packet, fate: Fate) -> None:
         with self.news:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from .. import _runtime
 from .._common.errors import RadioError
 from .._common.units import hertz
 
@@ -16,8 +17,12 @@ PADDING_S = 100e-6
 # Half the signal's width at two samples per chip, and a margin, as a share of the rate.
 CLEARANCE = 0.4
 
-NO_ANSWER = "no radio answered. Check its cable, power and address, or whether it is busy"
-# How UHD says so, and then SoapySDR's drivers for the RTL-SDR, HackRF, PlutoSDR and LimeSDR.
+# A B2xx's own 16 USB frames each way hold 16 ms at the default rate, less than a busy host needs.
+_USB_FRAMES = 256
+_NETWORK_TYPES = ("usrp2", "x300", "n3xx", "e3xx", "x4xx")
+
+_NO_ANSWER = "no radio answered. Check its cable, power and address, or whether it is busy"
+# The words for that of UHD, and of SoapySDR's drivers for the RTL-SDR, HackRF, Pluto and LimeSDR.
 _NOTHING_FOUND = re.compile(
     "No devices found|No RTL-SDR devices found|no hackrf device matches"
     "|no device context found|no device found in this context|Failed to make connection"
@@ -57,7 +62,19 @@ def describe(chosen: dict[str, Any]) -> str:
 
 def device_arguments(device: str) -> dict[str, str]:
     """The key=value pairs that both UHD and SoapySDR take."""
-    return dict(re.findall(r"([^\s,=]+)\s*=\s*([^\s,]*)", device))
+    with one_line_errors(f"open the radio '{device}'"):
+        return _runtime.device_arguments(device)
+
+
+def with_defaults(device: str) -> str:
+    """The device arguments that we open a USRP with."""
+    given = device_arguments(device)
+    # Over Ethernet the socket is the buffer, and over PCIe UHD's own frame counts are larger.
+    has_address = any("addr" in key or key.startswith("resource") for key in given)
+    if has_address or given.get("type") in _NETWORK_TYPES:
+        return device
+    missing = (key for key in ("num_recv_frames", "num_send_frames") if key not in given)
+    return ",".join(filter(None, (device, *(f"{key}={_USB_FRAMES}" for key in missing))))
 
 
 def default_padding(rate: float) -> int:
@@ -75,5 +92,5 @@ def one_line_errors(doing: str) -> Iterator[None]:
     except RuntimeError as error:
         text = re.sub(r"\b\w+Error: ", "", " ".join(str(error).split()))
         if _NOTHING_FOUND.search(text):
-            text = NO_ANSWER
+            text = f"{_NO_ANSWER}, then run gr_unipolar doctor"
         raise RadioError(f"cannot {doing}: {text}") from None

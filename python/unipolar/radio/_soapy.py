@@ -8,16 +8,15 @@ from typing import Any
 from .._common.errors import RadioError
 from .._tools.doctor import soapy_cure
 from ._port import Port, Span, check_choice
-from ._setup import Settings, device_arguments, one_line_errors
+from ._setup import Settings, device_arguments, one_line_errors, with_defaults
 from ._tuner import SoftwareTuner, hardware_rate
-from ._uhd import with_defaults
 
 PREFIX = "soapy:"
 # An RTL-SDR offers up to 3.2 MS/s, but is known to drop samples above this rate.
 _RTL_SDR_MAX_RATE = 2.4e6
-# Its own 15 buffers last 55 ms each, which would hide a new gain for that long. These last 7 ms.
+# An RTL-SDR's own 15 buffers last 55 ms each, and would hide a new gain. These last 7 ms.
 _RTL_SDR_STREAM = "bufflen=32768,buffers=120"
-# The gains of its usual tuner, an R820T or an R828D.
+# The gains of an RTL-SDR's usual tuner, an R820T or an R828D.
 _R82XX_GAINS_DB = (
     *(0, 0.9, 1.4, 2.7, 3.7, 7.7, 8.7, 12.5, 14.4, 15.7, 16.6, 19.7, 20.7, 22.9, 25.4),
     *(28.0, 29.7, 32.8, 33.8, 36.4, 37.2, 38.6, 40.2, 42.1, 43.4, 43.9, 44.5, 48.0, 49.6),
@@ -121,12 +120,8 @@ class SoapyPort(Port):
         if self.direction == "rx" and self.usrp.has_gain_mode(0):
             self.usrp.set_gain_mode(0, False)
 
-    def tune(self, settings: Settings) -> tuple[float, float]:
-        assert self.tuner, "configure() comes first"
-        return self._tune_in_software(self.tuner, settings)
-
     def gain_range(self) -> Span:
-        return _spans([self.usrp.get_gain_range(0)])[0]
+        return _overall(_spans([self.usrp.get_gain_range(0)]))
 
     def freq_range(self) -> Span:
         return _overall(_spans(self.usrp.get_frequency_range(0, *self._lo_name)))

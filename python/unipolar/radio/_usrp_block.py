@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What usrp_tx and usrp_rx share: opening a radio, tuning it, and giving it up."""
+"""What usrp_tx and usrp_rx share: tuning a radio, and giving it up."""
 
 import gc
 from typing import Any
@@ -7,25 +7,9 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _runtime
-from .._blocks.worker import await_closing_workers, log
-from .._common.settings import checked
-from . import _soapy, _uhd
+from .._blocks.worker import log
 from ._changes import Change
 from ._operator import Operator
-from ._port import Port
-from ._setup import Settings
-
-
-def open_port(
-    device: str, direction: str, channel: int, settings: Settings, diversity: bool = False
-) -> Port:
-    is_soapy = checked("device", device, str).startswith(_soapy.PREFIX)
-    if diversity and (channel or is_soapy or settings.baseband):
-        raise ValueError("diversity takes the RF channels 0 and 1 of a USRP")
-    await_closing_workers()  # one of them may still have this radio
-    if is_soapy:
-        return _soapy.open_port(device, direction, channel, settings)
-    return _uhd.open_port(device, direction, channel, settings, diversity)
 
 
 class UsrpBlock(gr.hier_block2):

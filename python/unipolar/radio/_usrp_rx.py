@@ -9,9 +9,10 @@ from .. import _native
 from .._common.settings import Settings as ModemSettings
 from .._common.settings import checked
 from ._changes import Change
+from ._opening import open_port
 from ._operator import Operator
 from ._setup import DEFAULT_RATE, Settings
-from ._usrp_block import UsrpBlock, open_port
+from ._usrp_block import UsrpBlock
 
 
 class usrp_rx(UsrpBlock):
@@ -72,7 +73,7 @@ class usrp_rx(UsrpBlock):
 
     def _share_antenna(self, antenna: str) -> None:
         """Listens on the transmitter's connector, if the radio can."""
-        if (port := self._operator.port).can_share_antenna() and antenna in port.antennas():
+        if (port := self._operator.port).family.can_share_antenna and antenna in port.antennas():
             self.usrp.set_antenna(antenna)
             self.chosen["antenna"] = antenna
 

@@ -9,11 +9,12 @@ from .. import _native, _runtime
 from .._common.pmt import to_pdu
 from .._common.settings import Settings as ModemSettings
 from .._common.settings import checked
-from ._changes import Change
+from ._changes import checked_time
+from ._opening import open_port
 from ._outlets import Packet
-from ._sender import NO_TIMED_BURSTS, Sender
+from ._sender import Sender
 from ._setup import DEFAULT_RATE, Settings, default_padding
-from ._usrp_block import UsrpBlock, open_port
+from ._usrp_block import UsrpBlock
 
 
 class usrp_tx(UsrpBlock):
@@ -72,43 +73,16 @@ class usrp_tx(UsrpBlock):
         metadata = {} if mode is None else {"mode": checked("mode", mode, int)}
         if metadata:
             _native.plan(ModemSettings(mode=mode), 1)  # refuses one that is not on the ladder
-        packet = self._packet(self.modem, to_pdu(payload, metadata), time, freq, gain)
-        if not packet.own:
-            self._sender.submit(packet)
-            return
-        back_to_usual = Change()
-        self._sender.submit(packet, back_to_usual)
-        with self._sender.news:
-            self._sender.wait_until(lambda: back_to_usual.is_settled, self._sender.news)
-            if self._sender.withdraw(packet):
-                raise RuntimeError("a packet with its own freq or gain needs a running flowgraph")
-        if packet.error:
-            raise packet.error
-
-    def _send_with(self, modem: _native.packet_tx, payload: bytes, **own: float | None) -> None:
-        """As send(), but another modem makes the burst, and the call only queues the packet."""
-        self._sender.submit(self._packet(modem, to_pdu(payload, {}), **own))
-
-    def _packet(
-        self,
-        modem: _native.packet_tx,
-        pdu: Any,
-        time: float | None = None,
-        freq: float | None = None,
-        gain: float | None = None,
-    ) -> Packet:
         given = {"freq": freq, "gain": gain}
         own = {key: checked(key, value, float) for key, value in given.items() if value is not None}
         if own:
             self._sender.check(own)
-        packet = Packet(pdu, modem, own, is_from_send=True)
-        if time is not None:
-            if not 0 <= checked("time", time, float) < 1e15:
-                raise ValueError(f"time must be in seconds on the radio's clock, not {time}")
-            if self._sender.takes_stream:
-                raise ValueError(NO_TIMED_BURSTS)
-            packet.time = int(time), time % 1
-        return packet
+        at = None if time is None else checked_time(time)
+        self._sender.send(Packet(to_pdu(payload, metadata), self.modem, own, at, is_from_send=True))
+
+    def _send_with(self, modem: _native.packet_tx, payload: bytes) -> None:
+        """As send(), but another modem makes the burst."""
+        self._sender.send(Packet(to_pdu(payload, {}), modem, is_from_send=True))
 
     def flush(self, timeout: float | None = None) -> bool:
         """Waits until every packet so far has left the radio, or is late or lost. False if

@@ -9,15 +9,16 @@ examples:
 
 import argparse
 import dataclasses
-from collections.abc import Callable
 from typing import Any
 
+from ... import _runtime
 from ..._common.errors import RadioError
 from ..._common.results import as_json
 from ..._common.units import hertz
-from ...radio import _pyuhd, _soapy
+from ...radio import _soapy
+from ...radio._opening import open_port, open_usrp
 from ...radio._port import Port
-from ...radio._setup import NO_ANSWER, Settings, describe, device_arguments, one_line_errors
+from ...radio._setup import Settings, describe, device_arguments, one_line_errors
 from ..console import say
 from . import options
 
@@ -51,28 +52,22 @@ def _side(port: Port, asked: Settings, freq: float | None) -> dict[str, Any]:
     }
 
 
-def _find(
-    device: str, channel: int, asked: Settings
-) -> tuple[list[dict[str, str]], Callable[[str], Port]]:
-    """The radios that answer, and a function that opens one direction of the first."""
-    if device.startswith(_soapy.PREFIX):  # gr-soapy can open a radio, but not list them
-        named = device_arguments(device.removeprefix(_soapy.PREFIX))
-        return [named], lambda direction: _soapy.open_port(device, direction, channel, asked)
-    attached = _pyuhd.find_radios(device)
-    if not attached:
-        raise RadioError(f"{NO_ANSWER}, then run gr_unipolar doctor")
-    usrp = _pyuhd.open_radio(device)
-    return attached, lambda direction: _pyuhd.port(usrp, direction, channel)
-
-
 def run(arguments: argparse.Namespace) -> int:
-    asked = options.radio(argparse.Namespace(**vars(arguments) | {"freq": 1.0}))
-    attached, open_port = _find(arguments.device, arguments.channel, asked)
+    device, asked = (
+        arguments.device,
+        options.radio(argparse.Namespace(**vars(arguments) | {"freq": 1})),
+    )
+    if device.startswith(_soapy.PREFIX):  # gr-soapy can open a radio, but not list them
+        attached = [device_arguments(device.removeprefix(_soapy.PREFIX))]
+    else:
+        _held_for_both_directions = open_usrp(device)
+        attached = _runtime.find_usrps(device)
     sides, faults = {}, []
     for direction in ("tx", "rx"):  # a radio may have only one of them
         try:
             with one_line_errors(f"probe {direction}"):
-                sides[direction] = _side(open_port(direction), asked, arguments.freq)
+                port = open_port(device, direction, arguments.channel, asked)
+                sides[direction] = _side(port, asked, arguments.freq)
         except (RadioError, ValueError) as error:
             faults.append(error)
     if not sides:

@@ -6,8 +6,6 @@
 #include "runtime/radio_guard.h"
 #include "runtime/relay.h"
 
-#include <gnuradio/uhd/usrp_block.h>
-#include <gnuradio/unipolar/packet_rx.h>
 #include <gnuradio/unipolar/packet_tx.h>
 
 #include <pybind11/complex.h>
@@ -50,35 +48,17 @@ py::list take_letters(Mailbox& mailbox)
     return letters;
 }
 
-/// The letter "pairs" has the first chips, the second chips, and the noise's variance.
-void combine_through(packet_rx& block, const std::shared_ptr<Mailbox>& mailbox)
-{
-    const std::shared_ptr<Mailbox> closing(mailbox.get(),
-                                           [mailbox](Mailbox*) { mailbox->close(); });
-    block.set_own_combiner([closing](const float* first, const float* second, int count,
-                                     float noise_variance, float* values) {
-        Letter letter{"pairs"};
-        for (const auto& [floats, size] :
-             {std::pair(first, count), {second, count}, {&noise_variance, 1}}) {
-            const auto* bytes = reinterpret_cast<const std::uint8_t*>(floats);
-            letter.items.insert(letter.items.end(), bytes, bytes + size * sizeof(float));
-        }
-        closing->ask(std::move(letter), values, count * sizeof(float));
-    });
-}
+/// UHD gives every gr-uhd block with the same device arguments this same radio.
+struct Usrp {
+    ::uhd::usrp::multi_usrp::sptr device;
+};
 
-::uhd::usrp::multi_usrp::sptr device_of(gr::basic_block& usrp)
+std::map<std::string, std::string> as_map(const ::uhd::device_addr_t& arguments)
 {
-    return dynamic_cast<gr::uhd::usrp_block&>(usrp).get_device();
-}
-
-/// Runs a block's own handler at once, so that the caller gets any exception.
-void handle_message(gr::basic_block& block, pmt::pmt_t port, pmt::pmt_t message)
-{
-    struct Access : gr::basic_block {
-        using gr::basic_block::dispatch_msg;
-    };
-    (block.*&Access::dispatch_msg)(port, message);
+    std::map<std::string, std::string> pairs;
+    for (const std::string& key : arguments.keys())
+        pairs[key] = arguments[key];
+    return pairs;
 }
 
 void bind_python_blocks(py::module& module)
@@ -97,8 +77,8 @@ void bind_python_blocks(py::module& module)
         .def("write",
              [](Mailbox& self, const py::array& items) {
                  const auto whole = py::array::ensure(items, py::array::c_style);
-                 const auto* bytes = static_cast<const std::uint8_t*>(whole.data());
-                 self.write({bytes, bytes + whole.nbytes()});
+                 self.write(static_cast<const std::uint8_t*>(whole.data()),
+                            whole.nbytes());
              })
         .def("refuse", &Mailbox::refuse)
         .def("discard_written", &Mailbox::discard_written)
@@ -132,7 +112,6 @@ void bind_python_blocks(py::module& module)
             &gnuradio::make_block_sptr<Composite, const std::string&, const int&>))
         .def("expose_input", &Composite::expose_input)
         .def("expose_output", &Composite::expose_output);
-    module.def("combine_through", combine_through);
 }
 
 void bind_radios(py::module& module)
@@ -140,42 +119,51 @@ void bind_radios(py::module& module)
     Shared<RadioGuard, gr::block>(module, "RadioGuard")
         .def(py::init<gr::block_sptr, std::shared_ptr<Mailbox>>())
         .def("release", &RadioGuard::release, WithoutGil())
+        .def("follow_clock", &RadioGuard::follow_clock)
         .def("is_running", &RadioGuard::is_running);
-    py::class_<BurstStreamer::Report>(module, "Report")
-        .def_readonly("channel", &BurstStreamer::Report::channel)
-        .def_readonly("event", &BurstStreamer::Report::event)
-        .def_readonly("time_s", &BurstStreamer::Report::time_s);
-    using Time = std::optional<std::pair<std::int64_t, double>>;
-    py::class_<BurstStreamer>(module, "BurstStreamer")
-        .def(py::init([](gr::basic_block& usrp, std::vector<std::size_t> channels,
-                         std::size_t own) {
+    py::class_<Usrp>(module, "Usrp")
+        .def(py::init([](const std::string& device) {
             const py::gil_scoped_release released;
-            return BurstStreamer(device_of(usrp), std::move(channels), own);
+            return Usrp{::uhd::usrp::multi_usrp::make(device)};
         }))
+        .def("channel_count",
+             [](const Usrp& self, bool sends) {
+                 return sends ? self.device->get_tx_num_channels()
+                              : self.device->get_rx_num_channels();
+             })
+        .def("id",
+             [](const Usrp& self) {
+                 return std::uintptr_t(self.device->get_tree().get());
+             })
+        .def(
+            "time_s",
+            [](const Usrp& self) { return self.device->get_time_now().get_real_secs(); },
+            WithoutGil());
+    using Time = std::optional<BurstStreamer::Time>;
+    py::class_<BurstStreamer>(module, "BurstStreamer")
+        .def(py::init(
+            [](const Usrp& usrp, std::vector<std::size_t> channels, std::size_t own) {
+                const py::gil_scoped_release released;
+                return BurstStreamer(usrp.device, std::move(channels), own);
+            }))
         .def("send",
              [](BurstStreamer& self,
                 const py::array_t<gr_complex, py::array::c_style>& burst,
                 std::size_t first, const Time& time, const Mailbox& mailbox) {
-                 std::optional<::uhd::time_spec_t> start;
-                 if (time)
-                     start.emplace(time->first, time->second);
                  const py::gil_scoped_release released;
-                 return self.send(burst.data(), burst.size(), first, start, [&] {
-                     return mailbox.is_running && !mailbox.is_closed();
-                 });
+                 return self.send(burst.data(), burst.size(), first, time, mailbox);
              })
         .def("cut", &BurstStreamer::cut, WithoutGil())
         .def("reports", &BurstStreamer::reports);
-    module.def(
-        "radio_time",
-        [](gr::basic_block& usrp) {
-            return device_of(usrp)->get_time_now().get_real_secs();
-        },
-        WithoutGil());
-    module.def("radio_id", [](gr::basic_block& usrp) {
-        return reinterpret_cast<std::uintptr_t>(device_of(usrp)->get_tree().get());
+    module.def("device_arguments", [](const std::string& text) { return as_map(text); });
+    module.def("find_usrps", [](const std::string& hint) {
+        std::vector<std::map<std::string, std::string>> found;
+        for (const auto& address : ::uhd::device::find(hint, ::uhd::device::USRP))
+            found.push_back(as_map(address));
+        return found;
     });
-    module.def("handle_message", handle_message, WithoutGil());
+    module.def("run_command", run_command, WithoutGil());
+    module.def("admit_pdu", admit_pdu);
     module.def("as_time", [](const pmt::pmt_t& value) -> Time {
         const pmt::pmt_t time = as_time(value);
         if (!time)
@@ -191,9 +179,7 @@ void bind_radios(py::module& module)
         }
         return as_array(std::move(burst));
     });
-    module.def("count_dropped", [](packet_tx& modem, const std::string& reason) {
-        modem.count_dropped(reason);
-    });
+    module.def("count_dropped", &packet_tx::count_dropped);
 }
 
 } // namespace

@@ -1,0 +1,28 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What UHD does not report about a USRP, and we know from its drivers' source."""
+
+import re
+
+
+class Family:
+    """`board` and `front_end` are UHD's names. With no names, it describes a Soapy radio."""
+
+    def __init__(self, board: str = "", front_end: str = "", direction: str = "") -> None:
+        self.board, self.front_end = board, front_end
+        self.is_b2xx = "B2" in board
+        self.has_ad9361 = self.is_b2xx or front_end == "E3xx"
+        self.is_baseband = front_end.startswith(("LF", "Basic"))
+        # One chip has two channels in both directions. Those channels share an LO in each
+        # direction, and a retune stops the whole chip. "Magnesium" is an N300's or an N310's.
+        self.has_one_chip = self.has_ad9361 or front_end == "Magnesium"
+        # An E3xx that sends while it streams from TX/RX would set its switch both ways at once.
+        self.can_share_antenna = front_end != "E3xx"
+        # The silence that must lead each burst while the receiver is on TX/RX. An early UBX then
+        # turns its amplifier off between bursts. UHD gives no figure, so this one is a guess.
+        self.warm_up_s = 1e-3 if "UBX" in front_end else 0.0
+        # Whether the radio can hold a retune or a change of gain until a given time. On the other
+        # families the host itself writes to the tuner, and a command time would only hold up the
+        # control queue. An X3xx applies a timed shift of its transmit DSP only to a timed burst.
+        self.can_time_changes = "N2" in board or ("X3" in board and direction == "rx")
+        # Only the families before RFNoC can drop the rest of a burst that was late or ran dry.
+        self.drops_rest = not re.search("[xne]3|x4", board, re.IGNORECASE)
