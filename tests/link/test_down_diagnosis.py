@@ -7,7 +7,7 @@ from gnuradio.unipolar import modem
 from gnuradio.unipolar._blocks.link.bursts import Bursts
 from gnuradio.unipolar._common.settings import Settings
 from gnuradio.unipolar._diagnosis import Radio
-from gnuradio.unipolar._tools.pipelines.link_status import DownDiagnosis
+from gnuradio.unipolar._tools.pipelines.down_diagnosis import DownDiagnosis
 from scipy import signal
 
 import oracle

@@ -34,13 +34,13 @@ def test_a_turn_follows_the_traffic_at_any_latency(snr_db, latency_s):
     world = half_duplex(snr_db=snr_db, latency_s=latency_s)
     world.run(5)
     assert settled_rate(world, 15) > 0.7 * on_two
-    assert world.ends[0].status().turnaround_s == pytest.approx(2 * latency_s, abs=0.006)
+    assert world.ends[0].status()["turnaround_s"] == pytest.approx(2 * latency_s, abs=0.006)
     world.run(3, saturated=[0, 1])
     before = [len(pdus) for pdus in world.delivered]
     world.run(20, saturated=[0, 1])
     rates = [600 * (len(pdus) - count) for pdus, count in zip(world.delivered, before, strict=True)]
     assert min(rates) > 0.37 * on_two
-    assert [end.status().frames_ignored for end in world.ends] == [0, 0]
+    assert [end.status()["frames_ignored"] for end in world.ends] == [0, 0]
 
 
 def test_an_idle_link_answers_at_once():

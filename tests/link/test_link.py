@@ -191,13 +191,38 @@ def test_the_command_carries_tcp_across_a_restart_of_one_end(air, half_duplex):
         (["--device", "soapy:driver=hackrf"], "a HackRF cannot"),
         (["--interface", "a b"], "--interface"),
         (["--key", "/dev/null"], "/dev/null is no key"),
+        (["--tx-antenna", "typo"], "antenna"),
         (["--mode", 99], "mode must be one of"),
     ],
 )
-def test_wrong_usage_gets_one_line(air, words, message):
+def test_wrong_usage_gets_one_line(air, tmp_path, words, message):
     radio = ("--device", air, "--tx-freq", "905M", "--rx-freq", "925M")
-    (line,) = command("link", *radio, *words, status=2, wrapper=OFFLINE).stderr.splitlines()
-    assert message in line
+    words = (*radio, "--key", tmp_path / "key", *words)
+    (line,) = command("link", *words, status=2, wrapper=OFFLINE).stderr.splitlines()
+    assert (message in line, list(tmp_path.iterdir())) == (True, [])
+
+
+def test_a_wrong_radio_leaves_a_prepared_interface_as_it_was(air):
+    with contextlib.ExitStack() as stack:
+        host = Host(stack, 1)
+        host.run("ip", "tuntap", "add", "unipolar0", "mode", "tun")
+        before = host.run("ip", "address")
+        words = (*host.radio_flags(f"{air},typo=1"), "--address", "10.77.0.1", "--mtu", 900)
+        assert host.start(COMMAND, "link", *words).wait(HANG_S) == 2
+        assert host.run("ip", "address") == before
+
+
+def test_the_block_counts_the_warm_up_of_a_ubx_that_shares_its_antenna(air):
+    """The link is made before the radios, as GRC makes it."""
+    flowgraph, link, device = gr.top_block(), unipolar.link(half_duplex=True), f"{air},model=x310"
+    bursts = link._runner.bursts
+    plain_s = bursts.air_s(bursts.ladder[0], 100)
+    transmitter = unipolar.usrp_tx(device, 915e6)
+    receiver = unipolar.usrp_rx(device, 915e6, antenna="TX/RX")
+    flowgraph.msg_connect(link, "radio", transmitter, "pdus")
+    flowgraph.msg_connect(receiver, "pdus", link, "radio")
+    flowgraph.start()
+    wait_until(lambda: bursts.air_s(bursts.ladder[0], 100) == pytest.approx(plain_s + 1e-3))
 
 
 ECHO = """

@@ -32,15 +32,13 @@ def test_the_first_link_makes_a_private_key_and_never_shows_it(home, caplog):
     first, second = unipolar.link(), unipolar.link(key="")
     path = home / ".config/gr-unipolar/link.key"
     assert (stat.S_IMODE(path.stat().st_mode), list(path.parent.iterdir())) == (0o600, [path])
-    assert (
-        first._runner._key.secret == second._runner._key.secret == bytes.fromhex(path.read_text())
-    )
+    assert first._runner.key.secret == second._runner.key.secret == bytes.fromhex(path.read_text())
     (line,) = caplog.messages
-    assert f"{path} (fingerprint {first._runner._key.fingerprint.hex()}). Copy that file" in line
-    shown = line + repr(first._runner._key) + str(first.stats())
+    assert f"{path} (fingerprint {first._runner.key.fingerprint.hex()}). Copy that file" in line
+    shown = line + repr(first._runner.key) + str(first.stats())
     assert path.read_text()[:8] not in shown
-    assert repr(first._runner._key.secret) not in shown
-    assert keys.load(home / "another").secret != first._runner._key.secret
+    assert repr(first._runner.key.secret) not in shown
+    assert keys.load(home / "another").secret != first._runner.key.secret
 
 
 def test_ends_that_start_together_get_one_key(home):
@@ -151,7 +149,9 @@ def test_replayed_reflected_and_foreign_frames_deliver_nothing_and_end_no_sessio
                 end.receive(frame)
     world.run(10)
     assert world.delivered == world.sent
-    assert [(end.status().up, end.status().peer_changes) for end in world.ends] == [(True, 0)] * 2
+    assert [(end.status()["up"], end.status()["peer_changes"]) for end in world.ends] == [
+        (True, 0)
+    ] * 2
 
 
 @both_kinds
@@ -167,7 +167,7 @@ def test_a_whole_recorded_session_does_nothing_to_an_end_that_seeks_a_peer(half_
         session = end._pairing.session
         for frame in past:
             end.receive(frame)
-            assert (end.deliver(), end.status().up) == ([], False)
+            assert (end.deliver(), end.status()["up"]) == ([], False)
         assert end._pairing.session == session
 
 
@@ -194,12 +194,12 @@ def test_a_third_end_with_the_key_waits_until_the_peer_is_gone(half_duplex):
         world.run(3)
         world.is_cut[1] = False
     world.run(8)
-    assert (world.delivered, world.ends[0].status().peer_changes) == (world.sent, 0)
-    assert not world.ends[3].status().up
-    before, world.ends[1] = world.ends[0].status()._asdict(), None
+    assert (world.delivered, world.ends[0].status()["peer_changes"]) == (world.sent, 0)
+    assert not world.ends[3].status()["up"]
+    before, world.ends[1] = world.ends[0].status(), None
     world.run(10)
-    (notice,) = notices.about_change(before, world.ends[0].status()._asdict(), OUR_KEY)
-    assert (world.ends[3].status().up, "the peer has changed" in notice) == (True, True)
+    (notice,) = notices.about_change(before, world.ends[0].status(), OUR_KEY)
+    assert (world.ends[3].status()["up"], "the peer has changed" in notice) == (True, True)
 
 
 @both_kinds
@@ -210,10 +210,13 @@ def test_a_restart_is_a_change_of_peer_and_an_outage_is_none(half_duplex):
     chatter(world, 30)
     world.is_cut[:2] = False, False
     world.run(3)
-    assert (len(numbers(world, 0)), world.ends[0].status().peer_changes) == (len(world.sent[0]), 0)
+    assert (len(numbers(world, 0)), world.ends[0].status()["peer_changes"]) == (
+        len(world.sent[0]),
+        0,
+    )
     world.restart(1)
     world.run(2)
-    assert [end.status().peer_changes for end in world.ends] == [1, 0]
+    assert [end.status()["peer_changes"] for end in world.ends] == [1, 0]
 
 
 @pytest.mark.parametrize("cause", ["key", "unheard", "taken", "settings", "release", ""])
@@ -232,9 +235,9 @@ def test_an_end_that_hears_frames_says_why_it_is_down(cause, tmp_path):
         world.ends[1] = None
         heard = {"settings": World().ends[0].poll()[0][0], "release": b"UL\2" + bytes(40)}
         world.ends[0].receive(heard.get(cause, b"no link's"))
-    before = world.ends[side].status()._asdict()
+    before = world.ends[side].status()
     world.run(8)
-    stats, key = world.ends[side].status()._asdict(), keys.load(tmp_path / "key")
+    stats, key = world.ends[side].status(), keys.load(tmp_path / "key")
     said = "".join(notices.about_change(before, stats, key))
     assert (stats["up"], stats["cause"]) == (False, cause)
     assert (said.startswith(f"down, {cause}"), str(key.path) in said) == (

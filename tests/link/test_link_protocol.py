@@ -74,14 +74,14 @@ def test_a_restart_loses_nothing_that_was_acknowledged_and_repeats_nothing(seed,
     for side in sides:
         chatter(world, world.random.randrange(12))
         end = world.ends[side]
-        may_be_lost[side] += end.pending() + end.status().packets_unconfirmed
+        may_be_lost[side] += end.pending() + end.status()["packets_unconfirmed"]
         world.restart(side)
     world.run(5)
     with_channel(world, loss=0).run(3)
     for side, end in enumerate(world.ends):
-        may_be_lost[side] += end.status().packets_unconfirmed
+        may_be_lost[side] += end.status()["packets_unconfirmed"]
         assert len(numbers(world, side)) >= len(world.sent[side]) - may_be_lost[side]
-        assert (end.pending(), end.status().up) == (0, True)
+        assert (end.pending(), end.status()["up"]) == (0, True)
 
 
 @pytest.mark.parametrize("event", ["fade", "outage", "one-way outage", "restart 0", "restart 1"])
@@ -120,10 +120,10 @@ def test_the_rate_is_near_that_of_the_best_fixed_mode(channel):
 def test_bit_loading_is_used_only_where_it_pays(ceiling, mode):
     world = with_channel(World(loaded_bits=1.3), ceiling=ceiling)
     assert settled_rate(world) > 1e6
-    assert world.ends[0].status().mode in (mode, *range(ceiling + 1, 7))
+    assert world.ends[0].status()["mode"] in (mode, *range(ceiling + 1, 7))
     world.snr_db = 12
     assert settled_rate(world) > 3e5
-    assert world.ends[0].status().mode == 1
+    assert world.ends[0].status()["mode"] == 1
 
 
 @pytest.mark.parametrize("chip_rate", [12e3, 1e5, 1e7])
@@ -144,12 +144,16 @@ def test_a_flood_keeps_the_queues_short_and_the_status_is_true():
         status = world.ends[0].status()
     assert world.now_s - sent_s[numbers(world, 0)[-1]] < 0.5
     assert world.longest_radio_queue_s < 0.03
-    assert status.sent_bit_rate == pytest.approx(len(world.delivered[0]) * 12_000 / 4, rel=0.1)
-    assert (status.mode, status.peak_snr_db) == (6, pytest.approx(30, abs=1))
-    assert 0.01 < status.loss < 0.12
+    assert status["sent_bit_rate"] == pytest.approx(len(world.delivered[0]) * 12_000 / 4, rel=0.1)
+    assert (status["mode"], status["peak_snr_db"]) == (6, pytest.approx(30, abs=1))
+    assert 0.01 < status["loss"] < 0.12
     world.run(2)
     status = world.ends[0].status()
-    assert status.packets_acknowledged == len(world.delivered[0]) == 2000 - status.packets_dropped
+    assert (
+        status["packets_acknowledged"]
+        == len(world.delivered[0])
+        == 2000 - status["packets_dropped"]
+    )
 
 
 def test_a_full_queue_and_a_wrong_size_are_refused():
@@ -178,17 +182,17 @@ def test_a_stalled_consumer_stops_the_sender_and_costs_no_frame():
     world.run(2, saturated=[0])
     world.room[1] = 0
     world.run(30, saturated=[0])
-    sent, rate = len(world.sent[0]), world.ends[0].status().bits_per_chip
+    sent, rate = len(world.sent[0]), world.ends[0].status()["bits_per_chip"]
     assert sent - len(world.delivered[0]) <= frames.WINDOW + 8
     world.run(5, saturated=[0])
     status = world.ends[0].status()
-    assert (len(world.sent[0]), status.up, status.loss, status.bits_per_chip) == (
+    assert (len(world.sent[0]), status["up"], status["loss"], status["bits_per_chip"]) == (
         sent,
         True,
         0,
         rate,
     )
-    assert status.packets_acknowledged == len(world.delivered[0])
+    assert status["packets_acknowledged"] == len(world.delivered[0])
     world.room[1] = None
     world.run(1)
     assert world.delivered[0] == world.sent[0]
@@ -244,5 +248,5 @@ def test_an_end_sees_when_its_own_transmitter_deafens_it_and_not_in_fading(is_de
     world.is_deaf, claims = is_deaf, []
     for _ in range(100):
         world.run(0.5, saturated=[0])
-        claims.append(world.ends[0].status().deafened)
+        claims.append(world.ends[0].status()["deafened"])
     assert np.mean(claims) > 0.5 if is_deaf else not any(claims)

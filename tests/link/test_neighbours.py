@@ -19,7 +19,7 @@ def lone_pair(seed, half_duplex=True, **channel):
 
 def wait_for(world, side, seconds, saturated):
     for _ in range(10 * seconds):
-        if world.ends[side].status().up:
+        if world.ends[side].status()["up"]:
             return
         world.run(0.1, saturated)
     pytest.fail(f"side {side} is still down")
@@ -36,7 +36,7 @@ def test_a_stranger_gets_nothing_and_costs_little_also_while_our_peer_restarts(s
     wait_for(world, 1, 2, saturated=[0])
     assert world.run(5, saturated=[0]) > 0.8 * alone
     stranger = world.ends[3].status()
-    assert (world.delivered[2], stranger.up, stranger.cause) == ([], False, "key")
+    assert (world.delivered[2], stranger["up"], stranger["cause"]) == ([], False, "key")
     assert len(numbers(world, 0)) > 0
 
 

@@ -31,8 +31,8 @@ class Modem:
     def profile(self):
         return (20.0,) * 129 if self.loaded_bits else ()
 
-    def loaded_bits_per_chip(self, _):
-        return self.loaded_bits
+    def best_loading(self, _):
+        return self.loaded_bits, 0
 
 
 class World:
@@ -194,7 +194,7 @@ def disturb(world, event):
     elif event.endswith("outage"):
         world.is_cut[:2] = True, event == "outage"
         world.run(5, saturated=[0, 1])
-        assert not world.ends[0].status().up
+        assert not world.ends[0].status()["up"]
         world.is_cut[:2] = False, False
     else:
         world.restart(int(event[-1]))

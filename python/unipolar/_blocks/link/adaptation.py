@@ -98,9 +98,6 @@ class Adaptation:
         self.trial_spacing_s = 0.0
         self._ladder, self._rungs = ladder, list(ladder)
         self._fixed = next((rung for rung in ladder if rung.mode == fixed), None)
-        if fixed is not None and not self._fixed:
-            modes = ", ".join(str(rung.mode) for rung in ladder)
-            raise ValueError(f"mode must be one of {modes}, not {fixed}")
         self._short_rates = {rung.mode: 1 / air_s(rung, _TYPICAL_SHORT_BYTES) for rung in ladder}
         self._path = Path(stretch)
         self._memory_s = max(_MEMORY_S, _MEMORY_FRAMES * frame_s)

@@ -14,18 +14,18 @@ import pmt
 
 from ..._common.pmt import to_bytes, to_vector
 from ..._common.settings import Settings, checked
+from ...radio._device import longest_warm_up_s
+from ...radio._levels import GainControl
 from ...radio._setup import DEFAULT_RATE, default_padding
 from ...radio._setup import Settings as RadioSettings
 from ..worker import PythonBlock, Worker, log
 from . import keys, notices
-from .adaptation import LOADED, Rung
 from .bursts import Bursts
 from .endpoint import Endpoint
 from .half_duplex import HalfDuplexEndpoint
 
 _PDUS, _RADIO, _STATS = map(pmt.intern, ("pdus", "radio", "stats"))
-_MODE, _PROFILE, _SNR, _PEAK_SNR = map(pmt.intern, ("mode", "profile", "snr_db", "peak_snr_db"))
-_LEVEL = pmt.intern("level_dbfs")
+_MODE, _PROFILE = map(pmt.intern, ("mode", "profile"))
 _STATS_S = 0.25
 # send() waits while _BACKLOG PDUs are queued. On two frequencies with max_delay it waits at
 # _SHORT_BACKLOG, so that none of its PDUs is dropped.
@@ -42,12 +42,11 @@ def _payload(message: Any) -> bytes:
     return to_bytes(vector)
 
 
-def _metadata(rung: Rung, bursts: Bursts) -> Any:
-    if rung.mode != LOADED:
-        return pmt.dict_add(pmt.PMT_NIL, _MODE, pmt.from_long(rung.mode))
-    _, mode = bursts.best_loading(rung.profile)
-    profile = pmt.init_f32vector(len(rung.profile), rung.profile)
-    return pmt.dict_add(pmt.dict_add(pmt.PMT_NIL, _MODE, pmt.from_long(mode)), _PROFILE, profile)
+def _number(message: Any, key: str) -> float:
+    """A value of a PDU's metadata, or NaN if the PDU came from no packet_rx."""
+    with contextlib.suppress(ValueError, RuntimeError):
+        return float(pmt.to_double(pmt.dict_ref(pmt.car(message), pmt.intern(key), pmt.PMT_NIL)))
+    return math.nan
 
 
 class _Runner(Worker):
@@ -55,14 +54,12 @@ class _Runner(Worker):
 
     def __init__(self, end: Endpoint, bursts: Bursts, key: keys.Key, backlog: int) -> None:
         super().__init__()
-        self._end, self.bursts, self._key, self._backlog = end, bursts, key, backlog
-        self._refused, self._stats_due_s = 0, 0.0
-        # The command sets these: to keep the link silent, to learn each frame's peak in dBFS, and
-        # to print the notices itself.
-        self.is_muted = False
-        self.note_peak: Callable[[float], object] = float
+        self._end, self.bursts, self.key, self._backlog = end, bursts, key, backlog
+        self._stats_due_s = 0.0
+        # The command sets these two. The link is silent until `gain` has settled.
+        self.gain: GainControl | None = None
         self.notify: Callable[[str], object] = functools.partial(log.warning, "link: %s")
-        # Its lock guards the endpoint.
+        # This condition's lock guards the endpoint.
         self._progress = threading.Condition()
         self._told = self.stats()
 
@@ -82,12 +79,14 @@ class _Runner(Worker):
 
     def stats(self) -> dict[str, Any]:
         with self._progress:
-            status = self._end.status()
-        return status._asdict() | {"packets_dropped": status.packets_dropped + self._refused}
+            return self._end.status()
 
     def is_own(self, payload: bytes) -> bool:
         with self._progress:
             return self._end.is_own(payload)
+
+    def on_start(self) -> None:
+        self.bursts.warm_up_s = longest_warm_up_s()
 
     def on_done(self) -> None:
         """GNU Radio ends a block when its source ends. A link still has to resend and to listen."""
@@ -97,36 +96,25 @@ class _Runner(Worker):
             try:
                 self._end.send(_payload(message))
             except ValueError as error:
-                self._refused += 1
+                dropped = self._end.backlog.dropped = self._end.backlog.dropped + 1
                 # Every drop is counted, but a flood must not flood the log as well.
-                if self._refused <= 16 or self._refused.bit_count() == 1:
-                    log.warning("the link dropped a PDU (%d so far): %s", self._refused, error)
+                if dropped <= 16 or dropped.bit_count() == 1:
+                    log.warning("the link dropped a PDU (%d so far): %s", dropped, error)
 
     def on_radio(self, message: Any) -> None:
         try:
             frame = _payload(message)
         except ValueError:
             frame = b""
+        peak_snr_db = _number(message, "peak_snr_db")
+        # The modes are chosen by the SNR of frames on the ladder, and not of those with loading.
+        is_on_ladder = _number(message, "mode") >= 0
         with self._progress:
-            is_wanted = self._end.receive(frame, self._peak_snr_db(message))
-        if is_wanted:
-            with contextlib.suppress(ValueError, RuntimeError):  # it came from no packet_rx
-                level, peak, mean = (
-                    pmt.to_double(pmt.dict_ref(pmt.car(message), key, pmt.PMT_NIL))
-                    for key in (_LEVEL, _PEAK_SNR, _SNR)
-                )
-                self.note_peak(level + peak - mean)
-
-    def _peak_snr_db(self, message: Any) -> float | None:
-        try:
-            metadata = pmt.car(message)
-            mode = pmt.to_long(pmt.dict_ref(metadata, _MODE, pmt.PMT_NIL))
-            if mode >= 0 and pmt.dict_has_key(metadata, _PEAK_SNR):
-                return float(pmt.to_double(pmt.dict_ref(metadata, _PEAK_SNR, pmt.PMT_NIL)))
-            snr_db = pmt.to_double(pmt.dict_ref(metadata, _SNR, pmt.PMT_NIL))
-        except (ValueError, RuntimeError):  # it came from no packet_rx
-            return None
-        return self.bursts.peak_snr_db(mode, snr_db)
+            is_wanted = self._end.receive(frame, peak_snr_db if is_on_ladder else None)
+        if is_wanted and self.gain:
+            peak_dbfs = _number(message, "level_dbfs") + peak_snr_db - _number(message, "snr_db")
+            if math.isfinite(peak_dbfs):
+                self.gain.note_peak(peak_dbfs)
 
     def _room_at(self, port: Any) -> int:
         return max(_MAX_WAITING - self.relay.backlog(port), 0)
@@ -139,8 +127,12 @@ class _Runner(Worker):
             for pdu in (pdus := self._end.deliver(room)):
                 self.relay.publish(_PDUS, pmt.cons(pmt.PMT_NIL, to_vector(pdu)))
             # A frame that a stalled radio has no room for is lost, like any other.
-            for frame, rung in self._end.poll()[: 0 if self.is_muted else self._room_at(_RADIO)]:
-                self.relay.publish(_RADIO, pmt.cons(_metadata(rung, self.bursts), to_vector(frame)))
+            is_muted = self.gain and not self.gain.is_settled
+            for frame, rung in self._end.poll()[: 0 if is_muted else self._room_at(_RADIO)]:
+                tags = pmt.dict_add(pmt.PMT_NIL, _MODE, pmt.from_long(self.bursts.mode_of(rung)))
+                if profile := rung.profile:
+                    tags = pmt.dict_add(tags, _PROFILE, pmt.init_f32vector(len(profile), profile))
+                self.relay.publish(_RADIO, pmt.cons(tags, to_vector(frame)))
             self._progress.notify_all()
             wake_s = self._end.wake_s
         if (now_s := time.monotonic()) >= self._stats_due_s:
@@ -153,7 +145,7 @@ class _Runner(Worker):
         before, self._told = self._told, self.stats()
         if self._room_at(_STATS):
             self.relay.publish(_STATS, pmt.to_pmt(self._told))
-        for notice in notices.about_change(before, self._told, self._key):
+        for notice in notices.about_change(before, self._told, self.key):
             self.notify(notice)
 
 
@@ -170,7 +162,7 @@ class link(PythonBlock):
         sps: int = 2,
         padding: int | None = None,
         half_duplex: bool = False,
-        key: str | os.PathLike[str] | keys.Key | None = None,
+        key: str | os.PathLike[str] | None = None,
     ) -> None:
         rate = RadioSettings(rate=checked("rate", rate, float)).rate
         max_delay = checked("max_delay", max_delay, float | None)
@@ -182,15 +174,16 @@ class link(PythonBlock):
             )
         padding = default_padding(rate) if padding is None else padding
         bursts = Bursts(Settings(fft_len, cp_len, sps, padding=padding), rate, profile or tuple)
-        if not isinstance(key, keys.Key):  # whoever has loaded a key has also told the user of it
-            key = keys.load(key)
-            for notice in notices.about_key(key):
-                log.warning("link: %s", notice)
+        modes = [rung.mode for rung in bursts.ladder]
+        if (mode := checked("mode", mode, int | None)) not in (None, *modes):
+            raise ValueError(f"mode must be one of {', '.join(map(str, modes))}, not {mode}")
         make = HalfDuplexEndpoint if checked("half_duplex", half_duplex, bool) else Endpoint
-        mode = checked("mode", mode, int | None)
-        end = make(bursts, time.monotonic, key, mode=mode, max_delay_s=max_delay)
+        shared = keys.load(key)  # this may make a file, so it follows every other check
+        if notice := notices.about_key(shared):
+            log.warning("link: %s", notice)
+        end = make(bursts, time.monotonic, shared, mode=mode, max_delay_s=max_delay)
         backlog = _BACKLOG if max_delay is None or half_duplex else _SHORT_BACKLOG
-        self._runner = _Runner(end, bursts, key, backlog)
+        self._runner = _Runner(end, bursts, shared, backlog)
         ports = ["pdus", "radio"]
         super().__init__("link", self._runner, inputs=ports, outputs=[*ports, "stats"])
 

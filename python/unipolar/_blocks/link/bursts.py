@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from ... import _modes, _native
 from ..._common.settings import Settings
 from ..worker import log
-from .adaptation import LOADED, Rung
+from .adaptation import Rung
 
 # Loading is planned anew for each size, which is slow, so sizes are rounded up to this.
 _LOADED_SIZE_STEP = 64
@@ -20,26 +20,20 @@ class Bursts:
     def __init__(
         self, shape: Settings, rate: float, profile: Callable[[], Sequence[float]]
     ) -> None:
-        self._shape, self._rate, self._profile = shape, rate, profile
-        self._air_s = functools.lru_cache(4096)(self._planned_s)
+        self._shape, self._profile, self.chip_rate = shape, profile, rate / shape.sps
+        # The silence that the radio puts before each burst.
+        self.warm_up_s = 0.0
+        self._chips = functools.lru_cache(4096)(self._planned_chips)
         self.best_loading = functools.lru_cache(4)(self._best_loading)
-        self.ladder: Sequence[Rung] = self._possible_rungs()
-        self.chip_rate = rate / shape.sps
-        self._to_peak_db = {m.number: m.peak_snr_db - m.snr_db for m in _modes.ladder()}
-
-    def _possible_rungs(self) -> list[Rung]:
-        """A layered mode needs an FFT that can be halved often enough."""
-        first, *others = (Rung(m.number, m.bits_per_chip, m.peak_snr_db) for m in _modes.ladder())
-        self._air_s(first.mode, (), 1)  # refuses a wrong shape
-        rungs = [first]
-        for rung in others:
-            with contextlib.suppress(ValueError):
-                self._air_s(rung.mode, (), 1)
-                rungs.append(rung)
-        return rungs
+        self._chips(0, (), 1)  # refuses a wrong shape
+        self.ladder: list[Rung] = []
+        for mode in _modes.ladder():
+            with contextlib.suppress(ValueError):  # layers need an FFT that can be halved
+                self._chips(mode.number, (), 1)
+                self.ladder.append(Rung(mode.number, mode.bits_per_chip, mode.peak_snr_db))
 
     def _best_loading(self, profile: tuple[float, ...]) -> tuple[float, int]:
-        """The bits a chip of the fastest loading, or 0, and the mode whose scheme it has."""
+        """The fastest loading's bits a chip, or 0, and a mode that has that loading's scheme."""
         best = 0.0, 0
         for number in {mode.scheme: mode.number for mode in _modes.ladder()}.values():
             with contextlib.suppress(ValueError):  # the profile is of no use, or for another N
@@ -48,30 +42,24 @@ class Bursts:
                     best = max(best, (_modes.bits_per_chip(settings), number))
         return best
 
-    def _planned_s(self, mode: int, profile: tuple[float, ...], size: int) -> float:
-        if mode == LOADED:
-            settings = self._shape.replace(mode=self.best_loading(profile)[1], profile=profile)
-        else:
-            settings = self._shape.replace(mode=mode)
-        chips: int = _native.plan(settings, size)["chips"]
-        return (chips * self._shape.sps + 2 * self._shape.padding) / self._rate
+    def _planned_chips(self, mode: int, profile: tuple[float, ...], size: int) -> float:
+        settings = self._shape.replace(mode=mode, profile=profile or None)
+        return float(_native.plan(settings, size)["chips"] + 2 * settings.padding / settings.sps)
+
+    def mode_of(self, rung: Rung) -> int:
+        """The mode that the transmitter is told, beside any profile."""
+        return self.best_loading(rung.profile)[1] if rung.profile else rung.mode
 
     def air_s(self, rung: Rung, size: int) -> float:
-        if rung.mode == LOADED:
-            size += -size % _LOADED_SIZE_STEP
-        return self._air_s(rung.mode, rung.profile, size)
+        """How long a frame of `size` bytes takes."""
+        size += -size % _LOADED_SIZE_STEP if rung.profile else 0
+        return self._chips(self.mode_of(rung), rung.profile, size) / self.chip_rate + self.warm_up_s
 
     def profile(self) -> tuple[float, ...]:
+        """Each bin's SNR, as this end hears the other end. The tuple may be empty."""
         try:
             return tuple(map(float, self._profile()))
         except Exception:  # it is the user's function, and the link works without it
             log.exception("the link goes on without a profile")
             self._profile = tuple
             return ()
-
-    def loaded_bits_per_chip(self, profile: tuple[float, ...]) -> float:
-        return self.best_loading(profile)[0]
-
-    def peak_snr_db(self, mode: int, snr_db: float) -> float | None:
-        """The SNR against the sender's peak, which is the same in every mode."""
-        return snr_db + self._to_peak_db[mode] if mode in self._to_peak_db else None

@@ -5,12 +5,13 @@ import itertools
 import math
 import random
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any
 
 from . import frames
 from .adaptation import SHORT_BYTES, Adaptation, Rung, smoothed
 from .backlog import Backlog
+from .bursts import Bursts
 from .deafness import Deafness
 from .frames import Frame, Header
 from .keys import TAG_BYTES, Key
@@ -28,7 +29,7 @@ _DOUBT_S, _LAPSE_S = 0.3, 0.8
 # A third end that has our key can take the place of a silent peer only this much later.
 _BYSTANDER_S = 5.0
 _ACK_DELAY_S = 0.02
-# After this long behind the last segments, a beacon asks whether they arrived.
+# This long after the last segments, a beacon asks whether those segments arrived.
 _PROBE_S = 0.05
 _PROFILE_S = 1.0
 # The radio is given this much to send ahead, so that a late wake-up leaves no silence.
@@ -40,58 +41,20 @@ _REPORT_S = 2.0
 _OWN_FRAMES = 512
 
 
-class Modem(Protocol):
-    """What the link needs to know of the layer below."""
-
-    ladder: Sequence[Rung]
-    chip_rate: float
-
-    def air_s(self, rung: Rung, size: int) -> float:
-        """How long a frame of `size` bytes takes."""
-
-    def profile(self) -> tuple[float, ...]:
-        """Each bin's SNR, as this end hears the other. It may be empty."""
-
-    def loaded_bits_per_chip(self, profile: tuple[float, ...]) -> float:
-        """Zero for a profile that cannot be used."""
-
-
-class Status(NamedTuple):
-    """docs/link.md describes these."""
-
-    up: bool
-    mode: int
-    bits_per_chip: float
-    peak_snr_db: float
-    sent_bit_rate: float
-    received_bit_rate: float
-    loss: float
-    queued: int
-    packets_acknowledged: int
-    packets_delivered: int
-    packets_dropped: int
-    packets_unconfirmed: int
-    frames_ignored: int
-    deafened: bool
-    turnaround_s: float
-    peer_changes: int
-    cause: str
-
-
 class Endpoint:
-    """Give it PDUs with send() and frames with receive(). After either, and at `wake_s`, call
+    """send() takes PDUs, and receive() takes frames. After either call, and at `wake_s`, call
     deliver() for the PDUs that have arrived, and poll() for the frames to transmit."""
 
     # Frames are paced a little slower than they are sent, so that the radio's queue always drains.
     _pace = 1.01
     # In a reliable mode, a frame may have this many times _FRAME_CHIPS.
     _frame_growth = 1
-    # The turn that each frame starts with, which is None on two frequencies.
+    # Each new frame gets this blank turn. It is None on two frequencies.
     _turn: frames.Turn | None = None
 
     def __init__(
         self,
-        modem: Modem,
+        modem: Bursts,
         clock: Callable[[], float],
         key: Key,
         *,
@@ -184,7 +147,7 @@ class Endpoint:
     def _ignore(
         self, payload: bytes, header: Header | None, frame: Frame | None, now_s: float
     ) -> None:
-        """What is not for us is counted, may explain why we are down, and may make us wait."""
+        """Counts a frame that is not for us. It may explain why we are down, or make us wait."""
         self._counts["ignored"] += 1
         if not header:
             cause = "release" * payload.startswith(frames.MAGIC)
@@ -221,7 +184,7 @@ class Endpoint:
         return pdus
 
     def _end_session(self) -> None:
-        """What was sent and not acknowledged may have been delivered, so it cannot go again."""
+        """A PDU that was sent and not acknowledged may have been delivered, so it is not resent."""
         self._counts["unconfirmed"] += self._sender.pdus_under_way()
         self._leftovers += self._receiver.drain()
         self._start_session()
@@ -252,7 +215,7 @@ class Endpoint:
             self._is_receiving |= bool(frame.segments)
             self._answer_soon(now_s)
         # While the last session's PDUs wait for a stalled consumer, new segments are refused.
-        # Otherwise each new session could add a window of them.
+        # Otherwise each new session could add a window of waiting PDUs.
         self._receiver.take(frame._replace(segments=()) if self._leftovers else frame)
         return True
 
@@ -267,13 +230,14 @@ class Endpoint:
         if frame.peak_snr_db is not None:
             self._adaptation.report(frame.peak_snr_db, now_s)
         if frame.profile:
-            bits_per_chip = self._modem.loaded_bits_per_chip(frame.profile)
+            bits_per_chip = self._modem.best_loading(frame.profile)[0]
             self._adaptation.offer_loading(frame.profile, bits_per_chip)
-        done, outcomes = self._sender.acknowledge(frame.ack, self._decided(frame.ack))
+        done, landed = self._sender.acknowledge(frame.ack, self._decided(frame.ack))
         for segment in done:
             self._counts["acknowledged"] += segment.ends
             self._counts["bytes out"] += len(segment.data)
-        for flight, has_arrived in outcomes:
+        for flight in landed:
+            has_arrived = self._sender.has_arrived(flight.sequences[-1])
             self._adaptation.note_outcome(flight.choice, has_arrived)
             self._counts["frames"] += 1
             self._counts["frames lost"] += not has_arrived
@@ -358,7 +322,8 @@ class Endpoint:
             self._probe_due_s = math.inf
         return frame, rung
 
-    def status(self) -> Status:
+    def status(self) -> dict[str, Any]:
+        """docs/link.md describes the keys."""
         now_s, counts, history = self._clock(), self._counts, self._history
         period_s = _REPORT_S * self._stretch
         if now_s - history[-1][0] > period_s / 8:
@@ -368,22 +333,20 @@ class Endpoint:
         recent, span_s = counts - history[0][1], max(now_s - history[0][0], 1e-9)
         is_up, rung = self._is_up(now_s), self._adaptation.best()
         peak_snr_db = self._adaptation.peak_snr_db
-        return Status(
-            up=is_up,
-            mode=rung.mode,
-            bits_per_chip=rung.bits_per_chip,
-            peak_snr_db=peak_snr_db if is_up and peak_snr_db is not None else math.nan,
-            sent_bit_rate=8 * recent["bytes out"] / span_s,
-            received_bit_rate=8 * recent["bytes in"] / span_s,
-            loss=recent["frames lost"] / max(recent["frames"], 1),
-            queued=len(self.backlog),
-            packets_acknowledged=counts["acknowledged"],
-            packets_delivered=counts["delivered"],
-            packets_dropped=self.backlog.dropped,
-            packets_unconfirmed=counts["unconfirmed"],
-            frames_ignored=counts["ignored"],
-            deafened=self._deafness.is_deafened,
-            turnaround_s=math.nan,
-            peer_changes=max(counts["sessions"] - 1, 0),
-            cause=self._causes.current(now_s),
-        )
+        return {
+            "up": is_up,
+            "mode": rung.mode,
+            "bits_per_chip": rung.bits_per_chip,
+            "peak_snr_db": peak_snr_db if is_up and peak_snr_db is not None else math.nan,
+            "sent_bit_rate": 8 * recent["bytes out"] / span_s,
+            "received_bit_rate": 8 * recent["bytes in"] / span_s,
+            "loss": recent["frames lost"] / max(recent["frames"], 1),
+            "queued": len(self.backlog),
+            **{f"packets_{n}": counts[n] for n in ("acknowledged", "delivered", "unconfirmed")},
+            "frames_ignored": counts["ignored"],
+            "packets_dropped": self.backlog.dropped,
+            "deafened": self._deafness.is_deafened,
+            "turnaround_s": math.nan,
+            "peer_changes": max(counts["sessions"] - 1, 0),
+            "cause": self._causes.current(now_s),
+        }

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The link's frames, as bytes and back. A frame is a header in the clear, a body and a tag."""
 
+import contextlib
 import io
 import math
 import struct
@@ -19,13 +20,9 @@ NO_OFFER, NO_SESSION = bytes(OFFER_BYTES), bytes(NAME_BYTES)
 
 # A counter has 40 bits, and is packed as a byte and a word.
 _WORD = 1 << 32
-_HEADER = struct.Struct(f">2sBB{FINGERPRINT_BYTES}sBI")
-_RESERVATION = struct.Struct(">H")
-_GREETING = struct.Struct(f">{OFFER_BYTES}s{OFFER_BYTES}s{NAME_BYTES}s")
-_BODY = struct.Struct(">BBIBIhB")
-_TURN = struct.Struct(">HH")
-_PROFILE = struct.Struct(">H")
-_SEGMENT = struct.Struct(">BIH")
+_HEADER = f">2sBB{FINGERPRINT_BYTES}sBI"
+_GREETING = f">{OFFER_BYTES}s{OFFER_BYTES}s{NAME_BYTES}s"
+_BODY, _SEGMENT = ">BBIBIhB", ">BIH"
 
 # The flags of the header, of the body, and of a segment.
 _TAKES_TURNS, _HAS_GREETING = 1, 2
@@ -35,9 +32,10 @@ _MAX_MS = 0xFFFF
 _NO_SNR, _SNR_STEPS = -0x8000, 100
 _PROFILE_FLOOR_DB, _PROFILE_STEPS = -30, 2
 
-OVERHEAD, SEGMENT_OVERHEAD = _HEADER.size + _BODY.size + TAG_BYTES, _SEGMENT.size
-# The size of a beacon with a greeting, on one frequency.
-CALL_BYTES = OVERHEAD + _RESERVATION.size + _TURN.size + _GREETING.size
+OVERHEAD = struct.calcsize(_HEADER) + struct.calcsize(_BODY) + TAG_BYTES
+SEGMENT_OVERHEAD = struct.calcsize(_SEGMENT)
+# The size of a beacon with a greeting and the three times of a turn.
+CALL_BYTES = OVERHEAD + struct.calcsize(_GREETING) + 3 * 2
 
 
 class Segment(NamedTuple):
@@ -70,7 +68,7 @@ class Greeting(NamedTuple):
 class Turn(NamedTuple):
     """On one frequency, where a frame stands in its turn. Times count from the frame's end."""
 
-    # Until this turn ends, and since the receiver's last turn ended.
+    # The time until this turn ends, and the time since the receiver's last turn ended.
     left_s: float = 0.0
     spent_s: float = math.inf
     # The sender has more to send than this turn holds.
@@ -82,7 +80,7 @@ class Turn(NamedTuple):
 
 
 class Header(NamedTuple):
-    """What anyone can read, and so anyone can forge. `reserved_s` is None on two frequencies."""
+    """Anyone can read a header, and can forge one. `reserved_s` is None on two frequencies."""
 
     fingerprint: bytes
     number: int
@@ -107,105 +105,84 @@ class Frame(NamedTuple):
     turn: Turn | None = None
 
 
-def _milliseconds(time_s: float) -> int:
-    return round(min(max(1e3 * time_s, 0), _MAX_MS))
+def _milliseconds(time_s: float) -> bytes:
+    return round(min(max(1e3 * time_s, 0), _MAX_MS)).to_bytes(2, "big")
 
 
-def _header(frame: Frame, fingerprint: bytes) -> bytes:
-    flags = _TAKES_TURNS * bool(frame.turn) | _HAS_GREETING * bool(frame.greeting)
-    header = _HEADER.pack(MAGIC, VERSION, flags, fingerprint, *divmod(frame.number, _WORD))
-    if frame.turn:
-        header += _RESERVATION.pack(_milliseconds(frame.turn.reserved_s))
-    return header + (_GREETING.pack(*frame.greeting) if frame.greeting else b"")
-
-
-def _body(frame: Frame) -> bytes:
+def _parts(frame: Frame, fingerprint: bytes) -> tuple[bytes, bytes]:
+    """The header and the body."""
     ack, snr_db, turn = frame.ack, frame.peak_snr_db, frame.turn or Turn()
-    held = ack.held.to_bytes((ack.held.bit_length() + 7) // 8, "little")
+    flags = _TAKES_TURNS * bool(frame.turn) | _HAS_GREETING * bool(frame.greeting)
+    header = struct.pack(_HEADER, MAGIC, VERSION, flags, fingerprint, *divmod(frame.number, _WORD))
     flags = _ASKS * frame.asks | _HAS_PROFILE * bool(frame.profile)
-    fixed = _BODY.pack(
-        flags | _HAS_MORE * turn.has_more | _YIELDS * turn.yields,
-        *divmod(ack.heard, _WORD),
-        *divmod(ack.expected, _WORD),
-        _NO_SNR if snr_db is None else round(_SNR_STEPS * min(max(snr_db, -300), 300)),
-        len(held),
-    )
-    parts = [fixed, held]
+    flags |= _HAS_MORE * turn.has_more | _YIELDS * turn.yields
+    counters = *divmod(ack.heard, _WORD), *divmod(ack.expected, _WORD)
+    snr = _NO_SNR if snr_db is None else round(_SNR_STEPS * min(max(snr_db, -300), 300))
+    held = ack.held.to_bytes((ack.held.bit_length() + 7) // 8, "little")
+    body = struct.pack(_BODY, flags, *counters, snr, len(held)) + held
     if frame.turn:
-        parts.append(_TURN.pack(_milliseconds(turn.left_s), _milliseconds(turn.spent_s)))
+        header += _milliseconds(turn.reserved_s)
+        body += _milliseconds(turn.left_s) + _milliseconds(turn.spent_s)
     if frame.profile:
-        steps = (_PROFILE_STEPS * (level - _PROFILE_FLOOR_DB) for level in frame.profile)
-        parts += _PROFILE.pack(len(frame.profile)), bytes(round(min(255, max(0, s))) for s in steps)
+        steps = [_PROFILE_STEPS * (level - _PROFILE_FLOOR_DB) for level in frame.profile]
+        body += len(steps).to_bytes(2, "big") + bytes(round(min(255, max(0, s))) for s in steps)
     for sequence, starts, ends, data in frame.segments:
-        described = _STARTS * starts | _ENDS * ends | len(data)
-        parts += _SEGMENT.pack(*divmod(sequence, _WORD), described), data
-    return b"".join(parts)
+        extent = _STARTS * starts | _ENDS * ends | len(data)
+        body += struct.pack(_SEGMENT, *divmod(sequence, _WORD), extent) + data
+    return header + b"".join(frame.greeting or ()), body
 
 
 def pack(frame: Frame, fingerprint: bytes, cipher: Cipher) -> bytes:
-    return cipher.seal(frame.number, _header(frame, fingerprint), _body(frame))
+    return cipher.seal(frame.number, *_parts(frame, fingerprint))
 
 
 def size(frame: Frame) -> int:
-    return len(_header(frame, b"")) + len(_body(frame)) + TAG_BYTES
+    return sum(map(len, _parts(frame, b""))) + TAG_BYTES
 
 
-class _Reader(io.BytesIO):
-    """Raises EOFError where the bytes run out."""
-
-    def exactly(self, count: int) -> bytes:
-        if len(data := self.read(count)) < count:
-            raise EOFError
-        return data
-
-    def fields(self, layout: struct.Struct) -> tuple[Any, ...]:
-        return layout.unpack(self.exactly(layout.size))
+def _read(stream: io.BytesIO, layout: str) -> tuple[Any, ...]:
+    """Raises struct.error if the bytes run out."""
+    return struct.unpack(layout, stream.read(struct.calcsize(layout)))
 
 
 def read_header(payload: bytes) -> Header | None:
     """None unless the payload starts with a header of our version."""
-    reader = _Reader(payload)
-    try:
-        magic, version, flags, fingerprint, high, low = reader.fields(_HEADER)
-        reserved_s = reader.fields(_RESERVATION)[0] / 1e3 if flags & _TAKES_TURNS else None
-        greeting = Greeting(*reader.fields(_GREETING)) if flags & _HAS_GREETING else None
-    except EOFError:
-        return None
-    if (magic, version) != (MAGIC, VERSION) or flags >= 2 * _HAS_GREETING:
-        return None
-    return Header(fingerprint, high * _WORD + low, reserved_s, greeting, reader.tell())
+    stream = io.BytesIO(payload)
+    with contextlib.suppress(struct.error):
+        magic, version, flags, fingerprint, high, low = _read(stream, _HEADER)
+        reserved_s = _read(stream, ">H")[0] / 1e3 if flags & _TAKES_TURNS else None
+        greeting = Greeting(*_read(stream, _GREETING)) if flags & _HAS_GREETING else None
+        if (magic, version) == (MAGIC, VERSION) and flags < 2 * _HAS_GREETING:
+            return Header(fingerprint, high * _WORD + low, reserved_s, greeting, stream.tell())
+    return None
 
 
 def parse(payload: bytes, header: Header, cipher: Cipher) -> Frame | None:
     """None unless the payload is an authentic and well-formed frame."""
-    body = cipher.open(header.number, header.size, payload)
+    # A frame that is not authentic has no body.
+    stream = io.BytesIO(body := cipher.open(header.number, header.size, payload))
+    turn, levels, segments = None, b"", []
     try:
-        return None if body is None else _read_body(header, body)
-    except EOFError:
+        flags, *counters, snr, held_len = _read(stream, _BODY)
+        held = int.from_bytes(_read(stream, f"{held_len}s")[0], "little")
+        if header.reserved_s is not None:
+            left_ms, spent_ms = _read(stream, ">HH")
+            spent_s = math.inf if spent_ms == _MAX_MS else spent_ms / 1e3
+            has_more, yields = bool(flags & _HAS_MORE), bool(flags & _YIELDS)
+            turn = Turn(left_ms / 1e3, spent_s, has_more, yields, header.reserved_s)
+        if flags & _HAS_PROFILE:
+            (levels,) = _read(stream, "{}s".format(*_read(stream, ">H")))
+        while stream.tell() < len(body):
+            high, low, extent = _read(stream, _SEGMENT)
+            starts, ends = bool(extent & _STARTS), bool(extent & _ENDS)
+            (data,) = _read(stream, f"{extent % _ENDS}s")
+            segments.append(Segment(high * _WORD + low, starts, ends, data))
+    except struct.error:
         return None
-
-
-def _read_body(header: Header, body: bytes) -> Frame | None:
-    reader = _Reader(body)
-    flags, *counters, snr, held_len = reader.fields(_BODY)
-    if flags >= 2 * _YIELDS or 8 * held_len > WINDOW:
+    is_sized = 8 * held_len <= WINDOW and all(0 < len(s.data) <= MAX_SEGMENT for s in segments)
+    if flags >= 2 * _YIELDS or not is_sized:
         return None
-    heard, expected = (counters[k] * _WORD + counters[k + 1] for k in (0, 2))
-    ack = Ack(heard, expected, int.from_bytes(reader.exactly(held_len), "little"))
-    turn = None
-    if header.reserved_s is not None:
-        left_ms, spent_ms = reader.fields(_TURN)
-        spent_s = math.inf if spent_ms == _MAX_MS else spent_ms / 1e3
-        has_more, yields = bool(flags & _HAS_MORE), bool(flags & _YIELDS)
-        turn = Turn(left_ms / 1e3, spent_s, has_more, yields, header.reserved_s)
-    levels = reader.exactly(*reader.fields(_PROFILE)) if flags & _HAS_PROFILE else b""
-    segments = []
-    while reader.tell() < len(body):
-        high, low, described = reader.fields(_SEGMENT)
-        if not 0 < (length := described % _ENDS) <= MAX_SEGMENT:
-            return None
-        starts, ends = bool(described & _STARTS), bool(described & _ENDS)
-        segments.append(Segment(high * _WORD + low, starts, ends, reader.exactly(length)))
+    ack = Ack(counters[0] * _WORD + counters[1], counters[2] * _WORD + counters[3], held)
     snr_db = None if snr == _NO_SNR else snr / _SNR_STEPS
     profile = tuple([level / _PROFILE_STEPS + _PROFILE_FLOOR_DB for level in levels])
     asks = bool(flags & _ASKS)

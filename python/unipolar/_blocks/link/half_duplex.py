@@ -3,11 +3,12 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 from . import frames
 from .adaptation import Rung
-from .endpoint import LEAD_S, Endpoint, Modem, Status
+from .bursts import Bursts
+from .endpoint import LEAD_S, Endpoint
 from .frames import Ack, Frame, Header, Turn
 from .keys import Key
 from .neighbours import Neighbours
@@ -31,15 +32,6 @@ _TRIAL_SPACING_S = 15.0
 _STREAM_FRAMES, _PACED_S, _LAST_MOMENT_S = 3, 0.03, 0.004
 
 
-class _Open(NamedTuple):
-    """Our turn in progress: its first frame's number, and the time after which no frame starts."""
-
-    first: int
-    until_s: float
-    # Only a beacon is left, which tells the neighbours that an opening follows.
-    is_closing: bool = False
-
-
 class HalfDuplexEndpoint(Endpoint):
     """A turn starts with a beacon, which even a poor path carries, and goes on while there is data.
     Each frame says how long the turn may still last, so the peer knows when to answer."""
@@ -49,25 +41,27 @@ class HalfDuplexEndpoint(Endpoint):
     _frame_growth = 2
     _turn = Turn()
 
-    def __init__(self, modem: Modem, clock: Callable[[], float], key: Key, **options: Any) -> None:
+    def __init__(self, modem: Bursts, clock: Callable[[], float], key: Key, **options: Any) -> None:
         super().__init__(modem, clock, key, **options)
         self._adaptation.trial_spacing_s = _TRIAL_SPACING_S
         call_s = modem.air_s(modem.ladder[0], frames.CALL_BYTES)
         self.turns = Turns(call_s, self._stretch, self._draws)
         self._neighbours = Neighbours(self._stretch)
         self._owes_answer = False
-        # Since when our next turn has been due, and has been held back.
+        # When our next turn fell due, if the turn is being held back.
         self._due_since_s = math.inf
-        # When PDUs will have stopped coming, when the last came, and when we last streamed.
+        # When PDUs will have stopped coming, when the last PDU came, and when we last streamed.
         self._quiet_s = self._given_s = self._streamed_s = -math.inf
-        self._open: _Open | None = None
+        # Our turn in progress: its first frame's number, or 0 between turns, and the time after
+        # which no frame starts. A closing turn has one beacon left, which announces an opening.
+        self._first, self._until_s, self._is_closing = 0, 0.0, False
         # When the last turn ended, and the random share of the idle time that we then wait.
         self._rest_start_s, self._rest_share = self.wake_s, self._draws.random()
 
     def _end_session(self) -> None:
         super()._end_session()
         self.turns.start_session()
-        self._open = None
+        self._first = 0
 
     def _has_lapsed(self, since_s: float, now_s: float) -> bool:
         since_s += self._neighbours.held_s
@@ -127,7 +121,7 @@ class HalfDuplexEndpoint(Endpoint):
         self.backlog.grace_s = turns.cycle_s + min(self._neighbours.held_s, turns.cycle_s)
         self.backlog.expire(now_s, spares_burst=self._is_up(now_s))
         due = []
-        if not self._open:
+        if not self._first:
             self.wake_s = self._next_turn_s(now_s)
             if self.wake_s > now_s:
                 return []
@@ -139,14 +133,15 @@ class HalfDuplexEndpoint(Endpoint):
                 self._is_receiving = False  # a profile would make the beacon overrun its slot
             if is_contended or (turns.unanswered and not self._owes_answer):
                 length_s = self._frame_s * self._owes_answer
-            self._open, self._due_since_s = _Open(self._number + 1, now_s + length_s), math.inf
+            self._first, self._until_s, self._is_closing = self._number + 1, now_s + length_s, False
+            self._due_since_s = math.inf
             due.append(self._in_turn(*self._beacon(now_s), now_s))
-        while self._open and self._next_frame_s(now_s) <= now_s:
-            if self._has_data(now_s) and not self._open.is_closing:
+        while self._first and self._next_frame_s(now_s) <= now_s:
+            if self._has_data(now_s) and not self._is_closing:
                 due.append(self._in_turn(*self._segment_frame(now_s), now_s))
             else:
-                due.append(self._in_turn(*self._beacon(now_s, not self._open.is_closing), now_s))
-        self.wake_s = self._next_frame_s(now_s) if self._open else turns.free_s
+                due.append(self._in_turn(*self._beacon(now_s, not self._is_closing), now_s))
+        self.wake_s = self._next_frame_s(now_s) if self._first else turns.free_s
         return due
 
     def _next_turn_s(self, now_s: float) -> float:
@@ -162,50 +157,45 @@ class HalfDuplexEndpoint(Endpoint):
 
     def _next_frame_s(self, now_s: float) -> float:
         """With nothing to send, the frame that ends the turn is put off while more may come."""
-        assert self._open
-        if self._has_data(now_s) or self._open.is_closing:
+        if self._has_data(now_s) or self._is_closing:
             return self._busy_s - LEAD_S
-        is_young = self._open.until_s - self._busy_s > self.turns.length_s / 2
+        is_young = self._until_s - self._busy_s > self.turns.length_s / 2
         return max(self._busy_s - _LAST_MOMENT_S, self._given_s + _PACED_S * is_young)
 
     def _in_turn(self, frame: Frame, rung: Rung, now_s: float) -> tuple[bytes, Rung]:
-        """Completes a frame that has just been booked, and ends the turn if that is its last."""
-        assert self._open
+        """Completes a frame that has just been booked, and ends the turn if no frame follows."""
         turns, end_s, has_more = self.turns, self._busy_s, self._has_data(now_s)
         # An answer with nothing in it ends the exchange, unless we are in doubt of being heard.
         is_heard = self._is_up(now_s) and not self._sender.flights
         asks = has_more or not (self._owes_answer and is_heard)
-        room_s = self._open.until_s - end_s
+        room_s = self._until_s - end_s
         # TCP may pace its packets, and then leaves the queue empty in the middle of its window.
-        if frame.segments and frame.number >= self._open.first + _STREAM_FRAMES:
+        if frame.segments and frame.number >= self._first + _STREAM_FRAMES:
             self._streamed_s = now_s
         is_stream = bool(frame.segments) and now_s < self._streamed_s + turns.cycle_s
         # In a long tenure, even a turn that ends the exchange is likely to be followed by another.
         goes_on = asks or turns.peer_has_more or now_s > turns.tenure_start_s + turns.length_s
         # It is better to yield after a stream's turn than after the short answer to that turn.
-        at_s = end_s + turns.wait_s * (frame.number > self._open.first + _STREAM_FRAMES)
+        at_s = end_s + turns.wait_s * (frame.number > self._first + _STREAM_FRAMES)
         yields = not frame.greeting and turns.must_yield(at_s, self._neighbours.pair_heard_s)
-        if (has_more or is_stream) and room_s > 0 and not self._open.is_closing:
+        if (has_more or is_stream) and room_s > 0 and not self._is_closing:
             last_s = self._frame_growth * self._frame_s + _PACED_S
-            left_s = min(room_s, _GROWTH * self._queued_s()) + last_s
+            byte_rate = self._adaptation.best().bits_per_chip * self._modem.chip_rate / 8
+            left_s = min(room_s, _GROWTH * self._sender.waiting_bytes() / byte_rate) + last_s
             reserved_s, yields = room_s + last_s + turns.wait_s, False
         elif yields and rung != self._modem.ladder[0]:
             # A neighbour may be too far away to decode any mode but the lowest.
-            self._open, left_s = self._open._replace(is_closing=True), self._frame_s
+            self._is_closing, left_s = True, self._frame_s
             reserved_s = left_s + turns.wait_s
         else:
             left_s, reserved_s = 0, turns.wait_s if goes_on and not yields else 0
-            turns.note_sent(range(self._open.first, self._number + 1), end_s, asks, yields)
-            self._open, self._owes_answer = None, False
+            turns.note_sent(range(self._first, self._number + 1), end_s, asks, yields)
+            self._first, self._owes_answer = 0, False
             self._neighbours.skips_opening = asks and not frame.greeting
             self._rest(end_s)
         turns.note_reservation(end_s, reserved_s)
         turn = Turn(left_s, turns.spent_s(end_s), has_more, yields, reserved_s)
         return self._packed(frame._replace(asks=asks, turn=turn), rung)
 
-    def _queued_s(self) -> float:
-        bit_rate = self._adaptation.best().bits_per_chip * self._modem.chip_rate
-        return 8 * self._sender.waiting_bytes() / bit_rate
-
-    def status(self) -> Status:
-        return super().status()._replace(deafened=False, turnaround_s=self.turns.turnaround_s)
+    def status(self) -> dict[str, Any]:
+        return super().status() | {"deafened": False, "turnaround_s": self.turns.turnaround_s}

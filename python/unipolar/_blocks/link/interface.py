@@ -46,13 +46,12 @@ def _attach(name: str) -> int:
 
 
 class Interface:
-    """Makes the interface, which then lasts as long as the process. Or attaches to an interface
-    that root has made."""
+    """Makes the interface, which lasts until close(), or attaches to one that root has made."""
 
     def __init__(self, name: str) -> None:
         if not re.fullmatch(r"\w[\w.-]{0,14}", name, re.ASCII):
             raise ValueError(f"--interface must be 1 to 15 letters and digits, not '{name}'")
-        self.name = name
+        self.name, self.addresses = name, list[str]()
         try:
             self._descriptor = _attach(name)
         except OSError as error:
@@ -69,6 +68,7 @@ class Interface:
         self, addresses: Sequence[IPv4Interface | IPv6Interface], mtu: int | None
     ) -> None:
         """Changes only what differs, since a user without root may not change anything."""
+        self.addresses = list(map(str, addresses))
         (state,) = json.loads(_ip("-json", "address", "show", "dev", self.name))
         present = {ip_interface((a["local"], a["prefixlen"])) for a in state["addr_info"]}
         if mtu not in (None, state["mtu"]):

@@ -58,15 +58,15 @@ class Cipher:
         nonce = number.to_bytes(_NONCE_BYTES, "big")
         return clear + ChaCha20Poly1305(self._secret).encrypt(nonce, hidden, clear)
 
-    def open(self, number: int, header_size: int, frame: bytes) -> bytes | None:
-        """The frame's body, or None if the frame is not authentic."""
+    def open(self, number: int, header_size: int, frame: bytes) -> bytes:
+        """The frame's body, or no bytes if the frame is not authentic."""
         clear_size = max(len(frame) - TAG_BYTES, header_size) if self._is_clear else header_size
         clear, sealed = frame[:clear_size], frame[clear_size:]
         nonce = number.to_bytes(_NONCE_BYTES, "big")
         with contextlib.suppress(InvalidTag):
             hidden = ChaCha20Poly1305(self._secret).decrypt(nonce, sealed, clear)
             return clear[header_size:] + hidden
-        return None
+        return b""
 
 
 def _default_path() -> Path:
@@ -81,7 +81,7 @@ def _default_path() -> Path:
 
 
 def _make(path: Path) -> bool:
-    """Returns false if the file exists. Of two ends that start together, one makes it whole."""
+    """Returns false if the file exists. The file appears whole, even if two ends start at once."""
     if os.path.lexists(path):
         return False
     with tempfile.NamedTemporaryFile("w", dir=path.parent) as draft:  # for the owner alone

@@ -9,10 +9,10 @@ from .keys import Key
 # Why a link that hears frames is down. The first cause that applies is the one given.
 _CAUSES = {
     "settings": "one end has --freq (half_duplex), and the other end has two frequencies",
-    "unheard": "we hear the other end, but it does not hear us: see what it says",
+    "unheard": "we hear the other end, but that end does not hear us: see its messages",
     "taken": "the ends that have our key are paired already. Give each pair its own --key",
     "release": "we hear a link of another release: update both ends",
-    "key": "we hear only frames under another key. Ours is {key}, and both ends need the same",
+    "key": "we hear only frames under another key. Ours is {key}, and both ends need one key",
 }
 # A cause is given once it is this old, since pairing passes through several. It is forgotten
 # when it has not been heard for longer than the rarest calls are apart.
@@ -35,14 +35,14 @@ class Causes:
         return ""
 
 
-def about_key(key: Key) -> Iterator[str]:
-    """What the user must know of the key when the link starts."""
+def about_key(key: Key) -> str:
+    """What the user must know of the key when the link starts, if anything."""
     if not key.path:
-        yield "the key is none, so the link sends in the clear: anyone can read it and join it"
-    elif key.is_new:
-        yield f"made the key {key}. Copy that file to the same place on the other host"
-    elif key.path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH):
-        yield f"the key {key.path} is not private: run chmod 600 on it"
+        return "the key is none, so the link sends in the clear: anyone can read it and join it"
+    if key.is_new:
+        return f"made the key {key}. Copy that file to the same place on the other host"
+    is_public = key.path.stat().st_mode & (stat.S_IRGRP | stat.S_IROTH)
+    return f"the key {key.path} is not private: run chmod 600 on it" if is_public else ""
 
 
 def about_change(before: dict[str, object], stats: dict[str, object], key: Key) -> Iterator[str]:

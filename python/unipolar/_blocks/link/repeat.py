@@ -16,7 +16,7 @@ from .frames import MAX_PDU, MAX_SEGMENT, SEGMENT_OVERHEAD, WINDOW, Ack, Frame, 
 
 
 class Flight(NamedTuple):
-    """A frame of segments whose fate is not yet known. `end_s` is when it left the air."""
+    """A frame of segments whose fate is not yet known. `end_s` is when the frame ended."""
 
     number: int
     sequences: list[int]
@@ -27,101 +27,80 @@ class Flight(NamedTuple):
 
 class Sender:
     def __init__(self, backlog: Backlog) -> None:
-        self.flights: deque[Flight] = deque()
-        self.ack = Ack()
-        self._backlog = backlog
-        self._next = 0
-        self._unacknowledged: dict[int, Segment] = {}
-        self._lost: set[int] = set()
-        # The segments that the peer holds behind a gap, by its latest acknowledgement.
-        self._parked: set[int] = set()
-        # What is left of a long PDU.
-        self._rest = b""
+        self.flights: list[Flight] = []
+        self.ack, self._backlog = Ack(), backlog
+        # The segments from `ack.expected` on, and those of them that are yet to be sent or resent.
+        self._unacknowledged: deque[Segment] = deque()
+        self._due: deque[Segment] = deque()
 
     def pdus_under_way(self) -> int:
-        return sum(segment.ends for segment in self._unacknowledged.values()) + bool(self._rest)
-
-    def has_segments(self) -> bool:
-        return bool(self._lost) or self._has_new()
+        return sum(segment.ends for segment in self._unacknowledged)
 
     def waiting_bytes(self) -> int:
-        lost = sum(len(self._unacknowledged[n].data) for n in self._lost)
-        return lost + len(self._rest) + self._backlog.payload_bytes
+        return sum(len(segment.data) for segment in self._due) + self._backlog.payload_bytes
 
-    def _has_new(self) -> bool:
-        return bool(self._rest or self._backlog) and self._next < self.ack.expected + WINDOW
+    def has_segments(self) -> bool:
+        if self._due:
+            return self._due[0].sequence < self.ack.expected + WINDOW
+        return bool(self._backlog) and len(self._unacknowledged) < WINDOW
 
     def take(self, room: int) -> list[Segment]:
-        """At least one segment, and as many more as fit in `room` bytes. Resent ones go first."""
+        """At least one segment, and as many more as fit in `room` bytes. Lost segments go first."""
         segments: list[Segment] = []
-        for sequence in sorted(self._lost):
-            segment = self._unacknowledged[sequence]
-            room -= SEGMENT_OVERHEAD + len(segment.data)
-            if segments and room < 0:
-                return segments
-            self._lost.remove(sequence)
-            segments.append(segment)
-        while self._has_new():
-            length = min(len(self._rest) or self._backlog.next_len(), MAX_SEGMENT)
-            room -= SEGMENT_OVERHEAD + length
+        while self.has_segments():
+            length = len(self._due[0].data) if self._due else self._backlog.next_len()
+            room -= SEGMENT_OVERHEAD + min(length, MAX_SEGMENT)
             if segments and room < 0:
                 break
-            starts, pdu = not self._rest, self._rest or self._backlog.take()
-            self._rest = pdu[length:]
-            segment = Segment(self._next, starts, not self._rest, pdu[:length])
-            self._unacknowledged[self._next] = segment
-            self._next += 1
-            segments.append(segment)
+            if not self._due:
+                self._cut(self._backlog.take())
+            segments.append(self._due.popleft())
         return segments
+
+    def _cut(self, pdu: bytes) -> None:
+        for start in range(0, len(pdu), MAX_SEGMENT):
+            sequence, stop = self.ack.expected + len(self._unacknowledged), start + MAX_SEGMENT
+            self._due.append(Segment(sequence, start == 0, stop >= len(pdu), pdu[start:stop]))
+            self._unacknowledged.append(self._due[-1])
 
     def is_possible(self, ack: Ack, latest_frame: int) -> bool:
         """False if `ack` acknowledges what was never sent, or takes back an earlier `ack`."""
-        return (
-            ack.heard <= latest_frame
-            and ack.expected + ack.held.bit_length() <= self._next
-            and ack.expected >= self.ack.expected
-        )
+        most = len(self._unacknowledged) - ack.held.bit_length()
+        return ack.heard <= latest_frame and 0 <= ack.expected - self.ack.expected <= most
 
-    def acknowledge(
-        self, ack: Ack, decided: int
-    ) -> tuple[list[Segment], list[tuple[Flight, bool]]]:
-        """Returns the segments that the peer has passed on, and each flight up to the frame number
-        `decided`, with whether it arrived."""
-        done = [self._unacknowledged.pop(n) for n in range(self.ack.expected, ack.expected)]
-        self.ack = ack
-        outcomes = []
-        while self.flights and self.flights[0].number <= decided:
-            flight = self.flights.popleft()
-            outcomes.append((flight, self._has_arrived(flight.sequences[-1])))
-            self._parked.update(flight.sequences)
+    def acknowledge(self, ack: Ack, decided: int) -> tuple[list[Segment], list[Flight]]:
+        """Returns the segments that the peer has passed on, and the flights up to the frame number
+        `decided`, whose fates has_arrived() now gives."""
+        done = [self._unacknowledged.popleft() for _ in range(self.ack.expected, ack.expected)]
+        landed = [flight for flight in self.flights if flight.number <= decided]
+        self.ack, self.flights = ack, self.flights[len(landed) :]
+        flying = {sequence for flight in self.flights for sequence in flight.sequences}
         # Only the latest acknowledgement counts: with the key `none`, an earlier one may be forged.
-        waiting = [n for n in self._parked | self._lost if n >= ack.expected]
-        self._lost = {n for n in waiting if not self._has_arrived(n)}
-        self._parked = set(waiting) - self._lost
-        return done, outcomes
+        waiting = (segment for segment in self._unacknowledged if segment.sequence not in flying)
+        self._due = deque(segment for segment in waiting if not self.has_arrived(segment.sequence))
+        return done, landed
 
-    def _has_arrived(self, sequence: int) -> bool:
+    def has_arrived(self, sequence: int) -> bool:
         place = sequence - self.ack.expected
         return place < 0 or bool(self.ack.held >> place & 1)
 
 
 class Receiver:
     def __init__(self) -> None:
-        self._heard = self._expected = self._bits = 0
+        self._heard = self._expected = 0
         self._held: dict[int, Segment] = {}
         # The start of a long PDU, or None where the next segment must start one.
         self._begun: bytes | None = None
 
     @property
     def ack(self) -> Ack:
-        return Ack(self._heard, self._expected, self._bits)
+        return Ack(self._heard, self._expected, sum(1 << n - self._expected for n in self._held))
 
     def take(self, frame: Frame) -> None:
         self._heard = frame.number
         for segment in frame.segments:
-            if 0 <= (place := segment.sequence - self._expected) < WINDOW:
+            if 0 <= segment.sequence - self._expected < WINDOW:
                 self._held.setdefault(segment.sequence, segment)
-                self._bits |= 1 << place
 
     def drain(self) -> list[bytes]:
         """At a session's end, when no gap will be filled: the whole PDUs that are still held."""
@@ -136,7 +115,6 @@ class Receiver:
         so stop the sender, which does not send them again."""
         while segment := self._held.pop(self._expected, None):
             self._expected += 1
-            self._bits >>= 1
             begun = b"" if segment.starts else self._begun
             self._begun = None
             if begun is not None and len(pdu := begun + segment.data) <= MAX_PDU:

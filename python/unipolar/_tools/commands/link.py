@@ -18,16 +18,22 @@ import ipaddress
 import math
 from typing import Any
 
-from ... import link
-from ..._blocks.link import keys, notices
+from ... import link, usrp_rx, usrp_tx
 from ..._blocks.link.frames import MAX_PDU
 from ..._blocks.link.interface import Interface
 from ..._common.results import as_json
-from ..._common.settings import SHAPE
-from ...radio._setup import DEFAULT_RATE
+from ..._common.settings import SHAPE, Settings
+from ..._common.units import hertz
+from ...radio._setup import DEFAULT_RATE, device_arguments
 from ..console import say
-from ..pipelines.ip_link import IpLink, check_radios
+from ..pipelines.down_diagnosis import DownDiagnosis
+from ..pipelines.ip_link import carry
 from . import options
+
+# TCP needs about a round trip's worth of queue to keep the link full.
+_MAX_DELAY_S = 0.2
+# The width of our signal.
+_WIDTH_CHIP_RATES = 1.35
 
 
 def _address(text: str) -> ipaddress.IPv4Interface | ipaddress.IPv6Interface:
@@ -44,20 +50,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--device", required=True, metavar="ARGS", help="such as type=b200")
     add("--freq", type=options.quantity, metavar="HZ", help="the one carrier of both ends")
     add("--rx-device", metavar="ARGS", help="a second radio, to receive with")
+    add("--address", type=_address, action="append", default=[], help="such as 10.77.0.1/24")
+    key = "made if it is missing; none sends in the clear (~/.config/gr-unipolar/link.key)"
+    add("--key", metavar="FILE|none", help=key)
     add(
-        "--address",
-        type=_address,
-        action="append",
-        default=[],
-        help="this end's, such as 10.77.0.1/24",
+        "--interface", default="unipolar0", metavar="NAME", help="the interface to make (unipolar0)"
     )
-    add(
-        "--key",
-        metavar="FILE|none",
-        help="made if it is missing; none sends in the clear (~/.config/gr-unipolar/link.key)",
-    )
-    add("--interface", default="unipolar0", metavar="NAME", help="(unipolar0)")
-    add("--mtu", type=options.whole(576, MAX_PDU), metavar="BYTES", help="the interface's (1500)")
+    add("--mtu", type=options.whole(576, MAX_PDU), metavar="BYTES", help="of the interface (1500)")
     add("--mode", type=options.whole(0), metavar="N", help="keep to one mode (follow the channel)")
     add("--json", action="store_true", help="print the counts as one JSON object at the end")
     for side, title, gain in (
@@ -82,51 +81,91 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--clock-source", default="", metavar="NAME")
 
 
-def _check_frequencies(arguments: argparse.Namespace) -> None:
+def _check_radios(arguments: argparse.Namespace, width: float) -> None:
+    """Refuses what cannot work, before a radio is opened."""
     given = [freq is not None for freq in (arguments.freq, arguments.tx_freq, arguments.rx_freq)]
     if arguments.baseband and given[0]:
         raise ValueError("--baseband has no --freq: it takes a wire or a light for each direction")
     if not arguments.baseband and given not in ([True, False, False], [False, True, True]):
         raise ValueError("a link needs either --freq, or --tx-freq and --rx-freq")
+    if not (arguments.baseband or given[0]) and abs(arguments.tx_freq - arguments.rx_freq) < width:
+        raise ValueError(
+            f"--tx-freq and --rx-freq must be at least {hertz(width)} apart, since both ends send"
+            " at once. For one frequency, give --freq"
+        )
+    is_hackrf = device_arguments(arguments.device.removeprefix("soapy:")).get("driver") == "hackrf"
+    if is_hackrf and arguments.rx_device in (None, arguments.device):
+        raise ValueError("a HackRF cannot send and listen by turns or at once: give --rx-device")
 
 
-def _radio_keywords(arguments: argparse.Namespace, side: str, device: str) -> dict[str, Any]:
-    given = vars(arguments)
-    own = {name: given[f"{side}_{name}"] for name in ("gain", "antenna")}
-    shared = {name: given[name] for name in ("rate", "baseband", "subdev", "clock_source")}
-    return own | shared | {"device": device, "freq": given[f"{side}_freq"] or given["freq"] or 0.0}
+def _open_radios(
+    arguments: argparse.Namespace, shape: dict[str, Any], width: float
+) -> tuple[usrp_tx, usrp_rx]:
+    given, rx_device = vars(arguments), arguments.rx_device or arguments.device
+    shared = shape | {name: given[name] for name in ("rate", "baseband", "subdev", "clock_source")}
+
+    def keywords(side: str) -> dict[str, Any]:
+        own = {name: given[f"{side}_{name}"] for name in ("gain", "antenna")}
+        return shared | own | {"freq": given[f"{side}_freq"] or arguments.freq or 0.0}
+
+    transmitter = usrp_tx(arguments.device, **keywords("tx"))
+    if arguments.freq is not None and transmitter._sender.takes_stream:
+        raise ValueError(
+            "this radio streams, so it cannot take turns: give --tx-freq and --rx-freq"
+        )
+    receiver = usrp_rx(rx_device, samples_out=True, detector=arguments.detector, **keywords("rx"))
+    if arguments.freq is not None:
+        if rx_device == arguments.device and not arguments.rx_antenna:
+            receiver._share_antenna(transmitter.chosen["antenna"])
+    elif not arguments.baseband:
+        _keep_clear_of(transmitter, arguments.tx_freq, arguments.rx_freq, width)
+        _keep_clear_of(receiver, arguments.rx_freq, arguments.tx_freq, width)
+    return transmitter, receiver
+
+
+def _keep_clear_of(radio: usrp_tx | usrp_rx, freq: float, other_freq: float, width: float) -> None:
+    """Puts a radio's LO, and with it the image, on the far side from the other frequency."""
+    radio._operator.port.other_freq = other_freq
+    radio.set_freq(freq)
+    lo_distance = freq + (offset := radio.chosen["lo_offset"]) - other_freq
+    if abs(lo_distance) < width / 2 or abs(lo_distance + offset) < width:
+        raise ValueError(
+            f"the LO or the image of {hertz(freq)} would fall on {hertz(other_freq)}:"
+            " move the two frequencies further apart"
+        )
 
 
 def _report(stats: dict[str, Any], is_json: bool) -> None:
     if is_json:
-        known = {
-            key: None if isinstance(value, float) and math.isnan(value) else value
-            for key, value in stats.items()
-        }
-        print(as_json("link", known))
+        unknown = [key for key, v in stats.items() if isinstance(v, float) and math.isnan(v)]
+        print(as_json("link", stats | dict.fromkeys(unknown)))
     names = ("acknowledged", "delivered", "dropped", "unconfirmed")
     say("packets: " + ", ".join(f"{stats[f'packets_{n}']:,} {n}" for n in names))
     say(f"{stats['packets_by_carrier']:,} of the radio's packets needed the carrier detector")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    shape = options.settings(arguments).keywords(*SHAPE)
-    _check_frequencies(arguments)
-    half_duplex = arguments.freq is not None
-    sending = _radio_keywords(arguments, "tx", arguments.device)
-    listening = _radio_keywords(arguments, "rx", arguments.rx_device or arguments.device)
-    listening["detector"] = arguments.detector
-    check_radios(sending, listening, shape["sps"], half_duplex)
-    # This refuses wrong settings before a key or an interface is made.
-    link(arguments.rate, mode=arguments.mode, key=keys.Key(), **shape)
+    shape, half_duplex = options.settings(arguments).keywords(*SHAPE), arguments.freq is not None
+    _check_radios(arguments, width := _WIDTH_CHIP_RATES * arguments.rate / shape["sps"])
     with contextlib.closing(Interface(arguments.interface)) as interface:
-        key = keys.load(arguments.key)
-        for notice in list(notices.about_key(key)) or [f"the key is {key}"]:
-            say(notice)
+        transmitter, receiver = _open_radios(arguments, shape, width)
+        protocol = link(
+            transmitter.chosen["rate"],
+            mode=arguments.mode,
+            max_delay=_MAX_DELAY_S,
+            profile=receiver.profile,
+            half_duplex=half_duplex,
+            key=arguments.key,
+            **shape,
+        )
+        if (runner := protocol._runner).key.path and not runner.key.is_new:
+            say(f"the key is {runner.key}")
         interface.configure(arguments.address, arguments.mtu)
-        end = IpLink(sending, listening, shape, arguments.mode, half_duplex, key)
+        settings = Settings(scheme="auto", baseband=arguments.baseband, **shape)
+        diagnosis = DownDiagnosis(settings, runner.bursts, runner.is_own, half_duplex)
         try:
-            end.run(interface, list(map(str, arguments.address)))
+            carry(interface, protocol, transmitter, receiver, diagnosis, arguments.rx_gain is None)
         finally:
-            _report(end.stats(), arguments.json)
+            counts = {"packets_by_carrier": receiver.packets_by_carrier()}
+            _report(protocol.stats() | counts, arguments.json)
     return 0

@@ -5,7 +5,7 @@ import contextlib
 import os
 import select
 import sys
-import time
+import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -14,25 +14,18 @@ from ..._common.errors import InputError
 from ..._common.files import scratch_file
 from ..console import say
 
-# A pipe that has not ended after this long, or after this many bytes, may never do so.
-_LIVE_S, _LIVE_BYTES = 0.5, 1 << 26
+# A pipe that has not ended after this long may never end.
+_LIVE_S = 0.5
+_WAITING = "waiting for the end of the input: to send it as it comes, give tx and rx --stream"
 
 
 def _spool(source: int, spool: BinaryIO) -> None:
-    events, deadline = select.poll(), time.monotonic() + _LIVE_S
-    events.register(source, select.POLLIN)
-    is_told = False
-    while True:
-        left_s = deadline - time.monotonic()
-        if not is_told and (
-            left_s < 0 or spool.tell() > _LIVE_BYTES or not events.poll(1e3 * left_s)
-        ):
-            is_told = True
-            say("waiting for the end of the input: to send it as it comes, give tx and rx --stream")
-        events.poll()
-        if not spool.write(os.read(source, 1 << 20)):
+    (notice := threading.Timer(_LIVE_S, say, [_WAITING])).start()
+    try:
+        while select.select([source], [], []) and spool.write(os.read(source, 1 << 20)):
             spool.flush()
-            return
+    finally:
+        notice.cancel()
 
 
 def open_source(name: str) -> contextlib.AbstractContextManager[BinaryIO]:

@@ -1,84 +1,55 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a link tells its user: its state, and why it is down."""
+"""Why a link is down, from the samples that its radio hears."""
 
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
 from ..._blocks.link import frames
-from ..._blocks.link.adaptation import LOADED
 from ..._blocks.link.bursts import Bursts
 from ..._common.samples import Samples
 from ..._common.settings import Settings
 from ..._diagnosis import Radio, explain
 from ..._diagnosis.symptoms import Symptoms
+from ..._survey.monitor import Monitor
 from ..._survey.tuned import Tuning
 from ...modem import Packet, Receiver
 
-# A diagnosis rests on this long, or on so many samples, and is made again after so many reports.
-_HEARD_S, _MAX_SAMPLES, _REPORTS = 2.0, 1 << 22, 20
-DEAFENED = (
-    "our own transmitter seems to deafen our receiver: put more isolation between the antennas,"
-    " lower --tx-gain, or use one --freq"
-)
-
-
-def state_line(stats: dict[str, Any]) -> str:
-    if not stats["up"]:
-        return "down: no answer from the other end"
-    mode = "bit loading" if stats["mode"] == LOADED else f"mode {stats['mode']}"
-    return (
-        f"up: {mode}, peak SNR {stats['peak_snr_db']:.1f} dB,"
-        f" {stats['sent_bit_rate'] / 1e3:,.0f} kbit/s out,"
-        f" {stats['received_bit_rate'] / 1e3:,.0f} kbit/s in, {stats['loss']:.0%} of frames lost"
-    )
+# Samples are gathered for _HEARD_STEPS steps, once in every _CYCLE_STEPS.
+_HEARD_STEPS, _CYCLE_STEPS = 3, 24
 
 
 class DownDiagnosis:
-    """It keeps samples only while the link is down, and examines them on a thread of its own."""
+    """Examines the samples on a thread of its own. `is_own` knows the payloads that we sent."""
 
     def __init__(
         self, settings: Settings, bursts: Bursts, is_own: Callable[[bytes], bool], half_duplex: bool
     ) -> None:
         self._settings, self._is_own, self._half_duplex = settings, is_own, half_duplex
         self._rate = bursts.chip_rate * settings.sps
-        beacon_s = bursts.air_s(bursts.ladder[0], frames.CALL_BYTES)
-        self._beacon_samples = round(beacon_s * self._rate)
-        self._chunks: deque[Samples] = deque()
-        self._wanted, self._reports = 0, 0
+        self._beacon_samples = round(bursts.air_s(bursts.ladder[0], frames.CALL_BYTES) * self._rate)
         self._pool = ThreadPoolExecutor(1, "gnuradio.unipolar")
+        self.cancel()
+
+    def cancel(self) -> None:
+        self._steps = 0
+        self._monitor: Monitor | None = None
         self._task: Future[tuple[str, str] | None] | None = None
 
     def push(self, chunk: Samples) -> None:
-        if self._wanted > 0:
-            self._wanted -= chunk.size
-            self._chunks.append(chunk)
+        if monitor := self._monitor:
+            monitor.push(chunk)
 
-    def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
-
-    def step(self, is_explained: bool, radio: Radio) -> tuple[str, str] | None:
-        """Call it for each report. It gives a cause and its message when there is a new one.
-        A link `is_explained` if it is up, or has its own cause for being down."""
-        if is_explained:
-            self._wanted, self._reports, self._task = 0, 0, None
-            self._chunks.clear()
-        elif self._task:
-            if self._task.done():
-                task, self._task = self._task, None
-                return task.result()
-        elif self._chunks and self._wanted <= 0:
-            self._task = self._pool.submit(self._examine, np.concatenate(self._chunks), radio)
-            self._chunks.clear()
-        elif self._wanted <= 0:
-            if self._reports % _REPORTS == 0:
-                heard = min(round(_HEARD_S * self._rate), _MAX_SAMPLES)
-                self._wanted = heard + 2 * self._beacon_samples
-            self._reports += 1
-        return None
+    def step(self, radio: Radio) -> tuple[str, str] | None:
+        """Call this each second while the link is down. Gives the latest cause and its message."""
+        if self._steps % _CYCLE_STEPS == 0:
+            self._monitor = Monitor()
+        elif self._monitor and self._steps % _CYCLE_STEPS == _HEARD_STEPS:
+            monitor, self._monitor = self._monitor, None
+            self._task = self._pool.submit(lambda: self._examine(monitor.samples(), radio))
+        self._steps += 1
+        return self._task.result() if self._task and self._task.done() else None
 
     def _symptoms(self, samples: Samples, left_out: list[Packet]) -> Symptoms:
         """Measures the samples that lie outside the packets `left_out`.
