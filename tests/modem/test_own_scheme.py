@@ -211,6 +211,23 @@ def test_a_wrong_flag_is_refused(tmp_path):
     assert "leave out --mod" in helpers.refusal("tx", original, "--out", "x", "--mod", "qpsk", *own)
 
 
+def test_a_recording_in_it_needs_the_scheme_at_the_receiver(tmp_path, original):
+    own, path = ("--scheme", f"{EXAMPLES_FILE}:PamDmt"), tmp_path / "x.sigmf"
+    helpers.command("tx", original, "--out", path, *own)
+    result = helpers.command_json("rx", "--in", path, "--log", tmp_path / "log.csv", *own)
+    assert (result["complete"], result["evm_db"]) == (True, None)
+    assert "nan" not in (tmp_path / "log.csv").read_text()
+    assert "a scheme of its own" in helpers.command("rx", "--in", path, status=1).stderr
+
+
+@pytest.mark.slow
+def test_demo_and_inspect_take_it(tmp_path, original):
+    own, path = ("--scheme", f"{EXAMPLES_FILE}:PamDmt"), tmp_path / "x.sigmf"
+    assert "The copy is identical" in helpers.command("demo", original, *own).stdout
+    helpers.command("tx", original, "--out", path, *own)
+    assert "PamDmt --fec" in helpers.command("inspect", path, *own).stdout
+
+
 @pytest.mark.slow
 def test_a_file_crosses_the_air_in_it(tmp_path, random, air):
     (original := tmp_path / "original").write_bytes(random.bytes(20_000))

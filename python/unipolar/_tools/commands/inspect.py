@@ -52,12 +52,13 @@ def _report(reception: Reception, arguments: argparse.Namespace) -> None:
     result |= {"level_dbfs": round(symptoms.level_dbfs, 1), "diagnosis": findings}
     summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"
     if typical:
-        carriers = "--profile" if typical.modulation == "loaded" else f"--mod {typical.modulation}"
-        summary += f"; sent with --scheme {typical.scheme} {carriers} --fec {typical.fec}"
+        flags = {"loaded": " --profile", "own": ""}
+        carriers = flags.get(typical.modulation, f" --mod {typical.modulation}")
+        summary += f"; sent with --scheme {typical.scheme}{carriers} --fec {typical.fec}"
     if arguments.json:
         print(as_json("inspect", result))
     else:
-        print(summary, *list(findings_lines(findings)) or ["no fault was found"], sep="\n")
+        print(summary, *findings_lines(findings) or ["no fault was found"], sep="\n")
 
     if arguments.out and symptoms.raw.size:
         from ..._diagnosis import inspection  # Matplotlib is slow to load

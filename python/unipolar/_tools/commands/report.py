@@ -20,7 +20,9 @@ def counts_line(result: dict[str, Any]) -> str:
     for key in _TROUBLES + _TRANSFER_TROUBLES:
         line += f", {result[key]:,} {key.replace('_', ' ')}" if result.get(key) else ""
     if result["snr_db"] is not None:
-        line += f"; mean SNR {result['snr_db']:.1f} dB, EVM {result['evm_db']:.1f} dB"
+        line += f"; mean SNR {result['snr_db']:.1f} dB"
+    if result["evm_db"] is not None:
+        line += f", EVM {result['evm_db']:.1f} dB"
     if levels := result.get("branch_levels_dbfs"):
         line += "; the two branches reach {:.0f} and {:.0f} dBFS".format(*levels)
     return line
@@ -69,6 +71,5 @@ def summary(result: dict[str, Any], effort: str | None = None) -> Iterator[str]:
     yield from findings_lines(result.get("diagnosis", []))
 
 
-def findings_lines(diagnosis: list[dict[str, str]]) -> Iterator[str]:
-    for finding in diagnosis:
-        yield f"{finding['cause']}: {finding['message']}"
+def findings_lines(diagnosis: list[dict[str, str]]) -> list[str]:
+    return [f"{finding['cause']}: {finding['message']}" for finding in diagnosis]

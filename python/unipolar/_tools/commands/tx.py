@@ -141,7 +141,7 @@ def _record(arguments: argparse.Namespace, transfer: Transfer) -> int:
         raise ValueError("--out is the file to be sent")
     settings, rate = options.settings(arguments), arguments.rate or DEFAULT_RATE
     kind = SampleType.of_part(arguments.sample_type or "f32", not settings.baseband)
-    link = settings.keywords("scheme", *SHAPE)
+    link = {"scheme": str(settings.scheme)} | settings.keywords(*SHAPE)
     is_chosen = bool(arguments.sample_type)
     about = Description(kind, rate, arguments.freq, link, has_chosen_type=is_chosen)
     transmitter, zeros = Transmitter(**settings.sending()), np.zeros(_GAP_RUN, np.float32)
