@@ -37,8 +37,7 @@ public:
     }
 
     /// Hands over a burst's samples from `first` on, and returns how far it got. It
-    /// returns early while the radio takes none, or once the flowgraph of `mailbox`
-    /// stops.
+    /// returns early if the radio takes no more, or the flowgraph of `mailbox` stops.
     std::size_t send(const std::complex<float>* burst, std::size_t size,
                      std::size_t first, const std::optional<Time>& start,
                      const Mailbox& mailbox)

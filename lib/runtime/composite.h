@@ -58,6 +58,7 @@ public:
 private:
     basic_block_sptr unowned() { return {basic_block_sptr(), this}; }
 
+    /// Runs `call`, unless this block has got it again as its own member.
     template <typename Call>
     void pass_on(Call call)
     {

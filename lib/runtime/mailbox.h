@@ -45,10 +45,9 @@ public:
         change([&] {
             if (d_is_closed)
                 return;
-            d_unfinished.push_back(
-                {std::max(least_letter_bytes, letter.bytes()), bool(letter.message)});
-            d_bytes += d_unfinished.back().bytes;
-            messages += d_unfinished.back().is_message;
+            const std::size_t bytes = std::max(least_letter_bytes, letter.bytes());
+            d_bytes += bytes;
+            messages += d_unfinished.emplace_back(bytes, bool(letter.message)).second;
             d_letters.push_back(std::move(letter));
         });
     }
@@ -66,22 +65,18 @@ public:
     // For the scheduler's threads.
 
     /// False while Python is behind by `bytes` or more.
-    bool has_room(std::size_t bytes = max_bytes) const
-    {
-        const std::scoped_lock lock(d_mutex);
-        return d_bytes < bytes;
-    }
+    bool has_room(std::size_t bytes = max_bytes) const { return d_bytes < bytes; }
     /// Waits while Python is behind, unless the flowgraph is stopping.
     void put_when_room(Letter letter)
     {
-        await([&] { return d_bytes < max_bytes || is_stopping(); });
+        await([&] { return has_room() || is_stopping(); });
         put(std::move(letter));
     }
 
     /// Waits until Python has dealt with every letter, and is not busy.
     bool await_idle()
     {
-        return await([&] { return d_bytes == 0 && !d_is_busy; });
+        return await([&] { return is_idle() && !d_is_busy; });
     }
 
     /// Waits until Python has written something, unless the flowgraph is stopping.
@@ -143,17 +138,13 @@ public:
     void finish_letter()
     {
         change([&] {
-            d_bytes -= d_unfinished.front().bytes;
-            messages -= d_unfinished.front().is_message;
+            d_bytes -= d_unfinished.front().first;
+            messages -= d_unfinished.front().second;
             d_unfinished.pop_front();
             d_python_seen = Clock::now();
         });
     }
-    bool is_idle() const
-    {
-        const std::scoped_lock lock(d_mutex);
-        return d_bytes == 0;
-    }
+    bool is_idle() const { return d_bytes == 0; }
 
     /// While Python is busy, a flowgraph that stops waits for it.
     void set_busy(bool is_busy)
@@ -220,14 +211,9 @@ private:
     mutable std::mutex d_mutex;
     std::condition_variable d_changed;
     std::deque<Letter> d_letters;
-    /// A letter that waits, or that Python has in hand. d_bytes is the sum of their
-    /// bytes.
-    struct Unfinished {
-        std::size_t bytes;
-        bool is_message;
-    };
-    std::deque<Unfinished> d_unfinished;
-    std::size_t d_bytes = 0;
+    /// The bytes of each letter that waits or is in hand, and whether it is a message.
+    std::deque<std::pair<std::size_t, bool>> d_unfinished;
+    std::atomic<std::size_t> d_bytes{0};
     std::deque<std::uint8_t> d_written;
     std::optional<std::string> d_refusal;
     std::atomic<bool> d_is_closed{false};

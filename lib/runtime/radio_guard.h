@@ -7,8 +7,7 @@
 
 namespace gr::unipolar::runtime {
 
-/// Runs a gr-uhd block's handler of commands at once, so that the caller gets any
-/// exception.
+/// Has a gr-uhd block carry out a command at once, so that the caller gets any exception.
 inline void run_command(gr::basic_block& usrp, const pmt::pmt_t& command)
 {
     struct Access : gr::basic_block {
@@ -44,8 +43,7 @@ public:
 
     bool is_running() const { return d_is_running; }
 
-    /// A USRP Source does not notice that its radio's clock was set, so ask it for fresh
-    /// tags.
+    /// Asks a USRP Source for fresh tags, since it never notices that its clock is set.
     void follow_clock() { d_clock_was_set = true; }
 
     bool start() override
@@ -74,8 +72,8 @@ public:
         int made = WORK_DONE;
         if (!d_has_ended && !d_mailbox->is_closed())
             guarded([&] {
-                // One sample is read first. That uses up any overflow, which the tag
-                // would hide.
+                // The tag says that the next jump in time is no overflow. So a single
+                // sample is read before the tag, and uses up any overflow that is due.
                 if (std::exchange(d_tags_next,
                                   inputs.empty() && d_clock_was_set.exchange(false))) {
                     add_item_tag(0, nitems_written(0), pmt::mp("unipolar_clock_set"),

@@ -10,20 +10,17 @@
 
 namespace gr::unipolar::runtime {
 
-/// A relay's ports. It has at most one stream: an output, or an input, which may be left
-/// unconnected.
+/// A relay's ports. It has at most one stream: an output, or an optional input.
 struct RelayPorts {
     std::vector<std::string> inputs, outputs;
     /// The bytes in an item of the stream, or 0 for no stream.
     int input_size = 0, output_size = 0;
     /// Items come to Python in runs of at least this many, but for the last run.
     std::size_t run_items = 1;
-    /// The output has zeros while Python has written nothing. Else Python is asked for
-    /// more.
+    /// When the output runs dry, it gets zeros. Otherwise Python is asked for more.
     bool is_continuous = false;
-    /// Messages go to Python in the order in which they were published, even across
-    /// ports, and never make the publisher wait. Those beyond max_queued_bytes are
-    /// dropped.
+    /// Messages reach Python in the order of their publishing, even across ports. The
+    /// publisher never waits, and messages beyond max_queued_bytes are dropped.
     bool keeps_order = false;
 };
 
@@ -36,8 +33,7 @@ public:
     class Handle
     {
     public:
-        /// While the flowgraph is stopped or locked, the message waits for its next
-        /// start.
+        /// In a flowgraph that is stopped or locked, the message waits for the start.
         void publish(const pmt::pmt_t& port, const pmt::pmt_t& message)
         {
             const std::scoped_lock lock(d_mutex);

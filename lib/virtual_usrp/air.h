@@ -7,61 +7,180 @@
 #include <uhd/exception.hpp>
 
 #include <fcntl.h>
-#include <pthread.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
+#include <cstring>
 #include <filesystem>
+#include <map>
 #include <mutex>
+#include <thread>
 
 namespace gr::unipolar::virtual_usrp {
 
 /// Seconds on a clock that all processes share.
-double wall_s();
-/// The paths in shared memory that start with `prefix`.
-std::vector<std::string> shared_files(const std::string& prefix);
-/// Throws with the system's reason, unless a call on the file at `path` has succeeded.
-void check_file(bool succeeded, const std::string& path);
+inline double wall_s()
+{
+    using namespace std::chrono;
+    return duration<double>(steady_clock::now().time_since_epoch()).count();
+}
 
-/// The medium that virtual radios share: one file of shared memory. Each radio has a
-/// station in it, where it leaves what it transmits, stamped with air time. Receivers
-/// read all stations.
+/// The paths in shared memory that start with `prefix`.
+inline std::vector<std::string> shared_files(const std::string& prefix)
+{
+    std::vector<std::string> paths;
+    std::error_code ignored;
+    for (const auto& entry : std::filesystem::directory_iterator("/dev/shm", ignored))
+        if (entry.path().string().rfind(prefix, 0) == 0)
+            paths.push_back(entry.path());
+    return paths;
+}
+
+inline void check_file(bool succeeded, const std::string& path)
+{
+    if (!succeeded)
+        throw uhd::os_error("cannot open the shared memory " + path + ": " +
+                            std::strerror(errno));
+}
+
+/// Byte i of an air's file is locked while station i is in use. The byte `gate` is locked
+/// while a radio joins the air or removes it.
+constexpr int max_stations = 8, gate = max_stations;
+
+/// The digit is the version of the file's layout, so different layouts never meet.
+inline std::string air_prefix()
+{
+    return "/dev/shm/gr-unipolar-air5-" + std::to_string(geteuid()) + "-";
+}
+
+inline bool set_lock(int file, int byte, int command = F_OFD_SETLK)
+{
+    struct flock range = {F_WRLCK, SEEK_SET, byte, 1, 0};
+    return TEMP_FAILURE_RETRY(fcntl(file, command, &range)) == 0;
+}
+
+inline void clear_locks(int file, int first_byte)
+{
+    struct flock range = {F_UNLCK, SEEK_SET, first_byte, 0, 0};
+    fcntl(file, F_OFD_SETLK, &range);
+}
+
+/// True if another radio has any of these stations.
+inline bool is_held(int file, int first = 0, int count = max_stations)
+{
+    struct flock range = {F_WRLCK, SEEK_SET, first, count, 0};
+    return fcntl(file, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+}
+
+/// Removes each of this user's airs that has no radio left, whoever left it.
+inline void remove_deserted()
+{
+    for (const std::string& path : shared_files(air_prefix())) {
+        const int file = open(path.c_str(), O_RDWR | O_NOFOLLOW | O_CLOEXEC);
+        struct stat status = {};
+        if (set_lock(file, gate) && fstat(file, &status) == 0 && status.st_nlink > 0 &&
+            !is_held(file))
+            unlink(path.c_str());
+        close(file);
+    }
+}
+
+/// The file of each open radio, and the process that opened it. It outlives every radio.
+inline std::map<int, pid_t>& open_files = *new std::map<int, pid_t>;
+inline std::mutex open_files_mutex;
+
+/// A flowgraph can hold its radio until the process exits, and then no destructor runs.
+[[gnu::destructor]] static void leave_at_exit()
+{
+    const std::scoped_lock lock(open_files_mutex);
+    for (const auto& [file, owner] : open_files)
+        if (owner == getpid()) { // a forked child shares its parent's locks
+            clear_locks(file, 0);
+            remove_deserted();
+        }
+}
+
+/// The medium that virtual radios share: one file of shared memory. Each radio writes its
+/// bursts into its own station, stamped with air time, and reads all the stations.
 ///
 /// A radio holds its station by a lock on one byte of the file, so the kernel frees the
 /// station however the process ends.
 class Air
 {
 public:
-    static constexpr int max_stations = 8;
+    explicit Air(const Settings& settings)
+    {
+        try {
+            map(air_prefix() + settings.air, settings.fast.value_or(false));
+            take_station(settings);
+        } catch (...) {
+            leave();
+            throw;
+        }
+        clear_locks(d_file, gate);
+        const std::scoped_lock lock(open_files_mutex);
+        open_files[d_file] = getpid();
+    }
 
-    explicit Air(const Settings& settings);
     ~Air() { leave(); }
     Air(const Air&) = delete;
 
-    /// Guards the shared state, against threads and processes alike. The lock is
-    /// recursive.
-    void lock();
+    /// A recursive lock, which guards the air against other threads and other processes.
+    void lock()
+    {
+        if (pthread_mutex_lock(&d_shared->mutex) == EOWNERDEAD)
+            pthread_mutex_consistent(&d_shared->mutex);
+    }
+
     void unlock() { pthread_mutex_unlock(&d_shared->mutex); }
 
     /// Air time. At real pace it follows the wall clock. At fast pace it runs ahead as
     /// far as every streaming radio allows. Needs the lock.
-    double now_s();
+    double now_s()
+    {
+        const double wall = wall_s();
+        double goal = d_shared->now_s + wall - std::exchange(d_shared->stamped_s, wall);
+        if (d_shared->fast) {
+            // Silence passes in real time, so that time-outs keep their meaning.
+            double limit = forever_s;
+            for (const Station& radio : d_shared->stations) {
+                for (const Transmitter& tx : radio.transmitters) {
+                    goal = std::max(goal, tx.sent_until_s);
+                    if (tx.sending && wall - tx.seen_s < patience_s)
+                        limit = std::min(limit, tx.sent_until_s);
+                }
+                for (const Receiver& rx : radio.receivers)
+                    if (rx.listening && wall - rx.seen_s < patience_s)
+                        limit = std::min(limit, rx.heard_until_s + max_lead_s);
+            }
+            goal = std::min(goal, limit);
+        }
+        return d_shared->now_s = std::max(d_shared->now_s, goal);
+    }
 
-    /// True if the air waits for a receiver that is this far behind, which so loses
-    /// nothing.
+    /// True if the air waits for a receiver with this lag, so that no sample is lost.
     bool waits_for(double lag_s) const
     {
         return d_shared->fast && lag_s < 1.01 * max_lead_s;
     }
 
-    /// Lets go of the lock, and sleeps until `wait_s` of air time may have passed, or
-    /// less.
-    void nap(double wait_s);
+    /// Sleeps without the lock, for at most `wait_s` of air time.
+    void nap(double wait_s)
+    {
+        wait_s = std::clamp(wait_s, 50e-6, d_shared->fast ? 200e-6 : 5e-3);
+        unlock();
+        std::this_thread::sleep_for(std::chrono::duration<double>(wait_s));
+        lock();
+    }
 
     int own_index() const { return d_index; }
     auto& stations() { return d_shared->stations; }
     Station& own() { return stations()[d_index]; }
 
 private:
+    /// Fast air stops waiting for a radio that has done nothing for this long.
+    static constexpr double patience_s = 3;
     /// How far fast air may run ahead of a receiver.
     static constexpr double max_lead_s = 0.02;
 
@@ -73,9 +192,66 @@ private:
         Station stations[max_stations];
     };
 
-    void map(const std::string& path, bool is_fast);
-    void take_station(const Settings& settings);
-    void leave();
+    /// Locks the gate, maps the file, and starts the air afresh if no radio is on it.
+    void map(const std::string& path, bool is_fast)
+    {
+        // Another radio may remove the file just after we opened it.
+        for (struct stat status = {}; status.st_nlink == 0;) {
+            close(d_file);
+            d_file = open(path.c_str(), O_RDWR | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0600);
+            check_file(d_file >= 0 && fstat(d_file, &status) == 0, path);
+            if (status.st_uid != geteuid())
+                throw uhd::os_error("the shared memory " + path +
+                                    " belongs to another user");
+            check_file(set_lock(d_file, gate, F_OFD_SETLKW), path);
+            check_file(fstat(d_file, &status) == 0, path);
+        }
+        void* memory =
+            mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, d_file, 0);
+        check_file(memory != MAP_FAILED, path);
+        d_shared = static_cast<Shared*>(memory);
+        if (is_held(d_file))
+            return;
+        check_file(!ftruncate(d_file, 0) && !ftruncate(d_file, sizeof(Shared)), path);
+        pthread_mutexattr_t shared;
+        pthread_mutexattr_init(&shared);
+        pthread_mutexattr_setpshared(&shared, PTHREAD_PROCESS_SHARED);
+        pthread_mutexattr_setrobust(&shared, PTHREAD_MUTEX_ROBUST);
+        pthread_mutexattr_settype(&shared, PTHREAD_MUTEX_RECURSIVE);
+        pthread_mutex_init(&d_shared->mutex, &shared);
+        pthread_mutexattr_destroy(&shared);
+        d_shared->fast = is_fast;
+        d_shared->stamped_s = wall_s();
+    }
+
+    void take_station(const Settings& settings)
+    {
+        if (settings.fast == !d_shared->fast)
+            throw uhd::value_error("the air '" + settings.air +
+                                   "' is in use at the other pace");
+        for (int index = max_stations - 1; index >= 0; --index)
+            if (!is_held(d_file, index, 1))
+                d_index = index;
+            else if (!settings.serial.empty() &&
+                     settings.serial == stations()[index].serial)
+                throw uhd::runtime_error("the radio with serial " + settings.serial +
+                                         " is busy");
+        if (d_index < 0 || !set_lock(d_file, d_index))
+            throw uhd::runtime_error("all " + std::to_string(max_stations) +
+                                     " radios on the air '" + settings.air +
+                                     "' are busy");
+        own().serial[settings.serial.copy(own().serial, sizeof own().serial - 1)] = '\0';
+    }
+
+    void leave()
+    {
+        const std::scoped_lock lock(open_files_mutex);
+        open_files.erase(d_file);
+        if (d_shared)
+            munmap(d_shared, sizeof(Shared));
+        close(d_file);
+        remove_deserted();
+    }
 
     int d_file = -1, d_index = -1;
     Shared* d_shared = nullptr;

@@ -6,14 +6,10 @@
 #include <boost/algorithm/string/split.hpp>
 #include <uhd/types/device_addr.hpp>
 
-#include <algorithm>
-#include <cctype>
 #include <charconv>
 #include <cmath>
 #include <optional>
 #include <set>
-#include <string>
-#include <vector>
 
 namespace gr::unipolar::virtual_usrp {
 

@@ -70,8 +70,7 @@ public:
 private:
     using Clock = std::filesystem::file_time_type::clock;
 
-    /// A file that is younger than litter_age may be one that its owner has not locked
-    /// yet.
+    /// A file younger than litter_age is kept: its owner may not have locked it yet.
     static constexpr std::chrono::milliseconds renewal_period{250}, litter_age{1000};
 
     static std::string of_user()

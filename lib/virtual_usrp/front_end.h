@@ -70,11 +70,9 @@ public:
     }
 
 private:
-    /// The LF boards are joined by a plain wire: this loss, and this noise below full
-    /// scale.
+    /// The gain of the wire between the LF boards, and its noise relative to full scale.
     static constexpr double wire_db = -6, wire_noise_db = -66;
-    /// The diode's output, of full scale, for each multiple of its knee when it is
-    /// linear.
+    /// A linear diode's output, relative to full scale, for each multiple of its knee.
     static constexpr double diode_gain = 0.25;
     /// The second antenna's path is longer by this part of a wavelength.
     static constexpr double second_path_cycles = 0.3;
@@ -114,9 +112,8 @@ private:
         return estimate;
     }
 
-    /// Time is cut into slots of one burst's length, and each slot is drawn to be busy or
-    /// not. Each GFSK burst has a random carrier, within a quarter of the rate from the
-    /// centre.
+    /// Time is cut into slots of one burst's length, and each slot is busy at random.
+    /// A GFSK burst has a random carrier, within a quarter of the rate from the centre.
     void add_neighbour(std::size_t number, const View& view, double gain,
                        Samples& samples)
     {
@@ -149,9 +146,8 @@ private:
         }
     }
 
-    /// What lies outside the sampled band still passes the amplifier and the mixer, and
-    /// inside the analogue filter it reaches the converter too. Its `power` modulates
-    /// their gain.
+    /// A signal outside the sampled band still drives the amplifier and the mixer, and
+    /// inside the analogue filter the converter too. Its `power` modulates their gain.
     static void compress(std::vector<float> power, Samples& samples)
     {
         for (float& value : power)

@@ -40,7 +40,7 @@ struct Model {
     /// Its analogue filter can be narrowed, and a retune stops both directions.
     bool has_ad9361 = is_b2xx || key == "e320";
     bool has_fpga = key != "dongle", has_lf_boards = key.empty() || key == "n210";
-    /// The FPGA sets the LO and the gain, which so wait for a command's time.
+    /// The FPGA sets the LO and the gain, so both wait for a command's time.
     bool times_front_end = key == "n210" || key == "x310" || key == "x410";
     bool hides_when_claimed = key == "n210" || key == "x310";
     /// Without a switch, a request to remove DC throws.
@@ -56,8 +56,7 @@ struct Model {
     std::string rx_connector = key == "x410" ? "RX1" : "RX2";
     /// A burst is lost if the receiver is streaming from the shared connector.
     bool switch_jams = key == "e320";
-    /// An early UBX ramps a burst up this long if the receiver is on the shared
-    /// connector.
+    /// An early UBX starts a burst this slowly while it listens on the shared connector.
     double shared_transient_s = key == "x310" ? 500e-6 : 0;
     /// With the LO at or under 500 MHz, the receive gain stops here.
     double low_band_top_gain_db = key == "x410" ? 38 : INFINITY;

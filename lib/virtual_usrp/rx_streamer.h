@@ -114,8 +114,7 @@ private:
     /// The air keeps no more history than this, which limits every buffer.
     static constexpr double max_buffer_samples = Transmitter::sample_slots / 2;
     static constexpr double default_buffer_s = 0.5;
-    /// A quarter of a sender's samples may lie in the future, and the rest is its
-    /// history.
+    /// Up to a quarter of a sender's samples lie in the future. The rest is history.
     static constexpr double history_samples = 0.7 * Transmitter::sample_slots;
 
     double time_s(std::int64_t index) const { return d_origin_s + index / d_rate_hz; }

@@ -4,8 +4,7 @@
 #include "base/simd.h"
 #include "virtual_usrp/model.h"
 
-/// What a radio keeps in the shared memory of its air. All zeros is a radio that is
-/// silent.
+/// What a radio keeps in the shared memory of its air. All zeros is a silent radio.
 namespace gr::unipolar::virtual_usrp {
 
 constexpr double forever_s = 1e18;

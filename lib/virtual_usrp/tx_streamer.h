@@ -208,16 +208,20 @@ public:
     std::size_t send(const buffs_type& buffers, std::size_t count,
                      const uhd::tx_metadata_t& given, double timeout) override
     {
-        if (count > 0)
-            return send_packets(buffers, count, with_held_start(given), timeout);
-        // A packet cannot be empty. UHD holds back a start, and pads anything else.
+        // A packet cannot be empty. UHD pads an empty send(), unless it starts a burst.
         static const dsp::Complex zero;
-        if (given.start_of_burst)
+        if (count == 0 && given.start_of_burst)
             d_held_start = given;
-        else
+        else if (count == 0)
             send_packets(std::vector<const void*>(d_cores.size(), &zero), 1, given,
                          timeout);
-        return 0;
+        if (count == 0)
+            return 0;
+        // A held start gives its flags to the next samples, even if those end the burst.
+        uhd::tx_metadata_t metadata = std::exchange(d_held_start, {}).value_or(given);
+        metadata.has_time_spec |= given.has_time_spec;
+        metadata.time_spec = given.has_time_spec ? given.time_spec : metadata.time_spec;
+        return send_packets(buffers, count, metadata, timeout);
     }
 
     bool recv_async_msg(Event& event, double timeout) override
@@ -249,18 +253,6 @@ public:
 #endif
 
 private:
-    /// An empty start of a burst gives its flags to the next samples. If those end the
-    /// burst, the end is lost.
-    uhd::tx_metadata_t with_held_start(const uhd::tx_metadata_t& given)
-    {
-        uhd::tx_metadata_t metadata = std::exchange(d_held_start, {}).value_or(given);
-        if (given.has_time_spec) {
-            metadata.has_time_spec = true;
-            metadata.time_spec = given.time_spec;
-        }
-        return metadata;
-    }
-
     /// Each packet of a timed send() carries its own time.
     std::size_t send_packets(const buffs_type& buffers, std::size_t count,
                              const uhd::tx_metadata_t& metadata, double timeout)

@@ -5,11 +5,11 @@ import contextlib
 import threading
 import weakref
 from collections import defaultdict, deque
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .._blocks.worker import log
-from .._runtime import BurstStreamer
+from .._runtime import BurstStreamer, Usrp
 
 # The channel, UHD's event code, and the time in seconds on the radio's clock or infinity.
 Report = tuple[int, int, float]
@@ -23,7 +23,7 @@ class Device:
         self.users: dict[tuple[str, int], Any] = {}
         self._changed = threading.Condition()
         self._on_air: set[object] = set()
-        self._retunes, self._one_retune = 0, threading.Lock()
+        self._retuning = threading.Lock()
         self._reports: dict[int, deque[Report]] = defaultdict(lambda: deque(maxlen=_KEPT_REPORTS))
 
     def _shares_antenna(self, channel: int) -> bool:
@@ -48,9 +48,9 @@ class Device:
     def go_on_air(self, sender: object) -> bool:
         """False while a retune waits for silence."""
         with self._changed:
-            if not self._retunes:
+            if is_free := not self._retuning.locked():
                 self._on_air.add(sender)
-            return not self._retunes
+            return is_free
 
     def go_off_air(self, sender: object) -> None:
         with self._changed:
@@ -60,30 +60,27 @@ class Device:
     @contextlib.contextmanager
     def silent(self) -> Iterator[None]:
         """Waits until no burst is under way, and holds further ones back."""
-        with self._changed:
-            self._retunes += 1
-        try:
+        with self._retuning:
             with self._changed:
                 self._changed.wait_for(lambda: not self._on_air)
-            with self._one_retune:
-                yield
-        finally:
-            with self._changed:
-                self._retunes -= 1
+            yield
 
-    def reports_of(self, front_end: int, streamer: BurstStreamer) -> Iterable[Report]:
-        """For a B2xx, whose streamers all read one queue of reports."""
+    def reports_of(self, front_end: int | None, streamer: BurstStreamer) -> Iterable[Report]:
+        """A B2xx's streamers all read one queue of reports. Other radios have no `front_end`."""
+        if front_end is None:
+            return streamer.reports()
         with self._changed:
             for report in streamer.reports():
                 self._reports[report[0]].append(report)
             return self._reports.pop(front_end, ())
 
 
-_devices: weakref.WeakValueDictionary[Hashable, Device] = weakref.WeakValueDictionary()
+_devices: weakref.WeakValueDictionary[int, Device] = weakref.WeakValueDictionary()
 
 
-def device_for(radio_id: Hashable) -> Device:
-    return _devices.setdefault(radio_id, Device())
+def device_for(radio: Usrp | None) -> Device:
+    """A Soapy radio is None, since nothing tells whether two blocks have the same one."""
+    return _devices.setdefault(radio.id(), Device()) if radio else Device()
 
 
 def longest_warm_up_s() -> float:

@@ -58,7 +58,7 @@ def once_free(device: str, attempt: Callable[[], Opened]) -> Opened:
 
 def open_usrp(device: str) -> _runtime.Usrp:
     with one_line_errors(f"open the radio '{device}'"):
-        return once_free(device, lambda: _runtime.Usrp(with_defaults(device)))
+        return once_free(device, lambda: _runtime.open_usrp(with_defaults(device)))
 
 
 def open_port(
@@ -74,14 +74,14 @@ def open_port(
     from gnuradio import uhd
 
     # The channels are counted first, since a USRP Sink crashes on one that the radio lacks.
-    radio = open_usrp(device)
-    if not (count := radio.channel_count(direction == "tx")):
-        raise ValueError(f"the radio '{device}' has no {direction} channel")
-    if diversity and count < 2:
-        raise ValueError("diversity needs a radio with two receive channels, such as a B210")
-    if not 0 <= channel < count:
-        raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
-    stream = uhd.stream_args(cpu_format="fc32", channels=[0, 1] if diversity else [channel])
-    make = uhd.usrp_sink if direction == "tx" else uhd.usrp_source
     with one_line_errors(f"open the radio '{device}'"):
+        radio, is_tx = open_usrp(device), direction == "tx"
+        if not (count := radio.tx_channels() if is_tx else radio.rx_channels()):
+            raise ValueError(f"the radio '{device}' has no {direction} channel")
+        if diversity and count < 2:
+            raise ValueError("diversity needs a radio with two receive channels, such as a B210")
+        if not 0 <= channel < count:
+            raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
+        stream = uhd.stream_args(cpu_format="fc32", channels=[0, 1] if diversity else [channel])
+        make = uhd.usrp_sink if is_tx else uhd.usrp_source
         return UhdPort(make(with_defaults(device), stream), direction, radio)

@@ -37,7 +37,7 @@ class Operator(Worker):
 
     def __init__(self, port: Port, channels: Sequence[int], settings: Settings) -> None:
         super().__init__()
-        self.direction, self.device = port.direction, device_for(port.radio_id())
+        self.direction, self.device = port.direction, device_for(port.radio)
         self._port: Port | None = port
         self._channels = [(port.direction, channel) for channel in channels]
         self._free_channels()

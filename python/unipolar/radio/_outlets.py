@@ -6,7 +6,7 @@ import math
 import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -15,8 +15,7 @@ import numpy as np
 from .. import _native, _runtime
 from .._common.samples import Samples
 from ._changes import Change
-from ._device import Device, Report
-from ._uhd import UhdPort
+from ._operator import Operator
 
 Fate = Literal["acknowledged", "late", "lost"]
 
@@ -51,6 +50,8 @@ class Packet:
     start_s: float = -math.inf
     length_s: float = 0.0
     has_late_parts: bool = False
+    # When the radio must have reported the burst, on the radio's clock and on the host's.
+    due_s: tuple[float, float] | None = None
     # In a continuous stream, the count of the relay's items at which the burst has left.
     end_item: int = 0
     fate: Fate | None = None
@@ -61,8 +62,8 @@ class Packet:
 class Outlet(ABC):
     """`settle` is called once with each packet that was given to send()."""
 
-    def __init__(self, mailbox: _runtime.Mailbox, settle: Callable[[Packet, Fate], None]) -> None:
-        self._mailbox, self._settle = mailbox, settle
+    def __init__(self, operator: Operator, settle: Callable[[Packet, Fate], None]) -> None:
+        self._operator, self._mailbox, self._settle = operator, operator.mailbox, settle
         self.under_way: deque[Packet] = deque()
         self.underflows = self.unreported = 0
 
@@ -100,11 +101,10 @@ class Outlet(ABC):
 class BurstOutlet(Outlet):
     """For a USRP, which reports on its bursts in their order."""
 
-    def __init__(
-        self, port: UhdPort, channel: int, device: Device, *outlet: Any, clock_s: Callable[[], Any]
-    ) -> None:
+    def __init__(self, channel: int, *outlet: Any) -> None:
         super().__init__(*outlet)
-        self._port, self._channel, self._device, self._clock_s = port, channel, device, clock_s
+        port, self._device, self._channel = self._operator.port, self._operator.device, channel
+        self._rate, self._drops_rest = port.radio_rate, port.family.drops_rest
         # A B2xx reports a channel's bursts under the number of its front end.
         spec = port.usrp.get_subdev_spec().split()
         self._front_end = int(spec[channel].endswith(":B")) if port.family.is_b2xx else None
@@ -115,9 +115,8 @@ class BurstOutlet(Outlet):
         # The burst that is being handed over, and how many of its samples have been.
         self._partial: tuple[Packet, Samples] | None = None
         self._handed = 0
-        # The oldest burst, and when it must have been reported: on the radio's clock and on ours.
-        self._awaited: tuple[Packet, float, float] | None = None
-        self._polled_s, self._radio_s = -math.inf, -math.inf
+        # The latest look for overdue bursts, on the host's clock and on the radio's.
+        self._polled_s = self._radio_s = -math.inf
 
     def prepare(self) -> None:
         """A B210 cannot run three channels. With two receivers, both transmitters are opened."""
@@ -128,7 +127,7 @@ class BurstOutlet(Outlet):
         if channels != self._streamed:
             self._streamer = None
             own = channels.index(self._channel)
-            self._streamer = _runtime.BurstStreamer(self._port.radio, channels, own)
+            self._streamer = _runtime.BurstStreamer(self._operator.port.radio, channels, own)
             self._streamed = channels
 
     def is_idle(self) -> bool:
@@ -137,14 +136,14 @@ class BurstOutlet(Outlet):
     def send(self, packet: Packet, burst: Samples) -> None:
         if self._resampler:
             burst = np.concatenate([self._resampler.push(burst), self._resampler.flush()])
-        if zeros := round(self._device.warm_up_s(self._channel) * self._port.radio_rate):
+        if zeros := round(self._device.warm_up_s(self._channel) * self._rate):
             burst = np.pad(burst, (zeros, 0))
             if packet.time:
-                packet.time = packet.time[0], packet.time[1] - zeros / self._port.radio_rate
-        packet.length_s = burst.size / self._port.radio_rate
+                packet.time = packet.time[0], packet.time[1] - zeros / self._rate
+        packet.length_s = burst.size / self._rate
         packet.start_s = sum(packet.time) if packet.time else -math.inf
         # After a pause, the reading also tells the radio's receivers of a clock that was just set.
-        now_s = self._clock_s() if packet.time or self.is_idle() else None
+        now_s = self._operator.clock_s() if packet.time or self.is_idle() else None
         if packet.time and packet.start_s <= (now_s or 0):
             self._settle(packet, "late")
             return
@@ -159,11 +158,7 @@ class BurstOutlet(Outlet):
             self._handed = self._streamer.send(burst, self._handed, packet.time, self._mailbox)
             if self._handed == burst.size:
                 self._partial = None
-        if self._front_end is None:
-            reports: Iterable[Report] = self._streamer.reports()
-        else:
-            reports = self._device.reports_of(self._front_end, self._streamer)
-        for _, event, time_s in reports:
+        for _, event, time_s in self._device.reports_of(self._front_end, self._streamer):
             self._take_report(event, time_s)
         if self.under_way and time.monotonic() - self._polled_s > _CLOCK_POLL_S:
             self._write_off_overdue()
@@ -187,7 +182,6 @@ class BurstOutlet(Outlet):
         with contextlib.suppress(RuntimeError):  # the radio may have gone
             self._cut()
         super().close()
-        del self._port
         self._streamer = None
 
     def _take_report(self, event: int, time_s: float) -> None:
@@ -196,7 +190,7 @@ class BurstOutlet(Outlet):
         self.underflows += bool(event & _FAULTS)
         while self.under_way and (oldest := self.under_way[0]).has_late_parts:
             end_s = oldest.start_s + oldest.length_s
-            if time_s <= end_s + _HALF_BURST_SAMPLES / self._port.radio_rate:
+            if time_s <= end_s + _HALF_BURST_SAMPLES / self._rate:
                 break
             self._settle_oldest("late")
         if not self.under_way:
@@ -208,19 +202,19 @@ class BurstOutlet(Outlet):
             oldest.fate = oldest.fate or "lost"
         elif not event & _ACKNOWLEDGED:
             return
-        if event & _ACKNOWLEDGED or self._port.family.drops_rest:
+        if event & _ACKNOWLEDGED or self._drops_rest:
             self._settle_oldest("acknowledged")
 
     def _write_off_overdue(self) -> None:
         self._polled_s, before_s = time.monotonic(), self._radio_s
-        if (now_s := self._clock_s()) is None:
+        if (now_s := self._operator.clock_s()) is None:
             return
         oldest, self._radio_s = self.under_way[0], now_s
         is_partial, is_clock_reset = self._partial and self._partial[0] is oldest, now_s < before_s
-        if not self._awaited or self._awaited[0] is not oldest or is_partial or is_clock_reset:
-            due_s = max(now_s, oldest.start_s) + oldest.length_s + _REPORT_TIMEOUT_S
-            self._awaited = oldest, due_s, self._polled_s + _REPORT_TIMEOUT_S
-        elif now_s > self._awaited[1] and self._polled_s > self._awaited[2]:
+        if not oldest.due_s or is_partial or is_clock_reset:
+            end_s = max(now_s, oldest.start_s) + oldest.length_s
+            oldest.due_s = end_s + _REPORT_TIMEOUT_S, self._polled_s + _REPORT_TIMEOUT_S
+        elif now_s > oldest.due_s[0] and self._polled_s > oldest.due_s[1]:
             self.unreported += not oldest.fate
             self._settle_oldest("lost")
 
@@ -228,12 +222,8 @@ class BurstOutlet(Outlet):
 class StreamOutlet(Outlet):
     """For a radio that takes a continuous stream from the flowgraph, and reports nothing.
 
-    A burst counts as acknowledged once `tail_samples` have followed it into the radio's buffers.
+    A burst counts as acknowledged once enough samples have followed it to fill the radio's buffers.
     """
-
-    def __init__(self, relay: _runtime.RelayHandle, tail_samples: int, *outlet: Any) -> None:
-        super().__init__(*outlet)
-        self._relay, self._tail_samples = relay, tail_samples
 
     def _unread(self) -> int:
         return self._mailbox.unread_bytes() // np.dtype(np.complex64).itemsize
@@ -244,13 +234,15 @@ class StreamOutlet(Outlet):
     def send(self, packet: Packet, burst: Samples) -> None:
         self._mailbox.write(burst)
         unread = self._unread()  # first, so that the sum can only err towards a later end
-        packet.end_item = unread + self._relay.items_passed() + self._tail_samples
+        port = self._operator.port
+        tail = math.ceil(port.buffer_samples * port.rate / port.radio_rate)
+        packet.end_item = unread + self._operator.relay.items_passed() + tail
         self.under_way.append(packet)
 
     def advance(self, stopped_s: float) -> bool:
         if stopped_s >= 0:  # GNU Radio discards a stream's buffered samples at a stop or a lock
             self.write_off()
-        while self.under_way and self._relay.items_passed() >= self.under_way[0].end_item:
+        while self.under_way and self.under_way[0].end_item <= self._operator.relay.items_passed():
             self._settle_oldest("acknowledged")
         return False
 

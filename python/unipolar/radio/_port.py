@@ -5,7 +5,7 @@ import contextlib
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from .. import _native
@@ -20,6 +20,7 @@ from ._tuner import CARRIER_CLEARANCE, SoftwareTuner
 # harm another. A radio with less range than this starts at its lowest gain.
 TX_BACK_OFF_DB = 45.0
 LO_LOCK_TIMEOUT_S = 2.0
+LO_INSIDE = "the LO lies inside the signal, and may spoil it"
 # Rates this near are the same: a crystal's error is of that size.
 RATE_TOLERANCE = 5e-6
 # An X410 has these names for the usual connectors.
@@ -49,7 +50,7 @@ def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
 
 
 class Port(ABC):
-    """`usrp` is the gr-uhd or gr-soapy block.
+    """`usrp` is the gr-uhd or gr-soapy block. `radio` is the open USRP behind usrp_tx or usrp_rx.
 
     configure() sets `rate`, which is the modem's, and `radio_rate`. It sets `tuner` if the LO
     offset has to be made in software. chain() then gives the blocks that those call for.
@@ -60,8 +61,9 @@ class Port(ABC):
     # Half of the largest gain step, here a HackRF's. Rounding by this much is not worth a warning.
     _gain_rounding_db = 1.0
 
-    def __init__(self, usrp: Any, direction: str) -> None:
-        self.usrp, self.direction, self.family = usrp, direction, Family()
+    def __init__(self, usrp: Any, direction: str, radio: Any = None) -> None:
+        self.usrp, self.direction, self.radio = usrp, direction, radio
+        self.family = Family(direction)
         self.tuner: SoftwareTuner | None = None
         self.rate = self.radio_rate = 0.0
         # The carrier of a full-duplex link's other direction.
@@ -100,9 +102,8 @@ class Port(ABC):
         if gain is None and self.family.is_baseband:
             gain = span.low  # only the converter has any gain, which costs headroom
         elif gain is None:
-            gain = span.clip(
-                span.high - TX_BACK_OFF_DB if self.direction == "tx" else sum(span) / 2
-            )
+            usual = span.high - TX_BACK_OFF_DB if self.direction == "tx" else sum(span) / 2
+            gain = span.clip(usual)
         chosen = self._write_gain(span.clip(gain))
         if abs(span.clip(gain) - gain) > 0.5 or abs(chosen - gain) > self._gain_rounding_db:
             self._warn(
@@ -131,17 +132,13 @@ class Port(ABC):
         entries of configure()'s result that the items may have changed."""
         raise ValueError(f"this radio takes only freq, lo_offset and gain, not {', '.join(items)}")
 
-    def radio_id(self) -> Hashable:
-        """The same for all the ports of one radio, where that can be known."""
-        return object()
-
     def is_lo_contested(self) -> bool:
         """True if another channel has moved this one's LO, or the clock that it was placed for."""
         return False
 
     def time_s(self) -> float:
         """The radio's clock, or infinity if it has none. Raises RuntimeError if it has gone."""
-        return math.inf
+        return float(self.radio.time_s()) if self.radio else math.inf
 
     @abstractmethod
     def select(self, settings: Settings) -> None:
@@ -208,7 +205,7 @@ class Port(ABC):
         if self.direction == "rx":
             self._remove_dc(not is_inside)  # the tuner's own notch is far narrower
         if is_inside and (self.direction == "tx" or abs(offset) < CARRIER_CLEARANCE * tuner.rate):
-            self._warn("the LO lies inside the signal, and may spoil it")
+            self._warn(LO_INSIDE)
         self._await_lo()
         return freq, offset
 

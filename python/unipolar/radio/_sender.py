@@ -8,6 +8,7 @@ waits until every burst before it is settled.
 """
 
 import dataclasses
+import itertools
 import math
 import time
 from collections import Counter
@@ -20,10 +21,9 @@ from .._blocks.worker import log
 from .._common.settings import checked
 from ._changes import Change, read_command
 from ._operator import REFUSALS, Operator
-from ._outlets import BurstOutlet, Fate, Outlet, Packet, StreamOutlet
+from ._outlets import BurstOutlet, Fate, Packet, StreamOutlet
 from ._port import Port
 from ._setup import Settings
-from ._uhd import UhdPort
 
 _PDUS, _SYSTEM, _TIME, _FREQ, _COMMAND = map(
     pmt.intern, ("pdus", "system", "tx_time", "tx_freq", "tx_command")
@@ -44,17 +44,9 @@ class Sender(Operator):
     ) -> None:
         super().__init__(port, [channel], settings)
         self.modem, self.counts = modem, Counter[str]()
-        self.outlet: Outlet
-        if tuner := port.tuner:
-            # gr-soapy's burst mode is broken, and the tuner's filter would move a burst's ends.
-            tail = math.ceil(port.buffer_samples * tuner.rate / tuner.radio_rate)
-            self.outlet = StreamOutlet(self.relay, tail, self.mailbox, self._settle)
-        else:
-            assert isinstance(port, UhdPort)
-            self.outlet = BurstOutlet(
-                port, channel, self.device, self.mailbox, self._settle, clock_s=self.clock_s
-            )
-        self.takes_stream = bool(tuner)
+        # gr-soapy's burst mode is broken, and a software tuner's filter would move a burst's ends.
+        self.takes_stream, outlet = bool(port.tuner), (self, self._settle)
+        self.outlet = StreamOutlet(*outlet) if port.tuner else BurstOutlet(channel, *outlet)
         self._queued_bytes = self._queued_by_send = 0
         self._unsettled: dict[Packet, None] = {}
         self._is_finishing = self._has_stopped = False
@@ -91,10 +83,9 @@ class Sender(Operator):
             place = max((n for n, entry in enumerate(entries, 1) if _is_callers(entry)), default=0)
             while place < len(entries) and isinstance(entries[place], Change):
                 place += 1
-            for passed in (entry for entry in entries[place:] if isinstance(entry, Change)):
-                passed.settings = {
-                    k: v for k, v in passed.settings.items() if k not in change.settings
-                }
+            for passed, key in itertools.product(entries[place:], change.settings):
+                if isinstance(passed, Change):
+                    passed.settings.pop(key, None)
             self.queue.insert(place, change)
             if not self._queued_by_send or self.mailbox.is_running():
                 self.wait_until(lambda: change.is_settled, self.news)

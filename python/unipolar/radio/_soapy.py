@@ -48,16 +48,12 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
                 with_defaults(arguments) if driver == "uhd" else arguments,
                 *("fc32", 1, "", stream, [""], [""]),  # one channel, and no further settings
             )
-        except RuntimeError as error:
+        except (RuntimeError, ValueError) as error:
             if "make() no match" in str(error):
-                raise RadioError(
-                    f"SoapySDR has no driver '{driver}': {soapy_cure(driver)}"
-                ) from None
-            raise
-        except ValueError as error:
+                cure = soapy_cure(driver)
+                raise RadioError(f"SoapySDR has no driver '{driver}': {cure}") from None
             if "Unsupported number of channels" in str(error):
-                verb = "transmit" if direction == "tx" else "receive"
-                raise ValueError(f"the radio '{device}' cannot {verb}") from None
+                raise ValueError(f"the radio '{device}' has no {direction} channel") from None
             raise
     return SoapyPort(block, direction, given)
 

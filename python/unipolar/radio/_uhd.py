@@ -4,7 +4,8 @@
 import contextlib
 import math
 import weakref
-from collections.abc import Iterator, MutableMapping
+from collections.abc import Hashable, Iterator, MutableMapping
+from functools import partial
 from typing import Any
 
 import pmt
@@ -14,7 +15,7 @@ from .._common.errors import RadioError
 from .._common.units import hertz
 from ._family import Family
 from ._lo import LoPlanner
-from ._port import RATE_TOLERANCE, Port, Span, becomes_true
+from ._port import LO_INSIDE, RATE_TOLERANCE, Port, Span, becomes_true
 from ._setup import CLEARANCE, Settings
 from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
 
@@ -27,9 +28,9 @@ _B210_CLOCK_HZ = 30.72e6
 _ZBX_LOW_BAND_HZ, _ZBX_LOW_BAND_GAIN_DB = 500e6, 38.0
 
 # For each block whose LO another channel may share: that LO's name, and where the block put it.
-_lo_users: MutableMapping[Any, tuple[str, float]] = weakref.WeakKeyDictionary()
+_lo_users: MutableMapping[Any, tuple[Hashable, float]] = weakref.WeakKeyDictionary()
 # Where each such LO was put last, perhaps by a block that is closed by now.
-_lo_places: dict[str, float] = {}
+_lo_places: dict[Hashable, float] = {}
 
 
 def configure(block: Any, settings: Settings) -> dict[str, Any]:
@@ -46,25 +47,15 @@ def _span(values: Any) -> Span:
     return Span(values.start(), values.stop())
 
 
-@contextlib.contextmanager
-def _if_implemented() -> Iterator[None]:
-    try:
-        yield
-    except RuntimeError as error:
-        if "NotImplementedError" not in str(error):
-            raise
-
-
 class UhdPort(Port):
     """One direction of a radio, reached through the methods of a gr-uhd block.
 
-    `radio` is the open USRP behind one of our own blocks. Only those blocks can resample and
-    shift the samples in software, so a user's block has no `radio`.
+    A block of the user's own has no `radio`, and nothing resamples or shifts its samples.
     """
 
     def __init__(self, usrp: Any, direction: str, radio: Any = None) -> None:
-        super().__init__(usrp, direction)
-        self.radio = radio
+        super().__init__(usrp, direction, radio)
+        self.family = Family(direction, usrp.get_usrp_info())
         self._has_digital_tuner: bool | None = None
         self._lo_freq = math.inf
         # The master clock at the last tuning, and the analogue filter that was set under it.
@@ -72,19 +63,6 @@ class UhdPort(Port):
         # The block's further channels, which get the first channel's settings.
         streams = usrp.input_signature() if direction == "tx" else usrp.output_signature()
         self._followers = range(1, streams.max_streams())
-        self._identify()
-
-    def _identify(self) -> None:
-        """Asked once for each front end, since a networked radio reads its EEPROM to answer."""
-        info = self.usrp.get_usrp_info()
-        board, self._serial = info["mboard_id"], info["mboard_serial"]
-        self.family = Family(board, info[f"{self.direction}_subdev_name"], self.direction)
-        # A name for this channel's LO if another channel has the same LO, and else "".
-        self._shared_lo = (
-            f"{board} {self._serial} {self.direction}" if board.endswith("B210") else ""
-        )
-        if self.family.has_one_chip and not self.family.is_b2xx:  # an N310 has two such boards
-            self._shared_lo = f"{self._serial} {info[f'{self.direction}_serial']} {self.direction}"
 
     def _set(self, name: str, value: Any) -> Any:
         method = getattr(self.usrp, f"set_{name}")
@@ -129,13 +107,10 @@ class UhdPort(Port):
         if self.direction == "rx" and settings.lo_offset is None:
             self._remove_dc(is_clear)
         if not is_clear:
-            if settings.lo_offset is not None:
-                cure = ""
-            elif self._lacks_digital_tuner(settings):
+            cure = ": try a master_clock_rate of twice the rate"
+            if self._has_digital_tuner is False:
                 cure = ": this radio has no digital tuner, so use tx and rx, which need none"
-            else:
-                cure = ": try a master_clock_rate of twice the rate"
-            self._warn(f"the LO lies inside the signal, and may spoil it{cure}")
+            self._warn(LO_INSIDE + (cure if settings.lo_offset is None else ""))
         reached = self.usrp.get_center_freq()
         if abs(reached - freq) > 1e-3 * self.rate:
             raise ValueError(f"the radio can only reach {hertz(reached)}, not freq {hertz(freq)}")
@@ -178,16 +153,10 @@ class UhdPort(Port):
         _runtime.run_command(self.usrp, command)
         return {"antenna": self.usrp.get_antenna(), "gain": self.usrp.get_gain()}
 
-    def radio_id(self) -> int:
-        return int(self.radio.id())
-
-    def time_s(self) -> float:
-        return float(self.radio.time_s())
-
     def is_lo_contested(self) -> bool:
         if self._tuned_clock_hz not in (0, self.usrp.get_clock_rate()):
             return True
-        place = _lo_places.get(self._shared_lo, self._lo_freq)
+        place = _lo_places.get(self.family.shared_lo, self._lo_freq)
         return abs(place - self._lo_freq) > 1e-4 * self.rate
 
     def _lacks_digital_tuner(self, settings: Settings) -> bool:
@@ -250,12 +219,14 @@ class UhdPort(Port):
         return "lo_locked" not in self.usrp.get_sensor_names() or all(s.to_bool() for s in sensors)
 
     def _remove_dc(self, on: bool) -> None:
-        with _if_implemented():  # an N300, an N310 and an X4xx have no switch
+        try:
             self._set("auto_dc_offset", on)
-        # Switching off only freezes the estimate. A B2xx cannot zero it, and UHD would warn.
-        if not on and not self.family.is_b2xx:
-            with _if_implemented():  # an N300, an N310, an X4xx and an E3xx cannot zero it either
+            # Switching off only freezes the estimate. A B2xx cannot zero it, and UHD would warn.
+            if not on and not self.family.is_b2xx:
                 self._set("dc_offset", 0j)
+        except RuntimeError as error:  # an N3x0 and an X4xx refuse both, and an E3xx the zero
+            if "NotImplementedError" not in str(error):
+                raise
 
     def _identity(self) -> dict[str, Any]:
         return {
@@ -264,18 +235,18 @@ class UhdPort(Port):
             "clock_source": self.usrp.get_clock_source(0),
             "master_clock_rate": self.usrp.get_clock_rate(),
             "radio": self.family.board,
-            "serial": self._serial,
+            "serial": self.family.serial,
             "front_end": self.family.front_end,
         }
 
     def _set_subdev(self, subdev: str) -> None:
         self.usrp.set_subdev_spec(subdev, 0)
-        self._identify()
+        self.family = Family(self.direction, self.usrp.get_usrp_info())
 
     def _lo_in_use(self) -> float | None:
         """Where another channel has put this channel's LO."""
         others = (user for block, user in _lo_users.items() if block is not self.usrp)
-        return next((freq for name, freq in others if name == self._shared_lo), None)
+        return next((freq for name, freq in others if name == self.family.shared_lo), None)
 
     def _await_reference(self, board: int) -> None:
         """Like gr-uhd, this only warns: the radio still runs, from its own oscillator."""
@@ -298,28 +269,23 @@ class UhdPort(Port):
         raise RadioError("baseband needs an LF or Basic daughterboard, and this radio has none")
 
     def _place_lo(self, settings: Settings) -> float:
-        if (other := self._lo_in_use()) is None:
-            offset = self._place_own_lo(settings)
-        elif abs(other - settings.freq) <= self._lo_room():
-            offset = self._move_lo(settings.freq, other - settings.freq)
-        elif self.usrp in _lo_users:  # a retune, which the other channel may be about to follow
-            self._warn("two channels share one LO, so the other channel must be retuned too")
-            offset = self._place_own_lo(settings)
-        else:
+        freq, other, room = settings.freq, self._lo_in_use(), self._lo_room()
+        if other is not None and abs(other - freq) <= room:
+            offset = self._move_lo(freq, other - freq)
+        elif other is not None and self.usrp not in _lo_users:
             raise ValueError(
                 f"two channels of this radio share one LO, which is at {hertz(other)}:"
-                f" freq must be within {hertz(self._lo_room())} of that"
+                f" freq must be within {hertz(room)} of that"
             )
-        if name := self._shared_lo:
+        else:
+            if other is not None:  # a retune, which the other channel may be about to follow
+                self._warn("two channels share one LO, so the other channel must be retuned too")
+            room = 0 if self._lacks_digital_tuner(settings) else room
+            planner = LoPlanner(self.direction, self.rate, room, self.usrp.get_clock_rate() / 2)
+            offset = planner.place(settings, self.other_freq, partial(self._move_lo, freq))
+        if name := self.family.shared_lo:
             _lo_users[self.usrp], _lo_places[name] = (name, self._lo_freq), self._lo_freq
         return offset
-
-    def _place_own_lo(self, settings: Settings) -> float:
-        room = 0 if self._lacks_digital_tuner(settings) else self._lo_room()
-        planner = LoPlanner(self.direction, self.rate, room, self.usrp.get_clock_rate() / 2)
-        return planner.place(
-            settings, self.other_freq, lambda offset: self._move_lo(settings.freq, offset)
-        )
 
     def _lo_room(self) -> float:
         """The largest LO offset that keeps the signal inside the analogue band."""
@@ -337,12 +303,12 @@ class UhdPort(Port):
             self._set("bandwidth", _span(self.usrp.get_bandwidth_range()).clip(width))
         self._tuned_clock_hz, self._filter_hz = clock_hz, width
 
-    def _move_lo(self, freq: float, offset: float) -> float:
-        """Returns the offset that the LO really got."""
-        self._lo_freq = float(self._request_tuning(freq, offset).actual_rf_freq)
-        return self._lo_freq - freq
-
     def _request_tuning(self, freq: float, offset: float) -> Any:
         from gnuradio import uhd
 
         return self._set("center_freq", uhd.tune_request(freq, offset))
+
+    def _move_lo(self, freq: float, offset: float) -> float:
+        """Returns the offset that the LO really got."""
+        self._lo_freq = float(self._request_tuning(freq, offset).actual_rf_freq)
+        return self._lo_freq - freq

@@ -53,11 +53,8 @@ def _side(port: Port, asked: Settings, freq: float | None) -> dict[str, Any]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    device, asked = (
-        arguments.device,
-        options.radio(argparse.Namespace(**vars(arguments) | {"freq": 1})),
-    )
-    if device.startswith(_soapy.PREFIX):  # gr-soapy can open a radio, but not list them
+    asked = options.radio(argparse.Namespace(**vars(arguments) | {"freq": 1.0}))
+    if (device := arguments.device).startswith(_soapy.PREFIX):  # gr-soapy cannot list radios
         attached = [device_arguments(device.removeprefix(_soapy.PREFIX))]
     else:
         _held_for_both_directions = open_usrp(device)

@@ -48,19 +48,6 @@ py::list take_letters(Mailbox& mailbox)
     return letters;
 }
 
-/// UHD gives every gr-uhd block with the same device arguments this same radio.
-struct Usrp {
-    ::uhd::usrp::multi_usrp::sptr device;
-};
-
-std::map<std::string, std::string> as_map(const ::uhd::device_addr_t& arguments)
-{
-    std::map<std::string, std::string> pairs;
-    for (const std::string& key : arguments.keys())
-        pairs[key] = arguments[key];
-    return pairs;
-}
-
 void bind_python_blocks(py::module& module)
 {
     Shared<Mailbox>(module, "Mailbox")
@@ -121,30 +108,24 @@ void bind_radios(py::module& module)
         .def("release", &RadioGuard::release, WithoutGil())
         .def("follow_clock", &RadioGuard::follow_clock)
         .def("is_running", &RadioGuard::is_running);
-    py::class_<Usrp>(module, "Usrp")
-        .def(py::init([](const std::string& device) {
-            const py::gil_scoped_release released;
-            return Usrp{::uhd::usrp::multi_usrp::make(device)};
-        }))
-        .def("channel_count",
-             [](const Usrp& self, bool sends) {
-                 return sends ? self.device->get_tx_num_channels()
-                              : self.device->get_rx_num_channels();
-             })
-        .def("id",
-             [](const Usrp& self) {
-                 return std::uintptr_t(self.device->get_tree().get());
-             })
+    // UHD gives every gr-uhd block with the same device arguments this same radio.
+    using Usrp = ::uhd::usrp::multi_usrp;
+    Shared<Usrp>(module, "Usrp", py::module_local()) // pyuhd binds the class too
+        .def("tx_channels", &Usrp::get_tx_num_channels)
+        .def("rx_channels", &Usrp::get_rx_num_channels)
+        .def("id", [](Usrp& self) { return std::uintptr_t(self.get_tree().get()); })
         .def(
-            "time_s",
-            [](const Usrp& self) { return self.device->get_time_now().get_real_secs(); },
+            "time_s", [](Usrp& self) { return self.get_time_now().get_real_secs(); },
             WithoutGil());
+    module.def(
+        "open_usrp", [](const std::string& device) { return Usrp::make(device); },
+        WithoutGil());
     using Time = std::optional<BurstStreamer::Time>;
     py::class_<BurstStreamer>(module, "BurstStreamer")
         .def(py::init(
-            [](const Usrp& usrp, std::vector<std::size_t> channels, std::size_t own) {
+            [](Usrp::sptr usrp, std::vector<std::size_t> channels, std::size_t own) {
                 const py::gil_scoped_release released;
-                return BurstStreamer(usrp.device, std::move(channels), own);
+                return BurstStreamer(usrp, std::move(channels), own);
             }))
         .def("send",
              [](BurstStreamer& self,
@@ -155,12 +136,13 @@ void bind_radios(py::module& module)
              })
         .def("cut", &BurstStreamer::cut, WithoutGil())
         .def("reports", &BurstStreamer::reports);
-    module.def("device_arguments", [](const std::string& text) { return as_map(text); });
+    using Pairs = std::map<std::string, std::string>;
+    module.def("device_arguments", [](const std::string& text) -> Pairs {
+        return ::uhd::device_addr_t(text);
+    });
     module.def("find_usrps", [](const std::string& hint) {
-        std::vector<std::map<std::string, std::string>> found;
-        for (const auto& address : ::uhd::device::find(hint, ::uhd::device::USRP))
-            found.push_back(as_map(address));
-        return found;
+        const auto found = ::uhd::device::find(hint, ::uhd::device::USRP);
+        return std::vector<Pairs>(found.begin(), found.end());
     });
     module.def("run_command", run_command, WithoutGil());
     module.def("admit_pdu", admit_pdu);
