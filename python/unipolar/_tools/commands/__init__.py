@@ -62,7 +62,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
     for name, summary in COMMANDS.items():
         # Abbreviations would turn every new flag into a break of someone's script.
         command = commands.add_parser(name, help=summary, formatter_class=style, allow_abbrev=False)
-        # Only the chosen one is imported: gr-uhd and pyuhd may not share a process.
+        # Only the chosen command is imported, since the others would slow the start.
         if name in words[:1]:
             module = importlib.import_module(f".{name}", __name__)
             command.description, _, examples = str(module.__doc__).partition("\nexamples:")
