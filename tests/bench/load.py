@@ -1,13 +1,15 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The receiver on two cores, against a paced source and against input that is made to be slow."""
 
+import os
 import time
 
 import numpy as np
 import pmt
 from gnuradio import blocks, gr, unipolar
-from gnuradio.unipolar import _modes, modem
+from gnuradio.unipolar import _modes, modem, simulate
 from measure import PACKET, ROUNDS, replayer, timed
+from own_schemes import NumpyFlip
 
 import helpers
 import oracle
@@ -89,6 +91,34 @@ def speed_ups():
     one, two = modem.Receiver(threads=1), modem.Receiver(threads=2)
     # In the first round, each decoder gets its memory.
     return [seconds(one) / seconds(two) for _ in range(1 + ROUNDS)][1:]
+
+
+def simulated_curve():
+    """`per` on one core over the receiver alone, and then `per` on two cores over one core."""
+    margins_db, cores = np.arange(-0.5, 4.1, 0.5), sorted(os.sched_getaffinity(0))
+    snrs_db, receiver = _modes.ladder()[4].peak_snr_db + margins_db, modem.Receiver(threads=1)
+    alone_s = sum(10 * timed(receiver.push, at_margin(4, m, [PACKET] * 100))[0] for m in margins_db)
+
+    def seconds(allowed):
+        os.sched_setaffinity(0, allowed)
+        start = time.perf_counter()
+        cpu_s, _ = timed(lambda: simulate.packets(snrs_db, 1500, 1000, axis="peak-snr", mode=4))
+        return cpu_s, time.perf_counter() - start
+
+    (cpu_s, one_s), (_, two_s) = seconds(cores[:1]), seconds(cores)
+    return [alone_s / cpu_s], [one_s / two_s]
+
+
+def numpy_flip():
+    """Millions of samples in each CPU-second, for both ends together."""
+    sender, receiver = modem.Transmitter(scheme=NumpyFlip()), modem.Receiver(scheme=NumpyFlip())
+
+    def exchange():
+        samples = np.concatenate([sender.burst(PACKET) for _ in range(100)])
+        assert sum(packet.ok for packet in receiver.push(samples) + receiver.flush()) == 100
+        return samples.size
+
+    return [size / seconds / 1e6 for seconds, size in (timed(exchange) for _ in range(ROUNDS))]
 
 
 def paced():

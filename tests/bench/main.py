@@ -183,6 +183,11 @@ def under_load(report, cores):
     os.sched_setaffinity(0, cores)
     report.start("Threads and hostile input", "case", "measured")
     report.bound("two threads over one, by the clock, at the slowest SNR", load.speed_ups, 1.7)
+    curve = cache(load.simulated_curve)
+    name = "`per`, ten points of 1000 packets in mode 4"
+    report.bound(f"{name}: its speed over the receiver's", lambda: curve()[0], 0.5)
+    report.bound(f"{name}: two cores over one, by the clock", lambda: curve()[1], 1.7)
+    report.bound("Flip in NumPy as a `Scheme`, both ends together, MS/s", load.numpy_flip, 4)
     paced = cache(load.paced)
     report.bound("a mix at 20 MS/s: the source's longest wait, ms", lambda: paced()[0], ceiling=20)
     report.bound("the same: easy packets lost", lambda: paced()[1], ceiling=0)

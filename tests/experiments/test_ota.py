@@ -140,5 +140,5 @@ def test_no_output_is_touched_before_the_inputs_are_checked(air, tmp_path, wrong
 @pytest.mark.parametrize("fault", ["overflow", "underflow"])
 def test_a_row_is_marked_if_the_host_fell_behind_during_it(air, tmp_path, fault):
     words = (*SMALL, "--packets", 100, "--repeat", 2, "--out", tmp_path / "o")
-    rows = command_json("ota", "--device", f"{air},{fault}_every=700000", *words)["points"]
+    rows = command_json("ota", "--device", f"{air},{fault}_every=400000", *words)["points"]
     assert [bool(row[f"{fault}s"]) and plot.is_spoilt(row) for row in rows] == [True, True]

@@ -4,6 +4,7 @@
 import csv
 import json
 import os
+import re
 import signal
 import time
 from pathlib import Path
@@ -16,7 +17,7 @@ from gnuradio.unipolar._modes.sensitivity import Case
 from scipy import stats
 
 import sweeps
-from helpers import command, command_json, refusal, start
+from helpers import ROOT, command, command_json, refusal, start
 
 SHORT = {"size": 100, "modulation": "qpsk", "fec": "1/2"}
 
@@ -118,6 +119,12 @@ def test_a_neighbour_has_its_power_and_is_on_the_air_half_of_the_time(monkeypatc
     assert powers[powers > 1].mean() == pytest.approx(10**0.7, rel=0.1)
 
 
+def test_the_example_in_the_docs_prints_what_its_comments_say(capsys):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/measuring.md").read_text(), re.S)
+    exec(example)
+    assert capsys.readouterr().out.splitlines() == re.findall(r"\)  # (.*)", example)
+
+
 def test_a_point_depends_on_the_seed_and_not_on_the_cores_or_the_other_points():
     words = ("per", "--mode", 4, "--packet-size", 300, "--packets", 150, "--doppler", 1e-5, "--snr")
     alone = command_json(
@@ -155,7 +162,8 @@ def test_the_figure_shows_each_point_its_interval_and_its_modes_number():
     assert (loss.get_yscale(), line.get_xydata().tolist()) == ("log", [[1, 0.9], [2, 0.1]])
     assert np.array(bars.get_segments())[..., 1].ravel() == pytest.approx([0.8, 0.95, 0.05, 0.2])
     assert [[2, 0.1], [3, 0.01]] in [line.get_xydata().tolist() for line in loss.lines]
-    assert [(text.get_text(), text.xy) for text in goodput.texts] == [("4", (2, 0.9))]
+    numbers = [(text.get_text(), text.xy) for text in (*loss.texts, *goodput.texts)]
+    assert numbers == [("4", (1, 0.9)), ("4", (3, 1))]
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,8 @@ Curves = Mapping[str, Sequence[Row]]
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#555555", "#E69F00", "#0072B2", "#009E73", "#D55E00", "#CC79A7", "#56B4E9")
+# These are from Tol's muted palette, for a figure of many curves.
+_MORE_COLOURS = ("#332288", "#999933", "#882255", "#000000")
 # Curves often coincide. Hollow markers of unlike shape and size, and unlike dashes, let each
 # show through the others.
 _MARKERS = (("o", 7), ("s", 4.5), ("^", 6), ("D", 3), ("x", 5), ("v", 5.5), ("+", 7), ("p", 6))
@@ -38,7 +40,8 @@ _BER = ("ber", "ber_low", "ber_high", "bit error rate")
 _LOSS = ("packet_loss", "loss_low", "loss_high", "packet loss")
 # How a label shows a setting. Any other setting is shown as its name and its value.
 _WORDS: dict[str, Callable[[Any], str]] = {
-    **dict.fromkeys(("scheme", "combiner", "detector", "channel", "label"), str),
+    **dict.fromkeys(("scheme", "combiner", "detector", "label"), str),
+    "channel": "{} channel".format,
     "modulation": lambda name: "" if name == "own" else name,
     "fec": lambda name: "uncoded" if name == "none" else name,
     "layers": lambda count: f"{count} layers" * (count > 1),
@@ -79,7 +82,7 @@ def column(rows: Sequence[Row], key: str) -> NDArray[np.float64]:
 def _styles(curves: Curves) -> list[dict[str, Any]]:
     combiners = [rows[0]["combiner"] for rows in curves.values()]
     are_distinct = len(set(combiners)) == len(combiners)
-    colours = map(colour_of, combiners) if are_distinct else cycle(COLOURS)
+    colours = map(colour_of, combiners) if are_distinct else cycle(COLOURS + _MORE_COLOURS)
     looks = zip(curves, colours, cycle(_MARKERS), cycle(_DASHES))
     return [
         {"color": colour, "marker": marker, "markersize": size, "linestyle": dashes} | _CURVE
@@ -132,19 +135,21 @@ def loss_curves(rows: Sequence[Row], settings: Sequence[str]) -> Curves:
 def loss_figure(axes: Sequence[Any], curves: Curves, x: str, goodput: str) -> None:
     """The figure of `per` and `ota`: packet loss on the first panel, and goodput on the second."""
     rate_curves(axes[0], curves, _LOSS, x)
-    numbered = set()
+    numbered = {None}
     for rows, look in zip(curves.values(), _styles(curves), strict=True):
         ordered = _along(rows, x, "packet_loss")
         xs, goodputs, losses = (column(ordered, key) for key in (x, goodput, "packet_loss"))
-        axes[1].plot(xs, goodputs, **look)
-        # A mode's number stands at the first point where the mode loses under half its packets.
-        if (mode := rows[0]["mode"]) is not None and mode not in numbered and min(losses) < 0.5:
-            knee = np.argmax(losses < 0.5)
-            place = {"xytext": (-4, 4), "textcoords": "offset points", "ha": "right"}
-            axes[1].annotate(mode, (xs[knee], goodputs[knee]), color=look["color"], **place)
+        # Where nothing is lost, only the ends of the flat line get markers.
+        is_marked = np.r_[1, losses[:-1]] + np.r_[losses[:-1], 1] > 0
+        axes[1].plot(xs, goodputs, markevery=is_marked.tolist(), **look)
+        if (mode := rows[0]["mode"]) not in numbered:
             numbered.add(mode)
+            style = {"textcoords": "offset points", "color": look["color"], "ha": "center"}
+            axes[0].annotate(mode, (xs[0], losses[0]), (0, 6), **style)
+            axes[1].annotate(mode, (xs[-1], goodputs[-1]), (0, 6), **style)
+    axes[0].set_ylim(top=1.8)
     axes[0].sharex(axes[1])
-    axes[1].margins(y=0.07)
+    axes[1].margins(y=0.08)
 
 
 def legend_below(axes: Sequence[Any]) -> None:

@@ -28,9 +28,9 @@ class Mode:
     bits_per_chip: float
     """Payload bits, over every chip of the burst."""
     snr_db: float
-    """What a receiver reports where a tenth of the packets is lost."""
+    """The SNR that a receiver reports where a tenth of the packets is lost."""
     peak_snr_db: float
-    """The same point, with the peak's power in place of the mean."""
+    """The peak SNR at which a tenth of the packets is lost."""
 
 
 def bits_per_chip(settings: Settings, size: int = PACKET_BYTES) -> float:
@@ -62,5 +62,5 @@ def _mode(number: int) -> Mode:
 
 @functools.cache
 def ladder() -> tuple[Mode, ...]:
-    """The slowest comes first."""
+    """The slowest mode comes first."""
     return tuple(map(_mode, range(_native.MODE_COUNT)))

@@ -42,7 +42,7 @@ _PARSERS: dict[str, Any] = {
 
 @functools.cache
 def needs_db() -> dict[Case, float]:
-    """The SNR at which a tenth of the packets is lost. Infinite where none is enough."""
+    """The SNR at which a tenth of the packets is lost. Infinite where no SNR is enough."""
     names = [field.name for field in fields(Case)]
     with TABLE.open(newline="") as stream:
         return {

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Monte Carlo simulations, as `gr_unipolar ber` and `gr_unipolar per` make them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ from .._common.combiners import Combiner
 from .._common.results import Row
 from .._common.settings import checked, made_from
 from ._ber import Case
-from ._packets import AXES, is_sweep, links
+from ._packets import AXES, Channel, is_sweep, links
 from ._trials import checked_snrs, in_range
 
 __all__ = ["Curve", "PacketCurve", "ber", "packets"]
@@ -22,7 +21,7 @@ _Curve = TypeVar("_Curve")
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Each array has one value for each SNR."""
+    """The result of ber(). Each array has one value for each SNR."""
 
     snr_db: NDArray[np.float64]
     ber: NDArray[np.float64]
@@ -35,7 +34,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class PacketCurve:
-    """Each array has one value for each SNR."""
+    """The result of packets(). Each array has one value for each SNR."""
 
     snr_db: NDArray[np.float64]
     """The SNR of the mean power, whichever axis was asked for."""
@@ -79,7 +78,7 @@ def ber(
     knee: float = 10.0,
     predistort: float = 1.0,
 ) -> Curve:
-    """The bit error rate at each SNR. With a code, it is that of 1500-byte packets.
+    """The bit error rate at each SNR. With a code, the bits go in 1500-byte packets.
 
     `channel` is "awgn", "envelope", "diffuse" or "diode". `tau_chips` is the diffuse channel's
     decay, `detector`, `linewidth` and `drift` are for "envelope", and `knee` and `predistort` for
@@ -97,7 +96,7 @@ def packets(
     packets: int = 300,
     *,
     axis: str = "snr",
-    channel: str | Callable[..., Any] = "radio",
+    channel: Channel = "radio",
     seed: int = 0,
     **settings: Any,
 ) -> Any:

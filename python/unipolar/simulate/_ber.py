@@ -15,6 +15,7 @@ from .._blocks.intensity_channel import diffuse_taps
 from .._common.combiners import Combiner, name_of
 from .._common.intervals import interval, unseen_in_codeword, variance_of_total
 from .._common.results import Row
+from .._common.schemes import Scheme
 from .._common.settings import Settings, checked, combiners_of, needs_bias
 from .._modes import PACKET_BYTES
 from ._trials import in_order, in_range
@@ -22,7 +23,7 @@ from ._trials import in_order, in_range
 CHANNELS = ("awgn", "envelope", "diffuse", "diode")
 DETECTORS = ("envelope", "carrier")
 
-# A batch stays in the cache. Its size is part of the result, since each has its own seed.
+# A batch stays in the cache. Its size is part of the result, since each batch has its own seed.
 _BATCH_CHIPS = 1 << 17
 # For each setting of a channel: that channel's name, and the lowest and the highest value.
 CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
@@ -67,15 +68,19 @@ class Case:
     bias: float = 3.0  # for a scheme that needs one
     layers: int | None = None
     fec: str = "none"
-    # These are for the channel "envelope", in units of the chip rate.
+    # The next three are for the channel "envelope". The numbers are in chip rates.
     detector: str = "envelope"
     linewidth: float = 0.0
     drift: float = 0.0
-    # These are for the diode. The knee is in units of the peak.
+    # The last two are for the channel "diode". The knee is in units of the peak.
     knee: float = 10.0
     predistort: float = 1.0
 
     def __post_init__(self) -> None:
+        if isinstance(self.scheme, Scheme):
+            raise ValueError(
+                f"ber has only our schemes: simulate {self.scheme} with per or packets()"
+            )
         for field in fields(self):
             value = checked(field.name, getattr(self, field.name), field.type)
             object.__setattr__(self, field.name, value)
@@ -84,9 +89,7 @@ class Case:
         if self.channel not in CHANNELS:
             raise ValueError(f"channel must be one of {', '.join(CHANNELS)}, not '{self.channel}'")
         if not 0 < self.tau_chips <= 16:
-            raise ValueError(
-                f"tau_chips must be above 0 and at most 16 chips, not {self.tau_chips}"
-            )
+            raise ValueError(f"tau_chips must be above 0 and at most 16, not {self.tau_chips}")
         if self.detector not in DETECTORS:
             raise ValueError(f"detector must be envelope or carrier, not '{self.detector}'")
         for name, (channel, low, high) in CHANNEL_SETTINGS.items():
@@ -95,7 +98,7 @@ class Case:
                 raise ValueError(f"{name} needs the channel {channel}")
             if low is not None:
                 in_range(name, value, low, high)
-        self.count(0, 0, 0, units=1)
+        self.count(0, 0, 0, units=1)  # the kernels check the other settings
 
     @property
     def geometry(self) -> _native.Geometry:
@@ -122,7 +125,7 @@ class Case:
         unused += ["tau_chips"] * (self.channel != "diffuse")
         unused += ["bias"] * (not needs_bias(self.scheme))
         settings = vars(self) | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
-        # These come last, so that the columns of a CSV file keep their places.
+        # These settings come last, so that the columns of older CSV files keep their places.
         later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
         later |= {name: settings.pop(name) for name in CHANNEL_SETTINGS}
         del settings["layers"]
@@ -165,20 +168,14 @@ class Case:
     def _taps(self) -> list[float]:
         return [*map(float, diffuse_taps(self.tau_chips))] if self.channel == "diffuse" else [1.0]
 
-    @property
-    def _is_rician(self) -> bool:
-        return self.channel == self.detector
-
     def _through_oscillator(
         self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
     ) -> NDArray[np.float32]:
         """The phase moves within the matched filter too, so this works on samples."""
-
-        def filtered(samples: NDArray[Any]) -> NDArray[Any]:
-            return np.convolve(samples, _native.matched_taps(_SPS), "same")[::_SPS]
-
-        sent, seed = _native.shape_pulses(chips, "rrc", _SPS), int(random.integers(1 << 62))
-        clean = filtered(_native.with_phase_noise(sent, self.linewidth, self.drift, _SPS, seed))
+        seed = int(random.integers(1 << 30))
+        path = _native.radio_channel(np.inf, seed=seed, linewidth=self.linewidth, drift=self.drift)
+        samples = _native.through_radio(path, _native.shape_pulses(chips, "rrc", _SPS))
+        clean = np.convolve(samples, _native.matched_taps(_SPS), "same")[::_SPS]
         noise = random.standard_normal(2 * chips.size, np.float32).view(np.complex64)
         noisy = clean + np.float32(variance**0.5) * noise
         if self.detector == "carrier":
@@ -216,7 +213,7 @@ class Case:
             **shape,
             combiner=self.combiner,
             noise_variance=variance,
-            envelope=self._is_rician,
+            envelope=self.channel == self.detector,
             modulation=self.modulation,
             taps=self._taps,
         )
@@ -232,10 +229,10 @@ class Case:
         is_biased = needs_bias(self.scheme)
         settings = Settings(**{name: getattr(self, name) for name in names})
         link = _native.IdealLink(settings.replace(bias=self.bias if is_biased else None))
+        is_rician = self.channel == self.detector and not is_biased
         errors = np.zeros(packets, np.int64)
         for packet in range(packets):
             sent = random.integers(256, size=PACKET_BYTES, dtype=np.uint8)
             chips = self._through_channel(link.send(sent), random, variance)
-            is_rician = self._is_rician and not is_biased
             errors[packet] = bit_errors(sent, link.receive(chips, variance, is_rician, self._taps))
         return errors

@@ -16,10 +16,12 @@ from .._common.intervals import interval
 from .._common.results import Row
 from .._common.settings import SHAPE, Settings, checked
 from .._common.units import decibels
-from ..modem import Receiver, Transmitter
+from .._common.user_code import UserCodeError
+from ..modem import Receiver, Scheme, Transmitter
 from ._trials import combinations, in_order, in_range
 
 Samples = NDArray[Any]
+Channel = str | Callable[..., Any]
 AXES = {"snr": "snr_db", "peak-snr": "peak_snr_db"}
 # The keywords of radio_channel and of diode_channel that a simulation takes.
 _BASEBAND_FAULTS = ("delay_chips", "clock_ppm", "echoes", "compression")
@@ -27,7 +29,7 @@ _NEIGHBOUR = ("interferer", "interferer_db", "interferer_offset")
 _CARRIER_FAULTS = ("carrier_offset", "doppler", "rician_k", "linewidth", "drift", *_NEIGHBOUR)
 _DIODE = ("knee", "video_bandwidth")
 FAULTS = _BASEBAND_FAULTS + _CARRIER_FAULTS + _DIODE
-# The fault on the left would do nothing without the fault on the right.
+# A fault here would do nothing without the fault that it names.
 _NEEDS = {"rician_k": "doppler", "interferer_db": "interferer", "interferer_offset": "interferer"}
 _CHOSEN_BY_MODE = ("scheme", "layers", "modulation", "fec", "bias", "headroom")
 # A batch has about this many samples. Its size is part of the result, since it has its own seed.
@@ -41,9 +43,7 @@ _NEIGHBOUR_CHIPS = 28_000
 class Link:
     """One curve's modem and channel. The constructor raises an error for any wrong argument."""
 
-    def __init__(
-        self, size: int, channel: str | Callable[..., Any] = "radio", **given: Any
-    ) -> None:
+    def __init__(self, size: int, channel: Channel = "radio", **given: Any) -> None:
         self.size = in_range("size", checked("size", size, int), 1, _native.MAX_PAYLOAD)
         self._faults = {name: given.pop(name) for name in FAULTS if name in given}
         self._channel, self._settings = channel, Settings.of(given | {"padding": 0, "threads": 1})
@@ -74,10 +74,15 @@ class Link:
     def _through_function(self, burst: Samples, random: np.random.Generator) -> Samples:
         if not callable(function := self._channel):
             return burst
-        heard = np.asarray(function(burst, random) if _takes_random(function) else function(burst))
+        arguments = (burst, random) if _takes_random(function) else (burst,)
+        label = f"the channel {name_of(function)}"
+        try:
+            heard = np.array(function(*arguments))
+        except Exception as error:
+            raise UserCodeError(f"{label} raised {type(error).__name__}: {error}") from error
         kinds, words = ("iuf", "real") if self._settings.baseband else ("iufc", "real or complex")
         if heard.ndim != 1 or heard.dtype.kind not in kinds or not np.isfinite(heard).all():
-            raise ValueError(f"the channel {name_of(function)} must return finite {words} samples")
+            raise UserCodeError(f"{label} must return finite {words} samples")
         return heard
 
     def _through_diode(self, samples: Samples) -> Samples:
@@ -113,9 +118,8 @@ class Link:
         send, random = self.transmitter(), np.random.default_rng(seed)
         batch_packets = math.ceil(_BATCH_SAMPLES / (self._plan["chips"] * self._settings.sps))
         typical = np.concatenate([send(random.bytes(self.size)) for _ in range(batch_packets)])
-        sent_power, power = (
-            np.mean(np.abs(s) ** 2) for s in (typical, self._through_diode(typical))
-        )
+        sent_power = np.mean(np.abs(typical) ** 2)
+        power = np.mean(np.abs(self._through_diode(typical)) ** 2)
         peak_db = decibels(self._settings.amplitude**2 / power)
         means_db = [snr_db - peak_db * (axis == "peak-snr") for snr_db in snrs_db]
         sigmas = [math.sqrt(self._settings.sps * power / 10 ** (db / 10)) for db in means_db]
@@ -150,8 +154,8 @@ class Link:
             **{key: plan[key] for key in ("scheme", "layers", "modulation", "fec")},
             **{key: round(plan[key], 3) for key in ("bias", "headroom")},
             **settings.keywords("mode", "detector", "effort", "pulse", "predistort", "baseband"),
-            **settings.keywords(*SHAPE),
-            "combiner": name_of(settings.combiner),
+            **settings.keywords("amplitude", *SHAPE),
+            "combiner": None if plan["modulation"] == "own" else name_of(settings.combiner),
             "packet_size": self.size,
             "channel": name_of(self._channel),
             **dict.fromkeys(FAULTS) | self._faults,
@@ -176,9 +180,8 @@ def _takes_random(function: Callable[..., Any]) -> bool:
 
 def is_sweep(name: str, value: object) -> bool:
     """True if a keyword's value has one entry for each curve."""
-    return name not in ("echoes", "profile") and isinstance(
-        value, list | tuple | range | np.ndarray
-    )
+    is_list = isinstance(value, list | tuple | range | np.ndarray)
+    return is_list and name not in ("echoes", "profile")
 
 
 def links(size: int, given: dict[str, Any]) -> list[Link]:
@@ -196,4 +199,8 @@ def links(size: int, given: dict[str, Any]) -> list[Link]:
     rest = {name: values for name, values in axes.items() if name not in chosen}
     each = combinations({"mode": modes} | rest) if modes else []
     each += combinations(axes) if chosen or not modes else []
-    return [Link(size, **keywords) for keywords in each]
+    for keywords in (own for own in each if isinstance(own.get("scheme"), Scheme)):
+        for name in ("layers", "modulation", "combiner"):  # a user's scheme has its own
+            keywords.pop(name, None)
+    distinct = {(*keywords, *map(id, keywords.values())): keywords for keywords in each}
+    return [Link(size, **keywords) for keywords in distinct.values()]

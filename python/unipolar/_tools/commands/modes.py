@@ -1,9 +1,9 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""List the modes that tx --mode takes: at each rate, what needs the least peak power.
+"""List the modes that tx --mode takes: at each rate, the one that needs the least peak power.
 
-The figures are simulated, for 1500-byte packets, of which a tenth is lost at that SNR. Choose a
-mode whose peak SNR is 2 or 3 dB below the link's. A receiver reports the SNR, and the link's
-peak SNR is that plus the difference between the two columns for the mode that it heard.
+The SNRs are simulated. At each one, a tenth of 1500-byte packets is lost. Choose a mode whose peak
+SNR is 2 or 3 dB below the link's peak SNR. To find the link's peak SNR from the SNR that a receiver
+reports, add the difference between the last two columns for the mode that the receiver heard.
 
 examples:
   gr_unipolar modes
@@ -19,44 +19,23 @@ from ..._modes import PACKET_BYTES, ladder
 from ...radio._setup import DEFAULT_RATE
 from . import options
 
-# Each column's title, and the form of its cells.
-_COLUMNS = {
-    "mode": "{mode}",
-    "scheme": "{scheme}",
-    "modulation": "{modulation}",
-    "fec": "{fec}",
-    "bits a chip": "{bits_per_chip:.2f}",
-    "kbit/s": "{kbit_rate:,.1f}",
-    "SNR, dB": "{snr_db}",
-    "peak SNR, dB": "{peak_snr_db}",
-}
+_HEAD = ("mode", "scheme", "modulation", "fec", "bits a chip", "kbit/s", "SNR, dB", "peak SNR, dB")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--rate",
-        type=options.positive,
-        default=DEFAULT_RATE,
-        metavar="HZ",
-        help="samples per second (2M)",
-    )
+    add, rate = parser.add_argument, "samples per second (2M)"
+    add("--rate", type=options.positive, default=DEFAULT_RATE, metavar="HZ", help=rate)
     add("--json", action="store_true", help="print one JSON object in place of the table")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    chip_rate = arguments.rate / Settings.sps
-    modes = [
-        {"mode": mode.number, **asdict(mode), "bit_rate": round(mode.bits_per_chip * chip_rate)}
-        for mode in ladder()
-    ]
-    for mode in modes:
-        del mode["number"]
-    if arguments.json:
-        about = {"chip_rate": chip_rate, "packet_size": PACKET_BYTES}
-        print(as_json("modes", about | {"modes": modes}))
-    else:
-        shown = (mode | {"kbit_rate": mode["bit_rate"] / 1e3} for mode in modes)
-        rows = [[form.format(**mode) for form in _COLUMNS.values()] for mode in shown]
-        print(as_table(list(_COLUMNS), rows))
+    chip_rate, modes, rows = arguments.rate / Settings.sps, [], []
+    for mode in ladder():
+        fields, bit_rate = asdict(mode), round(mode.bits_per_chip * chip_rate)
+        modes.append({"mode": fields.pop("number"), **fields, "bit_rate": bit_rate})
+        names = mode.number, mode.scheme, mode.modulation, mode.fec
+        rates = f"{mode.bits_per_chip:.2f}", f"{bit_rate / 1e3:,.1f}"
+        rows.append([*names, *rates, mode.snr_db, mode.peak_snr_db])
+    about = {"chip_rate": chip_rate, "packet_size": PACKET_BYTES, "modes": modes}
+    print(as_json("modes", about) if arguments.json else as_table(_HEAD, rows))
     return 0

@@ -19,7 +19,6 @@ from ..._common.settings import SHAPE, Settings, made_from
 from ...radio._setup import DEFAULT_RATE
 from ...radio._setup import Settings as RadioSettings
 
-COMBINERS = ("auto", *_native.COMBINERS)
 PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
@@ -79,7 +78,7 @@ class _NamesOrOwn(tuple[str, ...]):
         return not isinstance(given, str) or super().__contains__(given)
 
 
-def _name_or_own(names: Sequence[str], load: Callable[[str], object]) -> dict[str, Any]:
+def name_or_own(names: Sequence[str], load: Callable[[str], object]) -> dict[str, Any]:
     """The keywords of add_argument() for one of `names`, or FILE.py:NAME."""
 
     def parse(text: str) -> object:
@@ -105,7 +104,7 @@ def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: A
         if bool in kinds:
             form, default = {"action": "store_true"}, None
         elif load := {"scheme": load_scheme, "combiner": load_combiner}.get(setting.name):
-            form = _name_or_own(choices_of(setting, end, _native), load)
+            form = name_or_own(choices_of(setting, end, _native), load)
         elif setting.choices:
             form = {"type": str.lower, "choices": choices_of(setting, end, _native)}
         elif int in kinds:
@@ -115,7 +114,8 @@ def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: A
             form = {"type": finite, "metavar": setting.unit.upper() or "NUMBER"}
             if str in kinds:
                 form = {"type": _number_or_auto, "metavar": f"{form['metavar']}|auto"}
-        form["help"] = setting.help + ("" if default is None else f" ({default})")
+        own = ", or your own as FILE.py:NAME" * (setting.name in ("scheme", "combiner"))
+        form["help"] = setting.help + own + ("" if default is None else f" ({default})")
         group.add_argument(_flag(setting.name), **form | options)
 
 
@@ -164,28 +164,6 @@ def given(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def settings(arguments: argparse.Namespace) -> Settings:
     return Settings.of(given(arguments))
-
-
-def add_combiners(group: Any, names: Sequence[str], default: Sequence[str], note: str) -> None:
-    group.add_argument(
-        "--combiner",
-        nargs="+",
-        default=default,
-        help=f"or your own, as FILE.py:FUNCTION {note}",
-        **_name_or_own(names, load_combiner),
-    )
-
-
-def add_modes(group: Any) -> None:
-    """Lists of schemes and modulations, for a sweep."""
-    for name in ("scheme", "modulation"):
-        add_settings(group, [name], nargs="+", default=[SETTINGS[name].default])
-
-
-def add_waveform(group: Any, sweeps: bool = False) -> None:
-    add_settings(group, ("bias", "amplitude", "headroom", "padding"))
-    add_settings(group, ["pulse"], default=Settings.pulse)
-    add_settings(group, ["predistort"], nargs="+" if sweeps else None)
 
 
 def add_sending(parser: argparse.ArgumentParser) -> None:

@@ -1,8 +1,8 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Measure a link's error rate and loss, over a sweep of transmit gains, waveforms and frequencies.
+"""Measure a link's errors, loss and goodput, over a sweep of gains, waveforms and frequencies.
 
 Each step gives a row for every combiner, all from the same samples. The rows go to NAME.json and
-NAME.csv as they are measured, and to NAME.png at the end. It sends on TX/RX and listens on RX2
+NAME.csv as they are measured, and to NAME.png at the end. ota sends on TX/RX and listens on RX2
 unless you name other connectors. --gain, --antenna and --lo-offset are the receiver's.
 
 On two hosts, start the receiver first: it learns the sweep from the air.
@@ -23,11 +23,13 @@ from ... import _native
 from ..._common.combiners import name_of
 from ..._common.files import check_output
 from ..._common.results import Row, as_json, shown_ber
-from ..._common.settings import made_from
+from ..._common.settings import SHAPE, Settings, made_from
 from ..._common.units import hertz
 from ...radio import _soapy
+from ...radio._setup import default_padding
 from ..console import say
-from ..ota import campaign, plot, sweep, table
+from ..ota import plot, sweep, table
+from ..ota.campaign import Campaign
 from ..ota.job import Job
 from . import measuring, options
 from .report import findings_lines
@@ -58,17 +60,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     gains = "the gains to sweep (the 20 dB up to the radio's default gain, in steps of 2 dB)"
     measuring.add_lists(group, {"tx_gain": ("DB", gains)})
     add("--tx-antenna", default="", metavar="NAME", help="the connector that sends (TX/RX)")
-    options.add_modes(group)
-    parser.set_defaults(mod=None, scheme=None)
+    options.add_settings(group, ["mode", "scheme", "modulation", "predistort"], nargs="+")
     add("--equal-rate", action="store_true", help="give each scheme the first scheme's bit rate")
-    options.add_settings(group, ["mode"], nargs="+")
     codes = "the codes to sweep (none). Without --fec and --mod, QPSK with ldpc-1/2 is sent first"
     options.add_settings(group, ["fec"], nargs="+", help=codes)
-    options.add_combiners(group, _native.COMBINERS, _native.COMBINERS, "(all of ours)")
+    combiners = "the combiners to compare, also your own as FILE.py:NAME (all of ours)"
+    options.add_settings(group, ["combiner"], nargs="+", default=_native.COMBINERS, help=combiners)
     options.add_settings(group, ["detector"], "rx", nargs="+", default=["envelope"])
     measuring.add_packets(group, 100, 500, "step")
-    options.add_waveform(group, sweeps=True)
-    options.add_shape(group)
+    options.add_settings(group, ["bias", "amplitude", "headroom", "padding", "pulse", *SHAPE])
     options.add_radio(parser, sweeps=True)
     options.add_diversity(parser)
     diode = "send RF to a diode detector on an LFRX, and sweep --predistort 1 1.5 2"
@@ -81,23 +81,26 @@ class _Printer:
     """Prints each row as it is measured."""
 
     def __init__(self, job: Job) -> None:
-        self._widths = {"tx_gain_db": 10, "scheme": 6, "modulation": 10, "fec": 8}
-        for key, width in (("freq", 12), ("mode", 4), ("predistort", 10), ("detector", 8)):
-            self._widths |= {key: width} if len(getattr(job, key) or ()) > 1 else {}
-        self._widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
-        self._widths |= {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4, "kbit/s": 7}
-        self._lines: list[Row] = [{key: key for key in self._widths} | {"mark": ""}]
+        widths = {"tx_gain_db": 10, "scheme": max(len(str(s)) for s in job.scheme or ["scheme"])}
+        swept = {"freq": 12, "mode": 4, "predistort": 10, "detector": 8}
+        swept = {key: width for key, width in swept.items() if len(getattr(job, key) or ()) > 1}
+        widths |= {"modulation": 10, "fec": 8, **swept}
+        widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
+        self._widths = widths | {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4, "kbit/s": 7}
+        self._head = self._line({key: key for key in self._widths}) + "\n"
+
+    def _line(self, row: Row) -> str:
+        cells = {key: "-" if row[key] is None else str(row[key]) for key in self._widths}
+        return "  ".join(
+            cell.rjust(max(self._widths[key], len(key))) for key, cell in cells.items()
+        )
 
     def __call__(self, row: Row) -> None:
         shown = {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"}
         shown |= {"freq": hertz(row["freq"]), "kbit/s": f"{row['goodput_bps'] / 1e3:.1f}"}
-        self._lines.append(row | shown | {"mark": "  host too slow" * plot.is_spoilt(row)})
-        while self._lines:
-            line = self._lines.pop(0)
-            cells = ("-" if line[key] is None else str(line[key]) for key in self._widths)
-            print(
-                "  ".join(map(str.rjust, cells, self._widths.values())) + line["mark"], flush=True
-            )
+        mark = "  host too slow" * plot.is_spoilt(row)
+        print(self._head + self._line(row | shown) + mark, flush=True)
+        self._head = ""
 
 
 def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
@@ -108,40 +111,39 @@ def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
     say(f"wrote {arguments.out}.json, .csv and .png")
     if any(point["saturated"] for point in points):
         say("warning: the receiver was saturated at some steps. Lower --gain or --tx-gain")
+    if short := sum((point["loss_low"], point["loss_high"]) == (0, 1) for point in points):
+        say(f"warning: {short} rows saw too few fades to have an interval. Give more --packets")
     for line in findings_lines(facts["diagnosis"]):
         say(line)
     if spoilt := sum(map(plot.is_spoilt, points)):
-        say(
-            f"warning: the host fell behind the radio in {spoilt} rows that lost packets."
-            " The plot leaves those rows out. Lower --rate"
-        )
+        say(f"warning: the host fell behind the radio in {spoilt} rows that lost packets.")
+        say("The plot leaves those rows out. Lower --rate")
     elif faults := facts["overflows"] + (facts["underflows"] or 0):
         say(f"warning: the host fell behind the radio {faults} times. Lower --rate")
 
 
 def _job(given: dict[str, Any]) -> Job:
     if given["baseband"] and (given["rx_baseband"] or len(given["freq"] or ()) > 1):
-        raise ValueError(
-            "--baseband sends no carrier: leave out --rx-baseband, and sweep no --freq"
-        )
+        raise ValueError("--baseband sends no carrier, so it takes no --rx-baseband and one --freq")
     if given["baseband"] and max(given["tx_gain"] or [0]) > 0:
         raise ValueError("with --baseband, --tx-gain lowers the amplitude, so it is at most 0")
     for device in (given["tx_device"], given["rx_device"]):
         if device and device.startswith(_soapy.PREFIX):
-            raise ValueError(
-                f"ota needs a USRP, not '{device}': a Soapy radio works with tx and rx"
-            )
+            raise ValueError(f"ota needs a USRP, not '{device}'. Use tx and rx for a Soapy radio")
     if given["diversity"] and (given["baseband"] or given["rx_baseband"] or given["channel"]):
         raise ValueError("--diversity takes the RF channels 0 and 1")
-    if given["rx_baseband"] and given["pulse"] == "auto":
+    if given["rx_baseband"] and given["pulse"] in (None, "auto"):
         given["pulse"] = "positive"
     if not given["predistort"]:
         given["predistort"] = _DIODE_EXPONENTS if given["rx_baseband"] else [1.0]
     # Each list's first value stands for it in the checks, and the first detector reads the beacons.
     lists = ("freq", "fec", "scheme", "mod", "mode", "predistort", "detector")
     first = argparse.Namespace(**given | {key: given[key] and given[key][0] for key in lists})
-    given["settings"] = options.settings(first).replace(mode=None)
-    given["radio"] = options.radio(first)
+    if given["scheme"]:  # --mod is for our schemes, if the list has any
+        first.scheme = max(given["scheme"], key=lambda scheme: isinstance(scheme, str))
+    settings, given["radio"] = options.settings(first), options.radio(first)
+    padding = default_padding(given["radio"].rate) if first.padding is None else first.padding
+    given["settings"] = settings.replace(mode=None, scheme=Settings.scheme, padding=padding)
     job = made_from(Job, given)
     for detector in job.detector:
         _native.Receiver(job.rx_settings.replace(detector=detector), False)
@@ -155,16 +157,16 @@ def run(arguments: argparse.Namespace) -> int:
     given = dict(vars(arguments))
     given |= {end: arguments.device for end in ("tx_device", "rx_device") if given[end] is None}
     if given["tx_device"] is None and given["rx_device"] is None:
-        if arguments.plot:
-            plot.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
-            say(f"wrote {arguments.plot} from {arguments.out}.json")
-            return 0
-        raise ValueError("give --device, or --tx-device, --rx-device or both")
+        if not arguments.plot:
+            raise ValueError("give --device, or --tx-device, --rx-device or both")
+        plot.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
+        say(f"wrote {arguments.plot} from {arguments.out}.json")
+        return 0
     job = _job(given)
     if job.rx_device is None:
         sweep.send(job)
         return 0
-    facts = campaign.run(job, (lambda _: None) if arguments.json else _Printer(job))
+    facts = Campaign(job, (lambda _: None) if arguments.json else _Printer(job)).run()
     if arguments.plot:
         plot.draw(facts, arguments.plot, arguments.axis)
     _report(facts, arguments)

@@ -19,6 +19,7 @@ from typing import Any
 from ..._common.results import WAVEFORM, Row, as_table, varied
 from ..._common.setting_table import SETTINGS
 from ..._common.settings import SHAPE
+from ..._common.user_code import load
 from ..._modes import PACKET_BYTES
 from ...simulate._packets import AXES, FAULTS, links
 from . import measuring, options
@@ -34,9 +35,9 @@ _FAULTS = measuring.FAULTS | {
     "interferer_offset": ("SHARE", "the interferer's frequency, in chip rates (0.25)"),
     "video_bandwidth": ("SHARE", "the diode's bandwidth, in chip rates (no limit)"),
 }
-_LISTS = ("mode", "layers", "fec", "bias", "headroom", "pulse", "predistort", "detector", "effort")
+_LISTS = ("bias", "headroom", "pulse", "predistort", "detector", "effort", *SHAPE)
 # These can differ between the curves of one waveform.
-_SETTINGS = ("combiner", *_LISTS[3:], *SHAPE, "channel", *FAULTS)
+_SETTINGS = ("combiner", *_LISTS, "channel", *FAULTS)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,14 +46,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--axis", choices=AXES, default="snr", help=axis)
     measuring.add_packets(parser, 300, PACKET_BYTES, "point")
     group = parser.add_argument_group("modem")
-    options.add_modes(group)
-    parser.set_defaults(mod=None, scheme=None)
-    options.add_settings(group, [*_LISTS, *SHAPE], nargs="+")
+    options.add_settings(group, [*WAVEFORM, *_LISTS], nargs="+")
+    options.add_settings(group, ["combiner"], "rx", nargs="+")
     options.add_settings(group, ["baseband", "amplitude", "profile", "margin"])
-    options.add_combiners(group, options.COMBINERS, ["auto"], "(auto)")
     group = parser.add_argument_group("channel")
     add = group.add_argument
-    add("--channel", nargs="+", help="radio, diode, or your own as FILE.py:FUNCTION (radio)")
+    channels = options.name_or_own(("radio", "diode"), load)
+    add("--channel", nargs="+", help="or your own function, as FILE.py:NAME (radio)", **channels)
     add("--interferer", nargs="+", help="none, tone, ook, fsk or pulses (none)")
     echo: dict[str, Any] = {
         "type": options.finite,

@@ -36,13 +36,11 @@ def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
     first_db = fine[np.isfinite(theory.best_threshold(fine[:100])).argmax()]
     yield "SNR from which a finite threshold wins", "4.5 dB", f"{first_db:.1f} dB"
 
-    # DCO's transform is the plain N-point one, which ACO needs twice for Flip's data.
+    # DCO has the plain N-point transform. The paper's ACO needs two of those for Flip's data.
     rounds = [[_transform_ns(scheme) for scheme in ("flip", "dco", "aco")] for _ in range(100)]
     flip_ns, full_ns, folded_ns = np.min(rounds, axis=0)
-    for label, claim, aco_ns in (
-        ("as in the paper", "50%", 2 * full_ns),
-        ("folded", "-", 2 * folded_ns),
-    ):
+    rivals = ("as in the paper", "50%", 2 * full_ns), ("folded", "-", 2 * folded_ns)
+    for label, claim, aco_ns in rivals:
         measured = f"{1 - flip_ns / aco_ns:.0%} ({flip_ns:.0f} ns against {aco_ns:.0f})"
         yield f"Flip's saving in FFT time over ACO, {label}", claim, measured
 

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Simulated curves, each run once however many figures show it."""
+"""Simulated curves, each simulated once, however many figures show it."""
 
 import functools
 import itertools
@@ -11,7 +11,7 @@ from ...simulate._ber import Case
 from . import linewidth
 
 TARGET_BER = 1e-4
-FIRST_SNR_DB, LAST_SNR_DB = 8, 34
+_FIRST_SNR_DB, _LAST_SNR_DB = 8, 34
 CHANNELS = {
     "AWGN": Case(),
     "envelope": Case(channel="envelope"),
@@ -36,7 +36,7 @@ class Curves:
     def of(self, case: Case) -> list[Row]:
         """A point for each decibel, down to a little below the target."""
         points = self._known.setdefault(case, [])
-        for snr_db in range(FIRST_SNR_DB + len(points), LAST_SNR_DB + 1):
+        for snr_db in range(_FIRST_SNR_DB + len(points), _LAST_SNR_DB + 1):
             if points and points[-1]["ber"] < TARGET_BER / 2:
                 break
             points.append(case.row(snr_db, self._errors, round(self._errors / TARGET_BER)))

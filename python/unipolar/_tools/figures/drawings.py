@@ -35,10 +35,9 @@ def measured_gain_db(snr_db: float, combiner: str) -> float:
 def best_threshold(_: Curves) -> Panels:
     (panel,) = panels()
     snrs_db = np.linspace(4.55, 30, 200)
-    panel.plot(snrs_db, theory.best_threshold(snrs_db), color=COLOURS[2], label="best, by search")
-    panel.plot(
-        snrs_db, theory.fitted_threshold(snrs_db), "--", color=COLOURS[4], label="the paper's fit"
-    )
+    best, fitted = theory.best_threshold(snrs_db), theory.fitted_threshold(snrs_db)
+    panel.plot(snrs_db, best, color=COLOURS[2], label="best, by search")
+    panel.plot(snrs_db, fitted, "--", color=COLOURS[4], label="the paper's fit")
     panel.set(xlim=(0, 30), ylim=(0.5, 2.5), ylabel=r"$c\,/\,\sigma_z$", title="The best threshold")
     return [panel]
 
@@ -46,9 +45,7 @@ def best_threshold(_: Curves) -> Panels:
 def snr_gain(_: Curves) -> Panels:
     (panel,) = panels()
     fine, coarse = np.linspace(0, 30, 121), np.arange(0, 31, 2.0)
-    clipper, both = (
-        np.array([measured_gain_db(s, c) for s in coarse]) for c in ("clip", "threshold")
-    )
+    clipper, both = np.vectorize(measured_gain_db)(coarse, [["clip"], ["threshold"]])
     stages = (
         ("negative clipper (clip)", colour_of("clip"), theory.clipper_gain_db(fine), clipper),
         ("what the threshold adds", COLOURS[5], theory.threshold_gain_db(fine), both - clipper),
@@ -58,32 +55,25 @@ def snr_gain(_: Curves) -> Panels:
         panel.plot(fine, predicted, color=colour, label=label)
         panel.plot(coarse, measured, "o", color=colour, markersize=4)
     panel.axhline(10 * np.log10(2), color=COLOURS[0], linestyle=":", label="sign known")
-    panel.set(
-        ylabel="gain in mean square error, dB",
-        title="Gain of each stage: theory (lines), simulation (dots)",
-    )
+    panel.set_ylabel("gain in mean square error, dB")
+    panel.set_title("Gain of each stage: theory (lines), simulation (dots)")
     return [panel]
 
 
 def ber_stages(curves: Curves) -> Panels:
     (panel,) = panels()
     fine = np.linspace(8, 20, 49)
-    gains = {
-        "plain": 0 * fine,
-        "clip": theory.clipper_gain_db(fine),
-        "threshold": theory.total_gain_db(fine),
-    }
-    for combiner, gain_db in gains.items():
-        panel.plot(
-            fine, theory.qam_ber_paper(fine + gain_db), color=colour_of(combiner), linewidth=1
-        )
+    gains = {"plain": 0 * fine, "clip": theory.clipper_gain_db(fine)}
+    gains["threshold"] = theory.total_gain_db(fine)
+    for name, gain_db in gains.items():
+        panel.plot(fine, theory.qam_ber_paper(fine + gain_db), color=colour_of(name), lw=1)
     rate_curves(panel, {name: curves.of(Case(combiner=name)) for name in gains}, linestyle="")
     panel.set(ylim=_BER_RANGE, title="Flip-OFDM, 16-QAM: theory (lines), simulation (points)")
     return [panel]
 
 
 def schemes(curves: Curves) -> Panels:
-    """DCO has twice the carriers per chip, so QPSK gives it the others' bit rate."""
+    """DCO has twice the subcarriers per chip, so QPSK gives it the others' bit rate."""
     axes = panels(2)
     cases = {
         "Flip, 16-QAM, plain": Case(),
@@ -117,17 +107,13 @@ def combiners(curves: Curves) -> Panels:
 
 def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
     """The SNR and the rate of the scheme's rows with LDPC in the table of sensitivities."""
-
-    def rate(row: sensitivity.Case) -> float:
-        names = ("scheme", "layers", "modulation", "fec")
-        return bits_per_chip(Settings(**{name: getattr(row, name) for name in names}))
-
-    return sorted(
-        (need_db, rate(row))
-        for row, need_db in sensitivity.needs_db().items()
-        if (row.scheme, row.bytes, row.headroom == "auto") == (scheme, PACKET_BYTES, is_peak)
-        and "ldpc" in row.fec
-    )
+    rungs = []
+    for row, need_db in sensitivity.needs_db().items():
+        kind = row.scheme, row.bytes, row.headroom == "auto"
+        if kind == (scheme, PACKET_BYTES, is_peak) and "ldpc" in row.fec:
+            own = Settings(scheme=scheme, layers=row.layers, modulation=row.modulation, fec=row.fec)
+            rungs.append((need_db, bits_per_chip(own)))
+    return sorted(rungs)
 
 
 def capacity(_: Curves) -> Panels:
@@ -142,29 +128,22 @@ def capacity(_: Curves) -> Panels:
         panel.set_xlim(left=-5 if power == "mean" else 2)
         panel.set(ylim=(0, 2.6), xlabel=f"{power} SNR, dB", ylabel="payload bits a chip")
         panel.set_title(f"Limited in {power} power")
-    axes[0].figure.suptitle(
-        "The whole modem with LDPC, at a tenth of 1500-byte packets lost, simulated"
-    )
+    axes[0].figure.suptitle("The modem with LDPC: a tenth of 1500-byte packets lost, simulated")
     return axes
 
 
 def linewidth(curves: Curves) -> Panels:
     (panel,) = panels()
-    looks = zip((COLOURS[3], COLOURS[2], COLOURS[4], COLOURS[1]), "osD^", strict=True)
-    for (name, snrs_db), (colour, marker) in zip(
-        curves.against_linewidth.items(), looks, strict=False
-    ):
-        panel.plot(LINEWIDTHS, snrs_db, marker=marker, color=colour, label=name)
+    looks = zip((3, 2, 4, 1), "osD^", curves.against_linewidth.items(), strict=False)
+    for colour, marker, (name, snrs_db) in looks:
+        look = {"color": COLOURS[colour], "marker": marker}
+        panel.plot(LINEWIDTHS, snrs_db, label=name, **look)
         for failed in np.array(LINEWIDTHS)[np.isnan(snrs_db)][:1]:
-            panel.plot(failed, MOST_DB, marker, color=colour, markerfacecolor="none", markersize=9)
+            panel.plot(failed, MOST_DB, markerfacecolor="none", markersize=9, **look)
     panel.plot([], [], "ko", markerfacecolor="none", label="hollow: fails even at this SNR")
-    panel.set(
-        xscale="log",
-        ylim=(0, MOST_DB + 1.5),
-        xlabel="the oscillator's linewidth, as a share of the chip rate",
-        ylabel="required SNR, dB",
-        title="A tenth of 500-byte packets lost, at one bit rate, simulated",
-    )
+    panel.set_xlabel("the oscillator's linewidth, as a share of the chip rate")
+    panel.set_title("A tenth of 500-byte packets lost, at one bit rate, simulated")
+    panel.set(xscale="log", ylim=(0, MOST_DB + 1.5), ylabel="required SNR, dB")
     panel.legend(loc=(0.5, 0.5), fontsize="small")
     return [panel]
 

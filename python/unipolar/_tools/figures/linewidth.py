@@ -15,7 +15,7 @@ from .liquid import Liquid
 
 LINEWIDTHS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 0.1, 0.3)
 PACKET_BYTES, MOST_DB = 500, 25.0
-_LEAST_DB, _STEP_DB = 3.0, 0.2
+_LEAST_DB, _STEP_DB = 3.0, 0.1
 # The oscillator is the only fault.
 _NO_OFFSETS = {"delay_chips": 0, "carrier_offset": 0, "clock_ppm": 0}
 
@@ -23,8 +23,8 @@ _NO_OFFSETS = {"delay_chips": 0, "carrier_offset": 0, "clock_ppm": 0}
 def _required_db(modem: Callable[..., Link], packets: int, linewidth: float) -> float:
     """The SNR at which a tenth of the packets is lost, or NaN if MOST_DB is too little."""
     # A modem whose bursts are shorter gets a lower sample rate, and the same noise density.
-    lengths = modem(PACKET_BYTES).transmitter(), Transmitter().burst
-    theirs, ours = (burst(bytes(PACKET_BYTES)).size for burst in lengths)
+    theirs = modem(PACKET_BYTES).transmitter()(bytes(PACKET_BYTES)).size
+    ours = Transmitter().burst(bytes(PACKET_BYTES)).size
     link = modem(PACKET_BYTES, linewidth=linewidth * ours / theirs, **_NO_OFFSETS)
 
     @functools.cache

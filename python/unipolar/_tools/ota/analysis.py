@@ -27,6 +27,8 @@ _PERIOD_TOLERANCE = 0.002
 # tests/experiments/test_intervals.py measures how well the intervals hold with the next constants.
 # The channel fades deeply if the packets' SNRs have a larger standard deviation than this.
 _FADING_DB = 1.2
+# Under this standard deviation, a slow change of the SNRs is a radio's drift, and no fading.
+_DRIFT_DB = 0.3
 # Runs of packets count as independent if each is this many times as long as a fade.
 _FADES_IN_GROUP, _MAX_GROUPS = 5, 20
 # The upper bound allows for one more fade. A deep fade costs this share of its packets' bits, and
@@ -106,6 +108,9 @@ def _rates(step: plan.Step, heard: Sequence[Packet], is_lost: NDArray[np.bool_])
     snrs_db = np.array([packet.snr_db for packet in heard])
     fade = _fade_packets(snrs_db)
     groups = min(max(len(heard) // (_FADES_IN_GROUP * fade), 2), _MAX_GROUPS)
+    if fade > 1 and snrs_db.std() > _DRIFT_DB and len(heard) <= 2 * _FADES_IN_GROUP * fade:
+        # The step saw too few fades to bound the rates that a longer step would find.
+        return error_counts(errors, bits, 0.0, 1.0), {"loss_low": 0.0, "loss_high": 1.0}
     unseen = 1.0
     if heard and snrs_db.std() > _FADING_DB:
         unseen = _FADED_BIT_SHARE * packet_bits * fade
@@ -116,10 +121,8 @@ def _rates(step: plan.Step, heard: Sequence[Packet], is_lost: NDArray[np.bool_])
     bounds = interval(errors, bits, variance_of_series(wrong, groups), unseen)
     # A fade's worth of packets might as well have been lost, or have arrived.
     sent, variance = is_lost.size, variance_of_series(is_lost, groups)
-    high, low = (
-        interval(lost, sent, variance, fade)[1],
-        1 - interval(sent - lost, sent, variance, fade)[1],
-    )
+    high = interval(lost, sent, variance, fade)[1]
+    low = 1 - interval(sent - lost, sent, variance, fade)[1]
     return error_counts(errors, bits, *bounds), {"loss_low": low, "loss_high": high}
 
 
@@ -165,10 +168,10 @@ def measure(stored: StoredStep, settings: Settings) -> Row:
     about = stored.about | ({} if is_steady else {"rx_gain_db": None})
     return {
         "tx_gain_db": step.gain_db,
-        "scheme": step.scheme,
+        "scheme": str(step.scheme),
         "modulation": step.modulation,
         "fec": step.fec,
-        "combiner": name_of(settings.combiner),
+        "combiner": None if step.modulation == "own" else name_of(settings.combiner),
         "snr_db": _mean(snrs_db),
         "evm_db": _mean([packet.evm_db for packet in heard]),
         **error_rate,

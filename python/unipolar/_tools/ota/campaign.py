@@ -45,7 +45,9 @@ class _Failure(NamedTuple):
     samples: Samples
 
 
-class _Campaign:
+class Campaign:
+    """With a `tx_device`, it sends the sweep as well."""
+
     def __init__(self, job: Job, on_row: Callable[[Row], object]) -> None:
         self._job, self._on_row = job, on_row
         self._files = table.ResultFiles(job.out, job.append, job.force)
@@ -68,16 +70,19 @@ class _Campaign:
             "overflows": None,
             "diagnosis": [],
         }
-        self._whole_steps = 0
+        self._whole_steps, self._lacks_scheme = 0, False
         self._working: set[str] = set()
         self._failure: _Failure | None = None
 
     def _measure_next_step(self) -> None:
         """A step's rows are saved before they are shown."""
         job, stored = self._job, self._listener.steps[0]
-        usable = combiners_of(stored.step.scheme)
+        if isinstance(scheme := stored.step.scheme, int):
+            self._lacks_scheme = True
+            self._listener.steps.popleft().store.close()
+            return
+        usable, settings = combiners_of(scheme), job.rx_settings
         combiners = [c for c in job.combiner if c in usable or (callable(c) and "clip" in usable)]
-        settings = job.rx_settings.replace(padding=job.padding_samples)
         underflows = self._sending.underflows.get(stored.step.number, 0) if self._sending else None
         rows: list[Row] = [
             analysis.measure(stored, settings.replace(detector=detector, combiner=combiner))
@@ -153,27 +158,24 @@ class _Campaign:
         """Of the first waveform that failed at every gain, or else of the strongest signal."""
         job, failure = self._job, self._failure
         gain_db, predistort = self._sending.top_gain_db if self._sending else None, None
+        settings = job.rx_settings.replace(scheme="auto")
         # A weaker step's samples also hold lost beacons, which were sent at the highest gain.
         if failure and (gain_db is None or failure.step.gain_db > gain_db - 0.01):
             gain_db, predistort = failure.step.gain_db, failure.step.predistort
             samples = failure.samples
-        elif self._working:
+            if failure.step.modulation == "own":
+                settings = settings.replace(scheme=failure.step.scheme)
+        elif self._working or self._lacks_scheme:
             return []
         else:
             samples = self._listener.monitor.samples()
         chosen, tx_gain_db = self._facts["rx_radio"], None if job.radio.baseband else gain_db
-        radio = Radio(
-            chosen["freq"],
-            chosen["gain"],
-            self._gain_range,
-            tx_gain_db,
-            predistort,
-            antenna=chosen["antenna"],
-        )
-        settings = job.rx_settings.replace(scheme="auto")
+        gains = chosen["gain"], self._gain_range, tx_gain_db
+        radio = Radio(chosen["freq"], *gains, predistort, antenna=chosen["antenna"])
         return explain(Symptoms(samples, settings, Tuning(chosen["rate"])), radio)
 
     def run(self) -> dict[str, Any]:
+        """Returns all that the JSON file holds."""
         listener, facts = self._listener, self._facts
         self._files.begin(facts)
         with contextlib.suppress(KeyboardInterrupt):
@@ -197,14 +199,10 @@ class _Campaign:
             plot.draw(results, Path(f"{self._job.out}.png"))
         if not listener.step:
             say("nothing was heard of the sweep")
+        elif self._lacks_scheme:
+            say("some steps were not measured, because the sender uses a scheme of its own.")
+            say("Give this end --scheme FILE.py:NAME too, with the same NAME, bits and blocks")
         elif not facts["complete"]:
-            say(
-                f"only {self._whole_steps} of {steps} steps were measured in full: "
-                "beacons were missed, or the sweep was stopped"
-            )
+            say(f"only {self._whole_steps} of {steps} steps were measured in full.")
+            say("Beacons were missed, or the sweep was stopped")
         return results
-
-
-def run(job: Job, on_row: Callable[[Row], object]) -> dict[str, Any]:
-    """Returns the results. With a `tx_device`, it sends the sweep as well."""
-    return _Campaign(job, on_row).run()

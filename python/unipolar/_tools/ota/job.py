@@ -4,9 +4,9 @@
 import dataclasses
 
 from ..._common.combiners import Combiner
+from ..._common.setting_table import OwnScheme
 from ..._common.settings import Settings
 from ...radio._setup import Settings as RadioSettings
-from ...radio._setup import default_padding
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,6 +14,7 @@ class Job:
     """What the options of `ota` ask for, under their names."""
 
     radio: RadioSettings
+    # Neither the scheme nor the mode counts here, since each step has its own.
     settings: Settings
     tx_device: str | None
     rx_device: str | None
@@ -27,7 +28,7 @@ class Job:
     mode: list[int] | None
     predistort: list[float]
     equal_rate: bool
-    scheme: list[str] | None
+    scheme: list[str | OwnScheme] | None
     mod: list[str] | None
     fec: list[str] | None
     detector: list[str]
@@ -37,15 +38,10 @@ class Job:
     combiner: list[str | Combiner]
     packets: int
     packet_size: int
-    padding: int | None
     timeout: float
     out: str
     capture: str | None
     force: bool
-
-    @property
-    def padding_samples(self) -> int:
-        return default_padding(self.radio.rate) if self.padding is None else self.padding
 
     @property
     def rx_radio(self) -> RadioSettings:

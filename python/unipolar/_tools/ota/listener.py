@@ -49,12 +49,14 @@ class Listener:
     """
 
     def __init__(self, job: Job, flowgraph: gr.top_block) -> None:
-        self._job = job
+        self._job, self._own_schemes = job, plan.numbered(job.scheme or (), job.settings)
         # One thread reports each beacon at once, and the normal effort keeps the buffer short.
         modem = job.rx_settings.replace(scheme="auto", combiner="auto", effort="normal", threads=1)
         keywords = dataclasses.asdict(job.rx_radio) | modem.receiving()
         keywords |= {"channel": job.channel, "diversity": job.diversity, "samples_out": True}
         self.radio = usrp_rx(str(job.rx_device), **keywords)
+        if self._own_schemes:  # this modem would warn that it skips their packets
+            self.radio.modem.set_log_level("error")
         self._rate = self.radio.chosen["rate"]
         self.tap = SampleTap(self._rate, self._take)
         flowgraph.connect(self.radio, self.tap)
@@ -62,7 +64,7 @@ class Listener:
 
         self.steps: deque[StoredStep] = deque()
         self.monitor = Monitor()
-        # This is given every sample from the moment that the gain is chosen.
+        # This function gets every sample, from the moment that the gain is chosen.
         self.on_samples: Callable[[Samples], object] = len
         # The step that the latest beacon announced.
         self.step: plan.Step | None = None
@@ -105,11 +107,11 @@ class Listener:
         try:
             settings = self._job.settings.replace(**sending, bias=None, padding=0)
             return Transmitter(**settings.sending()).burst(bytes(size)).size
-        except ValueError:  # no transmitter of ours sent that beacon
+        except (ValueError, TypeError):  # the beacon names what this listener could not send
             return 0
 
     def _note_packet(self, payload: bytes, metadata: dict[str, Any]) -> None:
-        if self.is_ready and (step := plan.parse(payload)):
+        if self.is_ready and (step := plan.parse(payload, self._own_schemes)):
             self._beacons.append(_Beacon(step, metadata))
         with self._delivery:
             self._delivered += 1
@@ -183,7 +185,7 @@ class Listener:
                 self._prepare_for(step, step.peak_db, metadata)
 
     def _begin(self, step: plan.Step) -> None:
-        samples = self._burst_samples(step.sending, step.size) + 2 * self._job.padding_samples
+        samples = self._burst_samples(step.sending, step.size) + 2 * self._job.settings.padding
         length_s = min(step.packets * samples / self._rate, _LONGEST_WAIT_S)
         self._busy_until = time.monotonic() + length_s
         self._overflows = self.radio.modem.overflows()

@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sending end of a sweep."""
 
+import functools
 import itertools
 import math
 import threading
 import time
-from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,7 +14,9 @@ from gnuradio import gr
 
 from ... import _native
 from ..._common.errors import RadioError
+from ..._common.setting_table import OwnScheme
 from ..._common.settings import Settings
+from ..._modes import bits_per_chip
 from ...modem import Transmitter
 from ...radio._setup import describe
 from ...radio._usrp_tx import usrp_tx
@@ -46,48 +48,39 @@ def beacons(
     burst = Transmitter(**settings.sending()).burst(bytes(plan.BEACON_BYTES))
     over_mean_db = peak_db + 10 * math.log10(settings.amplitude**2 / np.mean(np.abs(burst) ** 2))
     silence = max(min(round(_SILENCE_S * rate), _MAX_PADDING), settings.padding)
-    return _ROUNDS * [
-        (
-            _lowered(settings, level_db).replace(padding=settings.padding if level_db else silence),
-            plan.pack(step._replace(peak_db=over_mean_db - level_db)),
-        )
-        for level_db in _LEVELS_DB
-    ]
+    one_round = []
+    for level_db in _LEVELS_DB:
+        own = _lowered(settings, level_db) if level_db else settings.replace(padding=silence)
+        one_round.append((own, plan.pack(step._replace(peak_db=over_mean_db - level_db))))
+    return _ROUNDS * one_round
 
 
 def _lowered(settings: Settings, level_db: float) -> Settings:
     return settings.replace(amplitude=settings.amplitude * 10 ** (level_db / 20))
 
 
-def _at_equal_rate(scheme: str, first: str, modulation: str) -> str:
-    """The modulation with which `scheme` carries as much as `first` does with that one."""
-
-    def bits_per_chip(name: str, constellation: str) -> float:
-        geometry = _native.Geometry(name, Settings.fft_len, 0)
-        return geometry.subcarriers * _native.qam_bits(constellation) / geometry.symbol_len
-
-    for own in _native.MODULATIONS:
-        if math.isclose(bits_per_chip(scheme, own), bits_per_chip(first, modulation), rel_tol=0.15):
-            return own
-    raise ValueError(f"no modulation gives {scheme} the rate of {first} with {modulation}")
+def _at_equal_rate(wanted: Settings, scheme: str | OwnScheme) -> str:
+    """The modulation with which `scheme` has the bit rate of the `wanted` waveform."""
+    rate = functools.partial(bits_per_chip, size=_native.MAX_PAYLOAD)
+    for name in _native.MODULATIONS:
+        if abs(rate(wanted.replace(scheme=scheme, modulation=name)) / rate(wanted) - 1) < 0.15:
+            return name
+    raise ValueError(f"no modulation gives {scheme} the bit rate of {wanted.scheme}")
 
 
-def _choices(job: Job) -> list[dict[str, Any]]:
+def _waveforms(job: Job) -> list[Settings]:
     """What the sweep sends at each gain."""
     if job.mode:
-        return [{"mode": mode} for mode in job.mode]
+        return [job.settings.replace(mode=mode) for mode in job.mode]
     codings = list(itertools.product(job.mod or [Settings.modulation], job.fec or ["none"]))
     if not (job.mod or job.fec or job.equal_rate):
         codings.insert(0, _FIRST_CODING)
-    schemes = job.scheme or [Settings.scheme]
-    return [
-        {
-            "scheme": scheme,
-            "modulation": _at_equal_rate(scheme, schemes[0], name) if job.equal_rate else name,
-            "fec": fec,
-        }
-        for scheme, (name, fec) in itertools.product(schemes, codings)
-    ]
+    schemes, waveforms = job.scheme or [Settings.scheme], []
+    for scheme, (modulation, fec) in itertools.product(schemes, codings):
+        first = job.settings.replace(scheme=schemes[0], modulation=modulation, fec=fec)
+        own = _at_equal_rate(first, scheme) if job.equal_rate else modulation
+        waveforms.append(first.replace(scheme=scheme, modulation=own))
+    return waveforms
 
 
 def _first_step(job: Job, settings: Settings) -> plan.Step:
@@ -95,7 +88,7 @@ def _first_step(job: Job, settings: Settings) -> plan.Step:
     Transmitter(**settings.sending()).burst(bytes(job.packet_size))
     planned = _native.plan(settings, job.packet_size)
     sent = {key: planned[key] for key in ("scheme", "modulation", "fec", "bias", "headroom")}
-    sent |= settings.keywords("mode", "predistort")
+    sent |= settings.keywords("mode", "predistort", *["scheme"] * (settings.mode is None))
     return plan.Step(0, 0, 0.0, size=job.packet_size, packets=job.packets, **sent)
 
 
@@ -103,12 +96,12 @@ class Sending:
     """Checks the sweep and opens the radio. run() needs `radio` in a running flowgraph."""
 
     def __init__(self, job: Job) -> None:
-        self._job = job
-        self.modem = job.settings.replace(padding=job.padding_samples, fec=(job.fec or ["none"])[0])
-        kinds = [
-            _first_step(job, self.modem.replace(**choice, predistort=exponent))
-            for choice, exponent in itertools.product(_choices(job), job.predistort)
-        ]
+        self._job, self.modem = job, job.settings.replace(fec=(job.fec or ["none"])[0])
+        plan.numbered(job.scheme or (), job.settings)
+        # A user's own scheme is the same with each modulation, so repeats are left out.
+        each = itertools.product(_waveforms(job), job.predistort)
+        steps = (_first_step(job, own.replace(predistort=exponent)) for own, exponent in each)
+        kinds = {repr(step): step for step in steps}.values()
         lo_offset = job.radio.lo_offset and -job.radio.lo_offset
         own = replace(job.radio, gain=None, antenna=job.tx_antenna, lo_offset=lo_offset)
         keywords = asdict(own) | self.modem.sending()
@@ -157,9 +150,8 @@ class Sending:
     def _announce(self, step: plan.Step) -> None:
         top_db, exponent = self.top_gain_db, max(self._job.predistort)
         strongest = self._at_gain(top_db, **plan.BEACON_MODE, bias=None, predistort=exponent)
-        for settings, payload in beacons(
-            step, strongest, step.gain_db - top_db, self.chosen["rate"]
-        ):
+        peak_db = step.gain_db - top_db
+        for settings, payload in beacons(step, strongest, peak_db, self.chosen["rate"]):
             self.radio._send_with(_native.packet_tx(**settings.sending()), payload)
         self._flush()
 
@@ -172,19 +164,16 @@ class Sending:
         if count := self.radio.underflows() - earlier:
             self.underflows[step.number] = count
 
-    def _steps(self, count: int) -> Iterator[plan.Step]:
-        for number, (freq, kind, gain) in zip(range(count), itertools.cycle(self._points)):
-            offset_hz = freq - self._job.radio.freq
-            yield kind._replace(number=number, steps=count, gain_db=gain, offset_hz=offset_hz)
-
     def run(self) -> None:
         count, offset_hz = len(self._points) * self._job.repeat, 0.0
         with progress("sweeping", count, "step") as bar:
-            for step in self._steps(count):
+            for number, (freq, kind, gain) in enumerate(self._points * self._job.repeat):
+                step = kind._replace(number=number, steps=count, gain_db=gain)
+                step = step._replace(offset_hz=freq - self._job.radio.freq)
                 self._announce(step)
                 if step.offset_hz != offset_hz:
                     offset_hz = step.offset_hz
-                    self.radio.set_freq(self._job.radio.freq + offset_hz)
+                    self.radio.set_freq(freq)
                     self._announce(step)
                 self._send_packets(step)
                 if self.stop.is_set():

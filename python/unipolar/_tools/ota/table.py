@@ -14,7 +14,7 @@ from ..._common.settings import SHAPE
 from ..console import say
 from . import plot
 
-# A row of an earlier release lacks some of these.
+# A row of an earlier release lacks some of these keys, and gets them as null.
 _LATER_KEYS = (
     *("detector", "baseband", "mode", "level_dbfs", "peak_snr_db", "predistort", "bias"),
     *("headroom", "time", "freq", "rx_gain_db", "label", "first_level_dbfs", "second_level_dbfs"),
@@ -51,7 +51,7 @@ def load(path: Path) -> dict[str, Any]:
         saved: dict[str, Any] = _parse(path)
         if (saved["format"], saved["format_version"]) != ("gr-unipolar-ota", FORMAT_VERSION):
             raise ValueError("it is of another kind or version")
-        # An earlier release stated these once, for the whole file.
+        # An earlier release stated these settings once, for the whole file.
         shared = {"rate": saved["rx_radio"]["rate"]} | {key: saved["modem"][key] for key in SHAPE}
         for point in saved["points"]:
             point |= {key: shared.get(key) for key in _LATER_KEYS if key not in point}
