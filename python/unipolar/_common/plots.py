@@ -43,7 +43,7 @@ _WORDS: dict[str, Callable[[Any], str]] = {
     **dict.fromkeys(("scheme", "combiner", "detector", "label"), str),
     "channel": "{} channel".format,
     "modulation": lambda name: "" if name == "own" else name,
-    "fec": lambda name: "uncoded" if name == "none" else name,
+    "fec": lambda name: name if _native.code_rate(name) < 1 else "uncoded",
     "layers": lambda count: f"{count} layers" * (count > 1),
     "baseband": lambda is_baseband: "baseband" * is_baseband,
     "freq": hertz,
