@@ -60,18 +60,36 @@ Complex dot(const Complex* in, const float* weights, int count)
     });
 }
 
-float correlation_coefficient(const Complex* in, int count, int lag)
+int strongest(const Complex* values, int count)
+{
+    int best = 0;
+    float most = 0;
+    for (int k = 0; k < count; ++k)
+        if (const float power = std::norm(values[k]); power > most) {
+            most = power;
+            best = k;
+        }
+    return best;
+}
+
+Likeness likeness(const Complex* in, int count, int lag)
 {
     const float *early = as_floats(in), *late = as_floats(in + lag);
+    // The scale keeps the fourth powers within the range of a float.
+    const float scale = 1 / dot(early, early, 2 * (count - lag));
     return vectorised([=] {
-        float power = 0, real = 0, imaginary = 0;
-#pragma omp simd reduction(+ : power, real, imaginary)
+        float x = 0, y = 0, xx = 0, yy = 0, xy = 0;
+#pragma omp simd reduction(+ : x, y, xx, yy, xy)
         for (int k = 0; k < 2 * (count - lag); k += 2) {
-            power += early[k] * early[k] + early[k + 1] * early[k + 1];
-            real += early[k] * late[k] + early[k + 1] * late[k + 1];
-            imaginary += early[k] * late[k + 1] - early[k + 1] * late[k];
+            const float re = scale * (early[k] * late[k] + early[k + 1] * late[k + 1]),
+                        im = scale * (early[k] * late[k + 1] - early[k + 1] * late[k]);
+            x += re;
+            y += im;
+            xx += re * re;
+            yy += im * im;
+            xy += re * im;
         }
-        return std::sqrt(std::norm(Complex(real, imaginary) / power));
+        return Likeness{std::hypot(x, y), std::hypot(xx - yy, 2 * xy) / (xx + yy)};
     });
 }
 

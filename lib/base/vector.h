@@ -58,8 +58,17 @@ double precise_dot(const double* a, const double* b, int count);
 void weight(const Complex* in, const float* weights, int count, Complex* out);
 Complex dot(const Complex* in, const float* weights, int count);
 
-/// The magnitude of the autocorrelation at `lag`, over that at zero.
-float correlation_coefficient(const Complex* in, int count, int lag);
+/// The index of the value with the largest magnitude.
+int strongest(const Complex* values, int count);
+
+/// How a signal compares with itself `lag` samples later. Both figures are from 0 to 1.
+struct Likeness {
+    /// The magnitude of the autocorrelation, over the power. It is 1 for a tone.
+    float correlation;
+    /// The same for the signal's square. It is 1 for any real signal on a carrier.
+    float realness;
+};
+Likeness likeness(const Complex* in, int count, int lag);
 
 /// The items from `first` up to, but not including, `end`.
 struct Span {

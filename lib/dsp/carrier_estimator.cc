@@ -4,12 +4,10 @@
 #include "base/vector.h"
 #include "dsp/interpolator.h"
 
-#include <volk/volk.h>
-
 namespace gr::unipolar::dsp {
 
 CarrierEstimator::CarrierEstimator(const float* known, int count)
-    : d_known(known, known + count), d_powers(count), d_fft(count)
+    : d_known(known, known + count), d_fft(count)
 {
     for (const float chip : d_known)
         d_signs.push_back(2 * chip - 1);
@@ -35,10 +33,7 @@ double CarrierEstimator::estimate(Complex* chips)
 
     weight(chips, d_signs.data(), count, d_fft.time());
     d_fft.forward();
-    volk_32fc_magnitude_squared_32f(d_powers.data(), d_fft.bins(), count);
-    std::uint32_t peak = 0;
-    volk_32f_index_max_32u(&peak, d_powers.data(), count);
-    const double coarse = static_cast<double>(peak % count) / count;
+    const double coarse = double(strongest(d_fft.bins(), count)) / count;
 
     mix(chips, count, 0, -coarse);
     const Complex early = dot(chips, d_known.data(), half),

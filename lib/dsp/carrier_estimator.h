@@ -22,7 +22,7 @@ public:
     double estimate(Complex* chips);
 
 private:
-    std::vector<float> d_known, d_signs, d_powers;
+    std::vector<float> d_known, d_signs;
     Fft<Complex> d_fft;
 };
 

@@ -28,9 +28,6 @@ constexpr int skirt_reach = 7;
 /// signal's floor.
 constexpr float skirt_over_noise = 4, min_skirt = 0.01F, max_skirt = 0.2F;
 
-/// The correlation coefficient of one hop that noise exceeds once in 10^5.
-constexpr float narrowband_correlation = 0.24F;
-
 /// A carrier's line correlates by at least this from one frame to the next. A marker's
 /// tone is too short to.
 constexpr double min_steadiness = 0.6;
@@ -104,15 +101,6 @@ InterferenceFilter::InterferenceFilter(int sps, bool baseband)
 {
     for (int n = 0; n < 2 * d_hop_len; ++n)
         d_window.push_back(std::pow(std::sin(M_PI * n / (2 * d_hop_len)), 2));
-}
-
-bool InterferenceFilter::has_narrowband_power(const Complex* samples, int count) const
-{
-    for (int start = 0; start + d_hop_len <= count; start += 4 * d_hop_len)
-        if (correlation_coefficient(samples + start, d_hop_len, 2 * d_sps) >
-            narrowband_correlation)
-            return true;
-    return false;
 }
 
 void InterferenceFilter::clean(const Complex* samples, int count,
@@ -399,6 +387,7 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
     const Powers own = smoothed<1>(d_powers), other = smoothed<1>(mirrored);
     std::fill_n(as_floats(d_removed.data()), 2 * bins, 0);
     bool any = false;
+    const int twice_carrier = std::lround(2 * carrier_bin);
     const auto [lowest, highest] = span_above(d_powers, strong * floor);
     for (int k = lowest; k <= highest; ++k) {
         if (!is_core(k) || !is_affected(k))
@@ -406,8 +395,19 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
         any = true;
         while (is_affected(k - 1))
             --k;
+        // One frame cannot tell a tone from the tone's image where a marker lies on both.
+        // A known spur settles that for all the bins around it.
+        const int first = k;
+        bool has_spur = false, has_image = false;
         for (; is_affected(k); ++k) {
-            const bool mirror_is_usable =
+            const unsigned image = twice_carrier - k;
+            has_spur |= spurs[k];
+            has_image |= image < bins && spurs[image];
+        }
+        if (has_image && !has_spur)
+            continue;
+        for (k = first; is_affected(k); ++k) {
+            const bool mirror_is_usable = (has_spur && !has_image) ||
                 other[k] < occupied * floor || own[k] > 10 * other[k];
             if (mirror_is_usable)
                 d_removed[k] = d_spectrum[k] - d_mirror[k];

@@ -68,10 +68,6 @@ public:
     const std::vector<Span>& blanked() const { return d_blanked; }
     bool changed() const { return d_changed; }
 
-    /// A quick test, which is false for noise alone, and true for any signal with a
-    /// carrier.
-    bool has_narrowband_power(const Complex* samples, int count) const;
-
 private:
     /// The bins within one chip rate of 0 Hz, from the lowest frequency up.
     static constexpr int bins = Spurs().size();

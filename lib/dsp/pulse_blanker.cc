@@ -15,25 +15,8 @@ constexpr float single_cell_ratio = 80, two_cell_ratio = 18, own_peak_ratio = 40
 constexpr float edge_ratio = 7;
 
 /// A keyed carrier is correlated from chip to chip, and is better removed by its
-/// frequency.
-bool is_narrowband(const Complex* samples, int count, int sps)
-{
-    return correlation_coefficient(samples, count, sps) > 0.5F;
-}
-
-/// Our signal is real on its carrier, so the phase of its square turns steadily. That of
-/// noise does not.
-bool is_real_on_a_carrier(const Complex* samples, int count, int sps)
-{
-    std::complex<double> sum;
-    double sizes = 0;
-    for (int n = sps; n < count; ++n) {
-        const std::complex<double> turn = samples[n] * std::conj(samples[n - sps]);
-        sum += turn * turn;
-        sizes += std::norm(turn);
-    }
-    return std::abs(sum) > 0.99 * sizes;
-}
+/// frequency. Our own peaks are real on their carrier, which noise is not.
+constexpr float max_pulse_correlation = 0.5F, max_pulse_realness = 0.99F;
 
 /// The energy of each of `Cells` runs of 4 * sps samples, about the real value `level`.
 template <int Cells>
@@ -99,8 +82,9 @@ void PulseBlanker::blank(Complex* samples, int hops, std::vector<Span>& blanked)
         const int length = (done - first) * d_cell_len, sps = d_cell_len / cell_chips;
         const bool is_modest =
             *std::max_element(powers + first, powers + done) < own_peak_ratio * reference;
-        if (!d_baseband && (is_narrowband(suspect, length, sps) ||
-                            (is_modest && is_real_on_a_carrier(suspect, length, sps))))
+        const auto [correlation, realness] = likeness(suspect, length, sps);
+        if (!d_baseband && (correlation > max_pulse_correlation ||
+                            (is_modest && realness > max_pulse_realness)))
             continue;
         const float level = d_means[cell / cells_per_hop];
         blanked.push_back({first * d_cell_len, done * d_cell_len});

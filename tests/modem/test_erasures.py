@@ -110,8 +110,9 @@ def test_the_open_chain_decodes_beside_bursts(random):
 @pytest.mark.parametrize("mode", [7, 8, 9, 10])
 @pytest.mark.quick("9")
 def test_a_tone_at_any_level_costs_a_dense_mode_little(random, mode):
-    """Our carrier is at 0.05, and a marker's tone lies 0.25 from the carrier."""
-    offsets = [0.25, *(random.choice([-1, 1], 15) * random.uniform(0.05, 0.55, 15))]
+    """Our carrier is at 0.05, and a marker's tones lie 0.25 to each side of the carrier."""
+    near_markers = [0.227, 0.25, -0.26, 0.27, -0.28]
+    offsets = [*near_markers, *(random.choice([-1, 1], 11) * random.uniform(0.05, 0.55, 11))]
     losses = []
     for offset in offsets:
         made = bursts(sent := payloads(random, 12, 1000), mode=mode)
@@ -122,11 +123,27 @@ def test_a_tone_at_any_level_costs_a_dense_mode_little(random, mode):
         levels = 10 ** (np.array([-35, -30, -25, -20, -15, -10, 0, 10]) / 20)
         losses.append([loss(sent, receive(samples + level * tone)) for level in levels])
     assert max(np.mean(losses, axis=0)) <= 0.03
+    assert max(np.mean(losses, axis=1)) <= 0.03
 
 
-@pytest.mark.parametrize("delay", [0, 0.25, 0.75])
+@pytest.mark.parametrize("delay", [0, 0.25, 0.4, 0.5, 0.75])
 def test_a_burst_is_found_behind_an_opposing_echo_at_3_db_down(random, delay):
     clean = helpers.transmit(sent := payloads(random, 20, 500), **DEFAULTS)
     direct = oracle.delayed(np.pad(clean, 300), delay, 0)
     heard = noisy(direct - 0.708 * np.roll(direct, 2 * SPS) + 0j, random, 30, power(clean))
     assert loss(sent, receive(heard, detector="auto")) <= 0.05
+
+
+@pytest.mark.parametrize("echo_chips", [1, 1.25, 1.5, 1.7, 1.85, 2, 2.15, 2.5, 2.75, 3])
+@pytest.mark.quick("1.7")
+def test_an_echo_at_3_db_down_costs_little_at_any_phase_and_timing(random, echo_chips):
+    """The envelope folds the sync word most where the echo's phase is near pi."""
+    made = bursts(sent := payloads(random, 10, 400), **DEFAULTS)
+    clean = np.concatenate([np.pad(burst, (random.choice([0, 301, 3000]), 0)) for burst in made])
+    echo = 0.708 * oracle.delayed(clean, SPS * echo_chips)[: clean.size]
+    losses = []
+    for phase in np.pi * np.r_[-0.75:0.8:0.25, 0.9:1.1:0.0125]:
+        heard = air(clean + np.exp(1j * phase) * echo, random, random.uniform(-0.1, 0.1))
+        heard = noisy(heard, random, 30, power(np.concatenate(made)))
+        losses.append(loss(sent, receive(heard, detector="auto")))
+    assert np.mean(losses) <= 0.005

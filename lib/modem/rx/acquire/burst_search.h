@@ -15,8 +15,11 @@ namespace gr::unipolar::modem {
 /// The plain cursor searches the samples as they are. The filtered cursor follows at a
 /// distance. It searches again behind the interference filter, wherever the plain cursor
 /// found no burst and the filter finds something to remove. A clean channel therefore
-/// never meets the filter. Where there is a carrier and still no burst, the filtered
-/// cursor searches the plain samples again, with a lower threshold.
+/// never meets the filter.
+///
+/// An opposing echo swings the signal below zero, and the envelope folds the sync word
+/// out of shape. So where the samples show a real signal on a carrier and still no burst,
+/// the filtered cursor also searches coherently, with that carrier mixed down.
 class BurstSearch
 {
 public:
@@ -65,12 +68,15 @@ private:
     };
 
     std::optional<Hit> search_filtered(const SampleWindow& window, int chips);
+    const dsp::Complex* mixed_down(const dsp::Complex* samples, int count);
 
     int d_sps;
     int d_history;
     bool d_baseband;
     SyncSearch d_search;
     dsp::InterferenceFilter d_filter;
+    /// Most streams never need the coherent search, so its first use makes this.
+    std::optional<dsp::Fft<dsp::Complex>> d_fft;
     Place d_at;
     std::optional<Place> d_mark;
 };

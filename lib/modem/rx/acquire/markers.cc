@@ -27,7 +27,10 @@ MarkerReading read_marker(ChipReader& reader, int start)
     }
     const double sum = by_phase[0] + by_phase[1] + by_phase[2] + by_phase[3];
     const std::complex<double> tone(by_phase[0] - by_phase[2], by_phase[1] - by_phase[3]);
-    const double coherence = 2 * std::norm(tone) / (count * energy - sum * sum);
+    // The tone's harmonic is no noise. Behind an opposing echo it outweighs the tone.
+    const double harmonic = by_phase[0] - by_phase[1] + by_phase[2] - by_phase[3];
+    const double coherence =
+        2 * std::norm(tone) / (count * energy - sum * sum - harmonic * harmonic);
     if (!(coherence > 0 && coherence < 2))
         return {0, 0};
     return {std::remainder(std::arg(tone) / radians_per_chip - peak_chip, 4),

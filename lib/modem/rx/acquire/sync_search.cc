@@ -14,11 +14,6 @@ namespace {
 /// A sync word's squared coefficient must exceed this. Noise gives 1/256 on average, and
 /// a signal at an SNR of 1 dB about 0.17.
 constexpr float threshold = 0.068F;
-/// An opposing echo at -3 dB folds the envelope, and can leave as little as 0.053.
-constexpr float lenient_threshold = 0.045F;
-/// Below this, a sync word is faint. Noise gives a faint sync word every 50,000 chips or
-/// so.
-constexpr float firm_threshold = 0.097F;
 
 /// Below this share of the mean's square, a variance is only rounding error.
 constexpr float min_variance = 1e-5F;
@@ -34,8 +29,8 @@ constexpr int peak_strides = 2;
 
 } // namespace
 
-SyncSearch::SyncSearch(int sps, bool baseband)
-    : d_sps(sps), d_baseband(baseband), d_stride(stride_chips * sps),
+SyncSearch::SyncSearch(int sps)
+    : d_sps(sps), d_stride(stride_chips * sps),
       d_margin((sync_len + peak_strides * stride_chips + filter_reach) * sps),
       d_taps(dsp::matched_taps(sps, filter_reach)), d_filtered(filter_run),
       d_sums(max_span_chips * sps + d_margin), d_differences(d_sums.size())
@@ -44,14 +39,14 @@ SyncSearch::SyncSearch(int sps, bool baseband)
         d_offsets.push_back(2 * t);
 }
 
-void SyncSearch::detect(const dsp::Complex* samples, int count)
+void SyncSearch::detect(const dsp::Complex* samples, int count, bool is_real)
 {
     float* levels = d_sums.data();
     for (int start = 0; start < count; start += filter_run) {
         const int run = std::min(filter_run, count - start);
         dsp::fir(dsp::as_floats(samples + start), 2 * run, d_taps.data(),
                  d_offsets.data(), d_taps.size(), dsp::as_floats(d_filtered.data()));
-        (d_baseband ? dsp::real_part : dsp::envelope)(d_filtered.data(), run,
+        (is_real ? dsp::real_part : dsp::envelope)(d_filtered.data(), run,
                                                       levels + start);
     }
     const int stride = d_stride;
@@ -95,35 +90,35 @@ void SyncSearch::correlate(int count)
     });
 }
 
-SyncSearch::Result SyncSearch::peak_after(int first) const
+SyncSearch::Result SyncSearch::peak_after(int first, bool is_real) const
 {
     Result best{first, 1};
     float height = 0;
     for (int n = first; n < first + peak_strides * d_stride; ++n) {
-        const float size = d_baseband ? std::abs(d_sums[n]) : d_sums[n];
+        const float size = is_real ? std::abs(d_sums[n]) : d_sums[n];
         if (size > height) {
             height = size;
             best = {n, d_sums[n] < 0 ? -1 : 1};
         }
     }
-    best.is_faint = height * height < firm_threshold * sync_len * sync_len;
+    best.match = height * height / (sync_len * sync_len);
     return best;
 }
 
 SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t available,
-                                    int span_chips, bool is_lenient)
+                                    int span_chips, bool is_real)
 {
     const int strides = std::min<std::ptrdiff_t>((available - d_margin) / d_stride,
                                                  span_chips / stride_chips);
     const int count = (strides + peak_strides) * d_stride;
-    detect(samples, count + sync_len * d_sps);
+    detect(samples, count + sync_len * d_sps, is_real);
     correlate(count);
 
     const float* sums = d_sums.data();
     const int stride = d_stride;
-    const float negative_counts = d_baseband,
+    const float negative_counts = is_real,
                 least =
-                    (is_lenient ? lenient_threshold : threshold) * sync_len * sync_len;
+                    threshold * sync_len * sync_len;
     const int hit = dsp::vectorised([=] {
         for (int s = 0; s < strides; ++s) {
             int passed = 0;
@@ -135,7 +130,7 @@ SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t 
         }
         return strides;
     });
-    return hit < strides ? peak_after(hit * stride) : Result{strides * stride, 0};
+    return hit < strides ? peak_after(hit * stride, is_real) : Result{strides * stride, 0};
 }
 
 } // namespace gr::unipolar::modem

@@ -20,30 +20,32 @@ public:
     struct Result {
         int position; ///< of the sync word's first chip, or else where to go on from
         int polarity; ///< 1 or -1; 0 if nothing was found
-        bool is_faint = false;
+        /// The squared correlation coefficient.
+        float match = 0;
+
+        /// Noise gives a faint sync word every 50,000 chips or so.
+        bool is_faint() const { return match < 0.097F; }
     };
 
-    /// At baseband the samples are real, and either polarity counts.
-    SyncSearch(int sps, bool baseband);
+    explicit SyncSearch(int sps);
 
     /// The least `available` with which find() advances.
     int needed() const { return d_stride + d_margin; }
 
     /// Tries up to `span_chips` chips from `samples`. Reads three chips before them, and
-    /// one FIR strip past `available`. If it `is_lenient`, the search accepts a weaker
-    /// correlation, and gives many false alarms.
+    /// one FIR strip past `available`. If the signal `is_real`, the search takes the
+    /// real part in place of the envelope, and either polarity counts.
     Result find(const dsp::Complex* samples, std::ptrdiff_t available, int span_chips,
-                bool is_lenient = false);
+                bool is_real);
 
     static constexpr int max_span_chips = 2048;
 
 private:
-    void detect(const dsp::Complex* samples, int count);
+    void detect(const dsp::Complex* samples, int count, bool is_real);
     void correlate(int count);
-    Result peak_after(int first) const;
+    Result peak_after(int first, bool is_real) const;
 
     int d_sps;
-    bool d_baseband;
     int d_stride;
     int d_margin;
     std::vector<float> d_taps;
