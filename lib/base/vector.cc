@@ -27,6 +27,22 @@ float mean(const float* in, int count)
     return sum_of(count, [=](int i) { return in[i]; }) / count;
 }
 
+Complex mean(const Complex* in, int count)
+{
+    const float* x = as_floats(in);
+    return Complex(sum_of(count, [=](int i) { return x[2 * i]; }),
+                   sum_of(count, [=](int i) { return x[2 * i + 1]; })) /
+           float(count);
+}
+
+void subtract(const Complex* in, int count, Complex level, Complex* out)
+{
+    vectorised([=] {
+        for (int i = 0; i < count; ++i)
+            out[i] = in[i] - level;
+    });
+}
+
 float geometric_mean(const float* in, int count)
 {
     const auto log = [=](int i) { return quick_log(bounded(in[i], 1e-30F, 1e30F)); };
@@ -35,29 +51,18 @@ float geometric_mean(const float* in, int count)
 
 void weight(const Complex* in, const float* weights, int count, Complex* out)
 {
-    const float* x = as_floats(in);
-    float* y = as_floats(out);
     vectorised([=] {
-#pragma omp simd
-        for (int i = 0; i < count; ++i) {
-            y[2 * i] = weights[i] * x[2 * i];
-            y[2 * i + 1] = weights[i] * x[2 * i + 1];
-        }
+        UNIPOLAR_INDEPENDENT
+        for (int i = 0; i < count; ++i)
+            out[i] = weights[i] * in[i];
     });
 }
 
 Complex dot(const Complex* in, const float* weights, int count)
 {
     const float* x = as_floats(in);
-    return vectorised([=] {
-        float real = 0, imaginary = 0;
-#pragma omp simd reduction(+ : real, imaginary)
-        for (int i = 0; i < count; ++i) {
-            real += weights[i] * x[2 * i];
-            imaginary += weights[i] * x[2 * i + 1];
-        }
-        return Complex(real, imaginary);
-    });
+    return {sum_of(count, [=](int i) { return weights[i] * x[2 * i]; }),
+            sum_of(count, [=](int i) { return weights[i] * x[2 * i + 1]; })};
 }
 
 int strongest(const Complex* values, int count)
@@ -91,11 +96,6 @@ Likeness likeness(const Complex* in, int count, int lag)
         }
         return Likeness{std::hypot(x, y), std::hypot(xx - yy, 2 * xy) / (xx + yy)};
     });
-}
-
-float parabolic_peak(float before, float middle, float after)
-{
-    return bounded((after - before) / (2 * (2 * middle - before - after)), -0.5F, 0.5F);
 }
 
 float dot(const float* first, const float* second, int count)
@@ -137,11 +137,6 @@ float largest_magnitude(const float* values, int count)
             largest = std::abs(values[i]) > largest ? std::abs(values[i]) : largest;
         return largest;
     });
-}
-
-double precise_dot(const double* first, const double* second, int count)
-{
-    return sum_of(count, [=](int i) { return first[i] * second[i]; });
 }
 
 } // namespace gr::unipolar::dsp

@@ -13,6 +13,9 @@ void affine(const float* in, int count, float gain, float offset, float* out);
 void weighted_sum(const float* first, float first_weight, const float* second,
                   float second_weight, int count, float* out);
 
+/// out[i] = in[i] - level. Works in place.
+void subtract(const Complex* in, int count, Complex level, Complex* out);
+
 /// The sum of term(i) for each i below `count`. Several registers of partial sums keep
 /// the adder busy, and a ragged end is one more vector, as in in_whole_vectors().
 template <typename Term>
@@ -47,15 +50,15 @@ auto sum_of(int count, Term term)
 }
 
 float mean(const float* in, int count);
+Complex mean(const Complex* in, int count);
 /// Each value counts as at least 1e-30.
 float geometric_mean(const float* in, int count);
 float dot(const float* first, const float* second, int count);
 float largest_magnitude(const float* values, int count);
-double precise_dot(const double* a, const double* b, int count);
 
-/// out[i] = weights[i] * in[i], and the sum of those. VOLK 2.5's form needs aligned
-/// arrays.
+/// out[i] = weights[i] * in[i]. VOLK 2.5's form needs aligned arrays.
 void weight(const Complex* in, const float* weights, int count, Complex* out);
+/// The sum of weights[i] * in[i].
 Complex dot(const Complex* in, const float* weights, int count);
 
 /// The index of the value with the largest magnitude.
@@ -74,10 +77,6 @@ Likeness likeness(const Complex* in, int count, int lag);
 struct Span {
     int first, end;
 };
-
-/// Where the parabola through three neighbouring values peaks, within +-1/2 of the middle
-/// one.
-float parabolic_peak(float before, float middle, float after);
 
 /// out[i] = sum over t of taps[t] * in[i + offsets[t]].
 ///

@@ -7,17 +7,18 @@
 
 namespace gr::unipolar::dsp {
 
-/// A detector diode's output for the amplitude a, given as a^2. It follows the power well
-/// under the knee, and the amplitude well over it: sqrt(a^2 + knee^2) - knee.
+/// A detector diode's output for the amplitude a, given as a^2. The output follows the
+/// power well under the knee, and the amplitude well over it: sqrt(a^2 + knee^2) - knee.
 inline float diode_law(float power, float knee)
 {
     return power / (std::sqrt(power + knee * knee) + knee + 1e-30F);
 }
 
-/// That law, the video amplifier's pole, and the filter ahead of the converter.
+/// A whole detector: diode_law(), the video amplifier's pole, and the filter ahead of the
+/// converter.
 ///
 /// A diode also sees the signal between the samples. So its input has twice the rate of
-/// its output, which holds all of a square.
+/// its output, so that the input's square does not alias.
 class Diode
 {
 public:
@@ -33,7 +34,7 @@ public:
     int history() const { return d_taps.size() - 1 - lookahead; }
 
     /// `power` holds history(), then two inputs for each output, and then the lookahead.
-    /// It is overwritten. The output is negative, as that of most detectors is.
+    /// `power` is overwritten. The output is negative, as that of most detectors is.
     void detect(float* power, int count, float knee, float gain, Complex* out) const;
 
 private:

@@ -8,8 +8,8 @@
 namespace gr::unipolar::dsp {
 
 /// A poor oscillator. Its phase is a random walk, which gives a Lorentzian line: over the
-/// time t it changes with a variance of 2 pi linewidth t. Its frequency also drifts, to
-/// and fro within a twentieth of the sample rate.
+/// time t, the phase changes with a variance of 2 pi linewidth t. The oscillator's
+/// frequency also drifts, to and fro within a twentieth of the sample rate.
 ///
 /// Any unit of time will do. The result does not depend on how the stream is cut.
 class PhaseNoise

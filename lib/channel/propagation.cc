@@ -12,7 +12,7 @@ Propagation::Propagation(std::vector<Path> paths, double step)
 {
     for (const Path& path : d_paths)
         d_history = std::max<int>(d_history, path.delay_samples + 2 * filter_delay + 3);
-    d_samples = SampleQueue(d_history);
+    d_samples.resize(d_history);
 }
 
 std::int64_t Propagation::outputs_after(std::int64_t inputs) const
@@ -26,7 +26,7 @@ void Propagation::push(const Complex* in, int count, Complex* out)
     if (d_transparent) {
         std::copy_n(in, count, out);
     } else {
-        d_samples.append(in, count);
+        d_samples.insert(d_samples.end(), in, in + count);
         const double now = d_outputs * d_step - d_inputs + d_history - filter_delay;
         for (const Path& path : d_paths) {
             // The first path usually has a gain of one, and is then written in place.
@@ -41,7 +41,7 @@ void Propagation::push(const Complex* in, int count, Complex* out)
                         out[k] = gain * echo[k] + (is_first ? Complex() : out[k]);
                 });
         }
-        d_samples.drop_oldest(count);
+        d_samples.erase(d_samples.begin(), d_samples.begin() + count);
     }
     d_inputs += count;
     d_outputs += made;

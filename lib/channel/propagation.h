@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/sample_queue.h"
 #include "dsp/interpolator.h"
 
 #include <vector>
@@ -22,7 +21,7 @@ public:
 
     struct Path {
         Complex gain;
-        double delay_samples; ///< no less than the first path's
+        double delay_samples; ///< no less than the first path's delay
     };
 
     /// One path with no delay, at a step of one, passes the samples on untouched.
@@ -31,7 +30,7 @@ public:
     /// The number of outputs that the first `inputs` samples give.
     std::int64_t outputs_after(std::int64_t inputs) const;
 
-    /// Takes `count` samples, and writes pending(count) of them.
+    /// Takes `count` samples, and writes pending(count) outputs.
     void push(const Complex* in, int count, Complex* out);
     int pending(int count) const { return outputs_after(d_inputs + count) - d_outputs; }
 
@@ -42,8 +41,7 @@ private:
     Interpolator d_filter{0.5, filter_delay};
     int d_history = 0;
     std::int64_t d_inputs = 0, d_outputs = 0;
-    SampleQueue d_samples;
-    std::vector<Complex> d_echo;
+    std::vector<Complex> d_samples, d_echo;
 };
 
 } // namespace gr::unipolar::dsp

@@ -7,21 +7,21 @@
 #include <gnuradio/fft/window.h>
 
 #include <algorithm>
-#include <utility>
 
 namespace gr::unipolar::dsp {
 namespace {
 
-/// The window reaches this many blocks to each side of the one that it weights.
+/// The window reaches this many blocks to each side of the block that it weights.
 constexpr int block_chips = 128, reach_blocks = 2;
-/// The noise floor is the mean of this many of the quietest bins, over this many frames.
+/// The noise floor is the mean of the quiet_bins quietest bins, over memory_frames
+/// frames.
 constexpr int quiet_bins = 10, memory_frames = 128;
 /// A radio's filters lower the noise in this many bins at each edge of the band.
 constexpr int edge_bins = 3;
 /// The floor may be wrong by this share.
 constexpr float noise_error = 0.25F;
-/// Chance gives a squared coherence of one over the window's samples, and seldom this
-/// many.
+/// For a window of n samples, chance gives a squared coherence of 1 / n, and seldom this
+/// many times more.
 constexpr float significance = 6;
 
 } // namespace
@@ -143,21 +143,14 @@ BranchCombiner::Weights BranchCombiner::next_weights()
 void BranchCombiner::combine(const Complex* first, const Complex* second, int count)
 {
     const Weights from = std::exchange(d_weights, next_weights());
-    const Complex a = from[0], b = from[1], to_a = d_weights[0] - a,
-                  to_b = d_weights[1] - b;
+    const Weights steps{(d_weights[0] - from[0]) / float(count),
+                        (d_weights[1] - from[1]) / float(count)};
     d_out.resize(d_out.size() + count);
-    vectorised([=, x = as_floats(first), y = as_floats(second),
-                out = as_floats(&d_out[d_out.size() - count]), step = 1.0F / count] {
-#pragma omp simd
-        for (int k = 0; k < count; ++k) {
-            const float t = k * step;
-            const float ar = a.real() + t * to_a.real(), ai = a.imag() + t * to_a.imag();
-            const float br = b.real() + t * to_b.real(), bi = b.imag() + t * to_b.imag();
-            const float xr = x[2 * k], xi = x[2 * k + 1], yr = y[2 * k],
-                        yi = y[2 * k + 1];
-            out[2 * k] = ar * xr - ai * xi + br * yr - bi * yi;
-            out[2 * k + 1] = ar * xi + ai * xr + br * yi + bi * yr;
-        }
+    vectorised([from, steps, first, second, count, out = &d_out[d_out.size() - count]] {
+        UNIPOLAR_INDEPENDENT
+        for (int k = 0; k < count; ++k)
+            out[k] = (from[0] + float(k) * steps[0]) * first[k] +
+                     (from[1] + float(k) * steps[1]) * second[k];
     });
 }
 
@@ -182,8 +175,8 @@ void BranchCombiner::advance(bool has_ended)
         done += length;
         --d_ahead;
     }
-    for (SampleQueue& samples : d_samples)
-        samples.drop_oldest(done);
+    for (std::vector<Complex>& samples : d_samples)
+        samples.erase(samples.begin(), samples.begin() + done);
 }
 
 const std::vector<Complex>& BranchCombiner::push(const Complex* first,
@@ -193,8 +186,9 @@ const std::vector<Complex>& BranchCombiner::push(const Complex* first,
     constexpr int run = 4096;
     d_out.clear();
     for (int start = 0; start < count; start += run) {
-        d_samples[0].append(first + start, std::min(run, count - start));
-        d_samples[1].append(second + start, std::min(run, count - start));
+        const int end = std::min(start + run, count);
+        d_samples[0].insert(d_samples[0].end(), first + start, first + end);
+        d_samples[1].insert(d_samples[1].end(), second + start, second + end);
         advance(false);
     }
     return d_out;
@@ -205,11 +199,6 @@ const std::vector<Complex>& BranchCombiner::flush()
     d_out.clear();
     advance(true);
     return d_out;
-}
-
-BranchCombiner::Powers BranchCombiner::take_loudest()
-{
-    return std::exchange(d_loudest, {});
 }
 
 } // namespace gr::unipolar::dsp

@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/sample_queue.h"
 #include "dsp/fft.h"
 
 #include <array>
 #include <deque>
+#include <utility>
 #include <vector>
 
 namespace gr::unipolar::dsp {
@@ -13,14 +13,14 @@ namespace gr::unipolar::dsp {
 /// Maximal-ratio combining of two antennas, with no knowledge of the frame.
 ///
 /// Two channels on one LO keep their relative phase, whatever the sender's does. With
-/// x_i = h_i s + n_i, the best weights are h_i / N_i. Over a centred window, this
+/// x_i = h_i s + n_i, the best weights are h_i / N_i. Over a centred window, the combiner
 /// measures each branch's power p_i and their correlation r. The noise N_i is the floor
 /// of each spectrum, beside our band. Then h is the principal eigenvector of the
-/// covariance, after that has been whitened.
+/// covariance, once the noise has been whitened.
 ///
-/// A neighbour on one branch would capture that eigenvector. It shows as power that the
-/// other branch does not share: (p_1 - N_1) (p_2 - N_2) is then far above |r|^2. The
-/// branch with less power is taken to be clean, which gives h, and all else counts as
+/// A neighbour on one branch would capture that eigenvector. The neighbour shows as power
+/// that the other branch does not share: (p_1 - N_1) (p_2 - N_2) is then far above |r|^2.
+/// The branch with less power is taken to be clean, which gives h, and all else counts as
 /// noise.
 ///
 /// The weights keep the signal's gain at |h|, and its phase continuous. The result does
@@ -39,9 +39,10 @@ public:
     /// The samples that have gone in and not yet come out.
     int held() const { return d_samples[0].size(); }
 
-    /// Each branch's power in the latest window, and in the loudest since the last call.
+    /// Each branch's power in the latest window.
     Powers powers() const { return d_powers; }
-    Powers take_loudest();
+    /// Each branch's power in the loudest window since the last call.
+    Powers take_loudest() { return std::exchange(d_loudest, {}); }
 
 private:
     static constexpr int fft_len = 64;
@@ -61,7 +62,7 @@ private:
     void advance(bool has_ended);
 
     int d_block_len;
-    std::array<SampleQueue, 2> d_samples;
+    std::array<std::vector<Complex>, 2> d_samples;
     std::vector<Complex> d_out;
     /// One for each block of the window, of which `d_ahead` are still to come out.
     std::deque<Moments> d_moments;

@@ -4,7 +4,6 @@
 #include <Eigen/Cholesky>
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -20,38 +19,14 @@ constexpr int baseline_terms = 3, flat_terms = baseline_terms + 1;
 constexpr float echo_significance = 2.8F;
 /// Echoes with less power than this harm not even 256-QAM.
 constexpr float negligible_echo = 5e-5F;
-/// A tap is kept if its power is this many times that of its error.
+/// A tap is kept if its power is this many times the power of its error.
 constexpr float tap_significance = 4;
 /// A bias counts as real if its power is this many times sigma_z^2.
 constexpr float bias_significance = 1.2F;
 
-struct Moments {
-    double mean, variance;
-};
-
-/// The moments of the squared chips, where the training is 0 and where it is 1.
-std::array<Moments, 2>
-power_moments(const float* chips, const std::vector<double>& training, const float* used)
+double precise_dot(const double* first, const double* second, int count)
 {
-    const double* known = training.data();
-    const int count = training.size();
-    return vectorised([=] {
-        double zeros = 0, ones = 0, sum = 0, square = 0, on_sum = 0, on_square = 0;
-#pragma omp simd reduction(+ : zeros, ones, sum, square, on_sum, on_square)
-        for (int k = 0; k < count; ++k) {
-            const double power = chips[k] * chips[k], one = used[k] * known[k],
-                         zero = used[k] - one;
-            zeros += zero;
-            ones += one;
-            sum += zero * power;
-            square += zero * power * power;
-            on_sum += one * power;
-            on_square += one * power * power;
-        }
-        const double off = sum / zeros, on = on_sum / ones;
-        return std::array{Moments{off, square / zeros - off * off},
-                          Moments{on, on_square / ones - on * on}};
-    });
+    return sum_of(count, [=](int i) { return first[i] * second[i]; });
 }
 
 } // namespace
@@ -151,7 +126,7 @@ Channel ChannelEstimator::estimate(const float* chips, bool envelope, float floo
     return channel;
 }
 
-/// Back substitution gives the taps, and the insignificant ones are then dropped.
+/// Back substitution gives the taps, and the insignificant taps are then dropped.
 void ChannelEstimator::fit_taps(Channel& channel)
 {
     const int terms = static_cast<int>(d_projections.size());
@@ -177,7 +152,24 @@ void ChannelEstimator::fit_taps(Channel& channel)
 /// linear fit.
 void ChannelEstimator::fit_rician(const float* chips, float floor, Channel& channel) const
 {
-    const auto [off, on] = power_moments(chips, d_known, d_used.data());
+    struct Moments {
+        double mean, variance;
+    };
+    // The moments of the squared chips, among the used chips that were sent as `sent`.
+    const auto moments = [chips, known = d_known.data(), used = d_used.data(),
+                          count = d_known.size()](double sent) {
+        const auto sum = [=](auto term) {
+            return sum_of(count, [=](int k) {
+                return used[k] * (1 - std::abs(known[k] - sent)) *
+                       term(double(chips[k] * chips[k]));
+            });
+        };
+        const double chosen = sum([](double) { return 1; }),
+                     mean = sum([](double power) { return power; }) / chosen;
+        return Moments{mean, sum([](double power) { return power * power; }) / chosen -
+                                 mean * mean};
+    };
+    const Moments off = moments(0), on = moments(1);
     // Whatever the bias, a power of mean P has the variance 4 sigma^2 (P - sigma^2).
     // Below about 4 dB that estimate is too noisy, and we assume that there is no bias.
     const double level = (off.mean + on.mean) / 2;

@@ -10,7 +10,8 @@ constexpr int cell_len = 8;
 /// These are ratios to the lower quartile of the cells' noise. White noise exceeds
 /// hit_ratio in one cell of a million. A hit goes on while the cells exceed edge_ratio.
 constexpr float hit_ratio = 10, edge_ratio = 4;
-/// An erasure's cells must add up to this ratio, which a strong echo's seldom do.
+/// An erasure's cells must add up to this ratio, which the cells of a strong echo seldom
+/// do.
 constexpr float erasure_ratio = 80;
 /// A hit with less noise than this, over the signal's variance, is left alone.
 constexpr float least_noise = 0.02F;
@@ -19,7 +20,8 @@ constexpr float least_noise = 0.02F;
 constexpr float erased_noise = 3;
 /// A cell's own power seldom exceeds this many times the lower quartile.
 constexpr float own_power_ratio = 40;
-/// The variance of our chips is about this many times the lower quartile of the cells'.
+/// The variance of our chips is about this many times the lower quartile of the cells'
+/// variances.
 constexpr float variance_over_quartile = 1.7F;
 constexpr float least_mean_weight = 0.03F;
 

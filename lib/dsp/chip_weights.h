@@ -16,8 +16,8 @@ namespace gr::unipolar::dsp {
 /// Our signal is real on its carrier, so a few neighbouring chips lie on one line through
 /// zero. Noise, or any signal at another frequency, does not. The power across the best
 /// line is (sum |z|^2 - |sum z^2|) / 2, which needs neither the carrier's phase nor the
-/// data. It shows a neighbour that is weaker than our own peaks. `chips` must have no
-/// carrier offset.
+/// data. That power shows a neighbour that is weaker than our own peaks. `chips` must
+/// have no carrier offset.
 void weigh_chips(Complex* chips, int count, std::vector<float>& weights);
 
 /// The noise that weights with this mean leave on a subcarrier, over the signal's power.

@@ -17,7 +17,8 @@ struct Curve {
 
     float slope = 1;
     std::vector<Hinge> hinges;
-    /// At baseband it acts on the real part. On a carrier it acts on the magnitude.
+    /// At baseband the curve acts on the real part. On a carrier the curve acts on the
+    /// magnitude.
     bool on_magnitude = false;
 
     float level_of(Complex sample) const

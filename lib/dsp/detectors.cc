@@ -6,13 +6,13 @@
 #include <volk/volk.h>
 
 #include <algorithm>
-#include <cmath>
 #include <numeric>
+#include <vector>
 
 namespace gr::unipolar::dsp {
 namespace {
 
-/// The carrier is summed over strides, and smoothed over this many to each side.
+/// The carrier is summed over strides, and smoothed over this many strides to each side.
 constexpr int stride = 32, smoothing = 12;
 
 UNIPOLAR_INLINE Complex sum_of_stride(const Complex* chips)
@@ -46,31 +46,29 @@ void real_part(const Complex* chips, int count, float* out)
     volk_32fc_deinterleave_real_32f(out, chips, count);
 }
 
-void CarrierDetector::detect(Complex* chips, int count, float* out)
+void in_phase_part(Complex* chips, int count, float* out)
 {
-    if (count == 0)
-        return;
     const int strides = (count + stride - 1) / stride;
+    std::vector<std::complex<double>> sums(strides);
     const auto sum_strides = [&] {
-        d_sums.resize(strides);
-        vectorised([=, sums = d_sums.data()] {
-            for (int s = 0; s + 1 < strides; ++s)
+        vectorised([=, sums = sums.data()] {
+            for (int s = 0; s < count / stride; ++s)
                 sums[s] = sum_of_stride(chips + s * stride);
         });
-        d_sums.back() =
-            std::accumulate(chips + (strides - 1) * stride, chips + count, Complex());
+        if (const int rest = count % stride)
+            sums.back() = std::accumulate(chips + count - rest, chips + count, Complex());
     };
 
     // What is left of the offset would skew the average at the burst's ends.
     sum_strides();
     std::complex<double> turn;
     for (int s = smoothing; s < strides; ++s)
-        turn += d_sums[s] * std::conj(d_sums[s - smoothing]);
+        turn += sums[s] * std::conj(sums[s - smoothing]);
     if (std::isfinite(std::norm(turn)))
         mix(chips, count, 0, -std::arg(turn) / (2 * M_PI * smoothing * stride));
 
     sum_strides();
-    vectorised([=, sums = d_sums.data()] {
+    vectorised([=, sums = sums.data()] {
         for (int s = 0; s < strides; ++s) {
             // Each sum is made afresh, so that a wild chip spoils only its neighbours.
             const auto carrier = std::accumulate(

@@ -28,7 +28,8 @@ public:
     void inverse();
 
 private:
-    /// Transforms of one length share them, since an odd length takes long to plan.
+    /// Transforms of one length share their plans, since an odd length takes long to
+    /// plan.
     struct Plans;
 
     volk::vector<Sample> d_time;

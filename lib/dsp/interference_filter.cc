@@ -13,9 +13,12 @@
 namespace gr::unipolar::dsp {
 namespace {
 
+constexpr int bins = InterferenceFilter::bins;
+using Powers = InterferenceFilter::Powers;
+
 /// These are ratios to the floor, which is the mean power of a bin that holds only our
-/// sidebands and noise. Such a bin exceeds `strong` once in 10^7. Our carrier's bin is 80
-/// times the floor.
+/// sidebands and noise. Such a bin exceeds the ratio `strong` once in 10^7. Our carrier's
+/// bin is 80 times the floor.
 constexpr float strong = 16, carrier_line = 8, occupied = 5;
 /// The Hann window spreads a line over this many bins to each side.
 constexpr int line_reach = 3;
@@ -23,13 +26,16 @@ constexpr int line_reach = 3;
 /// An interferer's skirts are followed across this many bins, which bridges the nulls of
 /// a keyed carrier's spectrum.
 constexpr int skirt_reach = 7;
-/// A skirt ends where the difference between the spectrum and its mirror falls to this
-/// many times its own floor. That threshold is kept within the next two shares of our
-/// signal's floor.
+/// A skirt ends where |Y - M|^2 falls to skirt_over_noise times its own floor. That
+/// threshold is kept from min_skirt to max_skirt times our signal's floor.
 constexpr float skirt_over_noise = 4, min_skirt = 0.01F, max_skirt = 0.2F;
+/// Beside a weak signal, noise alone exceeds max_skirt, and a skirt then takes a whole
+/// sideband. A lone tone has no wide skirt, so its threshold stays this far over the
+/// noise.
+constexpr float tone_skirt_over_noise = 2;
 
 /// A carrier's line correlates by at least this from one frame to the next. A marker's
-/// tone is too short to.
+/// tones are too short for that.
 constexpr double min_steadiness = 0.6;
 
 /// Spurs are sought in this many frames, evenly spaced.
@@ -40,55 +46,44 @@ constexpr float spur_over_noise = 4;
 
 /// The floor of the middle half of the bins. A median over eight bands of geometric means
 /// is robust to interferers, and to the empty band beside an off-centre signal.
-template <std::size_t Bins>
-float floor_of(const std::array<float, Bins>& powers)
+float floor_of(const Powers& powers)
 {
     constexpr float mean_over_geometric_mean = 1.781F; // for an exponential distribution
-    constexpr int bands = 8, width = Bins / 2 / bands;
-    std::array<float, bands> logs;
-    vectorised([middle = &powers[Bins / 4], sums = logs.data()] {
-        for (int band = 0; band < bands; ++band) {
-            float sum = 0;
-#pragma omp simd reduction(+ : sum)
-            for (int k = 0; k < width; ++k)
-                sum += quick_log(bounded(middle[band * width + k], 1e-30F, 1e30F));
-            sums[band] = sum;
-        }
-    });
-    std::sort(logs.begin(), logs.end());
-    const auto level = [&](int rank) { return std::exp(logs[rank] / width); };
-    return mean_over_geometric_mean * (level(bands / 2 - 1) + level(bands / 2)) / 2;
+    constexpr int bands = 8, width = bins / 2 / bands;
+    std::array<float, bands> means;
+    for (int band = 0; band < bands; ++band)
+        means[band] = geometric_mean(&powers[bins / 4 + band * width], width);
+    std::sort(means.begin(), means.end());
+    return mean_over_geometric_mean * (means[bands / 2 - 1] + means[bands / 2]) / 2;
 }
 
 /// The mean over `Reach` bins to each side of each bin.
-template <int Reach, std::size_t Bins>
-std::array<float, Bins> smoothed(const std::array<float, Bins>& powers)
+template <int Reach>
+Powers smoothed(const Powers& powers)
 {
-    std::array<float, Bins + 2 * Reach> padded;
-    std::fill_n(padded.begin(), Reach, 0);
-    std::fill_n(std::copy(powers.begin(), powers.end(), &padded[Reach]), Reach, 0);
-    std::array<float, 2 * Reach + 1> taps;
-    std::array<int, 2 * Reach + 1> offsets;
-    taps.fill(1.0F / taps.size());
-    std::iota(offsets.begin(), offsets.end(), 0);
-    std::array<float, Bins> means;
-    fir(padded.data(), Bins, taps.data(), offsets.data(), taps.size(), means.data());
+    std::array<float, bins + 2 * Reach> padded{};
+    std::copy(powers.begin(), powers.end(), &padded[Reach]);
+    Powers means;
+    vectorised([&] {
+        for (int k = 0; k < bins; ++k)
+            means[k] = std::accumulate(&padded[k], &padded[k] + 2 * Reach + 1, 0.0F) *
+                       (1.0F / (2 * Reach + 1));
+    });
     return means;
 }
 
-/// The lowest and the highest bin above `level`. With none, they are Bins and -1.
-template <std::size_t Bins>
-std::pair<int, int> span_above(const std::array<float, Bins>& powers, float level)
+/// The lowest and the highest bin above `level`. With no such bin, the pair is (bins,
+/// -1).
+std::pair<int, int> span_above(const Powers& powers, float level)
 {
     return vectorised([powers = powers.data(), level] {
-        constexpr int count = Bins;
         int from_top = 0, from_bottom = 0;
-        for (int k = 0; k < count; ++k) {
+        for (int k = 0; k < bins; ++k) {
             const int mask = -(powers[k] > level);
-            from_top = std::max(from_top, (count - k) & mask);
+            from_top = std::max(from_top, (bins - k) & mask);
             from_bottom = std::max(from_bottom, (k + 1) & mask);
         }
-        return std::pair(count - from_top, from_bottom - 1);
+        return std::pair(bins - from_top, from_bottom - 1);
     });
 }
 
@@ -96,8 +91,8 @@ std::pair<int, int> span_above(const std::array<float, Bins>& powers, float leve
 
 InterferenceFilter::InterferenceFilter(int sps, bool baseband)
     : d_sps(in_range("sps", sps, 2, max_sps)), d_baseband(baseband),
-      d_hop_len(PulseBlanker::hop_chips * sps), d_blanker(sps, baseband),
-      d_fft(2 * d_hop_len), d_band_fft(bins), d_frame(2 * d_hop_len)
+      d_hop_len(hop_chips * sps), d_fft(2 * d_hop_len), d_band_fft(bins),
+      d_frame(2 * d_hop_len)
 {
     for (int n = 0; n < 2 * d_hop_len; ++n)
         d_window.push_back(std::pow(std::sin(M_PI * n / (2 * d_hop_len)), 2));
@@ -111,26 +106,18 @@ void InterferenceFilter::clean(const Complex* samples, int count,
     d_cleaned.resize((hops + 1) * d_hop_len);
     std::fill(std::copy_n(samples, count, d_cleaned.begin()), d_cleaned.end(),
               d_baseband && count > 0 ? samples[count - 1] : 0);
-    d_blanked.clear();
-    d_blanker.blank(d_cleaned.data(), hops, d_blanked);
+    d_blanked = blank_pulses(d_cleaned.data(), hops, d_sps, d_baseband);
     d_changed = !d_blanked.empty();
     if (d_baseband || !carrier)
         return;
 
-    remove_narrowband(hops, *carrier);
-    for (const Span span : d_blanked)
-        std::fill(&d_cleaned[span.first], &d_cleaned[span.end], 0);
-}
-
-/// Two frames cover every sample, so the first starts in a hop of silence.
-void InterferenceFilter::remove_narrowband(int hops, double carrier)
-{
-    tune(carrier);
+    tune(*carrier);
     const auto subtract = [this](const Complex* interference, Complex* hop) {
         weighted_sum(as_floats(hop), 1, as_floats(interference), -0.5F / d_hop_len,
                      2 * d_hop_len, as_floats(hop));
     };
-    // Frames overlap, so each is copied before the one ahead of it changes the samples.
+    // Two frames cover every sample, so the first frame starts in a hop of silence. Each
+    // frame is copied before the frame that overlaps it changes the samples.
     Complex *older = d_frame.data(), *newer = older + d_hop_len;
     std::fill_n(newer, d_hop_len, 0);
     for (int hop = 0; hop <= hops; ++hop) {
@@ -144,6 +131,8 @@ void InterferenceFilter::remove_narrowband(int hops, double carrier)
             subtract(d_fft.time(), samples - d_hop_len);
         subtract(d_fft.time() + d_hop_len, samples);
     }
+    for (const Span span : d_blanked)
+        std::fill(&d_cleaned[span.first], &d_cleaned[span.end], 0);
 }
 
 void InterferenceFilter::tune(double carrier)
@@ -241,8 +230,9 @@ Spurs InterferenceFilter::find_spurs(const Complex* samples, int count, double c
     const int length = 2 * d_hop_len,
               frames = std::min(spur_frames, count / d_hop_len - 1);
     tune(carrier);
-    // The sums of log |Y - M|^2, of |Y - M|^2 and of |Y|^2 - |M|^2. The last two are over
-    // |Y|^2 + |M|^2, or the frames with a marker would decide alone.
+    // The sums of log |Y - M|^2, of |Y - M|^2 and of |Y|^2 - |M|^2. The differences and
+    // the excesses are divided by |Y|^2 + |M|^2, or the frames with a marker would decide
+    // alone.
     Powers logs{}, differences{}, excesses{};
     for (int frame = 0; frame < frames; ++frame) {
         const Complex* first = samples + std::int64_t{count - length} * frame / frames;
@@ -251,12 +241,10 @@ Spurs InterferenceFilter::find_spurs(const Complex* samples, int count, double c
         vectorised([&] {
             UNIPOLAR_INDEPENDENT
             for (int k = 0; k < bins; ++k) {
-                const float difference = std::norm(d_spectrum[k] - d_mirror[k]);
-                logs[k] += quick_log(bounded(difference, 1e-30F, 1e30F));
-                const float mirrored = std::norm(d_mirror[k]),
-                            both = d_powers[k] + mirrored + 1e-30F;
-                differences[k] += difference / both;
-                excesses[k] += (d_powers[k] - mirrored) / both;
+                const float both = d_powers[k] + d_mirrored[k] + 1e-30F;
+                logs[k] += quick_log(bounded(d_differences[k], 1e-30F, 1e30F));
+                differences[k] += d_differences[k] / both;
+                excesses[k] += (d_powers[k] - d_mirrored[k]) / both;
             }
         });
     }
@@ -298,7 +286,7 @@ bool InterferenceFilter::find_interference(const Complex* frame)
         return false;
     for (int k = 0, end = spurs.any() ? bins : 0; k < end; ++k)
         if (spurs[k])
-            d_removed[k] = d_spectrum[k] - d_mirror[k];
+            d_removed[k] = d_asymmetry[k];
 
     std::fill_n(d_fft.bins() + bins / 2, length - bins, 0);
     std::copy_n(d_removed.begin(), bins / 2, d_fft.bins() + length - bins / 2);
@@ -341,12 +329,15 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
     const float strength = symmetry(best) / (energy * energy);
     if (best == 0 || !(strength > 0))
         return {};
+    // The peak of the parabola through the logarithms.
+    const float fall_before = std::log(symmetry(best) / symmetry(best - 1)),
+                fall_after = std::log(symmetry(best) / symmetry(best + 1));
     const double peak =
-        parabolic_peak(std::log(symmetry(best - 1)), std::log(symmetry(best)),
-                       std::log(symmetry(best + 1)));
+        bounded((fall_before - fall_after) / (fall_before + fall_after), -1, 1) / 2;
     return Symmetry{(best + peak) / 2, strength};
 }
 
+/// Compares the frame that analyse() has just seen with its mirror.
 void InterferenceFilter::make_mirror(const Complex* frame)
 {
     const int length = 2 * d_hop_len;
@@ -358,33 +349,40 @@ void InterferenceFilter::make_mirror(const Complex* frame)
         for (int n = 0; n < length; ++n)
             time[n] = std::conj(frame[n]) * window[n] * twice_phase;
     });
-    to_spectrum(d_mirror);
+    to_spectrum(d_asymmetry);
+    vectorised([this] {
+        for (int k = 0; k < bins; ++k) {
+            d_mirrored[k] = std::norm(d_asymmetry[k]);
+            d_asymmetry[k] = d_spectrum[k] - d_asymmetry[k];
+            d_differences[k] = std::norm(d_asymmetry[k]);
+        }
+    });
 }
 
 /// Fills d_removed, and returns false if there is nothing to remove.
 bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
 {
-    Powers differences, mirrored;
-    vectorised([&] {
-        UNIPOLAR_INDEPENDENT
-        for (int k = 0; k < bins; ++k) {
-            differences[k] = std::norm(d_spectrum[k] - d_mirror[k]);
-            mirrored[k] = std::norm(d_mirror[k]);
-        }
-    });
-    const float skirt = bounded(skirt_over_noise * floor_of(differences),
-                                min_skirt * floor, max_skirt * floor);
+    const Powers& differences = d_differences;
+    const float noise = floor_of(differences);
+    const float strong_bins = sum_of(
+        bins, [&](int k) { return differences[k] > strong / 2 * floor ? 1.0F : 0.0F; });
+    const float least =
+        strong_bins <= 2 * (2 * line_reach + 1) ? tone_skirt_over_noise * noise : 0;
+    const float skirt = std::max(
+        bounded(skirt_over_noise * noise, min_skirt * floor, max_skirt * floor), least);
     const Powers wide_differences = smoothed<skirt_reach>(differences);
+    const int below = std::ceil(carrier_bin) - line_reach + 1,
+              above = std::floor(carrier_bin) + line_reach - 1;
     const auto is_affected = [&](int k) {
-        return k >= 0 && k < bins && std::abs(k - carrier_bin) > line_reach - 1 &&
+        return k >= 0 && k < bins && (k < below || k > above) &&
                wide_differences[k] > skirt;
     };
     const auto is_core = [&](int k) {
         return d_powers[k] > strong * floor && differences[k] > strong / 2 * floor &&
-               d_powers[k] > mirrored[k] / 2;
+               d_powers[k] > d_mirrored[k] / 2;
     };
 
-    const Powers own = smoothed<1>(d_powers), other = smoothed<1>(mirrored);
+    const Powers own = smoothed<1>(d_powers), other = smoothed<1>(d_mirrored);
     std::fill_n(as_floats(d_removed.data()), 2 * bins, 0);
     bool any = false;
     const int twice_carrier = std::lround(2 * carrier_bin);
@@ -406,14 +404,12 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
         }
         if (has_image && !has_spur)
             continue;
-        for (k = first; is_affected(k); ++k) {
-            const bool mirror_is_usable = (has_spur && !has_image) ||
-                other[k] < occupied * floor || own[k] > 10 * other[k];
-            if (mirror_is_usable)
-                d_removed[k] = d_spectrum[k] - d_mirror[k];
-            else if (own[k] > occupied * floor && differences[k] > occupied * floor)
-                d_removed[k] = d_spectrum[k];
-        }
+        for (int bin = first; bin < k; ++bin)
+            if ((has_spur && !has_image) || other[bin] < occupied * floor ||
+                own[bin] > 10 * other[bin])
+                d_removed[bin] = d_asymmetry[bin];
+            else if (own[bin] > occupied * floor && differences[bin] > occupied * floor)
+                d_removed[bin] = d_spectrum[bin]; // The mirror is of no use here.
     }
     return any;
 }

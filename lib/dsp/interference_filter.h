@@ -11,7 +11,7 @@
 namespace gr::unipolar::dsp {
 
 /// A flag for each of the interference filter's bins.
-using Spurs = std::bitset<4 * PulseBlanker::hop_chips>;
+using Spurs = std::bitset<4 * hop_chips>;
 
 /// Removes pulses and narrowband interference from samples, ahead of the detector.
 ///
@@ -22,9 +22,9 @@ using Spurs = std::bitset<4 * PulseBlanker::hop_chips>;
 ///
 /// has our signal in the same place, and any interferer moved to the other side of the
 /// carrier. The difference Y - M of their spectra therefore holds none of our signal.
-/// Where it is strong, the bins of the stronger side are replaced by those of the mirror.
-/// Unlike a notch, that loses nothing of our signal, and it spares our carrier, which
-/// looks like a tone.
+/// Where Y - M is strong, the bins of the stronger side are replaced by those of the
+/// mirror. Unlike a notch, this repair loses nothing of our signal, and spares our
+/// carrier, which looks like a tone.
 ///
 /// Our carrier is a spectral line about which the weak bins are symmetric. The square of
 /// those bins' time signal has a tone at 2w. A keyed neighbour is symmetric too, so there
@@ -37,6 +37,9 @@ class InterferenceFilter
 public:
     /// A hop of the output depends on this many hops to each side of it.
     static constexpr int context_hops = 2;
+    /// The bins within one chip rate of 0 Hz, from the lowest frequency up.
+    static constexpr int bins = Spurs().size();
+    using Powers = std::array<float, bins>;
 
     /// A real signal is its own mirror, so at baseband only pulses are removed.
     InterferenceFilter(int sps, bool baseband);
@@ -47,9 +50,9 @@ public:
     /// likelier first. There is none if the samples have no more than one spectral line.
     std::vector<double> carrier_candidates(const Complex* samples, int count);
 
-    /// The first candidate whose line lasts, measured from the line's turn between
-    /// frames. A candidate itself may be half a bin off, and our own sidebands then
-    /// differ from their mirror.
+    /// The first candidate whose line lasts. Its frequency is measured from the line's
+    /// turn between frames. A candidate itself may be half a bin off, and our own
+    /// sidebands then differ from their mirror.
     std::optional<double> steady_carrier(const Complex* samples, int count);
 
     /// The bins of steady tones. A tone that is too weak to stand out of our signal in
@@ -69,10 +72,7 @@ public:
     bool changed() const { return d_changed; }
 
 private:
-    /// The bins within one chip rate of 0 Hz, from the lowest frequency up.
-    static constexpr int bins = Spurs().size();
     using Spectrum = std::array<Complex, bins>;
-    using Powers = std::array<float, bins>;
 
     struct Symmetry {
         double bin;
@@ -84,7 +84,6 @@ private:
     float analyse(const Complex* frame);
     bool has_strong_bins_beside(std::optional<double> line_bin, float floor) const;
     std::optional<Symmetry> find_symmetry(float floor);
-    void remove_narrowband(int hops, double carrier);
     void tune(double carrier);
     Complex carrier_line_of(const Complex* frame) const;
     bool find_interference(const Complex* frame);
@@ -94,15 +93,16 @@ private:
     int d_sps;
     bool d_baseband;
     int d_hop_len;
-    PulseBlanker d_blanker;
     Fft<Complex> d_fft, d_band_fft;
     std::vector<float> d_window;
-    /// The window times exp(-j w n), which gives the carrier's phase, and times exp(2 j w
-    /// n).
+    /// The carrier w that tune() was given, and the window times exp(-j w n) and times
+    /// exp(2 j w n).
     std::optional<double> d_carrier;
     std::vector<Complex> d_carrier_window, d_mirror_window;
-    alignas(64) Spectrum d_spectrum, d_mirror, d_removed;
-    alignas(64) Powers d_powers;
+    /// For the latest frame: Y, Y - M and what is removed; and |Y|^2, |M|^2 and |Y -
+    /// M|^2.
+    alignas(64) Spectrum d_spectrum, d_asymmetry, d_removed;
+    alignas(64) Powers d_powers, d_mirrored, d_differences;
     std::vector<Complex> d_frame, d_cleaned;
     std::vector<Span> d_blanked;
     bool d_changed = false;

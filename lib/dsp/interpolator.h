@@ -15,8 +15,8 @@ namespace gr::unipolar::dsp {
 /// Outputs are made in batches, with one in each lane of a vector. Each input sample is
 /// multiplied by a vector that holds its tap for every output of the batch, so nothing
 /// has to be summed across lanes. Those vectors depend only on the step and on the phase
-/// of the batch's first instant. They are kept once made, so each thread needs its own
-/// filter.
+/// of the batch's first instant. The vectors are kept once made, so each thread needs its
+/// own filter.
 class Interpolator
 {
 public:

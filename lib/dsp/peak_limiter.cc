@@ -5,8 +5,6 @@
 
 #include <gnuradio/fft/window.h>
 
-#include <array>
-
 namespace gr::unipolar::dsp {
 namespace {
 
@@ -23,29 +21,13 @@ constexpr int group = 32;
 template <typename Sample>
 UNIPOLAR_INLINE std::uint32_t peaks_among(const Sample* x, int count, float most_power)
 {
-    static constexpr auto bits = [] {
-        std::array<std::uint32_t, group> single{};
-        for (int k = 0; k < group; ++k)
-            single[k] = 1U << k;
-        return single;
-    }();
     std::uint32_t peaks = 0;
     UNIPOLAR_INDEPENDENT
     for (int k = 0; k < count; ++k) {
         const float power = std::norm(x[k]), next = std::norm(x[k + 1]);
-        peaks |= bits[k] & -std::uint32_t((power > most_power) & (power >= next));
+        peaks |= std::uint32_t((power > most_power) & (power >= next)) << k;
     }
     return peaks;
-}
-
-/// What a sample has beyond the magnitude `level`.
-UNIPOLAR_INLINE float excess_of(float x, float level)
-{
-    return x - std::copysign(level, x);
-}
-UNIPOLAR_INLINE Complex excess_of(Complex x, float level)
-{
-    return x * (1 - level / std::sqrt(std::norm(x)));
 }
 
 UNIPOLAR_INLINE float magnitude(float x) { return std::abs(x); }
@@ -86,7 +68,7 @@ void PeakLimiter::advance(Sample* samples, int count, float limit) const
                 // there.
                 n += __builtin_ctz(peaks);
                 if (std::norm(x[n]) < INFINITY) {
-                    const Sample excess = excess_of(x[n], target * limit);
+                    const Sample excess = x[n] * (1 - target * limit / magnitude(x[n]));
                     for (int start = 0; start < 2 * reach; start += 2 * reach_chips)
 #pragma omp simd
                         for (int t = 0; t < 2 * reach_chips; ++t)

@@ -19,11 +19,11 @@ class PeakLimiter
 public:
     explicit PeakLimiter(int sps);
 
-    /// A sample is final once this many later ones have been passed in.
+    /// A sample is final once this many later samples have been passed in.
     int delay() const { return (passes + 1) * (d_reach + 1); }
 
-    /// Takes `count` new samples, and leaves those from -delay() to count - delay()
-    /// final. It reads and changes the delay() samples before the new ones.
+    /// Takes `count` new samples, and leaves the samples from -delay() to count - delay()
+    /// final. It reads and changes the delay() samples before the new samples.
     template <typename Sample>
     void advance(Sample* samples, int count, float limit) const;
 

@@ -3,7 +3,6 @@
 
 #include <Eigen/Cholesky>
 
-#include <cmath>
 #include <numeric>
 #include <utility>
 
@@ -13,12 +12,12 @@ namespace {
 /// A tail is long if the taps from this delay on hold this share of the gain at 0 Hz.
 constexpr int tail_start = 2;
 constexpr float min_tail_share = 0.15F;
-constexpr double shortest_decay_chips = 1, longest_decay_chips = 100;
-constexpr int search_steps = 10;
+/// A decay is sought from one chip to longest_decay_chips, to within this share.
+constexpr double longest_decay_chips = 100, finest_step = 0.03;
 /// A baseline with a slope and a curvature, and the pole's response to the step of a
 /// bias.
 constexpr int baseline_terms = 4;
-/// A fit with fewer taps is preferred unless it leaves this much more noise.
+/// A fit with fewer taps is preferred unless that fit leaves this many times the noise.
 constexpr float tolerance = 1.08F;
 
 /// Least squares, with the known chips behind the pole as regressors. The noise is then
@@ -60,27 +59,18 @@ Channel fit(const std::vector<float>& known, const float* chips, float pole,
     return channel;
 }
 
-/// A golden-section search over the logarithm of the decay.
+/// Searches the logarithm of the decay, in steps that halve.
 float best_pole(const std::vector<float>& known, const float* chips)
 {
     const auto pole_at = [](double log_decay) { return std::exp(-std::exp(-log_decay)); };
-    const auto error = [&](double log_decay) {
-        return fit(known, chips, pole_at(log_decay), 2, 2).noise_variance;
+    const auto tried = [&](double log_decay) {
+        return std::pair(fit(known, chips, pole_at(log_decay), 2, 2).noise_variance,
+                         log_decay);
     };
-    constexpr double golden = 0.381966;
-    double near = std::log(shortest_decay_chips), far = std::log(longest_decay_chips);
-    double best = near + golden * (far - near);
-    float least = error(best);
-    for (int step = 0; step < search_steps; ++step) {
-        const double tried = best + golden * (far - best);
-        if (const float value = error(tried); value < least) {
-            near = std::exchange(best, tried);
-            least = value;
-        } else {
-            far = std::exchange(near, tried);
-        }
-    }
-    return pole_at(best);
+    auto best = tried(std::log(longest_decay_chips) / 2);
+    for (double step = best.second / 2; step > finest_step; step /= 2)
+        best = std::min({best, tried(best.second - step), tried(best.second + step)});
+    return pole_at(best.second);
 }
 
 bool has_long_tail(const Channel& channel)

@@ -8,15 +8,15 @@
 /// a short channel, and noise whose colour is known.
 namespace gr::unipolar::dsp {
 
-/// The pole, if `fitted` has a long tail and a pole explains `chips` as well as its taps
-/// do. Otherwise zero. Nothing was sent before `known`.
+/// The pole, if `fitted` has a long tail and a pole explains `chips` as well as the
+/// fitted taps do. Otherwise the result is zero. Nothing was sent before `known`.
 float find_pole(const std::vector<float>& known, const float* chips,
                 const Channel& fitted);
 
 /// The channel that the chips will have after remove_pole().
 Channel fit_behind_pole(const std::vector<float>& known, const float* chips, float pole);
 
-/// Each of these works in place, and undoes the other.
+/// remove_pole() and restore_pole() work in place, and undo each other.
 void remove_pole(float pole, float* chips, int count);
 void restore_pole(float pole, float* chips, int count);
 

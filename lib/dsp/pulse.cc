@@ -8,6 +8,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace gr::unipolar::dsp {
 namespace {
@@ -30,7 +31,8 @@ std::vector<float> positive_taps(int sps)
     return taps;
 }
 
-/// Calls `loop` with sps as a constant where that is the default, so that it vectorises.
+/// Calls `loop` with sps as a constant where that is the default, so that the loop
+/// vectorises.
 template <typename Loop>
 void with_stride(int sps, Loop loop)
 {
@@ -41,7 +43,8 @@ void with_stride(int sps, Loop loop)
 }
 
 /// The matched filter at two samples a chip, for a whole run. It keeps the two branches
-/// side by side, so that one load serves several taps. `sums` gets both of each chip.
+/// side by side, so that one load serves several taps. `sums` gets both branches' sums
+/// for each chip.
 void filter_pairs(const float* in, const float* taps, float* sums)
 {
     in_registers([=](auto widest) {
@@ -173,18 +176,23 @@ const Complex* ChipSampler::corrected(const Complex* samples, std::ptrdiff_t fir
     const Complex* in = samples + first;
     Complex* out = d_corrected.data();
     if (dc != Complex() || curve) {
-        vectorised([=, dc = dc] {
-            for (int k = 0; k < count; ++k)
-                out[k] = in[k] - dc;
-        });
+        subtract(in, count, dc, out);
         if (curve)
             curve->apply(out, count);
         in = out;
     }
     if (cycles_per_sample == 0)
         return in;
-    if (cycles_per_sample != d_cycles_per_sample)
-        tune(cycles_per_sample);
+    // The oscillator is stored in the form that multiplies interleaved samples with no
+    // shuffling.
+    if (std::exchange(d_cycles_per_sample, cycles_per_sample) != cycles_per_sample) {
+        std::vector<Complex> turns(d_corrected.size(), 1);
+        mix(turns.data(), turns.size(), 0, -cycles_per_sample);
+        for (std::size_t k = 0; k < turns.size(); ++k) {
+            d_cosines[2 * k] = d_cosines[2 * k + 1] = turns[k].real();
+            d_sines[2 * k] = -(d_sines[2 * k + 1] = turns[k].imag());
+        }
+    }
     const float *x = as_floats(in), *cosines = d_cosines.data(), *sines = d_sines.data();
     float* y = as_floats(out);
     vectorised([=] {
@@ -196,19 +204,6 @@ const Complex* ChipSampler::corrected(const Complex* samples, std::ptrdiff_t fir
         }
     });
     return out;
-}
-
-/// The oscillator is stored in the form that multiplies interleaved samples with no
-/// shuffling.
-void ChipSampler::tune(double cycles_per_sample)
-{
-    d_cycles_per_sample = cycles_per_sample;
-    d_oscillator.assign(d_corrected.size(), 1);
-    mix(d_oscillator.data(), d_oscillator.size(), 0, -cycles_per_sample);
-    for (std::size_t k = 0; k < d_oscillator.size(); ++k) {
-        d_cosines[2 * k] = d_cosines[2 * k + 1] = d_oscillator[k].real();
-        d_sines[2 * k] = -(d_sines[2 * k + 1] = d_oscillator[k].imag());
-    }
 }
 
 void ChipSampler::sample(const Complex* samples, double position, double step, int count,

@@ -45,8 +45,8 @@ private:
 };
 
 /// The matched filter, evaluated only at the chip instants, wherever they fall between
-/// samples. The magnitude must wait until after this: an envelope is not band-limited,
-/// so it cannot be interpolated.
+/// samples. The magnitude must be taken after this filter: an envelope is not
+/// band-limited, so it cannot be interpolated.
 class ChipSampler
 {
 public:
@@ -74,11 +74,8 @@ private:
     const Complex* corrected(const Complex* samples, std::ptrdiff_t first, int count,
                              const Correction& correction);
 
-    void tune(double cycles_per_sample);
-
     int d_sps;
     double d_cycles_per_sample = 0;
-    std::vector<Complex> d_oscillator;
     volk::vector<Complex> d_corrected;
     volk::vector<float> d_cosines, d_sines;
     int d_tap_count;
@@ -89,8 +86,8 @@ private:
 
 constexpr double max_exponent = 3;
 
-/// s = peak (s / peak)^(1 / exponent), so that a detector of that law puts out what s
-/// was.
+/// Replaces each sample s by peak (s / peak)^(1 / exponent). A detector with that
+/// exponent then puts out the original s.
 inline void predistort(float* samples, int count, float peak, double exponent)
 {
     for (int k = 0; k < count; ++k)

@@ -13,18 +13,18 @@ namespace gr::unipolar::fec {
 /// Instructions for a decoder that iterates.
 struct Pass {
     int max_iterations = 30;
-    /// The message is that of the pass before, and `extrinsic` is as that left it.
-    /// Whatever the code's checks have proved is then not decoded again, and the
+    /// The pass goes on with the same message, and `extrinsic` is as the earlier pass
+    /// left it. Whatever the code's checks have proved is then not decoded again, and the
     /// decoding of the rest goes on where it stopped.
     bool resumes = false;
-    /// Once a codeword has failed, so has this pass. The later ones get at most so many
-    /// iterations, since they now only give decisions to refine with.
+    /// Once a codeword has failed, so has this pass. The later codewords get at most this
+    /// many iterations, since they now only give decisions to refine with.
     int iterations_after_failure = 30;
 };
 
 struct Outcome {
     /// The share of the code's own checks that fail. Zero proves the result, so a code
-    /// that has no checks gives one.
+    /// that has no checks gives a share of 1.
     float unsatisfied_share = 1;
     /// The work of a decoder that iterates: its coded bits, once for each iteration.
     std::int64_t iterated_bits = 0;
@@ -37,11 +37,16 @@ public:
     virtual ~Decoder() = default;
 
     /// The fast path, which finds `count` message bits. `soft` has a byte for each coded
-    /// bit, from 0 for a certain zero to 255 for a certain one.
-    virtual void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) = 0;
+    /// bit, from 0 for a certain zero to 255 for a certain one. A code must have this
+    /// path if it has_redundancy(), unless it needs_llrs().
+    virtual void decode(const std::uint8_t* /* soft */, int /* count */,
+                        std::uint8_t* /* bits */)
+    {
+        throw std::logic_error("this code has no fast path");
+    }
 
     /// Soft in, soft out. `llrs` has log(P(1) / P(0)) for each coded bit. `extrinsic`
-    /// gets the same for what all the other bits say about each one.
+    /// gets the same ratio for each bit, from all the other bits alone.
     virtual Outcome decode(const float* llrs, int count, std::uint8_t* bits,
                            float* extrinsic, Pass pass) = 0;
 };
@@ -59,8 +64,8 @@ public:
 
     /// The number of coded bits for `count` message bits.
     virtual int coded_len(int count) const = 0;
-    /// A code may have more bits than that to offer, which are sent if there is room. The
-    /// encoder and the decoder work on all of them.
+    /// A code may offer more than coded_len() bits, which are sent if there is room. The
+    /// encoder and the decoder work on all the offered bits.
     virtual int full_len(int count) const { return coded_len(count); }
     /// Hardly a message decodes unless the SNR is this many times Shannon's limit.
     virtual float least_gap() const { return 1; }
@@ -69,10 +74,11 @@ public:
     /// True if the message's bits come first, and parity follows. What such a code fails
     /// to decode is still mostly right.
     virtual bool is_systematic() const { return false; }
-    /// True if a codeword's bits lie in many symbols, which then share any one's damage.
+    /// True if a codeword's bits lie in many symbols, which then share the damage to any
+    /// one symbol.
     virtual bool spans_symbols() const { return false; }
     /// The clipping noise that a symbol survives, as a share of the noise that Shannon's
-    /// limit allows. tests/modem/test_headroom.py holds it.
+    /// limit allows. tests/modem/test_headroom.py checks this figure.
     virtual double clipping_tolerance() const = 0;
 
     virtual void encode(const std::uint8_t* bits, int count,

@@ -147,3 +147,11 @@ def test_an_echo_at_3_db_down_costs_little_at_any_phase_and_timing(random, echo_
         heard = noisy(heard, random, 30, power(np.concatenate(made)))
         losses.append(loss(sent, receive(heard, detector="auto")))
     assert np.mean(losses) <= 0.005
+
+
+def test_a_tone_does_not_cost_a_weak_burst_a_whole_sideband(random):
+    """Without a tone, these packets need 6 dB. One sideband alone would need 3 dB more."""
+    clean = helpers.transmit(sent := payloads(random, 30, 1000), fec="ldpc-1/2")
+    heard = noisy(air(clean, random), random, 7.5, power(clean))
+    tone = (10**0.5 * power(clean)) ** 0.5 * turning(-0.33, heard.size)
+    assert loss(sent, receive(heard + tone)) <= 0.1

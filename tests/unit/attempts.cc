@@ -18,8 +18,8 @@ constexpr int payload_sample = Scene::gap + 4000;
 /// A workspace that has made the first pass over the burst of a scene.
 struct Trial {
     explicit Trial(const Scene& scene)
-        : burst(scene.captured().at(0)), reader(scene.waveform), lock(opening_len),
-          work(burst.header.geometry, reader, lock)
+        : burst(scene.captured().at(0)), reader(scene.waveform),
+          work(burst.header.geometry, reader)
     {
         work.start(burst, settings);
         work.detect();
@@ -34,7 +34,6 @@ struct Trial {
     CapturedBurst burst;
     DecodeSettings settings;
     ChipReader reader;
-    TrainingLock lock;
     Workspace work;
     bool is_decoded;
 };

@@ -55,13 +55,11 @@ BOOST_AUTO_TEST_CASE(the_gain_tracker_follows_fading_and_ignores_noise)
 {
     for (const float depth : {0.0F, 0.4F}) {
         const auto truth = [&](float chip) { return 1 + depth * std::sin(chip / 2000); };
-        std::vector<GainTracker::Reading> readings;
+        GainReadings readings;
         for (float chip = 250; chip < 20000; chip += 500)
             readings.push_back({chip, truth(chip) + normal(0.03F), 0.03F * 0.03F});
-        const GainTracker tracker(readings);
-        BOOST_TEST(tracker.is_changing() == (depth > 0));
-        std::vector<float> gains(20000);
-        tracker.gains(gains.size(), gains.data());
+        BOOST_TEST(is_changing(readings) == (depth > 0));
+        const std::vector<float> gains = smoothed_gains(readings, 20000);
         double error = 0;
         for (int k = 0; k < 20000; ++k)
             error += std::pow(gains[k] - truth(k), 2) / 20000;

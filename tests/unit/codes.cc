@@ -32,10 +32,12 @@ BOOST_AUTO_TEST_CASE(both_decoders_correct_errors_at_any_length)
                 soft.push_back(128 + 8 * llrs.back());
             }
             const auto decoder = code->decoder(count);
-            decoder->decode(soft.data(), count, fast.data());
+            const bool has_fast_path = code->has_redundancy() && !code->needs_llrs();
+            if (has_fast_path)
+                decoder->decode(soft.data(), count, fast.data());
             decoder->decode(llrs.data(), count, slow.data(), extrinsic.data(), {});
-            BOOST_TEST((fast == sent && slow == sent), code->name()
-                                                           << ", " << count << " bits");
+            BOOST_TEST(((fast == sent || !has_fast_path) && slow == sent),
+                       code->name() << ", " << count << " bits");
             if (count > 1000)
                 BOOST_CHECK_CLOSE(double(count) / code->coded_len(count), code->rate(),
                                   1);

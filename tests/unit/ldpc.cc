@@ -170,12 +170,13 @@ BOOST_AUTO_TEST_CASE(a_hopeless_word_is_given_up_and_its_failed_checks_are_count
         const Decoder::Result result = decoder.decode(*code, llrs.data(), 50);
         BOOST_TEST((!result.is_codeword && result.iterations <= 6));
 
-        Llrs posteriors(code->length);
-        decoder.posteriors(posteriors.data());
+        Llrs extrinsics(code->length);
+        decoder.extrinsics(extrinsics.data());
         const Check ones = packed(decisions(*code), code->length);
         Check unknown;
         for (int i = 0; i < code->length; ++i)
-            unknown[i] = posteriors[i] == 0;
+            unknown[i] =
+                extrinsics[i] + std::round(32 * llrs[i]) / 32 == 0; // in its steps
         int unsatisfied = 0;
         for (const Check& check : expanded(*code))
             unsatisfied += (check & ones).count() % 2 || (check & unknown).any();
@@ -189,25 +190,19 @@ BOOST_AUTO_TEST_CASE(a_hopeless_word_is_given_up_and_its_failed_checks_are_count
 BOOST_AUTO_TEST_CASE(the_extrinsic_ratios_predict_their_own_errors)
 {
     const Matrix& code = matrix(Rate::half, 1296);
-    Llrs extrinsics(code.length), posteriors(code.length);
-    double errors = 0, predicted = 0, worst_gap = 0;
+    Llrs extrinsics(code.length);
+    double errors = 0, predicted = 0;
     for (int trial = 0; trial < 100; ++trial) {
         const Bytes sent = codeword(code);
         const Llrs llrs = received(code, sent, 0.5);
         decoder.decode(code, llrs.data(), 4);
         decoder.extrinsics(extrinsics.data());
-        decoder.posteriors(posteriors.data());
         for (int i = 0; i < code.length; ++i) {
             errors += (extrinsics[i] > 0) != sent[i];
             predicted += 1 / (1 + std::exp(std::abs(extrinsics[i])));
-            const float input =
-                std::clamp(llrs[i], -Decoder::max_input_llr, Decoder::max_input_llr);
-            worst_gap = std::max<double>(worst_gap,
-                                         std::abs(posteriors[i] - extrinsics[i] - input));
         }
     }
     BOOST_CHECK_CLOSE(errors, predicted, 10);
-    BOOST_TEST(worst_gap < 0.02);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

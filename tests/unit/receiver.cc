@@ -27,6 +27,15 @@ ChipReader& attached(ChipReader& reader, const Scene& scene, int early = 0)
     return reader;
 }
 
+Packet decoded(Decoder& decoder, const CapturedBurst& burst,
+               const Requests& requests = {})
+{
+    const DecodeSettings settings;
+    if (!decoder.begin(burst, settings) && decoder.may_recover())
+        decoder.recover();
+    return decoder.result(requests);
+}
+
 } // namespace
 
 BOOST_AUTO_TEST_CASE(a_window_keeps_what_it_has_shared)
@@ -92,7 +101,7 @@ BOOST_AUTO_TEST_CASE(the_training_gives_the_dc_the_noise_the_carrier_and_the_tim
 {
     const Scene scene(0.003F, 0.02, {0.02F, -0.01F});
     ChipReader reader(scene.waveform);
-    BOOST_REQUIRE(TrainingLock(opening_len).lock(attached(reader, scene, 1)));
+    BOOST_REQUIRE(lock_to_training(attached(reader, scene, 1)));
     BOOST_TEST(std::abs(reader.timing.dc - dsp::Complex(0.02F, -0.01F)) < 0.002);
     BOOST_TEST(std::abs(std::log(reader.timing.lead_noise_variance /
                                  (0.003 * 0.003 / 2))) < 0.6);
@@ -112,7 +121,7 @@ BOOST_AUTO_TEST_CASE(the_markers_show_a_drift_and_an_early_end)
     ChipReader reader(scene.waveform);
     for (const auto& [symbols, expected] :
          {std::pair(29, Progress::complete), {100, Progress::lost}}) {
-        BOOST_REQUIRE(TrainingLock(opening_len).lock(attached(reader, scene)));
+        BOOST_REQUIRE(lock_to_training(attached(reader, scene)));
         BOOST_TEST((follow_markers(reader, {scene.waveform.geometry, symbols, 1, 2}) ==
                     expected));
     }
@@ -122,7 +131,7 @@ BOOST_AUTO_TEST_CASE(the_front_end_and_the_header_reader_measure_and_read_a_burs
 {
     const Scene scene;
     ChipReader reader(scene.waveform);
-    BOOST_REQUIRE(TrainingLock(opening_len).lock(attached(reader, scene)));
+    BOOST_REQUIRE(lock_to_training(attached(reader, scene)));
     FrontEnd front_end(scene.waveform.geometry, reader);
     HeaderReader header_reader(scene.waveform, front_end);
     const auto parsed = header_reader.read();
@@ -140,21 +149,20 @@ BOOST_AUTO_TEST_CASE(a_captured_burst_decodes_after_its_stream_has_gone)
     const Scene scene(0.05F, 0.02, 0, "ldpc-1/2"), weak(0.085F, 0.01, 0, "ldpc-1/2");
     const std::vector<CapturedBurst> bursts = scene.captured();
     BOOST_REQUIRE(bursts.size() == 1);
-    Decoder decoder(scene.waveform);
-    const Packet first = decoder.decode(bursts[0], {});
+    Decoder decoder(scene.waveform), fresh(scene.waveform);
+    const Packet first = decoded(decoder, bursts[0]);
     BOOST_TEST((first.ok && first.payload == scene.payload));
     BOOST_TEST(first.sample_offset == Scene::gap);
 
     // Neither another burst nor a look at the details leaves a trace.
     const Requests all{true, true, true, true};
-    BOOST_TEST(!decoder.decode(weak.captured().at(0), {}, all).ok);
-    const Packet again = decoder.decode(bursts[0], {}, all);
+    BOOST_TEST(!decoded(decoder, weak.captured().at(0), all).ok);
+    const Packet again = decoded(decoder, bursts[0], all);
     BOOST_TEST(
         (again.ok && again.evm_db == first.evm_db && again.snr_db == first.snr_db));
-    BOOST_TEST(again.details.points ==
-               Decoder(scene.waveform).decode(bursts[0], {}, {true}).details.points);
+    BOOST_TEST(again.details.points == decoded(fresh, bursts[0], {true}).details.points);
     BOOST_TEST(again.noise_spectrum ==
-               decoder.decode(bursts[0], {}, {false, false, false, true}).noise_spectrum);
+               decoded(decoder, bursts[0], {false, false, false, true}).noise_spectrum);
 }
 
 BOOST_AUTO_TEST_CASE(a_pool_that_is_behind_shares_first_passes_until_one_decodes)

@@ -61,7 +61,8 @@ struct Windows {
     }
 
     /// One step of either recursion. A branch's metric is the sum of the LLRs of its bits
-    /// that are one. Subtracting one state's metric at every step keeps them near zero.
+    /// that are one. Subtracting one state's metric at every step keeps the metrics near
+    /// zero.
     template <bool Forward>
     UNIPOLAR_INLINE static void advance(const Vector* inputs, const Vector* from,
                                         Vector* to)
@@ -98,8 +99,8 @@ struct Windows {
                 raise(zero[3 - straight], alpha[i + butterflies] + beta[2 * i]);
                 raise(one[straight], alpha[i + butterflies] + beta[2 * i + 1]);
             }
-        // Each result is the best path on which its bit is one, less that on which it is
-        // zero.
+        // Each result is the best path on which its bit is one, less the best path on
+        // which the bit is zero.
         const Vector a = inputs[0], b = inputs[stride],
                      gammas[] = {Vector{}, b, a, a + b};
         Vector by_a[] = {none, none}, by_b[] = {none, none}, by_bit[] = {none, none};
@@ -137,18 +138,6 @@ struct Windows {
     }
 };
 
-void decode_windows(const Lanes* inputs, int window, Lanes* alphas, Lanes* outputs)
-{
-    dsp::in_registers([=](auto widest) {
-        using Own = Windows<widest.lanes * sizeof(float)>;
-        using Vector = typename Own::Vector;
-        for (int part = 0; part < Own::stride; ++part)
-            Own::decode(reinterpret_cast<const Vector*>(inputs) + part, window,
-                        reinterpret_cast<Vector*>(alphas),
-                        reinterpret_cast<Vector*>(outputs) + part);
-    });
-}
-
 } // namespace
 
 void Bcjr::decode(float* llrs, int steps, std::uint8_t* bits)
@@ -159,58 +148,39 @@ void Bcjr::decode(float* llrs, int steps, std::uint8_t* bits)
 
     // Before and after a terminated codeword, the encoder is certain to send zeros.
     d_quantised.assign(2 * (batches * lanes * window + 2 * overlap), -max_input);
-    Metric* quantised = d_quantised.data() + 2 * overlap;
-    dsp::vectorised([=] {
+    dsp::vectorised([=, quantised = d_quantised.data() + 2 * overlap] {
 #pragma omp simd
-        for (int i = 0; i < 2 * steps; ++i)
-            quantised[i] = static_cast<int>(
-                               dsp::bounded(llr_scale * llrs[i], -max_input, max_input) +
-                               max_input + 0.5F) -
-                           max_input;
+        for (int i = 0; i < 2 * steps; ++i) {
+            const float scaled = dsp::bounded(llr_scale * llrs[i], -max_input, max_input);
+            quantised[i] = static_cast<int>(scaled + max_input + 0.5F) - max_input;
+        }
     });
 
     d_inputs.resize(2 * span);
     d_alphas.resize(window * states);
     d_outputs.resize(3 * window);
-    d_words.resize(lanes * span);
-    // A step's values share a word while they are moved between the lanes and the stream.
-    std::uint32_t* words = d_words.data();
+    Lanes *inputs = d_inputs.data(), *alphas = d_alphas.data(),
+          *outputs = d_outputs.data();
     for (int first = 0; first < steps; first += lanes * window) {
-        const Metric* source = d_quantised.data() + 2 * first;
-        for (int l = 0; l < lanes; ++l)
-            for (int t = 0; t < span; ++t)
-                std::memcpy(&words[t * lanes + l], source + 2 * (l * window + t),
-                            sizeof *words);
-        dsp::vectorised([=, inputs = d_inputs.data()] {
-            for (int t = 0; t < span; ++t)
-#pragma omp simd
-                for (int l = 0; l < lanes; ++l) {
-                    inputs[2 * t].value[l] = words[t * lanes + l];
-                    inputs[2 * t + 1].value[l] = words[t * lanes + l] >> 16;
-                }
+        const Metric* source = &d_quantised[2 * first];
+        for (int i = 0; i < 2 * span; ++i)
+            for (int l = 0; l < lanes; ++l)
+                inputs[i].value[l] = source[2 * l * window + i];
+        dsp::in_registers([=](auto widest) {
+            using Own = Windows<widest.lanes * sizeof(float)>;
+            using Vector = typename Own::Vector;
+            for (int part = 0; part < Own::stride; ++part)
+                Own::decode(reinterpret_cast<const Vector*>(inputs) + part, window,
+                            reinterpret_cast<Vector*>(alphas),
+                            reinterpret_cast<Vector*>(outputs) + part);
         });
-        decode_windows(d_inputs.data(), window, d_alphas.data(), d_outputs.data());
-        dsp::vectorised([=, outputs = d_outputs.data()] {
-            for (int t = 0; t < window; ++t)
-#pragma omp simd
-                for (int l = 0; l < lanes; ++l)
-                    words[t * lanes + l] = outputs[3 * t].value[l] * (1 << 17) |
-                                           (outputs[3 * t + 1].value[l] & 0xFFFF) << 1 |
-                                           (outputs[3 * t + 2].value[l] > 0);
-            for (int l = 0, step = first; l < lanes && step < steps;
-                 ++l, step += window) {
-                const int count = std::min(window, steps - step);
-                std::int32_t own[max_window];
-                for (int t = 0; t < count; ++t)
-                    own[t] = words[t * lanes + l];
-                dsp::in_whole_vectors<64>(count, [&](int t) {
-                    llrs[2 * (step + t)] = extrinsic_scale / llr_scale * (own[t] >> 17);
-                    llrs[2 * (step + t) + 1] =
-                        extrinsic_scale / llr_scale * Metric(own[t] >> 1);
-                    bits[step + t] = own[t] & 1;
-                });
+        for (int l = 0, step = first; l < lanes; ++l)
+            for (int t = 0; t < window && step < steps; ++t, ++step) {
+                llrs[2 * step] = extrinsic_scale / llr_scale * outputs[3 * t].value[l];
+                llrs[2 * step + 1] =
+                    extrinsic_scale / llr_scale * outputs[3 * t + 1].value[l];
+                bits[step] = outputs[3 * t + 2].value[l] > 0;
             }
-        });
     }
 }
 

@@ -15,14 +15,12 @@ constexpr int generator_a = 0b1101101, generator_b = 0b1001111;
 /// its max-log form.
 ///
 /// With forward metrics alpha, backward metrics beta and branch metrics gamma, a bit's
-/// LLR is
-///
-///     max(alpha + gamma + beta) over branches where it is 1, less the same where it is
-///     0.
+/// LLR is the largest alpha + gamma + beta among the branches where the bit is 1, less
+/// the largest among the branches where the bit is 0.
 ///
 /// Both recursions forget their start within a few constraint lengths. The trellis is
-/// therefore cut into overlapping windows, and each lane of a vector register decodes
-/// one.
+/// therefore cut into overlapping windows, and each lane of a vector register decodes one
+/// window.
 class Bcjr
 {
 public:
@@ -37,7 +35,6 @@ public:
 
 private:
     std::vector<std::int16_t> d_quantised;
-    std::vector<std::uint32_t> d_words;
     std::vector<Lanes> d_inputs, d_alphas, d_outputs;
 };
 

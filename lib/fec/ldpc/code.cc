@@ -5,18 +5,16 @@
 // the rate, and puncturing raises it again. So all the message's bits come first, and
 // then the parity bits of all codewords, in the order in which they can least be spared.
 #include "fec/code.h"
-#include "base/bits.h"
-#include "base/vector.h"
+#include "base/simd.h"
 #include "fec/ldpc/ldpc.h"
-
-#include <cmath>
 
 namespace gr::unipolar::fec {
 namespace {
 
 constexpr int longest = 1944;
-/// The codewords take turns with this many parity bits each. It divides every block size.
-/// Since it is odd, no codeword keeps meeting the same bits of the subcarriers' labels.
+/// The codewords take turns with this many parity bits each. This number divides every
+/// block size. Since the number is odd, no codeword keeps meeting the same bits of the
+/// subcarriers' labels.
 constexpr int turn_len = 9;
 /// The LLR of a bit that is known.
 constexpr float certain = 1000;
@@ -64,7 +62,7 @@ public:
 
 private:
     /// A check with two punctured bits says nothing at first. Neighbouring blocks of
-    /// parity share checks, so the odd ones, which are punctured first, are sent last.
+    /// parity share checks, so the odd blocks, which are punctured first, are sent last.
     template <typename Visit>
     void for_each_turn(int word, Visit visit) const
     {
@@ -89,16 +87,6 @@ public:
 
 private:
     using Messages = ldpc::Decoder::Messages;
-
-    void decode(const std::uint8_t* soft, int count, std::uint8_t* bits) override
-    {
-        constexpr float llr_per_step = 0.125F;
-        std::vector<float> llrs(soft,
-                                soft + count + Codewords(d_rate, count).parity_len());
-        dsp::affine(llrs.data(), llrs.size(), llr_per_step, -128 * llr_per_step,
-                    llrs.data());
-        decode(llrs.data(), count, bits, llrs.data(), {});
-    }
 
     Outcome decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
                    Pass pass) override

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The checks of a layer lie side by side in the lanes of a few vectors. Lanes beyond the
-// block size repeat the first ones, so nothing has to be masked.
+// block size repeat the first lanes, so nothing has to be masked.
 //
 // A check follows the approximate-min* rule. Its least reliable bit gets the exact
 // message of belief propagation, which combines all the other bits. Every other bit gets
-// the combination of all the bits, in which its own share is small. That takes one
+// the combination of all the bits, in which that bit's own share is small. That takes one
 // combination for each bit, where the exact rule takes three.
 #include "base/simd.h"
 #include "fec/ldpc/ldpc.h"
@@ -56,8 +56,9 @@ UNIPOLAR_INLINE Belief quantised(float llr)
 UNIPOLAR_INLINE float as_llr(Belief belief) { return belief * (-1.0F / steps_per_llr); }
 
 /// Progress is the checks' mean reliability, from 0 to 1. Far below the code's threshold
-/// it stops growing at a low value within a few iterations. A word near the threshold can
-/// wander for long and still converge, so the value that is demanded rises only slowly.
+/// progress stops growing at a low value within a few iterations. A word near the
+/// threshold can wander for long and still converge, so the value that is demanded rises
+/// only slowly.
 bool is_hopeless(int iterations, double progress, double last_progress)
 {
     return progress <= 1.02 * last_progress &&
@@ -117,7 +118,8 @@ UNIPOLAR_INLINE void Decoder::update(const Layer& layer, Belief* messages,
         least[l] = others[l] = max_message;
         signs[l] = 0;
     }
-    // Between the two passes, a message's place holds the bit's belief without it.
+    // Between the two passes, a message's place holds the bit's belief without that
+    // message.
     Belief* message = messages;
     const auto include = [&](Block block, auto merge) {
         const Belief* posterior = rotated(block);
@@ -265,11 +267,6 @@ void Decoder::read_out(Value* values, Convert convert) const
 void Decoder::decisions(std::uint8_t* bits) const
 {
     read_out(bits, [](Belief posterior, Belief) { return posterior < 0; });
-}
-
-void Decoder::posteriors(float* llrs) const
-{
-    read_out(llrs, [](Belief posterior, Belief) { return as_llr(posterior); });
 }
 
 void Decoder::extrinsics(float* llrs) const

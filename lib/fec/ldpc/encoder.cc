@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Every code has the same pattern in its parity columns p[0], p[1], ... The first has
+// Every code has the same pattern in its parity columns p[0], p[1], ... Column p[0] has
 // three blocks, of which two are equal, and each later p[i] has an identity in layers i -
 // 1 and i. In the sum of all layers everything but p[0] therefore cancels, so p[0] is the
 // sum of the message's terms. Layer i then gives p[i + 1].
@@ -12,11 +12,11 @@
 namespace gr::unipolar::fec::ldpc {
 namespace {
 
-template <int BlockSize>
 UNIPOLAR_INLINE void encode_blocks(const Matrix& code, std::uint8_t* codeword)
 {
     // The sums are padded to whole vectors, and the padding is never used.
-    constexpr int lanes = (BlockSize + 31) / 32 * 32;
+    constexpr int lanes = 96;
+    const int size = code.block_size;
     using Bits = std::array<std::uint8_t, lanes>;
     const auto add = [](Bits& sum, const std::uint8_t* bits) {
         UNIPOLAR_INDEPENDENT
@@ -24,17 +24,17 @@ UNIPOLAR_INLINE void encode_blocks(const Matrix& code, std::uint8_t* codeword)
             sum[l] ^= bits[l];
     };
     // A column that is written twice in a row holds each rotation as a contiguous run.
-    std::uint8_t doubled[columns][BlockSize + lanes] = {};
+    std::uint8_t doubled[columns][2 * lanes] = {};
     const auto write_twice = [&](int column, const std::uint8_t* bits) {
-        std::memcpy(doubled[column], bits, BlockSize);
-        std::memcpy(doubled[column] + BlockSize, bits, BlockSize);
+        std::memcpy(doubled[column], bits, size);
+        std::memcpy(doubled[column] + size, bits, size);
     };
     // No code has a rate under 1/2, which the compiler cannot know.
     const int first_parity =
-        std::clamp(code.message_length / BlockSize, columns / 2, columns - 1);
+        std::clamp(code.message_length / size, columns / 2, columns - 1);
     const int layers = columns - first_parity;
     for (int column = 0; column < first_parity; ++column)
-        write_twice(column, codeword + column * BlockSize);
+        write_twice(column, codeword + column * size);
 
     Bits message_terms[columns / 2], total{};
     for (int i = 0; i < layers; ++i) {
@@ -46,7 +46,7 @@ UNIPOLAR_INLINE void encode_blocks(const Matrix& code, std::uint8_t* codeword)
         add(total, sum.data());
     }
     write_twice(first_parity, total.data());
-    std::memcpy(codeword + code.message_length, total.data(), BlockSize);
+    std::memcpy(codeword + code.message_length, total.data(), size);
 
     Bits parity{};
     for (int i = 0; i + 1 < layers; ++i) {
@@ -54,8 +54,7 @@ UNIPOLAR_INLINE void encode_blocks(const Matrix& code, std::uint8_t* codeword)
         for (const Block& block : code.layers[i])
             if (block.column == first_parity)
                 add(parity, doubled[first_parity] + block.shift);
-        std::memcpy(codeword + (first_parity + i + 1) * BlockSize, parity.data(),
-                    BlockSize);
+        std::memcpy(codeword + (first_parity + i + 1) * size, parity.data(), size);
     }
 }
 
@@ -63,14 +62,7 @@ UNIPOLAR_INLINE void encode_blocks(const Matrix& code, std::uint8_t* codeword)
 
 void encode(const Matrix& code, std::uint8_t* codeword)
 {
-    dsp::vectorised([&code, codeword] {
-        if (code.block_size == 27)
-            encode_blocks<27>(code, codeword);
-        else if (code.block_size == 54)
-            encode_blocks<54>(code, codeword);
-        else
-            encode_blocks<81>(code, codeword);
-    });
+    dsp::vectorised([&code, codeword] { encode_blocks(code, codeword); });
 }
 
 } // namespace gr::unipolar::fec::ldpc

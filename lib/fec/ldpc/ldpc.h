@@ -59,25 +59,25 @@ public:
         int unsatisfied_checks;
     };
 
-    /// `llrs` holds ln(P(1) / P(0)) for each of the code's `length` bits. They may be of
-    /// any size, and NaN counts as an erasure. Decoding stops at a codeword, at
+    /// `llrs` holds ln(P(1) / P(0)) for each of the code's `length` bits. The ratios may
+    /// be of any size, and NaN counts as an erasure. Decoding stops at a codeword, at
     /// `max_iterations`, or when it has ceased to make progress. Even a codeword gets one
     /// iteration, so that it has extrinsic ratios.
     ///
-    /// With the messages() of an `earlier` try at the same word, it goes on from there,
-    /// and renews them in place.
+    /// Given the messages() of an `earlier` try at the same word, decoding goes on from
+    /// those messages, and renews them in place.
     Result decode(const Matrix& code, const float* llrs, int max_iterations,
                   Messages* earlier = nullptr);
     const Messages& messages() const { return d_messages; }
 
-    /// These three give `length` values for the last word that was decoded.
+    /// decisions() and extrinsics() give `length` values for the last word that was
+    /// decoded.
     void decisions(std::uint8_t* bits) const;
-    /// The extrinsic ratios plus the inputs, which are first limited to +-max_input_llr.
-    void posteriors(float* llrs) const;
     /// The sum of the messages from each bit's checks.
     void extrinsics(float* llrs) const;
 
-    /// No input is believed beyond this, so that the checks can overrule a wrong one.
+    /// No input is believed beyond this ratio, so that the checks can overrule a wrong
+    /// input.
     static constexpr float max_input_llr = 12;
 
 private:
@@ -99,8 +99,8 @@ private:
 
     int d_block_size = 0;
     /// Element i of a column's posteriors belongs to its bit (i + rotation) mod
-    /// block_size. They repeat for long enough that any other rotation is a contiguous
-    /// run.
+    /// block_size. The posteriors repeat for long enough that any other rotation is a
+    /// contiguous run.
     int d_rotations[columns];
     alignas(64) Belief d_posteriors[columns][2 * max_lanes];
     Messages d_messages;

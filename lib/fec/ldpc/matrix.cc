@@ -9,34 +9,23 @@
 namespace gr::unipolar::fec::ldpc {
 namespace {
 
-Layer read_layer(std::istream& table)
+/// The codes by their rate's denominator and their length.
+std::map<std::pair<int, int>, Matrix> read_matrices()
 {
-    Layer layer;
-    std::string entry;
-    for (int column = 0; column < columns && table >> entry; ++column)
-        if (entry != "-")
-            layer.push_back({column, std::stoi(entry)});
-    return layer;
-}
-
-std::map<std::pair<Rate, int>, Matrix> read_matrices()
-{
-    const std::map<int, Rate> rates_by_denominator{{2, Rate::half},
-                                                   {3, Rate::two_thirds},
-                                                   {4, Rate::three_quarters},
-                                                   {6, Rate::five_sixths}};
-    std::map<std::pair<Rate, int>, Matrix> matrices;
+    std::map<std::pair<int, int>, Matrix> matrices;
     std::istringstream table(base_matrices);
     table.imbue(std::locale::classic());
-    std::string label;
+    std::string word;
     int length, numerator, denominator;
     char slash;
-    while (table >> label >> length >> label >> numerator >> slash >> denominator) {
-        Matrix& code = matrices[{rates_by_denominator.at(denominator), length}];
+    while (table >> word >> length >> word >> numerator >> slash >> denominator) {
+        Matrix& code = matrices[{denominator, length}];
         code = {length, length * numerator / denominator, length / columns, {}};
-        code.layers.resize((length - code.message_length) / code.block_size);
+        code.layers.resize(columns / denominator);
         for (Layer& layer : code.layers)
-            layer = read_layer(table);
+            for (int column = 0; column < columns && table >> word; ++column)
+                if (word != "-")
+                    layer.push_back({column, std::stoi(word)});
     }
     return matrices;
 }
@@ -46,7 +35,8 @@ std::map<std::pair<Rate, int>, Matrix> read_matrices()
 const Matrix& matrix(Rate rate, int length)
 {
     static const auto matrices = read_matrices();
-    const auto found = matrices.find({rate, length});
+    constexpr int denominators[] = {2, 3, 4, 6};
+    const auto found = matrices.find({denominators[int(rate)], length});
     dsp::require(found != matrices.end(),
                  "an LDPC codeword has 648, 1296 or 1944 bits, not ", length);
     return found->second;

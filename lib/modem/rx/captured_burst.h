@@ -14,12 +14,6 @@ struct CapturedBurst {
     Waveform waveform;
     Header header;
     BurstLayout layout;
-    TimingEstimate timing;
-    /// False if its markers or the stream ended early. It then has no samples.
-    bool is_whole;
-    /// The samples start history_chips before the sync word.
-    std::shared_ptr<const dsp::Complex> samples;
-    int sample_count;
     /// The place of samples[0] in the stream.
     std::int64_t first_sample;
 
@@ -27,9 +21,16 @@ struct CapturedBurst {
     dsp::Channel channel;
     float snr_db;
     dsp::Detector detector;
-    bool saw_interference;
+    bool saw_interference = false;
+    TimingEstimate timing = {};
+
+    /// False if the markers or the stream ended early. The burst then has no samples.
+    bool is_whole = false;
+    /// The samples start history_chips before the sync word.
+    std::shared_ptr<const dsp::Complex> samples = {};
+    int sample_count = 0;
     /// Empty unless timing.is_filtered.
-    FilteredSamples filtered;
+    FilteredSamples filtered = {};
     /// The share of the usual passes that this burst gets. It is below one if some of the
     /// samples were already decoded as part of an earlier burst.
     double budget_share = 1;

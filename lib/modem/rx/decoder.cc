@@ -48,20 +48,6 @@ BurstFacts::BurstFacts(const CapturedBurst& burst, const TimingEstimate& timing)
     }
 }
 
-Decoder::Decoder(const Waveform& waveform)
-    : d_reader(waveform), d_training_lock(opening_len)
-{
-}
-
-Packet Decoder::decode(const CapturedBurst& burst, const DecodeSettings& settings,
-                       const Requests& requests)
-{
-    begin(burst, settings);
-    if (may_recover())
-        recover();
-    return result(requests);
-}
-
 bool Decoder::begin(const CapturedBurst& burst, const DecodeSettings& settings)
 {
     d_burst = &burst;
@@ -138,7 +124,7 @@ Decoder::equalize(const CapturedBurst& burst, const DecodeSettings& settings)
 void Decoder::start(const CapturedBurst& burst, const DecodeSettings& settings)
 {
     const dsp::Geometry& geometry = burst.header.geometry;
-    d_work = &d_workspaces.get(geometry, geometry, d_reader, d_training_lock);
+    d_work = &d_workspaces.get(geometry, geometry, d_reader);
     d_work->start(burst, settings);
 }
 

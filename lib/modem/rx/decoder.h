@@ -14,11 +14,7 @@ class Decoder
 public:
     /// Of `waveform`, only `sps` and `baseband` are used. Each burst has its own
     /// geometry.
-    explicit Decoder(const Waveform& waveform);
-
-    /// Calls begin(), recover() and result().
-    Packet decode(const CapturedBurst& burst, const DecodeSettings& settings,
-                  const Requests& requests = {});
+    explicit Decoder(const Waveform& waveform) : d_reader(waveform) {}
 
     /// The first pass, in which most packets decode. True if this one has. The arguments
     /// must stay until result().
@@ -40,7 +36,6 @@ private:
     void describe(BurstFacts& facts, bool is_decoded);
 
     ChipReader d_reader;
-    TrainingLock d_training_lock;
     /// A workspace is made for each geometry when that geometry is first heard.
     LruCache<Workspace> d_workspaces;
 

@@ -24,6 +24,17 @@ constexpr float min_weight_for_limits = 0.95F;
 /// No attempt runs short of so many passes.
 constexpr int passes_at_full_effort = 1 << 20;
 
+/// True if noise moves a point nearer to another point less than once in 10^5.
+bool is_free_of_errors(const dsp::SubcarrierMap& map, const Subcarriers& subcarriers)
+{
+    constexpr float min_margin = 11;
+    for (std::size_t k = 0; k < subcarriers.noise.size(); ++k)
+        if (const float half_step = map.half_steps()[k % map.subcarriers()];
+            half_step > 0 && !(half_step * half_step > min_margin * subcarriers.noise[k]))
+            return false;
+    return true;
+}
+
 } // namespace
 
 Payload::Payload(const dsp::Geometry& geometry)
@@ -133,6 +144,13 @@ bool Payload::decode(dsp::Limits limits)
             dsp::calibrate(layer.map(), d_subcarriers[k]);
         }
         if (k == 0 && d_header->coding.code->needs_llrs()) {
+            // The CRC spares a clean packet the demapper and the code's decoder.
+            if (!d_geometry.is_layered() && !limits.any() &&
+                is_free_of_errors(layer.map(), d_subcarriers[k])) {
+                layer.decode(d_subcarriers[k], false);
+                if (check_message())
+                    return true;
+            }
             is_worth_effort = is_decodable();
             if (is_worth_effort && states_limits(*d_header) && limits.any() &&
                 !d_geometry.is_layered() &&

@@ -47,7 +47,7 @@ void Receiver::deliver(const CapturedBurst& burst, Decoder& decoder)
 {
     requests.noise_spectrum = d_profile_meter.wants(burst);
     Packet packet = decoder.result(requests);
-    d_profile_meter.add(packet);
+    d_profile_meter.add(burst, packet);
     count_refusals();
     count(packet);
     d_deliver(packet);

@@ -23,7 +23,7 @@ void Workspace::start(const CapturedBurst& burst, const DecodeSettings& settings
     reader.attach(burst.samples.get(), burst.sample_count, true);
     reader.start(burst.timing);
     if (burst.timing.is_filtered) {
-        reader.filtered() = burst.filtered;
+        reader.filtered = burst.filtered;
         front_end.detect_header(1, payload.detection);
     }
 }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "modem/rx/acquire/training_lock.h"
 #include "modem/rx/captured_burst.h"
 #include "modem/rx/payload.h"
 
@@ -23,10 +22,9 @@ struct Estimate {
 class Workspace
 {
 public:
-    /// Workspaces may share the reader and the training lock, which must outlive them.
-    Workspace(const dsp::Geometry& geometry, ChipReader& reader, TrainingLock& lock)
-        : reader(reader), training_lock(lock), front_end(geometry, reader),
-          payload(geometry)
+    /// Workspaces may share the reader, which must outlive them.
+    Workspace(const dsp::Geometry& geometry, ChipReader& reader)
+        : reader(reader), front_end(geometry, reader), payload(geometry)
     {
     }
 
@@ -48,7 +46,6 @@ public:
     bool is_decodable() const;
 
     ChipReader& reader;
-    TrainingLock& training_lock;
     FrontEnd front_end;
     Payload payload;
     FrontEnd::Snr snr = {};

@@ -94,7 +94,7 @@ void bind_samples(py::module& module)
     });
     module.def("detect_carrier", [](const Array<Complex>& chips) {
         std::vector<float> out(chips.size());
-        CarrierDetector().detect(vector_of(chips).data(), out.size(), out.data());
+        in_phase_part(vector_of(chips).data(), out.size(), out.data());
         return copied(out);
     });
 }

@@ -1,16 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/rx/acquire/acquisition.h"
 
-#include "modem/rx/acquire/markers.h"
-
 namespace gr::unipolar::modem {
 namespace {
 
 /// A good burst may lie wholly inside a cut-off one. So a burst gets min_budget_share of
 /// its budget in any case, but not more than the budget for max_granted_samples.
 constexpr double min_budget_share = 0.25, max_granted_samples = 1 << 19;
-/// The search inside a burst holds that burst's samples, so the search ends after so
-/// many.
+/// The search inside a burst holds that burst's samples, so that search ends after this
+/// many samples.
 constexpr int max_searched_samples = 1 << 22;
 
 } // namespace
@@ -43,8 +41,8 @@ std::optional<ParsedHeader> Acquisition::read_header()
     if (is_damaged() && d_detector == dsp::Detector::automatic && !d_waveform.baseband)
         parsed = read_with(dsp::Detector::carrier);
     // An announcement proves that a burst is there, so the filter is worth a try.
-    if (is_damaged() && parsed->copies > 0 && !d_finder.reader().timing.is_filtered &&
-        d_finder.lock_filtered())
+    if (is_damaged() && parsed->copies > 0 && !timing.is_filtered &&
+        lock_filtered(d_finder.reader()))
         parsed = read_with(first_detector(d_detector));
     return parsed;
 }
@@ -65,16 +63,10 @@ std::optional<CapturedBurst> Acquisition::find_header(bool ended)
             return CapturedBurst{{header->geometry, d_waveform.sps, d_waveform.baseband},
                                  *header,
                                  header->layout(d_waveform.sps),
-                                 {},
-                                 false,
-                                 {},
-                                 0,
                                  d_finder.first_sample(),
                                  channel,
                                  d_front_end.snr_db(channel, header->geometry),
-                                 d_front_end.detector(),
-                                 false,
-                                 {}};
+                                 d_front_end.detector()};
         }
         if (header)
             refusal = "the burst is longer than a receiver holds";
@@ -134,23 +126,26 @@ std::optional<CapturedBurst> Acquisition::capture(bool ended)
         }
 }
 
-void Acquisition::release(const CapturedBurst& burst, bool is_decoded)
+void Acquisition::hand_over(bool ended, const Handle& handle)
 {
-    // The finder has already left a burst in which it found another header.
-    if (d_state == State::has_header)
-        return;
-    d_state = State::searching;
-    if (!is_decoded) {
-        const int last_marker =
-            std::min(burst.timing.next_marker, burst.layout.markers() - 1);
-        const std::int64_t end = position_of(burst.layout.marker_start(last_marker));
-        d_failed.read_twice =
-            std::max(d_failed.read_twice, std::min(end, d_failed.read_once));
-        d_failed.read_once = std::max(d_failed.read_once, end);
-        d_failed.decoded_once = std::max(d_failed.decoded_once, burst.is_whole ? end : 0);
+    while (const std::optional<CapturedBurst> burst = capture(ended)) {
+        const bool is_decoded = handle(*burst);
+        // The finder has already left a burst in which it found another header.
+        if (d_state == State::has_header)
+            continue;
+        d_state = State::searching;
+        if (!is_decoded) {
+            const int last_marker =
+                std::min(burst->timing.next_marker, burst->layout.markers() - 1);
+            const std::int64_t end = position_of(burst->layout.marker_start(last_marker));
+            auto& [read_once, read_twice, decoded_once] = d_failed;
+            read_twice = std::max(read_twice, std::min(end, read_once));
+            read_once = std::max(read_once, end);
+            decoded_once = std::max(decoded_once, burst->is_whole ? end : 0);
+        }
+        d_finder.release(is_decoded ? BurstFinder::Verdict::whole
+                                    : BurstFinder::Verdict::damaged);
     }
-    d_finder.release(is_decoded ? BurstFinder::Verdict::whole
-                                : BurstFinder::Verdict::damaged);
 }
 
 std::optional<CapturedBurst> Acquisition::follow_burst(bool ended)
@@ -159,14 +154,13 @@ std::optional<CapturedBurst> Acquisition::follow_burst(bool ended)
     const BurstLayout& layout = d_burst->layout;
     Progress progress = follow_markers(reader, layout);
     // Interference may be what hides the markers.
-    if (progress == Progress::lost && !reader.timing.is_filtered &&
-        d_finder.lock_filtered())
+    if (progress == Progress::lost && !reader.timing.is_filtered && lock_filtered(reader))
         progress = follow_markers(reader, layout);
     if (progress == Progress::waiting && !ended)
         return {};
 
     d_burst->timing = reader.timing;
-    d_burst->saw_interference = reader.found_interference();
+    d_burst->saw_interference = reader.filtered.changed;
     if ((d_burst->is_whole = progress == Progress::complete)) {
         d_burst->samples = d_finder.samples();
         d_burst->sample_count = reader.samples_for(layout.needed_chips());
@@ -177,7 +171,7 @@ std::optional<CapturedBurst> Acquisition::follow_burst(bool ended)
                        count) /
             count;
         if (reader.timing.is_filtered)
-            d_burst->filtered = reader.filtered();
+            d_burst->filtered = reader.filtered;
     }
     return std::exchange(d_burst, std::nullopt);
 }

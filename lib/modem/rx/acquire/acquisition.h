@@ -5,6 +5,8 @@
 #include "modem/rx/acquire/header_reader.h"
 #include "modem/rx/captured_burst.h"
 
+#include <functional>
+
 namespace gr::unipolar::modem {
 
 /// The bursts that were made with other settings, or by a newer release.
@@ -29,12 +31,14 @@ public:
 
     void set_detector(dsp::Detector detector) { d_detector = detector; }
 
-    /// push() and flush() call handle(const CapturedBurst&) for each burst that is now
-    /// in. `handle` returns true if the burst has decoded, so that no other burst can
-    /// hide in it. A caller that does not know returns false. Unless bursts overlap, that
-    /// costs only the search's time.
-    template <typename Sample, typename Handle>
-    void push(const Sample* samples, std::size_t count, Handle handle)
+    /// push() and flush() call this for each burst that is now in. The function returns
+    /// true if the burst has decoded, so that no other burst can hide in it. A caller
+    /// that does not know returns false. Unless bursts overlap, that costs only the
+    /// search's time.
+    using Handle = std::function<bool(const CapturedBurst&)>;
+
+    template <typename Sample>
+    void push(const Sample* samples, std::size_t count, const Handle& handle)
     {
         // Input is taken in runs that stay in the cache.
         constexpr std::size_t run = 8192;
@@ -43,10 +47,8 @@ public:
             hand_over(false, handle);
         }
     }
-    /// Call this when the stream has ended, since a cut-off burst may be hiding whole
-    /// bursts.
-    template <typename Handle>
-    void flush(Handle handle)
+    /// Call this when the stream has ended, since a cut-off burst may hide whole bursts.
+    void flush(const Handle& handle)
     {
         d_finder.pad();
         hand_over(true, handle);
@@ -72,16 +74,9 @@ private:
         std::int64_t read_once = 0, read_twice = 0, decoded_once = 0;
     };
 
-    template <typename Handle>
-    void hand_over(bool ended, Handle& handle)
-    {
-        while (const std::optional<CapturedBurst> burst = capture(ended))
-            release(*burst, handle(*burst));
-    }
-
+    void hand_over(bool ended, const Handle& handle);
     std::optional<CapturedBurst> capture(bool ended);
     std::optional<CapturedBurst> follow_burst(bool ended);
-    void release(const CapturedBurst& burst, bool is_decoded);
     std::int64_t position_of(int chip) const;
     std::optional<CapturedBurst> find_header(bool ended);
     std::optional<ParsedHeader> read_header();

@@ -1,13 +1,36 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/rx/acquire/burst_finder.h"
 
+#include "dsp/interpolator.h"
+
 namespace gr::unipolar::modem {
+namespace {
+
+/// The filtered cursor stays this far behind the plain cursor. The lag is less than the
+/// shortest burst, so bursts are found in their order.
+constexpr int lag_chips = 1024;
+/// The filtered cursor advances by this much at a time, or up to the plain cursor's hit.
+constexpr int step_chips = SyncSearch::max_span_chips;
+
+/// Noise exceeds this correlation coefficient in one hop of 10^5.
+constexpr float narrowband_correlation = 0.24F;
+/// A real signal on a carrier has this realness from an SNR of about 10 dB on.
+constexpr float min_realness = 0.5F;
+/// A tone's realness is the square of its correlation. A burst's is higher by this much.
+constexpr float min_realness_over_tone = 0.15F;
+
+} // namespace
 
 BurstFinder::BurstFinder(const Waveform& waveform, int opening_chips)
-    : d_sps(waveform.sps), d_opening_chips(opening_chips),
-      d_history(history_chips * d_sps), d_search(waveform, d_history),
-      d_window(d_history), d_reader(waveform), d_training_lock(opening_chips)
+    : d_sps(waveform.sps), d_history(history_chips * d_sps), d_window(d_history),
+      d_reader(waveform, opening_chips), d_search(d_sps),
+      d_filter(d_sps, waveform.baseband)
 {
+}
+
+int BurstFinder::latency() const
+{
+    return d_search.needed() + (lag_chips + step_chips) * d_sps;
 }
 
 void BurstFinder::attach()
@@ -18,27 +41,28 @@ void BurstFinder::attach()
 
 void BurstFinder::pad()
 {
-    const std::vector<float> silence(d_search.latency() + d_history +
-                                     d_opening_chips * d_sps);
+    const std::vector<float> silence(latency() + d_history +
+                                     d_reader.opening_chips * d_sps);
     append(silence.data(), silence.size());
     d_padding = silence.size();
-    d_awaited_chips = 0;
+    if (d_hit)
+        await(0);
 }
 
 bool BurstFinder::find()
 {
-    constexpr int margin = TrainingLock::margin_chips;
-    while (d_hit || (d_hit = d_search.find(d_window))) {
+    while (d_hit || (d_hit = search())) {
         attach();
         // The search's guess at the carrier serves for a first lock, which measures the
         // carrier.
-        d_reader.start(
-            {d_hit->polarity, d_hit->is_faint, d_hit->needed_filter, d_hit->carrier});
-        if (d_reader.samples_for(
-                std::max(d_opening_chips + margin, d_awaited_chips - margin)) >
+        d_reader.start({d_hit->word.polarity, d_hit->word.is_faint(),
+                        d_hit->needed_filter, d_hit->carrier});
+        if (d_reader.samples_for(std::max(d_reader.opening_chips + lock_margin_chips,
+                                          d_hit->awaited_chips - lock_margin_chips)) >
             d_window.end() - origin())
             return false;
-        if (d_training_lock.lock(d_reader) && (!d_hit->needed_filter || lock_filtered()))
+        if (lock_to_training(d_reader) &&
+            (!d_hit->needed_filter || lock_filtered(d_reader)))
             return true;
         release(Verdict::false_alarm);
     }
@@ -63,14 +87,108 @@ void BurstFinder::release(Verdict verdict)
                                      ? short_of(d_reader.timing.confirmed_chips)
                                      : after(least);
     // A neighbour that could hide another burst would have hidden this one's markers too.
-    const int clean_chips = d_reader.timing.is_filtered ? d_reader.clean_chips()
+    const int clean_chips = d_reader.timing.is_filtered ? d_reader.filtered.clean_chips
                                                         : d_reader.timing.confirmed_chips;
-    if (verdict == Verdict::false_alarm) // the filter may yet show a burst here
-        d_search.resume(resumed, d_hit->is_of_filtered_cursor ? resumed : 0);
-    else
-        d_search.resume(resumed, std::max(resumed, short_of(clean_chips)));
+    if (resumed > d_at.cursor)
+        d_at = {resumed, d_at.filtered_cursor};
+    // Where the plain cursor had a false alarm, the filtered cursor may yet find a burst.
+    if (verdict != Verdict::false_alarm)
+        d_at.filtered_cursor =
+            std::max({d_at.filtered_cursor, resumed, short_of(clean_chips)});
+    else if (d_hit->is_of_filtered_cursor)
+        d_at.filtered_cursor = resumed;
     d_hit.reset();
-    d_awaited_chips = 0;
+}
+
+std::optional<BurstFinder::Hit> BurstFinder::search()
+{
+    for (;;) {
+        const std::int64_t behind_chips =
+            (d_at.cursor - d_at.filtered_cursor) / d_sps - lag_chips;
+        if (behind_chips >= step_chips || (d_at.word.polarity != 0 && behind_chips > 0)) {
+            if (const auto hit =
+                    search_filtered(std::min<std::int64_t>(behind_chips, step_chips)))
+                return hit;
+            continue;
+        }
+        if (d_at.word.polarity != 0)
+            return Hit{d_at.cursor, d_at.word};
+
+        d_window.forget_before(d_mark.value_or(d_at).earliest() - d_history);
+        const std::int64_t available = d_window.end() - d_at.cursor;
+        if (available < d_search.needed())
+            return {};
+        d_at.word = d_search.find(d_window.at(d_at.cursor), available, d_at.span_chips,
+                                  d_reader.is_baseband());
+        d_at.cursor += d_at.word.position;
+        d_at.span_chips = std::min(2 * d_at.span_chips, SyncSearch::max_span_chips);
+    }
+}
+
+/// Searches the next `chips` at the filtered cursor, and moves that cursor past them
+/// unless there is a hit.
+std::optional<BurstFinder::Hit> BurstFinder::search_filtered(int chips)
+{
+    const int hop = d_filter.hop_len(), searched = chips * d_sps + d_search.needed();
+    const dsp::Complex* first = d_window.at(d_at.filtered_cursor);
+    const bool baseband = d_reader.is_baseband();
+    // Every fourth hop is tested, from the end, where a burst may just have begun.
+    bool may_be_hidden = baseband, may_be_folded = false;
+    for (int start = searched - hop; start >= 0 && !baseband; start -= 4 * hop) {
+        const auto [correlation, realness] = dsp::likeness(first + start, hop, 2 * d_sps);
+        may_be_hidden |= correlation > narrowband_correlation || realness > min_realness;
+        may_be_folded |= realness > std::max(min_realness, correlation * correlation +
+                                                               min_realness_over_tone);
+    }
+
+    std::optional<Hit> best;
+    // The earliest sync word wins. Of two ways to see the same word, the clearer wins.
+    const auto search_in = [&](const dsp::Complex* samples, bool is_filtered,
+                               std::optional<double> carrier) {
+        const auto found =
+            d_search.find(samples + hop, searched, step_chips, baseband || !is_filtered);
+        const std::int64_t position = d_at.filtered_cursor + found.position;
+        if (found.polarity != 0 &&
+            (!best ||
+             position < best->position + (found.match > best->word.match ? hop : -hop)))
+            best = Hit{position, found, true, is_filtered, carrier};
+    };
+    if (may_be_hidden) {
+        const std::vector<double> carriers =
+            d_filter.carrier_candidates(first, searched + hop);
+        for (std::size_t i = 0; i == 0 || i < carriers.size(); ++i) {
+            const auto carrier =
+                carriers.empty() ? std::nullopt : std::optional(carriers[i]);
+            d_filter.clean(first - hop, searched + 2 * hop, carrier);
+            if (d_filter.changed())
+                search_in(d_filter.cleaned().data(), true, carrier);
+        }
+    }
+    if (may_be_folded)
+        search_in(mixed_down(first - hop, searched + 2 * hop), false, {});
+    if (!best)
+        d_at.filtered_cursor += chips * d_sps;
+    return best;
+}
+
+/// Turns a real signal on a carrier onto the real axis. The signal's square has a line at
+/// twice the carrier's frequency and phase, even where an echo has cancelled the carrier.
+/// Each square is scaled to one, so that a neighbour's burst cannot drown that line.
+const dsp::Complex* BurstFinder::mixed_down(const dsp::Complex* samples, int count)
+{
+    const int length = 2 * step_chips * d_sps;
+    dsp::Fft<dsp::Complex>& fft = d_fft ? *d_fft : d_fft.emplace(length);
+    dsp::vectorised([=, squares = fft.time()] {
+        for (int k = 0; k < count; ++k)
+            squares[k] = samples[k] * samples[k] / (std::norm(samples[k]) + 1e-30F);
+    });
+    std::fill(fft.time() + count, fft.time() + length, 0);
+    fft.forward();
+    const int line = dsp::strongest(fft.bins(), length);
+    std::copy_n(samples, count, fft.time());
+    dsp::mix(fft.time(), count, -std::arg(fft.bins()[line]) / (4 * M_PI),
+             -std::remainder(double(line) / length, 1) / 2);
+    return fft.time();
 }
 
 } // namespace gr::unipolar::modem

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/rx/acquire/chip_reader.h"
 
+#include "dsp/interpolator.h"
+
 namespace gr::unipolar::modem {
 
-ChipReader::ChipReader(const Waveform& waveform)
-    : d_sps(waveform.sps), d_baseband(waveform.baseband), d_sampler(d_sps),
-      d_filtered(d_sps, d_baseband)
+ChipReader::ChipReader(const Waveform& waveform, int opening_chips)
+    : opening_chips(opening_chips), d_sps(waveform.sps), d_baseband(waveform.baseband),
+      d_sampler(d_sps), d_filter(d_sps, d_baseband)
 {
 }
 
@@ -18,14 +20,17 @@ void ChipReader::attach(const dsp::Complex* samples, std::ptrdiff_t count, bool 
 
 void ChipReader::start(const TimingEstimate& first)
 {
-    d_filtered.out.clean_chips = 0;
+    filtered.clean_chips = 0;
     restart(first);
 }
 
 void ChipReader::restart(const TimingEstimate& next)
 {
     timing = next;
-    d_filtered.restart(timing.filter_carrier, timing.spurs);
+    d_filter.spurs = timing.spurs;
+    filtered.count = 0;
+    filtered.changed = false;
+    filtered.blanked.clear();
 }
 
 bool ChipReader::reach(int count)
@@ -34,11 +39,34 @@ bool ChipReader::reach(int count)
     if (wanted > d_count && !(d_is_final && timing.is_filtered))
         return false;
     if (timing.is_filtered) {
-        d_filtered.extend(d_samples, std::min<std::ptrdiff_t>(wanted, d_count), wanted);
-        d_filtered.out.clean_chips =
-            d_filtered.out.changed ? d_filtered.out.clean_chips : count;
+        filter(std::min<std::ptrdiff_t>(wanted, d_count), wanted);
+        filtered.clean_chips = filtered.changed ? filtered.clean_chips : count;
     }
     return true;
+}
+
+/// Filters the first `count` samples, and puts zeros behind them up to `padded_count`.
+/// The last hops of the earlier call lacked their context, so they are filtered again.
+void ChipReader::filter(int count, int padded_count)
+{
+    auto& [samples, blanked, done, changed, clean_chips] = filtered;
+    samples.resize(std::max<std::size_t>(samples.size(), padded_count + dsp::fir_strip));
+    std::fill(&samples[std::max(count, done)], &samples[std::max(padded_count, done)], 0);
+    if (count <= done)
+        return;
+    const int hop = d_filter.hop_len(), context = d_filter.context_hops * hop;
+    const int kept = std::max(done / hop * hop - context, 0),
+              start = std::max(kept - context, 0);
+    d_filter.clean(d_samples + start, count - start, timing.filter_carrier);
+    changed |= d_filter.changed();
+    done = count;
+
+    std::copy_n(&d_filter.cleaned()[kept - start], count - kept, &samples[kept]);
+    while (!blanked.empty() && blanked.back().first >= kept)
+        blanked.pop_back();
+    for (const dsp::Span span : d_filter.blanked())
+        if (start + span.first >= kept)
+            blanked.push_back({start + span.first, start + span.end});
 }
 
 void ChipReader::read(double first_chip, int count, dsp::Complex* chips, bool keeps_phase,
@@ -53,8 +81,7 @@ std::vector<dsp::Complex> ChipReader::samples(int count) const
 {
     std::vector<dsp::Complex> copy(origin() + std::lround(position_of(0)),
                                    origin() + std::lround(position_of(count)));
-    for (dsp::Complex& sample : copy)
-        sample -= timing.dc;
+    dsp::subtract(copy.data(), copy.size(), timing.dc, copy.data());
     return copy;
 }
 
@@ -74,12 +101,55 @@ float ChipReader::quantisation_variance() const
     return step * step / (12 * d_sps);
 }
 
+/// With c = +1 for a one and -1 for a zero, the chips (1 + c) / 2 times c are (c + 1) / 2
+/// again. So the product of the received chips and c has a line at the carrier, while an
+/// interfering tone is spread by c. An FFT finds that line, and the phase between the two
+/// halves of the sync word refines it.
+double ChipReader::measure_carrier()
+{
+    constexpr int half = sync_len / 2, part_len = 32;
+    constexpr float max_power_ratio = 3;
+    const float* ones = &training()[marker_len];
+    float signs[sync_len], powers[sync_len / part_len];
+    dsp::affine(ones, sync_len, 2, -1, signs);
+    dsp::Complex around[sync_len + 2], *best = around + 1;
+    read(marker_len - 1, sync_len + 2, around);
+
+    // A part that is far louder than the quietest part holds a neighbour's burst. Such a
+    // part is weighed by the inverse of its power.
+    const auto part = [&](int p) { return dsp::as_floats(around + 1 + p * part_len); };
+    for (int p = 0; p < sync_len / part_len; ++p)
+        powers[p] = dsp::dot(part(p), part(p), 2 * part_len);
+    const float most = max_power_ratio * *std::min_element(powers, std::end(powers));
+    for (int p = 0; p < sync_len / part_len; ++p)
+        if (powers[p] > most && most > 0)
+            dsp::affine(part(p), 2 * part_len, most / powers[p], 0, part(p));
+
+    // Behind an opposing echo, a faint sync word may have been found a chip off.
+    double coarse = 0, height = 0;
+    const int reach = timing.is_sync_faint;
+    for (int shift = -reach; shift <= reach; ++shift) {
+        dsp::weight(around + 1 + shift, signs, sync_len, d_sync_fft.time());
+        d_sync_fft.forward();
+        const int line = dsp::strongest(d_sync_fft.bins(), sync_len);
+        if (std::norm(d_sync_fft.bins()[line]) > height) {
+            height = std::norm(d_sync_fft.bins()[line]);
+            coarse = double(line) / sync_len;
+            best = around + 1 + shift;
+        }
+    }
+    dsp::mix(best, sync_len, 0, -coarse);
+    const std::complex<double> early = dsp::dot(best, ones, half),
+                               late = dsp::dot(best + half, ones + half, half);
+    const double fine = std::arg(late * std::conj(early)) / (2 * M_PI * half);
+    return std::isfinite(fine) ? std::remainder(coarse + fine, 1) / d_sps : 0;
+}
+
 dsp::Spurs ChipReader::find_spurs(int count)
 {
     const int first = position_of(0),
               end = std::min<std::ptrdiff_t>(position_of(count), d_count);
-    return d_filtered.filter().find_spurs(d_samples + first, end - first,
-                                          timing.cycles_per_sample);
+    return d_filter.find_spurs(d_samples + first, end - first, timing.cycles_per_sample);
 }
 
 std::vector<dsp::Span> ChipReader::erased_chips() const
@@ -90,7 +160,7 @@ std::vector<dsp::Span> ChipReader::erased_chips() const
                                           (d_sps * (1 + timing.clock.drift()))));
     };
     if (timing.is_filtered)
-        for (const dsp::Span span : d_filtered.out.blanked)
+        for (const dsp::Span span : filtered.blanked)
             erased.push_back({chip(span.first), chip(span.end)});
     return erased;
 }

@@ -1,17 +1,41 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/pulse.h"
+#include "dsp/interference_filter.h"
 #include "modem/frame/layout.h"
 #include "modem/frame/waveform.h"
-#include "modem/rx/acquire/chip_clock.h"
-#include "modem/rx/acquire/filtered_burst.h"
 
 namespace gr::unipolar::modem {
 
 /// A burst's samples start this long before its sync word. The filter needs a hop before
 /// the lead, in which to settle.
-constexpr int history_chips = lead_len + marker_len + dsp::PulseBlanker::hop_chips;
+constexpr int history_chips = lead_len + marker_len + dsp::hop_chips;
+
+/// The straight line through a burst's markers: when each chip arrives. markers.cc fits
+/// the line.
+class ChipClock
+{
+public:
+    ChipClock() = default;
+    /// `coherence` is that of a clean marker, and sets the variance of a reading.
+    explicit ChipClock(double coherence);
+
+    /// `delay_chips` is measured from the nominal grid. A marker whose coherence is far
+    /// below that of a clean marker was hit or has faded, and counts for less.
+    void add(double chip, double delay_chips, double coherence = 1);
+
+    /// Where a chip lies on the nominal grid.
+    double time(double chip) const { return chip + d_offset + d_drift * chip; }
+    double drift() const { return d_drift; }
+
+    /// Chip 0 stays within this many chips of the grid, whatever the markers show.
+    static constexpr int max_offset = 4;
+
+private:
+    double d_regularisation = 0, d_clean_snr = 1;
+    double d_count = 0, d_chips = 0, d_chips_squared = 0, d_late = 0, d_product = 0;
+    double d_offset = 0, d_drift = 0;
+};
 
 /// What has been measured of one burst: all that it takes to turn its samples into chips.
 struct TimingEstimate {
@@ -56,12 +80,26 @@ struct TimingEstimate {
     }
 };
 
+/// A copy of one burst's samples behind the interference filter, which grows as the burst
+/// arrives.
+struct FilteredSamples {
+    std::vector<dsp::Complex> samples;
+    std::vector<dsp::Span> blanked;
+    /// The number of filtered samples, which are followed by zeros.
+    int count = 0;
+    /// The filter found something to remove.
+    bool changed = false;
+    /// The filter found nothing in this many chips from the start.
+    int clean_chips = 0;
+};
+
 /// Reads the matched-filtered chips of one burst from samples that it borrows. Chips are
 /// counted from the first marker.
 class ChipReader
 {
 public:
-    explicit ChipReader(const Waveform& waveform);
+    /// A lock to the training makes the first `opening_chips` readable.
+    explicit ChipReader(const Waveform& waveform, int opening_chips = opening_len);
 
     /// Call this again whenever the samples grow or move. If `is_final`, the samples are
     /// taken to be followed by silence.
@@ -71,9 +109,13 @@ public:
     /// Goes on with the same burst under another estimate, and filters it afresh.
     void restart(const TimingEstimate& next);
 
+    const int opening_chips;
     TimingEstimate timing;
+    /// What the filter has made. Another reader can go on from a copy.
+    FilteredSamples filtered;
 
     /// Makes the first `count` chips readable. False if their samples have not all come.
+    /// The filter never waits for later samples than these.
     bool reach(int count);
     /// The samples that reach() needs.
     int samples_for(int count) const
@@ -92,14 +134,10 @@ public:
     /// flat.
     float quantisation_variance() const;
 
-    /// What the filter has made, for another reader to go on from.
-    FilteredSamples& filtered() { return d_filtered.out; }
-    /// The filter has found something to remove from this burst.
-    bool found_interference() const { return d_filtered.out.changed; }
+    /// The carrier's frequency under the sync word, in cycles per sample.
+    double measure_carrier();
     /// Looks for steady tones in the unfiltered samples of the first `count` chips.
     dsp::Spurs find_spurs(int count);
-    /// Up to this chip, the filter has found nothing.
-    int clean_chips() const { return d_filtered.out.clean_chips; }
     /// The chips that the filter blanked.
     std::vector<dsp::Span> erased_chips() const;
 
@@ -109,13 +147,15 @@ public:
 private:
     const dsp::Complex* origin() const
     {
-        return timing.is_filtered ? d_filtered.out.samples.data() : d_samples;
+        return timing.is_filtered ? filtered.samples.data() : d_samples;
     }
+    void filter(int count, int padded_count);
 
     int d_sps;
     bool d_baseband;
     dsp::ChipSampler d_sampler;
-    FilteredBurst d_filtered;
+    dsp::InterferenceFilter d_filter;
+    dsp::Fft<dsp::Complex> d_sync_fft{sync_len};
     const dsp::Complex* d_samples = nullptr;
     std::ptrdiff_t d_count = 0;
     bool d_is_final = false;

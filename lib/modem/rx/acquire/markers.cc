@@ -10,8 +10,37 @@ constexpr double radians_per_chip = M_PI / 2;
 /// The pattern 0 0 1 1 peaks here.
 constexpr double peak_chip = 2.5;
 
-} // namespace
+/// Noise gives a marker a coherence of 0.045 on average.
+constexpr double min_coherence = 0.1, min_faint_coherence = 0.05;
+/// A later marker needs this share of the coherence of the training's markers.
+constexpr double min_relative_coherence = 0.35;
+/// The part of the lead that no pulse reaches.
+constexpr int silence_start = 4 - lead_len, silence_len = 24;
 
+constexpr double likely_drift = 100e-6, max_drift = 2000e-6;
+constexpr double least_marker_error = 0.004;
+/// A marker counts in full while its SNR is within this factor of a clean marker's.
+constexpr double snr_tolerance = 3;
+
+/// Above 0.97, the coherence tells more of the marker's distortion than of its noise.
+double snr_of(double coherence) { return coherence / std::max(1 - coherence, 0.03); }
+
+void measure_lead(ChipReader& reader)
+{
+    dsp::Complex chips[silence_len];
+    reader.read(silence_start, silence_len, chips);
+    const dsp::Complex mean = dsp::mean(chips, silence_len);
+    float energy = 0;
+    for (const dsp::Complex chip : chips)
+        energy += std::norm(chip - mean);
+    reader.timing.lead_noise_variance =
+        energy / (silence_len - 1) / (reader.is_baseband() ? 1 : 2);
+    // The estimate has noise of its own, so it pays only where the DC exceeds the noise.
+    if (std::norm(mean) > 2 * reader.timing.lead_noise_variance)
+        reader.timing.dc = mean;
+}
+
+/// Reads the marker that should begin at the chip `start`.
 MarkerReading read_marker(ChipReader& reader, int start)
 {
     constexpr int count = MarkerReading::chips;
@@ -35,6 +64,71 @@ MarkerReading read_marker(ChipReader& reader, int start)
         return {0, 0};
     return {std::remainder(std::arg(tone) / radians_per_chip - peak_chip, 4),
             std::min(coherence, 1.0)};
+}
+
+} // namespace
+
+ChipClock::ChipClock(double coherence) : d_clean_snr(snr_of(coherence))
+{
+    const double variance =
+        (1 - coherence) / (coherence * MarkerReading::chips * std::pow(M_PI / 2, 2));
+    d_regularisation =
+        (variance + std::pow(least_marker_error, 2)) / std::pow(likely_drift, 2);
+}
+
+void ChipClock::add(double chip, double delay_chips, double coherence)
+{
+    const double weight =
+        std::pow(std::min(snr_tolerance * snr_of(coherence) / d_clean_snr, 1.0), 2);
+    d_count += weight;
+    d_chips += weight * chip;
+    d_chips_squared += weight * chip * chip;
+    d_late += weight * delay_chips;
+    d_product += weight * chip * delay_chips;
+    const double spread = d_chips_squared - d_chips * d_chips / d_count;
+    // The training is too short to show a drift. A wrong drift could move the next marker
+    // by more than the two chips within which its phase is unambiguous.
+    if (spread > training_len * training_len)
+        d_drift = std::clamp((d_product - d_chips * d_late / d_count) /
+                                 (spread + d_regularisation),
+                             -max_drift, max_drift);
+    d_offset = std::clamp<double>((d_late - d_drift * d_chips) / d_count, -max_offset,
+                                  max_offset);
+}
+
+bool lock_to_training(ChipReader& reader)
+{
+    TimingEstimate& timing = reader.timing;
+    reader.reach(reader.opening_chips + lock_margin_chips);
+    measure_lead(reader);
+    if (!reader.is_baseband())
+        timing.cycles_per_sample = reader.measure_carrier();
+
+    constexpr int starts[] = {0, marker_len + sync_len};
+    const MarkerReading markers[] = {read_marker(reader, starts[0]),
+                                     read_marker(reader, starts[1])};
+    const double coherence = (markers[0].coherence + markers[1].coherence) / 2;
+    if (coherence < min_faint_coherence)
+        return false;
+    timing.is_faint = timing.is_sync_faint || coherence < min_coherence;
+    timing.min_coherence = min_relative_coherence * coherence;
+    timing.clock = ChipClock(std::max(markers[0].coherence, markers[1].coherence));
+    for (const int k : {0, 1})
+        if (markers[k].coherence > timing.min_coherence)
+            timing.clock.add(starts[k] + MarkerReading::centre, markers[k].delay_chips,
+                             markers[k].coherence);
+    return true;
+}
+
+bool lock_filtered(ChipReader& reader, const dsp::Spurs& spurs)
+{
+    const TimingEstimate earlier = reader.timing;
+    reader.restart({earlier.polarity, earlier.is_sync_faint, true,
+                    earlier.cycles_per_sample, spurs});
+    const bool is_locked = lock_to_training(reader);
+    if (!is_locked)
+        reader.timing = earlier;
+    return is_locked;
 }
 
 Progress follow_markers(ChipReader& reader, const BurstLayout& layout)

@@ -19,8 +19,16 @@ struct MarkerReading {
     double coherence;
 };
 
-/// Reads the marker that should begin at the chip `start`.
-MarkerReading read_marker(ChipReader& reader, int start);
+/// Before its timing is known, a burst may reach this much further than it seems to.
+constexpr int lock_margin_chips = 2 * ChipClock::max_offset;
+
+/// Completes the TimingEstimate that the reader was started with. The silent lead gives
+/// the DC and the noise, the sync word gives the carrier, and the two markers around the
+/// sync word give the timing. False if those markers are not there.
+bool lock_to_training(ChipReader& reader);
+/// Locks again behind the interference filter, with the carrier that is now known. If
+/// that fails, the reader keeps its earlier estimate.
+bool lock_filtered(ChipReader& reader, const dsp::Spurs& spurs = {});
 
 enum class Progress { waiting, complete, lost };
 

@@ -47,7 +47,7 @@ void SyncSearch::detect(const dsp::Complex* samples, int count, bool is_real)
         dsp::fir(dsp::as_floats(samples + start), 2 * run, d_taps.data(),
                  d_offsets.data(), d_taps.size(), dsp::as_floats(d_filtered.data()));
         (is_real ? dsp::real_part : dsp::envelope)(d_filtered.data(), run,
-                                                      levels + start);
+                                                   levels + start);
     }
     const int stride = d_stride;
     dsp::vectorised([=] {
@@ -116,9 +116,7 @@ SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t 
 
     const float* sums = d_sums.data();
     const int stride = d_stride;
-    const float negative_counts = is_real,
-                least =
-                    threshold * sync_len * sync_len;
+    const float negative_counts = is_real, least = threshold * sync_len * sync_len;
     const int hit = dsp::vectorised([=] {
         for (int s = 0; s < strides; ++s) {
             int passed = 0;
@@ -130,7 +128,8 @@ SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t 
         }
         return strides;
     });
-    return hit < strides ? peak_after(hit * stride, is_real) : Result{strides * stride, 0};
+    return hit < strides ? peak_after(hit * stride, is_real)
+                         : Result{strides * stride, 0};
 }
 
 } // namespace gr::unipolar::modem

@@ -16,8 +16,8 @@ constexpr float coarse_curve_db = 15.5F;
 
 struct Attempt {
     Outcome (*improve)(Workspace&);
-    /// The passes that the attempt may make, which is asked when its turn has come. With
-    /// none, the attempt is skipped.
+    /// The passes that the attempt may make, which are worked out when the attempt's turn
+    /// has come. An attempt with no passes is skipped.
     std::function<int()> passes;
 };
 
@@ -58,11 +58,11 @@ Outcome filter(Workspace& work, const dsp::Spurs& spurs)
     ChipReader& reader = work.reader;
     Payload& payload = work.payload;
     // Growing by halves would copy a long burst at the peak of its memory.
-    reader.filtered().samples.reserve(
-        reader.samples_for(payload.layout().chips()) * 1.01 + 2 * dsp::fir_strip);
-    if (!work.training_lock.lock_filtered(reader, spurs) ||
+    reader.filtered.samples.reserve(reader.samples_for(payload.layout().chips()) * 1.01 +
+                                    2 * dsp::fir_strip);
+    if (!lock_filtered(reader, spurs) ||
         follow_markers(reader, payload.layout()) != Progress::complete ||
-        !reader.found_interference())
+        !reader.filtered.changed)
         return Outcome::discard;
     work.front_end.detect_header(1, payload.detection);
     work.detect();
@@ -131,6 +131,9 @@ Outcome erase_hits(Workspace& work)
 Outcome filter_plain_neighbour(Workspace& work)
 {
     ChipReader& reader = work.reader;
+    // Knowing the spurs cannot save a filtered burst that is far too weak.
+    if (reader.timing.is_filtered && !work.is_decodable())
+        return Outcome::keep;
     const dsp::Spurs spurs =
         reader.is_baseband() ? dsp::Spurs()
                              : reader.find_spurs(work.payload.layout().needed_chips());

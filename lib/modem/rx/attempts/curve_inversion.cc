@@ -8,10 +8,10 @@
 //
 //     F g(y)[k] = x[k] + sum over m != 0 of h[m] x[k - m] + constant.
 //
-// That g is the estimator of x with the least squared error, so unlike the true inverse
-// it does not magnify the noise where the curve is flat. The training has only two
-// levels, so the first round learns from the header too. Later rounds learn from the
-// decided payload as well.
+// That g is the estimator of x with the least squared error, so unlike the true inverse,
+// g does not magnify the noise where the curve is flat. The training has only two levels,
+// so the first round learns from the header too. Later rounds learn from the decided
+// payload as well.
 #include "dsp/detectors.h"
 #include "modem/rx/attempts/attempts.h"
 #include "modem/rx/estimate/clipping.h"
@@ -33,7 +33,7 @@ constexpr float knot_quantiles[] = {0.1F,  0.25F, 0.4F,   0.52F,  0.64F,  0.75F,
                                     0.85F, 0.93F, 0.975F, 0.993F, 0.9985F};
 /// The knots are found among at most this many samples, evenly spaced.
 constexpr int max_sorted_samples = 3072;
-/// A knot needs this many samples beyond it.
+/// A knot needs this many samples beyond the knot.
 constexpr int min_samples_beyond = 10;
 
 /// Sorts the chips into bins by their expected level. Gives the scatter of the
@@ -75,7 +75,7 @@ dsp::Curve with_knots(const std::vector<dsp::Complex>& samples, bool on_magnitud
     const int stride = (samples.size() + max_sorted_samples - 1) / max_sorted_samples;
     for (std::size_t k = 0; k < samples.size(); k += stride)
         levels.push_back(dsp::bounded(curve.level_of(samples[k]), -1e30F, 1e30F));
-    // An inverting amplifier turns the quantiles over, so the sparse end is the one
+    // An inverting amplifier turns the quantiles over, so the sparse end is the end
     // further from the mean.
     const auto [lowest, highest] = std::minmax_element(levels.begin(), levels.end());
     const float mean = dsp::mean(levels.data(), levels.size());

@@ -21,7 +21,7 @@ constexpr int parts = 4;
 constexpr float max_unexplained = 0.03F;
 
 struct Comparison {
-    dsp::GainTracker::Reading reading;
+    dsp::GainReading reading;
     bool matches;
 };
 
@@ -54,12 +54,10 @@ Comparison compare(const float* heard, const float* sent, int sent_count, dsp::S
             unexplained < max_unexplained};
 }
 
-std::vector<dsp::GainTracker::Reading> readings(const BurstLayout& layout,
-                                                const float* heard, const float* sent,
-                                                const dsp::Channel& channel,
-                                                bool in_parts)
+dsp::GainReadings readings(const BurstLayout& layout, const float* heard,
+                           const float* sent, const dsp::Channel& channel, bool in_parts)
 {
-    std::vector<dsp::GainTracker::Reading> all;
+    dsp::GainReadings all;
     const auto read = [&](dsp::Span span, bool is_whole_symbols) {
         const Comparison whole =
             compare(heard, sent, layout.needed_chips(), span, channel, is_whole_symbols);
@@ -98,17 +96,17 @@ Outcome gain_tracking(Workspace& work)
     const dsp::Channel channel = detection.channel;
     // On a carrier the offset is the sender's bias, which fades too.
     const float zero = work.reader.is_baseband() ? channel.offset : 0;
-    std::vector<float> heard, gains;
+    std::vector<float> heard;
 
     for (int round = 0; round < max_rounds && payload.budget.allows_more(); ++round) {
         const float* sent = payload.remodulate(detection.limits).data();
-        const dsp::GainTracker tracker(readings(
-            layout, (round ? heard : detection.chips).data(), sent, channel, round > 0));
-        if (round == 0 && !tracker.is_changing())
+        const dsp::GainReadings read = readings(
+            layout, (round ? heard : detection.chips).data(), sent, channel, round > 0);
+        if (round == 0 && !is_changing(read))
             return Outcome::keep;
         if (round == 0)
-            gains = heard = detection.chips;
-        tracker.gains(count, gains.data());
+            heard = detection.chips;
+        const std::vector<float> gains = smoothed_gains(read, count);
         for (int k = 0; k < count; ++k)
             detection.chips[k] = zero + (heard[k] - zero) / gains[k];
 

@@ -2,8 +2,8 @@
 // Follows echoes that change during a burst.
 //
 // This is decision-directed. Each stretch of symbols is decided with the taps of the
-// stretch before, and its decisions then serve as the training from which its own taps
-// are fitted.
+// stretch before, and those decisions then serve as the training from which the stretch's
+// own taps are fitted.
 #include "modem/plan/headroom.h"
 #include "modem/rx/attempts/attempts.h"
 #include "modem/rx/estimate/clipping.h"
@@ -17,47 +17,6 @@ constexpr float max_relative_noise = 0.5F;
 /// The channel is taken to have changed if the points' error is this many times the
 /// noise.
 constexpr float min_excess_error = 1.5F;
-
-/// Decides one symbol after another, and writes the chips of its nearest points into
-/// `sent`.
-class Decider
-{
-public:
-    explicit Decider(Payload& payload)
-        : sent(payload.remodulate(payload.detection.limits)), d_payload(payload),
-          d_geometry(payload.geometry()), d_equalizer(d_geometry), d_receiver(d_geometry),
-          d_modulator(d_geometry), d_symbol(d_geometry.symbol_len()),
-          d_points(d_geometry.subcarriers())
-    {
-    }
-
-    void decide(int symbol, const dsp::Channel& channel)
-    {
-        d_payload.layout().gather(symbol, d_payload.detection.chips.data(),
-                                  d_symbol.data());
-        d_equalizer.set_channel(channel, training_unit(d_geometry));
-        d_equalizer.equalize(d_symbol.data(), d_symbol.data());
-        d_receiver.configure(d_payload.first_combiner(), d_equalizer.noise(),
-                             d_payload.codec().maps());
-        d_receiver.demodulate(d_symbol.data(), d_points.data());
-        d_receiver.decide(d_points.data());
-        d_modulator.modulate(d_points.data(), assumed_bias(d_geometry), d_symbol.data());
-        to_training_units(d_geometry, d_payload.detection.limits, d_symbol.data(),
-                          d_symbol.size());
-        d_payload.layout().scatter(symbol, d_symbol.data(), sent.data());
-    }
-
-    std::vector<float> sent;
-
-private:
-    Payload& d_payload;
-    dsp::Geometry d_geometry;
-    dsp::Equalizer d_equalizer;
-    dsp::SymbolReceiver d_receiver;
-    dsp::Modulator d_modulator;
-    std::vector<float> d_symbol;
-    std::vector<dsp::Complex> d_points;
-};
 
 } // namespace
 
@@ -83,10 +42,29 @@ Outcome tap_tracking(Workspace& work)
     const BurstLayout& layout = payload.layout();
     // Each symbol is decided twice.
     payload.budget.spent += 2;
-    Decider decider(payload);
+    const dsp::Geometry& geometry = payload.geometry();
+    dsp::Equalizer equalizer(geometry);
+    dsp::SymbolReceiver receiver(geometry);
+    dsp::Modulator modulator(geometry);
+    std::vector<float> sent = payload.remodulate(detection.limits),
+                       chips(geometry.symbol_len());
+    std::vector<dsp::Complex> points(geometry.subcarriers());
+    // Writes the chips of a symbol's nearest points into `sent`.
+    const auto decide = [&](int symbol, const dsp::Channel& channel) {
+        layout.gather(symbol, detection.chips.data(), chips.data());
+        equalizer.set_channel(channel, training_unit(geometry));
+        equalizer.equalize(chips.data(), chips.data());
+        receiver.configure(payload.first_combiner(), equalizer.noise(),
+                           payload.codec().maps());
+        receiver.demodulate(chips.data(), points.data());
+        receiver.decide(points.data());
+        modulator.modulate(points.data(), assumed_bias(geometry), chips.data());
+        to_training_units(geometry, detection.limits, chips.data(), chips.size());
+        layout.scatter(symbol, chips.data(), sent.data());
+    };
     const auto fit = [&](dsp::Span span) {
-        dsp::ChannelEstimator estimator(&decider.sent[span.first], span.end - span.first,
-                                        payload.geometry().cp_len);
+        dsp::ChannelEstimator estimator(&sent[span.first], span.end - span.first,
+                                        geometry.cp_len);
         dsp::Channel channel = estimator.estimate(&detection.chips[span.first], false);
         channel.drifting = detection.channel.drifting;
         channel.pole = detection.channel.pole;
@@ -103,7 +81,7 @@ Outcome tap_tracking(Workspace& work)
             for (end = first;
                  end < layout.symbols() && layout.symbol_span(end).first < span.end;
                  ++end)
-                decider.decide(end, channel);
+                decide(end, channel);
             channel = fit({std::min(span.first, span.end - stretch_chips), span.end});
         }
         channels.resize(end, channel);

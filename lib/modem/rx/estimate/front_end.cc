@@ -25,6 +25,14 @@ constexpr float rough_fit_db = 16, rough_ratio = 1.8F;
 /// the burst's end.
 constexpr float max_burst_gain_db = 4;
 
+void remove_baseline_wander(const dsp::Geometry& geometry,
+                            const std::vector<int>& block_starts, Detection& detection)
+{
+    const float gain = std::sqrt(detection.channel.energy());
+    const float sigma_x = gain * geometry.sigma_x() / training_unit(geometry);
+    dsp::level_blocks(geometry, block_starts, sigma_x, detection.chips.data());
+}
+
 } // namespace
 
 dsp::Detector parse_detector(const std::string& text, bool baseband)
@@ -113,7 +121,7 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
         if (weighs)
             dsp::weigh_chips(d_complex_chips.data(), count, detection.weights);
         if (d_detector == dsp::Detector::carrier)
-            d_carrier_detector.detect(d_complex_chips.data(), count, chips.data());
+            dsp::in_phase_part(d_complex_chips.data(), count, chips.data());
         else
             dsp::envelope(d_complex_chips.data(), count, chips.data());
         // A long burst needs this memory for its turbo rounds.
@@ -133,7 +141,9 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
             detection.weights.resize(count, 1);
             detection.weights[k] = 0;
         }
-    detection.forget_refinements();
+    detection.limits = {};
+    detection.noise_gains.clear();
+    detection.symbol_channels.clear();
     detection.channel.pole = 0;
     estimate_channel(detection);
     if (timing.pole > 0) {
@@ -160,14 +170,6 @@ void FrontEnd::estimate_channel(Detection& detection)
     detection.channel.pole = pole;
 }
 
-/// Works on the blocks at d_block_starts.
-void FrontEnd::remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection)
-{
-    const float gain = std::sqrt(detection.channel.energy());
-    const float sigma_x = gain * geometry.sigma_x() / training_unit(geometry);
-    dsp::level_blocks(geometry, d_block_starts, sigma_x, detection.chips.data());
-}
-
 void FrontEnd::detect_header(int symbols, Detection& detection)
 {
     TimingEstimate& timing = d_reader.timing;
@@ -188,11 +190,11 @@ void FrontEnd::detect_header(int symbols, Detection& detection)
         detect(count, detection);
     }
     if (d_baseband) {
-        d_block_starts.clear();
+        std::vector<int> starts;
         for (int symbol = 0; symbol < symbols; ++symbol)
             for (const int start : {0, header_geometry().block_len()})
-                d_block_starts.push_back(BurstLayout::header_span(symbol).first + start);
-        remove_baseline_wander(header_geometry(), detection);
+                starts.push_back(BurstLayout::header_span(symbol).first + start);
+        remove_baseline_wander(header_geometry(), starts, detection);
     }
 }
 
@@ -202,10 +204,10 @@ void FrontEnd::detect_burst(const BurstLayout& layout, Detection& detection,
     detect(layout.needed_chips(), detection, curve);
     // The blocks of a user's own scheme may differ in their means by design.
     if (d_baseband && !d_geometry.scheme->own()) {
-        d_block_starts.resize(layout.blocks());
+        std::vector<int> starts(layout.blocks());
         for (int b = 0; b < layout.blocks(); ++b)
-            d_block_starts[b] = layout.block_start(b);
-        remove_baseline_wander(d_geometry, detection);
+            starts[b] = layout.block_start(b);
+        remove_baseline_wander(d_geometry, starts, detection);
     }
 }
 

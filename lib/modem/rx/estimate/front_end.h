@@ -32,13 +32,6 @@ struct Detection {
     /// A channel for each symbol, in place of `channel` and `noise_gains`.
     std::vector<dsp::Channel> symbol_channels;
 
-    void forget_refinements()
-    {
-        limits = {};
-        noise_gains.clear();
-        symbol_channels.clear();
-    }
-
     /// True if the symbols do not all have the same noise.
     bool varies() const
     {
@@ -106,7 +99,6 @@ public:
 private:
     float quadrature_noise(int count);
     void detect(int count, Detection& detection, const dsp::Curve* curve = nullptr);
-    void remove_baseline_wander(const dsp::Geometry& geometry, Detection& detection);
 
     dsp::Geometry d_geometry;
     bool d_baseband;
@@ -114,10 +106,8 @@ private:
     float d_floor = 0;
     ChipReader& d_reader;
     dsp::Detector d_detector = dsp::Detector::envelope;
-    dsp::CarrierDetector d_carrier_detector;
     dsp::ChannelEstimator d_estimator;
     std::vector<dsp::Complex> d_complex_chips;
-    std::vector<int> d_block_starts;
 };
 
 /// With `automatic`, the carrier detector is tried only on what the envelope failed on.

@@ -77,13 +77,12 @@ std::vector<float> noise_spectrum(Payload& payload, bool ok)
 
 bool ProfileMeter::wants(const CapturedBurst& burst)
 {
-    d_wanted_snr_db = burst.snr_db;
     return d_measurements < memory || ++d_skipped % packets_per_measurement == 0 ||
            static_cast<int>(d_noise.size()) != burst.header.geometry.fft_len / 2 + 1 ||
            std::abs(burst.snr_db - d_snr_db) > sudden_change_db;
 }
 
-void ProfileMeter::add(const Packet& packet)
+void ProfileMeter::add(const CapturedBurst& burst, const Packet& packet)
 {
     const std::vector<float>& noise = packet.noise_spectrum;
     const int bins = noise.size();
@@ -92,7 +91,7 @@ void ProfileMeter::add(const Packet& packet)
     const float rise_db = packet.snr_db - std::exchange(d_packet_snr_db, packet.snr_db);
     const float least_change =
         1 / (rise_db > least_rise_db ? sudden_change : drastic_change);
-    d_snr_db = d_wanted_snr_db;
+    d_snr_db = burst.snr_db;
     const float change = noise.size() != d_noise.size()
                              ? 0
                              : dsp::geometric_mean(noise.data(), bins) /

@@ -22,8 +22,8 @@ public:
     /// True if the meter wants to measure this burst. After the first few bursts, it
     /// takes only a share, and any burst whose SNR has moved.
     bool wants(const CapturedBurst& burst);
-    /// Takes the packet of the burst that wants() last saw, if it has a noise_spectrum.
-    void add(const Packet& packet);
+    /// Takes a burst's packet, if the packet has a noise_spectrum.
+    void add(const CapturedBurst& burst, const Packet& packet);
 
     /// Empty until a packet has been heard.
     std::vector<float> snr_db() const;
@@ -33,9 +33,8 @@ public:
 private:
     std::vector<float> d_noise;
     bool d_has_decoded = false;
-    /// The training's SNR in the burst last measured, and in the burst that wants() last
-    /// saw.
-    float d_snr_db = 0, d_wanted_snr_db = 0;
+    /// The training's SNR in the burst last measured.
+    float d_snr_db = 0;
     /// The SNR of the whole packet last measured, which is steadier than a training's.
     float d_packet_snr_db = 0;
     int d_averaged = 0, d_skipped = 0;
