@@ -1,6 +1,6 @@
 id: unipolar_aco_demodulator
 label: ACO Demodulator
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -31,7 +31,8 @@ templates:
   make: unipolar.aco_demodulator(fft_len=${fft_len}, cp_len=${cp_len})
 
 documentation: |-
-  Drops the prefix, and gives the odd bins with the clipping's halving undone.
+  Turns each ACO-OFDM symbol into its subcarriers. The block drops the prefix and takes
+  the odd bins. Clipping halved those bins, so the block doubles them.
 
       X[n] = 2 FFT(y)[n],  n = 1, 3, ..., N/2 - 1
 

@@ -1,6 +1,6 @@
 id: unipolar_aco_modulator
 label: ACO Modulator
-category: "[Unipolar OFDM]/1 The paper's blocks"
+category: "[Unipolar OFDM]/2 The paper's blocks"
 flags: [python]
 
 parameters:
@@ -31,8 +31,9 @@ templates:
   make: unipolar.aco_modulator(fft_len=${fft_len}, cp_len=${cp_len})
 
 documentation: |-
-  Fills the odd bins 1, 3, ..., N/2 - 1 of a Hermitian spectrum, clips the symbol
-  at zero, and adds a prefix. Since x[k + N/2] = -x[k], clipping loses nothing.
+  Turns subcarriers into ACO-OFDM symbols, which are never negative. The input fills the
+  odd bins 1, 3, ..., N/2 - 1 of a Hermitian spectrum. The block clips the resulting
+  symbol x at zero, and adds a prefix. Clipping loses nothing, since x[k + N/2] = -x[k].
 
       out[k] = max(x[k], 0)
 

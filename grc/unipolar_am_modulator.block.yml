@@ -1,6 +1,6 @@
 id: unipolar_am_modulator
 label: AM Modulator
-category: "[Unipolar OFDM]/3 Radios"
+category: "[Unipolar OFDM]/4 Next to a radio"
 flags: [python]
 
 parameters:
@@ -56,15 +56,19 @@ templates:
   - set_level(${level})
 
 documentation: |-
-  Shapes chips with a pulse p, and puts them on a carrier, with no delay. p is a
-  root raised cosine of roll-off 0.35, or a raised-cosine hump that is never
-  negative. With sps = 1 there is no pulse. The default level puts a peak of
-  5 sigma_x at 0.7 of full scale.
+  Turns chips into a radio's samples. A chip is one value of the unipolar waveform. The
+  block shapes each chip with a pulse p, and puts the result on a carrier, with no delay.
 
       s[n] = level exp(2 pi j carrier n) sum over k of chip[k] p(n / sps - k)
 
-  predistort sends that root of the waveform, for a diode: 2 suits a square law. It
-  implies the positive pulse, and leaves a peak of 5 level where it was.
+  The pulse rrc is a root raised cosine with a roll-off of 0.35. The pulse positive is a
+  raised-cosine hump that is never negative. With sps = 1 there is no pulse. The default
+  level puts a chip of 5 sigma_x at 0.7 of full scale. This block limits no peaks: the
+  Peak Limiter does.
+
+  A predistort above 1 sends that root of the waveform, for a diode: 2 suits a square law.
+  Predistortion always uses the positive pulse, and leaves a chip of 5 at its usual
+  height.
 
   Rate: 1 float in, sps complex out.
 

@@ -1,6 +1,6 @@
 id: unipolar_ber_meter
 label: BER Meter
-category: "[Unipolar OFDM]/6 Measurement"
+category: "[Unipolar OFDM]/7 Measurement"
 flags: [python]
 
 parameters:
@@ -38,18 +38,22 @@ templates:
   - set_modulation(${modulation})
 
 documentation: |-
-  Counts bit errors against the PRBS Source's pattern. It locks by itself at any positive
-  gain, and again after any loss. What is missing from the stream counts in
-  frames_lost and subcarriers_lost, and never as errors. A frame runs from one frame_start
-  tag to the next.
+  Counts bit errors against the PRBS Source's pattern. The meter locks by itself at any
+  positive gain, and locks again after any loss.
 
-      ber = errors / bits, over the last window bits, or over all for a window of 0
+      ber = errors / bits, over the last window bits, or over all bits for a window of 0
 
-  stats() gives those, locked, snr_db of the subcarriers, and the 95% interval from
-  ber_low to ber_high, which takes errors to be independent. The port stats gives the
-  same four times a second. With nothing counted for half a second, the meter is not
-  locked and the rates are NaN. ber() and summary() suit a Function Probe, and reset()
-  starts again.
+  What is missing from the stream counts in frames_lost and subcarriers_lost, and never as
+  errors. A frame runs from one frame_start tag to the next.
+
+  stats() returns those figures, locked, the subcarriers' snr_db, and a 95% interval from
+  ber_low to ber_high. The interval comes from the spread of the errors among 10 to 20
+  stretches of the count. So the interval allows for errors that come a frame or a fade at
+  a time, provided that a fade is shorter than such a stretch.
+
+  The port stats gives the same dictionary four times a second. When nothing has been
+  counted for half a second, the meter is not locked and its rates are NaN. ber() and
+  summary() suit a Function Probe. reset() starts the count again.
 
   Rate: any.
 

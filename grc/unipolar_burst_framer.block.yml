@@ -1,6 +1,6 @@
 id: unipolar_burst_framer
 label: Burst Framer
-category: "[Unipolar OFDM]/2 Packets"
+category: "[Unipolar OFDM]/3 Packets"
 flags: [python]
 
 parameters:
@@ -48,15 +48,19 @@ templates:
     )
 
 documentation: |-
-  Puts the training, the header and the markers around each packet's chips, which it
-  knows by the Packet Encoder's unipolar_burst tag. Behind an AM Modulator, that is a burst
-  for any Packet Receiver. It adds tx_sob and tx_eob for a USRP Sink.
+  Makes a burst of each packet's chips, by adding the training, the header and the timing
+  markers. After an AM Modulator, any Packet Receiver can decode the burst. The block adds
+  the tags tx_sob and tx_eob, for a USRP Sink.
 
       burst = padding, training, header, chips with markers, padding
 
-  A real radio needs about 100 us of padding. A packet that lacks some of its chips
-  is logged, counted in packets_dropped(), and dropped.
+  A real radio needs about 100 us of padding, which is 100 chips at the default rate.
 
-  Rate: one burst for each packet, and nothing in between.
+  The block finds each packet by the Packet Encoder's unipolar_burst tag, and logs a
+  warning if its input has no such tag. A packet with too few chips is dropped. A packet
+  with too many chips has left before the surplus shows, and cannot be decoded. Both kinds
+  are logged, and counted in packets_dropped().
+
+  Rate: one burst for each packet, and nothing between bursts.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_burst_receiver
 label: Burst Receiver
-category: "[Unipolar OFDM]/2 Packets"
+category: "[Unipolar OFDM]/3 Packets"
 flags: [python]
 
 parameters:
@@ -65,16 +65,19 @@ templates:
   - set_detector(${detector})
 
 documentation: |-
-  The first stages of the Packet Receiver. It finds each burst, reads its header, and
-  gives its equalised chips at the transmitter's scale, with no bias. The first chip has
-  the tags frame_start, frame_noise and unipolar_burst. Other tags are dropped.
+  The first stages of the Packet Receiver. The block finds each burst, reads its header,
+  and gives the payload's equalised chips y. Those are the chips x that entered the Burst
+  Framer, with noise z and with no bias.
 
-      y = x + z,  x as it entered the Burst Framer
+      y = x + z
 
-  The auto detector is the envelope here, since no CRC can call for the other. A burst of
-  another scheme, N or prefix is logged and counted in packets_refused(), and refusal()
-  gives the reason. overflows() counts the radio's gaps.
+  A burst's first chip has the tags frame_start, frame_noise and unipolar_burst. The
+  input's tags are dropped. The detector auto is the envelope detector here, since this
+  block has no failed CRC to tell it to try the carrier detector.
 
-  Rate: whole symbols for each burst, and nothing in between.
+  A burst with another scheme, N or prefix is logged, and counted in packets_refused().
+  refusal() gives the latest reason. overflows() counts the gaps in the radio's stream.
+
+  Rate: whole symbols for each burst, and nothing between bursts.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_dco_demodulator
 label: DCO Demodulator
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -40,8 +40,8 @@ templates:
     )
 
 documentation: |-
-  Drops the prefix, and gives the subcarriers. The bias falls in bin 0, so bias_db
-  does not change the output.
+  Turns each DCO-OFDM symbol into its subcarriers, after dropping the prefix. The bias
+  falls in bin 0, so bias_db does not change the output.
 
       X[n] = FFT(y)[n],  n = 1, ..., N/2 - 1
 

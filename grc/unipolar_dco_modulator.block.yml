@@ -1,6 +1,6 @@
 id: unipolar_dco_modulator
 label: DCO Modulator
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -37,10 +37,12 @@ templates:
   - set_bias_db(${bias_db})
 
 documentation: |-
-  Adds a bias to a Hermitian symbol, clips what is still negative, and adds a
-  prefix. sigma_x is sqrt((N - 2) / N), the RMS for subcarriers of unit energy.
+  Turns subcarriers into DCO-OFDM symbols, which are never negative. The block adds a bias
+  to the bipolar symbol x, clips what is still negative, and adds a prefix.
 
       out[k] = max(x[k] + b sigma_x, 0),  bias_db = 10 log10(1 + b^2)
+
+  sigma_x is the RMS of x. For subcarriers of unit energy, sigma_x is sqrt((N - 2) / N).
 
   Rate: N/2 - 1 complex in, N + cp_len floats out.
 

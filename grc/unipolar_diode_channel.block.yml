@@ -1,6 +1,6 @@
 id: unipolar_diode_channel
 label: Diode Channel
-category: "[Unipolar OFDM]/7 Channels"
+category: "[Unipolar OFDM]/8 Channels"
 flags: [python]
 
 parameters:
@@ -63,14 +63,17 @@ templates:
   - set_knee(${knee})
 
 documentation: |-
-  A detector diode, from a carrier to baseband. It sees the amplitude a between the
-  samples too. Its law is square well under the knee, and linear well over it:
+  A simulated detector diode, which turns a carrier into a baseband signal. The diode sees
+  the carrier's amplitude a, between the samples too. Its law is square well under the
+  knee, and linear well over the knee.
 
       y = -(sqrt(a^2 + k^2) - k),  k = knee * peak
 
-  That is scaled so that the sender's peak comes out as -peak. A video bandwidth above
-  0 adds a pole. The noise comes last, at peak_snr_db under the peak after the matched
-  filter. For a knee of 10, send with predistort 2, and receive at baseband.
+  The output is scaled so that the sender's peak comes out as -peak. A video bandwidth
+  above 0 adds a low-pass pole. The noise is added last. After the matched filter, the
+  noise lies peak_snr_db under the peak.
+
+  For a knee of 10, send with a predistort of 2. Set the receiver to baseband.
 
   Rate: 1:1, with a delay of 16 samples.
 

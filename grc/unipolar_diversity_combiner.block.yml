@@ -1,6 +1,6 @@
 id: unipolar_diversity_combiner
 label: Diversity Combiner
-category: "[Unipolar OFDM]/3 Radios"
+category: "[Unipolar OFDM]/4 Next to a radio"
 flags: [python]
 
 parameters:
@@ -26,16 +26,18 @@ templates:
   make: unipolar.diversity_combiner(sps=${sps})
 
 documentation: |-
-  Adds two antennas in phase, ahead of any detector or synchroniser. Their channels
-  must share one LO, as a B210's do. It needs no training, and weights each branch by
-  its gain h and its noise N, which it measures over 640 chips:
+  Adds the samples of two antennas in phase, ahead of any detector or synchroniser. The
+  two channels must share one LO, as a B210's channels do. The block needs no training. It
+  measures each branch's gain h and noise power N over 640 chips, and weights the branch
+  by them.
 
       y = conj(h1) x1 / N1 + conj(h2) x2 / N2
 
-  A neighbour on one branch counts as its noise, but one on both captures the weights.
-  The first input's tags go on. It looks up to 384 chips ahead, and levels_dbfs() gives
+  A neighbour's signal on one branch counts as that branch's noise. A neighbour on both
+  branches captures the weights. Only the first input's tags go on. levels_dbfs() gives
   each branch's power.
 
-  Rate: 1:1, with no delay.
+  Rate: 1:1, with no delay. The block looks up to 384 chips ahead, so it needs a stream
+  that goes on after a burst, as a radio's stream does.
 
 file_format: 1

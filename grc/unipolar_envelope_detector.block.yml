@@ -1,6 +1,6 @@
 id: unipolar_envelope_detector
 label: Envelope Detector
-category: "[Unipolar OFDM]/3 Radios"
+category: "[Unipolar OFDM]/4 Next to a radio"
 flags: [python]
 
 parameters:
@@ -32,11 +32,13 @@ templates:
   - set_gain(${gain})
 
 documentation: |-
-  The matched filter p, read at every sps-th sample with no delay, and then the
-  magnitude. It recovers no timing. Behind a radio, put the Frame Synchronizer
-  first and set sps = 1, which leaves only the magnitude.
+  Turns samples s into chips. The block applies the matched filter p, reads every sps-th
+  sample with no delay, and takes the magnitude.
 
       y[k] = gain |(p * s)[k sps]|
+
+  This block recovers no timing. Behind a radio, put the Frame Synchronizer first, and set
+  sps to 1 here. Only the magnitude is then taken.
 
   Rate: sps complex in, 1 float out.
 

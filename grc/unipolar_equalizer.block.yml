@@ -1,6 +1,6 @@
 id: unipolar_equalizer
 label: Equalizer
-category: "[Unipolar OFDM]/5 Frames without packets"
+category: "[Unipolar OFDM]/6 Frames without packets"
 flags: [python]
 
 parameters:
@@ -56,15 +56,18 @@ templates:
   - set_tracking(${tracking})
 
 documentation: |-
-  Fits the channel H to a frame's training, and undoes it in each subframe. The
-  symbols come out at the transmitter's scale, with the bias removed. A frame_noise
-  tag tells the combiners what the noise is like. It goes after the Envelope
-  Detector and before any noise filter.
+  Fits the channel H to each frame's training, and undoes H in each subframe. The symbols
+  come out at the transmitter's scale, with the bias removed. Put this block after the
+  Envelope Detector, and before any noise filter.
 
       out = IFFT(FFT(y - bias) / H)
 
-  With tracking it also follows a gain that changes during the frame, from the power
-  of the symbols. Turn that off if your own symbols change their power gradually.
+  The block finds each frame by the Frame Synchronizer's frame_start tag, and logs a
+  warning if a frame has no such tag. It adds a frame_noise tag, which describes the noise
+  to the combiners.
+
+  With tracking, the block also follows a gain that changes during a frame, by the power
+  of the symbols. Turn tracking off if your own symbols change their power gradually.
 
   Rate: drops the 384 chips of training from each frame.
 

@@ -1,6 +1,6 @@
 id: unipolar_flip_framer
 label: Flip Framer
-category: "[Unipolar OFDM]/1 The paper's blocks"
+category: "[Unipolar OFDM]/2 The paper's blocks"
 flags: [python]
 
 parameters:
@@ -30,8 +30,9 @@ templates:
   make: unipolar.flip_framer(fft_len=${fft_len}, cp_len=${cp_len})
 
 documentation: |-
-  Sends a bipolar symbol as two non-negative subframes, each behind its own
-  cyclic prefix.
+  Turns each bipolar symbol x into the two subframes of Flip-OFDM, which are never
+  negative. The first subframe has the positive values, and the second has the negative
+  values, flipped. Each subframe gets its own cyclic prefix.
 
       first[k] = max(x[k], 0),  second[k] = max(-x[k], 0)
 

@@ -1,6 +1,6 @@
 id: unipolar_frame_synchronizer
 label: Frame Synchronizer
-category: "[Unipolar OFDM]/5 Frames without packets"
+category: "[Unipolar OFDM]/6 Frames without packets"
 flags: [python]
 
 parameters:
@@ -55,12 +55,15 @@ templates:
     )
 
 documentation: |-
-  Finds the Preamble Inserter's frames at any level, delay and carrier offset. It
-  fits a clock to their markers, and reads the matched filter p at each chip. Each
-  frame starts with a frame_start tag. Other samples, and their tags, are dropped.
+  Finds the Preamble Inserter's frames in a radio's samples s, at any level, delay and
+  carrier offset. The block fits a clock to each frame's markers, and reads the matched
+  filter p at each chip.
 
       z[k] = (p * s)(t0 + k sps (1 + drift))
 
-  Rate: for each frame, 384 chips of training and then its symbols.
+  Each frame of the output starts with a frame_start tag. The samples between frames are
+  dropped, and so are the input's tags.
+
+  Rate: for each frame, 384 chips of training and then the frame's symbols.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_hermitian_demodulator
 label: Hermitian Demodulator
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -25,7 +25,8 @@ templates:
   make: unipolar.hermitian_demodulator(fft_len=${fft_len})
 
 documentation: |-
-  Gives bins 1 to N/2 - 1 of a real OFDM symbol.
+  Turns each real, bipolar OFDM symbol x into its subcarriers, which are bins 1 to N/2 -
+  1.
 
       X[n] = sum over k of x[k] exp(-2 pi j n k / N) / sqrt(N)
 

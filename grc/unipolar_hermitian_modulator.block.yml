@@ -1,6 +1,6 @@
 id: unipolar_hermitian_modulator
 label: Hermitian Modulator
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -25,8 +25,9 @@ templates:
   make: unipolar.hermitian_modulator(fft_len=${fft_len})
 
 documentation: |-
-  Makes a real, bipolar OFDM symbol. The input fills bins 1 to N/2 - 1, their
-  conjugates fill the upper half, and bins 0 and N/2 stay empty.
+  Turns subcarriers into real, bipolar OFDM symbols, for the Flip Framer. The input fills
+  bins 1 to N/2 - 1, and the input's conjugates fill the upper half. Bins 0 and N/2 stay
+  empty.
 
       x[k] = sum over n of X[n] exp(2 pi j n k / N) / sqrt(N)
 

@@ -1,6 +1,6 @@
 id: unipolar_intensity_channel
 label: Intensity Channel
-category: "[Unipolar OFDM]/7 Channels"
+category: "[Unipolar OFDM]/8 Channels"
 flags: [python]
 
 parameters:
@@ -107,18 +107,22 @@ templates:
   - set_ambient(${ambient})
 
 documentation: |-
-  An LED, a room and a photodiode. The LED clips at zero and at its saturation, and
-  has one pole. The room's response is h(t) = exp(-t / tau) over 16 chips. Zero
-  switches a stage off, and a negative gain inverts.
+  A simulated light link: an LED, a room and a photodiode. The LED clips at zero and at
+  its saturation, and has one low-pass pole. The room's response is h(t) = exp(-t / tau),
+  over 16 chips.
 
       y = gain highpass(h * led(x) + ambient + flicker + noise)
       noise power per sample = sps signal_power / SNR
 
-  The curve bends the LED's output: square is 4.5 x^2, as a diode detector has it at a
-  low level; tanh is 0.29 tanh(4 x); and knee is 1.5 max(x - 0.06, 0).
+  A value of 0 switches off the decay, the LED's corner, the saturation or the AC
+  coupling. A negative gain inverts the output.
 
-  The default signal_power is that of the Packet Transmitter at baseband. For the
-  chips of the Flip Framer, set sps = 1 and signal_power = 0.5.
+  The curve bends the LED's output x. The curve square is 4.5 x^2, as in a diode detector
+  at a low level. The curve tanh is 0.29 tanh(4 x). The curve knee is 1.5 max(x - 0.06,
+  0).
+
+  The default signal_power is the power of the Packet Transmitter at baseband. For the
+  chips of the Flip Framer, set sps to 1 and signal_power to 0.5.
 
   Rate: 1:1.
 

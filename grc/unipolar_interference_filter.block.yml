@@ -1,6 +1,6 @@
 id: unipolar_interference_filter
 label: Interference Filter
-category: "[Unipolar OFDM]/3 Radios"
+category: "[Unipolar OFDM]/4 Next to a radio"
 flags: [python]
 
 parameters:
@@ -31,15 +31,18 @@ templates:
   - set_enabled(${enabled})
 
 documentation: |-
-  Removes tones and narrowband neighbours, and blanks pulses of noise. It goes before
-  the Frame Synchronizer. Our two sidebands are mirror images, so it restores the bins
-  that a neighbour covers from the other side of our carrier:
+  Removes tones and narrowband neighbours from a radio's samples, and blanks pulses of
+  noise. Put this block before the Frame Synchronizer. The Packet Receiver has the filter
+  built in.
+
+  The two sidebands of a unipolar signal are mirror images. So the block restores each bin
+  that a neighbour covers from the other side of the carrier.
 
       Y(carrier + f) = conj(Y(carrier - f))
 
-  Samples with no interference pass unchanged. It looks up to 1280 chips ahead. The
-  Packet Receiver has this filter built in.
+  Samples with no interference pass unchanged.
 
-  Rate: 1:1, with no delay.
+  Rate: 1:1, with no delay. The block looks up to 1280 chips ahead, but lets a burst out
+  whole at a tx_eob tag.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_iterative_combiner
 label: Iterative Combiner
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -51,15 +51,16 @@ templates:
   - set_modulation(${modulation})
 
 documentation: |-
-  Starts as the MMSE Combiner. Then it takes soft decisions on the subcarriers,
-  modulates them again as a prior mu, and combines once more, up to four times.
-  The prior shows which chip of each pair is empty, which gains up to 3 dB.
+  A noise filter that gains up to 3 dB over plain subtraction. The block starts as the
+  MMSE Combiner does. It then takes soft decisions on the subcarriers, and modulates the
+  decisions again as a prior mu. The prior shows which chip of each pair y1, y2 is empty.
+  The block combines once more with the prior, and does so up to four times.
 
       x = E[x | y1, y2, mu],  out = max(x, 0), max(-x, 0)
 
-  The subcarriers must be square QAM or BPSK with unit mean energy, and the input at
-  the transmitter's scale.
+  The subcarriers must be square QAM or BPSK, with unit mean energy. The input must be at
+  the transmitter's scale, as the Equalizer and the Burst Receiver leave it.
 
-  Rate: 1:1, so it can be bypassed.
+  Rate: 1:1, so the block can be bypassed.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_layered_demodulator
 label: Layered Demodulator
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -63,16 +63,17 @@ templates:
   - set_combiner(${combiner})
 
 documentation: |-
-  Undoes the Layered Modulator. The plain combiner decides each layer, subtracts its
-  chips, and goes on to the next. The iterative one then goes round again with soft
-  decisions. With the other layers gone, each one's empty chips show, which gains up
-  to 3 dB.
+  Turns the Layered Modulator's chips y back into subcarriers. The combiner plain decides
+  a layer, subtracts that layer's chips, and goes on to the next layer.
 
       X_k = FFT(y - sum over j != k of the chips of layer j)
 
-  The subcarriers must be square QAM or BPSK with unit mean energy, and the input at
+  The combiner iterative then goes through the layers again, with soft decisions. With the
+  other layers gone, each layer's empty chips show, which gains up to 3 dB.
+
+  The subcarriers must be square QAM or BPSK, with unit mean energy. The input must be at
   the transmitter's scale.
 
-  Rate: the Layered Modulator's, the other way round.
+  Rate: the inverse of the Layered Modulator's rate.
 
 file_format: 1

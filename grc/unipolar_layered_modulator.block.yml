@@ -1,6 +1,6 @@
 id: unipolar_layered_modulator
 label: Layered Modulator
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -48,16 +48,18 @@ templates:
     )
 
 documentation: |-
-  Adds up L unipolar signals, each of which fills half of what the earlier ones leave.
-  In LACO, layer k is ACO on the odd multiples of 2^k. In eU, it is Flip with each
-  subframe sent 2^k times. Every carrier has the same energy.
+  Turns subcarriers into layered ACO (LACO) or enhanced unipolar OFDM (eU). Both schemes
+  add up L unipolar layers. Each layer fills half of the room that the earlier layers
+  leave.
 
       out = sum over k of 2^(-k/2) max(x_k, 0)
 
-  A symbol takes the subcarriers of one layer after another. Layers of None are 4 for
-  LACO, and 3 for eU.
+  In LACO, layer k is ACO on the odd multiples of 2^k. In eU, layer k is Flip with each
+  subframe sent 2^k times. Every subcarrier has the same energy. A symbol takes its input
+  layer by layer, starting with layer 0. With layers set to None, LACO has 4 layers and eU
+  has 3.
 
-  Rate: LACO has (1 - 2^-L) N/2 complex in, and N + cp_len floats out. eU has
-  (2^L - 1)(N/2 - 1) in, and 2^L (N + cp_len) out.
+  Rate: LACO has (1 - 2^-L) N/2 complex in, and N + cp_len floats out. eU has (2^L -
+  1)(N/2 - 1) complex in, and 2^L (N + cp_len) floats out.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_link
 label: Link
-category: "[Unipolar OFDM]/2 Packets"
+category: "[Unipolar OFDM]/3 Packets"
 flags: [python]
 
 parameters:
@@ -95,28 +95,31 @@ templates:
     )
 
 documentation: |-
-  One end of a reliable link over two radios. PDUs that enter on pdus come out
-  of the other end's pdus, once and in order. Connect the radio output to a Packet
-  Transmitter, and a Packet Receiver's pdus to the radio input. Give this block their
-  rate, shape and padding. It sends each frame in the mode with the highest
+  One end of a reliable link over two radios. A PDU that enters on pdus comes out of the
+  other end's pdus, once and in order. Connect the output radio to a Packet Transmitter.
+  Connect a Packet Receiver's pdus to the input radio. Give this block the same rate, N,
+  prefix, sps and padding as those two blocks.
+
+  Unless mode fixes a mode, the link sends each frame in the mode with the highest
+  expected rate.
 
       expected rate = bits per chip * (1 - loss)^1.2
 
-  unless mode fixes one. With a profile function, such as
-  lambda: self.receiver.profile(), the other end also uses bit loading where that pays.
+  With a profile function, such as lambda: self.receiver.profile(), the other end also
+  uses bit loading where that pays.
 
-  Both ends need the same key file, which is made if it is missing. The default is
-  ~/.config/gr-unipolar/link.key: copy it to the other host. With the key none, the
-  link sends in the clear, and anyone can read it and join it.
+  Both ends need the same key file. The default file is ~/.config/gr-unipolar/link.key,
+  which is made if it is missing. Copy that file to the other host. With the key none, the
+  link sends in the clear, and anyone can read the link and join it.
 
-  With half_duplex at both ends, they take turns on one frequency. For one antenna,
-  set the receiver's to TX/RX.
+  With half_duplex at both ends, the ends take turns on one frequency. To use one antenna,
+  set the receiver's antenna to TX/RX.
 
   Up to 16 MiB of PDUs wait for their turn. For IP or other live data, set max_delay to
-  about 0.2: a PDU that has waited that many seconds is then dropped, and counted.
+  about 0.2. A PDU that has waited that many seconds is then dropped, and counted.
 
-  The port stats and the method stats() give the mode, the rates and the loss. In
-  Python, send() waits for room, and flush() for the acknowledgements.
+  The port stats and the method stats() give the mode, the rates and the loss. In Python,
+  send() waits for room, and flush() waits for the acknowledgements.
 
   Rate: messages only, paced to rate / sps chips per second.
 

@@ -1,6 +1,6 @@
 id: unipolar_mmse_combiner
 label: MMSE Combiner
-category: "[Unipolar OFDM]/4 Modulators and combiners"
+category: "[Unipolar OFDM]/5 Modulators and combiners"
 flags: [python]
 
 parameters:
@@ -37,15 +37,17 @@ templates:
   make: unipolar.mmse_combiner(fft_len=${fft_len}, cp_len=${cp_len}, scheme=${scheme})
 
 documentation: |-
-  Stands in for the clipper and the threshold detector. It replaces each pair by
-  its posterior mean, scaled by the gain g that makes it unbiased.
+  A noise filter that takes the place of the Negative Clipper and the Threshold Detector.
+  The block replaces each pair of chips y1, y2 by the posterior mean of the pair's value.
+  A gain g makes that mean unbiased.
 
       x = E[x | y1, y2] / g,  out = max(x, 0), max(-x, 0)
 
-  The likelihood is Gaussian, or Rice's behind an envelope detector. The block
-  finds which, and the noise level, or takes both from the Equalizer's tag. The
-  input must be at the transmitter's scale, as the Equalizer leaves it.
+  The noise is Gaussian, or Rician behind an envelope detector. The block takes the kind
+  and the level of the noise from a frame_noise tag. With no such tag, the block measures
+  both. The input must be at the transmitter's scale, as the Equalizer and the Burst
+  Receiver leave it.
 
-  Rate: 1:1, so it can be bypassed.
+  Rate: 1:1, so the block can be bypassed.
 
 file_format: 1

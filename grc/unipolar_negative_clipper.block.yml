@@ -1,6 +1,6 @@
 id: unipolar_negative_clipper
 label: Negative Clipper
-category: "[Unipolar OFDM]/1 The paper's blocks"
+category: "[Unipolar OFDM]/2 The paper's blocks"
 flags: [python]
 
 parameters:
@@ -24,11 +24,14 @@ templates:
   - set_enabled(${enabled})
 
 documentation: |-
-  The paper's first noise filter. It gains 1.25 dB at a high SNR in Gaussian
-  noise, and nothing on a bare envelope, which is never negative.
+  The paper's first noise filter. No chip is sent negative, so a negative chip is noise.
 
       out = max(y, 0)
 
-  Rate: 1:1. Enabled can change while the flowgraph runs, and no sample is lost.
+  In Gaussian noise at a high SNR, the clipper gains 1.25 dB. It gains nothing on a bare
+  envelope, which is never negative. Enabled can change while the flowgraph runs, and no
+  chip is lost.
+
+  Rate: 1:1.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_packet_decoder
 label: Packet Decoder
-category: "[Unipolar OFDM]/2 Packets"
+category: "[Unipolar OFDM]/3 Packets"
 flags: [python]
 
 parameters:
@@ -49,15 +49,19 @@ templates:
     )
 
 documentation: |-
-  The last stage of the Packet Receiver. It takes each packet's subcarriers, from its
-  unipolar_burst tag on, and decodes them once. It measures their gain and noise itself, so
-  the blocks before it may scale them.
+  The last stage of the Packet Receiver. The block decodes each packet's subcarriers Y
+  once. It measures their gain g and their noise Z itself, so the blocks before it may
+  scale them.
 
       Y = g X + Z,  g > 0
 
-  The ports and the metadata are the Packet Receiver's, and so are snr_db(),
-  packets_ok(), packets_bad() and packets_dropped(). snr_db is that of the chips before
-  any filter, and evm_db is that of this block's input.
+  The block finds each packet by the Burst Receiver's unipolar_burst tag, and logs a
+  warning if its input has no such tag. It also logs each packet that has too few
+  subcarriers or too many.
+
+  The ports and the metadata are as in the Packet Receiver. So are the methods snr_db(),
+  packets_ok(), packets_bad() and packets_dropped(). The key snr_db describes the chips
+  before any noise filter, and evm_db describes this block's input.
 
   Rate: one PDU for each packet whose CRC matches.
 

@@ -1,6 +1,6 @@
 id: unipolar_packet_encoder
 label: Packet Encoder
-category: "[Unipolar OFDM]/2 Packets"
+category: "[Unipolar OFDM]/3 Packets"
 flags: [python]
 
 parameters:
@@ -67,15 +67,18 @@ templates:
   - set_bias(${bias})
 
 documentation: |-
-  The first stage of the Packet Transmitter. It adds a CRC to each PDU, and scrambles,
-  codes, interleaves and maps it. A modulator and the Burst Framer follow. The first
-  subcarrier has the tags frame_start and unipolar_burst, and the PDU's metadata.
+  The first stage of the Packet Transmitter. The block adds a CRC to each PDU. It then
+  scrambles, codes and interleaves the bits, and maps them to subcarriers X. Put a
+  modulator and the Burst Framer after this block.
 
       X = map(interleave(encode(scramble(payload, CRC)))),  E[|X|^2] = 1
 
-  The Burst Framer adds the bias, unless the scheme is DCO, whose modulator adds its own.
-  packets_sent() and packets_dropped() count PDUs.
+  A packet's first subcarrier has the tags frame_start and unipolar_burst, and a tag for
+  each key of the PDU's metadata.
 
-  Rate: whole symbols of N/2 - 1 subcarriers for each PDU, or of N/4 for ACO.
+  The bias that is set here is added by the Burst Framer. DCO is the exception: the DCO
+  Modulator adds its own bias. packets_sent() and packets_dropped() count PDUs.
+
+  Rate: whole symbols for each PDU. A symbol has N/2 - 1 subcarriers, or N/4 in ACO.
 
 file_format: 1

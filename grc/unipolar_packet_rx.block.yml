@@ -1,6 +1,6 @@
 id: unipolar_packet_rx
-label: Packet Receiver
-category: "[Unipolar OFDM]/2 Packets"
+label: Packet Receiver (Flip, ACO, DCO)
+category: "[Unipolar OFDM]/3 Packets"
 flags: [python]
 
 parameters:
@@ -120,36 +120,44 @@ templates:
   - set_effort(${effort})
 
 documentation: |-
-  The whole receiver. Each packet whose CRC matches comes out on pdus, with snr_db,
-  peak_snr_db, level_dbfs, evm_db, sample_offset, clock_ppm, carrier_offset (in chip
-  rates), detector, scheme, layers, modulation, fec and mode (-1 for none) as metadata.
-  A radio's tags add time and freq, and a USRP Packet Receiver adds gain_db. A burst with
-  LDPC, layers or loading is followed whatever this block's scheme, N and prefix are.
+  The whole receiver. Each packet whose CRC matches comes out on pdus. With the scheme
+  auto, each burst's header gives the scheme. A burst with LDPC, layers or loading is
+  followed whatever this block's scheme, N and prefix are.
+
+  A PDU's metadata are snr_db, peak_snr_db, level_dbfs, evm_db, sample_offset, clock_ppm,
+  carrier_offset (in chip rates), detector, scheme, layers, modulation, fec and mode (-1
+  for none). A figure that cannot be measured is left out. A radio's tags add time and
+  freq, and a USRP Packet Receiver adds gain_db.
 
       SNR = E[x^2] / sigma_z^2, after the matched filter
 
-  A packet that fails is tried again without interference, with its fading tracked
-  and with any curve undone. The auto combiner is iterative, or plain for DCO. It too
-  runs only on such a packet, and wins back clipped peaks. The carrier detector
-  withstands strong echoes, and the auto detector tries it after the envelope.
-  Low effort makes two turbo rounds at most. Full effort also refines packets that cannot be
-  saved, which lowers their bit errors. Auto effort is for a live source: it is normal,
-  but skips hard packets while samples pile up, and counts them in packets_skipped().
-  Hard packets go to other threads, and all come out in order. In Python, the combiner
-  can be a function of your own, f(first, second, noise_variance).
+  A packet that fails is tried again: without interference, with its fading tracked, and
+  with any curve undone. The combiner auto is iterative, or plain for DCO. The iterative
+  combiner runs only on a packet that has failed, and wins back clipped peaks. The
+  detector carrier withstands strong echoes. The detector auto tries the envelope first,
+  and then the carrier.
 
-  Every packet with a good header, even one that fails or is cut off, also gives:
-  on stats, a dictionary of ok, the metadata and the counters; on symbols, its first
-  2048 equalised subcarriers, if it arrived whole; on channel, the channel's gain in bins
-  0 to N/2. That gain leaves out the sender's own pulse, so a flat wire reads flat.
-  Name the pulse if the sender does not use its default. A slow display misses some
-  of the last two.
+  The effort low makes at most two turbo rounds. The effort full also refines packets that
+  cannot be saved, which lowers their bit errors. The effort auto is for a live source. It
+  is normal, but skips hard packets while samples pile up, and counts them in
+  packets_skipped(). Hard packets go to other threads, and all packets come out in order.
 
-  On profile comes the SNR in dB of bins 0 to N/2, whenever it is measured again.
+  For a scheme or a combiner of your own, define it in a Python Module block named mine.
+  Then type mine.MyScheme() as the Scheme, or mine.f as the Combiner. A combiner is a
+  function f(first, second, noise_variance).
 
-  Its methods snr_db(), profile(), packets_ok(), packets_by_carrier(),
-  packets_bad(), packets_refused(), refusal(), packets_dropped() and overflows() suit
-  a Function Probe.
+  Three ports report every packet with a good header, even a packet that fails. The port
+  stats gives a dictionary of ok, the metadata and the counters. The port symbols gives
+  the first 2048 equalised subcarriers of a packet that arrived whole. The port channel
+  gives the channel's gain in bins 0 to N/2. A slow display misses some messages of
+  symbols and channel.
+
+  The channel's gain leaves out the sender's own pulse, so a flat wire reads flat. Name
+  that pulse if the sender does not use its default. The port profile gives the SNR in dB
+  of bins 0 to N/2, whenever that is measured again.
+
+  The methods snr_db(), profile(), packets_ok(), packets_by_carrier(), packets_bad(),
+  packets_refused(), refusal(), packets_dropped() and overflows() suit a Function Probe.
 
   Rate: one PDU for each burst.
 

@@ -1,6 +1,6 @@
 id: unipolar_packet_tx
-label: Packet Transmitter
-category: "[Unipolar OFDM]/2 Packets"
+label: Packet Transmitter (Flip, ACO, DCO)
+category: "[Unipolar OFDM]/3 Packets"
 flags: [python]
 
 parameters:
@@ -178,28 +178,39 @@ templates:
   - set_predistort(${predistort})
 
 documentation: |-
-  The whole transmitter. Each PDU of 1 to 65535 bytes becomes one burst, tagged
-  with packet_len, tx_sob, tx_eob and the PDU's metadata. Any other message is
-  logged, counted in packets_dropped(), and dropped.
+  The whole transmitter. Each PDU of 1 to 65535 bytes becomes one burst of samples. The
+  burst has the tags packet_len, tx_sob and tx_eob, and a tag for each key of the PDU's
+  metadata. Any other message is logged, counted in packets_dropped(), and dropped.
 
       sigma_x = amplitude / (headroom + bias)
 
-  Below 5, the headroom holds peaks to that many sigma_x inside the band, which puts
-  more power under the same amplitude. "auto", in quotes, is the best for the mode.
+  sigma_x is the RMS of the bipolar signal, and the headroom is the highest peak in units
+  of sigma_x. A headroom below 5 cancels higher peaks inside the band, which puts more
+  power under the same amplitude. The headroom "auto", in quotes, is the best for the
+  modulation and the code.
 
-  A mode, from gr_unipolar modes, replaces the scheme, modulation, code, bias and
-  headroom. A profile, from a Profile Sink or rx --save-profile, replaces the
-  modulation and the code, even a mode's, by a loading that leaves the margin unused.
-  A PDU can name its own in its metadata: mode (an integer), profile (an f32vector)
-  and margin. A value that is no valid setting is only a tag. So is the mode that a
-  receiver reported: a PDU that is passed on is sent with this block's settings.
-  Layers of None are 4 for LACO, and 3 for eU.
+  A mode is a number from gr_unipolar modes. A mode replaces the scheme, the modulation,
+  the code, the bias and the headroom.
 
-  A bias of None is 0, or 3 to 4.5 for DCO. The auto pulse is rrc, or positive at
-  baseband, where the output is real. continuous sends zeros between bursts, as an
-  Audio Sink needs. padding adds zeros at both ends of each burst. predistort sends
-  that root of the waveform, for a diode: 2 suits a square law.
+  A profile is a file from a Profile Sink or from rx --save-profile. A profile replaces
+  the modulation and the code, even a mode's, by a loading. The loading leaves the margin
+  unused.
 
-  Rate: about 0.46 payload bits per sample with uncoded 16-QAM and the defaults.
+  A PDU's metadata can set mode (an integer), profile (an f32vector) and margin for that
+  PDU. A value that is no valid setting is only a tag. A mode that a receiver reported is
+  only a tag too, so a PDU that is passed on is sent with this block's settings.
+
+  For a scheme of your own, define a modem.Scheme in a Python Module block named mine, and
+  type mine.MyScheme() as the Scheme. In Python, give scheme=MyScheme().
+
+  With layers set to None, LACO has 4 layers and eU has 3. A bias of None is 0, or 3 to
+  4.5 for DCO. At baseband the output is real. The pulse auto is rrc on a carrier, and
+  positive at baseband.
+
+  continuous sends zeros between bursts, as an Audio Sink needs. padding adds zeros at
+  both ends of each burst. A predistort above 1 sends that root of the waveform, for a
+  diode: 2 suits a square law.
+
+  Rate: with the defaults and no code, about 0.46 payload bits per sample.
 
 file_format: 1

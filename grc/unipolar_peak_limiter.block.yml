@@ -1,6 +1,6 @@
 id: unipolar_peak_limiter
 label: Peak Limiter
-category: "[Unipolar OFDM]/3 Radios"
+category: "[Unipolar OFDM]/4 Next to a radio"
 flags: [python]
 
 parameters:
@@ -32,14 +32,16 @@ templates:
   - set_peak(${peak})
 
 documentation: |-
-  Holds the magnitude to the peak, and keeps the signal within 0.75 chip rates of its
-  carrier, which must be at 0 Hz. It goes after the AM Modulator, whose level can then
-  rise: 16-QAM with no code takes a peak of about 3.5 times the level.
+  Holds the magnitude of samples to the peak, and keeps the signal within 0.75 chip rates
+  of its carrier. The carrier must be at 0 Hz.
 
       out = in - sum over the peaks of (their excess) pulse(t - their time)
 
-  It looks 48 chips ahead, but lets a burst out whole at a tx_eob tag.
+  Put this block after the AM Modulator, whose level can then rise. With no code, 16-QAM
+  needs a peak of about 3.5 times the level. The receiver measures the limit, and allows
+  for it in peak_snr_db.
 
-  Rate: 1:1, with no delay.
+  Rate: 1:1, with no delay. The block looks 48 chips ahead, but lets a burst out whole at
+  a tx_eob tag.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_prbs_source
 label: PRBS Source
-category: "[Unipolar OFDM]/6 Measurement"
+category: "[Unipolar OFDM]/7 Measurement"
 flags: [python]
 
 parameters:
@@ -25,11 +25,11 @@ templates:
   - set_modulation(${modulation})
 
 documentation: |-
-  An endless pattern of subcarriers for the BER Meter. Any stretch of 512 shows where in
-  the pattern it lies, so the two blocks need no common start.
+  Gives an endless pattern of subcarriers, for the BER Meter. Any 512 subcarriers in a row
+  show their place in the pattern, so the source and the meter need no common start.
 
       X[k] = map(pattern[k mod 552,960,000]),  E[|X|^2] = 1
 
-  Rate: as fast as the next block takes them.
+  Rate: as fast as the next block takes the subcarriers.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_preamble_inserter
 label: Preamble Inserter
-category: "[Unipolar OFDM]/5 Frames without packets"
+category: "[Unipolar OFDM]/6 Frames without packets"
 flags: [python]
 
 parameters:
@@ -42,7 +42,7 @@ asserts:
 - ${ symbols % 1 == 0 and 1 <= symbols <= 65536 }
 - ${ symbols * (fft_len + cp_len) * (2 if scheme == 'flip' else 1) <= 2**25 }
 - ${ scheme != 'aco' or fft_len % 4 == 0 }
-- ${ bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10 }
+- ${ 0 <= bias <= 10 }
 
 templates:
   imports: from gnuradio import unipolar
@@ -56,12 +56,15 @@ templates:
     )
 
 documentation: |-
-  Makes a frame of every few OFDM symbols, for the Frame Synchronizer and the
-  Equalizer. The bias keeps echoes from folding the envelope. A frame that a
-  frame_start tag or the end of the stream cuts short is filled with zeros.
+  Makes a frame of every few OFDM symbols, for the Frame Synchronizer and the Equalizer. A
+  frame has no header and no CRC.
 
       frame = silence, training, symbols + bias sigma_x with markers, silence
 
-  Rate: adds 432 chips to each frame, and 64 for each 2048 chips or part of that.
+  A bias keeps echoes from folding the envelope. If a frame_start tag or the end of the
+  stream cuts a frame short, the frame is filled with zeros.
+
+  Rate: adds 432 chips to each frame, and a marker of 64 chips for each 2048 chips that
+  are begun.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_profile_sink
 label: Profile Sink
-category: "[Unipolar OFDM]/6 Measurement"
+category: "[Unipolar OFDM]/7 Measurement"
 flags: [python]
 
 parameters:
@@ -22,11 +22,12 @@ templates:
   make: unipolar.profile_sink(path=${path})
 
 documentation: |-
-  Keeps a file up to date with the profile from a Packet Receiver's profile port. A
-  Packet Transmitter, or tx --profile, loads its subcarriers from that file.
+  Keeps a profile file up to date. Connect a Packet Receiver's port profile to this block.
+  A Packet Transmitter, or tx --profile, reads the file to choose the bits of each
+  subcarrier.
 
-      profile[n] = SNR of a Flip carrier in bin n, in dB, at a headroom of 5
+      profile[n] = SNR of a Flip subcarrier in bin n, in dB, at a headroom of 5
 
-  Rate: the file is replaced, whole, for each message.
+  Rate: each message replaces the whole file.
 
 file_format: 1

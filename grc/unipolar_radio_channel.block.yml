@@ -1,6 +1,6 @@
 id: unipolar_radio_channel
 label: Radio Channel
-category: "[Unipolar OFDM]/7 Channels"
+category: "[Unipolar OFDM]/8 Channels"
 flags: [python]
 
 parameters:
@@ -139,25 +139,30 @@ templates:
   - set_linewidth(${linewidth})
 
 documentation: |-
-  Delay, echoes, clock and carrier offsets, and complex noise. Each echo is (dB,
-  delay in chips, degrees). signal_power is the mean power of a burst, and its
-  default is that of the Packet Transmitter or the AM Modulator with no bias.
+  A simulated radio path, with a delay, echoes, clock and carrier offsets, and complex
+  noise. Each echo is (dB, delay in chips, degrees).
 
       noise power per sample = 2 sps signal_power / SNR
 
-  A doppler above 0 adds flat fading of mean power 1: Rayleigh, or Rician with a
-  direct part rician_k times the scattered power. A compression above 0 is the
-  output amplitude at which the sender's amplifier has lost 1 dB of gain.
+  signal_power is the mean power of a burst. Its default is the power of the Packet
+  Transmitter or the AM Modulator, with their defaults and no bias.
 
-  A linewidth makes the carrier's phase a random walk, with that 3 dB width. A drift
-  moves its frequency to and fro, within a twentieth of the sample rate.
+  A doppler above 0 adds flat fading with a mean power of 1. The fading is Rayleigh, or
+  Rician if rician_k is above 0. rician_k is the direct power over the scattered power.
 
-  The interferer is a tone; an OOK or FSK remote control, 0.1 chip rates wide, that
-  comes and goes; or pulses of noise, for 20 chips in every 4000.
+  A compression above 0 is the output amplitude at which the sender's amplifier has lost 1
+  dB of gain.
 
-  A delay, an echo or a clock offset adds 12 samples of filter delay. The delay
-  itself comes out first, as silence, so a lone burst is not left in the channel.
+  A linewidth makes the carrier's phase a random walk, whose spectral line has that 3 dB
+  width. A drift moves the carrier's frequency to and fro, within a twentieth of the
+  sample rate.
 
-  Rate: 1:1, but for the clock offset.
+  The interferers ook and fsk are remote controls that come and go, and are 0.1 chip rates
+  wide. The interferer pulses is noise, for 20 chips in every 4000.
+
+  A delay, an echo or a clock offset adds a filter's delay of 12 samples. The whole delay
+  comes out first, as silence, so a lone burst does not stay in the channel.
+
+  Rate: 1:1, apart from the clock offset.
 
 file_format: 1

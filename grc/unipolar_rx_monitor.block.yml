@@ -1,6 +1,6 @@
 id: unipolar_rx_monitor
 label: Receiver Monitor
-category: "[Unipolar OFDM]/6 Measurement"
+category: "[Unipolar OFDM]/1 Start here"
 flags: [show_id, python, need_qt_gui]
 
 parameters:
@@ -33,7 +33,7 @@ parameters:
   option_labels: ['No', 'Yes']
   hide: part
 - id: samples_in
-  label: Samples in
+  label: Sample input
   dtype: bool
   default: 'True'
   options: ['False', 'True']
@@ -47,7 +47,9 @@ parameters:
 inputs:
 - domain: stream
   dtype: ${ 'float' if baseband else 'complex' }
+  label: samples
   multiplicity: ${ int(samples_in) }
+  optional: true
 - domain: message
   id: pdus
   optional: true
@@ -70,8 +72,9 @@ asserts:
 
 templates:
   imports: |-
-    from PyQt5 import Qt
-    from gnuradio import unipolar
+    from gnuradio import qtgui, unipolar
+    from pyqtgraph.Qt import QtWidgets
+    Qt = globals().get("Qt", QtWidgets)  # GNU Radio 3.10.5 imports no Qt for a hierarchical block
   make: |-
     unipolar.rx_monitor(
         rate=${rate},
@@ -86,16 +89,24 @@ templates:
     ${gui_hint() % ('self._%s_win' % id)}
 
 documentation: |-
-  A receiver's window: the constellation, the SNR and the level over 30 s, the loss, and
-  the latest packet as text. Connect the ports of the same names from a Packet Receiver,
-  a USRP Packet Receiver or a Packet Decoder. A second receiver's stats on reference
-  puts its loss beside the first's.
+  A receiver's window. The window shows the constellation, the SNR over 30 s, the loss,
+  and the latest packet as text. Connect pdus, symbols and stats to the ports of the same
+  names on a USRP Packet Receiver, a Packet Receiver or a Packet Decoder. When packets
+  stop, the window says so and blanks the constellation.
 
       loss = bad bursts / bursts whose header was heard, over 3 s
 
-  The stream is the radio's samples. They give the level and, while packets are being lost,
-  the diagnosis. When packets stop, the window says so and blanks the constellation.
-  In Python, widget() is the QWidget, and view() is what it shows. It needs pyqtgraph.
+  The port reference is optional. Connect a second receiver's stats there, to see the two
+  losses side by side.
+
+  The stream input is optional too. Connect the radio's samples there, to see their level
+  and a diagnosis of lost packets. A USRP Packet Receiver gives its samples once its
+  Sample output is set to Yes. Only the diagnosis uses this block's rate, N, prefix, sps
+  and detector.
+
+  The flowgraph's Generate Options must be QT GUI, or Hier Block (QT GUI). In Python,
+  widget() returns the QWidget, and view() returns what the widget shows. The widget needs
+  pyqtgraph, and works with Qt 5 and Qt 6.
 
   Rate: any.
 

@@ -1,6 +1,6 @@
 id: unipolar_subframe_recombiner
 label: Subframe Recombiner
-category: "[Unipolar OFDM]/1 The paper's blocks"
+category: "[Unipolar OFDM]/2 The paper's blocks"
 flags: [python]
 
 parameters:
@@ -30,7 +30,8 @@ templates:
   make: unipolar.subframe_recombiner(fft_len=${fft_len}, cp_len=${cp_len})
 
 documentation: |-
-  Drops both prefixes of a Flip symbol, and subtracts its subframes.
+  Turns the two subframes y1 and y2 of each Flip-OFDM symbol back into a bipolar symbol.
+  The block drops both prefixes, and subtracts the subframes.
 
       y[k] = y1[k] - y2[k]
 

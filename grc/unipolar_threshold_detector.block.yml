@@ -1,6 +1,6 @@
 id: unipolar_threshold_detector
 label: Threshold Detector
-category: "[Unipolar OFDM]/1 The paper's blocks"
+category: "[Unipolar OFDM]/2 The paper's blocks"
 flags: [python]
 
 parameters:
@@ -56,15 +56,19 @@ templates:
   - set_enabled(${enabled})
 
 documentation: |-
-  The paper's Algorithm 1. Where one chip of a pair leads by more than the
-  threshold c, the other is taken for noise.
+  The paper's second noise filter, Algorithm 1. One chip of each pair y1, y2 was sent
+  empty. If one chip leads by more than the threshold c, the block takes the other chip
+  for noise.
 
       y2 = 0 if y1 - y2 > c,  y1 = 0 if y2 - y1 > c
 
-  c is in the units of the input. None is automatic: the paper's fit to the best c,
-  for the levels in the last 4096 pairs. threshold() gives the value in use. On a
-  dispersive channel, put the Equalizer first.
+  c is in the units of the input. With a threshold of None, the block uses the paper's fit
+  to the best c, for the levels in the last 4096 pairs. threshold() gives the value in
+  use.
 
-  Rate: 1:1. Enabled can change while the flowgraph runs, and no sample is lost.
+  On a channel with echoes, put the Equalizer first. Enabled can change while the
+  flowgraph runs, and no chip is lost.
+
+  Rate: 1:1.
 
 file_format: 1

@@ -1,6 +1,6 @@
 id: unipolar_usrp_rx
-label: USRP Packet Receiver
-category: "[Unipolar OFDM]/3 Radios"
+label: USRP Packet Receiver (Flip, ACO, DCO)
+category: "[Unipolar OFDM]/1 Start here"
 flags: [python, throttle]
 
 parameters:
@@ -209,22 +209,28 @@ templates:
   - modem.set_effort(${effort})
 
 documentation: |-
-  A USRP Source and a Packet Receiver, set up for this signal: the LO, and with it
-  the radio's DC notch, lies outside the band. None takes the default:
+  Receives packets on a USRP. The block is a Packet Receiver and a radio that is set up
+  for this signal. To see the packets, connect pdus, symbols and stats to a Receiver
+  Monitor. The Packet Receiver's help explains these ports and the modem's settings. For a
+  scheme or a combiner of your own from a Python Module block named mine, type
+  mine.MyScheme() as the Scheme, or mine.f as the Combiner.
+
+  The device type=virtual is a simulated radio. A real radio is type=b200, for example, or
+  soapy:driver=rtlsdr through SoapySDR. The LO lies outside the band, and so does the
+  radio's DC notch. A setting of None takes its default:
 
       gain = middle of the range,  lo_offset = -rate
 
-  The message ports are the Packet Receiver's. samples_out adds a stream of the
-  radio's samples, for a spectrum. A device such as soapy:driver=rtlsdr is opened
-  through SoapySDR. In Python, modem is the packet_rx, usrp the source and chosen
-  its settings; gain_range() gives the radio's lowest and highest gain, and close()
-  gives up the radio.
+  samples_out adds a stream of the radio's samples, for a spectrum or for the Receiver
+  Monitor's diagnosis. With diversity, a Diversity Combiner adds channels 0 and 1, and
+  levels_dbfs() gives each channel's power.
 
-  With diversity, a Diversity Combiner adds channels 0 and 1, and levels_dbfs() gives
-  the power of each.
+  The port command takes gr-uhd's messages, and keeps the LO offset. If the radio has
+  gone, failure() gives the reason.
 
-  The port command takes gr-uhd's messages, and keeps the LO offset. failure() says why
-  the radio is taken to have gone.
+  In Python, modem is the packet_rx, usrp is the radio, and chosen has the radio's
+  settings. gain_range() gives the radio's lowest and highest gain, and close() gives up
+  the radio.
 
   Rate: rate / sps chips per second.
 

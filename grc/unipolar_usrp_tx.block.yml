@@ -1,6 +1,6 @@
 id: unipolar_usrp_tx
-label: USRP Packet Transmitter
-category: "[Unipolar OFDM]/3 Radios"
+label: USRP Packet Transmitter (Flip, ACO, DCO)
+category: "[Unipolar OFDM]/1 Start here"
 flags: [python, throttle]
 
 parameters:
@@ -234,26 +234,32 @@ templates:
   - modem.set_predistort(${predistort})
 
 documentation: |-
-  A Packet Transmitter and a USRP, set up for this signal. It waits for the LO
-  to lock, warns of any value that the radio changed, and keeps the flowgraph alive
-  until the last burst has left. None takes the default:
+  Sends packets on a USRP. The block is a Packet Transmitter and a radio that is set up
+  for this signal. Connect a Packet Source, or any other source of PDUs, to pdus. The
+  Packet Transmitter's help explains the modem's settings. For a scheme of your own from a
+  Python Module block named mine, type mine.MyScheme() as the Scheme.
+
+  The device type=virtual is a simulated radio, which a USRP Packet Receiver on this host
+  can hear. A real radio is type=b200, for example, or soapy:driver=hackrf through
+  SoapySDR. A setting of None takes its default:
 
       gain = top of the range - 45 dB,  lo_offset = +rate,  padding = 100 us
 
-  The headroom is "auto" here, since a radio limits the peak.
+  The headroom is "auto" here, since a radio limits the peak. The block waits for the LO
+  to lock, and warns of any value that the radio changed. It keeps the flowgraph alive
+  until the last burst has left.
 
-  type=virtual is a simulated radio, and soapy:driver=hackrf one of SoapySDR's. In
-  Python, modem is the packet_tx, usrp the sink and chosen its settings; send()
-  queues a packet, finish() ends the run, gain_range() gives the radio's lowest and
-  highest gain, and close() gives up the radio.
+  A PDU with tx_time in its metadata leaves at that time on the radio's clock, and later
+  PDUs wait for it. The port command takes gr-uhd's messages, and keeps the LO offset.
+  Commands and packets take effect in the order in which they came.
 
-  A PDU with tx_time in its metadata leaves at that time on the radio's clock, and
-  those behind it wait. packets_late() counts any whose time had passed.
+  Each packet ends up in one of three counts: packets_acknowledged(), packets_lost(), or
+  packets_late() if its time had passed. flush() waits until each queued packet is
+  counted. If the radio has gone, failure() gives the reason.
 
-  The port command takes gr-uhd's messages, and keeps the LO offset. Commands and
-  packets take effect in the order in which they came. Each packet ends in
-  packets_acknowledged(), packets_late() or packets_lost(), and flush() waits for
-  that. failure() says why the radio is taken to have gone.
+  In Python, modem is the packet_tx, usrp is the radio, and chosen has the radio's
+  settings. send() queues a packet, and finish() ends the run. gain_range() gives the
+  radio's lowest and highest gain, and close() gives up the radio.
 
   Rate: rate / sps chips per second.
 

@@ -28,6 +28,7 @@ from ._blocks.intensity_channel import intensity_channel as intensity_channel
 from ._blocks.link.block import link as link
 from ._blocks.meters.ber_meter import ber_meter as ber_meter, prbs_source as prbs_source
 from ._blocks.meters.rx_monitor import rx_monitor as rx_monitor
+from ._blocks.packet_source import packet_source as packet_source
 from ._common.profiles import profile_sink as profile_sink
 from .radio._usrp_rx import usrp_rx as usrp_rx
 from .radio._usrp_tx import usrp_tx as usrp_tx

@@ -34,6 +34,8 @@ READINGS = {
     "layered": "2e-5 < top.error_rate < 3e-4",
     "usrp_chain": "0 < top.error_rate < 1e-4",
     "usrp_flip_link": "top.monitor.view()['text'].endswith('Hello over the air')",
+    "usrp_first_link": "top.monitor.view()['state'].startswith('Receiving aco')"
+    " and 'Test packet' in top.monitor.view()['text']",
     "diode_link": "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0",
     "optical_link": "top.rx_packets_ok >= 20 and top.rx_packets_bad == 0",
 }
@@ -176,7 +178,7 @@ def test_each_control_changes_the_reading_and_brings_it_back(window, name):
     steps = [reading := READINGS[name]]
     if name == "optical_link":
         reading = "top.rx_snr_db > 26 and top.room._light.offset() == 1"
-    for control, there, changed, back in CONTROLS[name]:
+    for control, there, changed, back in CONTROLS.get(name, ()):
         steps += [f"top.set_{control}({there!r})", changed]
         if back is None:  # it stays there while the next one moves
             reading = changed

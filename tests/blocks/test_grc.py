@@ -125,9 +125,22 @@ def test_a_whole_number_in_a_float_is_good_in_a_dialog():
     assert eval(block.templates.render("make")).packets_sent() == 0
 
 
-def test_the_papers_five_blocks_come_first_and_the_modulation_is_on_a_first_tab():
+@pytest.mark.parametrize("word", ["aco", "flip", "dco"])
+def test_a_search_for_a_scheme_finds_the_whole_modem(word):
+    found = {key for key, block in platform().blocks.items() if word in block.label.lower()}
+    assert {
+        f"unipolar_{kind}_{end}" for kind in ("usrp", "packet") for end in ("tx", "rx")
+    } <= found
+
+
+def test_a_newcomers_blocks_come_first_and_the_modulation_is_on_a_first_tab():
     folders = {name: placed(name)[0].category[1] for name in BLOCKS}
-    assert {name for name in BLOCKS if folders[name] == min(folders.values())} == {
+    first, second = (
+        {name for name in BLOCKS if folders[name] == folder}
+        for folder in sorted({*folders.values()})[:2]
+    )
+    assert first == {"packet_source", "usrp_tx", "usrp_rx", "rx_monitor"}
+    assert second == {
         *("flip_framer", "subframe_recombiner", "negative_clipper"),
         *("threshold_detector", "aco_modulator"),
     }

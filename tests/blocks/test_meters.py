@@ -8,7 +8,11 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import _native
+from gnuradio.unipolar._blocks.meters import ber_meter
+from gnuradio.unipolar._blocks.meters.pattern import Pattern, Totals
 from gnuradio.unipolar._blocks.meters.readings import Readings
+from hypothesis import given
+from hypothesis import strategies as st
 
 import helpers
 import oracle
@@ -58,6 +62,39 @@ def test_lost_frames_are_counted_apart_from_wrong_bits(seed):
     stats = metered(heard, FRAME)
     assert stats["frames_lost"] == np.sum(~kept)
     assert stats["ber"] == pytest.approx(wrong_bits(heard, sent), rel=0.02)
+
+
+@pytest.mark.parametrize("fade_len", [1, FRAME, 4 * FRAME])
+@pytest.mark.quick("1016")
+def test_the_interval_holds_the_true_rate_when_errors_come_a_fade_at_a_time(fade_len):
+    """A fifth of the fades flip a twentieth of their bits. The counter is fed with no flowgraph."""
+    held, sent = 0, Pattern("bpsk").points(0, 100 * FRAME)
+    for seed in range(100):
+        random, tally = np.random.default_rng(seed), ber_meter._Tally(Pattern("bpsk"), 0)
+        is_bad = np.repeat(random.uniform(size=sent.size // fade_len) < 0.2, fade_len)
+        flipped = is_bad & (random.uniform(size=sent.size) < 0.05)
+        tally.on_items(np.where(flipped, -sent, sent).view(np.uint8), [])
+        held += tally.stats()["ber_low"] < 0.01 < tally.stats()["ber_high"]
+    print(held)
+    assert held >= 90
+    assert fade_len > 1 or tally.stats()["ber_high"] < 0.0115
+
+
+@given(
+    window=st.sampled_from([0, 7, 3000]),
+    cuts=st.lists(st.integers(1, 9000), min_size=1, max_size=9),
+)
+def test_the_totals_cover_the_window_however_the_stream_is_cut(window, cuts):
+    totals, values = Totals(window), np.arange(sum(cuts))
+    for part in np.split(values, np.cumsum(cuts)[:-1]):
+        totals.add(np.stack([np.ones_like(part), part, part, part]))
+    count, total = totals.groups[:2].sum(1)
+    assert (
+        min(window or values.size, values.size)
+        <= count
+        <= (1.1 * window + 10 if window else values.size)
+    )
+    assert total == values[-int(count) :].sum()
 
 
 def test_a_window_forgets_and_noise_never_locks(random):

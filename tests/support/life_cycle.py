@@ -17,6 +17,7 @@ import pmt
 from gnuradio import blocks, gr, unipolar
 
 SETTERS = {
+    "set_text": ["", "life"],
     "set_amplitude": [0.2, 0.7],
     "set_bias": [None, 1],
     "set_combiner": ["plain", "iterative"],
@@ -60,7 +61,7 @@ def build(name, air, gate, folder):
     }
     block = getattr(unipolar.pdu if name == "Sink" else unipolar, name)(*arguments.get(name, ()))
     flowgraph, neighbours = gr.top_block(), []
-    for port in range(block.input_signature().min_streams()):
+    for port in range(block.input_signature().max_streams()):
         is_complex = block.input_signature().sizeof_stream_item(port) == gr.sizeof_gr_complex
         burst = unipolar.modem.Transmitter().burst(b"life")
         source = (

@@ -11,15 +11,10 @@ from numpy.typing import NDArray
 
 from .. import _native
 from .._common.settings import checked
+from .worker import within
 
 # The mean power of an unbiased baseband burst from packet_tx, at its default amplitude.
 BASEBAND_POWER = 0.0081
-
-
-def _checked(name: str, value: float, low: float, high: float) -> float:
-    if not low <= value <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
-    return value
 
 
 def diffuse_taps(tau_chips: float, sps: int = 1) -> NDArray[np.float64]:
@@ -51,22 +46,22 @@ class intensity_channel(gr.hier_block2):
         stream = gr.io_signature(1, 1, gr.sizeof_float)
         super().__init__("intensity_channel", stream, stream)
         self._noise = analog.noise_source_f(analog.GR_GAUSSIAN, 0, seed)
-        self._noise_at_0_db = _checked("sps", sps, 1, 64)
-        self._noise_at_0_db *= _checked("signal_power", signal_power, 0, 1e12)
+        self._noise_at_0_db = within("sps", sps, 1, 64)
+        self._noise_at_0_db *= within("signal_power", signal_power, 0, 1e12)
         self.set_snr_db(snr_db)
 
         def pole(name: str, corner: float) -> float:
-            return math.exp(-2 * math.pi * _checked(name, corner, 0, sps / 2) / sps)
+            return math.exp(-2 * math.pi * within(name, corner, 0, sps / 2) / sps)
 
         # Even an ideal LED has a top, or one infinite sample would stay in the filters for good.
-        top = _checked("saturation", saturation, 0, 100) or 1e6
+        top = within("saturation", saturation, 0, 100) or 1e6
         ceiling = blocks.min_ff(1, 1)  # rail_ff turns infinity into NaN
         self.connect(analog.sig_source_f(1, analog.GR_CONST_WAVE, 0, top), (ceiling, 1))
         led: list[Any] = [_native.negative_clipper(), ceiling]
-        led += self._curve(curve, led[-1])
+        led += self._curve(curve, ceiling)
         if led_bandwidth:
             led.append(filters.single_pole_iir_filter_ff(1 - pole("led_bandwidth", led_bandwidth)))
-        if _checked("tau_chips", tau_chips, 0, 16):
+        if within("tau_chips", tau_chips, 0, 16):
             led.append(filters.fir_filter_fff(1, diffuse_taps(tau_chips, sps).tolist()))
         self._light = analog.sig_source_f(sps, analog.GR_SIN_WAVE, flicker_rate, flicker, ambient)
         amplifier = [blocks.multiply_const_ff(gain)]
@@ -80,29 +75,22 @@ class intensity_channel(gr.hier_block2):
 
     def _curve(self, name: str, previous: Any) -> list[Any]:
         """The blocks that follow `previous`. Each curve keeps a default burst near its power."""
+        gain = blocks.multiply_const_ff
         if name == "square":
             square = blocks.multiply_ff()
             self.connect(previous, (square, 1))
-            return [square, blocks.multiply_const_ff(4.5)]
+            return [square, gain(4.5)]
         if name == "tanh":
-            return [
-                blocks.multiply_const_ff(4),
-                blocks.transcendental("tanh"),
-                blocks.multiply_const_ff(0.29),
-            ]
+            return [gain(4), blocks.transcendental("tanh"), gain(0.29)]
         if name == "knee":
-            return [
-                blocks.add_const_ff(-0.06),
-                _native.negative_clipper(),
-                blocks.multiply_const_ff(1.5),
-            ]
+            return [blocks.add_const_ff(-0.06), _native.negative_clipper(), gain(1.5)]
         if name != "linear":
             raise ValueError(f"curve must be one of linear, square, tanh, knee, not '{name}'")
         return []
 
     def set_snr_db(self, snr_db: float) -> None:
         """The SNR after the matched filter, for a signal of `signal_power`."""
-        ratio = 10 ** (_checked("snr_db", snr_db, -100, math.inf) / 10)
+        ratio = 10 ** (within("snr_db", snr_db, -100, math.inf) / 10)
         self._noise.set_amplitude(math.sqrt(self._noise_at_0_db / ratio))
 
     def set_ambient(self, ambient: float) -> None:

@@ -17,7 +17,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import _runtime
 
@@ -31,6 +31,14 @@ _LOOK_S = 0.02
 _CLOSE_S = 10.0
 
 _threads: dict["Worker", threading.Thread] = {}
+_Number = TypeVar("_Number", bound=float)
+
+
+def within(name: str, value: _Number, low: float, high: float) -> _Number:
+    """A block's argument, or an error that names the argument and its range."""
+    if not low <= value <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
+    return value
 
 
 class Worker:

@@ -41,16 +41,16 @@ class prbs_source(PythonBlock):
         super().__init__("prbs_source", self._writer, output_size=_POINT_BYTES)
 
     def set_modulation(self, modulation: str) -> None:
-        """The meter must have the same."""
+        """The BER Meter must have the same modulation."""
         self._writer.pattern = _pattern(modulation)
 
 
 class _Tally(Worker):
     def __init__(self, pattern: Pattern, window: int) -> None:
-        from ..._common.intervals import interval  # SciPy is slow to load
+        from ..._common import intervals  # SciPy is slow to load
 
         super().__init__()
-        self._window, self._interval, self._lock = window, interval, threading.Lock()
+        self._window, self._intervals, self._lock = window, intervals, threading.Lock()
         self._report_s = 0.0
         self.restart(pattern)
 
@@ -62,14 +62,19 @@ class _Tally(Worker):
     def stats(self) -> dict[str, Any]:
         is_running = self.mailbox.is_running()
         with self._lock:
-            counter, (bits, errors, signal, noise) = self._counter, self._counter.totals
+            counter, groups = self._counter, self._counter.totals.groups.copy()
             # A slip unlocks the counter for a moment, which is no reason to blank the reading.
             is_locked = is_running and time.monotonic() - self._counted_s < _STALE_S
             lost = {"frames_lost": counter.frames_lost, "subcarriers_lost": counter.points_lost}
+        (bits, errors), (signal, noise) = map(int, groups[:2].sum(1)), groups[2:].sum(1)
         rates = [math.nan] * 4
         if bits and (is_locked or not is_running):
             snr_db = 10 * math.log10(signal / max(noise, 1e-20 * signal))
-            rates = [errors / bits, *self._interval(errors, bits), snr_db]
+            deviations = groups[1] - groups[0] * errors / bits
+            variance = self._intervals.variance_of_total(
+                errors, sum(deviations**2), deviations.size
+            )
+            rates = [errors / bits, *self._intervals.interval(errors, bits, variance), snr_db]
         measured = dict(zip(("ber", "ber_low", "ber_high", "snr_db"), rates, strict=True))
         return {"locked": is_locked, **measured, "errors": errors, "bits": bits, **lost}
 
@@ -79,9 +84,9 @@ class _Tally(Worker):
 
     def on_items(self, raw: NDArray[np.uint8], frame_starts: list[int]) -> None:
         with self._lock:
-            before = self._counter.points_counted
+            before = self._counter.totals.points
             self._counter.push(raw.view(np.complex64), sorted(set(frame_starts)))
-            if self._counter.points_counted > before:
+            if self._counter.totals.points > before:
                 self._counted_s = time.monotonic()
 
     def step(self) -> float:
@@ -106,7 +111,7 @@ class ber_meter(PythonBlock):
         super().__init__("ber_meter", self._tally, outputs=["stats"], input_size=_POINT_BYTES)
 
     def set_modulation(self, modulation: str) -> None:
-        """The count starts again."""
+        """Changes the constellation, and starts the count again."""
         self._tally.restart(_pattern(modulation))
 
     def reset(self) -> None:
@@ -122,7 +127,7 @@ class ber_meter(PythonBlock):
         return float(self.stats()["ber"])
 
     def locked(self) -> bool:
-        """True while it hears the pattern."""
+        """True while the meter hears the pattern."""
         return bool(self.stats()["locked"])
 
     def summary(self) -> str:

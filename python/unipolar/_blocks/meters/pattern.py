@@ -8,9 +8,8 @@ half a billion points. So the length of a gap is known, and not only that there 
 
 import hashlib
 import math
-from collections import deque
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +29,9 @@ _MIN_CORRELATION = 0.3
 # Among so many places, noise alone reaches about four standard deviations.
 _MIN_SIGMAS = 5.8
 _GAIN_MEMORY = 4096
+# The spread of the errors among at least this many groups of points gives their interval.
+_GROUPS = 10
+_ONES = np.array([byte.bit_count() for byte in range(256)])
 
 
 class Pattern:
@@ -59,7 +61,7 @@ class Pattern:
         return place if correlation[place] > _MIN_SIGMAS * correlation.std() else None
 
     def locate(self, points: Points) -> int | None:
-        """The place of the first of them, if they are a part of the pattern."""
+        """The place of the first point, if the points are a part of the pattern."""
         for parity in (0, 1):
             even = self._place_in(0, points[parity::2])
             if even is not None and (odd := self._place_in(1, points[parity + 1 :: 2])) is not None:
@@ -68,25 +70,44 @@ class Pattern:
         return None
 
 
-class Counts(NamedTuple):
-    bits: int = 0
-    errors: int = 0
-    signal: float = 0.0
-    noise: float = 0.0
+class Totals:
+    """Sums over the last `window` points, or over all points if `window` is 0.
+
+    Errors come a frame or a fade at a time. So the sums are kept for long groups of points, whose
+    errors are nearly independent. With no window, the groups double in length as the count grows.
+    """
+
+    def __init__(self, window: int) -> None:
+        self._window, self._group_len = window, -(-window // _GROUPS) or _CELL
+        self.points = 0
+        # A row each for the bits, the wrong bits, the signal and the noise. A column is a group.
+        self.groups = np.zeros((4, 0))
+
+    def add(self, rows: NDArray[Any]) -> None:
+        """`rows` has a column for each point."""
+        missing = -self.points % self._group_len  # from the last group
+        starts = np.union1d(0, np.arange(missing, rows.shape[1], self._group_len))
+        sums = np.add.reduceat(rows, starts, 1)
+        if missing:
+            self.groups[:, -1] += sums[:, 0]
+        self.groups = np.hstack([self.groups, sums[:, bool(missing) :]])
+        self.points += rows.shape[1]
+        if self._window:
+            self.groups = self.groups[:, -_GROUPS - bool(self.points % self._group_len) :]
+        while self.groups.shape[1] > 2 * _GROUPS:
+            self.groups = np.add.reduceat(self.groups, range(0, self.groups.shape[1], 2), 1)
+            self._group_len *= 2
 
 
 class ErrorCounter:
-    """Counts only what is known to be in step. `totals` covers the last `window` bits, or all if
-    that is 0."""
+    """Counts only what is known to be in step, over the last `window` bits or over all bits."""
 
     def __init__(self, pattern: Pattern, window: int) -> None:
-        self.pattern, self._window = pattern, window
+        self.pattern, self.totals = pattern, Totals(-(-window // pattern.bits))
         self.is_locked = False
-        self.frames_lost = self.points_lost = self.points_counted = 0
-        self._history: deque[Counts] = deque()
-        self.totals = Counts()
+        self.frames_lost = self.points_lost = 0
         self._held: Points = np.zeros(0, np.complex64)
-        # Where frames start among those, and where the first of them lies in the pattern.
+        # Where frames start among the held points, and the first held point's place in the pattern.
         self._frames: list[int] = []
         self._place = 0
         self._after_counted: int | None = None
@@ -149,7 +170,7 @@ class ErrorCounter:
         if len(edges := self._edges()) < 3:
             return False
         matches = self._matches(edges)
-        if matches.all():  # the last waits, in case a slip that the next one shows began in it
+        if matches.all():  # the last cell waits, since a slip may have begun in it unseen
             self._count(edges[-2])
             return False
         bad = int(np.argmin(matches))
@@ -174,20 +195,12 @@ class ErrorCounter:
             self.frames_lost += -(-gap // self._frame_len) if self._frame_len else 1
         labels, heard = self.pattern.labels(self._place, count), self._held[:count].astype(complex)
         sent = _native.qam_map(labels, self.pattern.modulation).astype(complex)
-        energy = np.vdot(sent, sent).real
+        energy = np.abs(sent) ** 2
         self._gain_sums *= math.exp(-count / _GAIN_MEMORY)
-        self._gain_sums += np.vdot(sent, heard).real, energy
+        self._gain_sums += np.vdot(sent, heard).real, energy.sum()
         heard /= self._gain_sums[0] / self._gain_sums[1] or 1
-        wrong = np.unpackbits(labels ^ _native.qam_decide(heard, self.pattern.modulation))
-        noise = np.vdot(heard - sent, heard - sent).real
-        self._add(Counts(count * self.pattern.bits, np.count_nonzero(wrong), energy, noise))
+        wrong = _ONES[labels ^ _native.qam_decide(heard, self.pattern.modulation)]
+        bits = np.full(count, self.pattern.bits)
+        self.totals.add(np.stack([bits, wrong, energy, np.abs(heard - sent) ** 2]))
         self._drop(count)
-        self._after_counted, self.points_counted = self._place, self.points_counted + count
-
-    def _add(self, counts: Counts) -> None:
-        totals = np.add(self.totals, counts)
-        if self._window:
-            self._history.append(counts)
-            while totals[0] - self._history[0].bits >= self._window:
-                totals -= self._history.popleft()
-        self.totals = Counts(round(totals[0]), round(totals[1]), *map(float, totals[2:]))
+        self._after_counted = self._place

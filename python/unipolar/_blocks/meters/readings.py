@@ -10,20 +10,20 @@ import numpy as np
 from ..._common.errors import printable
 from ..._common.samples import Samples
 
-# The plots span this long, and the loss is that of this long.
+# The plots span HISTORY_S, and the loss is counted over LOSS_S.
 HISTORY_S, LOSS_S = 30.0, 3.0
 # Packets have stopped after this long without one, or after this many of their usual intervals.
 _STOPPED_S, _STOPPED_INTERVALS, _MOST_PATIENCE_S = 1.0, 3, 10.0
-# Of what comes faster than this, only some is plotted.
+# A plot keeps at most one value for each step of this length.
 _PLOT_STEP_S = 0.02
 _MAX_BURSTS = 50_000
 
 
 class Loss:
-    """Of the bursts whose headers were heard."""
+    """The loss among the bursts whose headers were heard."""
 
     def __init__(self) -> None:
-        # The time of each, and whether it was good.
+        # The time of each burst, and whether the burst was good.
         self._bursts: deque[tuple[float, bool]] = deque(maxlen=_MAX_BURSTS)
         self._interval_s = 0.0
         self.latest_s = self._good_s = -math.inf
@@ -46,7 +46,7 @@ class Loss:
         return self._is_recent(self._good_s, now_s)
 
     def counts(self, now_s: float) -> tuple[int, int]:
-        """The bad ones and all, or zeros once they have stopped."""
+        """The number of bad bursts and of all bursts, or zeros once bursts have stopped."""
         while len(self._bursts) > 1 and now_s - self._bursts[0][0] > LOSS_S:
             self._bursts.popleft()
         if not self.is_live(now_s):

@@ -33,6 +33,7 @@ _NO_SAMPLES = (
     "No samples reach this monitor. Either their source has stopped, or another block that reads"
     " them has stopped and holds them back. Look for an error in the console."
 )
+_UNWIRED = "For a diagnosis, connect the receiver's samples to this monitor's stream input."
 _KEYS = {key: pmt.intern(key) for key in ("ok", "snr_db", "scheme", "modulation", "fec")}
 
 
@@ -74,7 +75,7 @@ class _Watcher(Worker):
         if self._is_healthy(now_s) or not self._has_samples:
             return ""
         if now_s - self._sampled_s > _NO_SAMPLES_S:
-            return _NO_SAMPLES
+            return _NO_SAMPLES if self._sampled_s > -math.inf else _UNWIRED
         if (finding := self._finding) and finding[1] == self.readings.loss.is_live(now_s):
             return f"{finding[0]} (From the samples of {now_s - finding[2]:.0f} s ago.)"
         return "Looking for the cause."
@@ -126,7 +127,7 @@ class _Watcher(Worker):
         if found := explain(symptoms, reader="flowgraph"):
             return "{cause}: {message}.".format(**found[0])
         scheme = symptoms.good[0].scheme
-        cure = f"your receiver reports none, so give it the scheme {scheme} or auto"
+        cure = f"your receiver reports none, so give the receiver the scheme {scheme} or auto"
         if is_live:
             cure = f"if your blocks are made for {scheme}, the loss lies in them or in a combiner"
         return f"These samples hold good packets with the scheme {scheme}: {cure}."

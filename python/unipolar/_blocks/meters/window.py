@@ -4,7 +4,7 @@
 from typing import Any
 
 import pyqtgraph
-from PyQt5 import QtCore, QtWidgets
+from pyqtgraph.Qt import QtCore, QtWidgets  # the binding that GNU Radio has loaded
 
 from .readings import HISTORY_S
 
@@ -19,7 +19,7 @@ def _plot(title: str, bottom: str) -> tuple[Any, Any]:
     plot.setLabel("bottom", bottom)
     plot.setMouseEnabled(False, False)
     plot.hideButtons()
-    plot.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
+    plot.setSizePolicy(*[QtWidgets.QSizePolicy.Policy.Ignored] * 2)
     for side in ("left", "bottom"):
         plot.getAxis(side).setTextPen("k")
     plot.showGrid(True, True, 0.2)
@@ -33,22 +33,24 @@ class Window(QtWidgets.QWidget):
         self._monitor, grid = monitor, QtWidgets.QGridLayout(self)
         self.labels = {key: QtWidgets.QLabel() for key in ("state", "loss", "text", "diagnosis")}
         for row, label in enumerate(self.labels.values()):
-            label.setTextFormat(QtCore.Qt.PlainText)  # some of it came over the air
+            label.setTextFormat(QtCore.Qt.TextFormat.PlainText)  # some text came over the air
             label.setWordWrap(True)
             grid.addWidget(label, row, 0, 1, 2)
         self.labels["state"].setStyleSheet("font-weight: bold")
         constellation, self._points = _plot("Subcarriers", "in-phase")
         constellation.setAspectLocked()
         constellation.setRange(xRange=(-1.6, 1.6), yRange=(-1.6, 1.6))
-        grid.addWidget(constellation, 4, 0, 2, 1)
+        grid.addWidget(constellation, 4, 0)
         self._traces = {
             "snr_db": _plot("SNR, dB", "seconds"),
             "level_dbfs": _plot("Level, dBFS", "seconds"),
         }
-        for row, (plot, _) in enumerate(self._traces.values(), 4):
+        grid.addLayout(traces := QtWidgets.QVBoxLayout(), 4, 1)
+        grid.setRowStretch(4, 1)
+        for plot, _ in self._traces.values():
             plot.setXRange(-HISTORY_S, 0)
-            grid.addWidget(plot, row, 1)
-            grid.setRowStretch(row, 1)
+            traces.addWidget(plot)
+        self._traces["level_dbfs"][0].hide()  # until samples come, since their input is optional
         for column in (0, 1):
             grid.setColumnStretch(column, 1)
         self.setMinimumSize(640, 460)
@@ -71,3 +73,4 @@ class Window(QtWidgets.QWidget):
             dots.setData(times_s, values)
             if values.size:
                 plot.setYRange(values.min() - 2, values.max() + 2)
+                plot.show()
