@@ -55,7 +55,8 @@ def keywords(block: str, header: str) -> list[str]:
 
 
 def binding(block: str, header: str) -> str:
-    text = f'declare<{block}>(module, "{block}")'
+    text = f"py::class_<{block}, gr::block, std::shared_ptr<{block}>>"
+    text += f'(module, "{block}", py::multiple_inheritance())'
     if block in FROM_SETTINGS:
         text = f"{FROM_SETTINGS[block]}({text})"
     else:

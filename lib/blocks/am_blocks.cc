@@ -12,7 +12,7 @@
 #include "dsp/pulse.h"
 #include "modem/plan/headroom.h"
 
-#include <limits>
+#include <cfloat>
 
 namespace gr::unipolar {
 namespace {
@@ -30,20 +30,15 @@ class AmModulator : public BufferedBlock<am_modulator, float, Complex>
 public:
     AmModulator(int sps, double level, dsp::Pulse pulse, double carrier,
                 double predistort)
-        : BufferedBlock("am_modulator", Finish::after_each_burst),
+        : BufferedBlock(Finish::after_each_burst),
           d_shaper(predistort > 1 ? dsp::Pulse::positive : pulse, sps), d_sps(sps),
           d_level(checked_gain("level", level)),
           d_carrier(dsp::in_range("carrier", carrier, -0.5, 0.5)),
           d_predistort(dsp::in_range("predistort", predistort, 1, dsp::max_exponent))
     {
-        set_relative_rate(sps, 1);
     }
 
-    void set_level(double level) override
-    {
-        const gr::thread::scoped_lock lock(d_setlock);
-        d_level = checked_gain("level", level);
-    }
+    void set_level(double level) override { d_level = checked_gain("level", level); }
 
 private:
     void on_tag(const tag_t& tag) override
@@ -58,12 +53,12 @@ private:
         const int ready = static_cast<int>(d_chips.size()) - 2 * pulse_reach;
         if (ready <= 0)
             return;
+        const double level = d_level;
         Complex* out = extend(ready * d_sps);
-        d_shaper.shape(&d_chips[pulse_reach], ready, d_level,
-                       std::numeric_limits<float>::max(), out);
+        d_shaper.shape(&d_chips[pulse_reach], ready, level, FLT_MAX, out);
         if (d_predistort > 1)
             dsp::predistort(dsp::as_floats(out), 2 * ready * d_sps,
-                            modem::plain_headroom * d_level, d_predistort);
+                            modem::plain_headroom * level, d_predistort);
         if (d_carrier != 0)
             d_cycles = dsp::mix(out, ready * d_sps, d_cycles, d_carrier);
         d_chips.erase(d_chips.begin(), d_chips.begin() + ready);
@@ -80,9 +75,8 @@ private:
 
     dsp::PulseShaper d_shaper;
     int d_sps;
-    double d_level;
-    double d_carrier, d_predistort;
-    double d_cycles = 0;
+    std::atomic<double> d_level;
+    double d_carrier, d_predistort, d_cycles = 0;
     std::vector<float> d_chips;
 };
 
@@ -90,17 +84,12 @@ class EnvelopeDetector : public BufferedBlock<envelope_detector, Complex, float>
 {
 public:
     EnvelopeDetector(int sps, double gain)
-        : BufferedBlock("envelope_detector"), d_sampler(sps), d_sps(sps),
-          d_reach(sps > 1 ? d_sampler.reach() : 0), d_gain(checked_gain("gain", gain))
+        : d_sampler(sps), d_sps(sps), d_reach(sps > 1 ? d_sampler.reach() : 0),
+          d_gain(checked_gain("gain", gain))
     {
-        set_relative_rate(1, sps);
     }
 
-    void set_gain(double gain) override
-    {
-        const gr::thread::scoped_lock lock(d_setlock);
-        d_gain = checked_gain("gain", gain);
-    }
+    void set_gain(double gain) override { d_gain = checked_gain("gain", gain); }
 
 private:
     void on_tag(const tag_t& tag) override
@@ -132,9 +121,8 @@ private:
     void forget() override { d_samples = dsp::SampleQueue(d_reach); }
 
     dsp::ChipSampler d_sampler;
-    int d_sps;
-    int d_reach;
-    double d_gain;
+    int d_sps, d_reach;
+    std::atomic<double> d_gain;
     dsp::SampleQueue d_samples;
     std::vector<Complex> d_chips;
 };
@@ -144,13 +132,13 @@ private:
 am_modulator::sptr am_modulator::make(int sps, double level, const std::string& pulse,
                                       double carrier, double predistort)
 {
-    return gnuradio::make_block_sptr<AmModulator>(sps, level, dsp::pulses.parse(pulse),
-                                                  carrier, predistort);
+    return make_block<AmModulator>("am_modulator", sps, level, dsp::pulses.parse(pulse),
+                                   carrier, predistort);
 }
 
 envelope_detector::sptr envelope_detector::make(int sps, double gain)
 {
-    return gnuradio::make_block_sptr<EnvelopeDetector>(sps, gain);
+    return make_block<EnvelopeDetector>("envelope_detector", sps, gain);
 }
 
 } // namespace gr::unipolar

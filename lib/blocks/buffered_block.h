@@ -1,41 +1,49 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "blocks/stream_input.h"
+#include "blocks/block_helpers.h"
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
+#include <algorithm>
 #include <deque>
 #include <utility>
 
 namespace gr::unipolar {
 
 /// When a BufferedBlock puts out what it holds. A radio waits for a burst's last sample,
-/// so a block on the way to one must also finish after each item that has tx_eob.
+/// so a block on the way to a radio must also finish after each item that has tx_eob.
 enum class Finish { at_end_of_stream, after_each_burst };
 
-/// A block whose output comes when it is ready, not in step with its input: it looks
-/// ahead, or collects frames. What it holds when the input ends still comes out.
-/// Several inputs go in step, and only the first input's tags are seen.
+/// The type of output of a block that has no output stream.
+using NoStream = std::nullptr_t;
+
+/// The base of every block with an input stream. The output comes when it is ready, and
+/// what the block holds when the input ends still comes out. Several inputs go in step
+/// and end with the shortest, and only the first input's tags are seen.
+///
+/// The scheduler retires a block as soon as its input is empty and finished, with no last
+/// call. So the newest item is pushed, but stays unconsumed until the block is through.
 template <typename Interface, typename In, typename Out, int Inputs = 1>
 class BufferedBlock : public Interface
 {
 public:
-    explicit BufferedBlock(const char* name, Finish when = Finish::at_end_of_stream)
-        : Interface(name, io_signature::make(Inputs, Inputs, sizeof(In)),
-                    one_stream<Out>()),
-          d_finish(when)
+    explicit BufferedBlock(Finish when = Finish::at_end_of_stream) : d_finish(when)
     {
+        const int outputs = !std::is_same_v<Out, NoStream>;
+        this->set_input_signature(io_signature::make(Inputs, Inputs, sizeof(In)));
+        this->set_output_signature(io_signature::make(outputs, outputs, sizeof(Out)));
         this->set_min_output_buffer(0, buffer_items);
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
     }
 
-    /// A restart empties GNU Radio's buffers. What we held would shift every later
-    /// symbol.
+    /// A restart empties GNU Radio's buffers. Held items would shift every later symbol.
     bool start() override
     {
-        d_input.restart();
         d_ready.clear();
         d_out_tags.clear();
-        d_next = d_sent = 0;
+        d_unconsumed = d_next = d_sent = 0;
         d_ended = d_burst_ends = false;
         const gr::thread::scoped_lock lock(this->d_setlock);
         forget();
@@ -50,7 +58,8 @@ public:
 
     void forecast(int, gr_vector_int& required) override
     {
-        required.assign(Inputs, d_ready.empty() ? d_input.required() : 0);
+        const int fresh = d_unconsumed > 0 && !input_ends_within(1) ? 2 : 1;
+        required.assign(Inputs, d_ready.empty() ? fresh : 0);
     }
 
     int general_work(int space, gr_vector_int& available,
@@ -59,36 +68,25 @@ public:
     {
         d_buffers = inputs;
         if (d_ready.empty())
-            feed(buffer(0), *std::min_element(available.begin(), available.end()));
-
-        const int count = std::min<std::size_t>(space, d_ready.size() - d_next);
-        std::copy_n(d_ready.begin() + d_next, count, static_cast<Out*>(outputs[0]));
-        for (; !d_out_tags.empty() && d_out_tags.front().offset < d_sent + count;
-             d_out_tags.pop_front()) {
-            tag_t& tag = d_out_tags.front();
-            tag.offset = this->nitems_written(0) + std::max(tag.offset, d_sent) - d_sent;
-            this->add_item_tag(0, tag);
-        }
-        d_sent += count;
-        if ((d_next += count) == d_ready.size()) {
-            d_ready.clear();
-            d_next = 0;
-        }
-        d_input.consume(d_ended && d_ready.empty());
-        return count;
+            feed(*std::min_element(available.begin(), available.end()));
+        const int made = d_ready.empty() ? 0 : send(static_cast<Out*>(outputs[0]), space);
+        const int kept = std::min<int>(d_unconsumed, !(d_ended && d_ready.empty()));
+        this->consume_each(std::exchange(d_unconsumed, kept) - kept);
+        return made;
     }
 
 protected:
-    // These are called with d_setlock held. A tag arrives just before its item, and
-    // no push() is empty.
+    // These four are called with d_setlock held.
+    /// `count` is at least 1.
     virtual void push(const In* items, int count) = 0;
-    virtual void on_tag(const tag_t& tag) = 0;
+    /// A tag arrives just before its item. By default it goes on the next output item.
+    virtual void on_tag(const tag_t& tag) { tag_output(tag); }
     /// Puts out what is held.
     virtual void finish() {}
-    /// Drops the input that is held. start() calls it, so a constructor need not.
+    /// Drops the input that is held. start() calls forget(), so a constructor need not.
     virtual void forget() {}
 
-    /// The items of another input that go with those which push() was given.
+    /// The items of another input that go with the items which push() was given.
     const In* beside(const In* items, int input) const
     {
         return buffer(input) + (items - buffer(0));
@@ -107,14 +105,14 @@ protected:
         d_ready.insert(d_ready.end(), output.begin(), output.end());
     }
 
-    /// Room for `count` more items of output.
+    /// Adds `count` zeros to the output, for the caller to overwrite.
     Out* extend(std::size_t count)
     {
         d_ready.resize(d_ready.size() + count);
         return d_ready.data() + d_ready.size() - count;
     }
 
-    /// Tags the output item that comes `ahead` items after those made so far.
+    /// Tags the output item that comes `ahead` items after the items made so far.
     void tag_output(tag_t tag, std::uint64_t ahead = 0)
     {
         tag.offset = d_sent + d_ready.size() + ahead;
@@ -122,41 +120,80 @@ protected:
                                            tag_t::offset_compare),
                           tag);
     }
-    void tag_output(const pmt::pmt_t& key, const pmt::pmt_t& value)
+    void tag_output(const pmt::pmt_t& key, const pmt::pmt_t& value, int ahead = 0)
     {
-        tag_output(make_tag(0, key, value));
+        tag_t tag;
+        std::tie(tag.key, tag.value) = std::tie(key, value);
+        tag_output(tag, ahead);
     }
 
 private:
     const In* buffer(int input) const { return static_cast<const In*>(d_buffers[input]); }
 
-    void feed(const In* in, int available)
+    /// True if an input's last item has been written, and is among its next `count`.
+    bool input_ends_within(int count) const
+    {
+        for (int input = 0; input < Inputs; ++input) {
+            const auto reader = this->detail()->input(input);
+            const gr::thread::scoped_lock lock(*reader->mutex());
+            if (reader->done() && reader->items_available() <= count)
+                return true;
+        }
+        return false;
+    }
+
+    void feed(int available)
     {
         const gr::thread::scoped_lock lock(this->d_setlock);
-        const auto take_items = [this](const In* items, int count) {
-            if (count > 0 && std::exchange(d_burst_ends, false)) {
-                push(items++, 1);
-                --count;
+        int pushed = std::exchange(d_unconsumed, available);
+        const auto push_until = [&](int end) {
+            if (end > pushed && std::exchange(d_burst_ends, false)) {
+                push(buffer(0) + pushed++, 1);
                 finish();
             }
-            if (count > 0)
-                push(items, count);
+            if (end > pushed)
+                push(buffer(0) + pushed, end - pushed);
+            pushed = end;
         };
-        d_ended = d_input.feed(in, available, take_items, [this](const tag_t& tag) {
+        std::vector<tag_t> tags;
+        this->get_tags_in_window(tags, 0, pushed, available);
+        std::stable_sort(tags.begin(), tags.end(), tag_t::offset_compare);
+        for (const tag_t& tag : tags) {
+            push_until(tag.offset - this->nitems_read(0));
             d_burst_ends |= d_finish == Finish::after_each_burst && ends_burst(tag);
             on_tag(tag);
-        });
-        if (d_ended)
+        }
+        push_until(available);
+        if ((d_ended = input_ends_within(available)))
             finish();
     }
 
-    StreamInput d_input{*this};
-    gr_vector_const_void_star d_buffers;
+    int send(Out* out, int space)
+    {
+        const int count = std::min<std::size_t>(space, d_ready.size() - d_next);
+        std::copy_n(d_ready.begin() + d_next, count, out);
+        for (; !d_out_tags.empty() && d_out_tags.front().offset < d_sent + count;
+             d_out_tags.pop_front()) {
+            tag_t& tag = d_out_tags.front();
+            tag.offset = this->nitems_written(0) + std::max(tag.offset, d_sent) - d_sent;
+            this->add_item_tag(0, tag);
+        }
+        d_sent += count;
+        if ((d_next += count) == d_ready.size()) {
+            d_ready.clear();
+            d_next = 0;
+        }
+        return count;
+    }
+
     Finish d_finish;
+    gr_vector_const_void_star d_buffers;
+    /// Input items that have been pushed, and not yet consumed.
+    int d_unconsumed = 0;
     bool d_burst_ends = false, d_ended = false;
+    /// The output. Its items before d_next have been sent, as have d_sent in all.
     std::vector<Out> d_ready;
-    std::size_t d_next = 0;
-    std::uint64_t d_sent = 0;
+    std::uint64_t d_next = 0, d_sent = 0;
     std::deque<tag_t> d_out_tags;
 };
 

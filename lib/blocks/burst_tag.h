@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "blocks/frame_block.h"
 #include "blocks/packet_ports.h"
 
 /// The tag that goes with a packet through the block-by-block chain. docs/chain.md has
 /// its keys.
 
 namespace gr::unipolar {
-
-inline pmt::pmt_t burst_key() { return pmt::mp("unipolar_burst"); }
 
 /// The chain's blocks take whole symbols of one shape, with no layers.
 inline modem::Waveform chain_waveform(const std::string& scheme, int fft_len, int cp_len,
@@ -70,6 +69,95 @@ struct BurstTag {
                 dsp::in_range("its bias", pmt::to_float(item("bias")), 0, 13),
                 item("metadata")};
     }
+};
+
+enum class Loss { unsound_tag, too_short, too_long };
+
+/// A block that takes each packet's items from its burst tag on, and names each packet
+/// that has too few items or too many. A symbol has `symbol_len` of these `items`.
+template <typename Interface, typename In, typename Out>
+class PacketBlock : public FrameBlock<Interface, In, Out>
+{
+protected:
+    PacketBlock(const modem::Waveform& waveform, int symbol_len, const char* items)
+        : FrameBlock<Interface, In, Out>(0, burst_key()), d_waveform(waveform),
+          d_symbol_len(symbol_len), d_items(items)
+    {
+    }
+
+    /// Takes the items of d_burst, which is whole.
+    virtual void on_packet(const In* items) = 0;
+    virtual void on_loss(Loss loss) = 0;
+
+    modem::Waveform d_waveform;
+    std::optional<BurstTag> d_burst;
+
+private:
+    template <typename... Words>
+    void spoil(Loss loss, const Words&... reason)
+    {
+        if (is_logged(++d_spoilt))
+            warn(this->d_logger, "lost a packet (", d_spoilt, " so far): ", reason...);
+        on_loss(loss);
+    }
+
+    void on_start_tag(const tag_t& tag) override
+    {
+        d_has_had_tag = true;
+        try {
+            d_burst = BurstTag::parse(tag.value, d_waveform);
+            this->d_length = std::max(d_burst->symbols, 1) * d_symbol_len;
+        } catch (const std::logic_error& error) {
+            d_burst.reset();
+            spoil(Loss::unsound_tag, error.what());
+        }
+    }
+
+    void on_frame(const In* items, int count) override
+    {
+        const int length = std::exchange(this->d_length, 0);
+        if (count < length)
+            spoil(Loss::too_short, "only ", count, " of its ", length, " ", d_items,
+                  " came", cure());
+        else if (d_burst->symbols == 0)
+            on_loss(Loss::too_short);
+        else
+            on_packet(items);
+    }
+
+    /// A lone packet must not wait, so on_packet() has had a packet before any surplus
+    /// shows.
+    void on_stray_items() override
+    {
+        if (!std::exchange(d_has_had_tag, true))
+            warn(this->d_logger, "dropping ", d_items,
+                 " that have no unipolar_burst tag. "
+                 "Each block before this one must keep tags: in ZMQ blocks, set Pass "
+                 "Tags.");
+        if (std::exchange(d_burst, std::nullopt))
+            spoil(Loss::too_long, "more ", d_items, " came than its symbols hold",
+                  cure());
+    }
+
+    /// A restart cuts a packet, and nothing is wrong with the flowgraph.
+    void forget() override
+    {
+        if (std::exchange(this->d_length, 0) > 0)
+            on_loss(Loss::too_short);
+        d_burst.reset();
+        FrameBlock<Interface, In, Out>::forget();
+    }
+
+    std::string cure() const
+    {
+        return ". The blocks before this one must give " + std::to_string(d_symbol_len) +
+               " for each symbol of " + shape_in_words(d_waveform.geometry) + ".";
+    }
+
+    int d_symbol_len;
+    const char* d_items;
+    bool d_has_had_tag = false;
+    std::uint64_t d_spoilt = 0;
 };
 
 } // namespace gr::unipolar

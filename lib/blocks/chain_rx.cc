@@ -3,14 +3,11 @@
 #include <gnuradio/unipolar/burst_receiver.h>
 #include <gnuradio/unipolar/packet_decoder.h>
 
-#include "blocks/buffered_block.h"
 #include "blocks/burst_tag.h"
 #include "blocks/noise_tag.h"
 #include "blocks/radio_tags.h"
 #include "modem/rx/acquire/acquisition.h"
 #include "modem/rx/decoder.h"
-
-#include <mutex>
 
 namespace gr::unipolar {
 namespace {
@@ -20,11 +17,9 @@ class BurstReceiver : public BufferedBlock<burst_receiver, Sample, float>
 {
 public:
     BurstReceiver(const modem::Waveform& waveform, const std::string& detector)
-        : BufferedBlock<burst_receiver, Sample, float>("burst_receiver"),
-          d_waveform(waveform), d_acquisition(waveform), d_decoder(waveform)
+        : d_waveform(waveform), d_acquisition(waveform), d_decoder(waveform)
     {
         BurstReceiver::set_detector(detector);
-        this->set_relative_rate(1, waveform.sps);
     }
 
     void set_detector(const std::string& detector) override
@@ -32,20 +27,20 @@ public:
         d_detector = modem::parse_detector(detector, d_waveform.baseband);
     }
     std::uint64_t packets_refused() const override { return d_refused; }
-    std::string refusal() const override
+    std::string refusal() override
     {
-        const std::scoped_lock lock(d_refusal_mutex);
+        const gr::thread::scoped_lock lock(this->d_setlock);
         return d_refusal;
     }
-    std::uint64_t overflows() const override { return d_overflows; }
+    std::uint64_t overflows() const override { return d_radio.overflows; }
 
 private:
     /// Most samples have no place in the output, so neither have their tags.
-    void on_tag(const tag_t& tag) override { d_overflows += d_radio.add(tag, d_pushed); }
+    void on_tag(const tag_t& tag) override { d_radio.add(tag); }
 
     void push(const Sample* samples, int count) override
     {
-        d_pushed += count;
+        d_radio.samples += count;
         d_acquisition.set_detector(d_detector);
         d_acquisition.push(samples, count,
                            [this](const auto& burst) { return emit(burst); });
@@ -60,13 +55,12 @@ private:
         d_acquisition.flush([this](const auto& burst) { return emit(burst); });
     }
 
-    /// Its markers will show that a burst was cut.
-    void forget() override { d_radio.restart(d_pushed); }
+    /// A burst that the restart cuts is not forgotten: its markers will show the cut.
+    void forget() override { d_radio.restart(); }
 
     void refuse(const std::string& reason, int count = 1)
     {
         d_refused += count;
-        const std::scoped_lock lock(d_refusal_mutex);
         if (std::exchange(d_refusal, reason) != reason)
             warn(this->d_logger, "ignoring packets: ", reason);
     }
@@ -79,7 +73,7 @@ private:
             BurstTag{
                 facts.header, symbols, facts.header.drive.bias,
                 with_items(d_radio.described(metadata_of(facts), facts.sample_offset),
-                           {{"overflows", pmt::from_uint64(d_overflows)}})}
+                           {{"overflows", pmt::from_uint64(d_radio.overflows)}})}
                 .value());
     }
 
@@ -94,7 +88,7 @@ private:
             tag_burst({burst, burst.timing}, 0);
             this->extend(length);
         } else {
-            const modem::DecodeSettings settings{dsp::Combiner::plain, d_detector};
+            const modem::DecodeSettings settings{dsp::Combiner::threshold, d_detector};
             const auto [facts, equalized] = d_decoder.equalize(burst, settings);
             tag_burst(facts, symbols);
             for (int s = 0; s < symbols; ++s) {
@@ -112,21 +106,18 @@ private:
     modem::Acquisition d_acquisition;
     modem::Decoder d_decoder;
     RadioTags d_radio;
-    std::int64_t d_pushed = 0;
     std::atomic<dsp::Detector> d_detector;
-    std::atomic<std::uint64_t> d_refused{0}, d_overflows{0};
+    std::atomic<std::uint64_t> d_refused{0};
     std::uint64_t d_counted_refusals = 0;
-    mutable std::mutex d_refusal_mutex;
     std::string d_refusal;
 };
 
-class PacketDecoder : public packet_decoder
+class PacketDecoder : public PacketBlock<packet_decoder, dsp::Complex, NoStream>
 {
 public:
     explicit PacketDecoder(const modem::Waveform& waveform)
-        : packet_decoder("packet_decoder", one_stream<dsp::Complex>(),
-                         io_signature::make(0, 0, 0)),
-          d_waveform(waveform), d_codec(waveform.geometry), d_plain(waveform.geometry)
+        : PacketBlock(waveform, waveform.geometry.subcarriers(), "subcarriers"),
+          d_codec(waveform.geometry), d_plain(waveform.geometry)
     {
         d_plain.configure(dsp::Combiner::plain, {{0.01F, false}, {}});
     }
@@ -136,73 +127,26 @@ public:
     std::uint64_t packets_bad() const override { return d_ports.packets_bad; }
     std::uint64_t packets_dropped() const override { return d_ports.packets_dropped; }
 
-    bool start() override
-    {
-        d_input.restart();
-        cut_off();
-        return true;
-    }
-
-    void forecast(int, gr_vector_int& required) override
-    {
-        required[0] = d_input.required();
-    }
-
-    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star&) override
-    {
-        const bool is_last = d_input.feed(
-            static_cast<const dsp::Complex*>(inputs[0]), available[0],
-            [this](auto* points, int count) { push(points, count); },
-            [this](const tag_t& tag) { on_tag(tag); });
-        if (is_last) {
-            cut_off();
-            d_ports.drain();
-        }
-        d_input.consume(is_last);
-        return 0;
-    }
-
 private:
-    void on_tag(const tag_t& tag)
+    void on_packet(const dsp::Complex* points) override
     {
-        if (tag.key == noise_key())
-            if (const auto noise = noise_from(tag.value, d_waveform.geometry))
-                d_plain.configure(dsp::Combiner::plain, *noise);
-        if (tag.key != burst_key())
-            return;
-        cut_off();
-        try {
-            d_burst = BurstTag::parse(tag.value, d_waveform);
-        } catch (const std::logic_error& error) {
-            if (is_logged(++d_ports.packets_bad))
-                warn(d_logger, "cannot decode a packet: ", error.what());
-        }
-        if (d_burst && d_burst->symbols == 0)
-            cut_off();
-    }
-
-    void push(const dsp::Complex* points, int count)
-    {
-        if (!d_burst)
-            return;
-        std::vector<dsp::Complex>& own = d_subcarriers.points;
-        const std::size_t length = d_burst->symbols * d_waveform.geometry.subcarriers();
-        own.insert(own.end(), points,
-                   points + std::min<std::size_t>(count, length - own.size()));
+        const std::size_t count = d_burst->symbols * d_waveform.geometry.subcarriers();
+        d_subcarriers.points.assign(points, points + count);
+        std::vector<float>& noise = d_subcarriers.noise;
+        noise.clear();
         // Each symbol has the noise of the latest tag.
-        const std::vector<float>& latest = d_plain.subcarrier_noise();
-        for (std::vector<float>& noise = d_subcarriers.noise; noise.size() < own.size();)
+        for (auto tag = d_tags.begin(); noise.size() < count;) {
+            for (; tag != d_tags.end() && tag->offset <= noise.size(); ++tag)
+                if (tag->key == noise_key())
+                    if (const auto tagged = noise_from(tag->value, d_waveform.geometry))
+                        d_plain.configure(dsp::Combiner::plain, *tagged);
+            const std::vector<float>& latest = d_plain.subcarrier_noise();
             noise.insert(noise.end(), latest.begin(), latest.end());
-        if (own.size() == length)
-            decode(d_burst->header);
-    }
+        }
 
-    void decode(const modem::Header& header)
-    {
+        const modem::Header& header = d_burst->header;
         d_codec.start(header.coding, header.payload_len + modem::crc_len);
         modem::LayerCodec& layer = d_codec.layer(0);
-
         dsp::calibrate(layer.map(), d_subcarriers);
         layer.decode(d_subcarriers);
         const modem::Bytes& message = layer.message();
@@ -211,12 +155,17 @@ private:
                 dsp::decibels(layer.error_power()));
     }
 
-    void cut_off()
+    /// A packet that is too long has been counted already, by its CRC.
+    void on_loss(Loss loss) override
     {
-        d_subcarriers.points.clear();
-        d_subcarriers.noise.clear();
-        if (d_burst)
+        if (loss != Loss::too_long)
             publish(false, {}, 0);
+    }
+
+    void finish() override
+    {
+        PacketBlock::finish();
+        d_ports.drain();
     }
 
     void publish(bool ok, const modem::Bytes& payload, float evm_db)
@@ -224,7 +173,7 @@ private:
         static const pmt::pmt_t overflows_key = pmt::mp("overflows"),
                                 detector_key = pmt::mp("detector"),
                                 carrier = pmt::mp("carrier");
-        const pmt::pmt_t given = std::exchange(d_burst, std::nullopt)->metadata;
+        const pmt::pmt_t given = d_burst ? d_burst->metadata : pmt::make_dict();
         d_by_carrier += ok && pmt::dict_ref(given, detector_key, pmt::PMT_NIL) == carrier;
         d_ports.publish(
             with_items(pmt::dict_delete(given, overflows_key),
@@ -235,13 +184,10 @@ private:
         d_subcarriers.points.clear();
     }
 
-    modem::Waveform d_waveform;
     modem::Codec d_codec;
-    /// It gives a first guess at the noise on each subcarrier.
+    /// This demodulator gives a first guess at the noise on each subcarrier.
     dsp::Demodulator d_plain;
-    StreamInput d_input{*this};
     PacketPorts d_ports{*this, d_logger};
-    std::optional<BurstTag> d_burst;
     dsp::Subcarriers d_subcarriers;
     std::uint64_t d_by_carrier = 0;
 };
@@ -255,15 +201,15 @@ burst_receiver::sptr burst_receiver::make(int fft_len, int cp_len, int sps,
     const modem::Waveform waveform =
         chain_waveform(scheme, fft_len, cp_len, sps, baseband);
     if (baseband)
-        return gnuradio::make_block_sptr<BurstReceiver<float>>(waveform, detector);
-    return gnuradio::make_block_sptr<BurstReceiver<dsp::Complex>>(waveform, detector);
+        return make_block<BurstReceiver<float>>("burst_receiver", waveform, detector);
+    return make_block<BurstReceiver<dsp::Complex>>("burst_receiver", waveform, detector);
 }
 
 packet_decoder::sptr packet_decoder::make(int fft_len, int cp_len,
                                           const std::string& scheme)
 {
-    return gnuradio::make_block_sptr<PacketDecoder>(
-        chain_waveform(scheme, fft_len, cp_len));
+    return make_block<PacketDecoder>("packet_decoder",
+                                     chain_waveform(scheme, fft_len, cp_len));
 }
 
 } // namespace gr::unipolar

@@ -41,22 +41,22 @@ std::vector<dsp::Propagation::Path> paths(int sps, double delay_chips,
     return all;
 }
 
-/// The conditions beyond those of a still, linear and empty path.
-struct Conditions {
-    double compression;
-    dsp::Fading fading;
-    dsp::Interferer interferer;
-    dsp::PhaseNoise phase_noise;
-};
+/// The power ratio that a setting in dB stands for.
+double ratio_of(const char* name, double decibels, double max_db = INFINITY)
+{
+    return std::pow(10, in_range(name, decibels, -100, max_db) / 10);
+}
 
 class RadioChannel : public BufferedBlock<radio_channel, Complex, Complex>
 {
 public:
-    RadioChannel(int sps, dsp::Propagation propagation, Conditions conditions,
-                 double signal_power, long seed)
-        : BufferedBlock("radio_channel"), d_sps(sps),
-          d_signal_power(in_range("signal_power", signal_power, 0, 1e12)),
-          d_propagation(std::move(propagation)), d_conditions(std::move(conditions)),
+    RadioChannel(int sps, double signal_power, double compression,
+                 dsp::Propagation propagation, dsp::Fading fading,
+                 dsp::Interferer interferer, dsp::PhaseNoise phase_noise, long seed)
+        : d_sps(sps), d_signal_power(in_range("signal_power", signal_power, 0, 1e12)),
+          d_compression(in_range("compression", compression, 0, 1e9)),
+          d_propagation(std::move(propagation)), d_fading(std::move(fading)),
+          d_interferer(std::move(interferer)), d_phase_noise(std::move(phase_noise)),
           d_noise(seed)
     {
     }
@@ -68,29 +68,24 @@ public:
 
     void set_snr_db(double snr_db) override
     {
-        const double snr = std::pow(10, in_range("snr_db", snr_db, -100, INFINITY) / 10);
-        const gr::thread::scoped_lock lock(d_setlock);
-        d_noise_rms = std::sqrt(2 * d_sps * d_signal_power / snr);
+        d_noise_rms = std::sqrt(2 * d_sps * d_signal_power / ratio_of("snr_db", snr_db));
     }
 
     void set_carrier_offset(double carrier_offset) override
     {
-        const gr::thread::scoped_lock lock(d_setlock);
         d_cycles_per_sample = in_range("carrier_offset", carrier_offset, -1, 1) / d_sps;
     }
 
     void set_interferer_db(double interferer_db) override
     {
-        const double ratio =
-            std::pow(10, in_range("interferer_db", interferer_db, -100, 100) / 10);
-        const gr::thread::scoped_lock lock(d_setlock);
-        d_interferer_amplitude = std::sqrt(ratio * d_signal_power);
+        d_interferer_amplitude =
+            std::sqrt(d_signal_power * ratio_of("interferer_db", interferer_db, 100));
     }
 
     void set_linewidth(double linewidth) override
     {
         const gr::thread::scoped_lock lock(d_setlock);
-        d_conditions.phase_noise.set_linewidth(in_range("linewidth", linewidth, 0, 1));
+        d_phase_noise.set_linewidth(in_range("linewidth", linewidth, 0, 1));
     }
 
 private:
@@ -106,37 +101,38 @@ private:
     {
         const int made = d_propagation.pending(count);
         Complex* out = extend(made);
-        if (d_conditions.compression > 0) {
+        if (d_compression > 0) {
             d_compressed.assign(samples, samples + count);
-            dsp::compress(d_compressed.data(), count, d_conditions.compression);
+            dsp::compress(d_compressed.data(), count, d_compression);
             samples = d_compressed.data();
         }
         d_propagation.push(samples, count, out);
-        d_conditions.fading.apply(out, made, d_elapsed_chips, d_sps);
+        d_fading.apply(out, made, d_elapsed_chips, d_sps);
         d_elapsed_chips += static_cast<double>(made) / d_sps;
         if (d_cycles != 0 || d_cycles_per_sample != 0)
             d_cycles = dsp::mix(out, made, d_cycles, d_cycles_per_sample);
-        d_conditions.phase_noise.apply(out, made, d_sps);
-        d_conditions.interferer.add(out, made, d_interferer_amplitude);
+        d_phase_noise.apply(out, made, d_sps);
+        d_interferer.add(out, made, d_interferer_amplitude);
         d_noise.add(out, made, d_noise_rms);
     }
 
     int d_sps;
-    double d_signal_power;
+    double d_signal_power, d_compression;
     dsp::Propagation d_propagation;
-    Conditions d_conditions;
+    dsp::Fading d_fading;
+    dsp::Interferer d_interferer;
+    dsp::PhaseNoise d_phase_noise;
     dsp::GaussianNoise d_noise;
     std::vector<Complex> d_compressed;
-    float d_noise_rms = 0, d_interferer_amplitude = 0;
-    double d_elapsed_chips = 0, d_cycles = 0, d_cycles_per_sample = 0;
+    std::atomic<double> d_noise_rms{0}, d_interferer_amplitude{0}, d_cycles_per_sample{0};
+    double d_elapsed_chips = 0, d_cycles = 0;
 };
 
 class DiodeChannel : public BufferedBlock<diode_channel, Complex, float>
 {
 public:
     DiodeChannel(int sps, double video_bandwidth, double peak, long seed)
-        : BufferedBlock("diode_channel"), d_sps(sps), d_peak(peak),
-          d_diode(video_bandwidth / sps), d_noise(seed)
+        : d_sps(sps), d_peak(peak), d_diode(video_bandwidth / sps), d_noise(seed)
     {
     }
 
@@ -147,10 +143,8 @@ public:
 
     void set_peak_snr_db(double peak_snr_db) override
     {
-        const double snr =
-            std::pow(10, in_range("peak_snr_db", peak_snr_db, -100, INFINITY) / 10);
-        const gr::thread::scoped_lock lock(d_setlock);
-        d_noise_rms = d_peak * std::sqrt(2 * d_sps / snr);
+        d_noise_rms =
+            d_peak * std::sqrt(2 * d_sps / ratio_of("peak_snr_db", peak_snr_db));
     }
 
     void set_knee(double knee) override
@@ -161,8 +155,6 @@ public:
 
 private:
     static constexpr int reach = 8;
-
-    void on_tag(const tag_t& tag) override { tag_output(tag); }
 
     void push(const Complex* samples, int count) override
     {
@@ -190,7 +182,8 @@ private:
     }
 
     int d_sps;
-    float d_peak, d_knee = 0, d_noise_rms = 0;
+    float d_peak, d_knee = 0;
+    std::atomic<float> d_noise_rms{0};
     Diode d_diode;
     dsp::GaussianNoise d_noise;
     dsp::Interpolator d_filter{0.5, reach};
@@ -208,18 +201,18 @@ radio_channel::sptr radio_channel::make(
 {
     in_range("sps", sps, 1, dsp::max_sps);
     const double step = 1 + 1e-6 * in_range("clock_ppm", clock_ppm, -1e4, 1e4);
-    const Conditions conditions{
-        in_range("compression", compression, 0, 1e9),
-        {in_range("doppler", doppler, 0, 0.01), in_range("rician_k", rician_k, 0, 1e6),
-         2 * static_cast<std::uint64_t>(seed)},
-        {dsp::Interferer::kinds.parse(interferer),
-         in_range("interferer_offset", interferer_offset, -sps / 2.0, sps / 2.0), sps,
-         static_cast<std::uint64_t>(seed)},
-        {0, in_range("drift", drift, -0.01, 0.01),
-         2 * static_cast<std::uint64_t>(seed) + 0x10000}};
-    const sptr channel = gnuradio::make_block_sptr<RadioChannel>(
-        sps, dsp::Propagation(paths(sps, delay_chips, echoes), step), conditions,
-        signal_power, seed);
+    const std::uint64_t draw = seed;
+    const sptr channel = make_block<RadioChannel>(
+        "radio_channel", sps, signal_power, compression,
+        dsp::Propagation(paths(sps, delay_chips, echoes), step),
+        dsp::Fading(in_range("doppler", doppler, 0, 0.01),
+                    in_range("rician_k", rician_k, 0, 1e6), 2 * draw),
+        dsp::Interferer(
+            dsp::Interferer::kinds.parse(interferer),
+            in_range("interferer_offset", interferer_offset, -sps / 2.0, sps / 2.0), sps,
+            draw),
+        dsp::PhaseNoise(0, in_range("drift", drift, -0.01, 0.01), 2 * draw + 0x10000),
+        seed);
     channel->set_snr_db(snr_db);
     channel->set_linewidth(linewidth);
     channel->set_carrier_offset(carrier_offset);
@@ -233,8 +226,8 @@ diode_channel::sptr diode_channel::make(double peak_snr_db, double knee, int sps
     in_range("sps", sps, 2, dsp::max_sps);
     if (video_bandwidth != 0)
         in_range("video_bandwidth", video_bandwidth, 0.005 * sps, 1e6);
-    const auto channel = gnuradio::make_block_sptr<DiodeChannel>(
-        sps, video_bandwidth, in_range("peak", peak, 1e-6, 1e6), seed);
+    const auto channel = make_block<DiodeChannel>(
+        "diode_channel", sps, video_bandwidth, in_range("peak", peak, 1e-6, 1e6), seed);
     channel->set_peak_snr_db(peak_snr_db);
     channel->set_knee(knee);
     return channel;

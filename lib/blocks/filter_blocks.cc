@@ -5,40 +5,30 @@
 #include <gnuradio/unipolar/negative_clipper.h>
 #include <gnuradio/unipolar/threshold_detector.h>
 
+#include "blocks/frame_block.h"
 #include "blocks/noise_tag.h"
-#include "blocks/symbol_block.h"
 #include "ofdm/combining/noise_filters.h"
 #include "ofdm/modulator.h"
-
-#include <atomic>
 
 namespace gr::unipolar {
 namespace {
 
-class NegativeClipper : public negative_clipper
+class NegativeClipper : public BufferedBlock<negative_clipper, float, float>
 {
 public:
-    explicit NegativeClipper(bool enabled)
-        : negative_clipper("negative_clipper", one_stream<float>(), one_stream<float>()),
-          d_enabled(enabled)
-    {
-    }
+    explicit NegativeClipper(bool enabled) : d_enabled(enabled) {}
 
     void set_enabled(bool enabled) override { d_enabled = enabled; }
 
-    int work(int count, gr_vector_const_void_star& inputs,
-             gr_vector_void_star& outputs) override
+private:
+    void push(const float* chips, int count) override
     {
-        const auto* in = static_cast<const float*>(inputs[0]);
-        auto* out = static_cast<float*>(outputs[0]);
         if (d_enabled)
-            dsp::clip_negative(in, count, out);
+            dsp::clip_negative(chips, count, extend(count));
         else
-            std::copy_n(in, count, out);
-        return count;
+            std::copy_n(chips, count, extend(count));
     }
 
-private:
     std::atomic<bool> d_enabled;
 };
 
@@ -47,8 +37,8 @@ class ThresholdDetector : public SymbolBlock<threshold_detector, float, float>
 public:
     ThresholdDetector(const dsp::Geometry& geometry, std::optional<double> threshold,
                       bool enabled)
-        : SymbolBlock("threshold_detector", geometry.symbol_len(), geometry.symbol_len()),
-          d_geometry(geometry), d_levels(geometry), d_enabled(enabled)
+        : SymbolBlock(geometry.symbol_len(), geometry.symbol_len()), d_geometry(geometry),
+          d_levels(geometry), d_enabled(enabled)
     {
         ThresholdDetector::set_threshold(threshold);
     }
@@ -89,8 +79,8 @@ template <typename Interface>
 class Combiner : public SymbolBlock<Interface, float, float>
 {
 public:
-    Combiner(const char* name, dsp::Combiner combiner, const dsp::Geometry& geometry)
-        : SymbolBlock<Interface, float, float>(name, geometry.symbol_len(),
+    Combiner(dsp::Combiner combiner, const dsp::Geometry& geometry)
+        : SymbolBlock<Interface, float, float>(geometry.symbol_len(),
                                                geometry.symbol_len()),
           d_geometry(geometry), d_combiner(combiner), d_levels(geometry),
           d_demodulator(geometry), d_modulator(geometry),
@@ -103,14 +93,11 @@ protected:
     dsp::Geometry d_geometry;
 
 private:
-    void on_tag(const tag_t& tag) override
-    {
-        if (pmt::eq(tag.key, noise_key()))
-            d_tagged_noise = noise_from(tag.value, d_geometry);
-    }
-
     void transform(const float* in, float* out) override
     {
+        for (const tag_t& tag : this->d_tags)
+            if (tag.key == noise_key())
+                d_tagged_noise = noise_from(tag.value, d_geometry);
         const dsp::SubcarrierMap* map = d_map ? &*d_map : nullptr;
         if (d_tagged_noise) {
             d_demodulator.configure(d_combiner, *d_tagged_noise, map);
@@ -135,7 +122,7 @@ class IterativeCombiner : public Combiner<iterative_combiner>
 {
 public:
     IterativeCombiner(const dsp::Geometry& geometry, const std::string& modulation)
-        : Combiner("iterative_combiner", dsp::Combiner::iterative, geometry)
+        : Combiner(dsp::Combiner::iterative, geometry)
     {
         IterativeCombiner::set_modulation(modulation);
     }
@@ -152,21 +139,22 @@ public:
 
 negative_clipper::sptr negative_clipper::make(bool enabled)
 {
-    return gnuradio::make_block_sptr<NegativeClipper>(enabled);
+    return make_block<NegativeClipper>("negative_clipper", enabled);
 }
 
 threshold_detector::sptr threshold_detector::make(int fft_len, int cp_len,
                                                   std::optional<double> threshold,
                                                   const std::string& scheme, bool enabled)
 {
-    return gnuradio::make_block_sptr<ThresholdDetector>(
-        dsp::Geometry::paired(scheme, fft_len, cp_len), threshold, enabled);
+    return make_block<ThresholdDetector>("threshold_detector",
+                                         dsp::Geometry::paired(scheme, fft_len, cp_len),
+                                         threshold, enabled);
 }
 
 mmse_combiner::sptr mmse_combiner::make(int fft_len, int cp_len,
                                         const std::string& scheme)
 {
-    return gnuradio::make_block_sptr<Combiner<mmse_combiner>>(
+    return make_block<Combiner<mmse_combiner>>(
         "mmse_combiner", dsp::Combiner::mmse,
         dsp::Geometry::paired(scheme, fft_len, cp_len));
 }
@@ -175,8 +163,8 @@ iterative_combiner::sptr iterative_combiner::make(int fft_len, int cp_len,
                                                   const std::string& modulation,
                                                   const std::string& scheme)
 {
-    return gnuradio::make_block_sptr<IterativeCombiner>(
-        dsp::Geometry::paired(scheme, fft_len, cp_len), modulation);
+    return make_block<IterativeCombiner>(
+        "iterative_combiner", dsp::Geometry::paired(scheme, fft_len, cp_len), modulation);
 }
 
 } // namespace gr::unipolar

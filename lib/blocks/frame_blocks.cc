@@ -4,7 +4,7 @@
 #include <gnuradio/unipolar/frame_synchronizer.h>
 #include <gnuradio/unipolar/preamble_inserter.h>
 
-#include "blocks/buffered_block.h"
+#include "blocks/frame_block.h"
 #include "blocks/noise_tag.h"
 #include "dsp/gain_tracker.h"
 #include "modem/rx/acquire/burst_finder.h"
@@ -31,115 +31,63 @@ struct FrameShape {
     modem::BurstLayout layout;
 };
 
-/// Collects `length` floats from each frame tag on, with their other tags.
-template <typename Interface>
-class FrameCollector : public BufferedBlock<Interface, float, float>
+/// A frame that was cut short is filled with zeros.
+std::vector<float> filled(const float* frame, int count, int length)
 {
-public:
-    FrameCollector(const char* name, int length)
-        : BufferedBlock<Interface, float, float>(name), d_length(length)
-    {
-    }
+    std::vector<float> chips(length);
+    std::copy_n(frame, count, chips.begin());
+    return chips;
+}
 
-protected:
-    virtual void on_frame() = 0;
-
-    void on_tag(const tag_t& tag) override
-    {
-        if (!pmt::eq(tag.key, frame_key())) {
-            d_tags.emplace_back(d_frame.size(), tag);
-            return;
-        }
-        // Tags on this very item belong to the new frame.
-        std::vector<std::pair<int, tag_t>> opening;
-        for (; !d_tags.empty() && d_tags.back().first == static_cast<int>(d_frame.size());
-             d_tags.pop_back())
-            opening.emplace(opening.begin(), 0, d_tags.back().second);
-        finish();
-        d_tags = opening;
-    }
-
-    void push(const float* chips, int count) override
-    {
-        while (count > 0) {
-            const int run = std::min<int>(count, d_length - d_frame.size());
-            d_frame.insert(d_frame.end(), chips, chips + run);
-            chips += run;
-            count -= run;
-            if (d_frame.size() == d_length) {
-                on_frame();
-                d_frame.clear();
-                d_tags.clear();
-            }
-        }
-    }
-
-    void forget() override
-    {
-        d_frame.clear();
-        d_tags.clear();
-    }
-
-    /// A short frame is filled with zeros.
-    void finish() override
-    {
-        const std::vector<float> zeros((d_length - d_frame.size()) % d_length);
-        push(zeros.data(), zeros.size());
-    }
-
-    std::vector<float> d_frame;
-    std::vector<std::pair<int, tag_t>> d_tags;
-
-private:
-    std::size_t d_length;
-};
-
-class PreambleInserter : public FrameCollector<preamble_inserter>
+class PreambleInserter : public FrameBlock<preamble_inserter, float, float>
 {
 public:
     PreambleInserter(const FrameShape& shape, double bias)
-        : FrameCollector("preamble_inserter", shape.payload_len()), d_shape(shape),
+        : FrameBlock(shape.payload_len()), d_shape(shape),
           d_floor(dsp::in_range("bias", bias, 0, 10) * shape.geometry.sigma_x())
     {
     }
 
 private:
-    void on_frame() override
+    void on_frame(const float* frame, int count) override
     {
+        std::vector<float> chips = filled(frame, count, d_length);
         const auto& [geometry, layout] = d_shape;
         tag_output(frame_key(), pmt::PMT_T);
         const int length = modem::lead_len + layout.chips() + modem::tail_len;
-        for (const auto& [chip, tag] : d_tags) {
-            const int place = modem::lead_len +
-                              layout.block_start(chip / geometry.block_len()) +
-                              chip % geometry.block_len();
+        for (const tag_t& tag : d_tags) {
             // A radio's burst must hold the whole frame.
-            const bool starts_burst = pmt::eq(tag.key, pmt::mp("tx_sob")) ||
-                                      pmt::eq(tag.key, pmt::mp("tx_time"));
-            tag_output(tag, starts_burst ? 0 : ends_burst(tag) ? length - 1 : place);
+            if (tag.key == pmt::mp("tx_sob") || tag.key == pmt::mp("tx_time"))
+                tag_output(tag);
+            else if (ends_burst(tag))
+                tag_output(tag, length - 1);
+            else if (tag.key != frame_key())
+                tag_output(tag,
+                           modem::lead_len +
+                               layout.block_start(tag.offset / geometry.block_len()) +
+                               tag.offset % geometry.block_len());
         }
         float* burst = extend(length) + modem::lead_len;
         layout.write_known_chips(d_floor, burst);
-        dsp::affine(d_frame.data(), d_frame.size(), 1, d_floor, d_frame.data());
+        dsp::affine(chips.data(), chips.size(), 1, d_floor, chips.data());
         for (int s = 0; s < layout.symbols(); ++s)
-            layout.scatter(s, &d_frame[s * geometry.symbol_len()], burst);
+            layout.scatter(s, &chips[s * geometry.symbol_len()], burst);
     }
 
     FrameShape d_shape;
     float d_floor;
 };
 
-/// It forgets nothing at a restart, since the markers will show that a frame was cut.
+/// This block forgets nothing at a restart, since the markers will show that a frame was
+/// cut.
 class FrameSynchronizer : public BufferedBlock<frame_synchronizer, Complex, Complex>
 {
 public:
     FrameSynchronizer(const FrameShape& shape, const modem::Waveform& waveform)
-        : BufferedBlock("frame_synchronizer"), d_shape(shape),
-          d_finder(waveform, training_len),
+        : d_shape(shape), d_finder(waveform, training_len),
           d_front_end(shape.geometry, d_finder.reader()),
           d_burst(shape.layout.needed_chips())
     {
-        set_relative_rate(1, waveform.sps);
     }
 
 private:
@@ -201,12 +149,11 @@ private:
     std::vector<Complex> d_burst;
 };
 
-class Equalizer : public FrameCollector<equalizer>
+class Equalizer : public FrameBlock<equalizer, float, float>
 {
 public:
     Equalizer(const FrameShape& shape, bool tracking)
-        : FrameCollector("equalizer", training_len + shape.payload_len()),
-          d_geometry(shape.geometry),
+        : FrameBlock(training_len + shape.payload_len()), d_geometry(shape.geometry),
           d_estimator(modem::training(), shape.geometry.cp_len),
           d_equalizer(shape.geometry), d_tracking(tracking)
     {
@@ -215,27 +162,37 @@ public:
     void set_tracking(bool tracking) override { d_tracking = tracking; }
 
 private:
-    void on_frame() override
+    void on_start_tag(const tag_t&) override { d_has_start_tag = true; }
+
+    void on_frame(const float* frame, int count) override
     {
-        const bool envelope = *std::min_element(d_frame.begin(), d_frame.end()) >= 0;
-        const dsp::Channel channel = d_estimator.estimate(d_frame.data(), envelope);
+        std::vector<float> chips = filled(frame, count, d_length);
+        if (!std::exchange(d_has_start_tag, false) && is_logged(++d_untagged))
+            warn(d_logger,
+                 "a frame came with no frame_start tag, so its start is a guess. "
+                 "Put a Frame Synchronizer before this block, with the same settings, "
+                 "and keep its tags.");
+        const bool envelope = *std::min_element(chips.begin(), chips.end()) >= 0;
+        const dsp::Channel channel = d_estimator.estimate(chips.data(), envelope);
         d_equalizer.set_channel(channel, modem::training_unit(d_geometry));
         if (d_tracking)
-            dsp::level_symbols(&d_frame[training_len], d_frame.size() - training_len,
+            dsp::level_symbols(&chips[training_len], chips.size() - training_len,
                                d_geometry.symbol_len(), channel.noise_variance);
         tag_output(frame_key(), pmt::PMT_T);
         tag_output(noise_key(), to_pmt(d_equalizer.noise()));
-        for (const auto& [chip, tag] : d_tags)
-            tag_output(tag, std::max(chip - training_len, 0));
-        for (std::size_t k = training_len; k < d_frame.size();
-             k += d_geometry.symbol_len())
-            d_equalizer.equalize(&d_frame[k], extend(d_geometry.symbol_len()));
+        for (const tag_t& tag : d_tags)
+            if (tag.key != frame_key())
+                tag_output(tag, std::max<int>(tag.offset - training_len, 0));
+        for (std::size_t k = training_len; k < chips.size(); k += d_geometry.symbol_len())
+            d_equalizer.equalize(&chips[k], extend(d_geometry.symbol_len()));
     }
 
     dsp::Geometry d_geometry;
     dsp::ChannelEstimator d_estimator;
     dsp::Equalizer d_equalizer;
     std::atomic<bool> d_tracking;
+    bool d_has_start_tag = false;
+    std::uint64_t d_untagged = 0;
 };
 
 } // namespace
@@ -243,23 +200,24 @@ private:
 preamble_inserter::sptr preamble_inserter::make(int fft_len, int cp_len, int symbols,
                                                 const std::string& scheme, double bias)
 {
-    return gnuradio::make_block_sptr<PreambleInserter>(
-        FrameShape(fft_len, cp_len, symbols, scheme), bias);
+    return make_block<PreambleInserter>(
+        "preamble_inserter", FrameShape(fft_len, cp_len, symbols, scheme), bias);
 }
 
 frame_synchronizer::sptr frame_synchronizer::make(int fft_len, int cp_len, int symbols,
                                                   const std::string& scheme, int sps)
 {
     const modem::Waveform waveform({scheme, fft_len, cp_len}, sps, false);
-    return gnuradio::make_block_sptr<FrameSynchronizer>(
-        FrameShape(fft_len, cp_len, symbols, scheme, sps), waveform);
+    return make_block<FrameSynchronizer>(
+        "frame_synchronizer", FrameShape(fft_len, cp_len, symbols, scheme, sps),
+        waveform);
 }
 
 equalizer::sptr equalizer::make(int fft_len, int cp_len, int symbols,
                                 const std::string& scheme, bool tracking)
 {
-    return gnuradio::make_block_sptr<Equalizer>(
-        FrameShape(fft_len, cp_len, symbols, scheme), tracking);
+    return make_block<Equalizer>("equalizer",
+                                 FrameShape(fft_len, cp_len, symbols, scheme), tracking);
 }
 
 } // namespace gr::unipolar

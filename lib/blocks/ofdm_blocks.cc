@@ -12,7 +12,7 @@
 #include <gnuradio/unipolar/subframe_recombiner.h>
 
 #include "base/vector.h"
-#include "blocks/symbol_block.h"
+#include "blocks/frame_block.h"
 #include "ofdm/combining/symbol_receiver.h"
 #include "ofdm/modulator.h"
 
@@ -28,15 +28,15 @@ typename Interface::sptr per_symbol(const char* name, int in_len, int out_len,
                                     Function function)
 {
     struct Block : SymbolBlock<Interface, In, Out> {
-        Block(const char* name, int in_len, int out_len, Function function)
-            : SymbolBlock<Interface, In, Out>(name, in_len, out_len),
+        Block(int in_len, int out_len, Function function)
+            : SymbolBlock<Interface, In, Out>(in_len, out_len),
               d_function(std::move(function))
         {
         }
         void transform(const In* in, Out* out) override { d_function(in, out); }
         Function d_function;
     };
-    return gnuradio::make_block_sptr<Block>(name, in_len, out_len, std::move(function));
+    return make_block<Block>(name, in_len, out_len, std::move(function));
 }
 
 template <typename Interface>
@@ -53,15 +53,15 @@ template <typename Interface>
 class Modulator : public SymbolBlock<Interface, Complex, float>
 {
 public:
-    Modulator(const char* name, const Geometry& geometry)
-        : SymbolBlock<Interface, Complex, float>(name, geometry.subcarriers(),
+    explicit Modulator(const Geometry& geometry, float bias = 0)
+        : SymbolBlock<Interface, Complex, float>(geometry.subcarriers(),
                                                  geometry.symbol_len()),
-          d_modulator(geometry)
+          d_bias(bias), d_modulator(geometry)
     {
     }
 
 protected:
-    float d_bias = 0;
+    std::atomic<float> d_bias;
 
 private:
     void transform(const Complex* in, float* out) override
@@ -71,20 +71,9 @@ private:
     dsp::Modulator d_modulator;
 };
 
-class DcoModulator : public Modulator<dco_modulator>
-{
-public:
-    DcoModulator(const Geometry& geometry, double bias_db)
-        : Modulator("dco_modulator", geometry)
-    {
-        d_bias = dsp::bias_from_db(bias_db);
-    }
-
-    void set_bias_db(double bias_db) override
-    {
-        const gr::thread::scoped_lock lock(d_setlock);
-        d_bias = dsp::bias_from_db(bias_db);
-    }
+struct DcoModulator : Modulator<dco_modulator> {
+    using Modulator::Modulator;
+    void set_bias_db(double bias_db) override { d_bias = dsp::bias_from_db(bias_db); }
 };
 
 class LayeredDemodulator : public SymbolBlock<layered_demodulator, float, Complex>
@@ -92,8 +81,7 @@ class LayeredDemodulator : public SymbolBlock<layered_demodulator, float, Comple
 public:
     LayeredDemodulator(const Geometry& geometry, dsp::Modulation modulation,
                        const std::string& combiner)
-        : SymbolBlock("layered_demodulator", geometry.symbol_len(),
-                      geometry.subcarriers()),
+        : SymbolBlock(geometry.symbol_len(), geometry.subcarriers()),
           d_geometry(geometry), d_maps(dsp::uniform_maps(geometry, modulation)),
           d_combiner(geometry.parse_combiner(combiner)), d_receiver(geometry),
           d_errors(geometry.subcarriers())
@@ -102,7 +90,6 @@ public:
 
     void set_combiner(const std::string& combiner) override
     {
-        const gr::thread::scoped_lock lock(d_setlock);
         d_combiner = d_geometry.parse_combiner(combiner);
     }
 
@@ -136,7 +123,7 @@ private:
 
     Geometry d_geometry;
     dsp::LayerMaps d_maps;
-    dsp::Combiner d_combiner;
+    std::atomic<dsp::Combiner> d_combiner;
     dsp::SymbolReceiver d_receiver;
     dsp::Noise d_noise{{1, false}, {}};
     int d_measured = 0;
@@ -158,7 +145,7 @@ layered_modulator::sptr layered_modulator::make(int fft_len, int cp_len,
                                                 const std::string& scheme,
                                                 std::optional<int> layers)
 {
-    return gnuradio::make_block_sptr<Modulator<layered_modulator>>(
+    return make_block<Modulator<layered_modulator>>(
         "layered_modulator", layered(scheme, fft_len, cp_len, layers));
 }
 
@@ -168,9 +155,9 @@ layered_demodulator::sptr layered_demodulator::make(int fft_len, int cp_len,
                                                     const std::string& modulation,
                                                     const std::string& combiner)
 {
-    return gnuradio::make_block_sptr<LayeredDemodulator>(
-        layered(scheme, fft_len, cp_len, layers), dsp::modulations.parse(modulation),
-        combiner);
+    return make_block<LayeredDemodulator>("layered_demodulator",
+                                          layered(scheme, fft_len, cp_len, layers),
+                                          dsp::modulations.parse(modulation), combiner);
 }
 
 hermitian_modulator::sptr hermitian_modulator::make(int fft_len)
@@ -206,8 +193,8 @@ subframe_recombiner::sptr subframe_recombiner::make(int fft_len, int cp_len)
 
 aco_modulator::sptr aco_modulator::make(int fft_len, int cp_len)
 {
-    return gnuradio::make_block_sptr<Modulator<aco_modulator>>(
-        "aco_modulator", Geometry("aco", fft_len, cp_len));
+    return make_block<Modulator<aco_modulator>>("aco_modulator",
+                                                Geometry("aco", fft_len, cp_len));
 }
 
 aco_demodulator::sptr aco_demodulator::make(int fft_len, int cp_len)
@@ -218,13 +205,13 @@ aco_demodulator::sptr aco_demodulator::make(int fft_len, int cp_len)
 
 dco_modulator::sptr dco_modulator::make(int fft_len, int cp_len, double bias_db)
 {
-    return gnuradio::make_block_sptr<DcoModulator>(Geometry("dco", fft_len, cp_len),
-                                                   bias_db);
+    return make_block<DcoModulator>("dco_modulator", Geometry("dco", fft_len, cp_len),
+                                    dsp::bias_from_db(bias_db));
 }
 
 dco_demodulator::sptr dco_demodulator::make(int fft_len, int cp_len, double bias_db)
 {
-    dsp::bias_from_db(bias_db);
+    dsp::bias_from_db(bias_db); // checks the range
     return demodulator<dco_demodulator>("dco_demodulator",
                                         Geometry("dco", fft_len, cp_len));
 }

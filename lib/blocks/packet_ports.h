@@ -36,9 +36,12 @@ inline pmt::pmt_t metadata_of(const modem::Header& header)
 
 inline pmt::pmt_t metadata_of(const modem::BurstFacts& facts)
 {
-    return with_items(metadata_of(facts.header),
+    pmt::pmt_t metadata = metadata_of(facts.header);
+    if (!std::isnan(facts.peak_snr_db))
+        metadata =
+            with_items(metadata, {{"peak_snr_db", pmt::from_double(facts.peak_snr_db)}});
+    return with_items(metadata,
                       {{"snr_db", pmt::from_double(facts.snr_db)},
-                       {"peak_snr_db", pmt::from_double(facts.peak_snr_db)},
                        {"level_dbfs", pmt::from_double(facts.level_dbfs)},
                        {"sample_offset", pmt::from_long(facts.sample_offset)},
                        {"clock_ppm", pmt::from_double(facts.clock_ppm)},

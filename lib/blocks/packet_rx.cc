@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/unipolar/packet_rx.h>
 
+#include "blocks/buffered_block.h"
 #include "blocks/modem_settings.h"
 #include "blocks/packet_ports.h"
 #include "blocks/radio_tags.h"
-#include "blocks/stream_input.h"
 
 #include <array>
 #include <mutex>
@@ -18,12 +18,14 @@ constexpr double live_start_s = 0.1;
 constexpr long max_live_items = 1 << 22;
 
 template <typename Sample>
-class PacketRx : public packet_rx
+class PacketRx : public BufferedBlock<packet_rx, Sample, NoStream>
 {
+    using Base = BufferedBlock<packet_rx, Sample, NoStream>;
+    using Base::d_logger, Base::detail;
+
 public:
     explicit PacketRx(const rx_settings& given)
-        : packet_rx("packet_rx", one_stream<Sample>(), io_signature::make(0, 0, 0)),
-          d_waveform(waveform_of(given)),
+        : d_waveform(waveform_of(given)),
           d_receiver(
               d_waveform, [this](const modem::Packet& packet) { deliver(packet); },
               given.threads),
@@ -63,15 +65,14 @@ public:
     }
     std::string refusal() const override { return shared(d_counts.refusals.reason); }
     std::uint64_t packets_dropped() const override { return d_ports.packets_dropped; }
-    std::uint64_t overflows() const override { return d_overflows; }
+    std::uint64_t overflows() const override { return d_radio.overflows; }
 
     bool start() override
     {
-        set_relative_rate(1, 1);
-        d_input.restart();
-        d_radio.restart(d_pushed);
+        this->set_relative_rate(1, 1);
+        d_radio.restart();
         d_started = std::chrono::steady_clock::now();
-        return true;
+        return Base::start();
     }
 
     bool stop() override
@@ -84,51 +85,59 @@ public:
         return true;
     }
 
-    void forecast(int, gr_vector_int& required) override
+    /// With the item that is held back, the block is called again for a late packet.
+    void forecast(int space, gr_vector_int& required) override
     {
-        // With the item that is held back, we are called again for a packet that comes
-        // late.
-        required[0] = d_receiver.decoders().is_busy() ? 1 : d_input.required();
+        Base::forecast(space, required);
+        required[0] = d_receiver.decoders().is_busy() ? 1 : required[0];
     }
 
-    int general_work(int, gr_vector_int& available, gr_vector_const_void_star& inputs,
-                     gr_vector_void_star&) override
+    int general_work(int space, gr_vector_int& available,
+                     gr_vector_const_void_star& inputs,
+                     gr_vector_void_star& outputs) override
     {
-        note_pace(nitems_read(0) + available[0]);
-        const auto fresh = d_input.take(std::min<int>(available[0], buffer_items));
-        if (fresh.count == 0)
-            d_receiver.decoders().collect(std::chrono::milliseconds(1));
-        get_tags_in_window(d_tags, 0, fresh.first, fresh.first + fresh.count);
-        for (const tag_t& tag : d_tags)
-            d_overflows +=
-                d_radio.add(tag, d_pushed + (tag.offset - nitems_read(0) - fresh.first));
-        d_pushed += fresh.count;
-
+        const std::int64_t before = d_radio.samples;
+        note_pace(this->nitems_read(0) + available[0]);
+        available[0] = std::min<int>(available[0], buffer_items);
         d_receiver.settings = shared(d_settings);
         d_receiver.requests.points = d_ports.wants_points();
         d_receiver.requests.response = d_channel.connected();
-        d_receiver.push(static_cast<const Sample*>(inputs[0]) + fresh.first, fresh.count);
-        if (fresh.last)
-            d_receiver.flush();
+        Base::general_work(space, available, inputs, outputs);
+        if (d_radio.samples == before)
+            d_receiver.decoders().collect(std::chrono::milliseconds(1));
         share_counts();
-        if (fresh.last) {
-            d_ports.drain();
-            d_channel.drain();
-            d_profiles.drain();
-        }
-        d_input.consume(fresh.last);
         return 0;
     }
 
 private:
-    /// The automatic effort needs room in which to notice that it is behind.
+    void on_tag(const tag_t& tag) override { d_radio.add(tag); }
+
+    void push(const Sample* samples, int count) override
+    {
+        d_radio.samples += count;
+        d_receiver.push(samples, count);
+    }
+
+    void finish() override
+    {
+        d_receiver.flush();
+        d_ports.drain();
+        d_channel.drain();
+        d_profiles.drain();
+    }
+
+    /// With GNU Radio's default buffer, waking threads costs more than receiving does,
+    /// and the automatic effort has no room in which to notice that it is behind. A block
+    /// can ask for an input buffer only through its rate, which the scheduler reads
+    /// before start(). There the rate must go back to 1, or short input would be held
+    /// back.
     void ask_for_input_buffer()
     {
         const double wanted = live_buffer_s * shared(d_setup)[0].value_or(INFINITY);
-        ask_for_long_input_buffer(
-            *this, shared(d_settings.effort) == dsp::Effort::automatic
-                       ? dsp::bounded(wanted, 4 * buffer_items, max_live_items)
-                       : buffer_items);
+        const long items = shared(d_settings.effort) == dsp::Effort::automatic
+                               ? dsp::bounded(wanted, 4 * buffer_items, max_live_items)
+                               : buffer_items;
+        this->set_relative_rate(1, items / 2);
     }
 
     /// A source that outruns its sample rate is not live: it waits for us, and loses
@@ -217,7 +226,7 @@ private:
         d_ports.publish(metadata, packet.ok, packet.payload, packet.details.points,
                         {{"packets_by_carrier",
                           pmt::from_uint64(d_receiver.counts().packets_by_carrier)},
-                         {"overflows", pmt::from_uint64(d_overflows)}});
+                         {"overflows", pmt::from_uint64(d_radio.overflows)}});
     }
 
     void log_error(std::exception_ptr error)
@@ -231,19 +240,15 @@ private:
 
     modem::Waveform d_waveform;
     modem::Receiver d_receiver;
-    StreamInput d_input{*this};
     RadioTags d_radio;
-    std::int64_t d_pushed = 0;
     std::chrono::steady_clock::time_point d_started;
     bool d_source_waits = false;
-    std::vector<tag_t> d_tags;
     PacketPorts d_ports{*this, d_logger};
     PacedPort d_channel{*this, "channel", PacketPorts::display_backlog},
         d_profiles{*this, "profile", PacketPorts::display_backlog};
-    std::atomic<std::uint64_t> d_overflows{0};
     std::uint64_t d_profile_measurements = 0, d_errors = 0;
 
-    /// It guards what follows, which other threads read or write.
+    /// The mutex guards what follows, which other threads read or write.
     mutable std::mutex d_mutex;
     rx_settings d_given;
     modem::DecodeSettings d_settings;
@@ -257,8 +262,8 @@ private:
 packet_rx::sptr packet_rx::make(const rx_settings& settings)
 {
     if (settings.baseband)
-        return gnuradio::make_block_sptr<PacketRx<float>>(settings);
-    return gnuradio::make_block_sptr<PacketRx<dsp::Complex>>(settings);
+        return make_block<PacketRx<float>>("packet_rx", settings);
+    return make_block<PacketRx<dsp::Complex>>("packet_rx", settings);
 }
 
 packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,

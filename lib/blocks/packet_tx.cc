@@ -2,13 +2,10 @@
 #include <gnuradio/unipolar/packet_tx.h>
 
 #include "blocks/modem_settings.h"
-#include "blocks/pdu_queue.h"
-#include "blocks/stream_input.h"
-#include "blocks/uhd_tags.h"
+#include "blocks/pdu_source.h"
 #include "modem/plan/modes.h"
 #include "modem/self_test.h"
 
-#include <atomic>
 #include <mutex>
 
 namespace gr::unipolar {
@@ -16,6 +13,11 @@ namespace {
 
 /// In continuous mode, silence goes out in runs this short, to keep latency low.
 constexpr int silence_run = 1024;
+
+pmt::pmt_t item(const pmt::pmt_t& metadata, const char* key)
+{
+    return pmt::dict_ref(metadata, pmt::mp(key), pmt::PMT_NIL);
+}
 
 /// A receiver's metadata gives a packet's mode together with that mode's scheme,
 /// modulation and code. Such a mode tells how the packet arrived, and not how to send it
@@ -25,23 +27,20 @@ bool is_reported_mode(double number, const pmt::pmt_t& metadata)
     if (!(number >= 0 && number < modem::modes().size()))
         return false;
     const modem::Mode& mode = modem::modes()[number];
-    int matches = 0;
-    for_each_item(metadata, [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
-        for (const auto& [name, word] : {std::pair("scheme", mode.scheme),
-                                         {"modulation", mode.modulation},
-                                         {"fec", mode.fec}})
-            matches += key == pmt::mp(name) && value == pmt::mp(word);
-    });
-    return matches == 3;
+    return item(metadata, "scheme") == pmt::mp(mode.scheme) &&
+           item(metadata, "modulation") == pmt::mp(mode.modulation) &&
+           item(metadata, "fec") == pmt::mp(mode.fec);
 }
 
 template <typename Sample>
-class PacketTx : public packet_tx
+class PacketTx : public PduSource<packet_tx, Sample>
 {
+    using Base = PduSource<packet_tx, Sample>;
+    using Base::d_logger;
+
 public:
     explicit PacketTx(const tx_settings& given)
-        : packet_tx("packet_tx", io_signature::make(0, 0, 0), one_stream<Sample>()),
-          d_waveform(waveform_of(given)), d_pulse(pulse_of(given)), d_planner(d_waveform),
+        : d_waveform(waveform_of(given)), d_pulse(pulse_of(given)), d_planner(d_waveform),
           d_given(checked(given)), d_continuous(given.continuous),
           d_transmitter(d_waveform, d_pulse, given.padding)
     {
@@ -50,53 +49,30 @@ public:
         // Room for whole bursts, so that a radio is not left waiting in the middle of
         // one. In continuous mode it would fill with silence, and only add latency.
         if (!d_continuous)
-            set_min_output_buffer(0, buffer_items);
+            this->set_min_output_buffer(0, buffer_items);
     }
 
-    std::uint64_t packets_sent() const override { return d_sent; }
-    std::uint64_t packets_dropped() const override { return d_queue.dropped(); }
-    double latest_tx_time() const override { return d_queue.latest_tx_time(); }
+    double latest_tx_time() const override { return this->d_latest_tx_time; }
 
     std::vector<gr_complex> modulate(const pmt::pmt_t& pdu) override
     {
-        std::vector<Sample> burst;
-        d_queue.enqueue(pdu);
-        d_queue.take([&](auto* payload, std::size_t size, const pmt::pmt_t& metadata) {
-            const gr::thread::scoped_lock lock(d_setlock);
-            d_transmitter.load(payload, size, settings_for(metadata));
-            burst.resize(d_transmitter.remaining());
-            d_transmitter.read(burst.data(), burst.size());
-            ++d_sent;
-        });
+        this->enqueue(pdu);
+        this->d_sent += this->load_next();
+        std::vector<Sample> burst(std::exchange(this->d_packet, {}).items);
+        if (!burst.empty())
+            read(burst.data(), burst.size());
         return {burst.begin(), burst.end()};
     }
-    void count_dropped(const std::string& reason) override
-    {
-        d_queue.drop(reason.c_str());
-    }
+    void count_dropped(const std::string& reason) override { this->drop(reason); }
 
-    bool stop() override
-    {
-        d_queue.stop();
-        return true;
-    }
-
-    int general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
+    int general_work(int space, gr_vector_int& available,
+                     gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
-        auto* out = static_cast<Sample*>(outputs[0]);
-        int made = 0;
-        while (made < space && (d_transmitter.remaining() > 0 || start_burst(made))) {
-            const int count = std::min(space - made, d_transmitter.remaining());
-            d_transmitter.read(out + made, count);
-            made += count;
-            if (d_transmitter.remaining() == 0) {
-                tag(made - 1, d_end_key, pmt::PMT_T);
-                ++d_sent;
-            }
-        }
-        if (!d_queue.is_drained(made == 0) && made == 0 && d_continuous)
-            std::fill_n(out, made = std::min(space, silence_run), Sample());
+        int made = Base::general_work(space, available, inputs, outputs);
+        if (made == 0 && d_continuous && !this->finished())
+            std::fill_n(static_cast<Sample*>(outputs[0]),
+                        made = std::min(space, silence_run), Sample());
         return made;
     }
 
@@ -109,7 +85,7 @@ private:
         tx_settings given = d_given;
         edit(given);
         warn_if_without_effect(name, checked(given));
-        const gr::thread::scoped_lock lock(d_setlock);
+        const gr::thread::scoped_lock lock(this->d_setlock);
         d_given = std::move(given);
     }
 
@@ -134,35 +110,26 @@ private:
             warn(d_logger, "the margin has no effect until a profile is set");
     }
 
-    bool start_burst(int index)
+    typename Base::Packet load(const std::uint8_t* payload, std::size_t size,
+                               const pmt::pmt_t& metadata) override
     {
-        return d_queue.take(
-            [&](auto* payload, std::size_t size, const pmt::pmt_t& metadata) {
-                const gr::thread::scoped_lock lock(d_setlock);
-                d_transmitter.load(payload, size, settings_for(metadata));
-                tag(index, d_length_key, pmt::from_long(d_transmitter.remaining()));
-                tag(index, d_start_key, pmt::PMT_T);
-                d_queue.tag(nitems_written(0) + index, metadata);
-            });
+        d_transmitter.load(payload, size, settings_for(metadata));
+        const int length = d_transmitter.remaining();
+        return {length,
+                {{pmt::mp("packet_len"), pmt::from_long(length)},
+                 {pmt::mp("tx_sob"), pmt::PMT_T}},
+                {{pmt::mp("tx_eob"), pmt::PMT_T}}};
     }
+
+    void read(Sample* out, int count) override { d_transmitter.read(out, count); }
 
     /// A PDU may name a mode, a profile and a margin, in place of the block's. Other
     /// programs use the same keys, so a value that is no valid setting is only a tag.
     modem::BurstSettings settings_for(const pmt::pmt_t& metadata)
     {
-        std::optional<double> mode, own_mode, margin_db;
-        std::vector<float> profile_db;
-        for_each_item(metadata, [&](const pmt::pmt_t& key, const pmt::pmt_t& value) {
-            if (key == d_mode_key)
-                mode = as_number(value);
-            else if (key == d_own_mode_key)
-                own_mode = as_number(value);
-            else if (key == d_margin_key)
-                margin_db = as_number(value);
-            else if (key == d_profile_key && pmt::is_f32vector(value))
-                profile_db = pmt::f32vector_elements(value);
-        });
-        if (own_mode || (mode && is_reported_mode(*mode, metadata)))
+        std::optional<double> mode = as_number(item(metadata, "mode"));
+        if (const auto own_mode = as_number(item(metadata, "unipolar_mode"));
+            own_mode || (mode && is_reported_mode(*mode, metadata)))
             mode = own_mode;
         tx_settings given = d_given;
         const auto adopt = [&](auto edit) {
@@ -181,37 +148,26 @@ private:
                                   own.mode = *mode;
                                   own.profile.clear();
                               });
-        if (margin_db)
+        if (const auto margin_db = as_number(item(metadata, "margin")))
             adopt([&](auto& own) { own.margin = *margin_db; });
-        if (!profile_db.empty())
+        if (const pmt::pmt_t profile = item(metadata, "profile");
+            pmt::is_f32vector(profile) && pmt::length(profile) > 0)
             adopt([&](auto& own) {
-                own.profile = profile_db;
+                own.profile = pmt::f32vector_elements(profile);
                 own.mode = has_mode ? own.mode : std::nullopt;
             });
         return burst_settings_of(given);
     }
 
-    void tag(int index, const pmt::pmt_t& key, const pmt::pmt_t& value)
-    {
-        add_item_tag(0, nitems_written(0) + index, key, value);
-    }
-
-    const pmt::pmt_t d_length_key = pmt::mp("packet_len"),
-                     d_start_key = pmt::mp("tx_sob"), d_end_key = pmt::mp("tx_eob"),
-                     d_mode_key = pmt::mp("mode"), d_profile_key = pmt::mp("profile"),
-                     d_margin_key = pmt::mp("margin"),
-                     d_own_mode_key = pmt::mp("unipolar_mode");
     modem::Waveform d_waveform;
     dsp::Pulse d_pulse;
-    /// It checks a PDU's own settings before they are taken.
+    /// The planner checks a PDU's own settings before they are taken.
     modem::BurstPlanner d_planner;
     /// A setter reads d_given under this mutex, and writes it under d_setlock too.
     std::mutex d_setter_mutex;
     tx_settings d_given;
     bool d_continuous;
     modem::Transmitter d_transmitter;
-    PduQueue d_queue{*this, d_logger};
-    std::atomic<std::uint64_t> d_sent{0};
 };
 
 } // namespace
@@ -219,8 +175,8 @@ private:
 packet_tx::sptr packet_tx::make(const tx_settings& settings)
 {
     if (settings.baseband)
-        return gnuradio::make_block_sptr<PacketTx<float>>(settings);
-    return gnuradio::make_block_sptr<PacketTx<dsp::Complex>>(settings);
+        return make_block<PacketTx<float>>("packet_tx", settings);
+    return make_block<PacketTx<dsp::Complex>>("packet_tx", settings);
 }
 
 packet_tx::sptr

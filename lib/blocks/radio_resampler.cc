@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/radio_resampler.h"
 
+#include <gnuradio/unipolar/block_base.h>
+
 #include "blocks/buffered_block.h"
 #include "dsp/resampler.h"
 
@@ -9,12 +11,12 @@ namespace {
 
 using dsp::Complex;
 
-class RadioResampler : public BufferedBlock<gr::block, Complex, Complex>
+class RadioResampler : public BufferedBlock<block_base<gr::block>, Complex, Complex>
 {
 public:
     RadioResampler(double in_rate_hz, double out_rate_hz)
-        : BufferedBlock("radio_resampler"), d_in_rate_hz(in_rate_hz),
-          d_out_rate_hz(out_rate_hz), d_resampler(in_rate_hz, out_rate_hz)
+        : d_in_rate_hz(in_rate_hz), d_out_rate_hz(out_rate_hz),
+          d_resampler(in_rate_hz, out_rate_hz)
     {
     }
 
@@ -52,7 +54,7 @@ private:
 
 gr::block_sptr make_radio_resampler(double in_rate_hz, double out_rate_hz)
 {
-    return gnuradio::make_block_sptr<RadioResampler>(in_rate_hz, out_rate_hz);
+    return make_block<RadioResampler>("radio_resampler", in_rate_hz, out_rate_hz);
 }
 
 } // namespace gr::unipolar

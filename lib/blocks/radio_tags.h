@@ -2,7 +2,6 @@
 #pragma once
 
 #include "blocks/packet_ports.h"
-#include "blocks/uhd_tags.h"
 
 #include <gnuradio/tags.h>
 
@@ -15,12 +14,17 @@ namespace gr::unipolar {
 class RadioTags
 {
 public:
-    /// The stream starts again at `sample`, and nothing is known of it.
-    void restart(std::int64_t sample) { state_at(sample).is_timed = false; }
+    /// The samples so far, which the block counts. The next tag belongs to the next
+    /// sample.
+    std::int64_t samples = 0;
+    /// The gaps in the stream so far. A retune brings fresh tags too, but no jump in
+    /// time.
+    std::atomic<std::uint64_t> overflows{0};
 
-    /// `sample` is the tag's place among all that were pushed. Returns true if samples
-    /// are missing there. A retune brings fresh tags too, but no jump in time.
-    bool add(const tag_t& tag, std::int64_t sample)
+    /// The stream starts again, and its time is unknown.
+    void restart() { latest().is_timed = false; }
+
+    void add(const tag_t& tag)
     {
         static const pmt::pmt_t time_key = pmt::mp("rx_time"),
                                 rate_key = pmt::mp("rx_rate"),
@@ -30,17 +34,16 @@ public:
         if (tag.key == rate_key)
             d_rate = as_number(tag.value).value_or(NAN);
         if (tag.key == freq_key)
-            state_at(sample).freq = as_number(tag.value).value_or(NAN);
+            latest().freq = as_number(tag.value).value_or(NAN);
         const pmt::pmt_t time = tag.key == time_key ? as_time(tag.value) : pmt::pmt_t();
         if (!time)
-            return false;
-        State& state = state_at(sample);
+            return;
+        State& state = latest();
         const long double seconds = seconds_of(time);
-        const bool is_gap = !std::exchange(d_clock_was_set, false) && state.is_timed &&
-                            std::abs((seconds - state.seconds) * d_rate -
-                                     (sample - state.timed_sample)) > 0.5;
-        state = {sample, sample, seconds, state.freq, true};
-        return is_gap;
+        overflows += !std::exchange(d_clock_was_set, false) && state.is_timed &&
+                     std::abs((seconds - state.seconds) * d_rate -
+                              (samples - state.timed_sample)) > 0.5;
+        state = {samples, samples, seconds, state.freq, true};
     }
 
     /// Adds the time and the frequency of `sample`, as far as they are known. Behind a
@@ -68,10 +71,10 @@ private:
         bool is_timed = false;
     };
 
-    State& state_at(std::int64_t sample)
+    State& latest()
     {
-        if (d_states.back().first != sample)
-            d_states.emplace_back(d_states.back()).first = sample;
+        if (d_states.back().first != samples)
+            d_states.emplace_back(d_states.back()).first = samples;
         if (d_states.size() > max_states)
             d_states.pop_front();
         return d_states.back();

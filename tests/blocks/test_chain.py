@@ -164,3 +164,60 @@ def test_the_tags_are_as_documented():
     assert len(chips.data()) == 544 * tags["unipolar_burst"]["symbols"]
     page = (helpers.ROOT / "docs/chain.md").read_text()
     assert [key for key in (*tags, *tags["unipolar_burst"]) if f"`{key}`" not in page] == []
+
+
+def logged(flowgraph, capfd):
+    helpers.run_to_end(flowgraph)
+    return "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("block", "item", "tag"),
+    [
+        ("packet_decoder", 1j, "unipolar_burst"),
+        ("burst_framer", 1.0, "unipolar_burst"),
+        ("equalizer", 1.0, "frame_start"),
+    ],
+)
+def test_a_block_that_needs_a_tag_says_when_it_gets_none(capfd, block, item, tag):
+    flowgraph, outputs = gr.top_block(), [blocks.null_sink(4)] * (block != "packet_decoder")
+    flowgraph.connect(helpers.source_of(np.full(9000, item)), getattr(unipolar, block)(), *outputs)
+    assert f"no {tag} tag" in logged(flowgraph, capfd)
+
+
+@pytest.mark.parametrize(
+    ("cp_len", "dropped", "words"),
+    [(32, 5, "more chips came"), (8, 5, "only 528 of its 544 chips"), (16, 0, "")],
+)
+def test_a_symbol_of_another_length_is_counted_and_named(capfd, cp_len, dropped, words):
+    flowgraph, row = gr.top_block(), chains.sender()
+    row[2] = unipolar.flip_framer(256, cp_len)
+    flowgraph.connect(*row, blocks.null_sink(8))
+    for _ in range(5):
+        unipolar.pdu.send(row[0], b"short")
+    unipolar.pdu.finish(row[0])
+    said = logged(flowgraph, capfd)
+    assert (row[3].packets_dropped(), said.count("must give 544 for each symbol")) == (dropped,) * 2
+    assert words in said
+
+
+def test_the_decoder_names_a_demodulator_of_another_scheme_and_counts_each_packet_once(
+    random, capfd
+):
+    row = chains.receiver("aco")
+    row[-2] = unipolar.dco_demodulator()
+    heard_by_chain(transmit(payloads(random, 3, 100), scheme="aco"), row)
+    assert "".join(capfd.readouterr()).count("more subcarriers came") == row[-1].packets_bad() == 3
+
+
+@pytest.mark.parametrize("interferer", ["none", "tone"])
+def test_a_lone_burst_comes_out_of_the_interference_filter(random, interferer):
+    transmitter, row, flowgraph = unipolar.packet_tx(), chains.receiver(), gr.top_block()
+    channel = unipolar.radio_channel(delay_chips=0.4, interferer=interferer)
+    flowgraph.connect(transmitter, channel, unipolar.interference_filter(), *row)
+    flowgraph.start()
+    for count, size in enumerate((500, 1, 77, 3000), 1):
+        unipolar.pdu.send(transmitter, random.bytes(size))
+        helpers.wait_until(lambda count=count: row[-1].packets_ok() == count)
+    flowgraph.stop()
+    flowgraph.wait()

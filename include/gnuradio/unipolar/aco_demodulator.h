@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// One ACO-OFDM symbol to its N/4 subcarriers, with the clipping's halving undone.
 struct UNIPOLAR_API aco_demodulator : block_base<aco_demodulator> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len);
 };
 

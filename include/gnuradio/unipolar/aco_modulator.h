@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// N/4 complex subcarriers to one clipped ACO-OFDM symbol with its prefix.
 struct UNIPOLAR_API aco_modulator : block_base<aco_modulator> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len);
 };
 

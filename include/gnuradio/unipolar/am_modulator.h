@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// Chips to complex samples: pulse, level, and a carrier in cycles per sample. No delay.
 struct UNIPOLAR_API am_modulator : block_base<am_modulator> {
-    using block_base::block_base;
     static sptr make(int sps = 2, double level = 0.14, const std::string& pulse = "rrc",
                      double carrier = 0, double predistort = 1);
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/sync_block.h>
+#include <gnuradio/block.h>
 #include <gnuradio/unipolar/api.h>
 
 #include <cstdint>
@@ -15,10 +15,9 @@ namespace gr::unipolar {
 ///
 /// The build makes a block's Python binding from its header. The arguments of make()
 /// become keywords, and the comment on a method becomes its docstring.
-template <typename Block, typename Kind = gr::block>
-struct UNIPOLAR_API block_base : Kind {
+template <typename Block>
+struct UNIPOLAR_API block_base : virtual gr::block {
     using sptr = std::shared_ptr<Block>;
-    using Kind::Kind;
 };
 
 } // namespace gr::unipolar

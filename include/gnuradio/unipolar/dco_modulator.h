@@ -8,10 +8,9 @@ namespace gr::unipolar {
 /// N/2 - 1 complex subcarriers to one biased and clipped DCO-OFDM symbol with its prefix.
 /// The bias is k sigma_x, where bias_db = 10 log10(1 + k^2).
 struct UNIPOLAR_API dco_modulator : block_base<dco_modulator> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, double bias_db = 10);
 
-    /// It applies from the next symbol on.
+    /// The change applies from the next symbol on.
     virtual void set_bias_db(double bias_db) = 0;
 };
 

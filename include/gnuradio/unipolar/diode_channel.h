@@ -7,8 +7,6 @@ namespace gr::unipolar {
 
 /// A simulated detector diode, from a carrier's complex samples to its real output.
 struct UNIPOLAR_API diode_channel : block_base<diode_channel> {
-    using block_base::block_base;
-
     /// `peak` is the sender's amplitude. The video bandwidth is in chip rates, or 0.
     static sptr make(double peak_snr_db = 40, double knee = 10, int sps = 2,
                      double video_bandwidth = 0, double peak = 0.7, long seed = 1);

@@ -8,7 +8,6 @@ namespace gr::unipolar {
 /// Complex samples to chips: matched filter, then magnitude. No delay, and no timing
 /// recovery: behind a radio, use frame_synchronizer and then this with sps = 1.
 struct UNIPOLAR_API envelope_detector : block_base<envelope_detector> {
-    using block_base::block_base;
     static sptr make(int sps = 2, double gain = 1);
 
     /// The factor on the magnitude.

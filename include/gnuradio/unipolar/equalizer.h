@@ -8,7 +8,6 @@ namespace gr::unipolar {
 /// Takes frame_synchronizer's frames after detection, fits the channel to their training,
 /// and gives their symbols at the transmitter's scale.
 struct UNIPOLAR_API equalizer : block_base<equalizer> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, int symbols = 8,
                      const std::string& scheme = "flip", bool tracking = true);
 

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// N bipolar floats to a positive and a flipped negative subframe, each with its prefix.
 struct UNIPOLAR_API flip_framer : block_base<flip_framer> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len);
 };
 

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// The N floats of a bipolar OFDM symbol to its N/2 - 1 complex subcarriers.
 struct UNIPOLAR_API hermitian_demodulator : block_base<hermitian_demodulator> {
-    using block_base::block_base;
     static sptr make(int fft_len);
 };
 

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// N/2 - 1 complex subcarriers to the N floats of a real, bipolar OFDM symbol.
 struct UNIPOLAR_API hermitian_modulator : block_base<hermitian_modulator> {
-    using block_base::block_base;
     static sptr make(int fft_len);
 };
 

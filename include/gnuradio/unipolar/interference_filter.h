@@ -8,7 +8,6 @@ namespace gr::unipolar {
 /// Removes narrowband interference and noise pulses, and spares our own carrier. No
 /// delay.
 struct UNIPOLAR_API interference_filter : block_base<interference_filter> {
-    using block_base::block_base;
     static sptr make(int sps = 2, bool enabled = true);
 
     /// While it is disabled, the block passes its input on unchanged.

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// Cleans each pair of chips with what soft decisions on the subcarriers say of its sign.
 struct UNIPOLAR_API iterative_combiner : block_base<iterative_combiner> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, const std::string& modulation = "16qam",
                      const std::string& scheme = "flip");
 

@@ -8,13 +8,12 @@ namespace gr::unipolar {
 /// The chips of a layered scheme to its subcarriers. It decides and cancels each layer in
 /// turn.
 struct UNIPOLAR_API layered_demodulator : block_base<layered_demodulator> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, const std::string& scheme = "laco",
                      std::optional<int> layers = {},
                      const std::string& modulation = "16qam",
                      const std::string& combiner = "iterative");
 
-    /// It applies from the next symbol on.
+    /// The change applies from the next symbol on.
     virtual void set_combiner(const std::string& combiner) = 0;
 };
 

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// Subcarriers to the chips of layered ACO ("laco") or of enhanced unipolar OFDM ("eu").
 struct UNIPOLAR_API layered_modulator : block_base<layered_modulator> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, const std::string& scheme = "laco",
                      std::optional<int> layers = {});
 };

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// Replaces each pair of chips by the posterior mean of its value.
 struct UNIPOLAR_API mmse_combiner : block_base<mmse_combiner> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, const std::string& scheme = "flip");
 };
 

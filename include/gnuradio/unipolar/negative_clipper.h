@@ -6,8 +6,7 @@
 namespace gr::unipolar {
 
 /// The paper's first noise filter: max(y, 0).
-struct UNIPOLAR_API negative_clipper : block_base<negative_clipper, gr::sync_block> {
-    using block_base::block_base;
+struct UNIPOLAR_API negative_clipper : block_base<negative_clipper> {
     static sptr make(bool enabled = true);
 
     /// While it is disabled, the block passes its input on unchanged.

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// Turns each packet's subcarriers into a PDU on the port "pdus", if its CRC matches.
 struct UNIPOLAR_API packet_decoder : block_base<packet_decoder> {
-    using block_base::block_base;
     static sptr make(int fft_len = 256, int cp_len = 16,
                      const std::string& scheme = "flip");
 

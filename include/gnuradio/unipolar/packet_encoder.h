@@ -9,18 +9,17 @@ namespace gr::unipolar {
 /// Scrambles, codes and maps each PDU on the port "pdus" to the subcarriers of whole
 /// symbols.
 struct UNIPOLAR_API packet_encoder : block_base<packet_encoder> {
-    using block_base::block_base;
     static sptr make(int fft_len = 256, int cp_len = 16,
                      const std::string& scheme = "flip",
                      const std::string& modulation = "16qam",
                      const std::string& fec = tx_settings().fec,
                      std::optional<double> bias = {});
 
-    /// It applies from the next packet on.
+    /// The change applies from the next packet on.
     virtual void set_modulation(const std::string& modulation) = 0;
-    /// It applies from the next packet on.
+    /// The change applies from the next packet on.
     virtual void set_fec(const std::string& fec) = 0;
-    /// It applies from the next packet on.
+    /// The change applies from the next packet on.
     virtual void set_bias(std::optional<double> bias) = 0;
 
     /// Packets whose last subcarrier has gone out.

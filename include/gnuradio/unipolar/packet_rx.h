@@ -8,7 +8,6 @@ namespace gr::unipolar {
 
 /// The whole receiver: a PDU on the port "pdus" for each packet whose CRC matches.
 struct UNIPOLAR_API packet_rx : block_base<packet_rx>, rx_setters {
-    using block_base::block_base;
     using pair_function = unipolar::pair_function;
 
     static sptr make(const rx_settings& settings);

@@ -8,7 +8,6 @@ namespace gr::unipolar {
 
 /// The whole transmitter: one burst of samples for each PDU on the port "pdus".
 struct UNIPOLAR_API packet_tx : block_base<packet_tx>, tx_setters {
-    using block_base::block_base;
     using headroom_t = number_or_word;
 
     static sptr make(const tx_settings& settings);

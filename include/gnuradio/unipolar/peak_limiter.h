@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// Holds the magnitude of samples to `peak`, without widening their spectrum. No delay.
 struct UNIPOLAR_API peak_limiter : block_base<peak_limiter> {
-    using block_base::block_base;
     static sptr make(double peak = 0.7, int sps = 2);
 
     /// The largest magnitude that comes out.

@@ -8,8 +8,6 @@ namespace gr::unipolar {
 /// A simulated radio path: compression, delay, echoes, fading, clock and carrier offsets,
 /// phase noise, an interferer, and complex noise.
 struct UNIPOLAR_API radio_channel : block_base<radio_channel> {
-    using block_base::block_base;
-
     /// Each echo is {dB, delay in chips, degrees}. `signal_power` is a burst's mean
     /// power.
     static sptr make(double snr_db = 30, int sps = 2, double delay_chips = 0,

@@ -7,7 +7,6 @@ namespace gr::unipolar {
 
 /// Two subframes to N bipolar floats: drops the prefixes, and gives y1 - y2.
 struct UNIPOLAR_API subframe_recombiner : block_base<subframe_recombiner> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len);
 };
 

@@ -8,7 +8,6 @@ namespace gr::unipolar {
 /// The paper's second noise filter: zeroes the chip of a pair that loses by more than the
 /// threshold. With no threshold, it uses the paper's optimum for the noise that it sees.
 struct UNIPOLAR_API threshold_detector : block_base<threshold_detector> {
-    using block_base::block_base;
     static sptr make(int fft_len, int cp_len, std::optional<double> threshold = {},
                      const std::string& scheme = "flip", bool enabled = true);
 

@@ -28,7 +28,9 @@ bool has_foreign_power(const Workspace& work)
 
 BurstFacts::BurstFacts(const CapturedBurst& burst, const TimingEstimate& timing)
     : header(burst.header), drive(peak_drive(header, {})), snr_db(burst.snr_db),
-      peak_snr_db(snr_db + peak_to_training_db(header.geometry, drive)),
+      peak_snr_db(disclaims_peak(header)
+                      ? NAN
+                      : snr_db + peak_to_training_db(header.geometry, drive)),
       level_dbfs(dsp::decibels(burst.channel.signal_power)),
       clock_ppm(-1e6 * timing.clock.drift()),
       carrier_offset(timing.cycles_per_sample * burst.waveform.sps),
@@ -112,13 +114,21 @@ Packet Decoder::measured_packet(const Requests& requests)
 std::pair<BurstFacts, const dsp::LayerCanceller&>
 Decoder::equalize(const CapturedBurst& burst, const DecodeSettings& settings)
 {
+    d_burst = &burst;
     start(burst, settings);
     // With no CRC to fall back on, the detector that read the header has the payload too.
     d_work->front_end.set_detector(burst.detector);
     d_work->detect_weighted();
+    Payload& payload = d_work->payload;
+    payload.equalize();
+    // Only decisions show a limiter, so a burst that may have met one is decoded.
+    const bool needs_decisions = lacks_peaks(payload),
+               is_decoded = needs_decisions && d_work->decode();
     BurstFacts facts(burst, d_reader.timing);
-    describe(facts, false);
-    return {facts, d_work->payload.equalize()};
+    describe(facts, is_decoded);
+    if (needs_decisions && !is_decoded)
+        facts.peak_snr_db = NAN;
+    return {facts, needs_decisions ? payload.equalize() : payload.equalized()};
 }
 
 void Decoder::start(const CapturedBurst& burst, const DecodeSettings& settings)
@@ -138,9 +148,8 @@ void Decoder::describe(BurstFacts& facts, bool is_decoded)
     facts.snr_db = snr.training_db + (is_decoded && !facts.interference
                                           ? snr.burst_gain_db
                                           : std::min(snr.burst_gain_db, 0.0F));
-    const dsp::Limits limits =
-        is_decoded && may_be_clipped(payload) ? find_limits(payload) : dsp::Limits{};
-    const Drive drive = facts.drive = peak_drive(payload.header(), limits);
+    const float stated_headroom = facts.drive.headroom;
+    const Drive drive = facts.drive = is_decoded ? heard_drive(payload) : facts.drive;
     facts.peak_snr_db = snr.training_db + peak_to_training_db(payload.geometry(), drive);
     if (d_reader.is_baseband()) {
         const dsp::Channel channel = is_decoded && snr.training_db < rough_baseband_db &&
@@ -151,6 +160,11 @@ void Decoder::describe(BurstFacts& facts, bool is_decoded)
             baseband_snrs_db(payload, drive, channel,
                              d_work->front_end.snr_db(channel, payload.geometry()));
     }
+    if (drive.headroom == stated_headroom && disclaims_peak(facts.header))
+        facts.peak_snr_db = NAN;
+    if (drive.headroom < stated_headroom && !d_reader.is_baseband() &&
+        !facts.interference && payload.detection.channel.taps.size() == 1)
+        facts.peak_snr_db = peak_snr_of_samples_db(*d_burst, facts, snr.training_db);
     facts.detector = d_work->front_end.detector();
 }
 

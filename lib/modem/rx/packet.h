@@ -18,7 +18,8 @@ struct BurstFacts {
     /// Where the burst's lead starts in the stream, and the length from there to the end
     /// of its tail.
     std::int64_t sample_offset, sample_count;
-    /// The burst's mean power and the sender's peak power, over the noise.
+    /// The burst's mean power and the sender's peak power, over the noise. The peak's is
+    /// NaN where the header states no peak and none could be measured.
     float snr_db, peak_snr_db;
     /// The mean power of the burst's samples.
     float level_dbfs;

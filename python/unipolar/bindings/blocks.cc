@@ -5,19 +5,6 @@
 
 #include "blocks/radio_resampler.h"
 
-namespace {
-
-template <typename Block>
-auto declare(py::module& module, const char* name)
-{
-    using Base = std::conditional_t<std::is_base_of_v<gr::sync_block, Block>,
-                                    gr::sync_block, gr::block>;
-    return py::class_<Block, Base, std::shared_ptr<Block>>(module, name,
-                                                           py::multiple_inheritance());
-}
-
-} // namespace
-
 #include "bound_blocks.h"
 
 void bind_blocks(py::module& module)

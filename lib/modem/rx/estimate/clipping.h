@@ -7,6 +7,11 @@ namespace gr::unipolar::modem {
 
 /// True if the sender has peak control, and its header says so.
 bool states_limits(const Header& header);
+/// True if the header says that it does not know the sender's peak, as in the open chain.
+inline bool disclaims_peak(const Header& header)
+{
+    return header.version() == 2 && header.drive.headroom == 0;
+}
 /// The limits that the header states, or no limits.
 dsp::Limits stated_limits(const Header& header);
 
@@ -21,7 +26,15 @@ dsp::Limits find_limits(Payload& payload);
 /// A cheap test of whether find_limits() can tell more than the header does.
 bool may_be_clipped(const Payload& payload);
 
-/// The sender's levels. In version 1, only the clipping shows these levels.
+/// The sender's levels, as the header states them. In version 1, only the clipping shows
+/// these levels. Where neither tells the headroom, the result has plain_headroom.
 Drive peak_drive(const Header& header, dsp::Limits limits);
+
+/// A cheap test: true if no equalised chip comes near the peak that the header allows.
+bool lacks_peaks(const Payload& payload);
+
+/// The sender's levels, as a payload that has decoded shows them. A block of the user's,
+/// or an amplifier, may have held the peaks lower than the header states.
+Drive heard_drive(Payload& payload);
 
 } // namespace gr::unipolar::modem

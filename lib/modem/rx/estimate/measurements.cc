@@ -180,6 +180,27 @@ std::pair<float, float> baseband_snrs_db(const Payload& payload, Drive drive,
             sigma_db + dsp::decibels(lift * drive.peak() * drive.peak())};
 }
 
+float peak_snr_of_samples_db(const CapturedBurst& burst, const BurstFacts& facts,
+                             float training_db)
+{
+    const std::int64_t first = facts.sample_offset - burst.first_sample,
+                       end = std::min<std::int64_t>(first + facts.sample_count,
+                                                    burst.sample_count);
+    float power = 0;
+    for (std::int64_t k = std::max<std::int64_t>(first, 0); k < end; ++k)
+        power = std::max(power, std::norm(burst.samples.get()[k]));
+    // In units of the noise on a chip. A sample's noise is sqrt(sps) times as large, and
+    // lifts the largest of the samples at a limit by 2 to 2.8 standard deviations.
+    const float largest =
+        std::sqrt(power / burst.channel.signal_power * std::pow(10.0F, training_db / 10));
+    const auto without_noise_db = [&](float deviations) {
+        const float height = largest - deviations * std::sqrt(burst.waveform.sps);
+        return dsp::bounded(2 * dsp::decibels(std::max(height, 1e-3F)),
+                            facts.peak_snr_db - 3, facts.peak_snr_db + 3);
+    };
+    return dsp::bounded(facts.peak_snr_db, without_noise_db(2.8F), without_noise_db(2));
+}
+
 std::vector<dsp::Complex> channel_response(const Waveform& waveform,
                                            const dsp::Channel& channel, dsp::Pulse pulse)
 {
