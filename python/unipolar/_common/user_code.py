@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _runtime
 from .._blocks.worker import Worker
+from .errors import InputError
 
 Floats = NDArray[np.float32]
 # The form in which C++ calls a user's code: all arguments in one array, and the result in another.
@@ -23,7 +24,7 @@ _locks: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()
 _table_lock = threading.Lock()
 
 
-class UserCodeError(ValueError):
+class UserCodeError(InputError):
     """A user's combiner or scheme failed, or returned what cannot be used."""
 
 
