@@ -37,7 +37,8 @@ install(DIRECTORY python/unipolar/ DESTINATION ${package_dir}
 install(PROGRAMS ${PROJECT_BINARY_DIR}/staged/gr_unipolar TYPE BIN)
 install(DIRECTORY grc/ DESTINATION ${CMAKE_INSTALL_DATADIR}/gnuradio/grc/blocks
         FILES_MATCHING PATTERN *.yml)
-install(DIRECTORY examples/ DESTINATION ${data_dir}/examples FILES_MATCHING PATTERN *.grc PATTERN *.cc PATTERN *.txt)
+install(DIRECTORY examples/ DESTINATION ${data_dir}/examples FILES_MATCHING PATTERN *.grc PATTERN *.cc PATTERN *.txt
+        PATTERN schemes.py)
 install(DIRECTORY apps/ DESTINATION ${data_dir}/scripts USE_SOURCE_PERMISSIONS
         FILES_MATCHING PATTERN *.py PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
