@@ -10,13 +10,13 @@ from ._setup import CLEARANCE, Settings
 
 # An LO and its image can reach another carrier that is within this many sample rates.
 _NEAR_RATES = 4
-# Both ends' LOs then lie on one side of a carrier, so the receiver's goes only this part as far.
+# Beside such a carrier both ends' LOs lie on one side, so the receiver's offset is only this share.
 _RECEIVER_SHARE = 0.6
 
 
 class LoPlanner(NamedTuple):
     """`room` is the largest offset that keeps the signal inside the radio's band, and `limit`
-    the largest that a user may ask for. All are in Hz."""
+    is the largest that a user may ask for. `usual` is our default. All three are in Hz."""
 
     direction: str
     usual: float
@@ -33,7 +33,7 @@ class LoPlanner(NamedTuple):
         spacing = settings.freq - other_freq
         if 0 < abs(spacing) < _NEAR_RATES * settings.rate:
             return math.copysign(offset * (1 if is_tx else _RECEIVER_SHARE), spacing)
-        # The two ends go opposite ways, so neither's leakage meets the other's image.
+        # The two ends go opposite ways, so one end's leakage never meets the other end's image.
         return offset if is_tx else -offset
 
     def place(self, settings: Settings, other_freq: float, move: Callable[[float], float]) -> float:

@@ -26,7 +26,7 @@ _REPORT_TIMEOUT_S = 1.0
 _CLOCK_POLL_S = 0.1
 # A burst that is still not handed over this long after a stop is cut. A lock() ends sooner.
 _CUT_S = 1.5
-# A report this far past a burst's end is about a later burst, since every burst is twice as long.
+# Under half of the shortest burst. A report this far past a burst's end is about a later burst.
 _HALF_BURST_SAMPLES = 500
 # A stream is given another burst while fewer samples than this wait to go into it.
 _STREAM_AHEAD_SAMPLES = 1 << 17

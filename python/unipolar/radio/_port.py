@@ -53,12 +53,12 @@ class Port(ABC):
     """`usrp` is the gr-uhd or gr-soapy block. `radio` is the open USRP behind usrp_tx or usrp_rx.
 
     configure() sets `rate`, which is the modem's, and `radio_rate`. It sets `tuner` if the LO
-    offset has to be made in software. chain() then gives the blocks that those call for.
+    offset has to be made in software. chain() then gives the resampler and the mixer, if any.
     """
 
     # How many samples, at the radio's own rate, may still be buffered when a sink has taken them.
     buffer_samples = 5 * 2**17
-    # Half of the largest gain step, here a HackRF's. Rounding by this much is not worth a warning.
+    # A gain that the radio rounds by this much gets no warning. It is half of a HackRF's step.
     _gain_rounding_db = 1.0
 
     def __init__(self, usrp: Any, direction: str, radio: Any = None) -> None:

@@ -56,7 +56,6 @@ class Sender(Operator):
 
     def send(self, packet: Packet) -> None:
         """A packet with settings of its own is waited for, until the usual ones are back."""
-        self._check_time(packet)
         with self.news:
             self.wait_until(lambda: self._queued_by_send < _BACKLOG or self.failure, self.news)
             self.require_radio()
@@ -140,16 +139,14 @@ class Sender(Operator):
         try:
             packet.queued_bytes = _runtime.admit_pdu(pdu, self._queued_bytes) + _PACKET_BYTES
             self._read_metadata(packet, pmt.car(pdu))
+            self._enqueue(packet)
         except REFUSALS as error:
             _runtime.count_dropped(self.modem, str(error))
-        else:
-            self._enqueue(packet)
 
     def _read_metadata(self, packet: Packet, metadata: Any) -> None:
         """As on a USRP Sink, tx_freq and tx_command hold for later packets too."""
         if pmt.dict_has_key(metadata, _TIME):
             packet.time = _runtime.as_time(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))
-            self._check_time(packet)
         if pmt.dict_has_key(metadata, _COMMAND):
             packet.change = read_command(pmt.dict_ref(metadata, _COMMAND, pmt.PMT_NIL), "tx")
         if pmt.dict_has_key(metadata, _FREQ):
@@ -159,11 +156,9 @@ class Sender(Operator):
         if packet.change:  # a setter may come between the change and its packet
             packet.own = dict(packet.change.settings)
 
-    def _check_time(self, packet: Packet) -> None:
+    def _enqueue(self, packet: Packet) -> None:
         if packet.time and self.takes_stream:
             raise ValueError("this radio takes a continuous stream, so it has no timed bursts")
-
-    def _enqueue(self, packet: Packet) -> None:
         self.queue.extend(filter(None, (packet.change, packet)))
         self._unsettled[packet] = None
         self._queued_bytes += packet.queued_bytes

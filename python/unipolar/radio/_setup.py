@@ -22,7 +22,7 @@ _USB_FRAMES = 256
 _NETWORK_TYPES = ("usrp2", "x300", "n3xx", "e3xx", "x4xx")
 
 _NO_ANSWER = "no radio answered. Check its cable, power and address, or whether it is busy"
-# The words for that of UHD, and of SoapySDR's drivers for the RTL-SDR, HackRF, Pluto and LimeSDR.
+# How UHD, and SoapySDR's drivers for the RTL-SDR, HackRF, Pluto and LimeSDR, report no radio.
 _NOTHING_FOUND = re.compile(
     "No devices found|No RTL-SDR devices found|no hackrf device matches"
     "|no device context found|no device found in this context|Failed to make connection"

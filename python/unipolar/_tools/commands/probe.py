@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _side(port: Port, asked: Settings, freq: float | None) -> dict[str, Any]:
     port.select(dataclasses.replace(asked, antenna=""))
     freq = freq or port.freq_range().clip(_USUAL_FREQ)
-    # The antenna may be the other direction's.
+    # The antenna that was asked for may exist only in the other direction.
     antenna = asked.antenna if asked.antenna in port.antennas() else ""
     chosen = port.configure(dataclasses.replace(asked, freq=freq, antenna=antenna))
     return {
@@ -57,8 +57,10 @@ def run(arguments: argparse.Namespace) -> int:
     if (device := arguments.device).startswith(_soapy.PREFIX):  # gr-soapy cannot list radios
         attached = [device_arguments(device.removeprefix(_soapy.PREFIX))]
     else:
-        _held_for_both_directions = open_usrp(device)
-        attached = _runtime.find_usrps(device)
+        with one_line_errors("search for a radio"):
+            attached = _runtime.find_usrps(device)  # before our own claim shows in the answer
+            _held_for_both_directions = open_usrp(device)
+            attached = attached or _runtime.find_usrps(device)  # a claim may have hidden it
     sides, faults = {}, []
     for direction in ("tx", "rx"):  # a radio may have only one of them
         try:
@@ -68,7 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
         except (RadioError, ValueError) as error:
             faults.append(error)
     if not sides:
-        raise faults[-1]  # the receiver's, since more radios have one
+        raise faults[-1]  # the receiver's fault, since more radios receive than send
     if arguments.antenna and all(arguments.antenna not in s["antennas"] for s in sides.values()):
         raise ValueError(f"this radio has no antenna '{arguments.antenna}'")
     for fault in faults:
