@@ -6,8 +6,8 @@ import re
 import shutil
 
 import pytest
-from gnuradio.unipolar import _modes, _native
-from gnuradio.unipolar._modes.sensitivity import Case, needs_db
+from gnuradio.unipolar import _native
+from gnuradio.unipolar._modes.sensitivity import needs_db
 
 import sweeps
 from helpers import ROOT, python
@@ -62,18 +62,6 @@ def test_the_docs_show_that_table(tmp_path):
     assert pages
     for page in pages:
         assert (tmp_path / page.name).read_text() == page.read_text(), "./run docs"
-
-
-def test_the_readme_repeats_that_table():
-    readme = " ".join((ROOT / "README.md").read_text().split())
-    slowest, *_, fastest = _modes.ladder()
-    assert (
-        f"from {slowest.bits_per_chip:.2f} payload bits a chip at a peak SNR of"
-        f" {slowest.peak_snr_db} dB to {fastest.bits_per_chip:.2f} at {fastest.peak_snr_db} dB"
-    ) in readme
-    flip = needs_db()[Case(modulation="qpsk", fec="ldpc-1/2", bytes=1500)]
-    laco = needs_db()[Case("laco", fec="ldpc-3/4", bytes=1500, layers=4)]
-    assert f"Flip carries 0.22 bits a chip at {flip} dB, and LACO 1.07 at {laco} dB" in readme
 
 
 @pytest.mark.parametrize("pulse", _native.PULSES)

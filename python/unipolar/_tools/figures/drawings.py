@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import _native, arrays, theory
-from ..._common.plots import COLOURS, colour_of, panels, rate_curves
+from ..._common.plots import COLOURS, colour_of, legend_below, panels, rate_curves
 from ..._common.settings import Settings
 from ..._common.units import decibels
 from ..._modes import PACKET_BYTES, bits_per_chip, sensitivity
@@ -93,6 +93,7 @@ def schemes(curves: Curves) -> Panels:
     axes[0].set(ylim=_BER_RANGE, xlabel=r"$E[x^2]\,/\,\sigma_z^2$, dB", title="Electrical power")
     axes[1].set(ylim=_BER_RANGE, xlabel=r"$E[x]^2\,/\,\sigma_z^2$, dB", title="Optical power")
     axes[0].figure.suptitle("The three schemes at one bit per chip, simulated")
+    legend_below(axes)
     return axes
 
 
