@@ -51,10 +51,7 @@ public:
             d_letters.push_back(std::move(letter));
         });
     }
-    void close()
-    {
-        change([&] { d_is_closed = true; });
-    }
+    void close() { set(d_is_closed, true); }
     bool is_closed() const { return d_is_closed; }
 
     /// True from a flowgraph's start to its stop.
@@ -124,10 +121,7 @@ public:
         d_python_seen = Clock::now();
     }
     /// Ends the present or the next wait().
-    void wake()
-    {
-        change([&] { d_is_woken = true; });
-    }
+    void wake() { set(d_is_woken, true); }
 
     std::deque<Letter> take()
     {
@@ -147,24 +141,15 @@ public:
     bool is_idle() const { return d_bytes == 0; }
 
     /// While Python is busy, a flowgraph that stops waits for it.
-    void set_busy(bool is_busy)
-    {
-        change([&] { d_is_busy = is_busy; });
-    }
+    void set_busy(bool is_busy) { set(d_is_busy, is_busy); }
 
     void write(const std::uint8_t* bytes, std::size_t size)
     {
         change([&] { d_written.insert(d_written.end(), bytes, bytes + size); });
     }
     /// Answers ask() with an error.
-    void refuse(const std::string& reason)
-    {
-        change([&] { d_refusal = reason; });
-    }
-    void discard_written()
-    {
-        change([&] { d_written.clear(); });
-    }
+    void refuse(const std::string& reason) { set(d_refusal, reason); }
+    void discard_written() { set(d_written, Bytes()); }
     std::size_t unread_bytes() const
     {
         const std::scoped_lock lock(d_mutex);
@@ -173,6 +158,7 @@ public:
 
 private:
     using Clock = std::chrono::steady_clock;
+    using Bytes = std::deque<std::uint8_t>;
 
     /// Python may be behind by 256 KiB, and so by at most 256 letters.
     static constexpr std::size_t max_bytes = 256 << 10, least_letter_bytes = 1 << 10;
@@ -192,6 +178,12 @@ private:
         const std::scoped_lock lock(d_mutex);
         apply();
         d_changed.notify_all();
+    }
+
+    template <typename Field, typename Value>
+    void set(Field& field, const Value& value)
+    {
+        change([&] { field = value; });
     }
 
     /// False if the mailbox has closed, or a stopping flowgraph has given up on Python.
@@ -214,7 +206,7 @@ private:
     /// The bytes of each letter that waits or is in hand, and whether it is a message.
     std::deque<std::pair<std::size_t, bool>> d_unfinished;
     std::atomic<std::size_t> d_bytes{0};
-    std::deque<std::uint8_t> d_written;
+    Bytes d_written;
     std::optional<std::string> d_refusal;
     std::atomic<bool> d_is_closed{false};
     bool d_is_busy = false, d_is_woken = false, d_python_waits = false;

@@ -26,6 +26,11 @@ inline double wall_s()
     return duration<double>(steady_clock::now().time_since_epoch()).count();
 }
 
+inline std::string user_prefix(const std::string& kind)
+{
+    return "/dev/shm/gr-unipolar-" + kind + "-" + std::to_string(geteuid());
+}
+
 /// The paths in shared memory that start with `prefix`.
 inline std::vector<std::string> shared_files(const std::string& prefix)
 {
@@ -49,21 +54,12 @@ inline void check_file(bool succeeded, const std::string& path)
 constexpr int max_stations = 8, gate = max_stations;
 
 /// The digit is the version of the file's layout, so different layouts never meet.
-inline std::string air_prefix()
-{
-    return "/dev/shm/gr-unipolar-air5-" + std::to_string(geteuid()) + "-";
-}
+inline std::string air_prefix() { return user_prefix("air5") + "-"; }
 
-inline bool set_lock(int file, int byte, int command = F_OFD_SETLK)
+inline bool set_lock(int file, short type, int byte, int count = 1, int how = F_OFD_SETLK)
 {
-    struct flock range = {F_WRLCK, SEEK_SET, byte, 1, 0};
-    return TEMP_FAILURE_RETRY(fcntl(file, command, &range)) == 0;
-}
-
-inline void clear_locks(int file, int first_byte)
-{
-    struct flock range = {F_UNLCK, SEEK_SET, first_byte, 0, 0};
-    fcntl(file, F_OFD_SETLK, &range);
+    struct flock range = {type, SEEK_SET, byte, count, 0};
+    return TEMP_FAILURE_RETRY(fcntl(file, how, &range)) == 0;
 }
 
 /// True if another radio has any of these stations.
@@ -79,8 +75,8 @@ inline void remove_deserted()
     for (const std::string& path : shared_files(air_prefix())) {
         const int file = open(path.c_str(), O_RDWR | O_NOFOLLOW | O_CLOEXEC);
         struct stat status = {};
-        if (set_lock(file, gate) && fstat(file, &status) == 0 && status.st_nlink > 0 &&
-            !is_held(file))
+        if (set_lock(file, F_WRLCK, gate) && fstat(file, &status) == 0 &&
+            status.st_nlink > 0 && !is_held(file))
             unlink(path.c_str());
         close(file);
     }
@@ -96,7 +92,7 @@ inline std::mutex open_files_mutex;
     const std::scoped_lock lock(open_files_mutex);
     for (const auto& [file, owner] : open_files)
         if (owner == getpid()) { // a forked child shares its parent's locks
-            clear_locks(file, 0);
+            set_lock(file, F_UNLCK, 0, max_stations);
             remove_deserted();
         }
 }
@@ -118,7 +114,7 @@ public:
             leave();
             throw;
         }
-        clear_locks(d_file, gate);
+        set_lock(d_file, F_UNLCK, gate);
         const std::scoped_lock lock(open_files_mutex);
         open_files[d_file] = getpid();
     }
@@ -203,7 +199,7 @@ private:
             if (status.st_uid != geteuid())
                 throw uhd::os_error("the shared memory " + path +
                                     " belongs to another user");
-            check_file(set_lock(d_file, gate, F_OFD_SETLKW), path);
+            check_file(set_lock(d_file, F_WRLCK, gate, 1, F_OFD_SETLKW), path);
             check_file(fstat(d_file, &status) == 0, path);
         }
         void* memory =
@@ -226,21 +222,18 @@ private:
 
     void take_station(const Settings& settings)
     {
+        const std::string air = "the air '" + settings.air + "'",
+                          serial = settings.serial;
         if (settings.fast == !d_shared->fast)
-            throw uhd::value_error("the air '" + settings.air +
-                                   "' is in use at the other pace");
+            throw uhd::value_error(air + " is in use at the other pace");
         for (int index = max_stations - 1; index >= 0; --index)
             if (!is_held(d_file, index, 1))
                 d_index = index;
-            else if (!settings.serial.empty() &&
-                     settings.serial == stations()[index].serial)
-                throw uhd::runtime_error("the radio with serial " + settings.serial +
-                                         " is busy");
-        if (d_index < 0 || !set_lock(d_file, d_index))
-            throw uhd::runtime_error("all " + std::to_string(max_stations) +
-                                     " radios on the air '" + settings.air +
-                                     "' are busy");
-        own().serial[settings.serial.copy(own().serial, sizeof own().serial - 1)] = '\0';
+            else if (!serial.empty() && serial == stations()[index].serial)
+                throw uhd::runtime_error("the radio with serial " + serial + " is busy");
+        if (d_index < 0 || !set_lock(d_file, F_WRLCK, d_index))
+            throw uhd::runtime_error("all 8 radios on " + air + " are busy");
+        own().serial[serial.copy(own().serial, sizeof own().serial - 1)] = '\0';
     }
 
     void leave()

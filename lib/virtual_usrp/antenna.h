@@ -108,12 +108,11 @@ public:
         return sum;
     }
 
-    /// The power at each instant of the bursts whose centre lies outside the view, as
-    /// they drive the receiver. Empty if that stays far under 1.
-    std::vector<float> power_outside(const View& view, const Tuning& receiver,
-                                     double gain)
+    /// A burst outside the view still drives the amplifier and the mixer, and inside the
+    /// analogue filter the converter too. Its power modulates the gain of the `samples`.
+    void block(const View& view, const Tuning& receiver, double gain, Samples& samples)
     {
-        std::vector<float> power;
+        std::vector<float> power; // stays empty while the receiver is linear
         for (const Source& source : d_sources) {
             const Burst& burst = source.burst;
             const double centre_hz = source.tuning.centre_hz;
@@ -136,7 +135,12 @@ public:
                     level * level *
                     std::norm(sent[std::size_t(position - first + k * step)]);
         }
-        return power;
+        Samples drive(power.size());
+        for (std::size_t k = 0; k < power.size(); ++k)
+            drive[k] = std::sqrt(power[k]) + 1e-6F;
+        dsp::compress(drive.data(), drive.size(), from_db(-1));
+        for (std::size_t k = 0; k < power.size(); ++k)
+            samples[k] *= drive[k].real() / (std::sqrt(power[k]) + 1e-6F);
     }
 
     /// The power in mW of all the carriers at each instant, whatever their frequencies.

@@ -86,11 +86,9 @@ public:
     std::optional<bool> either(const char* key, const char* no, const char* yes) const
     {
         const auto given = text(key);
-        if (!given)
-            return std::nullopt;
-        dsp::require(given == no || given == yes, key, " must be one of ", no, ", ", yes,
-                     ", not '", *given, "'");
-        return given == yes;
+        dsp::require(!given || given == no || given == yes, key, " must be one of ", no,
+                     ", ", yes, ", not '", given.value_or(""), "'");
+        return given ? std::optional(given == yes) : std::nullopt;
     }
 
     /// Entries joined by '/', each with the ':'-separated fields of `form`, or "off".

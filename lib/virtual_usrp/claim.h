@@ -26,7 +26,8 @@ public:
                                          : "Someone tried to claim this device again");
         if (settings.claim_s == 0)
             return;
-        const std::string path = of_process(settings) + std::to_string(wall_s());
+        const std::string path =
+            of_radio(settings) + process() + std::to_string(wall_s());
         const int file = open(path.c_str(), O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
         check_file(file >= 0 && flock(file, LOCK_EX) == 0, path);
         const auto renew = [path, term = std::chrono::milliseconds(
@@ -50,14 +51,14 @@ public:
     static bool is_taken(const Settings& settings)
     {
         bool taken = false;
-        for (const std::string& path : shared_files(of_user())) {
+        for (const std::string& path : shared_files(user_prefix("claim") + "+")) {
             std::error_code gone;
             const auto lapse = std::filesystem::last_write_time(path, gone);
             const bool is_this_radio = path.rfind(of_radio(settings), 0) == 0;
             const int file = open(path.c_str(), O_RDONLY | O_NONBLOCK | O_CLOEXEC);
             if (file >= 0 && flock(file, LOCK_SH | LOCK_NB) != 0) // the owner lives
                 taken |= is_this_radio && !settings.serial.empty() &&
-                         path.rfind(of_process(settings), 0) != 0;
+                         path.rfind(of_radio(settings) + process(), 0) != 0;
             else if (file >= 0 && lapse > Clock::now())
                 taken |= is_this_radio;
             else if (!gone && lapse + litter_age < Clock::now())
@@ -73,19 +74,12 @@ private:
     /// A file younger than litter_age is kept: its owner may not have locked it yet.
     static constexpr std::chrono::milliseconds renewal_period{250}, litter_age{1000};
 
-    static std::string of_user()
+    static std::string of_radio(const Settings& radio)
     {
-        return "/dev/shm/gr-unipolar-claim-" + std::to_string(geteuid()) + "+";
+        return user_prefix("claim") + "+" + radio.air + "+" + radio.model.name + "+" +
+               radio.serial + "+";
     }
-    static std::string of_radio(const Settings& settings)
-    {
-        return of_user() + settings.air + "+" + settings.model.name + "+" +
-               settings.serial + "+";
-    }
-    static std::string of_process(const Settings& settings)
-    {
-        return of_radio(settings) + std::to_string(getpid()) + "+";
-    }
+    static std::string process() { return std::to_string(getpid()) + "+"; }
 
     std::promise<void> d_closing;
     std::future<void> d_renewer;

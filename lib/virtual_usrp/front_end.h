@@ -146,18 +146,6 @@ private:
         }
     }
 
-    /// A signal outside the sampled band still drives the amplifier and the mixer, and
-    /// inside the analogue filter the converter too. Its `power` modulates their gain.
-    static void compress(std::vector<float> power, Samples& samples)
-    {
-        for (float& value : power)
-            value = std::sqrt(value) + 1e-6F;
-        Samples compressed(power.begin(), power.end());
-        dsp::compress(compressed.data(), compressed.size(), from_db(-1));
-        for (std::size_t k = 0; k < power.size(); ++k)
-            samples[k] *= compressed[k].real() / power[k];
-    }
-
     /// What the antenna hears, and its image about the LO, relative to full scale.
     Samples receive_rf(const Tuning& tuning, const View& view)
     {
@@ -178,7 +166,7 @@ private:
             dsp::rotate(samples.data(), view.count, second_path_cycles);
         for (std::size_t number = 0; number < d_settings.neighbours.size(); ++number)
             add_neighbour(number, view, band_gain, samples);
-        compress(d_antenna.power_outside(view, tuning, gain), samples);
+        d_antenna.block(view, tuning, gain, samples);
         d_phase_noise.apply(samples.data(), view.count, view.rate_hz);
         return samples;
     }

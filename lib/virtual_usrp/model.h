@@ -51,6 +51,7 @@ struct Model {
     /// twice this, and every fourth up to four times.
     int max_cic_ratio = is_rfnoc ? 255 : is_b2xx || key == "n210" ? 128 : 512;
     int max_division = is_rfnoc ? 1020 : 512;
+    std::string front_end = is_rfnoc ? "0" : "A"; ///< the first one's name in its slot
     /// The connector that both sends and receives, and the one that only receives.
     std::string shared_connector = key == "x410" ? "TX/RX0" : "TX/RX";
     std::string rx_connector = key == "x410" ? "RX1" : "RX2";

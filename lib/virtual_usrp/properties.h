@@ -222,7 +222,7 @@ private:
     void subdevices(Way way)
     {
         using Spec = uhd::usrp::subdev_spec_t;
-        const std::string rf = "A:" + front_end_name(way);
+        const std::string rf = "A:" + d_model.front_end;
         const std::string all = d_model.channels > 1 ? "A:A A:B" : rf;
         setting(board / (way.name() + "_subdev_spec"), Spec(all), [=](const Spec& spec) {
             d_radio.write(way, &Chain::real, spec[0].db_name == "B");
@@ -235,16 +235,11 @@ private:
         });
     }
 
-    std::string front_end_name(Way way) const
-    {
-        return way.channel ? "B" : d_model.is_rfnoc ? "0" : "A";
-    }
-
     uhd::fs_path front_end(Way way, const char* slot, const std::string& name,
                            const std::string& connection)
     {
-        const uhd::fs_path path =
-            board / "dboards" / slot / (way.name() + "_frontends") / front_end_name(way);
+        const uhd::fs_path path = board / "dboards" / slot / (way.name() + "_frontends") /
+                                  (way.channel ? "B" : d_model.front_end);
         constant(path / "name", name);
         constant(path / "connection", connection);
         constant(path / "use_lo_offset", false);

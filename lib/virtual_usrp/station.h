@@ -48,7 +48,7 @@ public:
     /// Replaces whatever was planned from its time on.
     void set(const Tuning& tuning)
     {
-        while (d_end > d_first && slot(d_end - 1).from_s >= tuning.from_s)
+        while (d_end > d_first && d_slots[(d_end - 1) % slots].from_s >= tuning.from_s)
             --d_end;
         d_slots[d_end++ % slots] = tuning;
         d_first = std::max(d_first, d_end - slots);
@@ -62,7 +62,7 @@ public:
         double until_s = forever_s;
         for (std::int64_t index = d_end - 1; index >= d_first && until_s > from_s;
              --index) {
-            Tuning tuning = slot(index);
+            Tuning tuning = d_slots[index % slots];
             if (index == d_first)
                 tuning.from_s = -forever_s;
             if (tuning.from_s <= to_s)
@@ -73,8 +73,6 @@ public:
 
 private:
     static constexpr std::int64_t slots = 2048;
-
-    const Tuning& slot(std::int64_t index) const { return d_slots[index % slots]; }
 
     std::int64_t d_first, d_end;
     Tuning d_slots[slots];

@@ -18,6 +18,7 @@ class TxCore
 public:
     TxCore(Radio& radio, int channel, const uhd::stream_args_t& args)
         : d_radio(radio), d_chain(radio.chain({true, channel})),
+          d_listener(radio.chain({false, channel})),
           d_out(radio.air.own().transmitters[channel]),
           d_floats(args.cpu_format == "fc32"),
           d_phase_noise(radio.settings.linewidth_hz, radio.settings.drift_hz_per_s,
@@ -93,18 +94,10 @@ private:
 
     void report(Event::event_code_t code, double air_s)
     {
-        Event event{};
-        event.channel = d_chain.channel;
-        event.event_code = code;
-        event.has_time_spec = true;
         if (d_radio.reports.size() == max_events)
             d_radio.reports.erase(d_radio.reports.begin());
-        d_radio.reports.emplace(air_s, event);
-    }
-
-    bool shares_antenna() const
-    {
-        return d_radio.chain({false, d_chain.channel}).shares_antenna;
+        d_radio.reports.emplace(air_s,
+                                Event{std::size_t(d_chain.channel), true, {}, code, {}});
     }
 
     void start_burst(const uhd::tx_metadata_t& packet, double now)
@@ -132,8 +125,9 @@ private:
         burst.rate_hz = d_radio.true_rate_hz(d_chain);
         burst.cic_ratio = d_radio.cic_ratio(d_chain);
         burst.real = d_chain.real;
-        burst.radiates = !(d_radio.settings.model.switch_jams && shares_antenna() &&
-                           d_radio.air.own().receivers[d_chain.channel].listening);
+        burst.radiates =
+            !(d_radio.settings.model.switch_jams && d_listener.shares_antenna &&
+              d_radio.air.own().receivers[d_chain.channel].listening);
         if (!d_chain.real) {
             burst.phase_cycles = d_radio.uniform(carrier_phase);
             burst.lo_leakage = d_radio.settings.lo_leakage;
@@ -149,7 +143,7 @@ private:
         const double settling =
             burst.rate_hz *
             std::max(settings.transient_s,
-                     shares_antenna() * settings.model.shared_transient_s);
+                     d_listener.shares_antenna * settings.model.shared_transient_s);
         std::vector<dsp::Complex> packet(count);
         for (std::size_t k = 0; k < count; ++k, ++d_ramped) {
             const float ramp = d_ramped < settling ? std::pow(d_ramped / settling, 2) : 1;
@@ -171,7 +165,7 @@ private:
     }
 
     Radio& d_radio;
-    const Chain& d_chain;
+    const Chain &d_chain, &d_listener; ///< the channel's transmitter and its receiver
     Transmitter& d_out;
     bool d_floats;
     bool d_drops_burst; ///< after a fault. Otherwise only one packet is dropped

@@ -24,8 +24,8 @@ class Change:
     time_s: float | None = None
     # Items of a command that are for the radio's own block, as PMTs.
     others: dict[str, Any] = field(default_factory=dict)
-    # A faulty command is refused with a warning. A setter raises instead, but clips a gain.
-    is_command: bool = False
+    # A faulty command from a port is refused with a warning. A setter raises, but clips a gain.
+    is_from_port: bool = False
     is_settled: bool = False
     error: Exception | None = None
 
@@ -60,7 +60,7 @@ def read_command(message: Any, direction: str) -> Change:
             raise ValueError(f"it has the unknown key {key!r:.40}")
     given = {key: pmt.to_python(items[key]) for key in _OURS if key in items}
     if str(given.get("direction", direction)).lower() != direction:
-        return Change(is_command=True)
+        return Change(is_from_port=True)
     if given.get("chan", 0) not in (-1, 0):
         raise ValueError(f"chan must be 0, which is this block's channel, not {given['chan']}")
     if "tune" in given:
@@ -72,4 +72,4 @@ def read_command(message: Any, direction: str) -> Change:
     for key in items.keys() & {"bandwidth", "power_dbm"}:  # gr-uhd would only log a wrong type
         checked(key, pmt.to_python(items[key]), float)
     others = {key: items[key] for key in _OTHERS if key in items}
-    return Change(settings, time_s, others, is_command=True)
+    return Change(settings, time_s, others, is_from_port=True)

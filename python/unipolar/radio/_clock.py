@@ -21,7 +21,8 @@ class Clock:
         # The radio's seconds for each of the host's, in the last two intervals between readings.
         self._paces = 1.0, 1.0
 
-    def read(self, port: Port) -> float:
+    def read(self, port: Port) -> bool:
+        """Takes a reading. True if the clock was set within the last _BUFFERED_S."""
         asked_s, now_s, answered_s = time.monotonic(), port.time_s(), time.monotonic()
         ran_s, longest_s = now_s - self.now_s, answered_s - self.asked_s
         shortest_s = asked_s - self._answered_s
@@ -29,10 +30,7 @@ class Clock:
             self._set_s = answered_s
         self._paces = self._paces[1], max(1.0, ran_s / longest_s)
         self.asked_s, self.now_s, self._answered_s = asked_s, now_s, answered_s
-        return now_s
-
-    def was_just_set(self) -> bool:
-        return self._answered_s < self._set_s + _BUFFERED_S
+        return answered_s < self._set_s + _BUFFERED_S
 
     def seconds_until(self, radio_s: float) -> float:
         """On the host's clock. Setting the clock affects one interval alone, so it is no pace."""

@@ -4,15 +4,12 @@
 import math
 from collections import deque
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._common.samples import Samples
 from .._native import peak_of
-
-if TYPE_CHECKING:
-    from ._usrp_rx import usrp_rx
+from ._usrp_rx import usrp_rx
 
 # The search tries gains this far apart, and measures the noise on this many samples at each.
 _SEARCH_STEP_DB, _MEASURED_SAMPLES = 5.0, 1 << 15
@@ -96,7 +93,7 @@ class GainControl:
     gain follows the peaks that note_peak() is given.
     """
 
-    def __init__(self, radio: "usrp_rx", is_link: bool = False) -> None:
+    def __init__(self, radio: usrp_rx, is_link: bool = False) -> None:
         self._radio, self._is_link, self._rate = radio, is_link, radio.chosen["rate"]
         self._low_db, self._high_db = radio.gain_range()
         # True once the search has ended, and no sample from the search is still to come.

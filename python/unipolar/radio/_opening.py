@@ -8,7 +8,6 @@ lasts for some seconds. An N3xx, E3xx or X4xx then says so. An N2xx or X3xx just
 import re
 import time
 from collections.abc import Callable
-from typing import TypeVar
 
 from .. import _runtime
 from .._blocks.worker import await_closing_workers, log
@@ -19,8 +18,6 @@ from ._port import Port
 from ._setup import Settings, device_arguments, one_line_errors, with_defaults
 from ._uhd import UhdPort
 
-Opened = TypeVar("Opened")
-
 # A claim lapses in 5 s where it shows, and in at most 3 s where it hides the radio.
 CLAIMED_WAIT_S, HIDDEN_WAIT_S = 7.0, 4.0
 _RETRY_S = 1.0
@@ -29,7 +26,7 @@ _CLAIMED = re.compile("tried to claim this device|Failed to claim device")
 _TYPES_THAT_HIDE = ("usrp2", "x300", "virtual", "")
 
 
-def once_free(device: str, attempt: Callable[[], Opened]) -> Opened:
+def once_free(device: str, attempt: Callable[[], _runtime.Usrp]) -> _runtime.Usrp:
     """Repeats `attempt` while its RuntimeError may come from a claim that is about to lapse."""
     may_hide = device_arguments(device).get("type", "") in _TYPES_THAT_HIDE
     since = None

@@ -17,7 +17,7 @@ from ._changes import Change, read_command
 from ._clock import Clock
 from ._device import device_for
 from ._port import Port
-from ._setup import Settings
+from ._setup import Settings, one_line
 
 # What UHD, GNU Radio and our own checks raise for a setting that cannot be made.
 REFUSALS = (ValueError, TypeError, LookupError, RuntimeError)
@@ -26,10 +26,6 @@ REFUSALS = (ValueError, TypeError, LookupError, RuntimeError)
 _WATCH_S, _RECEIVER_WATCH_S = 0.5, 0.02
 # A radio that can time a change is given the change this early. All later commands wait for it.
 _LEAD_S = 0.05
-
-
-def _one_line(error: object) -> str:
-    return " ".join(str(error).split())
 
 
 class Operator(Worker):
@@ -101,12 +97,12 @@ class Operator(Worker):
         try:
             self.queue.append(read_command(message, self.direction))
         except REFUSALS as error:
-            log.warning("a command was not carried out: %s", _one_line(error))
+            log.warning("a command was not carried out: %s", one_line(error))
 
     def on_failure(self, error: object) -> None:
         """A call that streams has raised `error`."""
         if self.clock_s() is not None:
-            self._fail(f"the radio has failed ({_one_line(error)})")
+            self._fail(f"the radio has failed ({one_line(error)})")
 
     def on_close(self) -> None:
         if self.guard:
@@ -121,16 +117,15 @@ class Operator(Worker):
         if self.failure:
             return None
         try:
-            now_s = self._clock.read(self.port)
+            was_set = self._clock.read(self.port)
         except RuntimeError as error:
-            self._fail(
-                f"the radio no longer answers ({_one_line(error)}): check its cable and its power"
-            )
+            cure = "check its cable and its power"
+            self._fail(f"the radio no longer answers ({one_line(error)}): {cure}")
             return None
-        for user in set(self.device.users.values()) if self._clock.was_just_set() else ():
+        for user in set(self.device.users.values()) if was_set else ():
             if user.guard:
                 user.guard.follow_clock()
-        return now_s
+        return self._clock.now_s
 
     def seconds_until(self, radio_s: float) -> float:
         """How long the host must wait until the radio's clock shows `radio_s`."""
@@ -160,8 +155,8 @@ class Operator(Worker):
             self.carry_out(change)
         except REFUSALS as error:
             change.error = error.with_traceback(None)
-            if change.is_command:
-                log.warning("a command was not carried out: %s", _one_line(error))
+            if change.is_from_port:
+                log.warning("a command was not carried out: %s", one_line(error))
         with self.news:
             self.queue.remove(change)
             change.is_settled = True
@@ -186,7 +181,7 @@ class Operator(Worker):
     def carry_out(self, change: Change) -> None:
         """Makes the whole change, or leaves the radio as it was and raises."""
         with self._radio_lock:
-            self.check(change.settings, may_clip=not change.is_command)
+            self.check(change.settings, may_clip=not change.is_from_port)
             port, wanted = self.port, dataclasses.replace(self.settings, **change.settings)
             if "antenna" in change.others:
                 port.connector(str(change.others["antenna"]))

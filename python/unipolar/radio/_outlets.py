@@ -28,8 +28,8 @@ _CLOCK_POLL_S = 0.1
 _CUT_S = 1.5
 # Under half of the shortest burst. A report this far past a burst's end is about a later burst.
 _HALF_BURST_SAMPLES = 500
-# A stream is given another burst while fewer samples than this wait to go into it.
-_STREAM_AHEAD_SAMPLES = 1 << 17
+# A stream is given another burst while fewer bytes than this wait to go into it.
+_STREAM_AHEAD_BYTES = 1 << 20
 
 
 @dataclass(eq=False)
@@ -44,7 +44,7 @@ class Packet:
     time: tuple[int, float] | None = None
     # The change in the PDU's metadata, without which the packet must not leave.
     change: Change | None = None
-    is_from_send: bool = False
+    is_from_port: bool = False
     queued_bytes: int = 0
     # When the burst starts if it is timed, and how long the burst lasts.
     start_s: float = -math.inf
@@ -81,10 +81,6 @@ class Outlet(ABC):
     def is_idle(self) -> bool:
         return not self.under_way
 
-    def prepare(self) -> None:
-        """Called while the outlet is idle and its flowgraph runs."""
-        return
-
     def write_off(self) -> None:
         while self.under_way:
             self._settle_oldest("lost")
@@ -118,7 +114,7 @@ class BurstOutlet(Outlet):
         # The latest look for overdue bursts, on the host's clock and on the radio's.
         self._polled_s = self._radio_s = -math.inf
 
-    def prepare(self) -> None:
+    def _open_streamer(self) -> None:
         """A B210 cannot run three channels. With two receivers, both transmitters are opened."""
         users, channels = self._device.users, [self._channel]
         is_third = {("rx", 0), ("rx", 1)} <= users.keys() and ("tx", 1 - channels[0]) not in users
@@ -151,19 +147,20 @@ class BurstOutlet(Outlet):
         self._partial, self._handed = (packet, burst), 0
 
     def advance(self, stopped_s: float) -> bool:
-        if not self._streamer:
-            return False
-        if self._partial:
+        if self._streamer and self._partial:
             packet, burst = self._partial
             self._handed = self._streamer.send(burst, self._handed, packet.time, self._mailbox)
             if self._handed == burst.size:
                 self._partial = None
-        for _, event, time_s in self._device.reports_of(self._front_end, self._streamer):
-            self._take_report(event, time_s)
+        if self._streamer:
+            for _, event, time_s in self._device.reports_of(self._front_end, self._streamer):
+                self._take_report(event, time_s)
         if self.under_way and time.monotonic() - self._polled_s > _CLOCK_POLL_S:
             self._write_off_overdue()
         if stopped_s > _CUT_S:
             self._cut()
+        if self.is_idle() and (stopped_s < 0 or self._operator.has_run):
+            self._open_streamer()
         return bool(self._partial)
 
     def _cut(self) -> None:
@@ -225,15 +222,12 @@ class StreamOutlet(Outlet):
     A burst counts as acknowledged once enough samples have followed it to fill the radio's buffers.
     """
 
-    def _unread(self) -> int:
-        return self._mailbox.unread_bytes() // np.dtype(np.complex64).itemsize
-
     def has_room(self) -> bool:
-        return self._unread() < _STREAM_AHEAD_SAMPLES
+        return self._mailbox.unread_bytes() < _STREAM_AHEAD_BYTES
 
     def send(self, packet: Packet, burst: Samples) -> None:
         self._mailbox.write(burst)
-        unread = self._unread()  # first, so that the sum can only err towards a later end
+        unread = self._mailbox.unread_bytes() // burst.itemsize  # first, so the end errs late
         port = self._operator.port
         tail = math.ceil(port.buffer_samples * port.rate / port.radio_rate)
         packet.end_item = unread + self._operator.relay.items_passed() + tail

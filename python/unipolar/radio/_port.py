@@ -192,15 +192,9 @@ class Port(ABC):
         tuner, freq, span = self.tuner, settings.freq, self.freq_range()
         assert tuner, "a radio with a digital tuner overrides this"
         self.check_freq(freq)
-        tuner.check_notch(settings)
-        offset = tuner.planner.place(
-            settings,
-            self.other_freq,
-            lambda wanted: self._set_lo(span.clip(round(freq + wanted))) - freq,
+        offset = tuner.tune(
+            settings, self.other_freq, lambda to: self._set_lo(span.clip(round(freq + to))) - freq
         )
-        if abs(offset) > tuner.radio_rate / 2 - 0.9 * CLEARANCE * tuner.rate:
-            raise RadioError(f"the radio put its LO at {hertz(freq + offset)}, too far from freq")
-        tuner.follow(offset)
         is_inside = abs(offset) < CLEARANCE * tuner.rate
         if self.direction == "rx":
             self._remove_dc(not is_inside)  # the tuner's own notch is far narrower

@@ -79,7 +79,7 @@ class Sender(Operator):
         with self.news:
             self._collect()
             entries = list(self.queue)
-            place = max((n for n, entry in enumerate(entries, 1) if _is_callers(entry)), default=0)
+            place = max((n for n, e in enumerate(entries, 1) if not e.is_from_port), default=0)
             while place < len(entries) and isinstance(entries[place], Change):
                 place += 1
             for passed, key in itertools.product(entries[place:], change.settings):
@@ -135,7 +135,7 @@ class Sender(Operator):
         self._has_stopped = True
 
     def on_pdus(self, pdu: Any) -> None:
-        packet = Packet(pdu, self.modem)
+        packet = Packet(pdu, self.modem, is_from_port=True)
         try:
             packet.queued_bytes = _runtime.admit_pdu(pdu, self._queued_bytes) + _PACKET_BYTES
             self._read_metadata(packet, pmt.car(pdu))
@@ -145,13 +145,12 @@ class Sender(Operator):
 
     def _read_metadata(self, packet: Packet, metadata: Any) -> None:
         """As on a USRP Sink, tx_freq and tx_command hold for later packets too."""
-        if pmt.dict_has_key(metadata, _TIME):
-            packet.time = _runtime.as_time(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))
+        packet.time = _runtime.as_time(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))
         if pmt.dict_has_key(metadata, _COMMAND):
             packet.change = read_command(pmt.dict_ref(metadata, _COMMAND, pmt.PMT_NIL), "tx")
         if pmt.dict_has_key(metadata, _FREQ):
             freq = pmt.to_python(pmt.dict_ref(metadata, _FREQ, pmt.PMT_NIL))
-            packet.change = packet.change or Change(is_command=True)
+            packet.change = packet.change or Change(is_from_port=True)
             packet.change.settings["freq"] = checked("tx_freq", freq, float)
         if packet.change:  # a setter may come between the change and its packet
             packet.own = dict(packet.change.settings)
@@ -162,7 +161,7 @@ class Sender(Operator):
         self.queue.extend(filter(None, (packet.change, packet)))
         self._unsettled[packet] = None
         self._queued_bytes += packet.queued_bytes
-        self._queued_by_send += packet.is_from_send
+        self._queued_by_send += not packet.is_from_port
 
     # The worker's own thread.
 
@@ -174,7 +173,7 @@ class Sender(Operator):
         is_running = self.is_running()
         self._stopped_s = math.inf if is_running else min(self._stopped_s, time.monotonic())
         try:
-            wait_s = 0 if self._serve_outlet(is_running) else self._serve_queue(is_running)
+            wait_s = 0 if self._serve_outlet() else self._serve_queue(is_running)
         except RuntimeError as error:
             self.on_failure(error)
             wait_s = 0
@@ -184,7 +183,7 @@ class Sender(Operator):
     def _holds_up_a_stop(self) -> bool:
         return not self.outlet.is_idle() and time.monotonic() < self._stopped_s + _GRACE_S
 
-    def _serve_outlet(self, is_running: bool) -> bool:
+    def _serve_outlet(self) -> bool:
         """True in the middle of a burst, where the radio would run dry during other work."""
         stopped_s = time.monotonic() - self._stopped_s
         if self._has_stopped:  # a lock() may have come and gone since the last call
@@ -195,8 +194,6 @@ class Sender(Operator):
             return True
         if self.outlet.is_idle():
             self.device.go_off_air(self)
-            if (is_running or self.has_run) and not self.failure:
-                self.outlet.prepare()
         return False
 
     def _serve_queue(self, is_running: bool) -> float:
@@ -249,7 +246,7 @@ class Sender(Operator):
     def _dequeue(self, packet: Packet) -> None:
         self.queue.remove(packet)
         self._queued_bytes -= packet.queued_bytes
-        self._queued_by_send -= packet.is_from_send
+        self._queued_by_send -= not packet.is_from_port
         self.news.notify_all()
 
     def _settle(self, packet: Packet, fate: Fate) -> None:
@@ -273,8 +270,3 @@ class Sender(Operator):
         self.outlet.close()
         self.device.go_off_air(self)
         super().on_close()
-
-
-def _is_callers(entry: Packet | Change) -> bool:
-    """True of an entry that came from send() or a setter, and not from a port."""
-    return entry.is_from_send if isinstance(entry, Packet) else not entry.is_command

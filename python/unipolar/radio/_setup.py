@@ -82,6 +82,10 @@ def default_padding(rate: float) -> int:
     return math.ceil(PADDING_S * rate)
 
 
+def one_line(error: object) -> str:
+    return " ".join(str(error).split())
+
+
 @contextlib.contextmanager
 def one_line_errors(doing: str) -> Iterator[None]:
     """UHD's exceptions run over several lines, and pybind11 gives them all one type."""
@@ -90,7 +94,7 @@ def one_line_errors(doing: str) -> Iterator[None]:
     except RadioError:
         raise
     except RuntimeError as error:
-        text = re.sub(r"\b\w+Error: ", "", " ".join(str(error).split()))
+        text = re.sub(r"\b\w+Error: ", "", one_line(error))
         if _NOTHING_FOUND.search(text):
             text = f"{_NO_ANSWER}, then run gr_unipolar doctor"
         raise RadioError(f"cannot {doing}: {text}") from None

@@ -12,6 +12,7 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _native
+from .._common.errors import RadioError
 from .._common.units import hertz
 from ._lo import LoPlanner
 from ._setup import CLEARANCE, Settings
@@ -56,20 +57,22 @@ class SoftwareTuner:
         self.rate = settings.rate
         self._mixer = blocks.rotator_cc(0.0)
         room = radio_rate / 2 - CLEARANCE * self.rate
-        self.planner = LoPlanner(direction, _USUAL_OFFSET * self.rate, room, room)
-        is_clear = abs(self.planner.offset(settings)) >= CARRIER_CLEARANCE * self.rate
+        self._planner = LoPlanner(direction, _USUAL_OFFSET * self.rate, room, room)
+        is_clear = abs(self._planner.offset(settings)) >= CARRIER_CLEARANCE * self.rate
         self._has_notch = direction == "rx" and is_clear
 
-    def check_notch(self, settings: Settings) -> None:
-        """The DC notch stays in the chain, and would take a carrier that lay on the LO."""
+    def tune(self, settings: Settings, other_freq: float, move: Callable[[float], float]) -> float:
+        """Places the LO as LoPlanner.place() does, and shifts by the offset that the LO got."""
+        # The DC notch stays in the chain, and would take a carrier that lay on the LO.
         least = CARRIER_CLEARANCE * self.rate
-        if self._has_notch and abs(self.planner.offset(settings)) < least:
+        if self._has_notch and abs(self._planner.offset(settings)) < least:
             raise ValueError(f"lo_offset must be at least {hertz(least)} from 0 once rx is set up")
-
-    def follow(self, lo_offset: float) -> None:
-        """Shift by the offset that the LO really has."""
+        offset = self._planner.place(settings, other_freq, move)
+        if abs(offset) > self.radio_rate / 2 - 0.9 * CLEARANCE * self.rate:
+            raise RadioError(f"the radio put its LO {hertz(offset)} from freq, which is too far")
         sign = -1 if self._direction == "tx" else 1
-        self._mixer.set_phase_inc(sign * 2 * math.pi * lo_offset / self.radio_rate)
+        self._mixer.set_phase_inc(sign * 2 * math.pi * offset / self.radio_rate)
+        return offset
 
     def chain(self) -> list[Any]:
         """The blocks between the modem and the radio, in the order that samples pass them."""

@@ -78,11 +78,11 @@ class usrp_tx(UsrpBlock):
         if own:
             self._sender.check(own)
         at = None if time is None else checked_time(time)
-        self._sender.send(Packet(to_pdu(payload, metadata), self.modem, own, at, is_from_send=True))
+        self._sender.send(Packet(to_pdu(payload, metadata), self.modem, own, at))
 
     def _send_with(self, modem: _native.packet_tx, payload: bytes) -> None:
         """As send(), but another modem makes the burst."""
-        self._sender.send(Packet(to_pdu(payload, {}), modem, is_from_send=True))
+        self._sender.send(Packet(to_pdu(payload, {}), modem))
 
     def flush(self, timeout: float | None = None) -> bool:
         """Waits until every packet so far has left the radio, or is late or lost. False if
