@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/vector.h"
 
+#include <algorithm>
+
 namespace gr::unipolar::dsp {
 
 void affine(const float* in, int count, float gain, float offset, float* out)
@@ -67,14 +69,10 @@ Complex dot(const Complex* in, const float* weights, int count)
 
 int strongest(const Complex* values, int count)
 {
-    int best = 0;
-    float most = 0;
-    for (int k = 0; k < count; ++k)
-        if (const float power = std::norm(values[k]); power > most) {
-            most = power;
-            best = k;
-        }
-    return best;
+    const auto is_weaker = [](Complex a, Complex b) {
+        return std::norm(a) < std::norm(b);
+    };
+    return std::max_element(values, values + count, is_weaker) - values;
 }
 
 Likeness likeness(const Complex* in, int count, int lag)

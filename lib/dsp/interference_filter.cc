@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/interference_filter.h"
 
-#include "base/vector.h"
 #include "dsp/interpolator.h"
 #include "dsp/pulse.h"
 
@@ -72,8 +71,7 @@ Powers smoothed(const Powers& powers)
     return means;
 }
 
-/// The lowest and the highest bin above `level`. With no such bin, the pair is (bins,
-/// -1).
+/// The lowest and the highest bin above `level`, or (bins, -1) if there is no such bin.
 std::pair<int, int> span_above(const Powers& powers, float level)
 {
     return vectorised([powers = powers.data(), level] {
@@ -285,8 +283,7 @@ bool InterferenceFilter::find_interference(const Complex* frame)
     if (!choose_removed(carrier_bin, floor) && spurs.none())
         return false;
     for (int k = 0, end = spurs.any() ? bins : 0; k < end; ++k)
-        if (spurs[k])
-            d_removed[k] = d_asymmetry[k];
+        d_removed[k] = spurs[k] ? d_asymmetry[k] : d_removed[k];
 
     std::fill_n(d_fft.bins() + bins / 2, length - bins, 0);
     std::copy_n(d_removed.begin(), bins / 2, d_fft.bins() + length - bins / 2);
@@ -362,15 +359,12 @@ void InterferenceFilter::make_mirror(const Complex* frame)
 /// Fills d_removed, and returns false if there is nothing to remove.
 bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
 {
-    const Powers& differences = d_differences;
-    const float noise = floor_of(differences);
-    const float strong_bins = sum_of(
-        bins, [&](int k) { return differences[k] > strong / 2 * floor ? 1.0F : 0.0F; });
-    const float least =
-        strong_bins <= 2 * (2 * line_reach + 1) ? tone_skirt_over_noise * noise : 0;
-    const float skirt = std::max(
-        bounded(skirt_over_noise * noise, min_skirt * floor, max_skirt * floor), least);
-    const Powers wide_differences = smoothed<skirt_reach>(differences);
+    const float noise = floor_of(d_differences);
+    const auto is_strong = [&](int k) { return d_differences[k] > strong / 2 * floor; };
+    float skirt = bounded(skirt_over_noise * noise, min_skirt * floor, max_skirt * floor);
+    if (sum_of(bins, [&](int k) { return float(is_strong(k)); }) <= 4 * line_reach + 2)
+        skirt = std::max(skirt, tone_skirt_over_noise * noise); // a line and its image
+    const Powers wide_differences = smoothed<skirt_reach>(d_differences);
     const int below = std::ceil(carrier_bin) - line_reach + 1,
               above = std::floor(carrier_bin) + line_reach - 1;
     const auto is_affected = [&](int k) {
@@ -378,8 +372,7 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
                wide_differences[k] > skirt;
     };
     const auto is_core = [&](int k) {
-        return d_powers[k] > strong * floor && differences[k] > strong / 2 * floor &&
-               d_powers[k] > d_mirrored[k] / 2;
+        return d_powers[k] > std::max(strong * floor, d_mirrored[k] / 2) && is_strong(k);
     };
 
     const Powers own = smoothed<1>(d_powers), other = smoothed<1>(d_mirrored);
@@ -408,7 +401,7 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
             if ((has_spur && !has_image) || other[bin] < occupied * floor ||
                 own[bin] > 10 * other[bin])
                 d_removed[bin] = d_asymmetry[bin];
-            else if (own[bin] > occupied * floor && differences[bin] > occupied * floor)
+            else if (own[bin] > occupied * floor && d_differences[bin] > occupied * floor)
                 d_removed[bin] = d_spectrum[bin]; // The mirror is of no use here.
     }
     return any;

@@ -73,22 +73,16 @@ float best_pole(const std::vector<float>& known, const float* chips)
     return pole_at(best.second);
 }
 
-bool has_long_tail(const Channel& channel)
-{
-    const auto& taps = channel.taps;
-    const auto tail =
-        taps.begin() + std::min<int>(channel.precursors + tail_start, taps.size());
-    return std::accumulate(tail, taps.end(), 0.0F) /
-               std::accumulate(taps.begin(), taps.end(), 0.0F) >
-           min_tail_share;
-}
-
 } // namespace
 
 float find_pole(const std::vector<float>& known, const float* chips,
                 const Channel& fitted)
 {
-    if (!has_long_tail(fitted))
+    const auto& taps = fitted.taps;
+    const auto tail =
+        taps.begin() + std::min<int>(fitted.precursors + tail_start, taps.size());
+    const float gain = std::accumulate(taps.begin(), taps.end(), 0.0F);
+    if (!(std::accumulate(tail, taps.end(), 0.0F) / gain > min_tail_share))
         return 0;
     const float pole = best_pole(known, chips);
     return fit(known, chips, pole, 4, 8).noise_variance <

@@ -22,14 +22,6 @@ struct Pass {
     int iterations_after_failure = 30;
 };
 
-struct Outcome {
-    /// The share of the code's own checks that fail. Zero proves the result, so a code
-    /// that has no checks gives a share of 1.
-    float unsatisfied_share = 1;
-    /// The work of a decoder that iterates: its coded bits, once for each iteration.
-    std::int64_t iterated_bits = 0;
-};
-
 /// A decoder keeps working memory, so each thread needs its own.
 class Decoder
 {
@@ -47,8 +39,10 @@ public:
 
     /// Soft in, soft out. `llrs` has log(P(1) / P(0)) for each coded bit. `extrinsic`
     /// gets the same ratio for each bit, from all the other bits alone.
-    virtual Outcome decode(const float* llrs, int count, std::uint8_t* bits,
-                           float* extrinsic, Pass pass) = 0;
+    /// Returns the share of the code's own checks that fail. Zero proves the result, so a
+    /// code that has no checks returns 1.
+    virtual float decode(const float* llrs, int count, std::uint8_t* bits,
+                         float* extrinsic, Pass pass) = 0;
 };
 
 /// CONTRIBUTING.md says how to add a code.

@@ -7,12 +7,12 @@ namespace {
 
 class Slicer : public Decoder
 {
-    Outcome decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                   Pass) override
+    float decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
+                 Pass) override
     {
         std::transform(llrs, llrs + count, bits, [](float llr) { return llr > 0; });
         std::fill_n(extrinsic, count, 0);
-        return {};
+        return 1;
     }
 };
 

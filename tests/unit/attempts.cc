@@ -3,6 +3,7 @@
 #include "bursts.h"
 
 #include "modem/rx/attempts/attempts.h"
+#include "modem/rx/decoder.h"
 
 #include <boost/test/unit_test.hpp>
 
@@ -127,6 +128,22 @@ BOOST_AUTO_TEST_CASE(
     BOOST_TEST(dsp::mean(&weights.at(first_chip), hit_chips) == 0);
     BOOST_TEST(std::count(weights.begin(), weights.end(), 1) >=
                weights.size() - hit_chips - 24);
+}
+
+BOOST_AUTO_TEST_CASE(a_receiver_that_is_behind_still_erases_a_neighbours_bursts)
+{
+    std::mt19937 engine(2);
+    std::normal_distribution<float> normal;
+    const Scene scene =
+        changed(Scene(0.003F, 0.02, 0, "ldpc-1/2"), payload_sample, [&](auto& x, int k) {
+            return k % 2500 < 200 ? x[k] + Complex{normal(engine), normal(engine)} : x[k];
+        });
+    const Trial trial(scene);
+    BOOST_REQUIRE(!trial.is_decoded);
+    DecodeSettings settings;
+    settings.effort = dsp::Effort::automatic;
+    settings.is_behind = [] { return true; };
+    BOOST_TEST(Decoder(scene.waveform).begin(trial.burst, settings));
 }
 
 BOOST_AUTO_TEST_CASE(the_carrier_detector_unfolds_an_opposing_echo)

@@ -244,14 +244,23 @@ BOOST_AUTO_TEST_CASE(once_a_codeword_has_failed_the_later_ones_get_few_iteration
     std::vector<float> llrs(2 * words * word_bits), extrinsic(llrs.size());
     std::generate(llrs.begin(), llrs.end(), [&] { return at_no_margin(engine); });
     Bytes bits(words * word_bits);
-    const auto decode = [&] {
+    const auto decode = [&](fec::Pass pass) {
         return decoder->decode(llrs.data(), bits.size(), bits.data(), extrinsic.data(),
-                               {3, false, 1});
+                               pass);
     };
-    BOOST_TEST(decode().iterated_bits == (3 + words - 1) * 2 * word_bits);
-    BOOST_TEST(decode().unsatisfied_share > 0.2F);
+    const auto word_after = [&](int word, fec::Pass pass) {
+        decode(pass);
+        return std::vector(&extrinsic[word * word_bits],
+                           &extrinsic[(word + 1) * word_bits]);
+    };
+    for (int word = 0; word < words; ++word) {
+        const auto found = word_after(word, {3, false, 1});
+        BOOST_TEST((found == word_after(word, {3, false, 3})) == (word == 0));
+        BOOST_TEST((found == word_after(word, {1, false, 1})) == (word > 0));
+    }
+    BOOST_TEST(decode({3, false, 1}) > 0.2F);
     std::fill(llrs.begin(), llrs.end(), -5);
-    BOOST_TEST(decode().unsatisfied_share == 0);
+    BOOST_TEST(decode({3, false, 1}) == 0);
 }
 
 BOOST_AUTO_TEST_CASE(calibration_finds_the_gain_and_the_noise)

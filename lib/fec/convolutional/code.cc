@@ -16,8 +16,6 @@ using dsp::Bytes;
 /// inverse_a * generator_a + inverse_b * generator_b = 1, over GF(2).
 constexpr int inverse_a = 0b10100, inverse_b = 0b11111;
 constexpr std::uint8_t erased = 128;
-/// For each bit, the soft decoder takes about as long as this many iterations of LDPC.
-constexpr int trellis_iterations = 6;
 
 /// The length of the rate 1/2 codeword, from which the others are punctured.
 constexpr int mother_len(int count) { return 2 * (count + code_memory); }
@@ -94,8 +92,8 @@ private:
         d_viterbi->generic_work(d_soft.data(), bits);
     }
 
-    Outcome decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                   Pass) override
+    float decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
+                 Pass) override
     {
         Pattern::restore(llrs, count, 0.0F, d_llrs);
         d_soft.resize(d_llrs.size() / 2);
@@ -103,7 +101,7 @@ private:
         std::fill(d_llrs.begin() + mother_len(count), d_llrs.end(), 0);
         std::copy_n(d_soft.begin(), count, bits);
         Pattern::puncture(d_llrs, extrinsic);
-        return {1, trellis_iterations * mother_len(count)};
+        return 1;
     }
 
     /// Hard decisions that already form a codeword are the likeliest one, and two short

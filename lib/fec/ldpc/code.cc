@@ -88,14 +88,14 @@ public:
 private:
     using Messages = ldpc::Decoder::Messages;
 
-    Outcome decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
-                   Pass pass) override
+    float decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
+                 Pass pass) override
     {
         const Codewords words(d_rate, count);
         if (!pass.resumes)
             d_unfinished.clear();
         d_unfinished.resize(words.count());
-        Outcome outcome{0};
+        float unsatisfied_share = 0;
         for (int word = 0; word < words.count(); ++word) {
             const int first = words.first_bit(word);
             if (pass.resumes && std::abs(extrinsic[first]) == certain) {
@@ -107,9 +107,7 @@ private:
             Messages* earlier = d_unfinished[word].get();
             const auto result =
                 d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations, earlier);
-            outcome.unsatisfied_share +=
-                float(result.unsatisfied_checks) / words.parity_len();
-            outcome.iterated_bits += result.iterations * words.matrix().length;
+            unsatisfied_share += float(result.unsatisfied_checks) / words.parity_len();
             d_decoder.decisions(d_bits);
             std::copy_n(d_bits, words.bits(word), bits + first);
             if (result.is_codeword) {
@@ -127,7 +125,7 @@ private:
             }
             words.scatter(word, d_llrs, extrinsic);
         }
-        return outcome;
+        return unsatisfied_share;
     }
 
     ldpc::Rate d_rate;

@@ -186,15 +186,6 @@ UNIPOLAR_INLINE int Decoder::count_unsatisfied(const Layer& layer) const
 }
 
 template <int Lanes>
-UNIPOLAR_INLINE bool Decoder::all_satisfied(const Matrix& code) const
-{
-    for (const Layer& layer : code.layers)
-        if (count_unsatisfied<Lanes>(layer) > 0)
-            return false;
-    return true;
-}
-
-template <int Lanes>
 UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_iterations,
                                                  Messages* earlier)
 {
@@ -216,9 +207,11 @@ UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_ite
             messages += layer.size() * Lanes;
             // The search for a failed check usually ends at once, so it pays to look
             // often.
-            const bool looks =
+            bool may_be_done =
                 --layers_left == 0 || (iterations > 1 && layers_left % 4 == 0);
-            if (looks && all_satisfied<Lanes>(code))
+            for (std::size_t i = 0; may_be_done && i < code.layers.size(); ++i)
+                may_be_done = count_unsatisfied<Lanes>(code.layers[i]) == 0;
+            if (may_be_done)
                 return {true, iterations, 0};
         }
         const double progress = std::accumulate(reliabilities, reliabilities + Lanes, 0) /

@@ -91,8 +91,6 @@ private:
     void update(const Layer& layer, Belief* messages, Belief* reliabilities);
     template <int Lanes>
     int count_unsatisfied(const Layer& layer) const;
-    template <int Lanes>
-    bool all_satisfied(const Matrix& code) const;
     const Belief* rotated(Block block) const;
     template <typename Value, typename Convert>
     void read_out(Value* values, Convert convert) const;

@@ -32,7 +32,6 @@ void LayerCodec::start(const Coding& coding, int size, int symbols)
     d_seed = coding.seed;
     d_size = size;
     d_symbols = symbols;
-    d_iterated_bits = 0;
     using Kind = Interleaver::Kind;
     d_interleaver.configure(d_map, symbols,
                             !d_code->has_redundancy() ? Kind::none
@@ -240,12 +239,10 @@ void LayerCodec::decode_soft_values(fec::Pass pass)
     d_extrinsic.resize(length);
     std::fill(d_extrinsic.begin() + coded_bits(), d_extrinsic.end(), 0);
     d_bits.resize(8 * d_size);
-    const fec::Outcome outcome =
-        d_size > 0 ? decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
-                                      d_extrinsic.data(), pass)
-                   : fec::Outcome();
-    d_unsatisfied_share = outcome.unsatisfied_share;
-    d_iterated_bits += outcome.iterated_bits;
+    d_unsatisfied_share = d_size > 0
+                              ? decoder().decode(d_llrs.data(), 8 * d_size, d_bits.data(),
+                                                 d_extrinsic.data(), pass)
+                              : 1;
     d_has_llrs = true;
     d_priors_are_current = false;
     descramble();

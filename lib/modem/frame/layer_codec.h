@@ -42,15 +42,13 @@ public:
         d_unsatisfied_share = 1;
     }
     void set_effort(dsp::Effort effort) { d_effort = effort; }
-    /// The decoder's work since start(), as in fec::Outcome.
-    std::int64_t iterated_bits() const { return d_iterated_bits; }
 
     /// This method and those below describe the last decode().
     const Bytes& message() const { return d_message; }
     /// True if the code's own checks prove the message, so that more effort would be
     /// wasted.
     bool is_settled() const { return d_unsatisfied_share == 0 || d_size == 0; }
-    /// The share of the code's parity checks that fail, as in fec::Outcome.
+    /// The share of the code's parity checks that fail, as fec::Decoder gives it.
     float unsatisfied_share() const { return d_unsatisfied_share; }
     /// The mean squared distance from the points to the constellation.
     float error_power() const { return d_error_power; }
@@ -94,7 +92,6 @@ private:
     /// For each code, the number of bits that its decoder was made for, and that decoder.
     std::map<const fec::Code*, std::pair<int, std::unique_ptr<fec::Decoder>>> d_decoders;
 
-    std::int64_t d_iterated_bits = 0;
     float d_error_power = 0, d_unsatisfied_share = 1;
     /// True if d_llrs and d_extrinsic belong to d_message.
     bool d_has_llrs = false;

@@ -65,6 +65,9 @@ bool Decoder::begin(const CapturedBurst& burst, const DecodeSettings& settings)
         if (d_is_decoded && has_foreign_power(*d_work))
             d_work->detect_weighted();
         d_may_recover = !d_is_decoded && !d_work->payload.budget.must_hurry();
+        // Beside Wi-Fi, many packets need their hits erased, so even a hurry allows that.
+        if (!d_is_decoded && !d_may_recover)
+            d_is_decoded = erase_hits(*d_work) == Outcome::decoded;
     } catch (const std::exception&) {
         d_error = std::current_exception();
     }

@@ -115,27 +115,24 @@ void FrontEnd::detect(int count, Detection& detection, const dsp::Curve* curve)
     chips.resize(std::max<std::size_t>(chips.size(), count));
     const bool weighs = !d_baseband && (timing.weighs_chips || timing.is_filtered);
     detection.weights.clear();
-    if (d_detector == dsp::Detector::carrier || weighs) {
-        d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), count));
-        d_reader.read(timing.shift_chips, count, d_complex_chips.data(), true, curve);
+    const bool by_carrier = d_detector == dsp::Detector::carrier;
+    // The weights and the carrier detector need the whole burst, with its phase.
+    const int run_len = by_carrier || weighs ? count : chip_run;
+    d_complex_chips.resize(std::max<std::size_t>(d_complex_chips.size(), run_len));
+    dsp::Complex* read = d_complex_chips.data();
+    for (int start = 0; start < count; start += run_len) {
+        const int run = std::min(run_len, count - start);
+        d_reader.read(start + timing.shift_chips, run, read, by_carrier || weighs, curve);
         if (weighs)
-            dsp::weigh_chips(d_complex_chips.data(), count, detection.weights);
-        if (d_detector == dsp::Detector::carrier)
-            dsp::in_phase_part(d_complex_chips.data(), count, chips.data());
+            dsp::weigh_chips(read, run, detection.weights);
+        if (by_carrier)
+            dsp::in_phase_part(read, run, &chips[start]);
         else
-            dsp::envelope(d_complex_chips.data(), count, chips.data());
-        // A long burst needs this memory for its turbo rounds.
-        if (count > max_kept_chips)
-            d_complex_chips = std::vector<dsp::Complex>(chip_run);
-    } else {
-        for (int start = 0; start < count; start += chip_run) {
-            const int run = std::min(chip_run, count - start);
-            d_reader.read(start + timing.shift_chips, run, d_complex_chips.data(), false,
-                          curve);
-            (d_baseband ? dsp::real_part : dsp::envelope)(d_complex_chips.data(), run,
-                                                          &chips[start]);
-        }
+            (d_baseband ? dsp::real_part : dsp::envelope)(read, run, &chips[start]);
     }
+    // A long burst needs this memory for its turbo rounds.
+    if (run_len > max_kept_chips)
+        d_complex_chips = std::vector<dsp::Complex>(chip_run);
     for (const auto [first, end] : d_reader.erased_chips())
         for (int k = first; k < std::min(end, count); ++k) {
             detection.weights.resize(count, 1);
