@@ -4,7 +4,6 @@
 #include <gnuradio/unipolar/am_modulator.h>
 #include <gnuradio/unipolar/envelope_detector.h>
 
-#include "base/sample_queue.h"
 #include "base/vector.h"
 #include "blocks/buffered_block.h"
 #include "dsp/detectors.h"
@@ -99,7 +98,7 @@ private:
 
     void push(const Complex* samples, int count) override
     {
-        d_samples.append(samples, count);
+        d_samples.insert(d_samples.end(), samples, samples + count);
         const int ready = (static_cast<int>(d_samples.size()) - 2 * d_reach) / d_sps;
         if (ready <= 0)
             return;
@@ -108,7 +107,7 @@ private:
         float* out = extend(ready);
         dsp::envelope(d_chips.data(), ready, out);
         dsp::affine(out, ready, d_gain, 0, out);
-        d_samples.drop_oldest(ready * d_sps);
+        d_samples.erase(d_samples.begin(), d_samples.begin() + ready * d_sps);
     }
 
     void finish() override
@@ -118,13 +117,12 @@ private:
         forget();
     }
 
-    void forget() override { d_samples = dsp::SampleQueue(d_reach); }
+    void forget() override { d_samples.assign(d_reach, 0); }
 
     dsp::ChipSampler d_sampler;
     int d_sps, d_reach;
     std::atomic<double> d_gain;
-    dsp::SampleQueue d_samples;
-    std::vector<Complex> d_chips;
+    std::vector<Complex> d_samples, d_chips;
 };
 
 } // namespace
