@@ -37,8 +37,8 @@ def add_packets(group: Any, packets: int, size: int, unit: str) -> None:
 
 def add_simulation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--snr", type=options.finite, nargs="+", required=True, metavar="DB", help="the points")
-    add_count(parser, "--seed", 0, "with the flags, this fixes the result", low=0)
+    add("--snr", type=options.finite, nargs="+", required=True, metavar="DB", help="the SNRs")
+    add_count(parser, "--seed", 0, "the seed of the random data and noise", low=0)
     add("--json", action="store_true", help="print one JSON object in place of the table")
     endings = f"files to write, ending in {', '.join(_ENDINGS)}"
     add("--out", type=Path, nargs="+", default=[], metavar="FILE", help=endings)

@@ -114,7 +114,7 @@ def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: A
             form = {"type": finite, "metavar": setting.unit.upper() or "NUMBER"}
             if str in kinds:
                 form = {"type": _number_or_auto, "metavar": f"{form['metavar']}|auto"}
-        own = ", or your own as FILE.py:NAME" * (setting.name in ("scheme", "combiner"))
+        own = "; give your own as FILE.py:NAME" * (setting.name in ("scheme", "combiner"))
         form["help"] = setting.help + own + ("" if default is None else f" ({default})")
         group.add_argument(_flag(setting.name), **form | options)
 
