@@ -96,6 +96,9 @@ documentation: |-
 
       loss = bad bursts / bursts whose header was heard, over 3 s
 
+  A sender with the headroom "auto" cancels its peaks on purpose, which blurs the
+  constellation even at a high SNR. With a headroom of 5, the points are sharp.
+
   The port reference is optional. Connect a second receiver's stats there, to see the two
   losses side by side.
 

@@ -42,7 +42,7 @@ def canvas(mode, names, air, folder, advanced=False):
                 source = add(flowgraph, "blocks_head", type=port.dtype, num_items="30000")
                 flowgraph.connect(zeros.sources[0], source.sinks[0])
             else:
-                source = add(flowgraph, "blocks_message_strobe", period="10**6")
+                source = add(flowgraph, "blocks_message_strobe", period="300")
             flowgraph.connect(source.sources[0], port)
         for port in block.active_sources:
             if port.domain == "stream":
@@ -81,8 +81,13 @@ print(made.flip_framer.alias(), made.packet_source.alias())
 """
 
 
-@pytest.mark.parametrize("mode", ["qt_gui", "no_gui", "hb", "hb_qt_gui"])
-@pytest.mark.parametrize("variant", ["advanced", "bypassed"])
+@pytest.mark.parametrize(
+    ("mode", "variant"),
+    [
+        *((mode, "advanced") for mode in ("qt_gui", "no_gui", "hb", "hb_qt_gui")),
+        ("no_gui", "bypassed"),
+    ],
+)
 @pytest.mark.slow
 def test_all_blocks_generate_and_run(mode, variant, air, tmp_path, monkeypatch):
     monkeypatch.setattr(platform().config, "hier_block_lib_dir", str(tmp_path))

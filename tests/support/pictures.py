@@ -5,6 +5,7 @@ Draws each example as GRC shows it, then runs it and takes a picture of its wind
 go in FOLDER as EXAMPLE-grc.png and EXAMPLE-running.png, from where docs/figures gets them.
 """
 
+# ruff: noqa: E402, I001 (GRC's modules load only in this order)
 import subprocess
 import sys
 import tempfile
@@ -15,10 +16,12 @@ import gi
 for library, version in (("Gtk", "3.0"), ("PangoCairo", "1.0")):
     gi.require_version(library, version)
 
-from gnuradio import gr  # noqa: E402
-from gnuradio.grc.gui import Utils  # noqa: E402
-from gnuradio.grc.gui.Application import Application  # noqa: E402
-from gnuradio.grc.gui.Platform import Platform  # noqa: E402
+from gnuradio import gr
+from gnuradio.grc.gui.Platform import Platform
+from gnuradio.grc.gui import Actions
+from gnuradio.grc.gui.Application import Application
+from gnuradio.grc.gui.MainWindow import MainWindow
+from gnuradio.grc.gui.Utils import make_screenshot
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 RUN = """
@@ -41,7 +44,12 @@ example.main(photographed)
 folder, *names = sys.argv[1:]
 platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix())
 platform.build_library()
-Application([], platform).register()
+application = Application([], platform)
+application.register()
+window = MainWindow(application, platform)
+for name in dir(Actions):
+    if name.startswith(("TOGGLE_SHOW", "TOGGLE_HIDE", "TOGGLE_AUTO")):
+        getattr(Actions, name).load_from_preferences()
 for name in names:
     flowgraph = platform.make_flow_graph(str(EXAMPLES / f"{name}.grc"))
     flowgraph.rewrite()
@@ -50,7 +58,7 @@ for name in names:
     flowgraph.update_elements_to_draw()
     flowgraph.create_labels()
     flowgraph.create_shapes()
-    Utils.make_screenshot(flowgraph, f"{folder}/{name}-grc.png")
+    make_screenshot(flowgraph, f"{folder}/{name}-grc.png")
     with tempfile.TemporaryDirectory() as scratch:
         platform.Generator(flowgraph, scratch).write()
         picture = f"{folder}/{name}-running.png"
