@@ -156,6 +156,15 @@ def test_a_flood_keeps_the_queues_short_and_the_status_is_true():
     )
 
 
+@pytest.mark.parametrize(("loss", "segments"), [(0, 1), (0.1, 2)])
+def test_frames_grow_where_a_neighbour_loses_them_with_snr_to_spare(loss, segments):
+    world, sizes = with_channel(World(mode=5), snr_db=36, loss=loss), []
+    world.run(2, saturated=[0])
+    world.tamper = lambda frame: sizes.append(len(frame)) or []
+    world.run(1, saturated=[0])
+    assert max(sizes) // 1500 == segments
+
+
 def test_a_full_queue_and_a_wrong_size_are_refused():
     end = World().ends[0]
     for _ in range(255):

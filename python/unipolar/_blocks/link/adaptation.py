@@ -43,6 +43,8 @@ _TRIAL_REACH_DB = 3.0
 # with each further failure, up to _MAX_DOUBLINGS times.
 _FAILING_SHARE, _MAX_DOUBLINGS = 0.9, 6
 _RELIABLE_LOSS = 0.02
+# The predicted loss is under this at 7 dB or more over a mode's required SNR.
+_NO_LOSS = 1e-11
 # A new profile is trusted until the SNR falls by this much.
 _LOADED_RESERVE_DB = 1.5
 # An SNR that is _JUMP_DB from the average starts a new average. Any other
@@ -162,7 +164,7 @@ class Adaptation:
         return best
 
     def choose(self, now_s: float, is_busy: bool, is_short: bool) -> tuple[Rung, Choice]:
-        """For a frame that is about to be sent. Only a busy link risks a trial."""
+        """The mode of a frame that is about to be sent. Only a busy link risks a trial."""
         self._age(now_s)
         rung = self.best(is_short)
         if is_busy and not (self._fixed or is_short or self._path.is_fading):
@@ -175,6 +177,13 @@ class Adaptation:
         record = self._records[choice]
         is_known = record.frames > _CONVINCING_FRAMES and not self._path.is_fading
         return is_known and record.lost < _RELIABLE_LOSS * record.frames
+
+    def is_disturbed(self, choice: Choice) -> bool:
+        """Whether the choice loses frames that the SNR should spare, as beside a neighbour."""
+        record = self._records[choice]
+        is_known = record.frames > _CONVINCING_FRAMES and not self._path.is_fading
+        is_safe = self._predictions.get(choice, 1.0) < _NO_LOSS
+        return is_known and is_safe and record.lost > _RELIABLE_LOSS * record.frames
 
     def _predict(self) -> None:
         if not self._path.snrs_db:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import frames
-from .adaptation import SHORT_BYTES, Adaptation, Rung, smoothed
+from .adaptation import SHORT_BYTES, Adaptation, Choice, Rung, smoothed
 from .backlog import Backlog
 from .bursts import Bursts
 from .deafness import Deafness
@@ -19,8 +19,11 @@ from .notices import Causes
 from .pairing import Pairing
 from .repeat import Flight, Receiver, Sender
 
-# Small PDUs share a frame of up to this many chips, which spreads the cost of its preamble.
+# Segments share a frame of up to this many chips, which spreads the cost of its preamble.
 _FRAME_CHIPS = 16_000
+# Beside a neighbour's bursts, a frame may be this much longer. Such a burst costs a frame mostly by
+# hitting its preamble, so the longer frame is lost no more often.
+_DISTURBED_GROWTH = 1.25
 # These times are for fast radios. Each is stretched where a beacon is longer than _BEACON_AIR_S.
 _BEACON_AIR_S = 0.02
 _BEACON_S = 0.2
@@ -47,8 +50,6 @@ class Endpoint:
 
     # Frames are paced a little slower than they are sent, so that the radio's queue always drains.
     _pace = 1.01
-    # In a reliable mode, a frame may have this many times _FRAME_CHIPS.
-    _frame_growth = 1
     # Each new frame gets this blank turn. It is None on two frequencies.
     _turn: frames.Turn | None = None
 
@@ -288,10 +289,13 @@ class Endpoint:
         self._deafness.note_sent(start_s, self._busy_s)
         return air_s
 
+    def _frame_growth(self, choice: Choice) -> float:
+        return _DISTURBED_GROWTH if self._adaptation.is_disturbed(choice) else 1
+
     def _segment_frame(self, now_s: float) -> tuple[Frame, Rung]:
         is_short = self._sender.waiting_bytes() < SHORT_BYTES
         rung, choice = self._adaptation.choose(now_s, len(self.backlog) > 1, is_short)
-        chips = _FRAME_CHIPS * (self._frame_growth if self._adaptation.is_reliable(choice) else 1)
+        chips = _FRAME_CHIPS * self._frame_growth(choice)
         segments = self._sender.take(int(chips * rung.bits_per_chip / 8))
         frame = self._frame()._replace(segments=segments)
         air_s = self._book(frame, rung, now_s)

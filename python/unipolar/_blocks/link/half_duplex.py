@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import frames
-from .adaptation import Rung
+from .adaptation import Choice, Rung
 from .bursts import Bursts
 from .endpoint import LEAD_S, Endpoint
 from .frames import Ack, Frame, Header, Turn
@@ -14,8 +14,8 @@ from .keys import Key
 from .neighbours import Neighbours
 from .turns import MAX_HOLD_S, Turns
 
-# An idle end asks for an answer after about _IDLE_S. Time that other pairs hold does not count,
-# up to _IDLE_HELD_S of it.
+# An idle end asks for an answer after about _IDLE_S. Up to _IDLE_HELD_S of the time in which other
+# pairs hold the frequency does not count.
 _IDLE_S, _IDLE_HELD_S = 0.3, 3.0
 # Once this many turns in a row are unanswered, other pairs no longer excuse the peer's silence.
 _MAX_UNANSWERED = 5
@@ -25,7 +25,9 @@ _CROWDED_OUT_S = 20.0
 _AFTER_DELIVERY_S, _AFTER_PDU_S = 0.006, 0.002
 # PDUs go on coming during a turn, so it may last this many times as long as its queue.
 _GROWTH = 3
-# A trial that fails holds up its whole turn, and with it TCP's window.
+# A reliable mode's frames are this much longer, which pays for the openings that neighbours get.
+_RELIABLE_GROWTH = 2
+# A faster mode is tried only this often, since a failed trial holds up its turn and TCP's window.
 _TRIAL_SPACING_S = 15.0
 # A turn of _STREAM_FRAMES frames is part of a stream. In its first half, a stream's turn waits
 # _PACED_S for another PDU. A turn's last frame is made _LAST_MOMENT_S before the radio needs it.
@@ -37,8 +39,6 @@ class HalfDuplexEndpoint(Endpoint):
     Each frame says how long the turn may still last, so the peer knows when to answer."""
 
     _pace = 1.0
-    # Longer frames have fewer preambles, which pays for the openings that neighbours get.
-    _frame_growth = 2
     _turn = Turn()
 
     def __init__(self, modem: Bursts, clock: Callable[[], float], key: Key, **options: Any) -> None:
@@ -69,6 +69,9 @@ class HalfDuplexEndpoint(Endpoint):
 
     def _decided(self, ack: Ack) -> int:
         return self.turns.last_of_turn(ack.heard)
+
+    def _frame_growth(self, choice: Choice) -> float:
+        return _RELIABLE_GROWTH if self._adaptation.is_reliable(choice) else 1
 
     def _rest(self, from_s: float) -> None:
         self._rest_start_s, self._rest_share = from_s, self._draws.uniform(0.7, 1.3)
@@ -179,7 +182,7 @@ class HalfDuplexEndpoint(Endpoint):
         at_s = end_s + turns.wait_s * (frame.number > self._first + _STREAM_FRAMES)
         yields = not frame.greeting and turns.must_yield(at_s, self._neighbours.pair_heard_s)
         if (has_more or is_stream) and room_s > 0 and not self._is_closing:
-            last_s = self._frame_growth * self._frame_s + _PACED_S
+            last_s = _RELIABLE_GROWTH * self._frame_s + _PACED_S
             byte_rate = self._adaptation.best().bits_per_chip * self._modem.chip_rate / 8
             left_s = min(room_s, _GROWTH * self._sender.waiting_bytes() / byte_rate) + last_s
             reserved_s, yields = room_s + last_s + turns.wait_s, False

@@ -2,8 +2,8 @@
 """How two ends that share a key agree on a session, and which cipher each frame takes.
 
 A session's ciphers come from a random offer of each end. An end enters a session only when an
-authentic greeting echoes its present offer, so no recorded frame can start one. It makes an offer
-only while it hears nothing of its session, so no other end can replace a session that works.
+authentic greeting echoes its present offer, so no recorded frame can start a session. An end makes
+an offer only while it hears nothing of its session, so no other end can replace a working session.
 """
 
 import random
@@ -14,7 +14,7 @@ from . import frames
 from .frames import NO_OFFER, NO_SESSION, OFFER_BYTES, Frame, Greeting, Header
 from .keys import Cipher, Key
 
-# Several offers are answered in turn, so that replayed offers do not crowd out the true one.
+# Several offers are answered in turn, so that replayed offers do not crowd out the peer's.
 _MAX_UNANSWERED, _MAX_CALLERS = 4, 32
 # While other links are heard, the time between our calls doubles up to this many times the usual.
 _MAX_CALL_SPACING = 32
@@ -51,7 +51,7 @@ class Pairing:
         return frames.pack(frame, self.fingerprint, self.session.sending)
 
     def open(self, payload: bytes, header: Header) -> Frame | None:
-        """An authentic frame, or None. It changes nothing."""
+        """An authentic frame, or None. This method changes no state."""
         if header.greeting:
             return frames.parse(payload, header, self._greeting_cipher(header.greeting))
         return frames.parse(payload, header, self.session.receiving) if self.session else None
@@ -63,7 +63,7 @@ class Pairing:
         return not frame.greeting or frame.greeting.session == self.session.receiving.name
 
     def greeting(self) -> Greeting:
-        """For a call that is about to be sent."""
+        """The greeting of a call that is about to be sent."""
         spacing = 2 * self.call_spacing if self.has_heard_others else self.call_spacing // 4
         self.call_spacing = 1 if self.unanswered else min(max(spacing, 1), _MAX_CALL_SPACING)
         self._is_offered, self.has_heard_others = True, False
@@ -90,8 +90,8 @@ class Pairing:
         return acknowledged > sent_then
 
     def will_answer(self, offer: bytes) -> bool:
-        """Notes an offer for an answer. A caller that has had our answer gets only half of the
-        further ones, which might otherwise drown every answer of its own peer."""
+        """Notes an offer for an answer. A caller that has had our answer gets an answer to only
+        half of its further calls, since our answers might drown those of the caller's own peer."""
         is_reflected = offer == self._offer
         if is_reflected or (offer == self._answered and self._draws.random() < 0.5):
             return False

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""When an end on one frequency may send. docs/link.md specifies it.
+"""When an end on one frequency may send. docs/link.md specifies the rules.
 
 The ends share no clock. Each frame says how long its turn still lasts. Each answer says how long
 it was held back, and the rest of the answer's delay is the radios' turnaround.
@@ -54,7 +54,7 @@ class Turns:
 
     @property
     def turnaround_s(self) -> float:
-        """From our turn's end until an answer starts to arrive, if it is not held back."""
+        """From our turn's end until an answer that is not held back starts to arrive."""
         return statistics.median(self._turnarounds_s or [math.nan])
 
     @property
@@ -84,7 +84,7 @@ class Turns:
         return 1.2 * self._latency_s + (_SLOT_CALLS + 1) * self._call_s + _SLACK_S / 2
 
     def slot_s(self, is_second: bool) -> float:
-        """When to start in an opening. Of two ends in different slots, both are heard."""
+        """When to start in an opening. Two ends in different slots do not collide."""
         return is_second * _SLOT_CALLS * self._call_s
 
     def backoff_s(self) -> float:
@@ -92,13 +92,13 @@ class Turns:
         return self.wait_s * (1 + self._draws.random())
 
     def must_yield(self, at_s: float, pair_heard_s: float) -> bool:
-        """Whether our tenure is over. It lasts one turn just after another pair was heard, and
-        grows with the time since then."""
+        """Whether our tenure is over. Just after another pair was heard, a tenure lasts one turn.
+        A tenure grows with the time since that pair was heard."""
         alone_s = min(self.tenure_start_s - pair_heard_s, _TENURE_OPENINGS * self._opening_s)
         return at_s - self.tenure_start_s >= max(alone_s, self.length_s)
 
     def note_reservation(self, at_s: float, reserved_s: float) -> None:
-        """Of a frame of our pair. A reservation of 0 ends the tenure."""
+        """Notes a reservation by either end of our pair. A reservation of 0 ends the tenure."""
         self.tenure_start_s = min(self.tenure_start_s, at_s) if reserved_s else math.inf
         self.reserved_until_s = at_s + reserved_s
 

@@ -3,7 +3,7 @@
 
 A repair symbol is a weighted sum of source symbols, and its number decides the weights. So e lost
 symbols follow from e repair symbols, whichever they are, unless their weights happen to be
-dependent. That has a chance of about 1 in 255, and each further symbol divides it by 256.
+dependent. That has a chance of about 1 in 255, and each spare symbol divides the chance by 256.
 A Reed-Solomon code has no such chance, but over this field it could span only 255 symbols.
 """
 
@@ -70,18 +70,18 @@ def _product(weights: Matrix, symbols: Matrix) -> Matrix:
 
 
 def _weights(number: int, count: int) -> bytes:
-    """None is zero, so one repair symbol always restores one lost symbol."""
+    """No weight is zero, so one repair symbol always restores one lost symbol."""
     return hashlib.shake_128(number.to_bytes(2, "big")).digest(count).replace(b"\0", b"\1")
 
 
 def as_rows(symbols: Iterable[bytes], length: int) -> Matrix:
-    """Zeros fill the short ones."""
+    """A row for each symbol. Zeros fill the symbols that are short."""
     joined = b"".join([symbol.ljust(length, b"\0") for symbol in symbols])
     return np.frombuffer(joined, np.uint8).reshape(-1, length)
 
 
 def encode(sources: Matrix, numbers: Iterable[int]) -> list[bytes]:
-    """The repair symbols with these numbers, of the sources in the rows."""
+    """The repair symbols with these numbers. Each row of `sources` is a source symbol."""
     weights = as_rows([_weights(number, len(sources)) for number in numbers], len(sources))
     return [row.tobytes() for row in _product(weights, sources)]
 

@@ -20,7 +20,7 @@ from .log import read_head
 from .partial import SUFFIX, HashMismatchError, Partial
 from .pieces import FileId, identify, parse
 
-# Anyone with a transmitter can start a transfer, so these bound disk and memory.
+# Anyone with a transmitter can start a transfer, so these limits bound disk and memory.
 MAX_FILES = 64
 MAX_RANGES = 1_000_000
 # Once one file is complete, another file that is still arriving may pause for this long.
@@ -45,7 +45,7 @@ def _holds(path: Path, file: FileId) -> bool:
 
 
 class Inbox:
-    """The first file to be complete becomes `target`, and later ones NAME-2, NAME-3, ...
+    """The first file to be complete becomes `target`, and later files NAME-2, NAME-3, ...
 
     A transfer carries no name, so nothing that is received chooses a path.
     """
@@ -115,7 +115,7 @@ class Inbox:
         if file not in self.partials:
             if len(self._heard) >= MAX_FILES and file not in self._heard:
                 return None
-            # Hashes may begin alike, and a forged one must not keep the true file out.
+            # Hashes may begin alike, and a forged hash must not keep the true file out.
             stem = f"{_prefix(self._target)}.{file.digest[:4].hex()}-{file.size}"
             taken = {other.path.name for other in self.partials.values()}
             names = (f"{stem}{f'-{n}' * (n > 1)}{SUFFIX}" for n in itertools.count(1))

@@ -17,8 +17,8 @@ _REPAIRS_PER_READ = 24
 class Outgoing:
     """The file is read as the packets are needed.
 
-    `repair` is the number of repair packets for each piece. If that is not zero, the transfer has
-    at least `least_repairs(piece_len)` of them.
+    `repair` is the number of repair packets for each piece. If `repair` is not zero, the transfer
+    has at least `least_repairs(piece_len)` repair packets.
     """
 
     def __init__(
@@ -69,7 +69,7 @@ class Outgoing:
 
     def _round_of_blocks(self, draws: random.Random) -> Iterator[int]:
         """The blocks take turns, so that a run of losses falls evenly on them all.
-        Each round starts anywhere, so that periodic losses do too."""
+        Each round starts at a random block, so that periodic losses fall evenly too."""
         count = self._layout.blocks
         first = draws.randrange(count)
         return ((first + step) % count for step in range(count))

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""An incomplete file on disk: a log of its pieces, and one of the repair packets that wait."""
+"""An incomplete file on disk: a log of its pieces, and a log of its repair packets."""
 
 import itertools
 import json
@@ -13,7 +13,7 @@ from .ranges import Ranges
 
 SUFFIX = ".partial"
 
-# Each packet size has its own blocks, and each piece that arrives is checked against them all.
+# Each packet size has its own blocks, and each piece that arrives is checked against every size.
 _MAX_LAYOUTS = 16
 # Equations that still decide nothing with this many to spare were made to be dependent.
 _SPARE = 8
@@ -122,7 +122,7 @@ class Partial:
             self._counts["packets_repaired"] += self._store(offset, data[: self.file.size - offset])
 
     def _read(self, start: int, stop: int) -> bytes:
-        """With zeros for the bytes that have not arrived."""
+        """The file's bytes, with zeros for those that have not arrived."""
         content = bytearray(stop - start)
         for offset, data in self._pieces.find(range(start - MAX_PIECE, stop)):
             low, high = max(offset, start), min(offset + len(data), stop)
@@ -131,7 +131,7 @@ class Partial:
         return bytes(content)
 
     def assemble(self, target: Path, replace: bool) -> None:
-        """Write the file, and give it its name if its hash is right."""
+        """Writes the file, which gets the name `target` only if its hash is right."""
         with atomic_write(target, replace) as draft:
             position = 0
             for offset, data in self._pieces.records():

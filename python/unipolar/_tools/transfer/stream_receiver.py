@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Puts a stream's packets back in order, repairs what it can, and counts what it cannot."""
+"""Puts a stream's packets back in order, repairs losses, and counts the bytes that stay lost."""
 
 import time
 from collections import deque
@@ -13,6 +13,7 @@ from .stream_packets import WINDOW, Kind, StreamPacket, parse, trimmed, unpack_c
 # With no packet for this long, or for several of a slow link's intervals, no repair will come.
 _SILENCE_S, _SILENT_INTERVALS = 2.0, 4
 # A sender that pauses is heard once a second, unless a second sender drowns it for a while.
+# A paused sender that has been silent for _OVERDUE_S may have been replaced.
 _PAUSED_SILENCE_S, _OVERDUE_S = 5.0, 1.5
 # The packets of other streams wait for such a silence, up to these bounds.
 _MAX_HELD_PACKETS, _MAX_HELD_BYTES = 8192, 32 << 20
@@ -21,7 +22,7 @@ _MAX_STREAMS = 16
 
 @dataclass
 class StreamCounts:
-    """docs/file-transfer.md describes these."""
+    """The key `stream` of rx's result, which docs/file-transfer.md describes."""
 
     streams: int = 0
     size: int = 0
@@ -37,7 +38,7 @@ class _Stream:
 
     def __init__(self, first: StreamPacket) -> None:
         self.name = first.stream
-        # Near the start, even chunks that came before we did are worth waiting for.
+        # Near the stream's start, repair packets may still restore the chunks that we missed.
         self.next = first.sequence if first.oldest else 0
         self.offset = self.repaired = 0
         self.ended = False
@@ -69,7 +70,7 @@ class _Stream:
         return self._release(self._latest)
 
     def skip_to(self, packet: StreamPacket) -> None:
-        """After give_up(), for a packet that is not near."""
+        """Jumps to a packet that is not near. Call give_up() first."""
         self.next = self._latest = packet.sequence
         self._floor = packet.oldest
         self._chunks.clear()
@@ -105,9 +106,9 @@ class _Stream:
 class Playout:
     """Calls `write` with a stream's bytes in order, and `say` with each thing that goes wrong.
 
-    It follows one stream at a time. The packets of another are held until ours is heard again,
-    which shows a second sender, or stays silent, which shows a restart. A lone packet from
-    elsewhere, or from far ahead, moves nothing.
+    One stream is followed at a time, and the packets of other streams are held. If our stream is
+    heard again, the held packets are a second sender's. If our stream stays silent, its sender has
+    restarted. A lone packet from another stream, or from far ahead, changes nothing.
 
     `write` returns how many bytes it wrote. If that is 0, nothing more is written. For a recording,
     `clock` gives the time into the recording.
@@ -150,7 +151,7 @@ class Playout:
             self._say("a file is being sent: to receive it, leave out --stream")
 
     def settled(self) -> bool:
-        """True once the stream has ended. Call it often, for it also acts on a silence."""
+        """True once the stream has ended. Call this often, since it also acts on a silence."""
         if self._stream and self._silence_s() > self._patience_s(_SILENCE_S):
             self._deliver(self._stream, self._stream.give_up())
             self._follow_if_restarted()
@@ -182,7 +183,7 @@ class Playout:
         else:
             self._held.append(packet)
             self._held_bytes += len(packet.symbol)
-            if packet.stream == stream.name:  # it comes back after an outage
+            if packet.stream == stream.name:  # our stream returns after an outage
                 self._follow_held(lambda held: held.stream == packet.stream)
             self._follow_if_restarted()
 

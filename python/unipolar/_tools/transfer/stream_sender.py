@@ -14,7 +14,7 @@ from ..._common.errors import InputError
 from . import erasure
 from .stream_packets import MAX_CHUNK, OVERHEAD, WINDOW, Kind, StreamPacket, pack, pack_chunk
 
-# How long the first byte of a packet waits for the rest.
+# How long the first byte of a packet waits for the packet to fill.
 _FILL_S = 0.05
 # A chunk leaves the window once the source has kept us waiting this long in all. That bounds
 # the time for which a receiver holds a slow stream behind a gap.
@@ -44,7 +44,7 @@ class Encoder:
         self._stream = secrets.randbits(32) if stream is None else stream
         self._sequence = self._repairs = self._tail_left = 0
         self._owed = self._waited_s = 0.0
-        # Each chunk, behind the value of _waited_s when it was sent.
+        # For each chunk: the value of _waited_s when the chunk was sent, and the chunk.
         self._window: deque[tuple[float, bytes]] = deque(maxlen=WINDOW if repair else 0)
 
     @property
@@ -74,7 +74,7 @@ class Encoder:
         return repairs or [self._packet(Kind.PAUSE, pack_chunk(self.size, b""))]
 
     def end(self) -> list[bytes]:
-        """The last chunk gets as many repair packets as one in mid-stream would."""
+        """The last chunk gets as many repair packets as a chunk in mid-stream would."""
         count = max(math.ceil(len(self._window) * self._repair), _TAIL_PACKETS)
         longest = max((len(chunk) for _, chunk in self._window), default=0)
         repairs = self._repair_packets(max(count, self._least_repairs(longest)))
