@@ -33,7 +33,8 @@ def test_every_released_name_flag_and_key_is_still_there_but_for_the_listed_brea
 
 @pytest.mark.parametrize("words", BREAKS.values())
 def test_the_changelog_has_a_step_for_each_break(words):
-    steps = re.findall(r"### Steps to take\n(.*?)\n##", (ROOT / "CHANGELOG.md").read_text(), re.S)
+    sections = re.split(r"^###? ", (ROOT / "CHANGELOG.md").read_text(), flags=re.M)
+    steps = [section for section in sections if section.startswith("Steps to take\n")]
     assert words in " ".join(" ".join(steps).split())
 
 
