@@ -272,3 +272,18 @@ def test_grc_takes_it_from_a_python_module_block(tmp_path):
     assert "through GRC" in printed
     assert "'scheme': 'PamDmt'" in printed
     assert "evm_db" not in printed
+
+
+class DenseFlip(NumpyFlip):
+    """With 256-QAM, which clipping harms most."""
+
+    bits, width = 8 * 127, 4
+    levels = 2.0 * np.argsort(np.arange(16) ^ np.arange(16) >> 1) - 15
+
+
+@pytest.mark.parametrize("scheme", [DenseFlip, *EXAMPLES])
+@pytest.mark.parametrize("fec", ["none", "3/4", "ldpc-1/2", "ldpc-5/6"])
+def test_the_automatic_headroom_loses_no_packet_by_itself(random, scheme, fec):
+    sent = payloads(random, 30, 1000) + payloads(random, 30, 50)
+    samples = transmit(sent, scheme=scheme(), fec=fec, headroom="auto")
+    assert receive(heard_at(samples, random, 40)[0], scheme=scheme()) == sent

@@ -17,10 +17,11 @@ class NumpyFlip(modem.Scheme):
     """Flip with 16-QAM and the plain combiner, at a scale that is not the modem's."""
 
     bits, blocks = 4 * 127, 2
+    width = 2
     levels = np.array([-300.0, -100, 300, 100])
 
     def modulate(self, bits):
-        parts = self.levels[_examples["labels_of"](bits, 2)]
+        parts = self.levels[_examples["labels_of"](bits, self.width)]
         values = np.fft.irfft(np.pad(parts.view(complex), ((0, 0), (1, 1))), norm="ortho")
         return np.maximum(np.hstack([values, -values]), 0)
 

@@ -20,7 +20,7 @@ constexpr double peak_spread = 12, layered_peak_spread = 3;
 constexpr double layered_tail_shift = 0.12;
 /// A user's demodulator wins no peaks back. So its clipping noise is held to this share
 /// of what Shannon's limit allows, and a rare peak's damage to fewer symbols.
-constexpr double own_clipping_tolerance = 0.1, own_peak_spread = 4;
+constexpr double own_clipping_tolerance = 0.22, own_peak_spread = 8;
 /// A header states the headroom in these steps.
 constexpr double headroom_step = 0.05;
 
