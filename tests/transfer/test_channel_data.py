@@ -59,7 +59,7 @@ def test_a_slow_disk_skips_no_response(air):
 
     def slow_log(facts):
         wait_until(lambda: radio.packets_ok() == 300)
-        responses.append(tuple(facts["response"]))
+        responses.append(facts["response"])
 
     with Listener(radio, Reception(None, [slow_log], wants_response=True)).listening():
         flowgraph, sender = gr.top_block(), usrp_tx(f"{air},serial=A", 915e6)
@@ -68,7 +68,8 @@ def test_a_slow_disk_skips_no_response(air):
         for _ in range(300):
             sender.send(b"a short packet")
         wait_until(lambda: len(responses) == 300)
-    assert len(set(responses)) == 300
+    # A burst whose response was skipped would have its predecessor's. Two flat ones may be equal.
+    assert len(set(map(id, responses))) == 300
 
 
 def test_the_memory_is_bounded_and_responses_may_differ_in_length(tmp_path):
