@@ -18,6 +18,19 @@ constexpr float narrowband_correlation = 0.24F;
 constexpr float min_realness = 0.5F;
 /// A tone's realness is the square of its correlation. A burst's is higher by this much.
 constexpr float min_realness_over_tone = 0.15F;
+/// The carrier under a sync word must lie this near to the carrier that the coherent
+/// search assumed, in chip rates.
+constexpr double carrier_tolerance = 0.02;
+
+/// The FFT of the coherent search spans this many chips, which holds a step and its
+/// margins.
+constexpr int fft_chips = 2 * step_chips;
+
+/// The carrier in cycles per sample, from the bin of the line in the signal's square.
+double carrier_at(int line, int sps)
+{
+    return std::remainder(double(line) / (fft_chips * sps), 1) / 2;
+}
 
 } // namespace
 
@@ -61,8 +74,15 @@ bool BurstFinder::find()
                                           d_hit->awaited_chips - lock_margin_chips)) >
             d_window.end() - origin())
             return false;
+        // One sideband of a signal beyond the band can pass the coherent search, and then
+        // gives a false carrier.
+        const auto has_assumed_carrier = [&] {
+            const double found = d_reader.timing.cycles_per_sample;
+            return std::abs(found - d_hit->carrier.value_or(found)) * d_sps <
+                   carrier_tolerance;
+        };
         if (lock_to_training(d_reader) &&
-            (!d_hit->needed_filter || lock_filtered(d_reader)))
+            (d_hit->needed_filter ? lock_filtered(d_reader) : has_assumed_carrier()))
             return true;
         release(Verdict::false_alarm);
     }
@@ -164,8 +184,11 @@ std::optional<BurstFinder::Hit> BurstFinder::search_filtered(int chips)
                 search_in(d_filter.cleaned().data(), true, carrier);
         }
     }
-    if (may_be_folded)
-        search_in(mixed_down(first - hop, searched + 2 * hop), false, {});
+    if (may_be_folded) {
+        const dsp::Complex* mixed = mixed_down(first - hop, searched + 2 * hop);
+        search_in(mixed, false,
+                  carrier_at(dsp::strongest(d_fft->bins(), fft_chips * d_sps), d_sps));
+    }
     if (!best)
         d_at.filtered_cursor += chips * d_sps;
     return best;
@@ -176,7 +199,7 @@ std::optional<BurstFinder::Hit> BurstFinder::search_filtered(int chips)
 /// Each square is scaled to one, so that a neighbour's burst cannot drown that line.
 const dsp::Complex* BurstFinder::mixed_down(const dsp::Complex* samples, int count)
 {
-    const int length = 2 * step_chips * d_sps;
+    const int length = fft_chips * d_sps;
     dsp::Fft<dsp::Complex>& fft = d_fft ? *d_fft : d_fft.emplace(length);
     dsp::vectorised([=, squares = fft.time()] {
         for (int k = 0; k < count; ++k)
@@ -187,7 +210,7 @@ const dsp::Complex* BurstFinder::mixed_down(const dsp::Complex* samples, int cou
     const int line = dsp::strongest(fft.bins(), length);
     std::copy_n(samples, count, fft.time());
     dsp::mix(fft.time(), count, -std::arg(fft.bins()[line]) / (4 * M_PI),
-             -std::remainder(double(line) / length, 1) / 2);
+             -carrier_at(line, d_sps));
     return fft.time();
 }
 
