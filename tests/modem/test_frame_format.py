@@ -90,7 +90,7 @@ def test_no_sample_exceeds_the_amplitude(random, pulse):
     [
         (b"\x30\x21\xc0\x00\x10", "frame version 3"),
         (b"\x20\x21\xc0\x00\x10", "frame version 2"),
-        (bytes.fromhex("f1 24 00 0010 0100 0010 32 00 0000"), "that this receiver lacks"),
+        (bytes.fromhex("e1 24 00 0010 0100 0010 32 00 0000"), "that this receiver lacks"),
         (bytes.fromhex("01 24 10 0010 0100 0010 32 00 0000"), "a feature of frame version 2"),
         (bytes.fromhex("3f 24 00 0010 0100 0010 32 00 0000"), "layers must be from 1 to 6"),
         (bytes.fromhex("01 24 00 0010 ffff 0010 32 00 0000"), "fft_len must be"),
