@@ -200,7 +200,7 @@ def test_the_code_in_the_docs_runs(code):
 def test_the_commands_in_the_docs_run(script, tmp_path):
     shutil.copy(ROOT / "README.md", tmp_path)
     (tmp_path / "run").symlink_to(ROOT / "run")
-    (tmp_path / "mine.py").write_text(*fenced("py"))
+    (tmp_path / "mine.py").write_text("\n".join(fenced("py")))
     without_recursion = re.sub(r"^\./run test.*", "", script, flags=re.M)
     run = shell(without_recursion, cwd=tmp_path)
     assert run.returncode == 0, run.stdout + run.stderr
