@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from gnuradio import analog, unipolar
 from gnuradio.unipolar._common.settings import Settings
-from gnuradio.unipolar._diagnosis import Radio, Symptoms, diagnose, levels, told
+from gnuradio.unipolar._diagnosis import Radio, Symptoms, diagnose, inspection, levels, told
 from gnuradio.unipolar._diagnosis.findings import receive_gain_step, transmit_gain_step
 from gnuradio.unipolar._diagnosis.tuning import other_carrier
 from gnuradio.unipolar._survey.monitor import Monitor
 from gnuradio.unipolar._survey.tuned import Tuning
+from own_schemes import OnOff
 from scipy import signal
 
 import conditions
@@ -340,3 +341,16 @@ def test_a_loss_that_fits_no_cause_gets_its_measurements(random):
     (found,) = findings(oracle.radio(spliced, random, 30))
     assert found.cause == "unknown"
     assert re.search(r"12 of 12 bursts failed, the SNR is (29|30)\.\d dB", found.message)
+
+
+def test_a_users_own_scheme_gets_no_advice_that_rests_on_our_modes(random, tmp_path):
+    sent = np.pad(helpers.transmit(payloads(random, 6, 300), scheme=OnOff(), fec="none"), 3000)
+    heard = oracle.radio(sent, random, 7)
+    (found,) = findings(heard, scheme=OnOff())
+    assert found.cause == "unknown"
+    assert re.search(r"6 of 6 bursts of your own scheme failed, at an SNR of [67]", found.message)
+    symptoms = Symptoms(heard, Settings(scheme=OnOff()), Tuning(2e6))
+    inspection.draw(symptoms, "", "", [], tmp_path / "a.svg")
+    assert "not known for your own scheme" in (tmp_path / "a.svg").read_text()
+    (found,) = findings(oracle.radio(sent, random, 30), scheme="auto")
+    assert (found.cause, "FILE.py:NAME" in found.message) == ("settings", True)

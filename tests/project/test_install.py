@@ -135,14 +135,6 @@ def test_the_doctor_finds_missing_images(tmp_path, monkeypatch):
     assert not doctor.check_images().cure
 
 
-def test_the_doctor_finds_that_pyuhd_is_missing(monkeypatch):
-    assert not doctor.check_pyuhd().cure
-    monkeypatch.setattr("sys.path", [])
-    for is_conda, cure in ((False, "apt install python3-uhd"), (True, "conda-forge uhd")):
-        monkeypatch.setattr(doctor, "IS_CONDA", is_conda)
-        assert cure in doctor.check_pyuhd().cure
-
-
 def test_the_doctor_finds_a_socket_buffer_too_small_for_an_n2xx(tmp_path, monkeypatch):
     limit = tmp_path / "rmem_max"
     monkeypatch.setattr(doctor, "SOCKET_BUFFER_LIMIT", limit)

@@ -4,6 +4,8 @@
 import gzip
 import json
 import struct
+import subprocess
+import sys
 import tarfile
 import wave
 
@@ -25,6 +27,7 @@ from helpers import (
     run_to_end,
     source_of,
     transmit,
+    wait_until,
 )
 from recorders import CONTENT, as_type, received, save_sigmf, sent, sox
 
@@ -282,6 +285,25 @@ def test_a_wrong_sample_type_is_found_out(heard, tmp_path):
     assert "give --format cs16" in refusal("rx", "--in", tmp_path / "a.cf32")
     piped = command("rx", "--in", "-", input=as_type(heard, "u1").tobytes(), status=2)
     assert b"give --format cu8" in piped.stderr
+
+
+@pytest.mark.slow
+def test_a_wrong_sample_type_is_found_out_behind_a_long_silence(heard, tmp_path):
+    as_type(np.pad(heard, (6_000_000, 0)), "i2").tofile(tmp_path / "a.cs8")
+    assert "give --format cs16" in refusal("rx", "--in", tmp_path / "a.cs8")
+
+
+def test_kill_9_leaves_no_draft_of_a_recording(tmp_path):
+    script = """
+import os, sys
+from gnuradio.unipolar import recordings
+(writer := recordings.Writer(sys.argv[1])).write([0.5] * 100_000)
+assert len(os.listdir(os.path.dirname(sys.argv[1]))) == 2
+os.killpg(0, 9)
+"""
+    words = [sys.executable, "-c", script, tmp_path / "a.sigmf-meta"]
+    assert subprocess.call(words, start_new_session=True) == -9
+    wait_until(lambda: not list(tmp_path.iterdir()))
 
 
 @pytest.mark.parametrize(("ending", "dtype"), [("cs8", "i1"), ("cs16", "i2")])

@@ -223,6 +223,7 @@ EVEN = np.arange(50_000) * STEP
         (lambda: timed(0 * EVEN[:99]), "line 5 the time does not advance"),
         (lambda: "t,v\n" + "1,0.5\n2,(0.5)\n" * 99, r"line 3 is '2,\(0.5\)', which is not a row"),
         (lambda: "t;v\n" + "1.000,5;3\n" * 9, "line 2 holds '1.000,5': save .* plain numbers"),
+        (lambda: "a\tb\n" + "3 913\t0,21\n" * 9, "line 2 holds '3 913': save .* plain numbers"),
         (lambda: rows("{}", ["Time (s)", *EVEN[:99]]), "only times, and no samples"),
         (lambda: "Dear reader,\nthis is no table.\n", "no table of numbers: line 2"),
         (lambda: "Time,CH1\n", "no table of numbers: line 1"),

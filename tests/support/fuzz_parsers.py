@@ -39,7 +39,8 @@ def read_as(form, data, limit):
     with contextlib.suppress(InputError), contextlib.ExitStack() as files:
         (file := files.enter_context(tempfile.TemporaryFile())).write(data)
         file.seek(0)
-        streams = read_streams(Source(file, files), form and FORMATS[form], None)
+        files.push((source := Source(file)).files)
+        streams = read_streams(source, form, None)
         assert readings_of(streams)
         for stream in streams:
             assert stream.rate is None or 0 < stream.rate < 1e15
@@ -71,8 +72,8 @@ def matlab(data):
 def sigmf_metadata(data):
     with contextlib.suppress(InputError):
         metadata = sigmf.parse_metadata(io.BytesIO(data), len(data))
-        assert sigmf.data_path(metadata, Path("folder/a.sigmf-meta")).parent == Path("folder")
-        drain(sigmf.read(metadata, Source(io.BytesIO(bytes(64)))), 64)
+        assert sigmf.data_path(Path("folder/a.sigmf-meta"), metadata).parent == Path("folder")
+        drain(sigmf.read(metadata, lambda: io.BytesIO(bytes(64)), 64), 64)
 
 
 def transfer(data):
@@ -93,10 +94,10 @@ def transfer(data):
 
 
 def seeds():
-    about = Description(SampleType.named("cf32_le"), 1e6, 1e9, {"sps": 2})
+    about = Description(SampleType.named("cf32_le"), 1e6, 1e9, {"sps": 2}, bursts=[0, 4])
     samples = np.ones(4).tobytes()
     meta, archive = io.BytesIO(), io.BytesIO()
-    sigmf.write_metadata(meta, about, [(0, 4)])
+    sigmf.write_metadata(about, None, meta)
     yield sigmf_metadata, meta.getvalue()
     capture = {"core:sample_start": 0, "core:header_bytes": 4}
     yield (
@@ -105,10 +106,10 @@ def seeds():
             {"global": {"core:datatype": "ru8", "core:dataset": "x"}, "captures": [capture] * 2}
         ).encode(),
     )
-    sigmf.write_archive(archive, "a", meta, io.BytesIO(samples))
+    sigmf.write_archive(about, io.BytesIO(samples), archive)
     yield recording, archive.getvalue()[: 7 * tarfile.BLOCKSIZE]
     for form in FORMATS.values():
-        if form.header and (header := form.header(about, len(samples))):
+        if header := form.header(about, len(samples)):
             yield recording, (header + samples) * 2
 
     np.save(planes := io.BytesIO(), np.ones((2, 4), np.int16))

@@ -15,22 +15,21 @@ from .errors import InputError
 from .files import atomic_write, check_output
 
 FORMAT, FORMAT_VERSION = "gr-unipolar-profile", 1
-_MAX_FILE_BYTES = 1 << 20
-_MAX_DB = 100
+_MAX_FILE_BYTES, _MAX_DB = 1 << 20, 100
 
 FileName = str | os.PathLike[str]
 
 
 def _checked(values: Any) -> tuple[float, ...]:
-    is_vector = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
-    given: Any = values.tolist() if isinstance(values, np.ndarray) else values
+    given = values.tolist() if isinstance(values, np.ndarray) else values
+    is_vector = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
     if not is_vector or not all(isinstance(v, int | float | np.floating) for v in given):
         raise TypeError("a profile must be a file's name, or a sequence of SNRs in dB")
-    for place, value in enumerate(given):
-        if isinstance(value, bool) or not -_MAX_DB <= value <= _MAX_DB:
-            raise ValueError(
-                f"the SNR of bin {place} must be from -{_MAX_DB} to {_MAX_DB} dB, not {value}"
-            )
+    if not len(given):
+        raise ValueError("the profile is empty: its receiver has not heard a packet")
+    for k, value in enumerate(given):
+        if isinstance(value, bool) or not abs(value) <= _MAX_DB:
+            raise ValueError(f"the SNR of bin {k} must be within {_MAX_DB} dB of 0, not {value}")
     return tuple(map(float, given))
 
 
@@ -38,11 +37,7 @@ def as_profile(profile: FileName | ArrayLike | None) -> tuple[float, ...] | None
     """The values of a profile that a user gave in any form. None and "" stand for no profile."""
     if profile is None or (isinstance(profile, str) and not profile):
         return None
-    if isinstance(profile, str | os.PathLike):
-        return tuple(map(float, load_profile(profile)))
-    if not (values := _checked(profile)):
-        raise ValueError("the profile is empty: its receiver has not heard a packet")
-    return values
+    return _checked(load_profile(profile) if isinstance(profile, str | os.PathLike) else profile)
 
 
 def _parse(data: bytes) -> tuple[float, ...]:
@@ -58,10 +53,9 @@ def _parse(data: bytes) -> tuple[float, ...]:
         raise ValueError(f"its version is {version!r:.20}, and this release reads {FORMAT_VERSION}")
     try:
         values = _checked(content.get("snr_db"))
-    except TypeError:
-        raise ValueError("it is damaged: snr_db is not a list of numbers") from None
-    except ValueError as error:
-        raise ValueError(f"it is damaged: {error}") from None
+    except (TypeError, ValueError) as error:
+        reason = "snr_db is not a list of numbers" if isinstance(error, TypeError) else error
+        raise ValueError(f"it is damaged: {reason}") from None
     if (fft_len := content.get("fft_len")) != 2 * (len(values) - 1) or len(values) < 2:
         raise ValueError(f"it is damaged: {len(values)} SNRs do not fit fft_len {fft_len!r:.20}")
     return values
@@ -72,24 +66,17 @@ def load_profile(path: FileName) -> NDArray[np.float32]:
     try:
         with Path(path).open("rb") as stream:
             return np.array(_parse(stream.read(_MAX_FILE_BYTES + 1)), np.float32)
-    except OSError as error:
-        raise InputError(f"cannot read the profile {path}: {error.strerror}") from None
-    except ValueError as error:
-        raise InputError(f"cannot read the profile {path}: {error}") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"cannot read the profile {path}: {reason}") from None
 
 
 def save_profile(path: FileName, profile: ArrayLike) -> None:
     """Writes what a receiver's `profile()` gave. It replaces any file of that name."""
-    if not (values := _checked(profile)):
-        raise ValueError("the profile is empty: its receiver has not heard a packet")
-    content = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
-        "fft_len": 2 * (len(values) - 1),
-        "snr_db": [math.floor(100 * value + 0.5) / 100 for value in values],
-    }
+    snrs_db = [math.floor(100 * value + 0.5) / 100 for value in _checked(profile)]
+    about = {"format": FORMAT, "format_version": FORMAT_VERSION, "fft_len": 2 * len(snrs_db) - 2}
     with atomic_write(Path(path)) as stream:
-        stream.write(json.dumps(content, indent=1).encode() + b"\n")
+        stream.write(json.dumps(about | {"snr_db": snrs_db}, indent=1).encode() + b"\n")
 
 
 class profile_sink(pdu.Sink):

@@ -20,3 +20,9 @@ def as_samples(samples: ArrayLike) -> Samples:
     if given.ndim != 1:
         raise ValueError(f"samples must have one dimension, not the shape {given.shape}")
     return given
+
+
+def single_precision(samples: Samples) -> Samples:
+    """The samples as a receiver takes them. A value that is too large becomes infinite."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return samples.astype("c8" if samples.dtype.kind == "c" else "f4", copy=False)

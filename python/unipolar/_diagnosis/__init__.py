@@ -44,10 +44,10 @@ def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
 
     A failure of a check becomes a finding, so that the caller's own result is not lost.
     """
+    symptoms.radio = radio
     try:
-        if symptoms.is_healthy:
-            return []
-        return [next(finding for check in _CHECKS if (finding := check(symptoms, radio)))]
+        findings = filter(None, (check(symptoms) for check in _CHECKS))
+        return [] if symptoms.is_healthy() else [next(findings)]
     except Exception as error:
         return [Finding("unknown.error", {"error": error})]
 

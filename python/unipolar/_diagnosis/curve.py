@@ -1,9 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The check for a detector whose output is a power of what was sent, as a diode's is."""
 
-import functools
 import itertools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +10,11 @@ from numpy.typing import NDArray
 from .. import _native
 from .._common.settings import needs_bias
 from ..modem import Packet
-from .findings import Change, Finding, Radio
+from .findings import Change, Finding
 from .symptoms import Symptoms
 
 _SPS, _PACKETS = 2, 4
-_EXPONENTS = np.geomspace(1 / 3.3, 3.3, 25)
+_EXPONENTS = np.geomspace(1 / 3.3, 3.3, 13)
 # Exponents in this range count as no curve. The sender's own peak control can mimic the lower ones,
 # and the higher ones cost even the highest modes little.
 _STRAIGHT = (0.8, 1.07)
@@ -55,7 +53,10 @@ def _regress(heard: Floats, chips: Floats) -> tuple[float, Floats]:
     return error, (heard - weights[-1]) / (weights[:-1].sum() or 1)
 
 
-@functools.lru_cache(1)
+def _limited(levels: Floats, drive: float) -> Floats:
+    return np.tanh(drive * levels)
+
+
 def fit(symptoms: Symptoms) -> Fit | None:
     """The curve acts between the pulse and the matched filter, so the fit simulates both filters.
 
@@ -68,54 +69,41 @@ def fit(symptoms: Symptoms) -> Fit | None:
     heard = np.concatenate([(h - h.mean()) / (h.std() + 1e-30) for h in openings]).astype(float)
     stated = packets[0]._estimates.headroom
 
-    def trial(law: Callable[[Floats], Floats], headroom: float, pulse: str) -> tuple[float, Floats]:
+    def trial(law: Any, value: float, headroom: float, pulse: str) -> tuple[float, Floats]:
         chips = np.concatenate([_known_chips(packet, headroom) for packet in packets])
-        bent = law(np.abs(_native.shape_pulses(chips, pulse, _SPS)))
+        bent = law(np.abs(_native.shape_pulses(chips, pulse, _SPS)), value)
         return _regress(heard, np.convolve(bent, _native.matched_taps(_SPS), "same")[::_SPS])
 
-    def power(exponent: float) -> Callable[[Floats], Floats]:
-        return lambda x: x**exponent
-
-    def limiter(drive: float) -> Callable[[Floats], Floats]:
-        return lambda x: np.tanh(drive * x)
-
-    if not np.isfinite(heard).all():
-        return None
     senders = list(itertools.product([stated] if stated < 5 else _HEADROOMS, _native.PULSES))
-    _, coarse, sender = min(
-        (trial(power(exponent), *sender)[0], exponent, sender)
-        for exponent, sender in itertools.product(_EXPONENTS[::2], senders)
+    coarse, sender = min(
+        itertools.product(_EXPONENTS, senders),
+        key=lambda pair: trial(np.power, pair[0], *pair[1])[0],
     )
-    error, exponent = min(
-        (trial(power(exponent), *sender)[0], exponent)
-        for exponent in coarse * np.geomspace(0.85, 1 / 0.85, 17)
-    )
+    finer = coarse * np.geomspace(0.85, 1 / 0.85, 17)
+    exponent = float(min(finer, key=lambda exponent: trial(np.power, exponent, *sender)[0]))
+    error, straightened = trial(np.power, exponent, *sender)
     drives = (1, 2, 4, 8, 16, 32) if exponent < 1 else ()
-    rivals = [(power(1), _OVER_LINE), *((limiter(drive), _OVER_LIMITER) for drive in drives)]
+    rivals = [(np.power, 1, _OVER_LINE), *((_limited, drive, _OVER_LIMITER) for drive in drives)]
     is_real = error < 0.5 * heard.size and all(
-        (trial(law, *other)[0] - error) * heard.size > least * error
-        for (law, least), other in itertools.product(rivals, senders)
+        (trial(law, value, *other)[0] - error) * heard.size > least * error
+        for (law, value, least), other in itertools.product(rivals, senders)
     )
     # No sender's exponent explains a power below the search's range.
     if not is_real or exponent < _EXPONENTS[0] or _STRAIGHT[0] < exponent < _STRAIGHT[1]:
         return None
     sent = np.concatenate([_known_chips(packet, sender[0]) for packet in packets])
-    return Fit(float(exponent), sent, trial(power(exponent), *sender)[1])
+    return Fit(exponent, sent, straightened)
 
 
-def curved(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
-    is_baseband = symptoms.settings.baseband
+def curved(symptoms: Symptoms) -> Finding | None:
     # Behind the envelope detector, the noise and any echo bend the smallest chips too.
-    if not is_baseband and (
-        symptoms.snr_db < 12 or symptoms.strong_echo or symptoms.echo[2] > 0.06
-    ):
+    is_clear = symptoms.snr_db >= 12 and not symptoms.strong_echo and symptoms.echo[2] <= 0.06
+    found = fit(symptoms) if is_clear or symptoms.is_baseband else None
+    if not found or (found.exponent > 1 and not symptoms.is_baseband):
         return None
-    if not (found := fit(symptoms)) or (found.exponent > 1 and not is_baseband):
-        return None
-    if radio and radio.predistort:
-        kind, present = "curved.known", radio.predistort
-    else:
-        kind, present = ("curved.too_low", 1) if found.exponent > 1 else ("curved.too_high", 2)
+    known = symptoms.radio and symptoms.radio.predistort
+    kind = "known" if known else "too_low" if found.exponent > 1 else "too_high"
+    present = known or (1 if found.exponent > 1 else 2)
     wanted = round(min(max(present * found.exponent, 1), 3), 2)
     changes = (Change("sender", {"predistort": wanted}),) if wanted != present else ()
-    return Finding(kind, {"exponent": found.exponent}, changes)
+    return Finding(f"curved.{kind}", {"exponent": found.exponent}, changes)

@@ -31,7 +31,7 @@ def _spectrum(panel: Any, symptoms: Symptoms) -> None:
     density = spectra(rows(np.pad(symptoms.raw, (0, -symptoms.raw.size % length)), length)) / length
     order = np.argsort(density.sum(axis=1))
     shown = np.argsort(frequencies := np.fft.fftfreq(length, 1e3 / symptoms.rate))
-    if symptoms.settings.baseband:
+    if symptoms.is_baseband:
         shown = shown[length // 2 :]
     khz, tenth = frequencies[shown], max(len(order) // 10, 1)
     for label, frames, colour in (
@@ -51,7 +51,7 @@ def _level(panel: Any, symptoms: Symptoms) -> None:
     levels = _decibels(np.mean(np.abs(rows(symptoms.raw, cell)) ** 2, axis=1))
     times_ms = 1e3 * (np.arange(levels.size) + 0.5) * cell / symptoms.rate
     panel.plot(times_ms, levels, color=_GREY, lw=0.7)
-    ms_per_sample = 1e3 / (symptoms.chip_rate * symptoms.settings.sps)
+    ms_per_sample = 1e3 / (symptoms.chip_rate * symptoms.sps)
     for label, colour, packets in (
         ("good burst", _GOOD, symptoms.good),
         ("bad burst", _BAD, symptoms.failed),
@@ -75,11 +75,14 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     snr.set(title="SNR of each subcarrier", xlabel="kHz from the carrier", ylabel="dB")
     typical = symptoms.typical
     packets: list[Any] = [
-        p for p in symptoms.packets if p.payload and typical and _kind(p) == _kind(typical)
+        p
+        for p in symptoms.packets
+        if p.payload and p.points.size and typical and _kind(p) == _kind(typical)
     ]
     if not packets:
+        absent = "not known for your own scheme" if typical else "no packet was found"
         for panel in (constellation, response, snr):
-            panel.text(0.5, 0.5, "no packet was found", ha="center", transform=panel.transAxes)
+            panel.text(0.5, 0.5, absent, ha="center", transform=panel.transAxes)
         return
     points = np.concatenate([packet.points.ravel() for packet in packets[:200]])
     points = points[:: points.size // _MAX_POINTS + 1]

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Checks for a signal that is absent, too weak or too strong, or whose gain does not hold still."""
 
+import itertools
 import math
 
 import numpy as np
@@ -11,7 +12,7 @@ from .._common.units import decibels
 from .._modes import ladder
 from .._survey.spectrum import modulated_carriers, rows
 from ..modem import Packet
-from .findings import Change, Finding, Radio, receive_gain_step, transmit_gain_step
+from .findings import Change, Finding, receive_gain_step, transmit_gain_step
 from .symptoms import CELL_CHIPS, Symptoms, foreign_power, median
 from .tuning import MAX_OFFSET
 
@@ -27,15 +28,18 @@ _FAINT_SIGNIFICANCE = 25
 _CLIPPING_SAMPLES = 4096
 
 
-def silent(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+def silent(symptoms: Symptoms) -> Finding | None:
     if symptoms.sightings.starts:
         return None
     if symptoms.elsewhere:
         return Finding("unknown.no_header", {})
-    evidence = {"antenna": radio and radio.antenna, "level_dbfs": symptoms.level_dbfs}
+    evidence = {
+        "antenna": symptoms.radio and symptoms.radio.antenna,
+        "level_dbfs": symptoms.level_dbfs,
+    }
     if not symptoms.raw.size or (symptoms.raw == symptoms.raw[0]).all():
         return Finding("silent.constant", evidence)
-    if not symptoms.settings.baseband and any(
+    if not symptoms.is_baseband and any(
         abs(other.frequency * symptoms.rate - symptoms.offset) < MAX_OFFSET * symptoms.chip_rate
         and other.significance < _FAINT_SIGNIFICANCE
         and 0.7 < other.width * symptoms.rate / symptoms.chip_rate < 1.3
@@ -57,7 +61,7 @@ def _converter_steps(symptoms: Symptoms) -> tuple[float, float]:
     return float(np.ptp(levels)) / step, step
 
 
-def too_few_bits(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+def too_few_bits(symptoms: Symptoms) -> Finding | None:
     steps, step = _converter_steps(symptoms)
     # With this many steps over the peaks, rounding leaves an SNR of about 20 log10(steps).
     if steps > _FEW_STEPS or 2 * decibels(steps) > symptoms.need_db() + 12:
@@ -68,7 +72,7 @@ def too_few_bits(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
         return None
     step_db = min(6 * round(2 * decibels(256 / steps) / 6), 24)
     has_room = np.abs(symptoms.raw.view(np.float32)).max() <= 0.35
-    changes = (receive_gain_step(radio, step_db),) if has_room else ()
+    changes = (receive_gain_step(symptoms.radio, step_db),) if has_room else ()
     return Finding("too_few_bits", {"levels": steps + 1}, changes)
 
 
@@ -87,9 +91,9 @@ def compression(symptoms: Symptoms) -> float:
     return float(rises[1] / runs[1] / (rises[0] + 1e-30) * runs[0])
 
 
-def clipped(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+def clipped(symptoms: Symptoms) -> Finding | None:
     """A converter's limit shows as samples that pile up at the largest value."""
-    raw, is_baseband = symptoms.raw, symptoms.settings.baseband
+    raw, is_baseband = symptoms.raw, symptoms.is_baseband
     peak = float(np.abs(raw.view(np.float32)).max(initial=0))
     # Clipping can erase our training. With no training, only a full converter is evidence.
     is_full = 0.98 < peak <= 1 and symptoms.level_dbfs > -30
@@ -111,19 +115,19 @@ def clipped(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
         return None
     scale = length * symptoms.samples.size / raw.size
     worst = symptoms.filtered[round(np.argmax(shares) * scale) :][: round(scale)]
-    cells = rows(worst, CELL_CHIPS * symptoms.settings.sps)
+    cells = rows(worst, CELL_CHIPS * symptoms.sps)
     if foreign_power(cells).sum() > 0.3 * np.sum(np.abs(cells) ** 2):  # a neighbour was clipped
         return None
     end = (np.flatnonzero(shares >= 0.005)[-1] + 1) * scale
     later = [packet.ok for packet in symptoms.packets if packet.sample_offset > end]
     if len(later) > 1 and all(later):
         return Finding("saturated.at_first", {"count": len(later)})
-    change = receive_gain_step(radio, -30 if share > 0.5 else -20 if share > 0.25 else -12)
+    change = receive_gain_step(symptoms.radio, -30 if share > 0.5 else -20 if share > 0.25 else -12)
     evidence = {"share": share, "peak_dbfs": round(2 * decibels(peak))}
     return Finding("saturated.clipped", evidence, (change,))
 
 
-def compressed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+def compressed(symptoms: Symptoms) -> Finding | None:
     slope = compression(symptoms)
     is_clear = symptoms.lead_snr_db > 10 or (slope < 0.3 and symptoms.snr_db > 6)
     if slope > 0.6 or not is_clear or symptoms.echo[1] > 0.04:
@@ -131,11 +135,11 @@ def compressed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     return Finding("saturated.compressed", {"slope": max(slope, 0)})
 
 
-def noisy_gaps(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+def noisy_gaps(symptoms: Symptoms) -> Finding | None:
     """Only an AGC makes the noise stronger before a burst than in it."""
-    if symptoms.settings.baseband or len(symptoms.leads) < 2:
+    if symptoms.is_baseband or len(symptoms.leads) < 2:
         return None
-    cells = rows(symptoms.trainings.ravel(), CELL_CHIPS * symptoms.settings.sps)
+    cells = rows(symptoms.trainings.ravel(), CELL_CHIPS * symptoms.sps)
     before, during = (median(foreign_power(part)) for part in (symptoms.leads, cells))
     # An AGC lifts the noise at most to our own level. Anything stronger is a neighbour.
     if before < 5 * during or not 1e-4 < before / symptoms.own_power < 1.5:
@@ -145,7 +149,7 @@ def noisy_gaps(symptoms: Symptoms, _: Radio | None) -> Finding | None:
 
 def _swing_db(symptoms: Symptoms, packet: Packet) -> float:
     """How far the level moves within a burst."""
-    sps, burst = symptoms.settings.sps, symptoms.burst_of(packet)
+    sps, burst = symptoms.sps, symptoms.burst_of(packet)
     burst = burst[: -CELL_CHIPS * sps]  # without the silent tail
     # Peak control changes the payload's level against the training's, so each part is compared
     # only with itself.
@@ -158,13 +162,13 @@ def _swing_db(symptoms: Symptoms, packet: Packet) -> float:
     return max(slow_db, dip_db * (dip_db > 9), training_db * (packet.snr_db > 8))
 
 
-def moving_gain(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+def moving_gain(symptoms: Symptoms) -> Finding | None:
     swing_db = median(_swing_db(symptoms, p) for p in (symptoms.failed or symptoms.good)[:32])
     # A limiter squeezes the header and the payload by different amounts, which is no moving gain.
-    is_squeezed = symptoms.settings.baseband and compression(symptoms) < 0.4
+    is_squeezed = symptoms.is_baseband and compression(symptoms) < 0.4
     if swing_db > (8 if is_squeezed else 4):
         return Finding("gain_changes.swing", {"swing_db": swing_db})
-    if symptoms.settings.baseband:
+    if symptoms.is_baseband:
         return None
     # A fast AGC lowers the gain after each strong chip, which gives many small negative taps.
     later_taps = symptoms.taps[np.argmax(symptoms.taps) + 1 :]
@@ -174,56 +178,52 @@ def moving_gain(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     return Finding("gain_changes.fast", {}) if droops or is_flat else None
 
 
-def _mode_name(modulation: str, fec: str) -> str:
-    if modulation not in _native.MODULATIONS:
-        return "this loading"
-    name = modulation.upper().replace("QAM", "-QAM")
-    return f"{name} {fec}" if _native.code_rate(fec) < 1 else f"uncoded {name}"
-
-
 def _slower_modes(symptoms: Symptoms, packet: Packet, most_db: float) -> list[Change]:
     """The modes that need at most `most_db`, in the sender's own terms, with the fastest last."""
-    if packet.modulation not in _native.MODULATIONS:
-        return []
     if packet.mode is not None:
         own = ladder()[packet.mode]
         peak_db = most_db + own.peak_snr_db - own.snr_db
         return [Change("sender", {"mode": m.number}) for m in ladder() if m.peak_snr_db <= peak_db]
     ranked = sorted(
         (_native.qam_bits(modulation) * _native.code_rate(fec), -need_db, modulation, fec)
-        for modulation in _native.MODULATIONS
-        for fec in _native.FECS
+        for modulation, fec in itertools.product(_native.MODULATIONS, _native.FECS)
         if (need_db := symptoms.need_db(modulation, fec)) <= most_db
     )
     return [Change("sender", {"modulation": name, "fec": fec}) for *_, name, fec in ranked]
 
 
-def weak(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+def weak(symptoms: Symptoms) -> Finding | None:
     """Distortion lowers a burst's SNR too, but only noise is also there in the silent leads."""
     snr_db, need_db, packet = symptoms.snr_db, symptoms.need_db(), symptoms.typical
     enough_db = need_db + _MARGIN_DB if symptoms.packets else _HEADER_SNR_DB
-    if snr_db >= enough_db or symptoms.lead_snr_db >= enough_db + 2:
-        return None
-    if symptoms.echo[2] > 0.1 and symptoms.lead_snr_db > snr_db + 6:
+    is_echo = symptoms.echo[2] > 0.1 and symptoms.lead_snr_db > snr_db + 6
+    if (
+        snr_db >= enough_db
+        or symptoms.lead_snr_db >= enough_db + 2
+        or is_echo
+        or symptoms.is_own_scheme
+    ):
         return None
     # With no header the mode is unknown, and may need more than the default does.
-    margin_db = _MARGIN_DB + (1 if packet else 4)
-    more_power = transmit_gain_step(radio, math.ceil(need_db + margin_db - snr_db))
-    sender = packet or Settings()
-    mode = _mode_name(sender.modulation, sender.fec)
-    evidence = {"snr_db": snr_db, "need_db": need_db, "mode": mode}
-    if not packet:
-        return Finding("weak.no_header", evidence, (more_power,))
+    step_db = math.ceil(need_db + _MARGIN_DB + (1 if packet else 4) - snr_db)
+    changes, sender = [transmit_gain_step(symptoms.radio, step_db)], packet or Settings()
+    mode, code = sender.modulation.upper().replace("QAM", "-QAM"), sender.fec
+    if sender.modulation not in _native.MODULATIONS:
+        mode, code = "this", "loading"
+    elif packet:
+        changes += _slower_modes(symptoms, packet, min(snr_db, need_db) - (_MARGIN_DB - 1))[-1:]
+    name = f"uncoded {mode}" if code == "none" else f"{mode} {code}"
     # rx's summary gives the mean over all bursts, so the message says which SNR this is.
-    evidence["whose"] = "the bad bursts'" if symptoms.failed else "the"
-    slower = _slower_modes(symptoms, packet, min(snr_db, need_db) - (_MARGIN_DB - 1))[-1:]
-    kind = "weak.marginal" if snr_db > need_db else "weak.short"
-    return Finding(kind, evidence, (more_power, *slower))
+    whose = "the bad bursts'" if symptoms.failed else "the"
+    kind = "weak.no_header" if not packet else "weak.marginal" if snr_db > need_db else "weak.short"
+    evidence = {"snr_db": snr_db, "need_db": need_db, "mode": name, "whose": whose}
+    return Finding(kind, evidence, tuple(changes))
 
 
-def unknown(symptoms: Symptoms, _: Radio | None) -> Finding:
+def unknown(symptoms: Symptoms) -> Finding:
     if not symptoms.packets:
         return Finding("unknown.no_header", {})
     counts = {"failed": len(symptoms.failed), "bursts": len(symptoms.packets)}
     snrs = {"snr_db": symptoms.snr_db, "need_db": symptoms.need_db()}
-    return Finding("unknown.bursts", counts | snrs | {"level_dbfs": symptoms.level_dbfs})
+    kind = "unknown.own_scheme" if symptoms.is_own_scheme else "unknown.bursts"
+    return Finding(kind, counts | snrs | {"level_dbfs": symptoms.level_dbfs})

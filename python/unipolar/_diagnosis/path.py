@@ -7,7 +7,7 @@ from .. import _native
 from .._common.units import decibels
 from .._survey.spectrum import rows
 from .._survey.tuned import Packets
-from .findings import Change, Finding, Radio
+from .findings import Change, Finding
 from .levels import compression
 from .symptoms import CELL_CHIPS, Symptoms, foreign_power
 
@@ -19,14 +19,14 @@ def _harmless_power(symptoms: Symptoms) -> float:
     return float(symptoms.own_power * 10 ** (-symptoms.need_db() / 10) / 4)
 
 
-def narrowband_neighbour(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+def narrowband_neighbour(symptoms: Symptoms) -> Finding | None:
     """In the silent leads, noise has a flat spectrum, and a narrowband neighbour has a peak."""
-    leads, is_baseband = symptoms.leads, symptoms.settings.baseband
+    leads, is_baseband = symptoms.leads, symptoms.is_baseband
     window = np.hanning(leads.shape[1])
     if is_baseband:  # ambient light, and the slow tail of the previous burst
         leads = leads - np.average(leads, axis=1, weights=window)[:, None]
     density = np.mean(np.abs(np.fft.fft(leads * window, _BINS)) ** 2, axis=0) / np.sum(window**2)
-    distances = np.abs(np.fft.fftfreq(_BINS, 1 / symptoms.settings.sps))
+    distances = np.abs(np.fft.fftfreq(_BINS, 1 / symptoms.sps))
     floor, peak = np.median(density[distances < 0.5]), int(np.argmax(density))
     power = float(np.maximum(density - floor, 0).mean())
     # The fewer the leads, the more the spectrum of noise alone varies.
@@ -39,7 +39,7 @@ def narrowband_neighbour(symptoms: Symptoms, _: Radio | None) -> Finding | None:
 
 def _spans(symptoms: Symptoms, packets: Packets) -> list[slice]:
     """The cells that lie within each packet, or within each opening if no header was read."""
-    sps = symptoms.settings.sps
+    sps = symptoms.sps
     bursts = [(packet.sample_offset, packet.sample_count) for packet in packets]
     openings = [(start, _native.OPENING_CHIPS * sps) for start in symptoms.sightings.starts]
     cell = CELL_CHIPS * sps
@@ -48,9 +48,9 @@ def _spans(symptoms: Symptoms, packets: Packets) -> list[slice]:
     ]
 
 
-def neighbour_in_bursts(symptoms: Symptoms, _: Radio | None) -> Finding | None:
-    cells = rows(symptoms.filtered, CELL_CHIPS * symptoms.settings.sps)
-    if symptoms.settings.baseband:
+def neighbour_in_bursts(symptoms: Symptoms) -> Finding | None:
+    cells = rows(symptoms.filtered, CELL_CHIPS * symptoms.sps)
+    if symptoms.is_baseband:
         if compression(symptoms) < 0.3:  # a limiter has squeezed the training, which is our scale
             return None
         # At any gain our signal keeps to one side of its floor. Only a neighbour swings far past
@@ -74,7 +74,7 @@ def neighbour_in_bursts(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     return Finding("interference.bursts", {"level_db": level_db})
 
 
-def echoes(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+def echoes(symptoms: Symptoms) -> Finding | None:
     own, (delay, strongest, total) = symptoms.settings, symptoms.echo
     # A header of frame version 2 states the prefix, whatever the receiver's own is.
     prefix = symptoms.typical._estimates.cp_len if symptoms.typical else own.cp_len

@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The checks for an oscillator whose phase does not hold still."""
 
-import functools
 import math
 
 import numpy as np
 
-from .findings import Change, Finding, Radio
+from .findings import Change, Finding
 from .symptoms import Symptoms
 
 _LAGS_CHIPS = 2 ** np.arange(11)
@@ -15,16 +14,15 @@ _MAX_SAMPLES = 1 << 19
 _ENVELOPE_LINEWIDTH = 0.12
 
 
-@functools.lru_cache(1)
-def linewidth(symptoms: Symptoms) -> float:
+def _linewidth(symptoms: Symptoms) -> float:
     """As a share of the chip rate, or 0 if the phase holds for 1024 chips.
 
     Our samples are a non-negative signal on the carrier. So their correlation at a lag of t, over
     the correlation of their magnitudes, is the carrier's coherence: exp(-pi linewidth t).
     """
-    if symptoms.settings.baseband:
+    if symptoms.is_baseband:
         return 0.0
-    packets, sps = symptoms.packets, symptoms.settings.sps
+    packets, sps = symptoms.packets, symptoms.sps
     if symptoms.settings.detector == "carrier":  # which may not even read the headers
         packets = symptoms.packets_with(detector="envelope")
     sums, weights, taken = np.zeros(_LAGS_CHIPS.size, complex), np.zeros(_LAGS_CHIPS.size), 0
@@ -48,17 +46,18 @@ def linewidth(symptoms: Symptoms) -> float:
     return float(-math.log(ratios[first] + 1e-9) / (math.pi * (_LAGS_CHIPS[first] - 1)))
 
 
-def _finding(symptoms: Symptoms, *changes: Change) -> Finding:
-    in_hertz = float(f"{linewidth(symptoms) * symptoms.chip_rate:.2g}")
+def _finding(symptoms: Symptoms, linewidth: float, *changes: Change) -> Finding:
+    in_hertz = float(f"{linewidth * symptoms.chip_rate:.2g}")
     return Finding("phase_noise", {"linewidth": in_hertz}, changes)
 
 
-def carrier_detector_is_lost(symptoms: Symptoms, _: Radio | None) -> Finding | None:
-    if symptoms.settings.detector != "carrier" or not linewidth(symptoms):
-        return None
-    cure = Change("receiver", {"detector": "envelope"})
-    return _finding(symptoms, cure) if symptoms.is_cured_by(**cure.settings) else None
+def carrier_detector_is_lost(symptoms: Symptoms) -> Finding | None:
+    linewidth = symptoms.settings.detector == "carrier" and _linewidth(symptoms)
+    if linewidth and symptoms.is_cured_by(detector="envelope"):
+        return _finding(symptoms, linewidth, Change("receiver", {"detector": "envelope"}))
+    return None
 
 
-def envelope_is_disturbed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
-    return _finding(symptoms) if linewidth(symptoms) >= _ENVELOPE_LINEWIDTH else None
+def envelope_is_disturbed(symptoms: Symptoms) -> Finding | None:
+    linewidth = _linewidth(symptoms)
+    return _finding(symptoms, linewidth) if linewidth >= _ENVELOPE_LINEWIDTH else None

@@ -6,7 +6,7 @@ holds only what is not ours: noise and neighbours. The training shows the level 
 """
 
 import math
-from collections import Counter
+import statistics
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,7 @@ from .._survey.training import LEAD_CHIPS, Sightings, find_trainings, shaped_tra
 from .._survey.tuned import Packets, Tuning, tuned
 from ..modem import Packet, Receiver
 from ..radio._setup import DEFAULT_RATE
+from .findings import Radio
 
 # The length of the lead that is measured, and of the cells in which a neighbour is looked for.
 CELL_CHIPS = 24
@@ -52,39 +53,36 @@ def foreign_power(cells: Samples) -> NDArray[Any]:
     return np.asarray(np.mean(np.abs(cells) ** 2, axis=1) - np.abs(np.mean(cells**2, axis=1)))
 
 
-def _mode_of(packet: Packet) -> tuple[str, str, str]:
-    return packet.scheme, packet.modulation, packet.fec
-
-
 class Symptoms:
-    """Each measurement is made when it is first asked for.
+    """`raw` are the samples as they came, and `samples` are those that the receiver gets.
 
-    `raw` are the samples as they came, and `samples` are those that the receiver gets.
+    The samples are decoded at once. Each other measurement is made when it is first asked for.
     """
 
     def __init__(self, samples: Samples, settings: Settings, tuning: Tuning) -> None:
         # A radio gives baseband samples as complex numbers.
         self.raw = finite(np.ascontiguousarray(samples.real if settings.baseband else samples))
-        self.rate = tuning.rate or DEFAULT_RATE
+        self.rate, self.offset = tuning.rate or DEFAULT_RATE, tuning.offset
         self.chip_rate = tuning.chip_rate or self.rate / settings.sps
-        self.offset = tuning.offset
         self.samples, self.settings = tuned(self.raw, settings, tuning)
+        self.sps, self.is_baseband = self.settings.sps, settings.baseband
         self.level_dbfs = decibels(float(np.var(self.raw)) if self.raw.size else 0)
+        self.radio: Radio | None = None
         self.receiver = Receiver(**self.settings.receiving(), details=True)
-
-    @cached_property
-    def packets(self) -> Packets:
-        """Without a burst that the end of the samples cut off, which says nothing of the link."""
         packets, end = self.receiver.push(self.samples) + self.receiver.flush(), self.samples.size
-        return [p for p in packets if p.ok or p.sample_offset + p.sample_count <= end]
-
-    @cached_property
-    def good(self) -> Packets:
-        return [packet for packet in self.packets if packet.ok]
-
-    @cached_property
-    def failed(self) -> Packets:
-        return [packet for packet in self.packets if not packet.ok]
+        # A burst that the end of the samples cut off says nothing of the link.
+        self.packets = [p for p in packets if p.ok or p.sample_offset + p.sample_count <= end]
+        self.good = [packet for packet in self.packets if packet.ok]
+        self.failed = [packet for packet in self.packets if not packet.ok]
+        # A fault that every burst has, such as an echo, is measured in these packets. Good packets
+        # come first, since a passing fault has spared them.
+        self.examined = [p for p in self.good + self.failed if p.payload][:_MAX_BURSTS]
+        # A packet with the commonest scheme, modulation and code among those that failed.
+        packets = [packet for packet in self.failed if packet.payload] or self.examined
+        modes = [(packet.scheme, packet.modulation, packet.fec) for packet in packets]
+        self.typical = packets[modes.index(statistics.mode(modes))] if packets else None
+        # We do not know which SNR a scheme of the user's own needs.
+        self.is_own_scheme = bool(self.typical and self.typical.modulation == "own")
 
     def packets_with(self, **changes: Any) -> Packets:
         """What a receiver with other settings makes of the samples."""
@@ -95,19 +93,6 @@ class Symptoms:
         """True if a receiver with these changes saves at least half of the failed bursts."""
         saved = sum(packet.ok for packet in self.packets_with(**changes)) - len(self.good)
         return saved >= max(len(self.failed) / 2, 1)
-
-    @cached_property
-    def examined(self) -> Packets:
-        """The packets in which to measure a fault that every burst has, such as an echo. Good
-        packets come first, since a passing fault has spared them."""
-        return [packet for packet in self.good + self.failed if packet.payload][:_MAX_BURSTS]
-
-    @cached_property
-    def typical(self) -> Packet | None:
-        """A packet with the commonest scheme, modulation and code among those that failed."""
-        packets = [packet for packet in self.failed if packet.payload] or self.examined
-        counts = Counter(map(_mode_of, packets))
-        return max(packets, key=lambda packet: counts[_mode_of(packet)], default=None)
 
     def burst_of(self, packet: Packet) -> Samples:
         return self.samples[max(packet.sample_offset, 0) :][: packet.sample_count]
@@ -121,25 +106,24 @@ class Symptoms:
     def sightings(self) -> Sightings:
         """Where bursts of ours start. With no header, their training identifies them."""
         if not self.packets:
-            return find_trainings(self.samples, self.settings.sps)
+            return find_trainings(self.samples, self.sps)
         offset = np.quantile([p.carrier_offset for p in self.packets], 0.5, method="nearest")
         starts = [packet.sample_offset for packet in self.failed or self.good]
-        return Sightings(float(offset) / self.settings.sps, starts)
+        return Sightings(float(offset) / self.sps, starts)
 
     @cached_property
     def filtered(self) -> Samples:
         """The samples behind the matched filter, with our carrier moved to 0 Hz."""
         samples = self.samples
-        if not self.settings.baseband:
+        if not self.is_baseband:
             turns = self.sightings.carrier * np.arange(samples.size) % 1
             samples = samples * np.exp(-2j * np.pi * turns.astype(np.float32))
-        return np.convolve(samples, _native.matched_taps(self.settings.sps), "same")
+        return np.convolve(samples, _native.matched_taps(self.sps), "same")
 
     def _openings(self, first_chip: int, chips: int) -> Samples:
         """A row for each burst that was sighted, with so many chips from its `first_chip` on."""
-        sps = self.settings.sps
         starts = np.array(self.sightings.starts[:_MAX_BURSTS])[:, None]
-        places = starts + first_chip * sps + np.arange(chips * sps)
+        places = starts + first_chip * self.sps + np.arange(chips * self.sps)
         return np.asarray(self.filtered.take(places, mode="clip"))
 
     @cached_property
@@ -153,8 +137,7 @@ class Symptoms:
     @cached_property
     def paths(self) -> NDArray[Any]:
         """The power that arrives at each delay in samples, by correlation with the training."""
-        known = shaped_training(self.settings.sps)
-        known = np.convolve(known, _native.matched_taps(self.settings.sps), "same")
+        known = np.convolve(shaped_training(self.sps), _native.matched_taps(self.sps), "same")
         varying = known - known.mean()
         heard = self._openings(0, LEAD_CHIPS + len(_native.TRAINING) + _MAX_ECHO_CHIPS)[:16]
         gains = np.array([np.correlate(row, varying) for row in heard]) / (varying @ varying)
@@ -168,7 +151,7 @@ class Symptoms:
     @cached_property
     def lead_snr_db(self) -> float:
         """The SNR against the noise in the leads alone, which no distortion of ours can lower."""
-        dimensions = 1 if self.settings.baseband else 2
+        dimensions = 1 if self.is_baseband else 2
         return decibels(dimensions * self.own_power / (median(self.leads.var(axis=1)) + 1e-30))
 
     @cached_property
@@ -182,7 +165,7 @@ class Symptoms:
 
         A burst's length is left out at each end, where the samples cut bursts off.
         """
-        cell = 128 * self.settings.sps
+        cell = 128 * self.sps
         powers = rows(self.samples, cell).var(axis=1)
         in_packet = np.zeros(powers.size, bool)
         for packet in self.packets:
@@ -194,7 +177,6 @@ class Symptoms:
         is_missed = ~in_packet & (smoothed(powers, 4) > share * np.median(powers[in_packet]))
         return bool(is_missed[edge:-edge].sum() >= _MISSED_SHARE * in_packet.sum())
 
-    @property
     def is_healthy(self) -> bool:
         is_all_good = self.good and not self.failed and not self.receiver.refusal()
         return bool(is_all_good and not self.has_missed_bursts)
@@ -232,22 +214,21 @@ class Symptoms:
         Beside good packets it is 0, since `echo` is then the better measurement.
         """
         distances = np.abs(np.arange(self.paths.size) - np.argmax(self.paths))
-        ratio = float(self.paths[distances >= self.settings.sps].max()) / self.own_power
+        ratio = float(self.paths[distances >= self.sps].max()) / self.own_power
         return ratio if ratio > 0.2 and not self.good else 0.0
 
     def _bias_cost_db(self, packet: Packet) -> float:
         """The power that the sender spends on a bias, which carries no data."""
-        if self.settings.baseband:  # ambient light hides the bias, so the SNR counts the usual one
+        floor = max(median(p._estimates.training_floor for p in self.examined), 0)
+        if self.is_baseband:  # ambient light hides the bias, so the SNR counts the usual bias
             floor = (packet._estimates.bias - 1) / 2 if needs_bias(packet.scheme) else 0
-        else:
-            floor = max(median(p._estimates.training_floor for p in self.examined), 0)
         cost_db = decibels(floor**2 + (1 + floor) ** 2)
         return cost_db if cost_db > 3 and self.snr_db >= 5 else 0.0
 
     def need_db(self, modulation: str | None = None, fec: str | None = None) -> float:
         """The SNR that the sender's mode needs, or that another would need with the same bias."""
         packet = self.typical
-        if not packet:
+        if not packet or self.is_own_scheme:
             return needs_db()[Case(**Settings().keywords("modulation", "fec"))]
         if packet.mode is not None and not modulation:
             return ladder()[packet.mode].snr_db

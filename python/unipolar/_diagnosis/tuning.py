@@ -3,10 +3,11 @@
 
 import numpy as np
 
+from .. import _native
 from .._common.settings import Settings
 from .._survey.chip_rate import undersampled_chip_rate
 from ..modem import Receiver
-from .findings import Change, Finding, Radio
+from .findings import Change, Finding
 from .symptoms import Symptoms, median
 
 # The receiver follows a carrier this many chip rates off, and a chip rate that is this share off.
@@ -36,7 +37,7 @@ def _true_shape(symptoms: Symptoms) -> tuple[int, int] | None:
     return None
 
 
-def wrong_settings(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+def wrong_settings(symptoms: Symptoms) -> Finding | None:
     """Other settings are tried on the samples, and those that decode are named."""
     own, refusal = symptoms.settings, symptoms.receiver.refusal()
     # The header's check of the shape has four bits, so a wrong shape may fail with no refusal.
@@ -45,7 +46,7 @@ def wrong_settings(symptoms: Symptoms, _: Radio | None) -> Finding | None:
     )
     if not (refusal or fails_unduly):
         return None
-    others = [] if own.scheme == "auto" else symptoms.packets_with(scheme="auto")
+    others = symptoms.packets_with(scheme="auto") if own.scheme in _native.SCHEMES else []
     starts = {packet.sample_offset for packet in symptoms.packets}
     if schemes := [p.scheme for p in others if p.ok and p.sample_offset not in starts]:
         evidence = {"found": schemes[0], "expected": own.scheme}
@@ -68,22 +69,22 @@ def other_carrier(error: float, settings: dict[str, float]) -> Finding:
     return Finding("carrier_offset.elsewhere", evidence, (Change("receiver", settings),))
 
 
-def _retuning(symptoms: Symptoms, radio: Radio | None, carrier: float) -> dict[str, float]:
+def _retuning(symptoms: Symptoms, carrier: float) -> dict[str, float]:
     """The setting that moves the receiver to a carrier, if the receiver cannot follow it as is."""
-    error = carrier - symptoms.offset
+    error, radio = carrier - symptoms.offset, symptoms.radio
     if abs(error) <= MAX_OFFSET * symptoms.chip_rate:
         return {}
     return {"freq": round(radio.freq + error, -3)} if radio else {"offset": round(carrier, -2)}
 
 
-def _too_slow(symptoms: Symptoms, radio: Radio | None, chip_rate: float) -> Finding:
+def _too_slow(symptoms: Symptoms, chip_rate: float) -> Finding:
     chip_rate, sps = float(f"{chip_rate:.3g}"), Settings().sps
     evidence = {"found": chip_rate, "rate": symptoms.rate, "needed": sps * chip_rate}
-    changes = (Change("receiver", {"rate": sps * chip_rate, "sps": sps}),) if radio else ()
+    changes = (Change("receiver", {"rate": sps * chip_rate, "sps": sps}),) if symptoms.radio else ()
     return Finding("wrong_rate.too_slow", evidence, changes)
 
 
-def wrong_rate(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+def wrong_rate(symptoms: Symptoms) -> Finding | None:
     found = symptoms.elsewhere
     if not found:
         return None
@@ -99,34 +100,34 @@ def wrong_rate(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
     if abs(chip_rate / symptoms.chip_rate - 1) < tolerance:
         return None
     if sps * chip_rate > symptoms.rate and not found.packets_ok:
-        return _too_slow(symptoms, radio, chip_rate)
-    rates = {"rate": chip_rate * sps, "sps": sps} if radio else {"chip_rate": chip_rate}
-    retuning = _retuning(symptoms, radio, tuning.offset)
+        return _too_slow(symptoms, chip_rate)
+    rates = {"rate": chip_rate * sps, "sps": sps} if symptoms.radio else {"chip_rate": chip_rate}
+    retuning = _retuning(symptoms, tuning.offset)
     return other_rate(chip_rate, symptoms.chip_rate, rates | retuning)
 
 
-def carrier_elsewhere(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+def carrier_elsewhere(symptoms: Symptoms) -> Finding | None:
     if symptoms.elsewhere:
         carrier = symptoms.elsewhere.tuning(symptoms.rate).offset
     else:
-        sample_rate = symptoms.chip_rate * symptoms.settings.sps
+        sample_rate = symptoms.chip_rate * symptoms.sps
         carrier = symptoms.offset + symptoms.sightings.carrier * sample_rate
-    retuning = _retuning(symptoms, radio, carrier)
+    retuning = _retuning(symptoms, carrier)
     return other_carrier(round(carrier - symptoms.offset, -2), retuning) if retuning else None
 
 
-def sampled_too_slowly(symptoms: Symptoms, radio: Radio | None) -> Finding | None:
+def sampled_too_slowly(symptoms: Symptoms) -> Finding | None:
     if symptoms.packets or not (found := undersampled_chip_rate(symptoms.raw)):
         return None
     if found * symptoms.rate < (1 + _ROUGH_RATE_ERROR) * symptoms.chip_rate:
         return None if symptoms.sightings.starts else Finding("unknown.no_header", {})
-    return _too_slow(symptoms, radio, found * symptoms.rate)
+    return _too_slow(symptoms, found * symptoms.rate)
 
 
-def carrier_removed(symptoms: Symptoms, _: Radio | None) -> Finding | None:
+def carrier_removed(symptoms: Symptoms) -> Finding | None:
     """The training is on or off, so half of its power is in its mean, which is the carrier."""
     # An echo can cancel the carrier too.
-    if symptoms.settings.baseband or symptoms.good or symptoms.strong_echo:
+    if symptoms.is_baseband or symptoms.good or symptoms.strong_echo:
         return None
     carrier_power = median(np.abs(symptoms.trainings[:, 128:].mean(axis=1)) ** 2)
     is_removed = carrier_power < 0.15 * symptoms.own_power

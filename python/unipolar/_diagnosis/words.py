@@ -68,7 +68,7 @@ _WORDS = {
     ),
     "settings.refused": (
         "packets were refused, because {reason}",
-        "give both ends the same settings and the same release",
+        "give both ends the same release and settings, and any scheme of your own as FILE.py:NAME",
     ),
     "echoes.spread": (
         "echoes put {share:.0%} of each chip's power into other chips",
@@ -122,6 +122,10 @@ _WORDS = {
         "no cause that we know fits the evidence: {failed} of {bursts} bursts failed, the SNR is"
         " {snr_db:.1f} dB where {need_db:.1f} is required, and the level is {level_dbfs:.0f} dBFS",
         "look at the plots of inspect",
+    ),
+    "unknown.own_scheme": (
+        "{failed} of {bursts} bursts of your own scheme failed, at an SNR of {snr_db:.1f} dB",
+        "simulate the scheme to learn whether it needs more",
     ),
     "unknown.no_header": (
         "our sync word is there, but no cause that we know explains why no header can be read",

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from .. import _native
-from .._common.samples import Samples
+from .._common.samples import Samples, single_precision
 from .._common.units import decibels
 
 WINDOW_SAMPLES = 1 << 21
@@ -42,7 +42,7 @@ class Monitor:
         self._has_good |= packets_ok > 0
         if not len(chunk):
             return
-        parts = chunk.view(np.float32)
+        parts = single_precision(chunk).view(np.float32)
         power = _native.strongest_power(parts) * parts.size / chunk.size
         self.level_dbfs, self._power = decibels(power), max(self._power, power)
         if packets_ok and not self._bad and self._kept_score >= (0, True):

@@ -1,21 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Why the module does not load, or a radio is not found, and the cure for each cause.
 
-This runs where nothing else does, so it uses only the standard library. It is also the
+This module runs where nothing else does, so it uses only the standard library. It is also the
 script behind `gr_unipolar doctor`.
 """
 
-from __future__ import annotations
-
 import argparse
 import importlib
-import importlib.util
 import json
 import os
 import re
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,42 +52,15 @@ def build_facts() -> dict[str, Any]:
     return facts
 
 
-def hidden_numpy() -> Finding | None:
+def failed_gnuradio(error: Exception) -> Finding:
     """GNU Radio is built for the NumPy of its own system, and NumPy 2 cannot stand in for 1."""
     copies = list(importlib.import_module("importlib.metadata").distributions(name="numpy"))
     if len({copy.version for copy in copies}) < 2:
-        return None
-    used, own = copies[0], copies[-1]
-    return Finding(
-        f"NumPy {used.version} in {used.locate_file('')} hides the NumPy {own.version} that "
-        "GNU Radio needs",
-        f"{sys.executable} -m pip uninstall numpy, or take that folder out of PYTHONPATH",
-    )
-
-
-def check_python() -> Finding:
-    built, running = build_facts(), "{}.{}".format(*sys.version_info)
-    if running != built["python_version"]:
-        return Finding(
-            f"this is Python {running}, but the module was built for {built['python_version']}",
-            f"run it with {built['python']}; if that has been upgraded, {REBUILD}",
-        )
-    try:
-        importlib.import_module("gnuradio.gr")
-    except Exception as error:  # the wrong NumPy lets any kind of error out
-        return hidden_numpy() or Finding(
-            f"{sys.executable} cannot import GNU Radio ({error})",
-            f"run it with {built['python']}, or make the venv with --system-site-packages",
-        )
-    return Finding(f"Python {running} at {sys.executable} has GNU Radio")
-
-
-def check_gnuradio() -> Finding:
-    built = build_facts()["gnuradio"]
-    running = importlib.import_module("gnuradio.gr").version().lstrip("v")
-    if running.split(".")[:3] != built.split(".")[:3]:
-        return Finding(f"GNU Radio is {running}, but the module was built for {built}", REBUILD)
-    return Finding(f"GNU Radio {running} is the one that the module was built for")
+        cure = f"run it with {build_facts()['python']}, or give the venv --system-site-packages"
+        return Finding(f"{sys.executable} cannot import GNU Radio ({error})", cure)
+    used = f"NumPy {copies[0].version} in {copies[0].locate_file('')}"
+    cure = f"{sys.executable} -m pip uninstall numpy, or take that folder out of PYTHONPATH"
+    return Finding(f"{used} hides the NumPy {copies[-1].version} that GNU Radio needs", cure)
 
 
 def pybind11_abi(extension: Path) -> str:
@@ -100,32 +69,30 @@ def pybind11_abi(extension: Path) -> str:
     return found[1].decode() if found else "unknown"
 
 
-def check_pybind11() -> Finding:
-    theirs = pybind11_abi(Path(str(importlib.import_module("gnuradio.gr.gr_python").__file__)))
-    ours = [pybind11_abi(path) for path in PACKAGE.glob("_native*.so")]
-    if theirs not in ours:
-        return Finding(
-            f"GNU Radio has pybind11 ABI {theirs}, and this build {', '.join(ours) or 'none'}",
-            f"build with the packages of environment.yml: {REBUILD}"
-            if IS_CONDA
-            else f"build with the system's pybind11-dev and g++, not pip's or conda's: {REBUILD}",
-        )
-    return Finding(f"pybind11 ABI {theirs} is GNU Radio's")
-
-
-def first_mismatch() -> Iterator[Finding]:
-    """Each check makes sense only if those before it passed."""
-    for check in (check_python, check_gnuradio, check_pybind11):
-        finding = check()
-        yield finding
-        if finding.cure:
-            return
+def check_build() -> Finding:
+    """Names the first of Python, GNU Radio and pybind11 that is not what the build had."""
+    built, python = build_facts(), "{}.{}".format(*sys.version_info)
+    if python != built["python_version"]:
+        text = f"this is Python {python}, but the module was built for {built['python_version']}"
+        return Finding(text, f"run it with {built['python']}; if that is upgraded, {REBUILD}")
+    try:
+        gr = importlib.import_module("gnuradio.gr")
+    except Exception as error:  # the wrong NumPy lets any kind of error out
+        return failed_gnuradio(error)
+    gnuradio, wanted = gr.version().lstrip("v"), built["gnuradio"]
+    if gnuradio.split(".")[:3] != wanted.split(".")[:3]:
+        return Finding(f"GNU Radio is {gnuradio}, but the module was built for {wanted}", REBUILD)
+    theirs = pybind11_abi(Path(gr.gr_python.__file__))
+    if theirs not in (ours := [pybind11_abi(path) for path in PACKAGE.glob("_native*.so")]):
+        text = f"GNU Radio has pybind11 ABI {theirs}, and this build {', '.join(ours) or 'none'}"
+        tools = "environment.yml" if IS_CONDA else "the system, not of pip or conda"
+        return Finding(text, f"build with the pybind11 and the compiler of {tools}: {REBUILD}")
+    return Finding(f"the build fits GNU Radio {gnuradio} and Python {python} at {sys.executable}")
 
 
 def explain_import(error: Exception) -> str:
     """A failed import's message, with the cause and the cure."""
-    *_, finding = first_mismatch()
-    if not finding.cure:
+    if not (finding := check_build()).cure:
         finding = Finding(str(error), f"if a library is missing or has changed, {REBUILD}")
     return f"gnuradio.unipolar cannot load: {finding.text}. Cure: {finding.cure}"
 
@@ -138,9 +105,7 @@ def check_import() -> Finding:
         return Finding("'from gnuradio import unipolar' works")
     reason = (result.stderr.strip().splitlines() or ["it crashed"])[-1]
     if "cannot import name 'unipolar'" in reason:
-        return Finding(
-            "Python does not find the module", f"export PYTHONPATH={PACKAGE.parent.parent}"
-        )
+        return Finding("Python does not find the module", f"export PYTHONPATH={PACKAGE.parents[1]}")
     return Finding(reason, REBUILD)
 
 
@@ -153,12 +118,8 @@ def check_grc() -> Finding:
         if (Path(folder).expanduser() / "unipolar_packet_rx.block.yml").exists():
             return Finding(f"GRC finds the blocks in {folder}")
     prefix = next((path for path in PACKAGE.parents if (path / "share/gnuradio").is_dir()), None)
-    if prefix is None:
-        return Finding("the blocks are outside GRC's path", "./run install")
-    return Finding(
-        "the blocks are outside GRC's path",
-        f"export GRC_BLOCKS_PATH={prefix}/share/gnuradio/grc/blocks",
-    )
+    cure = f"export GRC_BLOCKS_PATH={prefix}/share/gnuradio/grc/blocks"
+    return Finding("the blocks are outside GRC's path", cure if prefix else "./run install")
 
 
 def check_home() -> Finding:
@@ -172,20 +133,8 @@ def check_home() -> Finding:
 
 
 def installing(on_debian: str, on_conda: str) -> str:
-    return (
-        f"conda install -c conda-forge {on_conda}" if IS_CONDA else f"sudo apt install {on_debian}"
-    )
-
-
-def check_pyuhd() -> Finding:
-    """Looked for and not imported, since it may clash with gr-uhd."""
-    if importlib.util.find_spec("uhd") is None:
-        return Finding(
-            "UHD's Python module is missing, and probe and ota need it",
-            installing("python3-uhd", "uhd"),
-            fatal=False,
-        )
-    return Finding("UHD's Python module is installed")
+    installer = "conda install -c conda-forge" if IS_CONDA else "sudo apt install"
+    return f"{installer} {on_conda if IS_CONDA else on_debian}"
 
 
 def check_images() -> Finding:
@@ -197,17 +146,12 @@ def check_images() -> Finding:
         return Finding("UHD's tools are missing", installing("uhd-host", "uhd"), fatal=False)
     folder = answer.partition(":")[2].strip()
     images = {path.name for path in Path(folder).glob("usrp_b2*")} if folder else set()
+    cure = "sudo " * (not IS_CONDA) + "uhd_images_downloader"
     if "usrp_b200_fw.hex" not in images:
-        missing = "firmware (usrp_b200_fw.hex)"
-    elif not any(name.endswith("_fpga.bin") for name in images):
-        missing = "FPGA image (such as usrp_b200_fpga.bin)"
-    else:
-        return Finding(f"UHD's images for a B2xx are in {folder}")
-    return Finding(
-        f"UHD has no {missing}, which a B2xx needs",
-        "sudo " * (not IS_CONDA) + "uhd_images_downloader",
-        fatal=False,
-    )
+        return Finding("UHD has no firmware for a B2xx (usrp_b200_fw.hex)", cure, fatal=False)
+    if not any(name.endswith("_fpga.bin") for name in images):
+        return Finding("UHD has no FPGA image for a B2xx (usrp_b2*_fpga.bin)", cure, fatal=False)
+    return Finding(f"UHD's images for a B2xx are in {folder}")
 
 
 def check_socket_buffer() -> Finding:
@@ -219,11 +163,8 @@ def check_socket_buffer() -> Finding:
     text = f"a socket can buffer {limit / BYTES_PER_MS:.0f} ms of samples at 2 MS/s"
     if limit >= SOCKET_BUFFER_BYTES:
         return Finding(text)
-    return Finding(
-        f"{text}, so an N2xx or X3xx may overflow",
-        f"sudo sysctl -w net.core.rmem_max={SOCKET_BUFFER_BYTES}",
-        fatal=False,
-    )
+    cure = f"sudo sysctl -w net.core.rmem_max={SOCKET_BUFFER_BYTES}"
+    return Finding(f"{text}, so an N2xx or X3xx may overflow", cure, fatal=False)
 
 
 def soapy_cure(driver: str) -> str:
@@ -236,52 +177,25 @@ def soapy_cure(driver: str) -> str:
     return f"check its name, or look for a package such as {package}"
 
 
-def usb_devices() -> Iterator[tuple[str, Path]]:
-    """Each one's vendor:product and node. From sysfs, so nothing is opened."""
-    for vendor in USB_DEVICES.glob("*/idVendor"):
+def check_usb() -> Finding:
+    """Reads sysfs, so that no radio is opened."""
+    radios = []
+    for device in USB_DEVICES.glob("*/idVendor"):
         maker, product, bus, number = (
-            (vendor.parent / name).read_text().strip()
+            device.with_name(name).read_text().strip()
             for name in ("idVendor", "idProduct", "busnum", "devnum")
         )
-        yield f"{maker}:{product}", USB_NODES / bus.zfill(3) / number.zfill(3)
-
-
-def check_usb() -> Finding:
-    counts = {"USRPs": 0, "other radios": 0}
-    for identity, node in usb_devices():
-        if USRP_USB_IDS.fullmatch(identity):
-            kind, name, cure = "USRPs", "USRP", "install UHD's udev rules (Debian's uhd-host)"
-        elif driver := SOAPY_USB_IDS.get(identity):
-            kind, name, cure = "other radios", driver, "install its driver's udev rules"
-        else:
-            continue
-        counts[kind] += 1
-        if not os.access(node, os.R_OK | os.W_OK):
+        identity, node = f"{maker}:{product}", USB_NODES / bus.zfill(3) / number.zfill(3)
+        name = "USRP" if USRP_USB_IDS.fullmatch(identity) else SOAPY_USB_IDS.get(identity)
+        if name and not os.access(node, os.R_OK | os.W_OK):
             return Finding(
                 f"you have no permission to use the {name} at {node}",
-                f"{cure}, run 'sudo udevadm control -R', join the group that owns it"
-                " (usrp or plugdev), and plug the radio in again",
-                fatal=kind == "USRPs",  # a DVB-T stick may be there for television
+                "install its driver's udev rules (a USRP's are in uhd-host), run 'sudo udevadm"
+                " control -R', join its group (usrp or plugdev), and plug the radio in again",
+                fatal=name == "USRP",  # a DVB-T stick may be there for television
             )
-    found = " and ".join(f"{count} {kind}" for kind, count in counts.items())
-    return Finding(f"USB has {found}, and none lacks permission")
-
-
-def examine() -> list[Finding]:
-    findings = list(first_mismatch())
-    checks: list[Callable[[], Finding]] = [] if findings[-1].cure else [check_import, check_grc]
-    checks += [check_home, check_pyuhd, check_images, check_usb, check_socket_buffer]
-    return findings + [check() for check in checks]
-
-
-def doctor() -> int:
-    """Print every finding. Returns the exit status."""
-    findings = examine()
-    for text, cure, fatal in findings:
-        print(f"{('PROBLEM' if fatal else 'note') if cure else 'ok':8}{text}")
-        if cure:
-            print(f"{'':8}cure: {cure}")
-    return int(any(finding.cure and finding.fatal for finding in findings))
+        radios += [name] if name else []
+    return Finding(f"no radio on USB lacks permission (found: {', '.join(radios) or 'none'})")
 
 
 if __name__ == "__main__":
@@ -290,4 +204,11 @@ if __name__ == "__main__":
         description="Find the usual causes of a failed import or a missing radio.",
         epilog="example: gr_unipolar doctor",
     ).parse_args(sys.argv[2:])
-    sys.exit(doctor())
+    findings = [check_build()]
+    findings += [] if findings[0].cure else [check_import(), check_grc()]
+    findings += [check_home(), check_images(), check_usb(), check_socket_buffer()]
+    for text, cure, fatal in findings:
+        print(f"{('PROBLEM' if fatal else 'note') if cure else 'ok':8}{text}")
+        if cure:
+            print(f"{'':8}cure: {cure}")
+    sys.exit(any(finding.cure and finding.fatal for finding in findings))

@@ -1,4 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
+# ruff: noqa: A002
 """Reading and writing recordings, whole or in chunks. docs/recordings.md lists the formats.
 
 Samples have their full scale at 1. They are complex64 or float32, unless the file holds more
@@ -19,17 +20,15 @@ from numpy.typing import ArrayLike
 from .._common.errors import InputError
 from .._common.samples import Samples, as_samples
 from .._common.settings import checked
-from ._base import Description, SampleSink, SampleType
-from ._channels import Reading, listed, readings_of
-from ._create import create_recording
+from ._base import Description, SampleType
+from ._channels import only_reading
+from ._create import SampleSink, create_recording
 from ._formats import FORMATS
 from ._open import open_streams, reading_of
 
 __all__ = ["Reader", "Recording", "Writer", "read", "write"]
 
 Name = str | os.PathLike[str]
-
-_LOG = logging.getLogger(__name__)
 
 
 def _checked_name(path: Name, form: str | None) -> str:
@@ -42,28 +41,23 @@ def _checked_name(path: Name, form: str | None) -> str:
     return os.fspath(path)
 
 
+def _checked_hertz(name: str, value: float | None) -> float | None:
+    hertz = checked(name, float(min(value, 10**300)) if type(value) is int else value, float | None)
+    if hertz is not None and not (0 < hertz < 1e15 or (hertz == 0 and name == "freq")):
+        raise ValueError(f"{name} must be above 0 and below 1e15, not {hertz:g}")
+    return value and float(value)
+
+
 @contextlib.contextmanager
 def _in_python_terms() -> Iterator[None]:
     """The messages name the command's flags, which are keywords here."""
     try:
         yield
     except ValueError as error:
-        message = str(error).replace("give --format", "give format")
-        kind = InputError if isinstance(error, InputError) else ValueError
-        raise kind(message.replace("--force", "overwrite=True")) from None
-
-
-def _only_reading(readings: list[Reading]) -> Reading:
-    """With no receiver to try them, it takes the file's own word or the caller's."""
-    first = readings[0]
-    stated = [reading for reading in readings if reading.is_stated]
-    is_one_stream = all(reading.stream is first.stream for reading in readings)
-    if len(readings) > 1 and not (is_one_stream and len(stated) == 1):
-        channels = [reading for reading in readings if not reading.is_pair]
-        raise InputError(f"it has several channels: give channel, one of {listed(channels)}")
-    if first.stream.rate_fault:
-        raise InputError(first.stream.rate_fault)
-    return (stated or readings)[0]
+        error.args = (
+            str(error).replace("--format", "format").replace("--force", "overwrite=True"),
+        )
+        raise
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,32 +72,25 @@ class Recording:
 class Reader(contextlib.AbstractContextManager["Reader"]):
     """An open recording, which gives its samples in chunks when it is iterated.
 
-    A file that cannot be opened raises OSError, and one that is no recording raises ValueError.
+    A file that cannot be opened raises OSError, and a file that is no recording raises ValueError.
     """
 
     def __init__(
-        self,
-        path: Name,
-        *,
-        format: str | None = None,  # noqa: A002
-        channel: int | str | None = None,
+        self, path: Name, *, format: str | None = None, channel: int | str | None = None
     ) -> None:
         name, channel = _checked_name(path, format), checked("channel", channel, int | str | None)
-        wanted = None if channel is None else str(channel)
-        with _in_python_terms(), contextlib.ExitStack() as files:
-            streams = files.enter_context(open_streams(name, format))
-            with reading_of(name):
-                reading = _only_reading(readings_of(streams, wanted))
+        with _in_python_terms(), reading_of(name), contextlib.ExitStack() as files:
+            streams = open_streams(files, name, format)
+            reading = only_reading(streams, None if channel is None else str(channel))
             self._files = files.pop_all()
         for note in reading.stream.notes:
-            _LOG.warning("%s: %s", name, note)
-        self.rate: float | None = reading.stream.rate
-        self.freq: float | None = reading.stream.freq
-        self._nothing = reading.samples(reading.stream.no_frames(exact=True))
-        self._chunks = map(reading.samples, reading.stream.frames(exact=True))
+            logging.getLogger(__name__).warning("%s: %s", name, note)
+        self.rate, self.freq = reading.stream.rate, reading.stream.freq
+        self._nothing = reading.exact_samples(reading.stream.decode(b""))
+        self._chunks = map(reading.exact_samples, reading.stream.frames())
 
     def __iter__(self) -> Iterator[Samples]:
-        yield from (chunk for chunk in self._chunks if chunk.size)
+        return (chunk for chunk in self._chunks if chunk.size)
 
     def close(self) -> None:
         self._files.close()
@@ -112,12 +99,7 @@ class Reader(contextlib.AbstractContextManager["Reader"]):
         self.close()
 
 
-def read(
-    path: Name,
-    *,
-    format: str | None = None,  # noqa: A002
-    channel: int | str | None = None,
-) -> Recording:
+def read(path: Name, *, format: str | None = None, channel: int | str | None = None) -> Recording:
     """A whole recording. `format` overrides what the file's header and its name say.
 
     `channel` is a name or a number as for --channel, or two of them as in "0,1" for I and Q.
@@ -139,18 +121,12 @@ class Writer(contextlib.AbstractContextManager["Writer"]):
         *,
         rate: float | None = None,
         freq: float | None = None,
-        format: str | None = None,  # noqa: A002
+        format: str | None = None,
         sample_type: str | None = None,
         overwrite: bool = True,
     ) -> None:
         self._name, self._format = _checked_name(path, format), format
-        for name, value in (("rate", rate), ("freq", freq)):
-            hertz = checked(
-                name, float(min(value, 10**300)) if type(value) is int else value, float | None
-            )
-            if hertz is not None and not (0 < hertz < 1e15 or (hertz == 0 and name == "freq")):
-                raise ValueError(f"{name} must be above 0 and below 1e15, not {hertz:g}")
-        self._rate, self._freq = rate and float(rate), freq and float(freq)
+        self._rate, self._freq = _checked_hertz("rate", rate), _checked_hertz("freq", freq)
         self._part = checked("sample_type", sample_type, str | None)
         self._overwrite = checked("overwrite", overwrite, bool)
         self._files = contextlib.ExitStack()
@@ -160,20 +136,17 @@ class Writer(contextlib.AbstractContextManager["Writer"]):
         try:
             kind = SampleType.of_part(self._part or "f32", is_complex)
         except InputError:
-            raise ValueError(
-                f"sample_type must be such as 'f32' or 'i16', not {self._part!r}"
-            ) from None
-        description = Description(kind, self._rate, self._freq, has_chosen_type=bool(self._part))
+            raise ValueError(f"sample_type must be such as 'i16', not {self._part!r}") from None
+        about = Description(kind, self._rate, self._freq, has_chosen_type=bool(self._part))
+        recording = create_recording(self._name, self._format, about, self._overwrite)
         with _in_python_terms():
-            return self._files.enter_context(
-                create_recording(self._name, self._format, description, self._overwrite)
-            )
+            return self._files.enter_context(recording)
 
     def write(self, samples: ArrayLike) -> None:
         """Appends samples. An integer format clips them at full scale."""
         given = as_samples(samples)
         self._sink = self._sink or self._open(given.dtype.kind == "c")
-        if given.dtype.kind == "c" and not self._sink.sample_type.is_complex:
+        if given.dtype.kind == "c" and not self._sink.description.sample_type.is_complex:
             raise ValueError("samples must be real, as the first ones were")
         self._sink.write(given)
 
@@ -184,8 +157,7 @@ class Writer(contextlib.AbstractContextManager["Writer"]):
     def __exit__(self, kind: Any, error: BaseException | None, trace: Any) -> None:
         if error is None:
             self.close()
-        else:
-            self._files.__exit__(kind, error, trace)
+        self._files.__exit__(kind, error, trace)
 
 
 def write(
@@ -194,7 +166,7 @@ def write(
     *,
     rate: float | None = None,
     freq: float | None = None,
-    format: str | None = None,  # noqa: A002
+    format: str | None = None,
     sample_type: str | None = None,
     overwrite: bool = True,
 ) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._common.errors import InputError, printable
-from .._common.samples import Samples
+from .._common.samples import Samples, single_precision
 from ._base import SampleStream
 
 _SHOWN_NAMES = 12
@@ -16,11 +16,10 @@ _SHOWN_NAMES = 12
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """One channel of a stream, or two real ones as I and Q."""
+    """One channel of a stream, or two real ones as I and Q. `name` is as --channel takes it."""
 
     stream: SampleStream
     columns: tuple[int, ...]
-    # As --channel takes it.
     name: str
 
     @property
@@ -39,10 +38,13 @@ class Reading:
     def __str__(self) -> str:
         return f"channels {self.name} as I and Q" if self.is_pair else f"channel {self.name}"
 
-    def samples(self, frames: Samples) -> Samples:
+    def exact_samples(self, frames: Samples) -> Samples:
         if self.columns != tuple(range(frames.shape[1])):
             frames = frames.take(self.columns, axis=1)
         return (frames.view(np.result_type(frames, np.complex64)) if self.is_pair else frames)[:, 0]
+
+    def samples(self, frames: Samples) -> Samples:
+        return single_precision(self.exact_samples(frames))
 
 
 def channels_of(streams: Sequence[SampleStream]) -> list[Reading]:
@@ -56,9 +58,8 @@ def channels_of(streams: Sequence[SampleStream]) -> list[Reading]:
 
 
 def listed(channels: Sequence[Reading]) -> str:
-    names = [channel.name for channel in channels]
-    more = f" and {len(names) - _SHOWN_NAMES} more" if names[_SHOWN_NAMES:] else ""
-    return ", ".join(names[:_SHOWN_NAMES]) + more
+    more = f" and {len(channels) - _SHOWN_NAMES} more" if channels[_SHOWN_NAMES:] else ""
+    return ", ".join(channel.name for channel in channels[:_SHOWN_NAMES]) + more
 
 
 def _paired(first: Reading, second: Reading) -> Reading:
@@ -66,54 +67,45 @@ def _paired(first: Reading, second: Reading) -> Reading:
 
 
 def _matching(channels: list[Reading], wanted: str) -> list[Reading]:
-    """By name, or else by the number that ends a name as in "CH2", or else by place."""
-
-    def plain(name: str) -> str:
-        return re.sub(r"\s", "", name).casefold()
-
-    exact = [channel for channel in channels if channel.name == wanted]
-    wanted = plain(wanted)
-    alike = [c for c in channels if plain(c.name) == wanted]
-    # A matrix or a structure stands for all that it holds, and "A" for "Channel A".
-    parts = [
-        c
-        for c in channels
-        if re.search(rf"^{re.escape(wanted)}[:.(]", plain(c.name))
-        or c.name.casefold().split()[-1:] == [wanted]
-    ]
-    if exact or alike or parts or not wanted.isdecimal():
-        return exact or alike or parts
-    numbers = [re.findall(r"\d+", channel.name)[:1] for channel in channels]
-    numbered = [c for c, number in zip(channels, numbers, strict=True) if number == [wanted]]
+    """The channels that the first fitting rule finds, from the exact name down to the place."""
+    letters = r"\s*".join(map(re.escape, "".join(wanted.split())))
+    rules = [rf"(?-i:{re.escape(wanted)})", rf"\s*{letters}\s*"]
+    # A matrix or a structure stands for all that it holds, "A" for "Channel A", and "2" for "CH2".
+    rules += [rf"{letters}[:.(].*|.*\s{letters}", *[rf"\D*{letters}(\D.*)?"] * wanted.isdecimal()]
+    for rule in rules:
+        if found := [channel for channel in channels if re.fullmatch(rule, channel.name, re.I)]:
+            return found
     # Beside CH2 and CH4, "1" must not quietly mean CH4.
-    is_by_place = not all(numbers) or wanted == "0"
-    return numbered or channels[int(wanted) : int(wanted) + 1] * is_by_place
-
-
-def _with_pairs(channels: list[Reading]) -> list[Reading]:
-    pairs = []
-    for stream in dict.fromkeys(channel.stream for channel in channels):
-        real = {c.columns[0]: c for c in channels if c.stream is stream and not c.is_complex}
-        neighbours = zip(list(real)[::2], list(real)[1::2], strict=False)
-        pairs += [
-            _paired(real[i], real[q])
-            for i, q in ([stream.iq] if stream.iq else neighbours)
-            if i in real and q in real
-        ]
-    return channels + pairs
+    is_by_place = wanted == "0" or not all(re.search(r"\d", channel.name) for channel in channels)
+    return channels[int(wanted) :][:1] if wanted.isdecimal() and is_by_place else []
 
 
 def readings_of(streams: Sequence[SampleStream], wanted: str | None = None) -> list[Reading]:
     """Every reading that is worth a trial, among those that `wanted` names."""
     channels = channels_of(streams)
-    if wanted is None:
-        return _with_pairs(channels)
-    if found := _matching(channels, wanted):
-        return _with_pairs(found)
-    parts = [_matching(channels, part) for part in wanted.split(",")]
-    if [len(part) for part in parts] != [1, 1]:
-        raise InputError(f"it has no channel '{wanted}', but only {listed(channels)}")
-    (first,), (second,) = parts
-    if first.stream is not second.stream or first.is_complex or first is second:
-        raise InputError(f"I and Q must be two real channels of one length, and {wanted} are not")
-    return [_paired(first, second)]
+    if wanted is not None and not _matching(channels, wanted):
+        parts = [_matching(channels, part.strip()) for part in wanted.split(",")]
+        if [len(part) for part in parts] != [1, 1]:
+            raise InputError(f"it has no channel '{wanted}', but only {listed(channels)}")
+        (first,), (second,) = parts
+        if first.stream is not second.stream or first.is_complex or first is second:
+            raise InputError(f"I and Q must be two real channels of one length, unlike {wanted}")
+        return [_paired(first, second)]
+    readings = channels if wanted is None else _matching(channels, wanted)
+    for stream in streams:
+        real = {r.columns[0]: r for r in readings if r.stream is stream and not r.is_complex}
+        pairs = [stream.iq] if stream.iq else zip(list(real)[::2], list(real)[1::2], strict=False)
+        readings += [_paired(real[i], real[q]) for i, q in pairs if i in real and q in real]
+    return readings
+
+
+def only_reading(streams: Sequence[SampleStream], wanted: str | None) -> Reading:
+    """The reading that the caller names or the file states, where no receiver can try them all."""
+    first, *others = readings = readings_of(streams, wanted)
+    stated = [reading for reading in readings if reading.is_stated]
+    if others and (len(stated) != 1 or any(other.stream is not first.stream for other in others)):
+        channels = [reading for reading in readings if not reading.is_pair]
+        raise InputError(f"it has several channels: give channel, one of {listed(channels)}")
+    if first.stream.rate_fault:
+        raise InputError(first.stream.rate_fault)
+    return (stated or readings)[0]

@@ -2,12 +2,12 @@
 """Two channels of a recording, added in phase, as a stream of one."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 from ... import _native
 from ..._common.errors import InputError
-from ..._common.samples import Samples
 from ..._common.units import decibels
-from ...recordings._base import SampleStream
+from ...recordings._base import SampleStream, SampleType
 from ...recordings._channels import Reading, readings_of
 
 _MAX_SPS = 64
@@ -22,28 +22,17 @@ def branches_of(streams: list[SampleStream], wanted: str | None) -> tuple[Readin
     return readings[0], readings[1]
 
 
-class CombinedStream(SampleStream):
-    """It gives `on_levels` each branch's level at the loudest moment of each chunk."""
+def combined(
+    first: Reading, second: Reading, sps: float, on_levels: Callable[[list[float]], object]
+) -> SampleStream:
+    """Gives `on_levels` each branch's level at the loudest moment of each chunk."""
+    both, combiner = first.stream, _native.BranchCombiner(min(max(round(sps), 2), _MAX_SPS))
 
-    def __init__(
-        self,
-        branches: tuple[Reading, Reading],
-        sps: float,
-        on_levels: Callable[[list[float]], object],
-    ) -> None:
-        self._branches, self._on_levels, self._inner = branches, on_levels, branches[0].stream
-        self._combiner = _native.BranchCombiner(min(max(round(sps), 2), _MAX_SPS))
-        vars(self).update(vars(self._inner))
-        self.names, self.iq, self.is_raw, self.opening = ("",), None, False, None
-        self.sample_type = type(self.sample_type).of_part("f32", True)
+    def chunks() -> Iterator[bytes]:
+        for frames in both.frames():
+            yield combiner.push(first.samples(frames), second.samples(frames)).tobytes()
+            on_levels(list(map(decibels, combiner.take_loudest())))
+        yield combiner.flush().tobytes()
 
-    @property
-    def frame_size(self) -> int:
-        return self._inner.frame_size
-
-    def frames(self, exact: bool = False) -> Iterator[Samples]:
-        for frames in self._inner.frames():
-            first, second = (branch.samples(frames) for branch in self._branches)
-            yield self._combiner.push(first, second)[:, None]
-            self._on_levels(list(map(decibels, self._combiner.take_loudest())))
-        yield self._combiner.flush()[:, None]
+    kind, size = SampleType.named("cf32"), both.size // both.frame_size * 8
+    return replace(both, sample_type=kind, chunks=chunks(), size=size).with_channels(1)

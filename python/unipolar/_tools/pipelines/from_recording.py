@@ -18,10 +18,10 @@ from ...recordings._base import SampleStream
 from ...recordings._channels import Reading, channels_of, listed, readings_of
 from ...recordings._open import open_for_receiver, reading_of
 from ..console import progress, say
-from ..search.hypotheses import Candidate, Hypothesis, Origin
-from ..search.sample_type import misreading, true_type
+from ..search.hypotheses import Candidate, Hypothesis
+from ..search.sample_type import true_type
 from ..search.search import Search
-from .diversity import CombinedStream, branches_of
+from .diversity import branches_of, combined
 from .reception import MEASURES, Reception
 
 # The samples per chip that a tuner takes.
@@ -69,19 +69,20 @@ class RecordingSource:
                 return
             stated = self._stated(self._decode(streams, reception))
         stream = stated.reading.stream
-        if reception.counts["packets_ok"] or reception.refusal:
+        if reception.counts["packets_ok"] or reception.refusal or not stream.may_be_mistyped:
             return
-        if stream.is_raw:
-            if reason := misreading(stated, reception.latest_snr_db):
-                raise InputError(f"cannot read {self.name}: {reason}")
-        elif actual := true_type(stated, reception.latest_snr_db):
+        with reading_of(self.name):
+            if not (
+                actual := true_type(stated, reception.monitor.samples(), reception.latest_snr_db)
+            ):
+                return
             reason = f"its header says {stream.sample_type}, but its samples are {actual}"
             if self.name == "-" or Path(self.name).is_fifo():
-                raise InputError(f"cannot read {self.name}: {reason}")
-            say(f"{reason}, and are read as such")
-            with self._open() as again:
-                again[streams.index(stream)].sample_type = actual
-                self._decode(again, reception)
+                raise InputError(reason)
+        say(f"{reason}, and are read as such")
+        with self._open() as again:
+            again[streams.index(stream)].sample_type = actual
+            self._decode(again, reception)
 
     def _read_both(self, streams: list[SampleStream], reception: Reception) -> None:
         with reading_of(self.name):
@@ -89,9 +90,8 @@ class RecordingSource:
         stated = self._stated(branches[0])
         rate, chip_rate, _ = stated.tuning
         sps = rate / chip_rate if rate and chip_rate else stated.settings.sps
-        combined = CombinedStream(branches, sps, reception.note_branches)
         self.channel = None
-        self._decode([combined], reception)
+        self._decode([combined(*branches, sps, reception.note_branches)], reception)
 
     def _open(self) -> contextlib.AbstractContextManager[list[SampleStream]]:
         return open_for_receiver(self.name, self.format, bool(self.given.get("baseband")))
@@ -138,11 +138,11 @@ class RecordingSource:
             self.elapsed_s += samples / (search.best.hypothesis.tuning.rate or DEFAULT_RATE)
             if consumer:
                 consumer.settled()
-            bar.update(samples * search.frame_size)
+            bar.update(samples * search.best.reading.stream.frame_size)
 
         with reading_of(self.name):
             search = Search(self._stated(reading, details) for reading in self._readings(streams))
-        size = sum(stream.size or 0 for stream in streams)
+        size = sum(stream.size for stream in streams)
         with after_checks(), progress("reading", size, "B") as bar:
             try:
                 search.run(deliver)
@@ -158,7 +158,7 @@ class RecordingSource:
         reception.count(best.receiver)
         reception.monitor, reception.settings = search.monitor, best.settings
         reception.reading = reading
-        is_borne_out = best.good or origin is Origin.FOUND
+        is_borne_out = best.good or origin == "found"
         reception.tuning = best.hypothesis.tuning if is_borne_out else stated.tuning
         for note in reading.stream.notes:
             say(note)
@@ -171,9 +171,9 @@ class RecordingSource:
                 line += f"; packets are also in {listed(search.others)}, which --channel picks"
             if len(streams) > 1 or not reading.is_stated:
                 say(line)
-        if origin is Origin.FOUND:
+        if origin == "found":
             self._note_found(stated, reception)
-        elif origin is Origin.MIRRORED and best.good:
+        elif origin == "mirrored" and best.good:
             say("the packets lay at minus the offset, as when I and Q are swapped")
 
     def _note_found(self, stated: Hypothesis, reception: Reception) -> None:

@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A hypothesis is one way to read a recording. A candidate is one that is being tried."""
 
-import enum
 import math
 import statistics
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from ..._common.samples import Samples
 from ..._common.settings import Settings
@@ -16,12 +16,6 @@ from ...recordings._channels import Reading
 
 # With its carrier further off than this many chip rates, a signal decodes only now and then.
 _MAX_OFFSET = 0.35
-
-
-class Origin(enum.Enum):
-    STATED = enum.auto()
-    MIRRORED = enum.auto()
-    FOUND = enum.auto()
 
 
 @dataclass(frozen=True)
@@ -37,26 +31,27 @@ class Hypothesis:
     tuning: Tuning
     may_move: bool = True
     knows_rate: bool = True
-    origin: Origin = Origin.STATED
+    origin: Literal["stated", "mirrored", "found"] = "stated"
     details: bool = False
 
-    def with_mirror(self) -> list["Hypothesis"]:
+    def candidates(self) -> list["Candidate"]:
+        """This hypothesis, and its mirror image if I and Q may have been swapped."""
         tuning = self.tuning._replace(offset=-self.tuning.offset)
-        mirror = replace(self, tuning=tuning, origin=Origin.MIRRORED)
-        return [self, mirror] if tuning.offset and self.may_move else [self]
+        mirror = replace(self, tuning=tuning, origin="mirrored")
+        return list(map(Candidate, [self, mirror] if tuning.offset and self.may_move else [self]))
 
     def moved_to(self, found: Found) -> "Hypothesis":
         rate = self.tuning.rate or DEFAULT_RATE
         if self.tuning.chip_rate and not self.knows_rate:
             rate = self.tuning.chip_rate / found.chip_rate
             rate = rounded(rate, 6e-5 * rate)
-        return replace(self, tuning=found.tuning(rate), origin=Origin.FOUND)
+        return replace(self, tuning=found.tuning(rate), origin="found")
 
     def following(self, guide: "Hypothesis") -> "Hypothesis | None":
         """This reading with the tuning that the search found for `guide`, another reading."""
         tuning = guide.tuning if self.reading.is_complex else guide.tuning._replace(offset=0.0)
-        is_new = guide.origin is Origin.FOUND and tuning != self.tuning
-        return replace(self, tuning=tuning, origin=Origin.FOUND) if is_new else None
+        is_new = guide.origin == "found" and tuning != self.tuning
+        return replace(self, tuning=tuning, origin="found") if is_new else None
 
 
 class Candidate:

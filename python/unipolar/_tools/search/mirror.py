@@ -48,7 +48,7 @@ def loser_of(stated: Candidate, mirror: Candidate, ended: bool) -> Candidate | N
     """The side that does not hold the carrier, or None while that is undecided."""
     starts = [p.sample_offset for side in (stated, mirror) for p in side.waiting[:1]]
     is_due = ended or any(stated.receiver.samples - s > SPS * _PATIENCE_CHIPS for s in starts)
-    if starts and stated.reading.stream.source.is_live:
+    if starts and stated.reading.stream.is_live:
         stated.waiting_since_s = min(stated.waiting_since_s, time.monotonic())
         is_due |= time.monotonic() - stated.waiting_since_s > _PATIENCE_S
     # The mirror side may need a few more samples to finish the latest burst.

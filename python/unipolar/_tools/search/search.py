@@ -2,14 +2,14 @@
 """Probes a window of a recording, chooses how to read it, and then streams the rest.
 
 In a window, all hypotheses for one stream are decoded side by side, so that a pipe needs no second
-pass. If none gives a good packet, the window's spectrum is searched for a better hypothesis.
-Windows are probed until one candidate is left. Streams are tried one after the other.
+pass. If none gives a good packet, the window's spectrum is searched for a better hypothesis. Once
+one candidate is left, each chunk is a window. Streams are tried one after the other.
 """
 
 import contextlib
 import itertools
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -21,10 +21,8 @@ from ..._survey.tuned import Packets
 from ...recordings._base import SampleStream
 from ...recordings._channels import Reading
 from ..console import say
-from .hypotheses import Candidate, Hypothesis, Origin
+from .hypotheses import Candidate, Hypothesis
 from .mirror import loser_of
-
-Deliver = Callable[[int, Packets], object]
 
 # In a file, a reading wins once it leads with this many good packets. A live pipe needs one.
 _ENOUGH_PACKETS = 16
@@ -35,12 +33,13 @@ _PATIENCE_S = 2.0
 
 
 class Search:
-    """`best` is the candidate that leads, and `others` are the other channels with good packets."""
+    """`best` is the candidate that leads, and `monitor` has the history of its stream.
+
+    `others` are the other channels that have given good packets.
+    """
 
     def __init__(self, stated: Iterable[Hypothesis]) -> None:
-        self._untried = [
-            list(group) for _, group in itertools.groupby(stated, lambda h: h.reading.stream)
-        ]
+        self._untried = [list(g) for _, g in itertools.groupby(stated, lambda h: h.reading.stream)]
         likeliest = max(itertools.chain(*self._untried), key=lambda h: h.reading.is_stated)
         # If the options suit no reading, the likeliest reading can best say why.
         self._candidates = self._next_candidates() or [Candidate(likeliest)]
@@ -54,90 +53,71 @@ class Search:
         while self._untried and not candidates:
             for stated in sorted(self._untried.pop(0), key=lambda h: not h.reading.is_stated):
                 with contextlib.suppress(ValueError):  # such as an offset with real samples
-                    candidates += map(Candidate, stated.with_mirror())
+                    candidates += stated.candidates()
         return candidates
 
-    def run(self, deliver: Deliver) -> None:
-        """Calls deliver(samples, packets) with the length of each stretch that has been read.
+    def run(self, deliver: Callable[[int, Packets], object]) -> None:
+        """Calls deliver(samples, packets) with the length of each window that has been read.
 
         However the reading ends, even by an interrupt, all that was decoded is delivered.
         """
+        self._deliver = deliver
         try:
             while self._candidates:
-                stream = self._candidates[0].reading.stream
-                self.frame_size, self._history = stream.frame_size, Monitor()
-                chunks, self._has_ended = stream.frames(), False
-                while not (self._has_ended or self._is_decided()):
-                    self._probe(stream, chunks, deliver)
-                if not self._has_ended:
-                    self._stream(chunks, deliver)
+                self._read(self._candidates[0].reading.stream)
                 self._candidates = [] if self.best.good else self._next_candidates()
         finally:
             with uninterrupted():
                 deliver(0, self.best.take_waiting())
 
     def _is_decided(self) -> bool:
-        best = self.best
-        is_fixed = not (best.hypothesis.may_move or self._untried)
-        return self._candidates == [best] and (best.is_tuned or is_fixed)
+        is_fixed = not (self.best.hypothesis.may_move or self._untried)
+        return self._candidates == [self.best] and (self.best.is_tuned or is_fixed)
 
-    def _stream(self, chunks: Iterator[Samples], deliver: Deliver) -> None:
-        best, self.monitor = self.best, self._history
-        # A hard packet need not hold up the next chunk of a file.
-        best.receiver._waits = best.reading.stream.source.is_live
+    def _read(self, stream: SampleStream) -> None:
+        self._history, window, deadline_s = Monitor(), [], time.monotonic() + _PATIENCE_S
         try:
-            for frames in chunks:
-                with uninterrupted():
-                    best.push(frames)
-                    self._history.push(frames, *best.take_counts())
-                    deliver(len(frames), best.take_waiting())
-        finally:
-            with uninterrupted():
-                best.push(None)
-                self._history.push(best.reading.stream.no_frames(), *best.take_counts())
-
-    def _probe(self, stream: SampleStream, chunks: Iterator[Samples], deliver: Deliver) -> None:
-        """Gives every candidate the next window, and then chooses among them."""
-        window, length = [stream.no_frames()], 0
-        deadline_s, self._has_ended = time.monotonic() + _PATIENCE_S, True
-        try:
-            for frames in chunks:
+            for frames in stream.frames():
                 with uninterrupted():
                     window.append(frames)
-                    length += len(frames)
                     for candidate in self._candidates:
+                        # Once the choice is made, a hard packet need not hold up a file.
+                        candidate.receiver._waits = stream.is_live or not self._is_decided()
                         candidate.push(frames)
-                is_due = time.monotonic() > deadline_s or any(c.is_tuned for c in self._candidates)
-                if length >= WINDOW_SAMPLES or (stream.source.is_live and is_due):
-                    self._has_ended = False
-                    break
+                    is_due = (
+                        any(c.is_tuned for c in self._candidates) or time.monotonic() > deadline_s
+                    )
+                    is_full = sum(map(len, window)) >= WINDOW_SAMPLES
+                    if is_full or (stream.is_live and is_due) or self._is_decided():
+                        whole, window = np.concatenate(window) if window[1:] else frames, []
+                        self._end_window(whole, has_ended=False)
+                        deadline_s = time.monotonic() + _PATIENCE_S
         finally:
             with uninterrupted():
-                for candidate in self._candidates * self._has_ended:
+                for candidate in self._candidates:
                     candidate.push(None)
-                is_chosen = self._choose(np.concatenate(window))
-                deliver(length, self.best.take_waiting() if is_chosen else [])
+                self._end_window(np.concatenate([stream.decode(b""), *window]), has_ended=True)
 
     def _of(self, reading: Reading) -> list[Candidate]:
         return [candidate for candidate in self._candidates if candidate.reading is reading]
 
-    def _choose(self, window: Samples) -> bool:
-        """Drops the candidates that have lost. True if the leader's packets can be delivered."""
+    def _end_window(self, window: Samples, has_ended: bool) -> None:
         for stated, mirror in list(itertools.pairwise(self._candidates)):
-            is_pair = (
-                mirror.hypothesis.origin is Origin.MIRRORED and mirror.reading is stated.reading
-            )
-            if is_pair and (loser := loser_of(stated, mirror, self._has_ended)):
-                self._candidates.remove(loser)
+            if mirror.hypothesis.origin == "mirrored" and mirror.reading is stated.reading:
+                loser = loser_of(stated, mirror, has_ended)
+                self._candidates = [c for c in self._candidates if c is not loser]
         for reading in dict.fromkeys(c.reading for c in self._candidates if c.hypothesis.may_move):
             if len(window) and not any(candidate.is_tuned for candidate in self._of(reading)):
-                self._look_elsewhere(reading, [*self._history.latest(), window])
-
+                self._look_elsewhere(reading, [*self._history.latest(), window], has_ended)
         leader = max(self._candidates, key=Candidate.rank)
         self._history.push(window, *leader.take_counts())
-        is_of_this_stream = self.best.reading.stream is leader.reading.stream
-        if is_of_this_stream or leader.rank() > self.best.rank():
+        if self.best.reading.stream is leader.reading.stream or leader.rank() > self.best.rank():
             self.best, self.monitor = leader, self._history
+        is_chosen = self._is_decided() or self._drop_rivals(leader)
+        self._deliver(len(window), self.best.take_waiting() if is_chosen else [])
+
+    def _drop_rivals(self, leader: Candidate) -> bool:
+        """Drops the readings that have lost. True if the leader's packets can be delivered."""
         rivals = [c for c in self._candidates if c.reading is not leader.reading]
         readings = dict.fromkeys([*self.others, *(c.reading for c in rivals if c.good)])
         self.others = [r for r in readings if not r.is_pair and r is not leader.reading]
@@ -145,7 +125,7 @@ class Search:
             candidate.take_counts()
             if rivals or self._untried:
                 candidate.waiting[:-_MAX_BAD] = [p for p in candidate.waiting[:-_MAX_BAD] if p.ok]
-        if leader.good < (1 if leader.reading.stream.source.is_live else _ENOUGH_PACKETS):
+        if leader.good < (1 if leader.reading.stream.is_live else _ENOUGH_PACKETS):
             return self._candidates == [self.best] and not self._untried
         # I alone decodes as well as I and Q do, until the carrier's phase has turned.
         pairs = [c for c in rivals if c.reading.is_pair and c.good == leader.good]
@@ -154,11 +134,10 @@ class Search:
             pair.waiting.clear()
         return self._of(leader.reading) == [leader]
 
-    def _look_elsewhere(self, reading: Reading, recent: list[Samples]) -> None:
+    def _look_elsewhere(self, reading: Reading, recent: list[Samples], has_ended: bool) -> None:
         """Replaces a reading's candidates if our signal is found at another carrier or rate."""
-        old = self._of(reading)[0]
+        old, hypothesis = self._of(reading)[0], None
         guides = [c for c in self._candidates if c.good and c.reading is not reading]
-        hypothesis = None
         if guides and not old.good:
             hypothesis = old.hypothesis.following(guides[0].hypothesis)
         else:
@@ -172,7 +151,7 @@ class Search:
                 hypothesis = old.hypothesis.moved_to(found)
         if hypothesis:
             new = Candidate(hypothesis, first_frame=old.next_frame - sum(map(len, recent)))
-            for frames in [*recent, *[None] * self._has_ended]:
+            for frames in [*recent, *[None] * has_ended]:
                 new.push(frames)
             if new.good >= old.good:
                 kept = [c for c in self._candidates if c is old or c.reading is not reading]

@@ -1,72 +1,63 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The files in a tar or ZIP archive. None is extracted, so a member's name chooses no path."""
 
-import functools
+import contextlib
 import io
 import itertools
 import tarfile
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from pathlib import PurePosixPath
-from typing import IO, Any, NamedTuple, cast
+from typing import IO, Any, NamedTuple
 
 from ..._common.errors import InputError
-from .._base import DECOMPRESSION_ERRORS, Slice
+from .._base import DECOMPRESSION_ERRORS
 
 _MAX_MEMBERS = 1000
-_ZIP_ERRORS = (*DECOMPRESSION_ERRORS, ValueError, OSError, OverflowError, RuntimeError)
+_ERRORS = (*DECOMPRESSION_ERRORS, tarfile.TarError, ValueError, OSError, OverflowError)
+_ERRORS_IN_ZIP = (*_ERRORS, RuntimeError)
 
 
 class Member(NamedTuple):
     name: str
     size: int
-    # Only one member can be read at a time.
-    open: Callable[[], IO[bytes]]
+    # Gives a stream that stands at the member's start. Only one member can be read at a time.
+    open: Callable[[], Any]
 
 
-def unpacked_limit(packed_size: int) -> int:
+def unpacked_limit(stream: IO[bytes]) -> int:
     """The bytes that a compressed file may hold. Measured samples shrink far less than this."""
-    return max(1 << 30, 20 * packed_size)
+    return max(1 << 30, 20 * stream.seek(0, io.SEEK_END))
 
 
-def _is_hidden(name: str) -> bool:
-    """macOS adds such a companion to each file."""
-    return PurePosixPath(name).name.startswith("._")
-
-
-def _open_zipped(archive: zipfile.ZipFile, info: zipfile.ZipInfo) -> IO[bytes]:
-    # zipfile unpacks the other methods with no bound on memory.
-    if info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"{info.filename} is compressed with another method than deflate")
-    try:
-        return archive.open(info)
-    except _ZIP_ERRORS:
-        raise InputError(f"{info.filename} is encrypted or damaged") from None
+def _is_content(name: str) -> bool:
+    """False for a folder, and for the hidden companion that macOS adds to each file."""
+    return not (name.endswith("/") or PurePosixPath(name).name.startswith("._"))
 
 
 def zip_members(stream: IO[bytes]) -> list[Member]:
-    limit = unpacked_limit(stream.seek(0, io.SEEK_END))
+    def opened(info: zipfile.ZipInfo) -> IO[bytes]:
+        # zipfile unpacks the other methods with no bound on memory.
+        if info.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            with contextlib.suppress(*_ERRORS_IN_ZIP):
+                return archive.open(info)
+        raise InputError(f"{info.filename} is damaged, encrypted, or not compressed with deflate")
+
     try:
-        archive = zipfile.ZipFile(stream)
-    except _ZIP_ERRORS:
+        archive, limit = zipfile.ZipFile(stream), unpacked_limit(stream)
+    except _ERRORS_IN_ZIP:
         raise InputError("it is not a ZIP archive, or it is cut off") from None
-    infos = [
-        info
-        for info in archive.infolist()
-        if not info.filename.endswith("/") and not _is_hidden(info.filename)
-    ]
+    infos = [info for info in archive.infolist() if _is_content(info.filename)]
     if len(infos) > _MAX_MEMBERS:
         raise InputError(f"it has {len(infos):,} members, and the limit is {_MAX_MEMBERS:,}")
     if (size := sum(info.file_size for info in infos)) > limit:
         raise InputError(f"it unpacks to {size:,} bytes, and the limit is {limit:,}")
-    return [
-        Member(info.filename, info.file_size, functools.partial(_open_zipped, archive, info))
-        for info in infos
-    ]
+    return [Member(info.filename, info.file_size, partial(opened, info)) for info in infos]
 
 
 class _BoundedInfo(tarfile.TarInfo):
-    """tarfile reads a long name or an extended header whole, at the size that it claims."""
+    """tarfile reads a long name or an extended header whole, at the size that the file claims."""
 
     @classmethod
     def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> Any:
@@ -76,31 +67,24 @@ class _BoundedInfo(tarfile.TarInfo):
         return info
 
 
-def _infos(archive: tarfile.TarFile) -> Iterator[tarfile.TarInfo]:
-    """As many as there are: a cut-off archive still holds the packets before the cut."""
-    try:
-        yield from archive
-    except (tarfile.ReadError, OSError, *DECOMPRESSION_ERRORS):
-        return
-
-
 def tar_members(stream: IO[bytes]) -> list[Member]:
-    def opened() -> tarfile.TarFile:
+    """The members before any cut, since a cut-off archive still holds packets."""
+
+    def opened(offset: int) -> Any:
+        # The archive is opened afresh, since a decompressor that has met a cut has lost its place.
         stream.seek(0)
-        return tarfile.open(fileobj=stream, tarinfo=_BoundedInfo)
+        content: Any = tarfile.open(fileobj=stream, tarinfo=_BoundedInfo).fileobj  # noqa: SIM115
+        content.seek(offset)
+        return content
 
-    def open_member(info: tarfile.TarInfo) -> IO[bytes]:
-        content.seek(info.offset_data)
-        return cast(IO[bytes], Slice(lambda: content, info.size))
-
-    try:
-        infos = list(itertools.islice(_infos(opened()), _MAX_MEMBERS))
-    except (tarfile.TarError, ValueError, EOFError, OverflowError, RecursionError):
-        raise InputError("it is not a SigMF archive, which is a tar or a ZIP file") from None
-    # Afresh, since a decompressor that has met a cut no longer knows its place.
-    content = cast(IO[bytes], opened().fileobj)
-    return [
-        Member(info.name, info.size, functools.partial(open_member, info))
-        for info in infos
-        if info.isreg() and not _is_hidden(info.name)
-    ]
+    members = []
+    with (
+        contextlib.suppress(*_ERRORS, RecursionError),
+        tarfile.open(fileobj=stream, tarinfo=_BoundedInfo) as archive,
+    ):
+        for info in itertools.islice(archive, _MAX_MEMBERS):
+            if info.isreg() and _is_content(info.name):
+                members.append(Member(info.name, info.size, partial(opened, info.offset_data)))
+    if not members:
+        raise InputError("it is not a SigMF archive, which is a tar or a ZIP file")
+    return members

@@ -5,31 +5,24 @@ import struct
 import zlib
 
 from ..._common.errors import InputError
-from .._base import Format, SampleStream, SampleType, Source, positive_number
+from .._base import SampleStream, SampleType, Source, positive_number
 
-# The rate, the centre frequency, the time, the bits in a part, a filler, and a CRC of those.
-_HEADER = struct.Struct("<IQQIII")
+_TYPES = {16: SampleType(True, "i", 16), 24: SampleType(True, "i", 32, spare_bits=8)}
 
 
 def matches(head: bytes) -> bool:
-    if len(head) < _HEADER.size:
-        return False
-    *_, bits, _, crc = _HEADER.unpack_from(head)
-    return bits in (16, 24) and crc == zlib.crc32(head[: _HEADER.size - 4])
+    """The header ends in a CRC of its other bytes."""
+    return head[28:32] == zlib.crc32(head[:28]).to_bytes(4, "little") and head[20] in _TYPES
 
 
 def read(source: Source) -> list[SampleStream]:
-    head = source.read(_HEADER.size)
-    rate, freq, time, bits, _, _ = _HEADER.unpack(head.ljust(_HEADER.size, b"\0"))
-    if bits not in (16, 24):
+    head = source.read(32)
+    rate, freq, time, bits = struct.unpack("<IQQI8x", head.ljust(32, b"\0"))
+    if bits not in _TYPES:
         raise InputError("it has no SDRangel header")
-    kind = SampleType(True, "i", 16) if bits == 16 else SampleType(True, "i", 32, spare_bits=8)
-    stream = SampleStream(source, kind, rate=positive_number(rate), freq=positive_number(freq))
-    if time and matches(head):  # its early versions count seconds, and later ones milliseconds
-        stream.times = [(0, time / 1e3 if time > 1e11 else time)]
+    stream = SampleStream(_TYPES[bits], source.chunks(), *map(positive_number, (rate, freq)))
     if not matches(head):
         stream.notes.append("its header fails its CRC, so the rate and the frequency may be wrong")
-    return [stream.doubted()]
-
-
-FORMAT = Format("sdriq", read, None, matches)
+    elif time:  # SDRangel's early versions count seconds, and later ones milliseconds
+        stream.times = [(0, time / 1e3 if time > 1e11 else time)]
+    return [stream]

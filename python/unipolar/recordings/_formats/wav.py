@@ -6,20 +6,18 @@ samples from a file whose length was left at zero. A recorder that was killed le
 is too short, so we stop at the stated length only if another chunk, or the file's end, is there.
 """
 
-import math
 import re
 import struct
 from collections.abc import Iterator
 
 from ..._common.errors import InputError
-from .._base import Description, Format, SampleStream, SampleType, Source, positive_number
+from .._base import Description, SampleStream, SampleType, Source, positive_number
 
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _UNKNOWN = 0xFFFFFFFF
 # From here on we write RF64, since some readers take a length as signed.
 _LONG = 0x7FFF0000
 _MAX_CHUNKS = 1000
-_WRITTEN_PARTS = ("u8", "i16", "i24", "i32", "i64", "f32", "f64")
 _ANY_CHUNK = re.compile(rb"[\w ]{4}")
 _COMMON_CHUNK = re.compile(rb"LIST|JUNK|(?i:id3)[ \x02-\x04]|TAG[\w ]|cue |bext|iXML|auxi")
 
@@ -53,15 +51,15 @@ def _centre(auxi: bytes) -> float | None:
     return positive_number(int.from_bytes(auxi[32:36], "little"))
 
 
-def _runs(source: Source, size: int, has_more_chunks: bool) -> Iterator[float]:
+def _chunks(source: Source, size: int, has_more_chunks: bool) -> Iterator[bytes]:
     if size != _UNKNOWN:
-        yield size
+        yield from source.chunks(size)
         # A chunk of odd length should have a byte of padding, but may not.
         after = source.peek(9)
         pattern = _ANY_CHUNK if has_more_chunks else _COMMON_CHUNK
         if len(after) <= size % 2 or pattern.match(after) or pattern.match(after, size % 2):
             return
-    yield math.inf
+    yield from source.chunks()
 
 
 def read(source: Source) -> list[SampleStream]:
@@ -78,9 +76,9 @@ def read(source: Source) -> list[SampleStream]:
         position += 8
         if name == b"data" and described:
             size = long_size if size == _UNKNOWN else size
-            runs = _runs(source, size, position + size + 8 <= total != _UNKNOWN)
+            chunks = _chunks(source, size, position + size + 8 <= total != _UNKNOWN)
             kind, channels, rate = described
-            return [SampleStream(source, kind, runs, rate, freq).with_channels(channels).doubted()]
+            return [SampleStream(kind, chunks, rate, freq).with_channels(channels)]
         position += size + size % 2
         body = source.read(min(size, 4096))
         source.skip(size - len(body) + size % 2)
@@ -94,12 +92,7 @@ def read(source: Source) -> list[SampleStream]:
 
 
 def header(description: Description, size: int | None) -> bytes:
-    """Always the same length, so that it can be written again when `size` is known."""
-    if description.rate is None:
-        raise ValueError("a WAV file needs a rate")
-    kind, rate = description.sample_type, round(description.rate)
-    if kind.order != "<" or f"{kind.kind}{kind.bits}" not in _WRITTEN_PARTS:
-        raise ValueError(f"WAV holds u8, i16, i24, i32, f32 or f64, little-endian, not {kind}")
+    kind, rate = description.sample_type, round(description.rate or 0)
     if not 0 < rate * kind.size <= _UNKNOWN:
         raise ValueError(f"WAV cannot hold a rate of {description.rate:g} S/s")
     coding = _FLOAT if kind.kind == "f" else _PCM
@@ -115,6 +108,3 @@ def header(description: Description, size: int | None) -> bytes:
         + described
         + struct.pack("<4sI", b"data", size if is_known else _UNKNOWN)
     )
-
-
-FORMAT = Format("wav", read, header, matches, other_endings=("rf64",))

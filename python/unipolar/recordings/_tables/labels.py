@@ -29,11 +29,10 @@ _INTERVAL = (
     r"samp(?:le|ling)[ _]?(?:interval|period|time)|(?:[xt][ _]?)?increment|[xt]_?inc(?:r)?"
     r"|(?:t|time)[ _]?(?:interval|step)|delta[ _]?[xt]|xdelta|hresolution|dt|ts"
 )
-_CENTRE = re.compile(r"f_?c|cent(er|re)_?freq(uency)?|inputcenter")
-_KEY = re.compile(rf"(?:(?P<rate>{_RATE})|{_INTERVAL})")
+_CENTRE = r"f_?c|cent(?:er|re)_?freq(?:uency)?|inputcenter"
 _FIELD = re.compile(
     # A key stands first in its cell, so that "bit rate" is none. Only a long one may follow a word.
-    rf"(?:(?:^|(?<=[,;\t|#%:\"(]))\s{{0,8}}|\b(?=samp|fs\b))(?P<key>{_KEY.pattern})"
+    rf"(?:(?:^|(?<=[,;\t|#%:\"(]))\s{{0,8}}|\b(?=samp|fs\b))(?:(?P<rate>{_RATE})|{_INTERVAL})"
     r"(?:_(?P<suffix>[a-z]+)|\s?[(\[](?P<bracketed>[^)\]]{1,12})[)\]])?"
     r"(?P<gap>[\s:=,;|\"]{1,40})(?:ch\d:)?"
     r"(?P<number>\d{1,3}(?:[, ]\d{3}){2,}(?![\d.])|\+?\d*(?:[.,]\d+)?(?<=\d)(?:e[-+]?\d+)?)"
@@ -77,29 +76,16 @@ def _hertz(value: float, unit: str) -> float | None:
     return positive_number(value * (_HERTZ_SCALES[found[1]] if found else 1))
 
 
-def _rate(value: float, is_rate: bool, unit: str) -> float | None:
-    if is_rate:
-        return _hertz(value, unit)
-    interval = value * (unit_named(unit) or Unit(True, 1.0)).scale
-    return positive_number(float(f"{1 / interval:.15g}")) if interval else None
-
-
-def _split_variable(name: str) -> tuple[str, str]:
-    stem, _, unit = _last_word(name).rpartition("_")
-    has_unit = stem and (_HERTZ.fullmatch(unit) or unit_named(unit))
-    return (stem, unit) if has_unit else (_last_word(name), "")
-
-
 def rate_in_variable(name: str, value: float) -> float | None:
-    """The sample rate, if this number is plainly named as it or as the sample interval."""
-    stem, unit = _split_variable(name)
-    found = _KEY.fullmatch(_last_word(name)) or _KEY.fullmatch(stem)
-    return _rate(value, bool(found["rate"]), unit if found[0] == stem else "") if found else None
+    """The sample rate, if this number is plainly named as the rate or as the sample interval."""
+    found = re.fullmatch(rf"(?:{_RATE}|{_INTERVAL})(?:_(.+))?", _last_word(name))
+    is_plain = found and (not found[1] or _HERTZ.fullmatch(found[1]) or unit_named(found[1]))
+    return rate_in_line(f"{_last_word(name)}={value!r}") if is_plain else None
 
 
 def freq_in_variable(name: str, value: float) -> float | None:
-    stem, unit = _split_variable(name)
-    return _hertz(value, unit) if _CENTRE.fullmatch(stem) else None
+    found = re.fullmatch(rf"(?:{_CENTRE})(?:_({_HERTZ.pattern}))?", _last_word(name))
+    return _hertz(value, found[1] or "") if found else None
 
 
 def rate_in_line(line: str) -> float | None:
@@ -111,6 +97,9 @@ def rate_in_line(line: str) -> float | None:
         elif "," in number and "," in found["gap"] and '"' not in found["gap"]:
             number, unit = number.partition(",")[0] or "0", None  # the rest is the next cell
         unit = unit or found["suffix"] or found["bracketed"] or ""
-        if rate := _rate(float(number.replace(",", ".")), bool(found["rate"]), unit):
+        value = float(number.replace(",", "."))
+        seconds = value * (unit_named(unit) or Unit(True, 1.0)).scale
+        inverse = positive_number(float(f"{1 / seconds:.15g}")) if seconds else None
+        if rate := _hertz(value, unit) if found["rate"] else inverse:
             return rate
     return None

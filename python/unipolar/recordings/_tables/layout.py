@@ -9,8 +9,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,14 +35,13 @@ _CHANNEL_NAME = re.compile(r"(ch|chan|channel|c|trace|math|ai)[ _]?(\d{1,2}|[a-h
 _TIME_UNIT_FIELD = re.compile(r"(?:horizontal|x|time)[ _]?units?\W{1,9}(\w+)", re.I)
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     separator: str
     # The number of lines above the first row.
     start: int
     columns: list[int]
-    names: list[str]
-    units: list[Unit | None]
+    # Each column's name and unit.
+    labels: list[tuple[str, Unit | None]]
     rate: float | None
     time_unit: Unit | None
     notes: list[str]
@@ -130,11 +128,9 @@ def _find_body(lines: list[str], separator: str) -> tuple[int, list[int]]:
 
 
 def _no_table(lines: list[str]) -> InputError:
-    number, line = next(
-        ((n, line) for n, line in reversed(list(enumerate(lines, 1))) if line.strip()), (1, "")
-    )
+    last = max((index for index, line in enumerate(lines) if line.strip()), default=0)
     return InputError(
-        f"it is text with no table of numbers: line {number}, for one, is {shown(line)}"
+        f"it is text with no table of numbers: line {last + 1} is {shown(lines[last])}"
     )
 
 
@@ -239,7 +235,10 @@ def _is_comma_decimal(lines: list[str], start: int, columns: list[int]) -> bool:
 def _check_spelling(lines: list[str], start: int, separator: str, columns: list[int]) -> None:
     """Refuses numbers that would otherwise be taken for text, or for other numbers."""
     rows = [cells_of(line, separator) for line in lines[start:]]
-    if ornate := next(filter(_ORNATE.fullmatch, rows[0]), None):
+    # In a table that has another separator, a space within a cell sets off the thousands.
+    cells = re.split(r"[\t;|]", lines[start].strip())
+    spaced = [cell for cell in cells if cells[1:] and re.fullmatch(r"-?\d{1,3}( \d{3})+", cell)]
+    if ornate := next(filter(_ORNATE.fullmatch, rows[0] + cells), "".join(spaced[:1])):
         raise InputError(
             f"line {start + 1} holds {shown(ornate)}: save the table with plain numbers"
         )
@@ -258,23 +257,6 @@ def _check_spelling(lines: list[str], start: int, separator: str, columns: list[
             )
 
 
-def _own_unit(row: str, separator: str, column: int) -> Unit | None:
-    """For numbers that bear their unit, which the parser has applied already."""
-    if _parsed([row], separator)[1][0, column] != QUANTITY:
-        return None
-    return Unit("".join(cells_of(row, separator)[column : column + 1]).endswith("s"), 1.0)
-
-
-def _notes(lines: list[str], start: int, separator: str, columns: list[int]) -> list[str]:
-    """The line above the table may be its first row, with a fault in it."""
-    above = lines[start - 1] if start else ""
-    values = _parsed([above], separator)[0][0, columns]
-    has_sample = any(np.isfinite(value) and value not in range(MAX_CHANNELS) for value in values)
-    if rate_in_line(above) or not has_sample:
-        return []
-    return [f"line {start} is {shown(above)}, which is taken for part of the header"]
-
-
 def find_layout(lines: list[str], separator: str) -> Layout:
     start, columns = _find_body(lines, separator)
     is_open = separator == "," and not _SEPARATOR_LINE.fullmatch(lines[0])
@@ -284,18 +266,18 @@ def find_layout(lines: list[str], separator: str) -> Layout:
     _check_spelling(lines, start, separator, columns)
 
     rows = _label_rows(lines[:start], separator, columns[-1] + 1)
-    names, units = zip(*(_label([row[column] for row in rows]) for column in columns), strict=True)
+    above = lines[start - 1] if start else ""
+    values, kinds = _parsed([above, lines[start]], separator)
+    labels = [_label([row[column] for row in rows]) for column in columns]
+    names = _names([name for name, _ in labels], lines[:start], separator, columns)
+    for index, (column, (_, unit)) in enumerate(zip(columns, labels, strict=True)):
+        if kinds[1, column] == QUANTITY:  # the parser has applied the number's own unit already
+            unit = Unit("".join(cells_of(lines[start], separator)[column:][:1]).endswith("s"), 1.0)
+        labels[index] = names[index], unit
+    # The line above the table may be its first row, with a fault in it.
+    has_sample = any(np.isfinite(v) and v not in range(MAX_CHANNELS) for v in values[0, columns])
+    note = f"line {start} is {shown(above)}, which is taken for part of the header"
+    notes = [note] if has_sample and not rate_in_line(above) else []
     field = _TIME_UNIT_FIELD.search("\n".join(lines[: start + _SIDE_LINES]))
-    return Layout(
-        separator,
-        start,
-        columns,
-        _names(list(names), lines[:start], separator, columns),
-        [
-            _own_unit(lines[start], separator, column) or unit
-            for column, unit in zip(columns, units, strict=True)
-        ],
-        _stated_rate(lines, start, separator),
-        unit_named(field[1]) if field else None,
-        _notes(lines, start, separator, columns),
-    )
+    rate, time_unit = _stated_rate(lines, start, separator), unit_named(field[1] if field else "")
+    return Layout(separator, start, columns, labels, rate, time_unit, notes)

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A text file in any encoding, as blocks of whole lines, and the numbers in them."""
 
-import codecs
 import io
 import math
 import string
@@ -17,9 +16,7 @@ from .._base import Source
 # The kinds of cell, which lib/text/rows.h describes.
 EMPTY, WORD, GARBLED, NUMBER, QUANTITY = range(5)
 
-MAX_LINE = 16 << 20
-_BLOCK_BYTES = 1 << 18
-_SAMPLE_BYTES = 1 << 16
+MAX_LINE, _BLOCK_CHARS, _SAMPLE_BYTES = 16 << 20, 1 << 18, 1 << 16
 # A table has too few letters to tell code pages apart, and a wrong guess at one with two bytes to
 # a letter would swallow the "s" of "µs". Every code page has Latin-1's digits and separators, so
 # reading it as a Western one can spoil only a name.
@@ -33,10 +30,6 @@ _IN_ASCII = {
 }
 
 
-def _share_of_digits(match: charset_normalizer.CharsetMatch) -> float:
-    return sum(map(str(match).count, string.digits)) / (1 + len(str(match)))
-
-
 def encoding_of(data: bytes) -> str:
     """The encoding of a text of numbers that starts with `data`."""
     ends = range(min(len(data), _SAMPLE_BYTES) // 4 * 4, 0, -4)
@@ -45,7 +38,8 @@ def encoding_of(data: bytes) -> str:
         whole_letters, cp_isolation=_ENCODINGS, threshold=math.inf
     )
     # The library ranks its matches as prose, to which a column of "-∞" looks like a wrong guess.
-    return max(matches, key=_share_of_digits).encoding
+    texts = {match.encoding: str(match) for match in matches}
+    return max(texts, key=lambda e: sum(map(texts[e].count, string.digits)) / (1 + len(texts[e])))
 
 
 def is_text(head: bytes) -> bool:
@@ -65,26 +59,17 @@ def _plain(text: str) -> str:
     return text
 
 
-def _count_lines(text: str) -> int:
-    """Five times as fast as str.count()."""
-    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
-
-
 def blocks(source: Source) -> Iterator[str]:
     """Each block ends in a newline, whatever ended the file's lines."""
-    letters = codecs.getincrementaldecoder(encoding_of(source.peek(_SAMPLE_BYTES)))("replace")
-    decoder = io.IncrementalNewlineDecoder(letters, translate=True)
-    rest, line = "", 1
-    while data := source.read(_BLOCK_BYTES):
-        text = decoder.decode(data)
-        if len(rest) + (text.index("\n") if "\n" in text else len(text)) > MAX_LINE:
+    reader = io.TextIOWrapper(source, encoding_of(source.peek(_SAMPLE_BYTES)), "replace")  # type: ignore[type-var]
+    line = 0
+    while text := reader.read(_BLOCK_CHARS):
+        text = (text + reader.readline(MAX_LINE)).removesuffix("\n")
+        # NumPy counts five times as fast as str.count() does.
+        line += 1 + np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n"))
+        if len(text) - text.rfind("\n") - 1 > MAX_LINE:
             raise InputError(f"line {line} is longer than the limit of {MAX_LINE:,} characters")
-        if end := text.rfind("\n") + 1:
-            yield (block := _plain(rest + text[:end]))
-            rest, line = "", line + _count_lines(block)
-        rest += text[end:]
-    if rest := rest + decoder.decode(b"", final=True):
-        yield _plain(rest.removesuffix("\n") + "\n")
+        yield _plain(text + "\n")
 
 
 def shown(line: str) -> str:
