@@ -159,7 +159,7 @@ private:
     void on_loss(Loss loss) override
     {
         if (loss != Loss::too_long)
-            publish(false, {}, 0);
+            publish(false, {}, NAN);
     }
 
     void finish() override
@@ -175,10 +175,11 @@ private:
                                 carrier = pmt::mp("carrier");
         const pmt::pmt_t given = d_burst ? d_burst->metadata : pmt::make_dict();
         d_by_carrier += ok && pmt::dict_ref(given, detector_key, pmt::PMT_NIL) == carrier;
+        pmt::pmt_t metadata = pmt::dict_delete(given, overflows_key);
+        if (!std::isnan(evm_db))
+            metadata = with_items(metadata, {{"evm_db", pmt::from_double(evm_db)}});
         d_ports.publish(
-            with_items(pmt::dict_delete(given, overflows_key),
-                       {{"evm_db", pmt::from_double(evm_db)}}),
-            ok, payload, d_subcarriers.points,
+            metadata, ok, payload, d_subcarriers.points,
             {{"packets_by_carrier", pmt::from_uint64(d_by_carrier)},
              {"overflows", pmt::dict_ref(given, overflows_key, pmt::from_uint64(0))}});
         d_subcarriers.points.clear();

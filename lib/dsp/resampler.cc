@@ -1,12 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/resampler.h"
 
-#include "base/checks.h"
+#include "base/options.h"
+
+#include <cmath>
 
 namespace gr::unipolar::dsp {
 namespace {
 
-/// The filter reaches this many samples to each side, at the lower rate.
+/// In samples at the lower rate.
 constexpr double reach = 12;
 
 Interpolator widest_filter(double step)
@@ -28,26 +30,42 @@ Resampler::Resampler(double step, Interpolator filter)
 {
 }
 
+std::int64_t Resampler::outputs_for(std::int64_t inputs) const
+{
+    return std::ceil(inputs / d_step);
+}
+
 const std::vector<Complex>& Resampler::push(const Complex* samples, int count)
 {
-    d_pending.insert(d_pending.end(), samples, samples + count);
-    d_output.resize(
-        std::max<std::int64_t>(0, outputs_for(inputs() - lookahead()) - d_outputs));
-    d_filter.resample(d_pending.data(), d_outputs * d_step - d_dropped + d_filter.reach(),
-                      d_step, d_output.size(), d_output.data(), d_outputs);
-    d_outputs += d_output.size();
-    const auto next = static_cast<std::int64_t>(d_outputs * d_step);
-    d_pending.erase(d_pending.begin(), d_pending.begin() + (next - d_dropped));
-    d_dropped = next;
+    d_pending.append(samples, count);
+    return output(false);
+}
+
+const std::vector<Complex>& Resampler::output(bool has_ended)
+{
+    d_output.resize(owed());
+    d_output.resize(resample(d_output.data(), has_ended));
     return d_output;
 }
 
-const std::vector<Complex>& Resampler::flush()
+int Resampler::resample(Complex* out, bool has_ended)
 {
-    push(std::vector<Complex>(lookahead()).data(), lookahead());
-    d_pending.assign(d_filter.reach(), 0);
-    d_outputs = d_dropped = 0;
-    return d_output;
+    const int ahead = d_filter.reach() + 2;
+    if (has_ended)
+        std::fill_n(d_pending.extend(ahead), ahead, 0);
+    const int count =
+        std::max<std::int64_t>(0, outputs_for(inputs() - ahead) - d_outputs);
+    d_filter.resample(d_pending.data(), d_outputs * d_step - d_dropped + d_filter.reach(),
+                      d_step, count, out, d_outputs);
+    d_outputs += count;
+    const auto next = static_cast<std::int64_t>(d_outputs * d_step);
+    d_pending.drop_oldest(next - d_dropped);
+    d_dropped = next;
+    if (has_ended) {
+        d_pending = SampleQueue(d_filter.reach());
+        d_outputs = d_dropped = 0;
+    }
+    return count;
 }
 
 } // namespace gr::unipolar::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/sample_queue.h"
 #include "dsp/interpolator.h"
 
 namespace gr::unipolar::dsp {
@@ -12,18 +13,25 @@ class Resampler
 {
 public:
     Resampler(double in_rate_hz, double out_rate_hz);
+    /// Takes the step and the filter as they are given.
     Resampler(double step, Interpolator filter);
 
     /// The result is valid until the next call.
     const std::vector<Complex>& push(const Complex* samples, int count);
     /// Gives the outputs that lie before the input's end, and starts a new stream.
-    const std::vector<Complex>& flush();
+    const std::vector<Complex>& flush() { return output(true); }
 
-    /// The number of outputs that lie before the next input, and still wait for later
-    /// inputs.
+    /// push() in two steps, for a caller that makes the inputs in place. It extends
+    /// input(), and resample() then writes at most owed() outputs, and gives their
+    /// number.
+    SampleQueue& input() { return d_pending; }
+    int resample(Complex* out, bool has_ended);
+
+    /// How many outputs a whole stream of that many inputs gives.
+    std::int64_t outputs_for(std::int64_t inputs) const;
+    /// Outputs that lie before the next input, and still wait for later ones.
     std::int64_t owed() const { return outputs_for(inputs()) - d_outputs; }
-    /// The distance in inputs from the next input to the first output at or after that
-    /// input.
+    /// From the next input to the first output that is not before it, in inputs.
     double lag() const { return outputs_for(inputs()) * d_step - inputs(); }
 
 private:
@@ -32,16 +40,12 @@ private:
     {
         return d_dropped + d_pending.size() - d_filter.reach();
     }
-    /// How many outputs a whole stream of that many inputs gives.
-    std::int64_t outputs_for(std::int64_t inputs) const
-    {
-        return std::ceil(inputs / d_step);
-    }
-    int lookahead() const { return d_filter.reach() + 2; }
+    const std::vector<Complex>& output(bool has_ended);
 
     double d_step;
     Interpolator d_filter;
-    std::vector<Complex> d_pending, d_output;
+    SampleQueue d_pending;
+    std::vector<Complex> d_output;
     std::int64_t d_outputs = 0, d_dropped = 0;
 };
 

@@ -2,7 +2,6 @@
 #include "dsp/tuner.h"
 
 #include "base/checks.h"
-#include "base/vector.h"
 
 #include <algorithm>
 #include <cmath>
@@ -14,12 +13,12 @@ namespace {
 /// down from 0.95.
 constexpr double cutoff = 0.84, reach_chips = 10;
 
-/// The DC is measured in runs of run_len samples, and memory_runs of them are remembered.
-/// The first opening_runs are corrected together, so that they can outvote a wild run.
-constexpr std::size_t run_len = 1024, memory_runs = 64, opening_runs = 5;
-/// A carrier that turns less than once in a run cannot be told from DC. This distance is
-/// in cycles per sample.
+/// A carrier that turns less than a few times within DcRemover's memory cannot be told
+/// from DC. This is in cycles per sample.
 constexpr double min_dc_distance = 1e-3;
+
+/// This many samples stay in the cache from one stage to the next.
+constexpr int cached_run = 2048;
 
 Resampler resampler_for(double rate_hz, double chip_rate_hz, int sps)
 {
@@ -29,16 +28,6 @@ Resampler resampler_for(double rate_hz, double chip_rate_hz, int sps)
             " times the chip rate, not ", ratio, " times");
     return {ratio / sps,
             Interpolator(std::min(0.5, cutoff / ratio), std::ceil(reach_chips * ratio))};
-}
-
-/// The median of the real parts if `part` is 0, and of the imaginary parts if it is 1.
-float median(const std::deque<Complex>& values, int part)
-{
-    float parts[memory_runs] = {};
-    std::transform(values.begin(), values.end(), parts,
-                   [=](Complex value) { return as_floats(&value)[part]; });
-    std::nth_element(parts, parts + values.size() / 2, parts + values.size());
-    return parts[values.size() / 2];
 }
 
 } // namespace
@@ -52,50 +41,38 @@ Tuner::Tuner(double rate_hz, double chip_rate_hz, double offset_hz, int sps)
 
 const std::vector<Complex>& Tuner::push(const Complex* samples, int count)
 {
-    d_output.clear();
-    // A run at a time stays in the cache from one stage to the next.
-    for (int start = 0; start < count; start += run_len) {
-        d_held.insert(d_held.end(), samples + start,
-                      samples + std::min<std::size_t>(start + run_len, count));
-        take_runs(false);
+    SampleQueue& input = d_resampler.input();
+    d_output.resize(d_resampler.owed() +
+                    d_resampler.outputs_for(d_dc_remover.held() + count) + 1);
+    std::size_t made = 0;
+    for (int start = 0; start < count; start += cached_run) {
+        const int run = std::min(cached_run, count - start);
+        const std::size_t mixed = input.size();
+        if (std::abs(d_cycles_per_sample) > min_dc_distance)
+            d_dc_remover.push(samples + start, run, input);
+        else
+            input.append(samples + start, run);
+        mix_from(mixed);
+        made += d_resampler.resample(d_output.data() + made, false);
     }
+    d_output.resize(made);
     return d_output;
 }
 
 const std::vector<Complex>& Tuner::flush()
 {
-    d_output.clear();
-    take_runs(true);
-    const std::vector<Complex>& rest = d_resampler.flush();
-    d_output.insert(d_output.end(), rest.begin(), rest.end());
-    return d_output;
+    const std::size_t mixed = d_resampler.input().size();
+    d_dc_remover.flush(d_resampler.input());
+    mix_from(mixed);
+    return d_resampler.flush();
 }
 
-/// Tunes the held samples, except for those that must wait for their DC to be measured.
-void Tuner::take_runs(bool has_ended)
+void Tuner::mix_from(std::size_t first)
 {
-    const bool has_dc = std::abs(d_cycles_per_sample) > min_dc_distance;
-    const auto wanted = [&] {
-        return d_means.empty() ? opening_runs * run_len : run_len;
-    };
-    while (d_held.size() >= (has_ended || !has_dc ? 1 : wanted())) {
-        Complex* samples = d_held.data();
-        const std::size_t count = std::min(wanted(), d_held.size());
-        for (std::size_t start = 0; has_dc && start < count; start += run_len)
-            if (const Complex level =
-                    mean(samples + start, std::min(run_len, count - start));
-                std::isfinite(std::norm(level)))
-                d_means.push_back(level);
-        if (d_means.size() > memory_runs)
-            d_means.pop_front();
-        if (has_dc)
-            subtract(samples, count, {median(d_means, 0), median(d_means, 1)}, samples);
-        if (d_cycles_per_sample != 0)
-            d_cycles = mix(samples, count, d_cycles, d_cycles_per_sample);
-        const std::vector<Complex>& made = d_resampler.push(samples, count);
-        d_output.insert(d_output.end(), made.begin(), made.end());
-        d_held.erase(d_held.begin(), d_held.begin() + count);
-    }
+    SampleQueue& input = d_resampler.input();
+    if (d_cycles_per_sample != 0)
+        d_cycles = mix(input.data() + first, input.size() - first, d_cycles,
+                       d_cycles_per_sample);
 }
 
 } // namespace gr::unipolar::dsp

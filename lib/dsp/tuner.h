@@ -1,17 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/dc_remover.h"
 #include "dsp/resampler.h"
-
-#include <deque>
 
 namespace gr::unipolar::dsp {
 
 /// Brings another radio's capture to what the receiver expects: no DC spike, the carrier
 /// at 0 Hz, no neighbours, and a whole number of samples per chip.
-///
-/// The DC offset is the median of the means of the latest runs of samples, which outliers
-/// cannot move.
 class Tuner
 {
 public:
@@ -26,13 +22,11 @@ public:
     const std::vector<Complex>& flush();
 
 private:
-    void take_runs(bool has_ended);
+    void mix_from(std::size_t first);
 
     Resampler d_resampler;
     double d_cycles_per_sample, d_cycles = 0;
-    /// The samples that wait until their run is whole, and the means of the latest runs.
-    std::vector<Complex> d_held;
-    std::deque<Complex> d_means;
+    DcRemover d_dc_remover;
     std::vector<Complex> d_output;
 };
 

@@ -108,8 +108,8 @@ class Packet:
     """It is "loaded" if the subcarriers were loaded for a profile, and "own" for a `Scheme`."""
     fec: str
     snr_db: float
-    evm_db: float
-    """NaN for a `Scheme`, whose points the modem does not see."""
+    evm_db: float = field(compare=False)
+    """NaN if the burst was cut off, and for a `Scheme`, whose points the modem does not see."""
     clock_ppm: float
     """How much faster the sender's clock runs."""
     sample_offset: int

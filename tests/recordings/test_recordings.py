@@ -4,8 +4,6 @@
 import gzip
 import json
 import struct
-import subprocess
-import sys
 import tarfile
 import wave
 
@@ -27,7 +25,6 @@ from helpers import (
     run_to_end,
     source_of,
     transmit,
-    wait_until,
 )
 from recorders import CONTENT, as_type, received, save_sigmf, sent, sox
 
@@ -291,19 +288,6 @@ def test_a_wrong_sample_type_is_found_out(heard, tmp_path):
 def test_a_wrong_sample_type_is_found_out_behind_a_long_silence(heard, tmp_path):
     as_type(np.pad(heard, (6_000_000, 0)), "i2").tofile(tmp_path / "a.cs8")
     assert "give --format cs16" in refusal("rx", "--in", tmp_path / "a.cs8")
-
-
-def test_kill_9_leaves_no_draft_of_a_recording(tmp_path):
-    script = """
-import os, sys
-from gnuradio.unipolar import recordings
-(writer := recordings.Writer(sys.argv[1])).write([0.5] * 100_000)
-assert len(os.listdir(os.path.dirname(sys.argv[1]))) == 2
-os.killpg(0, 9)
-"""
-    words = [sys.executable, "-c", script, tmp_path / "a.sigmf-meta"]
-    assert subprocess.call(words, start_new_session=True) == -9
-    wait_until(lambda: not list(tmp_path.iterdir()))
 
 
 @pytest.mark.parametrize(("ending", "dtype"), [("cs8", "i1"), ("cs16", "i2")])

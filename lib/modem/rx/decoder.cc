@@ -108,8 +108,8 @@ Packet Decoder::measured_packet(const Requests& requests)
     packet.ok = d_is_decoded;
     packet.was_skipped = !d_is_decoded && payload.budget.was_hurried;
     packet.payload.assign(payload.message().begin(), payload.message().end() - crc_len);
-    packet.evm_db =
-        payload.geometry().scheme->own() ? NAN : dsp::decibels(payload.error_power());
+    if (!payload.geometry().scheme->own())
+        packet.evm_db = dsp::decibels(payload.error_power());
     measure(requests, payload, d_work->front_end, packet);
     return packet;
 }

@@ -67,7 +67,8 @@ struct Packet : BurstFacts {
 
     bool ok = false; ///< its CRC matched
     Bytes payload;   ///< empty if the burst was cut off
-    float evm_db = 0;
+    /// NaN if the burst was cut off, or has a user's own scheme.
+    float evm_db = NAN;
     /// What the user's combiner threw.
     std::exception_ptr error;
     /// The packet failed with less than the normal effort, since the receiver was behind.

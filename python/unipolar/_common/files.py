@@ -5,18 +5,13 @@ import contextlib
 import errno
 import io
 import os
-import secrets
 import shutil
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
-# Removes a draft when a line comes on standard input, or when that input closes. The input closes
-# however our process ends, so not even kill -9 leaves a draft. O_TMPFILE would do as much, but NFS
-# and FAT lack it.
-_SWEEPER = ("/bin/sh", "-c", 'read _; command -p rm -f -- "$0"')
+_DRAFTS = "gr_unipolar-draft-"
 
 
 class NamedFile(io.FileIO):
@@ -41,7 +36,7 @@ def scratch_file() -> BinaryIO:
 
 
 def check_output(path: Path, force: bool) -> None:
-    """Refuses now what would fail, or destroy something, after all the work is done."""
+    """Refuse now what would fail, or destroy something, after all the work is done."""
     if not path.parent.is_dir():
         raise ValueError(f"cannot write {path}: there is no folder {path.parent}")
     if not os.access(path.parent, os.W_OK):
@@ -54,21 +49,23 @@ def check_output(path: Path, force: bool) -> None:
 
 @contextlib.contextmanager
 def atomic_write(path: Path, replace: bool = True) -> Iterator[BinaryIO]:
-    """A file that takes the name `path` only if the block ends without an exception."""
-    draft = path.parent / f".gr_unipolar-draft-{secrets.token_hex(8)}"
-    sweeper = subprocess.Popen([*_SWEEPER, draft], stdin=subprocess.PIPE, start_new_session=True)
+    """A file that takes the name `path` only if the block ends without an exception.
+
+    The draft has a temporary folder of its own, where it gets the permissions of any new file.
+    """
     try:
-        with draft.open("x+b") as stream:
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        if not replace and os.path.lexists(path):
-            raise FileExistsError(errno.EEXIST, "another program made this file meanwhile")
-        if path.is_file():
-            shutil.copymode(path, draft)
-        draft.replace(path)
+        with tempfile.TemporaryDirectory(prefix=_DRAFTS, dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            with draft.open("x+b") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            if not replace and os.path.lexists(path):
+                raise FileExistsError(errno.EEXIST, "another program made this file meanwhile")
+            if path.is_file():
+                shutil.copymode(path, draft)
+            draft.replace(path)
     except OSError as error:
-        name = str(path) if str(error.filename or draft) == str(draft) else error.filename
+        is_ours = error.filename is None or _DRAFTS in str(error.filename)
+        name = str(path) if is_ours else error.filename
         raise OSError(error.errno, error.strerror, name) from error
-    finally:
-        sweeper.communicate(b"\n")
