@@ -59,16 +59,20 @@ def overlapping():
 
 HOSTILE = {
     "cut-off headers with large, changing N": lambda: changing_geometries(7000),
-    "whole bursts with the same": changing_geometries,
+    "whole bursts with large, changing N": changing_geometries,
     "cut-off headers whose bursts overlap": overlapping,
     "spoiled payloads in DCO": lambda: spoiled(scheme="dco", fec="3/4"),
     "spoiled payloads in six layers": lambda: spoiled(scheme="laco", layers=6, fec="ldpc-5/6"),
-    "the same with the convolutional code": lambda: spoiled(scheme="laco", layers=6, fec="3/4"),
-    "the same in two layers of N = 16": lambda: spoiled(16, 0, scheme="laco", layers=2, fec="3/4"),
-    "the same in DCO with N = 4094": lambda: spoiled(4094, 64, scheme="dco", fec="ldpc-5/6"),
-    "the same in eU with N = 502, behind a curve": lambda: bent(
-        502, 0, scheme="eu", fec="ldpc-1/2"
+    "spoiled payloads in six layers, with the convolutional code": lambda: spoiled(
+        scheme="laco", layers=6, fec="3/4"
     ),
+    "spoiled payloads in two layers of N = 16": lambda: spoiled(
+        16, 0, scheme="laco", layers=2, fec="3/4"
+    ),
+    "spoiled payloads in DCO with N = 4094": lambda: spoiled(
+        4094, 64, scheme="dco", fec="ldpc-5/6"
+    ),
+    "eU with N = 502, behind a curve": lambda: bent(502, 0, scheme="eu", fec="ldpc-1/2"),
 }
 
 

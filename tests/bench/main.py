@@ -87,12 +87,12 @@ def transmitting(report, liquid, gnuradio):
     case("rate 1/2", partial(sender, fec="1/2"))
     case('rate 1/2, `headroom="auto"`', partial(sender, fec="1/2", headroom="auto"), 2)
     case(
-        "QPSK, `ldpc-1/2`, the same",
+        "QPSK, `ldpc-1/2`, automatic headroom",
         partial(sender, modulation="qpsk", fec="ldpc-1/2", headroom="auto"),
         2,
     )
     case(
-        "LACO, `ldpc-3/4`, the same",
+        "LACO, `ldpc-3/4`, automatic headroom",
         partial(sender, scheme="laco", fec="ldpc-3/4", headroom="auto"),
         2,
     )
@@ -175,7 +175,11 @@ def proportions(report, ofdm_rx, recording):
         ceiling=11,
     )
     bound("`rx --in` on a 1 GB recording, peak MB", lambda: [megabytes(4330)], ceiling=300)
-    bound("the same over a tenth of it", lambda: [megabytes(4330) / megabytes(433)], ceiling=1.05)
+    bound(
+        "that peak memory over the peak for a tenth of the recording",
+        lambda: [megabytes(4330) / megabytes(433)],
+        ceiling=1.05,
+    )
     bound("`ber`, peak MB", lambda: [commands.peak_megabytes(*commands.BER, "1e8")], ceiling=300)
 
 
@@ -190,7 +194,7 @@ def under_load(report, cores):
     report.bound("Flip in NumPy as a `Scheme`, both ends together, MS/s", load.numpy_flip, 4)
     paced = cache(load.paced)
     report.bound("a mix at 20 MS/s: the source's longest wait, ms", lambda: paced()[0], ceiling=20)
-    report.bound("the same: easy packets lost", lambda: paced()[1], ceiling=0)
+    report.bound("a mix at 20 MS/s: easy packets lost", lambda: paced()[1], ceiling=0)
     for name, samples in load.HOSTILE.items():
         report.bound(f"{name}, ns a sample", partial(load.nanoseconds, samples), ceiling=500)
 

@@ -96,7 +96,7 @@ def test_the_result_does_not_depend_on_how_the_stream_is_cut(cuts):
     ] + receiver.flush()
 
     def facts(packets):
-        return [(p.payload, p.ok, p.sample_offset, p.snr_db, p.evm_db) for p in packets]
+        return [(p.payload, p.ok, p.sample_offset, p.snr_db, str(p.evm_db)) for p in packets]
 
     assert facts(found) == facts(decode(samples))
     assert len(found) == 6
@@ -182,3 +182,9 @@ def test_the_largest_symbol_holds_its_timing(random):
     assert (
         receive(oracle.radio(transmit(sent, modulation="qpsk", **link), random, 18), **link) == sent
     )
+
+
+def test_a_burst_that_was_cut_off_shows_no_evm(random):
+    samples = transmit([random.bytes(1000)])
+    (packet,) = decode(samples[: samples.size // 2])
+    assert (packet.ok, np.isnan(packet.evm_db)) == (False, True)

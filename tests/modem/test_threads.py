@@ -37,7 +37,7 @@ def test_any_number_of_threads_gives_the_same_packets_in_order(random):
         receiver = modem.Receiver(threads=threads)
         packets = [p for part in np.array_split(heard, threads + 1) for p in receiver.push(part)]
         packets += receiver.flush()
-        facts = [(p.ok, p.payload, p.sample_offset, p.snr_db, p.evm_db) for p in packets]
+        facts = [(p.ok, p.payload, p.sample_offset, p.snr_db, str(p.evm_db)) for p in packets]
         results.append((facts, receiver.profile().tolist()))
         got = helpers.receive(heard, threads=threads)
         assert got == [packet.payload for packet in packets if packet.ok]

@@ -223,7 +223,10 @@ void check_the_pool(bool is_behind)
     for (auto& result : results) {
         Receiver receiver(
             Scene().waveform,
-            [&](const Packet& packet) { result.emplace_back(packet.ok, packet.evm_db); },
+            [&](const Packet& packet) { // a burst that was cut off has no EVM
+                result.emplace_back(packet.ok,
+                                    packet.payload.empty() ? 0 : packet.evm_db);
+            },
             &result == results ? 1 : 3);
         receiver.settings.effort = gr::unipolar::dsp::Effort::automatic;
         receiver.settings.is_behind = [=] { return is_behind; };

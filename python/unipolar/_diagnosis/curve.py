@@ -54,7 +54,7 @@ def _regress(heard: Floats, chips: Floats) -> tuple[float, Floats]:
 
 
 def _limited(levels: Floats, drive: float) -> Floats:
-    return np.tanh(drive * levels)
+    return np.asarray(np.tanh(drive * levels))
 
 
 def fit(symptoms: Symptoms) -> Fit | None:

@@ -77,7 +77,7 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     packets: list[Any] = [
         p
         for p in symptoms.packets
-        if p.payload and p.points.size and typical and _kind(p) == _kind(typical)
+        if p.payload and p.modulation != "own" and typical and _kind(p) == _kind(typical)
     ]
     if not packets:
         absent = "not known for your own scheme" if typical else "no packet was found"

@@ -207,12 +207,12 @@ def weak(symptoms: Symptoms) -> Finding | None:
     # With no header the mode is unknown, and may need more than the default does.
     step_db = math.ceil(need_db + _MARGIN_DB + (1 if packet else 4) - snr_db)
     changes, sender = [transmit_gain_step(symptoms.radio, step_db)], packet or Settings()
-    mode, code = sender.modulation.upper().replace("QAM", "-QAM"), sender.fec
+    mode = sender.modulation.upper().replace("QAM", "-QAM")
+    name = f"{mode} {sender.fec}" if _native.code_rate(sender.fec) < 1 else f"uncoded {mode}"
     if sender.modulation not in _native.MODULATIONS:
-        mode, code = "this", "loading"
+        name = "this loading"
     elif packet:
         changes += _slower_modes(symptoms, packet, min(snr_db, need_db) - (_MARGIN_DB - 1))[-1:]
-    name = f"uncoded {mode}" if code == "none" else f"{mode} {code}"
     # rx's summary gives the mean over all bursts, so the message says which SNR this is.
     whose = "the bad bursts'" if symptoms.failed else "the"
     kind = "weak.no_header" if not packet else "weak.marginal" if snr_db > need_db else "weak.short"

@@ -10,6 +10,7 @@ import argparse
 from pathlib import Path
 
 from ..._common import plots
+from ..._common.errors import after_checks
 from ..._common.files import check_output
 from ..._common.results import as_json, save_text
 from ..console import progress, say
@@ -33,7 +34,7 @@ def run(arguments: argparse.Namespace) -> int:
     for path in (*paths.values(), folder / "points.json", folder / "claims.md"):
         check_output(path, force=True)
     try:
-        with progress("drawing", len(paths), "figure") as bar:
+        with after_checks(), progress("drawing", len(paths), "figure") as bar:
             for draw, path in paths.items():
                 plots.save(draw(curves), path)
                 bar.update()

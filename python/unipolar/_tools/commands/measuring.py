@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ... import _native
+from ..._common.errors import after_checks
 from ..._common.files import check_output
 from ..._common.intervals import CONFIDENCE
 from ..._common.results import Row, as_csv, as_json, save_text
@@ -66,7 +67,7 @@ def report(
         check_output(path, arguments.force)
     points, is_complete = [], True
     try:
-        with progress("simulating", curves * len(arguments.snr), "point") as bar:
+        with after_checks(), progress("simulating", curves * len(arguments.snr), "point") as bar:
             for row in rows:
                 points.append(row)
                 bar.update()

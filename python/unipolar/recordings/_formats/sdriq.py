@@ -20,7 +20,8 @@ def read(source: Source) -> list[SampleStream]:
     rate, freq, time, bits = struct.unpack("<IQQI8x", head.ljust(32, b"\0"))
     if bits not in _TYPES:
         raise InputError("it has no SDRangel header")
-    stream = SampleStream(_TYPES[bits], source.chunks(), *map(positive_number, (rate, freq)))
+    rate, freq = positive_number(rate), positive_number(freq)
+    stream = SampleStream(_TYPES[bits], source.chunks(), rate, freq)
     if not matches(head):
         stream.notes.append("its header fails its CRC, so the rate and the frequency may be wrong")
     elif time:  # SDRangel's early versions count seconds, and later ones milliseconds
