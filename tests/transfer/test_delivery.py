@@ -128,10 +128,7 @@ def test_a_file_outlasts_short_fades(random, original, copy, air):
 @pytest.mark.parametrize("neighbour", ["noise:-70:100e-6", "noise:-55:400e-6", "gfsk:-70:2e-3"])
 def test_a_file_arrives_beside_a_neighbour(random, original, copy, air, neighbour):
     original.write_bytes(random.bytes(100_000))
-    # On a busy host this radio waits for the receiver, which the automatic effort takes for a
-    # backlog. First passes alone lose a sixth of the packets beside the shortest bursts.
-    device, rx_words = f"{air},neighbours={neighbour}:0.05", (*FREQ, "--effort", "normal")
-    status, _, said = link(original, copy, air, device, FREQ, rx_words)
+    status, _, said = link(original, copy, air, f"{air},neighbours={neighbour}:0.05", FREQ, FREQ)
     assert status == 0, said
     assert copy.read_bytes() == original.read_bytes()
 
