@@ -89,6 +89,10 @@ def test_a_mismatch_is_named_by_the_import_and_by_the_doctor(prefix, facts, dama
         assert "Traceback" not in run.stderr
 
 
+def test_the_doctor_evaluates_no_annotation_that_an_old_python_would_refuse():
+    assert doctor.build_facts.__annotations__ == {"return": "dict[str, Any]"}
+
+
 def test_the_doctor_names_a_numpy_that_hides_the_systems(tmp_path):
     (tmp_path / "numpy.py").write_text("raise ImportError('another ABI')")
     (about := tmp_path / "numpy-99.0.dist-info").mkdir()

@@ -2,6 +2,7 @@
 """One capture, saved by other tools in every form; and what we write, read by them."""
 
 import gzip
+import io
 import json
 import struct
 import tarfile
@@ -290,6 +291,14 @@ def test_a_wrong_sample_type_is_found_out_behind_a_long_silence(heard, tmp_path)
     assert "give --format cs16" in refusal("rx", "--in", tmp_path / "a.cs8")
 
 
+@pytest.mark.slow
+def test_a_wrong_sample_type_is_found_out_before_a_long_silence(heard, tmp_path):
+    """Taken for signed bytes, the silence is louder than the bursts."""
+    silence = np.random.default_rng(0).integers(126, 130, 12_000_000, "u1")
+    np.r_[as_type(heard, "u1").ravel(), silence].tofile(tmp_path / "a.cs8")
+    assert "give --format cu8" in refusal("rx", "--in", tmp_path / "a.cs8")
+
+
 @pytest.mark.parametrize(("ending", "dtype"), [("cs8", "i1"), ("cs16", "i2")])
 def test_a_weak_signal_that_lies_in_q_is_not_taken_for_real_samples(
     random, tmp_path, ending, dtype
@@ -324,6 +333,34 @@ def test_only_annotations_may_make_metadata_large(tmp_path):
     assert recordings.read(path).samples.size == 3
     with pytest.raises(ValueError, match="the limit is 8388608"):
         recordings.read(sigmf_pair(tmp_path, annotations=",".join(["[]"] * 3_000_000)))
+
+
+def test_the_work_on_metadata_does_not_grow_with_its_keys_times_its_captures():
+    class Uncopied(dict):
+        def __or__(self, _):
+            raise AssertionError("the global keys were copied for a capture")
+
+    about = Uncopied({"core:datatype": "cf32_le", "core:frequency": 915e6})
+    metadata = {"global": about, "captures": [{}, {}]}
+    assert recordings._formats.sigmf.read(metadata, io.BytesIO, 0).freq == 915e6
+
+
+def test_an_archive_is_not_unpacked_again_for_each_member():
+    class Counting(io.BytesIO):
+        count = 0
+
+        def read(self, size=-1):
+            self.count += len(data := super().read(size))
+            return data
+
+    with tarfile.open(fileobj=(file := Counting()), mode="w:gz") as archive:
+        for index in range(20):
+            (info := tarfile.TarInfo(str(index))).size = 50_000
+            archive.addfile(info, io.BytesIO(np.random.default_rng(index).bytes(info.size)))
+    file.seek(0)
+    starts = [member.open().read(4) for member in recordings._formats.archives.tar_members(file)]
+    assert starts == [np.random.default_rng(index).bytes(4) for index in range(20)]
+    assert file.count < 4 * len(file.getvalue())
 
 
 def test_metadata_with_no_samples_is_refused_in_those_terms(tmp_path):

@@ -198,6 +198,8 @@ def test_a_mark_keeps_its_row_and_is_reported(tmp_path, caplog, mark, value):
         ("a,b\n3,50\n1,15\n2,25\n", "b", [50, 15, 25]),
         ("7,50\n8,15\n9,25\n", 1, [50, 15, 25]),
         ("sep=,\n3,50\n1,15\n", 0, [3, 1]),
+        ("n,v\n0,512.5\n1,498.0\n", "v", [512.5, 498]),
+        ("0 512.5\n1 498.0\n", 1, [512.5, 498]),
     ],
 )
 def test_a_comma_is_read_by_the_evidence(tmp_path, text, channel, values):
@@ -229,6 +231,7 @@ EVEN = np.arange(50_000) * STEP
         (lambda: "Time,CH1\n", "no table of numbers: line 1"),
         (lambda: ("0.5," * 99 + "\n") * 99, "line 1 has more than the limit of 64 columns"),
         (lambda: "1\n2\n" + "3" * (MAX_LINE + 1), "line 3 is longer than the limit"),
+        (lambda: "1\n" * 2**17 + "3" * (MAX_LINE + 1), "line 131073 is longer than the limit"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )

@@ -5,6 +5,8 @@ This module runs where nothing else does, so it uses only the standard library. 
 script behind `gr_unipolar doctor`.
 """
 
+from __future__ import annotations  # the wrong Python may be too old for our annotations
+
 import argparse
 import importlib
 import json

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._common.errors import InputError
 from ..._common.samples import Samples
-from ...recordings._base import SampleType
+from ...recordings._base import OPENING_BYTES, SampleType
 from ...recordings._channels import readings_of
 from ...recordings._formats import RAW_ENDINGS, foreign_kind
 from .hypotheses import Candidate, Hypothesis
@@ -43,7 +43,7 @@ def _decoding_type(stated: Hypothesis, data: bytes, snr_db: float | None) -> Sam
 
 
 def true_type(stated: Hypothesis, frames: Samples, snr_db: float | None) -> SampleType | None:
-    """Another sample type as which `frames` decode, in a file whose header gives the wrong type.
+    """Another sample type as which the stream's opening or `frames` decode, if its header is wrong.
 
     A raw file that is misread raises an error with the cure. `snr_db` is the SNR of the bursts that
     were found with the stated type, if any were.
@@ -51,8 +51,11 @@ def true_type(stated: Hypothesis, frames: Samples, snr_db: float | None) -> Samp
     own, raw_head = stated.reading.stream.sample_type, stated.reading.stream.raw_head
     if kind := raw_head and foreign_kind(raw_head):
         raise InputError(f"it is {kind}, not a recording")
-    # Decoding rounds nothing, so encoding the frames again gives the file's own bytes.
-    actual = _decoding_type(stated, own.encode(frames.ravel()), snr_db)
+    # `frames` were chosen for their power, which in misread samples may be greatest in a silence.
+    actual = _decoding_type(stated, opening := bytes(stated.reading.stream.opening), snr_db)
+    if not actual and len(opening) == OPENING_BYTES:
+        # Decoding rounds nothing, so encoding the frames again gives the file's own bytes.
+        actual = _decoding_type(stated, own.encode(frames.ravel()), snr_db)
     if raw_head and actual:
         form, shape = RAW_ENDINGS[actual][0], "complex" if actual.is_complex else "real"
         if actual.is_complex == own.is_complex:

@@ -7,7 +7,7 @@ import itertools
 import tarfile
 import zipfile
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import PurePosixPath
 from typing import IO, Any, NamedTuple
 
@@ -70,12 +70,15 @@ class _BoundedInfo(tarfile.TarInfo):
 def tar_members(stream: IO[bytes]) -> list[Member]:
     """The members before any cut, since a cut-off archive still holds packets."""
 
-    def opened(offset: int) -> Any:
+    @cache
+    def content() -> Any:
         # The archive is opened afresh, since a decompressor that has met a cut has lost its place.
         stream.seek(0)
-        content: Any = tarfile.open(fileobj=stream, tarinfo=_BoundedInfo).fileobj  # noqa: SIM115
-        content.seek(offset)
-        return content
+        return tarfile.open(fileobj=stream, tarinfo=_BoundedInfo).fileobj
+
+    def opened(offset: int) -> Any:
+        content().seek(offset)
+        return content()
 
     members = []
     with (

@@ -102,7 +102,8 @@ def read(metadata: Json, open_data: Callable[[], Any], size: float, name: str = 
 
     # The rate belongs in `about` and the frequency in a capture, but writers mix them up.
     rate = about.get("core:sample_rate") or captures[0].get("core:sample_rate")
-    freq, *later = (positive_number(_number((about | c).get("core:frequency"))) for c in captures)
+    freqs = (capture.get("core:frequency", about.get("core:frequency")) for capture in captures)
+    freq, *later = (positive_number(_number(value)) for value in freqs)
     kind = SampleType.named(str(about["core:datatype"]).strip().lower())
     stream = SampleStream(kind, chunks(), positive_number(_number(rate)), freq)
     for key, wanted in _LINK_TYPES.items():

@@ -237,7 +237,8 @@ def _check_spelling(lines: list[str], start: int, separator: str, columns: list[
     rows = [cells_of(line, separator) for line in lines[start:]]
     # In a table that has another separator, a space within a cell sets off the thousands.
     cells = re.split(r"[\t;|]", lines[start].strip())
-    spaced = [cell for cell in cells if cells[1:] and re.fullmatch(r"-?\d{1,3}( \d{3})+", cell)]
+    cells = cells if len(cells) > 1 else []  # "0,512.5" and "0 512.5" are two numbers each
+    spaced = [cell for cell in cells if re.fullmatch(r"-?\d{1,3}( \d{3})+", cell)]
     if ornate := next(filter(_ORNATE.fullmatch, rows[0] + cells), "".join(spaced[:1])):
         raise InputError(
             f"line {start + 1} holds {shown(ornate)}: save the table with plain numbers"

@@ -64,7 +64,7 @@ def blocks(source: Source) -> Iterator[str]:
     reader = io.TextIOWrapper(source, encoding_of(source.peek(_SAMPLE_BYTES)), "replace")  # type: ignore[type-var]
     line = 0
     while text := reader.read(_BLOCK_CHARS):
-        text = (text + reader.readline(MAX_LINE)).removesuffix("\n")
+        text = (text + reader.readline(MAX_LINE + 1)).removesuffix("\n")
         # NumPy counts five times as fast as str.count() does.
         line += 1 + np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n"))
         if len(text) - text.rfind("\n") - 1 > MAX_LINE:
