@@ -8,6 +8,7 @@ import shutil
 import numpy as np
 import pytest
 from gnuradio.unipolar import _modes, modem, simulate
+from gnuradio.unipolar._common import plots
 from gnuradio.unipolar._common.settings import Settings
 from gnuradio.unipolar._tools.ota import plan
 from own_schemes import EXAMPLES, EXAMPLES_FILE, NumpyFlip, OnOff
@@ -142,3 +143,10 @@ def test_the_published_winners():
     assert rows["DCO"][1] == ladder[2].peak_snr_db >= rows["OnOff"][1] + 1
     assert_needs(14.8, 0.66, axis="peak-snr", headroom="auto", scheme=OnOff(), fec="ldpc-5/6")
     assert (ladder[3].peak_snr_db > 14.8 + 0.3, ladder[3].bits_per_chip < 0.66) == (True, True)
+
+
+def test_it_has_another_colour_than_the_mode_beside_it(tmp_path):
+    words = ("--snr", 9, 12, "--packets", 2, "--mode", 1, "--scheme", ON_OFF)
+    command("per", *words, "--out", tmp_path / "a.svg")
+    strokes = set(re.findall(r"stroke: (#\w{6})", (tmp_path / "a.svg").read_text()))
+    assert len(strokes & {colour.lower() for colour in plots.COLOURS}) == 2

@@ -80,9 +80,9 @@ def column(rows: Sequence[Row], key: str) -> NDArray[np.float64]:
 
 
 def _styles(curves: Curves) -> list[dict[str, Any]]:
-    combiners = [rows[0]["combiner"] for rows in curves.values()]
-    are_distinct = len(set(combiners)) == len(combiners)
-    colours = map(colour_of, combiners) if are_distinct else cycle(COLOURS + _MORE_COLOURS)
+    by_combiner = [colour_of(rows[0]["combiner"]) for rows in curves.values()]
+    are_distinct = len(set(by_combiner)) == len(by_combiner)
+    colours = by_combiner if are_distinct else cycle(COLOURS + _MORE_COLOURS)
     looks = zip(curves, colours, cycle(_MARKERS), cycle(_DASHES))
     return [
         {"color": colour, "marker": marker, "markersize": size, "linestyle": dashes} | _CURVE

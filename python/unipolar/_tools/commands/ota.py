@@ -68,7 +68,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_settings(group, ["combiner"], nargs="+", default=_native.COMBINERS, help=combiners)
     options.add_settings(group, ["detector"], "rx", nargs="+", default=["envelope"])
     measuring.add_packets(group, 100, 500, "step")
-    options.add_settings(group, ["bias", "amplitude", "headroom", "padding", "pulse", *SHAPE])
+    options.add_settings(group, ["bias", "amplitude", "padding", "pulse", *SHAPE])
+    limit = "holds peaks to this. auto gives the power that tx has, and 5 suits the theory (5)"
+    options.add_settings(group, ["headroom"], help=limit)
     options.add_radio(parser, sweeps=True)
     options.add_diversity(parser)
     diode = "send RF to a diode detector on an LFRX, and sweep --predistort 1 1.5 2"

@@ -57,9 +57,10 @@ def summary(result: dict[str, Any], effort: str | None = None) -> Iterator[str]:
         if file["path"]:
             yield f"kept in {file['path']}: a later rx with the same --out finishes the file"
     if fastest := result.get("fastest_mode"):
-        line = f"tx --mode {fastest['mode']} is the fastest mode that would leave {SPARE_DB} dB"
-        rate = fastest["bit_rate"]
-        yield f"{line}: {rate / 1e3:,.0f} kbit/s before repair" if rate else line
+        line = f"tx --mode {fastest['mode']} is the fastest mode with {SPARE_DB} dB of SNR to spare"
+        if rate := fastest["bit_rate"]:
+            line += f": {rate / 1e3:,.0f} kbit/s with tx's packet size and no repair packets"
+        yield line
     if result.get("profile"):
         yield f"wrote the profile {result['profile']}, for tx --profile"
     if result["overflows"]:

@@ -52,7 +52,7 @@ def _theories(points: Sequence[Row], snr_db: Any) -> Iterator[tuple[str, Any]]:
         for name, gain_db in gains.items():
             if name in linear:
                 yield name, theory.qam_ber(snr_db + gain_db(snr_db), modulation)
-        yield "sign known", theory.qam_ber(snr_db + 10 * np.log10(2), modulation)
+        yield "best possible combiner", theory.qam_ber(snr_db + 10 * np.log10(2), modulation)
 
 
 def _is_envelope(point: Row) -> bool:
