@@ -206,9 +206,12 @@ void check_two_decoders_at_once()
     std::atomic<int> good = 0;
     const auto decode = [&](int first) {
         Decoder decoder(scenes[0].waveform);
-        for (int k = first; k < first + 4; ++k)
-            good += decoder.decode(bursts[k % 2], {}, {true, true, true, true}).payload ==
-                    scenes[0].payload;
+        const DecodeSettings settings;
+        for (int k = first; k < first + 4; ++k) {
+            if (!decoder.begin(bursts[k % 2], settings) && decoder.may_recover())
+                decoder.recover();
+            good += decoder.result({true, true, true, true}).payload == scenes[0].payload;
+        }
     };
     std::thread other(decode, 1);
     decode(0);
