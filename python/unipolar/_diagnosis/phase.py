@@ -59,5 +59,9 @@ def carrier_detector_is_lost(symptoms: Symptoms) -> Finding | None:
 
 
 def envelope_is_disturbed(symptoms: Symptoms) -> Finding | None:
-    linewidth = _linewidth(symptoms)
-    return _finding(symptoms, linewidth) if linewidth >= _ENVELOPE_LINEWIDTH else None
+    if (linewidth := _linewidth(symptoms)) < _ENVELOPE_LINEWIDTH:
+        return None
+    # An echo that cancels the carrier spoils the coherence too. But the training then still
+    # correlates over its whole length, which it cannot do on so wide a line.
+    is_coherent = symptoms.own_power > np.mean(np.abs(symptoms.trainings) ** 2) / 4
+    return None if is_coherent else _finding(symptoms, linewidth)
