@@ -223,7 +223,8 @@ class Symptoms:
         if self.is_baseband:  # ambient light hides the bias, so the SNR counts the usual bias
             floor = (packet._estimates.bias - 1) / 2 if needs_bias(packet.scheme) else 0
         cost_db = decibels(floor**2 + (1 + floor) ** 2)
-        return cost_db if cost_db > 3 and self.snr_db >= 5 else 0.0
+        # Noise and a strong echo both lift the training's zeros, as a bias does.
+        return cost_db if cost_db > 3 and self.snr_db >= 5 and not self.strong_echo else 0.0
 
     def need_db(self, modulation: str | None = None, fec: str | None = None) -> float:
         """The SNR that the sender's mode needs, or that another would need with the same bias."""
