@@ -4,6 +4,7 @@
 #include "virtual_usrp/model.h"
 
 #include <complex>
+#include <cstdint>
 #include <regex>
 
 namespace gr::unipolar::virtual_usrp {
