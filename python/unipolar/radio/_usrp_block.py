@@ -17,9 +17,13 @@ class UsrpBlock(gr.hier_block2):
     once nothing holds the block. `chosen` is the radio's settings."""
 
     def __init__(self, operator: Operator, outputs: int = 0) -> None:
-        # gr.hier_block2 passes all its calls on to this.
         self._impl = _runtime.Composite(f"usrp_{operator.direction}", outputs)
         self._operator, self.chosen = operator, operator.chosen
+
+    def __getattr__(self, name: str) -> Any:
+        """Passes a block's usual methods on to the C++ block. The base class does so by itself in
+        GNU Radio 3.10.5, but in 3.10.12 only for a C++ block that its own __init__ was given."""
+        return getattr(object.__getattribute__(self, "_impl"), name)
 
     def _add_relay(self, **ports: Any) -> _runtime.Relay:
         operator, name = self._operator, self.name()
