@@ -360,7 +360,10 @@ def test_the_command_needs_no_option_behind_a_strong_echo(air):
         assert (count > 20, f"{count:,} of the radio's packets needed" in said) == (True, True)
 
 
-def test_a_radio_with_a_continuous_stream_cannot_take_turns(air):
-    for device in (f"{air},model=dongle", f"soapy:driver=uhd,{air}"):
-        words = ("link", "--device", device, "--freq", "915M")
-        assert "cannot take turns" in command(*words, status=2, wrapper=OFFLINE).stderr
+# SoapySDR's driver for UHD is installed for the slow tests only.
+@pytest.mark.parametrize(
+    "form", ["{},model=dongle", pytest.param("soapy:driver=uhd,{}", marks=pytest.mark.slow)]
+)
+def test_a_radio_with_a_continuous_stream_cannot_take_turns(air, form):
+    words = ("link", "--device", form.format(air), "--freq", "915M")
+    assert "cannot take turns" in command(*words, status=2, wrapper=OFFLINE).stderr
