@@ -97,7 +97,7 @@ def test_the_doctor_names_a_numpy_that_hides_the_systems(tmp_path):
     (tmp_path / "numpy.py").write_text("raise ImportError('another ABI')")
     (about := tmp_path / "numpy-99.0.dist-info").mkdir()
     (about / "METADATA").write_text("Name: numpy\nVersion: 99.0\n")
-    said = shell(f"PYTHONPATH={tmp_path} {COMMAND} doctor").stdout
+    said = shell(f"PYTHONPATH={tmp_path} '{COMMAND}' doctor").stdout
     assert f"PROBLEM NumPy 99.0 in {tmp_path} hides" in said
 
 

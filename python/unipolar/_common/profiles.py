@@ -21,7 +21,7 @@ FileName = str | os.PathLike[str]
 
 
 def _checked(values: Any) -> tuple[float, ...]:
-    given = values.tolist() if isinstance(values, np.ndarray) else values
+    given: Any = values.tolist() if isinstance(values, np.ndarray) else values
     is_vector = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
     if not is_vector or not all(isinstance(v, int | float | np.floating) for v in given):
         raise TypeError("a profile must be a file's name, or a sequence of SNRs in dB")

@@ -81,7 +81,7 @@ class Totals:
         self._window, self._group_len = window, -(-window // _GROUPS) or _CELL
         self.points = 0
         # A row each for the bits, the wrong bits, the signal and the noise. A column is a group.
-        self.groups = np.zeros((4, 0))
+        self.groups: NDArray[Any] = np.zeros((4, 0))
 
     def add(self, rows: NDArray[Any]) -> None:
         """`rows` has a column for each point."""
