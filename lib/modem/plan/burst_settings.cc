@@ -20,7 +20,7 @@ constexpr double mode_1_profile_db = -7.4;
 constexpr double paired_baseband_profile_db = -14, unpaired_baseband_profile_db = -10;
 /// A profile that only baseband can load gets this reserve, since each packet's channel
 /// estimate is rough at such an SNR.
-constexpr double weak_reserve_db = 1;
+constexpr double weak_reserve_db = 1.5;
 /// A profile is far from flat once its mean SNR lies this far over its geometric mean.
 constexpr double flat_spread_db = 1.2;
 

@@ -74,7 +74,10 @@ def fit(symptoms: Symptoms) -> Fit | None:
         bent = law(np.abs(_native.shape_pulses(chips, pulse, _SPS)), value)
         return _regress(heard, np.convolve(bent, _native.matched_taps(_SPS), "same")[::_SPS])
 
-    senders = list(itertools.product([stated] if stated < 5 else _HEADROOMS, _native.PULSES))
+    # A header states the headroom in twentieths. Any other value was measured from the peaks,
+    # which the curve itself has moved.
+    is_known = stated < 5 and abs(20 * stated - round(20 * stated)) < 1e-3
+    senders = list(itertools.product([stated] if is_known else _HEADROOMS, _native.PULSES))
     coarse, sender = min(
         itertools.product(_EXPONENTS, senders),
         key=lambda pair: trial(np.power, pair[0], *pair[1])[0],
