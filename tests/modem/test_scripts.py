@@ -36,14 +36,34 @@ started.wait()
         "own.push(clean)",
         "sender.burst(bytes(60000))",
         "simulate.ber(9, fec='1/2', max_bits=1e5)",
+        "simulate.packets(9, packets=3)",
     ],
-    ids=["push", "combiner", "burst", "ber"],
+    ids=["push", "combiner", "burst", "ber", "packets"],
 )
 @pytest.mark.quick("push", "combiner")
 def test_a_script_ends_while_a_daemon_thread_is_in_the_modem(call):
     words = [sys.executable, "-c", LOOP.format(call=call)]
     run = subprocess.run(words, capture_output=True, text=True, timeout=HANG_S, check=False)
     assert (run.returncode, run.stderr) == (0, "")
+
+
+AFTER_MAIN = """
+import threading
+from gnuradio.unipolar import simulate
+def show():
+    print(simulate.ber(12, errors=5000).errors, simulate.packets(6, packets=12).loss)
+show()
+threading.Thread(target=lambda: (threading.main_thread().join(), show())).start()
+"""
+
+
+@pytest.mark.slow
+def test_a_thread_that_outlives_the_main_thread_simulates_the_same():
+    words = [sys.executable, "-c", AFTER_MAIN]
+    run = subprocess.run(words, capture_output=True, text=True, timeout=HANG_S, check=False)
+    assert (run.returncode, run.stderr) == (0, "")
+    before, after = run.stdout.splitlines()
+    assert before == after
 
 
 def test_a_combiner_reads_its_receivers_counts():

@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """What both simulations share: the checks of their arguments, and running batches on every core."""
 
+import functools
 import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,10 +42,13 @@ def in_order(
 ) -> Iterator[_Result]:
     """The results come in the order of the batches, so they do not depend on the cores."""
     workers = len(os.sched_getaffinity(0)) if is_parallel else 1
-    running: deque[Future[_Result]] = deque()
+    waiting: deque[Callable[[], _Result]] = deque()
     with ThreadPoolExecutor(workers) as pool:
         for batch in batches:
-            running.append(pool.submit(work, batch))
-            if len(running) > workers:
-                yield running.popleft().result()
-        yield from (future.result() for future in running)
+            try:
+                waiting.append(pool.submit(work, batch).result)
+            except RuntimeError:  # a pool takes no more work once a script's main thread has ended
+                waiting.append(functools.partial(work, batch))
+            if len(waiting) > workers:
+                yield waiting.popleft()()
+        yield from (result() for result in waiting)
