@@ -13,4 +13,5 @@ def test_a_million_packets():
     assert (report["wrong"], report["twice"], report["whole_but_lost"]) == (0, 0, 0)
     assert report["delivered"] > 940_000
     # The smallest block that malloc gives, leaked once a packet, would come to 32,000 kB.
-    assert report["late_kb"] - report["early_kb"] < 2000
+    assert report["resident_growth_kb"] < 2000
+    assert report["heap_growth_kb"] < 2000

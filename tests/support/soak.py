@@ -1,9 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """soak.py [COUNT]: a million packets with random gaps, levels, lengths and cuts, through packet_rx.
 
-Prints what was wrong, what was lost, and the memory early and late, as JSON.
+Prints what was wrong, what was lost, and how the memory grew, as JSON.
 """
 
+import ctypes
 import hashlib
 import json
 import sys
@@ -16,15 +17,25 @@ from gnuradio.unipolar import modem
 
 import oracle
 
-PACKETS, EARLY = int(sys.argv[1]) if sys.argv[1:] else 1_000_000, 10_000
+PACKETS = int(sys.argv[1]) if sys.argv[1:] else 1_000_000
 random = np.random.default_rng(0)
 sizes = random.integers(5, 120, PACKETS)
 sizes[::500] = random.integers(120, 4096, PACKETS // 500)
 is_cut = random.random(PACKETS) < 0.05
-# The receiver makes its refiners' buffers when it first needs them, which must be before EARLY.
+# The receiver makes its refiners' buffers when it first needs them, so long bursts come early.
 sizes[:400], is_cut[1:400:2] = 4096, True
 deliveries = np.full(PACKETS, 0, np.int8)
 report = {"wrong": 0}
+memory_readings = []
+
+
+class Mallinfo2(ctypes.Structure):
+    NAMES = "arena ordblks smblks hblks hblkhd usmblks fsmblks uordblks fordblks keepcost"
+    _fields_ = tuple((name, ctypes.c_size_t) for name in NAMES.split())
+
+
+mallinfo2 = ctypes.CDLL(None).mallinfo2
+mallinfo2.restype = Mallinfo2
 
 
 def payload(number):
@@ -32,8 +43,22 @@ def payload(number):
     return name + hashlib.shake_128(name).digest(sizes[number] - 4)
 
 
-def resident_kb():
-    return int(Path("/proc/self/statm").read_text().split()[1]) * 4
+def memory_kb():
+    """The resident memory, and the heap in use. A leak can fill free heap unseen by the former."""
+    heap = mallinfo2()
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    return 4 * pages, (heap.uordblks + heap.hblkhd) / 1024
+
+
+def steady_growth_kb(readings, parts=20):
+    """What the usual growth from one part of the run to the next comes to over the whole run.
+
+    The host's timing decides how many messages wait at a reading, so each part counts with its
+    lowest reading. The timing also decides when the receiver first needs each of its few decoders.
+    Those are single steps, which the median leaves out, while a leak shows in every part.
+    """
+    lowest = [part.min(axis=0) for part in np.array_split(np.array(readings), parts)]
+    return (parts * np.median(np.diff(lowest, axis=0), axis=0)).tolist()
 
 
 def stream():
@@ -79,8 +104,8 @@ class Checker(gr.basic_block):
             deliveries[number] += 1
         else:
             report["wrong"] += 1
-        if number >= EARLY and "early_kb" not in report:
-            report["early_kb"] = resident_kb()
+        if number % 500 == 0:
+            memory_readings.append(memory_kb())
 
 
 flowgraph, source, receiver, checker = gr.top_block(), Source(), unipolar.packet_rx(), Checker()
@@ -88,7 +113,7 @@ source.set_min_output_buffer(0, 1 << 18)
 flowgraph.connect(source, receiver)
 flowgraph.msg_connect(receiver, "pdus", checker, "pdus")
 flowgraph.run()
-report["late_kb"] = resident_kb()
+report["resident_growth_kb"], report["heap_growth_kb"] = steady_growth_kb(memory_readings)
 report["twice"] = int(np.sum(deliveries > 1))
 report["whole_but_lost"] = int(np.sum((deliveries == 0) & ~is_cut))
 report["delivered"] = int(deliveries.sum())
