@@ -139,7 +139,12 @@ class Packet:
     level_dbfs: float = field(default=math.nan, compare=False)
     """The mean power of the burst's samples."""
     peak_snr_db: float = field(default=math.nan, compare=False)
-    """The SNR with the sender's peak power in place of the mean."""
+    """The SNR with the sender's peak power in place of the mean.
+
+    NaN if the packet failed, or if the sender has no peak of its own.
+    """
+    # The peak SNR that follows from the header alone, which a failed packet has too.
+    _stated_peak_snr_db: float = field(default=math.nan, repr=False, compare=False)
 
     @property
     def _estimates(self) -> _Estimates:
