@@ -180,9 +180,13 @@ def option_label(word: str) -> str:
     return special.get(word, word.upper().replace("QAM", "-QAM"))
 
 
-def grc_parameter(setting: Any, block: str) -> str:
+def grc_options(setting: Any, block: str) -> list[str]:
     from gnuradio.unipolar import _native
 
+    return list(TABLE["choices_of"](setting, block[-2:], _native))
+
+
+def grc_parameter(setting: Any, block: str) -> str:
     default, dtype = setting.default_for(block), TYPES[setting.type].grc
     if dtype == "file_open":
         default = ""
@@ -192,7 +196,7 @@ def grc_parameter(setting: Any, block: str) -> str:
         default = f"{default:g}"
     elif isinstance(default, str) and dtype == "raw":
         default = json.dumps(default)
-    options = list(TABLE["choices_of"](setting, block[-2:], _native))
+    options = grc_options(setting, block)
     labels = list(map(option_label, options)) if setting.name in ("scheme", "modulation") else []
     if dtype == "bool":
         options, labels = ["False", "True"], ["No", "Yes"]
@@ -230,9 +234,10 @@ def grc_definition(block: str, text: str) -> str:
     names = [*re.findall(r"^- id: (\w+)", parameters, re.M), *(s.name for s in settings)]
     values = {name: f"${{{name}}}" for name in names}
     values |= {s.name: f"${{{s.name}}} or None" for s in settings if s.type is Any}
-    # GRC puts a string parameter in quotes. A user's own code, such as mine.Scheme(), has a dot.
-    for name in (s.name for s in settings if TYPES[s.type].bound == "py::object"):
-        values[name] = f"${{ {name}() if '.' in {name}() else {name} }}"
+    # GRC puts a string parameter in quotes. What is none of our words is code for a user's object.
+    for setting in (s for s in settings if TYPES[s.type].bound == "py::object"):
+        name, words = setting.name, grc_options(setting, block)
+        values[name] = f"${{ {name} if {name}() in {words} else {name}() }}"
     callbacks = (f"- {modem}set_{s.name}({values[s.name]})" for s in settings if s.live)
     lists = iter(
         (

@@ -259,7 +259,8 @@ def test_grc_takes_it_from_a_python_module_block(tmp_path):
         "blocks": [
             block("mine", "epy_module", source_code=EXAMPLES_FILE.read_text()),
             block("sender", "unipolar_packet_tx", scheme="mine.PamDmt()"),
-            block("receiver", "unipolar_packet_rx", scheme="mine.PamDmt()"),
+            block("held", "variable", value="mine.PamDmt()"),
+            block("receiver", "unipolar_packet_rx", scheme="held"),
             block("idle", "blocks_message_strobe"),
         ],
         "connections": [["idle", "strobe", "sender", "pdus"], ["sender", "0", "receiver", "0"]],
