@@ -80,6 +80,8 @@ def row_of(random, snr_db, doppler, packets=60, size=100, **sending):
         ("ldpc-1/2", 16, 0.04),
         ("none", 22, 0.5 / 60),
         ("ldpc-1/2", 16, 0.5 / 60),
+        ("none", 22, 0.15 / 60),
+        ("ldpc-1/2", 16, 0.15 / 60),
     ],
 )
 def test_the_intervals_of_ota_hold(random, fec, snr_db, doppler):
@@ -95,6 +97,12 @@ def test_the_intervals_of_ota_hold(random, fec, snr_db, doppler):
     assert min(held) >= 0.9
     width = np.median(column["loss_high"] - column["loss_low"])
     assert width == 1 if 0 < doppler < 0.01 else width < (0.8 if doppler else 0.3)
+
+
+@pytest.mark.parametrize(("doppler", "fewest", "most"), [(0, 0, 0), (0.03, 18, 20)])
+def test_a_step_of_five_packets_shows_whether_the_channel_moves(random, doppler, fewest, most):
+    rows = [row_of(random, 25, doppler, packets=5, fec="none")[0] for _ in range(20)]
+    assert fewest <= sum(map(analysis.lacks_interval, rows)) <= most
 
 
 @pytest.mark.parametrize(("snr_db", "doppler"), [(30, 0), (14, 0.1), (8, 0)])

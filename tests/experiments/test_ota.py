@@ -5,6 +5,8 @@ import csv
 import json
 import os
 import struct
+import subprocess
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -134,6 +136,24 @@ def test_no_output_is_touched_before_the_inputs_are_checked(air, tmp_path, wrong
     before = path.read_bytes()
     refusal("ota", "--device", air, *SMALL, "--out", tmp_path / "o", "--append", *wrong)
     assert ([*tmp_path.iterdir()], path.read_bytes()) == ([path], before)
+
+
+BROKEN = """
+import sys
+from gnuradio.unipolar._tools import commands
+from gnuradio.unipolar._tools.ota import plan
+plan.known_payload = lambda size: int("a fault of ours")
+sys.exit(commands.main(sys.argv[1:]))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flag", ["--device", "--tx-device"])
+def test_an_internal_error_is_not_reported_as_wrong_usage(air, tmp_path, flag):
+    words = [sys.executable, "-c", BROKEN, "ota", flag, air, *map(str, SMALL)]
+    run = subprocess.run(words, capture_output=True, cwd=tmp_path, timeout=HANG_S, check=False)
+    assert run.returncode == 1
+    assert b"internal error" in run.stderr.splitlines()[-1]
 
 
 @pytest.mark.slow

@@ -21,6 +21,7 @@ from typing import Any
 
 from ... import _native
 from ..._common.combiners import name_of
+from ..._common.errors import after_checks
 from ..._common.files import check_output
 from ..._common.results import Row, as_json, shown_ber
 from ..._common.settings import SHAPE, Settings, made_from
@@ -28,7 +29,7 @@ from ..._common.units import hertz
 from ...radio import _soapy
 from ...radio._setup import default_padding
 from ..console import say
-from ..ota import plot, sweep, table
+from ..ota import analysis, plot, sweep, table
 from ..ota.campaign import Campaign
 from ..ota.job import Job
 from . import measuring, options
@@ -113,7 +114,7 @@ def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
     say(f"wrote {arguments.out}.json, .csv and .png")
     if any(point["saturated"] for point in points):
         say("warning: the receiver was saturated at some steps. Lower --gain or --tx-gain")
-    if short := sum((point["loss_low"], point["loss_high"]) == (0, 1) for point in points):
+    if short := sum(map(analysis.lacks_interval, points)):
         say(f"warning: {short} rows saw too few fades to have an interval. Give more --packets")
     for line in findings_lines(facts["diagnosis"]):
         say(line)
@@ -127,8 +128,8 @@ def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
 def _job(given: dict[str, Any]) -> Job:
     if given["baseband"] and (given["rx_baseband"] or len(given["freq"] or ()) > 1):
         raise ValueError("--baseband sends no carrier, so it takes no --rx-baseband and one --freq")
-    if given["baseband"] and max(given["tx_gain"] or [0]) > 0:
-        raise ValueError("with --baseband, --tx-gain lowers the amplitude, so it is at most 0")
+    if given["baseband"] and not all(-200 <= gain <= 0 for gain in given["tx_gain"] or ()):
+        raise ValueError("with --baseband, --tx-gain scales the amplitude, from -200 to at most 0")
     for device in (given["tx_device"], given["rx_device"]):
         if device and device.startswith(_soapy.PREFIX):
             raise ValueError(f"ota needs a USRP, not '{device}'. Use tx and rx for a Soapy radio")
@@ -168,8 +169,10 @@ def run(arguments: argparse.Namespace) -> int:
     if job.rx_device is None:
         sweep.send(job)
         return 0
-    facts = Campaign(job, (lambda _: None) if arguments.json else _Printer(job)).run()
-    if arguments.plot:
-        plot.draw(facts, arguments.plot, arguments.axis)
-    _report(facts, arguments)
+    campaign = Campaign(job, (lambda _: None) if arguments.json else _Printer(job))
+    with after_checks():
+        facts = campaign.run()
+        if arguments.plot:
+            plot.draw(facts, arguments.plot, arguments.axis)
+        _report(facts, arguments)
     return 0 if facts["complete"] else 1

@@ -27,13 +27,16 @@ _PERIOD_TOLERANCE = 0.002
 # tests/experiments/test_intervals.py measures how well the intervals hold with the next constants.
 # The channel fades deeply if the packets' SNRs have a larger standard deviation than this.
 _FADING_DB = 1.2
-# Under this standard deviation, a slow change of the SNRs is a radio's drift, and no fading.
-_DRIFT_DB = 0.3
+# The channel moves if the packets' levels spread more than a radio's own drift, where they change
+# smoothly, or else more than the error of their measurement. Both are standard deviations.
+_DRIFT_DB, _SCATTER_DB = 0.05, 0.3
 # Runs of packets count as independent if each is this many times as long as a fade.
 _FADES_IN_GROUP, _MAX_GROUPS = 5, 20
 # The upper bound allows for one more fade. A deep fade costs this share of its packets' bits, and
 # a shallow fade this share of the errors so far.
 _FADED_BIT_SHARE, _SHALLOW_FADE_SHARE = 0.2, 0.5
+# The intervals of a step that saw too few fades to bound the rates that a longer step would find.
+UNBOUNDED = {"ber_low": 0.0, "ber_high": 1.0, "loss_low": 0.0, "loss_high": 1.0}
 
 
 @dataclass(frozen=True)
@@ -91,28 +94,34 @@ def _losses(heard: Sequence[Packet], sent: int | None) -> NDArray[np.bool_]:
     return is_lost
 
 
-def _fade_packets(snrs_db: NDArray[np.float64]) -> int:
-    """For how many packets the channel stays alike: the lag that halves their SNRs' correlation."""
-    if snrs_db.size < 2:
-        return 1
-    spectrum = np.fft.rfft(snrs_db - snrs_db.mean(), 2 * snrs_db.size)
-    correlation = np.fft.irfft(np.abs(spectrum) ** 2)
-    return max(int(np.argmax(correlation <= correlation[0] / 2)), 1)
+def _fading(readings_db: Sequence[float]) -> tuple[bool, int]:
+    """Whether the channel moves, and for how many packets it stays alike."""
+    if len(readings_db) < 2:
+        return False, 1
+    changes_db = np.subtract(readings_db, np.mean(readings_db))
+    correlation = np.fft.irfft(np.abs(np.fft.rfft(changes_db, 2 * changes_db.size)) ** 2)
+    is_smooth = np.sum(np.diff(changes_db) ** 2) < correlation[0]  # noise gives twice the limit
+    if changes_db.std() < (_DRIFT_DB if is_smooth else _SCATTER_DB):
+        return False, 1
+    return True, int(np.argmax(correlation <= correlation[0] / 2))
 
 
-def _rates(step: plan.Step, heard: Sequence[Packet], is_lost: NDArray[np.bool_]) -> tuple[Row, Row]:
+def _rates(stored: StoredStep, heard: list[Packet], is_lost: NDArray[np.bool_]) -> tuple[Row, Row]:
     """The bit error rate and the loss, each with its interval."""
+    step = stored.step
     known, packet_bits = np.frombuffer(plan.known_payload(step.size), np.uint8), 8 * step.size
     wrong = [int(bit_errors(known, np.frombuffer(packet.payload, np.uint8))) for packet in heard]
     errors, bits, lost = sum(wrong), packet_bits * len(heard), int(is_lost.sum())
-    snrs_db = np.array([packet.snr_db for packet in heard])
-    fade = _fade_packets(snrs_db)
+    snrs_db = [packet.snr_db for packet in heard]
+    fades_deeply = bool(heard) and np.std(snrs_db) > _FADING_DB
+    # A step's packets are all the same, so their levels show a change that is too small for SNRs.
+    levels_db = [p.level_dbfs for p in heard if p.sample_offset >= stored.steady_from]
+    moves, fade = _fading(snrs_db if fades_deeply else levels_db)
     groups = min(max(len(heard) // (_FADES_IN_GROUP * fade), 2), _MAX_GROUPS)
-    if fade > 1 and snrs_db.std() > _DRIFT_DB and len(heard) <= 2 * _FADES_IN_GROUP * fade:
-        # The step saw too few fades to bound the rates that a longer step would find.
-        return error_counts(errors, bits, 0.0, 1.0), {"loss_low": 0.0, "loss_high": 1.0}
+    if moves and len(heard) <= 2 * _FADES_IN_GROUP * fade:
+        return error_counts(errors, bits, 0.0, 1.0), UNBOUNDED
     unseen = 1.0
-    if heard and snrs_db.std() > _FADING_DB:
+    if fades_deeply:
         unseen = _FADED_BIT_SHARE * packet_bits * fade
     elif _native.code_rate(step.fec) < 1:
         unseen = unseen_in_codeword(packet_bits, np.count_nonzero(wrong))
@@ -124,6 +133,10 @@ def _rates(step: plan.Step, heard: Sequence[Packet], is_lost: NDArray[np.bool_])
     high = interval(lost, sent, variance, fade)[1]
     low = 1 - interval(sent - lost, sent, variance, fade)[1]
     return error_counts(errors, bits, *bounds), {"loss_low": low, "loss_high": high}
+
+
+def lacks_interval(row: Row) -> bool:
+    return row.items() >= UNBOUNDED.items()
 
 
 def _mean(values: ArrayLike) -> float | None:
@@ -153,7 +166,7 @@ def measure(stored: StoredStep, settings: Settings) -> Row:
     good = [packet for packet in heard if packet.ok]
     is_lost = _losses(heard, step.packets if stored.is_whole else None)[: step.packets]
     loss = float(is_lost.mean()) if is_lost.size else 1.0
-    error_rate, loss_interval = _rates(step, heard, is_lost)
+    error_rate, loss_interval = _rates(stored, heard, is_lost)
     span, goodput_bps = range(stored.samples), 0.0
     if heard:
         stop = heard[-1].sample_offset + heard[-1].sample_count

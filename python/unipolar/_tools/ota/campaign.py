@@ -70,7 +70,7 @@ class Campaign:
             "overflows": None,
             "diagnosis": [],
         }
-        self._whole_steps, self._lacks_scheme = 0, False
+        self._whole_steps, self._lacks_scheme, self._fades_slowly = 0, False, False
         self._working: set[str] = set()
         self._failure: _Failure | None = None
 
@@ -90,6 +90,10 @@ class Campaign:
             for detector, combiner in itertools.product(job.detector, combiners or usable[:1])
         ]
         best = min(rows, key=lambda row: row["packet_loss"])
+        if best["packets_heard"] > 1:
+            self._fades_slowly = analysis.lacks_interval(best)
+        elif self._fades_slowly:  # the whole step may have lain in one fade
+            rows = [row | analysis.UNBOUNDED for row in rows]
         if stored.is_whole and not plot.is_spoilt(best):
             self._note_outcome(stored, best["packet_loss"])
         rows = [row for row in rows if row["packets_sent"]]

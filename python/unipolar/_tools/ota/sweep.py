@@ -13,7 +13,7 @@ import numpy as np
 from gnuradio import gr
 
 from ... import _native
-from ..._common.errors import RadioError
+from ..._common.errors import RadioError, after_checks
 from ..._common.setting_table import OwnScheme
 from ..._common.settings import Settings
 from ..._modes import bits_per_chip
@@ -186,6 +186,6 @@ def send(job: Job) -> None:
     """For a host that does not receive."""
     sending, flowgraph = Sending(job), gr.top_block()
     flowgraph.connect(sending.radio)
-    with running(flowgraph, sending.radio):
+    with after_checks(), running(flowgraph, sending.radio):
         sending.run()
     say(f"sent the sweep, with {sending.radio.underflows()} underflows")
