@@ -24,5 +24,7 @@ def as_samples(samples: ArrayLike) -> Samples:
 
 def single_precision(samples: Samples) -> Samples:
     """The samples as a receiver takes them. A value that is too large becomes infinite."""
+    if samples.dtype in (np.complex64, np.float32):  # np.errstate is slow
+        return samples
     with np.errstate(over="ignore", invalid="ignore"):
         return samples.astype("c8" if samples.dtype.kind == "c" else "f4", copy=False)
