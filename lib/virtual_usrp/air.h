@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "virtual_usrp/settings.h"
 #include "virtual_usrp/station.h"
 
 #include <uhd/exception.hpp>
@@ -54,7 +53,7 @@ inline void check_file(bool succeeded, const std::string& path)
 constexpr int max_stations = 8, gate = max_stations;
 
 /// The digit is the version of the file's layout, so different layouts never meet.
-inline std::string air_prefix() { return user_prefix("air5") + "-"; }
+inline std::string air_prefix() { return user_prefix("air6") + "-"; }
 
 inline bool set_lock(int file, short type, int byte, int count = 1, int how = F_OFD_SETLK)
 {
@@ -105,21 +104,27 @@ inline std::mutex open_files_mutex;
 class Air
 {
 public:
-    explicit Air(const Settings& settings)
+    /// Since this constructor delegates, the destructor runs even if the body throws.
+    explicit Air(const Settings& settings) : Air()
     {
-        try {
-            map(air_prefix() + settings.air, settings.fast.value_or(false));
-            take_station(settings);
-        } catch (...) {
-            leave();
-            throw;
-        }
+        map(air_prefix() + settings.air, settings.fast.value_or(false));
+        take_station(settings);
         set_lock(d_file, F_UNLCK, gate);
+        fall_silent(); // the station may have been a killed process's
         const std::scoped_lock lock(open_files_mutex);
         open_files[d_file] = getpid();
     }
 
-    ~Air() { leave(); }
+    ~Air()
+    {
+        const std::scoped_lock lock(open_files_mutex);
+        if (open_files.erase(d_file))
+            fall_silent();
+        if (d_shared)
+            munmap(d_shared, sizeof(Shared));
+        close(d_file);
+        remove_deserted();
+    }
     Air(const Air&) = delete;
 
     /// A recursive lock, which guards the air against other threads and other processes.
@@ -132,24 +137,23 @@ public:
     void unlock() { pthread_mutex_unlock(&d_shared->mutex); }
 
     /// Air time. At real pace it follows the wall clock. At fast pace it runs ahead as
-    /// far as every streaming radio allows. Needs the lock.
+    /// far as every streaming radio allows.
     double now_s()
     {
+        const std::scoped_lock lock(*this);
         const double wall = wall_s();
         double goal = d_shared->now_s + wall - std::exchange(d_shared->stamped_s, wall);
         if (d_shared->fast) {
             // Silence passes in real time, so that time-outs keep their meaning.
             double limit = forever_s;
-            for (const Station& radio : d_shared->stations) {
-                for (const Transmitter& tx : radio.transmitters) {
-                    goal = std::max(goal, tx.sent_until_s);
-                    if (tx.sending && wall - tx.seen_s < patience_s)
-                        limit = std::min(limit, tx.sent_until_s);
-                }
-                for (const Receiver& rx : radio.receivers)
-                    if (rx.listening && wall - rx.seen_s < patience_s)
-                        limit = std::min(limit, rx.heard_until_s + max_lead_s);
+            for (const Transmitter& tx : d_shared->transmitters) {
+                goal = std::max(goal, tx.sent_until_s);
+                if (tx.sending && wall - tx.seen_s < patience_s)
+                    limit = std::min(limit, tx.sent_until_s);
             }
+            for (const Receiver& rx : d_shared->receivers)
+                if (rx.listening && wall - rx.seen_s < patience_s)
+                    limit = std::min(limit, rx.heard_until_s + max_lead_s);
             goal = std::min(goal, limit);
         }
         return d_shared->now_s = std::max(d_shared->now_s, goal);
@@ -171,8 +175,13 @@ public:
     }
 
     int own_index() const { return d_index; }
-    auto& stations() { return d_shared->stations; }
-    Station& own() { return stations()[d_index]; }
+    auto& all_transmitters() { return d_shared->transmitters; }
+    Transmitter& transmitter(int channel) { return all_transmitters()[slot(channel)]; }
+    bool is_own(const Transmitter& tx)
+    {
+        return (&tx - all_transmitters()) / max_channels == d_index;
+    }
+    Receiver& receiver(int channel) { return d_shared->receivers[slot(channel)]; }
 
 private:
     /// Fast air stops waiting for a radio that has done nothing for this long.
@@ -185,8 +194,13 @@ private:
         bool fast;
         double now_s;
         double stamped_s; ///< the wall time of now_s
-        Station stations[max_stations];
+        char serials[max_stations][64];
+        Transmitter transmitters[max_stations * max_channels];
+        Receiver receivers[max_stations * max_channels];
     };
+
+    Air() = default;
+    int slot(int channel) const { return d_index * max_channels + channel; }
 
     /// Locks the gate, maps the file, and starts the air afresh if no radio is on it.
     void map(const std::string& path, bool is_fast)
@@ -222,28 +236,35 @@ private:
 
     void take_station(const Settings& settings)
     {
-        const std::string air = "the air '" + settings.air + "'",
-                          serial = settings.serial;
+        const std::string air = "the air '" + settings.air + "'";
+        const std::string& serial = settings.serial;
         if (settings.fast == !d_shared->fast)
             throw uhd::value_error(air + " is in use at the other pace");
         for (int index = max_stations - 1; index >= 0; --index)
             if (!is_held(d_file, index, 1))
                 d_index = index;
-            else if (!serial.empty() && serial == stations()[index].serial)
+            else if (!serial.empty() && serial == d_shared->serials[index])
                 throw uhd::runtime_error("the radio with serial " + serial + " is busy");
         if (d_index < 0 || !set_lock(d_file, F_WRLCK, d_index))
             throw uhd::runtime_error("all 8 radios on " + air + " are busy");
-        own().serial[serial.copy(own().serial, sizeof own().serial - 1)] = '\0';
+        std::strcpy(d_shared->serials[d_index],
+                    serial.c_str()); // Settings limits its size
     }
 
-    void leave()
+    /// Stops transmitting now, and discards what is still buffered.
+    void fall_silent()
     {
-        const std::scoped_lock lock(open_files_mutex);
-        open_files.erase(d_file);
-        if (d_shared)
-            munmap(d_shared, sizeof(Shared));
-        close(d_file);
-        remove_deserted();
+        const std::scoped_lock lock(*this);
+        const double now = now_s();
+        for (int channel = 0; channel < max_channels; ++channel) {
+            Transmitter& own = transmitter(channel);
+            for (Burst* burst : own.bursts_after(now)) {
+                burst->start_s = std::min(burst->start_s, now);
+                burst->count = (now - burst->start_s) * burst->rate_hz;
+            }
+            own.sent_until_s = std::min(own.sent_until_s, now);
+            own.sending = receiver(channel).listening = false;
+        }
     }
 
     int d_file = -1, d_index = -1;

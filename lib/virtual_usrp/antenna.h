@@ -11,24 +11,24 @@ namespace gr::unipolar::virtual_usrp {
 
 using Samples = std::vector<dsp::Complex>;
 
-struct Span {
-    int first, count;
-};
-
 /// A stretch of time and frequency, as a receiver samples it.
 struct View {
     double start_s, rate_hz, centre_hz;
     int count;
+    int first = 0; ///< the place of a part in the view that between() cut it from
 
     double time_s(int index) const { return start_s + index / rate_hz; }
-    /// The samples that fall between two instants.
-    Span between(double from_s, double to_s) const
+    View around(double hertz) const { return {start_s, rate_hz, hertz, count}; }
+    /// The number of samples before an instant.
+    int index_at(double at_s) const
     {
-        const auto index = [&](double at_s) {
-            return int(
-                std::clamp<double>(std::ceil((at_s - start_s) * rate_hz), 0, count));
-        };
-        return {index(from_s), index(to_s) - index(from_s)};
+        return std::clamp<double>(std::ceil((at_s - start_s) * rate_hz), 0, count);
+    }
+    /// The part whose samples fall between two instants.
+    View between(double from_s, double to_s) const
+    {
+        const int begin = index_at(from_s);
+        return {time_s(begin), rate_hz, centre_hz, index_at(to_s) - begin, begin};
     }
 };
 
@@ -43,13 +43,13 @@ inline void add_mixed(Samples samples, std::complex<double> gain, double cycles,
         *out++ += level * sample;
 }
 
-/// Adds a tone to a span of the view's samples, unless the tone lies outside their band.
-inline void add_tone(const View& view, Span span, std::complex<double> amplitude,
-                     double offset_hz, Samples& out)
+/// Adds a tone to the view's samples, unless the tone lies outside their band.
+inline void add_tone(const View& view, std::complex<double> amplitude, double offset_hz,
+                     Samples& out)
 {
-    if (std::abs(offset_hz) < view.rate_hz / 2 && span.count > 0)
-        add_mixed(Samples(span.count, 1), amplitude, offset_hz * view.time_s(span.first),
-                  offset_hz / view.rate_hz, &out[span.first]);
+    if (std::abs(offset_hz) < view.rate_hz / 2 && view.count > 0)
+        add_mixed(Samples(view.count, 1), amplitude, offset_hz * view.start_s,
+                  offset_hz / view.rate_hz, &out[view.first]);
 }
 
 /// Sums what every station sends into a View, over every path.
@@ -78,15 +78,22 @@ public:
             loss_db += into_s >= 0 && into_s < fade.length_s ? fade.depth_db : 0;
         }
         d_sources.clear();
-        Station& own = d_radio.air.own();
+        Air& air = d_radio.air;
         d_sharer =
-            chain.shares_antenna && !chain.real ? &own.transmitters[d_channel] : nullptr;
-        for (Station& station : d_radio.air.stations())
-            for (Transmitter& sender : station.transmitters)
-                gather(sender,
-                       &station == &own ? settings.isolation_db.value_or(loss_db)
-                                        : loss_db,
-                       first_s, last_s);
+            chain.shares_antenna && !chain.real ? &air.transmitter(d_channel) : nullptr;
+        for (Transmitter& sender : air.all_transmitters()) {
+            const double lost_db =
+                air.is_own(sender) ? settings.isolation_db.value_or(loss_db) : loss_db;
+            for (const Burst* burst : sender.bursts_after(first_s))
+                if (burst->start_s < last_s && burst->radiates)
+                    for (Tuning tuning : sender.tunings.between(first_s, last_s)) {
+                        const bool is_wired = burst->real && chain.real;
+                        tuning.amplitude *= is_wired ? 1 : from_db(-lost_db);
+                        if (tuning.passes)
+                            d_sources.push_back(
+                                {*burst, tuning, sender, sender.samples.first});
+                    }
+        }
     }
 
     /// The bursts that were gathered, times `gain`.
@@ -94,16 +101,16 @@ public:
     {
         Samples sum(view.count);
         for (const Source& source : d_sources)
-            if (source.sender != d_sharer)
+            if (&source.sender != d_sharer)
                 add(source, view, gain, sum);
         // While its own radio sends from the same connector, a receiver hears no other.
         for (const Source& source : d_sources)
-            if (const Span span =
-                    view.between(source.burst.start_s, source.burst.end_s());
-                source.sender == d_sharer)
+            if (&source.sender == d_sharer) {
+                const View span = view.between(source.start_s, source.end_s());
                 std::fill_n(sum.begin() + span.first, span.count, 0);
+            }
         for (const Source& source : d_sources)
-            if (source.sender == d_sharer)
+            if (&source.sender == d_sharer)
                 add(source, view, gain, sum);
         return sum;
     }
@@ -114,26 +121,22 @@ public:
     {
         std::vector<float> power; // stays empty while the receiver is linear
         for (const Source& source : d_sources) {
-            const Burst& burst = source.burst;
-            const double centre_hz = source.tuning.centre_hz;
-            const double level = gain * source.amplitude *
-                                 std::max(d_radio.filter_gain(receiver.filter_hz,
-                                                              centre_hz - receiver.lo_hz),
-                                          d_radio.settings.blocking);
-            const Span span = source.span(view, 0, 0);
-            if (burst.real || level < linear_level || span.count <= 0 ||
-                std::abs(centre_hz - view.centre_hz) <= view.rate_hz / 2)
+            const double filtered = d_radio.filter_gain(
+                receiver.filter_hz, source.centre_hz - receiver.lo_hz);
+            const double level = gain * std::abs(source.amplitude) *
+                                 std::max(filtered, d_radio.settings.blocking);
+            const View span = source.span(view);
+            if (source.real || level < linear_level || span.count <= 0 ||
+                std::abs(source.centre_hz - view.centre_hz) <= view.rate_hz / 2)
                 continue;
-            const double step = burst.rate_hz / view.rate_hz;
-            const double position =
-                (view.time_s(span.first) - burst.start_s) * burst.rate_hz;
+            const double step = source.rate_hz / view.rate_hz;
+            const double position = source.position(span.start_s);
             const double first = std::floor(position);
             const Samples sent = source.read(first, std::size_t(span.count * step) + 2);
             power.resize(view.count);
             for (int k = 0; k < span.count; ++k)
                 power[span.first + k] +=
-                    level * level *
-                    std::norm(sent[std::size_t(position - first + k * step)]);
+                    level * level * std::norm(sent[position - first + k * step]);
         }
         Samples drive(power.size());
         for (std::size_t k = 0; k < power.size(); ++k)
@@ -149,8 +152,8 @@ public:
     {
         std::map<double, Samples> carriers;
         for (const Source& source : d_sources)
-            if (const double hertz = source.tuning.centre_hz; !source.burst.real)
-                add(source, {view.start_s, view.rate_hz, hertz, view.count}, 1,
+            if (const double hertz = source.centre_hz; !source.real)
+                add(source, view.around(hertz), 1,
                     carriers.try_emplace(hertz, view.count).first->second);
         std::vector<float> power(carriers.empty() ? 0 : view.count);
         for (auto& [hertz, samples] : carriers) {
@@ -170,71 +173,47 @@ private:
     /// How much weaker the air is on a connector that has no antenna.
     static constexpr double open_connector_loss_db = 40;
 
-    /// The part of a burst that left under one tuning.
-    struct Source {
-        Burst burst;
-        Tuning tuning;
-        double until_s;
-        double amplitude; ///< of full scale as it arrives, in sqrt(mW)
-        const Transmitter* sender;
+    /// The part of a burst that left under one tuning. Its amplitude is as it arrives.
+    struct Source : Burst, Tuning {
+        Transmitter& sender;
         std::int64_t oldest; ///< the first sample that the sender still holds
 
-        /// Where it lies in a view, after a delay, if a filter rings at both its ends.
-        Span span(const View& view, double delay_s, double ring_s) const
+        double position(double time_s) const { return (time_s - start_s) * rate_hz; }
+        /// The part's place in a view, after a delay, if a filter rings at both its ends.
+        View span(const View& view, double delay_s = 0, double ring_s = 0) const
         {
-            return view.between(std::max(burst.start_s - ring_s, tuning.from_s) + delay_s,
-                                std::min(burst.end_s() + ring_s, until_s) + delay_s);
+            return view.between(std::max(start_s - ring_s, from_s) + delay_s,
+                                std::min(end_s() + ring_s, until_s) + delay_s);
         }
 
         /// A stretch of the burst, as it leaves the sender's amplifier.
-        Samples read(std::int64_t first, std::size_t count) const
+        Samples read(std::int64_t begin, std::size_t size) const
         {
-            const int margin = burst.cic_ratio ? droop_reach : 0;
-            first -= margin;
-            Samples sent(count + 2 * margin);
-            const auto last = std::min<std::int64_t>(first + sent.size(), burst.count);
-            for (auto k = std::max({first, std::int64_t{0}, oldest - burst.first});
-                 k < last; ++k)
-                sent[k - first] = level_of(
-                    sender->samples[(burst.first + k) % Transmitter::sample_slots]);
-            if (tuning.one_db_level * linear_level < 1)
-                dsp::compress(sent.data(), sent.size(), tuning.one_db_level);
-            if (burst.cic_ratio)
-                droop(sent, burst.cic_ratio);
+            const int margin = cic_ratio ? droop_reach : 0;
+            begin += first - margin;
+            Samples sent(size + 2 * margin);
+            const auto end = std::min<std::int64_t>(begin + sent.size(), first + count);
+            for (auto k = std::max({begin, first, oldest}); k < end; ++k)
+                sent[k - begin] = level_of(sender.samples[k]);
+            if (one_db_level * linear_level < 1)
+                dsp::compress(sent.data(), sent.size(), one_db_level);
+            if (cic_ratio)
+                droop(sent, cic_ratio);
             return sent;
         }
     };
 
-    void gather(Transmitter& sender, double loss_db, double first_s, double last_s)
-    {
-        const std::int64_t oldest = sender.sample_count - Transmitter::sample_slots;
-        sender.for_each_burst_after(first_s, [&](const Burst& burst) {
-            const bool is_wired = burst.real && d_radio.chain({false, d_channel}).real;
-            const double gain = is_wired ? 1 : from_db(-loss_db);
-            if (burst.start_s < last_s && burst.radiates)
-                sender.tunings.for_each(
-                    first_s, last_s, [&](const Tuning& tuning, double until_s) {
-                        if (tuning.passes)
-                            d_sources.push_back({burst, tuning, until_s,
-                                                 gain * tuning.amplitude, &sender,
-                                                 oldest});
-                    });
-        });
-    }
-
     void add(const Source& source, const View& view, double gain, Samples& out)
     {
-        const Burst& burst = source.burst;
         for (Path path : d_radio.settings.paths) {
-            if (burst.real && path.gain != 1.0) // the wire between LF boards has no echo
+            if (source.real && path.gain != 1.0) // the wire between LF boards has no echo
                 continue;
-            path.gain *=
-                std::polar(gain * source.amplitude, 2 * M_PI * burst.phase_cycles);
+            path.gain *= gain * source.amplitude;
             add_band(source, false, path, view, out);
-            add_tone(view, source.span(view, path.delay_s, 0),
-                     path.gain * std::complex(0.0, burst.lo_leakage),
-                     source.tuning.lo_hz - view.centre_hz, out);
-            path.gain *= burst.iq_image;
+            add_tone(source.span(view, path.delay_s),
+                     path.gain * std::complex(0.0, source.lo_leakage),
+                     source.lo_hz - view.centre_hz, out);
+            path.gain *= source.iq_image;
             if (std::abs(path.gain) > 1e-9)
                 add_band(source, true, path, view, out);
         }
@@ -244,36 +223,31 @@ private:
     void add_band(const Source& source, bool image, const Path& path, const View& view,
                   Samples& out)
     {
-        const double rate_hz = source.burst.rate_hz, centre_hz = source.tuning.centre_hz;
+        const double rate_hz = source.rate_hz, centre_hz = source.centre_hz;
         const double offset_hz =
-            (image ? 2 * source.tuning.lo_hz - centre_hz : centre_hz) - view.centre_hz;
+            (image ? 2 * source.lo_hz - centre_hz : centre_hz) - view.centre_hz;
         const double low_hz = std::max(-rate_hz / 2, -view.rate_hz / 2 - offset_hz);
         const double high_hz = std::min(rate_hz / 2, view.rate_hz / 2 - offset_hz);
-        const double share = (high_hz - low_hz) / rate_hz,
-                     middle_hz = (low_hz + high_hz) / 2;
-        if (share * widths < 1)
+        const double steps = widths * (high_hz - low_hz) / rate_hz;
+        if (steps < 1)
             return;
-        const int width = std::lround(share * widths);
-        const dsp::Interpolator& lowpass =
-            d_filters
-                .try_emplace(width, 0.5 * width / widths,
-                             full_band_reach * widths / width)
-                .first->second;
-        const Span span = source.span(view, path.delay_s, lowpass.reach() / rate_hz);
+        const int width = std::lround(steps), reach = full_band_reach * widths / width;
+        const View span = source.span(view, path.delay_s, reach / rate_hz);
         if (span.count <= 0)
             return;
 
-        const double first_s = view.time_s(span.first), step = rate_hz / view.rate_hz;
-        const double position = (first_s - source.burst.start_s - path.delay_s) * rate_hz;
-        const auto first = std::int64_t(std::floor(position)) - lowpass.reach();
-        Samples sent =
-            source.read(first, std::size_t(span.count * step) + 2 * lowpass.reach() + 4);
+        const double first_s = span.start_s, step = rate_hz / view.rate_hz;
+        const double position = source.position(first_s - path.delay_s);
+        const auto first = std::int64_t(std::floor(position)) - reach;
+        Samples sent = source.read(first, std::size_t(span.count * step) + 2 * reach + 4);
         for (std::size_t k = 0; image && k < sent.size(); ++k)
             sent[k] = std::conj(sent[k]);
+        const double middle_hz = (low_hz + high_hz) / 2;
         dsp::mix(sent.data(), sent.size(), 0, -middle_hz / rate_hz);
         Samples resampled(span.count);
-        lowpass.resample(sent.data(), position - first, step, span.count,
-                         resampled.data());
+        d_filters.try_emplace(width, 0.5 * width / widths, reach)
+            .first->second.resample(sent.data(), position - first, step, span.count,
+                                    resampled.data());
         add_mixed(std::move(resampled), path.gain,
                   offset_hz * first_s + middle_hz * (position - first) / rate_hz,
                   (offset_hz + middle_hz) / view.rate_hz, &out[span.first]);

@@ -3,12 +3,11 @@
 
 #include "base/checks.h"
 
-#include <boost/algorithm/string/split.hpp>
+#include <boost/algorithm/string.hpp>
 #include <uhd/types/device_addr.hpp>
 
-#include <charconv>
-#include <cmath>
 #include <optional>
+#include <regex>
 #include <set>
 
 namespace gr::unipolar::virtual_usrp {
@@ -20,15 +19,10 @@ constexpr double off_db = -400;
 inline double parse_number(const char* name, const std::string& text, double low,
                            double high)
 {
-    // std::from_chars takes no leading blanks, and no plus sign.
-    const char *first = text.c_str(), *last = first + text.size();
-    first = std::find_if(first, last, [](unsigned char c) { return !std::isspace(c); });
-    if (first[0] == '+' && first[1] != '-')
-        ++first;
+    std::istringstream stream(text);
     double value = 0;
-    const auto [end, error] = std::from_chars(first, last, value);
-    dsp::require(error == std::errc() && end == last && std::isfinite(value), name,
-                 " must be a number, not '", text, "'");
+    dsp::require(stream >> value && stream.eof(), name, " must be a number, not '", text,
+                 "'");
     return dsp::in_range(name, value, low, high);
 }
 
@@ -42,8 +36,7 @@ public:
     explicit Arguments(const uhd::device_addr_t& given, const std::string& defaults = "")
         : d_args(defaults)
     {
-        for (const std::string& key : given.keys())
-            d_args[key] = given[key];
+        d_args.update(given, /*fail_on_conflict=*/false);
     }
 
     std::optional<double> maybe(const char* key, double low, double high) const
@@ -57,28 +50,20 @@ public:
         return maybe(key, low, high).value_or(fallback);
     }
 
-    /// Like maybe(), but "off" also gives nothing.
-    std::optional<double> unless_off(const char* key, double low, double high) const
+    /// A level in dB, or "off".
+    double level_db(const char* key, double fallback, double low = off_db,
+                    double high = 0) const
     {
-        return text(key) == "off" ? std::nullopt : maybe(key, low, high);
-    }
-
-    /// A level of at most 0 dB, or "off".
-    double level_db(const char* key, double fallback) const
-    {
-        return text(key) == "off" ? off_db : value(key, fallback, off_db, 0);
+        return text(key) == "off" ? off_db : value(key, fallback, low, high);
     }
 
     /// Text that is safe in a file name.
     std::string name(const char* key, const char* fallback) const
     {
         const std::string given = text(key).value_or(fallback);
-        const auto is_safe = [](unsigned char c) {
-            return std::isalnum(c) || c == '_' || c == '-' || c == '.';
-        };
-        dsp::require(
-            given.size() < 64 && std::all_of(given.begin(), given.end(), is_safe), key,
-            " must be up to 63 letters, digits, '_', '-' or '.', not '", given, "'");
+        dsp::require(std::regex_match(given, std::regex("[-._[:alnum:]]{0,63}")), key,
+                     " must be up to 63 letters, digits, '_', '-' or '.', not '", given,
+                     "'");
         return given;
     }
 
@@ -93,16 +78,17 @@ public:
 
     /// Entries joined by '/', each with the ':'-separated fields of `form`, or "off".
     std::vector<Fields> list(const char* key, const char* fallback,
-                             const char* form) const
+                             const std::string& form) const
     {
+        Fields texts;
+        if (const std::string given = text(key).value_or(fallback); given != "off")
+            boost::split(texts, given, boost::is_any_of("/"));
+        const std::size_t fields = 1 + std::count(form.begin(), form.end(), ':');
         std::vector<Fields> entries;
-        const std::string given = text(key).value_or(fallback);
-        if (given == "off")
-            return entries;
-        for (const std::string& entry : split(given, '/')) {
-            entries.push_back(split(entry, ':'));
-            dsp::require(entries.back().size() == split(form, ':').size(), key,
-                         " must be ", form, ", not '", entry, "'");
+        for (const std::string& entry : texts) {
+            boost::split(entries.emplace_back(), entry, boost::is_any_of(":"));
+            dsp::require(entries.back().size() == fields, key, " must be ", form,
+                         ", not '", entry, "'");
         }
         return entries;
     }
@@ -114,12 +100,6 @@ private:
     {
         d_read.insert(key);
         return d_args.has_key(key) ? std::optional(d_args[key]) : std::nullopt;
-    }
-
-    static Fields split(const std::string& text, char separator)
-    {
-        Fields fields;
-        return boost::split(fields, text, [=](char c) { return c == separator; });
     }
 
     uhd::device_addr_t d_args;

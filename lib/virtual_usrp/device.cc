@@ -49,7 +49,7 @@ private:
                                    args.cpu_format);
         if (args.channels.empty())
             args.channels = {0};
-        const std::size_t count = d_radio->settings.model.channels;
+        const std::size_t count = d_radio->model.channels;
         for (const std::size_t channel : args.channels)
             if (channel >= count || args.channels.size() > count)
                 throw uhd::index_error("the virtual USRP's last channel is " +

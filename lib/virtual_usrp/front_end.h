@@ -25,24 +25,17 @@ public:
     {
     }
 
-    /// The tuning at an instant, and the time until which it holds.
-    std::pair<Tuning, double> tuning_at(double time_s) const
+    Tuning tuning_at(double time_s) const
     {
-        std::pair<Tuning, double> found;
-        d_radio.air.own().receivers[d_channel].tunings.for_each(
-            time_s, time_s,
-            [&](const Tuning& tuning, double until_s) { found = {tuning, until_s}; });
-        return found;
+        return d_radio.air.receiver(d_channel).tunings.between(time_s, time_s).front();
     }
 
     /// Samples `count` instants from `start_s` on. The air's lock is let go meanwhile.
     Samples sample(double start_s, int count)
     {
         const Chain chain = d_radio.chain({false, d_channel});
-        const Tuning tuning = tuning_at(start_s).first;
+        const Tuning tuning = tuning_at(start_s);
         const View view{start_s, d_radio.true_rate_hz(chain), tuning.centre_hz, count};
-        const bool removes_dc = d_radio.removes_dc;
-        const auto dc_before = d_radio.dc_estimates[d_channel];
         const int cic_ratio = d_radio.cic_ratio(chain),
                   margin = cic_ratio ? droop_reach : 0;
         const View wider{view.time_s(-margin), view.rate_hz, view.centre_hz,
@@ -58,14 +51,12 @@ public:
                                        : noise_level(tuning.gain_db, view));
         if (!chain.real)
             for (const Spur& spur : d_settings.spurs)
-                add_tone(view, {0, count}, spur.amplitude, spur.offset_hz, samples);
-        const auto dc_after = add_dc(view, tuning.lo_hz, removes_dc, dc_before, samples);
-        for (int k = 0; chain.real && k < count; ++k)
-            samples[k].imag(0);
+                add_tone(view, spur.amplitude, spur.offset_hz, samples);
 
         d_radio.air.lock();
-        if (d_radio.dc_estimates[d_channel] == dc_before)
-            d_radio.dc_estimates[d_channel] = dc_after;
+        add_dc(view, tuning.lo_hz, samples);
+        for (int k = 0; chain.real && k < count; ++k)
+            samples[k].imag(0);
         return samples;
     }
 
@@ -84,24 +75,23 @@ private:
     /// noise as that gain falls. At the knee they add as much as the first stage.
     double noise_level(double gain_db, const View& view) const
     {
-        const double later_stages =
-            std::pow(10, (d_settings.noise_knee_db.value_or(off_db) - gain_db) / 10);
+        const double later_stages = from_db(d_settings.noise_knee_db - gain_db);
         return from_db(d_settings.noise_dbm_hz + gain_db -
-                       d_settings.model.rx.full_scale_dbm) *
-               std::sqrt((1 + later_stages) * view.rate_hz);
+                       d_radio.model.rx.full_scale_dbm) *
+               std::hypot(1, later_stages) * std::sqrt(view.rate_hz);
     }
 
     /// The offset and its removal both sit on the LO, which the DSP may have moved out of
-    /// the band. Returns the new `estimate` of the offset.
-    std::complex<double> add_dc(const View& view, double lo_hz, bool removes,
-                                std::complex<double> estimate, Samples& samples) const
+    /// the band.
+    void add_dc(const View& view, double lo_hz, Samples& samples) const
     {
         const double offset_hz = lo_hz - view.centre_hz, step = offset_hz / view.rate_hz;
         if (std::abs(step) >= 0.5)
-            return estimate;
+            return;
         const auto offset = std::polar(d_settings.dc_offset, 0.6);
-        const double speed =
-            removes ? -std::expm1(-2 * M_PI * d_settings.dc_corner_hz / view.rate_hz) : 0;
+        const double corner = d_radio.removes_dc * d_settings.dc_corner_hz / view.rate_hz;
+        const double speed = -std::expm1(-2 * M_PI * corner);
+        std::complex<double>& estimate = d_radio.dc_estimates[d_channel];
         dsp::mix(samples.data(), view.count, -offset_hz * view.start_s, -step);
         for (dsp::Complex& sample : samples) {
             const auto corrected = std::complex<double>(sample) + offset - estimate;
@@ -109,7 +99,6 @@ private:
             sample = dsp::Complex(corrected);
         }
         dsp::mix(samples.data(), view.count, offset_hz * view.start_s, step);
-        return estimate;
     }
 
     /// Time is cut into slots of one burst's length, and each slot is busy at random.
@@ -156,8 +145,7 @@ private:
         const double band_gain =
             gain * d_radio.filter_gain(tuning.filter_hz, tuning.centre_hz - tuning.lo_hz);
         Samples samples = d_antenna.heard(view, band_gain);
-        const View mirror{view.start_s, view.rate_hz, 2 * tuning.lo_hz - view.centre_hz,
-                          view.count};
+        const View mirror = view.around(2 * tuning.lo_hz - view.centre_hz);
         const Samples image = d_antenna.heard(mirror, band_gain * d_settings.iq_image);
         for (int k = 0; k < view.count; ++k)
             samples[k] += std::conj(image[k]);

@@ -5,6 +5,8 @@
 
 #include <uhd/types/ranges.hpp>
 
+#include <cmath>
+
 namespace gr::unipolar::virtual_usrp {
 
 constexpr int max_channels = 2;
@@ -61,10 +63,13 @@ struct Model {
     double shared_transient_s = key == "x310" ? 500e-6 : 0;
     /// With the LO at or under 500 MHz, the receive gain stops here.
     double low_band_top_gain_db = key == "x410" ? 38 : INFINITY;
+
+    const Side& side(bool sends) const { return sends ? tx : rx; }
 };
 
-inline std::vector<Model> all_models(const Arguments& read)
+inline Model choose_model(const uhd::device_addr_t& args)
 {
+    const Arguments read(args);
     // A B2xx buffers in UHD's USB frames, and in a FIFO in the FPGA. An N210 buffers in
     // the host's socket, and in 1 MiB of its own memory. A sample takes 4 bytes.
     const Side b2xx_rx{76, 1, -15, 1,
@@ -81,7 +86,7 @@ inline std::vector<Model> all_models(const Arguments& read)
     const std::string sbx_or_ubx =
         usrp + "bits=14,noise_dbm_hz=-171,noise_knee_db=20,compression_dbm=19,";
     // clang-format off
-    return {
+    const Model models[] = {
         {"", "Virtual USRP", "Virtual RF", {50e6, 6e9, 2.4}, 56e6, 2,
          {76, 1, -15}, {89.75, 0.25, -70}, {}, ""},
         {"b200", "Virtual B200", "Virtual RF", {50e6, 6e9, 2.4}, 56e6, 2,
@@ -113,12 +118,8 @@ inline std::vector<Model> all_models(const Arguments& read)
          "compression_dbm=12,linewidth=10,dc_offset_db=-35,dc_corner=0,spurs=-60:600e3,"
          "overflow_gap=131072"}};
     // clang-format on
-}
-
-inline Model choose_model(const uhd::device_addr_t& args)
-{
     std::string keys;
-    for (const Model& model : all_models(Arguments(args))) {
+    for (const Model& model : models) {
         if (model.key == args.get("model", ""))
             return model;
         keys += model.key.empty() ? "" : model.key + ", ";

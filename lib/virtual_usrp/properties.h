@@ -12,7 +12,8 @@
 
 namespace gr::unipolar::virtual_usrp {
 
-inline const uhd::fs_path board = "/mboards/0";
+using Node = uhd::fs_path;
+inline const Node board = "/mboards/0";
 
 /// Describes the radio as multi_usrp expects, and joins each property to the Radio. Slot
 /// A is the RF front end. Slot B is an LFRX and an LFTX, as on an N210.
@@ -39,7 +40,7 @@ class Properties
     }
 
 public:
-    explicit Properties(Radio& radio) : d_radio(radio), d_model(radio.settings.model)
+    explicit Properties(Radio& radio) : d_radio(radio), d_model(radio.model)
     {
         motherboard();
         for (const bool sends : {false, true}) {
@@ -64,49 +65,43 @@ private:
     static constexpr double ad9361_narrowest_filter_hz = 200e3;
 
     template <typename Value>
-    void constant(const uhd::fs_path& path, const Value& value)
+    uhd::property<Value>& create(const Node& path, const Value& value)
     {
-        tree->create<Value>(path).set(value);
+        return tree->create<Value>(path).set(value);
     }
 
     /// A property whose later values go to a command().
     template <typename Value, typename Action>
-    uhd::property<Value>& setting(const uhd::fs_path& path, const Value& first,
-                                  Action action)
+    uhd::property<Value>& setting(const Node& path, const Value& first, Action action)
     {
-        return tree->create<Value>(path).set(first).add_coerced_subscriber(
-            command(action));
+        return create(path, first).add_coerced_subscriber(command(action));
     }
 
     /// `other_names` maps each name that is accepted, but not listed, to an option.
-    uhd::property<std::string>&
-    choice(const uhd::fs_path& path, const Names& options,
-           const std::map<std::string, std::string>& other_names = {})
+    uhd::property<std::string>& choice(const Node& path, const Names& options,
+                                       const uhd::device_addr_t& other_names = {})
     {
-        constant(path / "options", options);
+        create(path / "options", options);
         const auto chosen = [=](const std::string& given) {
-            const std::string value =
-                other_names.count(given) ? other_names.at(given) : given;
+            const std::string value = other_names.get(given, given);
             if (!std::count(options.begin(), options.end(), value))
                 throw uhd::value_error("invalid " + path.leaf() + " '" + value + "'");
             return value;
         };
-        return tree->create<std::string>(path / "value")
-            .set_coercer(chosen)
-            .set(options[0]);
+        return create(path / "value", options[0]).set_coercer(chosen);
     }
 
-    /// Like UHD, clips what is out of range in silence.
-    uhd::property<double>& ranged(const uhd::fs_path& path, const Range& range)
+    /// The value starts at the top. Like UHD, this clips what is out of range in silence.
+    uhd::property<double>& ranged(const Node& path, const Range& range)
     {
-        constant(path / "range", range);
-        return tree->create<double>(path / "value").set_coercer([=](double value) {
+        create(path / "range", range);
+        return create(path / "value", range.stop()).set_coercer([=](double value) {
             return range.clip(value, true);
         });
     }
 
     /// It shows a lock from the wall time `locked_s` on.
-    void lock_sensor(const uhd::fs_path& path, const char* name, const double& locked_s,
+    void lock_sensor(const Node& path, const char* name, const double& locked_s,
                      bool asks_fpga)
     {
         tree->create<uhd::sensor_value_t>(path).set_publisher(command([=, &locked_s] {
@@ -121,9 +116,9 @@ private:
         uhd::usrp::mboard_eeprom_t eeprom;
         eeprom["name"] = "virtual";
         eeprom["serial"] = d_radio.serial;
-        constant("/name", d_model.name);
-        constant(board / "name", d_model.name);
-        constant(board / "eeprom", eeprom);
+        create("/name", d_model.name);
+        create(board / "name", d_model.name);
+        create(board / "eeprom", eeprom);
         auto& clock = tree->create<double>(board / "tick_rate");
         clock.set_publisher(locked([this] { return d_radio.clock_hz; }));
         if (d_model.is_b2xx) {
@@ -165,12 +160,11 @@ private:
 
     void dsp(Way way)
     {
-        const uhd::fs_path path = board / (way.name() + "_dsps") / way.channel;
+        const Node path = board / (way.name() + "_dsps") / way.channel;
         tree->create<Range>(path / "rate/range").set_publisher(locked([=] {
-            return d_radio.rates(way.sends);
+            return d_radio.rates(way);
         }));
-        tree->create<double>(path / "rate/value")
-            .set(d_radio.chain(way).rate_hz)
+        create(path / "rate/value", d_radio.chain(way).rate_hz)
             .set_coercer(
                 command([=](double rate) { return d_radio.set_rate(way, rate); }));
         tree->create<Range>(path / "freq/range").set_publisher(locked([this] {
@@ -197,13 +191,13 @@ private:
     {
         uhd::usrp::dboard_eeprom_t eeprom;
         eeprom.serial = d_radio.settings.air; // radios on two airs may have one serial
-        constant(board / "dboards" / name / (way.name() + "_eeprom"), eeprom);
-        const uhd::fs_path codec = board / (way.name() + "_codecs") / name;
-        constant<std::string>(codec / "name", "Virtual converter");
-        constant(codec / "gains", 0);
+        create(board / "dboards" / name / (way.name() + "_eeprom"), eeprom);
+        const Node codec = board / (way.name() + "_codecs") / name;
+        create<std::string>(codec / "name", "Virtual converter");
+        create(codec / "gains", 0);
         if (way.sends)
             return;
-        const uhd::fs_path dc = board / "rx_frontends" / name / "dc_offset";
+        const Node dc = board / "rx_frontends" / name / "dc_offset";
         // Switching off keeps the estimate, as in the FPGA.
         setting(dc / "enable", true, [this](bool on) {
             if (d_model.has_dc_switch)
@@ -235,31 +229,30 @@ private:
         });
     }
 
-    uhd::fs_path front_end(Way way, const char* slot, const std::string& name,
-                           const std::string& connection)
+    Node front_end(Way way, const char* slot, const std::string& name,
+                   const std::string& connection)
     {
-        const uhd::fs_path path = board / "dboards" / slot / (way.name() + "_frontends") /
-                                  (way.channel ? "B" : d_model.front_end);
-        constant(path / "name", name);
-        constant(path / "connection", connection);
-        constant(path / "use_lo_offset", false);
+        const Node path = board / "dboards" / slot / (way.name() + "_frontends") /
+                          (way.channel ? "B" : d_model.front_end);
+        create(path / "name", name);
+        create(path / "connection", connection);
+        create(path / "use_lo_offset", false);
         return path;
     }
 
     void rf_board(Way way)
     {
-        const uhd::fs_path path = front_end(way, "A", d_model.board_name, "IQ");
+        const Node path = front_end(way, "A", d_model.board_name, "IQ");
         const std::string shared = d_model.shared_connector,
                           rx_only = d_model.rx_connector;
         choice(path / "antenna", way.sends ? Names{shared} : Names{rx_only, shared},
-               {{"TX/RX", shared}, {"RX2", rx_only}})
+               "TX/RX=" + shared + ",RX2=" + rx_only)
             .add_coerced_subscriber(command([=](const std::string& name) {
                 d_radio.write(way, &Chain::shares_antenna, name == shared);
             }));
         const double widest_hz = d_model.bandwidth_hz;
         ranged(path / "bandwidth",
                {d_model.has_ad9361 ? ad9361_narrowest_filter_hz : widest_hz, widest_hz})
-            .set(widest_hz)
             .add_coerced_subscriber(command([=](double hertz) {
                 d_radio.write({way.sends, Way::both}, &Chain::filter_hz, hertz);
             }));
@@ -271,12 +264,11 @@ private:
         lock_sensor(path / "sensors/lo_locked", "LO", d_radio.lo_locked_s[way.sends],
                     d_model.times_front_end);
 
-        const Side& side = d_radio.side(way.sends);
+        const Side& side = d_model.side(way.sends);
         const Range gains(0.0, side.top_gain_db, side.gain_step_db);
-        constant(path / "gains/PGA/range", gains);
+        create(path / "gains/PGA/range", gains);
         setting(path / "gains/PGA/value", 0.0, [=](double gain) {
-            d_radio.write(way, &Chain::gain_db, gain,
-                          d_model.times_front_end ? d_radio.queue_write() : 0);
+            d_radio.write(way, &Chain::gain_db, gain, d_radio.queue_front_end_write());
         }).set_coercer(locked([=](double gain) {
             const bool is_low_band = !way.sends && d_radio.chain(way).lo_hz <= 500e6;
             return gains.clip(
@@ -287,13 +279,12 @@ private:
     void lf_board(Way way)
     {
         slot(way, "B");
-        const uhd::fs_path path =
-            front_end(way, "B", way.sends ? "LFTX (A)" : "LFRX (A)", "I");
-        ranged(path / "bandwidth", {32e6, 32e6}).set(32e6);
+        const Node path = front_end(way, "B", way.sends ? "LFTX (A)" : "LFRX (A)", "I");
+        ranged(path / "bandwidth", {32e6, 32e6});
         choice(path / "antenna", {""});
-        constant(path / "gains", 0);
-        constant(path / "sensors", 0);
-        ranged(path / "freq", {0.0, 0.0}).set(0);
+        create(path / "gains", 0);
+        create(path / "sensors", 0);
+        ranged(path / "freq", {0.0, 0.0});
     }
 
     Radio& d_radio;

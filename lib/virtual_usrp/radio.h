@@ -8,7 +8,6 @@
 
 #include <array>
 #include <functional>
-#include <map>
 #include <numeric>
 
 namespace gr::unipolar::virtual_usrp {
@@ -70,16 +69,9 @@ inline std::uint64_t mixed(std::uint64_t x)
 struct Radio {
     explicit Radio(const Settings& given) : settings(given), claim(given), air(given)
     {
-        fall_silent(); // the station may have been a killed process's
         const std::scoped_lock lock(air);
-        opened_s = air.now_s();
-        vanish_s = opened_s + given.vanish_after_s.value_or(forever_s);
-        time_origin = -opened_s * clock_scale;
-        apply(0,
-              [this](Chain& chain) { chain.rate_hz = nearest_rate(chain.sends, 1e6); });
+        apply(0, [this](Chain& chain) { chain.rate_hz = nearest_rate(chain, 1e6); });
     }
-
-    ~Radio() { fall_silent(); }
 
     /// The latest settings, including those that are waiting for their time.
     const Chain& chain(Way way) const
@@ -100,31 +92,26 @@ struct Radio {
 
     void retune(bool sends, double lo_hz)
     {
-        const Model& model = settings.model;
         if (model.has_ad9361 && std::abs(lo_hz - chain({sends, 0}).lo_hz) < 1)
             return;
-        const double air_s =
-            std::max(air.now_s(), model.times_front_end ? queue_write() : 0);
+        const double air_s = std::max(air.now_s(), queue_front_end_write());
         lo_locked_s[sends] = wall_s() + settings.lock_time_s;
         write({sends, Way::both}, &Chain::lo_hz, lo_hz, air_s);
         apply(air_s, [this, sends, air_s](Chain& chain) {
-            if (chain.sends == sends || settings.model.has_ad9361)
+            if (chain.sends == sends || model.has_ad9361)
                 chain.settled_s = air_s + settings.lock_time_s;
         });
     }
 
     /// The FPGA carries out writes in order, and a timed write holds up all behind it.
     /// Returns the air time at which a new write acts.
-    double queue_write()
-    {
-        return d_queue_free_s = std::max(d_queue_free_s, command_s());
-    }
+    double queue_write() { return d_queued_s = std::max(d_queued_s, command_s()); }
+    double queue_front_end_write() { return model.times_front_end ? queue_write() : 0; }
     /// Waits as a read from the FPGA does.
     void await_queue()
     {
         // Before RFNoC, a read carries the command time too.
-        const double air_s =
-            std::max(d_queue_free_s, settings.model.is_rfnoc ? 0 : command_s());
+        const double air_s = std::max(d_queued_s, model.is_rfnoc ? 0 : command_s());
         const double end_s = std::min(air_s, air.now_s() + timed_command_timeout_s);
         while (air.now_s() < end_s)
             air.nap(end_s - air.now_s());
@@ -133,17 +120,13 @@ struct Radio {
                 "the virtual USRP did not answer: a timed command is waiting");
     }
 
-    const Side& side(bool sends) const
-    {
-        return sends ? settings.model.tx : settings.model.rx;
-    }
     /// The sample rates that the present master clock gives.
-    uhd::meta_range_t rates(bool sends) const
+    uhd::meta_range_t rates(Way way) const
     {
         uhd::meta_range_t rates;
-        for (int division = settings.model.max_division;
-             division >= side(sends).min_division; --division)
-            if (division <= settings.model.max_cic_ratio * std::gcd(division, 4))
+        for (int division = model.max_division;
+             division >= model.side(way.sends).min_division; --division)
+            if (division <= model.max_cic_ratio * std::gcd(division, 4))
                 rates.push_back(uhd::range_t(clock_hz / division));
         return rates;
     }
@@ -153,7 +136,7 @@ struct Radio {
     {
         choose_clock(widest_stream(), &chain(way), wanted_hz);
         write(way, &Chain::rate_is_set, true);
-        write(way, &Chain::rate_hz, nearest_rate(way.sends, wanted_hz));
+        write(way, &Chain::rate_hz, nearest_rate(way, wanted_hz));
         return chain(way).rate_hz;
     }
 
@@ -167,7 +150,7 @@ struct Radio {
         clock_hz = hertz;
         apply(0, [this, now_s = air.now_s()](Chain& chain) {
             if (chain.rate_is_set)
-                chain.rate_hz = nearest_rate(chain.sends, chain.rate_hz);
+                chain.rate_hz = nearest_rate(chain, chain.rate_hz);
             chain.shift_hz = wrapped(chain.shift_hz);
             chain.filter_hz = INFINITY;
             chain.settled_s = now_s + settings.lock_time_s;
@@ -202,7 +185,7 @@ struct Radio {
     /// The DSP cannot tell a shift from one that differs by the master clock.
     double wrapped(double shift_hz) const
     {
-        return settings.model.has_fpga ? std::remainder(shift_hz, clock_hz) : 0;
+        return model.has_fpga ? std::remainder(shift_hz, clock_hz) : 0;
     }
 
     /// The gain of an analogue filter of this width, at an offset from the LO.
@@ -210,8 +193,8 @@ struct Radio {
     {
         // An AD9361 has a third-order Butterworth filter, 1.4 times as wide as asked.
         const double share = std::abs(offset_hz) / (filter_hz / 2);
-        return settings.model.has_ad9361 ? 1 / std::sqrt(1 + std::pow(share / 1.4, 6))
-                                         : share <= 1;
+        return model.has_ad9361 ? 1 / std::sqrt(1 + std::pow(share / 1.4, 6))
+                                : share <= 1;
     }
 
     /// Once the radio has vanished, this fails as a command does.
@@ -228,7 +211,7 @@ struct Radio {
     /// A stream on USB throws once the radio has vanished. A network just stays silent.
     void require_transport()
     {
-        if (settings.model.is_b2xx && air.now_s() >= vanish_s)
+        if (model.is_b2xx && air.now_s() >= vanish_s)
             throw uhd::io_error(
                 "the virtual USRP is unplugged: LIBUSB_TRANSFER_NO_DEVICE");
     }
@@ -264,6 +247,7 @@ struct Radio {
     }
 
     const Settings settings;
+    const Model& model = settings.model;
     Claim claim;
     Air air;
     const std::string serial =
@@ -271,14 +255,16 @@ struct Radio {
     const std::uint64_t identity =
         std::accumulate(serial.begin(), serial.end(), mixed(settings.seed),
                         [](auto sum, char letter) { return mixed(sum + letter); });
-    const double error_ppm =
-        settings.model.reference_ppm * (2 * uniform(reference_error) - 1);
+    const double error_ppm = model.reference_ppm * (2 * uniform(reference_error) - 1);
     const double lo_scale = 1 + 1e-6 * settings.lo_ppm.value_or(error_ppm);
     const double clock_scale = 1 + 1e-6 * settings.clock_ppm.value_or(error_ppm);
     const double sampling_phase =
         settings.sampling_phase.value_or(uniform(sampling_instant));
-    double opened_s, vanish_s; ///< in air time
-    uhd::time_spec_t time_origin;
+    const std::complex<double> carrier =
+        std::polar(1.0, 2 * M_PI * uniform(carrier_phase));
+    /// Both are in air time.
+    const double opened_s = air.now_s(), vanish_s = opened_s + settings.vanish_after_s;
+    uhd::time_spec_t time_origin = -opened_s * clock_scale;
     double clock_hz = settings.master_clock_hz;
     bool clock_follows_rates = settings.clock_follows_rates;
     uhd::time_spec_t command_time; ///< 0 for none
@@ -298,23 +284,6 @@ private:
     double command_s() const
     {
         return command_time == 0.0 ? 0 : air_time_s(command_time);
-    }
-
-    /// Stops transmitting now, and discards what is still buffered.
-    void fall_silent()
-    {
-        const std::scoped_lock lock(air);
-        const double now = air.now_s();
-        for (Transmitter& transmitter : air.own().transmitters) {
-            transmitter.for_each_burst_after(now, [now](Burst& burst) {
-                burst.start_s = std::min(burst.start_s, now);
-                burst.count = (now - burst.start_s) * burst.rate_hz;
-            });
-            transmitter.sent_until_s = std::min(transmitter.sent_until_s, now);
-            transmitter.sending = false;
-        }
-        for (Receiver& receiver : air.own().receivers)
-            receiver.listening = false;
     }
 
     void apply(double air_s, const Change& change)
@@ -341,32 +310,33 @@ private:
         return std::max(rx ? rx->get_num_channels() : 1, tx ? tx->get_num_channels() : 1);
     }
 
-    double nearest_rate(bool sends, double wanted_hz) const
+    double nearest_rate(Way way, double wanted_hz) const
     {
-        if (settings.model.is_rfnoc)
+        if (model.is_rfnoc)
             wanted_hz = clock_hz / std::max(1.0, std::ceil(clock_hz / wanted_hz - 0.5));
-        return rates(sends).clip(wanted_hz, true);
+        return rates(way).clip(wanted_hz, true);
     }
 
     /// Writes into the chain's timeline what it really does from an instant on.
     void plan(const Chain& chain, double from_s)
     {
-        Tuning tuning{};
-        tuning.lo_hz = chain.real ? 0 : chain.lo_hz * lo_scale;
-        tuning.centre_hz = tuning.lo_hz + chain.shift_hz * clock_scale;
+        Tuning tuning{}; // as on the LF daughterboard
         tuning.gain_db = chain.gain_db;
-        tuning.filter_hz =
-            std::min({chain.filter_hz, clock_hz, settings.model.bandwidth_hz});
-        const double full_scale_dbm = settings.model.tx.full_scale_dbm + chain.gain_db;
-        const double slope_db = settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
-        tuning.amplitude = chain.real ? 1
-                                      : from_db(full_scale_dbm - slope_db) *
-                                            filter_gain(tuning.filter_hz, chain.shift_hz);
-        tuning.one_db_level = settings.compression_dbm && !chain.real
-                                  ? from_db(*settings.compression_dbm - full_scale_dbm)
-                                  : INFINITY;
-        Timeline& timeline = chain.sends ? air.own().transmitters[chain.channel].tunings
-                                         : air.own().receivers[chain.channel].tunings;
+        tuning.filter_hz = std::min({chain.filter_hz, clock_hz, model.bandwidth_hz});
+        if (!chain.real) {
+            const double full_scale_dbm = model.tx.full_scale_dbm + chain.gain_db;
+            const double slope_db = settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
+            tuning.amplitude = filter_gain(tuning.filter_hz, chain.shift_hz) *
+                               from_db(full_scale_dbm - slope_db) * carrier;
+            if (settings.compression_dbm != off_db)
+                tuning.one_db_level = from_db(settings.compression_dbm - full_scale_dbm);
+            tuning.lo_hz = chain.lo_hz * lo_scale;
+            tuning.lo_leakage = settings.lo_leakage;
+            tuning.iq_image = settings.iq_image;
+        }
+        tuning.centre_hz = tuning.lo_hz + chain.shift_hz * clock_scale;
+        Timeline& timeline = chain.sends ? air.transmitter(chain.channel).tunings
+                                         : air.receiver(chain.channel).tunings;
         const double settled_s = chain.real ? from_s : std::max(from_s, chain.settled_s);
         for (const auto& step :
              {std::pair(from_s, false), {settled_s, true}, {vanish_s, false}}) {
@@ -378,7 +348,7 @@ private:
     Chains d_asked{{{{false, 0}}, {{false, 1}}, {{true, 0}}, {{true, 1}}}},
         d_in_force = d_asked;
     std::multimap<double, Change> d_waiting; ///< by air time
-    double d_queue_free_s = 0; ///< the air time of the last write in the FPGA's queue
+    double d_queued_s = 0; ///< the air time of the last write in the FPGA's queue
 };
 
 } // namespace gr::unipolar::virtual_usrp

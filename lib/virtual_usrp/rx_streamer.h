@@ -18,9 +18,9 @@ public:
     using Metadata = uhd::rx_metadata_t;
 
     RxStreamer(std::shared_ptr<Radio> radio, const uhd::stream_args_t& args)
-        : d_radio(std::move(radio)), d_air(d_radio->air),
+        : d_radio(std::move(radio)),
           d_chain(d_radio->chain({false, int(args.channels[0])})),
-          d_receiver(d_air.own().receivers[args.channels[0]]),
+          d_receiver(d_air.receiver(args.channels[0])),
           d_floats(args.cpu_format == "fc32")
     {
         for (const std::size_t channel : args.channels)
@@ -80,12 +80,11 @@ public:
                 return got;
             }
             const int run = next_run(count - got);
-            const double wait_s =
-                time_s(d_taken + run) + Antenna::lookahead_s(d_rate_hz) - now;
+            const double wait_s = time_s(run) + Antenna::lookahead_s(d_rate_hz) - now;
             if (d_receiver.listening && wait_s <= 0) {
                 if (got == 0) {
                     metadata.has_time_spec = true;
-                    metadata.time_spec = d_radio->device_time(time_s(d_taken));
+                    metadata.time_spec = d_radio->device_time(time_s());
                 }
                 deliver(run, buffers, got);
                 metadata.end_of_burst = d_wanted == 0;
@@ -117,7 +116,11 @@ private:
     /// Up to a quarter of a sender's samples lie in the future. The rest is history.
     static constexpr double history_samples = 0.7 * Transmitter::sample_slots;
 
-    double time_s(std::int64_t index) const { return d_origin_s + index / d_rate_hz; }
+    /// The air time of the next sample for the host, or of a later sample.
+    double time_s(double ahead = 0) const
+    {
+        return d_origin_s + (d_taken + ahead) / d_rate_hz;
+    }
 
     /// How many of the `asked` samples to deliver in one piece, under one tuning.
     int next_run(std::size_t asked) const
@@ -126,17 +129,10 @@ private:
         double run =
             std::clamp<double>(0.01 * d_rate_hz, 1, std::min(asked, packet_samples));
         for (const FrontEnd& front_end : d_front_ends) {
-            const double until_s = front_end.tuning_at(time_s(d_taken)).second;
-            run = std::min(run, std::ceil((until_s - time_s(d_taken)) * d_rate_hz));
+            const double until_s = front_end.tuning_at(time_s()).until_s;
+            run = std::min(run, std::ceil((until_s - time_s()) * d_rate_hz));
         }
-        return std::min({std::int64_t(run), d_wanted, until_forced_overflow()});
-    }
-
-    /// overflow_every strikes at the same sample, whatever sizes recv() is given.
-    std::int64_t until_forced_overflow() const
-    {
-        const std::int64_t every = d_radio->settings.overflow_every;
-        return every > 0 ? every - d_taken : endless;
+        return std::min({std::int64_t(run), d_wanted, d_forced_at - d_taken});
     }
 
     void move_to(double air_s)
@@ -151,51 +147,52 @@ private:
     {
         // A sender at a higher rate than ours overwrites its samples sooner.
         double fastest_hz = d_rate_hz;
-        for (Station& station : d_air.stations())
-            for (Transmitter& sender : station.transmitters)
-                if (sender.burst_count > 0 && sender.latest().end_s() > time_s(d_taken))
-                    fastest_hz = std::max(fastest_hz, sender.latest().rate_hz);
-        const Settings& settings = d_radio->settings;
+        for (Transmitter& sender : d_air.all_transmitters())
+            if (sender.bursts.end > 0 && sender.bursts.latest().end_s() > time_s())
+                fastest_hz = std::max(fastest_hz, sender.bursts.latest().rate_hz);
         const double samples =
-            settings.model.rx.buffer_samples.value_or(default_buffer_s * d_rate_hz);
-        return std::min({settings.rx_buffer_s.value_or(samples / d_rate_hz),
+            d_radio->model.rx.buffer_samples.value_or(default_buffer_s * d_rate_hz);
+        return std::min({d_settings.rx_buffer_s.value_or(samples / d_rate_hz),
                          max_buffer_samples / d_rate_hz, history_samples / fastest_hz});
     }
 
     /// With `skip`, also leaves out the samples that were lost.
     bool overflowed(double now, bool skip)
     {
-        const double lag_s = now - time_s(d_taken);
+        const double lag_s = now - time_s();
         const bool behind = lag_s > buffer_s() && !d_air.waits_for(lag_s);
-        const bool forced = until_forced_overflow() <= 0;
+        const bool forced = d_taken >= d_forced_at;
         if (skip && (behind || forced))
-            move_to(behind ? now : time_s(d_taken + d_radio->settings.overflow_gap));
+            move_to(behind ? now : time_s(d_settings.overflow_gap));
         return behind || forced;
     }
 
     void deliver(int count, const buffs_type& buffers, std::size_t first)
     {
-        const int steps = d_radio->settings.converter_steps;
+        const int steps = d_settings.converter_steps;
         for (std::size_t index = 0; index < d_front_ends.size(); ++index) {
             std::size_t k = first;
-            for (const dsp::Complex sample :
-                 d_front_ends[index].sample(time_s(d_taken), count))
+            for (const dsp::Complex sample : d_front_ends[index].sample(time_s(), count))
                 if (const Code code = quantised(sample, steps); d_floats)
                     static_cast<dsp::Complex*>(buffers[index])[k++] = level_of(code);
                 else
                     static_cast<Code*>(buffers[index])[k++] = code;
         }
-        d_receiver.heard_until_s = time_s(d_taken += count);
-        if (d_wanted != endless && (d_wanted -= count) == 0)
-            d_receiver.listening = false;
+        d_receiver.heard_until_s = time_s(count);
+        d_taken += count;
+        d_receiver.listening &= (d_wanted -= count) > 0;
     }
 
     std::shared_ptr<Radio> d_radio;
-    Air& d_air;
+    Air& d_air = d_radio->air;
+    const Settings& d_settings = d_radio->settings;
     const Chain& d_chain; ///< the first channel's, which paces the stream
     Receiver& d_receiver;
     std::deque<FrontEnd> d_front_ends;
     bool d_floats;
+    /// overflow_every strikes at the same sample, whatever sizes recv() is given.
+    std::int64_t d_forced_at =
+        d_settings.overflow_every ? d_settings.overflow_every : endless;
     bool d_late = false;
     double d_rate_hz = 0, d_origin_s = 0;
     std::int64_t d_taken = 0, d_wanted = 0;

@@ -5,7 +5,6 @@
 
 #include <complex>
 #include <cstdint>
-#include <regex>
 
 namespace gr::unipolar::virtual_usrp {
 
@@ -32,6 +31,8 @@ struct Neighbour {
     double amplitude; ///< during a burst, in sqrt(mW)
     double burst_s, share_of_time;
 };
+
+constexpr double forever_s = 1e18;
 
 inline double from_db(double db) { return std::pow(10, db / 20); }
 
@@ -115,7 +116,7 @@ struct Settings {
     std::optional<bool> fast = read.either("pace", "real", "fast");
     std::uint64_t seed = read.value("seed", 0, 0, 1e15);
     double claim_s = read.value("claim_time", 0, 0, 3600);
-    std::optional<double> vanish_after_s = read.maybe("vanish_after", 0, 1e9);
+    double vanish_after_s = read.value("vanish_after", forever_s, 0, 1e9);
 
     // These are drawn from the seed if they are unset.
     std::optional<double> lo_ppm = read.maybe("lo_ppm", -1000, 1000);
@@ -135,7 +136,7 @@ struct Settings {
 
     double lo_leakage = from_db(read.level_db("lo_leakage_db", -45));
     double tx_slope_db_per_ghz = read.value("tx_slope_db", 0, 0, 20);
-    std::optional<double> compression_dbm = read.unless_off("compression_dbm", -100, 100);
+    double compression_dbm = read.level_db("compression_dbm", off_db, -100, 100);
     double transient_s = read.value("transient", 80e-6, 0, 1);
     double latency_s = read.value("latency", 0.03, 0, 1);
     std::int64_t underflow_every = read.value("underflow_every", 0, 0, 1e15);
@@ -158,7 +159,7 @@ struct Settings {
     double diode_noise = from_db(read.level_db("diode_noise_db", -80));
 
     double noise_dbm_hz = read.level_db("noise_dbm_hz", -166);
-    std::optional<double> noise_knee_db = read.unless_off("noise_knee_db", -100, 100);
+    double noise_knee_db = read.level_db("noise_knee_db", off_db, -100, 100);
     double blocking = from_db(-read.value("blocking_db", 15, 0, 400));
     std::vector<Spur> spurs;
     double dc_offset = from_db(read.level_db("dc_offset_db", -40));

@@ -2,12 +2,10 @@
 #pragma once
 
 #include "base/simd.h"
-#include "virtual_usrp/model.h"
+#include "virtual_usrp/settings.h"
 
 /// What a radio keeps in the shared memory of its air. All zeros is a silent radio.
 namespace gr::unipolar::virtual_usrp {
-
-constexpr double forever_s = 1e18;
 
 /// A converter's sample, in steps of 1 / 32768 of full scale.
 using Code = std::complex<std::int16_t>;
@@ -28,63 +26,68 @@ inline Code quantised(dsp::Complex sample, int steps)
     return {code(sample.real()), code(sample.imag())};
 }
 
-/// What one direction's front end really does, from an instant of air time on.
+/// Keeps the latest items of an endless series: those from number `first` up to `end`.
+template <typename Item, std::int64_t size>
+struct Ring {
+    std::int64_t first, end;
+    Item slots[size];
+
+    Item& operator[](std::int64_t number) { return slots[number % size]; }
+    Item& latest() { return slots[(end - 1) % size]; }
+    void push(const Item& item)
+    {
+        slots[end++ % size] = item;
+        first = std::max(first, end - size);
+    }
+};
+
+/// What one direction's front end really does, in a stretch of air time.
 struct Tuning {
-    double from_s;
+    double from_s, until_s;
     double centre_hz, lo_hz;
     double gain_db;
     double filter_hz; ///< the width of the analogue filter, which is centred on the LO
     bool passes;      ///< false until the LO has locked, and once the radio has vanished
-    /// A transmitter's full scale in sqrt(mW), and the share of it at which its amplifier
-    /// is 1 dB down.
-    double amplitude, one_db_level;
+    /// A transmitter's full scale in sqrt(mW), with the phase of its carrier.
+    std::complex<double> amplitude = 1;
+    /// The share of full scale at which the transmitter's amplifier is 1 dB down.
+    double one_db_level = INFINITY;
+    double lo_leakage, iq_image;
 };
 
 /// A front end's past and future. Samples wait in buffers on both sides of the host, so a
 /// setting belongs to a time, and not to the samples that the host is handling.
-class Timeline
-{
-public:
-    /// Replaces whatever was planned from its time on.
+struct Timeline : private Ring<Tuning, 2048> {
+    /// Replaces whatever was planned from the tuning's start on.
     void set(const Tuning& tuning)
     {
-        while (d_end > d_first && d_slots[(d_end - 1) % slots].from_s >= tuning.from_s)
-            --d_end;
-        d_slots[d_end++ % slots] = tuning;
-        d_first = std::max(d_first, d_end - slots);
+        while (end > first && latest().from_s >= tuning.from_s)
+            --end;
+        push(tuning);
     }
 
-    /// Calls visit(tuning, until_s) for each tuning in a stretch, the latest first.
-    /// The oldest tuning that is kept stands for all before it.
-    template <typename Visit>
-    void for_each(double from_s, double to_s, Visit visit) const
+    /// The tunings in a stretch, the latest first. The oldest tuning that is kept stands
+    /// for all earlier times.
+    std::vector<Tuning> between(double from_s, double to_s)
     {
+        std::vector<Tuning> found;
         double until_s = forever_s;
-        for (std::int64_t index = d_end - 1; index >= d_first && until_s > from_s;
-             --index) {
-            Tuning tuning = d_slots[index % slots];
-            if (index == d_first)
-                tuning.from_s = -forever_s;
+        for (auto number = end - 1; number >= first && until_s > from_s; --number) {
+            Tuning tuning = (*this)[number];
+            tuning.from_s = number == first ? -forever_s : tuning.from_s;
+            tuning.until_s = std::exchange(until_s, tuning.from_s);
             if (tuning.from_s <= to_s)
-                visit(tuning, until_s);
-            until_s = tuning.from_s;
+                found.push_back(tuning);
         }
+        return found;
     }
-
-private:
-    static constexpr std::int64_t slots = 2048;
-
-    std::int64_t d_first, d_end;
-    Tuning d_slots[slots];
 };
 
 struct Burst {
-    double start_s, rate_hz, phase_cycles;
-    double lo_leakage, iq_image;
+    double start_s, rate_hz;
     int cic_ratio; ///< the master clock over the rate, or 0 for no droop
     bool real, radiates;
-    std::int64_t first; ///< its place in the transmitter's samples
-    std::int64_t count;
+    std::int64_t first, count; ///< the burst's place in the transmitter's samples
 
     double end_s() const { return start_s + count / rate_hz; }
 };
@@ -92,24 +95,21 @@ struct Burst {
 struct Transmitter {
     static constexpr std::int64_t burst_slots = 4096, sample_slots = 1 << 21;
 
-    std::int64_t burst_count, sample_count;
     double sent_until_s;
     bool sending;  ///< fast air waits for a burst that is open
     double seen_s; ///< when the host last called send(), by the wall clock
     Timeline tunings;
-    Burst bursts[burst_slots];
-    Code samples[sample_slots];
+    Ring<Burst, burst_slots> bursts;
+    Ring<Code, sample_slots> samples;
 
-    Burst& latest() { return bursts[(burst_count - 1) % burst_slots]; }
-
-    /// Calls visit(burst) for each burst that ends after an instant, the latest first.
-    template <typename Visit>
-    void for_each_burst_after(double time_s, Visit visit)
+    /// The bursts that end after an instant, the latest first.
+    std::vector<Burst*> bursts_after(double time_s)
     {
-        const std::int64_t oldest = std::max<std::int64_t>(burst_count - burst_slots, 0);
-        for (auto n = burst_count - 1;
-             n >= oldest && bursts[n % burst_slots].end_s() > time_s; --n)
-            visit(bursts[n % burst_slots]);
+        std::vector<Burst*> found;
+        for (auto n = bursts.end - 1; n >= bursts.first && bursts[n].end_s() > time_s;
+             --n)
+            found.push_back(&bursts[n]);
+        return found;
     }
 };
 
@@ -118,12 +118,6 @@ struct Receiver {
     bool listening; ///< fast air waits for a receiver that streams
     double seen_s;  ///< when the host last called recv(), by the wall clock
     Timeline tunings;
-};
-
-struct Station {
-    char serial[64];
-    Transmitter transmitters[max_channels];
-    Receiver receivers[max_channels];
 };
 
 } // namespace gr::unipolar::virtual_usrp

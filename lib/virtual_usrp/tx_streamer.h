@@ -19,14 +19,13 @@ public:
     TxCore(Radio& radio, int channel, const uhd::stream_args_t& args)
         : d_radio(radio), d_chain(radio.chain({true, channel})),
           d_listener(radio.chain({false, channel})),
-          d_out(radio.air.own().transmitters[channel]),
-          d_floats(args.cpu_format == "fc32"),
+          d_out(radio.air.transmitter(channel)), d_floats(args.cpu_format == "fc32"),
           d_phase_noise(radio.settings.linewidth_hz, radio.settings.drift_hz_per_s,
                         radio.draw(tx_phase_noise))
     {
         // An RFNoC radio's driver never reads the policy.
         const std::string policy = args.args.get("underflow_policy", "next_packet");
-        d_drops_burst = policy != "next_packet" && !radio.settings.model.is_rfnoc;
+        d_drops_burst = policy != "next_packet" && !radio.model.is_rfnoc;
         if (d_drops_burst && policy != "next_burst")
             throw uhd::value_error("unknown underflow policy: " + policy);
     }
@@ -42,7 +41,7 @@ public:
             report(Event::EVENT_CODE_UNDERFLOW, d_out.sent_until_s);
             stop();
             // An RFNoC radio sees that it is between two packets, and so discards none.
-            d_discarding = !d_radio.settings.model.is_rfnoc;
+            d_discarding = !d_radio.model.is_rfnoc;
             d_since_underflow = 0;
         }
     }
@@ -55,15 +54,14 @@ public:
             stop();
             return false;
         }
-        const auto& depth = d_radio.settings.model.tx.buffer_samples;
+        const auto& depth = d_radio.model.tx.buffer_samples;
         double free =
             std::min(max_buffer_samples, depth.value_or(default_buffer_s * rate_hz()));
-        int bursts = 0;
-        d_out.for_each_burst_after(now, [&](const Burst& burst) {
-            free -= std::min<double>(burst.count, (burst.end_s() - now) * burst.rate_hz);
-            ++bursts;
-        });
-        return free >= packet_samples && bursts <= max_buffer_bursts;
+        const auto bursts = d_out.bursts_after(now);
+        for (const Burst* burst : bursts)
+            free -=
+                std::min<double>(burst->count, (burst->end_s() - now) * burst->rate_hz);
+        return free >= packet_samples && bursts.size() <= max_buffer_bursts;
     }
 
     /// A packet that is discarded earns no acknowledgement, even if it ends its burst.
@@ -76,7 +74,7 @@ public:
             d_discarding = d_drops_burst && !packet.end_of_burst;
             return;
         }
-        if (d_out.latest().rate_hz != d_radio.true_rate_hz(d_chain))
+        if (d_out.bursts.latest().rate_hz != d_radio.true_rate_hz(d_chain))
             record(d_out.sent_until_s);
         write(buffer, first, count);
         if (packet.end_of_burst) {
@@ -89,7 +87,7 @@ private:
     static constexpr double default_buffer_s = 0.25;
     /// A transmitter's capacity limits every buffer.
     static constexpr double max_buffer_samples = Transmitter::sample_slots / 4;
-    static constexpr int max_buffer_bursts = Transmitter::burst_slots / 4;
+    static constexpr std::size_t max_buffer_bursts = Transmitter::burst_slots / 4;
     static constexpr std::size_t max_events = 1000;
 
     void report(Event::event_code_t code, double air_s)
@@ -118,32 +116,22 @@ private:
     /// A burst takes a new record whenever the rate changes.
     void record(double start)
     {
-        Burst& burst = d_out.bursts[d_out.burst_count++ % Transmitter::burst_slots];
-        burst = {};
-        burst.start_s = d_radio.next_tick_s(d_chain, start);
-        burst.first = d_out.sample_count;
-        burst.rate_hz = d_radio.true_rate_hz(d_chain);
-        burst.cic_ratio = d_radio.cic_ratio(d_chain);
-        burst.real = d_chain.real;
-        burst.radiates =
-            !(d_radio.settings.model.switch_jams && d_listener.shares_antenna &&
-              d_radio.air.own().receivers[d_chain.channel].listening);
-        if (!d_chain.real) {
-            burst.phase_cycles = d_radio.uniform(carrier_phase);
-            burst.lo_leakage = d_radio.settings.lo_leakage;
-            burst.iq_image = d_radio.settings.iq_image;
-        }
+        const bool is_jammed = d_radio.model.switch_jams && d_listener.shares_antenna &&
+                               d_radio.air.receiver(d_chain.channel).listening;
+        d_out.bursts.push({d_radio.next_tick_s(d_chain, start),
+                           d_radio.true_rate_hz(d_chain), d_radio.cic_ratio(d_chain),
+                           d_chain.real, !is_jammed, d_out.samples.end, 0});
     }
 
     /// Passes a packet through the converter and the oscillator, and onto the air.
     void write(const void* buffer, std::size_t first, std::size_t count)
     {
         const Settings& settings = d_radio.settings;
-        Burst& burst = d_out.latest();
+        Burst& burst = d_out.bursts.latest();
         const double settling =
             burst.rate_hz *
             std::max(settings.transient_s,
-                     d_listener.shares_antenna * settings.model.shared_transient_s);
+                     d_listener.shares_antenna * d_radio.model.shared_transient_s);
         std::vector<dsp::Complex> packet(count);
         for (std::size_t k = 0; k < count; ++k, ++d_ramped) {
             const float ramp = d_ramped < settling ? std::pow(d_ramped / settling, 2) : 1;
@@ -157,10 +145,9 @@ private:
         if (!burst.real)
             d_phase_noise.apply(packet.data(), count, burst.rate_hz);
         for (const dsp::Complex& sample : packet)
-            d_out.samples[(burst.first + burst.count++) % Transmitter::sample_slots] =
-                quantised(sample, 32768);
+            d_out.samples.push(quantised(sample, 32768));
+        burst.count += count;
         d_since_underflow += count;
-        d_out.sample_count += count;
         d_out.sent_until_s = burst.end_s();
     }
 
@@ -184,7 +171,7 @@ public:
         for (const std::size_t channel : args.channels)
             d_cores.emplace_back(*d_radio, channel, args);
         const std::scoped_lock lock(d_air);
-        if (d_radio->settings.model.is_rfnoc) // whose reports belong to one streamer
+        if (d_radio->model.is_rfnoc) // whose reports belong to one streamer
             d_radio->reports.clear();
     }
 
