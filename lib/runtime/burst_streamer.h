@@ -15,21 +15,20 @@ namespace gr::unipolar::runtime {
 class BurstStreamer
 {
 public:
-    /// Whole seconds and their fraction.
-    using Time = std::pair<std::int64_t, double>;
+    /// Whole seconds and their fraction, or nothing for "as soon as possible".
+    using Time = std::optional<std::pair<std::int64_t, double>>;
 
-    /// Of the `channels`, all but the one at `own` are sent zeros.
-    BurstStreamer(::uhd::usrp::multi_usrp::sptr device, std::vector<std::size_t> channels,
-                  std::size_t own)
-        : d_device(std::move(device)), d_own(own), d_channel(channels.at(own))
+    /// With `both`, a B210's other channel is opened too, and is sent zeros.
+    BurstStreamer(::uhd::usrp::multi_usrp::sptr device, std::size_t channel, bool both)
+        : d_device(std::move(device)), d_channel(channel)
     {
-        for (const std::size_t other : channels)
-            if (other != d_channel) {
-                d_device->set_tx_rate(d_device->get_tx_rate(d_channel), other);
-                d_device->set_tx_gain(d_device->get_tx_gain_range(other).start(), other);
-            }
         ::uhd::stream_args_t arguments("fc32");
-        arguments.channels = std::move(channels);
+        arguments.channels = {channel};
+        if (const std::size_t other = 1 - channel; both) {
+            arguments.channels = {0, 1};
+            d_device->set_tx_rate(d_device->get_tx_rate(channel), other);
+            d_device->set_tx_gain(d_device->get_tx_gain_range(other).start(), other);
+        }
         // By default a radio sends the rest of a burst that was late or ran dry.
         arguments.args["underflow_policy"] = "next_burst";
         d_streamer = d_device->get_tx_stream(arguments);
@@ -39,8 +38,7 @@ public:
     /// Hands over a burst's samples from `first` on, and returns how far it got. It
     /// returns early if the radio takes no more, or the flowgraph of `mailbox` stops.
     std::size_t send(const std::complex<float>* burst, std::size_t size,
-                     std::size_t first, const std::optional<Time>& start,
-                     const Mailbox& mailbox)
+                     std::size_t first, const Time& start, const Mailbox& mailbox)
     {
         const double rate = start ? d_device->get_tx_rate(d_channel) : 1;
         for (bool is_taken = true; is_taken && first < size;) {
@@ -87,12 +85,12 @@ private:
     std::vector<const void*> buffers(const std::complex<float>* samples) const
     {
         std::vector<const void*> all(d_streamer->get_num_channels(), d_zeros.data());
-        all[d_own] = samples;
+        all[all.size() > 1 ? d_channel : 0] = samples;
         return all;
     }
 
     ::uhd::usrp::multi_usrp::sptr d_device;
-    std::size_t d_own, d_channel;
+    std::size_t d_channel;
     ::uhd::tx_streamer::sptr d_streamer;
     std::vector<std::complex<float>> d_zeros;
 };

@@ -8,8 +8,11 @@
 namespace gr::unipolar::runtime {
 
 /// Has a gr-uhd block carry out a command at once, so that the caller gets any exception.
-inline void run_command(gr::basic_block& usrp, const pmt::pmt_t& command)
+inline void run_command(gr::basic_block& usrp, std::map<std::string, pmt::pmt_t> items)
 {
+    pmt::pmt_t command = pmt::make_dict();
+    for (const auto& [key, value] : items)
+        command = pmt::dict_add(command, pmt::mp(key), value);
     struct Access : gr::basic_block {
         using gr::basic_block::dispatch_msg;
     };
@@ -78,8 +81,7 @@ public:
                                   inputs.empty() && d_clock_was_set.exchange(false))) {
                     add_item_tag(0, nitems_written(0), pmt::mp("unipolar_clock_set"),
                                  pmt::PMT_T);
-                    run_command(*d_radio, pmt::dict_add(pmt::make_dict(), pmt::mp("tag"),
-                                                        pmt::PMT_T));
+                    run_command(*d_radio, {{"tag", pmt::PMT_T}});
                 }
                 made = d_radio->general_work(d_tags_next ? 1 : space, available, inputs,
                                              outputs);

@@ -81,9 +81,9 @@ class Recording:
 
         def trial():
             port = mock.Mock(
-                usrp=blocks.file_source(gr.sizeof_gr_complex, str(self.path)), tuner=None
+                usrp=blocks.file_source(gr.sizeof_gr_complex, str(self.path)), mixer=None
             )
-            port.chain.return_value, port.direction = [], "rx"
+            port.chain.return_value, port.direction, port.channels = [], "rx", [0]
             port.time_s.return_value, port.timed = np.inf, contextlib.nullcontext
             port.is_lo_contested.return_value = port.family.can_time_changes = False
             port.gain_range.return_value = (0.0, 76.0)

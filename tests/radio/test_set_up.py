@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The LO, the master clock, the analogue filter and the connectors, on the virtual USRP."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pmt
 import pytest
 from gnuradio import analog, blocks, gr, uhd, unipolar
-from gnuradio.unipolar.radio import Settings, _lo
+from gnuradio.unipolar.radio import Settings
+from gnuradio.unipolar.radio._port import Port
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -40,13 +43,16 @@ def exchange(sender, receiver, **keywords):
     freq=st.sampled_from([900e6, 900.1e6, 915e6, 930e6]),
 )
 def test_the_lo_clears_the_signal_and_avoids_the_other_carrier(direction, room, spacing, freq):
-    planner, settings = _lo.LoPlanner(direction, 1e6, room, room), Settings(freq, 1e6)
-    offset = planner.place(
-        settings, np.inf, lambda hertz: np.clip(freq + hertz, 900e6, 930e6) - freq
-    )
-    assert 0.399e6 < abs(offset) <= room + 1e-3
+    def place(other_freq, low, high):
+        def move_lo(freq, offset):
+            return np.clip(freq + offset, low, high) - freq
+
+        port = SimpleNamespace(direction=direction, other_freq=other_freq, _move_lo=move_lo)
+        return Port._place_lo(port, Settings(freq, 1e6), min(1e6, room), room)
+
+    assert 0.399e6 < abs(place(np.inf, 900e6, 930e6)) <= room + 1e-3
     usual_side = 1 if direction == "tx" else -1
-    offset = planner.offset(settings, freq - spacing)
+    offset = place(freq - spacing, 0, np.inf)
     assert np.sign(offset) == (np.sign(spacing) if abs(spacing) < 3.9999999e6 else usual_side)
 
 

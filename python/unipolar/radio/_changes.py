@@ -30,9 +30,13 @@ class Change:
     error: Exception | None = None
 
 
+def read_time(value: Any) -> tuple[int, float] | None:
+    """A PMT's time on the radio's clock, as whole seconds and their fraction."""
+    return pmt.to_python(time) if (time := _runtime.as_time(value)) else None
+
+
 def checked_time(seconds: Any) -> tuple[int, float]:
-    """A time on the radio's clock, as whole seconds and their fraction."""
-    if not (time := _runtime.as_time(pmt.from_double(checked("time", seconds, float)))):
+    if not (time := read_time(pmt.from_double(checked("time", seconds, float)))):
         raise ValueError(f"time must be in seconds on the radio's clock, not {seconds}")
     return time
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._blocks.worker import log
 from .._runtime import BurstStreamer, Usrp
+from ._family import Family
 
 # The channel, UHD's event code, and the time in seconds on the radio's clock or infinity.
 Report = tuple[int, int, float]
@@ -58,11 +59,12 @@ class Device:
             self._changed.notify_all()
 
     @contextlib.contextmanager
-    def silent(self) -> Iterator[None]:
-        """Waits until no burst is under way, and holds further ones back."""
-        with self._retuning:
+    def silent(self, family: Family) -> Iterator[None]:
+        """For a retune. On a radio whose retune would cut the other channels' bursts, this waits
+        until no burst is under way, and holds further bursts back."""
+        with self._retuning if family.has_one_chip else contextlib.nullcontext():
             with self._changed:
-                self._changed.wait_for(lambda: not self._on_air)
+                self._changed.wait_for(lambda: not (family.has_one_chip and self._on_air))
             yield
 
     def reports_of(self, front_end: int | None, streamer: BurstStreamer) -> Iterable[Report]:

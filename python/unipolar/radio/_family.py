@@ -11,7 +11,8 @@ class Family:
     def __init__(self, direction: str, info: Any = None) -> None:
         keys = ("mboard_id", "mboard_serial", f"{direction}_subdev_name")
         board, serial, front_end = (str(info[key]) if info is not None else "" for key in keys)
-        self.board, self.serial, self.front_end = board, serial, front_end
+        self.front_end = front_end
+        self.names = {"radio": board, "serial": serial, "front_end": front_end}
         self.is_b2xx = "B2" in board
         self.has_ad9361 = self.is_b2xx or front_end == "E3xx"
         self.is_baseband = front_end.startswith(("LF", "Basic"))

@@ -79,6 +79,7 @@ def open_port(
             raise ValueError("diversity needs a radio with two receive channels, such as a B210")
         if not 0 <= channel < count:
             raise ValueError(f"channel must be from 0 to {count - 1} here, not {channel}")
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0, 1] if diversity else [channel])
+        channels = [0, 1] if diversity else [channel]
         make = uhd.usrp_sink if is_tx else uhd.usrp_source
-        return UhdPort(make(with_defaults(device), stream), direction, radio)
+        block = make(with_defaults(device), uhd.stream_args(cpu_format="fc32", channels=channels))
+        return UhdPort(block, direction, radio, channels)

@@ -7,14 +7,13 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from .. import _runtime
 from .._blocks.worker import Worker, log
 from .._common.errors import RadioError, RadioGoneError
 from ._changes import Change, read_command
-from ._clock import Clock
 from ._device import device_for
 from ._port import Port
 from ._setup import Settings, one_line
@@ -26,26 +25,76 @@ REFUSALS = (ValueError, TypeError, LookupError, RuntimeError)
 _WATCH_S, _RECEIVER_WATCH_S = 0.5, 0.02
 # A radio that can time a change is given the change this early. All later commands wait for it.
 _LEAD_S = 0.05
+# Samples with the old time may wait in the radio's buffers for this long after the clock was set.
+_BUFFERED_S = 1.0
+# The radio's crystal and the host's differ by less than this share.
+_TOLERANCE = 1e-3
+
+
+class Clock:
+    """A radio's clock, which a user may set at any time, and which may run faster than the host's.
+    `now_s` is the latest reading, which was asked for at the host's time `asked_s`."""
+
+    def __init__(self, port: Port) -> None:
+        self.asked_s, self.now_s = time.monotonic(), port.time_s()
+        self._answered_s, self._set_s = time.monotonic(), -math.inf
+        # The radio's seconds for each of the host's, in the last two intervals between readings.
+        self._paces = 1.0, 1.0
+
+    def read(self, port: Port) -> bool:
+        """Takes a reading. True if the clock was set within the last _BUFFERED_S."""
+        asked_s, now_s, answered_s = time.monotonic(), port.time_s(), time.monotonic()
+        ran_s, longest_s = now_s - self.now_s, answered_s - self.asked_s
+        shortest_s = asked_s - self._answered_s
+        if ran_s < shortest_s * (1 - _TOLERANCE) or ran_s > longest_s * (1 + _TOLERANCE):
+            self._set_s = answered_s
+        self._paces = self._paces[1], max(1.0, ran_s / longest_s)
+        self.asked_s, self.now_s, self._answered_s = asked_s, now_s, answered_s
+        return answered_s < self._set_s + _BUFFERED_S
+
+    def seconds_until(self, radio_s: float) -> float:
+        """On the host's clock. Setting the clock affects one interval alone, so it is no pace."""
+        return (radio_s - self.now_s) / min(self._paces)
+
+
+def take_over(port: Port, settings: Settings) -> None:
+    """Sets the port up for a new block. A block that has one of the port's channels gives way
+    unless it is running, as when a notebook's cell is run again."""
+    device, name = device_for(port.radio), f"usrp_{port.direction}"
+    for user in {device.users.get((port.direction, each)) for each in port.channels} - {None}:
+        assert user
+        if not user.mailbox.is_closed():
+            if user.is_running():
+                raise RadioError(
+                    f"another {name} is using this channel of the radio:"
+                    " stop its flowgraph first, or choose another channel"
+                )
+            user.closed_because = f", since a newer {name} has taken its channel"
+            log.warning("an earlier %s on this channel of the radio is now closed", name)
+        user.close()
+    with device.silent(port.family):
+        port.chosen = port.configure(settings)
 
 
 class Operator(Worker):
-    """Takes the `channels` of the port's radio, and sets them up. `chosen` is the result."""
+    """Owns a port that take_over() has set up with `settings`."""
 
-    def __init__(self, port: Port, channels: Sequence[int], settings: Settings) -> None:
+    def __init__(self, port: Port, settings: Settings) -> None:
         super().__init__()
-        self.direction, self.device = port.direction, device_for(port.radio)
+        self.direction, self.device, self.chosen = (
+            port.direction,
+            device_for(port.radio),
+            port.chosen,
+        )
         self._port: Port | None = port
-        self._channels = [(port.direction, channel) for channel in channels]
-        self._free_channels()
-        with self._silence():
-            self.chosen = port.configure(settings)
+        self._channels = [(port.direction, channel) for channel in port.channels]
         # `settings` is what the user has asked for, and `_applied` what the radio has. They differ
         # for a packet with settings of its own. `_applied` is None after a change that failed.
         self.settings = dataclasses.replace(settings, gain=self.chosen["gain"])
         self._applied: Settings | None = self.settings
         self.on_change: Callable[[], object] = tuple
         self.guard: _runtime.RadioGuard | None = None
-        self.failure, self._closed_because = "", ""
+        self.failure, self.closed_because = "", ""
         # Entries take effect in their order here. `news` guards the queue, and tells of progress.
         self.queue: deque[Any] = deque()
         self.news, self._radio_lock = threading.Condition(), threading.RLock()
@@ -56,32 +105,13 @@ class Operator(Worker):
         self.device.keep_antennas_apart()
         super().launch(name)
 
-    def _free_channels(self) -> None:
-        """A block that is not running gives way, as when a notebook's cell is run again."""
-        name = f"usrp_{self.direction}"
-        for user in {self.device.users.get(channel) for channel in self._channels} - {None}:
-            assert user
-            if not user.mailbox.is_closed():
-                if user.is_running():
-                    raise RadioError(
-                        f"another {name} is using this channel of the radio:"
-                        " stop its flowgraph first, or choose another channel"
-                    )
-                user._closed_because = f", since a newer {name} has taken its channel"
-                log.warning("an earlier %s on this channel of the radio is now closed", name)
-            user.close()
-
-    def _silence(self) -> contextlib.AbstractContextManager[None]:
-        """For a retune, which must cut no burst of the radio's other channels."""
-        return self.device.silent() if self.port.family.has_one_chip else contextlib.nullcontext()
-
     def is_running(self) -> bool:
         return bool(self.guard and self.guard.is_running())
 
     @property
     def port(self) -> Port:
         if not self._port:
-            raise RadioError(f"this usrp_{self.direction} is closed{self._closed_because}")
+            raise RadioError(f"this usrp_{self.direction} is closed{self.closed_because}")
         return self._port
 
     def require_radio(self) -> Port:
@@ -210,8 +240,8 @@ class Operator(Worker):
 
         self._applied = None
         if is_due("freq") or is_due("lo_offset") or (not forced and port.is_lo_contested()):
-            with self._silence():
-                chosen["freq"], chosen["lo_offset"] = port.tune(wanted)
+            with self.device.silent(port.family):
+                chosen = port.tune(wanted)
         if is_due("gain"):
             chosen["gain"] = port.set_gain(wanted.gain)
         self._applied = wanted

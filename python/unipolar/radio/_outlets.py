@@ -4,20 +4,14 @@
 import contextlib
 import math
 import time
-from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from .. import _native, _runtime
 from .._common.samples import Samples
-from ._changes import Change
-from ._operator import Operator
-
-Fate = Literal["acknowledged", "late", "lost"]
+from ._port import Port
+from ._sender import Packet, Sender
 
 # The bits of UHD's event codes. The faults are underflows, and packets lost on the way.
 _ACKNOWLEDGED, _LATE, _FAULTS = 0x01, 0x08, 0x02 | 0x04 | 0x10 | 0x20
@@ -32,80 +26,17 @@ _HALF_BURST_SAMPLES = 500
 _STREAM_AHEAD_BYTES = 1 << 20
 
 
-@dataclass(eq=False)
-class Packet:
-    """An entry of the transmitter's queue, from its arrival until its fate is known."""
-
-    pdu: Any
-    modem: _native.packet_tx
-    # The freq and the gain that hold for this packet alone.
-    own: dict[str, Any] = field(default_factory=dict)
-    # Whole seconds and their fraction, on the radio's clock.
-    time: tuple[int, float] | None = None
-    # The change in the PDU's metadata, without which the packet must not leave.
-    change: Change | None = None
-    is_from_port: bool = False
-    queued_bytes: int = 0
-    # When the burst starts if it is timed, and how long the burst lasts.
-    start_s: float = -math.inf
-    length_s: float = 0.0
-    has_late_parts: bool = False
-    # When the radio must have reported the burst, on the radio's clock and on the host's.
-    due_s: tuple[float, float] | None = None
-    # In a continuous stream, the count of the relay's items at which the burst has left.
-    end_item: int = 0
-    fate: Fate | None = None
-    is_settled: bool = False
-    error: Exception | None = None
-
-
-class Outlet(ABC):
-    """`settle` is called once with each packet that was given to send()."""
-
-    def __init__(self, operator: Operator, settle: Callable[[Packet, Fate], None]) -> None:
-        self._operator, self._mailbox, self._settle = operator, operator.mailbox, settle
-        self.under_way: deque[Packet] = deque()
-        self.underflows = self.unreported = 0
-
-    @abstractmethod
-    def send(self, packet: Packet, burst: Samples) -> None: ...
-
-    @abstractmethod
-    def advance(self, stopped_s: float) -> bool:
-        """Hands over more of a burst, and settles the bursts that have left. `stopped_s` is how
-        long the flowgraph has been stopped, or negative. True if more of a burst is due at once."""
-
-    def has_room(self) -> bool:
-        return True
-
-    def is_idle(self) -> bool:
-        return not self.under_way
-
-    def write_off(self) -> None:
-        while self.under_way:
-            self._settle_oldest("lost")
-
-    def close(self) -> None:
-        """Lets go of the radio."""
-        self.write_off()
-
-    def _settle_oldest(self, fate: Fate) -> None:
-        packet = self.under_way.popleft()
-        self._settle(packet, packet.fate or fate)
-
-
-class BurstOutlet(Outlet):
+class BurstSender(Sender):
     """For a USRP, which reports on its bursts in their order."""
 
-    def __init__(self, channel: int, *outlet: Any) -> None:
-        super().__init__(*outlet)
-        port, self._device, self._channel = self._operator.port, self._operator.device, channel
-        self._rate, self._drops_rest = port.radio_rate, port.family.drops_rest
+    def __init__(self, port: Port, *arguments: Any) -> None:
+        super().__init__(port, *arguments)
+        self._channel = channel = port.channels[0]
         # A B2xx reports a channel's bursts under the number of its front end.
-        spec = port.usrp.get_subdev_spec().split()
-        self._front_end = int(spec[channel].endswith(":B")) if port.family.is_b2xx else None
+        spec = port.usrp.get_subdev_spec().split()[channel] if port.family.is_b2xx else None
+        self._front_end = int(spec.endswith(":B")) if spec else None
         self._streamer: _runtime.BurstStreamer | None = None
-        self._streamed: list[int] = []
+        self._has_both_channels = False
         is_resampled = port.rate != port.radio_rate
         self._resampler = _native.Resampler(port.rate, port.radio_rate) if is_resampled else None
         # The burst that is being handed over, and how many of its samples have been.
@@ -116,50 +47,46 @@ class BurstOutlet(Outlet):
 
     def _open_streamer(self) -> None:
         """A B210 cannot run three channels. With two receivers, both transmitters are opened."""
-        users, channels = self._device.users, [self._channel]
-        is_third = {("rx", 0), ("rx", 1)} <= users.keys() and ("tx", 1 - channels[0]) not in users
-        if self._front_end is not None and is_third:
-            channels = [0, 1]
-        if channels != self._streamed:
-            self._streamer = None
-            own = channels.index(self._channel)
-            self._streamer = _runtime.BurstStreamer(self._operator.port.radio, channels, own)
-            self._streamed = channels
+        others = self.device.users.keys() - {("tx", self._channel)}
+        both = self.port.family.is_b2xx and others == {("rx", 0), ("rx", 1)}
+        if not self._streamer or both != self._has_both_channels:
+            self._streamer, self._has_both_channels = None, both  # the old streamer must go first
+            self._streamer = _runtime.BurstStreamer(self.port.radio, self._channel, both)
 
-    def is_idle(self) -> bool:
+    def _is_idle(self) -> bool:
         return not self.under_way and not self._partial
 
-    def send(self, packet: Packet, burst: Samples) -> None:
+    def _transmit(self, packet: Packet, burst: Samples) -> None:
         if self._resampler:
             burst = np.concatenate([self._resampler.push(burst), self._resampler.flush()])
-        if zeros := round(self._device.warm_up_s(self._channel) * self._rate):
+        rate = self.port.radio_rate
+        if zeros := round(self.device.warm_up_s(self._channel) * rate):
             burst = np.pad(burst, (zeros, 0))
             if packet.time:
-                packet.time = packet.time[0], packet.time[1] - zeros / self._rate
-        packet.length_s = burst.size / self._rate
+                packet.time = packet.time[0], packet.time[1] - zeros / rate
+        packet.length_s = burst.size / rate
         packet.start_s = sum(packet.time) if packet.time else -math.inf
         # After a pause, the reading also tells the radio's receivers of a clock that was just set.
-        now_s = self._operator.clock_s() if packet.time or self.is_idle() else None
+        now_s = self.clock_s() if packet.time or len(self.under_way) == 1 else None
         if packet.time and packet.start_s <= (now_s or 0):
             self._settle(packet, "late")
-            return
-        self.under_way.append(packet)
-        self._partial, self._handed = (packet, burst), 0
+        else:
+            self._partial, self._handed = (packet, burst), 0
 
-    def advance(self, stopped_s: float) -> bool:
+    def _serve_radio(self, stopped_s: float) -> bool:
         if self._streamer and self._partial:
             packet, burst = self._partial
-            self._handed = self._streamer.send(burst, self._handed, packet.time, self._mailbox)
+            self._handed = self._streamer.send(burst, self._handed, packet.time, self.mailbox)
             if self._handed == burst.size:
                 self._partial = None
         if self._streamer:
-            for _, event, time_s in self._device.reports_of(self._front_end, self._streamer):
+            for _, event, time_s in self.device.reports_of(self._front_end, self._streamer):
                 self._take_report(event, time_s)
         if self.under_way and time.monotonic() - self._polled_s > _CLOCK_POLL_S:
             self._write_off_overdue()
         if stopped_s > _CUT_S:
             self._cut()
-        if self.is_idle() and (stopped_s < 0 or self._operator.has_run):
+        if self._is_idle() and (stopped_s < 0 or self.has_run):
             self._open_streamer()
         return bool(self._partial)
 
@@ -171,25 +98,24 @@ class BurstOutlet(Outlet):
             packet.fate = packet.fate or "lost"
             self._streamer.cut()
 
-    def write_off(self) -> None:
+    def _write_off(self) -> None:
         self._partial = None
-        super().write_off()
+        super()._write_off()
 
-    def close(self) -> None:
+    def _release_radio(self) -> None:
         with contextlib.suppress(RuntimeError):  # the radio may have gone
             self._cut()
-        super().close()
         self._streamer = None
 
     def _take_report(self, event: int, time_s: float) -> None:
         """A B2xx or an N2xx makes one report of a burst. Any other USRP reports each part that
         fails, sends the parts that it can, and acknowledges the burst if it sends the last."""
-        self.underflows += bool(event & _FAULTS)
+        self.counts["underflows"] += bool(event & _FAULTS)
         while self.under_way and (oldest := self.under_way[0]).has_late_parts:
             end_s = oldest.start_s + oldest.length_s
-            if time_s <= end_s + _HALF_BURST_SAMPLES / self._rate:
+            if time_s <= end_s + _HALF_BURST_SAMPLES / self.port.radio_rate:
                 break
-            self._settle_oldest("late")
+            self._settle(oldest, "late")
         if not self.under_way:
             return
         oldest = self.under_way[0]
@@ -199,12 +125,12 @@ class BurstOutlet(Outlet):
             oldest.fate = oldest.fate or "lost"
         elif not event & _ACKNOWLEDGED:
             return
-        if event & _ACKNOWLEDGED or self._drops_rest:
-            self._settle_oldest("acknowledged")
+        if event & _ACKNOWLEDGED or self.port.family.drops_rest:
+            self._settle(oldest, "acknowledged")
 
     def _write_off_overdue(self) -> None:
         self._polled_s, before_s = time.monotonic(), self._radio_s
-        if (now_s := self._operator.clock_s()) is None:
+        if (now_s := self.clock_s()) is None:
             return
         oldest, self._radio_s = self.under_way[0], now_s
         is_partial, is_clock_reset = self._partial and self._partial[0] is oldest, now_s < before_s
@@ -212,34 +138,32 @@ class BurstOutlet(Outlet):
             end_s = max(now_s, oldest.start_s) + oldest.length_s
             oldest.due_s = end_s + _REPORT_TIMEOUT_S, self._polled_s + _REPORT_TIMEOUT_S
         elif now_s > oldest.due_s[0] and self._polled_s > oldest.due_s[1]:
-            self.unreported += not oldest.fate
-            self._settle_oldest("lost")
+            self.counts["unreported"] += not oldest.fate
+            self._settle(oldest, "lost")
 
 
-class StreamOutlet(Outlet):
+class StreamSender(Sender):
     """For a radio that takes a continuous stream from the flowgraph, and reports nothing.
 
     A burst counts as acknowledged once enough samples have followed it to fill the radio's buffers.
     """
 
-    def has_room(self) -> bool:
-        return self._mailbox.unread_bytes() < _STREAM_AHEAD_BYTES
+    def _has_room(self) -> bool:
+        return self.mailbox.unread_bytes() < _STREAM_AHEAD_BYTES
 
-    def send(self, packet: Packet, burst: Samples) -> None:
-        self._mailbox.write(burst)
-        unread = self._mailbox.unread_bytes() // burst.itemsize  # first, so the end errs late
-        port = self._operator.port
-        tail = math.ceil(port.buffer_samples * port.rate / port.radio_rate)
-        packet.end_item = unread + self._operator.relay.items_passed() + tail
-        self.under_way.append(packet)
+    def _transmit(self, packet: Packet, burst: Samples) -> None:
+        self.mailbox.write(burst)
+        unread = self.mailbox.unread_bytes() // burst.itemsize  # first, so the end errs late
+        tail = math.ceil(self.port.buffer_samples * self.port.rate / self.port.radio_rate)
+        packet.end_item = unread + self.relay.items_passed() + tail
 
-    def advance(self, stopped_s: float) -> bool:
+    def _serve_radio(self, stopped_s: float) -> bool:
         if stopped_s >= 0:  # GNU Radio discards a stream's buffered samples at a stop or a lock
-            self.write_off()
-        while self.under_way and self.under_way[0].end_item <= self._operator.relay.items_passed():
-            self._settle_oldest("acknowledged")
+            self._write_off()
+        while self.under_way and self.under_way[0].end_item <= self.relay.items_passed():
+            self._settle(self.under_way[0], "acknowledged")
         return False
 
-    def write_off(self) -> None:
-        self._mailbox.discard_written()
-        super().write_off()
+    def _write_off(self) -> None:
+        self.mailbox.discard_written()
+        super()._write_off()

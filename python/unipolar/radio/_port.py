@@ -1,5 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The interface to one direction of a radio. _uhd.py and _soapy.py implement it."""
+"""One direction of a radio: its set-up, and the place of its LO. _uhd.py and _soapy.py drive it.
+
+An LO offset runs from the carrier to the LO. A radio with no digital tuner gets the offset in
+software: the radio samples faster than the modem, and a mixer and a resampler lie between the two.
+The modem then sees its own rate, and a carrier at 0 Hz.
+"""
 
 import contextlib
 import math
@@ -8,13 +13,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from gnuradio import blocks, gr
+
 from .. import _native
 from .._blocks.worker import log
 from .._common.errors import RadioError
 from .._common.units import hertz
 from ._family import Family
 from ._setup import CLEARANCE, Settings, one_line_errors
-from ._tuner import CARRIER_CLEARANCE, SoftwareTuner
 
 # The default transmit gain is this far below the top. A B2xx then peaks at -25 dBm, which cannot
 # harm another. A radio with less range than this starts at its lowest gain.
@@ -25,6 +31,15 @@ LO_INSIDE = "the LO lies inside the signal, and may spoil it"
 RATE_TOLERANCE = 5e-6
 # An X410 has these names for the usual connectors.
 _CONNECTOR_NAMES = {"TX/RX": "TX/RX0", "RX2": "RX1"}
+MAX_OVERSAMPLING = 512
+# An LO and its image can reach another carrier that is within this many sample rates.
+_NEAR_RATES = 4
+# Beside such a carrier both ends' LOs lie on one side, so the receiver's offset is only this share.
+_RECEIVER_SHARE = 0.6
+# The usual LO offset in software, and the corner of the DC notch, as shares of the modem's rate.
+_SOFTWARE_OFFSET, _DC_CORNER = 0.5, 5e-5
+# An LO nearer than this share may fall on the carrier, once the crystals' errors are added.
+_CARRIER_CLEARANCE = 0.05
 
 
 class Span(NamedTuple):
@@ -52,8 +67,8 @@ def check_choice(name: str, value: str, choices: Sequence[str]) -> None:
 class Port(ABC):
     """`usrp` is the gr-uhd or gr-soapy block. `radio` is the open USRP behind usrp_tx or usrp_rx.
 
-    configure() sets `rate`, which is the modem's, and `radio_rate`. It sets `tuner` if the LO
-    offset has to be made in software. chain() then gives the resampler and the mixer, if any.
+    configure() sets `rate`, which is the modem's, and `radio_rate`. It sets `mixer` if the LO
+    offset has to be made in software.
     """
 
     # How many samples, at the radio's own rate, may still be buffered when a sink has taken them.
@@ -63,8 +78,10 @@ class Port(ABC):
 
     def __init__(self, usrp: Any, direction: str, radio: Any = None) -> None:
         self.usrp, self.direction, self.radio = usrp, direction, radio
-        self.family = Family(direction)
-        self.tuner: SoftwareTuner | None = None
+        self.family, self.channels = Family(direction), [0]
+        self.chosen: dict[str, Any] = {}
+        self.mixer: Any = None
+        self._has_notch = False
         self.rate = self.radio_rate = 0.0
         # The carrier of a full-duplex link's other direction.
         self.other_freq = math.inf
@@ -73,28 +90,32 @@ class Port(ABC):
         """Returns what the radio really chose."""
         with one_line_errors("set up the radio"):
             self.select(settings)
-            self.rate, self.radio_rate = self._set_rate(settings)
+            self._set_rate(settings)
             if not math.isclose(self.rate, settings.rate, rel_tol=RATE_TOLERANCE):
                 self._warn(
                     f"the radio chose {hertz(self.rate, 'S/s')}, not {hertz(settings.rate, 'S/s')};"
                     " the other end must use the same rate"
                 )
-            freq, lo_offset = self.tune(settings)
-            return {
-                "freq": freq,
-                "rate": self.rate,
-                "gain": self.set_gain(settings.gain),
-                "lo_offset": lo_offset,
-                "hardware_rate": self.radio_rate,
-            } | self._identity()
+            rates = {"rate": self.rate, "hardware_rate": self.radio_rate}
+            chosen = self.tune(settings) | rates | {"gain": self.set_gain(settings.gain)}
+            return chosen | self._choices() | self.family.names
 
     def chain(self) -> list[Any]:
-        """New blocks to put between a receiving radio and the modem, in their order."""
-        if self.tuner:
-            return self.tuner.chain()
-        if self.rate == self.radio_rate:
-            return []
-        return [_native.radio_resampler(self.radio_rate, self.rate)]
+        """New blocks to put between the modem and the radio, in the order that samples pass."""
+        if self.direction == "tx":
+            # A sink must not act on the modem's burst tags, since this stream never pauses.
+            resampler = _native.radio_resampler(self.rate, self.radio_rate)
+            return [blocks.tag_gate(gr.sizeof_gr_complex), resampler, self.mixer]
+        chain = [self.mixer] if self.mixer else []
+        if self.mixer or self.rate != self.radio_rate:
+            chain.append(_native.radio_resampler(self.radio_rate, self.rate))
+        if self._has_notch:
+            from gnuradio import filter as filters  # slow to load, and a USRP does not need it
+
+            # The radio's DC offset may lie inside the signal, so the notch is very narrow.
+            pole = 1 - 2 * math.pi * _DC_CORNER * self.rate / self.radio_rate
+            chain.insert(0, filters.iir_filter_ccd([1, -1], [1, -pole], False))
+        return chain
 
     def set_gain(self, gain: float | None) -> float:
         """Returns the gain that the radio chose, in dB. None asks for our default."""
@@ -157,16 +178,16 @@ class Port(ABC):
     def antennas(self) -> list[str]: ...
 
     @abstractmethod
-    def _set_rate(self, settings: Settings) -> tuple[float, float]:
-        """Returns the modem's true rate, and the radio's."""
+    def _set_rate(self, settings: Settings) -> None:
+        """Sets `rate` and `radio_rate`."""
 
     @abstractmethod
     def _write_gain(self, gain: float) -> float:
         """Returns the gain as read back."""
 
     @abstractmethod
-    def _set_lo(self, freq: float) -> float:
-        """Tune the LO alone. Returns its true frequency."""
+    def _move_lo(self, freq: float, offset: float) -> float:
+        """Tunes to the carrier `freq`. Returns the offset that the LO really got."""
 
     @abstractmethod
     def _lo_is_locked(self) -> bool:
@@ -177,8 +198,8 @@ class Port(ABC):
         """Switch the receiver's own DC removal, if it has any."""
 
     @abstractmethod
-    def _identity(self) -> dict[str, Any]:
-        """The entries of configure()'s result that name the radio and its connectors."""
+    def _choices(self) -> dict[str, Any]:
+        """The entries of configure()'s result for the connector, the slot and the clock."""
 
     def check_freq(self, freq: float) -> None:
         low, high = self.freq_range()
@@ -187,21 +208,68 @@ class Port(ABC):
                 f"freq must be from {hertz(low)} to {hertz(high)} on this radio, not {hertz(freq)}"
             )
 
-    def tune(self, settings: Settings) -> tuple[float, float]:
-        """Returns the carrier's frequency, and the offset from the carrier to the LO."""
-        tuner, freq, span = self.tuner, settings.freq, self.freq_range()
-        assert tuner, "a radio with a digital tuner overrides this"
-        self.check_freq(freq)
-        offset = tuner.tune(
-            settings, self.other_freq, lambda to: self._set_lo(span.clip(round(freq + to))) - freq
-        )
-        is_inside = abs(offset) < CLEARANCE * tuner.rate
-        if self.direction == "rx":
-            self._remove_dc(not is_inside)  # the tuner's own notch is far narrower
-        if is_inside and (self.direction == "tx" or abs(offset) < CARRIER_CLEARANCE * tuner.rate):
+    def tune(self, settings: Settings) -> dict[str, float]:
+        """Returns the true freq and lo_offset. A radio with a digital tuner overrides this."""
+        self.check_freq(settings.freq)
+        rate, is_rx, least = self.rate, self.direction == "rx", _CARRIER_CLEARANCE * self.rate
+        # The DC notch stays in the chain, and would take a carrier that lay on the LO.
+        if self._has_notch and self._asks_for_lo_on_carrier(settings):
+            raise ValueError(f"lo_offset must be at least {hertz(least)} from 0 once rx is set up")
+        room = self.radio_rate / 2 - CLEARANCE * rate
+        offset = self._place_lo(settings, min(_SOFTWARE_OFFSET * rate, room), room)
+        if abs(offset) > room + 0.1 * CLEARANCE * rate:
+            raise RadioError(f"the radio put its LO {hertz(offset)} from freq, which is too far")
+        self.mixer.set_phase_inc(2 * math.pi * (offset if is_rx else -offset) / self.radio_rate)
+        if is_rx:
+            self._remove_dc(abs(offset) >= CLEARANCE * rate)  # our own notch is far narrower
+        if abs(offset) < (least if is_rx else CLEARANCE * rate):
             self._warn(LO_INSIDE)
         self._await_lo()
-        return freq, offset
+        return {"freq": settings.freq, "lo_offset": offset}
+
+    def _asks_for_lo_on_carrier(self, settings: Settings) -> bool:
+        offset = settings.lo_offset
+        return offset is not None and abs(offset) < _CARRIER_CLEARANCE * settings.rate
+
+    def _place_lo(self, settings: Settings, usual: float, limit: float) -> float:
+        """Tunes with the user's LO offset, which may be up to `limit` in Hz, or else with one of
+        the size `usual`. Returns the offset that the LO got."""
+        freq, is_tx = settings.freq, self.direction == "tx"
+        if settings.lo_offset is not None:
+            if abs(settings.lo_offset) > limit:
+                raise ValueError(f"lo_offset must be within {hertz(limit)} of 0 at this rate")
+            return self._move_lo(freq, settings.lo_offset)
+        # The two ends go opposite ways, so one end's leakage never meets the other end's image.
+        wanted = usual if is_tx else -usual
+        # The LO, and with it the image, goes on the far side from a near `other_freq`.
+        if 0 < abs(spacing := freq - self.other_freq) < _NEAR_RATES * settings.rate:
+            wanted = math.copysign(usual * (1 if is_tx else _RECEIVER_SHARE), spacing)
+        offset = self._move_lo(freq, wanted)
+        is_at_end_of_range = abs(offset) < 0.99 * min(abs(wanted), CLEARANCE * settings.rate)
+        return self._move_lo(freq, -wanted) if is_at_end_of_range else offset
+
+    def _start_mixer(self, settings: Settings, nearest: Callable[[float], float]) -> float:
+        """Makes the LO offset in software from now on, and returns the rate for the radio itself.
+        `nearest(rate)` is the closest rate that the radio has.
+
+        The radio's rate is the lowest that holds the signal beside the LO, and a whole multiple of
+        the modem's rate if one is near. A radio too slow for that runs at its highest rate.
+        """
+        self.rate = rate = settings.rate
+        self.mixer = blocks.rotator_cc(0.0)
+        self._has_notch = self.direction == "rx" and not self._asks_for_lo_on_carrier(settings)
+        offset = _SOFTWARE_OFFSET * rate if settings.lo_offset is None else abs(settings.lo_offset)
+        needed = rate + 2 * offset
+        multiples = [rate * (math.ceil(needed / rate) + extra) for extra in range(3)]
+        exact = [each for each in multiples if math.isclose(nearest(each), each, rel_tol=1e-9)]
+        others = [nearest(wanted) for wanted in (needed, *multiples)]
+        chosen = min(exact or [found for found in others if found >= needed] or [max(others)])
+        if not rate <= chosen <= MAX_OVERSAMPLING * rate:
+            low, high = hertz(nearest(0) / MAX_OVERSAMPLING, "S/s"), hertz(nearest(1e12), "S/s")
+            raise ValueError(
+                f"rate must be from {low} to {high} on this radio, not {hertz(rate, 'S/s')}"
+            )
+        return nearest(chosen)
 
     def _await_lo(self) -> None:
         if not becomes_true(self._lo_is_locked, LO_LOCK_TIMEOUT_S):

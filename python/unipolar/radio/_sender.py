@@ -1,29 +1,32 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The worker behind usrp_tx, with the one queue of its packets and its changes of settings.
 
-    send(), the ports, the setters ─▶ queue ─▶ outlet ─▶ acknowledged, late or lost
+    send(), the ports, the setters ─▶ queue ─▶ radio ─▶ acknowledged, late or lost
 
 A setting reaches a radio by another way than samples do. So an entry that needs other settings
 waits until every burst before it is settled.
 """
 
-import dataclasses
 import itertools
 import math
 import time
-from collections import Counter
-from typing import Any
+from abc import ABC, abstractmethod
+from collections import Counter, deque
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import pmt
 
 from .. import _native, _runtime
 from .._blocks.worker import log
+from .._common.samples import Samples
 from .._common.settings import checked
-from ._changes import Change, read_command
+from ._changes import Change, read_command, read_time
 from ._operator import REFUSALS, Operator
-from ._outlets import BurstOutlet, Fate, Packet, StreamOutlet
 from ._port import Port
 from ._setup import Settings
+
+Fate = Literal["acknowledged", "late", "lost"]
 
 _PDUS, _SYSTEM, _TIME, _FREQ, _COMMAND = map(
     pmt.intern, ("pdus", "system", "tx_time", "tx_freq", "tx_command")
@@ -38,17 +41,42 @@ _POLL_S, _IDLE_POLL_S = 0.002, 0.05
 _GRACE_S = 1.0
 
 
-class Sender(Operator):
-    def __init__(
-        self, port: Port, channel: int, settings: Settings, modem: _native.packet_tx
-    ) -> None:
-        super().__init__(port, [channel], settings)
-        self.modem, self.counts = modem, Counter[str]()
-        # gr-soapy's burst mode is broken, and a software tuner's filter would move a burst's ends.
-        self.takes_stream, outlet = bool(port.tuner), (self, self._settle)
-        self.outlet = StreamOutlet(*outlet) if port.tuner else BurstOutlet(channel, *outlet)
+@dataclass(eq=False)
+class Packet:
+    """An entry of the transmitter's queue, from its arrival until its fate is known."""
+
+    pdu: Any
+    modem: _native.packet_tx
+    # The freq and the gain that hold for this packet alone.
+    own: dict[str, Any] = field(default_factory=dict)
+    # Whole seconds and their fraction, on the radio's clock.
+    time: tuple[int, float] | None = None
+    # The change in the PDU's metadata, without which the packet must not leave.
+    change: Change | None = None
+    is_from_port: bool = False
+    queued_bytes: int = 0
+    # When the burst starts if it is timed, and how long the burst lasts.
+    start_s: float = -math.inf
+    length_s: float = 0.0
+    has_late_parts: bool = False
+    # When the radio must have reported the burst, on the radio's clock and on the host's.
+    due_s: tuple[float, float] | None = None
+    # In a continuous stream, the count of the relay's items at which the burst has left.
+    end_item: int = 0
+    fate: Fate | None = None
+    is_settled: bool = False
+    error: Exception | None = None
+
+
+class Sender(Operator, ABC):
+    """The subclasses in _outlets.py hand the bursts to the radio, and learn their fates."""
+
+    def __init__(self, port: Port, settings: Settings, modem: _native.packet_tx) -> None:
+        super().__init__(port, settings)
+        self.modem, self.counts, self.takes_stream = modem, Counter[str](), bool(port.mixer)
+        # The packets that have left the queue, and whose fate is not known yet.
+        self.under_way: deque[Packet] = deque()
         self._queued_bytes = self._queued_by_send = 0
-        self._unsettled: dict[Packet, None] = {}
         self._is_finishing = self._has_stopped = False
         self._stopped_s = math.inf
 
@@ -94,13 +122,10 @@ class Sender(Operator):
     def flush(self, timeout_s: float | None) -> bool:
         with self.news:
             self._collect()
-            changes = (entry for entry in self.queue if isinstance(entry, Change))
-            awaited: list[Packet | Change] = [*self._unsettled, *changes]
+            awaited = [*self.under_way, *self.queue]
 
             def is_flushed() -> bool:
-                while awaited and awaited[-1].is_settled:
-                    awaited.pop()
-                return not awaited
+                return all(entry.is_settled for entry in reversed(awaited))
 
             return self.wait_until(is_flushed, self.news, timeout_s) and not self.failure
 
@@ -145,7 +170,7 @@ class Sender(Operator):
 
     def _read_metadata(self, packet: Packet, metadata: Any) -> None:
         """As on a USRP Sink, tx_freq and tx_command hold for later packets too."""
-        packet.time = _runtime.as_time(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))
+        packet.time = read_time(pmt.dict_ref(metadata, _TIME, pmt.PMT_NIL))
         if pmt.dict_has_key(metadata, _COMMAND):
             packet.change = read_command(pmt.dict_ref(metadata, _COMMAND, pmt.PMT_NIL), "tx")
         if pmt.dict_has_key(metadata, _FREQ):
@@ -159,11 +184,31 @@ class Sender(Operator):
         if packet.time and self.takes_stream:
             raise ValueError("this radio takes a continuous stream, so it has no timed bursts")
         self.queue.extend(filter(None, (packet.change, packet)))
-        self._unsettled[packet] = None
         self._queued_bytes += packet.queued_bytes
         self._queued_by_send += not packet.is_from_port
 
     # The worker's own thread.
+
+    @abstractmethod
+    def _transmit(self, packet: Packet, burst: Samples) -> None: ...
+
+    @abstractmethod
+    def _serve_radio(self, stopped_s: float) -> bool:
+        """Hands over more of a burst, and settles the bursts that have left. `stopped_s` is how
+        long the flowgraph has been stopped, or negative. True if more of a burst is due at once."""
+
+    def _has_room(self) -> bool:
+        return True
+
+    def _is_idle(self) -> bool:
+        return not self.under_way
+
+    def _write_off(self) -> None:
+        while self.under_way:
+            self._settle(self.under_way[0], "lost")
+
+    def _release_radio(self) -> None:
+        """Runs once, when the block is closed."""
 
     def is_running(self) -> bool:
         return self.mailbox.is_running() and not self.mailbox.is_closed()
@@ -178,10 +223,10 @@ class Sender(Operator):
             self.on_failure(error)
             wait_s = 0
         self.mailbox.set_busy(self._holds_up_a_stop())
-        return min(wait_s, _IDLE_POLL_S if self.outlet.is_idle() else _POLL_S)
+        return min(wait_s, _IDLE_POLL_S if self._is_idle() else _POLL_S)
 
     def _holds_up_a_stop(self) -> bool:
-        return not self.outlet.is_idle() and time.monotonic() < self._stopped_s + _GRACE_S
+        return not self._is_idle() and time.monotonic() < self._stopped_s + _GRACE_S
 
     def _serve_outlet(self) -> bool:
         """True in the middle of a burst, where the radio would run dry during other work."""
@@ -189,21 +234,21 @@ class Sender(Operator):
         if self._has_stopped:  # a lock() may have come and gone since the last call
             self._has_stopped, stopped_s = False, max(stopped_s, 0)
         if self.failure:
-            self.outlet.write_off()
-        elif self.outlet.advance(stopped_s):
+            self._write_off()
+        elif self._serve_radio(stopped_s):
             return True
-        if self.outlet.is_idle():
+        if self._is_idle():
             self.device.go_off_air(self)
         return False
 
     def _serve_queue(self, is_running: bool) -> float:
         with self.news:
             head = self.queue[0] if self.queue else None
-            if not head and self._is_finishing and self.outlet.is_idle():
+            if not head and self._is_finishing and self._is_idle():
                 self._is_finishing = not self.relay.end()
         if isinstance(head, Change):
-            return self.advance_change(head) if self.outlet.is_idle() else math.inf
-        if head and (is_running or self.failure) and self.outlet.has_room():
+            return self.advance_change(head) if self._is_idle() else math.inf
+        if head and (is_running or self.failure) and self._has_room():
             return self._advance_packet(head)
         return math.inf
 
@@ -212,9 +257,9 @@ class Sender(Operator):
             self.require_radio()
             if packet.change and packet.change.error:
                 raise packet.change.error
-            wanted = dataclasses.replace(self.settings, **packet.own)
+            wanted = replace(self.settings, **packet.own)
             if not self.has(wanted):
-                if not self.outlet.is_idle():
+                if not self._is_idle():
                     return math.inf
                 self.bring_to(wanted)
         except REFUSALS as error:
@@ -228,9 +273,10 @@ class Sender(Operator):
             if packet.is_settled or not (self.device.go_on_air(self) and self.has(wanted)):
                 return _POLL_S
             self._dequeue(packet)
+            self.under_way.append(packet)
         if (burst := _runtime.modulate(packet.modem, packet.pdu)).size:
             self.counts["sent"] += 1
-            self.outlet.send(packet, burst)
+            self._transmit(packet, burst)
         else:
             self._settle(packet, "lost")  # the modem has said why
         return 0
@@ -250,9 +296,11 @@ class Sender(Operator):
         self.news.notify_all()
 
     def _settle(self, packet: Packet, fate: Fate) -> None:
+        """`fate` holds unless an earlier report has decided the packet's fate."""
         with self.news:
-            packet.fate, packet.is_settled = fate, True
-            del self._unsettled[packet]
+            fate, packet.is_settled = packet.fate or fate, True
+            if packet in self.under_way:
+                self.under_way.remove(packet)
             self.counts[fate] += 1
             self.news.notify_all()
         # Every packet is counted, but a flood must not flood the log as well.
@@ -267,6 +315,7 @@ class Sender(Operator):
             time.sleep(self.advance())
         if unsent := self._queued_by_send:
             log.warning("usrp_tx was closed with %d packets unsent: flush() waits for them", unsent)
-        self.outlet.close()
+        self._release_radio()
+        self._write_off()
         self.device.go_off_air(self)
         super().on_close()

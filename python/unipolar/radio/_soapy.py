@@ -9,7 +9,6 @@ from .._common.errors import RadioError
 from .._tools.doctor import soapy_cure
 from ._port import Port, Span, check_choice
 from ._setup import Settings, device_arguments, one_line_errors, with_defaults
-from ._tuner import SoftwareTuner, hardware_rate
 
 PREFIX = "soapy:"
 # An RTL-SDR offers up to 3.2 MS/s, but is known to drop samples above this rate.
@@ -42,12 +41,10 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
 
     make = soapy.sink if direction == "tx" else soapy.source
     stream = _RTL_SDR_STREAM if (driver, direction) == ("rtlsdr", "rx") else ""
+    arguments = with_defaults(arguments) if driver == "uhd" else arguments
     with one_line_errors(f"open the radio '{device}'"):
         try:
-            block = make(
-                with_defaults(arguments) if driver == "uhd" else arguments,
-                *("fc32", 1, "", stream, [""], [""]),  # one channel, and no further settings
-            )
+            block = make(arguments, "fc32", 1, "", stream, [""], [""])  # one channel, no settings
         except (RuntimeError, ValueError) as error:
             if "make() no match" in str(error):
                 cure = soapy_cure(driver)
@@ -58,12 +55,12 @@ def open_port(device: str, direction: str, channel: int, settings: Settings) -> 
     return SoapyPort(block, direction, given)
 
 
-def _spans(ranges: Sequence[Any]) -> list[Span]:
-    return [Span(part.minimum(), part.maximum()) for part in ranges]
+def _overall(ranges: Sequence[Any]) -> Span:
+    return Span(min(part.minimum() for part in ranges), max(part.maximum() for part in ranges))
 
 
-def _overall(spans: Sequence[Span]) -> Span:
-    return Span(min(span.low for span in spans), max(span.high for span in spans))
+def _nearest_in_each(ranges: Sequence[Any], value: float) -> list[float]:
+    return [_overall([part]).clip(value) for part in ranges]
 
 
 def _hackrf_stages(gain_db: float) -> dict[str, float]:
@@ -89,7 +86,11 @@ class SoapyPort(Port):
 
     def __init__(self, block: Any, direction: str, arguments: dict[str, str]) -> None:
         super().__init__(block, direction)
-        self._driver, self._serial = arguments["driver"], arguments.get("serial", "")
+        self._driver, serial = arguments["driver"], arguments.get("serial", "")
+        # gr-soapy does not give Python the hardware's own name or serial.
+        self.family.names.update(
+            radio=f"Soapy {self._driver}", serial=serial, front_end=self._driver
+        )
         self.buffer_samples = _BUFFER_SAMPLES.get(self._driver, self.buffer_samples)
         if self._driver == "rtlsdr":
             self._gain_rounding_db = 2.0
@@ -111,43 +112,35 @@ class SoapyPort(Port):
             self.usrp.set_antenna(0, self.connector(settings.antenna))
         if self._driver == "rtlsdr":
             # A new rate retunes it, and its PLL cannot lock to the 0 Hz that it starts with.
-            self._set_lo(self.freq_range().clip(settings.freq))
+            self._move_lo(settings.freq, 0)
         # An AGC would follow the envelope, which carries the data.
         if self.direction == "rx" and self.usrp.has_gain_mode(0):
             self.usrp.set_gain_mode(0, False)
 
     def gain_range(self) -> Span:
-        return _overall(_spans([self.usrp.get_gain_range(0)]))
+        return _overall([self.usrp.get_gain_range(0)])
 
     def freq_range(self) -> Span:
-        return _overall(_spans(self.usrp.get_frequency_range(0, *self._lo_name)))
+        return _overall(self.usrp.get_frequency_range(0, *self._lo_name))
 
     def rate_range(self) -> Span:
-        return _overall(self._rates())
+        low, high = _overall(self.usrp.get_sample_rate_range(0))
+        return Span(low, min(high, _RTL_SDR_MAX_RATE) if self._driver == "rtlsdr" else high)
 
     def antennas(self) -> list[str]:
         return list(self.usrp.list_antennas(0))
 
-    def _rates(self) -> list[Span]:
-        spans = _spans(self.usrp.get_sample_rate_range(0))
-        if self._driver == "rtlsdr":
-            return [Span(low, min(high, _RTL_SDR_MAX_RATE)) for low, high in spans]
-        return spans
-
-    def _set_rate(self, settings: Settings) -> tuple[float, float]:
-        rates = self._rates()
-
+    def _set_rate(self, settings: Settings) -> None:
         def nearest(rate: float) -> float:
-            return min((span.clip(rate) for span in rates), key=lambda found: abs(found - rate))
+            rate, ranges = self.rate_range().clip(rate), self.usrp.get_sample_rate_range(0)
+            return min(_nearest_in_each(ranges, rate), key=lambda found: abs(found - rate))
 
         # gr-soapy refuses any rate that is not exactly in the driver's list.
-        self.usrp.set_sample_rate(0, hardware_rate(settings, nearest))
-        rate = self.usrp.get_sample_rate(0)
+        self.usrp.set_sample_rate(0, self._start_mixer(settings, nearest))
+        self.radio_rate = rate = self.usrp.get_sample_rate(0)
         # A HackRF's own choice of analogue filter would cut into a signal beside the LO.
-        if widths := [span.clip(rate) for span in _spans(self.usrp.get_bandwidth_range(0))]:
+        if widths := _nearest_in_each(self.usrp.get_bandwidth_range(0), rate):
             self.usrp.set_bandwidth(0, min((w for w in widths if w >= rate), default=max(widths)))
-        self.tuner = SoftwareTuner(self.direction, settings, rate)
-        return settings.rate, rate
 
     def _write_gain(self, gain: float) -> float:
         if self._driver == "rtlsdr" and math.isclose(self.gain_range().high, _R82XX_GAINS_DB[-1]):
@@ -162,10 +155,11 @@ class SoapyPort(Port):
             self.usrp.set_gain(0, gain)
         return float(self.usrp.get_gain(0))
 
-    def _set_lo(self, freq: float) -> float:
+    def _move_lo(self, freq: float, offset: float) -> float:
         # A LimeSDR Mini chooses its band's ports only if no component is named.
-        self.usrp.set_frequency(0, *(() if self._driver == "lime" else self._lo_name), freq)
-        return float(self.usrp.get_frequency(0))
+        component = () if self._driver == "lime" else self._lo_name
+        self.usrp.set_frequency(0, *component, self.freq_range().clip(round(freq + offset)))
+        return float(self.usrp.get_frequency(0)) - freq
 
     def _lo_is_locked(self) -> bool:
         # In Python, read_sensor() gives the value in the sensor's description. SoapyUHD puts a
@@ -178,14 +172,10 @@ class SoapyPort(Port):
         if self.usrp.has_dc_offset_mode(0):
             self.usrp.set_dc_offset_mode(0, on)
 
-    def _identity(self) -> dict[str, Any]:
-        # gr-soapy does not give Python the hardware's own name or serial.
+    def _choices(self) -> dict[str, Any]:
         return {
             "antenna": self.usrp.get_antenna(0),
             "subdev": self.usrp.get_frontend_mapping().strip(),
             "clock_source": self.usrp.get_clock_source(),
             "master_clock_rate": self.usrp.get_master_clock_rate(),
-            "radio": f"Soapy {self._driver}",
-            "serial": self._serial,
-            "front_end": self._driver,
         }

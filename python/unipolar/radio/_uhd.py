@@ -5,19 +5,14 @@ import contextlib
 import math
 import weakref
 from collections.abc import Hashable, Iterator, MutableMapping
-from functools import partial
 from typing import Any
-
-import pmt
 
 from .. import _runtime
 from .._common.errors import RadioError
 from .._common.units import hertz
 from ._family import Family
-from ._lo import LoPlanner
-from ._port import LO_INSIDE, RATE_TOLERANCE, Port, Span, becomes_true
+from ._port import LO_INSIDE, MAX_OVERSAMPLING, RATE_TOLERANCE, Port, Span, becomes_true
 from ._setup import CLEARANCE, Settings
-from ._tuner import MAX_OVERSAMPLING, SoftwareTuner, hardware_rate
 
 LF_SUBDEVICES = ("A:0", "B:0", "A:A", "B:A")
 # A B205mini needs three good readings in a row. It takes one a second from a PPS reference.
@@ -53,9 +48,9 @@ class UhdPort(Port):
     A block of the user's own has no `radio`, and nothing resamples or shifts its samples.
     """
 
-    def __init__(self, usrp: Any, direction: str, radio: Any = None) -> None:
+    def __init__(self, usrp: Any, direction: str, radio: Any = None, channels: Any = (0,)) -> None:
         super().__init__(usrp, direction, radio)
-        self.family = Family(direction, usrp.get_usrp_info())
+        self.family, self.channels = Family(direction, usrp.get_usrp_info()), channels
         self._has_digital_tuner: bool | None = None
         self._lo_freq = math.inf
         # The master clock at the last tuning, and the analogue filter that was set under it.
@@ -90,19 +85,19 @@ class UhdPort(Port):
             # An X3xx chooses the real mode by antenna, where an N2xx does so by subdevice.
             self._set("antenna", "A")
 
-    def tune(self, settings: Settings) -> tuple[float, float]:
-        if self.tuner:
+    def tune(self, settings: Settings) -> dict[str, float]:
+        if self.mixer:
             return super().tune(settings)
         if settings.baseband:
             self._move_lo(0, 0)
             if self.direction == "rx":
                 self._remove_dc(False)
-            return self.usrp.get_center_freq(), 0.0
+            return {"freq": self.usrp.get_center_freq(), "lo_offset": 0.0}
         freq, span = settings.freq, self.freq_range()
         if span.clip(freq) != freq and span.low <= 0:
             raise RadioError(f"{self.family.front_end} has no LO: use baseband, or another subdev")
         self.check_freq(freq)
-        offset = self._place_lo(settings)
+        offset = self._place_shared_lo(settings)
         is_clear = abs(offset) >= CLEARANCE * self.rate
         if self.direction == "rx" and settings.lo_offset is None:
             self._remove_dc(is_clear)
@@ -116,7 +111,7 @@ class UhdPort(Port):
             raise ValueError(f"the radio can only reach {hertz(reached)}, not freq {hertz(freq)}")
         self._narrow_filter(offset)
         self._await_lo()
-        return reached, offset
+        return {"freq": reached, "lo_offset": offset}
 
     def gain_range(self) -> Span:
         span = _span(self.usrp.get_gain_range())
@@ -147,10 +142,7 @@ class UhdPort(Port):
         self.time_s()  # the answer waits behind the change, so no burst can overtake the change
 
     def pass_on(self, items: dict[str, Any]) -> dict[str, Any]:
-        command = pmt.make_dict()
-        for key, value in items.items():
-            command = pmt.dict_add(command, pmt.intern(key), value)
-        _runtime.run_command(self.usrp, command)
+        _runtime.run_command(self.usrp, items)
         return {"antenna": self.usrp.get_antenna(), "gain": self.usrp.get_gain()}
 
     def is_lo_contested(self) -> bool:
@@ -167,16 +159,16 @@ class UhdPort(Port):
             span = self.freq_range()
             freq = span.clip(settings.freq)
             offset = 100e3 if freq < (span.low + span.high) / 2 else -100e3
-            result = self._request_tuning(freq, offset)
-            self._has_digital_tuner = result.actual_dsp_freq != 0 or result.actual_rf_freq == freq
+            self._move_lo(freq, offset)
+            self._has_digital_tuner = abs(self.usrp.get_center_freq() - freq) < abs(offset) / 2
         return not self._has_digital_tuner
 
-    def _set_rate(self, settings: Settings) -> tuple[float, float]:
+    def _set_rate(self, settings: Settings) -> None:
         if self.radio and self._lacks_digital_tuner(settings):
             rates = self.usrp.get_samp_rates()
-            self.usrp.set_samp_rate(hardware_rate(settings, lambda rate: rates.clip(rate, True)))
-            self.tuner = SoftwareTuner(self.direction, settings, self.usrp.get_samp_rate())
-            return settings.rate, self.tuner.radio_rate
+            self.usrp.set_samp_rate(self._start_mixer(settings, lambda to: rates.clip(to, True)))
+            self.radio_rate = self.usrp.get_samp_rate()
+            return
         # A B2xx moves its master clock to suit, and its rates with it. The others are asked only
         # for a rate that they have, since UHD would warn of any other.
         if self.family.is_b2xx or not self.radio:
@@ -188,9 +180,9 @@ class UhdPort(Port):
             self.usrp.set_samp_rate(settings.rate)
         if self.radio:
             self.usrp.set_samp_rate(self._rate_to_carry(settings.rate))
-        radio_rate = float(self.usrp.get_samp_rate())
-        resamples = self.radio and radio_rate > settings.rate * (1 + RATE_TOLERANCE)
-        return settings.rate if resamples else radio_rate, radio_rate
+        self.radio_rate = self.usrp.get_samp_rate()
+        resamples = self.radio and self.radio_rate > settings.rate * (1 + RATE_TOLERANCE)
+        self.rate = settings.rate if resamples else self.radio_rate
 
     def _rate_to_carry(self, rate: float) -> float:
         """`rate` if the radio has it, and else the next above that divides the master clock evenly.
@@ -211,9 +203,6 @@ class UhdPort(Port):
         self._set("gain", gain)
         return float(self.usrp.get_gain())
 
-    def _set_lo(self, freq: float) -> float:
-        return freq + self._move_lo(freq, 0)
-
     def _lo_is_locked(self) -> bool:
         sensors = (self.usrp.get_sensor("lo_locked", channel) for channel in (0, *self._followers))
         return "lo_locked" not in self.usrp.get_sensor_names() or all(s.to_bool() for s in sensors)
@@ -228,15 +217,12 @@ class UhdPort(Port):
             if "NotImplementedError" not in str(error):
                 raise
 
-    def _identity(self) -> dict[str, Any]:
+    def _choices(self) -> dict[str, Any]:
         return {
             "antenna": self.usrp.get_antenna(),
             "subdev": self.usrp.get_subdev_spec().strip(),
             "clock_source": self.usrp.get_clock_source(0),
             "master_clock_rate": self.usrp.get_clock_rate(),
-            "radio": self.family.board,
-            "serial": self.family.serial,
-            "front_end": self.family.front_end,
         }
 
     def _set_subdev(self, subdev: str) -> None:
@@ -268,8 +254,11 @@ class UhdPort(Port):
                     return
         raise RadioError("baseband needs an LF or Basic daughterboard, and this radio has none")
 
-    def _place_lo(self, settings: Settings) -> float:
-        freq, other, room = settings.freq, self._lo_in_use(), self._lo_room()
+    def _place_shared_lo(self, settings: Settings) -> float:
+        freq, other, clock_hz = settings.freq, self._lo_in_use(), self.usrp.get_clock_rate()
+        # The largest LO offset that keeps the signal inside the analogue band.
+        band = min(clock_hz, self.usrp.get_bandwidth_range().stop())
+        room = max(0, band / 2 - CLEARANCE * self.rate)
         if other is not None and abs(other - freq) <= room:
             offset = self._move_lo(freq, other - freq)
         elif other is not None and self.usrp not in _lo_users:
@@ -280,17 +269,11 @@ class UhdPort(Port):
         else:
             if other is not None:  # a retune, which the other channel may be about to follow
                 self._warn("two channels share one LO, so the other channel must be retuned too")
-            room = 0 if self._lacks_digital_tuner(settings) else room
-            planner = LoPlanner(self.direction, self.rate, room, self.usrp.get_clock_rate() / 2)
-            offset = planner.place(settings, self.other_freq, partial(self._move_lo, freq))
+            usual = 0 if self._lacks_digital_tuner(settings) else min(self.rate, room)
+            offset = self._place_lo(settings, usual, clock_hz / 2)
         if name := self.family.shared_lo:
             _lo_users[self.usrp], _lo_places[name] = (name, self._lo_freq), self._lo_freq
         return offset
-
-    def _lo_room(self) -> float:
-        """The largest LO offset that keeps the signal inside the analogue band."""
-        band = min(self.usrp.get_clock_rate(), self.usrp.get_bandwidth_range().stop())
-        return float(max(0, band / 2 - CLEARANCE * self.rate))
 
     def _narrow_filter(self, offset: float) -> None:
         """An AD9361 opens its receive filter as wide as each new master clock. Strong neighbours
@@ -303,12 +286,9 @@ class UhdPort(Port):
             self._set("bandwidth", _span(self.usrp.get_bandwidth_range()).clip(width))
         self._tuned_clock_hz, self._filter_hz = clock_hz, width
 
-    def _request_tuning(self, freq: float, offset: float) -> Any:
+    def _move_lo(self, freq: float, offset: float) -> float:
         from gnuradio import uhd
 
-        return self._set("center_freq", uhd.tune_request(freq, offset))
-
-    def _move_lo(self, freq: float, offset: float) -> float:
-        """Returns the offset that the LO really got."""
-        self._lo_freq = float(self._request_tuning(freq, offset).actual_rf_freq)
+        result = self._set("center_freq", uhd.tune_request(freq, offset))
+        self._lo_freq = float(result.actual_rf_freq)
         return self._lo_freq - freq

@@ -25,12 +25,6 @@ class UsrpBlock(gr.hier_block2):
         GNU Radio 3.10.5, but in 3.10.12 only for a C++ block that its own __init__ was given."""
         return getattr(object.__getattribute__(self, "_impl"), name)
 
-    def _add_relay(self, **ports: Any) -> _runtime.Relay:
-        operator, name = self._operator, self.name()
-        relay = _runtime.Relay(name, operator.mailbox, operator.relay, keeps_order=True, **ports)
-        operator.launch(name)
-        return relay
-
     def _guard_radio(self) -> _runtime.RadioGuard:
         self._operator.guard = _runtime.RadioGuard(self.usrp, self._operator.mailbox)
         return self._operator.guard

@@ -6,11 +6,12 @@ from typing import Any
 from gnuradio import blocks, gr
 
 from .. import _native
+from .._blocks.worker import PythonBlock
 from .._common.settings import Settings as ModemSettings
-from .._common.settings import checked
+from .._common.settings import checked, made_from
 from ._changes import Change
 from ._opening import open_port
-from ._operator import Operator
+from ._operator import Operator, take_over
 from ._setup import DEFAULT_RATE, Settings
 from ._usrp_block import UsrpBlock
 
@@ -34,21 +35,20 @@ class usrp_rx(UsrpBlock):
         diversity: bool = False,
         **modem: Any,
     ) -> None:
-        settings = Settings(
-            freq, rate, gain, lo_offset, antenna, subdev, clock_source, time_source, baseband
-        )
+        settings = made_from(Settings, locals())
         modem.setdefault("effort", "auto")
         self.modem = receiver = _native.packet_rx(baseband=baseband, **modem)
         channel, diversity = checked("channel", channel, int), checked("diversity", diversity, bool)
         port = open_port(device, "rx", channel, settings, diversity)
-        operator = Operator(port, [0, 1] if diversity else [channel], settings)
+        take_over(port, settings)
+        operator = Operator(port, settings)
         super().__init__(operator, int(samples_out))
-        chosen, tuner = self.chosen, port.tuner
+        chosen, mixer = self.chosen, port.mixer
 
         def describe_radio() -> None:
             """A USRP's own tags give the frequency, and the very sample at which it changed."""
             receiver._describe_radio(
-                chosen["rate"], chosen["freq"] if tuner else None, chosen["gain"]
+                chosen["rate"], chosen["freq"] if mixer else None, chosen["gain"]
             )
 
         describe_radio()
@@ -62,12 +62,13 @@ class usrp_rx(UsrpBlock):
             source.insert(1, self.diversity_combiner)
         self.connect(*source, *([blocks.complex_to_real()] if baseband else []), self.modem)
         if samples_out:
-            # The radio's tags give its own rate and LO, which are wrong after the tuner.
-            gate = [blocks.tag_gate(gr.sizeof_gr_complex)] if tuner else []
+            # The radio's tags give its own rate and LO, which are wrong after the mixer.
+            gate = [blocks.tag_gate(gr.sizeof_gr_complex)] if mixer else []
             self.connect(source[-1], *gate, self)
         for name in ("pdus", "symbols", "channel", "stats", "profile"):
             self.expose_output(self.modem, name)
-        self.expose_input(self._add_relay(inputs=["command"]), "command")
+        relay = PythonBlock("usrp_rx", operator, inputs=["command"], keeps_order=True)
+        self.expose_input(relay, "command")
         if transmitter := operator.device.users.get(("tx", 0)) if diversity else None:
             transmitter.request(Change())  # a B210 that is sending must open its second channel
 

@@ -6,13 +6,15 @@ from typing import Any
 from gnuradio import gr
 
 from .. import _native, _runtime
+from .._blocks.worker import PythonBlock
 from .._common.pmt import to_pdu
 from .._common.settings import Settings as ModemSettings
-from .._common.settings import checked
+from .._common.settings import checked, made_from
 from ._changes import checked_time
 from ._opening import open_port
-from ._outlets import Packet
-from ._sender import Sender
+from ._operator import take_over
+from ._outlets import BurstSender, StreamSender
+from ._sender import Packet
 from ._setup import DEFAULT_RATE, Settings, default_padding
 from ._usrp_block import UsrpBlock
 
@@ -35,25 +37,26 @@ class usrp_tx(UsrpBlock):
         padding: int | None = None,
         **modem: Any,
     ) -> None:
-        settings = Settings(
-            freq, rate, gain, lo_offset, antenna, subdev, clock_source, time_source, baseband
-        )
+        settings = made_from(Settings, locals())
         padding = default_padding(rate) if padding is None else padding
         modem = {"headroom": "auto"} | modem | {"baseband": baseband, "padding": padding}
         self.modem = _native.packet_tx(**modem)  # refuses wrong settings before a radio is opened
-        channel = checked("channel", channel, int)
-        port = open_port(device, "tx", channel, settings)
-        self._sender = Sender(port, channel, settings, self.modem)
+        port = open_port(device, "tx", checked("channel", channel, int), settings)
+        take_over(port, settings)
+        # gr-soapy's burst mode is broken, and a software tuner's filter would move a burst's ends.
+        self._sender = (StreamSender if port.mixer else BurstSender)(port, settings, self.modem)
         super().__init__(self._sender)
-        stream = {"output_size": gr.sizeof_gr_complex, "is_continuous": True} if port.tuner else {}
-        relay = self._add_relay(inputs=["pdus"], outputs=["anchor"], **stream)
+        stream = {"output_size": gr.sizeof_gr_complex, "is_continuous": True} if port.mixer else {}
+        relay = PythonBlock(
+            "usrp_tx", self._sender, inputs=["pdus"], outputs=["anchor"], keeps_order=True, **stream
+        )
         commands = _runtime.SidePort("command", self._sender.mailbox)
         self.expose_input(relay, "pdus")
         self.expose_input(commands, "command")
         # This edge carries nothing, but GNU Radio runs only blocks that are connected to another.
         self.msg_connect(relay, "anchor", commands, "command")
-        if port.tuner:
-            self.connect(relay, *port.tuner.chain(), self._guard_radio())
+        if port.mixer:
+            self.connect(relay, *port.chain(), self._guard_radio())
 
     def send(
         self,
@@ -115,9 +118,9 @@ class usrp_tx(UsrpBlock):
 
         Those of a continuous stream, as on a Soapy radio, are not counted.
         """
-        return self._sender.outlet.underflows
+        return self._sender.counts["underflows"]
 
     def unconfirmed(self) -> int:
         """Bursts of which the radio has reported nothing: under way, or written off as lost."""
-        outlet = self._sender.outlet
-        return outlet.unreported + sum(not packet.fate for packet in list(outlet.under_way))
+        unknown = sum(not packet.fate for packet in list(self._sender.under_way))
+        return unknown + self._sender.counts["unreported"]

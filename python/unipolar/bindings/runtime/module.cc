@@ -120,17 +120,13 @@ void bind_radios(py::module& module)
     module.def(
         "open_usrp", [](const std::string& device) { return Usrp::make(device); },
         WithoutGil());
-    using Time = std::optional<BurstStreamer::Time>;
     py::class_<BurstStreamer>(module, "BurstStreamer")
-        .def(py::init(
-            [](Usrp::sptr usrp, std::vector<std::size_t> channels, std::size_t own) {
-                const py::gil_scoped_release released;
-                return BurstStreamer(usrp, std::move(channels), own);
-            }))
+        .def(py::init<Usrp::sptr, std::size_t, bool>(), WithoutGil())
         .def("send",
              [](BurstStreamer& self,
                 const py::array_t<gr_complex, py::array::c_style>& burst,
-                std::size_t first, const Time& time, const Mailbox& mailbox) {
+                std::size_t first, const BurstStreamer::Time& time,
+                const Mailbox& mailbox) {
                  const py::gil_scoped_release released;
                  return self.send(burst.data(), burst.size(), first, time, mailbox);
              })
@@ -146,13 +142,7 @@ void bind_radios(py::module& module)
     });
     module.def("run_command", run_command, WithoutGil());
     module.def("admit_pdu", admit_pdu);
-    module.def("as_time", [](const pmt::pmt_t& value) -> Time {
-        const pmt::pmt_t time = as_time(value);
-        if (!time)
-            return {};
-        return {{pmt::to_uint64(pmt::tuple_ref(time, 0)),
-                 pmt::to_double(pmt::tuple_ref(time, 1))}};
-    });
+    module.def("as_time", as_time);
     module.def("modulate", [](packet_tx& modem, const pmt::pmt_t& pdu) {
         std::vector<gr_complex> burst;
         {
