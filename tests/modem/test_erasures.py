@@ -70,6 +70,21 @@ def test_a_packet_whose_training_was_hit_reports_the_neighbour_and_its_own_snr(r
     assert packet.snr_db == pytest.approx(30, abs=1.5)
 
 
+@pytest.mark.parametrize("sending", [DEFAULTS, {"mode": 0}], ids=["defaults", "mode 0"])
+def test_the_snr_is_right_however_much_of_the_lead_and_the_training_was_hit(random, sending):
+    made = bursts(payloads(random, 1, 100), **sending)[0]
+    own, errors_db = power(made), []
+    for first_chip in range(-140, 200, 10):
+        for over_db in (0, 10, 20):
+            samples = noisy(air(np.pad(made, 300), random), random, 20, own)
+            heard = hit(random, samples, first_chip, 400, own * 10 ** (over_db / 10))
+            errors_db += [packet.snr_db - 20 for packet in decode(heard) if packet.ok]
+    assert len(errors_db) > 30
+    assert np.percentile(np.abs(errors_db), 90) < 1
+    # The few packets that only the interference filter saves show the noise that it leaves.
+    assert -12 < min(errors_db) < max(errors_db) < 2
+
+
 @given(seed=st.integers(0, 999), piece=st.integers(200, 9000), threads=st.integers(1, 3))
 def test_beside_bursts_the_result_depends_on_neither_the_cuts_nor_the_threads(seed, piece, threads):
     random = np.random.default_rng(seed)

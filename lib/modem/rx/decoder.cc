@@ -11,17 +11,35 @@ namespace {
 /// Below this SNR at baseband, the training is too short to measure it by.
 constexpr float rough_baseband_db = 28;
 
-/// True if the burst is louder than its training, or the training far noisier than the
-/// lead.
+/// True if the burst is louder than its training, or its noise is uneven, or the training
+/// is far noisier than the lead.
 bool has_foreign_power(const Workspace& work)
 {
     constexpr float max_gain_db = 0.5F, max_noise_ratio = 10, max_noise_share = 0.05F;
     const TimingEstimate& timing = work.reader.timing;
     const dsp::Channel& channel = work.payload.detection.channel;
     return !work.reader.is_baseband() && !timing.weighs_chips && !timing.is_filtered &&
-           (work.snr.burst_gain_db > max_gain_db ||
+           (work.snr.burst_gain_db > max_gain_db || work.snr.is_noise_uneven ||
             channel.noise_power > std::max(max_noise_ratio * timing.lead_noise_variance,
                                            max_noise_share * channel.signal_power));
+}
+
+/// A neighbour may have left too little of the training to measure by. A packet that has
+/// decoded is known whole, so its header and payload can serve as training too.
+FrontEnd::Snr snr_around_hits(Workspace& work)
+{
+    constexpr int max_chips = 4096;
+    Payload& payload = work.payload;
+    Detection& detection = payload.detection;
+    dsp::ChannelEstimator estimator(
+        payload.remodulate(stated_limits(payload.header())).data(),
+        std::min(payload.layout().needed_chips(), max_chips), payload.geometry().cp_len,
+        detection.weights.data());
+    detection.channel = estimator.estimate(detection.chips.data(), false);
+    // An envelope's empty chips show under half of their noise.
+    if (payload.geometry().scheme->levels().min_bias == 0)
+        detection.channel.noise_power /= 0.7F;
+    return work.front_end.burst_snr(payload.layout(), detection);
 }
 
 } // namespace
@@ -144,7 +162,11 @@ void Decoder::start(const CapturedBurst& burst, const DecodeSettings& settings)
 void Decoder::describe(BurstFacts& facts, bool is_decoded)
 {
     Payload& payload = d_work->payload;
-    const FrontEnd::Snr snr = d_work->snr;
+    const bool has_better_training = is_decoded && payload.detection.is_training_hit() &&
+                                     d_work->front_end.uses_envelope() &&
+                                     payload.detection.channel.pole == 0;
+    const FrontEnd::Snr snr =
+        has_better_training ? snr_around_hits(*d_work) : d_work->snr;
     facts.interference = d_work->saw_interference || payload.detection.has_erasures();
     // Power beyond the training's may be a neighbour's, unless the packet decoded and no
     // neighbour was seen.

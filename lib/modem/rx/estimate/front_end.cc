@@ -24,6 +24,8 @@ constexpr float rough_fit_db = 16, rough_ratio = 1.8F;
 /// Peak control lowers a burst's power by less than this. A larger change is a fade, or
 /// the burst's end.
 constexpr float max_burst_gain_db = 4;
+/// A block of chips was hit if its noise is this many times that of the quietest quarter.
+constexpr float hit_noise_ratio = 4;
 
 void remove_baseline_wander(const dsp::Geometry& geometry,
                             const std::vector<int>& block_starts, Detection& detection)
@@ -231,12 +233,12 @@ float FrontEnd::snr_db(const dsp::Channel& channel, const dsp::Geometry& geometr
 /// The signal is real, and so is the distortion of the sender's peak control. So what
 /// lies in quadrature to the carrier is noise, unless an echo or phase noise moves
 /// some of the signal there.
-float FrontEnd::quadrature_noise(int count)
+FrontEnd::QuadratureNoise FrontEnd::quadrature_noise(int count)
 {
     constexpr int block = 32;
     const int blocks = std::min(count, chip_run) / block;
     d_reader.read(d_reader.timing.shift_chips, blocks * block, d_complex_chips.data());
-    float sum = 0;
+    float noises[chip_run / block];
     for (int b = 0; b < blocks; ++b) {
         const dsp::Complex* chips = &d_complex_chips[b * block];
         const float* parts = dsp::as_floats(chips);
@@ -245,13 +247,17 @@ float FrontEnd::quadrature_noise(int count)
             powers[k] = std::norm(chips[k]);
         dsp::Complex carrier = dsp::dot(chips, powers, block);
         carrier /= std::sqrt(std::norm(carrier));
-        sum += dsp::sum_of(block, [=](int k) {
+        const float energy = dsp::sum_of(block, [=](int k) {
             const float part =
                 parts[2 * k + 1] * carrier.real() - parts[2 * k] * carrier.imag();
             return part * part;
         });
+        noises[b] = dsp::bounded(energy / (block - 1), 0, 1e30F);
     }
-    return sum / (blocks * (block - 1));
+    std::sort(noises, noises + blocks);
+    const float* first_hit =
+        std::upper_bound(noises, noises + blocks, hit_noise_ratio * noises[blocks / 4]);
+    return {dsp::mean(noises, first_hit - noises), dsp::mean(noises, blocks)};
 }
 
 FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& detection)
@@ -262,18 +268,26 @@ FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& de
         return {fitted_db, 0};
     const int count = layout.needed_chips();
     float noise = channel.signal_power / std::pow(10.0F, fitted_db / 10);
-    // A recording may have no noise in quadrature, which the lead then shows.
-    if (const float quadrature = quadrature_noise(count);
-        quadrature < (fitted_db < rough_fit_db ? rough_ratio : max_quadrature_ratio) *
+    const auto [quadrature, with_hits] = quadrature_noise(count);
+    // A recording may have no noise in quadrature. The lead then shows that, unless a
+    // neighbour has hit the lead.
+    const float lead = d_reader.timing.lead_noise_variance,
+                least = lead > hit_noise_ratio * noise ? 1e-3F * noise : lead / 3;
+    if (quadrature < (fitted_db < rough_fit_db ? rough_ratio : max_quadrature_ratio) *
                          channel.noise_power &&
-        quadrature > d_reader.timing.lead_noise_variance / 3 && quadrature < 3 * noise)
+        quadrature > least && quadrature < 3 * noise)
         noise = std::max(quadrature, d_reader.quantisation_variance());
+    // A hit on the sync word spoils the carrier's estimate, which moves some of the
+    // signal into quadrature.
+    if (detection.is_training_hit())
+        noise = std::min(noise, channel.noise_power);
     const float* chips = detection.chips.data();
     const float power =
         dsp::dot(chips, chips, count) / count - (uses_envelope() ? 2 : 1) * noise;
     const float gain_db = dsp::decibels(power / channel.signal_power);
     return {dsp::decibels(channel.signal_power / noise),
-            dsp::bounded(gain_db, -max_burst_gain_db, max_burst_gain_db)};
+            dsp::bounded(gain_db, -max_burst_gain_db, max_burst_gain_db),
+            with_hits > 1.5F * quadrature + 1e-6F * channel.signal_power};
 }
 
 } // namespace gr::unipolar::modem

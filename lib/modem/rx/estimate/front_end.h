@@ -93,11 +93,17 @@ public:
     /// training's.
     struct Snr {
         float training_db, burst_gain_db;
+        /// The noise is far from steady, as when a neighbour hits the burst's opening.
+        bool is_noise_uneven = false;
     };
     Snr burst_snr(const BurstLayout& layout, const Detection& detection);
 
 private:
-    float quadrature_noise(int count);
+    struct QuadratureNoise {
+        float between_hits, with_hits;
+    };
+
+    QuadratureNoise quadrature_noise(int count);
     void detect(int count, Detection& detection, const dsp::Curve* curve = nullptr);
 
     dsp::Geometry d_geometry;
