@@ -14,7 +14,6 @@ constexpr unsigned loaded = 15;
 /// The number of a user's own scheme, which no scheme of ours will ever get.
 constexpr unsigned own_number = 15;
 constexpr int band_bits = 6, loading_len = Loading::band_count * band_bits / 8;
-constexpr float steps_per_sigma = 20;
 /// One copy of the fields needs no more SNR than a payload of this many bits a chip.
 constexpr double bits_per_chip_for_one_copy = 0.48;
 /// Under this headroom the header loses power to the peak limit, where the payload of a
@@ -155,7 +154,7 @@ Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payl
     header.coding.spreads = true;
     header.drive = drive;
     const auto steps = [](float sigmas) {
-        return low_byte(std::lround(steps_per_sigma * sigmas));
+        return low_byte(std::lround(Drive::steps_per_sigma * sigmas));
     };
     header.copies = copies_for(geometry, coding, drive);
     const Bytes fields(
@@ -261,7 +260,8 @@ ParsedHeader parse_fields(const Bytes& bytes, int copies, const Waveform& wavefo
         }
         const int payload_len =
             dsp::in_range("its length", word_at(bytes, 3), 1, max_payload_len);
-        const Drive drive{bytes[11] / steps_per_sigma, bytes[9] / steps_per_sigma};
+        const Drive drive{bytes[11] / Drive::steps_per_sigma,
+                          bytes[9] / Drive::steps_per_sigma};
         return {Header{geometry, coding, payload_len, drive, copies, bytes}};
     } catch (const std::out_of_range&) {
         return {{}, lacking};

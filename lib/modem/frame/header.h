@@ -27,6 +27,9 @@ const Coding& later_symbol_coding();
 
 /// The sender's levels, in units of sigma_x. No sample exceeds bias + headroom.
 struct Drive {
+    /// A header states both levels in whole steps.
+    static constexpr float steps_per_sigma = 20;
+
     float bias = 0, headroom = 0;
 
     float peak() const { return bias + headroom; }

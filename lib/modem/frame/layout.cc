@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/frame/layout.h"
 
-#include "base/vector.h"
-
-#include <algorithm>
 #include <bitset>
 
 namespace gr::unipolar::modem {

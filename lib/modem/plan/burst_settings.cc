@@ -9,7 +9,8 @@ namespace gr::unipolar::modem {
 namespace {
 
 constexpr double max_bias = 10, max_profile_db = 100;
-constexpr double headroom_step = 1.1;
+/// A loading tries headrooms that lie this factor apart.
+constexpr double headroom_factor = 1.1;
 /// If a profile's mean SNR is below these limits, loaded packets are lost on a flat
 /// channel, as test_loading.py shows. A paired scheme sends each value in two chips.
 constexpr double least_paired_profile_db = -4.3, least_unpaired_profile_db = 0;
@@ -43,23 +44,15 @@ BurstPlan plan_uniform(const dsp::Geometry& geometry, const BurstSettings& setti
             headroom};
 }
 
-const Mode& mode_at(int number)
+/// Gives the geometry and the settings the values of a mode. The bias and the headroom
+/// are left to be chosen.
+void apply_mode(int number, dsp::Geometry& geometry, BurstSettings& settings)
 {
-    return modes()[dsp::in_range("mode", number, 0, modes().size() - 1)];
-}
-
-dsp::Geometry geometry_of(const Mode& mode, const dsp::Geometry& shape)
-{
-    return {mode.scheme, shape.fft_len, shape.cp_len, mode.layers};
-}
-
-/// The bias and the headroom are left to be chosen.
-BurstSettings with_mode(BurstSettings settings, const Mode& mode)
-{
+    const Mode& mode = modes()[dsp::in_range("mode", number, 0, modes().size() - 1)];
+    geometry = {mode.scheme, geometry.fft_len, geometry.cp_len};
     settings.modulation = dsp::modulations.parse(mode.modulation);
     settings.code = fec::codes().parse(mode.fec);
     settings.bias = settings.headroom = std::nullopt;
-    return settings;
 }
 
 float mean_db(const std::vector<float>& profile_db)
@@ -133,7 +126,7 @@ BurstPlan plan_loading(const dsp::Geometry& geometry, const BurstSettings& setti
     };
     std::optional<BurstPlan> best = plan_with(settings.headroom.value_or(plain_headroom));
     for (double headroom = plain_headroom;
-         !settings.headroom && (headroom /= headroom_step) > min_auto_headroom;)
+         !settings.headroom && (headroom /= headroom_factor) > min_auto_headroom;)
         if (const auto tried = plan_with(headroom); rate(tried) > rate(best))
             best = tried;
     dsp::require(best.has_value(),
@@ -151,10 +144,10 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
     if (settings.bias)
         dsp::in_range("bias", *settings.bias, d_geometry.scheme->levels().min_bias,
                       max_bias);
-    const dsp::Geometry geometry =
-        settings.mode ? geometry_of(mode_at(*settings.mode), d_geometry) : d_geometry;
-    const BurstSettings chosen =
-        settings.mode ? with_mode(settings, mode_at(*settings.mode)) : settings;
+    dsp::Geometry geometry = d_geometry;
+    BurstSettings chosen = settings;
+    if (settings.mode)
+        apply_mode(*settings.mode, geometry, chosen);
     if (const dsp::OwnScheme* own = geometry.scheme->own()) {
         dsp::require(chosen.profile_db.empty(), "a profile loads subcarriers, which ",
                      own->name(), " does not show to the modem");
@@ -169,7 +162,7 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
     const auto causes = [](const BurstSettings& s) {
         return std::tie(s.profile_db, s.margin_db, s.bias, s.headroom, s.mode);
     };
-    if (!d_loaded || causes(d_loaded->first) != causes(chosen)) {
+    if (!d_loaded || causes(d_loaded->first) != causes(settings)) {
         check_profile(geometry, chosen.profile_db);
         const bool can_load =
             d_baseband || is_envelope_linear(geometry, chosen.profile_db);
@@ -179,11 +172,9 @@ BurstPlan BurstPlanner::plan(const BurstSettings& settings)
                  : geometry.chips_per_value() > 1 ? paired_baseband_profile_db
                                                   : unpaired_baseband_profile_db),
             "the profile shows too little SNR for loading: use mode 0 with no profile");
-        const BurstPlan plan = can_load
-                                   ? plan_loading(geometry, chosen)
-                                   : plan_uniform(geometry_of(mode_at(1), d_geometry),
-                                                  with_mode(chosen, mode_at(1)));
-        d_loaded = {chosen, plan};
+        if (!can_load)
+            apply_mode(1, geometry, chosen);
+        d_loaded = {settings, (can_load ? plan_loading : plan_uniform)(geometry, chosen)};
     }
     return d_loaded->second;
 }

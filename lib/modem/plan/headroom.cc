@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/plan/headroom.h"
 
-#include "ofdm/qam.h"
+#include "modem/frame/header.h"
 
 namespace gr::unipolar::modem {
 namespace {
@@ -21,8 +21,7 @@ constexpr double layered_tail_shift = 0.12;
 /// A user's demodulator wins no peaks back. So its clipping noise is held to this share
 /// of what Shannon's limit allows, and a rare peak's damage to fewer symbols.
 constexpr double own_clipping_tolerance = 0.22, own_peak_spread = 8;
-/// A header states the headroom in these steps.
-constexpr double headroom_step = 0.05;
+constexpr double headroom_step = 1.0 / Drive::steps_per_sigma;
 
 /// The Gaussian that stands for a sum of layers, in units of the first layer's RMS. With
 /// one layer, the Gaussian is the signal itself.

@@ -8,7 +8,6 @@ namespace gr::unipolar::modem {
 /// A rung of the ladder: the settings that need the least peak SNR at about its rate.
 struct Mode {
     const char* scheme;
-    int layers;
     const char* modulation;
     const char* fec;
 };

@@ -78,20 +78,20 @@ const dsp::LayerCanceller& Payload::equalize()
     return d_canceller;
 }
 
-/// Copies a symbol's chips from `advance` chips before its place, and weighs them.
-/// Returns their mean weight.
-float Payload::gather_weighted(int symbol, int advance, float* chips)
+/// Copies a symbol's chips from `advance` chips before its place, and weighs them unless
+/// the erased chips `are_filled` from decisions. Returns their mean weight.
+float Payload::gather_weighted(int symbol, int advance, float* chips, bool are_filled)
 {
     d_layout->gather(symbol, detection.chips.data(), chips, advance);
     if (detection.weights.empty())
         return 1;
     d_layout->gather(symbol, detection.weights.data(), d_weights.data(), advance);
-    dsp::apply_weights(d_weights.data(), d_weights.size(), chips);
+    if (!are_filled)
+        dsp::apply_weights(d_weights.data(), d_weights.size(), chips);
     return dsp::mean(d_weights.data(), d_weights.size());
 }
 
-/// Unlike equalize(), this keeps the canceller's beliefs about the layers. If the erased
-/// chips `are_filled` from decisions, they are used as they are.
+/// Unlike equalize(), this keeps the canceller's beliefs about the layers.
 void Payload::equalize_symbols(bool are_filled)
 {
     const float sigma_x = d_geometry.sigma_x();
@@ -107,9 +107,7 @@ void Payload::equalize_symbols(bool are_filled)
                                                      : detection.channel,
                                     training_unit(d_geometry));
         float* chips = d_canceller.chips(s);
-        const float mean_weight = gather_weighted(s, 0, chips);
-        if (are_filled)
-            d_layout->gather(s, detection.chips.data(), chips);
+        const float mean_weight = gather_weighted(s, 0, chips, are_filled);
         d_equalizer.equalize(chips, chips);
         if (s > 0 && !detection.varies())
             continue;

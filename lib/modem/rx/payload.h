@@ -83,7 +83,7 @@ private:
     bool run_first_rounds();
     bool run_round();
     bool decode_own(const dsp::OwnScheme& scheme);
-    float gather_weighted(int symbol, int advance, float* chips);
+    float gather_weighted(int symbol, int advance, float* chips, bool are_filled = false);
     void equalize_symbols(bool are_filled);
     void cancel_layer(int layer);
     bool check_message();

@@ -12,18 +12,6 @@ namespace {
 /// The estimator forgets over this many pairs.
 constexpr float memory_pairs = 4096;
 
-void zero_losers(const float* in, int count, int distance, float threshold, float* out)
-{
-    vectorised([=] {
-#pragma omp simd
-        for (int k = 0; k < count; ++k) {
-            const float first = in[k], second = in[k + distance];
-            out[k] = second - first > threshold ? 0 : first;
-            out[k + distance] = first - second > threshold ? 0 : second;
-        }
-    });
-}
-
 } // namespace
 
 void clip_negative(const float* in, int count, float* out)
@@ -38,11 +26,18 @@ void clip_negative(const float* in, int count, float* out)
 void zero_losers(const Geometry& geometry, const float* in, float threshold, float* out)
 {
     // Flip's prefixes pair up with each other. ACO's one prefix has no partner.
-    const int unpaired = geometry.symbol_len() - 2 * geometry.pair_distance();
+    const int distance = geometry.pair_distance(),
+              unpaired = geometry.symbol_len() - 2 * distance;
     if (in != out)
         std::copy_n(in, unpaired, out);
-    zero_losers(in + unpaired, geometry.pair_distance(), geometry.pair_distance(),
-                threshold, out + unpaired);
+    vectorised([=] {
+#pragma omp simd
+        for (int k = unpaired; k < unpaired + distance; ++k) {
+            const float first = in[k], second = in[k + distance];
+            out[k] = second - first > threshold ? 0 : first;
+            out[k + distance] = first - second > threshold ? 0 : second;
+        }
+    });
 }
 
 double fitted_threshold(double snr_db)

@@ -4,7 +4,6 @@
 #include "base/simd.h"
 
 #include <array>
-#include <cmath>
 
 namespace gr::unipolar::dsp {
 namespace {
