@@ -11,7 +11,7 @@ from typing import Any
 
 from gnuradio.unipolar import _modes, _native
 from gnuradio.unipolar._common.settings import Settings
-from gnuradio.unipolar._modes.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes import Case, needs_db
 
 Rows = Iterator[Iterable[str]]
 

@@ -26,7 +26,7 @@ from gnuradio import gr
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._common.combiners import Combiner
+from ._common.user_code import Combiner
 from ._common.profiles import FileName
 from ._common.setting_table import OwnScheme
 """

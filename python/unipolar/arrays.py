@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._common.combiners import Combiner
+from ._common.user_code import Combiner
 
 __all__ = ["combine", "demodulate", "modulate", "qam_decide", "qam_map"]
 

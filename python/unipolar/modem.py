@@ -4,11 +4,10 @@
 The keywords are those of the blocks `packet_tx` and `packet_rx`, whose help describes them.
 """
 
-import contextlib
 import logging
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -181,16 +180,18 @@ class Receiver:
         # A user's code runs under this lock, and may read the counts.
         self._lock, self._is_decoding = threading.RLock(), False
 
-    @contextlib.contextmanager
-    def _decoding(self) -> Iterator[None]:
+    def _decode(self, work: Callable[[], None]) -> list[Packet]:
+        """`work` appends to `_decoded`, where the packets outlive an interrupt."""
         with self._lock:
             if self._is_decoding:
                 raise RuntimeError("your code cannot call its own receiver's push() or flush()")
             try:
                 self._is_decoding = True
-                yield
+                work()
             finally:
                 self._is_decoding = False
+            decoded, self._decoded = self._decoded, []
+        return [Packet(**fields) for fields in decoded]
 
     def push(self, samples: ArrayLike) -> list[Packet]:
         """Takes the next samples, and returns the packets that they complete, good or bad.
@@ -201,19 +202,11 @@ class Receiver:
         given = as_samples(samples)
         if given.dtype.kind == "c" and self._settings.baseband:
             raise ValueError("samples must be real when baseband is True")
-        with self._decoding():
-            self._modem.push(given, self._decoded, self._waits)
-            return self._take()
+        return self._decode(lambda: self._modem.push(given, self._decoded, self._waits))
 
     def flush(self) -> list[Packet]:
         """Ends the stream, and returns the packets that were still waiting for samples."""
-        with self._decoding():
-            self._modem.flush(self._decoded)
-            return self._take()
-
-    def _take(self) -> list[Packet]:
-        decoded, self._decoded = self._decoded, []
-        return [Packet(**fields) for fields in decoded]
+        return self._decode(lambda: self._modem.flush(self._decoded))
 
     def profile(self) -> NDArray[np.float32]:
         """The SNR in dB of FFT bins 0 to N/2, for a transmitter to load. Empty before a packet."""

@@ -9,13 +9,19 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from . import _native
 from ._blocks.worker import PythonBlock, Worker
-from ._common.pmt import to_bytes, to_pdu
 
 __all__ = ["Sink", "finish", "send"]
 
 PORT = pmt.intern("pdus")
 _Handler = Callable[[Any, dict[str, Any]], object]
+
+
+def to_pdu(payload: bytes, metadata: dict[str, Any]) -> Any:
+    # PMT's own conversions are slow: those of bytes go through a list of integers.
+    pairs = pmt.to_pmt(metadata) if metadata else pmt.make_dict()
+    return pmt.cons(pairs, _native.to_vector(memoryview(payload).tobytes()))
 
 
 def send(block: gr.basic_block, payload: bytes) -> None:
@@ -35,7 +41,7 @@ def _unpacked(message: Any) -> tuple[Any, dict[str, Any]]:
         return value, value if isinstance(value, dict) else {}
     metadata, vector = pmt.to_python(pmt.car(message)) or {}, pmt.cdr(message)
     if pmt.is_u8vector(vector):
-        return to_bytes(vector), metadata
+        return _native.to_bytes(vector), metadata
     return pmt.to_python(vector), metadata
 
 

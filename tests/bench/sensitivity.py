@@ -7,7 +7,7 @@ import re
 import sys
 
 from gnuradio.unipolar import simulate
-from gnuradio.unipolar._modes import sensitivity
+from gnuradio.unipolar._modes import TABLE, needs_db
 from scipy import optimize
 
 HIGHEST_DB = 48
@@ -38,9 +38,9 @@ def needed_db(case, guess_db):
 
 
 if __name__ == "__main__":
-    table = sensitivity.TABLE.resolve()
+    table = TABLE.resolve()
     rows = list(csv.DictReader(table.read_text().splitlines()))
-    for row, (case, old_db) in zip(rows, sensitivity.needs_db().items(), strict=True):
+    for row, (case, old_db) in zip(rows, needs_db().items(), strict=True):
         if re.search("".join(sys.argv[1:]), line := ",".join(row.values())):
             row["snr_db"] = f"{needed_db(case, min(old_db, HIGHEST_DB)):.1f}"
             print(line, "->", row["snr_db"], flush=True)

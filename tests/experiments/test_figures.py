@@ -7,7 +7,7 @@ import shutil
 
 import pytest
 from gnuradio.unipolar import _native
-from gnuradio.unipolar._modes.sensitivity import needs_db
+from gnuradio.unipolar._modes import needs_db
 
 import sweeps
 from helpers import ROOT, python

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from gnuradio.unipolar import _modes, modem, simulate
 from gnuradio.unipolar._common import plots
-from gnuradio.unipolar._modes.sensitivity import Case
+from gnuradio.unipolar._modes import Case
 from scipy import stats
 
 import sweeps

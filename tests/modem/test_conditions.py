@@ -6,7 +6,7 @@ import functools
 import numpy as np
 import pytest
 from gnuradio.unipolar import _native, modem
-from gnuradio.unipolar._modes.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes import Case, needs_db
 from hypothesis import given
 from hypothesis import strategies as st
 

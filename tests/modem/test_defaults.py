@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import _native, recordings
-from gnuradio.unipolar._common.pmt import to_pdu
+from gnuradio.unipolar.pdu import to_pdu
 
 from helpers import command, decode, receive, receive_in_flowgraph, run_to_end, source_of, transmit
 

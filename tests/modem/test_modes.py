@@ -6,7 +6,7 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio.unipolar import _modes, modem
-from gnuradio.unipolar._modes.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes import Case, needs_db
 from gnuradio.unipolar._tools.figures import capacity
 
 import oracle

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import pdu
 from .errors import InputError
-from .files import atomic_write, check_output
+from .files import check_output
+from .results import FORMAT_VERSION, as_json, save_text
 
-FORMAT, FORMAT_VERSION = "gr-unipolar-profile", 1
 _MAX_FILE_BYTES, _MAX_DB = 1 << 20, 100
 
 FileName = str | os.PathLike[str]
@@ -47,7 +47,7 @@ def _parse(data: bytes) -> tuple[float, ...]:
         content = json.loads(data)
     except (ValueError, RecursionError) as error:
         raise ValueError(f"it is damaged, or is not a profile ({error})") from None
-    if not isinstance(content, dict) or content.get("format") != FORMAT:
+    if not isinstance(content, dict) or content.get("format") != "gr-unipolar-profile":
         raise ValueError("it is not a profile: make one with rx --save-profile")
     if (version := content.get("format_version")) != FORMAT_VERSION:
         raise ValueError(f"its version is {version!r:.20}, and this release reads {FORMAT_VERSION}")
@@ -74,9 +74,8 @@ def load_profile(path: FileName) -> NDArray[np.float32]:
 def save_profile(path: FileName, profile: ArrayLike) -> None:
     """Writes what a receiver's `profile()` gave. It replaces any file of that name."""
     snrs_db = [math.floor(100 * value + 0.5) / 100 for value in _checked(profile)]
-    about = {"format": FORMAT, "format_version": FORMAT_VERSION, "fft_len": 2 * len(snrs_db) - 2}
-    with atomic_write(Path(path)) as stream:
-        stream.write(json.dumps(about | {"snr_db": snrs_db}, indent=1).encode() + b"\n")
+    content = {"fft_len": 2 * len(snrs_db) - 2, "snr_db": snrs_db}
+    save_text(Path(path), as_json("profile", content) + "\n")
 
 
 class profile_sink(pdu.Sink):

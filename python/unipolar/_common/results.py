@@ -4,7 +4,7 @@
 import csv
 import io
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +39,13 @@ def as_csv(rows: Sequence[Row]) -> str:
     return text.getvalue()
 
 
+def as_line(cells: Iterable[object], widths: Iterable[int]) -> str:
+    return "  ".join(map(str.rjust, ("-" if cell is None else str(cell) for cell in cells), widths))
+
+
 def as_table(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [list(head), *(["-" if cell is None else str(cell) for cell in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in lines)
+    widths = [max(map(len, map(str, column))) for column in zip(head, *rows, strict=True)]
+    return "\n".join(as_line(row, widths) for row in (head, *rows))
 
 
 def varied(rows: Sequence[Row], keys: Sequence[str], within: Sequence[str] = ()) -> list[str]:

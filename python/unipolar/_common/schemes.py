@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .setting_table import OwnScheme
-from .user_code import Floats, UserCodeError, as_finite, load, result_of
+from .user_code import Floats, UserCodeError, as_finite, blaming, load, result_of
 
 _MAX_SYMBOL_CHIPS, _MAX_BITS_PER_CHIP = 2**18, 16
 # A scheme's power and peaks are measured on about this many chips.
@@ -70,10 +70,8 @@ def load_scheme(text: str) -> Scheme:
     """The scheme, or its class, that FILE.py:NAME names. It goes by that text in results."""
     scheme = load(text)
     if isinstance(scheme, type) and issubclass(scheme, Scheme):
-        try:
+        with blaming(f"{text}()"):
             scheme = scheme()
-        except Exception as error:
-            raise UserCodeError(f"{text}() raised {type(error).__name__}: {error}") from error
     if not isinstance(scheme, Scheme):
         raise UserCodeError(f"{text} is not a modem.Scheme")
     vars(scheme)["_origin"] = text

@@ -8,6 +8,7 @@ The build reads it before anything is compiled, so it imports nothing of ours.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 TX, RX = ("tx",), ("rx",)
@@ -49,40 +50,43 @@ class Setting:
         return self.default_in.get(block, self.default)
 
 
-def _setting(default: Any, ends: tuple[str, ...], label: str, text: str, **more: Any) -> Any:
+def _setting(ends: tuple[str, ...], default: Any, label: str, text: str, **more: Any) -> Any:
     return field(default=default, metadata={"ends": ends, "label": label, "help": text, **more})
+
+
+# The families of settings. Each gives its members their ends, their tab, and whether they are live.
+_waveform = partial(_setting, BOTH, tab="Waveform")
+_framing = partial(_setting, TX, tab="Waveform")
+_coding = partial(_setting, TX, live=True, hide="none")
+_level = partial(_setting, TX, live=True, tab="Level")
+_loading = partial(_setting, TX, live=True, tab="Loading")
+_decoding = partial(_setting, RX, live=True, hide="none")
 
 
 @dataclass(frozen=True)
 class Table:
     """A new setting goes at the end, since C++ and Python can give these by position."""
 
-    fft_len: int = _setting(
+    fft_len: int = _waveform(
         256,
-        BOTH,
         "FFT length",
         "the number of subcarriers, N",
         asserts=(
             "8 <= fft_len <= 16384 and fft_len % 2 == 0",
             "scheme not in ('aco', 'laco') or fft_len % 4 == 0",
         ),
-        tab="Waveform",
     )
-    cp_len: int = _setting(
+    cp_len: int = _waveform(
         16,
-        BOTH,
         "Prefix length",
         "the cyclic prefix",
         unit="chips",
         asserts=("0 <= cp_len <= fft_len and cp_len % 1 == 0",),
-        tab="Waveform",
     )
-    sps: int = _setting(
-        2, BOTH, "Samples per chip", "samples per chip", limits=(2, 64), tab="Waveform"
-    )
+    sps: int = _waveform(2, "Samples per chip", "samples per chip", limits=(2, 64))
     scheme: str | OwnScheme = _setting(
-        "flip",
         BOTH,
+        "flip",
         "Scheme",
         "the unipolar scheme, or a modem.Scheme of your own",
         choices="SCHEMES",
@@ -90,66 +94,45 @@ class Table:
         default_in={"packet_rx": "auto", "usrp_rx": "auto"},
         hide="none",
     )
-    baseband: bool = _setting(
-        False, BOTH, "Baseband", "real samples, for light, wire or an LF board", tab="Waveform"
-    )
-    pulse: str = _setting(
+    baseband: bool = _waveform(False, "Baseband", "real samples, for light, wire or an LF board")
+    pulse: str = _waveform(
         "auto",
-        BOTH,
         "Sender's pulse",
         "the sender's pulse; auto is rrc, or positive at baseband",
         choices="PULSES",
         auto=BOTH,
-        tab="Waveform",
     )
-    modulation: str = _setting(
-        "16qam", TX, "Modulation", "the modulation", choices="MODULATIONS", live=True, hide="none"
-    )
-    fec: str = _setting("ldpc-1/2", TX, "Code", "the code", choices="FECS", live=True, hide="none")
-    bias: float | None = _setting(
+    modulation: str = _coding("16qam", "Modulation", "the modulation", choices="MODULATIONS")
+    fec: str = _coding("ldpc-1/2", "Code", "the code", choices="FECS")
+    bias: float | None = _level(
         None,
-        TX,
         "Bias",
         "the residual carrier; by default 0, or 3 to 4.5 for dco",
         unit="sigmas",
         asserts=("bias is None or (1 if scheme == 'dco' else 0) <= bias <= 10",),
-        live=True,
-        tab="Level",
     )
-    amplitude: float = _setting(
-        0.7,
-        TX,
-        "Peak amplitude",
-        "the peak, where full scale is 1",
-        asserts=("0 < amplitude <= 1",),
-        live=True,
-        tab="Level",
+    amplitude: float = _level(
+        0.7, "Peak amplitude", "the peak, where full scale is 1", asserts=("0 < amplitude <= 1",)
     )
-    padding: int = _setting(
+    padding: int = _framing(
         0,
-        TX,
         "Padding",
         "zeros at each end of a burst; a radio has 100 us by default",
         unit="samples",
         limits=(0, 2**20),
         default_in={"usrp_tx": None},
-        tab="Waveform",
     )
-    headroom: float | str = _setting(
+    headroom: float | str = _level(
         5.0,
-        TX,
         "Headroom",
         "holds peaks to this, for more power; a radio has auto by default",
         unit="sigmas",
         limits=(1, 10),
         default_in={"usrp_tx": "auto"},
-        live=True,
-        tab="Level",
         hide="none",
     )
-    combiner: str | Callable[..., Any] = _setting(
+    combiner: str | Callable[..., Any] = _decoding(
         "auto",
-        RX,
         "Combiner",
         "the combiner; auto is iterative, or plain for dco",
         choices="COMBINERS",
@@ -158,31 +141,25 @@ class Table:
             "scheme != 'dco' or combiner in ('auto', 'plain')",
             "scheme not in ('laco', 'eu') or combiner in ('auto', 'plain', 'iterative')",
         ),
-        live=True,
-        hide="none",
     )
-    detector: str = _setting(
+    detector: str = _decoding(
         "envelope",
-        RX,
         "Detector",
         "the detector; auto tries the carrier on a packet that failed",
         choices="DETECTORS",
         asserts=("not baseband or detector != 'carrier'",),
-        live=True,
-        hide="none",
     )
-    effort: str = _setting(
+    effort: str = _decoding(
         "normal",
-        RX,
         "Effort",
         "the work on a packet that failed; a radio has auto, which does less while it is behind",
         choices="EFFORTS",
         default_in={"usrp_rx": "auto"},
-        live=True,
+        hide="part",
     )
     layers: int | None = _setting(
-        None,
         TX,
+        None,
         "Layers",
         "the number of layers; by default 4 for laco, and 3 for eu",
         asserts=(
@@ -192,52 +169,35 @@ class Table:
         ),
         hide="${ 'none' if scheme in ('laco', 'eu') else 'part' }",
     )
-    mode: int | None = _setting(
+    mode: int | None = _coding(
         None,
-        TX,
         "Mode",
         "all of the best settings for a rate: see gr_unipolar modes",
         asserts=("mode is None or mode in range(11)",),
-        live=True,
         hide="${ 'part' if mode is None else 'none' }",
     )
     # Python takes a file's name or an array too, and keeps a tuple.
-    profile: Any = _setting(
+    profile: Any = _loading(
         None,
-        TX,
         "Profile",
         "loads bits, power and code for the SNRs of bins 0 to N/2, as rx --save-profile gives them",
-        live=True,
-        tab="Loading",
         hide="${ 'none' if profile else 'part' }",
     )
-    margin: float = _setting(
-        1.0,
-        TX,
-        "Margin",
-        "the SNR that the loading leaves unused",
-        unit="dB",
-        limits=(-40, 40),
-        live=True,
-        tab="Loading",
+    margin: float = _loading(
+        1.0, "Margin", "the SNR that the loading leaves unused", unit="dB", limits=(-40, 40)
     )
-    predistort: float = _setting(
+    predistort: float = _level(
         1.0,
-        TX,
         "Predistortion",
         "the exponent of a diode receiver's law: 2 for a square law",
         unit="exponent",
         limits=(1, 3),
         asserts=("predistort == 1 or pulse != 'rrc'",),
-        live=True,
-        tab="Level",
     )
     threads: int = _setting(
-        0, RX, "Threads (0 for all)", "threads that decode; 0 is one for each core", limits=(0, 64)
+        RX, 0, "Threads (0 for all)", "threads that decode; 0 is one for each core", limits=(0, 64)
     )
-    continuous: bool = _setting(
-        False, TX, "Zeros when idle", "sends zeros between bursts", tab="Waveform"
-    )
+    continuous: bool = _framing(False, "Zeros when idle", "sends zeros between bursts")
 
 
 SETTINGS = {f.name: Setting(f.name, f.type, f.default, **f.metadata) for f in fields(Table)}

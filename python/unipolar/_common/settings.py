@@ -17,6 +17,7 @@ from .profiles import as_profile
 from .setting_table import BLOCK_ONLY, SETTINGS, OwnScheme, Table, settings_of
 
 _Record = TypeVar("_Record")
+_Settings = TypeVar("_Settings", bound="Settings")
 _Method = TypeVar("_Method", bound=Callable[..., None])
 
 SHAPE = ("fft_len", "cp_len", "sps")
@@ -54,7 +55,9 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
 
 def made_from(kind: type[_Record], given: Mapping[str, Any]) -> _Record:
     """A dataclass from those of a function's arguments, or a command's flags, that it has."""
-    return kind(**{name: given[name] for name in kind.__annotations__ if name in given})
+    return kind(
+        **{name: given[name] for name in inspect.signature(kind).parameters if name in given}
+    )
 
 
 def takes_settings(end: str) -> Callable[[_Method], _Method]:
@@ -87,17 +90,17 @@ class Settings(Table):
     """Types are checked here, and ranges when a transmitter or a receiver is made."""
 
     def __post_init__(self) -> None:
-        for name, setting in SETTINGS.items():
-            given = getattr(self, name)
-            value = as_profile(given) if name == "profile" else checked(name, given, setting.type)
+        for field in dataclasses.fields(self):
+            name, given = field.name, getattr(self, field.name)
+            value = as_profile(given) if name == "profile" else checked(name, given, field.type)
             object.__setattr__(self, name, value)
 
     @classmethod
-    def of(cls, given: dict[str, Any]) -> "Settings":
+    def of(cls: type[_Settings], given: dict[str, Any]) -> _Settings:
         """The default prefix is shortened to suit a short FFT."""
         return cls(**{"cp_len": min(cls.cp_len, given.get("fft_len", cls.fft_len))} | given)
 
-    def replace(self, **changes: Any) -> "Settings":
+    def replace(self: _Settings, **changes: Any) -> _Settings:
         return dataclasses.replace(self, **changes)
 
     def keywords(self, *names: str) -> dict[str, Any]:

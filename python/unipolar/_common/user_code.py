@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a user's combiner and a user's scheme share: loading, checks, and a thread for a block."""
+"""A user's own functions: loading them, checking their results, and a thread for a block."""
 
+import contextlib
+import functools
 import importlib.util
 import sys
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from .._blocks.worker import Worker
 from .errors import InputError
 
 Floats = NDArray[np.float32]
+Combiner = Callable[[Floats, Floats, float], ArrayLike]
 # The form in which C++ calls a user's code: all arguments in one array, and the result in another.
 FloatFunction = Callable[[Floats], Floats]
 
@@ -26,6 +29,15 @@ _table_lock = threading.Lock()
 
 class UserCodeError(InputError):
     """A user's combiner or scheme failed, or returned what cannot be used."""
+
+
+@contextlib.contextmanager
+def blaming(label: str) -> Iterator[None]:
+    """Surrounds a call of a user's code, which an error then names as `label`."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise UserCodeError(f"{label} raised {type(error).__name__}: {error}") from error
 
 
 def load(text: str) -> Any:
@@ -54,11 +66,8 @@ def result_of(
     """
     with _table_lock:
         turn = _locks.setdefault(id(owner), threading.RLock())
-    try:
-        with turn:
-            values = np.array(call())
-    except (Exception, SystemExit) as error:
-        raise UserCodeError(f"{label} raised {type(error).__name__}: {error}") from error
+    with blaming(label), turn:
+        values = np.array(call())
     if values.shape != shape or values.dtype.kind not in "biuf":
         raise UserCodeError(
             f"{label} must return real values of shape {shape},"
@@ -73,6 +82,34 @@ def as_finite(label: str, values: NDArray[Any]) -> Floats:
     if np.abs(values, dtype=float).max(initial=0) > np.finfo(np.float32).max:
         raise UserCodeError(f"{label} returned infinity")
     return values.astype(np.float32, copy=False)
+
+
+def name_of(given: object) -> str:
+    """The name of a user's function, or else the name that was given."""
+    return given if isinstance(given, str) else str(getattr(given, "__name__", repr(given)[:60]))
+
+
+def guarded(combiner: Combiner) -> FloatFunction:
+    """The function for C++, which gives the first chips, the second chips and their noise."""
+    label = f"the combiner {name_of(combiner)}"
+
+    def call(question: Floats) -> Floats:
+        first, second = question[:-1].reshape(2, -1)
+        # Chips that are no numbers came over the air, and are no fault of the function's.
+        if not first.size or not np.isfinite(question).all():
+            return np.zeros(first.shape, np.float32)
+        combine = functools.partial(combiner, first, second, float(question[-1]))
+        return as_finite(label, result_of(combiner, label, combine, first.shape))
+
+    return call
+
+
+def load_combiner(text: str) -> Combiner:
+    """The function that FILE.py:FUNCTION names. It goes by that text in results."""
+    if not callable(function := load(text)):
+        raise UserCodeError(f"{text} is not a function")
+    vars(named := functools.partial(function))["__name__"] = text
+    return named
 
 
 class _Answerer(Worker):

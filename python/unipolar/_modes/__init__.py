@@ -1,19 +1,44 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The ladder of modes, with the rate of each and the SNR that it needs."""
+"""The ladder of modes, with the rate of each and the SNR that it needs.
 
+The docs, the tests and the product all read the SNRs from one table. docs/channels.md gives the
+method, and tests/bench/sensitivity.py measures the table again.
+"""
+
+import csv
 import functools
-import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import _native
 from .._common.settings import Settings
+from .._common.units import decibels
 from ..modem import Transmitter
-from .sensitivity import Case, needs_db
 
 PACKET_BYTES = 1500
+TABLE = Path(__file__).with_name("sensitivity.csv")
+_NUMBERS: Any = {"bias": float, "echo_db": float, "echo_chips": float, "bytes": int, "layers": int}
+
+
+@dataclass(frozen=True)
+class Case:
+    """The settings and the channel of a row of the table. An empty cell is the default."""
+
+    scheme: str = "flip"
+    modulation: str = "16qam"
+    fec: str = "1/2"
+    bias: float | None = None
+    pulse: str = "auto"
+    detector: str = "envelope"
+    echo_db: float | None = None
+    echo_chips: float = 0.0
+    bytes: int = 500
+    # With "auto", the row gives the peak SNR.
+    headroom: float | str = 5.0
+    layers: int = 1
 
 
 @dataclass(frozen=True)
@@ -33,6 +58,16 @@ class Mode:
     """The peak SNR at which a tenth of the packets is lost."""
 
 
+@functools.cache
+def needs_db() -> dict[Case, float]:
+    """The SNR at which a tenth of the packets is lost. Infinite where no SNR is enough."""
+    needs = {}
+    for row in csv.DictReader(TABLE.read_text().splitlines()):
+        need_db = float(row.pop("snr_db"))
+        needs[Case(**{k: _NUMBERS.get(k, str)(cell) for k, cell in row.items() if cell})] = need_db
+    return needs
+
+
 def bits_per_chip(settings: Settings, size: int = PACKET_BYTES) -> float:
     """Payload bits, over every chip of a burst that carries `size` bytes."""
     return float(8 * size / _native.plan(settings, size)["chips"])
@@ -49,15 +84,10 @@ def required_peak_db(number: int) -> float:
 
 
 def _mode(number: int) -> Mode:
-    peak_db = required_peak_db(number)
+    peak_db, rate = required_peak_db(number), round(bits_per_chip(Settings(mode=number)), 3)
     burst = Transmitter(mode=number, amplitude=1).burst(bytes(PACKET_BYTES))
-    return Mode(
-        number,
-        **_names(number),
-        bits_per_chip=round(bits_per_chip(Settings(mode=number)), 3),
-        snr_db=round(peak_db + 10 * math.log10(np.mean(np.abs(burst) ** 2)), 1),
-        peak_snr_db=peak_db,
-    )
+    snr_db = round(peak_db + decibels(np.mean(np.abs(burst) ** 2)), 1)
+    return Mode(number, **_names(number), bits_per_chip=rate, snr_db=snr_db, peak_snr_db=peak_db)
 
 
 @functools.cache

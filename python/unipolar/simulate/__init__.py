@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._common.combiners import Combiner
 from .._common.results import Row
-from .._common.settings import checked, made_from
+from .._common.settings import made_from
+from .._common.user_code import Combiner
 from ._ber import Case
 from ._packets import AXES, Channel, is_sweep, links
 from ._trials import checked_snrs, in_range
@@ -17,6 +17,7 @@ from ._trials import checked_snrs, in_range
 __all__ = ["Curve", "PacketCurve", "ber", "packets"]
 
 _Curve = TypeVar("_Curve")
+_MOST = 1e15
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,6 @@ def _curve(kind: type[_Curve], rows: list[Row]) -> _Curve:
     return kind(**{name: np.array([row[key] for row in rows]) for name, key in keys.items()})
 
 
-def _count(name: str, value: float, least: int, kind: type = int) -> int:
-    return int(in_range(name, checked(name, value, kind), least, 1e15))
-
-
 def ber(
     snr_db: ArrayLike,
     fft_len: int = 256,
@@ -86,8 +83,9 @@ def ber(
     bits.
     """
     case, snrs_db = made_from(Case, locals()), checked_snrs(snr_db)
-    limits = _count("errors", errors, 1), _count("max_bits", max_bits, 1, float)
-    return _curve(Curve, [case.row(snr, *limits, _count("seed", seed, 0)) for snr in snrs_db])
+    errors, seed = in_range("errors", errors, 1, _MOST, int), in_range("seed", seed, 0, _MOST, int)
+    max_bits = int(in_range("max_bits", max_bits, 1, _MOST))
+    return _curve(Curve, [case.row(snr, errors, max_bits, seed) for snr in snrs_db])
 
 
 def packets(
@@ -110,7 +108,8 @@ def packets(
     """
     if axis not in AXES:
         raise ValueError(f"axis must be snr or peak-snr, not {axis!r:.40}")
-    run = checked_snrs(snr_db), axis, _count("packets", packets, 1), _count("seed", seed, 0)
+    counts = in_range("packets", packets, 1, _MOST, int), in_range("seed", seed, 0, _MOST, int)
+    run = checked_snrs(snr_db), axis, *counts
     each = links(size, given := settings | {"channel": channel})
     has_lists = any(is_sweep(name, value) for name, value in given.items())
     if len(each) > 1 and not has_lists:

@@ -2,7 +2,7 @@
 """Monte Carlo bit error rates, with ideal timing and a known channel."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,11 @@ from tqdm import tqdm
 
 from .. import _native, arrays
 from .._blocks.intensity_channel import diffuse_taps
-from .._common.combiners import Combiner, name_of
 from .._common.intervals import interval, unseen_in_codeword, variance_of_total
 from .._common.results import Row
 from .._common.schemes import Scheme
-from .._common.settings import Settings, checked, combiners_of, needs_bias
+from .._common.settings import Settings, combiners_of, needs_bias
+from .._common.user_code import Combiner, name_of
 from .._modes import PACKET_BYTES
 from ._trials import in_order, in_range
 
@@ -33,6 +33,7 @@ CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
     "knee": ("diode", 0, 1000),
     "predistort": ("diode", 1, 3),
 }
+_FIRST_KEYS = ("scheme", "modulation", "combiner", "channel", "fft_len", "cp_len", "tau_chips")
 _GEOMETRY = ("fft_len", "cp_len", "scheme", "layers")
 _SPS, _HEADROOM = 2, 5
 _ONES = np.array([bin(byte).count("1") for byte in range(256)], np.uint8)
@@ -55,35 +56,25 @@ def _gain(sent: NDArray[Any], heard: NDArray[Any]) -> np.float32:
 
 
 @dataclass(frozen=True)
-class Case:
-    """One curve."""
+class Case(Settings):
+    """One curve: the modem's settings, of which ber uses those in its rows, and the channel's."""
 
     scheme: str = "flip"
-    modulation: str = "16qam"
     combiner: str | Combiner = "plain"
-    channel: str = "awgn"
-    fft_len: int = 256
-    cp_len: int = 16
-    tau_chips: float = 1.0
-    bias: float = 3.0  # for a scheme that needs one
-    layers: int | None = None
     fec: str = "none"
-    # The next three are for the channel "envelope". The numbers are in chip rates.
-    detector: str = "envelope"
-    linewidth: float = 0.0
+    bias: float = 3.0  # for a scheme that needs one
+    channel: str = "awgn"
+    tau_chips: float = 1.0
+    linewidth: float = 0.0  # in chip rates, as is the drift
     drift: float = 0.0
-    # The last two are for the channel "diode". The knee is in units of the peak.
-    knee: float = 10.0
-    predistort: float = 1.0
+    knee: float = 10.0  # in units of the peak
 
     def __post_init__(self) -> None:
         if isinstance(self.scheme, Scheme):
             raise ValueError(
                 f"ber has only our schemes: simulate {self.scheme} with per or packets()"
             )
-        for field in fields(self):
-            value = checked(field.name, getattr(self, field.name), field.type)
-            object.__setattr__(self, field.name, value)
+        super().__post_init__()
         if self.combiner == "auto":
             object.__setattr__(self, "combiner", combiners_of(self.scheme)[-1])
         if self.channel not in CHANNELS:
@@ -124,13 +115,11 @@ class Case:
         unused = [name for name, (own, *_) in CHANNEL_SETTINGS.items() if own != self.channel]
         unused += ["tau_chips"] * (self.channel != "diffuse")
         unused += ["bias"] * (not needs_bias(self.scheme))
-        settings = vars(self) | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
+        row = self.keywords(*_FIRST_KEYS, "bias") | {"snr_db": snr_db}
+        row |= self._count_errors(snr_db, max_errors, max_bits, seed)
         # These settings come last, so that the columns of older CSV files keep their places.
-        later = {"fec": settings.pop("fec"), "layers": self.geometry.layers}
-        later |= {name: settings.pop(name) for name in CHANNEL_SETTINGS}
-        del settings["layers"]
-        counts = self._count_errors(snr_db, max_errors, max_bits, seed)
-        return settings | {"snr_db": snr_db} | counts | later
+        row |= {"fec": self.fec, "layers": self.geometry.layers} | self.keywords(*CHANNEL_SETTINGS)
+        return row | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
 
     def _count_errors(self, snr_db: float, max_errors: int, max_bits: int, seed: int) -> Row:
         """Bits are simulated in whole units, which are packets with a code, and else symbols."""
@@ -203,7 +192,7 @@ class Case:
     def _count_symbols(
         self, random: np.random.Generator, variance: float, symbols: int
     ) -> NDArray[np.int64]:
-        shape = {name: getattr(self, name) for name in _GEOMETRY}
+        shape = self.keywords(*_GEOMETRY)
         size = 2 ** _native.qam_bits(self.modulation)
         labels = random.integers(size, size=symbols * self.geometry.subcarriers, dtype=np.uint8)
         sent = arrays.qam_map(labels, self.modulation)
@@ -225,10 +214,9 @@ class Case:
     def _count_packets(
         self, random: np.random.Generator, variance: float, packets: int
     ) -> NDArray[np.int64]:
-        names = (*_GEOMETRY, "modulation", "fec", "combiner")
         is_biased = needs_bias(self.scheme)
-        settings = Settings(**{name: getattr(self, name) for name in names})
-        link = _native.IdealLink(settings.replace(bias=self.bias if is_biased else None))
+        names = *_GEOMETRY, "modulation", "fec", "combiner", *["bias"] * is_biased
+        link = _native.IdealLink(Settings(**self.keywords(*names)))
         is_rician = self.channel == self.detector and not is_biased
         errors = np.zeros(packets, np.int64)
         for packet in range(packets):

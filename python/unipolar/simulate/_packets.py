@@ -7,20 +7,18 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from tqdm import tqdm
 
 from .. import _native
-from .._common.combiners import name_of
 from .._common.intervals import interval
 from .._common.results import Row
-from .._common.settings import SHAPE, Settings, checked
+from .._common.samples import Samples
+from .._common.settings import SHAPE, Settings
 from .._common.units import decibels
-from .._common.user_code import UserCodeError
+from .._common.user_code import UserCodeError, blaming, name_of
 from ..modem import Receiver, Scheme, Transmitter
 from ._trials import combinations, in_order, in_range
 
-Samples = NDArray[Any]
 Channel = str | Callable[..., Any]
 AXES = {"snr": "snr_db", "peak-snr": "peak_snr_db"}
 # The keywords of radio_channel and of diode_channel that a simulation takes.
@@ -44,7 +42,7 @@ class Link:
     """One curve's modem and channel. The constructor raises an error for any wrong argument."""
 
     def __init__(self, size: int, channel: Channel = "radio", **given: Any) -> None:
-        self.size = in_range("size", checked("size", size, int), 1, _native.MAX_PAYLOAD)
+        self.size = in_range("size", size, 1, _native.MAX_PAYLOAD, int)
         self._faults = {name: given.pop(name) for name in FAULTS if name in given}
         self._channel, self._settings = channel, Settings.of(given | {"padding": 0, "threads": 1})
         if not callable(channel) and channel not in ("radio", "diode"):
@@ -74,12 +72,9 @@ class Link:
     def _through_function(self, burst: Samples, random: np.random.Generator) -> Samples:
         if not callable(function := self._channel):
             return burst
-        arguments = (burst, random) if _takes_random(function) else (burst,)
         label = f"the channel {name_of(function)}"
-        try:
-            heard = np.array(function(*arguments))
-        except Exception as error:
-            raise UserCodeError(f"{label} raised {type(error).__name__}: {error}") from error
+        with blaming(label):
+            heard = np.array(function(burst, *[random] * _takes_random(function)))
         kinds, words = ("iuf", "real") if self._settings.baseband else ("iufc", "real or complex")
         if heard.ndim != 1 or heard.dtype.kind not in kinds or not np.isfinite(heard).all():
             raise UserCodeError(f"{label} must return finite {words} samples")

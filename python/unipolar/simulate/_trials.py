@@ -14,21 +14,21 @@ from numpy.typing import ArrayLike
 
 from .._common.settings import checked
 
-MAX_SNR_DB = 200
+_MAX_SNR_DB = 200
 _Batch = TypeVar("_Batch")
 _Result = TypeVar("_Result")
 
 
-def checked_snrs(snr_db: ArrayLike) -> list[float]:
-    values = np.atleast_1d(np.asarray(snr_db, object)).tolist()
-    snrs_db = [checked("snr_db", value, float) for value in values]
-    return [in_range("snr_db", value, -MAX_SNR_DB, MAX_SNR_DB) for value in snrs_db]
-
-
-def in_range(name: str, value: Any, low: float, high: float) -> Any:
-    if not low <= value <= high:
+def in_range(name: str, given: Any, low: float, high: float, kind: type = float) -> Any:
+    """An argument as a plain number of that `kind`, or else an error that names the argument."""
+    if not low <= (value := checked(name, given, kind)) <= high:
         raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
     return value
+
+
+def checked_snrs(snr_db: ArrayLike, name: str = "snr_db") -> list[float]:
+    values = np.atleast_1d(np.asarray(snr_db, object)).tolist()
+    return [in_range(name, value, -_MAX_SNR_DB, _MAX_SNR_DB) for value in values]
 
 
 def combinations(axes: Mapping[str, Sequence[Any] | None]) -> list[dict[str, Any]]:

@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_settings(group, ["scheme"], nargs="+", default=[Case.scheme], help="(flip)")
     options.add_settings(group, ["modulation", "layers"], nargs="+")
     options.add_settings(group, ["fec"], nargs="+", help="the code, on 1500-byte packets (none)")
-    options.add_settings(group, ["fft_len"], nargs="+", default=[Case.fft_len])
+    options.add_settings(group, ["fft_len"], nargs="+")
     options.add_settings(group, ["cp_len"])
     options.add_settings(group, ["bias"], help="dco's bias (3)")
     options.add_settings(group, ["combiner"], "rx", nargs="+", default=["auto"])
@@ -62,11 +62,10 @@ def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
     single = {name: value for name, value in single.items() if value is not None}
     lists = flags | {"modulation": arguments.mod}
     for first in combinations({axis: lists[axis] for axis in _AXES}):
-        usual = {"cp_len": min(Case.cp_len, first["fft_len"])}
         layers = arguments.layers if has_layers(first["scheme"]) else None
         own = {a: flags[a] for a, (of, *_) in CHANNEL_SETTINGS.items() if of == first["channel"]}
         for later in combinations({"layers": layers, "fec": arguments.fec} | own):
-            yield Case(**usual | single | first | later)
+            yield Case.of(single | first | later)
 
 
 def _axes(points: list[Row]) -> list[str]:
@@ -75,15 +74,12 @@ def _axes(points: list[Row]) -> list[str]:
 
 
 def _table(points: list[Row]) -> str:
-    axes = _axes(points)
-
-    def row(point: Row) -> list[object]:
+    axes, rows = _axes(points), []
+    for point in points:
         interval = "{ber_low:.1e} to {ber_high:.1e}".format(**point)
-        rates = f"{point['snr_db']:g}", shown_ber(point), interval
-        return [*(point[axis] for axis in axes), *rates, point["errors"], point["bits"]]
-
-    head = [*axes, "snr_db", "ber", "95% interval", "errors", "bits"]
-    return as_table(head, list(map(row, points)))
+        rates = f"{point['snr_db']:g}", shown_ber(point), interval, point["errors"], point["bits"]
+        rows.append([*map(point.get, axes), *rates])
+    return as_table([*axes, "snr_db", "ber", "95% interval", "errors", "bits"], rows)
 
 
 def _draw(points: list[Row], path: Path) -> None:

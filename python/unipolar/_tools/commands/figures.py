@@ -36,7 +36,8 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         with after_checks(), progress("drawing", len(paths), "figure") as bar:
             for draw, path in paths.items():
-                plots.save(draw(curves), path)
+                draw(curves, *(axes := plots.panels(drawings.ALL[draw])))
+                plots.save(axes, path)
                 bar.update()
     finally:
         if points := curves.points():

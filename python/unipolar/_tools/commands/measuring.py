@@ -11,7 +11,7 @@ from ..._common.errors import after_checks
 from ..._common.files import check_output
 from ..._common.intervals import CONFIDENCE
 from ..._common.results import Row, as_csv, as_json, save_text
-from ...simulate._trials import MAX_SNR_DB, in_range
+from ...simulate._trials import checked_snrs
 from ..console import progress, say
 from . import options
 
@@ -60,8 +60,7 @@ def report(
     draw: Callable[[list[Row], Path], None],
 ) -> int:
     """Checks the flags before `rows` simulates anything. Ctrl-C keeps the points so far."""
-    for snr_db in arguments.snr:
-        in_range("--snr", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
+    checked_snrs(arguments.snr, "--snr")
     for path in arguments.out:
         options.check_ending("--out", path, _ENDINGS)
         check_output(path, arguments.force)

@@ -16,22 +16,23 @@ examples:
 """
 
 import argparse
+import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from ... import _native
-from ..._common.combiners import name_of
 from ..._common.errors import after_checks
 from ..._common.files import check_output
-from ..._common.results import Row, as_json, shown_ber
-from ..._common.settings import SHAPE, Settings, made_from
+from ..._common.results import Row, as_json, as_line, shown_ber
+from ..._common.settings import SHAPE, Settings
 from ..._common.units import hertz
+from ..._common.user_code import name_of
 from ...radio import _soapy
 from ...radio._setup import default_padding
 from ..console import say
-from ..ota import analysis, plot, sweep, table
+from ..ota import Job, analysis, plot, sweep, table
 from ..ota.campaign import Campaign
-from ..ota.job import Job
 from . import measuring, options
 from .report import findings_lines
 
@@ -80,38 +81,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--baseband", action="store_true", help="for LF boards: --tx-gain scales the amplitude")
 
 
-class _Printer:
-    """Prints each row as it is measured."""
+def _printer(job: Job) -> Callable[[Row], None]:
+    """A function that prints each row as it is measured, with the table's head before the first."""
+    schemes = max(len(str(scheme)) for scheme in ["scheme", *(job.scheme or ())])
+    swept = {"freq": 12, "mode": 4, "predistort": 10, "detector": 8}
+    widths = {"tx_gain_db": 10, "scheme": schemes, "modulation": 10, "fec": 8}
+    widths |= {key: width for key, width in swept.items() if len(getattr(job, key) or ()) > 1}
+    widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
+    widths |= {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4, "kbit/s": 7}
+    head = [as_line(widths, widths.values()) + "\n"]
 
-    def __init__(self, job: Job) -> None:
-        widths = {"tx_gain_db": 10, "scheme": max(len(str(s)) for s in job.scheme or ["scheme"])}
-        swept = {"freq": 12, "mode": 4, "predistort": 10, "detector": 8}
-        swept = {key: width for key, width in swept.items() if len(getattr(job, key) or ()) > 1}
-        widths |= {"modulation": 10, "fec": 8, **swept}
-        widths |= {"combiner": max(9, *(len(name_of(name)) for name in job.combiner))}
-        self._widths = widths | {"snr_db": 6, "evm_db": 6, "ber": 9, "lost": 4, "kbit/s": 7}
-        self._head = self._line({key: key for key in self._widths}) + "\n"
-
-    def _line(self, row: Row) -> str:
-        cells = {key: "-" if row[key] is None else str(row[key]) for key in self._widths}
-        return "  ".join(
-            cell.rjust(max(self._widths[key], len(key))) for key, cell in cells.items()
-        )
-
-    def __call__(self, row: Row) -> None:
-        shown = {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"}
+    def show(row: Row) -> None:
+        shown = row | {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"}
         shown |= {"freq": hertz(row["freq"]), "kbit/s": f"{row['goodput_bps'] / 1e3:.1f}"}
-        mark = "  host too slow" * plot.is_spoilt(row)
-        print(self._head + self._line(row | shown) + mark, flush=True)
-        self._head = ""
+        line = as_line(map(shown.get, widths), widths.values())
+        print("".join(head) + line + "  host too slow" * plot.is_spoilt(row), flush=True)
+        head.clear()
+
+    return show
 
 
-def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
+def _report(facts: dict[str, Any], job: Job) -> None:
     runs = facts["earlier_runs"]
     points = facts["points"][runs[-1]["rows_until"] if runs else 0 :]
-    if arguments.json:
+    if job.json:
         print(as_json("ota", facts), flush=True)
-    say(f"wrote {arguments.out}.json, .csv and .png")
+    say(f"wrote {job.out}.json, .csv and .png")
     if any(point["saturated"] for point in points):
         say("warning: the receiver was saturated at some steps. Lower --gain or --tx-gain")
     if short := sum(map(analysis.lacks_interval, points)):
@@ -125,54 +120,56 @@ def _report(facts: dict[str, Any], arguments: argparse.Namespace) -> None:
         say(f"warning: the host fell behind the radio {faults} times. Lower --rate")
 
 
-def _job(given: dict[str, Any]) -> Job:
-    if given["baseband"] and (given["rx_baseband"] or len(given["freq"] or ()) > 1):
+def _add_settings(job: Job) -> None:
+    """Checks the flags, and gives the job the settings that follow from them."""
+    if job.baseband and (job.rx_baseband or len(job.freq or ()) > 1):
         raise ValueError("--baseband sends no carrier, so it takes no --rx-baseband and one --freq")
-    if given["baseband"] and not all(-200 <= gain <= 0 for gain in given["tx_gain"] or ()):
-        raise ValueError("with --baseband, --tx-gain scales the amplitude, from -200 to at most 0")
-    for device in (given["tx_device"], given["rx_device"]):
+    if job.baseband and not all(-200 <= gain <= 0 for gain in job.tx_gain or ()):
+        raise ValueError("with --baseband, --tx-gain lowers the amplitude: give -200 to 0")
+    for device in (job.tx_device, job.rx_device):
         if device and device.startswith(_soapy.PREFIX):
             raise ValueError(f"ota needs a USRP, not '{device}'. Use tx and rx for a Soapy radio")
-    if given["diversity"] and (given["baseband"] or given["rx_baseband"] or given["channel"]):
+    if job.diversity and (job.baseband or job.rx_baseband or job.channel):
         raise ValueError("--diversity takes the RF channels 0 and 1")
-    if given["rx_baseband"] and given["pulse"] in (None, "auto"):
-        given["pulse"] = "positive"
-    if not given["predistort"]:
-        given["predistort"] = _DIODE_EXPONENTS if given["rx_baseband"] else [1.0]
+    if job.rx_baseband and job.pulse in (None, "auto"):
+        job.pulse = "positive"
+    job.predistort = job.predistort or (_DIODE_EXPONENTS if job.rx_baseband else [1.0])
     # Each list's first value stands for it in the checks, and the first detector reads the beacons.
-    lists = ("freq", "fec", "scheme", "mod", "mode", "predistort", "detector")
-    first = argparse.Namespace(**given | {key: given[key] and given[key][0] for key in lists})
-    if given["scheme"]:  # --mod is for our schemes, if the list has any
-        first.scheme = max(given["scheme"], key=lambda scheme: isinstance(scheme, str))
-    settings, given["radio"] = options.settings(first), options.radio(first)
-    padding = default_padding(given["radio"].rate) if first.padding is None else first.padding
-    given["settings"] = settings.replace(mode=None, scheme=Settings.scheme, padding=padding)
-    job = made_from(Job, given)
+    lists = ("freq", "fec", "mod", "mode", "predistort", "detector")
+    first = Job(**vars(job) | {key: (getattr(job, key) or [None])[0] for key in lists})
+    # --mod is for our schemes, if the list has any.
+    first.scheme = max(job.scheme or [None], key=lambda scheme: isinstance(scheme, str))
+    settings, job.radio = options.settings(first), options.radio(first)
+    padding = default_padding(job.radio.rate) if job.padding is None else job.padding
+    job.settings = settings.replace(mode=None, scheme=Settings.scheme, padding=padding)
+    job.rx_radio = dataclasses.replace(job.radio, subdev=job.rx_subdev or job.subdev)
+    if job.rx_baseband:
+        job.rx_radio = dataclasses.replace(job.radio, freq=0.0, baseband=True, subdev=job.rx_subdev)
+    job.rx_settings = job.settings.replace(baseband=job.rx_radio.baseband)
     for detector in job.detector:
         _native.Receiver(job.rx_settings.replace(detector=detector), False)
-    return job
 
 
 def run(arguments: argparse.Namespace) -> int:
-    if arguments.plot:
-        options.check_ending("--plot", arguments.plot)
-        check_output(arguments.plot, arguments.force)
-    given = dict(vars(arguments))
-    given |= {end: arguments.device for end in ("tx_device", "rx_device") if given[end] is None}
-    if given["tx_device"] is None and given["rx_device"] is None:
-        if not arguments.plot:
+    unnamed = [end for end in ("tx_device", "rx_device") if getattr(arguments, end) is None]
+    job = Job(**vars(arguments) | dict.fromkeys(unnamed, arguments.device))
+    if job.plot:
+        options.check_ending("--plot", job.plot)
+        check_output(job.plot, job.force)
+    if job.tx_device is None and job.rx_device is None:
+        if not job.plot:
             raise ValueError("give --device, or --tx-device, --rx-device or both")
-        plot.draw(table.load(Path(f"{arguments.out}.json")), arguments.plot, arguments.axis)
-        say(f"wrote {arguments.plot} from {arguments.out}.json")
+        plot.draw(table.load(Path(f"{job.out}.json")), job.plot, job.axis)
+        say(f"wrote {job.plot} from {job.out}.json")
         return 0
-    job = _job(given)
+    _add_settings(job)
     if job.rx_device is None:
         sweep.send(job)
         return 0
-    campaign = Campaign(job, (lambda _: None) if arguments.json else _Printer(job))
+    campaign = Campaign(job, (lambda _: None) if job.json else _printer(job))
     with after_checks():
         facts = campaign.run()
-        if arguments.plot:
-            plot.draw(facts, arguments.plot, arguments.axis)
-        _report(facts, arguments)
+        if job.plot:
+            plot.draw(facts, job.plot, job.axis)
+        _report(facts, job)
     return 0 if facts["complete"] else 1

@@ -12,7 +12,7 @@ examples:
 """
 
 import argparse
-import functools
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,15 +50,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_settings(group, ["combiner"], "rx", nargs="+")
     options.add_settings(group, ["baseband", "amplitude", "profile", "margin"])
     group = parser.add_argument_group("channel")
-    add = group.add_argument
+    add: Any = group.add_argument
     channels = options.name_or_own(("radio", "diode"), load)
     add("--channel", nargs="+", help="or your own function, as FILE.py:NAME (radio)", **channels)
     add("--interferer", nargs="+", help="none, tone, ook, fsk or pulses (none)")
-    echo: dict[str, Any] = {
-        "type": options.finite,
-        "nargs": 3,
-        "metavar": ("DB", "CHIPS", "DEGREES"),
-    }
+    echo = {"type": options.finite, "nargs": 3, "metavar": ("DB", "CHIPS", "DEGREES")}
     add("--echo", **echo, action="append", dest="echoes", help="an echo; repeat the flag for more")
     measuring.add_lists(group, _FAULTS)
 
@@ -96,5 +92,4 @@ def run(arguments: argparse.Namespace) -> int:
     each = links(arguments.packet_size, given)
     method = arguments.snr, arguments.axis, arguments.packets, arguments.seed
     rows = (row for link in each for row in link.rows(*method))
-    draw = functools.partial(_draw, arguments.axis)
-    return measuring.report(arguments, rows, len(each), _table, draw)
+    return measuring.report(arguments, rows, len(each), _table, partial(_draw, arguments.axis))

@@ -3,7 +3,6 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -22,12 +21,13 @@ def _transform_ns(scheme: str) -> float:
 
 
 def _claims(curves: Curves) -> Iterator[tuple[str, str, str]]:
-    plain, fine = curves.needed_db(Case()), np.arange(3, 30, 0.05)
+    flip, aco = Case(), Case(scheme="aco")
+    plain, fine = curves.needed_db(flip), np.arange(3, 30, 0.05)
     formula = crossing_db(zip(fine, theory.qam_ber_paper(fine), strict=True))
     yield "SNR that plain Flip needs", f"{formula:.2f} dB", f"{plain:.2f} dB"
-    yield "SNR that plain ACO needs", "the same", f"{curves.needed_db(Case('aco')):.2f} dB"
-    flip, aco = (Case(s).symbol_bits / Case(s).geometry.symbol_len for s in ("flip", "aco"))
-    yield "bits per chip, Flip and ACO", "the same", f"{flip:.3f} and {aco:.3f}"
+    yield "SNR that plain ACO needs", "the same", f"{curves.needed_db(aco):.2f} dB"
+    rates = (f"{case.symbol_bits / case.geometry.symbol_len:.3f}" for case in (flip, aco))
+    yield "bits per chip, Flip and ACO", "the same", " and ".join(rates)
     clipper_db, both_db = (measured_gain_db(30, combiner) for combiner in ("clip", "threshold"))
     yield "clipper's gain at 30 dB", "1.25 dB", f"{clipper_db:.2f} dB"
     yield "both filters' gain at 30 dB", "almost 3 dB", f"{both_db:.2f} dB"
@@ -52,7 +52,7 @@ def _markdown(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 def tables(curves: Curves) -> str:
     cases = CHANNELS.values()
     needed = [
-        [name, *(f"{curves.needed_db(replace(case, combiner=name)):.2f}" for case in cases)]
+        [name, *(f"{curves.needed_db(case.replace(combiner=name)):.2f}" for case in cases)]
         for name in _native.COMBINERS
     ]
     against_linewidth = [

@@ -1,22 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""One function for each figure, which returns the figure's panels."""
+"""One function for each figure, which draws on the figure's panels."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ... import _native, arrays, theory
-from ..._common.plots import COLOURS, colour_of, legend_below, panels, rate_curves
+from ..._common.plots import COLOURS, colour_of, legend_below, rate_curves
 from ..._common.settings import Settings
 from ..._common.units import decibels
-from ..._modes import PACKET_BYTES, bits_per_chip, sensitivity
+from ..._modes import PACKET_BYTES, bits_per_chip, needs_db
 from ...simulate._ber import Case
 from . import capacity as capacities
 from .curves import CHANNELS, Curves
 from .linewidth import LINEWIDTHS, MOST_DB
 
-Panels = list[Any]
 _BER_RANGE = (5e-6, 0.15)
 _NAMES = {"flip": "Flip", "eu": "eU"}
 
@@ -32,18 +30,15 @@ def measured_gain_db(snr_db: float, combiner: str) -> float:
     return float(10 * np.log10(2 * variance / np.mean(error**2)))
 
 
-def best_threshold(_: Curves) -> Panels:
-    (panel,) = panels()
+def best_threshold(_: Curves, panel: Any) -> None:
     snrs_db = np.linspace(4.55, 30, 200)
     best, fitted = theory.best_threshold(snrs_db), theory.fitted_threshold(snrs_db)
     panel.plot(snrs_db, best, color=COLOURS[2], label="best, by search")
     panel.plot(snrs_db, fitted, "--", color=COLOURS[4], label="the paper's fit")
     panel.set(xlim=(0, 30), ylim=(0.5, 2.5), ylabel=r"$c\,/\,\sigma_z$", title="The best threshold")
-    return [panel]
 
 
-def snr_gain(_: Curves) -> Panels:
-    (panel,) = panels()
+def snr_gain(_: Curves, panel: Any) -> None:
     fine, coarse = np.linspace(0, 30, 121), np.arange(0, 31, 2.0)
     clipper, both = np.vectorize(measured_gain_db)(coarse, [["clip"], ["threshold"]])
     stages = (
@@ -57,11 +52,9 @@ def snr_gain(_: Curves) -> Panels:
     panel.axhline(10 * np.log10(2), color=COLOURS[0], linestyle=":", label="sign known")
     panel.set_ylabel("gain in mean square error, dB")
     panel.set_title("Gain of each stage: theory (lines), simulation (dots)")
-    return [panel]
 
 
-def ber_stages(curves: Curves) -> Panels:
-    (panel,) = panels()
+def ber_stages(curves: Curves, panel: Any) -> None:
     fine = np.linspace(8, 20, 49)
     gains = {"plain": 0 * fine, "clip": theory.clipper_gain_db(fine)}
     gains["threshold"] = theory.total_gain_db(fine)
@@ -69,18 +62,16 @@ def ber_stages(curves: Curves) -> Panels:
         panel.plot(fine, theory.qam_ber_paper(fine + gain_db), color=colour_of(name), lw=1)
     rate_curves(panel, {name: curves.of(Case(combiner=name)) for name in gains}, linestyle="")
     panel.set(ylim=_BER_RANGE, title="Flip-OFDM, 16-QAM: theory (lines), simulation (points)")
-    return [panel]
 
 
-def schemes(curves: Curves) -> Panels:
+def schemes(curves: Curves, *axes: Any) -> None:
     """DCO has twice the subcarriers per chip, so QPSK gives it the others' bit rate."""
-    axes = panels(2)
     cases = {
         "Flip, 16-QAM, plain": Case(),
-        "ACO, 16-QAM, plain": Case("aco"),
+        "ACO, 16-QAM, plain": Case(scheme="aco"),
         "Flip, 16-QAM, iterative": Case(combiner="iterative"),
-        "DCO, QPSK, bias 2": Case("dco", "qpsk", bias=2),
-        "DCO, QPSK, bias 3": Case("dco", "qpsk", bias=3),
+        "DCO, QPSK, bias 2": Case(scheme="dco", modulation="qpsk", bias=2),
+        "DCO, QPSK, bias 3": Case(scheme="dco", modulation="qpsk", bias=3),
     }
     electrical = {label: curves.of(case) for label, case in cases.items()}
     optical = {}
@@ -94,22 +85,19 @@ def schemes(curves: Curves) -> Panels:
     axes[1].set(ylim=_BER_RANGE, xlabel=r"$E[x]^2\,/\,\sigma_z^2$, dB", title="Optical power")
     axes[0].figure.suptitle("The three schemes at one bit per chip, simulated")
     legend_below(axes)
-    return axes
 
 
-def combiners(curves: Curves) -> Panels:
-    axes = panels(len(CHANNELS))
+def combiners(curves: Curves, *axes: Any) -> None:
     for panel, (title, case) in zip(axes, CHANNELS.items(), strict=True):
-        rate_curves(panel, {c: curves.of(replace(case, combiner=c)) for c in _native.COMBINERS})
+        rate_curves(panel, {c: curves.of(case.replace(combiner=c)) for c in _native.COMBINERS})
         panel.set(ylim=_BER_RANGE, title=title)
     axes[0].figure.suptitle("Every combiner on each channel: Flip-OFDM, 16-QAM, N = 256, simulated")
-    return axes
 
 
 def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
     """The SNR and the rate of the scheme's rows with LDPC in the table of sensitivities."""
     rungs = []
-    for row, need_db in sensitivity.needs_db().items():
+    for row, need_db in needs_db().items():
         kind = row.scheme, row.bytes, row.headroom == "auto"
         if kind == (scheme, PACKET_BYTES, is_peak) and "ldpc" in row.fec:
             own = Settings(scheme=scheme, layers=row.layers, modulation=row.modulation, fec=row.fec)
@@ -117,8 +105,7 @@ def _rungs(scheme: str, is_peak: bool) -> list[tuple[float, float]]:
     return sorted(rungs)
 
 
-def capacity(_: Curves) -> Panels:
-    axes = panels(2)
+def capacity(_: Curves, *axes: Any) -> None:
     limits = (("mean", capacities.under_mean_limit()), ("peak", capacities.under_peak_limit()))
     for panel, (power, limit) in zip(axes, limits, strict=True):
         panel.plot(*limit, color="black", linewidth=2, label="capacity")
@@ -130,11 +117,9 @@ def capacity(_: Curves) -> Panels:
         panel.set(ylim=(0, 2.6), xlabel=f"{power} SNR, dB", ylabel="payload bits a chip")
         panel.set_title(f"Limited in {power} power")
     axes[0].figure.suptitle("The modem with LDPC: a tenth of 1500-byte packets lost, simulated")
-    return axes
 
 
-def linewidth(curves: Curves) -> Panels:
-    (panel,) = panels()
+def linewidth(curves: Curves, panel: Any) -> None:
     looks = zip((3, 2, 4, 1), "osD^", curves.against_linewidth.items(), strict=False)
     for colour, marker, (name, snrs_db) in looks:
         look = {"color": COLOURS[colour], "marker": marker}
@@ -146,7 +131,8 @@ def linewidth(curves: Curves) -> Panels:
     panel.set_title("A tenth of 500-byte packets lost, at one bit rate, simulated")
     panel.set(xscale="log", ylim=(0, MOST_DB + 1.5), ylabel="required SNR, dB")
     panel.legend(loc=(0.5, 0.5), fontsize="small")
-    return [panel]
 
 
-ALL = (linewidth, capacity, best_threshold, snr_gain, ber_stages, schemes, combiners)
+# The number of panels in each figure.
+ALL: dict[Any, int] = {linewidth: 1, capacity: 2, best_threshold: 1, snr_gain: 1, ber_stages: 1}
+ALL |= {schemes: 2, combiners: len(CHANNELS)}

@@ -1,2 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The over-the-air test. docs/measuring.md describes the method."""
+
+import argparse
+
+from ..._common.settings import Settings
+from ...radio._setup import Settings as RadioSettings
+
+
+class Job(argparse.Namespace):
+    """The flags of `ota` under their names, and the settings of each end that follow from them."""
+
+    radio: RadioSettings
+    rx_radio: RadioSettings
+    # Neither the scheme nor the mode counts in these two, since each step has its own.
+    settings: Settings
+    rx_settings: Settings

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ... import _native
-from ..._common.combiners import name_of
 from ..._common.intervals import interval, unseen_in_codeword, variance_of_series
 from ..._common.results import Row
 from ..._common.settings import SHAPE, Settings
+from ..._common.user_code import name_of
 from ...modem import Packet, Receiver
 from ...simulate._ber import bit_errors, error_counts
 from . import plan

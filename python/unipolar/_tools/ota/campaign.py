@@ -4,10 +4,10 @@
 import contextlib
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gnuradio import gr
@@ -25,24 +25,20 @@ from ...recordings._base import Description, SampleType
 from ...recordings._create import check_recording, create_recording
 from ..console import say
 from ..pipelines.running import running
-from . import analysis, plan, plot, table
-from .job import Job
+from . import Job, analysis, plan, plot, table
 from .listener import Listener
 from .sweep import Sending
 
-_MAX_DIAGNOSED_SAMPLES = 1 << 21
+_DIAGNOSED_SAMPLES = 1 << 21
 # A waveform works if it loses no more than this at some gain.
 _WORKING_LOSS = 0.1
 _WAVEFORM = ("bias", "pulse", "amplitude", "fec", "headroom", "predistort")
 _POLL_S = 0.02
 
 
-class _Failure(NamedTuple):
-    """The strongest step so far of a waveform that has failed at every gain."""
-
-    waveform: str
-    step: plan.Step
-    samples: Samples
+def _waveform(step: plan.Step) -> str:
+    """A waveform works if it does with any exponent."""
+    return str((step._replace(predistort=None).sending, step.offset_hz))
 
 
 class Campaign:
@@ -72,7 +68,8 @@ class Campaign:
         }
         self._whole_steps, self._lacks_scheme, self._fades_slowly = 0, False, False
         self._working: set[str] = set()
-        self._failure: _Failure | None = None
+        # The strongest step so far, and its samples, of the first waveform to fail at every gain.
+        self._failure: tuple[plan.Step, Samples] | None = None
 
     def _measure_next_step(self) -> None:
         """A step's rows are saved before they are shown."""
@@ -83,7 +80,7 @@ class Campaign:
             return
         usable, settings = combiners_of(scheme), job.rx_settings
         combiners = [c for c in job.combiner if c in usable or (callable(c) and "clip" in usable)]
-        underflows = self._sending.underflows.get(stored.step.number, 0) if self._sending else None
+        underflows = self._sending and self._sending.underflows.get(stored.step.number, 0)
         rows: list[Row] = [
             analysis.measure(stored, settings.replace(detector=detector, combiner=combiner))
             | {"underflows": underflows}
@@ -107,31 +104,23 @@ class Campaign:
     def _note_outcome(self, stored: analysis.StoredStep, loss: float) -> None:
         """Only the first waveform that fails is diagnosed, so only its samples are kept."""
         step, held = stored.step, self._failure
-        # A waveform works if it does with any exponent.
-        waveform = str((step._replace(predistort=None).sending, step.offset_hz))
-        is_held = held is not None and held.waveform == waveform
+        is_held = held is not None and _waveform(held[0]) == _waveform(step)
         if loss <= _WORKING_LOSS:
-            self._working.add(waveform)
+            self._working.add(_waveform(step))
             self._failure = None if is_held else held
-        elif waveform not in self._working and (
-            not held or (is_held and step.gain_db > held.step.gain_db)
+        elif _waveform(step) not in self._working and (
+            not held or (is_held and step.gain_db > held[0].gain_db)
         ):
-            stop = min(stored.samples, _MAX_DIAGNOSED_SAMPLES)
-            chunks = [np.zeros(0, np.complex64), *analysis.read_samples(stored.store, 0, stop)]
-            self._failure = _Failure(waveform, step, np.concatenate(chunks))
+            chunks = analysis.read_samples(stored.store, 0, min(stored.samples, _DIAGNOSED_SAMPLES))
+            self._failure = step, np.concatenate([np.zeros(0, np.complex64), *chunks])
 
-    @contextlib.contextmanager
-    def _capturing(self) -> Iterator[None]:
+    def _recording(self) -> contextlib.AbstractContextManager[Any]:
         job, chosen = self._job, self._listener.radio.chosen
         if not job.capture:
-            yield
-            return
-        is_real = job.rx_radio.baseband
-        kind = SampleType.of_part("f32", not is_real)
+            return contextlib.nullcontext()
+        kind = SampleType.of_part("f32", not job.rx_radio.baseband)
         about = Description(kind, chosen["rate"], chosen["freq"], job.settings.keywords(*SHAPE))
-        with create_recording(job.capture, None, about, job.force) as writer:
-            self._listener.on_samples = lambda chunk: writer.write(chunk.real if is_real else chunk)
-            yield
+        return create_recording(job.capture, None, about, job.force)
 
     def _listen(self) -> None:
         """Returns at the sweep's end, or after the timeout."""
@@ -164,11 +153,11 @@ class Campaign:
         gain_db, predistort = self._sending.top_gain_db if self._sending else None, None
         settings = job.rx_settings.replace(scheme="auto")
         # A weaker step's samples also hold lost beacons, which were sent at the highest gain.
-        if failure and (gain_db is None or failure.step.gain_db > gain_db - 0.01):
-            gain_db, predistort = failure.step.gain_db, failure.step.predistort
-            samples = failure.samples
-            if failure.step.modulation == "own":
-                settings = settings.replace(scheme=failure.step.scheme)
+        if failure and (gain_db is None or failure[0].gain_db > gain_db - 0.01):
+            step, samples = failure
+            gain_db, predistort = step.gain_db, step.predistort
+            if step.modulation == "own":
+                settings = settings.replace(scheme=step.scheme)
         elif self._working or self._lacks_scheme:
             return []
         else:
@@ -183,7 +172,7 @@ class Campaign:
         listener, facts = self._listener, self._facts
         self._files.begin(facts)
         with contextlib.suppress(KeyboardInterrupt):
-            with self._capturing(), contextlib.closing(listener):
+            with self._recording() as listener.recording, contextlib.closing(listener):
                 try:
                     with contextlib.suppress(KeyboardInterrupt):
                         self._listen()
@@ -194,8 +183,8 @@ class Campaign:
             while listener.steps:  # a second interrupt gives up the steps that still wait
                 self._measure_next_step()
             facts["diagnosis"] = self._diagnosis()
-        steps = listener.step.steps if listener.step else 0
-        facts["complete"] = bool(listener.step) and self._whole_steps == steps
+        steps = listener.step and listener.step.steps
+        facts["complete"] = self._whole_steps == steps
         facts["underflows"] = self._sending and self._sending.radio.underflows()
         facts["overflows"] = listener.radio.modem.overflows()
         with uninterrupted():

@@ -8,9 +8,9 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from gnuradio import gr
 
@@ -21,9 +21,8 @@ from ...modem import Transmitter
 from ...radio._levels import GainControl
 from ...radio._tap import SampleTap
 from ...radio._usrp_rx import usrp_rx
-from . import plan
+from . import Job, plan
 from .analysis import StoredStep, read_samples
-from .job import Job
 
 # A step's peaks are kept at this level, unless that would take more than the quiet gain.
 _PEAK_DBFS = -6.0
@@ -35,11 +34,6 @@ _LONGEST_WAIT_S = 600.0
 _LAG_SAMPLES, _PDU_S = 1 << 20, 0.2
 # A step's samples stay in memory up to this size, unless so many steps wait to be measured.
 _MEMORY_BYTES, _MEMORY_STEPS = 64 << 20, 3
-
-
-class _Beacon(NamedTuple):
-    step: plan.Step
-    metadata: dict[str, Any]
 
 
 class Listener:
@@ -64,17 +58,16 @@ class Listener:
 
         self.steps: deque[StoredStep] = deque()
         self.monitor = Monitor()
-        # This function gets every sample, from the moment that the gain is chosen.
-        self.on_samples: Callable[[Samples], object] = len
+        # The recording of --capture gets every sample, from the moment that the gain is chosen.
+        self.recording: Any = None
         # The step that the latest beacon announced.
         self.step: plan.Step | None = None
         is_automatic = job.radio.gain is None and not job.rx_radio.baseband
         self._control = GainControl(self.radio) if is_automatic else None
         self._beacon_samples = self._burst_samples(plan.BEACON_MODE, plan.BEACON_BYTES)
 
-        self._beacons: deque[_Beacon] = deque()
+        self._beacons: deque[tuple[plan.Step, dict[str, Any]]] = deque()
         self._delivery, self._delivered = threading.Condition(), 0
-        self._lock, self._is_open = threading.Lock(), True
         self._samples = self._good = self._bad = self._overflows = self._searches = 0
         self._offset_hz, self._busy_until = 0.0, time.monotonic()
         # The radio's time at its latest change of gain or frequency, and at the latest beacon.
@@ -97,11 +90,9 @@ class Listener:
 
     def close(self) -> None:
         """Adds what there is of a step whose closing beacon has not come."""
-        with self._lock:
-            self._is_open = False
-            if self.step and not self.has_finished:
-                first = self._stored_from
-                self._hand_over(self.step, self._store, self._samples - first, False, first)
+        self.tap.close()
+        if self.step and not self.has_finished:
+            self.steps.append(self._stored(self.step, self._samples, is_whole=False))
 
     def _burst_samples(self, sending: dict[str, Any], size: int) -> int:
         try:
@@ -112,7 +103,7 @@ class Listener:
 
     def _note_packet(self, payload: bytes, metadata: dict[str, Any]) -> None:
         if self.is_ready and (step := plan.parse(payload, self._own_schemes)):
-            self._beacons.append(_Beacon(step, metadata))
+            self._beacons.append((step, metadata))
         with self._delivery:
             self._delivered += 1
             self._delivery.notify()
@@ -127,21 +118,23 @@ class Listener:
                 self._delivery.wait_for(lambda: self._delivered >= published, _PDU_S)
         if good or bad or not self.is_ready:
             self._busy_until = max(self._busy_until, time.monotonic())
-        with self._lock:
-            self._samples += chunk.size
-            if not self.is_ready:
-                self._stored_from = self._samples
-            elif self._is_open and not self.has_finished:
-                self._keep(chunk)
-                self._read_beacons()
-                self._look_on_next_frequency()
-            # Until a beacon states its step's level, the gain follows the peaks that are heard.
-            if self._control and (not self.step or self.step.peak_db is None):
-                with self._noting_changes():
-                    self._control.push(chunk, good, bad)
+        self._samples += chunk.size
+        if not self.is_ready:
+            self._stored_from = self._samples
+        elif not self.has_finished:
+            self._keep(chunk)
+            latest = self._samples - self._beacon_samples  # the modem may be ahead of the tap
+            while self._beacons and self._beacons[0][1]["sample_offset"] <= latest:
+                self._follow(*self._beacons.popleft())
+            self._look_on_next_frequency()
+        # Until a beacon states its step's level, the gain follows the peaks that are heard.
+        if self._control and (not self.step or self.step.peak_db is None):
+            with self._noting_changes():
+                self._control.push(chunk, good, bad)
 
     def _keep(self, chunk: Samples) -> None:
-        self.on_samples(chunk)
+        if self.recording:
+            self.recording.write(chunk.real if self._job.rx_radio.baseband else chunk)
         self.monitor.push(chunk)
         self._store.write(chunk.data)
         if combiner := self.radio.diversity_combiner:
@@ -163,38 +156,30 @@ class Listener:
             self._store.write(chunk.data)
         return old
 
-    def _read_beacons(self) -> None:
-        while self._beacons:
-            step, metadata = self._beacons[0]
-            start, first = metadata["sample_offset"], self._stored_from
-            if start + self._beacon_samples > self._samples:
-                return  # the modem is ahead of the tap
-            self._beacons.popleft()
-            store = self._start_store(start + self._beacon_samples)
-            if self.step and step.number == self.step.number + 1:
-                self._hand_over(self.step, store, start - first, True, first)
-            else:
-                store.close()
-            self._branch_levels = [own for own in self._branch_levels if own[0] > start]
-            if not self.step or step[:8] != self.step[:8]:
-                self._begin(step)
-            elif step.peak_db is None:  # an earlier release repeats each step in version 1
-                step = self.step
-            self.step, self._beacon_s = step, metadata["time"]
-            if self._beacon_s >= self._changed_s and step.peak_db is not None:
-                self._prepare_for(step, step.peak_db, metadata)
+    def _follow(self, step: plan.Step, beacon: dict[str, Any]) -> None:
+        """Ends the step before a beacon, and prepares for the `step` that the beacon announces."""
+        start, earlier = beacon["sample_offset"], self.step
+        stored = earlier and self._stored(earlier, start, is_whole=True)
+        store = self._start_store(start + self._beacon_samples)
+        if stored and step.number == stored.step.number + 1:
+            self.steps.append(stored)
+        else:
+            store.close()
+        self._branch_levels = [own for own in self._branch_levels if own[0] > start]
+        if not earlier or step[:8] != earlier[:8]:
+            samples = self._burst_samples(step.sending, step.size) + 2 * self._job.settings.padding
+            length_s = min(step.packets * samples / self._rate, _LONGEST_WAIT_S)
+            self._busy_until = time.monotonic() + length_s
+            self._overflows = self.radio.modem.overflows()
+        elif step.peak_db is None:  # an earlier release repeats each step in version 1
+            step = earlier
+        self.step, self._beacon_s = step, beacon["time"]
+        if self._beacon_s >= self._changed_s and step.peak_db is not None:
+            self._prepare_for(step, step.peak_db, beacon)
 
-    def _begin(self, step: plan.Step) -> None:
-        samples = self._burst_samples(step.sending, step.size) + 2 * self._job.settings.padding
-        length_s = min(step.packets * samples / self._rate, _LONGEST_WAIT_S)
-        self._busy_until = time.monotonic() + length_s
-        self._overflows = self.radio.modem.overflows()
-
-    def _hand_over(
-        self, step: plan.Step, store: IO[bytes], samples: int, is_whole: bool, first: int
-    ) -> None:
-        """`first` is the number of the store's first sample."""
-        job, chosen = self._job, self.radio.chosen
+    def _stored(self, step: plan.Step, stop: int, is_whole: bool) -> StoredStep:
+        """The samples in the store, up to the sample numbered `stop`."""
+        job, chosen, first = self._job, self.radio.chosen, self._stored_from
         about = {
             "time": round(time.time() - (self._samples - first) / self._rate, 3),
             # A diode has no frequency of its own.
@@ -206,7 +191,7 @@ class Listener:
         }
         steady_from = (self._changed_s - self._beacon_s) * self._rate - self._beacon_samples
         levels = [(until - first, own) for until, own in self._branch_levels]
-        self.steps.append(StoredStep(step, store, samples, is_whole, about, steady_from, levels))
+        return StoredStep(step, self._store, stop - first, is_whole, about, steady_from, levels)
 
     @contextlib.contextmanager
     def _noting_changes(self) -> Iterator[None]:

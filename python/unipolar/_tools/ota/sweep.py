@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The sending end of a sweep."""
 
-import functools
 import itertools
 import math
 import threading
 import time
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -14,7 +14,6 @@ from gnuradio import gr
 
 from ... import _native
 from ..._common.errors import RadioError, after_checks
-from ..._common.setting_table import OwnScheme
 from ..._common.settings import Settings
 from ..._modes import bits_per_chip
 from ...modem import Transmitter
@@ -22,8 +21,7 @@ from ...radio._setup import describe
 from ...radio._usrp_tx import usrp_tx
 from ..console import progress, say
 from ..pipelines.running import running
-from . import plan
-from .job import Job
+from . import Job, plan
 
 _DEFAULT_STEPS_DB = range(-20, 1, 2)
 _MAX_STEPS = 65535
@@ -59,13 +57,13 @@ def _lowered(settings: Settings, level_db: float) -> Settings:
     return settings.replace(amplitude=settings.amplitude * 10 ** (level_db / 20))
 
 
-def _at_equal_rate(wanted: Settings, scheme: str | OwnScheme) -> str:
-    """The modulation with which `scheme` has the bit rate of the `wanted` waveform."""
-    rate = functools.partial(bits_per_chip, size=_native.MAX_PAYLOAD)
-    for name in _native.MODULATIONS:
-        if abs(rate(wanted.replace(scheme=scheme, modulation=name)) / rate(wanted) - 1) < 0.15:
-            return name
-    raise ValueError(f"no modulation gives {scheme} the bit rate of {wanted.scheme}")
+def _at_equal_rate(own: Settings, scheme: Any) -> Settings:
+    """`own`, with the modulation that gives it the bit rate that it would have with `scheme`."""
+    wanted = bits_per_chip(own.replace(scheme=scheme), _native.MAX_PAYLOAD)
+    for settings in (own.replace(modulation=name) for name in _native.MODULATIONS):
+        if abs(bits_per_chip(settings, _native.MAX_PAYLOAD) / wanted - 1) < 0.15:
+            return settings
+    raise ValueError(f"no modulation gives {own.scheme} the bit rate of {scheme}")
 
 
 def _waveforms(job: Job) -> list[Settings]:
@@ -75,12 +73,9 @@ def _waveforms(job: Job) -> list[Settings]:
     codings = list(itertools.product(job.mod or [Settings.modulation], job.fec or ["none"]))
     if not (job.mod or job.fec or job.equal_rate):
         codings.insert(0, _FIRST_CODING)
-    schemes, waveforms = job.scheme or [Settings.scheme], []
-    for scheme, (modulation, fec) in itertools.product(schemes, codings):
-        first = job.settings.replace(scheme=schemes[0], modulation=modulation, fec=fec)
-        own = _at_equal_rate(first, scheme) if job.equal_rate else modulation
-        waveforms.append(first.replace(scheme=scheme, modulation=own))
-    return waveforms
+    schemes, base = job.scheme or [Settings.scheme], job.settings
+    each = [base.replace(scheme=s, modulation=m, fec=fec) for s in schemes for m, fec in codings]
+    return [_at_equal_rate(own, schemes[0]) for own in each] if job.equal_rate else each
 
 
 def _first_step(job: Job, settings: Settings) -> plan.Step:
@@ -115,7 +110,7 @@ class Sending:
         self._points = list(itertools.product(freqs, kinds, gains))
         if (count := len(self._points) * job.repeat) > _MAX_STEPS:
             raise ValueError(f"a sweep has at most {_MAX_STEPS} steps, not {count}")
-        # The underflows among each step's packets, by its number. Steps with none are left out.
+        # The underflows among each step's packets, by the step's number.
         self.underflows: dict[int, int] = {}
         self.stop = threading.Event()
         say(f"sending on {describe(self.chosen | {'gain': self.top_gain_db})}")
@@ -134,7 +129,10 @@ class Sending:
             say("Check the attenuation, then name higher gains with --tx-gain")
         return list(dict.fromkeys(gains))
 
-    def _flush(self) -> None:
+    def _send(self, bursts: Iterable[tuple[Any, bytes]]) -> None:
+        """Sends each payload with its `packet_tx`, and waits until the radio has sent them all."""
+        for modem, payload in itertools.takewhile(lambda _: not self.stop.is_set(), bursts):
+            self.radio._send_with(modem, payload)
         if not self.radio.flush():
             self.radio._require_radio()
             raise RadioError("the radio stopped taking samples")
@@ -151,18 +149,14 @@ class Sending:
         top_db, exponent = self.top_gain_db, max(self._job.predistort)
         strongest = self._at_gain(top_db, **plan.BEACON_MODE, bias=None, predistort=exponent)
         peak_db = step.gain_db - top_db
-        for settings, payload in beacons(step, strongest, peak_db, self.chosen["rate"]):
-            self.radio._send_with(_native.packet_tx(**settings.sending()), payload)
-        self._flush()
+        each = beacons(step, strongest, peak_db, self.chosen["rate"])
+        self._send((_native.packet_tx(**own.sending()), payload) for own, payload in each)
 
     def _send_packets(self, step: plan.Step) -> None:
         modem = _native.packet_tx(**self._at_gain(step.gain_db, **step.sending).sending())
-        payload, earlier = plan.known_payload(step.size), self.radio.underflows()
-        for _ in itertools.takewhile(lambda _: not self.stop.is_set(), range(step.packets)):
-            self.radio._send_with(modem, payload)
-        self._flush()
-        if count := self.radio.underflows() - earlier:
-            self.underflows[step.number] = count
+        earlier = self.radio.underflows()
+        self._send(itertools.repeat((modem, plan.known_payload(step.size)), step.packets))
+        self.underflows[step.number] = self.radio.underflows() - earlier
 
     def run(self) -> None:
         count, offset_hz = len(self._points) * self._job.repeat, 0.0
