@@ -37,7 +37,8 @@ documentation: |-
   branches captures the weights. Only the first input's tags go on. levels_dbfs() gives
   each branch's power.
 
-  Rate: 1:1, with no delay. The block looks up to 384 chips ahead, so it needs a stream
-  that goes on after a burst, as a radio's stream does.
+  Rate: 1:1, with no delay. The block looks up to 384 chips ahead, and holds them until
+  more samples come. A tx_eob tag on the first input releases them at once, and so does the
+  end of the stream.
 
 file_format: 1

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS base/*.cc channel/*.cc dsp/*.cc fec/*.cc ofdm/*.cc modem/*.cc)
+file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS base/*.cc dsp/*.cc fec/*.cc ofdm/*.cc modem/*.cc text/*.cc)
 add_library(unipolar-core STATIC ${core_sources})
 target_include_directories(unipolar-core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(unipolar-core
@@ -8,10 +8,9 @@ target_link_libraries(unipolar-core
     PRIVATE Eigen3::Eigen)
 # These let loops vectorise. Unlike -ffast-math they keep NaN, which the guards rely on.
 target_compile_options(unipolar-core
-    PUBLIC -fopenmp-simd
-    PRIVATE -fno-math-errno -fno-trapping-math
-            $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
-            $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
+    PUBLIC -fopenmp-simd -fno-math-errno -fno-trapping-math
+           $<$<CXX_COMPILER_ID:GNU>:-fcx-limited-range>
+           $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
 # Parsing the same headers again for each file would be a third of the build's time.
 target_precompile_headers(unipolar-core PRIVATE
     <algorithm> <array> <cmath> <complex> <functional> <map> <memory> <numeric> <optional>

@@ -29,7 +29,11 @@ template <typename Interface, typename In, typename Out, int Inputs = 1>
 class BufferedBlock : public Interface
 {
 public:
-    explicit BufferedBlock(Finish when = Finish::at_end_of_stream) : d_finish(when)
+    /// Each `decimation` items of input become `interpolation` items of output, unless
+    /// the block has its own on_tag().
+    explicit BufferedBlock(Finish when = Finish::at_end_of_stream, int interpolation = 1,
+                           int decimation = 1)
+        : d_interpolation(interpolation), d_decimation(decimation), d_finish(when)
     {
         const int outputs = !std::is_same_v<Out, NoStream>;
         this->set_input_signature(io_signature::make(Inputs, Inputs, sizeof(In)));
@@ -43,16 +47,10 @@ public:
     {
         d_ready.clear();
         d_out_tags.clear();
-        d_unconsumed = d_next = d_sent = 0;
+        d_unconsumed = d_pushed = d_next = d_sent = 0;
         d_ended = d_burst_ends = false;
         const gr::thread::scoped_lock lock(this->d_setlock);
         forget();
-        return true;
-    }
-
-    bool stop() override
-    {
-        keep_long_output_buffer(*this);
         return true;
     }
 
@@ -69,18 +67,23 @@ public:
         d_buffers = inputs;
         if (d_ready.empty())
             feed(*std::min_element(available.begin(), available.end()));
-        const int made = d_ready.empty() ? 0 : send(static_cast<Out*>(outputs[0]), space);
+        const int sent = d_ready.empty() ? 0 : send(static_cast<Out*>(outputs[0]), space);
         const int kept = std::min<int>(d_unconsumed, !(d_ended && d_ready.empty()));
         this->consume_each(std::exchange(d_unconsumed, kept) - kept);
-        return made;
+        return sent;
     }
 
 protected:
     // These four are called with d_setlock held.
     /// `count` is at least 1.
     virtual void push(const In* items, int count) = 0;
-    /// A tag arrives just before its item. By default it goes on the next output item.
-    virtual void on_tag(const tag_t& tag) { tag_output(tag); }
+    /// A tag arrives just before its item. By default the tag goes on the first output
+    /// item that its item becomes, however far the block looks ahead.
+    virtual void on_tag(const tag_t& tag)
+    {
+        const int phase = ends_burst(tag) ? d_interpolation - 1 : 0;
+        tag_output(tag, d_pushed * d_interpolation / d_decimation + phase - made());
+    }
     /// Puts out what is held.
     virtual void finish() {}
     /// Drops the input that is held. start() calls forget(), so a constructor need not.
@@ -90,19 +93,6 @@ protected:
     const In* beside(const In* items, int input) const
     {
         return buffer(input) + (items - buffer(0));
-    }
-
-    /// What push() makes of these items, for a block that is in no flowgraph.
-    std::vector<Out> output_for(const In* items, int count)
-    {
-        forget();
-        push(items, count);
-        return std::exchange(d_ready, {});
-    }
-
-    void append(const std::vector<Out>& output)
-    {
-        d_ready.insert(d_ready.end(), output.begin(), output.end());
     }
 
     /// Adds `count` zeros to the output, for the caller to overwrite.
@@ -115,7 +105,7 @@ protected:
     /// Tags the output item that comes `ahead` items after the items made so far.
     void tag_output(tag_t tag, std::uint64_t ahead = 0)
     {
-        tag.offset = d_sent + d_ready.size() + ahead;
+        tag.offset = made() + ahead;
         d_out_tags.insert(std::upper_bound(d_out_tags.begin(), d_out_tags.end(), tag,
                                            tag_t::offset_compare),
                           tag);
@@ -127,7 +117,12 @@ protected:
         tag_output(tag, ahead);
     }
 
+    const int d_interpolation, d_decimation;
+    /// The output that waits to be sent. A block may append to it.
+    std::vector<Out> d_ready;
+
 private:
+    std::uint64_t made() const { return d_sent + d_ready.size(); }
     const In* buffer(int input) const { return static_cast<const In*>(d_buffers[input]); }
 
     /// True if an input's last item has been written, and is among its next `count`.
@@ -147,6 +142,7 @@ private:
         const gr::thread::scoped_lock lock(this->d_setlock);
         int pushed = std::exchange(d_unconsumed, available);
         const auto push_until = [&](int end) {
+            d_pushed += end - pushed;
             if (end > pushed && std::exchange(d_burst_ends, false)) {
                 push(buffer(0) + pushed++, 1);
                 finish();
@@ -191,10 +187,49 @@ private:
     /// Input items that have been pushed, and not yet consumed.
     int d_unconsumed = 0;
     bool d_burst_ends = false, d_ended = false;
-    /// The output. Its items before d_next have been sent, as have d_sent in all.
-    std::vector<Out> d_ready;
-    std::uint64_t d_next = 0, d_sent = 0;
+    /// The items that were pushed and sent since the start. d_ready[d_next] is sent next.
+    std::uint64_t d_pushed = 0, d_sent = 0, d_next = 0;
     std::deque<tag_t> d_out_tags;
+};
+
+/// A filter that sees d_behind items back and d_ahead items ahead. Its input counts as
+/// silent before the start and after the end. A filter that looks ahead needs no delay,
+/// so symbols and tags stay where they were.
+template <typename Interface, typename In, typename Out>
+class WindowBlock : public BufferedBlock<Interface, In, Out>
+{
+public:
+    using BufferedBlock<Interface, In, Out>::BufferedBlock;
+
+protected:
+    /// `window` holds d_behind items, then d_decimation items for each of the `steps`,
+    /// and then d_ahead items. The next window starts with the last items of this one.
+    virtual void filter(In* window, int steps, Out* out) = 0;
+
+    void push(const In* items, int count) override
+    {
+        d_window.insert(d_window.end(), items, items + count);
+        const int steps =
+            (static_cast<int>(d_window.size()) - d_behind - d_ahead) / this->d_decimation;
+        if (steps <= 0)
+            return;
+        filter(d_window.data(), steps, this->extend(steps * this->d_interpolation));
+        d_window.erase(d_window.begin(), d_window.begin() + steps * this->d_decimation);
+    }
+
+    void finish() override
+    {
+        const std::vector<In> silence(d_ahead + this->d_decimation - 1);
+        push(silence.data(), silence.size());
+        forget();
+    }
+
+    void forget() override { d_window.assign(d_behind, 0); }
+
+    int d_behind = 0, d_ahead = 0;
+
+private:
+    std::vector<In> d_window;
 };
 
 } // namespace gr::unipolar

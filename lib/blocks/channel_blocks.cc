@@ -17,7 +17,6 @@
 namespace gr::unipolar {
 namespace {
 
-using dsp::Complex;
 using dsp::Diode;
 using dsp::in_range;
 
@@ -47,29 +46,49 @@ double ratio_of(const char* name, double decibels, double max_db = INFINITY)
     return std::pow(10, in_range(name, decibels, -100, max_db) / 10);
 }
 
-class RadioChannel : public BufferedBlock<radio_channel, Complex, Complex>
+/// A channel that ends with complex noise. A simulation calls through(), with no
+/// flowgraph.
+template <typename Base, typename Out>
+class NoisyChannel : public Base
+{
+public:
+    NoisyChannel(int sps, long seed) : d_sps(sps), d_noise(seed) {}
+
+    std::vector<Out> through(const Complex* samples, int count) override
+    {
+        this->forget();
+        this->push(samples, count);
+        return std::exchange(this->d_ready, {});
+    }
+
+protected:
+    /// The SNR is that of a signal of this power, after the matched filter.
+    void set_snr(const char* name, double snr_db, double power)
+    {
+        d_noise_rms = std::sqrt(2 * d_sps * power / ratio_of(name, snr_db));
+    }
+
+    int d_sps;
+    dsp::GaussianNoise d_noise;
+    std::atomic<float> d_noise_rms{0};
+};
+
+class RadioChannel
+    : public NoisyChannel<BufferedBlock<radio_channel, Complex, Complex>, Complex>
 {
 public:
     RadioChannel(int sps, double signal_power, double compression,
                  dsp::Propagation propagation, dsp::Fading fading,
                  dsp::Interferer interferer, dsp::PhaseNoise phase_noise, long seed)
-        : d_sps(sps), d_signal_power(in_range("signal_power", signal_power, 0, 1e12)),
+        : NoisyChannel(sps, seed),
+          d_signal_power(in_range("signal_power", signal_power, 0, 1e12)),
           d_compression(in_range("compression", compression, 0, 1e9)),
           d_propagation(std::move(propagation)), d_fading(std::move(fading)),
-          d_interferer(std::move(interferer)), d_phase_noise(std::move(phase_noise)),
-          d_noise(seed)
+          d_interferer(std::move(interferer)), d_phase_noise(std::move(phase_noise))
     {
     }
 
-    std::vector<Complex> through(const Complex* samples, int count) override
-    {
-        return output_for(samples, count);
-    }
-
-    void set_snr_db(double snr_db) override
-    {
-        d_noise_rms = std::sqrt(2 * d_sps * d_signal_power / ratio_of("snr_db", snr_db));
-    }
+    void set_snr_db(double snr_db) override { set_snr("snr_db", snr_db, d_signal_power); }
 
     void set_carrier_offset(double carrier_offset) override
     {
@@ -116,35 +135,29 @@ private:
         d_noise.add(out, made, d_noise_rms);
     }
 
-    int d_sps;
     double d_signal_power, d_compression;
     dsp::Propagation d_propagation;
     dsp::Fading d_fading;
     dsp::Interferer d_interferer;
     dsp::PhaseNoise d_phase_noise;
-    dsp::GaussianNoise d_noise;
     std::vector<Complex> d_compressed;
-    std::atomic<double> d_noise_rms{0}, d_interferer_amplitude{0}, d_cycles_per_sample{0};
+    std::atomic<double> d_interferer_amplitude{0}, d_cycles_per_sample{0};
     double d_elapsed_chips = 0, d_cycles = 0;
 };
 
-class DiodeChannel : public BufferedBlock<diode_channel, Complex, float>
+class DiodeChannel
+    : public NoisyChannel<WindowBlock<diode_channel, Complex, float>, float>
 {
 public:
     DiodeChannel(int sps, double video_bandwidth, double peak, long seed)
-        : d_sps(sps), d_peak(peak), d_diode(video_bandwidth / sps), d_noise(seed)
+        : NoisyChannel(sps, seed), d_peak(peak), d_diode(video_bandwidth / sps)
     {
-    }
-
-    std::vector<float> through(const Complex* samples, int count) override
-    {
-        return output_for(samples, count);
+        d_behind = 2 * reach + 2 + (earlier_inputs() + 1) / Diode::oversampling;
     }
 
     void set_peak_snr_db(double peak_snr_db) override
     {
-        d_noise_rms =
-            d_peak * std::sqrt(2 * d_sps / ratio_of("peak_snr_db", peak_snr_db));
+        set_snr("peak_snr_db", peak_snr_db, d_peak * d_peak);
     }
 
     void set_knee(double knee) override
@@ -156,39 +169,30 @@ public:
 private:
     static constexpr int reach = 8;
 
-    void push(const Complex* samples, int count) override
+    int earlier_inputs() const { return d_diode.history() + Diode::lookahead; }
+
+    /// The block does not look ahead, so its filters delay.
+    void filter(Complex* window, int count, float* out) override
     {
-        d_samples.insert(d_samples.end(), samples, samples + count);
-        d_fine.resize(Diode::oversampling * count);
-        d_filter.resample(d_samples.data(), reach, 1.0 / Diode::oversampling,
+        const double step = 1.0 / Diode::oversampling;
+        d_fine.resize(earlier_inputs() + Diode::oversampling * count);
+        d_filter.resample(window, d_behind - reach - 2 - earlier_inputs() * step, step,
                           d_fine.size(), d_fine.data());
-        d_samples.erase(d_samples.begin(), d_samples.begin() + count);
-        for (const Complex sample : d_fine)
-            d_power.push_back(std::norm(sample));
-
-        d_bent = d_power;
+        d_power.resize(d_fine.size());
+        for (std::size_t k = 0; k < d_fine.size(); ++k)
+            d_power[k] = std::norm(d_fine[k]);
         d_out.resize(count);
-        d_diode.detect(d_bent.data(), count, d_knee,
+        d_diode.detect(d_power.data(), count, d_knee,
                        d_peak / dsp::diode_law(d_peak * d_peak, d_knee), d_out.data());
-        d_power.erase(d_power.begin(), d_power.begin() + d_fine.size());
         d_noise.add(d_out.data(), count, d_noise_rms);
-        dsp::real_part(d_out.data(), count, extend(count));
+        dsp::real_part(d_out.data(), count, out);
     }
 
-    void forget() override
-    {
-        d_samples.assign(2 * reach + 2, 0);
-        d_power.assign(d_diode.history() + Diode::lookahead, 0);
-    }
-
-    int d_sps;
     float d_peak, d_knee = 0;
-    std::atomic<float> d_noise_rms{0};
     Diode d_diode;
-    dsp::GaussianNoise d_noise;
     dsp::Interpolator d_filter{0.5, reach};
-    std::vector<Complex> d_samples, d_fine, d_out;
-    std::vector<float> d_power, d_bent;
+    std::vector<Complex> d_fine, d_out;
+    std::vector<float> d_power;
 };
 
 } // namespace
@@ -203,7 +207,7 @@ radio_channel::sptr radio_channel::make(
     const double step = 1 + 1e-6 * in_range("clock_ppm", clock_ppm, -1e4, 1e4);
     const std::uint64_t draw = seed;
     const sptr channel = make_block<RadioChannel>(
-        "radio_channel", sps, signal_power, compression,
+        sps, signal_power, compression,
         dsp::Propagation(paths(sps, delay_chips, echoes), step),
         dsp::Fading(in_range("doppler", doppler, 0, 0.01),
                     in_range("rician_k", rician_k, 0, 1e6), 2 * draw),
@@ -227,7 +231,7 @@ diode_channel::sptr diode_channel::make(double peak_snr_db, double knee, int sps
     if (video_bandwidth != 0)
         in_range("video_bandwidth", video_bandwidth, 0.005 * sps, 1e6);
     const auto channel = make_block<DiodeChannel>(
-        "diode_channel", sps, video_bandwidth, in_range("peak", peak, 1e-6, 1e6), seed);
+        sps, video_bandwidth, in_range("peak", peak, 1e-6, 1e6), seed);
     channel->set_peak_snr_db(peak_snr_db);
     channel->set_knee(knee);
     return channel;

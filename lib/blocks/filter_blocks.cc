@@ -5,8 +5,7 @@
 #include <gnuradio/unipolar/negative_clipper.h>
 #include <gnuradio/unipolar/threshold_detector.h>
 
-#include "blocks/frame_block.h"
-#include "blocks/noise_tag.h"
+#include "blocks/chain_tags.h"
 #include "ofdm/combining/noise_filters.h"
 #include "ofdm/modulator.h"
 
@@ -79,16 +78,16 @@ template <typename Interface>
 class Combiner : public SymbolBlock<Interface, float, float>
 {
 public:
-    Combiner(dsp::Combiner combiner, const dsp::Geometry& geometry)
+    explicit Combiner(const dsp::Geometry& geometry)
         : SymbolBlock<Interface, float, float>(geometry.symbol_len(),
                                                geometry.symbol_len()),
-          d_geometry(geometry), d_combiner(combiner), d_levels(geometry),
-          d_demodulator(geometry), d_modulator(geometry),
-          d_subcarriers(geometry.subcarriers())
+          d_geometry(geometry), d_levels(geometry), d_demodulator(geometry),
+          d_modulator(geometry), d_subcarriers(geometry.subcarriers())
     {
     }
 
 protected:
+    /// With a map the combiner is the iterative one, and with none the MMSE combiner.
     std::optional<dsp::SubcarrierMap> d_map;
     dsp::Geometry d_geometry;
 
@@ -98,35 +97,25 @@ private:
         for (const tag_t& tag : this->d_tags)
             if (tag.key == noise_key())
                 d_tagged_noise = noise_from(tag.value, d_geometry);
-        const dsp::SubcarrierMap* map = d_map ? &*d_map : nullptr;
-        if (d_tagged_noise) {
-            d_demodulator.configure(d_combiner, *d_tagged_noise, map);
-        } else {
+        if (!d_tagged_noise)
             d_levels.update(in);
-            d_demodulator.configure(
-                d_combiner, {{d_levels.noise_variance(), d_levels.rician()}, {}}, map);
-        }
+        const dsp::Noise measured{{d_levels.noise_variance(), d_levels.rician()}, {}};
+        d_demodulator.configure(d_map ? dsp::Combiner::iterative : dsp::Combiner::mmse,
+                                d_tagged_noise ? *d_tagged_noise : measured,
+                                d_map ? &*d_map : nullptr);
         d_demodulator.demodulate(in, d_subcarriers.data());
         d_modulator.modulate(d_subcarriers.data(), 0, out);
     }
 
-    dsp::Combiner d_combiner;
     dsp::LevelEstimator d_levels;
     std::optional<dsp::Noise> d_tagged_noise;
     dsp::Demodulator d_demodulator;
     dsp::Modulator d_modulator;
-    std::vector<dsp::Complex> d_subcarriers;
+    std::vector<Complex> d_subcarriers;
 };
 
-class IterativeCombiner : public Combiner<iterative_combiner>
-{
-public:
-    IterativeCombiner(const dsp::Geometry& geometry, const std::string& modulation)
-        : Combiner(dsp::Combiner::iterative, geometry)
-    {
-        IterativeCombiner::set_modulation(modulation);
-    }
-
+struct IterativeCombiner : Combiner<iterative_combiner> {
+    using Combiner::Combiner;
     void set_modulation(const std::string& modulation) override
     {
         const gr::thread::scoped_lock lock(d_setlock);
@@ -139,15 +128,14 @@ public:
 
 negative_clipper::sptr negative_clipper::make(bool enabled)
 {
-    return make_block<NegativeClipper>("negative_clipper", enabled);
+    return make_block<NegativeClipper>(enabled);
 }
 
 threshold_detector::sptr threshold_detector::make(int fft_len, int cp_len,
                                                   std::optional<double> threshold,
                                                   const std::string& scheme, bool enabled)
 {
-    return make_block<ThresholdDetector>("threshold_detector",
-                                         dsp::Geometry::paired(scheme, fft_len, cp_len),
+    return make_block<ThresholdDetector>(dsp::Geometry::paired(scheme, fft_len, cp_len),
                                          threshold, enabled);
 }
 
@@ -155,7 +143,6 @@ mmse_combiner::sptr mmse_combiner::make(int fft_len, int cp_len,
                                         const std::string& scheme)
 {
     return make_block<Combiner<mmse_combiner>>(
-        "mmse_combiner", dsp::Combiner::mmse,
         dsp::Geometry::paired(scheme, fft_len, cp_len));
 }
 
@@ -163,8 +150,10 @@ iterative_combiner::sptr iterative_combiner::make(int fft_len, int cp_len,
                                                   const std::string& modulation,
                                                   const std::string& scheme)
 {
-    return make_block<IterativeCombiner>(
-        "iterative_combiner", dsp::Geometry::paired(scheme, fft_len, cp_len), modulation);
+    const sptr block =
+        make_block<IterativeCombiner>(dsp::Geometry::paired(scheme, fft_len, cp_len));
+    block->set_modulation(modulation);
+    return block;
 }
 
 } // namespace gr::unipolar

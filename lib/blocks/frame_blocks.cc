@@ -4,8 +4,7 @@
 #include <gnuradio/unipolar/frame_synchronizer.h>
 #include <gnuradio/unipolar/preamble_inserter.h>
 
-#include "blocks/frame_block.h"
-#include "blocks/noise_tag.h"
+#include "blocks/chain_tags.h"
 #include "dsp/gain_tracker.h"
 #include "modem/rx/acquire/burst_finder.h"
 #include "modem/rx/acquire/markers.h"
@@ -15,8 +14,7 @@
 namespace gr::unipolar {
 namespace {
 
-using dsp::Complex;
-using modem::training_len;
+using modem::Progress, modem::training_len;
 
 struct FrameShape {
     FrameShape(int fft_len, int cp_len, int symbols, const std::string& scheme,
@@ -31,14 +29,6 @@ struct FrameShape {
     modem::BurstLayout layout;
 };
 
-/// A frame that was cut short is filled with zeros.
-std::vector<float> filled(const float* frame, int count, int length)
-{
-    std::vector<float> chips(length);
-    std::copy_n(frame, count, chips.begin());
-    return chips;
-}
-
 class PreambleInserter : public FrameBlock<preamble_inserter, float, float>
 {
 public:
@@ -51,13 +41,14 @@ public:
 private:
     void on_frame(const float* frame, int count) override
     {
-        std::vector<float> chips = filled(frame, count, d_length);
+        std::vector<float> chips(frame, frame + count);
+        chips.resize(d_length); // a frame that was cut short is filled with zeros
         const auto& [geometry, layout] = d_shape;
         tag_output(frame_key(), pmt::PMT_T);
         const int length = modem::lead_len + layout.chips() + modem::tail_len;
         for (const tag_t& tag : d_tags) {
             // A radio's burst must hold the whole frame.
-            if (tag.key == pmt::mp("tx_sob") || tag.key == pmt::mp("tx_time"))
+            if (has_key(tag, "tx_sob") || has_key(tag, "tx_time"))
                 tag_output(tag);
             else if (ends_burst(tag))
                 tag_output(tag, length - 1);
@@ -91,9 +82,6 @@ public:
     }
 
 private:
-    using Progress = modem::Progress;
-    using Verdict = modem::BurstFinder::Verdict;
-
     /// Most samples have no place in the output, so neither have their tags.
     void on_tag(const tag_t&) override {}
 
@@ -125,6 +113,7 @@ private:
                 progress == Progress::complete && timing.missed_markers == 0;
             if (whole)
                 emit();
+            using Verdict = modem::BurstFinder::Verdict;
             d_finder.release(whole ? Verdict::whole : Verdict::false_alarm);
             d_locked = false;
         }
@@ -166,7 +155,8 @@ private:
 
     void on_frame(const float* frame, int count) override
     {
-        std::vector<float> chips = filled(frame, count, d_length);
+        std::vector<float> chips(frame, frame + count);
+        chips.resize(d_length); // a frame that was cut short is filled with zeros
         if (!std::exchange(d_has_start_tag, false) && is_logged(++d_untagged))
             warn(d_logger,
                  "a frame came with no frame_start tag, so its start is a guess. "
@@ -200,8 +190,8 @@ private:
 preamble_inserter::sptr preamble_inserter::make(int fft_len, int cp_len, int symbols,
                                                 const std::string& scheme, double bias)
 {
-    return make_block<PreambleInserter>(
-        "preamble_inserter", FrameShape(fft_len, cp_len, symbols, scheme), bias);
+    return make_block<PreambleInserter>(FrameShape(fft_len, cp_len, symbols, scheme),
+                                        bias);
 }
 
 frame_synchronizer::sptr frame_synchronizer::make(int fft_len, int cp_len, int symbols,
@@ -209,15 +199,13 @@ frame_synchronizer::sptr frame_synchronizer::make(int fft_len, int cp_len, int s
 {
     const modem::Waveform waveform({scheme, fft_len, cp_len}, sps, false);
     return make_block<FrameSynchronizer>(
-        "frame_synchronizer", FrameShape(fft_len, cp_len, symbols, scheme, sps),
-        waveform);
+        FrameShape(fft_len, cp_len, symbols, scheme, sps), waveform);
 }
 
 equalizer::sptr equalizer::make(int fft_len, int cp_len, int symbols,
                                 const std::string& scheme, bool tracking)
 {
-    return make_block<Equalizer>("equalizer",
-                                 FrameShape(fft_len, cp_len, symbols, scheme), tracking);
+    return make_block<Equalizer>(FrameShape(fft_len, cp_len, symbols, scheme), tracking);
 }
 
 } // namespace gr::unipolar

@@ -19,13 +19,11 @@
 namespace gr::unipolar {
 namespace {
 
-using dsp::Complex;
 using dsp::Geometry;
 
 /// A block with no settings, which calls function(in, out) for each symbol.
 template <typename Interface, typename In, typename Out, typename Function>
-typename Interface::sptr per_symbol(const char* name, int in_len, int out_len,
-                                    Function function)
+typename Interface::sptr per_symbol(int in_len, int out_len, Function function)
 {
     struct Block : SymbolBlock<Interface, In, Out> {
         Block(int in_len, int out_len, Function function)
@@ -36,14 +34,14 @@ typename Interface::sptr per_symbol(const char* name, int in_len, int out_len,
         void transform(const In* in, Out* out) override { d_function(in, out); }
         Function d_function;
     };
-    return make_block<Block>(name, in_len, out_len, std::move(function));
+    return make_block<Block>(in_len, out_len, std::move(function));
 }
 
 template <typename Interface>
-typename Interface::sptr demodulator(const char* name, const Geometry& geometry)
+typename Interface::sptr demodulator(const Geometry& geometry)
 {
     return per_symbol<Interface, float, Complex>(
-        name, geometry.symbol_len(), geometry.subcarriers(),
+        geometry.symbol_len(), geometry.subcarriers(),
         [ofdm = std::make_unique<dsp::Demodulator>(geometry)](auto* in, auto* out) {
             ofdm->demodulate(in, out);
         });
@@ -146,7 +144,7 @@ layered_modulator::sptr layered_modulator::make(int fft_len, int cp_len,
                                                 std::optional<int> layers)
 {
     return make_block<Modulator<layered_modulator>>(
-        "layered_modulator", layered(scheme, fft_len, cp_len, layers));
+        layered(scheme, fft_len, cp_len, layers));
 }
 
 layered_demodulator::sptr layered_demodulator::make(int fft_len, int cp_len,
@@ -155,8 +153,7 @@ layered_demodulator::sptr layered_demodulator::make(int fft_len, int cp_len,
                                                     const std::string& modulation,
                                                     const std::string& combiner)
 {
-    return make_block<LayeredDemodulator>("layered_demodulator",
-                                          layered(scheme, fft_len, cp_len, layers),
+    return make_block<LayeredDemodulator>(layered(scheme, fft_len, cp_len, layers),
                                           dsp::modulations.parse(modulation), combiner);
 }
 
@@ -164,22 +161,21 @@ hermitian_modulator::sptr hermitian_modulator::make(int fft_len)
 {
     const Geometry geometry("flip", fft_len, 0);
     return per_symbol<hermitian_modulator, Complex, float>(
-        "hermitian_modulator", geometry.subcarriers(), geometry.values(),
+        geometry.subcarriers(), geometry.values(),
         [ofdm = geometry.transform()](auto* in, auto* out) { ofdm->to_values(in, out); });
 }
 
 hermitian_demodulator::sptr hermitian_demodulator::make(int fft_len)
 {
     // A bipolar symbol is a DCO symbol with neither bias nor prefix.
-    return demodulator<hermitian_demodulator>("hermitian_demodulator",
-                                              Geometry("dco", fft_len, 0));
+    return demodulator<hermitian_demodulator>(Geometry("dco", fft_len, 0));
 }
 
 flip_framer::sptr flip_framer::make(int fft_len, int cp_len)
 {
     const Geometry geometry("flip", fft_len, cp_len);
     return per_symbol<flip_framer, float, float>(
-        "flip_framer", geometry.values(), geometry.symbol_len(),
+        geometry.values(), geometry.symbol_len(),
         [geometry](auto* in, auto* out) { geometry.frame(in, 0, out); });
 }
 
@@ -187,33 +183,30 @@ subframe_recombiner::sptr subframe_recombiner::make(int fft_len, int cp_len)
 {
     const Geometry geometry("flip", fft_len, cp_len);
     return per_symbol<subframe_recombiner, float, float>(
-        "subframe_recombiner", geometry.symbol_len(), geometry.values(),
+        geometry.symbol_len(), geometry.values(),
         [geometry](auto* in, auto* out) { geometry.recombine(in, out); });
 }
 
 aco_modulator::sptr aco_modulator::make(int fft_len, int cp_len)
 {
-    return make_block<Modulator<aco_modulator>>("aco_modulator",
-                                                Geometry("aco", fft_len, cp_len));
+    return make_block<Modulator<aco_modulator>>(Geometry("aco", fft_len, cp_len));
 }
 
 aco_demodulator::sptr aco_demodulator::make(int fft_len, int cp_len)
 {
-    return demodulator<aco_demodulator>("aco_demodulator",
-                                        Geometry("aco", fft_len, cp_len));
+    return demodulator<aco_demodulator>(Geometry("aco", fft_len, cp_len));
 }
 
 dco_modulator::sptr dco_modulator::make(int fft_len, int cp_len, double bias_db)
 {
-    return make_block<DcoModulator>("dco_modulator", Geometry("dco", fft_len, cp_len),
+    return make_block<DcoModulator>(Geometry("dco", fft_len, cp_len),
                                     dsp::bias_from_db(bias_db));
 }
 
 dco_demodulator::sptr dco_demodulator::make(int fft_len, int cp_len, double bias_db)
 {
     dsp::bias_from_db(bias_db); // checks the range
-    return demodulator<dco_demodulator>("dco_demodulator",
-                                        Geometry("dco", fft_len, cp_len));
+    return demodulator<dco_demodulator>(Geometry("dco", fft_len, cp_len));
 }
 
 } // namespace gr::unipolar

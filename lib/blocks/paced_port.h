@@ -36,25 +36,38 @@ inline std::size_t message_backlog(gr::basic_block& block, const pmt::pmt_t& por
 class PacedPort
 {
 public:
-    PacedPort(gr::basic_block& block, const char* name, std::size_t max_backlog)
-        : d_block(block), d_name(pmt::mp(name)), d_max_backlog(max_backlog)
+    PacedPort(gr::basic_block& block, const char* name)
+        : d_block(block), d_name(pmt::mp(name))
     {
         block.message_port_register_out(d_name);
     }
 
     bool connected() const { return pmt::is_pair(d_block.message_subscribers(d_name)); }
-    bool wants_more() const { return connected() && backlog() < d_max_backlog; }
 
-    /// Waits while a subscriber is behind but still working. False if one has stalled.
-    bool wait_for_room() { return wait_below(d_max_backlog); }
+    /// Waits while a subscriber is behind but still working. If a subscriber has stalled,
+    /// the message is dropped, and the result is false.
+    bool send(const pmt::pmt_t& message)
+    {
+        const bool has_room = wait_below(packet_backlog);
+        if (has_room)
+            d_block.message_port_pub(d_name, message);
+        return has_room;
+    }
+
+    /// Sends a PDU to a display, which just misses the PDU while it is behind.
+    void offer(const pmt::pmt_t& metadata, const pmt::pmt_t& vector)
+    {
+        if (pmt::length(vector) > 0 && backlog() < display_backlog)
+            d_block.message_port_pub(d_name, pmt::cons(metadata, vector));
+    }
 
     /// "done" can overtake messages that still wait in a queue, so drain before
     /// finishing.
     void drain() { wait_below(1); }
 
-    void publish(const pmt::pmt_t& message) { d_block.message_port_pub(d_name, message); }
-
 private:
+    static constexpr std::size_t packet_backlog = 1024, display_backlog = 64;
+
     std::size_t backlog() const { return message_backlog(d_block, d_name); }
 
     bool wait_below(std::size_t limit)
@@ -82,7 +95,6 @@ private:
 
     gr::basic_block& d_block;
     pmt::pmt_t d_name;
-    std::size_t d_max_backlog;
     bool d_stalled = false;
 };
 

@@ -1,13 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/unipolar/packet_rx.h>
 
-#include "blocks/buffered_block.h"
 #include "blocks/modem_settings.h"
-#include "blocks/packet_ports.h"
-#include "blocks/radio_tags.h"
-
-#include <array>
-#include <mutex>
+#include "blocks/receiving.h"
 
 namespace gr::unipolar {
 namespace {
@@ -18,16 +13,16 @@ constexpr double live_start_s = 0.1;
 constexpr long max_live_items = 1 << 22;
 
 template <typename Sample>
-class PacketRx : public BufferedBlock<packet_rx, Sample, NoStream>
+class PacketRx : public PacketSink<ReceiverBlock<packet_rx, Sample, NoStream>>
 {
-    using Base = BufferedBlock<packet_rx, Sample, NoStream>;
-    using Base::d_logger, Base::detail;
+    using Base = PacketSink<ReceiverBlock<packet_rx, Sample, NoStream>>;
+    using Base::d_logger, Base::d_mutex, Base::d_samples, Base::detail, Base::shared;
 
 public:
     explicit PacketRx(const rx_settings& given)
         : d_waveform(waveform_of(given)),
           d_receiver(
-              d_waveform, [this](const modem::Packet& packet) { deliver(packet); },
+              d_waveform, [this](modem::Packet& packet) { deliver(packet); },
               given.threads),
           d_given(given), d_settings(decode_settings_of(given, d_waveform))
     {
@@ -47,30 +42,13 @@ public:
             ask_for_input_buffer();
     }
 
-    double snr_db() const override { return d_ports.snr_db; }
     std::vector<float> profile() const override { return shared(d_profile); }
-    std::uint64_t packets_ok() const override { return shared(d_counts.packets_ok); }
-    std::uint64_t packets_by_carrier() const override
-    {
-        return shared(d_counts.packets_by_carrier);
-    }
-    std::uint64_t packets_bad() const override { return shared(d_counts.packets_bad); }
-    std::uint64_t packets_skipped() const override
-    {
-        return shared(d_counts.packets_skipped);
-    }
-    std::uint64_t packets_refused() const override
-    {
-        return shared(d_counts.refusals.count);
-    }
-    std::string refusal() const override { return shared(d_counts.refusals.reason); }
-    std::uint64_t packets_dropped() const override { return d_ports.packets_dropped; }
-    std::uint64_t overflows() const override { return d_radio.overflows; }
+    std::uint64_t packets_by_carrier() const override { return this->d_by_carrier; }
+    std::uint64_t packets_skipped() const override { return d_skipped; }
 
     bool start() override
     {
         this->set_relative_rate(1, 1);
-        d_radio.restart();
         d_started = std::chrono::steady_clock::now();
         return Base::start();
     }
@@ -80,7 +58,7 @@ public:
         // A filter upstream may still hold the last marker of a burst that is otherwise
         // in.
         d_receiver.flush();
-        share_counts();
+        this->note(d_receiver.counts().refusals);
         ask_for_input_buffer();
         return true;
     }
@@ -96,32 +74,30 @@ public:
                      gr_vector_const_void_star& inputs,
                      gr_vector_void_star& outputs) override
     {
-        const std::int64_t before = d_radio.samples;
+        const std::int64_t before = d_samples;
         note_pace(this->nitems_read(0) + available[0]);
         available[0] = std::min<int>(available[0], buffer_items);
         d_receiver.settings = shared(d_settings);
-        d_receiver.requests.points = d_ports.wants_points();
+        d_receiver.requests.points = this->d_symbols.connected();
         d_receiver.requests.response = d_channel.connected();
         Base::general_work(space, available, inputs, outputs);
-        if (d_radio.samples == before)
+        if (d_samples == before)
             d_receiver.decoders().collect(std::chrono::milliseconds(1));
-        share_counts();
+        this->note(d_receiver.counts().refusals);
         return 0;
     }
 
 private:
-    void on_tag(const tag_t& tag) override { d_radio.add(tag); }
-
     void push(const Sample* samples, int count) override
     {
-        d_radio.samples += count;
+        d_samples += count;
         d_receiver.push(samples, count);
     }
 
     void finish() override
     {
         d_receiver.flush();
-        d_ports.drain();
+        Base::finish();
         d_channel.drain();
         d_profiles.drain();
     }
@@ -176,21 +152,6 @@ private:
         std::swap(d_settings, settings);
     }
 
-    template <typename Value>
-    Value shared(const Value& value) const
-    {
-        const std::scoped_lock lock(d_mutex);
-        return value;
-    }
-
-    void share_counts()
-    {
-        const std::scoped_lock lock(d_mutex);
-        if (d_receiver.counts().refusals.reason != d_counts.refusals.reason)
-            d_logger->warn("ignoring packets: {}", d_receiver.counts().refusals.reason);
-        d_counts = d_receiver.counts();
-    }
-
     void share_profile()
     {
         const modem::ProfileMeter& meter = d_receiver.profile_meter();
@@ -198,62 +159,46 @@ private:
             meter.measurements())
             return;
         const std::vector<float> profile = meter.snr_db();
-        if (d_profiles.wants_more())
-            d_profiles.publish(pmt::cons(pmt::make_dict(),
-                                         pmt::init_f32vector(profile.size(), profile)));
+        d_profiles.offer(pmt::make_dict(), pmt::init_f32vector(profile.size(), profile));
         const std::scoped_lock lock(d_mutex);
         d_profile = profile;
     }
 
-    void deliver(const modem::Packet& packet)
+    void deliver(modem::Packet& packet)
     {
-        share_counts();
+        this->note(d_receiver.counts().refusals);
         share_profile();
-        if (packet.error && is_logged(++d_errors))
-            log_error(packet.error);
-        const auto [rate, freq, gain_db] = shared(d_setup);
-        pmt::pmt_t metadata =
-            d_radio.described(metadata_of(packet), packet.sample_offset, rate);
-        for (const auto& [key, value] :
-             {std::pair("freq", freq), {"gain_db", gain_db}, {"evm_db", packet.evm_db}})
-            if (value && !std::isnan(*value))
-                metadata =
-                    pmt::dict_add(metadata, pmt::mp(key), pmt::from_double(*value));
-        if (const auto& response = packet.details.response;
-            !response.empty() && d_channel.wants_more())
-            d_channel.publish(
-                pmt::cons(metadata, pmt::init_c32vector(response.size(), response)));
-        d_ports.publish(metadata, packet.ok, packet.payload, packet.details.points,
-                        {{"packets_by_carrier",
-                          pmt::from_uint64(d_receiver.counts().packets_by_carrier)},
-                         {"overflows", pmt::from_uint64(d_radio.overflows)}});
-    }
-
-    void log_error(std::exception_ptr error)
-    {
         try {
-            std::rethrow_exception(error);
+            if (packet.error && is_logged(++d_errors))
+                std::rethrow_exception(packet.error);
         } catch (const std::exception& cause) {
             d_logger->error("lost a packet ({} so far): {}", d_errors, cause.what());
         }
+        d_skipped += packet.was_skipped;
+        if (!packet.ok) // only a decoded packet shows whether its header's peak is true
+            packet.peak_snr_db = NAN;
+        const auto [rate, freq, gain_db] = shared(d_setup);
+        const pmt::pmt_t metadata = with_measured(
+            this->described(packet, rate, freq),
+            {{"gain_db", gain_db.value_or(NAN)}, {"evm_db", packet.evm_db}});
+        const std::vector<Complex>& response = packet.details.response;
+        d_channel.offer(metadata, pmt::init_c32vector(response.size(), response));
+        this->publish(metadata, packet.ok, packet.payload, packet.details.points,
+                      this->overflows());
     }
 
     modem::Waveform d_waveform;
     modem::Receiver d_receiver;
-    RadioTags d_radio;
     std::chrono::steady_clock::time_point d_started;
     bool d_source_waits = false;
-    PacketPorts d_ports{*this, d_logger};
-    PacedPort d_channel{*this, "channel", PacketPorts::display_backlog},
-        d_profiles{*this, "profile", PacketPorts::display_backlog};
+    PacedPort d_channel{*this, "channel"}, d_profiles{*this, "profile"};
     std::uint64_t d_profile_measurements = 0, d_errors = 0;
+    std::atomic<std::uint64_t> d_skipped{0};
 
-    /// The mutex guards what follows, which other threads read or write.
-    mutable std::mutex d_mutex;
+    /// d_mutex guards what follows, which other threads read or write.
     rx_settings d_given;
     modem::DecodeSettings d_settings;
     std::array<std::optional<double>, 3> d_setup;
-    modem::ReceiverCounts d_counts;
     std::vector<float> d_profile;
 };
 
@@ -262,8 +207,8 @@ private:
 packet_rx::sptr packet_rx::make(const rx_settings& settings)
 {
     if (settings.baseband)
-        return make_block<PacketRx<float>>("packet_rx", settings);
-    return make_block<PacketRx<dsp::Complex>>("packet_rx", settings);
+        return make_block<PacketRx<float>>(settings);
+    return make_block<PacketRx<Complex>>(settings);
 }
 
 packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,

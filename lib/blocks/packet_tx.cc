@@ -14,11 +14,6 @@ namespace {
 /// In continuous mode, silence goes out in runs this short, to keep latency low.
 constexpr int silence_run = 1024;
 
-pmt::pmt_t item(const pmt::pmt_t& metadata, const char* key)
-{
-    return pmt::dict_ref(metadata, pmt::mp(key), pmt::PMT_NIL);
-}
-
 /// A receiver's metadata gives a packet's mode together with that mode's scheme,
 /// modulation and code. Such a mode tells how the packet arrived, and not how to send it
 /// on.
@@ -40,12 +35,12 @@ class PacketTx : public PduSource<packet_tx, Sample>
 
 public:
     explicit PacketTx(const tx_settings& given)
-        : d_waveform(waveform_of(given)), d_pulse(pulse_of(given)), d_planner(d_waveform),
-          d_given(checked(given)), d_continuous(given.continuous),
-          d_transmitter(d_waveform, d_pulse, given.padding)
+        : d_waveform(waveform_of(given)), d_planner(d_waveform), d_given(checked(given)),
+          d_continuous(given.continuous),
+          d_transmitter(d_waveform, pulse_of(given), given.padding)
     {
         // The pulse cannot change, so a later predistort must suit this one.
-        d_given.pulse = dsp::pulses.name(d_pulse);
+        d_given.pulse = dsp::pulses.name(pulse_of(given));
         // Room for whole bursts, so that a radio is not left waiting in the middle of
         // one. In continuous mode it would fill with silence, and only add latency.
         if (!d_continuous)
@@ -60,7 +55,7 @@ public:
         this->d_sent += this->load_next();
         std::vector<Sample> burst(std::exchange(this->d_packet, {}).items);
         if (!burst.empty())
-            read(burst.data(), burst.size());
+            d_transmitter.read(burst.data(), burst.size());
         return {burst.begin(), burst.end()};
     }
     void count_dropped(const std::string& reason) override { this->drop(reason); }
@@ -116,12 +111,11 @@ private:
         d_transmitter.load(payload, size, settings_for(metadata));
         const int length = d_transmitter.remaining();
         return {length,
+                [this](Sample* out, int count) { d_transmitter.read(out, count); },
                 {{pmt::mp("packet_len"), pmt::from_long(length)},
                  {pmt::mp("tx_sob"), pmt::PMT_T}},
                 {{pmt::mp("tx_eob"), pmt::PMT_T}}};
     }
-
-    void read(Sample* out, int count) override { d_transmitter.read(out, count); }
 
     /// A PDU may name a mode, a profile and a margin, in place of the block's. Other
     /// programs use the same keys, so a value that is no valid setting is only a tag.
@@ -160,7 +154,6 @@ private:
     }
 
     modem::Waveform d_waveform;
-    dsp::Pulse d_pulse;
     /// The planner checks a PDU's own settings before they are taken.
     modem::BurstPlanner d_planner;
     /// A setter reads d_given under this mutex, and writes it under d_setlock too.
@@ -175,8 +168,8 @@ private:
 packet_tx::sptr packet_tx::make(const tx_settings& settings)
 {
     if (settings.baseband)
-        return make_block<PacketTx<float>>("packet_tx", settings);
-    return make_block<PacketTx<dsp::Complex>>("packet_tx", settings);
+        return make_block<PacketTx<float>>(settings);
+    return make_block<PacketTx<Complex>>(settings);
 }
 
 packet_tx::sptr

@@ -28,7 +28,6 @@ public:
 
     bool stop() override
     {
-        keep_long_output_buffer(*this);
         // A restart, as after lock(), clears the end-of-input flag, so post it again.
         if (this->finished() && !d_drained)
             this->_post(pmt::mp("system"), pmt::cons(pmt::mp("done"), pmt::from_long(1)));
@@ -42,7 +41,7 @@ public:
         while (made < space && (d_packet.items > 0 || load_next())) {
             add_tags(made, std::exchange(d_packet.first_tags, {}));
             const int count = std::min(space - made, d_packet.items);
-            read(static_cast<Out*>(outputs[0]) + made, count);
+            d_packet.read(static_cast<Out*>(outputs[0]) + made, count);
             made += count;
             if ((d_packet.items -= count) == 0) {
                 add_tags(made - 1, d_packet.last_tags);
@@ -56,7 +55,9 @@ public:
 protected:
     using Tags = std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>>;
     struct Packet {
-        int items = 0; ///< that read() has still to give
+        int items = 0; ///< that `read` has still to give
+        /// Gives the packet's next items.
+        std::function<void(Out* out, int count)> read;
         Tags first_tags, last_tags;
     };
 
@@ -64,8 +65,6 @@ protected:
     /// std::invalid_argument, the PDU is dropped.
     virtual Packet load(const std::uint8_t* payload, std::size_t size,
                         const pmt::pmt_t& metadata) = 0;
-    /// Gives the packet's next items.
-    virtual void read(Out* out, int count) = 0;
 
     /// Drops a PDU that is malformed, or finds the queue full.
     void enqueue(const pmt::pmt_t& pdu)
@@ -119,11 +118,11 @@ protected:
     std::atomic<double> d_latest_tx_time{0};
 
 private:
-    /// The metadata become tags, except for the keys that mark a burst.
+    /// The metadata become tags, except for the keys that mark a burst. A time or a
+    /// frequency in a wrong form would end a USRP Sink's thread.
     void adopt_metadata(const pmt::pmt_t& metadata)
     {
-        static const pmt::pmt_t time_key = pmt::mp("tx_time"),
-                                own_keys[] = {pmt::mp("packet_len"), pmt::mp("tx_sob"),
+        static const pmt::pmt_t own_keys[] = {pmt::mp("packet_len"), pmt::mp("tx_sob"),
                                               pmt::mp("tx_eob"), burst_key()};
         for (auto rest = metadata; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
             const pmt::pmt_t item = pmt::car(rest),
@@ -131,14 +130,18 @@ private:
             if (!pmt::is_symbol(key) ||
                 std::count(std::begin(own_keys), std::end(own_keys), key))
                 continue;
-            const pmt::pmt_t value = for_usrp_sink(key, pmt::cdr(item));
+            pmt::pmt_t value = pmt::cdr(item);
+            if (key == pmt::mp("tx_time") && (value = as_time(value)))
+                d_latest_tx_time = std::max<double>(d_latest_tx_time, seconds_of(value));
+            if (key == pmt::mp("tx_freq")) {
+                const double hertz = as_number(value).value_or(NAN);
+                value = std::isfinite(hertz) ? pmt::from_double(hertz) : nullptr;
+            }
             if (value)
                 d_packet.first_tags.emplace_back(key, value);
             else if (is_logged(++d_bad_tags))
                 warn(this->d_logger, "a PDU is sent without its ", key,
                      ", which a USRP Sink could not read");
-            if (value && key == time_key)
-                d_latest_tx_time = std::max<double>(d_latest_tx_time, seconds_of(value));
         }
     }
 

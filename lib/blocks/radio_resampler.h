@@ -1,13 +1,14 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/block.h>
-#include <gnuradio/unipolar/api.h>
+#include <gnuradio/unipolar/block_base.h>
 
 namespace gr::unipolar {
 
 /// Resamples a stream that never pauses, between the modem and a radio that runs at
 /// another rate. A source's rx_time and rx_rate tags are changed to describe the output.
-UNIPOLAR_API gr::block_sptr make_radio_resampler(double in_rate_hz, double out_rate_hz);
+struct UNIPOLAR_API radio_resampler : block_base<radio_resampler> {
+    static sptr make(double in_rate_hz, double out_rate_hz);
+};
 
 } // namespace gr::unipolar

@@ -39,16 +39,4 @@ inline long double seconds_of(const pmt::pmt_t& time)
            static_cast<long double>(pmt::to_double(pmt::tuple_ref(time, 1)));
 }
 
-/// A tag's value as a USRP Sink needs it. Null if it would end the sink's thread.
-inline pmt::pmt_t for_usrp_sink(const pmt::pmt_t& key, const pmt::pmt_t& value)
-{
-    static const pmt::pmt_t time_key = pmt::mp("tx_time"), freq_key = pmt::mp("tx_freq");
-    if (key == time_key)
-        return as_time(value);
-    if (key != freq_key)
-        return value;
-    const double hertz = as_number(value).value_or(NAN);
-    return std::isfinite(hertz) ? pmt::from_double(hertz) : pmt::pmt_t();
-}
-
 } // namespace gr::unipolar

@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/simd.h"
+#include "base/vector.h"
 
-#include <vector>
+#include <gnuradio/fft/window.h>
+
+#include <algorithm>
+#include <numeric>
 
 namespace gr::unipolar::dsp {
 
@@ -28,14 +31,40 @@ public:
 
     /// The video bandwidth is in cycles per output sample, from 0.005 up, or 0 for no
     /// limit.
-    explicit Diode(double video_bandwidth);
+    explicit Diode(double video_bandwidth)
+    {
+        const std::vector<float> window =
+            gr::fft::window::build(gr::fft::window::WIN_HAMMING, 2 * lookahead + 1);
+        for (int k = -lookahead; k <= lookahead; ++k)
+            d_taps.push_back(window[k + lookahead] *
+                             (k ? std::sin(M_PI * k / oversampling) / (M_PI * k)
+                                : 1.0 / oversampling));
+        if (video_bandwidth > 0) {
+            const double decay = 2 * M_PI * video_bandwidth / oversampling;
+            d_taps.resize(d_taps.size() + std::ceil(std::log(1e4) / decay));
+            for (std::size_t k = 1; k < d_taps.size(); ++k)
+                d_taps[k] += std::exp(-decay) * d_taps[k - 1];
+        }
+        std::reverse(d_taps.begin(), d_taps.end());
+        affine(d_taps.data(), d_taps.size(),
+               1 / std::accumulate(d_taps.begin(), d_taps.end(), 0.0F), 0, d_taps.data());
+    }
 
     /// The output looks this many inputs back.
     int history() const { return d_taps.size() - 1 - lookahead; }
 
     /// `power` holds history(), then two inputs for each output, and then the lookahead.
     /// `power` is overwritten. The output is negative, as that of most detectors is.
-    void detect(float* power, int count, float knee, float gain, Complex* out) const;
+    void detect(float* power, int count, float knee, float gain, Complex* out) const
+    {
+        vectorised([=, inputs = history() + oversampling * count + lookahead] {
+#pragma omp simd
+            for (int k = 0; k < inputs; ++k)
+                power[k] = diode_law(power[k], knee);
+        });
+        for (int k = 0; k < count; ++k)
+            out[k] = -gain * dot(power + oversampling * k, d_taps.data(), d_taps.size());
+    }
 
 private:
     /// From the oldest input to the newest.

@@ -140,14 +140,14 @@ BranchCombiner::Weights BranchCombiner::next_weights()
 }
 
 /// The weights move evenly to their new values.
-void BranchCombiner::combine(const Complex* first, const Complex* second, int count)
+void BranchCombiner::combine(const Complex* first, const Complex* second, int count,
+                             Complex* sum)
 {
     const Weights from = std::exchange(d_weights, next_weights());
     const Complex a = from[0], b = from[1], to_a = d_weights[0] - a,
                   to_b = d_weights[1] - b;
-    d_out.resize(d_out.size() + count);
-    vectorised([=, x = as_floats(first), y = as_floats(second),
-                out = as_floats(&d_out[d_out.size() - count]), step = 1.0F / count] {
+    vectorised([=, x = as_floats(first), y = as_floats(second), out = as_floats(sum),
+                step = 1.0F / count] {
 #pragma omp simd
         for (int k = 0; k < count; ++k) {
             const float t = k * step;
@@ -161,13 +161,14 @@ void BranchCombiner::combine(const Complex* first, const Complex* second, int co
     });
 }
 
-void BranchCombiner::advance(bool has_ended)
+void BranchCombiner::advance(bool has_ended, std::vector<Complex>& out)
 {
     const Complex *first = d_samples[0].data(), *second = d_samples[1].data();
+    const int held = d_samples[0].size();
     int done = 0;
     for (;;) {
         const int next = done + d_ahead * d_block_len;
-        const int count = std::min(d_block_len, held() - next);
+        const int count = std::min(d_block_len, held - next);
         if (count == d_block_len || (has_ended && count > 0)) {
             measure(first + next, second + next, count);
             if (++d_ahead <= reach_blocks)
@@ -177,35 +178,26 @@ void BranchCombiner::advance(bool has_ended)
         }
         while (static_cast<int>(d_moments.size()) > d_ahead + reach_blocks)
             d_moments.pop_front();
-        const int length = std::min(d_block_len, held() - done);
-        combine(first + done, second + done, length);
+        const int length = std::min(d_block_len, held - done);
+        out.resize(out.size() + length);
+        combine(first + done, second + done, length, &out[out.size() - length]);
         done += length;
         --d_ahead;
     }
-    for (std::vector<Complex>& samples : d_samples)
-        samples.erase(samples.begin(), samples.begin() + done);
+    for (SampleQueue& samples : d_samples)
+        samples.drop_oldest(done);
 }
 
-const std::vector<Complex>& BranchCombiner::push(const Complex* first,
-                                                 const Complex* second, int count)
+void BranchCombiner::push(const Complex* first, const Complex* second, int count,
+                          std::vector<Complex>& out)
 {
     // Input is taken in runs that stay in the cache.
     constexpr int run = 4096;
-    d_out.clear();
     for (int start = 0; start < count; start += run) {
-        const int end = std::min(start + run, count);
-        d_samples[0].insert(d_samples[0].end(), first + start, first + end);
-        d_samples[1].insert(d_samples[1].end(), second + start, second + end);
-        advance(false);
+        d_samples[0].append(first + start, std::min(run, count - start));
+        d_samples[1].append(second + start, std::min(run, count - start));
+        advance(false, out);
     }
-    return d_out;
-}
-
-const std::vector<Complex>& BranchCombiner::flush()
-{
-    d_out.clear();
-    advance(true);
-    return d_out;
 }
 
 } // namespace gr::unipolar::dsp

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "base/sample_queue.h"
 #include "dsp/fft.h"
 
 #include <array>
@@ -32,12 +33,11 @@ public:
 
     explicit BranchCombiner(int sps);
 
-    /// The results are valid until the next call. They lag by up to 384 chips.
-    const std::vector<Complex>& push(const Complex* first, const Complex* second,
-                                     int count);
-    const std::vector<Complex>& flush();
-    /// The samples that have gone in and not yet come out.
-    int held() const { return d_samples[0].size(); }
+    /// Appends to `out`, which lags the input by up to 384 chips.
+    void push(const Complex* first, const Complex* second, int count,
+              std::vector<Complex>& out);
+    /// Appends all that is held. The streams may go on afterwards.
+    void flush(std::vector<Complex>& out) { advance(true, out); }
 
     /// Each branch's power in the latest window.
     Powers powers() const { return d_powers; }
@@ -58,12 +58,11 @@ private:
     void measure(const Complex* first, const Complex* second, int count);
     void measure_noise(int branch, const Complex* samples, int frames);
     Weights next_weights();
-    void combine(const Complex* first, const Complex* second, int count);
-    void advance(bool has_ended);
+    void combine(const Complex* first, const Complex* second, int count, Complex* sum);
+    void advance(bool has_ended, std::vector<Complex>& out);
 
     int d_block_len;
-    std::array<std::vector<Complex>, 2> d_samples;
-    std::vector<Complex> d_out;
+    std::array<SampleQueue, 2> d_samples;
     /// One for each block of the window, of which `d_ahead` are still to come out.
     std::deque<Moments> d_moments;
     int d_ahead = 0;

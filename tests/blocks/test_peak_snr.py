@@ -3,6 +3,7 @@
 
 import chains
 import numpy as np
+import pmt
 import pytest
 from gnuradio import analog, blocks, gr, unipolar
 
@@ -115,3 +116,18 @@ def test_a_fade_is_no_limiter(random):
     heard = oracle.radio(np.concatenate(faded), random, 35, power=0.49)
     readings = [packet.peak_snr_db for packet in helpers.decode(heard)]
     assert readings == pytest.approx([35] * 30, abs=1.5)
+
+
+@pytest.mark.parametrize("fec", ["1/2", "ldpc-1/2"])
+def test_a_failed_packet_shows_no_peak_since_its_header_may_be_7_db_too_high(random, fec):
+    sent = transmit(payloads(random, 5, 500), modulation="256qam", fec=fec)
+    heard = oracle.radio(LIMITERS["soft"](sent, 0.3), random, 18, power=0.09)
+    packets = helpers.decode(heard)
+    assert [(p.ok, np.isnan(p.peak_snr_db)) for p in packets] == [(False, True)] * 5
+    for row in [unipolar.packet_rx()], chains.receiver():
+        flowgraph, stats = gr.top_block(), blocks.message_debug()
+        flowgraph.connect(blocks.vector_source_c(heard), *row)
+        flowgraph.msg_connect(row[-1], "stats", stats, "store")
+        helpers.run_to_end(flowgraph)
+        shown = [pmt.to_python(stats.get_message(k)) for k in range(stats.num_messages())]
+        assert [("snr_db" in s, "peak_snr_db" in s) for s in shown] == [(True, False)] * 5

@@ -127,6 +127,30 @@ def test_the_block_gives_the_same_samples_and_the_first_inputs_tags(random, cut)
     assert first_db - second_db == pytest.approx(10 * np.log10(1.04 / 0.29), abs=0.5)
 
 
+@pytest.mark.parametrize("channel", [{}, {"delay_chips": 3.3, "clock_ppm": 20}], ids=["0", "late"])
+def test_each_lone_burst_of_a_tagged_stream_comes_out_with_nothing_behind_it(random, channel):
+    flowgraph, got = gr.top_block(), helpers.Collector()
+    sender, combiner, receiver = (
+        unipolar.packet_tx(),
+        unipolar.diversity_combiner(),
+        unipolar.packet_rx(),
+    )
+    for port in (0, 1):
+        flowgraph.connect(
+            sender, unipolar.radio_channel(20, seed=port, **channel), (combiner, port)
+        )
+    flowgraph.connect(combiner, receiver)
+    flowgraph.msg_connect(receiver, "pdus", got, "pdus")
+    flowgraph.start()
+    sent = [random.bytes(size) for size in (1, 500, 77, 3000)]
+    for count, packet in enumerate(sent, 1):
+        unipolar.pdu.send(sender, packet)
+        helpers.wait_until(lambda count=count: len(got.payloads) == count)
+    flowgraph.stop()
+    flowgraph.wait()
+    assert got.payloads == sent
+
+
 def test_rx_takes_two_channels_of_a_recording(random, original, tmp_path):
     helpers.command("tx", original, "--out", one := tmp_path / "one.cf32")
     clean = oracle.radio(np.pad(np.fromfile(one, "c8"), 5000), random)

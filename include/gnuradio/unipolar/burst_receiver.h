@@ -17,7 +17,7 @@ struct UNIPOLAR_API burst_receiver : block_base<burst_receiver> {
     /// Packets of another shape, or from a newer release.
     virtual std::uint64_t packets_refused() const = 0;
     /// Why the latest of the refused packets was refused.
-    virtual std::string refusal() = 0;
+    virtual std::string refusal() const = 0;
     /// Gaps in the stream, from a USRP Source's rx_time tags.
     virtual std::uint64_t overflows() const = 0;
 };

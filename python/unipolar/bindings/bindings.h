@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// What the bindings share. The build makes bound_settings.h from the table of settings.
 #pragma once
 
-#include <gnuradio/unipolar/setting_types.h>
+#include <gnuradio/unipolar/packet_rx.h>
+#include <gnuradio/unipolar/packet_tx.h>
 
+#include "blocks/modem_settings.h"
 #include "ofdm/schemes/own.h"
 
 #include <pybind11/complex.h>
@@ -47,6 +50,26 @@ template <>
 struct py::detail::type_caster<long> : WholeNumberCaster<long> {
 };
 
+struct Profile : std::vector<float> {
+};
+
+/// Python reads a profile's file, and checks its values.
+template <>
+struct py::detail::type_caster<Profile> {
+    PYBIND11_TYPE_CASTER(Profile, const_name("FileName | ArrayLike | None"));
+
+    bool load(handle source, bool)
+    {
+        if (source.is_none())
+            return true;
+        const object values = module::import("gnuradio.unipolar._common.profiles")
+                                  .attr("as_profile")(source);
+        if (!values.is_none())
+            value = {values.cast<std::vector<float>>()};
+        return true;
+    }
+};
+
 template <typename Item>
 using Array = py::array_t<Item, py::array::c_style | py::array::forcecast>;
 
@@ -68,6 +91,15 @@ void without_gil(const std::function<void()>& work);
 /// True if without_gil() would raise SystemExit in this thread.
 bool must_exit();
 
+/// An array of `size` items, which fill(items) writes without the GIL.
+template <typename Item, typename Fill>
+Array<Item> filled(py::ssize_t size, Fill fill)
+{
+    Array<Item> array(size);
+    without_gil([&, items = array.mutable_data()] { fill(items); });
+    return array;
+}
+
 /// Who will call a user's Python code: a block's thread, or a thread that may take the
 /// GIL.
 enum class Caller { block, script };
@@ -76,8 +108,9 @@ gr::unipolar::word_or_function combiner_of(const py::object& given, Caller calle
 gr::unipolar::word_or_scheme scheme_of(const py::object& given, int fft_len,
                                        Caller caller);
 
-void bind_blocks(py::module& module);
 void bind_exit();
 void bind_kernels(py::module& module);
 void bind_modem(py::module& module);
 void bind_samples(py::module& module);
+
+#include "bound_settings.h"

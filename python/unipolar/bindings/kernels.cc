@@ -20,14 +20,10 @@ Array<Out> by_symbol(const Array<In>& input, int in_len, int out_len, Kernel ker
     require(input.size() % in_len == 0, "a symbol takes ", in_len,
             " items, which does not divide ", input.size());
     const py::ssize_t symbols = input.size() / in_len;
-    Array<Out> output(symbols * out_len);
-    const In* in = input.data();
-    Out* out = output.mutable_data();
-    without_gil([&] {
+    return filled<Out>(symbols * out_len, [&, in = input.data()](Out* out) {
         for (py::ssize_t s = 0; s < symbols; ++s)
             kernel(in + s * in_len, out + s * out_len);
     });
-    return output;
 }
 
 /// Calls kernel(in, count, out) on runs whose length fits an int, without the GIL.
@@ -36,14 +32,10 @@ Array<Out> by_run(const Array<In>& input, Kernel kernel)
 {
     constexpr py::ssize_t run = 1 << 20;
     const py::ssize_t size = input.size();
-    Array<Out> output(size);
-    const In* in = input.data();
-    Out* out = output.mutable_data();
-    without_gil([&] {
+    return filled<Out>(size, [&, in = input.data()](Out* out) {
         for (py::ssize_t start = 0; start < size; start += run)
             kernel(in + start, std::min(run, size - start), out + start);
     });
-    return output;
 }
 
 Array<Complex> qam_map(const Array<std::uint8_t>& labels, const std::string& modulation)
@@ -135,16 +127,11 @@ std::vector<std::string> combiners_of(const Geometry& geometry)
     return usable;
 }
 
-template <typename Value>
-py::tuple names(const Choices<Value>& choices)
-{
-    return py::tuple(py::cast(choices.names()));
-}
-
 } // namespace
 
 void bind_kernels(py::module& module)
 {
+    const auto names = [](const auto& all) { return py::tuple(py::cast(all.names())); };
     module.attr("SCHEMES") = names(schemes());
     module.attr("MODULATIONS") = names(modulations);
     module.attr("FECS") = names(gr::unipolar::fec::codes());

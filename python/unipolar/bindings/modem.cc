@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The modem on arrays. unipolar/modem.py gives it its public form, and keeps each object
 // to one thread at a time.
-#include "settings.h"
+#include "bindings.h"
 
 #include "modem/ideal_link.h"
 #include "modem/plan/modes.h"
@@ -32,19 +32,14 @@ public:
         d_transmitter.load(
             reinterpret_cast<const std::uint8_t*>(bytes.data()), bytes.size(),
             changed.is_none() ? d_settings : burst_settings_of(tx_settings_of(changed)));
-        return d_waveform.baseband ? read<float>() : read<Complex>();
+        const int length = d_transmitter.remaining();
+        const auto read = [&](auto* samples) { d_transmitter.read(samples, length); };
+        if (d_waveform.baseband)
+            return filled<float>(length, read);
+        return filled<Complex>(length, read);
     }
 
 private:
-    template <typename Sample>
-    py::array read()
-    {
-        Array<Sample> samples(d_transmitter.remaining());
-        Sample* out = samples.mutable_data();
-        without_gil([&] { d_transmitter.read(out, d_transmitter.remaining()); });
-        return std::move(samples);
-    }
-
     modem::Waveform d_waveform;
     modem::BurstSettings d_settings;
     modem::Transmitter d_transmitter;
@@ -60,10 +55,11 @@ py::dict fields_of(const modem::Packet& packet)
         "payload"_a = py::bytes(reinterpret_cast<const char*>(packet.payload.data()),
                                 packet.payload.size()),
         "modulation"_a = header.modulation_name(), "fec"_a = header.coding.code->name(),
-        "snr_db"_a = packet.snr_db, "peak_snr_db"_a = packet.peak_snr_db,
-        "level_dbfs"_a = packet.level_dbfs, "evm_db"_a = packet.evm_db,
-        "clock_ppm"_a = packet.clock_ppm, "sample_offset"_a = packet.sample_offset,
-        "sample_count"_a = packet.sample_count,
+        "snr_db"_a = packet.snr_db,
+        "peak_snr_db"_a = packet.ok ? packet.peak_snr_db : NAN,
+        "_stated_peak_snr_db"_a = packet.peak_snr_db, "level_dbfs"_a = packet.level_dbfs,
+        "evm_db"_a = packet.evm_db, "clock_ppm"_a = packet.clock_ppm,
+        "sample_offset"_a = packet.sample_offset, "sample_count"_a = packet.sample_count,
         "carrier_offset"_a = packet.carrier_offset,
         "detector"_a = dsp::detectors.name(packet.detector),
         "interference"_a = packet.interference,
@@ -83,12 +79,12 @@ py::dict details_of(const modem::Packet& packet)
         "chips"_a =
             copied(details.equalized_chips).attr("reshape")(-1, geometry.symbol_len()),
         "noise_variance"_a = details.noise_variance,
-        "_measured"_a =
-            py::dict("heard"_a = copied(details.heard), "sent"_a = copied(details.sent),
-                     "training_floor"_a = details.training_floor,
-                     "training_swing_db"_a = details.training_swing_db,
-                     "margin_db"_a = details.margin_db, "bias"_a = packet.drive.bias,
-                     "headroom"_a = packet.drive.headroom, "cp_len"_a = geometry.cp_len));
+        "_measured"_a = py::dict(
+            "heard"_a = copied(details.heard), "sent"_a = copied(details.sent),
+            "training_floor"_a = details.training_floor,
+            "training_swing_db"_a = details.training_swing_db,
+            "margin_db"_a = details.margin_db, "bias"_a = packet.drive.bias,
+            "headroom"_a = packet.header.drive.headroom, "cp_len"_a = geometry.cp_len));
 }
 
 class ArrayReceiver
@@ -190,17 +186,10 @@ py::dict plan(py::object given, int size)
                     "chips"_a = modem::lead_len + layout.chips() + modem::tail_len);
 }
 
-template <auto Count>
-auto count_of(const ArrayReceiver& receiver)
-{
-    return receiver.counts().*Count;
-}
-
 } // namespace
 
 void bind_modem(py::module& module)
 {
-    using Counts = modem::ReceiverCounts;
     module.attr("TRAINING") = modem::training();
     module.attr("OPENING_CHIPS") = modem::opening_len;
     module.def("code_rate",
@@ -216,6 +205,10 @@ void bind_modem(py::module& module)
         .def_readonly("warning", &ArrayTransmitter::warning)
         .def("burst", &ArrayTransmitter::burst);
 
+    using Counts = modem::ReceiverCounts;
+    const auto count = [](std::uint64_t Counts::*member) {
+        return [member](const ArrayReceiver& self) { return self.counts().*member; };
+    };
     py::class_<ArrayReceiver>(module, "Receiver")
         .def(py::init([](py::object given, bool with_details) {
             return new ArrayReceiver(rx_settings_of(given), with_details);
@@ -223,10 +216,9 @@ void bind_modem(py::module& module)
         .def("push", &ArrayReceiver::push)
         .def("flush", &ArrayReceiver::flush)
         .def("profile", &ArrayReceiver::profile)
-        .def_property_readonly("packets_ok", count_of<&Counts::packets_ok>)
-        .def_property_readonly("packets_by_carrier",
-                               count_of<&Counts::packets_by_carrier>)
-        .def_property_readonly("packets_bad", count_of<&Counts::packets_bad>)
+        .def_property_readonly("packets_ok", count(&Counts::packets_ok))
+        .def_property_readonly("packets_by_carrier", count(&Counts::packets_by_carrier))
+        .def_property_readonly("packets_bad", count(&Counts::packets_bad))
         .def_property_readonly(
             "refused_sample",
             [](const ArrayReceiver& self) { return self.counts().refusals.start_sample; })

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+// The build binds each block from its public header, with cmake/bind_blocks.py. The
+// classes' docstrings come from grc/, and are attached in __init__.py.
 #include "bindings.h"
 
-#include "base/simd.h"
+#include "blocks/radio_resampler.h"
 #include "text/rows.h"
 
-#include <pmt/pmt.h>
+#include "bound_blocks.h"
 
 namespace {
 
@@ -44,7 +46,12 @@ PYBIND11_MODULE(_native, module)
     module.def("parse_rows", parse_rows, "text"_a, "separator"_a, "width"_a);
     module.def("to_vector", to_vector, "payload"_a);
     module.def("to_bytes", to_bytes, "vector"_a.none(false));
-    bind_blocks(module);
+    module.def("radio_resampler", [](double in_rate_hz, double out_rate_hz) {
+        return gr::block_sptr(radio_resampler::make(in_rate_hz, out_rate_hz));
+    });
+    bind_from_headers(module);
+    py::class_<packet_rx, gr::block, packet_rx::sptr>(module.attr("packet_rx"))
+        .def("_describe_radio", &packet_rx::describe_radio);
     bind_kernels(module);
     bind_modem(module);
     bind_samples(module);

@@ -4,7 +4,6 @@
 
 #include "base/vector.h"
 #include "channel/diode.h"
-#include "channel/phase_noise.h"
 #include "dsp/branch_combiner.h"
 #include "dsp/detectors.h"
 #include "dsp/pulse.h"
@@ -71,10 +70,17 @@ void bind_samples(py::module& module)
         .def("push",
              [](BranchCombiner& self, const Array<Complex>& first,
                 const Array<Complex>& second) {
-                 return copied(self.push(first.data(), second.data(),
-                                         std::min(first.size(), second.size())));
+                 std::vector<Complex> sum;
+                 self.push(first.data(), second.data(),
+                           std::min(first.size(), second.size()), sum);
+                 return copied(sum);
              })
-        .def("flush", [](BranchCombiner& self) { return copied(self.flush()); })
+        .def("flush",
+             [](BranchCombiner& self) {
+                 std::vector<Complex> sum;
+                 self.flush(sum);
+                 return copied(sum);
+             })
         .def("take_loudest", &BranchCombiner::take_loudest);
 
     module.def("strongest_power", strongest_power);
@@ -86,12 +92,6 @@ void bind_samples(py::module& module)
     module.def("shape_pulses", shape_pulses);
     module.def("matched_taps", [](int sps) { return copied(matched_taps(sps)); });
     module.def("diode_law", py::vectorize(diode_law));
-    module.def("with_phase_noise", [](const Array<Complex>& samples, double linewidth,
-                                      double drift, double rate, std::uint64_t seed) {
-        std::vector<Complex> out = vector_of(samples);
-        PhaseNoise(linewidth, drift, seed).apply(out.data(), out.size(), rate);
-        return copied(out);
-    });
     module.def("detect_carrier", [](const Array<Complex>& chips) {
         std::vector<float> out(chips.size());
         in_phase_part(vector_of(chips).data(), out.size(), out.data());

@@ -59,7 +59,7 @@ word_or_function combiner_of(const py::object& given, Caller caller)
 {
     if (!PyCallable_Check(given.ptr()))
         return std::string(py::str(given));
-    return [combine = called_by(caller, common("combiners", "guarded")(given))](
+    return [combine = called_by(caller, common("user_code", "guarded")(given))](
                const float* first, const float* second, int count, float noise_variance,
                float* values) {
         std::vector<float> question(first, first + count), answer(count);

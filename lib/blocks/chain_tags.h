@@ -2,12 +2,36 @@
 #pragma once
 
 #include "blocks/frame_block.h"
-#include "blocks/packet_ports.h"
+#include "modem/frame/header.h"
+#include "ofdm/combining/demodulator.h"
 
-/// The tag that goes with a packet through the block-by-block chain. docs/chain.md has
-/// its keys.
-
+/// The tags that go with a packet through the open chain. docs/chain.md has their forms.
 namespace gr::unipolar {
+
+/// How an equalising block tells the combiner blocks what it did to the noise.
+inline pmt::pmt_t noise_key() { return pmt::mp("frame_noise"); }
+
+inline pmt::pmt_t to_pmt(const dsp::Noise& noise)
+{
+    return pmt::make_tuple(pmt::from_double(noise.variance), pmt::from_bool(noise.rician),
+                           pmt::init_f32vector(noise.colour.size(), noise.colour));
+}
+
+inline std::optional<dsp::Noise> noise_from(const pmt::pmt_t& value,
+                                            const dsp::Geometry& geometry)
+{
+    try {
+        dsp::Noise noise{{pmt::to_float(pmt::tuple_ref(value, 0)),
+                          pmt::to_bool(pmt::tuple_ref(value, 1))},
+                         pmt::f32vector_elements(pmt::tuple_ref(value, 2))};
+        if (noise.colour.empty() ||
+            static_cast<int>(noise.colour.size()) == geometry.fft_len / 2 + 1)
+            return noise;
+    } catch (const std::logic_error&) {
+        // Not the equalizer's tag, so the block goes on with its own estimate.
+    }
+    return {};
+}
 
 /// The chain's blocks take whole symbols of one shape, with no layers.
 inline modem::Waveform chain_waveform(const std::string& scheme, int fft_len, int cp_len,
@@ -50,24 +74,22 @@ struct BurstTag {
     /// sound, and of the waveform's shape.
     static BurstTag parse(const pmt::pmt_t& value, const modem::Waveform& waveform)
     {
-        const auto item = [&](const char* key) {
-            return pmt::dict_ref(value, pmt::mp(key), pmt::PMT_NIL);
-        };
         const auto [header, refusal, copies] =
-            modem::parse_header(pmt::u8vector_elements(item("header")),
-                                pmt::to_long(item("header_copies")), waveform);
+            modem::parse_header(pmt::u8vector_elements(item(value, "header")),
+                                pmt::to_long(item(value, "header_copies")), waveform);
         dsp::require(header.has_value(),
                      refusal.empty() ? "its tag's header is damaged" : refusal);
         dsp::require(header->geometry == waveform.geometry, "it is ",
                      shape_in_words(header->geometry), ", not ",
                      shape_in_words(waveform.geometry));
-        dsp::require(pmt::is_dict(item("metadata")),
+        dsp::require(pmt::is_dict(item(value, "metadata")),
                      "its tag's metadata is no dictionary");
         return {*header,
-                pmt::to_long(item("symbols")) > 0 ? header->layout(waveform.sps).symbols()
-                                                  : 0,
-                dsp::in_range("its bias", pmt::to_float(item("bias")), 0, 13),
-                item("metadata")};
+                pmt::to_long(item(value, "symbols")) > 0
+                    ? header->layout(waveform.sps).symbols()
+                    : 0,
+                dsp::in_range("its bias", pmt::to_float(item(value, "bias")), 0, 13),
+                item(value, "metadata")};
     }
 };
 
@@ -78,13 +100,14 @@ enum class Loss { unsound_tag, too_short, too_long };
 template <typename Interface, typename In, typename Out>
 class PacketBlock : public FrameBlock<Interface, In, Out>
 {
-protected:
+public:
     PacketBlock(const modem::Waveform& waveform, int symbol_len, const char* items)
         : FrameBlock<Interface, In, Out>(0, burst_key()), d_waveform(waveform),
           d_symbol_len(symbol_len), d_items(items)
     {
     }
 
+protected:
     /// Takes the items of d_burst, which is whole.
     virtual void on_packet(const In* items) = 0;
     virtual void on_loss(Loss loss) = 0;
