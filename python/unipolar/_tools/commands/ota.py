@@ -136,7 +136,7 @@ def _add_settings(job: Job) -> None:
     job.predistort = job.predistort or (_DIODE_EXPONENTS if job.rx_baseband else [1.0])
     # Each list's first value stands for it in the checks, and the first detector reads the beacons.
     lists = ("freq", "fec", "mod", "mode", "predistort", "detector")
-    first = Job(**vars(job) | {key: (getattr(job, key) or [None])[0] for key in lists})
+    first = argparse.Namespace(**vars(job) | {k: (getattr(job, k) or [None])[0] for k in lists})
     # --mod is for our schemes, if the list has any.
     first.scheme = max(job.scheme or [None], key=lambda scheme: isinstance(scheme, str))
     settings, job.radio = options.settings(first), options.radio(first)

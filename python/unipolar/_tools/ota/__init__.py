@@ -1,14 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The over-the-air test. docs/measuring.md describes the method."""
 
-import argparse
+from types import SimpleNamespace
 
 from ..._common.settings import Settings
 from ...radio._setup import Settings as RadioSettings
 
 
-class Job(argparse.Namespace):
-    """The flags of `ota` under their names, and the settings of each end that follow from them."""
+class Job(SimpleNamespace):
+    """What the options of `ota` ask for, under their names, and the settings of each end."""
 
     radio: RadioSettings
     rx_radio: RadioSettings
