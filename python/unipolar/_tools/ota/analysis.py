@@ -174,7 +174,7 @@ def measure(stored: StoredStep, settings: Settings) -> Row:
         period = heard[0].sample_count + 2 * settings.padding
         goodput_bps = (1 - loss) * 8 * step.size * stored.about["rate"] / period
     # The ratio of peak to mean is the sender's, and a packet that decoded shows it best.
-    peak_db = _mean([packet.peak_snr_db - packet.snr_db for packet in good or heard])
+    peak_db = _mean([packet._stated_peak_snr_db - packet.snr_db for packet in good or heard])
     snrs_db = np.array([packet.snr_db for packet in heard])
     is_steady = stored.steady_from <= (span.start if heard else span.stop)
     sent = {key: getattr(step, key) for key in ("predistort", "bias", "headroom")}
