@@ -8,8 +8,7 @@ best rate then measure the error that is left.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +30,8 @@ _STEP = 0.002
 # The search looks at _SHORT_CHIPS from the start of the signal, and if that fails at _LONG_CHIPS.
 _SHORT_CHIPS, _LONG_CHIPS = 8_000, 100_000
 _SYNC = slice(64, 320)
+# No training is looked for in this many samples at an envelope's end.
+_TAIL = 500 * _SPS
 # Noise alone gives the sync word a squared correlation coefficient of at most about 0.08. Above
 # _THRESHOLD a decoder is tried. Above _PROOF the signal is ours, even if no header can be read.
 _THRESHOLD, _PROOF = 0.13, 0.23
@@ -41,8 +42,7 @@ _RATE_ERRORS = (0, 5e-4, -5e-4, 1e-3, -1e-3)
 _MAX_FAILURES = 3
 
 
-@dataclass(frozen=True)
-class Found:
+class Found(NamedTuple):
     """Where a signal of ours is. Frequencies are in cycles per sample."""
 
     carrier: float
@@ -59,30 +59,24 @@ class Found:
 
 
 class _Envelope:
-    def __init__(self, samples: Samples, carrier: float, chip_rate: float) -> None:
-        tuned = _native.Tuner(1, chip_rate, carrier, _SPS).push(samples)
-        self._is_real = not np.iscomplexobj(samples)
-        levels = np.convolve(tuned, [0.25, 0.5, 0.25], "same") if tuned.size else tuned
-        levels = (levels.real if self._is_real else np.abs(levels)).astype(float)
-        self._count = levels.size - 500 * _SPS
-        if self._count > 0:
-            levels -= levels.mean()
-            self._length = 1 << (levels.size - 1).bit_length()
-            self._spectrum = np.fft.rfft(levels, self._length)
-            window = 448 * _SPS  # the training at its longest
-            variance = smoothed(levels**2, window) - smoothed(levels, window) ** 2
-            floor = 1e-4 * variance.max() + 1e-30
-            self._variance = np.maximum(variance[window // 2 :][: self._count], floor)
+    def __init__(self, tuned: Samples, is_real: bool) -> None:
+        levels = np.convolve(tuned, [0.25, 0.5, 0.25], "same")
+        levels = (levels.real if is_real else np.abs(levels)).astype(float)
+        levels -= levels.mean()
+        self._is_real, self._length = is_real, 1 << (levels.size - 1).bit_length()
+        self._spectrum = np.fft.rfft(levels, self._length)
+        window = 448 * _SPS  # the training at its longest
+        variance = smoothed(levels**2, window) - smoothed(levels, window) ** 2
+        floor = 1e-4 * variance.max() + 1e-30
+        self._variance = np.maximum(variance[window // 2 :][: levels.size - _TAIL], floor)
 
     def match(self, known: NDArray[Any], stretch: float) -> float:
         """The best squared correlation coefficient with `known`, sent `stretch` times as fast."""
-        if self._count <= 0:
-            return 0.0
         times = np.arange(0, known.size - 1, stretch / _SPS)
         template = np.interp(times, np.arange(known.size), known)
         template = (template - template.mean()) / (template.std() * template.size)
         products = self._spectrum * np.fft.rfft(template, self._length).conj()
-        correlation = np.fft.irfft(products)[: self._count]
+        correlation = np.fft.irfft(products)[: self._variance.size]
         if not self._is_real:
             correlation = np.maximum(correlation, 0)
         squares = correlation**2 / self._variance
@@ -100,7 +94,9 @@ def _chip_rate_near(
     samples: Samples, carrier: float, guess: float, step: float = _STEP
 ) -> tuple[float, float]:
     """The chip rate within _BAND of `guess` that best matches our sync word, and that match."""
-    envelope, training = _Envelope(samples, carrier, guess), np.array(_native.TRAINING)
+    if (tuned := _native.Tuner(1, guess, carrier, _SPS).push(samples)).size <= _TAIL:
+        return guess, 0.0
+    envelope, training = _Envelope(tuned, np.isrealobj(samples)), np.array(_native.TRAINING)
     stretches = _BAND ** np.arange(-1, 1, step / math.log(_BAND))
     match, stretch = max((envelope.match(training[_SYNC], s), s) for s in stretches)
     if match < _THRESHOLD:
@@ -109,22 +105,19 @@ def _chip_rate_near(
     return guess * float(max(nearby, key=lambda s: envelope.match(training, s))), match
 
 
-def _where_on(
-    samples: Samples, carrier: float, width: float
-) -> tuple[Samples, Samples, NDArray[np.bool_]]:
-    """Three results: the samples from shortly before the signal first appears, all samples in rows
-    of 100 chips, and a mask of the rows that lie in or near a burst."""
+def _where_on(samples: Samples, carrier: float, width: float) -> tuple[Samples, Samples]:
+    """The samples from shortly before the signal first appears, and those in or near a burst."""
     chip = max(round(1 / width), 1)
     cells = rows(samples, 100 * chip)
     if not len(cells):
-        return samples, cells, np.zeros(0, bool)
+        return samples, samples
     if np.iscomplexobj(samples):
         mixer = np.exp(-2j * np.pi * carrier * np.arange(100 * chip)).astype(np.complex64)
         levels = np.abs(cells @ mixer)
     else:
         levels = cells.reshape(-1, 100, chip).mean(axis=2).std(axis=1)
     is_near = smoothed(levels >= 0.5 * np.quantile(levels, 0.998), 9) > 0
-    return samples[np.argmax(is_near) * 100 * chip :], cells, is_near
+    return samples[np.argmax(is_near) * 100 * chip :], cells[is_near].ravel()
 
 
 def _baseband_width(samples: Samples) -> float:
@@ -164,29 +157,26 @@ def _attempts(
     # A slow LED narrows the spectrum, so at baseband the guess is often too low.
     steps = (0, 1, -1) if np.iscomplexobj(samples) else (0, 1, -1, 2, 3, -2, 4, 5)
     for chips, band_steps in ((_SHORT_CHIPS, steps), (_LONG_CHIPS, steps[:1])):
-        for carrier, width, signal, *_ in candidates:
+        for carrier, width, signal, _ in candidates:
             for guess in (width * _BAND ** (1.8 * step) for step in band_steps):
                 is_new = chips == _SHORT_CHIPS or signal.size * guess > _SHORT_CHIPS
                 if _MIN_RATIO <= 1 / guess <= _MAX_RATIO and is_new:
                     yield signal, chips, carrier, guess
     # The first burst may have lost its start, and the next may be far off.
-    for carrier, width, signal, cells, is_near in candidates:
-        has_pauses = signal.size > max(_LONG_CHIPS / width, 2 * cells.shape[1] * is_near.sum())
+    for carrier, width, signal, bursts in candidates:
+        has_pauses = signal.size > max(_LONG_CHIPS / width, 2 * bursts.size)
         if _MIN_RATIO <= 1 / width <= _MAX_RATIO and has_pauses:
-            yield cells[is_near].ravel(), _LONG_CHIPS, carrier, width
+            yield bursts, _LONG_CHIPS, carrier, width
 
 
-def _tried(
-    samples: Samples, settings: Settings, carrier: float, chip_rate: float
-) -> tuple[Found, float]:
-    """What decodes, and the chip rate that those packets measure."""
+def _tried(samples: Samples, settings: Settings, carrier: float, chip_rate: float) -> Found:
+    """What decodes, with the chip rate that those packets measure."""
     receiver = TunedReceiver(settings, Tuning(1, chip_rate, carrier))
     packets = receiver.take(samples) + receiver.take(None)
     good = [packet for packet in packets if packet.ok] or packets
     error_ppm = float(np.median([packet.clock_ppm for packet in good])) if good else 0.0
-    headers = len(packets) + bool(receiver.refusal())
-    found = Found(carrier, chip_rate, receiver.packets_ok(), headers)
-    return found, chip_rate * (1 + 1e-6 * error_ppm)
+    measured = chip_rate * (1 + 1e-6 * error_ppm)
+    return Found(carrier, measured, receiver.packets_ok(), receiver.headers())
 
 
 def find_signal(
@@ -206,12 +196,11 @@ def find_signal(
             continue
         longer = signal[: round(2 * _LONG_CHIPS / guess)]
         for error in _RATE_ERRORS:
-            _, measured = _tried(longer, settings, carrier, chip_rate * (1 + error))
-            found, measured = _tried(longer, settings, carrier, measured)
-            if found.packets_ok:
-                return Found(carrier, measured, found.packets_ok, found.headers)
+            measured = _tried(longer, settings, carrier, chip_rate * (1 + error)).chip_rate
+            if (found := _tried(longer, settings, carrier, measured)).packets_ok:
+                return found
             if found.headers > (best.headers if best else 0) or (not best and match > _PROOF):
-                best = found
+                best = found._replace(chip_rate=measured)
         if best and best.headers:
             break
     return best

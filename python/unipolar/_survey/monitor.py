@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The history of a stream of samples: its latest part, and the part that best shows a fault."""
+"""The history of a stream of samples: its first and latest parts, and where a fault shows best."""
 
 import math
 
@@ -25,42 +25,34 @@ class Monitor:
     def __init__(self) -> None:
         # The power of the latest chunk's strongest moment.
         self.level_dbfs = -math.inf
+        # The chunks of the stream's first window, once that window is full.
+        self.first: list[Samples] = []
         self._kept: list[Samples] = []
         self._window: list[Samples] = []
-        self._kept_score = (-1, False, 0.0)
-        self._count = self._bad = self._since_bad = 0
-        self._has_good, self._power = False, 0.0
-
-    @property
-    def _score(self) -> tuple[int, bool, float]:
-        return self._bad, self._has_good, self._power
+        # A window's score: its bad packets, whether it has good ones, and its strongest moment.
+        self._kept_score, self._score = (-1, False, 0.0), (0, False, 0.0)
+        self._count = self._since_bad = 0
 
     def push(self, chunk: Samples, packets_ok: int = 0, packets_bad: int = 0) -> None:
         """The counts are those since the last call."""
-        self._bad += packets_bad
+        bad, has_good, strongest = self._score
+        if len(chunk):
+            parts = single_precision(chunk).view(np.float32)
+            power = _native.strongest_power(parts) * parts.size / chunk.size
+            self.level_dbfs, strongest = decibels(power), max(strongest, power)
+            self._window.append(chunk)
+        self._score = bad + packets_bad, has_good or packets_ok > 0, strongest
         self._since_bad = 0 if packets_bad else self._since_bad + len(chunk)
-        self._has_good |= packets_ok > 0
-        if not len(chunk):
-            return
-        parts = single_precision(chunk).view(np.float32)
-        power = _native.strongest_power(parts) * parts.size / chunk.size
-        self.level_dbfs, self._power = decibels(power), max(self._power, power)
-        if packets_ok and not self._bad and self._kept_score >= (0, True):
-            # While all is well there is nothing to keep, and holding chunks would slow the reading.
-            self._window, self._count, self._power = [chunk], len(chunk), 0.0
-            return
-        self._window.append(chunk)
         self._count += len(chunk)
         has_fresh_failure = self._since_bad < _MARGIN_SAMPLES
-        if self._count >= WINDOW_SAMPLES + _MARGIN_SAMPLES * has_fresh_failure:
-            self._slide()
-
-    def _slide(self) -> None:
-        if self._score > self._kept_score:
-            self._kept, self._kept_score = self._window, self._score
-        self._window = self.latest()
-        self._count = sum(map(len, self._window))
-        self._bad, self._has_good, self._power = 0, False, 0.0
+        if packets_ok and not self._score[0] and self._kept_score >= (0, True):
+            # While all is well there is nothing to keep, and holding chunks would slow the reading.
+            self._window, self._count, self._score = [chunk], len(chunk), (0, True, 0.0)
+        elif self._count >= WINDOW_SAMPLES + _MARGIN_SAMPLES * has_fresh_failure:
+            if self._score > self._kept_score:
+                self._kept, self._kept_score = self._window, self._score
+            self.first, self._window = self.first or self._window, self.latest()
+            self._count, self._score = sum(map(len, self._window)), (0, False, 0.0)
 
     def latest(self) -> list[Samples]:
         """The chunks of the latest _MARGIN_SAMPLES, or fewer while all is well."""

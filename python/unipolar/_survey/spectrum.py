@@ -7,8 +7,7 @@ part. The difference of those two spectra is therefore the spectrum of our sideb
 else is there.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,15 +40,13 @@ def rows(values: NDArray[Any], length: int) -> NDArray[Any]:
 def smoothed(values: NDArray[Any], width: int) -> NDArray[Any]:
     padded = np.pad(values, (width // 2, width - 1 - width // 2), "reflect")
     sums = np.cumsum(np.r_[0.0, padded])
-    means: NDArray[Any] = (sums[width:] - sums[:-width]) / width
-    return means
+    return np.asarray((sums[width:] - sums[:-width]) / width)
 
 
 def spectra(frames: NDArray[Any]) -> NDArray[Any]:
     """The power density of each row, whose mean over the bins is the row's mean power."""
     window = np.hanning(frames.shape[1])
-    density: NDArray[Any] = np.abs(np.fft.fft(frames * window)) ** 2 / np.sum(window**2)
-    return density
+    return np.asarray(np.abs(np.fft.fft(frames * window)) ** 2 / np.sum(window**2))
 
 
 def strongest_blocks(samples: Samples, count: int, length: int = BLOCK) -> Samples:
@@ -84,8 +81,7 @@ def lines(samples: Samples) -> list[float]:
     return found
 
 
-@dataclass(frozen=True)
-class Carrier:
+class Carrier(NamedTuple):
     """A line, and what surrounds it. Frequencies are in cycles per sample."""
 
     frequency: float
@@ -117,16 +113,14 @@ def _carrier_at(blocks: Samples, frequency: float) -> Carrier:
     blocks = blocks * np.exp(-2j * np.pi * frequency * np.arange(BLOCK)).astype(np.complex64)
     means = blocks.mean(axis=1)
     blocks *= np.exp(-1j * np.angle(means))[:, None].astype(np.complex64)
-    is_on = np.abs(means) >= 0.5 * np.sort(np.abs(means))[-min(3, len(means))]
+    blocks = blocks[np.abs(means) >= 0.5 * np.sort(np.abs(means))[-min(3, len(means))]]
 
-    real, imaginary = (
-        spectra(part(blocks[is_on]))[:, 3 : BLOCK // 2] for part in (np.real, np.imag)
-    )
+    real, imaginary = (spectra(part)[:, 3 : BLOCK // 2] for part in (blocks.real, blocks.imag))
     sidebands, others = (real - imaginary).mean(axis=0), imaginary.mean(axis=0) + 1e-30
     # A neighbour counts for no more than the typical noise does.
     weights = np.minimum(np.median(others) / others, 1)
     # The Hann window makes neighbouring bins alike, which doubles the variance of their sum.
-    error = float(np.median(others)) * np.sqrt(4 / np.count_nonzero(is_on))
+    error = float(np.median(others)) * np.sqrt(4 / len(blocks))
     edge, significance = flat_band(sidebands * weights / error)
     return Carrier(frequency, 2 * (edge + 3.5) / BLOCK, significance)
 

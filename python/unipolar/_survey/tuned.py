@@ -50,6 +50,10 @@ class TunedReceiver(Receiver):
         super().__init__(**settings.receiving(), details=details)
         self.samples, self.rate = 0, chip_rate * settings.sps
 
+    def headers(self) -> int:
+        """How many headers were read, whether or not their packets were good or were refused."""
+        return self.packets_ok() + self.packets_bad() + bool(self.refusal())
+
     def _receive(self, samples: Samples) -> Packets:
         self.samples += samples.size
         return self.push(samples.real if self._settings.baseband else samples)

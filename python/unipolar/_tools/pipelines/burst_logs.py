@@ -5,15 +5,15 @@ import contextlib
 import csv
 import functools
 import math
-import shutil
-import tempfile
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import IO, Any
+from zipfile import ZipFile
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._common.files import atomic_write
 from ..._common.interrupts import uninterrupted
@@ -21,89 +21,62 @@ from ..._common.results import FORMAT_VERSION
 
 Log = Callable[[dict[str, Any]], object]
 
-# Each column of the CSV file, with its decimals if it is a measurement.
-_COLUMNS = {
-    "time": 9,
-    "ok": None,
-    **dict.fromkeys(("snr_db", "peak_snr_db", "level_dbfs", "evm_db"), 2),
-    "freq": 1,
-    "gain_db": 2,
-    "carrier_offset": 6,
-    "clock_ppm": 2,
-    **dict.fromkeys(("scheme", "layers", "modulation", "fec", "mode", "detector")),
-}
-# Each array of the .npz file, with its type. docs/file-transfer.md describes them.
-_ARRAYS = {
-    **dict.fromkeys(("time", "snr_db", "peak_snr_db", "level_dbfs", "freq", "gain_db"), "<f8"),
-    "ok": "|b1",
-    "fft_len": "<i4",
-    "response": "<c8",
-}
-
-
-def _rounded(value: float, decimals: int) -> float | None:
-    return None if math.isnan(value) else round(value, decimals)
+# The measurements in the CSV file, each with its decimals.
+_DECIMALS = {"time": 9, "snr_db": 2, "peak_snr_db": 2, "level_dbfs": 2, "evm_db": 2}
+_DECIMALS |= {"freq": 1, "gain_db": 2, "carrier_offset": 6, "clock_ppm": 2}
+_WAVEFORM = ("scheme", "layers", "modulation", "fec", "mode", "detector")
+_COLUMNS = ("time", "ok", *list(_DECIMALS)[1:], *_WAVEFORM, "format_version")
+# The arrays of the .npz file beside `response`, with their types: see docs/file-transfer.md.
+_ARRAYS = ("ok", "fft_len", "time", "snr_db", "peak_snr_db", "level_dbfs", "freq", "gain_db")
+_ROW = np.dtype({"names": _ARRAYS, "formats": ["?", "<i4", *["<f8"] * 6]})
 
 
 @contextlib.contextmanager
 def csv_rows(path: Path) -> Iterator[Log]:
     """Each row is in the file as soon as its burst has come."""
     with path.open("w", buffering=1, newline="") as stream:
-        rows = csv.writer(stream, lineterminator="\n")
-        rows.writerow([*_COLUMNS, "format_version"])
+        rows = csv.DictWriter(stream, _COLUMNS, extrasaction="ignore", lineterminator="\n")
+        rows.writeheader()
 
         def log(facts: dict[str, Any]) -> None:
-            facts = {"mode": -1} | facts | {"ok": int(facts["ok"])}
-            cells = (
-                _rounded(facts.get(key, math.nan), decimals) if decimals else facts.get(key)
-                for key, decimals in _COLUMNS.items()
-            )
-            rows.writerow([*cells, FORMAT_VERSION])
+            cells = {"mode": -1, "format_version": FORMAT_VERSION} | facts
+            for key in _DECIMALS.keys() & facts.keys():
+                cells[key] = None if math.isnan(facts[key]) else round(facts[key], _DECIMALS[key])
+            rows.writerow(cells | {"ok": int(facts["ok"])})
 
         yield log
 
 
 @contextlib.contextmanager
 def channel_arrays(path: Path) -> Iterator[Log]:
-    """Each array grows in a nameless file beside `path`, so that the memory stays bounded. The
+    """The arrays grow in nameless files beside `path`, so that the memory stays bounded. The
     arrays are packed into `path` at the end, however the reception ends."""
-    with contextlib.ExitStack() as files:
-        spools = {n: files.enter_context(tempfile.TemporaryFile(dir=path.parent)) for n in _ARRAYS}
-        count = widest = 0
+    with TemporaryFile(dir=path.parent) as rows, TemporaryFile(dir=path.parent) as responses:
 
         def log(facts: dict[str, Any]) -> None:
-            nonlocal count, widest
-            bins = len(facts["response"])
-            facts = facts | {"fft_len": 2 * (bins - 1)}
-            for name, kind in _ARRAYS.items():
-                spools[name].write(np.asarray(facts.get(name, math.nan), kind).tobytes())
-            count, widest = count + 1, max(widest, bins)
+            facts = facts | {"fft_len": 2 * (len(facts["response"]) - 1)}
+            responses.write(np.asarray(facts["response"], "<c8").tobytes())
+            rows.write(np.array(tuple(facts.get(n, math.nan) for n in _ARRAYS), _ROW).tobytes())
 
         try:
             yield log
         finally:
             with uninterrupted(), atomic_write(path) as stream:
-                _pack(spools, count, widest, stream)
+                count = rows.tell() // _ROW.itemsize
+                table = np.memmap(rows, _ROW, "r", shape=count) if count else np.zeros(0, _ROW)
+                _pack(table, responses, stream)
 
 
-def _pack(spools: dict[str, Any], count: int, widest: int, stream: IO[bytes]) -> None:
-    """Senders may differ in N, so NaN fills each response up to `widest` bins."""
-    np.savez(stream, format_version=FORMAT_VERSION)
-    with zipfile.ZipFile(stream, "a") as archive:
-        for name, kind in _ARRAYS.items():
-            shape = (count, widest) if name == "response" else (count,)
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                header = {"descr": kind, "fortran_order": False, "shape": shape}
-                np.lib.format.write_array_header_1_0(member, header)
-                spools[name].seek(0)
-                if name != "response":
-                    shutil.copyfileobj(spools[name], member)
-                    continue
-                spools["fft_len"].seek(0)
-                for _ in range(count):
-                    bins = int.from_bytes(spools["fft_len"].read(4), "little") // 2 + 1
-                    filling = np.full(widest - bins, math.nan, kind)
-                    member.write(spools[name].read(bins * filling.itemsize) + filling.tobytes())
+def _pack(table: NDArray[Any], responses: IO[bytes], stream: IO[bytes]) -> None:
+    """Senders may differ in N, so NaN fills each response up to the widest."""
+    np.savez(stream, format_version=FORMAT_VERSION, **{name: table[name] for name in _ARRAYS})
+    widest = int(table["fft_len"].max(initial=-2)) // 2 + 1
+    with ZipFile(stream, "a") as npz, npz.open("response.npy", "w", force_zip64=True) as out:
+        header = {"descr": "<c8", "fortran_order": False, "shape": (len(table), widest)}
+        np.lib.format.write_array_header_1_0(out, header)
+        responses.seek(0)
+        for bins in (int(fft_len) // 2 + 1 for fft_len in table["fft_len"]):
+            out.write(responses.read(8 * bins) + np.full(widest - bins, math.nan, "<c8").tobytes())
 
 
 @contextlib.contextmanager

@@ -64,10 +64,9 @@ class DownDiagnosis:
         return Symptoms(samples[is_kept], self._settings, Tuning(self._rate))
 
     def _examine(self, samples: Samples, radio: Radio) -> tuple[str, str] | None:
-        if self._settings.baseband:
-            samples = np.ascontiguousarray(samples.real)
         receiver = Receiver(**self._settings.receiving())
-        packets = receiver.push(samples) + receiver.flush()
+        packets = receiver.push(samples.real if self._settings.baseband else samples)
+        packets += receiver.flush()
         echoes = [packet for packet in packets if self._is_own(packet.payload)]
         if any(p.ok and p not in echoes and p.payload.startswith(frames.MAGIC) for p in packets):
             return None  # the link itself says why such frames bring no session

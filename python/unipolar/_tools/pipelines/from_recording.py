@@ -3,34 +3,39 @@
 
 import contextlib
 import fcntl
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ... import _native
 from ..._common.errors import InputError, after_checks
 from ..._common.settings import Settings
+from ..._common.units import decibels
 from ..._diagnosis.tuning import MAX_OFFSET, MAX_RATE_ERROR, other_carrier, other_rate
 from ..._diagnosis.words import spelled
 from ..._survey.tuned import Packets, Tuning
 from ...modem import Packet
 from ...radio._setup import DEFAULT_RATE
-from ...recordings._base import SampleStream
+from ...recordings._base import SampleStream, SampleType
 from ...recordings._channels import Reading, channels_of, listed, readings_of
 from ...recordings._open import open_for_receiver, reading_of
 from ..console import progress, say
-from ..search.hypotheses import Candidate, Hypothesis
+from ..search.candidate import Candidate
 from ..search.sample_type import true_type
 from ..search.search import Search
-from .diversity import branches_of, combined
 from .reception import MEASURES, Reception
 
 # The samples per chip that a tuner takes.
 _MIN_RATIO, _MAX_RATIO = 1.35, 10_000
+_MAX_SPS = 64
+_NOT_REAL = "its samples are complex, and --baseband is for real ones: leave it out"
+_NO_BRANCHES = "--diversity needs two complex channels that were sampled together"
 
 
 def _facts_of(packet: Packet, heard: Candidate) -> dict[str, Any]:
     """The packet's fields, with its time and its frequency if the recording gives those."""
-    (rate, _, offset), stream = heard.hypothesis.tuning, heard.reading.stream
+    (rate, _, offset), stream = heard.tuning, heard.reading.stream
     time_s = None
     if rate:
         into_s = heard.first_frame / rate + packet.sample_offset / heard.receiver.rate
@@ -63,18 +68,14 @@ class RecordingSource:
             # A pipe hands over 64 KiB at a time, and each such read costs more than its samples do.
             with contextlib.suppress(OSError):
                 fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, 1 << 20)
+        self._reception = reception
         with self._open() as streams:
-            if self.diversity:
-                self._read_both(streams, reception)
-                return
-            stated = self._stated(self._decode(streams, reception))
+            stated = self._decode([self._combined(streams)] if self.diversity else streams)
         stream = stated.reading.stream
         if reception.counts["packets_ok"] or reception.refusal or not stream.may_be_mistyped:
             return
         with reading_of(self.name):
-            if not (
-                actual := true_type(stated, reception.monitor.samples(), reception.latest_snr_db)
-            ):
+            if not (actual := true_type(stated, reception.monitor, reception.latest_snr_db)):
                 return
             reason = f"its header says {stream.sample_type}, but its samples are {actual}"
             if self.name == "-" or Path(self.name).is_fifo():
@@ -82,22 +83,34 @@ class RecordingSource:
         say(f"{reason}, and are read as such")
         with self._open() as again:
             again[streams.index(stream)].sample_type = actual
-            self._decode(again, reception)
+            self._decode(again)
 
-    def _read_both(self, streams: list[SampleStream], reception: Reception) -> None:
+    def _combined(self, streams: list[SampleStream]) -> SampleStream:
+        """Adds two channels in phase: those that --channel names, or the first two complex ones."""
         with reading_of(self.name):
-            branches = branches_of(streams, self.channel)
-        stated = self._stated(branches[0])
-        rate, chip_rate, _ = stated.tuning
+            names = self.channel.split(",") if self.channel else [None]
+            branches = [r for name in names for r in readings_of(streams, name) if r.is_complex][:2]
+            if len(branches) < 2 or (both := branches[0].stream) is not branches[1].stream:
+                raise InputError(_NO_BRANCHES)
+        rate, chip_rate, _ = (stated := self._stated(branches[0])).tuning
         sps = rate / chip_rate if rate and chip_rate else stated.settings.sps
-        self.channel = None
-        self._decode([combined(*branches, sps, reception.note_branches)], reception)
+        combiner = _native.BranchCombiner(min(max(round(sps), 2), _MAX_SPS))
+
+        def chunks() -> Iterator[bytes]:
+            for frames in both.frames():
+                yield combiner.push(*(branch.samples(frames) for branch in branches)).tobytes()
+                self._reception.note_branches(list(map(decibels, combiner.take_loudest())))
+            yield combiner.flush().tobytes()
+
+        kind, size = SampleType.named("cf32"), both.size // both.frame_size * 8
+        added = replace(both, sample_type=kind, chunks=chunks(), size=size, may_be_mistyped=False)
+        return added.with_channels(1)
 
     def _open(self) -> contextlib.AbstractContextManager[list[SampleStream]]:
         return open_for_receiver(self.name, self.format, bool(self.given.get("baseband")))
 
-    def _stated(self, reading: Reading, details: bool = False) -> Hypothesis:
-        stream, offset = reading.stream, self.offset
+    def _stated(self, reading: Reading) -> Candidate:
+        stream, offset, details = reading.stream, self.offset, self._reception.wants_response
         settings = Settings.of(stream.link | {"scheme": "auto"} | self.given)
         if offset is None and self.freq and stream.freq:
             offset = self.freq - stream.freq
@@ -109,57 +122,49 @@ class RecordingSource:
             if rate is None and not offset and self.may_move:
                 rate = self.chip_rate * settings.sps  # until it is found
         tuning = Tuning(rate, self.chip_rate, offset or 0.0)
-        return Hypothesis(reading, settings, tuning, self.may_move, knows_rate, details=details)
+        return Candidate(reading, settings, tuning, self.may_move, knows_rate, details)
 
     def _readings(self, streams: list[SampleStream]) -> list[Reading]:
-        readings = readings_of(streams, self.channel)
-        if self.given.get("baseband"):
-            readings = [reading for reading in readings if not reading.is_complex]
+        readings = readings_of(streams, None if self.diversity else self.channel)
+        readings = [r for r in readings if not (r.is_complex and self.given.get("baseband"))]
         if not readings:
-            raise InputError(
-                "its samples are complex, and --baseband is for real ones: leave it out"
-            )
+            raise InputError(_NOT_REAL)
         if not (even := [r for r in readings if self.rate or not r.stream.rate_fault]):
             raise InputError(readings[0].stream.rate_fault)
         return sorted(even, key=lambda reading: streams.index(reading.stream))
 
-    def _decode(self, streams: list[SampleStream], reception: Reception) -> Reading:
-        """Returns the reading that gave the most packets."""
-        consumer, details = reception.consumer, reception.wants_response
+    def _decode(self, streams: list[SampleStream]) -> Candidate:
+        """Returns what the options state for the reading that gave the most packets."""
+        reception, consumer = self._reception, self._reception.consumer
 
         def deliver(samples: int, packets: Packets) -> None:
             for packet in packets:
-                if reception.logs:
-                    reception.note_burst(_facts_of(packet, search.best))
-                else:
-                    reception.note_burst({name: getattr(packet, name) for name in MEASURES})
+                facts = _facts_of(packet, search.best) if reception.logs else None
+                reception.note_burst(facts or {name: getattr(packet, name) for name in MEASURES})
                 if packet.ok and consumer:
                     consumer.add(packet.payload)
-            self.elapsed_s += samples / (search.best.hypothesis.tuning.rate or DEFAULT_RATE)
+            self.elapsed_s += samples / (search.best.tuning.rate or DEFAULT_RATE)
             if consumer:
                 consumer.settled()
             bar.update(samples * search.best.reading.stream.frame_size)
 
         with reading_of(self.name):
-            search = Search(self._stated(reading, details) for reading in self._readings(streams))
-        size = sum(stream.size for stream in streams)
-        with after_checks(), progress("reading", size, "B") as bar:
+            search = Search(self._readings(streams), self._stated)
+        with after_checks(), progress("reading", sum(s.size for s in streams), "B") as bar:
             try:
                 search.run(deliver)
             finally:
-                self._note_outcome(streams, search, reception)
-        return search.best.reading
+                stated = self._stated(search.best.reading)
+                self._note_outcome(streams, search, stated)
+        return stated
 
-    def _note_outcome(
-        self, streams: list[SampleStream], search: Search, reception: Reception
-    ) -> None:
-        best, reading = search.best, search.best.reading
-        stated, origin = self._stated(reading), best.hypothesis.origin
+    def _note_outcome(self, streams: list[SampleStream], search: Search, stated: Candidate) -> None:
+        reception, best, reading = self._reception, search.best, stated.reading
         reception.count(best.receiver)
-        reception.monitor, reception.settings = search.monitor, best.settings
-        reception.reading = reading
-        is_borne_out = best.good or origin == "found"
-        reception.tuning = best.hypothesis.tuning if is_borne_out else stated.tuning
+        reception.monitor, reception.reading = search.monitor, reading
+        is_borne_out = best.good or best.origin == "found"
+        reception.settings = best.settings
+        reception.tuning = best.tuning if is_borne_out else stated.tuning
         for note in reading.stream.notes:
             say(note)
         if self.offset is None and self.freq and not reading.stream.freq:
@@ -171,12 +176,12 @@ class RecordingSource:
                 line += f"; packets are also in {listed(search.others)}, which --channel picks"
             if len(streams) > 1 or not reading.is_stated:
                 say(line)
-        if origin == "found":
+        if best.origin == "found":
             self._note_found(stated, reception)
-        elif origin == "mirrored" and best.good:
+        elif best.origin == "mirrored" and best.good:
             say("the packets lay at minus the offset, as when I and Q are swapped")
 
-    def _note_found(self, stated: Hypothesis, reception: Reception) -> None:
+    def _note_found(self, stated: Candidate, reception: Reception) -> None:
         tuning = reception.tuning
         rate, chip_rate, offset = tuning.rate or 1.0, tuning.chip_rate or 1.0, tuning.offset
         flags = {"rate": rate, "chip_rate": chip_rate, "offset": offset}

@@ -12,36 +12,26 @@ import time
 
 from ..._survey.tuned import SPS, Packets
 from ...modem import Packet
-from .hypotheses import Candidate
+from .candidate import Candidate
 
 # Packets wait this long for the stated side to show that it holds the carrier. On a live
 # pipe, whose samples may come slowly or not at all, the clock limits the wait too.
 _PATIENCE_CHIPS, _PATIENCE_S = 10_000_000, 1.0
 # The two sides heard one burst if they place it this few samples apart.
 _SAME_BURST = 64
+# The mirror side may need this many more samples to finish a burst.
+_LAG_SAMPLES = 4096
 # A side that hears the same bursts this much better, over so many, has the true carrier.
 _ADVANTAGE_DB, _ENOUGH_BURSTS = 0.4, 8
 # A burst that the other side hears this much better is only an image on this side.
 _IMAGE_DB = 3.0
 
 
-def _shortfalls_db(stated: Packets, mirrored: Packets) -> list[float]:
-    """How much better the mirror side heard each burst: minus infinity if not at all."""
-    places = [packet.sample_offset for packet in mirrored]
-
-    def shortfall_db(packet: Packet) -> float:
-        first = bisect.bisect(places, packet.sample_offset - _SAME_BURST)
-        matches = mirrored[first : bisect.bisect(places, packet.sample_offset + _SAME_BURST)]
-        return matches[0].snr_db - packet.snr_db if matches else -math.inf
-
-    return [shortfall_db(packet) for packet in stated]
-
-
-def _holds_the_carrier(stated: Packets, mirrored: Packets, ended: bool) -> bool:
-    """True once `stated` are seen to be more than weaker copies of `mirrored`."""
-    shortfalls_db = _shortfalls_db([packet for packet in stated if packet.ok], mirrored)
-    enough = len(shortfalls_db) >= (1 if ended else _ENOUGH_BURSTS) or -math.inf in shortfalls_db
-    return enough and sum(shortfalls_db) < _ADVANTAGE_DB * len(shortfalls_db)
+def _shortfall_db(packet: Packet, mirrored: Packets) -> float:
+    """How much better the mirror side heard a burst: minus infinity if not at all."""
+    places = packet.sample_offset - _SAME_BURST, packet.sample_offset + _SAME_BURST
+    first, last = (bisect.bisect(mirrored, n, key=lambda p: p.sample_offset) for n in places)
+    return mirrored[first].snr_db - packet.snr_db if first < last else -math.inf
 
 
 def loser_of(stated: Candidate, mirror: Candidate, ended: bool) -> Candidate | None:
@@ -51,10 +41,13 @@ def loser_of(stated: Candidate, mirror: Candidate, ended: bool) -> Candidate | N
     if starts and stated.reading.stream.is_live:
         stated.waiting_since_s = min(stated.waiting_since_s, time.monotonic())
         is_due |= time.monotonic() - stated.waiting_since_s > _PATIENCE_S
-    # The mirror side may need a few more samples to finish the latest burst.
-    if _holds_the_carrier(stated.waiting[: None if is_due else -1], mirror.waiting, is_due):
-        rated = zip(stated.waiting, _shortfalls_db(stated.waiting, mirror.waiting), strict=True)
-        stated.waiting = [packet for packet, shortfall_db in rated if shortfall_db < _IMAGE_DB]
+    horizon = math.inf if is_due else stated.receiver.samples - _LAG_SAMPLES
+    finished = [p for p in stated.waiting if p.ok and p.sample_offset + p.sample_count < horizon]
+    shortfalls_db = [_shortfall_db(packet, mirror.waiting) for packet in finished]
+    is_enough = len(finished) >= (1 if is_due else _ENOUGH_BURSTS) or -math.inf in shortfalls_db
+    # The stated side holds the carrier if its packets are more than weaker copies of the mirror's.
+    if is_enough and sum(shortfalls_db) < _ADVANTAGE_DB * len(finished):
+        stated.waiting = [p for p in stated.waiting if _shortfall_db(p, mirror.waiting) < _IMAGE_DB]
         return mirror
     if is_due and mirror.good:
         return stated

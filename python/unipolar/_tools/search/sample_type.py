@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..._common.errors import InputError
-from ..._common.samples import Samples
-from ...recordings._base import OPENING_BYTES, SampleType
+from ..._survey.monitor import Monitor
+from ...recordings._base import SampleType
 from ...recordings._channels import readings_of
 from ...recordings._formats import RAW_ENDINGS, foreign_kind
-from .hypotheses import Candidate, Hypothesis
+from .candidate import Candidate
 
 # Beside the raw types, these are tried for a file whose header may be wrong.
 _OTHER_TYPES = [SampleType.named(c + part) for c in "cr" for part in ("i16_be", "f32_be", "u16")]
@@ -19,16 +19,14 @@ _OTHER_TYPES = [SampleType.named(c + part) for c in "cr" for part in ("i16_be", 
 _CLEARER_DB = 3
 
 
-def _decoding_type(stated: Hypothesis, data: bytes, snr_db: float | None) -> SampleType | None:
+def _decoding_type(stated: Candidate, data: bytes, snr_db: float | None) -> SampleType | None:
     stream, settings = stated.reading.stream, stated.settings.replace(detector="envelope")
-    own, trials = stream.sample_type, []
+    own, trials, is_one_channel = stream.sample_type, [], len(stream.names) == 1
     for guess in [*RAW_ENDINGS, *_OTHER_TYPES * (not stream.raw_head)]:
-        is_possible = guess != own and (
-            len(stream.names) == 1 or guess.is_complex == own.is_complex
-        )
+        is_possible = guess != own and (is_one_channel or guess.is_complex == own.is_complex)
         for reading in readings_of([replace(stream, sample_type=guess)]) if is_possible else ():
             with contextlib.suppress(ValueError):  # such as an offset with real samples
-                for trial in replace(stated, reading=reading, settings=settings).candidates():
+                for trial in replace(stated, reading=reading, settings=settings).with_mirror():
                     trial.push(reading.stream.decode(data))
                     trial.push(None)
                     trials.append(trial)
@@ -42,8 +40,8 @@ def _decoding_type(stated: Hypothesis, data: bytes, snr_db: float | None) -> Sam
     return None if is_q_alone else best.reading.stream.sample_type
 
 
-def true_type(stated: Hypothesis, frames: Samples, snr_db: float | None) -> SampleType | None:
-    """Another sample type as which the stream's opening or `frames` decode, if its header is wrong.
+def true_type(stated: Candidate, history: Monitor, snr_db: float | None) -> SampleType | None:
+    """Another sample type as which the stream's `history` decodes, if its header is wrong.
 
     A raw file that is misread raises an error with the cure. `snr_db` is the SNR of the bursts that
     were found with the stated type, if any were.
@@ -51,11 +49,11 @@ def true_type(stated: Hypothesis, frames: Samples, snr_db: float | None) -> Samp
     own, raw_head = stated.reading.stream.sample_type, stated.reading.stream.raw_head
     if kind := raw_head and foreign_kind(raw_head):
         raise InputError(f"it is {kind}, not a recording")
+    frames, actual = history.samples(), None
     # `frames` were chosen for their power, which in misread samples may be greatest in a silence.
-    actual = _decoding_type(stated, opening := bytes(stated.reading.stream.opening), snr_db)
-    if not actual and len(opening) == OPENING_BYTES:
+    for chunks in filter(None, (history.first, [frames])):
         # Decoding rounds nothing, so encoding the frames again gives the file's own bytes.
-        actual = _decoding_type(stated, own.encode(frames.ravel()), snr_db)
+        actual = actual or _decoding_type(stated, own.encode(np.vstack(chunks).ravel()), snr_db)
     if raw_head and actual:
         form, shape = RAW_ENDINGS[actual][0], "complex" if actual.is_complex else "real"
         if actual.is_complex == own.is_complex:

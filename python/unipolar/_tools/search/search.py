@@ -1,15 +1,16 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Probes a window of a recording, chooses how to read it, and then streams the rest.
 
-In a window, all hypotheses for one stream are decoded side by side, so that a pipe needs no second
-pass. If none gives a good packet, the window's spectrum is searched for a better hypothesis. Once
-one candidate is left, each chunk is a window. Streams are tried one after the other.
+In a window, all candidates for one stream are decoded side by side, so that a pipe needs no second
+pass. If none gives a good packet, the window's spectrum is searched for a better candidate. Each
+chunk is a window once a candidate decodes and has no rival. Streams are tried one after the other.
 """
 
 import contextlib
-import itertools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -17,11 +18,12 @@ from ..._common.interrupts import uninterrupted
 from ..._common.samples import Samples
 from ..._survey.chip_rate import find_signal
 from ..._survey.monitor import WINDOW_SAMPLES, Monitor
-from ..._survey.tuned import Packets
-from ...recordings._base import SampleStream
+from ..._survey.tuned import Packets, Tuning
+from ...radio._setup import DEFAULT_RATE
+from ...recordings._base import SampleStream, rounded
 from ...recordings._channels import Reading
 from ..console import say
-from .hypotheses import Candidate, Hypothesis
+from .candidate import Candidate
 from .mirror import loser_of
 
 # In a file, a reading wins once it leads with this many good packets. A live pipe needs one.
@@ -33,16 +35,17 @@ _PATIENCE_S = 2.0
 
 
 class Search:
-    """`best` is the candidate that leads, and `monitor` has the history of its stream.
+    """`stated` makes the candidate that the user's options give for a reading.
 
-    `others` are the other channels that have given good packets.
+    `best` is the candidate that leads, and `monitor` has the history of its stream. `others` are
+    the other channels that have given good packets.
     """
 
-    def __init__(self, stated: Iterable[Hypothesis]) -> None:
-        self._untried = [list(g) for _, g in itertools.groupby(stated, lambda h: h.reading.stream)]
-        likeliest = max(itertools.chain(*self._untried), key=lambda h: h.reading.is_stated)
+    def __init__(self, readings: list[Reading], stated: Callable[[Reading], Candidate]) -> None:
+        self._untried = [list(group) for _, group in groupby(readings, lambda r: r.stream)]
+        self._stated, likeliest = stated, max(readings, key=lambda reading: reading.is_stated)
         # If the options suit no reading, the likeliest reading can best say why.
-        self._candidates = self._next_candidates() or [Candidate(likeliest)]
+        self._candidates = self._next_candidates() or [stated(likeliest)]
         self.best, self.monitor = self._candidates[0], Monitor()
         self.others: list[Reading] = []
         # For each reading, the signals in which the search has found no training.
@@ -51,9 +54,9 @@ class Search:
     def _next_candidates(self) -> list[Candidate]:
         candidates: list[Candidate] = []
         while self._untried and not candidates:
-            for stated in sorted(self._untried.pop(0), key=lambda h: not h.reading.is_stated):
+            for reading in sorted(self._untried.pop(0), key=lambda r: not r.is_stated):
                 with contextlib.suppress(ValueError):  # such as an offset with real samples
-                    candidates += stated.candidates()
+                    candidates += self._stated(reading).with_mirror()
         return candidates
 
     def run(self, deliver: Callable[[int, Packets], object]) -> None:
@@ -68,14 +71,21 @@ class Search:
                 self._candidates = [] if self.best.good else self._next_candidates()
         finally:
             with uninterrupted():
-                deliver(0, self.best.take_waiting())
+                deliver(0, self.best.waiting)
 
     def _is_decided(self) -> bool:
-        is_fixed = not (self.best.hypothesis.may_move or self._untried)
+        is_fixed = not (self.best.may_move or self._untried)
         return self._candidates == [self.best] and (self.best.is_tuned or is_fixed)
 
+    def _is_clear(self) -> bool:
+        """True if a window can end at once. A mirror with no signal is slow to decode."""
+        first, *rivals = self._candidates
+        has_no_rival = all(c.reading is first.reading and not c.good for c in rivals)
+        return self._is_decided() or (first.is_tuned and has_no_rival)
+
     def _read(self, stream: SampleStream) -> None:
-        self._history, window, deadline_s = Monitor(), [], time.monotonic() + _PATIENCE_S
+        self._history, self._frames_read = Monitor(), 0
+        window, deadline_s = [], time.monotonic() + _PATIENCE_S
         try:
             for frames in stream.frames():
                 with uninterrupted():
@@ -84,11 +94,9 @@ class Search:
                         # Once the choice is made, a hard packet need not hold up a file.
                         candidate.receiver._waits = stream.is_live or not self._is_decided()
                         candidate.push(frames)
-                    is_due = (
-                        any(c.is_tuned for c in self._candidates) or time.monotonic() > deadline_s
-                    )
-                    is_full = sum(map(len, window)) >= WINDOW_SAMPLES
-                    if is_full or (stream.is_live and is_due) or self._is_decided():
+                    is_tuned = any(candidate.is_tuned for candidate in self._candidates)
+                    is_due = stream.is_live and (is_tuned or time.monotonic() > deadline_s)
+                    if is_due or self._is_clear() or sum(map(len, window)) >= WINDOW_SAMPLES:
                         whole, window = np.concatenate(window) if window[1:] else frames, []
                         self._end_window(whole, has_ended=False)
                         deadline_s = time.monotonic() + _PATIENCE_S
@@ -102,19 +110,21 @@ class Search:
         return [candidate for candidate in self._candidates if candidate.reading is reading]
 
     def _end_window(self, window: Samples, has_ended: bool) -> None:
-        for stated, mirror in list(itertools.pairwise(self._candidates)):
-            if mirror.hypothesis.origin == "mirrored" and mirror.reading is stated.reading:
-                loser = loser_of(stated, mirror, has_ended)
-                self._candidates = [c for c in self._candidates if c is not loser]
-        for reading in dict.fromkeys(c.reading for c in self._candidates if c.hypothesis.may_move):
+        self._frames_read += len(window)
+        for stated, mirror in list(pairwise(self._candidates)):
+            is_pair = mirror.origin == "mirrored" and mirror.reading is stated.reading
+            if is_pair and (loser := loser_of(stated, mirror, has_ended)):
+                self._candidates.remove(loser)
+        for reading in dict.fromkeys(c.reading for c in self._candidates if c.may_move):
             if len(window) and not any(candidate.is_tuned for candidate in self._of(reading)):
                 self._look_elsewhere(reading, [*self._history.latest(), window], has_ended)
-        leader = max(self._candidates, key=Candidate.rank)
+        leader, packets = max(self._candidates, key=Candidate.rank), []
         self._history.push(window, *leader.take_counts())
         if self.best.reading.stream is leader.reading.stream or leader.rank() > self.best.rank():
             self.best, self.monitor = leader, self._history
-        is_chosen = self._is_decided() or self._drop_rivals(leader)
-        self._deliver(len(window), self.best.take_waiting() if is_chosen else [])
+        if self._is_decided() or self._drop_rivals(leader):
+            packets, self.best.waiting = self.best.waiting, []
+        self._deliver(len(window), packets)
 
     def _drop_rivals(self, leader: Candidate) -> bool:
         """Drops the readings that have lost. True if the leader's packets can be delivered."""
@@ -136,23 +146,32 @@ class Search:
 
     def _look_elsewhere(self, reading: Reading, recent: list[Samples], has_ended: bool) -> None:
         """Replaces a reading's candidates if our signal is found at another carrier or rate."""
-        old, hypothesis = self._of(reading)[0], None
-        guides = [c for c in self._candidates if c.good and c.reading is not reading]
-        if guides and not old.good:
-            hypothesis = old.hypothesis.following(guides[0].hypothesis)
-        else:
-            samples = np.concatenate([reading.samples(frames) for frames in recent])
-            try:
-                found = find_signal(samples, old.settings, self._strangers.setdefault(reading, []))
-            except Exception as error:  # the stated reading may still decode what follows
-                say(f"the search for the signal failed with {error!r}: please report this fault")
-                return
-            if found and (found.packets_ok or (found.headers and not old.headers)):
-                hypothesis = old.hypothesis.moved_to(found)
-        if hypothesis:
-            new = Candidate(hypothesis, first_frame=old.next_frame - sum(map(len, recent)))
+        old = self._of(reading)[0]
+        if tuning := self._better_tuning(old, recent):
+            first_frame = self._frames_read - sum(map(len, recent))
+            new = replace(old, tuning=tuning, origin="found", first_frame=first_frame)
             for frames in [*recent, *[None] * has_ended]:
                 new.push(frames)
             if new.good >= old.good:
                 kept = [c for c in self._candidates if c is old or c.reading is not reading]
                 self._candidates = [new if c is old else c for c in kept]
+
+    def _better_tuning(self, old: Candidate, recent: list[Samples]) -> Tuning | None:
+        """A reading with no good packet follows the tuning that was found for another reading."""
+        reading, (rate, chip_rate, _) = old.reading, old.tuning
+        guide = next((c for c in self._candidates if c.good and c.reading is not reading), None)
+        if guide and not old.good:
+            tuning = guide.tuning if reading.is_complex else guide.tuning._replace(offset=0.0)
+            return tuning if guide.origin == "found" and tuning != old.tuning else None
+        samples = np.concatenate([reading.samples(frames) for frames in recent])
+        try:
+            found = find_signal(samples, old.settings, self._strangers.setdefault(reading, []))
+        except Exception as error:  # the stated reading may still decode what follows
+            say(f"the search for the signal failed with {error!r}: please report this fault")
+            return None
+        had_failures = old.receiver.headers() > old.good
+        if not (found and (found.packets_ok or (found.headers and not had_failures))):
+            return None
+        if chip_rate and not old.knows_rate:
+            rate = rounded(exact := chip_rate / found.chip_rate, 6e-5 * exact)
+        return found.tuning(rate or DEFAULT_RATE)
