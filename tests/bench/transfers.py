@@ -27,6 +27,7 @@ sys.path.append(str(Path(__file__).parent.with_name("support")))
 
 import numpy as np
 from gnuradio.unipolar import _modes
+from gnuradio.unipolar._tools.transfer.air_time import Repair
 from gnuradio.unipolar._tools.transfer.inbox import Inbox
 from gnuradio.unipolar._tools.transfer.outgoing import Outgoing
 from gnuradio.unipolar._tools.transfer.stream_receiver import Playout
@@ -76,10 +77,10 @@ def python(folder):
         for name, send, consumer in (
             (
                 "file",
-                lambda r=repair: list(Outgoing(io.BytesIO(content), 1000, 1, r)),
+                lambda r=repair: list(Outgoing(io.BytesIO(content), 1000, 1, Repair(r))),
                 Inbox(folder / "copy", True),
             ),
-            ("stream", lambda r=repair: stream(Encoder(r)), Playout(len, print)),
+            ("stream", lambda r=repair: stream(Encoder(Repair(r))), Playout(len, print)),
         ):
             heard = [p for p in show(f"sending a {name}, {case}", send) if draws.random() >= loss]
             show(f"receiving a {name}, {case}", lambda c=consumer, h=heard: feed(c, h))

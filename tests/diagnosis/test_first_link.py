@@ -276,7 +276,7 @@ def test_inspect_shows_a_recording_once_although_the_search_read_it_twice(random
     recordings.write(path := tmp_path / "a.npy", heard)
     RecordingSource(str(path)).read(reception := Reception())
     assert reception.notes["found"]
-    np.testing.assert_array_equal(reception.symptoms().raw, heard)
+    np.testing.assert_array_equal(reception.symptoms.raw, heard)
 
 
 @pytest.mark.parametrize("device", ["{}", "soapy:driver=uhd,{},model=dongle"])

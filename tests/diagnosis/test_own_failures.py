@@ -46,6 +46,8 @@ def test_the_result_outlives_a_failure_of_the_diagnosis(random, tmp_path, name):
         ("modem.Transmitter.burst", ["tx", "a.cf32", "--out", "b.cf32"]),
         ("usrp_tx.send", ["tx", "a.cf32", "--device", "{}", "--freq", "915M"]),
         ("_tools.transfer.inbox.Inbox.settled", ["rx", "--device", "{}", "--freq", "915M"]),
+        ("_tools.transfer.inbox.Inbox.settled", ["demo", "a.cf32", "--repair", "0"]),
+        ("_tools.commands.demo.summary", ["demo", "a.cf32", "--repair", "0"]),
     ],
 )
 @pytest.mark.quick("_tools.transfer.inbox.parse-words0")

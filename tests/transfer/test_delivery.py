@@ -19,15 +19,13 @@ from radios import FREQ, link
 from recorders import sent
 
 
-def packets_sent(original, air, *words):
-    said = command("tx", original, "--device", air, *FREQ, *words).stderr
-    return int(re.search(r"in ([\d,]+) packet", said)[1].replace(",", ""))
-
-
-@pytest.mark.parametrize(("words", "count"), [((), 150), (("--repair", 0), 120)])
+@pytest.mark.parametrize(
+    ("words", "count"), [((), "150 packets (30 for repair)"), (("--repair", 0), "120 packets")]
+)
 def test_a_radio_gets_a_quarter_more_packets_for_repair(random, original, air, words, count):
     original.write_bytes(random.bytes(120_000))
-    assert packets_sent(original, air, *words) == count
+    said = command("tx", original, "--device", air, *FREQ, *words).stderr
+    assert f"sent 120,000 bytes in {count}\n" in said
 
 
 @pytest.mark.parametrize("size", [0, 1, 1000, 20_000])
@@ -35,13 +33,7 @@ def test_a_radio_gets_a_quarter_more_packets_for_repair(random, original, air, w
 def test_a_short_file_has_half_a_second_of_packets_to_spare(size, mode):
     settings, sender = Settings(mode=mode), modem.Transmitter(mode=mode)
     piece_len = air_time.packet_size(settings)
-    packets = Outgoing(
-        io.BytesIO(bytes(size)),
-        piece_len,
-        1,
-        0.25,
-        lambda n: air_time.least_repairs(settings, 2e6, n),
-    )
+    packets = Outgoing(io.BytesIO(bytes(size)), piece_len, 1, air_time.Repair(0.25, settings, 2e6))
     spare = list(packets)[-(-size // piece_len) :]
     assert len(spare) >= 8
     assert 0.5 <= len(spare) * sender.burst(spare[0]).size / 2e6 < 0.65

@@ -9,6 +9,7 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio.unipolar._tools.transfer import erasure
+from gnuradio.unipolar._tools.transfer.air_time import Repair
 from gnuradio.unipolar._tools.transfer.inbox import Inbox
 from gnuradio.unipolar._tools.transfer.outgoing import Outgoing
 from hypothesis import given
@@ -19,9 +20,10 @@ from helpers import COMMAND, command, command_json, receive, refusal, transmit, 
 
 
 def packets_of(content, size=100, repair=0.25, repeat=1):
-    outgoing = Outgoing(io.BytesIO(content), size, repeat, repair)
+    outgoing = Outgoing(io.BytesIO(content), size, repeat, Repair(repair))
     packets = list(outgoing)
     assert len(packets) == outgoing.packets
+    assert sum(packet.startswith(b"UR") for packet in packets) == outgoing.repair_packets
     return packets
 
 
@@ -139,7 +141,7 @@ def test_forged_packets_give_the_right_file_or_none(tmp_path_factory, changes):
 
 def test_a_file_that_changes_is_noticed():
     stream = io.BytesIO(bytes(1000))
-    packets = iter(Outgoing(stream, 100, 1, 0.25))
+    packets = iter(Outgoing(stream, 100, 1, Repair(0.25)))
     next(packets)
     stream.getbuffer()[0] = 1
     with pytest.raises(ValueError, match="changed"):

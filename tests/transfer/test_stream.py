@@ -12,6 +12,7 @@ import zlib
 
 import numpy as np
 import pytest
+from gnuradio.unipolar._tools.transfer.air_time import Repair
 from gnuradio.unipolar._tools.transfer.stream_receiver import Playout
 from gnuradio.unipolar._tools.transfer.stream_sender import Encoder, LiveStream
 from hypothesis import example, given
@@ -39,7 +40,7 @@ def chunks_of(random, count):
 
 
 def encoded(chunks, repair=0.0, stream=1):
-    encoder = Encoder(repair, stream)
+    encoder = Encoder(Repair(repair), stream)
     return [packet for chunk in chunks for packet in encoder.data(chunk)] + encoder.end()
 
 
@@ -61,7 +62,9 @@ class Player(Playout):
 
 def test_the_packets_are_as_specified():
     words = ("tx", "--stream", "--out", "-", "--packet-size", 5, "--repair", 50)
-    packets = receive(np.frombuffer(command(*words, input=b"one, two").stdout, np.complex64))
+    run = command(*words, input=b"one, two")
+    packets = receive(np.frombuffer(run.stdout, np.complex64))
+    assert b"8 bytes in 12 packets (4 for repair)" in run.stderr
 
     def chunk(offset, data):
         checked = struct.pack(">QH", offset, len(data)) + data
@@ -85,7 +88,7 @@ def test_repair_packets_make_up_for_random_losses_and_a_run(random, loss):
     packets = [packet for packet in encoded(chunks, 0.25) if random.random() > loss]
     player = Player(packets[1:900] + packets[908:])
     assert (player.chunks, player.said, player.complete) == (chunks, [], True)
-    assert player.repaired > 2000 * loss
+    assert player.result()["packets_repaired"] > 2000 * loss
 
 
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.1, 0.25, 2]), st.floats(0, 0.6))
@@ -143,7 +146,7 @@ def test_a_gap_holds_the_stream_for_a_window_or_a_silence_and_no_longer(random):
 
 def test_a_lost_line_is_repaired_or_reported_while_the_source_is_silent():
     for repair, chunks in ((0.1, [b"one", b"two"]), (0, [b"one"])):
-        encoder = Encoder(repair)
+        encoder = Encoder(Repair(repair))
         player = Player(encoder.data(b"one"))
         encoder.data(b"two")
         player.hear(encoder.idle())
@@ -163,7 +166,7 @@ def test_a_second_sender_is_ignored_until_the_first_falls_silent(random):
 
 def timeline(random, name, start_s, ends):
     """A sender's packets with their times, and its bytes. It pauses, and may be killed."""
-    encoder, now_s, events, data = Encoder(random.choice([0, 0.25]), name), start_s, [], b""
+    encoder, now_s, events, data = Encoder(Repair(random.choice([0, 0.25])), name), start_s, [], b""
     for _ in range(random.integers(1, 4)):
         for _ in range(random.choice([2, 3, 40])):
             data += (chunk := bytes([name]) * int(random.integers(1, 30)))
@@ -240,7 +243,7 @@ def test_a_full_temporary_folder_is_named(tmp_path):
 def test_a_source_is_read_no_faster_than_its_packets_are_taken():
     reading, writing = os.pipe()
     os.write(writing, bytes(10_500))
-    packets, player = iter(LiveStream(reading, 1000)), Player()
+    packets, player = iter(LiveStream(reading, 1000, Repair())), Player()
     player.hear([next(packets), next(packets)])
     assert struct.unpack("i", fcntl.ioctl(reading, termios.FIONREAD, bytes(4))) == (8500,)
     player.hear([next(packets) for _ in range(9)])

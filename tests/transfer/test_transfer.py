@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from gnuradio.unipolar._common.files import atomic_write
 from gnuradio.unipolar._tools.commands.options import quantity
-from gnuradio.unipolar._tools.transfer.ranges import Ranges
+from gnuradio.unipolar._tools.transfer.partial import Ranges
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -254,14 +254,15 @@ def test_numbers_as_people_type_them(text):
 def test_ranges_behave_as_a_set(additions):
     ranges, model = Ranges(), set()
     for start, length in additions:
-        assert ranges.covers(start, start + length) == (set(range(start, start + length)) <= model)
+        is_new = not set(range(start, start + length)) <= model
+        assert bool(ranges.missing(start, start + length)) == is_new
         ranges.add(start, start + length)
         model.update(range(start, start + length))
     assert ranges.total == len(model)
     for start, stop in [(0, 70), *((start, start + 1 + n) for start, n in additions)]:
         absent = set(range(start, stop)) - model
-        assert {k for gap in ranges.missing(stop, start) for k in range(*gap)} == absent
-        assert all(low < high for low, high in ranges.missing(stop, start))
+        assert {k for gap in ranges.missing(start, stop) for k in range(*gap)} == absent
+        assert all(low < high for low, high in ranges.missing(start, stop))
 
 
 @pytest.mark.parametrize("first_again", [False, True])

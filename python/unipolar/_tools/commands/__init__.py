@@ -7,7 +7,7 @@ import logging
 import re
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from ... import __version__
 from ..._common.errors import printable
@@ -28,35 +28,25 @@ COMMANDS = {
     "figures": "draw the paper's results, and ours",
     "doctor": "find the cause of a failed import or a missing radio",  # in _tools/doctor.py
 }
-EXAMPLES = """examples:
+_PURPOSE = "Unipolar OFDM between USRPs, by amplitude modulation and envelope detection."
+_EXAMPLES = """examples:
   gr_unipolar demo photo.jpg
   gr_unipolar rx --device type=virtual --freq 915M --out copy.jpg
   gr_unipolar tx photo.jpg --device type=virtual --freq 915M
 
 Exit status: 0 done, 1 incomplete or failed, 2 wrong usage or unreadable input."""
-
-
+# argparse knows that -5 is a value, but would take -300k or -3e5 for a flag.
 _NEGATIVE = re.compile(r"-(inf|[\d_.]+(e[-+]?\d+)?\s*[kmg]?(hz)?)$", re.I)
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        super().__init__(**options)
-        # argparse knows that -5 is a value, but would take -300k or -3e5 for a flag.
-        self._negative_number_matcher = _NEGATIVE
-
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {message} (see --help)\n")
 
 
 def _parse(words: Sequence[str]) -> argparse.Namespace:
     style = argparse.RawDescriptionHelpFormatter
-    parser = _Parser(
-        prog="gr_unipolar",
-        description="Unipolar OFDM between USRPs, by amplitude modulation and envelope detection.",
-        epilog=EXAMPLES,
-        formatter_class=style,
-    )
+    parser = _Parser("gr_unipolar", description=_PURPOSE, epilog=_EXAMPLES, formatter_class=style)
     parser.add_argument("--version", action="version", version=f"gr-unipolar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
@@ -67,14 +57,10 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
             module = importlib.import_module(f".{name}", __name__)
             command.description, _, examples = str(module.__doc__).partition("\nexamples:")
             command.epilog = "examples:" + examples
+            command._negative_number_matcher = _NEGATIVE
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser.parse_args(words)
-
-
-def _fail(status: int, message: object) -> int:
-    print(f"gr_unipolar: {printable(message)}", file=sys.stderr)
-    return status
 
 
 def main(words: Sequence[str]) -> int:
@@ -87,11 +73,9 @@ def main(words: Sequence[str]) -> int:
             return int(arguments.run(arguments))
         finally:
             sys.stdout.flush()
-    except ValueError as error:
-        return _fail(2, error)
-    except OSError as error:
-        return _fail(1, f"{error.filename}: {error.strerror}" if error.filename else error)
-    except (RuntimeError, ImportError) as error:
-        return _fail(1, error)
-    except KeyboardInterrupt:
-        return _fail(1, "interrupted")
+    except (ValueError, OSError, RuntimeError, ImportError, KeyboardInterrupt) as error:
+        message = "interrupted" if isinstance(error, KeyboardInterrupt) else str(error)
+        if isinstance(error, OSError) and error.filename:
+            message = f"{error.filename}: {error.strerror}"
+        print(f"gr_unipolar: {printable(message)}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError) else 1

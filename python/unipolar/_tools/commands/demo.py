@@ -15,13 +15,14 @@ import os
 import random
 
 from ... import usrp_rx, usrp_tx
+from ..._common.errors import after_checks
 from ...radio._setup import describe
 from ..console import say
 from ..pipelines.from_radio import Listener
 from ..pipelines.reception import Reception
+from ..transfer.ends import open_source
 from ..transfer.inbox import open_inbox
 from ..transfer.pieces import sha256
-from ..transfer.source import open_file
 from . import options, tx
 from .report import summary
 
@@ -30,9 +31,8 @@ _LAST_PACKET_S = 3.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "file", nargs="?", metavar="FILE", help="what to send (100 kB of random bytes)"
-    )
+    meaning = "what to send (100 kB of random bytes)"
+    parser.add_argument("file", nargs="?", metavar="FILE", help=meaning)
     options.add_link(parser)
     options.add_sending(parser)
     tx.add_transfer(parser)
@@ -42,12 +42,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     built_in = io.BytesIO(random.Random(0).randbytes(_BUILT_IN_BYTES))
-    source = built_in if arguments.file is None else open_file(arguments.file)
-    with source as original, open_inbox(None, False, say) as inbox:
+    source = built_in if arguments.file is None else open_source(arguments.file)
+    with source as original, open_inbox(None, False, say) as inbox, contextlib.ExitStack() as rest:
         transfer, settings = tx.transfer_of(arguments, original), options.settings(arguments)
         air = f"type=virtual,air=demo{os.getpid()},pace=fast"
         receiver = usrp_rx(f"{air},serial=B", samples_out=True, **settings.receiving())
         transmitter = usrp_tx(f"{air},serial=A", **options.sending_keywords(arguments))
+        rest.enter_context(after_checks())
         print(f"USRP Sink:   {describe(transmitter.chosen)}")
         print(f"USRP Source: {describe(receiver.chosen)}", flush=True)
         reception = Reception(inbox)

@@ -38,16 +38,15 @@ def run(arguments: argparse.Namespace) -> int:
 
     reception = Reception()
     with contextlib.suppress(KeyboardInterrupt):
-        sources.source(arguments, seconds=arguments.seconds).read(reception)
+        sources.source(arguments).read(reception)
     _report(reception, arguments)
     return 0
 
 
 @after_checks()
 def _report(reception: Reception, arguments: argparse.Namespace) -> None:
-    symptoms = reception.symptoms()
-    findings, typical = reception.diagnosis(symptoms=symptoms), symptoms.typical
-    result = reception.result()
+    symptoms, findings, result = reception.symptoms, reception.diagnosis(), reception.result()
+    typical = symptoms.typical
     result |= {key: getattr(typical, key, None) for key in ("scheme", "modulation", "fec")}
     result |= {"level_dbfs": round(symptoms.level_dbfs, 1), "diagnosis": findings}
     summary = counts_line(result) + f"; level {symptoms.level_dbfs:.0f} dBFS"

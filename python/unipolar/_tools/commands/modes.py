@@ -23,8 +23,8 @@ _HEAD = ("mode", "scheme", "modulation", "fec", "bits a chip", "kbit/s", "SNR, d
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add, rate = parser.add_argument, "samples per second (2M)"
-    add("--rate", type=options.positive, default=DEFAULT_RATE, metavar="HZ", help=rate)
+    add = parser.add_argument
+    add("--rate", **options.RATE, default=DEFAULT_RATE, help="samples per second (2M)")
     add("--json", action="store_true", help="print one JSON object in place of the table")
 
 

@@ -1,12 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Options that several subcommands share, and the numbers that people type."""
 
-import argparse
 import contextlib
 import dataclasses
 import math
 import re
 import typing
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,10 @@ from ...radio._setup import Settings as RadioSettings
 
 PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
+_CHOSEN_BY = {
+    "mode": ("scheme", "layers", "modulation", "fec", "bias", "headroom"),
+    "profile": ("modulation", "fec"),
+}
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
 _QUANTITY = re.compile(r"([-+]?[\d_.]+(?:[eE][-+]?\d+)?)\s*([kKMGgm]?)((?i:hz|s/s|sps|chips?/s))?")
 
@@ -34,13 +38,13 @@ def quantity(text: str) -> float:
             # Nobody tunes in millihertz, but a bare m could mean either.
             value = float(number) * _PREFIXES[prefix.upper() if unit else prefix]
     if not math.isfinite(value):
-        raise argparse.ArgumentTypeError(f"'{text}' is not a number such as 915e6, 915M or 915 MHz")
+        raise ArgumentTypeError(f"'{text}' is not a number such as 915e6, 915M or 915 MHz")
     return value
 
 
 def positive(text: str) -> float:
     if (value := quantity(text)) <= 0:
-        raise argparse.ArgumentTypeError(f"must be above 0, not {text}")
+        raise ArgumentTypeError(f"must be above 0, not {text}")
     return value
 
 
@@ -48,7 +52,7 @@ def finite(text: str) -> float:
     with contextlib.suppress(ValueError):
         if math.isfinite(value := float(text)):
             return value
-    raise argparse.ArgumentTypeError(f"'{text}' is not a finite number")
+    raise ArgumentTypeError(f"'{text}' is not a finite number")
 
 
 def _number_or_auto(text: str) -> float | str:
@@ -58,12 +62,15 @@ def _number_or_auto(text: str) -> float | str:
 def whole(low: int, high: int = 2**31 - 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if (value := quantity(text)) % 1 or not low <= value <= high:
-            raise argparse.ArgumentTypeError(
-                f"must be a whole number from {low} to {high}, not {text}"
-            )
+            raise ArgumentTypeError(f"must be a whole number from {low} to {high}, not {text}")
         return int(value)
 
     return parse
+
+
+# The keywords of add_argument() for a frequency, and for a number of samples or chips a second.
+FREQUENCY: dict[str, Any] = {"type": quantity, "metavar": "HZ"}
+RATE: dict[str, Any] = {"type": positive, "metavar": "HZ"}
 
 
 def check_ending(flag: str, path: Path, endings: Sequence[str] = PLOT_ENDINGS) -> None:
@@ -85,7 +92,7 @@ def name_or_own(names: Sequence[str], load: Callable[[str], object]) -> dict[str
         try:
             return load(text) if ":" in text or text.endswith(".py") else text.lower()
         except ValueError as error:
-            raise argparse.ArgumentTypeError(str(error)) from None
+            raise ArgumentTypeError(str(error)) from None
 
     return {"type": parse, "choices": _NamesOrOwn(names)}
 
@@ -96,10 +103,8 @@ def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: A
     `options` replace the keywords of add_argument().
     """
     for setting in (SETTINGS[name] for name in names):
-        kinds, default = (
-            typing.get_args(setting.type) or [setting.type],
-            setting.default_for(f"packet_{end}"),
-        )
+        kinds = typing.get_args(setting.type) or [setting.type]
+        default = setting.default_for(f"packet_{end}")
         form: dict[str, Any] = {"metavar": "FILE"}
         if bool in kinds:
             form, default = {"action": "store_true"}, None
@@ -127,52 +132,38 @@ def add_shape(group: Any) -> None:
     add_settings(group, SHAPE)
 
 
-def add_link(parser: argparse.ArgumentParser, scheme_help: str = "(flip)") -> None:
+def add_link(parser: ArgumentParser, scheme_help: str = "(flip)") -> None:
     group = parser.add_argument_group("the same at both ends")
     add_settings(group, ["scheme"], help=f"or your own, as FILE.py:NAME {scheme_help}")
     add_settings(group, [*SHAPE, "baseband"])
 
 
-def _refuse_conflicts(given: dict[str, Any]) -> None:
-    chosen_by = {
-        "mode": ("scheme", "layers", "modulation", "fec", "bias", "headroom"),
-        "profile": ("modulation", "fec"),
-    }
-    for chooser, names in chosen_by.items():
-        for name in (name for name in names if chooser in given and name in given):
-            raise ValueError(
-                f"--{chooser} chooses the modulation, the code and more: leave out {_flag(name)}"
-            )
-    if "modulation" in given and not isinstance(given.get("scheme", ""), str):
-        raise ValueError(f"{given['scheme']} has its own modulation: leave out --mod")
-    if "margin" in given and "profile" not in given:
-        raise ValueError("--margin needs --profile")
-
-
-def given(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The modem's settings that the user gave."""
+def given(arguments: Namespace) -> dict[str, Any]:
+    """The modem's settings that the user gave. A list is no setting, but the axis of a sweep."""
     flags = vars(arguments) | {"modulation": getattr(arguments, "mod", None)}
-    found = {
-        name: value
-        for name in SETTINGS
-        # A list is the axis of a sweep.
-        if not isinstance(value := flags.get(name), list | tuple | None)
-    }
-    _refuse_conflicts(found)
+    found = {n: flags[n] for n in SETTINGS if not isinstance(flags.get(n), list | tuple | None)}
+    for chooser, names in _CHOSEN_BY.items():
+        if chooser in found and (name := next((n for n in names if n in found), None)):
+            reason = f"--{chooser} chooses the modulation, the code and more"
+            raise ValueError(f"{reason}: leave out {_flag(name)}")
+    if "modulation" in found and not isinstance(found.get("scheme", ""), str):
+        raise ValueError(f"{found['scheme']} has its own modulation: leave out --mod")
+    if "margin" in found and "profile" not in found:
+        raise ValueError("--margin needs --profile")
     return found
 
 
-def settings(arguments: argparse.Namespace) -> Settings:
+def settings(arguments: Namespace) -> Settings:
     return Settings.of(given(arguments))
 
 
-def add_sending(parser: argparse.ArgumentParser) -> None:
+def add_sending(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("transmitter")
     own = (s.name for s in settings_of("tx") if s.ends == TX and s.name not in BLOCK_ONLY)
     add_settings(group, [*own, "pulse"])
 
 
-def add_receiving(parser: argparse.ArgumentParser) -> None:
+def add_receiving(parser: ArgumentParser) -> None:
     """The commands that take these flags deliver data, so they try both detectors."""
     group = parser.add_argument_group("receiver")
     own = (s.name for s in settings_of("rx") if s.ends == RX and s.name != "detector")
@@ -180,51 +171,38 @@ def add_receiving(parser: argparse.ArgumentParser) -> None:
     add_settings(group, ["detector"], default="auto", help=f"{SETTINGS['detector'].help} (auto)")
 
 
-def add_diversity(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--diversity", action="store_true", help="add two antennas in phase, as on a B210"
-    )
+def add_diversity(parser: ArgumentParser) -> None:
+    meaning = "add two antennas in phase, as on a B210"
+    parser.add_argument("--diversity", action="store_true", help=meaning)
 
 
-def add_radio(parser: argparse.ArgumentParser, sweeps: bool = False) -> None:
-    group = parser.add_argument_group("radio")
-    group.add_argument(
-        "--freq",
-        type=quantity,
-        nargs="+" if sweeps else None,
-        metavar="HZ",
-        help="the carrier: 915e6, 915M or '915 MHz'",
-    )
-    group.add_argument("--rate", type=positive, metavar="HZ", help="samples per second (2M)")
-    group.add_argument(
-        "--gain",
-        type=finite,
-        metavar="DB",
-        help="(tx: 45 dB below the top; rx: from the noise and the peaks)",
-    )
-    group.add_argument(
-        "--lo-offset", type=quantity, metavar="HZ", help="from carrier to LO (tx: +rate; rx: -rate)"
-    )
-    group.add_argument("--antenna", default="")
-    group.add_argument("--subdev", default="", metavar="SPEC")
-    group.add_argument("--channel", type=whole(0, 255), default=0)
-    group.add_argument("--clock-source", default="", metavar="NAME")
-    group.add_argument("--time-source", default="", metavar="NAME")
+def add_radio(parser: ArgumentParser, sweeps: bool = False) -> None:
+    add, count = parser.add_argument_group("radio").add_argument, "+" if sweeps else None
+    add("--freq", **FREQUENCY, nargs=count, help="the carrier: 915e6, 915M or '915 MHz'")
+    add("--rate", **RATE, help="samples per second (2M)")
+    gain = "(tx: 45 dB below the top; rx: from the noise and the peaks)"
+    add("--gain", type=finite, metavar="DB", help=gain)
+    add("--lo-offset", **FREQUENCY, help="from carrier to LO (tx: +rate; rx: -rate)")
+    add("--antenna", default="")
+    add("--subdev", default="", metavar="SPEC")
+    add("--channel", type=whole(0, 255), default=0)
+    add("--clock-source", default="", metavar="NAME")
+    add("--time-source", default="", metavar="NAME")
 
 
-def radio(arguments: argparse.Namespace) -> RadioSettings:
+def radio(arguments: Namespace) -> RadioSettings:
     if arguments.freq is None and not arguments.baseband:
         raise ValueError("a radio needs --freq")
     tuning = {"freq": arguments.freq or 0.0, "rate": arguments.rate or DEFAULT_RATE}
     return made_from(RadioSettings, vars(arguments) | tuning)
 
 
-def radio_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
-    """The same, as `usrp_tx` and `usrp_rx` take it."""
+def radio_keywords(arguments: Namespace) -> dict[str, Any]:
+    """The radio's settings, as `usrp_tx` and `usrp_rx` take them."""
     return dataclasses.asdict(radio(arguments)) | {"channel": arguments.channel}
 
 
-def sending_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
+def sending_keywords(arguments: Namespace) -> dict[str, Any]:
     """The modem's keywords for `usrp_tx`, which has its own padding and headroom by default."""
     limit = "auto" if arguments.headroom is None else arguments.headroom
     return settings(arguments).sending() | {"padding": arguments.padding, "headroom": limit}

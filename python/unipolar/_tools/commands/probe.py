@@ -26,12 +26,8 @@ _USUAL_FREQ = 915e6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--device",
-        default="",
-        metavar="ARGS",
-        help="UHD's device arguments, or soapy:driver=NAME (any USRP)",
-    )
+    device = "UHD's device arguments, or soapy:driver=NAME (any USRP)"
+    parser.add_argument("--device", default="", metavar="ARGS", help=device)
     parser.add_argument("--baseband", action="store_true", help="use an LF or Basic daughterboard")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     options.add_radio(parser)
@@ -43,13 +39,8 @@ def _side(port: Port, asked: Settings, freq: float | None) -> dict[str, Any]:
     # The antenna that was asked for may exist only in the other direction.
     antenna = asked.antenna if asked.antenna in port.antennas() else ""
     chosen = port.configure(dataclasses.replace(asked, freq=freq, antenna=antenna))
-    return {
-        "freq_range": list(port.freq_range()),
-        "rate_range": list(port.rate_range()),
-        "gain_range": list(port.gain_range()),
-        "antennas": port.antennas(),
-        "settings": chosen,
-    }
+    ranges = {f"{n}_range": list(getattr(port, f"{n}_range")()) for n in ("freq", "rate", "gain")}
+    return ranges | {"antennas": port.antennas(), "settings": chosen}
 
 
 def run(arguments: argparse.Namespace) -> int:

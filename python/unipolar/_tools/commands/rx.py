@@ -24,8 +24,8 @@ from ..console import say
 from ..pipelines.burst_logs import channel_arrays, csv_rows, open_log
 from ..pipelines.from_recording import RecordingSource
 from ..pipelines.reception import Reception
+from ..transfer.ends import open_output
 from ..transfer.inbox import Inbox, open_inbox
-from ..transfer.stream_output import open_output
 from ..transfer.stream_receiver import Playout
 from . import options, sources
 from .report import summary
@@ -35,13 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--out", metavar="FILE", help="- is standard output (only check the file)")
     add("--stream", action="store_true", help="write what tx --stream sends to --out (-), live")
-    add(
-        "--timeout",
-        type=options.positive,
-        default=math.inf,
-        metavar="SECONDS",
-        help="give up on a radio after this long without a packet (never)",
-    )
+    timeout = "give up on a radio after this long without a packet (never)"
+    add("--timeout", type=options.positive, default=math.inf, metavar="SECONDS", help=timeout)
     add("--capture", metavar="RECORDING", help="keep the radio's samples, as in heard.sigmf")
     add("--save-profile", metavar="FILE", help="write each subcarrier's SNR, for tx --profile")
     add("--save-channel", metavar="FILE.npz", help="keep each burst's time, SNR and response")
@@ -100,9 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.out = "-"
     _check_outputs(arguments)
     out, force, failure = arguments.out, arguments.force, None
-    source = sources.source(
-        arguments, timeout_s=arguments.timeout, capture=arguments.capture, force=force
-    )
+    source = sources.source(arguments)
     with contextlib.ExitStack() as outputs:
         keep = outputs.enter_context
         forms = {csv_rows: arguments.log, channel_arrays: arguments.save_channel}

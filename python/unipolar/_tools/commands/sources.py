@@ -4,7 +4,7 @@
 import argparse
 from typing import Any
 
-from ..._common.settings import Settings
+from ..._common.settings import Settings, made_from
 from ...recordings._formats import FORMATS
 from ..pipelines.from_radio import RadioSource
 from ..pipelines.from_recording import RecordingSource
@@ -22,48 +22,29 @@ def add_arguments(parser: argparse.ArgumentParser, name: str, **recording: Any) 
     options.add_receiving(parser)
     options.add_radio(parser)
     options.add_diversity(parser)
-    group = parser.add_argument_group(
-        "recording, whose sample rate is --rate", conflict_handler="resolve"
-    )
-    group.add_argument(
-        "--format",
-        type=str.lower,
-        choices=FORMATS,
-        metavar="FORMAT",
-        help=f"in place of the format that the file's ending implies: {', '.join(FORMATS)}",
-    )
-    group.add_argument(
+    title = "recording, whose sample rate is --rate"
+    add = parser.add_argument_group(title, conflict_handler="resolve").add_argument
+    formats = f"in place of the format that the file's ending implies: {', '.join(FORMATS)}"
+    add("--format", type=str.lower, choices=FORMATS, metavar="FORMAT", help=formats)
+    add(
         "--channel",
         metavar="NAME",
         help="a recording's column, variable or channel, or two such as 0,1 for I and Q (the "
         "channel that holds packets); a radio's channel number (0)",
     )
-    group.add_argument(
-        "--chip-rate",
-        type=options.positive,
-        metavar="HZ",
-        help="the signal's chips per second (rate / sps, or else found)",
-    )
-    group.add_argument(
-        "--offset",
-        type=options.quantity,
-        metavar="HZ",
-        help="where the carrier lies (0, or --freq less the metadata's centre, or else found)",
-    )
-    group.add_argument(
-        "--no-mirror",
-        action="store_true",
-        help="try no other carrier, not even minus --offset for swapped I and Q",
-    )
+    chip_rate = "the signal's chips per second (rate / sps, or else found)"
+    add("--chip-rate", **options.RATE, help=chip_rate)
+    offset = "where the carrier lies (0, or --freq less the metadata's centre, or else found)"
+    add("--offset", **options.FREQUENCY, help=offset)
+    no_mirror = "try no other carrier, not even minus --offset for swapped I and Q"
+    add("--no-mirror", action="store_true", help=no_mirror)
 
 
-def source(arguments: argparse.Namespace, **listening: Any) -> RadioSource | RecordingSource:
-    """`listening` says how long a radio is listened to, and what is kept of it."""
+def source(arguments: argparse.Namespace) -> RadioSource | RecordingSource:
     given = options.given(arguments)
     if arguments.recording is not None:
-        names = ("format", "channel", "rate", "chip_rate", "offset", "freq", "diversity")
-        said = {name: getattr(arguments, name) for name in names}
-        return RecordingSource(arguments.recording, given, may_move=not arguments.no_mirror, **said)
+        said = {"name": arguments.recording, "given": given, "may_move": not arguments.no_mirror}
+        return made_from(RecordingSource, vars(arguments) | said)
     if arguments.offset or arguments.chip_rate:
         raise ValueError(
             "--offset and --chip-rate describe a recording: a radio has --freq and --rate"
@@ -73,4 +54,4 @@ def source(arguments: argparse.Namespace, **listening: Any) -> RadioSource | Rec
     radio = options.radio_keywords(arguments)
     radio |= {"channel": int(channel), "diversity": arguments.diversity}
     settings = Settings.of({"scheme": "auto", "effort": "auto"} | given)
-    return RadioSource(arguments.device, radio, settings, **listening)
+    return made_from(RadioSource, vars(arguments) | {"radio": radio, "settings": settings})

@@ -10,7 +10,6 @@ examples:
 
 import argparse
 import contextlib
-import functools
 import sys
 from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
@@ -30,9 +29,11 @@ from ...recordings._formats.generators import close_loop, generator_settings
 from ...recordings._open import is_part_of
 from ..console import progress, say
 from ..pipelines.running import running
-from ..transfer import air_time
+from ..transfer import air_time, erasure
+from ..transfer.ends import open_source
 from ..transfer.outgoing import Outgoing
-from ..transfer.source import open_file, open_source
+from ..transfer.pieces import MAX_PIECE
+from ..transfer.stream_packets import MAX_CHUNK
 from ..transfer.stream_sender import LiveStream
 from . import options
 
@@ -58,20 +59,15 @@ def add_transfer(parser: argparse.ArgumentParser) -> None:
         help="add this many repair packets, each of which makes up for any lost packet (25 on a "
         "radio, and more for a short file; 0 in a recording)",
     )
-    add(
-        "--packet-size",
-        type=options.whole(0),
-        metavar="BYTES",
-        help="the file's bytes in each packet (1000, or more with faster settings)",
-    )
+    size = "the file's bytes in each packet (1000, or more with faster settings)"
+    add("--packet-size", type=options.whole(0), metavar="BYTES", help=size)
     add("--repeat", type=options.whole(1), default=1, metavar="N", help="times to send it (1)")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", metavar="FILE", help="what to send; - is standard input")
-    parser.add_argument(
-        "--stream", action="store_true", help="send FILE or standard input live, to rx --stream"
-    )
+    add = parser.add_argument
+    add("file", nargs="?", metavar="FILE", help="what to send; - is standard input")
+    add("--stream", action="store_true", help="send FILE or standard input live, to rx --stream")
     add = parser.add_mutually_exclusive_group(required=True).add_argument
     add("--device", metavar="ARGS", help="a radio, such as type=b200 or soapy:driver=hackrf")
     add("--out", metavar="RECORDING", help="a recording to write; - is standard output")
@@ -90,16 +86,18 @@ def transfer_of(arguments: argparse.Namespace, source: BinaryIO) -> Transfer:
     """Checks every setting, before a radio is opened or a file is made."""
     settings, size = options.settings(arguments), arguments.packet_size
     size = air_time.packet_size(settings) if size is None else size
-    repair: dict[str, Any] = {"repair": arguments.repair or 0}
-    if arguments.out is None:
-        rate = arguments.rate or DEFAULT_RATE
-        repair["least_repairs"] = functools.partial(air_time.least_repairs, settings, rate)
-        repair["repair"] = _RADIO_REPAIR if arguments.repair is None else arguments.repair
+    if not 1 <= size <= (most := MAX_CHUNK if arguments.stream else MAX_PIECE):
+        raise ValueError(f"--packet-size must be from 1 to {most}, not {size}")
+    rate = (arguments.rate or DEFAULT_RATE) if arguments.out is None else None
+    share = (_RADIO_REPAIR if rate else 0) if arguments.repair is None else arguments.repair
+    if share:
+        erasure.library()
+    repair = air_time.Repair(share, settings, rate)
     transfer: Transfer
     if arguments.stream:
-        transfer = LiveStream(source.fileno(), size, **repair)
+        transfer = LiveStream(source.fileno(), size, repair)
     else:
-        transfer = Outgoing(source, size, arguments.repeat, **repair)
+        transfer = Outgoing(source, size, arguments.repeat, repair)
     _native.plan(settings, transfer.longest_packet)
     _native.Transmitter(settings)
     return transfer
@@ -135,8 +133,7 @@ def _bursts_of(transfer: Transfer, transmitter: Transmitter) -> Iterator[Any]:
         yield from map(transmitter.burst, _packets_of(transfer))
 
 
-def _record(arguments: argparse.Namespace, transfer: Transfer) -> int:
-    """Returns the number of samples."""
+def _record(arguments: argparse.Namespace, transfer: Transfer) -> None:
     if is_part_of(arguments.file, arguments.out):
         raise ValueError("--out is the file to be sent")
     settings, rate = options.settings(arguments), arguments.rate or DEFAULT_RATE
@@ -160,12 +157,13 @@ def _record(arguments: argparse.Namespace, transfer: Transfer) -> int:
             close_loop(sink, arguments.gap)
     if sink.is_for_generator:
         say(generator_settings(sink.count, rate))
-    return sink.count
+    say(f"wrote {_summary(transfer)}: {sink.count:,} samples")
 
 
 def _summary(transfer: Transfer) -> str:
-    size, packets = transfer.size, transfer.packets
-    return f"{size:,} byte{'s' * (size != 1)} in {packets:,} packet{'s' * (packets != 1)}"
+    size, packets, repairs = transfer.size, transfer.packets, transfer.repair_packets
+    line = f"{size:,} byte{'s' * (size != 1)} in {packets:,} packet{'s' * (packets != 1)}"
+    return line + f" ({repairs:,} for repair)" * bool(repairs)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -175,11 +173,10 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("a stream cannot be sent again with --repeat: give --repair")
     options.settings(arguments)  # refuses conflicting flags before a pipe is waited for
     arguments.file = "-" if arguments.file is None else arguments.file
-    with (open_source if arguments.stream else open_file)(arguments.file) as source:
+    with open_source(arguments.file, arguments.stream) as source:
         transfer = transfer_of(arguments, source)
         if arguments.out is not None:
-            samples = _record(arguments, transfer)
-            say(f"wrote {_summary(transfer)}: {samples:,} samples")
+            _record(arguments, transfer)
             return 0
         modem = options.sending_keywords(arguments)
         radio = usrp_tx(arguments.device, **options.radio_keywords(arguments) | modem)

@@ -181,14 +181,14 @@ class Listener(Worker):
 class RadioSource:
     """`radio` has the keywords of `usrp_rx`. If its gain is None, the gain is chosen.
 
-    The radio is read until the consumer is settled, until no packet has come for `timeout_s`, or
-    for `seconds`. `capture` names a recording of the samples, which `force` lets replace a file.
+    The radio is read until the consumer is settled, until no packet has come for `timeout` seconds,
+    or for `seconds`. `capture` names a recording of the samples, which `force` lets replace a file.
     """
 
     device: str
     radio: dict[str, Any]
     settings: Settings
-    timeout_s: float = math.inf
+    timeout: float = math.inf
     seconds: float = math.inf
     capture: str | None = None
     force: bool = False
@@ -212,6 +212,6 @@ class RadioSource:
             stopped = contextlib.suppress(KeyboardInterrupt, RadioGoneError)
             with stopped, after_checks(), listener.listening():
                 say(f"listening on {describe(chosen)}")
-                listener.wait(self.timeout_s, self.seconds * chosen["rate"])
+                listener.wait(self.timeout, self.seconds * chosen["rate"])
         radio._require_radio()
         reception.radio = state_of(radio)

@@ -3,6 +3,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 from ..._common.settings import Settings
@@ -96,22 +97,21 @@ class Reception:
             return None
         return fastest_mode(result["peak_snr_db"], chip_rate or (rate and rate / settings.sps))
 
+    @cached_property
     def symptoms(self) -> Symptoms:
         samples = self.monitor.samples()
         if self.reading and samples.size:
             samples = self.reading.samples(samples)
         return Symptoms(samples, self.settings, self.tuning)
 
-    def diagnosis(
-        self, is_wanted: bool = False, symptoms: Symptoms | None = None
-    ) -> list[dict[str, str]]:
+    def diagnosis(self, is_wanted: bool = False) -> list[dict[str, str]]:
         """Unless a diagnosis is wanted, the samples are examined only if packets are being lost."""
         good, bad, overflows = (self.counts[n] for n in ("packets_ok", "packets_bad", "overflows"))
         # More packets are bad than overflows and chance explain.
         is_failing = not good or bad - overflows > max(1, 0.02 * good)
         is_wanted = is_wanted or is_failing or bool(self.refusal)
         try:
-            found = diagnose(symptoms or self.symptoms(), self.radio) if is_wanted else []
+            found = diagnose(self.symptoms, self.radio) if is_wanted else []
         except Exception as error:  # what was received must still be reported
             found = [Finding("unknown.error", {"error": error})]
         if overflows and bad:

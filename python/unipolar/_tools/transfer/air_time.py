@@ -3,7 +3,7 @@
 
 import math
 from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import _native
 from ..._common.settings import Settings
@@ -30,10 +30,20 @@ def packet_size(settings: Settings) -> int:
     return max(fitting, default=_PACKET_SIZES[0])
 
 
-def least_repairs(settings: Settings, rate: float, size: int) -> int:
-    """The repair packets of `size` bytes that even the shortest transfer gets on a radio."""
-    samples = _chips(settings, size) * settings.sps + 2 * settings.padding
-    return max(math.ceil(_REPAIR_S * rate / samples), _REPAIR_PACKETS)
+class Repair(NamedTuple):
+    """`share` is the number of repair packets for each packet of data. `rate` is the radio's sample
+    rate, or None for a recording."""
+
+    share: float = 0
+    settings: Settings = Settings()
+    rate: float | None = None
+
+    def least(self, size: int) -> int:
+        """The repair packets of `size` bytes that even the shortest transfer gets."""
+        if not (self.share and self.rate):
+            return 0
+        samples = _chips(self.settings, size) * self.settings.sps + 2 * self.settings.padding
+        return max(math.ceil(_REPAIR_S * self.rate / samples), _REPAIR_PACKETS)
 
 
 def fastest_mode(peak_snr_db: float, chip_rate: float | None) -> dict[str, Any] | None:

@@ -46,11 +46,6 @@ def library() -> ctypes.CDLL:
     return isal
 
 
-def _row_addresses(matrix: Matrix) -> NDArray[np.uintp]:
-    first = matrix.ctypes.data
-    return np.arange(first, first + matrix.size, matrix.shape[1], np.uintp)
-
-
 def _product(weights: Matrix, symbols: Matrix) -> Matrix:
     """The matrix product in GF(256)."""
     weights, symbols = np.ascontiguousarray(weights), np.ascontiguousarray(symbols)
@@ -58,7 +53,9 @@ def _product(weights: Matrix, symbols: Matrix) -> Matrix:
     sums = np.zeros((len(weights), length), np.uint8)
     if not symbols.size:
         return sums
-    sources, targets = _row_addresses(symbols), _row_addresses(sums)
+    # ISA-L takes the address of each row.
+    sources = symbols.ctypes.data + np.arange(0, symbols.size, length, np.uintp)
+    targets = sums.ctypes.data + np.arange(0, sums.size, length, np.uintp)
     tables = ctypes.create_string_buffer(_TABLE_LEN * count * min(len(weights), _ROWS_AT_ONCE))
     for first in range(0, len(weights), _ROWS_AT_ONCE):
         rows = weights[first : first + _ROWS_AT_ONCE]
@@ -75,8 +72,8 @@ def _weights(number: int, count: int) -> bytes:
 
 
 def as_rows(symbols: Iterable[bytes], length: int) -> Matrix:
-    """A row for each symbol. Zeros fill the symbols that are short."""
-    joined = b"".join([symbol.ljust(length, b"\0") for symbol in symbols])
+    """A row for each symbol, or several for a run of symbols. Zeros fill a row that is short."""
+    joined = b"".join([symbol + bytes(-len(symbol) % length) for symbol in symbols])
     return np.frombuffer(joined, np.uint8).reshape(-1, length)
 
 
@@ -86,20 +83,17 @@ def encode(sources: Matrix, numbers: Iterable[int]) -> list[bytes]:
     return [row.tobytes() for row in _product(weights, sources)]
 
 
-def _eliminate(system: Matrix, unknowns: int) -> dict[int, int]:
-    """Gauss-Jordan elimination, in place. Returns the row of each column that has a pivot."""
-    pivots: dict[int, int] = {}
+def _eliminate(system: Matrix, unknowns: int) -> None:
+    """Gauss-Jordan elimination of the first `unknowns` columns, in place."""
     is_free = np.ones(len(system), bool)
     for column in range(unknowns):
-        candidates = np.flatnonzero(is_free & (system[:, column] != 0))
-        if candidates.size:
-            row = pivots[column] = int(candidates[0])
+        if (pivots := np.flatnonzero(is_free & (system[:, column] != 0))).size:
+            row = pivots[0]
             is_free[row] = False
             inverse = np.array([[library().gf_inv(int(system[row, column]))]], np.uint8)
             unit = _product(inverse, system[row, None, column:])
             system[:, column:] ^= _product(system[:, column, None], unit)
             system[row, column:] = unit[0]
-    return pivots
 
 
 def recover(known: Mapping[int, bytes], equations: Sequence[Equation]) -> dict[int, bytes]:
@@ -118,13 +112,12 @@ def recover(known: Mapping[int, bytes], equations: Sequence[Equation]) -> dict[i
 
     # The elimination is done on the weights alone, beside an identity that records its steps.
     system = np.hstack([weights[:, ~is_known], np.eye(len(equations), dtype=np.uint8)])
-    rows = {
-        lost[column]: row
-        for column, row in _eliminate(system, len(lost)).items()
-        if np.count_nonzero(system[row, : len(lost)]) == 1
-    }
-    if not rows:
+    _eliminate(system, len(lost))
+    # A row that has one unknown left decides that unknown.
+    rows, columns = np.nonzero(system[:, : len(lost)])
+    is_decided = np.bincount(rows)[rows] == 1
+    if not is_decided.any():
         return {}
     sums = as_rows(symbols, length) ^ _product(weights[:, is_known], as_rows(heard, length))
-    solved = _product(system[list(rows.values()), len(lost) :], sums)
-    return {source: symbol.tobytes() for source, symbol in zip(rows, solved, strict=True)}
+    solved = _product(system[rows[is_decided], len(lost) :], sums)
+    return {lost[n]: row.tobytes() for n, row in zip(columns[is_decided], solved, strict=True)}

@@ -2,6 +2,7 @@
 """Sorts received packets into files."""
 
 import contextlib
+import functools
 import glob
 import itertools
 import os
@@ -50,16 +51,13 @@ class Inbox:
     A transfer carries no name, so nothing that is received chooses a path.
     """
 
-    def __init__(
-        self, target: Path, replace: bool, say: Callable[[str], object] = lambda _: None
-    ) -> None:
+    def __init__(self, target: Path, replace: bool, say: Callable[[str], object] = len) -> None:
         self.delivered: dict[FileId, Path] = {}
         self.partials: dict[FileId, Partial] = {}
         # False if the files are in a temporary folder, so that their paths are of no use.
         self.is_kept = True
         self._counts = dict.fromkeys(("packets_ignored", "packets_repaired", "hash_failures"), 0)
-        self._say, self._heard_stream = say, False
-        self._target, self._replace = target, replace
+        self._target, self._replace, self._say_once = target, replace, functools.cache(say)
         # When a packet of each file last came.
         self._heard: dict[FileId, float] = {}
 
@@ -74,15 +72,14 @@ class Inbox:
         piece = parse(payload)
         if piece and piece.file in self.delivered:
             return
-        if not piece or not (partial := self._partial_for(piece.file)):
+        if piece and (partial := self._partial_for(piece.file)):
+            self._heard[piece.file] = time.monotonic()
+            partial.add(piece)
+            self._deliver_if_complete(partial)
+        else:
             self._counts["packets_ignored"] += 1
-            if not self._heard_stream and stream_packets.parse(payload):
-                self._heard_stream = True
-                self._say("a stream is being sent: to receive it, give --stream")
-            return
-        self._heard[piece.file] = time.monotonic()
-        partial.add(piece)
-        self._deliver_if_complete(partial)
+            if stream_packets.parse(payload):
+                self._say_once("a stream is being sent: to receive it, give --stream")
 
     def settled(self) -> bool:
         """True if a file is complete, and no other file is still arriving."""
@@ -101,7 +98,7 @@ class Inbox:
             "complete": bool(self.delivered),
             "files": [about(*item) for item in self.delivered.items()],
             "incomplete": [
-                about(file, partial.path) | {"missing": partial.ranges.missing(file.size)}
+                about(file, partial.path) | {"missing": partial.ranges.missing(0, file.size)}
                 for file, partial in self.partials.items()
             ],
         }
@@ -122,32 +119,24 @@ class Inbox:
             name = next(name for name in names if name not in taken)
             self.partials[file] = Partial(self._target.with_name(name), file, self._counts)
         partial = self.partials[file]
-        return partial if len(partial.ranges) < MAX_RANGES else None
+        return partial if len(partial.ranges.edges) < 2 * MAX_RANGES else None
 
     def _deliver_if_complete(self, partial: Partial) -> None:
-        if not partial.complete:
+        if partial.ranges.total < (file := partial.file).size:
             return
-        target, is_there = self._name_for(partial.file)
+        replaces = self._replace and not self.delivered
+        # The first name that is free, or under which an earlier run left this very file.
+        later = (self._target.with_stem(f"{self._target.stem}-{n}") for n in itertools.count(2))
+        names = itertools.chain([self._target], later)
+        name = next(n for n in names if replaces or not os.path.lexists(n) or _holds(n, file))
         try:
-            if not is_there:
-                partial.assemble(target, self._replace and target == self._target)
-            self.delivered[partial.file] = target
+            if replaces or not _holds(name, file):
+                partial.assemble(name, replaces)
+            self.delivered[file] = name
         except HashMismatchError:
             # Some piece was forged. Any piece may be that piece, so the next repeat starts afresh.
             self._counts["hash_failures"] += 1
-        self.partials.pop(partial.file).discard()
-
-    def _name_for(self, file: FileId) -> tuple[Path, bool]:
-        """The first name that is free, or under which an earlier run left this very file."""
-        target = name = self._target
-        if self._replace and not self.delivered:
-            return target, False
-        numbers = itertools.count(2)
-        while os.path.lexists(name):
-            if _holds(name, file):
-                return name, True
-            name = target.with_stem(f"{target.stem}-{next(numbers)}")
-        return name, False
+        self.partials.pop(file).discard()
 
 
 @contextlib.contextmanager

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Records on disk, in the order in which they came.
+"""A file's pieces or its repair symbols on disk, in the order in which they came.
 
 A log needs no second file to stay true. Whenever the process dies, at most the last
 record is torn, and its check shows that. It also takes only as much disk as has really
@@ -12,20 +12,19 @@ import os
 import sqlite3
 import struct
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ..._common.errors import InputError
 from ..._common.files import NamedFile
-from .pieces import DIGEST_LEN, MAX_PIECE, FileId
+from .pieces import DIGEST_LEN, MAX_PIECE, PLACES, FileId, Piece
 
 VERSION = 1
 PIECES, REPAIRS = b"gr-unipolar partial\n", b"gr-unipolar repairs\n"
 
 _HEAD = struct.Struct(f">{len(PIECES)}sH{DIGEST_LEN}sQ")
-_PLACE = struct.Struct(">QI")
-_CHECK = struct.Struct(">I")
+_KEY_AND_LENGTH, _CHECK = struct.Struct(">QI"), struct.Struct(">I")
 _IN_RANGE = "FROM places WHERE key >= ? AND key < ?"
 
 
@@ -43,17 +42,17 @@ def read_head(path: Path, magic: bytes = PIECES) -> FileId | None:
     return FileId(digest, size)
 
 
+def _record(piece: Piece) -> bytes:
+    checked = _KEY_AND_LENGTH.pack(piece.key, len(piece.data)) + piece.data
+    return checked + _CHECK.pack(zlib.crc32(checked))
+
+
 class Log:
-    """Opens the log of `file` at `path`, or starts one. A record is a key and some bytes.
+    """Opens the log of `file` at `path`, or starts one."""
 
-    `adopt(key, length)` is told of each record that is there already. It returns false for a
-    record that makes no sense, and the log is cut off before that record.
-    """
-
-    def __init__(
-        self, path: Path, magic: bytes, file: FileId, adopt: Callable[[int, int], bool]
-    ) -> None:
-        self.path, self._size = path, _HEAD.size
+    def __init__(self, path: Path, magic: bytes, file: FileId) -> None:
+        self._path, self._file, self._is_repair = path, file, magic == REPAIRS
+        self._size = _HEAD.size
         # The index tells where each record lies. SQLite keeps a large index on disk.
         self._index = sqlite3.connect("")
         self._query(
@@ -67,10 +66,8 @@ class Log:
             raise InputError(f"cannot use {path}: another rx is writing it") from None
         if (found := read_head(path, magic)) not in (None, file):
             raise InputError(f"cannot use {path}: it belongs to another file")
-        for key, data in self.records():
-            if not adopt(key, len(data)):
-                break
-            self._note(key, len(data))
+        for piece in self:
+            self._note(piece)
         self._stream.truncate(self._size if found else 0)
         if not found:
             self._write(_HEAD.pack(magic, VERSION, *file))
@@ -79,32 +76,32 @@ class Log:
         try:
             return self._index.execute(query, values).fetchall()
         except sqlite3.Error as error:
-            raise OSError(errno.EIO, f"cannot index it: {error}", str(self.path)) from None
+            raise OSError(errno.EIO, f"cannot index it: {error}", str(self._path)) from None
 
-    def _note(self, key: int, length: int) -> None:
-        self._query("REPLACE INTO places VALUES (?, ?, ?)", key, length, self._size + _PLACE.size)
-        self._size += _PLACE.size + length + _CHECK.size
+    def _note(self, piece: Piece) -> None:
+        position = self._size + _KEY_AND_LENGTH.size
+        self._query("REPLACE INTO places VALUES (?, ?, ?)", piece.key, len(piece.data), position)
+        self._size = position + len(piece.data) + _CHECK.size
 
     def _write(self, data: bytes) -> None:
         while data:
             data = data[self._stream.write(data) :]
 
-    def append(self, key: int, data: bytes) -> None:
-        record = _PLACE.pack(key, len(data)) + data
-        self._write(record + _CHECK.pack(zlib.crc32(record)))
-        self._note(key, len(data))
+    def append(self, piece: Piece) -> None:
+        self._write(_record(piece))
+        self._note(piece)
 
-    def records(self) -> Iterator[tuple[int, bytes]]:
-        """Each key and its bytes, up to the first record that is damaged."""
-        with self.path.open("rb") as stream:
+    def __iter__(self) -> Iterator[Piece]:
+        """The pieces, up to the first record that is damaged or makes no sense."""
+        with self._path.open("rb") as stream:
             stream.seek(_HEAD.size)
-            while len(place := stream.read(_PLACE.size)) == _PLACE.size:
-                key, length = _PLACE.unpack(place)
-                data = stream.read(min(length, MAX_PIECE))
-                check = _CHECK.pack(zlib.crc32(data, zlib.crc32(place)))
-                if len(data) != length or stream.read(_CHECK.size) != check:
+            while len(head := stream.read(_KEY_AND_LENGTH.size)) == _KEY_AND_LENGTH.size:
+                key, length = _KEY_AND_LENGTH.unpack(head)
+                data, check = stream.read(min(length, MAX_PIECE)), stream.read(_CHECK.size)
+                piece = Piece(self._file, key % PLACES, data, self._is_repair)
+                if head + data + check != _record(piece) or not piece.lies_in_its_file():
                     return
-                yield key, data
+                yield piece
 
     def count(self, keys: range) -> int:
         return int(self._query(f"SELECT count(*) {_IN_RANGE}", keys.start, keys.stop)[0][0])
@@ -120,4 +117,4 @@ class Log:
             if keep:
                 os.fsync(self._stream.fileno())
             else:
-                self.path.unlink()
+                self._path.unlink()

@@ -3,53 +3,39 @@
 
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import BinaryIO
 
 from ..._common.errors import InputError
 from . import erasure
-from .pieces import MAX_BLOCKS, MAX_FILE_SIZE, MAX_PIECE, Layout, Piece, Repair, identify, pack
+from .air_time import Repair
+from .pieces import OVERHEAD, PLACES, Layout, Piece, identify, pack
 
 # A block is read once for this many of its repair packets, which then go out together.
 _REPAIRS_PER_READ = 24
 
 
 class Outgoing:
-    """The file is read as the packets are needed.
+    """The file is read as the packets are needed."""
 
-    `repair` is the number of repair packets for each piece. If `repair` is not zero, the transfer
-    has at least `least_repairs(piece_len)` repair packets.
-    """
-
-    def __init__(
-        self,
-        stream: BinaryIO,
-        piece_len: int,
-        repeat: int,
-        repair: float = 0,
-        least_repairs: Callable[[int], int] = lambda _: 0,
-    ) -> None:
-        if not 1 <= piece_len <= MAX_PIECE:
-            raise ValueError(f"--packet-size must be from 1 to {MAX_PIECE}, not {piece_len}")
-        if (size := stream.seek(0, 2)) > MAX_FILE_SIZE:
-            raise InputError(f"a file must have at most {MAX_FILE_SIZE} bytes, not {size}")
+    def __init__(self, stream: BinaryIO, piece_len: int, repeat: int, repair: Repair) -> None:
+        if (size := stream.seek(0, 2)) >= PLACES:
+            raise InputError(f"a file must have at most {PLACES - 1} bytes, not {size}")
         self.file, self.size = identify(stream), size
         self._stream, self._repeat = stream, repeat
-        self._layout = Layout(max(size, 1), min(piece_len, max(size, 1)))
-        self.longest_packet = len(pack(Piece(self.file, 0, bytes(self._layout.piece_len))))
-        self._block_pieces = -(-self._layout.count // self._layout.blocks)
-        least = least_repairs(self._layout.piece_len) if repair else 0
+        self._layout = layout = Layout(max(size, 1), min(piece_len, max(size, 1)))
+        self.longest_packet = OVERHEAD + layout.piece_len
+        self._block_pieces = -(-layout.count // layout.blocks)
+        least = repair.least(layout.piece_len)
         # The repair packets of each block, each time that the file is sent.
-        self._repairs = math.ceil(
-            max(round(self._block_pieces * repair, 6), least / self._layout.blocks / repeat)
-        )
+        share = round(self._block_pieces * repair.share, 6)
+        self._repairs = math.ceil(max(share, least / layout.blocks / repeat))
         if not size:  # an empty file has no byte to repair, so its one packet is sent again
             self._repeat, self._repairs = max(repeat, least), 0
-        if self._repairs:
-            erasure.library()
-            if self._layout.blocks > MAX_BLOCKS:
-                raise ValueError("--repair needs a larger --packet-size for a file of this size")
-        self.packets = (self._layout.count + self._repairs * self._layout.blocks) * self._repeat
+        if self._repairs and layout.blocks * erasure.NUMBERS > PLACES:
+            raise ValueError("--repair needs a larger --packet-size for a file of this size")
+        self.repair_packets = self._repairs * layout.blocks * self._repeat
+        self.packets = layout.count * self._repeat + self.repair_packets
 
     def __iter__(self) -> Iterator[bytes]:
         length, draws = self._layout.piece_len, random.Random(0)
@@ -57,7 +43,7 @@ class Outgoing:
             for piece in self._interleaved(draws) if self._repairs else range(self._layout.count):
                 start = piece * length
                 yield pack(Piece(self.file, start, self._read(start, start + length)))
-            yield from self._repair_packets(turn * self._repairs, draws)
+            yield from self._repairs_from(turn * self._repairs, length, draws)
             if identify(self._stream) != self.file:
                 raise InputError("the file changed while it was being sent")
 
@@ -79,15 +65,12 @@ class Outgoing:
             for block in self._round_of_blocks(draws):
                 yield from self._layout.pieces(block)[place : place + 1]
 
-    def _repair_packets(self, first: int, draws: random.Random) -> Iterator[bytes]:
+    def _repairs_from(self, first: int, length: int, draws: random.Random) -> Iterator[bytes]:
         """Each repeat has new repair packets, since a copy would restore nothing more."""
         for start in range(0, self._repairs, _REPAIRS_PER_READ):
             steps = range(start, min(start + _REPAIRS_PER_READ, self._repairs))
             numbers = [(first + step) % erasure.NUMBERS for step in steps]
             for block in self._round_of_blocks(draws):
-                length = self._layout.piece_len
-                content = self._read(*self._layout.span(block))
-                padded_len = len(self._layout.pieces(block)) * length
-                sources = erasure.as_rows([content], padded_len).reshape(-1, length)
+                sources = erasure.as_rows([self._read(*self._layout.span(block))], length)
                 for number, symbol in zip(numbers, erasure.encode(sources, numbers), strict=True):
-                    yield pack(Repair(self.file, block, number, symbol))
+                    yield pack(Piece(self.file, block * erasure.NUMBERS + number, symbol, True))

@@ -6,16 +6,18 @@ import struct
 from typing import BinaryIO, NamedTuple
 
 from ... import _native
+from .erasure import NUMBERS
 
-PIECE, REPAIR, VERSION = b"UF", b"UR", 1
+VERSION = 1
 DIGEST_LEN = 16
-MAX_FILE_SIZE = 2**40 - 1
-MAX_BLOCKS = 1 << 24
+# A file's size and a piece's place each have 5 bytes.
+PLACES = 1 << 40
 
 # The work for each piece grows with its block's pieces, and the memory with its bytes.
 # A small file can afford to be one block of twice the pieces.
 _BLOCK_PIECES, _BLOCK_BYTES = 1024, 1 << 24
 
+_PIECE, _REPAIR = b"UF", b"UR"
 _HEAD = struct.Struct(f">2sB{DIGEST_LEN}s5s5s")
 OVERHEAD = _HEAD.size
 MAX_PIECE = _native.MAX_PAYLOAD - OVERHEAD
@@ -27,16 +29,24 @@ class FileId(NamedTuple):
 
 
 class Piece(NamedTuple):
+    """Bytes of a file, whose `place` is their offset. With `is_repair`, the data is a repair
+    symbol, and the place is the symbol's block times NUMBERS plus the symbol's number."""
+
     file: FileId
-    offset: int
+    place: int
     data: bytes
+    is_repair: bool = False
 
+    @property
+    def key(self) -> int:
+        """What a log files the piece under. Repair symbols of each length have their own keys."""
+        return self.is_repair * len(self.data) * PLACES + self.place
 
-class Repair(NamedTuple):
-    file: FileId
-    block: int
-    number: int
-    symbol: bytes
+    def lies_in_its_file(self) -> bool:
+        size, length = self.file.size, len(self.data)
+        if self.is_repair:
+            return 0 < length <= size and self.place // NUMBERS < Layout(size, length).blocks
+        return self.place + length <= size and bool(length or not size)
 
 
 class Layout:
@@ -56,12 +66,8 @@ class Layout:
         pieces = self.pieces(block)
         return pieces.start * self.piece_len, min(pieces.stop * self.piece_len, self._size)
 
-    def blocks_over(self, start: int, stop: int) -> range:
-        first, last = (
-            ((offset // self.piece_len + 1) * self.blocks - 1) // self.count
-            for offset in (start, stop - 1)
-        )
-        return range(first, last + 1)
+    def block_at(self, offset: int) -> int:
+        return ((offset // self.piece_len + 1) * self.blocks - 1) // self.count
 
 
 def sha256(stream: BinaryIO) -> bytes:
@@ -76,26 +82,18 @@ def identify(stream: BinaryIO) -> FileId:
     return FileId(sha256(stream)[:DIGEST_LEN], stream.tell())
 
 
-def pack(packet: Piece | Repair) -> bytes:
-    if isinstance(packet, Piece):
-        magic, place, data = PIECE, packet.offset, packet.data
-    else:
-        magic, place, data = REPAIR, packet.block << 16 | packet.number, packet.symbol
-    numbers = (number.to_bytes(5, "big") for number in (packet.file.size, place))
-    return _HEAD.pack(magic, VERSION, packet.file.digest, *numbers) + data
+def pack(piece: Piece) -> bytes:
+    magic = _REPAIR if piece.is_repair else _PIECE
+    numbers = (number.to_bytes(5, "big") for number in (piece.file.size, piece.place))
+    return _HEAD.pack(magic, VERSION, piece.file.digest, *numbers) + piece.data
 
 
-def parse(payload: bytes) -> Piece | Repair | None:
+def parse(payload: bytes) -> Piece | None:
     """None unless the payload is a piece or a repair packet that lies within its file."""
-    if len(payload) < _HEAD.size:
+    if not _HEAD.size <= len(payload) <= _native.MAX_PAYLOAD:
         return None
     magic, version, digest, size, place = _HEAD.unpack_from(payload)
-    size, place = int.from_bytes(size, "big"), int.from_bytes(place, "big")
-    data = payload[_HEAD.size :]
-    if version != VERSION or len(data) > MAX_PIECE:
-        return None
-    if magic == PIECE and place + len(data) <= size and (data or not size):
-        return Piece(FileId(digest, size), place, data)
-    if magic == REPAIR and 0 < len(data) <= size and place >> 16 < Layout(size, len(data)).blocks:
-        return Repair(FileId(digest, size), place >> 16, place & 0xFFFF, data)
-    return None
+    file = FileId(digest, int.from_bytes(size, "big"))
+    piece = Piece(file, int.from_bytes(place, "big"), payload[_HEAD.size :], magic == _REPAIR)
+    is_ours = magic in (_PIECE, _REPAIR) and version == VERSION
+    return piece if is_ours and piece.lies_in_its_file() else None

@@ -50,12 +50,9 @@ def pack_chunk(offset: int, data: bytes) -> bytes:
 
 def trimmed(symbol: bytes) -> bytes | None:
     """The symbol without the zeros that fill it, or None if it is no chunk."""
-    if len(symbol) < _CHUNK.size:
-        return None
-    stop = _CHUNK.size + _CHUNK.unpack_from(symbol)[1]
-    if symbol[stop : stop + _CHECK.size] != _CHECK.pack(zlib.crc32(symbol[:stop])):
-        return None
-    return symbol[: stop + _CHECK.size]
+    offset, length = _CHUNK.unpack_from(symbol.ljust(_CHUNK.size))
+    chunk = pack_chunk(offset, symbol[_CHUNK.size : _CHUNK.size + length])
+    return chunk if symbol.startswith(chunk) else None
 
 
 def unpack_chunk(symbol: bytes) -> tuple[int, bytes]:
@@ -84,6 +81,5 @@ def parse(payload: bytes) -> StreamPacket | None:
     else:
         has_data = len(symbol) > _CHUNK.size + _CHECK.size
         is_sound = trimmed(symbol) == symbol and has_data == (kind == Kind.DATA)
-    if not is_sound:
-        return None
-    return StreamPacket(Kind(kind), stream, sequence, sequence - reach, symbol, number)
+    packet = StreamPacket(Kind(kind), stream, sequence, sequence - reach, symbol, number)
+    return packet if is_sound else None

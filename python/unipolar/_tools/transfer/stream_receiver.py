@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Puts a stream's packets back in order, repairs losses, and counts the bytes that stay lost."""
 
+import functools
 import time
 from collections import deque
 from collections.abc import Callable
@@ -36,17 +37,18 @@ class StreamCounts:
 class _Stream:
     """The chunks of one stream, from the first packet that was heard."""
 
-    def __init__(self, first: StreamPacket) -> None:
-        self.name = first.stream
-        # Near the stream's start, repair packets may still restore the chunks that we missed.
-        self.next = first.sequence if first.oldest else 0
-        self.offset = self.repaired = 0
-        self.ended = False
-        self._latest = first.sequence
-        self._chunks: dict[int, bytes] = {}
-        self._floor = first.oldest
-        self._equations: deque[erasure.Equation] = deque(maxlen=WINDOW)
+    def __init__(self, first: StreamPacket, packets: dict[str, int]) -> None:
+        self.name, self.offset, self.ended, self._packets = first.stream, 0, False, packets
         self._mark: StreamPacket | None = None
+        self.start_at(first)
+
+    def start_at(self, packet: StreamPacket) -> None:
+        """Forgets all earlier chunks, so call give_up() first."""
+        # Near the stream's start, repair packets may still restore the chunks that we missed.
+        self.next = packet.sequence if packet.oldest else 0
+        self._latest, self._floor = packet.sequence, packet.oldest
+        self._chunks: dict[int, bytes] = {}
+        self._equations: deque[erasure.Equation] = deque(maxlen=WINDOW)
 
     def is_near(self, packet: StreamPacket) -> bool:
         return packet.stream == self.name and packet.sequence <= self._latest + WINDOW
@@ -69,23 +71,13 @@ class _Stream:
     def give_up(self) -> list[tuple[int, bytes]]:
         return self._release(self._latest)
 
-    def skip_to(self, packet: StreamPacket) -> None:
-        """Jumps to a packet that is not near. Call give_up() first."""
-        self.next = self._latest = packet.sequence
-        self._floor = packet.oldest
-        self._chunks.clear()
-        self._equations.clear()
-
     def _repair(self) -> None:
-        useful = [
-            equation
-            for equation in self._equations
-            if equation.covers.start >= self._floor and equation.covers.stop > self.next
-        ]
+        wanted = (equation for equation in self._equations if equation.covers.stop > self.next)
+        useful = [equation for equation in wanted if equation.covers.start >= self._floor]
         for sequence, symbol in erasure.recover(self._chunks, useful).items() if useful else ():
             if chunk := trimmed(symbol):
                 self._chunks[sequence] = chunk
-                self.repaired += sequence >= self.next
+                self._packets["packets_repaired"] += sequence >= self.next
             else:  # some equation was false
                 self._equations.clear()
 
@@ -122,8 +114,8 @@ class Playout:
         is_live: bool = True,
     ) -> None:
         self.counts = StreamCounts()
-        self.ignored = self.repaired = 0
-        self._heard_file = False
+        self._packets = dict.fromkeys(("packets_ignored", "packets_repaired"), 0)
+        self._say_once = functools.cache(say)
         self._write, self._say, self._clock, self._is_live = write, say, clock, is_live
         self._stream: _Stream | None = None
         self._earlier: dict[int, _Stream] = {}
@@ -138,17 +130,15 @@ class Playout:
         return counts.ended and not (counts.gaps or counts.skipped or counts.unwritten)
 
     def result(self) -> dict[str, Any]:
-        counts = {"packets_ignored": self.ignored, "packets_repaired": self.repaired}
-        return counts | {"complete": self.complete, "stream": asdict(self.counts)}
+        return self._packets | {"complete": self.complete, "stream": asdict(self.counts)}
 
     def add(self, payload: bytes) -> None:
         if packet := parse(payload):
             self._sort(packet)
             return
-        self.ignored += 1
-        if not self._heard_file and pieces.parse(payload):
-            self._heard_file = True
-            self._say("a file is being sent: to receive it, leave out --stream")
+        self._packets["packets_ignored"] += 1
+        if pieces.parse(payload):
+            self._say_once("a file is being sent: to receive it, leave out --stream")
 
     def settled(self) -> bool:
         """True once the stream has ended. Call this often, since it also acts on a silence."""
@@ -175,9 +165,12 @@ class Playout:
         stream = self._stream
         if stream and stream.is_near(packet):
             self._drop_held()
-            self._take(stream, packet)
+            # An outage is no measure of the link's pace, so the estimate grows only by steps.
+            self._interval_s = min(self._silence_s(), 2 * self._interval_s + 0.5)
+            self._heard_s, self._is_paused = self._clock(), packet.kind is Kind.PAUSE
+            self._deliver(stream, stream.add(packet))
         elif stream and stream.ended and packet.stream in self._second_senders:
-            self.ignored += 1
+            self._packets["packets_ignored"] += 1
         elif not stream or stream.ended:
             self._follow([packet])
         else:
@@ -195,7 +188,7 @@ class Playout:
             self._drop_held()
 
     def _drop_held(self) -> None:
-        self.ignored += len(self._held)
+        self._packets["packets_ignored"] += len(self._held)
         for name in {packet.stream for packet in self._held} - set(self._second_senders):
             self._second_senders.append(name)
         self._held, self._held_bytes = [], 0
@@ -204,15 +197,11 @@ class Playout:
         """Follows the first stream of which two packets that belong together are held."""
         latest: dict[int, int] = {}
         for index, packet in enumerate(self._held):
-            before = latest.get(packet.stream, -1)
-            latest[packet.stream] = index
-            if (
-                before >= 0
-                and may_follow(packet)
-                and abs(packet.sequence - self._held[before].sequence) <= WINDOW
-            ):
+            before, latest[packet.stream] = latest.get(packet.stream, index), index
+            is_near = abs(packet.sequence - self._held[before].sequence) <= WINDOW
+            if before < index and is_near and may_follow(packet):
                 packets, self._held, self._held_bytes = self._held[before:], [], 0
-                self.ignored += before
+                self._packets["packets_ignored"] += before
                 self._follow(packets)
                 return True
         return False
@@ -222,8 +211,8 @@ class Playout:
         if before:
             self._deliver(before, before.give_up())
         # A stream that returns goes on where it was, so that no byte comes twice.
-        stream = self._stream = self._earlier.pop(first.stream, None) or _Stream(first)
-        self._earlier[stream.name] = stream
+        stream = self._earlier.pop(first.stream, None) or _Stream(first, self._packets)
+        self._stream = self._earlier[stream.name] = stream
         if len(self._earlier) > _MAX_STREAMS:
             del self._earlier[next(iter(self._earlier))]
         if stream is not before:
@@ -233,23 +222,15 @@ class Playout:
                 self.counts.gaps += 1
                 self._say(f"the stream broke off at byte {before.offset:,}, and another follows")
         if not stream.is_near(first):
-            stream.skip_to(first)
+            stream.start_at(first)
         for packet in packets:
             self._sort(packet)
-
-    def _take(self, stream: _Stream, packet: StreamPacket) -> None:
-        # An outage is no measure of the link's pace, so the estimate grows only by steps.
-        self._interval_s = min(self._silence_s(), 2 * self._interval_s + 0.5)
-        self._heard_s, self._is_paused = self._clock(), packet.kind is Kind.PAUSE
-        repaired = stream.repaired
-        self._deliver(stream, stream.add(packet))
-        self.repaired += stream.repaired - repaired
 
     def _deliver(self, stream: _Stream, chunks: list[tuple[int, bytes]]) -> None:
         counts, start_s = self.counts, self._clock()
         for offset, data in chunks:
             if offset < stream.offset:
-                self.ignored += 1
+                self._packets["packets_ignored"] += 1
                 continue
             if offset > stream.offset == 0:
                 counts.skipped += offset

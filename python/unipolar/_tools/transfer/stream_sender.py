@@ -7,12 +7,12 @@ import secrets
 import select
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 from ..._common.errors import InputError
 from . import erasure
-from .stream_packets import MAX_CHUNK, OVERHEAD, WINDOW, Kind, StreamPacket, pack, pack_chunk
+from .air_time import Repair
+from .stream_packets import OVERHEAD, WINDOW, Kind, StreamPacket, pack, pack_chunk
 
 # How long the first byte of a packet waits for the packet to fill.
 _FILL_S = 0.05
@@ -26,26 +26,15 @@ _END_PACKETS = 6
 
 
 class Encoder:
-    """Makes the packets of one stream. `repair` is the number of repair packets for each chunk.
+    """Makes the packets of one stream, whose name is random unless `stream` gives it."""
 
-    The stream's end gets at least `least_repairs(length)` repair packets of that length.
-    """
-
-    def __init__(
-        self,
-        repair: float = 0,
-        stream: int | None = None,
-        least_repairs: Callable[[int], int] = lambda _: 0,
-    ) -> None:
-        if repair:
-            erasure.library()
-        self.size = self.packets = 0
-        self._repair, self._least_repairs = repair, least_repairs
-        self._stream = secrets.randbits(32) if stream is None else stream
-        self._sequence = self._repairs = self._tail_left = 0
+    def __init__(self, repair: Repair, stream: int | None = None) -> None:
+        self.size = self.packets = self.repair_packets = 0
+        self._repair, self._stream = repair, secrets.randbits(32) if stream is None else stream
+        self._sequence = self._tail_left = 0
         self._owed = self._waited_s = 0.0
         # For each chunk: the value of _waited_s when the chunk was sent, and the chunk.
-        self._window: deque[tuple[float, bytes]] = deque(maxlen=WINDOW if repair else 0)
+        self._window: deque[tuple[float, bytes]] = deque(maxlen=WINDOW if repair.share else 0)
 
     @property
     def patience_s(self) -> float:
@@ -64,20 +53,20 @@ class Encoder:
         self._sequence += 1
         self.size += len(chunk)
         self._tail_left = _TAIL_PACKETS
-        due, self._owed = divmod(self._owed + self._repair, 1)
-        return [packet, *self._repair_packets(int(due))]
+        due, self._owed = divmod(self._owed + self._repair.share, 1)
+        return [packet, *self._repairs(int(due))]
 
     def idle(self) -> list[bytes]:
         """The air is free, so protect the last chunks, or say how far the stream has come."""
-        repairs = self._repair_packets(min(self._tail_left, 1))
+        repairs = self._repairs(min(self._tail_left, 1))
         self._tail_left = max(self._tail_left - 1, 0) if repairs else 0
         return repairs or [self._packet(Kind.PAUSE, pack_chunk(self.size, b""))]
 
     def end(self) -> list[bytes]:
         """The last chunk gets as many repair packets as a chunk in mid-stream would."""
-        count = max(math.ceil(len(self._window) * self._repair), _TAIL_PACKETS)
+        count = max(math.ceil(len(self._window) * self._repair.share), _TAIL_PACKETS)
         longest = max((len(chunk) for _, chunk in self._window), default=0)
-        repairs = self._repair_packets(max(count, self._least_repairs(longest)))
+        repairs = self._repairs(max(count, self._repair.least(longest)))
         self._window.clear()
         mark = pack_chunk(self.size, b"")
         return repairs + [self._packet(Kind.END, mark) for _ in range(_END_PACKETS)]
@@ -87,11 +76,11 @@ class Encoder:
         oldest = self._sequence - len(self._window)
         return pack(StreamPacket(kind, self._stream, self._sequence, oldest, symbol, number))
 
-    def _repair_packets(self, count: int) -> list[bytes]:
+    def _repairs(self, count: int) -> list[bytes]:
         if not count or not self._window:
             return []
-        numbers = [(self._repairs + step) % erasure.NUMBERS for step in range(count)]
-        self._repairs += count
+        numbers = [(self.repair_packets + step) % erasure.NUMBERS for step in range(count)]
+        self.repair_packets += count
         chunks = [chunk for _, chunk in self._window]
         symbols = erasure.encode(erasure.as_rows(chunks, max(map(len, chunks))), numbers)
         return [self._packet(Kind.REPAIR, *pair) for pair in zip(symbols, numbers, strict=True)]
@@ -103,10 +92,8 @@ class LiveStream(Encoder):
     The descriptor is read only as the packets are taken, which slows a fast source.
     """
 
-    def __init__(self, descriptor: int, chunk_len: int, **repair: Any) -> None:
-        if not 1 <= chunk_len <= MAX_CHUNK:
-            raise ValueError(f"--packet-size must be from 1 to {MAX_CHUNK} here, not {chunk_len}")
-        super().__init__(**repair)
+    def __init__(self, descriptor: int, chunk_len: int, repair: Repair) -> None:
+        super().__init__(repair)
         self._descriptor, self._chunk_len = descriptor, chunk_len
         self.longest_packet = OVERHEAD + chunk_len
 
