@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from gnuradio.unipolar import recordings
 from gnuradio.unipolar._common.settings import Settings
-from gnuradio.unipolar._modes.sensitivity import Case, needs_db
+from gnuradio.unipolar._modes import Case, needs_db
 from gnuradio.unipolar._survey.chip_rate import find_signal
 from hypothesis import given, settings
 from hypothesis import strategies as st

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from ... import _native
-from ..._common.combiners import load_combiner
 from ..._common.schemes import load_scheme
 from ..._common.setting_table import BLOCK_ONLY, RX, SETTINGS, TX, choices_of, settings_of
 from ..._common.settings import SHAPE, Settings, made_from
+from ..._common.user_code import load_combiner
 from ...radio._setup import DEFAULT_RATE
 from ...radio._setup import Settings as RadioSettings
 

@@ -16,10 +16,10 @@ from gnuradio import gr
 from ..._blocks.worker import PythonBlock, Worker
 from ..._common.errors import RadioError, RadioGoneError, after_checks
 from ..._common.interrupts import uninterrupted
-from ..._common.pmt import to_bytes
 from ..._common.samples import Samples
 from ..._common.settings import SHAPE, Settings
 from ..._diagnosis import Radio
+from ..._native import to_bytes
 from ..._survey.tuned import Tuning
 from ...radio._levels import GainControl
 from ...radio._port import becomes_true
