@@ -187,19 +187,24 @@ def test_on_a_radio_that_overflows_it_reads_true_and_then_says_not_locked(air):
 
 def test_no_old_reading_passes_for_a_live_one():
     readings = Readings()
-    assert readings.state(0) == "No packet yet"
+    assert readings.view(0)["state"] == "No packet yet"
     readings.points, readings.payload = np.ones(9, complex), b"hello\x1b"
     for index in range(200):
         readings.add({"ok": index % 4 > 0, "snr_db": 12.0}, index / 100)
-    assert "12.0 dB" in readings.state(2)
-    assert readings.state(2).startswith("Receiving")
-    assert "25% (50 of 200 bursts)" in readings.losses(2)
-    assert (readings.constellation(2).size, "\x1b" in readings.text(2)) == (9, False)
-    assert readings.state(5) == "Packets stopped 3 s ago"
-    assert readings.losses(5).endswith("no bursts")
-    assert (readings.constellation(5).size, readings.text(5)) == (0, "")
-    assert readings.snr.plotted(5)[0].max() < -3
-    assert readings.snr.plotted(40).size == 0
+    live, stale = readings.view(2), readings.view(5)
+    assert "12.0 dB" in live["state"]
+    assert live["state"].startswith("Receiving")
+    assert "25% (50 of 200 bursts)" in live["loss"]
+    assert (live["points"].size, "hello" in live["text"], "\x1b" in live["text"]) == (
+        9,
+        True,
+        False,
+    )
+    assert stale["state"] == "Packets stopped 3 s ago"
+    assert stale["loss"].endswith("no bursts")
+    assert (stale["points"].size, stale["text"]) == (0, "")
+    assert stale["snr_db"][0].max() < -3
+    assert readings.view(40)["snr_db"].size == 0
 
 
 def test_the_monitor_shows_the_level_and_names_the_cause(random):
@@ -232,9 +237,9 @@ def test_the_state_does_not_say_receiving_while_most_bursts_are_lost():
     readings = Readings()
     for index in range(10):
         readings.add({"ok": False, "scheme": "flip"}, index / 100)
-    assert readings.state(0.1).startswith("Losing every burst of flip")
+    assert readings.view(0.1)["state"].startswith("Losing every burst of flip")
     readings.add({"ok": True}, 0.1)
-    assert readings.state(0.1).startswith("Losing most bursts")
+    assert readings.view(0.1)["state"].startswith("Losing most bursts")
 
 
 @pytest.mark.parametrize("has_reports", [False, True])

@@ -43,6 +43,34 @@ def test_a_turn_follows_the_traffic_at_any_latency(snr_db, latency_s):
     assert [end.status()["frames_ignored"] for end in world.ends] == [0, 0]
 
 
+def windowed_rate(world, seconds, window=14):
+    """As in TCP, side 1 acknowledges each PDU with a short one, which lets side 0 send another."""
+    world.run(2)
+    for _ in range(50 * seconds):
+        while len(world.sent[0]) < len(world.delivered[1]) + window:
+            world.send(0)
+        while len(world.sent[1]) < len(world.delivered[0]):
+            world.send(1, 52)
+        world.run(0.02)
+    return len(numbers(world, 0)) / seconds
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.quick("0")
+def test_a_window_keeps_moving_where_a_neighbour_hits_frames_of_every_mode(seed):
+    """Bursts of 400 chips that are on for 5% of the time hit 13% of the preambles. Turns
+    that end only once keep under 0.71 of the rate."""
+    alone, beside = (half_duplex(seed, 250e3, snr_db=37, loss=loss) for loss in (0, 0.13))
+    assert windowed_rate(beside, 60) > 0.74 * windowed_rate(alone, 20)
+
+
+def test_an_snr_at_which_no_frame_decodes_is_not_reported():
+    world = half_duplex()
+    world.run(2)
+    with_channel(world, error_db=-125).run(2)
+    assert world.ends[0].status()["peak_snr_db"] == pytest.approx(30, abs=1)
+
+
 def test_an_idle_link_answers_at_once():
     world, delays_s = half_duplex(), []
     world.run(2)

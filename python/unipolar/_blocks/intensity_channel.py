@@ -2,7 +2,6 @@
 """A model of a light link, made of GNU Radio's own blocks. Its help text is in grc/."""
 
 import math
-from typing import Any
 
 import numpy as np
 from gnuradio import analog, blocks, gr
@@ -57,14 +56,25 @@ class intensity_channel(gr.hier_block2):
         top = within("saturation", saturation, 0, 100) or 1e6
         ceiling = blocks.min_ff(1, 1)  # rail_ff turns infinity into NaN
         self.connect(analog.sig_source_f(1, analog.GR_CONST_WAVE, 0, top), (ceiling, 1))
-        led: list[Any] = [_native.negative_clipper(), ceiling]
-        led += self._curve(curve, ceiling)
+        # Each curve keeps a default burst near its power.
+        scale, square = blocks.multiply_const_ff, blocks.multiply_ff()
+        curves = {
+            "linear": [],
+            "square": [square, scale(4.5)],
+            "tanh": [scale(4), blocks.transcendental("tanh"), scale(0.29)],
+            "knee": [blocks.add_const_ff(-0.06), _native.negative_clipper(), scale(1.5)],
+        }
+        if curve not in curves:
+            raise ValueError(f"curve must be one of {', '.join(curves)}, not '{curve}'")
+        if curve == "square":
+            self.connect(ceiling, (square, 1))
+        led = [_native.negative_clipper(), ceiling, *curves[curve]]
         if led_bandwidth:
             led.append(filters.single_pole_iir_filter_ff(1 - pole("led_bandwidth", led_bandwidth)))
         if within("tau_chips", tau_chips, 0, 16):
             led.append(filters.fir_filter_fff(1, diffuse_taps(tau_chips, sps).tolist()))
         self._light = analog.sig_source_f(sps, analog.GR_SIN_WAVE, flicker_rate, flicker, ambient)
-        amplifier = [blocks.multiply_const_ff(gain)]
+        amplifier = [scale(gain)]
         if high_pass:
             feedback = [1, -pole("high_pass", high_pass)]
             amplifier.append(filters.iir_filter_ffd([1, -1], feedback, False))
@@ -72,21 +82,6 @@ class intensity_channel(gr.hier_block2):
         self.connect(self, *led, adder, *amplifier, self)
         self.connect(self._noise, (adder, 1))
         self.connect(self._light, (adder, 2))
-
-    def _curve(self, name: str, previous: Any) -> list[Any]:
-        """The blocks that follow `previous`. Each curve keeps a default burst near its power."""
-        gain = blocks.multiply_const_ff
-        if name == "square":
-            square = blocks.multiply_ff()
-            self.connect(previous, (square, 1))
-            return [square, gain(4.5)]
-        if name == "tanh":
-            return [gain(4), blocks.transcendental("tanh"), gain(0.29)]
-        if name == "knee":
-            return [blocks.add_const_ff(-0.06), _native.negative_clipper(), gain(1.5)]
-        if name != "linear":
-            raise ValueError(f"curve must be one of linear, square, tanh, knee, not '{name}'")
-        return []
 
     def set_snr_db(self, snr_db: float) -> None:
         """The SNR after the matched filter, for a signal of `signal_power`."""

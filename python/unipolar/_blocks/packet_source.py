@@ -4,13 +4,10 @@
 import math
 import time
 
-import pmt
-
-from .._common.pmt import to_pdu
 from .._common.settings import checked
+from ..pdu import PORT, to_pdu
 from .worker import PythonBlock, Worker, within
 
-_PDUS = pmt.intern("pdus")
 _MAX_BYTES = 65535
 
 
@@ -31,7 +28,7 @@ class _Metronome(Worker):
             self._sent_s = max(self._sent_s + self.period_s, now_s - self.period_s)
             self.sent += 1
             payload = self.text or b"Test packet %d" % self.sent
-            self.relay.publish(_PDUS, to_pdu(payload.ljust(self._size), {}))
+            self.relay.publish(PORT, to_pdu(payload.ljust(self._size), {}))
         if self.sent == self._count:
             self.relay.end()
             return math.inf

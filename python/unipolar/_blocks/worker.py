@@ -19,6 +19,8 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import pmt
+
 from .. import _runtime
 
 log = logging.getLogger("gnuradio.unipolar")
@@ -29,6 +31,9 @@ _RESTART_S = 2.0
 _LOOK_S = 0.02
 # How long a worker that is closing is waited for, since its handler may be stuck.
 _CLOSE_S = 10.0
+# GNU Radio's queues have no bound, so at most this many of our messages wait at the next block.
+_MAX_WAITING = 256
+_STATS, _STATS_S = pmt.intern("stats"), 0.25
 
 _threads: dict["Worker", threading.Thread] = {}
 _Number = TypeVar("_Number", bound=float)
@@ -51,7 +56,9 @@ class Worker:
 
     def __init__(self) -> None:
         self.mailbox, self.relay = _runtime.Mailbox(), _runtime.RelayHandle()
-        self.has_run = False
+        self.has_run, self._stats_due_s = False, 0.0
+        # Letters are dealt with under this condition's lock, which so guards the worker's state.
+        self.news = threading.Condition()
 
     def on_start(self) -> None:
         """The flowgraph has started, or has been unlocked."""
@@ -81,10 +88,22 @@ class Worker:
             thread.join(timeout_s)
 
     def read_letters(self) -> None:
-        for name, *contents in self.mailbox.take():
-            self.has_run |= name == "start"
-            self._contained(getattr(self, f"on_{name}"), *contents)
-            self.mailbox.finish_letter()
+        with self.news:
+            for name, *contents in self.mailbox.take():
+                self.has_run |= name == "start"
+                self._contained(getattr(self, f"on_{name}"), *contents)
+                self.mailbox.finish_letter()
+
+    def room_at(self, port: Any) -> int:
+        return max(_MAX_WAITING - self.relay.backlog(port), 0)
+
+    def publish_stats(self, stats: Callable[[], dict[str, Any]]) -> float:
+        """Feeds the port `stats` at intervals. Returns the seconds until the next call is due."""
+        if (now_s := time.monotonic()) >= self._stats_due_s:
+            self._stats_due_s, message = now_s + _STATS_S, pmt.to_pmt(stats())
+            if self.room_at(_STATS):
+                self.relay.publish(_STATS, message)
+        return self._stats_due_s - now_s
 
     def wait_until(
         self, holds: Callable[[], object], news: threading.Condition, timeout_s: float | None = None

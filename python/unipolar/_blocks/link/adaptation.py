@@ -8,19 +8,22 @@ a faster mode saves little of its air time.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections import defaultdict, deque
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from .path import Path
+from .bursts import Bursts, Rung
 
 LOADED = -1
 # A frame under SHORT_BYTES is short. Its air time is predicted as for _TYPICAL_SHORT_BYTES.
 SHORT_BYTES, _TYPICAL_SHORT_BYTES = 400, 150
 
+# A report that is _STEP_DB from the present level is a step to a new level. A level that has lasted
+# _STEADY_S is steady. More than _MAX_STEPS steps with no steady level between them are fading.
+_STEP_DB, _STEADY_S, _MAX_STEPS = 2.5, 1.5, 2
+# Reports are kept at least _SPACING_S apart. The spread of fading is measured over _SPREAD_S.
+_SPACING_S, _SPREAD_S = 0.04, 12.0
 # Near a mode's required SNR, the odds of a loss fall by a factor of e in this many dB.
 _SLOPE_DB = 0.3
 # A short frame needs this much more SNR than a long one.
@@ -33,90 +36,74 @@ _LOSS_POWER, _SHORT_LOSS_POWER = 1.2, 4.0
 # are _CONVINCING_FRAMES real ones. In fading, losses come in runs, so the prediction weighs more.
 _PREDICTION_FRAMES, _CONVINCING_FRAMES, _FADING_PREDICTION_FRAMES = 2, 10, 60
 # The fate of a frame is forgotten over _MEMORY_S, or over _MEMORY_FRAMES if those take longer.
-# In fading, it is forgotten over _FADING_MEMORY_S.
-_MEMORY_S, _MEMORY_FRAMES, _FADING_MEMORY_S = 2.0, 100, 15.0
-# All fates are forgotten at once when a steady SNR has moved this far.
-_MOVED_DB = 2.5
+# In fading the memory is _LONG_MEMORY_S. One frequency has that memory too, and that time between
+# trials of a faster mode, since a lost frame there holds up a whole turn and TCP's window.
+_MEMORY_S, _MEMORY_FRAMES, _LONG_MEMORY_S = 2.0, 100, 15.0
 # The next faster mode is tried now and then, if the SNR is less than this under what it requires.
 _TRIAL_REACH_DB = 3.0
 # A choice that loses over _FAILING_SHARE of its frames is not used for a while. That rest doubles
 # with each further failure, up to _MAX_DOUBLINGS times.
 _FAILING_SHARE, _MAX_DOUBLINGS = 0.9, 6
-_RELIABLE_LOSS = 0.02
-# The predicted loss is under this at 7 dB or more over a mode's required SNR.
-_NO_LOSS = 1e-11
 # A new profile is trusted until the SNR falls by this much.
 _LOADED_RESERVE_DB = 1.5
-# An SNR that is _JUMP_DB from the average starts a new average. Any other
-# SNR has the weight _SMOOTHING.
-_JUMP_DB, _SMOOTHING = 2.0, 0.2
-
-
-class Rung(NamedTuple):
-    """A mode of the ladder, or LOADED with its profile. At `peak_snr_db` it loses 10%."""
-
-    mode: int
-    bits_per_chip: float
-    peak_snr_db: float
-    profile: tuple[float, ...] = ()
-
-
-class Choice(NamedTuple):
-    mode: int
-    is_short: bool
-
-
-def smoothed(average_db: float | None, measured_db: float) -> float:
-    if average_db is None or abs(measured_db - average_db) > _JUMP_DB:
-        return measured_db
-    return average_db + _SMOOTHING * (measured_db - average_db)
+# Frames are reliable while they lose under this share. On one frequency, a reliable mode's frames
+# are RELIABLE_GROWTH times as long, which pays for the openings that neighbours get.
+_RELIABLE_LOSS, RELIABLE_GROWTH = 0.02, 2
+# The predicted loss is under _NO_LOSS at 7 dB or more over a mode's required SNR. If such a mode
+# loses frames, a neighbour's bursts hit their preambles. A longer frame is then lost no more often.
+_NO_LOSS, _DISTURBED_GROWTH = 1e-11, 1.25
+# A mode's number, and whether the frame is short.
+Choice = tuple[int, bool]
 
 
 @dataclass
 class _Record:
-    """The fates of one choice's recent frames. An unproven choice has only one frame in flight."""
+    """The fates of one choice's recent frames."""
 
     frames: float = 0.0
     lost: float = 0.0
     in_flight: int = 0
-    is_proven: bool = True
     failures: int = 0
     rests_until_s: float = -math.inf
 
 
 class Adaptation:
-    """`frame_s` is the air time of a full frame, and `air_s` gives that of any frame. The mode
-    `fixed`, if given, is always chosen."""
+    """`frame_s` is the air time of a usual frame. The mode `fixed`, if given, is always chosen."""
 
     def __init__(
-        self,
-        ladder: Sequence[Rung],
-        frame_s: float,
-        air_s: Callable[[Rung, int], float],
-        stretch: float,
-        fixed: int | None = None,
+        self, modem: Bursts, frame_s: float, stretch: float, fixed: int | None, takes_turns: bool
     ) -> None:
-        self.peak_snr_db: float | None = None
-        self.trial_spacing_s = 0.0
-        self._ladder, self._rungs = ladder, list(ladder)
-        self._fixed = next((rung for rung in ladder if rung.mode == fixed), None)
-        self._short_rates = {rung.mode: 1 / air_s(rung, _TYPICAL_SHORT_BYTES) for rung in ladder}
-        self._path = Path(stretch)
-        self._memory_s = max(_MEMORY_S, _MEMORY_FRAMES * frame_s)
+        self.peak_snr_db = math.nan
+        self._ladder = self._rungs = [rung for rung in modem.ladder if fixed in (None, rung.mode)]
+        self._short_rates = {r.mode: 1 / modem.air_s(r, _TYPICAL_SHORT_BYTES) for r in self._ladder}
+        self._stretch, self._takes_turns = stretch, takes_turns
+        self._memory_s = max(_MEMORY_S, _MEMORY_FRAMES * frame_s, _LONG_MEMORY_S * takes_turns)
         self._records: defaultdict[Choice, _Record] = defaultdict(_Record)
         self._predictions: dict[Choice, float] = {}
-        # In fading, how many times as risky as predicted a long and a short frame have been.
-        self._risks = [1.0, 1.0]
-        self._anchor_db = -math.inf
-        self._now_s = self._tried_s = -math.inf
+        # The time and the SNR of each recent report, and of the report that began the level.
+        self._reports: deque[tuple[float, float]] = deque()
+        self._level_s = self._level_db = self._now_s = self._tried_s = -math.inf
+        self._steps = 0
+
+    @property
+    def _is_fading(self) -> bool:
+        return self._steps > _MAX_STEPS
 
     def report(self, peak_snr_db: float, now_s: float) -> None:
-        self.peak_snr_db = peak_snr_db
-        if not self._path.report(peak_snr_db, now_s):
+        """A report is a round trip old, and fading has moved on by then. So only a step from a
+        steady level is followed at once."""
+        self.peak_snr_db, reports = peak_snr_db, self._reports
+        if reports and now_s - reports[-1][0] < _SPACING_S * self._stretch:
             return
-        if not self._path.is_fading and abs(peak_snr_db - self._anchor_db) > _MOVED_DB:
-            self._anchor_db = peak_snr_db
-            self.forget()
+        reports.append((now_s, peak_snr_db))
+        while now_s - reports[0][0] > _SPREAD_S * self._stretch:
+            reports.popleft()
+        if now_s - self._level_s > _STEADY_S * self._stretch:
+            self._steps = 0
+        if abs(peak_snr_db - self._level_db) > _STEP_DB:
+            self._level_s, self._level_db, self._steps = now_s, peak_snr_db, self._steps + 1
+            if not self._is_fading:
+                self.forget()
         self._predict()
 
     def forget(self) -> None:
@@ -124,23 +111,18 @@ class Adaptation:
         self._records.clear()
 
     def offer_loading(self, profile: tuple[float, ...], bits_per_chip: float) -> None:
-        self._rungs = list(self._ladder)
-        if bits_per_chip > self._ladder[0].bits_per_chip and self.peak_snr_db is not None:
-            required_db = self.peak_snr_db - _LOADED_RESERVE_DB
-            self._rungs.append(Rung(LOADED, bits_per_chip, required_db, profile))
-            self._rungs.sort(key=lambda rung: rung.bits_per_chip)
+        self._rungs = self._ladder
+        if self._reports and self._ladder[1:] and bits_per_chip > self._ladder[0].bits_per_chip:
+            loaded = Rung(LOADED, bits_per_chip, self.peak_snr_db - _LOADED_RESERVE_DB, profile)
+            self._rungs = sorted([*self._ladder, loaded], key=lambda rung: rung.bits_per_chip)
         self._predict()
 
     def note_outcome(self, choice: Choice, has_arrived: bool) -> None:
-        record = self._records[choice]
-        if not record.in_flight:
+        if not (record := self._records[choice]).in_flight:
             return
         record.in_flight -= 1
         record.frames += 1
         record.lost += not has_arrived
-        record.is_proven = (
-            record.lost < (_FAILING_SHARE if self._path.is_fading else 0.5) * record.frames
-        )
         if has_arrived:
             record.failures, record.rests_until_s = 0, -math.inf
         elif record.lost > _FAILING_SHARE * record.frames and self._now_s >= record.rests_until_s:
@@ -149,98 +131,92 @@ class Adaptation:
             record.failures += 1
 
     def best(self, is_short: bool = False) -> Rung:
-        if self._fixed:
-            return self._fixed
+        """The lowest mode is best also where no mode is worth a hundredth of that mode's rate."""
+        risk = self._risk(is_short) if self._is_fading else 1.0
 
-        def rate(rung: Rung) -> float:
-            return self._short_rates.get(rung.mode, 0) if is_short else rung.bits_per_chip
+        def worth(rung: Rung) -> float:
+            rate = self._short_rates.get(rung.mode, 0) if is_short else rung.bits_per_chip
+            power = _SHORT_LOSS_POWER if is_short else _LOSS_POWER
+            share = (1 - self._loss(rung.mode, is_short, risk)) ** power
+            return float(rate * max(share, 0.01 * (rung is self._ladder[0])))
 
-        best, most = self._ladder[0], 0.01 * rate(self._ladder[0])
-        power = _SHORT_LOSS_POWER if is_short else _LOSS_POWER
-        for rung in reversed(self._rungs):
-            if rate(rung) >= most:
-                worth = rate(rung) * (1 - self._loss(Choice(rung.mode, is_short))) ** power
-                best, most = (rung, worth) if worth >= most else (best, most)
-        return best
+        return max(self._rungs, key=worth)
 
-    def choose(self, now_s: float, is_busy: bool, is_short: bool) -> tuple[Rung, Choice]:
-        """The mode of a frame that is about to be sent. Only a busy link risks a trial."""
-        self._age(now_s)
+    def choose(self, now_s: float, is_busy: bool, is_short: bool) -> Rung:
+        """The mode of a frame that is about to be sent. Only a busy link risks a trial, and only
+        once the best mode has been used."""
+        memory_s = max(self._memory_s, _LONG_MEMORY_S * self._is_fading)
+        kept, self._now_s = math.exp((self._now_s - now_s) / memory_s), now_s
+        for record in self._records.values():
+            record.frames *= kept
+            record.lost *= kept
         rung = self.best(is_short)
-        if is_busy and not (self._fixed or is_short or self._path.is_fading):
-            rung = self._trial_above(rung) or rung
-        self._records[choice := Choice(rung.mode, is_short)].in_flight += 1
-        return rung, choice
+        if is_busy and self._records[rung.mode, False].frames and not (is_short or self._is_fading):
+            rung = self._trial_above(rung)
+        self._records[rung.mode, is_short].in_flight += 1
+        return rung
 
-    def is_reliable(self, choice: Choice) -> bool:
-        """Whether hardly any of the choice's recent frames was lost, on a path that is steady."""
+    def growth(self, choice: Choice) -> float:
+        """How many times the usual length a frame of this choice may have."""
         record = self._records[choice]
-        is_known = record.frames > _CONVINCING_FRAMES and not self._path.is_fading
-        return is_known and record.lost < _RELIABLE_LOSS * record.frames
+        if record.frames <= _CONVINCING_FRAMES or self._is_fading:
+            return 1
+        if record.lost < _RELIABLE_LOSS * record.frames:
+            return RELIABLE_GROWTH if self._takes_turns else 1
+        return _DISTURBED_GROWTH if self._predictions.get(choice, 1.0) < _NO_LOSS else 1
 
-    def is_disturbed(self, choice: Choice) -> bool:
-        """Whether the choice loses frames that the SNR should spare, as beside a neighbour."""
-        record = self._records[choice]
-        is_known = record.frames > _CONVINCING_FRAMES and not self._path.is_fading
-        is_safe = self._predictions.get(choice, 1.0) < _NO_LOSS
-        return is_known and is_safe and record.lost > _RELIABLE_LOSS * record.frames
+    def is_disturbed(self) -> bool:
+        """Whether even the choices that mostly work have been unreliable, on a steady path."""
+        working = (record for record in self._records.values() if 2 * record.lost < record.frames)
+        excess = sum(record.lost - _RELIABLE_LOSS * record.frames for record in working)
+        return excess > 0 and not self._is_fading
 
     def _predict(self) -> None:
-        if not self._path.snrs_db:
+        """In fading, the next frame may meet any of the recent SNRs, and else only the latest."""
+        if not self._reports:
             return
-        required_db = np.add.outer([0, _SHORT_COST_DB], [rung.peak_snr_db for rung in self._rungs])
-        margins = (np.array(self._path.snrs_db) - required_db[..., None]) / _SLOPE_DB
-        losses = np.mean(1 / (1 + 9 * np.exp(np.minimum(margins, 50))), axis=-1).tolist()
-        self._predictions = {
-            Choice(rung.mode, is_short): loss
-            for is_short in (False, True)
-            for rung, loss in zip(self._rungs, losses[is_short], strict=True)
-        }
+        snrs_db = [snr_db for _, snr_db in self._reports] if self._is_fading else [self.peak_snr_db]
         for is_short in (False, True):
-            self._risks[is_short] = self._risk(is_short) if self._path.is_fading else 1.0
+            required_db = [[rung.peak_snr_db + is_short * _SHORT_COST_DB] for rung in self._rungs]
+            margins = np.minimum(np.subtract(snrs_db, required_db) / _SLOPE_DB, 50)
+            losses = np.mean(1 / (1 + 9 * np.exp(margins)), axis=1).tolist()
+            choices = [(rung.mode, is_short) for rung in self._rungs]
+            self._predictions.update(zip(choices, losses, strict=True))
 
     def _risk(self, is_short: bool) -> float:
         """The losses seen over the losses predicted. In fading the prediction is too low: only
         frames that arrive have their SNR reported, and a long frame may meet several fades."""
         seen = predicted = 3.0
-        for choice, record in self._records.items():
-            if choice.is_short == is_short and choice.mode != LOADED:
-                seen -= record.frames * math.log(1 - record.lost / (record.frames + 1))
-                predicted -= record.frames * math.log(1 - 0.9 * self._predictions[choice])
+        for rung in self._ladder:
+            record = self._records[choice := (rung.mode, is_short)]
+            seen -= record.frames * math.log(1 - record.lost / (record.frames + 1))
+            predicted -= record.frames * math.log(1 - 0.9 * self._predictions[choice])
         return seen / predicted
 
-    def _loss(self, choice: Choice) -> float:
-        record, is_fading = self._records[choice], self._path.is_fading
-        is_resting = self._now_s < record.rests_until_s
-        is_proven = record.is_proven and (record.frames > 0 or choice.mode != LOADED)
+    def _loss(self, mode: int, is_short: bool, risk: float) -> float:
+        """An unproven choice gets only one frame in flight. Bit loading starts unproven."""
+        record, is_fading = self._records[mode, is_short], self._is_fading
+        proven_loss = _FAILING_SHARE if is_fading else 0.5
+        is_proven = record.lost < proven_loss * record.frames if record.frames else mode != LOADED
         # A profile is out of date before it arrives, if the path fades.
-        is_stale = is_fading and choice.mode == LOADED
-        if is_resting or is_stale or (record.in_flight and not is_proven):
+        is_stale = is_fading and mode == LOADED
+        if self._now_s < record.rests_until_s or is_stale or (record.in_flight and not is_proven):
             return 1.0
-        predicted = 1 - (1 - self._predictions.get(choice, 1.0)) ** self._risks[choice.is_short]
+        predicted = 1 - (1 - self._predictions.get((mode, is_short), 1.0)) ** risk
         weight = _PREDICTION_FRAMES / (1 + (record.frames / _CONVINCING_FRAMES) ** 2)
-        if is_fading:
-            weight = _FADING_PREDICTION_FRAMES
+        weight = _FADING_PREDICTION_FRAMES if is_fading else weight
         return float((record.lost + weight * predicted) / (record.frames + weight))
 
-    def _trial_above(self, best: Rung) -> Rung | None:
-        for rung in self._rungs:
-            record = self._records[Choice(rung.mode, False)]
-            if rung.bits_per_chip > best.bits_per_chip and self._now_s >= record.rests_until_s:
+    def _trial_above(self, best: Rung) -> Rung:
+        """The next faster mode that is not resting, if its trial is due, or else `best`."""
+        spacing_s = _LONG_MEMORY_S if self._takes_turns else self._memory_s / 2
+        for rung in self._rungs[self._rungs.index(best) + 1 :]:
+            if self._now_s >= (record := self._records[rung.mode, False]).rests_until_s:
                 is_promising = 4 * record.lost < record.frames
-                spacing_s = max(self._memory_s / 2, self.trial_spacing_s)
                 is_due = is_promising or self._now_s - self._tried_s > spacing_s
-                is_near = (self.peak_snr_db or -math.inf) > rung.peak_snr_db - _TRIAL_REACH_DB
+                is_near = self.peak_snr_db > rung.peak_snr_db - _TRIAL_REACH_DB
                 if is_due and is_near and not record.in_flight:
                     self._tried_s = self._now_s
                     return rung
                 break
-        return None
-
-    def _age(self, now_s: float) -> None:
-        memory_s = max(self._memory_s, _FADING_MEMORY_S * self._path.is_fading)
-        kept = math.exp((self._now_s - now_s) / memory_s)
-        self._now_s = now_s
-        for record in self._records.values():
-            record.frames *= kept
-            record.lost *= kept
+        return best

@@ -4,14 +4,23 @@
 import contextlib
 import functools
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from ... import _modes, _native
 from ..._common.settings import Settings
 from ..worker import log
-from .adaptation import Rung
 
 # Loading is planned anew for each size, which is slow, so sizes are rounded up to this.
 _LOADED_SIZE_STEP = 64
+
+
+class Rung(NamedTuple):
+    """A mode of the ladder, or bit loading with its profile. At `peak_snr_db` it loses 10%."""
+
+    mode: int
+    bits_per_chip: float
+    peak_snr_db: float
+    profile: tuple[float, ...] = ()
 
 
 class Bursts:

@@ -9,26 +9,22 @@ from collections.abc import Callable
 from typing import Any
 
 from . import frames
-from .adaptation import SHORT_BYTES, Adaptation, Choice, Rung, smoothed
-from .backlog import Backlog
-from .bursts import Bursts
-from .deafness import Deafness
+from .adaptation import SHORT_BYTES, Adaptation
+from .bursts import Bursts, Rung
 from .frames import Frame, Header
 from .keys import TAG_BYTES, Key
-from .notices import Causes
+from .notices import Causes, Deafness
 from .pairing import Pairing
-from .repeat import Flight, Receiver, Sender
+from .repeat import Backlog, Receiver, Sender
 
 # Segments share a frame of up to this many chips, which spreads the cost of its preamble.
 _FRAME_CHIPS = 16_000
-# Beside a neighbour's bursts, a frame may be this much longer. Such a burst costs a frame mostly by
-# hitting its preamble, so the longer frame is lost no more often.
-_DISTURBED_GROWTH = 1.25
 # These times are for fast radios. Each is stretched where a beacon is longer than _BEACON_AIR_S.
 _BEACON_AIR_S = 0.02
 _BEACON_S = 0.2
-# With no answer for _DOUBT_S, beacons come faster. After _LAPSE_S, the link is down.
-_DOUBT_S, _LAPSE_S = 0.3, 0.8
+# With no answer for _DOUBT_S, beacons come faster, and at most _DOUBTFUL_FLIGHTS frames of segments
+# are unanswered. After _LAPSE_S, the link is down.
+_DOUBT_S, _DOUBTFUL_FLIGHTS, _LAPSE_S = 0.3, 4, 0.8
 # A third end that has our key can take the place of a silent peer only this much later.
 _BYSTANDER_S = 5.0
 _ACK_DELAY_S = 0.02
@@ -37,11 +33,11 @@ _PROBE_S = 0.05
 _PROFILE_S = 1.0
 # The radio is given this much to send ahead, so that a late wake-up leaves no silence.
 LEAD_S = 0.025
-# Unanswered frames may fill this long, or two round trips if that is longer.
-_FLIGHT_S, _MIN_FLIGHTS = 0.3, 4
 # The rate and the loss are reported over this long.
 _REPORT_S = 2.0
 _OWN_FRAMES = 512
+# An SNR that is _JUMP_DB from the average starts a new average. Another has the weight _SMOOTHING.
+_JUMP_DB, _SMOOTHING = 2.0, 0.2
 
 
 class Endpoint:
@@ -52,6 +48,8 @@ class Endpoint:
     _pace = 1.01
     # Each new frame gets this blank turn. It is None on two frequencies.
     _turn: frames.Turn | None = None
+    # The number of the first frame of our turn in progress, or else 0.
+    _first = 0
 
     def __init__(
         self,
@@ -63,14 +61,14 @@ class Endpoint:
         max_delay_s: float | None = None,
         draws: random.Random | None = None,
     ) -> None:
-        self.backlog = Backlog(max_delay_s)
+        self.backlog = Backlog(max_delay_s or math.inf)
         self.wake_s = clock()
         self._modem, self._clock = modem, clock
         self._draws = draws or random.SystemRandom()
         self._pairing, self._causes = Pairing(key, self._draws), Causes()
         self._stretch = max(1, modem.air_s(modem.ladder[0], frames.OVERHEAD) / _BEACON_AIR_S)
         self._frame_s = _FRAME_CHIPS / modem.chip_rate
-        self._adaptation = Adaptation(modem.ladder, self._frame_s, modem.air_s, self._stretch, mode)
+        self._adaptation = Adaptation(modem, self._frame_s, self._stretch, mode, bool(self._turn))
         self._deafness = Deafness()
         # The tags of our latest frames, by which we know our own echo.
         self._own_tags: deque[bytes] = deque(maxlen=_OWN_FRAMES)
@@ -78,18 +76,21 @@ class Endpoint:
         self._number = 0
         self._counts: Counter[str] = Counter()
         self._history: deque[tuple[float, Counter[str]]] = deque([(clock(), Counter())])
-        self._peak_snr_db: float | None = None
-        # The PDUs that the last session left undelivered.
-        self._leftovers: deque[bytes] = deque()
+        # The average SNR of the peer's frames. Here and in receive(), 0 stands for no reading.
+        self._snr_db = 0.0
         # When the radio will have sent all that it has been given.
         self._busy_s = -math.inf
         self._beacon_due_s = self._profile_due_s = self.wake_s
-        self._start_session()
+        self._sender, self._receiver = Sender(self.backlog), Receiver()
+        Endpoint._start_session(self)
 
     def _start_session(self) -> None:
-        self._sender, self._receiver = Sender(self.backlog), Receiver()
+        """A PDU that was sent and not acknowledged may have been delivered, so it is not resent."""
+        self._counts["unconfirmed"] += self._sender.pdus_under_way()
+        self._sender, self._receiver = Sender(self.backlog), Receiver(self._receiver.drain())
         self._adaptation.forget()
-        self._ack_due_s = self._probe_due_s = self._round_trip_s = math.inf
+        # When we must send a frame, to answer the peer or to ask whether our segments arrived.
+        self._ack_due_s = math.inf
         # When the peer was last heard, and when the peer last showed that it hears us.
         self._heard_s = self._answered_s = -math.inf
         self._is_receiving = False
@@ -112,21 +113,21 @@ class Endpoint:
         return len(self.backlog) + self._sender.pdus_under_way()
 
     def is_own(self, payload: bytes) -> bool:
+        """Any thread may ask this."""
         return payload[-TAG_BYTES:] in self._own_tags
 
-    def receive(self, payload: bytes, peak_snr_db: float | None = None) -> bool:
+    def receive(self, payload: bytes, peak_snr_db: float = 0.0) -> bool:
         """Returns true for a frame that is the peer's, or may be while we have no peer."""
         if self.is_own(payload):
             return False
         now_s, header = self._clock(), frames.read_header(payload)
         frame = self._pairing.open(payload, header) if header else None
-        is_usable = frame and (frame.turn is None) == (self._turn is None)
-        if frame and is_usable and not self._pairing.is_ours(frame):
-            is_usable = self._greets(frame, now_s)
-        if not (frame and is_usable):
-            self._ignore(payload, header, frame, now_s)
-        elif self._pairing.is_ours(frame):
-            return self._take(frame, peak_snr_db, now_s)
+        if frame and bool(frame.turn) == bool(self._turn):
+            if self._pairing.is_ours(frame):
+                return self._take(frame, peak_snr_db, now_s)
+            if self._greets(frame, now_s):
+                return True
+        self._ignore(payload, header, frame, now_s)
         return bool(header) and self._has_lapsed(self._heard_s, now_s)
 
     def _greets(self, frame: Frame, now_s: float) -> bool:
@@ -138,7 +139,7 @@ class Endpoint:
             return False
         self._causes.note("unheard", now_s)
         if self._pairing.enters(frame.greeting):
-            self._end_session()
+            self._start_session()
             self._ack_due_s = now_s
         elif not self._pairing.will_answer(frame.greeting.offer):
             return True
@@ -170,27 +171,15 @@ class Endpoint:
     def _note_neighbour(self, header: Header, now_s: float) -> None:
         """An end of another link seems to have just sent a frame with this header."""
 
-    def _decided(self, ack: frames.Ack) -> int:
-        """The latest frame whose fate this acknowledgement tells."""
-        return ack.heard
-
     def deliver(self, room: int | None = None) -> list[bytes]:
         """The PDUs that are due, but no more than `room`. PDUs that wait here slow the peer."""
-        left = (self._leftovers.popleft() for _ in range(len(self._leftovers)))
-        pdus = list(itertools.islice(itertools.chain(left, self._receiver.due()), room))
-        if pdus:
+        if pdus := list(itertools.islice(self._receiver.due(), room)):
             self._counts["delivered"] += len(pdus)
             self._counts["bytes in"] += sum(map(len, pdus))
             self._answer_soon(self._clock())
         return pdus
 
-    def _end_session(self) -> None:
-        """A PDU that was sent and not acknowledged may have been delivered, so it is not resent."""
-        self._counts["unconfirmed"] += self._sender.pdus_under_way()
-        self._leftovers += self._receiver.drain()
-        self._start_session()
-
-    def _take(self, frame: Frame, peak_snr_db: float | None, now_s: float) -> bool:
+    def _take(self, frame: Frame, peak_snr_db: float, now_s: float) -> bool:
         """Takes an authentic frame of our session. False if it is a replay, or impossible."""
         heard = self._receiver.ack.heard
         if frame.number <= heard or not self._sender.is_possible(frame.ack, self._number):
@@ -200,24 +189,24 @@ class Endpoint:
             if not is_replay and self._has_lapsed(self._heard_s, now_s):
                 self._pairing.session = None
                 self._pairing.withdraw()
-                self._end_session()
+                self._start_session()
             return False
         self._counts["sessions"] += not heard
         self._heard_s = now_s
         self._pairing.withdraw()
-        self._note_peer(frame, now_s)
-        self._deafness.note_heard(now_s, frame.number - heard - 1 if heard else 0, peak_snr_db or 0)
-        if peak_snr_db is not None and math.isfinite(peak_snr_db):
-            self._peak_snr_db = smoothed(self._peak_snr_db, peak_snr_db)
+        self._deafness.note_heard(now_s, frame.number - heard - 1 if heard else 0, peak_snr_db)
+        # No frame decodes under 0 dB. Such a reading means that a neighbour hit the measurement.
+        if 0 < peak_snr_db < math.inf:
+            step_db = peak_snr_db - self._snr_db
+            self._snr_db += step_db * (_SMOOTHING if abs(step_db) <= _JUMP_DB else 1)
         self._take_feedback(frame, now_s)
+        self._note_peer(frame, now_s)
         if not self._is_up(now_s):
             self._causes.note("unheard", now_s)
         if frame.segments or frame.asks:
             self._is_receiving |= bool(frame.segments)
             self._answer_soon(now_s)
-        # While the last session's PDUs wait for a stalled consumer, new segments are refused.
-        # Otherwise each new session could add a window of waiting PDUs.
-        self._receiver.take(frame._replace(segments=()) if self._leftovers else frame)
+        self._receiver.take(frame)
         return True
 
     def _answer_soon(self, now_s: float) -> None:
@@ -233,16 +222,14 @@ class Endpoint:
         if frame.profile:
             bits_per_chip = self._modem.best_loading(frame.profile)[0]
             self._adaptation.offer_loading(frame.profile, bits_per_chip)
-        done, landed = self._sender.acknowledge(frame.ack, self._decided(frame.ack))
+        done, fates = self._sender.acknowledge(frame.ack)
         for segment in done:
             self._counts["acknowledged"] += segment.ends
             self._counts["bytes out"] += len(segment.data)
-        for flight in landed:
-            has_arrived = self._sender.has_arrived(flight.sequences[-1])
-            self._adaptation.note_outcome(flight.choice, has_arrived)
+        for choice, has_arrived in fates:
+            self._adaptation.note_outcome(choice, has_arrived)
             self._counts["frames"] += 1
             self._counts["frames lost"] += not has_arrived
-            self._round_trip_s = min(self._round_trip_s, now_s - flight.end_s)
 
     def poll(self) -> list[tuple[bytes, Rung]]:
         """The frames to transmit now, each with its mode."""
@@ -251,12 +238,11 @@ class Endpoint:
         while (free_s := self._busy_s - LEAD_S) <= now_s:
             if self._pairing.unanswered:
                 self._answer_soon(now_s)
-            if not self._sender.flights:
-                self._probe_due_s = math.inf
-            status_due_s = min(self._beacon_due_s, self._ack_due_s, self._probe_due_s)
-            if now_s < self._beacon_due_s and self._may_send_segments(now_s):
+            is_sure = now_s < self._answered_s + _DOUBT_S * self._stretch
+            has_room = is_sure or len(self._sender.flights) < _DOUBTFUL_FLIGHTS
+            if now_s < self._beacon_due_s and has_room and self._has_data(now_s):
                 due.append(self._packed(*self._segment_frame(now_s)))
-            elif status_due_s <= now_s:
+            elif (status_due_s := min(self._beacon_due_s, self._ack_due_s)) <= now_s:
                 due.append(self._packed(*self._beacon(now_s)))
             else:
                 self.wake_s = status_due_s
@@ -264,18 +250,11 @@ class Endpoint:
         self.wake_s = free_s
         return due
 
-    def _may_send_segments(self, now_s: float) -> bool:
-        if not self._has_data(now_s):
-            return False
-        flights = self._sender.flights
-        return len(flights) < _MIN_FLIGHTS or sum(flight.air_s for flight in flights) < max(
-            _FLIGHT_S * self._stretch, 2 * min(self._round_trip_s, _LAPSE_S)
-        )
-
-    def _frame(self) -> Frame:
+    def _frame(self, **fields: Any) -> Frame:
         self._number += 1
         self._ack_due_s = math.inf
-        return Frame(self._number, self._receiver.ack, self._peak_snr_db, turn=self._turn)
+        snr_db = self._snr_db or None
+        return Frame(self._number, self._receiver.ack, snr_db, turn=self._turn, **fields)
 
     def _packed(self, frame: Frame, rung: Rung) -> tuple[bytes, Rung]:
         payload = self._pairing.seal(frame)
@@ -289,25 +268,21 @@ class Endpoint:
         self._deafness.note_sent(start_s, self._busy_s)
         return air_s
 
-    def _frame_growth(self, choice: Choice) -> float:
-        return _DISTURBED_GROWTH if self._adaptation.is_disturbed(choice) else 1
-
     def _segment_frame(self, now_s: float) -> tuple[Frame, Rung]:
         is_short = self._sender.waiting_bytes() < SHORT_BYTES
-        rung, choice = self._adaptation.choose(now_s, len(self.backlog) > 1, is_short)
-        chips = _FRAME_CHIPS * self._frame_growth(choice)
-        segments = self._sender.take(int(chips * rung.bits_per_chip / 8))
-        frame = self._frame()._replace(segments=segments)
-        air_s = self._book(frame, rung, now_s)
-        sequences = [segment.sequence for segment in segments]
-        self._sender.flights.append(Flight(frame.number, sequences, choice, air_s, self._busy_s))
-        self._probe_due_s = self._busy_s + _PROBE_S * self._stretch
+        rung = self._adaptation.choose(now_s, len(self.backlog) > 1, is_short)
+        chips = _FRAME_CHIPS * self._adaptation.growth(choice := (rung.mode, is_short))
+        # On one frequency the peer answers a whole turn, once it has heard any frame of the turn.
+        number, room = self._first or self._number + 1, int(chips * rung.bits_per_chip / 8)
+        frame = self._frame(segments=self._sender.take(room, number, choice))
+        self._book(frame, rung, now_s)
+        self._ack_due_s = self._busy_s + _PROBE_S * self._stretch
         return frame, rung
 
     def _beacon(self, now_s: float, is_brief: bool = False) -> tuple[Frame, Rung]:
         """A frame with no segments, in the most robust mode unless it `is_brief`."""
         unanswered_s = (now_s - self._answered_s) / self._stretch
-        frame = self._frame()._replace(asks=now_s >= self._probe_due_s or unanswered_s > _DOUBT_S)
+        frame = self._frame(asks=bool(self._sender.flights) or unanswered_s > _DOUBT_S)
         if self._has_lapsed(self._heard_s, now_s):
             frame = frame._replace(greeting=self._pairing.greeting())
         elif self._is_receiving and now_s >= self._profile_due_s:
@@ -322,8 +297,6 @@ class Endpoint:
         if frame.greeting:  # at random, or two callers might collide every time
             interval_s *= self._pairing.call_spacing * self._draws.uniform(0.7, 1)
         self._beacon_due_s = max(now_s, self._busy_s - LEAD_S) + interval_s * self._stretch
-        if now_s >= self._probe_due_s:
-            self._probe_due_s = math.inf
         return frame, rung
 
     def status(self) -> dict[str, Any]:
@@ -336,12 +309,11 @@ class Endpoint:
             history.popleft()
         recent, span_s = counts - history[0][1], max(now_s - history[0][0], 1e-9)
         is_up, rung = self._is_up(now_s), self._adaptation.best()
-        peak_snr_db = self._adaptation.peak_snr_db
         return {
             "up": is_up,
             "mode": rung.mode,
             "bits_per_chip": rung.bits_per_chip,
-            "peak_snr_db": peak_snr_db if is_up and peak_snr_db is not None else math.nan,
+            "peak_snr_db": self._adaptation.peak_snr_db if is_up else math.nan,
             "sent_bit_rate": 8 * recent["bytes out"] / span_s,
             "received_bit_rate": 8 * recent["bytes in"] / span_s,
             "loss": recent["frames lost"] / max(recent["frames"], 1),

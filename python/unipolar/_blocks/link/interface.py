@@ -8,6 +8,7 @@ interface that is ready, and aborts the process when the interface goes.
 import contextlib
 import errno
 import fcntl
+import io
 import json
 import os
 import re
@@ -34,17 +35,6 @@ def _ip(*words: str) -> str:
     return result.stdout
 
 
-def _attach(name: str) -> int:
-    descriptor = os.open("/dev/net/tun", os.O_RDWR)
-    try:
-        request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
-        fcntl.ioctl(descriptor, _TUNSETIFF, request)
-    except OSError:
-        os.close(descriptor)
-        raise
-    return descriptor
-
-
 class Interface:
     """Makes the interface, which lasts until close(), or attaches to one that root has made."""
 
@@ -53,7 +43,9 @@ class Interface:
             raise ValueError(f"--interface must be 1 to 15 letters and digits, not '{name}'")
         self.name, self.addresses = name, list[str]()
         try:
-            self._descriptor = _attach(name)
+            self._file = io.FileIO("/dev/net/tun", "r+")
+            request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
+            fcntl.ioctl(self._file, _TUNSETIFF, request)
         except OSError as error:
             reason = f"/dev/net/tun: {error.strerror}"
             if isinstance(error, PermissionError):
@@ -82,8 +74,8 @@ class Interface:
     def read(self, timeout_s: float) -> bytes:
         """The next packet, or no bytes if none comes in time."""
         try:
-            is_ready = select.select([self._descriptor], [], [], timeout_s)[0]
-            return os.read(self._descriptor, MAX_PDU) if is_ready else b""
+            is_ready = select.select([self._file], [], [], timeout_s)[0]
+            return self._file.read(MAX_PDU) if is_ready else b""
         except OSError as error:
             is_gone = error.errno in (errno.EBADFD, errno.EFAULT)
             reason = "was deleted" if is_gone else f"failed: {error.strerror}"
@@ -91,8 +83,8 @@ class Interface:
 
     def write(self, packet: bytes) -> None:
         """The kernel refuses what is not IP, and every packet while the interface is down."""
-        with contextlib.suppress(OSError):
-            os.write(self._descriptor, packet)
+        with contextlib.suppress(OSError, ValueError):  # the latter comes after close()
+            self._file.write(packet)
 
     def close(self) -> None:
-        os.close(self._descriptor)
+        self._file.close()

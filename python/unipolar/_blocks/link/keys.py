@@ -76,8 +76,8 @@ def _default_path() -> Path:
         if not (home.is_absolute() and home.is_dir()):
             raise FileNotFoundError(0, "there is no home folder")
         folder = home / ".config"
-    (folder / "gr-unipolar").mkdir(0o700, parents=True, exist_ok=True)
-    return folder / "gr-unipolar" / "link.key"
+    (folder := folder / "gr-unipolar").mkdir(0o700, parents=True, exist_ok=True)
+    return folder / "link.key"
 
 
 def _make(path: Path) -> bool:

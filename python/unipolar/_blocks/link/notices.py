@@ -1,7 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What a link tells its user about its key, its peer, and the frames that bring no session."""
+"""What a link tells its user: of its key, its peer, frames that bring no session, and deafness."""
 
+import math
 import stat
+import statistics
+from collections import deque
 from collections.abc import Iterator
 
 from .keys import Key
@@ -18,6 +21,16 @@ _CAUSES = {
 # when it has not been heard for longer than the rarest calls are apart.
 _SETTLE_S, _FORGET_S = 3.0, 30.0
 
+# A stretch of sending is judged only if it lasts _LONG_S. Its first _START_S is left out, since
+# the radio's latency keeps the stretch off the air for that long.
+_LONG_S, _START_S = 0.15, 0.08
+# A receiver that was deafened hears again within this long of the stretch's end.
+_RECOVERY_S = 0.35
+# It is a sign of deafness if the median SNR of up to _JUDGED_FRAMES is _WORSE_DB lower as we send.
+_JUDGED_FRAMES, _WORSE_DB = 100, 6.0
+# Fading can look like deafness now and then, but not in this many stretches in a row.
+_STRIKES = 4
+
 
 class Causes:
     def __init__(self) -> None:
@@ -33,6 +46,43 @@ class Causes:
                     return cause if now_s - times_s[0] > _SETTLE_S else ""
                 del self._first_and_last_s[cause]
         return ""
+
+
+class Deafness:
+    """Notices when an end on two frequencies deafens itself. It compares the frames that come
+    while we send with the first frame that comes afterwards."""
+
+    def __init__(self) -> None:
+        self._start_s = self._end_s = self._worst_db = -math.inf
+        # The SNR of each of the peer's frames during the stretch, or 0 for a missed frame.
+        self._snrs_db: deque[float] = deque(maxlen=_JUDGED_FRAMES)
+        self._strikes = 0
+
+    @property
+    def is_deafened(self) -> bool:
+        return self._strikes >= _STRIKES
+
+    def note_sent(self, start_s: float, end_s: float) -> None:
+        """A frame that follows a long stretch within _RECOVERY_S does not start a new stretch."""
+        if start_s > self._end_s + _START_S / 4:
+            if self._end_s - self._start_s > _LONG_S and start_s < self._end_s + _RECOVERY_S:
+                return
+            self._start_s = start_s
+            self._snrs_db.clear()
+        self._end_s = end_s
+
+    def note_heard(self, now_s: float, missed: int, snr_db: float) -> None:
+        snrs_db = self._snrs_db
+        snrs_db += [0] * min(missed, _JUDGED_FRAMES)
+        if self._start_s + _START_S < now_s <= self._end_s:
+            snrs_db.append(snr_db)
+            is_judged = self._strikes and len(snrs_db) == _JUDGED_FRAMES
+            if is_judged and statistics.median(snrs_db) > self._worst_db + _WORSE_DB:
+                self._strikes = 0
+        elif now_s > self._end_s > self._start_s + _LONG_S:
+            self._worst_db = statistics.median(snrs_db) if len(snrs_db) > 2 else math.inf
+            is_strike = snr_db > self._worst_db + _WORSE_DB and now_s < self._end_s + _RECOVERY_S
+            self._strikes, self._start_s = self._strikes + 1 if is_strike else 0, self._end_s
 
 
 def about_key(key: Key) -> str:

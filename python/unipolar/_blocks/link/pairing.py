@@ -36,8 +36,7 @@ class Pairing:
         # Whether a frame of another link has been heard since our last call.
         self.has_heard_others = False
         self._key, self._draws = key, draws
-        self._offer, self._is_offered = draws.randbytes(OFFER_BYTES), False
-        self._answered = NO_OFFER
+        self._offer, self._answered = draws.randbytes(OFFER_BYTES), NO_OFFER
         # For each offer of another end: how many frames we had sent when we first heard it.
         self._callers: dict[bytes, int] = {}
 
@@ -58,16 +57,14 @@ class Pairing:
 
     def is_ours(self, frame: Frame) -> bool:
         """Whether an authentic frame is the peer's, in our session."""
-        if not self.session:
-            return False
-        return not frame.greeting or frame.greeting.session == self.session.receiving.name
+        name = self.session and self.session.receiving.name
+        return bool(name) and (not frame.greeting or frame.greeting.session == name)
 
     def greeting(self) -> Greeting:
         """The greeting of a call that is about to be sent."""
         spacing = 2 * self.call_spacing if self.has_heard_others else self.call_spacing // 4
         self.call_spacing = 1 if self.unanswered else min(max(spacing, 1), _MAX_CALL_SPACING)
-        self._is_offered, self.has_heard_others = True, False
-        session, echo = self.session, NO_OFFER
+        session, echo, self.has_heard_others = self.session, NO_OFFER, False
         if self.unanswered:
             echo = self.unanswered.popleft()
         elif session and session.own_offer == self._offer:  # the peer may not have entered yet
@@ -77,9 +74,7 @@ class Pairing:
     def withdraw(self) -> None:
         """The session works, so a late answer to our offer must not replace the session."""
         self.unanswered.clear()
-        self.call_spacing = 1
-        if self._is_offered:
-            self._offer, self._is_offered = self._draws.randbytes(OFFER_BYTES), False
+        self._offer, self.call_spacing = self._draws.randbytes(OFFER_BYTES), 1
 
     def is_bystander(self, offer: bytes, sent: int, acknowledged: int) -> bool:
         """Whether our peer has heard us since this offer first came, so that the caller is a third

@@ -2,21 +2,17 @@
 """A known pattern of subcarriers, and its bit error rate."""
 
 import math
-import threading
 import time
 from typing import Any
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
 from ..._common.settings import checked
 from ..worker import PythonBlock, Worker
 from .pattern import ErrorCounter, Pattern
 
-_STATS = pmt.intern("stats")
 _POINT_BYTES, _RUN_POINTS = np.dtype(np.complex64).itemsize, 8192
-_STATS_S, _MAX_BACKLOG = 0.25, 64
 # With nothing counted for this long, the meter is not locked.
 _STALE_S = 0.5
 
@@ -31,18 +27,14 @@ class _PatternWriter(Worker):
         self._place += _RUN_POINTS
 
 
-def _pattern(modulation: str) -> Pattern:
-    return Pattern(checked("modulation", modulation, str))
-
-
 class prbs_source(PythonBlock):
     def __init__(self, *, modulation: str = "16qam") -> None:
-        self._writer = _PatternWriter(_pattern(modulation))
+        self._writer = _PatternWriter(Pattern(modulation))
         super().__init__("prbs_source", self._writer, output_size=_POINT_BYTES)
 
     def set_modulation(self, modulation: str) -> None:
         """The BER Meter must have the same modulation."""
-        self._writer.pattern = _pattern(modulation)
+        self._writer.pattern = Pattern(modulation)
 
 
 class _Tally(Worker):
@@ -50,73 +42,55 @@ class _Tally(Worker):
         from ..._common import intervals  # SciPy is slow to load
 
         super().__init__()
-        self._window, self._intervals, self._lock = window, intervals, threading.Lock()
-        self._report_s = 0.0
-        self.restart(pattern)
-
-    def restart(self, pattern: Pattern) -> None:
-        with self._lock:
-            self.pattern, self._counter = pattern, ErrorCounter(pattern, self._window)
-            self._counted_s = -math.inf
+        self.counter, self._intervals = ErrorCounter(pattern, window), intervals
 
     def stats(self) -> dict[str, Any]:
         is_running = self.mailbox.is_running()
-        with self._lock:
-            counter, groups = self._counter, self._counter.totals.groups.copy()
+        with self.news:
+            groups = (counter := self.counter).totals.groups.copy()
             # A slip unlocks the counter for a moment, which is no reason to blank the reading.
-            is_locked = is_running and time.monotonic() - self._counted_s < _STALE_S
+            is_locked = is_running and time.monotonic() - counter.counted_s < _STALE_S
             lost = {"frames_lost": counter.frames_lost, "subcarriers_lost": counter.points_lost}
         (bits, errors), (signal, noise) = map(int, groups[:2].sum(1)), groups[2:].sum(1)
         rates = [math.nan] * 4
         if bits and (is_locked or not is_running):
             snr_db = 10 * math.log10(signal / max(noise, 1e-20 * signal))
-            deviations = groups[1] - groups[0] * errors / bits
-            variance = self._intervals.variance_of_total(
-                errors, sum(deviations**2), deviations.size
-            )
+            squares = (groups[1] - groups[0] * errors / bits) ** 2
+            variance = self._intervals.variance_of_total(errors, squares.sum(), squares.size)
             rates = [errors / bits, *self._intervals.interval(errors, bits, variance), snr_db]
         measured = dict(zip(("ber", "ber_low", "ber_high", "snr_db"), rates, strict=True))
         return {"locked": is_locked, **measured, "errors": errors, "bits": bits, **lost}
 
     def on_start(self) -> None:
-        self._report_s = time.monotonic() + _STATS_S
         self.mailbox.set_busy(True)  # so that a stop waits for the last figures
 
     def on_items(self, raw: NDArray[np.uint8], frame_starts: list[int]) -> None:
-        with self._lock:
-            before = self._counter.totals.points
-            self._counter.push(raw.view(np.complex64), sorted(set(frame_starts)))
-            if self._counter.totals.points > before:
-                self._counted_s = time.monotonic()
+        self.counter.push(raw.view(np.complex64), sorted(set(frame_starts)))
 
     def step(self) -> float:
-        if not self.mailbox.is_running():
-            if self.mailbox.is_idle():
-                with self._lock:
-                    self._counter.finish()
-                self.mailbox.set_busy(False)
-            return math.inf
-        if (now_s := time.monotonic()) >= self._report_s:
-            self._report_s = now_s + _STATS_S
-            if self.relay.backlog(_STATS) < _MAX_BACKLOG:
-                self.relay.publish(_STATS, pmt.to_pmt(self.stats()))
-        return self._report_s - now_s
+        if self.mailbox.is_running():
+            return self.publish_stats(self.stats)
+        if self.mailbox.is_idle():
+            with self.news:
+                self.counter.finish()
+            self.mailbox.set_busy(False)
+        return math.inf
 
 
 class ber_meter(PythonBlock):
     def __init__(self, *, modulation: str = "16qam", window: int = 0) -> None:
         if (window := checked("window", window, int)) < 0:
             raise ValueError(f"window must be a number of bits, or 0 for all, not {window}")
-        self._tally = _Tally(_pattern(modulation), window)
+        self._window, self._tally = window, _Tally(Pattern(modulation), window)
         super().__init__("ber_meter", self._tally, outputs=["stats"], input_size=_POINT_BYTES)
 
     def set_modulation(self, modulation: str) -> None:
         """Changes the constellation, and starts the count again."""
-        self._tally.restart(_pattern(modulation))
+        self._tally.counter = ErrorCounter(Pattern(modulation), self._window)
 
     def reset(self) -> None:
         """Starts the count again."""
-        self._tally.restart(self._tally.pattern)
+        self.set_modulation(self._tally.counter.pattern.modulation)
 
     def stats(self) -> dict[str, Any]:
         """What the port `stats` gives. Once the flowgraph has ended, these are its last figures."""

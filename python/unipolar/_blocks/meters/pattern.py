@@ -8,6 +8,7 @@ half a billion points. So the length of a gap is known, and not only that there 
 
 import hashlib
 import math
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,8 +16,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import _native
-
-Points = NDArray[Any]
+from ..._common.samples import Samples
+from ..._common.settings import checked
 
 _LENGTHS = (16384, 16875)
 _PERIOD = 2 * math.prod(_LENGTHS)
@@ -36,7 +37,8 @@ _ONES = np.array([byte.bit_count() for byte in range(256)])
 
 class Pattern:
     def __init__(self, modulation: str) -> None:
-        self.modulation, self.bits = modulation, _native.qam_bits(modulation)
+        self.modulation = checked("modulation", modulation, str)
+        self.bits = _native.qam_bits(modulation)
         self._tables = [
             np.frombuffer(hashlib.shake_128(b"gr-unipolar prbs %d" % n).digest(n), np.uint8)
             >> (8 - self.bits)
@@ -51,16 +53,16 @@ class Pattern:
             own[:] = np.resize(np.roll(table, -((start + first) // 2 % table.size)), own.size)
         return labels
 
-    def points(self, start: int, count: int) -> Points:
+    def points(self, start: int, count: int) -> Samples:
         return _native.qam_map(self.labels(start, count), self.modulation)
 
-    def _place_in(self, table: int, points: Points) -> int | None:
+    def _place_in(self, table: int, points: Samples) -> int | None:
         spectrum = self._spectra[table]
         correlation = np.fft.ifft(spectrum * np.fft.fft(points, spectrum.size).conj()).real
         place = int(np.argmax(correlation))
         return place if correlation[place] > _MIN_SIGMAS * correlation.std() else None
 
-    def locate(self, points: Points) -> int | None:
+    def locate(self, points: Samples) -> int | None:
         """The place of the first point, if the points are a part of the pattern."""
         for parity in (0, 1):
             even = self._place_in(0, points[parity::2])
@@ -104,9 +106,9 @@ class ErrorCounter:
 
     def __init__(self, pattern: Pattern, window: int) -> None:
         self.pattern, self.totals = pattern, Totals(-(-window // pattern.bits))
-        self.is_locked = False
+        self.is_locked, self.counted_s = False, -math.inf
         self.frames_lost = self.points_lost = 0
-        self._held: Points = np.zeros(0, np.complex64)
+        self._held: Samples = np.zeros(0, np.complex64)
         # Where frames start among the held points, and the first held point's place in the pattern.
         self._frames: list[int] = []
         self._place = 0
@@ -114,7 +116,7 @@ class ErrorCounter:
         self._frame_len = self._skipped = 0
         self._gain_sums = np.zeros(2)
 
-    def push(self, points: Points, frame_starts: Iterable[int]) -> None:
+    def push(self, points: Samples, frame_starts: Iterable[int]) -> None:
         self._frames += (self._held.size + start for start in frame_starts)
         if len(self._frames) > 1 and (length := self._frames[-1] - self._frames[-2]):
             self._frame_len = length
@@ -203,4 +205,4 @@ class ErrorCounter:
         bits = np.full(count, self.pattern.bits)
         self.totals.add(np.stack([bits, wrong, energy, np.abs(heard - sent) ** 2]))
         self._drop(count)
-        self._after_counted = self._place
+        self._after_counted, self.counted_s = self._place, time.monotonic()

@@ -25,25 +25,18 @@ class Loss:
     def __init__(self) -> None:
         # The time of each burst, and whether the burst was good.
         self._bursts: deque[tuple[float, bool]] = deque(maxlen=_MAX_BURSTS)
-        self._interval_s = 0.0
-        self.latest_s = self._good_s = -math.inf
+        self._interval_s, self.latest_s = 0.0, -math.inf
 
     def add(self, ok: bool, now_s: float) -> None:
         if self._bursts:
             latest_interval_s = min(now_s - self.latest_s, 2 * self._interval_s + 0.4)
             self._interval_s = max(latest_interval_s, 0.9 * self._interval_s)
         self._bursts.append((now_s, ok))
-        self.latest_s, self._good_s = now_s, now_s if ok else self._good_s
-
-    def _is_recent(self, time_s: float, now_s: float) -> bool:
-        patience_s = max(_STOPPED_INTERVALS * self._interval_s, _STOPPED_S)
-        return now_s - time_s < min(patience_s, _MOST_PATIENCE_S)
+        self.latest_s = now_s
 
     def is_live(self, now_s: float) -> bool:
-        return self._is_recent(self.latest_s, now_s)
-
-    def is_decoding(self, now_s: float) -> bool:
-        return self._is_recent(self._good_s, now_s)
+        patience_s = max(_STOPPED_INTERVALS * self._interval_s, _STOPPED_S)
+        return now_s - self.latest_s < min(patience_s, _MOST_PATIENCE_S)
 
     def counts(self, now_s: float) -> tuple[int, int]:
         """The number of bad bursts and of all bursts, or zeros once bursts have stopped."""
@@ -85,26 +78,27 @@ class Readings:
         self.loss.add(bool(stats["ok"]), now_s)
         self.snr.add(float(stats.get("snr_db", math.nan)), now_s)
 
-    def state(self, now_s: float) -> str:
-        if self.loss.latest_s == -math.inf:
-            return "No packet yet"
-        if not self.loss.is_live(now_s):
-            return f"Packets stopped {now_s - self.loss.latest_s:.0f} s ago"
+    def view(self, now_s: float) -> dict[str, Any]:
+        loss = f"Loss in the last {LOSS_S:g} s: {self.loss.in_words(now_s)}"
+        if self.reference.latest_s > -math.inf:
+            loss += f"; the reference: {self.reference.in_words(now_s)}"
+        bad, count = self.loss.counts(now_s)
+        text = printable(self.payload[:200].decode(errors="replace").rstrip("\0 \n"))[:100]
+        return {
+            "state": self._state(bad, count, now_s),
+            "loss": loss,
+            "text": f"Latest packet: {text}" if text and bad < count else "",
+            "points": self.points[np.isfinite(self.points) & (count > 0)],
+            "snr_db": self.snr.plotted(now_s),
+            "level_dbfs": self.level.plotted(now_s),
+        }
+
+    def _state(self, bad: int, count: int, now_s: float) -> str:
+        if not count:
+            stopped = f"Packets stopped {now_s - self.loss.latest_s:.0f} s ago"
+            return stopped if self._stats else "No packet yet"
         mode = " ".join(str(self._stats.get(key, "")) for key in ("scheme", "modulation", "fec"))
         snr_db = self._stats.get("snr_db", math.nan)
-        bad, count = self.loss.counts(now_s)
         verb = "Losing every burst of" if bad == count else "Losing most bursts of"
         verb = verb if 2 * bad > count else "Receiving"
         return f"{verb} {mode}" + f" at an SNR of {snr_db:.1f} dB" * math.isfinite(snr_db)
-
-    def losses(self, now_s: float) -> str:
-        line = f"Loss in the last {LOSS_S:g} s: {self.loss.in_words(now_s)}"
-        has_reference = self.reference.latest_s > -math.inf
-        return line + f"; the reference: {self.reference.in_words(now_s)}" * has_reference
-
-    def constellation(self, now_s: float) -> Samples:
-        return np.asarray(self.points[np.isfinite(self.points) & self.loss.is_live(now_s)])
-
-    def text(self, now_s: float) -> str:
-        shown = printable(self.payload[:200].decode(errors="replace").rstrip("\0 \n"))[:100]
-        return f"Latest packet: {shown}" if shown and self.loss.is_decoding(now_s) else ""

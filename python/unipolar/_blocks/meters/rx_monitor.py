@@ -4,14 +4,12 @@
 import math
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pmt
 
 from ... import _native
-from ..._common.pmt import to_bytes
 from ..._common.samples import Samples
 from ..._common.settings import Settings, checked
 from ..._diagnosis import Symptoms, explain
@@ -48,24 +46,15 @@ class _Watcher(Worker):
     def __init__(self, rate: float, settings: Settings, has_samples: bool) -> None:
         super().__init__()
         self._rate, self._settings, self._has_samples = rate, settings, has_samples
-        self.readings, self._lock = Readings(), threading.Lock()
-        self._history, self._sampled_s, self._points_s = Monitor(), -math.inf, -math.inf
-        self._pool, self._due_s = ThreadPoolExecutor(1, "rx_monitor"), 0.0
+        self.readings, self._history = Readings(), Monitor()
+        self._sampled_s = self._points_s = self._due_s = -math.inf
         # The finding in words, whether packets were coming when it was made, and when that was.
         self._finding: tuple[str, bool, float] | None = None
 
     def view(self) -> dict[str, Any]:
-        with self._lock:
-            readings, now_s = self.readings, time.monotonic()
-            return {
-                "state": readings.state(now_s),
-                "loss": readings.losses(now_s),
-                "text": readings.text(now_s),
-                "diagnosis": self._diagnosis(now_s),
-                "points": readings.constellation(now_s),
-                "snr_db": readings.snr.plotted(now_s),
-                "level_dbfs": readings.level.plotted(now_s),
-            }
+        with self.news:
+            now_s = time.monotonic()
+            return self.readings.view(now_s) | {"diagnosis": self._diagnosis(now_s)}
 
     def _is_healthy(self, now_s: float) -> bool:
         bad, count = self.readings.loss.counts(now_s)
@@ -83,37 +72,32 @@ class _Watcher(Worker):
     def on_start(self) -> None:
         self._due_s = time.monotonic() + _DIAGNOSIS_S
 
-    def on_close(self) -> None:
-        self._pool.shutdown()
-
     def on_stats(self, stats: Any) -> None:
-        with self._lock:
-            self.readings.add(_read(stats), time.monotonic())
+        self.readings.add(_read(stats), time.monotonic())
 
     def on_reference(self, stats: Any) -> None:
-        with self._lock:
-            self.readings.reference.add(_read(stats)["ok"], time.monotonic())
+        self.readings.reference.add(_read(stats)["ok"], time.monotonic())
 
     def on_symbols(self, pdu: Any) -> None:
-        now_s = time.monotonic()
-        if now_s - self._points_s > _POINTS_S:
+        if (now_s := time.monotonic()) - self._points_s > _POINTS_S:
             self.readings.points = np.array(pmt.c32vector_elements(pmt.cdr(pdu)), np.complex64)
             self._points_s = now_s
 
     def on_pdus(self, pdu: Any) -> None:
-        self.readings.payload = to_bytes(pmt.cdr(pdu))
+        self.readings.payload = _native.to_bytes(pmt.cdr(pdu))
 
     def on_items(self, raw: Samples, _: object) -> None:
         chunk: Samples = raw.view(np.float32 if self._settings.baseband else np.complex64)
-        with self._lock, np.errstate(all="ignore"):
-            now_s = self._sampled_s = time.monotonic()
+        now_s = self._sampled_s = time.monotonic()
+        with np.errstate(all="ignore"):
             self.readings.level.add(10 * np.log10(np.vdot(chunk, chunk).real / chunk.size), now_s)
             self._history.push(chunk)
-            if self._is_healthy(now_s):
-                self._finding = None
-            elif now_s >= self._due_s and threading.main_thread().is_alive():
-                self._due_s, is_live = math.inf, self.readings.loss.is_live(now_s)
-                self._pool.submit(self._diagnose, self._history.latest(), is_live, now_s)
+        if self._is_healthy(now_s):
+            self._finding = None
+        elif now_s >= self._due_s and threading.main_thread().is_alive():
+            self._due_s, is_live = math.inf, self.readings.loss.is_live(now_s)
+            job = self._history.latest(), is_live, now_s
+            threading.Thread(target=self._diagnose, args=job, daemon=False).start()
 
     def _diagnose(self, chunks: list[Samples], is_live: bool, start_s: float) -> None:
         try:

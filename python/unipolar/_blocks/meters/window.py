@@ -10,7 +10,6 @@ from .readings import HISTORY_S
 
 _REFRESH_MS = 250
 _WINDOW = QtCore.QSize(920, 720)
-_DOTS = {"pen": None, "size": 3, "brush": "#0072B2"}
 
 
 def _plot(title: str, bottom: str) -> tuple[Any, Any]:
@@ -23,7 +22,7 @@ def _plot(title: str, bottom: str) -> tuple[Any, Any]:
     for side in ("left", "bottom"):
         plot.getAxis(side).setTextPen("k")
     plot.showGrid(True, True, 0.2)
-    plot.addItem(dots := pyqtgraph.ScatterPlotItem(**_DOTS))
+    plot.addItem(dots := pyqtgraph.ScatterPlotItem(pen=None, size=3, brush="#0072B2"))
     return plot, dots
 
 

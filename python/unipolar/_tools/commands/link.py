@@ -53,9 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--address", type=_address, action="append", default=[], help="such as 10.77.0.1/24")
     key = "made if it is missing; none sends in the clear (~/.config/gr-unipolar/link.key)"
     add("--key", metavar="FILE|none", help=key)
-    add(
-        "--interface", default="unipolar0", metavar="NAME", help="the interface to make (unipolar0)"
-    )
+    add("--interface", default="unipolar0", metavar="NAME", help="of the interface (unipolar0)")
     add("--mtu", type=options.whole(576, MAX_PDU), metavar="BYTES", help="of the interface (1500)")
     add("--mode", type=options.whole(0), metavar="N", help="keep to one mode (follow the channel)")
     add("--json", action="store_true", help="print the counts as one JSON object at the end")
@@ -71,11 +69,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     tries = "auto tries the carrier on a packet that failed (auto)"
     options.add_settings(receiver, ["detector"], "rx", default="auto", help=tries)
     group = parser.add_argument_group("the same at both ends")
-    group.add_argument(
-        "--rate", type=options.positive, default=DEFAULT_RATE, metavar="HZ", help="samples/s (2M)"
-    )
-    options.add_shape(group)
-    group.add_argument("--baseband", action="store_true", help="real samples, on LF boards")
+    add = group.add_argument
+    add("--rate", type=options.positive, default=DEFAULT_RATE, metavar="HZ", help="samples/s (2M)")
+    options.add_settings(group, SHAPE)
+    add("--baseband", action="store_true", help="real samples, on LF boards")
     add = parser.add_argument_group("radio").add_argument
     add("--subdev", default="", metavar="SPEC")
     add("--clock-source", default="", metavar="NAME")
@@ -135,13 +132,13 @@ def _keep_clear_of(radio: usrp_tx | usrp_rx, freq: float, other_freq: float, wid
         )
 
 
-def _report(stats: dict[str, Any], is_json: bool) -> None:
+def _report(stats: dict[str, Any], by_carrier: int, is_json: bool) -> None:
     if is_json:
-        unknown = [key for key, v in stats.items() if isinstance(v, float) and math.isnan(v)]
-        print(as_json("link", stats | dict.fromkeys(unknown)))
+        known = {k: None if isinstance(v, float) and math.isnan(v) else v for k, v in stats.items()}
+        print(as_json("link", known | {"packets_by_carrier": by_carrier}))
     names = ("acknowledged", "delivered", "dropped", "unconfirmed")
     say("packets: " + ", ".join(f"{stats[f'packets_{n}']:,} {n}" for n in names))
-    say(f"{stats['packets_by_carrier']:,} of the radio's packets needed the carrier detector")
+    say(f"{by_carrier:,} of the radio's packets needed the carrier detector")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -166,6 +163,5 @@ def run(arguments: argparse.Namespace) -> int:
         try:
             carry(interface, protocol, transmitter, receiver, diagnosis, arguments.rx_gain is None)
         finally:
-            counts = {"packets_by_carrier": receiver.packets_by_carrier()}
-            _report(protocol.stats() | counts, arguments.json)
+            _report(protocol.stats(), receiver.packets_by_carrier(), arguments.json)
     return 0
