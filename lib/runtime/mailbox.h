@@ -113,11 +113,10 @@ public:
     void wait(double timeout_s)
     {
         std::unique_lock lock(d_mutex);
-        d_python_waits = true;
+        d_python_seen = Clock::time_point::max(); // a thread that waits is not stuck
         d_changed.wait_for(lock, std::chrono::duration<double>(timeout_s), [&] {
             return !d_letters.empty() || d_is_closed || std::exchange(d_is_woken, false);
         });
-        d_python_waits = false;
         d_python_seen = Clock::now();
     }
     /// Ends the present or the next wait().
@@ -192,8 +191,7 @@ private:
     {
         std::unique_lock lock(d_mutex);
         while (!d_changed.wait_for(lock, std::chrono::milliseconds(10), holds)) {
-            const bool is_stuck =
-                !d_python_waits && Clock::now() - d_python_seen > patience;
+            const bool is_stuck = Clock::now() - d_python_seen > patience;
             if (d_is_closed || (is_stopping() && is_stuck))
                 return false;
         }
@@ -209,7 +207,7 @@ private:
     Bytes d_written;
     std::optional<std::string> d_refusal;
     std::atomic<bool> d_is_closed{false};
-    bool d_is_busy = false, d_is_woken = false, d_python_waits = false;
+    bool d_is_busy = false, d_is_woken = false;
     Clock::time_point d_python_seen = Clock::now();
 };
 

@@ -81,7 +81,7 @@ inline void remove_deserted()
     }
 }
 
-/// The file of each open radio, and the process that opened it. It outlives every radio.
+/// The file of each open radio, and the process that opened it. The map is never freed.
 inline std::map<int, pid_t>& open_files = *new std::map<int, pid_t>;
 inline std::mutex open_files_mutex;
 
@@ -147,13 +147,13 @@ public:
             // Silence passes in real time, so that time-outs keep their meaning.
             double limit = forever_s;
             for (const Transmitter& tx : d_shared->transmitters) {
-                goal = std::max(goal, tx.sent_until_s);
-                if (tx.sending && wall - tx.seen_s < patience_s)
-                    limit = std::min(limit, tx.sent_until_s);
+                goal = std::max(goal, tx.until_s);
+                if (tx.is_open && wall - tx.seen_s < patience_s)
+                    limit = std::min(limit, tx.until_s);
             }
-            for (const Receiver& rx : d_shared->receivers)
-                if (rx.listening && wall - rx.seen_s < patience_s)
-                    limit = std::min(limit, rx.heard_until_s + max_lead_s);
+            for (const Stream& rx : d_shared->receivers)
+                if (rx.is_open && wall - rx.seen_s < patience_s)
+                    limit = std::min(limit, rx.until_s + max_lead_s);
             goal = std::min(goal, limit);
         }
         return d_shared->now_s = std::max(d_shared->now_s, goal);
@@ -174,14 +174,11 @@ public:
         lock();
     }
 
-    int own_index() const { return d_index; }
     auto& all_transmitters() { return d_shared->transmitters; }
+    int own_index() const { return d_index; }
+    int index_of(Transmitter& tx) { return (&tx - all_transmitters()) / max_channels; }
     Transmitter& transmitter(int channel) { return all_transmitters()[slot(channel)]; }
-    bool is_own(const Transmitter& tx)
-    {
-        return (&tx - all_transmitters()) / max_channels == d_index;
-    }
-    Receiver& receiver(int channel) { return d_shared->receivers[slot(channel)]; }
+    Stream& receiver(int channel) { return d_shared->receivers[slot(channel)]; }
 
 private:
     /// Fast air stops waiting for a radio that has done nothing for this long.
@@ -196,7 +193,7 @@ private:
         double stamped_s; ///< the wall time of now_s
         char serials[max_stations][64];
         Transmitter transmitters[max_stations * max_channels];
-        Receiver receivers[max_stations * max_channels];
+        Stream receivers[max_stations * max_channels];
     };
 
     Air() = default;
@@ -247,8 +244,7 @@ private:
                 throw uhd::runtime_error("the radio with serial " + serial + " is busy");
         if (d_index < 0 || !set_lock(d_file, F_WRLCK, d_index))
             throw uhd::runtime_error("all 8 radios on " + air + " are busy");
-        std::strcpy(d_shared->serials[d_index],
-                    serial.c_str()); // Settings limits its size
+        std::strcpy(d_shared->serials[d_index], serial.c_str()); // under 64 bytes
     }
 
     /// Stops transmitting now, and discards what is still buffered.
@@ -262,8 +258,8 @@ private:
                 burst->start_s = std::min(burst->start_s, now);
                 burst->count = (now - burst->start_s) * burst->rate_hz;
             }
-            own.sent_until_s = std::min(own.sent_until_s, now);
-            own.sending = receiver(channel).listening = false;
+            own.until_s = std::min(own.until_s, now);
+            own.is_open = receiver(channel).is_open = false;
         }
     }
 

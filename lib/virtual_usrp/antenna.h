@@ -82,13 +82,13 @@ public:
         d_sharer =
             chain.shares_antenna && !chain.real ? &air.transmitter(d_channel) : nullptr;
         for (Transmitter& sender : air.all_transmitters()) {
-            const double lost_db =
-                air.is_own(sender) ? settings.isolation_db.value_or(loss_db) : loss_db;
+            const bool is_own = air.index_of(sender) == air.own_index();
+            const double db = is_own ? settings.isolation_db.value_or(loss_db) : loss_db;
             for (const Burst* burst : sender.bursts_after(first_s))
                 if (burst->start_s < last_s && burst->radiates)
                     for (Tuning tuning : sender.tunings.between(first_s, last_s)) {
-                        const bool is_wired = burst->real && chain.real;
-                        tuning.amplitude *= is_wired ? 1 : from_db(-lost_db);
+                        if (!(burst->real && chain.real)) // a wire joins the LF boards
+                            tuning.amplitude *= from_db(-db);
                         if (tuning.passes)
                             d_sources.push_back(
                                 {*burst, tuning, sender, sender.samples.first});

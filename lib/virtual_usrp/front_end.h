@@ -71,8 +71,8 @@ private:
     static constexpr double gfsk_bits_per_s = 1e6, gfsk_deviation_hz = 250e3,
                             gfsk_sigma = 0.265;
 
-    /// Of full scale. By Friis's formula, the stages after the variable gain add more
-    /// noise as that gain falls. At the knee they add as much as the first stage.
+    /// As a share of full scale. By Friis's formula, the later stages add more noise as
+    /// the gain falls. At the knee those stages add as much as the first stage.
     double noise_level(double gain_db, const View& view) const
     {
         const double later_stages = from_db(d_settings.noise_knee_db - gain_db);
@@ -151,7 +151,7 @@ private:
             samples[k] += std::conj(image[k]);
         d_fading.apply(samples.data(), view.count, view.start_s, view.rate_hz);
         if (d_channel)
-            dsp::rotate(samples.data(), view.count, second_path_cycles);
+            dsp::mix(samples.data(), view.count, second_path_cycles, 0);
         for (std::size_t number = 0; number < d_settings.neighbours.size(); ++number)
             add_neighbour(number, view, band_gain, samples);
         d_antenna.block(view, tuning, gain, samples);

@@ -35,11 +35,11 @@ struct Model {
     std::vector<double> master_clocks_hz; ///< empty if any can be had
     std::string default_args;
 
-    /// It is on USB, and its master clock follows the sample rates unless one is given.
+    /// A B2xx is on USB. Its master clock follows the rates, unless a clock is given.
     bool is_b2xx = key == "b200" || key == "b210";
-    /// Its digital tuner has 24 bits, and UHD rounds the division in place of the rate.
+    /// An RFNoC radio's DSP shift has 24 bits, and UHD rounds the division, not the rate.
     bool is_rfnoc = key == "x310" || key == "e320" || key == "n310" || key == "x410";
-    /// Its analogue filter can be narrowed, and a retune stops both directions.
+    /// An AD9361's analogue filter can be narrowed, and its retune stops both directions.
     bool has_ad9361 = is_b2xx || key == "e320";
     bool has_fpga = key != "dongle", has_lf_boards = key.empty() || key == "n210";
     /// The FPGA sets the LO and the gain, so both wait for a command's time.
@@ -106,12 +106,12 @@ inline Model choose_model(const uhd::device_addr_t& args)
          {75, 0.5, -15, 1, mebibyte}, {65, 0.5, -45, 1, mebibyte}, {122.88e6, 125e6, 153.6e6},
          usrp + "master_clock_rate=125e6,bits=16,noise_dbm_hz=-167,noise_knee_db=41,"
                 "compression_dbm=18,claim_time=5"},
-        // Its converters work at an intermediate frequency, so the LO leaves no marks.
+        // An X410's converters work at an intermediate frequency, so the LO leaves no marks.
         {"x410", "Virtual X410", "ZBX", {1e6, 8e9, 1}, 400e6, 2.5,
          {60, 1, -15, 1, mebibyte}, {60, 1, -38, 1, mebibyte}, {122.88e6, 125e6, 245.76e6, 250e6},
          usrp + "master_clock_rate=122.88e6,noise_knee_db=30,compression_dbm=20,claim_time=5,"
                 "iq_image_db=off,lo_leakage_db=off,dc_offset_db=off,dc_corner=0"},
-        // It receives like an RTL-SDR, and transmits like a HackRF.
+        // The dongle receives like an RTL-SDR, and transmits like a HackRF.
         {"dongle", "Virtual dongle", "Virtual RF", {24e6, 1766e6, 2.4}, 20e6, 50,
          {50, 1, -25, 12, usb_buffers}, {47, 1, -30, 2, usb_buffers}, {},
          "master_clock_rate=28.8e6,bits=8,noise_dbm_hz=-169,noise_knee_db=25,tx_slope_db=2,"

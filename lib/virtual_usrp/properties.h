@@ -91,7 +91,7 @@ private:
         return create(path / "value", options[0]).set_coercer(chosen);
     }
 
-    /// The value starts at the top. Like UHD, this clips what is out of range in silence.
+    /// The value starts at the top of the range, and is clipped in silence, as in UHD.
     uhd::property<double>& ranged(const Node& path, const Range& range)
     {
         create(path / "range", range);
@@ -100,7 +100,7 @@ private:
         });
     }
 
-    /// It shows a lock from the wall time `locked_s` on.
+    /// The sensor shows a lock from the wall time `locked_s` on.
     void lock_sensor(const Node& path, const char* name, const double& locked_s,
                      bool asks_fpga)
     {
@@ -205,7 +205,7 @@ private:
             else if (on)
                 throw uhd::not_implemented_error("DC removal has no switch here");
         });
-        if (!d_model.is_b2xx) // for which UHD only warns
+        if (!d_model.is_b2xx) // on a B2xx, UHD only warns
             setting(dc / "value", std::complex(0.0), [this](std::complex<double> offset) {
                 if (!d_model.has_dc_switch || d_model.has_ad9361)
                     throw uhd::not_implemented_error("no DC offset can be set here");

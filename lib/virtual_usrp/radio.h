@@ -32,7 +32,7 @@ struct Chain : Way {
     double filter_hz = INFINITY; ///< the master clock and the model limit it too
     bool real = false;           ///< on the LF daughterboard, which has no LO and no gain
     bool shares_antenna = false; ///< a receiver on TX/RX is cut off while the radio sends
-    double settled_s = 0;        ///< the air time from which it passes a signal
+    double settled_s = 0;        ///< the air time from which a signal passes
 };
 
 /// Radio::draw() gives each of these uses a random number of its own.
@@ -53,7 +53,7 @@ enum RandomUse : std::uint64_t {
 constexpr double command_timeout_s = 2;
 /// How long UHD waits for an answer that is behind a timed command.
 constexpr double timed_command_timeout_s = 10;
-/// With two channels, the limit is half of this.
+/// An AD9361's fastest master clock. With two channels, the limit is half as much.
 constexpr double ad9361_top_clock_hz = 61.44e6;
 
 /// The finaliser of SplitMix64.
@@ -260,9 +260,7 @@ struct Radio {
     const double clock_scale = 1 + 1e-6 * settings.clock_ppm.value_or(error_ppm);
     const double sampling_phase =
         settings.sampling_phase.value_or(uniform(sampling_instant));
-    const std::complex<double> carrier =
-        std::polar(1.0, 2 * M_PI * uniform(carrier_phase));
-    /// Both are in air time.
+    /// The air times at which the radio opened, and at which it vanishes.
     const double opened_s = air.now_s(), vanish_s = opened_s + settings.vanish_after_s;
     uhd::time_spec_t time_origin = -opened_s * clock_scale;
     double clock_hz = settings.master_clock_hz;
@@ -270,7 +268,7 @@ struct Radio {
     uhd::time_spec_t command_time; ///< 0 for none
     std::weak_ptr<uhd::rx_streamer> rx_streamers[max_channels];
     std::weak_ptr<uhd::tx_streamer> tx_streamers[max_channels];
-    /// By air time. As on a B210, all transmit streamers read this one queue.
+    /// Sorted by air time. As on a B210, all transmit streamers read this one queue.
     std::multimap<double, uhd::async_metadata_t> reports;
     double lo_locked_s[2] = {};      ///< the wall times at which the rx and tx LOs lock
     double ref_locked_s = forever_s; ///< the wall time at which the reference locks
@@ -279,7 +277,7 @@ struct Radio {
 
 private:
     using Chains = std::array<Chain, 2 * max_channels>;
-    using Change = std::function<void(Chain&)>; ///< it is called with every chain
+    using Change = std::function<void(Chain&)>; ///< apply() calls it with every chain
 
     double command_s() const
     {
@@ -326,8 +324,9 @@ private:
         if (!chain.real) {
             const double full_scale_dbm = model.tx.full_scale_dbm + chain.gain_db;
             const double slope_db = settings.tx_slope_db_per_ghz * chain.lo_hz / 1e9;
-            tuning.amplitude = filter_gain(tuning.filter_hz, chain.shift_hz) *
-                               from_db(full_scale_dbm - slope_db) * carrier;
+            tuning.amplitude = std::polar(filter_gain(tuning.filter_hz, chain.shift_hz) *
+                                              from_db(full_scale_dbm - slope_db),
+                                          2 * M_PI * uniform(carrier_phase));
             if (settings.compression_dbm != off_db)
                 tuning.one_db_level = from_db(settings.compression_dbm - full_scale_dbm);
             tuning.lo_hz = chain.lo_hz * lo_scale;
@@ -335,13 +334,13 @@ private:
             tuning.iq_image = settings.iq_image;
         }
         tuning.centre_hz = tuning.lo_hz + chain.shift_hz * clock_scale;
-        Timeline& timeline = chain.sends ? air.transmitter(chain.channel).tunings
-                                         : air.receiver(chain.channel).tunings;
+        Stream& stream =
+            chain.sends ? air.transmitter(chain.channel) : air.receiver(chain.channel);
         const double settled_s = chain.real ? from_s : std::max(from_s, chain.settled_s);
         for (const auto& step :
              {std::pair(from_s, false), {settled_s, true}, {vanish_s, false}}) {
             std::tie(tuning.from_s, tuning.passes) = step;
-            timeline.set(tuning);
+            stream.tunings.set(tuning);
         }
     }
 

@@ -30,7 +30,7 @@ public:
     ~RxStreamer() override
     {
         const std::scoped_lock lock(d_air);
-        d_receiver.listening = false;
+        d_receiver.is_open = false;
     }
 
     std::size_t get_num_channels() const override { return d_front_ends.size(); }
@@ -41,7 +41,7 @@ public:
         const std::scoped_lock lock(d_air);
         d_radio->require_transport();
         if (command.stream_mode == Command::STREAM_MODE_STOP_CONTINUOUS) {
-            d_receiver.listening = false;
+            d_receiver.is_open = false;
             return;
         }
         const double now = d_air.now_s();
@@ -51,7 +51,7 @@ public:
         d_wanted = command.stream_mode == Command::STREAM_MODE_START_CONTINUOUS
                        ? endless
                        : command.num_samps;
-        d_receiver.listening = !d_late && d_wanted > 0;
+        d_receiver.is_open = !d_late && d_wanted > 0;
         d_receiver.seen_s = wall_s();
         move_to(start);
     }
@@ -67,21 +67,21 @@ public:
             return 0;
         }
         std::size_t got = 0;
-        while (got < count && !(got > 0 && (one_packet || !d_receiver.listening))) {
+        while (got < count && !(got > 0 && (one_packet || !d_receiver.is_open))) {
             d_radio->require_transport();
             d_receiver.seen_s = wall_s();
             const double now = d_air.now_s();
-            d_receiver.listening &= now < d_radio->vanish_s;
+            d_receiver.is_open &= now < d_radio->vanish_s;
             if (d_rate_hz != d_radio->true_rate_hz(d_chain))
-                move_to(d_receiver.heard_until_s);
-            if (d_receiver.listening && overflowed(now, got == 0)) {
+                move_to(d_receiver.until_s);
+            if (d_receiver.is_open && overflowed(now, got == 0)) {
                 metadata.error_code =
                     got ? Metadata::ERROR_CODE_NONE : Metadata::ERROR_CODE_OVERFLOW;
                 return got;
             }
             const int run = next_run(count - got);
             const double wait_s = time_s(run) + Antenna::lookahead_s(d_rate_hz) - now;
-            if (d_receiver.listening && wait_s <= 0) {
+            if (d_receiver.is_open && wait_s <= 0) {
                 if (got == 0) {
                     metadata.has_time_spec = true;
                     metadata.time_spec = d_radio->device_time(time_s());
@@ -138,14 +138,14 @@ private:
     void move_to(double air_s)
     {
         d_rate_hz = d_radio->true_rate_hz(d_chain);
-        d_receiver.heard_until_s = d_origin_s = d_radio->next_tick_s(d_chain, air_s);
+        d_receiver.until_s = d_origin_s = d_radio->next_tick_s(d_chain, air_s);
         d_taken = 0;
     }
 
     /// How far the host may lag before samples are lost.
     double buffer_s() const
     {
-        // A sender at a higher rate than ours overwrites its samples sooner.
+        // A sender at a higher rate than this receiver's overwrites its samples sooner.
         double fastest_hz = d_rate_hz;
         for (Transmitter& sender : d_air.all_transmitters())
             if (sender.bursts.end > 0 && sender.bursts.latest().end_s() > time_s())
@@ -178,16 +178,16 @@ private:
                 else
                     static_cast<Code*>(buffers[index])[k++] = code;
         }
-        d_receiver.heard_until_s = time_s(count);
+        d_receiver.until_s = time_s(count);
         d_taken += count;
-        d_receiver.listening &= (d_wanted -= count) > 0;
+        d_receiver.is_open &= (d_wanted -= count) > 0;
     }
 
     std::shared_ptr<Radio> d_radio;
     Air& d_air = d_radio->air;
     const Settings& d_settings = d_radio->settings;
     const Chain& d_chain; ///< the first channel's, which paces the stream
-    Receiver& d_receiver;
+    Stream& d_receiver;
     std::deque<FrontEnd> d_front_ends;
     bool d_floats;
     /// overflow_every strikes at the same sample, whatever sizes recv() is given.

@@ -118,7 +118,7 @@ struct Settings {
     double claim_s = read.value("claim_time", 0, 0, 3600);
     double vanish_after_s = read.value("vanish_after", forever_s, 0, 1e9);
 
-    // These are drawn from the seed if they are unset.
+    // The next three are drawn from the seed if they are unset.
     std::optional<double> lo_ppm = read.maybe("lo_ppm", -1000, 1000);
     std::optional<double> clock_ppm = read.maybe("clock_ppm", -1000, 1000);
     std::optional<double> sampling_phase = read.maybe("sampling_phase", 0, 1);

@@ -92,13 +92,17 @@ struct Burst {
     double end_s() const { return start_s + count / rate_hz; }
 };
 
-struct Transmitter {
+/// A receiver, or what a transmitter has in common with a receiver.
+struct Stream {
+    double until_s; ///< the air time up to which the host has sent or received samples
+    bool is_open;   ///< fast air waits for an open burst, and for a streaming receiver
+    double seen_s;  ///< when the host last called send() or recv(), by the wall clock
+    Timeline tunings;
+};
+
+struct Transmitter : Stream {
     static constexpr std::int64_t burst_slots = 4096, sample_slots = 1 << 21;
 
-    double sent_until_s;
-    bool sending;  ///< fast air waits for a burst that is open
-    double seen_s; ///< when the host last called send(), by the wall clock
-    Timeline tunings;
     Ring<Burst, burst_slots> bursts;
     Ring<Code, sample_slots> samples;
 
@@ -111,13 +115,6 @@ struct Transmitter {
             found.push_back(&bursts[n]);
         return found;
     }
-};
-
-struct Receiver {
-    double heard_until_s;
-    bool listening; ///< fast air waits for a receiver that streams
-    double seen_s;  ///< when the host last called recv(), by the wall clock
-    Timeline tunings;
 };
 
 } // namespace gr::unipolar::virtual_usrp

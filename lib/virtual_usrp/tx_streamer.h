@@ -30,16 +30,21 @@ public:
             throw uhd::value_error("unknown underflow policy: " + policy);
     }
 
+    /// SoapyUHD closes a stream without ending its burst. Fast air must not wait for it.
+    ~TxCore()
+    {
+        const std::scoped_lock lock(d_radio.air);
+        d_out.is_open = false;
+    }
+
     double rate_hz() const { return d_chain.rate_hz; }
-    void stop() { d_out.sending = false; }
 
     void check_underflow(double now)
     {
         const std::int64_t every = d_radio.settings.underflow_every;
         const bool forced = every > 0 && d_since_underflow >= every;
-        if (d_out.sending && (forced || d_out.sent_until_s < now)) {
-            report(Event::EVENT_CODE_UNDERFLOW, d_out.sent_until_s);
-            stop();
+        if (d_out.is_open && (forced || d_out.until_s < now)) {
+            end_burst(Event::EVENT_CODE_UNDERFLOW, d_out.until_s);
             // An RFNoC radio sees that it is between two packets, and so discards none.
             d_discarding = !d_radio.model.is_rfnoc;
             d_since_underflow = 0;
@@ -50,10 +55,8 @@ public:
     {
         d_out.seen_s = wall_s();
         check_underflow(now);
-        if (now >= d_radio.vanish_s) { // no more credit comes
-            stop();
-            return false;
-        }
+        const bool has_credit = now < d_radio.vanish_s;
+        d_out.is_open &= has_credit;
         const auto& depth = d_radio.model.tx.buffer_samples;
         double free =
             std::min(max_buffer_samples, depth.value_or(default_buffer_s * rate_hz()));
@@ -61,26 +64,24 @@ public:
         for (const Burst* burst : bursts)
             free -=
                 std::min<double>(burst->count, (burst->end_s() - now) * burst->rate_hz);
-        return free >= packet_samples && bursts.size() <= max_buffer_bursts;
+        return has_credit && free >= packet_samples && bursts.size() <= max_buffer_bursts;
     }
 
     /// A packet that is discarded earns no acknowledgement, even if it ends its burst.
     void take(const void* buffer, std::size_t first, std::size_t count,
               const uhd::tx_metadata_t& packet, double now)
     {
-        if (!d_out.sending && !d_discarding)
+        if (!d_out.is_open && !d_discarding)
             start_burst(packet, now);
         if (d_discarding) {
             d_discarding = d_drops_burst && !packet.end_of_burst;
             return;
         }
         if (d_out.bursts.latest().rate_hz != d_radio.true_rate_hz(d_chain))
-            record(d_out.sent_until_s);
+            record(d_out.until_s);
         write(buffer, first, count);
-        if (packet.end_of_burst) {
-            report(Event::EVENT_CODE_BURST_ACK, d_out.sent_until_s);
-            stop();
-        }
+        if (packet.end_of_burst)
+            end_burst(Event::EVENT_CODE_BURST_ACK, d_out.until_s);
     }
 
 private:
@@ -90,8 +91,10 @@ private:
     static constexpr std::size_t max_buffer_bursts = Transmitter::burst_slots / 4;
     static constexpr std::size_t max_events = 1000;
 
-    void report(Event::event_code_t code, double air_s)
+    /// Ends the burst, and reports the reason to the host.
+    void end_burst(Event::event_code_t code, double air_s)
     {
+        d_out.is_open = false;
         if (d_radio.reports.size() == max_events)
             d_radio.reports.erase(d_radio.reports.begin());
         d_radio.reports.emplace(air_s,
@@ -100,24 +103,24 @@ private:
 
     void start_burst(const uhd::tx_metadata_t& packet, double now)
     {
-        double start = std::max(now + d_radio.settings.latency_s, d_out.sent_until_s);
+        double start = std::max(now + d_radio.settings.latency_s, d_out.until_s);
         if (packet.has_time_spec) {
             start = d_radio.air_time_s(packet.time_spec);
-            d_discarding = start < std::max(now, d_out.sent_until_s - 1 / rate_hz());
+            d_discarding = start < std::max(now, d_out.until_s - 1 / rate_hz());
             if (d_discarding)
-                return report(Event::EVENT_CODE_TIME_ERROR,
-                              std::max(now, d_out.sent_until_s));
+                return end_burst(Event::EVENT_CODE_TIME_ERROR,
+                                 std::max(now, d_out.until_s));
         }
         record(start);
         d_ramped = 0;
-        d_out.sending = true;
+        d_out.is_open = true;
     }
 
     /// A burst takes a new record whenever the rate changes.
     void record(double start)
     {
         const bool is_jammed = d_radio.model.switch_jams && d_listener.shares_antenna &&
-                               d_radio.air.receiver(d_chain.channel).listening;
+                               d_radio.air.receiver(d_chain.channel).is_open;
         d_out.bursts.push({d_radio.next_tick_s(d_chain, start),
                            d_radio.true_rate_hz(d_chain), d_radio.cic_ratio(d_chain),
                            d_chain.real, !is_jammed, d_out.samples.end, 0});
@@ -148,7 +151,7 @@ private:
             d_out.samples.push(quantised(sample, 32768));
         burst.count += count;
         d_since_underflow += count;
-        d_out.sent_until_s = burst.end_s();
+        d_out.until_s = burst.end_s();
     }
 
     Radio& d_radio;
@@ -171,16 +174,8 @@ public:
         for (const std::size_t channel : args.channels)
             d_cores.emplace_back(*d_radio, channel, args);
         const std::scoped_lock lock(d_air);
-        if (d_radio->model.is_rfnoc) // whose reports belong to one streamer
+        if (d_radio->model.is_rfnoc) // such a radio's reports belong to one streamer
             d_radio->reports.clear();
-    }
-
-    /// SoapyUHD closes a stream without ending its burst. Fast air must not wait for it.
-    ~TxStreamer() override
-    {
-        const std::scoped_lock lock(d_air);
-        for (TxCore& core : d_cores)
-            core.stop();
     }
 
     std::size_t get_num_channels() const override { return d_cores.size(); }

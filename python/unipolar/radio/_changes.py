@@ -55,7 +55,7 @@ def _items(message: Any) -> dict[str, Any]:
 
 
 def read_command(message: Any, direction: str) -> Change:
-    """Raises ValueError, TypeError or RuntimeError for a message that is no command of ours."""
+    """Raises ValueError, TypeError or RuntimeError for a message that is no valid command."""
     items = _items(message)
     for key in items:
         if key in _REFUSED:

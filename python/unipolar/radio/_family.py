@@ -26,7 +26,7 @@ class Family:
         # An E3xx that sends while it streams from TX/RX would set its switch both ways at once.
         self.can_share_antenna = front_end != "E3xx"
         # The silence that must lead each burst while the receiver is on TX/RX. An early UBX then
-        # turns its amplifier off between bursts. UHD gives no figure, so this one is a guess.
+        # turns its amplifier off between bursts. UHD gives no figure, so 1 ms is a guess.
         self.warm_up_s = 1e-3 if "UBX" in front_end else 0.0
         # Whether the radio can hold a retune or a change of gain until a given time. On the other
         # families the host itself writes to the tuner, and a command time would only hold up the

@@ -39,7 +39,7 @@ class Clock:
         self.asked_s, self.now_s = time.monotonic(), port.time_s()
         self._answered_s, self._set_s = time.monotonic(), -math.inf
         # The radio's seconds for each of the host's, in the last two intervals between readings.
-        self._paces = 1.0, 1.0
+        self.paces = 1.0, 1.0
 
     def read(self, port: Port) -> bool:
         """Takes a reading. True if the clock was set within the last _BUFFERED_S."""
@@ -48,13 +48,9 @@ class Clock:
         shortest_s = asked_s - self._answered_s
         if ran_s < shortest_s * (1 - _TOLERANCE) or ran_s > longest_s * (1 + _TOLERANCE):
             self._set_s = answered_s
-        self._paces = self._paces[1], max(1.0, ran_s / longest_s)
+        self.paces = self.paces[1], max(1.0, ran_s / longest_s)
         self.asked_s, self.now_s, self._answered_s = asked_s, now_s, answered_s
         return answered_s < self._set_s + _BUFFERED_S
-
-    def seconds_until(self, radio_s: float) -> float:
-        """On the host's clock. Setting the clock affects one interval alone, so it is no pace."""
-        return (radio_s - self.now_s) / min(self._paces)
 
 
 def take_over(port: Port, settings: Settings) -> None:
@@ -81,13 +77,9 @@ class Operator(Worker):
 
     def __init__(self, port: Port, settings: Settings) -> None:
         super().__init__()
-        self.direction, self.device, self.chosen = (
-            port.direction,
-            device_for(port.radio),
-            port.chosen,
-        )
+        self.direction, self.device = port.direction, device_for(port.radio)
         self._port: Port | None = port
-        self._channels = [(port.direction, channel) for channel in port.channels]
+        self.chosen = port.chosen
         # `settings` is what the user has asked for, and `_applied` what the radio has. They differ
         # for a packet with settings of its own. `_applied` is None after a change that failed.
         self.settings = dataclasses.replace(settings, gain=self.chosen["gain"])
@@ -101,8 +93,9 @@ class Operator(Worker):
         self._clock = Clock(port)
 
     def launch(self, name: str) -> None:
-        self.device.users.update(dict.fromkeys(self._channels, self))
+        self.device.users.update({(self.direction, each): self for each in self.port.channels})
         self.device.keep_antennas_apart()
+        self.on_change()
         super().launch(name)
 
     def is_running(self) -> bool:
@@ -119,10 +112,6 @@ class Operator(Worker):
             raise RadioGoneError("cannot go on without the radio")
         return self.port
 
-    def read_letters(self) -> None:
-        with self.news:
-            super().read_letters()
-
     def on_command(self, message: Any) -> None:
         try:
             self.queue.append(read_command(message, self.direction))
@@ -137,8 +126,8 @@ class Operator(Worker):
     def on_close(self) -> None:
         if self.guard:
             self.guard.release()
-        for channel in self._channels:
-            self.device.users.pop(channel, None)
+        for channel in self.port.channels:
+            self.device.users.pop((self.direction, channel), None)
         with self._radio_lock:
             self._port = None
 
@@ -158,8 +147,10 @@ class Operator(Worker):
         return self._clock.now_s
 
     def seconds_until(self, radio_s: float) -> float:
-        """How long the host must wait until the radio's clock shows `radio_s`."""
-        return 0 if self.clock_s() is None else self._clock.seconds_until(radio_s)
+        """How long the host must wait until the radio's clock shows `radio_s`. Setting the
+        clock affects one interval alone, so the lower of two paces is the true pace."""
+        now_s = self.clock_s()
+        return 0 if now_s is None else (radio_s - now_s) / min(self._clock.paces)
 
     def _fail(self, failure: str) -> None:
         self.failure = failure
@@ -170,7 +161,7 @@ class Operator(Worker):
         if time.monotonic() - self._clock.asked_s >= watch_s:
             self.clock_s()
         if self.failure and self.guard:
-            self.guard.release()  # which ends its stream
+            self.guard.release()  # the guard then ends its stream
         return min(self.advance(), watch_s)
 
     def advance(self) -> float:

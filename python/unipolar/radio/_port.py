@@ -154,7 +154,7 @@ class Port(ABC):
         raise ValueError(f"this radio takes only freq, lo_offset and gain, not {', '.join(items)}")
 
     def is_lo_contested(self) -> bool:
-        """True if another channel has moved this one's LO, or the clock that it was placed for."""
+        """True if another channel has moved the LO or the master clock since the last tuning."""
         return False
 
     def time_s(self) -> float:

@@ -216,38 +216,34 @@ class Sender(Operator, ABC):
     def advance(self) -> float:
         self.mailbox.set_busy(True)  # before the look at the flowgraph, so that a stop waits
         is_running = self.is_running()
-        self._stopped_s = math.inf if is_running else min(self._stopped_s, time.monotonic())
+        now_s = time.monotonic()
+        self._stopped_s = math.inf if is_running else min(self._stopped_s, now_s)
+        stopped_s, wait_s = now_s - self._stopped_s, 0.0
+        if self._has_stopped:  # a lock() may have come and gone since the last call
+            self._has_stopped, stopped_s = False, max(stopped_s, 0)
         try:
-            wait_s = 0 if self._serve_outlet() else self._serve_queue(is_running)
+            if self.failure:
+                self._write_off()
+            # In the middle of a burst, the radio would run dry during other work.
+            if self.failure or not self._serve_radio(stopped_s):
+                wait_s = self._serve_queue(is_running)
         except RuntimeError as error:
             self.on_failure(error)
-            wait_s = 0
         self.mailbox.set_busy(self._holds_up_a_stop())
         return min(wait_s, _IDLE_POLL_S if self._is_idle() else _POLL_S)
 
     def _holds_up_a_stop(self) -> bool:
         return not self._is_idle() and time.monotonic() < self._stopped_s + _GRACE_S
 
-    def _serve_outlet(self) -> bool:
-        """True in the middle of a burst, where the radio would run dry during other work."""
-        stopped_s = time.monotonic() - self._stopped_s
-        if self._has_stopped:  # a lock() may have come and gone since the last call
-            self._has_stopped, stopped_s = False, max(stopped_s, 0)
-        if self.failure:
-            self._write_off()
-        elif self._serve_radio(stopped_s):
-            return True
-        if self._is_idle():
-            self.device.go_off_air(self)
-        return False
-
     def _serve_queue(self, is_running: bool) -> float:
+        if is_idle := self._is_idle():
+            self.device.go_off_air(self)
         with self.news:
             head = self.queue[0] if self.queue else None
-            if not head and self._is_finishing and self._is_idle():
+            if not head and self._is_finishing and is_idle:
                 self._is_finishing = not self.relay.end()
         if isinstance(head, Change):
-            return self.advance_change(head) if self._is_idle() else math.inf
+            return self.advance_change(head) if is_idle else math.inf
         if head and (is_running or self.failure) and self._has_room():
             return self._advance_packet(head)
         return math.inf

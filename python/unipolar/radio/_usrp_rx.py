@@ -47,11 +47,9 @@ class usrp_rx(UsrpBlock):
 
         def describe_radio() -> None:
             """A USRP's own tags give the frequency, and the very sample at which it changed."""
-            receiver._describe_radio(
-                chosen["rate"], chosen["freq"] if mixer else None, chosen["gain"]
-            )
+            tuned = chosen["freq"] if mixer else None
+            receiver._describe_radio(chosen["rate"], tuned, chosen["gain"])
 
-        describe_radio()
         operator.on_change = describe_radio
         source = [self._guard_radio(), *port.chain()]
         self.diversity_combiner = None
@@ -81,7 +79,7 @@ class usrp_rx(UsrpBlock):
     # GRC's Function Probe reaches only a block's own methods.
 
     def snr_db(self) -> float:
-        """Of the latest packet."""
+        """The SNR of the latest packet."""
         return self.modem.snr_db()
 
     def levels_dbfs(self) -> list[float]:
@@ -97,7 +95,7 @@ class usrp_rx(UsrpBlock):
         return self.modem.packets_ok()
 
     def packets_by_carrier(self) -> int:
-        """Of those, the packets that the carrier detector decoded."""
+        """Packets whose CRC matched, and which the carrier detector decoded."""
         return self.modem.packets_by_carrier()
 
     def packets_bad(self) -> int:

@@ -7,9 +7,9 @@ from gnuradio import gr
 
 from .. import _native, _runtime
 from .._blocks.worker import PythonBlock
-from .._common.pmt import to_pdu
 from .._common.settings import Settings as ModemSettings
 from .._common.settings import checked, made_from
+from ..pdu import to_pdu
 from ._changes import checked_time
 from ._opening import open_port
 from ._operator import take_over
