@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <pmt/pmt.h>
+#include "blocks/paced_port.h"
 
-#include <boost/thread/thread.hpp>
+#include <gnuradio/block.h>
 
 #include <atomic>
 #include <condition_variable>
@@ -29,7 +29,8 @@ struct Letter {
     }
 };
 
-/// Passes work from the scheduler's threads to one Python thread, and items back.
+/// Passes work from the scheduler's threads to one Python thread, and items and messages
+/// back. Through the mailbox, Python reaches its relay without keeping the relay alive.
 ///
 /// Python holds the GIL while it stops a dropped flowgraph and joins its threads. So
 /// those threads must never take the GIL, nor wait for Python without a limit once they
@@ -58,8 +59,21 @@ public:
     std::atomic<bool> is_running{false};
     /// The messages that Python has not finished with.
     std::atomic<std::size_t> messages{0};
+    /// The items of the relay's stream so far, and the messages that found no room.
+    std::atomic<std::uint64_t> items_passed{0}, dropped{0};
 
     // For the scheduler's threads.
+
+    /// The relay gives itself when it starts, and null when it has stopped.
+    void attach(gr::block* relay)
+    {
+        const std::scoped_lock lock(d_relay_mutex);
+        d_relay = relay;
+        d_is_ending = false;
+        if (relay)
+            for (const auto& [port, message] : std::exchange(d_unpublished, {}))
+                relay->message_port_pub(port, message);
+    }
 
     /// False while Python is behind by `bytes` or more.
     bool has_room(std::size_t bytes = max_bytes) const { return d_bytes < bytes; }
@@ -155,6 +169,35 @@ public:
         return d_written.size();
     }
 
+    /// In a flowgraph that is stopped or locked, the message waits for the start.
+    void publish(const pmt::pmt_t& port, const pmt::pmt_t& message)
+    {
+        const std::scoped_lock lock(d_relay_mutex);
+        if (d_relay)
+            d_relay->message_port_pub(port, message);
+        else
+            d_unpublished.emplace_back(port, message);
+    }
+    /// The most messages that wait at any block behind an output port.
+    std::size_t backlog(const pmt::pmt_t& port)
+    {
+        const std::scoped_lock lock(d_relay_mutex);
+        return d_relay ? message_backlog(*d_relay, port) : d_unpublished.size();
+    }
+    /// Lets the flowgraph end. False if it is not running.
+    bool end()
+    {
+        const std::scoped_lock lock(d_relay_mutex);
+        if (d_relay && !std::exchange(d_is_ending, true))
+            d_relay->_post(pmt::mp("system"), pmt::PMT_EOF);
+        return d_relay;
+    }
+    std::vector<int> cores()
+    {
+        const std::scoped_lock lock(d_relay_mutex);
+        return d_relay ? d_relay->processor_affinity() : std::vector<int>();
+    }
+
 private:
     using Clock = std::chrono::steady_clock;
     using Bytes = std::deque<std::uint8_t>;
@@ -209,6 +252,12 @@ private:
     std::atomic<bool> d_is_closed{false};
     bool d_is_busy = false, d_is_woken = false;
     Clock::time_point d_python_seen = Clock::now();
+
+    /// The relay has a lock of its own, since a relay may publish to its own mailbox.
+    std::mutex d_relay_mutex;
+    gr::block* d_relay = nullptr;
+    std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_unpublished;
+    bool d_is_ending = false;
 };
 
 } // namespace gr::unipolar::runtime

@@ -3,8 +3,6 @@
 
 #include "runtime/mailbox.h"
 
-#include <gnuradio/block.h>
-
 namespace gr::unipolar::runtime {
 
 /// Has a gr-uhd block carry out a command at once, so that the caller gets any exception.

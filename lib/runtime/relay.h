@@ -1,11 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "blocks/paced_port.h"
 #include "blocks/pdu_limits.h"
 #include "runtime/mailbox.h"
 
-#include <gnuradio/block.h>
 #include <gnuradio/block_detail.h>
 
 namespace gr::unipolar::runtime {
@@ -29,57 +27,10 @@ struct RelayPorts {
 class Relay : public gr::block, public MessageHolder
 {
 public:
-    /// What Python may do to the relay, without keeping it alive.
-    class Handle
-    {
-    public:
-        /// In a flowgraph that is stopped or locked, the message waits for the start.
-        void publish(const pmt::pmt_t& port, const pmt::pmt_t& message)
-        {
-            const std::scoped_lock lock(d_mutex);
-            if (d_running)
-                d_running->message_port_pub(port, message);
-            else
-                d_unpublished.emplace_back(port, message);
-        }
-        /// The most messages that wait at any block behind an output port.
-        std::size_t backlog(const pmt::pmt_t& port)
-        {
-            const std::scoped_lock lock(d_mutex);
-            return d_running ? message_backlog(*d_running, port) : d_unpublished.size();
-        }
-        /// Lets the flowgraph end. False if it is not running.
-        bool end()
-        {
-            const std::scoped_lock lock(d_mutex);
-            if (d_running && !std::exchange(d_is_ending, true))
-                d_running->_post(pmt::mp("system"), pmt::PMT_EOF);
-            return d_running;
-        }
-        std::uint64_t items_passed() const { return d_items_passed; }
-        /// The messages that found no room, since the last call.
-        std::uint64_t take_dropped() { return d_dropped.exchange(0); }
-        std::vector<int> cores()
-        {
-            const std::scoped_lock lock(d_mutex);
-            return d_running ? d_running->processor_affinity() : std::vector<int>();
-        }
-
-    private:
-        friend Relay;
-        std::mutex d_mutex;
-        Relay* d_running = nullptr;
-        std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_unpublished;
-        bool d_is_ending = false;
-        std::atomic<std::uint64_t> d_items_passed{0}, d_dropped{0};
-    };
-
-    Relay(const std::string& name, std::shared_ptr<Mailbox> mailbox,
-          std::shared_ptr<Handle> handle, RelayPorts ports)
+    Relay(const std::string& name, std::shared_ptr<Mailbox> mailbox, RelayPorts ports)
         : gr::block(name, stream_of(0, ports.input_size),
                     stream_of(1, ports.output_size)),
-          d_mailbox(std::move(mailbox)), d_handle(std::move(handle)),
-          d_ports(std::move(ports))
+          d_mailbox(std::move(mailbox)), d_ports(std::move(ports))
     {
         for (const std::string& port : d_ports.outputs)
             message_port_register_out(pmt::mp(port));
@@ -109,7 +60,7 @@ public:
         else if (d_mailbox->has_room(max_queued_bytes))
             d_mailbox->put({pmt::symbol_to_string(port), message});
         else
-            ++d_handle->d_dropped;
+            ++d_mailbox->dropped;
     }
 
     std::size_t messages_held() const override
@@ -119,15 +70,11 @@ public:
 
     bool start() override
     {
-        const std::scoped_lock lock(d_handle->d_mutex);
-        for (const auto& [port, message] : std::exchange(d_handle->d_unpublished, {}))
-            message_port_pub(port, message);
-        d_handle->d_running = this;
-        d_handle->d_is_ending = false;
+        d_mailbox->attach(this);
         d_mailbox->is_running = true;
         d_mailbox->put({"start"});
         if (d_mailbox->is_closed())
-            _post(d_system, pmt::PMT_EOF);
+            d_mailbox->end();
         return true;
     }
 
@@ -140,8 +87,7 @@ public:
         d_mailbox->wake();
         d_mailbox->await_idle();
         d_mailbox->put({"stop"});
-        const std::scoped_lock lock(d_handle->d_mutex);
-        d_handle->d_running = nullptr;
+        d_mailbox->attach(nullptr);
         return true;
     }
 
@@ -193,7 +139,7 @@ private:
         d_run.items.insert(d_run.items.end(), in, in + count * d_ports.input_size);
         if (held + count >= d_ports.run_items)
             d_mailbox->put_when_room(std::exchange(d_run, {"items"}));
-        d_handle->d_items_passed += count;
+        d_mailbox->items_passed += count;
         consume_each(count);
     }
 
@@ -207,13 +153,12 @@ private:
         int count = d_mailbox->read(out, space * size) / size;
         if (count == 0 && d_ports.is_continuous)
             std::fill_n(out, (count = std::min(space, silence_items)) * size, 0);
-        d_handle->d_items_passed += count;
+        d_mailbox->items_passed += count;
         return count;
     }
 
     const pmt::pmt_t d_system = pmt::mp("system"), d_frame_key = pmt::mp("frame_start");
     std::shared_ptr<Mailbox> d_mailbox;
-    std::shared_ptr<Handle> d_handle;
     RelayPorts d_ports;
     std::mutex d_posting;
     bool d_has_backlog = false;

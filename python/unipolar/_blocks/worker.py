@@ -55,7 +55,7 @@ class Worker:
     """
 
     def __init__(self) -> None:
-        self.mailbox, self.relay = _runtime.Mailbox(), _runtime.RelayHandle()
+        self.mailbox = self.relay = _runtime.Mailbox()
         self.has_run, self._stats_due_s = False, 0.0
         # Letters are dealt with under this condition's lock, which so guards the worker's state.
         self.news = threading.Condition()
@@ -68,7 +68,7 @@ class Worker:
 
     def on_done(self) -> None:
         """A block upstream has ended."""
-        self.relay.end()
+        self.mailbox.end()
 
     def on_close(self) -> None:
         """The worker's thread is about to end."""
@@ -95,14 +95,14 @@ class Worker:
                 self.mailbox.finish_letter()
 
     def room_at(self, port: Any) -> int:
-        return max(_MAX_WAITING - self.relay.backlog(port), 0)
+        return max(_MAX_WAITING - self.mailbox.backlog(port), 0)
 
     def publish_stats(self, stats: Callable[[], dict[str, Any]]) -> float:
         """Feeds the port `stats` at intervals. Returns the seconds until the next call is due."""
         if (now_s := time.monotonic()) >= self._stats_due_s:
             self._stats_due_s, message = now_s + _STATS_S, pmt.to_pmt(stats())
             if self.room_at(_STATS):
-                self.relay.publish(_STATS, message)
+                self.mailbox.publish(_STATS, message)
         return self._stats_due_s - now_s
 
     def wait_until(
@@ -135,13 +135,13 @@ class Worker:
         cores: list[int] = []
         while not self.mailbox.is_closed():
             self.mailbox.wait(min(wait_s, 3600))
-            if cores != (cores := self.relay.cores()):
+            if cores != (cores := self.mailbox.cores()):
                 self._contained(os.sched_setaffinity, 0, cores or usual_cores)
             self.read_letters()
             wait_s = _LOOK_S if (asked_s := self._contained(self.step)) is None else asked_s
         self.read_letters()
         self._contained(self.on_close)
-        self.relay.end()
+        self.mailbox.end()
         del _threads[self]
 
 
@@ -149,7 +149,7 @@ class PythonBlock(_runtime.Relay):
     """`ports` has the fields of RelayPorts, in lib/runtime/relay.h."""
 
     def __init__(self, name: str, worker: Worker, **ports: Any) -> None:
-        super().__init__(name, worker.mailbox, worker.relay, **ports)
+        super().__init__(name, worker.mailbox, **ports)
         worker.launch(name)
 
 

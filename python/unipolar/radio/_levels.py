@@ -2,8 +2,7 @@
 """The automatic receive gain of every command. It goes by the noise floor and by the peaks."""
 
 import math
-from collections import deque
-from dataclasses import dataclass
+from collections import Counter, deque
 
 import numpy as np
 
@@ -62,24 +61,12 @@ def _floor_db(samples: Samples) -> float:
     return 10 * math.log10(np.sort(densities[is_clear].mean(axis=0))[:12].mean() + 1e-30)
 
 
-@dataclass
-class _Clipping:
-    """What was heard since a sample first clipped."""
-
-    samples: int = 0
-    clipped: int = 0
-    loud: int = 0
-    good_packets: int = 0
-    bad_packets: int = 0
-
-    def add(self, samples: Samples, good: int, bad: int) -> None:
-        parts = np.abs(samples.view(np.float32))
-        block_peaks = np.maximum.reduceat(parts, np.arange(0, parts.size, 2 * _BLOCK_SAMPLES))
-        self.samples += samples.size
-        self.clipped += int(np.count_nonzero(np.maximum(parts[::2], parts[1::2]) > _CLIPPED))
-        self.loud += _BLOCK_SAMPLES * int(np.count_nonzero(block_peaks > _LOUD))
-        self.good_packets += good
-        self.bad_packets += bad
+def _count_levels(samples: Samples) -> dict[str, int]:
+    """How many of the samples have clipped, and how many lie in loud blocks."""
+    parts = np.abs(samples.view(np.float32))
+    block_peaks = np.maximum.reduceat(parts, np.arange(0, parts.size, 2 * _BLOCK_SAMPLES))
+    clipped = int(np.count_nonzero(np.maximum(parts[::2], parts[1::2]) > _CLIPPED))
+    return {"clipped": clipped, "loud": _BLOCK_SAMPLES * int(np.count_nonzero(block_peaks > _LOUD))}
 
 
 class GainControl:
@@ -101,7 +88,8 @@ class GainControl:
         # The noise at each gain that was tried, referred to the input. Infinite if it clipped.
         self._floors_db: dict[float, float] = {}
         self._chunks: list[Samples] = []
-        self._clipping: _Clipping | None = None
+        # The samples and the packets that have come since a sample first clipped.
+        self._clipping = Counter[str]()
         self._peaks: deque[tuple[float, float]] = deque(maxlen=4096)
         # Times are in seconds of samples.
         self._now_s = self._changed_s = self._loud_s = 0.0
@@ -144,7 +132,7 @@ class GainControl:
             self._radio.set_gain(gain_db)
             self._steady_s = self._now_s + _SETTLE_S + _MEASURED_SAMPLES / self._rate
         self._changed_s = self._loud_s = self._now_s
-        self._clipping = None
+        self._clipping.clear()
 
     def _search(self, chunk: Samples) -> None:
         self._chunks.append(chunk)
@@ -175,22 +163,22 @@ class GainControl:
             if quiet_s > _RECOVERY_S and self._heard_s < self._changed_s:
                 self._change(self.gain_db + _BACK_OFF_DB)
             return
-        heard = self._clipping = self._clipping or _Clipping()
-        heard.add(samples, good, bad)
-        length_s = heard.samples / self._rate
-        is_steady = length_s >= _STEADY_S and heard.loud > _STEADY_SHARE * heard.samples
+        heard = self._clipping
+        heard.update(_count_levels(samples), samples=samples.size, good=good, bad=bad)
+        length_s = heard["samples"] / self._rate
+        is_steady = length_s >= _STEADY_S and heard["loud"] > _STEADY_SHARE * heard["samples"]
         # The silence before a sender began must not lower its share.
-        share = heard.clipped / (heard.loud if is_steady else heard.samples)
-        is_costly = heard.bad_packets > 0 or not heard.good_packets
+        share = heard["clipped"] / (heard["loud"] if is_steady else heard["samples"])
+        is_costly = heard["bad"] > 0 or not heard["good"]
         steps = 1 + (share > _SATURATED_SHARE) + (share > _HOPELESS_SHARE)
-        is_hopeless = steps > 2 or (steps > 1 and heard.samples >= _TRIAL_SAMPLES)
-        is_urgent = is_steady and is_costly and (heard.bad_packets > 0 or is_hopeless)
-        is_free = quiet_s > _PAUSE_S or not heard.good_packets
+        is_hopeless = steps > 2 or (steps > 1 and heard["samples"] >= _TRIAL_SAMPLES)
+        is_urgent = is_steady and is_costly and (heard["bad"] > 0 or is_hopeless)
+        is_free = quiet_s > _PAUSE_S or not heard["good"]
         is_due = is_urgent or (is_costly and is_free and length_s > _VERDICT_S)
-        if is_due and heard.clipped >= _MIN_CLIPPED_SAMPLES:
+        if is_due and heard["clipped"] >= _MIN_CLIPPED_SAMPLES:
             self._change(self.gain_db - _BACK_OFF_DB * steps)
         elif is_due or (length_s > _VERDICT_S and not is_costly):
-            self._clipping = None
+            self._clipping.clear()
 
     def _follow_peaks(self, samples: Samples) -> None:
         oldest_s = max(self._now_s - _MEMORY_S, self._changed_s + _STALE_S)
@@ -204,7 +192,7 @@ class GainControl:
                 self.aim(peak_dbfs, _AIM_DBFS)
         elif self._now_s - self._heard_s > _MEMORY_S:
             if peak_of(samples) > _CLIPPED:
-                self._clipping = _Clipping()
+                self._clipping["clipped"] += 1
             if unchanged_s > _DWELL_S:
                 self._tries = self._tries + 1 if self._clipping else 0
                 self._change(self._high_db - _REDUCTIONS_DB[self._tries % len(_REDUCTIONS_DB)])

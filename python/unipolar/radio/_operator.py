@@ -85,11 +85,12 @@ class Operator(Worker):
         self.settings = dataclasses.replace(settings, gain=self.chosen["gain"])
         self._applied: Settings | None = self.settings
         self.on_change: Callable[[], object] = tuple
-        self.guard: _runtime.RadioGuard | None = None
+        # The guard streams for the radio's block, unless the radio is sent bursts.
+        self.guard = _runtime.RadioGuard(port.usrp, self.mailbox)
         self.failure, self.closed_because = "", ""
         # Entries take effect in their order here. `news` guards the queue, and tells of progress.
         self.queue: deque[Any] = deque()
-        self.news, self._radio_lock = threading.Condition(), threading.RLock()
+        self._radio_lock = threading.RLock()
         self._clock = Clock(port)
 
     def launch(self, name: str) -> None:
@@ -99,7 +100,7 @@ class Operator(Worker):
         super().launch(name)
 
     def is_running(self) -> bool:
-        return bool(self.guard and self.guard.is_running())
+        return self.guard.is_running()
 
     @property
     def port(self) -> Port:
@@ -124,8 +125,7 @@ class Operator(Worker):
             self._fail(f"the radio has failed ({one_line(error)})")
 
     def on_close(self) -> None:
-        if self.guard:
-            self.guard.release()
+        self.guard.release()
         for channel in self.port.channels:
             self.device.users.pop((self.direction, channel), None)
         with self._radio_lock:
@@ -142,8 +142,7 @@ class Operator(Worker):
             self._fail(f"the radio no longer answers ({one_line(error)}): {cure}")
             return None
         for user in set(self.device.users.values()) if was_set else ():
-            if user.guard:
-                user.guard.follow_clock()
+            user.guard.follow_clock()
         return self._clock.now_s
 
     def seconds_until(self, radio_s: float) -> float:
@@ -160,7 +159,7 @@ class Operator(Worker):
         watch_s = _RECEIVER_WATCH_S if self.direction == "rx" and self.is_running() else _WATCH_S
         if time.monotonic() - self._clock.asked_s >= watch_s:
             self.clock_s()
-        if self.failure and self.guard:
+        if self.failure:
             self.guard.release()  # the guard then ends its stream
         return min(self.advance(), watch_s)
 

@@ -99,13 +99,12 @@ class BurstSender(Sender):
             self._streamer.cut()
 
     def _write_off(self) -> None:
-        self._partial = None
+        """The radio has failed, or the block is closing. So the streamer goes too."""
+        if not self.failure:
+            with contextlib.suppress(RuntimeError):  # the radio may have gone just now
+                self._cut()
+        self._partial = self._streamer = None
         super()._write_off()
-
-    def _release_radio(self) -> None:
-        with contextlib.suppress(RuntimeError):  # the radio may have gone
-            self._cut()
-        self._streamer = None
 
     def _take_report(self, event: int, time_s: float) -> None:
         """A B2xx or an N2xx makes one report of a burst. Any other USRP reports each part that
@@ -155,12 +154,12 @@ class StreamSender(Sender):
         self.mailbox.write(burst)
         unread = self.mailbox.unread_bytes() // burst.itemsize  # first, so the end errs late
         tail = math.ceil(self.port.buffer_samples * self.port.rate / self.port.radio_rate)
-        packet.end_item = unread + self.relay.items_passed() + tail
+        packet.end_item = unread + self.mailbox.items_passed() + tail
 
     def _serve_radio(self, stopped_s: float) -> bool:
         if stopped_s >= 0:  # GNU Radio discards a stream's buffered samples at a stop or a lock
             self._write_off()
-        while self.under_way and self.under_way[0].end_item <= self.relay.items_passed():
+        while self.under_way and self.under_way[0].end_item <= self.mailbox.items_passed():
             self._settle(self.under_way[0], "acknowledged")
         return False
 

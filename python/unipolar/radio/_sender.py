@@ -145,7 +145,7 @@ class Sender(Operator, ABC):
         """pdu.send() and pdu.finish() reach the modem's own ports, which no scheduler serves."""
         with self.news:
             super().read_letters()
-            for _ in range(self.relay.take_dropped()):
+            for _ in range(self.mailbox.take_dropped()):
                 _runtime.count_dropped(self.modem, "PDUs come too fast, and the queue is full")
             for _ in range(self.modem.nmsgs(_PDUS)):
                 self.on_pdus(self.modem.delete_head_nowait(_PDUS))
@@ -207,9 +207,6 @@ class Sender(Operator, ABC):
         while self.under_way:
             self._settle(self.under_way[0], "lost")
 
-    def _release_radio(self) -> None:
-        """Runs once, when the block is closed."""
-
     def is_running(self) -> bool:
         return self.mailbox.is_running() and not self.mailbox.is_closed()
 
@@ -241,7 +238,7 @@ class Sender(Operator, ABC):
         with self.news:
             head = self.queue[0] if self.queue else None
             if not head and self._is_finishing and is_idle:
-                self._is_finishing = not self.relay.end()
+                self._is_finishing = not self.mailbox.end()
         if isinstance(head, Change):
             return self.advance_change(head) if is_idle else math.inf
         if head and (is_running or self.failure) and self._has_room():
@@ -311,7 +308,6 @@ class Sender(Operator, ABC):
             time.sleep(self.advance())
         if unsent := self._queued_by_send:
             log.warning("usrp_tx was closed with %d packets unsent: flush() waits for them", unsent)
-        self._release_radio()
         self._write_off()
         self.device.go_off_air(self)
         super().on_close()

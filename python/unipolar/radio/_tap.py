@@ -41,8 +41,8 @@ class SampleTap(PythonBlock):
 
     def catch_up(self, count: int) -> None:
         """Waits until the tap has taken `count` samples. A stop then delivers them all."""
-        relay, mailbox = self._worker.relay, self._worker.mailbox
-        becomes_true(lambda: relay.items_passed() >= count or not mailbox.is_running(), _PATIENCE_S)
+        box = self._worker.mailbox
+        becomes_true(lambda: box.items_passed() >= count or not box.is_running(), _PATIENCE_S)
 
     def take_failure(self) -> Exception | None:
         """What `deliver` has raised, if anything. It gets no more samples until this is called."""

@@ -25,10 +25,6 @@ class UsrpBlock(gr.hier_block2):
         GNU Radio 3.10.5, but in 3.10.12 only for a C++ block that its own __init__ was given."""
         return getattr(object.__getattribute__(self, "_impl"), name)
 
-    def _guard_radio(self) -> _runtime.RadioGuard:
-        self._operator.guard = _runtime.RadioGuard(self.usrp, self._operator.mailbox)
-        return self._operator.guard
-
     @property
     def usrp(self) -> Any:
         """The gr-uhd or gr-soapy block."""

@@ -51,7 +51,7 @@ class usrp_rx(UsrpBlock):
             receiver._describe_radio(chosen["rate"], tuned, chosen["gain"])
 
         operator.on_change = describe_radio
-        source = [self._guard_radio(), *port.chain()]
+        source = [operator.guard, *port.chain()]
         self.diversity_combiner = None
         if diversity:
             sps = modem.get("sps", ModemSettings.sps) * port.radio_rate / port.rate

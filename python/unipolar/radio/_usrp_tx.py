@@ -56,7 +56,7 @@ class usrp_tx(UsrpBlock):
         # This edge carries nothing, but GNU Radio runs only blocks that are connected to another.
         self.msg_connect(relay, "anchor", commands, "command")
         if port.mixer:
-            self.connect(relay, *port.chain(), self._guard_radio())
+            self.connect(relay, *port.chain(), self._sender.guard)
 
     def send(
         self,

@@ -69,29 +69,25 @@ void bind_python_blocks(py::module& module)
              })
         .def("refuse", &Mailbox::refuse)
         .def("discard_written", &Mailbox::discard_written)
-        .def("unread_bytes", &Mailbox::unread_bytes);
-    Shared<Relay::Handle>(module, "RelayHandle")
-        .def(py::init<>())
-        .def("publish", &Relay::Handle::publish)
-        .def("backlog", &Relay::Handle::backlog)
-        .def("end", &Relay::Handle::end)
-        .def("items_passed", &Relay::Handle::items_passed)
-        .def("take_dropped", &Relay::Handle::take_dropped)
-        .def("cores", &Relay::Handle::cores);
+        .def("unread_bytes", &Mailbox::unread_bytes)
+        .def("publish", &Mailbox::publish)
+        .def("backlog", &Mailbox::backlog)
+        .def("end", &Mailbox::end)
+        .def("cores", &Mailbox::cores)
+        .def("items_passed", [](Mailbox& self) { return self.items_passed.load(); })
+        .def("take_dropped", [](Mailbox& self) { return self.dropped.exchange(0); });
     using Names = std::vector<std::string>;
     Shared<Relay, gr::block>(module, "Relay", py::multiple_inheritance())
         .def(py::init([](const std::string& name, std::shared_ptr<Mailbox> mailbox,
-                         std::shared_ptr<Relay::Handle> handle, Names inputs,
-                         Names outputs, int input_size, int output_size,
+                         Names inputs, Names outputs, int input_size, int output_size,
                          std::size_t run_items, bool is_continuous, bool keeps_order) {
-                 return std::make_shared<Relay>(name, mailbox, handle,
-                                                RelayPorts{inputs, outputs, input_size,
-                                                           output_size, run_items,
-                                                           is_continuous, keeps_order});
+                 const RelayPorts ports{inputs,    outputs,       input_size, output_size,
+                                        run_items, is_continuous, keeps_order};
+                 return std::make_shared<Relay>(name, mailbox, ports);
              }),
-             "name"_a, "mailbox"_a, "handle"_a, "inputs"_a = Names(),
-             "outputs"_a = Names(), "input_size"_a = 0, "output_size"_a = 0,
-             "run_items"_a = 1, "is_continuous"_a = false, "keeps_order"_a = false);
+             "name"_a, "mailbox"_a, "inputs"_a = Names(), "outputs"_a = Names(),
+             "input_size"_a = 0, "output_size"_a = 0, "run_items"_a = 1,
+             "is_continuous"_a = false, "keeps_order"_a = false);
     Shared<SidePort, gr::block>(module, "SidePort")
         .def(py::init<std::string, std::shared_ptr<Mailbox>>());
     Shared<Composite, gr::hier_block2>(module, "Composite")
