@@ -73,12 +73,10 @@ def lines(samples: Samples) -> list[float]:
     around = np.lib.stride_tricks.sliding_window_view(np.pad(peak, 32, "wrap"), 65)
     needed = 2 + 12 / min(len(density), _FRAMES_PER_GROUP)
     is_line = (peak >= around[:, 28:37].max(axis=1)) & (peak > needed * np.median(around, axis=1))
-    found = []
-    for k in sorted(np.flatnonzero(is_line), key=lambda k: -peak[k])[:_MAX_LINES]:
-        before, middle, after = np.log(around[k, 31:34])
-        place = k + (after - before) / (2 * (2 * middle - before - after) + 1e-9)
-        found.append(float((place / length + 0.5) % 1 - 0.5))
-    return found
+    bins = np.array(sorted(np.flatnonzero(is_line), key=lambda k: -peak[k])[:_MAX_LINES], int)
+    before, middle, after = np.log(around[bins, 31:34]).T
+    places = bins + (after - before) / (2 * (2 * middle - before - after) + 1e-9)
+    return list(map(float, (places / length + 0.5) % 1 - 0.5))
 
 
 class Carrier(NamedTuple):

@@ -12,7 +12,7 @@ import argparse
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from gnuradio import gr
@@ -128,11 +128,6 @@ def transmit(radio: usrp_tx, transfer: Transfer, after_each: Callable[[], object
     return not radio.underflows() and not radio.packets_lost()
 
 
-def _bursts_of(transfer: Transfer, transmitter: Transmitter) -> Iterator[Any]:
-    with after_checks():
-        yield from map(transmitter.burst, _packets_of(transfer))
-
-
 def _record(arguments: argparse.Namespace, transfer: Transfer) -> None:
     if is_part_of(arguments.file, arguments.out):
         raise ValueError("--out is the file to be sent")
@@ -146,8 +141,9 @@ def _record(arguments: argparse.Namespace, transfer: Transfer) -> None:
         create_recording(arguments.out, arguments.format, about, arguments.force) as sink,
         # An interrupt is the usual end of a stream, and must leave its recording.
         contextlib.suppress(*[KeyboardInterrupt] * arguments.stream),
+        after_checks(),
     ):
-        for burst in _bursts_of(transfer, transmitter):
+        for burst in map(transmitter.burst, _packets_of(transfer)):
             for left in range(arguments.gap if sink.count else 0, 0, -_GAP_RUN):
                 sink.write(zeros[:left])
             sink.mark(sink.count, burst.size)

@@ -23,8 +23,7 @@ from ...radio._setup import DEFAULT_RATE
 from ...recordings._base import SampleStream, rounded
 from ...recordings._channels import Reading
 from ..console import say
-from .candidate import Candidate
-from .mirror import loser_of
+from .candidate import Candidate, loser_of
 
 # In a file, a reading wins once it leads with this many good packets. A live pipe needs one.
 _ENOUGH_PACKETS = 16
@@ -77,11 +76,13 @@ class Search:
         is_fixed = not (self.best.may_move or self._untried)
         return self._candidates == [self.best] and (self.best.is_tuned or is_fixed)
 
-    def _is_clear(self) -> bool:
-        """True if a window can end at once. A mirror with no signal is slow to decode."""
+    def _is_enough(self, window: list[Samples], deadline_s: float) -> bool:
+        """A mirror with no signal is slow to decode, so a window does not wait for one."""
         first, *rivals = self._candidates
-        has_no_rival = all(c.reading is first.reading and not c.good for c in rivals)
-        return self._is_decided() or (first.is_tuned and has_no_rival)
+        is_clear = first.is_tuned and all(c.reading is first.reading and not c.good for c in rivals)
+        is_due = time.monotonic() > deadline_s or any(c.is_tuned for c in self._candidates)
+        is_full = sum(map(len, window)) >= WINDOW_SAMPLES
+        return is_full or is_clear or (first.reading.stream.is_live and is_due)
 
     def _read(self, stream: SampleStream) -> None:
         self._history, self._frames_read = Monitor(), 0
@@ -94,9 +95,7 @@ class Search:
                         # Once the choice is made, a hard packet need not hold up a file.
                         candidate.receiver._waits = stream.is_live or not self._is_decided()
                         candidate.push(frames)
-                    is_tuned = any(candidate.is_tuned for candidate in self._candidates)
-                    is_due = stream.is_live and (is_tuned or time.monotonic() > deadline_s)
-                    if is_due or self._is_clear() or sum(map(len, window)) >= WINDOW_SAMPLES:
+                    if self._is_decided() or self._is_enough(window, deadline_s):
                         whole, window = np.concatenate(window) if window[1:] else frames, []
                         self._end_window(whole, has_ended=False)
                         deadline_s = time.monotonic() + _PATIENCE_S

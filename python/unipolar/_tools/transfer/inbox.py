@@ -17,8 +17,7 @@ from typing import Any
 from ..._common.files import check_output
 from ..._common.interrupts import uninterrupted
 from . import stream_packets
-from .log import read_head
-from .partial import SUFFIX, HashMismatchError, Partial
+from .partial import SUFFIX, HashMismatchError, Partial, read_head
 from .pieces import FileId, identify, parse
 
 # Anyone with a transmitter can start a transfer, so these limits bound disk and memory.

@@ -38,12 +38,18 @@ class Outgoing:
         self.packets = layout.count * self._repeat + self.repair_packets
 
     def __iter__(self) -> Iterator[bytes]:
-        length, draws = self._layout.piece_len, random.Random(0)
+        layout, draws = self._layout, random.Random(0)
         for turn in range(self._repeat):
-            for piece in self._interleaved(draws) if self._repairs else range(self._layout.count):
-                start = piece * length
-                yield pack(Piece(self.file, start, self._read(start, start + length)))
-            yield from self._repairs_from(turn * self._repairs, length, draws)
+            for piece in self._interleaved(draws) if self._repairs else range(layout.count):
+                start = piece * layout.piece_len
+                yield pack(Piece(self.file, start, self._read(start, start + layout.piece_len)))
+            # Each repeat has new repair packets, since a copy would restore nothing more.
+            repairs = range(turn * self._repairs, (turn + 1) * self._repairs)
+            for first, block in self._in_turns(range(0, len(repairs), _REPAIRS_PER_READ), draws):
+                numbers = [n % erasure.NUMBERS for n in repairs[first:][:_REPAIRS_PER_READ]]
+                sources = erasure.as_rows([self._read(*layout.span(block))], layout.piece_len)
+                for number, symbol in zip(numbers, erasure.encode(sources, numbers), strict=True):
+                    yield pack(Piece(self.file, block * erasure.NUMBERS + number, symbol, True))
             if identify(self._stream) != self.file:
                 raise InputError("the file changed while it was being sent")
 
@@ -53,24 +59,13 @@ class Outgoing:
             raise InputError("the file changed while it was being sent")
         return data
 
-    def _round_of_blocks(self, draws: random.Random) -> Iterator[int]:
-        """The blocks take turns, so that a run of losses falls evenly on them all.
-        Each round starts at a random block, so that periodic losses fall evenly too."""
-        count = self._layout.blocks
-        first = draws.randrange(count)
-        return ((first + step) % count for step in range(count))
+    def _in_turns(self, steps: range, draws: random.Random) -> Iterator[tuple[int, int]]:
+        """Each step with each block. The blocks take turns, so that a run of losses falls evenly on
+        them all. Each step starts at a random block, so that periodic losses fall evenly too."""
+        for step in steps:
+            first = draws.randrange(count := self._layout.blocks)
+            yield from ((step, (first + later) % count) for later in range(count))
 
     def _interleaved(self, draws: random.Random) -> Iterator[int]:
-        for place in range(self._block_pieces):
-            for block in self._round_of_blocks(draws):
-                yield from self._layout.pieces(block)[place : place + 1]
-
-    def _repairs_from(self, first: int, length: int, draws: random.Random) -> Iterator[bytes]:
-        """Each repeat has new repair packets, since a copy would restore nothing more."""
-        for start in range(0, self._repairs, _REPAIRS_PER_READ):
-            steps = range(start, min(start + _REPAIRS_PER_READ, self._repairs))
-            numbers = [(first + step) % erasure.NUMBERS for step in steps]
-            for block in self._round_of_blocks(draws):
-                sources = erasure.as_rows([self._read(*self._layout.span(block))], length)
-                for number, symbol in zip(numbers, erasure.encode(sources, numbers), strict=True):
-                    yield pack(Piece(self.file, block * erasure.NUMBERS + number, symbol, True))
+        for place, block in self._in_turns(range(self._block_pieces), draws):
+            yield from self._layout.pieces(block)[place : place + 1]
