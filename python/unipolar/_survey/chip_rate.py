@@ -125,8 +125,7 @@ def _baseband_width(samples: Samples) -> float:
     density = spectrum.spectra(blocks - blocks.mean(axis=1, keepdims=True)).mean(axis=0)
     density = density[3 : BLOCK // 2]
     floor = np.median(density[-BLOCK // 8 :]) + 1e-30
-    edge, _ = spectrum.flat_band((density / floor - 1) * math.sqrt(len(blocks) / 2))
-    return 2 * (edge + 3.5) / BLOCK
+    return spectrum.flat_band((density / floor - 1) * math.sqrt(len(blocks) / 2))[0]
 
 
 def _candidates(samples: Samples) -> list[tuple[float, float]]:

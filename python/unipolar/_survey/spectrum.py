@@ -89,12 +89,12 @@ class Carrier(NamedTuple):
     significance: float
 
 
-def flat_band(excess: NDArray[Any]) -> tuple[int, float]:
-    """The flat band from bin 0 up that best fits a spectrum whose noise has unit variance.
+def flat_band(excess: NDArray[Any]) -> tuple[float, float]:
+    """The flat band that best fits a spectrum, which starts at bin 3 and has noise of variance 1.
 
-    Returns the band's last bin, and its height in standard deviations. That bin lies where a raised
-    cosine has fallen to a half. Bursts that come and go pile power up in the lowest bins, so the
-    spectrum is first limited to twice its typical height.
+    Returns the width of both sidebands together, and the band's height in standard deviations. The
+    band ends where a raised cosine has fallen to a half. Bursts that come and go pile power up in
+    the lowest bins, so the spectrum is first limited to twice its typical height.
     """
 
     def best(values: NDArray[Any]) -> tuple[int, float]:
@@ -103,7 +103,9 @@ def flat_band(excess: NDArray[Any]) -> tuple[int, float]:
         return edge, float(scores[edge])
 
     outer_edge, _ = best(np.minimum(excess, 4))
-    return best(np.minimum(excess, 2 * max(float(np.median(excess[: outer_edge + 1])), 0) + 4))
+    typical = max(float(np.median(excess[: outer_edge + 1])), 0)
+    edge, height = best(np.minimum(excess, 2 * typical + 4))
+    return 2 * (edge + 3.5) / BLOCK, height
 
 
 def _carrier_at(blocks: Samples, frequency: float) -> Carrier:
@@ -119,8 +121,7 @@ def _carrier_at(blocks: Samples, frequency: float) -> Carrier:
     weights = np.minimum(np.median(others) / others, 1)
     # The Hann window makes neighbouring bins alike, which doubles the variance of their sum.
     error = float(np.median(others)) * np.sqrt(4 / len(blocks))
-    edge, significance = flat_band(sidebands * weights / error)
-    return Carrier(frequency, 2 * (edge + 3.5) / BLOCK, significance)
+    return Carrier(frequency, *flat_band(sidebands * weights / error))
 
 
 def modulated_carriers(samples: Samples) -> list[Carrier]:

@@ -128,10 +128,6 @@ def _flag(name: str) -> str:
     return "--mod" if name == "modulation" else f"--{name.replace('_', '-')}"
 
 
-def add_shape(group: Any) -> None:
-    add_settings(group, SHAPE)
-
-
 def add_link(parser: ArgumentParser, scheme_help: str = "(flip)") -> None:
     group = parser.add_argument_group("the same at both ends")
     add_settings(group, ["scheme"], help=f"or your own, as FILE.py:NAME {scheme_help}")

@@ -110,6 +110,17 @@ class Search:
 
     def _end_window(self, window: Samples, has_ended: bool) -> None:
         self._frames_read += len(window)
+        leader = self.best if self._is_decided() else self._choose(window, has_ended)
+        self._history.push(window, *leader.take_counts())
+        if self.best.reading.stream is leader.reading.stream or leader.rank() > self.best.rank():
+            self.best, self.monitor = leader, self._history
+        packets: Packets = []
+        if self._is_decided() or self._drop_rivals(leader):
+            packets, self.best.waiting = self.best.waiting, []
+        self._deliver(len(window), packets)
+
+    def _choose(self, window: Samples, has_ended: bool) -> Candidate:
+        """Settles each reading's mirror and tuning, and returns the leader of this stream."""
         for stated, mirror in list(pairwise(self._candidates)):
             is_pair = mirror.origin == "mirrored" and mirror.reading is stated.reading
             if is_pair and (loser := loser_of(stated, mirror, has_ended)):
@@ -117,13 +128,7 @@ class Search:
         for reading in dict.fromkeys(c.reading for c in self._candidates if c.may_move):
             if len(window) and not any(candidate.is_tuned for candidate in self._of(reading)):
                 self._look_elsewhere(reading, [*self._history.latest(), window], has_ended)
-        leader, packets = max(self._candidates, key=Candidate.rank), []
-        self._history.push(window, *leader.take_counts())
-        if self.best.reading.stream is leader.reading.stream or leader.rank() > self.best.rank():
-            self.best, self.monitor = leader, self._history
-        if self._is_decided() or self._drop_rivals(leader):
-            packets, self.best.waiting = self.best.waiting, []
-        self._deliver(len(window), packets)
+        return max(self._candidates, key=Candidate.rank)
 
     def _drop_rivals(self, leader: Candidate) -> bool:
         """Drops the readings that have lost. True if the leader's packets can be delivered."""

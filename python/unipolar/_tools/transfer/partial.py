@@ -140,11 +140,11 @@ class Ranges:
         self.total = 0
 
     def add(self, start: int, stop: int) -> None:
-        if new := sum(high - low for low, high in self.missing(start, stop)):
-            # An end that lies within a range, or touches one, makes no edge.
-            first, last = bisect_left(self.edges, start), bisect_right(self.edges, stop)
-            self.edges[first:last] = [start] * (first % 2 == 0) + [stop] * (last % 2 == 0)
-            self.total += new
+        for low, high in self.missing(start, stop):
+            # An end that touches a range makes no edge.
+            first, last = bisect_left(self.edges, low), bisect_right(self.edges, high)
+            self.edges[first:last] = [low] * (first % 2 == 0) + [high] * (last % 2 == 0)
+            self.total += high - low
 
     def missing(self, start: int, stop: int) -> list[tuple[int, int]]:
         """The gaps between `start` and `stop`."""
