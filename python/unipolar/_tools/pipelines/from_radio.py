@@ -152,7 +152,7 @@ class Listener(Worker):
         if failure := self._tap.take_failure():
             self._on_samples = len
             raise failure
-        if self.relay.take_dropped():
+        if self.mailbox.take_dropped():
             raise OSError("the disk is too slow to keep every burst's channel")
         self._radio._require_radio()
         return count > 0
