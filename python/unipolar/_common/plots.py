@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The look that all plots share, and the figure of packet loss. Needs no display."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from itertools import cycle
 from pathlib import Path
@@ -68,9 +67,9 @@ def words(row: Row, keys: Sequence[str]) -> str:
 
 
 def grouped(rows: Sequence[Row], keys: Sequence[str]) -> Curves:
-    groups = defaultdict(list)
+    groups: dict[str, list[Row]] = {}
     for row in rows:
-        groups[words(row, keys)].append(row)
+        groups.setdefault(words(row, keys), []).append(row)
     return groups
 
 
@@ -90,13 +89,13 @@ def _styles(curves: Curves) -> list[dict[str, Any]]:
     ]
 
 
-def panels(count: int = 1) -> list[Any]:
+def panels(count: int = 1, xlabel: str = "SNR, dB") -> list[Any]:
     rows, columns = -(-count // 2), min(count, 2)
     figure = Figure(figsize=(3.6 + 3.2 * columns, 1.2 + 3 * rows), layout="constrained")
     axes: list[Any] = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in axes:
         panel.grid(alpha=0.3)
-        panel.set_xlabel("SNR, dB")
+        panel.set_xlabel(xlabel)
     return axes
 
 

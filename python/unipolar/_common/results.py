@@ -29,13 +29,9 @@ def _as_text(cell: object) -> object:
 
 
 def as_csv(rows: Sequence[Row]) -> str:
-    text = io.StringIO()
-    columns = dict.fromkeys(key for row in rows[::-1] for key in row)
-    writer = csv.DictWriter(text, [*columns, "format_version"], lineterminator="\n")
-    writer.writeheader()
-    for row in rows:
-        cells = {key: _as_text(cell) for key, cell in row.items()}
-        writer.writerow(cells | {"format_version": FORMAT_VERSION})
+    keys, text = dict.fromkeys(key for row in rows[::-1] for key in row), io.StringIO()
+    lines = [[*(_as_text(row.get(key)) for key in keys), FORMAT_VERSION] for row in rows]
+    csv.writer(text, lineterminator="\n").writerows([[*keys, "format_version"], *lines])
     return text.getvalue()
 
 

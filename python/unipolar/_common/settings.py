@@ -68,9 +68,7 @@ def takes_settings(end: str) -> Callable[[_Method], _Method]:
 
     def decorate(method: _Method) -> _Method:
         *own, _ = inspect.signature(method).parameters.values()
-        defaults = {
-            name: SETTINGS[name].default_for(f"packet_{end}") for name in _KEYWORDS[end][2:]
-        }
+        defaults = {key: SETTINGS[key].default_for(f"packet_{end}") for key in _KEYWORDS[end][2:]}
         named = functools.partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
         signature = inspect.Signature([*own, *(named(k, default=v) for k, v in defaults.items())])
 

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Monte Carlo bit error rates, with ideal timing and a known channel."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +13,7 @@ from .. import _native, arrays
 from .._blocks.intensity_channel import diffuse_taps
 from .._common.intervals import interval, unseen_in_codeword, variance_of_total
 from .._common.results import Row
-from .._common.schemes import Scheme
+from .._common.setting_table import OwnScheme
 from .._common.settings import Settings, combiners_of, needs_bias
 from .._common.user_code import Combiner, name_of
 from .._modes import PACKET_BYTES
@@ -25,14 +24,10 @@ DETECTORS = ("envelope", "carrier")
 
 # A batch stays in the cache. Its size is part of the result, since each batch has its own seed.
 _BATCH_CHIPS = 1 << 17
-# For each setting of a channel: that channel's name, and the lowest and the highest value.
-CHANNEL_SETTINGS: dict[str, tuple[str, Any, Any]] = {
-    "detector": ("envelope", None, None),
-    "linewidth": ("envelope", 0, 1),
-    "drift": ("envelope", -0.01, 0.01),
-    "knee": ("diode", 0, 1000),
-    "predistort": ("diode", 1, 3),
-}
+# The settings that play a part only in one channel.
+CHANNEL_OF = dict.fromkeys(("detector", "linewidth", "drift"), "envelope")
+CHANNEL_OF |= dict.fromkeys(("knee", "predistort"), "diode")
+_LIMITS = {"linewidth": (0, 1), "drift": (-0.01, 0.01), "knee": (0, 1000), "predistort": (1, 3)}
 _FIRST_KEYS = ("scheme", "modulation", "combiner", "channel", "fft_len", "cp_len", "tau_chips")
 _GEOMETRY = ("fft_len", "cp_len", "scheme", "layers")
 _SPS, _HEADROOM = 2, 5
@@ -70,10 +65,8 @@ class Case(Settings):
     knee: float = 10.0  # in units of the peak
 
     def __post_init__(self) -> None:
-        if isinstance(self.scheme, Scheme):
-            raise ValueError(
-                f"ber has only our schemes: simulate {self.scheme} with per or packets()"
-            )
+        if isinstance(own := self.scheme, OwnScheme):
+            raise ValueError(f"ber has only our schemes: simulate {own} with per or packets()")
         super().__post_init__()
         if self.combiner == "auto":
             object.__setattr__(self, "combiner", combiners_of(self.scheme)[-1])
@@ -83,12 +76,11 @@ class Case(Settings):
             raise ValueError(f"tau_chips must be above 0 and at most 16, not {self.tau_chips}")
         if self.detector not in DETECTORS:
             raise ValueError(f"detector must be envelope or carrier, not '{self.detector}'")
-        for name, (channel, low, high) in CHANNEL_SETTINGS.items():
-            value = getattr(self, name)
-            if value != getattr(Case, name) and self.channel != channel:
+        for name, channel in CHANNEL_OF.items():
+            if getattr(self, name) != getattr(Case, name) and self.channel != channel:
                 raise ValueError(f"{name} needs the channel {channel}")
-            if low is not None:
-                in_range(name, value, low, high)
+        for name, limits in _LIMITS.items():
+            in_range(name, getattr(self, name), *limits)
         self.count(0, 0, 0, units=1)  # the kernels check the other settings
 
     @property
@@ -107,18 +99,18 @@ class Case(Settings):
         """The mean and the power of the chips max(x + bias, 0), for a unit Gaussian x."""
         bias = self.bias if needs_bias(self.scheme) else 0
         kept = float(special.ndtr(bias))
-        density = math.exp(-(bias**2) / 2) / math.sqrt(2 * math.pi)
+        density = float(np.exp(-(bias**2) / 2) / np.sqrt(2 * np.pi))
         return bias * kept + density, (bias**2 + 1) * kept + bias * density
 
     def row(self, snr_db: float, max_errors: int, max_bits: int, seed: int = 0) -> Row:
         """The errors at one SNR, after the settings. A setting that played no part is null."""
-        unused = [name for name, (own, *_) in CHANNEL_SETTINGS.items() if own != self.channel]
+        unused = [name for name, own in CHANNEL_OF.items() if own != self.channel]
         unused += ["tau_chips"] * (self.channel != "diffuse")
         unused += ["bias"] * (not needs_bias(self.scheme))
         row = self.keywords(*_FIRST_KEYS, "bias") | {"snr_db": snr_db}
         row |= self._count_errors(snr_db, max_errors, max_bits, seed)
         # These settings come last, so that the columns of older CSV files keep their places.
-        row |= {"fec": self.fec, "layers": self.geometry.layers} | self.keywords(*CHANNEL_SETTINGS)
+        row |= {"fec": self.fec, "layers": self.geometry.layers} | self.keywords(*CHANNEL_OF)
         return row | dict.fromkeys(unused) | {"combiner": name_of(self.combiner)}
 
     def _count_errors(self, snr_db: float, max_errors: int, max_bits: int, seed: int) -> Row:

@@ -15,13 +15,13 @@ from pathlib import Path
 
 from ..._common.results import Row, as_table, shown_ber, varied
 from ..._common.settings import has_layers, needs_bias
-from ...simulate._ber import CHANNEL_SETTINGS, CHANNELS, DETECTORS, Case
+from ...simulate._ber import CHANNEL_OF, CHANNELS, DETECTORS, Case
 from ...simulate._trials import combinations
 from . import measuring, options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
 # The table has these columns only if they differ from these values.
-_LATER_AXES = {"layers": 1} | {axis: getattr(Case, axis) for axis in ("fec", *CHANNEL_SETTINGS)}
+_LATER_AXES = {"layers": 1} | {axis: getattr(Case, axis) for axis in ("fec", *CHANNEL_OF)}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,26 +46,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
-    flags = vars(arguments)
-    implied = {channel: axis for axis, (channel, *_) in CHANNEL_SETTINGS.items() if flags[axis]}
-    arguments.channel = arguments.channel or list(implied) or ["awgn"]
+    flags = vars(arguments) | {"modulation": arguments.mod}
+    implied = {channel: axis for axis, channel in CHANNEL_OF.items() if flags[axis]}
+    flags["channel"] = channels = arguments.channel or list(implied) or ["awgn"]
     for channel, axis in implied.items():
-        if channel not in arguments.channel:
+        if channel not in channels:
             raise ValueError(f"--{axis} needs --channel {channel}")
-    if arguments.tau is not None and "diffuse" not in arguments.channel:
+    if arguments.tau is not None and "diffuse" not in channels:
         raise ValueError("--tau needs --channel diffuse")
     if arguments.bias is not None and not any(map(needs_bias, arguments.scheme)):
         raise ValueError("--bias needs --scheme dco: ber simulates the others without one")
     if arguments.layers and not any(map(has_layers, arguments.scheme)):
         raise ValueError("--layers needs --scheme laco or eu")
     single = {"tau_chips": arguments.tau, "bias": arguments.bias, "cp_len": arguments.cp_len}
-    single = {name: value for name, value in single.items() if value is not None}
-    lists = flags | {"modulation": arguments.mod}
-    for first in combinations({axis: lists[axis] for axis in _AXES}):
+    lists = {name: [value] for name, value in single.items() if value is not None}
+    for first in combinations(lists | {axis: flags[axis] for axis in _AXES}):
         layers = arguments.layers if has_layers(first["scheme"]) else None
-        own = {a: flags[a] for a, (of, *_) in CHANNEL_SETTINGS.items() if of == first["channel"]}
+        own = {a: flags[a] for a, of in CHANNEL_OF.items() if of == first["channel"]}
         for later in combinations({"layers": layers, "fec": arguments.fec} | own):
-            yield Case.of(single | first | later)
+            yield Case.of(first | later)
 
 
 def _axes(points: list[Row]) -> list[str]:

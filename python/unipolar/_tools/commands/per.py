@@ -74,10 +74,8 @@ def _table(points: list[Row]) -> str:
 def _draw(axis: str, points: list[Row], path: Path) -> None:
     from ..._common import plots  # Matplotlib is slow to load
 
-    axes = plots.panels(2)
+    axes = plots.panels(2, "peak SNR, dB" if axis == "peak-snr" else "SNR, dB")
     plots.loss_figure(axes, plots.loss_curves(points, _SETTINGS), AXES[axis], "bits_per_chip")
-    for panel in axes:
-        panel.set_xlabel("peak SNR, dB" if axis == "peak-snr" else "SNR, dB")
     axes[1].set_ylabel("goodput, bits a chip")
     shared = ("packet_size", "baseband", "channel", *FAULTS)
     title = plots.words(points[0], [key for key in shared if key not in varied(points, shared)])

@@ -8,9 +8,8 @@ import numpy as np
 
 from ... import _native, theory
 from ...simulate._ber import Case
-from .curves import CHANNELS, Curves, crossing_db
+from .curves import CHANNELS, LINEWIDTHS, Curves, crossing_db
 from .drawings import measured_gain_db
-from .linewidth import LINEWIDTHS
 
 
 def _transform_ns(scheme: str) -> float:

@@ -1,14 +1,22 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Simulated curves, each simulated once, however many figures show it."""
+"""What the figures simulate: bit error rates, and whole modems behind a poor oscillator."""
 
+import ctypes.util
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from scipy import optimize
 
 from ..._common.results import Row
-from ...simulate._ber import Case
-from . import linewidth
+from ..._common.samples import Samples
+from ..._common.units import decibels
+from ...simulate._ber import DETECTORS, Case
+from ...simulate._packets import Link
+from ..console import say
 
 TARGET_BER = 1e-4
 _FIRST_SNR_DB, _LAST_SNR_DB = 8, 34
@@ -18,6 +26,85 @@ CHANNELS = {
     "diffuse, tau = 1": Case(channel="diffuse", tau_chips=1),
     "diffuse, tau = 2": Case(channel="diffuse", tau_chips=2),
 }
+LINEWIDTHS = (1e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 0.1, 0.3)
+PACKET_BYTES, MOST_DB = 500, 25.0
+_LEAST_DB, _STEP_DB = 3.0, 0.1
+# The oscillator is the only fault.
+_NO_OFFSETS = {"delay_chips": 0, "carrier_offset": 0, "clock_ppm": 0}
+# liquid-dsp's receiver hears this much silence before the first packet and after the last.
+_SILENCE = 2000
+
+
+class _Counts(ctypes.Structure):
+    _fields_ = (
+        *((name, ctypes.c_uint) for name in ("frames", "headers", "payloads")),
+        ("bytes", ctypes.c_ulong),
+    )
+
+
+def _library() -> Any:
+    try:  # PyDLL keeps the GIL, since two threads must not plan liquid-dsp's FFTs at once
+        liquid = ctypes.PyDLL(ctypes.util.find_library("liquid") or "libliquid.so")
+    except OSError:
+        raise OSError("liquid-dsp is not installed") from None
+    liquid.ofdmflexframegen_create.restype = ctypes.c_void_p
+    liquid.ofdmflexframesync_create.restype = ctypes.c_void_p
+    liquid.ofdmflexframesync_get_framedatastats.restype = _Counts
+    return liquid
+
+
+class Liquid(Link):
+    """liquid-dsp's coherent OFDM, whose BPSK with a Golay code is nearest to our bits a hertz."""
+
+    def __init__(self, fft_len: int, size: int, **faults: Any) -> None:
+        self._liquid, self._shape = _library(), (fft_len, fft_len // 16, 0, None)
+        super().__init__(size, **faults)
+
+    def transmitter(self) -> Callable[[bytes], Samples]:
+        return self._burst
+
+    def receiver(self, is_real: bool) -> Callable[[Samples], int]:
+        return self._count_intact
+
+    def _burst(self, payload: bytes) -> Samples:
+        liquid, length = self._liquid, self._shape[0] + self._shape[1]
+        properties = (ctypes.c_uint * 4)(
+            liquid.liquid_getopt_str2crc(b"crc32"),
+            liquid.liquid_getopt_str2fec(b"none"),
+            liquid.liquid_getopt_str2fec(b"g2412"),
+            liquid.liquid_getopt_str2mod(b"bpsk"),
+        )
+        sender = ctypes.c_void_p(liquid.ofdmflexframegen_create(*self._shape, properties))
+        liquid.ofdmflexframegen_assemble(sender, bytes(8), payload, len(payload))
+        symbols = [np.zeros(length, np.complex64)]
+        while not liquid.ofdmflexframegen_write(sender, symbols[-1].ctypes, length):
+            symbols.append(np.zeros(length, np.complex64))
+        liquid.ofdmflexframegen_destroy(sender)
+        return np.concatenate(symbols)
+
+    def _count_intact(self, samples: Samples) -> int:
+        liquid, padded = self._liquid, np.pad(samples, _SILENCE)
+        receiver = ctypes.c_void_p(liquid.ofdmflexframesync_create(*self._shape, None, None))
+        liquid.ofdmflexframesync_execute(receiver, padded.ctypes, padded.size)
+        count: int = liquid.ofdmflexframesync_get_framedatastats(receiver).payloads
+        liquid.ofdmflexframesync_destroy(receiver)
+        return count
+
+
+def _required_db(modem: Callable[..., Link], packets: int, linewidth: float) -> float:
+    """The SNR at which a tenth of the packets is lost, or NaN if MOST_DB is too little."""
+    # A modem whose bursts are shorter gets a lower sample rate, and the same noise density.
+    ours, theirs = (m(PACKET_BYTES).transmitter()(bytes(PACKET_BYTES)).size for m in (Link, modem))
+    link = modem(PACKET_BYTES, linewidth=linewidth * ours / theirs, **_NO_OFFSETS)
+
+    @functools.cache
+    def excess(snr_db: float) -> float:
+        (row,) = link.rows([snr_db + decibels(ours / theirs)], "snr", packets, 0)
+        return 1 if row["packet_loss"] > 0.1 else -1
+
+    if excess(MOST_DB) > 0:
+        return math.nan
+    return float(optimize.bisect(excess, _LEAST_DB, MOST_DB, xtol=_STEP_DB))
 
 
 def crossing_db(points: Iterable[tuple[float, float]]) -> float:
@@ -29,6 +116,8 @@ def crossing_db(points: Iterable[tuple[float, float]]) -> float:
 
 
 class Curves:
+    """Each curve is simulated once, however many figures show it."""
+
     def __init__(self, errors: int) -> None:
         self._errors = errors
         self._known: dict[Case, list[Row]] = {}
@@ -48,7 +137,21 @@ class Curves:
 
     @functools.cached_property
     def against_linewidth(self) -> dict[str, list[float]]:
-        return linewidth.required_db(packets=max(self._errors // 20, 10))
+        """For each modem, the SNR that it needs at each of LINEWIDTHS, at one bit rate."""
+        modems: dict[str, Callable[..., Link]] = {
+            f"Flip, {name} detector": functools.partial(Link, detector=name) for name in DETECTORS
+        }
+        try:
+            _library()
+            for n in (256, 64):
+                modems[f"liquid-dsp's coherent OFDM, N = {n}"] = functools.partial(Liquid, n)
+        except OSError as error:
+            say(f"{error}, so the figure of linewidths has no coherent OFDM")
+        packets = max(self._errors // 20, 10)
+        return {
+            name: [_required_db(modem, packets, linewidth) for linewidth in LINEWIDTHS]
+            for name, modem in modems.items()
+        }
 
     def points(self) -> list[Row]:
         return list(itertools.chain(*self._known.values()))

@@ -12,8 +12,7 @@ from ..._common.units import decibels
 from ..._modes import PACKET_BYTES, bits_per_chip, needs_db
 from ...simulate._ber import Case
 from . import capacity as capacities
-from .curves import CHANNELS, Curves
-from .linewidth import LINEWIDTHS, MOST_DB
+from .curves import CHANNELS, LINEWIDTHS, MOST_DB, Curves
 
 _BER_RANGE = (5e-6, 0.15)
 _NAMES = {"flip": "Flip", "eu": "eU"}

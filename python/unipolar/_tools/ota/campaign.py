@@ -52,9 +52,7 @@ class Campaign:
         self._flowgraph = gr.top_block()
         self._listener = Listener(job, self._flowgraph)
         self._gain_range = self._listener.radio.gain_range()
-        self._sending = sending = None if job.tx_device is None else Sending(job)
-        if sending:
-            self._flowgraph.connect(sending.radio)
+        self._sending = sending = None if job.tx_device is None else Sending(job, self._flowgraph)
         self._facts: dict[str, Any] = {
             "release": __version__,
             "complete": False,

@@ -8,7 +8,7 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
@@ -129,8 +129,7 @@ class Listener:
             self._look_on_next_frequency()
         # Until a beacon states its step's level, the gain follows the peaks that are heard.
         if self._control and (not self.step or self.step.peak_db is None):
-            with self._noting_changes():
-                self._control.push(chunk, good, bad)
+            self._adjust(self._control.push, chunk, good, bad)
 
     def _keep(self, chunk: Samples) -> None:
         if self.recording:
@@ -193,10 +192,10 @@ class Listener:
         levels = [(until - first, own) for until, own in self._branch_levels]
         return StoredStep(step, self._store, stop - first, is_whole, about, steady_from, levels)
 
-    @contextlib.contextmanager
-    def _noting_changes(self) -> Iterator[None]:
+    def _adjust(self, change: Callable[..., object], *arguments: Any) -> None:
+        """Calls a function that may change the gain or the frequency, and notes when it did."""
         before = dict(self.radio.chosen)
-        yield
+        change(*arguments)
         if self.radio.chosen != before:
             self._changed_s = self.radio.usrp.get_time_now().get_real_secs()
 
@@ -209,12 +208,11 @@ class Listener:
             # A beacon that has clipped seems weaker than it is, so it may only lower the gain.
             has_clipped = level_dbfs + beacon["peak_snr_db"] - beacon["snr_db"] > 0
             if not has_clipped or level_dbfs + peak_db > _PEAK_DBFS:
-                with self._noting_changes():
-                    self._control.aim(level_dbfs + peak_db, _PEAK_DBFS)
+                self._adjust(self._control.aim, level_dbfs + peak_db, _PEAK_DBFS)
 
     def _tune(self, offset_hz: float) -> None:
-        with self._noting_changes(), contextlib.suppress(ValueError):  # anyone can name a frequency
-            self.radio.set_freq(self._job.radio.freq + offset_hz)
+        with contextlib.suppress(ValueError):  # anyone can name a frequency
+            self._adjust(self.radio.set_freq, self._job.radio.freq + offset_hz)
             self._offset_hz = offset_hz
 
     def _look_on_next_frequency(self) -> None:

@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """A campaign's figure: loss and goodput as `per` draws them, and bit errors beside theory."""
 
-import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 from pathlib import Path
@@ -35,7 +35,7 @@ def is_spoilt(point: Row) -> bool:
 def _theories(points: Sequence[Row], snr_db: Any) -> Iterator[tuple[str, Any]]:
     """The name and the bit error rates of each closed form that fits one waveform's points."""
     scheme, modulation, fec = (points[0][key] for key in ("scheme", "modulation", "fec"))
-    unclipped = [p for p in points if (p["headroom"] or math.inf) >= _PLAIN_HEADROOM]
+    unclipped = [p for p in points if (p["headroom"] or np.inf) >= _PLAIN_HEADROOM]
     if _native.code_rate(fec) < 1 or not unclipped or scheme not in _native.SCHEMES:
         return
     if has_layers(scheme):
@@ -60,13 +60,11 @@ def _is_envelope(point: Row) -> bool:
 
 
 def _draw_theories(panel: Any, points: Sequence[Row]) -> None:
-    dashes: dict[str, Any] = {}
-    unused = cycle(_THEORY_DASHES)
+    dashes: dict[str, Any] = defaultdict(cycle(_THEORY_DASHES).__next__)
     for own in plots.grouped(points, WAVEFORM).values():
         snrs_db = plots.column(own, "snr_db")
         fine = np.linspace(snrs_db.min() - 1, snrs_db.max() + 1)
         for name, rates in _theories(own, fine):
-            dashes[name] = dashes.get(name) or next(unused)
             panel.plot(fine, rates, "k", linestyle=dashes[name], lw=0.8, label=f"theory, {name}")
 
 
@@ -75,7 +73,7 @@ def figure(results: dict[str, Any], axis: str = "snr") -> list[Any]:
     (x, label), radio = AXES[axis], results["rx_radio"]
     points = [point for point in results["points"] if point[x] is not None and not is_spoilt(point)]
     curves = plots.loss_curves(points, [*_SETTINGS, "packet_size"])
-    loss, goodput, errors, spare = plots.panels(4)
+    loss, goodput, errors, spare = plots.panels(4, label)
     spare.remove()
     errors.set_subplotspec(errors.get_gridspec()[1, :])
     plots.loss_figure([loss, goodput], curves, x, "goodput_bps")
@@ -84,12 +82,10 @@ def figure(results: dict[str, Any], axis: str = "snr") -> list[Any]:
     plots.rate_curves(errors, curves, x=x)
     if axis == "snr":
         _draw_theories(errors, points)
-    for panel in (axes := [loss, goodput, errors]):
-        panel.set_xlabel(label)
     # With earlier runs, the latest run's settings would mislabel the other rows.
     title = radio["radio"] if results["earlier_runs"] else describe(radio)
     loss.figure.suptitle(title, parse_math=False, fontsize="medium")
-    plots.legend_below(axes)
+    plots.legend_below(axes := [loss, goodput, errors])
     return axes
 
 

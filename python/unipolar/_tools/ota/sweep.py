@@ -88,9 +88,9 @@ def _first_step(job: Job, settings: Settings) -> plan.Step:
 
 
 class Sending:
-    """Checks the sweep and opens the radio. run() needs `radio` in a running flowgraph."""
+    """Checks the sweep and opens the radio. run() needs the flowgraph to be running."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, flowgraph: gr.top_block) -> None:
         self._job, self.modem = job, job.settings.replace(fec=(job.fec or ["none"])[0])
         plan.numbered(job.scheme or (), job.settings)
         # A user's own scheme is the same with each modulation, so repeats are left out.
@@ -101,6 +101,7 @@ class Sending:
         own = replace(job.radio, gain=None, antenna=job.tx_antenna, lo_offset=lo_offset)
         keywords = asdict(own) | self.modem.sending()
         self.radio = usrp_tx(str(job.tx_device), channel=job.channel, **keywords)
+        flowgraph.connect(self.radio)
         self.chosen = dict(self.radio.chosen)
         freqs = job.freq or [job.radio.freq]
         for freq in freqs[::-1] if len(freqs) > 1 else ():
@@ -178,8 +179,7 @@ class Sending:
 
 def send(job: Job) -> None:
     """For a host that does not receive."""
-    sending, flowgraph = Sending(job), gr.top_block()
-    flowgraph.connect(sending.radio)
+    sending = Sending(job, flowgraph := gr.top_block())
     with after_checks(), running(flowgraph, sending.radio):
         sending.run()
     say(f"sent the sweep, with {sending.radio.underflows()} underflows")

@@ -76,13 +76,12 @@ class ResultFiles:
 
     def __init__(self, name: str, append: bool, force: bool) -> None:
         self._json_path, self._csv_path = Path(f"{name}.json"), Path(f"{name}.csv")
-        self._earlier_rows: list[Row] = []
-        self._earlier_runs: list[dict[str, Any]] = []
-        if appends := append and self._json_path.exists():
-            saved = load(self._json_path)
+        appends = append and self._json_path.exists()
+        saved = load(self._json_path) if appends else {"points": [], "earlier_runs": []}
+        self._earlier_rows, self._earlier_runs = saved.pop("points"), saved.pop("earlier_runs")
+        if appends:
             del saved["format"], saved["format_version"]
-            self._earlier_rows, runs = saved.pop("points"), saved.pop("earlier_runs")
-            self._earlier_runs = [*runs, saved | {"rows_until": len(self._earlier_rows)}]
+            self._earlier_runs.append(saved | {"rows_until": len(self._earlier_rows)})
         for path in (self._json_path, self._csv_path, Path(f"{name}.png")):
             check_output(path, force or appends)
         self._open: list[BinaryIO] = []
