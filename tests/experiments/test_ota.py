@@ -15,7 +15,7 @@ import pytest
 from gnuradio import gr, unipolar
 from gnuradio.unipolar import modem
 from gnuradio.unipolar._common.settings import Settings
-from gnuradio.unipolar._tools.ota import plan, plot, sweep, table
+from gnuradio.unipolar._tools.ota import analysis, plan, plot, sweep, table
 
 from helpers import HANG_S, command, command_json, refusal
 
@@ -136,6 +136,17 @@ def test_no_output_is_touched_before_the_inputs_are_checked(air, tmp_path, wrong
     before = path.read_bytes()
     refusal("ota", "--device", air, *SMALL, "--out", tmp_path / "o", "--append", *wrong)
     assert ([*tmp_path.iterdir()], path.read_bytes()) == ([path], before)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fading", ["", ",doppler=1,rician_k=3"], ids=["fixed", "fading"])
+def test_an_unheard_step_has_an_interval_only_on_a_fixed_channel(air, tmp_path, fading):
+    words = (*SMALL, "--packets", 60, "--tx-gain", 50, 0, "--repeat", 2, "--out", tmp_path / "o")
+    rows = command_json("ota", "--device", air + fading, *words)["points"]
+    assert [row["packets_heard"] > 1 for row in rows] == [True, False] * 2
+    unbounded = list(map(analysis.lacks_interval, rows))
+    assert unbounded[1::2] == unbounded[::2]
+    assert any(unbounded) == bool(fading)
 
 
 BROKEN = """
