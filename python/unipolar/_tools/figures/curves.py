@@ -54,7 +54,7 @@ def _library() -> Any:
 
 
 class Liquid(Link):
-    """liquid-dsp's coherent OFDM, whose BPSK with a Golay code is nearest to our bits a hertz."""
+    """liquid-dsp's coherent OFDM. BPSK with a Golay code is nearest to our bits for each hertz."""
 
     def __init__(self, fft_len: int, size: int, **faults: Any) -> None:
         self._liquid, self._shape = _library(), (fft_len, fft_len // 16, 0, None)
