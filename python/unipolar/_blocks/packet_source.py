@@ -28,9 +28,9 @@ class _Metronome(Worker):
             self._sent_s = max(self._sent_s + self.period_s, now_s - self.period_s)
             self.sent += 1
             payload = self.text or b"Test packet %d" % self.sent
-            self.relay.publish(PORT, to_pdu(payload.ljust(self._size), {}))
+            self.mailbox.publish(PORT, to_pdu(payload.ljust(self._size), {}))
         if self.sent == self._count:
-            self.relay.end()
+            self.mailbox.end()
             return math.inf
         return max(self._sent_s + self.period_s - time.monotonic(), 0)
 

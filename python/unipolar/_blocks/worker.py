@@ -55,7 +55,7 @@ class Worker:
     """
 
     def __init__(self) -> None:
-        self.mailbox = self.relay = _runtime.Mailbox()
+        self.mailbox = _runtime.Mailbox()
         self.has_run, self._stats_due_s = False, 0.0
         # Letters are dealt with under this condition's lock, which so guards the worker's state.
         self.news = threading.Condition()
@@ -105,9 +105,7 @@ class Worker:
                 self.mailbox.publish(_STATS, message)
         return self._stats_due_s - now_s
 
-    def wait_until(
-        self, holds: Callable[[], object], news: threading.Condition, timeout_s: float | None = None
-    ) -> bool:
+    def wait_until(self, holds: Callable[[], object], timeout_s: float | None = None) -> bool:
         """For a caller that has the lock of `news`. False if the time runs out, or if the
         flowgraph is not running. Only the main thread gives up on one that has never started."""
         running_s = time.monotonic()
@@ -120,7 +118,7 @@ class Worker:
                 running_s = now_s
             if now_s >= min(deadline_s, running_s + _RESTART_S) or self not in _threads:
                 return False
-            news.wait(min(_LOOK_S, deadline_s - now_s))
+            self.news.wait(min(_LOOK_S, deadline_s - now_s))
         return True
 
     def _contained(self, method: Callable[..., Any], *arguments: Any) -> Any:

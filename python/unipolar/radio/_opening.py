@@ -45,11 +45,8 @@ def once_free(device: str, attempt: Callable[[], _runtime.Usrp]) -> _runtime.Usr
                 since = tried
                 log.warning("%s: waiting up to %g s", state, wait_s)
             elif tried - since > wait_s:
-                if is_claimed:
-                    raise RadioError(
-                        f"the radio '{device}' is busy: another process still has it claimed"
-                    ) from None
-                raise
+                busy = f"the radio '{device}' is busy: another process still has it claimed"
+                raise RadioError(busy) if is_claimed else error from None
         time.sleep(_RETRY_S)
 
 

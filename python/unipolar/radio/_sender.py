@@ -85,7 +85,7 @@ class Sender(Operator, ABC):
     def send(self, packet: Packet) -> None:
         """A packet with settings of its own is waited for, until the usual ones are back."""
         with self.news:
-            self.wait_until(lambda: self._queued_by_send < _BACKLOG or self.failure, self.news)
+            self.wait_until(lambda: self._queued_by_send < _BACKLOG or self.failure)
             self.require_radio()
             if self._queued_by_send >= _BACKLOG:
                 raise RuntimeError("the queue is full, and the flowgraph is not running")
@@ -94,7 +94,7 @@ class Sender(Operator, ABC):
             if not packet.own:
                 return
             self.queue.append(back_to_usual := Change())
-            self.wait_until(lambda: back_to_usual.is_settled, self.news)
+            self.wait_until(lambda: back_to_usual.is_settled)
             if self._withdraw(packet):
                 raise RuntimeError("a packet with its own freq or gain needs a running flowgraph")
         if packet.error:
@@ -115,19 +115,16 @@ class Sender(Operator, ABC):
                     passed.settings.pop(key, None)
             self.queue.insert(place, change)
             if not self._queued_by_send or self.mailbox.is_running():
-                self.wait_until(lambda: change.is_settled, self.news)
+                self.wait_until(lambda: change.is_settled)
         if change.error:
             raise change.error
 
     def flush(self, timeout_s: float | None) -> bool:
         with self.news:
             self._collect()
-            awaited = [*self.under_way, *self.queue]
-
-            def is_flushed() -> bool:
-                return all(entry.is_settled for entry in reversed(awaited))
-
-            return self.wait_until(is_flushed, self.news, timeout_s) and not self.failure
+            awaited = [*self.under_way, *self.queue][::-1]  # the last entry settles last
+            is_flushed = self.wait_until(lambda: all(e.is_settled for e in awaited), timeout_s)
+            return is_flushed and not self.failure
 
     def finish(self) -> None:
         with self.news:

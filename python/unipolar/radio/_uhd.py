@@ -159,8 +159,8 @@ class UhdPort(Port):
             span = self.freq_range()
             freq = span.clip(settings.freq)
             offset = 100e3 if freq < (span.low + span.high) / 2 else -100e3
-            self._move_lo(freq, offset)
-            self._has_digital_tuner = abs(self.usrp.get_center_freq() - freq) < abs(offset) / 2
+            result = self._request_tuning(freq, offset)
+            self._has_digital_tuner = result.actual_dsp_freq != 0 or result.actual_rf_freq == freq
         return not self._has_digital_tuner
 
     def _set_rate(self, settings: Settings) -> None:
@@ -286,9 +286,11 @@ class UhdPort(Port):
             self._set("bandwidth", _span(self.usrp.get_bandwidth_range()).clip(width))
         self._tuned_clock_hz, self._filter_hz = clock_hz, width
 
-    def _move_lo(self, freq: float, offset: float) -> float:
+    def _request_tuning(self, freq: float, offset: float) -> Any:
         from gnuradio import uhd
 
-        result = self._set("center_freq", uhd.tune_request(freq, offset))
-        self._lo_freq = float(result.actual_rf_freq)
+        return self._set("center_freq", uhd.tune_request(freq, offset))
+
+    def _move_lo(self, freq: float, offset: float) -> float:
+        self._lo_freq = float(self._request_tuning(freq, offset).actual_rf_freq)
         return self._lo_freq - freq

@@ -87,13 +87,13 @@ class _Runner(Worker):
             return math.inf
         with self.news:
             for pdu in (pdus := self.end.deliver(room := self.room_at(_PDUS))):
-                self.relay.publish(_PDUS, to_pdu(pdu, {}))
+                self.mailbox.publish(_PDUS, to_pdu(pdu, {}))
             # A frame that a stalled radio has no room for is lost, like any other.
             is_muted = self.gain and not self.gain.is_settled
             for frame, rung in self.end.poll()[: 0 if is_muted else self.room_at(_RADIO)]:
                 loading = {"profile": np.array(rung.profile, np.float32)} if rung.profile else {}
                 tags = {"mode": self.bursts.mode_of(rung), **loading}
-                self.relay.publish(_RADIO, to_pdu(frame, tags))
+                self.mailbox.publish(_RADIO, to_pdu(frame, tags))
             self.news.notify_all()
         wait_s = min(self.publish_stats(self._report), self.end.wake_s - time.monotonic())
         return max(min(wait_s, _LOOK_S) if len(pdus) == room else wait_s, 1e-4)
@@ -148,7 +148,7 @@ class link(PythonBlock):
         is not running."""
         runner, pdu = self._runner, memoryview(payload).tobytes()
         with runner.news:
-            if not runner.wait_until(lambda: len(runner.end.backlog) < self._backlog, runner.news):
+            if not runner.wait_until(lambda: len(runner.end.backlog) < self._backlog):
                 raise RuntimeError("the queue is full, and the flowgraph is not running")
             runner.end.send(pdu)
         runner.mailbox.wake()
@@ -162,7 +162,7 @@ class link(PythonBlock):
             return not self.nmsgs(_PDUS) and runner.mailbox.is_idle() and not runner.end.pending()
 
         with runner.news:
-            return runner.wait_until(is_flushed, runner.news, timeout)
+            return runner.wait_until(is_flushed, timeout)
 
     def stats(self) -> dict[str, Any]:
         """What the port `stats` gives."""
