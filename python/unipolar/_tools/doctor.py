@@ -147,12 +147,10 @@ def check_images() -> Finding:
     except FileNotFoundError:
         return Finding("UHD's tools are missing", installing("uhd-host", "uhd"), fatal=False)
     folder = answer.partition(":")[2].strip()
-    images = {path.name for path in Path(folder).glob("usrp_b2*")} if folder else set()
     cure = "sudo " * (not IS_CONDA) + "uhd_images_downloader"
-    if "usrp_b200_fw.hex" not in images:
-        return Finding("UHD has no firmware for a B2xx (usrp_b200_fw.hex)", cure, fatal=False)
-    if not any(name.endswith("_fpga.bin") for name in images):
-        return Finding("UHD has no FPGA image for a B2xx (usrp_b2*_fpga.bin)", cure, fatal=False)
+    for kind, files in (("firmware", "usrp_b200_fw.hex"), ("FPGA image", "usrp_b2*_fpga.bin")):
+        if not (folder and any(Path(folder).glob(files))):
+            return Finding(f"UHD has no {kind} for a B2xx ({files})", cure, fatal=False)
     return Finding(f"UHD's images for a B2xx are in {folder}")
 
 

@@ -10,7 +10,7 @@ import contextlib
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from gnuradio import blocks, gr
@@ -141,12 +141,11 @@ class Port(ABC):
         check_choice("antenna", antenna, names)
         return antenna
 
-    @contextlib.contextmanager
-    def timed(self, time_s: float | None) -> Iterator[None]:
+    def timed(self, time_s: float | None) -> contextlib.AbstractContextManager[None]:
         """If the radio can time changes, those in the `with` block take effect at `time_s`."""
         if time_s is not None:
             raise ValueError("this radio has no timed commands")
-        yield
+        return contextlib.nullcontext()
 
     def pass_on(self, items: dict[str, Any]) -> dict[str, Any]:
         """Gives `usrp` those items of a command that we do not carry out ourselves. Returns the
