@@ -53,7 +53,9 @@ private:
     {
         auto [geometry, coding, bias, headroom] = d_planner.plan(d_settings);
         coding.seed = std::exchange(d_seed, (d_seed + 1) % 16);
-        // The user's blocks decide the peak, so the header states no headroom.
+        // The user's blocks decide the peak, so the header states no headroom. Only frame
+        // version 2 can say so, and a coding that spreads always gets that version.
+        coding.spreads = true;
         const modem::Header header = make_header(geometry, coding, size, {bias, 0});
         d_codec.start(header.coding, size + modem::crc_len);
         const auto& points = d_codec.encode(make_message(header, payload));

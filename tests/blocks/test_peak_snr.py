@@ -108,6 +108,14 @@ def test_with_no_limiter_the_open_chain_has_no_peak_and_packet_tx_has_its_own(ra
         assert np.abs(error).max() < 2
 
 
+@pytest.mark.parametrize("fec", ["none", "1/2"])
+@pytest.mark.quick("1/2")
+def test_the_open_chain_assumes_no_peak_with_the_codes_of_frame_version_1(random, fec):
+    sent = sent_by(chains.sender(modulation="qpsk", fec=fec), payloads(random, 20, 300))
+    assert np.isnan(errors_db(sent, random, 35, "flip")).all()
+    assert_true(errors_db(LIMITERS["in-band"](sent, 2.2 * LEVEL), random, 30, "flip"), 0.75)
+
+
 def test_a_fade_is_no_limiter(random):
     made = helpers.bursts(payloads(random, 30, 200), modulation="qpsk")
     faded = [

@@ -144,7 +144,8 @@ Header make_header(const dsp::Geometry& geometry, const Coding& coding, int payl
                    code = fec::codes().number(coding.code);
     const unsigned modulation =
         coding.loading ? loaded : dsp::modulations.number(coding.modulation);
-    if (scheme < first_schemes && code < first_codes && !coding.loading) {
+    if (scheme < first_schemes && code < first_codes && !coding.loading &&
+        !coding.spreads) {
         header.bytes = checked({nibbles(1, scheme), nibbles(modulation, code),
                                 nibbles(shape_check(geometry), coding.seed),
                                 high_byte(payload_len), low_byte(payload_len)});
