@@ -4,6 +4,7 @@
 import itertools
 import re
 
+import failing_links
 import numpy as np
 import pytest
 from gnuradio import analog, unipolar
@@ -283,6 +284,40 @@ def test_a_spur_that_the_receiver_removes_is_no_fault(random):
 def test_a_detector_that_is_in_force_is_not_advised(random):
     (found,) = findings(link(random, change=echo(0.8, 40), **HIGH), detector="carrier")
     assert (found.cause, "detector" in found.message) == ("echoes", False)
+
+
+@pytest.mark.parametrize(
+    ("fault", "sending", "causes"),
+    [
+        ("compressed", {"mode": 3}, {"saturated"}),
+        ("compressed", {"mode": 9}, {"saturated", "unknown"}),
+        ("compressed", {"mode": 9, "baseband": True}, {"saturated", "unknown"}),
+        ("compressed", {"modulation": "16qam", "fec": "none", "headroom": 5.0}, {"saturated"}),
+        ("weak", {"scheme": "dco", "fec": "1/2", "headroom": 5.0}, {"weak", "unknown"}),
+    ],
+)
+@pytest.mark.quick("compressed-sending1-causes1")
+def test_a_fault_is_not_taken_for_the_one_that_it_resembles(random, fault, sending, causes):
+    """A hard limiter resembles an AGC and a root, and a faint bias resembles no signal."""
+    made = bursts(payloads(random, 6, 300), **sending)
+    level, link = np.sqrt(power(np.concatenate(made))), failing_links.Link((), fault, {}, {})
+    path = failing_links.Path(random, 0, 1, level, 40, made[0].size, 600, link)
+    heard = getattr(path, fault)(np.concatenate([np.pad(burst, 300) for burst in made]))
+    assert findings(heard, scheme="auto")[0].cause in causes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("index", [124, 226])
+def test_an_agc_that_spoils_only_one_burst_is_no_weak_signal(index):
+    link = failing_links.failing_link(5, index)
+    assert link.fault == "agc"
+    assert diagnose(link.symptoms())[0].cause in ("unknown", "gain_changes")
+
+
+def test_a_failure_of_the_decoding_becomes_a_finding(random, monkeypatch):
+    monkeypatch.setattr(unipolar.modem.Receiver, "flush", lambda _: np.zeros(2).reshape(3))
+    (found,) = findings(link(random, 5))
+    assert "the diagnosis itself failed, with ValueError" in found.message
 
 
 def test_a_check_that_fails_becomes_a_finding(random, monkeypatch):

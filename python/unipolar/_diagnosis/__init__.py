@@ -6,7 +6,7 @@ fault often mimics another: a neighbour, an AGC and a coarse converter all lower
 So a check comes before every check that its fault would mislead. docs/diagnosis.md has the table.
 """
 
-from . import curve, gaps, levels, path, phase, tuning
+from . import curve, levels, path, tuning
 from .findings import Finding, Radio
 from .symptoms import Symptoms
 from .words import told
@@ -14,7 +14,7 @@ from .words import told
 __all__ = ["Finding", "Radio", "Symptoms", "diagnose", "explain", "told"]
 
 _CHECKS = (
-    phase.carrier_detector_is_lost,
+    tuning.carrier_detector_is_lost,
     tuning.wrong_settings,
     tuning.wrong_rate,
     tuning.carrier_elsewhere,
@@ -22,13 +22,13 @@ _CHECKS = (
     levels.clipped,
     levels.silent,
     # The checks from here on measure bursts that are known to be ours.
-    gaps.dropped_samples,
-    gaps.cut_off,
+    path.dropped_samples,
+    path.cut_off,
     levels.too_few_bits,
     path.narrowband_neighbour,
     levels.noisy_gaps,
     path.neighbour_in_bursts,
-    phase.envelope_is_disturbed,
+    tuning.envelope_is_disturbed,
     tuning.carrier_removed,
     levels.moving_gain,
     curve.curved,
@@ -42,10 +42,12 @@ _CHECKS = (
 def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
     """The cause of the loss in these samples, or no finding if they show no loss.
 
-    A failure of a check becomes a finding, so that the caller's own result is not lost.
+    A failure of the decoding or of a check becomes a finding, so the caller's result is not lost.
     """
     symptoms.radio = radio
     try:
+        if symptoms.error:
+            raise symptoms.error
         findings = filter(None, (check(symptoms) for check in _CHECKS))
         return [] if symptoms.is_healthy() else [next(findings)]
     except Exception as error:

@@ -5,16 +5,16 @@ import itertools
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _native
+from .._common.samples import Samples
 from .._common.settings import needs_bias
 from ..modem import Packet
 from .findings import Change, Finding
 from .symptoms import Symptoms
 
 _SPS, _PACKETS = 2, 4
-_EXPONENTS = np.geomspace(1 / 3.3, 3.3, 13)
+_EXPONENTS, _DRIVES = np.geomspace(1 / 3.3, 3.3, 13), np.geomspace(1, 64, 13)
 # Exponents in this range count as no curve. The sender's own peak control can mimic the lower ones,
 # and the higher ones cost even the highest modes little.
 _STRAIGHT = (0.8, 1.07)
@@ -25,25 +25,23 @@ _EARLY, _LATE = 2, 8
 # The F statistics above which a power beats a straight line, and a limiter, which resembles a root.
 _OVER_LINE, _OVER_LIMITER = 60, 15
 
-Floats = NDArray[np.floating[Any]]
-
 
 class Fit(NamedTuple):
     """`sent` and `heard` are the known chips, as shares of their peaks."""
 
     exponent: float
-    sent: Floats
-    heard: Floats
+    sent: Samples
+    heard: Samples
 
 
-def _known_chips(packet: Packet, headroom: float) -> Floats:
+def _known_chips(packet: Packet, headroom: float) -> Samples:
     """The training and the header's first symbol, as shares of the sender's peak."""
     known, bias = packet._estimates.sent[: _native.OPENING_CHIPS], packet._estimates.bias
     chips = bias - 1 + 2 * known if needs_bias(packet.scheme) else bias + known
     return np.minimum(chips / (bias + headroom), 1)
 
 
-def _regress(heard: Floats, chips: Floats) -> tuple[float, Floats]:
+def _regress(heard: Samples, chips: Samples) -> tuple[float, Samples]:
     """The squared error of the best short filter, and the heard chips without its gain."""
     taps = np.lib.stride_tricks.sliding_window_view(chips, _EARLY + _LATE + 1)
     design = np.c_[taps, np.ones(len(taps))]
@@ -51,10 +49,6 @@ def _regress(heard: Floats, chips: Floats) -> tuple[float, Floats]:
     weights = np.linalg.solve(design.T @ design + 1e-9 * np.eye(design.shape[1]), design.T @ wanted)
     error = float(np.sum((wanted - design @ weights) ** 2))
     return error, (heard - weights[-1]) / (weights[:-1].sum() or 1)
-
-
-def _limited(levels: Floats, drive: float) -> Floats:
-    return np.asarray(np.tanh(drive * levels))
 
 
 def fit(symptoms: Symptoms) -> Fit | None:
@@ -67,32 +61,29 @@ def fit(symptoms: Symptoms) -> Fit | None:
         return None
     openings = [packet._estimates.heard[: _native.OPENING_CHIPS] for packet in packets]
     heard = np.concatenate([(h - h.mean()) / (h.std() + 1e-30) for h in openings]).astype(float)
-    stated = packets[0]._estimates.headroom
 
-    def trial(law: Any, value: float, headroom: float, pulse: str) -> tuple[float, Floats]:
+    def trial(law: Any, value: float, headroom: float, pulse: str) -> tuple[float, Samples]:
         chips = np.concatenate([_known_chips(packet, headroom) for packet in packets])
         bent = law(np.abs(_native.shape_pulses(chips, pulse, _SPS)), value)
         return _regress(heard, np.convolve(bent, _native.matched_taps(_SPS), "same")[::_SPS])
 
-    # A header states the headroom in twentieths. Any other value was measured from the peaks,
-    # which the curve itself has moved.
-    is_known = stated < 5 and abs(20 * stated - round(20 * stated)) < 1e-3
-    senders = list(itertools.product([stated] if is_known else _HEADROOMS, _native.PULSES))
-    coarse, sender = min(
-        itertools.product(_EXPONENTS, senders),
-        key=lambda pair: trial(np.power, pair[0], *pair[1])[0],
-    )
+    stated = packets[0]._estimates.headroom
+    senders = list(itertools.product([stated] if stated else _HEADROOMS, _native.PULSES))
+    candidates = itertools.product(_EXPONENTS, senders)
+    coarse, sender = min(candidates, key=lambda pair: trial(np.power, pair[0], *pair[1])[0])
     finer = coarse * np.geomspace(0.85, 1 / 0.85, 17)
     exponent = float(min(finer, key=lambda exponent: trial(np.power, exponent, *sender)[0]))
     error, straightened = trial(np.power, exponent, *sender)
-    drives = (1, 2, 4, 8, 16, 32) if exponent < 1 else ()
-    rivals = [(np.power, 1, _OVER_LINE), *((_limited, drive, _OVER_LIMITER) for drive in drives)]
+    rivals: list[tuple[Any, float, float]] = [(np.power, 1, _OVER_LINE)]
+    if exponent < 1:
+        rivals += [(lambda x, drive: np.tanh(drive * x), d, _OVER_LIMITER) for d in _DRIVES]
     is_real = error < 0.5 * heard.size and all(
         (trial(law, value, *other)[0] - error) * heard.size > least * error
         for (law, value, least), other in itertools.product(rivals, senders)
     )
-    # No sender's exponent explains a power below the search's range.
-    if not is_real or exponent < _EXPONENTS[0] or _STRAIGHT[0] < exponent < _STRAIGHT[1]:
+    # A root comes from the sender's exponent, which has a limit and needs the positive pulse.
+    is_possible = exponent > 1 or (exponent >= _EXPONENTS[0] and sender[1] == "positive")
+    if not (is_real and is_possible) or _STRAIGHT[0] < exponent < _STRAIGHT[1]:
         return None
     sent = np.concatenate([_known_chips(packet, sender[0]) for packet in packets])
     return Fit(exponent, sent, straightened)

@@ -46,9 +46,8 @@ class Finding(NamedTuple):
 
 
 def transmit_gain_step(radio: Radio | None, step_db: int) -> Change:
-    if radio is None or radio.tx_gain_db is None:
-        return Change("sender", {}, step_db)
-    return Change("sender", {"tx_gain": radio.tx_gain_db + step_db}, step_db)
+    gain_db = radio.tx_gain_db if radio else None
+    return Change("sender", {} if gain_db is None else {"tx_gain": gain_db + step_db}, step_db)
 
 
 def receive_gain_step(radio: Radio | None, step_db: int) -> Change:

@@ -72,7 +72,8 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     constellation.set(title="Constellation", xlabel="in-phase", ylabel="quadrature")
     constellation.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
     response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB from the mean")
-    snr.set(title="SNR of each subcarrier", xlabel="kHz from the carrier", ylabel="dB")
+    snr.set(title="SNR of each subcarrier", xlabel="kHz from the carrier")
+    snr.set_ylabel("dB, with the combiner's gain of up to 3 dB")
     typical = symptoms.typical
     packets: list[Any] = [
         p
@@ -95,7 +96,10 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     gains_db -= gains_db.mean()
     response.plot(np.linspace(0, top_khz, gains_db.size), gains_db, color=_NEUTRAL)
     response.set_ylim(min(gains_db.min() - 1, -3), max(gains_db.max() + 1, 3))
-    noises = [10 ** (-packet.carrier_snr_db / 10) for packet in packets]
+    # Wrong decisions lie nearer to the points than the true values do, and would hide noise.
+    if not (noises := [10 ** (-packet.carrier_snr_db / 10) for packet in packets if packet.ok]):
+        snr.text(0.5, 0.5, "not known without a good packet", ha="center", transform=snr.transAxes)
+        return
     snrs_db = -_decibels(np.mean(noises, axis=0))
     half = packets[0].response.size - 1
     geometry = _native.Geometry(packets[0].scheme, 2 * half, 0, packets[0].layers)

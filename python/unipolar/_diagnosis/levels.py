@@ -7,10 +7,11 @@ import math
 import numpy as np
 
 from .. import _native
+from .._common.samples import Samples
 from .._common.settings import Settings
 from .._common.units import decibels
 from .._modes import ladder
-from .._survey.spectrum import modulated_carriers, rows
+from .._survey.spectrum import lines, modulated_carriers, rows
 from ..modem import Packet
 from .findings import Change, Finding, receive_gain_step, transmit_gain_step
 from .symptoms import CELL_CHIPS, Symptoms, foreign_power, median
@@ -24,8 +25,21 @@ _HEADER_SNR_DB = 4.0
 _FEW_STEPS = 40
 # Sidebands that stand out more clearly than this would show our sync word, if they were ours.
 _FAINT_SIGNIFICANCE = 25
+# A spectral line with a share of the power in this range may be our bias, with sidebands too faint
+# to show. A stronger bias would come with a visible training, and a radio's own spurs are fainter.
+_LEAST_BIAS, _MOST_BIAS = 0.03, 0.4
 # The share of clipped samples is measured in stretches of this many samples.
 _CLIPPING_SAMPLES = 4096
+
+
+def _is_flat(envelope: Samples) -> bool:
+    return bool(envelope.var() < 0.05 * envelope.mean() ** 2)
+
+
+def _share_in_line(raw: Samples, cycles_per_sample: float) -> float:
+    """The samples' mean is left out, since that is the receiver's own DC offset."""
+    sums = rows(raw - raw.mean(), 256) @ np.exp(-2j * np.pi * cycles_per_sample * np.arange(256))
+    return float(np.mean(np.abs(sums / 256) ** 2) / raw.var())
 
 
 def silent(symptoms: Symptoms) -> Finding | None:
@@ -33,24 +47,28 @@ def silent(symptoms: Symptoms) -> Finding | None:
         return None
     if symptoms.elsewhere:
         return Finding("unknown.no_header", {})
-    evidence = {
-        "antenna": symptoms.radio and symptoms.radio.antenna,
-        "level_dbfs": symptoms.level_dbfs,
-    }
-    if not symptoms.raw.size or (symptoms.raw == symptoms.raw[0]).all():
+    raw, chip_rate = symptoms.raw, symptoms.chip_rate / symptoms.rate
+    antenna = symptoms.radio and symptoms.radio.antenna
+    evidence = {"antenna": antenna, "level_dbfs": symptoms.level_dbfs}
+    if (raw == raw[:1]).all():
         return Finding("silent.constant", evidence)
-    if not symptoms.is_baseband and any(
-        abs(other.frequency * symptoms.rate - symptoms.offset) < MAX_OFFSET * symptoms.chip_rate
-        and other.significance < _FAINT_SIGNIFICANCE
-        and 0.7 < other.width * symptoms.rate / symptoms.chip_rate < 1.3
-        for other in modulated_carriers(symptoms.raw)
-    ):
-        return Finding("unknown.carrier", evidence)
-    powers = rows(symptoms.raw, 512).var(axis=1)
+    # Only at our frequency can a carrier with no training be ours.
+    found, centre = [] if symptoms.is_baseband else lines(raw), symptoms.offset / symptoms.rate
+    near = [line for line in found if abs(line - centre) < MAX_OFFSET * chip_rate]
+    for other in modulated_carriers(raw) if near else ():
+        is_faint = other.frequency in near and other.significance < _FAINT_SIGNIFICANCE
+        if is_faint and 0.7 < other.width / chip_rate < 1.3:
+            return Finding("unknown.carrier", evidence)
+    powers = rows(raw, 512).var(axis=1)
     quiet, loud = np.quantile(powers, [0.01, 0.99]) if powers.size else (0, 0)
-    if loud > 10 * quiet > 0:
-        return Finding("silent.stranger", evidence | {"rise_db": decibels(loud / quiet)})
-    return Finding("silent.noise", evidence)
+    if not loud > 10 * quiet > 0:
+        may_be_bias = any(_LEAST_BIAS < _share_in_line(raw, line) < _MOST_BIAS for line in near)
+        return Finding("unknown.carrier" if may_be_bias else "silent.noise", evidence)
+    # A hard limiter leaves nothing of a burst with a bias but a steady level.
+    envelopes = rows(np.abs(raw), min(round(_native.OPENING_CHIPS / chip_rate), raw.size))
+    if (near or symptoms.is_baseband) and _is_flat(max(envelopes, key=np.sum)):
+        return Finding("unknown.flat", evidence)
+    return Finding("silent.stranger", evidence | {"rise_db": decibels(loud / quiet)})
 
 
 def _converter_steps(symptoms: Symptoms) -> tuple[float, float]:
@@ -76,21 +94,6 @@ def too_few_bits(symptoms: Symptoms) -> Finding | None:
     return Finding("too_few_bits", {"levels": steps + 1}, changes)
 
 
-def compression(symptoms: Symptoms) -> float:
-    """The slope from sent to heard chips between 0.55 and 1.15 sigma, over the slope below that."""
-    if not symptoms.examined:
-        return 1.0
-    header = slice(len(_native.TRAINING), _native.OPENING_CHIPS)
-    estimates = [packet._estimates for packet in symptoms.examined]
-    heard = np.concatenate([e.heard[header] / (e.heard[header].std() + 1e-30) for e in estimates])
-    sent = np.concatenate([e.sent[header] for e in estimates])
-    bands = [(sent >= low) & (sent < high) for low, high in ((0, 0.1), (0.4, 0.7), (1, 1.3))]
-    if not all(band.any() for band in bands):
-        return 1.0
-    runs, rises = (np.diff([chips[band].mean() for band in bands]) for chips in (sent, heard))
-    return float(rises[1] / runs[1] / (rises[0] + 1e-30) * runs[0])
-
-
 def clipped(symptoms: Symptoms) -> Finding | None:
     """A converter's limit shows as samples that pile up at the largest value."""
     raw, is_baseband = symptoms.raw, symptoms.is_baseband
@@ -111,7 +114,7 @@ def clipped(symptoms: Symptoms) -> Finding | None:
     # A sender's own peak control piles up samples too, but not at one exact value.
     is_exact = np.count_nonzero(parts == parts.max()) > share * length / 2
     is_coarse = not is_full and _converter_steps(symptoms)[0] <= _FEW_STEPS
-    if share < 0.005 or is_coarse or not (is_exact or compression(symptoms) < 0.75):
+    if share < 0.005 or is_coarse or not (is_exact or symptoms.compression < 0.75):
         return None
     scale = length * symptoms.samples.size / raw.size
     worst = symptoms.filtered[round(np.argmax(shares) * scale) :][: round(scale)]
@@ -128,7 +131,7 @@ def clipped(symptoms: Symptoms) -> Finding | None:
 
 
 def compressed(symptoms: Symptoms) -> Finding | None:
-    slope = compression(symptoms)
+    slope = symptoms.compression
     is_clear = symptoms.lead_snr_db > 10 or (slope < 0.3 and symptoms.snr_db > 6)
     if slope > 0.6 or not is_clear or symptoms.echo[1] > 0.04:
         return None
@@ -165,17 +168,21 @@ def _swing_db(symptoms: Symptoms, packet: Packet) -> float:
 def moving_gain(symptoms: Symptoms) -> Finding | None:
     swing_db = median(_swing_db(symptoms, p) for p in (symptoms.failed or symptoms.good)[:32])
     # A limiter squeezes the header and the payload by different amounts, which is no moving gain.
-    is_squeezed = symptoms.is_baseband and compression(symptoms) < 0.4
+    is_squeezed = symptoms.is_baseband and symptoms.compression < 0.4
     if swing_db > (8 if is_squeezed else 4):
         return Finding("gain_changes.swing", {"swing_db": swing_db})
     if symptoms.is_baseband:
         return None
-    # A fast AGC lowers the gain after each strong chip, which gives many small negative taps.
-    later_taps = symptoms.taps[np.argmax(symptoms.taps) + 1 :]
-    droops = later_taps.sum() < -0.4 and symptoms.echo[1] < 0.04 and symptoms.snr_db > 8
     envelope = np.abs(symptoms.samples[max(symptoms.sightings.starts[0], 0) :][:2048])
-    is_flat = envelope.var() < 0.05 * envelope.mean() ** 2 and not symptoms.packets
-    return Finding("gain_changes.fast", {}) if droops or is_flat else None
+    if not symptoms.packets and _is_flat(envelope):
+        # An AGC and a limiter both flatten the envelope, but only an AGC fills the silent leads.
+        is_filled = np.median(np.abs(symptoms.leads)) > envelope.mean() / 4
+        return Finding("gain_changes.fast" if is_filled else "saturated.flat", {})
+    # A fast AGC lowers the gain after each strong chip, which gives many small negative taps. A
+    # limiter gives such taps too, but only a limiter also bends the chips' own levels.
+    droops = symptoms.taps[np.argmax(symptoms.taps) + 1 :].sum() < -0.4 and symptoms.echo[1] < 0.04
+    is_agc = droops and symptoms.snr_db > 8 and symptoms.compression > 0.6
+    return Finding("gain_changes.fast", {}) if is_agc else None
 
 
 def _slower_modes(symptoms: Symptoms, packet: Packet, most_db: float) -> list[Change]:
@@ -197,12 +204,11 @@ def weak(symptoms: Symptoms) -> Finding | None:
     snr_db, need_db, packet = symptoms.snr_db, symptoms.need_db(), symptoms.typical
     enough_db = need_db + _MARGIN_DB if symptoms.packets else _HEADER_SNR_DB
     is_echo = symptoms.echo[2] > 0.1 and symptoms.lead_snr_db > snr_db + 6
-    if (
-        snr_db >= enough_db
-        or symptoms.lead_snr_db >= enough_db + 2
-        or is_echo
-        or symptoms.is_own_scheme
-    ):
+    is_enough = snr_db >= enough_db or symptoms.lead_snr_db >= enough_db + 2
+    # If the good bursts are fainter than the bad ones and yet far clearer, the noise has changed.
+    bad_dbfs = median(p.level_dbfs for p in symptoms.failed) if symptoms.failed else -math.inf
+    clear = [p.level_dbfs for p in symptoms.good if p.snr_db > snr_db + 6]
+    if is_enough or is_echo or symptoms.is_own_scheme or (clear and median(clear) < bad_dbfs):
         return None
     # With no header the mode is unknown, and may need more than the default does.
     step_db = math.ceil(need_db + _MARGIN_DB + (1 if packet else 4) - snr_db)

@@ -13,14 +13,12 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from .. import _native
 from .._common.samples import Samples
 from .._common.settings import Settings, needs_bias
 from .._common.units import decibels
-from .._modes import ladder
-from .._modes.sensitivity import Case, needs_db
+from .._modes import Case, ladder, needs_db
 from .._survey.chip_rate import Found, find_signal
 from .._survey.spectrum import finite, rows, smoothed
 from .._survey.training import LEAD_CHIPS, Sightings, find_trainings, shaped_training
@@ -32,6 +30,8 @@ from .findings import Radio
 # The length of the lead that is measured, and of the cells in which a neighbour is looked for.
 CELL_CHIPS = 24
 _MAX_ECHO_CHIPS, _MAX_BURSTS = 128, 64
+# The carrier's coherence is measured at these lags, in about this many samples.
+_LAGS_CHIPS, _COHERENCE_SAMPLES = 2 ** np.arange(11), 1 << 19
 # Bursts count as missed if the signal outside all packets lasts this share of the packets' time.
 _MISSED_SHARE = 0.03
 # With no pairs of chips, a scheme has half the contrast and no combiner.
@@ -47,7 +47,7 @@ def median(values: Iterable[float]) -> float:
     return float(np.median(list(values) or [0]))
 
 
-def foreign_power(cells: Samples) -> NDArray[Any]:
+def foreign_power(cells: Samples) -> Samples:
     """The power in each row that cannot be ours. Our signal keeps to one phase, and so it adds as
     much to the mean of the squares as to the power. Noise and neighbours add only to the power."""
     return np.asarray(np.mean(np.abs(cells) ** 2, axis=1) - np.abs(np.mean(cells**2, axis=1)))
@@ -56,7 +56,8 @@ def foreign_power(cells: Samples) -> NDArray[Any]:
 class Symptoms:
     """`raw` are the samples as they came, and `samples` are those that the receiver gets.
 
-    The samples are decoded at once. Each other measurement is made when it is first asked for.
+    The samples are decoded at once, and `error` keeps any failure of that decoding for diagnose()
+    to report. Each other measurement is made when it is first asked for.
     """
 
     def __init__(self, samples: Samples, settings: Settings, tuning: Tuning) -> None:
@@ -64,13 +65,18 @@ class Symptoms:
         self.raw = finite(np.ascontiguousarray(samples.real if settings.baseband else samples))
         self.rate, self.offset = tuning.rate or DEFAULT_RATE, tuning.offset
         self.chip_rate = tuning.chip_rate or self.rate / settings.sps
-        self.samples, self.settings = tuned(self.raw, settings, tuning)
-        self.sps, self.is_baseband = self.settings.sps, settings.baseband
         self.level_dbfs = decibels(float(np.var(self.raw)) if self.raw.size else 0)
         self.radio: Radio | None = None
-        self.receiver = Receiver(**self.settings.receiving(), details=True)
-        packets, end = self.receiver.push(self.samples) + self.receiver.flush(), self.samples.size
+        self.error: Exception | None = None
+        try:
+            self.samples, settings = tuned(self.raw, settings, tuning)
+            self.receiver = Receiver(**settings.receiving(), details=True)
+            packets = self.receiver.push(self.samples) + self.receiver.flush()
+        except Exception as error:
+            self.error, self.samples, packets = error, self.raw, []
+        self.settings, self.sps, self.is_baseband = settings, settings.sps, settings.baseband
         # A burst that the end of the samples cut off says nothing of the link.
+        end = self.samples.size
         self.packets = [p for p in packets if p.ok or p.sample_offset + p.sample_count <= end]
         self.good = [packet for packet in self.packets if packet.ok]
         self.failed = [packet for packet in self.packets if not packet.ok]
@@ -135,7 +141,7 @@ class Symptoms:
         return self._openings(LEAD_CHIPS, len(_native.TRAINING))
 
     @cached_property
-    def paths(self) -> NDArray[Any]:
+    def paths(self) -> Samples:
         """The power that arrives at each delay in samples, by correlation with the training."""
         known = np.convolve(shaped_training(self.sps), _native.matched_taps(self.sps), "same")
         varying = known - known.mean()
@@ -182,7 +188,7 @@ class Symptoms:
         return bool(is_all_good and not self.has_missed_bursts)
 
     @cached_property
-    def taps(self) -> NDArray[Any]:
+    def taps(self) -> Samples:
         """The channel behind the detector, from 4 chips early to _MAX_ECHO_CHIPS late, over its
         strongest tap. It is fitted to the training and the header's first symbol."""
         windows, targets = [], []
@@ -217,14 +223,58 @@ class Symptoms:
         ratio = float(self.paths[distances >= self.sps].max()) / self.own_power
         return ratio if ratio > 0.2 and not self.good else 0.0
 
+    @cached_property
+    def compression(self) -> float:
+        """The slope from sent to heard chips from 0.55 to 1.15 sigma, over the slope below 0.55."""
+        if not self.examined:
+            return 1.0
+        header = slice(len(_native.TRAINING), _native.OPENING_CHIPS)
+        headers = [packet._estimates.heard[header] for packet in self.examined]
+        heard = np.concatenate([chips / (chips.std() + 1e-30) for chips in headers])
+        sent = np.concatenate([packet._estimates.sent[header] for packet in self.examined])
+        bands = [(sent >= low) & (sent < high) for low, high in ((0, 0.1), (0.4, 0.7), (1, 1.3))]
+        if not all(band.any() for band in bands):
+            return 1.0
+        runs, rises = (np.diff([chips[band].mean() for band in bands]) for chips in (sent, heard))
+        return float(rises[1] / runs[1] / (rises[0] + 1e-30) * runs[0])
+
+    @cached_property
+    def linewidth(self) -> float:
+        """The carrier's width as a share of the chip rate, or 0 if its phase holds for 1024 chips.
+
+        Our samples are a non-negative signal on the carrier. So their correlation at a lag of t,
+        over the correlation of their magnitudes, is the carrier's coherence: exp(-pi linewidth t).
+        """
+        if self.is_baseband:
+            return 0.0
+        # The carrier detector may not even read the headers.
+        is_coherent = self.settings.detector == "carrier"
+        sums, weights, taken = np.zeros(_LAGS_CHIPS.size, complex), np.zeros(_LAGS_CHIPS.size), 0
+        for packet in self.packets_with(detector="envelope") if is_coherent else self.packets:
+            levels = np.abs(burst := self.burst_of(packet)[:_COHERENCE_SAMPLES])
+            sums += [np.vdot(burst[:-lag], burst[lag:]) for lag in _LAGS_CHIPS * self.sps]
+            weights += [levels[:-lag] @ levels[lag:] for lag in _LAGS_CHIPS * self.sps]
+            if (taken := taken + burst.size) > _COHERENCE_SAMPLES:
+                break
+        coherences = np.abs(sums) / (weights + 1e-30)
+        ratios = coherences / (coherences[0] + 1e-30)
+        first = int(np.argmax(ratios < 0.5))
+        # A neighbour's beat makes the coherence dip, and come back.
+        stays_low = weights.all() and first and (ratios[first:] < 0.5).all()
+        # Under a wide neighbour the coherence drops too, but our steady carrier leaves a floor.
+        if not stays_low or (first < 6 and np.median(coherences[-3:]) > 0.08):
+            return 0.0
+        return float(-math.log(ratios[first] + 1e-9) / (math.pi * (_LAGS_CHIPS[first] - 1)))
+
     def _bias_cost_db(self, packet: Packet) -> float:
         """The power that the sender spends on a bias, which carries no data."""
-        floor = max(median(p._estimates.training_floor for p in self.examined), 0)
-        if self.is_baseband:  # ambient light hides the bias, so the SNR counts the usual bias
-            floor = (packet._estimates.bias - 1) / 2 if needs_bias(packet.scheme) else 0
+        floor = (packet._estimates.bias - 1) / 2 if needs_bias(packet.scheme) else 0
+        # A bias lifts the training's zeros. So do ambient light, noise and a strong echo, and
+        # beside those the bias is taken from the header or from the defaults.
+        if not self.is_baseband and self.snr_db >= 5 and not self.strong_echo:
+            floor = max(median(p._estimates.training_floor for p in self.examined), 0)
         cost_db = decibels(floor**2 + (1 + floor) ** 2)
-        # Noise and a strong echo both lift the training's zeros, as a bias does.
-        return cost_db if cost_db > 3 and self.snr_db >= 5 and not self.strong_echo else 0.0
+        return cost_db if cost_db > 3 else 0.0
 
     def need_db(self, modulation: str | None = None, fec: str | None = None) -> float:
         """The SNR that the sender's mode needs, or that another would need with the same bias."""

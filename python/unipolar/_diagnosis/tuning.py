@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""Checks for two ends that disagree on the rate, the carrier or the shape of a symbol."""
+"""Checks for two ends that disagree on the rate, the carrier, its phase or a symbol's shape."""
 
 import numpy as np
 
@@ -15,6 +15,8 @@ MAX_OFFSET, MAX_RATE_ERROR = 0.3, 3e-4
 # With no good packet to measure the chip rate, the search finds it only to within this share.
 _ROUGH_RATE_ERROR = 3e-3
 _COMMON_PREFIXES = (16, 0, 8, 32, 4, 64, 128, 256)
+# The envelope detector suffers from a linewidth of this share of the chip rate.
+_ENVELOPE_LINEWIDTH = 0.12
 
 
 def _true_shape(symptoms: Symptoms) -> tuple[int, int] | None:
@@ -132,3 +134,24 @@ def carrier_removed(symptoms: Symptoms) -> Finding | None:
     carrier_power = median(np.abs(symptoms.trainings[:, 128:].mean(axis=1)) ** 2)
     is_removed = carrier_power < 0.15 * symptoms.own_power
     return Finding("carrier_offset.removed", {}) if is_removed else None
+
+
+def _phase_noise(symptoms: Symptoms, *changes: Change) -> Finding:
+    in_hertz = float(f"{symptoms.linewidth * symptoms.chip_rate:.2g}")
+    return Finding("phase_noise", {"linewidth": in_hertz}, changes)
+
+
+def carrier_detector_is_lost(symptoms: Symptoms) -> Finding | None:
+    is_lost = symptoms.settings.detector == "carrier" and symptoms.linewidth
+    if is_lost and symptoms.is_cured_by(detector="envelope"):
+        return _phase_noise(symptoms, Change("receiver", {"detector": "envelope"}))
+    return None
+
+
+def envelope_is_disturbed(symptoms: Symptoms) -> Finding | None:
+    if symptoms.linewidth < _ENVELOPE_LINEWIDTH:
+        return None
+    # An echo that cancels the carrier spoils the coherence too. But the training then still
+    # correlates over its whole length, which it cannot do on so wide a line.
+    is_coherent = symptoms.own_power > np.mean(np.abs(symptoms.trainings) ** 2) / 4
+    return None if is_coherent else _phase_noise(symptoms)

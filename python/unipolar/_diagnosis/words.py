@@ -2,7 +2,7 @@
 """The one place where a finding becomes a message: the evidence, a colon, and the cure."""
 
 import string
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._common.units import hertz
 from .findings import Change, Finding
@@ -10,6 +10,7 @@ from .findings import Change, Finding
 _CHECK_THE_SENDER = "check that the transmitter is on, connected, and on the same frequency"
 _ANOTHER_FREQUENCY = "move both ends to another frequency"
 _FIXED_GAIN = "switch the AGC off, and use a fixed gain"
+_LESS_GAIN = "lower the transmit or the receive gain by 10 dB"
 _CURVE = "what is heard is the power {exponent:.2f} of what was sent"
 _NO_SIGNAL = "no signal of ours was found{antenna:on}"
 
@@ -38,8 +39,9 @@ _WORDS = {
     "saturated.compressed": (
         "the peaks get only {slope:.0%} of the gain that low levels get, as in an amplifier that is"
         " driven too hard",
-        "lower the transmit or the receive gain by 10 dB",
+        _LESS_GAIN,
     ),
+    "saturated.flat": ("our bursts have a flat envelope, as behind a limiter", _LESS_GAIN),
     "too_few_bits": (
         "the signal spans only {levels:.0f} levels, so rounding is most of the noise",
         "record with more bits",
@@ -132,20 +134,15 @@ _WORDS = {
         "look at the plots of inspect",
     ),
     "unknown.carrier": (
-        "a signal of about our width lies at our frequency{antenna:on}, but it shows no sync word"
-        " of ours",
+        "a faint signal lies at our frequency{antenna:on}, but it shows no sync word of ours",
         "if it goes when the transmitter stops, it is ours and far too faint, so check the cables",
+    ),
+    "unknown.flat": (
+        "a steady level comes and goes at our frequency{antenna:on}, with no sync word of ours",
+        "if it goes when the transmitter stops, it is ours behind a limiter, so " + _LESS_GAIN,
     ),
     "unknown.error": ("the diagnosis itself failed, with {error!r}", "please report this fault"),
 }
-
-
-class _Reader(NamedTuple):
-    """How one kind of user sets things. `names` has each setting that this user can change."""
-
-    names: dict[str, str]
-    transmit_gain: str = "the transmit gain"
-
 
 _SHAPE = ("fft_len", "cp_len", "rate", "sps")
 _MODEM = ("scheme", "detector", "modulation", "fec", "mode", "predistort")
@@ -155,12 +152,12 @@ _FLAGS = {
 } | {"modulation": "--mod"}
 # A link chooses its own waveform and detector.
 _LINK_FLAGS = {name: _FLAGS[name] for name in (*_SHAPE, "mode", "freq")} | {"gain": "--rx-gain"}
-_OTHER_END = "the other end's --tx-gain"
-_READERS = {
-    "command": _Reader(_FLAGS),
-    "half-duplex link": _Reader(_LINK_FLAGS, _OTHER_END),
-    "full-duplex link": _Reader(_LINK_FLAGS | {"freq": "--rx-freq"}, _OTHER_END),
-    "flowgraph": _Reader({name: name for name in (*_SHAPE, *_MODEM)}),
+# For each kind of reader: the settings that this reader can change, and how each is spelled.
+_NAMES = {
+    "command": _FLAGS,
+    "half-duplex link": _LINK_FLAGS,
+    "full-duplex link": _LINK_FLAGS | {"freq": "--rx-freq"},
+    "flowgraph": {name: name for name in (*_SHAPE, *_MODEM)},
 }
 _VERBS = {"receiver": "give", "sender": "send", "both": "give both ends"}
 
@@ -176,24 +173,20 @@ class _Units(string.Formatter):
 
 
 def _as_one_word(value: float | str) -> str:
-    if isinstance(value, str):
-        return value
-    scale, prefix = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k")
-    is_scaled = isinstance(value, float) and abs(value) >= 1e3
-    return f"{value / scale:.9g}{prefix}" if is_scaled else f"{value:.9g}"
+    return hertz(value, "").replace(" ", "") if isinstance(value, float) else str(value)
 
 
 def spelled(settings: dict[str, Any], reader: str = "command") -> str:
     """The settings as this reader types them."""
-    names = _READERS[reader].names
-    return " ".join(f"{names[name]} {_as_one_word(value)}" for name, value in settings.items())
+    return " ".join(f"{_NAMES[reader][name]} {_as_one_word(settings[name])}" for name in settings)
 
 
 def _cure(change: Change, reader: str) -> str:
     settings = spelled(change.settings, reader)
     if not change.step_db:
         return f"{_VERBS[change.end]} {settings}"
-    gain = _READERS[reader].transmit_gain if change.end == "sender" else "the receive gain"
+    transmit_gain = "the other end's --tx-gain" if reader.endswith("link") else "the transmit gain"
+    gain = transmit_gain if change.end == "sender" else "the receive gain"
     step = f"{'raise' if change.step_db > 0 else 'lower'} {gain} by {abs(change.step_db)} dB"
     return f"{step}, to {settings}" if settings else step
 
@@ -201,6 +194,6 @@ def _cure(change: Change, reader: str) -> str:
 def told(finding: Finding, reader: str = "command") -> dict[str, str]:
     """The `cause` and the `message`, with only those changes that this reader can make."""
     evidence, advice = (_Units().format(text, **finding.evidence) for text in _WORDS[finding.kind])
-    possible = [c for c in finding.changes if c.settings.keys() <= _READERS[reader].names.keys()]
+    possible = [c for c in finding.changes if c.settings.keys() <= _NAMES[reader].keys()]
     cure = ", or ".join(_cure(change, reader) for change in possible) or advice
     return {"cause": finding.cause, "message": f"{evidence}: {cure}" if cure else evidence}
