@@ -271,6 +271,23 @@ def test_a_spoilt_first_row_is_reported(tmp_path, caplog):
     assert "line 4 is '?,0.5', which is taken for part of the header" in caplog.text
 
 
+@pytest.mark.parametrize("mark", ["n/a", "NA", "#N/A", "#DIV/0!", "null", "NaN"])
+@pytest.mark.parametrize(
+    ("head", "row"), [("", "{1}"), ("U\n", "{1}"), ("t;U\n", "{0};{1}"), ("U (mV)\n", "{1}e3 mV")]
+)
+def test_a_mark_in_the_first_row_is_no_name_and_no_unit(tmp_path, caplog, head, row, mark):
+    values = np.resize([0.5, -1.5, 2.5], 40)
+    first = ("0;" if ";" in row else "") + mark + "\n"
+    text = head + first + rows(row, np.arange(1, 41) / 8, values)
+    samples = read(tmp_path, text, channel="U" if head else None).samples
+    assert_allclose(samples, np.r_[0.5, values])
+    assert re.search(f"1 value is missing .* line {1 + bool(head)}$", caplog.text)
+
+
+def test_nanoamperes_above_the_first_row_are_a_unit(tmp_path):
+    assert_allclose(read(tmp_path, "I\nnA\n" + "1.5\n-2.5\n" * 9).samples, [1.5e-9, -2.5e-9] * 9)
+
+
 def test_a_table_that_was_cut_off_gives_its_whole_rows(tmp_path):
     text = timed(EVEN[:99])
     assert read(tmp_path, text[: text.rindex("e")]).samples.size == 98

@@ -22,7 +22,6 @@ from .._common.files import scratch_file
 from .._common.samples import Samples
 
 MAX_CHANNELS = 64
-OPENING_BYTES = 8 << 20
 DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _CHUNK_BYTES = 1 << 19
 _IDLE_S = 0.2
@@ -203,8 +202,6 @@ class SampleStream:
     may_be_mistyped: bool = True
     # The first bytes of a file that has no header.
     raw_head: bytes = b""
-    # The first OPENING_BYTES that frames() has read, for a trial of other sample types.
-    opening: bytearray = field(default_factory=bytearray)
 
     def with_channels(self, count: int, name: str = "") -> "SampleStream":
         """Marks a stream as `count` interleaved channels. Two real ones are usually I and Q."""
@@ -226,7 +223,6 @@ class SampleStream:
     def frames(self) -> Iterator[Samples]:
         rest = b""
         for chunk in self.chunks:
-            self.opening += chunk[: OPENING_BYTES - len(self.opening)]
             yield (frames := self.decode(data := rest + chunk))
             rest = data[len(frames) * self.frame_size :]
 

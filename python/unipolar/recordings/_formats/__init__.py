@@ -11,7 +11,7 @@ from ..._common.samples import Samples
 from .._base import Description, SampleStream, SampleType, Source
 from .._tables import table
 from .._tables.text import is_text
-from . import generators, gr_meta, mat, npy, sdriq, sigmf, wav
+from . import arrays, generators, gr_meta, sdriq, sigmf, wav
 
 
 class Format(NamedTuple):
@@ -46,7 +46,7 @@ def _raw(kind: SampleType) -> Format:
 def _table(separator: str, is_timed: bool = False) -> Format:
     header = partial(generators.table_header, separator, is_timed)
     encode = partial(generators.table_rows, separator, is_timed)
-    return _FOR_GENERATOR._replace(header=header, encode=encode, needs_rate=is_timed)
+    return _waveform(table.read, header=header, encode=encode, needs_rate=is_timed)
 
 
 # Samples with no header are little-endian, and only the file's ending gives their type.
@@ -67,22 +67,23 @@ RAW_ENDINGS = {
         "ru8": "u8",
     }.items()
 }
-_FOR_GENERATOR = Format(table.read, parts="f32 f64", is_for_generator=True)
+# A format that a signal generator plays in a loop.
+_waveform = partial(Format, parts="f32 f64", is_for_generator=True)
 # Each name is what --format takes, and is also the ending of a file.
 FORMATS = {name: _raw(kind) for kind, names in RAW_ENDINGS.items() for name in names} | {
     "wav": Format(wav.read, wav.matches, "u8 i16 i24 i32 i64 f32 f64", wav.header, needs_rate=True),
-    "npy": Format(npy.read, npy.matches, "f32 f64 f32_be f64_be", npy.header),
-    "npz": Format(npy.read_archive, npy.is_archive),
+    "npy": Format(arrays.read_npy, arrays.is_npy, "f32 f64 f32_be f64_be", arrays.npy_header),
+    "npz": Format(arrays.read_npz, arrays.is_npz),
     "meta": Format(gr_meta.read, gr_meta.matches, " ".join(gr_meta.PARTS), gr_meta.header),
     "sigmf": Format(sigmf.read_archive, sigmf.is_archive, sigmf.PARTS, finish=sigmf.write_archive),
     "sigmf-meta": Format(sigmf.read_archive, parts=sigmf.PARTS, finish=sigmf.write_metadata),
     "sdriq": Format(sdriq.read, sdriq.matches),
-    "mat": Format(mat.read, mat.matches, "f32 f64", finish=mat.write, is_for_generator=True),
+    "mat": _waveform(arrays.read_mat, arrays.is_mat, finish=arrays.write_mat),
     "csv": _table(","),
     "timed-csv": _table(",", is_timed=True),
     "tsv": _table("\t"),
     "txt": _table(" "),
-    "arb": _FOR_GENERATOR._replace(finish=generators.write_arb, is_complex=False, needs_rate=True),
+    "arb": _waveform(table.read, finish=generators.write_arb, is_complex=False, needs_rate=True),
 }
 WRITABLE = [name for name, form in FORMATS.items() if form.parts]
 

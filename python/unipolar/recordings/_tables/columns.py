@@ -18,7 +18,7 @@ from ..._common.errors import InputError
 from .._base import MAX_CHANNELS, SampleStream, SampleType, positive_number, rounded
 from .labels import Unit, is_time, part_named
 
-BLOCK_ROWS = 1 << 15
+_BLOCK_ROWS = 1 << 15
 # A header's rate may be rounded by this share.
 _AGREEMENT = 0.01
 # The least number of steps that is a jump in the times. Leaving one row out makes a gap of 2.
@@ -30,8 +30,8 @@ class Column:
     """`size` numbers in a file. The first is at byte `offset`, and they are `step` items apart."""
 
     file: IO[bytes]
-    offset: int
-    size: int
+    size: int = 0
+    offset: int = 0
     step: int = 1
     dtype: np.dtype[Any] = np.dtype(float)  # noqa: RUF009
     name: str = ""
@@ -47,13 +47,13 @@ class Column:
     def read(self, start: int, stop: int, mode: Any = "r") -> NDArray[Any]:
         """Maps only these rows, so that the memory in use does not grow with the file."""
         first = self.offset + start * self.step * self.dtype.itemsize
-        count = (min(stop, self.size) - start - 1) * self.step + 1
+        count = (stop - start - 1) * self.step + 1
         return np.asarray(np.memmap(self.file, self.dtype, mode, first, count))[:: self.step]
 
-    def blocks(self) -> Iterator[tuple[int, NDArray[Any]]]:
+    def blocks(self, mode: str = "r") -> Iterator[tuple[int, NDArray[Any]]]:
         """Each block's first row, and its values."""
-        for start in range(0, self.size, BLOCK_ROWS):
-            yield start, self.read(start, start + BLOCK_ROWS).copy()
+        for start in range(0, self.size, _BLOCK_ROWS):
+            yield start, self.read(start, min(start + _BLOCK_ROWS, self.size), mode)
 
     @property
     def is_named_time(self) -> bool:

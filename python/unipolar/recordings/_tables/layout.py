@@ -25,6 +25,8 @@ _SEPARATOR_LINE = re.compile(r'"?sep=([\t;,|])"?\s*')
 _ONLY_COMMAS = re.compile(r"\s*([-+]?\d+(?:,[-+]?\d+(?:[eE][-+]?\d+)?)+)(?: ?[a-zA-Z]{1,2})?[,\s]*")
 # Numbers as accountants write them: (1.5), 1.5- and 1,234.5.
 _ORNATE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-|[-+]?\d{1,3}(?:[ ,.']\d{3})+[.,]\d+")
+# What scripts and spreadsheets write for a missing value. Only "nA" is a unit.
+_MISSING = re.compile(r"#N/?[AV]\b|#[A-Z/0]+[!?]|\b(?:NA|(?i:n/a|null|none))\b")
 # A table starts where six of the next eight lines are rows.
 _RUN, _ROWS_IN_RUN = 8, 6
 # Names and units stand in this many lines above the table, and fields in this many beside it.
@@ -103,13 +105,12 @@ def _find_body(lines: list[str], separator: str) -> tuple[int, list[int]]:
         if is_row[index : index + _RUN].mean() >= _ROWS_IN_RUN / _RUN
     )
     first = next(starts, typical[0])
-    # An oscilloscope may have times, but no values yet, for its first rows.
-    is_begun = is_number[:, columns[0]] & (is_number | (kinds == EMPTY)).all(axis=1)
-    while (
-        first
-        and is_begun[first - 1]
-        and lines[filled[first - 1]].count(separator) >= columns[-1] > 0
-    ):
+    # The first rows may have no values yet: only times, or marks for a missing value.
+    for line in (lines[index] for index in filled[:first][::-1]):
+        (cells,) = _parsed([_MISSING.sub("nan", line)], separator)[1]
+        is_begun = cells[columns[0]] >= NUMBER and not np.isin(cells, (WORD, GARBLED)).any()
+        if not is_begun or line.count(separator) < columns[-1]:
+            break
         first -= 1
     is_prose = len(typical) < _RUN and (kinds[typical] != EMPTY)[:, ~shape].any()
     if is_prose or is_number[first:, columns].any(axis=1).mean() < 0.5:
@@ -268,12 +269,14 @@ def find_layout(lines: list[str], separator: str) -> Layout:
 
     rows = _label_rows(lines[:start], separator, columns[-1] + 1)
     above = lines[start - 1] if start else ""
-    values, kinds = _parsed([above, lines[start]], separator)
+    values, kinds = _parsed([above, *lines[start : start + _RUN]], separator)
     labels = [_label([row[column] for row in rows]) for column in columns]
     names = _names([name for name, _ in labels], lines[:start], separator, columns)
     for index, (column, (_, unit)) in enumerate(zip(columns, labels, strict=True)):
-        if kinds[1, column] == QUANTITY:  # the parser has applied the number's own unit already
-            unit = Unit("".join(cells_of(lines[start], separator)[column:][:1]).endswith("s"), 1.0)
+        # The parser has applied a number's own unit already.
+        for row in np.flatnonzero(kinds[1:, column] == QUANTITY)[:1]:
+            cell = "".join(cells_of(lines[start + row], separator)[column:][:1])
+            unit = Unit(cell.endswith("s"), 1.0)
         labels[index] = names[index], unit
     # The line above the table may be its first row, with a fault in it.
     has_sample = any(np.isfinite(v) and v not in range(MAX_CHANNELS) for v in values[0, columns])

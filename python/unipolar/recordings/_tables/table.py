@@ -15,7 +15,7 @@ import numpy as np
 from ..._common.errors import InputError
 from ..._native import parse_rows
 from .._base import MAX_CHANNELS, SampleStream, Source
-from .columns import BLOCK_ROWS, Column, streams_of
+from .columns import Column, streams_of
 from .labels import rate_in_line, split_label
 from .layout import Layout, cells_of, find_layout, find_separator
 from .text import EMPTY, GARBLED, NUMBER, WORD, blocks, shown
@@ -31,33 +31,35 @@ _UNSIGNED = r"\d[\d.]{0,30}(?:[eE][-+]?\d{1,3})?"
 _COMPLEX = re.compile(rf"(?<![\w.])\(?([-+]?{_UNSIGNED}) ?([-+]) ?({_UNSIGNED})[ij]\)?")
 
 
-def _columns_from_rows(texts: Iterable[str], layout: Layout, file: IO[bytes]) -> list[Column]:
-    """Stores each row with the number of its line, which a message may have to name."""
+def _columns_from_rows(texts: Iterable[str], layout: Layout, source: Source) -> list[Column]:
+    """Each column gets a file, and so do the rows' line numbers, which a message may name."""
     line, width = layout.start + 1, len(layout.columns)
+    columns = [Column(source.scratch(), name=name, unit=unit) for name, unit in layout.labels]
+    numbers = Column(source.scratch(), dtype=np.dtype(np.intp))
     # `size` counts the rows that come before any totals or remarks at the foot.
-    stored = size = garbled = 0
+    size = garbled = 0
     for text in texts:
         values, kinds = parse_rows(text, layout.separator, layout.columns[-1] + 1)
-        kinds, lines = kinds.T[layout.columns], np.arange(line, line + len(values))
+        kinds = kinds.T[layout.columns]
         # In a single column, a word stands in for a sample.
-        is_row = kinds.max(axis=0) >= (NUMBER if width > 1 else WORD)
-        rows = np.column_stack([*values.T[layout.columns], lines]).compress(is_row, axis=0)
-        file.write(rows.data)
+        rows = np.flatnonzero(kinds.max(axis=0) >= (NUMBER if width > 1 else WORD))
+        for column, place in zip(columns, layout.columns, strict=True):
+            column.file.write(values[:, place][rows].data)
+        numbers.file.write((line + rows).data)
         spoilt = np.flatnonzero((kinds == GARBLED).any(axis=0))
         if spoilt.size and not garbled:
-            example = f"line {lines[spoilt[0]]} is " + shown(text.split("\n")[spoilt[0]])
-        sound = np.flatnonzero(((kinds >= NUMBER) | (kinds == EMPTY)).all(axis=0)[is_row])
-        size = stored + int(sound[-1]) + 1 if sound.size else size
-        line, stored, garbled = line + len(values), stored + len(rows), garbled + spoilt.size
+            example = f"line {line + spoilt[0]} is " + shown(text.split("\n")[spoilt[0]])
+        sound = np.flatnonzero(((kinds >= NUMBER) | (kinds == EMPTY)).all(axis=0)[rows])
+        size = numbers.size + int(sound[-1]) + 1 if sound.size else size
+        numbers.size += rows.size
+        line, garbled = line + len(values), garbled + spoilt.size
     if garbled > 50 + size / 100:
         raise InputError(f"{example}, which is not a row of plain numbers ({garbled:,} are not)")
-    *columns, numbers = (Column(file, 8 * index, size, width + 1) for index in range(width + 1))
     # A file that was cut off may end in half a row.
     endings = [np.isnan(c.read(size - 2, size)).tolist() for c in columns if size > 1]
-    for column, (name, unit) in zip(columns, layout.labels, strict=True):
-        column.size -= [False, True] in endings
-        column.name, column.unit, column.rate = name, unit, layout.rate
-        column.place = lambda row: f"line {numbers.read(row, row + 1)[0]:.0f}"
+    for column in columns:
+        column.size, column.rate = size - ([False, True] in endings), layout.rate
+        column.place = lambda row: f"line {numbers.read(row, row + 1)[0]}"
     columns[0].is_leading = width > 1
     # Tektronix puts the extremes between samples beside each channel.
     return [c for c in columns if "peak detect" not in c.name.lower() or width == 1]
@@ -84,7 +86,7 @@ def _columns_from_lines(texts: Iterable[str], separator: str, file: IO[bytes]) -
         width = sum(map(line.count, " \t" if separator == " " else separator)) + 1
         (values,), (kinds,) = parse_rows(line + "\n", separator, width)
         first, last = map(int, np.flatnonzero(kinds >= NUMBER)[[0, -1]])
-        column = Column(file, file.tell(), last + 1 - first, rate=rate, is_leading=not columns)
+        column = Column(file, last + 1 - first, file.tell(), rate=rate, is_leading=not columns)
         column.name, column.unit = split_label(cells_of(line, separator)[0] if first else "")
         column.place = functools.partial("number {1} after the first in line {0}".format, number)
         file.write(values[first : last + 1].data)
@@ -109,12 +111,11 @@ def _mend(column: Column) -> Iterator[str]:
             place, count = column.place(flawed[0][0]), sum(count for _, count in flawed)
             amount = "1 value is" if count == 1 else f"{count:,} values are"
             yield f"in {column.name or 'a column'}, {amount} {flaw}, from {place}"
-    for start in range(0, column.size, BLOCK_ROWS):
+    for start, block in column.blocks("r+"):
         # The rows on either side of the block are there to interpolate from.
         first = max(start - 1, 0)
-        values = column.read(first, start + BLOCK_ROWS + 16).clip(low, high)
+        values = column.read(first, min(start + block.size + 16, column.size)).clip(low, high)
         known = np.flatnonzero(~np.isnan(values))
-        block = column.read(start, start + BLOCK_ROWS, "r+")
         rows = start - first + np.arange(block.size)
         block[:] = np.interp(rows, known, values[known]) if known.size else low
 
@@ -136,7 +137,7 @@ def read(source: Source) -> list[SampleStream]:
     else:
         layout = find_layout(lines, separator)
         body = itertools.chain([head.split("\n", layout.start)[-1]], texts)
-        columns = _columns_from_rows(body, layout, source.scratch())
+        columns = _columns_from_rows(body, layout, source)
         time_unit, notes = layout.time_unit, layout.notes
     notes += [note for column in columns for note in _mend(column)]
     streams = streams_of(columns, time_unit)

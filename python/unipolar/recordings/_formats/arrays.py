@@ -1,15 +1,20 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""NumPy's .npy and .npz. Only numbers are read, and nothing is ever unpickled.
+"""NumPy's .npy and .npz, and MATLAB's .mat and other HDF5 files, which are read as a .npz.
 
-numpy.load() is not used: it maps neither a pipe nor an archive, and refuses a cut-off file.
+Only numbers are read, and nothing is ever unpickled. numpy.load() is not used: it maps neither a
+pipe nor an archive, and refuses a cut-off file.
 """
 
 import contextlib
 import io
 import math
+import os
 import shutil
+import subprocess
+import sys
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -19,20 +24,28 @@ from ..._common.errors import InputError
 from .._base import MAX_CHANNELS, Description, SampleStream, SampleType, Source
 from .._tables.columns import Column, streams_of
 from .._tables.labels import freq_in_variable, is_time, rate_in_variable, split_label
-from .archives import zip_members
+from .archives import unpacked_limit, zip_members
+from .generators import stored_samples
 
 _MAX_HEADER = 4096
 # No burst is shorter. Beside an array of this length, shorter arrays are taken for settings.
 _MIN_SAMPLES = 1000
+# MATLAB's own limit for a variable in the versions that SciPy writes.
+_MAX_MAT_BYTES = 2**31 - 256
 
 
-def matches(head: bytes) -> bool:
+def is_npy(head: bytes) -> bool:
     return head.startswith(b"\x93NUMPY")
 
 
-def is_archive(head: bytes) -> bool:
+def is_npz(head: bytes) -> bool:
     name_len = int.from_bytes(head[26:28], "little")
     return head.startswith(b"PK\x03\x04") and head[30 : 30 + name_len].endswith(b".npy")
+
+
+def is_mat(head: bytes) -> bool:
+    is_matlab = head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI")
+    return is_matlab or head.startswith(b"\x89HDF\r\n")
 
 
 def _describe(head: IO[bytes]) -> tuple[list[int], bool, np.dtype[Any], tuple[str, ...]]:
@@ -67,12 +80,12 @@ def _columns(file: IO[bytes], start: int) -> list[Column]:
     size = max(min(rows, -(-stored // step)), 0)
     names = fields if len(fields) == width else [""] * width
     return [
-        Column(file, offset, size, step, dtype, name, is_leading=offset == offsets[0] < offsets[-1])
+        Column(file, size, offset, step, dtype, name, is_leading=offset == offsets[0] < offsets[-1])
         for offset, name in zip(offsets, names, strict=True)
     ]
 
 
-def read(source: Source) -> list[SampleStream]:
+def read_npy(source: Source) -> list[SampleStream]:
     sides, _, dtype, _ = _describe(head := io.BytesIO(source.peek(_MAX_HEADER)))
     if len(sides) < 2:
         source.skip(head.tell())
@@ -100,7 +113,7 @@ def _nearest(
     return values[0] if values and max(values) < 1.001 * min(values) else None
 
 
-def read_variables(archive: IO[bytes], scratch: IO[bytes]) -> list[SampleStream]:
+def _read_variables(archive: IO[bytes], scratch: IO[bytes]) -> list[SampleStream]:
     """A variable in a structure has a name such as "Channel_1.Data"."""
     arrays: dict[str, list[Column]] = {}
     for member in zip_members(archive):
@@ -124,11 +137,27 @@ def read_variables(archive: IO[bytes], scratch: IO[bytes]) -> list[SampleStream]
     return streams_of(columns)
 
 
-def read_archive(source: Source) -> list[SampleStream]:
-    return read_variables(source.rewound(), source.scratch())
+def read_npz(source: Source) -> list[SampleStream]:
+    return _read_variables(source.rewound(), source.scratch())
 
 
-def header(description: Description, size: int | None) -> bytes:
+def read_mat(source: Source) -> list[SampleStream]:
+    """SciPy and HDF5 trust the lengths in a file, and a damaged file can crash them. So they run in
+    a process of their own, mat_to_npz.py, whose memory and time are limited."""
+    if source.peek(19) == b"# Created by Octave":
+        raise InputError("it is in Octave's text format: save it again with save -v7")
+    stream, converted = source.rewound(), source.scratch()
+    words = [sys.executable, f"{Path(__file__).parent}/mat_to_npz.py", str(unpacked_limit(stream))]
+    # A file may name a compression filter, which HDF5 would look for among its plug-ins.
+    env = os.environ | {"HDF5_PLUGIN_PRELOAD": "::", "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(words, stdin=stream, stdout=converted, stderr=subprocess.PIPE, env=env)
+    if done.returncode:
+        reason = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+        raise InputError(reason if done.returncode == 1 else "it is a damaged MATLAB file")
+    return _read_variables(converted, source.scratch())
+
+
+def npy_header(description: Description, size: int | None) -> bytes:
     kind = description.sample_type
     dtype = f"{kind.order}{'c' if kind.is_complex else 'f'}{kind.size}"
     # Until the length is known it is too great, so that a reader takes all there is.
@@ -136,3 +165,15 @@ def header(description: Description, size: int | None) -> bytes:
     about = {"descr": dtype, "fortran_order": False, "shape": (count,)}
     np.lib.format.write_array_header_1_0(head := io.BytesIO(), about)  # padded to 128 bytes
     return head.getvalue()
+
+
+def write_mat(description: Description, file: IO[bytes], output: IO[bytes]) -> None:
+    from scipy.io import savemat  # slow to load
+
+    if (samples := stored_samples(description, file)).nbytes > _MAX_MAT_BYTES:
+        raise ValueError("a .mat file holds up to 2 GiB of samples")
+    facts = {"fs": description.rate, "fc": description.freq}
+    variables = {key: float(value) for key, value in facts.items() if value}
+    # SciPy goes back to fill in lengths, which a pipe cannot do.
+    savemat(whole := io.BytesIO(), {"samples": samples.reshape(-1, 1), **variables})
+    output.write(whole.getbuffer())
