@@ -50,6 +50,10 @@ class Player(Playout):
         super().__init__(self.keep, self.said.append, lambda: self.now_s)
         self.hear(packets)
 
+    @property
+    def complete(self):
+        return self.result()["complete"]
+
     def keep(self, chunk):
         self.chunks += [chunk] * bool(chunk)
         self.now_s += self.stalls_s.pop() if self.stalls_s else 0

@@ -13,7 +13,6 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._common.files import atomic_write
 from ..._common.interrupts import uninterrupted
@@ -67,7 +66,7 @@ def channel_arrays(path: Path) -> Iterator[Log]:
                 _pack(table, responses, stream)
 
 
-def _pack(table: NDArray[Any], responses: IO[bytes], stream: IO[bytes]) -> None:
+def _pack(table: Any, responses: IO[bytes], stream: IO[bytes]) -> None:
     """Senders may differ in N, so NaN fills each response up to the widest."""
     np.savez(stream, format_version=FORMAT_VERSION, **{name: table[name] for name in _ARRAYS})
     widest = int(table["fft_len"].max(initial=-2)) // 2 + 1

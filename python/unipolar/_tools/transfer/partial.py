@@ -29,7 +29,9 @@ PIECES, REPAIRS = b"gr-unipolar partial\n", b"gr-unipolar repairs\n"
 
 _HEAD = struct.Struct(f">{len(PIECES)}sH{DIGEST_LEN}sQ")
 _KEY_AND_LENGTH, _CHECK = struct.Struct(">QI"), struct.Struct(">I")
-_IN_RANGE = "FROM places WHERE key >= ? AND key < ?"
+_TABLE = "CREATE TABLE places (key, length, position, PRIMARY KEY (key, length)) WITHOUT ROWID"
+# Records are indexed in runs of this many, which is several times as fast as one by one.
+_INDEX_RUN = 1024
 # Each packet size has its own blocks, and each piece that arrives is checked against every size.
 _MAX_LAYOUTS = 16
 # Equations that still decide nothing with this many to spare were made to be dependent.
@@ -67,9 +69,8 @@ class Log:
         self._size = _HEAD.size
         # The index tells where each record lies. SQLite keeps a large index on disk.
         self._index = sqlite3.connect("")
-        self._query(
-            "CREATE TABLE places (key, length, position, PRIMARY KEY (key, length)) WITHOUT ROWID"
-        )
+        self._index.execute(_TABLE)
+        self._unindexed: list[tuple[int, int, int]] = []
         flags = os.O_RDWR | os.O_CREAT | os.O_APPEND
         self._stream = NamedFile(os.open(path, flags, 0o666), "r+", str(path))
         try:
@@ -84,16 +85,21 @@ class Log:
         if not found:
             self._write(_HEAD.pack(magic, VERSION, *file))
 
-    def _query(self, query: str, *values: int) -> list[Any]:
+    def _select(self, columns: str, keys: range) -> list[Any]:
+        query = f"SELECT {columns} FROM places WHERE key >= ? AND key < ?"
         try:
-            return self._index.execute(query, values).fetchall()
+            self._index.executemany("REPLACE INTO places VALUES (?, ?, ?)", self._unindexed)
+            self._unindexed.clear()
+            return self._index.execute(query, (keys.start, keys.stop)).fetchall()
         except sqlite3.Error as error:
             raise OSError(errno.EIO, f"cannot index it: {error}", str(self._path)) from None
 
     def _note(self, piece: Piece) -> None:
         position = self._size + _KEY_AND_LENGTH.size
-        self._query("REPLACE INTO places VALUES (?, ?, ?)", piece.key, len(piece.data), position)
+        self._unindexed.append((piece.key, len(piece.data), position))
         self._size = position + len(piece.data) + _CHECK.size
+        if len(self._unindexed) >= _INDEX_RUN:
+            self.count(range(0))  # any query brings the index up to date
 
     def _write(self, data: bytes) -> None:
         while data:
@@ -116,11 +122,11 @@ class Log:
                 yield piece
 
     def count(self, keys: range) -> int:
-        return int(self._query(f"SELECT count(*) {_IN_RANGE}", keys.start, keys.stop)[0][0])
+        return int(self._select("count(*)", keys)[0][0])
 
     def find(self, keys: range) -> Iterator[tuple[int, bytes]]:
         """The records whose keys lie in a range."""
-        for key, length, position in self._query(f"SELECT * {_IN_RANGE}", keys.start, keys.stop):
+        for key, length, position in self._select("*", keys):
             yield key, os.pread(self._stream.fileno(), length, position)
 
     def close(self, keep: bool = True) -> None:

@@ -124,13 +124,10 @@ class Playout:
         self._second_senders: deque[int] = deque(maxlen=_MAX_STREAMS)
         self._heard_s, self._interval_s, self._is_paused = clock(), 0.0, False
 
-    @property
-    def complete(self) -> bool:
-        counts = self.counts
-        return counts.ended and not (counts.gaps or counts.skipped or counts.unwritten)
-
     def result(self) -> dict[str, Any]:
-        return self._packets | {"complete": self.complete, "stream": asdict(self.counts)}
+        counts = self.counts
+        is_complete = counts.ended and not (counts.gaps or counts.skipped or counts.unwritten)
+        return self._packets | {"complete": is_complete, "stream": asdict(counts)}
 
     def add(self, payload: bytes) -> None:
         if packet := parse(payload):
@@ -142,31 +139,28 @@ class Playout:
 
     def settled(self) -> bool:
         """True once the stream has ended. Call this often, since it also acts on a silence."""
-        if self._stream and self._silence_s() > self._patience_s(_SILENCE_S):
+        if self._stream and self._is_silent_for(_SILENCE_S):
             self._deliver(self._stream, self._stream.give_up())
             self._follow_if_restarted()
         return self.counts.ended
 
     def close(self) -> None:
-        if not (self._is_live and self._is_paused and self._silence_s() < _OVERDUE_S):
+        if not (self._is_live and self._is_paused and self._clock() - self._heard_s < _OVERDUE_S):
             while self._follow_held(lambda packet: packet.stream not in self._second_senders):
                 pass
         self._drop_held()
         if self._stream:
             self._deliver(self._stream, self._stream.give_up())
 
-    def _silence_s(self) -> float:
-        return self._clock() - self._heard_s
-
-    def _patience_s(self, least_s: float) -> float:
-        return max(least_s, _SILENT_INTERVALS * self._interval_s)
+    def _is_silent_for(self, least_s: float) -> bool:
+        return self._clock() - self._heard_s > max(least_s, _SILENT_INTERVALS * self._interval_s)
 
     def _sort(self, packet: StreamPacket) -> None:
         stream = self._stream
         if stream and stream.is_near(packet):
             self._drop_held()
             # An outage is no measure of the link's pace, so the estimate grows only by steps.
-            self._interval_s = min(self._silence_s(), 2 * self._interval_s + 0.5)
+            self._interval_s = min(self._clock() - self._heard_s, 2 * self._interval_s + 0.5)
             self._heard_s, self._is_paused = self._clock(), packet.kind is Kind.PAUSE
             self._deliver(stream, stream.add(packet))
         elif stream and stream.ended and packet.stream in self._second_senders:
@@ -182,9 +176,8 @@ class Playout:
 
     def _follow_if_restarted(self) -> None:
         is_full = len(self._held) >= _MAX_HELD_PACKETS or self._held_bytes >= _MAX_HELD_BYTES
-        patience_s = self._patience_s(_PAUSED_SILENCE_S if self._is_paused else _SILENCE_S)
-        is_due = is_full or self._silence_s() > patience_s
-        if is_due and not self._follow_held(lambda _: True) and is_full:
+        is_silent = self._is_silent_for(_PAUSED_SILENCE_S if self._is_paused else _SILENCE_S)
+        if (is_full or is_silent) and not self._follow_held(lambda _: True) and is_full:
             self._drop_held()
 
     def _drop_held(self) -> None:
