@@ -88,7 +88,7 @@ class _Estimates(NamedTuple):
     training_swing_db: float
     # How far the SNR lies above the least that the packet's subcarriers and code can use.
     margin_db: float
-    # The sender's, in units of sigma_x, as far as the header or the clipping shows them.
+    # The sender's, in units of sigma_x. The headroom is the header's, and 0 if that states none.
     bias: float
     headroom: float
     # The prefix that the burst was decoded with.

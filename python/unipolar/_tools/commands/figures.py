@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
                 plots.save(axes, path)
                 bar.update()
     finally:
-        if points := curves.points():
+        if points := [point for curve in curves.known.values() for point in curve]:
             save_text(folder / "points.json", as_json("ber", {"points": points}))
     save_text(folder / "claims.md", tables := claims.tables(curves))
     print(tables)

@@ -120,11 +120,11 @@ class Curves:
 
     def __init__(self, errors: int) -> None:
         self._errors = errors
-        self._known: dict[Case, list[Row]] = {}
+        self.known: dict[Case, list[Row]] = {}
 
     def of(self, case: Case) -> list[Row]:
         """A point for each decibel, down to a little below the target."""
-        points = self._known.setdefault(case, [])
+        points = self.known.setdefault(case, [])
         for snr_db in range(_FIRST_SNR_DB + len(points), _LAST_SNR_DB + 1):
             if points and points[-1]["ber"] < TARGET_BER / 2:
                 break
@@ -152,6 +152,3 @@ class Curves:
             name: [_required_db(modem, packets, linewidth) for linewidth in LINEWIDTHS]
             for name, modem in modems.items()
         }
-
-    def points(self) -> list[Row]:
-        return list(itertools.chain(*self._known.values()))
