@@ -9,6 +9,9 @@ import termios
 
 import numpy as np
 import pytest
+from gnuradio.unipolar._tools.pipelines.from_recording import RecordingSource
+from gnuradio.unipolar._tools.pipelines.reception import Reception
+from gnuradio.unipolar._tools.search.candidate import Candidate
 from scipy import signal
 
 import oracle
@@ -102,6 +105,22 @@ def test_a_swap_costs_nothing_where_both_sides_decode(clean, random, tmp_path, o
     straight, swapped = result(samples), result(1j * samples.conj())
     assert straight["packets_ok"] == swapped["packets_ok"] == 12
     assert swapped["snr_db"] == pytest.approx(straight["snr_db"], abs=0.4)
+
+
+def test_an_empty_mirror_side_is_given_up_early(clean, random, tmp_path, monkeypatch):
+    heard = off_centre(np.tile(clean, 4), 1e6)
+    heard += oracle.noise(random, heard.size, 1e-4)
+    heard.astype(np.complex64).tofile(path := tmp_path / "a.cf32")
+    samples, push = {"stated": 0, "mirrored": 0}, Candidate.push
+
+    def counted(candidate, frames):
+        samples[candidate.origin] += 0 if frames is None else len(frames)
+        push(candidate, frames)
+
+    monkeypatch.setattr(Candidate, "push", counted)
+    RecordingSource(str(path), rate=4e6, chip_rate=1e6, offset=1e6).read(reception := Reception())
+    assert (reception.counts["packets_ok"], reception.counts["packets_bad"]) == (12, 0)
+    assert 0 < samples["mirrored"] < samples["stated"] / 4
 
 
 @pytest.mark.slow
