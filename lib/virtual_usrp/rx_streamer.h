@@ -75,17 +75,15 @@ public:
             if (d_rate_hz != d_radio->true_rate_hz(d_chain))
                 move_to(d_receiver.until_s);
             if (d_receiver.is_open && overflowed(now, got == 0)) {
-                metadata.error_code =
-                    got ? Metadata::ERROR_CODE_NONE : Metadata::ERROR_CODE_OVERFLOW;
+                if (got == 0)
+                    metadata.error_code = Metadata::ERROR_CODE_OVERFLOW;
                 return got;
             }
             const int run = next_run(count - got);
             const double wait_s = time_s(run) + Antenna::lookahead_s(d_rate_hz) - now;
             if (d_receiver.is_open && wait_s <= 0) {
-                if (got == 0) {
-                    metadata.has_time_spec = true;
+                if (!std::exchange(metadata.has_time_spec, true))
                     metadata.time_spec = d_radio->device_time(time_s());
-                }
                 deliver(run, buffers, got);
                 metadata.end_of_burst = d_wanted == 0;
                 got += run;

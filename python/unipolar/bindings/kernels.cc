@@ -38,18 +38,7 @@ Array<Out> by_run(const Array<In>& input, Kernel kernel)
     });
 }
 
-Array<Complex> qam_map(const Array<std::uint8_t>& labels, const std::string& modulation)
-{
-    const Qam& qam = Qam::of(modulations.parse(modulation));
-    return by_run<Complex>(labels, [&](auto... run) { qam.map(run...); });
-}
-
-Array<std::uint8_t> qam_decide(const Array<Complex>& points,
-                               const std::string& modulation)
-{
-    const Qam& qam = Qam::of(modulations.parse(modulation));
-    return by_run<std::uint8_t>(points, [&](auto... run) { qam.decide(run...); });
-}
+const Qam& qam_of(const std::string& name) { return Qam::of(modulations.parse(name)); }
 
 Array<float> modulate(const Geometry& geometry, const Array<Complex>& subcarriers,
                       float bias)
@@ -76,8 +65,7 @@ Array<Complex> demodulate(const Geometry& geometry, const Array<float>& chips,
                           float noise_variance, bool envelope,
                           const std::vector<float>& taps)
 {
-    Channel channel;
-    channel.taps = taps;
+    Channel channel{taps};
     channel.noise_variance = noise_variance;
     channel.rician = envelope;
     require(std::isnormal(channel.energy()), "taps must be finite, and not all zero");
@@ -157,10 +145,14 @@ void bind_kernels(py::module& module)
         .def("combine", combine)
         .def("demodulate", demodulate)
         .def("transform", transform);
-    module.def("qam_map", qam_map);
-    module.def("qam_decide", qam_decide);
-    module.def("qam_bits", [](const std::string& name) {
-        return Qam::of(modulations.parse(name)).bits();
+    module.def("qam_map", [](const Array<std::uint8_t>& labels, const std::string& name) {
+        const Qam& qam = qam_of(name);
+        return by_run<Complex>(labels, [&](auto... run) { qam.map(run...); });
     });
+    module.def("qam_decide", [](const Array<Complex>& points, const std::string& name) {
+        const Qam& qam = qam_of(name);
+        return by_run<std::uint8_t>(points, [&](auto... run) { qam.decide(run...); });
+    });
+    module.def("qam_bits", [](const std::string& name) { return qam_of(name).bits(); });
     module.def("fitted_threshold", py::vectorize(fitted_threshold));
 }

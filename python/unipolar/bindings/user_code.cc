@@ -47,19 +47,14 @@ dsp::FloatFunction called_by_letter(const py::object& function)
     };
 }
 
-dsp::FloatFunction called_by(Caller caller, const py::object& function)
-{
-    return caller == Caller::block ? called_by_letter(function)
-                                   : called_directly(function);
-}
-
 } // namespace
 
 word_or_function combiner_of(const py::object& given, Caller caller)
 {
     if (!PyCallable_Check(given.ptr()))
         return std::string(py::str(given));
-    return [combine = called_by(caller, common("user_code", "guarded")(given))](
+    const auto called = caller == Caller::block ? called_by_letter : called_directly;
+    return [combine = called(common("user_code", "guarded")(given))](
                const float* first, const float* second, int count, float noise_variance,
                float* values) {
         std::vector<float> question(first, first + count), answer(count);
@@ -80,9 +75,10 @@ word_or_scheme scheme_of(const py::object& given, int fft_len, Caller caller)
             std::string(py::repr(given)));
     dsp::Geometry("dco", fft_len, 0); // throws for a wrong fft_len
     const py::object own = common("schemes", "GuardedScheme")(given, fft_len);
+    const auto called = caller == Caller::block ? called_by_letter : called_directly;
     return std::make_shared<const dsp::OwnScheme>(
         py::str(own.attr("name")), own.attr("bits").cast<int>(),
-        own.attr("blocks").cast<int>(), fft_len, called_by(caller, own.attr("modulate")),
-        called_by(caller, own.attr("demodulate")),
+        own.attr("blocks").cast<int>(), fft_len, called(own.attr("modulate")),
+        called(own.attr("demodulate")),
         vector_of(own.attr("typical_chips").cast<Array<float>>()));
 }
