@@ -284,6 +284,12 @@ def test_a_mark_in_the_first_row_is_no_name_and_no_unit(tmp_path, caplog, head, 
     assert re.search(f"1 value is missing .* line {1 + bool(head)}$", caplog.text)
 
 
+@pytest.mark.parametrize("mark", ["n/a", "NaN"])
+def test_a_first_row_with_no_time_does_not_bend_the_rate(tmp_path, mark):
+    recording = read(tmp_path, timed(EVEN[:99]).replace("0.000000000e+00", mark))
+    assert (recording.rate, recording.samples.tolist()) == (RATE, [-1, 0.5] * 49)
+
+
 def test_nanoamperes_above_the_first_row_are_a_unit(tmp_path):
     assert_allclose(read(tmp_path, "I\nnA\n" + "1.5\n-2.5\n" * 9).samples, [1.5e-9, -2.5e-9] * 9)
 

@@ -55,12 +55,16 @@ def _columns_from_rows(texts: Iterable[str], layout: Layout, source: Source) -> 
         line, garbled = line + len(values), garbled + spoilt.size
     if garbled > 50 + size / 100:
         raise InputError(f"{example}, which is not a row of plain numbers ({garbled:,} are not)")
+    columns[0].is_leading = width > 1
+    # A missing time cannot be interpolated in the first row, so that row is left out.
+    times = [c for c in columns if size > 2 and (c.is_named_time or (c.is_leading and not c.name))]
+    skipped = any(np.isnan(c.read(0, 1)[0]) for c in times)
     # A file that was cut off may end in half a row.
     endings = [np.isnan(c.read(size - 2, size)).tolist() for c in columns if size > 1]
-    for column in columns:
-        column.size, column.rate = size - ([False, True] in endings), layout.rate
-        column.place = lambda row: f"line {numbers.read(row, row + 1)[0]}"
-    columns[0].is_leading = width > 1
+    size -= skipped + ([False, True] in endings)
+    for column in (*columns, numbers):
+        column.offset, column.size = column.dtype.itemsize * skipped, size
+        column.rate, column.place = layout.rate, lambda row: f"line {numbers.read(row, row + 1)[0]}"
     # Tektronix puts the extremes between samples beside each channel.
     return [c for c in columns if "peak detect" not in c.name.lower() or width == 1]
 
