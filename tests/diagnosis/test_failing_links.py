@@ -27,7 +27,7 @@ def test_the_cause_is_true_or_unknown_and_the_cure_works():
     assert wrong <= 0.02 * count, table
     assert np.mean([worked for one in trials for worked in one.cures]) >= 0.95
     assert not any(one.finding.changes for one in trials if one.true == "silent")
-    assert "unknown.error" not in [one.finding.kind for one in trials if one.finding]
+    assert not any("itself failed" in one.finding.evidence for one in trials if one.finding)
 
     # Another CPU's rounding may decide a marginal packet the other way.
     published, measured = counts_in((ROOT / "docs/diagnosis.md").read_text()), counts_in(table)

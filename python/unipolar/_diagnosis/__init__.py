@@ -51,7 +51,8 @@ def diagnose(symptoms: Symptoms, radio: Radio | None = None) -> list[Finding]:
         findings = filter(None, (check(symptoms) for check in _CHECKS))
         return [] if symptoms.is_healthy() else [next(findings)]
     except Exception as error:
-        return [Finding("unknown.error", {"error": error})]
+        evidence = f"the diagnosis itself failed, with {error!r}"
+        return [Finding("unknown", evidence, "please report this fault")]
 
 
 def explain(

@@ -96,8 +96,14 @@ def curved(symptoms: Symptoms) -> Finding | None:
     if not found or (found.exponent > 1 and not symptoms.is_baseband):
         return None
     known = symptoms.radio and symptoms.radio.predistort
-    kind = "known" if known else "too_low" if found.exponent > 1 else "too_high"
     present = known or (1 if found.exponent > 1 else 2)
     wanted = round(min(max(present * found.exponent, 1), 3), 2)
     changes = (Change("sender", {"predistort": wanted}),) if wanted != present else ()
-    return Finding(f"curved.{kind}", {"exponent": found.exponent}, changes)
+    evidence = f"what is heard is the power {found.exponent:.2f} of what was sent"
+    if known:
+        return Finding("curved", evidence, "change the detector's input level", changes)
+    if found.exponent > 1:
+        evidence += ", as behind a diode. Multiply the sender's exponent by that, so if it has none"
+        return Finding("curved", evidence, "predistort the signal", changes)
+    evidence += ", so the sender's exponent is too high. Multiply it by that, so if it is 2"
+    return Finding("curved", evidence, "predistort the signal less", changes)

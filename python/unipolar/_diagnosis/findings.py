@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""What the diagnosis finds, as data. `words` turns a finding into a message."""
+"""What the diagnosis finds. `words` turns a finding into a message for one kind of reader."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -31,18 +31,23 @@ class Change(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """`kind` is a cause, then a dot and the sign that showed it if the cause has several signs.
+    """`evidence` says what was measured. Any one of `changes` should be a cure.
 
-    `evidence` is what was measured. Any one of `changes` should be a cure.
+    `advice` is for a reader who can make none of the changes.
     """
 
-    kind: str
-    evidence: dict[str, Any]
+    cause: str
+    evidence: str
+    advice: str = ""
     changes: tuple[Change, ...] = ()
 
-    @property
-    def cause(self) -> str:
-        return self.kind.partition(".")[0]
+
+LOOK_AT_PLOTS = "look at the plots of inspect"
+NO_HEADER = Finding(
+    "unknown",
+    "our sync word is there, but no cause that we know explains why no header can be read",
+    LOOK_AT_PLOTS,
+)
 
 
 def transmit_gain_step(radio: Radio | None, step_db: int) -> Change:

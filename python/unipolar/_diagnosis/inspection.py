@@ -72,8 +72,7 @@ def _packets(constellation: Any, response: Any, snr: Any, symptoms: Symptoms) ->
     constellation.set(title="Constellation", xlabel="in-phase", ylabel="quadrature")
     constellation.set(xlim=(-1.6, 1.6), ylim=(-1.6, 1.6), aspect="equal")
     response.set(title="Channel response", xlabel="kHz from the carrier", ylabel="dB from the mean")
-    snr.set(title="SNR of each subcarrier", xlabel="kHz from the carrier")
-    snr.set_ylabel("dB, with the combiner's gain of up to 3 dB")
+    snr.set(title="Subcarriers' SNR after the combiner", xlabel="kHz from the carrier", ylabel="dB")
     typical = symptoms.typical
     packets: list[Any] = [
         p

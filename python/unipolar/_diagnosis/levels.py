@@ -13,7 +13,14 @@ from .._common.units import decibels
 from .._modes import ladder
 from .._survey.spectrum import lines, modulated_carriers, rows
 from ..modem import Packet
-from .findings import Change, Finding, receive_gain_step, transmit_gain_step
+from .findings import (
+    LOOK_AT_PLOTS,
+    NO_HEADER,
+    Change,
+    Finding,
+    receive_gain_step,
+    transmit_gain_step,
+)
 from .symptoms import CELL_CHIPS, Symptoms, foreign_power, median
 from .tuning import MAX_OFFSET
 
@@ -23,13 +30,18 @@ _MARGIN_DB = 3.0
 _HEADER_SNR_DB = 4.0
 # A converter whose samples span no more steps than this is too coarse, or hardly driven.
 _FEW_STEPS = 40
-# Sidebands that stand out more clearly than this would show our sync word, if they were ours.
-_FAINT_SIGNIFICANCE = 25
+# Sidebands of more significance than this would show our sync word, if they were ours.
+_FAINT = 25
 # A spectral line with a share of the power in this range may be our bias, with sidebands too faint
 # to show. A stronger bias would come with a visible training, and a radio's own spurs are fainter.
 _LEAST_BIAS, _MOST_BIAS = 0.03, 0.4
 # The share of clipped samples is measured in stretches of this many samples.
 _CLIPPING_SAMPLES = 4096
+
+_CHECK_THE_SENDER = "check that the transmitter is on, connected, and on the same frequency"
+_IF_OURS = "if it goes when the transmitter stops, it is ours"
+_LESS_GAIN = "lower the transmit or the receive gain by 10 dB"
+_FIXED_GAIN = "switch the AGC off, and use a fixed gain"
 
 
 def _is_flat(envelope: Samples) -> bool:
@@ -46,29 +58,34 @@ def silent(symptoms: Symptoms) -> Finding | None:
     if symptoms.sightings.starts:
         return None
     if symptoms.elsewhere:
-        return Finding("unknown.no_header", {})
+        return NO_HEADER
     raw, chip_rate = symptoms.raw, symptoms.chip_rate / symptoms.rate
-    antenna = symptoms.radio and symptoms.radio.antenna
-    evidence = {"antenna": antenna, "level_dbfs": symptoms.level_dbfs}
+    port = f" on {symptoms.radio.antenna}" if symptoms.radio and symptoms.radio.antenna else ""
     if (raw == raw[:1]).all():
-        return Finding("silent.constant", evidence)
+        return Finding("silent", f"the samples{port} never change", "check their source")
     # Only at our frequency can a carrier with no training be ours.
     found, centre = [] if symptoms.is_baseband else lines(raw), symptoms.offset / symptoms.rate
     near = [line for line in found if abs(line - centre) < MAX_OFFSET * chip_rate]
-    for other in modulated_carriers(raw) if near else ():
-        is_faint = other.frequency in near and other.significance < _FAINT_SIGNIFICANCE
-        if is_faint and 0.7 < other.width / chip_rate < 1.3:
-            return Finding("unknown.carrier", evidence)
     powers = rows(raw, 512).var(axis=1)
     quiet, loud = np.quantile(powers, [0.01, 0.99]) if powers.size else (0, 0)
-    if not loud > 10 * quiet > 0:
-        may_be_bias = any(_LEAST_BIAS < _share_in_line(raw, line) < _MOST_BIAS for line in near)
-        return Finding("unknown.carrier" if may_be_bias else "silent.noise", evidence)
-    # A hard limiter leaves nothing of a burst with a bias but a steady level.
-    envelopes = rows(np.abs(raw), min(round(_native.OPENING_CHIPS / chip_rate), raw.size))
-    if (near or symptoms.is_baseband) and _is_flat(max(envelopes, key=np.sum)):
-        return Finding("unknown.flat", evidence)
-    return Finding("silent.stranger", evidence | {"rise_db": decibels(loud / quiet)})
+    comes_and_goes = loud > 10 * quiet > 0
+    has_sidebands = near and any(
+        c.frequency in near and c.significance < _FAINT and 0.7 < c.width / chip_rate < 1.3
+        for c in modulated_carriers(raw)
+    )
+    has_bias = any(_LEAST_BIAS < _share_in_line(raw, line) < _MOST_BIAS for line in near)
+    if has_sidebands or (has_bias and not comes_and_goes):
+        evidence = f"a faint signal lies at our frequency{port}, but it shows no sync word of ours"
+        return Finding("unknown", evidence, f"{_IF_OURS} and far too faint, so check the cables")
+    tail = f"and the level is {symptoms.level_dbfs:.0f} dBFS"
+    if comes_and_goes:
+        # A hard limiter leaves nothing of a burst with a bias but a steady level.
+        envelopes = rows(np.abs(raw), min(round(_native.OPENING_CHIPS / chip_rate), raw.size))
+        if (near or symptoms.is_baseband) and _is_flat(max(envelopes, key=np.sum)):
+            evidence = f"a steady level comes and goes at our frequency{port}, with no sync word"
+            return Finding("unknown", evidence, f"{_IF_OURS} behind a limiter, so {_LESS_GAIN}")
+        tail = f"but another signal comes and goes, {decibels(loud / quiet):.0f} dB over the noise"
+    return Finding("silent", f"no signal of ours was found{port}, {tail}", _CHECK_THE_SENDER)
 
 
 def _converter_steps(symptoms: Symptoms) -> tuple[float, float]:
@@ -91,7 +108,8 @@ def too_few_bits(symptoms: Symptoms) -> Finding | None:
     step_db = min(6 * round(2 * decibels(256 / steps) / 6), 24)
     has_room = np.abs(symptoms.raw.view(np.float32)).max() <= 0.35
     changes = (receive_gain_step(symptoms.radio, step_db),) if has_room else ()
-    return Finding("too_few_bits", {"levels": steps + 1}, changes)
+    evidence = f"the signal spans only {steps + 1:.0f} levels, so rounding is most of the noise"
+    return Finding("too_few_bits", evidence, "record with more bits", changes)
 
 
 def clipped(symptoms: Symptoms) -> Finding | None:
@@ -124,10 +142,12 @@ def clipped(symptoms: Symptoms) -> Finding | None:
     end = (np.flatnonzero(shares >= 0.005)[-1] + 1) * scale
     later = [packet.ok for packet in symptoms.packets if packet.sample_offset > end]
     if len(later) > 1 and all(later):
-        return Finding("saturated.at_first", {"count": len(later)})
+        evidence = "the first samples were clipped, but the level then fell"
+        evidence += f", and {len(later)} good bursts followed"
+        return Finding("saturated", evidence, "the gain is right now, so nothing needs to change")
     change = receive_gain_step(symptoms.radio, -30 if share > 0.5 else -20 if share > 0.25 else -12)
-    evidence = {"share": share, "peak_dbfs": round(2 * decibels(peak))}
-    return Finding("saturated.clipped", evidence, (change,))
+    evidence = f"up to {share:.1%} of the samples are clipped at {round(2 * decibels(peak))} dBFS"
+    return Finding("saturated", evidence, changes=(change,))
 
 
 def compressed(symptoms: Symptoms) -> Finding | None:
@@ -135,7 +155,9 @@ def compressed(symptoms: Symptoms) -> Finding | None:
     is_clear = symptoms.lead_snr_db > 10 or (slope < 0.3 and symptoms.snr_db > 6)
     if slope > 0.6 or not is_clear or symptoms.echo[1] > 0.04:
         return None
-    return Finding("saturated.compressed", {"slope": max(slope, 0)})
+    evidence = f"the peaks get only {max(slope, 0):.0%} of the gain that low levels get"
+    evidence += ", as in an amplifier that is driven too hard"
+    return Finding("saturated", evidence, _LESS_GAIN)
 
 
 def noisy_gaps(symptoms: Symptoms) -> Finding | None:
@@ -147,7 +169,9 @@ def noisy_gaps(symptoms: Symptoms) -> Finding | None:
     # An AGC lifts the noise at most to our own level. Anything stronger is a neighbour.
     if before < 5 * during or not 1e-4 < before / symptoms.own_power < 1.5:
         return None
-    return Finding("gain_changes.noisy_gaps", {"rise_db": decibels(before / (during + 1e-30))})
+    rise_db = decibels(before / (during + 1e-30))
+    evidence = f"the noise is {rise_db:.0f} dB stronger between bursts than in them"
+    return Finding("gain_changes", f"{evidence}, as behind an AGC", _FIXED_GAIN)
 
 
 def _swing_db(symptoms: Symptoms, packet: Packet) -> float:
@@ -170,19 +194,22 @@ def moving_gain(symptoms: Symptoms) -> Finding | None:
     # A limiter squeezes the header and the payload by different amounts, which is no moving gain.
     is_squeezed = symptoms.is_baseband and symptoms.compression < 0.4
     if swing_db > (8 if is_squeezed else 4):
-        return Finding("gain_changes.swing", {"swing_db": swing_db})
+        evidence = f"the level moves by {swing_db:.0f} dB within a burst"
+        advice = "switch any AGC off, or else send shorter packets"
+        return Finding("gain_changes", f"{evidence}, as in a fade or behind an AGC", advice)
     if symptoms.is_baseband:
         return None
     envelope = np.abs(symptoms.samples[max(symptoms.sightings.starts[0], 0) :][:2048])
-    if not symptoms.packets and _is_flat(envelope):
-        # An AGC and a limiter both flatten the envelope, but only an AGC fills the silent leads.
-        is_filled = np.median(np.abs(symptoms.leads)) > envelope.mean() / 4
-        return Finding("gain_changes.fast" if is_filled else "saturated.flat", {})
+    is_flat = not symptoms.packets and _is_flat(envelope)
+    # An AGC and a limiter both flatten the envelope, but only an AGC fills the silent leads.
+    if is_flat and np.median(np.abs(symptoms.leads)) <= envelope.mean() / 4:
+        return Finding("saturated", "our bursts are flat, as behind a limiter", _LESS_GAIN)
     # A fast AGC lowers the gain after each strong chip, which gives many small negative taps. A
     # limiter gives such taps too, but only a limiter also bends the chips' own levels.
     droops = symptoms.taps[np.argmax(symptoms.taps) + 1 :].sum() < -0.4 and symptoms.echo[1] < 0.04
-    is_agc = droops and symptoms.snr_db > 8 and symptoms.compression > 0.6
-    return Finding("gain_changes.fast", {}) if is_agc else None
+    is_agc = is_flat or (droops and symptoms.snr_db > 8 and symptoms.compression > 0.6)
+    evidence = "the gain falls at each strong chip, as behind a fast AGC"
+    return Finding("gain_changes", evidence, _FIXED_GAIN) if is_agc else None
 
 
 def _slower_modes(symptoms: Symptoms, packet: Packet, most_db: float) -> list[Change]:
@@ -221,15 +248,26 @@ def weak(symptoms: Symptoms) -> Finding | None:
         changes += _slower_modes(symptoms, packet, min(snr_db, need_db) - (_MARGIN_DB - 1))[-1:]
     # rx's summary gives the mean over all bursts, so the message says which SNR this is.
     whose = "the bad bursts'" if symptoms.failed else "the"
-    kind = "weak.no_header" if not packet else "weak.marginal" if snr_db > need_db else "weak.short"
-    evidence = {"snr_db": snr_db, "need_db": need_db, "mode": name, "whose": whose}
-    return Finding(kind, evidence, tuple(changes))
+    evidence = f"{whose} median SNR is {snr_db:.1f} dB"
+    if not packet:
+        evidence = f"our sync word has an SNR of about {snr_db:.0f} dB"
+    if packet and snr_db > need_db:
+        evidence += f", too close to the {need_db:.1f} that {name} needs"
+    else:
+        evidence += f", and {name} needs {need_db:.1f}"
+    return Finding("weak", evidence, changes=tuple(changes))
 
 
 def unknown(symptoms: Symptoms) -> Finding:
     if not symptoms.packets:
-        return Finding("unknown.no_header", {})
-    counts = {"failed": len(symptoms.failed), "bursts": len(symptoms.packets)}
-    snrs = {"snr_db": symptoms.snr_db, "need_db": symptoms.need_db()}
-    kind = "unknown.own_scheme" if symptoms.is_own_scheme else "unknown.bursts"
-    return Finding(kind, counts | snrs | {"level_dbfs": symptoms.level_dbfs})
+        return NO_HEADER
+    bursts = f"{len(symptoms.failed)} of {len(symptoms.packets)} bursts"
+    if symptoms.is_own_scheme:
+        evidence = f"{bursts} of your own scheme failed, at an SNR of {symptoms.snr_db:.1f} dB"
+        return Finding("unknown", evidence, "simulate the scheme to learn whether it needs more")
+    evidence = (
+        f"no cause that we know fits the evidence: {bursts} failed, the SNR is"
+        f" {symptoms.snr_db:.1f} dB where {symptoms.need_db():.1f} is required, and the level is"
+        f" {symptoms.level_dbfs:.0f} dBFS"
+    )
+    return Finding("unknown", evidence, LOOK_AT_PLOTS)

@@ -4,7 +4,7 @@
 import numpy as np
 
 from .. import _native
-from .._common.units import decibels
+from .._common.units import decibels, hertz
 from .._survey.spectrum import rows
 from ..modem import Packet
 from .findings import Change, Finding
@@ -18,6 +18,7 @@ _MIN_FIT = 0.7
 # The two ends' clocks may differ by this share.
 _MAX_DRIFT = 100e-6
 _BINS = 1024
+_ANOTHER_FREQUENCY = "move both ends to another frequency"
 
 
 def _missing_samples(symptoms: Symptoms, packet: Packet) -> int:
@@ -45,8 +46,10 @@ def dropped_samples(symptoms: Symptoms) -> Finding | None:
     counts = [count for packet in failed if (count := _missing_samples(symptoms, packet))]
     if 2 * len(counts) < max(len(failed), 1):
         return None
-    evidence = {"count": len(counts), "bursts": len(failed), "missing": np.median(counts)}
-    return Finding("dropped_samples.early", evidence)
+    evidence = f"{len(counts)} of {len(failed)} bad bursts end too early"
+    evidence += f", by about {np.median(counts):.0f} samples"
+    advice = "the radio or its recorder has dropped some, so lower the rate"
+    return Finding("dropped_samples", evidence, advice)
 
 
 def _falls_silent(symptoms: Symptoms, packet: Packet) -> bool:
@@ -72,7 +75,8 @@ def cut_off(symptoms: Symptoms) -> Finding | None:
     count = sum(_falls_silent(symptoms, packet) for packet in symptoms.failed)
     if 2 * count <= len(symptoms.failed) or symptoms.has_missed_bursts:
         return None
-    return Finding("cut_off", {"count": count, "bursts": len(symptoms.packets)})
+    evidence = f"{count} of {len(symptoms.packets)} bursts fell silent before their end"
+    return Finding("cut_off", evidence, "the sender was stopped, or ran out of samples")
 
 
 def _harmless_power(symptoms: Symptoms) -> float:
@@ -93,9 +97,10 @@ def narrowband_neighbour(symptoms: Symptoms) -> Finding | None:
     # The fewer the leads, the more the spectrum of noise alone varies.
     if density[peak] < (4 + 24 / len(leads)) * floor or power < _harmless_power(symptoms):
         return None
-    distance = float(f"{distances[peak] * symptoms.chip_rate:.2g}")
+    distance = hertz(float(f"{distances[peak] * symptoms.chip_rate:.2g}"))
     level_db = decibels(power / symptoms.own_power)
-    return Finding("interference.narrow", {"distance": distance, "level_db": level_db})
+    evidence = f"a narrowband signal lies {distance} from our carrier"
+    return Finding("interference", f"{evidence}, at {level_db:+.0f} dB to ours", _ANOTHER_FREQUENCY)
 
 
 def _spans(symptoms: Symptoms, packets: list[Packet]) -> list[slice]:
@@ -132,7 +137,8 @@ def neighbour_in_bursts(symptoms: Symptoms) -> Finding | None:
     if is_hit.sum() < 2 or 2 * hit_bursts < len(symptoms.failed):
         return None
     level_db = decibels(float(np.median(foreign[is_hit])) / symptoms.own_power)
-    return Finding("interference.bursts", {"level_db": level_db})
+    evidence = f"another signal comes in bursts, at {level_db:+.0f} dB to ours"
+    return Finding("interference", evidence, _ANOTHER_FREQUENCY)
 
 
 def echoes(symptoms: Symptoms) -> Finding | None:
@@ -150,6 +156,7 @@ def echoes(symptoms: Symptoms) -> Finding | None:
     # Even within the prefix, a strong echo would cancel some subcarriers.
     elif is_late and cp_len <= own.fft_len and strongest < 0.25:
         changes = (Change("both", {"cp_len": cp_len}),)
-    if is_late:
-        return Finding("echoes.late", {"level_db": decibels(strongest), "delay": delay}, changes)
-    return Finding("echoes.spread", {"share": total / (1 + total)}, changes)
+    spread = f"echoes put {total / (1 + total):.0%} of each chip's power into other chips"
+    late = f"there is an echo of about {decibels(strongest):.0f} dB at {delay} chips"
+    evidence = f"{late}, beyond the prefix" if is_late else spread
+    return Finding("echoes", evidence, "move an antenna, or lower the rate", changes)

@@ -5,9 +5,10 @@ import numpy as np
 
 from .. import _native
 from .._common.settings import Settings
+from .._common.units import hertz
 from .._survey.chip_rate import undersampled_chip_rate
 from ..modem import Receiver
-from .findings import Change, Finding
+from .findings import NO_HEADER, Change, Finding
 from .symptoms import Symptoms, median
 
 # The receiver follows a carrier this many chip rates off, and a chip rate that is this share off.
@@ -17,6 +18,9 @@ _ROUGH_RATE_ERROR = 3e-3
 _COMMON_PREFIXES = (16, 0, 8, 32, 4, 64, 128, 256)
 # The envelope detector suffers from a linewidth of this share of the chip rate.
 _ENVELOPE_LINEWIDTH = 0.12
+_MATCH_THE_ENDS = (
+    "give both ends the same release and settings, and any scheme of your own as FILE.py:NAME"
+)
 
 
 def _true_shape(symptoms: Symptoms) -> tuple[int, int] | None:
@@ -51,24 +55,29 @@ def wrong_settings(symptoms: Symptoms) -> Finding | None:
     others = symptoms.packets_with(scheme="auto") if own.scheme in _native.SCHEMES else []
     starts = {packet.sample_offset for packet in symptoms.packets}
     if schemes := [p.scheme for p in others if p.ok and p.sample_offset not in starts]:
-        evidence = {"found": schemes[0], "expected": own.scheme}
-        return Finding("settings.scheme", evidence, (Change("receiver", {"scheme": "auto"}),))
-    shape, expected = _true_shape(symptoms), (own.fft_len, own.cp_len)
-    if shape and shape != expected:
+        evidence = f"the sender's scheme is {schemes[0]}, not {own.scheme}"
+        return Finding("settings", evidence, changes=(Change("receiver", {"scheme": "auto"}),))
+    if (shape := _true_shape(symptoms)) and shape != (own.fft_len, own.cp_len):
+        evidence = f"the sender's FFT length and prefix are {shape[0]} and {shape[1]}"
+        evidence += f", not {own.fft_len} and {own.cp_len}"
         change = Change("receiver", {"fft_len": shape[0], "cp_len": shape[1]})
-        return Finding("settings.shape", {"found": shape, "expected": expected}, (change,))
+        return Finding("settings", evidence, changes=(change,))
     # Beside failed bursts, a refusal is only the receiver's guess, and no trial has confirmed it.
-    return None if symptoms.failed else Finding("settings.refused", {"reason": refusal})
+    evidence = f"packets were refused, because {refusal}"
+    return None if symptoms.failed else Finding("settings", evidence, _MATCH_THE_ENDS)
 
 
 def other_rate(found: float, expected: float, settings: dict[str, float]) -> Finding:
-    evidence = {"found": found, "expected": expected}
-    return Finding("wrong_rate.other", evidence, (Change("receiver", settings),))
+    evidence = f"the signal has {hertz(found, 'chip/s')}"
+    evidence += f", not the {hertz(expected, 'chip/s')} that was expected"
+    advice = "give both ends the same rate and sps"
+    return Finding("wrong_rate", evidence, advice, (Change("receiver", settings),))
 
 
 def other_carrier(error: float, settings: dict[str, float]) -> Finding:
-    evidence = {"distance": abs(error), "side": "above" if error > 0 else "below"}
-    return Finding("carrier_offset.elsewhere", evidence, (Change("receiver", settings),))
+    side, changes = "above" if error > 0 else "below", (Change("receiver", settings),)
+    evidence = f"our carrier lies {hertz(abs(error))} {side} where it was expected"
+    return Finding("carrier_offset", evidence, "retune the receiver", changes)
 
 
 def _retuning(symptoms: Symptoms, carrier: float) -> dict[str, float]:
@@ -81,9 +90,11 @@ def _retuning(symptoms: Symptoms, carrier: float) -> dict[str, float]:
 
 def _too_slow(symptoms: Symptoms, chip_rate: float) -> Finding:
     chip_rate, sps = float(f"{chip_rate:.3g}"), Settings().sps
-    evidence = {"found": chip_rate, "rate": symptoms.rate, "needed": sps * chip_rate}
+    found, needed = hertz(chip_rate, "chip/s"), hertz(sps * chip_rate, "S/s")
+    evidence = f"the signal has {found}, and a sample rate of {hertz(symptoms.rate, 'S/s')}"
+    advice = f"take the samples at a rate of {needed} or more, or lower the sender's rate"
     changes = (Change("receiver", {"rate": sps * chip_rate, "sps": sps}),) if symptoms.radio else ()
-    return Finding("wrong_rate.too_slow", evidence, changes)
+    return Finding("wrong_rate", f"{evidence} is too low to hold it", advice, changes)
 
 
 def wrong_rate(symptoms: Symptoms) -> Finding | None:
@@ -122,7 +133,7 @@ def sampled_too_slowly(symptoms: Symptoms) -> Finding | None:
     if symptoms.packets or not (found := undersampled_chip_rate(symptoms.raw)):
         return None
     if found * symptoms.rate < (1 + _ROUGH_RATE_ERROR) * symptoms.chip_rate:
-        return None if symptoms.sightings.starts else Finding("unknown.no_header", {})
+        return None if symptoms.sightings.starts else NO_HEADER
     return _too_slow(symptoms, found * symptoms.rate)
 
 
@@ -133,12 +144,15 @@ def carrier_removed(symptoms: Symptoms) -> Finding | None:
         return None
     carrier_power = median(np.abs(symptoms.trainings[:, 128:].mean(axis=1)) ** 2)
     is_removed = carrier_power < 0.15 * symptoms.own_power
-    return Finding("carrier_offset.removed", {}) if is_removed else None
+    evidence = "our signal has no carrier, as when a receiver removes it with its own DC offset"
+    advice = "tune the receiver's LO at least 100 kHz off the carrier"
+    return Finding("carrier_offset", evidence, advice) if is_removed else None
 
 
 def _phase_noise(symptoms: Symptoms, *changes: Change) -> Finding:
-    in_hertz = float(f"{symptoms.linewidth * symptoms.chip_rate:.2g}")
-    return Finding("phase_noise", {"linewidth": in_hertz}, changes)
+    linewidth = hertz(float(f"{symptoms.linewidth * symptoms.chip_rate:.2g}"))
+    evidence = f"the carrier's phase wanders, as with a linewidth of {linewidth}"
+    return Finding("phase_noise", evidence, "raise the rate, or send a lower mode", changes)
 
 
 def carrier_detector_is_lost(symptoms: Symptoms) -> Finding | None:

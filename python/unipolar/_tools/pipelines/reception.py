@@ -110,13 +110,11 @@ class Reception:
         # More packets are bad than overflows and chance explain.
         is_failing = not good or bad - overflows > max(1, 0.02 * good)
         is_wanted = is_wanted or is_failing or bool(self.refusal)
-        try:
-            found = diagnose(self.symptoms, self.radio) if is_wanted else []
-        except Exception as error:  # what was received must still be reported
-            found = [Finding("unknown.error", {"error": error})]
+        found = diagnose(self.symptoms, self.radio) if is_wanted else []
         if overflows and bad:
             found = [f for f in found if f.cause not in ("dropped_samples", "unknown", "cut_off")]
-            finding = Finding("dropped_samples.overflows", {"count": overflows})
+            evidence = f"this host fell behind the radio {overflows} times"
+            finding = Finding("dropped_samples", evidence, "lower --rate")
             found.insert(len(found) if is_failing else 0, finding)
         found += [c for c in self.corrections if all(c.cause != f.cause for f in found)]
         return list(map(told, found))
