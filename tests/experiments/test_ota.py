@@ -15,7 +15,7 @@ import pytest
 from gnuradio import gr, unipolar
 from gnuradio.unipolar import modem
 from gnuradio.unipolar._common.settings import Settings
-from gnuradio.unipolar._tools.ota import analysis, plan, plot, sweep, table
+from gnuradio.unipolar._tools.ota import analysis, plan, results, sweep
 
 from helpers import HANG_S, command, command_json, refusal
 
@@ -98,7 +98,10 @@ def written_bytes():
 
 def test_adding_a_row_costs_no_more_with_many_rows_saved(tmp_path):
     write_old(path := tmp_path / "o.json", [OLD_ROW] * 500)
-    files, row = table.ResultFiles(str(tmp_path / "o"), True, False), table.load(path)["points"][0]
+    files, row = (
+        results.ResultFiles(str(tmp_path / "o"), True, False),
+        results.load(path)["points"][0],
+    )
     files.begin(FACTS)
     tracemalloc.start()
     before = written_bytes()
@@ -114,7 +117,7 @@ def test_adding_a_row_costs_no_more_with_many_rows_saved(tmp_path):
 
 
 def test_a_crash_within_a_write_loses_no_earlier_row(tmp_path, capsys):
-    files, path = table.ResultFiles(str(tmp_path / "o"), False, False), tmp_path / "o.json"
+    files, path = results.ResultFiles(str(tmp_path / "o"), False, False), tmp_path / "o.json"
     files.add(FACTS, [OLD_ROW | {"label": "},"}] * 2)
     before = path.read_bytes()
     files.add(FACTS, [OLD_ROW])
@@ -123,7 +126,7 @@ def test_a_crash_within_a_write_loses_no_earlier_row(tmp_path, capsys):
     start = before.rindex(b"\n  ]")
     for cut in (*range(start + 1, start + 8), start + 100, len(after) - 9):
         path.write_bytes(after[:cut] + before[cut:].ljust(len(after) - cut))
-        assert len(table.load(path)["points"]) == 2, cut
+        assert len(results.load(path)["points"]) == 2, cut
     assert "was cut short" in capsys.readouterr().err
 
 
@@ -172,4 +175,4 @@ def test_an_internal_error_is_not_reported_as_wrong_usage(air, tmp_path, flag):
 def test_a_row_is_marked_if_the_host_fell_behind_during_it(air, tmp_path, fault):
     words = (*SMALL, "--packets", 100, "--repeat", 2, "--out", tmp_path / "o")
     rows = command_json("ota", "--device", f"{air},{fault}_every=400000", *words)["points"]
-    assert [bool(row[f"{fault}s"]) and plot.is_spoilt(row) for row in rows] == [True, True]
+    assert [bool(row[f"{fault}s"]) and results.is_spoilt(row) for row in rows] == [True, True]

@@ -14,7 +14,7 @@ from ..._common.errors import after_checks
 from ..._common.files import check_output
 from ..._common.results import as_json, save_text
 from ..console import progress, say
-from ..figures import claims, drawings
+from ..figures import drawings
 from ..figures.curves import Curves
 from . import measuring
 
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
     finally:
         if points := [point for curve in curves.known.values() for point in curve]:
             save_text(folder / "points.json", as_json("ber", {"points": points}))
-    save_text(folder / "claims.md", tables := claims.tables(curves))
+    save_text(folder / "claims.md", tables := drawings.claims(curves))
     print(tables)
     say(f"wrote {len(paths)} figures, claims.md and points.json to {folder}")
     return 0

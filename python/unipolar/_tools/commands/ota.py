@@ -31,7 +31,7 @@ from ..._common.user_code import name_of
 from ...radio import _soapy
 from ...radio._setup import default_padding
 from ..console import say
-from ..ota import Job, analysis, plot, sweep, table
+from ..ota import Job, analysis, results, sweep
 from ..ota.campaign import Campaign
 from . import measuring, options
 from .report import findings_lines
@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rx-device", metavar="ARGS", help="the radio that listens")
     add("--out", default="ota", metavar="NAME", help="the result files' name, with no ending (ota)")
     label = "a note on each row, such as a distance"
-    add("--label", type=table.clean_label, default="", metavar="TEXT", help=label)
+    add("--label", type=results.clean_label, default="", metavar="TEXT", help=label)
     add("--append", action="store_true", help="add to the rows that NAME.json already has")
     add("--capture", metavar="RECORDING", help="keep the samples, as in capture.sigmf")
     add("--force", action="store_true", help="replace existing files")
@@ -55,7 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--timeout", type=options.positive, default=30, metavar="SECONDS", help=timeout)
     drawing = "also draw a PNG, PDF or SVG file. With no radio, draw the rows of NAME.json"
     add("--plot", type=Path, metavar="FILE", help=drawing)
-    add("--axis", choices=plot.AXES, default="snr", help="the horizontal axis of --plot (snr)")
+    add("--axis", choices=results.AXES, default="snr", help="the horizontal axis of --plot (snr)")
     group = parser.add_argument_group("sweep")
     add = group.add_argument
     measuring.add_count(group, "--repeat", 1, "the times to run the sweep")
@@ -95,7 +95,7 @@ def _printer(job: Job) -> Callable[[Row], None]:
         shown = row | {"ber": shown_ber(row), "lost": f"{row['packet_loss']:.0%}"}
         shown |= {"freq": hertz(row["freq"]), "kbit/s": f"{row['goodput_bps'] / 1e3:.1f}"}
         line = as_line(map(shown.get, widths), widths.values())
-        print("".join(head) + line + "  host too slow" * plot.is_spoilt(row), flush=True)
+        print("".join(head) + line + "  host too slow" * results.is_spoilt(row), flush=True)
         head.clear()
 
     return show
@@ -113,7 +113,7 @@ def _report(facts: dict[str, Any], job: Job) -> None:
         say(f"warning: {short} rows saw too few fades to have an interval. Give more --packets")
     for line in findings_lines(facts["diagnosis"]):
         say(line)
-    if spoilt := sum(map(plot.is_spoilt, points)):
+    if spoilt := sum(map(results.is_spoilt, points)):
         say(f"warning: the host fell behind the radio in {spoilt} rows that lost packets.")
         say("The plot leaves those rows out. Lower --rate")
     elif faults := facts["overflows"] + (facts["underflows"] or 0):
@@ -159,7 +159,7 @@ def run(arguments: argparse.Namespace) -> int:
     if job.tx_device is None and job.rx_device is None:
         if not job.plot:
             raise ValueError("give --device, or --tx-device, --rx-device or both")
-        plot.draw(table.load(Path(f"{job.out}.json")), job.plot, job.axis)
+        results.draw(results.load(Path(f"{job.out}.json")), job.plot, job.axis)
         say(f"wrote {job.plot} from {job.out}.json")
         return 0
     _add_settings(job)
@@ -170,6 +170,6 @@ def run(arguments: argparse.Namespace) -> int:
     with after_checks():
         facts = campaign.run()
         if job.plot:
-            plot.draw(facts, job.plot, job.axis)
+            results.draw(facts, job.plot, job.axis)
         _report(facts, job)
     return 0 if facts["complete"] else 1

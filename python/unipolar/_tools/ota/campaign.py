@@ -25,7 +25,7 @@ from ...recordings._base import Description, SampleType
 from ...recordings._create import check_recording, create_recording
 from ..console import say
 from ..pipelines.running import running
-from . import Job, analysis, plan, plot, table
+from . import Job, analysis, plan, results
 from .listener import Listener
 from .sweep import Sending
 
@@ -46,7 +46,7 @@ class Campaign:
 
     def __init__(self, job: Job, on_row: Callable[[Row], object]) -> None:
         self._job, self._on_row = job, on_row
-        self._files = table.ResultFiles(job.out, job.append, job.force)
+        self._files = results.ResultFiles(job.out, job.append, job.force)
         if job.capture:
             check_recording(job.capture, not job.rx_radio.baseband, job.force)
         self._flowgraph = gr.top_block()
@@ -89,7 +89,7 @@ class Campaign:
             self._fades_slowly = analysis.lacks_interval(best)
         elif self._fades_slowly:  # the whole step may have lain in one fade
             rows = [row | analysis.UNBOUNDED for row in rows]
-        if stored.is_whole and not plot.is_spoilt(best):
+        if stored.is_whole and not results.is_spoilt(best):
             self._note_outcome(stored, best["packet_loss"])
         rows = [row for row in rows if row["packets_sent"]]
         with uninterrupted():  # until here, an interrupt leaves the step to be measured again
@@ -186,8 +186,8 @@ class Campaign:
         facts["underflows"] = self._sending and self._sending.radio.underflows()
         facts["overflows"] = listener.radio.modem.overflows()
         with uninterrupted():
-            results = self._files.finish(facts)
-            plot.draw(results, Path(f"{self._job.out}.png"))
+            saved = self._files.finish(facts)
+            results.draw(saved, Path(f"{self._job.out}.png"))
         if not listener.step:
             say("nothing was heard of the sweep")
         elif self._lacks_scheme:
@@ -196,4 +196,4 @@ class Campaign:
         elif not facts["complete"]:
             say(f"only {self._whole_steps} of {steps} steps were measured in full.")
             say("Beacons were missed, or the sweep was stopped")
-        return results
+        return saved
