@@ -11,7 +11,7 @@ from .._common.samples import Samples
 from .._common.settings import Settings
 from .._common.units import decibels
 from .._modes import ladder
-from .._survey.spectrum import lines, modulated_carriers, rows
+from .._survey.spectrum import lines, modulated_carriers, rows, spectra
 from ..modem import Packet
 from .findings import (
     LOOK_AT_PLOTS,
@@ -32,9 +32,8 @@ _HEADER_SNR_DB = 4.0
 _FEW_STEPS = 40
 # Sidebands of more significance than this would show our sync word, if they were ours.
 _FAINT = 25
-# A spectral line with a share of the power in this range may be our bias, with sidebands too faint
-# to show. A stronger bias would come with a visible training, and a radio's own spurs are fainter.
-_LEAST_BIAS, _MOST_BIAS = 0.03, 0.4
+# A spectral line with this share of the power may be our bias. A radio's own spurs are fainter.
+_LEAST_BIAS = 0.03
 # The share of clipped samples is measured in stretches of this many samples.
 _CLIPPING_SAMPLES = 4096
 
@@ -48,10 +47,12 @@ def _is_flat(envelope: Samples) -> bool:
     return bool(envelope.var() < 0.05 * envelope.mean() ** 2)
 
 
-def _share_in_line(raw: Samples, cycles_per_sample: float) -> float:
-    """The samples' mean is left out, since that is the receiver's own DC offset."""
-    sums = rows(raw - raw.mean(), 256) @ np.exp(-2j * np.pi * cycles_per_sample * np.arange(256))
-    return float(np.mean(np.abs(sums / 256) ** 2) / raw.var())
+def _may_be_bias(raw: Samples, cycles_per_sample: float) -> bool:
+    """True for a line in samples that are mostly noise, which would hide our training."""
+    # The mean is the receiver's own DC offset.
+    density = spectra(rows(raw - raw.mean(), 256)).mean(axis=0)
+    floor, line = np.median(density), density.take(round(256 * cycles_per_sample) + np.r_[-1:2])
+    return bool(floor > density.mean() / 2 and np.sum(line - floor) > _LEAST_BIAS * density.sum())
 
 
 def silent(symptoms: Symptoms) -> Finding | None:
@@ -73,8 +74,7 @@ def silent(symptoms: Symptoms) -> Finding | None:
         c.frequency in near and c.significance < _FAINT and 0.7 < c.width / chip_rate < 1.3
         for c in modulated_carriers(raw)
     )
-    has_bias = any(_LEAST_BIAS < _share_in_line(raw, line) < _MOST_BIAS for line in near)
-    if has_sidebands or (has_bias and not comes_and_goes):
+    if has_sidebands or (not comes_and_goes and any(_may_be_bias(raw, line) for line in near)):
         evidence = f"a faint signal lies at our frequency{port}, but it shows no sync word of ours"
         return Finding("unknown", evidence, f"{_IF_OURS} and far too faint, so check the cables")
     tail = f"and the level is {symptoms.level_dbfs:.0f} dBFS"
