@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import SFC64, Generator
 from numpy.typing import NDArray
 from scipy import special
 from tqdm import tqdm
@@ -15,7 +16,7 @@ from .._common.intervals import interval, unseen_in_codeword, variance_of_total
 from .._common.results import Row
 from .._common.setting_table import OwnScheme
 from .._common.settings import Settings, combiners_of, needs_bias
-from .._common.user_code import Combiner, name_of
+from .._common.user_code import Combiner, Floats, name_of
 from .._modes import PACKET_BYTES
 from ._trials import in_order, in_range
 
@@ -140,7 +141,7 @@ class Case(Settings):
 
     def count(self, snr_db: float, seed: int, batch: int, units: int) -> NDArray[np.int64]:
         """The bit errors in each unit of a batch. Every case draws the same noise for a batch."""
-        random = np.random.Generator(np.random.SFC64([seed, batch]))
+        random = Generator(SFC64([seed, batch]))
         variance = self.chip_moments()[1] * self.geometry.sigma_x**2 / 10 ** (snr_db / 10)
         count = self._count_packets if self.is_coded else self._count_symbols
         return count(random, variance, units)
@@ -149,9 +150,7 @@ class Case(Settings):
     def _taps(self) -> list[float]:
         return [*map(float, diffuse_taps(self.tau_chips))] if self.channel == "diffuse" else [1.0]
 
-    def _through_oscillator(
-        self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
-    ) -> NDArray[np.float32]:
+    def _through_oscillator(self, chips: Floats, random: Generator, variance: float) -> Floats:
         """The phase moves within the matched filter too, so this works on samples."""
         seed = int(random.integers(1 << 30))
         path = _native.radio_channel(np.inf, seed=seed, linewidth=self.linewidth, drift=self.drift)
@@ -163,10 +162,8 @@ class Case(Settings):
             return _native.detect_carrier(noisy)
         return np.asarray(np.abs(noisy) / _gain(chips, np.abs(clean)), np.float32)
 
-    def _through_channel(
-        self, chips: NDArray[np.float32], random: np.random.Generator, variance: float
-    ) -> NDArray[np.float32]:
-        def noise() -> NDArray[np.float32]:
+    def _through_channel(self, chips: Floats, random: Generator, variance: float) -> Floats:
+        def noise() -> Floats:
             return random.standard_normal(chips.size, np.float32) * np.float32(variance**0.5)
 
         if self.channel == "diffuse":
@@ -181,9 +178,7 @@ class Case(Settings):
         chips += noise()
         return np.sqrt(chips**2 + noise() ** 2) if self.channel == "envelope" else chips
 
-    def _count_symbols(
-        self, random: np.random.Generator, variance: float, symbols: int
-    ) -> NDArray[np.int64]:
+    def _count_symbols(self, random: Generator, variance: float, symbols: int) -> NDArray[np.int64]:
         shape = self.keywords(*_GEOMETRY)
         size = 2 ** _native.qam_bits(self.modulation)
         labels = random.integers(size, size=symbols * self.geometry.subcarriers, dtype=np.uint8)
@@ -203,9 +198,7 @@ class Case(Settings):
         decided = arrays.qam_decide(received, self.modulation)
         return bit_errors(labels.reshape(symbols, -1), decided.reshape(symbols, -1))
 
-    def _count_packets(
-        self, random: np.random.Generator, variance: float, packets: int
-    ) -> NDArray[np.int64]:
+    def _count_packets(self, random: Generator, variance: float, packets: int) -> NDArray[np.int64]:
         is_biased = needs_bias(self.scheme)
         names = *_GEOMETRY, "modulation", "fec", "combiner", *["bias"] * is_biased
         link = _native.IdealLink(Settings(**self.keywords(*names)))

@@ -145,11 +145,9 @@ def _mean(values: ArrayLike) -> float | None:
 
 
 def _is_saturated(stored: StoredStep, span: range, limit: float) -> bool:
-    clipped = sum(
-        int(np.count_nonzero(np.abs(samples.view(np.float32)) > _FULL_SCALE))
-        for samples in read_samples(stored.store, span.start, span.stop)
-    )
-    return clipped > limit * len(span)
+    chunks = read_samples(stored.store, span.start, span.stop)
+    clipped = sum(np.count_nonzero(np.abs(own.view(np.float32)) > _FULL_SCALE) for own in chunks)
+    return bool(clipped > limit * len(span))
 
 
 def _branch_levels(stored: StoredStep, span: range) -> Row:
