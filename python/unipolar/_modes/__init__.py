@@ -83,14 +83,13 @@ def required_peak_db(number: int) -> float:
     return needs_db()[Case(**_names(number), bytes=PACKET_BYTES, headroom="auto")]
 
 
-def _mode(number: int) -> Mode:
-    peak_db, rate = required_peak_db(number), round(bits_per_chip(Settings(mode=number)), 3)
-    burst = Transmitter(mode=number, amplitude=1).burst(bytes(PACKET_BYTES))
-    snr_db = round(peak_db + decibels(np.mean(np.abs(burst) ** 2)), 1)
-    return Mode(number, **_names(number), bits_per_chip=rate, snr_db=snr_db, peak_snr_db=peak_db)
-
-
 @functools.cache
 def ladder() -> tuple[Mode, ...]:
     """The slowest mode comes first."""
-    return tuple(map(_mode, range(_native.MODE_COUNT)))
+    modes = []
+    for n in range(_native.MODE_COUNT):
+        peak_db, rate = required_peak_db(n), round(bits_per_chip(Settings(mode=n)), 3)
+        burst = Transmitter(mode=n, amplitude=1).burst(bytes(PACKET_BYTES))
+        snr_db = round(peak_db + decibels(np.mean(np.abs(burst) ** 2)), 1)
+        modes.append(Mode(n, **_names(n), bits_per_chip=rate, snr_db=snr_db, peak_snr_db=peak_db))
+    return tuple(modes)

@@ -43,10 +43,8 @@ class _Counts(ctypes.Structure):
 
 
 def _library() -> Any:
-    try:  # PyDLL keeps the GIL, since two threads must not plan liquid-dsp's FFTs at once
-        liquid = ctypes.PyDLL(ctypes.util.find_library("liquid") or "libliquid.so")
-    except OSError:
-        raise OSError("liquid-dsp is not installed") from None
+    # PyDLL keeps the GIL, since two threads must not plan liquid-dsp's FFTs at once.
+    liquid = ctypes.PyDLL(ctypes.util.find_library("liquid") or "libliquid.so")
     liquid.ofdmflexframegen_create.restype = ctypes.c_void_p
     liquid.ofdmflexframesync_create.restype = ctypes.c_void_p
     liquid.ofdmflexframesync_get_framedatastats.restype = _Counts
@@ -145,8 +143,8 @@ class Curves:
             _library()
             for n in (256, 64):
                 modems[f"liquid-dsp's coherent OFDM, N = {n}"] = functools.partial(Liquid, n)
-        except OSError as error:
-            say(f"{error}, so the figure of linewidths has no coherent OFDM")
+        except OSError:
+            say("liquid-dsp is not installed, so the figure of linewidths has no coherent OFDM")
         packets = max(self._errors // 20, 10)
         return {
             name: [_required_db(modem, packets, linewidth) for linewidth in LINEWIDTHS]

@@ -101,14 +101,13 @@ class Campaign:
 
     def _note_outcome(self, stored: analysis.StoredStep, loss: float) -> None:
         """Only the first waveform that fails is diagnosed, so only its samples are kept."""
-        step, held = stored.step, self._failure
-        is_held = held is not None and _waveform(held[0]) == _waveform(step)
+        step, waveform, held = stored.step, _waveform(stored.step), self._failure
+        is_held = held is not None and _waveform(held[0]) == waveform
+        is_strongest = not held or (is_held and step.gain_db > held[0].gain_db)
         if loss <= _WORKING_LOSS:
-            self._working.add(_waveform(step))
+            self._working.add(waveform)
             self._failure = None if is_held else held
-        elif _waveform(step) not in self._working and (
-            not held or (is_held and step.gain_db > held[0].gain_db)
-        ):
+        elif is_strongest and waveform not in self._working:
             chunks = analysis.read_samples(stored.store, 0, min(stored.samples, _DIAGNOSED_SAMPLES))
             self._failure = step, np.concatenate([np.zeros(0, np.complex64), *chunks])
 
