@@ -146,6 +146,12 @@ BOOST_AUTO_TEST_CASE(one_frame_in_a_hundred_is_lost_at_the_published_points)
     check(Rate::three_quarters, 1944, 2.85, 11);
 }
 
+// Messages that saturate too early lose about one of these frames in 2000.
+BOOST_AUTO_TEST_CASE(no_floor_of_lost_frames_is_left_over_the_threshold)
+{
+    BOOST_TEST(frame_errors(matrix(Rate::half, 1944), 2.5, 30, 20'000) == 0);
+}
+
 BOOST_AUTO_TEST_CASE(erased_shortened_and_wildly_wrong_bits_are_all_decoded)
 {
     for (const Matrix* code : every_code())
@@ -175,8 +181,8 @@ BOOST_AUTO_TEST_CASE(a_hopeless_word_is_given_up_and_its_failed_checks_are_count
         const Check ones = packed(decisions(*code), code->length);
         Check unknown;
         for (int i = 0; i < code->length; ++i)
-            unknown[i] =
-                extrinsics[i] + std::round(32 * llrs[i]) / 32 == 0; // in its steps
+            unknown[i] = std::round(Decoder::steps_per_llr * extrinsics[i]) ==
+                         -std::round(Decoder::steps_per_llr * llrs[i]);
         int unsatisfied = 0;
         for (const Check& check : expanded(*code))
             unsatisfied += (check & ones).count() % 2 || (check & unknown).any();

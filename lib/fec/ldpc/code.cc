@@ -86,8 +86,6 @@ public:
     explicit LdpcDecoder(ldpc::Rate rate) : d_rate(rate) {}
 
 private:
-    using Messages = ldpc::Decoder::Messages;
-
     float decode(const float* llrs, int count, std::uint8_t* bits, float* extrinsic,
                  Pass pass) override
     {
@@ -104,11 +102,12 @@ private:
                 continue;
             }
             words.gather(word, llrs, -certain, d_llrs);
-            Messages* earlier = d_unfinished[word].get();
-            const auto result =
-                d_decoder.decode(words.matrix(), d_llrs, pass.max_iterations, earlier);
+            std::unique_ptr<ldpc::Decoder>& earlier = d_unfinished[word];
+            ldpc::Decoder& decoder = earlier ? *earlier : d_decoder;
+            const auto result = decoder.decode(words.matrix(), d_llrs,
+                                               pass.max_iterations, bool(earlier));
             unsatisfied_share += float(result.unsatisfied_checks) / words.parity_len();
-            d_decoder.decisions(d_bits);
+            decoder.decisions(d_bits);
             std::copy_n(d_bits, words.bits(word), bits + first);
             if (result.is_codeword) {
                 dsp::vectorised([this, length = words.matrix().length] {
@@ -119,9 +118,9 @@ private:
             } else {
                 pass.max_iterations =
                     std::min(pass.max_iterations, pass.iterations_after_failure);
-                d_decoder.extrinsics(d_llrs);
+                decoder.extrinsics(d_llrs);
                 if (!earlier)
-                    d_unfinished[word] = std::make_unique<Messages>(d_decoder.messages());
+                    earlier = std::make_unique<ldpc::Decoder>(decoder);
             }
             words.scatter(word, d_llrs, extrinsic);
         }
@@ -131,7 +130,7 @@ private:
     ldpc::Rate d_rate;
     ldpc::Decoder d_decoder;
     /// Where the decoder left each codeword that it did not finish.
-    std::vector<std::unique_ptr<Messages>> d_unfinished;
+    std::vector<std::unique_ptr<ldpc::Decoder>> d_unfinished;
     float d_llrs[longest];
     std::uint8_t d_bits[longest];
 };

@@ -16,44 +16,59 @@
 namespace gr::unipolar::fec::ldpc {
 namespace {
 
-using Belief = std::int16_t;
+using Belief = Decoder::Belief;
+constexpr int steps_per_llr = Decoder::steps_per_llr;
 
-/// The steps of a belief in one unit of log-likelihood ratio.
-constexpr int steps_per_llr = 32;
-/// A bit has at most 12 checks, so its posterior stays within 16 bits without saturating.
-constexpr Belief max_message = 48 * steps_per_llr;
+/// No input is believed beyond max_input, so that two checks can overrule a wrong input.
+/// A message of under 10 in log-likelihood ratio would leave a floor of lost words. A
+/// posterior and two messages together stay within 8 bits.
+constexpr Belief max_input = 12 * steps_per_llr, max_message = 32,
+                 max_posterior = 127 - 2 * max_message;
 
 /// No block size is further than this from a whole number of vectors.
 constexpr int max_padding = 16;
 /// A check of this reliability counts as settled when progress is measured.
-constexpr Belief settled = 4 * steps_per_llr;
+constexpr std::uint8_t settled = 4 * steps_per_llr;
 
-UNIPOLAR_INLINE Belief smaller(Belief a, Belief b) { return a < b ? a : b; }
-UNIPOLAR_INLINE Belief larger(Belief a, Belief b) { return a > b ? a : b; }
-UNIPOLAR_INLINE Belief magnitude(Belief a) { return std::abs(a); }
+/// The magnitude of a belief. Within a check it has finer steps, since every combination
+/// is rounded.
+using Size = std::uint8_t;
+constexpr int fineness = 4;
 
-UNIPOLAR_INLINE Belief mean(std::uint16_t a, std::uint16_t b) { return (a + b + 1) >> 1; }
+UNIPOLAR_INLINE Size smaller(Size a, Size b) { return a < b ? a : b; }
+UNIPOLAR_INLINE Size larger(Size a, Size b) { return a > b ? a : b; }
+UNIPOLAR_INLINE Size mean(Size a, Size b) { return (a + b + 1) >> 1; }
+UNIPOLAR_INLINE Size magnitude(Belief a) { return std::abs(a); }
+UNIPOLAR_INLINE Size fine(Size a) { return fineness * smaller(a, 255 / fineness); }
+UNIPOLAR_INLINE Size coarse(Size a)
+{
+    return Size(smaller(a, fineness * max_message) + 1) / fineness;
+}
+
+template <typename Integer>
+UNIPOLAR_INLINE Belief saturated(Integer a)
+{
+    a = a < max_posterior ? a : max_posterior;
+    return a > -max_posterior ? a : -max_posterior;
+}
 
 /// The reliability of the sum of two bits, which is min(a, b) + f(a + b) - f(|a - b|)
 /// with f(x) = ln(1 + exp(-x)). The line f(x) = max(0, 2.5 - x) / 4 serves as well as the
 /// curve, and reduces the whole to the form below.
-UNIPOLAR_INLINE Belief combined(Belief a, Belief b)
+UNIPOLAR_INLINE Size combined(Size a, Size b)
 {
-    constexpr Belief knee = 5 * steps_per_llr / 4;
-    const Belief low = smaller(a, b);
+    constexpr Size knee = 5 * fineness * steps_per_llr / 4;
+    const Size low = smaller(a, b);
     return mean(low, smaller(low, larger(mean(a, b), knee) - knee));
 }
 
-UNIPOLAR_INLINE Belief quantised(float llr)
+UNIPOLAR_INLINE int quantised(float llr)
 {
     // The offset makes truncation round to the nearest step.
-    constexpr std::int32_t limit = Decoder::max_input_llr * steps_per_llr;
-    const float raised = limit + 0.5F - steps_per_llr * llr;
-    const auto steps = static_cast<std::int32_t>(dsp::bounded(raised, 0, 2 * limit));
-    return (steps - limit) & -std::int32_t(llr == llr);
+    const float raised = max_input + 0.5F - steps_per_llr * llr;
+    const int steps = dsp::bounded(raised, 0, 2 * max_input);
+    return (steps - max_input) & -int(llr == llr);
 }
-
-UNIPOLAR_INLINE float as_llr(Belief belief) { return belief * (-1.0F / steps_per_llr); }
 
 /// Progress is the checks' mean reliability, from 0 to 1. Far below the code's threshold
 /// progress stops growing at a low value within a few iterations. A word near the
@@ -74,50 +89,15 @@ UNIPOLAR_INLINE const Belief* Decoder::rotated(Block block) const
     return d_posteriors[block.column] + (offset < 0 ? offset + d_block_size : offset);
 }
 
-/// Each copy runs on into the next column's inputs, which the following copy overwrites.
-template <int Lanes>
-UNIPOLAR_INLINE void Decoder::load_inputs()
-{
-    const int size = d_block_size;
-    for (int column = 0; column < columns; ++column) {
-        const Belief* inputs = d_inputs + column * size;
-        Belief* posteriors = d_posteriors[column];
-        std::memcpy(posteriors, inputs, Lanes * sizeof(Belief));
-        std::memcpy(posteriors + size, inputs, Lanes * sizeof(Belief));
-        std::memcpy(posteriors + 2 * size, inputs, max_padding * sizeof(Belief));
-        d_rotations[column] = 0;
-    }
-}
-
-/// Makes the posteriors the sum of the inputs and the messages.
-template <int Lanes>
-UNIPOLAR_INLINE void Decoder::add_messages(const Matrix& code, const Belief* message)
-{
-    for (const Layer& layer : code.layers)
-        for (const Block block : layer) {
-            alignas(64) Belief sums[Lanes];
-            const Belief* partial = rotated(block);
-            for (int l = 0; l < Lanes; ++l)
-                sums[l] = partial[l] + message[l];
-            std::memcpy(d_posteriors[block.column], sums, sizeof sums);
-            std::memcpy(d_posteriors[block.column] + d_block_size, sums, sizeof sums);
-            d_rotations[block.column] = block.shift;
-            message += Lanes;
-        }
-}
-
 /// Renews a layer's messages and the posteriors of its bits, and adds the reliability of
 /// each of its checks to `reliabilities`.
 template <int Lanes>
 UNIPOLAR_INLINE void Decoder::update(const Layer& layer, Belief* messages,
-                                     Belief* reliabilities)
+                                     Size* reliabilities)
 {
     // For each check: its least reliable bit, all the others combined, and their parity.
-    alignas(64) Belief least[Lanes], others[Lanes], signs[Lanes], all[Lanes];
-    for (int l = 0; l < Lanes; ++l) {
-        least[l] = others[l] = max_message;
-        signs[l] = 0;
-    }
+    alignas(64) Size least[Lanes], others[Lanes], all[Lanes];
+    alignas(64) Belief signs[Lanes] = {};
     // Between the two passes, a message's place holds the bit's belief without that
     // message.
     Belief* message = messages;
@@ -128,33 +108,38 @@ UNIPOLAR_INLINE void Decoder::update(const Layer& layer, Belief* messages,
             const Belief prior = posterior[l] - message[l];
             message[l] = prior;
             signs[l] ^= prior;
-            others[l] = merge(others[l], larger(least[l], magnitude(prior)));
+            others[l] = merge(others[l], fine(larger(least[l], magnitude(prior))));
             least[l] = smaller(least[l], magnitude(prior));
         }
         message += Lanes;
     };
+    std::fill_n(least, Lanes, 127);
+    std::fill_n(others, Lanes, 0);
     // Until there are three bits, there is only one other, and nothing to combine.
-    include(layer[0], [](Belief a, Belief) { return a; });
-    include(layer[1], [](Belief, Belief b) { return smaller(b, max_message); });
+    include(layer[0], [](Size, Size other) { return other; });
+    include(layer[1], [](Size, Size other) { return other; });
     for (auto block = layer.begin() + 2; block != layer.end(); ++block)
-        include(*block, [](Belief a, Belief b) { return combined(a, b); });
+        include(*block, [](Size a, Size b) { return combined(a, b); });
     UNIPOLAR_INDEPENDENT
     for (int l = 0; l < Lanes; ++l) {
-        all[l] = combined(others[l], least[l]);
+        all[l] = coarse(combined(others[l], fine(least[l])));
+        others[l] = coarse(others[l]);
         reliabilities[l] += smaller(all[l], settled);
     }
 
     message = messages;
+    const int size = d_block_size;
     for (const Block block : layer) {
         Belief* posterior = d_posteriors[block.column];
-        Belief* repeat = posterior + d_block_size;
         UNIPOLAR_INDEPENDENT
         for (int l = 0; l < Lanes; ++l) {
             const Belief prior = message[l], if_least = others[l], otherwise = all[l];
-            const Belief size = magnitude(prior) == least[l] ? if_least : otherwise;
-            const Belief reply = Belief(signs[l] ^ prior) < 0 ? -size : size;
-            message[l] = reply;
-            posterior[l] = repeat[l] = prior + reply;
+            const Belief reply = magnitude(prior) == least[l] ? if_least : otherwise;
+            const Belief sum = saturated<Belief>(
+                prior + Belief(Belief(signs[l] ^ prior) < 0 ? -reply : reply));
+            // Only the part of the reply that took effect is kept, to be taken out again.
+            message[l] = sum - prior;
+            posterior[l] = posterior[size + l] = sum;
         }
         d_rotations[block.column] = block.shift;
         message += Lanes;
@@ -179,27 +164,20 @@ UNIPOLAR_INLINE int Decoder::count_unsatisfied(const Layer& layer) const
         }
     }
     const Belief size = d_block_size;
-    Belief count = 0;
+    Size count = 0;
     for (Belief l = 0; l < Lanes; ++l)
         count += (Belief(signs[l] | ~known[l]) < 0) & (l < size);
     return count;
 }
 
 template <int Lanes>
-UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_iterations,
-                                                 Messages* earlier)
+UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_iterations)
 {
-    load_inputs<Lanes>();
-    Belief* const first_message = (earlier ? *earlier : d_messages).data();
-    if (earlier)
-        add_messages<Lanes>(code, first_message);
-    else
-        std::fill_n(first_message, max_blocks * Lanes, 0);
     int iterations = 0;
     double last_progress = 0;
     while (iterations < max_iterations) {
-        alignas(64) Belief reliabilities[Lanes] = {};
-        Belief* messages = first_message;
+        alignas(64) Size reliabilities[Lanes] = {};
+        Belief* messages = d_messages;
         int layers_left = code.layers.size();
         ++iterations;
         for (const Layer& layer : code.layers) {
@@ -226,19 +204,34 @@ UNIPOLAR_INLINE Decoder::Result Decoder::iterate(const Matrix& code, int max_ite
 }
 
 Decoder::Result Decoder::decode(const Matrix& code, const float* llrs, int max_iterations,
-                                Messages* earlier)
+                                bool resumes)
 {
+    // These are each bit's sum of messages at first, and then its posterior.
+    alignas(64) Belief sums[columns * max_lanes] = {};
+    if (resumes)
+        read_out(sums, [](Belief posterior, Belief input) { return posterior - input; });
+    else
+        std::fill_n(d_messages, std::size(d_messages), 0);
     d_block_size = code.block_size;
-    return dsp::vectorised([this, &code, llrs, max_iterations, earlier] {
-        const int length = code.length;
+    return dsp::vectorised([=, &code, &sums, length = code.length, size = d_block_size] {
         UNIPOLAR_INDEPENDENT
-        for (int i = 0; i < length; ++i)
-            d_inputs[i] = quantised(llrs[i]);
-        if (code.block_size <= 32)
-            return iterate<32>(code, max_iterations, earlier);
-        if (code.block_size <= 64)
-            return iterate<64>(code, max_iterations, earlier);
-        return iterate<max_lanes>(code, max_iterations, earlier);
+        for (int i = 0; i < length; ++i) {
+            const Belief posterior =
+                saturated<std::int16_t>(quantised(llrs[i]) + sums[i]);
+            d_inputs[i] = posterior - sums[i];
+            sums[i] = posterior;
+        }
+        // Each copy runs on into the next column, which the following copy overwrites.
+        for (int column = 0; column < columns; ++column) {
+            std::memcpy(d_posteriors[column], sums + column * size, max_lanes);
+            std::memcpy(d_posteriors[column] + size, sums + column * size, max_lanes);
+            std::memcpy(d_posteriors[column] + 2 * size, sums + column * size,
+                        max_padding);
+            d_rotations[column] = 0;
+        }
+        return size <= 32   ? iterate<32>(code, max_iterations)
+               : size <= 64 ? iterate<64>(code, max_iterations)
+                            : iterate<max_lanes>(code, max_iterations);
     });
 }
 
@@ -250,7 +243,7 @@ void Decoder::read_out(Value* values, Convert convert) const
         for (int column = 0; column < columns && size > 0; ++column) {
             const Belief *posterior = rotated({column, 0}),
                          *input = d_inputs + column * size;
-            dsp::in_whole_vectors<sizeof(Value) == 1 ? 64 : 32>(size, [=](int i) {
+            dsp::in_whole_vectors(size, [=](int i) {
                 values[column * size + i] = convert(posterior[i], input[i]);
             });
         }
@@ -264,8 +257,9 @@ void Decoder::decisions(std::uint8_t* bits) const
 
 void Decoder::extrinsics(float* llrs) const
 {
-    read_out(llrs,
-             [](Belief posterior, Belief input) { return as_llr(posterior - input); });
+    read_out(llrs, [](Belief posterior, Belief input) {
+        return Belief(input - posterior) * (1.0F / steps_per_llr);
+    });
 }
 
 } // namespace gr::unipolar::fec::ldpc

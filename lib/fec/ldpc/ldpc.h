@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <vector>
 
@@ -13,6 +12,8 @@ enum class Rate { half, two_thirds, three_quarters, five_sixths };
 
 /// A codeword consists of this many columns, each of `Matrix::block_size` bits.
 constexpr int columns = 24;
+/// The largest block, rounded up to whole vectors, and the most blocks in any code.
+constexpr int max_lanes = 96, max_blocks = 88;
 
 /// A block of the parity-check matrix that is not zero. Check i of its layer includes bit
 /// (i + shift) mod block_size of its column.
@@ -36,22 +37,11 @@ const Matrix& matrix(Rate rate, int length);
 /// `codeword` starts with the message, and the parity is written after it.
 void encode(const Matrix& code, std::uint8_t* codeword);
 
-/// Layered belief propagation in 16-bit integers, whose results are the same on every
-/// instruction set. It keeps working memory, so each thread needs its own.
+/// Layered belief propagation in 8-bit integers, whose results are the same on every
+/// instruction set. It holds the state of one word, which can be copied.
 class Decoder
 {
-    /// A log-likelihood ratio in fixed point. It is positive for a zero, so that the sign
-    /// of a parity is the product of the signs of its bits.
-    using Belief = std::int16_t;
-
-    /// The largest block, rounded up to whole vectors, and the most blocks in any code.
-    static constexpr int max_lanes = 96, max_blocks = 88;
-
 public:
-    /// What the checks have told their bits.
-    struct alignas(64) Messages : std::array<Belief, max_blocks * max_lanes> {
-    };
-
     struct Result {
         bool is_codeword;
         int iterations;
@@ -62,13 +52,10 @@ public:
     /// `llrs` holds ln(P(1) / P(0)) for each of the code's `length` bits. The ratios may
     /// be of any size, and NaN counts as an erasure. Decoding stops at a codeword, at
     /// `max_iterations`, or when it has ceased to make progress. Even a codeword gets one
-    /// iteration, so that it has extrinsic ratios.
-    ///
-    /// Given the messages() of an `earlier` try at the same word, decoding goes on from
-    /// those messages, and renews them in place.
+    /// iteration, so that it has extrinsic ratios. A try that `resumes` has better ratios
+    /// for the same word, and goes on from the checks' messages of the last try.
     Result decode(const Matrix& code, const float* llrs, int max_iterations,
-                  Messages* earlier = nullptr);
-    const Messages& messages() const { return d_messages; }
+                  bool resumes = false);
 
     /// decisions() and extrinsics() give `length` values for the last word that was
     /// decoded.
@@ -76,19 +63,16 @@ public:
     /// The sum of the messages from each bit's checks.
     void extrinsics(float* llrs) const;
 
-    /// No input is believed beyond this ratio, so that the checks can overrule a wrong
-    /// input.
-    static constexpr float max_input_llr = 12;
+    /// A log-likelihood ratio in fixed point. It is positive for a zero, so that the sign
+    /// of a parity is the product of the signs of its bits.
+    using Belief = std::int8_t;
+    static constexpr int steps_per_llr = 3;
 
 private:
     template <int Lanes>
-    Result iterate(const Matrix& code, int max_iterations, Messages* earlier);
+    Result iterate(const Matrix& code, int max_iterations);
     template <int Lanes>
-    void load_inputs();
-    template <int Lanes>
-    void add_messages(const Matrix& code, const Belief* message);
-    template <int Lanes>
-    void update(const Layer& layer, Belief* messages, Belief* reliabilities);
+    void update(const Layer& layer, Belief* messages, std::uint8_t* reliabilities);
     template <int Lanes>
     int count_unsatisfied(const Layer& layer) const;
     const Belief* rotated(Block block) const;
@@ -101,8 +85,8 @@ private:
     /// contiguous run.
     int d_rotations[columns];
     alignas(64) Belief d_posteriors[columns][2 * max_lanes];
-    Messages d_messages;
-    alignas(64) Belief d_inputs[columns * max_lanes] = {};
+    /// A bit's posterior is always its input plus the messages from its checks.
+    alignas(64) Belief d_messages[max_blocks * max_lanes], d_inputs[columns * max_lanes];
 };
 
 } // namespace gr::unipolar::fec::ldpc
