@@ -3,8 +3,6 @@
 // handled as pulse-amplitude modulation whose levels lie on the odd integers.
 #include "ofdm/qam.h"
 
-#include <array>
-
 namespace gr::unipolar::dsp {
 namespace {
 
@@ -12,6 +10,10 @@ constexpr bool label_bit(int level, int bit, int bits)
 {
     return (level ^ level >> 1) >> (bits - 1 - bit) & 1;
 }
+
+struct Moments {
+    float mean, variance;
+};
 
 /// The unnormalised posterior probability of each level of one axis.
 template <int Bits, bool HasPriors>
@@ -25,12 +27,14 @@ struct AxisPosterior {
         float largest = -INFINITY;
 #pragma GCC unroll 16
         for (int i = 0; i < levels; ++i) {
-            const float error = y - (2 * i + 1 - levels);
-            weights[i] = -0.5F * precision * error * error;
+            // Levels share the first terms of this sum, so the compiler adds those once.
+            float prior = -0.0F;
 #pragma GCC unroll 4
             for (int bit = 0; bit < Bits; ++bit)
                 if (HasPriors && label_bit(i, bit, Bits))
-                    weights[i] += priors[bit * stride];
+                    prior += priors[bit * stride];
+            const float error = y - (2 * i + 1 - levels);
+            weights[i] = prior - 0.5F * precision * error * error;
             largest = weights[i] > largest ? weights[i] : largest;
         }
 #pragma GCC unroll 16
@@ -38,16 +42,20 @@ struct AxisPosterior {
             weights[i] = quick_exp(weights[i] - largest);
     }
 
-    float llr(int bit) const
+    /// Writes P(1) / P(0) for each bit.
+    void write_ratios(float* ratios, int stride) const
     {
-        float ones = 0, zeros = 0;
+#pragma GCC unroll 4
+        for (int bit = 0; bit < Bits; ++bit) {
+            float ones = 0, zeros = 0;
 #pragma GCC unroll 16
-        for (int i = 0; i < levels; ++i)
-            (label_bit(i, bit, Bits) ? ones : zeros) += weights[i];
-        return quick_log(ones / zeros);
+            for (int i = 0; i < levels; ++i)
+                (label_bit(i, bit, Bits) ? ones : zeros) += weights[i];
+            ratios[bit * stride] = ones / zeros;
+        }
     }
 
-    void moments(float& mean, float& variance) const
+    Moments moments() const
     {
         float total = 0, first = 0, second = 0;
 #pragma GCC unroll 16
@@ -55,12 +63,12 @@ struct AxisPosterior {
             total += weights[i];
             first += weights[i] * (2 * i + 1 - levels);
         }
-        mean = first / total;
+        const float mean = first / total;
 #pragma GCC unroll 16
         for (int i = 0; i < levels; ++i)
             second +=
                 weights[i] * (2 * i + 1 - levels - mean) * (2 * i + 1 - levels - mean);
-        variance = second / total;
+        return {mean, second / total};
     }
 };
 
@@ -74,92 +82,34 @@ struct AxisPosterior<1, HasPriors> {
     {
     }
 
-    float llr(int) const { return ratio; }
-    void moments(float& mean, float& variance) const
+    void write_ratios(float* llr, int) const { *llr = ratio; }
+    Moments moments() const
     {
         const float odds = quick_exp(-std::abs(ratio)), likelier = 1 / (1 + odds);
-        mean = std::copysign((1 - odds) * likelier, ratio);
-        variance = 4 * odds * likelier * likelier;
+        return {std::copysign((1 - odds) * likelier, ratio),
+                4 * odds * likelier * likelier};
     }
 };
 
-/// Points are taken this many at a time, so that each axis can have its own copy of the
-/// noise in a buffer on the stack.
-constexpr int run_len = 256;
-
-/// Calls use(axis, posterior) for both axes of `run` points from `first` on, where `axis`
-/// counts from the start of all `count` points.
-template <int Bits, bool HasPriors, typename Use>
-void for_each_axis(const float* y, const float* noise, const float* priors, int count,
-                   int first, int run, float half_step, Use use)
+/// Calls use(k, posterior_of) for each point k. posterior_of(2 k) and posterior_of(2 k +
+/// 1) give that point's two axes. `Bits` counts up until it is `axis_bits`.
+template <bool HasPriors, int Bits = 1, typename Use>
+void for_each_point(int axis_bits, float half_step, const Complex* points,
+                    const float* noise, const float* priors, int count, Use use)
 {
-    float buffer[2 * run_len];
-    float* precisions = buffer;
-    vectorised([=] {
-        in_whole_vectors(run, [=](int k) {
-            precisions[2 * k] = precisions[2 * k + 1] =
-                2 * half_step * half_step / noise[first + k];
-        });
-        in_whole_vectors(2 * run, [=](int k) {
-            const int axis = 2 * first + k;
-            use(axis, AxisPosterior<Bits, HasPriors>(
-                          y[axis] * (1 / half_step), precisions[k],
-                          HasPriors ? priors + axis : nullptr, 2 * count));
+    if constexpr (Bits < 4)
+        if (Bits < axis_bits)
+            return for_each_point<HasPriors, Bits + 1>(axis_bits, half_step, points,
+                                                       noise, priors, count, use);
+    vectorised([=, y = as_floats(points)] {
+        in_whole_vectors(count, [=](int k) {
+            use(k, [=](int axis) {
+                return AxisPosterior<Bits, HasPriors>(
+                    y[axis] * (1 / half_step), 2 * half_step * half_step / noise[k],
+                    HasPriors ? priors + axis : nullptr, 2 * count);
+            });
         });
     });
-}
-
-template <int Bits, bool HasPriors>
-struct Kernels {
-    static void demap(const float* y, const float* noise, const float* priors, int count,
-                      float half_step, float* llrs)
-    {
-        for (int first = 0; first < count; first += run_len)
-            for_each_axis<Bits, HasPriors>(
-                y, noise, priors, count, first, std::min(run_len, count - first),
-                half_step, [=](int axis, const auto& posterior) {
-#pragma GCC unroll 4
-                    for (int bit = 0; bit < Bits; ++bit) {
-                        const int place = bit * 2 * count + axis;
-                        llrs[place] =
-                            posterior.llr(bit) - (HasPriors ? priors[place] : 0);
-                    }
-                });
-    }
-
-    static void soften(const float* y, const float* noise, const float* priors, int count,
-                       float half_step, float quadrature, float* means, float* variances)
-    {
-        float buffer[2 * run_len];
-        float* spreads = buffer;
-        for (int first = 0; first < count; first += run_len) {
-            const int run = std::min(run_len, count - first);
-            for_each_axis<Bits, HasPriors>(
-                y, noise, priors, count, first, run, half_step,
-                [=](int axis, const auto& posterior) {
-                    float mean;
-                    posterior.moments(mean, spreads[axis - 2 * first]);
-                    means[axis] = half_step * (axis & 1 ? quadrature : 1) * mean;
-                });
-            vectorised([=] {
-                in_whole_vectors(run, [=](int k) {
-                    variances[first + k] =
-                        half_step * half_step *
-                        (spreads[2 * k] + quadrature * spreads[2 * k + 1]);
-                });
-            });
-        }
-    }
-};
-
-/// Calls use() with the Kernels for these arguments.
-template <int Bits = 1, typename Use>
-void with_kernels(int axis_bits, bool has_priors, Use use)
-{
-    if (axis_bits == Bits)
-        has_priors ? use(Kernels<Bits, true>()) : use(Kernels<Bits, false>());
-    else if constexpr (Bits < 4)
-        with_kernels<Bits + 1>(axis_bits, has_priors, use);
 }
 
 } // namespace
@@ -167,18 +117,41 @@ void with_kernels(int axis_bits, bool has_priors, Use use)
 void Qam::demap(const Complex* points, const float* noise, const float* priors, int count,
                 float* llrs) const
 {
-    with_kernels(d_axis_bits, priors, [&](auto kernels) {
-        kernels.demap(as_floats(points), noise, priors, count, d_half_step, llrs);
+    const auto write = [=](int k, auto posterior_of) {
+        posterior_of(2 * k).write_ratios(llrs + 2 * k, 2 * count);
+        posterior_of(2 * k + 1).write_ratios(llrs + 2 * k + 1, 2 * count);
+    };
+    if (priors)
+        for_each_point<true>(d_axis_bits, d_half_step, points, noise, priors, count,
+                             write);
+    else
+        for_each_point<false>(d_axis_bits, d_half_step, points, noise, priors, count,
+                              write);
+    // The logarithms are faster in a loop of their own. Two levels have given LLRs
+    // already.
+    vectorised([=, has_odds = d_axis_bits > 1, length = soft_len(count)] {
+#pragma omp simd
+        for (int i = 0; i < length; ++i)
+            llrs[i] =
+                (has_odds ? quick_log(llrs[i]) : llrs[i]) - (priors ? priors[i] : 0);
     });
 }
 
 void Qam::soften(const Complex* points, const float* noise, const float* priors,
                  int count, Complex* means, float* variances) const
 {
-    with_kernels(d_axis_bits, priors, [&](auto kernels) {
-        kernels.soften(as_floats(points), noise, priors, count, d_half_step, d_axes - 1,
-                       as_floats(means), variances);
-    });
+    const auto write = [=, parts = as_floats(means), step = d_half_step,
+                        quadrature = d_axes - 1.0F](int k, auto posterior_of) {
+        const Moments i = posterior_of(2 * k).moments(),
+                      q = posterior_of(2 * k + 1).moments();
+        parts[2 * k] = step * i.mean;
+        parts[2 * k + 1] = step * quadrature * q.mean;
+        variances[k] = step * step * (i.variance + quadrature * q.variance);
+    };
+    if (!priors)
+        return for_each_point<false>(d_axis_bits, d_half_step, points, noise, priors,
+                                     count, write);
+    for_each_point<true>(d_axis_bits, d_half_step, points, noise, priors, count, write);
 }
 
 } // namespace gr::unipolar::dsp
