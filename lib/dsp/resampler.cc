@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/resampler.h"
 
-#include "base/options.h"
-
-#include <cmath>
+#include "base/checks.h"
 
 namespace gr::unipolar::dsp {
 namespace {
@@ -30,42 +28,27 @@ Resampler::Resampler(double step, Interpolator filter)
 {
 }
 
-std::int64_t Resampler::outputs_for(std::int64_t inputs) const
-{
-    return std::ceil(inputs / d_step);
-}
-
 const std::vector<Complex>& Resampler::push(const Complex* samples, int count)
 {
     d_pending.append(samples, count);
-    return output(false);
-}
-
-const std::vector<Complex>& Resampler::output(bool has_ended)
-{
-    d_output.resize(owed());
-    d_output.resize(resample(d_output.data(), has_ended));
-    return d_output;
-}
-
-int Resampler::resample(Complex* out, bool has_ended)
-{
-    const int ahead = d_filter.reach() + 2;
-    if (has_ended)
-        std::fill_n(d_pending.extend(ahead), ahead, 0);
-    const int count =
-        std::max<std::int64_t>(0, outputs_for(inputs() - ahead) - d_outputs);
+    const std::int64_t ready = outputs_for(inputs() - d_filter.reach() - 2);
+    d_output.resize(std::max<std::int64_t>(0, ready - d_outputs));
     d_filter.resample(d_pending.data(), d_outputs * d_step - d_dropped + d_filter.reach(),
-                      d_step, count, out, d_outputs);
-    d_outputs += count;
+                      d_step, d_output.size(), d_output.data(), d_outputs);
+    d_outputs += d_output.size();
     const auto next = static_cast<std::int64_t>(d_outputs * d_step);
     d_pending.drop_oldest(next - d_dropped);
     d_dropped = next;
-    if (has_ended) {
-        d_pending = SampleQueue(d_filter.reach());
-        d_outputs = d_dropped = 0;
-    }
-    return count;
+    return d_output;
+}
+
+const std::vector<Complex>& Resampler::flush()
+{
+    const std::vector<Complex> silence(d_filter.reach() + 2);
+    push(silence.data(), silence.size());
+    d_pending = SampleQueue(d_filter.reach());
+    d_outputs = d_dropped = 0;
+    return d_output;
 }
 
 } // namespace gr::unipolar::dsp

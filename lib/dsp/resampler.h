@@ -19,31 +19,27 @@ public:
     /// The result is valid until the next call.
     const std::vector<Complex>& push(const Complex* samples, int count);
     /// Gives the outputs that lie before the input's end, and starts a new stream.
-    const std::vector<Complex>& flush() { return output(true); }
+    const std::vector<Complex>& flush();
 
-    /// push() in two steps, for a caller that makes the inputs in place. It extends
-    /// input(), and resample() then writes at most owed() outputs, and gives their
-    /// number.
-    SampleQueue& input() { return d_pending; }
-    int resample(Complex* out, bool has_ended);
-
-    /// How many outputs a whole stream of that many inputs gives.
-    std::int64_t outputs_for(std::int64_t inputs) const;
     /// Outputs that lie before the next input, and still wait for later ones.
     std::int64_t owed() const { return outputs_for(inputs()) - d_outputs; }
     /// From the next input to the first output that is not before it, in inputs.
     double lag() const { return outputs_for(inputs()) * d_step - inputs(); }
 
 private:
-    /// d_pending starts reach() samples before input number d_dropped.
+    /// How many outputs a whole stream of that many inputs gives.
+    std::int64_t outputs_for(std::int64_t inputs) const
+    {
+        return std::ceil(inputs / d_step);
+    }
     std::int64_t inputs() const
     {
         return d_dropped + d_pending.size() - d_filter.reach();
     }
-    const std::vector<Complex>& output(bool has_ended);
 
     double d_step;
     Interpolator d_filter;
+    /// These start reach() samples before input number d_dropped.
     SampleQueue d_pending;
     std::vector<Complex> d_output;
     std::int64_t d_outputs = 0, d_dropped = 0;

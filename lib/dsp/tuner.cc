@@ -2,9 +2,9 @@
 #include "dsp/tuner.h"
 
 #include "base/checks.h"
+#include "base/vector.h"
 
-#include <algorithm>
-#include <cmath>
+#include <utility>
 
 namespace gr::unipolar::dsp {
 namespace {
@@ -12,19 +12,18 @@ namespace {
 /// In chip rates: flat to 0.725, which is the signal and its carrier offset, and 70 dB
 /// down from 0.95.
 constexpr double cutoff = 0.84, reach_chips = 10;
+constexpr double min_ratio = 1.35, max_ratio = 10000;
 
-/// A carrier that turns less than a few times within DcRemover's memory cannot be told
-/// from DC. This is in cycles per sample.
+constexpr int run_len = 1024, memory_runs = 64, opening_runs = 5;
+/// A carrier that turns less than a few times within memory_runs cannot be told from DC.
+/// This is in cycles per sample.
 constexpr double min_dc_distance = 1e-3;
-
-/// This many samples stay in the cache from one stage to the next.
-constexpr int cached_run = 2048;
 
 Resampler resampler_for(double rate_hz, double chip_rate_hz, int sps)
 {
     const double ratio = rate_hz / chip_rate_hz;
-    require(chip_rate_hz > 0 && ratio >= Tuner::min_ratio && ratio <= Tuner::max_ratio,
-            "the sample rate must be from ", Tuner::min_ratio, " to ", Tuner::max_ratio,
+    require(chip_rate_hz > 0 && ratio >= min_ratio && ratio <= max_ratio,
+            "the sample rate must be from ", min_ratio, " to ", max_ratio,
             " times the chip rate, not ", ratio, " times");
     return {ratio / sps,
             Interpolator(std::min(0.5, cutoff / ratio), std::ceil(reach_chips * ratio))};
@@ -41,38 +40,58 @@ Tuner::Tuner(double rate_hz, double chip_rate_hz, double offset_hz, int sps)
 
 const std::vector<Complex>& Tuner::push(const Complex* samples, int count)
 {
-    SampleQueue& input = d_resampler.input();
-    d_output.resize(d_resampler.owed() +
-                    d_resampler.outputs_for(d_dc_remover.held() + count) + 1);
-    std::size_t made = 0;
-    for (int start = 0; start < count; start += cached_run) {
-        const int run = std::min(cached_run, count - start);
-        const std::size_t mixed = input.size();
-        if (std::abs(d_cycles_per_sample) > min_dc_distance)
-            d_dc_remover.push(samples + start, run, input);
-        else
-            input.append(samples + start, run);
-        mix_from(mixed);
-        made += d_resampler.resample(d_output.data() + made, false);
+    const bool removes_dc = std::abs(d_cycles_per_sample) > min_dc_distance;
+    d_output.clear();
+    for (int taken = 0; count > 0; samples += taken, count -= taken) {
+        taken = std::min<int>(count, run_len - d_inputs % run_len);
+        d_held.append(samples, taken);
+        if (!removes_dc || d_inputs >= opening_runs * run_len)
+            tune_held();
+        if (removes_dc)
+            d_run_sum += mean(samples, taken) * float(taken);
+        if ((d_inputs += taken) % run_len == 0)
+            end_run();
     }
-    d_output.resize(made);
     return d_output;
 }
 
 const std::vector<Complex>& Tuner::flush()
 {
-    const std::size_t mixed = d_resampler.input().size();
-    d_dc_remover.flush(d_resampler.input());
-    mix_from(mixed);
-    return d_resampler.flush();
+    d_output.clear();
+    if (d_inputs % run_len > 0)
+        end_run();
+    tune_held();
+    const std::vector<Complex>& rest = d_resampler.flush();
+    d_output.insert(d_output.end(), rest.begin(), rest.end());
+    return d_output;
 }
 
-void Tuner::mix_from(std::size_t first)
+void Tuner::end_run()
 {
-    SampleQueue& input = d_resampler.input();
-    if (d_cycles_per_sample != 0)
-        d_cycles = mix(input.data() + first, input.size() - first, d_cycles,
-                       d_cycles_per_sample);
+    const std::int64_t run = (d_inputs - 1) / run_len;
+    const auto median_with = [run](float value, Means& means) {
+        const auto is_old = [run](auto mean) { return mean.second <= run - memory_runs; };
+        means.erase(std::remove_if(means.begin(), means.end(), is_old), means.end());
+        const std::pair newest(value, run);
+        means.insert(std::lower_bound(means.begin(), means.end(), newest), newest);
+        return means[means.size() / 2].first;
+    };
+    const Complex average = std::exchange(d_run_sum, 0) / float(d_inputs - run * run_len);
+    if (std::isfinite(std::norm(average)))
+        d_dc = {median_with(average.real(), d_real_means),
+                median_with(average.imag(), d_imaginary_means)};
+}
+
+void Tuner::tune_held()
+{
+    const int count = d_held.size();
+    if (d_cycles_per_sample != 0) {
+        subtract(d_held.data(), count, d_dc, d_held.data());
+        d_cycles = mix(d_held.data(), count, d_cycles, d_cycles_per_sample);
+    }
+    const std::vector<Complex>& tuned = d_resampler.push(d_held.data(), count);
+    d_output.insert(d_output.end(), tuned.begin(), tuned.end());
+    d_held.drop_oldest(count);
 }
 
 } // namespace gr::unipolar::dsp

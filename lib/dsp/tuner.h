@@ -1,18 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/dc_remover.h"
 #include "dsp/resampler.h"
 
 namespace gr::unipolar::dsp {
 
 /// Brings another radio's capture to what the receiver expects: no DC spike, the carrier
 /// at 0 Hz, no neighbours, and a whole number of samples per chip.
+///
+/// The DC is the median of the means of the latest runs of samples, which outliers cannot
+/// move. A run is corrected by the runs before it. Only the first few runs are held back,
+/// until there are enough of them to outvote a wild one.
 class Tuner
 {
 public:
-    static constexpr double min_ratio = 1.35, max_ratio = 10000;
-
     Tuner(double rate_hz, double chip_rate_hz, double offset_hz, int sps);
 
     /// Output sample n lies on input sample n * rate / (sps * chip rate). The result is
@@ -22,11 +23,19 @@ public:
     const std::vector<Complex>& flush();
 
 private:
-    void mix_from(std::size_t first);
+    /// One part of each of the latest runs' means, with the run's number, in sorted
+    /// order.
+    using Means = std::vector<std::pair<float, std::int64_t>>;
+
+    void end_run();
+    void tune_held();
 
     Resampler d_resampler;
     double d_cycles_per_sample, d_cycles = 0;
-    DcRemover d_dc_remover;
+    SampleQueue d_held;
+    std::int64_t d_inputs = 0;
+    Complex d_run_sum, d_dc;
+    Means d_real_means, d_imaginary_means;
     std::vector<Complex> d_output;
 };
 
