@@ -15,18 +15,6 @@ namespace {
 /// The carrier is summed over strides, and smoothed over this many strides to each side.
 constexpr int stride = 32, smoothing = 12;
 
-UNIPOLAR_INLINE Complex sum_of_stride(const Complex* chips)
-{
-    constexpr int lanes = 8;
-    const float* x = as_floats(chips);
-    float sums[lanes] = {};
-    for (int start = 0; start < 2 * stride; start += lanes)
-#pragma omp simd
-        for (int k = 0; k < lanes; ++k)
-            sums[k] += x[start + k];
-    return {sums[0] + sums[2] + sums[4] + sums[6], sums[1] + sums[3] + sums[5] + sums[7]};
-}
-
 } // namespace
 
 void envelope(const Complex* chips, int count, float* out)
@@ -51,12 +39,18 @@ void in_phase_part(Complex* chips, int count, float* out)
     const int strides = (count + stride - 1) / stride;
     std::vector<std::complex<double>> sums(strides);
     const auto sum_strides = [&] {
-        vectorised([=, sums = sums.data()] {
-            for (int s = 0; s < count / stride; ++s)
-                sums[s] = sum_of_stride(chips + s * stride);
+        vectorised([=, sums = sums.data(), x = as_floats(chips)] {
+            for (int s = 0; s < strides; ++s) {
+                const int end = std::min((s + 1) * stride, count);
+                float real = 0, imaginary = 0;
+#pragma omp simd reduction(+ : real, imaginary)
+                for (int k = s * stride; k < end; ++k) {
+                    real += x[2 * k];
+                    imaginary += x[2 * k + 1];
+                }
+                sums[s] = {real, imaginary};
+            }
         });
-        if (const int rest = count % stride)
-            sums.back() = std::accumulate(chips + count - rest, chips + count, Complex());
     };
 
     // What is left of the offset would skew the average at the burst's ends.

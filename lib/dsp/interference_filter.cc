@@ -12,7 +12,7 @@
 namespace gr::unipolar::dsp {
 namespace {
 
-constexpr int bins = InterferenceFilter::bins;
+constexpr int bins = InterferenceFilter::bins, carrier_bin = bins / 2;
 using Powers = InterferenceFilter::Powers;
 
 /// These are ratios to the floor, which is the mean power of a bin that holds only our
@@ -97,19 +97,21 @@ InterferenceFilter::InterferenceFilter(int sps, bool baseband)
 }
 
 void InterferenceFilter::clean(const Complex* samples, int count,
-                               std::optional<double> carrier)
+                               std::optional<double> carrier, const Spurs& spurs,
+                               int first)
 {
     // The samples are followed by a hop of silence, which at baseband is the baseline.
     const int hops = (count + d_hop_len - 1) / d_hop_len;
     d_cleaned.resize((hops + 1) * d_hop_len);
-    std::fill(std::copy_n(samples, count, d_cleaned.begin()), d_cleaned.end(),
-              d_baseband && count > 0 ? samples[count - 1] : 0);
+    std::fill(std::copy_n(samples + first, count, d_cleaned.begin()), d_cleaned.end(),
+              d_baseband && count > 0 ? samples[first + count - 1] : 0);
+    if (spurs.close_tone)
+        spurs.close_tone->subtract_from(d_cleaned.data(), first, count);
     d_blanked = blank_pulses(d_cleaned.data(), hops, d_sps, d_baseband);
-    d_changed = !d_blanked.empty();
+    d_changed = !d_blanked.empty() || spurs.close_tone;
     if (d_baseband || !carrier)
         return;
 
-    tune(*carrier);
     const auto subtract = [this](const Complex* interference, Complex* hop) {
         weighted_sum(as_floats(hop), 1, as_floats(interference), -0.5F / d_hop_len,
                      2 * d_hop_len, as_floats(hop));
@@ -122,7 +124,7 @@ void InterferenceFilter::clean(const Complex* samples, int count,
         Complex* samples = &d_cleaned[hop * d_hop_len];
         std::copy_n(newer, d_hop_len, older);
         std::copy_n(samples, d_hop_len, newer);
-        if (!find_interference(d_frame.data()))
+        if (!find_interference(*carrier, spurs))
             continue;
         d_changed = true;
         if (hop > 0)
@@ -133,40 +135,14 @@ void InterferenceFilter::clean(const Complex* samples, int count,
         std::fill(&d_cleaned[span.first], &d_cleaned[span.end], 0);
 }
 
-void InterferenceFilter::tune(double carrier)
-{
-    if (carrier == d_carrier)
-        return;
-    d_carrier = carrier;
-    d_carrier_window.assign(d_window.begin(), d_window.end());
-    d_mirror_window = d_carrier_window;
-    mix(d_carrier_window.data(), d_window.size(), 0, -carrier);
-    mix(d_mirror_window.data(), d_window.size(), 0, 2 * carrier);
-}
-
-/// Transforms the time buffer of d_fft.
-void InterferenceFilter::to_spectrum(Spectrum& spectrum)
-{
-    d_fft.forward();
-    std::copy_n(d_fft.bins() + 2 * d_hop_len - bins / 2, bins / 2, spectrum.begin());
-    std::copy_n(d_fft.bins(), bins / 2, spectrum.begin() + bins / 2);
-}
-
-float InterferenceFilter::analyse(const Complex* frame)
+float InterferenceFilter::analyse(const Complex* frame, double carrier)
 {
     weight(frame, d_window.data(), 2 * d_hop_len, d_fft.time());
-    to_spectrum(d_spectrum);
+    mix(d_fft.time(), 2 * d_hop_len, 0, 0.5 * carrier_bin / d_hop_len - carrier);
+    d_fft.forward();
+    std::copy_n(d_fft.bins(), bins, d_spectrum.begin());
     volk_32fc_magnitude_squared_32f(d_powers.data(), d_spectrum.data(), bins);
     return floor_of(d_powers);
-}
-
-/// With no `line_bin`, any one line is allowed.
-bool InterferenceFilter::has_strong_bins_beside(std::optional<double> line_bin,
-                                                float floor) const
-{
-    const auto [lowest, highest] = span_above(d_powers, strong * floor);
-    const double centre = line_bin.value_or((lowest + highest) / 2.0);
-    return lowest < centre - line_reach || highest > centre + line_reach;
 }
 
 std::vector<double> InterferenceFilter::carrier_candidates(const Complex* samples,
@@ -176,9 +152,10 @@ std::vector<double> InterferenceFilter::carrier_candidates(const Complex* sample
     std::vector<Symmetry> pools;
     for (int start = 0; !d_baseband && start + 2 * d_hop_len <= count;
          start += d_hop_len) {
-        const float floor = analyse(samples + start);
+        const float floor = analyse(samples + start, 0);
+        const auto [lowest, highest] = span_above(d_powers, strong * floor);
         const auto vote =
-            has_strong_bins_beside({}, floor) ? find_symmetry(floor) : std::nullopt;
+            highest - lowest > 2 * line_reach ? find_symmetry(floor) : std::nullopt;
         if (!vote)
             continue;
         auto pool = std::find_if(pools.begin(), pools.end(), [&](Symmetry other) {
@@ -197,22 +174,15 @@ std::vector<double> InterferenceFilter::carrier_candidates(const Complex* sample
     return carriers;
 }
 
-Complex InterferenceFilter::carrier_line_of(const Complex* frame) const
-{
-    Complex line;
-    volk_32fc_x2_dot_prod_32fc(&line, frame, d_carrier_window.data(), 2 * d_hop_len);
-    return line;
-}
-
 std::optional<double> InterferenceFilter::steady_carrier(const Complex* samples,
                                                          int count)
 {
     for (const double candidate : carrier_candidates(samples, count)) {
-        tune(candidate);
         std::complex<double> turn, last;
         double energy = 0;
         for (int start = 0; start + 2 * d_hop_len <= count; start += d_hop_len) {
-            const std::complex<double> line = carrier_line_of(samples + start);
+            analyse(samples + start, candidate);
+            const std::complex<double> line = d_spectrum[carrier_bin];
             turn += line * std::conj(std::exchange(last, line));
             energy += std::norm(line);
         }
@@ -223,19 +193,22 @@ std::optional<double> InterferenceFilter::steady_carrier(const Complex* samples,
     return {};
 }
 
-Spurs InterferenceFilter::find_spurs(const Complex* samples, int count, double carrier)
+Spurs InterferenceFilter::find_spurs(const Complex* samples, int first, int end,
+                                     double carrier, std::optional<Tone> close_tone)
 {
-    const int length = 2 * d_hop_len,
+    const int length = 2 * d_hop_len, count = end - first,
               frames = std::min(spur_frames, count / d_hop_len - 1);
-    tune(carrier);
     // The sums of log |Y - M|^2, of |Y - M|^2 and of |Y|^2 - |M|^2. The differences and
     // the excesses are divided by |Y|^2 + |M|^2, or the frames with a marker would decide
     // alone.
     Powers logs{}, differences{}, excesses{};
     for (int frame = 0; frame < frames; ++frame) {
-        const Complex* first = samples + std::int64_t{count - length} * frame / frames;
-        analyse(first);
-        make_mirror(first);
+        const int start = first + std::int64_t{count - length} * frame / frames;
+        std::copy_n(samples + start, length, d_frame.begin());
+        if (close_tone)
+            close_tone->subtract_from(d_frame.data(), start, length);
+        analyse(d_frame.data(), carrier);
+        make_mirror();
         vectorised([&] {
             UNIPOLAR_INDEPENDENT
             for (int k = 0; k < bins; ++k) {
@@ -249,14 +222,13 @@ Spurs InterferenceFilter::find_spurs(const Complex* samples, int count, double c
     Powers sorted = logs;
     std::nth_element(&sorted[bins / 4], &sorted[bins / 2], &sorted[3 * bins / 4]);
     const float least = sorted[bins / 2] + frames * std::log(spur_over_noise);
-    const double carrier_bin = bins / 2 + carrier * length;
     const auto stands_out = [&](int k) {
         return k < bins - 1 && logs[k] > least && std::abs(k - carrier_bin) > line_reach;
     };
 
-    Spurs found;
+    Spurs found{{}, close_tone};
     for (int k = 1; k < bins; ++k) {
-        const int first = k;
+        const int lowest = k;
         float difference = 0, excess = 0;
         for (; stands_out(k); ++k) {
             difference += differences[k];
@@ -264,31 +236,29 @@ Spurs InterferenceFilter::find_spurs(const Complex* samples, int count, double c
         }
         // The excess equals the difference on the tone's side, and is its negative on the
         // mirror's side. Phase noise and fading give no excess.
-        for (int bin = first - 1; excess > difference / 8 && bin <= k; ++bin)
-            found.set(bin);
+        for (int bin = lowest - 1; excess > difference / 8 && bin <= k; ++bin)
+            found.bins.set(bin);
     }
     return found;
 }
 
-/// Leaves one frame's interference, times the frame's length, in the time buffer of
+/// Leaves the interference in d_frame, times the frame's length, in the time buffer of
 /// d_fft. Returns false if there is none.
-bool InterferenceFilter::find_interference(const Complex* frame)
+bool InterferenceFilter::find_interference(double carrier, const Spurs& spurs)
 {
-    const int length = 2 * d_hop_len;
-    const double carrier_bin = bins / 2 + *d_carrier * length;
-    const float floor = analyse(frame);
-    if (spurs.none() && !has_strong_bins_beside(carrier_bin, floor))
+    const float floor = analyse(d_frame.data(), carrier);
+    const auto [lowest, highest] = span_above(d_powers, strong * floor);
+    if (spurs.bins.none() &&
+        std::max(carrier_bin - lowest, highest - carrier_bin) < line_reach)
         return false;
-    make_mirror(frame);
-    if (!choose_removed(carrier_bin, floor) && spurs.none())
+    make_mirror();
+    if (!choose_removed(floor, spurs) && spurs.bins.none())
         return false;
-    for (int k = 0, end = spurs.any() ? bins : 0; k < end; ++k)
-        d_removed[k] = spurs[k] ? d_asymmetry[k] : d_removed[k];
-
-    std::fill_n(d_fft.bins() + bins / 2, length - bins, 0);
-    std::copy_n(d_removed.begin(), bins / 2, d_fft.bins() + length - bins / 2);
-    std::copy_n(d_removed.begin() + bins / 2, bins / 2, d_fft.bins());
+    for (int k = 0; k < bins; ++k)
+        if (spurs.bins[k])
+            d_fft.bins()[k] = d_asymmetry[k];
     d_fft.inverse();
+    mix(d_fft.time(), 2 * d_hop_len, 0, carrier - 0.5 * carrier_bin / d_hop_len);
     return true;
 }
 
@@ -335,29 +305,24 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
 }
 
 /// Compares the frame that analyse() has just seen with its mirror.
-void InterferenceFilter::make_mirror(const Complex* frame)
+void InterferenceFilter::make_mirror()
 {
-    const int length = 2 * d_hop_len;
-    const std::complex<double> line = carrier_line_of(frame), square = line * line;
+    const std::complex<double> line = d_spectrum[carrier_bin], square = line * line;
     const double size = std::sqrt(std::norm(square));
     const Complex twice_phase(size > 0 && size < INFINITY ? square / size : 1);
-    vectorised([=, window = d_mirror_window.data(), time = d_fft.time()] {
-        UNIPOLAR_INDEPENDENT
-        for (int n = 0; n < length; ++n)
-            time[n] = std::conj(frame[n]) * window[n] * twice_phase;
-    });
-    to_spectrum(d_asymmetry);
-    vectorised([this] {
+    d_asymmetry[0] = d_spectrum[0];
+    std::reverse_copy(d_spectrum.begin() + 1, d_spectrum.end(), d_asymmetry.begin() + 1);
+    vectorised([this, twice_phase] {
         for (int k = 0; k < bins; ++k) {
             d_mirrored[k] = std::norm(d_asymmetry[k]);
-            d_asymmetry[k] = d_spectrum[k] - d_asymmetry[k];
+            d_asymmetry[k] = d_spectrum[k] - std::conj(d_asymmetry[k]) * twice_phase;
             d_differences[k] = std::norm(d_asymmetry[k]);
         }
     });
 }
 
-/// Fills d_removed, and returns false if there is nothing to remove.
-bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
+/// Fills the bins of d_fft with what is to be removed. False if there is nothing.
+bool InterferenceFilter::choose_removed(float floor, const Spurs& spurs)
 {
     const float noise = floor_of(d_differences);
     const auto is_strong = [&](int k) { return d_differences[k] > strong / 2 * floor; };
@@ -365,10 +330,8 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
     if (sum_of(bins, [&](int k) { return float(is_strong(k)); }) <= 4 * line_reach + 2)
         skirt = std::max(skirt, tone_skirt_over_noise * noise); // a line and its image
     const Powers wide_differences = smoothed<skirt_reach>(d_differences);
-    const int below = std::ceil(carrier_bin) - line_reach + 1,
-              above = std::floor(carrier_bin) + line_reach - 1;
     const auto is_affected = [&](int k) {
-        return k >= 0 && k < bins && (k < below || k > above) &&
+        return k >= 0 && k < bins && std::abs(k - carrier_bin) >= line_reach &&
                wide_differences[k] > skirt;
     };
     const auto is_core = [&](int k) {
@@ -376,9 +339,9 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
     };
 
     const Powers own = smoothed<1>(d_powers), other = smoothed<1>(d_mirrored);
-    std::fill_n(as_floats(d_removed.data()), 2 * bins, 0);
+    Complex* removed = d_fft.bins();
+    std::fill_n(as_floats(removed), 4 * d_hop_len, 0);
     bool any = false;
-    const int twice_carrier = std::lround(2 * carrier_bin);
     const auto [lowest, highest] = span_above(d_powers, strong * floor);
     for (int k = lowest; k <= highest; ++k) {
         if (!is_core(k) || !is_affected(k))
@@ -391,18 +354,17 @@ bool InterferenceFilter::choose_removed(double carrier_bin, float floor)
         const int first = k;
         bool has_spur = false, has_image = false;
         for (; is_affected(k); ++k) {
-            const unsigned image = twice_carrier - k;
-            has_spur |= spurs[k];
-            has_image |= image < bins && spurs[image];
+            has_spur |= spurs.bins[k];
+            has_image |= spurs.bins[(bins - k) % bins];
         }
         if (has_image && !has_spur)
             continue;
         for (int bin = first; bin < k; ++bin)
             if ((has_spur && !has_image) || other[bin] < occupied * floor ||
                 own[bin] > 10 * other[bin])
-                d_removed[bin] = d_asymmetry[bin];
+                removed[bin] = d_asymmetry[bin];
             else if (own[bin] > occupied * floor && d_differences[bin] > occupied * floor)
-                d_removed[bin] = d_spectrum[bin]; // The mirror is of no use here.
+                removed[bin] = d_spectrum[bin]; // The mirror is of no use here.
     }
     return any;
 }

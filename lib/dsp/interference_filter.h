@@ -1,27 +1,34 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/close_tone.h"
 #include "dsp/fft.h"
 #include "dsp/pulse_blanker.h"
 
 #include <array>
 #include <bitset>
-#include <optional>
 
 namespace gr::unipolar::dsp {
 
-/// A flag for each of the interference filter's bins.
-using Spurs = std::bitset<4 * hop_chips>;
+/// The steady tones that have been found in a burst.
+struct Spurs {
+    /// The bins that the interference filter replaces by the mirror's in every frame.
+    std::bitset<4 * hop_chips> bins = {};
+    /// This tone is too close to our carrier for those bins, so it is subtracted.
+    std::optional<Tone> close_tone = {};
+
+    bool any() const { return bins.any() || close_tone; }
+};
 
 /// Removes pulses and narrowband interference from samples, ahead of the detector.
 ///
 /// Our signal is a real waveform on a carrier of frequency w and phase p, so its two
-/// sidebands are mirror images. The *mirror* of what was received,
+/// sidebands are mirror images. Let Y be the spectrum about w. Its *mirror*,
 ///
-///     m[n] = conj(y[n]) exp(2 j (w n + p)),
+///     M[k] = conj(Y[-k]) exp(2 j p),
 ///
 /// has our signal in the same place, and any interferer moved to the other side of the
-/// carrier. The difference Y - M of their spectra therefore holds none of our signal.
+/// carrier. The difference Y - M therefore holds none of our signal.
 /// Where Y - M is strong, the bins of the stronger side are replaced by those of the
 /// mirror. Unlike a notch, this repair loses nothing of our signal, and spares our
 /// carrier, which looks like a tone.
@@ -37,8 +44,8 @@ class InterferenceFilter
 public:
     /// A hop of the output depends on this many hops to each side of it.
     static constexpr int context_hops = 2;
-    /// The bins within one chip rate of 0 Hz, from the lowest frequency up.
-    static constexpr int bins = Spurs().size();
+    /// The bins within one chip rate of the carrier, from the lowest frequency up.
+    static constexpr int bins = 4 * hop_chips;
     using Powers = std::array<float, bins>;
 
     /// A real signal is its own mirror, so at baseband only pulses are removed.
@@ -55,16 +62,17 @@ public:
     /// sidebands then differ from their mirror.
     std::optional<double> steady_carrier(const Complex* samples, int count);
 
-    /// The bins of steady tones. A tone that is too weak to stand out of our signal in
-    /// one frame still stands out of Y - M, which holds only noise. But it takes many
-    /// frames to tell on which side of the carrier such a tone lies.
-    Spurs find_spurs(const Complex* samples, int count, double carrier);
-    /// clean() replaces these bins by the mirror's in every frame.
-    Spurs spurs;
+    /// Finds the bins of the steady tones beside `close_tone`, in the samples from number
+    /// `first` up to `end`. A tone that is too weak to stand out of our signal in one
+    /// frame still stands out of Y - M, which holds only noise. But it takes many frames
+    /// to tell on which side of the carrier such a tone lies.
+    Spurs find_spurs(const Complex* samples, int first, int end, double carrier,
+                     std::optional<Tone> close_tone);
 
-    /// Cleans samples, which are taken to have silence around them. With no `carrier`,
-    /// only pulses are removed.
-    void clean(const Complex* samples, int count, std::optional<double> carrier);
+    /// Cleans `count` samples from number `first` on, which are taken to have silence
+    /// around them. With no `carrier`, only pulses and a close tone are removed.
+    void clean(const Complex* samples, int count, std::optional<double> carrier,
+               const Spurs& spurs = {}, int first = 0);
 
     /// The results of clean(). The samples are padded to whole hops, and one FIR strip.
     const std::vector<Complex>& cleaned() const { return d_cleaned; }
@@ -72,36 +80,25 @@ public:
     bool changed() const { return d_changed; }
 
 private:
-    using Spectrum = std::array<Complex, bins>;
-
     struct Symmetry {
         double bin;
         float strength;
     };
 
-    void to_spectrum(Spectrum& spectrum);
-    /// Fills d_spectrum and d_powers, and returns their floor.
-    float analyse(const Complex* frame);
-    bool has_strong_bins_beside(std::optional<double> line_bin, float floor) const;
+    /// Fills d_spectrum and d_powers about `carrier`, and returns their floor.
+    float analyse(const Complex* frame, double carrier);
     std::optional<Symmetry> find_symmetry(float floor);
-    void tune(double carrier);
-    Complex carrier_line_of(const Complex* frame) const;
-    bool find_interference(const Complex* frame);
-    void make_mirror(const Complex* frame);
-    bool choose_removed(double carrier_bin, float floor);
+    bool find_interference(double carrier, const Spurs& spurs);
+    void make_mirror();
+    bool choose_removed(float floor, const Spurs& spurs);
 
     int d_sps;
     bool d_baseband;
     int d_hop_len;
     Fft<Complex> d_fft, d_band_fft;
     std::vector<float> d_window;
-    /// The carrier w that tune() was given, and the window times exp(-j w n) and times
-    /// exp(2 j w n).
-    std::optional<double> d_carrier;
-    std::vector<Complex> d_carrier_window, d_mirror_window;
-    /// For the latest frame: Y, Y - M and what is removed; and |Y|^2, |M|^2 and |Y -
-    /// M|^2.
-    alignas(64) Spectrum d_spectrum, d_asymmetry, d_removed;
+    /// For the latest frame: Y and Y - M; and |Y|^2, |M|^2 and |Y - M|^2.
+    alignas(64) std::array<Complex, bins> d_spectrum, d_asymmetry;
     alignas(64) Powers d_powers, d_mirrored, d_differences;
     std::vector<Complex> d_frame, d_cleaned;
     std::vector<Span> d_blanked;

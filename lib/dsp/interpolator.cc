@@ -146,15 +146,6 @@ void Interpolator::resample(const Complex* in, double position, double step, int
     });
 }
 
-void rotate(Complex* samples, int count, double cycles)
-{
-    const Complex turn = std::polar<float>(1, 2 * M_PI * (cycles - std::floor(cycles)));
-    vectorised([=] {
-        for (int k = 0; k < count; ++k)
-            samples[k] *= turn;
-    });
-}
-
 double mix(Complex* samples, int count, double cycles, double cycles_per_sample)
 {
     // The oscillator is a short table, times a phasor that advances in double precision.
@@ -164,28 +155,14 @@ double mix(Complex* samples, int count, double cycles, double cycles_per_sample)
         for (int filled = 1; filled < run; filled *= 2, turn *= turn)
             for (int k = 0; k < filled; ++k)
                 steps[filled + k] = steps[k] * turn;
-        alignas(64) float cosines[run], sines[run];
-        for (int k = 0; k < run; ++k) {
-            cosines[k] = steps[k].real();
-            sines[k] = steps[k].imag();
-        }
-
+        Complex table[run];
+        std::copy_n(steps, run, table);
         std::complex<double> first = phasor(cycles);
-        const auto mix_run = [&](float* x, int length) {
-            const float real = first.real(), imaginary = first.imag();
-            UNIPOLAR_INDEPENDENT
-            for (int k = 0; k < length; ++k) {
-                const float cosine = real * cosines[k] - imaginary * sines[k];
-                const float sine = real * sines[k] + imaginary * cosines[k];
-                const float i = x[2 * k], q = x[2 * k + 1];
-                x[2 * k] = i * cosine - q * sine;
-                x[2 * k + 1] = i * sine + q * cosine;
-            }
-        };
-        int start = 0;
-        for (; start + run <= count; start += run, first *= turn)
-            mix_run(as_floats(samples + start), run);
-        mix_run(as_floats(samples + start), count - start);
+        for (int start = 0; start < count; start += run, first *= turn) {
+            const int length = std::min(run, count - start);
+            for (int k = 0; k < length; ++k)
+                samples[start + k] *= Complex(first) * table[k];
+        }
     });
     return std::fmod(cycles + count * cycles_per_sample, 1);
 }

@@ -45,9 +45,6 @@ private:
     mutable std::map<double, std::vector<Taps>> d_taps;
 };
 
-/// Multiplies the samples by exp(2 pi j cycles).
-void rotate(Complex* samples, int count, double cycles);
-
 /// Multiplies samples[k] by exp(2 pi j (cycles + k * cycles_per_sample)), and returns the
 /// cycles at the next sample.
 double mix(Complex* samples, int count, double cycles, double cycles_per_sample);

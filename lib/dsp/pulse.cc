@@ -5,6 +5,7 @@
 #include "dsp/interpolator.h"
 
 #include <gnuradio/filter/firdes.h>
+#include <volk/volk.h>
 
 #include <algorithm>
 #include <cmath>
@@ -40,46 +41,6 @@ void with_stride(int sps, Loop loop)
         vectorised([=] { loop(std::integral_constant<int, 2>()); });
     else
         loop(sps);
-}
-
-/// The matched filter at two samples a chip, for a whole run. It keeps the two branches
-/// side by side, so that one load serves several taps. `sums` gets both branches' sums
-/// for each chip.
-void filter_pairs(const float* in, const float* taps, float* sums)
-{
-    in_registers([=](auto widest) {
-        using Vector = typename decltype(widest)::Type;
-        constexpr int lanes = widest.lanes, shifts = lanes / 4,
-                      reuses = branch_taps / shifts, vectors = 8;
-        alignas(64) float weights[branch_taps * lanes];
-        for (int t = 0; t < branch_taps; ++t) {
-            const float pair[] = {taps[2 * t], taps[2 * t], taps[2 * t + 1],
-                                  taps[2 * t + 1]};
-            for (int s = 0; s < shifts; ++s)
-                std::memcpy(weights + t * lanes + 4 * s, pair, sizeof pair);
-        }
-        const auto at = [](const float* values, int v) {
-            return reinterpret_cast<const Vector*>(values + v * lanes);
-        };
-        for (int start = 0; start < 4 * sampler_run; start += lanes * vectors) {
-            Vector own[vectors] = {};
-#pragma GCC unroll 1
-            for (int s = 0; s < shifts; ++s)
-#pragma GCC unroll 32
-                for (int v = 0; v < vectors + reuses - 1; ++v) {
-                    // Without `volatile`, the compiler loads it again for each tap.
-                    const Vector values =
-                        *static_cast<const volatile Vector*>(at(in + start + 4 * s, v));
-#pragma GCC unroll 16
-                    for (int r = 0; r < reuses; ++r)
-                        if (v - r >= 0 && v - r < vectors)
-                            own[v - r] += *at(weights, s + r * shifts) * values;
-                }
-#pragma GCC unroll 8
-            for (int v = 0; v < vectors; ++v)
-                *reinterpret_cast<Vector*>(sums + start + v * lanes) = own[v];
-        }
-    });
 }
 
 } // namespace
@@ -157,7 +118,6 @@ template void PulseShaper::shape(const float*, int, float, float, Complex*);
 
 ChipSampler::ChipSampler(int sps)
     : d_sps(in_range("sps", sps, 1, max_sps)), d_corrected(branch_len * sps),
-      d_cosines(2 * d_corrected.size()), d_sines(d_cosines),
       d_tap_count(branch_taps * sps), d_branches(branch_len * sps), d_run(sampler_run)
 {
     const auto fine = matched_taps(sps * sampler_phases);
@@ -183,26 +143,11 @@ const Complex* ChipSampler::corrected(const Complex* samples, std::ptrdiff_t fir
     }
     if (cycles_per_sample == 0)
         return in;
-    // The oscillator is stored in the form that multiplies interleaved samples with no
-    // shuffling.
     if (std::exchange(d_cycles_per_sample, cycles_per_sample) != cycles_per_sample) {
-        std::vector<Complex> turns(d_corrected.size(), 1);
-        mix(turns.data(), turns.size(), 0, -cycles_per_sample);
-        for (std::size_t k = 0; k < turns.size(); ++k) {
-            d_cosines[2 * k] = d_cosines[2 * k + 1] = turns[k].real();
-            d_sines[2 * k] = -(d_sines[2 * k + 1] = turns[k].imag());
-        }
+        d_oscillator.assign(d_corrected.size(), 1);
+        mix(d_oscillator.data(), d_oscillator.size(), 0, -cycles_per_sample);
     }
-    const float *x = as_floats(in), *cosines = d_cosines.data(), *sines = d_sines.data();
-    float* y = as_floats(out);
-    vectorised([=] {
-        UNIPOLAR_INDEPENDENT
-        for (int k = 0; k < 2 * count; k += 2) {
-            const float real = x[k], imaginary = x[k + 1];
-            y[k] = real * cosines[k] + imaginary * sines[k];
-            y[k + 1] = imaginary * cosines[k + 1] + real * sines[k + 1];
-        }
-    });
+    volk_32fc_x2_multiply_32fc(out, in, d_oscillator.data(), count);
     return out;
 }
 
@@ -226,31 +171,21 @@ void ChipSampler::sample(const Complex* samples, double position, double step, i
         const float* taps = &d_bank[phase * d_tap_count];
         Complex* branches = d_branches.data();
         Complex* target = run == sampler_run ? chips + start : d_run.data();
-        if (d_sps == 2 && run == sampler_run) {
-            filter_pairs(as_floats(window), taps, as_floats(branches));
-            vectorised([=] {
-                UNIPOLAR_INDEPENDENT
-                for (int k = 0; k < sampler_run; ++k)
-                    target[k] = branches[2 * k] + branches[2 * k + 1];
+        // In sps polyphase branches, the filter's inputs are contiguous for every tap.
+        with_stride(d_sps, [=](auto sps) {
+            in_whole_vectors<8>(run + branch_taps, [=](int k) {
+                for (int branch = 0; branch < sps; ++branch)
+                    std::memcpy(&branches[branch * branch_len + k],
+                                &window[k * sps + branch], sizeof(Complex));
             });
-        } else {
-            // In sps polyphase branches, the filter's inputs are contiguous for every
-            // tap.
-            with_stride(d_sps, [=](auto sps) {
-                in_whole_vectors<8>(run + branch_taps, [=](int k) {
-                    for (int branch = 0; branch < sps; ++branch)
-                        std::memcpy(&branches[branch * branch_len + k],
-                                    &window[k * sps + branch], sizeof(Complex));
-                });
-            });
-            fir(as_floats(branches), 2 * run, taps, d_offsets.data(), d_tap_count,
-                as_floats(target));
-        }
+        });
+        fir(as_floats(branches), 2 * run, taps, d_offsets.data(), d_tap_count,
+            as_floats(target));
         // An instant that lies exactly on a sample needs one more tap, at the far end.
         for (int k = 0; phase == 0 && k < run; ++k)
             target[k] += taps[0] * window[k * d_sps + d_tap_count];
         if (correction.keeps_phase && correction.cycles_per_sample != 0)
-            rotate(target, run, -first * correction.cycles_per_sample);
+            mix(target, run, -first * correction.cycles_per_sample, 0);
         if (run < sampler_run)
             std::copy_n(target, run, chips + start);
     }

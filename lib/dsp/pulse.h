@@ -76,8 +76,7 @@ private:
 
     int d_sps;
     double d_cycles_per_sample = 0;
-    volk::vector<Complex> d_corrected;
-    volk::vector<float> d_cosines, d_sines;
+    volk::vector<Complex> d_corrected, d_oscillator;
     int d_tap_count;
     std::vector<float> d_bank;
     std::vector<int> d_offsets;

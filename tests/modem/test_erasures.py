@@ -141,6 +141,25 @@ def test_a_tone_at_any_level_costs_a_dense_mode_little(random, mode):
     assert max(np.mean(losses, axis=1)) <= 0.03
 
 
+@pytest.mark.parametrize("mode", [7, 8, 9, 10])
+@pytest.mark.quick("10")
+def test_a_tone_close_to_our_carrier_costs_a_dense_mode_little(random, mode):
+    """The nearest tones turn less than once in a burst, and each burst meets another phase."""
+    offsets = [0, *(random.choice([-1, 1], 8) * np.geomspace(3e-5, 0.03, 8))]
+    losses = []
+    for offset in offsets:
+        made = bursts(sent := payloads(random, 12, 1000), mode=mode)
+        own, peak = power(np.concatenate(made)), np.abs(made[0]).max() ** 2
+        turned = [np.pad(burst, 300) * np.exp(2j * np.pi * random.uniform()) for burst in made]
+        samples = air(np.concatenate(turned), random)
+        samples = noisy(samples, random, _modes.ladder()[mode].peak_snr_db + 6, peak)
+        tone = own**0.5 * turning(0.05 + offset, samples.size)
+        levels = 10 ** (np.array([-35, -30, -20, -10, -5, 0, 5, 10]) / 20)
+        losses.append([loss(sent, receive(samples + level * tone)) for level in levels])
+    assert max(np.mean(losses, axis=0)) <= 0.03
+    assert max(np.mean(losses, axis=1)) <= 0.03
+
+
 @pytest.mark.parametrize("delay", [0, 0.25, 0.4, 0.5, 0.75])
 def test_a_burst_is_found_behind_an_opposing_echo_at_3_db_down(random, delay):
     clean = helpers.transmit(sent := payloads(random, 20, 500), **DEFAULTS)

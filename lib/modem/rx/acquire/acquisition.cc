@@ -40,8 +40,9 @@ std::optional<ParsedHeader> Acquisition::read_header()
     }
     if (is_damaged() && d_detector == dsp::Detector::automatic && !d_waveform.baseband)
         parsed = read_with(dsp::Detector::carrier);
-    // An announcement proves that a burst is there, so the filter is worth a try.
-    if (is_damaged() && parsed->copies > 0 && !timing.is_filtered &&
+    // The filter is worth a try beside a tone, or if an announcement proves a burst.
+    if (is_damaged() && !timing.is_filtered &&
+        (parsed->copies > 0 || d_finder.reader().find_close_tone()) &&
         lock_filtered(d_finder.reader()))
         parsed = read_with(first_detector(d_detector));
     return parsed;

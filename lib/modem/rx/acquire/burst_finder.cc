@@ -26,10 +26,11 @@ constexpr double carrier_tolerance = 0.02;
 /// margins.
 constexpr int fft_chips = 2 * step_chips;
 
-/// The carrier in cycles per sample, from the bin of the line in the signal's square.
-double carrier_at(int line, int sps)
+bool seems_folded(dsp::Likeness likeness)
 {
-    return std::remainder(double(line) / (fft_chips * sps), 1) / 2;
+    const auto [correlation, realness] = likeness;
+    return realness >
+           std::max(min_realness, correlation * correlation + min_realness_over_tone);
 }
 
 } // namespace
@@ -81,8 +82,11 @@ bool BurstFinder::find()
             return std::abs(found - d_hit->carrier.value_or(found)) * d_sps <
                    carrier_tolerance;
         };
-        if (lock_to_training(d_reader) &&
-            (d_hit->needed_filter ? lock_filtered(d_reader) : has_assumed_carrier()))
+        const bool is_locked = lock_to_training(d_reader);
+        if (is_locked && !d_hit->needed_filter && has_assumed_carrier())
+            return true;
+        if ((is_locked ? d_hit->needed_filter : d_reader.find_close_tone().has_value()) &&
+            lock_filtered(d_reader))
             return true;
         release(Verdict::false_alarm);
     }
@@ -157,8 +161,7 @@ std::optional<BurstFinder::Hit> BurstFinder::search_filtered(int chips)
     for (int start = searched - hop; start >= 0 && !baseband; start -= 4 * hop) {
         const auto [correlation, realness] = dsp::likeness(first + start, hop, 2 * d_sps);
         may_be_hidden |= correlation > narrowband_correlation || realness > min_realness;
-        may_be_folded |= realness > std::max(min_realness, correlation * correlation +
-                                                               min_realness_over_tone);
+        may_be_folded |= seems_folded({correlation, realness});
     }
 
     std::optional<Hit> best;
@@ -184,34 +187,46 @@ std::optional<BurstFinder::Hit> BurstFinder::search_filtered(int chips)
                 search_in(d_filter.cleaned().data(), true, carrier);
         }
     }
-    if (may_be_folded) {
-        const dsp::Complex* mixed = mixed_down(first - hop, searched + 2 * hop);
-        search_in(mixed, false,
-                  carrier_at(dsp::strongest(d_fft->bins(), fft_chips * d_sps), d_sps));
-    }
+    if (const auto carrier =
+            may_be_hidden && !baseband
+                ? mix_down(first - hop, searched + 2 * hop, may_be_folded)
+                : std::nullopt)
+        search_in(d_fft->time(), false, carrier);
     if (!best)
         d_at.filtered_cursor += chips * d_sps;
     return best;
 }
 
-/// Turns a real signal on a carrier onto the real axis. The signal's square has a line at
-/// twice the carrier's frequency and phase, even where an echo has cancelled the carrier.
-/// Each square is scaled to one, so that a neighbour's burst cannot drown that line.
-const dsp::Complex* BurstFinder::mixed_down(const dsp::Complex* samples, int count)
+/// Turns a real signal on a carrier onto the real axis, in the time buffer of d_fft, and
+/// returns the carrier. The signal's square has a line at twice the carrier's frequency
+/// and phase, even where an echo has cancelled the carrier. If the samples do not seem
+/// real as they are, a tone may cover them, and only their sidebands are squared.
+std::optional<double> BurstFinder::mix_down(const dsp::Complex* samples, int count,
+                                            bool seems_real)
 {
-    const int length = fft_chips * d_sps;
+    const int length = fft_chips * d_sps, hop = d_filter.hop_len();
     dsp::Fft<dsp::Complex>& fft = d_fft ? *d_fft : d_fft.emplace(length);
+    dsp::Complex* sidebands = fft.time();
+    const dsp::Complex* real = seems_real ? samples : sidebands;
+    if (!seems_real)
+        dsp::remove_strongest_line(samples, count, d_sps, sidebands);
+    for (int start = count - 2 * hop; start >= 0 && !seems_real; start -= 4 * hop)
+        seems_real = seems_folded(dsp::likeness(sidebands + start, hop, 2 * d_sps));
+    if (!seems_real)
+        return {};
+    // Each square is scaled to one, so that a neighbour's burst cannot drown the line.
     dsp::vectorised([=, squares = fft.time()] {
+        UNIPOLAR_INDEPENDENT
         for (int k = 0; k < count; ++k)
-            squares[k] = samples[k] * samples[k] / (std::norm(samples[k]) + 1e-30F);
+            squares[k] = real[k] * real[k] / (std::norm(real[k]) + 1e-30F);
     });
     std::fill(fft.time() + count, fft.time() + length, 0);
     fft.forward();
     const int line = dsp::strongest(fft.bins(), length);
+    const double carrier = std::remainder(double(line) / length, 1) / 2;
     std::copy_n(samples, count, fft.time());
-    dsp::mix(fft.time(), count, -std::arg(fft.bins()[line]) / (4 * M_PI),
-             -carrier_at(line, d_sps));
-    return fft.time();
+    dsp::mix(fft.time(), count, -std::arg(fft.bins()[line]) / (4 * M_PI), -carrier);
+    return carrier;
 }
 
 } // namespace gr::unipolar::modem

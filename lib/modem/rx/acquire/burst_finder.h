@@ -21,8 +21,9 @@ namespace gr::unipolar::modem {
 /// remove. A clean channel therefore never meets the filter.
 ///
 /// An opposing echo swings the signal below zero, and the envelope folds the sync word
-/// out of shape. So where the samples show a real signal on a carrier and still no burst,
-/// the filtered cursor also searches coherently, with that carrier mixed down.
+/// out of shape. So does a strong tone close to our carrier. So where the samples show a
+/// real signal on a carrier and still no burst, the filtered cursor also searches
+/// coherently, with that carrier mixed down.
 class BurstFinder
 {
 public:
@@ -108,7 +109,8 @@ private:
     void attach();
     std::optional<Hit> search();
     std::optional<Hit> search_filtered(int chips);
-    const dsp::Complex* mixed_down(const dsp::Complex* samples, int count);
+    std::optional<double> mix_down(const dsp::Complex* samples, int count,
+                                   bool seems_real);
 
     int d_sps, d_history;
     SampleWindow d_window;

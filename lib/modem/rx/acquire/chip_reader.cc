@@ -27,7 +27,6 @@ void ChipReader::start(const TimingEstimate& first)
 void ChipReader::restart(const TimingEstimate& next)
 {
     timing = next;
-    d_filter.spurs = timing.spurs;
     filtered.count = 0;
     filtered.changed = false;
     filtered.blanked.clear();
@@ -57,7 +56,7 @@ void ChipReader::filter(int count, int padded_count)
     const int hop = d_filter.hop_len(), context = d_filter.context_hops * hop;
     const int kept = std::max(done / hop * hop - context, 0),
               start = std::max(kept - context, 0);
-    d_filter.clean(d_samples + start, count - start, timing.filter_carrier);
+    d_filter.clean(d_samples, count - start, timing.filter_carrier, timing.spurs, start);
     changed |= d_filter.changed();
     done = count;
 
@@ -108,12 +107,19 @@ float ChipReader::quantisation_variance() const
 double ChipReader::measure_carrier()
 {
     constexpr int half = sync_len / 2, part_len = 32;
-    constexpr float max_power_ratio = 3;
+    constexpr float max_power_ratio = 3, tone_correlation = 0.95F;
     const float* ones = &training()[marker_len];
     float signs[sync_len], powers[sync_len / part_len];
     dsp::affine(ones, sync_len, 2, -1, signs);
-    dsp::Complex around[sync_len + 2], *best = around + 1;
-    read(marker_len - 1, sync_len + 2, around);
+    dsp::Complex heard[sync_len + 4], around[sync_len + 2], *best = around + 1;
+    read(marker_len - 2, sync_len + 4, heard);
+    // A tone that is far stronger than the sync word would win even when it is spread.
+    const bool has_tone =
+        dsp::likeness(heard, sync_len + 4, 1).correlation > tone_correlation;
+    if (has_tone)
+        dsp::remove_strongest_line(heard + 1, sync_len + 2, 1, around);
+    else
+        std::copy_n(heard + 1, sync_len + 2, around);
 
     // A part that is far louder than the quietest part holds a neighbour's burst. Such a
     // part is weighed by the inverse of its power.
@@ -125,9 +131,10 @@ double ChipReader::measure_carrier()
         if (powers[p] > most && most > 0)
             dsp::affine(part(p), 2 * part_len, most / powers[p], 0, part(p));
 
-    // Behind an opposing echo, a faint sync word may have been found a chip off.
+    // Behind an opposing echo or beside a tone, a sync word may have been found a chip
+    // off.
     double coarse = 0, height = 0;
-    const int reach = timing.is_sync_faint;
+    const int reach = timing.is_sync_faint || has_tone || timing.spurs.close_tone;
     for (int shift = -reach; shift <= reach; ++shift) {
         dsp::weight(around + 1 + shift, signs, sync_len, d_sync_fft.time());
         d_sync_fft.forward();
@@ -145,11 +152,20 @@ double ChipReader::measure_carrier()
     return std::isfinite(fine) ? std::remainder(coarse + fine, 1) / d_sps : 0;
 }
 
+std::optional<dsp::Tone> ChipReader::find_close_tone(int count) const
+{
+    if (d_baseband)
+        return {};
+    // A tone can move the markers' timing by two chips, so this relies on the sync word.
+    const int first = TimingEstimate().position_of(silence_start, d_sps);
+    return dsp::find_close_tone(d_samples, first, end_of(count), d_sps,
+                                timing.cycles_per_sample);
+}
+
 dsp::Spurs ChipReader::find_spurs(int count)
 {
-    const int first = position_of(0),
-              end = std::min<std::ptrdiff_t>(position_of(count), d_count);
-    return d_filter.find_spurs(d_samples + first, end - first, timing.cycles_per_sample);
+    return d_filter.find_spurs(d_samples, position_of(0), end_of(count),
+                               timing.cycles_per_sample, find_close_tone(count));
 }
 
 std::vector<dsp::Span> ChipReader::erased_chips() const

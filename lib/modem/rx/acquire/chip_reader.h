@@ -10,6 +10,8 @@ namespace gr::unipolar::modem {
 /// A burst's samples start this long before its sync word. The filter needs a hop before
 /// the lead, in which to settle.
 constexpr int history_chips = lead_len + marker_len + dsp::hop_chips;
+/// The part of the lead that no pulse reaches.
+constexpr int silence_start = 4 - lead_len, silence_len = 24;
 
 /// The straight line through a burst's markers: when each chip arrives. markers.cc fits
 /// the line.
@@ -47,7 +49,6 @@ struct TimingEstimate {
     /// `filter_carrier`.
     bool is_filtered = false;
     std::optional<double> filter_carrier = {};
-    /// The bins that the filter replaces in every frame.
     dsp::Spurs spurs = {};
     /// Detection looks for the chips that a neighbour hit, as it always does behind the
     /// filter.
@@ -136,7 +137,8 @@ public:
 
     /// The carrier's frequency under the sync word, in cycles per sample.
     double measure_carrier();
-    /// Looks for steady tones in the unfiltered samples of the first `count` chips.
+    /// Both look for steady tones in the unfiltered samples of the first `count` chips.
+    std::optional<dsp::Tone> find_close_tone(int count = opening_len) const;
     dsp::Spurs find_spurs(int count);
     /// The chips that the filter blanked.
     std::vector<dsp::Span> erased_chips() const;
@@ -149,6 +151,7 @@ private:
     {
         return timing.is_filtered ? filtered.samples.data() : d_samples;
     }
+    int end_of(int count) const { return std::min<double>(position_of(count), d_count); }
     void filter(int count, int padded_count);
 
     int d_sps;

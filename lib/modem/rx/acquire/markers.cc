@@ -14,8 +14,6 @@ constexpr double peak_chip = 2.5;
 constexpr double min_coherence = 0.1, min_faint_coherence = 0.05;
 /// A later marker needs this share of the coherence of the training's markers.
 constexpr double min_relative_coherence = 0.35;
-/// The part of the lead that no pulse reaches.
-constexpr int silence_start = 4 - lead_len, silence_len = 24;
 
 constexpr double likely_drift = 100e-6, max_drift = 2000e-6;
 constexpr double least_marker_error = 0.004;
@@ -120,12 +118,18 @@ bool lock_to_training(ChipReader& reader)
     return true;
 }
 
-bool lock_filtered(ChipReader& reader, const dsp::Spurs& spurs)
+bool lock_filtered(ChipReader& reader, dsp::Spurs spurs)
 {
     const TimingEstimate earlier = reader.timing;
-    reader.restart({earlier.polarity, earlier.is_sync_faint, true,
-                    earlier.cycles_per_sample, spurs});
-    const bool is_locked = lock_to_training(reader);
+    if (!spurs.close_tone)
+        spurs.close_tone = reader.find_close_tone();
+    const auto lock = [&](std::optional<double> carrier) {
+        reader.restart({earlier.polarity, earlier.is_sync_faint, true, carrier, spurs});
+        return lock_to_training(reader);
+    };
+    // A close tone has spoilt the measure of the carrier, which the filter needs.
+    const bool is_locked =
+        (!spurs.close_tone || lock({})) && lock(reader.timing.cycles_per_sample);
     if (!is_locked)
         reader.timing = earlier;
     return is_locked;

@@ -28,7 +28,7 @@ constexpr int lock_margin_chips = 2 * ChipClock::max_offset;
 bool lock_to_training(ChipReader& reader);
 /// Locks again behind the interference filter, with the carrier that is now known. If
 /// that fails, the reader keeps its earlier estimate.
-bool lock_filtered(ChipReader& reader, const dsp::Spurs& spurs = {});
+bool lock_filtered(ChipReader& reader, dsp::Spurs spurs = {});
 
 enum class Progress { waiting, complete, lost };
 

@@ -27,6 +27,15 @@ constexpr int stride_chips = 32;
 
 constexpr int peak_strides = 2;
 
+/// An opposing tone on our carrier inverts the envelope. So a negative peak counts for
+/// this share of its square. It does not count in full, since it may be an echo's.
+constexpr float inverted_share = 0.25F;
+
+UNIPOLAR_INLINE float height_of(float sum, bool is_real)
+{
+    return sum * sum * (sum > 0 || is_real ? 1 : inverted_share);
+}
+
 } // namespace
 
 SyncSearch::SyncSearch(int sps)
@@ -95,13 +104,12 @@ SyncSearch::Result SyncSearch::peak_after(int first, bool is_real) const
     Result best{first, 1};
     float height = 0;
     for (int n = first; n < first + peak_strides * d_stride; ++n) {
-        const float size = is_real ? std::abs(d_sums[n]) : d_sums[n];
-        if (size > height) {
+        if (const float size = height_of(d_sums[n], is_real); size > height) {
             height = size;
             best = {n, d_sums[n] < 0 ? -1 : 1};
         }
     }
-    best.match = height * height / (sync_len * sync_len);
+    best.match = d_sums[best.position] * d_sums[best.position] / (sync_len * sync_len);
     return best;
 }
 
@@ -116,13 +124,13 @@ SyncSearch::Result SyncSearch::find(const dsp::Complex* samples, std::ptrdiff_t 
 
     const float* sums = d_sums.data();
     const int stride = d_stride;
-    const float negative_counts = is_real, least = threshold * sync_len * sync_len;
+    const float least = threshold * sync_len * sync_len;
     const int hit = dsp::vectorised([=] {
         for (int s = 0; s < strides; ++s) {
             int passed = 0;
 #pragma omp simd reduction(| : passed)
             for (int n = s * stride; n < (s + 1) * stride; ++n)
-                passed |= sums[n] * sums[n] * (sums[n] > 0 ? 1 : negative_counts) > least;
+                passed |= height_of(sums[n], is_real) > least;
             if (passed)
                 return s;
         }

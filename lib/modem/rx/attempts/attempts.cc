@@ -131,9 +131,6 @@ Outcome erase_hits(Workspace& work)
 Outcome filter_plain_neighbour(Workspace& work)
 {
     ChipReader& reader = work.reader;
-    // Knowing the spurs cannot save a filtered burst that is far too weak.
-    if (reader.timing.is_filtered && !work.is_decodable())
-        return Outcome::keep;
     const dsp::Spurs spurs =
         reader.is_baseband() ? dsp::Spurs()
                              : reader.find_spurs(work.payload.layout().needed_chips());
