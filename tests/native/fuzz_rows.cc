@@ -3,6 +3,7 @@
 #include "text/rows.h"
 
 #include <cmath>
+#include <cstdlib>
 #include <vector>
 
 using namespace gr::unipolar::text;
