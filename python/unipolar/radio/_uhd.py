@@ -159,8 +159,9 @@ class UhdPort(Port):
             span = self.freq_range()
             freq = span.clip(settings.freq)
             offset = 100e3 if freq < (span.low + span.high) / 2 else -100e3
-            result = self._request_tuning(freq, offset)
-            self._has_digital_tuner = result.actual_dsp_freq != 0 or result.actual_rf_freq == freq
+            # No LO lands on so odd a carrier, so a DSP always has something left to shift.
+            result = self._request_tuning(freq + offset / math.pi, offset)
+            self._has_digital_tuner = result.actual_dsp_freq != 0
         return not self._has_digital_tuner
 
     def _set_rate(self, settings: Settings) -> None:
@@ -292,5 +293,7 @@ class UhdPort(Port):
         return self._set("center_freq", uhd.tune_request(freq, offset))
 
     def _move_lo(self, freq: float, offset: float) -> float:
-        self._lo_freq = float(self._request_tuning(freq, offset).actual_rf_freq)
+        # UHD ignores the LO offset of a request to an RFNoC radio that has no digital tuner.
+        request = (self.freq_range().clip(freq + offset), 0) if self.mixer else (freq, offset)
+        self._lo_freq = float(self._request_tuning(*request).actual_rf_freq)
         return self._lo_freq - freq

@@ -41,8 +41,8 @@ def open_source(name: str, is_live: bool = False) -> Iterator[BinaryIO]:
         try:
             stream = sys.stdin.buffer if name == "-" else files.enter_context(path.open("rb"))
             # Files in /proc, too, say that they are empty and cannot seek to their end.
-            is_empty = path.is_file() and not path.stat().st_size
-            if not is_live and (name == "-" or not stream.seekable() or is_empty):
+            must_spool = name == "-" or (path.is_file() and not path.stat().st_size)
+            if not is_live and (must_spool or not stream.seekable()):
                 stream = _spooled(stream.fileno(), files.enter_context(scratch_file()))
             elif not is_live and not path.is_file() and stream.read(1):
                 raise InputError(f"cannot read {name}: it is not a regular file (see --stream)")
