@@ -26,6 +26,14 @@ def half_duplex(seed=0, chip_rate=1e6, **channel):
     return with_channel(World(seed, chip_rate, half_duplex=True), **channel)
 
 
+def test_two_ends_pair_without_a_wasted_turn():
+    worlds = [half_duplex(seed) for seed in range(25)]
+    for world in worlds:
+        while not all(end.status()["up"] for end in world.ends):
+            world.run(0.02)
+    assert statistics.fmean(world.now_s for world in worlds) < 0.33
+
+
 @pytest.mark.parametrize("snr_db", [9, 20, 38])
 @pytest.mark.parametrize("latency_s", [0.005, 0.04, 0.2])
 @pytest.mark.quick("0.04-20", "0.2-9")

@@ -57,8 +57,7 @@ def take_over(port: Port, settings: Settings) -> None:
     """Sets the port up for a new block. A block that has one of the port's channels gives way
     unless it is running, as when a notebook's cell is run again."""
     device, name = device_for(port.radio), f"usrp_{port.direction}"
-    for user in {device.users.get((port.direction, each)) for each in port.channels} - {None}:
-        assert user
+    for user in filter(None, {device.users.get((port.direction, each)) for each in port.channels}):
         if not user.mailbox.is_closed():
             if user.is_running():
                 raise RadioError(

@@ -123,9 +123,10 @@ class Endpoint:
         now_s, header = self._clock(), frames.read_header(payload)
         frame = self._pairing.open(payload, header) if header else None
         if frame and bool(frame.turn) == bool(self._turn):
-            if self._pairing.is_ours(frame):
+            is_greeted = not self._pairing.is_ours(frame) and self._greets(frame, now_s)
+            if self._pairing.is_ours(frame):  # a greeting may belong to the session that it starts
                 return self._take(frame, peak_snr_db, now_s)
-            if self._greets(frame, now_s):
+            if is_greeted:
                 return True
         self._ignore(payload, header, frame, now_s)
         return bool(header) and self._has_lapsed(self._heard_s, now_s)
