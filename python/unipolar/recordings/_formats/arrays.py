@@ -171,7 +171,7 @@ def write_mat(description: Description, file: IO[bytes], output: IO[bytes]) -> N
     from scipy.io import savemat  # slow to load
 
     if (samples := stored_samples(description, file)).nbytes > _MAX_MAT_BYTES:
-        raise ValueError("a .mat file holds up to 2 GiB of samples")
+        raise InputError("a .mat file holds up to 2 GiB of samples")
     facts = {"fs": description.rate, "fc": description.freq}
     variables = {key: float(value) for key, value in facts.items() if value}
     # SciPy goes back to fill in lengths, which a pipe cannot do.
