@@ -234,10 +234,10 @@ def grc_definition(block: str, text: str) -> str:
     names = [*re.findall(r"^- id: (\w+)", parameters, re.M), *(s.name for s in settings)]
     values = {name: f"${{{name}}}" for name in names}
     values |= {s.name: f"${{{s.name}}} or None" for s in settings if s.type is Any}
-    # GRC puts a string parameter in quotes. What is none of our words is code for a user's object.
+    # GRC quotes a string parameter. Any text but our words, in any case, is code for an object.
     for setting in (s for s in settings if TYPES[s.type].bound == "py::object"):
         name, words = setting.name, grc_options(setting, block)
-        values[name] = f"${{ {name} if {name}() in {words} else {name}() }}"
+        values[name] = f"${{ {name} if {name}().lower() in {words} else {name}() }}"
     callbacks = (f"- {modem}set_{s.name}({values[s.name]})" for s in settings if s.live)
     lists = iter(
         (

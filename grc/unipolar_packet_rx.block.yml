@@ -105,17 +105,17 @@ templates:
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
-        scheme=${ scheme if scheme() in ['auto', 'flip', 'aco', 'dco', 'laco', 'eu'] else scheme() },
+        scheme=${ scheme if scheme().lower() in ['auto', 'flip', 'aco', 'dco', 'laco', 'eu'] else scheme() },
         baseband=${baseband},
         pulse=${pulse},
-        combiner=${ combiner if combiner() in ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative'] else combiner() },
+        combiner=${ combiner if combiner().lower() in ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative'] else combiner() },
         detector=${detector},
         effort=${effort},
         threads=${threads},
     )
   callbacks:
 # ./run docs makes the rest of this list from setting_table.py.
-  - set_combiner(${ combiner if combiner() in ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative'] else combiner() })
+  - set_combiner(${ combiner if combiner().lower() in ['auto', 'plain', 'clip', 'threshold', 'mmse', 'iterative'] else combiner() })
   - set_detector(${detector})
   - set_effort(${effort})
 

@@ -149,7 +149,7 @@ templates:
         fft_len=${fft_len},
         cp_len=${cp_len},
         sps=${sps},
-        scheme=${ scheme if scheme() in ['flip', 'aco', 'dco', 'laco', 'eu'] else scheme() },
+        scheme=${ scheme if scheme().lower() in ['flip', 'aco', 'dco', 'laco', 'eu'] else scheme() },
         baseband=${baseband},
         pulse=${pulse},
         modulation=${modulation},

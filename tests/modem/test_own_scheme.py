@@ -266,9 +266,13 @@ def test_grc_takes_it_from_a_python_module_block(tmp_path):
         "connections": [["idle", "strobe", "sender", "pdus"], ["sender", "0", "receiver", "0"]],
         "metadata": {"file_format": 1},
     }
-    (tmp_path / "own.grc").write_text(json.dumps(flowgraph))
+    (tmp_path / "own.grc").write_text(text := json.dumps(flowgraph))
+    # One of our names in capitals stays a string, so that the block's error lists the names.
+    typed = text.replace('"scheme": "held"', '"scheme": "ACO"').replace('"own"', '"typed"')
+    (tmp_path / "typed.grc").write_text(typed)
     at_home = os.environ | {"HOME": str(tmp_path)}
-    subprocess.run(["grcc", "-o", tmp_path, tmp_path / "own.grc"], env=at_home, check=True)
+    subprocess.run(["grcc", "-o", tmp_path, *tmp_path.glob("*.grc")], env=at_home, check=True)
+    assert "scheme='ACO'" in (tmp_path / "typed.py").read_text()
     printed = helpers.python("-c", RUN_COMPILED, cwd=tmp_path)
     assert "through GRC" in printed
     assert "'scheme': 'PamDmt'" in printed
