@@ -43,6 +43,46 @@ void with_stride(int sps, Loop loop)
         loop(sps);
 }
 
+/// The matched filter at two samples a chip, for a whole run. It keeps the two branches
+/// side by side, so that one load serves several taps. `sums` gets both branches' sums
+/// for each chip.
+void filter_pairs(const float* in, const float* taps, float* sums)
+{
+    in_registers([=](auto widest) {
+        using Vector = typename decltype(widest)::Type;
+        constexpr int lanes = widest.lanes, shifts = lanes / 4,
+                      reuses = branch_taps / shifts, vectors = 8;
+        alignas(64) float weights[branch_taps * lanes];
+        for (int t = 0; t < branch_taps; ++t) {
+            const float pair[] = {taps[2 * t], taps[2 * t], taps[2 * t + 1],
+                                  taps[2 * t + 1]};
+            for (int s = 0; s < shifts; ++s)
+                std::memcpy(weights + t * lanes + 4 * s, pair, sizeof pair);
+        }
+        const auto at = [](const float* values, int v) {
+            return reinterpret_cast<const Vector*>(values + v * lanes);
+        };
+        for (int start = 0; start < 4 * sampler_run; start += lanes * vectors) {
+            Vector own[vectors] = {};
+#pragma GCC unroll 1
+            for (int s = 0; s < shifts; ++s)
+#pragma GCC unroll 32
+                for (int v = 0; v < vectors + reuses - 1; ++v) {
+                    // Without `volatile`, the compiler loads it again for each tap.
+                    const Vector values =
+                        *static_cast<const volatile Vector*>(at(in + start + 4 * s, v));
+#pragma GCC unroll 16
+                    for (int r = 0; r < reuses; ++r)
+                        if (v - r >= 0 && v - r < vectors)
+                            own[v - r] += *at(weights, s + r * shifts) * values;
+                }
+#pragma GCC unroll 8
+            for (int v = 0; v < vectors; ++v)
+                *reinterpret_cast<Vector*>(sums + start + v * lanes) = own[v];
+        }
+    });
+}
+
 } // namespace
 
 std::vector<float> matched_taps(int sps, int reach)
@@ -171,16 +211,26 @@ void ChipSampler::sample(const Complex* samples, double position, double step, i
         const float* taps = &d_bank[phase * d_tap_count];
         Complex* branches = d_branches.data();
         Complex* target = run == sampler_run ? chips + start : d_run.data();
-        // In sps polyphase branches, the filter's inputs are contiguous for every tap.
-        with_stride(d_sps, [=](auto sps) {
-            in_whole_vectors<8>(run + branch_taps, [=](int k) {
-                for (int branch = 0; branch < sps; ++branch)
-                    std::memcpy(&branches[branch * branch_len + k],
-                                &window[k * sps + branch], sizeof(Complex));
+        if (d_sps == 2 && run == sampler_run) {
+            filter_pairs(as_floats(window), taps, as_floats(branches));
+            vectorised([=] {
+                UNIPOLAR_INDEPENDENT
+                for (int k = 0; k < sampler_run; ++k)
+                    target[k] = branches[2 * k] + branches[2 * k + 1];
             });
-        });
-        fir(as_floats(branches), 2 * run, taps, d_offsets.data(), d_tap_count,
-            as_floats(target));
+        } else {
+            // In sps polyphase branches, the filter's inputs are contiguous for every
+            // tap.
+            with_stride(d_sps, [=](auto sps) {
+                in_whole_vectors<8>(run + branch_taps, [=](int k) {
+                    for (int branch = 0; branch < sps; ++branch)
+                        std::memcpy(&branches[branch * branch_len + k],
+                                    &window[k * sps + branch], sizeof(Complex));
+                });
+            });
+            fir(as_floats(branches), 2 * run, taps, d_offsets.data(), d_tap_count,
+                as_floats(target));
+        }
         // An instant that lies exactly on a sample needs one more tap, at the far end.
         for (int k = 0; phase == 0 && k < run; ++k)
             target[k] += taps[0] * window[k * d_sps + d_tap_count];
