@@ -13,8 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from .. import pdu
 from .errors import InputError
 from .files import check_output
-from .results import FORMAT_VERSION, as_json, save_text
+from .results import as_json, save_text
 
+_VERSION = 1
 _MAX_FILE_BYTES, _MAX_DB = 1 << 20, 100
 
 FileName = str | os.PathLike[str]
@@ -49,8 +50,8 @@ def _parse(data: bytes) -> tuple[float, ...]:
         raise ValueError(f"it is damaged, or is not a profile ({error})") from None
     if not isinstance(content, dict) or content.get("format") != "gr-unipolar-profile":
         raise ValueError("it is not a profile: make one with rx --save-profile")
-    if (version := content.get("format_version")) != FORMAT_VERSION:
-        raise ValueError(f"its version is {version!r:.20}, and this release reads {FORMAT_VERSION}")
+    if (version := content.get("format_version")) != _VERSION:
+        raise ValueError(f"its version is {version!r:.20}, and this release reads {_VERSION}")
     try:
         values = _checked(content.get("snr_db"))
     except (TypeError, ValueError) as error:
@@ -74,7 +75,7 @@ def load_profile(path: FileName) -> NDArray[np.float32]:
 def save_profile(path: FileName, profile: ArrayLike) -> None:
     """Writes what a receiver's `profile()` gave. It replaces any file of that name."""
     snrs_db = [math.floor(100 * value + 0.5) / 100 for value in _checked(profile)]
-    content = {"fft_len": 2 * len(snrs_db) - 2, "snr_db": snrs_db}
+    content = {"format_version": _VERSION, "fft_len": 2 * len(snrs_db) - 2, "snr_db": snrs_db}
     save_text(Path(path), as_json("profile", content) + "\n")
 
 
