@@ -152,6 +152,30 @@ def test_an_unheard_step_has_an_interval_only_on_a_fixed_channel(air, tmp_path, 
     assert any(unbounded) == bool(fading)
 
 
+SMALL_MAT_FILES = """
+import sys
+from gnuradio.unipolar._tools import commands
+from gnuradio.unipolar.recordings._formats import arrays
+arrays._MAX_MAT_BYTES = 1000
+sys.exit(commands.main(sys.argv[1:]))
+"""
+
+
+@pytest.mark.slow
+def test_a_capture_that_cannot_be_written_costs_no_result(air, tmp_path):
+    words = ["ota", "--device", air, *map(str, SMALL), "--capture", "x.mat"]
+    run = subprocess.run(
+        [sys.executable, "-c", SMALL_MAT_FILES, *words],
+        capture_output=True,
+        cwd=tmp_path,
+        timeout=HANG_S,
+        check=False,
+    )
+    assert run.returncode != 0
+    assert run.stderr.splitlines()[-1].endswith(b"a .mat file holds up to 2 GiB of samples")
+    assert json.loads((tmp_path / "ota.json").read_text())["complete"]
+
+
 BROKEN = """
 import sys
 from gnuradio.unipolar._tools import commands

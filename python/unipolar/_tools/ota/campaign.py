@@ -13,6 +13,7 @@ import numpy as np
 from gnuradio import gr
 
 from ... import __version__
+from ..._common.errors import InputError
 from ..._common.interrupts import uninterrupted
 from ..._common.results import Row
 from ..._common.samples import Samples
@@ -166,9 +167,9 @@ class Campaign:
 
     def run(self) -> dict[str, Any]:
         """Returns all that the JSON file holds."""
-        listener, facts = self._listener, self._facts
-        self._files.begin(facts)
-        with contextlib.suppress(KeyboardInterrupt):
+        listener = self._listener
+        self._files.begin(self._facts)
+        try:
             with self._recording() as listener.recording, contextlib.closing(listener):
                 try:
                     with contextlib.suppress(KeyboardInterrupt):
@@ -177,6 +178,16 @@ class Campaign:
                     if not listener.step:
                         raise
                     say(f"{error}: keeping what was heard")
+        except KeyboardInterrupt:  # an interrupt while the capture is written gives it up
+            pass
+        except (OSError, InputError):  # a capture that cannot be written costs no result
+            self._finish()
+            raise
+        return self._finish()
+
+    def _finish(self) -> dict[str, Any]:
+        listener, facts = self._listener, self._facts
+        with contextlib.suppress(KeyboardInterrupt):
             while listener.steps:  # a second interrupt gives up the steps that still wait
                 self._measure_next_step()
             facts["diagnosis"] = self._diagnosis()
