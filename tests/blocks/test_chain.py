@@ -19,13 +19,7 @@ CASES = [("flip", "1/2"), ("aco", "1/2"), ("flip", "ldpc-1/2")]
 
 
 def sent_by_chain(packets, **settings):
-    flowgraph, row, sink = gr.top_block(), chains.sender(**settings), blocks.vector_sink_c()
-    flowgraph.connect(*row, sink)
-    for packet in packets:
-        unipolar.pdu.send(row[0], packet)
-    unipolar.pdu.finish(row[0])
-    helpers.run_to_end(flowgraph)
-    return np.array(sink.data(), np.complex64)
+    return chains.sent_by(chains.sender(**settings), packets)
 
 
 def heard_by_chain(samples, row=None, cut=10**7):

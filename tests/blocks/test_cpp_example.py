@@ -2,24 +2,14 @@
 """The C++ example, built as a user would build it: from an installed copy, against that copy."""
 
 import os
-import subprocess
 
 import pytest
 
-from helpers import HANG_S, ROOT
+from helpers import ROOT, run_program
 
 
 def run(*words, **variables):
-    done = subprocess.run(
-        words,
-        env=os.environ | variables,
-        capture_output=True,
-        text=True,
-        timeout=HANG_S,
-        check=False,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
+    return run_program(*words, env=os.environ | variables)
 
 
 @pytest.mark.slow

@@ -21,16 +21,6 @@ LIMITERS = {
 LEVELS = {"flip": (1, 0), "aco": (0.5**0.5, 0), "dco": (1, 4.35)}
 
 
-def sent_by(row, packets):
-    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
-    flowgraph.connect(*row, sink)
-    for packet in packets:
-        unipolar.pdu.send(row[0], packet)
-    unipolar.pdu.finish(row[0])
-    helpers.run_to_end(flowgraph)
-    return np.array(sink.data(), np.complex64)
-
-
 def errors_db(sent, random, peak_snr_db, scheme=None, peak=None):
     """For packet_rx and the open chain: each good packet's reading less the truth, or NaN."""
     power = (peak or np.abs(sent).max()) ** 2
@@ -62,7 +52,7 @@ def assert_true(errors, least_share=1, within_db=1):
 @pytest.mark.quick("flip-in-band-2.5-20", "aco-soft-1.6-35", "dco-hard-1.6-35")
 def test_behind_a_limiter_in_the_open_chain(random, scheme, limiter, sigmas, peak_snr_db):
     sigma, bias = LEVELS[scheme]
-    sent = sent_by(chains.sender(scheme, modulation="qpsk"), payloads(random, 20, 300))
+    sent = chains.sent_by(chains.sender(scheme, modulation="qpsk"), payloads(random, 20, 300))
     sent = LIMITERS[limiter](
         sent, LEVEL * (bias + sigmas * sigma) * (1 + (bias > 0) * (limiter == "soft"))
     )
@@ -75,7 +65,7 @@ def test_behind_a_limiter_in_the_open_chain(random, scheme, limiter, sigmas, pea
 
 def test_behind_a_limiter_of_chips_whose_pulses_overshoot(random):
     *front, modulator = chains.sender()
-    sent = sent_by([*front, analog.rail_ff(0, 2), modulator], payloads(random, 20, 500))
+    sent = chains.sent_by([*front, analog.rail_ff(0, 2), modulator], payloads(random, 20, 500))
     assert_true(errors_db(sent, random, 35, "flip"))
 
 
@@ -102,7 +92,7 @@ def test_behind_a_limiter_after_packet_tx(random, settings):
 @pytest.mark.quick("500-flip")
 def test_with_no_limiter_the_open_chain_has_no_peak_and_packet_tx_has_its_own(random, scheme, size):
     packets = payloads(random, 40, size)
-    for error in errors_db(sent_by(chains.sender(scheme), packets), random, 32, scheme):
+    for error in errors_db(chains.sent_by(chains.sender(scheme), packets), random, 32, scheme):
         assert np.isnan(error).all()
     for error in errors_db(transmit(packets, scheme=scheme), random, 32, scheme, peak=0.7):
         assert np.abs(error).max() < 2
@@ -111,7 +101,7 @@ def test_with_no_limiter_the_open_chain_has_no_peak_and_packet_tx_has_its_own(ra
 @pytest.mark.parametrize("fec", ["none", "1/2"])
 @pytest.mark.quick("1/2")
 def test_the_open_chain_assumes_no_peak_with_the_codes_of_frame_version_1(random, fec):
-    sent = sent_by(chains.sender(modulation="qpsk", fec=fec), payloads(random, 20, 300))
+    sent = chains.sent_by(chains.sender(modulation="qpsk", fec=fec), payloads(random, 20, 300))
     assert np.isnan(errors_db(sent, random, 35, "flip")).all()
     assert_true(errors_db(LIMITERS["in-band"](sent, 2.2 * LEVEL), random, 30, "flip"), 0.75)
 

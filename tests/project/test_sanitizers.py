@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 import os
-import subprocess
 
 import pytest
 
 import sanitized
-from helpers import HANG_S
+from helpers import run_program
 
 
 @pytest.mark.slow
@@ -20,13 +19,4 @@ def test_the_sanitizers_find_nothing(sanitizers):
         "TSAN_OPTIONS": "ignore_noninstrumented_modules=1",
     }
     words = [*sanitized.FIXED_ADDRESSES, folder / "tests/native/stress"]
-    run = subprocess.run(
-        words,
-        env=os.environ | settings,
-        capture_output=True,
-        text=True,
-        timeout=HANG_S,
-        check=False,
-    )
-    assert run.returncode == 0, run.stdout + run.stderr
-    assert run.stdout.count("ok: ") == 12
+    assert run_program(*words, env=os.environ | settings).count("ok: ") == 12

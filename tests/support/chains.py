@@ -2,9 +2,10 @@
 """The modem as a row of blocks, and a user's own filter in both of its forms."""
 
 import numpy as np
-from gnuradio import gr, unipolar
+from gnuradio import blocks, gr, unipolar
 from gnuradio.unipolar import theory
 
+import helpers
 import oracle
 
 
@@ -21,6 +22,16 @@ def sender(scheme="flip", **settings):
         unipolar.burst_framer(scheme=scheme),
         unipolar.am_modulator(level=0.1),
     ]
+
+
+def sent_by(row, packets):
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(*row, sink)
+    for packet in packets:
+        unipolar.pdu.send(row[0], packet)
+    unipolar.pdu.finish(row[0])
+    helpers.run_to_end(flowgraph)
+    return np.array(sink.data(), np.complex64)
 
 
 def receiver(scheme="flip", filters=None):

@@ -147,15 +147,16 @@ def start(*words, until=None):
     return process
 
 
-def python(*words, timeout=HANG_S, **options):
+def python(*words, **options):
     """Runs a new Python, and returns what it printed."""
+    return run_program(sys.executable, *words, **options)
+
+
+def run_program(*words, timeout=HANG_S, **options):
+    """Runs a program that must succeed, and returns what it printed."""
+    words = list(map(str, words))
     result = subprocess.run(
-        [sys.executable, *map(str, words)],
-        capture_output=True,
-        text=True,
-        timeout=timeout,
-        check=False,
-        **options,
+        words, capture_output=True, text=True, timeout=timeout, check=False, **options
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
