@@ -231,7 +231,11 @@ private:
         const double steps = widths * (high_hz - low_hz) / rate_hz;
         if (steps < 1)
             return;
-        const int width = std::lround(steps), reach = full_band_reach * widths / width;
+        const int width = std::lround(steps),
+                  least_reach = full_band_reach * widths / width;
+        const dsp::Interpolator& lowpass =
+            d_filters.try_emplace(width, 0.5 * width / widths, least_reach).first->second;
+        const int reach = lowpass.reach();
         const View span = source.span(view, path.delay_s, reach / rate_hz);
         if (span.count <= 0)
             return;
@@ -245,9 +249,8 @@ private:
         const double middle_hz = (low_hz + high_hz) / 2;
         dsp::mix(sent.data(), sent.size(), 0, -middle_hz / rate_hz);
         Samples resampled(span.count);
-        d_filters.try_emplace(width, 0.5 * width / widths, reach)
-            .first->second.resample(sent.data(), position - first, step, span.count,
-                                    resampled.data());
+        lowpass.resample(sent.data(), position - first, step, span.count,
+                         resampled.data());
         add_mixed(std::move(resampled), path.gain,
                   offset_hz * first_s + middle_hz * (position - first) / rate_hz,
                   (offset_hz + middle_hz) / view.rate_hz, &out[span.first]);
