@@ -112,7 +112,7 @@ def test_a_fade_has_its_depth_and_its_length(air):
     flowgraph.msg_connect(receiver, "pdus", got, "pdus")
     flowgraph.start()
     while not got.metas or receiver.usrp.get_time_now().get_real_secs() < 3:
-        transmitter.send(bytes(200))
+        transmitter.send(bytes(40))
     flowgraph.stop()
     flowgraph.wait()
     transmitter.close()
