@@ -138,9 +138,11 @@ void InterferenceFilter::clean(const Complex* samples, int count,
 float InterferenceFilter::analyse(const Complex* frame, double carrier)
 {
     weight(frame, d_window.data(), 2 * d_hop_len, d_fft.time());
-    mix(d_fft.time(), 2 * d_hop_len, 0, 0.5 * carrier_bin / d_hop_len - carrier);
+    if (carrier != 0)
+        mix(d_fft.time(), 2 * d_hop_len, 0, -carrier);
     d_fft.forward();
-    std::copy_n(d_fft.bins(), bins, d_spectrum.begin());
+    std::copy_n(d_fft.bins() + 2 * d_hop_len - carrier_bin, carrier_bin, &d_spectrum[0]);
+    std::copy_n(d_fft.bins(), carrier_bin, &d_spectrum[carrier_bin]);
     volk_32fc_magnitude_squared_32f(d_powers.data(), d_spectrum.data(), bins);
     return floor_of(d_powers);
 }
@@ -178,11 +180,14 @@ std::optional<double> InterferenceFilter::steady_carrier(const Complex* samples,
                                                          int count)
 {
     for (const double candidate : carrier_candidates(samples, count)) {
+        std::vector<Complex> probe(d_window.begin(), d_window.end());
+        mix(probe.data(), probe.size(), 0, -candidate);
         std::complex<double> turn, last;
         double energy = 0;
         for (int start = 0; start + 2 * d_hop_len <= count; start += d_hop_len) {
-            analyse(samples + start, candidate);
-            const std::complex<double> line = d_spectrum[carrier_bin];
+            Complex sum;
+            volk_32fc_x2_dot_prod_32fc(&sum, samples + start, probe.data(), probe.size());
+            const std::complex<double> line = sum;
             turn += line * std::conj(std::exchange(last, line));
             energy += std::norm(line);
         }

@@ -21,14 +21,23 @@ constexpr float max_pulse_correlation = 0.5F, max_pulse_realness = 0.99F;
 /// The energy of each cell of a hop, about the real value `level`.
 void measure_cells(const Complex* samples, int sps, float level, float* energies)
 {
-    vectorised([=, x = as_floats(samples), length = cell_chips * sps] {
+    constexpr int lanes = 8;
+    vectorised([=, x = as_floats(samples)] {
+        const float levels[lanes] = {level, 0, level, 0, level, 0, level, 0};
+        alignas(64) float sums[cells_per_hop][lanes] = {};
+        for (int part = 0; part < sps; ++part)
+            for (int cell = 0; cell < cells_per_hop; ++cell)
+#pragma omp simd
+                for (int k = 0; k < lanes; ++k) {
+                    const float value = x[(cell * sps + part) * lanes + k] - levels[k];
+                    sums[cell][k] += value * value;
+                }
+        // Summing across lanes is cheap only when many cells do it together.
+        UNIPOLAR_INDEPENDENT
         for (int cell = 0; cell < cells_per_hop; ++cell) {
-            float sum = 0;
-#pragma omp simd reduction(+ : sum)
-            for (int k = 2 * cell * length; k < 2 * (cell + 1) * length; ++k) {
-                const float value = x[k] - (k % 2 ? 0 : level);
-                sum += value * value;
-            }
+            const float* s = sums[cell];
+            const float sum =
+                (s[0] + s[1]) + (s[2] + s[3]) + ((s[4] + s[5]) + (s[6] + s[7]));
             energies[cell] = sum < 1e30F ? sum : 1e30F;
         }
     });
