@@ -53,6 +53,13 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
     raise TypeError(f"{name} must be {allowed}, not {value!r:.40}")
 
 
+def in_range(name: str, given: Any, low: float, high: float, kind: type = float) -> Any:
+    """An argument as a plain number of that `kind`, or else an error that names the argument."""
+    if not low <= (value := checked(name, given, kind)) <= high:
+        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
+    return value
+
+
 def made_from(kind: type[_Record], given: Mapping[str, Any]) -> _Record:
     """A dataclass from those of a function's arguments, or a command's flags, that it has."""
     return kind(

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._common.results import Row
-from .._common.settings import made_from
+from .._common.settings import in_range, made_from
 from .._common.user_code import Combiner
 from ._ber import Case
 from ._packets import AXES, Channel, is_sweep, links
-from ._trials import checked_snrs, in_range
+from ._trials import checked_snrs
 
 __all__ = ["Curve", "PacketCurve", "ber", "packets"]
 

@@ -15,10 +15,10 @@ from .._blocks.intensity_channel import diffuse_taps
 from .._common.intervals import interval, unseen_in_codeword, variance_of_total
 from .._common.results import Row
 from .._common.setting_table import OwnScheme
-from .._common.settings import Settings, combiners_of, needs_bias
+from .._common.settings import Settings, combiners_of, in_range, needs_bias
 from .._common.user_code import Combiner, Floats, name_of
 from .._modes import PACKET_BYTES
-from ._trials import in_order, in_range
+from ._trials import in_order
 
 CHANNELS = ("awgn", "envelope", "diffuse", "diode")
 DETECTORS = ("envelope", "carrier")

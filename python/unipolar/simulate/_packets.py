@@ -13,11 +13,11 @@ from .. import _native
 from .._common.intervals import interval
 from .._common.results import Row
 from .._common.samples import Samples
-from .._common.settings import SHAPE, Settings
+from .._common.settings import SHAPE, Settings, in_range
 from .._common.units import decibels
 from .._common.user_code import UserCodeError, blaming, name_of
 from ..modem import Receiver, Scheme, Transmitter
-from ._trials import combinations, in_order, in_range
+from ._trials import combinations, in_order
 
 Channel = str | Callable[..., Any]
 AXES = {"snr": "snr_db", "peak-snr": "peak_snr_db"}

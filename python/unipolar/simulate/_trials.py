@@ -12,18 +12,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._common.settings import checked
+from .._common.settings import in_range
 
 _MAX_SNR_DB = 200
 _Batch = TypeVar("_Batch")
 _Result = TypeVar("_Result")
-
-
-def in_range(name: str, given: Any, low: float, high: float, kind: type = float) -> Any:
-    """An argument as a plain number of that `kind`, or else an error that names the argument."""
-    if not low <= (value := checked(name, given, kind)) <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
-    return value
 
 
 def checked_snrs(snr_db: ArrayLike, name: str = "snr_db") -> list[float]:
