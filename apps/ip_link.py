@@ -7,8 +7,6 @@ interface an address. `gr_unipolar link` does all of that in one command.
 """
 
 import argparse
-import contextlib
-import signal
 
 from gnuradio import eng_arg, gr, network, unipolar
 
@@ -34,9 +32,5 @@ flowgraph.msg_connect(link, "radio", transmitter, "pdus")
 flowgraph.msg_connect(receiver, "pdus", link, "radio")
 flowgraph.msg_connect(link, "pdus", tunnel, "pdus")
 flowgraph.start()
-
-with contextlib.suppress(KeyboardInterrupt):
-    print(f"{arguments.interface} is ready", flush=True)
-    signal.pause()
-flowgraph.stop()
-flowgraph.wait()
+print(f"{arguments.interface} is ready", flush=True)
+flowgraph.wait()  # until Ctrl-C, which stops the flowgraph

@@ -3,8 +3,6 @@
 """Prints each packet that it hears, until Ctrl-C."""
 
 import argparse
-import contextlib
-import signal
 
 from gnuradio import eng_arg, gr, unipolar
 
@@ -21,9 +19,5 @@ printer = unipolar.pdu.Sink(
 flowgraph = gr.top_block()
 flowgraph.msg_connect(radio, "pdus", printer, "pdus")
 flowgraph.start()
-
-with contextlib.suppress(KeyboardInterrupt):
-    print("listening", flush=True)
-    signal.pause()
-flowgraph.stop()
-flowgraph.wait()
+print("listening", flush=True)
+flowgraph.wait()  # until Ctrl-C, which stops the flowgraph

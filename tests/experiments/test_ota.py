@@ -1,9 +1,11 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The beacons and the result files of `ota`."""
 
+import argparse
 import csv
 import json
 import os
+import re
 import struct
 import subprocess
 import sys
@@ -15,7 +17,8 @@ import pytest
 from gnuradio import gr, unipolar
 from gnuradio.unipolar import modem
 from gnuradio.unipolar._common.settings import Settings
-from gnuradio.unipolar._tools.ota import analysis, plan, results, sweep
+from gnuradio.unipolar._tools.commands import ota
+from gnuradio.unipolar._tools.ota import Job, analysis, plan, results, sweep
 
 from helpers import HANG_S, command, command_json, refusal
 
@@ -40,6 +43,15 @@ def write_old(path, rows):
 def csv_rows(path):
     with path.open(newline="") as file:
         return list(csv.DictReader(file))
+
+
+def test_every_name_that_is_read_from_a_job_is_a_flag_or_a_declared_setting():
+    """mypy lets any attribute of a SimpleNamespace pass."""
+    ota.add_arguments(parser := argparse.ArgumentParser())
+    paths = [Path(ota.__file__), *Path(plan.__file__).parent.glob("*.py")]
+    used = {name for path in paths for name in re.findall(r"job\.(\w+)", path.read_text())}
+    assert len(used) > 30
+    assert used - {*vars(parser.parse_args([])), *Job.__annotations__} == set()
 
 
 def test_no_overflow_of_150_ms_swallows_every_copy_of_a_beacon():

@@ -21,6 +21,7 @@ _Settings = TypeVar("_Settings", bound="Settings")
 _Method = TypeVar("_Method", bound=Callable[..., None])
 
 SHAPE = ("fft_len", "cp_len", "sps")
+CHOSEN_BY_MODE = ("scheme", "layers", "modulation", "fec", "bias", "headroom")
 _KEYWORDS = {
     end: [setting.name for setting in settings_of(end) if setting.name not in BLOCK_ONLY]
     for end in ("tx", "rx")

@@ -19,10 +19,12 @@ def say(text: str) -> None:
     tqdm.write(printable(text), file=sys.stderr)
 
 
-def progress(label: str, total: float | None, unit: str, is_wanted: bool = True) -> Any:
-    """A progress bar, which shows only if standard error is a terminal."""
+def progress(
+    label: str, total: float | None, unit: str, is_wanted: bool = True, over: Any = None
+) -> Any:
+    """A bar that shows only on a terminal. A bar `over` some items yields them, and counts them."""
     disable = None if is_wanted else True
-    return tqdm(desc=label, total=total, unit=unit, unit_scale=True, leave=False, disable=disable)
+    return tqdm(over, label, total, unit=unit, unit_scale=True, leave=False, disable=disable)
 
 
 class _Stream(NamedFile):

@@ -13,7 +13,7 @@ from .. import _native
 from .._common.intervals import interval
 from .._common.results import Row
 from .._common.samples import Samples
-from .._common.settings import SHAPE, Settings, in_range
+from .._common.settings import CHOSEN_BY_MODE, SHAPE, Settings, in_range
 from .._common.units import decibels
 from .._common.user_code import UserCodeError, blaming, name_of
 from ..modem import Receiver, Scheme, Transmitter
@@ -29,7 +29,6 @@ _DIODE = ("knee", "video_bandwidth")
 FAULTS = _BASEBAND_FAULTS + _CARRIER_FAULTS + _DIODE
 # A fault here would do nothing without the fault that it names.
 _NEEDS = {"rician_k": "doppler", "interferer_db": "interferer", "interferer_offset": "interferer"}
-_CHOSEN_BY_MODE = ("scheme", "layers", "modulation", "fec", "bias", "headroom")
 # A batch has about this many samples. Its size is part of the result, since it has its own seed.
 _BATCH_SAMPLES = 1 << 18
 # The silence after each burst lets the channel's filters empty.
@@ -188,7 +187,7 @@ def links(size: int, given: dict[str, Any]) -> list[Link]:
     }
     if empty := [name for name, values in axes.items() if not values]:
         raise ValueError(f"{empty[0]} is an empty list")
-    modes, chosen = axes.pop("mode", None), [name for name in _CHOSEN_BY_MODE if name in axes]
+    modes, chosen = axes.pop("mode", None), [name for name in CHOSEN_BY_MODE if name in axes]
     if modes and chosen and "scheme" not in chosen:
         raise ValueError(f"mode chooses the {chosen[0]}: leave it out, or name a scheme for it")
     rest = {name: values for name, values in axes.items() if name not in chosen}

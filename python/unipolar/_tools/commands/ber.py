@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _cases(arguments: argparse.Namespace) -> Iterator[Case]:
-    flags = vars(arguments) | {"modulation": arguments.mod}
+    flags = vars(arguments)
     implied = {channel: axis for axis, channel in CHANNEL_OF.items() if flags[axis]}
     flags["channel"] = channels = arguments.channel or list(implied) or ["awgn"]
     for channel, axis in implied.items():

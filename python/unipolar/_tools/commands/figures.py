@@ -34,11 +34,10 @@ def run(arguments: argparse.Namespace) -> int:
     for path in (*paths.values(), folder / "points.json", folder / "claims.md"):
         check_output(path, force=True)
     try:
-        with after_checks(), progress("drawing", len(paths), "figure") as bar:
-            for draw, path in paths.items():
+        with after_checks():
+            for draw, path in progress("drawing", len(paths), "figure", over=paths.items()):
                 draw(curves, *(axes := plots.panels(drawings.ALL[draw])))
                 plots.save(axes, path)
-                bar.update()
     finally:
         if points := [point for curve in curves.known.values() for point in curve]:
             save_text(folder / "points.json", as_json("ber", {"points": points}))

@@ -48,8 +48,9 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
 
 def add_lists(group: Any, flags: Mapping[str, tuple[str, str]]) -> None:
     for name, (unit, text) in flags.items():
-        flag = f"--{name.replace('_', '-')}"
-        group.add_argument(flag, type=options.finite, nargs="+", metavar=unit, help=text)
+        group.add_argument(
+            options.flag(name), type=options.finite, nargs="+", metavar=unit, help=text
+        )
 
 
 def report(
@@ -66,10 +67,9 @@ def report(
         check_output(path, arguments.force)
     points, is_complete = [], True
     try:
-        with after_checks(), progress("simulating", curves * len(arguments.snr), "point") as bar:
-            for row in rows:
+        with after_checks():
+            for row in progress("simulating", curves * len(arguments.snr), "point", over=rows):
                 points.append(row)
-                bar.update()
     except KeyboardInterrupt:
         say(f"interrupted: keeping the {len(points)} points so far")
         is_complete = False

@@ -14,17 +14,14 @@ from typing import Any
 from ... import _native
 from ..._common.schemes import load_scheme
 from ..._common.setting_table import BLOCK_ONLY, RX, SETTINGS, TX, choices_of, settings_of
-from ..._common.settings import SHAPE, Settings, made_from
+from ..._common.settings import CHOSEN_BY_MODE, SHAPE, Settings, made_from
 from ..._common.user_code import load_combiner
 from ...radio._setup import DEFAULT_RATE
 from ...radio._setup import Settings as RadioSettings
 
 PLOT_ENDINGS = (".png", ".svg", ".pdf")
 
-_CHOSEN_BY = {
-    "mode": ("scheme", "layers", "modulation", "fec", "bias", "headroom"),
-    "profile": ("modulation", "fec"),
-}
+_CHOSEN_BY = {"mode": CHOSEN_BY_MODE, "profile": ("modulation", "fec")}
 _PREFIXES = {"": 1, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9, "g": 1e9}
 _QUANTITY = re.compile(r"([-+]?[\d_.]+(?:[eE][-+]?\d+)?)\s*([kKMGgm]?)((?i:hz|s/s|sps|chips?/s))?")
 
@@ -121,10 +118,10 @@ def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: A
                 form = {"type": _number_or_auto, "metavar": f"{form['metavar']}|auto"}
         own = "; give your own as FILE.py:NAME" * (setting.name in ("scheme", "combiner"))
         form["help"] = setting.help + own + ("" if default is None else f" ({default})")
-        group.add_argument(_flag(setting.name), **form | options)
+        group.add_argument(flag(setting.name), dest=setting.name, **form | options)
 
 
-def _flag(name: str) -> str:
+def flag(name: str) -> str:
     return "--mod" if name == "modulation" else f"--{name.replace('_', '-')}"
 
 
@@ -136,12 +133,12 @@ def add_link(parser: ArgumentParser, scheme_help: str = "(flip)") -> None:
 
 def given(arguments: Namespace) -> dict[str, Any]:
     """The modem's settings that the user gave. A list is no setting, but the axis of a sweep."""
-    flags = vars(arguments) | {"modulation": getattr(arguments, "mod", None)}
+    flags = vars(arguments)
     found = {n: flags[n] for n in SETTINGS if not isinstance(flags.get(n), list | tuple | None)}
     for chooser, names in _CHOSEN_BY.items():
         if chooser in found and (name := next((n for n in names if n in found), None)):
             reason = f"--{chooser} chooses the modulation, the code and more"
-            raise ValueError(f"{reason}: leave out {_flag(name)}")
+            raise ValueError(f"{reason}: leave out {flag(name)}")
     if "modulation" in found and not isinstance(found.get("scheme", ""), str):
         raise ValueError(f"{found['scheme']} has its own modulation: leave out --mod")
     if "margin" in found and "profile" not in found:

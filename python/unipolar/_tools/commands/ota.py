@@ -129,13 +129,11 @@ def _add_settings(job: Job) -> None:
     for device in (job.tx_device, job.rx_device):
         if device and device.startswith(_soapy.PREFIX):
             raise ValueError(f"ota needs a USRP, not '{device}'. Use tx and rx for a Soapy radio")
-    if job.diversity and (job.baseband or job.rx_baseband or job.channel):
-        raise ValueError("--diversity takes the RF channels 0 and 1")
     if job.rx_baseband and job.pulse in (None, "auto"):
         job.pulse = "positive"
     job.predistort = job.predistort or (_DIODE_EXPONENTS if job.rx_baseband else [1.0])
     # Each list's first value stands for it in the checks, and the first detector reads the beacons.
-    lists = ("freq", "fec", "mod", "mode", "predistort", "detector")
+    lists = ("freq", "fec", "modulation", "mode", "predistort", "detector")
     first = argparse.Namespace(**vars(job) | {k: (getattr(job, k) or [None])[0] for k in lists})
     # --mod is for our schemes, if the list has any.
     first.scheme = max(job.scheme or [None], key=lambda scheme: isinstance(scheme, str))

@@ -85,8 +85,7 @@ def _draw(axis: str, points: list[Row], path: Path) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    flags = vars(arguments) | {"modulation": arguments.mod}
-    given = {name: flags.get(name) for name in (*SETTINGS, *FAULTS, "channel")}
+    given = {name: vars(arguments).get(name) for name in (*SETTINGS, *FAULTS, "channel")}
     each = links(arguments.packet_size, given)
     method = arguments.snr, arguments.axis, arguments.packets, arguments.seed
     rows = (row for link in each for row in link.rows(*method))

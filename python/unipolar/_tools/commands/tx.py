@@ -40,8 +40,6 @@ from . import options
 Transfer = Outgoing | LiveStream
 
 _RADIO_REPAIR, _MAX_REPAIR_PERCENT = 0.25, 1000
-# A gap is written in runs of this many zeros.
-_GAP_RUN = 1 << 16
 
 
 def _share(text: str) -> float:
@@ -105,10 +103,8 @@ def transfer_of(arguments: argparse.Namespace, source: BinaryIO) -> Transfer:
 
 def _packets_of(transfer: Transfer) -> Iterator[bytes]:
     """A terminal shows the progress of a file."""
-    with progress("sending", transfer.packets, "packet", isinstance(transfer, Outgoing)) as bar:
-        for packet in transfer:
-            yield packet
-            bar.update()
+    is_file = isinstance(transfer, Outgoing)
+    yield from progress("sending", transfer.packets, "packet", is_file, over=transfer)
 
 
 @after_checks()
@@ -136,7 +132,8 @@ def _record(arguments: argparse.Namespace, transfer: Transfer) -> None:
     link = {"scheme": str(settings.scheme)} | settings.keywords(*SHAPE)
     is_chosen = bool(arguments.sample_type)
     about = Description(kind, rate, arguments.freq, link, has_chosen_type=is_chosen)
-    transmitter, zeros = Transmitter(**settings.sending()), np.zeros(_GAP_RUN, np.float32)
+    transmitter = Transmitter(**settings.sending())
+    gap = np.broadcast_to(np.float32(0), arguments.gap)  # takes no memory, however long
     with (
         create_recording(arguments.out, arguments.format, about, arguments.force) as sink,
         # An interrupt is the usual end of a stream, and must leave its recording.
@@ -144,8 +141,8 @@ def _record(arguments: argparse.Namespace, transfer: Transfer) -> None:
         after_checks(),
     ):
         for burst in map(transmitter.burst, _packets_of(transfer)):
-            for left in range(arguments.gap if sink.count else 0, 0, -_GAP_RUN):
-                sink.write(zeros[:left])
+            if sink.count:
+                sink.write(gap)
             sink.mark(sink.count, burst.size)
             sink.write(burst)
             sys.stdout.flush()  # the sink may be a live pipe

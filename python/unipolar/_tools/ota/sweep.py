@@ -70,8 +70,8 @@ def _waveforms(job: Job) -> list[Settings]:
     """What the sweep sends at each gain."""
     if job.mode:
         return [job.settings.replace(mode=mode) for mode in job.mode]
-    codings = list(itertools.product(job.mod or [Settings.modulation], job.fec or ["none"]))
-    if not (job.mod or job.fec or job.equal_rate):
+    codings = list(itertools.product(job.modulation or [Settings.modulation], job.fec or ["none"]))
+    if not (job.modulation or job.fec or job.equal_rate):
         codings.insert(0, _FIRST_CODING)
     schemes, base = job.scheme or [Settings.scheme], job.settings
     each = [base.replace(scheme=s, modulation=m, fec=fec) for s in schemes for m, fec in codings]
@@ -160,21 +160,19 @@ class Sending:
         self.underflows[step.number] = self.radio.underflows() - earlier
 
     def run(self) -> None:
-        count, offset_hz = len(self._points) * self._job.repeat, 0.0
-        with progress("sweeping", count, "step") as bar:
-            for number, (freq, kind, gain) in enumerate(self._points * self._job.repeat):
-                step = kind._replace(number=number, steps=count, gain_db=gain)
-                step = step._replace(offset_hz=freq - self._job.radio.freq)
+        count, tuned = len(self._points) * self._job.repeat, self._job.radio.freq
+        points = progress("sweeping", count, "step", over=self._points * self._job.repeat)
+        for number, (freq, kind, gain) in enumerate(points):
+            offset_hz = freq - self._job.radio.freq
+            step = kind._replace(number=number, steps=count, gain_db=gain, offset_hz=offset_hz)
+            self._announce(step)
+            if freq != tuned:
+                self.radio.set_freq(tuned := freq)
                 self._announce(step)
-                if step.offset_hz != offset_hz:
-                    offset_hz = step.offset_hz
-                    self.radio.set_freq(freq)
-                    self._announce(step)
-                self._send_packets(step)
-                if self.stop.is_set():
-                    return
-                bar.update()
-            self._announce(step._replace(number=count))
+            self._send_packets(step)
+            if self.stop.is_set():
+                return
+        self._announce(step._replace(number=count))
 
 
 def send(job: Job) -> None:
