@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.unipolar import _native, theory
+from gnuradio.unipolar import _native, simulate, theory
 from matplotlib import image
 from scipy import optimize, stats
 
@@ -158,6 +158,12 @@ def test_stopping_intervals_and_outputs(tmp_path):
 )
 def test_wrong_usage_is_named(words, message):
     assert message in refusal("ber", *words)
+
+
+def test_a_number_may_be_written_as_a_large_integer():
+    assert simulate.ber(5, max_bits=10**10).errors == simulate.ber(5, max_bits=1e10).errors
+    with pytest.raises(ValueError, match="max_bits is out of range"):
+        simulate.ber(5, max_bits=10**400)
 
 
 def test_ctrl_c_keeps_the_finished_points():

@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import inspect
 import numbers
+import sys
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -47,7 +48,8 @@ def checked(name: str, value: Any, annotation: Any) -> Any:
         value = int(value)
     for kind in kinds:
         if isinstance(value, _ACCEPTED[kind][0]) and (kind is bool or not isinstance(value, bool)):
-            if isinstance(value, numbers.Integral) and abs(int(value)) >= 2**31:
+            limit = 2**31 if kind is int else sys.float_info.max
+            if isinstance(value, numbers.Integral) and abs(int(value)) >= limit:
                 raise ValueError(f"{name} is out of range: {value}")
             return kind(value) if kind in (bool, int, float, str) else value
     allowed = " or ".join(_ACCEPTED[kind][1] for kind in kinds)
