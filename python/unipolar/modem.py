@@ -88,7 +88,7 @@ class _Estimates(NamedTuple):
     training_swing_db: float
     # How far the SNR lies above the least that the packet's subcarriers and code can use.
     margin_db: float
-    # The sender's, in units of sigma_x. The headroom is the header's, and 0 if that states none.
+    # The sender's bias and headroom, in units of sigma_x. A header with no headroom gives 0.
     bias: float
     headroom: float
     # The prefix that the burst was decoded with.
@@ -117,7 +117,7 @@ class Packet:
     carrier_offset: float
     """As a share of the chip rate."""
     detector: str
-    """The detector that decoded it, or that was tried last."""
+    """The detector that decoded the packet, or that was tried last."""
     interference: bool
     """True if a neighbour's burst erased some of its chips, or the filter removed a neighbour."""
     scheme: str
@@ -133,7 +133,7 @@ class Packet:
     chips: NDArray[np.float32] | None = field(default=None, repr=False, compare=False)
     """The payload's equalised chips at the transmitter's scale, with a row for each symbol."""
     noise_variance: float | None = field(default=None, repr=False, compare=False)
-    """The noise on those."""
+    """The variance of the noise on one of `chips`."""
     _measured: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     level_dbfs: float = field(default=math.nan, compare=False)
     """The mean power of the burst's samples."""
@@ -162,7 +162,7 @@ class Receiver:
     each core, and the result is the same for any number.
     """
 
-    # Without it, push() may leave a hard packet to a later call, and keeps more threads busy.
+    # If false, push() may leave a hard packet to a later call, and so keeps more threads busy.
     _waits = True
 
     @takes_settings("rx")
@@ -196,7 +196,7 @@ class Receiver:
     def push(self, samples: ArrayLike) -> list[Packet]:
         """Takes the next samples, and returns the packets that they complete, good or bad.
 
-        Ctrl-C ends it soon. The rest of the samples are then left out, and the next call
+        Ctrl-C ends the call soon. The rest of the samples are then left out, and the next call
         returns the packets that had been decoded.
         """
         given = as_samples(samples)
@@ -219,7 +219,7 @@ class Receiver:
             return self._modem.packets_ok
 
     def packets_by_carrier(self) -> int:
-        """Of those, the packets that the carrier detector decoded."""
+        """The good packets that the carrier detector decoded."""
         with self._lock:
             return self._modem.packets_by_carrier
 

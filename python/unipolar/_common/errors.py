@@ -13,13 +13,13 @@ class RadioError(RuntimeError):
     """A radio cannot be opened, or does not do what it was asked."""
 
 
+class RadioGoneError(RadioError):
+    """A radio no longer answers, or has failed while it streamed."""
+
+
 def printable(text: object) -> str:
     """One line that a terminal shows as it is, whatever a file or a radio has put in it."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
-
-
-class RadioGoneError(RadioError):
-    """A radio no longer answers, or has failed while it streamed."""
 
 
 @contextlib.contextmanager

@@ -26,7 +26,7 @@ def interrupt_on_signals() -> None:
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold such an interrupt back until the block has ended. The block must not wait."""
+    """Hold a KeyboardInterrupt back until the block has ended. The block must not wait."""
     outer, _state.held = getattr(_state, "held", None), []
     try:
         yield

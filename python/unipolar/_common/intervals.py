@@ -34,7 +34,7 @@ def interval(
 
 
 def variance_of_total(errors: int, squared_deviations: float, groups: int) -> float:
-    """From the errors of independent groups, widened by Student's t since it is an estimate."""
+    """The variance of `errors`, estimated from independent groups and widened by Student's t."""
     if groups < 2:
         return float(errors) ** 2
     widening = special.stdtrit(groups - 1, _TAIL) / special.ndtri(_TAIL)
@@ -42,7 +42,7 @@ def variance_of_total(errors: int, squared_deviations: float, groups: int) -> fl
 
 
 def variance_of_series(errors: ArrayLike, groups: int) -> float:
-    """Of the sum of a series whose neighbours may be alike. It is cut into so many `groups`."""
+    """The variance of a series' sum. Neighbours may be alike, so they are summed in `groups`."""
     series = np.asarray(errors, float)
     if not series.size:
         return 0.0

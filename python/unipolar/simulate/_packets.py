@@ -27,7 +27,7 @@ _NEIGHBOUR = ("interferer", "interferer_db", "interferer_offset")
 _CARRIER_FAULTS = ("carrier_offset", "doppler", "rician_k", "linewidth", "drift", *_NEIGHBOUR)
 _DIODE = ("knee", "video_bandwidth")
 FAULTS = _BASEBAND_FAULTS + _CARRIER_FAULTS + _DIODE
-# A fault here would do nothing without the fault that it names.
+# Each key is a fault that would do nothing without the fault in its value.
 _NEEDS = {"rician_k": "doppler", "interferer_db": "interferer", "interferer_offset": "interferer"}
 # A batch has about this many samples. Its size is part of the result, since it has its own seed.
 _BATCH_SAMPLES = 1 << 18

@@ -20,7 +20,7 @@ from ...simulate._trials import combinations
 from . import measuring, options
 
 _AXES = ("scheme", "modulation", "combiner", "channel", "fft_len")
-# The table has these columns only if they differ from these values.
+# Further columns, with their usual values. The table has such a column if a point differs.
 _LATER_AXES = {"layers": 1} | {axis: getattr(Case, axis) for axis in ("fec", *CHANNEL_OF)}
 
 

@@ -95,7 +95,7 @@ def name_or_own(names: Sequence[str], load: Callable[[str], object]) -> dict[str
 
 
 def add_settings(group: Any, names: Iterable[str], end: str = "tx", **options: Any) -> None:
-    """Flags from the table of settings. One that is left out is None, or False for a switch.
+    """Flags from the table of settings. A flag that is left out is None, or False for a switch.
 
     `options` replace the keywords of add_argument().
     """

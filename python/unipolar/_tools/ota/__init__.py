@@ -12,6 +12,6 @@ class Job(SimpleNamespace):
 
     radio: RadioSettings
     rx_radio: RadioSettings
-    # Neither the scheme nor the mode counts in these two, since each step has its own.
+    # The modem's settings at each end. Each step replaces their scheme and their mode.
     settings: Settings
     rx_settings: Settings

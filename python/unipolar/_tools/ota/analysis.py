@@ -48,7 +48,7 @@ class StoredStep:
     samples: int
     # False if the sweep ended before the closing beacon.
     is_whole: bool
-    # The keys of a row that the listener knows. The gain there holds from the sample `steady_from`.
+    # The part of a row that the listener knows. Its gain holds from the sample `steady_from` on.
     about: Row
     steady_from: float = 0
     # With diversity: a sample's number, and each antenna's loudest level since the previous entry.
@@ -78,7 +78,7 @@ def _heard(stored: StoredStep, settings: Settings) -> list[Packet]:
 def _losses(heard: Sequence[Packet], sent: int | None) -> NDArray[np.bool_]:
     """For each packet in the order of sending, whether it was lost.
 
-    The gaps between the heard packets show where the others were. If the number `sent` is not
+    The gaps between the heard packets show where the rest were. If the number `sent` is not
     known, only the packets from the first heard to the last count.
     """
     gaps = np.diff([packet.sample_offset for packet in heard])

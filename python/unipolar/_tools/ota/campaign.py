@@ -38,12 +38,12 @@ _POLL_S = 0.02
 
 
 def _waveform(step: plan.Step) -> str:
-    """A waveform works if it does with any exponent."""
+    """Leaves out the predistortion, since a waveform works if it works with any exponent."""
     return str((step._replace(predistort=None).sending, step.offset_hz))
 
 
 class Campaign:
-    """With a `tx_device`, it sends the sweep as well."""
+    """Measures a sweep. If the job has a `tx_device`, the campaign sends the sweep as well."""
 
     def __init__(self, job: Job, on_row: Callable[[Row], object]) -> None:
         self._job, self._on_row = job, on_row
@@ -146,7 +146,7 @@ class Campaign:
             measure_until(lambda: listener.has_finished)
 
     def _diagnosis(self) -> list[dict[str, str]]:
-        """Of the first waveform that failed at every gain, or else of the strongest signal."""
+        """Diagnoses the first waveform that failed at every gain, or else the strongest signal."""
         job, failure = self._job, self._failure
         gain_db, predistort = self._sending.top_gain_db if self._sending else None, None
         settings = job.rx_settings.replace(scheme="auto")

@@ -85,7 +85,7 @@ class Listener:
         return bool(self.step and self.step.number == self.step.steps)
 
     def silence_s(self) -> float:
-        """A step may be too weak to hear, so its own length does not count."""
+        """The time with no packet. A step may be too weak to hear, so its length is left out."""
         return time.monotonic() - self._busy_until
 
     def close(self) -> None:

@@ -58,7 +58,7 @@ def _lowered(settings: Settings, level_db: float) -> Settings:
 
 
 def _at_equal_rate(own: Settings, scheme: Any) -> Settings:
-    """`own`, with the modulation that gives it the bit rate that it would have with `scheme`."""
+    """`own`, with the modulation whose bit rate matches that of `scheme` with `own`'s settings."""
     wanted = bits_per_chip(own.replace(scheme=scheme), _native.MAX_PAYLOAD)
     for settings in (own.replace(modulation=name) for name in _native.MODULATIONS):
         if abs(bits_per_chip(settings, _native.MAX_PAYLOAD) / wanted - 1) < 0.15:
@@ -176,7 +176,7 @@ class Sending:
 
 
 def send(job: Job) -> None:
-    """For a host that does not receive."""
+    """Sends the sweep from a host that does not receive."""
     sending = Sending(job, flowgraph := gr.top_block())
     with after_checks(), running(flowgraph, sending.radio):
         sending.run()
