@@ -240,6 +240,28 @@ def test_an_unclear_table_is_refused_with_the_line_and_the_cause(tmp_path, conte
         read(tmp_path, content())
 
 
+@pytest.mark.parametrize("row", ["{0},({1})", "({1}),({1})", "({1})", "1,{1}02.5;"])
+@pytest.mark.parametrize("spoilt", [range(3, 200, 5), range(160, 200), range(90, 95)], ids=str)
+def test_a_short_table_with_garbled_rows_is_refused(tmp_path, row, spoilt):
+    mark = "{0},{1}" if row.count("{") == 2 else "{1}.5;" if ";" in row else "{1}"
+    lines = [(row if n in spoilt else mark).format(n / 8, n % 7 + 1) for n in range(200)]
+    with pytest.raises(ValueError, match=rf"line {spoilt[0] + 1} .* lines: {len(spoilt)}\)"):
+        read(tmp_path, "\n".join(lines))
+
+
+@pytest.mark.parametrize(
+    ("head", "foot", "note"),
+    [
+        ("(1.5)\n" * 9, "", "line 9 is '(1.5)', which is taken for part of the header"),
+        ("", "(1.5)\n", "line 41 is '(1.5)', which is not a row"),
+        ("", "End of run 1\n" * 9, "line 41 is 'End of run 1', which is not a row"),
+    ],
+)
+def test_a_garbled_line_that_is_left_out_is_named(tmp_path, caplog, head, foot, note):
+    assert read(tmp_path, head + "0.5\n-1.5\n" * 20 + foot).samples.tolist() == [0.5, -1.5] * 20
+    assert note in caplog.text
+
+
 def test_a_stated_rate_overrules_uneven_times(tmp_path):
     times = scope().times + 1e-3 * (np.arange(scope().times.size) > 5000)
     path = write(tmp_path / "a.csv", rows("{},{}", times, scope().volts))

@@ -280,6 +280,7 @@ def find_layout(lines: list[str], separator: str) -> Layout:
         labels[index] = names[index], unit
     # The line above the table may be its first row, with a fault in it.
     has_sample = any(np.isfinite(v) and v not in range(MAX_CHANNELS) for v in values[0, columns])
+    has_sample |= GARBLED in kinds[0, columns] and not any(map(str.isalpha, above))
     note = f"line {start} is {shown(above)}, which is taken for part of the header"
     notes = [note] if has_sample and not rate_in_line(above) else []
     field = _TIME_UNIT_FIELD.search("\n".join(lines[: start + _SIDE_LINES]))

@@ -33,11 +33,11 @@ _COMPLEX = re.compile(rf"(?<![\w.])\(?([-+]?{_UNSIGNED}) ?([-+]) ?({_UNSIGNED})[
 
 def _columns_from_rows(texts: Iterable[str], layout: Layout, source: Source) -> list[Column]:
     """Each column gets a file, and so do the rows' line numbers, which a message may name."""
-    line, width = layout.start + 1, len(layout.columns)
+    line, width, example = layout.start + 1, len(layout.columns), ""
     columns = [Column(source.scratch(), name=name, unit=unit) for name, unit in layout.labels]
     numbers = Column(source.scratch(), dtype=np.dtype(np.intp))
     # `size` counts the rows that come before any totals or remarks at the foot.
-    size = garbled = 0
+    size = garbled = wordless = 0
     for text in texts:
         values, kinds = parse_rows(text, layout.separator, layout.columns[-1] + 1)
         kinds = kinds.T[layout.columns]
@@ -47,14 +47,20 @@ def _columns_from_rows(texts: Iterable[str], layout: Layout, source: Source) -> 
             column.file.write(values[:, place][rows].data)
         numbers.file.write((line + rows).data)
         spoilt = np.flatnonzero((kinds == GARBLED).any(axis=0))
-        if spoilt.size and not garbled:
-            example = f"line {line + spoilt[0]} is " + shown(text.split("\n")[spoilt[0]])
+        if spoilt.size:
+            lines = text.split("\n")
+            wordless += sum(not re.search("[A-Za-z]{2}", lines[row]) for row in spoilt)
+            example = example or f"line {line + spoilt[0]} is {shown(lines[spoilt[0]])}"
         sound = np.flatnonzero(((kinds >= NUMBER) | (kinds == EMPTY)).all(axis=0)[rows])
         size = numbers.size + int(sound[-1]) + 1 if sound.size else size
         numbers.size += rows.size
         line, garbled = line + len(values), garbled + spoilt.size
-    if garbled > 50 + size / 100:
-        raise InputError(f"{example}, which is not a row of plain numbers ({garbled:,} are not)")
+    if garbled:
+        fault = f"{example}, which is not a row of plain numbers (such lines: {garbled:,})"
+        # A garbled line with a word may be a remark. A garbled line with no word was a row.
+        if garbled > 50 + size / 100 or wordless > 1 + size / 100:
+            raise InputError(fault)
+        layout.notes.append(fault)
     columns[0].is_leading = width > 1
     # A missing time cannot be interpolated in the first row, so that row is left out.
     times = [c for c in columns if size > 2 and (c.is_named_time or (c.is_leading and not c.name))]
