@@ -12,6 +12,7 @@ from ...recordings._base import SampleType
 from ...recordings._channels import readings_of
 from ...recordings._formats import RAW_ENDINGS, foreign_kind
 from .candidate import Candidate
+from .mirror import with_mirror
 
 # Beside the raw types, these are tried for a file whose header may be wrong.
 _OTHER_TYPES = [SampleType.named(c + part) for c in "cr" for part in ("i16_be", "f32_be", "u16")]
@@ -26,7 +27,7 @@ def _decoding_type(stated: Candidate, data: bytes, snr_db: float | None) -> Samp
         is_possible = guess != own and (is_one_channel or guess.is_complex == own.is_complex)
         for reading in readings_of([replace(stream, sample_type=guess)]) if is_possible else ():
             with contextlib.suppress(ValueError):  # such as an offset with real samples
-                for trial in replace(stated, reading=reading, settings=settings).with_mirror():
+                for trial in with_mirror(replace(stated, reading=reading, settings=settings)):
                     trial.push(reading.stream.decode(data))
                     trial.push(None)
                     trials.append(trial)

@@ -23,7 +23,8 @@ from ...radio._setup import DEFAULT_RATE
 from ...recordings._base import SampleStream, rounded
 from ...recordings._channels import Reading
 from ..console import say
-from .candidate import Candidate, loser_of
+from .candidate import Candidate
+from .mirror import loser_of, with_mirror
 
 # In a file, a reading wins once it leads with this many good packets. A live pipe needs one.
 _ENOUGH_PACKETS = 16
@@ -55,7 +56,7 @@ class Search:
         while self._untried and not candidates:
             for reading in sorted(self._untried.pop(0), key=lambda r: not r.is_stated):
                 with contextlib.suppress(ValueError):  # such as an offset with real samples
-                    candidates += self._stated(reading).with_mirror()
+                    candidates += with_mirror(self._stated(reading))
         return candidates
 
     def run(self, deliver: Callable[[int, Packets], object]) -> None:
