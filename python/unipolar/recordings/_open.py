@@ -77,19 +77,6 @@ def open_streams(
     return streams
 
 
-@contextlib.contextmanager
-def open_for_receiver(name: str, form: str | None, baseband: bool) -> Iterator[list[SampleStream]]:
-    """Opens a recording for a command, to which any file that it cannot use is unreadable input."""
-    with contextlib.ExitStack() as files:
-        try:
-            with reading_of(name):
-                streams = open_streams(files, name, form, "f32" if baseband else "cf32")
-        except OSError as error:
-            reason = error.strerror or error
-            raise InputError(f"cannot read {error.filename or name}: {reason}") from None
-        yield streams
-
-
 def is_part_of(file: str, recording: str) -> bool:
     """True if `file` is that recording, or holds the recording's samples or its metadata."""
     path = Path(recording)

@@ -49,6 +49,20 @@ def state_of(radio: usrp_rx) -> Radio:
     return Radio(chosen["freq"], chosen["gain"], radio.gain_range(), antenna=chosen["antenna"])
 
 
+@contextlib.contextmanager
+def capturing(
+    name: str | None, chosen: dict[str, Any], settings: Settings, force: bool
+) -> Iterator[Callable[[Samples], object]]:
+    """Gives a function that records a radio's chunks as `name`, or ignores them with no name."""
+    if not name:
+        yield len
+        return
+    kind = SampleType.of_part("f32", not settings.baseband)
+    about = Description(kind, chosen["rate"], chosen["freq"], settings.keywords(*SHAPE))
+    with create_recording(name, None, about, force) as sink:
+        yield sink.write
+
+
 class Listener(Worker):
     """Passes what a radio hears to a reception. The radio needs `samples_out`.
 
@@ -200,13 +214,7 @@ class RadioSource:
         radio = usrp_rx(self.device, samples_out=True, **self.radio | settings.receiving())
         chosen = radio.chosen
         reception.tuning = Tuning(chosen["rate"])
-        with contextlib.ExitStack() as stack:
-            on_samples: Callable[[Samples], object] = len
-            if self.capture:
-                kind = SampleType.of_part("f32", not settings.baseband)
-                about = Description(kind, chosen["rate"], chosen["freq"], settings.keywords(*SHAPE))
-                recording = create_recording(self.capture, None, about, self.force)
-                on_samples = stack.enter_context(recording).write
+        with capturing(self.capture, chosen, settings, self.force) as on_samples:
             listener = Listener(radio, reception, self.radio["gain"] is None, on_samples)
             # An interrupt is the usual way to stop, and must leave the capture whole.
             stopped = contextlib.suppress(KeyboardInterrupt, RadioGoneError)

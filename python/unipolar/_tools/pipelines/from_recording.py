@@ -19,7 +19,7 @@ from ...modem import Packet
 from ...radio._setup import DEFAULT_RATE
 from ...recordings._base import SampleStream, SampleType
 from ...recordings._channels import Reading, channels_of, listed, readings_of
-from ...recordings._open import open_for_receiver, reading_of
+from ...recordings._open import open_streams, reading_of
 from ..console import progress, say
 from ..search.candidate import Candidate
 from ..search.sample_type import true_type
@@ -69,7 +69,8 @@ class RecordingSource:
             with contextlib.suppress(OSError):
                 fcntl.fcntl(0, fcntl.F_SETPIPE_SZ, 1 << 20)
         self._reception = reception
-        with self._open() as streams:
+        with contextlib.ExitStack() as files:
+            streams = self._open(files)
             stated = self._decode([self._combined(streams)] if self.diversity else streams)
         stream = stated.reading.stream
         if reception.counts["packets_ok"] or reception.refusal or not stream.may_be_mistyped:
@@ -81,7 +82,8 @@ class RecordingSource:
             if self.name == "-" or Path(self.name).is_fifo():
                 raise InputError(reason)
         say(f"{reason}, and are read as such")
-        with self._open() as again:
+        with contextlib.ExitStack() as files:
+            again = self._open(files)
             again[streams.index(stream)].sample_type = actual
             self._decode(again)
 
@@ -106,8 +108,15 @@ class RecordingSource:
         added = replace(both, sample_type=kind, chunks=chunks(), size=size, may_be_mistyped=False)
         return added.with_channels(1)
 
-    def _open(self) -> contextlib.AbstractContextManager[list[SampleStream]]:
-        return open_for_receiver(self.name, self.format, bool(self.given.get("baseband")))
+    def _open(self, files: contextlib.ExitStack) -> list[SampleStream]:
+        """To a command, a file that cannot be opened is unreadable input too."""
+        pipe_form = "f32" if self.given.get("baseband") else "cf32"
+        try:
+            with reading_of(self.name):
+                return open_streams(files, self.name, self.format, pipe_form)
+        except OSError as error:
+            reason = error.strerror or error
+            raise InputError(f"cannot read {error.filename or self.name}: {reason}") from None
 
     def _stated(self, reading: Reading) -> Candidate:
         stream, offset, details = reading.stream, self.offset, self._reception.wants_response
