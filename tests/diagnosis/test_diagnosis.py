@@ -10,7 +10,7 @@ import pytest
 from gnuradio import analog, unipolar
 from gnuradio.unipolar._common.settings import Settings
 from gnuradio.unipolar._diagnosis import Radio, Symptoms, diagnose, inspection, levels, told
-from gnuradio.unipolar._diagnosis.findings import receive_gain_step, transmit_gain_step
+from gnuradio.unipolar._diagnosis.levels import receive_gain_step, transmit_gain_step
 from gnuradio.unipolar._diagnosis.tuning import other_carrier
 from gnuradio.unipolar._survey.monitor import Monitor
 from gnuradio.unipolar._survey.tuned import Tuning

@@ -24,7 +24,7 @@ sys.exit(main(sys.argv[1:]))
     "name",
     [
         "_diagnosis.symptoms.find_trainings",
-        "_diagnosis.symptoms.tuned",
+        "_diagnosis.symptoms.TunedReceiver",
         "_tools.search.search.find_signal",
     ],
 )

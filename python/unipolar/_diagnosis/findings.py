@@ -48,19 +48,3 @@ NO_HEADER = Finding(
     "our sync word is there, but no cause that we know explains why no header can be read",
     LOOK_AT_PLOTS,
 )
-
-
-def transmit_gain_step(radio: Radio | None, step_db: int) -> Change:
-    gain_db = radio.tx_gain_db if radio else None
-    return Change("sender", {} if gain_db is None else {"tx_gain": gain_db + step_db}, step_db)
-
-
-def receive_gain_step(radio: Radio | None, step_db: int) -> Change:
-    """If the receiver's range has no room for half of the step, the transmitter takes the step."""
-    if radio is None:
-        return Change("receiver", {}, step_db)
-    low, high = radio.gain_range
-    possible_db = int(min(max(step_db, low - radio.gain_db), high - radio.gain_db))
-    if possible_db / step_db < 0.5:
-        return transmit_gain_step(radio, step_db)
-    return Change("receiver", {"gain": radio.gain_db + possible_db}, possible_db)

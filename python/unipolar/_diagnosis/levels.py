@@ -13,14 +13,7 @@ from .._common.units import decibels
 from .._modes import ladder
 from .._survey.spectrum import lines, modulated_carriers, rows, spectra
 from ..modem import Packet
-from .findings import (
-    LOOK_AT_PLOTS,
-    NO_HEADER,
-    Change,
-    Finding,
-    receive_gain_step,
-    transmit_gain_step,
-)
+from .findings import LOOK_AT_PLOTS, NO_HEADER, Change, Finding, Radio
 from .symptoms import CELL_CHIPS, Symptoms, foreign_power, median
 from .tuning import MAX_OFFSET
 
@@ -41,6 +34,22 @@ _CHECK_THE_SENDER = "check that the transmitter is on, connected, and on the sam
 _IF_OURS = "if it goes when the transmitter stops, it is ours"
 _LESS_GAIN = "lower the transmit or the receive gain by 10 dB"
 _FIXED_GAIN = "switch the AGC off, and use a fixed gain"
+
+
+def transmit_gain_step(radio: Radio | None, step_db: int) -> Change:
+    gain_db = radio.tx_gain_db if radio else None
+    return Change("sender", {} if gain_db is None else {"tx_gain": gain_db + step_db}, step_db)
+
+
+def receive_gain_step(radio: Radio | None, step_db: int) -> Change:
+    """If the receiver's range has no room for half of the step, the transmitter takes the step."""
+    if radio is None:
+        return Change("receiver", {}, step_db)
+    low, high = radio.gain_range
+    possible_db = int(min(max(step_db, low - radio.gain_db), high - radio.gain_db))
+    if possible_db / step_db < 0.5:
+        return transmit_gain_step(radio, step_db)
+    return Change("receiver", {"gain": radio.gain_db + possible_db}, possible_db)
 
 
 def _is_flat(envelope: Samples) -> bool:

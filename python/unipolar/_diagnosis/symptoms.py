@@ -21,8 +21,8 @@ from .._common.units import decibels
 from .._modes import Case, ladder, needs_db
 from .._survey.chip_rate import Found, find_signal
 from .._survey.spectrum import finite, rows, smoothed
-from .._survey.training import LEAD_CHIPS, Sightings, find_trainings, shaped_training
-from .._survey.tuned import Packets, Tuning, tuned
+from .._survey.training import LEAD_CHIPS, Sightings, find_trainings
+from .._survey.tuned import Packets, TunedReceiver, Tuning
 from ..modem import Packet, Receiver
 from ..radio._setup import DEFAULT_RATE
 from .findings import Radio
@@ -69,9 +69,9 @@ class Symptoms:
         self.radio: Radio | None = None
         self.error: Exception | None = None
         try:
-            self.samples, settings = tuned(self.raw, settings, tuning)
-            self.receiver = Receiver(**settings.receiving(), details=True)
-            packets = self.receiver.push(self.samples) + self.receiver.flush()
+            self.receiver = receiver = TunedReceiver(settings, tuning, details=True)
+            self.samples = np.concatenate([receiver.tuned(self.raw), receiver.tuned(None)])
+            settings, packets = receiver.settings, receiver.push(self.samples) + receiver.flush()
         except Exception as error:
             self.error, self.samples, packets = error, self.raw, []
         self.settings, self.sps, self.is_baseband = settings, settings.sps, settings.baseband
@@ -143,7 +143,8 @@ class Symptoms:
     @cached_property
     def paths(self) -> Samples:
         """The power that arrives at each delay in samples, by correlation with the training."""
-        known = np.convolve(shaped_training(self.sps), _native.matched_taps(self.sps), "same")
+        sent = _native.shape_pulses(_native.TRAINING, "rrc", self.sps)
+        known = np.convolve(sent, _native.matched_taps(self.sps), "same")
         varying = known - known.mean()
         heard = self._openings(0, LEAD_CHIPS + len(_native.TRAINING) + _MAX_ECHO_CHIPS)[:16]
         gains = np.array([np.correlate(row, varying) for row in heard]) / (varying @ varying)

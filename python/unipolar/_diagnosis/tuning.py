@@ -26,8 +26,9 @@ _MATCH_THE_ENDS = (
 def _true_shape(symptoms: Symptoms) -> tuple[int, int] | None:
     """An FFT length and a prefix at which the bursts that were refused, or that failed, decode."""
     own, failed = symptoms.settings, symptoms.failed
-    start = max(failed[0].sample_offset - 64, 0) if failed else symptoms.receiver._refused_at()
-    opening, rest = np.split(symptoms.samples[start:][: 80_000 * own.sps], [2000 * own.sps])
+    start = failed[0].sample_offset if failed else symptoms.receiver._modem.refused_sample
+    samples = symptoms.samples[max(start - 64, 0) :][: 80_000 * own.sps]
+    opening, rest = np.split(samples, [2000 * own.sps])
     lengths = sorted((2**k for k in range(4, 13)), key=lambda n: n != own.fft_len)
     prefixes = dict.fromkeys((own.cp_len, *_COMMON_PREFIXES, *range(65)))
     for fft_len, cp_len in ((n, cp) for cp in prefixes for n in lengths if cp <= n):

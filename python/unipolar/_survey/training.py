@@ -22,14 +22,9 @@ class Sightings(NamedTuple):
     starts: list[int]
 
 
-def shaped_training(sps: int) -> Samples:
-    chips = np.array(_native.TRAINING, np.float32)
-    return np.asarray(_native.shape_pulses(chips, "rrc", sps))[: chips.size * sps]
-
-
 def find_trainings(samples: Samples, sps: int) -> Sightings:
     """Correlates the samples with the training, on each of their strongest spectral lines."""
-    known, is_complex = shaped_training(sps), np.iscomplexobj(samples)
+    known, is_complex = _native.shape_pulses(_native.TRAINING, "rrc", sps), np.iscomplexobj(samples)
     if samples.size < 2 * known.size:
         return Sightings(0.0, [])
     spectrum = np.fft.fft(samples - samples.mean(), 1 << (samples.size - 1).bit_length())
