@@ -102,10 +102,10 @@ documentation: |-
   The port reference is optional. Connect a second receiver's stats there, to see the two
   losses side by side.
 
-  The stream input is optional too. Connect the radio's samples there, to see their level
+  The port samples is optional too. Connect the radio's samples there, to see their level
   and a diagnosis of lost packets. A USRP Packet Receiver gives its samples once its
-  Sample output is set to Yes. Only the diagnosis uses this block's rate, N, prefix, sps
-  and detector.
+  Sample output, on the tab Radio, is set to Yes. Only the diagnosis uses this block's
+  sample rate, FFT length, prefix length, samples per chip and detector.
 
   The flowgraph's Generate Options must be QT GUI, or Hier Block (QT GUI). In Python,
   widget() returns the QWidget, and view() returns what the widget shows. The widget needs

@@ -210,28 +210,34 @@ templates:
 
 documentation: |-
   Receives packets on a USRP. The block is a Packet Receiver and a radio that is set up
-  for this signal. To see the packets, connect pdus, symbols and stats to a Receiver
-  Monitor. The Packet Receiver's help explains these ports and the modem's settings. For a
-  scheme or a combiner of your own from a Python Module block named mine, type
-  mine.MyScheme() as the Scheme, or mine.f as the Combiner.
+  for this signal. Give the block the transmitter's frequency and sample rate. The block
+  reads the scheme, such as Flip or ACO, from each packet's header.
+
+  To see the packets, connect the ports pdus, symbols and stats to a Receiver Monitor. Any
+  port may stay open. The Packet Receiver's help explains the ports and the modem's
+  settings.
 
   The device type=virtual is a simulated radio. A real radio is type=b200, for example, or
   soapy:driver=rtlsdr through SoapySDR. The LO lies outside the band, and so does the
-  radio's DC notch. A setting of None takes its default:
+  radio's DC notch. A gain or an LO offset of None takes the default below.
 
       gain = middle of the range,  lo_offset = -rate
 
-  samples_out adds a stream of the radio's samples, for a spectrum or for the Receiver
-  Monitor's diagnosis. With diversity, a Diversity Combiner adds channels 0 and 1, and
-  levels_dbfs() gives each channel's power.
+  Sample output (samples_out) adds a stream of the radio's samples, for a spectrum or for
+  the Receiver Monitor's diagnosis. With Two antennas (diversity), a Diversity Combiner
+  adds channels 0 and 1, and levels_dbfs() gives each channel's power.
 
-  The port command takes gr-uhd's messages, and keeps the LO offset. If the radio has
-  gone, failure() gives the reason.
+  For a scheme or a combiner of your own from a Python Module block named mine, type
+  mine.MyScheme() as the Scheme, or mine.f as the Combiner.
 
-  In Python, modem is the packet_rx, usrp is the radio, and chosen has the radio's
-  settings. gain_range() gives the radio's lowest and highest gain, and close() gives up
-  the radio.
+  The port named command takes gr-uhd's command messages, and a retune keeps the LO
+  offset. If the radio has gone, failure() gives the reason.
 
-  Rate: rate / sps chips per second.
+  In Python, the attribute modem is the packet_rx, usrp is the radio, and chosen has the
+  radio's settings. gain_range() gives the radio's lowest and highest gain, and close()
+  gives up the radio.
+
+  Rate: a chip is one value of the unipolar signal, and takes sps samples. So the block
+  receives rate / sps chips per second.
 
 file_format: 1

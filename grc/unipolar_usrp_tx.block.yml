@@ -235,32 +235,46 @@ templates:
 
 documentation: |-
   Sends packets on a USRP. The block is a Packet Transmitter and a radio that is set up
-  for this signal. Connect a Packet Source, or any other source of PDUs, to pdus. The
-  Packet Transmitter's help explains the modem's settings. For a scheme of your own from a
-  Python Module block named mine, type mine.MyScheme() as the Scheme.
+  for this signal. Connect a Packet Source, or any other source of PDUs, to the port pdus.
+  Give a USRP Packet Receiver the same frequency and sample rate. That receiver follows
+  the scheme, the modulation and the code by itself.
+
+  The scheme is the way in which the OFDM signal is made non-negative. Flip sends the
+  positive part and then the negative part. ACO uses only the odd subcarriers, and clips
+  the negative part. DCO adds a bias. LACO and eU add up layers of ACO or of Flip, for a
+  higher rate. A mode, from 0 for the longest range to 10 for the highest rate, replaces
+  the scheme, the modulation, the code, the bias and the headroom.
+
+  The headroom is the level at which peaks are clipped. The default, "auto", clips hard to
+  get more power from the radio, which smears the receiver's constellation. A headroom of
+  5 hardly clips. The Packet Transmitter's help explains the other settings of the modem.
 
   The device type=virtual is a simulated radio, which a USRP Packet Receiver on this host
   can hear. A real radio is type=b200, for example, or soapy:driver=hackrf through
-  SoapySDR. A setting of None takes its default:
+  SoapySDR. A gain, an LO offset or a padding of None takes the default below.
 
       gain = top of the range - 45 dB,  lo_offset = +rate,  padding = 100 us
 
-  The headroom is "auto" here, since a radio limits the peak. The block waits for the LO
-  to lock, and warns of any value that the radio changed. It keeps the flowgraph alive
-  until the last burst has left.
+  The block waits for the LO to lock, and warns of any value that the radio changed. The
+  block keeps the flowgraph alive until the last burst has left.
+
+  For a scheme of your own from a Python Module block named mine, type mine.MyScheme() as
+  the Scheme.
 
   A PDU with tx_time in its metadata leaves at that time on the radio's clock, and later
-  PDUs wait for it. The port command takes gr-uhd's messages, and keeps the LO offset.
-  Commands and packets take effect in the order in which they came.
+  PDUs wait for it. The port named command is optional. That port takes gr-uhd's command
+  messages, and a retune keeps the LO offset. Commands and packets take effect in the
+  order in which they came.
 
   Each packet ends up in one of three counts: packets_acknowledged(), packets_lost(), or
   packets_late() if its time had passed. flush() waits until each queued packet is
   counted. If the radio has gone, failure() gives the reason.
 
-  In Python, modem is the packet_tx, usrp is the radio, and chosen has the radio's
-  settings. send() queues a packet, and finish() ends the run. gain_range() gives the
-  radio's lowest and highest gain, and close() gives up the radio.
+  In Python, the attribute modem is the packet_tx, usrp is the radio, and chosen has the
+  radio's settings. send() queues a packet, and finish() ends the run. gain_range() gives
+  the radio's lowest and highest gain, and close() gives up the radio.
 
-  Rate: rate / sps chips per second.
+  Rate: a chip is one value of the unipolar signal, and takes sps samples. So the block
+  sends rate / sps chips per second.
 
 file_format: 1
