@@ -9,8 +9,7 @@ from gnuradio import filter as filters
 from numpy.typing import NDArray
 
 from .. import _native
-from .._common.settings import checked
-from .worker import within
+from .._common.settings import checked, in_range
 
 # The mean power of an unbiased baseband burst from packet_tx, at its default amplitude.
 BASEBAND_POWER = 0.0081
@@ -41,19 +40,18 @@ class intensity_channel(gr.hier_block2):
         seed: int = 1,
         curve: str = "linear",
     ) -> None:
-        sps, seed = checked("sps", sps, int), checked("seed", seed, int)
+        sps, seed = in_range("sps", sps, 1, 64, int), checked("seed", seed, int)
         stream = gr.io_signature(1, 1, gr.sizeof_float)
         super().__init__("intensity_channel", stream, stream)
         self._noise = analog.noise_source_f(analog.GR_GAUSSIAN, 0, seed)
-        self._noise_at_0_db = within("sps", sps, 1, 64)
-        self._noise_at_0_db *= within("signal_power", signal_power, 0, 1e12)
+        self._noise_at_0_db = sps * in_range("signal_power", signal_power, 0, 1e12)
         self.set_snr_db(snr_db)
 
         def pole(name: str, corner: float) -> float:
-            return math.exp(-2 * math.pi * within(name, corner, 0, sps / 2) / sps)
+            return math.exp(-2 * math.pi * in_range(name, corner, 0, sps / 2) / sps)
 
         # Even an ideal LED has a top, or one infinite sample would stay in the filters for good.
-        top = within("saturation", saturation, 0, 100) or 1e6
+        top = in_range("saturation", saturation, 0, 100) or 1e6
         ceiling = blocks.min_ff(1, 1)  # rail_ff turns infinity into NaN
         self.connect(analog.sig_source_f(1, analog.GR_CONST_WAVE, 0, top), (ceiling, 1))
         # Each curve keeps a default burst near its power.
@@ -71,7 +69,7 @@ class intensity_channel(gr.hier_block2):
         led = [_native.negative_clipper(), ceiling, *curves[curve]]
         if led_bandwidth:
             led.append(filters.single_pole_iir_filter_ff(1 - pole("led_bandwidth", led_bandwidth)))
-        if within("tau_chips", tau_chips, 0, 16):
+        if in_range("tau_chips", tau_chips, 0, 16):
             led.append(filters.fir_filter_fff(1, diffuse_taps(tau_chips, sps).tolist()))
         self._light = analog.sig_source_f(sps, analog.GR_SIN_WAVE, flicker_rate, flicker, ambient)
         amplifier = [scale(gain)]
@@ -85,7 +83,7 @@ class intensity_channel(gr.hier_block2):
 
     def set_snr_db(self, snr_db: float) -> None:
         """The SNR after the matched filter, for a signal of `signal_power`."""
-        ratio = 10 ** (within("snr_db", snr_db, -100, math.inf) / 10)
+        ratio = 10 ** (in_range("snr_db", snr_db, -100, math.inf) / 10)
         self._noise.set_amplitude(math.sqrt(self._noise_at_0_db / ratio))
 
     def set_ambient(self, ambient: float) -> None:

@@ -4,9 +4,9 @@
 import math
 import time
 
-from .._common.settings import checked
+from .._common.settings import checked, in_range
 from ..pdu import PORT, to_pdu
-from .worker import PythonBlock, Worker, within
+from .worker import PythonBlock, Worker
 
 _MAX_BYTES = 65535
 
@@ -39,8 +39,8 @@ class packet_source(PythonBlock):
     def __init__(
         self, text: str = "", *, period: float = 0.1, size: int = 0, count: int = 0
     ) -> None:
-        size = within("size", checked("size", size, int), 0, _MAX_BYTES)
-        self._source = _Metronome(size, within("count", checked("count", count, int), 0, math.inf))
+        size = in_range("size", size, 0, _MAX_BYTES, int)
+        self._source = _Metronome(size, in_range("count", count, 0, math.inf, int))
         self.set_text(text)
         self.set_period(period)
         super().__init__("packet_source", self._source, outputs=["pdus"])
@@ -48,12 +48,12 @@ class packet_source(PythonBlock):
     def set_text(self, text: str) -> None:
         """The text of the next packets, or "" for numbered test packets."""
         encoded = checked("text", text, str).encode()
-        within("the text's length in bytes", len(encoded), 0, _MAX_BYTES)
+        in_range("the text's length in bytes", len(encoded), 0, _MAX_BYTES, int)
         self._source.text = encoded
 
     def set_period(self, period: float) -> None:
         """The seconds from one packet to the next."""
-        self._source.period_s = within("period", checked("period", period, float), 0.001, math.inf)
+        self._source.period_s = in_range("period", period, 0.001, math.inf)
         self._source.mailbox.wake()
 
     def packets_sent(self) -> int:

@@ -17,7 +17,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import pmt
 
@@ -36,14 +36,6 @@ _MAX_WAITING = 256
 _STATS, _STATS_S = pmt.intern("stats"), 0.25
 
 _threads: dict["Worker", threading.Thread] = {}
-_Number = TypeVar("_Number", bound=float)
-
-
-def within(name: str, value: _Number, low: float, high: float) -> _Number:
-    """A block's argument, or an error that names the argument and its range."""
-    if not low <= value <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {value}")
-    return value
 
 
 class Worker:
