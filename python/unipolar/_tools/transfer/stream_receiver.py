@@ -46,7 +46,7 @@ class _Stream:
         """Forgets all earlier chunks, so call give_up() first."""
         # Near the stream's start, repair packets may still restore the chunks that we missed.
         self.next = packet.sequence if packet.oldest else 0
-        self._latest, self._floor = packet.sequence, packet.oldest
+        self._latest = packet.sequence
         self._chunks: dict[int, bytes] = {}
         self._equations: deque[erasure.Equation] = deque(maxlen=WINDOW)
 
@@ -72,9 +72,8 @@ class _Stream:
         return self._release(self._latest)
 
     def _repair(self) -> None:
-        wanted = (equation for equation in self._equations if equation.covers.stop > self.next)
-        useful = [equation for equation in wanted if equation.covers.start >= self._floor]
-        for sequence, symbol in erasure.recover(self._chunks, useful).items() if useful else ():
+        useful = [equation for equation in self._equations if equation.covers.stop > self.next]
+        for sequence, symbol in erasure.recover(self._chunks, useful).items():
             if chunk := trimmed(symbol):
                 self._chunks[sequence] = chunk
                 self._packets["packets_repaired"] += sequence >= self.next
@@ -85,13 +84,11 @@ class _Stream:
         due = []
         while (chunk := self._chunks.get(self.next)) or self.next < hopeless_before:
             due += [unpack_chunk(chunk)] if chunk else []
+            self._chunks.pop(self.next - WINDOW, None)  # no useful equation covers that chunk
             self.next += 1
         if self._mark and self._mark.sequence == self.next:
             due.append(unpack_chunk(self._mark.symbol))
             self.ended, self._mark = self._mark.kind is Kind.END, None
-        while self._floor < self.next - WINDOW:
-            self._chunks.pop(self._floor, None)
-            self._floor += 1
         return due
 
 
