@@ -35,17 +35,16 @@ def _ip(*words: str) -> str:
     return result.stdout
 
 
-class Interface:
+class Interface(io.FileIO):
     """Makes the interface, which lasts until close(), or attaches to one that root has made."""
 
     def __init__(self, name: str) -> None:
         if not re.fullmatch(r"\w[\w.-]{0,14}", name, re.ASCII):
             raise ValueError(f"--interface must be 1 to 15 letters and digits, not '{name}'")
-        self.name, self.addresses = name, list[str]()
         try:
-            self._file = io.FileIO("/dev/net/tun", "r+")
+            super().__init__("/dev/net/tun", "r+")
             request = struct.pack("16sH22x", name.encode(), _IFF_TUN | _IFF_NO_PI)
-            fcntl.ioctl(self._file, _TUNSETIFF, request)
+            fcntl.ioctl(self, _TUNSETIFF, request)
         except OSError as error:
             reason = f"/dev/net/tun: {error.strerror}"
             if isinstance(error, PermissionError):
@@ -55,6 +54,7 @@ class Interface:
                     socket.if_nametoindex(name)
                     reason = "it exists already, so give another --interface"
             raise RuntimeError(f"cannot make the interface {name}: {reason}") from None
+        self.name, self.addresses = name, list[str]()
 
     def configure(
         self, addresses: Sequence[IPv4Interface | IPv6Interface], mtu: int | None
@@ -71,20 +71,17 @@ class Interface:
         if "UP" not in state["flags"]:
             _ip("link", "set", "dev", self.name, "up")
 
-    def read(self, timeout_s: float) -> bytes:
+    def next_packet(self, timeout_s: float) -> bytes:
         """The next packet, or no bytes if none comes in time."""
         try:
-            is_ready = select.select([self._file], [], [], timeout_s)[0]
-            return self._file.read(MAX_PDU) if is_ready else b""
+            is_ready = select.select([self], [], [], timeout_s)[0]
+            return self.read(MAX_PDU) if is_ready else b""
         except OSError as error:
             is_gone = error.errno in (errno.EBADFD, errno.EFAULT)
             reason = "was deleted" if is_gone else f"failed: {error.strerror}"
             raise RuntimeError(f"the interface {self.name} {reason}") from None
 
-    def write(self, packet: bytes) -> None:
+    def deliver(self, packet: bytes, _metadata: object) -> None:
         """The kernel refuses what is not IP, and every packet while the interface is down."""
         with contextlib.suppress(OSError, ValueError):  # the latter comes after close()
-            self._file.write(packet)
-
-    def close(self) -> None:
-        self._file.close()
+            self.write(packet)

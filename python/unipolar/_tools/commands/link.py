@@ -13,7 +13,6 @@ examples:
 """
 
 import argparse
-import contextlib
 import ipaddress
 import math
 from typing import Any
@@ -144,7 +143,7 @@ def _report(stats: dict[str, Any], by_carrier: int, is_json: bool) -> None:
 def run(arguments: argparse.Namespace) -> int:
     shape, half_duplex = options.settings(arguments).keywords(*SHAPE), arguments.freq is not None
     _check_radios(arguments, width := _WIDTH_CHIP_RATES * arguments.rate / shape["sps"])
-    with contextlib.closing(Interface(arguments.interface)) as interface:
+    with Interface(arguments.interface) as interface:
         transmitter, receiver = _open_radios(arguments, shape, width)
         protocol = link(
             transmitter.chosen["rate"],

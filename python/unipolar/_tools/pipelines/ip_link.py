@@ -68,7 +68,7 @@ def carry(
     flowgraph = gr.top_block()
     flowgraph.msg_connect(protocol, "radio", transmitter, "pdus")
     flowgraph.msg_connect(receiver, "pdus", protocol, "radio")
-    flowgraph.msg_connect(protocol, "pdus", pdu.Sink(lambda data, _: interface.write(data)), "pdus")
+    flowgraph.msg_connect(protocol, "pdus", pdu.Sink(interface.deliver), "pdus")
     flowgraph.connect(receiver, SampleTap(receiver.chosen["rate"], watch))
     with running(flowgraph, transmitter, receiver), contextlib.suppress(KeyboardInterrupt):
         becomes_true(lambda: not gain or gain.is_settled, _GAIN_SEARCH_S)
@@ -80,7 +80,7 @@ def carry(
             while True:
                 due_s = time.monotonic() + _REPORT_S
                 while (left_s := due_s - time.monotonic()) > 0:
-                    if packet := interface.read(left_s):
+                    if packet := interface.next_packet(left_s):
                         pdu.send(protocol, packet)
                 transmitter._require_radio()
                 receiver._require_radio()
