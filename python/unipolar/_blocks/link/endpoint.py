@@ -76,7 +76,7 @@ class Endpoint:
         self._number = 0
         self._counts: Counter[str] = Counter()
         self._history: deque[tuple[float, Counter[str]]] = deque([(clock(), Counter())])
-        # The average SNR of the peer's frames. Here and in receive(), 0 stands for no reading.
+        # The average SNR of the peer's frames. Here and in receive(), 0 or less is no reading.
         self._snr_db = 0.0
         # When the radio will have sent all that it has been given.
         self._busy_s = -math.inf
@@ -196,7 +196,6 @@ class Endpoint:
         self._heard_s = now_s
         self._pairing.withdraw()
         self._deafness.note_heard(now_s, frame.number - heard - 1 if heard else 0, peak_snr_db)
-        # No frame decodes under 0 dB. Such a reading means that a neighbour hit the measurement.
         if 0 < peak_snr_db < math.inf:
             step_db = peak_snr_db - self._snr_db
             self._snr_db += step_db * (_SMOOTHING if abs(step_db) <= _JUMP_DB else 1)
