@@ -228,10 +228,6 @@ class Receiver:
         with self._lock:
             return self._modem.packets_bad
 
-    def _refused_at(self) -> int:
-        """Where the latest burst that was refused starts, with a margin."""
-        return max(self._modem.refused_sample - 64, 0)
-
     def refusal(self) -> str:
         """Why the latest burst that was made with other settings was refused, if one was."""
         with self._lock:

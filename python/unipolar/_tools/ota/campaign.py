@@ -22,9 +22,9 @@ from ..._diagnosis import Radio, explain
 from ..._diagnosis.symptoms import Symptoms
 from ..._survey.tuned import Tuning
 from ...radio._setup import describe
-from ...recordings._base import Description, SampleType
-from ...recordings._create import check_recording, create_recording
+from ...recordings._create import check_recording
 from ..console import say
+from ..pipelines.from_radio import capturing
 from ..pipelines.running import running
 from . import Job, analysis, plan, results
 from .listener import Listener
@@ -112,14 +112,6 @@ class Campaign:
             chunks = analysis.read_samples(stored.store, 0, min(stored.samples, _DIAGNOSED_SAMPLES))
             self._failure = step, np.concatenate([np.zeros(0, np.complex64), *chunks])
 
-    def _recording(self) -> contextlib.AbstractContextManager[Any]:
-        job, chosen = self._job, self._listener.radio.chosen
-        if not job.capture:
-            return contextlib.nullcontext()
-        kind = SampleType.of_part("f32", not job.rx_radio.baseband)
-        about = Description(kind, chosen["rate"], chosen["freq"], job.settings.keywords(*SHAPE))
-        return create_recording(job.capture, None, about, job.force)
-
     def _listen(self) -> None:
         """Returns at the sweep's end, or after the timeout."""
         listener, sending = self._listener, self._sending
@@ -167,10 +159,11 @@ class Campaign:
 
     def run(self) -> dict[str, Any]:
         """Returns all that the JSON file holds."""
-        listener = self._listener
+        job, listener = self._job, self._listener
         self._files.begin(self._facts)
+        capture = capturing(job.capture, listener.radio.chosen, job.rx_settings, job.force)
         try:
-            with self._recording() as listener.recording, contextlib.closing(listener):
+            with capture as listener.capture, contextlib.closing(listener):
                 try:
                     with contextlib.suppress(KeyboardInterrupt):
                         self._listen()

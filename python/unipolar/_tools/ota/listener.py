@@ -58,8 +58,8 @@ class Listener:
 
         self.steps: deque[StoredStep] = deque()
         self.monitor = Monitor()
-        # The recording of --capture gets every sample, from the moment that the gain is chosen.
-        self.recording: Any = None
+        # For --capture: this function gets every sample, from the moment that the gain is chosen.
+        self.capture: Callable[[Samples], object] = len
         # The step that the latest beacon announced.
         self.step: plan.Step | None = None
         is_automatic = job.radio.gain is None and not job.rx_radio.baseband
@@ -132,8 +132,7 @@ class Listener:
             self._adjust(self._control.push, chunk, good, bad)
 
     def _keep(self, chunk: Samples) -> None:
-        if self.recording:
-            self.recording.write(chunk.real if self._job.rx_radio.baseband else chunk)
+        self.capture(chunk.real if self._job.rx_radio.baseband else chunk)
         self.monitor.push(chunk)
         self._store.write(chunk.data)
         if combiner := self.radio.diversity_combiner:
