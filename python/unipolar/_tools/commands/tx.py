@@ -146,9 +146,9 @@ def _record(arguments: argparse.Namespace, transfer: Transfer) -> None:
             sink.mark(sink.count, burst.size)
             sink.write(burst)
             sys.stdout.flush()  # the sink may be a live pipe
-        if sink.is_for_generator:
+        if sink.form.is_for_generator:
             close_loop(sink, arguments.gap)
-    if sink.is_for_generator:
+    if sink.form.is_for_generator:
         say(generator_settings(sink.count, rate))
     say(f"wrote {_summary(transfer)}: {sink.count:,} samples")
 
