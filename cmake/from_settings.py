@@ -77,7 +77,12 @@ def structure(end: str) -> str:
             f"{kind} {name} = {cpp_default(setting, end, '{}')};",
         ]
         if setting.limits:
-            limits.append(f'visit("{name}", {name}, {setting.limits[0]}, {setting.limits[1]});')
+            visit = f'visit("{name}", {{}}, {setting.limits[0]}, {setting.limits[1]});'
+            if setting.type == float | str:
+                limits.append(f"if (const double* number = std::get_if<double>(&{name}))")
+                limits.append("    " + visit.format("*number"))
+            else:
+                limits.append(visit.format(name))
         if setting.live:
             setters += [
                 f"void set_{name}(const {kind}& {name})",
@@ -89,7 +94,7 @@ def structure(end: str) -> str:
 /// What packet_{end}::make() takes.
 struct UNIPOLAR_API {end}_settings {{
 {lines(members, " " * 4)}
-    /// Calls visit(name, value, lowest, highest) for each setting that has fixed limits.
+    /// Calls visit(name, value, lowest, highest) for each number that has fixed limits.
     template <typename Visit>
     void for_each_limited(Visit visit) const
     {{

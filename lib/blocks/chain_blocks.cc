@@ -22,7 +22,6 @@ public:
         : d_planner(waveform), d_settings(settings), d_codec(waveform.geometry)
     {
         d_planner.plan(settings); // checks the settings
-        set_min_output_buffer(0, buffer_items);
     }
 
     void set_modulation(const std::string& modulation) override
@@ -105,13 +104,15 @@ private:
 
         // DCO's modulator has added a bias of its own, which is the mean of its chips.
         // Any other scheme gets its bias here.
+        constexpr float steps = modem::Drive::steps_per_sigma;
         const float least = geometry.scheme->levels().min_bias,
                     mean = dsp::mean(chips + geometry.cp_len, geometry.fft_len) /
                            geometry.sigma_x(),
                     added = least > 0 ? 0 : d_burst->bias,
-                    bias = least > 0
-                               ? std::round(20 * dsp::bounded(mean, least, 100)) / 20
-                               : added;
+                    bias =
+                        least > 0
+                            ? std::round(steps * dsp::bounded(mean, least, 100)) / steps
+                            : added;
         float* out = extend(length) + first;
         d_writer.write_known(d_burst->header, layout, bias, out);
         for (int b = 0; b < layout.blocks(); ++b)
@@ -244,10 +245,7 @@ private:
         pmt::pmt_t metadata = d_burst ? d_burst->metadata : pmt::make_dict();
         const pmt::pmt_t overflows = item(metadata, "overflows");
         metadata = pmt::dict_delete(metadata, pmt::mp("overflows"));
-        if (!ok) // only a decoded packet shows whether its header's peak is true
-            metadata = pmt::dict_delete(metadata, pmt::mp("peak_snr_db"));
-        publish(with_measured(metadata, {{"evm_db", evm_db}}), ok, payload,
-                d_subcarriers.points,
+        publish(after_decoding(metadata, ok, evm_db), ok, payload, d_subcarriers.points,
                 pmt::is_uint64(overflows) ? pmt::to_uint64(overflows) : 0);
         d_subcarriers.points.clear();
     }

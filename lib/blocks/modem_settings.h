@@ -10,22 +10,6 @@
 
 namespace gr::unipolar {
 
-struct CheckLimits {
-    void operator()(const char* name, double value, double low, double high) const
-    {
-        dsp::in_range(name, value, low, high);
-    }
-    void operator()(const char* name, const number_or_word& value, double low,
-                    double high) const
-    {
-        if (const auto* word = std::get_if<std::string>(&value))
-            dsp::require(*word == "auto", name, " must be a number or 'auto', not '",
-                         *word, "'");
-        else
-            dsp::in_range(name, std::get<double>(value), low, high);
-    }
-};
-
 inline modem::Waveform waveform_of(const tx_settings& given)
 {
     const auto* own = std::get_if<own_scheme>(&given.scheme);
@@ -53,19 +37,19 @@ inline dsp::Pulse pulse_of(const tx_settings& given)
     return modem::parse_pulse(given.pulse, given.baseband, given.predistort);
 }
 
-inline dsp::Pulse pulse_of(const rx_settings& given)
-{
-    return modem::parse_pulse(given.pulse, given.baseband);
-}
-
 inline modem::BurstSettings burst_settings_of(const tx_settings& given)
 {
-    given.for_each_limited(CheckLimits());
+    given.for_each_limited(dsp::in_range<double>);
     modem::BurstSettings burst{dsp::modulations.parse(given.modulation),
                                fec::codes().parse(given.fec), given.bias,
                                given.amplitude};
-    const double* headroom = std::get_if<double>(&given.headroom);
-    burst.headroom = headroom ? std::optional(*headroom) : std::nullopt;
+    if (const auto* word = std::get_if<std::string>(&given.headroom)) {
+        dsp::require(*word == "auto", "headroom must be a number or 'auto', not '", *word,
+                     "'");
+        burst.headroom = std::nullopt;
+    } else {
+        burst.headroom = std::get<double>(given.headroom);
+    }
     burst.mode = given.mode;
     burst.profile_db = given.profile;
     burst.margin_db = given.margin;
@@ -77,7 +61,7 @@ inline modem::BurstSettings burst_settings_of(const tx_settings& given)
 inline modem::DecodeSettings decode_settings_of(const rx_settings& given,
                                                 const modem::Waveform& waveform)
 {
-    given.for_each_limited(CheckLimits());
+    given.for_each_limited(dsp::in_range<double>);
     modem::DecodeSettings decoding;
     if (const auto* own = std::get_if<pair_function>(&given.combiner)) {
         dsp::require_pairs(waveform.geometry);

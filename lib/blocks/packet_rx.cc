@@ -12,11 +12,15 @@ constexpr double live_buffer_s = 0.5;
 constexpr double live_start_s = 0.1;
 constexpr long max_live_items = 1 << 22;
 
+struct RadioSetup {
+    std::optional<double> rate, freq, gain_db;
+};
+
 template <typename Sample>
 class PacketRx : public PacketSink<ReceiverBlock<packet_rx, Sample, NoStream>>
 {
     using Base = PacketSink<ReceiverBlock<packet_rx, Sample, NoStream>>;
-    using Base::d_logger, Base::d_mutex, Base::d_samples, Base::detail, Base::shared;
+    using Base::d_logger, Base::d_samples, Base::detail;
 
 public:
     explicit PacketRx(const rx_settings& given)
@@ -24,25 +28,22 @@ public:
           d_receiver(
               d_waveform, [this](modem::Packet& packet) { deliver(packet); },
               given.threads),
-          d_given(given), d_settings(decode_settings_of(given, d_waveform))
+          d_given(given)
     {
-        d_receiver.requests.pulse = pulse_of(given);
-        d_settings.is_behind = [this] { return is_behind(); };
+        decode_settings_of(given, d_waveform); // checks the settings
+        d_receiver.requests.pulse = modem::parse_pulse(given.pulse, given.baseband);
         ask_for_input_buffer();
     }
 
     void describe_radio(std::optional<double> rate, std::optional<double> freq,
                         std::optional<double> gain_db) override
     {
-        {
-            const std::scoped_lock lock(d_mutex);
-            d_setup = {rate, freq, gain_db};
-        }
+        d_setup = RadioSetup{rate, freq, gain_db};
         if (!detail())
             ask_for_input_buffer();
     }
 
-    std::vector<float> profile() const override { return shared(d_profile); }
+    std::vector<float> profile() const override { return d_profile.get(); }
     std::uint64_t packets_by_carrier() const override { return this->d_by_carrier; }
     std::uint64_t packets_skipped() const override { return d_skipped; }
 
@@ -77,7 +78,8 @@ public:
         const std::int64_t before = d_samples;
         note_pace(this->nitems_read(0) + available[0]);
         available[0] = std::min<int>(available[0], buffer_items);
-        d_receiver.settings = shared(d_settings);
+        d_receiver.settings = decode_settings_of(d_given.get(), d_waveform);
+        d_receiver.settings.is_behind = [this] { return is_behind(); };
         d_receiver.requests.points = this->d_symbols.connected();
         d_receiver.requests.response = d_channel.connected();
         Base::general_work(space, available, inputs, outputs);
@@ -109,8 +111,8 @@ private:
     /// back.
     void ask_for_input_buffer()
     {
-        const double wanted = live_buffer_s * shared(d_setup)[0].value_or(INFINITY);
-        const long items = shared(d_settings.effort) == dsp::Effort::automatic
+        const double wanted = live_buffer_s * d_setup->rate.value_or(INFINITY);
+        const long items = d_given->effort == "auto"
                                ? dsp::bounded(wanted, 4 * buffer_items, max_live_items)
                                : buffer_items;
         this->set_relative_rate(1, items / 2);
@@ -122,7 +124,7 @@ private:
     {
         const std::chrono::duration<double> elapsed =
             std::chrono::steady_clock::now() - d_started;
-        const double rate = shared(d_setup)[0].value_or(INFINITY);
+        const double rate = d_setup->rate.value_or(INFINITY);
         d_source_waits |= arrived / rate > 1.01 * elapsed.count() + live_start_s;
     }
 
@@ -143,13 +145,10 @@ private:
         // The old settings die here, outside the lock, since a user's combiner may take a
         // lock of its own to die.
         rx_settings given;
-        modem::DecodeSettings settings;
-        const std::scoped_lock lock(d_mutex);
-        edit(given = d_given);
-        settings = decode_settings_of(given, d_waveform);
-        settings.is_behind = d_settings.is_behind;
-        std::swap(d_given, given);
-        std::swap(d_settings, settings);
+        auto current = d_given.synchronize();
+        edit(given = *current);
+        decode_settings_of(given, d_waveform); // checks the settings
+        std::swap(*current, given);
     }
 
     void share_profile()
@@ -160,7 +159,6 @@ private:
             return;
         const std::vector<float> profile = meter.snr_db();
         d_profiles.offer(pmt::make_dict(), pmt::init_f32vector(profile.size(), profile));
-        const std::scoped_lock lock(d_mutex);
         d_profile = profile;
     }
 
@@ -175,12 +173,10 @@ private:
             d_logger->error("lost a packet ({} so far): {}", d_errors, cause.what());
         }
         d_skipped += packet.was_skipped;
-        if (!packet.ok) // only a decoded packet shows whether its header's peak is true
-            packet.peak_snr_db = NAN;
-        const auto [rate, freq, gain_db] = shared(d_setup);
+        const auto [rate, freq, gain_db] = d_setup.get();
         const pmt::pmt_t metadata = with_measured(
-            this->described(packet, rate, freq),
-            {{"gain_db", gain_db.value_or(NAN)}, {"evm_db", packet.evm_db}});
+            after_decoding(this->described(packet, rate, freq), packet.ok, packet.evm_db),
+            {{"gain_db", gain_db.value_or(NAN)}});
         const std::vector<Complex>& response = packet.details.response;
         d_channel.offer(metadata, pmt::init_c32vector(response.size(), response));
         this->publish(metadata, packet.ok, packet.payload, packet.details.points,
@@ -194,12 +190,9 @@ private:
     PacedPort d_channel{*this, "channel"}, d_profiles{*this, "profile"};
     std::uint64_t d_profile_measurements = 0, d_errors = 0;
     std::atomic<std::uint64_t> d_skipped{0};
-
-    /// d_mutex guards what follows, which other threads read or write.
-    rx_settings d_given;
-    modem::DecodeSettings d_settings;
-    std::array<std::optional<double>, 3> d_setup;
-    std::vector<float> d_profile;
+    boost::synchronized_value<rx_settings> d_given;
+    boost::synchronized_value<RadioSetup> d_setup;
+    boost::synchronized_value<std::vector<float>> d_profile;
 };
 
 } // namespace
@@ -209,18 +202,6 @@ packet_rx::sptr packet_rx::make(const rx_settings& settings)
     if (settings.baseband)
         return make_block<PacketRx<float>>(settings);
     return make_block<PacketRx<Complex>>(settings);
-}
-
-packet_rx::sptr packet_rx::make(int fft_len, int cp_len, int sps,
-                                const word_or_scheme& scheme,
-                                const word_or_function& combiner,
-                                const std::string& detector, bool baseband,
-                                const std::string& pulse, const std::string& effort,
-                                int threads)
-{
-    // In the order of the table of settings, which grows only at its end.
-    return make(rx_settings{fft_len, cp_len, sps, scheme, baseband, pulse, combiner,
-                            detector, effort, threads});
 }
 
 } // namespace gr::unipolar

@@ -11,9 +11,6 @@
 namespace gr::unipolar {
 namespace {
 
-/// In continuous mode, silence goes out in runs this short, to keep latency low.
-constexpr int silence_run = 1024;
-
 /// A receiver's metadata gives a packet's mode together with that mode's scheme,
 /// modulation and code. Such a mode tells how the packet arrived, and not how to send it
 /// on.
@@ -35,16 +32,12 @@ class PacketTx : public PduSource<packet_tx, Sample>
 
 public:
     explicit PacketTx(const tx_settings& given)
-        : d_waveform(waveform_of(given)), d_planner(d_waveform), d_given(checked(given)),
-          d_continuous(given.continuous),
+        : Base(given.continuous), d_waveform(waveform_of(given)), d_planner(d_waveform),
+          d_given(checked(given)),
           d_transmitter(d_waveform, pulse_of(given), given.padding)
     {
         // The pulse cannot change, so a later predistort must suit this one.
         d_given.pulse = dsp::pulses.name(pulse_of(given));
-        // Room for whole bursts, so that a radio is not left waiting in the middle of
-        // one. In continuous mode it would fill with silence, and only add latency.
-        if (!d_continuous)
-            this->set_min_output_buffer(0, buffer_items);
     }
 
     double latest_tx_time() const override { return this->d_latest_tx_time; }
@@ -59,17 +52,6 @@ public:
         return {burst.begin(), burst.end()};
     }
     void count_dropped(const std::string& reason) override { this->drop(reason); }
-
-    int general_work(int space, gr_vector_int& available,
-                     gr_vector_const_void_star& inputs,
-                     gr_vector_void_star& outputs) override
-    {
-        int made = Base::general_work(space, available, inputs, outputs);
-        if (made == 0 && d_continuous && !this->finished())
-            std::fill_n(static_cast<Sample*>(outputs[0]),
-                        made = std::min(space, silence_run), Sample());
-        return made;
-    }
 
 private:
     /// The self-test takes milliseconds, and bursts go on leaving meanwhile.
@@ -159,7 +141,6 @@ private:
     /// A setter reads d_given under this mutex, and writes it under d_setlock too.
     std::mutex d_setter_mutex;
     tx_settings d_given;
-    bool d_continuous;
     modem::Transmitter d_transmitter;
 };
 
@@ -170,20 +151,6 @@ packet_tx::sptr packet_tx::make(const tx_settings& settings)
     if (settings.baseband)
         return make_block<PacketTx<float>>(settings);
     return make_block<PacketTx<Complex>>(settings);
-}
-
-packet_tx::sptr
-packet_tx::make(int fft_len, int cp_len, int sps, const word_or_scheme& scheme,
-                const std::string& modulation, const std::string& fec,
-                std::optional<double> bias, const std::string& pulse, double amplitude,
-                int padding, bool baseband, bool continuous, const headroom_t& headroom,
-                std::optional<int> layers, std::optional<int> mode,
-                const std::vector<float>& profile, double margin, double predistort)
-{
-    // In the order of the table of settings, which grows only at its end.
-    return make(tx_settings{fft_len, cp_len, sps, scheme, baseband, pulse, modulation,
-                            fec, bias, amplitude, padding, headroom, layers, mode,
-                            profile, margin, predistort, continuous});
 }
 
 } // namespace gr::unipolar

@@ -16,9 +16,15 @@ template <typename Interface, typename Out>
 class PduSource : public Interface
 {
 public:
-    PduSource()
+    /// A continuous source sends zeros while it has no PDU.
+    explicit PduSource(bool is_continuous = false) : d_is_continuous(is_continuous)
     {
         this->set_output_signature(io_signature::make(1, 1, sizeof(Out)));
+        // Room for whole bursts, so that a radio is not left waiting in the middle of
+        // one. A continuous source would fill the room with silence, and only add
+        // latency.
+        if (!is_continuous)
+            this->set_min_output_buffer(0, buffer_items);
         this->message_port_register_in(d_port);
         this->set_msg_handler(d_port, [this](const pmt::pmt_t& pdu) { enqueue(pdu); });
     }
@@ -37,11 +43,12 @@ public:
     int general_work(int space, gr_vector_int&, gr_vector_const_void_star&,
                      gr_vector_void_star& outputs) override
     {
+        Out* out = static_cast<Out*>(outputs[0]);
         int made = 0;
         while (made < space && (d_packet.items > 0 || load_next())) {
             add_tags(made, std::exchange(d_packet.first_tags, {}));
             const int count = std::min(space - made, d_packet.items);
-            d_packet.read(static_cast<Out*>(outputs[0]) + made, count);
+            d_packet.read(out + made, count);
             made += count;
             if ((d_packet.items -= count) == 0) {
                 add_tags(made - 1, d_packet.last_tags);
@@ -49,6 +56,8 @@ public:
             }
         }
         d_drained = made == 0 && this->finished();
+        if (made == 0 && d_is_continuous && !d_drained)
+            std::fill_n(out, made = std::min(space, silence_run), Out());
         return made;
     }
 
@@ -151,6 +160,10 @@ private:
             this->add_item_tag(0, this->nitems_written(0) + index, key, value);
     }
 
+    /// Silence goes out in runs this short, to keep latency low.
+    static constexpr int silence_run = 1024;
+
+    const bool d_is_continuous;
     const pmt::pmt_t d_port = pmt::mp("pdus");
     /// Each PDU, with the bytes that it counts for.
     std::deque<std::pair<pmt::pmt_t, std::size_t>> d_queue;

@@ -9,8 +9,9 @@
 #include "modem/rx/acquire/acquisition.h"
 #include "modem/rx/packet.h"
 
+#include <boost/thread/synchronized_value.hpp>
+
 #include <map>
-#include <mutex>
 
 namespace gr::unipolar {
 
@@ -25,6 +26,14 @@ inline pmt::pmt_t metadata_of(const modem::Header& header)
                        {"mode", pmt::from_long(modem::mode_of(header))}});
 }
 
+/// A burst's metadata, after the attempt to decode its payload. Only a decoded packet
+/// shows whether its header's peak is true.
+inline pmt::pmt_t after_decoding(const pmt::pmt_t& metadata, bool ok, float evm_db)
+{
+    const pmt::pmt_t all = with_measured(metadata, {{"evm_db", evm_db}});
+    return ok ? all : pmt::dict_delete(all, pmt::mp("peak_snr_db"));
+}
+
 /// A block that finds bursts in a radio's stream, and counts the bursts that it refuses.
 /// A USRP Source's tags give each sample's time and frequency, and show whether samples
 /// are missing. The source's own messages about overflows are throttled.
@@ -34,15 +43,14 @@ class ReceiverBlock : public BufferedBlock<Interface, Sample, Out>
 public:
     std::uint64_t overflows() const override { return d_overflows; }
     std::uint64_t packets_refused() const override { return d_refused; }
-    std::string refusal() const override { return shared(d_refusal); }
+    std::string refusal() const override { return d_refusal.get(); }
 
 protected:
     void refuse(const std::string& reason, std::uint64_t count = 1)
     {
-        const std::scoped_lock lock(d_mutex);
-        d_refused += count;
-        if (std::exchange(d_refusal, reason) != reason)
+        if (std::exchange(*d_refusal.synchronize(), reason) != reason)
             warn(this->d_logger, "ignoring packets: ", reason);
+        d_refused += count;
     }
 
     /// Takes over the modem's refusals since the last call.
@@ -75,15 +83,6 @@ protected:
                            {"detector", pmt::mp(dsp::detectors.name(burst.detector))}});
     }
 
-    /// Reads a value that d_mutex guards.
-    template <typename Value>
-    Value shared(const Value& value) const
-    {
-        const std::scoped_lock lock(d_mutex);
-        return value;
-    }
-
-    mutable std::mutex d_mutex;
     /// The samples so far, which push() must count. A tag belongs to the next sample.
     std::int64_t d_samples = 0;
 
@@ -134,7 +133,7 @@ private:
     bool d_clock_was_set = false;
     std::atomic<std::uint64_t> d_overflows{0}, d_refused{0};
     modem::Refusals d_noted;
-    std::string d_refusal;
+    boost::synchronized_value<std::string> d_refusal;
 };
 
 /// Gives a block that decodes packets the ports "pdus", "symbols" and "stats", and their

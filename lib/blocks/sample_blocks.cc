@@ -8,13 +8,11 @@
 
 #include "base/vector.h"
 #include "blocks/buffered_block.h"
-#include "blocks/radio_resampler.h"
 #include "dsp/branch_combiner.h"
 #include "dsp/detectors.h"
 #include "dsp/interference_filter.h"
 #include "dsp/peak_limiter.h"
 #include "dsp/pulse.h"
-#include "dsp/resampler.h"
 #include "modem/plan/headroom.h"
 
 #include <cfloat>
@@ -219,45 +217,6 @@ private:
     std::optional<dsp::BranchCombiner> d_combiner;
 };
 
-class RadioResampler : public BufferedBlock<radio_resampler, Complex, Complex>
-{
-public:
-    RadioResampler(double in_rate_hz, double out_rate_hz)
-        : d_in_rate_hz(in_rate_hz), d_out_rate_hz(out_rate_hz),
-          d_resampler(in_rate_hz, out_rate_hz)
-    {
-    }
-
-private:
-    void on_tag(const tag_t& given) override
-    {
-        tag_t tag = given;
-        if (has_key(tag, "rx_rate"))
-            tag.value = pmt::from_double(d_out_rate_hz);
-        if (has_key(tag, "rx_time")) {
-            const double fraction = pmt::to_double(pmt::tuple_ref(tag.value, 1)) +
-                                    d_resampler.lag() / d_in_rate_hz;
-            tag.value = pmt::make_tuple(pmt::tuple_ref(tag.value, 0), pmt::mp(fraction));
-        }
-        tag_output(tag, d_resampler.owed());
-    }
-
-    void push(const Complex* items, int count) override
-    {
-        append(d_resampler.push(items, count));
-    }
-    void finish() override { append(d_resampler.flush()); }
-    void forget() override { d_resampler.flush(); }
-
-    void append(const std::vector<Complex>& items)
-    {
-        std::copy(items.begin(), items.end(), extend(items.size()));
-    }
-
-    double d_in_rate_hz, d_out_rate_hz;
-    dsp::Resampler d_resampler;
-};
-
 } // namespace
 
 am_modulator::sptr am_modulator::make(int sps, double level, const std::string& pulse,
@@ -285,11 +244,6 @@ interference_filter::sptr interference_filter::make(int sps, bool enabled)
 diversity_combiner::sptr diversity_combiner::make(int sps)
 {
     return make_block<DiversityCombiner>(sps);
-}
-
-radio_resampler::sptr radio_resampler::make(double in_rate_hz, double out_rate_hz)
-{
-    return make_block<RadioResampler>(in_rate_hz, out_rate_hz);
 }
 
 } // namespace gr::unipolar

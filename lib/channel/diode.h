@@ -3,7 +3,7 @@
 
 #include "base/vector.h"
 
-#include <gnuradio/fft/window.h>
+#include <gnuradio/filter/firdes.h>
 
 #include <algorithm>
 #include <numeric>
@@ -32,13 +32,8 @@ public:
     /// The video bandwidth is in cycles per output sample, from 0.005 up, or 0 for no
     /// limit.
     explicit Diode(double video_bandwidth)
+        : d_taps(gr::filter::firdes::low_pass(1, oversampling, 0.5, transition))
     {
-        const std::vector<float> window =
-            gr::fft::window::build(gr::fft::window::WIN_HAMMING, 2 * lookahead + 1);
-        for (int k = -lookahead; k <= lookahead; ++k)
-            d_taps.push_back(window[k + lookahead] *
-                             (k ? std::sin(M_PI * k / oversampling) / (M_PI * k)
-                                : 1.0 / oversampling));
         if (video_bandwidth > 0) {
             const double decay = 2 * M_PI * video_bandwidth / oversampling;
             d_taps.resize(d_taps.size() + std::ceil(std::log(1e4) / decay));
@@ -67,6 +62,8 @@ public:
     }
 
 private:
+    /// In cycles per output sample. This width gives the filter 2 * lookahead + 1 taps.
+    static constexpr double transition = 0.19;
     /// From the oldest input to the newest.
     std::vector<float> d_taps;
 };

@@ -35,11 +35,11 @@ public:
         d_samples.resize(d_history);
     }
 
-    /// The number of outputs that the first `inputs` samples give.
-    std::int64_t outputs_after(std::int64_t inputs) const
+    /// The number of outputs that the next `count` samples give.
+    int pending(int count) const
     {
-        return std::floor((inputs - 1 + std::floor(d_paths[0].delay_samples)) / d_step) +
-               1;
+        const double last = d_inputs + count - 1 + std::floor(d_paths[0].delay_samples);
+        return std::floor(last / d_step) + 1 - d_outputs;
     }
 
     /// Takes `count` samples, and writes pending(count) outputs.
@@ -69,7 +69,6 @@ public:
         d_inputs += count;
         d_outputs += made;
     }
-    int pending(int count) const { return outputs_after(d_inputs + count) - d_outputs; }
 
 private:
     std::vector<Path> d_paths;

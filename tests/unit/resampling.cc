@@ -95,10 +95,10 @@ BOOST_AUTO_TEST_CASE(neither_the_tuner_nor_a_path_depends_on_the_cuts)
         sample = complex_normal() + 1.0F;
     const auto propagated = [&](int cut) {
         Propagation path({{1, 0.8}, {{0, 0.5F}, 7.3}}, 1.0003);
-        Samples out(path.outputs_after(samples.size()));
+        Samples out(path.pending(samples.size()));
         for (int start = 0, count = samples.size(); start < count; start += cut)
             path.push(&samples[start], std::min(cut, count - start),
-                      out.data() + (start ? path.outputs_after(start) : 0));
+                      out.data() + out.size() - path.pending(count - start));
         return out;
     };
     for (const int cut : {1, 37, 3000}) {

@@ -19,7 +19,12 @@ struct UNIPOLAR_API packet_rx : block_base<packet_rx>, rx_setters {
                      const std::string& detector = rx_settings().detector,
                      bool baseband = false,
                      const std::string& pulse = rx_settings().pulse,
-                     const std::string& effort = rx_settings().effort, int threads = 0);
+                     const std::string& effort = rx_settings().effort, int threads = 0)
+    {
+        // In the order of the table of settings, which grows only at its end.
+        return make(rx_settings{fft_len, cp_len, sps, scheme, baseband, pulse, combiner,
+                                detector, effort, threads});
+    }
 
     /// The SNR of the latest packet, good or bad. NaN before the first.
     virtual double snr_db() const = 0;

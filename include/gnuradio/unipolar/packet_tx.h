@@ -24,7 +24,13 @@ struct UNIPOLAR_API packet_tx : block_base<packet_tx>, tx_setters {
                      const headroom_t& headroom = tx_settings().headroom,
                      std::optional<int> layers = {}, std::optional<int> mode = {},
                      const std::vector<float>& profile = {},
-                     double margin = tx_settings().margin, double predistort = 1);
+                     double margin = tx_settings().margin, double predistort = 1)
+    {
+        // In the order of the table of settings, which grows only at its end.
+        return make(tx_settings{fft_len, cp_len, sps, scheme, baseband, pulse, modulation,
+                                fec, bias, amplitude, padding, headroom, layers, mode,
+                                profile, margin, predistort, continuous});
+    }
 
     /// Bursts whose last sample has gone out.
     virtual std::uint64_t packets_sent() const = 0;

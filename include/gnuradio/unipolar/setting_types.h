@@ -14,8 +14,7 @@
 namespace gr::unipolar {
 
 /// A user's combiner. It turns `count` pairs of equalised chips into as many bipolar
-/// values. A packet for which it
-/// throws is lost, and the error is logged.
+/// values. A packet for which the combiner throws is lost, and the error is logged.
 using pair_function = std::function<void(const float* first, const float* second,
                                          int count, float noise_variance, float* values)>;
 

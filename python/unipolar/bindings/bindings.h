@@ -60,11 +60,8 @@ struct py::detail::type_caster<Profile> {
 
     bool load(handle source, bool)
     {
-        if (source.is_none())
-            return true;
-        const object values = module::import("gnuradio.unipolar._common.profiles")
-                                  .attr("as_profile")(source);
-        if (!values.is_none())
+        const module profiles = module::import("gnuradio.unipolar._common.profiles");
+        if (const object values = profiles.attr("as_profile")(source); !values.is_none())
             value = {values.cast<std::vector<float>>()};
         return true;
     }

@@ -100,7 +100,7 @@ public:
         d_receiver.settings = decode_settings_of(given, d_waveform);
         modem::Requests& requests = d_receiver.requests;
         requests.points = requests.response = requests.chips = with_details;
-        requests.pulse = pulse_of(given);
+        requests.pulse = modem::parse_pulse(given.pulse, given.baseband);
     }
 
     /// These append to `packets`, which then outlives an interrupt. Unless push()
@@ -109,16 +109,13 @@ public:
     {
         d_waveform.baseband ? push_as<float>(samples, packets)
                             : push_as<Complex>(samples, packets);
-        if (waits && d_receiver.decoders().is_busy()) {
-            without_gil([&] { d_receiver.decoders().finish(); });
-            hand_over(packets);
-        }
+        if (waits && d_receiver.decoders().is_busy())
+            decode(packets, [&] { d_receiver.decoders().finish(); });
     }
 
     void flush(py::list packets)
     {
-        without_gil([&] { d_receiver.flush(); });
-        hand_over(packets);
+        decode(packets, [&] { d_receiver.flush(); });
     }
 
     const modem::ReceiverCounts& counts() const { return d_receiver.counts(); }
@@ -133,24 +130,25 @@ private:
         // Taking the GIL back can cost milliseconds, so signals are seldom looked for.
         constexpr std::chrono::milliseconds signal_interval(50);
         for (py::ssize_t done = 0; done < samples.size();) {
-            without_gil([&] {
+            decode(packets, [&] {
                 for (const auto due = Clock::now() + signal_interval;
                      done < samples.size() && Clock::now() < due; done += run)
                     d_receiver.push(samples.data() + done,
                                     std::min(run, samples.size() - done));
-                if (must_exit()) // no decoder's thread may outlive the program's
-                                 // constants
+                // No decoder's thread may outlive the program's constants.
+                if (must_exit())
                     d_receiver.decoders().finish();
             });
-            hand_over(packets);
             if (PyErr_CheckSignals() != 0)
                 throw py::error_already_set();
         }
     }
 
-    /// Appends each packet's fields. Throws what a user's code threw.
-    void hand_over(py::list& packets)
+    /// Runs `work` without the GIL, and appends the fields of each packet that results.
+    /// Throws what a user's code threw.
+    void decode(py::list& packets, const std::function<void()>& work)
     {
+        without_gil(work);
         std::exception_ptr error;
         for (const modem::Packet& packet : std::exchange(d_decoded, {})) {
             const py::dict fields = fields_of(packet);

@@ -25,9 +25,8 @@ py::tuple parse_rows(std::string_view lines, char separator, int width)
 
 pmt::pmt_t to_vector(const py::bytes& payload)
 {
-    const std::string bytes = payload;
-    return pmt::init_u8vector(bytes.size(),
-                              reinterpret_cast<const std::uint8_t*>(bytes.data()));
+    const std::string_view bytes = payload;
+    return pmt::make_blob(bytes.data(), bytes.size());
 }
 
 py::bytes to_bytes(const pmt::pmt_t& vector)
@@ -47,7 +46,7 @@ PYBIND11_MODULE(_native, module)
     module.def("to_vector", to_vector, "payload"_a);
     module.def("to_bytes", to_bytes, "vector"_a.none(false));
     module.def("radio_resampler", [](double in_rate_hz, double out_rate_hz) {
-        return gr::block_sptr(radio_resampler::make(in_rate_hz, out_rate_hz));
+        return gr::block_sptr(make_block<radio_resampler>(in_rate_hz, out_rate_hz));
     });
     bind_from_headers(module);
     py::class_<packet_rx, gr::block, packet_rx::sptr>(module.attr("packet_rx"))
