@@ -48,12 +48,7 @@ public:
         d_logger->set_level(level);
         pass_on([&] { hier_block2::set_log_level(level); });
     }
-    std::string log_level() override
-    {
-        std::string level;
-        d_logger->get_level(level);
-        return level;
-    }
+    std::string log_level() override { return d_logger->get_string_level(); }
 
 private:
     basic_block_sptr unowned() { return {basic_block_sptr(), this}; }

@@ -61,9 +61,11 @@ public:
     /// How far past a view's end the air must have come.
     static double lookahead_s(double rate_hz) { return 64 / rate_hz; }
 
-    /// Notes the bursts that reach into the view. Only this method needs the air's lock.
+    /// Notes the bursts that reach into the view. Only this method takes the air's lock.
     void gather(const View& view)
     {
+        Air& air = d_radio.air;
+        const std::scoped_lock lock(air);
         const Settings& settings = d_radio.settings;
         double longest_delay_s = 0;
         for (const Path& path : settings.paths)
@@ -78,7 +80,6 @@ public:
             loss_db += into_s >= 0 && into_s < fade.length_s ? fade.depth_db : 0;
         }
         d_sources.clear();
-        Air& air = d_radio.air;
         d_sharer =
             chain.shares_antenna && !chain.real ? &air.transmitter(d_channel) : nullptr;
         for (Transmitter& sender : air.all_transmitters()) {

@@ -1,14 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/checks.h"
+#include "base/options.h"
 
 #include <boost/algorithm/string.hpp>
 #include <uhd/types/device_addr.hpp>
 
 #include <optional>
 #include <regex>
-#include <set>
 
 namespace gr::unipolar::virtual_usrp {
 
@@ -26,7 +25,7 @@ inline double parse_number(const char* name, const std::string& text, double low
     return dsp::in_range(name, value, low, high);
 }
 
-/// Reads device arguments, and refuses a malformed one by name.
+/// Reads device arguments, each once, and refuses a malformed one by name.
 class Arguments
 {
 public:
@@ -39,28 +38,30 @@ public:
         d_args.update(given, /*fail_on_conflict=*/false);
     }
 
-    std::optional<double> maybe(const char* key, double low, double high) const
+    std::optional<double> maybe(const char* key, double low, double high)
     {
-        const auto given = text(key);
+        const auto given = take(key);
         return given ? std::optional(parse_number(key, *given, low, high)) : std::nullopt;
     }
 
-    double value(const char* key, double fallback, double low, double high) const
+    double value(const char* key, double fallback, double low, double high)
     {
         return maybe(key, low, high).value_or(fallback);
     }
 
     /// A level in dB, or "off".
     double level_db(const char* key, double fallback, double low = off_db,
-                    double high = 0) const
+                    double high = 0)
     {
-        return text(key) == "off" ? off_db : value(key, fallback, low, high);
+        if (const auto given = take(key))
+            return given == "off" ? off_db : parse_number(key, *given, low, high);
+        return fallback;
     }
 
     /// Text that is safe in a file name.
-    std::string name(const char* key, const char* fallback) const
+    std::string name(const char* key, const char* fallback)
     {
-        const std::string given = text(key).value_or(fallback);
+        const std::string given = take(key).value_or(fallback);
         dsp::require(std::regex_match(given, std::regex("[-._[:alnum:]]{0,63}")), key,
                      " must be up to 63 letters, digits, '_', '-' or '.', not '", given,
                      "'");
@@ -68,20 +69,19 @@ public:
     }
 
     /// True for `yes`, false for `no`, and nothing if the key is absent.
-    std::optional<bool> either(const char* key, const char* no, const char* yes) const
+    std::optional<bool> either(const char* key, const char* no, const char* yes)
     {
-        const auto given = text(key);
-        dsp::require(!given || given == no || given == yes, key, " must be one of ", no,
-                     ", ", yes, ", not '", given.value_or(""), "'");
-        return given ? std::optional(given == yes) : std::nullopt;
+        const auto given = take(key);
+        const dsp::Choices<bool> choices(key, {no, yes});
+        return given ? std::optional(choices.parse(*given)) : std::nullopt;
     }
 
     /// Entries joined by '/', each with the ':'-separated fields of `form`, or "off".
     std::vector<Fields> list(const char* key, const char* fallback,
-                             const std::string& form) const
+                             const std::string& form)
     {
         Fields texts;
-        if (const std::string given = text(key).value_or(fallback); given != "off")
+        if (const std::string given = take(key).value_or(fallback); given != "off")
             boost::split(texts, given, boost::is_any_of("/"));
         const std::size_t fields = 1 + std::count(form.begin(), form.end(), ':');
         std::vector<Fields> entries;
@@ -93,17 +93,15 @@ public:
         return entries;
     }
 
-    bool was_read(const std::string& key) const { return d_read.count(key); }
+    std::vector<std::string> unread_keys() const { return d_args.keys(); }
 
 private:
-    std::optional<std::string> text(const char* key) const
+    std::optional<std::string> take(const char* key)
     {
-        d_read.insert(key);
-        return d_args.has_key(key) ? std::optional(d_args[key]) : std::nullopt;
+        return d_args.has_key(key) ? std::optional(d_args.pop(key)) : std::nullopt;
     }
 
     uhd::device_addr_t d_args;
-    mutable std::set<std::string> d_read;
 };
 
 } // namespace gr::unipolar::virtual_usrp

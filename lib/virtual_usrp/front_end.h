@@ -40,7 +40,6 @@ public:
                   margin = cic_ratio ? droop_reach : 0;
         const View wider{view.time_s(-margin), view.rate_hz, view.centre_hz,
                          count + 2 * margin};
-        d_antenna.gather(chain.real ? diode_view(wider) : wider);
         d_radio.air.unlock();
 
         Samples samples = chain.real ? receive_lf(wider) : receive_rf(tuning, wider);
@@ -140,6 +139,7 @@ private:
     {
         if (!tuning.passes)
             return Samples(view.count);
+        d_antenna.gather(view);
         const double gain = from_db(tuning.gain_db - d_settings.model.rx.full_scale_dbm) *
                             (d_channel ? d_settings.second_path_gain : 1);
         const double band_gain =
@@ -159,25 +159,20 @@ private:
         return samples;
     }
 
-    /// The instants of the diode's input that the view's samples depend on.
-    View diode_view(const View& view)
-    {
-        if (std::exchange(d_diode_rate_hz, view.rate_hz) != view.rate_hz)
-            d_diode.emplace(
-                std::max(d_settings.diode_bandwidth_hz / view.rate_hz, 0.005));
-        const double rate_hz = dsp::Diode::oversampling * view.rate_hz;
-        return {view.start_s - d_diode->history() / rate_hz, rate_hz, 0,
-                d_diode->history() + dsp::Diode::oversampling * view.count +
-                    dsp::Diode::lookahead};
-    }
-
     Samples receive_lf(const View& view)
     {
+        const dsp::Diode diode(
+            std::max(d_settings.diode_bandwidth_hz / view.rate_hz, 0.005));
+        // The instants of the diode's input that the view's samples depend on.
+        const double rate_hz = diode.oversampling * view.rate_hz;
+        const View input{view.start_s - diode.history() / rate_hz, rate_hz, 0,
+                         diode.history() + diode.oversampling * view.count +
+                             diode.lookahead};
+        d_antenna.gather(input);
         Samples samples = d_antenna.heard(view, from_db(wire_db)), detected(view.count);
-        if (auto power = d_antenna.carriers_power(diode_view(view), d_fading);
-            !power.empty())
-            d_diode->detect(power.data(), view.count, d_settings.diode_knee,
-                            diode_gain / d_settings.diode_knee, detected.data());
+        if (auto power = d_antenna.carriers_power(input, d_fading); !power.empty())
+            diode.detect(power.data(), view.count, d_settings.diode_knee,
+                         diode_gain / d_settings.diode_knee, detected.data());
         d_other_noise.add(detected.data(), view.count, d_settings.diode_noise);
         for (int k = 0; k < view.count; ++k)
             samples[k] += detected[k];
@@ -192,8 +187,7 @@ private:
     dsp::PhaseNoise d_phase_noise;
     /// The other noise is the diode's or the neighbours'.
     dsp::GaussianNoise d_thermal_noise, d_other_noise;
-    std::optional<dsp::Diode> d_diode;
-    double d_diode_rate_hz = 0, d_gfsk_cycles = 0;
+    double d_gfsk_cycles = 0;
 };
 
 } // namespace gr::unipolar::virtual_usrp

@@ -69,7 +69,7 @@ struct Model {
 
 inline Model choose_model(const uhd::device_addr_t& args)
 {
-    const Arguments read(args);
+    Arguments read(args);
     // A B2xx buffers in UHD's USB frames, and in a FIFO in the FPGA. An N210 buffers in
     // the host's socket, and in 1 MiB of its own memory. A sample takes 4 bytes.
     const Side b2xx_rx{76, 1, -15, 1,

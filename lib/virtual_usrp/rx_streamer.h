@@ -74,10 +74,14 @@ public:
             d_receiver.is_open &= now < d_radio->vanish_s;
             if (d_rate_hz != d_radio->true_rate_hz(d_chain))
                 move_to(d_receiver.until_s);
-            if (d_receiver.is_open && overflowed(now, got == 0)) {
-                if (got == 0)
-                    metadata.error_code = Metadata::ERROR_CODE_OVERFLOW;
-                return got;
+            const double lag_s = now - time_s();
+            const bool is_behind = lag_s > buffer_s() && !d_air.waits_for(lag_s);
+            if (d_receiver.is_open && (is_behind || d_taken >= d_forced_at)) {
+                if (got > 0) // the next call reports the overflow
+                    return got;
+                move_to(is_behind ? now : time_s(d_settings.overflow_gap));
+                metadata.error_code = Metadata::ERROR_CODE_OVERFLOW;
+                return 0;
             }
             const int run = next_run(count - got);
             const double wait_s = time_s(run) + Antenna::lookahead_s(d_rate_hz) - now;
@@ -152,17 +156,6 @@ private:
             d_radio->model.rx.buffer_samples.value_or(default_buffer_s * d_rate_hz);
         return std::min({d_settings.rx_buffer_s.value_or(samples / d_rate_hz),
                          max_buffer_samples / d_rate_hz, history_samples / fastest_hz});
-    }
-
-    /// With `skip`, also leaves out the samples that were lost.
-    bool overflowed(double now, bool skip)
-    {
-        const double lag_s = now - time_s();
-        const bool behind = lag_s > buffer_s() && !d_air.waits_for(lag_s);
-        const bool forced = d_taken >= d_forced_at;
-        if (skip && (behind || forced))
-            move_to(behind ? now : time_s(d_settings.overflow_gap));
-        return behind || forced;
     }
 
     void deliver(int count, const buffs_type& buffers, std::size_t first)

@@ -101,8 +101,8 @@ struct Settings {
                  parse_number("a neighbour's share of time", other[3], 0, 1)});
         }
 
-        for (const std::string& key : args.keys())
-            dsp::require(key == "model" || read.was_read(key) || is_for_uhd(key),
+        for (const std::string& key : read.unread_keys())
+            dsp::require(key == "model" || is_for_uhd(key),
                          "the virtual USRP has no argument '", key,
                          "': docs/virtual-usrp.md lists its arguments");
     }

@@ -39,9 +39,7 @@ class BurstSender(Sender):
         self._has_both_channels = False
         is_resampled = port.rate != port.radio_rate
         self._resampler = _native.Resampler(port.rate, port.radio_rate) if is_resampled else None
-        # The burst that is being handed over, and how many of its samples have been.
-        self._partial: tuple[Packet, Samples] | None = None
-        self._handed = 0
+        self._handed = 0  # how many samples of the partial burst the radio has taken
         # The latest look for overdue bursts, on the host's clock and on the radio's.
         self._polled_s = self._radio_s = -math.inf
 
@@ -52,9 +50,6 @@ class BurstSender(Sender):
         if not self._streamer or both != self._has_both_channels:
             self._streamer, self._has_both_channels = None, both  # the old streamer must go first
             self._streamer = _runtime.BurstStreamer(self.port.radio, self._channel, both)
-
-    def _is_idle(self) -> bool:
-        return not self.under_way and not self._partial
 
     def _transmit(self, packet: Packet, burst: Samples) -> None:
         if self._resampler:
@@ -73,7 +68,7 @@ class BurstSender(Sender):
         else:
             self._partial, self._handed = (packet, burst), 0
 
-    def _serve_radio(self, stopped_s: float) -> bool:
+    def _serve_radio(self, stopped_s: float) -> None:
         if self._streamer and self._partial:
             packet, burst = self._partial
             self._handed = self._streamer.send(burst, self._handed, packet.time, self.mailbox)
@@ -88,7 +83,6 @@ class BurstSender(Sender):
             self._cut()
         if self._is_idle() and (stopped_s < 0 or self.has_run):
             self._open_streamer()
-        return bool(self._partial)
 
     def _cut(self) -> None:
         """Ends a burst of which the radio has been handed only a part. A timed burst that has not
@@ -156,12 +150,11 @@ class StreamSender(Sender):
         tail = math.ceil(self.port.buffer_samples * self.port.rate / self.port.radio_rate)
         packet.end_item = unread + self.mailbox.items_passed() + tail
 
-    def _serve_radio(self, stopped_s: float) -> bool:
+    def _serve_radio(self, stopped_s: float) -> None:
         if stopped_s >= 0:  # GNU Radio discards a stream's buffered samples at a stop or a lock
             self._write_off()
         while self.under_way and self.under_way[0].end_item <= self.mailbox.items_passed():
             self._settle(self.under_way[0], "acknowledged")
-        return False
 
     def _write_off(self) -> None:
         self.mailbox.discard_written()

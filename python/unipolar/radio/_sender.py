@@ -76,6 +76,8 @@ class Sender(Operator, ABC):
         self.modem, self.counts, self.takes_stream = modem, Counter[str](), bool(port.mixer)
         # The packets that have left the queue, and whose fate is not known yet.
         self.under_way: deque[Packet] = deque()
+        # A burst of which the radio has taken only a part so far.
+        self._partial: tuple[Packet, Samples] | None = None
         self._queued_bytes = self._queued_by_send = 0
         self._is_finishing = self._has_stopped = False
         self._stopped_s = math.inf
@@ -190,15 +192,15 @@ class Sender(Operator, ABC):
     def _transmit(self, packet: Packet, burst: Samples) -> None: ...
 
     @abstractmethod
-    def _serve_radio(self, stopped_s: float) -> bool:
+    def _serve_radio(self, stopped_s: float) -> None:
         """Hands over more of a burst, and settles the bursts that have left. `stopped_s` is how
-        long the flowgraph has been stopped, or negative. True if more of a burst is due at once."""
+        long the flowgraph has been stopped, or negative."""
 
     def _has_room(self) -> bool:
         return True
 
     def _is_idle(self) -> bool:
-        return not self.under_way
+        return not self.under_way and not self._partial
 
     def _write_off(self) -> None:
         while self.under_way:
@@ -218,8 +220,9 @@ class Sender(Operator, ABC):
         try:
             if self.failure:
                 self._write_off()
-            # In the middle of a burst, the radio would run dry during other work.
-            if self.failure or not self._serve_radio(stopped_s):
+            else:
+                self._serve_radio(stopped_s)
+            if not self._partial:  # amid a burst, the radio would run dry during other work
                 wait_s = self._serve_queue(is_running)
         except RuntimeError as error:
             self.on_failure(error)
