@@ -74,6 +74,13 @@ def test_a_command_retunes_and_keeps_the_lo_offset(air, order, offsets):
         assert heard(got, b"moved")["freq"] == pytest.approx(920e6, abs=1)
 
 
+def test_a_frequency_of_several_gigahertz_may_be_an_integer(air):
+    with pair(air, pmt.to_pmt({"freq": 2_450_000_000})) as (sender, receiver, got):
+        wait_until(lambda: receiver.chosen["freq"] > 2e9)
+        sender.send(b"high", freq=2_450_000_000)
+        assert heard(got, b"high")["freq"] == pytest.approx(2.45e9, abs=1)
+
+
 @pytest.mark.parametrize(
     "order",
     [

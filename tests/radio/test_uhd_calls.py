@@ -68,6 +68,13 @@ def test_an_x410_has_less_receive_gain_in_its_low_band(air):
     assert radio.gain_range() == (0, 60)
 
 
+def test_an_x410_that_is_tuned_into_its_low_band_reports_the_gain_that_it_has(air, caplog):
+    radio = unipolar.usrp_rx(f"{air},model=x410", 915e6, gain=50)
+    radio.set_freq(433e6)
+    assert radio.chosen["gain"] == radio.usrp.get_gain() == 38
+    assert "chose a gain of 38 dB, not 50" in caplog.text
+
+
 class Channel:
     """A real gr-uhd block, but for its names, and an LO that it shares through `board`."""
 

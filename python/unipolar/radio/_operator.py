@@ -227,11 +227,11 @@ class Operator(Worker):
         def is_due(name: str) -> bool:
             return name in forced or not applied or getattr(applied, name) != getattr(wanted, name)
 
-        self._applied = None
+        self._applied, gains = None, port.gain_range()
         if is_due("freq") or is_due("lo_offset") or (not forced and port.is_lo_contested()):
             with self.device.silent(port.family):
                 chosen = port.tune(wanted)
-        if is_due("gain"):
+        if is_due("gain") or port.gain_range() != gains:  # an X410's range follows its frequency
             chosen["gain"] = port.set_gain(wanted.gain)
         self._applied = wanted
         return chosen
