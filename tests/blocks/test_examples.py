@@ -212,6 +212,8 @@ def test_the_receiver_example_hears_the_transmitter_example(window, home):
         reading = "top.rx_packets_ok >= 20 and top.rx_snr_db > 20"
         if home not in RELEASES[:2]:
             reading = "(top.monitor.view()['snr_db'][1] > 20).sum() >= 10"
+        if home == ROOT:  # the spectrum gets enough samples to be drawn ten times a second
+            reading += " and top.spectrum.nitems_read(0) > top.runs.nitems_read(0) / 10"
         with window("usrp_receiver", reading, home=home) as receiver:
             expect_line(receiver, "it holds")
 
