@@ -205,6 +205,9 @@ def grc_parameter(setting: Any, block: str) -> str:
     labels = list(map(option_label, options)) if setting.name in ("scheme", "modulation") else []
     if dtype == "bool":
         options, labels = ["False", "True"], ["No", "Yes"]
+    hide = setting.hide != "none" and setting.hide
+    if block.endswith("tx") and setting.name in ("scheme", "modulation", "fec", "headroom"):
+        hide = "${ 'none' if mode is None else 'part' }"  # a mode replaces these settings
     items = {
         "label": setting.label + (f" ({setting.unit})" if setting.unit else ""),
         "category": setting.tab,
@@ -212,7 +215,7 @@ def grc_parameter(setting: Any, block: str) -> str:
         "default": f"'{default}'",
         "options": options,
         "option_labels": labels,
-        "hide": setting.hide != "none" and setting.hide,
+        "hide": hide,
     }
     return f"- id: {setting.name}\n" + lines((f"{k}: {v}" for k, v in items.items() if v), "  ")
 

@@ -81,6 +81,7 @@ parameters:
   default: 'flip'
   options: ['flip', 'aco', 'dco', 'laco', 'eu']
   option_labels: ['Flip', 'ACO', 'DCO', 'LACO', 'eU']
+  hide: ${ 'none' if mode is None else 'part' }
 - id: baseband
   label: Baseband
   category: Waveform
@@ -102,11 +103,13 @@ parameters:
   default: '16qam'
   options: ['bpsk', 'qpsk', '16qam', '64qam', '256qam']
   option_labels: ['BPSK', 'QPSK', '16-QAM', '64-QAM', '256-QAM']
+  hide: ${ 'none' if mode is None else 'part' }
 - id: fec
   label: Code
   dtype: string
   default: 'ldpc-1/2'
   options: ['none', '1/2', '2/3', '3/4', 'ldpc-1/2', 'ldpc-2/3', 'ldpc-3/4', 'ldpc-5/6']
+  hide: ${ 'none' if mode is None else 'part' }
 - id: bias
   label: Bias (sigmas)
   category: Level
@@ -130,6 +133,7 @@ parameters:
   category: Level
   dtype: raw
   default: '"auto"'
+  hide: ${ 'none' if mode is None else 'part' }
 - id: layers
   label: Layers
   dtype: raw

@@ -152,6 +152,14 @@ def test_a_newcomers_blocks_come_first_and_the_modulation_is_on_a_first_tab():
         )
 
 
+@pytest.mark.parametrize("name", ["packet_tx", "usrp_tx"])
+def test_a_transmitters_face_shows_a_mode_or_the_settings_that_it_replaces(name):
+    replaced = {"scheme", "modulation", "fec", "headroom"}
+    for mode, shown in (("None", replaced), ("0", {"mode"})):
+        parameters = placed(name, mode=mode)[0].params
+        assert {key for key in (*replaced, "mode") if parameters[key].hide == "none"} == shown
+
+
 def test_a_dialog_shows_its_help_once():
     platform()._docstring_extractor.wait()
     assert any(set(block.documentation) - {""} for block in platform().blocks.values())
