@@ -23,7 +23,6 @@ class SampleSink:
     stream: IO[bytes]
     form: Format
     description: Description
-    is_for_generator: bool
     count: int = 0
 
     def write(self, samples: Samples) -> None:
@@ -87,7 +86,7 @@ def create_recording(
         output, *others = outputs or [sys.stdout.buffer]
         stream = (others or [files.enter_context(scratch_file())])[0] if chosen.finish else output
         stream.write(chosen.header(description, None))
-        yield (sink := SampleSink(stream, chosen, description, chosen.is_for_generator))
+        yield (sink := SampleSink(stream, chosen, description))
         if chosen.finish:
             chosen.finish(description, stream, output)
         elif name != "-" and output.seekable():
