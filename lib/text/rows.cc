@@ -18,9 +18,12 @@ bool is_blank(char c) { return c == ' ' || c == '\t'; }
 
 std::string_view trimmed(std::string_view text)
 {
-    constexpr std::string_view padding(" \t\"\0", 4);
-    text.remove_prefix(std::min(text.find_first_not_of(padding), text.size()));
-    return text.substr(0, text.find_last_not_of(padding) + 1);
+    const auto is_padding = [](char c) { return is_blank(c) || c == '"' || c == '\0'; };
+    while (!text.empty() && is_padding(text.front()))
+        text.remove_prefix(1);
+    while (!text.empty() && is_padding(text.back()))
+        text.remove_suffix(1);
+    return text;
 }
 
 /// The factor that a unit such as "mV" stands for, or zero if it is no unit.
