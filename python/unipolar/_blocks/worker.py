@@ -139,7 +139,7 @@ class PythonBlock(_runtime.Relay):
     """`ports` has the fields of RelayPorts, in lib/runtime/relay.h."""
 
     def __init__(self, name: str, worker: Worker, **ports: Any) -> None:
-        super().__init__(name, worker.mailbox, **ports)
+        super().__init__(name, worker.mailbox, _runtime.RelayPorts(**ports))
         worker.launch(name)
 
 

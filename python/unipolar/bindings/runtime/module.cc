@@ -77,17 +77,13 @@ void bind_python_blocks(py::module& module)
         .def("items_passed", [](Mailbox& self) { return self.items_passed.load(); })
         .def("take_dropped", [](Mailbox& self) { return self.dropped.exchange(0); });
     using Names = std::vector<std::string>;
+    py::class_<RelayPorts>(module, "RelayPorts")
+        .def(py::init<Names, Names, int, int, std::size_t, bool, bool>(),
+             "inputs"_a = Names(), "outputs"_a = Names(), "input_size"_a = 0,
+             "output_size"_a = 0, "run_items"_a = 1, "is_continuous"_a = false,
+             "keeps_order"_a = false);
     Shared<Relay, gr::block>(module, "Relay", py::multiple_inheritance())
-        .def(py::init([](const std::string& name, std::shared_ptr<Mailbox> mailbox,
-                         Names inputs, Names outputs, int input_size, int output_size,
-                         std::size_t run_items, bool is_continuous, bool keeps_order) {
-                 const RelayPorts ports{inputs,    outputs,       input_size, output_size,
-                                        run_items, is_continuous, keeps_order};
-                 return std::make_shared<Relay>(name, mailbox, ports);
-             }),
-             "name"_a, "mailbox"_a, "inputs"_a = Names(), "outputs"_a = Names(),
-             "input_size"_a = 0, "output_size"_a = 0, "run_items"_a = 1,
-             "is_continuous"_a = false, "keeps_order"_a = false);
+        .def(py::init<std::string, std::shared_ptr<Mailbox>, RelayPorts>());
     Shared<SidePort, gr::block>(module, "SidePort")
         .def(py::init<std::string, std::shared_ptr<Mailbox>>());
     Shared<Composite, gr::hier_block2>(module, "Composite")
