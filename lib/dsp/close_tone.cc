@@ -113,6 +113,18 @@ float energy_of(const Complex* samples, int count)
     return dot(as_floats(samples), as_floats(samples), 2 * count);
 }
 
+/// True if the silent cells hold a real signal that is about as strong as the later
+/// cells' signal. The sync word was then a false one, inside another burst. `energy` is
+/// that of the sidebands in the silent cells.
+bool is_inside_burst(const Cells& squares, float energy)
+{
+    // Noise alone is this real once in 200 times.
+    constexpr float min_realness = 0.6F;
+    const float early = std::abs(mean(squares.data(), silent_cells)),
+                all = std::abs(mean(squares.data(), squares.size()));
+    return early > std::max(min_realness * energy / silent_cells, all / 3);
+}
+
 } // namespace
 
 void Tone::subtract_from(Complex* samples, int first, int count) const
@@ -153,7 +165,9 @@ std::optional<Tone> find_close_tone(const Complex* samples, int first, int end, 
         if (c < silent_cells) {
             noise += energy_of(mixed.data(), length) / (6 * length);
             silence += length * std::norm(means[c]);
-        } else if (!(silence > min_tone_over_noise * noise)) {
+        } else if (!(silence > min_tone_over_noise * noise) ||
+                   (c == 3 * silent_cells &&
+                    is_inside_burst(squares, 6 * length * noise))) {
             return {};
         }
     }

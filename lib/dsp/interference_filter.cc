@@ -259,7 +259,7 @@ bool InterferenceFilter::find_interference(double carrier, const Spurs& spurs)
     make_mirror();
     if (!choose_removed(floor, spurs) && spurs.bins.none())
         return false;
-    for (int k = 0; k < bins; ++k)
+    for (int k = 0, end = spurs.bins.any() ? bins : 0; k < end; ++k)
         if (spurs.bins[k])
             d_fft.bins()[k] = d_asymmetry[k];
     d_fft.inverse();

@@ -41,9 +41,10 @@ std::optional<ParsedHeader> Acquisition::read_header()
     if (is_damaged() && d_detector == dsp::Detector::automatic && !d_waveform.baseband)
         parsed = read_with(dsp::Detector::carrier);
     // The filter is worth a try beside a tone, or if an announcement proves a burst.
-    if (is_damaged() && !timing.is_filtered &&
-        (parsed->copies > 0 || d_finder.reader().find_close_tone()) &&
-        lock_filtered(d_finder.reader()))
+    if (!is_damaged() || timing.is_filtered)
+        return parsed;
+    const std::optional<dsp::Tone> tone = d_finder.reader().find_close_tone();
+    if ((parsed->copies > 0 || tone) && lock_filtered(d_finder.reader(), {{}, tone}))
         parsed = read_with(first_detector(d_detector));
     return parsed;
 }

@@ -85,8 +85,9 @@ bool BurstFinder::find()
         const bool is_locked = lock_to_training(d_reader);
         if (is_locked && !d_hit->needed_filter && has_assumed_carrier())
             return true;
-        if ((is_locked ? d_hit->needed_filter : d_reader.find_close_tone().has_value()) &&
-            lock_filtered(d_reader))
+        const auto tone = is_locked ? std::nullopt : d_reader.find_close_tone();
+        if ((is_locked ? d_hit->needed_filter : tone.has_value()) &&
+            lock_filtered(d_reader, {{}, tone}))
             return true;
         release(Verdict::false_alarm);
     }
