@@ -110,5 +110,5 @@ class ber_meter(PythonBlock):
         if math.isnan(stats["ber"]):
             return "not locked"
         rate = "{ber:.1e} ({ber_low:.1e} to {ber_high:.1e})"
-        rest = ", {errors:,} of {bits:,} bits; SNR {snr_db:.1f} dB; {frames_lost:,} frames lost"
+        rest = ", {errors:,} of {bits:,} bits; SNR {snr_db:.1f} dB; frames lost: {frames_lost:,}"
         return ((rate if stats["errors"] else "under {ber_high:.1e}") + rest).format(**stats)
