@@ -62,7 +62,6 @@ void Receiver::count_refusals()
 void Receiver::count(const Packet& packet)
 {
     ++(packet.ok ? d_counts.packets_ok : d_counts.packets_bad);
-    d_counts.packets_skipped += packet.was_skipped;
     d_counts.packets_by_carrier += packet.ok && packet.detector == dsp::Detector::carrier;
     // The header's check of the shape has only four bits, so some wrong shapes pass.
     d_bursts_with_misplaced_markers +=

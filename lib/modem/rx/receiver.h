@@ -13,8 +13,6 @@ struct ReceiverCounts {
     std::uint64_t packets_by_carrier = 0;
     /// The packets that failed the CRC, or were cut off.
     std::uint64_t packets_bad = 0;
-    /// The bad packets that got less effort, since the receiver was behind.
-    std::uint64_t packets_skipped = 0;
     Refusals refusals;
 };
 
