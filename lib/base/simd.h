@@ -121,18 +121,22 @@ inline float decibels(float ratio)
     return 10 * std::log10(bounded(ratio, 1e-10F, 1e10F));
 }
 
-/// exp(x) to 2e-4, in a form that vectorises.
-inline float quick_exp(float x)
+/// 2^x to 2e-4 for x under 127, in a form that vectorises. It is at least 2^-60.
+inline float quick_exp2(float x)
 {
-    const float octaves = bounded(x * 1.442695F, -60, 60) + 127;
-    const auto exponent = static_cast<std::int32_t>(octaves);
-    const float fraction = octaves - exponent;
-    const std::int32_t bits = exponent << 23;
-    float power_of_two;
-    std::memcpy(&power_of_two, &bits, sizeof bits);
-    return power_of_two *
-           (1 + fraction * (0.695502F + fraction * (0.226270F + fraction * 0.078228F)));
+    // A float's bits, read as an integer, are a broken line through its logarithm. The
+    // polynomial is that line's error within an octave.
+    constexpr float octave = 1 << 23;
+    const float least = opaque_zero + 67, exponent = x + 127 > least ? x + 127 : least;
+    const float t = exponent - static_cast<std::int32_t>(exponent);
+    const std::int32_t bits =
+        octave * exponent +
+        t * (octave * -0.304498F + t * (octave * 0.226270F + t * (octave * 0.078228F)));
+    std::memcpy(&x, &bits, sizeof bits);
+    return x;
 }
+
+constexpr float log2_e = M_LOG2E;
 
 /// log(x) to 1e-7 for a positive normal x, in a form that vectorises.
 inline float quick_log(float x)

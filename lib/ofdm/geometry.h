@@ -33,6 +33,8 @@ struct Geometry {
 
     bool operator==(const Geometry& other) const;
 
+    /// True for DCO. The other schemes have empty chips instead.
+    bool needs_bias() const { return scheme->levels().min_bias > 0; }
     bool is_layered() const { return scheme->default_layers() > 0; }
     Layer layer(int index) const { return scheme->layer(*this, index); }
     /// The shape of one of a layer's own symbols.

@@ -32,14 +32,14 @@ struct AxisPosterior {
 #pragma GCC unroll 4
             for (int bit = 0; bit < Bits; ++bit)
                 if (HasPriors && label_bit(i, bit, Bits))
-                    prior += priors[bit * stride];
+                    prior += log2_e * priors[bit * stride];
             const float error = y - (2 * i + 1 - levels);
-            weights[i] = prior - 0.5F * precision * error * error;
+            weights[i] = prior - 0.5F * log2_e * precision * error * error;
             largest = weights[i] > largest ? weights[i] : largest;
         }
 #pragma GCC unroll 16
         for (int i = 0; i < levels; ++i)
-            weights[i] = quick_exp(weights[i] - largest);
+            weights[i] = quick_exp2(weights[i] - largest);
     }
 
     /// Writes P(1) / P(0) for each bit.
@@ -60,15 +60,13 @@ struct AxisPosterior {
         float total = 0, first = 0, second = 0;
 #pragma GCC unroll 16
         for (int i = 0; i < levels; ++i) {
+            const int level = 2 * i + 1 - levels;
             total += weights[i];
-            first += weights[i] * (2 * i + 1 - levels);
+            first += weights[i] * level;
+            second += weights[i] * (level * level);
         }
         const float mean = first / total;
-#pragma GCC unroll 16
-        for (int i = 0; i < levels; ++i)
-            second +=
-                weights[i] * (2 * i + 1 - levels - mean) * (2 * i + 1 - levels - mean);
-        return {mean, second / total};
+        return {mean, positive_part(second / total - mean * mean)};
     }
 };
 
@@ -85,29 +83,34 @@ struct AxisPosterior<1, HasPriors> {
     void write_ratios(float* llr, int) const { *llr = ratio; }
     Moments moments() const
     {
-        const float odds = quick_exp(-std::abs(ratio)), likelier = 1 / (1 + odds);
+        const float odds = quick_exp2(-log2_e * std::abs(ratio)),
+                    likelier = 1 / (1 + odds);
         return {std::copysign((1 - odds) * likelier, ratio),
                 4 * odds * likelier * likelier};
     }
 };
 
-/// Calls use(k, posterior_of) for each point k. posterior_of(2 k) and posterior_of(2 k +
-/// 1) give that point's two axes. `Bits` counts up until it is `axis_bits`.
+/// Calls use(k, posterior) for each axis k, where the axes 2 j and 2 j + 1 are point j's.
+/// `Bits` counts up until it is `axis_bits`.
 template <bool HasPriors, int Bits = 1, typename Use>
-void for_each_point(int axis_bits, float half_step, const Complex* points,
-                    const float* noise, const float* priors, int count, Use use)
+void for_each_axis(int axis_bits, float half_step, const Complex* points,
+                   const float* noise, const float* priors, int count, Use use)
 {
     if constexpr (Bits < 4)
         if (Bits < axis_bits)
-            return for_each_point<HasPriors, Bits + 1>(axis_bits, half_step, points,
-                                                       noise, priors, count, use);
-    vectorised([=, y = as_floats(points)] {
-        in_whole_vectors(count, [=](int k) {
-            use(k, [=](int axis) {
-                return AxisPosterior<Bits, HasPriors>(
-                    y[axis] * (1 / half_step), 2 * half_step * half_step / noise[k],
-                    HasPriors ? priors + axis : nullptr, 2 * count);
-            });
+            return for_each_axis<HasPriors, Bits + 1>(axis_bits, half_step, points, noise,
+                                                      priors, count, use);
+    // A loop over axes needs half the registers of a loop over points.
+    std::vector<float> per_axis(2 * count);
+    vectorised([=, y = as_floats(points), precisions = per_axis.data()] {
+        in_whole_vectors(count, [=](int j) {
+            precisions[2 * j] = precisions[2 * j + 1] =
+                2 * half_step * half_step / noise[j];
+        });
+        in_whole_vectors(2 * count, [=](int k) {
+            use(k, AxisPosterior<Bits, HasPriors>(y[k] * (1 / half_step), precisions[k],
+                                                  HasPriors ? priors + k : nullptr,
+                                                  2 * count));
         });
     });
 }
@@ -117,16 +120,15 @@ void for_each_point(int axis_bits, float half_step, const Complex* points,
 void Qam::demap(const Complex* points, const float* noise, const float* priors, int count,
                 float* llrs) const
 {
-    const auto write = [=](int k, auto posterior_of) {
-        posterior_of(2 * k).write_ratios(llrs + 2 * k, 2 * count);
-        posterior_of(2 * k + 1).write_ratios(llrs + 2 * k + 1, 2 * count);
+    const auto write = [=](int k, const auto& posterior) {
+        posterior.write_ratios(llrs + k, 2 * count);
     };
     if (priors)
-        for_each_point<true>(d_axis_bits, d_half_step, points, noise, priors, count,
-                             write);
+        for_each_axis<true>(d_axis_bits, d_half_step, points, noise, priors, count,
+                            write);
     else
-        for_each_point<false>(d_axis_bits, d_half_step, points, noise, priors, count,
-                              write);
+        for_each_axis<false>(d_axis_bits, d_half_step, points, noise, priors, count,
+                             write);
     // The logarithms are faster in a loop of their own. Two levels have given LLRs
     // already.
     vectorised([=, has_odds = d_axis_bits > 1, length = soft_len(count)] {
@@ -140,18 +142,24 @@ void Qam::demap(const Complex* points, const float* noise, const float* priors, 
 void Qam::soften(const Complex* points, const float* noise, const float* priors,
                  int count, Complex* means, float* variances) const
 {
-    const auto write = [=, parts = as_floats(means), step = d_half_step,
-                        quadrature = d_axes - 1.0F](int k, auto posterior_of) {
-        const Moments i = posterior_of(2 * k).moments(),
-                      q = posterior_of(2 * k + 1).moments();
-        parts[2 * k] = step * i.mean;
-        parts[2 * k + 1] = step * quadrature * q.mean;
-        variances[k] = step * step * (i.variance + quadrature * q.variance);
+    std::vector<float> per_axis(2 * count);
+    float *parts = as_floats(means), *spreads = per_axis.data();
+    const auto write = [=, step = d_half_step](int k, const auto& posterior) {
+        const Moments moments = posterior.moments();
+        parts[k] = step * moments.mean;
+        spreads[k] = step * step * moments.variance;
     };
-    if (!priors)
-        return for_each_point<false>(d_axis_bits, d_half_step, points, noise, priors,
-                                     count, write);
-    for_each_point<true>(d_axis_bits, d_half_step, points, noise, priors, count, write);
+    if (priors)
+        for_each_axis<true>(d_axis_bits, d_half_step, points, noise, priors, count,
+                            write);
+    else
+        for_each_axis<false>(d_axis_bits, d_half_step, points, noise, priors, count,
+                             write);
+    const bool is_bpsk = d_axes == 1;
+    for (int j = 0; j < count; ++j)
+        variances[j] = spreads[2 * j] + (is_bpsk ? 0 : spreads[2 * j + 1]);
+    for (int j = 0; is_bpsk && j < count; ++j)
+        means[j].imag(0);
 }
 
 } // namespace gr::unipolar::dsp

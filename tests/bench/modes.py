@@ -10,7 +10,7 @@ import helpers
 import oracle
 
 # The slowest SNR is one at which packets are only just lost or only just saved.
-MARGINS_DB = (-2, -1.5, -1, -0.5, 0, 1)
+MARGINS_DB = (-2, -1.5, -1, -0.75, -0.5, -0.25, 0, 1)
 SEARCH_PACKETS = 6
 
 

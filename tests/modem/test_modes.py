@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 import pytest
-from gnuradio.unipolar import _modes, modem
+from gnuradio.unipolar import _modes, modem, simulate
 from gnuradio.unipolar._modes import Case, needs_db
 from gnuradio.unipolar._tools.figures import capacity
 
@@ -86,6 +86,23 @@ def test_less_effort_costs_about_a_decibel(random):
         return len(receive(heard, effort=effort)) / 120
 
     assert saved(0.1, "low") < 0.5 < 0.9 < min(saved(0.1, "normal"), saved(1.3, "low"))
+
+
+@pytest.mark.parametrize(
+    ("mode", "over_db", "conditions"),
+    [
+        *((mode, 0.2, {}) for mode in range(2, 11)),
+        (5, 0.7, {"size": 100}),
+        (4, 0.3, {"echoes": [(-22, 1, 0)]}),
+        (7, 2.6, {"echoes": [(-10, 2, 90)]}),
+        (4, 1.2, {"pulse": "positive"}),
+        (4, 0.3, {"channel": lambda samples: samples + np.float32(0.035)}),  # a leaking LO
+    ],
+)
+def test_the_rounds_of_dco_are_not_given_up_too_soon(mode, over_db, conditions):
+    snr_db = _modes.required_peak_db(mode) + over_db
+    curve = simulate.packets(snr_db, packets=60, axis="peak-snr", mode=mode, **conditions)
+    assert curve.loss[0] <= 0.1
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,36 @@ BOOST_AUTO_TEST_CASE(the_posterior_of_a_pair_equals_a_numerical_integral)
     }
 }
 
+BOOST_AUTO_TEST_CASE(one_envelope_gives_nearly_the_posterior_of_rices_likelihood)
+{
+    constexpr float sigma = 0.35F, prior_sigma = 0.4F, limit = 1.5F;
+    constexpr int count = 400;
+    double errors[2] = {};
+    for (int k = 0; k < count; ++k) {
+        const auto chip = [&](float x) { return bounded(x, -limit, limit) + limit; };
+        const float prior_mean = normal() - 1, x = prior_mean + normal(prior_sigma);
+        const float y = std::hypot(chip(x) + normal(sigma), normal(sigma)),
+                    heard = y - limit;
+        double total = 0, sum = 0;
+        for (double t = -8; t < 8; t += 0.02) {
+            const double a = chip(t) / sigma;
+            const double weight =
+                std::cyl_bessel_i(0, a * y / sigma) *
+                std::exp(-a * a / 2 - std::pow((t - prior_mean) / prior_sigma, 2) / 2);
+            total += weight;
+            sum += weight * t;
+        }
+        for (const bool rician : {false, true}) {
+            float mean = 0;
+            posterior_mean(&heard, 1, {sigma * sigma, rician}, &prior_mean,
+                           prior_sigma * prior_sigma, &mean, {-limit, limit});
+            errors[rician] += std::pow(mean - sum / total, 2) / count;
+        }
+    }
+    BOOST_TEST(std::sqrt(errors[true]) < 0.1 * sigma);
+    BOOST_TEST(errors[true] < errors[false] / 10);
+}
+
 BOOST_AUTO_TEST_CASE(the_gain_tracker_follows_fading_and_ignores_noise)
 {
     for (const float depth : {0.0F, 0.4F}) {

@@ -15,12 +15,12 @@ namespace {
 constexpr float max_weight = 16;
 /// A decoder that cannot converge still gives useful extrinsic LLRs after a few
 /// iterations.
-constexpr int iterations_if_undecodable = 2;
+constexpr int iterations_if_undecodable = 3;
 constexpr int most_iterations = 30, quick_iterations = 12, few_iterations = 7;
 /// A turbo round makes many iterations only while every codeword so far has decoded.
 /// After a codeword has failed, the next round's estimates are worth more than further
 /// iterations.
-constexpr fec::Pass first_round{12, false, 3}, later_round{16, true, 4};
+constexpr fec::Pass first_round{12, false, 3}, later_round{16, true, 8};
 /// With luck, a message decodes although the subcarriers convey this many bits too few.
 constexpr int finite_length_margin_bits = 16;
 

@@ -108,7 +108,7 @@ BurstPlan plan_loading(const dsp::Geometry& geometry, const BurstSettings& setti
             std::pow((bias + headroom) * geometry.sigma_x() / plain_headroom, 2) / 2 *
             clipping_loss(settings.profile_db, headroom) * reserve;
         const double distortion =
-            geometry.scheme->levels().min_bias > 0
+            geometry.needs_bias()
                 ? (clipping_noise(geometry, headroom) + clipping_noise(geometry, bias)) /
                       2
                 : clipping_noise(geometry, headroom);

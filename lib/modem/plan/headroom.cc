@@ -57,6 +57,11 @@ double clipping_noise(const dsp::Geometry& geometry, double headroom)
     return tail.rms * tail.rms * gaussian_clipping_noise(tail.standardised(headroom));
 }
 
+double equally_rare_level(const dsp::Geometry& geometry, double gaussian_level)
+{
+    return Tail(geometry).headroom(gaussian_level);
+}
+
 double peak_quantile_sigmas(int values)
 {
     // The largest of n Gaussian values is seldom much above sqrt(2 ln n).

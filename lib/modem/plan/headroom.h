@@ -39,6 +39,10 @@ inline double best_bias(const dsp::Geometry& geometry, dsp::Modulation modulatio
     return std::min<double>(geometry.scheme->default_bias(modulation), headroom);
 }
 
+/// The level, in sigma_x, that this scheme's chips exceed as seldom as a Gaussian value
+/// exceeds `gaussian_level`. The two differ only for a sum of layers.
+double equally_rare_level(const dsp::Geometry& geometry, double gaussian_level);
+
 /// The magnitude, in sigma_x, that only a few bursts in a hundred exceed, if each burst
 /// has `values` values. best_headroom() does not allow for such a peak.
 double peak_quantile_sigmas(int values);

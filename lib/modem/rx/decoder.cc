@@ -37,7 +37,7 @@ FrontEnd::Snr snr_around_hits(Workspace& work)
         detection.weights.data());
     detection.channel = estimator.estimate(detection.chips.data(), false);
     // An envelope's empty chips show under half of their noise.
-    if (payload.geometry().scheme->levels().min_bias == 0)
+    if (!payload.geometry().needs_bias())
         detection.channel.noise_power /= 0.7F;
     return work.front_end.burst_snr(payload.layout(), detection);
 }

@@ -17,6 +17,10 @@ constexpr float paired_spare_ratio = 1.3F, unpaired_spare_ratio = 2.3F;
 /// limit. So those chips have that much noise, however quiet the channel is.
 constexpr float spread_clipping_share = 0.2F;
 
+/// DCO's clipped chips arrive at about this share of the stated headroom, since peak
+/// control also lowers the samples on either side of a peak.
+constexpr float clipped_share = 0.92F;
+
 /// Turbo rounds fill in erased chips, which can leave this share of their noise.
 constexpr float filled_noise_ratio = 0.3F;
 /// A symbol of a lower mean weight is decoded as if the sender had not clipped.
@@ -100,6 +104,8 @@ void Payload::equalize_symbols(bool are_filled)
                                      ? spread_clipping_share * sigma_x * sigma_x *
                                            clipping_noise(d_geometry, limits.upper)
                                      : 0;
+    const float peak_share =
+        is_dco_envelope() && states_limits(*d_header) ? clipped_share : 1;
     const bool has_own_channels = !detection.symbol_channels.empty();
     for (int s = 0; s < d_layout->symbols(); ++s) {
         if (s == 0 || has_own_channels)
@@ -112,7 +118,7 @@ void Payload::equalize_symbols(bool are_filled)
         if (s > 0 && !detection.varies())
             continue;
         dsp::Noise& noise = d_canceller.noise(s) = d_equalizer.noise();
-        noise.limits = {sigma_x * limits.lower, sigma_x * limits.upper};
+        noise.limits = {sigma_x * limits.lower, sigma_x * peak_share * limits.upper};
         if (!has_own_channels && !detection.noise_gains.empty())
             noise.variance *= detection.noise_gains[s];
         noise.variance = std::max(noise.variance, least_variance);
@@ -127,6 +133,7 @@ void Payload::equalize_symbols(bool are_filled)
 bool Payload::decode(dsp::Limits limits)
 {
     d_rounds = 0;
+    d_has_hope = true;
     ++budget.spent;
     equalize();
     if (const dsp::OwnScheme* own = d_geometry.scheme->own())
@@ -149,6 +156,8 @@ bool Payload::decode(dsp::Limits limits)
                 if (check_message())
                     return true;
             }
+            const std::vector<float>& noise = d_subcarriers[k].noise;
+            d_unclipped_noise = dsp::geometric_mean(noise.data(), noise.size());
             is_worth_effort = is_decodable();
             if (is_worth_effort && states_limits(*d_header) && limits.any() &&
                 !d_geometry.is_layered() &&

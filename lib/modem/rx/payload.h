@@ -61,6 +61,9 @@ public:
     bool decode() { return decode(detection.limits); }
     /// Goes on from decode() with the turbo rounds, which turbo_rounds.cc describes.
     bool iterate();
+    /// True if rounds have begun that can win back nothing but clipped peaks, as in DCO
+    /// on a flat, steady channel. Such rounds soon show whether they will succeed.
+    bool has_only_clipping_left() const;
     /// False if the subcarriers hold too little information for any refiner, even with
     /// their noise times `noise_ratio`.
     bool is_decodable(float noise_ratio = 1) const;
@@ -78,10 +81,16 @@ public:
 
 private:
     bool has_information(float noise_ratio) const;
+    /// True for DCO on a flat channel, behind the envelope detector.
+    bool is_dco_envelope() const
+    {
+        return d_geometry.needs_bias() && detection.channel.rician;
+    }
 
     bool can_iterate() const;
     bool run_first_rounds();
     bool run_round();
+    bool can_mend_checks(float last_mended) const;
     bool decode_own(const dsp::OwnScheme& scheme);
     float gather_weighted(int symbol, int advance, float* chips, bool are_filled = false);
     void equalize_symbols(bool are_filled);
@@ -102,6 +111,10 @@ private:
     int d_rounds = 0;
     /// The noise, and the share of failed checks, that the latest round left.
     float d_round_noise = 0, d_round_unsatisfied = 0;
+    /// The noise of decode()'s plain estimate, which does not count the clipping.
+    float d_unclipped_noise = 0;
+    /// False once further rounds are useless.
+    bool d_has_hope = true;
     Bytes d_message;
     std::vector<float> d_remodulated;
     /// The limits of d_remodulated, while it is up to date.

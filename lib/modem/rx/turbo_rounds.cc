@@ -16,9 +16,16 @@ constexpr int low_effort_rounds = 2, most_rounds = 11;
 /// Further rounds are useless once a round lowers the noise and the code's failed checks
 /// by less than these shares.
 constexpr float min_noise_progress = 0.007F, min_check_progress = 0.15F;
+/// Where only clipping is left, the noise of a packet that will decode falls faster.
+constexpr float min_clipping_progress = 0.02F;
 /// If at most this share of the code's checks fail after one round, the packet mostly
-/// decodes in the next round.
-constexpr float promising_share = 0.16F;
+/// decodes in the next round. That round mends more where only clipping is left.
+constexpr float promising_share = 0.16F, promising_clipped_share = 0.26F;
+/// The share of DCO's checks that further rounds can mend has three terms: one for the
+/// clipping's share of the noise, one for what the last round mended, and one for the
+/// luck of a short packet. They cost no sensitivity in tests/bench/sensitivity.py.
+constexpr float mended_per_clipping_share = 0.42F, mended_per_last_round = 0.42F,
+                lucky_bytes = 16;
 
 } // namespace
 
@@ -37,16 +44,10 @@ bool Payload::iterate()
         d_settings->effort == dsp::Effort::low ? low_effort_rounds : most_rounds;
     if (!can_iterate() || (d_rounds == 0 && !is_decodable()))
         return false;
-    while (d_rounds < limit && budget.allows_more()) {
-        const float last_noise = d_round_noise, last_unsatisfied = d_round_unsatisfied;
+    while (d_rounds < limit && d_has_hope && budget.allows_more()) {
         ++budget.spent;
         if (run_round())
             return true;
-        const bool has_progress =
-            d_round_noise < (1 - min_noise_progress) * last_noise ||
-            d_round_unsatisfied < (1 - min_check_progress) * last_unsatisfied;
-        if (d_rounds > 2 && !has_progress)
-            d_rounds = limit;
     }
     return false;
 }
@@ -57,7 +58,9 @@ bool Payload::run_first_rounds()
 {
     if (run_round())
         return true;
-    if (d_round_unsatisfied > promising_share || !budget.allows_more())
+    const float promising =
+        has_only_clipping_left() ? promising_clipped_share : promising_share;
+    if (d_round_unsatisfied > promising || !budget.allows_more())
         return false;
     ++budget.spent;
     return run_round();
@@ -73,6 +76,7 @@ bool Payload::run_round()
                               d_layout->needed_chips());
         equalize_symbols(true);
     }
+    const float last_noise = d_round_noise, last_unsatisfied = d_round_unsatisfied;
     const int combiner_rounds = d_header->coding.code->has_redundancy() ? 1 : 2;
     d_round_noise = d_round_unsatisfied = 0;
     for (int k = 0; k < d_geometry.layers; ++k) {
@@ -96,7 +100,33 @@ bool Payload::run_round()
         d_round_noise +=
             dsp::geometric_mean(estimates.noise.data(), estimates.noise.size());
     }
+    const float noise_progress =
+        has_only_clipping_left() ? min_clipping_progress : min_noise_progress;
+    const bool has_progress =
+        d_round_noise < (1 - noise_progress) * last_noise ||
+        d_round_unsatisfied < (1 - min_check_progress) * last_unsatisfied;
+    d_has_hope = is_first || ((d_rounds == 2 || has_progress) &&
+                              can_mend_checks(last_unsatisfied - d_round_unsatisfied));
     return false;
+}
+
+bool Payload::has_only_clipping_left() const
+{
+    return d_rounds > 0 && is_dco_envelope() && !detection.varies() &&
+           d_header->coding.code->needs_llrs();
+}
+
+/// False if too many of the code's checks fail for the rest of the clipping's noise to
+/// explain.
+bool Payload::can_mend_checks(float last_mended) const
+{
+    if (!has_only_clipping_left() || d_settings->effort == dsp::Effort::full)
+        return true;
+    const float clipping_share = 1 - d_unclipped_noise / d_round_noise;
+    return d_round_unsatisfied <
+           mended_per_clipping_share * clipping_share +
+               mended_per_last_round * dsp::positive_part(last_mended) +
+               lucky_bytes / d_message.size();
 }
 
 } // namespace gr::unipolar::modem

@@ -156,7 +156,7 @@ void Demodulator::update(const float* chips, float prior_variance, Complex* subc
         affine(first, values, 1,
                -d_geometry.scheme->levels().min_bias * d_geometry.sigma_x(),
                d_values.data());
-        measured = posterior_mean(d_values.data(), values, sigma2, d_prior.data(),
+        measured = posterior_mean(d_values.data(), values, d_noise, d_prior.data(),
                                   prior_variance, d_values.data(), d_noise.limits);
     }
     const float with_sign_known =

@@ -140,7 +140,10 @@ inline float unit_mean(const HalfLine& line, float u)
 {
     return positive_part(u) + line.mean(u);
 }
-inline float sigmoid(float x) { return 1 / (1 + quick_exp(-x)); }
+inline float sigmoid(float x)
+{
+    return 1 / (1 + quick_exp2(-log2_e * bounded(x, -40, 40)));
+}
 
 /// A part of the posterior, in units of sigma_z.
 struct Part {
@@ -226,8 +229,10 @@ struct Parts {
         }
     }
 
-    template <typename Limit>
-    void allow_for_clipping(int count, const float* prior_means, Limit limit)
+    /// log_gain(k) is added to the log-likelihood of a value beyond its limit.
+    template <typename Limit, typename Gain>
+    void allow_for_clipping(int count, const float* prior_means, Limit limit,
+                            Gain log_gain)
     {
         const float s = scales.s, sigma = scales.prior_sigma;
         const auto a = [=](int k) { return limit(k) * (1 / s) - u[k]; };
@@ -243,7 +248,7 @@ struct Parts {
             set(k, mixture({log_weights[k] + log_weight - below * below / 2,
                             means[k] - s * (mean - below), variances[k] * variance},
                            {log_weights[k] + scales.log_ratio + tail_log_weight +
-                                (tail - a(k)) * (tail + a(k)) / 2,
+                                log_gain(k) + (tail - a(k)) * (tail + a(k)) / 2,
                             limit(k) + sigma * (tail + tail_mean),
                             sigma * sigma * tail_variance}));
         }
@@ -310,7 +315,9 @@ float posterior_mean(const float* first, const float* second, int count, PairNoi
             parts.allow_for_envelope(2 * run, chips);
         parts.truncate(2 * run);
         if (std::isfinite(limit))
-            parts.allow_for_clipping(run, priors, [=](int) { return scale * limit; });
+            parts.allow_for_clipping(
+                run, priors, [=](int) { return scale * limit; },
+                [](int) { return 0.0F; });
         float total = 0;
 #pragma omp simd reduction(+ : total)
         for (int k = 0; k < run; ++k) {
@@ -322,28 +329,32 @@ float posterior_mean(const float* first, const float* second, int count, PairNoi
     });
 }
 
-float posterior_mean(const float* values, int count, float noise_variance,
+float posterior_mean(const float* values, int count, PairNoise noise,
                      const float* prior_means, float prior_variance, float* means,
                      Limits limits)
 {
-    const Scales scales(noise_variance, prior_variance);
+    const Scales scales(noise.variance, prior_variance);
     const float scale = 1 / scales.sigma, s2 = scales.s * scales.s;
     const float upper = scale * std::min(limits.upper, 100.0F),
-                lower = scale * std::max(limits.lower, -100.0F);
+                lower = scale * std::max(limits.lower, -100.0F), rician = noise.rician;
     return in_runs(count, scales, [=](Parts& parts, int start, int run) {
         // Only the nearer limit matters.
-        Parts::Column<float> signs, priors;
+        Parts::Column<float> signs, priors, log_gains;
 #pragma omp simd
         for (int k = 0; k < run; ++k) {
+            const float heard = scale * values[start + k],
+                        y = rician * positive_part(heard - lower);
             const float prior = scale * prior_means[start + k];
-            const float centre = s2 * scale * values[start + k] + (1 - s2) * prior;
+            const float centre = s2 * (heard - y / (1 + 2 * y * y)) + (1 - s2) * prior;
             signs[k] = centre > (upper + lower) / 2 ? 1 : -1;
             priors[k] = signs[k] * prior;
+            log_gains[k] = signs[k] < 0 ? y / 2 : 0;
             parts.u[k] = signs[k] * centre * (1 / scales.s);
             parts.set(k, {0, signs[k] * centre, s2});
         }
-        parts.allow_for_clipping(run, priors,
-                                 [&](int k) { return signs[k] > 0 ? upper : -lower; });
+        parts.allow_for_clipping(
+            run, priors, [&](int k) { return signs[k] > 0 ? upper : -lower; },
+            [&](int k) { return log_gains[k]; });
         float total = 0;
 #pragma omp simd reduction(+ : total)
         for (int k = 0; k < run; ++k) {

@@ -25,6 +25,10 @@
 /// relative weights
 ///
 ///     Phi(a)   and   sqrt(v) / s * exp((t^2 - a^2) / 2) Phi(t).
+///
+/// A value that was sent in one chip has no half lines. If that chip's envelope is y, in
+/// units of sigma_z, Rice's likelihood is close to a Gaussian about
+/// y - y / (1 + 2 y^2). Only at zero is Rice's higher, by a factor of about exp(y / 2).
 namespace gr::unipolar::dsp {
 
 /// The values at which the transmitter clipped.
@@ -52,8 +56,9 @@ float posterior_mean(const float* first, const float* second, int count, PairNoi
                      const float* prior_means, float prior_variance, float* means,
                      float limit = INFINITY);
 
-/// The same for values that were each sent in one chip.
-float posterior_mean(const float* values, int count, float noise_variance,
+/// The same for values that were each sent in one chip. Behind an envelope detector, the
+/// lower limit is where the carrier is off.
+float posterior_mean(const float* values, int count, PairNoise noise,
                      const float* prior_means, float prior_variance, float* means,
                      Limits limits);
 

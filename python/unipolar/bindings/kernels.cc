@@ -44,7 +44,7 @@ Array<float> modulate(const Geometry& geometry, const Array<Complex>& subcarrier
                       float bias)
 {
     Modulator modulator(geometry);
-    if (geometry.scheme->levels().min_bias == 0)
+    if (!geometry.needs_bias())
         bias = 0;
     return by_symbol<float>(
         subcarriers, geometry.subcarriers(), geometry.symbol_len(),

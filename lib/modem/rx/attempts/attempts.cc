@@ -101,7 +101,12 @@ bool recover(Workspace& work)
     const auto a_third_more = [&] {
         return has_second_detector ? budget.left() + (budget.total + 2) / 3 : 0;
     };
-    return run(work, {{erase_hits, all},
+    // These rounds save most marginal packets, which then need no search for a neighbour.
+    const auto half_if_marginal = [&] {
+        return work.payload.has_only_clipping_left() ? budget.left() / 2 : 0;
+    };
+    return run(work, {{turbo_rounds, half_if_marginal},
+                      {erase_hits, all},
                       {try_with_detector, all},
                       {detect_by_carrier, a_third_more}}) == Outcome::decoded;
 }

@@ -172,7 +172,8 @@ dsp::Limits stated_limits(const Header& header)
     const float min_bias = header.geometry.scheme->levels().min_bias;
     if (!states_limits(header))
         return {};
-    return {min_bias > 0 ? -std::max(header.drive.bias, min_bias) : -INFINITY,
+    return {header.geometry.needs_bias() ? -std::max(header.drive.bias, min_bias)
+                                         : -INFINITY,
             header.drive.headroom};
 }
 
@@ -195,7 +196,8 @@ bool lacks_peaks(const Payload& payload)
     // Noise lifts the highest of the chips at a limit by about 2.5 standard deviations.
     const float stated = controlled_share * peak_drive(payload.header(), {}).headroom,
                 noise = noise_sigmas(payload);
-    return !has_chip_above(payload, std::min(stated + 2.5F * noise, rare_level + noise));
+    const float rare = equally_rare_level(payload.geometry(), rare_level);
+    return !has_chip_above(payload, std::min(stated + 2.5F * noise, rare + noise));
 }
 
 Drive heard_drive(Payload& payload)
@@ -217,7 +219,7 @@ dsp::Limits find_limits(Payload& payload)
         const float* heard = payload.equalized().chips(s);
         const std::vector<float> sent = sent_symbol(payload, s);
         upper.add(sent, heard, 1, chosen);
-        if (payload.geometry().scheme->levels().min_bias > 0)
+        if (payload.geometry().needs_bias())
             lower.add(sent, heard, -1, chosen);
     }
     return {-lower.limit(), upper.limit()};

@@ -96,9 +96,9 @@ void Detection::fill_erased(const float* sent, int count)
 void add_erasures(const dsp::Geometry& geometry, float mean_weight, dsp::Noise& noise)
 {
     // Where a scheme has empty chips, a chip has at most half the variance of a value.
-    const bool has_empty_chips = geometry.scheme->levels().min_bias == 0;
     const float added = dsp::erasure_noise(mean_weight) *
-                        std::pow(geometry.sigma_x(), 2.0F) / (has_empty_chips ? 2 : 1);
+                        std::pow(geometry.sigma_x(), 2.0F) /
+                        (geometry.needs_bias() ? 1 : 2);
     if (added == 0)
         return;
     // The added noise is white, and does not lift the empty chips as an envelope's noise
