@@ -48,9 +48,10 @@ public:
 protected:
     void refuse(const std::string& reason, std::uint64_t count = 1)
     {
-        if (std::exchange(*d_refusal.synchronize(), reason) != reason)
-            warn(this->d_logger, "ignoring packets: ", reason);
+        auto latest = d_refusal.synchronize();
         d_refused += count;
+        if (std::exchange(*latest, reason) != reason)
+            warn(this->d_logger, "ignoring packets: ", reason);
     }
 
     /// Takes over the modem's refusals since the last call.

@@ -62,7 +62,8 @@ public:
     /// Goes on from decode() with the turbo rounds, which turbo_rounds.cc describes.
     bool iterate();
     /// True if rounds have begun that can win back nothing but clipped peaks, as in DCO
-    /// on a flat, steady channel. Such rounds soon show whether they will succeed.
+    /// on a flat, steady channel. Such rounds soon show whether they will succeed. The
+    /// full effort never relies on that, and gets false.
     bool has_only_clipping_left() const;
     /// False if the subcarriers hold too little information for any refiner, even with
     /// their noise times `noise_ratio`.

@@ -112,15 +112,15 @@ bool Payload::run_round()
 
 bool Payload::has_only_clipping_left() const
 {
-    return d_rounds > 0 && is_dco_envelope() && !detection.varies() &&
-           d_header->coding.code->needs_llrs();
+    return d_rounds > 0 && d_settings->effort != dsp::Effort::full && is_dco_envelope() &&
+           !detection.varies() && d_header->coding.code->needs_llrs();
 }
 
 /// False if too many of the code's checks fail for the rest of the clipping's noise to
 /// explain.
 bool Payload::can_mend_checks(float last_mended) const
 {
-    if (!has_only_clipping_left() || d_settings->effort == dsp::Effort::full)
+    if (!has_only_clipping_left())
         return true;
     const float clipping_share = 1 - d_unclipped_noise / d_round_noise;
     return d_round_unsatisfied <

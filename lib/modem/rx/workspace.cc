@@ -27,9 +27,12 @@ void allow_for_noise(float noise, dsp::Channel& channel)
     const auto unlifted = [&](float level) {
         return std::sqrt(dsp::positive_part(level * level - dsp::lift_ratio * noise));
     };
-    const float ones = unlifted(channel.offset + channel.taps[0]);
-    channel.offset = unlifted(channel.offset);
-    channel.taps = {ones - channel.offset};
+    const float zeros = unlifted(channel.offset),
+                ones = unlifted(channel.offset + channel.taps[0]);
+    if (ones > zeros) {
+        channel.offset = zeros;
+        channel.taps = {ones - zeros};
+    }
 }
 
 } // namespace
