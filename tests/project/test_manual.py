@@ -37,8 +37,8 @@ def test_the_readme_has_the_snrs_under_a_limit_on_the_mean_power():
     laco = {"scheme": "laco", "fec": "ldpc-3/4", "layers": 4}
     flip_db, laco_db = (needs_db()[Case(**names, bytes=PACKET_BYTES)] for names in (flip, laco))
     assert (
-        f"Flip carries {kbit_per_s(**flip)} kbit/s at an SNR of {flip_db} dB,"
-        f" and layered ACO carries {kbit_per_s(**laco)} kbit/s at {laco_db} dB"
+        f"Flip with QPSK carries {kbit_per_s(**flip)} kbit/s at an SNR of {flip_db} dB."
+        f" Layered ACO with 16-QAM carries {kbit_per_s(**laco)} kbit/s at {laco_db} dB"
     ) in " ".join(README.split())
 
 
