@@ -11,7 +11,6 @@ import oracle
 
 # The slowest SNR is one at which packets are only just lost or only just saved.
 MARGINS_DB = (-2, -1.5, -1, -0.75, -0.5, -0.25, 0, 1)
-SEARCH_PACKETS = 6
 
 
 def _link(packets, **sending):
@@ -38,7 +37,7 @@ def above_required_snr(margin_db, **sending):
 
 
 def _speeds(mode, margins_db):
-    heard, crest_db = _link(SEARCH_PACKETS, mode=mode.number)
+    heard, crest_db = _link(ours.PACKETS, mode=mode.number)
     receiver = modem.Receiver(scheme="auto")
     for margin_db in margins_db:
         samples = heard(mode.peak_snr_db - crest_db + margin_db)
@@ -47,7 +46,7 @@ def _speeds(mode, margins_db):
 
 
 def slowest(margins_db=MARGINS_DB):
-    """Times every mode briefly at each margin. Returns a trial of the slowest, and its name."""
+    """Times every mode at each margin. Returns a trial of the slowest, and its name."""
     cases = (case for mode in _modes.ladder() for case in _speeds(mode, margins_db))
     _, mode, margin_db = min(cases, key=lambda case: case[0])
     heard, crest_db = _link(ours.PACKETS, mode=mode.number)
