@@ -133,6 +133,13 @@ public:
         : d_waveform(waveform), d_acquisition(waveform), d_decoder(waveform)
     {
         BurstReceiver::set_detector(detector);
+        this->ask_for_input_buffer(buffer_items);
+    }
+
+    bool stop() override
+    {
+        this->ask_for_input_buffer(buffer_items);
+        return true;
     }
 
     void set_detector(const std::string& detector) override

@@ -49,7 +49,6 @@ public:
 
     bool start() override
     {
-        this->set_relative_rate(1, 1);
         d_started = std::chrono::steady_clock::now();
         return Base::start();
     }
@@ -104,18 +103,14 @@ private:
         d_profiles.drain();
     }
 
-    /// With GNU Radio's default buffer, waking threads costs more than receiving does,
-    /// and the automatic effort has no room in which to notice that it is behind. A block
-    /// can ask for an input buffer only through its rate, which the scheduler reads
-    /// before start(). There the rate must go back to 1, or short input would be held
-    /// back.
+    /// The automatic effort needs room in which to notice that it is behind.
     void ask_for_input_buffer()
     {
         const double wanted = live_buffer_s * d_setup->rate.value_or(INFINITY);
         const long items = d_given->effort == "auto"
                                ? dsp::bounded(wanted, 4 * buffer_items, max_live_items)
                                : buffer_items;
-        this->set_relative_rate(1, items / 2);
+        Base::ask_for_input_buffer(items);
     }
 
     /// A source that outruns its sample rate is not live: it waits for us, and loses

@@ -45,7 +45,19 @@ public:
     std::uint64_t packets_refused() const override { return d_refused; }
     std::string refusal() const override { return d_refusal.get(); }
 
+    bool start() override
+    {
+        this->set_relative_rate(1, 1);
+        return BufferedBlock<Interface, Sample, Out>::start();
+    }
+
 protected:
+    /// With GNU Radio's default buffer, waking threads costs more than receiving does. A
+    /// block can ask for an input buffer only through its rate, which the scheduler reads
+    /// before start(). There the rate must go back to 1, or short input would be held
+    /// back.
+    void ask_for_input_buffer(long items) { this->set_relative_rate(1, items / 2); }
+
     void refuse(const std::string& reason, std::uint64_t count = 1)
     {
         auto latest = d_refusal.synchronize();

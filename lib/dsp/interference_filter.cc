@@ -6,7 +6,6 @@
 
 #include <volk/volk.h>
 
-#include <numeric>
 #include <utility>
 
 namespace gr::unipolar::dsp {
@@ -49,26 +48,47 @@ float floor_of(const Powers& powers)
 {
     constexpr float mean_over_geometric_mean = 1.781F; // for an exponential distribution
     constexpr int bands = 8, width = bins / 2 / bands;
-    std::array<float, bands> means;
-    for (int band = 0; band < bands; ++band)
-        means[band] = geometric_mean(&powers[bins / 4 + band * width], width);
-    std::sort(means.begin(), means.end());
-    return mean_over_geometric_mean * (means[bands / 2 - 1] + means[bands / 2]) / 2;
+    auto logs = vectorised([middle = &powers[bins / 4]] {
+        std::array<float, bands> sums;
+        for (int band = 0; band < bands; ++band) {
+            float sum = 0;
+#pragma omp simd reduction(+ : sum)
+            for (int k = band * width; k < (band + 1) * width; ++k)
+                sum += quick_log(bounded(middle[k], 1e-30F, 1e30F));
+            sums[band] = sum;
+        }
+        return sums;
+    });
+    std::sort(logs.begin(), logs.end());
+    return mean_over_geometric_mean *
+           (std::exp(logs[bands / 2 - 1] / width) + std::exp(logs[bands / 2] / width)) /
+           2;
 }
 
-/// The mean over `Reach` bins to each side of each bin.
-template <int Reach>
+/// The mean over skirt_reach bins to each side of each bin, as five sums of three bins.
 Powers smoothed(const Powers& powers)
 {
-    std::array<float, bins + 2 * Reach> padded{};
-    std::copy(powers.begin(), powers.end(), &padded[Reach]);
-    Powers means;
-    vectorised([&] {
-        for (int k = 0; k < bins; ++k)
-            means[k] = std::accumulate(&padded[k], &padded[k] + 2 * Reach + 1, 0.0F) *
-                       (1.0F / (2 * Reach + 1));
+    static_assert(2 * skirt_reach + 1 == 5 * 3);
+    return vectorised([&] {
+        float padded[bins + 2 * skirt_reach] = {}, threes[bins + 12];
+        std::copy(powers.begin(), powers.end(), padded + skirt_reach);
+        for (int k = 0; k < bins + 12; ++k)
+            threes[k] = padded[k] + padded[k + 1] + padded[k + 2];
+        Powers means;
+        for (int k = 0; k < bins; ++k) {
+            const float* sum = threes + k;
+            means[k] = (sum[0] + sum[3] + sum[6] + sum[9] + sum[12]) * (1.0F / 15);
+        }
+        return means;
     });
-    return means;
+}
+
+/// The mean of bin k and its two neighbours.
+float mean_around(const Powers& powers, int k)
+{
+    return ((k > 0 ? powers[k - 1] : 0) + powers[k] +
+            (k + 1 < bins ? powers[k + 1] : 0)) /
+           3;
 }
 
 /// The lowest and the highest bin above `level`, or (bins, -1) if there is no such bin.
@@ -96,6 +116,16 @@ InterferenceFilter::InterferenceFilter(int sps, bool baseband)
         d_window.push_back(std::pow(std::sin(M_PI * n / (2 * d_hop_len)), 2));
 }
 
+void InterferenceFilter::tune(double carrier)
+{
+    if (std::exchange(d_carrier, carrier) == carrier)
+        return;
+    d_tuned_window = d_window;
+    mix(d_tuned_window.data(), 2 * d_hop_len, 0, -carrier);
+    d_lowest_bin.assign(2 * d_hop_len, 1);
+    mix(d_lowest_bin.data(), 2 * d_hop_len, 0, carrier - 0.5 * carrier_bin / d_hop_len);
+}
+
 void InterferenceFilter::clean(const Complex* samples, int count,
                                std::optional<double> carrier, const Spurs& spurs,
                                int first)
@@ -112,9 +142,14 @@ void InterferenceFilter::clean(const Complex* samples, int count,
     if (d_baseband || !carrier)
         return;
 
-    const auto subtract = [this](const Complex* interference, Complex* hop) {
-        weighted_sum(as_floats(hop), 1, as_floats(interference), -0.5F / d_hop_len,
-                     2 * d_hop_len, as_floats(hop));
+    const auto subtract = [this](int half, Complex* hop) {
+        vectorised([hop, count = d_hop_len, scale = 0.5F / d_hop_len,
+                    interference = d_fft.time() + half * d_hop_len,
+                    turn = &d_lowest_bin[half * d_hop_len]] {
+            UNIPOLAR_INDEPENDENT
+            for (int n = 0; n < count; ++n)
+                hop[n] -= scale * (interference[n] * turn[n]);
+        });
     };
     // Two frames cover every sample, so the first frame starts in a hop of silence. Each
     // frame is copied before the frame that overlaps it changes the samples.
@@ -128,8 +163,8 @@ void InterferenceFilter::clean(const Complex* samples, int count,
             continue;
         d_changed = true;
         if (hop > 0)
-            subtract(d_fft.time(), samples - d_hop_len);
-        subtract(d_fft.time() + d_hop_len, samples);
+            subtract(0, samples - d_hop_len);
+        subtract(1, samples);
     }
     for (const Span span : d_blanked)
         std::fill(&d_cleaned[span.first], &d_cleaned[span.end], 0);
@@ -137,9 +172,8 @@ void InterferenceFilter::clean(const Complex* samples, int count,
 
 float InterferenceFilter::analyse(const Complex* frame, double carrier)
 {
-    weight(frame, d_window.data(), 2 * d_hop_len, d_fft.time());
-    if (carrier != 0)
-        mix(d_fft.time(), 2 * d_hop_len, 0, -carrier);
+    tune(carrier);
+    volk_32fc_x2_multiply_32fc(d_fft.time(), frame, d_tuned_window.data(), 2 * d_hop_len);
     d_fft.forward();
     std::copy_n(d_fft.bins() + 2 * d_hop_len - carrier_bin, carrier_bin, &d_spectrum[0]);
     std::copy_n(d_fft.bins(), carrier_bin, &d_spectrum[carrier_bin]);
@@ -180,13 +214,13 @@ std::optional<double> InterferenceFilter::steady_carrier(const Complex* samples,
                                                          int count)
 {
     for (const double candidate : carrier_candidates(samples, count)) {
-        std::vector<Complex> probe(d_window.begin(), d_window.end());
-        mix(probe.data(), probe.size(), 0, -candidate);
+        tune(candidate);
         std::complex<double> turn, last;
         double energy = 0;
         for (int start = 0; start + 2 * d_hop_len <= count; start += d_hop_len) {
             Complex sum;
-            volk_32fc_x2_dot_prod_32fc(&sum, samples + start, probe.data(), probe.size());
+            volk_32fc_x2_dot_prod_32fc(&sum, samples + start, d_tuned_window.data(),
+                                       2 * d_hop_len);
             const std::complex<double> line = sum;
             turn += line * std::conj(std::exchange(last, line));
             energy += std::norm(line);
@@ -247,8 +281,8 @@ Spurs InterferenceFilter::find_spurs(const Complex* samples, int first, int end,
     return found;
 }
 
-/// Leaves the interference in d_frame, times the frame's length, in the time buffer of
-/// d_fft. Returns false if there is none.
+/// Leaves the interference of d_frame in the time buffer of d_fft, times the frame's
+/// length and still to be multiplied by d_lowest_bin. Returns false if there is none.
 bool InterferenceFilter::find_interference(double carrier, const Spurs& spurs)
 {
     const float floor = analyse(d_frame.data(), carrier);
@@ -263,7 +297,6 @@ bool InterferenceFilter::find_interference(double carrier, const Spurs& spurs)
         if (spurs.bins[k])
             d_fft.bins()[k] = d_asymmetry[k];
     d_fft.inverse();
-    mix(d_fft.time(), 2 * d_hop_len, 0, carrier - 0.5 * carrier_bin / d_hop_len);
     return true;
 }
 
@@ -272,7 +305,7 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
     // A keyed neighbour is symmetric too. Leaving out the strong bins and their skirts,
     // and limiting the others, makes the width of a symmetric spectrum count and not its
     // power.
-    const Powers wide = smoothed<skirt_reach>(d_powers);
+    const Powers wide = smoothed(d_powers);
     Powers gains;
     vectorised(
         [floor, wide = wide.data(), powers = d_powers.data(), gains = gains.data()] {
@@ -316,8 +349,12 @@ void InterferenceFilter::make_mirror()
     const double size = std::sqrt(std::norm(square));
     const Complex twice_phase(size > 0 && size < INFINITY ? square / size : 1);
     d_asymmetry[0] = d_spectrum[0];
-    std::reverse_copy(d_spectrum.begin() + 1, d_spectrum.end(), d_asymmetry.begin() + 1);
     vectorised([this, twice_phase] {
+        // The compiler vectorises a reversal only if it moves each bin as one word.
+        typedef std::uint64_t Word __attribute__((may_alias));
+        const Word* spectrum = reinterpret_cast<const Word*>(d_spectrum.data());
+        for (int k = 1; k < bins; ++k)
+            reinterpret_cast<Word*>(d_asymmetry.data())[k] = spectrum[bins - k];
         for (int k = 0; k < bins; ++k) {
             d_mirrored[k] = std::norm(d_asymmetry[k]);
             d_asymmetry[k] = d_spectrum[k] - std::conj(d_asymmetry[k]) * twice_phase;
@@ -330,20 +367,25 @@ void InterferenceFilter::make_mirror()
 bool InterferenceFilter::choose_removed(float floor, const Spurs& spurs)
 {
     const float noise = floor_of(d_differences);
-    const auto is_strong = [&](int k) { return d_differences[k] > strong / 2 * floor; };
+    const auto is_strong = [floor](float difference) {
+        return difference > strong / 2 * floor;
+    };
+    const int strong_bins = vectorised([&] {
+        return std::count_if(d_differences.begin(), d_differences.end(), is_strong);
+    });
     float skirt = bounded(skirt_over_noise * noise, min_skirt * floor, max_skirt * floor);
-    if (sum_of(bins, [&](int k) { return float(is_strong(k)); }) <= 4 * line_reach + 2)
+    if (strong_bins <= 4 * line_reach + 2)
         skirt = std::max(skirt, tone_skirt_over_noise * noise); // a line and its image
-    const Powers wide_differences = smoothed<skirt_reach>(d_differences);
+    const Powers wide_differences = smoothed(d_differences);
     const auto is_affected = [&](int k) {
         return k >= 0 && k < bins && std::abs(k - carrier_bin) >= line_reach &&
                wide_differences[k] > skirt;
     };
     const auto is_core = [&](int k) {
-        return d_powers[k] > std::max(strong * floor, d_mirrored[k] / 2) && is_strong(k);
+        return d_powers[k] > std::max(strong * floor, d_mirrored[k] / 2) &&
+               is_strong(d_differences[k]);
     };
 
-    const Powers own = smoothed<1>(d_powers), other = smoothed<1>(d_mirrored);
     Complex* removed = d_fft.bins();
     std::fill_n(as_floats(removed), 4 * d_hop_len, 0);
     bool any = false;
@@ -364,12 +406,14 @@ bool InterferenceFilter::choose_removed(float floor, const Spurs& spurs)
         }
         if (has_image && !has_spur)
             continue;
-        for (int bin = first; bin < k; ++bin)
-            if ((has_spur && !has_image) || other[bin] < occupied * floor ||
-                own[bin] > 10 * other[bin])
+        for (int bin = first; bin < k; ++bin) {
+            const float own = mean_around(d_powers, bin),
+                        other = mean_around(d_mirrored, bin);
+            if ((has_spur && !has_image) || other < occupied * floor || own > 10 * other)
                 removed[bin] = d_asymmetry[bin];
-            else if (own[bin] > occupied * floor && d_differences[bin] > occupied * floor)
+            else if (own > occupied * floor && d_differences[bin] > occupied * floor)
                 removed[bin] = d_spectrum[bin]; // The mirror is of no use here.
+        }
     }
     return any;
 }

@@ -85,6 +85,7 @@ private:
         float strength;
     };
 
+    void tune(double carrier);
     /// Fills d_spectrum and d_powers about `carrier`, and returns their floor.
     float analyse(const Complex* frame, double carrier);
     std::optional<Symmetry> find_symmetry(float floor);
@@ -96,7 +97,10 @@ private:
     bool d_baseband;
     int d_hop_len;
     Fft<Complex> d_fft, d_band_fft;
-    std::vector<float> d_window;
+    /// The Hann window; that window mixed down by d_carrier; and a tone at the frequency
+    /// of the lowest bin about d_carrier.
+    std::vector<Complex> d_window, d_tuned_window, d_lowest_bin;
+    double d_carrier = NAN;
     /// For the latest frame: Y and Y - M; and |Y|^2, |M|^2 and |Y - M|^2.
     alignas(64) std::array<Complex, bins> d_spectrum, d_asymmetry;
     alignas(64) Powers d_powers, d_mirrored, d_differences;

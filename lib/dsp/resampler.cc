@@ -31,6 +31,11 @@ Resampler::Resampler(double step, Interpolator filter)
 const std::vector<Complex>& Resampler::push(const Complex* samples, int count)
 {
     d_pending.append(samples, count);
+    return pull();
+}
+
+const std::vector<Complex>& Resampler::pull()
+{
     const std::int64_t ready = outputs_for(inputs() - d_filter.reach() - 2);
     d_output.resize(std::max<std::int64_t>(0, ready - d_outputs));
     d_filter.resample(d_pending.data(), d_outputs * d_step - d_dropped + d_filter.reach(),

@@ -18,6 +18,9 @@ public:
 
     /// The result is valid until the next call.
     const std::vector<Complex>& push(const Complex* samples, int count);
+    /// push() in two steps, for a caller that writes its samples straight into the queue.
+    Complex* extend(int count) { return d_pending.extend(count); }
+    const std::vector<Complex>& pull();
     /// Gives the outputs that lie before the input's end, and starts a new stream.
     const std::vector<Complex>& flush();
 

@@ -41,29 +41,30 @@ Tuner::Tuner(double rate_hz, double chip_rate_hz, double offset_hz, int sps)
 const std::vector<Complex>& Tuner::push(const Complex* samples, int count)
 {
     const bool removes_dc = std::abs(d_cycles_per_sample) > min_dc_distance;
-    d_output.clear();
     for (int taken = 0; count > 0; samples += taken, count -= taken) {
         taken = std::min<int>(count, run_len - d_inputs % run_len);
-        d_held.append(samples, taken);
-        if (!removes_dc || d_inputs >= opening_runs * run_len)
-            tune_held();
+        if (removes_dc && d_inputs < opening_runs * run_len) {
+            d_opening.insert(d_opening.end(), samples, samples + taken);
+        } else {
+            tune(d_opening.data(), d_opening.size());
+            d_opening.clear();
+            tune(samples, taken);
+        }
         if (removes_dc)
             d_run_sum += mean(samples, taken) * float(taken);
         if ((d_inputs += taken) % run_len == 0)
             end_run();
     }
-    return d_output;
+    return d_resampler.pull();
 }
 
 const std::vector<Complex>& Tuner::flush()
 {
-    d_output.clear();
     if (d_inputs % run_len > 0)
         end_run();
-    tune_held();
-    const std::vector<Complex>& rest = d_resampler.flush();
-    d_output.insert(d_output.end(), rest.begin(), rest.end());
-    return d_output;
+    tune(d_opening.data(), d_opening.size());
+    d_opening.clear();
+    return d_resampler.flush();
 }
 
 void Tuner::end_run()
@@ -82,16 +83,12 @@ void Tuner::end_run()
                 median_with(average.imag(), d_imaginary_means)};
 }
 
-void Tuner::tune_held()
+void Tuner::tune(const Complex* samples, int count)
 {
-    const int count = d_held.size();
-    if (d_cycles_per_sample != 0) {
-        subtract(d_held.data(), count, d_dc, d_held.data());
-        d_cycles = mix(d_held.data(), count, d_cycles, d_cycles_per_sample);
-    }
-    const std::vector<Complex>& tuned = d_resampler.push(d_held.data(), count);
-    d_output.insert(d_output.end(), tuned.begin(), tuned.end());
-    d_held.drop_oldest(count);
+    Complex* tuned = d_resampler.extend(count);
+    subtract(samples, count, d_dc, tuned);
+    if (d_cycles_per_sample != 0 && count > 0)
+        d_cycles = mix(tuned, count, d_cycles, d_cycles_per_sample);
 }
 
 } // namespace gr::unipolar::dsp

@@ -28,15 +28,15 @@ private:
     using Means = std::vector<std::pair<float, std::int64_t>>;
 
     void end_run();
-    void tune_held();
+    void tune(const Complex* samples, int count);
 
     Resampler d_resampler;
     double d_cycles_per_sample, d_cycles = 0;
-    SampleQueue d_held;
+    /// The first runs, while they are held back.
+    std::vector<Complex> d_opening;
     std::int64_t d_inputs = 0;
     Complex d_run_sum, d_dc;
     Means d_real_means, d_imaginary_means;
-    std::vector<Complex> d_output;
 };
 
 } // namespace gr::unipolar::dsp

@@ -91,11 +91,15 @@ struct AxisPosterior<1, HasPriors> {
 };
 
 /// Calls use(k, posterior) for each axis k, where the axes 2 j and 2 j + 1 are point j's.
-/// `Bits` counts up until it is `axis_bits`.
-template <bool HasPriors, int Bits = 1, typename Use>
+/// The template's arguments rise until they match `priors` and `axis_bits`.
+template <bool HasPriors = false, int Bits = 1, typename Use>
 void for_each_axis(int axis_bits, float half_step, const Complex* points,
                    const float* noise, const float* priors, int count, Use use)
 {
+    if constexpr (!HasPriors && Bits == 1)
+        if (priors)
+            return for_each_axis<true>(axis_bits, half_step, points, noise, priors, count,
+                                       use);
     if constexpr (Bits < 4)
         if (Bits < axis_bits)
             return for_each_axis<HasPriors, Bits + 1>(axis_bits, half_step, points, noise,
@@ -123,12 +127,7 @@ void Qam::demap(const Complex* points, const float* noise, const float* priors, 
     const auto write = [=](int k, const auto& posterior) {
         posterior.write_ratios(llrs + k, 2 * count);
     };
-    if (priors)
-        for_each_axis<true>(d_axis_bits, d_half_step, points, noise, priors, count,
-                            write);
-    else
-        for_each_axis<false>(d_axis_bits, d_half_step, points, noise, priors, count,
-                             write);
+    for_each_axis(d_axis_bits, d_half_step, points, noise, priors, count, write);
     // The logarithms are faster in a loop of their own. Two levels have given LLRs
     // already.
     vectorised([=, has_odds = d_axis_bits > 1, length = soft_len(count)] {
@@ -149,12 +148,7 @@ void Qam::soften(const Complex* points, const float* noise, const float* priors,
         parts[k] = step * moments.mean;
         spreads[k] = step * step * moments.variance;
     };
-    if (priors)
-        for_each_axis<true>(d_axis_bits, d_half_step, points, noise, priors, count,
-                            write);
-    else
-        for_each_axis<false>(d_axis_bits, d_half_step, points, noise, priors, count,
-                             write);
+    for_each_axis(d_axis_bits, d_half_step, points, noise, priors, count, write);
     const bool is_bpsk = d_axes == 1;
     for (int j = 0; j < count; ++j)
         variances[j] = spreads[2 * j] + (is_bpsk ? 0 : spreads[2 * j + 1]);

@@ -90,9 +90,7 @@ private:
                  Pass pass) override
     {
         const Codewords words(d_rate, count);
-        if (!pass.resumes)
-            d_unfinished.clear();
-        d_unfinished.resize(words.count());
+        d_unfinished.resize(std::max<int>(d_unfinished.size(), words.count()));
         float unsatisfied_share = 0;
         for (int word = 0; word < words.count(); ++word) {
             const int first = words.first_bit(word);
@@ -102,10 +100,12 @@ private:
                 continue;
             }
             words.gather(word, llrs, -certain, d_llrs);
-            std::unique_ptr<ldpc::Decoder>& earlier = d_unfinished[word];
-            ldpc::Decoder& decoder = earlier ? *earlier : d_decoder;
-            const auto result = decoder.decode(words.matrix(), d_llrs,
-                                               pass.max_iterations, bool(earlier));
+            const bool resumes = pass.resumes && d_unfinished[word];
+            if (!d_fresh)
+                d_fresh = std::make_unique<ldpc::Decoder>();
+            ldpc::Decoder& decoder = resumes ? *d_unfinished[word] : *d_fresh;
+            const auto result =
+                decoder.decode(words.matrix(), d_llrs, pass.max_iterations, resumes);
             unsatisfied_share += float(result.unsatisfied_checks) / words.parity_len();
             decoder.decisions(d_bits);
             std::copy_n(d_bits, words.bits(word), bits + first);
@@ -119,8 +119,8 @@ private:
                 pass.max_iterations =
                     std::min(pass.max_iterations, pass.iterations_after_failure);
                 decoder.extrinsics(d_llrs);
-                if (!earlier)
-                    earlier = std::make_unique<ldpc::Decoder>(decoder);
+                if (!resumes)
+                    std::swap(d_fresh, d_unfinished[word]);
             }
             words.scatter(word, d_llrs, extrinsic);
         }
@@ -128,8 +128,10 @@ private:
     }
 
     ldpc::Rate d_rate;
-    ldpc::Decoder d_decoder;
-    /// Where the decoder left each codeword that it did not finish.
+    /// A codeword that fails keeps the decoder that started on it, for a later pass to
+    /// resume. Decoders change places, since to make or copy one costs an iteration's
+    /// time.
+    std::unique_ptr<ldpc::Decoder> d_fresh;
     std::vector<std::unique_ptr<ldpc::Decoder>> d_unfinished;
     float d_llrs[longest];
     std::uint8_t d_bits[longest];

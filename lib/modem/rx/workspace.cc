@@ -3,37 +3,13 @@
 
 #include "modem/rx/estimate/clipping.h"
 
-#include <utility>
-
 namespace gr::unipolar::modem {
 namespace {
 
 /// On a steady channel, the payload's variance is at most this many times the training's.
 constexpr float usual_variance_ratio = 1.45F;
-/// With no distortion, the training shows at most this many times the true noise.
-constexpr float max_undistorted_ratio = 1.5F;
 /// The lead is short, so its noise may read this many times too low.
 constexpr float lead_noise_margin = 1.8F;
-
-/// To win DCO's clipped chips back, the rounds need the levels and the noise more exactly
-/// than the training shows them. `noise` was measured on more chips, without distortion.
-void allow_for_noise(float noise, dsp::Channel& channel)
-{
-    if (channel.noise_variance < max_undistorted_ratio * noise)
-        channel.noise_variance = noise;
-    if (std::exchange(channel.rician, true))
-        return;
-    // A linear fit has taken the noise's lift of the envelope for a part of each level.
-    const auto unlifted = [&](float level) {
-        return std::sqrt(dsp::positive_part(level * level - dsp::lift_ratio * noise));
-    };
-    const float zeros = unlifted(channel.offset),
-                ones = unlifted(channel.offset + channel.taps[0]);
-    if (ones > zeros) {
-        channel.offset = zeros;
-        channel.taps = {ones - zeros};
-    }
-}
 
 } // namespace
 
@@ -57,11 +33,7 @@ void Workspace::detect()
     front_end.detect_burst(payload.layout(), payload.detection);
     snr = front_end.burst_snr(payload.layout(), payload.detection);
     saw_hits |= !payload.detection.weights.empty();
-    dsp::Channel& channel = payload.detection.channel;
-    if (payload.geometry().needs_bias() && front_end.uses_envelope() &&
-        channel.taps.size() == 1 && channel.pole == 0)
-        allow_for_noise(channel.signal_power / std::pow(10.0F, snr.training_db / 10),
-                        channel);
+    front_end.allow_for_noise(snr.noise_power, payload.detection.channel);
 }
 
 bool Workspace::detect_weighted()

@@ -4,6 +4,8 @@
 #include "dsp/pole_fit.h"
 #include "ofdm/baseline.h"
 
+#include <utility>
+
 namespace gr::unipolar::modem {
 namespace {
 
@@ -26,6 +28,8 @@ constexpr float rough_fit_db = 16, rough_ratio = 1.8F;
 constexpr float max_burst_gain_db = 4;
 /// A block of chips was hit if its noise is this many times that of the quietest quarter.
 constexpr float hit_noise_ratio = 4;
+/// With no distortion, the training shows at most this many times the true noise.
+constexpr float max_undistorted_ratio = 1.5F;
 
 void remove_baseline_wander(const dsp::Geometry& geometry,
                             const std::vector<int>& block_starts, Detection& detection)
@@ -287,7 +291,28 @@ FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& de
     const float gain_db = dsp::decibels(power / channel.signal_power);
     return {dsp::decibels(channel.signal_power / noise),
             dsp::bounded(gain_db, -max_burst_gain_db, max_burst_gain_db),
-            with_hits > 1.5F * quadrature + 1e-6F * channel.signal_power};
+            with_hits > 1.5F * quadrature + 1e-6F * channel.signal_power, noise};
+}
+
+void FrontEnd::allow_for_noise(float noise, dsp::Channel& channel) const
+{
+    if (!d_geometry.needs_bias() || !uses_envelope() || channel.taps.size() != 1 ||
+        channel.pole != 0)
+        return;
+    if (channel.noise_variance < max_undistorted_ratio * noise)
+        channel.noise_variance = noise;
+    if (std::exchange(channel.rician, true))
+        return;
+    // A linear fit has taken the noise's lift of the envelope for a part of each level.
+    const auto unlifted = [&](float level) {
+        return std::sqrt(dsp::positive_part(level * level - dsp::lift_ratio * noise));
+    };
+    const float zeros = unlifted(channel.offset),
+                ones = unlifted(channel.offset + channel.taps[0]);
+    if (ones > zeros) {
+        channel.offset = zeros;
+        channel.taps = {ones - zeros};
+    }
 }
 
 } // namespace gr::unipolar::modem

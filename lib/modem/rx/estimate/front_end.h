@@ -95,8 +95,14 @@ public:
         float training_db, burst_gain_db;
         /// The noise is far from steady, as when a neighbour hits the burst's opening.
         bool is_noise_uneven = false;
+        /// The noise of training_db. It is not measured at baseband.
+        float noise_power = 0;
     };
     Snr burst_snr(const BurstLayout& layout, const Detection& detection);
+    /// To win DCO's clipped chips back, the rounds need the levels and the noise more
+    /// exactly than the training shows them. This corrects a flat channel by
+    /// burst_snr()'s noise.
+    void allow_for_noise(float noise, dsp::Channel& channel) const;
 
 private:
     struct QuadratureNoise {
