@@ -119,6 +119,18 @@ def test_a_neighbour_has_its_power_and_is_on_the_air_half_of_the_time(monkeypatc
     assert powers[powers > 1].mean() == pytest.approx(10**0.7, rel=0.1)
 
 
+def test_the_burst_before_costs_no_packet_beside_a_tone():
+    """Each burst has another carrier, which the interference filter must not see beside ours."""
+    snr_db = _modes.ladder()[10].peak_snr_db + 3
+    settings = {"mode": 10, "axis": "peak-snr"}
+
+    def with_tone(burst):
+        return burst + 0.02 * np.exp(0.7j * np.arange(burst.size))
+
+    for channel in ({"interferer": "tone", "interferer_db": -20}, {"channel": with_tone}):
+        assert simulate.packets(snr_db, 1500, 60, **settings, **channel).loss <= 0.05
+
+
 def test_the_example_in_the_docs_prints_what_its_comments_say(capsys):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/measuring.md").read_text(), re.S)
     exec(example)
