@@ -160,6 +160,19 @@ def test_a_tone_close_to_our_carrier_costs_a_dense_mode_little(random, mode):
     assert max(np.mean(losses, axis=1)) <= 0.03
 
 
+@pytest.mark.parametrize("offset", [0.25, -0.25, 0.4, 0.5])
+def test_a_tone_with_a_short_period_is_not_taken_for_a_coarse_converter(random, offset):
+    """Such a tone keeps neighbouring samples apart in value, as a converter's steps do."""
+    made = bursts(sent := payloads(random, 12, 1000), mode=10)
+    own = power(np.concatenate(made))
+    samples = air(np.concatenate([np.pad(burst, 300) for burst in made]), random)
+    samples = noisy(samples, random, 42, own) + (20 * own) ** 0.5 * turning(offset, samples.size)
+    receiver = modem.Receiver(scheme="auto")
+    packets = receiver.push(samples) + receiver.flush()
+    assert [packet.payload for packet in packets if packet.ok] == sent
+    assert np.median([packet.snr_db for packet in packets]) == pytest.approx(42, abs=3)
+
+
 @pytest.mark.parametrize("delay", [0, 0.25, 0.4, 0.5, 0.75])
 def test_a_burst_is_found_behind_an_opposing_echo_at_3_db_down(random, delay):
     clean = helpers.transmit(sent := payloads(random, 20, 500), **DEFAULTS)

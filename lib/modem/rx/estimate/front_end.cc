@@ -277,10 +277,13 @@ FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& de
     // neighbour has hit the lead.
     const float lead = d_reader.timing.lead_noise_variance,
                 least = lead > hit_noise_ratio * noise ? 1e-3F * noise : lead / 3;
+    // A strong tone can mimic coarse steps, but real steps would show in the fit as well.
+    const float rounding =
+        std::min(d_reader.quantisation_variance(), channel.noise_power);
     if (quadrature < (fitted_db < rough_fit_db ? rough_ratio : max_quadrature_ratio) *
                          channel.noise_power &&
         quadrature > least && quadrature < 3 * noise)
-        noise = std::max(quadrature, d_reader.quantisation_variance());
+        noise = std::max(quadrature, rounding);
     // A hit on the sync word spoils the carrier's estimate, which moves some of the
     // signal into quadrature.
     if (detection.is_training_hit())
