@@ -29,8 +29,8 @@ template <typename Interface, typename In, typename Out, int Inputs = 1>
 class BufferedBlock : public Interface
 {
 public:
-    /// Each `decimation` items of input become `interpolation` items of output, unless
-    /// the block has its own on_tag().
+    /// Each `decimation` items of input become `interpolation` items of output. For a
+    /// block that has its own on_tag(), that ratio need only be a guess.
     explicit BufferedBlock(Finish when = Finish::at_end_of_stream, int interpolation = 1,
                            int decimation = 1)
         : d_interpolation(interpolation), d_decimation(decimation), d_finish(when)
@@ -65,9 +65,18 @@ public:
                      gr_vector_void_star& outputs) override
     {
         d_buffers = inputs;
+        int fed = *std::min_element(available.begin(), available.end());
+        if constexpr (!std::is_same_v<Out, NoStream>) {
+            d_output = {static_cast<Out*>(outputs[0]), space, 0};
+            // Output that finds no room must be copied later, which halves a simple
+            // block's speed.
+            const std::int64_t fitting =
+                std::int64_t{space} * d_decimation / d_interpolation;
+            fed = std::min<std::int64_t>(fed, std::max(fitting, least_fed));
+        }
         if (d_ready.empty())
-            feed(*std::min_element(available.begin(), available.end()));
-        const int sent = d_ready.empty() ? 0 : send(static_cast<Out*>(outputs[0]), space);
+            feed(fed);
+        const int sent = send();
         const int kept = std::min<int>(d_unconsumed, !(d_ended && d_ready.empty()));
         this->consume_each(std::exchange(d_unconsumed, kept) - kept);
         return sent;
@@ -98,6 +107,11 @@ protected:
     /// Adds `count` zeros to the output, for the caller to overwrite.
     Out* extend(std::size_t count)
     {
+        if (auto& [items, space, written] = d_output;
+            d_ready.empty() && count <= std::size_t(space - written)) {
+            written += count;
+            return std::fill_n(items + written - count, count, Out()) - count;
+        }
         d_ready.resize(d_ready.size() + count);
         return d_ready.data() + d_ready.size() - count;
     }
@@ -117,12 +131,14 @@ protected:
         tag_output(tag, ahead);
     }
 
-    const int d_interpolation, d_decimation;
+    int d_interpolation, d_decimation;
     /// The output that waits to be sent. A block may append to it.
     std::vector<Out> d_ready;
 
 private:
-    std::uint64_t made() const { return d_sent + d_ready.size(); }
+    static constexpr std::int64_t least_fed = 4096;
+
+    std::uint64_t made() const { return d_sent + d_output.written + d_ready.size(); }
     const In* buffer(int input) const { return static_cast<const In*>(d_buffers[input]); }
 
     /// True if an input's last item has been written, and is among its next `count`.
@@ -164,10 +180,13 @@ private:
             finish();
     }
 
-    int send(Out* out, int space)
+    int send()
     {
-        const int count = std::min<std::size_t>(space, d_ready.size() - d_next);
-        std::copy_n(d_ready.begin() + d_next, count, out);
+        const auto [out, space, written] = std::exchange(d_output, {});
+        const int copied =
+                      std::min<std::size_t>(space - written, d_ready.size() - d_next),
+                  count = written + copied;
+        std::copy_n(d_ready.begin() + d_next, copied, out + written);
         for (; !d_out_tags.empty() && d_out_tags.front().offset < d_sent + count;
              d_out_tags.pop_front()) {
             tag_t& tag = d_out_tags.front();
@@ -175,7 +194,7 @@ private:
             this->add_item_tag(0, tag);
         }
         d_sent += count;
-        if ((d_next += count) == d_ready.size()) {
+        if ((d_next += copied) == d_ready.size()) {
             d_ready.clear();
             d_next = 0;
         }
@@ -184,6 +203,11 @@ private:
 
     Finish d_finish;
     gr_vector_const_void_star d_buffers;
+    /// The scheduler's output buffer, during general_work().
+    struct {
+        Out* items;
+        int space, written;
+    } d_output = {};
     /// Input items that have been pushed, and not yet consumed.
     int d_unconsumed = 0;
     bool d_burst_ends = false, d_ended = false;

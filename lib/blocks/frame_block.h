@@ -83,6 +83,8 @@ protected:
     SymbolBlock(int in_len, int out_len)
         : FrameBlock<Interface, In, Out>(in_len), d_out_len(out_len)
     {
+        this->d_interpolation = out_len;
+        this->d_decimation = in_len;
     }
 
     virtual void transform(const In* in, Out* out) = 0;
