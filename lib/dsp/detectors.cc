@@ -41,14 +41,20 @@ void in_phase_part(Complex* chips, int count, float* out)
     const auto sum_strides = [&] {
         vectorised([=, sums = sums.data(), x = as_floats(chips)] {
             for (int s = 0; s < strides; ++s) {
-                const int end = std::min((s + 1) * stride, count);
-                float real = 0, imaginary = 0;
-#pragma omp simd reduction(+ : real, imaginary)
-                for (int k = s * stride; k < end; ++k) {
-                    real += x[2 * k];
-                    imaginary += x[2 * k + 1];
-                }
-                sums[s] = {real, imaginary};
+                // The even lanes sum real parts, and the odd lanes imaginary parts.
+                float lanes[8] = {};
+                const int first = 2 * s * stride,
+                          length = std::min(2 * stride, 2 * count - first);
+                if (length == 2 * stride)
+                    for (int k = 0; k < 2 * stride; k += 8)
+#pragma omp simd
+                        for (int l = 0; l < 8; ++l)
+                            lanes[l] += x[first + k + l];
+                else
+                    for (int k = 0; k < length; ++k)
+                        lanes[k % 8] += x[first + k];
+                sums[s] = {(lanes[0] + lanes[2]) + (lanes[4] + lanes[6]),
+                           (lanes[1] + lanes[3]) + (lanes[5] + lanes[7])};
             }
         });
     };

@@ -146,6 +146,14 @@ void Interpolator::resample(const Complex* in, double position, double step, int
     });
 }
 
+void rotate(Complex* samples, int count, double cycles)
+{
+    vectorised([=, turn = Complex(phasor(cycles))] {
+        for (int k = 0; k < count; ++k)
+            samples[k] *= turn;
+    });
+}
+
 double mix(Complex* samples, int count, double cycles, double cycles_per_sample)
 {
     // The oscillator is a short table, times a phasor that advances in double precision.

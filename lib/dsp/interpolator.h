@@ -48,5 +48,7 @@ private:
 /// Multiplies samples[k] by exp(2 pi j (cycles + k * cycles_per_sample)), and returns the
 /// cycles at the next sample.
 double mix(Complex* samples, int count, double cycles, double cycles_per_sample);
+/// Multiplies each sample by exp(2 pi j cycles).
+void rotate(Complex* samples, int count, double cycles);
 
 } // namespace gr::unipolar::dsp

@@ -235,7 +235,7 @@ void ChipSampler::sample(const Complex* samples, double position, double step, i
         for (int k = 0; phase == 0 && k < run; ++k)
             target[k] += taps[0] * window[k * d_sps + d_tap_count];
         if (correction.keeps_phase && correction.cycles_per_sample != 0)
-            mix(target, run, -first * correction.cycles_per_sample, 0);
+            rotate(target, run, -first * correction.cycles_per_sample);
         if (run < sampler_run)
             std::copy_n(target, run, chips + start);
     }

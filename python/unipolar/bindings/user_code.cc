@@ -57,7 +57,9 @@ word_or_function combiner_of(const py::object& given, Caller caller)
     return [combine = called(common("user_code", "guarded")(given))](
                const float* first, const float* second, int count, float noise_variance,
                float* values) {
-        std::vector<float> question(first, first + count), answer(count);
+        std::vector<float> question, answer(count);
+        question.reserve(2 * count + 1);
+        question.insert(question.end(), first, first + count);
         question.insert(question.end(), second, second + count);
         question.push_back(noise_variance);
         combine(question, answer);
