@@ -29,12 +29,9 @@ float mean(const float* in, int count)
     return sum_of(count, [=](int i) { return in[i]; }) / count;
 }
 
-Complex mean(const Complex* in, int count)
+float variance_of(const float* in, int count)
 {
-    const float* x = as_floats(in);
-    return Complex(sum_of(count, [=](int i) { return x[2 * i]; }),
-                   sum_of(count, [=](int i) { return x[2 * i + 1]; })) /
-           float(count);
+    return dot(in, in, count) / count - std::pow(mean(in, count), 2.0F);
 }
 
 void subtract(const Complex* in, int count, Complex level, Complex* out)

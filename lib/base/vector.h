@@ -3,6 +3,8 @@
 
 #include "base/simd.h"
 
+#include <numeric>
+
 /// Loops over plain arrays that VOLK lacks, or has only in slower forms.
 namespace gr::unipolar::dsp {
 
@@ -49,8 +51,27 @@ auto sum_of(int count, Term term)
     });
 }
 
+/// This is inline, since callers sum many short runs.
+UNIPOLAR_INLINE Complex sum(const Complex* in, int count)
+{
+    // The even lanes sum real parts, and the odd lanes imaginary parts.
+    float s[8] = {};
+    const int whole = count / 4 * 4;
+    for (int first = 0; first < whole; first += 4)
+#pragma omp simd
+        for (int l = 0; l < 8; ++l)
+            s[l] += as_floats(in + first)[l];
+    const Complex total(s[0] + s[2] + s[4] + s[6], s[1] + s[3] + s[5] + s[7]);
+    return std::accumulate(in + whole, in + count, total);
+}
+
 float mean(const float* in, int count);
-Complex mean(const Complex* in, int count);
+inline Complex mean(const Complex* in, int count)
+{
+    return sum(in, count) / float(count);
+}
+/// The mean square about the mean.
+float variance_of(const float* in, int count);
 /// Each value counts as at least 1e-30.
 float geometric_mean(const float* in, int count);
 float dot(const float* first, const float* second, int count);

@@ -67,11 +67,10 @@ public:
         d_buffers = inputs;
         int fed = *std::min_element(available.begin(), available.end());
         if constexpr (!std::is_same_v<Out, NoStream>) {
-            d_output = {static_cast<Out*>(outputs[0]), space, 0};
-            // Output that finds no room must be copied later, which halves a simple
-            // block's speed.
-            const std::int64_t fitting =
-                std::int64_t{space} * d_decimation / d_interpolation;
+            d_output = static_cast<Out*>(outputs[0]);
+            d_space = space;
+            // Output that finds no room must be copied later, which is slow.
+            const auto fitting = std::int64_t{space} * d_decimation / d_interpolation;
             fed = std::min<std::int64_t>(fed, std::max(fitting, least_fed));
         }
         if (d_ready.empty())
@@ -107,11 +106,10 @@ protected:
     /// Adds `count` zeros to the output, for the caller to overwrite.
     Out* extend(std::size_t count)
     {
-        if (auto& [items, space, written] = d_output;
-            d_ready.empty() && count <= std::size_t(space - written)) {
-            written += count;
-            return std::fill_n(items + written - count, count, Out()) - count;
-        }
+        if (d_ready.empty() && d_written + count <= d_space)
+            return std::fill_n(d_output + std::exchange(d_written, d_written + count),
+                               count, Out()) -
+                   count;
         d_ready.resize(d_ready.size() + count);
         return d_ready.data() + d_ready.size() - count;
     }
@@ -138,7 +136,7 @@ protected:
 private:
     static constexpr std::int64_t least_fed = 4096;
 
-    std::uint64_t made() const { return d_sent + d_output.written + d_ready.size(); }
+    std::uint64_t made() const { return d_sent + d_written + d_ready.size(); }
     const In* buffer(int input) const { return static_cast<const In*>(d_buffers[input]); }
 
     /// True if an input's last item has been written, and is among its next `count`.
@@ -182,11 +180,10 @@ private:
 
     int send()
     {
-        const auto [out, space, written] = std::exchange(d_output, {});
         const int copied =
-                      std::min<std::size_t>(space - written, d_ready.size() - d_next),
-                  count = written + copied;
-        std::copy_n(d_ready.begin() + d_next, copied, out + written);
+            std::min(std::exchange(d_space, 0) - d_written, d_ready.size() - d_next);
+        std::copy_n(d_ready.begin() + d_next, copied, d_output + d_written);
+        const int count = std::exchange(d_written, 0) + copied;
         for (; !d_out_tags.empty() && d_out_tags.front().offset < d_sent + count;
              d_out_tags.pop_front()) {
             tag_t& tag = d_out_tags.front();
@@ -203,11 +200,10 @@ private:
 
     Finish d_finish;
     gr_vector_const_void_star d_buffers;
-    /// The scheduler's output buffer, during general_work().
-    struct {
-        Out* items;
-        int space, written;
-    } d_output = {};
+    /// During general_work(): the scheduler's buffer, its length, and the part that is
+    /// filled.
+    Out* d_output = nullptr;
+    std::size_t d_space = 0, d_written = 0;
     /// Input items that have been pushed, and not yet consumed.
     int d_unconsumed = 0;
     bool d_burst_ends = false, d_ended = false;

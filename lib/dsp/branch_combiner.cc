@@ -146,18 +146,10 @@ void BranchCombiner::combine(const Complex* first, const Complex* second, int co
     const Weights from = std::exchange(d_weights, next_weights());
     const Complex a = from[0], b = from[1], to_a = d_weights[0] - a,
                   to_b = d_weights[1] - b;
-    vectorised([=, x = as_floats(first), y = as_floats(second), out = as_floats(sum),
-                step = 1.0F / count] {
-#pragma omp simd
-        for (int k = 0; k < count; ++k) {
-            const float t = k * step;
-            const float ar = a.real() + t * to_a.real(), ai = a.imag() + t * to_a.imag();
-            const float br = b.real() + t * to_b.real(), bi = b.imag() + t * to_b.imag();
-            const float xr = x[2 * k], xi = x[2 * k + 1], yr = y[2 * k],
-                        yi = y[2 * k + 1];
-            out[2 * k] = ar * xr - ai * xi + br * yr - bi * yi;
-            out[2 * k + 1] = ar * xi + ai * xr + br * yi + bi * yr;
-        }
+    vectorised([=, step = 1.0F / count] {
+        UNIPOLAR_INDEPENDENT
+        for (int k = 0; k < count; ++k)
+            sum[k] = (a + k * step * to_a) * first[k] + (b + k * step * to_b) * second[k];
     });
 }
 

@@ -18,8 +18,6 @@ using Cells = std::vector<Complex>;
 /// The samples are averaged in cells, which keeps 0.06 chip rates to each side of the
 /// carrier. Frequencies below are in cycles per cell.
 constexpr int cell_chips = 8, silent_cells = 3, max_cells = 1 << 16;
-/// This many cells are mixed down at a time, since most searches end after a few cells.
-constexpr int cells_per_run = 10;
 /// The carrier's phase is averaged over this many cells to each side.
 constexpr int phase_reach = 16;
 /// The silence must have this many times the energy that noise gives to its cells.
@@ -152,16 +150,11 @@ std::optional<Tone> find_close_tone(const Complex* samples, int first, int end, 
 {
     const int length = cell_chips * sps,
               count = std::min((end - first) / length - 1, max_cells);
-    Cells means, squares, run;
+    Cells means, squares, mixed;
     float noise = 0, silence = 0;
     for (int c = 0, start = first; c < count; ++c, start += length) {
-        if (c % cells_per_run == 0) {
-            run.assign(samples + start - sps,
-                       samples + start + std::min(cells_per_run, count - c) * length +
-                           sps);
-            mix(run.data(), run.size(), -(start - sps) * carrier, -carrier);
-        }
-        Complex* mixed = &run[c % cells_per_run * length];
+        mixed.assign(samples + start - sps, samples + start + length + sps);
+        mix(mixed.data(), mixed.size(), -(start - sps) * carrier, -carrier);
         means.push_back(mean(&mixed[sps], length));
         // A second difference removes the tone and our carrier, and multiplies the power
         // of noise by six.
@@ -170,7 +163,7 @@ std::optional<Tone> find_close_tone(const Complex* samples, int first, int end, 
         squares.push_back(
             std::inner_product(&mixed[0], &mixed[length], &mixed[0], Complex()));
         if (c < silent_cells) {
-            noise += energy_of(mixed, length) / (6 * length);
+            noise += energy_of(mixed.data(), length) / (6 * length);
             silence += length * std::norm(means[c]);
         } else if (!(silence > min_tone_over_noise * noise) ||
                    (c == 3 * silent_cells &&

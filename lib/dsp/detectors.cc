@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/detectors.h"
 
+#include "base/vector.h"
 #include "dsp/interpolator.h"
 
 #include <volk/volk.h>
@@ -37,43 +38,28 @@ void real_part(const Complex* chips, int count, float* out)
 void in_phase_part(Complex* chips, int count, float* out)
 {
     const int strides = (count + stride - 1) / stride;
-    std::vector<std::complex<double>> sums(strides);
-    const auto sum_strides = [&] {
-        vectorised([=, sums = sums.data(), x = as_floats(chips)] {
-            for (int s = 0; s < strides; ++s) {
-                // The even lanes sum real parts, and the odd lanes imaginary parts.
-                float lanes[8] = {};
-                const int first = 2 * s * stride,
-                          length = std::min(2 * stride, 2 * count - first);
-                if (length == 2 * stride)
-                    for (int k = 0; k < 2 * stride; k += 8)
-#pragma omp simd
-                        for (int l = 0; l < 8; ++l)
-                            lanes[l] += x[first + k + l];
-                else
-                    for (int k = 0; k < length; ++k)
-                        lanes[k % 8] += x[first + k];
-                sums[s] = {(lanes[0] + lanes[2]) + (lanes[4] + lanes[6]),
-                           (lanes[1] + lanes[3]) + (lanes[5] + lanes[7])};
-            }
-        });
-    };
+    std::vector<Complex> sums(strides);
+    for (int s = 0; s < strides; ++s)
+        sums[s] = sum(chips + s * stride, std::min(stride, count - s * stride));
 
     // What is left of the offset would skew the average at the burst's ends.
-    sum_strides();
-    std::complex<double> turn;
+    using Wide = std::complex<double>;
+    Wide turn;
     for (int s = smoothing; s < strides; ++s)
-        turn += sums[s] * std::conj(sums[s - smoothing]);
-    if (std::isfinite(std::norm(turn)))
-        mix(chips, count, 0, -std::arg(turn) / (2 * M_PI * smoothing * stride));
+        turn += Wide(sums[s]) * std::conj(Wide(sums[s - smoothing]));
+    if (std::isfinite(std::norm(turn))) {
+        const double cycles_per_chip = -std::arg(turn) / (2 * M_PI * smoothing * stride);
+        mix(chips, count, 0, cycles_per_chip);
+        mix(sums.data(), strides, cycles_per_chip * (stride - 1) / 2,
+            cycles_per_chip * stride);
+    }
 
-    sum_strides();
     vectorised([=, sums = sums.data()] {
         for (int s = 0; s < strides; ++s) {
             // Each sum is made afresh, so that a wild chip spoils only its neighbours.
-            const auto carrier = std::accumulate(
-                sums + std::max(s - smoothing, 0),
-                sums + std::min(s + smoothing + 1, strides), std::complex<double>());
+            const int first = std::max(s - smoothing, 0),
+                      end = std::min(s + smoothing + 1, strides);
+            const Wide carrier = std::accumulate(sums + first, sums + end, Complex());
             const Complex phase(carrier / std::sqrt(std::norm(carrier)));
             const float* x = as_floats(chips + s * stride);
             const int length = std::min(stride, count - s * stride);

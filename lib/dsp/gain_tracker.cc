@@ -98,9 +98,7 @@ void level_symbols(float* chips, int count, int symbol_len, float noise_variance
     GainReadings readings;
     float first_rms = 0;
     for (int first = 0; first + stretch <= count; first += stretch) {
-        const float level = mean(chips + first, stretch);
-        const float variance =
-            dot(chips + first, chips + first, stretch) / stretch - level * level;
+        const float variance = variance_of(chips + first, stretch);
         const float rms = std::sqrt(positive_part(variance - noise_variance));
         first_rms = first == 0 ? rms : first_rms;
         const float gain = rms / first_rms,

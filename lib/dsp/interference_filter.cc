@@ -6,6 +6,7 @@
 
 #include <volk/volk.h>
 
+#include <numeric>
 #include <utility>
 
 namespace gr::unipolar::dsp {
@@ -60,35 +61,23 @@ float floor_of(const Powers& powers)
         return sums;
     });
     std::sort(logs.begin(), logs.end());
-    return mean_over_geometric_mean *
-           (std::exp(logs[bands / 2 - 1] / width) + std::exp(logs[bands / 2] / width)) /
-           2;
+    const auto mean_of = [&](int band) { return std::exp(logs[band] / width); };
+    return mean_over_geometric_mean * (mean_of(bands / 2 - 1) + mean_of(bands / 2)) / 2;
 }
 
-/// The mean over skirt_reach bins to each side of each bin, as five sums of three bins.
+/// The mean over `Reach` bins to each side of each bin.
+template <int Reach>
 Powers smoothed(const Powers& powers)
 {
-    static_assert(2 * skirt_reach + 1 == 5 * 3);
-    return vectorised([&] {
-        float padded[bins + 2 * skirt_reach] = {}, threes[bins + 12];
-        std::copy(powers.begin(), powers.end(), padded + skirt_reach);
-        for (int k = 0; k < bins + 12; ++k)
-            threes[k] = padded[k] + padded[k + 1] + padded[k + 2];
-        Powers means;
-        for (int k = 0; k < bins; ++k) {
-            const float* sum = threes + k;
-            means[k] = (sum[0] + sum[3] + sum[6] + sum[9] + sum[12]) * (1.0F / 15);
-        }
-        return means;
+    std::array<float, bins + 2 * Reach> padded{};
+    std::copy(powers.begin(), powers.end(), &padded[Reach]);
+    Powers means;
+    vectorised([&] {
+        for (int k = 0; k < bins; ++k)
+            means[k] = std::accumulate(&padded[k], &padded[k] + 2 * Reach + 1, 0.0F) *
+                       (1.0F / (2 * Reach + 1));
     });
-}
-
-/// The mean of bin k and its two neighbours.
-float mean_around(const Powers& powers, int k)
-{
-    return ((k > 0 ? powers[k - 1] : 0) + powers[k] +
-            (k + 1 < bins ? powers[k + 1] : 0)) /
-           3;
+    return means;
 }
 
 /// The lowest and the highest bin above `level`, or (bins, -1) if there is no such bin.
@@ -305,7 +294,7 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
     // A keyed neighbour is symmetric too. Leaving out the strong bins and their skirts,
     // and limiting the others, makes the width of a symmetric spectrum count and not its
     // power.
-    const Powers wide = smoothed(d_powers);
+    const Powers wide = smoothed<skirt_reach>(d_powers);
     Powers gains;
     vectorised(
         [floor, wide = wide.data(), powers = d_powers.data(), gains = gains.data()] {
@@ -376,7 +365,7 @@ bool InterferenceFilter::choose_removed(float floor, const Spurs& spurs)
     float skirt = bounded(skirt_over_noise * noise, min_skirt * floor, max_skirt * floor);
     if (strong_bins <= 4 * line_reach + 2)
         skirt = std::max(skirt, tone_skirt_over_noise * noise); // a line and its image
-    const Powers wide_differences = smoothed(d_differences);
+    const Powers wide_differences = smoothed<skirt_reach>(d_differences);
     const auto is_affected = [&](int k) {
         return k >= 0 && k < bins && std::abs(k - carrier_bin) >= line_reach &&
                wide_differences[k] > skirt;
@@ -386,6 +375,7 @@ bool InterferenceFilter::choose_removed(float floor, const Spurs& spurs)
                is_strong(d_differences[k]);
     };
 
+    const Powers own = smoothed<1>(d_powers), other = smoothed<1>(d_mirrored);
     Complex* removed = d_fft.bins();
     std::fill_n(as_floats(removed), 4 * d_hop_len, 0);
     bool any = false;
@@ -406,14 +396,12 @@ bool InterferenceFilter::choose_removed(float floor, const Spurs& spurs)
         }
         if (has_image && !has_spur)
             continue;
-        for (int bin = first; bin < k; ++bin) {
-            const float own = mean_around(d_powers, bin),
-                        other = mean_around(d_mirrored, bin);
-            if ((has_spur && !has_image) || other < occupied * floor || own > 10 * other)
+        for (int bin = first; bin < k; ++bin)
+            if ((has_spur && !has_image) || other[bin] < occupied * floor ||
+                own[bin] > 10 * other[bin])
                 removed[bin] = d_asymmetry[bin];
-            else if (own > occupied * floor && d_differences[bin] > occupied * floor)
+            else if (own[bin] > occupied * floor && d_differences[bin] > occupied * floor)
                 removed[bin] = d_spectrum[bin]; // The mirror is of no use here.
-        }
     }
     return any;
 }

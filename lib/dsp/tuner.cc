@@ -51,7 +51,7 @@ const std::vector<Complex>& Tuner::push(const Complex* samples, int count)
             tune(samples, taken);
         }
         if (removes_dc)
-            d_run_sum += mean(samples, taken) * float(taken);
+            d_run_sum += sum(samples, taken);
         if ((d_inputs += taken) % run_len == 0)
             end_run();
     }

@@ -49,13 +49,9 @@ void restore_zero(const Geometry& geometry, float noise_variance, float* chips)
         mean(first, geometry.fft_len),
         mean(first + geometry.symbol_len() - block_len, geometry.fft_len)};
     const float step = levels[0] - levels[1];
-    const float spread = vectorised([=] {
-        float sum = 0;
-#pragma omp simd reduction(+ : sum)
-        for (int k = 0; k < count; ++k)
-            sum += std::abs(first[k] - second[k] - step);
-        return sum / count;
-    });
+    const float spread =
+        sum_of(count, [=](int k) { return std::abs(first[k] - second[k] - step); }) /
+        count;
     const float wanted =
         0.5F * spread /
         std::sqrt(1 + 2 * noise_variance / std::pow(geometry.sigma_x(), 2.0F));

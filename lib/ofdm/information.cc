@@ -70,11 +70,6 @@ inline float look_up(const float* table, float noise)
 
 } // namespace
 
-float bit_information(Modulation modulation, float noise)
-{
-    return look_up(table_of(modulation), noise);
-}
-
 float bit_information(Modulation modulation, const float* noise, int count, float scale)
 {
     const float* table = table_of(modulation);

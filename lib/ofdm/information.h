@@ -5,10 +5,9 @@
 
 namespace gr::unipolar::dsp {
 
-/// What the demapper's LLRs tell about one point's bits, in bits, when the point has unit
-/// energy and complex Gaussian noise of the variance `noise`. No code can carry more.
-float bit_information(Modulation modulation, float noise);
-/// Its sum over `count` points, each with its own `noise` times `scale`.
+/// What the demapper's LLRs tell about the bits of `count` points, in bits. No code can
+/// carry more. Each point has unit energy, and complex Gaussian noise whose variance is
+/// its own `noise` times `scale`.
 float bit_information(Modulation modulation, const float* noise, int count, float scale);
 
 } // namespace gr::unipolar::dsp

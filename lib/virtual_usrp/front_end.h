@@ -151,7 +151,7 @@ private:
             samples[k] += std::conj(image[k]);
         d_fading.apply(samples.data(), view.count, view.start_s, view.rate_hz);
         if (d_channel)
-            dsp::mix(samples.data(), view.count, second_path_cycles, 0);
+            dsp::rotate(samples.data(), view.count, second_path_cycles);
         for (std::size_t number = 0; number < d_settings.neighbours.size(); ++number)
             add_neighbour(number, view, band_gain, samples);
         d_antenna.block(view, tuning, gain, samples);

@@ -106,8 +106,9 @@ BandCapacities capacities_of(const std::vector<Subcarrier>& subcarriers,
         for (int level = 1; power > 0 && level < levels; ++level) {
             BandCapacity& capacity = capacities[subcarrier.band][level];
             capacity.bits[subcarrier.layer] += dsp::Qam::of(modulation_at(level)).bits();
-            capacity.information[subcarrier.layer] += dsp::bit_information(
-                modulation_at(level), subcarrier.noise / power + code_gap * distortion);
+            const float noise = subcarrier.noise / power + code_gap * distortion;
+            capacity.information[subcarrier.layer] +=
+                dsp::bit_information(modulation_at(level), &noise, 1, 1);
         }
     }
     return capacities;

@@ -76,9 +76,9 @@ void Workspace::restore(Estimate estimate)
 bool Workspace::is_decodable() const
 {
     const float* chips = payload.detection.chips.data();
-    const float gain = variance_of(chips + training_len,
-                                   payload.layout().needed_chips() - training_len) /
-                       (usual_variance_ratio * variance_of(chips, training_len));
+    const float gain = dsp::variance_of(chips + training_len,
+                                        payload.layout().needed_chips() - training_len) /
+                       (usual_variance_ratio * dsp::variance_of(chips, training_len));
     const float undistorted = lead_noise_margin * reader.timing.lead_noise_variance /
                               payload.detection.channel.noise_power;
     return payload.is_decodable(std::min(undistorted, 1.0F) / std::max(gain, 1.0F));

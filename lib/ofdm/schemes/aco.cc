@@ -34,12 +34,11 @@ public:
         for (int m = 0; 2 * m + 1 < count; ++m)
             bins[count - 1 - m] = std::conj(subcarriers[2 * m + 1]);
         d_fft.inverse();
-        const float* z = as_floats(d_fft.time());
-        const float* w = as_floats(d_twiddles.data());
-        vectorised([=] {
+        vectorised([=, z = d_fft.time(), w = d_twiddles.data()] {
             for (int k = 0; k < count; ++k) {
-                values[k] = z[2 * k] * w[2 * k] + z[2 * k + 1] * w[2 * k + 1];
-                values[k + count] = z[2 * k] * w[2 * k + 1] - z[2 * k + 1] * w[2 * k];
+                const Complex both = std::conj(z[k]) * w[k];
+                values[k] = both.real();
+                values[k + count] = both.imag();
             }
         });
     }
@@ -47,15 +46,9 @@ public:
     void to_subcarriers(const float* values, Complex* subcarriers, float gain) override
     {
         const int count = d_count;
-        float* z = as_floats(d_fft.time());
-        const float* w = as_floats(d_twiddles.data());
-        vectorised([=] {
-            for (int k = 0; k < count; ++k) {
-                z[2 * k] =
-                    gain * (values[k] * w[2 * k] + values[k + count] * w[2 * k + 1]);
-                z[2 * k + 1] =
-                    gain * (values[k] * w[2 * k + 1] - values[k + count] * w[2 * k]);
-            }
+        vectorised([=, z = d_fft.time(), w = d_twiddles.data()] {
+            for (int k = 0; k < count; ++k)
+                z[k] = gain * (Complex(values[k], -values[k + count]) * w[k]);
         });
         d_fft.forward();
         const Complex* bins = d_fft.bins();

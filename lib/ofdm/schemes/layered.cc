@@ -72,37 +72,31 @@ LayerPlaces::LayerPlaces(const Geometry& geometry, int index)
 }
 
 template <typename Visit>
-void LayerPlaces::for_each_half(Visit visit) const
+void LayerPlaces::for_each_chip(Visit visit) const
 {
-    for (int half = 0; half < d_layer.halves; ++half)
-        visit(d_first_chip + half * d_layer.stride,
-              half / d_layer.hold % (2 * symbols()) * d_own.values());
+    vectorised([=, count = d_own.values()] {
+        for (int half = 0; half < d_layer.halves; ++half) {
+            const int first = d_first_chip + half * d_layer.stride,
+                      own_first = half / d_layer.hold % (2 * symbols()) * count;
+#pragma omp simd
+            for (int k = 0; k < count; ++k)
+                visit(first + k, own_first + k);
+        }
+    });
 }
 
 void LayerPlaces::add(const float* own, float weight, float* symbol) const
 {
-    const int count = d_own.values();
     weight *= d_amplitude;
-    vectorised([=] {
-        for_each_half([=](int chip, int own_chip) {
-#pragma omp simd
-            for (int k = 0; k < count; ++k)
-                symbol[chip + k] += weight * own[own_chip + k];
-        });
-    });
+    for_each_chip(
+        [=](int chip, int own_chip) { symbol[chip] += weight * own[own_chip]; });
 }
 
 void LayerPlaces::fold(const float* symbol, float* own) const
 {
-    const int count = d_own.values();
     const float weight = d_amplitude;
-    vectorised([=] {
-        for_each_half([=](int chip, int own_chip) {
-#pragma omp simd
-            for (int k = 0; k < count; ++k)
-                own[own_chip + k] += weight * symbol[chip + k];
-        });
-    });
+    for_each_chip(
+        [=](int chip, int own_chip) { own[own_chip] += weight * symbol[chip]; });
 }
 
 SymbolShape LayeredScheme::shape_of_layers(const Geometry& geometry, int blocks)

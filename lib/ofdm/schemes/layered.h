@@ -43,9 +43,9 @@ public:
     void fold(const float* symbol, float* own) const;
 
 private:
-    /// Calls visit(chip of the symbol, chip of the layer) at the start of each half.
+    /// Calls visit(chip of the symbol, chip of the layer) for each chip of each half.
     template <typename Visit>
-    void for_each_half(Visit visit) const;
+    void for_each_chip(Visit visit) const;
 
     Layer d_layer;
     Geometry d_own;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "ofdm/schemes/paired.h"
 
+#include "base/vector.h"
+
 namespace gr::unipolar::dsp {
 
 void PairedScheme::frame(const Geometry& geometry, const float* values, float bias,
@@ -20,13 +22,9 @@ void PairedScheme::frame(const Geometry& geometry, const float* values, float bi
 void PairedScheme::recombine(const Geometry& geometry, const float* chips,
                              float* values) const
 {
-    const int count = geometry.values();
     const float* first = chips + geometry.cp_len;
-    const float* second = first + geometry.pair_distance();
-    vectorised([=] {
-        for (int k = 0; k < count; ++k)
-            values[k] = first[k] - second[k];
-    });
+    weighted_sum(first, 1, first + geometry.pair_distance(), -1, geometry.values(),
+                 values);
 }
 
 } // namespace gr::unipolar::dsp

@@ -9,12 +9,6 @@
 
 namespace gr::unipolar::modem {
 
-inline float variance_of(const float* chips, int count)
-{
-    return dsp::dot(chips, chips, count) / count -
-           std::pow(dsp::mean(chips, count), 2.0F);
-}
-
 /// The real chips of a burst, counted from its first marker, and what is known of their
 /// channel.
 struct Detection {

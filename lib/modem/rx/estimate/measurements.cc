@@ -72,8 +72,8 @@ void measure_chips(Payload& payload, FrontEnd& front_end, Details& details)
     details.training_floor =
         unrefined.channel.offset / std::sqrt(unrefined.channel.energy());
     const auto marker_variance = [&](int start) {
-        return variance_of(&details.heard[start + MarkerReading::first_chip],
-                           MarkerReading::chips);
+        return dsp::variance_of(&details.heard[start + MarkerReading::first_chip],
+                                MarkerReading::chips);
     };
     details.training_swing_db =
         dsp::decibels(marker_variance(marker_len + sync_len) / marker_variance(0));
