@@ -29,8 +29,8 @@ template <typename Interface, typename In, typename Out, int Inputs = 1>
 class BufferedBlock : public Interface
 {
 public:
-    /// Each `decimation` items of input become `interpolation` items of output. For a
-    /// block that has its own on_tag(), that ratio need only be a guess.
+    /// Each `decimation` items of input become `interpolation` items of output. The ratio
+    /// limits the input of one call, and places the tags of a block with no on_tag().
     explicit BufferedBlock(Finish when = Finish::at_end_of_stream, int interpolation = 1,
                            int decimation = 1)
         : d_interpolation(interpolation), d_decimation(decimation), d_finish(when)
@@ -47,7 +47,7 @@ public:
     {
         d_ready.clear();
         d_out_tags.clear();
-        d_unconsumed = d_pushed = d_next = d_sent = 0;
+        d_unconsumed = d_pushed = d_next = d_sent = d_written = d_space = 0;
         d_ended = d_burst_ends = false;
         const gr::thread::scoped_lock lock(this->d_setlock);
         forget();
@@ -106,10 +106,11 @@ protected:
     /// Adds `count` zeros to the output, for the caller to overwrite.
     Out* extend(std::size_t count)
     {
-        if (d_ready.empty() && d_written + count <= d_space)
-            return std::fill_n(d_output + std::exchange(d_written, d_written + count),
-                               count, Out()) -
-                   count;
+        if (d_ready.empty() && d_written + count <= d_space) {
+            Out* items = d_output + std::exchange(d_written, d_written + count);
+            std::fill_n(items, count, Out());
+            return items;
+        }
         d_ready.resize(d_ready.size() + count);
         return d_ready.data() + d_ready.size() - count;
     }
@@ -134,6 +135,7 @@ protected:
     std::vector<Out> d_ready;
 
 private:
+    /// However little room the output has, a call may take this many items.
     static constexpr std::int64_t least_fed = 4096;
 
     std::uint64_t made() const { return d_sent + d_written + d_ready.size(); }
@@ -200,8 +202,8 @@ private:
 
     Finish d_finish;
     gr_vector_const_void_star d_buffers;
-    /// During general_work(): the scheduler's buffer, its length, and the part that is
-    /// filled.
+    /// The scheduler's buffer, its length, and the part that is filled. Outside
+    /// general_work() the length is 0, and all output goes to d_ready.
     Out* d_output = nullptr;
     std::size_t d_space = 0, d_written = 0;
     /// Input items that have been pushed, and not yet consumed.

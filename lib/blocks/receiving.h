@@ -53,9 +53,9 @@ public:
 
 protected:
     /// With GNU Radio's default buffer, waking threads costs more than receiving does. A
-    /// block can ask for an input buffer only through its rate, which the scheduler reads
-    /// before start(). There the rate must go back to 1, or short input would be held
-    /// back.
+    /// block can ask for an input buffer only through its rate, so call this when made
+    /// and in stop(). start() resets the rate, or the scheduler would hold a sink's short
+    /// input back.
     void ask_for_input_buffer(long items) { this->set_relative_rate(1, items / 2); }
 
     void refuse(const std::string& reason, std::uint64_t count = 1)

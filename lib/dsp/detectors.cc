@@ -50,6 +50,7 @@ void in_phase_part(Complex* chips, int count, float* out)
     if (std::isfinite(std::norm(turn))) {
         const double cycles_per_chip = -std::arg(turn) / (2 * M_PI * smoothing * stride);
         mix(chips, count, 0, cycles_per_chip);
+        // Each sum turns as the middle of its stride does.
         mix(sums.data(), strides, cycles_per_chip * (stride - 1) / 2,
             cycles_per_chip * stride);
     }

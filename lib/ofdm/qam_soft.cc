@@ -91,7 +91,7 @@ struct AxisPosterior<1, HasPriors> {
 };
 
 /// Calls use(k, posterior) for each axis k, where the axes 2 j and 2 j + 1 are point j's.
-/// The template's arguments rise until they match `priors` and `axis_bits`.
+/// It calls itself until HasPriors and Bits match `priors` and `axis_bits`.
 template <bool HasPriors = false, int Bits = 1, typename Use>
 void for_each_axis(int axis_bits, float half_step, const Complex* points,
                    const float* noise, const float* priors, int count, Use use)

@@ -128,9 +128,9 @@ private:
     }
 
     ldpc::Rate d_rate;
-    /// A codeword that fails keeps the decoder that started on it, for a later pass to
-    /// resume. Decoders change places, since to make or copy one costs an iteration's
-    /// time.
+    /// A codeword that fails keeps its decoder, for a later pass to resume. Decoders are
+    /// swapped, since a copy is slow. An entry that an earlier message left is never
+    /// resumed, because a later pass skips the codewords that succeeded.
     std::unique_ptr<ldpc::Decoder> d_fresh;
     std::vector<std::unique_ptr<ldpc::Decoder>> d_unfinished;
     float d_llrs[longest];

@@ -35,8 +35,8 @@ _BATCH_SAMPLES = 1 << 18
 _GAP_SAMPLES = 64
 # A neighbour has been on the air for up to this long when a burst starts.
 _NEIGHBOUR_CHIPS = 28_000
-# The receiver's interference filter looks this far back from a burst. Where it may have work to
-# do, it must see that burst's own neighbour there, and not the last burst on another path.
+# The receiver's interference filter looks this far back from a burst. It must see the burst's own
+# path there, and not the previous burst on another carrier.
 _FILTER_CHIPS = 256
 
 
@@ -104,8 +104,7 @@ class Link:
         path = _native.radio_channel(math.inf, sps=sps, signal_power=power, **keywords)
         if "interferer" in faults:
             _native.through_radio(path, np.zeros(random.integers(_NEIGHBOUR_CHIPS) * sps, "c8"))
-        lead = _FILTER_CHIPS * sps if "interferer" in faults or callable(self._channel) else 0
-        heard = _native.through_radio(path, np.pad(burst, (lead, _GAP_SAMPLES)))
+        heard = _native.through_radio(path, np.pad(burst, (_FILTER_CHIPS * sps, _GAP_SAMPLES)))
         return heard.real if is_real else self._through_diode(heard)
 
     def rows(self, snrs_db: Sequence[float], axis: str, packets: int, seed: int) -> Iterator[Row]:

@@ -277,9 +277,10 @@ FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& de
     // neighbour has hit the lead.
     const float lead = d_reader.timing.lead_noise_variance,
                 least = lead > hit_noise_ratio * noise ? 1e-3F * noise : lead / 3;
-    // A strong tone can mimic coarse steps, but real steps would show in the fit as well.
+    // A strong tone can mimic a converter's steps. Beside a tone, real steps are plain
+    // noise.
     const float rounding =
-        std::min(d_reader.quantisation_variance(), channel.noise_power);
+        d_reader.timing.is_filtered ? 0 : d_reader.quantisation_variance();
     if (quadrature < (fitted_db < rough_fit_db ? rough_ratio : max_quadrature_ratio) *
                          channel.noise_power &&
         quadrature > least && quadrature < 3 * noise)

@@ -89,7 +89,7 @@ public:
         float training_db, burst_gain_db;
         /// The noise is far from steady, as when a neighbour hits the burst's opening.
         bool is_noise_uneven = false;
-        /// The noise of training_db. It is not measured at baseband.
+        /// The noise from which training_db was computed, or 0 at baseband.
         float noise_power = 0;
     };
     Snr burst_snr(const BurstLayout& layout, const Detection& detection);
