@@ -46,9 +46,15 @@ public:
     void to_subcarriers(const float* values, Complex* subcarriers, float gain) override
     {
         const int count = d_count;
-        vectorised([=, z = d_fft.time(), w = d_twiddles.data()] {
-            for (int k = 0; k < count; ++k)
-                z[k] = gain * (Complex(values[k], -values[k + count]) * w[k]);
+        float* z = as_floats(d_fft.time());
+        const float* w = as_floats(d_twiddles.data());
+        vectorised([=] {
+            for (int k = 0; k < count; ++k) {
+                z[2 * k] =
+                    gain * (values[k] * w[2 * k] + values[k + count] * w[2 * k + 1]);
+                z[2 * k + 1] =
+                    gain * (values[k] * w[2 * k + 1] - values[k + count] * w[2 * k]);
+            }
         });
         d_fft.forward();
         const Complex* bins = d_fft.bins();
