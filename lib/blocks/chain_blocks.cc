@@ -93,7 +93,7 @@ private:
         const dsp::Geometry& geometry = d_waveform.geometry;
         const modem::BurstLayout layout = d_burst->header.layout(d_waveform.sps);
         const int block_len = geometry.block_len(), first = d_padding + modem::lead_len,
-                  length = first + layout.chips() + modem::tail_len + d_padding;
+                  length = layout.chips_with_silence() + 2 * d_padding;
         tag_output(pmt::mp("tx_sob"), pmt::PMT_T);
         for (const tag_t& tag : d_tags)
             if (const int chip = tag.offset; tag.key != burst_key())

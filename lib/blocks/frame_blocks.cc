@@ -45,7 +45,7 @@ private:
         chips.resize(d_length); // a frame that was cut short is filled with zeros
         const auto& [geometry, layout] = d_shape;
         tag_output(frame_key(), pmt::PMT_T);
-        const int length = modem::lead_len + layout.chips() + modem::tail_len;
+        const int length = layout.chips_with_silence();
         for (const tag_t& tag : d_tags) {
             // A radio's burst must hold the whole frame.
             if (has_key(tag, "tx_sob") || has_key(tag, "tx_time"))

@@ -68,6 +68,7 @@ public:
 
     /// The number of chips up to the end of the last marker.
     int chips() const { return marker_start(markers() - 1) + marker_len; }
+    int chips_with_silence() const { return lead_len + chips() + tail_len; }
     /// The chips that a receiver waits for. The last marker's last four chips are never
     /// read.
     int needed_chips() const { return chips() - 4; }

@@ -57,7 +57,7 @@ BurstFacts::BurstFacts(const CapturedBurst& burst, const TimingEstimate& timing)
 {
     const int sps = burst.waveform.sps;
     sample_offset = burst.first_sample + std::llround(timing.position_of(-lead_len, sps));
-    sample_count = std::llround((lead_len + burst.layout.chips() + tail_len) *
+    sample_count = std::llround(burst.layout.chips_with_silence() *
                                 (1 + timing.clock.drift()) * sps);
     const int first = std::clamp<std::int64_t>(sample_offset - burst.first_sample, 0,
                                                burst.sample_count),

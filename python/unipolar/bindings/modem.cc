@@ -176,12 +176,11 @@ py::dict plan(py::object given, int size)
         modem::BurstPlanner(waveform).plan(burst_settings_of(settings));
     const modem::Header header =
         modem::make_header(geometry, coding, size, {bias, static_cast<float>(headroom)});
-    const modem::BurstLayout layout = header.layout(waveform.sps);
     return py::dict("scheme"_a = geometry.scheme->name(), "layers"_a = geometry.layers,
                     "modulation"_a = header.modulation_name(),
                     "fec"_a = coding.code->name(), "headroom"_a = headroom,
                     "bias"_a = bias,
-                    "chips"_a = modem::lead_len + layout.chips() + modem::tail_len);
+                    "chips"_a = header.layout(waveform.sps).chips_with_silence());
 }
 
 } // namespace

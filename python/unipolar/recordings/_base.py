@@ -23,7 +23,7 @@ from .._common.samples import Samples
 
 MAX_CHANNELS = 64
 DECOMPRESSION_ERRORS = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_CHUNK_BYTES = 1 << 19
+_CHUNK_BYTES = 1 << 20
 _IDLE_S = 0.2
 
 

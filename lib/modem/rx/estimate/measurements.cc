@@ -176,7 +176,7 @@ std::pair<float, float> baseband_snrs_db(const Payload& payload, Drive drive,
     for (const auto& [chips, moments] : parts)
         energy += chips * (moments.power + (lift - 1) * moments.mean * moments.mean);
     const float sigma_db = training_db - dsp::decibels(power_ratio * height * height);
-    return {sigma_db + dsp::decibels(energy / (lead_len + layout.chips() + tail_len)),
+    return {sigma_db + dsp::decibels(energy / layout.chips_with_silence()),
             sigma_db + dsp::decibels(lift * drive.peak() * drive.peak())};
 }
 
