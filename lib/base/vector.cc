@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "base/vector.h"
 
-#include <algorithm>
+#include <volk/volk.h>
 
 namespace gr::unipolar::dsp {
 
@@ -64,12 +64,11 @@ Complex dot(const Complex* in, const float* weights, int count)
             sum_of(count, [=](int i) { return weights[i] * x[2 * i + 1]; })};
 }
 
-int strongest(const Complex* values, int count)
+int strongest(Complex* values, int count)
 {
-    const auto is_weaker = [](Complex a, Complex b) {
-        return std::norm(a) < std::norm(b);
-    };
-    return std::max_element(values, values + count, is_weaker) - values;
+    std::uint32_t index = 0;
+    volk_32fc_index_max_32u(&index, values, count);
+    return index;
 }
 
 Likeness likeness(const Complex* in, int count, int lag)

@@ -82,8 +82,8 @@ void weight(const Complex* in, const float* weights, int count, Complex* out);
 /// The sum of weights[i] * in[i].
 Complex dot(const Complex* in, const float* weights, int count);
 
-/// The index of the value with the largest magnitude.
-int strongest(const Complex* values, int count);
+/// The index of the value with the largest magnitude. VOLK 2.5 takes no const array.
+int strongest(Complex* values, int count);
 
 /// How a signal compares with itself `lag` samples later. Both figures are from 0 to 1.
 struct Likeness {

@@ -31,8 +31,9 @@ std::optional<ParsedHeader> Acquisition::read_header()
     const auto is_damaged = [&] {
         return parsed && !parsed->header && parsed->refusal.empty();
     };
+    ChipReader& reader = d_finder.reader();
+    TimingEstimate& timing = reader.timing;
     // Noise gives many faint sync words, which are not worth a second reading.
-    TimingEstimate& timing = d_finder.reader().timing;
     if (is_damaged() && (parsed->copies > 0 || !timing.is_sync_faint) &&
         !d_waveform.baseband && !timing.is_filtered) {
         timing.weighs_chips = true;
@@ -43,8 +44,7 @@ std::optional<ParsedHeader> Acquisition::read_header()
     // The filter is worth a try beside a tone, or if an announcement proves a burst.
     if (!is_damaged() || timing.is_filtered)
         return parsed;
-    const std::optional<dsp::Tone> tone = d_finder.reader().find_close_tone();
-    if ((parsed->copies > 0 || tone) && lock_filtered(d_finder.reader(), {{}, tone}))
+    if ((parsed->copies > 0 || reader.find_close_tone()) && lock_filtered(reader))
         parsed = read_with(first_detector(d_detector));
     return parsed;
 }
