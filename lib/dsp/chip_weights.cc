@@ -13,6 +13,9 @@ constexpr float hit_ratio = 10, edge_ratio = 4;
 /// An erasure's cells must add up to this ratio, which the cells of a strong echo seldom
 /// do.
 constexpr float erasure_ratio = 80;
+/// An erasure reaches this far into the cells beside it. A hit's first or last chip may
+/// lie there, and one chip alone adds little noise across the line.
+constexpr int margin_chips = 2;
 /// A hit with less noise than this, over the signal's variance, is left alone.
 constexpr float least_noise = 0.02F;
 /// A hit with more noise than this, over the signal's variance, is erased. An echo moves
@@ -97,8 +100,9 @@ void weigh_chips(Complex* chips, int count, std::vector<float>& weights)
         if (noise <= least_noise * signal)
             continue;
         weights.resize(count, 1);
-        const int start = first * cell_len,
-                  length = (end < cell_count ? end * cell_len : count) - start;
+        const int margin = is_erased ? margin_chips : 0,
+                  start = std::max(first * cell_len - margin, 0),
+                  length = (end < cell_count ? end * cell_len + margin : count) - start;
         std::fill_n(&weights[start], length, is_erased ? 0 : signal / (signal + noise));
         if (is_erased)
             std::fill_n(chips + start, length, 0);

@@ -81,8 +81,39 @@ def test_the_snr_is_right_however_much_of_the_lead_and_the_training_was_hit(rand
             errors_db += [packet.snr_db - 20 for packet in decode(heard) if packet.ok]
     assert len(errors_db) > 30
     assert np.percentile(np.abs(errors_db), 90) < 1
-    # The few packets that only the interference filter saves show the noise that it leaves.
-    assert -12 < min(errors_db) < max(errors_db) < 2
+    assert -3 < min(errors_db) < max(errors_db) < 2
+
+
+def with_a_hit(random, made, snr_db, first_chip, chips, over_db):
+    samples = noisy(air(np.pad(made, 300), random), random, snr_db, own := power(made))
+    return hit(random, samples, first_chip, chips, own * 10 ** (over_db / 10))
+
+
+def test_a_lead_that_the_filter_has_blanked_does_not_pass_for_silence(random):
+    """Near its required SNR, a packet often needs the filter after its first attempts."""
+    made = bursts(payloads(random, 1, 300), mode=3)[0]
+    heard = [with_a_hit(random, made, 10, -40, 130, 30) for _ in range(150)]
+    packets = [packet for samples in heard for packet in decode(samples)]
+    assert sum(packet.ok for packet in packets) > 10
+    assert [packet.snr_db for packet in packets] == pytest.approx([10] * len(packets), abs=2.5)
+
+
+@pytest.mark.parametrize("first_chip", range(340, 352))
+def test_a_hit_loses_no_packet_wherever_in_a_cell_of_chips_it_starts(random, first_chip):
+    made = bursts(sent := payloads(random, 1, 100), mode=0)[0]
+    for _ in range(15):
+        (packet,) = decode(with_a_hit(random, made, 10, first_chip, 150, 30))
+        assert (packet.ok, [packet.payload]) == (True, sent)
+        assert packet.snr_db == pytest.approx(10, abs=1.5)
+
+
+@pytest.mark.parametrize("mode", [0, 3, 6])
+def test_a_packet_whose_whole_training_was_erased_shows_its_snr_even_if_it_fails(random, mode):
+    made = bursts(payloads(random, 1, 100), mode=mode)[0]
+    heard = [with_a_hit(random, made, 15, 50, 370, 9) for _ in range(300)]
+    snrs_db = [packet.snr_db for samples in heard for packet in decode(samples)]
+    assert len(snrs_db) > 10
+    assert np.percentile(np.abs(np.subtract(snrs_db, 15)), 90) < 2.5
 
 
 @given(seed=st.integers(0, 999), piece=st.integers(200, 9000), threads=st.integers(1, 3))

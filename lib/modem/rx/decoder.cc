@@ -31,6 +31,9 @@ FrontEnd::Snr snr_around_hits(Workspace& work)
     constexpr int max_chips = 4096;
     Payload& payload = work.payload;
     Detection& detection = payload.detection;
+    // A refiner may have scaled the chips to a wrong fit of the training.
+    work.front_end.detect_burst(payload.layout(), detection);
+    detection.weights.resize(payload.layout().needed_chips(), 1);
     dsp::ChannelEstimator estimator(
         payload.remodulate(stated_limits(payload.header())).data(),
         std::min(payload.layout().needed_chips(), max_chips), payload.geometry().cp_len,

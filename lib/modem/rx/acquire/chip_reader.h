@@ -58,7 +58,8 @@ struct TimingEstimate {
     bool is_faint = false;
     dsp::Complex dc = 0;
     double cycles_per_sample = 0;
-    /// The noise in the lead, for one real dimension.
+    /// The noise in the lead, for one real dimension. It is infinite where the filter has
+    /// blanked a pulse in the lead, since blanked samples hold no noise.
     float lead_noise_variance = 0;
     ChipClock clock = {};
 

@@ -33,6 +33,9 @@ void measure_lead(ChipReader& reader)
         energy += std::norm(chip - mean);
     reader.timing.lead_noise_variance =
         energy / (silence_len - 1) / (reader.is_baseband() ? 1 : 2);
+    for (const auto [first, end] : reader.filtered.blanked)
+        if (first < reader.position_of(0) && end > reader.position_of(-lead_len))
+            reader.timing.lead_noise_variance = INFINITY;
     // The estimate has noise of its own, so it pays only where the DC exceeds the noise.
     if (std::norm(mean) > 2 * reader.timing.lead_noise_variance)
         reader.timing.dc = mean;

@@ -26,6 +26,8 @@ constexpr float rough_fit_db = 16, rough_ratio = 1.8F;
 /// Peak control lowers a burst's power by less than this. A larger change is a fade, or
 /// the burst's end.
 constexpr float max_burst_gain_db = 4;
+/// A header is unreadable unless the signal has more than this share of the chips' power.
+constexpr float least_signal_share = 0.15F;
 /// A block of chips was hit if its noise is this many times that of the quietest quarter.
 constexpr float hit_noise_ratio = 4;
 /// With no distortion, the training shows at most this many times the true noise.
@@ -95,6 +97,14 @@ void Detection::fill_erased(const float* sent, int count)
     channel.apply(sent, count, expected.data());
     for (int k = 0; k < count; ++k)
         chips[k] = weights[k] > 0 ? chips[k] : expected[k];
+}
+
+float Detection::spared_power(int count) const
+{
+    if (weights.empty())
+        return dsp::dot(chips.data(), chips.data(), count) / count;
+    const auto power = [this](int k) { return weights[k] < 1 ? 0 : chips[k] * chips[k]; };
+    return dsp::sum_of(count, power) / std::count(&weights[0], &weights[0] + count, 1);
 }
 
 void add_erasures(const dsp::Geometry& geometry, float mean_weight, dsp::Noise& noise)
@@ -273,6 +283,11 @@ FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& de
     const int count = layout.needed_chips();
     float noise = channel.signal_power / std::pow(10.0F, fitted_db / 10);
     const auto [quadrature, with_hits] = quadrature_noise(count);
+    const float power = detection.spared_power(count),
+                dimensions = uses_envelope() ? 2 : 1;
+    // Where a hit has left too little of the training to fit, the spared chips serve.
+    if (detection.is_training_hit() && channel.signal_power < least_signal_share * power)
+        return {dsp::decibels(power / quadrature - dimensions), 0, true, quadrature};
     // A recording may have no noise in quadrature. The lead then shows that, unless a
     // neighbour has hit the lead.
     const float lead = d_reader.timing.lead_noise_variance,
@@ -289,10 +304,8 @@ FrontEnd::Snr FrontEnd::burst_snr(const BurstLayout& layout, const Detection& de
     // signal into quadrature.
     if (detection.is_training_hit())
         noise = std::min(noise, channel.noise_power);
-    const float* chips = detection.chips.data();
-    const float power =
-        dsp::dot(chips, chips, count) / count - (uses_envelope() ? 2 : 1) * noise;
-    const float gain_db = dsp::decibels(power / channel.signal_power);
+    const float gain_db =
+        dsp::decibels((power - dimensions * noise) / channel.signal_power);
     return {dsp::decibels(channel.signal_power / noise),
             dsp::bounded(gain_db, -max_burst_gain_db, max_burst_gain_db),
             with_hits > 1.5F * quadrature + 1e-6F * channel.signal_power, noise};

@@ -39,6 +39,8 @@ struct Detection {
     {
         return !weights.empty() && dsp::mean(weights.data(), training_len) < 1;
     }
+    /// The mean power of those among the first `count` chips that no neighbour hit.
+    float spared_power(int count) const;
     /// Replaces the erased chips among the first `count` by what the channel makes of
     /// `sent`.
     void fill_erased(const float* sent, int count);
