@@ -36,7 +36,6 @@ public:
     const std::vector<Value>& values() const { return d_values; }
     const std::string& name(Value value) const { return d_names[number(value)]; }
 
-    bool has_number(unsigned number) const { return number < d_values.size(); }
     unsigned number(Value value) const
     {
         return std::find(d_values.begin(), d_values.end(), value) - d_values.begin();

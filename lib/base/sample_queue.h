@@ -15,8 +15,7 @@ namespace gr::unipolar::dsp {
 class SampleQueue
 {
 public:
-    SampleQueue() = default;
-    explicit SampleQueue(std::size_t zeros) : d_samples(zeros), d_size(zeros) {}
+    explicit SampleQueue(std::size_t zeros = 0) : d_samples(zeros), d_size(zeros) {}
 
     std::size_t size() const { return d_size; }
     Complex* data() { return d_samples.data(); }

@@ -115,6 +115,10 @@ inline float bounded(float x, float low, float high)
     return x < high ? x : high;
 }
 
+/// The density and the distribution function of a Gaussian with mean 0 and variance 1.
+inline double normal_pdf(double x) { return std::exp(-x * x / 2) / std::sqrt(2 * M_PI); }
+inline double normal_cdf(double x) { return std::erfc(-x / M_SQRT2) / 2; }
+
 /// A ratio of powers in dB, within +-100.
 inline float decibels(float ratio)
 {

@@ -75,7 +75,7 @@ Likeness likeness(const Complex* in, int count, int lag)
 {
     const float *early = as_floats(in), *late = as_floats(in + lag);
     // The scale keeps the fourth powers within the range of a float.
-    const float scale = 1 / dot(early, early, 2 * (count - lag));
+    const float scale = 1 / energy_of(in, count - lag);
     return vectorised([=] {
         float x = 0, y = 0, xx = 0, yy = 0, xy = 0;
 #pragma omp simd reduction(+ : x, y, xx, yy, xy)

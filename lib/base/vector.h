@@ -75,6 +75,10 @@ float variance_of(const float* in, int count);
 /// Each value counts as at least 1e-30.
 float geometric_mean(const float* in, int count);
 float dot(const float* first, const float* second, int count);
+inline float energy_of(const Complex* in, int count)
+{
+    return dot(as_floats(in), as_floats(in), 2 * count);
+}
 float largest_magnitude(const float* values, int count);
 
 /// out[i] = weights[i] * in[i]. VOLK 2.5's form needs aligned arrays.

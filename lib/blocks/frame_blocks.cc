@@ -143,7 +143,7 @@ class Equalizer : public FrameBlock<equalizer, float, float>
 public:
     Equalizer(const FrameShape& shape, bool tracking)
         : FrameBlock(training_len + shape.payload_len()), d_geometry(shape.geometry),
-          d_estimator(modem::training(), shape.geometry.cp_len),
+          d_estimator(modem::training().data(), training_len, shape.geometry.cp_len),
           d_equalizer(shape.geometry), d_tracking(tracking)
     {
     }

@@ -113,7 +113,7 @@ private:
         float* errors = dsp::as_floats(d_errors.data());
         dsp::weighted_sum(errors, 1, dsp::as_floats(subcarriers), -1, 2 * count, errors);
         const float variance =
-            dsp::bounded(dsp::dot(errors, errors, 2 * count) / count, 1e-7F, 1) /
+            dsp::bounded(dsp::energy_of(d_errors.data(), count) / count, 1e-7F, 1) /
             (2 * d_geometry.layer_geometry(0).subcarrier_gain());
         d_measured = std::min(d_measured, memory_subcarriers) + count;
         d_noise.variance += (variance - d_noise.variance) * count / d_measured;

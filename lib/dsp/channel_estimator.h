@@ -49,10 +49,6 @@ public:
     /// leaves out each chip whose weight is below 1, provided that enough chips remain.
     ChannelEstimator(const float* known, int count, int cp_len,
                      const float* weights = nullptr);
-    ChannelEstimator(const std::vector<float>& known, int cp_len)
-        : ChannelEstimator(known.data(), known.size(), cp_len)
-    {
-    }
 
     /// `envelope` says that `chips` are magnitudes, and needs known chips that are 0
     /// or 1. If a bias is known to lift them all, `floor` says by how much.

@@ -108,11 +108,6 @@ Fit best_fit(const Cells& means, const Cells& squares)
     return std::max(refined(-1), refined(1));
 }
 
-float energy_of(const Complex* samples, int count)
-{
-    return dot(as_floats(samples), as_floats(samples), 2 * count);
-}
-
 /// True if the silent cells hold a real signal that is about as strong as the later
 /// cells' signal. The sync word was then a false one, inside another burst. `energy` is
 /// that of the sidebands in the silent cells.

@@ -304,8 +304,7 @@ std::optional<InterferenceFilter::Symmetry> InterferenceFilter::find_symmetry(fl
                            std::sqrt(floor / 2 + positive_part(powers[k] - floor / 2));
         });
     weight(d_spectrum.data(), gains.data(), bins, d_band_fft.bins());
-    const float energy =
-        bins * dot(as_floats(d_band_fft.bins()), as_floats(d_band_fft.bins()), 2 * bins);
+    const float energy = bins * energy_of(d_band_fft.bins(), bins);
     d_band_fft.inverse();
     volk_32fc_x2_multiply_32fc(d_band_fft.time(), d_band_fft.time(), d_band_fft.time(),
                                bins);

@@ -115,7 +115,6 @@ PulseShaper::PulseShaper(Pulse pulse, int sps)
 {
     const auto taps = pulse == Pulse::rrc ? matched_taps(sps) : positive_taps(sps);
     const int centre = static_cast<int>(taps.size()) / 2, reach = centre / sps;
-    d_taps_per_phase = 2 * reach + 1;
     for (int chip = -reach; chip <= reach; ++chip)
         d_offsets.push_back(pulse_reach + chip);
     for (int phase = 0; phase < sps; ++phase)
@@ -135,8 +134,8 @@ void PulseShaper::shape(const float* chips, int count, float gain, float limit,
         affine(chips + start - pulse_reach, run + 2 * pulse_reach, gain, 0,
                d_chips.data());
         for (int phase = 0; phase < d_sps; ++phase)
-            fir(d_chips.data(), run, &d_taps[phase * d_taps_per_phase], d_offsets.data(),
-                d_taps_per_phase, &d_phases[phase * shaper_run]);
+            fir(d_chips.data(), run, &d_taps[phase * d_offsets.size()], d_offsets.data(),
+                d_offsets.size(), &d_phases[phase * shaper_run]);
 
         const float* phases = d_phases.data();
         float* samples = reinterpret_cast<float*>(out + std::ptrdiff_t{start} * d_sps);

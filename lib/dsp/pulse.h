@@ -38,7 +38,6 @@ public:
 
 private:
     int d_sps;
-    int d_taps_per_phase;
     std::vector<float> d_taps;
     std::vector<int> d_offsets;
     std::vector<float> d_chips, d_phases;

@@ -3,7 +3,6 @@
 
 #include "ofdm/schemes/scheme.h"
 
-#include <cmath>
 #include <optional>
 
 namespace gr::unipolar::dsp {

@@ -38,8 +38,7 @@ float integrate(const Qam& qam, float noise)
             for (int bit = 0; bit < axis_bits; ++bit) {
                 const float llr = llrs[qam.soft_index(i, bit, steps)];
                 const bool is_one = level >> (axis_bits - 1 - bit) & 1;
-                lost += step_sigmas * std::exp(-std::pow(sigmas(i), 2) / 2) /
-                        std::sqrt(2 * M_PI) *
+                lost += step_sigmas * normal_pdf(sigmas(i)) *
                         std::log2(1 + std::exp(is_one ? -llr : llr));
             }
     }

@@ -16,7 +16,8 @@ BOOST_AUTO_TEST_CASE(the_estimator_finds_taps_offset_and_noise)
     std::vector<float> chips(sent.size());
     for (std::size_t k = 3; k < sent.size(); ++k)
         chips[k] = 0.3F + 2 * sent[k] - 0.5F * sent[k - 3] + normal(0.02F);
-    const Channel channel = ChannelEstimator(sent, 16).estimate(chips.data(), false);
+    const Channel channel =
+        ChannelEstimator(sent.data(), sent.size(), 16).estimate(chips.data(), false);
     BOOST_CHECK_CLOSE(channel.taps[channel.precursors], 2, 1);
     BOOST_CHECK_CLOSE(channel.taps[channel.precursors + 3], -0.5, 2);
     BOOST_CHECK_CLOSE(channel.offset, 0.3, 5);

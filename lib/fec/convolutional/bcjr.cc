@@ -3,7 +3,6 @@
 
 #include "base/simd.h"
 
-#include <algorithm>
 #include <array>
 
 namespace gr::unipolar::fec {

@@ -205,7 +205,7 @@ ParsedHeader parse_first_symbol(const Bytes& bytes, const Waveform& waveform)
         return {{},
                 "the sender uses a form of frame version " + std::to_string(version) +
                     " that this receiver lacks"};
-    if (scheme >= first_schemes || !dsp::modulations.has_number(modulation) ||
+    if (scheme >= first_schemes || modulation >= dsp::modulations.values().size() ||
         code >= first_codes || payload_len == 0)
         return {{}, lacking};
 

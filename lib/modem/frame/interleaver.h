@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "base/bits.h"
 #include "ofdm/subcarrier_map.h"
 
 namespace gr::unipolar::modem {

@@ -3,7 +3,6 @@
 
 #include "base/vector.h"
 #include "modem/frame/scrambler.h"
-#include "ofdm/information.h"
 
 #include <utility>
 
@@ -116,7 +115,7 @@ const std::vector<dsp::Complex>& LayerCodec::decided()
         float* parts = dsp::as_floats(d_points.data());
         const int count = d_points.size();
         dsp::affine(parts, 2 * count,
-                    std::sqrt(count / dsp::dot(parts, parts, 2 * count)), 0, parts);
+                    std::sqrt(count / dsp::energy_of(d_points.data(), count)), 0, parts);
     }
     return d_points;
 }

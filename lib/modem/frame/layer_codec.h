@@ -21,7 +21,6 @@ public:
     /// From now on, a message has `size` bytes, and is sent in `symbols` symbols.
     void start(const Coding& coding, int size, int symbols);
     const dsp::SubcarrierMap& map() const { return d_map; }
-    int size() const { return d_size; }
     int symbols() const { return d_symbols; }
 
     /// The result is valid until the next call of any method.

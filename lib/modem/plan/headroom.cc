@@ -45,8 +45,8 @@ struct Tail {
 
 double gaussian_clipping_noise(double limit)
 {
-    const double density = std::exp(-limit * limit / 2) / std::sqrt(2 * M_PI);
-    return (1 + limit * limit) * std::erfc(limit / M_SQRT2) - 2 * limit * density;
+    return 2 * (1 + limit * limit) * dsp::normal_cdf(-limit) -
+           2 * limit * dsp::normal_pdf(limit);
 }
 
 } // namespace

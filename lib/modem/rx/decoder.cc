@@ -65,10 +65,9 @@ BurstFacts::BurstFacts(const CapturedBurst& burst, const TimingEstimate& timing)
     const int first = std::clamp<std::int64_t>(sample_offset - burst.first_sample, 0,
                                                burst.sample_count),
               count = std::min<std::int64_t>(sample_count, burst.sample_count - first);
-    if (burst.is_whole && count > 0) {
-        const float* parts = dsp::as_floats(burst.samples.get() + first);
-        level_dbfs = dsp::decibels(dsp::dot(parts, parts, 2 * count) / count);
-    }
+    if (burst.is_whole && count > 0)
+        level_dbfs =
+            dsp::decibels(dsp::energy_of(burst.samples.get() + first, count) / count);
 }
 
 bool Decoder::begin(const CapturedBurst& burst, const DecodeSettings& settings)

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/tx/transmitter.h"
 
-#include "base/vector.h"
 #include "modem/plan/headroom.h"
 
 #include <algorithm>

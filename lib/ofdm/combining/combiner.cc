@@ -3,7 +3,6 @@
 
 #include "base/vector.h"
 #include "ofdm/combining/noise_filters.h"
-#include "ofdm/modulator.h"
 
 #include <gnuradio/random.h>
 

@@ -59,7 +59,7 @@ void calibrate(const SubcarrierMap& map, Subcarriers& subcarriers)
     for (int s = 0; s < symbols; ++s)
         if (levels[s] <= 2 * guess) {
             usual.push_back(s);
-            power += dot(parts + 2 * s * count, parts + 2 * s * count, 2 * count);
+            power += energy_of(&points[s * count], count);
         }
     const int usual_points = usual.size() * count;
     float share = usual_noise_share;
@@ -85,9 +85,9 @@ void calibrate(const SubcarrierMap& map, Subcarriers& subcarriers)
                        variances.data());
             const float variance = count * mean(variances.data(), count);
             product += dot(y, m, 2 * count);
-            energy += dot(m, m, 2 * count) + variance;
+            energy += energy_of(means.data(), count) + variance;
             weighted_sum(y, 1, m, -1, 2 * count, y);
-            error += dot(y, y, 2 * count) + variance;
+            error += energy_of(heard.data(), count) + variance;
             guessed += count * mean(shape, count);
         }
         gain *= bounded(product / energy, 0.5F, 2);

@@ -79,11 +79,7 @@ private:
     std::int32_t d_words[size];
 };
 
-double normal_cdf(double u) { return 0.5 * std::erfc(-u / M_SQRT2); }
-double hazard(double u)
-{
-    return std::exp(-u * u / 2) / std::sqrt(2 * M_PI) / normal_cdf(u);
-}
+double hazard(double u) { return normal_pdf(u) / normal_cdf(u); }
 double scaled_i0(double t) { return std::cyl_bessel_i(0, t) * std::exp(-t); }
 double bessel_ratio(double t)
 {

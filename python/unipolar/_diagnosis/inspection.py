@@ -9,16 +9,14 @@ import numpy as np
 
 from .. import _native
 from .._common import plots
+from .._common.units import decibels
 from .._survey.spectrum import rows, spectra
 from . import curve
 from .symptoms import Symptoms
 
 _GREY, _NEUTRAL, _GOOD, _BAD = (plots.COLOURS[index] for index in (0, 2, 3, 4))
 _MAX_POINTS = 6000
-
-
-def _decibels(power: Any) -> Any:
-    return 10 * np.log10(np.maximum(power, 1e-20))
+_decibels = np.vectorize(decibels, otypes=[float])
 
 
 def _limit_range(panel: Any, most_db: float) -> None:

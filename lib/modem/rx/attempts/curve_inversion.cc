@@ -12,7 +12,6 @@
 // g does not magnify the noise where the curve is flat. The training has only two levels,
 // so the first round learns from the header too. Later rounds learn from the decided
 // payload as well.
-#include "dsp/detectors.h"
 #include "modem/rx/attempts/attempts.h"
 #include "modem/rx/estimate/clipping.h"
 

@@ -53,7 +53,8 @@ dsp::Detector parse_detector(const std::string& text, bool baseband)
 
 FrontEnd::FrontEnd(const dsp::Geometry& geometry, ChipReader& reader)
     : d_geometry(geometry), d_baseband(reader.is_baseband()), d_reader(reader),
-      d_estimator(training(), geometry.cp_len), d_complex_chips(chip_run)
+      d_estimator(training().data(), training_len, geometry.cp_len),
+      d_complex_chips(chip_run)
 {
 }
 

@@ -87,10 +87,7 @@ struct Moments {
 /// limits.
 Moments clipped_gaussian(double floor, double height, double low, double high)
 {
-    const auto below = [](double x) { return std::erfc(-x / M_SQRT2) / 2; };
-    const auto density = [](double x) {
-        return std::exp(-x * x / 2) / std::sqrt(2 * M_PI);
-    };
+    const auto below = dsp::normal_cdf, density = dsp::normal_pdf;
     const double mean =
         density(low) - density(high) + low * below(low) + high * below(-high);
     const double power = below(high) - below(low) + low * density(low) -
