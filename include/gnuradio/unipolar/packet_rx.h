@@ -8,8 +8,6 @@ namespace gr::unipolar {
 
 /// The whole receiver: a PDU on the port "pdus" for each packet whose CRC matches.
 struct UNIPOLAR_API packet_rx : block_base<packet_rx>, rx_setters {
-    using pair_function = unipolar::pair_function;
-
     static sptr make(const rx_settings& settings);
     /// The same by position. Settings that are newer than these have only the form above.
     static sptr make(int fft_len = rx_settings().fft_len,
@@ -49,7 +47,6 @@ struct UNIPOLAR_API packet_rx : block_base<packet_rx>, rx_setters {
     virtual std::uint64_t overflows() const = 0;
 
     // For C++ only.
-    void set_own_combiner(const pair_function& combiner) { set_combiner(combiner); }
     /// For the packets' metadata: what the stream's tags do not say, or say wrongly.
     virtual void describe_radio(std::optional<double> rate, std::optional<double> freq,
                                 std::optional<double> gain_db) = 0;

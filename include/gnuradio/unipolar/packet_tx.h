@@ -8,8 +8,6 @@ namespace gr::unipolar {
 
 /// The whole transmitter: one burst of samples for each PDU on the port "pdus".
 struct UNIPOLAR_API packet_tx : block_base<packet_tx>, tx_setters {
-    using headroom_t = number_or_word;
-
     static sptr make(const tx_settings& settings);
     /// The same by position. Settings that are newer than these have only the form above.
     static sptr make(int fft_len = tx_settings().fft_len,
@@ -21,7 +19,7 @@ struct UNIPOLAR_API packet_tx : block_base<packet_tx>, tx_setters {
                      const std::string& pulse = tx_settings().pulse,
                      double amplitude = tx_settings().amplitude, int padding = 0,
                      bool baseband = false, bool continuous = false,
-                     const headroom_t& headroom = tx_settings().headroom,
+                     const number_or_word& headroom = tx_settings().headroom,
                      std::optional<int> layers = {}, std::optional<int> mode = {},
                      const std::vector<float>& profile = {},
                      double margin = tx_settings().margin, double predistort = 1)
